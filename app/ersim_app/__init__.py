@@ -1,0 +1,1 @@
+"""The desktop app. Internal: it shows what the library computes."""

@@ -1,0 +1,1 @@
+"""Plan fire and ambulance service."""

@@ -1,0 +1,1 @@
+"""What the engine's output means: metrics, comparisons and closure studies."""

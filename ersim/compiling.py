@@ -1,0 +1,64 @@
+"""How kernels are compiled and cached.
+
+numba's cache notices a change only in a function's own file, so the cache folder is named after a
+hash of every file that holds a kernel. A kernel must take its constants from such a file.
+Kernels avoid `:=`, which can defeat numba's type inference.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+as_index = cast(Callable[[Any], int], numba.int64)
+"""Widens a 32-bit index in a kernel, where `int` would leave it as it is."""
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, without the cost of counting references."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A lean kernel that is merged into its callers: passing it many arrays costs nothing."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    folder = _cache_folder()
+    # numba reads the setting while it decorates. Other users of numba keep their own folder.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        decorate = numba.njit(nogil=True, error_model="numpy", cache=bool(folder), **options)
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def _cache_folder() -> Path | None:
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        if b"from ersim.compiling import" in (source := path.read_bytes()):
+            digest.update(source)
+    root = Path(os.environ.get("ERSIM_CACHE_DIR") or platformdirs.user_cache_path("ersim"))
+    folder = root / "kernels" / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder

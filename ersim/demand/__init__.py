@@ -1,0 +1,1 @@
+"""Demand models, and logs sampled from them."""

@@ -1,0 +1,1 @@
+"""Invented cities, generated from a seed."""

@@ -1,0 +1,1 @@
+"""The one simulator. See docs/architecture.md for how to stop, copy and resume it."""

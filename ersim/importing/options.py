@@ -1,0 +1,25 @@
+"""The corrections that a user can make to how one file is read."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from ersim.model.base import Record
+
+FileKind = Literal["calls", "responses", "stations", "hospitals", "units", "districts", "roads"]
+
+
+class ImportOptions(Record):
+    """Whatever is left unset is recognised from the file, or asked for if it is ambiguous."""
+
+    crs: str | None = None
+    """For positions that state no CRS and are not in degrees."""
+    timezone: str | None = None
+    layer: str | None = None
+    """The layer, sheet or member of an archive."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """By role, the column to use. An empty name means that the file has none."""
+    encoding: str | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    axes: Literal["xy", "yx"] | None = None
+    speed_unit: Literal["kph", "mph"] | None = None

@@ -1,0 +1,1 @@
+"""Plain, validated data: the city, its settings and scenarios."""

@@ -1,0 +1,42 @@
+"""What all validated records share."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ersim.errors import InputError
+
+Name = Annotated[str, Field(min_length=1)]
+Seconds = Annotated[float, Field(ge=0, le=30 * 86_400, strict=True)]
+Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+
+
+class Record(BaseModel):
+    """Immutable, and refuses keys that it does not know, so that a misspelling is never ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def read(cls, values: Mapping[str, Any], *, source: str) -> Self:
+        """Validate users' values. `source` says where they came from: a file and row, say."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            faults = dict.fromkeys(_describe(fault) for fault in error.errors()[:5])
+            raise InputError(f"{source}: {' '.join(faults)}") from error
+
+    def replace(self, **changes: Any) -> Self:
+        return self.model_validate({**dict(self), **changes})
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    # Angle brackets mark the branch of a union, which means nothing to the user.
+    key = ".".join(str(part) for part in fault["loc"] if not str(part).startswith("<"))
+    if fault["type"] == "extra_forbidden":
+        return f"'{key}' is not a known setting. Correct its spelling or remove it."
+    if fault["type"] == "missing":
+        return f"'{key}' is missing. Add it."
+    if fault["type"] == "value_error":
+        return f"{key + ': ' if key else ''}{fault['ctx']['error']}"
+    return f"{key} is {fault['input']!r:.60}. {fault['msg'].replace('Input', 'It', 1)}."

@@ -1,0 +1,169 @@
+"""A city: all the inputs of a simulation. Positions are metres in the city's CRS."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import ConfigDict, Field, field_validator
+from shapely import MultiPolygon, Polygon
+
+from ersim.arrays import Floats
+from ersim.errors import InputError
+from ersim.model.base import Name, Record, Seconds
+from ersim.model.calls import Calls
+from ersim.model.duty import parse_hours, parse_periods
+from ersim.model.roads import Roads
+from ersim.model.settings import Settings, Vehicle
+from ersim.wording import count, did_you_mean
+
+
+class Station(Record):
+    name: Name
+    x: float
+    y: float
+    capacity: Annotated[int, Field(ge=0)] | None = None
+    """How many units it can house. None is no limit."""
+    closed: bool = False
+
+
+class Hospital(Record):
+    name: Name
+    x: float
+    y: float
+
+
+class Unit(Record):
+    """One crew, which can take out any one of its vehicles. `ersim.model.duty` reads its hours."""
+
+    name: Name
+    station: Name
+    vehicles: Annotated[tuple[Vehicle, ...], Field(min_length=1)]
+    hours: str = ""
+    out_of_service: str = ""
+
+    @field_validator("hours")
+    @classmethod
+    def _hours_are_readable(cls, text: str) -> str:
+        parse_hours(text)
+        return text
+
+    @field_validator("out_of_service")
+    @classmethod
+    def _periods_are_readable(cls, text: str) -> str:
+        parse_periods(text)
+        return text
+
+
+class District(Record):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    name: Name
+    shape: Polygon | MultiPolygon
+    running_order: tuple[Name, ...] = ()
+    """Station names. Empty means every staffed station, in order of drive time."""
+    goal_s: Seconds | None = None
+
+
+class Note(Record):
+    """Something the planner should know about how the model came to be."""
+
+    kind: Literal["assumed", "fitted", "warning"]
+    topic: str
+    """The part of the model: calls, stations, hospitals, roads, roster, districts, settings..."""
+    text: str
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the parts of a city came from, so that refitting keeps what the planner stated."""
+
+    generated: bool = False
+    """True for an invented city, which every window and report must label as such."""
+    stated_settings: Mapping[str, Any] = field(default_factory=dict)
+    roster: Literal["stated", "log", "default"] = "stated"
+    districts: Literal["stated", "first-due", "grid"] = "stated"
+    import_choices: Mapping[str, Any] = field(default_factory=dict)
+    """How each kind of file was read, as plain values, for reading the next export alike."""
+    notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class City:
+    """Immutable. Make a changed one with `dataclasses.replace`, which checks it again."""
+
+    name: str
+    crs: str
+    """A projected CRS in metres, in a form that pyproj reads."""
+    timezone: str
+    settings: Settings
+    calls: Calls
+    stations: tuple[Station, ...]
+    units: tuple[Unit, ...]
+    hospitals: tuple[Hospital, ...] = ()
+    districts: tuple[District, ...] = ()
+    roads: Roads | None = None
+    origin: Origin = field(default_factory=Origin)
+
+    def __post_init__(self) -> None:
+        if not len(self.calls) or not self.stations:
+            raise InputError("A project needs at least one call and one station. Add them.")
+        if self.settings.travel.model == "roads" and self.roads is None:
+            raise InputError(
+                "The settings ask for travel by road, but the project has no roads. "
+                'Add a road layer, or set travel.model to "taxicab".'
+            )
+        _check_unique("station", (station.name for station in self.stations))
+        _check_unique("unit", (unit.name for unit in self.units))
+        _check_unique("hospital", (hospital.name for hospital in self.hospitals))
+        _check_unique("district", (district.name for district in self.districts))
+        self._check_references()
+        self._check_capacity()
+
+    @property
+    def station_names(self) -> list[str]:
+        return [station.name for station in self.stations]
+
+    def units_at(self, station: str) -> list[Unit]:
+        return [unit for unit in self.units if unit.station == station]
+
+    def _check_references(self) -> None:
+        stations = dict.fromkeys(station.name for station in self.stations if not station.closed)
+        hospitals = dict.fromkeys(hospital.name for hospital in self.hospitals)
+        for unit in self.units:
+            _check_known(f"Unit '{unit.name}'", [unit.station], stations, "an open station")
+        for district in self.districts:
+            card = f"The running order of '{district.name}'"
+            _check_known(card, district.running_order, stations, "an open station")
+            if len(set(district.running_order)) < len(district.running_order):
+                raise InputError(f"{card} names a station twice. Remove one of them.")
+        for name, call_type in self.settings.call_types.items():
+            _check_known(f"Call type '{name}'", call_type.destinations, hospitals, "a hospital")
+
+    def _check_capacity(self) -> None:
+        housed = Counter(unit.station for unit in self.units)
+        for station in self.stations:
+            if station.capacity is not None and housed[station.name] > station.capacity:
+                raise InputError(
+                    f"Station '{station.name}' has room for {count(station.capacity, 'unit')} but "
+                    f"would house {housed[station.name]}. Move a unit or raise its capacity."
+                )
+
+
+def positions(places: Iterable[Station | Hospital]) -> Floats:
+    return np.array([(place.x, place.y) for place in places], np.float64).reshape(-1, 2)
+
+
+def _check_unique(noun: str, names: Iterable[str]) -> None:
+    for name, times in Counter(names).items():
+        if times > 1:
+            raise InputError(f"{times} {noun}s are named '{name}'. Give each its own name.")
+
+
+def _check_known(owner: str, names: Iterable[str], known: Mapping[str, None], what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(
+                f"{owner} names '{name}', which is not {what}. {did_you_mean(name, known)}"
+            )

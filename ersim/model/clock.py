@@ -1,0 +1,52 @@
+"""Between seconds since 1970 in UTC and the time on a city's clocks."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from ersim.arrays import Floats, Ints
+
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+WEEK_S = 7 * DAY_S
+_MONDAY_BEFORE_1970_S = -3 * DAY_S
+
+
+def local_s(utc_s: Floats, timezone: str) -> Floats:
+    """Seconds since 1970 as the local clocks count them."""
+    whole_s = np.floor(utc_s).astype("datetime64[s]")
+    shown = pd.DatetimeIndex(whole_s, tz="UTC").tz_convert(timezone).tz_localize(None)
+    return np.asarray(utc_s + (shown.to_numpy() - whole_s) / np.timedelta64(1, "s"))
+
+
+def utc_s(wall_s: Floats, timezone: str) -> Floats:
+    """The inverse of `local_s`. A repeated hour is its first pass; a skipped one is skipped."""
+    whole_s = np.floor(wall_s).astype("datetime64[s]")
+    placed = pd.DatetimeIndex(whole_s).tz_localize(
+        timezone, ambiguous=np.ones(len(whole_s), bool), nonexistent="shift_forward"
+    )
+    return np.asarray(
+        wall_s + (placed.tz_convert(None).to_numpy() - whole_s) / np.timedelta64(1, "s")
+    )
+
+
+def local_day(times_s: Floats, timezone: str) -> Ints:
+    """The local date, as days since 1970."""
+    return (local_s(times_s, timezone) // DAY_S).astype(np.int64)
+
+
+def hour_of_week(times_s: Floats, timezone: str) -> Ints:
+    """0 for Monday from midnight to one, up to 167. Modulo 24 it is the hour of the day."""
+    since_monday_s = local_s(times_s, timezone) - _MONDAY_BEFORE_1970_S
+    return (since_monday_s % WEEK_S // HOUR_S).astype(np.int64)
+
+
+def monday_before_s(wall_s: float) -> float:
+    return wall_s - (wall_s - _MONDAY_BEFORE_1970_S) % WEEK_S
+
+
+def local_time(time_s: float, timezone: str) -> datetime:
+    """What the local clocks showed, without a zone."""
+    return datetime.fromtimestamp(time_s, ZoneInfo(timezone)).replace(tzinfo=None)

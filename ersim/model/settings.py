@@ -1,0 +1,156 @@
+"""The settings of a city, as a settings file states them. See docs/settings.md."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ersim.model.base import Name, Record, Seconds, Share
+from ersim.model.durations import Duration
+from ersim.model.roads import RoadClass
+from ersim.wording import DistanceUnit
+
+AMBULANCE = "ambulance"
+ENGINE = "engine"
+ANY_LOG_TYPE = "*"
+
+
+def _vehicle_name(name: str) -> str:
+    if not name.strip() or "+" in name:
+        raise ValueError(f"'{name}' is not a vehicle. Name one vehicle, such as 'engine'.")
+    return " ".join(name.casefold().split())
+
+
+Vehicle = Annotated[str, AfterValidator(_vehicle_name)]
+Kph = Annotated[float, Field(ge=0.1, le=1e9, strict=True)]
+Factor = Annotated[float, Field(ge=0.01, le=100, strict=True)]
+Weight = Annotated[float, Field(ge=0, le=1e9, strict=True)]
+
+
+class Timing(Record):
+    call_processing_s: Duration = 60.0
+    turnout_s: Duration = 60.0
+
+
+class SpeedBand(Record):
+    """The speed of a whole trip that is shorter than `under_m`."""
+
+    under_m: Annotated[float, Field(gt=0, strict=True)]
+    speed_kph: Kph
+
+
+class Travel(Record):
+    model: Literal["roads", "taxicab", "straight-line", "rand"] = "taxicab"
+    speed_factor: Factor = 1.0
+    no_siren_factor: Factor = 1.0
+
+    speed_kph: Kph = 40.0
+    speed_bands: tuple[SpeedBand, ...] = ()
+
+    class_kph: dict[RoadClass, Kph] = Field(default_factory=dict)
+    class_factors: dict[RoadClass, Factor] = Field(default_factory=dict)
+    no_siren_class_kph: dict[RoadClass, Kph] = Field(default_factory=dict)
+    off_road_kph: Kph = 20.0
+
+    start_up_s: Seconds = 0.0
+    hour_factors: Annotated[tuple[Factor, ...], Field(min_length=24, max_length=24)] | None = None
+    scatter: Annotated[float, Field(ge=0, le=2, strict=True)] = 0.0
+
+    @model_validator(mode="after")
+    def _bands_rise(self) -> Self:
+        limits = [band.under_m for band in self.speed_bands]
+        if limits != sorted(set(limits)):
+            raise ValueError("List speed_bands from the shortest distance to the longest.")
+        return self
+
+    def routing_key(self) -> str:
+        """Everything that travel tables depend on."""
+        return self.model_dump_json(exclude={"start_up_s", "hour_factors", "scatter"})
+
+
+class Rules(Record):
+    dispatch: Literal["nearest", "running-order"] = "nearest"
+    no_unit_free: Literal["mutual-aid", "queue"] = "mutual-aid"
+    mutual_aid_s: Seconds = 1800.0
+    free_again: Literal["at-station", "on-clearing"] = "at-station"
+    wait_after_clearing_s: Seconds = 0.0
+    max_travel_s: Seconds | None = None
+    goal_s: Seconds = 300.0
+
+
+class Reward(Record):
+    """Bjarnason's reward for one call. The time weights are costs per minute."""
+
+    first_response_weight: Weight = 1.0
+    full_response_weight: Weight = 1.0
+    time_bonus: Weight = 10.0
+    short_penalty: Weight = 100.0
+
+
+class VehicleTimes(Record):
+    """What differs for one kind of vehicle at one type of call."""
+
+    turnout_s: Duration | None = None
+    on_scene_s: Duration | None = None
+    travel_speed_factor: Factor = 1.0
+
+
+class CallType(Record):
+    """What a type of call needs. A value left unset follows the city-wide setting."""
+
+    needs: Annotated[tuple[Vehicle, ...], Field(min_length=1, max_length=64)]
+    on_scene_s: Duration
+    priority: Annotated[int, Field(ge=1, le=99, strict=True)] = 1
+    transport_share: Share = 0.0
+    at_hospital_s: Duration = 0.0
+    destinations: dict[Name, Weight] = Field(default_factory=dict)
+    goal_s: Seconds | None = None
+    call_processing_s: Duration | None = None
+    turnout_s: Duration | None = None
+    wait_after_clearing_s: Seconds | None = None
+    vehicles: dict[Vehicle, VehicleTimes] = Field(default_factory=dict)
+    log_types: tuple[str, ...] = ()
+    log_priorities: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.transport_share and AMBULANCE not in self.needs:
+            raise ValueError(f"Only an '{AMBULANCE}' transports. Add one to the needs.")
+        if self.destinations and not any(self.destinations.values()):
+            raise ValueError("Give at least one of the destinations a share above zero.")
+        if stray := sorted(set(self.vehicles) - set(self.needs)):
+            raise ValueError(f"'{stray[0]}' has times but is not in the needs. Add or remove it.")
+        return self
+
+
+class Display(Record):
+    distance_unit: DistanceUnit = "km"
+
+
+class Settings(Record):
+    timing: Timing = Timing()
+    travel: Travel = Travel()
+    rules: Rules = Rules()
+    reward: Reward = Reward()
+    display: Display = Display()
+    call_types: dict[Name, CallType] = Field(default_factory=dict)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, in the layout of a settings file."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    def changed(self, changes: Mapping[str, Any], *, source: str = "The settings") -> Self:
+        """These settings with `changes`, in the layout of a settings file, laid over them."""
+        return self.read(overlay(self.as_dict(), changes), source=source)
+
+
+def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge nested tables. A distribution or a list of destinations is replaced whole."""
+    merged = dict(lower)
+    for key, value in upper.items():
+        mergeable = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        if mergeable and "distribution" not in value and key != "destinations":
+            merged[key] = overlay(merged[key], value)
+        else:
+            merged[key] = value
+    return merged

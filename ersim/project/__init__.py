@@ -1,0 +1,1 @@
+"""The project file. See docs/project-file.md."""

@@ -1,0 +1,1 @@
+"""Travel times: by road, or by formula where there are no roads."""

@@ -1,0 +1,55 @@
+"""Numbers and lists as people read them."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+METRES_PER_MILE = 1609.344
+NO_VALUE = "–"
+
+DistanceUnit = Literal["km", "mi"]
+
+
+def clock(seconds: float) -> str:
+    """A duration as mm:ss."""
+    if not math.isfinite(seconds):
+        return NO_VALUE
+    minutes, rest = divmod(round(abs(seconds)), 60)
+    return f"{'-' if round(seconds) < 0 else ''}{minutes}:{rest:02d}"
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}" if math.isfinite(share) else NO_VALUE
+
+
+def distance(metres: float, unit: DistanceUnit) -> str:
+    return f"{metres / (METRES_PER_MILE if unit == 'mi' else 1000):.1f} {unit}"
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    """`1 call`, `5,292 calls`."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def listing(names: Iterable[str], *, most: int = 6) -> str:
+    """`a, b and c`, cut to `a, b and 7 more`."""
+    shown = list(names)
+    if len(shown) > most:
+        shown = [*shown[: most - 1], f"{len(shown) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """The remedy for a name that is not among the known ones."""
+    names = list(known)
+    if close := difflib.get_close_matches(name, names, n=1):
+        return f"Did you mean '{close[0]}'?"
+    return f"Choose from {listing(names, most=12)}." if names else "There are none."
+
+
+def natural_key(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts `Station 2` before `Station 10`."""
+    parts = re.split(r"(\d{1,18})", name.casefold())
+    return [(int(part), "") if index % 2 else (-1, part) for index, part in enumerate(parts)]

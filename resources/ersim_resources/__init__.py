@@ -1,0 +1,1 @@
+"""Files that ship with ersim: icons, fonts and presets."""

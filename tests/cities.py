@@ -1,0 +1,72 @@
+"""Small hand-made cities. Unless a test says so, 10 m take 1 s and nothing else takes time."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ersim.model.calls import Calls
+from ersim.model.city import City, Hospital, Station, Unit
+from ersim.model.roads import Roads
+from ersim.model.settings import Settings, overlay
+
+MONDAY_S = 1_704_067_200.0  # 2024-01-01 00:00 UTC
+
+PLAIN_SETTINGS = {
+    "timing": {"call_processing_s": 0, "turnout_s": 0},
+    "travel": {"model": "taxicab", "speed_kph": 36},
+    "call_types": {
+        "medical": {"needs": ["ambulance"], "on_scene_s": 600},
+        "fire": {"needs": ["engine"], "on_scene_s": 600},
+    },
+}
+
+
+def make_calls(rows):
+    """From (seconds after MONDAY_S, type, x, y)."""
+    table = pd.DataFrame(rows, columns=["received_s", "type", "x", "y"])
+    table = table.astype({"received_s": float, "type": "category", "x": float, "y": float})
+    table["received_s"] += MONDAY_S
+    table["key"] = np.arange(len(table))
+    table["call"] = (table["key"] + 1).astype(str)
+    table["priority"] = pd.Categorical([""] * len(table))
+    return Calls(table.sort_values("received_s", kind="stable", ignore_index=True))
+
+
+def make_roads(segments):
+    """From lists of points, or dicts with `points` and any field of `Roads`."""
+    rows = [each if isinstance(each, dict) else {"points": each} for each in segments]
+    return Roads(
+        lines=np.array([shapely.LineString(row["points"]) for row in rows]),
+        name=np.array([row.get("name", "") for row in rows], object),
+        road_class=np.array([row.get("road_class", "local") for row in rows], object),
+        one_way=np.array([row.get("one_way", False) for row in rows]),
+        speed_kph=np.array([row.get("speed_kph", 36) for row in rows], float),
+        tunnel=np.array([row.get("tunnel", False) for row in rows]),
+    )
+
+
+def make_city(calls, stations, units, *, hospitals=None, districts=(), roads=None, **settings):
+    """`stations` maps a name to (x, y) or a Station; a unit is (name, station, "a+b") or a Unit."""
+    values = overlay(PLAIN_SETTINGS, {"travel": {"model": "roads"}} if roads else {})
+    return City(
+        name="Testville",
+        crs="EPSG:32610",
+        timezone=settings.pop("timezone", "UTC"),
+        settings=Settings.read(overlay(values, settings), source="test"),
+        calls=calls if isinstance(calls, Calls) else make_calls(calls),
+        stations=tuple(
+            at if isinstance(at, Station) else Station(name=name, x=at[0], y=at[1])
+            for name, at in stations.items()
+        ),
+        units=tuple(
+            unit
+            if isinstance(unit, Unit)
+            else Unit(name=unit[0], station=unit[1], vehicles=unit[2].split("+"))
+            for unit in units
+        ),
+        hospitals=tuple(
+            Hospital(name=name, x=x, y=y) for name, (x, y) in (hospitals or {}).items()
+        ),
+        districts=tuple(districts),
+        roads=make_roads(roads) if roads else None,
+    )
