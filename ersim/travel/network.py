@@ -1,0 +1,114 @@
+"""Travel under one set of speeds. It remembers every route that it has found."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ersim.arrays import Floats, Ints, Records
+from ersim.model.settings import Travel
+from ersim.progress import Monitor
+from ersim.travel import layout, trips
+from ersim.travel.graph import RoadGraph
+from ersim.travel.hubs import build_labels, no_labels
+from ersim.travel.layout import HubLabels, Speeds, Ways
+from ersim.travel.routing import Router
+
+_MODELS = {
+    "roads": layout.ROADS,
+    "taxicab": layout.TAXICAB,
+    "straight-line": layout.STRAIGHT_LINE,
+    "rand": layout.RAND,
+}
+
+
+def locate(xy: Floats, graph: RoadGraph | None) -> Records:
+    """`PLACE` records for points, attached to the roads if there are any."""
+    if graph is not None:
+        return graph.attach(xy)
+    places = np.zeros(len(xy), layout.PLACE)
+    places["x"], places["y"] = places["road_x"], places["road_y"] = xy.T
+    places["edge"] = layout.NO_EDGE
+    return places
+
+
+class Network:
+    """Times trips between `PLACE` records. `graph` is None unless travel is by road."""
+
+    def __init__(self, travel: Travel, graph: RoadGraph | None) -> None:
+        self.graph = graph
+        self.edges = graph.timed_edges(travel) if graph else np.zeros(0, layout.EDGE)
+        self.speeds = _speeds(travel, self.edges)
+        self._node_xy = graph.node_xy if graph else np.zeros((0, 2))
+        self._outward_s: dict[bytes, Floats] = {}
+        self._steps: dict[bytes, Records] = {}
+        self._labels: HubLabels | None = None
+
+    def locate(self, xy: Floats) -> Records:
+        return locate(xy, self.graph)
+
+    def response_table_s(
+        self, bases: Records, sites: Records, monitor: Monitor | None = None
+    ) -> Floats:
+        """Seconds with siren from each base, by site and base. Infinite where there is no way."""
+        table_s = np.empty((len(sites), len(bases)), np.float32)
+        if self.graph is None:
+            trips.fill_by_formula(self.speeds, bases, sites, table_s)
+            return table_s
+        node_s = np.empty((len(bases), len(self._node_xy)), np.float32)
+        for index, base in enumerate(bases):
+            if (key := base.tobytes()) not in self._outward_s:
+                (monitor or Monitor()).step("Finding routes from stations", index, len(bases))
+                self._outward_s[key] = self._outward.times_s(base).astype(np.float32)
+            node_s[index] = self._outward_s[key]
+        trips.fill_by_road(self.speeds, self.edges, bases, node_s.T.copy(), sites, table_s)
+        return table_s
+
+    def ways(
+        self, bases: Records, *, from_anywhere: bool = False, monitor: Monitor | None = None
+    ) -> Ways:
+        """The ways to these bases and, if `from_anywhere`, between any two places."""
+        monitor = monitor or Monitor()
+        steps = np.empty((len(bases), len(self._node_xy)), layout.STEP)
+        labels = no_labels()
+        if self.graph is not None:
+            for index, base in enumerate(bases):
+                if (key := base.tobytes()) not in self._steps:
+                    monitor.step("Finding routes back", index, len(bases))
+                    self._steps[key] = self._homeward.steps(base)
+                steps[index] = self._steps[key]
+                self._steps[key] = steps[index]  # a view, so that the route is held only once
+            if from_anywhere:
+                labels = self._labels or build_labels(self.edges, len(self._node_xy), monitor)
+                self._labels = labels
+        return Ways(self.speeds, self.edges, self._node_xy, bases, steps, labels)
+
+    @cached_property
+    def _outward(self) -> Router:
+        return Router(self.edges, len(self._node_xy), homeward=False)
+
+    @cached_property
+    def _homeward(self) -> Router:
+        return Router(self.edges, len(self._node_xy), homeward=True)
+
+
+def times_to_bases_s(ways: Ways, sites: Records, base: Ints | int) -> Floats:
+    """Seconds without siren from each site to a base: one for all, or one for each."""
+    times_s = np.empty(len(sites))
+    trips.fill_to_bases(ways, sites, np.zeros(len(sites), np.int64) + base, times_s)
+    return times_s
+
+
+def _speeds(travel: Travel, edges: Records) -> Speeds:
+    band_kph = np.array([*(band.speed_kph for band in travel.speed_bands), travel.speed_kph])
+    off_road_mps = travel.off_road_kph / 3.6
+    driven = edges[edges["length_m"] > 0]
+    edge_mps = driven["length_m"] / np.minimum(driven["forward_s"], driven["quiet_forward_s"])
+    return Speeds(
+        model=_MODELS[travel.model],
+        band_under_m=np.array([*(band.under_m for band in travel.speed_bands), np.inf]),
+        band_s_per_m=3.6 / band_kph,
+        siren_factor=travel.speed_factor,
+        quiet_factor=travel.speed_factor * travel.no_siren_factor,
+        off_road_mps=off_road_mps,
+        fastest_mps=float(edge_mps.max(initial=off_road_mps)),
+    )
