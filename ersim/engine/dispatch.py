@@ -1,0 +1,94 @@
+"""Kernels that choose units for a call by the rules."""
+
+import math
+
+from ersim.arrays import Floats, Records
+from ersim.compiling import inlined, lean_kernel
+from ersim.engine.layout import MUTUAL_AID, NO_UNIT, State, World, cursor_of
+from ersim.engine.units import (
+    is_free,
+    is_free_outside,
+    is_on_duty,
+    send,
+    travel_from_outside_s,
+    travel_s,
+)
+
+_NO_RANK = 2**31 - 1
+
+
+@inlined
+def choose(
+    world: World, state: State, need_index: int, site: int, via_s: Floats
+) -> tuple[int, float]:
+    """The unit that the rules send, or NO_UNIT, and its drive time.
+
+    It is the first by place on the card, then by arrival, then by place in the roster. Under
+    nearest dispatch every station has the same place on the card.
+    """
+    fleet, need, now_s = world.fleet, world.needs[need_index], cursor_of(state).clock_s
+    card, limit_s = world.card_of_site[site], world.rules.max_travel_s
+    slots = range(fleet.carriers_start[need.vehicle], fleet.carriers_start[need.vehicle + 1])
+    best, best_rank, best_drive_s = NO_UNIT, _NO_RANK, math.inf
+    any_outside = False
+    for slot in slots:
+        index = fleet.carriers[slot]
+        unit = state.units[index]
+        if unit.home_s > now_s:
+            any_outside |= unit.clear_s <= now_s
+            continue
+        rank, drive_s = world.card_rank[card, unit.post], world.response_s[site, unit.post]
+        better = rank < best_rank or (rank == best_rank and drive_s < best_drive_s)
+        if better and drive_s <= limit_s and is_on_duty(world, state, index, now_s):
+            best, best_rank, best_drive_s = index, rank, drive_s
+    if not any_outside:
+        return best, best_drive_s
+
+    # Routing from outside is dear, so it comes second, when there is a time to beat. A unit
+    # outside needs no turnout, which is worth this much driving.
+    to_beat_s = best_drive_s + need.turnout_s / need.travel_scale
+    for slot in slots:
+        index = fleet.carriers[slot]
+        if not is_free_outside(world, state, index, now_s):
+            continue
+        rank = world.card_rank[card, state.units[index].post]
+        if rank > best_rank or not is_on_duty(world, state, index, now_s):
+            continue
+        within_s = min(to_beat_s, limit_s) if rank == best_rank else limit_s
+        drive_s = travel_from_outside_s(world, state, index, site, now_s, within_s, via_s)
+        if drive_s <= within_s and (rank < best_rank or drive_s < to_beat_s or index < best):
+            best, best_rank, best_drive_s, to_beat_s = index, rank, drive_s, drive_s
+    return best, best_drive_s
+
+
+@lean_kernel
+def take_proposal(
+    world: World, state: State, runs: Records, slot: int, need_index: int, via_s: Floats
+) -> bool:
+    """Send the unit that a policy proposed for a need, if the rules allow it."""
+    index, need, cursor = state.proposal[slot], world.needs[need_index], cursor_of(state)
+    state.proposal[slot] = NO_UNIT
+    if world.fleet.carries[index, need.vehicle] and is_free(world, state, index, cursor.clock_s):
+        drive_s = travel_s(world, state, index, world.calls[need.call].site, cursor.clock_s, via_s)
+        if drive_s < math.inf:
+            send(world, state, runs, index, need_index, drive_s)
+            return True
+    cursor.refused += 1
+    return False
+
+
+@inlined
+def could_ever_fill(world: World, state: State, need_index: int, site: int) -> bool:
+    fleet, vehicle = world.fleet, world.needs[need_index].vehicle
+    for slot in range(fleet.carriers_start[vehicle], fleet.carriers_start[vehicle + 1]):
+        post = state.units[fleet.carriers[slot]].post
+        if world.response_s[site, post] <= world.rules.max_travel_s:
+            return True
+    return False
+
+
+@inlined
+def call_mutual_aid(world: World, runs: Records, need_index: int) -> None:
+    call, run = world.calls[world.needs[need_index].call], runs[need_index]
+    run.unit, run.post, run.sent_s = MUTUAL_AID, MUTUAL_AID, call.choose_s
+    run.arrival_s = call.received_s + world.rules.mutual_aid_s

@@ -1,0 +1,147 @@
+"""The engine's inputs, state and output: a few flat arrays each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ersim.arrays import Floats, Ints, Records
+from ersim.compiling import inlined
+from ersim.travel.layout import Ways
+
+# Why `advance` returned. The last two also serve as flags that ask it to stop there.
+FINISHED, PAUSED, QUEUE_FULL, AT_CALL, AT_CLEARING = 0, 1, 2, 4, 8
+
+# In place of a unit.
+NO_UNIT, MUTUAL_AID = -1, -2
+
+# Calls stand in the order in which units are chosen for them.
+CALL = np.dtype(
+    [
+        ("received_s", "f8"),
+        ("choose_s", "f8"),
+        ("first_need", "i8"),
+        ("need_count", "i8"),
+        ("site", "i8"),
+        ("log_row", "i8"),
+    ]
+)
+
+# All of a need's luck, drawn before the run. `stay_s` runs from arrival to clearing, at
+# `clear_site`: for a transport it includes the drive to the hospital and the time there.
+NEED = np.dtype(
+    [
+        ("turnout_s", "f8"),
+        ("travel_scale", "f8"),
+        ("stay_s", "f8"),
+        ("wait_s", "f8"),
+        ("call", "i4"),
+        ("clear_site", "i4"),
+        ("vehicle", "i4"),
+        ("priority", "i4"),
+    ]
+)
+
+# A unit is on a call until `clear_s`, waits there until `leave_s`, and is at its `post` from
+# `home_s`. `off_from_s` to `off_until_s` is its present or next spell off duty. `wake_s` is when it
+# next looks at the queue, and `uncleared` is 1 if that is the moment it clears.
+UNIT = np.dtype(
+    [
+        ("home_s", "f8"),
+        ("clear_s", "f8"),
+        ("leave_s", "f8"),
+        ("off_from_s", "f8"),
+        ("off_until_s", "f8"),
+        ("wake_s", "f8"),
+        ("busy_s", "f8"),
+        ("post", "i8"),
+        ("off_spell", "i8"),
+        ("passed_node", "i8"),
+        ("uncleared", "i8"),
+    ]
+)
+
+# A run takes the calls from `next_call` up to `end_call`. `unit` has just cleared, at AT_CLEARING.
+CURSOR = np.dtype(
+    [
+        ("clock_s", "f8"),
+        ("next_call", "i8"),
+        ("end_call", "i8"),
+        ("waiting", "i8"),
+        ("asked", "i8"),
+        ("unit", "i8"),
+        ("refused", "i8"),
+    ]
+)
+
+# What became of a need. `post` is where the unit belonged when it was sent.
+RUN = np.dtype(
+    [
+        ("sent_s", "f8"),
+        ("arrival_s", "f8"),
+        ("unit", "i4"),
+        ("post", "i4"),
+    ]
+)
+
+
+class EngineRules(NamedTuple):
+    queue: bool
+    free_on_clearing: bool
+    mutual_aid_s: float
+    max_travel_s: float
+    """Always finite, so that a site with no way to it is past the limit too."""
+    start_up_s: float
+    priority_count: int
+    most_needs: int
+
+
+class Fleet(NamedTuple):
+    """What never changes about the units during a run."""
+
+    home: Ints
+    carries: Ints
+    """1 or 0, by unit and vehicle."""
+    carriers_start: Ints
+    carriers: Ints
+    """The units that can take out each vehicle, one list after another."""
+    first_off_spell: Ints
+    off_spells_s: Floats
+    """Start and end of the spells off duty. Each unit's last one starts at infinity."""
+    room: Ints
+    """How many units each station can house: 0 if it is closed."""
+
+
+class World(NamedTuple):
+    """Everything that a run reads and never writes, so that any number of runs can share it."""
+
+    rules: EngineRules
+    calls: Records
+    needs: Records
+    fleet: Fleet
+    sites: Records
+    response_s: Floats
+    """Seconds with siren, by site and station."""
+    card_of_site: Ints
+    card_rank: Ints
+    """Each station's place on each card. Stations of equal place compete by arrival time."""
+    ways: Ways
+
+
+class State(NamedTuple):
+    """Everything that a run changes. Its size does not depend on the length of the log."""
+
+    cursor: Records
+    units: Records
+    origins: Records
+    """The `PLACE` from which each unit last set off for its post."""
+    proposal: Ints
+    """A policy's unit for each need of the call at hand, or NO_UNIT to follow the rules."""
+    queue: Ints
+    """Waiting needs, oldest first: a ring buffer for each priority and vehicle."""
+    queue_head: Ints
+    queue_size: Ints
+
+
+@inlined
+def cursor_of(state: State) -> Any:
+    return state.cursor[0]

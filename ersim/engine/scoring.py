@@ -1,0 +1,67 @@
+"""The kernel that folds what became of each need into the outcome of each call."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ersim.arrays import Floats, Records
+from ersim.compiling import lean_kernel
+from ersim.engine.layout import MUTUAL_AID
+
+OUTCOME = np.dtype(
+    [
+        ("first_response_s", "f8"),
+        ("full_response_s", "f8"),
+        ("reward", "f8"),
+        ("first_unit", "i4"),
+        ("short", "?"),
+        ("late", "?"),
+    ],
+    align=True,
+)
+
+# Times are differences of large numbers, so a response exactly on its goal needs this much grace.
+_ROUNDING_S = 1e-4
+
+
+class RewardWeights(NamedTuple):
+    first_response_per_s: float
+    full_response_per_s: float
+    time_bonus: float
+    short_penalty: float
+
+
+@lean_kernel
+def score(
+    calls: Records, runs: Records, goal_s: Floats, weights: RewardWeights, outcomes: Records
+) -> float:
+    """Fill in `outcomes`, and return the total reward. It and `goal_s` are in the log's order."""
+    total = 0.0
+    for index in range(len(calls)):
+        call = calls[index]
+        first_s, full_s, first_unit, from_outside = math.inf, -math.inf, MUTUAL_AID, 0
+        for need_index in range(call.first_need, call.first_need + call.need_count):
+            run = runs[need_index]
+            from_outside += run.unit == MUTUAL_AID
+            full_s = max(full_s, run.arrival_s)
+            if run.arrival_s < first_s or (
+                run.arrival_s == first_s and (first_unit < 0 or 0 <= run.unit < first_unit)
+            ):
+                first_s, first_unit = run.arrival_s, run.unit
+        outcome = outcomes[call.log_row]
+        outcome.first_response_s = first_s - call.received_s
+        outcome.full_response_s = full_s - call.received_s
+        outcome.first_unit = first_unit
+        outcome.short = from_outside > 0
+        outcome.late = (from_outside == call.need_count) | (
+            outcome.first_response_s > goal_s[call.log_row] + _ROUNDING_S
+        )
+        outcome.reward = (
+            weights.time_bonus * (1 - outcome.late)
+            - weights.first_response_per_s * outcome.first_response_s
+            - weights.full_response_per_s * outcome.full_response_s
+            - weights.short_penalty * outcome.short
+        )
+        total += outcome.reward
+    return total

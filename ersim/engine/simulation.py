@@ -1,0 +1,133 @@
+"""A run of the engine that can be stopped at a decision, copied and resumed."""
+
+import copy
+import math
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from ersim.arrays import Ints
+from ersim.engine import layout
+from ersim.engine.layout import NO_UNIT, State, World
+from ersim.engine.loop import advance
+from ersim.engine.units import move_up
+from ersim.progress import Monitor
+
+# A running kernel cannot be interrupted, so a long log is run in pieces.
+_CALLS_BETWEEN_CHECKS = 100_000
+
+
+class Stop(IntEnum):
+    FINISHED = layout.FINISHED
+    PAUSED = layout.PAUSED
+    AT_CALL = layout.AT_CALL
+    """Units are about to be chosen for `Simulation.call`. A policy may `propose` them."""
+    AT_CLEARING = layout.AT_CLEARING
+    """`Simulation.unit` has cleared and nothing waits for it. A policy may `move_up`."""
+
+
+class Simulation:
+    """`state` is the whole of the moment; `runs` says what became of each need so far."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.state = starting_state(world)
+        self.runs = np.empty(len(world.needs), layout.RUN)
+        self._via_s = np.full(len(world.ways.labels.inward_start), np.inf, np.float32)
+
+    @property
+    def clock_s(self) -> float:
+        return float(self.state.cursor["clock_s"][0])
+
+    @property
+    def call(self) -> int:
+        """The next call for which units are chosen, as an index of `world.calls`."""
+        return int(self.state.cursor["next_call"][0])
+
+    @property
+    def unit(self) -> int:
+        return int(self.state.cursor["unit"][0])
+
+    @property
+    def refused(self) -> int:
+        """How many proposed units could not be sent. The rules chose in their place."""
+        return int(self.state.cursor["refused"][0])
+
+    def advance(self, *, stop_at: Sequence[Stop] = (), until_s: float = math.inf) -> Stop:
+        flags = sum({int(stop) for stop in stop_at})
+        while True:
+            reason = advance(self.world, self.state, self.runs, self._via_s, flags, float(until_s))
+            if reason != layout.QUEUE_FULL:
+                return Stop(reason)
+            self.state = _with_longer_queue(self.state)
+
+    def finish(self, monitor: Monitor | None = None) -> None:
+        """Run to the end by the rules alone."""
+        calls = self.world.calls
+        for pause in range(self.call + _CALLS_BETWEEN_CHECKS, len(calls), _CALLS_BETWEEN_CHECKS):
+            self.advance(until_s=calls["choose_s"][pause])
+            if monitor:
+                monitor.step("Simulating", pause, len(calls))
+        self.advance()
+
+    def propose(self, units: Sequence[int]) -> None:
+        """At `Stop.AT_CALL`, name a unit for each need in turn, or NO_UNIT to follow the rules."""
+        if not self.state.cursor["asked"][0]:
+            raise ValueError("Units can be proposed only while stopped at a call")
+        known = all(NO_UNIT <= unit < len(self.state.units) for unit in units)
+        if not known or len(units) > self.world.calls["need_count"][self.call]:
+            raise ValueError(f"{units} are not units for this call")
+        self.state.proposal[: len(units)] = units
+
+    def move_up(self, unit: int, station: int) -> bool:
+        """Send an idle unit to another post. False if the rules refuse."""
+        if not (0 <= unit < len(self.state.units) and 0 <= station < len(self.world.fleet.room)):
+            raise ValueError(f"There is no unit {unit} or no station {station}")
+        return move_up(self.world, self.state, unit, station)
+
+    def snapshot(self) -> State:
+        return _copy(self.state)
+
+    def restore(self, snapshot: State) -> None:
+        """Go back to a snapshot. The runs since then are overwritten as they happen again."""
+        self.state = _copy(snapshot)
+
+    def fork(self) -> "Simulation":
+        """An independent copy, with the runs so far."""
+        other = copy.copy(self)
+        other.state, other.runs = self.snapshot(), self.runs.copy()
+        other._via_s = self._via_s.copy()
+        return other
+
+
+def starting_state(world: World) -> State:
+    """Every unit in its own station, before the first call."""
+    fleet = world.fleet
+    cursor = np.zeros(1, layout.CURSOR)
+    cursor["clock_s"], cursor["end_call"] = -np.inf, len(world.calls)
+    units = np.zeros(len(fleet.home), layout.UNIT)
+    units["home_s"] = units["clear_s"] = units["leave_s"] = -np.inf
+    units["post"], units["off_spell"] = fleet.home, fleet.first_off_spell
+    units["off_from_s"], units["off_until_s"] = fleet.off_spells_s[fleet.first_off_spell].T
+    units["wake_s"] = units["off_until_s"]
+    lanes = (world.rules.priority_count, fleet.carries.shape[1])
+    return State(
+        cursor=cursor,
+        units=units,
+        origins=world.ways.bases[fleet.home],
+        proposal=np.full(world.rules.most_needs, NO_UNIT, np.int64),
+        queue=np.zeros((*lanes, 2 * world.rules.most_needs), np.int64),
+        queue_head=np.zeros(lanes, np.int64),
+        queue_size=np.zeros(lanes, np.int64),
+    )
+
+
+def _copy(state: State) -> State:
+    return State(*(array.copy() for array in state))
+
+
+def _with_longer_queue(state: State) -> State:
+    # A ring laid out twice reads the same from the same head.
+    queue: Ints = np.concatenate([state.queue, state.queue], axis=2)
+    return state._replace(queue=queue)

@@ -1,0 +1,167 @@
+"""Drawing districts for a city that has none."""
+
+from collections import Counter
+from string import ascii_lowercase
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from ersim.arrays import Floats, Ints, Records
+from ersim.model.city import City, District, positions
+from ersim.model.names import station_number
+from ersim.prepare.cards import running_order
+from ersim.prepare.sites import inside
+from ersim.prepare.tables import Tables
+from ersim.travel.graph import distinct_points
+
+_FOOT_M = 0.3048
+_SMALL_CELL_M = 5000 * _FOOT_M
+_SMALL_CELLS_IN_LARGE = 20
+_MOST_SMALL_CELLS = 400
+
+_MOST_PROBES = 20_000
+_GRID_PROBES = 8_000
+_OUTLINE_CELLS = 60
+# A smaller share of a closed station's area is not worth a card of its own.
+_LEAST_PART_SHARE = 0.08
+
+
+def first_due_areas(tables: Tables) -> tuple[District, ...]:
+    """For each staffed station, the ground that it reaches sooner than any other."""
+    city = tables.city
+    outline = _served_area(tables)
+    probes = _probes(outline, tables)
+    areas = _areas(outline, probes, _first_due(tables.drive_to_s(probes), _staffed(city)))
+    numbers = [station_number(city.stations[station].name) for station in areas]
+    if None in numbers or len(set(numbers)) < len(numbers):
+        numbers = list(range(1, len(areas) + 1))
+    numbered = sorted(zip(numbers, areas.values(), strict=True), key=lambda pair: pair[0] or 0)
+    return tuple(District(name=f"District {number}", shape=shape) for number, shape in numbered)
+
+
+def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
+    """Split each first-due area that lost its station among the stations now first to it."""
+    staffed = _staffed(after.city)
+    districts: list[District] = []
+    for district in after.city.districts:
+        order = [] if district.running_order else running_order(district, before)
+        if not order or not after.city.stations[order[0]].closed:
+            districts.append(district)
+            continue
+        probes = _probes(district.shape, after)
+        drive_s = after.drive_to_s(probes)
+        first = Counter(_first_due(drive_s, staffed).tolist())
+        takers = [key for key, won in first.most_common() if won >= _LEAST_PART_SHARE * len(probes)]
+        parts = _areas(district.shape, probes, _first_due(drive_s, np.array(takers or staffed)))
+        if len(parts) == 1:
+            districts.append(district)
+        else:
+            districts += [
+                district.replace(name=f"{district.name}{letter}", shape=part)
+                for letter, part in zip(ascii_lowercase, parts.values(), strict=False)
+            ]
+    return tuple(districts)
+
+
+def two_scale_grid(city: City) -> tuple[District, ...]:
+    """Bjarnason's districts: small squares around the stations, within large ones over the rest."""
+    station_xy = positions(city.stations)
+    span_m = np.ptp(station_xy, axis=0)
+    side_m = max(_SMALL_CELL_M, float(np.sqrt(span_m.prod() / _MOST_SMALL_CELLS)))
+    shape = (span_m // side_m).astype(int) + 1
+    corner = station_xy.min(axis=0) - (shape * side_m - span_m) / 2
+    small = [
+        (f"Cell {row + 1}-{column + 1}", _square(corner, column, shape[1] - 1 - row, side_m))
+        for row in range(shape[1])
+        for column in range(shape[0])
+    ]
+    inner = shapely.box(*corner, *(corner + shape * side_m))
+    large_m = side_m * _SMALL_CELLS_IN_LARGE
+    corner = city.calls.xy.min(axis=0) - side_m / 2
+    outer_xy = np.delete(city.calls.xy, inside(inner, city.calls.xy), axis=0)
+    large = [
+        (f"Outer {number}", _square(corner, column, row, large_m) - inner)
+        for number, (column, row) in enumerate(np.unique((outer_xy - corner) // large_m, axis=0), 1)
+    ]
+    return tuple(District(name=name, shape=square) for name, square in small + large)
+
+
+def _square(corner: Floats, column: float, row: float, side_m: float) -> shapely.Polygon:
+    cell = np.array([column, row])
+    return shapely.box(*(corner + cell * side_m), *(corner + (cell + 1) * side_m))
+
+
+def _staffed(city: City) -> Ints:
+    homes = {unit.station for unit in city.units}
+    stations = [index for index, station in enumerate(city.stations) if station.name in homes]
+    return np.array(stations or [i for i, each in enumerate(city.stations) if not each.closed])
+
+
+def _first_due(drive_s: Floats, stations: Ints) -> Ints:
+    return np.asarray(stations[np.argmin(drive_s[:, stations], axis=1)])
+
+
+def _street_points(tables: Tables) -> Floats:
+    if (graph := tables.graph) is None:
+        return np.empty((0, 2))
+    streets = graph.takes_addresses
+    start_xy, end_xy = graph.node_xy[graph.start[streets]], graph.node_xy[graph.end[streets]]
+    return np.concatenate([start_xy, end_xy, (start_xy + end_xy) / 2])
+
+
+def _served_area(tables: Tables) -> shapely.Geometry:
+    """A smooth outline round the calls and stations, and the streets among them."""
+    served_xy = np.concatenate([tables.sites.xy, positions(tables.city.stations)])
+    cell_m = max(float(np.ptp(served_xy, axis=0).max()) / _OUTLINE_CELLS, 50.0)
+    hull = shapely.multipoints(served_xy).convex_hull.buffer(2 * cell_m)
+    if tables.graph is None:
+        return hull
+    street_xy = _street_points(tables)
+    served_xy = np.concatenate([served_xy, street_xy[inside(hull, street_xy)]])
+    step_m = cell_m / 3
+    marks = shapely.points(distinct_points(np.round(served_xy / step_m) * step_m)[1])
+    grown = shapely.union_all(shapely.buffer(marks, 3 * cell_m, quad_segs=4))
+    filled = shapely.union_all(
+        shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(grown)))
+    )
+    return filled.buffer(-2.3 * cell_m).simplify(cell_m / 20)
+
+
+def _probes(shape: shapely.Geometry, tables: Tables) -> Floats:
+    """Points at which to ask who is first due: on the streets, or a grid where there are none."""
+    xy = tables.remember("street points", None, lambda: _street_points(tables))
+    xy = xy[inside(shape, xy)]
+    if len(xy) < _GRID_PROBES / 20:
+        west, south, east, north = shape.bounds
+        step_m = np.sqrt((east - west) * (north - south) / _GRID_PROBES)
+        axes = np.arange(west, east, step_m), np.arange(south, north, step_m)
+        grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+        xy = np.concatenate([xy, grid[inside(shape, grid)], shape.representative_point().coords])
+    _, xy = distinct_points(np.round(xy))
+    return xy[:: len(xy) // _MOST_PROBES + 1]
+
+
+def _areas(outline: shapely.Geometry, probes: Floats, owner: Ints) -> dict[int, shapely.Geometry]:
+    """Divide an outline among the owners of the nearest probes, with no gap or overlap."""
+    owners = np.unique(owner)
+    if len(owners) == 1:
+        return {int(owners[0]): outline}
+    # Cells of probes in a perfect grid meet in fours, which rounding turns into slivers.
+    nudged = probes + np.random.default_rng(0).uniform(-0.2, 0.2, probes.shape)
+    cells = shapely.get_parts(
+        shapely.voronoi_polygons(shapely.multipoints(nudged), extend_to=outline, ordered=True)
+    )
+    merged = np.array([shapely.coverage_union_all(cells[owner == each]) for each in owners])
+    spacing_m = float(np.median(cKDTree(probes).query(probes, k=2)[0][:, 1]))
+    smoothed = shapely.coverage_simplify(merged, spacing_m, simplify_boundary=False)
+    areas = {
+        int(each): _polygons(shapely.intersection(shapely.make_valid(area), outline))
+        for each, area in zip(owners, smoothed, strict=True)
+    }
+    return {each: area for each, area in areas.items() if not area.is_empty}
+
+
+def _polygons(geometry: shapely.Geometry) -> shapely.Geometry:
+    parts: Records = shapely.get_parts(geometry)
+    return shapely.MultiPolygon([part for part in parts if part.area > 0])

@@ -1,0 +1,126 @@
+"""The travel tables of a city, each cached by what it depends on."""
+
+from collections.abc import Callable, Hashable
+from functools import cached_property
+
+import numpy as np
+
+from ersim.arrays import Floats, Ints, Records
+from ersim.model.city import City, District, positions
+from ersim.prepare.cache import Cache, Value
+from ersim.prepare.sites import NO_DISTRICT, Sites, find_sites, inside
+from ersim.progress import Monitor
+from ersim.travel.graph import RoadGraph
+from ersim.travel.layout import Ways
+from ersim.travel.network import Network
+
+_GRID_SIDE = 12
+
+
+class Tables:
+    """A closed station keeps its column, so a closure shares every table with the baseline."""
+
+    def __init__(self, city: City, cache: Cache, monitor: Monitor | None = None) -> None:
+        self.city = city
+        self._cache = cache
+        self._monitor = monitor or Monitor()
+        self._station_xy = positions(city.stations)
+
+    @cached_property
+    def graph(self) -> RoadGraph | None:
+        """None unless travel is by road."""
+        roads = self.city.roads
+        if roads is None or self.city.settings.travel.model != "roads":
+            return None
+        return self._cache.get("graph", roads, lambda: RoadGraph(roads))
+
+    @cached_property
+    def network(self) -> Network:
+        travel, graph = self.city.settings.travel, self.graph
+        key = (graph, travel.routing_key())
+        return self._cache.get("network", key, lambda: Network(travel, graph))
+
+    @cached_property
+    def sites(self) -> Sites:
+        def find() -> Sites:
+            self._monitor.step("Placing the calls")
+            return find_sites(*key)
+
+        key = (self.city.calls, self.city.hospitals, self.graph)
+        return self._cache.get("sites", key, find)
+
+    @cached_property
+    def stations(self) -> Records:
+        key = (self.graph, self._station_xy.tobytes())
+        return self._cache.get("stations", key, lambda: self.network.locate(self._station_xy))
+
+    @cached_property
+    def response_s(self) -> Floats:
+        """Seconds with siren, by site and station."""
+        sites = self.sites
+        return self.remember("response", sites, lambda: self._from_stations_s(sites.places))
+
+    @cached_property
+    def between_stations_s(self) -> Floats:
+        """Seconds with siren, by the station driven to and the station driven from."""
+        return self.remember("between stations", None, lambda: self._from_stations_s(self.stations))
+
+    def drive_to_s(self, xy: Floats) -> Floats:
+        """Seconds with siren, by point and station."""
+        return self._from_stations_s(self.network.locate(xy))
+
+    def to_stations(self, *, from_anywhere: bool) -> Ways:
+        def find() -> Ways:
+            return self.network.ways(
+                self.stations, from_anywhere=from_anywhere, monitor=self._monitor
+            )
+
+        return self.remember("ways", from_anywhere, find)
+
+    def remember(self, kind: str, key: Hashable, make: Callable[[], Value], keep: int = 2) -> Value:
+        """Cache something that depends on travel, the stations' positions and `key`."""
+        whole_key = (self.network, self._station_xy.tobytes(), key)
+        return self._cache.get(kind, whole_key, make, keep=keep)
+
+    def to_hospitals(self) -> Ways:
+        return self.network.ways(self.sites.places[self.sites.of_hospital], monitor=self._monitor)
+
+    @cached_property
+    def district_of_site(self) -> Ints:
+        """An index of `city.districts`, or NO_DISTRICT. Where districts overlap, the first wins."""
+        district_of_site = np.full(len(self.sites.places), NO_DISTRICT, np.int32)
+        for index, district in reversed(list(enumerate(self.city.districts))):
+            district_of_site[self._sites_in(district)] = index
+        return district_of_site
+
+    def mean_drive_s(self, district: District) -> Floats:
+        """Seconds from each station to a district: the mean over its calls, else over its area."""
+        return self._for_district("drive", district, lambda: self._mean_drive_s(district))
+
+    def _from_stations_s(self, places: Records) -> Floats:
+        return self.network.response_table_s(self.stations, places, self._monitor)
+
+    def _for_district(self, kind: str, district: District, make: Callable[[], Value]) -> Value:
+        results: dict[Hashable, Value] = self.remember(f"district {kind}", self.sites, dict)
+        if (key := district.shape.wkb) not in results:
+            results[key] = make()
+        return results[key]
+
+    def _sites_in(self, district: District) -> Ints:
+        return self._for_district("sites", district, lambda: inside(district.shape, self.sites.xy))
+
+    def _mean_drive_s(self, district: District) -> Floats:
+        within = self._sites_in(district)
+        weights, drive_s = self.sites.call_count[within], self.response_s[within]
+        if not weights.any():
+            west, south, east, north = district.shape.bounds
+            axes = np.linspace(west, east, _GRID_SIDE), np.linspace(south, north, _GRID_SIDE)
+            grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+            inner = district.shape.representative_point().coords
+            drive_s = self.drive_to_s(np.r_[grid[inside(district.shape, grid)], inner])
+            weights = np.ones(len(drive_s), np.int64)
+        reached = np.isfinite(drive_s)
+        total_s, calls = weights @ np.where(reached, drive_s, 0.0), weights @ reached
+        # A station that reaches only a corner of the district must not look the nearest.
+        serves = calls > calls.max() / 2
+        return np.where(serves, total_s / np.maximum(calls, 1), np.inf)

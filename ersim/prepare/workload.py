@@ -1,0 +1,122 @@
+"""The calls and their needs, as the engine reads them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ersim.arrays import Floats, Ints, Records
+from ersim.engine.layout import CALL, NEED
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.clock import hour_of_week
+from ersim.model.durations import Duration
+from ersim.model.settings import AMBULANCE, CallType, VehicleTimes
+from ersim.prepare.draws import Luck, Source
+from ersim.prepare.sites import Sites
+from ersim.travel.layout import Ways
+from ersim.travel.network import times_to_bases_s
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    calls: Records
+    needs: Records
+    vehicles: tuple[str, ...]
+    priority_count: int
+    type_of_call: Ints
+    """In the log's order, an index of `settings.call_types`."""
+
+
+def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> Workload:
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+    settings, luck = city.settings, Luck(seed, city.calls.key)
+    call_types = list(settings.call_types.values())
+    type_of_call = city.calls.classify(settings)
+    rows_by_type = [np.flatnonzero(type_of_call == index) for index in range(len(call_types))]
+    vehicles = tuple(dict.fromkeys(need for kind in call_types for need in kind.needs))
+    priorities = sorted({kind.priority for kind in call_types})
+
+    calls = np.zeros(len(city.calls), CALL)
+    calls["received_s"] = calls["choose_s"] = city.calls.received_s
+    calls["site"], calls["log_row"] = sites.of_call, np.arange(len(calls))
+    for kind, rows in zip(call_types, rows_by_type, strict=True):
+        processing = _first_set(kind.call_processing_s, settings.timing.call_processing_s)
+        calls["choose_s"][rows] += luck.seconds(processing, Source.CALL_PROCESSING, rows)
+        calls["need_count"][rows] = len(kind.needs)
+    calls = calls[np.argsort(calls["choose_s"], kind="stable")]
+    calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
+
+    needs = np.zeros(calls["need_count"].sum(), NEED)
+    needs["call"] = np.repeat(np.arange(len(calls)), calls["need_count"])
+    needs["clear_site"] = calls["site"][needs["call"]]
+    first_need = np.empty(len(calls), np.int64)
+    first_need[calls["log_row"]] = calls["first_need"]
+    for kind, rows in zip(call_types, rows_by_type, strict=True):
+        for slot, vehicle in enumerate(kind.needs):
+            at = first_need[rows] + slot
+            needs["vehicle"][at] = vehicles.index(vehicle)
+            needs["priority"][at] = priorities.index(kind.priority)
+            for field, values in _times(city, kind, slot, rows, luck).items():
+                needs[field][at] = values
+        if kind.transport_share:
+            rows = rows[luck.shares(Source.TRANSPORT, rows) < kind.transport_share]
+            at = first_need[rows] + kind.needs.index(AMBULANCE)
+            needs["clear_site"][at], drive_s = _transports(
+                city, kind, rows, luck, sites, to_hospitals
+            )
+            at_hospital_s = luck.seconds(kind.at_hospital_s, Source.AT_HOSPITAL, rows)
+            needs["stay_s"][at] += drive_s + at_hospital_s
+    return Workload(calls, needs, vehicles, len(priorities), type_of_call)
+
+
+def _first_set(*choices: Duration | None) -> Duration:
+    return next(choice for choice in choices if choice is not None)
+
+
+def _times(city: City, kind: CallType, slot: int, rows: Ints, luck: Luck) -> dict[str, Floats]:
+    settings, travel = city.settings, city.settings.travel
+    own = kind.vehicles.get(kind.needs[slot], VehicleTimes())
+    turnout = _first_set(own.turnout_s, kind.turnout_s, settings.timing.turnout_s)
+    wait = _first_set(kind.wait_after_clearing_s, settings.rules.wait_after_clearing_s)
+    scale: Floats = np.full(len(rows), 1 / own.travel_speed_factor)
+    if travel.hour_factors:
+        hour = hour_of_week(city.calls.received_s[rows], city.timezone) % 24
+        scale /= np.array(travel.hour_factors)[hour]
+    if travel.scatter:
+        scale *= np.exp(travel.scatter * ndtri(luck.shares(Source.TRAVEL, rows, slot)))
+    return {
+        "turnout_s": luck.seconds(turnout, Source.TURNOUT, rows, slot),
+        "travel_scale": scale,
+        # One draw a call: an incident that runs long does so for every unit at it.
+        "stay_s": luck.seconds(_first_set(own.on_scene_s, kind.on_scene_s), Source.ON_SCENE, rows),
+        "wait_s": np.full(len(rows), wait),
+    }
+
+
+def _transports(
+    city: City, kind: CallType, rows: Ints, luck: Luck, sites: Sites, to_hospitals: Ways
+) -> tuple[Ints, Floats]:
+    """Where each transport clears, and its drive. With no hospital in reach, it stays put."""
+    scene = sites.of_call[rows]
+    if not city.hospitals:
+        return scene, np.zeros(len(rows))
+    distinct, of_row = np.unique(scene, return_inverse=True)
+    places = sites.places[distinct]
+    hospital: Ints = np.zeros(len(distinct), np.int64)
+    drive_s: Floats = np.full(len(distinct), np.inf)
+    for candidate in range(len(city.hospitals)):
+        candidate_s = times_to_bases_s(to_hospitals, places, candidate)
+        hospital[candidate_s < drive_s] = candidate
+        drive_s = np.minimum(drive_s, candidate_s)
+    hospital, drive_s = hospital[of_row], drive_s[of_row]
+    if kind.destinations:
+        shares = np.cumsum([kind.destinations.get(each.name, 0) for each in city.hospitals])
+        draws = luck.shares(Source.DESTINATION, rows) * shares[-1]
+        chosen = np.searchsorted(shares, draws, side="right")
+        chosen_s = times_to_bases_s(to_hospitals, sites.places[scene], chosen)
+        hospital = np.where(np.isfinite(chosen_s), chosen, hospital)
+        drive_s = np.where(np.isfinite(chosen_s), chosen_s, drive_s)
+    reached = np.isfinite(drive_s)
+    return np.where(reached, sites.of_hospital[hospital], scene), np.where(reached, drive_s, 0.0)

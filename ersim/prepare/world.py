@@ -1,0 +1,120 @@
+"""Putting the engine's inputs together."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from ersim.arrays import Floats, Ints
+from ersim.engine.layout import EngineRules, World
+from ersim.engine.scoring import RewardWeights
+from ersim.model.city import City
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.cards import card_ranks
+from ersim.prepare.edits import apply_edits
+from ersim.prepare.fleet import build_fleet, spells_off_s
+from ersim.prepare.tables import Tables
+from ersim.prepare.workload import Workload, build_workload
+from ersim.progress import Monitor
+
+DEFAULT_SEED = 0
+_NO_LIMIT_S = 1e12
+_MANY_SHIFT_PATTERNS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A scenario ready to run. Arrays by call are in the log's order."""
+
+    city: City
+    """With the scenario's edits applied."""
+    scenario: Scenario
+    seed: int
+    world: World
+    tables: Tables
+    workload: Workload
+    off_duty_s: list[Floats]
+
+    @cached_property
+    def district_of_call(self) -> Ints:
+        return self.tables.district_of_site[self.tables.sites.of_call]
+
+    @cached_property
+    def goal_s(self) -> Floats:
+        """The call type's goal or the district's, whichever is tighter, else the city's."""
+        settings = self.city.settings
+        by_type = np.array([kind.goal_s for kind in settings.call_types.values()], float)
+        goal_s = by_type[self.workload.type_of_call]
+        by_district = np.array([*(each.goal_s for each in self.city.districts), None], float)
+        if not np.isnan(by_district).all():
+            goal_s = np.fmin(goal_s, by_district[self.district_of_call])
+        return np.where(np.isnan(goal_s), settings.rules.goal_s, goal_s)
+
+    @property
+    def weights(self) -> RewardWeights:
+        reward = self.city.settings.reward
+        return RewardWeights(
+            reward.first_response_weight / 60,
+            reward.full_response_weight / 60,
+            reward.time_bonus,
+            reward.short_penalty,
+        )
+
+
+def prepare(
+    city: City,
+    scenario: Scenario = TODAY,
+    *,
+    seed: int = DEFAULT_SEED,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+) -> Prepared:
+    """Pass the same `cache` each time, and only what a scenario changes is worked out again."""
+    cache = cache or Cache()
+    city = apply_edits(city, scenario, cache, monitor)
+    tables, settings = Tables(city, cache, monitor), city.settings
+    rules, sites = settings.rules, tables.sites
+    workload = cache.get(
+        "workload",
+        (tables.network, sites, city.timezone, settings.model_dump_json(), seed),
+        lambda: build_workload(city, seed, sites, tables.to_hospitals()),
+    )
+    off_duty_s = [
+        cache.get(
+            "off duty",
+            (*city.calls.received_s[[0, -1]], city.timezone, unit.hours, unit.out_of_service),
+            partial(spells_off_s, city, unit),
+            keep=_MANY_SHIFT_PATTERNS,
+        )
+        for unit in city.units
+    ]
+    on_clearing = rules.free_again == "on-clearing"
+    waits = rules.wait_after_clearing_s or any(
+        kind.wait_after_clearing_s for kind in settings.call_types.values()
+    )
+    if rules.dispatch == "running-order":
+        card_of_site, ranks = tables.district_of_site + 1, card_ranks(tables)
+    else:
+        card_of_site = np.zeros(len(sites.places), np.int32)
+        ranks = np.zeros((1, len(city.stations)), np.int32)
+    world = World(
+        rules=EngineRules(
+            queue=rules.no_unit_free == "queue",
+            free_on_clearing=on_clearing,
+            mutual_aid_s=rules.mutual_aid_s,
+            max_travel_s=_NO_LIMIT_S if rules.max_travel_s is None else rules.max_travel_s,
+            start_up_s=settings.travel.start_up_s,
+            priority_count=workload.priority_count,
+            most_needs=max(len(kind.needs) for kind in settings.call_types.values()),
+        ),
+        calls=workload.calls,
+        needs=workload.needs,
+        fleet=build_fleet(city, workload.vehicles, off_duty_s),
+        sites=sites.places,
+        response_s=tables.response_s,
+        card_of_site=card_of_site,
+        card_rank=ranks,
+        ways=tables.to_stations(from_anywhere=bool(on_clearing or waits)),
+    )
+    return Prepared(city, scenario, seed, world, tables, workload, off_duty_s)
