@@ -1,0 +1,94 @@
+"""Turning a text file, however it was saved, into UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import charset_normalizer
+
+from ersim.errors import InputError
+from ersim.importing.archives import first_bytes
+
+_BLOCK_BYTES = 1 << 22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WESTERN = "cp1252"
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+
+
+@dataclass(frozen=True)
+class Encoding:
+    name: str
+    guessed: bool = False
+    """True for a code page, which no file marks."""
+
+
+def find_encoding(path: Path, stated: str | None) -> Encoding:
+    """A file's own mark or valid UTF-8 wins over `stated`, which may be last month's choice."""
+    start = first_bytes(path)
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return Encoding(name)
+    if start.count(0) > len(start) / 4:
+        return Encoding("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be")
+    if stated:
+        try:
+            b"a".decode(stated, "ignore")
+        except LookupError:
+            raise InputError(
+                f"'{stated}' is not an encoding. Give --encoding a name such as utf-8 or cp1252."
+            ) from None
+    if (sample := _first_block_not_utf8(path)) is None:
+        return Encoding("utf-8")
+    return Encoding(stated) if stated else Encoding(_code_page(sample), guessed=True)
+
+
+def utf8_blocks(path: Path, encoding: Encoding) -> Iterator[bytes]:
+    # The Western code page has five unused bytes, which real exports hold now and then.
+    errors = "replace" if encoding.guessed or encoding.name == _WESTERN else "strict"
+    decoder = codecs.getincrementaldecoder(encoding.name)(errors)
+    try:
+        for block in _blocks(path):
+            yield decoder.decode(block).replace("\ufeff", "").encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeError as error:
+        raise InputError(
+            f"{path.name} is not text in {encoding.name}. Name its encoding with --encoding, or "
+            "save it as UTF-8."
+        ) from error
+
+
+def read_text(path: Path, stated: str | None = None) -> str:
+    return b"".join(utf8_blocks(path, find_encoding(path, stated))).decode()
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(_BLOCK_BYTES):
+            yield block
+
+
+def _first_block_not_utf8(path: Path) -> bytes | None:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    for block in _blocks(path):
+        try:
+            if not block.isascii() or decoder.getstate()[0]:
+                decoder.decode(block)
+        except UnicodeDecodeError:
+            return block
+    return b"\xe9" if decoder.getstate()[0] else None
+
+
+def _code_page(sample: bytes) -> str:
+    """Western, unless the bytes beyond ASCII come in runs, as the words of other scripts do."""
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if sum(map(len, runs)) < 2.5 * len(runs):
+        return _WESTERN
+    best = charset_normalizer.from_bytes(b" ".join(runs[:5000]), cp_isolation=_OTHER_SCRIPTS).best()
+    return best.encoding if best else _WESTERN

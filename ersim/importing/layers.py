@@ -1,0 +1,184 @@
+"""Reading GIS files. Each is known by its content, and none may make GDAL fetch or run anything."""
+
+import json
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+from shapely.errors import ShapelyError
+
+from ersim.errors import AmbiguousInputError, InputError
+from ersim.importing import limits
+from ersim.importing.archives import first_bytes, inner_layer, is_geodatabase, unpacked
+from ersim.importing.crs import in_degrees
+from ersim.importing.encodings import read_text
+from ersim.importing.options import ImportOptions
+from ersim.wording import did_you_mean, listing
+
+Shape = Literal["Point", "LineString", "Polygon"]
+Format = Literal["Shapefile", "GeoPackage", "geodatabase", "KML", "GeoJSON", "ESRIJSON"]
+
+_UNREADABLE = (DataSourceError, DataLayerError, ShapelyError, ValueError, IndexError)
+_POINTS_ELSEWHERE = re.compile(rb"<OGRVRT|<OGRWFS|WFS_Capabilities|gdal_streamed_alg", re.I)
+
+
+def layer_format(path: Path) -> Format | None:
+    """The GIS format of an unpacked file, or None if it is not one that is read."""
+    if is_geodatabase(path):
+        return "geodatabase"
+    start = first_bytes(path, 1 << 16)
+    if _POINTS_ELSEWHERE.search(start):
+        return None
+    if start.startswith(b"\x00\x00\x27\x0a"):
+        return "Shapefile"
+    if start.startswith(b"SQLite format 3"):
+        return "GeoPackage" if start[68:70] == b"GP" or path.suffix.lower() == ".gpkg" else None
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if text.startswith(b"<") and re.search(rb"<(\w+:)?kml\b", text):
+        return "KML"
+    if text.startswith(b"{"):
+        if re.search(rb'"type"\s*:\s*"Feature(Collection)?"', text):
+            return "GeoJSON"
+        if re.search(rb'"esri(Geometry|FieldType)|"attributes"\s*:\s*\{', text):
+            return "ESRIJSON"
+        if re.search(rb'"features"\s*:\s*\[', text):
+            return "GeoJSON"
+    return None
+
+
+def read_layer(
+    path: Path, options: ImportOptions, *, shape: Shape | None = None, rows: int | None = None
+) -> gpd.GeoDataFrame:
+    """The layer in `options`, else the only one, else the only one of `shape`; or its first `rows`.
+
+    Its `crs` is None where the file states none: see `crs.source_crs`. Its `attrs` hold `layer`
+    and `layers`, the names of this one and of all. Times are text; a broken geometry is None.
+    """
+    with unpacked(path, options) as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # GDAL's remarks on files that it reads all the same
+        if (form := layer_format(file)) is None:
+            raise InputError(
+                f"{file.name} is not a map layer that can be read. Save it as GeoPackage, "
+                "Shapefile, GeoJSON or KML."
+            )
+        try:
+            with _safe_source(file, form, options) as source:
+                layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(source)}
+                layer = _choose_layer(file, source, layers, inner_layer(file, options), shape)
+                frame = _read(file.name, source, layer, form, options, rows)
+        except _UNREADABLE as error:
+            cause = str(error).split(";")[0].replace(str(file.parent), "")
+            raise InputError(
+                f"Cannot read {file.name} as {form}: it is damaged or cut short ({cause:.160}). "
+                "Export it again."
+            ) from error
+    frame.attrs = {"layer": layer if len(layers) > 1 else None, "layers": tuple(layers)}
+    return frame
+
+
+@contextmanager
+def _safe_source(file: Path, form: Format, options: ImportOptions) -> Iterator[str]:
+    if form == "Shapefile":
+        beside = {each.name.lower() for each in file.parent.iterdir()}
+        for ending in (".shx", ".dbf"):
+            if (file.stem + ending).lower() not in beside:
+                raise InputError(
+                    f"{file.name} is only part of a Shapefile. Put {file.stem}{ending} beside it."
+                )
+    if form in ("Shapefile", "GeoPackage", "geodatabase"):
+        yield str(file.resolve())
+        return
+    limits.check_document_size(file.name, file.stat().st_size)
+    text = read_text(file, options.encoding).lstrip()
+    with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as folder:
+        if form == "KML":
+            copy = Path(folder) / "layer.kml"
+            copy.write_bytes(re.sub(r"^<\?xml[^>]*>", "", text).encode())
+            yield str(copy)
+        else:
+            _refuse_linked_crs(file.name, text)
+            copy = Path(folder) / "layer.json"
+            copy.write_bytes(text.encode())
+            yield f"{form}:{copy}"
+
+
+def _refuse_linked_crs(name: str, text: str) -> None:
+    text = re.sub(r"\\u00([4-7][0-9a-fA-F])", lambda escape: chr(int(escape[1], 16)), text)
+    for found in re.finditer(r"""(?i)["']crs["']\s*:\s*(?=\{)""", text):
+        kind = "link"
+        with suppress(ValueError):
+            crs = json.JSONDecoder().raw_decode(text, found.end())[0]
+            kind = " ".join(str(value) for key, value in crs.items() if key.lower() == "type")
+        if re.search("(?i)link|url", kind):
+            raise InputError(
+                f"{name} gives its coordinate system as a link, which is never followed. Export "
+                "it in degrees (WGS 84), or as a GeoPackage."
+            )
+
+
+def _choose_layer(
+    file: Path, source: str, layers: dict[str, str], wanted: str | None, shape: Shape | None
+) -> str:
+    if not layers:
+        raise InputError(f"{file.name} holds no layer. Export it again.")
+    for name in layers:
+        if wanted and name.casefold() == wanted.casefold():
+            return name
+    if wanted and wanted.casefold() != file.stem.casefold():
+        raise InputError(f"{file.name} has no layer '{wanted}'. {did_you_mean(wanted, layers)}")
+    if len(layers) == 1:
+        return next(iter(layers))
+    kinds = {name: _kind(source, name, kind) for name, kind in layers.items()}
+    mapped = [name for name in layers if kinds[name] != "None"]
+    fitting = [name for name in mapped if (shape or "") in kinds[name]] or mapped or list(layers)
+    if len(fitting) > 1:
+        raise AmbiguousInputError(
+            f"{file.name} has the layers {listing(fitting)}. Choose one with --layer.",
+            option="layer",
+            choices=fitting,
+        )
+    return fitting[0]
+
+
+def _kind(source: str, layer: str, declared: str) -> str:
+    if not declared.startswith("Unknown"):
+        return declared
+    first = pyogrio.read_dataframe(source, layer=layer, columns=[], max_features=20)
+    return " ".join(first.geom_type.dropna()) or "None"
+
+
+def _read(
+    name: str, source: str, layer: str, form: Format, options: ImportOptions, rows: int | None
+) -> gpd.GeoDataFrame:
+    is_json = form in ("GeoJSON", "ESRIJSON")
+    if not is_json:
+        limits.check_rows(name, pyogrio.read_info(source, layer=layer)["features"])
+    frame = pyogrio.read_dataframe(
+        source,
+        layer=layer,
+        max_features=rows,
+        force_2d=True,
+        on_invalid="ignore",
+        datetime_as_string=True,
+        encoding=options.encoding if form == "Shapefile" else None,
+        **({"DATE_AS_STRING": "YES"} if form == "GeoJSON" else {}),
+    )
+    limits.check_rows(name, len(frame))
+    if not isinstance(frame, gpd.GeoDataFrame):
+        return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries([None] * len(frame)))
+    crs = frame.crs
+    if crs is not None and crs.is_geographic and frame.geometry.notna().any():
+        # GDAL calls every GeoJSON without a `crs` degrees, whatever its numbers are.
+        usual = np.nan_to_num(np.nanmedian(frame.bounds, axis=0))
+        crs = crs if in_degrees(usual / 2) else None
+    if crs is None or not (crs.is_geographic or crs.is_projected) or "ndefined" in crs.name:
+        return frame.set_crs(None, allow_override=True)
+    return frame

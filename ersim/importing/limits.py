@@ -1,0 +1,47 @@
+"""The largest inputs that are accepted, so that a file too big to import is refused at once."""
+
+from ersim.errors import InputError
+
+_GB = 10**9
+
+MOST_ROWS = 5_000_000
+MOST_FILE_BYTES = 2 * _GB
+MOST_UNPACKED_BYTES = 2 * _GB
+MOST_MEMBERS = 10_000
+# JSON, KML and workbooks are held whole in memory, at several times their size.
+MOST_DOCUMENT_BYTES = _GB // 2
+
+_REMEDY = "Export a shorter period, a smaller area or fewer columns."
+
+
+def check_rows(name: str, rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows. {_REMEDY}")
+
+
+def check_file_size(name: str, size_bytes: int) -> None:
+    if size_bytes > MOST_FILE_BYTES:
+        raise InputError(f"{name} is over the limit of {_gb(MOST_FILE_BYTES)} a file. {_REMEDY}")
+
+
+def check_document_size(name: str, size_bytes: int) -> None:
+    if size_bytes > MOST_DOCUMENT_BYTES:
+        raise InputError(
+            f"{name} holds more than the limit of {_gb(MOST_DOCUMENT_BYTES)} for its format. "
+            "Save it as CSV or GeoPackage."
+        )
+
+
+def check_unpacked_size(name: str, size_bytes: int, *, members: int = 1) -> None:
+    if size_bytes > MOST_UNPACKED_BYTES:
+        raise InputError(
+            f"{name} unpacks to more than the limit of {_gb(MOST_UNPACKED_BYTES)}. {_REMEDY}"
+        )
+    if members > MOST_MEMBERS:
+        raise InputError(
+            f"{name} holds more than the limit of {MOST_MEMBERS:,} files. Pack only the data."
+        )
+
+
+def _gb(size_bytes: int) -> str:
+    return f"{size_bytes / _GB:g} GB"
