@@ -1,0 +1,170 @@
+"""Reading a road file of any format into roads that can be routed on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from ersim.arrays import Ints, Records
+from ersim.errors import InputError
+from ersim.importing.archives import unpacked
+from ersim.importing.crs import source_crs
+from ersim.importing.options import ImportOptions
+from ersim.importing.roads import directions, lines
+from ersim.importing.roads.centerlines import read_centerlines
+from ersim.importing.roads.classes import NOT_A_ROAD
+from ersim.importing.roads.fields import Fields, find_roles
+from ersim.importing.roads.junctions import Grades, join_lines
+from ersim.importing.roads.source import Source
+from ersim.importing.roads.strands import Strands
+from ersim.importing.roads.streets import Streets
+from ersim.model.city import Note
+from ersim.model.roads import Roads
+from ersim.progress import Monitor
+from ersim.travel.graph import RoadGraph
+from ersim.wording import count, percent
+
+OSM_CREDIT = "© OpenStreetMap contributors"
+_CUT_OFF_WARNING_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class RoadImport:
+    roads: Roads
+    crs: str
+    rows: int
+    """The features, ways or edges in the file."""
+    rejected: dict[str, int]
+    """The rows that gave no road, by reason."""
+    notes: tuple[Note, ...]
+    options: ImportOptions
+    """With all that was recognised filled in."""
+    columns: tuple[str, ...]
+
+    @property
+    def accepted(self) -> int:
+        return self.rows - sum(self.rejected.values())
+
+
+def read_roads(
+    path: Path, options: ImportOptions, *, crs: str | None = None, monitor: Monitor | None = None
+) -> RoadImport:
+    """The roads in `crs`, which must be in metres, or else in a CRS that suits them."""
+    monitor = monitor or Monitor()
+    monitor.step("Reading roads")
+    with unpacked(path, options) as file:
+        source = _read_source(file, options, monitor)
+    monitor.step("Reading roads")
+    frame = source.frame
+    parts, row = lines.single_lines(frame.geometry.to_numpy())
+    if not len(parts):
+        raise InputError(
+            f"{path.name} holds no lines, so it is not a layer of roads. Choose the street "
+            "centerlines, with --layer if the file has several layers."
+        )
+    file_crs = source_crs(frame.crs, lines.usual_bounds(parts), options.crs, name=path.name)
+    strands, crs = lines.in_metres(parts, file_crs, crs, file=path.name)
+    if not len(sound := lines.sound(strands)):
+        raise InputError(
+            f"The lines of {path.name} are too short or too long to be roads. Check its "
+            "coordinate system (--crs)."
+        )
+    strands, row = strands.only(sound), row[sound]
+    fields = Fields(frame.drop(columns=frame.geometry.name).iloc[row].reset_index(drop=True))
+    streets = Streets(path.name, fields, find_roles(fields, options.columns, file=path.name))
+    for warning in source.warnings:
+        streets.warn(warning)
+
+    dead_end = (strands.degree[strands.node] == 1).reshape(-1, 2).any(axis=1)
+    road_class = streets.road_classes(length_m=strands.length_m, dead_end=dead_end)
+    way = streets.directions()
+    driven = (road_class != NOT_A_ROAD) & (way != directions.CLOSED)
+    if not driven.any():
+        raise InputError(
+            f"{path.name} holds only footways, rail or other lines that cannot be driven. If "
+            "its class field was misread, name another with --column roads.class=NAME."
+        )
+    speed_kph, speed_unit = streets.speeds_kph(
+        options.speed_unit, lon_lat=lines.centre_lon_lat(strands, crs), driven=driven
+    )
+    kept = np.flatnonzero(driven)
+    strands = strands.only(kept)
+    if not source.is_network:
+        strands = _joined(strands, streets, road_class, kept, monitor)
+    shapes, real = strands.geometries(), ~strands.is_speck
+    shapes, of = shapes[real], kept[strands.source[real]]
+    roads = Roads(
+        lines=np.where(way[of] == directions.BACKWARD, shapely.reverse(shapes), shapes),
+        name=streets["name"].to_numpy(object)[of],
+        road_class=road_class[of],
+        one_way=way[of] != directions.BOTH,
+        speed_kph=speed_kph[of],
+        tunnel=streets.tunnels()[of],
+        credit=OSM_CREDIT if streets.from_osm or any(fields.called("osmid")) else "",
+    )
+    _note_what_is_cut_off(roads, streets)
+    with_line = _rows(row)
+    rejected = source.rejected | {
+        "no usable line": len(frame) - with_line,
+        "not for motor vehicles": with_line - _rows(row[driven]),
+    }
+    resolved = {"columns": streets.roles, "speed_unit": speed_unit}
+    return RoadImport(
+        roads,
+        crs,
+        rows=len(frame) + sum(source.rejected.values()),
+        rejected={reason: number for reason, number in rejected.items() if number},
+        notes=tuple(streets.notes),
+        options=options.model_copy(update=resolved | {"layer": options.layer or source.layer}),
+        columns=fields.names,
+    )
+
+
+def _read_source(file: Path, options: ImportOptions, monitor: Monitor) -> Source:
+    return read_centerlines(file, options)
+
+
+def _joined(
+    strands: Strands, streets: Streets, road_class: Records, kept: Ints, monitor: Monitor
+) -> Strands:
+    if (end_levels := streets.end_levels()) is not None:
+        strands = lines.with_levels(strands, end_levels[kept])
+    road_class = road_class[kept]
+    grades = Grades(streets.levels()[kept], road_class == "freeway", road_class == "ramp")
+    joined = join_lines(strands, grades, monitor)
+    if joined.junctions_made or joined.gaps_closed:
+        streets.assume(
+            f"Lines were joined at {count(joined.junctions_made, 'junction')} where they were "
+            f"not split, and across {count(joined.gaps_closed, 'small gap')}."
+        )
+    if joined.crossings_kept_apart:
+        why = (
+            "the layer marks its other junctions"
+            if joined.was_split
+            else "one road is a freeway or a ramp, or is on another level"
+        )
+        streets.assume(
+            f"At {count(joined.crossings_kept_apart, 'crossing')} one road was taken to pass "
+            f"over the other, because {why}."
+        )
+    return joined.strands
+
+
+def _note_what_is_cut_off(roads: Roads, streets: Streets) -> None:
+    graph = RoadGraph(roads)
+    try:
+        cut_off = ~graph.on_main_network
+    except InputError as error:
+        streets.warn(str(error))
+        return
+    share = graph.length_m[cut_off].sum() / graph.length_m.sum()
+    if cut_off.any():
+        (streets.warn if share > _CUT_OFF_WARNING_SHARE else streets.assume)(
+            f"{percent(share)} of the road length ({count(cut_off.sum(), 'segment')}) is cut off "
+            "from the main network: islands, and one-way roads with no way in or out."
+        )
+
+
+def _rows(row: Ints) -> int:
+    return len(np.unique(row))

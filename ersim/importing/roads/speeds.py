@@ -1,0 +1,68 @@
+"""Reading a speed field."""
+
+import re
+import statistics
+from importlib.resources import files
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import tzfpy
+
+from ersim.arrays import Floats
+from ersim.wording import METRES_PER_MILE
+
+SpeedUnit = Literal["kph", "mph"]
+
+_KPH_PER = {"kph": 1.0, "mph": METRES_PER_MILE / 1000}
+_SANE_KPH = (4.0, 145.0)
+_NUMBER = re.compile(r"(?<![\d.])(-?\d{1,4}(?:[.,]\d(?!\d)|\.\d+)?)\s*(mph|mi|k)?")
+_ZONE_KPH = {"living": 15.0, "walk": 7.0, "urban": 50.0, "rural": 80.0}
+_MPH_COUNTRIES = {"US", "GB", "PR", "GU", "VI", "AS", "MP", "IM", "JE", "GG", "BS", "KY", "BZ"}
+
+
+def speed_kph(text: str, unit: SpeedUnit) -> float:
+    """NaN where there is no sane speed. Several speeds count as equal stretches of the road."""
+    text = re.sub(r"(?<=\d)\s*-\s*(?=\d)|@.*", ";", text.casefold())
+    found = _NUMBER.findall(text)
+    last_unit = found[-1][1] if found else ""
+    speeds = [
+        float(number.replace(",", ".")) * _KPH_PER[_unit_named(named or last_unit) or unit]
+        for number, named in found
+    ] or [kph for zone, kph in _ZONE_KPH.items() if zone in text]
+    sane = [kph for kph in speeds if _SANE_KPH[0] <= kph <= _SANE_KPH[1]]
+    return statistics.harmonic_mean(sane) if sane else np.nan
+
+
+def read_speeds(values: pd.Series, unit: SpeedUnit) -> Floats:
+    return np.array(values.map({text: speed_kph(text, unit) for text in values.unique()}), float)
+
+
+def likely_unit(
+    column: str, values: pd.Series, *, lon_lat: tuple[float, float], from_osm: bool
+) -> tuple[SpeedUnit, str]:
+    """The unit of numbers that state none, and the reason for thinking so if it is a guess."""
+    name = re.sub(r"[\W_]", "", column.casefold())
+    if "mph" in name and "kmph" not in name:
+        return "mph", ""
+    bare = pd.to_numeric(values, errors="coerce")
+    bare = bare[bare > 0]
+    if re.search("kph|kmh|kmph", name) or bare.empty or (from_osm and name == "maxspeed"):
+        return "kph", ""
+    if _country(*lon_lat) not in _MPH_COUNTRIES:
+        return "kph", "as signs in this country are"
+    if (bare % 5 == 0).mean() >= 0.8 and bare.quantile(0.98) <= 85:
+        return "mph", "as signs in this country are"
+    if bare.median() < 35 and bare.quantile(0.98) <= 75:
+        return "mph", "because they are too low for km/h"
+    return "kph", "because they do not look like speed limits in mph"
+
+
+def _unit_named(letters: str) -> SpeedUnit | None:
+    return None if not letters else "kph" if letters == "k" else "mph"
+
+
+def _country(lon: float, lat: float) -> str:
+    zone = tzfpy.get_tz(lon, lat)
+    lines = files("tzdata").joinpath("zoneinfo/zone.tab").read_text("utf-8").splitlines()
+    return next((line[:2] for line in lines if line.split("\t")[2:3] == [zone]), "")

@@ -1,0 +1,170 @@
+"""From a layer's fields to what routing needs: one rule for every format."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ersim.arrays import Bools, Floats, Ints, Records
+from ersim.errors import InputError
+from ersim.importing.roads import classes, directions, speeds
+from ersim.importing.roads.class_codes import federal_classes, judge_codes
+from ersim.importing.roads.fields import Fields
+from ersim.model.city import Note
+from ersim.wording import count, listing, natural_key
+
+_NO = ("", "no", "n", "false", "f", "0", "none", "building_passage")
+_OPEN_TO_EMERGENCIES = ("yes", "designated", "destination", "official")
+
+
+@dataclass
+class Streets:
+    """Reads one property at a time for every row, and notes each guess that it makes."""
+
+    file: str
+    fields: Fields
+    roles: dict[str, str]
+    notes: list[Note] = field(default_factory=list)
+
+    def __getitem__(self, role: str) -> pd.Series:
+        return self.fields[self.roles[role]]
+
+    @property
+    def from_osm(self) -> bool:
+        tags = self["class"].str.fullmatch(
+            r"residential|unclassified|living_street|service|\w+_link"
+            r"|motorway|trunk|primary|secondary|tertiary"
+        )
+        return self.roles["class"].lower() in ("highway", "fclass") and bool(tags.any())
+
+    def assume(self, text: str) -> None:
+        self.notes.append(Note(kind="assumed", topic="roads", text=text))
+
+    def warn(self, text: str) -> None:
+        self.notes.append(Note(kind="warning", topic="roads", text=text))
+
+    def road_classes(self, *, length_m: Floats, dead_end: Bools) -> Records:
+        """A class for each row, or `NOT_A_ROAD`."""
+        column, values = self.roles["class"], self["class"]
+        named = classes.classes_of_names(self["name"])
+        if not column:
+            found = named.replace(classes.UNKNOWN, "local")
+            self.assume(
+                "The roads have no class field, so all are local streets unless named as a "
+                "freeway or a ramp. Name such a field with --column roads.class=NAME."
+            )
+        elif classes.share_understood(values) >= 0.5 or self.from_osm:
+            found = self._classes_from_words(values)
+        else:
+            federal = federal_classes(column, values)
+            meaning = federal or judge_codes(
+                values, length_m=length_m, dead_end=dead_end, named_class=named
+            )
+            found = values.map(meaning)
+            how = "as US functional classes" if federal else "by the roads' names and layout"
+            self.assume(f"The codes in '{column}' were read {how}: {_legend(meaning)}.")
+        found = np.array(found, object)
+        if not self.from_osm:
+            found[(named == "ramp") & (found != classes.NOT_A_ROAD)] = "ramp"
+            found[named == classes.NOT_A_ROAD] = classes.NOT_A_ROAD
+            for name in self.fields.descriptions():
+                found[classes.says_undrivable(self.fields[name])] = classes.NOT_A_ROAD
+        for_emergencies = self.fields.tag("emergency").isin(_OPEN_TO_EMERGENCIES)
+        for_emergencies |= self.fields.tag("service") == "emergency_access"
+        unbuilt = values.str.contains("construction|proposed|steps", case=False)
+        found[(found == classes.NOT_A_ROAD) & for_emergencies & ~unbuilt] = "service"
+        found[self.fields.tag("area") == "yes"] = classes.NOT_A_ROAD
+        return found
+
+    def directions(self) -> Ints:
+        column, values = self.roles["one_way"], self["one_way"]
+        ways, reading = directions.read_directions(values)
+        if (unknown := ways == directions.UNKNOWN).any():
+            strange = listing(f"'{value:.20}'" for value in sorted(values[unknown].unique()))
+            if unknown.mean() > 0.5:
+                raise InputError(
+                    f"{self.file}: the one-way field '{column}' holds {strange}, which are not "
+                    "directions along the line. Name another field with --column "
+                    "roads.one_way=NAME, or none with --column roads.one_way=."
+                )
+            self.warn(
+                f"'{column}' holds {strange} for {count(unknown.sum(), 'road')}. That is not a "
+                "known direction, so they are two-way."
+            )
+            ways[unknown] = directions.BOTH
+        implied = self.fields.tag("junction").isin(["roundabout", "circular"])
+        implied |= self["class"].str.lower().isin(["motorway", "roundabout"]) & (
+            self.from_osm or bool(column)
+        )
+        ways[implied & (values == "")] = directions.FORWARD
+        if not column and not self.from_osm:
+            self.assume(
+                "The roads have no one-way field, so all streets are two-way. Name such a field "
+                "with --column roads.one_way=NAME."
+            )
+        elif not self.from_osm:
+            self.assume(f"In '{column}', {reading}.")
+        return ways
+
+    def speeds_kph(
+        self, unit: speeds.SpeedUnit | None, *, lon_lat: tuple[float, float], driven: Bools
+    ) -> tuple[Floats, speeds.SpeedUnit | None]:
+        """The speeds, and the unit in which plain numbers were read."""
+        column, values = self.roles["speed"], self["speed"]
+        if not column:
+            self.assume("The roads have no speed field, so each has the speed of its class.")
+            return np.full(len(values), np.nan), unit
+        if unit is None:
+            unit, why = speeds.likely_unit(column, values, lon_lat=lon_lat, from_osm=self.from_osm)
+            if why:
+                other = "kph" if unit == "mph" else "mph"
+                self.assume(
+                    f"The speeds in '{column}' were taken to be in {unit.replace('kph', 'km/h')}, "
+                    f"{why}. If they are not, use --speed-unit {other}."
+                )
+        kph = speeds.read_speeds(values, unit)
+        if missing := np.isnan(kph[driven]).sum():
+            self.assume(
+                f"'{column}' gives no usable speed for {missing:,} of "
+                f"{count(driven.sum(), 'road')}, which have the speed of their class."
+            )
+        return kph, unit
+
+    def tunnels(self) -> Bools:
+        named = self["name"].str.contains(r"\b(?:tunnel|tunl)$", case=False) & (not self.from_osm)
+        return np.array(self._flag("tunnel") | named, bool)
+
+    def levels(self) -> Floats:
+        stated = np.array(pd.to_numeric(self["level"], errors="coerce").fillna(0), float)
+        implied = self._flag("bridge").to_numpy(float) - self.tunnels()
+        return np.where(stated == 0, implied, stated)
+
+    def end_levels(self) -> Floats | None:
+        """For each row the level of its start and of its end, if the layer has such fields."""
+        if not (self.roles["from_level"] and self.roles["to_level"]):
+            return None
+        text = pd.concat([self["from_level"], self["to_level"]], ignore_index=True)
+        levels = pd.to_numeric(text, errors="coerce")
+        if levels.isna().all():  # levels as letters
+            levels = text.mask(text == "").rank(method="dense")
+        return np.array(levels, float).reshape(2, -1).T
+
+    def _flag(self, role: str) -> pd.Series:
+        described = self["class"].str.contains(rf"\b{role}\b", case=False)
+        return ~self[role].str.lower().isin(_NO) | described
+
+    def _classes_from_words(self, values: pd.Series) -> pd.Series:
+        found = classes.classes_of_words(values)
+        if self.from_osm:
+            return found.replace(classes.UNKNOWN, classes.NOT_A_ROAD)
+        found = found.replace(classes.UNKNOWN, "local")
+        legend = _legend(dict(zip(values, found, strict=True)))
+        self.assume(f"The classes in '{self.roles['class']}' were read as follows: {legend}.")
+        return found
+
+
+def _legend(meaning: dict[str, str]) -> str:
+    codes: dict[str, list[str]] = {}
+    for code in sorted(meaning, key=natural_key):
+        codes.setdefault(meaning[code], []).append(f"'{code:.30}'" if code else "empty")
+    return "; ".join(f"{listing(each)} as {name}" for name, each in codes.items())
