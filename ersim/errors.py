@@ -23,6 +23,10 @@ class AmbiguousInputError(InputError):
         self.choices = tuple(choices)
 
 
+class NoRoomError(InputError):
+    """A closed station's units have nowhere to go."""
+
+
 class ProjectFileError(ErsimError):
     """A project file is missing, damaged or from a newer release."""
 

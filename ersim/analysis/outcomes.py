@@ -24,6 +24,8 @@ class Outcomes:
     """A `RUN` for each of `prepared.world.needs`."""
     busy_s: Floats
     """By unit."""
+    finished_s: float
+    """When the last unit was free again."""
     reward: float
     """The mean over calls."""
 
@@ -72,5 +74,7 @@ def run(prepared: Prepared, monitor: Monitor | None = None) -> Outcomes:
 def outcomes_of(finished: Simulation, prepared: Prepared) -> Outcomes:
     calls = np.empty(len(prepared.world.calls), OUTCOME)
     total = score(prepared.world.calls, finished.runs, prepared.goal_s, prepared.weights, calls)
-    busy_s = finished.state.units["busy_s"]
-    return Outcomes(prepared, calls, finished.runs, busy_s, total / len(calls))
+    units = finished.state.units
+    free_s = units["clear_s" if prepared.world.rules.free_on_clearing else "home_s"]
+    finished_s = float(free_s.max(initial=-np.inf))
+    return Outcomes(prepared, calls, finished.runs, units["busy_s"], finished_s, total / len(calls))

@@ -17,6 +17,7 @@ OUTCOME = np.dtype(
         ("first_unit", "i4"),
         ("short", "?"),
         ("late", "?"),
+        ("full_late", "?"),
     ],
     align=True,
 )
@@ -54,9 +55,9 @@ def score(
         outcome.full_response_s = full_s - call.received_s
         outcome.first_unit = first_unit
         outcome.short = from_outside > 0
-        outcome.late = (from_outside == call.need_count) | (
-            outcome.first_response_s > goal_s[call.log_row] + _ROUNDING_S
-        )
+        unanswered, due_s = from_outside == call.need_count, goal_s[call.log_row] + _ROUNDING_S
+        outcome.late = unanswered | (outcome.first_response_s > due_s)
+        outcome.full_late = unanswered | (outcome.full_response_s > due_s)
         outcome.reward = (
             weights.time_bonus * (1 - outcome.late)
             - weights.first_response_per_s * outcome.first_response_s

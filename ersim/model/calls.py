@@ -64,7 +64,8 @@ class Calls:
 
     @cached_property
     def received_s(self) -> Floats:
-        return np.asarray(self.table["received_s"], np.float64)
+        """To the millisecond, which is what a project file keeps."""
+        return np.round(np.asarray(self.table["received_s"], np.float64) * 1000) / 1000
 
     @cached_property
     def xy(self) -> Floats:
@@ -113,7 +114,7 @@ class Calls:
                     f'Add [call_types."{log_type}"] to the settings, or list it under log_types.'
                 )
             places.append(names.index(name))
-        return np.array(places, np.int32)[kind_of_call]
+        return np.take(np.array(places, np.int32), np.asarray(kind_of_call))
 
 
 def call_type_of(log_type: str, log_priority: str, settings: Settings) -> str | None:

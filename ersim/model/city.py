@@ -75,16 +75,15 @@ class Note(Record):
     text: str
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(Record):
     """Where the parts of a city came from, so that refitting keeps what the planner stated."""
 
     generated: bool = False
     """True for an invented city, which every window and report must label as such."""
-    stated_settings: Mapping[str, Any] = field(default_factory=dict)
+    stated_settings: dict[str, Any] = Field(default_factory=dict)
     roster: Literal["stated", "log", "default"] = "stated"
     districts: Literal["stated", "first-due", "grid"] = "stated"
-    import_choices: Mapping[str, Any] = field(default_factory=dict)
+    import_choices: dict[str, Any] = Field(default_factory=dict)
     """How each kind of file was read, as plain values, for reading the next export alike."""
     notes: tuple[Note, ...] = ()
 

@@ -5,6 +5,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from ersim.errors import InputError
 from ersim.model.base import Name, Record
 from ersim.wording import listing
 
@@ -27,6 +28,14 @@ class UnitsFate(Record):
         return f"its units move to {self.to or 'the nearest station with room'}"
 
 
+def fate_of_units(to: str | None = None, *, stand_down: bool = False) -> UnitsFate:
+    if to and stand_down:
+        raise InputError("The units cannot both move to a station and be stood down. Choose one.")
+    return UnitsFate(
+        action="move" if to else "stand-down" if stand_down else "nearest", to=to or None
+    )
+
+
 class CloseStation(Record):
     edit: Literal["close-station"] = "close-station"
     station: Name
@@ -42,6 +51,9 @@ Edit = CloseStation
 class Scenario(Record):
     name: Name
     edits: tuple[Edit, ...] = ()
+
+    def renamed(self, name: str) -> "Scenario":
+        return self.read({"name": name.strip(), "edits": self.edits}, source="The scenario")
 
     def closing(self, stations: Iterable[str], units: UnitsFate | None = None) -> "Scenario":
         """This scenario with some more stations closed."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ersim.errors import InputError
+from ersim.errors import InputError, NoRoomError
 from ersim.model.city import City, District, Unit
 from ersim.model.names import find_station
 from ersim.model.scenario import CloseStation, Scenario
@@ -76,7 +76,7 @@ def _rehome(closures: dict[str, CloseStation], tables: Tables) -> tuple[Unit, ..
             home = next((choice for choice in choices if room[choice] > 0), None)
             if home is None:
                 where = f"'{choices[0]}' has no" if closure.units.to else "no open station has"
-                raise InputError(
+                raise NoRoomError(
                     f"If '{name}' closes, {where} room for unit '{unit.name}'. "
                     "Raise a station's capacity, choose another, or stand the units down."
                 )

@@ -1,0 +1,183 @@
+"""Which station can close with the least harm?"""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from itertools import combinations
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator
+
+from ersim.analysis.cautions import cautions, slower_than_mutual_aid
+from ersim.analysis.comparison import Baseline, Difference, resampler_for
+from ersim.analysis.measures import MEASURES, Summary
+from ersim.analysis.outcomes import simulate
+from ersim.analysis.results import describe_changes
+from ersim.errors import InputError, NoRoomError
+from ersim.model.base import Record
+from ersim.model.city import City
+from ersim.model.names import find_station
+from ersim.model.scenario import TODAY, Scenario, UnitsFate
+from ersim.parallel import as_finished
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import DEFAULT_SEED
+from ersim.progress import Monitor
+from ersim.wording import did_you_mean, listing, natural_key
+
+_MOST_CLOSURES = 200_000
+_UPDATES = 100
+
+
+class ClosureQuestion(Record):
+    count: Annotated[int, Field(ge=1)] = 1
+    """How many stations close together."""
+    units: UnitsFate = UnitsFate()
+    rank_by: str = "reward"
+
+    @field_validator("rank_by")
+    @classmethod
+    def _is_a_measure(cls, key: str) -> str:
+        if key not in MEASURES:
+            raise ValueError(f"There is no measure '{key}'. {did_you_mean(key, MEASURES)}")
+        return key
+
+
+class Closure(Summary):
+    closed: tuple[str, ...]
+    changes: tuple[str, ...]
+    differences: dict[str, Difference]
+
+
+class ClosureStudy(Record):
+    question: ClosureQuestion
+    seed: int
+    baseline: Summary
+    closures: tuple[Closure, ...]
+    """Least harmful first."""
+    warnings: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def ranked_by(self, key: str) -> Self:
+        measure = MEASURES[key]
+        sign = -1 if measure.higher_is_better else 1
+
+        def harm(closure: Closure) -> tuple[Any, ...]:
+            names = [(natural_key(name), name) for name in closure.closed]
+            return sign * measure.of(closure), -closure.reward, names
+
+        question, closures = self.question.replace(rank_by=key), sorted(self.closures, key=harm)
+        return self.model_copy(update={"question": question, "closures": tuple(closures)})
+
+    def finding(self) -> str:
+        """The answer in a sentence or two."""
+        if not self.closures:
+            return "No closure was simulated."
+        best, mean = self.closures[0], "first_response_mean_s"
+        text = (
+            f"Closing {listing(best.closed)} does the least harm: mean first response changes by "
+            f"{best.differences[mean].show(MEASURES[mean])}."
+        )
+        key = self.question.rank_by
+        rivals = sum(_overlap(best.differences, other.differences, key) for other in self.closures)
+        if rivals > 1:
+            others = "one other closure" if rivals == 2 else f"{rivals - 1:,} other closures"
+            text += f" Its interval overlaps that of {others}, so the order is not certain."
+        return text
+
+
+def study_closures(
+    city: City,
+    question: ClosureQuestion | None = None,
+    start: Scenario = TODAY,
+    *,
+    seed: int = DEFAULT_SEED,
+    cache: Cache | None = None,
+    executor: Executor | None = None,
+    monitor: Monitor | None = None,
+) -> ClosureStudy:
+    """Simulate every closure on the same calls and luck. A cancel returns those done so far.
+
+    Progress carries the ranking so far as a `ClosureStudy`.
+    """
+    question, cache, monitor = question or ClosureQuestion(), cache or Cache(), monitor or Monitor()
+    before = simulate(city, start, seed=seed, cache=cache, monitor=monitor)
+    baseline = Baseline(before.calls, resampler_for(before.city, seed))
+    names = _candidates(before.city, question)
+    total = math.comb(len(names), question.count)
+    plan = before.city
+    if plan.settings.rules.dispatch == "nearest" and all(
+        district.goal_s is None for district in plan.districts
+    ):
+        plan = replace(plan, districts=())  # they affect nothing, so spare redrawing them
+
+    def close(stations: tuple[str, ...]) -> tuple[Closure | None, str]:
+        scenario = TODAY.closing(stations, question.units)
+        try:
+            after = simulate(plan, scenario, seed=seed, cache=cache, monitor=monitor.silent())
+        except NoRoomError as error:
+            return None, f"Not ranked. {error}"
+        comparison = baseline.compare(after.calls)
+        closure = Closure(
+            **dict(comparison.after),
+            closed=stations,
+            changes=tuple(describe_changes(plan, after.city)),
+            differences=comparison.differences,
+        )
+        return closure, slower_than_mutual_aid(after)
+
+    closures: list[Closure] = []
+    refusals: list[str] = []
+    slow: dict[tuple[str, ...], str] = {}
+    warnings = cautions(before)
+
+    def so_far() -> ClosureStudy:
+        more = sorted(refusals)
+        if slow and not slower_than_mutual_aid(before):
+            more.append(f"With {listing(min(slow))} closed: {slow[min(slow)]}")
+        if (done := len(closures) + len(refusals)) < total:
+            more.append(f"Only {done:,} of {total:,} closures have been simulated.")
+        return ClosureStudy(
+            question=question,
+            seed=seed,
+            baseline=baseline.summary,
+            closures=tuple(closures),
+            warnings=(*warnings, *more),
+        ).ranked_by(question.rank_by)
+
+    finished = as_finished(close, combinations(names, question.count), executor, monitor)
+    for done, (stations, (closure, warning)) in enumerate(finished, start=1):
+        if closure is None:
+            refusals.append(warning)
+        else:
+            closures.append(closure)
+            if warning:
+                slow[stations] = warning
+        if done % (total // _UPDATES + 1) == 0:
+            monitor.report("Simulating closures", done, total, so_far())
+    return so_far()
+
+
+def _candidates(city: City, question: ClosureQuestion) -> list[str]:
+    names = [station.name for station in city.stations if not station.closed]
+    if question.count >= len(names):
+        raise InputError(
+            f"Closing {question.count} of {len(names)} open stations would leave none. "
+            + ("Close fewer." if len(names) > 1 else "A closure study needs at least two.")
+        )
+    if question.units.to is not None:
+        names.remove(find_station(question.units.to, names))
+    if (total := math.comb(len(names), question.count)) > _MOST_CLOSURES:
+        raise InputError(
+            f"There are {total:,} ways to close {question.count} of {len(names)} stations; "
+            f"a study tries at most {_MOST_CLOSURES:,}. Close fewer at a time."
+        )
+    return names
+
+
+def _overlap(one: Mapping[str, Difference], other: Mapping[str, Difference], key: str) -> bool:
+    ends = one[key].low, one[key].high, other[key].low, other[key].high
+    low, high, other_low, other_high = (math.nan if end is None else end for end in ends)
+    return low <= other_high and other_low <= high

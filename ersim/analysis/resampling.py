@@ -1,0 +1,87 @@
+"""Uncertainty by resampling whole days, since calls on one day compete for the same units."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ersim.arrays import Floats, Ints
+from ersim.compiling import lean_kernel
+
+RESAMPLES = 2000
+_CONFIDENCE = 0.95
+
+
+class DayResampler:
+    """One fixed set of resamples, so that whatever is measured on it is paired."""
+
+    def __init__(self, day_of_call: Ints, seed: int, *, resamples: int = RESAMPLES) -> None:
+        days, self.day = np.unique(day_of_call, return_inverse=True)
+        self.day_count = len(days)
+        random = np.random.default_rng([seed, len(days)])
+        even = np.full(len(days), 1 / len(days))
+        self.times_drawn = random.multinomial(len(days), even, resamples).astype(float)
+
+    def means(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """The mean in each resample of the values of some calls; NaN where it has none of them."""
+        day = self.day[rows]
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self._totals(day, values) / self._totals(day))
+
+    def quantiles(
+        self, values: Floats, shares: list[float], rows: Ints | slice = slice(None)
+    ) -> list[Floats]:
+        """As `means`, for each quantile, interpolated as `numpy.quantile` does."""
+        order = np.argsort(values)
+        day, ranked = self.day[rows][order], np.asarray(values[order], float)
+        sizes = self._totals(day)
+        results: list[Floats] = [np.empty(len(sizes)) for _ in shares]
+        for share, result in zip(shares, results, strict=True):
+            start = int(share * (len(ranked) - 1))
+            below = self._totals(day[:start])
+            _walk_to_ranks(ranked, day, self.times_drawn, start, below, share * (sizes - 1), result)
+        return results
+
+    def interval(
+        self, resampled: Floats, rows: Ints | slice = slice(None)
+    ) -> tuple[float, float] | None:
+        """The 95% interval of a resampled figure, or None if its calls all fell on one day.
+
+        Plain percentiles are too narrow for a short log, so they are widened to match Student's t.
+        """
+        days = np.count_nonzero(np.bincount(self.day[rows]))
+        resampled = resampled[np.isfinite(resampled)]
+        if days < 2 or not len(resampled):
+            return None
+        t = special.stdtrit(days - 1, (1 + _CONFIDENCE) / 2)
+        tail = special.ndtr(-t * math.sqrt(days / (days - 1)))
+        low, high = np.quantile(resampled, [tail, 1 - tail])
+        return float(low), float(high)
+
+    def _totals(self, day: Ints, values: Floats | None = None) -> Floats:
+        # Not `@`: BLAS would start threads of its own, and sum in an order that depends on them.
+        by_day = np.bincount(day, values, self.day_count).astype(float)
+        return np.asarray(np.einsum("rd,d->r", self.times_drawn, by_day))
+
+
+@lean_kernel
+def _walk_to_ranks(
+    ranked: Floats, day: Ints, drawn: Floats, start: int, below: Floats, ranks: Floats, out: Floats
+) -> None:
+    """Find each resample's value at a rank. It lies near `start`, with `below` values under it."""
+    for resample in range(len(out)):
+        if ranks[resample] < 0:
+            out[resample] = math.nan
+            continue
+        index, under, rank = start, below[resample], math.floor(ranks[resample])
+        while under > rank:
+            index -= 1
+            under -= drawn[resample, day[index]]
+        while under + drawn[resample, day[index]] <= rank:
+            under += drawn[resample, day[index]]
+            index += 1
+        lower, rest = ranked[index], ranks[resample] - rank
+        while rest > 0 and under + drawn[resample, day[index]] <= rank + 1:
+            under += drawn[resample, day[index]]
+            index += 1
+        out[resample] = lower + rest * (ranked[index] - lower)

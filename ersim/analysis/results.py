@@ -1,0 +1,128 @@
+"""Everything that is reported of one scenario, beside a baseline if it differs from one."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from ersim.analysis.cautions import cautions
+from ersim.analysis.comparison import Baseline, Comparison, resampler_for
+from ersim.analysis.measures import Summary, rows_by_group, summarize
+from ersim.analysis.outcomes import Outcomes, simulate
+from ersim.analysis.utilisation import UnitLoad, unit_loads
+from ersim.arrays import Ints
+from ersim.model.city import City
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import DEFAULT_SEED
+from ersim.progress import Monitor
+from ersim.wording import listing
+
+OUTSIDE = "Outside every district"
+
+Figures = Summary | Comparison
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """With a `baseline`, every figure is a `Comparison`, and the districts are the baseline's."""
+
+    outcomes: Outcomes
+    baseline: Outcomes | None
+    overall: Figures
+    districts: dict[str, Figures]
+    call_types: dict[str, Figures]
+    units: list[UnitLoad]
+    baseline_units: list[UnitLoad]
+    changes: list[str]
+    """What the scenario does, in plain words."""
+    warnings: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        """The JSON of `ersim simulate`: a summary, with the rest under further keys."""
+        return figures_as_dict(self.overall) | {
+            "scenario": self.outcomes.prepared.scenario.name,
+            "seed": self.outcomes.prepared.seed,
+            "districts": _groups_as_dicts(self.districts),
+            "call_types": _groups_as_dicts(self.call_types),
+            "units": [load.model_dump() for load in self.units],
+            "warnings": self.warnings,
+        }
+
+
+def study_scenario(
+    city: City,
+    scenario: Scenario = TODAY,
+    *,
+    against: Scenario = TODAY,
+    seed: int = DEFAULT_SEED,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+) -> Results:
+    cache, monitor = cache or Cache(), monitor or Monitor()
+    outcomes = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor)
+    baseline = None
+    if scenario.edits != against.edits:
+        baseline = simulate(city, against, seed=seed, cache=cache, monitor=monitor)
+    return gather_results(outcomes, baseline, monitor)
+
+
+def gather_results(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor) -> Results:
+    grouped = (baseline or outcomes).prepared
+    resampler = resampler_for(grouped.city, grouped.seed) if baseline else None
+
+    def figures(rows: Ints | slice) -> Figures:
+        monitor.step("Working out the figures")
+        if baseline is None or resampler is None:
+            return summarize(outcomes.calls[rows])
+        return Baseline(baseline.calls, resampler, rows).compare(outcomes.calls)
+
+    districts = [*(district.name for district in grouped.city.districts), OUTSIDE]
+    by_district = rows_by_group(grouped.district_of_call, districts)
+    by_type = rows_by_group(grouped.workload.type_of_call, list(grouped.city.settings.call_types))
+    return Results(
+        outcomes=outcomes,
+        baseline=baseline,
+        overall=figures(slice(None)),
+        districts={name: figures(rows) for name, rows in by_district.items()},
+        call_types={name: figures(rows) for name, rows in by_type.items()},
+        units=unit_loads(outcomes),
+        baseline_units=unit_loads(baseline) if baseline else [],
+        changes=describe_changes(baseline.city, outcomes.city) if baseline else [],
+        warnings=cautions(outcomes),
+    )
+
+
+def describe_changes(before: City, after: City) -> list[str]:
+    """Which stations close, and where the units end up."""
+    was_closed = {station.name for station in before.stations if station.closed}
+    lines = [
+        f"{station.name} closes."
+        for station in after.stations
+        if station.closed and station.name not in was_closed
+    ]
+    homes = {unit.name: unit.station for unit in after.units}
+    moved: dict[str | None, list[str]] = defaultdict(list)
+    for unit in before.units:
+        if homes.get(unit.name) != unit.station:
+            moved[homes.get(unit.name)].append(unit.name)
+    return lines + [
+        f"{'Stood down' if home is None else f'Moved to {home}'}: {listing(names, most=12)}."
+        for home, names in moved.items()
+    ]
+
+
+def latest(figures: Figures) -> Summary:
+    """The scenario's own summary."""
+    return figures.after if isinstance(figures, Comparison) else figures
+
+
+def figures_as_dict(figures: Figures) -> dict[str, Any]:
+    values = latest(figures).model_dump()
+    if isinstance(figures, Comparison):
+        values["baseline"] = figures.before.model_dump()
+        values["differences"] = figures.model_dump()["differences"]
+    return values
+
+
+def _groups_as_dicts(groups: dict[str, Figures]) -> list[dict[str, Any]]:
+    return [{"name": name} | figures_as_dict(figures) for name, figures in groups.items()]

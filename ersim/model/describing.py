@@ -1,0 +1,33 @@
+"""A city in a line of text."""
+
+from datetime import datetime
+
+from ersim.model.city import City
+from ersim.model.clock import local_time
+from ersim.wording import count, listing
+
+
+def period(city: City) -> tuple[datetime, datetime]:
+    """The local times of the first call and the last."""
+    first_s, last_s = city.calls.received_s[[0, -1]]
+    return local_time(first_s, city.timezone), local_time(last_s, city.timezone)
+
+
+def period_line(city: City) -> str:
+    return " to ".join(f"{time.day} {time:%b %Y}" for time in period(city))
+
+
+def contents(city: City) -> dict[str, int]:
+    """How many of each thing, by its singular noun."""
+    return {
+        "call": len(city.calls),
+        "station": len(city.stations),
+        "unit": len(city.units),
+        "hospital": len(city.hospitals),
+        "district": len(city.districts),
+        "road segment": len(city.roads or ()),
+    }
+
+
+def contents_line(city: City) -> str:
+    return listing(count(number, noun) for noun, number in contents(city).items() if number)
