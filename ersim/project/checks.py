@@ -1,0 +1,85 @@
+"""Deciding whether a file is a project that this release can use, without changing it."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from ersim.errors import OutputError, ProjectFileError
+
+FORMAT_VERSION = 1
+PROJECT_TABLE = "ersim_project"
+_SQLITE_HEADER = b"SQLite format 3\0"
+_RESTORE = "Restore it from a backup, or make it again from your files."
+
+
+def check_project_file(path: Path) -> list[str]:
+    """The names of the file's tables."""
+    try:
+        with path.open("rb") as file:
+            header = file.read(len(_SQLITE_HEADER))
+    except FileNotFoundError:
+        raise ProjectFileError(
+            f"There is no project file {path}. Check its name, or make one with `ersim new`."
+        ) from None
+    except OSError as error:
+        cause = "it is a folder" if path.is_dir() else error.strerror
+        raise ProjectFileError(f"Cannot read {path}: {cause}. Choose a project file.") from error
+    if header != _SQLITE_HEADER:
+        raise ProjectFileError(
+            f"{path} is not an ersim project, or it is damaged. "
+            f"Choose a .gpkg file that ersim made. If this is one: {_RESTORE}"
+        )
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+            return _check_database(database, path)
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        if "locked" in str(error):
+            raise ProjectFileError(
+                f"Another program is writing to {path}. Let it finish, then try again."
+            ) from error
+        raise damaged(path, str(error)) from error
+
+
+def damaged(path: Path, cause: str) -> ProjectFileError:
+    return ProjectFileError(f"{path} is damaged ({cause.rstrip('. ')}). {_RESTORE}")
+
+
+def check_new_path(path: Path, *, overwrite: bool) -> None:
+    """Refuse, before any long work, a path that a new project cannot or must not be saved to."""
+    if path.suffix.lower() != ".gpkg":
+        raise OutputError(f"A project file's name ends in .gpkg. Try {path}.gpkg.")
+    if not path.resolve().parent.is_dir():
+        raise OutputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    if path.exists() and not overwrite:
+        raise OutputError(f"{path} exists already. Choose another name, or add --overwrite.")
+
+
+def check_output_path(path: Path, project: Path) -> None:
+    if path.exists() and project.exists() and path.samefile(project):
+        raise OutputError(f"{path} is the project itself. Choose another name for the output.")
+
+
+def _check_database(database: sqlite3.Connection, path: Path) -> list[str]:
+    database.execute("PRAGMA trusted_schema = OFF")
+    listed = database.execute(
+        "SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage > 0"
+    )
+    tables = [name for (name,) in listed]
+    if PROJECT_TABLE not in tables:
+        raise ProjectFileError(
+            f"{path} is a GeoPackage or database, but not an ersim project. "
+            "To use its layers, make a project from them with `ersim new`."
+        )
+    row = database.execute(f"SELECT value FROM {PROJECT_TABLE} WHERE key = 'format_version'")
+    version = str(*(row.fetchone() or ()))
+    if not version.isdecimal() or int(version) < 1:
+        raise damaged(path, "it states no format version")
+    if int(version) > FORMAT_VERSION:
+        raise ProjectFileError(
+            f"{path} was saved by a newer ersim (format {version}; this one reads up to "
+            f"{FORMAT_VERSION}). Upgrade ersim to open it."
+        )
+    (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise damaged(path, "part of it cannot be read")
+    return tables

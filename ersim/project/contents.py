@@ -1,0 +1,113 @@
+"""What a project holds."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from ersim.errors import InputError
+from ersim.model.base import Record
+from ersim.model.city import City
+from ersim.model.describing import contents, period
+from ersim.model.names import find_station
+from ersim.model.scenario import TODAY, Scenario, UnitsFate
+from ersim.project.fingerprint import fingerprint
+from ersim.version import __version__
+from ersim.wording import did_you_mean
+
+
+class StoredResult(Record):
+    """Figures, and what produced them."""
+
+    kind: str
+    scenario: str
+    seed: int
+    version: str
+    made: str
+    inputs: str
+    """The `fingerprint` of the city and scenario."""
+    figures: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class OnDisk:
+    """The file as it was last read or written."""
+
+    path: Path
+    stamp: tuple[int, int]
+    city: City
+
+
+@dataclass(frozen=True)
+class Project:
+    city: City
+    scenarios: tuple[Scenario, ...] = ()
+    results: tuple[StoredResult, ...] = ()
+    on_disk: OnDisk | None = None
+
+    def choose(
+        self, name: str | None = None, close: Iterable[str] = (), units: UnitsFate | None = None
+    ) -> Scenario:
+        """A saved scenario, or today's plan, with any further stations closed."""
+        known = {scenario.name: scenario for scenario in (TODAY, *self.scenarios)}
+        if name is not None and name not in known:
+            raise InputError(f"The project has no scenario '{name}'. {did_you_mean(name, known)}")
+        stations = dict.fromkeys(find_station(each, self.city.station_names) for each in close)
+        if units and units != UnitsFate() and not stations:
+            raise InputError("No station closes, so no unit moves. Name a station to close.")
+        if units and units.to:
+            units = units.replace(to=find_station(units.to, self.city.station_names))
+        return known[name or TODAY.name].closing(stations, units)
+
+    def adding(self, scenario: Scenario) -> "Project":
+        """With one more scenario. A different one of the same name is never replaced."""
+        for other in (TODAY, *self.scenarios):
+            if other == scenario:
+                return self
+            if other.name == scenario.name:
+                raise InputError(
+                    f"There is a scenario '{other.name}' already. Choose another name."
+                )
+        return replace(self, scenarios=(*self.scenarios, scenario))
+
+    def with_result(
+        self, kind: str, scenario: Scenario, seed: int, figures: Mapping[str, Any]
+    ) -> "Project":
+        """With this as the one result of its kind for the scenario."""
+        result = StoredResult(
+            kind=kind,
+            scenario=scenario.name,
+            seed=seed,
+            version=__version__,
+            made=datetime.now(UTC).isoformat(timespec="seconds"),
+            inputs=fingerprint(self.city, scenario),
+            figures=dict(figures),
+        )
+        others = (
+            each for each in self.results if (each.kind, each.scenario) != (kind, scenario.name)
+        )
+        return replace(self, results=(*others, result))
+
+    def result(self, kind: str, scenario: Scenario) -> StoredResult | None:
+        wanted = (kind, scenario.name)
+        return next((each for each in self.results if (each.kind, each.scenario) == wanted), None)
+
+    def is_stale(self, result: StoredResult, scenario: Scenario) -> bool:
+        """Whether anything that the result was made from has changed since."""
+        return result.inputs != fingerprint(self.city, scenario)
+
+    def overview(self) -> dict[str, Any]:
+        """The JSON of the commands that make or describe a project."""
+        city = self.city
+        first, last = (time.isoformat(timespec="seconds") for time in period(city))
+        return {
+            "name": city.name,
+            "generated": city.origin.generated,
+            **{f"{noun.replace(' ', '_')}s": number for noun, number in contents(city).items()},
+            "first_time": first,
+            "last_time": last,
+            "timezone": city.timezone,
+            "scenarios": [scenario.name for scenario in self.scenarios],
+            "notes": [note.model_dump() for note in city.origin.notes],
+        }

@@ -1,0 +1,196 @@
+"""Each part of a city as a table of the GeoPackage, and back."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ersim.arrays import Floats, Records
+from ersim.errors import InputError
+from ersim.model.base import Record
+from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls
+from ersim.model.city import City, District, Hospital, Station, Unit, positions
+from ersim.model.roads import DEFAULT_CLASS_KPH, Roads
+
+Part = TypeVar("Part", bound=Record)
+
+
+@dataclass(frozen=True)
+class Layer:
+    part: str
+    """The field of `City` that it stores."""
+    table: Callable[[City], pd.DataFrame]
+    geometry_type: str | None = None
+
+
+def _frame(columns: Mapping[str, tuple[Any, str]], geometry: Any = None) -> pd.DataFrame:
+    """From values and their type by column, so that an empty table keeps its types."""
+    frame = pd.DataFrame({name: pd.array(values, kind) for name, (values, kind) in columns.items()})
+    return frame if geometry is None else gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(geometry))
+
+
+def _fields(records: Sequence[Record], **kinds: str) -> dict[str, tuple[Any, str]]:
+    return {name: ([getattr(each, name) for each in records], kind) for name, kind in kinds.items()}
+
+
+def _stations(city: City) -> pd.DataFrame:
+    columns = _fields(city.stations, name="str", capacity="Int64", closed="boolean")
+    return _frame(columns, shapely.points(positions(city.stations)))
+
+
+def _hospitals(city: City) -> pd.DataFrame:
+    return _frame(_fields(city.hospitals, name="str"), shapely.points(positions(city.hospitals)))
+
+
+def _units(city: City) -> pd.DataFrame:
+    vehicles = {"vehicles": (["+".join(unit.vehicles) for unit in city.units], "str")}
+    duty = _fields(city.units, hours="str", out_of_service="str")
+    return _frame(_fields(city.units, name="str", station="str") | vehicles | duty)
+
+
+def _districts(city: City) -> pd.DataFrame:
+    cards = [json.dumps(each.running_order, ensure_ascii=False) for each in city.districts]
+    columns = _fields(city.districts, name="str", goal_s="Float64")
+    shapes = [shapely.multipolygons(shapely.get_parts(each.shape)) for each in city.districts]
+    return _frame(columns | {"running_order": (cards, "str")}, shapes)
+
+
+def _roads(city: City) -> pd.DataFrame:
+    kinds = {
+        "name": "str",
+        "road_class": "str",
+        "one_way": "boolean",
+        "speed_kph": "float64",
+        "tunnel": "boolean",
+    }
+    columns = {name: (getattr(city.roads, name, []), kind) for name, kind in kinds.items()}
+    return _frame(columns, getattr(city.roads, "lines", []))
+
+
+def _calls(city: City) -> pd.DataFrame:
+    calls = city.calls
+    frame = calls.table[["key", "call", "type", "priority"]].astype(
+        {"call": "str", "type": "str", "priority": "str"}
+    )
+    frame.insert(2, "received", _as_times(calls.received_s))
+    return gpd.GeoDataFrame(frame, geometry=shapely.points(calls.xy))
+
+
+def _responses(city: City) -> pd.DataFrame:
+    responses = city.calls.responses
+    frame = responses[["key", *RESPONSE_TEXTS]].astype(dict.fromkeys(RESPONSE_TEXTS, "str"))
+    for name in RESPONSE_TIMES:
+        frame[name.removesuffix("_s")] = _as_times(responses[name].to_numpy(float))
+    return frame
+
+
+LAYERS = {
+    "stations": Layer("stations", _stations, "Point"),
+    "hospitals": Layer("hospitals", _hospitals, "Point"),
+    "districts": Layer("districts", _districts, "MultiPolygon"),
+    "roads": Layer("roads", _roads, "LineString"),
+    "calls": Layer("calls", _calls, "Point"),
+    "responses": Layer("calls", _responses),
+    "units": Layer("units", _units),
+}
+
+
+def read_parts(tables: Mapping[str, pd.DataFrame], road_credit: str) -> dict[str, Any]:
+    """The fields of `City` that the layers hold. They may have been edited in a GIS since."""
+    units, districts = tables["units"], tables["districts"]
+    units["vehicles"] = units["vehicles"].str.split("+")
+    districts["running_order"] = [_card(text) for text in districts["running_order"].fillna("")]
+    districts["shape"] = _geometry(districts, "districts", "Polygon", "MultiPolygon")
+    return {
+        "stations": tuple(_records(Station, _with_xy(tables["stations"], "stations"), "stations")),
+        "hospitals": tuple(
+            _records(Hospital, _with_xy(tables["hospitals"], "hospitals"), "hospitals")
+        ),
+        "units": tuple(_records(Unit, units, "units")),
+        "districts": tuple(_records(District, districts, "districts")),
+        "roads": _read_roads(tables["roads"], road_credit),
+        "calls": _read_calls(tables["calls"], tables["responses"]),
+    }
+
+
+def _card(text: str) -> Any:
+    if text.startswith("["):
+        return json.loads(text)
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _records(kind: type[Part], table: pd.DataFrame, layer: str) -> Iterator[Part]:
+    rows = table[list(kind.model_fields)].to_dict("index")
+    for feature, row in rows.items():
+        given = {key: each for key, each in row.items() if isinstance(each, list) or pd.notna(each)}
+        yield kind.read(given, source=f"feature {feature} of the layer '{layer}'")
+
+
+def _require(fine: Any, table: pd.DataFrame, layer: str, fault: str) -> None:
+    if not np.all(fine):
+        feature = table.index[np.argmin(fine)]
+        raise InputError(f"feature {feature} of the layer '{layer}' {fault}.")
+
+
+def _geometry(table: pd.DataFrame, layer: str, *kinds: str) -> Records:
+    geometry = table.geometry.to_numpy()
+    wanted = [shapely.GeometryType[kind.upper()] for kind in kinds]
+    fine = np.isin(shapely.get_type_id(geometry), wanted) & np.isfinite(
+        shapely.bounds(geometry)
+    ).all(1)
+    _require(fine, table, layer, f"is not a {kinds[0]}")
+    return np.asarray(geometry)
+
+
+def _with_xy(table: pd.DataFrame, layer: str) -> pd.DataFrame:
+    x, y = shapely.get_coordinates(_geometry(table, layer, "Point")).T
+    return pd.DataFrame(table).assign(x=x, y=y)
+
+
+def _read_roads(table: pd.DataFrame, credit: str) -> Roads | None:
+    if table.empty:
+        return None
+    road_class, speed_kph = table["road_class"].fillna("local"), table["speed_kph"].to_numpy(float)
+    classes = ", ".join(DEFAULT_CLASS_KPH)
+    _require(road_class.isin(DEFAULT_CLASS_KPH), table, "roads", f"is not one of {classes}")
+    _require(~(speed_kph <= 0), table, "roads", "has a speed of zero or less")
+    return Roads(
+        lines=shapely.force_2d(_geometry(table, "roads", "LineString")),
+        name=table["name"].fillna("").to_numpy(object),
+        road_class=road_class.to_numpy(object),
+        one_way=table["one_way"].fillna(False).to_numpy(bool),
+        speed_kph=speed_kph,
+        tunnel=table["tunnel"].fillna(False).to_numpy(bool),
+        credit=credit,
+    )
+
+
+def _read_calls(calls: pd.DataFrame, responses: pd.DataFrame) -> Calls:
+    _require(calls["received"].notna(), calls, "calls", "has no time")
+    keyed = (calls["key"] >= 0) & ~calls["key"].duplicated()
+    _require(keyed, calls, "calls", "needs a key of its own, from 0 up")
+    table = _with_xy(calls, "calls")[["key", "call", "type", "priority", "x", "y"]]
+    table["received_s"] = _as_seconds(calls["received"])
+    table["call"] = table["call"].fillna("")
+    sent = responses[["key", *RESPONSE_TEXTS]].copy()
+    for frame, names in ((table, ("type", "priority")), (sent, RESPONSE_TEXTS)):
+        for name in names:
+            frame[name] = frame[name].fillna("").astype("category")
+    for name in RESPONSE_TIMES:
+        sent[name] = _as_seconds(responses[name.removesuffix("_s")])
+    sent = sent[sent["key"].isin(table["key"])].reset_index(drop=True)
+    return Calls(table.sort_values("received_s", kind="stable", ignore_index=True), sent)
+
+
+def _as_times(times_s: Floats) -> Any:
+    return pd.DatetimeIndex(np.round(times_s * 1000).astype("datetime64[ms]"), tz="UTC")
+
+
+def _as_seconds(times: pd.Series) -> Floats:
+    utc = pd.to_datetime(times, utc=True).dt.tz_localize(None).to_numpy("datetime64[ms]")
+    return np.where(np.isnat(utc), np.nan, utc.astype(np.int64) / 1000)

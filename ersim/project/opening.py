@@ -1,0 +1,76 @@
+"""Reading the project file. It is never changed by being opened."""
+
+import json
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+import pyogrio
+import pyproj
+from pyarrow import ArrowException
+from pyogrio.errors import DataLayerError, DataSourceError
+from shapely.errors import ShapelyError
+
+from ersim.errors import InputError, ProjectFileError
+from ersim.model.city import City, Origin
+from ersim.model.scenario import Scenario
+from ersim.model.settings import Settings
+from ersim.progress import Monitor
+from ersim.project.checks import PROJECT_TABLE, check_project_file, damaged
+from ersim.project.contents import OnDisk, Project, StoredResult
+from ersim.project.layers import LAYERS, read_parts
+from ersim.project.saving import RESULT_TABLE, SCENARIO_TABLE, stamp_of
+
+_TABLES = (*LAYERS, PROJECT_TABLE, SCENARIO_TABLE, RESULT_TABLE)
+_UNREADABLE = (DataSourceError, DataLayerError, ArrowException, ShapelyError, OSError)
+_MALFORMED = (ValueError, TypeError, AttributeError, pyproj.exceptions.CRSError)
+
+
+def open_project(path: Path, monitor: Monitor | None = None) -> Project:
+    present = check_project_file(path)
+    if missing := [name for name in _TABLES if name not in present]:
+        raise damaged(path, f"its table '{missing[0]}' is missing")
+    try:
+        stamp = stamp_of(path)
+        tables = {}
+        for done, name in enumerate(_TABLES):
+            (monitor or Monitor()).step("Opening the project", done, len(_TABLES))
+            tables[name] = pyogrio.read_dataframe(
+                path.resolve(), layer=name, use_arrow=True, fid_as_index=True
+            )
+        return _project(tables, path, stamp)
+    except InputError as error:
+        raise ProjectFileError(
+            f"{path} cannot be used as it stands: {error} "
+            "If it was edited in another program, mend it there."
+        ) from error
+    except KeyError as error:
+        raise damaged(path, f"{error} is missing") from error
+    except (*_UNREADABLE, *_MALFORMED) as error:
+        raise damaged(path, str(error)[:200]) from error
+
+
+def _project(tables: dict[str, pd.DataFrame], path: Path, stamp: tuple[int, int]) -> Project:
+    values = {row.key: json.loads(row.value) for row in tables[PROJECT_TABLE].itertuples()}
+    crs = pyproj.CRS(values["crs"])
+    for name, layer in LAYERS.items():
+        # A GIS may have saved a layer back in another CRS.
+        if layer.geometry_type and not crs.equals(tables[name].crs, ignore_axis_order=True):
+            tables[name] = tables[name].to_crs(crs)
+    city = City(
+        name=values["name"],
+        crs=values["crs"],
+        timezone=ZoneInfo(values["timezone"]).key,
+        settings=Settings.read(values["settings"], source="its settings"),
+        origin=Origin.read(values["origin"], source="its notes"),
+        **read_parts(tables, values["road_credit"]),
+    )
+    scenarios = tuple(
+        Scenario.read({"name": row.name, "edits": json.loads(row.edits)}, source="a scenario")
+        for row in tables[SCENARIO_TABLE].itertuples()
+    )
+    results = tuple(
+        StoredResult.read(row | {"figures": json.loads(row["figures"])}, source="a result")
+        for row in tables[RESULT_TABLE][list(StoredResult.model_fields)].to_dict("records")
+    )
+    return Project(city, scenarios, results, OnDisk(path.resolve(), stamp, city))
