@@ -1,0 +1,5 @@
+"""`python -m ersim`."""
+
+from ersim.cli import main
+
+main()

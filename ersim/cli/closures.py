@@ -1,0 +1,59 @@
+"""`ersim closures`."""
+
+from typing import Annotated
+
+import typer
+
+from ersim.cli.flags import Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
+from ersim.cli.terminal import print_json, print_table, warn, watching
+
+
+def closures(
+    project: ProjectPath,
+    count: Annotated[int, typer.Option(min=1, help="How many stations close together.")] = 1,
+    scenario: ScenarioName = None,
+    units_to: UnitsTo = None,
+    stand_down: StandDown = False,
+    rank_by: Annotated[
+        str,
+        typer.Option(metavar="MEASURE", help="Such as late_share or first_response_p90_s."),
+    ] = "reward",
+    save: Annotated[bool, typer.Option("--save", help="Keep the ranking in the project.")] = False,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Threads to use. The results do not depend on it.")
+    ] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Rank the closure of each station, least harmful first."""
+    from ersim.analysis import tabulating
+    from ersim.analysis.closures import ClosureQuestion, study_closures
+    from ersim.model.scenario import fate_of_units
+    from ersim.parallel import thread_pool
+    from ersim.project.opening import open_project
+    from ersim.project.saving import save_project
+
+    opened = open_project(project)
+    start = opened.choose(scenario)
+    question = ClosureQuestion.read(
+        {
+            "count": count,
+            "units": fate_of_units(units_to, stand_down=stand_down),
+            "rank_by": rank_by,
+        },
+        source="The closure study",
+    )
+    with watching() as monitor, thread_pool(workers) as executor:
+        study = study_closures(
+            opened.city, question, start, seed=seed, executor=executor, monitor=monitor
+        )
+    if save:
+        save_project(opened.with_result("closures", start, seed, study.as_dict()), project)
+    if as_json:
+        print_json(study.as_dict())
+    else:
+        table = tabulating.closures(study)
+        print(f"{opened.city.name}. {study.finding()}")
+        print_table(table.title, table.header, table.rows, text_columns=table.text_columns)
+        print(f"\n{tabulating.CLOCK_NOTE}")
+    warn(study.warnings)

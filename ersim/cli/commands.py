@@ -1,0 +1,50 @@
+"""The table of commands, and what happens when one fails."""
+
+import io
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ersim.cli import closures, projects, report, simulate, window
+from ersim.errors import CancelledError, ErsimError
+from ersim.version import __version__
+
+_BAD_INPUT = 2
+_INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command("open")(window.open_window)
+app.command("demo")(projects.demo)
+app.command("info")(projects.info)
+app.command("simulate")(simulate.simulate)
+app.command("closures")(closures.closures)
+app.command("report")(report.report)
+
+
+@app.callback(invoke_without_command=True)
+def _start(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Plan fire and ambulance service. With no command, open the window."""
+    if version:
+        print(f"ersim {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        window.open_window()
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name in another script must not end the run
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="ersim")
+    except ErsimError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(_BAD_INPUT)
+    except CancelledError:
+        print("Cancelled.", file=sys.stderr)
+        sys.exit(_INTERRUPTED)

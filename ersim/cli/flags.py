@@ -1,0 +1,31 @@
+"""Arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ProjectPath = Annotated[
+    Path, typer.Argument(metavar="PROJECT", help="The project file (.gpkg).", readable=False)
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Picks the random draws.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an existing project file.")]
+ScenarioName = Annotated[
+    str | None, typer.Option("--scenario", metavar="NAME", help="Start from a saved scenario.")
+]
+Close = Annotated[
+    list[str] | None,
+    typer.Option("--close", metavar="STATION", help="Close a station. May be repeated."),
+]
+UnitsTo = Annotated[
+    str | None,
+    typer.Option(
+        "--units-to",
+        metavar="STATION",
+        help="Move a closed station's units here, not to the nearest station.",
+    ),
+]
+StandDown = Annotated[
+    bool, typer.Option("--stand-down", help="Take a closed station's units out of service.")
+]

@@ -1,0 +1,5 @@
+"""`ersim report`."""
+
+
+def report() -> None:
+    """Write a report."""

@@ -1,0 +1,78 @@
+"""`ersim simulate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ersim.cli.flags import Close, Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
+from ersim.cli.terminal import print_json, print_table, say, warn, watching
+
+if TYPE_CHECKING:
+    from ersim.analysis.results import Results
+
+
+def simulate(
+    project: ProjectPath,
+    scenario: ScenarioName = None,
+    close: Close = None,
+    units_to: UnitsTo = None,
+    stand_down: StandDown = False,
+    calls_out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the outcome of every call.")
+    ] = None,
+    save_as: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Keep this scenario in the project.")
+    ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also print districts, call types and units.")
+    ] = False,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Simulate today's plan, or compare a scenario with it."""
+    from ersim.analysis.results import study_scenario
+    from ersim.model.scenario import fate_of_units
+    from ersim.project.checks import check_output_path
+    from ersim.project.opening import open_project
+    from ersim.project.saving import save_project
+    from ersim.reports.tables import write_csv
+
+    opened = open_project(project)
+    if calls_out:
+        check_output_path(calls_out, project)
+    chosen = opened.choose(scenario, close or (), fate_of_units(units_to, stand_down=stand_down))
+    if save_as is not None:
+        chosen = chosen.renamed(save_as)
+        opened = opened.adding(chosen)
+    with watching() as monitor:
+        results = study_scenario(opened.city, chosen, seed=seed, monitor=monitor)
+        if calls_out:
+            write_csv(results.outcomes.call_table(), calls_out)
+        if save_as is not None:
+            kept = opened.with_result("simulation", chosen, seed, results.as_dict())
+            save_project(kept, project, monitor)
+    if as_json:
+        print_json(results.as_dict())
+    else:
+        _print_results(results, details=details)
+    if save_as is not None:
+        say(f"\nSaved the scenario '{chosen.name}' in {project}.", as_json=as_json)
+    warn(results.warnings)
+
+
+def _print_results(results: "Results", *, details: bool) -> None:
+    from ersim.analysis import tabulating
+    from ersim.model.describing import period_line
+
+    city, scenario = results.outcomes.city, results.outcomes.prepared.scenario
+    print(f"{city.name}, {scenario.name}: {len(city.calls):,} calls, {period_line(city)}.")
+    for line in results.changes:
+        print(line)
+    tables = [tabulating.overall(results)]
+    if details:
+        tables += [tabulating.districts(results), tabulating.call_types(results)]
+        tables += [tabulating.units(results)]
+    for table in tables:
+        print_table(table.title, table.header, table.rows, text_columns=table.text_columns)
+    print(f"\n{tabulating.CLOCK_NOTE}")

@@ -1,0 +1,108 @@
+"""Printing for people and for programs. Users' text is never read as markup."""
+
+import json
+import signal
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from ersim.progress import Monitor, Progress
+
+if TYPE_CHECKING:
+    from ersim.model.city import Note
+
+_WIDTH_OF_A_PIPE = 200
+_NOTE_HEADINGS = {"fitted": "Taken from the log", "assumed": "Assumed", "warning": "Warnings"}
+
+
+def print_json(values: Mapping[str, Any]) -> None:
+    print(json.dumps(values, indent=2, allow_nan=False))
+
+
+def say(text: str, *, as_json: bool) -> None:
+    """Print a line, keeping standard output clear when it is for JSON."""
+    print(text, file=sys.stderr if as_json else sys.stdout)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def print_notes(notes: Iterable["Note"], *, as_json: bool) -> None:
+    listed = list(notes)
+    for kind, heading in _NOTE_HEADINGS.items():
+        if texts := [f"  - {note.text}" for note in listed if note.kind == kind]:
+            say("\n".join([f"\n{heading}:", *texts]), as_json=as_json)
+
+
+def print_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1
+) -> None:
+    """The first `text_columns` are set to the left, and the figures after them to the right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        table.add_column(
+            Text(name), justify="left" if index < text_columns else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    print(f"\n{title}")
+    Console(width=None if sys.stdout.isatty() else _WIDTH_OF_A_PIPE).print(table)
+
+
+@contextmanager
+def watching() -> Iterator[Monitor]:
+    """A monitor that shows progress on a terminal. Ctrl+C cancels; a second one ends at once."""
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    )
+
+    def show(step: Progress) -> None:
+        if not bar.tasks or bar.tasks[0].description != step.stage:
+            for task in bar.task_ids:
+                bar.remove_task(task)
+            bar.add_task(step.stage, total=step.total or None)
+        bar.update(bar.task_ids[0], completed=step.done)
+
+    monitor = Monitor(None if bar.disable else show)
+    with _cancel_on_interrupt(monitor):
+        if bar.disable:
+            yield monitor
+        else:
+            with bar:
+                yield monitor
+
+
+@contextmanager
+def _cancel_on_interrupt(monitor: Monitor) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def cancel(*_: object) -> None:
+        monitor.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+    previous = signal.signal(signal.SIGINT, cancel)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
