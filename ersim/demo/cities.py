@@ -53,7 +53,7 @@ def build_city(plan: Plan, seed: int, monitor: Monitor) -> City:
         calls=calls,
         stations=stations,
         units=staff(plan, stations, calls.xy),
-        hospitals=place_hospitals(plan.hospitals, roads, calls.xy, for_sites),
+        hospitals=place_hospitals(plan.hospitals, land, roads, calls.xy, for_sites),
         roads=roads,
         origin=Origin(
             generated=True,

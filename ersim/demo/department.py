@@ -27,19 +27,19 @@ def place_stations(
     in_town = (land.remoteness(xy) < EDGE_OF_TOWN) & ~in_village
     sites = _clusters(xy[in_town], plan.stations - plan.village_stations, rng)
     sites[0] = 0
-    sites = _beside_main_roads(np.r_[sites, land.village_xy[: plan.village_stations]], roads)
+    sites = _beside_main_roads(np.r_[sites, land.village_xy[: plan.village_stations]], land, roads)
     return tuple(
         Station(name=f"Station {number}", x=x, y=y) for number, (x, y) in enumerate(sites, 1)
     )
 
 
 def place_hospitals(
-    count: int, roads: Roads, call_xy: Floats, rng: np.random.Generator
+    count: int, land: Land, roads: Roads, call_xy: Floats, rng: np.random.Generator
 ) -> tuple[Hospital, ...]:
     if not count:
         return ()
     sites = _clusters(_sample(call_xy, rng), count, rng)
-    sites = _beside_main_roads(sites + rng.normal(0, 600, sites.shape), roads)
+    sites = _beside_main_roads(sites + rng.normal(0, 600, sites.shape), land, roads)
     return tuple(
         Hospital(name=f"{name} Hospital", x=x, y=y)
         for name, (x, y) in zip(place_names(rng), sites, strict=False)
@@ -86,7 +86,10 @@ def _clusters(xy: Floats, count: int, rng: np.random.Generator) -> Floats:
     return middles[np.argsort(np.hypot(*middles.T))]
 
 
-def _beside_main_roads(xy: Floats, roads: Roads) -> Floats:
+def _beside_main_roads(xy: Floats, land: Land, roads: Roads) -> Floats:
+    """The nearest corner of a main road that is built up and clear of the river."""
     lines = roads.lines[np.isin(roads.road_class, (*MAIN_ROADS, "collector"))]
     corners = shapely.get_coordinates(shapely.get_point(lines, 0))
+    by_the_river = shapely.contains_xy(land.river.buffer(land.ground.river_width_m), corners)
+    corners = corners[~by_the_river & (land.remoteness(corners) < EDGE_OF_TOWN)]
     return np.asarray((corners[cKDTree(corners).query(xy)[1]] + _SET_BACK_M).round(1))

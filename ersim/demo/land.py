@@ -60,6 +60,8 @@ class Land:
         remoteness *= np.exp(0.15 * self._lobes(xy) + 0.08 * self._inlets(xy))
         for centre, radius_m in zip(self.village_xy, self.village_radius_m, strict=True):
             outward = np.hypot(*(xy - centre).T) / radius_m
+            near = outward < 3
+            outward[near] *= np.exp(0.18 * self._lobes(xy[near] * self.ground.radius_m / radius_m))
             remoteness = np.minimum(remoteness, _VILLAGE_CENTRE + (1 - _VILLAGE_CENTRE) * outward)
         return np.asarray(remoteness * np.exp(0.06 * self._fray(xy)))
 
