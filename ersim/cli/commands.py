@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ersim.cli import closures, projects, report, simulate, window
+from ersim.cli import closures, demand, projects, report, simulate, window
 from ersim.errors import CancelledError, ErsimError
 from ersim.version import __version__
 
@@ -20,6 +20,7 @@ app.command("demo")(projects.demo)
 app.command("info")(projects.info)
 app.command("simulate")(simulate.simulate)
 app.command("closures")(closures.closures)
+app.command("demand")(demand.demand)
 app.command("report")(report.report)
 
 
