@@ -20,6 +20,9 @@ class Touches(NamedTuple):
     fraction: Floats
     gap_m: Floats
 
+    def only(self, which: Ints | Bools) -> "Touches":
+        return Touches._make(values[which] for values in self)
+
 
 class Crossings(NamedTuple):
     """Each array has a row for either line."""

@@ -103,14 +103,18 @@ def _recognise(fields: Fields, role: str) -> str:
             words = first("highway|fclass", ".*func.*", _CLASS, _KIND, such_that=_names_classes)
             return words or first(".*func.*|nfc", ".*class.*", _CLASS, such_that=_holds_codes)
         case "one_way":
-            plainly = r".*(?:oneway|onewy|1way|sensunique|einbahn).*|dir(?:of)?trav\w*|trafdir"
+            plainly = (
+                r"(?!.*(?:emergency|bicycle|bike|bus)).*(?:oneway|onewy|1way|sensunique|einbahn).*"
+                r"|dir(?:of)?trav\w*|trafdir"
+            )
             vaguely = r".*(?:dir|direction|flow|sens\w*)(?:code)?|travel"
             return first("oneway", plainly) or first(vaguely, such_that=looks_like_directions)
         case "speed":
             limit = r"(?:max|posted|post|avg|average|travel)?(?:speed|spd)(?:limit|lim|lmt)?"
-            return first(
-                rf"{limit}(?:mph|kph|kmh|kmph)?|mph|kph|kmh",
-                r"(?!.*(?:hump|bump|cam|date|zone|source)).*(?:speed|spd|mph|kph|kmh|vitesse).*",
+            names = fields.called(rf"{limit}(?:mph|kph|kmh|kmph)?|mph|kph|kmh")
+            fullest = max(names, key=lambda name: (fields[name] != "").sum(), default="")
+            return fullest or first(
+                r"(?!.*(?:hump|bump|cam|date|zone|source)).*(?:speed|spd|mph|kph|kmh|vitesse).*"
             )
         case "bridge" | "tunnel":
             return first(f"(?:is)?{role}(?:yn|flag|ind)?")

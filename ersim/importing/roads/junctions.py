@@ -62,6 +62,8 @@ def join_lines(strands: Strands, grades: Grades, monitor: Monitor) -> Joined:
     unmarked = (~touch_marked).sum() + _distinct(crossing_id[~marked])
     was_split = bool(marks >= _MARKED_PER_UNMARKED * unmarked)
     meets = _at_grade(strands, grades, crossings, marked) & (marked | (not was_split))
+    if was_split:  # a road that runs on past an unmarked point of another passes over it
+        touches = touches.only(touch_marked | (strands.degree[strands.node[touches.end]] == 1))
 
     touch_xyz = strands.at(touches.step, touches.fraction)
     node_xy = np.empty((len(strands.degree), 2))
@@ -121,7 +123,7 @@ def _joining_touches(strands: Strands, grades: Grades, touches: Touches) -> Touc
     joins &= ~grades.freeway[road] | ramp | any_end(grades.freeway)
     joins &= grades.freeway[road] | grades.ramp[road] | loose | ~any_end(grades.freeway)
     chosen = np.flatnonzero(joins)[np.unique(node[joins], return_index=True)[1]]
-    return Touches._make(values[chosen] for values in touches)
+    return touches.only(chosen)
 
 
 def _at_grade(strands: Strands, grades: Grades, crossings: Crossings, marked: Bools) -> Bools:
@@ -132,6 +134,8 @@ def _at_grade(strands: Strands, grades: Grades, crossings: Crossings, marked: Bo
     )
     limited = grades.freeway | grades.ramp
     streets = ~limited[one] & ~limited[other]
+    # Where each line runs from junction to junction, a shared vertex is there by chance.
+    marked = marked & (_MARKED_PER_UNMARKED * marked.sum() > (strands.degree > 2).sum())
     return np.asarray(level & (streets | (marked & grades.may_meet(one, other))))
 
 

@@ -1,5 +1,6 @@
 """Reading a road file of any format into roads that can be routed on."""
 
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,15 +9,17 @@ import shapely
 
 from ersim.arrays import Ints, Records
 from ersim.errors import InputError
-from ersim.importing.archives import unpacked
+from ersim.importing.archives import first_bytes, unpacked
 from ersim.importing.crs import source_crs
 from ersim.importing.options import ImportOptions
 from ersim.importing.roads import directions, lines
 from ersim.importing.roads.centerlines import read_centerlines
 from ersim.importing.roads.classes import NOT_A_ROAD
 from ersim.importing.roads.fields import Fields, find_roles
+from ersim.importing.roads.graphml import is_graphml, read_graphml
 from ersim.importing.roads.junctions import Grades, join_lines
-from ersim.importing.roads.source import Source
+from ersim.importing.roads.osm import osm_format, read_osm
+from ersim.importing.roads.source import NO_LINE, NOT_DRIVEN, Source
 from ersim.importing.roads.strands import Strands
 from ersim.importing.roads.streets import Streets
 from ersim.model.city import Note
@@ -78,7 +81,7 @@ def read_roads(
 
     dead_end = (strands.degree[strands.node] == 1).reshape(-1, 2).any(axis=1)
     road_class = streets.road_classes(length_m=strands.length_m, dead_end=dead_end)
-    way = streets.directions()
+    way = streets.directions(explain=not source.is_network)
     driven = (road_class != NOT_A_ROAD) & (way != directions.CLOSED)
     if not driven.any():
         raise InputError(
@@ -104,17 +107,14 @@ def read_roads(
         credit=OSM_CREDIT if streets.from_osm or any(fields.called("osmid")) else "",
     )
     _note_what_is_cut_off(roads, streets)
-    with_line = _rows(row)
-    rejected = source.rejected | {
-        "no usable line": len(frame) - with_line,
-        "not for motor vehicles": with_line - _rows(row[driven]),
-    }
+    total, with_line, accepted = map(source.rows_behind, (np.arange(len(frame)), row, row[driven]))
+    rejected = Counter({NO_LINE: total - with_line, NOT_DRIVEN: with_line - accepted})
     resolved = {"columns": streets.roles, "speed_unit": speed_unit}
     return RoadImport(
         roads,
         crs,
-        rows=len(frame) + sum(source.rejected.values()),
-        rejected={reason: number for reason, number in rejected.items() if number},
+        rows=total + source.rejected.total(),
+        rejected=dict(rejected + source.rejected),
         notes=tuple(streets.notes),
         options=options.model_copy(update=resolved | {"layer": options.layer or source.layer}),
         columns=fields.names,
@@ -122,6 +122,11 @@ def read_roads(
 
 
 def _read_source(file: Path, options: ImportOptions, monitor: Monitor) -> Source:
+    start = first_bytes(file) if file.is_file() else b""
+    if form := osm_format(start):
+        return read_osm(file, form, monitor)
+    if is_graphml(start):
+        return read_graphml(file, monitor)
     return read_centerlines(file, options)
 
 
@@ -164,7 +169,3 @@ def _note_what_is_cut_off(roads: Roads, streets: Streets) -> None:
             f"{percent(share)} of the road length ({count(cut_off.sum(), 'segment')}) is cut off "
             "from the main network: islands, and one-way roads with no way in or out."
         )
-
-
-def _rows(row: Ints) -> int:
-    return len(np.unique(row))

@@ -1,6 +1,7 @@
 """From a layer's fields to what routing needs: one rule for every format."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -29,11 +30,11 @@ class Streets:
     def __getitem__(self, role: str) -> pd.Series:
         return self.fields[self.roles[role]]
 
-    @property
+    @cached_property
     def from_osm(self) -> bool:
         tags = self["class"].str.fullmatch(
             r"residential|unclassified|living_street|service|\w+_link"
-            r"|motorway|trunk|primary|secondary|tertiary"
+            r"|motorway|trunk|primary|secondary|tertiary|busway|track|footway|cycleway"
         )
         return self.roles["class"].lower() in ("highway", "fclass") and bool(tags.any())
 
@@ -76,12 +77,12 @@ class Streets:
         found[self.fields.tag("area") == "yes"] = classes.NOT_A_ROAD
         return found
 
-    def directions(self) -> Ints:
+    def directions(self, *, explain: bool) -> Ints:
         column, values = self.roles["one_way"], self["one_way"]
         ways, reading = directions.read_directions(values)
         if (unknown := ways == directions.UNKNOWN).any():
             strange = listing(f"'{value:.20}'" for value in sorted(values[unknown].unique()))
-            if unknown.mean() > 0.5:
+            if unknown.mean() > 0.5 and explain:
                 raise InputError(
                     f"{self.file}: the one-way field '{column}' holds {strange}, which are not "
                     "directions along the line. Name another field with --column "
@@ -97,12 +98,14 @@ class Streets:
             self.from_osm or bool(column)
         )
         ways[implied & (values == "")] = directions.FORWARD
-        if not column and not self.from_osm:
+        ways[self.fields.tag("oneway_emergency") == "no"] = directions.BOTH
+        ways[self._barred()] = directions.CLOSED
+        if explain and not column:
             self.assume(
                 "The roads have no one-way field, so all streets are two-way. Name such a field "
                 "with --column roads.one_way=NAME."
             )
-        elif not self.from_osm:
+        elif explain:
             self.assume(f"In '{column}', {reading}.")
         return ways
 
@@ -136,7 +139,8 @@ class Streets:
 
     def levels(self) -> Floats:
         stated = np.array(pd.to_numeric(self["level"], errors="coerce").fillna(0), float)
-        implied = self._flag("bridge").to_numpy(float) - self.tunnels()
+        named = self["name"].str.contains(r"\b(?:bridge|viaduct|overpass|flyover)$", case=False)
+        implied = (self._flag("bridge") | named).to_numpy(float) - self.tunnels()
         return np.where(stated == 0, implied, stated)
 
     def end_levels(self) -> Floats | None:
@@ -148,6 +152,14 @@ class Streets:
         if levels.isna().all():  # levels as letters
             levels = text.mask(text == "").rank(method="dense")
         return np.array(levels, float).reshape(2, -1).T
+
+    def _barred(self) -> pd.Series:
+        """Engines use private roads and bus lanes, but not what is closed to all."""
+        tag = self.fields.tag
+        excepted = (tag("service") == "emergency_access") | (tag("highway") == "busway")
+        for user in ("emergency", "psv", "bus"):
+            excepted |= tag(user).isin(_OPEN_TO_EMERGENCIES)
+        return (((tag("access") == "no") & ~excepted) | (tag("emergency") == "no")) & self.from_osm
 
     def _flag(self, role: str) -> pd.Series:
         described = self["class"].str.contains(rf"\b{role}\b", case=False)
