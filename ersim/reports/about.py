@@ -1,0 +1,32 @@
+"""What every report says of itself."""
+
+from ersim.model.city import City
+from ersim.model.describing import period_line
+from ersim.model.scenario import Scenario
+from ersim.version import __version__
+from ersim.wording import count
+
+INVENTED = "Invented city: its streets, stations and calls are generated. Not for dispatch."
+_MOST_EDITS = 6
+
+
+def provenance(city: City, scenario: Scenario, seed: int) -> list[tuple[str, str]]:
+    """Labelled facts from which the report can be made again."""
+    edits = [edit.describe() for edit in scenario.edits[:_MOST_EDITS]]
+    if len(scenario.edits) > len(edits):
+        edits.append(f"And {count(len(scenario.edits) - len(edits), 'more edit')}.")
+    return [
+        ("Project", city.name),
+        *([("Data", INVENTED)] if city.origin.generated else []),
+        ("Scenario", scenario.name),
+        *([("Edits", " ".join(edits))] if edits else []),
+        ("Data period", f"{period_line(city)} ({count(len(city.calls), 'call')})"),
+        ("Seed", str(seed)),
+        ("Version", f"ersim {__version__}"),
+    ]
+
+
+def stamp(city: City, seed: int) -> str:
+    """One line for the foot of a page, which may be taken out of its report."""
+    invented = "Invented city · " if city.origin.generated else ""
+    return f"{invented}Calls of {period_line(city)} · seed {seed} · ersim {__version__}"

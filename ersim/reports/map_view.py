@@ -1,0 +1,137 @@
+"""Drawing shapes and labels on one map. Shapes come in the city's metres; sizes are points."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from reportlab.lib.colors import Color
+from reportlab.pdfgen.canvas import Canvas
+
+from ersim.arrays import Floats, Records
+from ersim.reports.fonts import BOLD, shortened, text_width
+from ersim.reports.typesetting import INK, PAPER, Style, draw_text
+
+Bounds = tuple[float, float, float, float]
+_STEPS_A_POINT = 5
+_LONGEST_LABEL = 130.0
+_BESIDE = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
+
+
+@dataclass(frozen=True)
+class Look:
+    """How a line or an area is drawn. It is an area if it has a `fill`."""
+
+    line: Color | None = None
+    width: float = 0.5
+    dash: tuple[float, ...] = ()
+    fill: Color | None = None
+
+
+@dataclass(frozen=True)
+class Marker:
+    radius: float
+    fill: Color
+    text_color: Color = PAPER
+
+
+class MapView:
+    """A frame of `width` by `height` that shows at least `bounds`, with north up.
+
+    No label overlaps another, or a marker: one that finds no room is left out.
+    """
+
+    def __init__(self, canvas: Canvas, bounds: Bounds, width: float, height: float) -> None:
+        self.canvas, self.size = canvas, np.array([width, height])
+        low, high = np.reshape(bounds, (2, 2))
+        self.points_per_m = float((self.size * 0.86 / np.maximum(high - low, 50)).min())
+        self._corner = (low + high - self.size / self.points_per_m) / 2
+        self.ground = shapely.box(*self._corner, *(self._corner + self.size / self.points_per_m))
+        self._taken: list[shapely.Geometry] = []
+
+    def on_page(self, xy: Floats | Sequence[float]) -> Floats:
+        return np.asarray((np.asarray(xy) - self._corner) * self.points_per_m)
+
+    def draw(self, shapes: Records | Sequence[shapely.Geometry], look: Look) -> None:
+        near = self.ground.buffer(10 / self.points_per_m).bounds
+        clipped = shapely.clip_by_rect(np.asarray(shapes, object), *near)
+        parts = shapely.get_parts(shapely.simplify(clipped, 0.25 / self.points_per_m))
+        lines = np.r_[parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts)]
+        xy, line = shapely.get_coordinates(lines, return_index=True)
+        draw_path(self.canvas, self.on_page(xy), np.diff(line, prepend=-1) != 0, look)
+
+    def reserve(self, left: float, bottom: float, right: float, top: float) -> None:
+        self._taken.append(shapely.box(left, bottom, right, top))
+
+    def is_free(self, box: shapely.Geometry) -> bool:
+        left, bottom, right, top = box.bounds
+        within = min(left, bottom, self.size[0] - right, self.size[1] - top) >= 2
+        return bool(within and not (self._taken and shapely.intersects(self._taken, box).any()))
+
+    def mark(self, at: Floats, marker: Marker, text: str = "") -> None:
+        """`at` is on the page, as it is for labels."""
+        draw_marker(self.canvas, at[0], at[1], marker, text)
+        self.reserve(*(at - marker.radius), *(at + marker.radius))
+
+    def label_beside(self, at: Floats, text: str, style: Style, *, gap: float) -> bool:
+        text, half = self._measured(text, style)
+        spots = ((at + np.array(side) * (half + gap + 0.5), 0.0) for side in _BESIDE)
+        return self.label(text, style, spots)
+
+    def label(self, text: str, style: Style, spots: Iterable[tuple[Floats, float]]) -> bool:
+        """Centre text on the first free spot: a place on the page and an angle in radians."""
+        text, half = self._measured(text, style)
+        for at, angle in spots:
+            turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+            box = shapely.polygons(at + (half * [(-1, -1), (1, -1), (1, 1), (-1, 1)]) @ turn)
+            if self.is_free(box):
+                self._taken.append(box)
+                self._write(text, style, at, angle, half)
+                return True
+        return False
+
+    def _measured(self, text: str, style: Style) -> tuple[str, Floats]:
+        text = shortened(text, style.font, style.size, _LONGEST_LABEL)
+        return text, np.array([text_width(text, style.font, style.size) + 3, style.size + 1.5]) / 2
+
+    def _write(self, text: str, style: Style, at: Floats, angle: float, half: Floats) -> None:
+        canvas = self.canvas
+        canvas.saveState()
+        canvas.translate(*at)
+        canvas.rotate(np.degrees(angle))
+        canvas.setFillColor(PAPER, alpha=0.8)
+        canvas.rect(*-half, *(2 * half), stroke=0, fill=1)
+        canvas.setFillAlpha(1)
+        draw_text(canvas, 0, -0.35 * style.size, text, style, 0.5)
+        canvas.restoreState()
+
+
+def draw_path(canvas: Canvas, xy: Floats, starts: Iterable[bool], look: Look) -> None:
+    """Lines through points on the page. A new one begins wherever `starts` is true."""
+    if not len(xy):
+        return
+    canvas.saveState()
+    # Whole numbers, written directly, are far smaller and quicker than ReportLab's own paths.
+    canvas.scale(1 / _STEPS_A_POINT, 1 / _STEPS_A_POINT)
+    canvas.setLineWidth(look.width * _STEPS_A_POINT)
+    canvas.setDash([length * _STEPS_A_POINT for length in look.dash])
+    canvas.setLineJoin(1)
+    canvas.setLineCap(0 if look.dash else 1)
+    canvas.setStrokeColor(look.line or INK)
+    canvas.setFillColor(look.fill or PAPER)
+    steps = zip(np.round(xy * _STEPS_A_POINT).astype(int).tolist(), starts, strict=True)
+    path = "\n".join(f"{x} {y} {'m' if start else 'l'}" for (x, y), start in steps)
+    paint = "S" if look.fill is None else "f*" if look.line is None else "B*"
+    canvas.addLiteral(f"{path} {paint}")
+    canvas.restoreState()
+
+
+def draw_marker(canvas: Canvas, x: float, y: float, marker: Marker, text: str = "") -> None:
+    canvas.setFillColor(marker.fill)
+    canvas.setStrokeColor(INK)
+    canvas.setLineWidth(0.8)
+    canvas.circle(x, y, marker.radius, stroke=1, fill=1)
+    if text:
+        style = Style(marker.radius * 1.25, BOLD, marker.text_color)
+        style = replace(style, size=style.size * min(1, 1.7 / len(text)))
+        draw_text(canvas, x, y - 0.36 * style.size, text, style, 0.5)

@@ -1,0 +1,130 @@
+"""The pages of a PDF report: paper, head and foot, bookmarks and references to pages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from reportlab import rl_config
+from reportlab.lib.pagesizes import A4, LETTER
+from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import BaseDocTemplate, Flowable, Frame, PageTemplate
+
+from ersim.files import replacing
+from ersim.progress import Monitor
+from ersim.reports.fonts import REGULAR, runs, shortened
+from ersim.reports.typesetting import CELL, RULE, SMALL, draw_text
+from ersim.version import __version__
+
+Paper = Literal["letter", "a4"]
+_PAPER_SIZES = {"letter": LETTER, "a4": A4}
+# The wider left margin leaves room for the holes of a ring binder.
+_LEFT, _RIGHT, _TOP, _BOTTOM = 54.0, 40.0, 54.0, 48.0
+_PAGE_COUNT = "pages"
+
+
+@dataclass(frozen=True)
+class Furniture:
+    """What stands at the head and foot of every page."""
+
+    title: str
+    subject: str
+    stamp: str
+
+
+def text_area(paper: Paper) -> tuple[float, float]:
+    """The width and height that a page has for its contents, in points."""
+    width, height = _PAPER_SIZES[paper]
+    return width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
+
+
+class Bookmark(Flowable):  # type: ignore[misc]
+    """A place that the PDF's outline lists. `key` is letters, digits and hyphens."""
+
+    def __init__(self, key: str, title: str, level: int = 0) -> None:
+        super().__init__()
+        self.key, self.title, self.level = key, title, level
+
+    def draw(self) -> None:
+        self.canv.bookmarkPage(self.key)
+        self.canv.addOutlineEntry(self.title, self.key, self.level, closed=True)
+
+
+class PageOf(Flowable):  # type: ignore[misc]
+    """The number of a bookmark's page, as a link, for a table's cell."""
+
+    def __init__(self, key: str) -> None:
+        super().__init__()
+        self.key, self.width, self.height = key, 24, CELL.size * 1.28
+
+    def draw(self) -> None:
+        self.canv.linkRect("", self.key, (0, 0, self.width, self.height), relative=1)
+        self.canv.translate(self.width, self.height - CELL.size)
+        self.canv.doForm(self.key)
+
+
+def write_pdf(
+    story: Sequence[Flowable], path: Path, furniture: Furniture, paper: Paper, monitor: Monitor
+) -> None:
+    """Lay `story` out on as many pages as it takes."""
+    rl_config.useA85 = 0  # its only effects are a larger file and a slower one
+    runs("")  # loads the font that the document starts in
+    marks = sum(isinstance(each, Bookmark) for each in story)
+    page_of: dict[str, int] = {}
+
+    def placed(flowable: Flowable) -> None:
+        if isinstance(flowable, Bookmark):
+            page_of[flowable.key] = document.page
+        monitor.step("Drawing the pages", len(page_of), marks)
+
+    with replacing(path) as draft:
+        frame = Frame(_LEFT, _BOTTOM, *text_area(paper), 0, 0, 0, 0)
+        document = BaseDocTemplate(
+            str(draft),
+            pagesize=_PAPER_SIZES[paper],
+            pageTemplates=[PageTemplate(frames=[frame], onPage=partial(_furnish, furniture))],
+            title=f"{furniture.title}: {furniture.subject}",
+            subject=furniture.stamp,
+            author="",
+            creator=f"ersim {__version__}",
+            initialFontName=REGULAR,
+        )
+        document.afterFlowable = placed
+        document.build(list(story), canvasmaker=partial(_NumberedCanvas, page_of))
+
+
+class _NumberedCanvas(Canvas):  # type: ignore[misc]
+    """Page numbers are drawn by reference and filled in last, which spares a second pass."""
+
+    def __init__(self, page_of: dict[str, int], *args: object, **options: object) -> None:
+        super().__init__(*args, **options)
+        self._page_of = page_of
+
+    def save(self) -> None:
+        numbers = [(key, page, CELL, 1) for key, page in self._page_of.items()]
+        for key, page, style, align in [
+            *numbers,
+            (_PAGE_COUNT, self.getPageNumber() - 1, SMALL, 0),
+        ]:
+            self.beginForm(key, -40, -5, 40, 15)
+            draw_text(self, 0, 0, str(page), style, align)
+            self.endForm()
+        super().save()
+
+
+def _furnish(furniture: Furniture, canvas: Canvas, document: BaseDocTemplate) -> None:
+    width, height = document.pagesize
+    right, head_y, foot_y = width - _RIGHT, height - _TOP + 16, _BOTTOM - 20
+    room = (right - _LEFT) / 2 - 6
+    canvas.saveState()
+    for text, x, align in ((furniture.title, _LEFT, 0), (furniture.subject, right, 1)):
+        draw_text(canvas, x, head_y, shortened(text, SMALL.font, SMALL.size, room), SMALL, align)
+    canvas.setStrokeColor(RULE)
+    canvas.setLineWidth(0.5)
+    canvas.lines([(_LEFT, y, right, y) for y in (head_y - 5, foot_y + 11)])
+    draw_text(canvas, _LEFT, foot_y, furniture.stamp, SMALL)
+    draw_text(canvas, right - 17, foot_y, f"Page {document.page} of", SMALL, 1)
+    canvas.translate(right - 14.5, foot_y)
+    canvas.doForm(_PAGE_COUNT)
+    canvas.restoreState()

@@ -1,0 +1,54 @@
+"""The running-order book as a PDF."""
+
+from pathlib import Path
+
+from ersim.analysis.results import Results
+from ersim.progress import Monitor
+from ersim.reports.about import stamp
+from ersim.reports.fonts import unprintable
+from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
+from ersim.reports.running_orders.atlas import Atlas
+from ersim.reports.running_orders.card_pages import card_pages, index_pages
+from ersim.reports.running_orders.change_pages import change_pages
+from ersim.reports.running_orders.cover import assumption_pages, cover_page
+from ersim.reports.running_orders.orders import RunningOrders
+from ersim.reports.running_orders.station_pages import station_pages
+from ersim.wording import listing
+
+
+def write_book(
+    orders: RunningOrders, results: Results, path: Path, paper: Paper, monitor: Monitor
+) -> None:
+    monitor.step("Preparing the maps")
+    atlas = Atlas(orders, *text_area(paper))
+    story = [
+        *cover_page(orders, results, atlas.width),
+        *index_pages(orders, atlas),
+        *change_pages(orders, atlas.width),
+        *card_pages(orders, atlas, monitor),
+        *station_pages(orders, results, atlas, monitor),
+        *assumption_pages(orders),
+    ]
+    furniture = Furniture(
+        f"Running orders · {orders.city.name}",
+        f"Scenario: {orders.scenario.name}",
+        stamp(orders.city, orders.seed),
+    )
+    write_pdf(story, path, furniture, paper, monitor)
+
+
+def font_warnings(orders: RunningOrders) -> list[str]:
+    city = orders.city
+    names = [
+        *(each.name for each in (city, orders.scenario)),
+        *(each.name for group in (city.stations, city.units, city.districts) for each in group),
+        *city.settings.call_types,
+        *(city.roads.name if city.roads else ()),
+    ]
+    if not (missing := unprintable("".join(names))):
+        return []
+    codes = listing(f"U+{ord(character):04X}" for character in missing)
+    return [
+        f"No font on this computer has some characters in the names ({codes}), so they print as "
+        "\N{REPLACEMENT CHARACTER}. Install a TrueType font for their script, or use the workbook."
+    ]

@@ -1,0 +1,114 @@
+"""What the running-order book says, whatever its format."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ersim.analysis.card_changes import CardChange, card_changes
+from ersim.analysis.run_cards import Card, run_cards
+from ersim.model.city import City, Unit
+from ersim.model.scenario import Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.districts import first_due_areas
+from ersim.prepare.edits import apply_edits
+from ersim.prepare.tables import Tables
+from ersim.progress import Monitor
+from ersim.wording import listing
+
+MUTUAL_AID = "mutual aid"
+_TRAVEL = {
+    "roads": "along the fastest route by road",
+    "taxicab": "by taxicab distance, not by road",
+    "straight-line": "in a straight line, not by road",
+    "rand": "by the RAND formula on taxicab distance, not by road",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class RunningOrders:
+    city: City
+    """With the scenario's edits applied."""
+    scenario: Scenario
+    against: Scenario | None
+    """None if there is no other plan to compare with."""
+    seed: int
+    cards: list[Card]
+    changes: list[CardChange]
+    simulated_by_cards: bool
+    warnings: list[str]
+
+    @property
+    def dispatch_note(self) -> str:
+        if self.simulated_by_cards:
+            return "The simulation dispatches by these cards."
+        return (
+            "The simulation sends the nearest free unit and does not follow these cards, so its "
+            "figures are those of nearest-unit dispatch."
+        )
+
+    @property
+    def drive_note(self) -> str:
+        return (
+            f"Drive time is travel alone, with siren, {_TRAVEL[self.city.settings.travel.model]}: "
+            "no call processing or turnout. Time and distance are means over the district's calls, "
+            "or over its area if it has none."
+        )
+
+    def call_classes(self) -> list[list[str]]:
+        """The call types, in groups that need the same vehicles and so get the same units."""
+        groups = defaultdict(list)
+        for name, kind in self.city.settings.call_types.items():
+            groups[kind.needs].append(name)
+        return list(groups.values())
+
+    def as_dict(self) -> dict[str, Any]:
+        """The JSON of `ersim report running-orders`."""
+        news = (change.district for change in self.changes if change.is_news)
+        return {
+            "scenario": self.scenario.name,
+            "against": self.against.name if self.against else None,
+            "seed": self.seed,
+            "dispatch": "running-order" if self.simulated_by_cards else "nearest",
+            "districts": len(self.cards),
+            "changed_districts": list(dict.fromkeys(news)),
+            "warnings": self.warnings,
+        }
+
+
+def gather_orders(
+    city: City, scenario: Scenario, against: Scenario, seed: int, cache: Cache, monitor: Monitor
+) -> RunningOrders:
+    edited = apply_edits(city, scenario, cache, monitor)
+    by_cards = edited.settings.rules.dispatch == "running-order" and bool(edited.districts)
+    warnings = []
+    if not edited.districts:
+        warnings.append(
+            "The project has no districts, so first-due areas were drawn for the cards."
+        )
+        districts = first_due_areas(Tables(city, cache, monitor))
+        city = replace(city, districts=districts, origin=city.origin.replace(districts="first-due"))
+    after = Tables(apply_edits(city, scenario, cache, monitor), cache, monitor)
+    cards, changes = run_cards(after, monitor), []
+    if compared := scenario.edits != against.edits:
+        before = Tables(apply_edits(city, against, cache, monitor), cache, monitor)
+        changes = card_changes(before, after, monitor)
+    if empty := [card.district.name for card in cards if not card.order]:
+        warnings.append(f"No staffed station has a route to {listing(empty)}. Check the roads.")
+    return RunningOrders(
+        after.city,
+        scenario,
+        against if compared else None,
+        seed,
+        cards,
+        changes,
+        by_cards,
+        warnings,
+    )
+
+
+def unit_names(units: Iterable[Unit | None], *, with_stations: bool = False) -> str:
+    return ", ".join(
+        (f"{unit.name} ({unit.station})" if with_stations else unit.name) if unit else MUTUAL_AID
+        for unit in units
+    )

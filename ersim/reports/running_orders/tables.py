@@ -1,0 +1,145 @@
+"""The running orders as tables for spreadsheets, dispatch systems and GIS."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import geopandas as gpd
+import pandas as pd
+
+from ersim.analysis.card_changes import LEADING
+from ersim.analysis.comparison import Comparison
+from ersim.analysis.measures import MEASURES
+from ersim.analysis.results import Results, latest
+from ersim.reports.about import provenance
+from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders, unit_names
+
+Layout = Literal["long", "wide"]
+By = Literal["station", "unit"]
+
+
+def order_table(orders: RunningOrders, layout: Layout, by: By) -> pd.DataFrame:
+    long = _by_station(orders) if by == "station" else _by_unit(orders)
+    if layout == "long":
+        return long
+    keys = ["district"] if by == "station" else ["district", "vehicle"]
+    wide = long.pivot(index=keys, columns="rank", values=by).add_prefix(f"{by}_")
+    in_order = long[keys].drop_duplicates()
+    return in_order.join(wide, on=keys).fillna("").reset_index(drop=True)
+
+
+def sheets(orders: RunningOrders, results: Results) -> dict[str, pd.DataFrame]:
+    """The first is the one to edit and import again."""
+    tables = {
+        "By station": order_table(orders, "long", "station"),
+        "By station, wide": order_table(orders, "wide", "station"),
+        "By unit": order_table(orders, "long", "unit"),
+        "By unit, wide": order_table(orders, "wide", "unit"),
+        "Units sent": _units_sent(orders),
+    }
+    if orders.against:
+        tables |= {"Changes": _changes(orders), "Changes in units sent": _sent_changes(orders)}
+    facts = [
+        *about(orders).items(),
+        *(("Change", line) for line in results.changes),
+        *(("Warning", text) for text in orders.warnings),
+        *((note.kind.capitalize(), note.text) for note in orders.city.origin.notes),
+    ]
+    return tables | {"Response": _response(results), "About": _table(facts, "item value")}
+
+
+def about(orders: RunningOrders) -> dict[str, str]:
+    facts = dict(provenance(orders.city, orders.scenario, orders.seed))
+    facts |= {"Compared with": orders.against.name} if orders.against else {}
+    return facts | {"Dispatch": orders.dispatch_note, "Drive times": orders.drive_note}
+
+
+def district_layer(orders: RunningOrders) -> gpd.GeoDataFrame:
+    news = {change.district for change in orders.changes if change.is_news}
+    rows = []
+    for card in orders.cards:
+        row: dict[str, object] = {"district": card.district.name, "calls": card.calls}
+        for rank, due in enumerate(card.order[:LEADING], start=1):
+            row |= {f"station_{rank}": due.station.name, f"drive_{rank}_s": round(due.drive_s, 1)}
+        changed = card.district.name in news
+        rows.append(row | {"running_order": "; ".join(card.station_names), "changed": changed})
+    shapes = [card.district.shape for card in orders.cards]
+    return gpd.GeoDataFrame(rows, geometry=shapes, crs=orders.city.crs)
+
+
+def _by_station(orders: RunningOrders) -> pd.DataFrame:
+    rows = (
+        (name, rank, due.station.name, due.drive_s, due.distance_m, unit_names(due.units))
+        for card in orders.cards
+        for name in [card.district.name]
+        for rank, due in enumerate(card.order, start=1)
+    )
+    return _table(rows, "district rank station drive_time_s distance_m units")
+
+
+def _by_unit(orders: RunningOrders) -> pd.DataFrame:
+    """Ranks run within each kind of vehicle, since a need is for one kind."""
+    vehicles = dict.fromkeys(vehicle for unit in orders.city.units for vehicle in unit.vehicles)
+    rows = (
+        (card.district.name, vehicle, rank, unit.name, unit.station, due.drive_s, due.distance_m)
+        for card in orders.cards
+        for vehicle in vehicles
+        for rank, (due, unit) in enumerate(
+            ((due, unit) for due in card.order for unit in due.units if vehicle in unit.vehicles), 1
+        )
+    )
+    return _table(rows, "district vehicle rank unit station drive_time_s distance_m")
+
+
+def _units_sent(orders: RunningOrders) -> pd.DataFrame:
+    call_types = orders.city.settings.call_types
+    rows = (
+        (card.district.name, name, need, *((unit.name, unit.station) if unit else (MUTUAL_AID, "")))
+        for card in orders.cards
+        for name, sent in card.sent.items()
+        for need, unit in zip(call_types[name].needs, sent, strict=True)
+    )
+    return _table(rows, "district call_type vehicle unit station")
+
+
+def _changes(orders: RunningOrders) -> pd.DataFrame:
+    rows = (
+        (*names, rank, at.old_station, at.old_s, at.new_station, at.new_s, at.lost_s)
+        for change in orders.changes
+        if change.changes_lead
+        for names in [(change.district, change.old_district)]
+        for rank, at in enumerate(change.places[:LEADING], start=1)
+    )
+    return _table(
+        rows,
+        "district old_district rank old_station old_drive_time_s station drive_time_s change_s",
+    )
+
+
+def _sent_changes(orders: RunningOrders) -> pd.DataFrame:
+    rows = (
+        (change.district, name, *(unit_names(units, with_stations=True) for units in pair))
+        for change in orders.changes
+        for name, pair in change.sent.items()
+    )
+    return _table(rows, "district call_type old_units units")
+
+
+def _response(results: Results) -> pd.DataFrame:
+    figures, rows = results.overall, []
+    for key, measure in MEASURES.items():
+        row = {"measure": measure.label, "unit": measure.unit, "value": measure.of(latest(figures))}
+        if isinstance(figures, Comparison):
+            row |= {"old_value": measure.of(figures.before), **dict(figures.differences[key])}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _table(rows: Iterable[Sequence[object]], columns: str) -> pd.DataFrame:
+    """Seconds to a tenth, and whole metres."""
+    table = pd.DataFrame(list(rows), columns=columns.split())
+    for name in table.columns:
+        if name.endswith("_s"):
+            table[name] = table[name].astype(float).round(1)
+        elif name.endswith("_m"):
+            table[name] = table[name].astype(float).round().astype("Int64")
+    return table

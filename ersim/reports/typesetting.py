@@ -1,0 +1,159 @@
+"""Text and tables for PDF reports. Every string is plain text, never markup. Sizes are points."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from xml.sax.saxutils import escape, quoteattr
+
+from reportlab.lib.colors import Color, HexColor, white
+from reportlab.lib.enums import TA_LEFT, TA_RIGHT
+from reportlab.lib.styles import ParagraphStyle
+from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import Flowable, Paragraph, Table
+
+from ersim.reports.fonts import BOLD, REGULAR, runs, text_width
+
+INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
+ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
+_PADDING, _GUTTER = 4.0, 14.0
+
+
+@dataclass(frozen=True)
+class Style:
+    size: float
+    font: str = REGULAR
+    color: Color = INK
+    before: float = 0
+    after: float = 0
+    heading: bool = False
+
+
+TITLE = Style(26, BOLD, after=6)
+HEADING = Style(18, BOLD, after=4, heading=True)
+SUBHEADING = Style(10.5, BOLD, ACCENT, before=10, after=3, heading=True)
+LEAD = Style(11, after=6)
+BODY = Style(9, after=4)
+SMALL = Style(7.5, color=MUTED, before=3, after=2)
+CELL, STRONG_CELL, HEADER_CELL = Style(8.5), Style(8.5, BOLD), Style(7.5, BOLD, MUTED)
+
+
+def paragraph(text: str, style: Style = BODY, *, right: bool = False) -> Paragraph:
+    markup = "".join(
+        escape(part)
+        if font == style.font
+        else f"<font name={quoteattr(font)}>{escape(part)}</font>"
+        for font, part in runs(text, style.font)
+    )
+    return Paragraph(markup, _paragraph_style(style, right))
+
+
+def draw_text(
+    canvas: Canvas, x: float, y: float, text: str, style: Style, align: float = 0
+) -> None:
+    """One line. `align` is 0 to start at `x`, 0.5 to centre on it and 1 to end at it."""
+    line = canvas.beginText(x - align * text_width(text, style.font, style.size), y)
+    line.setFillColor(style.color)
+    for font, part in runs(text, style.font):
+        line.setFont(font, style.size)
+        line.textOut(part)
+    canvas.drawText(line)
+
+
+def table(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str | Flowable]],
+    width: float,
+    *,
+    right: Collection[int] = (),
+    strong: Collection[int] = (),
+) -> Table:
+    """A table of any length, whose header repeats on each page and whose long cells wrap.
+
+    `right` lists the columns of figures, and `strong` the rows to stress. `header` may be empty.
+    """
+    styled = [(row, STRONG_CELL if at in strong else CELL) for at, row in enumerate(rows)]
+    styled = [(header, HEADER_CELL), *styled] if header else styled
+    wanted = [[_natural_width(cell, style) for cell in row] for row, style in styled]
+    # Text that follows a figure stands off from it.
+    gutters = [at + 1 for at in right if at and at + 1 < len(wanted[0]) and at + 1 not in right]
+    wanted = [[own + _GUTTER * (at in gutters) for at, own in enumerate(row)] for row in wanted]
+    widths = _share_out([max(column) for column in zip(*wanted, strict=True)], width, right)
+    commands: list[tuple[Any, ...]] = [
+        ("VALIGN", (0, 0), (-1, -1), "TOP"),
+        ("LINEBELOW", (0, 0), (-1, -1), 0.3, RULE),
+        *((f"{side}PADDING", (0, 0), (-1, -1), _PADDING) for side in ("LEFT", "RIGHT")),
+        *((f"{side}PADDING", (0, 0), (-1, -1), 2) for side in ("TOP", "BOTTOM")),
+        *(("LEFTPADDING", (at, 0), (at, -1), _PADDING + _GUTTER) for at in gutters),
+        *(("ALIGN", (column, 0), (column, -1), "RIGHT") for column in right),
+        *([("LINEBELOW", (0, 0), (-1, 0), 0.8, INK)] if header else []),
+    ]
+    cells = []
+    for at, (row, style) in enumerate(styled):
+        span = ((0, at), (-1, at))
+        commands += [("FONT", *span, style.font, style.size, _leading(style))]
+        commands += [("TEXTCOLOR", *span, style.color)]
+        commands += [("BACKGROUND", *span, TINT)] if style is STRONG_CELL else []
+        cells.append(
+            [
+                _cell(cell, style, wanted[at][column] <= widths[column], column in right)
+                for column, cell in enumerate(row)
+            ]
+        )
+    return Table(cells, widths, style=commands, repeatRows=int(bool(header)), hAlign="LEFT")
+
+
+def height_of(flowables: Sequence[Flowable], width: float) -> float:
+    """The most room that these take, one under another."""
+    heights = (
+        each.wrap(width, 1e6)[1] + each.getSpaceBefore() + each.getSpaceAfter()
+        for each in flowables
+    )
+    return float(sum(heights))
+
+
+def _cell(cell: str | Flowable, style: Style, fits: bool, right: bool) -> str | Flowable:
+    if not isinstance(cell, str):
+        return cell
+    # A bare string is set many times faster than a paragraph.
+    if fits and runs(cell, style.font) == [(style.font, cell)]:
+        return cell
+    return paragraph(cell, style, right=right)
+
+
+def _natural_width(cell: str | Flowable, style: Style) -> float:
+    inner = text_width(cell, style.font, style.size) if isinstance(cell, str) else cell.width
+    return float(inner) + 2 * _PADDING + 1
+
+
+def _share_out(wanted: list[float], width: float, figures: Collection[int]) -> list[float]:
+    """Narrow columns get what they want and wide ones share the rest. Text takes what is spare."""
+    if (spare := width - sum(wanted)) >= 0:
+        weights = [0.4 if column in figures else 1.0 for column in range(len(wanted))]
+        weights[0] *= 0 not in figures or len(wanted) == 1
+        return [own + spare * w / sum(weights) for own, w in zip(wanted, weights, strict=True)]
+    widths = list(wanted)
+    for done, column in enumerate(sorted(range(len(wanted)), key=wanted.__getitem__)):
+        widths[column] = min(wanted[column], width / (len(wanted) - done))
+        width -= widths[column]
+    return widths
+
+
+def _leading(style: Style) -> float:
+    return style.size * 1.28
+
+
+@cache
+def _paragraph_style(style: Style, right: bool) -> ParagraphStyle:
+    return ParagraphStyle(
+        "",
+        fontName=style.font,
+        bulletFontName=style.font,
+        fontSize=style.size,
+        leading=_leading(style),
+        textColor=style.color,
+        spaceBefore=style.before,
+        spaceAfter=style.after,
+        keepWithNext=style.heading,
+        alignment=TA_RIGHT if right else TA_LEFT,
+    )

@@ -1,0 +1,47 @@
+"""Tables as an Excel workbook, in which text is never a formula, a link or a number."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+from xlsxwriter import Workbook  # type: ignore[import-untyped]
+
+from ersim.errors import OutputError
+from ersim.files import replacing
+from ersim.progress import Monitor
+
+_MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
+_WIDEST_COLUMN = 70
+
+
+def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, monitor: Monitor) -> None:
+    """A sheet for each table, with a frozen header that prints on every page."""
+    contents = io.BytesIO()
+    workbook = Workbook(contents, {"in_memory": True})
+    header = workbook.add_format({"bold": True, "bottom": 1, "bg_color": "#F1F2F4"})
+    # The text format keeps a name such as 03 or 1-2 as it is when its cell is edited.
+    text = workbook.add_format({"num_format": "@", "text_wrap": True, "valign": "top"})
+    number = workbook.add_format({"valign": "top"})
+    for done, (name, table) in enumerate(sheets.items()):
+        if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
+            raise OutputError(f"'{name}' is too large for a sheet of {path}. Export it as CSV.")
+        sheet = workbook.add_worksheet(name)
+        for column, (title, values) in enumerate(table.items()):
+            monitor.step("Writing the workbook", done, len(sheets))
+            sheet.write_string(0, column, title, header)
+            widest = len(title) + 2
+            for row, value in enumerate(values.tolist(), start=1):
+                if isinstance(value, str):
+                    sheet.write_string(row, column, value, text)
+                    widest = max(widest, len(value))
+                elif not pd.isna(value):
+                    sheet.write_number(row, column, value, number)
+            sheet.set_column(column, column, min(widest + 2, _WIDEST_COLUMN))
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+        sheet.repeat_rows(0)
+        sheet.set_landscape()
+    workbook.close()
+    with replacing(path) as draft:
+        draft.write_bytes(contents.getvalue())
