@@ -1,0 +1,185 @@
+"""The sample input files of one small invented city: `python -m ersim.demo.samples FOLDER`."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import tomli_w
+
+from ersim.analysis.outcomes import Outcomes, simulate
+from ersim.arrays import Floats
+from ersim.demo.cities import build_city
+from ersim.demo.plans import TOWN, Ground
+from ersim.model.city import City, District, Unit, positions
+from ersim.model.clock import local_s
+from ersim.model.roads import DEFAULT_CLASS_KPH
+from ersim.model.settings import overlay
+from ersim.progress import Monitor
+
+_VARYING_TIMES = {
+    "timing": {
+        "call_processing_s": {"distribution": "lognormal", "mean": 60, "sd": 25},
+        "turnout_s": {"distribution": "lognormal", "mean": 70, "sd": 20},
+    },
+    "travel": {"scatter": 0.15},
+}
+_PLAN = replace(
+    TOWN,
+    name="Little Wrenmere",
+    ground=Ground(
+        radius_m=1300,
+        downtown_m=260,
+        reach_m=(3000, 3500),
+        villages=((0.8, 2.6, 0.35),),
+        arterials_apart_m=800,
+        country_roads_apart_m=1100,
+        river_width_m=60,
+        bridges_apart_m=700,
+    ),
+    days=56,
+    calls=450,
+    addresses=1500,
+    stations=3,
+    crews=(),
+    settings=overlay(TOWN.settings, _VARYING_TIMES),
+)
+_UNITS = (
+    Unit(name="C1", station="Station 1", vehicles=("chief",)),
+    Unit(name="E1", station="Station 1", vehicles=("engine", "ladder")),
+    Unit(name="M1", station="Station 1", vehicles=("ambulance",)),
+    Unit(name="E2", station="Station 2", vehicles=("engine", "ladder")),
+    Unit(name="M2", station="Station 2", vehicles=("ambulance",), hours="Mon-Fri 07:00-19:00"),
+    Unit(
+        name="E3",
+        station="Station 3",
+        vehicles=("engine", "ambulance"),
+        out_of_service="2024-12-02 08:00/2024-12-05 08:00",
+    ),
+)
+
+
+def sample_city() -> City:
+    city = build_city(_PLAN, 0, Monitor())
+    assert city.roads is not None
+    speed_kph = pd.Series(city.roads.road_class).map(DEFAULT_CLASS_KPH).to_numpy()
+    return replace(
+        city,
+        stations=tuple(
+            station.replace(capacity=room)
+            for station, room in zip(city.stations, (4, 3, 2), strict=True)
+        ),
+        units=_UNITS,
+        districts=_quarters(city),
+        roads=replace(city.roads, speed_kph=speed_kph),
+    )
+
+
+def write_samples(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in _files(sample_city()).items():
+        (folder / name).write_bytes(text.encode())
+
+
+def _quarters(city: City) -> tuple[District, ...]:
+    """Four districts, each with its stations in order of distance from its calls."""
+    assert city.roads is not None
+    west, south, east, north = np.round(shapely.total_bounds(city.roads.lines), -2)
+    x, y = _PLAN.centre
+    districts = []
+    for side, edge_y in (("North", north + 200), ("South", south - 200)):
+        for end, edge_x in (("west", west - 200), ("east", east + 200)):
+            shape = shapely.box(x, y, edge_x, edge_y).envelope
+            middle = city.calls.xy[shapely.contains_xy(shape, city.calls.xy)].mean(axis=0)
+            order = np.argsort(np.hypot(*(positions(city.stations) - middle).T))
+            card = tuple(city.station_names[station] for station in order)
+            districts.append(District(name=side + end, shape=shape, running_order=card))
+    return tuple(districts)
+
+
+def _files(city: City) -> dict[str, str]:
+    assert city.roads is not None
+    roads, calls = city.roads, city.calls.table[["call", "type", "priority", "x", "y"]].copy()
+    calls.insert(1, "time", _clock_text(city.calls.received_s, city.timezone))
+    units = [unit.model_dump() | {"vehicles": "+".join(unit.vehicles)} for unit in city.units]
+    return {
+        "calls.csv": _csv(calls),
+        "unit-log.csv": _csv(_unit_rows(simulate(city), calls)),
+        "stations.csv": _named(
+            "station", (each.model_dump(exclude={"closed"}) for each in city.stations)
+        ),
+        "units.csv": _named("unit", units),
+        "hospitals.csv": _named("hospital", (each.model_dump() for each in city.hospitals)),
+        "districts.geojson": _geojson(
+            city.crs,
+            [district.shape for district in city.districts],
+            district=[district.name for district in city.districts],
+            running_order=[",".join(district.running_order) for district in city.districts],
+        ),
+        "roads.geojson": _geojson(
+            city.crs,
+            roads.lines,
+            name=roads.name,
+            **{"class": roads.road_class},
+            oneway=np.where(roads.one_way, "yes", "no"),
+            speed_kph=roads.speed_kph.astype(int),
+        ),
+        "settings.toml": tomli_w.dumps(_PLAN.settings),
+    }
+
+
+def _unit_rows(outcomes: Outcomes, calls: pd.DataFrame) -> pd.DataFrame:
+    """What a dispatch system would have logged of the simulated runs. Mutual aid is not in it."""
+    city, world, ours = outcomes.city, outcomes.prepared.world, outcomes.runs["unit"] >= 0
+    runs, needs = outcomes.runs[ours], world.needs[ours]
+    times_s = {
+        "dispatched": runs["sent_s"],
+        "en_route": runs["sent_s"] + needs["turnout_s"],
+        "arrived": runs["arrival_s"],
+        "cleared": runs["arrival_s"] + needs["stay_s"],
+    }
+    return calls.iloc[world.calls["log_row"][needs["call"]]].assign(
+        unit=[city.units[unit].name for unit in runs["unit"]],
+        unit_type=np.array(outcomes.prepared.workload.vehicles)[needs["vehicle"]],
+        station=[city.units[unit].station for unit in runs["unit"]],
+        **{name: _clock_text(each, city.timezone) for name, each in times_s.items()},
+    )
+
+
+def _clock_text(times_s: Floats, timezone: str) -> list[str]:
+    wall = local_s(np.round(times_s), timezone).astype("datetime64[s]")
+    return [str(time).replace("T", " ") for time in wall]
+
+
+def _named(noun: str, records: Iterable[Mapping[str, Any]]) -> str:
+    return _csv(pd.DataFrame(records).rename(columns={"name": noun}))
+
+
+def _csv(table: pd.DataFrame) -> str:
+    return str(table.to_csv(index=False, float_format="%.1f", lineterminator="\n"))
+
+
+def _geojson(crs: str, shapes: Any, **fields: Any) -> str:
+    """A feature a line, so that the file is easy to read and to compare."""
+    rounded = shapely.transform(shapes, lambda xy: xy.round(1))
+    features = [
+        json.dumps(
+            {"type": "Feature", "properties": values, "geometry": shape.__geo_interface__},
+            separators=(",", ":"),
+        )
+        for values, shape in zip(pd.DataFrame(fields).to_dict("records"), rounded, strict=True)
+    ]
+    named = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:{crs.replace(':', '::')}"}}
+    head = f'{{"type": "FeatureCollection", "crs": {json.dumps(named)}, "features": [\n'
+    return head + ",\n".join(features) + "\n]}\n"
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2 or sys.argv[1].startswith("-"):
+        sys.exit("Name the folder to write to: python -m ersim.demo.samples data")
+    write_samples(Path(sys.argv[1]))
