@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ersim.cli import closures, demand, projects, report, simulate, window
+from ersim.cli import closures, demand, inspect, projects, report, simulate, window
 from ersim.errors import CancelledError, ErsimError
 from ersim.version import __version__
 
@@ -17,6 +17,7 @@ _INTERRUPTED = 130
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("open")(window.open_window)
 app.command("demo")(projects.demo)
+app.command("inspect")(inspect.inspect)
 app.command("info")(projects.info)
 app.command("simulate")(simulate.simulate)
 app.command("closures")(closures.closures)

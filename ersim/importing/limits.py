@@ -10,6 +10,7 @@ MOST_UNPACKED_BYTES = 2 * _GB
 MOST_MEMBERS = 10_000
 # JSON, KML and workbooks are held whole in memory, at several times their size.
 MOST_DOCUMENT_BYTES = _GB // 2
+MOST_SHEET_CELLS = 50_000_000
 
 _REMEDY = "Export a shorter period, a smaller area or fewer columns."
 
@@ -29,6 +30,14 @@ def check_document_size(name: str, size_bytes: int) -> None:
         raise InputError(
             f"{name} holds more than the limit of {_gb(MOST_DOCUMENT_BYTES)} for its format. "
             "Save it as CSV or GeoPackage."
+        )
+
+
+def check_cells(name: str, cells: int) -> None:
+    if cells > MOST_SHEET_CELLS:
+        raise InputError(
+            f"{name} has a sheet of more than the limit of {MOST_SHEET_CELLS:,} cells. Delete "
+            "its unused rows and columns, or save it as CSV."
         )
 
 

@@ -1,0 +1,110 @@
+"""The flags that correct how files are read, for every command that imports."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ersim.errors import InputError
+from ersim.wording import did_you_mean
+
+if TYPE_CHECKING:
+    from ersim.importing.options import FileKind, ImportOptions
+
+_KINDS = ("calls", "responses", "stations", "hospitals", "units", "districts", "roads")
+# A value with no kind before it is for every file if it is one of these, and else for the first.
+_FOR_EVERY_FILE = ("crs", "encoding", "date_order")
+
+
+def _aimable(flag: str, value: str, text: str) -> Any:
+    return typer.Option(flag, metavar=f"[KIND=]{value}", help=text)
+
+
+Crs = Annotated[
+    list[str] | None,
+    _aimable("--crs", "CRS", "For files that state none and are not in degrees: EPSG:2227."),
+]
+Timezone = Annotated[
+    str | None,
+    typer.Option("--timezone", metavar="ZONE", help="Such as America/Chicago. Default: by place."),
+]
+Column = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="[KIND.]ROLE=NAME",
+        help="The column for a role, as in calls.received=Date+Time. No name means none.",
+    ),
+]
+Layer = Annotated[
+    list[str] | None, _aimable("--layer", "NAME", "The sheet, layer or member of an archive.")
+]
+Encoding = Annotated[
+    list[str] | None, _aimable("--encoding", "NAME", "For text that is not UTF-8: cp1252.")
+]
+DateOrder = Annotated[
+    list[str] | None, _aimable("--date-order", "ORDER", "day-first or month-first.")
+]
+Axes = Annotated[
+    list[str] | None, _aimable("--axes", "ORDER", "yx if latitude or north comes first, else xy.")
+]
+SpeedUnit = Annotated[
+    str | None, typer.Option("--speed-unit", metavar="UNIT", help="Of road speeds: mph or kph.")
+]
+RejectedOut = Annotated[
+    Path | None,
+    typer.Option("--rejected-out", metavar="FILE.csv", help="List the rows that were set aside."),
+]
+
+
+def import_options(
+    kinds: Sequence["FileKind"],
+    *,
+    crs: Iterable[str] | None = None,
+    timezone: str | None = None,
+    column: Iterable[str] | None = None,
+    layer: Iterable[str] | None = None,
+    encoding: Iterable[str] | None = None,
+    date_order: Iterable[str] | None = None,
+    axes: Iterable[str] | None = None,
+    speed_unit: str | None = None,
+) -> dict["FileKind", "ImportOptions"]:
+    """The options for each of the `kinds` of file that a command was given, the main one first."""
+    from ersim.importing.options import ImportOptions
+
+    values: dict[str, dict[str, Any]] = {
+        kind: {"timezone": timezone if kind == "calls" else None, "columns": {}} for kind in kinds
+    }
+
+    def values_for(kind: str, flag: str) -> dict[str, Any]:
+        if kind not in values:
+            raise InputError(f"{flag} is for a file of {kind}. {did_you_mean(kind, kinds)}")
+        return values[kind]
+
+    aimed = {
+        "crs": crs,
+        "layer": layer,
+        "encoding": encoding,
+        "date_order": date_order,
+        "axes": axes,
+    }
+    for option, texts in aimed.items():
+        for text in texts or ():
+            kind, equals, value = text.partition("=")
+            if equals and kind in _KINDS:
+                values_for(kind, f"--{option.replace('_', '-')} {text}")[option] = value
+            else:
+                for kind in kinds if option in _FOR_EVERY_FILE else kinds[:1]:
+                    values[kind].setdefault(option, text)
+    for text in column or ():
+        target, equals, name = text.partition("=")
+        if not equals:
+            raise InputError(f"Cannot read --column {text}. Write it as calls.received=NAME.")
+        kind, _, role = target.strip().rpartition(".")
+        values_for(kind or kinds[0], f"--column {text}")["columns"][role] = name.strip()
+    if speed_unit:
+        values_for("roads", "--speed-unit")["speed_unit"] = speed_unit
+    return {
+        kind: ImportOptions.read(values[kind], source=f"The flags for {kind}") for kind in kinds
+    }

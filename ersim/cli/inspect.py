@@ -1,0 +1,92 @@
+"""`ersim inspect`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ersim.cli import import_flags as flags
+from ersim.cli.flags import Json
+from ersim.cli.terminal import print_json, print_notes, print_table, say, warn, watching
+from ersim.errors import InputError
+from ersim.wording import count
+
+if TYPE_CHECKING:
+    from ersim.importing.inspection import Inspection
+
+
+class Kind(StrEnum):
+    CALLS = "calls"
+    RESPONSES = "responses"
+    STATIONS = "stations"
+    HOSPITALS = "hospitals"
+    UNITS = "units"
+    DISTRICTS = "districts"
+    ROADS = "roads"
+
+
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE", readable=False)],
+    read_as: Annotated[Kind, typer.Option("--as", help="What the file holds.")],
+    crs: flags.Crs = None,
+    timezone: flags.Timezone = None,
+    column: flags.Column = None,
+    layer: flags.Layer = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    axes: flags.Axes = None,
+    speed_unit: flags.SpeedUnit = None,
+    rejected_out: flags.RejectedOut = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a file would be read, and what would be set aside."""
+    from ersim.importing.inspection import inspect_file
+
+    kind = read_as.value
+    if rejected_out and kind == "roads":
+        raise InputError("Roads that are left out are counted, not listed. Drop --rejected-out.")
+    if rejected_out and rejected_out.exists() and file.exists() and rejected_out.samefile(file):
+        raise InputError(f"--rejected-out would replace {file.name}. Choose another name.")
+    options = flags.import_options(
+        [kind],
+        crs=crs,
+        timezone=timezone,
+        column=column,
+        layer=layer,
+        encoding=encoding,
+        date_order=date_order,
+        axes=axes,
+        speed_unit=speed_unit,
+    )
+    with watching() as monitor:
+        found = inspect_file(file, kind, options[kind], monitor=monitor)
+    if rejected_out:
+        from ersim.reports.tables import write_csv
+
+        write_csv(found.rejected_rows, rejected_out)
+    if as_json:
+        print_json(found.as_dict())
+        warn(note.text for note in found.notes if note.kind == "warning")
+    else:
+        _print_inspection(file.name, found)
+    if rejected_out:
+        say(f"\nListed {count(found.rejected, 'row')} in {rejected_out}.", as_json=as_json)
+
+
+def _print_inspection(name: str, found: "Inspection") -> None:
+    accepted = count(found.accepted, found.kind.removesuffix("s"))
+    print(f"{name}: {accepted} from {count(found.rows, 'row')}; {found.rejected:,} set aside.")
+    if found.first_time and found.last_time:
+        first, last = (f"{time:%Y-%m-%d %H:%M}" for time in (found.first_time, found.last_time))
+        print(f"From {first} to {last}, {found.options.timezone}.")
+    if found.bounds:
+        west, south, east, north = found.bounds
+        print(f"Longitude {west:.4f} to {east:.4f}, latitude {south:.4f} to {north:.4f}.")
+    chosen = found.options.columns
+    rows = [[role, label, chosen.get(role) or "–"] for role, label in found.roles.items()]
+    print_table("Columns", ["Role", "Meaning", "Column"], rows, text_columns=3)
+    if found.rejected:
+        reasons = [[reason, f"{rows:,}"] for reason, rows in found.rejected_by_reason.items()]
+        print_table("Set aside", ["Reason", "Rows"], reasons)
+    print_notes(found.notes, as_json=False)

@@ -1,0 +1,181 @@
+"""Adding the next export to a city's calls, read as the last one was and without duplicates."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ersim.arrays import Bools, Ints
+from ersim.errors import AmbiguousInputError
+from ersim.importing.columns import find_columns
+from ersim.importing.crs import DEGREES, transform
+from ersim.importing.inputs import plain_choices
+from ersim.importing.ledger import Ledger, rejected_rows
+from ersim.importing.logs import folding
+from ersim.importing.logs.checks import check_gaps
+from ersim.importing.logs.reading import Log, read_log, stack
+from ersim.importing.opened import Opened, open_file
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.places import StationNames
+from ersim.importing.positions.area import RoadArea
+from ersim.importing.positions.placing import Frame
+from ersim.importing.positions.systems import spread
+from ersim.importing.surroundings import check_same_area, with_station_names
+from ersim.model.calls import Calls
+from ersim.model.city import City, Note, positions
+from ersim.progress import Monitor
+
+_SAME_SPOT_M = 25
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Appended:
+    calls: Calls
+    """Old and new together. The old keep their keys, and so their random draws."""
+    rows: int
+    added: int
+    duplicates: int
+    """The calls in the file that the city had already."""
+    import_choices: dict[str, Any]
+    """The city's, with those for this file laid over them."""
+    notes: tuple[Note, ...]
+    rejected: pd.DataFrame
+
+
+def append_calls(
+    city: City,
+    path: Path,
+    *,
+    responses: Path | None = None,
+    options: Mapping[FileKind, ImportOptions] | None = None,
+    monitor: Monitor | None = None,
+) -> Appended:
+    """Remembered columns are used where the file has them; other choices settle its doubts."""
+    paths: dict[FileKind, Path] = {"calls": path}
+    if responses is not None:
+        paths["responses"] = responses
+    stated = {kind: (options or {}).get(kind, ImportOptions()) for kind in paths}
+    stated["calls"] = stated["calls"].replace(timezone=stated["calls"].timezone or city.timezone)
+    remembered = {
+        kind: ImportOptions.read(city.origin.import_choices.get(kind, {}), source="The project")
+        for kind in paths
+    }
+    while True:
+        try:
+            log, ledgers = _read(city, paths, stated, remembered, monitor or Monitor())
+            break
+        except AmbiguousInputError as error:
+            answers = {
+                kind: stated[kind].replace(**{error.option: answer})
+                for kind in paths
+                if (answer := getattr(remembered[kind], error.option))
+                and not getattr(stated[kind], error.option)
+            }
+            if not answers:
+                raise
+            stated |= answers
+    ledger = ledgers[0]
+    check_same_area(ledger.file, log.calls.xy, "the project", city.calls.xy)
+    new = with_station_names(log.calls, StationNames(city.station_names, {}), ledgers[-1])
+    old_place = _already_there(city.calls, new, log.numbered)
+    calls = _merge(city.calls, new, old_place)
+    if len(calls.gaps_s) > len(city.calls.gaps_s) + len(new.gaps_s):
+        check_gaps(ledger, calls, city.timezone)
+    if "responses" in city.origin.import_choices and responses is None:
+        ledger.warn("the earlier calls came with a file of unit rows. Give one with --responses.")
+    choices: dict[str, Any] = {
+        each.kind: plain_choices(remembered[each.kind]) | plain_choices(each.resolved)
+        for each in ledgers
+    }
+    return Appended(
+        calls=calls,
+        rows=ledger.rows,
+        added=int((old_place < 0).sum()),
+        duplicates=int((old_place >= 0).sum()),
+        import_choices={**city.origin.import_choices, **choices},
+        notes=tuple(note for each in ledgers for note in each.notes),
+        rejected=rejected_rows(ledgers),
+    )
+
+
+def _read(
+    city: City,
+    paths: Mapping[FileKind, Path],
+    stated: Mapping[FileKind, ImportOptions],
+    remembered: Mapping[FileKind, ImportOptions],
+    monitor: Monitor,
+) -> tuple[Log, list[Ledger]]:
+    known = np.vstack([positions(city.stations), spread(city.calls.xy, 20_000)])
+    frame = Frame(city.crs, transform(known, city.crs, DEGREES))
+    by_road = city.roads is not None and city.settings.travel.model == "roads"
+    area = RoadArea(city.roads) if city.roads is not None and by_road else None
+    with ExitStack() as held:
+        files: dict[FileKind, Opened] = {}
+        for kind, path in paths.items():
+            options = stated[kind].replace(
+                encoding=stated[kind].encoding or remembered[kind].encoding
+            )
+            files[kind] = held.enter_context(open_file(path, kind, options, monitor))
+            _recall_columns(files[kind], remembered[kind].columns)
+        log = read_log(files["calls"], frame, responses=files.get("responses"), area=area)
+    return log, [opened.ledger for opened in files.values()]
+
+
+def _recall_columns(opened: Opened, remembered: Mapping[str, str]) -> None:
+    ledger = opened.ledger
+    usable = {
+        role: name
+        for role, name in remembered.items()
+        if not name or find_columns(opened.table, name)
+    }
+    position = {"x", "y", "position"}
+    if position & set(ledger.stated.columns) or ("x" in usable) != ("y" in usable):
+        usable = {role: name for role, name in usable.items() if role not in position}
+    for role in remembered.keys() - usable.keys() - ledger.stated.columns.keys() - position:
+        ledger.warn(f"it lacks the column '{remembered[role]}', which the last export had.")
+    ledger.stated = ledger.stated.replace(columns=usable | ledger.stated.columns)
+
+
+def _already_there(old: Calls, new: Calls, numbered: Bools) -> Ints:
+    """For each new call, its place among the old, or -1."""
+    old_codes, new_codes = folding.number_codes(
+        *(pa.array(calls.table["call"], pa.string()) for calls in (old, new))
+    )
+    new_codes[~numbered] = -1
+    place = folding.find_calls(
+        new_codes, new.received_s, old_codes, old.received_s, within_s=folding.SAME_CALL_S
+    )
+    # A number that starts again in each export can meet its twin within hours, at another place.
+    moved = np.hypot(*(new.xy - old.xy[place]).T) > folding.SAME_PLACE_M
+    place[moved & (np.abs(new.received_s - old.received_s[place]) >= 1)] = -1
+
+    free = np.ones(len(old), bool)
+    free[place[place >= 0]] = False
+    first, last = (np.searchsorted(old.received_s, new.received_s + step) for step in (-0.9, 0.9))
+    for call in np.flatnonzero((place < 0) & (last > first)):
+        same_time = slice(first[call], last[call])
+        twins = free[same_time] & (np.hypot(*(old.xy[same_time] - new.xy[call]).T) <= _SAME_SPOT_M)
+        if twins.any():
+            place[call] = first[call] + twins.argmax()
+            free[place[call]] = False
+    return place
+
+
+def _merge(old: Calls, new: Calls, old_place: Ints) -> Calls:
+    added = old_place < 0
+    keys = np.where(added, old.key.max() + np.cumsum(added), old.key[old_place])
+    table = stack(old.table, new.table.assign(key=keys)[added])
+    sent = new.responses.assign(key=keys[new.responses["key"]])
+    # A call that was still going on at the last export is more complete in this one.
+    facts = [
+        each.set_index("key").select_dtypes("number").notna() for each in (sent, old.responses)
+    ]
+    known_now, known_before = ((each.sum(axis=1) + 1).groupby("key").sum() for each in facts)
+    better = known_now.index[known_now > known_before.reindex(known_now.index, fill_value=0)]
+    sent = stack(old.responses[~old.responses["key"].isin(better)], sent[sent["key"].isin(better)])
+    return Calls(table.sort_values("received_s", kind="stable", ignore_index=True), sent)

@@ -1,0 +1,187 @@
+"""Reading all the files of a project into one CRS and time zone. See docs/importing.md."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ersim.arrays import Floats
+from ersim.errors import InputError
+from ersim.importing.crs import DEGREES, transform
+from ersim.importing.districts import read_districts
+from ersim.importing.ledger import Ledger, rejected_rows
+from ersim.importing.logs.reading import read_log
+from ersim.importing.opened import Opened, open_file
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.places import StationNames, read_places
+from ersim.importing.positions.area import RoadArea
+from ersim.importing.positions.placing import Frame, place_rows
+from ersim.importing.positions.systems import spread
+from ersim.importing.road_files import read_roads_near
+from ersim.importing.roster import read_units
+from ersim.importing.settings_file import read_settings
+from ersim.importing.surroundings import (
+    check_same_area,
+    note_off_road,
+    stations_on_roads,
+    with_station_names,
+)
+from ersim.model.calls import Calls
+from ersim.model.city import District, Hospital, Note, Station, Unit
+from ersim.model.roads import Roads
+from ersim.progress import Monitor
+
+_TABLES: tuple[FileKind, ...] = (
+    "calls",
+    "responses",
+    "stations",
+    "units",
+    "hospitals",
+    "districts",
+)
+_NEAR_POINTS = 50_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sources:
+    calls: Path
+    stations: Path
+    responses: Path | None = None
+    """A second file with a row for each unit sent, joined to `calls` by call number."""
+    roads: Path | None = None
+    units: Path | None = None
+    hospitals: Path | None = None
+    districts: Path | None = None
+    settings: Path | None = None
+    options: Mapping[FileKind, ImportOptions] = field(default_factory=dict)
+
+    def options_for(self, kind: FileKind) -> ImportOptions:
+        return self.options.get(kind, ImportOptions())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inputs:
+    crs: str
+    timezone: str
+    calls: Calls
+    stations: tuple[Station, ...]
+    hospitals: tuple[Hospital, ...]
+    units: tuple[Unit, ...] | None
+    """None without a file of units."""
+    districts: tuple[District, ...]
+    roads: Roads | None
+    stated_settings: dict[str, Any]
+    import_choices: dict[str, Any]
+    """By kind of file, its `ImportOptions` as they were resolved, in plain values."""
+    notes: tuple[Note, ...]
+    rejected: pd.DataFrame
+    """The rows set aside: `file`, `row` and `reason`."""
+
+
+def read_inputs(sources: Sources, monitor: Monitor | None = None) -> Inputs:
+    monitor = monitor or Monitor()
+    settings = read_settings(sources.settings) if sources.settings else {}
+    with ExitStack() as stack:
+        files = {
+            kind: stack.enter_context(open_file(path, kind, sources.options_for(kind), monitor))
+            for kind in _TABLES
+            if (path := getattr(sources, kind))
+        }
+        return _read_all(sources, files, settings, monitor)
+
+
+def _read_all(
+    sources: Sources, files: Mapping[FileKind, Opened], settings: dict[str, Any], monitor: Monitor
+) -> Inputs:
+    files["calls"].require("received")
+    frame = _first_look(files)
+    roads = area = None
+    if sources.roads:
+        roads = read_roads_near(sources.roads, sources.options_for("roads"), frame.near, monitor)
+        area = RoadArea(roads.roads)
+        frame = Frame(roads.crs, transform(spread(area.points, _NEAR_POINTS), roads.crs, DEGREES))
+
+    places = read_places(files["stations"], frame)
+    frame = replace(frame, crs=places.crs)
+    if area is not None and sources.roads:
+        check_same_area(places.ledger.file, places.xy, sources.roads.name, area.points)
+    else:
+        frame = replace(frame, near=transform(places.xy, places.crs, DEGREES))
+    names = StationNames(places.names, places.aliases)
+    units = read_units(files["units"], names) if "units" in files else None
+    districts: tuple[District, ...] = ()
+    if "districts" in files:
+        districts = read_districts(files["districts"], frame, names)[0]
+        corners = shapely.get_coordinates([district.shape for district in districts])
+        inside = places.xy[shapely.contains_xy(shapely.box(*_box(corners)), *places.xy.T)]
+        file = files["districts"].ledger.file
+        check_same_area(file, np.vstack([corners, inside]), places.ledger.file, places.xy)
+
+    travel = settings.get("travel")
+    if isinstance(travel, dict) and travel.get("model", "roads") != "roads":
+        area = None  # the roads are only drawn
+    stations = places.stations()
+    if area is not None:
+        named = {unit.station for unit in units or ()}
+        named |= {name for district in districts for name in district.running_order}
+        kept = stations_on_roads(places, area, named=named)
+        stations = tuple(station for station in stations if station.name in kept)
+        aliases = {alias: name for alias, name in places.aliases.items() if name in kept}
+        names = StationNames((station.name for station in stations), aliases)
+    hospitals: tuple[Hospital, ...] = ()
+    if "hospitals" in files:
+        found = read_places(files["hospitals"], frame)
+        check_same_area(found.ledger.file, found.xy, places.ledger.file, places.xy)
+        hospitals = found.hospitals()
+        if area is not None:
+            note_off_road(found.ledger, found.xy, area, names=found.names)
+
+    log = read_log(files["calls"], frame, responses=files.get("responses"), area=area)
+    check_same_area(files["calls"].ledger.file, log.calls.xy, places.ledger.file, places.xy)
+    if area is not None:
+        note_off_road(files["calls"].ledger, log.calls.xy, area)
+    calls = with_station_names(log.calls, names, files.get("responses", files["calls"]).ledger)
+
+    ledgers = [opened.ledger for opened in files.values()]
+    choices = {ledger.kind: ledger.resolved for ledger in ledgers}
+    choices |= {"roads": roads.options} if roads else {}
+    notes = [note for ledger in ledgers for note in ledger.notes]
+    return Inputs(
+        crs=places.crs,
+        timezone=log.timezone,
+        calls=calls,
+        stations=stations,
+        hospitals=hospitals,
+        units=units,
+        districts=districts,
+        roads=roads.roads if roads else None,
+        stated_settings=settings,
+        import_choices={kind: plain_choices(options) for kind, options in choices.items()},
+        notes=(*notes, *(roads.notes if roads else ())),
+        rejected=rejected_rows(ledgers),
+    )
+
+
+def plain_choices(options: ImportOptions) -> dict[str, Any]:
+    return options.model_dump(mode="json", exclude_defaults=True)
+
+
+def _box(xy: Floats) -> Floats:
+    return np.concatenate([xy.min(axis=0), xy.max(axis=0)])
+
+
+def _first_look(files: Mapping[FileKind, Opened]) -> Frame:
+    """The area and a CRS, from the first rows of whichever file can be placed without help."""
+    for kind in ("calls", "stations", "hospitals"):
+        if opened := files.get(kind):
+            with suppress(InputError):  # it is raised again when the file is read in earnest
+                scratch = Ledger(opened.ledger.file, kind, opened.ledger.stated)
+                table, sources = opened.table, opened.columns.positions
+                placed = place_rows(scratch, table.sample, sources, table.crs, Frame())
+                return Frame(placed.crs, placed.degrees(_NEAR_POINTS))
+    return Frame()

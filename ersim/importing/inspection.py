@@ -1,0 +1,205 @@
+"""Looking at one file before it is imported: for `ersim inspect`, and for a live preview."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ersim.arrays import Floats
+from ersim.errors import AmbiguousInputError, InputError
+from ersim.importing import cells
+from ersim.importing.crs import DEGREES, transform
+from ersim.importing.districts import read_districts
+from ersim.importing.ledger import Ledger
+from ersim.importing.logs.reading import read_log, read_unit_times
+from ersim.importing.opened import Opened, open_file
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.places import read_places
+from ersim.importing.positions.placing import Frame
+from ersim.importing.positions.systems import spread
+from ersim.importing.road_files import read_roads_near
+from ersim.importing.roads import ROAD_ROLES
+from ersim.importing.roles import ROLES
+from ersim.importing.roster import read_units
+from ersim.model.city import Note
+from ersim.model.clock import local_time
+from ersim.progress import Monitor
+
+_FIRST_ROWS = 30
+_MAP_POINTS = 20_000
+_LONGEST_PREVIEW = 200
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inspection:
+    kind: FileKind
+    options: ImportOptions
+    """As resolved. `options.columns` gives, by role, the column that was guessed or stated."""
+    error: InputError | None = None
+    """Why the file cannot be accepted yet. The rest then holds what was found before that."""
+    columns: tuple[str, ...] = ()
+    first_rows: tuple[tuple[str, ...], ...] = ()
+    layers: tuple[str, ...] = ()
+    """The sheets, layers or archive members on offer."""
+    rows: int = 0
+    accepted: int = 0
+    """For calls, once unit rows are folded."""
+    sampled: bool = False
+    """True if only the first rows were read, so that the counts are of those."""
+    rejected_by_reason: Mapping[str, int] = field(default_factory=dict)
+    rejected_rows: pd.DataFrame | None = None
+    """`file`, `row` and `reason`. None for roads."""
+    points: Floats = field(default_factory=lambda: np.empty((0, 2)))
+    """Some longitudes and latitudes: for a small map, and as `near` for the next file."""
+    bounds: tuple[float, ...] | None = None
+    """West, south, east and north, in degrees."""
+    first_time: datetime | None = None
+    last_time: datetime | None = None
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The roles on offer, each with its label."""
+        if self.kind == "roads":
+            return dict(ROAD_ROLES)
+        return {name: role.label for name, role in ROLES[self.kind].items()}
+
+    @property
+    def rejected(self) -> int:
+        return sum(self.rejected_by_reason.values())
+
+    def as_dict(self) -> dict[str, Any]:
+        first, last = (
+            time and time.isoformat(timespec="seconds")
+            for time in (self.first_time, self.last_time)
+        )
+        return {
+            "rows": self.rows,
+            "accepted": self.accepted,
+            "rejected": self.rejected,
+            "rejected_by_reason": dict(self.rejected_by_reason),
+            "bounds": self.bounds and list(self.bounds),
+            "first_time": first,
+            "last_time": last,
+            "timezone": self.options.timezone if first else None,
+            "columns": {role: name for role, name in self.options.columns.items() if name},
+            "assumed": [note.text for note in self.notes if note.kind != "warning"],
+            "warnings": [note.text for note in self.notes if note.kind == "warning"],
+        }
+
+
+def inspect_file(
+    path: Path,
+    kind: FileKind,
+    options: ImportOptions,
+    *,
+    near: Floats | None = None,
+    sample_rows: int | None = None,
+    monitor: Monitor | None = None,
+) -> Inspection:
+    """`near` is longitudes and latitudes from other files. `sample_rows` cuts a long log short."""
+    found = preview_file(path, kind, options, near=near, sample_rows=sample_rows, monitor=monitor)
+    if found.error is not None:
+        raise found.error
+    return found
+
+
+def preview_file(
+    path: Path,
+    kind: FileKind,
+    options: ImportOptions,
+    *,
+    near: Floats | None = None,
+    sample_rows: int | None = None,
+    monitor: Monitor | None = None,
+) -> Inspection:
+    """As `inspect_file`, but bad input is returned as `error`, with the preview and guesses."""
+    monitor = monitor or Monitor()
+    near = near if near is not None and len(near) else None
+    found = Inspection(kind=kind, options=options)
+    try:
+        if kind == "roads":
+            return _inspect_roads(found, path, near, monitor)
+        with open_file(path, kind, options, monitor) as opened:
+            found = _first_rows(found, opened)
+            try:
+                found = _inspect_table(found, opened, Frame(near=near), sample_rows)
+            finally:
+                found = _with_ledger(found, opened.ledger)
+    except InputError as error:
+        asks = error.option if isinstance(error, AmbiguousInputError) else None
+        if asks == "date_order" and sample_rows is not None and found.rows >= sample_rows:
+            return preview_file(path, kind, options, near=near, monitor=monitor)
+        if isinstance(error, AmbiguousInputError) and asks == "layer":
+            found = replace(found, layers=error.choices)
+        return replace(found, error=error)
+    return found
+
+
+def _first_rows(found: Inspection, opened: Opened) -> Inspection:
+    table = opened.table
+    columns = [text[:_FIRST_ROWS].to_pylist() for text in table.sample.cells.values()]
+    rows = [tuple(cell[:_LONGEST_PREVIEW] for cell in row) for row in zip(*columns, strict=True)]
+    return replace(found, columns=table.columns, first_rows=tuple(rows), layers=table.layers)
+
+
+def _with_ledger(found: Inspection, ledger: Ledger) -> Inspection:
+    return replace(
+        found,
+        options=ledger.resolved,
+        rows=ledger.rows,
+        rejected_by_reason=ledger.counts,
+        rejected_rows=ledger.rejected(),
+        notes=ledger.notes,
+    )
+
+
+def _inspect_table(found: Inspection, opened: Opened, frame: Frame, most: int | None) -> Inspection:
+    if found.kind == "units":
+        return replace(found, accepted=len(read_units(opened, None)))
+    if found.kind == "districts":
+        districts, crs = read_districts(opened, frame, None)
+        corners = shapely.get_coordinates([district.shape for district in districts])
+        return _mapped(replace(found, accepted=len(districts)), corners, crs)
+    if found.kind in ("stations", "hospitals"):
+        places = read_places(opened, frame)
+        return _mapped(replace(found, accepted=len(places.names)), places.xy, places.crs)
+    if found.kind == "responses":
+        rows = read_unit_times(opened, most)[0]
+        numbered = cells.filled(rows.cells[opened.columns.texts["call"]])
+        opened.ledger.set_aside(rows.numbers[~numbered], "no call number")
+        opened.note_columns()
+        found = replace(found, accepted=int(numbered.sum()))
+    else:
+        log = read_log(opened, frame, most=most)
+        first, last = (local_time(log.calls.received_s[at], log.timezone) for at in (0, -1))
+        found = replace(found, accepted=len(log.calls), first_time=first, last_time=last)
+        found = _mapped(found, log.calls.xy, log.crs)
+    return replace(found, sampled=most is not None and opened.ledger.rows >= most)
+
+
+def _inspect_roads(
+    found: Inspection, path: Path, near: Floats | None, monitor: Monitor
+) -> Inspection:
+    read = read_roads_near(path, found.options, near, monitor)
+    found = replace(
+        found,
+        options=read.options,
+        columns=read.columns,
+        rows=read.rows,
+        accepted=read.accepted,
+        rejected_by_reason=read.rejected,
+        notes=read.notes,
+    )
+    return _mapped(found, shapely.get_coordinates(read.roads.lines), read.crs)
+
+
+def _mapped(found: Inspection, xy: Floats, crs: str) -> Inspection:
+    degrees = transform(xy, crs, DEGREES)
+    bounds = np.concatenate([degrees.min(axis=0), degrees.max(axis=0)]).round(7)
+    return replace(found, points=spread(degrees, _MAP_POINTS), bounds=tuple(bounds.tolist()))

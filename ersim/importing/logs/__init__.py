@@ -1,0 +1,1 @@
+"""Call logs: from rows to calls, and to the units sent to each."""

@@ -1,0 +1,119 @@
+"""Warnings about a log that loads but would mislead."""
+
+import numpy as np
+import pandas as pd
+
+from ersim.arrays import Floats
+from ersim.importing.ledger import Ledger
+from ersim.importing.times.stamps import Stamps
+from ersim.model.calls import Calls
+from ersim.model.clock import DAY_S, HOUR_S, local_s, local_time
+from ersim.wording import count, listing, percent
+
+_ENOUGH_CALLS = 100
+_EXPORT_LIMITS = (1000, 2000, 5000, 10_000, 50_000, 65_535, 1_048_575)
+
+
+def note_clock(ledger: Ledger, receipt: Stamps) -> None:
+    in_utc = receipt.offset_s == 0
+    if in_utc.any():
+        ledger.assume(
+            "times given in UTC, or as epoch numbers, were converted to local time. If they are "
+            "really local already, give --timezone UTC."
+        )
+    clock_s = np.nan_to_num(receipt.clock_s[np.isfinite(receipt.days)])
+    midnight = clock_s == 0
+    if len(clock_s) > 1 and (midnight.all() or midnight.sum() > max(5, 0.1 * len(clock_s))):
+        share = "every time is" if midnight.all() else f"{percent(midnight.mean())} of times are"
+        ledger.warn(
+            f"{share} midnight, so the time of day is missing. A day's calls would all come at "
+            "once, and the simulation would find too few units free. Ask for an export with "
+            "times of day."
+        )
+    elif len(clock_s) >= _ENOUGH_CALLS and (clock_s % HOUR_S == 0).mean() > 0.9:
+        ledger.warn(
+            "the times are whole hours, so calls would bunch and the simulation would find too "
+            "few units free. Ask for an export with minutes and seconds."
+        )
+
+
+def check_log(ledger: Ledger, calls: Calls, timezone: str, *, whole: bool) -> None:
+    """Unless the `whole` file was read, nothing is said of what is missing from it."""
+    wall_s = local_s(calls.received_s, timezone)
+    if whole:
+        check_gaps(ledger, calls, timezone)
+        if ledger.rows in _EXPORT_LIMITS:
+            ledger.warn(
+                f"it has exactly {ledger.rows:,} rows, a usual limit of downloads and "
+                "spreadsheets. Check that the export was not cut short."
+            )
+    if "type" not in ledger.resolved.columns:
+        ledger.assume(
+            "no column gives the call type, so all calls are of one type. If there is one, name "
+            f"it with {ledger.flag('column', 'type=NAME')}."
+        )
+    if ledger.resolved.columns.get("dispatched") == ledger.resolved.columns["received"]:
+        ledger.assume("it gives no time of receipt, so calls start when a unit is dispatched.")
+    if len(calls) >= _ENOUGH_CALLS:
+        _check_rhythm(ledger, wall_s)
+        _check_places(ledger, calls)
+
+
+def check_gaps(ledger: Ledger, calls: Calls, timezone: str) -> None:
+    if len(calls.gaps_s):
+        spans = [
+            " to ".join(f"{local_time(end_s, timezone):%Y-%m-%d}" for end_s in gap_s)
+            for gap_s in calls.gaps_s
+        ]
+        ledger.warn(
+            f"there are no calls from {listing(spans)}. The records are taken to be missing, so "
+            "those days do not count as quiet ones."
+        )
+    months = local_s(calls.received_s, timezone).astype("datetime64[s]").astype("datetime64[M]")
+    counts = np.bincount((months - months[0]).astype(np.int64))
+    inner = counts[1:-1]
+    if len(inner) >= 2 and (usual := np.median(inner)) >= _ENOUGH_CALLS / 2:
+        thin = months[0] + 1 + np.flatnonzero((inner > 0) & (inner < usual / 4))
+        if len(thin):
+            ledger.warn(
+                f"there are under a quarter of the usual {usual:,.0f} calls a month in "
+                f"{listing(map(str, thin))}. Check whether records are missing."
+            )
+
+
+def _check_rhythm(ledger: Ledger, wall_s: Floats) -> None:
+    hours = np.bincount((wall_s % DAY_S // HOUR_S).astype(np.int64), minlength=24)
+    if np.ptp(wall_s) < 3 * DAY_S or np.count_nonzero(hours) < 6:
+        return
+    if not hours[13:].any():
+        ledger.warn(
+            "no call comes after 13:00, so the times seem to be on a 12-hour clock without AM "
+            "and PM. Ask for an export that has them."
+        )
+    elif (night := hours[1:6].sum()) > 1.3 * (day := hours[13:18].sum()) + 4 * np.sqrt(night + day):
+        ledger.warn(
+            "far more calls come in the small hours than in the afternoon, so the times may be in "
+            "another zone. Check --timezone and the export."
+        )
+
+
+def _check_places(ledger: Ledger, calls: Calls) -> None:
+    place_of_call, places = pd.factorize(calls.xy @ [1, 1j])
+    if (most := int(np.bincount(place_of_call).max())) > 0.2 * len(calls):
+        ledger.warn(
+            f"{most:,} of {count(len(calls), 'call')} are at one spot, which may stand for an "
+            "unknown address."
+        )
+    elif len(calls) > 10 * _ENOUGH_CALLS and len(places) < _ENOUGH_CALLS:
+        ledger.warn(
+            f"all calls are at only {len(places)} spots, so the positions seem to be rounded or "
+            "the centres of areas. Travel times will be rough."
+        )
+    if "call" not in ledger.resolved.columns:
+        twins = (np.diff(calls.received_s) == 0) & (np.diff(place_of_call) == 0)
+        if twins.mean() > 0.05:
+            ledger.warn(
+                f"{count(int(twins.sum()), 'row')} have the time and place of the row before, and "
+                "each counts as a call. If they are units sent to one call, name the call "
+                f"number with {ledger.flag('column', 'call=NAME')}."
+            )

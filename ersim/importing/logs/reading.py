@@ -1,0 +1,274 @@
+"""Reading a call log: one row a call, one row a unit, or two files joined by call number."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ersim.arrays import Bools, Floats, Ints
+from ersim.errors import InputError
+from ersim.importing import cells
+from ersim.importing.cells import Text
+from ersim.importing.logs import checks, folding
+from ersim.importing.logs.responses import (
+    UnitRows,
+    first_action_s,
+    no_category,
+    response_table,
+    unit_rows,
+)
+from ersim.importing.opened import Opened
+from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
+from ersim.importing.positions.placing import Frame, Placed, place_rows
+from ersim.importing.tables.table import Rows
+from ersim.importing.times.columns import read_time
+from ersim.importing.times.instants import Instants, find_timezone, instants, settle_date_order
+from ersim.importing.times.stamps import Stamps
+from ersim.model.calls import RESPONSE_TEXTS, Calls
+from ersim.model.clock import DAY_S
+from ersim.wording import count
+
+_YEARS_ASTRAY_S = 5 * 365 * DAY_S
+_UNIT_JOINS_WITHIN_S = 3 * DAY_S
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    calls: Calls
+    crs: str
+    timezone: str
+    numbered: Bools
+    """By call, false where the log gives no number, so that its row number stands for one."""
+
+
+def read_log(
+    opened: Opened,
+    frame: Frame,
+    *,
+    responses: Opened | None = None,
+    area: RoadArea | None = None,
+    most: int | None = None,
+) -> Log:
+    """Calls outside `area` are set aside. `most` reads only the first rows."""
+    ledger, step = opened.ledger, opened.monitor.step
+    opened.require("received")
+    rows = opened.load(most)
+    step("Placing the calls")
+    placed = place_rows(ledger, rows, opened.columns.positions, opened.table.crs, frame)
+    timezone = find_timezone(ledger, placed.degrees(1000))
+    stamps = _read_stamps(opened, rows)
+    order = settle_date_order(ledger, stamps, rows.numbers, near_days=None)
+    receipt = instants(stamps["received"], order, timezone, after_s=None)
+    faults = _faults(opened, rows, receipt.first_s, placed, area)
+    good = ~np.logical_or.reduce(list(faults.values()))
+
+    step("Gathering the calls")
+    numbers = _call_numbers(opened, rows)
+    call_of_row, first_row = _fold(opened, numbers, receipt.first_s, placed.xy, good)
+    left = call_of_row < 0
+    for reason, found in faults.items():
+        ledger.set_aside(rows.numbers[found & left], reason)
+        left &= ~found
+    if not len(first_row):
+        raise _nothing_usable(opened, rows, receipt.first_s)
+    receipt = receipt.take(first_row)
+    sent = [unit_rows(opened, rows, call_of_row, stamps, order, timezone, receipt.first_s)]
+    checks.note_clock(ledger, stamps["received"])
+    del stamps
+    numbers = numbers.take(pa.array(first_row))
+    if responses is not None:
+        opened.require("call")
+        sent.append(_join(responses, numbers, receipt.first_s, timezone))
+    received_s = _settle_repeated_hour(receipt, sent[-1])
+
+    step("Reading the units sent")
+    numbered = cells.filled(numbers)
+    row_numbers = pc.cast(pa.array(rows.numbers[first_row]), pa.string())
+    table = pd.DataFrame(
+        {
+            "call": pd.Series(pc.if_else(numbered, numbers, row_numbers), dtype="str"),
+            "received_s": received_s,
+            "x": placed.xy[first_row, 0],
+            "y": placed.xy[first_row, 1],
+            "type": _by_call(opened, rows, "type", call_of_row, len(first_row)),
+            "priority": _by_call(opened, rows, "priority", call_of_row, len(first_row)),
+        }
+    )
+    by_time = np.argsort(received_s, kind="stable")
+    calls = _in_order(table, [response_table(each, received_s) for each in sent], by_time)
+    for each in sent:
+        each.opened.note_columns()
+    checks.check_log(ledger, calls, timezone, whole=most is None or ledger.rows < most)
+    return Log(calls, placed.crs, timezone, numbered[by_time])
+
+
+def read_unit_times(opened: Opened, most: int | None) -> tuple[Rows, dict[str, Stamps]]:
+    opened.require("call")
+    if not opened.columns.times:
+        opened.require("unit")
+    rows = opened.load(most)
+    return rows, _read_stamps(opened, rows)
+
+
+def _read_stamps(opened: Opened, rows: Rows) -> dict[str, Stamps]:
+    stamps = {}
+    for done, (role, columns) in enumerate(opened.columns.times.items()):
+        opened.monitor.step("Reading the times", done, len(opened.columns.times))
+        stamps[role] = read_time(rows.cells, columns, dated=role == "received")
+    return stamps
+
+
+def _faults(
+    opened: Opened, rows: Rows, time_s: Floats, placed: Placed, area: RoadArea | None
+) -> dict[str, Bools]:
+    """Each reason to set a row aside, in the order in which they are counted."""
+    given = [cells.filled(rows.cells[name]) for name in opened.columns.times["received"]]
+    timed = np.isfinite(time_s)
+    early_s, late_s = (
+        np.quantile(time_s[timed], [0.02, 0.98], method="nearest") if timed.any() else (0, 0)
+    )
+    faults = {
+        "no time": ~timed & ~np.logical_and.reduce(given),
+        "the time cannot be read": ~timed,
+        "years from the other calls": (time_s < early_s - _YEARS_ASTRAY_S)
+        | (time_s > late_s + _YEARS_ASTRAY_S),
+        **placed.faults,
+    }
+    return faults if area is None else faults | {OFF_THE_ROADS: area.outside(placed.xy)}
+
+
+def _nothing_usable(opened: Opened, rows: Rows, time_s: Floats) -> InputError:
+    if np.isfinite(time_s).any():
+        return opened.nothing_usable("Check that all the files are of one place, and --crs.")
+    shown = " ".join(rows.cells[name][0].as_py() for name in opened.columns.times["received"])
+    return opened.nothing_usable(
+        f"The first time is '{shown:.60}'. Name the column of the date and time with "
+        f"{opened.ledger.flag('column', 'received=NAME')}, or two as DATE+TIME."
+    )
+
+
+def _call_numbers(opened: Opened, rows: Rows) -> Text:
+    if (name := opened.columns.texts.get("call")) is None:
+        return pa.repeat("", len(rows))
+    numbers = folding.tidy_numbers(rows.cells[name])
+    if rounded := int((cells.filled(rows.cells[name]) & ~cells.filled(numbers)).sum()):
+        opened.ledger.warn(
+            f"a spreadsheet has rounded {count(rounded, 'call number')} in '{name}', as in "
+            "2.01E+08, so they were not used. Take the export before it is saved from Excel."
+        )
+    return numbers
+
+
+def _fold(
+    opened: Opened, numbers: Text, time_s: Floats, xy: Floats, good: Bools
+) -> tuple[Ints, Ints]:
+    """Each row's call, or -1, and each call's earliest row."""
+    (codes,) = folding.number_codes(numbers)
+    has_units = bool({"unit", "unit_type"} & set(opened.columns.texts))
+    call_of_row = np.full(len(codes), -1)
+    call_of_row[good], first = folding.fold(
+        codes[good], time_s[good], xy[good], unit_rows=has_units
+    )
+    first_row = np.flatnonzero(good)[first]
+    if has_units and not good.all():  # some reports give a call's time and place only once
+        call_of_row[~good] = folding.find_calls(
+            codes[~good],
+            time_s[~good],
+            codes[first_row],
+            time_s[first_row],
+            within_s=folding.SAME_CALL_S,
+        )
+    numbered = codes[first_row][codes[first_row] >= 0]
+    if reused := len(numbered) - int(np.count_nonzero(np.bincount(numbered))):
+        opened.ledger.assume(
+            f"{count(reused, 'call')} with the number of another, but at another time or place, "
+            "counted as separate."
+        )
+    if has_units and len(numbered) < len(first_row) < good.sum():
+        opened.ledger.assume("rows with no call number are one call if time and place are equal.")
+    return call_of_row, first_row
+
+
+def _join(opened: Opened, call_numbers: Text, received_s: Floats, timezone: str) -> UnitRows:
+    rows, stamps = read_unit_times(opened, None)
+    ledger = opened.ledger
+    codes, call_codes = folding.number_codes(_call_numbers(opened, rows), call_numbers)
+    time_s, order = np.full(len(rows), np.nan), "month-first"
+    if stamps:
+        day_of_code = np.full(max(codes.max(), call_codes.max()) + 2, np.nan)
+        day_of_code[call_codes] = received_s // DAY_S
+        order = settle_date_order(ledger, stamps, rows.numbers, near_days=day_of_code[codes])
+    for each in stamps.values():
+        time_s = np.fmin(time_s, instants(each, order, timezone, after_s=None).first_s)
+    call_of_row = folding.find_calls(
+        codes, time_s, call_codes, received_s, within_s=_UNIT_JOINS_WITHIN_S
+    )
+    ledger.set_aside(rows.numbers[call_of_row < 0], "its call is not among the calls")
+    if (call_of_row < 0).all():
+        raise opened.nothing_usable(
+            "Check that both files cover one period, and name the columns that join them with "
+            "--column calls.call=NAME and --column responses.call=NAME."
+        )
+    return unit_rows(opened, rows, call_of_row, stamps, order, timezone, received_s)
+
+
+def _settle_repeated_hour(receipt: Instants, sent: UnitRows) -> Floats:
+    """On the night the clocks go back, the file's order or the units' times tell which pass."""
+    first_s, repeat_s = receipt.first_s, receipt.repeat_s
+    doubtful = np.flatnonzero(repeat_s)
+    if not len(doubtful):
+        return first_s
+    second = first_action_s(sent, first_s) - first_s >= repeat_s
+    steps = np.sign(np.diff(first_s))
+    forward = 1 if steps.sum() >= 0 else -1
+    nights = np.round((first_s[doubtful] - first_s[doubtful[0]]) / DAY_S)
+    if (steps == -forward).sum() <= len(set(nights)) + 0.02 * len(steps):
+        for night in set(nights):
+            calls = doubtful[nights == night][::forward]
+            back_s = -np.diff(first_s[calls])
+            if len(back_s) and back_s.max() > repeat_s[calls[0]] / 6:
+                second[calls] = np.arange(len(calls)) > back_s.argmax()
+    return np.asarray(first_s + repeat_s * second)
+
+
+def _by_call(
+    opened: Opened, rows: Rows, role: str, call_of_row: Ints, calls: int
+) -> pd.Categorical:
+    """From the first of each call's rows that gives it."""
+    if (name := opened.columns.texts.get(role)) is None:
+        return no_category(calls)
+    words = cells.categories(rows.cells[name], cells.whole)
+    used = np.flatnonzero(call_of_row >= 0)
+    first = np.full(calls, 2 * len(rows))
+    np.minimum.at(first, call_of_row[used], used + len(rows) * (words[used] == ""))
+    return words[first % len(rows)].remove_unused_categories()
+
+
+def _in_order(table: pd.DataFrame, responses: list[pd.DataFrame], by_time: Ints) -> Calls:
+    sent = responses[-1]
+    if len(responses) > 1:  # what a call's own row says is of use only where it has no unit rows
+        sent = stack(responses[0][~responses[0]["key"].isin(sent["key"])], sent)
+    key_of_call = np.empty(len(table), np.int64)
+    key_of_call[by_time] = np.arange(len(table))
+    table = table.iloc[by_time].reset_index(drop=True)
+    table.insert(0, "key", np.arange(len(table)))
+    sent = sent.assign(key=key_of_call[sent["key"]])
+    sent = sent.sort_values("key", kind="stable", ignore_index=True)
+    for role in RESPONSE_TEXTS:
+        sent[role] = sent[role].cat.remove_unused_categories()
+    return Calls(table, sent)
+
+
+def stack(upper: pd.DataFrame, lower: pd.DataFrame) -> pd.DataFrame:
+    """One table below another, with their categories merged and spelt as in the upper."""
+    upper, lower = upper.copy(), lower[upper.columns]
+    for name in upper.select_dtypes("category"):
+        spelling = {word.casefold(): word for word in upper[name].cat.categories}
+        words = [spelling.get(word.casefold(), word) for word in lower[name].cat.categories]
+        merged = pd.Index(dict.fromkeys([*upper[name].cat.categories, *words]), dtype=str)
+        upper[name] = upper[name].cat.set_categories(merged)
+        codes = merged.get_indexer(words)[lower[name].cat.codes]
+        lower[name] = pd.Categorical.from_codes(codes, merged)
+    return pd.concat([upper, lower], ignore_index=True)

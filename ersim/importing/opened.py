@@ -1,0 +1,120 @@
+"""A file that is open for import, with its columns chosen."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ersim.errors import InputError
+from ersim.importing.columns import Columns, choose_columns
+from ersim.importing.ledger import Ledger
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.roles import ROLES
+from ersim.importing.tables.opening import open_table
+from ersim.importing.tables.table import Rows, Table
+from ersim.progress import Monitor
+from ersim.wording import listing
+
+_ESSENTIAL = {"calls": "received", "responses": "call", "units": "vehicles"}
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    table: Table
+    ledger: Ledger
+    monitor: Monitor
+
+    @cached_property
+    def columns(self) -> Columns:
+        columns = choose_columns(self.table, self.ledger.kind, self.ledger.stated.columns)
+        refused = {role: "" for role, name in self.ledger.stated.columns.items() if not name}
+        self.ledger.resolve(columns=refused | columns.by_role)
+        return columns
+
+    def load(self, most: int | None = None, *, also: Sequence[str] = ()) -> Rows:
+        """The columns that have a role, and no others."""
+        ledger = self.ledger
+        rows = self.table.load(list(dict.fromkeys([*self.columns.needed, *also])), most)
+        ledger.rows = len(rows) + len(rows.broken)
+        for reason in dict.fromkeys(rows.broken.values()):
+            ledger.set_aside((row for row, why in rows.broken.items() if why == reason), reason)
+        if not len(rows):
+            raise self.nothing_usable()
+        return rows
+
+    def require(self, *roles: str) -> None:
+        if not len(self.table.sample):
+            self.load()
+        for role in roles:
+            if role not in self.columns.by_role:
+                label = ROLES[self.ledger.kind][role].label.lower()
+                raise InputError(
+                    f"{self.ledger.file} has no column that is recognised as '{label}'. Name it "
+                    f"with {self.ledger.flag('column', f'{role}=NAME')}. Its columns are "
+                    f"{listing((f'{name:.40}' for name in self.table.columns), most=12)}."
+                )
+
+    def nothing_usable(self, remedy: str = "Check the file, and export it again.") -> InputError:
+        ledger = self.ledger
+        if not ledger.rows:
+            return InputError(f"{ledger.file} has no rows of data. Export it again.")
+        return InputError(f"No row of {ledger.file} can be used: {ledger.reasons()}. {remedy}")
+
+    def note_columns(self) -> None:
+        """Say which columns were taken, where their names do not say it already."""
+        ledger = self.ledger
+        plain = {"x": "longitude", "y": "latitude", "received": "time", "name": ledger.kind[:-1]}
+        guessed = [
+            f"'{name}' as {ROLES[ledger.kind][role].label.lower()}"
+            for role, name in ledger.resolved.columns.items()
+            if role not in ledger.stated.columns and name.lower() not in (role, plain.get(role))
+        ]
+        if guessed:
+            ledger.assume(
+                f"read {listing(guessed, most=len(guessed))}. "
+                f"Change any with {ledger.flag('column', 'ROLE=NAME')}."
+            )
+
+
+@contextmanager
+def open_file(
+    path: Path, kind: FileKind, options: ImportOptions, monitor: Monitor
+) -> Iterator[Opened]:
+    def fits(table: Table) -> bool:
+        try:
+            found = choose_columns(table, kind, options.columns).by_role
+        except InputError:
+            return False
+        placed = "position" not in ROLES[kind] or "x" in found or "position" in found
+        return placed and (kind not in _ESSENTIAL or _ESSENTIAL[kind] in found)
+
+    monitor.step(f"Reading {path.name}")
+    ledger = Ledger(path.name, kind, options)
+    with (
+        naming_the_kind(kind),
+        open_table(path, kind, options, fits=fits, monitor=monitor) as table,
+    ):
+        ledger.resolve(layer=table.layer, encoding=table.encoding)
+        if table.layer and not options.layer:
+            ledger.assume(
+                f"read '{table.layer}', of {listing(table.layers)}. "
+                f"Choose another with {ledger.flag('layer', 'NAME')}."
+            )
+        if table.encoding and not options.encoding:
+            ledger.assume(
+                f"the text is not UTF-8, and was read as {table.encoding}. If letters look wrong, "
+                f"give {ledger.flag('encoding', 'NAME')}."
+            )
+        yield Opened(table, ledger, monitor)
+
+
+@contextmanager
+def naming_the_kind(kind: FileKind) -> Iterator[None]:
+    """Make an error's `--layer` the flag for this file, since a command may take several."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (re.sub(r"--layer(?! \w+=)", f"--layer {kind}=NAME", str(error)),)
+        raise

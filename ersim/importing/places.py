@@ -1,0 +1,181 @@
+"""Reading stations and hospitals."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ersim.arrays import Floats, Ints
+from ersim.errors import InputError
+from ersim.importing import cells
+from ersim.importing.headings import rank, squash
+from ersim.importing.ledger import Ledger, name_rows
+from ersim.importing.opened import Opened
+from ersim.importing.positions.placing import UNREADABLE, Frame, place_rows
+from ersim.importing.roles import ROLES
+from ersim.importing.tables.table import Rows
+from ersim.model.city import Hospital, Station
+from ersim.model.names import find_station, match_station, station_number
+from ersim.wording import listing
+
+_ENDED = "(date)?(closed|closing|closure|end|fin|retired|decommissioned)(date|on)?"
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    ledger: Ledger
+    crs: str
+    names: list[str]
+    xy: Floats
+    row_numbers: Ints
+    capacities: list[int | None]
+    aliases: Mapping[str, str]
+    """From a place's other names and numbers in its file, to its name."""
+
+    def stations(self) -> tuple[Station, ...]:
+        return tuple(
+            Station(name=name, x=x, y=y, capacity=capacity)
+            for name, (x, y), capacity in zip(self.names, self.xy, self.capacities, strict=True)
+        )
+
+    def hospitals(self) -> tuple[Hospital, ...]:
+        pairs = zip(self.names, self.xy, strict=True)
+        return tuple(Hospital(name=name, x=x, y=y) for name, (x, y) in pairs)
+
+
+class StationNames:
+    """Finds the station that another file means."""
+
+    def __init__(self, names: Iterable[str], aliases: Mapping[str, str]) -> None:
+        self._names = list(names)
+        self._aliases = dict(aliases)
+
+    def match(self, name: str) -> str | None:
+        if match := match_station(name, self._names):
+            return match
+        if alias := match_station(name, self._aliases):
+            return self._aliases[alias]
+        if (number := station_number(name)) is None:
+            matches = [known for known in self._names if _bare(known) == _bare(name)]
+        else:  # `10` for `SFD 10`
+            matches = [known for known in self._names if _numbers_in(known) == [number]]
+        return matches[0] if len(matches) == 1 else None
+
+    def find(self, name: str, *, source: str) -> str:
+        return self.match(name) or find_station(name, self._names, source=source)
+
+
+def _numbers_in(name: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d{1,9}", name)]
+
+
+def _bare(name: str) -> str:
+    return " ".join(re.sub(r"\b(fire|ems|ambulance|station|stn)\b", "", name.casefold()).split())
+
+
+def read_places(opened: Opened, frame: Frame) -> Places:
+    ledger, texts = opened.ledger, opened.columns.texts
+    name_patterns = ROLES[ledger.kind]["name"].names
+    other_names = [name for name in opened.table.columns if rank(name, name_patterns) is not None]
+    endings = [name for name in opened.table.columns if re.fullmatch(_ENDED, squash(name))]
+    rows = opened.load(also=[*other_names, *endings])
+    refuse_broken_rows(ledger, rows)
+    placed = place_rows(ledger, rows, opened.columns.positions, opened.table.crs, frame)
+    names = read_names(opened, rows)
+    if placed.faults[UNREADABLE].any():
+        raise InputError(
+            f"{ledger.at(rows.numbers[placed.faults[UNREADABLE]][0])}: the position cannot be "
+            "read. Write it as numbers, as in the other rows, or remove the row."
+        )
+    for reason, faulty in placed.faults.items():
+        leave_out(ledger, rows.numbers[faulty], names[faulty], reason)
+    kept = _distinct(ledger, rows, names, placed.xy)
+    if not len(kept):
+        raise opened.nothing_usable()
+    for column in endings:
+        ended = [
+            at for at in kept if re.search(r"\d{4}|^(y|true)", _cell(rows, column, at).lower())
+        ]
+        if ended:
+            ledger.warn(f"'{column}' suggests that {listing(names[ended])} closed. It is kept.")
+    opened.note_columns()
+    return Places(
+        ledger,
+        placed.crs,
+        list(names[kept]),
+        placed.xy[kept],
+        rows.numbers[kept],
+        [_capacity(ledger, rows, texts.get("capacity"), at) for at in kept],
+        _aliases(rows, other_names, names, kept),
+    )
+
+
+def read_names(opened: Opened, rows: Rows) -> np.ndarray:
+    """A row with no name is called after its row number."""
+    ledger, column = opened.ledger, opened.columns.texts.get("name")
+    given = rows.cells[column].to_pylist() if column else [""] * len(rows)
+    names = np.array([cells.whole(" ".join(name.split())) for name in given], object)
+    if (unnamed := names == "").any():
+        noun = ledger.kind[:-1].capitalize()
+        names[unnamed] = [f"{noun} in row {number}" for number in rows.numbers[unnamed]]
+        ledger.warn(
+            f"no name was found in {name_rows(rows.numbers[unnamed])}, so the row number stands "
+            f"for it. If a column has names, give {ledger.flag('column', 'name=NAME')}."
+        )
+    return names
+
+
+def refuse_broken_rows(ledger: Ledger, rows: Rows) -> None:
+    for number, reason in rows.broken.items():
+        raise InputError(
+            f"{ledger.at(number)}: {reason}. Put quotation marks round any cell that holds the "
+            "separator, or export the file again."
+        )
+
+
+def leave_out(ledger: Ledger, row_numbers: Ints, names: Iterable[str], reason: str) -> None:
+    if len(row_numbers):
+        ledger.set_aside(row_numbers, reason)
+        ledger.warn(f"left out {listing(names)}: {reason}.")
+
+
+def _distinct(ledger: Ledger, rows: Rows, names: np.ndarray, xy: Floats) -> Ints:
+    places = pd.DataFrame({"name": names, "x": xy[:, 0], "y": xy[:, 1]}).dropna()
+    repeats = places.index[places.duplicated()]
+    leave_out(ledger, rows.numbers[repeats], names[repeats], "repeats an earlier row")
+    places = places.drop(repeats)
+    for name in places["name"][places["name"].duplicated()]:
+        twins = rows.numbers[places.index[places["name"] == name]]
+        raise InputError(
+            f"{ledger.file}, {name_rows(twins)}: different places are all named '{name}'. Give "
+            f"each its own name, or use another column: {ledger.flag('column', 'name=NAME')}."
+        )
+    return np.asarray(places.index)
+
+
+def _cell(rows: Rows, column: str, at: int) -> str:
+    return str(cells.known(rows.cells[column][at : at + 1])[0].as_py())
+
+
+def _capacity(ledger: Ledger, rows: Rows, column: str | None, at: int) -> int | None:
+    if column is None or not (cell := _cell(rows, column, at)):
+        return None
+    if not (match := re.fullmatch(r"(\d{1,6})([.,]0+)?", cell)):
+        raise InputError(
+            f"{ledger.at(rows.numbers[at])}: the capacity is '{cell:.40}'. Give a whole number of "
+            f"units, or ignore the column with {ledger.flag('column', 'capacity=')}."
+        )
+    return int(match[1])
+
+
+def _aliases(rows: Rows, columns: list[str], names: np.ndarray, kept: Ints) -> dict[str, str]:
+    """From the best-named other columns; a bare `id` is more often a row count than a number."""
+    aliases: dict[str, str] = {}
+    for column in sorted(columns, key=lambda name: squash(name) == "id"):
+        others = pd.Series([cells.whole(_cell(rows, column, at)) for at in kept], names[kept])
+        for name, other in others[(others != "") & ~others.duplicated(keep=False)].items():
+            if other != name:
+                aliases.setdefault(other, name)
+    return aliases

@@ -1,0 +1,46 @@
+"""The area that the roads serve, for telling which places cannot be modelled with them."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import cKDTree
+
+from ersim.arrays import Bools, Floats, Ints
+from ersim.model.roads import Roads
+
+OFF_THE_ROADS = "far outside the roads"
+_FAR_M = 1000
+_STEP_M = 100
+# The layer may hold main roads only, so inside its outline a place can be far from any.
+_FAR_INSIDE_M = 5000
+_MARGIN_IN_USUAL_DISTANCES = 15
+
+
+class RoadArea:
+    def __init__(self, roads: Roads) -> None:
+        points = shapely.get_coordinates(shapely.segmentize(roads.lines, 2 * _STEP_M))
+        self.points = _cells(points)[1]
+        self._tree = cKDTree(self.points)
+        self._outline = shapely.convex_hull(shapely.multipoints(self.points))
+        shapely.prepare(self._outline)
+
+    def distance_m(self, xy: Floats) -> Floats:
+        """To the nearest road, give or take 150 m. NaN for NaN."""
+        placed = np.isfinite(xy[:, 0])
+        cell_of_place, centres = _cells(xy[placed])
+        distance_m = np.full(len(xy), np.nan)
+        distance_m[placed] = self._tree.query(centres)[0][cell_of_place]
+        return distance_m
+
+    def outside(self, xy: Floats) -> Bools:
+        """Beyond the edge of the roads, by more than their spacing explains."""
+        distance_m = self.distance_m(xy)
+        inside = shapely.contains_xy(self._outline, *xy.T)
+        usual_m = float(np.median(distance_m[inside])) if inside.any() else 0.0
+        margin_m = max(_FAR_M, _MARGIN_IN_USUAL_DISTANCES * usual_m)
+        return np.asarray(distance_m > np.where(inside, max(margin_m, _FAR_INSIDE_M), margin_m))
+
+
+def _cells(xy: Floats) -> tuple[Ints, Floats]:
+    cell_of_place, cells = pd.factorize(np.round(xy / _STEP_M) @ [1, 1j])
+    return cell_of_place, np.column_stack([cells.real, cells.imag]) * _STEP_M

@@ -1,0 +1,179 @@
+"""Giving every row of a table a place on the map, or the reason why it has none."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ersim.arrays import Bools, Floats
+from ersim.errors import InputError
+from ersim.importing.crs import DEGREES, transform, working_crs
+from ersim.importing.ledger import Ledger, name_rows
+from ersim.importing.positions.sources import Pairs, pairs_of_shapes, read_pairs
+from ersim.importing.positions.systems import are_degrees, on_globe, settle_system, spread
+from ersim.importing.tables.table import Rows
+from ersim.wording import count
+
+NO_POSITION = "no position"
+UNREADABLE = "the position cannot be read"
+ZERO = "the position is 0,0"
+FAR_AWAY = "far outside the area"
+
+_LEAST_RADIUS_M = 50_000
+_RADIUS_IN_USUAL_DISTANCES = 6
+_AGREEMENT_M = 200
+_FEWEST_TO_ALIGN = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What the files read so far have settled."""
+
+    crs: str | None = None
+    """The CRS to work in. With none, the next file chooses it."""
+    near: Floats | None = None
+    """Longitudes and latitudes in the area."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    xy: Floats
+    """Metres in `crs`; NaN for a row with a fault."""
+    crs: str
+    faults: dict[str, Bools]
+
+    def degrees(self, most: int) -> Floats:
+        return transform(spread(self.xy[np.isfinite(self.xy[:, 0])], most), self.crs, DEGREES)
+
+
+def place_rows(
+    ledger: Ledger, rows: Rows, sources: Sequence[tuple[str, ...]], crs: str | None, frame: Frame
+) -> Placed:
+    """`sources` are the columns that may hold positions; `crs` is that of the layer's shapes."""
+    stated = {ledger.stated.columns.get(role) for role in ("x", "y", "position")} - {None, ""}
+    options = [read_pairs(rows, each, stated=set(each) <= stated) for each in sources]
+    if (shapes := pairs_of_shapes(rows, crs)) is not None:
+        options.insert(bool(stated), shapes)
+    main = _main_source(ledger, rows, options, stated=bool(stated))
+    if main.columns:
+        roles = ("x", "y") if len(main.columns) == 2 else ("position",)
+        ledger.resolve(
+            columns=ledger.resolved.columns | dict(zip(roles, main.columns, strict=True))
+        )
+    source, swapped = settle_system(ledger, main, frame.near)
+    raw = main.xy[:, ::-1] if swapped else main.xy
+    usable = main.usable
+    middle = np.median(spread(raw[usable], 10_000), axis=0)
+    target = frame.crs or working_crs(source, [*middle, *middle])
+    xy = np.full(raw.shape, np.nan)
+    xy[usable] = transform(raw[usable], source, target)
+    for other in options:
+        if other is not main and other.usable.any():
+            _fill_in(ledger, rows, xy, target, main, other)
+    missing = np.isnan(xy[:, 0])
+    far = ~missing & _far_away(xy, target, frame.near)
+    xy[far] = np.nan
+    faults = {
+        NO_POSITION: missing & ~main.given,
+        UNREADABLE: missing & main.given & np.isnan(raw).any(axis=1),
+        ZERO: missing & main.given & np.isfinite(raw).all(axis=1),
+        FAR_AWAY: far,
+    }
+    return Placed(xy, target, faults)
+
+
+def _main_source(ledger: Ledger, rows: Rows, options: list[Pairs], *, stated: bool) -> Pairs:
+    """The first that is well filled and needs no question about its CRS."""
+    options = options[:1] if stated else options
+    counts = [int(pairs.usable.sum()) for pairs in options]
+    if not any(counts):
+        raise InputError(_why_no_positions(ledger, rows, options))
+    filled = [pairs for pairs, n in zip(options, counts, strict=True) if n > 0.2 * max(counts)]
+    plain = (each for each in filled if each.crs or are_degrees(spread(each.xy[each.usable], 200)))
+    return next(plain, filled[0])
+
+
+def _why_no_positions(ledger: Ledger, rows: Rows, options: list[Pairs]) -> str:
+    remedy = "Ask for an export with true coordinates; addresses are never looked up."
+    for pairs in (each for each in options if each.given.any()):
+        if np.isfinite(pairs.xy).all(axis=1).any():
+            return f"{ledger.file}: every position in {pairs.label} is 0,0. {remedy}"
+        first = int(np.argmax(pairs.given))
+        shown = ", ".join(rows.cells[name][first].as_py() for name in pairs.columns)
+        masked = any(mark in shown.lower() for mark in ("*", "xx", "##", "redact", "withheld"))
+        return (
+            f"{ledger.file}: every position in {pairs.label} is "
+            f"{'masked' if masked else 'something other than coordinates'}, such as '{shown:.60}' "
+            f"in row {rows.numbers[first]}. {remedy}"
+        )
+    if options:
+        return f"{ledger.file}: every position in {options[0].label} is empty. {remedy}"
+    second_file = " If it lists the units sent to calls, give it as --responses."
+    return (
+        f"{ledger.file} has no column of positions that is recognised. Name them with "
+        f"{ledger.flag('column', 'x=NAME')} and {ledger.flag('column', 'y=NAME')}, or with "
+        f"{ledger.flag('column', 'position=NAME')} for both in one cell. Addresses are never "
+        f"looked up.{second_file if ledger.kind == 'calls' else ''}"
+    )
+
+
+def _fill_in(ledger: Ledger, rows: Rows, xy: Floats, crs: str, main: Pairs, other: Pairs) -> None:
+    """Use a second source for rows that the first leaves out, if the two agree elsewhere."""
+    placed = np.isfinite(xy[:, 0])
+    gaps, both = np.isnan(xy[:, 0]) & other.usable, placed & other.usable
+    if not placed.any() or (not gaps.any() and ledger.kind == "calls"):
+        return
+    best, best_m = None, _AGREEMENT_M if both.any() else float(_LEAST_RADIUS_M)
+    for reading in _readings(ledger, other, xy, both, crs):
+        apart = reading[both] - xy[both] if both.any() else reading[gaps] - np.median(xy[placed], 0)
+        if (apart_m := float(np.median(np.hypot(*apart.T)))) < best_m:
+            best, best_m = reading, apart_m
+    if best is None:
+        return
+    differ = both & (np.hypot(*(best - xy).T) > _AGREEMENT_M)
+    if differ.any() and ledger.kind != "calls":
+        ledger.warn(
+            f"{main.label} gives another place than {other.label} in "
+            f"{name_rows(rows.numbers[differ])}. The first was used."
+        )
+    if gaps.any():
+        xy[gaps] = best[gaps]
+        ledger.assume(
+            f"{count(int(gaps.sum()), 'row')} with nothing usable in {main.label} were placed by "
+            f"{other.label}."
+            + (f" Rows that have both usually agree to {best_m:.0f} m." if both.any() else "")
+        )
+
+
+def _readings(ledger: Ledger, other: Pairs, xy: Floats, both: Bools, crs: str) -> list[Floats]:
+    raw = np.where(other.usable[:, None], other.xy, np.nan)
+    source = DEGREES if are_degrees(spread(raw[other.usable], 200)) else ledger.stated.crs
+    source = other.crs or source
+    readings = []
+    for each in (raw, raw[:, ::-1]):
+        if source:
+            readings.append(np.nan_to_num(transform(each, source, crs), posinf=1e12))
+        elif len(np.unique(spread(each[both], 1000), axis=0)) >= _FEWEST_TO_ALIGN:
+            # Over one city, any two map grids differ only by a shift, a turn and a scale.
+            points = each @ [1, 1j]
+            points -= points[both].mean()
+            turn, shift = np.polyfit(points[both], xy[both] @ [1, 1j], 1)
+            aligned = turn * points + shift
+            readings.append(np.column_stack([aligned.real, aligned.imag]))
+    return readings
+
+
+def _far_away(xy: Floats, crs: str, near: Floats | None) -> Bools:
+    """Far from most rows, and from everything in the other files too."""
+    real = np.isfinite(xy).all(axis=1)
+    if not real.any():
+        return np.ones(len(xy), bool)
+    distance_m = np.hypot(*(xy - np.median(spread(xy[real], 10_000), axis=0)).T)
+    usual_m = np.quantile(spread(distance_m[real], 10_000), 0.7, method="lower")
+    far = ~(distance_m <= max(_LEAST_RADIUS_M, _RADIUS_IN_USUAL_DISTANCES * usual_m))
+    doubtful = far & (distance_m < 20 * _LEAST_RADIUS_M)
+    if near is not None and doubtful.any():
+        points = on_globe(np.nan_to_num(transform(xy[doubtful], crs, DEGREES), posinf=0))
+        far[doubtful] = cKDTree(on_globe(near)).query(points)[0] > _LEAST_RADIUS_M / 2
+    return np.asarray(far)

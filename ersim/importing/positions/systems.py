@@ -1,0 +1,201 @@
+"""Which coordinate system a file's numbers are in, and which of each pair is east.
+
+`near` is always rows of longitude and latitude from files that are already placed.
+"""
+
+import numpy as np
+import tzfpy
+from pyproj import CRS, Proj
+from pyproj.aoi import AreaOfInterest
+from pyproj.database import query_crs_info
+from pyproj.enums import PJType
+from pyproj.exceptions import ProjError
+from scipy.spatial import cKDTree
+
+from ersim.arrays import Floats
+from ersim.errors import AmbiguousInputError
+from ersim.importing.crs import DEGREES, crs_text, parse_crs, transform
+from ersim.importing.ledger import Ledger
+from ersim.importing.positions.sources import Pairs
+
+_WEB_MERCATOR = "EPSG:3857"
+_EARTH_RADIUS_M = 6_371_000
+_SAME_AREA_M = 50_000
+_PROBES = 200
+_MOST_SUGGESTIONS = 5
+# A UTM zone is often used well beyond its edges, for a whole state or country.
+_BEYOND_AREA_DEGREES = 12
+
+
+def spread(rows: Floats, most: int) -> Floats:
+    """At most `most` of the rows, evenly spaced."""
+    return rows[:: len(rows) // most + 1]
+
+
+def on_globe(degrees: Floats) -> Floats:
+    """Metres in three dimensions, in which short distances are true anywhere."""
+    east, north = np.radians(degrees).T
+    unit = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return np.asarray(_EARTH_RADIUS_M * np.column_stack(unit))
+
+
+def are_degrees(xy: Floats) -> bool:
+    size = np.abs(xy)
+    return bool(((size.max(axis=1) <= 180) & (size.min(axis=1) <= 90)).mean() > 0.5)
+
+
+def settle_system(ledger: Ledger, pairs: Pairs, near: Floats | None) -> tuple[str, bool]:
+    """The CRS, and whether north comes first."""
+    probes = spread(pairs.xy[pairs.usable], _PROBES)
+    given = parse_crs(ledger.stated.crs) if ledger.stated.crs else None
+    if pairs.crs is not None:
+        crs = crs_text(parse_crs(pairs.crs))
+    elif are_degrees(probes):
+        crs = DEGREES
+    elif given is not None and given.is_projected:
+        crs = crs_text(given)
+    else:
+        raise ask_for_crs(
+            f"{ledger.file} states no coordinate system, and its positions, such as "
+            f"{probes[0, 0]:.10g}, {probes[0, 1]:.10g}, are not degrees.",
+            probes,
+            near,
+        )
+    if ledger.stated.axes:
+        swapped = ledger.stated.axes == "yx"
+    else:
+        swapped = _is_swapped(ledger, pairs, probes, crs, near)
+        if swapped or not pairs.ordered:
+            ledger.resolve(axes="yx" if swapped else "xy")
+    if pairs.crs is None and crs != DEGREES:
+        degrees = transform(probes[:, ::-1] if swapped else probes, crs, DEGREES)
+        astray = near is not None and _distance_m(degrees, near) > _SAME_AREA_M
+        if astray or not _in_area_of(crs, degrees, _BEYOND_AREA_DEGREES):
+            where = "far from the other files" if astray else "outside the area that system covers"
+            raise ask_for_crs(
+                f"In {_describe(crs)}, the positions of {ledger.file} lie {where}.", probes, near
+            )
+        if near is None and not _in_area_of(crs, degrees, 1):
+            ledger.warn(f"the positions lie outside the area of {_describe(crs)}. Check --crs.")
+    return crs, swapped
+
+
+def _is_swapped(
+    ledger: Ledger, pairs: Pairs, probes: Floats, crs: str, near: Floats | None
+) -> bool:
+    readings = [transform(each, crs, DEGREES) for each in (probes, probes[:, ::-1])]
+    possible = [bool(np.mean(np.abs(each[:, 1]) <= 90) > 0.5) for each in readings]
+    tests = [possible]
+    if all(possible):
+        if near is not None:
+            tests.append([_distance_m(each, near) <= _SAME_AREA_M for each in readings])
+        if crs != DEGREES:
+            tests.append([_in_area_of(crs, each, 1) for each in readings])
+        tests.append([_on_land(each) for each in readings])
+    if pairs.ordered and any(test[0] for test in tests[1:2]):
+        return False
+    swapped = next((second for first, second in tests if first != second), None)
+    if pairs.ordered and not swapped:
+        return False
+    remedy = ledger.flag("axes", "xy" if swapped else "yx")
+    if swapped is not None and not pairs.ordered:
+        first = ("longitude", "latitude") if crs == DEGREES else ("east", "north")
+        ledger.assume(
+            f"{first[swapped]} is taken to come first in {pairs.label}, since the other order "
+            f"would put the positions elsewhere. Change it with {remedy}."
+        )
+        return swapped
+    if not possible[0] and possible[1] and crs == DEGREES:
+        ledger.warn(
+            f"longitude and latitude are the wrong way round in {pairs.label}, since no latitude "
+            "is over 90. They were swapped back."
+        )
+        return True
+    doubt = "seem to be swapped" if pairs.ordered else "could be in either order"
+    raise AmbiguousInputError(
+        f"{ledger.file}: east and north (longitude and latitude) {doubt} in {pairs.label}, as in "
+        f"{probes[0, 0]:.10g}, {probes[0, 1]:.10g}. Give {ledger.flag('axes', 'yx')} if latitude "
+        f"or north comes first there, or {ledger.flag('axes', 'xy')} if not.",
+        option="axes",
+        choices=("yx", "xy"),
+    )
+
+
+def ask_for_crs(problem: str, xy: Floats, near: Floats | None) -> AmbiguousInputError:
+    choices = suggest_crs(xy, near)
+    remedy = "Name the system with --crs and its EPSG code, which your GIS staff will know."
+    if choices:
+        fit = "puts them on land" if near is None else "puts them on the other files"
+        remedy = f"{_describe(choices[0])} {fit}: if that is right, give --crs {choices[0]}."
+    if len(choices) > 1:
+        remedy += f" Others that fit: {', '.join(choices[1:])}."
+    return AmbiguousInputError(f"{problem} {remedy}", option="crs", choices=choices)
+
+
+def suggest_crs(xy: Floats, near: Floats | None) -> list[str]:
+    """The systems that put the positions closest to `near`, best first."""
+    probes = spread(xy, _PROBES)
+    if near is None:
+        # Only Web Mercator has eastings far below zero.
+        fits = np.median(probes[:, 0]) < -3e6 and _on_land(
+            transform(probes, _WEB_MERCATOR, DEGREES)
+        )
+        return [_WEB_MERCATOR] if fits else []
+    east, north = np.median(near, axis=0)
+    area = AreaOfInterest(east - 0.2, north - 0.2, east + 0.2, north + 0.2)
+    tree = cKDTree(on_globe(near))
+    x, y = probes.T.tolist()
+    rough = []
+    for known in query_crs_info("EPSG", PJType.PROJECTED_CRS, area):
+        try:  # with no change of datum, which is far quicker and at most some hundred metres out
+            degrees = np.column_stack(Proj(f"EPSG:{known.code}")(x, y, inverse=True))
+        except ProjError:
+            continue
+        if (distance_m := _usual_distance_m(degrees, tree)) <= _SAME_AREA_M:
+            rough.append((distance_m, int(known.code)))
+    close = [code for distance_m, code in rough if distance_m <= 2 * min(rough)[0] + 500]
+    exact = {
+        code: _usual_distance_m(transform(probes, f"EPSG:{code}", DEGREES), tree) for code in close
+    }
+    # Revisions of one datum differ by a metre or two. The usual one has the plainest name.
+    as_good_m = 1.05 * min(exact.values(), default=0) + 3
+
+    def merit(code: int) -> tuple[float, bool, int, int]:
+        datum = CRS.from_epsg(code).name.partition(" / ")[0]
+        return max(exact[code], as_good_m), datum != "WGS 84", len(datum), code
+
+    return [f"EPSG:{code}" for code in sorted(close, key=merit)[:_MOST_SUGGESTIONS]]
+
+
+def _describe(crs: str) -> str:
+    name = CRS.from_user_input(crs).name
+    return f"{crs} ({name})" if len(crs) < 20 else f"'{name}'"
+
+
+def _distance_m(degrees: Floats, near: Floats) -> float:
+    return _usual_distance_m(degrees, cKDTree(on_globe(spread(near, 2000))), share=0.1)
+
+
+def _usual_distance_m(degrees: Floats, tree: cKDTree, share: float = 0.5) -> float:
+    real = np.isfinite(degrees).all(axis=1)
+    if real.mean() < 0.5:
+        return np.inf
+    return float(np.quantile(tree.query(on_globe(degrees[real]))[0], share))
+
+
+def _on_land(degrees: Floats) -> bool:
+    east, north = np.median(degrees, axis=0)
+    if not (abs(east) <= 180 and -60 < north < 72):
+        return False
+    zone = tzfpy.get_tz(east, north)
+    return bool(zone) and not zone.startswith("Etc/")
+
+
+def _in_area_of(crs: str, degrees: Floats, margin: float) -> bool:
+    east, north = np.median(degrees, axis=0)
+    if (area := CRS.from_user_input(crs).area_of_use) is None or not np.isfinite(east + north):
+        return bool(np.isfinite(east + north))
+    across = (east - area.west + margin) % 360 <= (
+        (area.east - area.west) % 360 or 360
+    ) + 2 * margin
+    return bool(across and area.south - margin <= north <= area.north + margin)

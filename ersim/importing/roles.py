@@ -1,0 +1,160 @@
+"""What a column can stand for in each kind of file, and the names by which it is known.
+
+Names are patterns over `headings.squash`, the likeliest first.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ersim.importing.options import FileKind
+
+
+@dataclass(frozen=True)
+class Role:
+    label: str
+    names: tuple[str, ...] = ()
+    content: Literal["any", "identifier", "name", "category", "number", "time", "position"] = "any"
+
+
+_ID = "(number|num|nbr|no|nr|id|identifier|key|code|ref|reference)"
+_CALL = "(call|incident|inc|event|cad|run|dispatch|alarm|case|report|einsatz|intervention)"
+_UNIT = "(unit|apparatus|app|resource|vehicle|appliance|truck|ambulance|company|rescuesquad|rig)"
+_STATION = (
+    "(fire|ems|ambulance)?(station|stn|sta|house|hall|caserne|wache|base|depot|post|estacion)"
+)
+_HOSPITAL = "(hospital|hosp|hopital|facility|destination)"
+_DISTRICT = "(district|dist|zone|area|beat|box|firstdue|stationground|territory|sector)"
+_KIND = "(type|typ|kind|class|category)"
+_WORDS = "(desc|description|descr|name|text)"
+_NAME = "(name|nom|nombre|naam|label|title)"
+_FINAL = "(final|primary|main)"
+_PRIORITY = "(priority|prio|pri|priorite|prioritat|urgency|severity|acuity)"
+
+_POSITION = {
+    "x": Role("Longitude or easting", content="position"),
+    "y": Role("Latitude or northing", content="position"),
+    "position": Role("Position in one cell", content="position"),
+}
+_CALL_NUMBER = Role(
+    "Call number",
+    (
+        rf"(ems|fire|cad|master|im)?{_CALL}{{1,2}}(internal|neris)?{_ID}",
+        rf"{_CALL}|{_ID}{_CALL}",
+        rf".*(call|incident|event){_ID}",
+        rf"{_ID}|nerisid|internalid",
+    ),
+    "identifier",
+)
+_RESPONSE = {
+    "unit": Role(
+        "Unit",
+        (
+            rf"(reported|responding|assigned)?{_UNIT}({_ID}|name|callsign)?|callsign|radioname",
+            rf"(first|primary|firstarriving|firstin){_UNIT}({_ID}|name)?|.*unit(neris)?id",
+            r"(responding|assigned|dispatched)?units(dispatched|assigned|sent)?",
+        ),
+        "category",
+    ),
+    "unit_type": Role(
+        "Kind of unit", (rf"{_UNIT}{_KIND}{_WORDS}?", rf".*{_UNIT}{_KIND}code"), "category"
+    ),
+    "station": Role(
+        "Unit's station",
+        (
+            rf"(first.*)?(home|unit|apparatus|deployedfrom|responding){_STATION}(name)?",
+            rf"(home|unit|apparatus|deployedfrom|responding)?{_STATION}({_ID}|name)?",
+        ),
+        "category",
+    ),
+    "hospital": Role(
+        "Hospital",
+        (
+            rf"(destination|receiving|transport)?{_HOSPITAL}(name)?|transportedto",
+            rf"(hospital|destination){_ID}",
+        ),
+        "category",
+    ),
+    "dispatched": Role("Time dispatched", content="time"),
+    "en_route": Role("Time en route", content="time"),
+    "arrived": Role("Time on scene", content="time"),
+    "left_scene": Role("Time left for hospital", content="time"),
+    "at_hospital": Role("Time at hospital", content="time"),
+    "cleared": Role("Time free again", content="time"),
+}
+
+
+def _name(noun: str) -> Role:
+    return Role(
+        "Name",
+        (
+            noun,
+            rf"{noun}{_NAME}|{_NAME}(de|of|du)?(la)?{noun}",
+            rf"(common|site|facility|full|short|display)?{_NAME}\d?",
+            rf".*{noun}{_ID}|{_ID}(de)?{noun}",
+            rf"(?!.*(street|road|city|owner|county|contact|agency|dept)).*{_NAME}.*",
+            rf"{_ID}|facility|site",
+        ),
+        "name",
+    )
+
+
+ROLES: dict[FileKind, dict[str, Role]] = {
+    "calls": {
+        "call": _CALL_NUMBER,
+        "received": Role("Time received", content="time"),
+        "type": Role(
+            "Call type",
+            (
+                "type",
+                rf"{_FINAL}{_CALL}?type|{_CALL}{_FINAL}type|{_CALL}type{_FINAL}",
+                rf"(nfirs|neris)?{_CALL}?types?(code|1)?|nfirs(code)?|typeof{_CALL}",
+                rf"({_FINAL}|initial|original)?{_CALL}?(type|nature|problem|complaint){_WORDS}?",
+                rf"{_CALL}?(nature|problem)(code|of.*)|chiefcomplaint|einsatzart|stichwort",
+                rf"{_CALL}?(type)?(category|group|class|classification|kind){_WORDS}?",
+                rf".*(call|incident|event)type.*|{_CALL}?(desc|description)",
+            ),
+            "category",
+        ),
+        "priority": Role(
+            "Priority",
+            (
+                rf"final{_CALL}?{_PRIORITY}|{_PRIORITY}final",
+                rf"({_CALL}|response)?{_PRIORITY}({_ID}|level|{_WORDS})?",
+                r".*(priority|severity|acuity).*|response(mode|code|level)",
+            ),
+            "category",
+        ),
+        **_POSITION,
+        **_RESPONSE,
+        "response_time": Role(
+            "Response time",
+            (r"(first.*|total|incident)?(response|attendance)(time)?(in)?(s|sec.*|min.*)?",),
+            "number",
+        ),
+    },
+    "responses": {"call": _CALL_NUMBER, **_RESPONSE},
+    "stations": {
+        "name": _name(_STATION),
+        **_POSITION,
+        "capacity": Role("Room for units", ("capacity|(unit|vehicle)capacity|maxunits",)),
+    },
+    "hospitals": {"name": _name(_HOSPITAL), **_POSITION},
+    "units": {
+        "name": _name(f"({_UNIT}|callsign|crew)"),
+        "station": Role("Station", (rf"(home|assigned)?{_STATION}({_ID}|name)?", "home|location")),
+        "vehicles": Role(
+            "Vehicles",
+            ("vehicles", rf"{_UNIT}?{_KIND}s?", "vehicle|apparatus|capabilit(y|ies)|role"),
+        ),
+        "hours": Role("Hours on duty", ("(duty|shift|staffed)?hours(onduty)?|schedule",)),
+        "out_of_service": Role("Out of service", ("outofservice|oos",)),
+    },
+    "districts": {
+        "name": _name(f"(fire|response)?{_DISTRICT}"),
+        "running_order": Role(
+            "Running order", ("(running|run|station|response|dispatch)(ord(er?)?|card|o)|stations",)
+        ),
+        "goal_s": Role("Response goal", ("(response)?(goal|target)(time)?(s|sec.*|min.*)?",)),
+        "position": Role("Outline as WKT", content="position"),
+    },
+}

@@ -1,0 +1,41 @@
+"""Reading a file of units. Any fault is an error, since a lost unit would change every result."""
+
+import re
+
+from ersim.errors import InputError
+from ersim.importing import cells
+from ersim.importing.opened import Opened
+from ersim.importing.places import StationNames, read_names, refuse_broken_rows
+from ersim.model.city import Unit
+from ersim.wording import listing
+
+
+def read_units(opened: Opened, stations: StationNames | None) -> tuple[Unit, ...]:
+    """With no `stations`, a unit's station stays as the file words it."""
+    opened.require("station", "vehicles")
+    ledger, texts = opened.ledger, opened.columns.texts
+    rows = opened.load()
+    refuse_broken_rows(ledger, rows)
+    columns = {role: cells.known(rows.cells[name]).to_pylist() for role, name in texts.items()}
+    units: dict[str, Unit] = {}
+    for at, name in enumerate(read_names(opened, rows)):
+        where, row = ledger.at(rows.numbers[at]), {role: columns[role][at] for role in columns}
+        vehicles = [part for part in re.split(r"\s*[+,;/|]\s*", row["vehicles"]) if part]
+        if not (station := cells.whole(row["station"])) or not vehicles:
+            missing = "vehicle, such as engine" if station else "station"
+            raise InputError(f"{where}: '{name}' has no {missing}. Add it, or remove the row.")
+        if name in units:
+            raise InputError(
+                f"{where}: an earlier unit is also named '{name}'. Give each its own name. For "
+                "one crew with two vehicles, write engine+ladder in one row."
+            )
+        station = stations.find(station, source=where) if stations else station
+        values = row | {"name": name, "station": station, "vehicles": vehicles}
+        units[name] = Unit.read(values, source=where)
+    if unused := [f"'{name}'" for name in opened.table.columns if name not in texts.values()]:
+        ledger.assume(
+            f"each row is one unit, on duty as 'hours' says or else always. Not used: "
+            f"{listing(unused)}."
+        )
+    opened.note_columns()
+    return tuple(units.values())

@@ -1,0 +1,73 @@
+"""Checking the files against each other: one area, the roads' reach, and stations' names."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from ersim.arrays import Floats
+from ersim.errors import InputError
+from ersim.importing.ledger import Ledger
+from ersim.importing.places import Places, StationNames, leave_out
+from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
+from ersim.importing.positions.systems import spread
+from ersim.model.calls import Calls
+from ersim.wording import count, listing
+
+_SAME_AREA_M = 100_000
+_NOTICEABLY_OFF_ROAD_M = 400
+
+
+def check_same_area(file: str, xy: Floats, other_file: str, other_xy: Floats) -> None:
+    apart_m = cKDTree(spread(other_xy, 5000)).query(spread(xy, 5000))[0].min()
+    if apart_m > _SAME_AREA_M:
+        raise InputError(
+            f"{file} and {other_file} are of different places, at least {apart_m / 1000:,.0f} km "
+            "apart. Check that they belong together, that longitudes west of Greenwich are "
+            "negative, and --crs and --axes."
+        )
+
+
+def stations_on_roads(places: Places, area: RoadArea, *, named: Collection[str]) -> set[str]:
+    """The stations to keep: those that the roads reach, and those that other files have `named`."""
+    outside, names = area.outside(places.xy), np.array(places.names, object)
+    dropped = outside & np.array([name not in named for name in names])
+    if dropped.all():
+        raise InputError(
+            f"Every station in {places.ledger.file} is far outside the roads. Use roads that "
+            "cover them, and check --crs."
+        )
+    leave_out(places.ledger, places.row_numbers[dropped], names[dropped], OFF_THE_ROADS)
+    note_off_road(places.ledger, places.xy[~dropped], area, names=names[~dropped])
+    return set(names[~dropped])
+
+
+def note_off_road(
+    ledger: Ledger, xy: Floats, area: RoadArea, *, names: Collection[str] = ()
+) -> None:
+    off = area.distance_m(xy) > _NOTICEABLY_OFF_ROAD_M
+    if off.any() and (len(names) or off.mean() > 0.02):
+        which = listing(np.array(list(names))[off]) if len(names) else count(int(off.sum()), "call")
+        ledger.warn(
+            f"over {_NOTICEABLY_OFF_ROAD_M} m from any road: {which}. That stretch is driven in a "
+            "straight line at the off-road speed, even across water. Add roads that reach them."
+        )
+
+
+def with_station_names(calls: Calls, stations: StationNames, ledger: Ledger) -> Calls:
+    """The log's stations as the stations file names them; empty where it has no such station."""
+    worded = calls.responses["station"].cat
+    matches = [stations.match(name) if name else "" for name in worded.categories]
+    unknown = [
+        name for name, match in zip(worded.categories, matches, strict=True) if match is None
+    ]
+    if unknown:
+        ledger.warn(
+            f"it names {count(len(unknown), 'station')} that the project does not have: "
+            f"{listing(unknown)}. Their units are taken to have no known station."
+        )
+    codes, names = pd.factorize(np.array([match or "" for match in matches], object))
+    station = pd.Categorical.from_codes(codes[worded.codes], pd.Index(names, dtype=str))
+    return replace(calls, responses=calls.responses.assign(station=station))

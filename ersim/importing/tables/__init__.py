@@ -1,0 +1,1 @@
+"""Any file of rows, whatever its format, as named columns of text."""

@@ -1,0 +1,97 @@
+"""Opening a file as a table. Its content decides the format, whatever its name says."""
+
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ersim.errors import AmbiguousInputError, InputError
+from ersim.importing.archives import first_bytes, inner_layer, unpacked
+from ersim.importing.crs import crs_text
+from ersim.importing.layers import layer_format, read_layer
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.tables.delimited import open_delimited
+from ersim.importing.tables.records import open_records
+from ersim.importing.tables.table import Table, distinct_names, held_columns
+from ersim.importing.tables.workbooks import open_workbook
+from ersim.progress import Monitor
+
+_LAYER_NAMES = {
+    "calls": "call|incident",
+    "responses": "response|mobili[sz]|apparatus|unit",
+    "stations": "station|firehouse|caserne",
+    "hospitals": "hospital",
+    "units": "unit|roster|apparatus",
+    "districts": "district|zone|area",
+}
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@contextmanager
+def open_table(
+    path: Path,
+    kind: FileKind,
+    options: ImportOptions,
+    *,
+    fits: Callable[[Table], bool],
+    monitor: Monitor,
+) -> Iterator[Table]:
+    """The table of `kind` in a file. `fits` tells a sheet that could be it from the others."""
+    with ExitStack() as stack:
+        try:
+            table = _open(stack, path, kind, options, fits, monitor)
+        except AmbiguousInputError as error:
+            named = [each for each in error.choices if re.search(_LAYER_NAMES[kind], each.lower())]
+            if len(named) != 1 or options.layer:
+                raise
+            table = _open(stack, path, kind, options.replace(layer=named[0]), fits, monitor)
+            table = replace(table, layer=named[0], layers=error.choices)
+        yield replace(table, name=path.name, layer=options.layer or table.layer)
+
+
+def _open(
+    stack: ExitStack,
+    path: Path,
+    kind: FileKind,
+    options: ImportOptions,
+    fits: Callable[[Table], bool],
+    monitor: Monitor,
+) -> Table:
+    file = stack.enter_context(unpacked(path, options))
+    if layer_format(file):
+        return _open_layer(file, kind, options)
+    start = first_bytes(file)
+    if start.startswith(_WORKBOOK_STARTS):
+        return open_workbook(file, inner_layer(file, options), fits, monitor)
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n\x1e")
+    if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', text):
+        return open_records(file, options)
+    if re.match(rb"<(\?xml|!doctype|html|table|OGR)|%PDF", text, re.IGNORECASE):
+        raise InputError(
+            f"{file.name} is a web page or a document, and not a table or map layer that can be "
+            "read. Export the data as CSV, or open it in a spreadsheet and save it as xlsx."
+        )
+    scratch = tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True)
+    return open_delimited(file, options, Path(stack.enter_context(scratch)), monitor)
+
+
+def _open_layer(file: Path, kind: FileKind, options: ImportOptions) -> Table:
+    frame = read_layer(file, options, shape="Polygon" if kind == "districts" else "Point")
+    fields = [name for name in frame.columns if name != frame.geometry.name]
+    names = distinct_names(fields)
+    columns = {
+        name: frame[field].to_numpy(object, na_value=None)
+        for name, field in zip(names, fields, strict=True)
+    }
+    return Table(
+        file.name,
+        names,
+        held_columns(columns, np.asarray(frame.geometry.array)),
+        crs=None if frame.crs is None else crs_text(frame.crs),
+        layer=frame.attrs["layer"],
+        layers=frame.attrs["layers"],
+    )

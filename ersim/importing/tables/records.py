@@ -1,0 +1,92 @@
+"""JSON that is a list of records: Socrata's two layouts, one record a line, and nested reports."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ersim.errors import InputError
+from ersim.importing import limits
+from ersim.importing.encodings import read_text
+from ersim.importing.options import ImportOptions
+from ersim.importing.tables.table import Table, distinct_names, held_columns
+
+_UNIT_LISTS = re.compile(r"unit|apparatus|response|resource", re.IGNORECASE)
+_SPACE = re.compile(r"[\s\x1e]*")
+
+
+def open_records(path: Path, options: ImportOptions) -> Table:
+    limits.check_document_size(path.name, path.stat().st_size)
+    try:
+        documents = list(_documents(read_text(path, options.encoding)))
+        records = documents if len(documents) > 1 else _find_records(documents[0])
+        limits.check_rows(path.name, len(records))
+        rows = [row for record in records if isinstance(record, dict) for row in _flatten(record)]
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path.name}, line {error.lineno}: the JSON is damaged or cut short ({error.msg}). "
+            "Export it again."
+        ) from error
+    except (RecursionError, ValueError, TypeError, AttributeError):
+        rows = []
+    if not rows:
+        raise InputError(f"{path.name} holds no list of records. Export it as CSV or GeoJSON.")
+    keys = dict.fromkeys(key for row in rows for key in row)
+    names = distinct_names(keys)
+    columns = {name: [row.get(key) for row in rows] for name, key in zip(names, keys, strict=True)}
+    return Table(path.name, names, held_columns(columns))
+
+
+def _documents(text: str) -> Iterator[Any]:
+    decoder, end = json.JSONDecoder(), 0
+    while (space := _SPACE.match(text, end)) and space.end() < len(text):
+        document, end = decoder.raw_decode(text, space.end())
+        yield document
+
+
+def _find_records(document: Any) -> list[Any]:
+    if isinstance(document, list):
+        if document and isinstance(document[0], list):
+            return [dict(zip(map(str, document[0]), row, strict=False)) for row in document[1:]]
+        return document if document and isinstance(document[0], dict) else []
+    if not isinstance(document, dict):
+        return []
+    meta = document.get("meta")
+    if isinstance(meta, dict) and "view" in meta and "data" in document:
+        return [_socrata_record(meta["view"].get("columns"), row) for row in document["data"]]
+    return max(map(_find_records, document.values()), key=len, default=[])
+
+
+def _socrata_record(columns: list[dict[str, Any]], row: list[Any]) -> dict[str, Any]:
+    record = {}
+    for column, value in zip(columns, row, strict=False):
+        # The portal's own columns, such as `:created_at`, say nothing of the call.
+        if column.get("dataTypeName") == "meta_data" or column.get("fieldName", "").startswith(":"):
+            continue
+        if isinstance(value, list):
+            parts = column.get("subColumnTypes") or ("human_address", "latitude", "longitude")
+            value = dict(zip(parts, value, strict=False))
+        record[column.get("name") or column.get("fieldName", "")] = value
+    return record
+
+
+def _flatten(record: dict[str, Any], prefix: str = "") -> list[dict[str, Any]]:
+    """One row, or one for each unit where the record lists the units sent."""
+    row: dict[str, Any] = {}
+    unit_rows: list[dict[str, Any]] = []
+    for key, value in record.items():
+        if key.startswith(":"):
+            continue
+        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+            inner = [flat for each in value for flat in _flatten(each, f"{prefix}{key}.")]
+            inner = inner if _UNIT_LISTS.search(key) else inner[:1]
+        elif isinstance(value, dict) and "coordinates" not in value:
+            inner = _flatten(value, f"{prefix}{key}.")
+        else:
+            inner = [{prefix + key: json.dumps(value) if isinstance(value, dict) else value}]
+        if len(inner) > 1 and not unit_rows:
+            unit_rows = inner
+        else:
+            row |= inner[0]
+    return [row | unit_row for unit_row in unit_rows] or [row]

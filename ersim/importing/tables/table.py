@@ -1,0 +1,98 @@
+"""What every format is read into."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ersim.arrays import Ints, Records
+from ersim.importing.cells import Text, trimmed
+
+_SAMPLE_ROWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some columns of a table, without its empty rows."""
+
+    cells: Mapping[str, Text]
+    numbers: Ints
+    """Each row's number in a spreadsheet; in a map layer or JSON, its place counted from 1."""
+    shapes: Records | None = None
+    broken: Mapping[int, str] = field(default_factory=dict)
+    """By number, the rows that could not be split into cells and are left out, and why."""
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+
+Loader = Callable[[Sequence[str], int | None], Rows]
+"""From the columns wanted and the most rows wanted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """An open file. Only the columns that are asked for are ever kept."""
+
+    name: str
+    columns: tuple[str, ...]
+    load: Loader
+    crs: str | None = None
+    layer: str | None = None
+    layers: tuple[str, ...] = ()
+    encoding: str | None = None
+    """Set where the file does not mark it, so that it was stated or guessed."""
+
+    @cached_property
+    def sample(self) -> Rows:
+        return self.load(self.columns, _SAMPLE_ROWS)
+
+
+def held_columns(columns: Mapping[str, Sequence[Any]], shapes: Records | None = None) -> Loader:
+    """A loader for values that are already in memory."""
+    length = len(shapes) if shapes is not None else max(map(len, columns.values()), default=0)
+
+    def load(wanted: Sequence[str], most: int | None) -> Rows:
+        cells = {name: text_column(columns[name][:most]) for name in wanted}
+        numbers = np.arange(1, length + 1)[:most]
+        return Rows(cells, numbers, None if shapes is None else shapes[:most])
+
+    return load
+
+
+def text_column(values: Sequence[Any]) -> Text:
+    try:
+        return trimmed(pa.array(values, pa.string(), from_pandas=True))
+    except (pa.ArrowException, UnicodeError):
+        return trimmed(pa.array([as_text(value) for value in values], pa.string()))
+
+
+def as_text(value: Any) -> str:
+    """A cell as a person would type it: 3 and not 3.0, and dates in ISO order."""
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    if isinstance(value, float | np.floating):
+        if not math.isfinite(value):
+            return ""
+        return str(int(value)) if value == int(value) else np.format_float_positional(value)
+    if isinstance(value, dt.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    if isinstance(value, list | np.ndarray):
+        return ", ".join(map(as_text, value))
+    return "" if value is None else str(value)
+
+
+def distinct_names(header: Iterable[str]) -> tuple[str, ...]:
+    names: dict[str, None] = {}
+    for place, cell in enumerate(header, start=1):
+        name = " ".join(cell.split()) or f"Column {place}"
+        while name in names:
+            name = f"{name} ({place})"
+        names[name] = None
+    return tuple(names)

@@ -1,0 +1,214 @@
+"""Recognising which columns hold which of a call's times, and reading a time from several."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ersim.arrays import Floats
+from ersim.importing import cells
+from ersim.importing.cells import Text
+from ersim.importing.headings import squash
+from ersim.importing.tables.table import Rows
+from ersim.importing.times.stamps import (
+    Stamps,
+    days_since_1970,
+    month_number,
+    read_stamps,
+    seconds_of_day,
+)
+from ersim.model.clock import DAY_S, HOUR_S
+
+_TIME_WORD = "date|time|dttm|stamp|epoch|datum|zeit|heure|hora|fecha|^(dt|tm|ts)|(dt|tm|ts|at|utc)$"
+_NOT_A_TIME = (
+    "updat|modif|edit|load|export|birth|dob$|watch|shift|control|cancel|stag|contact|patient(?!dest)"
+    "|seconds|secs?$|minutes|mins?$|duration|elapsed|total|interval|asof|zone$|(num|number|no|id)$"
+)
+# The first pattern found in a name gives its role. Within a role, a lower rank is better.
+_MEANINGS = (
+    ("received", 0, "psap|callarriv|receiv|rece?v|rcvd?|recd|pickup|callanswer"),
+    ("received", 1, "callcreat"),
+    ("cleared", 2, "(clear|le(ft|ave)|depart).*(hosp|facil|dest)|(hosp|facil).*(clear|depart)"),
+    ("at_hospital", 0, "arriv.*(hosp|facil|dest)|(hosp|facil|dest|transport).*(arriv|complet)"),
+    ("left_scene", 0, "transp|(left|leave|depart).*scene|to(hosp|facil|dest)|enroute.*hosp"),
+    ("at_hospital", 1, "hosp|facil|destination"),
+    ("cleared", 1, "(incident|call|event|lastunit|lu)(clear|clos)"),
+    ("cleared", 0, "clear|clr|avail|inservice|inserv"),
+    ("cleared", 3, "left|depart|clos|complet|finish|^end|end(ed)?(date|time|$)"),
+    ("cleared", 4, "return|quarters"),
+    ("en_route", 0, "enroute|enrt|^enr|responding|mobile(?!d)|turnout|rolling"),
+    ("arrived", 0, "scene|arriv|^arr|arr$|arv|onsite|inattend|onloc"),
+    ("dispatched", 0, "dispatch|^disp|assign|mobili[sz]|notif|alert|paged|toned|activat"),
+    ("en_route", 1, "respon"),
+    ("received", 2, "alarm|^alm|call|report|appel"),
+    ("received", 3, "creat|entry|enter|open|queue"),
+    ("received", 4, "^inc|incident|event|occur|start"),
+)
+_PARTS = {
+    "year": "year|yr|yyyy|annee|jahr|ano",
+    "month": "month|mon|mo|mois|monat|mes",
+    "day": "day|dd|dayofmonth|jour|tag|dia",
+    "hour": "hour|hr|hh|hourofday",
+    "minute": "minute|min",
+    "second": "second|sec|ss",
+    "half": "ampm|meridiem",
+}
+_OF_THE_CALL = "(call|cal|calendar|alarm|alm|inc|incident|received)?"
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    column: str
+    role: str | None
+    rank: int
+    dated: bool
+    timed: bool
+    usual_s: float
+
+
+def guess_times(sample: Rows, *, needs_receipt: bool) -> dict[str, tuple[str, ...]]:
+    """By role, the columns that together give that time."""
+    candidates = filter(None, (_examine(name, text) for name, text in sample.cells.items()))
+    found = sorted(candidates, key=lambda candidate: candidate.rank)
+    guesses: dict[str, tuple[str, ...]] = {}
+    for role in dict.fromkeys(role for role, _, _ in _MEANINGS):
+        own = [candidate for candidate in found if candidate.role == role]
+        dates = [each.column for each in own if each.dated and not each.timed]
+        if role == "received":
+            dates += [each.column for each in found if each.dated and not each.timed]
+        for best in (each for each in own if each.timed):
+            date = () if best.dated else tuple(dates[:1])
+            if role == "received" and not best.dated:
+                date = date or _parts(sample, "year", "month", "day")
+                if not date:
+                    continue
+            guesses[role] = (*date, best.column, *(() if best.dated else _parts(sample, "half")))
+            break
+    if needs_receipt and "received" not in guesses and (receipt := _any_receipt(sample, found)):
+        guesses = {
+            role: columns
+            for role, columns in guesses.items()
+            if columns[-1] not in receipt or role == "dispatched"
+        } | {"received": receipt}
+    return guesses
+
+
+def _any_receipt(sample: Rows, found: list[_Candidate]) -> tuple[str, ...]:
+    """With no time named as the receipt: a date with an hour, else the earliest time there is."""
+    dates = [each.column for each in found if each.dated and not each.timed]
+    date = tuple(dates[:1]) or _parts(sample, "year", "month", "day")
+    if date and (hour := _parts(sample, "hour")):
+        rest = (_parts(sample, part) for part in ("minute", "second", "half"))
+        return sum(rest, date + hour)
+    early = [each for each in found if each.timed and each.role in (None, "dispatched", "en_route")]
+    if whole := [each for each in early if each.dated and np.isfinite(each.usual_s)]:
+        return (min(whole, key=lambda each: each.usual_s).column,)
+    return date + tuple(each.column for each in early[:1] if date)
+
+
+def _examine(column: str, text: Text) -> _Candidate | None:
+    name = re.sub(r"^(dispatch)?unitresponses?|^dispatch(?=.*(call|clear))", "", squash(column))
+    if re.search(_NOT_A_TIME, name) or _part(column):
+        return None
+    role, rank = next(
+        ((role, rank) for role, rank, pattern in _MEANINGS if re.search(pattern, name)), (None, 9)
+    )
+    says_time = bool(re.search(_TIME_WORD, name))
+    if role is None and not re.sub(f"{_TIME_WORD}|and|of|day|local|uhr|unix|ms$", "", name):
+        role, rank = "received", 5
+    text = text.filter(cells.filled(text))[:300]
+    if not len(text):  # it may be filled further down
+        late = role not in (None, "received") and says_time
+        return _Candidate(column, role, rank + 10, True, True, np.nan) if late else None
+    numeric = np.isfinite(cells.numbers(text)).mean() > 0.5
+    if numeric and not says_time and (role is None or len(name) > 10):
+        return None
+    if says_time and not re.search("date|datum|fecha", name):
+        stamps = read_stamps(text, clock=True)
+        clocks = np.isfinite(stamps.clock_s) & np.isnan(stamps.days)
+        if clocks.mean() > (0.95 if numeric else 0.5) and (role or not numeric):
+            lasts = re.search("(response|turnout|attendance|travel)time", name)
+            return None if lasts else _Candidate(column, role, rank, False, True, np.nan)
+    stamps = read_stamps(text)
+    if np.isfinite(stamps.days).mean() >= (0.5 if numeric or role is None else 0.2):
+        clock_s = stamps.clock_s[np.isfinite(stamps.clock_s)]
+        # A date alone is often written with midnight, which in UTC is some other whole hour.
+        hours = len(set(clock_s)) <= 2 < len(clock_s) and not (clock_s % HOUR_S).any()
+        usual_s = np.nanmedian(stamps.days.astype(float) * DAY_S + np.nan_to_num(stamps.clock_s))
+        return _Candidate(
+            column, role, rank, True, bool(clock_s.any()) and not hours, float(usual_s)
+        )
+    if np.isfinite(stamps.clock_s).mean() > 0.5:
+        return _Candidate(column, role, rank, False, True, np.nan)
+    return None
+
+
+def _part(column: str) -> str | None:
+    name = squash(column)
+    for part, words in _PARTS.items():
+        if re.fullmatch(f"{_OF_THE_CALL}({words})(of(the)?{_OF_THE_CALL})?", name):
+            return part
+    return None
+
+
+def _parts(sample: Rows, *parts: str) -> tuple[str, ...]:
+    """A column for each of the parts, or nothing."""
+    columns = {
+        _part(name): name
+        for name, text in reversed(list(sample.cells.items()))
+        if _part(name) in ("month", "half") or np.isfinite(cells.numbers(text[:50])).any()
+    }
+    return tuple(columns[part] for part in parts) if set(parts) <= set(columns) else ()
+
+
+def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) -> Stamps:
+    """One time from its columns. Unless it must be `dated`, it can be a time of day alone."""
+    parts = {part: text[name] for name in columns if (part := _part(name)) and len(columns) > 1}
+    rest = [text[name] for name in columns if _part(name) not in parts]
+    if "half" in parts and rest and "hour" not in parts:
+        rest[-1] = pc.binary_join_element_wise(rest[-1], parts["half"], " ")
+    if {"year", "month", "day"} <= set(parts):
+        year = cells.numbers(parts["year"])
+        year += np.where(year < 70, 2000, 0)
+        days = days_since_1970(year, _months(parts["month"]), cells.numbers(parts["day"]))
+        stamps = replace(Stamps.empty(len(days)), month_first=days, day_first=days)
+    else:
+        rest = sorted(rest or parts.values(), key=lambda column: -_dated_share(column))
+        first = rest.pop(0)
+        stamps = read_stamps(first, clock=not dated and not rest and _dated_share(first) < 0.5)
+    if rest or "hour" in parts:
+        clock = read_stamps(rest[0], clock=True) if rest else _clock_of_parts(parts)
+        # A date whose time of day is missing is no time at all, and not midnight.
+        lost = np.where(np.isnan(clock.clock_s), np.nan, 0)
+        stamps = Stamps(
+            stamps.month_first + lost, stamps.day_first + lost, clock.clock_s, clock.offset_s
+        )
+    if any(re.search("utc|gmt|zulu", squash(name)) for name in columns):
+        stamps = replace(stamps, offset_s=np.nan_to_num(stamps.offset_s))
+    return stamps
+
+
+def _dated_share(text: Text) -> float:
+    some = text.filter(cells.filled(text))[:300]
+    return float(np.isfinite(read_stamps(some).days).mean()) if len(some) else 0.0
+
+
+def _months(text: Text) -> Floats:
+    words = cells.categories(text, cells.whole)
+    months = [int(word) if word.isdecimal() else month_number(word) for word in words.categories]
+    return np.asarray(np.array(months, float)[words.codes])
+
+
+def _clock_of_parts(parts: Mapping[str, Text]) -> Stamps:
+    hour = cells.numbers(parts["hour"])
+    minute, second = (
+        cells.numbers(parts[part]) if part in parts else np.zeros(len(hour))
+        for part in ("minute", "second")
+    )
+    if "half" in parts:
+        hour = hour % 12 + 12 * cells.flags(pc.starts_with(parts["half"], "p", ignore_case=True))
+    if np.isnan(hour).all() or (hour > 24).mean() > 0.5:  # "hour" can head a whole time of day
+        return read_stamps(parts["hour"], clock=True)
+    return replace(Stamps.empty(len(hour)), clock_s=seconds_of_day(hour, minute, second))

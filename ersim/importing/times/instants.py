@@ -1,0 +1,148 @@
+"""From what a log's clocks showed to moments in UTC: day or month first, zones, summer time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from zoneinfo import available_timezones
+
+import numpy as np
+import pandas as pd
+import tzfpy
+
+from ersim.arrays import Bools, Floats, Ints
+from ersim.errors import AmbiguousInputError, InputError
+from ersim.importing.ledger import Ledger
+from ersim.importing.times.stamps import Stamps
+from ersim.model.clock import DAY_S, HOUR_S, local_s
+from ersim.wording import did_you_mean
+
+_ORDERS = ("month-first", "day-first")
+_TYPING_ERROR_SHARE = 0.02
+# A time of day with no date may be this much before the receipt without being on the next day.
+_EARLIEST_S = 3 * HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class Instants:
+    first_s: Floats
+    repeat_s: Floats
+    """How much later the clocks showed the same again: 0 except on the night they go back."""
+
+    def take(self, rows: Ints | Bools) -> "Instants":
+        return Instants(self.first_s[rows], self.repeat_s[rows])
+
+
+def find_timezone(ledger: Ledger, degrees: Floats) -> str:
+    """The stated zone, else the one at the middle of the positions."""
+    if stated := ledger.stated.timezone:
+        zones = {zone.casefold(): zone for zone in sorted(available_timezones())}
+        if (zone := zones.get(stated.strip().replace(" ", "_").casefold())) is None:
+            raise InputError(
+                f"'{stated}' is not a time zone. Give --timezone a name such as America/Chicago. "
+                + did_you_mean(stated, zones.values())
+            )
+    else:
+        zone = str(tzfpy.get_tz(*np.median(degrees, axis=0))) if len(degrees) else ""
+        zone = zone if zone in available_timezones() else "UTC"
+        ledger.assume(
+            f"the time zone is taken to be {zone}, from the positions. Change it with --timezone."
+        )
+    ledger.resolve(timezone=zone)
+    return zone
+
+
+def settle_date_order(
+    ledger: Ledger, times: Mapping[str, Stamps], row_numbers: Ints, *, near_days: Floats | None
+) -> str:
+    """Day or month first. `near_days` are dates that the rows are known to lie close to."""
+    month_first = np.concatenate([stamps.month_first for stamps in times.values()])
+    day_first = np.concatenate([stamps.day_first for stamps in times.values()])
+    readings = dict(zip(_ORDERS, (month_first, day_first), strict=True))
+    proofs = {
+        "month-first": np.flatnonzero(np.isfinite(month_first) & np.isnan(day_first)),
+        "day-first": np.flatnonzero(np.isnan(month_first) & np.isfinite(day_first)),
+    }
+    weaker, order = sorted(_ORDERS, key=lambda each: len(proofs[each]))
+
+    def proof(each: str) -> int:
+        return int(row_numbers[proofs[each][0] % len(row_numbers)])
+
+    if stated := ledger.stated.date_order:
+        if len(proofs[order]) and not len(proofs[stated]):
+            raise InputError(
+                f"{ledger.at(proof(order))}: the date cannot be {stated}. "
+                f"Give {ledger.flag('date-order', order)}."
+            )
+        return stated
+    flags = " or ".join(f"--date-order {each}" for each in _ORDERS)
+    if len(proofs[weaker]) > _TYPING_ERROR_SHARE * len(proofs[order]):
+        raise AmbiguousInputError(
+            f"{ledger.file} has dates that are {order} (row {proof(order)}) and dates that are "
+            f"{weaker} (row {proof(weaker)}). Export it with one form of date, or give {flags} "
+            "to set the others aside.",
+            option="date_order",
+            choices=(order, weaker),
+        )
+    if not len(proofs[order]):
+        differing = np.flatnonzero(np.abs(month_first - day_first) > 0)
+        if not len(differing):
+            return order
+        if near_days is None or not (fitting := _orders_near(readings, near_days)):
+            at = differing[0]
+            one, other = (np.datetime64(int(days[at]), "D").item() for days in readings.values())
+            raise AmbiguousInputError(
+                f"{ledger.at(row_numbers[at % len(row_numbers)])}: the date could be "
+                f"{one.day} {one:%B %Y} (month-first) or {other.day} {other:%B %Y} (day-first), "
+                f"and no date in the file settles it. Give {flags}.",
+                option="date_order",
+                choices=sorted(_ORDERS, key=lambda each: float(np.nanstd(readings[each]))),
+            )
+        order = fitting
+    ledger.resolve(date_order=order)
+    return order
+
+
+def _orders_near(readings: Mapping[str, Floats], near_days: Floats) -> str | None:
+    hits = {
+        order: int((np.abs(days.reshape(-1, len(near_days)) - near_days) <= 1).sum())
+        for order, days in readings.items()
+    }
+    return max(hits, key=hits.__getitem__) if len(set(hits.values())) > 1 else None
+
+
+def instants(stamps: Stamps, order: str, timezone: str, *, after_s: Floats | None) -> Instants:
+    """A time of day with no date is the first such time after `after_s`."""
+    days = (stamps.month_first if order == "month-first" else stamps.day_first).astype(float)
+    shown_s = days * DAY_S + (np.nan_to_num(stamps.clock_s) if after_s is None else stamps.clock_s)
+    if after_s is not None:
+        bare = np.isnan(stamps.days) & np.isfinite(stamps.clock_s) & np.isfinite(after_s)
+        offset_s = stamps.offset_s[bare]
+        start_s = np.where(
+            np.isnan(offset_s), local_s(after_s[bare], timezone), after_s[bare] + offset_s
+        )
+        wait_s = (stamps.clock_s[bare] - start_s + _EARLIEST_S) % DAY_S - _EARLIEST_S
+        # Many systems write 00:00 for a time that was never recorded.
+        wait_s[(stamps.clock_s[bare] == 0) & (np.abs(wait_s) > HOUR_S)] = np.nan
+        shown_s[bare] = start_s + wait_s
+    first_s, repeat_s = shown_s - stamps.offset_s, np.zeros(len(days), np.float32)
+    local = np.isfinite(shown_s) & np.isnan(stamps.offset_s)
+    first_s[local], repeat_s[local] = _from_wall_clock(shown_s[local], timezone)
+    return Instants(first_s, repeat_s)
+
+
+def _from_wall_clock(wall_s: Floats, timezone: str) -> tuple[Floats, Floats]:
+    # Zone rules are slow to apply, so only the days on which clocks change are done row by row.
+    day_of_row, days = pd.factorize(wall_s // DAY_S)
+    before, after = (_offsets_s((days + step) * DAY_S, timezone, True) for step in (-0.25, 1.25))
+    offset_s, repeat_s = before[day_of_row], np.zeros(len(wall_s))
+    changing = (before != after)[day_of_row]
+    one, other = (_offsets_s(wall_s[changing], timezone, summer) for summer in (True, False))
+    # An hour that the clocks skipped is read as by a clock that nobody has put forward yet.
+    offset_s[changing] = np.where(np.isnan(one), offset_s[changing], np.maximum(one, other))
+    repeat_s[changing] = np.nan_to_num(np.abs(one - other))
+    return wall_s - offset_s, repeat_s
+
+
+def _offsets_s(wall_s: Floats, timezone: str, summer: bool) -> Floats:
+    wall = pd.DatetimeIndex(np.floor(wall_s).astype("datetime64[s]"))
+    placed = wall.tz_localize(timezone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+    return np.array((wall - placed.tz_convert(None)).total_seconds())

@@ -1,0 +1,241 @@
+"""Reading dates and times of day from text.
+
+A million cells have only a few layouts, such as `99/99/9999 99:99 PM`. Each layout is matched
+once, and the digits of all its cells are then read from their fixed places.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+
+from ersim.arrays import Floats, Ints
+from ersim.importing.cells import Text, numbers
+from ersim.importing.headings import squash
+from ersim.model.clock import DAY_S, HOUR_S
+
+# Earlier years are what databases and spreadsheets write for "no date".
+_YEARS = (1971, 2099)
+_EPOCH_RANGE_S = (631_152_000, 4_102_444_800)
+_SERIAL_RANGE = (32_874, 73_050)
+_SERIAL_OF_1970 = 25_569
+
+_MONTHS = (
+    "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic",
+)  # fmt: skip
+_ZONE_HOURS = {
+    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "ast": -4, "adt": -3, "est": -5,
+    "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9,
+    "akdt": -8, "hst": -10, "awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
+}  # fmt: skip
+
+_WORD = r"[a-z\x80-\xff]{2,12}"
+_DAY = r"(?P<day>99?)(?:st|nd|rd|th)?"
+_YEAR = r"(?P<year>9999|99)"
+_DATES = (
+    r"(?P<year>9999)[-/. ](?P<month>99?)[-/. ](?P<day>99?)",
+    rf"(?P<first>99?)[-/.] ?(?P<second>99?)[-/.] ?{_YEAR}",
+    r"(?P<year>9999)(?P<month>99)(?P<day>99)",
+    rf"{_DAY}[-/. ]*(?P<name>{_WORD})[-/., ]*{_YEAR}",
+    rf"(?P<name>{_WORD})[-/. ]*{_DAY}[-/., ]+{_YEAR}",
+    rf"(?P<year>9999)[-/ ](?P<name>{_WORD})[-/. ]+{_DAY}",
+)
+_HALF = r" *(?:(?P<half>[ap])\.? ?(?:m\.?)?)"
+_ZONE = (
+    rf" *(?P<zone>{'|'.join(_ZONE_HOURS)})? ?"
+    r"(?:(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?(?: ?[(\[].*[)\]]| utc)?"
+)
+_CLOCKS = (
+    r"(?P<hour>99?)[:.h](?P<minute>99?)(?:[:.](?P<sec>99?)(?:[.,:](?P<part>9{1,9}))?)?"
+    rf"{_HALF}?{_ZONE}",
+    rf"(?P<hour>99)(?P<minute>99)(?P<sec>99)?{_ZONE}",
+    rf"(?P<hour>99?){_HALF}",
+)
+_WEEKDAY = rf"'?(?:{_WORD}\.?,? +)??"
+_WITH_DATE = [
+    *(re.compile(rf"{_WEEKDAY}{date}z?") for date in _DATES),
+    *(
+        re.compile(rf"{_WEEKDAY}{date}(?:[t:_]|,? +(?:at |- )?){clock}")
+        for date in _DATES
+        for clock in _CLOCKS
+    ),
+    *(re.compile(rf"{_CLOCKS[0]},? +{date}") for date in _DATES),
+    re.compile(rf"{_WEEKDAY}(?P<name>{_WORD}) +{_DAY} {_CLOCKS[0]} (?P<year>9999)"),
+]
+_CLOCK_ONLY = [re.compile(_CLOCKS[0]), re.compile(_CLOCKS[2])]
+_NUMBER = re.compile(rb"9+([.,]9*)?(e\+?9+)?")
+_LAYOUT_OF_BYTE = np.frombuffer(re.sub(rb"\d", b"9", bytes(range(256)).lower()), np.uint8)
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """What each cell says. NaN where it does not say."""
+
+    month_first: Floats
+    """Days since 1970, if `01/02` is in January."""
+    day_first: Floats
+    clock_s: Floats
+    offset_s: Floats
+    """How far ahead of UTC."""
+
+    @classmethod
+    def empty(cls, length: int) -> Self:
+        small = np.full(length, np.nan, np.float32)
+        return cls(small, small.copy(), np.full(length, np.nan), small.copy())
+
+    @property
+    def days(self) -> Floats:
+        """Under either reading."""
+        return np.asarray(np.fmin(self.month_first, self.day_first))
+
+
+def read_stamps(text: Text, *, clock: bool = False) -> Stamps:
+    """With `clock`, what could be a time of day (`0830`, `08.30.15`) is one."""
+    stamps = Stamps.empty(len(text))
+    if not len(text) or not (buffers := text.buffers())[2]:
+        return stamps
+    data = np.frombuffer(buffers[2], np.uint8)
+    starts = np.frombuffer(buffers[1], np.int32)[text.offset : text.offset + len(text)]
+    masked = [None, buffers[1], pa.py_buffer(_LAYOUT_OF_BYTE[data])]
+    layouts = pa.Array.from_buffers(pa.binary(), len(text), masked, offset=text.offset)
+    layouts = layouts.dictionary_encode()
+    codes = layouts.indices.to_numpy()
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    patterns = _CLOCK_ONLY + _WITH_DATE if clock else _WITH_DATE + _CLOCK_ONLY
+    numeric = np.zeros(len(text), bool)
+    for layout, rows in zip(layouts.dictionary.to_pylist(), groups, strict=True):
+        if _NUMBER.fullmatch(layout) and not (clock and layout in (b"99.99", b"9.99")):
+            numeric[rows] = True
+        elif b"9" in layout and len(layout) < 80:
+            # Latin-1 and spaces of the same length keep every digit in its place.
+            plain = layout.replace(b"\xe2\x80\xaf", b"   ").replace(b"\xc2\xa0", b"  ")
+            matches = (pattern.fullmatch(plain.decode("latin-1")) for pattern in patterns)
+            if match := next(filter(None, matches), None):
+                _read_layout(match, data, starts[rows], stamps, rows)
+    if numeric.any():
+        read = _read_clock_numbers if clock else _read_numbers
+        read(numbers(text.filter(numeric)), stamps, np.flatnonzero(numeric))
+    return stamps
+
+
+def month_number(name: str) -> int:
+    """0 for a word that is no month."""
+    matches = (re.match(starts, squash(name)) for starts in _MONTHS)
+    return next((month for month, match in enumerate(matches, start=1) if match), 0)
+
+
+def days_since_1970(year: Floats, month: Floats, day: Floats) -> Floats:
+    """NaN for a date that does not exist."""
+    real = (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1)
+    months = np.arange((_YEARS[1] - 1969) * 12 + 1).astype("datetime64[M]")
+    firsts = months.astype("datetime64[D]").astype(np.int64)
+    index = np.where(real, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
+    days = firsts[index] + day - 1
+    return np.where(real & (days < firsts[index + 1]), days, np.nan)
+
+
+def seconds_of_day(hour: Floats, minute: Floats, second: Floats) -> Floats:
+    seconds = hour * HOUR_S + minute * 60 + second
+    return np.where((minute < 60) & (second < 61) & (seconds <= DAY_S), seconds, np.nan)
+
+
+def _read_layout(match: re.Match[str], data: Ints, at: Ints, stamps: Stamps, rows: Ints) -> None:
+    found = {name: value for name, value in match.groupdict().items() if value}
+
+    def field(name: str) -> Floats:
+        value = np.zeros(len(at))
+        for place in range(*match.span(name)) if name in found else ():
+            value = value * 10 + (data[at + place] - ord("0"))
+        return value
+
+    clock_s = np.full(len(at), np.nan)
+    if "hour" in found:
+        hour = field("hour")
+        if "half" in found:
+            hour = np.where(hour > 12, hour, hour % 12 + 12 * (found["half"] == "p"))
+        second = field("sec") + field("part") / 10 ** len(found.get("part", ""))
+        clock_s = seconds_of_day(hour, field("minute"), second)
+    if "year" in found:
+        year = field("year")
+        if len(found["year"]) == 2:
+            year += np.where(year < 70, 2000, 1900)
+        if "first" in found:
+            first, then = field("first"), field("second")
+            readings = days_since_1970(year, first, then), days_since_1970(year, then, first)
+        else:
+            name = found.get("name", "").encode("latin-1").decode(errors="ignore")
+            month = field("month") + month_number(name)
+            readings = (days_since_1970(year, month, field("day")),) * 2
+        spoilt = np.isnan(clock_s) & ("hour" in found)
+        stamps.month_first[rows], stamps.day_first[rows] = np.where(spoilt, np.nan, readings)
+        no_date = np.isnan(np.fmin(*readings))
+        clock_s[no_date & ((year >= _YEARS[0]) | (clock_s == 0))] = np.nan
+    stamps.clock_s[rows] = clock_s
+    if "sign" in found:
+        offset_s = field("zone_hour") * HOUR_S + field("zone_minute") * 60
+        stamps.offset_s[rows] = -offset_s if found["sign"] == "-" else offset_s
+    elif "zone" in found:
+        stamps.offset_s[rows] = _ZONE_HOURS[found["zone"]] * HOUR_S
+
+
+def _read_numbers(values: Floats, stamps: Stamps, rows: Ints) -> None:
+    """Take the one meaning that suits most of the column."""
+
+    def meanings(some: Floats) -> list[Stamps]:
+        packed = [_packed(some, digits, first) for digits in (0, 4, 6) for first in (True, False)]
+        return [*packed, _serial(some), *(_epoch(some / 1000**power) for power in range(4))]
+
+    trial = values[values > 0]
+    trial = trial[:: len(trial) // 1000 + 1]
+    best = int(np.argmax([np.isfinite(meaning.days).sum() for meaning in meanings(trial)]))
+    if best < 6:
+        read = _packed(values, (0, 4, 6)[best // 2], best % 2 == 0)
+    else:
+        read = _serial(values) if best == 6 else _epoch(values / 1000 ** (best - 7))
+    dated = np.isfinite(read.days)
+    for name, column in vars(read).items():
+        getattr(stamps, name)[rows] = np.where(dated, column, np.nan)
+
+
+def _packed(values: Floats, clock_digits: int, year_first: bool) -> Stamps:
+    """`20240506`, or NFIRS's `050620240800`, whose leading zero a spreadsheet may have dropped."""
+    date, clock = np.divmod(np.where(values % 1 == 0, values, np.nan), 10**clock_digits)
+    nothing = np.full(len(values), np.nan)
+    clock_s = _packed_clock_s(clock * 10 ** (6 - clock_digits)) if clock_digits else nothing
+    if clock_digits:
+        date[np.isnan(clock_s)] = np.nan
+    if year_first:
+        days = days_since_1970(date // 10_000, date // 100 % 100, date % 100)
+        return Stamps(days, days, clock_s, nothing)
+    year, first, then = date % 10_000, date // 1_000_000, date // 10_000 % 100
+    readings = days_since_1970(year, first, then), days_since_1970(year, then, first)
+    return Stamps(*readings, clock_s, nothing)
+
+
+def _packed_clock_s(hhmmss: Floats) -> Floats:
+    return seconds_of_day(hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100)
+
+
+def _serial(values: Floats) -> Stamps:
+    values = np.where((values >= _SERIAL_RANGE[0]) & (values <= _SERIAL_RANGE[1]), values, np.nan)
+    days, clock_s = np.divmod(np.round((values - _SERIAL_OF_1970) * DAY_S), DAY_S)
+    return Stamps(days, days, clock_s, np.full(len(values), np.nan))
+
+
+def _epoch(seconds: Floats) -> Stamps:
+    plausible = (seconds >= _EPOCH_RANGE_S[0]) & (seconds <= _EPOCH_RANGE_S[1])
+    days, clock_s = np.divmod(np.where(plausible, seconds, np.nan), DAY_S)
+    return Stamps(days, days, clock_s, np.zeros(len(seconds)))
+
+
+def _read_clock_numbers(values: Floats, stamps: Stamps, rows: Ints) -> None:
+    usual = np.quantile(np.nan_to_num(values), 0.95)
+    if usual < 1:
+        stamps.clock_s[rows] = np.where(values < 1, np.round(values * DAY_S), np.nan)
+    elif (values % 1 > 0).mean() > 0.5 or usual > 240_000:
+        _read_numbers(values, stamps, rows)
+    else:
+        stamps.clock_s[rows] = _packed_clock_s(values * (100 if usual <= 2400 else 1))
