@@ -14,7 +14,6 @@ from ersim.demand.model import DemandModel
 from ersim.errors import InputError
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, HOUR_S
-from ersim.prepare.sites import inside
 
 MOST_DAYS = 36_525
 _MOST_CALLS = 20_000_000
@@ -81,7 +80,9 @@ class _Examples:
         logged = np.bincount(cell, minlength=len(centre_xy))
         held = np.flatnonzero(logged)
         lender = held[cKDTree(centre_xy[held]).query(centre_xy)[1]]
-        rows = np.arange(len(cell)) if area is None else inside(area, model.calls.xy)
+        rows = np.arange(len(cell))
+        if area is not None:  # on a copy, because the test prepares it, and threads may share it
+            rows = rows[shapely.intersects_xy(shapely.from_wkb(area.wkb), model.calls.xy)]
         counts = np.bincount(cell[rows], minlength=len(centre_xy))
         self._rows = rows[np.argsort(cell[rows], kind="stable")]
         self._first, self._count = (np.cumsum(counts) - counts)[lender], counts[lender]
