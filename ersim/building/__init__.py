@@ -1,1 +1,1 @@
-"""Making a city from files."""
+"""From a planner's files to a fitted city, and changing that city's model."""

@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from ersim.cli import closures, demand, inspect, projects, report, simulate, window
+from ersim.cli import (
+    closures,
+    demand,
+    download,
+    inspect,
+    model,
+    new,
+    projects,
+    report,
+    simulate,
+    validate,
+    window,
+)
 from ersim.errors import CancelledError, ErsimError
 from ersim.version import __version__
 
@@ -18,7 +30,13 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_mar
 app.command("open")(window.open_window)
 app.command("demo")(projects.demo)
 app.command("inspect")(inspect.inspect)
+app.command("new")(new.new)
+app.command("append")(new.append)
+app.command("refit")(new.refit)
+app.command("model")(model.model)
+app.command("validate")(validate.validate)
 app.command("info")(projects.info)
+app.command("download-roads")(download.download_roads)
 app.command("simulate")(simulate.simulate)
 app.command("closures")(closures.closures)
 app.command("demand")(demand.demand)

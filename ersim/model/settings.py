@@ -24,6 +24,7 @@ def _vehicle_name(name: str) -> str:
 Vehicle = Annotated[str, AfterValidator(_vehicle_name)]
 Kph = Annotated[float, Field(ge=0.1, le=1e9, strict=True)]
 Factor = Annotated[float, Field(ge=0.01, le=100, strict=True)]
+Scatter = Annotated[float, Field(ge=0, le=2, strict=True)]
 Weight = Annotated[float, Field(ge=0, le=1e9, strict=True)]
 
 
@@ -54,7 +55,7 @@ class Travel(Record):
 
     start_up_s: Seconds = 0.0
     hour_factors: Annotated[tuple[Factor, ...], Field(min_length=24, max_length=24)] | None = None
-    scatter: Annotated[float, Field(ge=0, le=2, strict=True)] = 0.0
+    scatter: Scatter = 0.0
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:
@@ -107,6 +108,7 @@ class CallType(Record):
     goal_s: Seconds | None = None
     call_processing_s: Duration | None = None
     turnout_s: Duration | None = None
+    travel_scatter: Scatter | None = None
     wait_after_clearing_s: Seconds | None = None
     vehicles: dict[Vehicle, VehicleTimes] = Field(default_factory=dict)
     log_types: tuple[str, ...] = ()

@@ -84,8 +84,8 @@ def _times(city: City, kind: CallType, slot: int, rows: Ints, luck: Luck) -> dic
     if travel.hour_factors:
         hour = hour_of_week(city.calls.received_s[rows], city.timezone) % 24
         scale /= np.array(travel.hour_factors)[hour]
-    if travel.scatter:
-        scale *= np.exp(travel.scatter * ndtri(luck.shares(Source.TRAVEL, rows, slot)))
+    if scatter := travel.scatter if kind.travel_scatter is None else kind.travel_scatter:
+        scale *= np.exp(scatter * ndtri(luck.shares(Source.TRAVEL, rows, slot)))
     return {
         "turnout_s": luck.seconds(turnout, Source.TURNOUT, rows, slot),
         "travel_scale": scale,

@@ -1,0 +1,202 @@
+"""`ersim new`, `ersim append` and `ersim refit`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from ersim.cli import import_flags as flags
+from ersim.cli.flags import Json, Overwrite, ProjectPath
+from ersim.cli.projects import print_project
+from ersim.cli.terminal import say, watching
+from ersim.errors import InputError
+from ersim.wording import count
+
+if TYPE_CHECKING:
+    from ersim.building.new_city import Built
+    from ersim.importing.options import FileKind
+
+
+def _file(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=text, readable=False)
+
+
+CallsFile = Annotated[Path, _file("The call log: a row a call, or a row a unit sent.")]
+ResponsesFile = Annotated[Path | None, _file("A row a unit sent, if the call log is in two files.")]
+UnitsFile = Annotated[Path | None, _file("The roster, in place of the one that the log shows.")]
+SettingsFile = Annotated[Path | None, _file("Settings that fitting must keep (TOML).")]
+
+
+def new(
+    project: ProjectPath,
+    calls: CallsFile,
+    stations: Annotated[Path, _file("The stations.")],
+    responses: ResponsesFile = None,
+    roads: Annotated[Path | None, _file("Centerlines, OpenStreetMap or GraphML.")] = None,
+    units: UnitsFile = None,
+    hospitals: Annotated[Path | None, _file("The hospitals.")] = None,
+    districts: Annotated[Path | None, _file("Districts, with any running orders.")] = None,
+    settings: SettingsFile = None,
+    download_roads: Annotated[
+        bool, typer.Option("--download-roads", help="Get the area's roads from OpenStreetMap.")
+    ] = False,
+    server: Annotated[
+        str | None, typer.Option(metavar="URL", help="The Overpass server for --download-roads.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="Default: the project file's name.")] = None,
+    districts_by: Annotated[
+        Literal["first-due", "grid"], typer.Option(help="How to draw districts if none are given.")
+    ] = "first-due",
+    crs: flags.Crs = None,
+    timezone: flags.Timezone = None,
+    column: flags.Column = None,
+    layer: flags.Layer = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    axes: flags.Axes = None,
+    speed_unit: flags.SpeedUnit = None,
+    rejected_out: flags.RejectedOut = None,
+    overwrite: Overwrite = False,
+    as_json: Json = False,
+) -> None:
+    """Make a project from a call log and layers, and fit its model."""
+    from ersim.building.new_city import build_city, with_downloaded_roads
+    from ersim.importing.inputs import Sources
+    from ersim.project.checks import check_new_path
+    from ersim.project.contents import Project
+    from ersim.project.saving import save_project
+
+    paths: dict[FileKind, Path | None] = {
+        "calls": calls,
+        "responses": responses,
+        "stations": stations,
+        "roads": roads,
+        "units": units,
+        "hospitals": hospitals,
+        "districts": districts,
+    }
+    _check_apart([project, rejected_out], [*paths.values(), settings])
+    check_new_path(project, overwrite=overwrite)
+    if download_roads and roads:
+        raise InputError("Roads cannot come from both a file and a download. Choose one.")
+    if server and not download_roads:
+        raise InputError("--server is only for a download. Add --download-roads, or remove it.")
+    options = flags.import_options(
+        [kind for kind, path in paths.items() if path],
+        crs=crs,
+        timezone=timezone,
+        column=column,
+        layer=layer,
+        encoding=encoding,
+        date_order=date_order,
+        axes=axes,
+        speed_unit=speed_unit,
+    )
+    sources = Sources(
+        calls=calls,
+        stations=stations,
+        responses=responses,
+        roads=roads,
+        units=units,
+        hospitals=hospitals,
+        districts=districts,
+        settings=settings,
+        options=options,
+    )
+    with watching() as monitor:
+        if download_roads:
+            sources = with_downloaded_roads(sources, server=server, monitor=monitor)
+        built = build_city(
+            sources, name=name or project.stem, districts_by=districts_by, monitor=monitor
+        )
+        _list_rejected(built, rejected_out)
+        saved = save_project(Project(built.city), project, monitor)
+    print_project(saved, as_json=as_json, rejected=len(built.rejected))
+    if built.city.calls.responses["arrived_s"].count():
+        say("\nCheck the model against the log with `ersim validate`.", as_json=as_json)
+
+
+def append(
+    project: ProjectPath,
+    calls: CallsFile,
+    responses: ResponsesFile = None,
+    crs: flags.Crs = None,
+    timezone: flags.Timezone = None,
+    column: flags.Column = None,
+    layer: flags.Layer = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    axes: flags.Axes = None,
+    rejected_out: flags.RejectedOut = None,
+    as_json: Json = False,
+) -> None:
+    """Add the next export's calls, without duplicates, and fit the model again."""
+    from ersim.building.new_city import append_export
+    from ersim.project.opening import open_project
+    from ersim.project.saving import save_project
+
+    _check_apart([project, rejected_out], [calls, responses])
+    opened = open_project(project)
+    options = flags.import_options(
+        ["calls", "responses"] if responses else ["calls"],
+        crs=crs,
+        timezone=timezone,
+        column=column,
+        layer=layer,
+        encoding=encoding,
+        date_order=date_order,
+        axes=axes,
+    )
+    with watching() as monitor:
+        built = append_export(
+            opened.city, calls, responses=responses, options=options, monitor=monitor
+        )
+        _list_rejected(built, rejected_out)
+        saved = save_project(replace(opened, city=built.city), project, monitor)
+    say(f"Added {count(built.added, 'call')}; {built.duplicates:,} there already.", as_json=as_json)
+    counts = {"added": built.added, "duplicates": built.duplicates, "rejected": len(built.rejected)}
+    print_project(saved, as_json=as_json, **counts)
+
+
+def refit(
+    project: ProjectPath,
+    settings: SettingsFile = None,
+    units: UnitsFile = None,
+    forget_stated: Annotated[
+        bool, typer.Option("--forget-stated", help="Drop the settings and roster given before.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Apply edited settings or an edited roster, and fit the rest again."""
+    from ersim.building.editing import refit_from_files
+    from ersim.project.opening import open_project
+    from ersim.project.saving import save_project
+
+    opened = open_project(project)
+    with watching() as monitor:
+        city = refit_from_files(
+            opened.city,
+            settings=settings,
+            units=units,
+            forget_stated=forget_stated,
+            monitor=monitor,
+        )
+        saved = save_project(replace(opened, city=city), project, monitor)
+    print_project(saved, as_json=as_json)
+
+
+def _check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    used = [path.resolve() for path in inputs if path]
+    for output in filter(None, outputs):
+        if output.resolve() in used:
+            raise InputError(f"Writing {output} would replace a file in use. Choose another name.")
+        used.append(output.resolve())
+
+
+def _list_rejected(built: "Built", path: Path | None) -> None:
+    from ersim.reports.tables import write_csv
+
+    if path:
+        write_csv(built.rejected, path)

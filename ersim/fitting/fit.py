@@ -1,0 +1,125 @@
+"""Fitting every part of a city that the planner has not stated."""
+
+from collections import Counter
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from ersim.fitting.calibration import calibrate
+from ersim.fitting.call_types import classes_of_types, fit_needs, group_calls
+from ersim.fitting.draft import Draft
+from ersim.fitting.priorities import rank_priorities
+from ersim.fitting.roster import Roster, default_roster, roster_from_log
+from ersim.fitting.rules import fit_rules
+from ersim.fitting.runs import observed_runs
+from ersim.fitting.speeds import fit_speeds
+from ersim.fitting.times import fit_on_scene, fit_processing, fit_turnout
+from ersim.fitting.transports import fit_transports
+from ersim.model.city import City
+from ersim.prepare.cache import Cache
+from ersim.prepare.districts import first_due_areas, two_scale_grid
+from ersim.prepare.tables import Tables
+from ersim.progress import Monitor
+
+# Notes on these are written anew by each fit. The rest come from importing.
+_TOPICS = ("call types", "times", "travel", "rules", "staffing", "drawn districts")
+_NAMED_SHARE = 0.5
+
+
+def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None = None) -> City:
+    """The city with its settings, and its roster and districts unless stated, from its log.
+
+    Settings are learnt from the earlier half alone. The roster is that of the latest year.
+    """
+    cache, monitor = cache or Cache(), monitor or Monitor()
+    monitor.step("Fitting the model")
+    origin = city.origin
+    if origin.districts != "stated":
+        city = replace(city, districts=())
+    draft = Draft(origin.stated_settings)
+    _choose_basics(city, draft)
+    priorities = rank_priorities(city.calls)
+    type_of_call = group_calls(city.calls, priorities, draft)
+    draft.notes += priorities.notes()
+    classes = classes_of_types(city.calls, type_of_call, len(draft.table("call_types")))
+
+    earlier_calls = city.calls.halves()[0]
+    stated_units = city.units if origin.roster == "stated" else ()
+    levels = np.array([each["priority"] for each in draft.table("call_types").values()])
+    all_runs, runs = (observed_runs(calls, stated_units) for calls in (city.calls, earlier_calls))
+    for table in (all_runs, runs):
+        table["call_type"] = type_of_call[table["row"]]
+        table["level"] = levels[table["call_type"]]
+    source = origin.roster if origin.roster == "stated" else _roster_source(all_runs)
+
+    monitor.step("Fitting the model")
+    fleet = Counter(all_runs["vehicle"][all_runs["unit"] != ""].value_counts().to_dict())
+    if source != "log":
+        units = stated_units if source == "stated" else default_roster(city).units
+        fleet = Counter(vehicle for unit in units for vehicle in unit.vehicles)
+    later_types = all_runs[~all_runs["call_type"].isin(runs["call_type"].unique())]
+    fit_needs(pd.concat([runs, later_types], ignore_index=True), classes, +fleet, draft)
+    fit_processing(runs, draft)
+    fit_turnout(runs, draft)
+    fit_on_scene(runs, classes, draft)
+    fit_rules(runs, city, draft)
+
+    def staff(own_runs: pd.DataFrame) -> Roster:
+        monitor.step("Fitting the roster")
+        if source == "stated":
+            return Roster(stated_units)
+        if source == "default" or (own_runs["unit"] == "").all():
+            return default_roster(city)
+        vehicles = {need for each in draft.table("call_types").values() for need in each["needs"]}
+        return roster_from_log(city, own_runs, vehicles)
+
+    then = replace(city, calls=earlier_calls, units=staff(runs).units)
+
+    def current() -> City:
+        return replace(then, settings=draft.as_observed())
+
+    timed = fit_speeds(runs, lambda: Tables(current(), cache, monitor), draft)
+    fit_transports(runs, classes, Tables(current(), cache, monitor), draft)
+    if timed:
+        calibrate(runs, current, draft, cache, monitor)
+
+    roster = staff(all_runs)
+    city = replace(city, settings=draft.finished(), units=roster.units)
+    city = _with_districts(city, draft, cache, monitor)
+    notes = (*(n for n in origin.notes if n.topic not in _TOPICS), *roster.notes, *draft.notes)
+    return replace(city, origin=origin.replace(roster=source, notes=notes))
+
+
+def _roster_source(runs: pd.DataFrame) -> str:
+    return "log" if len(runs) and (runs["unit"] != "").mean() >= _NAMED_SHARE else "default"
+
+
+def _choose_basics(city: City, draft: Draft) -> None:
+    if draft.stated_at("travel", "model") is None:
+        draft.table("travel")["model"] = "taxicab" if city.roads is None else "roads"
+        if city.roads is None:
+            text = "With no roads given, a trip is as long as on a north-south grid of streets."
+            draft.note("assumed", "travel", text)
+    if draft.stated_at("display", "distance_unit") is None:
+        draft.table("display")["distance_unit"] = "mi" if _is_in_the_us(city.timezone) else "km"
+
+
+def _is_in_the_us(timezone: str) -> bool:
+    zones = (files("tzdata") / "zoneinfo" / "zone.tab").read_text("utf-8").splitlines()
+    ours = {line.split("\t")[2] for line in zones if line.startswith("US\t")}
+    return timezone in ours or timezone.startswith("US/")
+
+
+def _with_districts(city: City, draft: Draft, cache: Cache, monitor: Monitor) -> City:
+    if city.origin.districts == "stated":
+        return city
+    monitor.step("Drawing districts")
+    if city.origin.districts == "grid":
+        districts, text = two_scale_grid(city), "Districts are the squares of a grid."
+    else:
+        districts = first_due_areas(Tables(city, cache, monitor))
+        text = "Each staffed station's district is the ground that it reaches first."
+    draft.note("assumed", "drawn districts", text)
+    return replace(city, districts=districts)

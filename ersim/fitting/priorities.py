@@ -1,0 +1,62 @@
+"""Which of a log's priorities are urgent. Agencies number them in both directions."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ersim.fitting.runs import first_response_s
+from ersim.model.calls import Calls
+from ersim.model.city import Note
+from ersim.wording import listing, natural_key
+
+_FEWEST_CALLS = 20
+# Priorities whose median responses are this close are treated alike.
+_SAME_LEVEL_RATIO = 1.15
+_MOST_LEVELS = 9
+_ROUTINE_WORDS = r"non|low|routine|cold|alpha|omega"
+_URGENT_WORDS = r"emerg|urgent|high|hot|immediate|life|echo|delta"
+
+
+@dataclass(frozen=True)
+class Priorities:
+    levels: dict[str, int]
+    """By the log's wording. 1 is the most urgent."""
+    observed: bool
+
+    @property
+    def urgent(self) -> list[str]:
+        return [name for name, level in self.levels.items() if level == 1]
+
+    def notes(self) -> list[Note]:
+        if len(self.levels) < 2:
+            return []
+        urgent = f"Priority {listing(name or '(blank)' for name in self.urgent)} is urgent"
+        if self.observed:
+            text = f"{urgent}: it is answered fastest."
+            return [Note(kind="fitted", topic="call types", text=text)]
+        text = f"{urgent}, going by its name: the log has too few arrival times to tell."
+        return [Note(kind="assumed", topic="call types", text=text)]
+
+
+def rank_priorities(calls: Calls) -> Priorities:
+    """By how fast the earlier half was answered, or else by wording and lowest number."""
+    names = sorted(calls.table["priority"].unique(), key=_by_wording)
+    earlier = calls.halves()[0]
+    times_s = pd.Series(first_response_s(earlier)).groupby(earlier.table["priority"], observed=True)
+    medians_s = times_s.median()[times_s.count() >= _FEWEST_CALLS].sort_values(kind="stable")
+    if len(medians_s) < 2:
+        levels = {name: min(place, _MOST_LEVELS) for place, name in enumerate(names, 1)}
+        return Priorities(levels, observed=False)
+    levels, level, fastest_s = {}, 0, -np.inf
+    for name, median_s in medians_s.items():
+        if median_s > fastest_s * _SAME_LEVEL_RATIO:
+            level, fastest_s = min(level + 1, _MOST_LEVELS), median_s
+        levels[name] = level
+    return Priorities(levels | {name: level for name in names if name not in levels}, observed=True)
+
+
+def _by_wording(name: str) -> tuple[bool, bool, bool, list[tuple[int, str]]]:
+    routine, urgent = (re.search(words, name, re.I) for words in (_ROUTINE_WORDS, _URGENT_WORDS))
+    return not name, bool(routine), not urgent, natural_key(name)

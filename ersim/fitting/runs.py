@@ -1,0 +1,57 @@
+"""What the log says of each run of a unit, with impossible times left out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ersim.arrays import Floats
+from ersim.fitting.vehicles import identify
+from ersim.model.calls import Calls
+from ersim.model.city import Unit
+from ersim.model.clock import DAY_S, HOUR_S
+
+# After this long a unit is taken to be back in its station.
+_RESTED_AFTER_S = 900
+_USUAL_RUN_S = 1800
+_LONGEST_RESPONSE_S = 6 * HOUR_S
+
+
+def observed_runs(calls: Calls, roster: Sequence[Unit] = ()) -> pd.DataFrame:
+    """`calls.responses` in order of dispatch, and for each:
+
+    - `row` in `calls.table`, `received_s`, `vehicle`, `family` and `transported`;
+    - `start_s` and `end_s`, which are never missing;
+    - `idle_s` since the unit last cleared, and whether that left it `rested`.
+    """
+    row = pd.Index(calls.key).get_indexer(calls.responses["key"])
+    runs = calls.responses.assign(row=row, received_s=calls.received_s[row])
+    runs["start_s"] = runs["dispatched_s"].fillna(runs["en_route_s"])
+    runs["start_s"] = runs["received_s"] + span_s(runs, "received_s", "start_s").fillna(0)
+    runs = runs.sort_values("start_s", kind="stable", ignore_index=True)
+    busy_s = span_s(runs, "start_s", "cleared_s")
+    runs["end_s"] = runs["start_s"] + busy_s.fillna(_USUAL_RUN_S)
+    runs["transported"] = runs["at_hospital_s"].notna() | (runs["hospital"] != "")
+    runs["transported"] |= runs["left_scene_s"].notna() & (
+        runs["left_scene_s"] != runs["cleared_s"]
+    )
+    last_cleared_s = runs.groupby("unit", observed=True)["cleared_s"].shift()
+    runs["idle_s"] = (runs["start_s"] - last_cleared_s).where(runs["unit"] != "")
+    runs["rested"] = ~(runs["idle_s"] < _RESTED_AFTER_S)
+    return runs.join(identify(runs, runs["transported"].to_numpy(), roster))
+
+
+def span_s(runs: pd.DataFrame, start: str, end: str, longest_s: float = DAY_S) -> pd.Series:
+    """From one time to another. NaN if either is missing, or they are too far apart or reversed."""
+    between_s = runs[end] - runs[start]
+    return between_s.where(between_s.between(0, longest_s))
+
+
+def first_response_s(calls: Calls) -> Floats:
+    """From receipt to the first arrival, by call. NaN where the log has none."""
+    row = pd.Index(calls.key).get_indexer(calls.responses["key"])
+    response_s = calls.responses["arrived_s"].to_numpy(float) - calls.received_s[row]
+    usable = (response_s >= 0) & (response_s <= _LONGEST_RESPONSE_S)
+    first_s = np.full(len(calls), np.nan)
+    np.fmin.at(first_s, row[usable], response_s[usable])
+    return first_s

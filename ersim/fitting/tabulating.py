@@ -1,0 +1,167 @@
+"""The model, and its validation, as tables of text."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from ersim.analysis.tabulating import Cell, Table
+from ersim.fitting.agreement import Difference, Group
+from ersim.fitting.validation import Validation
+from ersim.fitting.workloads import Workload
+from ersim.model.city import City
+from ersim.model.clock import HOUR_S
+from ersim.model.durations import Duration, median_s
+from ersim.model.roads import DEFAULT_CLASS_KPH
+from ersim.model.settings import CallType, Settings, VehicleTimes
+from ersim.wording import METRES_PER_MILE, NO_VALUE, clock
+
+_GROUP_TITLES = {
+    "overall": "First response",
+    "priority": "By priority",
+    "class": "By call type",
+    "district": "By district",
+}
+
+
+def validation_tables(validation: Validation, *, details: bool = True) -> list[Table]:
+    """Response by each kind of group, then workloads. `details` are districts and single units."""
+    header = ["Calls of", "Calls"]
+    for figure in ("Median", "90th"):
+        header += [f"{figure}, observed", "Simulated", "Difference", "Range"]
+    tables = [
+        Table(_GROUP_TITLES[by], header, [_group_row(group) for group in groups])
+        for by, groups in groupby(validation.groups, lambda group: group.by)
+        if details or by != "district"
+    ]
+    tables += [_workloads("Vehicle", validation.vehicles)]
+    tables += [_workloads("Unit", validation.units)] if details else []
+    return [table for table in tables if table.cells]
+
+
+def model_tables(city: City) -> list[Table]:
+    """Call types, their times by vehicle, travel, rules and the roster. Times are medians."""
+    return [_call_types(city), _vehicles(city.settings), _travel(city), _rules(city), _roster(city)]
+
+
+def _group_row(group: Group) -> list[Cell]:
+    row = [Cell(group.name), Cell(f"{group.calls:,}", group.calls)]
+    for key in ("p50", "p90"):
+        row += [_time(getattr(times, key)) for times in (group.observed_s, group.simulated_s)]
+        difference: Difference = getattr(group.difference, key)
+        interval = " to ".join(f"{end:+z.0%}" for end in difference.interval or ())
+        row += [Cell(difference.show(), difference.share), Cell(interval or NO_VALUE)]
+    return row
+
+
+def _workloads(noun: str, loads: Sequence[Workload]) -> Table:
+    rows = [
+        [
+            Cell(load.name),
+            *(Cell(f"{runs:,.0f}", runs) for runs in (load.observed_runs, load.simulated_runs)),
+            *(
+                Cell(NO_VALUE) if busy_s is None else Cell(f"{busy_s / HOUR_S:,.1f}", busy_s)
+                for busy_s in (load.observed_busy_s, load.simulated_busy_s)
+            ),
+        ]
+        for load in loads
+    ]
+    header = [noun, "Runs, observed", "Simulated", "Busy hours, observed", "Simulated"]
+    return Table(f"Workload by {noun.lower()}", header, rows)
+
+
+def _time(*choices: Duration | None) -> Cell:
+    """The median of the first that is set."""
+    time_s = median_s(next(choice for choice in choices if choice is not None))
+    return Cell(clock(time_s), time_s)
+
+
+def _call_types(city: City) -> Table:
+    settings = city.settings
+    type_of_call = city.calls.classify(settings)
+    rows = [
+        [
+            Cell(name),
+            Cell(_needs(kind)),
+            Cell(f"{calls:,}", calls),
+            Cell(str(kind.priority), kind.priority),
+            _time(kind.call_processing_s, settings.timing.call_processing_s),
+            Cell(f"{kind.transport_share:.0%}", kind.transport_share),
+            _time(kind.at_hospital_s) if kind.transport_share else Cell(NO_VALUE),
+        ]
+        for index, (name, kind) in enumerate(settings.call_types.items())
+        for calls in [int((type_of_call == index).sum())]
+    ]
+    header = ["Call type", "Needs", "Calls", "Priority", "Processing", "Transported", "At hospital"]
+    return Table("Call types", header, rows, text_columns=2)
+
+
+def _needs(kind: CallType) -> str:
+    counts = {vehicle: kind.needs.count(vehicle) for vehicle in kind.needs}
+    return ", ".join(name if n == 1 else f"{name} × {n}" for name, n in counts.items())
+
+
+def _vehicles(settings: Settings) -> Table:
+    rows = [
+        [
+            Cell(name),
+            Cell(vehicle),
+            _time(own.turnout_s, kind.turnout_s, settings.timing.turnout_s),
+            Cell(f"{own.travel_speed_factor:.0%}", own.travel_speed_factor),
+            _time(own.on_scene_s, kind.on_scene_s),
+        ]
+        for name, kind in settings.call_types.items()
+        for vehicle in dict.fromkeys(kind.needs)
+        for own in [kind.vehicles.get(vehicle, VehicleTimes())]
+    ]
+    header = ["Call type", "Vehicle", "Turnout", "Speed", "On scene"]
+    return Table("Times by vehicle", header, rows, text_columns=2)
+
+
+def _travel(city: City) -> Table:
+    travel, in_miles = city.settings.travel, city.settings.display.distance_unit == "mi"
+
+    def speed(kph: float) -> str:
+        kph *= travel.speed_factor
+        return f"{kph * 1000 / METRES_PER_MILE:.0f} mph" if in_miles else f"{kph:.0f} km/h"
+
+    rows: list[tuple[str, str]] = [("Travel", travel.model)]
+    if travel.model == "roads" and city.roads is not None:
+        present = set(city.roads.road_class)
+        for name, kph in (DEFAULT_CLASS_KPH | travel.class_kph).items():
+            factor = travel.class_factors.get(name, 1)
+            text = f"{factor * travel.speed_factor:.0%} of its limit, or else {speed(kph * factor)}"
+            rows += [(f"Speed, {name}", text)] * (name in present)
+    elif travel.model != "rand":
+        rows += [
+            (f"Speed under {b.under_m:,.0f} m", speed(b.speed_kph)) for b in travel.speed_bands
+        ]
+        rows.append(("Speed", speed(travel.speed_kph)))
+    if factors := travel.hour_factors:
+        ends = (f"{f:.0%} at {factors.index(f):02d}:00" for f in (min(factors), max(factors)))
+        rows.append(("Speed by hour", " to ".join(ends)))
+    rows += [
+        ("Speed without siren", f"{travel.no_siren_factor:.0%}"),
+        ("Start-up", clock(travel.start_up_s)),
+        ("Scatter", f"{travel.scatter:.0%}"),
+    ]
+    return _plain("Travel", ["Setting", "Value"], rows)
+
+
+def _rules(city: City) -> Table:
+    rules = city.settings.rules
+    rows = [
+        ("Dispatch", rules.dispatch),
+        ("With no unit free", rules.no_unit_free),
+        ("Mutual aid arrives in", clock(rules.mutual_aid_s)),
+        ("Free again", rules.free_again),
+        ("Goal", clock(rules.goal_s)),
+    ]
+    return _plain("Rules", ["Rule", "Value"], rows)
+
+
+def _roster(city: City) -> Table:
+    rows = [(u.name, u.station, "+".join(u.vehicles), u.hours or "always") for u in city.units]
+    return _plain("Roster", ["Unit", "Station", "Vehicles", "Hours"], rows)
+
+
+def _plain(title: str, header: list[str], rows: Sequence[Sequence[str]]) -> Table:
+    return Table(title, header, [list(map(Cell, row)) for row in rows], text_columns=len(header))

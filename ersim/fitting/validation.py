@@ -1,0 +1,165 @@
+"""Checking the model against calls that it has not seen. See docs/validation.md."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ersim.analysis.measures import rows_by_group
+from ersim.analysis.outcomes import Outcomes, simulate
+from ersim.analysis.resampling import DayResampler
+from ersim.arrays import Floats, Ints
+from ersim.fitting.agreement import Group, Trust, compare, judge
+from ersim.fitting.fit import fit_city
+from ersim.fitting.priorities import rank_priorities
+from ersim.fitting.runs import first_response_s
+from ersim.fitting.workloads import Workload, compare_workloads
+from ersim.model.calls import Calls
+from ersim.model.city import City
+from ersim.model.clock import local_day, local_time
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import DEFAULT_SEED
+from ersim.progress import Monitor
+from ersim.wording import natural_key
+
+URGENT, ALL = "urgent", "all"
+CURVE_SHARES = np.linspace(0.01, 0.99, 99)
+
+# A short log is simulated several times, so that the model's own luck adds little.
+_SIMULATED_CALLS = 50_000
+_MOST_REPEATS = 20
+_RESAMPLES = 500
+_NO_DISTRICT = "Outside every district"
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """First response at each of `CURVE_SHARES`."""
+
+    observed_s: Floats
+    simulated_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    trust: Trust
+    verdict: tuple[str, ...]
+    """Sentences, the most important first."""
+    groups: tuple[Group, ...] = ()
+    curves: tuple[Curve, ...] = ()
+    """One for each of `groups`."""
+    vehicles: tuple[Workload, ...] = ()
+    units: tuple[Workload, ...] = ()
+    fitted_calls: int = 0
+    later_calls: int = 0
+    later_from: str | None = None
+
+    def group(self, name: str) -> Group:
+        return next(group for group in self.groups if group.name == name)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "trust": self.trust,
+            "verdict": " ".join(self.verdict),
+            "fitted_calls": self.fitted_calls,
+            "later_calls": self.later_calls,
+            "later_from": self.later_from,
+            "groups": [group.model_dump(mode="json") for group in self.groups],
+            "vehicles": [load.model_dump() for load in self.vehicles],
+            "units": [load.model_dump() for load in self.units],
+        }
+
+
+def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = None) -> Validation:
+    """Fit on the earlier half of the log, simulate the later half, and compare."""
+    monitor, cache = monitor or Monitor(), Cache()
+    earlier, later = city.calls.halves()
+    observed_s = first_response_s(later)
+    timed = np.flatnonzero(np.isfinite(observed_s))
+    if not len(timed):
+        return Validation(
+            "unchecked", _why_unchecked(city), (), (), (), (), len(earlier), len(later)
+        )
+
+    blind = Calls(city.calls.table, earlier.responses)
+    model = fit_city(replace(city, calls=blind), cache=cache, monitor=monitor)
+    model = replace(model, calls=Calls(later.table))
+    repeats = min(-(-_SIMULATED_CALLS // len(later)), _MOST_REPEATS)
+    outcomes = []
+    for repeat in range(repeats):
+        monitor.step("Simulating the later half", repeat, repeats)
+        own_seed = seed * _MOST_REPEATS + repeat
+        outcomes.append(simulate(model, seed=own_seed, cache=cache, monitor=monitor.silent()))
+    simulated_s = np.stack([each.calls["first_response_s"] for each in outcomes])
+
+    resampler = DayResampler(local_day(later.received_s, city.timezone), seed, resamples=_RESAMPLES)
+    groups, curves = [], []
+    members = _members(blind, outcomes[0])
+    for done, (by, name, rows) in enumerate(members):
+        monitor.step("Comparing", done, len(members))
+        if len(rows := rows[np.isfinite(observed_s[rows])]):
+            seen_s, model_s = observed_s[rows], simulated_s[:, rows]
+            groups.append(compare(name, by, seen_s, model_s, resampler, rows))
+            curves.append(Curve(*(np.quantile(each, CURVE_SHARES) for each in (seen_s, model_s))))
+    vehicles, units = compare_workloads(later, outcomes)
+    trust, verdict = judge(groups, vehicles, days=resampler.day_count, later_calls=len(later))
+    return Validation(
+        trust=trust,
+        verdict=verdict,
+        groups=tuple(groups),
+        curves=tuple(curves),
+        vehicles=vehicles,
+        units=units,
+        fitted_calls=len(earlier),
+        later_calls=len(later),
+        later_from=local_time(later.received_s[0], city.timezone).isoformat(timespec="seconds"),
+    )
+
+
+def _members(
+    blind: Calls, outcomes: Outcomes
+) -> list[tuple[Literal["overall", "priority", "class", "district"], str, Ints]]:
+    """The later half's calls in each group."""
+    city, prepared = outcomes.city, outcomes.prepared
+    priority, kinds = city.calls.table["priority"], city.settings.call_types
+    type_of_call = prepared.workload.type_of_call
+    ranked = rank_priorities(blind)
+    if len(ranked.levels) > 1:
+        urgent = priority.isin(ranked.urgent).to_numpy()
+    else:
+        level = np.array([kind.priority for kind in kinds.values()])[type_of_call]
+        urgent = level == level.min()
+    by_priority = pd.Series(priority).groupby(priority, observed=True).indices
+    districts = [*(district.name for district in city.districts), _NO_DISTRICT]
+    by_type = rows_by_group(type_of_call, list(kinds))
+    return [
+        ("overall", URGENT, np.flatnonzero(urgent)),
+        ("overall", ALL, np.arange(len(priority))),
+        *(
+            ("priority", f"Priority {name or '(blank)'}", by_priority[name])
+            for name in sorted(by_priority, key=lambda n: (ranked.levels[n], natural_key(n)))
+            if len(ranked.levels) > 1
+        ),
+        *(
+            ("class", _distinct(name, "calls"), rows)
+            for name, rows in sorted(by_type.items(), key=lambda item: -len(item[1]))
+        ),
+        *(
+            ("district", _distinct(name, "district"), rows)
+            for name, rows in rows_by_group(prepared.district_of_call, districts).items()
+        ),
+    ]
+
+
+def _distinct(name: str, noun: str) -> str:
+    return f"{name} ({noun})" if name in (URGENT, ALL) else name
+
+
+def _why_unchecked(city: City) -> tuple[str, ...]:
+    part = "later half of the log" if city.calls.responses["arrived_s"].count() else "log"
+    return (
+        f"The model cannot be checked: the {part} has no arrival times.",
+        "Its times rest on the settings, so use it to compare plans and not to predict times.",
+        "To check it, import a log that says when units arrived.",
+    )

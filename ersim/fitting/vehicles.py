@@ -1,0 +1,75 @@
+"""Which vehicle each unit in a log is."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ersim.arrays import Bools
+from ersim.model.city import Unit
+from ersim.model.settings import AMBULANCE, ENGINE
+
+LADDER = "ladder"
+UNKNOWN = ""
+
+_TYPE_WORDS = {
+    AMBULANCE: r"\b(ambulances?|amb|medic|mics?u)\b|^(als|bls)( unit)?$",
+    LADDER: r"\b(ladder|aerial|tower|quint)\b|^truck$",
+    ENGINE: r"\b(engine|pumper|pump)\b",
+}
+_NAME_STEMS = {
+    AMBULANCE: ("a", "am", "amb", "m", "med"),
+    LADDER: ("l", "lad", "t", "tk", "tl", "trk"),
+    ENGINE: ("e", "en", "eng", "p"),
+    "chief": ("b", "bc", "bat", "batt", "battalion", "c"),
+}
+_TRANSPORTS_ON_SHARE = 0.2
+
+
+def vehicle_named(text: str) -> str:
+    """Our word for a type of unit if there is one, else the log's own."""
+    words = " ".join(re.findall(r"[^\W_]+", text.casefold()))
+    return next((name for name, rule in _TYPE_WORDS.items() if re.search(rule, words)), words)
+
+
+def identify(responses: pd.DataFrame, transported: Bools, roster: Sequence[Unit]) -> pd.DataFrame:
+    """Each response's `vehicle`, and its `family`: the units typed and named alike (E1, E2...)."""
+    groups = responses.groupby(["unit", "unit_type"], observed=True)
+    kinds = groups.size().rename("runs").reset_index().astype({"unit": str, "unit_type": str})
+    kind = groups.ngroup().to_numpy()
+    kinds["transports"] = np.bincount(kind, transported, len(kinds))
+    kinds["stem"] = kinds["unit"].str.casefold().str.replace(r"[\d\W_].*", "", regex=True)
+    families = kinds.groupby(["unit_type", "stem"])
+    totals = families[["runs", "transports"]].transform("sum")
+    carries = totals["transports"] >= _TRANSPORTS_ON_SHARE * totals["runs"]
+    listed = {unit.name.casefold(): unit.vehicles for unit in roster}
+    vehicles = []
+    for each, carrier in zip(kinds.itertuples(), carries, strict=True):
+        vehicle = _vehicle(each.unit, each.unit_type, each.stem, carries_patients=carrier)
+        own = listed.get(each.unit.casefold(), ())
+        vehicles.append(_among(vehicle, own or {v for unit in roster for v in unit.vehicles}))
+        if own and vehicles[-1] not in own:
+            vehicles[-1] = own[0]
+    return pd.DataFrame(
+        {
+            "vehicle": pd.Categorical(vehicles).take(kind),
+            "family": families.ngroup().to_numpy()[kind],
+        }
+    )
+
+
+def _vehicle(unit: str, unit_type: str, stem: str, *, carries_patients: bool) -> str:
+    if not unit and not unit_type:
+        return UNKNOWN
+    by_stem = next((name for name, stems in _NAME_STEMS.items() if stem in stems), None)
+    vehicle = vehicle_named(unit_type) or by_stem or vehicle_named(stem) or "unit"
+    # Some dispatch systems copy the ambulance's times to every unit at the call.
+    return AMBULANCE if carries_patients and vehicle not in (ENGINE, LADDER) else vehicle
+
+
+def _among(vehicle: str, known: Sequence[str] | set[str]) -> str:
+    """The roster's word for a vehicle: it may say `truck` where we say `ladder`."""
+    if vehicle in known:
+        return vehicle
+    return next((name for name in sorted(known) if vehicle_named(name) == vehicle), vehicle)
