@@ -17,8 +17,9 @@ from ersim.analysis.results import describe_changes
 from ersim.errors import InputError, NoRoomError
 from ersim.model.base import Record
 from ersim.model.city import City
+from ersim.model.edits import UnitsFate
 from ersim.model.names import find_station
-from ersim.model.scenario import TODAY, Scenario, UnitsFate
+from ersim.model.scenario import TODAY, Scenario
 from ersim.parallel import as_finished
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED

@@ -28,7 +28,7 @@ def closures(
     """Rank the closure of each station, least harmful first."""
     from ersim.analysis import tabulating
     from ersim.analysis.closures import ClosureQuestion, study_closures
-    from ersim.model.scenario import fate_of_units
+    from ersim.model.edits import fate_of_units
     from ersim.parallel import thread_pool
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project

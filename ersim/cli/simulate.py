@@ -32,7 +32,7 @@ def simulate(
 ) -> None:
     """Simulate today's plan, or compare a scenario with it."""
     from ersim.analysis.results import study_scenario
-    from ersim.model.scenario import fate_of_units
+    from ersim.model.edits import fate_of_units
     from ersim.project.checks import check_output_path
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project

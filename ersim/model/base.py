@@ -3,13 +3,27 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+import shapely
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, ValidationError
 
 from ersim.errors import InputError
 
 Name = Annotated[str, Field(min_length=1)]
 Seconds = Annotated[float, Field(ge=0, le=30 * 86_400, strict=True)]
 Share = Annotated[float, Field(ge=0, le=1, strict=True)]
+
+
+def _area(value: Any) -> Any:
+    shape = shapely.from_wkb(value, on_invalid="ignore") if isinstance(value, str) else value
+    if not isinstance(shape, shapely.Polygon | shapely.MultiPolygon) or shape.is_empty:
+        raise ValueError("It is not an area. Draw it as a polygon.")
+    return shape
+
+
+# In JSON it is hexadecimal WKB, which unlike WKT keeps every digit.
+Area = Annotated[
+    Any, PlainValidator(_area), PlainSerializer(lambda shape: shape.wkb_hex, when_used="json")
+]
 
 
 class Record(BaseModel):

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import ConfigDict, Field, field_validator
-from shapely import MultiPolygon, Polygon
+from pydantic import Field, field_validator
 
 from ersim.arrays import Floats
 from ersim.errors import InputError
-from ersim.model.base import Name, Record, Seconds
+from ersim.model.base import Area, Name, Record, Seconds
 from ersim.model.calls import Calls
 from ersim.model.duty import parse_hours, parse_periods
 from ersim.model.roads import Roads
@@ -57,10 +56,8 @@ class Unit(Record):
 
 
 class District(Record):
-    model_config = ConfigDict(arbitrary_types_allowed=True)
-
     name: Name
-    shape: Polygon | MultiPolygon
+    shape: Area
     running_order: tuple[Name, ...] = ()
     """Station names. Empty means every staffed station, in order of drive time."""
     goal_s: Seconds | None = None

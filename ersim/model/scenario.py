@@ -1,51 +1,10 @@
-"""A scenario: a named list of edits to the city. `ersim.prepare.edits` applies them."""
+"""A scenario: a named list of edits to the city."""
 
 from collections.abc import Iterable
-from typing import Literal, Self
 
-from pydantic import model_validator
-
-from ersim.errors import InputError
 from ersim.model.base import Name, Record
+from ersim.model.edits import CloseStation, Edit, UnitsFate
 from ersim.wording import listing
-
-
-class UnitsFate(Record):
-    """What becomes of the units of a station that closes."""
-
-    action: Literal["nearest", "move", "stand-down"] = "nearest"
-    to: Name | None = None
-
-    @model_validator(mode="after")
-    def _moves_somewhere(self) -> Self:
-        if (self.action == "move") != (self.to is not None):
-            raise ValueError("Name a station if, and only if, the units move to a chosen one.")
-        return self
-
-    def describe(self) -> str:
-        if self.action == "stand-down":
-            return "its units are stood down"
-        return f"its units move to {self.to or 'the nearest station with room'}"
-
-
-def fate_of_units(to: str | None = None, *, stand_down: bool = False) -> UnitsFate:
-    if to and stand_down:
-        raise InputError("The units cannot both move to a station and be stood down. Choose one.")
-    return UnitsFate(
-        action="move" if to else "stand-down" if stand_down else "nearest", to=to or None
-    )
-
-
-class CloseStation(Record):
-    edit: Literal["close-station"] = "close-station"
-    station: Name
-    units: UnitsFate = UnitsFate()
-
-    def describe(self) -> str:
-        return f"Close {self.station}; {self.units.describe()}."
-
-
-Edit = CloseStation
 
 
 class Scenario(Record):

@@ -3,24 +3,51 @@
 import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 Value = TypeVar("Value")
 
 
+class _Entry:
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.values: list[Any] = []
+
+
 class Cache:
-    """Keeps the latest few results of each kind. Threads that want the same one share the work."""
+    """Keeps the latest few results of each kind.
+
+    Threads that want the same result share the work; those that want different ones do not wait.
+    """
 
     def __init__(self) -> None:
-        self._results: dict[str, OrderedDict[Hashable, Any]] = defaultdict(OrderedDict)
-        self._lock = threading.RLock()
+        self._entries: dict[str, OrderedDict[Hashable, _Entry]] = defaultdict(OrderedDict)
+        self._lock = threading.Lock()
 
     def get(self, kind: str, key: Hashable, make: Callable[[], Value], *, keep: int = 2) -> Value:
         with self._lock:
-            results = self._results[kind]
-            if key not in results:
-                results[key] = make()
-            results.move_to_end(key)
-            while len(results) > keep:
-                results.popitem(last=False)
-            return cast(Value, results[key])
+            entries = self._entries[kind]
+            entry = entries.setdefault(key, _Entry())
+            entries.move_to_end(key)
+            while len(entries) > keep:
+                entries.popitem(last=False)
+        with entry.lock:
+            if not entry.values:
+                entry.values.append(make())
+            return cast(Value, entry.values[0])
+
+
+class lazy(Generic[Value]):
+    """A `functools.cached_property` for getters that use a `Cache`.
+
+    Python 3.11's holds one lock for all instances while it computes, which can deadlock with ours.
+    """
+
+    def __init__(self, getter: Callable[[Any], Value]) -> None:
+        self._getter = getter
+        self.__doc__ = getter.__doc__
+
+    def __get__(self, instance: Any, _owner: type | None = None) -> Value:
+        if instance is None:
+            return cast(Value, self)
+        return cast(Value, vars(instance).setdefault(self._getter.__name__, self._getter(instance)))

@@ -1,6 +1,8 @@
 """Drawing districts for a city that has none."""
 
+import itertools
 from collections import Counter
+from dataclasses import dataclass, replace
 from string import ascii_lowercase
 
 import numpy as np
@@ -25,19 +27,47 @@ _GRID_PROBES = 8_000
 _OUTLINE_CELLS = 60
 # A smaller share of a closed station's area is not worth a card of its own.
 _LEAST_PART_SHARE = 0.08
+_CRACK_M = 0.01
 
 
-def first_due_areas(tables: Tables) -> tuple[District, ...]:
+@dataclass(frozen=True, eq=False)
+class _Ground:
+    """An outline, tiled by cells around the places at which we ask who is first due."""
+
+    outline: shapely.Geometry
+    places: Records
+    cells: Records
+    spacing_m: float
+
+
+def first_due_areas(
+    tables: Tables, outline: shapely.Geometry | None = None
+) -> tuple[District, ...]:
     """For each staffed station, the ground that it reaches sooner than any other."""
     city = tables.city
-    outline = _served_area(tables)
-    probes = _probes(outline, tables)
-    areas = _areas(outline, probes, _first_due(tables.drive_to_s(probes), _staffed(city)))
-    numbers = [station_number(city.stations[station].name) for station in areas]
-    if None in numbers or len(set(numbers)) < len(numbers):
-        numbers = list(range(1, len(areas) + 1))
-    numbered = sorted(zip(numbers, areas.values(), strict=True), key=lambda pair: pair[0] or 0)
-    return tuple(District(name=f"District {number}", shape=shape) for number, shape in numbered)
+    ground = _ground(_served_area(tables) if outline is None else outline, tables)
+    areas = _areas(ground, _first_due(tables.from_stations_s(ground.places), _staffed(city)))
+    numbers = _district_numbers(city)
+    return tuple(
+        District(name=f"District {numbers[station]}", shape=areas[station])
+        for station in sorted(areas, key=numbers.__getitem__)
+    )
+
+
+def redraw_first_due(tables: Tables) -> City:
+    """The city with its drawn areas drawn afresh over the same ground. Cards and goals stay."""
+    city = tables.city
+    old = {district.name: district for district in city.districts}
+    if not old:
+        return city
+    shapes = [district.shape for district in city.districts]
+    # The buffer closes the hairline cracks that rounding leaves between neighbours.
+    outline = shapely.union_all(shapes).buffer(_CRACK_M, join_style="mitre")
+    districts = (
+        old.get(drawn.name, drawn).replace(shape=drawn.shape)
+        for drawn in first_due_areas(tables, outline)
+    )
+    return replace(city, districts=tuple(districts))
 
 
 def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
@@ -49,11 +79,13 @@ def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
         if not order or not after.city.stations[order[0]].closed:
             districts.append(district)
             continue
-        probes = _probes(district.shape, after)
-        drive_s = after.drive_to_s(probes)
+        ground = _ground(district.shape, after)
+        drive_s = after.from_stations_s(ground.places)
         first = Counter(_first_due(drive_s, staffed).tolist())
-        takers = [key for key, won in first.most_common() if won >= _LEAST_PART_SHARE * len(probes)]
-        parts = _areas(district.shape, probes, _first_due(drive_s, np.array(takers or staffed)))
+        takers = [
+            key for key, won in first.most_common() if won >= _LEAST_PART_SHARE * len(drive_s)
+        ]
+        parts = _areas(ground, _first_due(drive_s, np.array(takers or staffed)))
         if len(parts) == 1:
             districts.append(district)
         else:
@@ -130,7 +162,7 @@ def _served_area(tables: Tables) -> shapely.Geometry:
 
 def _probes(shape: shapely.Geometry, tables: Tables) -> Floats:
     """Points at which to ask who is first due: on the streets, or a grid where there are none."""
-    xy = tables.remember("street points", None, lambda: _street_points(tables))
+    xy = tables.remember_ground("street points", None, lambda: _street_points(tables))
     xy = xy[inside(shape, xy)]
     if len(xy) < _GRID_PROBES / 20:
         west, south, east, north = shape.bounds
@@ -142,24 +174,42 @@ def _probes(shape: shapely.Geometry, tables: Tables) -> Floats:
     return xy[:: len(xy) // _MOST_PROBES + 1]
 
 
-def _areas(outline: shapely.Geometry, probes: Floats, owner: Ints) -> dict[int, shapely.Geometry]:
-    """Divide an outline among the owners of the nearest probes, with no gap or overlap."""
+def _ground(outline: shapely.Geometry, tables: Tables) -> _Ground:
+    def survey() -> _Ground:
+        probes = _probes(outline, tables)
+        # Cells of probes in a perfect grid meet in fours, which rounding turns into slivers.
+        nudged = shapely.multipoints(
+            probes + np.random.default_rng(0).uniform(-0.2, 0.2, probes.shape)
+        )
+        cells = shapely.get_parts(shapely.voronoi_polygons(nudged, extend_to=outline, ordered=True))
+        spacing_m = float(np.median(cKDTree(probes).query(probes, k=2)[0][:, 1]))
+        return _Ground(outline, tables.network.locate(probes), cells, spacing_m)
+
+    return tables.remember_ground("probes", outline.wkb, survey)
+
+
+def _areas(ground: _Ground, owner: Ints) -> dict[int, shapely.Geometry]:
+    """Divide the ground among the owners of its probes, with no gap or overlap."""
     owners = np.unique(owner)
     if len(owners) == 1:
-        return {int(owners[0]): outline}
-    # Cells of probes in a perfect grid meet in fours, which rounding turns into slivers.
-    nudged = probes + np.random.default_rng(0).uniform(-0.2, 0.2, probes.shape)
-    cells = shapely.get_parts(
-        shapely.voronoi_polygons(shapely.multipoints(nudged), extend_to=outline, ordered=True)
-    )
-    merged = np.array([shapely.coverage_union_all(cells[owner == each]) for each in owners])
-    spacing_m = float(np.median(cKDTree(probes).query(probes, k=2)[0][:, 1]))
-    smoothed = shapely.coverage_simplify(merged, spacing_m, simplify_boundary=False)
+        return {int(owners[0]): ground.outline}
+    merged = np.array([shapely.coverage_union_all(ground.cells[owner == each]) for each in owners])
+    smoothed = shapely.coverage_simplify(merged, ground.spacing_m, simplify_boundary=False)
     areas = {
-        int(each): _polygons(shapely.intersection(shapely.make_valid(area), outline))
+        int(each): _polygons(shapely.intersection(shapely.make_valid(area), ground.outline))
         for each, area in zip(owners, smoothed, strict=True)
     }
     return {each: area for each, area in areas.items() if not area.is_empty}
+
+
+def _district_numbers(city: City) -> list[int]:
+    """By station: its own number, or the next that is free."""
+    own = [station_number(name) for name in city.station_names]
+    free = (number for number in itertools.count(1) if number not in own)
+    return [
+        next(free) if number is None or number in own[:index] else number
+        for index, number in enumerate(own)
+    ]
 
 
 def _polygons(geometry: shapely.Geometry) -> shapely.Geometry:

@@ -1,98 +1,144 @@
 """Applying a scenario's edits to a city."""
 
-from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import groupby
+from typing import TypeVar, assert_never
 
-import numpy as np
-
-from ersim.errors import InputError, NoRoomError
-from ersim.model.city import City, District, Unit
+from ersim.errors import InputError
+from ersim.model import edits
+from ersim.model.city import City, District, Station, Unit
+from ersim.model.edits import Edit
 from ersim.model.names import find_station
-from ersim.model.scenario import CloseStation, Scenario
+from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
-from ersim.prepare.districts import share_out
+from ersim.prepare.closing import close_stations
+from ersim.prepare.districts import redraw_first_due
+from ersim.prepare.road_edits import add_road, close_road
 from ersim.prepare.tables import Tables
 from ersim.progress import Monitor
+from ersim.wording import did_you_mean
+
+Named = TypeVar("Named", Station, Unit, District)
+
+_MOVES_FIRST_DUE = (edits.AddStation, edits.MoveStation, edits.ReopenStation)
+_NAMES_DISTRICTS = (edits.SetRunningOrder, edits.ChangeDistricts, edits.CloseStation)
+_CITIES_KEPT = 8
+_ROAD_EDITS_KEPT = 64
 
 
-def apply_edits(city: City, scenario: Scenario, cache: Cache, monitor: Monitor | None) -> City:
+def apply_edits(
+    city: City, scenario: Scenario, cache: Cache, monitor: Monitor | None = None
+) -> City:
     """The city as the scenario leaves it."""
     if not scenario.edits:
         return city
-    source = f"Scenario '{scenario.name}'"
-    closures = {
-        find_station(edit.station, city.station_names, source=source): edit
-        for edit in scenario.edits
-    }
-    stations = tuple(
-        station.replace(closed=True) if station.name in closures else station
-        for station in city.stations
+    try:
+        return cache.get(
+            "edited city",
+            (city, scenario.model_dump_json(exclude={"name"})),
+            lambda: _apply_all(city, _without_reopened(scenario.edits), cache, monitor),
+            keep=_CITIES_KEPT,
+        )
+    except InputError as error:
+        error.args = (f"Scenario '{scenario.name}': {error}",)
+        raise
+
+
+def _without_reopened(given: Sequence[Edit]) -> list[Edit]:
+    kept: list[Edit] = []
+    for edit in given:
+        undone = [
+            each
+            for each in kept
+            if isinstance(edit, edits.ReopenStation)
+            and isinstance(each, edits.CloseStation)
+            and each.station == edit.station
+        ]
+        kept = [each for each in kept if each not in undone] if undone else [*kept, edit]
+    return kept
+
+
+def _apply_all(city: City, given: list[Edit], cache: Cache, monitor: Monitor | None) -> City:
+    # Drawn first-due areas follow the stations, but only once a new station has its units.
+    outdated = False
+    for kind, alike in groupby(given, type):
+        run = list(alike)
+        if outdated and kind in _NAMES_DISTRICTS:
+            city, outdated = redraw_first_due(Tables(city, cache, monitor)), False
+        # Stations that close one after another close together, so no unit moves to one of them.
+        if closures := [edit for edit in run if isinstance(edit, edits.CloseStation)]:
+            city = close_stations(Tables(city, cache, monitor), closures)
+        for edit in run:
+            if not isinstance(edit, edits.CloseStation):
+                city = _apply(city, edit, cache)
+        outdated |= kind in _MOVES_FIRST_DUE and city.origin.districts == "first-due"
+    return redraw_first_due(Tables(city, cache, monitor)) if outdated else city
+
+
+def _apply(city: City, edit: Edit, cache: Cache) -> City:
+    match edit:
+        case edits.AddStation():
+            return replace(city, stations=(*city.stations, edit.station))
+        case edits.MoveStation():
+            return _with_station(city, edit.station, x=edit.x, y=edit.y)
+        case edits.ReopenStation():
+            return _with_station(city, edit.station, closed=False)
+        case edits.MoveUnit():
+            station = find_station(edit.station, city.station_names)
+            moved = _find(city.units, edit.unit, "unit").replace(station=station)
+            return replace(city, units=_merged(city.units, [moved], (), "unit"))
+        case edits.ChangeUnits():
+            return replace(city, units=_merged(city.units, edit.units, edit.removed, "unit"))
+        case edits.SetRunningOrder():
+            order = [find_station(name, city.station_names) for name in edit.running_order]
+            district = _find(city.districts, edit.district, "district").replace(running_order=order)
+            return replace(city, districts=_merged(city.districts, [district], (), "district"))
+        case edits.ChangeDistricts():
+            districts = _merged(city.districts, edit.districts, edit.removed, "district")
+            return replace(
+                city, districts=districts, origin=city.origin.replace(districts="stated")
+            )
+        case edits.CloseRoad() | edits.AddRoad():
+            return _with_road_edit(city, edit, cache)
+        case edits.ChangeSettings():
+            return replace(city, settings=city.settings.changed(edit.changes))
+        case edits.CloseStation():
+            raise ValueError("Closures are applied together")
+        case _:
+            assert_never(edit)
+
+
+def _with_station(city: City, name: str, **changes: float) -> City:
+    station = _find(city.stations, find_station(name, city.station_names), "station")
+    return replace(
+        city, stations=_merged(city.stations, [station.replace(**changes)], (), "station")
     )
-    if all(station.closed for station in stations):
-        raise InputError(f"{source} closes every station. Leave at least one open.")
-    tables = Tables(city, cache, monitor)
-    edited = replace(
-        city,
-        stations=stations,
-        units=_rehome(closures, tables),
-        districts=tuple(_without(district, closures) for district in city.districts),
+
+
+def _with_road_edit(city: City, edit: edits.CloseRoad | edits.AddRoad, cache: Cache) -> City:
+    if (roads := city.roads) is None or city.settings.travel.model != "roads":
+        raise InputError("Travel is not by road, so a road changes nothing. Remove that edit.")
+    # The same edit gives the same object, so that routes found on it are found once.
+    edited = cache.get(
+        "edited roads",
+        (roads, edit),
+        lambda: add_road(roads, edit) if edit.edit == "add-road" else close_road(roads, edit),
+        keep=_ROAD_EDITS_KEPT,
     )
-    if city.origin.districts == "first-due":
-        edited = replace(edited, districts=share_out(tables, Tables(edited, cache, monitor)))
-    return edited
+    return replace(city, roads=edited)
 
 
-def _without(district: District, closed: dict[str, CloseStation]) -> District:
-    order = tuple(name for name in district.running_order if name not in closed)
-    return district if order == district.running_order else district.replace(running_order=order)
+def _find(parts: Sequence[Named], name: str, noun: str) -> Named:
+    by_name = {part.name: part for part in parts}
+    if name not in by_name:
+        raise InputError(f"There is no {noun} '{name}'. {did_you_mean(name, by_name)}")
+    return by_name[name]
 
 
-def _rehome(closures: dict[str, CloseStation], tables: Tables) -> tuple[Unit, ...]:
-    """The roster after the closures, in its old order, which still settles ties."""
-    city = tables.city
-    housed = Counter(unit.station for unit in city.units)
-    room = {
-        station.name: np.inf
-        if station.capacity is None
-        else station.capacity - housed[station.name]
-        for station in city.stations
-        if not station.closed and station.name not in closures
-    }
-    homes: dict[str, str] = {}
-    # Chosen stations first: units that may go anywhere must not take their places.
-    for name, closure in sorted(closures.items(), key=lambda item: item[1].units.to is None):
-        if closure.units.action == "stand-down":
-            continue
-        if closure.units.to is None:
-            choices = [other for other in _nearest_first(name, tables) if other in room]
-        else:
-            choices = [find_station(closure.units.to, city.station_names)]
-            if choices[0] not in room:
-                raise InputError(
-                    f"The units of '{name}' cannot move to '{choices[0]}', which is closed too. "
-                    "Choose an open station."
-                )
-        for unit in city.units_at(name):
-            home = next((choice for choice in choices if room[choice] > 0), None)
-            if home is None:
-                where = f"'{choices[0]}' has no" if closure.units.to else "no open station has"
-                raise NoRoomError(
-                    f"If '{name}' closes, {where} room for unit '{unit.name}'. "
-                    "Raise a station's capacity, choose another, or stand the units down."
-                )
-            homes[unit.name] = home
-            room[home] -= 1
-    return tuple(
-        unit.replace(station=homes[unit.name]) if unit.name in homes else unit
-        for unit in city.units
-        if unit.station not in closures or unit.name in homes
-    )
-
-
-def _nearest_first(name: str, tables: Tables) -> list[str]:
-    """Stations by how soon they reach this one, whose ground its units will still serve."""
-    names = tables.city.station_names
-    here = tables.stations[names.index(name)]
-    apart_m = np.hypot(tables.stations["x"] - here["x"], tables.stations["y"] - here["y"])
-    drive_s = tables.between_stations_s[names.index(name)]
-    return [names[index] for index in np.lexsort((apart_m, drive_s))]
+def _merged(
+    parts: Sequence[Named], changed: Iterable[Named], removed: Iterable[str], noun: str
+) -> tuple[Named, ...]:
+    gone = {_find(parts, name, noun).name for name in removed}
+    by_name = {part.name: part for part in parts if part.name not in gone}
+    return tuple((by_name | {part.name: part for part in changed}).values())

@@ -1,13 +1,12 @@
 """The travel tables of a city, each cached by what it depends on."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
 
 import numpy as np
 
 from ersim.arrays import Floats, Ints, Records
 from ersim.model.city import City, District, positions
-from ersim.prepare.cache import Cache, Value
+from ersim.prepare.cache import Cache, Value, lazy
 from ersim.prepare.sites import NO_DISTRICT, Sites, find_sites, inside
 from ersim.progress import Monitor
 from ersim.travel.graph import RoadGraph
@@ -26,7 +25,11 @@ class Tables:
         self._monitor = monitor or Monitor()
         self._station_xy = positions(city.stations)
 
-    @cached_property
+    def of(self, other: City) -> "Tables":
+        """The tables of another city, sharing whatever is the same."""
+        return Tables(other, self._cache, self._monitor)
+
+    @lazy
     def graph(self) -> RoadGraph | None:
         """None unless travel is by road."""
         roads = self.city.roads
@@ -34,13 +37,13 @@ class Tables:
             return None
         return self._cache.get("graph", roads, lambda: RoadGraph(roads))
 
-    @cached_property
+    @lazy
     def network(self) -> Network:
         travel, graph = self.city.settings.travel, self.graph
         key = (graph, travel.routing_key())
         return self._cache.get("network", key, lambda: Network(travel, graph))
 
-    @cached_property
+    @lazy
     def sites(self) -> Sites:
         def find() -> Sites:
             self._monitor.step("Placing the calls")
@@ -49,25 +52,25 @@ class Tables:
         key = (self.city.calls, self.city.hospitals, self.graph)
         return self._cache.get("sites", key, find)
 
-    @cached_property
+    @lazy
     def stations(self) -> Records:
         key = (self.graph, self._station_xy.tobytes())
         return self._cache.get("stations", key, lambda: self.network.locate(self._station_xy))
 
-    @cached_property
+    @lazy
     def response_s(self) -> Floats:
         """Seconds with siren, by site and station."""
         sites = self.sites
-        return self.remember("response", sites, lambda: self._from_stations_s(sites.places))
+        return self.remember("response", sites, lambda: self.from_stations_s(sites.places))
 
-    @cached_property
+    @lazy
     def between_stations_s(self) -> Floats:
         """Seconds with siren, by the station driven to and the station driven from."""
-        return self.remember("between stations", None, lambda: self._from_stations_s(self.stations))
+        return self.remember("between stations", None, lambda: self.from_stations_s(self.stations))
 
     def drive_to_s(self, xy: Floats) -> Floats:
         """Seconds with siren, by point and station."""
-        return self._from_stations_s(self.network.locate(xy))
+        return self.from_stations_s(self.network.locate(xy))
 
     def to_stations(self, *, from_anywhere: bool) -> Ways:
         def find() -> Ways:
@@ -82,10 +85,14 @@ class Tables:
         whole_key = (self.network, self._station_xy.tobytes(), key)
         return self._cache.get(kind, whole_key, make, keep=keep)
 
+    def remember_ground(self, kind: str, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Cache something that depends on the roads and `key`, whatever the stations and speeds."""
+        return self._cache.get(kind, (self.graph, key), make)
+
     def to_hospitals(self) -> Ways:
         return self.network.ways(self.sites.places[self.sites.of_hospital], monitor=self._monitor)
 
-    @cached_property
+    @lazy
     def district_of_site(self) -> Ints:
         """An index of `city.districts`, or NO_DISTRICT. Where districts overlap, the first wins."""
         district_of_site = np.full(len(self.sites.places), NO_DISTRICT, np.int32)
@@ -97,7 +104,8 @@ class Tables:
         """Seconds from each station to a district: the mean over its calls, else over its area."""
         return self._for_district("drive", district, lambda: self._mean_drive_s(district))
 
-    def _from_stations_s(self, places: Records) -> Floats:
+    def from_stations_s(self, places: Records) -> Floats:
+        """As `drive_to_s`, for `PLACE` records."""
         return self.network.response_table_s(self.stations, places, self._monitor)
 
     def _for_district(self, kind: str, district: District, make: Callable[[], Value]) -> Value:

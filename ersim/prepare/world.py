@@ -1,7 +1,7 @@
 """Putting the engine's inputs together."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ersim.engine.layout import EngineRules, World
 from ersim.engine.scoring import RewardWeights
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
-from ersim.prepare.cache import Cache
+from ersim.prepare.cache import Cache, lazy
 from ersim.prepare.cards import card_ranks
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.fleet import build_fleet, spells_off_s
@@ -36,11 +36,11 @@ class Prepared:
     workload: Workload
     off_duty_s: list[Floats]
 
-    @cached_property
+    @lazy
     def district_of_call(self) -> Ints:
         return self.tables.district_of_site[self.tables.sites.of_call]
 
-    @cached_property
+    @lazy
     def goal_s(self) -> Floats:
         """The call type's goal or the district's, whichever is tighter, else the city's."""
         settings = self.city.settings

@@ -10,8 +10,9 @@ from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.city import City
 from ersim.model.describing import contents, period
+from ersim.model.edits import UnitsFate
 from ersim.model.names import find_station
-from ersim.model.scenario import TODAY, Scenario, UnitsFate
+from ersim.model.scenario import TODAY, Scenario
 from ersim.project.fingerprint import fingerprint
 from ersim.version import __version__
 from ersim.wording import did_you_mean

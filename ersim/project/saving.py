@@ -111,7 +111,9 @@ def _own_tables(project: Project) -> dict[str, pd.DataFrame]:
         "settings": city.settings.as_dict(),
         "origin": origin.model_dump(mode="json"),
     }
-    scenarios = [(each.name, _json(each.model_dump()["edits"])) for each in project.scenarios]
+    scenarios = [
+        (each.name, _json(each.model_dump(mode="json")["edits"])) for each in project.scenarios
+    ]
     results = [dict(each) | {"figures": _json(each.figures)} for each in project.results]
     return {
         PROJECT_TABLE: pd.DataFrame({"key": list(values), "value": map(_json, values.values())}),

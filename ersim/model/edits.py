@@ -1,0 +1,194 @@
+"""The changes that a scenario can make. `ersim.prepare.edits` applies them, in order.
+
+They are saved in project files under the names in their `edit` fields, so those never change.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ersim.errors import InputError
+from ersim.model.base import Name, Record
+from ersim.model.city import District, Station, Unit
+from ersim.model.roads import RoadClass
+from ersim.model.settings import Kph
+from ersim.wording import count, listing
+
+Point = tuple[float, float]
+
+
+class UnitsFate(Record):
+    """What becomes of the units of a station that closes."""
+
+    action: Literal["nearest", "move", "stand-down"] = "nearest"
+    to: Name | None = None
+
+    @model_validator(mode="after")
+    def _moves_somewhere(self) -> Self:
+        if (self.action == "move") != (self.to is not None):
+            raise ValueError("Name a station if, and only if, the units move to a chosen one.")
+        return self
+
+    def describe(self) -> str:
+        if self.action == "stand-down":
+            return "its units are stood down"
+        return f"its units move to {self.to or 'the nearest station with room'}"
+
+
+def fate_of_units(to: str | None = None, *, stand_down: bool = False) -> UnitsFate:
+    if to and stand_down:
+        raise InputError("The units cannot both move to a station and be stood down. Choose one.")
+    if to:
+        return UnitsFate(action="move", to=to)
+    return UnitsFate(action="stand-down" if stand_down else "nearest")
+
+
+class CloseStation(Record):
+    edit: Literal["close-station"] = "close-station"
+    station: Name
+    units: UnitsFate = UnitsFate()
+
+    def describe(self) -> str:
+        return f"Close {self.station}; {self.units.describe()}."
+
+
+class ReopenStation(Record):
+    """Takes back the scenario's closure of a station, so that its units return too."""
+
+    edit: Literal["reopen-station"] = "reopen-station"
+    station: Name
+
+    def describe(self) -> str:
+        return f"Reopen {self.station}."
+
+
+class AddStation(Record):
+    edit: Literal["add-station"] = "add-station"
+    station: Station
+
+    def describe(self) -> str:
+        return f"Add the station {self.station.name}."
+
+
+class MoveStation(Record):
+    edit: Literal["move-station"] = "move-station"
+    station: Name
+    x: float
+    y: float
+
+    def describe(self) -> str:
+        return f"Move {self.station} to a new site."
+
+
+class MoveUnit(Record):
+    edit: Literal["move-unit"] = "move-unit"
+    unit: Name
+    station: Name
+
+    def describe(self) -> str:
+        return f"Move {self.unit} to {self.station}."
+
+
+class ChangeUnits(Record):
+    """Each of `units` replaces the unit of its name, or joins the end of the roster."""
+
+    edit: Literal["change-units"] = "change-units"
+    units: tuple[Unit, ...] = ()
+    removed: tuple[Name, ...] = ()
+
+    def describe(self) -> str:
+        staffed = (
+            f"{unit.name} ({'+'.join(unit.vehicles)}{', ' if unit.hours else ''}{unit.hours}) "
+            f"at {unit.station}"
+            for unit in self.units
+        )
+        return _sentences({"Staff": list(staffed), "Stand down": list(self.removed)})
+
+
+class SetRunningOrder(Record):
+    """An empty order goes back to the order of drive time."""
+
+    edit: Literal["set-running-order"] = "set-running-order"
+    district: Name
+    running_order: tuple[Name, ...]
+
+    def describe(self) -> str:
+        order = listing(self.running_order, most=5) or "stations in order of drive time"
+        return f"{self.district} is answered by {order}."
+
+
+class ChangeDistricts(Record):
+    """Each of `districts` replaces the district of its name, or is added."""
+
+    edit: Literal["change-districts"] = "change-districts"
+    districts: tuple[District, ...] = ()
+    removed: tuple[Name, ...] = ()
+
+    def describe(self) -> str:
+        drawn = [district.name for district in self.districts]
+        return _sentences({"Redraw": drawn, "Remove": list(self.removed)})
+
+
+class CloseRoad(Record):
+    """Closes the segment under each point: give the middle of each, not a junction."""
+
+    edit: Literal["close-road"] = "close-road"
+    name: str = ""
+    at: Annotated[tuple[Point, ...], Field(min_length=1)]
+
+    def describe(self) -> str:
+        return f"Close {count(len(self.at), 'segment')} of {self.name or 'an unnamed road'}."
+
+
+class AddRoad(Record):
+    """It joins the roads that it ends on and, unless it is a bridge, the streets it crosses."""
+
+    edit: Literal["add-road"] = "add-road"
+    name: str = ""
+    points: Annotated[tuple[Point, ...], Field(min_length=2)]
+    road_class: RoadClass = "collector"
+    speed_kph: Kph | None = None
+    one_way: bool = False
+    bridge: bool = False
+
+    def describe(self) -> str:
+        return f"Build {self.name or ('a new bridge' if self.bridge else 'a new road')}."
+
+
+class ChangeSettings(Record):
+    """`changes` has the layout of a settings file."""
+
+    edit: Literal["change-settings"] = "change-settings"
+    changes: dict[str, Any]
+
+    def describe(self) -> str:
+        return f"Set {listing(_assignments(self.changes))}."
+
+
+Edit = Annotated[
+    CloseStation
+    | ReopenStation
+    | AddStation
+    | MoveStation
+    | MoveUnit
+    | ChangeUnits
+    | SetRunningOrder
+    | ChangeDistricts
+    | CloseRoad
+    | AddRoad
+    | ChangeSettings,
+    Field(discriminator="edit"),
+]
+
+
+def _sentences(names_by_verb: Mapping[str, list[str]]) -> str:
+    return " ".join(f"{verb} {listing(names)}." for verb, names in names_by_verb.items() if names)
+
+
+def _assignments(changes: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in changes.items():
+        if isinstance(value, Mapping):
+            yield from _assignments(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key} to {'none' if value is None else value}"
