@@ -1,6 +1,7 @@
 """How the cards of two scenarios differ."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -14,6 +15,8 @@ from ersim.progress import Monitor
 
 LEADING = 5
 """A card has news for a dispatcher if it changes among this many stations, or sends other units."""
+NOTABLE_S = 10
+"""Or if its first station, though the same, gains or loses this much: it moved, or a road did."""
 _LEAST_SHARED = 0.02
 
 Sent = tuple[Unit | None, ...]
@@ -39,6 +42,7 @@ class CardChange:
 
     district: str
     old_district: str
+    """Empty for ground that was in no district."""
     places: tuple[Place, ...]
     sent: dict[str, tuple[Sent, Sent]]
     """Old and new, for the call types that get other units, or the same from another station."""
@@ -51,7 +55,11 @@ class CardChange:
 
     @property
     def changes_lead(self) -> bool:
-        return self.district != self.old_district or (self.first_rank or math.inf) <= LEADING
+        return (
+            self.district != self.old_district
+            or (self.first_rank or math.inf) <= LEADING
+            or any(abs(at.lost_s) >= NOTABLE_S for at in self.places[:1])
+        )
 
     @property
     def is_news(self) -> bool:
@@ -63,7 +71,11 @@ def card_changes(before: Tables, after: Tables, monitor: Monitor) -> list[CardCh
     changes = []
     for done, district in enumerate(after.city.districts):
         monitor.step("Comparing the cards", done, len(after.city.districts))
-        for old, ground in _forerunners(district, before.city.districts):
+        forerunners = _forerunners(district, before.city.districts)
+        if not forerunners:
+            places = (Place("", math.nan, *now) for now in _timed(district, district, after))
+            changes.append(CardChange(district.name, "", tuple(places), {}))
+        for old, ground in forerunners:
             pairs = zip_longest(
                 _timed(old, ground, before),
                 _timed(district, ground, after),
@@ -77,12 +89,17 @@ def card_changes(before: Tables, after: Tables, monitor: Monitor) -> list[CardCh
                 {
                     name: (old_sent.get(name, ()), sent)
                     for name, sent in new_sent.items()
-                    if set(old_sent.get(name, ())) != set(sent)
+                    if Counter(map(posting, old_sent.get(name, ()))) != Counter(map(posting, sent))
                 },
             )
             if change.is_news or change.first_rank:
                 changes.append(change)
     return changes
+
+
+def posting(unit: Unit | None) -> tuple[str, str] | None:
+    """What a dispatcher knows a unit by: a change in its hours is no change to a card."""
+    return (unit.name, unit.station) if unit else None
 
 
 def _forerunners(new: District, olds: tuple[District, ...]) -> list[tuple[District, District]]:

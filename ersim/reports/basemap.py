@@ -16,8 +16,8 @@ from ersim.reports.typesetting import MUTED, Style
 STREET, MAIN_ROAD = Look(HexColor("#bfc3c8"), 0.35), Look(HexColor("#8d939b"), 0.9)
 _LOOKS = (STREET, Look(HexColor("#a9aeb5"), 0.55), MAIN_ROAD, Look(HexColor("#777e87"), 1.5))
 _LEVELS = {"collector": 1, "ramp": 1, "arterial": 2, "highway": 2, "freeway": 3}
-# With more line than this to a square point, small streets merge into grey and are left out.
-_MOST_LINE_A_SQUARE_POINT = 0.45
+# Past these limits small streets merge into grey, and are left out.
+_MOST_LINE_A_SQUARE_POINT, _LEAST_BLOCK = 0.45, 1.2
 _NAME, _STRESSED_NAME = Style(6, color=MUTED), Style(6.8, BOLD)
 _MOST_NAMES, _SPOTS_A_NAME = 16, 12
 
@@ -33,8 +33,10 @@ class Basemap:
         self._lines: Records = np.empty(0, object)
         self._names: Records = np.empty(0, object)
         self._levels = np.empty(0, int)
+        self._block_m = 0.0
         if roads is not None:
             self.credit = f"Roads: {roads.credit}" if roads.credit else self.credit
+            self._block_m = float(np.median(shapely.length(roads.lines)))
             levels = pd.Series(roads.road_class).map(_LEVELS).fillna(0).to_numpy(int)
             names = np.where(roads.road_class == "ramp", "", roads.name)
             street, streets = pd.MultiIndex.from_arrays([names, levels]).factorize()
@@ -72,6 +74,7 @@ class Basemap:
         levels = self._levels[found]
         length = np.bincount(levels, shapely.length(lines), len(_LOOKS)) * view.points_per_m
         too_dense = np.cumsum(length[::-1])[::-1] > _MOST_LINE_A_SQUARE_POINT * view.size.prod()
+        too_dense[0] |= self._block_m * view.points_per_m < _LEAST_BLOCK
         shown = levels >= min(too_dense.sum(), levels.max(initial=0))
         return lines[shown], self._names[found][shown], levels[shown]
 
@@ -98,4 +101,8 @@ def _spots(
     for spot in np.argsort(cost_m)[:_SPOTS_A_NAME]:
         angle = np.arctan2(course[spot, 1], course[spot, 0])
         upright = (angle + np.radians(80)) % np.pi - np.radians(80)
-        yield view.on_page(middle[spot].coords[0]), float(upright)
+        # A name stands beside its street, on the side that hides less of `near`.
+        aside = np.array([-np.sin(upright), np.cos(upright)]) * (0.5 * style.size + 2)
+        sides = middle[spot].coords[0] + np.array([aside, -aside]) / view.points_per_m
+        clearer = np.argmax(shapely.distance(shapely.points(sides), near))
+        yield view.on_page(sides[clearer]), float(upright)

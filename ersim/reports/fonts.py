@@ -1,5 +1,6 @@
 """Finding a font for every character of users' names."""
 
+import re
 import struct
 import unicodedata
 from functools import cache
@@ -11,8 +12,12 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFError, TTFont
 
+from ersim.reports.right_to_left import as_drawn
+from ersim.wording import listing
+
 REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _MISSING = "\N{REPLACEMENT CHARACTER}"
+_NEEDS_SHAPING = re.compile("[\u0900-\u0dff\u0f00-\u109f\u1780-\u17ff]")
 # Fonts that PDF readers supply themselves, by the encoding whose characters each has.
 _READERS_FONTS = {
     "shift_jis": "HeiseiKakuGo-W5",
@@ -29,7 +34,7 @@ def runs(text: str, font: str = REGULAR) -> list[tuple[str, str]]:
         return [(font, text)]
     shown = (
         _printable(character, font)
-        for character in unicodedata.normalize("NFC", text)
+        for character in as_drawn(unicodedata.normalize("NFC", text))
         if unicodedata.category(character) not in ("Cc", "Cf")
     )
     return [
@@ -51,13 +56,22 @@ def shortened(text: str, font: str, size: float, width: float) -> str:
     return shown
 
 
-def unprintable(text: str) -> list[str]:
-    """The characters that no font on this computer has."""
-    return [
-        each
-        for each in dict.fromkeys(text)
-        if each != _MISSING and (REGULAR, _MISSING) in runs(each)
-    ]
+def printing_warnings(text: str) -> list[str]:
+    """What in these names will not print as it should."""
+    warnings = []
+    characters = sorted(set(text) - {_MISSING})
+    if missing := [each for each in characters if (REGULAR, _MISSING) in runs(each)]:
+        codes = listing(f"U+{ord(character):04X}" for character in missing)
+        warnings.append(
+            f"No font on this computer has some characters in the names ({codes}), so they print "
+            f"as {_MISSING}. Install a TrueType font for their script, or use the workbook."
+        )
+    if _NEEDS_SHAPING.search("".join(set(characters) - set(missing))):
+        warnings.append(
+            "Names in Indic, Tibetan, Burmese or Khmer script print letter by letter, without "
+            "their joined forms. The workbook has them as they should be."
+        )
+    return warnings
 
 
 @cache

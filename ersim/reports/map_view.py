@@ -106,6 +106,30 @@ class MapView:
         canvas.restoreState()
 
 
+def bounds_of(shapes: Records | Sequence[shapely.Geometry]) -> Bounds:
+    west, south, east, north = shapely.total_bounds(shapes)
+    return west, south, east, north
+
+
+def areas_in_view(
+    view: MapView, areas: shapely.STRtree, *, least_side: float
+) -> list[tuple[int, shapely.Geometry]]:
+    """What shows of each area, smallest first, if it is as large as a square this wide."""
+    found = areas.query(view.ground, "intersects")
+    parts = shapely.intersection(areas.geometries[found], view.ground)
+    sides = np.sqrt(shapely.area(parts)) * view.points_per_m
+    return [(found[at], parts[at]) for at in np.argsort(sides) if sides[at] >= least_side]
+
+
+def spots_within(view: MapView, area: shapely.Geometry) -> list[tuple[Floats, float]]:
+    """For its label: the point farthest from an area's edge, then some round that."""
+    parts = shapely.get_parts(area)
+    largest = parts[np.argmax(shapely.area(parts))]
+    radius = shapely.maximum_inscribed_circle(largest, 1 / view.points_per_m)
+    middle, step = view.on_page(radius.coords[0]), min(radius.length * view.points_per_m * 0.8, 14)
+    return [(middle + step * np.array(side), 0.0) for side in ((0, 0), *_BESIDE)]
+
+
 def draw_path(canvas: Canvas, xy: Floats, starts: Iterable[bool], look: Look) -> None:
     """Lines through points on the page. A new one begins wherever `starts` is true."""
     if not len(xy):

@@ -13,7 +13,7 @@ from reportlab.platypus import BaseDocTemplate, Flowable, Frame, PageTemplate
 
 from ersim.files import replacing
 from ersim.progress import Monitor
-from ersim.reports.fonts import REGULAR, runs, shortened
+from ersim.reports.fonts import REGULAR, runs, shortened, text_width
 from ersim.reports.typesetting import CELL, RULE, SMALL, draw_text
 from ersim.version import __version__
 
@@ -76,6 +76,7 @@ def write_pdf(
     def placed(flowable: Flowable) -> None:
         if isinstance(flowable, Bookmark):
             page_of[flowable.key] = document.page
+            document.section = flowable.title
         monitor.step("Drawing the pages", len(page_of), marks)
 
     with replacing(path) as draft:
@@ -83,14 +84,14 @@ def write_pdf(
         document = BaseDocTemplate(
             str(draft),
             pagesize=_PAPER_SIZES[paper],
-            pageTemplates=[PageTemplate(frames=[frame], onPage=partial(_furnish, furniture))],
+            pageTemplates=[PageTemplate(frames=[frame], onPageEnd=partial(_furnish, furniture))],
             title=f"{furniture.title}: {furniture.subject}",
             subject=furniture.stamp,
             author="",
             creator=f"ersim {__version__}",
             initialFontName=REGULAR,
         )
-        document.afterFlowable = placed
+        document.afterFlowable, document.section = placed, ""
         document.build(list(story), canvasmaker=partial(_NumberedCanvas, page_of))
 
 
@@ -124,7 +125,9 @@ def _furnish(furniture: Furniture, canvas: Canvas, document: BaseDocTemplate) ->
     canvas.setLineWidth(0.5)
     canvas.lines([(_LEFT, y, right, y) for y in (head_y - 5, foot_y + 11)])
     draw_text(canvas, _LEFT, foot_y, furniture.stamp, SMALL)
-    draw_text(canvas, right - 17, foot_y, f"Page {document.page} of", SMALL, 1)
+    left_over = right - _LEFT - text_width(furniture.stamp, SMALL.font, SMALL.size) - 85
+    section = shortened(document.section, SMALL.font, SMALL.size, left_over)
+    draw_text(canvas, right - 17, foot_y, f"{section} · Page {document.page} of", SMALL, 1)
     canvas.translate(right - 14.5, foot_y)
     canvas.doForm(_PAGE_COUNT)
     canvas.restoreState()

@@ -36,6 +36,7 @@ LEAD = Style(11, after=6)
 BODY = Style(9, after=4)
 SMALL = Style(7.5, color=MUTED, before=3, after=2)
 CELL, STRONG_CELL, HEADER_CELL = Style(8.5), Style(8.5, BOLD), Style(7.5, BOLD, MUTED)
+_LISTED = Style(7)
 
 
 def paragraph(text: str, style: Style = BODY, *, right: bool = False) -> Paragraph:
@@ -101,6 +102,33 @@ def table(
             ]
         )
     return Table(cells, widths, style=commands, repeatRows=int(bool(header)), hAlign="LEFT")
+
+
+def numbered_columns(entries: Sequence[tuple[str, str, str]], width: float) -> Table:
+    """A long list in small type, down as many columns as fit. Each is a number, name and figure."""
+    style, edge = _LISTED, 19.0
+    wanted = [text_width(name, style.font, style.size) + 3 for _, name, _ in entries]
+    count = int(max(width // (max(wanted) + 3 * edge), 2))
+    name_width, depth = width / count - 2.5 * edge, -(-len(entries) // count)
+    cells = [
+        [number, _cell(name, style, own <= name_width, False), figure]
+        for (number, name, figure), own in zip(entries, wanted, strict=True)
+    ] + [["", "", ""]] * count
+    rows = [[cell for entry in cells[row::depth][:count] for cell in entry] for row in range(depth)]
+    rows = [row + [""] * (3 * count - len(row)) for row in rows]
+    commands: list[tuple[Any, ...]] = [
+        ("FONT", (0, 0), (-1, -1), style.font, style.size, _leading(style)),
+        ("VALIGN", (0, 0), (-1, -1), "TOP"),
+        *((f"{side}PADDING", (0, 0), (-1, -1), 0) for side in ("LEFT", "RIGHT", "TOP", "BOTTOM")),
+    ]
+    for first in range(0, 3 * count, 3):
+        for column in (first, first + 2):
+            span = (column, 0), (column, -1)
+            commands += [("ALIGN", *span, "RIGHT"), ("RIGHTPADDING", *span, 4)]
+            commands += [("TEXTCOLOR", *span, MUTED)]
+        commands += [("LINEBEFORE", (first, 0), (first, -1), 0.3, RULE)] if first else []
+    widths = [edge, name_width, 1.5 * edge] * count
+    return Table(rows, widths, style=commands, spaceBefore=4, hAlign="LEFT")
 
 
 def height_of(flowables: Sequence[Flowable], width: float) -> float:

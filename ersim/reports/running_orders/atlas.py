@@ -1,4 +1,4 @@
-"""The maps of the running-order book. None of them shows calls."""
+"""The maps of the cards and station sheets. None of them shows calls."""
 
 from collections.abc import Sequence
 
@@ -13,16 +13,22 @@ from ersim.arrays import Floats, Records
 from ersim.model.city import Station, positions
 from ersim.reports.basemap import Basemap
 from ersim.reports.fonts import BOLD
-from ersim.reports.map_view import Bounds, Look, MapView, Marker, draw_path
+from ersim.reports.map_view import (
+    Look,
+    MapView,
+    Marker,
+    areas_in_view,
+    bounds_of,
+    draw_path,
+    spots_within,
+)
 from ersim.reports.maps import Map
 from ersim.reports.running_orders.orders import RunningOrders
 from ersim.reports.typesetting import ACCENT, INK, MUTED, PAPER, Style
 
 _OWN = Look(ACCENT, 1.8, fill=HexColor("#fbe9e2"))
-_NEW_FIRST = Look(ACCENT, 0.9, fill=HexColor("#efb3a0"))
-_NEWS = Look(ACCENT, 0.9, fill=HexColor("#fbe9e2"))
 _SECOND = Look(MUTED, 0.5, fill=HexColor("#f3f4f6"))
-_EDGE, _OTHER_EDGE = Look(ACCENT, 0.9), Look(INK, 0.6, (3, 2))
+_OTHER_EDGE = Look(INK, 0.6, (3, 2))
 _FIRST_DUE, _LATER_DUE = Marker(7.5, INK), Marker(7, PAPER, INK)
 _STATION = Marker(2.6, INK)
 _STATION_NAME, _OTHER_STATION_NAME = Style(7.5, BOLD), Style(6.5)
@@ -36,58 +42,32 @@ class Atlas:
     def __init__(self, orders: RunningOrders, width: float, height: float) -> None:
         city = orders.city
         self.width, self.height = width, height
-        self._orders = orders
-        self._basemap = Basemap(city)
+        self.basemap = Basemap(city)
         self._streets = StreetFinder(city.roads) if city.roads else None
         self._names = np.array([district.name for district in city.districts], object)
-        self._shapes: Records = shapely.make_valid(
+        self.shapes: Records = shapely.make_valid(
             [district.shape for district in city.districts], method="structure"
         )
-        self._index = shapely.STRtree(self._shapes)
+        self._index = shapely.STRtree(self.shapes)
         self._stations = [station for station in city.stations if not station.closed]
 
     def bounding_streets(self, card: Card) -> dict[str, list[str]]:
         return self._streets.bounding(card.district.shape) if self._streets else {}
 
-    def index_map(self, height: float) -> Map:
-        changes = self._orders.changes
-        news = np.isin(self._names, [each.district for each in changes if each.changes_lead])
-        first = np.isin(self._names, [each.district for each in changes if each.first_rank == 1])
-        short = _without_common_word(list(self._names))
-
-        def paint(view: MapView) -> None:
-            view.draw(self._shapes[news], Look(fill=_NEWS.fill))
-            view.draw(self._shapes[first], Look(fill=_NEW_FIRST.fill))
-            self._basemap.draw(view)
-            view.draw(self._shapes, _EDGE)
-            for at in view.on_page(positions(self._stations)):
-                view.mark(at, _STATION)
-            for index in np.argsort(shapely.area(self._shapes)):
-                spots = _spots_within(view, self._shapes[index])
-                for size in (_DISTRICT_NAME.size, 6.5, 5):
-                    if view.label(short[index], Style(size, BOLD, ACCENT), spots):
-                        break
-
-        legend: list[tuple[Look | Marker, str]] = [(_EDGE, "District"), (_STATION, "Station")]
-        legend += [(_NEW_FIRST, "New first-due station")] * bool(first.any())
-        legend += [(_NEWS, f"Other change in the first {LEADING}")] * bool((news & ~first).any())
-        bounds = _bounds([*self._shapes, *shapely.points(positions(self._stations))])
-        return Map(self._basemap, bounds, (self.width, height), paint, legend)
-
     def card_map(self, card: Card, streets: Sequence[str], height: float) -> Map:
         own = self._names == card.district.name
-        (shape,) = self._shapes[own]
+        (shape,) = self.shapes[own]
         leading = [due.station for due in card.order[:LEADING]]
 
         def paint(view: MapView) -> None:
-            self._draw_ground(view, self._shapes[own])
+            self._draw_ground(view, self.shapes[own])
             spots = [_pin(view, station, rank) for rank, station in enumerate(leading, start=1)]
-            self._basemap.name_along(view, streets, shape.boundary)
+            self.basemap.name_along(view, streets, shape.boundary)
             for station, at in zip(leading, spots, strict=True):
                 view.label_beside(at, station.name, _STATION_NAME, gap=_FIRST_DUE.radius)
             self._draw_stations(view, but=leading)
             self._name_districts(view, ~own, _NEIGHBOUR_NAME)
-            self._basemap.name_main_streets(view, but=streets)
+            self.basemap.name_main_streets(view, but=streets)
 
         legend: list[tuple[Look | Marker, str]] = [
             (_OWN, "This district"),
@@ -96,7 +76,7 @@ class Atlas:
             (_LATER_DUE, "Next due (arrow: off the map)"),
             (_STATION, "Station"),
         ]
-        return Map(self._basemap, shape.bounds, (self.width, height), paint, legend)
+        return Map(self.basemap, shape.bounds, (self.width, height), paint, legend)
 
     def station_map(
         self, station: Station, first: Sequence[str], second: Sequence[str], height: float
@@ -105,15 +85,15 @@ class Atlas:
         own, next_due = np.isin(self._names, first), np.isin(self._names, second)
 
         def paint(view: MapView) -> None:
-            view.draw(self._shapes[next_due], Look(fill=_SECOND.fill))
-            self._draw_ground(view, self._shapes[own])
+            view.draw(self.shapes[next_due], Look(fill=_SECOND.fill))
+            self._draw_ground(view, self.shapes[own])
             at = view.on_page((station.x, station.y))
             view.mark(at, _FIRST_DUE)
             view.label_beside(at, station.name, _STATION_NAME, gap=_FIRST_DUE.radius)
             self._draw_stations(view, but=[station])
             self._name_districts(view, own, _DISTRICT_NAME)
             self._name_districts(view, ~own, _NEIGHBOUR_NAME)
-            self._basemap.name_main_streets(view)
+            self.basemap.name_main_streets(view)
 
         legend: list[tuple[Look | Marker, str]] = [
             (_OWN, "First-due area"),
@@ -122,16 +102,16 @@ class Atlas:
             (_FIRST_DUE, "This station"),
             (_STATION, "Station"),
         ]
-        shown = self._shapes[own if own.any() else next_due if next_due.any() else slice(None)]
-        area = shapely.box(*_bounds([*shown, shapely.Point(station.x, station.y)]))
+        shown = self.shapes[own if own.any() else next_due if next_due.any() else slice(None)]
+        area = shapely.box(*bounds_of([*shown, shapely.Point(station.x, station.y)]))
         bounds = area.buffer(0.12 * np.sqrt(area.area)).bounds
-        return Map(self._basemap, bounds, (self.width, height), paint, legend)
+        return Map(self.basemap, bounds, (self.width, height), paint, legend)
 
     def _draw_ground(self, view: MapView, own: Records) -> None:
         view.draw(own, Look(fill=_OWN.fill))
-        self._basemap.draw(view)
+        self.basemap.draw(view)
         # An edge that two districts share is drawn once, or their dashes would fill each other in.
-        edges = shapely.boundary(self._shapes[self._index.query(view.ground)])
+        edges = shapely.boundary(self.shapes[self._index.query(view.ground)])
         view.draw([shapely.line_merge(shapely.union_all(edges, grid_size=0.5))], _OTHER_EDGE)
         view.draw([shapely.union_all(own, grid_size=0.5)], Look(_OWN.line, _OWN.width))
 
@@ -143,10 +123,9 @@ class Atlas:
                 view.label_beside(at, station.name, _OTHER_STATION_NAME, gap=_STATION.radius)
 
     def _name_districts(self, view: MapView, chosen: Records, style: Style) -> None:
-        for index in self._index.query(view.ground, "intersects"):
-            part = self._shapes[index] & view.ground
-            if chosen[index] and part.area * view.points_per_m**2 > 2000:
-                view.label(self._names[index], style, _spots_within(view, part))
+        for index, part in areas_in_view(view, self._index, least_side=45):
+            if chosen[index]:
+                view.label(self._names[index], style, spots_within(view, part))
 
 
 def _pin(view: MapView, station: Station, rank: int) -> Floats:
@@ -165,24 +144,3 @@ def _pin(view: MapView, station: Station, rank: int) -> Floats:
         view.reserve(*arrow.min(axis=0), *arrow.max(axis=0))
     view.mark(at, marker, str(rank))
     return at
-
-
-def _spots_within(view: MapView, shape: shapely.Geometry) -> list[tuple[Floats, float]]:
-    """The point farthest from a shape's edge, then some round it."""
-    parts = shapely.get_parts(shape)
-    largest = parts[np.argmax(shapely.area(parts))]
-    radius = shapely.maximum_inscribed_circle(largest, 1 / view.points_per_m)
-    middle, step = view.on_page(radius.coords[0]), min(radius.length * view.points_per_m * 0.7, 12)
-    offsets = np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1)])
-    return [(middle + step * offset, 0.0) for offset in offsets]
-
-
-def _bounds(shapes: Sequence[shapely.Geometry]) -> Bounds:
-    west, south, east, north = shapely.total_bounds(shapes)
-    return west, south, east, north
-
-
-def _without_common_word(names: list[str]) -> list[str]:
-    """`1` and `2a` for `District 1` and `District 2a`."""
-    words, _, rests = zip(*(name.partition(" ") for name in names), strict=True)
-    return list(rests) if len(set(words)) == 1 and all(rests) else names

@@ -5,15 +5,15 @@ from pathlib import Path
 from ersim.analysis.results import Results
 from ersim.progress import Monitor
 from ersim.reports.about import stamp
-from ersim.reports.fonts import unprintable
+from ersim.reports.fonts import printing_warnings
 from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
 from ersim.reports.running_orders.atlas import Atlas
-from ersim.reports.running_orders.card_pages import card_pages, index_pages
+from ersim.reports.running_orders.card_pages import card_pages
 from ersim.reports.running_orders.change_pages import change_pages
 from ersim.reports.running_orders.cover import assumption_pages, cover_page
+from ersim.reports.running_orders.index_pages import index_pages
 from ersim.reports.running_orders.orders import RunningOrders
 from ersim.reports.running_orders.station_pages import station_pages
-from ersim.wording import listing
 
 
 def write_book(
@@ -45,10 +45,4 @@ def font_warnings(orders: RunningOrders) -> list[str]:
         *city.settings.call_types,
         *(city.roads.name if city.roads else ()),
     ]
-    if not (missing := unprintable("".join(names))):
-        return []
-    codes = listing(f"U+{ord(character):04X}" for character in missing)
-    return [
-        f"No font on this computer has some characters in the names ({codes}), so they print as "
-        "\N{REPLACEMENT CHARACTER}. Install a TrueType font for their script, or use the workbook."
-    ]
+    return printing_warnings("".join(names))

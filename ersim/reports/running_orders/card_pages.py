@@ -1,15 +1,15 @@
-"""The index of districts, and a page for each district's card."""
+"""A page for each district's card."""
 
 import math
 from collections.abc import Iterable
 from itertools import chain
 
-from reportlab.platypus import Flowable, PageBreak, Spacer
+from reportlab.platypus import Flowable, PageBreak
 
 from ersim.analysis.run_cards import Card
 from ersim.model.city import Unit
 from ersim.progress import Monitor
-from ersim.reports.pages import Bookmark, PageOf
+from ersim.reports.pages import Bookmark
 from ersim.reports.running_orders.atlas import Atlas
 from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders
 from ersim.reports.typesetting import (
@@ -19,12 +19,14 @@ from ersim.reports.typesetting import (
     SUBHEADING,
     Style,
     height_of,
+    numbered_columns,
     paragraph,
     table,
 )
 from ersim.wording import NO_VALUE, clock, count, distance
 
-_TABLED_STATIONS = (10, 8, 5)
+# How many stations get a full row, and how many are shown at all: the first that fits is used.
+_STATIONS_SHOWN = ((10, None), (5, None), (5, 45), (5, 25), (5, 15))
 _LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.33, 0.58
 _PART_TIME = "†"
 _RUN_ON = Style(7.5, before=4)
@@ -32,30 +34,6 @@ _RUN_ON = Style(7.5, before=4)
 
 def card_key(index: int) -> str:
     return f"card-{index}"
-
-
-def index_pages(orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
-    rows = [
-        [
-            card.district.name,
-            *[*card.station_names, *[NO_VALUE] * 3][:3],
-            clock(card.order[0].drive_s) if card.order else NO_VALUE,
-            PageOf(card_key(index)),
-        ]
-        for index, card in enumerate(orders.cards)
-    ]
-    header = ["District", "First due", "Second", "Third", "First drive", "Page"]
-    listed = table(header, rows, atlas.width, right=[4, 5])
-    room = atlas.height - 50
-    shared = room - height_of([listed], atlas.width)
-    return [
-        PageBreak(),
-        Bookmark("index", "Index of districts"),
-        paragraph("Index of districts", HEADING),
-        atlas.index_map(shared if shared > 0.6 * room else 0.85 * room),
-        Spacer(0, 10),
-        listed,
-    ]
 
 
 def card_pages(orders: RunningOrders, atlas: Atlas, monitor: Monitor) -> list[Flowable]:
@@ -68,25 +46,23 @@ def card_pages(orders: RunningOrders, atlas: Atlas, monitor: Monitor) -> list[Fl
 
 
 def _card(card: Card, orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
-    """The map takes the room that the tables leave. If that is little, fewer stations get a row."""
+    """The map takes the room that the tables leave. If that is little, the tables shrink."""
     sides = atlas.bounding_streets(card)
     above = [paragraph(card.district.name, HEADING), paragraph(_summary(card, orders), LEAD)]
     edges = [_edges(sides)] if sides else []
     sent = _sent(card, orders, atlas.width)
-    for rows in _TABLED_STATIONS:
-        below = [*edges, *_stations(card, rows, orders, atlas.width), *sent]
-        room = atlas.height - height_of([*above, *below], atlas.width) - 2
-        if room >= _LEAST_MAP_SHARE * atlas.height:
+    left = atlas.height - height_of([*above, *edges, *sent], atlas.width) - 2
+    for tabled, listed in _STATIONS_SHOWN:
+        # An order that the department has set is never cut short: it runs on to another page.
+        stations = _stations(
+            card, tabled, None if card.district.running_order else listed, orders, atlas.width
+        )
+        share = (left - height_of(stations, atlas.width)) / atlas.height
+        if share >= _LEAST_MAP_SHARE:
             break
-    else:
-        room = 0.45 * atlas.height
-        below = [*edges, *_stations(card, _TABLED_STATIONS[0], orders, atlas.width), *sent]
+    height = atlas.height * min(max(share, _LEAST_MAP_SHARE), _MOST_MAP_SHARE)
     streets = list(chain(*sides.values()))
-    return [
-        *above,
-        atlas.card_map(card, streets, min(room, _MOST_MAP_SHARE * atlas.height)),
-        *below,
-    ]
+    return [*above, atlas.card_map(card, streets, height), *edges, *stations, *sent]
 
 
 def _summary(card: Card, orders: RunningOrders) -> str:
@@ -102,7 +78,9 @@ def _edges(sides: dict[str, list[str]]) -> Flowable:
     return paragraph(f"Streets on or near the edge. {named}", _RUN_ON)
 
 
-def _stations(card: Card, tabled: int, orders: RunningOrders, width: float) -> list[Flowable]:
+def _stations(
+    card: Card, tabled: int, listed: int | None, orders: RunningOrders, width: float
+) -> list[Flowable]:
     unit = orders.city.settings.display.distance_unit
     rows = [
         [
@@ -114,16 +92,19 @@ def _stations(card: Card, tabled: int, orders: RunningOrders, width: float) -> l
         ]
         for rank, due in enumerate(card.order[:tabled], start=1)
     ]
-    rest = " · ".join(
-        f"{rank}. {due.station.name} ({clock(due.drive_s)})"
-        for rank, due in enumerate(card.order[tabled:], start=tabled + 1)
-    )
+    rest = [
+        (str(rank), due.station.name, clock(due.drive_s))
+        for rank, due in enumerate(card.order[tabled:listed], start=tabled + 1)
+    ]
+    unlisted = len(card.order) - len(rows) - len(rest)
+    more = f"The order goes on through {count(unlisted, 'more station')}: see the workbook or CSV."
     source = "as set for this district" if card.district.running_order else "by drive time"
     header = ["No.", "Station", "Drive", "Distance", "Units"]
     return [
         paragraph(f"Stations in order, {source}", SUBHEADING),
         table(header, rows, width, right=[0, 2, 3], strong=[0]),
-        *([paragraph(f"Then: {rest}", _RUN_ON)] if rest else []),
+        *([numbered_columns(rest, width)] if rest else []),
+        *([paragraph(more, SMALL)] if unlisted else []),
     ]
 
 
@@ -132,7 +113,7 @@ def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
     for names in orders.call_classes():
         needs = list(zip(call_types[names[0]].needs, card.sent[names[0]], strict=True))
         units = (
-            f"{vehicle} {_marked(unit for need, unit in needs if need == vehicle)}"
+            _of_kind(vehicle, [unit for need, unit in needs if need == vehicle])
             for vehicle in dict(needs)
         )
         rows.append([", ".join(names), " · ".join(units)])
@@ -144,6 +125,11 @@ def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
         table([], rows, width),
         paragraph(note, SMALL),
     ]
+
+
+def _of_kind(vehicle: str, units: list[Unit | None]) -> str:
+    named_for_it = all(unit and vehicle in unit.name.casefold() for unit in units)
+    return _marked(units) if named_for_it else f"{_marked(units)} ({vehicle})"
 
 
 def _marked(units: Iterable[Unit | None]) -> str:

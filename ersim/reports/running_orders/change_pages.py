@@ -4,10 +4,10 @@ import math
 
 from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
 
-from ersim.analysis.card_changes import LEADING, CardChange
+from ersim.analysis.card_changes import LEADING, NOTABLE_S, CardChange, Sent, posting
 from ersim.reports.pages import Bookmark
 from ersim.reports.running_orders.orders import RunningOrders, unit_names
-from ersim.reports.typesetting import HEADING, SMALL, SUBHEADING, paragraph, table
+from ersim.reports.typesetting import HEADING, LEAD, SMALL, SUBHEADING, paragraph, table
 from ersim.wording import NO_VALUE, clock, count
 
 
@@ -22,12 +22,12 @@ def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
         Bookmark("changes", "What changes"),
         paragraph("What changes", HEADING),
         paragraph(
-            f"Compared with {orders.against.name}: {count(len(news), 'card')} with a change in the "
-            f"first {LEADING} stations or in the units sent. Those that change highest come first."
-            if news
-            else f"Compared with {orders.against.name}, no card changes in its first {LEADING} "
-            "stations or in the units sent."
+            f"Compared with {orders.against.name}. A card is listed if it changes among its first "
+            f"{LEADING} stations or in the units sent, or if its first drive changes by "
+            f"{NOTABLE_S} s or more. Changes of first-due station come first. Old and new drive "
+            "times are to the same ground."
         ),
+        *([] if news else [paragraph("No card changes in any of these ways.", LEAD)]),
         *(KeepTogether(_change(change, width)) for change in news),
     ]
     if minor:
@@ -41,7 +41,9 @@ def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
 
 def _change(change: CardChange, width: float) -> list[Flowable]:
     renamed = change.district != change.old_district
-    title = change.district + (f", ground from {change.old_district}" if renamed else "")
+    title = change.district + (
+        f", formerly in {change.old_district or 'no district'}" if renamed else ""
+    )
     block = [paragraph(title, SUBHEADING)]
     if change.changes_lead:
         places = change.places[:LEADING]
@@ -68,12 +70,16 @@ def _swaps(change: CardChange) -> list[list[str]]:
     """Call types that swap the same units share a row."""
     swaps: dict[tuple[str, ...], list[str]] = {}
     for name, (old, new) in change.sent.items():
-        swap = tuple(
-            unit_names((unit for unit in own if unit not in other), with_stations=True) or NO_VALUE
-            for own, other in ((old, new), (new, old))
-        )
-        swaps.setdefault(swap, []).append(name)
+        swaps.setdefault((_only_in(old, new), _only_in(new, old)), []).append(name)
     return [[", ".join(names), *swap] for swap, names in swaps.items()]
+
+
+def _only_in(own: Sent, other: Sent) -> str:
+    left = list(own)
+    for kept in map(posting, other):
+        if kept in (postings := list(map(posting, left))):
+            del left[postings.index(kept)]
+    return unit_names(left, with_stations=True) or NO_VALUE
 
 
 def _lost(seconds: float) -> str:
