@@ -1,0 +1,268 @@
+"""The one table of actions, from which the menus, toolbar and start screen are built.
+
+It is read before the library has loaded, so an action imports anything heavy when it runs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ersim.version import __version__
+
+if TYPE_CHECKING:
+    from ersim_app.window import MainWindow
+
+MENUS = ("&File", "&Edit", "&Scenario", "&View", "&Help")
+
+
+def _always(_window: "MainWindow") -> bool:
+    return True
+
+
+def _is_kept_scenario(window: "MainWindow") -> bool:
+    document = window.document
+    return not document.previewed and document.selected is not document.scenarios[0]
+
+
+@dataclass(frozen=True)
+class Action:
+    key: str
+    place: str
+    """`File/save`: a menu, and a group in it. A line separates groups."""
+    text: str
+    run: Callable[["MainWindow"], object]
+    icon: str = ""
+    shortcut: str = ""
+    """Several are separated by `; `."""
+    tip: str = ""
+    toolbar: bool = False
+    start_screen: bool = False
+    needs_project: bool = True
+    enabled: Callable[["MainWindow"], bool] = _always
+    checked: Callable[["MainWindow"], bool] | None = None
+
+
+def _theme(name: str, text: str) -> Action:
+    return Action(
+        f"theme-{name}",
+        "View/theme",
+        text,
+        lambda window: window.set_theme(name),
+        needs_project=False,
+        checked=lambda window: window.preferences.text("theme", "desktop") == name,
+    )
+
+
+def _pane(name: str, text: str, shortcut: str) -> Action:
+    return Action(
+        f"pane-{name}",
+        "View/panes",
+        text,
+        lambda window: window.workspace.toggle_pane(name),
+        shortcut=shortcut,
+        checked=lambda window: not window.workspace.panes[name].isHidden(),
+    )
+
+
+ACTIONS = (
+    Action(
+        "demo",
+        "File/open",
+        "Try the &demo town",
+        lambda window: window.filing.open_demo(),
+        "map-marker-radius-outline",
+        tip="An invented town, ready for a first study",
+        start_screen=True,
+        needs_project=False,
+    ),
+    Action(
+        "open",
+        "File/open",
+        "&Open a project…",
+        lambda window: window.filing.choose_and_open(),
+        "folder-open-outline",
+        "Ctrl+O",
+        "Open a project that you saved before",
+        toolbar=True,
+        start_screen=True,
+        needs_project=False,
+    ),
+    Action(
+        "save",
+        "File/save",
+        "&Save",
+        lambda window: window.filing.save(),
+        "content-save-outline",
+        "Ctrl+S",
+        "Save the project",
+        toolbar=True,
+    ),
+    Action(
+        "save-as",
+        "File/save",
+        "Save &as…",
+        lambda window: window.filing.save_as(),
+        shortcut="Ctrl+Shift+S",
+    ),
+    Action(
+        "running-orders",
+        "File/export",
+        "Save &running orders…",
+        lambda window: window.workspace.exports.running_orders(),
+        "file-document-outline",
+        "Ctrl+R",
+        "Save the running orders of the scenario on show, as PDF or CSV",
+        toolbar=True,
+    ),
+    Action(
+        "map-image",
+        "File/export",
+        "Save the &map as an image…",
+        lambda window: window.workspace.exports.map_image(),
+        "image-outline",
+        "Ctrl+Shift+M",
+        "Save the map as an image",
+        toolbar=True,
+    ),
+    Action(
+        "close",
+        "File/close",
+        "&Close the project",
+        lambda window: window.filing.close_project(),
+        shortcut="Ctrl+W",
+    ),
+    Action(
+        "quit",
+        "File/close",
+        "&Quit",
+        lambda window: window.close(),
+        shortcut="Ctrl+Q",
+        needs_project=False,
+    ),
+    Action(
+        "undo",
+        "Edit/history",
+        "&Undo",
+        lambda window: window.document.undo(),
+        "undo",
+        "Ctrl+Z",
+        toolbar=True,
+        enabled=lambda window: bool(window.document.undo_label),
+    ),
+    Action(
+        "redo",
+        "Edit/history",
+        "&Redo",
+        lambda window: window.document.redo(),
+        "redo",
+        "Ctrl+Shift+Z; Ctrl+Y",
+        toolbar=True,
+        enabled=lambda window: bool(window.document.redo_label),
+    ),
+    Action(
+        "cancel",
+        "Edit/tasks",
+        "&Cancel the running task",
+        lambda window: window.task_bar.cancel(),
+        "close-circle-outline",
+        "Ctrl+.",
+        needs_project=False,
+    ),
+    Action(
+        "keep",
+        "Scenario/list",
+        "&Keep as a scenario",
+        lambda window: window.document.add_scenario(window.document.scenario),
+        "bookmark-plus-outline",
+        "Ctrl+K",
+        "Add the previewed plan to the project",
+        enabled=lambda window: window.document.previewed is not None,
+    ),
+    Action(
+        "duplicate",
+        "Scenario/list",
+        "&Duplicate",
+        lambda window: window.workspace.scenarios.duplicate(),
+        "content-copy",
+        "Ctrl+D",
+        "Start a new scenario from this one",
+    ),
+    Action(
+        "rename",
+        "Scenario/list",
+        "&Rename",
+        lambda window: window.workspace.scenarios.rename(),
+        "pencil-outline",
+        "F2",
+        "Rename this scenario",
+        enabled=_is_kept_scenario,
+    ),
+    Action(
+        "delete",
+        "Scenario/list",
+        "De&lete",
+        lambda window: window.document.delete_selected(),
+        "trash-can-outline",
+        tip="Delete this scenario",
+        enabled=_is_kept_scenario,
+    ),
+    Action(
+        "compare",
+        "Scenario/results",
+        "&Compare side by side",
+        lambda window: window.workspace.show_results("Compare"),
+        "compare-horizontal",
+        "Ctrl+Shift+C",
+    ),
+    Action(
+        "notes",
+        "Scenario/results",
+        "&Assumptions and warnings",
+        lambda window: window.workspace.show_results("Assumptions"),
+        "information-outline",
+        "Ctrl+I",
+    ),
+    Action(
+        "zoom-in",
+        "View/zoom",
+        "Zoom &in",
+        lambda window: window.workspace.map.zoom(1.5),
+        "magnify-plus-outline",
+        "Ctrl++; Ctrl+=",
+        toolbar=True,
+    ),
+    Action(
+        "zoom-out",
+        "View/zoom",
+        "Zoom &out",
+        lambda window: window.workspace.map.zoom(1 / 1.5),
+        "magnify-minus-outline",
+        "Ctrl+-",
+        toolbar=True,
+    ),
+    Action(
+        "zoom-all",
+        "View/zoom",
+        "Show the &whole city",
+        lambda window: window.workspace.map.show_all(),
+        "fit-to-screen-outline",
+        "Ctrl+0",
+        toolbar=True,
+    ),
+    _pane("left", "&Scenarios and layers", "Ctrl+1"),
+    _pane("questions", "&Questions", "Ctrl+2"),
+    _pane("results", "&Results", "Ctrl+3"),
+    _theme("light", "&Light"),
+    _theme("dark", "&Dark"),
+    _theme("desktop", "Light or dark as the des&ktop is"),
+    Action(
+        "about",
+        "Help/about",
+        "&About ersim",
+        lambda window: window.dialogs.tell(
+            f"ersim {__version__}\n\nPlans fire and ambulance service by replaying your calls. "
+            "Your data stays on this computer."
+        ),
+        needs_project=False,
+    ),
+)

@@ -1,0 +1,98 @@
+"""Messages and questions. All but the file choosers return at once and call back."""
+
+import logging
+import traceback
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from ersim.errors import ErsimError
+from ersim.version import __version__
+from ersim_app.preferences import Preferences
+
+_UNSAFE_IN_NAMES = str.maketrans(dict.fromkeys('<>:"/\\|?*\n\t', " "))
+
+
+class Dialogs:
+    def __init__(self, window: QWidget, preferences: Preferences) -> None:
+        self._window = window
+        self._preferences = preferences
+
+    def tell(self, text: str, *, warning: bool = False) -> None:
+        # An error in painting would otherwise open a box for every frame.
+        if all(box.text() != text for box in self._window.findChildren(QMessageBox)):
+            kind = QMessageBox.Icon.Warning if warning else QMessageBox.Icon.Information
+            self._box(text, kind).open()
+
+    def ask(self, text: str, answers: Mapping[str, Callable[[], object] | None]) -> None:
+        """The first answer is the default, and the last is what Escape gives."""
+        box = self._box(text, QMessageBox.Icon.Question)
+        buttons = [box.addButton(answer, QMessageBox.ButtonRole.ActionRole) for answer in answers]
+        box.setDefaultButton(buttons[0])
+        box.setEscapeButton(buttons[-1])
+
+        def answered() -> None:
+            if (chosen := box.clickedButton()) and (then := answers[chosen.text()]):
+                then()
+
+        box.finished.connect(answered)
+        box.open()
+
+    def failure(self, error: BaseException) -> None:
+        self.tell(self.explain(error), warning=True)
+
+    def explain(self, error: BaseException) -> str:
+        """The message for an error. One that the user cannot have caused is logged as well."""
+        if isinstance(error, ErsimError):
+            return str(error)
+        path = self._preferences.log_file
+        details = "".join(traceback.format_exception(error))
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("a", encoding="utf-8") as log:
+                log.write(f"{datetime.now():%Y-%m-%d %H:%M:%S} ersim {__version__}\n{details}\n")
+            where = f"The details are in {path}."
+        except OSError:
+            logging.getLogger("ersim").error(details)
+            where = f"The details could not be written to {path}."
+        return f"Something went wrong in ersim ({type(error).__name__}). Your work is kept. {where}"
+
+    def file_to_open(self, title: str, kinds: str) -> Path | None:
+        name, _ = QFileDialog.getOpenFileName(self._window, title, str(self._folder()), kinds)
+        return self._chosen(name)
+
+    def file_to_save(self, title: str, name: str, kinds: Mapping[str, str]) -> Path | None:
+        """`kinds` maps an ending, such as `.pdf`, to its description. The first is the default."""
+        endings = {f"{text} (*{ending})": ending for ending, text in kinds.items()}
+        usual = next(iter(kinds))
+        proposed = self._folder() / (" ".join(name.translate(_UNSAFE_IN_NAMES).split()) + usual)
+        name, kind = QFileDialog.getSaveFileName(
+            self._window, title, str(proposed), ";;".join(endings)
+        )
+        path = self._chosen(name)
+        if path is None or path.suffix.lower() in kinds:
+            return path
+        path = path.with_name(path.name + endings.get(kind, usual))
+        if path.exists():  # the chooser asked about another name
+            self.tell(f"{path} exists already. Choose it by its full name to replace it.")
+            return None
+        return path
+
+    def _folder(self) -> Path:
+        return Path(self._preferences.text("folder") or Path.home())
+
+    def _chosen(self, name: str) -> Path | None:
+        if not name:
+            return None
+        self._preferences.remember("folder", str(Path(name).parent))
+        return Path(name)
+
+    def _box(self, text: str, kind: QMessageBox.Icon) -> QMessageBox:
+        box = QMessageBox(kind, "ersim", text, parent=self._window)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        return box

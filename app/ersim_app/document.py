@@ -1,0 +1,261 @@
+"""The open project: its undo history, the scenario on show, and that scenario's results."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Signal
+
+from ersim.analysis.results import Results, study_scenario
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.edits import Edit
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import DEFAULT_SEED
+from ersim.project.contents import Project, StoredResult
+from ersim_app.tasks import TaskManager
+
+_SIMULATION = "simulation"
+_MOST_UNDOS = 200
+
+
+@dataclass(frozen=True)
+class _State:
+    city: City
+    scenarios: tuple[Scenario, ...]
+    selected: str
+    label: str = ""
+    """Of the change that led here."""
+
+
+class Document(QObject):
+    """Change it only from the GUI thread. Use `cache` only inside a task: it can block."""
+
+    changed = Signal()
+    """The project, the history, or the choice of scenario."""
+    results_changed = Signal()
+    """`results`, `stale` or `error`."""
+
+    def __init__(self, project: Project, tasks: TaskManager, *, unsaved: bool = False) -> None:
+        super().__init__()
+        self.cache = Cache()
+        self.seed = DEFAULT_SEED
+        self.path: Path | None = project.on_disk.path if project.on_disk and not unsaved else None
+        self.previewed: Scenario | None = None
+        """On show without being part of the project."""
+        self.results: Results | None = None
+        """The latest, which are for other inputs while `stale`."""
+        self.error: Exception | None = None
+        """Why the scenario on show cannot be simulated."""
+        self._tasks = tasks
+        self._history = [_State(project.city, project.scenarios, TODAY.name)]
+        self._place = 0
+        self._stored, self._on_disk = project.results, project.on_disk
+        self._saved = None if unsaved else project
+        self._against = TODAY.name
+        self._asked: object = None
+        self._answered: object = None
+
+    @property
+    def city(self) -> City:
+        """Without any scenario's edits."""
+        return self._state.city
+
+    @property
+    def project(self) -> Project:
+        names = {scenario.name for scenario in self.scenarios}
+        stored = tuple(result for result in self._stored if result.scenario in names)
+        return Project(self.city, self._state.scenarios, stored, self._on_disk)
+
+    @property
+    def scenarios(self) -> tuple[Scenario, ...]:
+        """Today first."""
+        return (TODAY, *self._state.scenarios)
+
+    @property
+    def selected(self) -> Scenario:
+        return self._named(self._state.selected)
+
+    @property
+    def scenario(self) -> Scenario:
+        """The one on show."""
+        return self.previewed or self.selected
+
+    @property
+    def baseline(self) -> Scenario:
+        """What the scenario on show is compared with."""
+        if self.previewed or self.selected == TODAY:
+            return self.selected
+        return TODAY if self._against == self.selected.name else self._named(self._against)
+
+    @property
+    def shown_city(self) -> City:
+        """With the edits of the latest scenario that could be simulated."""
+        return self.results.outcomes.city if self.results else self.city
+
+    @property
+    def stale(self) -> bool:
+        return self._answered != self._inputs
+
+    @property
+    def modified(self) -> bool:
+        now, saved = self.project, self._saved
+        return saved is None or replace(now, on_disk=None) != replace(saved, on_disk=None)
+
+    @property
+    def undo_label(self) -> str:
+        return self._state.label if self._place else ""
+
+    @property
+    def redo_label(self) -> str:
+        return self._history[self._place + 1].label if self._history[self._place + 1 :] else ""
+
+    def select(self, name: str) -> None:
+        self.preview(None, beside=name)
+
+    def preview(self, scenario: Scenario | None, *, beside: str | None = None) -> None:
+        """Show a scenario without adding it, against the selected one or the one named."""
+        if beside is not None:
+            self._history[self._place] = replace(self._state, selected=self._named(beside).name)
+        self.previewed = scenario
+        self._announce()
+
+    def compare_with(self, name: str) -> None:
+        self._against = name
+        self._announce()
+
+    def add_edit(self, edit: Edit) -> None:
+        self.add_edits([edit], edit.describe().rstrip("."))
+
+    def add_edits(self, edits: Iterable[Edit], label: str) -> None:
+        """To the scenario on show, as one step of the history."""
+        self.set_edits((*self.scenario.edits, *edits), label)
+
+    def set_edits(self, edits: Iterable[Edit], label: str) -> None:
+        """Today is never edited: a new scenario starts from it. A previewed one is kept."""
+        edited = self.scenario.replace(edits=tuple(edits))
+        if self.previewed:
+            self.add_scenario(edited, label)
+        elif self.selected == TODAY:
+            self.add_scenario(edited.renamed("New scenario"), label)
+        else:
+            self._replace_selected(edited, label)
+
+    def add_scenario(self, scenario: Scenario, label: str = "") -> None:
+        """And select it. A name that is taken gets a number."""
+        taken = {each.name for each in self.scenarios}
+        names = (scenario.name if n == 1 else f"{scenario.name} ({n})" for n in count(1))
+        scenario = scenario.renamed(next(name for name in names if name not in taken))
+        scenarios = (*self._state.scenarios, scenario)
+        self._push(_State(self.city, scenarios, scenario.name, label or f"Add {scenario.name}"))
+
+    def rename_selected(self, name: str) -> None:
+        old = self.selected
+        if not name.strip() or name.strip() == old.name:
+            return
+        renamed = old.renamed(name)
+        if any(each.name == renamed.name for each in self.scenarios):
+            raise InputError(f"There is a scenario '{renamed.name}' already. Choose another name.")
+        self._stored = (
+            *(each for each in self._stored if each.scenario != renamed.name),
+            *(
+                each.replace(scenario=renamed.name)
+                for each in self._stored
+                if each.scenario == old.name
+            ),
+        )
+        self._replace_selected(renamed, f"Rename {old.name}")
+
+    def delete_selected(self) -> None:
+        old = self.selected
+        others = tuple(each for each in self._state.scenarios if each is not old)
+        self._push(_State(self.city, others, TODAY.name, f"Delete {old.name}"))
+
+    def change_city(self, city: City, label: str) -> None:
+        """Change what every scenario starts from."""
+        self._push(replace(self._state, city=city, label=label))
+
+    def store(self, result: StoredResult) -> None:
+        """Keep a study's figures in the project. Undo leaves them, and they may then be stale."""
+        place = (result.kind, result.scenario)
+        others = (each for each in self._stored if (each.kind, each.scenario) != place)
+        self._stored = (*others, result)
+        self.changed.emit()
+
+    def undo(self) -> None:
+        self._go_to(max(self._place - 1, 0))
+
+    def redo(self) -> None:
+        self._go_to(min(self._place + 1, len(self._history) - 1))
+
+    def mark_saved(self, saved: Project) -> None:
+        """`saved` may be older than the project now is, as saving takes time."""
+        assert saved.on_disk is not None
+        self._saved, self._on_disk, self.path = saved, saved.on_disk, saved.on_disk.path
+        self.changed.emit()
+
+    def simulate(self) -> None:
+        """Bring `results` up to date. Every change does this by itself."""
+        city, scenario, baseline = self._asked = inputs = self._inputs
+        self.error = None
+
+        def done(results: Results) -> None:
+            self.results, self._answered = results, inputs
+
+        def failed(error: Exception) -> None:
+            self.error = error
+
+        if self.stale:
+            self._tasks.start(
+                "Simulating",
+                lambda monitor: study_scenario(
+                    city,
+                    scenario,
+                    against=baseline,
+                    seed=self.seed,
+                    cache=self.cache,
+                    monitor=monitor,
+                ),
+                done,
+                key=_SIMULATION,
+                on_error=failed,
+                on_end=self.results_changed.emit,
+            )
+        else:
+            self._tasks.drop(_SIMULATION)
+        self.results_changed.emit()
+
+    @property
+    def simulating(self) -> bool:
+        return self._tasks.is_active(_SIMULATION)
+
+    @property
+    def _state(self) -> _State:
+        return self._history[self._place]
+
+    @property
+    def _inputs(self) -> tuple[City, Scenario, Scenario]:
+        return self.city, self.scenario, self.baseline
+
+    def _named(self, name: str) -> Scenario:
+        return next((each for each in self.scenarios if each.name == name), TODAY)
+
+    def _replace_selected(self, new: Scenario, label: str) -> None:
+        old = self.selected
+        scenarios = tuple(new if each is old else each for each in self._state.scenarios)
+        self._push(_State(self.city, scenarios, new.name, label))
+
+    def _push(self, state: _State) -> None:
+        self._history = [*self._history[: self._place + 1][-_MOST_UNDOS:], state]
+        self._go_to(len(self._history) - 1)
+
+    def _go_to(self, place: int) -> None:
+        self._place = place
+        self.preview(None)
+
+    def _announce(self) -> None:
+        if self._asked != self._inputs:
+            self.simulate()
+        self.changed.emit()

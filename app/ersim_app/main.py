@@ -1,0 +1,48 @@
+"""Starting the app. Nothing here imports the heavy parts of the library, so it starts quickly."""
+
+import gc
+import sys
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QApplication
+
+from ersim_app.preferences import Preferences
+from ersim_app.theme import app_icon
+from ersim_app.window import MainWindow
+
+# Each call from Qt into Python waits this long for a busy worker to hand over the interpreter.
+_SWITCH_INTERVAL_S = 0.0005
+_COLLECT_EVERY_MS = 1000
+
+
+def run(project: Path | None) -> int:
+    app = start_application()
+    window = MainWindow(Preferences.of_this_user())
+    sys.excepthook = lambda _kind, error, _trace: window.dialogs.failure(error)
+    window.show()
+    QTimer.singleShot(0, lambda: window.filing.begin(project))
+    status = app.exec()
+    window.tasks.shut_down()
+    return status
+
+
+def start_application() -> QApplication:
+    app = QApplication(["ersim"])
+    app.setApplicationName("ersim")
+    app.setDesktopFileName("ersim")
+    app.setWindowIcon(app_icon())
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    # Left to itself, the collector can destroy a Qt object from a worker thread.
+    gc.disable()
+    collector = QTimer(app)
+    collector.timeout.connect(_collect_garbage)
+    collector.start(_COLLECT_EVERY_MS)
+    return app
+
+
+def _collect_garbage() -> None:
+    """Full collections pause the window, so they are far rarer than Python would make them."""
+    young, middle, old = gc.get_count()
+    if young > gc.get_threshold()[0]:
+        gc.collect(0 if middle < 10 else 1 if old < 30 else 2)

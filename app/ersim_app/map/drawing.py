@@ -1,0 +1,72 @@
+"""What a map layer is."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import shapely
+from PySide6.QtCore import QPointF
+from PySide6.QtGui import QPainter
+
+from ersim.analysis.results import Results
+from ersim.model.city import City
+from ersim.progress import Monitor
+from ersim_app.map.frame import Frame
+from ersim_app.map.scales import Scale
+from ersim_app.theme import Theme
+
+Symbol = Callable[[QPainter, QPointF, Theme], None]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """All that layers draw from."""
+
+    city: City
+    """With the scenario's edits."""
+    results: Results | None
+    """None until the first simulation has ended."""
+    as_change: bool = True
+    """Whether to colour by the change from the baseline, where there is one."""
+    station_notes: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Found:
+    """Something under the pointer."""
+
+    kind: str
+    name: str
+    details: tuple[str, ...]
+    shape: shapely.Geometry
+
+
+class Drawing:
+    """A layer's contents, built on a worker and painted on the GUI thread. Override any part."""
+
+    scale: Scale | None = None
+    symbols: tuple[tuple[str, Symbol], ...] = ()
+    """For the legend."""
+    credit: str = ""
+
+    def paint(self, frame: Frame) -> None:
+        """Layers paint from the bottom up."""
+
+    def label(self, frame: Frame) -> None:
+        """Layers label from the top down, and the first to ask for a place gets it."""
+
+    def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
+        return None
+
+
+@dataclass(frozen=True)
+class Layer:
+    key: str
+    title: str
+    build: Callable[[Scene, Monitor], Drawing | None]
+    """Runs on a worker. None means that there is nothing to draw."""
+    inputs: Callable[[Scene], object]
+    """The layer is built again when this changes."""
+    shown: bool = True
+    """At first."""
+    colours_map: bool = False
+    """Only one such layer shows at a time."""

@@ -1,0 +1,153 @@
+"""One painting of the map: from metres to pixels, and labels that keep clear of each other."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt
+from PySide6.QtGui import (
+    QColor,
+    QFontMetricsF,
+    QGuiApplication,
+    QImage,
+    QPainter,
+    QPainterPath,
+    QPen,
+    QTransform,
+)
+
+from ersim.arrays import Floats
+from ersim_app.theme import current_theme
+
+Bounds = tuple[float, float, float, float]
+"""West, south, east, north."""
+
+_CELL_PX = 3
+_HALO_PX = 1.5
+_LONGEST_LABEL_PX = 170
+
+
+class Frame:
+    """The painter works in pixels. `hurried` is true while the map moves: draw less then."""
+
+    def __init__(
+        self, painter: QPainter, size: QSize, bounds: Bounds, *, hurried: bool = False
+    ) -> None:
+        self.painter, self.bounds, self.hurried = painter, bounds, hurried
+        self.width, self.height = size.width(), size.height()
+        self.m_per_px = (bounds[2] - bounds[0]) / self.width
+        self.theme = current_theme()
+        self._taken = np.zeros((self.height // _CELL_PX + 1, self.width // _CELL_PX + 1), bool)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+
+    @property
+    def transform(self) -> QTransform:
+        """For painting shapes that are in metres."""
+        scale, (west, _, _, north) = 1 / self.m_per_px, self.bounds
+        return QTransform(scale, 0, 0, -scale, -west * scale, north * scale)
+
+    def point(self, x: float, y: float) -> QPointF:
+        return QPointF((x - self.bounds[0]) / self.m_per_px, (self.bounds[3] - y) / self.m_per_px)
+
+    def pixels(self, xy: Floats) -> Floats:
+        origin, scale = (self.bounds[0], self.bounds[3]), (self.m_per_px, -self.m_per_px)
+        return np.asarray((xy - origin) / scale)
+
+    def shows(self, at: QPointF) -> bool:
+        return 0 <= at.x() <= self.width and 0 <= at.y() <= self.height
+
+    def reserve(self, box: QRectF) -> None:
+        """Keep labels off this part of the map."""
+        self._cells(box)[:] = True
+
+    def label(
+        self,
+        text: str,
+        at: QPointF,
+        colour: str,
+        *,
+        second_line: str = "",
+        bold: bool = False,
+        beside_px: float = 0,
+        degrees: float = 0,
+    ) -> bool:
+        """Write on a point or `beside_px` from it, if there is room. True if there was."""
+        ratio = self.painter.device().devicePixelRatioF()
+        image = _lettering(text, second_line, colour, self.theme.ground, bold, ratio)
+        width, height = image.width() / ratio, image.height() / ratio
+        across, down = beside_px + width / 2, beside_px + height / 2
+        offsets = [(across, 0), (-across, 0), (0, down), (0, -down)] if beside_px else [(0, 0)]
+        for offset in offsets:
+            centre = at + QPointF(*offset)
+            boxes = _boxes(centre, width, height, degrees)
+            if all(self._is_free(box) for box in boxes):
+                for box in boxes:
+                    self.reserve(box)
+                self.painter.save()
+                self.painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, bool(degrees))
+                self.painter.translate(centre.toPoint())
+                self.painter.rotate(degrees)
+                self.painter.drawImage(-round(width / 2), -round(height / 2), image)
+                self.painter.restore()
+                return True
+        return False
+
+    def _is_free(self, box: QRectF) -> bool:
+        within = self.shows(box.topLeft()) and self.shows(box.bottomRight())
+        return within and not self._cells(box).any()
+
+    def _cells(self, box: QRectF) -> np.ndarray:
+        left, top, right, bottom = (
+            max(round(edge / _CELL_PX), 0)
+            for edge in (box.left(), box.top(), box.right(), box.bottom())
+        )
+        return self._taken[top:bottom, left:right]
+
+
+def pen(colour: str | QColor, width_px: float = 1) -> QPen:
+    made = QPen(QColor(colour), width_px)
+    made.setCosmetic(True)
+    made.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
+    return made
+
+
+def _boxes(centre: QPointF, width: float, height: float, degrees: float) -> list[QRectF]:
+    """Slanted text is covered by a chain of squares."""
+    if not degrees:
+        return [QRectF(centre.x() - width / 2, centre.y() - height / 2, width, height)]
+    along = QPointF(math.cos(math.radians(degrees)), math.sin(math.radians(degrees)))
+    reach = max(width - height, 0) / 2
+    steps = np.linspace(-reach, reach, math.ceil(width / height) + 1).tolist()
+    return [_boxes(centre + along * step, height, height, 0)[0] for step in steps]
+
+
+@lru_cache(maxsize=2000)
+def _lettering(text: str, second: str, colour: str, halo: str, bold: bool, ratio: float) -> QImage:
+    """Outlining text is too slow to do in every frame."""
+    lines, top, width = [], _HALO_PX, 0.0
+    for words, heavy in ((text, bold), (second, False)):
+        if words:
+            font = QGuiApplication.font()
+            font.setPixelSize(11 if heavy else 10)
+            font.setBold(heavy)
+            metrics = QFontMetricsF(font)
+            words = metrics.elidedText(words, Qt.TextElideMode.ElideRight, _LONGEST_LABEL_PX)
+            lines.append((QPointF(_HALO_PX, round(top + metrics.ascent())), font, words))
+            top, width = top + metrics.height(), max(width, metrics.horizontalAdvance(words))
+    size = math.ceil((width + 2 * _HALO_PX) * ratio), math.ceil((top + _HALO_PX) * ratio)
+    image = QImage(*size, QImage.Format.Format_ARGB32_Premultiplied)
+    image.setDevicePixelRatio(ratio)
+    image.fill(0)
+    outline = QPainterPath()
+    for line in lines:
+        outline.addText(*line)
+    with QPainter(image) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        edge = QPen(QColor(halo), 2 * _HALO_PX)
+        edge.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
+        painter.strokePath(outline, edge)
+        painter.setPen(QColor(colour))
+        for at, font, words in lines:
+            painter.setFont(font)
+            painter.drawText(at, words)
+    return image

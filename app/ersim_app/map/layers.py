@@ -1,0 +1,108 @@
+"""The one list of map layers, and keeping their drawings up to date."""
+
+from dataclasses import replace
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from ersim_app.map import calls, places, response, roads
+from ersim_app.map.drawing import Drawing, Layer, Scene
+from ersim_app.tasks import TaskManager
+
+
+def _results(scene: Scene) -> object:
+    return scene.results, scene.as_change
+
+
+def _calls(scene: Scene) -> object:
+    return scene.city.calls, scene.city.settings.display, scene.city.timezone
+
+
+def _stations(scene: Scene) -> object:
+    return scene.city.stations, scene.city.units, scene.station_notes
+
+
+LAYERS = (  # from the bottom up
+    Layer("areas", "Response time by area", response.build_by_area, _results, colours_map=True),
+    Layer(
+        "by-district",
+        "Response time by district",
+        response.build_by_district,
+        _results,
+        False,
+        True,
+    ),
+    Layer("density", "Density of calls", calls.build_density, _calls, False, True),
+    Layer("roads", "Roads", roads.build_roads, lambda scene: scene.city.roads),
+    Layer("drive", "Drive time along streets", roads.build_drive_times, _results, False, True),
+    Layer("districts", "Districts", places.build_districts, lambda scene: scene.city.districts),
+    Layer("calls", "Calls", calls.build_points, _calls, shown=False),
+    Layer("faults", "Cut-off roads and calls", calls.build_faults, lambda scene: scene.results),
+    Layer("hospitals", "Hospitals", places.build_hospitals, lambda scene: scene.city.hospitals),
+    Layer("stations", "Stations and units", places.build_stations, _stations),
+)
+
+
+class LayerStack(QObject):
+    """Builds the layers that are shown, in the background, whenever their inputs change."""
+
+    changed = Signal()
+
+    def __init__(self, scene: Scene, tasks: TaskManager, parent: QObject) -> None:
+        super().__init__(parent)
+        self.scene = scene
+        self.shown = {layer.key for layer in LAYERS if layer.shown}
+        self.built: dict[str, Drawing | None] = {}
+        self._inputs: dict[str, object] = {}
+        self._tasks = tasks
+
+    @property
+    def drawings(self) -> list[Drawing]:
+        """From the bottom up."""
+        shown = (self.built.get(layer.key) for layer in LAYERS if layer.key in self.shown)
+        return [drawing for drawing in shown if drawing]
+
+    def update_scene(self, **changes: Any) -> None:
+        self.scene = replace(self.scene, **changes)
+        for layer in LAYERS:
+            inputs = (layer.inputs(self.scene),)
+            if self._inputs.get(layer.key) == inputs:
+                continue
+            if layer.key in self.shown:
+                self._inputs[layer.key] = inputs
+                self._build(layer)
+            else:
+                self._forget(layer.key)
+        self.changed.emit()
+
+    def set_shown(self, key: str, shown: bool) -> None:
+        colouring = {layer.key for layer in LAYERS if layer.colours_map}
+        self.shown -= colouring if key in colouring and shown else {key}
+        if shown:
+            self.shown.add(key)
+        self.update_scene()
+
+    def _forget(self, key: str) -> None:
+        self._tasks.drop(f"layer {key}")
+        self._inputs.pop(key, None)
+        self.built.pop(key, None)
+
+    def _build(self, layer: Layer) -> None:
+        scene, finished = self.scene, []
+
+        def done(drawing: Drawing | None) -> None:
+            self.built[layer.key] = drawing
+            finished.append(True)
+
+        def ended() -> None:
+            if not finished:  # the old drawing would pass for the new
+                self._forget(layer.key)
+            self.changed.emit()
+
+        self._tasks.start(
+            "Drawing the map",
+            lambda monitor: layer.build(scene, monitor),
+            done,
+            key=f"layer {layer.key}",
+            on_end=ended,
+        )

@@ -1,0 +1,182 @@
+"""Stations with their units, hospitals, and districts."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+import shapely
+from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtGui import QColor, QPainter, QPolygonF
+
+from ersim.model.city import District, Hospital, Station
+from ersim.progress import Monitor
+from ersim.wording import clock, listing
+from ersim_app.map.drawing import Drawing, Found, Scene, Symbol
+from ersim_app.map.frame import Frame, pen
+from ersim_app.map.shapes import Strokes
+from ersim_app.theme import Theme
+
+Place = TypeVar("Place", Station, Hospital)
+
+_RADIUS_PX = 8
+_HOUSE = ((0, -8), (7, -2), (7, 6), (-7, 6), (-7, -2))
+_UNCROWDED = 14
+"""With more places in view than this, labels are kept short."""
+_MOST_UNITS_LISTED = 12
+_LEAST_NAMED_DISTRICT_PX = 110
+
+
+def station_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    _house(painter, at, theme.station, theme.ground)
+
+
+def empty_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    _house(painter, at, theme.ground, theme.station)
+
+
+def closed_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    _house(painter, at, theme.ground, theme.text)
+    painter.setPen(pen(theme.worse, 2))
+    for side in (-3.5, 3.5):
+        painter.drawLine(at + QPointF(side, -3), at + QPointF(-side, 4))
+
+
+def hospital_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    painter.setPen(pen(theme.ground))
+    painter.setBrush(QColor(theme.hospital))
+    painter.drawEllipse(at, 6.5, 6.5)
+    painter.setPen(pen(theme.ground, 2))
+    for arm in (QPointF(2.5, 0), QPointF(0, 2.5)):
+        painter.drawLine(at - arm, at + arm)
+
+
+def boundary_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    painter.setPen(pen(theme.boundary, 1.4))
+    painter.drawLine(at - QPointF(6, 0), at + QPointF(6, 0))
+
+
+class StationDrawing(Drawing):
+    def __init__(self, scene: Scene) -> None:
+        self._stations, self._notes = scene.city.stations, scene.station_notes
+        self._units = {each.name: scene.city.units_at(each.name) for each in self._stations}
+        kinds = {self._kind(station) for station in self._stations}
+        self.symbols = tuple(sorted(kinds, key=lambda kind: kind[0] != "Station"))
+
+    def paint(self, frame: Frame) -> None:
+        for station, at in _in_view(self._stations, frame):
+            self._kind(station)[1](frame.painter, at, frame.theme)
+
+    def label(self, frame: Frame) -> None:
+        shown = _in_view(self._stations, frame)
+        order = {name: place for place, name in enumerate(self._notes)}
+        shown.sort(key=lambda pair: (not pair[0].closed, order.get(pair[0].name, len(order))))
+        for station, at in shown:
+            note = "closed" if station.closed else self._notes.get(station.name, "")
+            if not note and len(shown) <= _UNCROWDED:
+                note = listing((unit.name for unit in self._units[station.name]), most=3)
+            colour = frame.theme.text
+            for line in dict.fromkeys((note, "")):
+                if frame.label(station.name, at, colour, second_line=line, bold=True, beside_px=10):
+                    break
+
+    def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
+        if (station := _place_at(self._stations, x, y, m_per_px)) is None:
+            return None
+        units = [f"{unit.name}: {' + '.join(unit.vehicles)}" for unit in self._units[station.name]]
+        if len(units) > _MOST_UNITS_LISTED:
+            units[_MOST_UNITS_LISTED - 1 :] = [f"and {len(units) - _MOST_UNITS_LISTED + 1} more"]
+        details = tuple(units) or (("Closed",) if station.closed else ("No units",))
+        return Found("station", station.name, details, shapely.Point(station.x, station.y))
+
+    def _kind(self, station: Station) -> tuple[str, Symbol]:
+        if station.closed:
+            return "Closed station", closed_symbol
+        if self._units[station.name]:
+            return "Station", station_symbol
+        return "Station, no units", empty_symbol
+
+
+class HospitalDrawing(Drawing):
+    symbols = (("Hospital", hospital_symbol),)
+
+    def __init__(self, hospitals: Sequence[Hospital]) -> None:
+        self._hospitals = hospitals
+
+    def paint(self, frame: Frame) -> None:
+        for _, at in _in_view(self._hospitals, frame):
+            hospital_symbol(frame.painter, at, frame.theme)
+
+    def label(self, frame: Frame) -> None:
+        if len(shown := _in_view(self._hospitals, frame)) <= _UNCROWDED / 2:
+            for hospital, at in shown:
+                frame.label(hospital.name, at, frame.theme.hospital, beside_px=10)
+
+    def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
+        if (place := _place_at(self._hospitals, x, y, m_per_px)) is None:
+            return None
+        return Found("hospital", place.name, ("Hospital",), shapely.Point(place.x, place.y))
+
+
+class DistrictDrawing(Drawing):
+    symbols = (("District boundary", boundary_symbol),)
+
+    def __init__(self, districts: Sequence[District]) -> None:
+        self._districts = districts
+        self._shapes = np.array([district.shape for district in districts], object)
+        self._edges = Strokes.of(shapely.get_rings(shapely.get_parts(self._shapes)))
+        self._middles = shapely.get_coordinates(shapely.point_on_surface(self._shapes))
+        self._across_m = np.sqrt(shapely.area(self._shapes))
+
+    def paint(self, frame: Frame) -> None:
+        self._edges.paint(frame, frame.theme.boundary, 1.1)
+
+    def label(self, frame: Frame) -> None:
+        large = np.flatnonzero(self._across_m / frame.m_per_px > _LEAST_NAMED_DISTRICT_PX)
+        for index in large.tolist():
+            if frame.shows(at := frame.point(*self._middles[index].tolist())):
+                name, colour = self._districts[index].name, frame.theme.boundary
+                _ = frame.label(name, at, colour) or frame.label(name, at, colour, beside_px=16)
+
+    def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
+        if not len(hits := np.flatnonzero(shapely.intersects(self._shapes, shapely.Point(x, y)))):
+            return None
+        district = self._districts[hits[0]]
+        order = listing(district.running_order, most=4) or "by drive time"
+        details = [f"Running order: {order}"]
+        if district.goal_s is not None:
+            details.append(f"Goal: {clock(district.goal_s)}")
+        return Found("district", district.name, tuple(details), district.shape)
+
+
+def build_stations(scene: Scene, _monitor: Monitor) -> Drawing:
+    return StationDrawing(scene)
+
+
+def build_hospitals(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    return HospitalDrawing(scene.city.hospitals) if scene.city.hospitals else None
+
+
+def build_districts(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    return DistrictDrawing(scene.city.districts) if scene.city.districts else None
+
+
+def _house(painter: QPainter, at: QPointF, inside: str, edge: str) -> None:
+    painter.setPen(pen(edge, 1.3))
+    painter.setBrush(QColor(inside))
+    painter.drawPolygon(QPolygonF([at + QPointF(*corner) for corner in _HOUSE]))
+
+
+def _in_view(places: Sequence[Place], frame: Frame) -> list[tuple[Place, QPointF]]:
+    """With their pixels, which labels then keep clear of."""
+    shown = [(each, at) for each in places if frame.shows(at := frame.point(each.x, each.y))]
+    corner = QPointF(_RADIUS_PX - 1, _RADIUS_PX - 1)
+    for _, at in shown:
+        frame.reserve(QRectF(at - corner, at + corner))
+    return shown
+
+
+def _place_at(places: Sequence[Place], x: float, y: float, m_per_px: float) -> Place | None:
+    nearest = min(places, key=lambda place: math.hypot(place.x - x, place.y - y))
+    within = math.hypot(nearest.x - x, nearest.y - y) <= (_RADIUS_PX + 2) * m_per_px
+    return nearest if within else None

@@ -1,0 +1,57 @@
+"""Response time, or its change, by small area or by district."""
+
+import numpy as np
+import shapely
+
+from ersim.analysis.areas import AreaTimes, first_response_by_area
+from ersim.analysis.geography import first_response_by_district
+from ersim.progress import Monitor
+from ersim.wording import clock, count
+from ersim_app.map.drawing import Drawing, Found, Scene
+from ersim_app.map.frame import Frame
+from ersim_app.map.scales import Scale, change_scale, response_scale
+from ersim_app.map.shapes import fill, path_of
+
+
+class AreaDrawing(Drawing):
+    scale: Scale
+
+    def __init__(self, scene: Scene, areas: AreaTimes, names: list[str] | None = None) -> None:
+        self._areas, self._names = areas, names
+        if scene.as_change and areas.change_s is not None:
+            self.scale, values = change_scale("Change in first response"), areas.change_s
+        else:
+            self.scale, values = response_scale(scene.city.settings.rules.goal_s), areas.mean_s
+        classes = self.scale.classes(values)
+        self._paths = [
+            path_of(areas.hexagons[classes == index]) for index in range(len(self.scale.names))
+        ]
+        self._index = shapely.STRtree(areas.hexagons)
+
+    def paint(self, frame: Frame) -> None:
+        for path, colour in zip(self._paths, self.scale.colours(frame.theme), strict=True):
+            fill(frame, path, colour)
+
+    def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
+        if not len(hits := self._index.query(shapely.Point(x, y), "intersects")):
+            return None
+        areas, index = self._areas, int(np.min(hits))
+        details = [f"Mean first response {clock(areas.mean_s[index])}"]
+        if areas.change_s is not None:
+            details.append(f"Change {areas.change_s[index]:+z.0f} s")
+        details.append(f"From {count(int(areas.calls[index]), 'call')}")
+        name = self._names[index] if self._names else "This small area"
+        return Found("area", name, tuple(details), areas.hexagons[index])
+
+
+def build_by_area(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    if (results := scene.results) is None:
+        return None
+    return AreaDrawing(scene, first_response_by_area(results.outcomes, results.baseline))
+
+
+def build_by_district(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    if (results := scene.results) is None:
+        return None
+    names, areas = first_response_by_district(results.outcomes, results.baseline)
+    return AreaDrawing(scene, areas, names) if names else None

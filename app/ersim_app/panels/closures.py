@@ -1,0 +1,245 @@
+"""Which station can close with the least harm?"""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QFormLayout, QWidget
+
+from ersim.analysis import tabulating
+from ersim.analysis.closures import ClosureQuestion, ClosureStudy, study_closures
+from ersim.analysis.measures import MEASURES
+from ersim.analysis.tabulating import Cell, Table
+from ersim.model.edits import fate_of_units
+from ersim.model.scenario import TODAY, Scenario
+from ersim.progress import Monitor
+from ersim.project.contents import StoredResult
+from ersim.wording import listing, natural_key
+from ersim_app.table_view import TableView
+from ersim_app.widgets import Choice, Fold, button, column, label, row, show_text
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+KIND = "closures"
+_LOOKING_UP = "stored closures"
+_MEAN = "first_response_mean_s"
+_MOST_ROWS = 1000
+
+
+class ClosurePanel(QWidget):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._workspace, self._document = workspace, workspace.document
+        self.study: ClosureStudy | None = None
+        self.stale = False
+        self._start = TODAY
+        """The scenario that the ranking on show starts from."""
+        self._running: object = None
+        self._looked_up: object = None
+        self._intro = label(role="muted")
+        self.units = Choice("What becomes of its units")
+        self.count = Choice("Close", [("One station", 1), ("Pairs", 2), ("Three at a time", 3)])
+        self.rank_by = Choice("Rank by", ((each.label, key) for key, each in MEASURES.items()))
+        self.rank_by.choose(ClosureQuestion().rank_by)
+        self.rank_by.setToolTip(
+            "Reward is one score for each call: it counts first and full response, meeting the "
+            "goal, and needing mutual aid."
+        )
+        self.run_button = button("Rank the closures", self._run_or_stop, role="primary")
+        self.finding, self.notice = label(), label(role="notice")
+        self.ranking = TableView("Closures, least harmful first")
+        self.ranking.setMinimumHeight(130)
+        self._key = label(role="muted")
+        self.keep_button = button("Keep as a scenario", self._keep, tip="Ctrl+K")
+        self.orders_button = button(
+            "Running orders…", workspace.exports.running_orders, tip="Save as PDF or CSV (Ctrl+R)"
+        )
+        advanced, usual = QFormLayout(), QFormLayout()
+        usual.addRow("Its &units", self.units)
+        advanced.addRow("C&lose", self.count)
+        advanced.addRow("Rank &by", self.rank_by)
+        self.advanced = Fold(advanced)
+        layout = column(
+            *(self._intro, usual, self.advanced, self.run_button, self.notice, self.finding),
+            *(self.ranking, self._key, row(self.keep_button, self.orders_button), None),
+        )
+        layout.setStretchFactor(self.ranking, 1000)
+        self.setLayout(layout)
+        self.units.activated.connect(self._refresh)
+        self.count.activated.connect(self._refresh)
+        self.rank_by.activated.connect(self._rank_again)
+        self.ranking.row_chosen.connect(self._preview)
+        self._document.changed.connect(self._follow_document)
+        self._document.results_changed.connect(self._offer_stations)
+        self._offer_stations()
+        self._follow_document()
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._note_ranks()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if not event.spontaneous():
+            self._note_ranks()
+
+    @property
+    def _question(self) -> ClosureQuestion:
+        return ClosureQuestion(
+            count=self.count.value, units=self.units.value, rank_by=self.rank_by.value
+        )
+
+    def _run_or_stop(self) -> None:
+        document, tasks = self._document, self._workspace.tasks
+        if self._running:
+            tasks.cancel(KIND)
+            return
+        project, start, question = document.project, document.selected, self._question
+
+        def work(monitor: Monitor) -> tuple[ClosureStudy, StoredResult | None]:
+            seed, cache = document.seed, document.cache
+            study = study_closures(
+                project.city, question, start, seed=seed, cache=cache, monitor=monitor
+            )
+            if monitor.cancelled:  # part of a ranking must not replace a whole one
+                return study, None
+            return study, project.with_result(KIND, start, seed, study.as_dict()).result(
+                KIND, start
+            )
+
+        def done(outcome: tuple[ClosureStudy, StoredResult | None]) -> None:
+            self._show(outcome[0], start, stale=project.city is not document.city)
+            if outcome[1]:
+                document.store(outcome[1])
+
+        def ended() -> None:
+            self._running = None
+            self._follow_document()
+
+        self._running = start
+        tasks.drop(_LOOKING_UP)
+        tasks.start(
+            "Ranking the closures",
+            work,
+            done,
+            key=KIND,
+            on_partial=lambda study: self._show(study, start),
+            on_end=ended,
+        )
+        document.preview(None)
+        self._show(None, start)
+
+    def _follow_document(self) -> None:
+        """Show the kept ranking of the selected scenario, else of the one last ranked."""
+        document = self._document
+        project, start = document.project, document.selected
+        if project.result(KIND, start) is None:
+            start = next((s for s in document.scenarios if s.name == self._start.name), TODAY)
+        stored = project.result(KIND, start)
+        if not self._running and self._looked_up != (project.city, start, stored):
+            self._looked_up = (project.city, start, stored)
+            if stored is None:
+                self._show(None, start)
+            else:
+                self._workspace.tasks.start(
+                    "Checking the ranking",
+                    lambda _: (
+                        ClosureStudy.read(stored.figures, source="The kept ranking"),
+                        project.is_stale(stored, start),
+                    ),
+                    lambda found: self._show_kept(found[0], start, stale=found[1]),
+                    key=_LOOKING_UP,
+                )
+        self._refresh()
+
+    def _show_kept(self, study: ClosureStudy, start: Scenario, *, stale: bool) -> None:
+        if self.study is None:
+            self.units.choose(study.question.units)
+            self.count.choose(study.question.count)
+            self.rank_by.choose(study.question.rank_by)
+        self._show(study, start, stale=stale)
+
+    def _show(self, study: ClosureStudy | None, start: Scenario, *, stale: bool = False) -> None:
+        self.study = study and study.ranked_by(self.rank_by.value)
+        self._start, self.stale = start, stale
+        self.ranking.show_table(_brief_table(self.study) if self.study else Table("", [], []))
+        whole = None if self._running or stale else self.study
+        self._workspace.results.show_ranking(tabulating.closures(whole) if whole else None)
+        self._note_ranks()
+        self._refresh()
+
+    def _rank_again(self) -> None:
+        self._show(self.study, self._start, stale=self.stale)
+
+    def _note_ranks(self) -> None:
+        closures = self.study.closures if self.study and self.isVisible() and not self.stale else ()
+        notes = {
+            closure.closed[0]: f"rank {rank}"
+            for rank, closure in enumerate(closures[:_MOST_ROWS], start=1)
+            if len(closure.closed) == 1
+        }
+        self._workspace.map.layers.update_scene(station_notes=notes)
+
+    def _offer_stations(self) -> None:
+        if self._document.previewed and self.units.count():
+            return
+        names = [each.name for each in self._document.shown_city.stations if not each.closed]
+        self.units.offer(
+            [
+                ("Move to the nearest station", fate_of_units()),
+                ("Are stood down", fate_of_units(stand_down=True)),
+                *((f"Move to {to}", fate_of_units(to)) for to in sorted(names, key=natural_key)),
+            ]
+        )
+
+    def _refresh(self) -> None:
+        document, study = self._document, self.study
+        self._intro.setText(
+            "Replays your calls with each station closed in turn"
+            + ("." if document.selected == TODAY else f", starting from {document.selected.name}.")
+        )
+        self._intro.setVisible(study is None or document.selected.name != self._start.name)
+        self.run_button.setText("Stop" if self._running else "Rank the closures")
+        show_text(self.finding, study.finding() if study and not self._running else "")
+        show_text(self.notice, self._caveat())
+        measure = MEASURES[_MEAN].label.lower()
+        show_text(self._key, f"Change in {measure}. Click a row to see it." if study else "")
+        for widget in (self.ranking, self.keep_button, self.orders_button):
+            widget.setVisible(study is not None)
+        self.keep_button.setEnabled(document.previewed is not None)
+        edits = document.scenario.edits
+        rows = range(len(self.ranking.table.cells) if len(edits) > len(self._start.edits) else 0)
+        self.ranking.choose_row(next((i for i in rows if self._closing(i).edits == edits), None))
+
+    def _caveat(self) -> str:
+        if self.study is None or self._running:
+            return ""
+        if self.stale:
+            return "Out of date: the project has changed since this ranking. Rank again."
+        if self.study.question != self._question:
+            return "This ranking was made with other choices. Rank again."
+        start = self._start.name
+        notes = [f"This ranking starts from {start}."] * (start != self._document.selected.name)
+        known = self._document.results.warnings if self._document.results else []
+        own = [warning for warning in self.study.warnings if warning not in known]
+        return " ".join(notes + own[-2:])
+
+    def _closing(self, index: int) -> Scenario:
+        assert self.study is not None
+        return self._start.closing(self.study.closures[index].closed, self.study.question.units)
+
+    def _preview(self, index: int) -> None:
+        self._document.preview(self._closing(index), beside=self._start.name)
+
+    def _keep(self) -> None:
+        self._document.add_scenario(self._document.scenario)
+
+
+def _brief_table(study: ClosureStudy) -> Table:
+    """What fits beside the map. The results pane has the whole table."""
+    rows = []
+    for rank, closure in enumerate(study.closures[:_MOST_ROWS], start=1):
+        change = closure.differences[_MEAN]
+        shown = Cell(MEASURES[_MEAN].show_change(change.change), change.change)
+        rows.append(
+            [Cell(str(rank), rank), Cell(listing(closure.closed)), shown, Cell(change.verdict)]
+        )
+    return Table("", ["#", "Station", "Change", "Verdict"], rows, text_columns=2)

@@ -1,0 +1,199 @@
+"""Scenarios side by side, for the whole city or a chosen area."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import shapely
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QMenu, QPushButton, QStackedWidget, QWidget
+
+from ersim.analysis.side_by_side import SideBySide, side_by_side
+from ersim.model.scenario import Scenario
+from ersim.progress import Monitor
+from ersim.wording import clock, count, natural_key
+from ersim_app.map.frame import Frame
+from ersim_app.map.shapes import outline
+from ersim_app.plots import LinePlot
+from ersim_app.table_view import TableView
+from ersim_app.widgets import Choice, column, label, row
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_TASK = "compare"
+_CITY, _IN_VIEW, _FROM_FILE = "city", "view", "file"
+
+
+class ComparePanel(QWidget):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._workspace, self._document = workspace, workspace.document
+        self.compared: SideBySide | None = None
+        self._left_out: set[str] = set()
+        self._own_areas: dict[str, shapely.Geometry] = {}
+        self._asked: object = None
+        self.menu = QMenu(self)
+        self.menu.aboutToShow.connect(self._list_scenarios)
+        scenarios = QPushButton("Scenarios")
+        scenarios.setMenu(self.menu)
+        self.area = Choice("Area")
+        self.area.setMinimumContentsLength(16)
+        self.area.setToolTip("Count only the calls in this area")
+        self.area.activated.connect(self._choose_area)
+        self.form = Choice("Show as", [("Table", 0), ("Response curves", 1)])
+        self.form.setMinimumContentsLength(12)
+        self.form.activated.connect(self._show)
+        self.table, self.plot = TableView("Scenarios side by side"), LinePlot("Response curves")
+        self.message, self.summary = label(role="muted"), label(role="muted", wrap=False)
+        self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self._stack = QStackedWidget()
+        for page in (self.table, self.plot, self.message):
+            self._stack.addWidget(page)
+        choices = row(scenarios, self.area, self.form, None, self.summary)
+        choices.setContentsMargins(8, 4, 8, 0)
+        self.setLayout(column(choices, self._stack, spacing=4))
+        self._document.changed.connect(self._refresh)
+        workspace.theme_changed.connect(self._show)
+        workspace.map.overlays.append(self._outline_area)
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._refresh()
+
+    @property
+    def _scenarios(self) -> list[Scenario]:
+        return [*self._document.scenarios, *filter(None, [self._document.previewed])]
+
+    @property
+    def _shape(self) -> shapely.Geometry | None:
+        return None if isinstance(self.area.value, str) else self.area.value
+
+    def _list_scenarios(self) -> None:
+        self.menu.clear()
+        for name in dict.fromkeys(scenario.name for scenario in self._scenarios):
+            entry = self.menu.addAction(name.replace("&", "&&"))
+            entry.setCheckable(True)
+            entry.setChecked(name not in self._left_out)
+            entry.triggered.connect(lambda _=False, name=name: self._toggle(name))
+
+    def _toggle(self, name: str) -> None:
+        self._left_out ^= {name}
+        self._refresh()
+
+    def _choose_area(self) -> None:
+        if self._shape is not None or self.area.value == _CITY:
+            self._refresh()
+        elif self.area.value == _IN_VIEW:
+            self._add_area("Chosen on the map", shapely.box(*self._workspace.map.bounds))
+        else:
+            self.area.choose(_CITY)
+            self._refresh()
+            if path := self._workspace.dialogs.file_to_open("Choose an area", "All files (*)"):
+                self._read_area(path)
+
+    def _read_area(self, path: Path) -> None:
+        crs = self._document.city.crs
+
+        def work(monitor: Monitor) -> shapely.Geometry:
+            from ersim.importing.districts import read_districts
+            from ersim.importing.opened import open_file
+            from ersim.importing.options import ImportOptions
+            from ersim.importing.positions.placing import Frame as Placing
+
+            with open_file(path, "districts", ImportOptions(), monitor) as opened:
+                parts, _ = read_districts(opened, Placing(crs), None)
+            return shapely.union_all([part.shape for part in parts])
+
+        self._workspace.tasks.start(
+            "Reading the area", work, lambda shape: self._add_area(path.stem, shape)
+        )
+
+    def _add_area(self, name: str, shape: shapely.Geometry) -> None:
+        self._own_areas[name] = shape
+        self._offer_areas()
+        self.area.choose(shape)
+        self._refresh()
+
+    def _offer_areas(self) -> None:
+        districts = sorted(self._document.city.districts, key=lambda each: natural_key(each.name))
+        self.area.offer(
+            [
+                ("The whole city", _CITY),
+                ("What the map shows now", _IN_VIEW),
+                ("An area from a file…", _FROM_FILE),
+                *self._own_areas.items(),
+                *((district.name, district.shape) for district in districts),
+            ]
+        )
+
+    def _refresh(self) -> None:
+        if not self.isVisible():
+            return
+        self._offer_areas()
+        document, area = self._document, self._shape
+        city, scenarios = (
+            document.city,
+            [s for s in self._scenarios if s.name not in self._left_out],
+        )
+        if self._asked == (city, scenarios, area):
+            return
+        self._asked = (city, scenarios, area)
+        self._workspace.map.refresh()
+        self._workspace.tasks.drop(_TASK)
+        self._say("Comparing…" if scenarios else "Tick at least one scenario.")
+        if scenarios:
+            self._workspace.tasks.start(
+                "Comparing scenarios",
+                lambda monitor: side_by_side(
+                    city,
+                    scenarios,
+                    area=area,
+                    seed=document.seed,
+                    cache=document.cache,
+                    monitor=monitor,
+                ),
+                self._take,
+                key=_TASK,
+                on_error=lambda error: self._say(self._workspace.dialogs.explain(error)),
+                on_end=self._on_end,
+            )
+
+    def _on_end(self) -> None:
+        if self.compared is None and self.message.text() == "Comparing…":
+            self._asked = None
+            self._say("The comparison was stopped.")
+
+    def _say(self, text: str) -> None:
+        self.compared = None
+        self.message.setText(text)
+        self.summary.clear()
+        self._stack.setCurrentWidget(self.message)
+
+    def _take(self, compared: SideBySide) -> None:
+        self.compared = compared
+        self._show()
+
+    def _show(self) -> None:
+        if compared := self.compared:
+            self.summary.setText(count(compared.baseline.calls, "call"))
+            self.table.show_table(compared.table())
+            self._stack.setCurrentIndex(self.form.value)
+            if self.form.value:
+                self._plot(compared)
+
+    def _plot(self, compared: SideBySide) -> None:
+        plot, longest_s = self.plot, compared.curve_s[-1]
+        step_s = 60 * (int(longest_s / 60 / 12) + 1)
+        plot.begin(
+            [(at_s, clock(at_s)) for at_s in range(0, int(longest_s) + 1, step_s)],
+            [(share, f"{share:.0%}") for share in (0.5, 0.9)],
+        )
+        plot.add_mark(x=self._document.city.settings.rules.goal_s)
+        for name, shares in zip(compared.names, compared.reached_shares, strict=True):
+            plot.add_curve(name, compared.curve_s, shares)
+        plot.setRange(xRange=(0, longest_s), yRange=(0, 1), padding=0.03)
+        self.summary.setText(f"Share of {self.summary.text()} reached by each time")
+
+    def _outline_area(self, frame: Frame) -> None:
+        if self.isVisible() and (shape := self._shape) is not None:
+            outline(frame, shape, frame.theme.accent)

@@ -1,0 +1,51 @@
+"""Choosing what the map shows."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QCheckBox, QWidget
+
+from ersim_app.map.layers import LAYERS, LayerStack
+from ersim_app.widgets import Choice, column, label
+
+
+class LayerPanel(QWidget):
+    def __init__(self, layers: LayerStack) -> None:
+        super().__init__()
+        self._layers = layers
+        self._colourings = [layer.key for layer in LAYERS if layer.colours_map]
+        options = [(layer.title, layer.key) for layer in LAYERS if layer.colours_map]
+        self.colouring = Choice("Colour the map by", [*options, ("No colouring", "")])
+        self.colouring.setToolTip("What the map is coloured by")
+        self.colouring.activated.connect(self._colour)
+        self.as_change = QCheckBox("Show the change")
+        self.as_change.setToolTip("Colour by the difference from the scenario compared against")
+        self.as_change.clicked.connect(lambda on: layers.update_scene(as_change=on))
+        self.boxes = {
+            layer.key: QCheckBox(layer.title) for layer in LAYERS[::-1] if not layer.colours_map
+        }
+        for key, box in self.boxes.items():
+            box.clicked.connect(partial(layers.set_shown, key))
+        heading = label("Map", role="heading")
+        self.box = column(heading, self.colouring, self.as_change, *self.boxes.values(), spacing=4)
+        self.box.insertSpacing(3, 4)
+        self.setLayout(self.box)
+        layers.changed.connect(self._refresh)
+        self._refresh()
+
+    def _colour(self) -> None:
+        if self.colouring.value:
+            self._layers.set_shown(self.colouring.value, True)
+        else:
+            for key in self._colourings:
+                self._layers.set_shown(key, False)
+
+    def _refresh(self) -> None:
+        layers, results = self._layers, self._layers.scene.results
+        self.colouring.choose(next((key for key in self._colourings if key in layers.shown), ""))
+        self.as_change.setChecked(layers.scene.as_change)
+        self.as_change.setEnabled(results is not None and results.baseline is not None)
+        for key, box in self.boxes.items():
+            empty = key in layers.built and layers.built[key] is None
+            box.setChecked(key in layers.shown)
+            box.setEnabled(not empty)
+            box.setToolTip("There are none to show" if empty else "")

@@ -1,0 +1,53 @@
+"""The one list of the planner's questions, and the pane that shows one at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from PySide6.QtWidgets import QStackedWidget, QWidget
+
+from ersim_app.panels.closures import ClosurePanel
+from ersim_app.theme import icon
+from ersim_app.widgets import Choice, column, scrolling
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Question:
+    key: str
+    title: str
+    icon: str
+    panel: Callable[["Workspace"], QWidget]
+    """Called when the question is first shown."""
+
+
+QUESTIONS = (Question("closures", "Close a station", "home-remove-outline", ClosurePanel),)
+
+
+class QuestionsPane(QWidget):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._panels: dict[str, QWidget] = {}
+        self._pages: dict[str, QWidget] = {}
+        self._stack = QStackedWidget()
+        self.choice = Choice("Question", ((each.title, each.key) for each in QUESTIONS))
+        self.choice.setProperty("role", "heading")
+        self.choice.setToolTip("Choose a question to ask")
+        for index, question in enumerate(QUESTIONS):
+            self.choice.setItemIcon(index, icon(question.icon))
+        self.choice.activated.connect(lambda: self.ask(self.choice.value))
+        self.setLayout(column(self.choice, self._stack, margin=10, spacing=8))
+
+    def ask(self, key: str) -> QWidget:
+        """Show a question's panel, and return it."""
+        if key not in self._panels:
+            question = next(each for each in QUESTIONS if each.key == key)
+            self._panels[key] = question.panel(self._workspace)
+            self._pages[key] = scrolling(self._panels[key])
+            self._stack.addWidget(self._pages[key])
+        self.choice.choose(key)
+        self._stack.setCurrentWidget(self._pages[key])
+        return self._panels[key]

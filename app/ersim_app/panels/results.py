@@ -1,0 +1,151 @@
+"""The results of the scenario on show: headline figures, and tables beneath."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QFrame, QGraphicsOpacityEffect, QSizePolicy, QTabWidget, QWidget
+
+from ersim.analysis import tabulating
+from ersim.analysis.comparison import Comparison
+from ersim.analysis.measures import MEASURES
+from ersim.analysis.results import Figures, Results, latest
+from ersim.analysis.tabulating import Table
+from ersim.wording import NO_VALUE, clock
+from ersim_app.panels.compare import ComparePanel
+from ersim_app.panels.notes import NotesPanel
+from ersim_app.table_view import TableView
+from ersim_app.widgets import button, column, label, row, set_role
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_HEADLINES = {
+    "first_response_mean_s": "Mean first response",
+    "first_response_p90_s": "90th percentile",
+    "late_share": "Late calls",
+    "short_share": "Needed mutual aid",
+}
+_TABLES = {
+    "Figures": tabulating.overall,
+    "Districts": tabulating.districts,
+    "Call types": tabulating.call_types,
+    "Units": tabulating.units,
+}
+_UNNOTICED_MS = 300
+
+
+class Headline(QWidget):
+    def __init__(self, key: str) -> None:
+        super().__init__()
+        self._key = key
+        self.name = label(_HEADLINES[key], role="muted", wrap=False)
+        self.value = label(NO_VALUE, role="figure", wrap=False)
+        self.change, self.verdict = label(wrap=False), label(wrap=False)
+        figure = row(self.value, self.change, None, spacing=8)
+        self.setLayout(column(self.name, figure, self.verdict, spacing=0))
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def show_figures(self, figures: Figures) -> None:
+        measure = MEASURES[self._key]
+        self.value.setText(measure.show(measure.of(latest(figures))))
+        self.setToolTip(f"{measure.label}. {tabulating.CLOCK_NOTE}")
+        change = figures.differences[self._key] if isinstance(figures, Comparison) else None
+        self.change.setText(measure.show_change(change.change) if change else "")
+        self.verdict.setText(change.verdict if change else "")
+        self.verdict.setVisible(change is not None)
+        if change:
+            if change.verdict != "no change" and change.low is not None:
+                verdict = "noise" if change.verdict == "within noise" else change.verdict
+                self.change.setText(f"{measure.show_change(change.change)}, {verdict}")
+                self.verdict.setText(f"range {change.show_interval(measure)}")
+            set_role(self.verdict, "muted")
+            set_role(self.change, change.verdict if change.verdict in ("worse", "better") else "")
+
+
+class ResultsPane(QWidget):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._workspace, self._document = workspace, workspace.document
+        self._shown: Results | None = None
+        self.headlines = {key: Headline(key) for key in _HEADLINES}
+        self._figures = QWidget()
+        self._figures.setLayout(row(*self.headlines.values()))
+        self._figures.layout().setContentsMargins(12, 6, 8, 0)  # type: ignore[union-attr]
+        self._fading = QGraphicsOpacityEffect(self._figures, opacity=0.35)
+        self._figures.setGraphicsEffect(self._fading)
+        self.message = label()
+        self.undo_button = button("Undo", self._document.undo)
+        self.retry_button = button("Simulate again", self._document.simulate)
+        self.banner = QFrame()
+        self.banner.setProperty("role", "banner")
+        banner = row(self.message, self.undo_button, self.retry_button, margin=6)
+        banner.setStretch(0, 1)
+        self.banner.setLayout(banner)
+        self.tabs = QTabWidget()
+        self.pages: dict[str, QWidget] = {}
+        self.tables = {title: TableView(title) for title in _TABLES}
+        self.ranking = TableView("Closures")
+        self.compare, self.notes = ComparePanel(workspace), NotesPanel()
+        others = {"Closures": self.ranking, "Compare": self.compare, "Assumptions": self.notes}
+        for title, page in (self.tables | others).items():
+            self.add_page(title, page)
+        self.tabs.setTabToolTip(0, tabulating.CLOCK_NOTE)
+        self.show_ranking(None)
+        self.setLayout(column(self.banner, self._figures, self.tabs, spacing=2))
+        self._waiting = QTimer(self, singleShot=True, interval=_UNNOTICED_MS)
+        self._waiting.timeout.connect(self._mark_stale)
+        self._document.results_changed.connect(self._refresh)
+        workspace.theme_changed.connect(self._show_notes)
+        self._mark_stale()
+
+    def add_page(self, title: str, page: QWidget) -> None:
+        self.pages[title] = page
+        self.tabs.addTab(page, title)
+
+    def show_ranking(self, table: Table | None) -> None:
+        index = self.tabs.indexOf(self.ranking)
+        self.tabs.setTabVisible(index, table is not None)
+        if table:
+            self.tabs.setTabToolTip(index, "The whole ranking: the change in each figure")
+            self.ranking.show_table(table)
+
+    def _refresh(self) -> None:
+        results = self._document.results
+        if results and results is not self._shown:
+            self._shown = results
+            for headline in self.headlines.values():
+                headline.show_figures(results.overall)
+            self.headlines["late_share"].name.setText(_late_title(results))
+            for title, tabulate in _TABLES.items():
+                self.tables[title].show_table(tabulate(results))
+        self._show_notes()
+        if self._document.simulating:  # a quick run should not make the figures flicker
+            self._waiting.start()
+        else:
+            self._mark_stale()
+
+    def _show_notes(self) -> None:
+        warnings = self.notes.show_notes(self._document.city, self._document.results)
+        title = "Assumptions" + (f" ⚠ {warnings}" if warnings else "")
+        self.tabs.setTabText(self.tabs.indexOf(self.notes), title)
+
+    def _mark_stale(self) -> None:
+        document = self._document
+        self._waiting.stop()
+        self._fading.setEnabled(document.stale)
+        for table in self.tables.values():
+            table.setEnabled(not document.stale)
+        stuck = document.stale and not document.simulating
+        self.banner.setVisible(stuck)
+        self.undo_button.setVisible(bool(document.error and document.undo_label))
+        self.retry_button.setVisible(document.error is None)
+        if document.error:
+            cause = self._workspace.dialogs.explain(document.error)
+            self.message.setText(f"This scenario cannot be simulated. {cause}")
+        else:
+            self.message.setText("The simulation was stopped, so these results are out of date.")
+
+
+def _late_title(results: Results) -> str:
+    goal_s = results.outcomes.prepared.goal_s
+    return f"Late (over {clock(goal_s[0])})" if goal_s.min() == goal_s.max() else "Late (over goal)"

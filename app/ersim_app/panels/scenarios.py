@@ -1,0 +1,125 @@
+"""The list of scenarios, and the edits of the one on show."""
+
+from collections.abc import Mapping
+
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QToolButton, QWidget
+
+from ersim.errors import InputError
+from ersim.model.scenario import TODAY
+from ersim_app.dialogs import Dialogs
+from ersim_app.document import Document
+from ersim_app.theme import icon
+from ersim_app.widgets import Choice, column, label, plain_tip, row, tool_button
+
+_ACTIONS = ("duplicate", "rename", "delete", "compare")
+
+
+class ScenarioPanel(QWidget):
+    def __init__(
+        self, document: Document, actions: Mapping[str, QAction], dialogs: Dialogs
+    ) -> None:
+        super().__init__()
+        self._document, self._dialogs = document, dialogs
+        self._listed: object = None
+        self.list = _list("Scenarios")
+        self.list.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        self.list.addActions([actions[key] for key in ("keep", *_ACTIONS)])
+        self.list.currentRowChanged.connect(self._choose)
+        self.list.itemChanged.connect(self._on_renamed)
+        self.edits = _list("Edits of this scenario")
+        self.edits.setWordWrap(True)
+        self.edits.setTextElideMode(Qt.TextElideMode.ElideNone)
+        self.remove_button = tool_button("minus", "Take out the selected edit", self._remove_edit)
+        self.edits.currentRowChanged.connect(lambda at: self.remove_button.setEnabled(at >= 0))
+        self.against = Choice("Compared with")
+        self.against.activated.connect(lambda: document.compare_with(self.against.value))
+        self._details = QWidget()
+        against = row(label("Against", role="muted", wrap=False), self.against)
+        against.setStretch(1, 1)
+        heading = row(label("What changes", role="heading", wrap=False), None, self.remove_button)
+        self._details.setLayout(column(heading, self.edits, against, spacing=4))
+        buttons = [QToolButton(autoRaise=True) for _ in _ACTIONS]
+        for made, key in zip(buttons, _ACTIONS, strict=True):
+            made.setDefaultAction(actions[key])
+        title = row(label("Scenarios", role="heading", wrap=False), None, *buttons, spacing=0)
+        self.setLayout(column(title, self.list, self._details, spacing=4))
+        document.changed.connect(self._refresh)
+        self._refresh()
+
+    def duplicate(self) -> None:
+        scenario = self._document.scenario
+        name = "New scenario" if scenario == TODAY else scenario.name
+        self._document.add_scenario(scenario.renamed(name))
+        self.rename()
+
+    def rename(self) -> None:
+        self.list.editItem(self.list.currentItem())
+
+    def _refresh(self) -> None:
+        document = self._document
+        shown = (document.scenarios, document.previewed, document.selected, document.baseline)
+        if shown != self._listed:
+            self._listed = shown
+            self._list_scenarios()
+            self._list_edits()
+
+    def _list_scenarios(self) -> None:
+        document = self._document
+        scenarios = [*document.scenarios, *filter(None, [document.previewed])]
+        with QSignalBlocker(self.list):
+            # Items are reused, as this may run while one of them is being clicked.
+            while self.list.count() > len(scenarios):
+                self.list.takeItem(self.list.count() - 1)
+            while self.list.count() < len(scenarios):
+                self.list.addItem("")
+            for index, scenario in enumerate(scenarios):
+                item, previewed = self.list.item(index), index >= len(document.scenarios)
+                item.setText(f"Preview: {scenario.name}" if previewed else scenario.name)
+                item.setIcon(
+                    icon("eye-outline" if previewed else "source-branch" if index else "city")
+                )
+                lines = [scenario.name, *(edit.describe() for edit in scenario.edits[:12])]
+                item.setToolTip(plain_tip("\n".join(lines)))
+                flags = Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable
+                editable = index and not previewed
+                item.setFlags(flags | Qt.ItemFlag.ItemIsEditable if editable else flags)
+                if scenario is document.scenario:
+                    self.list.setCurrentRow(index)
+
+    def _list_edits(self) -> None:
+        document = self._document
+        self.edits.clear()
+        self.edits.addItems([edit.describe() for edit in document.scenario.edits])
+        self.remove_button.setEnabled(False)
+        others = (each.name for each in document.scenarios if each is not document.scenario)
+        self.against.offer((name, name) for name in others)
+        self.against.choose(document.baseline.name)
+        self.against.setEnabled(not document.previewed and self.against.count() > 1)
+        self._details.setVisible(bool(document.scenario.edits))
+
+    def _choose(self, index: int) -> None:
+        if 0 <= index < len(self._document.scenarios):
+            self._document.select(self._document.scenarios[index].name)
+
+    def _on_renamed(self, item: QListWidgetItem) -> None:
+        try:
+            if self.list.row(item) == self._document.scenarios.index(self._document.selected):
+                self._document.rename_selected(item.text())
+        except InputError as error:
+            self._dialogs.failure(error)
+        QTimer.singleShot(0, self, self._list_scenarios)
+
+    def _remove_edit(self) -> None:
+        edits = list(self._document.scenario.edits)
+        removed = edits.pop(self.edits.currentRow())
+        self._document.set_edits(edits, f"Take out: {removed.describe().rstrip('.')}")
+
+
+def _list(name: str) -> QListWidget:
+    made = QListWidget()
+    made.setAccessibleName(name)
+    made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    made.setMinimumHeight(56)
+    return made

@@ -1,0 +1,41 @@
+"""What the app remembers between runs, and where it keeps its own files."""
+
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from PySide6.QtCore import QByteArray, QSettings
+
+_MOST_RECENT = 8
+
+
+class Preferences:
+    def __init__(self, folder: Path) -> None:
+        self.log_file = folder / "errors.log"
+        self.recovery_folder = folder / "recovery"
+        self.tile_folder = folder / "tiles"
+        self._settings = QSettings(str(folder / "window.ini"), QSettings.Format.IniFormat)
+
+    @classmethod
+    def of_this_user(cls) -> "Preferences":
+        return cls(platformdirs.user_data_path("ersim", appauthor=False))
+
+    def text(self, key: str, default: str = "") -> str:
+        value = self._settings.value(key)
+        return value if isinstance(value, str) else default
+
+    def layout(self, key: str) -> QByteArray:
+        value = self._settings.value(f"layout/{key}")
+        return value if isinstance(value, QByteArray) else QByteArray()
+
+    def remember(self, key: str, value: Any) -> None:
+        self._settings.setValue(key, value)
+        self._settings.sync()
+
+    @property
+    def recent(self) -> list[Path]:
+        return [Path(line) for line in self.text("recent").splitlines()]
+
+    def add_recent(self, path: Path) -> None:
+        paths = list(dict.fromkeys([path.resolve(), *self.recent]))
+        self.remember("recent", "\n".join(map(str, paths[:_MOST_RECENT])))

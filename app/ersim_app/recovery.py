@@ -1,0 +1,96 @@
+"""Autosaving unsaved work, and finding it again after a crash."""
+
+import shutil
+import uuid
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QLockFile, QObject, QTimer
+
+from ersim.errors import OutputError
+from ersim.progress import Monitor
+from ersim_app.tasks import TaskManager
+
+if TYPE_CHECKING:
+    from ersim.project.contents import OnDisk, Project
+    from ersim_app.document import Document
+
+DELAY_MS = 10_000
+_TASK = "autosave"
+
+
+class Draft:
+    """A folder for one document's autosave, locked for as long as its window lives."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / "unsaved.gpkg"
+        self._lock = QLockFile(str(folder / "lock"))
+        self._lock.setStaleLockTime(0)  # only the death of its process frees it
+
+    def claim(self) -> bool:
+        return self._lock.isLocked() or self._lock.tryLock(0)
+
+    def release(self) -> None:
+        self._lock.unlock()
+
+    def discard(self) -> None:
+        self.release()
+        shutil.rmtree(self.path.parent, ignore_errors=True)
+
+
+def abandoned_draft(folder: Path) -> Draft | None:
+    """The newest autosave that no running copy of the app holds, now claimed."""
+    paths = sorted(folder.glob("*/unsaved.gpkg"), key=lambda path: -path.stat().st_mtime)
+    return next((draft for draft in (Draft(path.parent) for path in paths) if draft.claim()), None)
+
+
+class Autosave(QObject):
+    def __init__(
+        self, document: "Document", tasks: TaskManager, folder: Path, draft: Draft | None = None
+    ) -> None:
+        super().__init__(document)
+        self._document, self._tasks = document, tasks
+        self._draft = draft or Draft(folder / uuid.uuid4().hex)
+        self._written: OnDisk | None = None
+        self.timer = QTimer(self, singleShot=True, interval=DELAY_MS)
+        self.timer.timeout.connect(self._save)
+        document.changed.connect(self._on_change)
+
+    def discard(self) -> None:
+        self.timer.stop()
+        self._tasks.drop(_TASK)
+        self._draft.discard()
+
+    def _on_change(self) -> None:
+        if not self._document.modified:
+            self.discard()
+        elif not self.timer.isActive():
+            self.timer.start()
+
+    def _save(self) -> None:
+        from ersim.project.saving import save_project, stamp_of
+
+        if self._tasks.is_active(_TASK):
+            self.timer.start()
+            return
+        project, path, written = self._document.project, self._draft.path, self._written
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise OutputError(
+                f"Cannot autosave to {path.parent}: {error.strerror}. Save the project yourself."
+            ) from error
+        self._draft.claim()
+
+        def work(monitor: Monitor) -> "Project":
+            # Starting from an earlier file spares writing the calls and roads again.
+            if written and path.exists() and stamp_of(path) == written.stamp:
+                return save_project(replace(project, on_disk=written), path, monitor)
+            own = project.on_disk and project.on_disk.path == path.resolve()
+            return save_project(replace(project, on_disk=None) if own else project, path, monitor)
+
+        def done(saved: "Project") -> None:
+            self._written = saved.on_disk
+
+        self._tasks.start("Autosaving", work, done, key=_TASK)

@@ -1,0 +1,177 @@
+"""Showing a `tabulating.Table`: sortable, and copied with Ctrl+C."""
+
+from typing import Any
+
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtGui import QColor, QGuiApplication, QKeyEvent, QKeySequence, QResizeEvent
+from PySide6.QtWidgets import QTableView
+
+from ersim.analysis.tabulating import Table
+from ersim.wording import natural_key
+from ersim_app.theme import current_theme
+from ersim_app.widgets import plain_tip
+
+Index = QModelIndex | QPersistentModelIndex
+_Role = Qt.ItemDataRole
+_NO_PARENT = QModelIndex()
+_PADDING_PX = 14
+_WIDEST_PX = 320
+_NARROWEST_NAME_PX = 84
+_ROWS_MEASURED = 200
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, parent: QTableView) -> None:
+        super().__init__(parent)
+        self.table = Table("", [], [])
+        self.order: list[int] = []
+
+    def rowCount(self, parent: Index = _NO_PARENT) -> int:
+        return len(self.order)
+
+    def columnCount(self, parent: Index = _NO_PARENT) -> int:
+        return len(self.table.header)
+
+    def data(self, index: Index, role: int = _Role.DisplayRole) -> Any:
+        if role == _Role.TextAlignmentRole:
+            return self._alignment(index.column())
+        if role not in (_Role.DisplayRole, _Role.ToolTipRole, _Role.ForegroundRole):
+            return None
+        text = self.table.cells[self.order[index.row()]][index.column()].text
+        if role == _Role.ForegroundRole:
+            return verdict_colour(text) if index.column() >= self.table.text_columns else None
+        return plain_tip(text) if role == _Role.ToolTipRole else text
+
+    def headerData(
+        self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole
+    ) -> Any:
+        if orientation != Qt.Orientation.Horizontal or section >= len(self.table.header):
+            return None
+        if role == _Role.TextAlignmentRole:
+            return self._alignment(section)
+        return self.table.header[section] if role == _Role.DisplayRole else None
+
+    def arrange(self, table: Table, column: int, *, descending: bool) -> None:
+        self.beginResetModel()
+        self.table, self.order = table, list(range(len(table.cells)))
+        if 0 <= column < len(table.header):
+            cells = [row[column] for row in table.cells]
+            keys = [(cell.value is None, cell.value or 0, natural_key(cell.text)) for cell in cells]
+            self.order.sort(key=keys.__getitem__, reverse=descending)
+        self.endResetModel()
+
+    def _alignment(self, column: int) -> Qt.AlignmentFlag:
+        flags = Qt.AlignmentFlag
+        side = flags.AlignLeft if column < self.table.text_columns else flags.AlignRight
+        return side | flags.AlignVCenter
+
+
+class TableView(QTableView):
+    row_chosen = Signal(int)
+    """By the user, with the row's place in the table as it was given."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self._model = _Model(self)
+        self._widths_px: list[int] = []
+        self._choosing = False
+        self.setModel(self._model)
+        self.setAccessibleName(name)
+        self.setAlternatingRowColors(True)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setTabKeyNavigation(False)
+        self.setSelectionBehavior(self.SelectionBehavior.SelectRows)
+        self.setSelectionMode(self.SelectionMode.SingleSelection)
+        self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
+        header = self.horizontalHeader()
+        header.setHighlightSections(False)
+        header.setSectionsClickable(True)
+        header.setSortIndicatorShown(True)
+        header.setSortIndicatorClearable(True)
+        header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        header.sortIndicatorChanged.connect(self._sort)
+        self.selectionModel().selectionChanged.connect(self._on_selection)
+
+    @property
+    def table(self) -> Table:
+        return self._model.table
+
+    @property
+    def chosen_row(self) -> int | None:
+        rows = self.selectionModel().selectedRows()
+        return self._model.order[rows[0].row()] if rows else None
+
+    def show_table(self, table: Table) -> None:
+        header, scrolled = self.horizontalHeader(), self.verticalScrollBar().value()
+        descending = header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
+        self._model.arrange(table, header.sortIndicatorSection(), descending=descending)
+        measure = self.fontMetrics().horizontalAdvance
+        texts = [[cell.text for cell in row] for row in table.cells[:_ROWS_MEASURED]]
+        self._widths_px = [
+            min(max(map(measure, column)) + _PADDING_PX, _WIDEST_PX)
+            for column in zip(table.header, *texts, strict=True)
+        ]
+        self._fit_columns()
+        self.updateGeometries()
+        self.verticalScrollBar().setValue(scrolled)
+
+    def choose_row(self, row: int | None) -> None:
+        """Without `row_chosen`."""
+        self._choosing = True
+        if row is None:
+            self.clearSelection()
+        else:
+            self.selectRow(self._model.order.index(row))
+        self._choosing = False
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            rows = self.table.rows
+            lines = [self.table.header, *(rows[row] for row in self._model.order)]
+            QGuiApplication.clipboard().setText("\n".join(map(_pasted_line, lines)))
+        else:
+            super().keyPressEvent(event)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """Share out spare room. Where there is too little, names give way before figures."""
+        widths = list(self._widths_px)
+        if not widths:
+            return
+        spare = self.viewport().width() - sum(widths)
+        names = self.table.text_columns - 1
+        if spare >= 0:
+            widths = [width + min(spare // len(widths), 90) for width in widths]
+        elif widths[names] + spare >= _NARROWEST_NAME_PX:
+            widths[names] += spare
+        for column, width in enumerate(widths):
+            self.setColumnWidth(column, width)
+
+    def _sort(self) -> None:
+        chosen = self.chosen_row
+        self.show_table(self.table)
+        self.choose_row(chosen)
+
+    def _on_selection(self) -> None:
+        if not self._choosing and (row := self.chosen_row) is not None:
+            self.row_chosen.emit(row)
+
+
+def verdict_colour(text: str) -> QColor | None:
+    theme = current_theme()
+    for ending, colour in (("worse", theme.worse), ("better", theme.better)):
+        if text.endswith(ending):
+            return QColor(colour)
+    return QColor(theme.muted) if text.endswith(("within noise", "no change")) else None
+
+
+def _pasted_line(texts: list[str]) -> str:
+    """A leading space keeps a spreadsheet from taking a cell for a formula."""
+    tidy = (" ".join(text.split()) for text in texts)
+    return "\t".join(f" {text}" if text.startswith(tuple("=+-@")) else text for text in tidy)

@@ -1,0 +1,60 @@
+"""The corner of the status bar that shows background work."""
+
+import math
+import time
+
+from PySide6.QtWidgets import QProgressBar, QWidget
+
+from ersim.wording import count
+from ersim_app.library import CompileWatch
+from ersim_app.tasks import Task, TaskManager
+from ersim_app.widgets import label, row, tool_button
+
+_UNNOTICED_S = 0.25
+
+
+class TaskBar(QWidget):
+    def __init__(self, tasks: TaskManager, compiling: CompileWatch) -> None:
+        super().__init__()
+        self._tasks, self._compiling = tasks, compiling
+        self._shown: Task | None = None
+        self.text = label(role="muted", wrap=False)
+        self._bar = QProgressBar(textVisible=False)
+        self._bar.setFixedWidth(140)
+        self.cancel_button = tool_button("close-circle-outline", "Cancel (Ctrl+.)", self.cancel)
+        self.setLayout(row(self.text, self._bar, self.cancel_button))
+        tasks.changed.connect(self._refresh)
+        self.hide()
+
+    def cancel(self) -> None:
+        if self._shown:
+            self._tasks.cancel(self._shown.key)
+
+    def _refresh(self) -> None:
+        now_s = time.monotonic()
+        noticed = [task for task in self._tasks.active if now_s - task.started_s > _UNNOTICED_S]
+        self._shown = task = noticed[0] if noticed else None
+        self.setVisible(task is not None)
+        if task is None:
+            return
+        text = describe(task)
+        if self._compiling.active and not task.monitor.cancelled:
+            text = "Preparing the simulator: first use only, about half a minute"
+        if len(noticed) > 1:
+            text += f" (and {count(len(noticed) - 1, 'other task')})"
+        self.text.setText(text)
+        progress = task.progress
+        # As a share, because Qt's bar counts no further than 32 bits.
+        self._bar.setMaximum(1000 if progress and progress.total else 0)
+        if progress and progress.total:
+            self._bar.setValue(1000 * progress.done // progress.total)
+
+
+def describe(task: Task) -> str:
+    if task.monitor.cancelled:
+        return f"{task.title}: stopping"
+    text = task.progress.stage if task.progress else task.title
+    if (left_s := task.seconds_left()) is None:
+        return text
+    left = f"{math.ceil(left_s)} s" if left_s < 90 else f"{round(left_s / 60)} min"
+    return f"{text}, about {left} left"

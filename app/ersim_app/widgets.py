@@ -1,0 +1,147 @@
+"""Small parts that every panel uses. Text given to them is never read as markup."""
+
+import html
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QScrollArea,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ersim_app.theme import icon
+
+Box = TypeVar("Box", bound=QBoxLayout)
+Part = QWidget | QLayout | None
+"""None is a stretch."""
+
+
+def label(text: str = "", *, role: str = "", wrap: bool = True) -> QLabel:
+    """Roles: heading, figure, muted, better, worse, notice."""
+    made = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+    made.setProperty("role", role)
+    return made
+
+
+def show_text(shown: QLabel, text: str) -> None:
+    """An empty label takes no room."""
+    shown.setText(text)
+    shown.setVisible(bool(text))
+
+
+def set_role(widget: QWidget, role: str) -> None:
+    if widget.property("role") != role:
+        widget.setProperty("role", role)
+        widget.style().polish(widget)
+
+
+def plain_tip(text: str) -> str:
+    """A tooltip that shows users' text as it is."""
+    return "<qt>" + html.escape(text).replace("\n", "<br>") + "</qt>"
+
+
+def button(text: str, run: Callable[[], object], *, tip: str = "", role: str = "") -> QPushButton:
+    made = QPushButton(text, autoDefault=True)
+    made.setProperty("role", role)
+    made.setToolTip(tip)
+    made.clicked.connect(lambda: run())
+    return made
+
+
+def tool_button(icon_name: str, tip: str, run: Callable[[], object]) -> QToolButton:
+    made = QToolButton(autoRaise=True)
+    made.setIcon(icon(icon_name))
+    made.setToolTip(tip)
+    made.setAccessibleName(tip)
+    made.clicked.connect(lambda: run())
+    return made
+
+
+class Choice(QComboBox):
+    """A drop-down list of values. Listen to `activated`, which only the user sets off."""
+
+    def __init__(self, name: str, options: Iterable[tuple[str, Any]] = ()) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(8)
+        self._values: list[Any] = []
+        self.offer(options)
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.currentIndex()] if self._values else None
+
+    def choose(self, value: Any) -> None:
+        if value in self._values:
+            self.setCurrentIndex(self._values.index(value))
+
+    def offer(self, options: Iterable[tuple[str, Any]]) -> None:
+        """Replace the texts and values, keeping the choice if it is still among them."""
+        chosen, pairs = self.value, list(options)
+        with QSignalBlocker(self):
+            self.clear()
+            self._values = [value for _, value in pairs]
+            self.addItems([text for text, _ in pairs])
+            self.choose(chosen)
+
+
+class Fold(QWidget):
+    """Settings that stay out of sight until asked for."""
+
+    def __init__(self, contents: QLayout, title: str = "Advanced") -> None:
+        super().__init__()
+        self._body = QWidget()
+        contents.setContentsMargins(0, 0, 0, 0)
+        self._body.setLayout(contents)
+        self.handle = QToolButton()
+        self.handle.setText(title)
+        self.handle.setCheckable(True)
+        self.handle.setProperty("role", "fold")
+        self.handle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.handle.toggled.connect(self._unfold)
+        self.setLayout(column(self.handle, self._body, spacing=4))
+        self._unfold(False)
+
+    def _unfold(self, shown: bool) -> None:
+        self.handle.setIcon(icon("chevron-down" if shown else "chevron-right"))
+        self._body.setVisible(shown)
+
+
+def row(*parts: Part, margin: int = 0, spacing: int = 6) -> QHBoxLayout:
+    return _fill(QHBoxLayout(), parts, margin, spacing)
+
+
+def column(*parts: Part, margin: int = 0, spacing: int = 6) -> QVBoxLayout:
+    return _fill(QVBoxLayout(), parts, margin, spacing)
+
+
+def scrolling(widget: QWidget) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    area.setWidget(widget)
+    return area
+
+
+def _fill(box: Box, parts: Iterable[Part], margin: int, spacing: int) -> Box:
+    box.setContentsMargins(margin, margin, margin, margin)
+    box.setSpacing(spacing)
+    for part in parts:
+        if part is None:
+            box.addStretch(1)
+        elif isinstance(part, QLayout):
+            box.addLayout(part)
+        else:
+            box.addWidget(part)
+    return box

@@ -1,0 +1,135 @@
+"""The main window: the start screen, or the workspace of the open project."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QMimeData, QSize, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QStackedWidget
+
+from ersim_app.dialogs import Dialogs
+from ersim_app.filing import Filing
+from ersim_app.library import CompileWatch
+from ersim_app.menus import Menus
+from ersim_app.preferences import Preferences
+from ersim_app.start import StartScreen
+from ersim_app.task_bar import TaskBar
+from ersim_app.tasks import TaskManager
+from ersim_app.theme import apply_theme
+
+if TYPE_CHECKING:
+    from ersim_app.document import Document
+    from ersim_app.workspace import Workspace
+
+_MESSAGE_MS = 8000
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, preferences: Preferences) -> None:
+        super().__init__()
+        apply_theme(preferences.text("theme"))
+        self.preferences = preferences
+        self.dialogs: Dialogs = Dialogs(self, preferences)
+        self.tasks: TaskManager = TaskManager(self)
+        self.tasks.failed.connect(self.dialogs.failure)
+        self.compiling = CompileWatch()
+        self.filing: Filing = Filing(self)
+        self._workspace: Workspace | None = None
+        self.menus: Menus = Menus(self)
+        self.start_screen = StartScreen(self.menus.actions)
+        self.start_screen.recent_chosen.connect(self.filing.open)
+        self._screens = QStackedWidget()
+        self._screens.addWidget(self.start_screen)
+        self.setCentralWidget(self._screens)
+        self.task_bar: TaskBar = TaskBar(self.tasks, self.compiling)
+        self.statusBar().addPermanentWidget(self.task_bar)
+        self.statusBar().setFixedHeight(self.task_bar.sizeHint().height() + 4)
+        self.setAcceptDrops(True)
+        if not self.restoreGeometry(preferences.layout("window")):
+            self.resize(QSize(1440, 900).boundedTo(self.screen().availableSize()))
+        self.show_document(None)
+
+    @property
+    def has_project(self) -> bool:
+        return self._workspace is not None
+
+    @property
+    def workspace(self) -> "Workspace":
+        assert self._workspace is not None, "No project is open"
+        return self._workspace
+
+    @property
+    def document(self) -> "Document":
+        return self.workspace.document
+
+    def show_document(self, document: "Document | None") -> None:
+        """Use `filing` instead, which asks about unsaved work first."""
+        if old := self._workspace:
+            old.shut_down()
+            self._workspace = None
+            self._screens.removeWidget(old)
+            old.deleteLater()
+        if document is None:
+            self.start_screen.list_recent(self.preferences.recent)
+        else:
+            from ersim_app.workspace import Workspace
+
+            self._workspace = Workspace(self, document)
+            self._screens.setCurrentIndex(self._screens.addWidget(self._workspace))
+            self._workspace.map.setFocus()
+            document.changed.connect(self._refresh)
+            document.results_changed.connect(self._refresh)
+            self._workspace.map.tool_changed.connect(self._refresh)
+            document.simulate()
+        self._refresh()
+
+    def say(self, text: str) -> None:
+        """In the status bar, for a few seconds."""
+        self.statusBar().showMessage(text, _MESSAGE_MS)
+
+    def set_theme(self, name: str) -> None:
+        self.preferences.remember("theme", name)
+        apply_theme(name)
+        if self._workspace:
+            self._workspace.theme_changed.emit()
+
+    def open_dropped(self, paths: list[Path]) -> None:
+        if len(paths) == 1:
+            self.filing.open(paths[0])
+        else:
+            self.dialogs.tell("Drop one project file at a time.")
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        event.setAccepted(bool(_local_files(event.mimeData())))
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        if paths := _local_files(event.mimeData()):
+            event.accept()
+            self.open_dropped(paths)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if self.has_project and self.document.modified:
+            event.ignore()
+            self.filing.when_safe(self._close_unasked)
+            return
+        self.preferences.remember("layout/window", self.saveGeometry())
+        self.filing.let_go()
+        self.tasks.drop_all()
+        self.compiling.stop()
+
+    def _close_unasked(self) -> None:
+        self.filing.let_go()
+        QTimer.singleShot(0, self, self.close)
+
+    def _refresh(self) -> None:
+        self.menus.refresh()
+        if self.has_project:
+            path, name = self.document.path, self.document.city.name
+            self.setWindowTitle(f"{name} – {path.name if path else 'not saved yet'}[*] – ersim")
+        else:
+            self.setWindowTitle("ersim[*]")
+        self.setWindowModified(self.has_project and self.document.modified)
+
+
+def _local_files(dropped: QMimeData) -> list[Path]:
+    return [Path(url.toLocalFile()) for url in dropped.urls() if url.isLocalFile()]

@@ -1,0 +1,94 @@
+"""The view of an open project: scenarios and layers, the map, questions, and results."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QSplitter, QWidget
+
+from ersim_app.document import Document
+from ersim_app.exports import Exports
+from ersim_app.map.view import MapView
+from ersim_app.panels.layers import LayerPanel
+from ersim_app.panels.questions import QUESTIONS, QuestionsPane
+from ersim_app.panels.results import ResultsPane
+from ersim_app.panels.scenarios import ScenarioPanel
+from ersim_app.widgets import column
+
+if TYPE_CHECKING:
+    from ersim_app.window import MainWindow
+
+
+class Workspace(QWidget):
+    """What a panel is given. It lives exactly as long as its document."""
+
+    theme_changed = Signal()
+
+    def __init__(self, main: "MainWindow", document: Document) -> None:
+        super().__init__()
+        document.setParent(self)
+        self.main, self.document = main, document
+        self.tasks, self.dialogs = main.tasks, main.dialogs
+        self.exports: Exports = Exports(self)
+        self.scenarios: ScenarioPanel = ScenarioPanel(document, main.menus.actions, self.dialogs)
+        self.map: MapView = MapView(document.city, self.tasks)
+        self.layers = LayerPanel(self.map.layers)
+        self.results: ResultsPane = ResultsPane(self)
+        self.questions: QuestionsPane = QuestionsPane(self)
+        self.questions.ask(QUESTIONS[0].key)
+        left = QWidget()
+        left.setLayout(column(self.scenarios, self.layers, margin=10, spacing=14))
+        self.map_column = column(self.map, spacing=0)
+        """Add a bar here to have it above or below the map."""
+        middle = QWidget()
+        middle.setLayout(self.map_column)
+        self.panes = {"left": left, "questions": self.questions, "results": self.results}
+        rows = _splitter(Qt.Orientation.Vertical, {middle: 440, self.results: 240}, grows=0)
+        widths = {left: 226, rows: 800, self.questions: 340}
+        self._splitters = {"rows": rows, "columns": _splitter(Qt.Orientation.Horizontal, widths, 1)}
+        self.setLayout(column(self._splitters["columns"]))
+        for name, splitter in self._splitters.items():
+            splitter.restoreState(main.preferences.layout(name))
+        for name in main.preferences.text("layout/hidden").split():
+            if name in self.panes:
+                self.panes[name].hide()
+        document.results_changed.connect(self._show_on_map)
+        self.theme_changed.connect(self.map.redraw)
+
+    def toggle_pane(self, name: str) -> None:
+        self.panes[name].setVisible(self.panes[name].isHidden())
+
+    def show_results(self, title: str) -> None:
+        self.results.show()
+        self.results.tabs.setCurrentWidget(self.results.pages[title])
+
+    def shut_down(self) -> None:
+        """Remember the layout, and stop everything that could still call back."""
+        preferences = self.main.preferences
+        for name, splitter in self._splitters.items():
+            preferences.remember(f"layout/{name}", splitter.saveState())
+        hidden = (name for name, pane in self.panes.items() if pane.isHidden())
+        preferences.remember("layout/hidden", " ".join(hidden))
+        self.map.set_tool(None)
+        self.hide()
+        self.tasks.drop_all()
+
+    def _show_on_map(self) -> None:
+        document, results = self.document, self.document.results
+        caption = document.city.name
+        if results:
+            caption = results.outcomes.prepared.scenario.name
+            if results.baseline:
+                caption += f", against {results.baseline.prepared.scenario.name}"
+            if document.stale:
+                caption += " (updating…)" if document.simulating else " (out of date)"
+        self.map.caption = caption
+        self.map.layers.update_scene(city=document.shown_city, results=results)
+
+
+def _splitter(orientation: Qt.Orientation, sizes_px: dict[QWidget, int], grows: int) -> QSplitter:
+    splitter = QSplitter(orientation, childrenCollapsible=False, handleWidth=1)
+    for widget in sizes_px:
+        splitter.addWidget(widget)
+    splitter.setStretchFactor(grows, 1)
+    splitter.setSizes(list(sizes_px.values()))
+    return splitter

@@ -1,0 +1,105 @@
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from ersim.project.opening import open_project
+from tests.app.driving import ODD_NAME, click, click_map, click_row, pick, settle, shortcut
+
+
+@pytest.fixture
+def ranked(window, workspace):
+    panel = workspace.questions.ask("closures")
+    click(panel.run_button)
+    settle(window)
+    return panel
+
+
+def test_from_a_project_file_to_running_orders(window, project_file, choose_file, tmp_path):
+    choose_file(project_file)
+    click(window.start_screen.buttons["open"])
+    settle(window)
+    workspace, panel = window.workspace, window.workspace.questions.ask("closures")
+
+    click(panel.run_button)
+    settle(window)
+    assert [row[1:3] for row in panel.ranking.table.rows] == [
+        [ODD_NAME, "+0.0 s"],
+        ["Middle", "+66.7 s"],
+        ["West", "+133.3 s"],
+    ]
+
+    click_row(panel.ranking, 2)
+    settle(window)
+    assert workspace.results.headlines["first_response_mean_s"].change.text() == "+133.3 s, worse"
+    click_map(workspace.map, 0, 0)
+    found = {each.kind: each for each in workspace.map.found}
+    assert found["station"].details == ("Closed",)
+    assert "Change +200 s" in found["area"].details
+
+    click(panel.keep_button)
+    for name in ("orders.csv", "orders.pdf"):
+        choose_file(tmp_path / name)
+        click(panel.orders_button)
+        settle(window)
+    orders = pd.read_csv(tmp_path / "orders.csv")
+    assert set(orders["station"]) == {"Middle", ODD_NAME}
+    assert "Close West" in PdfReader(tmp_path / "orders.pdf").pages[0].extract_text()
+
+    shortcut(window, Qt.Key.Key_S)
+    settle(window)
+    saved = open_project(project_file)
+    assert [scenario.name for scenario in saved.scenarios] == ["Close West"]
+    assert [result.kind for result in saved.results] == ["closures"]
+
+
+def test_arrow_keys_step_through_the_closures(window, ranked):
+    click_row(ranked.ranking, 0)
+    QTest.keyClick(ranked.ranking, Qt.Key.Key_Down)
+    settle(window)
+    assert window.document.results.outcomes.prepared.scenario.name == "Close Middle"
+    assert window.document.project.scenarios == ()
+
+
+def test_the_choice_for_the_units_reaches_the_scenario(window, ranked):
+    pick(ranked.units, "Are stood down")
+    assert "other choices" in ranked.notice.text()
+    click(ranked.run_button)
+    settle(window)
+    click_row(ranked.ranking, 2)
+    settle(window)
+    assert [unit.name for unit in window.document.shown_city.units] == ["E2", "E3"]
+    assert not ranked.notice.isVisible()
+
+
+def test_pairs_are_under_advanced(window, ranked):
+    assert not ranked.count.isVisible()
+    click(ranked.advanced.handle)
+    pick(ranked.count, "Pairs")
+    click(ranked.run_button)
+    settle(window)
+    assert ranked.ranking.table.rows[0][1] == f"Middle and {ODD_NAME}"
+
+
+def test_a_ranking_is_stale_only_while_its_inputs_differ(window, ranked):
+    city = window.document.city
+    window.document.change_city(replace(city, units=city.units[:2]), "Drop a unit")
+    settle(window)
+    assert "Out of date" in ranked.notice.text()
+    shortcut(window, Qt.Key.Key_Z)
+    settle(window)
+    assert not ranked.notice.isVisible()
+
+
+def test_a_saved_ranking_is_shown_on_opening(window, ranked, choose_file, tmp_path):
+    rows, path = ranked.ranking.table.rows, choose_file(tmp_path / "kept.gpkg")
+    shortcut(window, Qt.Key.Key_S)
+    settle(window)
+    shortcut(window, Qt.Key.Key_W)
+    click_row(window.start_screen.recent, 0)
+    settle(window)
+    panel = window.workspace.questions.ask("closures")
+    assert (window.document.path, panel.stale, panel.ranking.table.rows) == (path, False, rows)
