@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Ints
+from ersim.arrays import Floats, Ints
 
 BOTH, FORWARD, BACKWARD, CLOSED, UNKNOWN = 0, 1, -1, 2, 3
 
@@ -19,6 +19,12 @@ _SPELLINGS = {
     CLOSED: "closed nv nonvehicular",
 }
 _MEANING = {"": BOTH} | {word: way for way, words in _SPELLINGS.items() for word in words.split()}
+_COMPASS = {
+    spelling: heading
+    for point, heading in {"north": 1j, "east": 1, "south": -1j, "west": -1}.items()
+    for spelling in (point, point[0], f"{point}bound", f"{point[0]}b")
+}
+_CLEARLY_ALONG = 0.2
 _LABELS = {
     FORWARD: "one-way as drawn",
     BACKWARD: "one-way against the drawn direction",
@@ -34,7 +40,7 @@ def direction_codes(values: pd.Series) -> dict[str, int]:
     used = set(counts.index) - {""}
     meaning = dict(_MEANING)
     blanks = counts.get("", 0)
-    if used and used <= {"t", "f"} and counts.get("f", 0) >= blanks:
+    if used == {"t"} or (used <= {"t", "f"} and counts.get("f", 0) >= blanks):
         meaning |= {"t": FORWARD, "f": BOTH}
     elif {"w", "a"} <= used:
         meaning |= {"w": FORWARD, "a": BACKWARD, "t": BOTH, "p": CLOSED}
@@ -53,9 +59,19 @@ def looks_like_directions(values: pd.Series) -> bool:
     return bool(ways.isin([FORWARD, BACKWARD]).any() and (ways == UNKNOWN).mean() < 0.02)
 
 
-def read_directions(values: pd.Series) -> tuple[Ints, str]:
-    """Each row's direction, and in words how the values were read."""
+def read_directions(values: pd.Series, run_xy: Floats) -> tuple[Ints, str]:
+    """Each row's direction, and in words how the values were read.
+
+    `run_xy` leads from each line's start to its end.
+    """
     codes = direction_codes(values)
+    points = {value: _COMPASS[word] for value in codes if (word := _word(value)) in _COMPASS}
+    if any(codes[value] == UNKNOWN for value in points):
+        heading = np.array(values.map(points), complex)
+        agreement = np.cos(np.angle(heading) - np.arctan2(run_xy[:, 1], run_xy[:, 0]))
+        ways = np.where(np.abs(agreement) > _CLEARLY_ALONG, np.sign(agreement), UNKNOWN)
+        ways = np.where(np.isnan(heading), values.map(codes), ways)
+        return ways.astype(int), "a compass point is the way that traffic runs"
     readings = [
         f"{' or '.join(repr(value) if value else 'empty' for value in spelled[:4])} is {label}"
         for way, label in _LABELS.items()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from ersim.errors import InputError
-from ersim.importing.roads.classes import share_understood
+from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, classes_of_words, share_understood
 from ersim.importing.roads.directions import looks_like_directions
 from ersim.wording import did_you_mean
 
@@ -100,7 +100,8 @@ def _recognise(fields: Fields, role: str) -> str:
             fullest = max(names, key=lambda name: fields[name].str.len().sum(), default="")
             return first("name") or fullest or first(".*name")
         case "class":
-            words = first("highway|fclass", ".*func.*", _CLASS, _KIND, such_that=_names_classes)
+            words = first("highway|fclass", ".*func.*", _CLASS, such_that=_names_classes)
+            words = words or first(_KIND, such_that=_names_classes_of_road)
             return words or first(".*func.*|nfc", ".*class.*", _CLASS, such_that=_holds_codes)
         case "one_way":
             plainly = (
@@ -128,6 +129,11 @@ def _recognise(fields: Fields, role: str) -> str:
 
 def _names_classes(values: pd.Series) -> bool:
     return share_understood(values) >= 0.7
+
+
+def _names_classes_of_road(values: pd.Series) -> bool:
+    """In a field with a vague name, `Trail` and `Walk` may be only the ends of street names."""
+    return _names_classes(values) and not classes_of_words(values).isin([NOT_A_ROAD, UNKNOWN]).all()
 
 
 def _holds_codes(values: pd.Series) -> bool:

@@ -13,6 +13,7 @@ from ersim.importing.roads.strands import SAME_POINT_M, Strands
 
 _LONGEST_STRETCH_M = 200_000
 _LEVEL_HEIGHT = 10.0
+_MOST_LEVELS = 26
 
 
 def single_lines(shapes: Records) -> tuple[Records, Ints]:
@@ -64,7 +65,8 @@ def centre_lon_lat(strands: Strands, crs: str) -> tuple[float, float]:
 
 def with_levels(strands: Strands, end_levels: Floats) -> Strands:
     """Heights that stand for the levels of each line's ends, and slope evenly between them."""
-    start, end = end_levels[strands.line].T
+    are_heights = len(np.unique(end_levels)) > _MOST_LEVELS
+    start, end = end_levels[strands.line].T * (1 if are_heights else _LEVEL_HEIGHT)
     from_start_m = strands.along_m - strands.along_m[strands.ends[2 * strands.line]]
-    level = start + (end - start) * from_start_m / strands.length_m[strands.line]
-    return replace(strands, xyz=np.column_stack([strands.xy, level * _LEVEL_HEIGHT]))
+    height = start + (end - start) * from_start_m / strands.length_m[strands.line]
+    return replace(strands, xyz=np.column_stack([strands.xy, height]))

@@ -11,6 +11,7 @@ from ersim.arrays import Ints, Records
 from ersim.errors import InputError
 from ersim.importing.archives import first_bytes, unpacked
 from ersim.importing.crs import source_crs
+from ersim.importing.layers import layer_format
 from ersim.importing.options import ImportOptions
 from ersim.importing.roads import directions, lines
 from ersim.importing.roads.centerlines import read_centerlines
@@ -22,6 +23,7 @@ from ersim.importing.roads.osm import osm_format, read_osm
 from ersim.importing.roads.source import NO_LINE, NOT_DRIVEN, Source
 from ersim.importing.roads.strands import Strands
 from ersim.importing.roads.streets import Streets
+from ersim.importing.roads.wkt_tables import read_wkt_table
 from ersim.model.city import Note
 from ersim.model.roads import Roads
 from ersim.progress import Monitor
@@ -81,7 +83,7 @@ def read_roads(
 
     dead_end = (strands.degree[strands.node] == 1).reshape(-1, 2).any(axis=1)
     road_class = streets.road_classes(length_m=strands.length_m, dead_end=dead_end)
-    way = streets.directions(explain=not source.is_network)
+    way = streets.directions(run_xy=strands.run_xy, explain=not source.is_network)
     driven = (road_class != NOT_A_ROAD) & (way != directions.CLOSED)
     if not driven.any():
         raise InputError(
@@ -127,7 +129,9 @@ def _read_source(file: Path, options: ImportOptions, monitor: Monitor) -> Source
         return read_osm(file, form, monitor)
     if is_graphml(start):
         return read_graphml(file, monitor)
-    return read_centerlines(file, options)
+    if layer_format(file):
+        return read_centerlines(file, options)
+    return read_wkt_table(file, options, monitor)
 
 
 def _joined(

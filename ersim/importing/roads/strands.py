@@ -65,6 +65,11 @@ class Strands:
         return np.diff(self.along_m[self.ends].reshape(-1, 2)).ravel()
 
     @property
+    def run_xy(self) -> Floats:
+        """From each line's start to its end."""
+        return self.xy[self.ends[1::2]] - self.xy[self.ends[::2]]
+
+    @property
     def is_speck(self) -> Bools:
         """True for what cutting leaves between two cuts at one point."""
         return np.asarray((self.node[::2] == self.node[1::2]) & (self.length_m < 5 * SAME_POINT_M))

@@ -77,9 +77,9 @@ class Streets:
         found[self.fields.tag("area") == "yes"] = classes.NOT_A_ROAD
         return found
 
-    def directions(self, *, explain: bool) -> Ints:
+    def directions(self, *, run_xy: Floats, explain: bool) -> Ints:
         column, values = self.roles["one_way"], self["one_way"]
-        ways, reading = directions.read_directions(values)
+        ways, reading = directions.read_directions(values, run_xy)
         if (unknown := ways == directions.UNKNOWN).any():
             strange = listing(f"'{value:.20}'" for value in sorted(values[unknown].unique()))
             if unknown.mean() > 0.5 and explain:

@@ -1,0 +1,87 @@
+import pytest
+
+from ersim.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        (
+            "ROAD_CLASS",
+            {
+                "Interstate": "freeway",
+                "Freeway Ramp": "ramp",
+                "STATE HIGHWAY": "highway",
+                "Minor Arterial": "arterial",
+                "Major Collector": "collector",
+                "Local": "local",
+                "Minor": "local",
+                "Alley": "service",
+                "Stairs": None,
+                "Railroad": None,
+                "Bike Path": None,
+            },
+        ),
+        (
+            "highway",
+            {
+                "motorway_link": "ramp",
+                "trunk": "highway",
+                "primary_link": "arterial",
+                "tertiary": "collector",
+                "residential": "local",
+                "service": "service",
+                "footway": None,
+                "services": None,
+                None: None,
+            },
+        ),
+        (
+            "MTFCC",
+            {"S1100": "freeway", "S1630": "ramp", "S1400": "local", "S1710": None, "R1011": None},
+        ),
+        ("CFCC", {"A15": "freeway", "A31": "arterial", "A41": "local", "A71": None, "B11": None}),
+        ("FUNC_CLASS", {1: "freeway", 3: "arterial", 5: "collector", 7: "local"}),
+        ("CLASS", {11: "freeway", 16: "arterial", 17: "collector", 19: "local"}),
+        ("ST_TYPE", {"ST": "local", "HWY": "local", "TRAIL": "local", "AVE": "local"}),
+        ("TYPE", {"Street": "local", "Trail": "local", "Walk": "local", "Path": "local"}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_class_spellings(sketch, name, expected):
+    imported = sketch.field(name, list(expected))
+    kept = [each for each in expected.values() if each]
+    assert list(imported.roads.road_class) == kept
+    assert imported.accepted == len(kept)
+
+
+def town(local, collector, arterial, alley):
+    """A grid with two collectors, one arterial, and alleys that lead nowhere."""
+    codes = {2: collector, 4: arterial, 6: collector}
+    roads = []
+    for row in range(9):
+        for x in range(0, 800, 100):
+            y = 100 * row
+            roads.append(([(x, y), (x + 100, y)], codes.get(row, local)))
+            roads.append(([(y, x), (y, x + 100)], local))
+        roads.append(([(800, 100 * row), (850, 100 * row)], alley))
+    return [(line, {"STCLASS": code}) for line, code in roads]
+
+
+@pytest.mark.parametrize("codes", [(5, 4, 3, 9), (1, 2, 3, 0), (None, 2, 1, 7), "LCAX"], ids=str)
+def test_a_citys_own_codes_are_judged_by_their_roads(sketch, codes):
+    imported = sketch.read(town(*codes))
+    found = list(imported.roads.road_class)
+    assert [found.count(name) for name in ("collector", "arterial", "service")] == [16, 8, 9]
+    assert f"'{codes[2]}' as arterial" in sketch.said(imported)
+
+
+def test_a_second_field_can_mark_what_is_not_a_road(sketch):
+    street = {"CLASS": "Local", "STATUS": "Built"}
+    roads = [([(0, 0), (100, 0)], street), ([(0, 0), (0, 100)], street | {"STATUS": "Paper"})]
+    assert sketch.read(roads).rejected == {"not a road for motor vehicles": 1}
+
+
+def test_a_layer_of_footways_alone_is_refused(sketch):
+    with pytest.raises(InputError, match=r"only footways.*--column roads\.class"):
+        sketch.field("class", ["Sidewalk", "Stairs"])
