@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -14,6 +14,7 @@ from ersim.wording import count
 
 if TYPE_CHECKING:
     from ersim.importing.inspection import Inspection
+    from ersim.importing.options import FileKind
 
 
 class Kind(StrEnum):
@@ -43,7 +44,7 @@ def inspect(
     """Show how a file would be read, and what would be set aside."""
     from ersim.importing.inspection import inspect_file
 
-    kind = read_as.value
+    kind = cast("FileKind", str(read_as))
     if rejected_out and kind == "roads":
         raise InputError("Roads that are left out are counted, not listed. Drop --rejected-out.")
     if rejected_out and rejected_out.exists() and file.exists() and rejected_out.samefile(file):

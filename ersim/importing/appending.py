@@ -25,7 +25,7 @@ from ersim.importing.places import StationNames
 from ersim.importing.positions.area import RoadArea
 from ersim.importing.positions.placing import Frame
 from ersim.importing.positions.systems import spread
-from ersim.importing.surroundings import check_same_area, with_station_names
+from ersim.importing.surroundings import check_same_area, with_hospital_names, with_station_names
 from ersim.model.calls import Calls
 from ersim.model.city import City, Note, positions
 from ersim.progress import Monitor
@@ -65,6 +65,7 @@ def append_calls(
         kind: ImportOptions.read(city.origin.import_choices.get(kind, {}), source="The project")
         for kind in paths
     }
+    recalled: dict[str, str] = {}
     while True:
         try:
             log, ledgers = _read(city, paths, stated, remembered, monitor or Monitor())
@@ -75,13 +76,18 @@ def append_calls(
                 for kind in paths
                 if (answer := getattr(remembered[kind], error.option))
                 and not getattr(stated[kind], error.option)
+                and (error.option != "layer" or answer in error.choices)
             }
             if not answers:
                 raise
             stated |= answers
+            recalled[error.option] = getattr(next(iter(answers.values())), error.option)
     ledger = ledgers[0]
+    for option, answer in recalled.items():
+        ledger.assume(f"read with --{option.replace('_', '-')} {answer:.40}, as last time.")
     check_same_area(ledger.file, log.calls.xy, "the project", city.calls.xy)
     new = with_station_names(log.calls, StationNames(city.station_names, {}), ledgers[-1])
+    new = with_hospital_names(new, StationNames((each.name for each in city.hospitals), {}))
     old_place = _already_there(city.calls, new, log.numbered)
     calls = _merge(city.calls, new, old_place)
     if len(calls.gaps_s) > len(city.calls.gaps_s) + len(new.gaps_s):

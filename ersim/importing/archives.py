@@ -1,6 +1,7 @@
 """Finding the one data file in whatever the user points at: a file, a folder or an archive."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import re
@@ -95,9 +96,11 @@ def _open_once(path: Path, folder: Path, options: ImportOptions) -> Path:
             packed = path.suffix.lower() in (".gz", ".gzip", ".bz2")
             target = folder / (path.stem if packed else path.name)
             with gzip.open(path) if start[0] == 0x1F else bz2.open(path) as source:
-                _copy(source, target, path.name)
+                _copy(source, target, path)
             return target
     except _DAMAGED as error:
+        if getattr(error, "errno", None) == errno.ENOSPC:
+            raise InputError(f"The disk is too full to unpack {path.name}. Free space.") from error
         raise InputError(
             f"Cannot unpack {path.name}: it is damaged or cut short ({error}). Fetch it again."
         ) from error
@@ -110,7 +113,9 @@ def _unzip(path: Path, folder: Path, options: ImportOptions) -> Path:
     with zipfile.ZipFile(path) as archive:
         entries = archive.infolist()
         size_bytes = sum(entry.file_size for entry in entries)
-        limits.check_unpacked_size(path.name, size_bytes, members=len(entries))
+        limits.check_unpacked_size(
+            path.name, size_bytes, packed_bytes=path.stat().st_size, members=len(entries)
+        )
         if _WORKBOOK_PARTS & set(archive.namelist()):
             limits.check_document_size(path.name, size_bytes)
             return path
@@ -130,7 +135,7 @@ def _unzip(path: Path, folder: Path, options: ImportOptions) -> Path:
             if entry.flag_bits & 1:
                 raise InputError(f"{path.name} is locked with a password. Unpack it first.")
             with archive.open(entry) as source:
-                _copy(source, target, path.name)
+                _copy(source, target, path)
         return folder / _plain(chosen.name)
 
 
@@ -160,9 +165,11 @@ def _choose(archive: str, names: list[str], options: ImportOptions) -> str:
     )
 
 
-def _copy(source: IO[bytes] | BufferedIOBase, target: Path, archive: str) -> None:
+def _copy(source: IO[bytes] | BufferedIOBase, target: Path, archive: Path) -> None:
+    packed_bytes = archive.stat().st_size
     target.parent.mkdir(parents=True, exist_ok=True)
     with target.open("wb") as file:
         while block := source.read(_BLOCK_BYTES):
-            limits.check_unpacked_size(archive, file.tell() + len(block))
+            size_bytes = file.tell() + len(block)
+            limits.check_unpacked_size(archive.name, size_bytes, packed_bytes=packed_bytes)
             file.write(block)

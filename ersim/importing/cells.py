@@ -1,7 +1,7 @@
 """Columns of text, and the numbers and categories in them. Arrow does the work on every row."""
 
 import re
-from collections.abc import Callable
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ _NO_VALUE = ("na", "n/a", "null", "none", "nan", "nat", "#n/a", "<null>", "(null
 _NO_VALUES = pa.array(
     ["-", "--", "NaN", "NaT", *_NO_VALUE, *map(str.upper, _NO_VALUE), *map(str.title, _NO_VALUE)]
 )
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\u200b\ufeff]")
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _ANGLE = re.compile(
     r"([NSEW]?) ?(-?)([\d.]+)(?:[°º:d ] ?(?:([\d.]+)['′’:m ]? ?(?:([\d.]+)(?:[\"″”]|'')?)?)?)?"
@@ -47,18 +48,19 @@ def values(text: Text) -> list[str]:
     return list(text.filter(filled(text)).to_pylist())
 
 
-def categories(text: Text, tidy: Callable[[str], str] = str) -> pd.Categorical:
+def categories(text: Text) -> pd.Categorical:
     """Spellings that differ only in letter case or spacing become the first of them."""
     encoded = known(text).dictionary_encode()
     first: dict[str, str] = {}
-    words = (tidy(" ".join(word.split())) for word in encoded.dictionary.to_pylist())
+    words = map(plain, encoded.dictionary.to_pylist())
     spellings = np.array([first.setdefault(word.casefold(), word) for word in words], object)
     codes, names = pd.factorize(spellings)
     return pd.Categorical.from_codes(codes[encoded.indices.to_numpy()], pd.Index(names, dtype=str))
 
 
-def whole(word: str) -> str:
-    """`111` for the `111.0` that a spreadsheet or a data frame leaves behind."""
+def plain(cell: str) -> str:
+    """A name or code on one line, with `111` for the `111.0` that a data frame leaves behind."""
+    word = " ".join(unicodedata.normalize("NFC", _CONTROL.sub(" ", cell)).split())
     return word[:-2] if word.endswith(".0") and word[:-2].isdecimal() else word
 
 
@@ -91,6 +93,8 @@ def _with_decimal_point(text: Text) -> Text:
         grouped = pc.match_substring_regex(text, r"^-?\d{1,3}(\D\d{3})+([.,]\d+)?$")
         ungrouped = pc.replace_substring_regex(text, r"['’\x{a0}\x{202f} ]", "")
         text = pc.if_else(grouped, ungrouped, text)
+    if cells_like(r"\d[-)]$"):  # as accountants write a minus
+        text = pc.replace_substring_regex(text, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
     for_comma = cells_like(r",(\d{1,2}|\d{4,})(\D*)$|\d{4},|\.\d{3}[.,]\d")
     for_point = cells_like(r"\.(\d{1,2}|\d{4,})(\D*)$|\d{4}\.|,\d{3}[.,]\d")
     # With nothing to go by, 53,512 is degrees and 483,143 is metres.

@@ -131,7 +131,7 @@ def _guess(sample: Rows, free: list[str], role: Role) -> tuple[str, ...]:
     for place, name in enumerate(free):
         order = rank(name, role.names)
         if order is None and role.content == "name" and not re.search(_NOT_A_NAME, squash(name)):
-            order = 50 if _are_words(sample, name) else None
+            order = 50 if _are_words(sample, name) and not _doubt(sample, name, role) else None
         if order is not None and (doubt := _doubt(sample, name, role)) is not None:
             ranked.append((order + doubt, place, name))
     return (min(ranked)[2],) if ranked else ()
@@ -153,7 +153,7 @@ def _doubt(sample: Rows, name: str, role: Role) -> int | None:
     if not values:
         return None if role.content == "name" else 20
     if role.content == "name":
-        return 0 if distinct >= len(sample) / 2 else None
+        return 0 if distinct >= len(sample) / 2 else 60
     if role.content == "identifier":
         return 0 if distinct >= len(values) / 20 or "E+" in values[0] else None
     stamps = read_stamps(text.filter(np.isnan(cells.numbers(text))))

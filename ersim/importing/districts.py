@@ -102,7 +102,7 @@ def _running_order(card: str, stations: StationNames | None, where: str) -> list
     names = re.split(r"[ -]+" if only_numbers else r"->|[,;|>\n]", card.strip("[]"))
     if stations and stations.match(card) == card:
         names = [card]
-    order = [name for name in (cells.whole(name.strip(" '\"")) for name in names) if name]
+    order = [name for name in (cells.plain(name.strip(" '\"")) for name in names) if name]
     if stations:
         order = [stations.find(name, source=where) for name in order]
     if len(set(order)) < len(order):

@@ -1,6 +1,7 @@
 """Turning a text file, however it was saved, into UTF-8."""
 
 import codecs
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,14 +20,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = "cp1252"
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "cp950"]
+_OTHER_SCRIPTS = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1255", "cp1256"]
 
 
 @dataclass(frozen=True)
 class Encoding:
     name: str
     guessed: bool = False
-    """True for a code page, which no file marks."""
+    """True for a code page, which no file marks, and for UTF-8 with stray Western bytes in it."""
 
 
 def find_encoding(path: Path, stated: str | None) -> Encoding:
@@ -46,17 +47,20 @@ def find_encoding(path: Path, stated: str | None) -> Encoding:
             ) from None
     if (sample := _first_block_not_utf8(path)) is None:
         return Encoding("utf-8")
-    return Encoding(stated) if stated else Encoding(_code_page(sample), guessed=True)
+    if stated and codecs.lookup(stated).name not in ("utf-8", "utf-8-sig"):
+        return Encoding(stated)
+    return Encoding("utf-8" if stated else _code_page(sample), guessed=True)
 
 
 def utf8_blocks(path: Path, encoding: Encoding) -> Iterator[bytes]:
     # The Western code page has five unused bytes, which real exports hold now and then.
     errors = "replace" if encoding.guessed or encoding.name == _WESTERN else "strict"
-    decoder = codecs.getincrementaldecoder(encoding.name)(errors)
+    mixed = encoding == Encoding("utf-8", guessed=True)
+    decoder = codecs.getincrementaldecoder(encoding.name)("surrogateescape" if mixed else errors)
     try:
-        for block in _blocks(path):
-            yield decoder.decode(block).replace("\ufeff", "").encode()
-        yield decoder.decode(b"", final=True).encode()
+        for block in itertools.chain(_blocks(path), [b""]):
+            text = decoder.decode(block, final=not block).replace("\ufeff", "")
+            yield (re.sub("[\udc80-\udcff]", _western_letter, text) if mixed else text).encode()
     except UnicodeError as error:
         raise InputError(
             f"{path.name} is not text in {encoding.name}. Name its encoding with --encoding, or "
@@ -66,6 +70,10 @@ def utf8_blocks(path: Path, encoding: Encoding) -> Iterator[bytes]:
 
 def read_text(path: Path, stated: str | None = None) -> str:
     return b"".join(utf8_blocks(path, find_encoding(path, stated))).decode()
+
+
+def _western_letter(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode(_WESTERN, "replace")
 
 
 def _blocks(path: Path) -> Iterator[bytes]:
@@ -88,7 +96,14 @@ def _first_block_not_utf8(path: Path) -> bytes | None:
 def _code_page(sample: bytes) -> str:
     """Western, unless the bytes beyond ASCII come in runs, as the words of other scripts do."""
     runs = re.findall(rb"[\x80-\xff]+", sample)
+    if sum("\ufffd" not in run.decode(errors="replace") for run in runs) > len(runs) / 3:
+        return "utf-8"
     if sum(map(len, runs)) < 2.5 * len(runs):
         return _WESTERN
-    best = charset_normalizer.from_bytes(b" ".join(runs[:5000]), cp_isolation=_OTHER_SCRIPTS).best()
-    return best.encoding if best else _WESTERN
+    words = b" ".join(re.findall(rb"(?:[\x80-\xff][@-~]?)+", sample)[:5000])
+    fits = charset_normalizer.from_bytes(words, cp_isolation=_OTHER_SCRIPTS, threshold=0.1)
+    # A few words fit several code pages, so the commoner wins unless the language is plain.
+    ranked = sorted(
+        fits, key=lambda fit: (-round(fit.coherence), _OTHER_SCRIPTS.index(fit.encoding))
+    )
+    return ranked[0].encoding if ranked else _WESTERN

@@ -29,6 +29,7 @@ from ersim.importing.surroundings import (
     check_same_area,
     note_off_road,
     stations_on_roads,
+    with_hospital_names,
     with_station_names,
 )
 from ersim.model.calls import Calls
@@ -134,10 +135,11 @@ def _read_all(
         aliases = {alias: name for alias, name in places.aliases.items() if name in kept}
         names = StationNames((station.name for station in stations), aliases)
     hospitals: tuple[Hospital, ...] = ()
+    hospital_names = StationNames((), {})
     if "hospitals" in files:
         found = read_places(files["hospitals"], frame)
         check_same_area(found.ledger.file, found.xy, places.ledger.file, places.xy)
-        hospitals = found.hospitals()
+        hospitals, hospital_names = found.hospitals(), StationNames(found.names, found.aliases)
         if area is not None:
             note_off_road(found.ledger, found.xy, area, names=found.names)
 
@@ -146,6 +148,7 @@ def _read_all(
     if area is not None:
         note_off_road(files["calls"].ledger, log.calls.xy, area)
     calls = with_station_names(log.calls, names, files.get("responses", files["calls"]).ledger)
+    calls = with_hospital_names(calls, hospital_names)
 
     ledgers = [opened.ledger for opened in files.values()]
     choices = {ledger.kind: ledger.resolved for ledger in ledgers}

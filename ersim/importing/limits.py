@@ -5,8 +5,12 @@ from ersim.errors import InputError
 _GB = 10**9
 
 MOST_ROWS = 5_000_000
+MOST_COLUMNS = 2000
 MOST_FILE_BYTES = 2 * _GB
 MOST_UNPACKED_BYTES = 2 * _GB
+# No real export shrinks this much, so a small archive need not be unpacked up to the full limit.
+MOST_PACKING_RATIO = 200
+ALWAYS_UNPACKED_BYTES = _GB // 4
 MOST_MEMBERS = 10_000
 # JSON, KML and workbooks are held whole in memory, at several times their size.
 MOST_DOCUMENT_BYTES = _GB // 2
@@ -18,6 +22,11 @@ _REMEDY = "Export a shorter period, a smaller area or fewer columns."
 def check_rows(name: str, rows: int) -> None:
     if rows > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows. {_REMEDY}")
+
+
+def check_columns(name: str, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        raise InputError(f"{name} has more than the limit of {MOST_COLUMNS:,} columns. {_REMEDY}")
 
 
 def check_file_size(name: str, size_bytes: int) -> None:
@@ -41,10 +50,12 @@ def check_cells(name: str, cells: int) -> None:
         )
 
 
-def check_unpacked_size(name: str, size_bytes: int, *, members: int = 1) -> None:
-    if size_bytes > MOST_UNPACKED_BYTES:
+def check_unpacked_size(name: str, size_bytes: int, *, packed_bytes: int, members: int = 1) -> None:
+    most = min(MOST_UNPACKED_BYTES, max(ALWAYS_UNPACKED_BYTES, MOST_PACKING_RATIO * packed_bytes))
+    if size_bytes > most:
         raise InputError(
-            f"{name} unpacks to more than the limit of {_gb(MOST_UNPACKED_BYTES)}. {_REMEDY}"
+            f"{name} unpacks to more than the limit of {_gb(most)} for an archive of its size. "
+            + _REMEDY
         )
     if members > MOST_MEMBERS:
         raise InputError(
@@ -53,4 +64,4 @@ def check_unpacked_size(name: str, size_bytes: int, *, members: int = 1) -> None
 
 
 def _gb(size_bytes: int) -> str:
-    return f"{size_bytes / _GB:g} GB"
+    return f"{size_bytes / _GB:.2g} GB"

@@ -104,7 +104,7 @@ def open_file(
             )
         if table.encoding and not options.encoding:
             ledger.assume(
-                f"the text is not UTF-8, and was read as {table.encoding}. If letters look wrong, "
+                f"it is not plain UTF-8, and was read as {table.encoding}. If it looks wrong, "
                 f"give {ledger.flag('encoding', 'NAME')}."
             )
         yield Opened(table, ledger, monitor)

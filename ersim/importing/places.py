@@ -46,7 +46,7 @@ class Places:
 
 
 class StationNames:
-    """Finds the station that another file means."""
+    """Finds the station, or hospital, that another file means."""
 
     def __init__(self, names: Iterable[str], aliases: Mapping[str, str]) -> None:
         self._names = list(names)
@@ -116,7 +116,7 @@ def read_names(opened: Opened, rows: Rows) -> np.ndarray:
     """A row with no name is called after its row number."""
     ledger, column = opened.ledger, opened.columns.texts.get("name")
     given = rows.cells[column].to_pylist() if column else [""] * len(rows)
-    names = np.array([cells.whole(" ".join(name.split())) for name in given], object)
+    names = np.array([cells.plain(name) for name in given], object)
     if (unnamed := names == "").any():
         noun = ledger.kind[:-1].capitalize()
         names[unnamed] = [f"{noun} in row {number}" for number in rows.numbers[unnamed]]
@@ -174,7 +174,7 @@ def _aliases(rows: Rows, columns: list[str], names: np.ndarray, kept: Ints) -> d
     """From the best-named other columns; a bare `id` is more often a row count than a number."""
     aliases: dict[str, str] = {}
     for column in sorted(columns, key=lambda name: squash(name) == "id"):
-        others = pd.Series([cells.whole(_cell(rows, column, at)) for at in kept], names[kept])
+        others = pd.Series([cells.plain(_cell(rows, column, at)) for at in kept], names[kept])
         for name, other in others[(others != "") & ~others.duplicated(keep=False)].items():
             if other != name:
                 aliases.setdefault(other, name)

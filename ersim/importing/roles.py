@@ -83,7 +83,7 @@ _RESPONSE = {
 }
 
 
-def _name(noun: str) -> Role:
+def _name(noun: str, last_resort: str = "facility|site") -> Role:
     return Role(
         "Name",
         (
@@ -92,7 +92,7 @@ def _name(noun: str) -> Role:
             rf"(common|site|facility|full|short|display)?{_NAME}\d?",
             rf".*{noun}{_ID}|{_ID}(de)?{noun}",
             rf"(?!.*(street|road|city|owner|county|contact|agency|dept)).*{_NAME}.*",
-            rf"{_ID}|facility|site",
+            rf"{_ID}|{last_resort}",
         ),
         "name",
     )
@@ -140,7 +140,7 @@ ROLES: dict[FileKind, dict[str, Role]] = {
     },
     "hospitals": {"name": _name(_HOSPITAL), **_POSITION},
     "units": {
-        "name": _name(f"({_UNIT}|callsign|crew)"),
+        "name": _name("(unit|callsign|crew)", f"{_UNIT}{_ID}?"),
         "station": Role("Station", (rf"(home|assigned)?{_STATION}({_ID}|name)?", "home|location")),
         "vehicles": Role(
             "Vehicles",

@@ -20,8 +20,9 @@ def read_units(opened: Opened, stations: StationNames | None) -> tuple[Unit, ...
     units: dict[str, Unit] = {}
     for at, name in enumerate(read_names(opened, rows)):
         where, row = ledger.at(rows.numbers[at]), {role: columns[role][at] for role in columns}
-        vehicles = [part for part in re.split(r"\s*[+,;/|]\s*", row["vehicles"]) if part]
-        if not (station := cells.whole(row["station"])) or not vehicles:
+        listed = cells.plain(row["vehicles"])
+        vehicles = [part for part in re.split(r"\s*[+,;/|]\s*", listed) if part]
+        if not (station := cells.plain(row["station"])) or not vehicles:
             missing = "vehicle, such as engine" if station else "station"
             raise InputError(f"{where}: '{name}' has no {missing}. Add it, or remove the row.")
         if name in units:

@@ -68,6 +68,20 @@ def with_station_names(calls: Calls, stations: StationNames, ledger: Ledger) -> 
             f"it names {count(len(unknown), 'station')} that the project does not have: "
             f"{listing(unknown)}. Their units are taken to have no known station."
         )
-    codes, names = pd.factorize(np.array([match or "" for match in matches], object))
-    station = pd.Categorical.from_codes(codes[worded.codes], pd.Index(names, dtype=str))
-    return replace(calls, responses=calls.responses.assign(station=station))
+    return _renamed(calls, "station", [match or "" for match in matches])
+
+
+def with_hospital_names(calls: Calls, hospitals: StationNames) -> Calls:
+    """The log's hospitals as the hospitals file names them; as worded where it has no such one."""
+    worded = calls.responses["hospital"].cat.categories
+    return _renamed(
+        calls, "hospital", [name and (hospitals.match(name) or name) for name in worded]
+    )
+
+
+def _renamed(calls: Calls, role: str, new_names: list[str]) -> Calls:
+    codes, names = pd.factorize(np.array(new_names, object))
+    column = pd.Categorical.from_codes(
+        codes[calls.responses[role].cat.codes], pd.Index(names, dtype=str)
+    )
+    return replace(calls, responses=calls.responses.assign(**{role: column}))

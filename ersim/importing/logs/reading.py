@@ -239,7 +239,7 @@ def _by_call(
     """From the first of each call's rows that gives it."""
     if (name := opened.columns.texts.get(role)) is None:
         return no_category(calls)
-    words = cells.categories(rows.cells[name], cells.whole)
+    words = cells.categories(rows.cells[name])
     used = np.flatnonzero(call_of_row >= 0)
     first = np.full(calls, 2 * len(rows))
     np.minimum.at(first, call_of_row[used], used + len(rows) * (words[used] == ""))

@@ -73,7 +73,7 @@ def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
     texts = units.opened.columns.texts
     for role in RESPONSE_TEXTS:
         if role in texts:
-            table[role] = cells.categories(units.rows.cells[texts[role]], cells.whole)[units.used]
+            table[role] = cells.categories(units.rows.cells[texts[role]])[units.used]
         else:
             table[role] = no_category(len(table))
     start_s = latest_s = received_s[units.call]

@@ -169,11 +169,20 @@ def _far_away(xy: Floats, crs: str, near: Floats | None) -> Bools:
     real = np.isfinite(xy).all(axis=1)
     if not real.any():
         return np.ones(len(xy), bool)
-    distance_m = np.hypot(*(xy - np.median(spread(xy[real], 10_000), axis=0)).T)
-    usual_m = np.quantile(spread(distance_m[real], 10_000), 0.7, method="lower")
+    bulk = spread(xy[real], 10_000)
+    if near is not None and (close := _distance_to_m(near, bulk, crs) < _LEAST_RADIUS_M).any():
+        bulk = bulk[close]
+    middle = np.median(bulk, axis=0)
+    distance_m = np.hypot(*(xy - middle).T)
+    usual_m = np.quantile(np.hypot(*(bulk - middle).T), 0.7, method="lower")
     far = ~(distance_m <= max(_LEAST_RADIUS_M, _RADIUS_IN_USUAL_DISTANCES * usual_m))
     doubtful = far & (distance_m < 20 * _LEAST_RADIUS_M)
     if near is not None and doubtful.any():
-        points = on_globe(np.nan_to_num(transform(xy[doubtful], crs, DEGREES), posinf=0))
-        far[doubtful] = cKDTree(on_globe(near)).query(points)[0] > _LEAST_RADIUS_M / 2
+        far[doubtful] = _distance_to_m(near, xy[doubtful], crs) > _LEAST_RADIUS_M / 2
     return np.asarray(far)
+
+
+def _distance_to_m(near: Floats, xy: Floats, crs: str) -> Floats:
+    points = on_globe(np.nan_to_num(transform(xy, crs, DEGREES), posinf=0))
+    tree = cKDTree(on_globe(spread(near, 5000)))
+    return np.asarray(tree.query(points, distance_upper_bound=_LEAST_RADIUS_M)[0])

@@ -32,7 +32,7 @@ _LONGEST_CELL = 1 << 30
 
 def open_delimited(path: Path, options: ImportOptions, scratch: Path, monitor: Monitor) -> Table:
     name, encoding = path.name, find_encoding(path, options.encoding)
-    if encoding.name != "utf-8":
+    if encoding.name != "utf-8" or encoding.guessed:
         with (scratch / "text").open("wb") as copy:
             copy.writelines(utf8_blocks(path, encoding))
         path = scratch / "text"
@@ -52,7 +52,7 @@ def open_delimited(path: Path, options: ImportOptions, scratch: Path, monitor: M
             grid = _split(file, separator, len(header.columns))
             return collect_rows(name, grid, header, wanted, most, monitor)
 
-    marked = encoding.name.startswith("utf")
+    marked = encoding.name.startswith("utf") and not encoding.guessed
     return Table(name, header.columns, load, encoding=None if marked else encoding.name)
 
 
@@ -111,7 +111,7 @@ def _read_regular(
 ) -> Rows | None:
     """None unless every line is one row, as wide as the header."""
     lines = _count_lines(path, separator)
-    if lines is None or not wanted:
+    if lines is None or not wanted or any("\n" in cell for cell in header.cells):
         return None
     lines -= header.rows_above_data
     batches, filled, done = [], [], 0
@@ -135,7 +135,7 @@ def _read_regular(
             for batch in reader:
                 filled.append(_is_data(batch, header))
                 batches.append(batch.select(wanted).filter(filled[-1]))
-                done += len(batches[-1])
+                done += len(batch)
                 limits.check_rows(name, done)
                 monitor.step(f"Reading {name}", done, lines)
     except pa.ArrowInvalid:

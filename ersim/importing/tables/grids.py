@@ -83,7 +83,7 @@ def collect_rows(
                 numbers.append(number)
         for chunk, place in zip(chunks, places, strict=True):
             chunk.append(text_column([row[place] for row in kept]))
-        limits.check_rows(name, len(numbers) + len(broken))
+        limits.check_rows(name, batch[-1][0] - header.rows_above_data)
         monitor.step(f"Reading {name}", len(numbers))
     cells = {
         column: pa.chunked_array(chunk, pa.string()).combine_chunks()

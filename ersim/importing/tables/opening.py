@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ersim.errors import AmbiguousInputError, InputError
+from ersim.importing import limits
 from ersim.importing.archives import first_bytes, inner_layer, unpacked
 from ersim.importing.crs import crs_text
 from ersim.importing.layers import layer_format, read_layer
@@ -50,6 +51,7 @@ def open_table(
                 raise
             table = _open(stack, path, kind, options.replace(layer=named[0]), fits, monitor)
             table = replace(table, layer=named[0], layers=error.choices)
+        limits.check_columns(path.name, len(table.columns))
         yield replace(table, name=path.name, layer=options.layer or table.layer)
 
 

@@ -43,8 +43,8 @@ _MEANINGS = (
     ("dispatched", 0, "dispatch|^disp|assign|mobili[sz]|notif|alert|paged|toned|activat"),
     ("en_route", 1, "respon"),
     ("received", 2, "alarm|^alm|call|report|appel"),
-    ("received", 3, "creat|entry|enter|open|queue"),
-    ("received", 4, "^inc|incident|event|occur|start"),
+    ("received", 5, "creat|entry|enter|open|queue"),
+    ("received", 3, "^inc|incident|event|occur|start"),
 )
 _PARTS = {
     "year": "year|yr|yyyy|annee|jahr|ano",
@@ -71,7 +71,13 @@ class _Candidate:
 def guess_times(sample: Rows, *, needs_receipt: bool) -> dict[str, tuple[str, ...]]:
     """By role, the columns that together give that time."""
     candidates = filter(None, (_examine(name, text) for name, text in sample.cells.items()))
-    found = sorted(candidates, key=lambda candidate: candidate.rank)
+    found = list(candidates)
+    # A time that only some calls have, such as a phone's pick-up, must not cost the other calls.
+    filled = {each.column: cells.filled(sample.cells[each.column]).sum() for each in found}
+    most = max((filled[each.column] for each in found if each.role == "received"), default=0)
+    found.sort(
+        key=lambda each: (each.role == "received" and filled[each.column] < 0.9 * most, each.rank)
+    )
     guesses: dict[str, tuple[str, ...]] = {}
     for role in dict.fromkeys(role for role, _, _ in _MEANINGS):
         own = [candidate for candidate in found if candidate.role == role]
@@ -79,7 +85,8 @@ def guess_times(sample: Rows, *, needs_receipt: bool) -> dict[str, tuple[str, ..
         if role == "received":
             dates += [each.column for each in found if each.dated and not each.timed]
         for best in (each for each in own if each.timed):
-            date = () if best.dated else tuple(dates[:1])
+            namesakes = [name for name in dates if _stem(name) == _stem(best.column)]
+            date = () if best.dated else tuple((namesakes or dates)[:1])
             if role == "received" and not best.dated:
                 date = date or _parts(sample, "year", "month", "day")
                 if not date:
@@ -93,6 +100,10 @@ def guess_times(sample: Rows, *, needs_receipt: bool) -> dict[str, tuple[str, ..
             if columns[-1] not in receipt or role == "dispatched"
         } | {"received": receipt}
     return guesses
+
+
+def _stem(column: str) -> str:
+    return re.sub(_TIME_WORD, "", squash(column))
 
 
 def _any_receipt(sample: Rows, found: list[_Candidate]) -> tuple[str, ...]:
@@ -117,7 +128,7 @@ def _examine(column: str, text: Text) -> _Candidate | None:
     )
     says_time = bool(re.search(_TIME_WORD, name))
     if role is None and not re.sub(f"{_TIME_WORD}|and|of|day|local|uhr|unix|ms$", "", name):
-        role, rank = "received", 5
+        role, rank = "received", 4
     text = text.filter(cells.filled(text))[:300]
     if not len(text):  # it may be filled further down
         late = role not in (None, "received") and says_time
@@ -182,6 +193,9 @@ def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) 
         clock = read_stamps(rest[0], clock=True) if rest else _clock_of_parts(parts)
         # A date whose time of day is missing is no time at all, and not midnight.
         lost = np.where(np.isnan(clock.clock_s), np.nan, 0)
+        if not (np.nan_to_num(stamps.clock_s) % HOUR_S).any():
+            # East of Greenwich, a date kept as local midnight in UTC shows the evening before.
+            lost += (stamps.offset_s == 0) & (stamps.clock_s >= DAY_S / 2)
         stamps = Stamps(
             stamps.month_first + lost, stamps.day_first + lost, clock.clock_s, clock.offset_s
         )
@@ -196,7 +210,7 @@ def _dated_share(text: Text) -> float:
 
 
 def _months(text: Text) -> Floats:
-    words = cells.categories(text, cells.whole)
+    words = cells.categories(text)
     months = [int(word) if word.isdecimal() else month_number(word) for word in words.categories]
     return np.asarray(np.array(months, float)[words.codes])
 

@@ -160,10 +160,14 @@ def _read_layout(match: re.Match[str], data: Ints, at: Ints, stamps: Stamps, row
         clock_s = seconds_of_day(hour, field("minute"), second)
     if "year" in found:
         year = field("year")
+        first, then = field("first"), field("second")
+        year_first = found.get("first") == found["year"] == "99" and _varies_less(first, year)
+        year, first = (first, year) if year_first else (year, first)
         if len(found["year"]) == 2:
             year += np.where(year < 70, 2000, 1900)
-        if "first" in found:
-            first, then = field("first"), field("second")
+        if year_first:
+            readings = (days_since_1970(year, then, first),) * 2
+        elif "first" in found:
             readings = days_since_1970(year, first, then), days_since_1970(year, then, first)
         else:
             name = found.get("name", "").encode("latin-1").decode(errors="ignore")
@@ -179,6 +183,11 @@ def _read_layout(match: re.Match[str], data: Ints, at: Ints, stamps: Stamps, row
         stamps.offset_s[rows] = -offset_s if found["sign"] == "-" else offset_s
     elif "zone" in found:
         stamps.offset_s[rows] = _ZONE_HOURS[found["zone"]] * HOUR_S
+
+
+def _varies_less(first: Floats, last: Floats) -> bool:
+    """True where `24-05-06` has its year first: a log has many more days in it than years."""
+    return len(np.unique(last)) > 3 * len(np.unique(first))
 
 
 def _read_numbers(values: Floats, stamps: Stamps, rows: Ints) -> None:
