@@ -21,7 +21,7 @@ from ersim.importing.logs.checks import check_gaps
 from ersim.importing.logs.reading import Log, read_log, stack
 from ersim.importing.opened import Opened, open_file
 from ersim.importing.options import FileKind, ImportOptions
-from ersim.importing.places import StationNames
+from ersim.importing.places import PlaceNames
 from ersim.importing.positions.area import RoadArea
 from ersim.importing.positions.placing import Frame
 from ersim.importing.positions.systems import spread
@@ -86,8 +86,8 @@ def append_calls(
     for option, answer in recalled.items():
         ledger.assume(f"read with --{option.replace('_', '-')} {answer:.40}, as last time.")
     check_same_area(ledger.file, log.calls.xy, "the project", city.calls.xy)
-    new = with_station_names(log.calls, StationNames(city.station_names, {}), ledgers[-1])
-    new = with_hospital_names(new, StationNames((each.name for each in city.hospitals), {}))
+    new = with_station_names(log.calls, PlaceNames(city.station_names, {}), ledgers[-1])
+    new = with_hospital_names(new, PlaceNames((each.name for each in city.hospitals), {}))
     old_place = _already_there(city.calls, new, log.numbered)
     calls = _merge(city.calls, new, old_place)
     if len(calls.gaps_s) > len(city.calls.gaps_s) + len(new.gaps_s):

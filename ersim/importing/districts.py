@@ -12,7 +12,7 @@ from ersim.importing.crs import transform_shapes, working_crs
 from ersim.importing.headings import squash
 from ersim.importing.ledger import name_rows
 from ersim.importing.opened import Opened
-from ersim.importing.places import StationNames, leave_out, read_names, refuse_broken_rows
+from ersim.importing.places import PlaceNames, leave_out, read_names, refuse_broken_rows
 from ersim.importing.positions.placing import Frame
 from ersim.importing.positions.sources import Pairs
 from ersim.importing.positions.systems import settle_system
@@ -25,7 +25,7 @@ _OVERLAP_SHARE = 0.01
 
 
 def read_districts(
-    opened: Opened, frame: Frame, stations: StationNames | None
+    opened: Opened, frame: Frame, stations: PlaceNames | None
 ) -> tuple[tuple[District, ...], str]:
     """The districts, and the CRS they are in. Rows with one name make one district."""
     ledger, texts = opened.ledger, opened.columns.texts
@@ -97,7 +97,7 @@ def _outlines(opened: Opened, rows: Rows, frame: Frame) -> tuple[Records, str]:
     return shapes, crs
 
 
-def _running_order(card: str, stations: StationNames | None, where: str) -> list[str]:
+def _running_order(card: str, stations: PlaceNames | None, where: str) -> list[str]:
     only_numbers = re.fullmatch(r"\d+([ -]+\d+)+", card)
     names = re.split(r"[ -]+" if only_numbers else r"->|[,;|>\n]", card.strip("[]"))
     if stations and stations.match(card) == card:

@@ -18,7 +18,7 @@ from ersim.importing.ledger import Ledger, rejected_rows
 from ersim.importing.logs.reading import read_log
 from ersim.importing.opened import Opened, open_file
 from ersim.importing.options import FileKind, ImportOptions
-from ersim.importing.places import StationNames, read_places
+from ersim.importing.places import PlaceNames, read_places
 from ersim.importing.positions.area import RoadArea
 from ersim.importing.positions.placing import Frame, place_rows
 from ersim.importing.positions.systems import spread
@@ -113,7 +113,7 @@ def _read_all(
         check_same_area(places.ledger.file, places.xy, sources.roads.name, area.points)
     else:
         frame = replace(frame, near=transform(places.xy, places.crs, DEGREES))
-    names = StationNames(places.names, places.aliases)
+    names = PlaceNames(places.names, places.aliases)
     units = read_units(files["units"], names) if "units" in files else None
     districts: tuple[District, ...] = ()
     if "districts" in files:
@@ -133,13 +133,13 @@ def _read_all(
         kept = stations_on_roads(places, area, named=named)
         stations = tuple(station for station in stations if station.name in kept)
         aliases = {alias: name for alias, name in places.aliases.items() if name in kept}
-        names = StationNames((station.name for station in stations), aliases)
+        names = PlaceNames((station.name for station in stations), aliases)
     hospitals: tuple[Hospital, ...] = ()
-    hospital_names = StationNames((), {})
+    hospital_names = PlaceNames((), {})
     if "hospitals" in files:
         found = read_places(files["hospitals"], frame)
         check_same_area(found.ledger.file, found.xy, places.ledger.file, places.xy)
-        hospitals, hospital_names = found.hospitals(), StationNames(found.names, found.aliases)
+        hospitals, hospital_names = found.hospitals(), PlaceNames(found.names, found.aliases)
         if area is not None:
             note_off_road(found.ledger, found.xy, area, names=found.names)
 

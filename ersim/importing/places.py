@@ -45,7 +45,7 @@ class Places:
         return tuple(Hospital(name=name, x=x, y=y) for name, (x, y) in pairs)
 
 
-class StationNames:
+class PlaceNames:
     """Finds the station, or hospital, that another file means."""
 
     def __init__(self, names: Iterable[str], aliases: Mapping[str, str]) -> None:

@@ -5,12 +5,12 @@ import re
 from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.opened import Opened
-from ersim.importing.places import StationNames, read_names, refuse_broken_rows
+from ersim.importing.places import PlaceNames, read_names, refuse_broken_rows
 from ersim.model.city import Unit
 from ersim.wording import listing
 
 
-def read_units(opened: Opened, stations: StationNames | None) -> tuple[Unit, ...]:
+def read_units(opened: Opened, stations: PlaceNames | None) -> tuple[Unit, ...]:
     """With no `stations`, a unit's station stays as the file words it."""
     opened.require("station", "vehicles")
     ledger, texts = opened.ledger, opened.columns.texts

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from ersim.arrays import Floats
 from ersim.errors import InputError
 from ersim.importing.ledger import Ledger
-from ersim.importing.places import Places, StationNames, leave_out
+from ersim.importing.places import PlaceNames, Places, leave_out
 from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
 from ersim.importing.positions.systems import spread
 from ersim.model.calls import Calls
@@ -56,7 +56,7 @@ def note_off_road(
         )
 
 
-def with_station_names(calls: Calls, stations: StationNames, ledger: Ledger) -> Calls:
+def with_station_names(calls: Calls, stations: PlaceNames, ledger: Ledger) -> Calls:
     """The log's stations as the stations file names them; empty where it has no such station."""
     worded = calls.responses["station"].cat
     matches = [stations.match(name) if name else "" for name in worded.categories]
@@ -71,7 +71,7 @@ def with_station_names(calls: Calls, stations: StationNames, ledger: Ledger) -> 
     return _renamed(calls, "station", [match or "" for match in matches])
 
 
-def with_hospital_names(calls: Calls, hospitals: StationNames) -> Calls:
+def with_hospital_names(calls: Calls, hospitals: PlaceNames) -> Calls:
     """The log's hospitals as the hospitals file names them; as worded where it has no such one."""
     worded = calls.responses["hospital"].cat.categories
     return _renamed(
