@@ -89,7 +89,8 @@ def card_changes(before: Tables, after: Tables, monitor: Monitor) -> list[CardCh
                 {
                     name: (old_sent.get(name, ()), sent)
                     for name, sent in new_sent.items()
-                    if Counter(map(posting, old_sent.get(name, ()))) != Counter(map(posting, sent))
+                    if Counter(map(_posting, old_sent.get(name, ())))
+                    != Counter(map(_posting, sent))
                 },
             )
             if change.is_news or change.first_rank:
@@ -97,7 +98,7 @@ def card_changes(before: Tables, after: Tables, monitor: Monitor) -> list[CardCh
     return changes
 
 
-def posting(unit: Unit | None) -> tuple[str, str] | None:
+def _posting(unit: Unit | None) -> tuple[str, str] | None:
     """What a dispatcher knows a unit by: a change in its hours is no change to a card."""
     return (unit.name, unit.station) if unit else None
 

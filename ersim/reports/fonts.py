@@ -66,6 +66,11 @@ def printing_warnings(text: str) -> list[str]:
             f"No font on this computer has some characters in the names ({codes}), so they print "
             f"as {_MISSING}. Install a TrueType font for their script, or use the workbook."
         )
+    if any(font in _READERS_FONTS.values() for font, _ in runs("".join(characters))):
+        warnings.append(
+            "This computer has no Chinese, Japanese or Korean TrueType font to put in the PDF, so "
+            "such names show only where the PDF reader has its own. Install one to be sure."
+        )
     if _NEEDS_SHAPING.search("".join(set(characters) - set(missing))):
         warnings.append(
             "Names in Indic, Tibetan, Burmese or Khmer script print letter by letter, without "

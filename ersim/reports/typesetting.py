@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import chain
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
@@ -17,6 +18,7 @@ from ersim.reports.fonts import BOLD, REGULAR, runs, text_width
 INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
 ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
 _PADDING, _GUTTER = 4.0, 14.0
+_MOST_LINES = 20
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ LEAD = Style(11, after=6)
 BODY = Style(9, after=4)
 SMALL = Style(7.5, color=MUTED, before=3, after=2)
 CELL, STRONG_CELL, HEADER_CELL = Style(8.5), Style(8.5, BOLD), Style(7.5, BOLD, MUTED)
-_LISTED = Style(7)
+_DENSE_CELL, _LISTED = Style(7.5), Style(7)
 
 
 def paragraph(text: str, style: Style = BODY, *, right: bool = False) -> Paragraph:
@@ -68,12 +70,14 @@ def table(
     *,
     right: Collection[int] = (),
     strong: Collection[int] = (),
+    dense: bool = False,
 ) -> Table:
     """A table of any length, whose header repeats on each page and whose long cells wrap.
 
     `right` lists the columns of figures, and `strong` the rows to stress. `header` may be empty.
     """
-    styled = [(row, STRONG_CELL if at in strong else CELL) for at, row in enumerate(rows)]
+    plain, gap = (_DENSE_CELL, 1.2) if dense else (CELL, 2.0)
+    styled = [(row, STRONG_CELL if at in strong else plain) for at, row in enumerate(rows)]
     styled = [(header, HEADER_CELL), *styled] if header else styled
     wanted = [[_natural_width(cell, style) for cell in row] for row, style in styled]
     # Text that follows a figure stands off from it.
@@ -84,7 +88,7 @@ def table(
         ("VALIGN", (0, 0), (-1, -1), "TOP"),
         ("LINEBELOW", (0, 0), (-1, -1), 0.3, RULE),
         *((f"{side}PADDING", (0, 0), (-1, -1), _PADDING) for side in ("LEFT", "RIGHT")),
-        *((f"{side}PADDING", (0, 0), (-1, -1), 2) for side in ("TOP", "BOTTOM")),
+        *((f"{side}PADDING", (0, 0), (-1, -1), gap) for side in ("TOP", "BOTTOM")),
         *(("LEFTPADDING", (at, 0), (at, -1), _PADDING + _GUTTER) for at in gutters),
         *(("ALIGN", (column, 0), (column, -1), "RIGHT") for column in right),
         *([("LINEBELOW", (0, 0), (-1, 0), 0.8, INK)] if header else []),
@@ -101,21 +105,29 @@ def table(
                 for column, cell in enumerate(row)
             ]
         )
-    return Table(cells, widths, style=commands, repeatRows=int(bool(header)), hAlign="LEFT")
+    # Only a row that might not fit on any page may be broken between two.
+    tall = any(own > _MOST_LINES * widths[at] for row in wanted for at, own in enumerate(row))
+    return Table(
+        cells,
+        widths,
+        style=commands,
+        repeatRows=int(bool(header)),
+        splitInRow=int(tall),
+        hAlign="LEFT",
+    )
 
 
 def numbered_columns(entries: Sequence[tuple[str, str, str]], width: float) -> Table:
-    """A long list in small type, down as many columns as fit. Each is a number, name and figure."""
+    """Entries of a number, a name and a figure, in small type, across as many columns as fit."""
     style, edge = _LISTED, 19.0
     wanted = [text_width(name, style.font, style.size) + 3 for _, name, _ in entries]
     count = int(max(width // (max(wanted) + 3 * edge), 2))
-    name_width, depth = width / count - 2.5 * edge, -(-len(entries) // count)
+    name_width = width / count - 2.5 * edge
     cells = [
         [number, _cell(name, style, own <= name_width, False), figure]
         for (number, name, figure), own in zip(entries, wanted, strict=True)
-    ] + [["", "", ""]] * count
-    rows = [[cell for entry in cells[row::depth][:count] for cell in entry] for row in range(depth)]
-    rows = [row + [""] * (3 * count - len(row)) for row in rows]
+    ] + [["", "", ""]] * (-len(entries) % count)
+    rows = [list(chain(*cells[at : at + count])) for at in range(0, len(cells), count)]
     commands: list[tuple[Any, ...]] = [
         ("FONT", (0, 0), (-1, -1), style.font, style.size, _leading(style)),
         ("VALIGN", (0, 0), (-1, -1), "TOP"),

@@ -1,6 +1,6 @@
 """How long the running-order book takes for 300 districts, from a cold cache.
 
-Run `python -m tests.benchmarks.bench_reports`. The target for the PDF is under a minute.
+Run `python tests/benchmarks/bench_reports.py`. The target for the PDF is under a minute.
 """
 
 import tempfile

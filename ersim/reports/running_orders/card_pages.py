@@ -1,7 +1,6 @@
 """A page for each district's card."""
 
 import math
-from collections.abc import Iterable
 from itertools import chain
 
 from reportlab.platypus import Flowable, PageBreak
@@ -27,7 +26,8 @@ from ersim.wording import NO_VALUE, clock, count, distance
 
 # How many stations get a full row, and how many are shown at all: the first that fits is used.
 _STATIONS_SHOWN = ((10, None), (5, None), (5, 45), (5, 25), (5, 15))
-_LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.33, 0.58
+_MOST_ROOMY_CLASSES = 6
+_LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.3, 0.58
 _PART_TIME = "†"
 _RUN_ON = Style(7.5, before=4)
 
@@ -52,21 +52,27 @@ def _card(card: Card, orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
     edges = [_edges(sides)] if sides else []
     sent = _sent(card, orders, atlas.width)
     left = atlas.height - height_of([*above, *edges, *sent], atlas.width) - 2
-    for tabled, listed in _STATIONS_SHOWN:
-        # An order that the department has set is never cut short: it runs on to another page.
-        stations = _stations(
-            card, tabled, None if card.district.running_order else listed, orders, atlas.width
-        )
+    # An order that the department has set is never cut short.
+    choices = [each for each in _STATIONS_SHOWN if not (card.district.running_order and each[1])]
+    for tabled, listed in choices:
+        stations = _stations(card, tabled, listed, orders, atlas.width)
         share = (left - height_of(stations, atlas.width)) / atlas.height
         if share >= _LEAST_MAP_SHARE:
             break
-    height = atlas.height * min(max(share, _LEAST_MAP_SHARE), _MOST_MAP_SHARE)
+    else:  # it takes a second page whatever is left out, so nothing is
+        stations = _stations(card, choices[0][0], None, orders, atlas.width)
+        share = _MOST_MAP_SHARE
+    height = atlas.height * min(share, _MOST_MAP_SHARE)
     streets = list(chain(*sides.values()))
     return [*above, atlas.card_map(card, streets, height), *edges, *stations, *sent]
 
 
 def _summary(card: Card, orders: RunningOrders) -> str:
-    first = f"First due: {card.order[0].station.name}" if card.order else "No station has a route"
+    first = (
+        f"First due: {card.order[0].station.name}"
+        if card.order
+        else "No staffed station has a route"
+    )
     parts = [first, f"{count(card.calls, 'call')} in the log"]
     if any(each.is_news for each in orders.changes if each.district == card.district.name):
         parts.append("Changed card")
@@ -88,7 +94,7 @@ def _stations(
             due.station.name,
             "no route" if math.isnan(due.drive_s) else clock(due.drive_s),
             NO_VALUE if math.isnan(due.distance_m) else distance(due.distance_m, unit),
-            _marked(due.units) or "no units",
+            ", ".join(map(_marked, due.units)) or "no units",
         ]
         for rank, due in enumerate(card.order[:tabled], start=1)
     ]
@@ -111,28 +117,24 @@ def _stations(
 def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
     call_types, rows = orders.city.settings.call_types, []
     for names in orders.call_classes():
-        needs = list(zip(call_types[names[0]].needs, card.sent[names[0]], strict=True))
-        units = (
-            _of_kind(vehicle, [unit for need, unit in needs if need == vehicle])
-            for vehicle in dict(needs)
-        )
-        rows.append([", ".join(names), " · ".join(units)])
+        needs = zip(call_types[names[0]].needs, card.sent[names[0]], strict=True)
+        rows.append(["; ".join(names), ", ".join(_filling(*need) for need in needs)])
     note = "Drive is mean travel time alone (min:s). If a unit is busy, send the next of its kind."
     if any(unit.hours for unit in orders.city.units):
         note += f" {_PART_TIME} Set hours: see its station's sheet."
     return [
         paragraph("Units sent when all are free", SUBHEADING),
-        table([], rows, width),
+        table([], rows, width, dense=len(rows) > _MOST_ROOMY_CLASSES),
         paragraph(note, SMALL),
     ]
 
 
-def _of_kind(vehicle: str, units: list[Unit | None]) -> str:
-    named_for_it = all(unit and vehicle in unit.name.casefold() for unit in units)
-    return _marked(units) if named_for_it else f"{_marked(units)} ({vehicle})"
+def _filling(vehicle: str, unit: Unit | None) -> str:
+    """The vehicle is named only where the unit does not settle it."""
+    if unit is None:
+        return f"{MUTUAL_AID} ({vehicle})"
+    return _marked(unit) + f" ({vehicle})" * (len(unit.vehicles) > 1)
 
 
-def _marked(units: Iterable[Unit | None]) -> str:
-    return ", ".join(
-        unit.name + _PART_TIME * bool(unit.hours) if unit else MUTUAL_AID for unit in units
-    )
+def _marked(unit: Unit) -> str:
+    return unit.name + _PART_TIME * bool(unit.hours)

@@ -1,14 +1,17 @@
 """The change list: the cards that a dispatcher must learn again, old beside new."""
 
 import math
+from collections import Counter, defaultdict
 
 from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
 
-from ersim.analysis.card_changes import LEADING, NOTABLE_S, CardChange, Sent, posting
+from ersim.analysis.card_changes import LEADING, NOTABLE_S, CardChange
 from ersim.reports.pages import Bookmark
 from ersim.reports.running_orders.orders import RunningOrders, unit_names
-from ersim.reports.typesetting import HEADING, LEAD, SMALL, SUBHEADING, paragraph, table
+from ersim.reports.typesetting import HEADING, LEAD, SMALL, SUBHEADING, Style, paragraph, table
 from ersim.wording import NO_VALUE, clock, count
+
+_NOTE = Style(7.5, before=3)
 
 
 def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
@@ -61,25 +64,32 @@ def _change(change: CardChange, width: float) -> list[Flowable]:
         header = ["No.", "Was", "Drive", "Now", "Drive", "Change"]
         strong = [change.first_rank - 1] if change.first_rank else []
         block += [table(header, rows, width, right=[0, 2, 4, 5], strong=strong), Spacer(0, 4)]
-    if change.sent:
-        block += [table(["Call type", "No longer sent", "Sent instead"], _swaps(change), width)]
-    return block
+    if swaps := _swaps(change):
+        block += [table(["Call type", "No longer sent", "Sent instead"], swaps, width, dense=True)]
+    return block + [paragraph(line, _NOTE) for line in _moves(change)]
 
 
 def _swaps(change: CardChange) -> list[list[str]]:
     """Call types that swap the same units share a row."""
-    swaps: dict[tuple[str, ...], list[str]] = {}
-    for name, (old, new) in change.sent.items():
-        swaps.setdefault((_only_in(old, new), _only_in(new, old)), []).append(name)
-    return [[", ".join(names), *swap] for swap, names in swaps.items()]
+    swaps = defaultdict(list)
+    for name, sent in change.sent.items():
+        old, new = (Counter(unit_names([unit]) for unit in units) for units in sent)
+        if old != new:
+            swaps[tuple(", ".join(each.elements()) for each in (old - new, new - old))].append(name)
+    return [
+        ["; ".join(names), old or NO_VALUE, new or NO_VALUE] for (old, new), names in swaps.items()
+    ]
 
 
-def _only_in(own: Sent, other: Sent) -> str:
-    left = list(own)
-    for kept in map(posting, other):
-        if kept in (postings := list(map(posting, left))):
-            del left[postings.index(kept)]
-    return unit_names(left, with_stations=True) or NO_VALUE
+def _moves(change: CardChange) -> list[str]:
+    """The units that are still sent, but from another station."""
+    moved: dict[str, dict[str, None]] = defaultdict(dict)
+    for old, new in change.sent.values():
+        homes = {unit.name: unit.station for unit in old if unit}
+        for unit in new:
+            if unit and homes.get(unit.name, unit.station) != unit.station:
+                moved[unit.station][unit.name] = None
+    return [f"Still sent, now from {home}: {', '.join(names)}." for home, names in moved.items()]
 
 
 def _lost(seconds: float) -> str:

@@ -25,6 +25,10 @@ from ersim.reports.typesetting import (
 from ersim.wording import clock, count
 
 _NOTE_HEADINGS = {"warning": "Warnings", "assumed": "Assumed", "fitted": "Taken from the log"}
+_ROSTER_NOT_STATED = (
+    "The department's roster was not given, so the units and their stations are inferred or "
+    "assumed. Check them before dispatching by these cards."
+)
 _DISTRICTS = {
     "stated": "The districts are the department's own.",
     "first-due": "The districts were drawn from drive times: each is the ground that one station "
@@ -59,6 +63,7 @@ def cover_page(orders: RunningOrders, results: Results, width: float) -> list[Fl
         table(figures.header, figures.rows, width, right=range(1, len(figures.header))),
         paragraph(tabulating.CLOCK_NOTE, SMALL),
         paragraph(orders.dispatch_note),
+        *([] if city.origin.roster == "stated" else [paragraph(_ROSTER_NOT_STATED)]),
         *(paragraph(f"Warning: {warning}") for warning in orders.warnings),
         paragraph("Contents", SUBHEADING),
         table([], contents, width, right=[1]),
