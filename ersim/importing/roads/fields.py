@@ -66,7 +66,7 @@ class Fields:
         if name not in self.names:
             return pd.Series("", index=self._table.index, dtype="str")
         values = self._table.iloc[:, self.names.index(name)]
-        text = values.astype("str").fillna("").str.strip()
+        text = values.astype("str").fillna("").str.normalize("NFKC").str.strip()
         text = text.str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
         return text.mask(text.str.lower().isin(["<null>", "null", "nan", "n/a"]), "")
 

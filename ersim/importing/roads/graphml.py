@@ -30,11 +30,6 @@ _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, shapely.errors.Sh
 Point = tuple[float, float]
 
 
-def is_graphml(start: bytes) -> bool:
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return text.startswith(b"<") and b"<graphml" in text
-
-
 def read_graphml(path: Path, monitor: Monitor) -> Source:
     """One row a road: an edge and its twin in the other direction become one two-way road."""
     limits.check_document_size(path.name, path.stat().st_size)

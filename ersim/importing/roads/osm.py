@@ -1,11 +1,11 @@
 """Roads from an OpenStreetMap file, which is streamed: most of an extract is not roads."""
 
-import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
@@ -39,15 +39,7 @@ class _Ways:
     others: int = 0
 
 
-def osm_format(start: bytes) -> str | None:
-    """Osmium's name for the format of a file that starts so."""
-    if b"OSMHeader" in start[:32]:
-        return "pbf"
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return "osm" if text.startswith(b"<") and re.search(rb"<osm\b", text) else None
-
-
-def read_osm(path: Path, form: str, monitor: Monitor) -> Source:
+def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> Source:
     """One row a way, in parts that run from junction to junction."""
     file = osmium.io.File(str(path.resolve()), form)
     try:

@@ -17,13 +17,14 @@ from ersim.importing.roads import directions, lines
 from ersim.importing.roads.centerlines import read_centerlines
 from ersim.importing.roads.classes import NOT_A_ROAD
 from ersim.importing.roads.fields import Fields, find_roles
-from ersim.importing.roads.graphml import is_graphml, read_graphml
+from ersim.importing.roads.graphml import read_graphml
 from ersim.importing.roads.junctions import Grades, join_lines
-from ersim.importing.roads.osm import osm_format, read_osm
+from ersim.importing.roads.osm import read_osm
 from ersim.importing.roads.source import NO_LINE, NOT_DRIVEN, Source
 from ersim.importing.roads.strands import Strands
 from ersim.importing.roads.streets import Streets
 from ersim.importing.roads.wkt_tables import read_wkt_table
+from ersim.importing.roads.xml_files import has_root, well_encoded
 from ersim.model.city import Note
 from ersim.model.roads import Roads
 from ersim.progress import Monitor
@@ -125,10 +126,11 @@ def read_roads(
 
 def _read_source(file: Path, options: ImportOptions, monitor: Monitor) -> Source:
     start = first_bytes(file) if file.is_file() else b""
-    if form := osm_format(start):
-        return read_osm(file, form, monitor)
-    if is_graphml(start):
-        return read_graphml(file, monitor)
+    if b"OSMHeader" in start[:32]:
+        return read_osm(file, "pbf", monitor)
+    if (is_osm := has_root(start, "osm")) or has_root(start, "graphml"):
+        with well_encoded(file, options.encoding) as xml:
+            return read_osm(xml, "osm", monitor) if is_osm else read_graphml(xml, monitor)
     if layer_format(file):
         return read_centerlines(file, options)
     return read_wkt_table(file, options, monitor)

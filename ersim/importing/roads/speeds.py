@@ -16,7 +16,7 @@ SpeedUnit = Literal["kph", "mph"]
 
 _KPH_PER = {"kph": 1.0, "mph": METRES_PER_MILE / 1000}
 _SANE_KPH = (4.0, 145.0)
-_NUMBER = re.compile(r"(?<![\d.])(-?\d{1,4}(?:[.,]\d(?!\d)|\.\d+)?)\s*(mph|mi|k)?")
+_NUMBER = re.compile(r"(?<![\d.])(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)\s*(mph|mi|k)?")
 _ZONE_KPH = {"living": 15.0, "walk": 7.0, "urban": 50.0, "rural": 80.0}
 _MPH_COUNTRIES = {"US", "GB", "PR", "GU", "VI", "AS", "MP", "IM", "JE", "GG", "BS", "KY", "BZ"}
 
@@ -27,11 +27,18 @@ def speed_kph(text: str, unit: SpeedUnit) -> float:
     found = _NUMBER.findall(text)
     last_unit = found[-1][1] if found else ""
     speeds = [
-        float(number.replace(",", ".")) * _KPH_PER[_unit_named(named or last_unit) or unit]
-        for number, named in found
+        float(number) * _KPH_PER[_unit_named(named or last_unit) or unit] for number, named in found
     ] or [kph for zone, kph in _ZONE_KPH.items() if zone in text]
     sane = [kph for kph in speeds if _SANE_KPH[0] <= kph <= _SANE_KPH[1]]
     return statistics.harmonic_mean(sane) if sane else np.nan
+
+
+def with_decimal_points(values: pd.Series) -> pd.Series:
+    """A comma marks decimals, unless every comma stands between two speed limits, as in `30,50`."""
+    with_comma = values[values.str.contains(r"\d,\d")]
+    if with_comma.str.fullmatch(r"(?:[1-9]\d?[05],)+[1-9]\d?[05]\D*").all():
+        return values
+    return values.str.replace(",", ".")
 
 
 def read_speeds(values: pd.Series, unit: SpeedUnit) -> Floats:

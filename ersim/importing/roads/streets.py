@@ -113,7 +113,7 @@ class Streets:
         self, unit: speeds.SpeedUnit | None, *, lon_lat: tuple[float, float], driven: Bools
     ) -> tuple[Floats, speeds.SpeedUnit | None]:
         """The speeds, and the unit in which plain numbers were read."""
-        column, values = self.roles["speed"], self["speed"]
+        column, values = self.roles["speed"], speeds.with_decimal_points(self["speed"])
         if not column:
             self.assume("The roads have no speed field, so each has the speed of its class.")
             return np.full(len(values), np.nan), unit

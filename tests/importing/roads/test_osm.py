@@ -29,7 +29,7 @@ def write_osm(sketch, nodes, ways, *, nodes_last=False):
     ]
     body = way_xml + node_xml[::-1] if nodes_last else node_xml + way_xml
     path = sketch.folder / "roads.osm"
-    path.write_text(f'<?xml version="1.0"?>\n<osm version="0.6">{"".join(body)}</osm>')
+    path.write_text(f'<?xml version="1.0"?>\n<osm version="0.6">{"".join(body)}</osm>', "utf-8")
     return path
 
 
@@ -113,6 +113,13 @@ def test_every_packing_gives_the_same_roads(sketch, name):
 def test_a_file_without_usable_roads_is_refused(sketch, ways, cause):
     with pytest.raises(InputError, match=cause):
         sketch.open(write_osm(sketch, SQUARE, ways))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_again_in_another_encoding_loads(sketch, encoding):
+    path = write_osm(sketch, SQUARE, [([1, 2], STREET | {"name": "Café Street"})])
+    path.write_bytes(path.read_text("utf-8").replace("?>", ' encoding="UTF-8"?>').encode(encoding))
+    assert list(sketch.open(path).roads.name) == ["Café Street"]
 
 
 def test_a_file_that_is_cut_short_is_refused(sketch):

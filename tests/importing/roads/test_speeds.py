@@ -14,7 +14,7 @@ MPH = 1.609344
         ("35 MPH", 35 * MPH),
         ("35mph", 35 * MPH),
         ("50 km/h", 50),
-        ("47,5", 47.5),
+        ("4.75E+01", 47.5),
         ("30;50", 37.5),
         ("30,50", 37.5),
         ("70|100", 1400 / 17),
@@ -52,6 +52,11 @@ def test_the_unit_follows_from_the_name_or_the_values(sketch, name, values, unit
     assert imported.roads.speed_kph == pytest.approx(
         np.array(values) * (MPH if unit == "mph" else 1)
     )
+
+
+def test_a_comma_marks_decimals_unless_the_field_only_lists_limits(sketch):
+    assert list(sketch.field("kph", ["47,5", "40,25"]).roads.speed_kph) == [47.5, 40.25]
+    assert sketch.field("kph", ["30,50", "60"]).roads.speed_kph == pytest.approx([37.5, 60])
 
 
 def test_speed_limits_in_canada_are_in_km_an_hour(sketch):
