@@ -82,7 +82,7 @@ ACTIONS = (
         lambda window: window.filing.choose_and_open(),
         "folder-open-outline",
         "Ctrl+O",
-        "Open a project that you saved before",
+        "Go back to work that you saved",
         toolbar=True,
         start_screen=True,
         needs_project=False,

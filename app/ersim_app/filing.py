@@ -83,16 +83,24 @@ class Filing:
     def close_project(self) -> None:
         self.when_safe(self.let_go)
 
+    @property
+    def at_risk(self) -> bool:
+        """Whether closing the project now would lose anything."""
+        window = self._window
+        return window.has_project and (window.document.modified or window.workspace.exports.busy)
+
     def when_safe(self, then: Callable[[], object]) -> None:
         """Go on at once if nothing would be lost, and otherwise ask."""
         window = self._window
-        if not window.has_project or not window.document.modified:
+        if not self.at_risk:
             then()
-            return
-        window.dialogs.ask(
-            f"Save the changes to {window.document.city.name}?",
-            {"Save": lambda: self.save(then), "Don't save": then, "Cancel": None},
-        )
+        elif window.document.modified:
+            window.dialogs.ask(
+                f"Save the changes to {window.document.city.name}?",
+                {"Save": lambda: self.save(then), "Don't save": then, "Cancel": None},
+            )
+        else:
+            window.dialogs.ask("A file is still being written.", {"Give it up": then, "Wait": None})
 
     def let_go(self) -> None:
         """Close the project without asking."""

@@ -4,7 +4,12 @@ import importlib
 import time
 from typing import Any
 
-_MODULES = ("ersim.analysis.tabulating", "ersim.project.opening")
+_MODULES = (
+    "ersim.analysis.side_by_side",
+    "ersim.analysis.geography",
+    "ersim.project.opening",
+    "ersim.importing.crs",
+)
 _PAUSE_S = 1.0
 
 

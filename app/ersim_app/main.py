@@ -1,6 +1,7 @@
 """Starting the app. Nothing here imports the heavy parts of the library, so it starts quickly."""
 
 import gc
+import signal
 import sys
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def run(project: Path | None) -> int:
     app = start_application()
     window = MainWindow(Preferences.of_this_user())
     sys.excepthook = lambda _kind, error, _trace: window.dialogs.failure(error)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # or Ctrl+C would be shown as an error
     window.show()
     QTimer.singleShot(0, lambda: window.filing.begin(project))
     status = app.exec()

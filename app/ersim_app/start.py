@@ -5,7 +5,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QPushButton, QWidget
 
 from ersim_app.actions import ACTIONS
 from ersim_app.theme import app_icon, icon
@@ -20,12 +20,11 @@ class StartScreen(QWidget):
         self._paths: list[Path] = []
         logo = label()
         logo.setPixmap(app_icon().pixmap(64, 64))
-        self.buttons = {}
-        for action in (each for each in ACTIONS if each.start_screen):
-            text = f"  {actions[action.key].iconText().rstrip('…')}\n  {action.tip}"
-            self.buttons[action.key] = button(text, actions[action.key].trigger, role="start")
-            self.buttons[action.key].setIcon(icon(action.icon))
-            self.buttons[action.key].setIconSize(QSize(30, 30))
+        self.buttons = {
+            each.key: _large_button(actions[each.key], each.tip)
+            for each in ACTIONS
+            if each.start_screen
+        }
         self._recent_heading = label("Recent projects", role="heading")
         self.recent = QListWidget()
         self.recent.setAccessibleName("Recent projects")
@@ -59,3 +58,16 @@ class StartScreen(QWidget):
 
     def _choose(self, item: QListWidgetItem) -> None:
         self.recent_chosen.emit(self._paths[self.recent.row(item)])
+
+
+def _large_button(action: QAction, tip: str) -> QPushButton:
+    made, picture, title = button("", action.trigger), label(), action.iconText().rstrip("…")
+    picture.setPixmap(action.icon().pixmap(QSize(30, 30)))
+    words = column(
+        label(title, role="heading", wrap=False), label(tip, role="muted", wrap=False), spacing=2
+    )
+    contents = row(picture, words, None, margin=13, spacing=14)
+    made.setLayout(contents)
+    made.setMinimumHeight(contents.sizeHint().height())
+    made.setAccessibleName(title)
+    return made

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from importlib.resources import files
+from pathlib import Path
 from string import Template
 
 import qtawesome
@@ -9,6 +10,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QGuiApplication, QIcon, QPalette
 from PySide6.QtWidgets import QApplication
 
+_ICONS = Path(str(files("ersim_resources"))) / "icons"
 _ICON_COLOUR = "#718096"  # legible on both themes
 
 
@@ -104,14 +106,36 @@ QPushButton[role="primary"] { background: $accent; border-color: $accent; color:
 QPushButton[role="primary"]:focus, QPushButton[role="primary"]:hover { border-color: $text; }
 QPushButton:disabled, QPushButton[role="primary"]:disabled {
     background: $window; border-color: $line; color: $muted; }
-QPushButton[role="start"] { text-align: left; padding: 12px 16px; }
 QToolButton[role="fold"] { border: 1px solid transparent; color: $muted; }
 QToolButton[role="fold"]:focus { border-color: $accent; }
-QComboBox[role="heading"] { font-weight: 600; min-height: 26px; }
+QComboBox { background: $surface; border: 1px solid $line; border-radius: 4px; padding: 3px 6px;
+            combobox-popup: 0; }
+QComboBox:focus { border-color: $accent; }
+QComboBox:disabled { background: $window; }
+QComboBox::drop-down { border: 0; width: 20px; }
+QComboBox::down-arrow { image: url("$icons/down.svg"); width: 12px; height: 12px; }
+QComboBox QAbstractItemView { background: $surface; selection-background-color: $selection;
+                              selection-color: $text; }
+QComboBox[role="heading"] { font-weight: 600; min-height: 22px; }
+QCheckBox::indicator { width: 12px; height: 12px; border: 1px solid $muted; border-radius: 3px;
+                       background: $surface; }
+QCheckBox::indicator:checked { background: #2a72c0; border-color: #2a72c0;
+                               image: url("$icons/tick.svg"); }
+QCheckBox::indicator:disabled { background: $line; border-color: $line; }
+QCheckBox:focus { color: $accent; }
+QScrollBar { background: $surface; }
+QScrollBar:vertical { width: 11px; }
+QScrollBar:horizontal { height: 11px; }
+QScrollBar::handle { background: #80718096; border-radius: 3px; margin: 2px; }
+QScrollBar::handle:vertical { min-height: 24px; }
+QScrollBar::handle:horizontal { min-width: 24px; }
+QScrollBar::add-line, QScrollBar::sub-line { width: 0; height: 0; }
+QScrollBar::add-page, QScrollBar::sub-page { background: none; }
 QListWidget, QTableView { border: 1px solid $line; }
 QListWidget:focus, QTableView:focus { border-color: $accent; }
-QListWidget::item { padding: 3px 2px; }
-QListWidget::item:selected, QTableView::item:selected { background: $selection; color: $text; }
+QListWidget[wordWrap="false"]::item { padding: 3px 2px; }
+QListWidget, QTableView { selection-background-color: $selection; selection-color: $text; }
+QListWidget[wordWrap="false"]::item:selected { background: $selection; color: $text; }
 QHeaderView { background: $surface; }
 QHeaderView::section { background: $surface; color: $muted; border: 0;
                        border-bottom: 1px solid $line; padding: 3px 5px; }
@@ -132,7 +156,7 @@ def apply_theme(name: str) -> None:
     """`light` or `dark`; anything else follows the desktop."""
     desktop_is_dark = QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
     theme = {"light": LIGHT, "dark": DARK}.get(name, DARK if desktop_is_dark else LIGHT)
-    app, style = QApplication.instance(), _STYLE.substitute(asdict(theme))
+    app, style = QApplication.instance(), _STYLE.substitute(asdict(theme), icons=_ICONS.as_posix())
     assert isinstance(app, QApplication)
     if app.styleSheet() == style:
         return
@@ -162,4 +186,4 @@ def icon(name: str) -> QIcon:
 
 
 def app_icon() -> QIcon:
-    return QIcon(str(files("ersim_resources") / "icons" / "ersim.svg"))
+    return QIcon(str(_ICONS / "ersim.svg"))

@@ -44,6 +44,7 @@ class MainWindow(QMainWindow):
         self.task_bar: TaskBar = TaskBar(self.tasks, self.compiling)
         self.statusBar().addPermanentWidget(self.task_bar)
         self.statusBar().setFixedHeight(self.task_bar.sizeHint().height() + 4)
+        self.statusBar().setSizeGripEnabled(False)
         self.setAcceptDrops(True)
         if not self.restoreGeometry(preferences.layout("window")):
             self.resize(QSize(1440, 900).boundedTo(self.screen().availableSize()))
@@ -108,7 +109,7 @@ class MainWindow(QMainWindow):
             self.open_dropped(paths)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self.has_project and self.document.modified:
+        if self.filing.at_risk:
             event.ignore()
             self.filing.when_safe(self._close_unasked)
             return

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QSplitter, QWidget
 from ersim_app.document import Document
 from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
+from ersim_app.panels.background import BackgroundSwitch
 from ersim_app.panels.layers import LayerPanel
 from ersim_app.panels.questions import QUESTIONS, QuestionsPane
 from ersim_app.panels.results import ResultsPane
@@ -31,7 +32,8 @@ class Workspace(QWidget):
         self.exports: Exports = Exports(self)
         self.scenarios: ScenarioPanel = ScenarioPanel(document, main.menus.actions, self.dialogs)
         self.map: MapView = MapView(document.city, self.tasks)
-        self.layers = LayerPanel(self.map.layers)
+        self.background = BackgroundSwitch(self)
+        self.layers = LayerPanel(self.map.layers, self.background)
         self.results: ResultsPane = ResultsPane(self)
         self.questions: QuestionsPane = QuestionsPane(self)
         self.questions.ask(QUESTIONS[0].key)

@@ -34,7 +34,8 @@ def test_from_a_project_file_to_running_orders(window, project_file, choose_file
 
     click_row(panel.ranking, 2)
     settle(window)
-    assert workspace.results.headlines["first_response_mean_s"].change.text() == "+133.3 s, worse"
+    mean = workspace.results.headlines["first_response_mean_s"]
+    assert (mean.change.text(), mean.verdict.text()) == ("+133.3 s", "worse (+133.3 to +133.3)")
     click_map(workspace.map, 0, 0)
     found = {each.kind: each for each in workspace.map.found}
     assert found["station"].details == ("Closed",)

@@ -72,7 +72,11 @@ class Furniture:
                 _write(frame, x + _KEY_PX, y, name)
             y += _LINE_PX + 4
         for name, symbol in self._symbols:
-            symbol(frame.painter, QPointF(x + 7, y + _LINE_PX / 2), frame.theme)
+            frame.painter.save()
+            frame.painter.translate(x + 7, y + _LINE_PX / 2)
+            frame.painter.scale(0.85, 0.85)
+            symbol(frame.painter, QPointF(), frame.theme)
+            frame.painter.restore()
             _write(frame, x + _KEY_PX, y, name)
             y += _LINE_PX
 

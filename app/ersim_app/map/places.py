@@ -1,15 +1,17 @@
 """Stations with their units, hospitals, and districts."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 import shapely
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPolygonF
 
 from ersim.model.city import District, Hospital, Station
+from ersim.model.names import station_number
 from ersim.progress import Monitor
 from ersim.wording import clock, listing
 from ersim_app.map.drawing import Drawing, Found, Scene, Symbol
@@ -20,9 +22,10 @@ from ersim_app.theme import Theme
 Place = TypeVar("Place", Station, Hospital)
 
 _RADIUS_PX = 8
-_HOUSE = ((0, -8), (7, -2), (7, 6), (-7, 6), (-7, -2))
+_HOUSE = ((0, -9), (8, -4), (8, 7), (-8, 7), (-8, -4))
 _UNCROWDED = 14
 """With more places in view than this, labels are kept short."""
+_NOTABLE = 3
 _MOST_UNITS_LISTED = 12
 _LEAST_NAMED_DISTRICT_PX = 110
 
@@ -60,24 +63,45 @@ class StationDrawing(Drawing):
     def __init__(self, scene: Scene) -> None:
         self._stations, self._notes = scene.city.stations, scene.station_notes
         self._units = {each.name: scene.city.units_at(each.name) for each in self._stations}
+        numbers = {each.name: station_number(each.name) for each in self._stations}
+        uses = Counter(numbers.values())
+        self._numbers = {
+            name: str(number)
+            for name, number in numbers.items()
+            if number is not None and number < 1000 and uses[number] == 1
+        }
         kinds = {self._kind(station) for station in self._stations}
         self.symbols = tuple(sorted(kinds, key=lambda kind: kind[0] != "Station"))
 
     def paint(self, frame: Frame) -> None:
         for station, at in _in_view(self._stations, frame):
-            self._kind(station)[1](frame.painter, at, frame.theme)
+            symbol = self._kind(station)[1]
+            symbol(frame.painter, at, frame.theme)
+            if not station.closed and (number := self._numbers.get(station.name)):
+                font = frame.painter.font()
+                font.setPixelSize(9 if len(number) < 3 else 7)
+                font.setBold(True)
+                frame.painter.setFont(font)
+                staffed = symbol is station_symbol
+                frame.painter.setPen(QColor(frame.theme.ground if staffed else frame.theme.station))
+                box = QRectF(at + QPointF(-12, -5), at + QPointF(12, 7))
+                frame.painter.drawText(box, Qt.AlignmentFlag.AlignCenter, number)
 
     def label(self, frame: Frame) -> None:
         shown = _in_view(self._stations, frame)
         order = {name: place for place, name in enumerate(self._notes)}
         shown.sort(key=lambda pair: (not pair[0].closed, order.get(pair[0].name, len(order))))
         for station, at in shown:
+            # In a crowd, the number on the symbol is enough for all but the notable few.
+            notable = station.closed or order.get(station.name, _NOTABLE) < _NOTABLE
+            if len(shown) > _UNCROWDED and station.name in self._numbers and not notable:
+                continue
             note = "closed" if station.closed else self._notes.get(station.name, "")
             if not note and len(shown) <= _UNCROWDED:
                 note = listing((unit.name for unit in self._units[station.name]), most=3)
             colour = frame.theme.text
             for line in dict.fromkeys((note, "")):
-                if frame.label(station.name, at, colour, second_line=line, bold=True, beside_px=10):
+                if frame.label(station.name, at, colour, second_line=line, bold=True, beside_px=11):
                     break
 
     def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
@@ -129,7 +153,11 @@ class DistrictDrawing(Drawing):
         self._across_m = np.sqrt(shapely.area(self._shapes))
 
     def paint(self, frame: Frame) -> None:
-        self._edges.paint(frame, frame.theme.boundary, 1.1)
+        colour = QColor(frame.theme.boundary)
+        # Neighbours both draw the edge that they share. Small districts would drown the map.
+        small = np.median(self._across_m) / frame.m_per_px < _LEAST_NAMED_DISTRICT_PX
+        colour.setAlpha(90 if small else 200)
+        self._edges.paint(frame, colour, 1 if small else 1.4)
 
     def label(self, frame: Frame) -> None:
         large = np.flatnonzero(self._across_m / frame.m_per_px > _LEAST_NAMED_DISTRICT_PX)
@@ -162,7 +190,7 @@ def build_districts(scene: Scene, _monitor: Monitor) -> Drawing | None:
 
 
 def _house(painter: QPainter, at: QPointF, inside: str, edge: str) -> None:
-    painter.setPen(pen(edge, 1.3))
+    painter.setPen(pen(edge, 1.1))
     painter.setBrush(QColor(inside))
     painter.drawPolygon(QPolygonF([at + QPointF(*corner) for corner in _HOUSE]))
 

@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 
 from ersim.analysis.areas import AreaTimes, first_response_by_area
+from ersim.analysis.comparison import Comparison
 from ersim.analysis.geography import first_response_by_district
 from ersim.progress import Monitor
 from ersim.wording import clock, count
@@ -21,7 +22,7 @@ class AreaDrawing(Drawing):
         if scene.as_change and areas.change_s is not None:
             self.scale, values = change_scale("Change in first response"), areas.change_s
         else:
-            self.scale, values = response_scale(scene.city.settings.rules.goal_s), areas.mean_s
+            self.scale, values = response_scale(_usual_s(scene)), areas.mean_s
         classes = self.scale.classes(values)
         self._paths = [
             path_of(areas.hexagons[classes == index]) for index in range(len(self.scale.names))
@@ -42,6 +43,13 @@ class AreaDrawing(Drawing):
         details.append(f"From {count(int(areas.calls[index]), 'call')}")
         name = self._names[index] if self._names else "This small area"
         return Found("area", name, tuple(details), areas.hexagons[index])
+
+
+def _usual_s(scene: Scene) -> float:
+    """The baseline's, so that every scenario is drawn on one scale."""
+    assert scene.results is not None
+    figures = scene.results.overall
+    return (figures.before if isinstance(figures, Comparison) else figures).first_response_s.mean
 
 
 def build_by_area(scene: Scene, _monitor: Monitor) -> Drawing | None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import shapely
 from PySide6.QtCore import QPointF
+from PySide6.QtGui import QColor
 
 from ersim.analysis.geography import street_drive_s
 from ersim.arrays import Floats, Ints
@@ -24,6 +25,7 @@ _TIERS = (
     (("local", "service"), 1.0, 4.0),
 )
 _MOST_PIECES, _MOST_PIECES_IN_A_HURRY = 60_000, 25_000
+_UNCROWDED_PIECES_A_PX = 0.02
 _CLOSE_M_PER_PX = 3.0
 _MOST_NAME_TRIES = 150
 _TRIES_A_NAME = 3
@@ -37,8 +39,12 @@ class RoadDrawing(Drawing):
 
     def paint(self, frame: Frame) -> None:
         theme, close = frame.theme, frame.m_per_px < _CLOSE_M_PER_PX
-        for tier, pieces in reversed(list(enumerate(_affordable(self.tiers, frame)))):
-            colour = theme.major_road if tier < 2 else theme.minor_road
+        shown = _affordable(self.tiers, frame)
+        # The more roads there are in view, the fainter, so that the colours beneath still show.
+        crowding = sum(map(len, shown)) / (frame.width * frame.height) / _UNCROWDED_PIECES_A_PX
+        for tier, pieces in reversed(list(enumerate(shown))):
+            colour = QColor(theme.major_road if tier < 2 else theme.minor_road)
+            colour.setAlphaF(colour.alphaF() / min(max(crowding, 1), 2))
             self.tiers[tier].paint(frame, colour, _TIERS[tier][1] * (2 if close else 1), pieces)
 
     def label(self, frame: Frame) -> None:

@@ -13,7 +13,7 @@ from ersim_app.theme import Theme
 
 Ramp = tuple[str, ...]
 
-_SEQUENCE = ("#fdf8d8", "#dcefb9", "#a8dbb9", "#6cc2c1", "#459fc6", "#4672b5", "#454694")
+_SEQUENCE = ("#fdf8d8", "#e2f1bf", "#b6e1bf", "#84cdc7", "#63b0d2", "#6489c9", "#6f63b0")
 _SEQUENCE_DARK = ("#22233f", "#2b3a63", "#2a5a76", "#27797c", "#369a77", "#79b856", "#d2cf3f")
 _INK = ("#d9c53a", "#8bc34f", "#35ad79", "#1f8c8d", "#31648e", "#443a83", "#440154")
 _INK_DARK = ("#5a4a9e", "#4068a8", "#2b8fa0", "#25ab85", "#5ec962", "#b5de2b", "#fde725")
@@ -23,7 +23,7 @@ _CHANGE_DARK = (
     *("#5c4226", "#96591f", "#d17c26", "#fbb360"),
 )
 _CHANGE_BREAKS_S = (-60, -20, -5, 5, 20, 60, 120)
-_SHARES_OF_GOAL = (0.6, 0.8, 1, 1.2, 1.5, 2)
+_SHARES_OF_USUAL = (0.6, 0.8, 1, 1.2, 1.5, 2)
 _DRIVE_BREAKS_S = (60, 120, 180, 240, 360, 480)
 
 
@@ -37,15 +37,16 @@ class Scale:
     dark: Ramp
 
     def classes(self, values: Floats) -> Ints:
-        """A value on a break is in the class below it, as a call on its goal is not late."""
+        """A value on a break is in the class below it."""
         return np.searchsorted(self.breaks, values)
 
     def colours(self, theme: Theme) -> list[QColor]:
         return [QColor(name) for name in (self.dark if theme.dark else self.light)]
 
 
-def response_scale(goal_s: float) -> Scale:
-    breaks = tuple(max(goal_s, 60) * share for share in _SHARES_OF_GOAL)
+def response_scale(usual_s: float) -> Scale:
+    """Spread round the city's usual time, so that a slow city is not all of one colour."""
+    breaks = tuple(max(round(usual_s / 60), 1) * 60 * share for share in _SHARES_OF_USUAL)
     return Scale("Mean first response", breaks, _ranges(breaks, clock), _SEQUENCE, _SEQUENCE_DARK)
 
 

@@ -90,7 +90,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
 
     def show_bounds(self, bounds: Bounds) -> None:
         self._whole = None
-        self.view_box.setRange(xRange=bounds[::2], yRange=bounds[1::2], padding=0.04)
+        self.view_box.setRange(xRange=bounds[::2], yRange=bounds[1::2], padding=0.06)
         self.refresh()
         self._moving.start()
 
@@ -131,23 +131,23 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
         self._picture = None
         self.refresh()
 
-    def picture(self, ratio: float, *, hurried: bool = False) -> QImage:
+    def picture(
+        self, ratio: float, *, backdrop: Drawing | None = None, hurried: bool = False
+    ) -> QImage:
         """The layers, caption and legend, with `ratio` dots to a pixel."""
         size, city = self.viewport().size(), self.layers.scene.city
         image = QImage(size * ratio, QImage.Format.Format_RGB32)
         image.setDevicePixelRatio(ratio)
-        drawings = [*([self.backdrop] if self.backdrop else []), *self.layers.drawings]
+        drawings = [*([backdrop] if backdrop else []), *self.layers.drawings]
         credits = ["Invented city: generated data"] if city.origin.generated else []
         credit = " · ".join(dict.fromkeys(credits + [d.credit for d in drawings if d.credit]))
         with QPainter(image) as painter:
             frame = Frame(painter, size, self.bounds, hurried=hurried)
             painter.fillRect(self.viewport().rect(), QColor(frame.theme.ground))
             for drawing in drawings:
+                painter.setOpacity(0.65 if backdrop and drawing.scale else 1)
                 drawing.paint(frame)
-                if drawing is self.backdrop:
-                    painter.setOpacity(0.7)
-                elif drawing.scale or not any(each.scale for each in drawings):
-                    painter.setOpacity(1)
+            painter.setOpacity(1)
             furniture = Furniture(frame, drawings, city.settings.display.distance_unit, credit)
             if self.caption:
                 frame.reserve(card(frame, QPointF(), [(self.caption, True)]))
@@ -158,8 +158,11 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
 
     def drawBackground(self, painter: QPainter, _area: QRectF) -> None:
         if self._picture is None or self._picture[0] != self.bounds:
-            image = self.picture(self.devicePixelRatioF(), hurried=self._moving.isActive())
-            self._picture = self.bounds, image
+            ratio, hurried = self.devicePixelRatioF(), self._moving.isActive()
+            self._picture = (
+                self.bounds,
+                self.picture(ratio, backdrop=self.backdrop, hurried=hurried),
+            )
         painter.drawImage(0, 0, self._picture[1])
 
     def drawForeground(self, painter: QPainter, _area: QRectF) -> None:
@@ -172,17 +175,19 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
             card(frame, QPointF(0, MARGIN_PX + 30), [(self.tool.hint, False)])
         if self.found:
             outline(frame, self.found[0].shape, frame.theme.accent)
-            lines = [
-                line
-                for found in self.found
-                for line in [(found.name, True), *((text, False) for text in found.details)]
-            ]
+            lines: list[tuple[str, bool]] = []
+            for found in self.found:
+                lines += [] if (found.name, True) in lines else [(found.name, True)]
+                lines += [(text, False) for text in found.details]
             card(frame, frame.point(*self._card_at) + QPointF(16, 16), lines)
 
     def resizeEvent(self, event: object) -> None:
         super().resizeEvent(event)
-        if getattr(self, "_whole", None):  # pyqtgraph resizes before this class is set up
-            self.show_all()
+        if hasattr(self, "_moving"):  # pyqtgraph resizes before this class is set up
+            self._picture = None
+            self._moving.start()
+            if self._whole:
+                self.show_all()
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if not self._offer("press", event):

@@ -15,7 +15,7 @@ from ersim.progress import Monitor
 from ersim.project.contents import StoredResult
 from ersim.wording import listing, natural_key
 from ersim_app.table_view import TableView
-from ersim_app.widgets import Choice, Fold, button, column, label, row, show_text
+from ersim_app.widgets import Choice, Fold, button, column, label, plain_tip, row, show_text
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
@@ -196,12 +196,14 @@ class ClosurePanel(QWidget):
             "Replays your calls with each station closed in turn"
             + ("." if document.selected == TODAY else f", starting from {document.selected.name}.")
         )
-        self._intro.setVisible(study is None or document.selected.name != self._start.name)
-        self.run_button.setText("Stop" if self._running else "Rank the closures")
+        self._intro.setVisible(study is None)
+        onward = document.selected.name != self._start.name and study is not None
+        idle_text = "Rank further closures" if onward else "Rank the closures"
+        self.run_button.setText("Stop" if self._running else idle_text)
+        self.run_button.setToolTip(plain_tip(f"Starting from {document.selected.name}"))
         show_text(self.finding, study.finding() if study and not self._running else "")
         show_text(self.notice, self._caveat())
-        measure = MEASURES[_MEAN].label.lower()
-        show_text(self._key, f"Change in {measure}. Click a row to see it." if study else "")
+        show_text(self._key, _key_to(study) if study else "")
         for widget in (self.ranking, self.keep_button, self.orders_button):
             widget.setVisible(study is not None)
         self.keep_button.setEnabled(document.previewed is not None)
@@ -233,12 +235,23 @@ class ClosurePanel(QWidget):
         self._document.add_scenario(self._document.scenario)
 
 
+def _shown_measure(study: ClosureStudy) -> str:
+    """Seconds say more to a planner than points of reward."""
+    return _MEAN if study.question.rank_by == "reward" else study.question.rank_by
+
+
+def _key_to(study: ClosureStudy) -> str:
+    shown = "mean first response, ranked by reward" if study.question.rank_by == "reward" else ""
+    shown = shown or MEASURES[study.question.rank_by].label.lower()
+    return f"Change in {shown}. Click a row to see it on the map."
+
+
 def _brief_table(study: ClosureStudy) -> Table:
     """What fits beside the map. The results pane has the whole table."""
-    rows = []
+    rows, key = [], _shown_measure(study)
     for rank, closure in enumerate(study.closures[:_MOST_ROWS], start=1):
-        change = closure.differences[_MEAN]
-        shown = Cell(MEASURES[_MEAN].show_change(change.change), change.change)
+        change = closure.differences[key]
+        shown = Cell(MEASURES[key].show_change(change.change), change.change)
         rows.append(
             [Cell(str(rank), rank), Cell(listing(closure.closed)), shown, Cell(change.verdict)]
         )

@@ -1,7 +1,5 @@
 """Choosing what the map shows."""
 
-from functools import partial
-
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from ersim_app.map.layers import LAYERS, LayerStack
@@ -9,7 +7,7 @@ from ersim_app.widgets import Choice, column, label
 
 
 class LayerPanel(QWidget):
-    def __init__(self, layers: LayerStack) -> None:
+    def __init__(self, layers: LayerStack, background: QCheckBox) -> None:
         super().__init__()
         self._layers = layers
         self._colourings = [layer.key for layer in LAYERS if layer.colours_map]
@@ -24,11 +22,10 @@ class LayerPanel(QWidget):
             layer.key: QCheckBox(layer.title) for layer in LAYERS[::-1] if not layer.colours_map
         }
         for key, box in self.boxes.items():
-            box.clicked.connect(partial(layers.set_shown, key))
+            box.clicked.connect(lambda shown, key=key: layers.set_shown(key, shown))
         heading = label("Map", role="heading")
-        self.box = column(heading, self.colouring, self.as_change, *self.boxes.values(), spacing=4)
-        self.box.insertSpacing(3, 4)
-        self.setLayout(self.box)
+        colouring = column(heading, self.colouring, self.as_change, spacing=5)
+        self.setLayout(column(colouring, column(*self.boxes.values(), background), spacing=12))
         layers.changed.connect(self._refresh)
         self._refresh()
 

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
 
 _HEADLINES = {
-    "first_response_mean_s": "Mean first response",
-    "first_response_p90_s": "90th percentile",
-    "late_share": "Late calls",
-    "short_share": "Needed mutual aid",
+    "first_response_mean_s": ("Mean first response", "from receipt of the call"),
+    "first_response_p90_s": ("90th percentile", "9 in 10 are reached by then"),
+    "late_share": ("Late calls", "of all calls"),
+    "short_share": ("Short (needed mutual aid)", "of all calls"),
 }
 _TABLES = {
     "Figures": tabulating.overall,
@@ -38,7 +38,7 @@ class Headline(QWidget):
     def __init__(self, key: str) -> None:
         super().__init__()
         self._key = key
-        self.name = label(_HEADLINES[key], role="muted", wrap=False)
+        self.name = label(_HEADLINES[key][0], role="muted", wrap=False)
         self.value = label(NO_VALUE, role="figure", wrap=False)
         self.change, self.verdict = label(wrap=False), label(wrap=False)
         figure = row(self.value, self.change, None, spacing=8)
@@ -51,15 +51,13 @@ class Headline(QWidget):
         self.setToolTip(f"{measure.label}. {tabulating.CLOCK_NOTE}")
         change = figures.differences[self._key] if isinstance(figures, Comparison) else None
         self.change.setText(measure.show_change(change.change) if change else "")
-        self.verdict.setText(change.verdict if change else "")
-        self.verdict.setVisible(change is not None)
-        if change:
-            if change.verdict != "no change" and change.low is not None:
-                verdict = "noise" if change.verdict == "within noise" else change.verdict
-                self.change.setText(f"{measure.show_change(change.change)}, {verdict}")
-                self.verdict.setText(f"range {change.show_interval(measure)}")
-            set_role(self.verdict, "muted")
-            set_role(self.change, change.verdict if change.verdict in ("worse", "better") else "")
+        verdict = change.verdict if change else _HEADLINES[self._key][1]
+        if change and change.verdict != "no change":
+            verdict += f" ({change.show_interval(measure)})"
+        self.verdict.setText(verdict)
+        role = change.verdict if change and change.verdict in ("worse", "better") else "muted"
+        set_role(self.change, role)
+        set_role(self.verdict, role)
 
 
 class ResultsPane(QWidget):
@@ -70,7 +68,7 @@ class ResultsPane(QWidget):
         self.headlines = {key: Headline(key) for key in _HEADLINES}
         self._figures = QWidget()
         self._figures.setLayout(row(*self.headlines.values()))
-        self._figures.layout().setContentsMargins(12, 6, 8, 0)  # type: ignore[union-attr]
+        self._figures.setContentsMargins(12, 6, 4, 0)
         self._fading = QGraphicsOpacityEffect(self._figures, opacity=0.35)
         self._figures.setGraphicsEffect(self._fading)
         self.message = label()
@@ -91,6 +89,7 @@ class ResultsPane(QWidget):
             self.add_page(title, page)
         self.tabs.setTabToolTip(0, tabulating.CLOCK_NOTE)
         self.show_ranking(None)
+        self.tabs.currentChanged.connect(self._make_room)
         self.setLayout(column(self.banner, self._figures, self.tabs, spacing=2))
         self._waiting = QTimer(self, singleShot=True, interval=_UNNOTICED_MS)
         self._waiting.timeout.connect(self._mark_stale)
@@ -108,6 +107,10 @@ class ResultsPane(QWidget):
         if table:
             self.tabs.setTabToolTip(index, "The whole ranking: the change in each figure")
             self.ranking.show_table(table)
+
+    def _make_room(self) -> None:
+        """The comparison has figures of its own."""
+        self._figures.setVisible(self.tabs.currentWidget() is not self.compare)
 
     def _refresh(self) -> None:
         results = self._document.results

@@ -30,6 +30,8 @@ class ScenarioPanel(QWidget):
         self.list.itemChanged.connect(self._on_renamed)
         self.edits = _list("Edits of this scenario")
         self.edits.setWordWrap(True)
+        self.edits.setSpacing(2)
+        self.edits.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.edits.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.remove_button = tool_button("minus", "Take out the selected edit", self._remove_edit)
         self.edits.currentRowChanged.connect(lambda at: self.remove_button.setEnabled(at >= 0))

@@ -1,0 +1,98 @@
+"""Switching the background map on and off. It is off whenever a project is opened."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit
+
+from ersim.errors import InputError
+from ersim_app.map.tiles import TileDrawing, TileServer, load_tiles, tiles_in_view
+from ersim_app.widgets import button, column, label, row, show_text
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_TASK = "tiles"
+_USUAL = TileServer(
+    "https://tile.openstreetmap.org/{z}/{x}/{y}.png", "© OpenStreetMap contributors"
+)
+
+
+class BackgroundSwitch(QCheckBox):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__("Background map…")
+        self._workspace = workspace
+        self._server: TileServer | None = None
+        self.setToolTip("Fetch a street map from the internet")
+        self.clicked.connect(self._switch)
+        workspace.map.settled.connect(self._fetch)
+
+    def use(self, server: TileServer | None) -> None:
+        self._server = server
+        self.setChecked(server is not None)
+        self._workspace.tasks.drop(_TASK)
+        self._show(None)
+        self._fetch()
+
+    def _switch(self, on: bool) -> None:
+        self.use(None)
+        if on:
+            ServerDialog(self._workspace, self).open()
+
+    def _fetch(self) -> None:
+        workspace, server = self._workspace, self._server
+        if server is None or not workspace.isVisible():
+            return
+        view = workspace.map.bounds, workspace.map.viewport().width()
+        crs, folder = workspace.document.city.crs, workspace.main.preferences.tile_folder
+        workspace.tasks.start(
+            "Fetching the background map",
+            lambda monitor: load_tiles(server, tiles_in_view(*view, crs), crs, folder, monitor),
+            self._show,
+            key=_TASK,
+            on_partial=self._show,
+            on_error=self._give_up,
+        )
+
+    def _show(self, drawing: TileDrawing | None) -> None:
+        self._workspace.map.backdrop = drawing
+        self._workspace.map.redraw()
+
+    def _give_up(self, error: Exception) -> None:
+        self.use(None)
+        self._workspace.dialogs.failure(error)
+
+
+class ServerDialog(QDialog):
+    def __init__(self, workspace: "Workspace", switch: BackgroundSwitch) -> None:
+        super().__init__(workspace)
+        self._switch, self._preferences = switch, workspace.main.preferences
+        self.setWindowTitle("Background map")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setMinimumWidth(480)
+        self.address = QLineEdit(self._preferences.text("tiles/address", _USUAL.address))
+        self.credit = QLineEdit(self._preferences.text("tiles/credit", _USUAL.credit))
+        self.fault = label(role="notice")
+        self.fault.hide()
+        form = QFormLayout()
+        form.addRow("&Address", self.address)
+        form.addRow("&Credit", self.credit)
+        privacy = label(
+            "The background comes from a tile server, which learns what area you are looking at. "
+            "No call or other data of yours is sent."
+        )
+        buttons = row(
+            None, button("Show it", self._use, role="primary"), button("Cancel", self.reject)
+        )
+        self.setLayout(column(privacy, form, self.fault, buttons, margin=14, spacing=10))
+
+    def _use(self) -> None:
+        try:
+            server = TileServer(self.address.text().strip(), self.credit.text().strip())
+        except InputError as error:
+            show_text(self.fault, str(error))
+            return
+        self._preferences.remember("tiles/address", server.address)
+        self._preferences.remember("tiles/credit", server.credit)
+        self._switch.use(server)
+        self.accept()
