@@ -23,7 +23,7 @@ class AreaTimes:
     calls: Ints
     mean_s: Floats
     change_s: Floats | None
-    """Against the baseline, on the same calls."""
+    """Against the baseline, on the same calls. NaN where all the calls are new."""
 
 
 def first_response_by_area(
@@ -36,7 +36,10 @@ def first_response_by_area(
     shown = calls >= fewest_calls
     change_s = None
     if baseline is not None:
-        change_s = (np.bincount(cell, times_s - baseline.calls["first_response_s"]) / calls)[shown]
+        before = baseline.paired_with(outcomes)
+        gain_s = np.bincount(cell, (times_s - before.calls["first_response_s"]) * before.shared)
+        with np.errstate(invalid="ignore"):
+            change_s = (gain_s / np.bincount(cell, before.shared))[shown]
     mean_s = np.bincount(cell, times_s) / calls
     return AreaTimes(hexagons[shown], calls[shown], mean_s[shown], change_s)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Floats, Records
+from ersim.arrays import Bools, Floats, Records
 from ersim.engine.scoring import OUTCOME, score
 from ersim.engine.simulation import Simulation
 from ersim.model.city import City
@@ -13,6 +13,18 @@ from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
 from ersim.progress import Monitor
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """Plans are compared only on the calls that both have."""
+
+    calls: Records
+    """The scenario's `OUTCOME` for each call of the baseline, where `shared`."""
+    shared: Bools
+    """By call of the baseline."""
+    new: Bools
+    """By call of the scenario: True where the baseline lacks it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +44,19 @@ class Outcomes:
     @property
     def city(self) -> City:
         return self.prepared.city
+
+    def paired_with(self, baseline: "Outcomes") -> "Pairing":
+        """These outcomes beside a baseline's, where growth may have given them other calls."""
+        own, other = self.city.calls, baseline.city.calls
+        if own is other:
+            return Pairing(self.calls, np.ones(len(own), bool), np.zeros(len(own), bool))
+        row = pd.Index(own.key).get_indexer(other.key)
+        # Two scenarios' generated calls can have the same key and yet be different calls.
+        shared = (row >= 0) & (own.received_s[row] == other.received_s)
+        shared &= (own.xy[row] == other.xy).all(axis=1)
+        new = np.ones(len(own), bool)
+        new[row[shared]] = False
+        return Pairing(np.where(shared, self.calls[row], baseline.calls), shared, new)
 
     def call_table(self) -> pd.DataFrame:
         """A row a call, without positions. `first_unit` is empty where mutual aid came first."""

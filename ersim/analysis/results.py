@@ -4,6 +4,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ersim.analysis.cautions import cautions
 from ersim.analysis.comparison import Baseline, Comparison, resampler_for
 from ersim.analysis.measures import Summary, rows_by_group, summarize
@@ -24,7 +26,10 @@ Figures = Summary | Comparison
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """With a `baseline`, every figure is a `Comparison`, and the districts are the baseline's."""
+    """With a `baseline`, every figure is a `Comparison`, and the districts are the baseline's.
+
+    Comparisons are on the calls that both have. Those that growth adds are in `new_calls`.
+    """
 
     outcomes: Outcomes
     baseline: Outcomes | None
@@ -36,10 +41,17 @@ class Results:
     changes: list[str]
     """What the scenario does, in plain words."""
     warnings: list[str]
+    new_calls: Summary | None = None
 
     def as_dict(self) -> dict[str, Any]:
         """The JSON of `ersim simulate`: a summary, with the rest under further keys."""
-        return figures_as_dict(self.overall) | {
+        values = figures_as_dict(self.overall)
+        if self.new_calls is not None:
+            values |= summarize(self.outcomes.calls).model_dump() | {
+                "shared_calls": latest(self.overall).model_dump(),
+                "new_calls": self.new_calls.model_dump(),
+            }
+        return values | {
             "scenario": self.outcomes.prepared.scenario.name,
             "seed": self.outcomes.prepared.seed,
             "districts": _groups_as_dicts(self.districts),
@@ -69,26 +81,31 @@ def study_scenario(
 def gather_results(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor) -> Results:
     grouped = (baseline or outcomes).prepared
     resampler = resampler_for(grouped.city, grouped.seed) if baseline else None
+    paired = outcomes.paired_with(baseline or outcomes)
+    shared = np.flatnonzero(paired.shared)
 
-    def figures(rows: Ints | slice) -> Figures:
+    def figures(rows: Ints) -> Figures:
         monitor.step("Working out the figures")
         if baseline is None or resampler is None:
             return summarize(outcomes.calls[rows])
-        return Baseline(baseline.calls, resampler, rows).compare(outcomes.calls)
+        return Baseline(baseline.calls, resampler, rows).compare(paired.calls)
+
+    def by_group(group_of_call: Ints, names: list[str]) -> dict[str, Figures]:
+        groups = rows_by_group(group_of_call[shared], names)
+        return {name: figures(shared[rows]) for name, rows in groups.items()}
 
     districts = [*(district.name for district in grouped.city.districts), OUTSIDE]
-    by_district = rows_by_group(grouped.district_of_call, districts)
-    by_type = rows_by_group(grouped.workload.type_of_call, list(grouped.city.settings.call_types))
     return Results(
         outcomes=outcomes,
         baseline=baseline,
-        overall=figures(slice(None)),
-        districts={name: figures(rows) for name, rows in by_district.items()},
-        call_types={name: figures(rows) for name, rows in by_type.items()},
+        overall=figures(shared),
+        districts=by_group(grouped.district_of_call, districts),
+        call_types=by_group(grouped.workload.type_of_call, list(grouped.city.settings.call_types)),
         units=unit_loads(outcomes),
         baseline_units=unit_loads(baseline) if baseline else [],
         changes=describe_changes(baseline.city, outcomes.city) if baseline else [],
         warnings=cautions(outcomes),
+        new_calls=summarize(outcomes.calls[paired.new]) if paired.new.any() else None,
     )
 
 

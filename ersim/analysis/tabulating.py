@@ -66,7 +66,12 @@ def overall(results: Results) -> Table:
                 Cell(change.verdict),
             ]
         )
-    return Table("All calls", ["Measure", "Before", "After", "Change", "Range", "Verdict"], rows)
+    header = ["Measure", "Before", "After", "Change", "Range", "Verdict"]
+    if (new := results.new_calls) is None:
+        return Table("All calls", header, rows)
+    rows = [[*row, _figure(key, new)] for key, row in zip(MEASURES, rows, strict=True)]
+    title = f"The {figures.after.calls:,} calls in both plans, and {new.calls:,} new ones"
+    return Table(title, [*header, "New calls"], rows)
 
 
 def districts(results: Results) -> Table:

@@ -11,6 +11,7 @@ from ersim.cli import (
     closures,
     demand,
     download,
+    grow,
     inspect,
     model,
     new,
@@ -39,6 +40,7 @@ app.command("info")(projects.info)
 app.command("download-roads")(download.download_roads)
 app.command("simulate")(simulate.simulate)
 app.command("closures")(closures.closures)
+app.command("grow")(grow.grow)
 app.command("demand")(demand.demand)
 app.command("report")(report.report)
 

@@ -3,7 +3,7 @@
 They are saved in project files under the names in their `edit` fields, so those never change.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from ersim.errors import InputError
 from ersim.model.base import Name, Record
 from ersim.model.city import District, Station, Unit
+from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.roads import RoadClass
 from ersim.model.settings import Kph
 from ersim.wording import count, listing
@@ -125,6 +126,14 @@ class ChangeDistricts(Record):
     districts: tuple[District, ...] = ()
     removed: tuple[Name, ...] = ()
 
+    @classmethod
+    def between(cls, before: Sequence[District], after: Sequence[District]) -> Self:
+        old, kept = {each.name: each for each in before}, {each.name for each in after}
+        return cls(
+            districts=tuple(each for each in after if old.get(each.name) != each),
+            removed=tuple(name for name in old if name not in kept),
+        )
+
     def describe(self) -> str:
         drawn = [district.name for district in self.districts]
         return _sentences({"Redraw": drawn, "Remove": list(self.removed)})
@@ -177,7 +186,10 @@ Edit = Annotated[
     | ChangeDistricts
     | CloseRoad
     | AddRoad
-    | ChangeSettings,
+    | ChangeSettings
+    | AddGrowth
+    | GrowCitywide
+    | SetYear,
     Field(discriminator="edit"),
 ]
 

@@ -9,11 +9,13 @@ from ersim.errors import InputError
 from ersim.model import edits
 from ersim.model.city import City, District, Station, Unit
 from ersim.model.edits import Edit
+from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.names import find_station
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.closing import close_stations
 from ersim.prepare.districts import redraw_first_due
+from ersim.prepare.growing import with_latest_growth, with_new_calls, with_new_land
 from ersim.prepare.road_edits import add_road, close_road
 from ersim.prepare.tables import Tables
 from ersim.progress import Monitor
@@ -22,7 +24,7 @@ from ersim.wording import did_you_mean
 Named = TypeVar("Named", Station, Unit, District)
 
 _MOVES_FIRST_DUE = (edits.AddStation, edits.MoveStation, edits.ReopenStation)
-_NAMES_DISTRICTS = (edits.SetRunningOrder, edits.ChangeDistricts, edits.CloseStation)
+_NAMES_DISTRICTS = (edits.SetRunningOrder, edits.ChangeDistricts, edits.CloseStation, AddGrowth)
 _CITIES_KEPT = 8
 _ROAD_EDITS_KEPT = 64
 
@@ -62,7 +64,7 @@ def _without_reopened(given: Sequence[Edit]) -> list[Edit]:
 def _apply_all(city: City, given: list[Edit], cache: Cache, monitor: Monitor | None) -> City:
     # Drawn first-due areas follow the stations, but only once a new station has its units.
     outdated = False
-    for kind, alike in groupby(given, type):
+    for kind, alike in groupby(with_latest_growth(given), type):
         run = list(alike)
         if outdated and kind in _NAMES_DISTRICTS:
             city, outdated = redraw_first_due(Tables(city, cache, monitor)), False
@@ -73,7 +75,8 @@ def _apply_all(city: City, given: list[Edit], cache: Cache, monitor: Monitor | N
             if not isinstance(edit, edits.CloseStation):
                 city = _apply(city, edit, cache)
         outdated |= kind in _MOVES_FIRST_DUE and city.origin.districts == "first-due"
-    return redraw_first_due(Tables(city, cache, monitor)) if outdated else city
+    city = redraw_first_due(Tables(city, cache, monitor)) if outdated else city
+    return with_new_calls(city, given, cache)
 
 
 def _apply(city: City, edit: Edit, cache: Cache) -> City:
@@ -103,6 +106,10 @@ def _apply(city: City, edit: Edit, cache: Cache) -> City:
             return _with_road_edit(city, edit, cache)
         case edits.ChangeSettings():
             return replace(city, settings=city.settings.changed(edit.changes))
+        case AddGrowth():
+            return with_new_land(city, edit, cache)
+        case GrowCitywide() | SetYear():
+            return city  # calls are added last, once the year is known
         case edits.CloseStation():
             raise ValueError("Closures are applied together")
         case _:

@@ -1,0 +1,162 @@
+"""What a new station would win back after growth."""
+
+import itertools
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ersim.analysis.comparison import Baseline, Comparison, resampler_for
+from ersim.analysis.growth_years import logged_calls, new_area_calls
+from ersim.analysis.outcomes import Outcomes, simulate
+from ersim.arrays import Bools, Floats
+from ersim.errors import InputError
+from ersim.model.base import Record
+from ersim.model.city import City, District, Station, Unit
+from ersim.model.edits import AddStation, ChangeDistricts, ChangeUnits, Edit, Point, SetRunningOrder
+from ersim.model.growth import AddGrowth
+from ersim.model.scenario import Scenario
+from ersim.model.settings import Vehicle
+from ersim.prepare.cache import Cache
+from ersim.prepare.edits import apply_edits
+from ersim.prepare.ground import give_ground
+from ersim.prepare.growing import growths_of
+from ersim.prepare.tables import Tables
+from ersim.progress import Monitor
+
+_CLUSTERS = 4
+_CLUSTER_ROUNDS = 10
+_COMMON_NEED_SHARE = 0.2
+
+
+class NewStation(Record):
+    """The station to try."""
+
+    site: Point | None = None
+    """With none, the best of a few sites among the new calls."""
+    vehicles: tuple[Vehicle, ...] = ()
+    """One new crew for each. With none, for each that a fifth of the new calls need."""
+
+
+class Recovery(Record):
+    """The grown city without the station and with it, on the later half of the log."""
+
+    station: Station
+    units: tuple[Unit, ...]
+    sites_tried: int
+    edits: tuple[Edit, ...]
+    """Add these to the scenario to build the station."""
+    overall: Comparison
+    existing_area: Comparison
+    new_area: Comparison
+
+
+def study_station(
+    city: City, grown: Outcomes, wanted: NewStation, cache: Cache, monitor: Monitor
+) -> Recovery:
+    """The site, crews and cards are chosen on the earlier half of the log alone."""
+    calls, scenario, seed = grown.city.calls, grown.prepared.scenario, grown.prepared.seed
+    earlier = calls.received_s <= city.calls.received_s[(len(city.calls) - 1) // 2]
+    new, logged = new_area_calls(calls), logged_calls(calls)
+    if not all(rows.any() for rows in (new & earlier, new & ~earlier, logged & ~earlier)):
+        raise InputError("The new area has too few calls to try a station there. Give it more.")
+    known = replace(grown.city, calls=calls.select(earlier))
+    name = _free_name("New station", known.station_names)
+    units = _crews(name, wanted.vehicles or _common_needs(grown, new & earlier), known)
+    sites = [wanted.site] if wanted.site else _sites(calls.xy[new & earlier], Tables(known, cache))
+    tried = []
+    for done, (x, y) in enumerate(sites):
+        monitor.step("Trying sites for a station", done, len(sites))
+        station = Station(name=name, x=x, y=y)
+        trial = _build(known, station, units, scenario, cache)
+        reward = simulate(known, trial, seed=seed, cache=cache, monitor=monitor.silent()).reward
+        tried.append((reward, station, trial.edits))
+    _, station, edits = max(tried, key=lambda each: each[0])
+    built = scenario.replace(edits=(*scenario.edits, *edits))
+    after = simulate(city, built, seed=seed, cache=cache, monitor=monitor)
+    resampler = resampler_for(grown.city, seed)
+
+    def compare(chosen: Bools) -> Comparison:
+        return Baseline(grown.calls, resampler, np.flatnonzero(chosen)).compare(after.calls)
+
+    return Recovery(
+        station=station,
+        units=units,
+        sites_tried=len(sites),
+        edits=edits,
+        overall=compare(~earlier),
+        existing_area=compare(logged & ~earlier),
+        new_area=compare(new & ~earlier),
+    )
+
+
+def _free_name(name: str, taken: Collection[str]) -> str:
+    names = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
+    return next(each for each in names if each not in taken)
+
+
+def _common_needs(grown: Outcomes, rows: Bools) -> tuple[str, ...]:
+    kinds, workload = grown.city.settings.call_types.values(), grown.prepared.workload
+    needs = np.array([[each in kind.needs for each in workload.vehicles] for kind in kinds])
+    shares = needs[workload.type_of_call[rows]].mean(axis=0)
+    common = np.flatnonzero(shares >= min(_COMMON_NEED_SHARE, shares.max()))
+    return tuple(workload.vehicles[index] for index in common)
+
+
+def _crews(station: str, vehicles: tuple[str, ...], city: City) -> tuple[Unit, ...]:
+    needed = {need for kind in city.settings.call_types.values() for need in kind.needs}
+    units = list(city.units)
+    for vehicle in vehicles:
+        if vehicle not in needed:
+            raise InputError(f"No call needs '{vehicle}'. Choose from {', '.join(sorted(needed))}.")
+        name = _free_name(f"New {vehicle}", [unit.name for unit in units])
+        units.append(Unit(name=name, station=station, vehicles=(vehicle,)))
+    return tuple(units[len(city.units) :])
+
+
+def _sites(xy: Floats, tables: Tables) -> list[Point]:
+    """The middle of the new calls and of each cluster of them, and the street nearest the first."""
+    centres = xy[:_CLUSTERS]
+    for _ in range(_CLUSTER_ROUNDS):
+        nearest = cKDTree(centres).query(xy)[1]
+        centres = np.array([xy[nearest == each].mean(axis=0) for each in np.unique(nearest)])
+    # The middle of a bent area may lie outside it, so each site is that of a call.
+    on_land = xy[cKDTree(xy).query([xy.mean(axis=0), *centres])[1]]
+    street = tables.network.locate(on_land[:1])[["road_x", "road_y"]]
+    return list(dict.fromkeys([*map(tuple, on_land.tolist()), *street.tolist()]))
+
+
+def _build(
+    city: City, station: Station, units: tuple[Unit, ...], growth: Scenario, cache: Cache
+) -> Scenario:
+    """A station is of no use until it is on the cards."""
+    edits: list[Edit] = [AddStation(station=station), ChangeUnits(units=units)]
+    plan = Scenario(name=station.name, edits=tuple(edits))
+    if city.settings.rules.dispatch != "running-order":
+        return plan
+    if city.origin.districts != "first-due":
+        edits += _own_districts(city, growth)
+    tables = Tables(apply_edits(city, plan.replace(edits=edits), cache), cache)
+    for district in tables.city.districts:
+        if order := district.running_order:
+            drive_s = dict(
+                zip(tables.city.station_names, tables.mean_drive_s(district), strict=True)
+            )
+            slower = [at for at, name in enumerate(order) if drive_s[name] > drive_s[station.name]]
+            if slower:
+                order = (*order[: slower[0]], station.name, *order[slower[0] :])
+                edits.append(SetRunningOrder(district=district.name, running_order=order))
+    return plan.replace(edits=edits)
+
+
+def _own_districts(city: City, growth: Scenario) -> list[Edit]:
+    """New land that shares a district gets its own, so that the station can be first due there."""
+    districts = city.districts
+    for area in growths_of(growth.edits) if districts else ():
+        if isinstance(area, AddGrowth):
+            own = next((each for each in districts if each.name == area.name), None)
+            own = own or District(name=area.name, shape=area.shape)
+            districts = give_ground(districts, own, area.shape)
+    change = ChangeDistricts.between(city.districts, districts)
+    return [change] if change.districts else []

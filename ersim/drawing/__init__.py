@@ -1,0 +1,1 @@
+"""From what a planner draws on the map to a scenario's edits. See docs/drawing.md."""
