@@ -3,7 +3,7 @@
 import math
 
 from ersim.arrays import Floats, Records
-from ersim.compiling import inlined, lean_kernel
+from ersim.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT, State, World, cursor_of
 from ersim.engine.units import (
     is_free,
@@ -15,6 +15,7 @@ from ersim.engine.units import (
 )
 
 _NO_RANK = 2**31 - 1
+_RANK_S = 2.0**22  # longer than any drive
 
 
 @inlined
@@ -29,26 +30,30 @@ def choose(
     fleet, need, now_s = world.fleet, world.needs[need_index], cursor_of(state).clock_s
     card, limit_s = world.card_of_site[site], world.rules.max_travel_s
     slots = range(fleet.carriers_start[need.vehicle], fleet.carriers_start[need.vehicle + 1])
-    best, best_rank, best_drive_s = NO_UNIT, _NO_RANK, math.inf
-    any_outside = False
+    # One number orders by rank and then time, so that the loop has no branch to guess wrong.
+    best, best_key, any_outside = NO_UNIT, math.inf, False
     for slot in slots:
         index = fleet.carriers[slot]
         unit = state.units[index]
-        if unit.home_s > now_s:
-            any_outside |= unit.clear_s <= now_s
+        if not is_on_duty(world, state, index, now_s):
             continue
-        rank, drive_s = world.card_rank[card, unit.post], world.response_s[site, unit.post]
-        better = rank < best_rank or (rank == best_rank and drive_s < best_drive_s)
-        if better and drive_s <= limit_s and is_on_duty(world, state, index, now_s):
-            best, best_rank, best_drive_s = index, rank, drive_s
-    if not any_outside:
+        drive_s = world.response_s[site, unit.post]
+        key = world.card_rank[card, unit.post] * _RANK_S + drive_s
+        better = (unit.home_s <= now_s) & (drive_s <= limit_s) & (key < best_key)
+        best, best_key = index if better else best, key if better else best_key
+        any_outside |= (unit.clear_s <= now_s) & (now_s < unit.home_s)
+    best_rank, best_drive_s = _NO_RANK, math.inf
+    if best != NO_UNIT:
+        post = state.units[best].post
+        best_rank, best_drive_s = world.card_rank[card, post], world.response_s[site, post]
+    if not (any_outside & world.rules.free_outside):
         return best, best_drive_s
 
     # Routing from outside is dear, so it comes second, when there is a time to beat. A unit
     # outside needs no turnout, which is worth this much driving.
     to_beat_s = best_drive_s + need.turnout_s / need.travel_scale
     for slot in slots:
-        index = fleet.carriers[slot]
+        index = as_index(fleet.carriers[slot])
         if not is_free_outside(world, state, index, now_s):
             continue
         rank = world.card_rank[card, state.units[index].post]

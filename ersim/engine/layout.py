@@ -8,21 +8,24 @@ from ersim.arrays import Floats, Ints, Records
 from ersim.compiling import inlined
 from ersim.travel.layout import Ways
 
+# Indices that the inner loop uses are unsigned, which spares numba a check for negative ones.
+
 # Why `advance` returned. The last two also serve as flags that ask it to stop there.
 FINISHED, PAUSED, QUEUE_FULL, AT_CALL, AT_CLEARING = 0, 1, 2, 4, 8
 
 # In place of a unit.
 NO_UNIT, MUTUAL_AID = -1, -2
+NO_SITE = -1
 
 # Calls stand in the order in which units are chosen for them.
 CALL = np.dtype(
     [
         ("received_s", "f8"),
         ("choose_s", "f8"),
-        ("first_need", "i8"),
-        ("need_count", "i8"),
-        ("site", "i8"),
-        ("log_row", "i8"),
+        ("first_need", "i4"),
+        ("need_count", "i4"),
+        ("site", "u4"),
+        ("log_row", "u4"),
     ]
 )
 
@@ -35,8 +38,8 @@ NEED = np.dtype(
         ("stay_s", "f8"),
         ("wait_s", "f8"),
         ("call", "i4"),
-        ("clear_site", "i4"),
-        ("vehicle", "i4"),
+        ("clear_site", "u4"),
+        ("vehicle", "u4"),
         ("priority", "i4"),
     ]
 )
@@ -53,10 +56,11 @@ UNIT = np.dtype(
         ("off_until_s", "f8"),
         ("wake_s", "f8"),
         ("busy_s", "f8"),
-        ("post", "i8"),
-        ("off_spell", "i8"),
+        ("post", "u4"),
+        ("origin_site", "i4"),
+        ("off_spell", "i4"),
         ("passed_node", "i8"),
-        ("uncleared", "i8"),
+        ("uncleared", "i4"),
     ]
 )
 
@@ -87,6 +91,8 @@ RUN = np.dtype(
 class EngineRules(NamedTuple):
     queue: bool
     free_on_clearing: bool
+    free_outside: bool
+    """Whether a unit can ever be sent from outside its station."""
     mutual_aid_s: float
     max_travel_s: float
     """Always finite, so that a site with no way to it is past the limit too."""
@@ -121,6 +127,8 @@ class World(NamedTuple):
     sites: Records
     response_s: Floats
     """Seconds with siren, by site and station."""
+    return_s: Floats
+    """Seconds back to the station without siren, likewise."""
     card_of_site: Ints
     card_rank: Ints
     """Each station's place on each card. Stations of equal place compete by arrival time."""
@@ -133,7 +141,7 @@ class State(NamedTuple):
     cursor: Records
     units: Records
     origins: Records
-    """The `PLACE` from which each unit last set off for its post."""
+    """The `PLACE` from which each unit set off for its post, if that was not an `origin_site`."""
     proposal: Ints
     """A policy's unit for each need of the call at hand, or NO_UNIT to follow the rules."""
     queue: Ints

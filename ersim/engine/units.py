@@ -4,7 +4,7 @@ import math
 
 from ersim.arrays import Floats, Records
 from ersim.compiling import inlined, lean_kernel
-from ersim.engine.layout import State, World, cursor_of
+from ersim.engine.layout import NO_SITE, State, World, cursor_of
 from ersim.travel.layout import ROADS, Place, place_at, put_place
 from ersim.travel.trips import apart_m, between_s, on_the_way, to_base_s
 
@@ -39,9 +39,15 @@ def is_free(world: World, state: State, index: int, now_s: float) -> bool:
 
 
 @inlined
+def _origin(world: World, state: State, index: int) -> Place:
+    site = state.units[index].origin_site
+    return place_at(state.origins, index) if site == NO_SITE else place_at(world.sites, site)
+
+
+@inlined
 def position(world: World, state: State, index: int, now_s: float) -> Place:
     """Where a unit that has cleared its last call is."""
-    unit, origin = state.units[index], place_at(state.origins, index)
+    unit, origin = state.units[index], _origin(world, state, index)
     if now_s >= unit.home_s:
         return place_at(world.ways.bases, unit.post)
     if now_s <= unit.leave_s:
@@ -64,7 +70,7 @@ def travel_from_outside_s(
     if by_road:
         from_post_m = apart_m(place_at(ways.bases, unit.post), end) - (unit.home_s - now_s) * mps
         gone_m = max(now_s - unit.leave_s, 0.0) * mps
-        if max(from_post_m, apart_m(place_at(state.origins, index), end) - gone_m) > reach_m:
+        if max(from_post_m, apart_m(_origin(world, state, index), end) - gone_m) > reach_m:
             return math.inf
     start = position(world, state, index, now_s)
     if by_road and apart_m(start, end) - ways.edges[start.edge].length_m > reach_m:
@@ -87,14 +93,12 @@ def travel_s(
 
 @inlined
 def _head_for_post(
-    world: World, state: State, index: int, origin: Place, leave_s: float, now_s: float
+    world: World, state: State, index: int, leave_s: float, drive_s: float, now_s: float
 ) -> None:
     unit = state.units[index]
-    drive_s = to_base_s(world.ways, origin, unit.post)
     if not world.rules.free_on_clearing:  # the drive is busy time, unless it is cut short
         unit.busy_s += drive_s - max(unit.home_s - max(now_s, unit.leave_s), 0.0)
     unit.leave_s, unit.home_s, unit.passed_node = leave_s, leave_s + drive_s, -1
-    put_place(state.origins, index, origin)
 
 
 @inlined
@@ -110,8 +114,9 @@ def send(
     unit.clear_s = unit.wake_s = run.arrival_s + need.stay_s
     unit.uncleared = 1
     unit.busy_s += unit.clear_s - now_s
-    clear_place = place_at(world.sites, need.clear_site)
-    _head_for_post(world, state, index, clear_place, unit.clear_s + need.wait_s, now_s)
+    unit.origin_site = need.clear_site
+    return_s = world.return_s[need.clear_site, unit.post]
+    _head_for_post(world, state, index, unit.clear_s + need.wait_s, return_s, now_s)
 
 
 @lean_kernel
@@ -126,8 +131,10 @@ def move_up(world: World, state: State, index: int, station: int) -> bool:
     if unit.clear_s > now_s or housed >= world.fleet.room[station]:
         return False
     origin = position(world, state, index, now_s)
-    if to_base_s(world.ways, origin, station) == math.inf:
+    drive_s = to_base_s(world.ways, origin, station)
+    if drive_s == math.inf:
         return False
-    unit.post, unit.wake_s = station, now_s
-    _head_for_post(world, state, index, origin, max(now_s, unit.leave_s), now_s)
+    unit.post, unit.wake_s, unit.origin_site = station, now_s, NO_SITE
+    put_place(state.origins, index, origin)
+    _head_for_post(world, state, index, max(now_s, unit.leave_s), drive_s, now_s)
     return True

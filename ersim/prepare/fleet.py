@@ -40,8 +40,8 @@ def build_fleet(city: City, vehicles: Sequence[str], off_s: Sequence[Floats]) ->
     return Fleet(
         home=np.array([stations[unit.station] for unit in city.units], np.int32),
         carries=carries,
-        carriers_start=np.r_[0, np.cumsum(carries.sum(axis=0))],
-        carriers=np.ascontiguousarray(np.nonzero(carries.T)[1]),
+        carriers_start=np.r_[0, np.cumsum(carries.sum(axis=0))].astype(np.uint32),
+        carriers=np.nonzero(carries.T)[1].astype(np.uint32),
         first_off_spell=np.cumsum(spell_counts) - spell_counts,
         off_spells_s=np.concatenate([*(np.r_[spells, _NEVER] for spells in off_s), _NEVER]),
         room=np.array(room, np.int64),

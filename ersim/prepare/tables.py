@@ -11,7 +11,7 @@ from ersim.prepare.sites import NO_DISTRICT, Sites, find_sites, inside
 from ersim.progress import Monitor
 from ersim.travel.graph import RoadGraph
 from ersim.travel.layout import Ways
-from ersim.travel.network import Network
+from ersim.travel.network import Network, return_table_s
 
 _GRID_SIDE = 12
 
@@ -62,6 +62,10 @@ class Tables:
         """Seconds with siren, by site and station."""
         sites = self.sites
         return self.remember("response", sites, lambda: self.from_stations_s(sites.places))
+
+    def return_s(self, ways: Ways) -> Floats:
+        """Seconds back without siren, by site and station, along `to_stations`."""
+        return self.remember("return", self.sites, lambda: return_table_s(ways, self.sites.places))
 
     @lazy
     def between_stations_s(self) -> Floats:

@@ -94,14 +94,17 @@ def prepare(
         kind.wait_after_clearing_s for kind in settings.call_types.values()
     )
     if rules.dispatch == "running-order":
-        card_of_site, ranks = tables.district_of_site + 1, card_ranks(tables)
+        card_of_site, ranks = (tables.district_of_site + 1).astype(np.uint32), card_ranks(tables)
     else:
-        card_of_site = np.zeros(len(sites.places), np.int32)
+        card_of_site = np.zeros(len(sites.places), np.uint32)
         ranks = np.zeros((1, len(city.stations)), np.int32)
+    free_outside = bool(on_clearing or waits)
+    ways = tables.to_stations(from_anywhere=free_outside)
     world = World(
         rules=EngineRules(
             queue=rules.no_unit_free == "queue",
             free_on_clearing=on_clearing,
+            free_outside=free_outside,
             mutual_aid_s=rules.mutual_aid_s,
             max_travel_s=_NO_LIMIT_S if rules.max_travel_s is None else rules.max_travel_s,
             start_up_s=settings.travel.start_up_s,
@@ -113,8 +116,9 @@ def prepare(
         fleet=build_fleet(city, workload.vehicles, off_duty_s),
         sites=sites.places,
         response_s=tables.response_s,
+        return_s=tables.return_s(ways),
         card_of_site=card_of_site,
         card_rank=ranks,
-        ways=tables.to_stations(from_anywhere=bool(on_clearing or waits)),
+        ways=ways,
     )
     return Prepared(city, scenario, seed, world, tables, workload, off_duty_s)

@@ -91,6 +91,13 @@ class Network:
         return Router(self.edges, len(self._node_xy), homeward=True)
 
 
+def return_table_s(ways: Ways, sites: Records) -> Floats:
+    """Seconds without siren to each base, by site and base."""
+    table_s = np.empty((len(sites), len(ways.bases)), np.float32)
+    trips.fill_returns(ways, sites, table_s)
+    return table_s
+
+
 def times_to_bases_s(ways: Ways, sites: Records, base: Ints | int) -> Floats:
     """Seconds without siren from each site to a base: one for all, or one for each."""
     times_s = np.empty(len(sites))

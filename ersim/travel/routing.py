@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import lean_kernel
+from ersim.compiling import kernel
 from ersim.travel.layout import NO_EDGE, STEP
+
+_ARCS_IN_A_BAND = 3
 
 
 class Arcs(NamedTuple):
@@ -25,46 +25,39 @@ class Router:
 
     def __init__(self, edges: Records, node_count: int, *, homeward: bool) -> None:
         self._edges = edges
-        self._node_count = node_count
         # Searching outward on the reversed graph finds the ways in.
         fields = (
             ("quiet_backward_s", "quiet_forward_s") if homeward else ("forward_s", "backward_s")
         )
         self._forward_s, self._backward_s = (edges[field] for field in fields)
         self.arcs = build_arcs(edges, node_count, self._forward_s, self._backward_s)
+        self._band_s = _ARCS_IN_A_BAND * float(self.arcs.time_s.sum()) / max(len(self.arcs.head), 1)
+        # Each ends with the entry for a node that no arc reaches.
+        self._arc_edge = np.r_[self.arcs.edge, NO_EDGE]
+        self._arc_tail = np.r_[np.repeat(np.arange(node_count), np.diff(self.arcs.start)), -1]
 
     def times_s(self, place: np.void) -> Floats:
         """Seconds on the road between a `PLACE` and each node."""
-        return np.asarray(dijkstra(self._joined(place), indices=self._node_count)[:-1])
+        return self._search(place)[0]
 
     def steps(self, place: np.void) -> Records:
         """`STEP` records that lead from each node to a `PLACE`."""
-        times_s, previous = dijkstra(
-            self._joined(place), indices=self._node_count, return_predecessors=True
-        )
-        steps = np.empty(self._node_count, STEP)
-        _fill_steps(self.arcs, times_s, previous, steps)
+        times_s, last_arc = self._search(place)
+        steps = np.empty(len(times_s), STEP)
+        steps["time_s"] = times_s
+        steps["edge"], steps["node"] = self._arc_edge[last_arc], self._arc_tail[last_arc]
         return steps
 
-    def _joined(self, place: np.void) -> csr_array:
-        """The graph with one more node, at the place, that leads to the ends of its edge."""
+    def _search(self, place: np.void) -> tuple[Floats, Ints]:
         edge, fraction = place["edge"], place["fraction"]
-        exits: dict[int, float] = {}
-        for node, share, whole_s in (
-            (self._edges["start"][edge], fraction, self._backward_s[edge]),
-            (self._edges["end"][edge], 1 - fraction, self._forward_s[edge]),
-        ):
-            if (time_s := share * whole_s if share > 0 else 0.0) < exits.get(node, np.inf):
-                exits[node] = time_s
-        start, head, arc_s, _ = self.arcs
-        return csr_array(
-            (
-                np.concatenate([arc_s, list(exits.values())]),
-                np.concatenate([head, list(exits)], dtype=np.int32),
-                np.concatenate([start, [len(head) + len(exits)]], dtype=np.int32),
-            ),
-            shape=(self._node_count + 1,) * 2,
+        ends = np.array([self._edges["start"][edge], self._edges["end"][edge]], np.int64)
+        ends_s = np.array(
+            [
+                fraction * self._backward_s[edge] if fraction > 0 else 0.0,
+                (1 - fraction) * self._forward_s[edge] if fraction < 1 else 0.0,
+            ]
         )
+        return fastest_times(self.arcs, ends, ends_s, self._band_s)
 
 
 def build_arcs(edges: Records, node_count: int, forward_s: Floats, backward_s: Floats) -> Arcs:
@@ -78,12 +71,41 @@ def build_arcs(edges: Records, node_count: int, forward_s: Floats, backward_s: F
     return Arcs(start, head[order], time_s[order], (order % len(edges)).astype(np.int32))
 
 
-@lean_kernel
-def _fill_steps(arcs: Arcs, times_s: Floats, previous: Ints, steps: Records) -> None:
-    for node in range(len(steps)):
-        step = steps[node]
-        step.time_s, step.edge, step.node = times_s[node], NO_EDGE, previous[node]
-        if 0 <= step.node < len(steps):
-            for arc in range(arcs.start[step.node], arcs.start[step.node + 1]):
-                if arcs.head[arc] == node:
-                    step.edge = arcs.edge[arc]
+@kernel
+def fastest_times(arcs: Arcs, roots: Ints, roots_s: Floats, band_s: float) -> tuple[Floats, Ints]:
+    """Each node's time from the roots, and the arc by which it is reached (-1 for none).
+
+    Nodes are taken in bands of `band_s`, in any order within a band, and again if they improve.
+    That is exact, and on roads several times as fast as the heap of `scipy.sparse.csgraph`.
+    """
+    node_count = len(arcs.start) - 1
+    times_s, last_arc = np.full(node_count, np.inf), np.full(node_count, -1, np.int32)
+    listed = np.zeros(node_count, np.bool_)
+    now, later = np.empty(node_count + 1, np.int32), np.empty(node_count + 1, np.int32)
+    count = 0
+    for index in range(len(roots)):
+        root = roots[index]
+        if roots_s[index] < times_s[root]:
+            times_s[root], now[count] = roots_s[index], root
+            count += not listed[root]
+            listed[root] = True
+    least_s = roots_s.min()
+    while count:
+        due_s, least_s, kept = least_s + band_s, np.inf, 0
+        for index in range(count):
+            node = now[index]
+            time_s = times_s[node]
+            if time_s > due_s:
+                later[kept], least_s = node, min(least_s, time_s)
+                kept += 1
+                continue
+            listed[node] = False
+            for arc in range(arcs.start[node], arcs.start[node + 1]):
+                head, onward_s = arcs.head[arc], time_s + arcs.time_s[arc]
+                if onward_s < times_s[head]:
+                    times_s[head], last_arc[head] = onward_s, arc
+                    later[kept], least_s = head, min(least_s, onward_s)
+                    kept += not listed[head]
+                    listed[head] = True
+        now, later, count = later, now, kept
+    return times_s, last_arc

@@ -219,6 +219,14 @@ def fill_by_road(
 
 
 @lean_kernel
+def fill_returns(ways: Ways, sites: Records, table_s: Floats) -> None:
+    """Fill a table of seconds without siren, by site and base."""
+    for site in range(len(sites)):
+        for base in range(len(ways.bases)):
+            table_s[site, base] = to_base_s(ways, place_at(sites, site), base)
+
+
+@lean_kernel
 def fill_to_bases(ways: Ways, sites: Records, base_of_site: Ints, times_s: Floats) -> None:
     """Fill in the seconds without siren from each site to its own base."""
     for site in range(len(sites)):
