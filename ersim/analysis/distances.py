@@ -8,6 +8,7 @@ from ersim.model.city import District
 from ersim.prepare.sites import inside
 from ersim.prepare.tables import Tables
 from ersim.progress import Monitor
+from ersim.travel.layout import NO_EDGE
 from ersim.travel.routing import Router
 
 _GRID_SIDE = 12
@@ -81,11 +82,12 @@ def _on_road_m(steps: Records, edges: Records, station: np.void, places: Records
 def _to_nodes_m(steps: Records, edges: Records, station: np.void) -> Floats:
     """Add up the tree of routes by doubling: each pass jumps twice as far towards the station."""
     root, home, fraction = len(steps), edges[station["edge"]], station["fraction"]
-    total_m = np.r_[np.where(steps["edge"] >= 0, edges["length_m"][steps["edge"]], 0), 0]
+    by_edge = steps["edge"] != NO_EDGE
+    total_m = np.r_[np.where(by_edge, edges["length_m"][steps["edge"]], 0), 0]
     for node, share in ((home["start"], fraction), (home["end"], 1 - fraction)):
-        if steps["node"][node] == root:
+        if not by_edge[node]:
             total_m[node] = share * home["length_m"]
-    earlier = np.r_[np.where(steps["node"] >= 0, steps["node"], root), root]
+    earlier = np.r_[np.where(by_edge, steps["node"], root), root]
     while (earlier != root).any():
         total_m, earlier = total_m + total_m[earlier], earlier[earlier]
     return np.asarray(total_m[:-1])

@@ -22,6 +22,9 @@ def import_orders(
     units_to: UnitsTo = None,
     stand_down: StandDown = False,
     layer: Annotated[str | None, typer.Option(metavar="SHEET", help="The sheet to read.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a CSV that is misread, such as cp932.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Save an edited table of running orders as a scenario."""
@@ -39,7 +42,9 @@ def import_orders(
     with watching() as monitor:
         city = apply_edits(opened.city, start, cache, monitor)
         tables = Tables(city, cache, monitor)
-        edits = read_running_orders(file, tables, ImportOptions(layer=layer), monitor)
+        edits = read_running_orders(
+            file, tables, ImportOptions(layer=layer, encoding=encoding), monitor
+        )
         if not edits:
             raise InputError(
                 f"{file} has the same running orders as '{start.name}', so nothing was saved. "

@@ -1,6 +1,7 @@
 """Reading running orders back from an exported table that a planner has edited."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -118,8 +119,11 @@ def _ranked_stations(row: Mapping[str, str], where: str) -> list[tuple[float, st
 
 
 def _unguarded(name: str, known: Sequence[str]) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running a name as a formula."""
-    return name if name in known else name.removeprefix("'")
+    """As the project encodes its accents, less any apostrophe that kept it from being a formula."""
+    spelt = {unicodedata.normalize("NFC", each): each for each in known}
+    name = unicodedata.normalize("NFC", name)
+    bare = name.removeprefix("'")
+    return spelt.get(name, spelt.get(bare, bare))
 
 
 def _find_district(name: str, districts: Sequence[str], where: str) -> str:

@@ -79,6 +79,11 @@ def test_a_bad_row_is_named(tmp_path, row, message):
         read(tmp_path / "a.csv", apply_edits(three_stations(), TODAY.closing(["Alder"]), Cache()))
 
 
+def test_accents_match_however_they_are_encoded(tmp_path):
+    (tmp_path / "a.csv").write_text("district,station_1\nWest,Co\u0302te\n", encoding="utf-8")
+    assert read(tmp_path / "a.csv", three_stations(["A", "Côte", "C"])) == {"West": ["Côte"]}
+
+
 def test_a_table_by_unit_is_refused(tmp_path):
     write_running_orders(three_stations(), TODAY, tmp_path / "a.csv", by="unit")
     with pytest.raises(InputError, match="not a table of running orders by station"):

@@ -61,7 +61,7 @@ def _card(card: Card, orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
             break
     else:  # it takes a second page whatever is left out, so nothing is
         stations = _stations(card, choices[0][0], None, orders, atlas.width)
-        share = _MOST_MAP_SHARE
+        share = _LEAST_MAP_SHARE
     height = atlas.height * min(share, _MOST_MAP_SHARE)
     streets = list(chain(*sides.values()))
     return [*above, atlas.card_map(card, streets, height), *edges, *stations, *sent]
