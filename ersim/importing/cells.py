@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ersim.arrays import Bools, Floats
+from ersim.arrays import Bools, Floats, Ints
 
 Text = Any
 """An Arrow array of trimmed strings, with no nulls."""
@@ -18,16 +18,33 @@ _NO_VALUE = ("na", "n/a", "null", "none", "nan", "nat", "#n/a", "<null>", "(null
 _NO_VALUES = pa.array(
     ["-", "--", "NaN", "NaT", *_NO_VALUE, *map(str.upper, _NO_VALUE), *map(str.title, _NO_VALUE)]
 )
+_LONGEST_NO_VALUE = max(map(len, _NO_VALUE))
+_STARTS_NO_VALUE = np.isin(np.arange(256), [ord(word[0]) for word in _NO_VALUES.to_pylist()])
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\u200b\ufeff]")
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _ANGLE = re.compile(
-    r"([NSEW]?) ?(-?)([\d.]+)(?:[°º:d ] ?(?:([\d.]+)['′’:m ]? ?(?:([\d.]+)(?:[\"″”]|'')?)?)?)?"
+    r"([NSEW]?) ?(-?)([\d.]+)(?:[°ºd ] ?(?:([\d.]+)['′’m ]? ?(?:([\d.]+)(?:[\"″”]|'')?)?)?)?"
     r" ?([NSEW]?)"
 )
 
 
 def trimmed(text: Text) -> Text:
-    return pc.utf8_trim_whitespace(text.fill_null(""))
+    text = text.fill_null("") if text.null_count else text
+    data, offsets = raw_bytes(text)
+    if not len(data):
+        return text
+    # Spaces are below 33, and as signed bytes so is all that is beyond ASCII.
+    ends = (data.view(np.int8).take(at, mode="clip") for at in (offsets[:-1], offsets[1:] - 1))
+    return pc.utf8_trim_whitespace(text) if any(end.min(initial=33) < 33 for end in ends) else text
+
+
+def raw_bytes(text: Text) -> tuple[Ints, Ints]:
+    """All the cells' bytes, and where each cell starts and the last one ends."""
+    _, offsets, data = text.buffers()
+    if not len(text) or not data:
+        return np.empty(0, np.uint8), np.zeros(len(text) + 1, np.int32)
+    at = np.frombuffer(offsets, np.int32)[text.offset : text.offset + len(text) + 1]
+    return np.frombuffer(data, np.uint8)[at[0] : at[-1]], at - at[0] if at[0] else at
 
 
 def flags(values: Any) -> Bools:
@@ -36,11 +53,20 @@ def flags(values: Any) -> Bools:
 
 def known(text: Text) -> Text:
     """With `NULL`, `N/A` and their like made empty."""
+    data, offsets = raw_bytes(text)
+    lengths = np.diff(offsets)
+    short = offsets[:-1][(lengths > 0) & (lengths <= _LONGEST_NO_VALUE)]
+    if not _STARTS_NO_VALUE[data[short]].any():
+        return text
     return pc.if_else(pc.is_in(text, _NO_VALUES), "", text)
 
 
 def filled(text: Text) -> Bools:
-    return flags(pc.not_equal(known(text), ""))
+    return np.diff(raw_bytes(known(text))[1]) > 0
+
+
+def first_filled(text: Text, most: int) -> Text:
+    return text.take(np.flatnonzero(filled(text))[:most])
 
 
 def values(text: Text) -> list[str]:
@@ -50,12 +76,19 @@ def values(text: Text) -> list[str]:
 
 def categories(text: Text) -> pd.Categorical:
     """Spellings that differ only in letter case or spacing become the first of them."""
-    encoded = known(text).dictionary_encode()
+    encoded = text.dictionary_encode()
     first: dict[str, str] = {}
-    words = map(plain, encoded.dictionary.to_pylist())
+    words = map(plain, known(encoded.dictionary).to_pylist())
     spellings = np.array([first.setdefault(word.casefold(), word) for word in words], object)
     codes, names = pd.factorize(spellings)
-    return pd.Categorical.from_codes(codes[encoded.indices.to_numpy()], pd.Index(names, dtype=str))
+    codes = codes.astype(np.int32)[encoded.indices.to_numpy()]
+    return pd.Categorical.from_codes(codes, pd.Index(names, dtype=str), validate=False)
+
+
+def without_unused(words: pd.Categorical) -> pd.Categorical:
+    """As `remove_unused_categories`, which sorts every row."""
+    used = np.bincount(words.codes, minlength=len(words.categories)) > 0
+    return words if used.all() else words.set_categories(words.categories[used])
 
 
 def plain(cell: str) -> str:
@@ -68,18 +101,28 @@ def numbers(text: Text) -> Floats:
     """NaN where there is none. The whole column decides whether a comma is a decimal mark."""
     text = known(text)
     try:
-        found = _cast(text, pc.not_equal(text, ""))
+        found = _cast(text, filled(text))
     except pa.ArrowInvalid:
         text = _with_decimal_point(text)
-        found = _cast(text, pc.match_substring_regex(text, _PLAIN_NUMBER))
-        odd = np.isnan(found) & flags(pc.match_substring_regex(text, r"\d.*[°º:NSEW]|^[NSEW] ?\d"))
+        found = _cast(text, flags(pc.match_substring_regex(text, _PLAIN_NUMBER)))
+        odd = np.isnan(found) & flags(pc.match_substring_regex(text, r"\d.*[°ºNSEW]|^[NSEW] ?\d"))
         found[odd] = [_angle(cell) for cell in text.filter(odd).to_pylist()]
     found[np.isinf(found)] = np.nan
     return found
 
 
-def _cast(text: Text, readable: Any) -> Floats:
-    cast = pc.cast(pc.if_else(readable, text, None), pa.float64())
+def number_pairs(first: Text, second: Text) -> Floats:
+    """Two columns side by side. They share one decimal mark, so either can show which it is."""
+    try:
+        pairs = np.column_stack([_cast(text, filled(text)) for text in (first, second)])
+    except pa.ArrowInvalid:
+        return numbers(pa.concat_arrays([first, second])).reshape(2, -1).T
+    pairs[np.isinf(pairs)] = np.nan
+    return pairs
+
+
+def _cast(text: Text, readable: Bools) -> Floats:
+    cast = pc.cast(text if readable.all() else pc.if_else(readable, text, None), pa.float64())
     return np.array(cast.to_numpy(zero_copy_only=False))
 
 

@@ -154,13 +154,13 @@ def _doubt(sample: Rows, name: str, role: Role) -> int | None:
         return None if role.content == "name" else 20
     if role.content == "name":
         return 0 if distinct >= len(sample) / 2 else 60
-    if role.content == "identifier":
-        return 0 if distinct >= len(values) / 20 or "E+" in values[0] else None
     stamps = read_stamps(text.filter(np.isnan(cells.numbers(text))))
     if role.content == "number":
         return None if np.isfinite(stamps.days).any() else 0
     if np.isfinite(stamps.clock_s).sum() > len(values) / 2:
         return None
+    if role.content == "identifier":
+        return 0 if distinct >= len(values) / 20 or "E+" in values[0] else None
     if squash(name).endswith("units") and np.isfinite(cells.numbers(text)).any():
         return None  # how many were sent
     is_free_text = distinct > _MOST_CATEGORIES and distinct > 0.6 * len(values)

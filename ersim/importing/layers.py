@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import geopandas as gpd
 import numpy as np
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.util import vsi_path
 from shapely.errors import ShapelyError
 
 from ersim.errors import AmbiguousInputError, InputError
@@ -93,12 +95,12 @@ def _safe_source(file: Path, form: Format, options: ImportOptions) -> Iterator[s
                 raise InputError(
                     f"{file.name} is only part of a Shapefile. Put {file.stem}{ending} beside it."
                 )
-    if form in ("Shapefile", "GeoPackage", "geodatabase"):
-        yield str(file.resolve())
-        return
-    limits.check_document_size(file.name, file.stat().st_size)
-    text = read_text(file, options.encoding).lstrip()
     with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as folder:
+        if form in ("Shapefile", "GeoPackage", "geodatabase"):
+            yield _plain_path(file.absolute(), Path(folder))
+            return
+        limits.check_document_size(file.name, file.stat().st_size)
+        text = read_text(file, options.encoding).lstrip()
         if form == "KML":
             copy = Path(folder) / "layer.kml"
             copy.write_bytes(re.sub(r"^<\?xml[^>]*>", "", text).encode())
@@ -108,6 +110,15 @@ def _safe_source(file: Path, form: Format, options: ImportOptions) -> Iterator[s
             copy = Path(folder) / "layer.json"
             copy.write_bytes(text.encode())
             yield f"{form}:{copy}"
+
+
+def _plain_path(file: Path, folder: Path) -> str:
+    """The file, or a copy of it if pyogrio would take a `!` or `;` in its path for syntax."""
+    if vsi_path(str(file)) == str(file):
+        return str(file)
+    for part in (each for each in file.parent.iterdir() if each.stem == file.stem):
+        (shutil.copytree if part.is_dir() else shutil.copyfile)(part, folder / f"a{part.suffix}")
+    return str(folder / f"a{file.suffix}")
 
 
 def _refuse_linked_crs(name: str, text: str) -> None:

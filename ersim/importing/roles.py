@@ -50,7 +50,7 @@ _RESPONSE = {
         "Unit",
         (
             rf"(reported|responding|assigned)?{_UNIT}({_ID}|name|callsign)?|callsign|radioname",
-            rf"(first|primary|firstarriving|firstin){_UNIT}({_ID}|name)?|.*unit(neris)?id",
+            rf"(first|primary|firstarriving|firstin){_UNIT}({_ID}|name)?|.*unit(neris)?id(reported)?",
             r"(responding|assigned|dispatched)?units(dispatched|assigned|sent)?",
         ),
         "category",

@@ -1,13 +1,13 @@
 """Warnings about a log that loads but would mislead."""
 
 import numpy as np
-import pandas as pd
 
 from ersim.arrays import Floats
 from ersim.importing.ledger import Ledger
+from ersim.importing.positions.systems import spread
 from ersim.importing.times.stamps import Stamps
 from ersim.model.calls import Calls
-from ersim.model.clock import DAY_S, HOUR_S, local_s, local_time
+from ersim.model.clock import DAY_S, HOUR_S, local_s, local_time, utc_s
 from ersim.wording import count, listing, percent
 
 _ENOUGH_CALLS = 100
@@ -30,7 +30,7 @@ def note_clock(ledger: Ledger, receipt: Stamps) -> None:
             "once, and the simulation would find too few units free. Ask for an export with "
             "times of day."
         )
-    elif len(clock_s) >= _ENOUGH_CALLS and (clock_s % HOUR_S == 0).mean() > 0.9:
+    elif len(clock_s) >= _ENOUGH_CALLS and (spread(clock_s, 10_000) % HOUR_S == 0).mean() > 0.9:
         ledger.warn(
             "the times are whole hours, so calls would bunch and the simulation would find too "
             "few units free. Ask for an export with minutes and seconds."
@@ -39,7 +39,6 @@ def note_clock(ledger: Ledger, receipt: Stamps) -> None:
 
 def check_log(ledger: Ledger, calls: Calls, timezone: str, *, whole: bool) -> None:
     """Unless the `whole` file was read, nothing is said of what is missing from it."""
-    wall_s = local_s(calls.received_s, timezone)
     if whole:
         check_gaps(ledger, calls, timezone)
         if ledger.rows in _EXPORT_LIMITS:
@@ -55,7 +54,7 @@ def check_log(ledger: Ledger, calls: Calls, timezone: str, *, whole: bool) -> No
     if ledger.resolved.columns.get("dispatched") == ledger.resolved.columns["received"]:
         ledger.assume("it gives no time of receipt, so calls start when a unit is dispatched.")
     if len(calls) >= _ENOUGH_CALLS:
-        _check_rhythm(ledger, wall_s)
+        _check_rhythm(ledger, local_s(spread(calls.received_s, 20_000), timezone))
         _check_places(ledger, calls)
 
 
@@ -69,11 +68,12 @@ def check_gaps(ledger: Ledger, calls: Calls, timezone: str) -> None:
             f"there are no calls from {listing(spans)}. The records are taken to be missing, so "
             "those days do not count as quiet ones."
         )
-    months = local_s(calls.received_s, timezone).astype("datetime64[s]").astype("datetime64[M]")
-    counts = np.bincount((months - months[0]).astype(np.int64))
-    inner = counts[1:-1]
+    first, last = (np.datetime64(local_time(calls.received_s[at], timezone), "M") for at in (0, -1))
+    months = np.arange(first + 1, last + 1)
+    starts_s = utc_s(months.astype("datetime64[s]").astype(float), timezone)
+    inner = np.diff(np.searchsorted(calls.received_s, starts_s))
     if len(inner) >= 2 and (usual := np.median(inner)) >= _ENOUGH_CALLS / 2:
-        thin = months[0] + 1 + np.flatnonzero((inner > 0) & (inner < usual / 4))
+        thin = months[:-1][(inner > 0) & (inner < usual / 4)]
         if len(thin):
             ledger.warn(
                 f"there are under a quarter of the usual {usual:,.0f} calls a month in "
@@ -98,11 +98,10 @@ def _check_rhythm(ledger: Ledger, wall_s: Floats) -> None:
 
 
 def _check_places(ledger: Ledger, calls: Calls) -> None:
-    place_of_call, places = pd.factorize(calls.xy @ [1, 1j])
-    if (most := int(np.bincount(place_of_call).max())) > 0.2 * len(calls):
+    places = np.unique(spread(calls.xy, 10_000) @ [1, 1j], return_counts=True)[1]
+    if (share := places.max() / places.sum()) > 0.2:
         ledger.warn(
-            f"{most:,} of {count(len(calls), 'call')} are at one spot, which may stand for an "
-            "unknown address."
+            f"{share:.0%} of the calls are at one spot, which may stand for an unknown address."
         )
     elif len(calls) > 10 * _ENOUGH_CALLS and len(places) < _ENOUGH_CALLS:
         ledger.warn(
@@ -110,7 +109,7 @@ def _check_places(ledger: Ledger, calls: Calls) -> None:
             "the centres of areas. Travel times will be rough."
         )
     if "call" not in ledger.resolved.columns:
-        twins = (np.diff(calls.received_s) == 0) & (np.diff(place_of_call) == 0)
+        twins = (np.diff(calls.received_s) == 0) & ~np.diff(calls.xy, axis=0).any(axis=1)
         if twins.mean() > 0.05:
             ledger.warn(
                 f"{count(int(twins.sum()), 'row')} have the time and place of the row before, and "

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ersim.arrays import Floats, Ints
@@ -18,19 +19,23 @@ _UNITS_APART_S = 600
 def tidy_numbers(text: Text) -> Text:
     """Empty where a spreadsheet has rounded a number to `2.01E+08`, which many calls share."""
     text = cells.known(text)
-    if (
-        pc.any(pc.match_substring(text, ".")).as_py()
-        or pc.any(pc.match_substring(text, "+")).as_py()
-    ):
+    data = cells.raw_bytes(text)[0].tobytes()
+    if b"." in data or b"+" in data:
         text = pc.replace_substring_regex(text, r"^(\d+)\.0$|^\d([.,]\d+)?[eE]\+\d+$", r"\1")
     return text
 
 
 def number_codes(*columns: Text) -> list[Ints]:
     """Codes that are equal where call numbers are, leading zeros and case aside. -1 for none."""
-    texts = pd.concat([pd.Series(column, dtype="str") for column in columns], ignore_index=True)
-    codes = pd.factorize(texts.str.lower().str.lstrip("0"))[0]
-    codes[(texts == "").to_numpy()] = -1
+    text = pa.concat_arrays(columns)
+    try:
+        values = pc.cast(text, pa.int64()).to_numpy()
+        steps = np.diff(values, prepend=values[:1])
+        in_order = (steps >= 0).all() or (steps <= 0).all()
+        codes = np.cumsum(steps != 0) if in_order else pd.factorize(values)[0]
+    except pa.ArrowInvalid:
+        encoded = pc.ascii_ltrim(pc.ascii_lower(text), "0").dictionary_encode()
+        codes = np.where(cells.filled(text), encoded.indices.to_numpy(), np.int64(-1))
     return np.split(codes, np.cumsum([len(column) for column in columns])[:-1])
 
 
@@ -45,7 +50,9 @@ def fold(codes: Ints, time_s: Floats, xy: Floats, *, unit_rows: bool) -> tuple[I
     codes[unnumbered] = codes.max(initial=0) + 1 + own
     if np.bincount(codes).max(initial=0) <= 1:
         return np.arange(len(codes)), np.arange(len(codes))
-    order = np.lexsort((time_s, codes))
+    order = np.argsort(codes, kind="stable")
+    if ((np.diff(codes[order]) == 0) & (np.diff(time_s[order]) < 0)).any():
+        order = np.lexsort((time_s, codes))
     wait_s = np.diff(time_s[order])
     elsewhere = np.hypot(*np.diff(xy[order], axis=0).T) > SAME_PLACE_M
     another = (wait_s > SAME_CALL_S) | (elsewhere & (wait_s > _UNITS_APART_S * unit_rows))

@@ -14,7 +14,7 @@ from ersim.importing.cells import Text
 from ersim.importing.logs import checks, folding
 from ersim.importing.logs.responses import (
     UnitRows,
-    first_action_s,
+    first_arrival_s,
     no_category,
     response_table,
     unit_rows,
@@ -22,6 +22,7 @@ from ersim.importing.logs.responses import (
 from ersim.importing.opened import Opened
 from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
 from ersim.importing.positions.placing import Frame, Placed, place_rows
+from ersim.importing.positions.systems import spread
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.columns import read_time
 from ersim.importing.times.instants import Instants, find_timezone, instants, settle_date_order
@@ -85,16 +86,18 @@ def read_log(
 
     step("Reading the units sent")
     numbered = cells.filled(numbers)
-    row_numbers = pc.cast(pa.array(rows.numbers[first_row]), pa.string())
+    if not numbered.all():
+        numbers = pc.if_else(numbered, numbers, pc.cast(rows.numbers[first_row], pa.string()))
     table = pd.DataFrame(
         {
-            "call": pd.Series(pc.if_else(numbered, numbers, row_numbers), dtype="str"),
+            "call": pd.Series(numbers, dtype="str"),
             "received_s": received_s,
             "x": placed.xy[first_row, 0],
             "y": placed.xy[first_row, 1],
             "type": _by_call(opened, rows, "type", call_of_row, len(first_row)),
             "priority": _by_call(opened, rows, "priority", call_of_row, len(first_row)),
-        }
+        },
+        copy=False,
     )
     by_time = np.argsort(received_s, kind="stable")
     calls = _in_order(table, [response_table(each, received_s) for each in sent], by_time)
@@ -127,7 +130,9 @@ def _faults(
     given = [cells.filled(rows.cells[name]) for name in opened.columns.times["received"]]
     timed = np.isfinite(time_s)
     early_s, late_s = (
-        np.quantile(time_s[timed], [0.02, 0.98], method="nearest") if timed.any() else (0, 0)
+        np.quantile(spread(time_s[timed], 10_000), [0.02, 0.98], method="nearest")
+        if timed.any()
+        else (0, 0)
     )
     faults = {
         "no time": ~timed & ~np.logical_and.reduce(given),
@@ -153,7 +158,7 @@ def _call_numbers(opened: Opened, rows: Rows) -> Text:
     if (name := opened.columns.texts.get("call")) is None:
         return pa.repeat("", len(rows))
     numbers = folding.tidy_numbers(rows.cells[name])
-    if rounded := int((cells.filled(rows.cells[name]) & ~cells.filled(numbers)).sum()):
+    if rounded := int(cells.filled(rows.cells[name]).sum() - cells.filled(numbers).sum()):
         opened.ledger.warn(
             f"a spreadsheet has rounded {count(rounded, 'call number')} in '{name}', as in "
             "2.01E+08, so they were not used. Take the export before it is saved from Excel."
@@ -220,7 +225,7 @@ def _settle_repeated_hour(receipt: Instants, sent: UnitRows) -> Floats:
     doubtful = np.flatnonzero(repeat_s)
     if not len(doubtful):
         return first_s
-    second = first_action_s(sent, first_s) - first_s >= repeat_s
+    second = first_arrival_s(sent, first_s) - first_s >= repeat_s
     steps = np.sign(np.diff(first_s))
     forward = 1 if steps.sum() >= 0 else -1
     nights = np.round((first_s[doubtful] - first_s[doubtful[0]]) / DAY_S)
@@ -243,7 +248,7 @@ def _by_call(
     used = np.flatnonzero(call_of_row >= 0)
     first = np.full(calls, 2 * len(rows))
     np.minimum.at(first, call_of_row[used], used + len(rows) * (words[used] == ""))
-    return words[first % len(rows)].remove_unused_categories()
+    return cells.without_unused(words[first % len(rows)])
 
 
 def _in_order(table: pd.DataFrame, responses: list[pd.DataFrame], by_time: Ints) -> Calls:
@@ -252,12 +257,13 @@ def _in_order(table: pd.DataFrame, responses: list[pd.DataFrame], by_time: Ints)
         sent = stack(responses[0][~responses[0]["key"].isin(sent["key"])], sent)
     key_of_call = np.empty(len(table), np.int64)
     key_of_call[by_time] = np.arange(len(table))
-    table = table.iloc[by_time].reset_index(drop=True)
+    if not table["received_s"].is_monotonic_increasing:
+        table = table.iloc[by_time].reset_index(drop=True)
     table.insert(0, "key", np.arange(len(table)))
     sent = sent.assign(key=key_of_call[sent["key"]])
     sent = sent.sort_values("key", kind="stable", ignore_index=True)
     for role in RESPONSE_TEXTS:
-        sent[role] = sent[role].cat.remove_unused_categories()
+        sent[role] = cells.without_unused(sent[role].array)
     return Calls(table, sent)
 
 

@@ -15,7 +15,7 @@ from ersim.importing.opened import Opened
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.instants import Instants, instants
 from ersim.importing.times.stamps import Stamps, read_stamps
-from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES
+from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, no_responses
 from ersim.model.clock import DAY_S, HOUR_S
 from ersim.wording import count
 
@@ -59,18 +59,23 @@ def unit_rows(
     return UnitRows(opened, rows, used, call_of_row[used], times)
 
 
-def first_action_s(units: UnitRows, received_s: Floats) -> Floats:
-    """By call, the earliest time after its receipt at which a unit did anything."""
-    first_s = np.full(len(received_s), np.nan)
+def first_arrival_s(units: UnitRows, received_s: Floats) -> Floats:
+    """By call, the first arrival; failing that, the first unit's start or its dispatch."""
+    arrival_s = np.full(len(received_s), np.nan)
     for times in (units.times[role] for role in _BEFORE_ARRIVAL if role in units.times):
+        first_s = np.full(len(received_s), np.nan)
         np.fmin.at(first_s, units.call, _not_before(times, received_s[units.call]))
-    return first_s
+        arrival_s = np.where(np.isnan(first_s), arrival_s, first_s)
+    return arrival_s
 
 
 def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
     """In the layout of `Calls.responses`, with the call's place in `received_s` as its key."""
     table = pd.DataFrame({"key": units.call})
     texts = units.opened.columns.texts
+    if not units.times and not {*RESPONSE_TEXTS, "response_time"} & set(texts):
+        units.opened.ledger.set_aside(units.rows.numbers[units.used[_repeats(table)]], REPEAT)
+        return no_responses()
     for role in RESPONSE_TEXTS:
         if role in texts:
             table[role] = cells.categories(units.rows.cells[texts[role]])[units.used]
@@ -89,7 +94,7 @@ def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
     units.opened.ledger.set_aside(units.rows.numbers[units.used[repeats]], REPEAT)
     tells = (table[list(RESPONSE_TEXTS)] != "").any(axis=1)
     tells |= table[list(RESPONSE_TIMES)].notna().any(axis=1)
-    return _one_unit_a_row(table[tells & ~repeats])
+    return _one_unit_a_row(table if (kept := tells & ~repeats).all() else table[kept])
 
 
 def no_category(length: int) -> pd.Categorical:
@@ -149,6 +154,9 @@ def _response_s(units: UnitRows) -> Floats:
 def _repeats(table: pd.DataFrame) -> Bools:
     repeats = np.zeros(len(table), bool)
     shared = np.bincount(table["key"])[table["key"]] > 1
+    if "unit" in table:
+        call_and_unit = table["key"] * len(table["unit"].cat.categories) + table["unit"].cat.codes
+        shared[shared] = call_and_unit[shared].duplicated(keep=False)
     repeats[shared] = table[shared].duplicated()
     return repeats
 

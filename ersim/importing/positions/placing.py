@@ -44,7 +44,8 @@ class Placed:
     faults: dict[str, Bools]
 
     def degrees(self, most: int) -> Floats:
-        return transform(spread(self.xy[np.isfinite(self.xy[:, 0])], most), self.crs, DEGREES)
+        rows = spread(np.flatnonzero(np.isfinite(self.xy[:, 0])), most)
+        return transform(self.xy[rows], self.crs, DEGREES)
 
 
 def place_rows(
@@ -63,11 +64,11 @@ def place_rows(
         )
     source, swapped = settle_system(ledger, main, frame.near)
     raw = main.xy[:, ::-1] if swapped else main.xy
-    usable = main.usable
-    middle = np.median(spread(raw[usable], 10_000), axis=0)
+    middle = np.median(main.some(10_000), axis=0)[:: -1 if swapped else 1]
     target = frame.crs or working_crs(source, [*middle, *middle])
-    xy = np.full(raw.shape, np.nan)
-    xy[usable] = transform(raw[usable], source, target)
+    xy = transform(raw, source, target)
+    xy[~main.usable] = np.nan
+    unread = np.isnan(raw[:, 0] + raw[:, 1])
     for other in options:
         if other is not main and other.usable.any():
             _fill_in(ledger, rows, xy, target, main, other)
@@ -76,8 +77,8 @@ def place_rows(
     xy[far] = np.nan
     faults = {
         NO_POSITION: missing & ~main.given,
-        UNREADABLE: missing & main.given & np.isnan(raw).any(axis=1),
-        ZERO: missing & main.given & np.isfinite(raw).all(axis=1),
+        UNREADABLE: missing & main.given & unread,
+        ZERO: missing & main.given & ~unread,
         FAR_AWAY: far,
     }
     return Placed(xy, target, faults)
@@ -90,7 +91,7 @@ def _main_source(ledger: Ledger, rows: Rows, options: list[Pairs], *, stated: bo
     if not any(counts):
         raise InputError(_why_no_positions(ledger, rows, options))
     filled = [pairs for pairs, n in zip(options, counts, strict=True) if n > 0.2 * max(counts)]
-    plain = (each for each in filled if each.crs or are_degrees(spread(each.xy[each.usable], 200)))
+    plain = (each for each in filled if each.crs or are_degrees(each.some(200)))
     return next(plain, filled[0])
 
 
@@ -148,7 +149,7 @@ def _fill_in(ledger: Ledger, rows: Rows, xy: Floats, crs: str, main: Pairs, othe
 
 def _readings(ledger: Ledger, other: Pairs, xy: Floats, both: Bools, crs: str) -> list[Floats]:
     raw = np.where(other.usable[:, None], other.xy, np.nan)
-    source = DEGREES if are_degrees(spread(raw[other.usable], 200)) else ledger.stated.crs
+    source = DEGREES if are_degrees(other.some(200)) else ledger.stated.crs
     source = other.crs or source
     readings = []
     for each in (raw, raw[:, ::-1]):
@@ -166,14 +167,14 @@ def _readings(ledger: Ledger, other: Pairs, xy: Floats, both: Bools, crs: str) -
 
 def _far_away(xy: Floats, crs: str, near: Floats | None) -> Bools:
     """Far from most rows, and from everything in the other files too."""
-    real = np.isfinite(xy).all(axis=1)
+    real = np.isfinite(xy[:, 0])
     if not real.any():
         return np.ones(len(xy), bool)
-    bulk = spread(xy[real], 10_000)
+    bulk = xy[spread(np.flatnonzero(real), 2000)]
     if near is not None and (close := _distance_to_m(near, bulk, crs) < _LEAST_RADIUS_M).any():
         bulk = bulk[close]
     middle = np.median(bulk, axis=0)
-    distance_m = np.hypot(*(xy - middle).T)
+    distance_m = np.sqrt((xy[:, 0] - middle[0]) ** 2 + (xy[:, 1] - middle[1]) ** 2)
     usual_m = np.quantile(np.hypot(*(bulk - middle).T), 0.7, method="lower")
     far = ~(distance_m <= max(_LEAST_RADIUS_M, _RADIUS_IN_USUAL_DISTANCES * usual_m))
     doubtful = far & (distance_m < 20 * _LEAST_RADIUS_M)

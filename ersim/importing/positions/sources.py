@@ -3,9 +3,9 @@
 import itertools
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 import shapely
 
@@ -59,11 +59,16 @@ class Pairs:
     ordered: bool
     crs: str | None = None
 
-    @property
+    @cached_property
     def usable(self) -> Bools:
         """False for NaN, and for the 0,0 and -1,-1 that stand for an unknown place."""
         x, y = self.xy.T
         return np.asarray(np.isfinite(x + y) & ~((x == y) & (np.abs(x) <= 1)))
+
+    def some(self, most: int) -> Floats:
+        """Usable positions from all through the file."""
+        rows = np.flatnonzero(self.usable)
+        return self.xy[rows[:: len(rows) // most + 1]]
 
     @property
     def label(self) -> str:
@@ -74,7 +79,7 @@ def guess_sources(sample: Rows) -> list[tuple[str, ...]]:
     """The columns that may give positions, singly or in pairs, the most trusted first."""
     single = {}
     for name, text in sample.cells.items():
-        some = text.filter(cells.filled(text))[:100]
+        some = cells.first_filled(text, 100)
         if len(some) and (pairs := _unpack(name, some)).given.any():
             if np.isfinite(pairs.xy).all(axis=1).mean() >= 0.3:
                 single[name] = some[0].as_py().upper().startswith(("POINT", "SRID"))
@@ -126,7 +131,7 @@ def read_pairs(rows: Rows, columns: tuple[str, ...], *, stated: bool = False) ->
     if len(columns) == 1:
         return _unpack(columns[0], rows.cells[columns[0]])
     east, north = (rows.cells[name] for name in columns)
-    xy = cells.numbers(pa.concat_arrays([east, north])).reshape(2, -1).T
+    xy = cells.number_pairs(east, north)
     ordered = stated or bool(_named_pairs(list(columns)))
     return Pairs(columns, xy, cells.filled(east) & cells.filled(north), ordered)
 
@@ -148,15 +153,15 @@ def _unpack(column: str, text: Text) -> Pairs:
     trial = distinct[:: len(distinct) // 200 + 1]
     hits = [pc.sum(pc.match_substring_regex(trial, layout)).as_py() or 0 for layout, _ in _LAYOUTS]
     layout, ordered = _LAYOUTS[int(np.argmax(hits))]
-    found = pc.extract_regex(distinct, layout)
-    both = pa.concat_arrays([pc.struct_field(found, name).fill_null("") for name in "ab"])
-    xy = cells.numbers(both).reshape(2, -1).T[rows]
+    found = pc.extract_regex(distinct, layout if any(hits) else "^(?P<a>)(?P<b>)")
+    xy = cells.number_pairs(*(pc.struct_field(found, name).fill_null("") for name in "ab"))
     if not ordered and (
         hint := re.search("(lat|north).*(lon|lng|east)|(lon|lng).*lat", squash(column))
     ):
         xy, ordered = (xy[:, ::-1] if hint[1] else xy), True
     srid = re.search(r"SRID=(\d+);", " ".join(trial[:5].to_pylist()))
     # An address with no numbers after it is a row without a position, and not a damaged one.
-    numeric = cells.flags(pc.match_substring_regex(distinct, r"\d[.,]\d|\d\*|^\W*\d+\W*$"))[rows]
-    given = numeric | np.isfinite(xy[:, 0]) | (not any(hits) and cells.filled(text))
-    return Pairs((column,), xy, given, ordered, f"EPSG:{srid[1]}" if srid else None)
+    given = np.isfinite(xy[:, 0]) if any(hits) else cells.filled(distinct)
+    unread = distinct.filter(~given)
+    given[~given] = cells.flags(pc.match_substring_regex(unread, r"\d[.,]\d|\d\*|^\W*\d+\W*$"))
+    return Pairs((column,), xy[rows], given[rows], ordered, f"EPSG:{srid[1]}" if srid else None)

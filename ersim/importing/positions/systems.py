@@ -12,7 +12,7 @@ from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Floats
+from ersim.arrays import Floats, Records
 from ersim.errors import AmbiguousInputError
 from ersim.importing.crs import DEGREES, crs_text, parse_crs, transform
 from ersim.importing.ledger import Ledger
@@ -27,7 +27,7 @@ _MOST_SUGGESTIONS = 5
 _BEYOND_AREA_DEGREES = 12
 
 
-def spread(rows: Floats, most: int) -> Floats:
+def spread(rows: Records, most: int) -> Records:
     """At most `most` of the rows, evenly spaced."""
     return rows[:: len(rows) // most + 1]
 
@@ -46,7 +46,7 @@ def are_degrees(xy: Floats) -> bool:
 
 def settle_system(ledger: Ledger, pairs: Pairs, near: Floats | None) -> tuple[str, bool]:
     """The CRS, and whether north comes first."""
-    probes = spread(pairs.xy[pairs.usable], _PROBES)
+    probes = pairs.some(_PROBES)
     given = parse_crs(ledger.stated.crs) if ledger.stated.crs else None
     if pairs.crs is not None:
         crs = crs_text(parse_crs(pairs.crs))

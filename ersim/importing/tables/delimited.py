@@ -1,32 +1,25 @@
-"""CSV and other delimited text: Arrow reads a regular file, and Python's reader a ragged one."""
+"""CSV and other delimited text: the layout, and the rows that the fast reader leaves."""
 
 import csv
 import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv as arrow_csv
 
-from ersim.arrays import Bools
 from ersim.errors import InputError
-from ersim.importing import limits
 from ersim.importing.archives import first_bytes
-from ersim.importing.cells import flags, trimmed
 from ersim.importing.encodings import find_encoding, utf8_blocks
 from ersim.importing.options import ImportOptions
-from ersim.importing.tables.grids import HEAD_ROWS, Header, collect_rows, find_header
+from ersim.importing.tables.grids import HEAD_ROWS, Header, below_header, collect_rows, find_header
+from ersim.importing.tables.regular import merged, read_regular
 from ersim.importing.tables.table import Rows, Table
 from ersim.progress import Monitor
 
 _SEPARATORS = ",;\t|^~"
 _HEAD_BYTES = 1 << 20
-_BLOCK_BYTES = 1 << 22
 _LONGEST_CELL = 1 << 30
 
 
@@ -44,13 +37,19 @@ def open_delimited(path: Path, options: ImportOptions, scratch: Path, monitor: M
             "GeoJSON, Shapefile or GeoPackage."
         )
     separator, header = _layout(head)
+    width = len(header.columns)
 
     def load(wanted: Sequence[str], most: int | None) -> Rows:
-        if most is None and (rows := _read_regular(name, path, separator, header, wanted, monitor)):
-            return rows
+        # Arrow splits a quoted cell wrongly if a space comes before it.
+        if most is None and f'{separator} "' not in head:
+            regular = read_regular(name, path, separator, header, wanted, monitor)
+            if regular is not None:
+                rows, ragged = regular
+                grid = ((at, next(_split([line], separator, width))) for at, line in ragged.items())
+                return merged(rows, collect_rows(name, grid, header, wanted, monitor))
         with path.open(encoding="utf-8-sig", newline="") as file:
-            grid = _split(file, separator, len(header.columns))
-            return collect_rows(name, grid, header, wanted, most, monitor)
+            below = below_header(_split(file, separator, width), header, most)
+            return collect_rows(name, below, header, wanted, monitor)
 
     marked = encoding.name.startswith("utf") and not encoding.guessed
     return Table(name, header.columns, load, encoding=None if marked else encoding.name)
@@ -65,8 +64,8 @@ def _layout(head: str) -> tuple[str, Header]:
         rows = list(itertools.islice(_reader(lines, separator), HEAD_ROWS))
         header = find_header(rows)
         width = len(header.columns)
-        below = [len(row) for row in rows[header.rows_above_data :] if row] or [width]
-        fit = np.mean([min(cells, width) / max(cells, width) for cells in below]) ** 2
+        below = [len(row) for row in rows[header.rows_above_data :] if row and width] or [1]
+        fit = np.mean([min(cells, width) / max(cells, width, 1) for cells in below]) ** 2
         layouts.append(((width > 1) * fit * (max(header.score, 0) + width), separator, header))
     return max(layouts, key=lambda layout: layout[0])[1:]
 
@@ -104,72 +103,3 @@ def _swallows_rows(lines: list[str], row: list[str], separator: str, width: int)
     except csv.Error:
         return lines[1].count(separator) >= width - 1 or len(row) != width
     return width > 3 and all(line.count(separator) == width - 1 for line in lines)
-
-
-def _read_regular(
-    name: str, path: Path, separator: str, header: Header, wanted: Sequence[str], monitor: Monitor
-) -> Rows | None:
-    """None unless every line is one row, as wide as the header."""
-    lines = _count_lines(path, separator)
-    if lines is None or not wanted or any("\n" in cell for cell in header.cells):
-        return None
-    lines -= header.rows_above_data
-    batches, filled, done = [], [], 0
-    try:
-        with (
-            pa.OSFile(str(path)) as file,
-            arrow_csv.open_csv(
-                file,
-                arrow_csv.ReadOptions(
-                    column_names=header.columns,
-                    skip_rows=header.rows_above_data,
-                    block_size=_BLOCK_BYTES,
-                    use_threads=False,
-                ),
-                arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-                arrow_csv.ConvertOptions(
-                    column_types=dict.fromkeys(header.columns, pa.string()), check_utf8=False
-                ),
-            ) as reader,
-        ):
-            for batch in reader:
-                filled.append(_is_data(batch, header))
-                batches.append(batch.select(wanted).filter(filled[-1]))
-                done += len(batch)
-                limits.check_rows(name, done)
-                monitor.step(f"Reading {name}", done, lines)
-    except pa.ArrowInvalid:
-        return None
-    if not batches or sum(map(len, filled)) != lines:
-        return None
-    table = pa.Table.from_batches(batches)
-    cells = {column: trimmed(table[column].combine_chunks()) for column in wanted}
-    return Rows(cells, np.flatnonzero(np.concatenate(filled)) + header.rows_above_data + 1)
-
-
-def _count_lines(path: Path, separator: str) -> int | None:
-    """None if the first block pads its quoted cells, which Arrow would split wrongly."""
-    with path.open("rb") as file:
-        block = file.read(_BLOCK_BYTES)
-        if f'{separator} "'.encode() in block:
-            return None
-        end = b"\n" if b"\n" in block else b"\r"
-        lines, last = 0, block
-        while block:
-            lines, last = lines + block.count(end), block
-            block = file.read(_BLOCK_BYTES)
-    return lines + (not last.endswith(end))
-
-
-def _is_data(batch: pa.RecordBatch, header: Header) -> Bools:
-    """False for an empty row, and for the header again."""
-
-    def all_equal(values: Sequence[str]) -> Bools:
-        same = flags(pc.equal(trimmed(batch[0]), values[0]))
-        if same.any():
-            pairs = zip(batch.filter(same).columns, values, strict=True)
-            same[same] = flags(reduce(pc.and_, (pc.equal(trimmed(a), b) for a, b in pairs)))
-        return same
-
-    skipped = all_equal([""] * batch.num_columns)
-    return ~(skipped | all_equal(header.cells) if header.cells else skipped)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,9 @@ import pyarrow as pa
 from ersim.importing import limits
 from ersim.importing.tables.table import Rows, as_text, distinct_names, text_column
 from ersim.progress import Monitor
+
+Row = Sequence[Any] | str
+"""The cells, or else why the row cannot be split into cells."""
 
 HEAD_ROWS = 60
 _BATCH_ROWS = 20_000
@@ -54,23 +57,27 @@ def _header_score(row: Sequence[str]) -> int:
     return len(cells) - 2 * data + 2 * headings if len(cells) > 1 else -len(row)
 
 
+def below_header(
+    grid: Iterable[Row], header: Header, most: int | None
+) -> Iterator[tuple[int, Row]]:
+    """The first `most` rows of data, with their numbers."""
+    rows = itertools.islice(enumerate(grid, start=1), header.rows_above_data, None)
+    return itertools.islice(rows, most)
+
+
 def collect_rows(
     name: str,
-    grid: Iterable[Sequence[Any] | str],
+    rows: Iterator[tuple[int, Row]],
     header: Header,
     wanted: Sequence[str],
-    most: int | None,
     monitor: Monitor,
 ) -> Rows:
-    """The rows below the header. Text in place of a row says why that row cannot be read."""
     width = len(header.columns)
     places = [header.columns.index(column) for column in wanted]
     chunks: list[list[Any]] = [[] for _ in wanted]
     numbers: list[int] = []
     broken: dict[int, str] = {}
     first_heading = header.cells[0] if header.cells else None
-    rows = itertools.islice(enumerate(grid, start=1), header.rows_above_data, None)
-    rows = itertools.islice(rows, most)
     while batch := list(itertools.islice(rows, _BATCH_ROWS)):
         kept = []
         for number, row in batch:
@@ -93,7 +100,7 @@ def collect_rows(
 
 
 def _has_content(row: Sequence[Any]) -> bool:
-    return any(not isinstance(cell, str) or cell.strip(" \t\xa0\x1a") for cell in row)
+    return any(not isinstance(cell, str) or cell.strip().strip("\x1a") for cell in row)
 
 
 def _repeats(row: Sequence[Any], header: Header) -> bool:

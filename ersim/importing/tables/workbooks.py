@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing import limits
-from ersim.importing.tables.grids import HEAD_ROWS, collect_rows, find_header
+from ersim.importing.tables.grids import HEAD_ROWS, below_header, collect_rows, find_header
 from ersim.importing.tables.table import Rows, Table
 from ersim.progress import Monitor
 from ersim.wording import did_you_mean, listing
@@ -61,7 +61,7 @@ def _sheet(name: str, book: CalamineWorkbook, sheet: str, monitor: Monitor) -> T
     def load(wanted: Sequence[str], most: int | None) -> Rows:
         rows = None if most is None else most + header.rows_above_data
         grid = cells.to_python(skip_empty_area=False, nrows=rows)
-        return collect_rows(name, grid, header, wanted, most, monitor)
+        return collect_rows(name, below_header(grid, header, most), header, wanted, monitor)
 
     return Table(name, header.columns, load, layer=sheet)
 

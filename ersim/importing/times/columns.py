@@ -129,7 +129,7 @@ def _examine(column: str, text: Text) -> _Candidate | None:
     says_time = bool(re.search(_TIME_WORD, name))
     if role is None and not re.sub(f"{_TIME_WORD}|and|of|day|local|uhr|unix|ms$", "", name):
         role, rank = "received", 4
-    text = text.filter(cells.filled(text))[:300]
+    text = cells.first_filled(text, 300)
     if not len(text):  # it may be filled further down
         late = role not in (None, "received") and says_time
         return _Candidate(column, role, rank + 10, True, True, np.nan) if late else None
@@ -145,8 +145,9 @@ def _examine(column: str, text: Text) -> _Candidate | None:
     stamps = read_stamps(text)
     if np.isfinite(stamps.days).mean() >= (0.5 if numeric or role is None else 0.2):
         clock_s = stamps.clock_s[np.isfinite(stamps.clock_s)]
-        # A date alone is often written with midnight, which in UTC is some other whole hour.
+        # A date alone is often written with noon, or with local midnight in UTC.
         hours = len(set(clock_s)) <= 2 < len(clock_s) and not (clock_s % HOUR_S).any()
+        hours = hours and bool(np.isfinite(stamps.offset_s).any() or clock_s[0] == DAY_S / 2)
         usual_s = np.nanmedian(stamps.days.astype(float) * DAY_S + np.nan_to_num(stamps.clock_s))
         return _Candidate(
             column, role, rank, True, bool(clock_s.any()) and not hours, float(usual_s)
@@ -186,7 +187,9 @@ def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) 
         days = days_since_1970(year, _months(parts["month"]), cells.numbers(parts["day"]))
         stamps = replace(Stamps.empty(len(days)), month_first=days, day_first=days)
     else:
-        rest = sorted(rest or parts.values(), key=lambda column: -_dated_share(column))
+        rest = rest or list(parts.values())
+        if len(rest) > 1:
+            rest.sort(key=lambda column: -_dated_share(column))
         first = rest.pop(0)
         stamps = read_stamps(first, clock=not dated and not rest and _dated_share(first) < 0.5)
     if rest or "hour" in parts:
@@ -205,7 +208,7 @@ def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) 
 
 
 def _dated_share(text: Text) -> float:
-    some = text.filter(cells.filled(text))[:300]
+    some = cells.first_filled(text, 300)
     return float(np.isfinite(read_stamps(some).days).mean()) if len(some) else 0.0
 
 

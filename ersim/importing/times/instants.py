@@ -131,7 +131,8 @@ def instants(stamps: Stamps, order: str, timezone: str, *, after_s: Floats | Non
 
 def _from_wall_clock(wall_s: Floats, timezone: str) -> tuple[Floats, Floats]:
     # Zone rules are slow to apply, so only the days on which clocks change are done row by row.
-    day_of_row, days = pd.factorize(wall_s // DAY_S)
+    day_of_row, days = pd.factorize((wall_s / DAY_S).astype(np.int32))
+    days = days.astype(float)
     before, after = (_offsets_s((days + step) * DAY_S, timezone, True) for step in (-0.25, 1.25))
     offset_s, repeat_s = before[day_of_row], np.zeros(len(wall_s))
     changing = (before != after)[day_of_row]

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from ersim.arrays import Floats, Ints
-from ersim.importing.cells import Text, numbers
+from ersim.importing.cells import Text, numbers, raw_bytes
 from ersim.importing.headings import squash
 from ersim.model.clock import DAY_S, HOUR_S
 
@@ -32,7 +32,7 @@ _ZONE_HOURS = {
     "akdt": -8, "hst": -10, "awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
 
-_WORD = r"[a-z\x80-\xff]{2,12}"
+_WORD = r"[a-z\x80-\xff]{3,12}"
 _DAY = r"(?P<day>99?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>9999|99)"
 _DATES = (
@@ -54,7 +54,7 @@ _CLOCKS = (
     rf"(?P<hour>99)(?P<minute>99)(?P<sec>99)?{_ZONE}",
     rf"(?P<hour>99?){_HALF}",
 )
-_WEEKDAY = rf"'?(?:{_WORD}\.?,? +)??"
+_WEEKDAY = r"'?(?:[a-z\x80-\xff]+\.?,? +)??"
 _WITH_DATE = [
     *(re.compile(rf"{_WEEKDAY}{date}z?") for date in _DATES),
     *(
@@ -67,7 +67,11 @@ _WITH_DATE = [
 ]
 _CLOCK_ONLY = [re.compile(_CLOCKS[0]), re.compile(_CLOCKS[2])]
 _NUMBER = re.compile(rb"9+([.,]9*)?(e\+?9+)?")
-_LAYOUT_OF_BYTE = np.frombuffer(re.sub(rb"\d", b"9", bytes(range(256)).lower()), np.uint8)
+_LAYOUT_OF_BYTE = re.sub(rb"\d", b"9", bytes(range(256)).lower())
+_PIECE_ROWS = 30_000
+_MONTH_STARTS = (
+    np.arange((_YEARS[1] - 1969) * 12 + 1).astype("datetime64[M]").astype("datetime64[D]")
+).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +99,12 @@ class Stamps:
 def read_stamps(text: Text, *, clock: bool = False) -> Stamps:
     """With `clock`, what could be a time of day (`0830`, `08.30.15`) is one."""
     stamps = Stamps.empty(len(text))
-    if not len(text) or not (buffers := text.buffers())[2]:
+    data, offsets = raw_bytes(text)
+    if not len(data):
         return stamps
-    data = np.frombuffer(buffers[2], np.uint8)
-    starts = np.frombuffer(buffers[1], np.int32)[text.offset : text.offset + len(text)]
-    masked = [None, buffers[1], pa.py_buffer(_LAYOUT_OF_BYTE[data])]
-    layouts = pa.Array.from_buffers(pa.binary(), len(text), masked, offset=text.offset)
-    layouts = layouts.dictionary_encode()
-    codes = layouts.indices.to_numpy()
+    masked = [None, pa.py_buffer(offsets), pa.py_buffer(data.tobytes().translate(_LAYOUT_OF_BYTE))]
+    layouts = pa.Array.from_buffers(pa.binary(), len(text), masked).dictionary_encode()
+    codes = layouts.indices.to_numpy().astype(np.min_scalar_type(len(layouts.dictionary)))
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     patterns = _CLOCK_ONLY + _WITH_DATE if clock else _WITH_DATE + _CLOCK_ONLY
     numeric = np.zeros(len(text), bool)
@@ -114,7 +116,11 @@ def read_stamps(text: Text, *, clock: bool = False) -> Stamps:
             plain = layout.replace(b"\xe2\x80\xaf", b"   ").replace(b"\xc2\xa0", b"  ")
             matches = (pattern.fullmatch(plain.decode("latin-1")) for pattern in patterns)
             if match := next(filter(None, matches), None):
-                _read_layout(match, data, starts[rows], stamps, rows)
+                cells = np.lib.stride_tricks.sliding_window_view(data, len(layout))
+                year_first = _has_year_first(match, cells, offsets[rows])
+                # In pieces that stay in the processor's cache.
+                for piece in np.array_split(rows, len(rows) // _PIECE_ROWS + 1):
+                    _read_layout(match, cells[offsets[piece]] - ord("0"), stamps, piece, year_first)
     if numeric.any():
         read = _read_clock_numbers if clock else _read_numbers
         read(numbers(text.filter(numeric)), stamps, np.flatnonzero(numeric))
@@ -130,11 +136,9 @@ def month_number(name: str) -> int:
 def days_since_1970(year: Floats, month: Floats, day: Floats) -> Floats:
     """NaN for a date that does not exist."""
     real = (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.arange((_YEARS[1] - 1969) * 12 + 1).astype("datetime64[M]")
-    firsts = months.astype("datetime64[D]").astype(np.int64)
     index = np.where(real, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
-    days = firsts[index] + day - 1
-    return np.where(real & (days < firsts[index + 1]), days, np.nan)
+    days = _MONTH_STARTS[index] + day - 1
+    return np.where(real & (days < _MONTH_STARTS[index + 1]), days, np.nan)
 
 
 def seconds_of_day(hour: Floats, minute: Floats, second: Floats) -> Floats:
@@ -142,16 +146,18 @@ def seconds_of_day(hour: Floats, minute: Floats, second: Floats) -> Floats:
     return np.where((minute < 60) & (second < 61) & (seconds <= DAY_S), seconds, np.nan)
 
 
-def _read_layout(match: re.Match[str], data: Ints, at: Ints, stamps: Stamps, rows: Ints) -> None:
+def _read_layout(
+    match: re.Match[str], digits: Ints, stamps: Stamps, rows: Ints, year_first: bool
+) -> None:
     found = {name: value for name, value in match.groupdict().items() if value}
 
     def field(name: str) -> Floats:
-        value = np.zeros(len(at))
+        value: Floats = np.zeros(len(rows), "f8" if name in ("part", "sec") else "f4")
         for place in range(*match.span(name)) if name in found else ():
-            value = value * 10 + (data[at + place] - ord("0"))
+            value = value * 10 + digits[:, place]
         return value
 
-    clock_s = np.full(len(at), np.nan)
+    clock_s = np.full(len(rows), np.nan)
     if "hour" in found:
         hour = field("hour")
         if "half" in found:
@@ -161,7 +167,6 @@ def _read_layout(match: re.Match[str], data: Ints, at: Ints, stamps: Stamps, row
     if "year" in found:
         year = field("year")
         first, then = field("first"), field("second")
-        year_first = found.get("first") == found["year"] == "99" and _varies_less(first, year)
         year, first = (first, year) if year_first else (year, first)
         if len(found["year"]) == 2:
             year += np.where(year < 70, 2000, 1900)
@@ -185,9 +190,15 @@ def _read_layout(match: re.Match[str], data: Ints, at: Ints, stamps: Stamps, row
         stamps.offset_s[rows] = _ZONE_HOURS[found["zone"]] * HOUR_S
 
 
-def _varies_less(first: Floats, last: Floats) -> bool:
+def _has_year_first(match: re.Match[str], cells: Ints, starts: Ints) -> bool:
     """True where `24-05-06` has its year first: a log has many more days in it than years."""
-    return len(np.unique(last)) > 3 * len(np.unique(first))
+    if not match.groupdict().get("first") == match.groupdict().get("year") == "99":
+        return False
+    some = cells[starts[:: len(starts) // 1000 + 1]]
+    first, last = (
+        np.unique(some[:, slice(*match.span(name))], axis=0) for name in ("first", "year")
+    )
+    return len(last) > 3 * len(first)
 
 
 def _read_numbers(values: Floats, stamps: Stamps, rows: Ints) -> None:

@@ -1,0 +1,76 @@
+from dataclasses import replace
+
+from ersim.importing.appending import append_calls
+from ersim.importing.options import ImportOptions
+from ersim.model.city import Origin
+from tests.cities import make_city
+from tests.importing.exports import PLACES, located, projected, read, said, utc, write
+
+
+def append(tmp_path, old, new, **options):
+    inputs = read(tmp_path, calls=old, options=ImportOptions(**options))
+    stations = {station.name: station for station in inputs.stations}
+    city = make_city(inputs.calls, stations, [], timezone=inputs.timezone)
+    city = replace(city, crs=inputs.crs, origin=Origin(import_choices=inputs.import_choices))
+    return append_calls(city, write(tmp_path / "next.csv", new))
+
+
+def numbered(*calls):
+    return located(["call", "time"], [[number, f"2024-05-{time}"] for number, time in calls])
+
+
+def test_overlapping_calls_are_not_added_twice_and_old_keys_stay(tmp_path):
+    old = numbered((2, "20 08:00"), (3, "21 08:00"))
+    result = append(tmp_path, old, numbered((1, "19 08:00"), (3, "21 08:01"), (4, "22 08:00")))
+    assert (result.added, result.duplicates) == (2, 1)
+    table = result.calls.table
+    assert list(zip(table["call"], table["key"], strict=True)) == [
+        ("1", 2),
+        ("2", 0),
+        ("3", 1),
+        ("4", 3),
+    ]
+
+
+def test_numbers_that_start_again_in_each_export(tmp_path):
+    old = numbered((1, "19 08:00"), (2, "20 08:00"))
+    result = append(tmp_path, old, numbered((1, "20 08:00"), (2, "22 08:00")))
+    assert (result.added, result.duplicates, len(result.calls)) == (1, 1, 3)
+
+
+def test_without_numbers_each_old_call_cancels_one_new_row(tmp_path):
+    row = ["2024-05-20 08:00", *PLACES[0]]
+    header = ["time", "lon", "lat"]
+    result = append(tmp_path, [header, row], [header, row, row, [row[0], *PLACES[1]]])
+    assert (result.added, result.duplicates) == (2, 1)
+
+
+def test_last_months_choices_settle_this_months_doubts(tmp_path):
+    x, y = projected("EPSG:2269")[0]
+    header = ["time", "x", "y", "code"]
+    old, new = (
+        [header, ["25/04/2024 08:00", x, y, "Fall"]],
+        [header, ["03/05/2024 08:00", x, y, "FALL"]],
+    )
+    result = append(tmp_path, old, new, crs="EPSG:2269", columns={"type": "code"})
+    assert result.calls.received_s[1] == utc("2024-05-03 15:00")
+    assert list(result.calls.table["type"]) == ["Fall", "Fall"]
+    assert "--date-order day-first, as last time" in said(result)
+
+
+def test_a_file_that_shows_another_date_order_is_believed(tmp_path):
+    old, new = (located(["time"], [[f"{date} 08:00"]]) for date in ("25/04/2024", "05/13/2024"))
+    assert append(tmp_path, old, new).calls.received_s[1] == utc("2024-05-13 15:00")
+
+
+def test_a_call_cut_off_by_the_last_export_gets_its_other_units(tmp_path):
+    rows = [[1, "2024-05-20 08:00", unit] for unit in ("E1", "M2")]
+    old, new = (located(["call", "time", "unit"], some) for some in (rows[:1], rows))
+    result = append(tmp_path, old, new)
+    assert (result.added, list(result.calls.responses["unit"])) == (0, ["E1", "M2"])
+
+
+def test_a_lost_column_is_warned_of(tmp_path):
+    old = located(["time", "priority"], [["2024-05-20 08:00", 1]])
+    result = append(tmp_path, old, located(["time"], [["2024-05-21 08:00"]]))
+    assert "lacks the column 'priority'" in said(result, "warning")
