@@ -1,5 +1,6 @@
 """Editing a city's model. Whatever is edited becomes stated, and no later fit changes it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_city
 from ersim.importing.opened import open_file
 from ersim.importing.options import ImportOptions
-from ersim.importing.places import StationNames
+from ersim.importing.places import PlaceNames
 from ersim.importing.roster import read_units
 from ersim.importing.settings_file import read_settings
 from ersim.model.city import City, Note, Unit
@@ -69,7 +70,12 @@ def refit_from_files(
     notes: tuple[Note, ...] = ()
     if units:
         with open_file(units, "units", ImportOptions(), monitor or Monitor()) as opened:
-            roster = read_units(opened, StationNames(city.station_names, {}))
+            # An export puts an apostrophe before a name that a spreadsheet would run.
+            guarded = {f"'{name}": name for name in city.station_names}
+            roster = tuple(
+                unit.replace(name=re.sub(r"^'(?=[=+\-@])", "", unit.name))
+                for unit in read_units(opened, PlaceNames(city.station_names, guarded))
+            )
             notes = opened.ledger.notes
     city = refit(city, settings=changes, units=roster, forget_stated=forget_stated, monitor=monitor)
     return replace(city, origin=city.origin.replace(notes=(*notes, *city.origin.notes)))

@@ -7,13 +7,14 @@ from typing import Literal
 
 import pandas as pd
 
+from ersim.building.sample_points import holds_sample_points, read_sample_points
 from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_city
 from ersim.importing.appending import append_calls
-from ersim.importing.inputs import Sources, read_inputs
+from ersim.importing.inputs import Inputs, Sources, read_inputs
 from ersim.importing.inspection import inspect_file
 from ersim.importing.options import FileKind, ImportOptions
-from ersim.importing.roads.download import DEFAULT_SERVER, download_roads
+from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
 from ersim.model.city import City, Origin
 from ersim.model.settings import Settings
 from ersim.progress import Monitor
@@ -39,7 +40,7 @@ def build_city(
     monitor: Monitor | None = None,
 ) -> Built:
     """`districts_by` says how to draw districts if the sources have none."""
-    inputs = read_inputs(sources, monitor)
+    inputs = _read(sources, monitor or Monitor())
     if sources.settings:
         check_stated(inputs.stated_settings, source=sources.settings.name)
     city = City(
@@ -64,6 +65,20 @@ def build_city(
     return Built(fit_city(city, monitor=monitor), inputs.rejected, len(city.calls))
 
 
+def _read(sources: Sources, monitor: Monitor) -> Inputs:
+    path, options = sources.districts, sources.options_for("districts")
+    if path is None or not holds_sample_points(path, options, monitor):
+        return read_inputs(sources, monitor)
+    inputs = read_inputs(replace(sources, districts=None), monitor)
+    districts, ledger = read_sample_points(path, options, inputs, monitor)
+    return replace(
+        inputs,
+        districts=districts,
+        notes=(*inputs.notes, *ledger.notes),
+        rejected=pd.concat([inputs.rejected, ledger.rejected()], ignore_index=True),
+    )
+
+
 def append_export(
     city: City,
     calls: Path,
@@ -81,7 +96,11 @@ def append_export(
 
 
 def with_downloaded_roads(
-    sources: Sources, *, server: str | None = None, monitor: Monitor | None = None
+    sources: Sources,
+    *,
+    margin_m: float | None = None,
+    server: str | None = None,
+    monitor: Monitor | None = None,
 ) -> Sources:
     """The sources with OpenStreetMap's roads round their calls and stations. Uses the network."""
     stations = inspect_file(sources.stations, "stations", sources.options_for("stations"))
@@ -90,5 +109,11 @@ def with_downloaded_roads(
     )
     west, south, east, north = zip(calls.bounds or (), stations.bounds or (), strict=True)
     bounds = min(west), min(south), max(east), max(north)
-    roads = download_roads(bounds, server=server or DEFAULT_SERVER, monitor=monitor)
+    margin_m = DEFAULT_MARGIN_M if margin_m is None else margin_m
+    roads = download_roads(
+        bounds,
+        margin_m=margin_m,
+        server=DEFAULT_SERVER if server is None else server,
+        monitor=monitor,
+    )
     return replace(sources, roads=roads)

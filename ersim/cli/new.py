@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from ersim.cli import import_flags as flags
+from ersim.cli.download import MarginKm, Server
 from ersim.cli.flags import Json, Overwrite, ProjectPath
 from ersim.cli.projects import print_project
 from ersim.cli.terminal import say, watching
@@ -42,9 +43,8 @@ def new(
     download_roads: Annotated[
         bool, typer.Option("--download-roads", help="Get the area's roads from OpenStreetMap.")
     ] = False,
-    server: Annotated[
-        str | None, typer.Option(metavar="URL", help="The Overpass server for --download-roads.")
-    ] = None,
+    margin_km: MarginKm = None,
+    server: Server = None,
     name: Annotated[str | None, typer.Option(help="Default: the project file's name.")] = None,
     districts_by: Annotated[
         Literal["first-due", "grid"], typer.Option(help="How to draw districts if none are given.")
@@ -81,8 +81,8 @@ def new(
     check_new_path(project, overwrite=overwrite)
     if download_roads and roads:
         raise InputError("Roads cannot come from both a file and a download. Choose one.")
-    if server and not download_roads:
-        raise InputError("--server is only for a download. Add --download-roads, or remove it.")
+    if (server, margin_km) != (None, None) and not download_roads:
+        raise InputError("--server and --margin-km are for a download. Add --download-roads.")
     options = flags.import_options(
         [kind for kind, path in paths.items() if path],
         crs=crs,
@@ -107,7 +107,10 @@ def new(
     )
     with watching() as monitor:
         if download_roads:
-            sources = with_downloaded_roads(sources, server=server, monitor=monitor)
+            margin_m = None if margin_km is None else margin_km * 1000
+            sources = with_downloaded_roads(
+                sources, margin_m=margin_m, server=server, monitor=monitor
+            )
         built = build_city(
             sources, name=name or project.stem, districts_by=districts_by, monitor=monitor
         )

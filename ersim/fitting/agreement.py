@@ -152,4 +152,4 @@ def _weak_spots(groups: Sequence[Group], noun: str) -> list[str]:
     among = f"the {count(len(judged), noun)} with enough calls to check"
     if off := [f"'{group.name}'" for group in judged if group.is_off]:
         return [f"Of {among}, it is clearly more than a tenth off in {listing(off)}."]
-    return [f"It is clearly more than a tenth off in none of {among}."]
+    return [f"Of {among}, none is clearly more than a tenth off."]

@@ -72,8 +72,8 @@ def fit_needs(
     of_type = runs.groupby("call_type").indices
     fitted, assumed = [], []
     for index, (name, call_type) in enumerate(draft.table("call_types").items()):
-        if stated := draft.stated_at("call_types", name, "needs"):
-            call_type["needs"] = [" ".join(str(need).casefold().split()) for need in stated]
+        if needs := draft.stated_needs(name):
+            call_type["needs"] = needs
             continue
         own = runs.iloc[of_type.get(index, [])]
         if len(own):
@@ -86,13 +86,13 @@ def fit_needs(
         implied = [*stated.get("vehicles", ()), *[AMBULANCE] * bool(stated.get("transport_share"))]
         call_type["needs"] += [v for v in dict.fromkeys(implied) if v not in call_type["needs"]]
     if fitted:
-        text = f"Each of {count(len(fitted), 'call type')} needs the units usually sent to it."
+        text = f"A call needs the units usually sent to its type ({count(len(fitted), 'type')})."
         draft.note("fitted", "call types", text)
     by_needs = defaultdict(list)
     for name in assumed:
         by_needs[" + ".join(draft.table("call_types", name)["needs"])].append(name)
-    for needs, names in by_needs.items():
-        draft.note("assumed", "call types", f"{needs.capitalize()} sent to: {name_list(names)}.")
+    for sent, names in by_needs.items():
+        draft.note("assumed", "call types", f"{sent.capitalize()} sent to: {name_list(names)}.")
 
 
 def name_list(names: Sequence[str]) -> str:

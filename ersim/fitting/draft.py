@@ -55,6 +55,10 @@ class Draft:
     def note(self, kind: Literal["assumed", "fitted", "warning"], topic: str, text: str) -> None:
         self.notes.append(Note(kind=kind, topic=topic, text=text))
 
+    def stated_needs(self, name: str) -> list[str]:
+        needs = self.stated_at("call_types", name, "needs") or ()
+        return [" ".join(need.casefold().split()) for need in needs]
+
     @property
     def states_speeds(self) -> bool:
         travel = self.stated_at("travel") or {}
@@ -62,7 +66,8 @@ class Draft:
 
     def as_observed(self) -> Settings:
         """With the log's times on top. Fitting to these, no part makes up for a stated one."""
-        return Settings.read(overlay(self.stated, self.fitted), source=_SOURCE)
+        in_fitted_order = overlay(self.fitted, self.stated)  # call types are known by their place
+        return Settings.read(overlay(in_fitted_order, self.fitted), source=_SOURCE)
 
     def finished(self) -> Settings:
         """With what was stated on top, and without any fitted detail that would outrank it."""

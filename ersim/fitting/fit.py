@@ -48,7 +48,10 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     earlier_calls = city.calls.halves()[0]
     stated_units = city.units if origin.roster == "stated" else ()
     levels = np.array([each["priority"] for each in draft.table("call_types").values()])
-    all_runs, runs = (observed_runs(calls, stated_units) for calls in (city.calls, earlier_calls))
+    words = {need for name in draft.table("call_types") for need in draft.stated_needs(name)}
+    all_runs, runs = (
+        observed_runs(calls, stated_units, words) for calls in (city.calls, earlier_calls)
+    )
     for table in (all_runs, runs):
         table["call_type"] = type_of_call[table["row"]]
         table["level"] = levels[table["call_type"]]

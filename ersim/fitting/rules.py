@@ -21,18 +21,23 @@ def fit_rules(runs: pd.DataFrame, city: City, draft: Draft) -> None:
             draft.note("assumed", "rules", "Units are sent by the districts' running orders.")
         else:
             draft.note("assumed", "rules", "The free unit that would arrive first is sent.")
+    first = ~runs.duplicated(["row", "vehicle"])
+    held_s = runs["start_s"] - runs["received_s"]
+    held = first & (held_s > held_s[first & runs["rested"]].quantile(0.9) + _JUST_CLEARED_S)
     at_once = runs["idle_s"].between(0, _JUST_CLEARED_S)
     if "free_again" not in stated:
         settled = runs["idle_s"].between(*_SETTLED_S).sum()
         expected = settled * _JUST_CLEARED_S / (_SETTLED_S[1] - _SETTLED_S[0])
-        if at_once.sum() >= max(_FEWEST_RUNS, expected / 2):
+        # A held call goes out at once under either rule, if it is near the unit's station.
+        if (at_once & ~held).sum() >= max(_FEWEST_RUNS, expected / 2):
             rules["free_again"] = "on-clearing"
             text = f"{count(at_once.sum(), 'run')} began within a minute of the last"
             draft.note("fitted", "rules", f"Units can be sent as soon as they clear: {text}.")
         else:
             draft.note("assumed", "rules", "A unit is free again once it is back in its station.")
     if "no_unit_free" not in stated:
-        if waited := _queued_calls(runs, at_once):
+        signs = (_queued_calls(held[first], each[first]) for each in (at_once, ~runs["rested"]))
+        if waited := next(filter(None, signs), 0):
             rules["no_unit_free"] = "queue"
             text = f"With no unit free a call waits, as {count(waited, 'call')} did."
             draft.note("fitted", "rules", text)
@@ -44,11 +49,8 @@ def fit_rules(runs: pd.DataFrame, city: City, draft: Draft) -> None:
         draft.note("assumed", "rules", text)
 
 
-def _queued_calls(runs: pd.DataFrame, at_once: pd.Series) -> int:
-    """Calls held unusually long and then given to a unit as it cleared; 0 if chance explains it."""
-    first = ~runs.duplicated(["row", "vehicle"])
-    held_s = runs["start_s"] - runs["received_s"]
-    held = first & (held_s > held_s[first & runs["rested"]].quantile(0.9) + _JUST_CLEARED_S)
-    waited = int((held & at_once).sum())
-    by_chance = held.sum() * at_once[first & ~held].mean()
-    return waited if waited >= max(_FEWEST_RUNS, _QUEUED_SHARE * first.sum(), 2 * by_chance) else 0
+def _queued_calls(held: pd.Series, just_free: pd.Series) -> int:
+    """Calls held unusually long and then given to a unit just free; 0 if chance explains it."""
+    waited = int((held & just_free).sum())
+    by_chance = held.sum() * just_free[~held].mean()
+    return waited if waited >= max(_FEWEST_RUNS, _QUEUED_SHARE * len(held), 2 * by_chance) else 0

@@ -1,6 +1,6 @@
 """What the log says of each run of a unit, with impossible times left out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,16 @@ _USUAL_RUN_S = 1800
 _LONGEST_RESPONSE_S = 6 * HOUR_S
 
 
-def observed_runs(calls: Calls, roster: Sequence[Unit] = ()) -> pd.DataFrame:
+def observed_runs(
+    calls: Calls, roster: Sequence[Unit] = (), words: Collection[str] = ()
+) -> pd.DataFrame:
     """`calls.responses` in order of dispatch, and for each:
 
     - `row` in `calls.table`, `received_s`, `vehicle`, `family` and `transported`;
     - `start_s` and `end_s`, which are never missing;
     - `idle_s` since the unit last cleared, and whether that left it `rested`.
+
+    Vehicles are named as a stated `roster` or the `words` of stated needs name them.
     """
     row = pd.Index(calls.key).get_indexer(calls.responses["key"])
     runs = calls.responses.assign(row=row, received_s=calls.received_s[row])
@@ -38,7 +42,7 @@ def observed_runs(calls: Calls, roster: Sequence[Unit] = ()) -> pd.DataFrame:
     last_cleared_s = runs.groupby("unit", observed=True)["cleared_s"].shift()
     runs["idle_s"] = (runs["start_s"] - last_cleared_s).where(runs["unit"] != "")
     runs["rested"] = ~(runs["idle_s"] < _RESTED_AFTER_S)
-    return runs.join(identify(runs, runs["transported"].to_numpy(), roster))
+    return runs.join(identify(runs, runs["transported"].to_numpy(), roster, words))
 
 
 def span_s(runs: pd.DataFrame, start: str, end: str, longest_s: float = DAY_S) -> pd.Series:

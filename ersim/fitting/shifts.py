@@ -18,7 +18,8 @@ _OFF_RATE = 0.1
 _SILENCE_IN_WAITS = 6
 _SILENT_SHARE = 0.25
 _LONG_ABSENCE_S = 28 * DAY_S
-_SAME_SHIFT_WITHIN_S = 4 * HOUR_S
+# A silence ends a shift if it is several usual waits long, within these limits.
+_BETWEEN_SHIFTS_S = (4 * HOUR_S, 8 * HOUR_S)
 _SAMPLE_EVERY_S = 900
 
 
@@ -65,11 +66,15 @@ class Rhythm:
         """How many of these runs' units are at work, on average, by hour of the week."""
         runs = runs.sort_values(["unit", "start_s"], kind="stable")
         idle_s = (runs["start_s"] - runs.groupby("unit", observed=True)["end_s"].shift()).to_numpy()
-        follows = idle_s <= _SAME_SHIFT_WITHIN_S
-        # A shift starts before its first run and ends after its last, by about one wait in all.
-        margin_s = np.maximum(idle_s[follows], 0).mean() / 2 if follows.any() else HOUR_S
-        starts_s = np.sort(runs["start_s"].to_numpy()[~follows]) - margin_s
-        ends_s = np.sort(runs["end_s"].to_numpy()[np.r_[~follows[1:], True]]) + margin_s
+        waits_s = idle_s[idle_s <= _BETWEEN_SHIFTS_S[1]]
+        usual_s = np.median(waits_s) if len(waits_s) else 0
+        follows = idle_s <= np.clip(_SILENCE_IN_WAITS * usual_s, *_BETWEEN_SHIFTS_S)
+        wait_s = np.maximum(idle_s[follows], 0).mean() if follows.any() else HOUR_S
+        run_s = (runs["end_s"] - runs["start_s"]).mean()
+        # A shift starts one wait before its first run. It ends during a wait, or during a run.
+        overhang_s = (wait_s**2 - run_s**2 / 2) / max(wait_s + run_s, 1)
+        starts_s = np.sort(runs["start_s"].to_numpy()[~follows]) - wait_s
+        ends_s = np.sort(runs["end_s"].to_numpy()[np.r_[~follows[1:], True]]) + overhang_s
         times_s = np.concatenate(
             [np.arange(start, end + 1, _SAMPLE_EVERY_S) for start, end in self._covered_s]
         )

@@ -85,7 +85,8 @@ def fit_turnout(runs: pd.DataFrame, draft: Draft) -> None:
 
 
 def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: Draft) -> None:
-    samples = Samples(runs, _on_scene_s(runs))
+    left_s, cleared_s = (since_arrival_s(runs, end) for end in ("left_scene_s", "cleared_s"))
+    samples = Samples(runs, left_s.where(runs["transported"], cleared_s))
     fitted, assumed = 0, []
     for index, (name, call_type) in enumerate(draft.table("call_types").items()):
         vehicles = list(dict.fromkeys(call_type["needs"]))
@@ -123,12 +124,12 @@ def travel_s(runs: pd.DataFrame, timing: Timing) -> pd.Series:
     return span_s(runs, "received_s", "arrived_s", 2 * HOUR_S) - before_s
 
 
-def _on_scene_s(runs: pd.DataFrame) -> pd.Series:
-    if runs["arrived_s"].count() < FEWEST_TIMES:
-        before_s = median_s(Timing().turnout_s) + _USUAL_TRAVEL_S
-        return (span_s(runs, "start_s", "cleared_s") - before_s).clip(lower=0)
-    left_s = span_s(runs, "arrived_s", "left_scene_s")
-    return left_s.fillna(span_s(runs, "arrived_s", "cleared_s"))
+def since_arrival_s(runs: pd.DataFrame, end: str) -> pd.Series:
+    """With no arrival times in the log, a usual turnout and trip are taken off instead."""
+    if runs["arrived_s"].count() >= FEWEST_TIMES:
+        return span_s(runs, "arrived_s", end)
+    before_s = median_s(Timing().turnout_s) + _USUAL_TRAVEL_S
+    return (span_s(runs, "start_s", end) - before_s).clip(lower=0)
 
 
 def _of_rested(runs: pd.DataFrame, times_s: pd.Series) -> Samples:
@@ -139,8 +140,7 @@ def _of_rested(runs: pd.DataFrame, times_s: pd.Series) -> Samples:
 
 def _fit_city_wide(key: str, label: str, samples: Samples, draft: Draft) -> bool:
     stated = draft.stated_at("timing", key) is not None
-    # A column that only repeats the one before it records nothing.
-    if len(samples) < FEWEST_TIMES or not samples.all_s.any():
+    if len(samples) < FEWEST_TIMES:
         if not stated:
             default_s = clock(median_s(getattr(Timing(), key)))
             draft.note("assumed", "times", f"{label} takes {default_s}: the log does not show it.")

@@ -10,9 +10,10 @@ from ersim.fitting.call_types import name_list
 from ersim.fitting.classes import MEDICAL, CallClass
 from ersim.fitting.draft import Draft
 from ersim.fitting.runs import span_s
-from ersim.fitting.times import ENOUGH_TIMES, FEWEST_TIMES, Samples, empirical
+from ersim.fitting.times import ENOUGH_TIMES, FEWEST_TIMES, Samples, empirical, since_arrival_s
 from ersim.fitting.vehicles import UNKNOWN
-from ersim.model.settings import AMBULANCE
+from ersim.model.durations import median_s
+from ersim.model.settings import AMBULANCE, VehicleTimes
 from ersim.prepare.tables import Tables
 from ersim.travel.network import times_to_bases_s
 from ersim.wording import clock, count, percent
@@ -36,10 +37,8 @@ def fit_transports(
     carried = carried.iloc[:: len(carried) // _MOST_TRANSPORTS + 1]
     named, nearest, drive_s = _journeys(carried, tables)
     drive_s /= _fit_quiet_speed(carried, np.where(named >= 0, drive_s, np.nan), draft)
-    # Whatever the model's drive leaves out is counted here, so that the unit is away as long.
-    stay_s = (span_s(carried, "left_scene_s", "cleared_s") - drive_s).clip(lower=0)
-    samples = Samples(carried, stay_s.fillna(span_s(carried, "at_hospital_s", "cleared_s")))
-    usual = empirical(samples.all_s) if len(samples) >= FEWEST_TIMES else None
+    samples = Samples(carried, _at_hospital_s(carried, drive_s, tables))
+    usual = empirical(samples.all_s) if len(samples) >= FEWEST_TIMES else _DEFAULT_AT_HOSPITAL_S
     by_call = runs.groupby("row").agg({"call_type": "first", "transported": "any"})
     shares = by_call.groupby("call_type")["transported"].mean()
     known = named >= 0
@@ -48,9 +47,7 @@ def fit_transports(
         if AMBULANCE not in call_type["needs"]:
             continue
         call_type["transport_share"] = round(shares.get(index, by_call["transported"].mean()), 3)
-        call_type["at_hospital_s"] = samples.first_of({"call_type": index}) or usual or 0.0
-        if usual is None and not runs["cleared_s"].count():
-            call_type["at_hospital_s"] = _DEFAULT_AT_HOSPITAL_S
+        call_type["at_hospital_s"] = samples.first_of({"call_type": index}) or usual
         if chooses:
             own = known & (carried["call_type"] == index).to_numpy()
             chosen = named[own if own.sum() >= ENOUGH_TIMES else known]
@@ -62,6 +59,20 @@ def fit_transports(
     _describe(
         by_call["transported"], samples, tables, draft, named=bool(known.any()), chooses=chooses
     )
+
+
+def _at_hospital_s(carried: pd.DataFrame, drive_s: Floats, tables: Tables) -> pd.Series:
+    """Whatever the model's drive leaves out is counted here, so that the unit is away as long."""
+    call_types = tables.city.settings.call_types.values()
+    on_scene_s = np.array(
+        [
+            median_s(kind.vehicles.get(AMBULANCE, VehicleTimes()).on_scene_s or kind.on_scene_s)
+            for kind in call_types
+        ]
+    )
+    rest_s = since_arrival_s(carried, "cleared_s") - on_scene_s[carried["call_type"]]
+    away_s = span_s(carried, "left_scene_s", "cleared_s").fillna(rest_s)
+    return (away_s - drive_s).clip(lower=0).fillna(span_s(carried, "at_hospital_s", "cleared_s"))
 
 
 def _journeys(carried: pd.DataFrame, tables: Tables) -> tuple[Ints, Ints, Floats]:
@@ -120,11 +131,17 @@ def _describe(
     named: bool,
     chooses: bool,
 ) -> None:
+    if all(
+        draft.stated_at("call_types", name, "transport_share") is not None
+        for name, call_type in draft.table("call_types").items()
+        if "transport_share" in call_type
+    ):
+        return
     text = f"{percent(transported.mean())} of {count(len(transported), 'ambulance call')} end in a "
     text += "transport"
     if len(samples) >= FEWEST_TIMES:
         text += f", with a median of {clock(float(np.median(samples.all_s)))} at hospital"
-    elif any(each.get("at_hospital_s") for each in draft.table("call_types").values()):
+    else:
         draft.note("assumed", "times", f"{_DEFAULT_AT_HOSPITAL_S / 60:.0f} minutes at hospital.")
     draft.note("fitted", "times", f"{text}.")
     if chooses:

@@ -1,7 +1,7 @@
 """Which vehicle each unit in a log is."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,9 @@ def vehicle_named(text: str) -> str:
     return next((name for name, rule in _TYPE_WORDS.items() if re.search(rule, words)), words)
 
 
-def identify(responses: pd.DataFrame, transported: Bools, roster: Sequence[Unit]) -> pd.DataFrame:
+def identify(
+    responses: pd.DataFrame, transported: Bools, roster: Sequence[Unit], words: Collection[str]
+) -> pd.DataFrame:
     """Each response's `vehicle`, and its `family`: the units typed and named alike (E1, E2...)."""
     groups = responses.groupby(["unit", "unit_type"], observed=True)
     kinds = groups.size().rename("runs").reset_index().astype({"unit": str, "unit_type": str})
@@ -44,11 +46,12 @@ def identify(responses: pd.DataFrame, transported: Bools, roster: Sequence[Unit]
     totals = families[["runs", "transports"]].transform("sum")
     carries = totals["transports"] >= _TRANSPORTS_ON_SHARE * totals["runs"]
     listed = {unit.name.casefold(): unit.vehicles for unit in roster}
+    known = {*words, *(vehicle for unit in roster for vehicle in unit.vehicles)}
     vehicles = []
     for each, carrier in zip(kinds.itertuples(), carries, strict=True):
         vehicle = _vehicle(each.unit, each.unit_type, each.stem, carries_patients=carrier)
         own = listed.get(each.unit.casefold(), ())
-        vehicles.append(_among(vehicle, own or {v for unit in roster for v in unit.vehicles}))
+        vehicles.append(_among(vehicle, own or known))
         if own and vehicles[-1] not in own:
             vehicles[-1] = own[0]
     return pd.DataFrame(
@@ -68,8 +71,8 @@ def _vehicle(unit: str, unit_type: str, stem: str, *, carries_patients: bool) ->
     return AMBULANCE if carries_patients and vehicle not in (ENGINE, LADDER) else vehicle
 
 
-def _among(vehicle: str, known: Sequence[str] | set[str]) -> str:
-    """The roster's word for a vehicle: it may say `truck` where we say `ladder`."""
+def _among(vehicle: str, known: Collection[str]) -> str:
+    """The planner's word for a vehicle, which may be `truck` where we say `ladder`."""
     if vehicle in known:
         return vehicle
     return next((name for name in sorted(known) if vehicle_named(name) == vehicle), vehicle)

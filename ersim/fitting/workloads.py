@@ -40,19 +40,20 @@ def compare_workloads(
 ) -> tuple[tuple[Workload, ...], tuple[Workload, ...]]:
     """By vehicle, and by each unit that both the roster and the log name."""
     city = outcomes[0].city
-    seen = observed_runs(calls, city.units if city.origin.roster == "stated" else ())
+    stated_units = city.units if city.origin.roster == "stated" else ()
+    seen = observed_runs(calls, stated_units, outcomes[0].prepared.workload.vehicles)
     seen = seen[seen["vehicle"] != UNKNOWN]
     seen = seen.assign(busy_s=span_s(seen, "start_s", "cleared_s"))
     if not len(seen):
         return (), ()
     model = pd.concat(map(_simulated_runs, outcomes))
     by_vehicle = _totals(seen, "vehicle").join(
-        _totals(model, "vehicle") / len(outcomes), how="outer", rsuffix="_model"
+        _totals(model, "vehicle").add_suffix("_model") / len(outcomes), how="outer"
     )
     names = {unit.name.casefold(): unit.name for unit in city.units}
     of_log = {name: names.get(name.casefold()) for name in seen["unit"].cat.categories}
     by_unit = _totals(seen.assign(unit=seen["unit"].map(of_log)), "unit").join(
-        _totals(model, "unit") / len(outcomes), rsuffix="_model"
+        _totals(model, "unit").add_suffix("_model") / len(outcomes)
     )
     timed = bool(seen["busy_s"].count())
     return (

@@ -1,0 +1,14 @@
+import pytest
+
+from ersim.building.new_city import build_city
+from tests.building.files import write_sources
+
+
+@pytest.fixture(scope="session")
+def sources(tmp_path_factory):
+    return write_sources(tmp_path_factory.mktemp("export"))
+
+
+@pytest.fixture(scope="session")
+def city(sources):
+    return build_city(sources).city

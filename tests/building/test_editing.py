@@ -1,0 +1,52 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ersim.analysis.outcomes import simulate
+from ersim.building.editing import export_settings, export_units, refit, refit_from_files
+from ersim.building.new_city import build_city
+from ersim.errors import InputError
+from ersim.model.city import Unit
+
+
+def test_an_exported_model_makes_the_same_city_even_without_observed_times(sources, city, tmp_path):
+    settings, units = tmp_path / "model.toml", tmp_path / "units.csv"
+    export_settings(city, settings)
+    export_units(city, units)
+    hidden = dict.fromkeys(["dispatched", "en_route", "arrived", "cleared", "unit"], "")
+    for calls in (sources.options["calls"], sources.options["calls"].replace(columns=hidden)):
+        options = {**sources.options, "calls": calls}
+        again = build_city(replace(sources, settings=settings, units=units, options=options)).city
+        assert again.units == city.units
+        assert np.array_equal(simulate(again).calls, simulate(city).calls)
+
+
+def test_names_that_look_like_formulas_survive_an_export(city, tmp_path):
+    units = (Unit(name="=E1", station="West", vehicles=("engine", "ladder"), hours="07:00-19:00"),)
+    export_units(replace(city, units=units), tmp_path / "units.csv")
+    assert refit_from_files(city, units=tmp_path / "units.csv").units == units
+
+
+def test_an_edit_changes_that_value_alone_and_outlasts_later_fits(city):
+    edited = refit(refit(city, settings={"call_types": {"fire": {"goal_s": 123}}}))
+    assert edited.settings == city.settings.changed({"call_types": {"fire": {"goal_s": 123}}})
+
+
+def test_new_needs_drop_the_times_stated_for_other_vehicles(city):
+    fire = {"vehicles": {"ladder": {"turnout_s": 5}}}
+    edited = refit(city, settings={"call_types": {"fire": fire}})
+    edited = refit(edited, settings={"call_types": {"fire": {"needs": ["engine"]}}})
+    assert edited.settings.call_types["fire"].needs == ("engine",)
+
+
+def test_an_edited_roster_is_kept_until_it_is_forgotten(city):
+    edited = refit(city, units=city.units[1:], settings={"rules": {"goal_s": 100}})
+    assert refit(edited).units == city.units[1:]
+    forgotten = refit(edited, forget_stated=True)
+    assert (forgotten.units, forgotten.settings) == (city.units, city.settings)
+
+
+def test_an_impossible_edit_is_refused(city):
+    with pytest.raises(InputError, match=r"timing\.turnout_s"):
+        refit(city, settings={"timing": {"turnout_s": -1}})

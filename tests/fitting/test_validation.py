@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ersim.fitting.fit import fit_city
+from ersim.fitting.tabulating import validation_tables
+from ersim.fitting.validation import validate
+from ersim.model.calls import RESPONSE_TIMES
+from tests.fitting.generated import changed, without
+
+
+@pytest.fixture(scope="module")
+def drawn(fitted):
+    return replace(fitted, origin=fitted.origin.replace(districts="first-due"))
+
+
+@pytest.fixture(scope="module")
+def checked(drawn):
+    return validate(drawn)
+
+
+def test_a_model_of_a_generated_log_is_found_good(checked):
+    assert checked.trust == "good"
+    assert not any(group.is_off for group in checked.groups)
+
+
+def test_observed_figures_are_those_of_the_later_half(drawn, checked):
+    later = drawn.calls.table[2500:].set_index("key")
+    first_s = drawn.calls.responses.groupby("key")["arrived_s"].min() - later["received_s"]
+    urgent_s = first_s[later.index[later["priority"] == "9"]].dropna()
+    group = checked.group("urgent")
+    assert group.calls == len(urgent_s)
+    assert [group.observed_s.p50, group.observed_s.p90] == pytest.approx(
+        list(urgent_s.quantile([0.5, 0.9]))
+    )
+
+
+@pytest.mark.parametrize("by", ["priority", "class", "district"])
+def test_each_kind_of_group_accounts_for_every_call(checked, by):
+    assert sum(g.calls for g in checked.groups if g.by == by) == checked.group("all").calls
+
+
+def test_each_units_workload_is_reproduced(checked):
+    assert len(checked.units) == 7
+    for load in checked.units:
+        assert load.simulated_runs == pytest.approx(load.observed_runs, rel=0.05)
+        assert load.simulated_busy_s == pytest.approx(load.observed_busy_s, rel=0.08)
+
+
+def test_scrambling_the_later_half_leaves_the_simulated_side_identical(drawn, checked):
+    runs, random = drawn.calls.responses, np.random.default_rng(0)
+    later = runs["key"] >= 2500
+    columns = {
+        name: runs[name] + later * random.uniform(0, 900, len(runs)) for name in RESPONSE_TIMES
+    }
+    for name in ("unit", "unit_type", "hospital"):
+        columns[name] = np.where(later, random.permutation(runs[name].astype(str)), runs[name])
+    # Fitted first, so that what the project learnt from the later half could leak too.
+    scrambled = validate(fit_city(changed(drawn, **columns)))
+    assert [g.simulated_s for g in scrambled.groups] == [g.simulated_s for g in checked.groups]
+    assert scrambled.group("all").observed_s.p50 > checked.group("all").observed_s.p50 + 100
+    assert scrambled.trust == "poor"
+
+
+def test_a_district_that_the_model_gets_wrong_is_named(drawn):
+    runs = drawn.calls.responses
+    slow = (runs["key"] >= 2500) & (drawn.calls.xy[runs["key"], 0] < 2000)
+    found = validate(changed(drawn, arrived_s=runs["arrived_s"] + 120 * slow))
+    assert [g.name for g in found.groups if g.by == "district" and g.is_off] == ["District 1"]
+    assert "'District 1'" in " ".join(found.verdict)
+
+
+def test_stated_settings_are_what_is_checked(short_log):
+    stated = {"timing": {"turnout_s": 300}}
+    found = validate(replace(short_log, origin=short_log.origin.replace(stated_settings=stated)))
+    assert found.group("urgent").difference.p50.interval[0] > 0.5
+
+
+def test_a_log_with_no_arrivals_cannot_be_checked(short_log):
+    found = validate(without(short_log, "arrived_s"))
+    assert (found.trust, validation_tables(found)) == ("unchecked", [])
+    assert "cannot be checked" in found.verdict[0]
+
+
+def test_a_handful_of_calls_earns_no_verdict(short_log):
+    few = short_log.calls.select(np.arange(len(short_log.calls)) < 12)
+    assert validate(replace(short_log, calls=few)).trust == "unchecked"
