@@ -70,3 +70,18 @@ def make_city(calls, stations, units, *, hospitals=None, districts=(), roads=Non
         districts=tuple(districts),
         roads=make_roads(roads) if roads else None,
     )
+
+
+def three_in_a_row(names=("Station 1", "Station 2", "Station 3"), unit_prefix="M", **options):
+    """Stations 2 km apart with an ambulance each. On each of ten days they get 3, 2 and 1 calls.
+
+    Each call is 100 m off the line, so 10 s from its own station and 210 s from the next.
+    """
+    calls = [
+        (day * 86_400 + hour * 3600, "medical", 2000 * station, 100)
+        for day in range(10)
+        for hour, station in enumerate([0, 0, 0, 1, 1, 2])
+    ]
+    stations = {name: (2000 * index, 0) for index, name in enumerate(names)}
+    units = [(f"{unit_prefix}{number}", name, "ambulance") for number, name in enumerate(names, 1)]
+    return make_city(calls, stations, units, **options)

@@ -1,0 +1,73 @@
+from dataclasses import replace
+
+import pytest
+
+from ersim.analysis.closures import ClosureQuestion, study_closures
+from ersim.analysis.outcomes import simulate
+from ersim.model.edits import fate_of_units
+from ersim.model.scenario import TODAY
+from ersim.parallel import thread_pool
+from ersim.progress import Monitor
+from tests.cities import three_in_a_row
+
+RANDOM = {"medical": {"on_scene_s": {"distribution": "exponential", "mean": 5000}}}
+
+
+def mean_changes_s(study):
+    return {
+        each.closed: each.differences["first_response_mean_s"].change for each in study.closures
+    }
+
+
+def test_the_quietest_station_is_the_least_harmful_to_close():
+    study = study_closures(three_in_a_row())
+    assert list(mean_changes_s(study)) == [("Station 3",), ("Station 2",), ("Station 1",)]
+    assert list(mean_changes_s(study).values()) == pytest.approx([200 / 6, 400 / 6, 600 / 6])
+    assert study.finding().startswith("Closing Station 3 does the least harm")
+
+
+def test_pairs_are_ranked_too():
+    changes_s = mean_changes_s(study_closures(three_in_a_row(), ClosureQuestion(count=2)))
+    assert changes_s == pytest.approx(
+        {
+            ("Station 1", "Station 3"): 800 / 6,
+            ("Station 2", "Station 3"): 800 / 6,
+            ("Station 1", "Station 2"): 1600 / 6,
+        }
+    )
+
+
+def test_the_results_do_not_depend_on_the_number_of_workers():
+    city = three_in_a_row(call_types=RANDOM)
+    with thread_pool(1) as one, thread_pool(3) as three:
+        assert study_closures(city, executor=one) == study_closures(city, executor=three)
+
+
+def test_each_closure_is_the_scenario_simulated_alone():
+    city, fate = three_in_a_row(call_types=RANDOM), fate_of_units(stand_down=True)
+    for closure in study_closures(city, ClosureQuestion(units=fate), seed=3).closures:
+        alone = simulate(city, TODAY.closing(closure.closed, fate), seed=3)
+        assert closure.reward == pytest.approx(alone.reward)
+
+
+def test_the_station_that_takes_the_units_is_not_itself_closed():
+    study = study_closures(three_in_a_row(), ClosureQuestion(units=fate_of_units("1")))
+    assert set(mean_changes_s(study)) == {("Station 2",), ("Station 3",)}
+
+
+def test_a_closure_whose_units_have_no_room_is_reported_not_ranked():
+    city = three_in_a_row()
+    first, *others = city.stations
+    city = replace(city, stations=(first, *(each.replace(capacity=1) for each in others)))
+    study = study_closures(city)
+    assert set(mean_changes_s(study)) == {("Station 2",), ("Station 3",)}
+    assert "If 'Station 1' closes, no open station has room" in study.warnings[0]
+
+
+def test_a_cancel_returns_what_is_done_and_says_so():
+    city = three_in_a_row(names=[f"Station {number}" for number in range(1, 15)])
+    monitor = Monitor(lambda progress: progress.partial and monitor.cancel())
+    with thread_pool(1) as executor:
+        study = study_closures(city, ClosureQuestion(count=2), executor=executor, monitor=monitor)
+    assert 1 <= len(study.closures) < 91
+    assert study.warnings[-1] == f"Only {len(study.closures)} of 91 closures have been simulated."

@@ -1,0 +1,113 @@
+"""Stopping, copying and resuming: what policies rely on."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ersim.analysis.outcomes import outcomes_of, run
+from ersim.engine.simulation import Simulation, Stop
+from ersim.model.city import Station
+from ersim.prepare.world import prepare
+from tests.cities import MONDAY_S, make_city
+from tests.reference.random_cities import cities
+
+DECISIONS = (Stop.AT_CALL, Stop.AT_CLEARING)
+STATIONS = {"A": (0, 0), "B": (3000, 0), "Full": Station(name="Full", x=9, y=9, capacity=0)}
+UNITS = [("M1", "A", "ambulance"), ("M2", "B", "ambulance"), ("E1", "A", "engine")]
+
+
+def started(calls, **options):
+    prepared = prepare(make_city(calls, STATIONS, UNITS, **options))
+    return Simulation(prepared.world), prepared
+
+
+def answers(simulation, prepared):
+    simulation.finish()
+    table = outcomes_of(simulation, prepared).call_table()
+    return list(zip(table["first_unit"], table["first_response_s"], strict=True))
+
+
+@settings(max_examples=60)
+@given(cities())
+def test_stopping_at_every_decision_changes_nothing(city):
+    prepared = prepare(city)
+    simulation, calls_seen, clock_s = Simulation(prepared.world), [], -np.inf
+    while (stop := simulation.advance(stop_at=DECISIONS)) != Stop.FINISHED:
+        assert simulation.clock_s >= clock_s
+        clock_s = simulation.clock_s
+        if stop == Stop.AT_CALL:
+            calls_seen.append(simulation.call)
+        else:
+            assert simulation.state.units["clear_s"][simulation.unit] == clock_s
+    assert calls_seen == list(range(len(city.calls)))
+    np.testing.assert_array_equal(simulation.runs, run(prepared).runs)
+
+
+@settings(max_examples=60)
+@given(cities(), st.floats(0, 1))
+def test_a_copy_and_a_restored_snapshot_end_as_an_unbroken_run_does(city, share):
+    prepared = prepare(city)
+    simulation = Simulation(prepared.world)
+    simulation.advance(until_s=np.quantile(city.calls.received_s, share))
+    copy, snapshot = simulation.fork(), simulation.snapshot()
+
+    # Send the original down another path before going back.
+    for unit in range(len(city.units)):
+        simulation.move_up(unit, 0)
+    simulation.finish()
+    simulation.restore(snapshot)
+
+    for resumed in (simulation, copy):
+        resumed.finish()
+        np.testing.assert_array_equal(resumed.runs, run(prepared).runs)
+
+
+def test_the_state_does_not_grow_with_the_log():
+    sizes = []
+    for call_count in (10, 10_000):
+        simulation, _ = started([(index * 900, "medical", 5, 5) for index in range(call_count)])
+        simulation.finish()
+        sizes.append(sum(array.nbytes for array in simulation.state))
+    assert sizes[0] == sizes[1]
+
+
+def test_a_proposed_unit_is_sent_in_place_of_the_nearest():
+    simulation, prepared = started([(0, "medical", 100, 0), (5000, "medical", 100, 0)])
+    assert simulation.advance(stop_at=[Stop.AT_CALL]) == Stop.AT_CALL
+    simulation.propose([1])
+    assert answers(simulation, prepared) == [("M2", 290), ("M1", 10)]
+
+
+@pytest.mark.parametrize("unfit", [0, 2], ids=["busy", "wrong vehicle"])
+def test_an_unfit_proposal_is_refused_and_the_rules_choose(unfit):
+    simulation, prepared = started([(0, "medical", 100, 0), (5, "medical", 100, 0)])
+    simulation.advance(until_s=MONDAY_S + 1)
+    simulation.advance(stop_at=[Stop.AT_CALL])
+    simulation.propose([unfit])
+    assert answers(simulation, prepared)[1] == ("M2", 290)
+    assert simulation.refused == 1
+
+
+def test_a_unit_moved_up_on_clearing_answers_from_its_new_post():
+    simulation, prepared = started([(0, "medical", 2900, 0), (5000, "medical", 200, 500)])
+    assert simulation.advance(stop_at=[Stop.AT_CLEARING]) == Stop.AT_CLEARING
+    assert (simulation.unit, simulation.clock_s) == (1, MONDAY_S + 610)
+    assert simulation.move_up(1, 0)
+    assert simulation.move_up(0, 1)
+    assert answers(simulation, prepared)[1] == ("M2", 70)
+
+
+def test_a_unit_in_the_middle_of_a_move_up_is_sent_from_where_it_is():
+    simulation, prepared = started([(100, "fire", 1000, 200)], rules={"free_again": "on-clearing"})
+    simulation.advance(until_s=MONDAY_S)
+    assert simulation.move_up(2, 1)
+    assert answers(simulation, prepared) == [("E1", 20)]
+
+
+def test_a_move_up_is_refused_for_a_busy_unit_or_a_full_station():
+    simulation, _ = started([(0, "medical", 100, 0), (5000, "medical", 100, 0)])
+    simulation.advance(until_s=MONDAY_S + 5)
+    assert not simulation.move_up(0, 1)
+    assert not simulation.move_up(1, 2)
+    assert simulation.state.units["post"].tolist() == [0, 1, 0]

@@ -1,0 +1,166 @@
+import shutil
+import sqlite3
+import subprocess
+import warnings
+from contextlib import closing
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+import shapely
+from hypothesis import given, settings
+
+from ersim.analysis.outcomes import simulate
+from ersim.errors import CancelledError, OutputError, ProjectFileError
+from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls
+from ersim.model.city import District, Note, Origin
+from ersim.model.edits import ChangeDistricts
+from ersim.model.scenario import TODAY, Scenario
+from ersim.progress import Monitor
+from ersim.project.contents import Project
+from ersim.project.fingerprint import fingerprint
+from ersim.project.opening import open_project
+from ersim.project.saving import save_project
+from tests.cities import MONDAY_S, three_in_a_row
+from tests.reference.random_cities import cities
+
+ODD_NAMES = ["Robert'); DROP TABLE calls;--", "03", '消防署 "É", 2']
+DISTRICT = District(name="D", shape=shapely.box(0, 0, 1 / 3, 200), running_order=ODD_NAMES[::-1])
+
+
+@pytest.fixture
+def path(tmp_path):
+    city = three_in_a_row(ODD_NAMES, districts=[DISTRICT], roads=[[(0, 0), (4000, 0)]])
+    path = tmp_path / "a project's #1.gpkg"
+    save_project(Project(city), path)
+    return path
+
+
+def run_sql(path, statement):
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute(statement)
+
+
+@settings(max_examples=12)
+@given(city=cities())
+def test_a_reopened_project_gives_identical_results(city, tmp_path_factory):
+    path = tmp_path_factory.mktemp("project") / "p.gpkg"
+    save_project(Project(city), path)
+    reopened = open_project(path).city
+    np.testing.assert_array_equal(simulate(reopened).runs, simulate(city).runs)
+    assert fingerprint(reopened, TODAY) == fingerprint(city, TODAY)
+
+
+def test_everything_that_a_project_holds_comes_back(path):
+    project = open_project(path)
+    texts = {name: pd.Categorical(["E1", ""]) for name in RESPONSE_TEXTS}
+    times = {name: [MONDAY_S + 0.25, np.nan] for name in RESPONSE_TIMES}
+    responses = pd.DataFrame({"key": [0, 5]} | texts | times)
+    origin = Origin(generated=True, notes=[Note(kind="assumed", topic="roster", text="<b>x")])
+    city = replace(project.city, calls=Calls(project.city.calls.table, responses), origin=origin)
+    scenario = Scenario(name="É", edits=[ChangeDistricts(districts=[DISTRICT])]).closing(["03"])
+    project = replace(project, city=city).adding(scenario).with_result("x", scenario, 4, {"a": 1})
+    save_project(project, path)
+
+    reopened = open_project(path)
+    assert (reopened.scenarios, reopened.results) == (project.scenarios, project.results)
+    assert reopened.city.station_names == ODD_NAMES
+    assert reopened.city.districts[0].running_order == DISTRICT.running_order
+    assert (reopened.city.origin, reopened.city.settings) == (origin, city.settings)
+    pd.testing.assert_frame_equal(reopened.city.calls.responses, responses)
+
+
+def test_a_result_goes_stale_when_an_input_changes(path):
+    project = open_project(path).with_result("closures", TODAY, 0, {})
+    result = project.result("closures", TODAY)
+    assert not open_project(path).is_stale(result, TODAY)
+    fewer = replace(project.city, units=project.city.units[1:])
+    assert replace(project, city=fewer).is_stale(result, TODAY)
+
+
+def test_gdal_reads_every_layer_without_a_warning(path):
+    with warnings.catch_warnings(action="error"):
+        counts = {
+            name: len(pyogrio.read_dataframe(path, name)) for name, _ in pyogrio.list_layers(path)
+        }
+    assert counts.items() >= {"calls": 60, "stations": 3, "units": 3, "roads": 1}.items()
+
+
+@pytest.mark.skipif(not shutil.which("ogrinfo"), reason="needs GDAL's own ogrinfo")
+def test_the_systems_gdal_opens_it_without_a_warning(path):
+    printed = subprocess.run(["ogrinfo", "-ro", "-al", path], capture_output=True, check=True)
+    assert printed.stderr == b""
+    assert b"Feature Count: 60" in printed.stdout
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:50_000])
+
+
+def blank_a_page(path):
+    with closing(sqlite3.connect(path)) as database:
+        (page,) = database.execute(
+            "SELECT rootpage FROM sqlite_master WHERE name = 'calls'"
+        ).fetchone()
+    with path.open("rb+") as file:
+        file.seek((page - 1) * 4096)
+        file.write(bytes(4096))
+
+
+@pytest.mark.parametrize(
+    ("harm", "message"),
+    [
+        (cut_short, "is damaged"),
+        (blank_a_page, "is damaged"),
+        (lambda path: path.write_bytes(b""), "not an ersim project"),
+        (lambda path: path.write_text("call,time\n"), "not an ersim project"),
+        ("DROP TABLE ersim_project", "not an ersim project"),
+        ("DROP TABLE units", "'units' is missing"),
+        ("UPDATE ersim_project SET value = '2' WHERE key = 'format_version'", "Upgrade ersim"),
+        ("UPDATE ersim_project SET value = '{' WHERE key = 'settings'", "is damaged"),
+        ("UPDATE units SET station = 'Nowhere'", "'Nowhere', which is not an open station"),
+        ("UPDATE units SET hours = 'days'", "feature 1 of the layer 'units'"),
+    ],
+)
+def test_a_file_that_cannot_be_used_is_explained_and_left_untouched(path, harm, message):
+    run_sql(path, harm) if isinstance(harm, str) else harm(path)
+    before = path.read_bytes()
+    with pytest.raises(ProjectFileError, match=message):
+        open_project(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_missing_file_is_not_created(tmp_path):
+    with pytest.raises(ProjectFileError, match="no project file"):
+        open_project(tmp_path / "none.gpkg")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_save_that_stops_midway_leaves_the_old_file_and_nothing_else(path):
+    before = path.read_bytes()
+    monitor = Monitor(lambda progress: progress.done == 3 and monitor.cancel())
+    with pytest.raises(CancelledError):
+        save_project(Project(three_in_a_row()), path, monitor)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_layer_added_in_a_gis_survives_a_save(path):
+    parks = gpd.GeoDataFrame(geometry=[shapely.Point(1, 1)], crs="EPSG:32610")
+    pyogrio.write_dataframe(parks, path, layer="parks")
+    project = open_project(path)
+    save_project(replace(project, city=replace(project.city, units=())), path)
+    assert open_project(path).city.units == ()
+    assert len(pyogrio.read_dataframe(path, "parks")) == 1
+
+
+def test_a_save_never_undoes_another_programs_change(path):
+    mine, theirs = open_project(path), open_project(path)
+    save_project(theirs.adding(Scenario(name="Theirs")), path)
+    with pytest.raises(OutputError, match="another name"):
+        save_project(mine.adding(Scenario(name="Mine")), path)
+    assert [scenario.name for scenario in open_project(path).scenarios] == ["Theirs"]
