@@ -1,0 +1,111 @@
+"""Set ersim up in a local environment and run it. Needs only Python 3.11 to 3.13.
+
+python packaging/launch.py              open the demo town (with no display: study its closures)
+python packaging/launch.py test [...]   run the tests; the rest goes to pytest
+python packaging/launch.py lint         run ruff, mypy and import-linter
+python packaging/launch.py bench [...]  run the benchmarks, or those named
+python packaging/launch.py ersim ...    run any ersim command
+"""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import system_libraries
+
+ROOT = Path(__file__).resolve().parents[1]
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+DEMO = ROOT / "ersim-demo" / "town.gpkg"
+APP_PINS = ROOT / "packaging" / "requirements.txt"
+TEST_PINS = ROOT / "packaging" / "requirements-dev.txt"
+
+
+def main(arguments: list[str]) -> None:
+    if not (3, 11) <= sys.version_info[:2] <= (3, 13):
+        sys.exit(f"ersim needs Python 3.11, 3.12 or 3.13, but this is {sys.version.split()[0]}.")
+    command, rest = (arguments[0] if arguments else "demo"), arguments[1:]
+    if command not in ("demo", "ersim", "test", "lint", "bench"):
+        print(__doc__)
+        sys.exit(0 if command in ("-h", "--help") else 2)
+    install([APP_PINS] if command in ("demo", "ersim") else [APP_PINS, TEST_PINS])
+    if command == "demo":
+        show_demo()
+    elif command == "ersim":
+        if has_display() and rest[:1] in ([], ["open"]):
+            system_libraries.ensure(for_a_window=True)
+        run("ersim", *rest, folder=Path.cwd())
+    elif command == "lint":
+        run("ruff", "check")
+        run("ruff", "format", "--check")
+        run("mypy")
+        run_program(PYTHON.with_name("lint-imports"))
+    else:
+        system_libraries.ensure(for_a_window=False)
+        run("pytest" if command == "test" else "tests.benchmarks", *rest)
+
+
+def install(pin_files: list[Path]) -> None:
+    """Install whatever has changed since the last time."""
+    if not works("pip"):
+        print(f"Making an environment in {ENVIRONMENT}", file=sys.stderr)
+        if subprocess.call([sys.executable, "-m", "venv", "--clear", ENVIRONMENT]):
+            sys.exit("That failed. On Debian or Ubuntu, first run: sudo apt install python3-venv")
+    pip = ("pip", "install", "--quiet", "--disable-pip-version-check")
+    steps = {pins: ("--requirement", str(pins)) for pins in pin_files}
+    steps[ROOT / "pyproject.toml"] = ("--no-deps", "--no-build-isolation", "--editable", str(ROOT))
+    for source, options in steps.items():
+        stamp = ENVIRONMENT / f"{source.name}.installed"
+        digest = hashlib.sha256(source.read_bytes() + bytes(ROOT)).hexdigest()
+        if not stamp.exists() or stamp.read_text() != digest:
+            print(f"Installing from {source.name}. This is needed once.", file=sys.stderr)
+            run(*pip, *options)
+            stamp.write_text(digest)
+
+
+def works(module: str) -> bool:
+    check = [str(PYTHON), "-c", f"import {module}"]
+    return PYTHON.exists() and subprocess.call(check, stderr=subprocess.DEVNULL) == 0
+
+
+def has_display() -> bool:
+    if sys.platform == "linux":
+        return bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+    return "SSH_CONNECTION" not in os.environ
+
+
+def show_demo() -> None:
+    if not DEMO.exists():
+        print("Generating the demo town and compiling the engine.", file=sys.stderr)
+        DEMO.parent.mkdir(exist_ok=True)
+        run("ersim", "demo", str(DEMO))
+    if has_display() and system_libraries.ensure(for_a_window=True):
+        run("ersim", "open", str(DEMO))
+        return
+    print("\nNo window can open here, so this is the closure study of the demo town.\n", flush=True)
+    run("ersim", "closures", str(DEMO))
+    study = subprocess.check_output([str(PYTHON), "-m", "ersim", "closures", str(DEMO), "--json"])
+    (station,) = json.loads(study)["closures"][0]["closed"]
+    for name in ("running-orders.pdf", "running-orders.csv"):
+        output = str(DEMO.with_name(name))
+        run("ersim", "report", str(DEMO), "running-orders", "--close", station, "-o", output)
+
+
+def run(module: str, *arguments: str, folder: Path = ROOT) -> None:
+    run_program(PYTHON, "-m", module, *arguments, folder=folder)
+
+
+def run_program(program: Path, *arguments: str, folder: Path = ROOT) -> None:
+    """Run it, and end with its exit code if it fails."""
+    if code := subprocess.call([str(program), *arguments], cwd=folder):
+        sys.exit(code)
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)
