@@ -111,6 +111,8 @@ def _finding(orders: RunningOrders, results: Results) -> str:
     else:
         effect += f" (95% interval {mean.low:+z.1f} to {mean.high:+z.1f} s)"
         effect += ", which is within noise" if mean.verdict == "within noise" else ""
+    if results.new_calls:
+        effect += f", leaving out the {count(results.new_calls.calls, 'call')} that growth adds"
     new_first = {change.district for change in orders.changes if change.first_rank == 1}
     return (
         f"Over the whole city, mean first response {effect}. The first-due station changes on "

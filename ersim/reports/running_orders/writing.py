@@ -1,11 +1,9 @@
 """Writing the running orders in the format that a file's ending names."""
 
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from ersim.analysis.outcomes import simulate
-from ersim.analysis.overall import overall_results
+from ersim.analysis.overall import study_overall
 from ersim.errors import OutputError
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
@@ -50,8 +48,9 @@ def write_running_orders(
     if ending in LAYER_ENDINGS:
         write_layer(tables.district_layer(orders), path, "running_orders", tables.about(orders))
         return orders
-    run = partial(simulate, city, seed=seed, cache=cache, monitor=monitor)
-    results = overall_results(run(scenario), run(against) if orders.against else None)
+    results = study_overall(
+        city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
+    )
     orders = replace(orders, warnings=orders.warnings + results.warnings)
     if ending == ".xlsx":
         write_workbook(tables.sheets(orders, results), path, monitor)
