@@ -7,7 +7,8 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from ersim.analysis.results import Results, study_scenario
+from ersim.analysis.overall import study_overall
+from ersim.analysis.results import Results
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.edits import Edit
@@ -46,7 +47,7 @@ class Document(QObject):
         self.previewed: Scenario | None = None
         """On show without being part of the project."""
         self.results: Results | None = None
-        """The latest, which are for other inputs while `stale`."""
+        """The latest, which are for other inputs while `stale`. City-wide: see `study_overall`."""
         self.error: Exception | None = None
         """Why the scenario on show cannot be simulated."""
         self._tasks = tasks
@@ -210,7 +211,7 @@ class Document(QObject):
         if self.stale:
             self._tasks.start(
                 "Simulating",
-                lambda monitor: study_scenario(
+                lambda monitor: study_overall(
                     city,
                     scenario,
                     against=baseline,

@@ -7,6 +7,7 @@ from typing import Any
 _MODULES = (
     "ersim.analysis.side_by_side",
     "ersim.analysis.geography",
+    "ersim.analysis.overall",
     "ersim.project.opening",
     "ersim.importing.crs",
 )

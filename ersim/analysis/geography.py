@@ -75,16 +75,22 @@ def call_density(calls: Calls) -> Density:
 def first_response_by_district(
     outcomes: Outcomes, baseline: Outcomes | None = None
 ) -> tuple[list[str], AreaTimes]:
-    """The districts that have calls, by name and as areas: the baseline's, if there is one."""
+    """The districts that have calls, by name and as areas.
+
+    With a baseline, they are its districts, and only the calls that both plans have are counted.
+    """
     grouped = (baseline or outcomes).prepared
     districts = grouped.city.districts
 
-    def total(values: Floats | None) -> Floats:
-        return np.bincount(grouped.district_of_call + 1, values, len(districts) + 1)[1:] * 1.0
+    paired = outcomes.paired_with(baseline or outcomes)
 
-    calls = total(None).astype(int)
+    def total(values: Floats) -> Floats:
+        group = grouped.district_of_call + 1
+        return np.bincount(group, values * paired.shared, len(districts) + 1)[1:] * 1.0
+
+    calls = total(np.ones(len(paired.shared))).astype(int)
     shown = np.flatnonzero(calls)
-    mean_s = total(outcomes.calls["first_response_s"])[shown] / calls[shown]
+    mean_s = total(paired.calls["first_response_s"])[shown] / calls[shown]
     change_s = None
     if baseline is not None:
         change_s = mean_s - total(baseline.calls["first_response_s"])[shown] / calls[shown]

@@ -10,7 +10,7 @@ from ersim.analysis.comparison import Baseline, Comparison, resampler_for
 from ersim.analysis.measures import MEASURES, Summary
 from ersim.analysis.outcomes import simulate
 from ersim.analysis.tabulating import Cell, Table
-from ersim.arrays import Floats, Ints
+from ersim.arrays import Floats
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
@@ -32,6 +32,8 @@ class SideBySide:
     curve_s: Floats
     reached_shares: list[Floats]
     """For each scenario, the share of calls with a first response within each of `curve_s`."""
+    leaves_out_growth: bool
+    """True if some scenario has calls that another lacks, which are not counted."""
 
     def table(self) -> Table:
         """Each change has its verdict in the same cell, so that many scenarios fit."""
@@ -65,16 +67,23 @@ def side_by_side(
     """Every call is simulated, since all compete for units; only those in `area` are counted."""
     cache, monitor = cache or Cache(), monitor or Monitor()
     first = simulate(city, scenarios[0], seed=seed, cache=cache, monitor=monitor)
-    rows: Ints | slice = slice(None) if area is None else inside(area, first.city.calls.xy)
-    if not len(first.calls[rows]):
-        raise InputError("No call lies in this area. Choose another.")
-    baseline = Baseline(first.calls, resampler_for(first.city, seed), rows)
-    comparisons, times_s = [], [np.sort(first.calls["first_response_s"][rows])]
+    counted = np.zeros(len(first.calls), bool)
+    counted[slice(None) if area is None else inside(area, first.city.calls.xy)] = True
+    others, grows = [], False
     for done, scenario in enumerate(scenarios[1:], start=1):
-        monitor.step("Comparing scenarios", done, len(scenarios))
-        calls = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor.silent()).calls
+        monitor.step("Simulating the scenarios", done, len(scenarios))
+        after = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor.silent())
+        paired = after.paired_with(first)
+        others.append(paired.calls)
+        counted &= paired.shared
+        grows |= bool(paired.new.any() or not paired.shared.all())
+    if not len(rows := np.flatnonzero(counted)):
+        raise InputError("No call that all the scenarios have lies in this area. Choose another.")
+    baseline, comparisons = Baseline(first.calls, resampler_for(first.city, seed), rows), []
+    for done, calls in enumerate(others):
+        monitor.step("Working out the figures", done, len(others))
         comparisons.append(baseline.compare(calls))
-        times_s.append(np.sort(calls["first_response_s"][rows]))
+    times_s = [np.sort(calls["first_response_s"][rows]) for calls in (first.calls, *others)]
     # Mutual aid's fixed time would stretch the curves until their differences vanished.
     longest_s = max(
         min(np.quantile(each, _CURVE_REACHES_SHARE), 3 * np.median(each)) for each in times_s
@@ -82,4 +91,4 @@ def side_by_side(
     curve_s = np.linspace(0, max(longest_s, city.settings.rules.goal_s * 1.2), _CURVE_POINTS)
     shares = [np.searchsorted(each, curve_s, side="right") / len(each) for each in times_s]
     names = [scenario.name for scenario in scenarios]
-    return SideBySide(names, baseline.summary, comparisons, curve_s, shares)
+    return SideBySide(names, baseline.summary, comparisons, curve_s, shares, grows)

@@ -4,7 +4,8 @@ import shapely
 
 from ersim.analysis.side_by_side import side_by_side
 from ersim.errors import InputError
-from ersim.model.scenario import TODAY
+from ersim.model.growth import BuildOut, GrowCitywide
+from ersim.model.scenario import TODAY, Scenario
 from tests.cities import make_city
 
 SCENARIOS = [TODAY, TODAY.closing(["A"]), TODAY.closing(["B"])]
@@ -57,5 +58,11 @@ def test_the_table_gives_each_change_with_its_verdict():
 
 
 def test_an_area_without_calls_is_refused():
-    with pytest.raises(InputError, match="No call lies in this area"):
+    with pytest.raises(InputError, match="lies in this area"):
         side_by_side(city(), SCENARIOS, area=shapely.box(0, 500, 10, 510))
+
+
+def test_calls_that_growth_adds_are_left_out_and_said_to_be():
+    growth = GrowCitywide(share_per_year=1, build_out=BuildOut(first_year=2030, last_year=2030))
+    compared = side_by_side(city(), [TODAY, Scenario(name="Double", edits=(growth,))])
+    assert (compared.comparisons[0].after.calls, compared.leaves_out_growth) == (16, True)

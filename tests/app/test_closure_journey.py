@@ -104,3 +104,10 @@ def test_a_saved_ranking_is_shown_on_opening(window, ranked, choose_file, tmp_pa
     settle(window)
     panel = window.workspace.questions.ask("closures")
     assert (window.document.path, panel.stale, panel.ranking.table.rows) == (path, False, rows)
+
+
+def test_return_zooms_to_the_station_that_closes(window, ranked):
+    click_row(ranked.ranking, 2)
+    QTest.keyClick(ranked.ranking, Qt.Key.Key_Return)
+    west, south, east, north = window.workspace.map.bounds
+    assert (west + east, south + north) == pytest.approx((0, 0), abs=1)

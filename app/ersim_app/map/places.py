@@ -61,7 +61,13 @@ def boundary_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
 
 class StationDrawing(Drawing):
     def __init__(self, scene: Scene) -> None:
-        self._stations, self._notes = scene.city.stations, scene.station_notes
+        self._notes = scene.station_notes
+        order = {name: place for place, name in enumerate(self._notes)}
+        self._stations = sorted(
+            scene.city.stations,
+            key=lambda each: (not each.closed, order.get(each.name, len(order))),
+        )
+        """Those with the first claim to room come first."""
         self._units = {each.name: scene.city.units_at(each.name) for each in self._stations}
         numbers = {each.name: station_number(each.name) for each in self._stations}
         uses = Counter(numbers.values())
@@ -74,27 +80,31 @@ class StationDrawing(Drawing):
         self.symbols = tuple(sorted(kinds, key=lambda kind: kind[0] != "Station"))
 
     def paint(self, frame: Frame) -> None:
+        roomy: list[tuple[Station, QPointF]] = []
+        taken: list[tuple[float, float]] = []
         for station, at in _in_view(self._stations, frame):
+            place = at.x(), at.y()
+            if station.closed or not any(_overlap(place, other) for other in taken):
+                roomy.append((station, at))
+                taken.append(place)
+            else:  # a dot, until the map is zoomed in
+                frame.painter.setPen(pen(frame.theme.ground))
+                frame.painter.setBrush(QColor(frame.theme.station))
+                frame.painter.drawEllipse(at, 3, 3)
+        for station, at in reversed(roomy):
             symbol = self._kind(station)[1]
             symbol(frame.painter, at, frame.theme)
             if not station.closed and (number := self._numbers.get(station.name)):
-                font = frame.painter.font()
-                font.setPixelSize(9 if len(number) < 3 else 7)
-                font.setBold(True)
-                frame.painter.setFont(font)
                 staffed = symbol is station_symbol
-                frame.painter.setPen(QColor(frame.theme.ground if staffed else frame.theme.station))
-                box = QRectF(at + QPointF(-12, -5), at + QPointF(12, 7))
-                frame.painter.drawText(box, Qt.AlignmentFlag.AlignCenter, number)
+                _number(frame, at, number, frame.theme.ground if staffed else frame.theme.station)
 
     def label(self, frame: Frame) -> None:
         shown = _in_view(self._stations, frame)
-        order = {name: place for place, name in enumerate(self._notes)}
-        shown.sort(key=lambda pair: (not pair[0].closed, order.get(pair[0].name, len(order))))
+        notable = list(self._notes)[:_NOTABLE]
         for station, at in shown:
             # In a crowd, the number on the symbol is enough for all but the notable few.
-            notable = station.closed or order.get(station.name, _NOTABLE) < _NOTABLE
-            if len(shown) > _UNCROWDED and station.name in self._numbers and not notable:
+            plain = station.name in self._numbers and station.name not in notable
+            if len(shown) > _UNCROWDED and plain and not station.closed:
                 continue
             note = "closed" if station.closed else self._notes.get(station.name, "")
             if not note and len(shown) <= _UNCROWDED:
@@ -193,6 +203,20 @@ def _house(painter: QPainter, at: QPointF, inside: str, edge: str) -> None:
     painter.setPen(pen(edge, 1.1))
     painter.setBrush(QColor(inside))
     painter.drawPolygon(QPolygonF([at + QPointF(*corner) for corner in _HOUSE]))
+
+
+def _number(frame: Frame, at: QPointF, number: str, colour: str) -> None:
+    font = frame.painter.font()
+    font.setPixelSize(9 if len(number) < 3 else 7)
+    font.setBold(True)
+    frame.painter.setFont(font)
+    frame.painter.setPen(QColor(colour))
+    box = QRectF(at + QPointF(-12, -5), at + QPointF(12, 7))
+    frame.painter.drawText(box, Qt.AlignmentFlag.AlignCenter, number)
+
+
+def _overlap(one: tuple[float, float], other: tuple[float, float]) -> bool:
+    return max(abs(one[0] - other[0]), abs(one[1] - other[1])) < 2 * _RADIUS_PX
 
 
 def _in_view(places: Sequence[Place], frame: Frame) -> list[tuple[Place, QPointF]]:

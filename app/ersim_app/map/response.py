@@ -24,6 +24,9 @@ class AreaDrawing(Drawing):
         else:
             self.scale, values = response_scale(_usual_s(scene)), areas.mean_s
         classes = self.scale.classes(values)
+        if np.isnan(values).any():  # growth, where the baseline has nothing to subtract
+            classes[np.isnan(values)] = len(self.scale.names)
+            self.scale = self.scale.with_class("only new calls", "#b79fd8", "#8a68c0")
         self._paths = [
             path_of(areas.hexagons[classes == index]) for index in range(len(self.scale.names))
         ]
@@ -38,7 +41,7 @@ class AreaDrawing(Drawing):
             return None
         areas, index = self._areas, int(np.min(hits))
         details = [f"Mean first response {clock(areas.mean_s[index])}"]
-        if areas.change_s is not None:
+        if areas.change_s is not None and np.isfinite(areas.change_s[index]):
             details.append(f"Change {areas.change_s[index]:+z.0f} s")
         details.append(f"From {count(int(areas.calls[index]), 'call')}")
         name = self._names[index] if self._names else "This small area"

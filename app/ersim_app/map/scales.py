@@ -32,13 +32,18 @@ class Scale:
     title: str
     breaks: tuple[float, ...]
     names: tuple[str, ...]
-    """Of the classes: one more than there are breaks."""
+    """Of the classes, from the one below the first break."""
     light: Ramp
     dark: Ramp
 
     def classes(self, values: Floats) -> Ints:
         """A value on a break is in the class below it."""
         return np.searchsorted(self.breaks, values)
+
+    def with_class(self, name: str, light: str, dark: str) -> "Scale":
+        """With a last class that no value falls into."""
+        ramps = (*self.light, light), (*self.dark, dark)
+        return Scale(self.title, self.breaks, (*self.names, name), *ramps)
 
     def colours(self, theme: Theme) -> list[QColor]:
         return [QColor(name) for name in (self.dark if theme.dark else self.light)]

@@ -7,6 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QWheelEvent
 
+from ersim.arrays import Floats
 from ersim.model.city import City, positions
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Bounds, Frame
@@ -22,6 +23,7 @@ _CLICK_PX = 4
 _KEY_PAN_PX = 80
 _LEAST_M_PER_PX, _MOST_M_PER_PX = 0.1, 2000.0
 _LEAST_SPAN_M = 500.0
+_NEIGHBOURS = 4
 _SAMPLED_CALLS = 20_000
 _ARROWS = {
     Qt.Key.Key_Left: (1, 0),
@@ -97,6 +99,14 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
     def show_all(self) -> None:
         self.show_bounds(whole := _extent(self.layers.scene.city))
         self._whole = whole
+
+    def show_around(self, xy: Floats) -> None:
+        """Some points, and the stations nearest to them."""
+        stations = positions(self.layers.scene.city.stations)
+        if len(xy):
+            apart_m = np.sort(np.hypot(*(stations - xy[0]).T))[:_NEIGHBOURS]
+            reach_m = max(float(apart_m[-1]), _LEAST_SPAN_M)
+            self.show_bounds(tuple(np.r_[xy.min(axis=0) - reach_m, xy.max(axis=0) + reach_m]))
 
     def zoom(self, factor: float, about: QPointF | None = None) -> None:
         wanted = np.clip(self.m_per_px / factor, _LEAST_M_PER_PX, _MOST_M_PER_PX)

@@ -23,12 +23,13 @@ class BackgroundSwitch(QCheckBox):
         super().__init__("Background map…")
         self._workspace = workspace
         self._server: TileServer | None = None
+        self._view: object = None
         self.setToolTip("Fetch a street map from the internet")
         self.clicked.connect(self._switch)
         workspace.map.settled.connect(self._fetch)
 
     def use(self, server: TileServer | None) -> None:
-        self._server = server
+        self._server, self._view = server, None
         self.setChecked(server is not None)
         self._workspace.tasks.drop(_TASK)
         self._show(None)
@@ -41,9 +42,10 @@ class BackgroundSwitch(QCheckBox):
 
     def _fetch(self) -> None:
         workspace, server = self._workspace, self._server
-        if server is None or not workspace.isVisible():
-            return
         view = workspace.map.bounds, workspace.map.viewport().width()
+        if server is None or view == self._view or not workspace.isVisible():
+            return
+        self._view = view
         crs, folder = workspace.document.city.crs, workspace.main.preferences.tile_folder
         workspace.tasks.start(
             "Fetching the background map",

@@ -9,6 +9,7 @@ from ersim.analysis import tabulating
 from ersim.analysis.closures import ClosureQuestion, ClosureStudy, study_closures
 from ersim.analysis.measures import MEASURES
 from ersim.analysis.tabulating import Cell, Table
+from ersim.model.city import positions
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY, Scenario
 from ersim.progress import Monitor
@@ -69,6 +70,8 @@ class ClosurePanel(QWidget):
         self.count.activated.connect(self._refresh)
         self.rank_by.activated.connect(self._rank_again)
         self.ranking.row_chosen.connect(self._preview)
+        self.ranking.activated.connect(self._zoom_to_closed)
+        self.ranking.doubleClicked.connect(self._zoom_to_closed)
         self._document.changed.connect(self._follow_document)
         self._document.results_changed.connect(self._offer_stations)
         self._offer_stations()
@@ -231,6 +234,11 @@ class ClosurePanel(QWidget):
     def _preview(self, index: int) -> None:
         self._document.preview(self._closing(index), beside=self._start.name)
 
+    def _zoom_to_closed(self) -> None:
+        if self.study and (index := self.ranking.chosen_row) is not None:
+            stations, closed = self._document.shown_city.stations, self.study.closures[index].closed
+            self._workspace.map.show_around(positions(s for s in stations if s.name in closed))
+
     def _keep(self) -> None:
         self._document.add_scenario(self._document.scenario)
 
@@ -243,7 +251,7 @@ def _shown_measure(study: ClosureStudy) -> str:
 def _key_to(study: ClosureStudy) -> str:
     shown = "mean first response, ranked by reward" if study.question.rank_by == "reward" else ""
     shown = shown or MEASURES[study.question.rank_by].label.lower()
-    return f"Change in {shown}. Click a row to see it on the map."
+    return f"Change in {shown}. Click a row to see it on the map; double-click to zoom."
 
 
 def _brief_table(study: ClosureStudy) -> Table:

@@ -175,7 +175,8 @@ class ComparePanel(QWidget):
 
     def _show(self) -> None:
         if compared := self.compared:
-            self.summary.setText(count(compared.baseline.calls, "call"))
+            noun = "existing call" if compared.leaves_out_growth else "call"
+            self.summary.setText(count(compared.baseline.calls, noun))
             self.table.show_table(compared.table())
             self._stack.setCurrentIndex(self.form.value)
             if self.form.value:
@@ -192,7 +193,7 @@ class ComparePanel(QWidget):
         for name, shares in zip(compared.names, compared.reached_shares, strict=True):
             plot.add_curve(name, compared.curve_s, shares)
         plot.setRange(xRange=(0, longest_s), yRange=(0, 1), padding=0.03)
-        self.summary.setText(f"Share of {self.summary.text()} reached by each time")
+        self.summary.setText(f"Share of {self.summary.text()} reached")
 
     def _outline_area(self, frame: Frame) -> None:
         if self.isVisible() and (shape := self._shape) is not None:

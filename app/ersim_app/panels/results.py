@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFrame, QGraphicsOpacityEffect, QSizePolicy, QTabW
 from ersim.analysis import tabulating
 from ersim.analysis.comparison import Comparison
 from ersim.analysis.measures import MEASURES
-from ersim.analysis.results import Figures, Results, latest
+from ersim.analysis.results import Figures, Results, gather_results, latest
 from ersim.analysis.tabulating import Table
 from ersim.wording import NO_VALUE, clock
 from ersim_app.panels.compare import ComparePanel
@@ -25,12 +25,9 @@ _HEADLINES = {
     "late_share": ("Late calls", "of all calls"),
     "short_share": ("Short (needed mutual aid)", "of all calls"),
 }
-_TABLES = {
-    "Figures": tabulating.overall,
-    "Districts": tabulating.districts,
-    "Call types": tabulating.call_types,
-    "Units": tabulating.units,
-}
+_GROUP_TABLES = {"Districts": tabulating.districts, "Call types": tabulating.call_types}
+_GROUPING = "groups"
+_WAITING = Table("", ["Working out the figures…"], [])
 _UNNOTICED_MS = 300
 
 
@@ -65,6 +62,7 @@ class ResultsPane(QWidget):
         super().__init__()
         self._workspace, self._document = workspace, workspace.document
         self._shown: Results | None = None
+        self._grouped: Results | None = None
         self.headlines = {key: Headline(key) for key in _HEADLINES}
         self._figures = QWidget()
         self._figures.setLayout(row(*self.headlines.values()))
@@ -81,7 +79,9 @@ class ResultsPane(QWidget):
         self.banner.setLayout(banner)
         self.tabs = QTabWidget()
         self.pages: dict[str, QWidget] = {}
-        self.tables = {title: TableView(title) for title in _TABLES}
+        self.tables = {title: TableView(title) for title in ("Figures", *_GROUP_TABLES, "Units")}
+        for table in self.tables.values():
+            table.show_table(_WAITING)
         self.ranking = TableView("Closures")
         self.compare, self.notes = ComparePanel(workspace), NotesPanel()
         others = {"Closures": self.ranking, "Compare": self.compare, "Assumptions": self.notes}
@@ -90,6 +90,7 @@ class ResultsPane(QWidget):
         self.tabs.setTabToolTip(0, tabulating.CLOCK_NOTE)
         self.show_ranking(None)
         self.tabs.currentChanged.connect(self._make_room)
+        self.tabs.currentChanged.connect(self._fill_groups)
         self.setLayout(column(self.banner, self._figures, self.tabs, spacing=2))
         self._waiting = QTimer(self, singleShot=True, interval=_UNNOTICED_MS)
         self._waiting.timeout.connect(self._mark_stale)
@@ -112,6 +113,25 @@ class ResultsPane(QWidget):
         """The comparison has figures of its own."""
         self._figures.setVisible(self.tabs.currentWidget() is not self.compare)
 
+    def _fill_groups(self) -> None:
+        """Only once they are looked at, since their intervals are slow to work out."""
+        results, tasks = self._shown, self._workspace.tasks
+        wanted = any(self.tabs.currentWidget() is self.tables[title] for title in _GROUP_TABLES)
+        if not wanted or results is None or results is self._grouped or tasks.is_active(_GROUPING):
+            return
+
+        def done(whole: Results) -> None:
+            self._grouped = results
+            for title, tabulate in _GROUP_TABLES.items():
+                self.tables[title].show_table(tabulate(whole))
+
+        tasks.start(
+            "Working out the figures",
+            lambda monitor: gather_results(results.outcomes, results.baseline, monitor),
+            done,
+            key=_GROUPING,
+        )
+
     def _refresh(self) -> None:
         results = self._document.results
         if results and results is not self._shown:
@@ -119,8 +139,15 @@ class ResultsPane(QWidget):
             for headline in self.headlines.values():
                 headline.show_figures(results.overall)
             self.headlines["late_share"].name.setText(_late_title(results))
-            for title, tabulate in _TABLES.items():
-                self.tables[title].show_table(tabulate(results))
+            self.headlines["first_response_mean_s"].name.setText(
+                "Mean, existing calls only" if results.new_calls else "Mean first response"
+            )
+            self.tables["Figures"].show_table(tabulating.overall(results))
+            self.tables["Units"].show_table(tabulating.units(results))
+            self._workspace.tasks.drop(_GROUPING)
+            for title in _GROUP_TABLES:
+                self.tables[title].show_table(_WAITING)
+            self._fill_groups()
         self._show_notes()
         if self._document.simulating:  # a quick run should not make the figures flicker
             self._waiting.start()

@@ -2,18 +2,38 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtCore import QRect, QSignalBlocker, QSize, Qt, QTimer
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QToolButton, QWidget
+from PySide6.QtWidgets import (
+    QListWidget,
+    QListWidgetItem,
+    QStyledItemDelegate,
+    QToolButton,
+    QWidget,
+)
 
 from ersim.errors import InputError
 from ersim.model.scenario import TODAY
 from ersim_app.dialogs import Dialogs
 from ersim_app.document import Document
+from ersim_app.table_view import Index
 from ersim_app.theme import icon
 from ersim_app.widgets import Choice, column, label, plain_tip, row, tool_button
 
 _ACTIONS = ("duplicate", "rename", "delete", "compare")
+
+
+class _WholeText(QStyledItemDelegate):
+    """Qt's own guess at the height of wrapped text can be a line short."""
+
+    def __init__(self, view: QListWidget) -> None:
+        super().__init__(view)
+        self._view = view
+
+    def sizeHint(self, _option: object, index: Index) -> QSize:
+        room = QRect(0, 0, self._view.viewport().width() - 16, 0)
+        box = self._view.fontMetrics().boundingRect(room, Qt.TextFlag.TextWordWrap, index.data())
+        return QSize(room.width(), box.height() + 8)
 
 
 class ScenarioPanel(QWidget):
@@ -30,7 +50,7 @@ class ScenarioPanel(QWidget):
         self.list.itemChanged.connect(self._on_renamed)
         self.edits = _list("Edits of this scenario")
         self.edits.setWordWrap(True)
-        self.edits.setSpacing(2)
+        self.edits.setItemDelegate(_WholeText(self.edits))
         self.edits.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.edits.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.remove_button = tool_button("minus", "Take out the selected edit", self._remove_edit)

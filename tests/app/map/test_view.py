@@ -1,10 +1,12 @@
 import pytest
+import shapely
 from PySide6.QtCore import QPoint, QPointF, QSize, Qt
 from PySide6.QtGui import QImage, QPainter, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from ersim.model.edits import CloseStation
+from ersim.model.growth import AddGrowth, StatedCalls
 from ersim_app.map.frame import Frame
 from ersim_app.map.furniture import round_distance
 from ersim_app.map.tools import MapTool
@@ -84,6 +86,19 @@ def test_an_area_is_painted_in_the_colour_of_its_class(window, workspace, view):
     colours = dict(zip(scale.names, scale.colours(current_theme()), strict=True))
     assert picture.pixelColor(view.to_pixel(800, 600)) == colours["over 2 min slower"]
     assert picture.pixelColor(view.to_pixel(4000, 600)) == colours["within 5 s"]
+
+
+def test_land_with_only_new_calls_is_not_coloured_as_a_change(window, view):
+    land = shapely.box(4000, -300, 4800, 300)
+    window.document.add_edit(
+        AddGrowth(name="Farm", shape=land, calls=StatedCalls(calls_per_year=3000))
+    )
+    settle(window)
+    scale = view.layers.built["areas"].scale
+    assert scale.names[-1] == "only new calls"
+    picture = view.picture(1)
+    colours = {picture.pixelColor(view.to_pixel(x, 150)).name() for x in range(4100, 4700, 20)}
+    assert scale.light[-1] in colours and scale.light[-2] not in colours
 
 
 def test_every_layer_changes_the_picture(window, view):

@@ -88,3 +88,16 @@ def test_a_table_sorts_by_value_and_copies_no_formula(window, workspace):
         ("E2", "10"),
         (" =SUM(A1)", "20"),
     ]
+
+
+def test_district_figures_are_worked_out_when_looked_at_and_follow_edits(window, workspace):
+    tabs, table = workspace.results.tabs, workspace.results.tables["Districts"]
+    QTest.mouseClick(tabs.tabBar(), LEFT, pos=tabs.tabBar().tabRect(tabs.indexOf(table)).center())
+    settle(window)
+    assert [row[:3] for row in table.table.rows] == [
+        ["Left", "20", "0:00"],
+        ["Right", "10", "0:00"],
+    ]
+    window.document.add_scenario(TODAY.closing(["Middle"]))
+    settle(window)
+    assert table.table.rows[0][:4] == ["Right", "10", "+200.0 s (+200.0 to +200.0)", "worse"]
