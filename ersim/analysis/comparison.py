@@ -53,10 +53,13 @@ class Baseline:
     ) -> None:
         self._resampler = resampler
         self._rows = rows
+        self._call_count = len(calls)
         self.summary = summarize(calls[rows])
         self._resampled = self._resample(calls[rows])
 
     def compare(self, calls: Records) -> Comparison:
+        if len(calls) != self._call_count:
+            raise ValueError("The plans have different calls: use `Outcomes.paired_with` first")
         own = calls[self._rows]
         after, resampled = summarize(own), self._resample(own)
         differences = {

@@ -108,14 +108,15 @@ def closures(study: ClosureStudy) -> Table:
                 Cell(MEASURES[key].show_change(each.change), each.change)
                 for key, each in ((key, closure.differences[key]) for key in keys)
             ),
+            Cell(hit.show(), hit.first_response_mean_s.change) if hit else Cell(NO_VALUE),
         ]
         for rank, closure in enumerate(study.closures, start=1)
-        for change in [closure.differences[ranked_by]]
+        for change, hit in [(closure.differences[ranked_by], closure.hardest_hit)]
     ]
     ranked_label = _BRIEF.get(ranked_by, MEASURES[ranked_by].label)
     return Table(
         f"Change if it closes and {study.question.units.describe()}, least harmful first",
-        ["Rank", "Station", ranked_label, "Verdict", *(_BRIEF[key] for key in keys)],
+        ["Rank", "Station", ranked_label, "Verdict", *(_BRIEF[key] for key in keys), "Hardest hit"],
         rows,
         text_columns=2,
     )

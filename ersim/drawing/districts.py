@@ -42,7 +42,7 @@ def draw_district(
     giver = max(districts, key=lambda each: (each.shape & shape).area, default=new)
     if (giver.shape & shape).area >= _LEAST_AREA_M2:
         new = giver.replace(name=name, shape=shape)
-    return ChangeDistricts.between(districts, give_ground(districts, new, shape))
+    return _leaving_no_gap(districts, give_ground(districts, new, shape))
 
 
 def split_district(
@@ -104,7 +104,7 @@ def redraw_boundary(
     after = (*others, district.replace(shape=shape))
     for piece in gained:
         after = give_ground(after, after[-1], piece)
-    return ChangeDistricts.between(districts, after)
+    return _leaving_no_gap(districts, after)
 
 
 def find_district(districts: Sequence[District], name: str) -> District:
@@ -112,6 +112,22 @@ def find_district(districts: Sequence[District], name: str) -> District:
     if name not in by_name:
         raise InputError(f"There is no district '{name}'. {did_you_mean(name, by_name)}")
     return by_name[name]
+
+
+def _leaving_no_gap(before: Sequence[District], after: Sequence[District]) -> ChangeDistricts:
+    """Bare ground that a change has walled in goes to the districts round it."""
+    old = shapely.union_all(_holes(before))
+    new = [hole for hole in _holes(after) if not old.contains(hole.representative_point())]
+    return ChangeDistricts.between(before, _share_out(list(after), shapely.MultiPolygon(new)))
+
+
+def _holes(districts: Sequence[District]) -> list[shapely.Polygon]:
+    # The buffer closes the hairline cracks that would let a hole out.
+    covered = shapely.union_all([each.shape for each in districts])
+    covered = covered.buffer(SAME_SPOT_M / 10, quad_segs=1)
+    parts = shapely.get_parts(tidy(covered))
+    holes = [shapely.Polygon(ring) for part in parts for ring in part.interiors]
+    return list(shapely.get_parts(tidy(shapely.union_all(holes) - covered)))
 
 
 def _free_names(stem: str, districts: Sequence[District], *, start: int) -> Iterator[str]:

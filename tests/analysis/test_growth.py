@@ -1,0 +1,113 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from ersim.analysis.areas import first_response_by_area
+from ersim.analysis.growth import study_growth
+from ersim.analysis.growth_station import NewStation
+from ersim.analysis.growth_years import GrowthYear, WithinGoal, judge_goal
+from ersim.analysis.outcomes import simulate
+from ersim.analysis.results import study_scenario
+from ersim.errors import CancelledError
+from ersim.model.city import District
+from ersim.model.growth import BuildOut
+from ersim.progress import Monitor
+from tests.growing import area, scenario, town
+
+FOUR_YEARS = BuildOut(first_year=2031, last_year=2034)
+
+
+def mean_by_key(outcomes, keys):
+    return outcomes.calls["first_response_s"][np.isin(outcomes.city.calls.key, keys)].mean()
+
+
+def test_existing_residents_are_compared_on_their_own_calls():
+    city, growth = town(), scenario(area())
+    study, results = study_growth(city, growth), study_scenario(city, growth)
+    change_s = mean_by_key(results.outcomes, city.calls.key) - study.baseline.first_response_s.mean
+    change = study.existing_area.differences["first_response_mean_s"]
+    assert (change.change, change.verdict) == (pytest.approx(change_s), "worse")
+    assert (results.overall, results.new_calls) == (study.existing_area, study.new_area)
+    assert results.as_dict()["calls"] == study.scenario.calls == 600 + study.new_area.calls
+
+
+def test_no_new_calls_change_nothing():
+    study = study_growth(town(), scenario(area(0)))
+    assert (study.scenario, study.new_area) == (study.baseline, None)
+
+
+def test_two_different_growths_share_only_the_logged_calls():
+    results = study_scenario(town(), scenario(area()), against=scenario(area(name="Other")))
+    assert results.overall.after.calls == 600
+
+
+def test_the_map_shows_change_only_where_there_were_calls():
+    results = study_scenario(town(), scenario(area()))
+    areas = first_response_by_area(results.outcomes, results.baseline)
+    old = shapely.bounds(areas.hexagons)[:, 0] < 1200
+    assert np.array_equal(np.isnan(areas.change_s), ~old)
+    assert np.average(areas.change_s[old], weights=areas.calls[old]) == pytest.approx(
+        results.overall.differences["first_response_mean_s"].change
+    )
+
+
+def test_the_goal_is_first_missed_in_the_year_that_arithmetic_says():
+    # Nothing takes time on scene, and the new area is out of reach: 3,650 calls a year on time
+    # and 200 more late each year give 94.8%, 90.1% and 85.9%.
+    city = town(rules={"goal_s": 120})
+    quick = {"on_scene_s": 0}
+    settings = city.settings.changed({"call_types": {"fire": quick, "medical": quick}})
+    growth = scenario(area(800, build_out=FOUR_YEARS))
+    study = study_growth(replace(city, settings=settings), growth, goal_share=0.88)
+    assert [each.year for each in study.years] == [None, 2031, 2032, 2033, 2034]
+    shares = [each.overall.share for each in study.years]
+    assert shares == pytest.approx([3650 / (3650 + 200 * n) for n in range(5)], abs=0.015)
+    assert (study.goal.status, study.goal.first_missed) == ("missed", 2033)
+
+
+@pytest.mark.parametrize(
+    ("shares", "verdict"),
+    [
+        ([0.8, 0.7], ("missed already", None, True)),
+        ([0.95, 0.93], ("met", None, True)),
+        ([0.95, 0.905], ("met", None, False)),
+        ([0.95, 0.895, 0.8], ("missed", 2001, False)),
+    ],
+)
+def test_a_verdict_within_the_intervals_is_not_certain(shares, verdict):
+    years = [
+        GrowthYear(year=year, calls_per_year=1, overall=each, existing_area=each, new_area=None)
+        for year, share in enumerate(shares, start=2000)
+        for each in [WithinGoal(share=share, low=share - 0.01, high=share + 0.01)]
+    ]
+    goal = judge_goal(years, 0.9)
+    assert (goal.status, goal.first_missed, goal.certain) == verdict
+
+
+@pytest.mark.parametrize("dispatch", ["nearest", "running-order"])
+def test_a_new_station_serves_the_new_land_and_is_judged_on_the_later_half(dispatch):
+    whole = District(name="All", shape=shapely.box(0, 0, 3000, 1000), running_order=["A"])
+    city, growth = town(districts=[whole], rules={"dispatch": dispatch}), scenario(area())
+    recovery = study_growth(city, growth, station=NewStation()).new_station
+    assert recovery.existing_area.after.calls == 300
+    assert recovery.new_area.after.first_response_s.p50 < 70
+    assert recovery.new_area.before.first_response_s.p50 > 150
+    built = simulate(city, scenario(area(), *recovery.edits))
+    assert mean_by_key(built, city.calls.halves()[1].key) == pytest.approx(
+        recovery.existing_area.after.first_response_s.mean
+    )
+
+
+def test_a_given_site_and_crew_are_used():
+    wanted = NewStation(site=(2100, 100), vehicles=["engine"])
+    recovery = study_growth(town(), scenario(area()), station=wanted).new_station
+    assert (recovery.station.x, recovery.sites_tried) == (2100, 1)
+    assert [unit.vehicles for unit in recovery.units] == [("engine",)]
+
+
+def test_a_study_can_be_cancelled_between_years():
+    monitor = Monitor(lambda step: step.stage == "Simulating each year" and monitor.cancel())
+    with pytest.raises(CancelledError):
+        study_growth(town(), scenario(area(build_out=FOUR_YEARS)), monitor=monitor)
