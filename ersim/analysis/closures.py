@@ -7,13 +7,17 @@ from dataclasses import replace
 from itertools import combinations
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from ersim.analysis.cautions import cautions, slower_than_mutual_aid
 from ersim.analysis.comparison import Baseline, Difference, resampler_for
+from ersim.analysis.hardest_hit import HardestHit, hardest_hit
 from ersim.analysis.measures import MEASURES, Summary
-from ersim.analysis.outcomes import simulate
+from ersim.analysis.outcomes import Outcomes, run, simulate
+from ersim.analysis.resampling import DayResampler
 from ersim.analysis.results import describe_changes
+from ersim.arrays import Records
 from ersim.errors import InputError, NoRoomError
 from ersim.model.base import Record
 from ersim.model.city import City
@@ -22,9 +26,9 @@ from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
 from ersim.parallel import as_finished
 from ersim.prepare.cache import Cache
-from ersim.prepare.world import DEFAULT_SEED
+from ersim.prepare.world import DEFAULT_SEED, prepare
 from ersim.progress import Monitor
-from ersim.wording import did_you_mean, listing, natural_key
+from ersim.wording import count, did_you_mean, listing, natural_key
 
 _MOST_CLOSURES = 200_000
 _UPDATES = 100
@@ -35,6 +39,8 @@ class ClosureQuestion(Record):
     """How many stations close together."""
     units: UnitsFate = UnitsFate()
     rank_by: str = "reward"
+    repeats: Annotated[int, Field(ge=1, le=100)] = 1
+    """How many times the log is replayed, each with the next seed. Figures pool them all."""
 
     @field_validator("rank_by")
     @classmethod
@@ -48,6 +54,7 @@ class Closure(Summary):
     closed: tuple[str, ...]
     changes: tuple[str, ...]
     differences: dict[str, Difference]
+    hardest_hit: HardestHit | None
 
 
 class ClosureStudy(Record):
@@ -81,11 +88,16 @@ class ClosureStudy(Record):
             f"Closing {listing(best.closed)} does the least harm: mean first response changes by "
             f"{best.differences[mean].show(MEASURES[mean])}."
         )
+        if hit := best.hardest_hit:
+            text += (
+                f" It is hardest on {hit.district} ({count(hit.calls, 'call')}): "
+                f"{hit.first_response_mean_s.show(MEASURES[mean])}."
+            )
         key = self.question.rank_by
         rivals = sum(_overlap(best.differences, other.differences, key) for other in self.closures)
         if rivals > 1:
             others = "one other closure" if rivals == 2 else f"{rivals - 1:,} other closures"
-            text += f" Its interval overlaps that of {others}, so the order is not certain."
+            text += f" Citywide it cannot be told apart from {others}."
         return text
 
 
@@ -105,7 +117,19 @@ def study_closures(
     """
     question, cache, monitor = question or ClosureQuestion(), cache or Cache(), monitor or Monitor()
     before = simulate(city, start, seed=seed, cache=cache, monitor=monitor)
-    baseline = Baseline(before.calls, resampler_for(before.city, seed))
+    lucks = [
+        prepare(city, start, seed=seed + repeat, cache=cache, monitor=monitor)
+        for repeat in range(1, question.repeats)
+    ]
+
+    def pooled(first: Outcomes) -> Records:
+        again = (run(first.prepared.with_luck_of(luck), monitor.silent()).calls for luck in lucks)
+        return np.concatenate([first.calls, *again]) if lucks else first.calls
+
+    calls, before_calls = len(before.calls), pooled(before)
+    days = resampler_for(before.city, seed)
+    baseline = Baseline(before_calls, DayResampler(np.tile(days.day, question.repeats), seed))
+    districts = [district.name for district in before.city.districts]
     names = _candidates(before.city, question)
     total = math.comb(len(names), question.count)
     plan = before.city
@@ -120,9 +144,17 @@ def study_closures(
             after = simulate(plan, scenario, seed=seed, cache=cache, monitor=monitor.silent())
         except NoRoomError as error:
             return None, f"Not ranked. {error}"
-        comparison = baseline.compare(after.calls)
+        after_calls = pooled(after)
+        comparison = baseline.compare(after_calls)
+        change_s = after_calls["first_response_s"] - before_calls["first_response_s"]
         closure = Closure(
-            **dict(comparison.after),
+            **dict(comparison.after.replace(calls=calls)),
+            hardest_hit=hardest_hit(
+                change_s.reshape(-1, calls).mean(axis=0),
+                before.prepared.district_of_call,
+                districts,
+                days,
+            ),
             closed=stations,
             changes=tuple(describe_changes(plan, after.city)),
             differences=comparison.differences,
@@ -143,7 +175,7 @@ def study_closures(
         return ClosureStudy(
             question=question,
             seed=seed,
-            baseline=baseline.summary,
+            baseline=baseline.summary.replace(calls=calls),
             closures=tuple(closures),
             warnings=(*warnings, *more),
         ).ranked_by(question.rank_by)

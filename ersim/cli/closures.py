@@ -18,6 +18,9 @@ def closures(
         str,
         typer.Option(metavar="MEASURE", help="Such as late_share or first_response_p90_s."),
     ] = "reward",
+    repeats: Annotated[
+        int, typer.Option(min=1, help="Replay the log this many times, to steady a short one.")
+    ] = 1,
     save: Annotated[bool, typer.Option("--save", help="Keep the ranking in the project.")] = False,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Threads to use. The results do not depend on it.")
@@ -40,6 +43,7 @@ def closures(
             "count": count,
             "units": fate_of_units(units_to, stand_down=stand_down),
             "rank_by": rank_by,
+            "repeats": repeats,
         },
         source="The closure study",
     )

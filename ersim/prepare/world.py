@@ -1,6 +1,6 @@
 """Putting the engine's inputs together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -50,6 +50,11 @@ class Prepared:
         if not np.isnan(by_district).all():
             goal_s = np.fmin(goal_s, by_district[self.district_of_call])
         return np.where(np.isnan(goal_s), settings.rules.goal_s, goal_s)
+
+    def with_luck_of(self, other: "Prepared") -> "Prepared":
+        """This plan under the draws of another that has the same calls and settings."""
+        world = self.world._replace(calls=other.world.calls, needs=other.world.needs)
+        return replace(self, seed=other.seed, workload=other.workload, world=world)
 
     @property
     def weights(self) -> RewardWeights:

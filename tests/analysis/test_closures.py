@@ -1,9 +1,11 @@
 from dataclasses import replace
 
 import pytest
+import shapely
 
 from ersim.analysis.closures import ClosureQuestion, study_closures
 from ersim.analysis.outcomes import simulate
+from ersim.model.city import District
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
 from ersim.parallel import thread_pool
@@ -48,6 +50,25 @@ def test_each_closure_is_the_scenario_simulated_alone():
     for closure in study_closures(city, ClosureQuestion(units=fate), seed=3).closures:
         alone = simulate(city, TODAY.closing(closure.closed, fate), seed=3)
         assert closure.reward == pytest.approx(alone.reward)
+
+
+def test_repeats_pool_the_runs_of_successive_seeds():
+    city = three_in_a_row(call_types=RANDOM)
+    for closure in study_closures(city, ClosureQuestion(repeats=3), seed=4).closures:
+        alone = [simulate(city, TODAY.closing(closure.closed), seed=seed) for seed in (4, 5, 6)]
+        assert closure.reward == pytest.approx(sum(each.reward for each in alone) / 3)
+        assert closure.calls == 60
+
+
+def test_the_district_that_pays_for_a_closure_is_named():
+    districts = [
+        District(name="West", shape=shapely.box(-500, 0, 3000, 500)),
+        District(name="East", shape=shapely.box(3000, 0, 5000, 500)),
+    ]
+    study = study_closures(three_in_a_row(districts=districts))
+    hits = [(each.hardest_hit.district, each.hardest_hit.calls) for each in study.closures]
+    assert hits == [("East", 10), ("West", 50), ("West", 50)]
+    assert "hardest on East (10 calls): +200.0 s" in study.finding()
 
 
 def test_the_station_that_takes_the_units_is_not_itself_closed():
