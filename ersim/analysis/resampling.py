@@ -20,7 +20,8 @@ class DayResampler:
         self.day_count = len(days)
         random = np.random.default_rng([seed, len(days)])
         even = np.full(len(days), 1 / len(days))
-        self.times_drawn = random.multinomial(len(days), even, resamples).astype(float)
+        self.times_drawn = random.multinomial(len(days), even, resamples).astype(np.uint8)
+        self._by_day = np.ascontiguousarray(self.times_drawn.T)
 
     def means(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """The mean in each resample of the values of some calls; NaN where it has none of them."""
@@ -59,14 +60,24 @@ class DayResampler:
         return float(low), float(high)
 
     def _totals(self, day: Ints, values: Floats | None = None) -> Floats:
-        # Not `@`: BLAS would start threads of its own, and sum in an order that depends on them.
-        by_day = np.bincount(day, values, self.day_count).astype(float)
-        return np.asarray(np.einsum("rd,d->r", self.times_drawn, by_day))
+        totals = np.zeros(len(self.times_drawn))
+        _add_days(np.bincount(day, values, self.day_count).astype(float), self._by_day, totals)
+        return totals
+
+
+@lean_kernel
+def _add_days(day_totals: Floats, drawn: Ints, totals: Floats) -> None:
+    """Not `@`: BLAS would start threads of its own, and sum in an order that depends on them."""
+    for day in range(len(day_totals)):
+        day_total = day_totals[day]
+        if day_total:
+            for resample in range(len(totals)):
+                totals[resample] += day_total * drawn[day, resample]
 
 
 @lean_kernel
 def _walk_to_ranks(
-    ranked: Floats, day: Ints, drawn: Floats, start: int, below: Floats, ranks: Floats, out: Floats
+    ranked: Floats, day: Ints, drawn: Ints, start: int, below: Floats, ranks: Floats, out: Floats
 ) -> None:
     """Find each resample's value at a rank. It lies near `start`, with `below` values under it."""
     for resample in range(len(out)):

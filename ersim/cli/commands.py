@@ -12,6 +12,7 @@ from ersim.cli import (
     demand,
     download,
     grow,
+    import_orders,
     inspect,
     model,
     new,
@@ -43,6 +44,7 @@ app.command("closures")(closures.closures)
 app.command("grow")(grow.grow)
 app.command("demand")(demand.demand)
 app.command("report")(report.report)
+app.command("import-orders")(import_orders.import_orders)
 
 
 @app.callback(invoke_without_command=True)

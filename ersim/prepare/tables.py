@@ -121,16 +121,22 @@ class Tables:
     def _sites_in(self, district: District) -> Ints:
         return self._for_district("sites", district, lambda: inside(district.shape, self.sites.xy))
 
-    def _mean_drive_s(self, district: District) -> Floats:
+    def sample_of(self, district: District) -> tuple[Records, Ints]:
+        """The places of a district's calls and how many each has, or a grid if it has none."""
         within = self._sites_in(district)
-        weights, drive_s = self.sites.call_count[within], self.response_s[within]
-        if not weights.any():
-            west, south, east, north = district.shape.bounds
-            axes = np.linspace(west, east, _GRID_SIDE), np.linspace(south, north, _GRID_SIDE)
-            grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-            inner = district.shape.representative_point().coords
-            drive_s = self.drive_to_s(np.r_[grid[inside(district.shape, grid)], inner])
-            weights = np.ones(len(drive_s), np.int64)
+        if (calls := self.sites.call_count[within]).any():
+            return self.sites.places[within], calls
+        low, high = np.reshape(district.shape.bounds, (2, 2))
+        grid = np.stack(np.meshgrid(*np.linspace(low, high, _GRID_SIDE).T), axis=-1).reshape(-1, 2)
+        inner = district.shape.representative_point().coords
+        places = self.network.locate(np.r_[grid[inside(district.shape, grid)], inner])
+        return places, np.ones(len(places), np.int64)
+
+    def _mean_drive_s(self, district: District) -> Floats:
+        places, weights = self.sample_of(district)
+        within = self._sites_in(district)
+        has_calls = self.sites.call_count[within].any()
+        drive_s = self.response_s[within] if has_calls else self.from_stations_s(places)
         reached = np.isfinite(drive_s)
         total_s, calls = weights @ np.where(reached, drive_s, 0.0), weights @ reached
         # A station that reaches only a corner of the district must not look the nearest.
