@@ -40,7 +40,9 @@ def group_calls(calls: Calls, priorities: Priorities, draft: Draft) -> Ints:
     left = {pair: n for pair, n in wordings.items() if not call_type_of(pair[0], pair[1], claims)}
     shared = {log_type.casefold() for log_type, _ in wordings.keys() - left}
     groups = stated | _usual_groups(left, priorities, shared=shared)
-    if groups.keys() - (draft.stated_at("call_types") or {}).keys():
+    if groups.keys() == (described := draft.stated_at("call_types") or {}).keys():
+        groups = {name: groups[name] for name in described}
+    else:
         groups.setdefault(FALLBACK, {"log_types": [ANY_LOG_TYPE]})
     groups |= {name: {} for name in draft.stated_at("call_types") or {} if name not in groups}
     type_of_call = calls.classify(_matching_only(groups))
@@ -88,6 +90,11 @@ def fit_needs(
     if fitted:
         text = f"A call needs the units usually sent to its type ({count(len(fitted), 'type')})."
         draft.note("fitted", "call types", text)
+    if fitted and runs["row"].is_unique:
+        text = (
+            "The log names one unit a call, so no call needs more. If some do, state their needs."
+        )
+        draft.note("assumed", "call types", text)
     by_needs = defaultdict(list)
     for name in assumed:
         by_needs[" + ".join(draft.table("call_types", name)["needs"])].append(name)

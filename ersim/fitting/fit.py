@@ -42,7 +42,8 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     _choose_basics(city, draft)
     priorities = rank_priorities(city.calls)
     type_of_call = group_calls(city.calls, priorities, draft)
-    draft.notes += priorities.notes()
+    if not all(draft.stated_at("call_types", n, "priority") for n in draft.table("call_types")):
+        draft.notes += priorities.notes()
     classes = classes_of_types(city.calls, type_of_call, len(draft.table("call_types")))
 
     earlier_calls = city.calls.halves()[0]

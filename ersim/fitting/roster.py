@@ -90,9 +90,11 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
             f"type usually needs: {listing(left)}."
         )
         notes.append(text)
-    return Roster(
-        tuple(units), tuple(Note(kind="fitted", topic="staffing", text=text) for text in notes)
-    )
+    found = [Note(kind="fitted", topic="staffing", text=text) for text in notes]
+    if (runs["unit_type"] == "").all():
+        text = "Vehicles are told from units' names and transports, or else taken for engines."
+        found.append(Note(kind="assumed", topic="staffing", text=text))
+    return Roster(tuple(units), tuple(found))
 
 
 def _split(seen: list[_Seen], rhythm: Rhythm) -> tuple[list[_Seen], list[_Seen]]:

@@ -82,11 +82,12 @@ def _trips(runs: pd.DataFrame, tables: Tables) -> pd.DataFrame:
     trips = trips[trips["rested"] & (trips["travel_s"] >= _SHORTEST_S)]
     if not len(trips):
         return trips
-    if (trips["unit"] == "").all():  # the first arrival is most likely from the nearest station
+    if (trips["unit"] == "").all():  # the first arrival, from the station named or the nearest
         trips = trips.sort_values("arrived_s", kind="stable").drop_duplicates("row")
         staffed = np.unique(list(homes.values()) or [0])
         nearest = staffed[tables.response_s[:, staffed].argmin(axis=1)]
-        trips["home"] = nearest[tables.sites.of_call[trips["row"]]]
+        named = pd.Index(city.station_names).get_indexer(trips["station"].astype(str))
+        trips["home"] = np.where(named >= 0, named, nearest[tables.sites.of_call[trips["row"]]])
     trips = trips[trips["home"] >= 0]
     trips = trips[np.isfinite(tables.response_s[tables.sites.of_call[trips["row"]], trips["home"]])]
     urgent = trips[trips["level"] == trips["level"].min()]

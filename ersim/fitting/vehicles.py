@@ -25,6 +25,7 @@ _NAME_STEMS = {
     "chief": ("b", "bc", "bat", "batt", "battalion", "c"),
 }
 _TRANSPORTS_ON_SHARE = 0.2
+_FAMILIAR_SHARE = 0.8
 
 
 def vehicle_named(text: str) -> str:
@@ -41,19 +42,27 @@ def identify(
     kinds = groups.size().rename("runs").reset_index().astype({"unit": str, "unit_type": str})
     kind = groups.ngroup().to_numpy()
     kinds["transports"] = np.bincount(kind, transported, len(kinds))
-    kinds["stem"] = kinds["unit"].str.casefold().str.replace(r"[\d\W_].*", "", regex=True)
+    kinds["stem"] = kinds["unit"].str.casefold().str.extract(r"([^\W\d_]+)")[0].fillna("")
     families = kinds.groupby(["unit_type", "stem"])
     totals = families[["runs", "transports"]].transform("sum")
-    carries = totals["transports"] >= _TRANSPORTS_ON_SHARE * totals["runs"]
+    kinds["carries"] = totals["transports"] >= _TRANSPORTS_ON_SHARE * totals["runs"]
+    # Letters may stand for areas instead, which shows in their being mostly unfamiliar.
+    untyped = kinds[(kinds["unit_type"] == "") & (kinds["unit"] != "")]
+    familiar = untyped["carries"] | untyped["stem"].map(_by_stem).isin(list(_NAME_STEMS))
+    names_tell = untyped["runs"][familiar].sum() >= _FAMILIAR_SHARE * untyped["runs"].sum()
     listed = {unit.name.casefold(): unit.vehicles for unit in roster}
     known = {*words, *(vehicle for unit in roster for vehicle in unit.vehicles)}
     vehicles = []
-    for each, carrier in zip(kinds.itertuples(), carries, strict=True):
-        vehicle = _vehicle(each.unit, each.unit_type, each.stem, carries_patients=carrier)
+    for each in kinds.itertuples():
+        vehicle = vehicle_named(each.unit_type)
+        if each.unit and not vehicle:
+            vehicle = _by_stem(each.stem) if names_tell else AMBULANCE if each.carries else ENGINE
+        # Some dispatch systems copy the ambulance's times to every unit at the call.
+        if each.carries and vehicle not in (ENGINE, LADDER, UNKNOWN):
+            vehicle = AMBULANCE
         own = listed.get(each.unit.casefold(), ())
-        vehicles.append(_among(vehicle, own or known))
-        if own and vehicles[-1] not in own:
-            vehicles[-1] = own[0]
+        vehicle = _among(vehicle, own or known)
+        vehicles.append(own[0] if own and vehicle not in own else vehicle)
     return pd.DataFrame(
         {
             "vehicle": pd.Categorical(vehicles).take(kind),
@@ -62,13 +71,9 @@ def identify(
     )
 
 
-def _vehicle(unit: str, unit_type: str, stem: str, *, carries_patients: bool) -> str:
-    if not unit and not unit_type:
-        return UNKNOWN
-    by_stem = next((name for name, stems in _NAME_STEMS.items() if stem in stems), None)
-    vehicle = vehicle_named(unit_type) or by_stem or vehicle_named(stem) or "unit"
-    # Some dispatch systems copy the ambulance's times to every unit at the call.
-    return AMBULANCE if carries_patients and vehicle not in (ENGINE, LADDER) else vehicle
+def _by_stem(stem: str) -> str:
+    named = (name for name, stems in _NAME_STEMS.items() if stem in stems)
+    return next(named, vehicle_named(stem) or "unit")
 
 
 def _among(vehicle: str, known: Collection[str]) -> str:

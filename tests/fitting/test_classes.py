@@ -58,11 +58,19 @@ def test_with_no_times_urgency_goes_by_wording_then_number(names, urgent):
         ("BR1", "Brush Truck", False, "brush truck"),
         ("E1", "ALS Engine", True, "engine"),
         ("E12", "", False, "engine"),
+        ("231TK26", "", False, "ladder"),
     ],
 )
 def test_vehicles(unit, unit_type, transports, vehicle):
     responses = pd.DataFrame({"unit": [unit], "unit_type": [unit_type]}, dtype="category")
     assert identify(responses, np.array([transports]), (), ())["vehicle"][0] == vehicle
+
+
+def test_letters_that_stand_for_areas_are_not_read_as_vehicles():
+    responses = pd.DataFrame(
+        {"unit": ["A21", "F28", "G38", "T11"], "unit_type": ""}, dtype="category"
+    )
+    assert set(identify(responses, np.zeros(4, bool), (), ())["vehicle"]) == {"engine"}
 
 
 def test_one_freak_time_does_not_inflate_the_mean():
