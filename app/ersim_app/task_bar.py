@@ -22,7 +22,7 @@ class TaskBar(QWidget):
         self._bar = QProgressBar(textVisible=False)
         self._bar.setFixedWidth(140)
         self.cancel_button = tool_button("close-circle-outline", "Cancel (Ctrl+.)", self.cancel)
-        self.setLayout(row(self.text, self._bar, self.cancel_button))
+        self.setLayout(row(None, self.text, self._bar, self.cancel_button))
         tasks.changed.connect(self._refresh)
         self.hide()
 

@@ -87,6 +87,7 @@ QToolBar { border: 0; border-bottom: 1px solid $line; padding: 2px 6px; spacing:
 QToolBar::separator { background: $line; width: 1px; margin: 5px 6px; }
 QStatusBar { border-top: 1px solid $line; }
 QStatusBar::item { border: 0; }
+QDialogButtonBox { dialogbuttonbox-buttons-have-icons: 0; }
 QSplitter::handle { background: $line; }
 QToolTip { color: $text; background: $surface; border: 1px solid $line; padding: 4px; }
 QLabel[role="title"] { font-size: 26pt; font-weight: 600; }

@@ -105,8 +105,8 @@ class Frame:
 
 
 def pen(colour: str | QColor, width_px: float = 1) -> QPen:
+    """Not cosmetic, which would halve its width on a HiDPI screen. A width of 0 is a hairline."""
     made = QPen(QColor(colour), width_px)
-    made.setCosmetic(True)
     made.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
     return made
 

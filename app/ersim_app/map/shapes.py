@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QPainter, QPainterPath
 from ersim.arrays import Floats, Ints, Records
 from ersim_app.map.frame import Bounds, Frame, pen
 
-# Qt has a fast path only for hairlines. Wider pens cost some twenty times as much.
+# Qt has a fast path only for hairlines. Wider pens cost many times as much.
 _MOST_WIDE, _MOST_WIDE_IN_A_HURRY = 2500, 250
 _LINES_AT_ONCE = 20_000
 
@@ -65,14 +65,14 @@ class Strokes:
         lines.ndarray()[:] = frame.pixels(self.ends[pieces]).reshape(-1, 4)
         painter = frame.painter
         wide = len(pieces) <= (_MOST_WIDE_IN_A_HURRY if frame.hurried else _MOST_WIDE)
-        stroke = pen(colour, width_px if wide and width_px > 1 else 0)
+        ratio = painter.device().devicePixelRatioF()
+        stroke = pen(colour, width_px if wide and width_px * ratio > 1 else 0)
         stroke.setCapStyle(Qt.PenCapStyle.FlatCap)
         painter.save()
         painter.setPen(stroke)
         painter.drawLines(*lines.drawargs())
-        if not wide and width_px > 1.5 and not frame.hurried:
-            shift_px = 0.6 / painter.device().devicePixelRatioF()
-            painter.translate(shift_px, shift_px)
+        if not wide and width_px * ratio > 1.5 and not frame.hurried:
+            painter.translate(0.6 / ratio, 0.6 / ratio)
             painter.drawLines(*lines.drawargs())
         painter.restore()
 

@@ -251,7 +251,7 @@ def _shown_measure(study: ClosureStudy) -> str:
 def _key_to(study: ClosureStudy) -> str:
     shown = "mean first response, ranked by reward" if study.question.rank_by == "reward" else ""
     shown = shown or MEASURES[study.question.rank_by].label.lower()
-    return f"Change in {shown}. Click a row to see it on the map; double-click to zoom."
+    return f"Change in {shown}. Click a row to see it; double-click to zoom."
 
 
 def _brief_table(study: ClosureStudy) -> Table:
