@@ -121,6 +121,8 @@ def _unzip(path: Path, folder: Path, options: ImportOptions) -> Path:
             return path
         files = {entry.filename.replace("\\", "/"): entry for entry in entries}
         files = {name: entry for name, entry in files.items() if not name.endswith("/")}
+        if "a00000001.gdbtable" in files:  # a geodatabase packed without its folder
+            files = {f"layers.gdb/{name}": entry for name, entry in files.items()}
         members = dict.fromkeys(re.sub(r"(?i)(\.gdb)/.*", r"\1", name) for name in files)
         chosen = PurePosixPath(_choose(path.name, list(members), options))
         for name, entry in files.items():

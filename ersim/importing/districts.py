@@ -21,6 +21,7 @@ from ersim.model.city import District
 from ersim.wording import listing
 
 _SHORTEST_GOAL_S = 30
+_BEYOND_ANY_MAP = 1e9
 _OVERLAP_SHARE = 0.01
 
 
@@ -73,13 +74,14 @@ def _outlines(opened: Opened, rows: Rows, frame: Frame) -> tuple[Records, str]:
                 "short: use the map layer itself."
             )
     areas = shapely.get_dimensions(shapes) == 2
-    if not (areas := areas & ~shapely.is_empty(shapes)).any():
+    areas &= np.abs(shapely.bounds(shapes)).max(axis=1) < _BEYOND_ANY_MAP
+    corners = shapely.get_coordinates(shapes[areas])
+    pairs = Pairs(columns, corners, np.ones(len(corners), bool), True, opened.table.crs)
+    if not pairs.usable.any():
         raise InputError(
             f"{ledger.file} holds no polygons, so it is not a layer of districts. Choose the layer "
             "of their outlines, with --layer if the file has several."
         )
-    corners = shapely.get_coordinates(shapes[areas])
-    pairs = Pairs(columns, corners, np.ones(len(corners), bool), True, opened.table.crs)
     source, swapped = settle_system(ledger, pairs, frame.near)
     if swapped:
         shapes, corners = shapely.transform(shapes, np.fliplr), corners[:, ::-1]

@@ -183,6 +183,12 @@ def _read(
         **({"DATE_AS_STRING": "YES"} if form == "GeoJSON" else {}),
     )
     limits.check_rows(name, len(frame))
+    if form == "geodatabase":
+        # Its dates have no zone. GDAL calls them UTC by a flag that concerns only editors' stamps.
+        for field in frame.select_dtypes(["object", "str"]):
+            frame[field] = frame[field].replace(
+                r"^(\d{4}-\d\d-\d\dT[\d:.]+)(Z|\+00:?0*)$", r"\1", regex=True
+            )
     if not isinstance(frame, gpd.GeoDataFrame):
         return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries([None] * len(frame)))
     crs = frame.crs

@@ -16,7 +16,8 @@ class Role:
     content: Literal["any", "identifier", "name", "category", "number", "time", "position"] = "any"
 
 
-_ID = "(number|num|nbr|no|nr|id|identifier|key|code|ref|reference)"
+# A Shapefile cuts names to ten letters.
+_ID = "(number|numbe?|num?|nbr|no|nr|id|identifier|key|code|ref|reference)"
 _CALL = "(call|incident|inc|event|cad|run|dispatch|alarm|case|report|einsatz|intervention)"
 _UNIT = "(unit|apparatus|app|resource|vehicle|appliance|truck|ambulance|company|rescuesquad|rig)"
 _STATION = (
@@ -152,7 +153,8 @@ ROLES: dict[FileKind, dict[str, Role]] = {
     "districts": {
         "name": _name(f"(fire|response)?{_DISTRICT}"),
         "running_order": Role(
-            "Running order", ("(running|run|station|response|dispatch)(ord(er?)?|card|o)|stations",)
+            "Running order",
+            ("(running|run|station|response|dispatch)(order|orde?|or?|card)|stations",),
         ),
         "goal_s": Role("Response goal", ("(response)?(goal|target)(time)?(s|sec.*|min.*)?",)),
         "position": Role("Outline as WKT", content="position"),

@@ -96,8 +96,8 @@ def main():
             pandas_s, _ = min(alone(pd.read_csv, calls) for _ in range(2))
             import_s, peak_gb = min(alone(read_inputs, sources) for _ in range(2))
             print(
-                f"{make.__name__:<12}{rows:>10,}{calls.stat().st_size / 1e6:>6.0f}{pandas_s:>8.2f} s"
-                f"{import_s:>7.2f} s{import_s / pandas_s:>7.1f}{peak_gb:>6.2f} GB"
+                f"{make.__name__:<12}{rows:>10,}{calls.stat().st_size / 1e6:>6.0f}"
+                f"{pandas_s:>8.2f} s{import_s:>7.2f} s{import_s / pandas_s:>7.1f}{peak_gb:>6.2f} GB"
             )
 
 

@@ -85,6 +85,11 @@ def test_the_logs_hospitals_take_the_names_of_the_hospitals_file(tmp_path):
     assert list(responses["hospital"]) == ["Good Samaritan", "Elsewhere"]
 
 
+def test_a_hospital_in_the_next_city_is_kept(tmp_path):
+    hospitals = [["name", "x", "y"], ["Here", *PLACES[0]], ["Trauma centre", -122.68, 45.5]]
+    assert len(read(tmp_path, hospitals=hospitals).hospitals) == 2
+
+
 def test_districts_with_running_orders_and_goals(tmp_path):
     rows = [["West", "2, S01", "4:30", WEST.wkt], ["East", "", "360", EAST.wkt]]
     west, east = read(

@@ -21,6 +21,7 @@ ZERO = "the position is 0,0"
 FAR_AWAY = "far outside the area"
 
 _LEAST_RADIUS_M = 50_000
+_LEAST_RADII_M = {"hospitals": 250_000}
 _RADIUS_IN_USUAL_DISTANCES = 6
 _AGREEMENT_M = 200
 _FEWEST_TO_ALIGN = 5
@@ -73,7 +74,9 @@ def place_rows(
         if other is not main and other.usable.any():
             _fill_in(ledger, rows, xy, target, main, other)
     missing = np.isnan(xy[:, 0])
-    far = ~missing & _far_away(xy, target, frame.near)
+    far = ~missing & _far_away(
+        xy, target, frame.near, _LEAST_RADII_M.get(ledger.kind, _LEAST_RADIUS_M)
+    )
     xy[far] = np.nan
     faults = {
         NO_POSITION: missing & ~main.given,
@@ -165,7 +168,7 @@ def _readings(ledger: Ledger, other: Pairs, xy: Floats, both: Bools, crs: str) -
     return readings
 
 
-def _far_away(xy: Floats, crs: str, near: Floats | None) -> Bools:
+def _far_away(xy: Floats, crs: str, near: Floats | None, least_radius_m: float) -> Bools:
     """Far from most rows, and from everything in the other files too."""
     real = np.isfinite(xy[:, 0])
     if not real.any():
@@ -176,7 +179,7 @@ def _far_away(xy: Floats, crs: str, near: Floats | None) -> Bools:
     middle = np.median(bulk, axis=0)
     distance_m = np.sqrt((xy[:, 0] - middle[0]) ** 2 + (xy[:, 1] - middle[1]) ** 2)
     usual_m = np.quantile(np.hypot(*(bulk - middle).T), 0.7, method="lower")
-    far = ~(distance_m <= max(_LEAST_RADIUS_M, _RADIUS_IN_USUAL_DISTANCES * usual_m))
+    far = ~(distance_m <= max(least_radius_m, _RADIUS_IN_USUAL_DISTANCES * usual_m))
     doubtful = far & (distance_m < 20 * _LEAST_RADIUS_M)
     if near is not None and doubtful.any():
         far[doubtful] = _distance_to_m(near, xy[doubtful], crs) > _LEAST_RADIUS_M / 2

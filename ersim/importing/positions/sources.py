@@ -137,10 +137,10 @@ def read_pairs(rows: Rows, columns: tuple[str, ...], *, stated: bool = False) ->
 
 
 def pairs_of_shapes(rows: Rows, crs: str | None) -> Pairs | None:
-    """A layer's points, or the middle of each of its shapes."""
+    """A layer's points, or the middle of each of its outlines. Lines are no places."""
     if rows.shapes is None:
         return None
-    given = ~(shapely.is_missing(rows.shapes) | shapely.is_empty(rows.shapes))
+    given = np.isin(shapely.get_dimensions(rows.shapes), (0, 2)) & ~shapely.is_empty(rows.shapes)
     if not given.any():
         return None
     west, south, east, north = shapely.bounds(rows.shapes).T

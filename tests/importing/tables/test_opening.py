@@ -1,4 +1,5 @@
 import json
+import shutil
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -102,6 +103,14 @@ def test_every_format_gives_the_same_calls(tmp_path, name, driver, crs):
     written = tmp_path / name.replace("!", "")
     frame.to_file(written, driver=driver)
     assert_is_the_log(look(written.rename(tmp_path / name)))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_dates_of_a_zipped_geodatabase_are_local(tmp_path):
+    frame = layer().astype({"time": "datetime64[ms]"})
+    frame.to_file(tmp_path / "a.gdb", driver="OpenFileGDB")
+    shutil.make_archive(tmp_path / "a", "zip", tmp_path / "a.gdb")
+    assert_is_the_log(look(tmp_path / "a.zip"))
 
 
 def test_esri_json_with_epoch_milliseconds_in_web_mercator(tmp_path):
