@@ -1,0 +1,137 @@
+"""Every guess about one file, each in a list that corrects it."""
+
+from collections.abc import Iterable
+from functools import cache, partial
+from zoneinfo import available_timezones
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import QFormLayout, QWidget
+
+from ersim.importing.columns import JOINER
+from ersim.importing.inspection import Inspection
+from ersim.importing.options import ImportOptions
+from ersim_app.importing.flags import OPTION_LABELS, VALUE_LABELS
+from ersim_app.widgets import Choice, label, plain_tip
+
+_TIMED = ("layer", "encoding", "date_order")
+_PLACED = ("layer", "encoding", "axes", "crs")
+_OPTIONS = {
+    "calls": (*_TIMED, "timezone", "axes", "crs"),
+    "responses": _TIMED,
+    "units": ("layer", "encoding"),
+    "roads": ("layer", "encoding", "crs", "speed_unit"),
+}
+_VALUES = {
+    "encoding": ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp850", "mac-roman"),
+    "date_order": ("day-first", "month-first"),
+    "axes": ("xy", "yx"),
+    "speed_unit": ("kph", "mph"),
+}
+_TYPED = {
+    "encoding": "Choose one, or type its name",
+    "timezone": "Choose one, or type a name such as America/Chicago",
+    "crs": "For positions that state no system and are not degrees. Type a code such as EPSG:2227",
+}
+_AUTOMATIC = "Automatic"
+
+
+class _Guess(Choice):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling the form must not change a guess
+
+
+class Corrections(QWidget):
+    corrected = Signal(dict)
+    """Changes to the file's `ImportOptions`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.options: dict[str, Choice] = {}
+        self.columns: dict[str, Choice] = {}
+        self._stated = self._resolved = ImportOptions()
+        self._kind = ""
+        self._form = QFormLayout(self, verticalSpacing=4)
+        self._form.setContentsMargins(0, 0, 4, 0)
+        self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+
+    def show_guesses(self, found: Inspection, stated: ImportOptions) -> None:
+        if found.kind != self._kind:
+            self._build(found)
+        self._stated, self._resolved = stated, found.options
+        for option, choice in self.options.items():
+            own, guess = getattr(stated, option), getattr(found.options, option)
+            values = _VALUES.get(option, found.layers if option == "layer" else ())
+            values = _timezones() if option == "timezone" else values
+            _offer(choice, own, guess, [(VALUE_LABELS.get(each, each), each) for each in values])
+            self._form.setRowVisible(choice, option != "layer" or bool(found.layers or own))
+        names = [("None", ""), *((name, name) for name in found.columns)]
+        for role, choice in self.columns.items():
+            _offer(choice, stated.columns.get(role), found.options.columns.get(role), names)
+
+    def _build(self, found: Inspection) -> None:
+        while self._form.rowCount():
+            self._form.removeRow(0)
+        self._kind, self.options, self.columns = found.kind, {}, {}
+        self._form.addRow(label("Format", role="heading"))
+        for option in _OPTIONS.get(found.kind, _PLACED):
+            self.options[option] = self._add(OPTION_LABELS[option], _TYPED.get(option, ""))
+            self.options[option].activated.connect(partial(self._set_option, option))
+        self._form.addRow(label("Columns", role="heading"))
+        for role, text in found.roles.items():
+            tip = f"For a date and a time in two columns, type Date{JOINER}Time"
+            self.columns[role] = self._add(text, tip if text.startswith("Time") else "")
+            self.columns[role].activated.connect(partial(self._set_column, role))
+
+    def _add(self, text: str, typing_tip: str) -> Choice:
+        choice = _Guess(text)
+        choice.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        choice.setEditable(bool(typing_tip))
+        choice.setProperty("typing tip", typing_tip)
+        choice.view().setMinimumWidth(240)
+        self._form.addRow(text, choice)
+        return choice
+
+    def _set_option(self, option: str, _index: int) -> None:
+        if (value := _chosen(self.options[option]) or None) != getattr(self._stated, option):
+            self.corrected.emit({option: value})
+
+    def _set_column(self, role: str, _index: int) -> None:
+        name, columns = _chosen(self.columns[role]), dict(self._stated.columns)
+        if name == columns.pop(role, None):
+            return
+        if name is not None:
+            columns[role] = name
+        if name and role in ("x", "y"):  # the two are stated together, and replace a single cell
+            other = "y" if role == "x" else "x"
+            columns.pop("position", None)
+            if guess := self._resolved.columns.get(other):
+                columns.setdefault(other, guess)
+        self.corrected.emit({"columns": columns})
+
+
+def _offer(
+    choice: Choice, stated: str | None, guess: str | None, values: Iterable[tuple[str, str]]
+) -> None:
+    guessed = f"{VALUE_LABELS.get(guess, guess)} (guess)" if guess else _AUTOMATIC
+    listed: list[tuple[str, str | None]] = [(guessed if stated is None else _AUTOMATIC, None)]
+    listed += values
+    if stated and all(stated != value for _, value in listed):
+        listed.append((stated, stated))
+    choice.offer(listed)
+    choice.choose(stated)
+    choice.setProperty("offered", len(listed))
+    choice.setToolTip(plain_tip(f"{choice.currentText()}\n{choice.property('typing tip')}".strip()))
+    if field := choice.lineEdit():
+        field.setCursorPosition(0)
+
+
+def _chosen(choice: Choice) -> str | None:
+    """What is typed joins the end of the list."""
+    typed = choice.currentIndex() >= choice.property("offered")
+    return choice.currentText().strip() if typed else choice.value
+
+
+@cache
+def _timezones() -> tuple[str, ...]:
+    return tuple(sorted(available_timezones()))

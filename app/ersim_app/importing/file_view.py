@@ -1,0 +1,129 @@
+"""One chosen file: its rows, where they land, what is in doubt, and how to correct it."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
+
+from ersim.importing.inspection import Inspection
+from ersim_app.importing.corrections import Corrections
+from ersim_app.importing.notes import NoteList, export_set_aside
+from ersim_app.importing.previews import Preview
+from ersim_app.importing.slots import KINDS, Slot, Slots
+from ersim_app.importing.small_map import SmallMap
+from ersim_app.table_view import TableView
+from ersim_app.widgets import Choice, button, column, label, plain_tip, row, scrolling, show_text
+
+if TYPE_CHECKING:
+    from ersim_app.window import MainWindow
+
+_SIDE_PX = 330
+_PADDING_PX = 18
+_WIDEST_PX = 260
+
+
+class _Rows(TableView):
+    """Its headings have two lines, and no column gives way to another."""
+
+    def _fit_columns(self) -> None:
+        measure = self.fontMetrics().horizontalAdvance
+        for at, heading in enumerate(self.table.header):
+            texts = [*heading.splitlines(), *(cells[at].text for cells in self.table.cells[:40])]
+            self.setColumnWidth(at, min(max(map(measure, texts)) + _PADDING_PX, _WIDEST_PX))
+
+
+class FileView(QWidget):
+    def __init__(self, window: "MainWindow", slots: Slots) -> None:
+        super().__init__()
+        self._window, self._slots = window, slots
+        self.slot = slots.all["calls"]
+        self._shown: Preview | None = None
+        self._title, self.summary = label(role="heading", wrap=False), label()
+        self._title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.choose_button = button("Choose a file…", self._choose)
+        self.remove_button = button("Remove", lambda: slots.choose(self.slot.kind, None))
+        self.buttons = row(self._title, self.choose_button, self.remove_button)
+        self.buttons.setStretch(0, 1)
+        self.problem, self.answers = label(), Choice("Answer")
+        self.problem.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.answer_button = button("Use this", self._answer, role="primary")
+        answering = row(self.answers, self.answer_button)
+        answering.setStretch(0, 1)
+        self._banner = QFrame()
+        self._banner.setProperty("role", "banner")
+        self._banner.setLayout(column(self.problem, answering, margin=8))
+        self.rows, self.notes = _Rows("The first rows"), NoteList()
+        self.rows.horizontalHeader().setSectionsClickable(False)
+        self.export_button = button("Save the rows set aside…", self._export)
+        self.map, self.corrections = SmallMap(), Corrections()
+        self.corrections.corrected.connect(lambda changes: slots.correct(self.slot.kind, changes))
+        self._side = QWidget()
+        self._side.setFixedWidth(_SIDE_PX)
+        self._side.setLayout(column(self.map, scrolling(self.corrections), spacing=8))
+        self._hint = label(role="muted")
+        self._hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        middle = column(
+            *(self._banner, self.summary, self.rows, self.notes, self._hint),
+            row(self.export_button, None),
+        )
+        for part, stretch in ((self.rows, 5), (self.notes, 4), (self._hint, 1)):
+            middle.setStretchFactor(part, stretch)
+        body = row(middle, self._side, spacing=12)
+        body.setStretch(0, 1)
+        self.setLayout(column(self.buttons, body, spacing=8))
+
+    def show_slot(self, slot: Slot) -> None:
+        self.slot, preview = slot, slot.preview
+        self._title.setText(f"{slot.title}: {slot.path.name}" if slot.path else slot.title)
+        self._title.setToolTip(plain_tip(str(slot.path or slot.title)))
+        self.remove_button.setVisible(slot.path is not None)
+        waiting = "Reading the file…" if slot.path else "Choose a file, or drop it here."
+        has_rows = bool(preview and preview.rows.header)
+        self._hint.setText("" if preview else f"{KINDS[slot.kind][1]}\n\n{waiting}")
+        self._hint.setVisible(not has_rows)
+        self.rows.setVisible(has_rows)
+        self.rows.setEnabled(not slot.outdated)
+        self.answer_button.setEnabled(not slot.outdated)
+        found = preview.found if preview else None
+        self._side.setVisible(found is not None)
+        self.notes.setVisible(bool(has_rows and found and (found.notes or found.rejected)))
+        self.export_button.setVisible(bool(found and found.rejected and _listed(found)))
+        self._banner.setVisible(bool(preview and preview.problem))
+        show_text(self.summary, preview.summary if preview else "")
+        if preview and preview is not self._shown:
+            self._show_preview(preview)
+        if preview:
+            others = [each.preview for each in self._slots.all.values() if each is not slot]
+            known = [] if self._slots.known is None else [self._slots.known]
+            self.map.show_points(preview.points, [*known, *(e.points for e in others if e)])
+        self._shown = preview
+
+    def _show_preview(self, preview: Preview) -> None:
+        self.rows.show_table(preview.rows)
+        self.problem.setText(preview.problem)
+        answers = preview.question.answers if preview.question else {}
+        self.answers.offer((text, value) for value, text in answers.items())
+        self.answers.setCurrentIndex(0)
+        self.answers.setVisible(bool(answers))
+        self.answer_button.setVisible(bool(answers))
+        if found := preview.found:
+            self.corrections.show_guesses(found, self.slot.options)
+            self.notes.show_notes(found.notes, found.rejected_by_reason)
+
+    def _choose(self) -> None:
+        title = f"Choose the {self.slot.title.lower()}"
+        if path := self._window.dialogs.file_to_open(title, "All files (*)"):
+            self._slots.choose(self.slot.kind, path)
+
+    def _answer(self) -> None:
+        if self._shown and self._shown.question:
+            self._slots.correct(self.slot.kind, {self._shown.question.option: self.answers.value})
+
+    def _export(self) -> None:
+        if self._shown and (found := self._shown.found) and found.rejected_rows is not None:
+            export_set_aside(self._window, found.rejected_rows, list(self._slots.paths.values()))
+
+
+def _listed(found: Inspection) -> bool:
+    """Roads that are left out are counted, but not listed by row."""
+    return found.rejected_rows is not None

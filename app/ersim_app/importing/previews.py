@@ -1,0 +1,157 @@
+"""What the dialog shows of one file. It is worked out on a worker."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+from pyproj import CRS
+
+from ersim.analysis.tabulating import Cell, Table
+from ersim.arrays import Floats
+from ersim.building.sample_points import holds_sample_points
+from ersim.errors import AmbiguousInputError, InputError
+from ersim.fitting.draft import check_stated
+from ersim.importing.columns import JOINER
+from ersim.importing.inspection import Inspection, preview_file
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.settings_file import read_settings
+from ersim.progress import Monitor
+from ersim.wording import count
+from ersim_app.importing.flags import VALUE_LABELS, in_window_words
+
+_SAMPLE_ROWS = 200_000
+_NOUNS = {"responses": "unit row"}
+
+
+@dataclass(frozen=True)
+class Question:
+    option: str
+    answers: Mapping[str, str]
+    """The wording of each value, the likeliest first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    found: Inspection | None = None
+    rows: Table = field(default_factory=lambda: Table("", [], []))
+    summary: str = ""
+    problem: str = ""
+    """Why the file cannot be used yet, and what to do."""
+    question: Question | None = None
+
+    @property
+    def points(self) -> Floats:
+        return self.found.points if self.found else np.empty((0, 2))
+
+
+def look_at(
+    path: Path,
+    kind: str,
+    options: ImportOptions,
+    *,
+    remembered: ImportOptions,
+    near: Floats | None,
+    monitor: Monitor,
+) -> Preview:
+    """As in appending, `remembered` columns are used if present, and the rest settles doubts."""
+    if kind == "settings":
+        return _settings(path)
+
+    def read(given: ImportOptions) -> Inspection:
+        own = cast(FileKind, kind)
+        return preview_file(path, own, given, near=near, sample_rows=_SAMPLE_ROWS, monitor=monitor)
+
+    options = options.replace(
+        encoding=options.encoding or remembered.encoding,
+        timezone=options.timezone or remembered.timezone,
+    )
+    found = read(options)
+    if usable := _still_there(remembered.columns, found, options):
+        found = read(options := options.replace(columns=usable | options.columns))
+    while isinstance(error := found.error, AmbiguousInputError):
+        answer = getattr(remembered, error.option)
+        is_gone = error.option == "layer" and answer not in error.choices
+        if not answer or is_gone or getattr(options, error.option):
+            break
+        found = read(options := options.replace(**{error.option: answer}))
+    no_outlines = kind == "districts" and found.error and found.columns
+    if no_outlines and holds_sample_points(path, options, monitor):
+        summary = "Points with running orders. Districts will be drawn round them."
+        return Preview(replace(found, error=None), _rows(found), summary)
+    if found.error is None:
+        return Preview(found, _rows(found), _summary(found))
+    return Preview(found, _rows(found), "", in_window_words(str(found.error)), _question(found))
+
+
+def _still_there(
+    columns: Mapping[str, str], found: Inspection, stated: ImportOptions
+) -> dict[str, str]:
+    usable = {
+        role: name
+        for role, name in columns.items()
+        if name in ("", *found.columns) or set(name.split(JOINER)) <= set(found.columns)
+    }
+    position = {"x", "y", "position"}
+    if position & stated.columns.keys() or ("x" in usable) != ("y" in usable):
+        return {role: name for role, name in usable.items() if role not in position}
+    return usable
+
+
+def _question(found: Inspection) -> Question | None:
+    if not isinstance(error := found.error, AmbiguousInputError):
+        return None
+    if error.option == "crs":
+        return Question("crs", {code: f"{CRS(code).name} ({code})" for code in error.choices})
+    return Question(error.option, {each: VALUE_LABELS.get(each, each) for each in error.choices})
+
+
+def _summary(found: Inspection) -> str:
+    noun = _NOUNS.get(found.kind, found.kind.removesuffix("s"))
+    rows = f"{'the first ' * found.sampled}{count(found.rows, 'row')}"
+    text = f"{count(found.accepted, noun)} from {rows}"
+    if found.first_time and found.last_time:
+        ends = (f"{time.day} {time:%b %Y %H:%M}" for time in (found.first_time, found.last_time))
+        text += f", {' to '.join(ends)}"
+    return text
+
+
+def _rows(found: Inspection) -> Table:
+    """The columns that have a role come first, each with its role beneath its name."""
+    role_of = {
+        part: found.roles[role]
+        for role, name in found.options.columns.items()
+        for part in ([name] if name in found.columns else name.split(JOINER))
+        if role in found.roles
+    }
+    if not found.first_rows:
+        pairs = [[Cell(name), Cell(role_of.get(name, "not used"))] for name in found.columns]
+        pairs.sort(key=lambda pair: pair[0].text not in role_of)
+        return Table("", ["Field", "Read as"] if pairs else [], pairs, text_columns=2)
+    order = sorted(range(len(found.columns)), key=lambda at: found.columns[at] not in role_of)
+    names = [found.columns[at] for at in order]
+    header = [
+        f"{name}\n{f'→ {role_of[name]}' if name in role_of else 'not used'}" for name in names
+    ]
+    cells = [[Cell(row[at]) for at in order] for row in found.first_rows]
+    return Table("", header, cells, text_columns=len(header))
+
+
+def _settings(path: Path) -> Preview:
+    try:
+        stated = read_settings(path)
+        check_stated(stated, source=path.name)
+    except InputError as error:
+        return Preview(problem=str(error))
+    cells = list(_assignments(stated, ""))
+    summary = f"{count(len(cells), 'setting')}, which fitting will leave as stated"
+    return Preview(None, Table("", ["Setting", "Value"], cells, text_columns=2), summary)
+
+
+def _assignments(values: Mapping[str, Any], prefix: str) -> Iterator[list[Cell]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _assignments(value, f"{prefix}{key}.")
+        else:
+            yield [Cell(prefix + key), Cell(f"{value!s:.200}")]

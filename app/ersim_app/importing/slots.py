@@ -1,0 +1,194 @@
+"""The files chosen for an import, their corrections, and their previews."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, cast
+
+from PySide6.QtCore import QObject, Signal
+
+from ersim.arrays import Floats
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.progress import Monitor
+from ersim.wording import listing
+from ersim_app.importing.flags import in_window_words
+from ersim_app.importing.kinds import guess_kind
+from ersim_app.importing.previews import Preview, look_at
+
+if TYPE_CHECKING:
+    from ersim_app.window import MainWindow
+
+State = Literal["empty", "reading", "question", "refused", "warned", "ready"]
+
+KINDS = {
+    "calls": ("Calls", "A dispatch export: a row for each call, or for each unit sent."),
+    "responses": ("Unit rows", "Only if the units sent are in a second file, by call number."),
+    "stations": ("Stations", "A table or map layer with the name and position of each."),
+    "roads": ("Roads", "Centerlines, OpenStreetMap or GraphML. Without them, trips follow a grid."),
+    "hospitals": ("Hospitals", "Where ambulances take their patients."),
+    "units": ("Units", "The roster. Without it, the roster is taken from the calls."),
+    "districts": ("Districts", "With any running orders. Without them, first-due areas are drawn."),
+    "settings": ("Settings", "A TOML file of values that fitting must keep."),
+}
+_PREVIEW, _SORTING = "import preview", "import sorting"
+
+
+@dataclass(eq=False)
+class Slot:
+    kind: str
+    required: bool
+    remembered: ImportOptions
+    path: Path | None = None
+    options: ImportOptions = field(default_factory=ImportOptions)
+    """Only what the user has set."""
+    preview: Preview | None = None
+    outdated: bool = False
+    near: Floats | None = None
+    """The other file's points that the preview was made with."""
+
+    @property
+    def title(self) -> str:
+        return KINDS[self.kind][0]
+
+    @property
+    def state(self) -> State:
+        if self.path is None:
+            return "empty"
+        if self.outdated or self.preview is None:
+            return "reading"
+        if self.preview.problem:
+            return "question" if self.preview.question else "refused"
+        notes = self.preview.found.notes if self.preview.found else ()
+        return "warned" if any(note.kind == "warning" for note in notes) else "ready"
+
+
+class Slots(QObject):
+    """Files are read one at a time, as each can settle where the next one lies."""
+
+    changed = Signal()
+    sorted = Signal(list, list)
+    """After a drop: the kinds that were filled, and the files that found no slot."""
+
+    def __init__(
+        self,
+        window: "MainWindow",
+        kinds: Iterable[str],
+        *,
+        remembered: Mapping[str, ImportOptions],
+        known: Floats | None,
+    ) -> None:
+        """`known` is longitudes and latitudes of what the project has already."""
+        super().__init__()
+        self._tasks, self._dialogs, self.known = window.tasks, window.dialogs, known
+        self.all = {
+            kind: Slot(kind, kind in ("calls", "stations"), remembered.get(kind, ImportOptions()))
+            for kind in kinds
+        }
+
+    @property
+    def paths(self) -> dict[str, Path]:
+        return {kind: slot.path for kind, slot in self.all.items() if slot.path}
+
+    @property
+    def options(self) -> dict[FileKind, ImportOptions]:
+        kinds = self.paths.keys() - {"settings"}
+        return {cast(FileKind, kind): self.all[kind].options for kind in kinds}
+
+    @property
+    def obstacle(self) -> str:
+        """What stands in the way of importing. Empty if nothing does."""
+        if self._tasks.is_active(_SORTING):
+            return "Looking at the files…"
+        for state, sentence in (
+            ("question", "Answer the question about the {}."),
+            ("refused", "Correct, replace or remove the {}."),
+            ("reading", "Reading the {}…"),
+            ("empty", "Choose the {}, or drop files here."),
+        ):
+            slots = [slot for slot in self.all.values() if slot.state == state]
+            if names := [slot.title.lower() for slot in slots if slot.required or slot.path]:
+                return sentence.format(listing(names))
+        return ""
+
+    def choose(self, kind: str, path: Path | None) -> None:
+        slot = self.all[kind]
+        slot.path, slot.options, slot.preview = path, ImportOptions(), None
+        self._read_again(slot)
+
+    def correct(self, kind: str, changes: Mapping[str, Any]) -> None:
+        slot = self.all[kind]
+        if "layer" in changes:  # another sheet has other columns
+            changes = {**changes, "columns": {}}
+        slot.options = slot.options.replace(**changes)
+        self._read_again(slot)
+
+    def sort(self, paths: Sequence[Path], *, otherwise: str | None) -> None:
+        """Put each file in the slot for its kind. One of no known kind goes to `otherwise`."""
+
+        def guess(monitor: Monitor) -> dict[Path, str | None]:
+            kinds = {}
+            for done, path in enumerate(paths):
+                monitor.step(f"Looking at {path.name}", done, len(paths))
+                kinds[path] = guess_kind(path)
+            return kinds
+
+        def fill(kinds: dict[Path, str | None]) -> None:
+            filled: dict[str, Path] = {}
+            for path, guessed in kinds.items():
+                if (kind := guessed or otherwise) in self.all:
+                    filled.setdefault(str(kind), path)
+            for kind, path in filled.items():
+                self.choose(kind, path)
+            self.sorted.emit(list(filled), [path for path in paths if path not in filled.values()])
+
+        self._tasks.start(
+            "Looking at the files", guess, fill, key=_SORTING, on_end=self.changed.emit
+        )
+        self.changed.emit()
+
+    def stop(self) -> None:
+        self._tasks.drop(_PREVIEW)
+        self._tasks.drop(_SORTING)
+
+    def _read_again(self, slot: Slot) -> None:
+        slot.outdated = slot.path is not None
+        self._tasks.drop(_PREVIEW)
+        self._read_next()
+
+    def _near(self, slot: Slot) -> Floats | None:
+        others = sorted(self.all.values(), key=lambda each: each.kind != "roads")
+        points = (each.preview.points for each in others if each.preview and each is not slot)
+        return next((each for each in points if len(each)), self.known)
+
+    def _read_next(self) -> None:
+        for slot in self.all.values():
+            question = slot.preview and slot.preview.question
+            if question and question.option in ("crs", "axes"):
+                slot.outdated |= self._near(slot) is not slot.near
+        for slot in self.all.values():
+            if slot.outdated and slot.path:
+                self._read(slot, slot.path)
+                break
+        self.changed.emit()
+
+    def _read(self, slot: Slot, path: Path) -> None:
+        options, near = slot.options, self._near(slot)
+
+        def done(preview: Preview) -> None:
+            slot.preview, slot.near, slot.outdated = preview, near, False
+
+        def ended() -> None:
+            if slot.outdated:
+                done(Preview(problem="Reading was stopped. Choose the file again."))
+            self._read_next()
+
+        self._tasks.start(
+            f"Reading {path.name}",
+            lambda monitor: look_at(
+                path, slot.kind, options, remembered=slot.remembered, near=near, monitor=monitor
+            ),
+            done,
+            key=_PREVIEW,
+            on_error=lambda e: done(Preview(problem=in_window_words(self._dialogs.explain(e)))),
+            on_end=ended,
+        )

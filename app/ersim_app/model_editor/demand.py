@@ -1,0 +1,185 @@
+"""The demand model: when and where calls arise, how well that is foretold, and a sampled log."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from PySide6.QtCore import QDateTime, QTimeZone
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import (
+    QDateTimeEdit,
+    QDoubleSpinBox,
+    QHBoxLayout,
+    QSizePolicy,
+    QSpinBox,
+    QWidget,
+)
+
+from ersim.analysis.tabulating import Cell, Table
+from ersim.demand import DemandModel, HeldOutScore, Spike, fit_demand, sample_calls, score_held_out
+from ersim.demand.logs import log_table
+from ersim.demand.sampling import MOST_DAYS
+from ersim.model.calls import Calls
+from ersim.model.city import positions
+from ersim.model.clock import DAY_S, HOUR_S, local_day, utc_s
+from ersim.progress import Monitor
+from ersim.reports.tables import write_csv
+from ersim.wording import NO_VALUE, count
+from ersim_app.model_editor.cell_map import CellMap
+from ersim_app.plots import LinePlot
+from ersim_app.table_view import TableView
+from ersim_app.theme import current_theme
+from ersim_app.widgets import Choice, button, column, label, row
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_TASK = "demand"
+_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_RIVALS = {
+    "flat": "One rate for all places and hours",
+    "unsmoothed": "The counts in each cell and hour",
+    "one_rhythm": "The counts in each cell, with the city's rhythm",
+}
+
+
+class DemandPage(QWidget):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._workspace, self._document = workspace, workspace.document
+        self._calls: Calls | None = None
+        self._first_day = 0
+        self.summary, self._cell_title = label(), label(role="heading")
+        self.plot, self.map = LinePlot("Calls by hour of the week"), CellMap()
+        self.scores = TableView("How well it foretells the later half")
+        self.scores.setFixedHeight(4 * self.fontMetrics().height() + 38)
+        self.days = QSpinBox(minimum=1, maximum=MOST_DAYS, value=365, suffix=" days")
+        self.scale = QSpinBox(minimum=1, maximum=10_000, value=100, suffix="%")
+        self.area = Choice("Where the spike is")
+        self.start = QDateTimeEdit(displayFormat="yyyy-MM-dd HH:mm")
+        self.start.setTimeZone(QTimeZone.utc())  # so that it holds the city's clock time as typed
+        self.hours = QSpinBox(minimum=1, maximum=8760, value=12, suffix=" hours")
+        self.factor = QDoubleSpinBox(minimum=1, maximum=1000, decimals=1, value=3, suffix=" times")
+        self.export_button = button("Save a generated log…", self._export)
+        self._spike = QWidget()
+        self._spike.setLayout(_sentence("of", self.factor, "from", self.start, "for", self.hours))
+        self.area.activated.connect(lambda: self._spike.setEnabled(self.area.currentIndex() > 0))
+        pictures = row(
+            column(label("Calls an hour, through the week", role="heading"), self.plot),
+            column(self._cell_title, self.map),
+            spacing=12,
+        )
+        sides: list[QWidget] = [self.plot, self.map]
+        for side, picture in enumerate(sides):
+            pictures.setStretch(side, 1)
+            picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        volume = _sentence("Generate", self.days, "at", self.scale, "of today's calls", None)
+        spike = row(self.area, self._spike, None, self.export_button)
+        layout = column(self.summary, pictures, self.scores, volume, spike, spacing=8)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self._document.changed.connect(self._follow_calls)
+        workspace.theme_changed.connect(self._draw)
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._follow_calls()
+
+    def _follow_calls(self) -> None:
+        city = self._document.city
+        if not self.isVisible():
+            return
+        districts = ((f"A spike in {each.name}", each.name) for each in city.districts)
+        self.area.offer([("No spike", None), ("A spike everywhere", ""), *districts])
+        self.area.setMinimumWidth(190)
+        self._spike.setEnabled(self.area.currentIndex() > 0)
+        if city.calls is self._calls:
+            return
+        self._calls = city.calls
+        self._first_day = int(local_day(city.calls.received_s[-1:], city.timezone)[0]) + 1
+        evening_s = self._first_day * DAY_S + 18 * HOUR_S
+        self.start.setDateTime(QDateTime.fromSecsSinceEpoch(evening_s, QTimeZone.utc()))
+        self.summary.setText("Fitting the demand model…")
+        self.export_button.setEnabled(False)
+        tasks = self._workspace.tasks
+        tasks.start(
+            "Fitting the demand model",
+            lambda monitor: (
+                fit_demand(city.calls, city.timezone, monitor=monitor),
+                score_held_out(city.calls, city.timezone, monitor=monitor),
+            ),
+            lambda fitted: self._show(*fitted),
+            key=_TASK,
+            on_error=lambda error: self.summary.setText(self._workspace.dialogs.explain(error)),
+        )
+
+    def stop(self) -> None:
+        self._workspace.tasks.drop(_TASK)
+
+    def _show(self, model: DemandModel, score: HeldOutScore | None) -> None:
+        check = "The log is too short to check it on calls that it has not seen."
+        if score:
+            check = (
+                f"Fitted on the earlier half alone, it expects {score.expected_calls:,.0f} calls "
+                f"in the later {count(score.days, 'day')}, which had {score.calls:,}."
+            )
+            self.scores.show_table(_score_table(score))
+        self.scores.setVisible(score is not None)
+        self.summary.setText(
+            f"Fitted from your calls: {model.calls_a_year.sum():,.0f} calls a year. {check}"
+        )
+        self._cell_title.setText(f"Calls a year in each {model.cells.side_m:,.0f} m cell")
+        self.map.show_model(model, positions(self._document.city.stations))
+        self.export_button.setEnabled(True)
+        self._draw()
+
+    def _draw(self) -> None:
+        self.plot.begin([(24 * day + 12, name) for day, name in enumerate(_DAYS)])
+        self.plot.showGrid(x=False)
+        if self.map.model:
+            rates = self.map.model.calls_an_hour
+            self.plot.plot(
+                np.arange(len(rates)) + 0.5, rates, pen=current_theme().accent, antialias=True
+            )
+            self.plot.setYRange(0, rates.max())
+
+    def _export(self) -> None:
+        city, model, seed = self._document.city, self.map.model, self._document.seed
+        assert model is not None
+        scaled = model.scaled(self.scale.value() / 100)
+        ends_s = (self._first_day + np.array([0.0, self.days.value()])) * DAY_S
+        from_s, until_s = utc_s(ends_s, city.timezone)
+        spikes = []
+        if self.area.value is not None:
+            wall_s = np.array([float(self.start.dateTime().toSecsSinceEpoch())])
+            start_s = float(utc_s(wall_s, city.timezone)[0])
+            if not from_s <= start_s < until_s:
+                self._workspace.dialogs.tell(
+                    "The spike starts outside the generated log, which begins on the day after "
+                    "the last call. Change its start, or generate more days."
+                )
+                return
+            shape = {each.name: each.shape for each in city.districts}.get(self.area.value)
+            end_s = start_s + self.hours.value() * HOUR_S
+            spikes.append(Spike(shape, start_s, end_s, self.factor.value()))
+
+        def write(path: Path, _monitor: Monitor) -> None:
+            calls = sample_calls(scaled, from_s, until_s, seed=seed, spikes=spikes)
+            write_csv(log_table(calls, city.crs, city.timezone), path)
+
+        self._workspace.exports.save("Generated calls", {".csv": "CSV"}, write)
+
+
+def _sentence(*parts: str | QWidget | None) -> QHBoxLayout:
+    return row(*(label(part, wrap=False) if isinstance(part, str) else part for part in parts))
+
+
+def _score_table(score: HeldOutScore) -> Table:
+    rows = []
+    for rival, gain in score.gains.items():
+        low, high = gain.interval or (0, 0)
+        verdict = "better" if low > 0 else "worse" if high < 0 else "within noise"
+        interval = f"{low:+.3f} to {high:+.3f}" if gain.interval else NO_VALUE
+        cells = (_RIVALS[rival], verdict, f"{gain.per_call:+.3f}", interval)
+        rows.append([Cell(text) for text in cells])
+    header = ["On the later half, against", "It is", "Log-likelihood gain a call", "95% interval"]
+    return Table("", header, rows)

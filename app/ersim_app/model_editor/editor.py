@@ -1,0 +1,238 @@
+"""The window that shows the model part by part, and applies what is typed in it."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtWidgets import QDialog, QListWidget, QToolButton, QWidget
+
+from ersim.analysis.measures import MEASURES
+from ersim.analysis.results import latest
+from ersim.building.editing import refit
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.scenario import TODAY, Scenario
+from ersim.wording import clock, percent
+from ersim_app.importing.marks import marked_icon
+from ersim_app.model_editor import place_sheets, setting_sheets
+from ersim_app.model_editor.changes import Change, as_edit, corrected
+from ersim_app.model_editor.demand import DemandPage
+from ersim_app.model_editor.entries import Sheet, View
+from ersim_app.model_editor.sheet_view import MARKS, SheetView
+from ersim_app.widgets import Choice, button, column, label, row
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_VARIES = "1:30 is fixed; 1:30 / 3:00 varies, with that median and 90th percentile."
+_ROSTER, _DEMAND = "Roster", "Demand"
+_PARTS: dict[str, tuple[Callable[[View], Sheet], str]] = {
+    _ROSTER: (
+        place_sheets.roster,
+        "A unit is one crew, with vehicles such as engine+ladder. Write hours as Mon-Fri "
+        "07:00-19:00, and time out of service as 2024-05-06 08:00/2024-05-09 08:00.",
+    ),
+    "Stations": (place_sheets.stations, "How many units each station can house."),
+    "Call types": (
+        setting_sheets.call_types,
+        "Needs are filled in order, and priority 1 is the most urgent. Separate log types with "
+        "semicolons. One that you add to a call type leaves the one that had it.",
+    ),
+    "Times by call type": (
+        setting_sheets.call_times,
+        f"{_VARIES} A time set here replaces those fitted for the type's vehicles.",
+    ),
+    "Times by vehicle": (setting_sheets.vehicle_times, f"{_VARIES} These outrank the call type's."),
+    "Transport": (
+        setting_sheets.transports,
+        "The first ambulance takes the patient. Write destinations as General = 70%; Mercy = 30%.",
+    ),
+    "Timing and rules": (
+        setting_sheets.rules,
+        f"{_VARIES} A time set here replaces those fitted for each call type.",
+    ),
+    "Goals": (place_sheets.goals, "A call is late if no unit arrives within its goal."),
+    "Travel": (setting_sheets.travel, "Once a speed is stated, fitting again fits no speeds."),
+    "Speed by road class": (
+        setting_sheets.road_speeds,
+        "For travel by road. A road is driven at a share of its limit. Once a speed in the "
+        "middle column is stated, fitting again fits no speeds.",
+    ),
+    "Speed by hour": (setting_sheets.hour_speeds, "Each hour's speed, against the usual."),
+    "Reward": (setting_sheets.reward, "Each call gets a score, and plans are ranked by its mean."),
+}
+_REFITTING = "refitting"
+
+
+class ModelEditor(QDialog):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__(workspace)
+        self._workspace, self._document = workspace, workspace.document
+        self._view: View | None = None
+        self._expected: tuple[City, Scenario, City] | None = None
+        """Today's city, a scenario, and the city that it leaves, before that is simulated."""
+        self.setWindowTitle("The model")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.resize(QSize(1120, 640).boundedTo(workspace.main.size()))
+        self.scenario, self.effect = Choice("Scenario being edited"), label(role="notice")
+        self.scenario.setFixedWidth(180)
+        self.scenario.activated.connect(lambda: self._document.select(self.scenario.value))
+        self.try_button = button("Try it in a new scenario", self._start_scenario)
+        self.parts = QListWidget()
+        self.parts.setAccessibleName("Parts of the model")
+        self.parts.setFixedWidth(180)
+        self.parts.addItems([*_PARTS, _DEMAND])
+        self.table, self._help = SheetView(self._apply), label(role="muted")
+        self.add_button = button("Add a unit", self._add_unit)
+        self.remove_button = button("Remove the unit", self._remove_unit)
+        self._marks = {key: label() for key in MARKS}
+        legend = row(spacing=4)
+        for key, mark in self._marks.items():
+            legend.addWidget(mark)
+            legend.addWidget(label(MARKS[key][2], role="muted", wrap=False))
+            legend.addSpacing(10)
+        under = row(legend, None, self.add_button, self.remove_button)
+        self._tables, self.demand = QWidget(), DemandPage(workspace)
+        self._tables.setLayout(column(self._help, self.table, under))
+        self.figures = label(wrap=False)
+        self.refit_button = button(
+            "Fit the rest again", self._refit, tip="From the calls. Whatever is stated is kept"
+        )
+        history = [self._history_button(key) for key in ("undo", "redo")]
+        top = row(self.scenario, self.effect, self.try_button, spacing=12)
+        top.setStretch(1, 1)
+        middle = row(self.parts, self._tables, self.demand, spacing=12)
+        bottom = row(*history, self.figures, None, self.refit_button, button("Close", self.close))
+        layout = column(top, middle, bottom, margin=12, spacing=10)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self.parts.currentRowChanged.connect(self._show_part)
+        self._document.changed.connect(self._refresh)
+        self._document.results_changed.connect(self._refresh)
+        workspace.theme_changed.connect(self._take_theme)
+        self.finished.connect(self.demand.stop)
+        self._take_theme()
+        self.parts.setCurrentRow(0)
+        self._refresh()
+
+    @property
+    def _part(self) -> str:
+        return self.parts.currentItem().text()
+
+    def _history_button(self, key: str) -> QToolButton:
+        action, made = self._workspace.main.menus.actions[key], QToolButton(autoRaise=True)
+        self.addAction(action)  # so that its shortcut works here too
+        made.setDefaultAction(action)
+        return made
+
+    def _take_theme(self) -> None:
+        self.table.take_theme()
+        for key, mark in self._marks.items():
+            mark.setPixmap(marked_icon(*MARKS[key][:2]).pixmap(16, 16))
+
+    def _shown_city(self) -> City | None:
+        document = self._document
+        if not document.scenario.edits:
+            return document.city
+        if not document.stale:
+            return document.shown_city
+        if self._expected and self._expected[:2] == (document.city, document.scenario):
+            return self._expected[2]
+        return None
+
+    def _refresh(self) -> None:
+        document, city = self._document, self._shown_city()
+        self.scenario.offer((each.name, each.name) for each in document.scenarios)
+        self.scenario.choose(document.selected.name)
+        on_today = document.scenario == TODAY
+        self.effect.setText(
+            "Changes here correct the project itself, under every scenario, and count as stated."
+            if on_today
+            else f"Changes here become edits of the scenario '{document.scenario.name}'. "
+            "Today stays as it is."
+        )
+        self.try_button.setVisible(on_today)
+        self.refit_button.setVisible(on_today)
+        self._tables.setEnabled(city is not None)
+        self.figures.setText(self._figures())
+        view = self._view
+        if city and not (view and view.city is city and view.today is document.city):
+            self._view = View(city, document.city)
+            self._fill(afresh=view is None)
+
+    def _figures(self) -> str:
+        document = self._document
+        if document.error:
+            return "This cannot be simulated. The main window says why."
+        if document.stale or document.results is None:
+            return "Simulating…" if document.simulating else "Not simulated yet."
+        figures = latest(document.results.overall)
+        shown = (MEASURES[key] for key in ("first_response_mean_s", "late_share"))
+        mean_s, late = (measure.of(figures) for measure in shown)
+        return f"Mean first response {clock(mean_s)}, with {percent(late)} of calls late."
+
+    def _show_part(self) -> None:
+        self._tables.setVisible(self._part != _DEMAND)
+        self.demand.setVisible(self._part == _DEMAND)
+        self.add_button.setVisible(self._part == _ROSTER)
+        self.remove_button.setVisible(self._part == _ROSTER)
+        self._fill(afresh=True)
+
+    def _fill(self, *, afresh: bool) -> None:
+        if self._view and self._part in _PARTS:
+            tabulate, words = _PARTS[self._part]
+            self._help.setText(words)
+            self.table.setAccessibleName(self._part)
+            self.table.show_sheet(tabulate(self._view), afresh=afresh)
+
+    def _apply(self, change: Change) -> None:
+        document, city = self._document, self._shown_city()
+        if city is None:
+            raise InputError("The scenario is still being worked out. Try again in a moment.")
+        if document.scenario == TODAY:
+            document.change_city(corrected(city, change), change.label)
+            return
+        edit, changed = as_edit(city, change)
+        scenario = document.scenario.replace(edits=(*document.scenario.edits, edit))
+        self._expected = (document.city, scenario, changed)
+        document.add_edits([edit], change.label)
+
+    def _start_scenario(self) -> None:
+        self._document.add_scenario(TODAY.renamed("New scenario"))
+
+    def _add_unit(self) -> None:
+        assert self._view is not None
+        current = self.table.currentIndex()
+        if self._try(
+            place_sheets.add_unit(self._view, current.row() if current.isValid() else None)
+        ):
+            self.table.setFocus()
+            self.table.setCurrentIndex(self.table.model().index(len(self.table.sheet.rows) - 1, 0))
+
+    def _remove_unit(self) -> None:
+        assert self._view is not None
+        if self.table.currentIndex().isValid():
+            self._try(place_sheets.remove_unit(self._view, self.table.currentIndex().row()))
+        else:
+            self._workspace.dialogs.tell("Click the unit's row first.")
+
+    def _try(self, change: Change) -> bool:
+        try:
+            self._apply(change)
+        except InputError as error:
+            self._workspace.dialogs.failure(error)
+            return False
+        return True
+
+    def _refit(self) -> None:
+        document, main, city = self._document, self._workspace.main, self._document.city
+
+        def done(fitted: City) -> None:
+            if document.city is city:
+                document.change_city(fitted, "Fit the model again")
+            else:
+                main.dialogs.tell("The model was edited while it was being fitted. Fit it again.")
+
+        main.tasks.start(
+            "Fitting the model", lambda monitor: refit(city, monitor=monitor), done, key=_REFITTING
+        )

@@ -1,0 +1,118 @@
+"""The cells of the model's tables: what each shows, and the change that typing in it makes."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.settings import AMBULANCE, overlay
+from ersim_app.model_editor.changes import Change
+from ersim_app.model_editor.formats import Format
+from ersim_app.model_editor.sources import Path, Source, source_of, value_at
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: str
+    source: Source | None = None
+    if_empty: str = ""
+    """What applies while the cell is empty."""
+    choices: tuple[str, ...] = ()
+    change: Callable[[str], Change] | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    header: list[str]
+    rows: list[list[Entry]]
+
+
+class View:
+    """A city as the scenario on show leaves it, beside the same city today."""
+
+    def __init__(self, city: City, today: City) -> None:
+        self.city, self.today = city, today
+        self.values, self._today = city.settings.as_dict(), today.settings.as_dict()
+
+    def source(self, path: Path) -> Source:
+        if value_at(self.values, path) != value_at(self._today, path):
+            return "changed"
+        return source_of(self.today, self._today, path)
+
+    def setting(
+        self, title: str, form: Format, *path: str, if_empty: str = "", usual: Any = None
+    ) -> Entry:
+        """Only a cell with `if_empty` may be emptied. `usual` applies where nothing is set."""
+        value = value_at(self.values, path)
+        value = usual if value is None else value
+
+        def change(text: str) -> Change:
+            if not text and not if_empty:
+                raise InputError("This needs a value. Type one, or press Esc to keep the old one.")
+            is_collection = isinstance(value, list) or path[-1] == "destinations"
+            new = form.read(text) if text or is_collection else None
+            changes = overlay(self._consequences(path, new), nested(path, new))
+            return Change(f"Set {title} to {text or if_empty}", changes)
+
+        text = "" if value is None else form.show(value)
+        source = self.source(path)
+        return Entry(
+            text, source if text or source == "changed" else None, if_empty, form.choices, change
+        )
+
+    def _consequences(self, path: Path, new: Any) -> dict[str, Any]:
+        """What must change with a value for it to take effect."""
+        changes: dict[str, Any] = {}
+        if new is not None:
+            for each in self._outranking(path):
+                if value_at(self.values, each) is not None and self.source(each) in _NOT_CHOSEN:
+                    changes = overlay(changes, nested(each, None))
+        if path[0] == "call_types" and len(path) == 3:
+            kinds = _for_call_types(self.values["call_types"], path[1], path[2], new)
+            changes = overlay(changes, {"call_types": kinds})
+        return changes
+
+    def _outranking(self, path: Path) -> Iterator[Path]:
+        """The narrower values that would hide a wider one."""
+        key = "travel_scatter" if path == ("travel", "scatter") else path[-1]
+        if key not in ("call_processing_s", "turnout_s", "on_scene_s", "travel_scatter"):
+            return
+        for name, kind in self.values["call_types"].items():
+            own = ("call_types", name)
+            if path[0] != "call_types":
+                yield (*own, key)
+            if path[0] != "call_types" or path[:-1] == own:
+                yield from ((*own, "vehicles", vehicle, key) for vehicle in kind["vehicles"])
+
+
+_NOT_CHOSEN = ("fitted", "assumed")
+
+
+def nested(path: Path, value: Any) -> dict[str, Any]:
+    return {path[0]: nested(path[1:], value) if path[1:] else value}
+
+
+def _for_call_types(kinds: Mapping[str, Any], name: str, key: str, new: Any) -> dict[str, Any]:
+    own = kinds[name]
+    if key == "needs":
+        dropped: dict[str, Any] = {}
+        if gone := [vehicle for vehicle in own["vehicles"] if vehicle not in new]:
+            dropped["vehicles"] = dict.fromkeys(gone)
+        if own["transport_share"] and AMBULANCE not in new:
+            dropped["transport_share"] = 0.0
+        return {name: dropped}
+    if key not in ("log_types", "log_priorities"):
+        return {}
+    # The two are stated together. A log type that is listed here leaves the class that had it.
+    matching = {each: own[each] for each in ("log_types", "log_priorities")} | {key: new}
+    taken = {each.casefold() for each in matching["log_types"]}
+    changes: dict[str, Any] = {name: matching}
+    for other, kind in kinds.items():
+        listed = kind["log_types"] or [other]
+        left = [each for each in listed if each.casefold() not in taken]
+        alike = set(kind["log_priorities"]) == set(matching["log_priorities"])
+        if other != name and alike and left != listed:
+            rest = {"log_types": left, "log_priorities": kind["log_priorities"]}
+            changes[other] = rest if left else None
+    return changes

@@ -1,0 +1,130 @@
+"""The tables of units, stations and goals."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import count
+from typing import Any, TypeVar
+
+from ersim.model.city import District, Station, Unit
+from ersim.model.settings import ENGINE
+from ersim.wording import clock, natural_key
+from ersim_app.model_editor import formats
+from ersim_app.model_editor.changes import Change
+from ersim_app.model_editor.entries import Entry, Sheet, View
+from ersim_app.model_editor.formats import Format
+from ersim_app.model_editor.sources import Source
+
+Part = TypeVar("Part", Unit, Station, District)
+
+_ROSTER_SOURCES: dict[str, Source] = {"stated": "stated", "log": "fitted", "default": "assumed"}
+
+
+def roster(view: View) -> Sheet:
+    city, today = view.city, set(view.today.units)
+    stations = sorted((each.name for each in city.stations if not each.closed), key=natural_key)
+    columns = {
+        "name": ("Unit", formats.TEXT, ""),
+        "station": ("Station", Format(str, str, tuple(stations)), ""),
+        "vehicles": ("Vehicles", formats.VEHICLES, ""),
+        "hours": ("Hours", formats.TEXT, "always"),
+        "out_of_service": ("Out of service", formats.TEXT, "never"),
+    }
+
+    def change(unit: Unit, key: str, text: str) -> Change:
+        title, form, _ = columns[key]
+        units = _with(city.units, unit, key, form.read(text))
+        return Change(f"Change {unit.name}: {title.lower()}", units=units)
+
+    rows = []
+    for unit in city.units:
+        source = _ROSTER_SOURCES[view.today.origin.roster] if unit in today else "changed"
+        rows.append(
+            [
+                Entry(
+                    form.show(getattr(unit, key)),
+                    source if key == "name" else None,
+                    if_empty,
+                    form.choices,
+                    partial(change, unit, key),
+                )
+                for key, (_, form, if_empty) in columns.items()
+            ]
+        )
+    return Sheet([title for title, _, _ in columns.values()], rows)
+
+
+def add_unit(view: View, like: int | None) -> Change:
+    """With the vehicles of the unit in that row, and at its station if there is room."""
+    city = view.city
+    taken = {unit.name for unit in city.units}
+    name = next(name for n in count(1) if (name := f"New unit {n}") not in taken)
+    model = None if like is None else city.units[like]
+    stations = [each for each in city.stations if not each.closed]
+    stations.sort(
+        key=lambda each: (
+            each.capacity is not None and len(city.units_at(each.name)) >= each.capacity,
+            model is None or each.name != model.station,
+        )
+    )
+    unit = Unit(
+        name=name, station=stations[0].name, vehicles=model.vehicles if model else (ENGINE,)
+    )
+    return Change(f"Add {name}", units=(*city.units, unit))
+
+
+def remove_unit(view: View, row: int) -> Change:
+    units = view.city.units
+    return Change(f"Remove {units[row].name}", units=(*units[:row], *units[row + 1 :]))
+
+
+def stations(view: View) -> Sheet:
+    city = view.city
+
+    def change(station: Station, text: str) -> Change:
+        capacity = formats.WHOLE.read(text) if text else None
+        changed = _with(city.stations, station, "capacity", capacity)
+        return Change(f"Set the capacity of {station.name}", stations=changed)
+
+    rows = [
+        [
+            Entry(each.name + " (closed)" * each.closed),
+            Entry(
+                "" if each.capacity is None else str(each.capacity),
+                None if each.capacity is None else "stated",
+                "no limit",
+                change=partial(change, each),
+            ),
+            Entry(", ".join(unit.name for unit in city.units_at(each.name))),
+        ]
+        for each in sorted(city.stations, key=lambda each: natural_key(each.name))
+    ]
+    return Sheet(["Station", "Room for units", "Its units"], rows)
+
+
+def goals(view: View) -> Sheet:
+    city, usual = view.city, f"as the city, {clock(view.city.settings.rules.goal_s)}"
+    today = {each.name: each.goal_s for each in view.today.districts}
+
+    def change(district: District, text: str) -> Change:
+        goal_s = formats.CLOCK.read(text) if text else None
+        districts = _with(city.districts, district, "goal_s", goal_s)
+        return Change(f"Set the goal of {district.name}", districts=districts)
+
+    own = view.setting("the goal", formats.CLOCK, "rules", "goal_s")
+    rows = [[Entry("The city"), Entry(city.name), own]]
+    for name in city.settings.call_types:
+        path = ("call_types", name, "goal_s")
+        own = view.setting(f"the goal of {name}", formats.CLOCK, *path, if_empty=usual)
+        rows.append([Entry("Call type"), Entry(name), own])
+    for each in city.districts:
+        text = "" if each.goal_s is None else clock(each.goal_s)
+        source: Source | None = "stated" if text else None
+        source = source if each.goal_s == today.get(each.name) else "changed"
+        own = Entry(text, source, usual, change=partial(change, each))
+        rows.append([Entry("District"), Entry(each.name), own])
+    return Sheet(["For", "Name", "First unit on scene within"], rows)
+
+
+def _with(parts: Sequence[Part], part: Part, key: str, value: Any) -> tuple[Part, ...]:
+    changed = part.read({**dict(part), key: value}, source="Not changed")
+    return tuple(changed if each is part else each for each in parts)

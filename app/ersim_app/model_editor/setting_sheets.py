@@ -1,0 +1,193 @@
+"""The tables of call types, times, rules and speeds."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+from ersim.model.roads import DEFAULT_CLASS_KPH
+from ersim.wording import distance
+from ersim_app.model_editor import formats
+from ersim_app.model_editor.changes import Change
+from ersim_app.model_editor.entries import Entry, Sheet, View, nested
+from ersim_app.model_editor.formats import CLOCK, DURATION, NUMBER, PERCENT, Format, one_of
+from ersim_app.model_editor.sources import Path, value_at
+
+_Row = tuple[str, Format, str, str]
+"""A title, a format, the setting's dotted key, and what it means."""
+
+_DISPATCH = one_of({"nearest": "Nearest free unit", "running-order": "By running order"})
+_NONE_FREE = one_of({"mutual-aid": "Mutual aid", "queue": "The call waits"})
+_FREE = one_of({"at-station": "Back in its station", "on-clearing": "As soon as it clears"})
+_TRAVEL = one_of(
+    {
+        "roads": "By road",
+        "taxicab": "On a grid",
+        "straight-line": "In a straight line",
+        "rand": "By the RAND formula",
+    }
+)
+_RULES: tuple[_Row, ...] = (
+    ("Call processing", DURATION, "timing.call_processing_s", "From receipt until units are sent"),
+    ("Turnout", DURATION, "timing.turnout_s", "Until a unit leaves its station"),
+    ("Dispatch", _DISPATCH, "rules.dispatch", "Which unit is sent"),
+    ("With no unit free", _NONE_FREE, "rules.no_unit_free", "The most urgent is served first"),
+    ("Mutual aid arrives in", CLOCK, "rules.mutual_aid_s", "From receipt of the call"),
+    ("A unit is free again", _FREE, "rules.free_again", "When it can take another call"),
+    ("Wait after clearing", CLOCK, "rules.wait_after_clearing_s", "It can be sent meanwhile"),
+    ("Longest drive", CLOCK, "rules.max_travel_s", "A unit that is farther away is not sent"),
+)
+_REWARD: tuple[_Row, ...] = (
+    ("First response", NUMBER, "reward.first_response_weight", "Points lost for each minute"),
+    ("Full response", NUMBER, "reward.full_response_weight", "Points lost for each minute"),
+    ("Within the goal", NUMBER, "reward.time_bonus", "Points won"),
+    ("Short of units", NUMBER, "reward.short_penalty", "Points lost if mutual aid is needed"),
+)
+_UNITS = one_of({"km": "Kilometres", "mi": "Miles"})
+_IF_EMPTY = {"rules.max_travel_s": "no limit"}
+
+
+def call_types(view: View) -> Sheet:
+    return _by_call_type(
+        view,
+        ("Needs", formats.NEEDS, "needs", ""),
+        ("Priority", formats.WHOLE, "priority", ""),
+        ("Log types", formats.WORDS, "log_types", "its own name"),
+        ("Log priorities", formats.WORDS, "log_priorities", "any"),
+    )
+
+
+def call_times(view: View) -> Sheet:
+    return _by_call_type(
+        view,
+        ("Processing", DURATION, "call_processing_s", "as the city"),
+        ("Turnout", DURATION, "turnout_s", "as the city"),
+        ("On scene", DURATION, "on_scene_s", ""),
+        ("Scatter", PERCENT, "travel_scatter", "as the city"),
+    )
+
+
+def transports(view: View) -> Sheet:
+    return _by_call_type(
+        view,
+        ("Transported", PERCENT, "transport_share", ""),
+        ("At hospital", DURATION, "at_hospital_s", ""),
+        ("Destinations", formats.DESTINATIONS, "destinations", "the nearest"),
+    )
+
+
+def vehicle_times(view: View) -> Sheet:
+    rows = []
+    for name, kind in view.city.settings.call_types.items():
+        for vehicle in dict.fromkeys(kind.needs):
+            path, whose = ("call_types", name, "vehicles", vehicle), f"of {vehicle} at {name}"
+            times = [
+                view.setting(f"{title} {whose}", DURATION, *path, key, if_empty="as the call type")
+                for title, key in (("turnout", "turnout_s"), ("time on scene", "on_scene_s"))
+            ]
+            speed = view.setting(f"speed {whose}", PERCENT, *path, "travel_speed_factor", usual=1)
+            rows.append([Entry(name), Entry(vehicle), *times, speed])
+    return Sheet(["Call type", "Vehicle", "Turnout", "On scene", "Speed"], rows)
+
+
+def rules(view: View) -> Sheet:
+    return _listed(view, _RULES)
+
+
+def reward(view: View) -> Sheet:
+    return _listed(view, _REWARD)
+
+
+def travel(view: View) -> Sheet:
+    settings = view.city.settings
+    unit, model = settings.display.distance_unit, settings.travel.model
+    speed = formats.speed(unit)
+    own = {
+        "roads": [("Speed off the road", speed, "travel.off_road_kph", "From a road to the call")],
+        "rand": [],
+    }.get(model, [("Speed", speed, "travel.speed_kph", "Of a trip that is in no band below")])
+    sheet = _listed(
+        view,
+        [
+            ("Distances in", _UNITS, "display.distance_unit", "On the map and in reports"),
+            ("Travel", _TRAVEL, "travel.model", "How a trip's time is worked out"),
+            ("Start-up delay", CLOCK, "travel.start_up_s", "Time lost in getting going"),
+            ("Scatter", PERCENT, "travel.scatter", "How much one trip differs from the next"),
+            ("All speeds", PERCENT, "travel.speed_factor", "Scales every speed"),
+            ("Without siren", PERCENT, "travel.no_siren_factor", "Of the speed with it"),
+            *own,
+        ],
+    )
+    bands, path = view.values["travel"]["speed_bands"], ("travel", "speed_bands")
+
+    def change(place: int, text: str) -> Change:
+        changed = [*bands]
+        changed[place] = bands[place] | {"speed_kph": speed.read(text)}
+        return Change(f"Set a band's speed to {text}", nested(path, changed))
+
+    for place, band in enumerate(bands if model in ("taxicab", "straight-line") else ()):
+        value = Entry(
+            speed.show(band["speed_kph"]), view.source(path), change=partial(change, place)
+        )
+        title = f"Speed under {distance(band['under_m'], unit)}"
+        sheet.rows.append([Entry(title), value, Entry("Of the whole trip")])
+    return sheet
+
+
+def road_speeds(view: View) -> Sheet:
+    speed, rows = formats.speed(view.city.settings.display.distance_unit), []
+    for name, kph in DEFAULT_CLASS_KPH.items():
+        title = f"the speed of {name} roads"
+        rows.append(
+            [
+                Entry(name.capitalize()),
+                view.setting(title, PERCENT, "travel", "class_factors", name, usual=1),
+                view.setting(title, speed, "travel", "class_kph", name, usual=kph),
+                view.setting(title, speed, "travel", "no_siren_class_kph", name, if_empty="scaled"),
+            ]
+        )
+    return Sheet(["Road class", "Driven at", "Where a road has no limit", "Without siren"], rows)
+
+
+def hour_speeds(view: View) -> Sheet:
+    path: Path = ("travel", "hour_factors")
+    factors = value_at(view.values, path) or [1.0] * 24
+
+    def change(hour: int, text: str) -> Change:
+        changed = [*factors[:hour], PERCENT.read(text), *factors[hour + 1 :]]
+        return Change(f"Set the speed at {hour:02d}:00 to {text}", nested(path, changed))
+
+    plain = Entry("", view.source(path))
+    rows = [
+        [
+            Entry(f"{hour:02d}:00 to {hour + 1:02d}:00"),
+            replace(plain, text=PERCENT.show(factor), change=partial(change, hour)),
+        ]
+        for hour, factor in enumerate(factors)
+    ]
+    return Sheet(["Hour", "Speed"], rows)
+
+
+def _by_call_type(view: View, *columns: tuple[str, Format, str, str]) -> Sheet:
+    rows = [
+        [
+            Entry(name),
+            *(
+                view.setting(f"'{title}' of {name}", form, "call_types", name, key, if_empty=empty)
+                for title, form, key, empty in columns
+            ),
+        ]
+        for name in view.city.settings.call_types
+    ]
+    return Sheet(["Call type", *(column[0] for column in columns)], rows)
+
+
+def _listed(view: View, listed: Iterable[_Row]) -> Sheet:
+    rows = [
+        [
+            Entry(title),
+            view.setting(f"'{title}'", form, *key.split("."), if_empty=_IF_EMPTY.get(key, "")),
+            Entry(meaning),
+        ]
+        for title, form, key, meaning in listed
+    ]
+    return Sheet(["Setting", "Value", "Meaning"], rows)
