@@ -78,14 +78,7 @@ class GrowthStudy(Record):
             )
         lines.append(self.goal.describe())
         if self.new_station:
-            before, after = (
-                percent(1 - each.late_share)
-                for each in (self.new_station.new_area.before, self.new_station.new_area.after)
-            )
-            lines.append(
-                f"A new station with {count(len(self.new_station.units), 'crew')} would take the "
-                f"new area from {before} on time to {after}."
-            )
+            lines.append(self.new_station.describe())
         return " ".join(lines)
 
 

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from ersim.analysis.comparison import Baseline, Comparison, resampler_for
 from ersim.analysis.growth_years import logged_calls, new_area_calls
+from ersim.analysis.measures import MEASURES
 from ersim.analysis.outcomes import Outcomes, simulate
 from ersim.arrays import Bools, Floats
 from ersim.errors import InputError
@@ -16,7 +17,7 @@ from ersim.model.base import Record
 from ersim.model.city import City, District, Station, Unit
 from ersim.model.edits import AddStation, ChangeDistricts, ChangeUnits, Edit, Point, SetRunningOrder
 from ersim.model.growth import AddGrowth
-from ersim.model.scenario import Scenario
+from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import Vehicle
 from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
@@ -24,6 +25,7 @@ from ersim.prepare.ground import give_ground
 from ersim.prepare.growing import growths_of
 from ersim.prepare.tables import Tables
 from ersim.progress import Monitor
+from ersim.wording import listing, percent
 
 _CLUSTERS = 4
 _CLUSTER_ROUNDS = 10
@@ -50,6 +52,18 @@ class Recovery(Record):
     overall: Comparison
     existing_area: Comparison
     new_area: Comparison
+
+    def describe(self) -> str:
+        before, after = (
+            percent(1 - each.late_share) for each in (self.new_area.before, self.new_area.after)
+        )
+        key = "first_response_mean_s"
+        change = self.existing_area.differences[key]
+        return (
+            f"A new station ({listing(unit.vehicles[0] for unit in self.units)}) would take the "
+            f"new area from {before} on time to {after}, and change existing residents' mean by "
+            f"{MEASURES[key].show_change(change.change)}: {change.verdict}."
+        )
 
 
 def study_station(
@@ -89,6 +103,15 @@ def study_station(
         existing_area=compare(logged & ~earlier),
         new_area=compare(new & ~earlier),
     )
+
+
+def station_edits(
+    city: City, station: Station, vehicles: tuple[str, ...], cache: Cache
+) -> tuple[Edit, ...]:
+    """Add a station with a new crew for each vehicle, and put it on the cards by drive time."""
+    if not vehicles:
+        return (AddStation(station=station),)
+    return _build(city, station, _crews(station.name, vehicles, city), TODAY, cache).edits
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:

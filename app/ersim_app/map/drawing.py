@@ -9,6 +9,7 @@ from PySide6.QtGui import QPainter
 
 from ersim.analysis.results import Results
 from ersim.model.city import City
+from ersim.model.roads import Roads
 from ersim.progress import Monitor
 from ersim_app.map.frame import Frame
 from ersim_app.map.scales import Scale
@@ -28,6 +29,7 @@ class Scene:
     as_change: bool = True
     """Whether to colour by the change from the baseline, where there is one."""
     station_notes: Mapping[str, str] = field(default_factory=dict)
+    unedited_roads: Roads | None = None
 
 
 @dataclass(frozen=True)

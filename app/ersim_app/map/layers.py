@@ -5,6 +5,7 @@ from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 
+from ersim_app.editing.changes_layer import build_changes, edits_on_show
 from ersim_app.map import calls, places, response, roads
 from ersim_app.map.drawing import Drawing, Layer, Scene
 from ersim_app.tasks import TaskManager
@@ -38,6 +39,12 @@ LAYERS = (  # from the bottom up
     Layer("districts", "Districts", places.build_districts, lambda scene: scene.city.districts),
     Layer("calls", "Calls", calls.build_points, _calls, shown=False),
     Layer("faults", "Cut-off roads and calls", calls.build_faults, lambda scene: scene.results),
+    Layer(
+        "changes",
+        "Road changes and growth",
+        build_changes,
+        lambda s: (s.city.roads, edits_on_show(s)),
+    ),
     Layer("hospitals", "Hospitals", places.build_hospitals, lambda scene: scene.city.hospitals),
     Layer("stations", "Stations and units", places.build_stations, _stations),
 )

@@ -86,7 +86,7 @@ class ResultsPane(QWidget):
         self.compare, self.notes = ComparePanel(workspace), NotesPanel()
         others = {"Closures": self.ranking, "Compare": self.compare, "Assumptions": self.notes}
         for title, page in (self.tables | others).items():
-            self.add_page(title, page)
+            self.add_page(title, page, headlines=page is not self.compare)
         self.tabs.setTabToolTip(0, tabulating.CLOCK_NOTE)
         self.show_ranking(None)
         self.tabs.currentChanged.connect(self._make_room)
@@ -98,7 +98,9 @@ class ResultsPane(QWidget):
         workspace.theme_changed.connect(self._show_notes)
         self._mark_stale()
 
-    def add_page(self, title: str, page: QWidget) -> None:
+    def add_page(self, title: str, page: QWidget, *, headlines: bool = True) -> None:
+        """A page with figures of its own can have the room of the headlines too."""
+        page.setProperty("headlines", headlines)
         self.pages[title] = page
         self.tabs.addTab(page, title)
 
@@ -110,8 +112,7 @@ class ResultsPane(QWidget):
             self.ranking.show_table(table)
 
     def _make_room(self) -> None:
-        """The comparison has figures of its own."""
-        self._figures.setVisible(self.tabs.currentWidget() is not self.compare)
+        self._figures.setVisible(self.tabs.currentWidget().property("headlines"))
 
     def _fill_groups(self) -> None:
         """Only once they are looked at, since their intervals are slow to work out."""

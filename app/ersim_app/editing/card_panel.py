@@ -1,0 +1,218 @@
+"""One district: its running order, name and goal."""
+
+import re
+from typing import TYPE_CHECKING
+
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
+
+from ersim.analysis.run_cards import drive_times_s
+from ersim.drawing.districts import find_district
+from ersim.errors import InputError
+from ersim.model.city import City, District
+from ersim.model.edits import ChangeDistricts, ChangeSettings, Edit, SetRunningOrder
+from ersim.prepare.cards import running_order
+from ersim.prepare.tables import Tables
+from ersim.wording import clock, natural_key
+from ersim_app.editing.forms import free_name
+from ersim_app.editing.order_list import OrderList
+from ersim_app.editing.sketching import highlight
+from ersim_app.editing.station_tools import other_open_stations
+from ersim_app.map.drawing import Found
+from ersim_app.map.frame import Frame
+from ersim_app.widgets import Choice, button, column, label, row, tool_button
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_READING = "card"
+_MARKED = ("1st due", "2nd due", "3rd due")
+
+
+class CardPanel(QWidget):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._workspace, self._editor = workspace, workspace.editor
+        self._district: District | None = None
+        """The one whose card is listed."""
+        self.district, self.extra = Choice("District"), Choice("Add a station to the card")
+        self.name, self.goal, self.order = QLineEdit(), QLineEdit(), OrderList("Running order")
+        self.goal.setToolTip("For the first response, as minutes:seconds")
+        self.notice = label(
+            "Running orders have no effect on the results: this scenario sends the nearest free "
+            "unit.",
+            role="notice",
+        )
+        self.dispatch_button = button("Dispatch by running order", self._switch_dispatch)
+        self.reset_button = button("By drive time", lambda: self._set_order([]))
+        self._key = label(role="muted")
+        self._none = label("There are no districts. Draw one with the toolbar.", role="muted")
+        form = QFormLayout()
+        form.addRow("&District", self.district)
+        form.addRow("&Name", self.name)
+        form.addRow("&Goal", self.goal)
+        heading = row(
+            label("Running order", role="heading", wrap=False),
+            None,
+            tool_button("arrow-up", "Earlier (Alt+Up)", lambda: self.order.step(-1)),
+            tool_button("arrow-down", "Later (Alt+Down)", lambda: self.order.step(1)),
+            tool_button("minus", "Take off the card (Delete)", self.order.remove_current),
+            spacing=0,
+        )
+        more = row(self.extra, self.reset_button)
+        more.setStretch(0, 1)
+        export = button("Save running orders…", workspace.exports.running_orders, tip="Ctrl+R")
+        self._card = QWidget()
+        self._card.setLayout(column(form, heading, self.order, self._key, more, export))
+        layout = column(self._none, self.notice, self.dispatch_button, self._card, None)
+        layout.setStretchFactor(self._card, 1000)
+        self.setLayout(layout)
+        self.district.activated.connect(lambda: self._editor.select_district(self.district.value))
+        self.extra.activated.connect(self._add_station)
+        self.order.reordered.connect(lambda: self._set_order(self.order.names))
+        self.name.editingFinished.connect(self._rename)
+        self.goal.editingFinished.connect(self._set_goal)
+        workspace.document.results_changed.connect(self._refresh)
+        self._editor.selected.connect(self._refresh)
+        self._editor.finished.connect(self._refresh)
+        workspace.map.clicked.connect(self._follow_click)
+        workspace.map.overlays.append(self._mark_on_map)
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._refresh()
+
+    def hideEvent(self, _event: QHideEvent) -> None:
+        self._workspace.map.refresh()
+
+    @property
+    def _by_cards(self) -> bool:
+        return self._editor.city.settings.rules.dispatch == "running-order"
+
+    @property
+    def _changing(self) -> bool:
+        return self._editor.busy or self._workspace.document.simulating
+
+    def _refresh(self) -> None:
+        if not self.isVisible() or self._changing:
+            return
+        city, tasks = self._editor.city, self._workspace.tasks
+        self.notice.setVisible(not self._by_cards)
+        self.dispatch_button.setVisible(not self._by_cards)
+        self._none.setVisible(not city.districts)
+        self._card.setVisible(bool(city.districts))
+        names = sorted((district.name for district in city.districts), key=natural_key)
+        self.district.offer((name, name) for name in names)
+        self.district.choose(self._editor.district)
+        if not names:
+            self._district = None
+            return
+        district = find_district(city.districts, self.district.value)
+        if results := self._workspace.document.results:
+            tasks.start(
+                "Reading the card",
+                lambda _monitor: _rows(district, results.outcomes.prepared.tables),
+                lambda rows: self._show(district, rows),
+                key=_READING,
+            )
+
+    def _show(self, district: District, rows: list[tuple[str, str]]) -> None:
+        if self._changing:
+            return
+        city, same = self._editor.city, self._district and self._district.name == district.name
+        self._district = district
+        goal = "" if district.goal_s is None else clock(district.goal_s)
+        for field, text in ((self.name, district.name), (self.goal, goal)):
+            if not (same and field.isModified()):
+                field.setText(text)
+        self.goal.setPlaceholderText(f"{clock(city.settings.rules.goal_s)}, as the city")
+        self.order.show_rows(rows)
+        others = [name for name in other_open_stations(city, "") if name not in self.order.names]
+        self.extra.offer([("Add a station…", ""), *((name, name) for name in others)])
+        self.extra.setEnabled(bool(others))
+        self.reset_button.setEnabled(bool(district.running_order))
+        kind = "Set by hand" if district.running_order else "In order of mean drive time"
+        self._key.setText(f"{kind}. Drag a station, or press Alt+Up or Alt+Down.")
+        self._workspace.map.refresh()
+
+    def _follow_click(self, found: list[Found]) -> None:
+        if self.isVisible() and (names := [f.name for f in found if f.kind == "district"]):
+            self._editor.select_district(names[0])
+
+    def _mark_on_map(self, frame: Frame) -> None:
+        if self.isVisible() and self._district:
+            highlight(frame, self._district.shape, frame.theme.accent)
+            stations = {station.name: station for station in self._editor.city.stations}
+            for name, rank in zip(self.order.names, _MARKED, strict=False):
+                if station := stations.get(name):
+                    at = frame.point(station.x, station.y + 19 * frame.m_per_px)
+                    frame.label(rank, at, frame.theme.accent, bold=True)
+
+    def _switch_dispatch(self) -> None:
+        edit = ChangeSettings(changes={"rules": {"dispatch": "running-order"}})
+        self._editor.make("Dispatch by running order", lambda _city: [edit])
+
+    def _add_station(self) -> None:
+        if name := self.extra.value:
+            self._set_order([*self.order.names, name])
+
+    def _set_order(self, names: list[str]) -> None:
+        if self._district is None:
+            return
+        edit = SetRunningOrder(district=self._district.name, running_order=tuple(names))
+
+        def rewrite(_city: City, edits: tuple[Edit, ...]) -> list[Edit]:
+            """A run of changes to one card is listed as one."""
+            last = edits[-1] if edits else None
+            again = isinstance(last, SetRunningOrder) and last.district == edit.district
+            return [*(edits[:-1] if again else edits), edit]
+
+        self._editor.rewrite(f"Reorder the card of {edit.district}", rewrite)
+
+    def _rename(self) -> None:
+        if not (self._district and self.name.isModified()):
+            return
+        self.name.setModified(False)
+        old, text = self._district.name, self.name.text().strip()
+
+        def rename(city: City) -> list[Edit]:
+            new = free_name(text, [district.name for district in city.districts], "district")
+            renamed = find_district(city.districts, old).replace(name=new)
+            return [ChangeDistricts(districts=(renamed,), removed=(old,))]
+
+        def follow(_edits: object) -> None:
+            self._editor.district = text
+
+        if text != old:
+            self._district = None
+            self._editor.make(f"Rename {old}", rename, follow)
+
+    def _set_goal(self) -> None:
+        if not (self._district and self.goal.isModified()):
+            return
+        self.goal.setModified(False)
+        name, text = self._district.name, self.goal.text()
+
+        def set_goal(city: City) -> list[Edit]:
+            district, goal_s = find_district(city.districts, name), _seconds(text)
+            changed = ChangeDistricts(districts=(district.replace(goal_s=goal_s),))
+            return [] if goal_s == district.goal_s else [changed]
+
+        self._editor.make(f"Set the goal of {name}", set_goal)
+
+
+def _rows(district: District, tables: Tables) -> list[tuple[str, str]]:
+    names, drive_s = tables.city.station_names, drive_times_s(district, tables)
+    return [
+        (names[at], f"{names[at]}  ·  {clock(drive_s[at])}{'' if staffed else '  ·  no units'}")
+        for at in running_order(district, tables)
+        for staffed in [tables.city.units_at(names[at])]
+    ]
+
+
+def _seconds(text: str) -> float | None:
+    """A bare number is refused: it could be minutes or seconds."""
+    if not text.strip():
+        return None
+    if not (match := re.fullmatch(r"(\d{1,3}):([0-5]\d)", text.strip())):
+        raise InputError(f"Cannot read the goal '{text}'. Type minutes and seconds, as in 5:20.")
+    return 60.0 * int(match[1]) + int(match[2])

@@ -1,0 +1,116 @@
+"""The map layer of what a scenario does to the ground: closed roads, new ones, and growth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QColor, QPainter
+
+from ersim.model.edits import CloseRoad, Edit
+from ersim.model.growth import AddGrowth
+from ersim.model.roads import Roads
+from ersim.prepare.growing import growths_of
+from ersim.progress import Monitor
+from ersim_app.map.drawing import Drawing, Found, Scene
+from ersim_app.map.frame import Frame, pen
+from ersim_app.map.shapes import Strokes, path_of
+from ersim_app.theme import Theme
+
+_SAME_ROAD_M = 1.0
+_REACH_PX = 6
+_SIGNS_APART_PX = 40
+
+
+def closed_road_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    painter.setPen(pen(theme.ground))
+    painter.setBrush(QColor(theme.text))
+    painter.drawEllipse(at, 6, 6)
+    painter.setPen(pen(theme.ground, 2))
+    painter.drawLine(at - QPointF(2.5, 0), at + QPointF(2.5, 0))
+
+
+def new_road_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    painter.setPen(pen(theme.hospital, 3))
+    painter.drawLine(at - QPointF(5, 0), at + QPointF(5, 0))
+
+
+def growth_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    _dash(painter, theme)
+    painter.drawRect(round(at.x()) - 6, round(at.y()) - 5, 12, 10)
+
+
+class ChangesDrawing(Drawing):
+    def __init__(self, before: Roads | None, after: Roads | None, edits: Sequence[Edit]) -> None:
+        self.areas = [each for each in growths_of(edits) if isinstance(each, AddGrowth)]
+        self.closed, self.new = _closed_and_new(before, after)
+        self._closures = [each for each in edits if isinstance(each, CloseRoad)]
+        self._closed, self._new = (
+            Strokes.of(shapely.get_parts(lines)) for lines in (self.closed, self.new)
+        )
+        kinds = (
+            (self._closures, ("Closed road", closed_road_symbol)),
+            (not self.new.is_empty, ("New road", new_road_symbol)),
+            (self.areas, ("Growth area", growth_symbol)),
+        )
+        self.symbols = tuple(symbol for present, symbol in kinds if present)
+
+    def paint(self, frame: Frame) -> None:
+        theme = frame.theme
+        for area in self.areas:
+            _dash(frame.painter, theme)
+            frame.painter.drawPath(frame.transform.map(path_of(area.shape)))
+        self._new.paint(frame, theme.hospital, 3 if len(self._new.line) < 50 else 1.4)
+        self._closed.paint(frame, theme.text, 3)
+        signs: list[QPointF] = []
+        for at in (frame.point(*spot) for closure in self._closures for spot in closure.at):
+            if frame.shows(at) and all((at - s).manhattanLength() > _SIGNS_APART_PX for s in signs):
+                closed_road_symbol(frame.painter, at, theme)
+                signs.append(at)
+
+    def label(self, frame: Frame) -> None:
+        for area in self.areas:
+            at, colour = frame.point(*area.shape.point_on_surface().coords[0]), frame.theme.text
+            for beside_px in (0, 20):
+                if frame.label(area.name, at, colour, bold=True, beside_px=beside_px):
+                    break
+
+    def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
+        spot = shapely.Point(x, y)
+        for name, lines in (("Closed road", self.closed), ("New road", self.new)):
+            if lines.dwithin(spot, _REACH_PX * m_per_px):
+                return Found("road", name, ("In this scenario",), lines)
+        return None
+
+
+def edits_on_show(scene: Scene) -> tuple[Edit, ...]:
+    return scene.results.outcomes.prepared.scenario.edits if scene.results else ()
+
+
+def build_changes(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    drawing = ChangesDrawing(scene.unedited_roads, scene.city.roads, edits_on_show(scene))
+    return drawing if drawing.symbols else None
+
+
+def _closed_and_new(
+    before: Roads | None, after: Roads | None
+) -> tuple[shapely.Geometry, shapely.Geometry]:
+    if before is None or after is None or before is after:
+        return shapely.MultiLineString(), shapely.MultiLineString()
+    # Edits keep the very objects of the lines that they leave alone.
+    old, new = (np.fromiter(map(id, roads.lines), np.int64) for roads in (before, after))
+    gone = shapely.MultiLineString(list(before.lines[~np.isin(old, new)]))
+    come = shapely.MultiLineString(list(after.lines[~np.isin(new, old)]))
+    # A street that a new road joins is among both, whole and in pieces.
+    near_gone = gone.buffer(_SAME_ROAD_M)
+    pieces = shapely.get_parts(come)
+    are_old = shapely.contains(near_gone, pieces)
+    kept = shapely.MultiLineString(list(pieces[are_old])).buffer(_SAME_ROAD_M)
+    return gone - kept, shapely.MultiLineString(list(pieces[~are_old]))
+
+
+def _dash(painter: QPainter, theme: Theme) -> None:
+    stroke = pen(theme.text, 1.6)
+    stroke.setStyle(Qt.PenStyle.DashLine)
+    painter.setPen(stroke)
+    painter.setBrush(Qt.BrushStyle.NoBrush)

@@ -1,0 +1,173 @@
+"""Trying each edit in the background before it joins the scenario, and what the tools share."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import shapely
+from PySide6.QtCore import QObject, Signal
+
+from ersim.drawing.snapping import Snapper
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.edits import Edit
+from ersim.model.roads import Roads
+from ersim.prepare.edits import apply_edits
+from ersim.progress import Monitor
+from ersim_app.map.tools import MapTool
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+Edits = tuple[Edit, ...]
+
+_TRYING, _INDEXING = "edit", "streets"
+
+
+class Streets:
+    """Slow to build."""
+
+    def __init__(self, roads: Roads | None) -> None:
+        self.roads, self.snapper = roads, Snapper(roads)
+        self.index = shapely.STRtree(roads.lines if roads else [])
+
+
+@dataclass(frozen=True)
+class _Change:
+    label: str
+    rewrite: Callable[[City, Edits], Iterable[Edit]]
+    then: Callable[[Edits], object] | None
+
+
+class Editor(QObject):
+    selected = Signal()
+    """`station` or `district`."""
+    finished = Signal()
+    """Every change asked for has been made or refused."""
+
+    def __init__(
+        self, workspace: "Workspace", tools: Mapping[str, Callable[["Editor"], MapTool]]
+    ) -> None:
+        super().__init__(workspace)
+        self.workspace, self.document = workspace, workspace.document
+        self.station = self.district = ""
+        """The names of the selected ones."""
+        self.streets = Streets(None)
+        """Empty until those on show have been indexed."""
+        self._tools = tools
+        self._held: tuple[str, MapTool | None] = ("", None)
+        self._indexed: Roads | None = None
+        self._changes: deque[_Change] = deque()
+        self.document.results_changed.connect(self._index_streets)
+
+    @property
+    def city(self) -> City:
+        """As the map shows it."""
+        return self.document.shown_city
+
+    @property
+    def travels_by_road(self) -> bool:
+        return self.city.settings.travel.model == "roads"
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._changes)
+
+    @property
+    def tool_key(self) -> str:
+        key, tool = self._held
+        return key if tool is self.workspace.map.tool else ""
+
+    def pick_up(self, key: str) -> None:
+        self._held = key, self._tools[key](self)
+        self.workspace.map.set_tool(self._held[1])
+        self._index_streets()
+
+    def toggle(self, key: str) -> None:
+        if self.tool_key == key:
+            self.workspace.map.set_tool(None)
+        else:
+            self.pick_up(key)
+
+    def select_station(self, name: str) -> None:
+        self.station = name
+        self.workspace.questions.ask("stations")
+        self.selected.emit()
+
+    def select_district(self, name: str) -> None:
+        self.district = name
+        self.workspace.questions.ask("cards")
+        self.selected.emit()
+
+    def add(self, edit: Edit) -> None:
+        self.make(edit.describe().rstrip("."), lambda _city: [edit])
+
+    def make(
+        self,
+        label: str,
+        edits_of: Callable[[City], Iterable[Edit]],
+        then: Callable[[Edits], object] | None = None,
+    ) -> None:
+        """Add the edits that `edits_of` makes, on a worker, of the city as it then stands."""
+        self.rewrite(label, lambda city, edits: (*edits, *edits_of(city)), then)
+
+    def rewrite(
+        self,
+        label: str,
+        rewrite: Callable[[City, Edits], Iterable[Edit]],
+        then: Callable[[Edits], object] | None = None,
+    ) -> None:
+        """Replace the scenario's edits, if the new ones apply. Changes wait their turn."""
+        self._changes.append(_Change(label, rewrite, then))
+        if len(self._changes) == 1:
+            self._try_next()
+
+    def _try_next(self) -> None:
+        document, change = self.document, self._changes[0]
+        city, scenario = document.city, document.scenario
+
+        def work(monitor: Monitor) -> Edits:
+            edited = apply_edits(city, scenario, document.cache, monitor)
+            edits = tuple(change.rewrite(edited, scenario.edits))
+            try:
+                apply_edits(city, scenario.replace(edits=edits), document.cache, monitor)
+            except InputError as error:
+                cause = str(error).removeprefix(f"Scenario '{scenario.name}': ")
+                raise InputError(cause) from error
+            monitor.step("Checking the edit")
+            return edits
+
+        def done(edits: Edits) -> None:
+            if document.city is not city or document.scenario.edits != scenario.edits:
+                self.workspace.main.say(f"Not done, as the scenario has changed: {change.label}")
+            elif edits != scenario.edits:
+                document.set_edits(edits, change.label)
+                if change.then:
+                    change.then(edits)
+
+        def ended() -> None:
+            self._changes.popleft()
+            if self._changes:
+                self._try_next()
+            else:
+                self.finished.emit()
+
+        self.workspace.tasks.start("Checking the edit", work, done, key=_TRYING, on_end=ended)
+
+    def _index_streets(self) -> None:
+        roads = self.city.roads
+        if not self.tool_key or roads is self._indexed:
+            return
+
+        def ended() -> None:
+            self._indexed = self.streets.roads
+
+        self._indexed, self.streets = roads, Streets(None)
+        self.workspace.tasks.start(
+            "Finding the streets",
+            lambda _monitor: Streets(roads),
+            lambda streets: setattr(self, "streets", streets),
+            key=_INDEXING,
+            on_end=ended,
+        )

@@ -1,0 +1,78 @@
+"""Fields and a small dialog, for the editing and growth panels."""
+
+from collections.abc import Callable
+from itertools import count
+
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import QDialog, QDoubleSpinBox, QLayout, QSizePolicy, QWidget
+
+from ersim.errors import InputError
+from ersim_app.widgets import button, column, label, row, show_text
+
+
+class Number(QDoubleSpinBox):
+    """`valueChanged` comes only from the user, and only once typing has ended."""
+
+    def __init__(
+        self, name: str, least: float, most: float, *, step: float = 1, decimals: int = 0
+    ) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setDecimals(decimals)
+        self.setRange(least, most)
+        self.setSingleStep(step)
+        self.setKeyboardTracking(False)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.setMinimumSize(64, 24)
+
+    def show_value(self, value: float) -> None:
+        if value != self.value():  # or it would wipe out what is being typed
+            with QSignalBlocker(self):
+                self.setValue(value)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """Scrolling a panel must not edit the scenario."""
+        event.ignore()
+
+
+class FormDialog(QDialog):
+    """Opens at once. An `InputError` from `confirm` is shown, and keeps it open."""
+
+    def __init__(
+        self, parent: QWidget, title: str, form: QLayout, verb: str, confirm: Callable[[], object]
+    ) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setMinimumWidth(380)
+        self._confirm = confirm
+        self.fault = label(role="notice")
+        self.confirm_button = button(verb, self._try, role="primary")
+        buttons = row(None, self.confirm_button, button("Cancel", self.reject))
+        self.setLayout(column(form, self.fault, buttons, margin=14, spacing=10))
+        self.fault.hide()
+        self.confirm_button.setDefault(True)
+        self.open()
+
+    def _try(self) -> None:
+        try:
+            self._confirm()
+        except InputError as error:
+            show_text(self.fault, str(error))
+        else:
+            self.accept()
+
+
+def numbered(stem: str, taken: list[str]) -> str:
+    """The first of `stem 1`, `stem 2`... that is free."""
+    return next(name for number in count(1) if (name := f"{stem} {number}") not in taken)
+
+
+def free_name(text: str, taken: list[str], noun: str) -> str:
+    if not (name := text.strip()):
+        raise InputError(f"The {noun} needs a name. Type one.")
+    if name in taken:
+        raise InputError(f"Another {noun} is named '{name}'. Choose another name.")
+    return name

@@ -1,0 +1,71 @@
+"""One station: its units, and closing or reopening it."""
+
+from typing import TYPE_CHECKING
+
+import shapely
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QListWidget, QWidget
+
+from ersim.model.city import Station, Unit
+from ersim.model.edits import MoveUnit
+from ersim.wording import count, natural_key
+from ersim_app.editing.station_tools import close_or_reopen, other_open_stations
+from ersim_app.map.frame import Frame
+from ersim_app.map.shapes import outline
+from ersim_app.widgets import Choice, button, column, label, row
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+
+class StationPanel(QWidget):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._editor = editor = workspace.editor
+        self._units: list[Unit] = []
+        self.station, self.move_to = Choice("Station"), Choice("Move the selected unit to")
+        self.units, self._housed = QListWidget(), label(role="heading")
+        self.units.setAccessibleName("Units")
+        self.units.setMaximumHeight(220)
+        self.close_button = button("", lambda: close_or_reopen(editor, self._station))
+        add = button("Add a station", lambda: editor.pick_up("add-station"))
+        how = "On the map, Select or move (Ctrl+E) drags a station, or its units to another."
+        parts = (self.station, self._housed, self.units, self.move_to, label(how, role="muted"))
+        self.setLayout(column(*parts, row(self.close_button, add), None))
+        self.station.activated.connect(lambda: editor.select_station(self.station.value))
+        self.move_to.activated.connect(self._move_unit)
+        editor.selected.connect(self._refresh)
+        workspace.document.results_changed.connect(self._refresh)
+        workspace.map.overlays.append(self._mark_on_map)
+        self._refresh()
+
+    def showEvent(self, _event: QShowEvent) -> None:
+        self._editor.workspace.map.refresh()
+
+    def _refresh(self) -> None:
+        city = self._editor.city
+        self.station.offer((name, name) for name in sorted(city.station_names, key=natural_key))
+        self.station.choose(self._editor.station)
+        self._station: Station = city.stations[city.station_names.index(self.station.value)]
+        name, closed = self._station.name, self._station.closed
+        if (units := city.units_at(name)) != self._units:
+            self._units = units
+            self.units.clear()
+            self.units.addItems([f"{unit.name}  ·  {' + '.join(unit.vehicles)}" for unit in units])
+            self.units.setCurrentRow(0)
+        self._housed.setText("Closed" if closed else count(len(units), "unit"))
+        others = ((f"Move it to {to}", to) for to in other_open_stations(city, name))
+        self.move_to.offer([("Move the selected unit…", ""), *others])
+        self.units.setVisible(bool(units))
+        self.move_to.setVisible(bool(units))
+        self.close_button.setText("Reopen it" if closed else "Close it…")
+        self._editor.workspace.map.refresh()
+
+    def _move_unit(self) -> None:
+        if to := self.move_to.value:
+            self._editor.add(MoveUnit(unit=self._units[self.units.currentRow()].name, station=to))
+            self.move_to.choose("")
+
+    def _mark_on_map(self, frame: Frame) -> None:
+        if self.isVisible():
+            outline(frame, shapely.Point(self._station.x, self._station.y), frame.theme.accent)

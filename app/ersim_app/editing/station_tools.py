@@ -1,0 +1,112 @@
+"""Adding, closing and reopening stations."""
+
+import math
+
+import shapely
+from PySide6.QtWidgets import QFormLayout, QLineEdit
+
+from ersim.analysis.growth_station import station_edits
+from ersim.model.city import City, Station
+from ersim.model.edits import CloseStation, Point, ReopenStation, fate_of_units
+from ersim.wording import listing, natural_key
+from ersim_app.editing.editor import Editor
+from ersim_app.editing.forms import FormDialog, Number, free_name, numbered
+from ersim_app.editing.sketching import Tool, mark_snap
+from ersim_app.map.frame import Frame
+from ersim_app.map.places import closed_symbol, station_symbol
+from ersim_app.map.shapes import outline
+from ersim_app.map.tools import Pointer
+from ersim_app.widgets import Choice, label
+
+_REACH_PX = 13
+_MOST_CREWS = 20
+
+
+class AddStationTool(Tool):
+    hint = "Click the site of the new station · Shift: no snapping"
+
+    def click(self, pointer: Pointer) -> None:
+        _ask_for_station(self.editor, self.snapped(pointer).point)
+
+    def paint(self, frame: Frame) -> None:
+        if self.pointer:
+            mark_snap(frame, snap := self.snapped(self.pointer))
+            station_symbol(frame.painter, frame.point(*snap.point), frame.theme)
+
+
+class CloseStationTool(Tool):
+    hint = "Click a station to close it, or a closed one to reopen it"
+
+    def click(self, pointer: Pointer) -> None:
+        if station := station_at(self.editor.city, pointer):
+            self.pointer = None
+            close_or_reopen(self.editor, station)
+
+    def paint(self, frame: Frame) -> None:
+        if self.pointer and (station := station_at(self.editor.city, self.pointer)):
+            outline(frame, shapely.Point(station.x, station.y), frame.theme.accent)
+            symbol = station_symbol if station.closed else closed_symbol
+            symbol(frame.painter, frame.point(station.x, station.y), frame.theme)
+
+
+def station_at(city: City, pointer: Pointer) -> Station | None:
+    def apart_m(station: Station) -> float:
+        return math.hypot(station.x - pointer.x, station.y - pointer.y)
+
+    nearest = min(city.stations, key=apart_m)
+    return nearest if apart_m(nearest) <= _REACH_PX * pointer.m_per_px else None
+
+
+def other_open_stations(city: City, name: str) -> list[str]:
+    names = (each.name for each in city.stations if not each.closed and each.name != name)
+    return sorted(names, key=natural_key)
+
+
+def close_or_reopen(editor: Editor, station: Station) -> None:
+    name, units = station.name, editor.city.units_at(station.name)
+    if station.closed or not units:
+        editor.add(ReopenStation(station=name) if station.closed else CloseStation(station=name))
+        return
+    fates = [
+        ("Move to the nearest station with room", fate_of_units()),
+        ("Are stood down", fate_of_units(stand_down=True)),
+        *((f"Move to {to}", fate_of_units(to)) for to in other_open_stations(editor.city, name)),
+    ]
+    form, fate = QFormLayout(), Choice("What becomes of its units", fates)
+    form.addRow(label(f"{name} houses {listing(unit.name for unit in units)}."))
+    form.addRow("Its &units", fate)
+    FormDialog(
+        editor.workspace,
+        "Close a station",
+        form,
+        "Close the station",
+        lambda: editor.add(CloseStation(station=name, units=fate.value)),
+    )
+
+
+def _ask_for_station(editor: Editor, site: Point) -> None:
+    city, cache = editor.city, editor.document.cache
+    form, name = QFormLayout(), QLineEdit(numbered("New station", city.station_names))
+    name.selectAll()
+    form.addRow("&Name", name)
+    form.addRow(label("New crews", role="heading"))
+    owned = [vehicle for unit in city.units for vehicle in unit.vehicles]
+    needed = sorted({need for kind in city.settings.call_types.values() for need in kind.needs})
+    crews = {vehicle: Number(vehicle, 0, _MOST_CREWS) for vehicle in needed}
+    for vehicle, number in crews.items():
+        form.addRow(label(vehicle.capitalize(), wrap=False), number)
+    crews[max(needed, key=owned.count)].show_value(1)
+    form.addRow(label("Or leave it empty, and drag units to it from elsewhere.", role="muted"))
+
+    def add() -> None:
+        called = free_name(name.text(), city.station_names, "station")
+        station = Station(name=called, x=site[0], y=site[1])
+        vehicles = tuple(kind for kind, each in crews.items() for _ in range(int(each.value())))
+        editor.make(
+            f"Add {called}",
+            lambda now: station_edits(now, station, vehicles, cache),
+            lambda _edits: editor.select_station(called),
+        )
+        editor.pick_up("select")
+
+    FormDialog(editor.workspace, "Add a station", form, "Add the station", add)

@@ -1,0 +1,1 @@
+"""What does growth do to us? See docs/growth.md."""

@@ -1,0 +1,96 @@
+"""Adding an area to the scenario, drawn or from a file."""
+
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import shapely
+
+from ersim.drawing.districts import outline
+from ersim.errors import AmbiguousInputError
+from ersim.importing.options import ImportOptions
+from ersim.model.city import City, Note
+from ersim.model.edits import Edit, Point
+from ersim.model.growth import DEFAULT_RATES, AddGrowth, BuildOut, LandUse, LandUseCalls, name_of
+from ersim.prepare.growing import growths_of
+from ersim.progress import Monitor
+from ersim_app.editing.editor import Editor, Edits
+from ersim_app.editing.forms import numbered
+from ersim_app.editing.sketching import Sketch
+
+_USUAL_DWELLINGS = 1000
+_USUAL_YEARS = 10
+_MOST_CHOICES = 5
+_KINDS = "Outlines (*.geojson *.json *.gpkg *.shp *.zip *.kml *.kmz);;All files (*)"
+
+
+class DrawGrowth(Sketch):
+    opening = "Click round the land that will be annexed or built on"
+    is_outline = True
+    tracing: bool | None = False
+
+    def __init__(self, editor: Editor) -> None:
+        super().__init__(editor)
+        editor.workspace.questions.show()
+        editor.workspace.questions.ask("growth")
+
+    def complete(self, points: list[Point]) -> None:
+        add_area(self.editor, outline(points))
+        self.editor.workspace.map.set_tool(None)
+
+
+def usual_years() -> BuildOut:
+    year = date.today().year
+    return BuildOut(first_year=year + 1, last_year=year + _USUAL_YEARS)
+
+
+def usual_use(name: str = "Houses") -> LandUse:
+    return LandUse(name=name, amount=_USUAL_DWELLINGS, rate=DEFAULT_RATES[name]["dwellings"])
+
+
+def add_area(editor: Editor, shape: shapely.Geometry) -> None:
+    def rewrite(city: City, edits: Edits) -> list[Edit]:
+        # Its name may become that of a district.
+        taken = [*map(name_of, growths_of(edits)), *(each.name for each in city.districts)]
+        values = {
+            "name": numbered("New area", taken),
+            "shape": shape,
+            "calls": LandUseCalls(uses=(usual_use(),)),
+            "build_out": usual_years(),
+        }
+        return [*edits, AddGrowth.read(values, source="The area")]
+
+    editor.rewrite("Add a growth area", rewrite)
+
+
+def import_area(editor: Editor) -> None:
+    if path := editor.workspace.dialogs.file_to_open("Choose the outline of the land", _KINDS):
+        _read(editor, path, ImportOptions())
+
+
+def _read(editor: Editor, path: Path, options: ImportOptions) -> None:
+    workspace, city = editor.workspace, editor.document.city
+
+    def work(monitor: Monitor) -> tuple[shapely.Geometry, tuple[Note, ...]]:
+        from ersim.importing.growth_areas import read_area
+
+        return read_area(path, city, options, monitor)
+
+    def done(found: tuple[shapely.Geometry, tuple[Note, ...]]) -> None:
+        shape, notes = found
+        add_area(editor, shape)
+        workspace.map.show_bounds((shape.envelope | shapely.box(*workspace.map.bounds)).bounds)
+        if notes:
+            workspace.dialogs.tell("\n\n".join(note.text for note in notes))
+
+    def failed(error: Exception) -> None:
+        if not (isinstance(error, AmbiguousInputError) and error.option in ("crs", "layer")):
+            workspace.dialogs.failure(error)
+            return
+        answers = {
+            choice: partial(_read, editor, path, options.replace(**{error.option: choice}))
+            for choice in error.choices[:_MOST_CHOICES]
+        }
+        workspace.dialogs.ask(str(error), {**answers, "Cancel": None})
+
+    workspace.tasks.start("Reading the outline", work, done, on_error=failed)

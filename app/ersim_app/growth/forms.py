@@ -1,0 +1,184 @@
+"""The fields of an area, and of citywide growth."""
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
+
+from ersim.model.city import City
+from ersim.model.growth import (
+    AddGrowth,
+    BuildOut,
+    GrowCitywide,
+    LandUseCalls,
+    Neighbourhood,
+    SameDensity,
+    StatedCalls,
+    StreetGrid,
+)
+from ersim.wording import natural_key
+from ersim_app.editing.forms import Number
+from ersim_app.growth.drawing import usual_years
+from ersim_app.growth.land_uses import LandUses
+from ersim_app.widgets import Choice, Fold, column, label, row
+
+_BASES = (
+    ("By dwellings or residents", "land-use"),
+    ("A number of calls a year", "stated"),
+    ("Like an existing district", "same-density"),
+)
+_USUAL_SHARE = 0.01
+
+
+class Years(QWidget):
+    """One end pushes the other along, so that they never cross."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.first, self.last = Number("First year", 1900, 2200), Number("Last year", 1900, 2200)
+        self.setLayout(row(self.first, label("to", wrap=False), self.last))
+        self.first.valueChanged.connect(lambda year: self._push(self.last, year))
+        self.last.valueChanged.connect(lambda year: self._push(self.first, year))
+
+    @property
+    def years(self) -> BuildOut:
+        return BuildOut(first_year=int(self.first.value()), last_year=int(self.last.value()))
+
+    def show_years(self, years: BuildOut) -> None:
+        self.first.show_value(years.first_year)
+        self.last.show_value(years.last_year)
+
+    def _push(self, other: Number, year: float) -> None:
+        if self.first.value() > self.last.value():
+            other.show_value(year)
+        self.changed.emit()
+
+
+class AreaForm(QWidget):
+    changed = Signal(object)
+    """With the fields of `AddGrowth` that the user has changed."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._grid = StreetGrid()
+        self.basis, self.like = Choice("Calls", _BASES), Choice("Like")
+        self.like.setToolTip("Whose mix of call types the new calls have")
+        self.uses, self.years, self.name = LandUses(), Years(), QLineEdit()
+        self.calls = Number("Calls a year", 0, 1e6, step=50)
+        self.calls.setGroupSeparatorShown(True)
+        self.dated = QCheckBox("Built")
+        self.dated.setToolTip("An equal part is occupied in each year. Untick for all at once.")
+        self.access = Choice("Access")
+        self.speed = Number("Speed", 1, 130, step=5)
+        self.spacing = Number("Spacing", 50, 5000, step=50)
+        self.speed.setSuffix(" km/h")
+        self.spacing.setSuffix(" m apart")
+        self._form, advanced = QFormLayout(), QFormLayout()
+        self._form.addRow("&Calls", self.basis)
+        self._form.addRow(self.uses)
+        self._form.addRow("A &year", self.calls)
+        self._form.addRow("&Like", self.like)
+        self._form.addRow(self.dated, self.years)
+        advanced.addRow("&Name", self.name)
+        advanced.addRow(label("Where the land has no streets yet, units drive:", role="muted"))
+        advanced.addRow(self.access)
+        advanced.addRow(row(self.speed, self.spacing))
+        self.advanced = Fold(advanced, "Name and street access")
+        self.setLayout(column(self._form, self.advanced))
+        for signal in (self.basis.activated, self.like.activated, self.calls.valueChanged):
+            signal.connect(self._change_calls)
+        self.uses.changed.connect(self._change_calls)
+        for signal in (self.dated.clicked, self.years.changed):
+            signal.connect(self._change_years)
+        for signal in (self.access.activated, self.speed.valueChanged, self.spacing.valueChanged):
+            signal.connect(self._change_access)
+        self.name.editingFinished.connect(self._rename)
+
+    def show_area(self, area: AddGrowth, city: City) -> None:
+        calls, self._grid = area.calls, area.streets or StreetGrid()
+        self.basis.offer(_BASES if city.districts or area.like else _BASES[:2])
+        self.basis.choose(calls.basis)
+        if isinstance(calls, LandUseCalls):
+            self.uses.show_uses(calls.uses)
+        if not isinstance(calls, SameDensity):
+            self.calls.show_value(calls.calls_per_year)
+        # The area keeps its own outline of the district, which may have been redrawn since.
+        models = {
+            each.name: Neighbourhood(name=each.name, shape=each.shape) for each in city.districts
+        }
+        models |= {area.like.name: area.like} if area.like else {}
+        self._nearest = min(
+            models.values(), key=lambda each: each.shape.distance(area.shape), default=None
+        )
+        whole = [] if isinstance(calls, SameDensity) else [("The whole city", None)]
+        self.like.offer([*whole, *((n, models[n]) for n in sorted(models, key=natural_key))])
+        self.like.choose(area.like)
+        self._form.setRowVisible(self.uses, isinstance(calls, LandUseCalls))
+        self._form.setRowVisible(self.calls, isinstance(calls, StatedCalls))
+        self.dated.setChecked(area.build_out is not None)
+        self.years.setEnabled(area.build_out is not None)
+        self.years.show_years(area.build_out or usual_years())
+        if not self.name.isModified():
+            self.name.setText(area.name)
+        self._show_access(area, city)
+
+    def _show_access(self, area: AddGrowth, city: City) -> None:
+        travel = city.settings.travel
+        straight = f"Straight from the nearest, at {travel.off_road_kph:g} km/h"
+        ways = [(straight, False), ("On an assumed grid of streets", True)]
+        self.access.offer(ways if travel.model == "roads" else [("As anywhere else", False)])
+        self.access.choose(area.streets is not None)
+        for field, value in (
+            (self.speed, self._grid.speed_kph),
+            (self.spacing, self._grid.spacing_m),
+        ):
+            field.show_value(value)
+            field.setVisible(area.streets is not None)
+
+    def _change_calls(self) -> None:
+        if self.basis.value == "same-density":
+            self.changed.emit({"calls": SameDensity(), "like": self.like.value or self._nearest})
+            return
+        stated = StatedCalls(calls_per_year=self.calls.value())
+        calls = stated if self.basis.value == "stated" else LandUseCalls(uses=self.uses.uses)
+        self.changed.emit({"calls": calls, "like": self.like.value})
+
+    def _change_years(self) -> None:
+        self.changed.emit({"build_out": self.years.years if self.dated.isChecked() else None})
+
+    def _change_access(self) -> None:
+        grid = self._grid.replace(speed_kph=self.speed.value(), spacing_m=self.spacing.value())
+        self.changed.emit({"streets": grid if self.access.value else None})
+
+    def _rename(self) -> None:
+        if self.name.isModified():
+            self.name.setModified(False)
+            self.changed.emit({"name": self.name.text().strip()})
+
+
+class CitywideForm(QWidget):
+    changed = Signal(object)
+    """With a `GrowCitywide`, or None."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._growth = GrowCitywide(share_per_year=_USUAL_SHARE, build_out=usual_years())
+        self.grows, self.years = QCheckBox("Calls grow citywide"), Years()
+        self.rate = Number("Growth a year", 0, 100, step=0.5, decimals=1)
+        self.rate.setSuffix("% a year")
+        self.setLayout(column(row(self.grows, self.rate), self.years))
+        for signal in (self.grows.clicked, self.rate.valueChanged, self.years.changed):
+            signal.connect(self._change)
+
+    def show_growth(self, growth: GrowCitywide | None) -> None:
+        self._growth = growth or self._growth
+        self.grows.setChecked(growth is not None)
+        self.rate.show_value(100 * self._growth.share_per_year)
+        self.years.show_years(self._growth.build_out)
+        self.rate.setEnabled(growth is not None)
+        self.years.setVisible(growth is not None)
+
+    def _change(self) -> None:
+        share, years = self.rate.value() / 100, self.years.years
+        growth = self._growth.replace(share_per_year=share, build_out=years)
+        self.changed.emit(growth if self.grows.isChecked() else None)

@@ -1,0 +1,105 @@
+"""Keeping the growth study of the scenario on show up to date."""
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Signal
+
+from ersim.analysis.growth import DEFAULT_GOAL_SHARE, GrowthStudy, study_growth
+from ersim.analysis.growth_station import NewStation, Recovery, study_station
+from ersim.analysis.growth_years import GrowthYear
+from ersim.model.edits import AddStation
+from ersim.prepare.growing import growths_of
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_KEY = "growth"
+
+
+class Studying(QObject):
+    """A study is dropped as soon as its inputs change, so none on show is ever out of date."""
+
+    changed = Signal()
+
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__(workspace)
+        self._workspace, self._document = workspace, workspace.document
+        self.goal_share = DEFAULT_GOAL_SHARE
+        self.study: GrowthStudy | None = None
+        self.years: tuple[GrowthYear, ...] = ()
+        """Those simulated so far."""
+        self.fault = ""
+        self._inputs: object = None
+        self._begun = False
+
+    @property
+    def running(self) -> bool:
+        return self._workspace.tasks.is_active(_KEY)
+
+    def follow(self, *, wanted: bool) -> None:
+        """It waits for the scenario's own simulation, which the map and figures need first."""
+        document = self._document
+        inputs = (document.city, document.scenario.edits, document.baseline.edits, self.goal_share)
+        if inputs != self._inputs:
+            self._workspace.tasks.drop(_KEY)
+            self._inputs, self._begun = inputs, False
+            self.study, self.years, self.fault = None, (), ""
+        if wanted and not (self._begun or document.stale) and growths_of(document.scenario.edits):
+            self.start()
+        self.changed.emit()
+
+    def start(self) -> None:
+        document, share = self._document, self.goal_share
+        city, scenario, against = document.city, document.scenario, document.baseline
+
+        def done(study: GrowthStudy) -> None:
+            self.study, self.years = study, study.years
+            if study.new_area and not any(isinstance(e, AddStation) for e in scenario.edits):
+                self.try_station()
+
+        def partly(years: tuple[GrowthYear, ...]) -> None:
+            self.years = years
+            self.changed.emit()
+
+        self._begun, self.fault = True, ""
+        self._workspace.tasks.start(
+            "Studying the growth",
+            lambda monitor: study_growth(
+                city,
+                scenario,
+                against=against,
+                goal_share=share,
+                seed=document.seed,
+                cache=document.cache,
+                monitor=monitor,
+            ),
+            done,
+            key=_KEY,
+            on_partial=partly,
+            on_error=self._failed,
+            on_end=self.changed.emit,
+        )
+        self.changed.emit()
+
+    def try_station(self) -> None:
+        document, study = self._document, self.study
+        if study is None or document.results is None or document.stale:
+            return
+        city, grown = document.city, document.results.outcomes
+
+        def done(recovery: Recovery) -> None:
+            self.study = study.replace(new_station=recovery)
+
+        self.fault = ""
+        self._workspace.tasks.start(
+            "Trying sites for a station",
+            lambda monitor: study_station(city, grown, NewStation(), document.cache, monitor),
+            done,
+            key=_KEY,
+            on_error=self._failed,
+            on_end=self.changed.emit,
+        )
+        self.changed.emit()
+
+    def _failed(self, error: Exception) -> None:
+        self.fault = self._workspace.dialogs.explain(error)

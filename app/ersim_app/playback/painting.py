@@ -1,0 +1,99 @@
+"""One moment of a day on the map."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QPainter, QPolygonF
+
+from ersim.analysis.playback import Activity, Playback
+from ersim_app.map.frame import Frame, pen
+from ersim_app.map.furniture import card
+
+Mark = Callable[[QPainter, QPointF], object]
+
+_MOST_DESCRIBED = 12
+_KEY_INDENT = " " * 6
+
+
+def _disc(painter: QPainter, at: QPointF) -> None:
+    painter.drawEllipse(at, 5.5, 5.5)
+
+
+def _square(painter: QPainter, at: QPointF) -> None:
+    painter.drawRect(QRectF(at - QPointF(5, 5), at + QPointF(5, 5)))
+
+
+def _diamond(painter: QPainter, at: QPointF) -> None:
+    corners = ((0, -7), (7, 0), (0, 7), (-7, 0))
+    painter.drawPolygon(QPolygonF([at + QPointF(*corner) for corner in corners]))
+
+
+def _triangle(painter: QPainter, at: QPointF) -> None:
+    painter.drawPolygon(QPolygonF([at + QPointF(*each) for each in ((0, -7), (7, 5), (-7, 5))]))
+
+
+# Okabe and Ito's colours, each with a shape of its own.
+_STATES: dict[str, tuple[tuple[Activity, ...], str, Mark]] = {
+    "To a call": (
+        (Activity.TURNING_OUT, Activity.TO_CALL, Activity.DIVERTED),
+        "#d55e00",
+        _triangle,
+    ),
+    "On scene": ((Activity.ON_SCENE,), "#cc79a7", _square),
+    "To or at hospital": ((Activity.TO_HOSPITAL, Activity.AT_HOSPITAL), "#009e73", _diamond),
+    "Going home": ((Activity.WAITING, Activity.RETURNING), "#56b4e9", _disc),
+}
+_STATE_OF = {activity: name for name, state in _STATES.items() for activity in state[0]}
+
+
+def paint_moment(frame: Frame, playback: Playback, names: Sequence[str], time_s: float) -> None:
+    units, calls = playback.positions_at(time_s), playback.calls_at(time_s)
+    waiting = calls["reached_s"] > time_s
+    veil = QColor(frame.theme.ground)
+    veil.setAlpha(70)
+    frame.painter.fillRect(0, 0, frame.width, frame.height, veil)
+    for call, waits in zip(calls, waiting.tolist(), strict=True):
+        _call(frame, frame.point(call["x"], call["y"]), waits=waits)
+    out = [
+        (names[unit], Activity(units.activity[unit]), at)
+        for unit in np.flatnonzero(np.isin(units.activity, list(_STATE_OF))).tolist()
+        if frame.shows(at := frame.point(*units.xy[unit].tolist()))
+    ]
+    for _, activity, at in out:
+        _unit(frame, at, _STATE_OF[activity])
+        frame.reserve(QRectF(at - QPointF(6, 6), at + QPointF(6, 6)))
+    _key(frame, np.bincount(units.activity, minlength=len(Activity)).tolist(), waiting.tolist())
+    for name, activity, at in out:
+        doing = activity.label.lower() if len(out) <= _MOST_DESCRIBED else ""
+        frame.label(name, at, frame.theme.text, second_line=doing, bold=True, beside_px=11)
+
+
+def _unit(frame: Frame, at: QPointF, state: str) -> None:
+    _, colour, mark = _STATES[state]
+    frame.painter.setPen(pen(frame.theme.text, 1.2))
+    frame.painter.setBrush(QColor(colour))
+    mark(frame.painter, at)
+
+
+def _call(frame: Frame, at: QPointF, *, waits: bool, radius_px: float = 10) -> None:
+    frame.painter.setPen(pen(frame.theme.text, 2.5 if waits else 1))
+    frame.painter.setBrush(QColor("#f0e442") if waits else Qt.BrushStyle.NoBrush)
+    frame.painter.drawEllipse(at, radius_px, radius_px)
+
+
+def _key(frame: Frame, units: list[int], waiting: list[bool]) -> None:
+    """It counts too."""
+    counts = {name: sum(units[each] for each in state[0]) for name, state in _STATES.items()}
+    counts |= {"Calls waiting": waiting.count(True), "Calls reached": waiting.count(False)}
+    lines = [(f"Units in station: {units[Activity.IN_STATION]}".ljust(26), True)]
+    lines += [(f"{_KEY_INDENT}{name}: {number}", False) for name, number in counts.items()]
+    box = card(frame, QPointF(frame.width, 0), lines)
+    frame.reserve(box)
+    line_px = (box.height() - 10) / len(lines)
+    for line, name in enumerate(counts, start=1):
+        at = box.topLeft() + QPointF(14, 5 + (line + 0.5) * line_px)
+        if name in _STATES:
+            _unit(frame, at, name)
+        else:
+            _call(frame, at, waits=name == "Calls waiting", radius_px=5.5)
