@@ -15,7 +15,7 @@ from ersim.engine.units import move_up
 from ersim.progress import Monitor
 
 # A running kernel cannot be interrupted, so a long log is run in pieces.
-_CALLS_BETWEEN_CHECKS = 100_000
+_CALLS_BETWEEN_CHECKS = 50_000
 
 
 class Stop(IntEnum):

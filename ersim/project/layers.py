@@ -5,19 +5,20 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Floats, Records
+from ersim.arrays import Floats
 from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls
-from ersim.model.city import City, District, Hospital, Station, Unit, positions
+from ersim.model.city import City, District, Hospital, Station, Unit
 from ersim.model.roads import DEFAULT_CLASS_KPH, Roads
+from ersim.project.geopackage import SHAPE, Geometry
 
 Part = TypeVar("Part", bound=Record)
+_XY = {"x": "float64", "y": "float64"}
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,13 @@ class Layer:
     table: Callable[[City], pd.DataFrame]
     geometry_type: str | None = None
 
+    def geometry(self, crs: str) -> Geometry | None:
+        return Geometry(self.geometry_type, crs) if self.geometry_type else None
 
-def _frame(columns: Mapping[str, tuple[Any, str]], geometry: Any = None) -> pd.DataFrame:
+
+def _frame(columns: Mapping[str, tuple[Any, str]]) -> pd.DataFrame:
     """From values and their type by column, so that an empty table keeps its types."""
-    frame = pd.DataFrame({name: pd.array(values, kind) for name, (values, kind) in columns.items()})
-    return frame if geometry is None else gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(geometry))
+    return pd.DataFrame({name: pd.array(values, kind) for name, (values, kind) in columns.items()})
 
 
 def _fields(records: Sequence[Record], **kinds: str) -> dict[str, tuple[Any, str]]:
@@ -39,12 +42,11 @@ def _fields(records: Sequence[Record], **kinds: str) -> dict[str, tuple[Any, str
 
 
 def _stations(city: City) -> pd.DataFrame:
-    columns = _fields(city.stations, name="str", capacity="Int64", closed="boolean")
-    return _frame(columns, shapely.points(positions(city.stations)))
+    return _frame(_fields(city.stations, name="str", capacity="Int64", closed="boolean", **_XY))
 
 
 def _hospitals(city: City) -> pd.DataFrame:
-    return _frame(_fields(city.hospitals, name="str"), shapely.points(positions(city.hospitals)))
+    return _frame(_fields(city.hospitals, name="str", **_XY))
 
 
 def _units(city: City) -> pd.DataFrame:
@@ -57,7 +59,7 @@ def _districts(city: City) -> pd.DataFrame:
     cards = [json.dumps(each.running_order, ensure_ascii=False) for each in city.districts]
     columns = _fields(city.districts, name="str", goal_s="Float64")
     shapes = [shapely.multipolygons(shapely.get_parts(each.shape)) for each in city.districts]
-    return _frame(columns | {"running_order": (cards, "str")}, shapes)
+    return _frame(columns | {"running_order": (cards, "str"), SHAPE: (shapes, "object")})
 
 
 def _roads(city: City) -> pd.DataFrame:
@@ -69,16 +71,16 @@ def _roads(city: City) -> pd.DataFrame:
         "tunnel": "boolean",
     }
     columns = {name: (getattr(city.roads, name, []), kind) for name, kind in kinds.items()}
-    return _frame(columns, getattr(city.roads, "lines", []))
+    return _frame(columns | {SHAPE: (getattr(city.roads, "lines", []), "object")})
 
 
 def _calls(city: City) -> pd.DataFrame:
     calls = city.calls
-    frame = calls.table[["key", "call", "type", "priority"]].astype(
+    frame = calls.table[["key", "call", "type", "priority", "x", "y"]].astype(
         {"call": "str", "type": "str", "priority": "str"}
     )
     frame.insert(2, "received", _as_times(calls.received_s))
-    return gpd.GeoDataFrame(frame, geometry=shapely.points(calls.xy))
+    return frame
 
 
 def _responses(city: City) -> pd.DataFrame:
@@ -105,12 +107,9 @@ def read_parts(tables: Mapping[str, pd.DataFrame], road_credit: str) -> dict[str
     units, districts = tables["units"], tables["districts"]
     units["vehicles"] = units["vehicles"].str.split("+")
     districts["running_order"] = [_card(text) for text in districts["running_order"].fillna("")]
-    districts["shape"] = _geometry(districts, "districts", "Polygon", "MultiPolygon")
     return {
-        "stations": tuple(_records(Station, _with_xy(tables["stations"], "stations"), "stations")),
-        "hospitals": tuple(
-            _records(Hospital, _with_xy(tables["hospitals"], "hospitals"), "hospitals")
-        ),
+        "stations": tuple(_records(Station, tables["stations"], "stations")),
+        "hospitals": tuple(_records(Hospital, tables["hospitals"], "hospitals")),
         "units": tuple(_records(Unit, units, "units")),
         "districts": tuple(_records(District, districts, "districts")),
         "roads": _read_roads(tables["roads"], road_credit),
@@ -137,30 +136,18 @@ def _require(fine: Any, table: pd.DataFrame, layer: str, fault: str) -> None:
         raise InputError(f"feature {feature} of the layer '{layer}' {fault}.")
 
 
-def _geometry(table: pd.DataFrame, layer: str, *kinds: str) -> Records:
-    geometry = table.geometry.to_numpy()
-    wanted = [shapely.GeometryType[kind.upper()] for kind in kinds]
-    fine = np.isin(shapely.get_type_id(geometry), wanted) & np.isfinite(
-        shapely.bounds(geometry)
-    ).all(1)
-    _require(fine, table, layer, f"is not a {kinds[0]}")
-    return np.asarray(geometry)
-
-
-def _with_xy(table: pd.DataFrame, layer: str) -> pd.DataFrame:
-    x, y = shapely.get_coordinates(_geometry(table, layer, "Point")).T
-    return pd.DataFrame(table).assign(x=x, y=y)
-
-
 def _read_roads(table: pd.DataFrame, credit: str) -> Roads | None:
     if table.empty:
         return None
+    lines = table[SHAPE].to_numpy()
+    is_line = shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING
+    _require(is_line & ~shapely.is_empty(lines), table, "roads", "is not a single line")
     road_class, speed_kph = table["road_class"].fillna("local"), table["speed_kph"].to_numpy(float)
     classes = ", ".join(DEFAULT_CLASS_KPH)
     _require(road_class.isin(DEFAULT_CLASS_KPH), table, "roads", f"is not one of {classes}")
     _require(~(speed_kph <= 0), table, "roads", "has a speed of zero or less")
     return Roads(
-        lines=shapely.force_2d(_geometry(table, "roads", "LineString")),
+        lines=lines,
         name=table["name"].fillna("").to_numpy(object),
         road_class=road_class.to_numpy(object),
         one_way=table["one_way"].fillna(False).to_numpy(bool),
@@ -174,7 +161,8 @@ def _read_calls(calls: pd.DataFrame, responses: pd.DataFrame) -> Calls:
     _require(calls["received"].notna(), calls, "calls", "has no time")
     keyed = (calls["key"] >= 0) & ~calls["key"].duplicated()
     _require(keyed, calls, "calls", "needs a key of its own, from 0 up")
-    table = _with_xy(calls, "calls")[["key", "call", "type", "priority", "x", "y"]]
+    _require(np.isfinite(calls["x"] + calls["y"]), calls, "calls", "is not a point")
+    table = calls[["key", "call", "type", "priority", "x", "y"]]
     table["received_s"] = _as_seconds(calls["received"])
     table["call"] = table["call"].fillna("")
     sent = responses[["key", *RESPONSE_TEXTS]].copy()

@@ -4,8 +4,6 @@ import json
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import pandas as pd
-import pyogrio
 import pyproj
 from pyarrow import ArrowException
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -18,27 +16,21 @@ from ersim.model.settings import Settings
 from ersim.progress import Monitor
 from ersim.project.checks import PROJECT_TABLE, check_project_file, damaged
 from ersim.project.contents import OnDisk, Project, StoredResult
+from ersim.project.geopackage import read_table
 from ersim.project.layers import LAYERS, read_parts
 from ersim.project.saving import RESULT_TABLE, SCENARIO_TABLE, stamp_of
 
-_TABLES = (*LAYERS, PROJECT_TABLE, SCENARIO_TABLE, RESULT_TABLE)
+_OWN_TABLES = (PROJECT_TABLE, SCENARIO_TABLE, RESULT_TABLE)
 _UNREADABLE = (DataSourceError, DataLayerError, ArrowException, ShapelyError, OSError)
 _MALFORMED = (ValueError, TypeError, AttributeError, pyproj.exceptions.CRSError)
 
 
 def open_project(path: Path, monitor: Monitor | None = None) -> Project:
     present = check_project_file(path)
-    if missing := [name for name in _TABLES if name not in present]:
+    if missing := [name for name in (*LAYERS, *_OWN_TABLES) if name not in present]:
         raise damaged(path, f"its table '{missing[0]}' is missing")
     try:
-        stamp = stamp_of(path)
-        tables = {}
-        for done, name in enumerate(_TABLES):
-            (monitor or Monitor()).step("Opening the project", done, len(_TABLES))
-            tables[name] = pyogrio.read_dataframe(
-                path.resolve(), layer=name, use_arrow=True, fid_as_index=True
-            )
-        return _project(tables, path, stamp)
+        return _read(path.resolve(), monitor or Monitor())
     except InputError as error:
         raise ProjectFileError(
             f"{path} cannot be used as it stands: {error} "
@@ -50,13 +42,12 @@ def open_project(path: Path, monitor: Monitor | None = None) -> Project:
         raise damaged(path, str(error)[:200]) from error
 
 
-def _project(tables: dict[str, pd.DataFrame], path: Path, stamp: tuple[int, int]) -> Project:
+def _read(path: Path, monitor: Monitor) -> Project:
+    stamp = stamp_of(path)
+    tables = {name: read_table(path, name, None, monitor) for name in _OWN_TABLES}
     values = {row.key: json.loads(row.value) for row in tables[PROJECT_TABLE].itertuples()}
-    crs = pyproj.CRS(values["crs"])
     for name, layer in LAYERS.items():
-        # A GIS may have saved a layer back in another CRS.
-        if layer.geometry_type and not crs.equals(tables[name].crs, ignore_axis_order=True):
-            tables[name] = tables[name].to_crs(crs)
+        tables[name] = read_table(path, name, layer.geometry(values["crs"]), monitor)
     city = City(
         name=values["name"],
         crs=values["crs"],
@@ -73,4 +64,4 @@ def _project(tables: dict[str, pd.DataFrame], path: Path, stamp: tuple[int, int]
         StoredResult.read(row | {"figures": json.loads(row["figures"])}, source="a result")
         for row in tables[RESULT_TABLE][list(StoredResult.model_fields)].to_dict("records")
     )
-    return Project(city, scenarios, results, OnDisk(path.resolve(), stamp, city))
+    return Project(city, scenarios, results, OnDisk(path, stamp, city))

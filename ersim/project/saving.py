@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ersim.errors import OutputError
@@ -14,13 +13,12 @@ from ersim.files import replacing
 from ersim.progress import Monitor
 from ersim.project.checks import FORMAT_VERSION, PROJECT_TABLE
 from ersim.project.contents import OnDisk, Project, StoredResult
+from ersim.project.geopackage import write_table
 from ersim.project.layers import LAYERS
 from ersim.version import __version__
 
 SCENARIO_TABLE = "ersim_scenarios"
 RESULT_TABLE = "ersim_results"
-# GDAL before 3.7 warns of a later version, and ArcGIS lags further.
-_GEOPACKAGE_VERSION = "1.2"
 
 
 def stamp_of(path: Path) -> tuple[int, int]:
@@ -50,12 +48,9 @@ def save_project(project: Project, path: Path, monitor: Monitor | None = None) -
         try:
             for done, (name, layer) in enumerate(changed.items()):
                 monitor.step("Saving", done, len(changed))
-                table = layer.table(city)
-                if layer.geometry_type:
-                    table = table.set_crs(city.crs)
-                _write(table, draft, name, layer.geometry_type)
+                write_table(layer.table(city), draft, name, layer.geometry(city.crs))
             for name, table in _own_tables(project).items():
-                _write(table, draft, name)
+                write_table(table, draft, name, None)
         except (DataSourceError, DataLayerError) as error:
             raise OutputError(
                 f"Cannot write {path}, which is left as it was. The disk may be full: free some "
@@ -85,18 +80,6 @@ def _check_unclaimed(path: Path, old: OnDisk | None) -> None:
             f"Another program has changed {path} since it was opened, and saving would undo that. "
             "Save under another name, or open it again."
         )
-
-
-def _write(table: pd.DataFrame, path: Path, name: str, geometry_type: str | None = None) -> None:
-    pyogrio.write_dataframe(
-        table,
-        path,
-        layer=name,
-        driver="GPKG",
-        geometry_type=geometry_type,
-        dataset_options={"VERSION": _GEOPACKAGE_VERSION},
-        use_arrow=True,
-    )
 
 
 def _own_tables(project: Project) -> dict[str, pd.DataFrame]:

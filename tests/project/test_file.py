@@ -158,6 +158,15 @@ def test_a_layer_added_in_a_gis_survives_a_save(path):
     assert len(pyogrio.read_dataframe(path, "parks")) == 1
 
 
+def test_a_layer_saved_back_in_another_crs_is_in_the_same_place(path):
+    stations = pyogrio.read_dataframe(path, "stations").to_crs("EPSG:4326")
+    pyogrio.write_dataframe(stations, path, layer="stations")
+    moved = open_project(path).city.stations
+    assert [(each.x, each.y) for each in moved] == [
+        pytest.approx((x, 0), abs=0.001) for x in (0, 2000, 4000)
+    ]
+
+
 def test_a_save_never_undoes_another_programs_change(path):
     mine, theirs = open_project(path), open_project(path)
     save_project(theirs.adding(Scenario(name="Theirs")), path)
