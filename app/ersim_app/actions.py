@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ersim.version import __version__
+from ersim_app.editing.catalogue import TOOLS, Entry
+from ersim_app.importing.starting import add_calls, new_project
+from ersim_app.model_editor.starting import check_model, show_model
 
 if TYPE_CHECKING:
     from ersim_app.window import MainWindow
 
-MENUS = ("&File", "&Edit", "&Scenario", "&View", "&Help")
+MENUS = ("&File", "&Edit", "&Scenario", "&Tools", "&View", "&Help")
 
 
 def _always(_window: "MainWindow") -> bool:
@@ -64,6 +67,19 @@ def _pane(name: str, text: str, shortcut: str) -> Action:
     )
 
 
+def _tool(tool: Entry) -> Action:
+    return Action(
+        tool.key,
+        f"Tools/{tool.group or tool.key}",
+        tool.text,
+        lambda window: window.workspace.editor.toggle(tool.key),
+        tool.icon,
+        tool.shortcut,
+        enabled=lambda window: tool.group != "Roads" or window.workspace.editor.travels_by_road,
+        checked=lambda window: window.workspace.editor.tool_key == tool.key,
+    )
+
+
 ACTIONS = (
     Action(
         "demo",
@@ -72,6 +88,17 @@ ACTIONS = (
         lambda window: window.filing.open_demo(),
         "map-marker-radius-outline",
         tip="An invented town, ready for a first study",
+        start_screen=True,
+        needs_project=False,
+    ),
+    Action(
+        "new",
+        "File/open",
+        "&New from my files…",
+        new_project,
+        "file-plus-outline",
+        "Ctrl+N",
+        "Start from a dispatch export and your map layers",
         start_screen=True,
         needs_project=False,
     ),
@@ -87,6 +114,7 @@ ACTIONS = (
         start_screen=True,
         needs_project=False,
     ),
+    Action("add-calls", "File/calls", "Add next mon&th's calls…", add_calls, "calendar-plus"),
     Action(
         "save",
         "File/save",
@@ -159,6 +187,17 @@ ACTIONS = (
         toolbar=True,
         enabled=lambda window: bool(window.document.redo_label),
     ),
+    Action(
+        "model",
+        "Edit/model",
+        "The &model…",
+        show_model,
+        "table-edit",
+        "Ctrl+T",
+        "See and edit the roster, call types, goals, rules and speeds",
+        toolbar=True,
+    ),
+    Action("validate", "Edit/model", "Can I &trust it?", check_model, "check-decagram-outline"),
     Action(
         "cancel",
         "Edit/tasks",
@@ -248,6 +287,17 @@ ACTIONS = (
         "fit-to-screen-outline",
         "Ctrl+0",
         toolbar=True,
+    ),
+    *map(_tool, TOOLS),
+    Action(
+        "playback",
+        "Tools/playback",
+        "&Play a day",
+        lambda window: window.workspace.playback.toggle(),
+        "play-circle-outline",
+        "Ctrl+P",
+        "Watch the units answer one day's calls",
+        checked=lambda window: not window.workspace.playback.isHidden(),
     ),
     _pane("left", "&Scenarios and layers", "Ctrl+1"),
     _pane("questions", "&Questions", "Ctrl+2"),

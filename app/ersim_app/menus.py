@@ -8,6 +8,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QToolBar
 
 from ersim_app.actions import ACTIONS, MENUS, Action
+from ersim_app.editing.catalogue import add_to_toolbar
 from ersim_app.theme import icon
 from ersim_app.widgets import plain_tip
 
@@ -29,6 +30,7 @@ class Menus(QObject):
         window.addToolBar(self.toolbar)
         for title in MENUS:
             self._fill(window.menuBar().addMenu(title), title.replace("&", ""))
+        add_to_toolbar(self.toolbar, self.actions)
 
     def refresh(self) -> None:
         """Enable and tick each action as the window now stands."""

@@ -6,6 +6,8 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from ersim_app.document import Document
+from ersim_app.editing.editor import Editor
+from ersim_app.editing.tools import TOOL_OF
 from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
 from ersim_app.panels.background import BackgroundSwitch
@@ -13,6 +15,7 @@ from ersim_app.panels.layers import LayerPanel
 from ersim_app.panels.questions import QUESTIONS, QuestionsPane
 from ersim_app.panels.results import ResultsPane
 from ersim_app.panels.scenarios import ScenarioPanel
+from ersim_app.playback.bar import PlaybackBar
 from ersim_app.widgets import column
 
 if TYPE_CHECKING:
@@ -32,6 +35,7 @@ class Workspace(QWidget):
         self.exports: Exports = Exports(self)
         self.scenarios: ScenarioPanel = ScenarioPanel(document, main.menus.actions, self.dialogs)
         self.map: MapView = MapView(document.city, self.tasks)
+        self.editor: Editor = Editor(self, TOOL_OF)
         self.background = BackgroundSwitch(self)
         self.layers = LayerPanel(self.map.layers, self.background)
         self.results: ResultsPane = ResultsPane(self)
@@ -43,6 +47,7 @@ class Workspace(QWidget):
         """Add a bar here to have it above or below the map."""
         middle = QWidget()
         middle.setLayout(self.map_column)
+        self.playback: PlaybackBar = PlaybackBar(self)
         self.panes = {"left": left, "questions": self.questions, "results": self.results}
         rows = _splitter(Qt.Orientation.Vertical, {middle: 440, self.results: 240}, grows=0)
         widths = {left: 226, rows: 800, self.questions: 340}
@@ -84,7 +89,9 @@ class Workspace(QWidget):
             if document.stale:
                 caption += " (updating…)" if document.simulating else " (out of date)"
         self.map.caption = caption
-        self.map.layers.update_scene(city=document.shown_city, results=results)
+        self.map.layers.update_scene(
+            city=document.shown_city, results=results, unedited_roads=document.city.roads
+        )
 
 
 def _splitter(orientation: Qt.Orientation, sizes_px: dict[QWidget, int], grows: int) -> QSplitter:

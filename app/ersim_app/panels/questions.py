@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
+from ersim_app.editing.card_panel import CardPanel
+from ersim_app.editing.station_panel import StationPanel
+from ersim_app.growth.panel import GrowthPanel
 from ersim_app.panels.closures import ClosurePanel
+from ersim_app.panels.validation import ValidationPanel
 from ersim_app.theme import icon
 from ersim_app.widgets import Choice, column, scrolling
 
@@ -23,7 +27,13 @@ class Question:
     """Called when the question is first shown."""
 
 
-QUESTIONS = (Question("closures", "Close a station", "home-remove-outline", ClosurePanel),)
+QUESTIONS = (
+    Question("closures", "Close a station", "home-remove-outline", ClosurePanel),
+    Question("growth", "Growth and annexation", "home-group-plus", GrowthPanel),
+    Question("cards", "Districts and running orders", "format-list-numbered", CardPanel),
+    Question("stations", "Stations and units", "fire-truck", StationPanel),
+    Question("validation", "Can I trust it?", "check-decagram-outline", ValidationPanel),
+)
 
 
 class QuestionsPane(QWidget):
