@@ -1,4 +1,4 @@
-"""Time to fit and to validate, on a log that the engine generated for a demo city.
+"""Processor time to fit and to validate, on a log that the engine generated for a demo city.
 
 python -m tests.benchmarks.bench_fitting [town|city|metro]
 """
@@ -18,15 +18,15 @@ def main(size="metro"):
     city = unfitted(truth)
     city = replace(city, origin=city.origin.replace(districts="first-due"))
     print(f"{size}: {len(city.calls):,} calls, {len(city.calls.responses):,} runs")
-    start = time.perf_counter()
+    start = time.process_time()
     fitted = fit_city(city)
-    print(f"Fit, with routing and districts: {time.perf_counter() - start:.1f} s")
+    print(f"Fit, with routing and districts: {time.process_time() - start:.1f} s")
     homes = {unit.name: unit.station for unit in truth.units}
     right = sum(homes.get(unit.name) == unit.station for unit in fitted.units)
     print(f"Units at their true station: {right} of {len(homes)} ({len(fitted.units)} fitted)")
-    start = time.perf_counter()
+    start = time.process_time()
     found = validate(fitted)
-    print(f"Validate: {time.perf_counter() - start:.1f} s", *found.verdict[:3], sep="\n")
+    print(f"Validate: {time.process_time() - start:.1f} s", *found.verdict[:3], sep="\n")
 
 
 if __name__ == "__main__":
