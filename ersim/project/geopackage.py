@@ -1,6 +1,6 @@
 """Tables in and out of a GeoPackage, in batches so that no step holds up the window for long."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import pyogrio
 import pyproj
 import shapely
 
-from ersim.arrays import Records
+from ersim.arrays import Floats, Records
 from ersim.progress import Monitor
 
 SHAPE = "shape"
@@ -21,6 +21,8 @@ _MOST_INDEXED_ROWS = 50_000
 _GEOMETRY_COLUMN = "geom"
 # GDAL before 3.7 warns of a later version, and ArcGIS lags further.
 _GEOPACKAGE_VERSION = "1.2"
+# A point as WKB. A million calls go through it far faster than through Shapely objects.
+_POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)])
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,13 @@ def read_table(path: Path, name: str, geometry: Geometry | None, monitor: Monito
     """Indexed by feature id. What is not a point in a table of points has NaN for `x` and `y`."""
     options = {"batch_size": _BATCH_ROWS, "return_fids": True, "use_pyarrow": True}
     with pyogrio.open_arrow(path, layer=name, **options) as (about, reader):
+        to_own_crs = _transform(about["crs"], geometry.crs) if geometry else None
         batches, places = [], []
         for batch in reader:
             monitor.step("Opening the project")
             batches.append(batch)
             if geometry:
-                wkb = batch[about["geometry_name"]].to_numpy(zero_copy_only=False)
-                places.append(_places(shapely.from_wkb(wkb), about["crs"], geometry))
+                places.append(_places(batch[about["geometry_name"]], geometry.kind, to_own_crs))
         fields = pa.Table.from_batches(batches, reader.schema)
     table = fields.select([about["fid_column"], *about["fields"]]).to_pandas()
     table = table.set_index(about["fid_column"])
@@ -67,7 +69,7 @@ def write_table(table: pd.DataFrame, path: Path, name: str, geometry: Geometry |
         done = 0
         for batch in fields.to_batches(_BATCH_ROWS):
             rows, done = table.iloc[done : done + len(batch)], done + len(batch)
-            wkb = [pa.array(shapely.to_wkb(_shapes(rows)), pa.binary())] if geometry else []
+            wkb = [_wkb(rows)] if geometry else []
             yield pa.record_batch([*batch.columns, *wkb], schema=schema)
 
     pyogrio.write_arrow(
@@ -83,17 +85,34 @@ def write_table(table: pd.DataFrame, path: Path, name: str, geometry: Geometry |
     )
 
 
-def _shapes(rows: pd.DataFrame) -> Records:
-    return np.asarray(rows[SHAPE] if SHAPE in rows else shapely.points(rows["x"], rows["y"]))
+def _wkb(rows: pd.DataFrame) -> pa.Array:
+    if SHAPE in rows:
+        return pa.array(shapely.to_wkb(rows[SHAPE].to_numpy()), pa.binary())
+    points = np.ones(len(rows), _POINT)
+    points["xy"] = rows[["x", "y"]]
+    return pa.array(points.view(f"V{_POINT.itemsize}").tolist(), pa.binary())
 
 
-def _places(shapes: Records, crs: str | None, wanted: Geometry) -> Records:
-    shapes = shapely.force_2d(shapes) if shapely.has_z(shapes).any() else shapes
-    # A GIS may have saved the layer back in another CRS.
-    if crs != wanted.crs and not pyproj.CRS(crs).equals(wanted.crs, ignore_axis_order=True):
-        transformer = pyproj.Transformer.from_crs(crs, wanted.crs, always_xy=True)
-        shapes = shapely.transform(shapes, transformer.transform, interleaved=False)
-    if wanted.kind != "Point":
-        return shapes
+def _transform(crs: str | None, wanted: str) -> Callable[[Floats], Floats] | None:
+    """A GIS may have saved a layer back in another CRS."""
+    if pyproj.CRS(crs or wanted).equals(wanted, ignore_axis_order=True):
+        return None
+    transformer = pyproj.Transformer.from_crs(crs, wanted, always_xy=True)
+    return lambda xy: np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+
+
+def _places(wkb: pa.Array, kind: str, transform: Callable[[Floats], Floats] | None) -> Records:
+    blobs = wkb.to_numpy(zero_copy_only=False)
+    if kind == "Point" and not wkb.null_count and not transform:
+        packed = b"".join(blobs)
+        if len(packed) == len(blobs) * _POINT.itemsize:
+            points = np.frombuffer(packed, _POINT)
+            if (points["little_endian"] == 1).all() and (points["kind"] == 1).all():
+                return points["xy"]
+    shapes = shapely.from_wkb(blobs)
+    if transform or shapely.has_z(shapes).any():
+        shapes = shapely.transform(shapes, transform or (lambda xy: xy))
+    if kind != "Point":
+        return np.asarray(shapes)
     is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
     return np.where(is_point[:, None], shapely.bounds(shapes)[:, :2], np.nan)
