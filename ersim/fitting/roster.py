@@ -91,6 +91,12 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
         )
         notes.append(text)
     found = [Note(kind="fitted", topic="staffing", text=text) for text in notes]
+    if pools:
+        text = (
+            "The log does not say where pooled units wait, so their posts are assumed. Closing a "
+            "station moves its pooled units too, which may be much of that closure's effect."
+        )
+        found.append(Note(kind="assumed", topic="staffing", text=text))
     if (runs["unit_type"] == "").all():
         text = "Vehicles are told from units' names and transports, or else taken for engines."
         found.append(Note(kind="assumed", topic="staffing", text=text))
