@@ -1,12 +1,12 @@
 """Every guess about one file, each in a list that corrects it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from zoneinfo import available_timezones
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QFormLayout, QWidget
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from ersim.importing.columns import JOINER
 from ersim.importing.inspection import Inspection
@@ -34,6 +34,7 @@ _TYPED = {
     "crs": "For positions that state no system and are not degrees. Type a code such as EPSG:2227",
 }
 _AUTOMATIC = "Automatic"
+_NO_COLUMN = ("None", "")
 
 
 class _Guess(Choice):
@@ -65,38 +66,46 @@ class Corrections(QWidget):
             values = _timezones() if option == "timezone" else values
             _offer(choice, own, guess, [(VALUE_LABELS.get(each, each), each) for each in values])
             self._form.setRowVisible(choice, option != "layer" or bool(found.layers or own))
-        names = [("None", ""), *((name, name) for name in found.columns)]
+        names = [_NO_COLUMN, *((name, name) for name in found.columns)]
         for role, choice in self.columns.items():
             _offer(choice, stated.columns.get(role), found.options.columns.get(role), names)
 
     def _build(self, found: Inspection) -> None:
+        for field in self.findChildren(QLineEdit):
+            field.blockSignals(True)
         while self._form.rowCount():
             self._form.removeRow(0)
         self._kind, self.options, self.columns = found.kind, {}, {}
         self._form.addRow(label("Format", role="heading"))
         for option in _OPTIONS.get(found.kind, _PLACED):
-            self.options[option] = self._add(OPTION_LABELS[option], _TYPED.get(option, ""))
-            self.options[option].activated.connect(partial(self._set_option, option))
+            use = partial(self._set_option, option)
+            self.options[option] = self._add(OPTION_LABELS[option], _TYPED.get(option, ""), use)
         self._form.addRow(label("Columns", role="heading"))
         for role, text in found.roles.items():
             tip = f"For a date and a time in two columns, type Date{JOINER}Time"
-            self.columns[role] = self._add(text, tip if text.startswith("Time") else "")
-            self.columns[role].activated.connect(partial(self._set_column, role))
+            use = partial(self._set_column, role)
+            self.columns[role] = self._add(text, tip if text.startswith("Time") else "", use)
 
-    def _add(self, text: str, typing_tip: str) -> Choice:
+    def _add(self, text: str, typing_tip: str, use: Callable[[], None]) -> Choice:
         choice = _Guess(text)
         choice.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         choice.setEditable(bool(typing_tip))
         choice.setProperty("typing tip", typing_tip)
         choice.view().setMinimumWidth(240)
+        choice.setInsertPolicy(Choice.InsertPolicy.NoInsert)
+        choice.activated.connect(lambda: use())
+        if field := choice.lineEdit():  # on leaving it too, or what it shows would be ignored
+            field.editingFinished.connect(use)
         self._form.addRow(text, choice)
         return choice
 
-    def _set_option(self, option: str, _index: int) -> None:
-        if (value := _chosen(self.options[option]) or None) != getattr(self._stated, option):
+    def _set_option(self, option: str) -> None:
+        value = _chosen(self.options[option])
+        if value != getattr(self._stated, option):
+            self._stated = self._stated.replace(**{option: value})
             self.corrected.emit({option: value})
 
-    def _set_column(self, role: str, _index: int) -> None:
+    def _set_column(self, role: str) -> None:
         name, columns = _chosen(self.columns[role]), dict(self._stated.columns)
         if name == columns.pop(role, None):
             return
@@ -107,29 +116,30 @@ class Corrections(QWidget):
             columns.pop("position", None)
             if guess := self._resolved.columns.get(other):
                 columns.setdefault(other, guess)
+        self._stated = self._stated.replace(columns=columns)
         self.corrected.emit({"columns": columns})
 
 
 def _offer(
     choice: Choice, stated: str | None, guess: str | None, values: Iterable[tuple[str, str]]
 ) -> None:
-    guessed = f"{VALUE_LABELS.get(guess, guess)} (guess)" if guess else _AUTOMATIC
+    values = list(values)
+    no_guess = "None found" if _NO_COLUMN in values else _AUTOMATIC
+    guessed = f"{VALUE_LABELS.get(guess, guess)} (guess)" if guess else no_guess
     listed: list[tuple[str, str | None]] = [(guessed if stated is None else _AUTOMATIC, None)]
     listed += values
     if stated and all(stated != value for _, value in listed):
         listed.append((stated, stated))
     choice.offer(listed)
     choice.choose(stated)
-    choice.setProperty("offered", len(listed))
     choice.setToolTip(plain_tip(f"{choice.currentText()}\n{choice.property('typing tip')}".strip()))
     if field := choice.lineEdit():
         field.setCursorPosition(0)
 
 
 def _chosen(choice: Choice) -> str | None:
-    """What is typed joins the end of the list."""
-    typed = choice.currentIndex() >= choice.property("offered")
-    return choice.currentText().strip() if typed else choice.value
+    typed = choice.currentText() != choice.itemText(choice.currentIndex())
+    return (choice.currentText().strip() or None) if typed else choice.value
 
 
 @cache

@@ -5,31 +5,18 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
 
-from ersim.importing.inspection import Inspection
 from ersim_app.importing.corrections import Corrections
 from ersim_app.importing.notes import NoteList, export_set_aside
 from ersim_app.importing.previews import Preview
 from ersim_app.importing.slots import KINDS, Slot, Slots
 from ersim_app.importing.small_map import SmallMap
-from ersim_app.table_view import TableView
+from ersim_app.importing.tall_headings import TallHeadings
 from ersim_app.widgets import Choice, button, column, label, plain_tip, row, scrolling, show_text
 
 if TYPE_CHECKING:
     from ersim_app.window import MainWindow
 
-_SIDE_PX = 330
-_PADDING_PX = 18
-_WIDEST_PX = 260
-
-
-class _Rows(TableView):
-    """Its headings have two lines, and no column gives way to another."""
-
-    def _fit_columns(self) -> None:
-        measure = self.fontMetrics().horizontalAdvance
-        for at, heading in enumerate(self.table.header):
-            texts = [*heading.splitlines(), *(cells[at].text for cells in self.table.cells[:40])]
-            self.setColumnWidth(at, min(max(map(measure, texts)) + _PADDING_PX, _WIDEST_PX))
+_SIDE_PX = 364
 
 
 class FileView(QWidget):
@@ -52,7 +39,7 @@ class FileView(QWidget):
         self._banner = QFrame()
         self._banner.setProperty("role", "banner")
         self._banner.setLayout(column(self.problem, answering, margin=8))
-        self.rows, self.notes = _Rows("The first rows"), NoteList()
+        self.rows, self.notes = TallHeadings("The first rows"), NoteList()
         self.rows.horizontalHeader().setSectionsClickable(False)
         self.export_button = button("Save the rows set aside…", self._export)
         self.map, self.corrections = SmallMap(), Corrections()
@@ -87,7 +74,8 @@ class FileView(QWidget):
         found = preview.found if preview else None
         self._side.setVisible(found is not None)
         self.notes.setVisible(bool(has_rows and found and (found.notes or found.rejected)))
-        self.export_button.setVisible(bool(found and found.rejected and _listed(found)))
+        listed = found.rejected_rows if found else None  # roads are only counted
+        self.export_button.setVisible(listed is not None and len(listed) > 0)
         self._banner.setVisible(bool(preview and preview.problem))
         show_text(self.summary, preview.summary if preview else "")
         if preview and preview is not self._shown:
@@ -122,8 +110,3 @@ class FileView(QWidget):
     def _export(self) -> None:
         if self._shown and (found := self._shown.found) and found.rejected_rows is not None:
             export_set_aside(self._window, found.rejected_rows, list(self._slots.paths.values()))
-
-
-def _listed(found: Inspection) -> bool:
-    """Roads that are left out are counted, but not listed by row."""
-    return found.rejected_rows is not None

@@ -35,6 +35,12 @@ def in_window_words(text: str) -> str:
     return _OPTION.sub(_option, _COLUMN.sub(_column, text))
 
 
+def without_remedies(text: str) -> str:
+    """Without the later sentences that name a flag: for once the import is over."""
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", text)
+    return " ".join([first, *(each for each in rest if not _OPTION.search(each))])
+
+
 def _column(match: re.Match[str]) -> str:
     role = (ROAD_ROLES if match[1] == "roads" else _ROLES).get(match[2])
     return f"“{role}” under Columns" if role else "the lists under Columns"

@@ -1,6 +1,7 @@
 """Guessing what a dropped file holds, from its name or else from its contents."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import shapely
@@ -8,7 +9,7 @@ import shapely
 from ersim.errors import InputError, ProjectFileError
 from ersim.importing.columns import choose_columns
 from ersim.importing.opened import open_file
-from ersim.importing.options import ImportOptions
+from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.tables.table import Table
 from ersim.progress import Monitor
 from ersim.project.checks import check_project_file
@@ -23,6 +24,8 @@ _NAMES = {
     "units": r"\b(units|roster)\b",
     "districts": r"\b(district|zone|beat)s?\b",
 }
+# What is sought decides which sheet of a workbook is opened.
+_SOUGHT: tuple[FileKind, ...] = ("calls", "stations")
 # A layer of stations may have a date too, but seldom this many rows.
 _FEWEST_CALLS = 300
 
@@ -46,11 +49,11 @@ def guess_kind(path: Path) -> str | None:
     named = [kind for kind, pattern in _NAMES.items() if re.search(pattern, words)]
     if len(named) == 1:
         return named[0]
-    try:
-        with open_file(path, "calls", ImportOptions(), Monitor()) as opened:
-            return _by_contents(opened.table)
-    except InputError:
-        return named[0] if named else None
+    for sought in _SOUGHT:
+        with suppress(InputError), open_file(path, sought, ImportOptions(), Monitor()) as opened:
+            if kind := _by_contents(opened.table):
+                return kind
+    return named[0] if named else None
 
 
 def _by_contents(table: Table) -> str | None:

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QDialog
 
 from ersim.building.new_city import Built
 from ersim.model.describing import contents_line, period_line
+from ersim_app.importing.flags import without_remedies
 from ersim_app.importing.notes import NoteList, export_set_aside
 from ersim_app.widgets import button, column, label, row
 
@@ -27,7 +28,8 @@ class ImportReport(QDialog):
         self.resize(QSize(800, 600).boundedTo(window.size()))
         self.headline, self.notes = label(headline, role="heading"), NoteList()
         reasons = built.rejected["reason"].value_counts()
-        self.notes.show_notes(built.city.origin.notes, {str(k): n for k, n in reasons.items()})
+        notes = [note.replace(text=without_remedies(note.text)) for note in built.city.origin.notes]
+        self.notes.show_notes(notes, {str(k): n for k, n in reasons.items()})
         self.export_button = button(
             "Save the rows set aside…", lambda: export_set_aside(window, built.rejected, used)
         )

@@ -50,7 +50,7 @@ class SmallMap(QWidget):
             for points in (*self._others, self.own):
                 own, few = points is self.own, len(points) < _FEW
                 width_px = (6 if few else 1.6) if own else (4 if few else 1)
-                colour = QColor(theme.accent if own else theme.major_road)
+                colour = QColor(theme.accent if own else theme.text if few else theme.minor_road)
                 cap = Qt.PenCapStyle.RoundCap if few else Qt.PenCapStyle.SquareCap
                 painter.setPen(QPen(colour, width_px, c=cap))
                 x, y = ((points - middle) * stretch * scale + size_px / 2).T.copy()

@@ -72,7 +72,7 @@ class DemandPage(QWidget):
         sides: list[QWidget] = [self.plot, self.map]
         for side, picture in enumerate(sides):
             pictures.setStretch(side, 1)
-            picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+            picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
         volume = _sentence("Generate", self.days, "at", self.scale, "of today's calls", None)
         spike = row(self.area, self._spike, None, self.export_button)
         layout = column(self.summary, pictures, self.scores, volume, spike, spacing=8)

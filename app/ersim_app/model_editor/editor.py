@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtWidgets import QDialog, QListWidget, QToolButton, QWidget
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QToolButton, QWidget
 
 from ersim.analysis.measures import MEASURES
 from ersim.analysis.results import latest
@@ -45,7 +46,8 @@ _PARTS: dict[str, tuple[Callable[[View], Sheet], str]] = {
     "Times by vehicle": (setting_sheets.vehicle_times, f"{_VARIES} These outrank the call type's."),
     "Transport": (
         setting_sheets.transports,
-        "The first ambulance takes the patient. Write destinations as General = 70%; Mercy = 30%.",
+        "For the call types that need an ambulance. The first one takes the patient. Write "
+        "destinations as General = 70%; Mercy = 30%.",
     ),
     "Timing and rules": (
         setting_sheets.rules,
@@ -81,7 +83,10 @@ class ModelEditor(QDialog):
         self.parts = QListWidget()
         self.parts.setAccessibleName("Parts of the model")
         self.parts.setFixedWidth(180)
-        self.parts.addItems([*_PARTS, _DEMAND])
+        for title in (*_PARTS, _DEMAND):
+            QListWidgetItem(title, self.parts).setSizeHint(
+                QSize(0, self.fontMetrics().height() + 14)
+            )
         self.table, self._help = SheetView(self._apply), label(role="muted")
         self.add_button = button("Add a unit", self._add_unit)
         self.remove_button = button("Remove the unit", self._remove_unit)
@@ -114,6 +119,10 @@ class ModelEditor(QDialog):
         self._take_theme()
         self.parts.setCurrentRow(0)
         self._refresh()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):  # it would press a button
+            super().keyPressEvent(event)
 
     @property
     def _part(self) -> str:

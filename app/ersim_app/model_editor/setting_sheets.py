@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ersim.model.roads import DEFAULT_CLASS_KPH
+from ersim.model.settings import AMBULANCE
 from ersim.wording import distance
 from ersim_app.model_editor import formats
 from ersim_app.model_editor.changes import Change
@@ -67,12 +68,14 @@ def call_times(view: View) -> Sheet:
 
 
 def transports(view: View) -> Sheet:
-    return _by_call_type(
+    sheet = _by_call_type(
         view,
         ("Transported", PERCENT, "transport_share", ""),
         ("At hospital", DURATION, "at_hospital_s", ""),
         ("Destinations", formats.DESTINATIONS, "destinations", "the nearest"),
     )
+    kinds = view.city.settings.call_types
+    return replace(sheet, rows=[row for row in sheet.rows if AMBULANCE in kinds[row[0].text].needs])
 
 
 def vehicle_times(view: View) -> Sheet:

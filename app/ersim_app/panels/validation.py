@@ -1,5 +1,6 @@
 """Can I trust it? The model beside calls that it has not seen."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QFormLayout, QWidget
@@ -8,8 +9,8 @@ from ersim.analysis.tabulating import Table
 from ersim.model.city import City
 from ersim.progress import Monitor
 from ersim.wording import clock, count
+from ersim_app.importing.tall_headings import TallHeadings
 from ersim_app.plots import LinePlot
-from ersim_app.table_view import TableView
 from ersim_app.widgets import Choice, button, column, label, set_role, show_text
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class ValidationPanel(QWidget):
         self.details, self.curve_title = label(), label(role="heading")
         self.plot = LinePlot("Share of calls reached by each time")
         self.plot.setFixedHeight(190)
-        self.breakdown, self.table = Choice("Compare"), TableView("Simulated beside observed")
+        self.breakdown, self.table = Choice("Compare"), TallHeadings("Simulated beside observed")
         form = QFormLayout()
         form.addRow("&Compare", self.breakdown)
         self._figures = QWidget()
@@ -89,7 +90,7 @@ class ValidationPanel(QWidget):
 
     def _show(self, city: City, found: "Validation", tables: list[Table]) -> None:
         self.found, self._checked = found, city
-        self.breakdown.offer((table.title, table) for table in tables)
+        self.breakdown.offer((table.title, _narrowed(table)) for table in tables)
         self._refresh()
         if tables:
             self._show_table()
@@ -159,3 +160,14 @@ class ValidationPanel(QWidget):
         self.plot.add_curve("Observed", curve.observed_s, CURVE_SHARES)
         self.plot.add_curve("Simulated", curve.simulated_s, CURVE_SHARES)
         self.plot.setRange(xRange=(0, longest_s), yRange=(0, 1))
+
+
+def _narrowed(table: Table) -> Table:
+    """Headings of two lines, in which each column says what figure it belongs to."""
+    header, figure = [], ""
+    for heading in table.header:
+        if ", " in heading:
+            figure, heading = heading.split(", ")
+        lower = heading.lower().replace("difference", "off by").replace("range", "95% range")
+        header.append(f"{figure}\n{lower}" if figure else heading)
+    return replace(table, header=header)
