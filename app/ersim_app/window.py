@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QMainWindow, QStackedWidget
 
 from ersim_app.dialogs import Dialogs
 from ersim_app.filing import Filing
+from ersim_app.importing.starting import open_dropped
 from ersim_app.library import CompileWatch
 from ersim_app.menus import Menus
 from ersim_app.preferences import Preferences
@@ -95,10 +96,7 @@ class MainWindow(QMainWindow):
             self._workspace.theme_changed.emit()
 
     def open_dropped(self, paths: list[Path]) -> None:
-        if len(paths) == 1:
-            self.filing.open(paths[0])
-        else:
-            self.dialogs.tell("Drop one project file at a time.")
+        open_dropped(self, paths)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         event.setAccepted(bool(_local_files(event.mimeData())))
