@@ -11,11 +11,13 @@ from ersim.cli import (
     closures,
     demand,
     download,
+    experiments,
     grow,
     import_orders,
     inspect,
     model,
     new,
+    optimize,
     projects,
     report,
     simulate,
@@ -42,9 +44,11 @@ app.command("download-roads")(download.download_roads)
 app.command("simulate")(simulate.simulate)
 app.command("closures")(closures.closures)
 app.command("grow")(grow.grow)
+app.command("optimize")(optimize.optimize)
 app.command("demand")(demand.demand)
 app.command("report")(report.report)
 app.command("import-orders")(import_orders.import_orders)
+app.add_typer(experiments.app, name="experiment")
 
 
 @app.callback(invoke_without_command=True)

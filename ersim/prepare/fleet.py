@@ -1,6 +1,7 @@
 """The roster, as the engine reads it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,9 +30,6 @@ def spells_off_s(city: City, unit: Unit) -> Floats:
 def build_fleet(city: City, vehicles: Sequence[str], off_s: Sequence[Floats]) -> Fleet:
     """`off_s` holds each unit's spells off duty."""
     stations = {name: index for index, name in enumerate(city.station_names)}
-    carries = np.array(
-        [[vehicle in unit.vehicles for vehicle in vehicles] for unit in city.units], np.int8
-    ).reshape(len(city.units), len(vehicles))
     spell_counts = np.array([len(spells) + 1 for spells in off_s], np.int64)
     room = [
         0 if station.closed else len(city.units) if station.capacity is None else station.capacity
@@ -39,10 +37,24 @@ def build_fleet(city: City, vehicles: Sequence[str], off_s: Sequence[Floats]) ->
     ]
     return Fleet(
         home=np.array([stations[unit.station] for unit in city.units], np.int32),
-        carries=carries,
-        carriers_start=np.r_[0, np.cumsum(carries.sum(axis=0))].astype(np.uint32),
-        carriers=np.nonzero(carries.T)[1].astype(np.uint32),
+        **_carrying([unit.vehicles for unit in city.units], vehicles),
         first_off_spell=np.cumsum(spell_counts) - spell_counts,
         off_spells_s=np.concatenate([*(np.r_[spells, _NEVER] for spells in off_s), _NEVER]),
         room=np.array(room, np.int64),
     )
+
+
+def with_crews(fleet: Fleet, crews: Sequence[Collection[str]], vehicles: Sequence[str]) -> Fleet:
+    """The same units, each with the vehicles that `crews` gives it."""
+    return fleet._replace(**_carrying(crews, vehicles))
+
+
+def _carrying(crews: Sequence[Collection[str]], vehicles: Sequence[str]) -> dict[str, Any]:
+    carries = np.array(
+        [[vehicle in crew for vehicle in vehicles] for crew in crews], np.int8
+    ).reshape(len(crews), len(vehicles))
+    return {
+        "carries": carries,
+        "carriers_start": np.r_[0, np.cumsum(carries.sum(axis=0))].astype(np.uint32),
+        "carriers": np.nonzero(carries.T)[1].astype(np.uint32),
+    }

@@ -10,6 +10,7 @@ from ersim.engine.layout import EngineRules, World
 from ersim.engine.scoring import RewardWeights
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import Reward
 from ersim.prepare.cache import Cache, lazy
 from ersim.prepare.cards import card_ranks
 from ersim.prepare.edits import apply_edits
@@ -58,13 +59,16 @@ class Prepared:
 
     @property
     def weights(self) -> RewardWeights:
-        reward = self.city.settings.reward
-        return RewardWeights(
-            reward.first_response_weight / 60,
-            reward.full_response_weight / 60,
-            reward.time_bonus,
-            reward.short_penalty,
-        )
+        return reward_weights(self.city.settings.reward)
+
+
+def reward_weights(reward: Reward) -> RewardWeights:
+    return RewardWeights(
+        reward.first_response_weight / 60,
+        reward.full_response_weight / 60,
+        reward.time_bonus,
+        reward.short_penalty,
+    )
 
 
 def prepare(

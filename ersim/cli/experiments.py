@@ -1,0 +1,37 @@
+"""`ersim experiment`: published studies, rerun on the demo cities."""
+
+from typing import Annotated
+
+import typer
+
+from ersim.cli.flags import Json, Seed
+from ersim.cli.terminal import print_json, print_table, warn, watching
+
+app = typer.Typer(help="Rerun a published study on an invented city.", rich_markup_mode=None)
+
+
+@app.command()
+def sofer(
+    restarts: Annotated[int, typer.Option(min=1, help="Climbs from random plans.")] = 5,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """The five rewards and two growth projections of Bjarnason et al. (2009), on the town."""
+    from ersim.demo import generate_city
+    from ersim.optimize.experiments import experiments_table, sofer_experiments
+    from ersim.parallel import thread_pool
+
+    with watching() as monitor, thread_pool() as executor:
+        city = generate_city("town", seed=seed, monitor=monitor)
+        rows = list(
+            sofer_experiments(
+                city, restarts=restarts, seed=seed, executor=executor, monitor=monitor
+            )
+        )
+    if as_json:
+        print_json({"city": city.name, "seed": seed, "plans": [row.as_dict() for row in rows]})
+    else:
+        table = experiments_table(rows)
+        print(f"{city.name}. Its calls are generated, so the figures are not the paper's.")
+        print_table(table.title, table.header, table.rows, text_columns=table.text_columns)
+    warn(["The experiments were stopped early."] if monitor.cancelled else [])

@@ -1,0 +1,1 @@
+"""Searching for better plans. Every plan is scored by the one engine."""

@@ -1,0 +1,92 @@
+"""What an optimization found. Every figure is from the later half of the log unless it says so."""
+
+from typing import Any
+
+from ersim.analysis.comparison import Difference
+from ersim.analysis.measures import MEASURES, Summary
+from ersim.model.base import Record
+from ersim.model.scenario import Scenario
+from ersim.optimize.question import OptimizeQuestion
+from ersim.wording import count
+
+MEAN = "first_response_mean_s"
+Differences = dict[str, Difference]
+"""By the keys of `MEASURES`."""
+
+
+class HeldOut(Record):
+    current: Summary
+    nearest: Summary
+    """The current units, always sending the nearest."""
+    optimized: Summary
+
+
+class Step(Record):
+    """The plan after its first few changes, against the current one."""
+
+    changes: int
+    made: tuple[str, ...]
+    """The changes since the step before."""
+    differences: Differences
+
+
+class TradeOff(Record):
+    """The plan that is best when only first response and short calls count."""
+
+    short_call_minutes: float
+    """How many minutes of first response one short call is taken to be worth."""
+    changes: int
+    first_response_mean_s: float
+    short_share: float
+    scenario: Scenario
+
+
+class OptimizeStudy(Record):
+    """Rewards are by the project's weights, as in a simulation. `gain` is by the question's."""
+
+    question: OptimizeQuestion
+    seed: int
+    scenario: Scenario
+    """The scenario started from, with the changes."""
+    changes: tuple[str, ...]
+    forced: bool
+    """Whether the current plan breaks the constraints, so that something has to change."""
+    held_out: HeldOut
+    against_current: Differences
+    against_nearest: Differences
+    cost_of_cards: Differences | None
+    """The plan against its own units sent nearest first. None if that is how it sends them."""
+    gain: Difference
+    all_calls: Summary
+    """The plan on the whole log."""
+    steps: tuple[Step, ...]
+    trade_off: tuple[TradeOff, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def recommended(self) -> bool:
+        return bool(self.changes) and self.gain.verdict == "better"
+
+    def as_dict(self) -> dict[str, Any]:
+        """The JSON of `ersim optimize`."""
+        figures = self.model_dump(
+            mode="json", exclude={"scenario": True, "trade_off": {"__all__": {"scenario"}}}
+        )
+        return figures | {"scenario": self.scenario.name, "recommended": self.recommended}
+
+    def finding(self) -> str:
+        """The answer in a sentence or two."""
+        if not self.changes:
+            return "No change is recommended: none that was tried is reliably better."
+        shown = {key: self.against_current[key].show(MEASURES[key]) for key in (MEAN, "late_share")}
+        figures = (
+            f"mean first response changes by {shown[MEAN]}, and the share of late calls by "
+            f"{shown['late_share']}"
+        )
+        changes = count(len(self.changes), "change")
+        if self.recommended:
+            return f"With {changes} the plan scores better on the later calls: {figures}."
+        verdict = "worse" if self.gain.verdict == "worse" else "no better beyond noise"
+        lead = "The constraints force a change" if self.forced else "No change is recommended"
+        return f"{lead}. With {changes} the plan scores {verdict} on the later calls: {figures}."

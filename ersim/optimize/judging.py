@@ -1,0 +1,120 @@
+"""Judging a proposal on the later half of the log, which nothing has learned from."""
+
+from dataclasses import dataclass
+
+from ersim.analysis.cautions import cautions
+from ersim.analysis.comparison import Baseline
+from ersim.analysis.measures import summarize
+from ersim.analysis.outcomes import run, simulate
+from ersim.analysis.resampling import DayResampler
+from ersim.model.city import City
+from ersim.model.clock import local_day
+from ersim.model.scenario import TODAY, Scenario
+from ersim.optimize.findings import HeldOut, OptimizeStudy, Step, TradeOff
+from ersim.optimize.groundwork import Groundwork, by_nearest
+from ersim.optimize.plans import Plan, changes_between, plan_of
+from ersim.optimize.proposals import edits_between, in_words
+from ersim.optimize.question import OptimizeQuestion
+from ersim.optimize.trials import Trial
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import Prepared, reward_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    groundwork: Groundwork
+    prepared: Prepared
+    """Of the groundwork."""
+    plan: Plan
+    rungs: list[Plan]
+    """The plans on the way to it, ending with itself."""
+    trade_off: dict[float, Plan]
+    forced: bool
+    notes: list[str]
+
+    def scenario(self, plan: Plan, label: str) -> Scenario:
+        start = self.groundwork.scenario
+        edits = edits_between(plan_of(self.prepared), plan, self.prepared.city)
+        name = label.capitalize() if start.name == TODAY.name else f"{start.name}, {label}"
+        return Scenario(name=name, edits=(*start.edits, *edits))
+
+
+def judge(
+    city: City, current: Prepared, proposal: Proposal, question: OptimizeQuestion, cache: Cache
+) -> OptimizeStudy:
+    """The whole log is simulated, as `simulate` does, and the later half is counted."""
+    seed, log = current.seed, current.city.calls
+    later, whole = slice((len(log) + 1) // 2, None), range(len(log))
+    resampler = DayResampler(local_day(log.received_s[later], city.timezone), seed)
+    scenario = proposal.scenario(proposal.plan, "optimized")
+    optimized = simulate(city, scenario, seed=seed, cache=cache)
+
+    def nearest_first(base: Scenario) -> Baseline:
+        nearest = by_nearest(base)
+        return Baseline(simulate(city, nearest, seed=seed, cache=cache).calls[later], resampler)
+
+    before = Baseline(run(current).calls[later], resampler)
+    against_current = before.compare(optimized.calls[later])
+    against_nearest = nearest_first(current.scenario).compare(optimized.calls[later])
+    cost_of_cards = None
+    if any(proposal.plan.cards):
+        cost_of_cards = nearest_first(scenario).compare(optimized.calls[later]).differences
+    gain = against_current.differences["reward"]
+    if question.reward is not None:
+        old, new = (
+            Trial(each, whole, reward_weights(question.reward)).outcomes(plan_of(each))[later]
+            for each in (current, optimized.prepared)
+        )
+        gain = Baseline(old, resampler).compare(new).differences["reward"]
+    trial = Trial(proposal.prepared, whole, current.weights)
+    steps = _steps(proposal, trial, before, later)
+    return OptimizeStudy(
+        question=question,
+        seed=seed,
+        scenario=scenario,
+        changes=tuple(line for step in steps for line in step.made),
+        forced=proposal.forced,
+        held_out=HeldOut(
+            current=before.summary, nearest=against_nearest.before, optimized=against_current.after
+        ),
+        against_current=against_current.differences,
+        against_nearest=against_nearest.differences,
+        cost_of_cards=cost_of_cards,
+        gain=gain,
+        all_calls=summarize(optimized.calls),
+        steps=tuple(steps),
+        trade_off=tuple(
+            _trade_off(proposal, minutes, trial, later) for minutes in proposal.trade_off
+        ),
+        notes=tuple(proposal.notes),
+        warnings=tuple(cautions(optimized)),
+    )
+
+
+def _steps(proposal: Proposal, trial: Trial, before: Baseline, later: slice) -> list[Step]:
+    plan, city = plan_of(proposal.prepared), proposal.prepared.city
+    rungs = [(plan, proposal.groundwork.changes)] if proposal.groundwork.changes else []
+    for rung in proposal.rungs:
+        rungs.append(
+            (rung, tuple(in_words(changes_between(plan, rung), plan, proposal.plan, city)))
+        )
+        plan = rung
+    steps, changes = [], 0
+    for rung, made in rungs:
+        changes += len(made)
+        differences = before.compare(trial.outcomes(rung)[later]).differences
+        steps.append(Step(changes=changes, made=made, differences=differences))
+    return steps
+
+
+def _trade_off(proposal: Proposal, minutes: float, trial: Trial, later: slice) -> TradeOff:
+    plan = proposal.trade_off[minutes]
+    summary = summarize(trial.outcomes(plan)[later])
+    changes = changes_between(plan_of(proposal.prepared), plan)
+    return TradeOff(
+        short_call_minutes=minutes,
+        changes=len(proposal.groundwork.changes) + len(changes),
+        first_response_mean_s=summary.first_response_s.mean,
+        short_share=summary.short_share,
+        scenario=proposal.scenario(plan, f"short call = {minutes:g} min"),
+    )

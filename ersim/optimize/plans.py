@@ -1,0 +1,122 @@
+"""A plan as the search sees it, and the changes that lead from one plan to another.
+
+Units, stations and districts are indices of the city's.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ersim.prepare.world import Prepared
+
+Item = TypeVar("Item")
+Card = tuple[int, ...]
+"""Stations in running order. Those left off compete by arrival time, so () is nearest first."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    homes: tuple[int, ...]
+    crews: tuple[frozenset[str], ...]
+    """Each unit's vehicles."""
+    cards: tuple[Card, ...]
+
+    def with_cards(self, cards: Iterable[Card]) -> "Plan":
+        return replace(self, cards=tuple(cards))
+
+    def changed(self, changes: Iterable["Change"]) -> "Plan":
+        plan = self
+        for change in changes:
+            plan = change.made_to(plan)
+        return plan
+
+
+@dataclass(frozen=True)
+class Relocation:
+    unit: int
+    station: int
+
+    def made_to(self, plan: Plan) -> Plan:
+        return replace(plan, homes=_with(plan.homes, self.unit, self.station))
+
+
+@dataclass(frozen=True)
+class Handover:
+    vehicle: str
+    giver: int
+    taker: int
+
+    def made_to(self, plan: Plan) -> Plan:
+        crews = _with(plan.crews, self.giver, plan.crews[self.giver] - {self.vehicle})
+        return replace(plan, crews=_with(crews, self.taker, crews[self.taker] | {self.vehicle}))
+
+
+@dataclass(frozen=True)
+class NewCard:
+    district: int
+    card: Card
+
+    def made_to(self, plan: Plan) -> Plan:
+        return replace(plan, cards=_with(plan.cards, self.district, self.card))
+
+
+Change = Relocation | Handover | NewCard
+
+
+def plan_of(prepared: Prepared) -> Plan:
+    city = prepared.city
+    by_cards = city.settings.rules.dispatch == "running-order"
+    return Plan(
+        homes=tuple(prepared.world.fleet.home.tolist()),
+        crews=tuple(frozenset(unit.vehicles) for unit in city.units),
+        cards=stated_cards(prepared) if by_cards else ((),) * len(city.districts),
+    )
+
+
+def stated_cards(prepared: Prepared) -> tuple[Card, ...]:
+    """Each district's own card, or else its natural order."""
+    names = prepared.city.station_names
+    return tuple(
+        tuple(map(names.index, district.running_order)) or natural
+        for district, natural in zip(prepared.city.districts, natural_cards(prepared), strict=True)
+    )
+
+
+def natural_cards(prepared: Prepared) -> tuple[Card, ...]:
+    """Open stations by drive time. Empty ones are listed too, so that a unit can move to them."""
+    stations = prepared.city.stations
+    return tuple(
+        tuple(
+            station
+            for station in np.argsort(drive_s, kind="stable").tolist()
+            if np.isfinite(drive_s[station]) and not stations[station].closed
+        )
+        for drive_s in map(prepared.tables.mean_drive_s, prepared.city.districts)
+    )
+
+
+def unit_changes(before: Plan, after: Plan) -> list[Change]:
+    changes: list[Change] = [
+        Relocation(unit, home)
+        for unit, home in enumerate(after.homes)
+        if home != before.homes[unit]
+    ]
+    crews = list(enumerate(zip(before.crews, after.crews, strict=True)))
+    for vehicle in sorted(frozenset().union(*before.crews)):
+        givers = (unit for unit, (old, new) in crews if vehicle in old - new)
+        takers = (unit for unit, (old, new) in crews if vehicle in new - old)
+        changes += [Handover(vehicle, *pair) for pair in zip(givers, takers, strict=True)]
+    return changes
+
+
+def changes_between(before: Plan, after: Plan) -> list[Change]:
+    """Each counts as one: a unit moved, a vehicle handed over, a card rewritten."""
+    cards = enumerate(zip(before.cards, after.cards, strict=True))
+    new_cards = [NewCard(district, new) for district, (old, new) in cards if new != old]
+    return [*unit_changes(before, after), *new_cards]
+
+
+def _with(items: tuple[Item, ...], index: int, item: Item) -> tuple[Item, ...]:
+    return (*items[:index], item, *items[index + 1 :])

@@ -1,0 +1,74 @@
+"""A plan as a scenario's edits, and in plain words."""
+
+from collections.abc import Iterable
+
+from ersim.model.city import City
+from ersim.model.edits import ChangeUnits, Edit, MoveUnit, SetRunningOrder
+from ersim.optimize.plans import Card, Change, Handover, Plan, Relocation
+from ersim.wording import listing
+
+_MOST_NAMED = 8
+
+
+def edits_between(today: Plan, plan: Plan, city: City) -> list[Edit]:
+    """`city` has the plan `today`."""
+    names = city.station_names
+    units = [
+        unit.replace(
+            station=names[home],
+            vehicles=[each for each in unit.vehicles if each in crew] + sorted(crew - old_crew),
+        )
+        for unit, home, old_home, crew, old_crew in zip(
+            city.units, plan.homes, today.homes, plan.crews, today.crews, strict=True
+        )
+        if (home, crew) != (old_home, old_crew)
+    ]
+    edits: list[Edit] = [MoveUnit(unit=unit.name, station=unit.station) for unit in units]
+    # Made one at a time, moves could overfill a station on the way.
+    limited = any(station.capacity is not None for station in city.stations)
+    if units and (limited or plan.crews != today.crews):
+        edits = [ChangeUnits(units=tuple(units))]
+    return edits + [
+        SetRunningOrder(district=district.name, running_order=tuple(_staffed(card, plan, city)))
+        for district, card, old in zip(city.districts, plan.cards, today.cards, strict=True)
+        if card != old
+    ]
+
+
+def in_words(changes: Iterable[Change], before: Plan, whole: Plan, city: City) -> list[str]:
+    """Changes made in turn to `before`, on the way to the `whole` plan."""
+    lines = []
+    for change in changes:
+        if isinstance(change, Relocation):
+            vehicles = "+".join(sorted(before.crews[change.unit]))
+            lines.append(
+                f"Move {city.units[change.unit].name} ({vehicles}) from "
+                f"{city.stations[before.homes[change.unit]].name} to "
+                f"{city.stations[change.station].name}."
+            )
+        elif isinstance(change, Handover):
+            giver, taker = (
+                f"{city.units[unit].name} at {city.stations[before.homes[unit]].name}"
+                for unit in (change.giver, change.taker)
+            )
+            lines.append(f"Hand the {change.vehicle} of {giver} to {taker}.")
+        else:
+            new, old = (
+                _staffed(card, whole, city) for card in (change.card, before.cards[change.district])
+            )
+            lines.append(f"In {city.districts[change.district].name}, {_reordering(new, old)}.")
+        before = change.made_to(before)
+    return lines
+
+
+def _reordering(new: list[str], old: list[str]) -> str:
+    """The card as far as its last promotion."""
+    for places in range(1, len(new)):
+        if new[places:] == [name for name in old if name not in new[:places]]:
+            return f"call {', then '.join(new[:places])}, then the rest as before"
+    return f"call {listing(new, most=_MOST_NAMED)}, in that order"
+
+
+def _staffed(card: Card, plan: Plan, city: City) -> list[str]:
+    staffed = [station for station in card if station in plan.homes]
+    return [city.stations[station].name for station in staffed or card]

@@ -1,0 +1,51 @@
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ersim.analysis.outcomes import simulate
+from ersim.demo import generate_city
+from ersim.model.edits import SetRunningOrder
+from ersim.model.scenario import Scenario
+from ersim.optimize.plans import NewCard, plan_of
+from ersim.optimize.trials import RecordedRun, Trial
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import prepare
+from tests.reference.random_cities import cities
+
+
+def has_a_choice(city):
+    return city.districts and len({unit.station for unit in city.units}) > 1
+
+
+@settings(max_examples=120)
+@given(cities().filter(has_a_choice), st.sampled_from([10**6, 100, 20]))
+def test_partial_replay_equals_simulating_each_card_in_full(city, saved_units):
+    city = replace(city, settings=city.settings.changed({"rules": {"dispatch": "running-order"}}))
+    cache, names = Cache(), city.station_names
+    prepared = prepare(city, cache=cache)
+    trial = Trial(prepared, range(len(city.calls)), prepared.weights)
+    recorded = RecordedRun(trial, plan_of(prepared), saved_units=saved_units)
+    before = simulate(city, cache=cache).reward
+    cards = [card for size in {1, len(names)} for card in permutations(range(len(names)), size)]
+    for index, district in enumerate(city.districts):
+        edits = [
+            SetRunningOrder(district=district.name, running_order=[names[each] for each in card])
+            for card in cards
+        ]
+        full = [simulate(city, Scenario(name="x", edits=[e]), cache=cache).reward for e in edits]
+        partial = before + recorded.tally(index, cards).gain / len(city.calls)
+        assert partial == pytest.approx(full, abs=1e-8)
+
+
+def test_all_720_orders_score_as_in_full_on_a_stretch_of_the_town():
+    prepared = prepare(generate_city("town", seed=100))
+    trial, plan = Trial(prepared, range(500, 1500), prepared.weights), plan_of(prepared)
+    cards = list(permutations(range(6)))
+    full = np.array([trial.reward(NewCard(0, card).made_to(plan)) for card in cards])
+    tally = RecordedRun(trial, plan).tally(0, cards)
+    assert len(set(full)) > 100
+    assert tally.gain == pytest.approx(1000 * (full - trial.reward(plan)), abs=1e-6)
