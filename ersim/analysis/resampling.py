@@ -1,11 +1,12 @@
 """Uncertainty by resampling whole days, since calls on one day compete for the same units."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from ersim.arrays import Floats, Ints
+from ersim.arrays import Floats, Ints, Records
 from ersim.compiling import lean_kernel
 
 RESAMPLES = 2000
@@ -18,10 +19,7 @@ class DayResampler:
     def __init__(self, day_of_call: Ints, seed: int, *, resamples: int = RESAMPLES) -> None:
         days, self.day = np.unique(day_of_call, return_inverse=True)
         self.day_count = len(days)
-        random = np.random.default_rng([seed, len(days)])
-        even = np.full(len(days), 1 / len(days))
-        self.times_drawn = random.multinomial(len(days), even, resamples).astype(np.uint8)
-        self._by_day = np.ascontiguousarray(self.times_drawn.T)
+        self.times_drawn, self._by_day = _draw_days(len(days), seed, resamples)
 
     def means(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """The mean in each resample of the values of some calls; NaN where it has none of them."""
@@ -63,6 +61,14 @@ class DayResampler:
         totals = np.zeros(len(self.times_drawn))
         _add_days(np.bincount(day, values, self.day_count).astype(float), self._by_day, totals)
         return totals
+
+
+@lru_cache(maxsize=2)
+def _draw_days(days: int, seed: int, resamples: int) -> tuple[Records, Records]:
+    """By resample and day, and the transpose. Drawing takes longer than simulating a town."""
+    random = np.random.default_rng([seed, days])
+    times_drawn = random.multinomial(days, np.full(days, 1 / days), resamples).astype(np.uint8)
+    return times_drawn, np.ascontiguousarray(times_drawn.T)
 
 
 @lean_kernel
