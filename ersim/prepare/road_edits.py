@@ -66,7 +66,8 @@ def add_road(roads: Roads, edit: AddRoad) -> Roads:
     edited = _taken(roads, np.array(rows + [0] * len(new)), np.array(lines + new))
     built = slice(len(rows), None)
     edited.name[built], edited.road_class[built] = edit.name, edit.road_class
-    edited.one_way[built], edited.tunnel[built] = edit.one_way, False
+    # Like a tunnel, a bridge from street to street is no way to the addresses that it passes.
+    edited.one_way[built], edited.tunnel[built] = edit.one_way, edit.bridge and len(junctions) == 2
     edited.speed_kph[built] = edit.speed_kph or np.nan
     return edited
 

@@ -124,6 +124,14 @@ def test_a_new_road_joins_the_streets_that_it_ends_near_or_crosses():
     )
 
 
+def test_a_new_bridge_does_not_take_the_addresses_beside_it():
+    call, station = [(0, "medical", 3000, 100)], {"A": (1000, 0)}
+    city = make_city(call, station, [("M1", "A", "ambulance")], roads=BANKS + BRIDGES)
+    bridge = edits.AddRoad(points=[(3010, 0), (3010, 500)], bridge=True)
+    after = simulate(city, Scenario(name="S", edits=(bridge,)))
+    assert after.calls["first_response_s"][0] == pytest.approx(200 + 100 / (20 / 3.6))
+
+
 def test_a_new_bridge_does_not_join_the_street_beneath():
     bridge = edits.AddRoad(points=[(1200, 10), (1200, 900)], speed_kph=36, bridge=True)
     assert seconds_across_the_river(bridge) == 250
