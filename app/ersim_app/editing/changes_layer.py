@@ -60,7 +60,10 @@ class ChangesDrawing(Drawing):
         for area in self.areas:
             _dash(frame.painter, theme)
             frame.painter.drawPath(frame.transform.map(path_of(area.shape)))
-        self._new.paint(frame, theme.hospital, 3 if len(self._new.line) < 50 else 1.4)
+        new = QColor(theme.hospital)
+        is_grid = any(area.streets for area in self.areas)  # which would hide the ground
+        new.setAlpha(130 if is_grid else 255)
+        self._new.paint(frame, new, 1 if is_grid else 3)
         self._closed.paint(frame, theme.text, 3)
         signs: list[QPointF] = []
         for at in (frame.point(*spot) for closure in self._closures for spot in closure.at):
@@ -70,9 +73,10 @@ class ChangesDrawing(Drawing):
 
     def label(self, frame: Frame) -> None:
         for area in self.areas:
-            at, colour = frame.point(*area.shape.point_on_surface().coords[0]), frame.theme.text
-            for beside_px in (0, 20):
-                if frame.label(area.name, at, colour, bold=True, beside_px=beside_px):
+            west, south, east, north = area.shape.bounds
+            for y, clear_px in ((north, -11), (south, 11)):
+                at = frame.point((west + east) / 2, y) + QPointF(0, clear_px)
+                if frame.label(area.name, at, frame.theme.text, bold=True):
                     break
 
     def identify(self, x: float, y: float, m_per_px: float) -> Found | None:

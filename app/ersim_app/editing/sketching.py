@@ -1,6 +1,7 @@
 """The gestures that the tools share. They are those of QGIS."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import shapely
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -17,6 +18,7 @@ from ersim_app.map.tools import MapTool, Pointer
 
 SNAP_PX = 10
 LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
+_ON_STREET_M = 0.05
 _DASHED = Qt.PenStyle.DashLine
 
 
@@ -109,15 +111,16 @@ class Sketch(Tool):
         return True
 
     def click(self, pointer: Pointer) -> None:
-        if self._ahead[-1:] != self.points[-1:]:
+        if self._ahead[-1:] != self.points[-1:]:  # a double click adds one vertex
             self._legs.append(self._ahead)
         self._update()
 
     def finish(self) -> None:
         if not (points := self.points):
             return
+        closing = self.is_outline and points[0] != points[-1]
         try:
-            self.complete(points + (self._way_to(points[0]) if self.is_outline else []))
+            self.complete(points + (self._way_to(points[0]) if closing else []))
         except InputError as error:
             self.editor.workspace.dialogs.failure(error)
         else:
@@ -159,9 +162,19 @@ class Sketch(Tool):
         mark_snap(frame, self._snap)
 
     def _way_to(self, end: Point) -> list[Point]:
-        if self._legs and self.tracing:
-            return self.editor.streets.snapper.trace(self._legs[-1][-1], end)[1:]
-        return [end]
+        if not (self._legs and self.tracing and self.pointer) or shifted(self.pointer):
+            return [end]
+        start, reach_m = self._legs[-1][-1], SNAP_PX * self.pointer.m_per_px
+        # A district's corner often lies just off the streets.
+        first, last = (self._on_street(point, reach_m) for point in (start, end))
+        if first is None or last is None or first == last:
+            return [end]
+        way = [start, *self.editor.streets.snapper.trace(first, last), end]
+        return [point for point, _ in groupby(way)][1:]
+
+    def _on_street(self, point: Point, reach_m: float) -> Point | None:
+        snaps = (self.editor.streets.snapper.snap(point, each) for each in (_ON_STREET_M, reach_m))
+        return next((snap.point for snap in snaps if snap.to != "nothing"), None)
 
     def _update(self) -> None:
         self._ahead = self._way_to(self._snap.point) if self._snap else []

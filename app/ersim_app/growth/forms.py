@@ -68,6 +68,7 @@ class AreaForm(QWidget):
         self.calls.setGroupSeparatorShown(True)
         self.dated = QCheckBox("Built")
         self.dated.setToolTip("An equal part is occupied in each year. Untick for all at once.")
+        self.dated.setMinimumHeight(self.years.sizeHint().height())
         self.access = Choice("Access")
         self.speed = Number("Speed", 1, 130, step=5)
         self.spacing = Number("Spacing", 50, 5000, step=50)

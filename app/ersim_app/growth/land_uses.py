@@ -18,12 +18,16 @@ class UseRow(QWidget):
         self.amount = Number("How many", 0, 1e7, step=100)
         self.amount.setGroupSeparatorShown(True)
         self.counted = Choice("Counted in", [(each, each) for each in ("dwellings", "residents")])
+        for choice in (self.kind, self.counted):
+            choice.setMinimumContentsLength(5)
         self.rate = Number("Calls a year for each", 0, 1000, step=0.01, decimals=3)
         self.rate.setToolTip("A round starting value. Replace it with a local one.")
         self.add = tool_button("plus", "Add a land use", owner.add)
         self.remove = tool_button("minus", "Take out this land use", lambda: owner.remove(self))
         rate = row(self.rate, label("calls a year each", wrap=False), self.add, self.remove)
         amount = row(self.kind, self.amount, self.counted, spacing=4)
+        for index, share in enumerate((11, 8, 9)):
+            amount.setStretch(index, share)
         self.setLayout(column(amount, rate, spacing=4))
         for choice in (self.kind, self.counted):
             choice.activated.connect(self._take_usual_rate)

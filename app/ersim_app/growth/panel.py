@@ -95,6 +95,8 @@ class GrowthPanel(QWidget):
     def _follow(self) -> None:
         tabs, grows = self._workspace.results.tabs, bool(self._growths)
         if grows != tabs.isTabVisible(index := tabs.indexOf(self.page)):
+            if tabs.currentIndex() == index:
+                tabs.setCurrentIndex(0)
             tabs.setTabVisible(index, grows)
             if grows and self.isVisible():
                 tabs.setCurrentIndex(index)
@@ -115,7 +117,7 @@ class GrowthPanel(QWidget):
             self.form.show_area(area, self._document.city)
         self._details.setVisible(bool(growths))
         self._intro.setVisible(not growths)
-        self.draw_button.setText("Draw another area" if growths else "Draw an area")
+        self.draw_button.setText("Draw another" if growths else "Draw an area")
         set_role(self.draw_button, "" if growths else "primary")
 
     def _show_answer(self) -> None:

@@ -14,6 +14,7 @@ from ersim.model.clock import local_time
 from ersim.progress import Monitor
 from ersim.wording import count
 from ersim_app.map.frame import Frame
+from ersim_app.map.layers import LAYERS
 from ersim_app.playback.painting import paint_moment
 from ersim_app.theme import icon
 from ersim_app.widgets import Choice, label, row, tool_button
@@ -37,6 +38,8 @@ class PlaybackBar(QWidget):
         self._outcomes: Outcomes | None = None
         self._days: dict[date, int] = {}
         self._ticked_s = 0.0
+        self._colouring: set[str] = set()
+        """Of the map, put aside so that the units stand out."""
         self.day = Choice("Day")
         self.day.setMinimumContentsLength(25)
         self.speed = Choice("Speed", ((f"{speed:,}×", speed) for speed in _SPEEDS))
@@ -71,14 +74,22 @@ class PlaybackBar(QWidget):
 
     def toggle(self) -> None:
         self.setVisible(self.isHidden())
+        view = self._workspace.map
+        colouring = view.layers.shown & {layer.key for layer in LAYERS if layer.colours_map}
         if self.isHidden():
             self._workspace.tasks.drop(_KEY)
             self.playback = self._outcomes = None
+            for key in colouring or self._colouring:
+                view.layers.set_shown(key, True)
         else:
+            self._colouring = colouring
+            for key in colouring:
+                view.layers.set_shown(key, False)
+            view.set_tool(None)
             self.play_button.setFocus()
             self._set_playing(True)
             self._follow()
-        self._workspace.map.refresh()
+        view.refresh()
         self._workspace.main.menus.refresh()
 
     def hideEvent(self, _event: QHideEvent) -> None:
@@ -154,5 +165,4 @@ class PlaybackBar(QWidget):
 
     def _paint(self, frame: Frame) -> None:
         if self.playback and self._outcomes:
-            names = [unit.name for unit in self._outcomes.city.units]
-            paint_moment(frame, self.playback, names, self.time_s)
+            paint_moment(frame, self.playback, self._outcomes.city, self.time_s)

@@ -1,18 +1,19 @@
 """One moment of a day on the map."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPolygonF
 
 from ersim.analysis.playback import Activity, Playback
+from ersim.model.city import City
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.furniture import card
 
 Mark = Callable[[QPainter, QPointF], object]
 
-_MOST_DESCRIBED = 12
+_MOST_DESCRIBED, _MOST_NAMED = 10, 20
 _KEY_INDENT = " " * 6
 
 
@@ -47,26 +48,29 @@ _STATES: dict[str, tuple[tuple[Activity, ...], str, Mark]] = {
 _STATE_OF = {activity: name for name, state in _STATES.items() for activity in state[0]}
 
 
-def paint_moment(frame: Frame, playback: Playback, names: Sequence[str], time_s: float) -> None:
+def paint_moment(frame: Frame, playback: Playback, city: City, time_s: float) -> None:
     units, calls = playback.positions_at(time_s), playback.calls_at(time_s)
     waiting = calls["reached_s"] > time_s
-    veil = QColor(frame.theme.ground)
-    veil.setAlpha(70)
-    frame.painter.fillRect(0, 0, frame.width, frame.height, veil)
     for call, waits in zip(calls, waiting.tolist(), strict=True):
         _call(frame, frame.point(call["x"], call["y"]), waits=waits)
     out = [
-        (names[unit], Activity(units.activity[unit]), at)
+        (city.units[unit].name, Activity(units.activity[unit]), at)
         for unit in np.flatnonzero(np.isin(units.activity, list(_STATE_OF))).tolist()
         if frame.shows(at := frame.point(*units.xy[unit].tolist()))
     ]
     for _, activity, at in out:
         _unit(frame, at, _STATE_OF[activity])
-        frame.reserve(QRectF(at - QPointF(6, 6), at + QPointF(6, 6)))
+        _reserve(frame, at)
     _key(frame, np.bincount(units.activity, minlength=len(Activity)).tolist(), waiting.tolist())
-    for name, activity, at in out:
+    for station in city.stations:
+        _reserve(frame, frame.point(station.x, station.y))
+    for name, activity, at in out if len(out) <= _MOST_NAMED else ():
         doing = activity.label.lower() if len(out) <= _MOST_DESCRIBED else ""
         frame.label(name, at, frame.theme.text, second_line=doing, bold=True, beside_px=11)
+
+
+def _reserve(frame: Frame, at: QPointF) -> None:
+    frame.reserve(QRectF(at - QPointF(6, 6), at + QPointF(6, 6)))
 
 
 def _unit(frame: Frame, at: QPointF, state: str) -> None:
@@ -76,7 +80,7 @@ def _unit(frame: Frame, at: QPointF, state: str) -> None:
     mark(frame.painter, at)
 
 
-def _call(frame: Frame, at: QPointF, *, waits: bool, radius_px: float = 10) -> None:
+def _call(frame: Frame, at: QPointF, *, waits: bool, radius_px: float = 8.5) -> None:
     frame.painter.setPen(pen(frame.theme.text, 2.5 if waits else 1))
     frame.painter.setBrush(QColor("#f0e442") if waits else Qt.BrushStyle.NoBrush)
     frame.painter.drawEllipse(at, radius_px, radius_px)

@@ -1,0 +1,122 @@
+import geopandas as gpd
+import pytest
+import shapely
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from ersim.analysis.growth import study_growth
+from ersim.model.growth import GrowCitywide, SameDensity, StreetGrid
+from tests.app.driving import answer, click, pick, settle
+from tests.app.gestures import draw, type_in
+from tests.app.grid_town import open_town
+
+LAND = [(3600, 500), (4600, 500), (4600, 1500), (3600, 1500)]
+
+
+@pytest.fixture
+def empty(window):
+    return open_town(window).questions.ask("growth")
+
+
+@pytest.fixture
+def panel(window, empty):
+    """With an area that is built in one go."""
+    click(empty.draw_button)
+    draw(window.workspace.map, LAND)
+    settle(window)
+    QTest.keyClick(empty.form.dated, Qt.Key.Key_Space)
+    settle(window)
+    return empty
+
+
+def edits(window):
+    settle(window)
+    return window.document.scenario.edits
+
+
+def test_land_uses_add_up(window, panel):
+    click(panel.form.uses.rows[0].add)
+    second = panel.form.uses.rows[1]
+    pick(second.kind, "Care home")
+    type_in(second.amount, "50")
+    (area,) = edits(window)
+    assert area.calls.calls_per_year == pytest.approx(1000 * 0.2 + 50 * 1.2)
+    click(panel.form.uses.rows[0].remove)
+    assert edits(window)[0].calls.calls_per_year == pytest.approx(50 * 1.2)
+
+
+def test_like_a_district_starts_from_the_nearest(window, panel):
+    pick(panel.form.basis, "Like an existing district")
+    (area,) = edits(window)
+    assert (area.calls, area.like.name) == (SameDensity(), "Right")
+    # Right has 20 calls on 4.08 km², and the area is 1 km².
+    assert panel.studying.study.new_area.calls == 5
+
+
+def test_a_street_grid_is_folded_away_and_reaches_the_scenario(window, panel):
+    assert not panel.form.access.isVisible()
+    click(panel.form.advanced.handle)
+    pick(panel.form.access, "On an assumed grid of streets")
+    settle(window)
+    type_in(panel.form.speed, "45")
+    assert edits(window)[0].streets == StreetGrid(speed_kph=45)
+    assert "driven at 45 km/h" in panel.page.notes.toPlainText()
+
+
+def test_areas_and_citywide_growth_combine_as_in_the_library(window, panel):
+    click(panel.draw_button)
+    draw(window.workspace.map, [(x, y + 700) for x, y in LAND])
+    click(panel.advanced.handle)
+    QTest.keyClick(panel.citywide.grows, Qt.Key.Key_Space)
+    settle(window)
+    type_in(panel.citywide.rate, "5")
+    *_, citywide = edits(window)
+    assert isinstance(citywide, GrowCitywide) and citywide.share_per_year == 0.05
+    study = panel.studying.study
+    assert list(study.added) == ["Citywide growth", "New area 1", "New area 2"]
+    expected = study_growth(window.document.city, window.document.scenario)
+    assert study.replace(new_station=None) == expected
+    assert panel.area.value == "New area 2"
+    click(panel.remove_button)
+    settle(window)
+    assert list(panel.studying.study.added) == ["Citywide growth", "New area 1"]
+
+
+def test_a_study_is_never_shown_for_other_inputs(window, panel):
+    assert "existing residents" in panel.finding.text()
+    window.document.undo()
+    assert panel.studying.study is None and "existing residents" not in panel.finding.text()
+    window.document.undo()
+    settle(window)
+    assert not (panel.finding.isVisible() or panel.page.isVisible() or panel.form.isVisible())
+
+
+def test_too_few_calls_for_a_station_leave_the_rest_of_the_answer(window, panel):
+    pick(panel.form.basis, "A number of calls a year")
+    settle(window)
+    type_in(panel.form.calls, "20")
+    settle(window)
+    assert "existing residents" in panel.finding.text()
+    assert "too few calls" in panel.notice.text()
+
+
+def test_a_blank_name_is_refused(window, panel):
+    click(panel.form.advanced.handle)
+    type_in(panel.form.name, " ")
+    settle(window)
+    assert "needs a name" in answer(window)
+    assert panel.form.name.text() == "New area 1"
+
+
+def test_an_outline_is_imported(window, empty, choose_file, tmp_path):
+    land = gpd.GeoSeries([shapely.Polygon(LAND)], crs=window.document.city.crs)
+    land.to_file(choose_file(tmp_path / "land.gpkg"))
+    click(empty.import_button)
+    assert edits(window)[0].shape.area == pytest.approx(1e6)
+
+
+def test_a_file_that_is_no_outline_changes_nothing(window, empty, choose_file, tmp_path):
+    choose_file(tmp_path / "land.geojson").write_text("not a map")
+    click(empty.import_button)
+    assert edits(window) == ()
+    assert "land.geojson" in answer(window)
