@@ -1,8 +1,7 @@
 """Every guess about one file, each in a list that corrects it."""
 
 from collections.abc import Callable, Iterable
-from functools import cache, partial
-from zoneinfo import available_timezones
+from functools import partial
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QWheelEvent
@@ -12,6 +11,7 @@ from ersim.importing.columns import JOINER
 from ersim.importing.inspection import Inspection
 from ersim.importing.options import ImportOptions
 from ersim_app.importing.flags import OPTION_LABELS, VALUE_LABELS
+from ersim_app.importing.previews import timezones
 from ersim_app.widgets import Choice, label, plain_tip
 
 _TIMED = ("layer", "encoding", "date_order")
@@ -63,7 +63,7 @@ class Corrections(QWidget):
         for option, choice in self.options.items():
             own, guess = getattr(stated, option), getattr(found.options, option)
             values = _VALUES.get(option, found.layers if option == "layer" else ())
-            values = _timezones() if option == "timezone" else values
+            values = timezones() if option == "timezone" else values
             _offer(choice, own, guess, [(VALUE_LABELS.get(each, each), each) for each in values])
             self._form.setRowVisible(choice, option != "layer" or bool(found.layers or own))
         names = [_NO_COLUMN, *((name, name) for name in found.columns)]
@@ -140,8 +140,3 @@ def _offer(
 def _chosen(choice: Choice) -> str | None:
     typed = choice.currentText() != choice.itemText(choice.currentIndex())
     return (choice.currentText().strip() or None) if typed else choice.value
-
-
-@cache
-def _timezones() -> tuple[str, ...]:
-    return tuple(sorted(available_timezones()))

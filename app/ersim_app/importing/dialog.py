@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QWidget
 
 from ersim.wording import listing
 from ersim_app.importing.file_view import FileView
+from ersim_app.importing.kinds import data_files
 from ersim_app.importing.marks import marked_icon
 from ersim_app.importing.progress_line import ProgressLine
 from ersim_app.importing.slots import Slots
@@ -115,14 +116,7 @@ class ImportDialog(QDialog):
         self._take([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
 
     def _take(self, paths: Sequence[Path]) -> None:
-        """A folder stands for its files, and a Shapefile's parts for the Shapefile."""
-        if len(paths) == 1 and paths[0].is_dir() and paths[0].suffix.lower() != ".gdb":
-            paths = sorted(path for path in paths[0].iterdir() if not path.name.startswith("."))
-        shapefiles = {path.with_suffix("") for path in paths if path.suffix.lower() == ".shp"}
-        parts = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix")
-        paths = [
-            p for p in paths if p.suffix.lower() not in parts or p.with_suffix("") not in shapefiles
-        ]
+        paths = data_files(paths)
         is_free = len(paths) == 1 and self.view.slot.path is None
         self.slots.sort(paths, otherwise=self.view.slot.kind if is_free else None)
 

@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from ersim_app.window import MainWindow
 
 _SIDE_PX = 364
+_QUESTIONS = {
+    "crs": "What coordinate system is it in?",
+    "date_order": "Does the day or the month come first?",
+    "axes": "Does latitude or longitude come first?",
+    "layer": "Which sheet or layer is it?",
+}
 
 
 class FileView(QWidget):
@@ -33,12 +39,13 @@ class FileView(QWidget):
         self.buttons.setStretch(0, 1)
         self.problem, self.answers = label(), Choice("Answer")
         self.problem.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self._verdict = label(role="heading")
         self.answer_button = button("Use this", self._answer, role="primary")
         answering = row(self.answers, self.answer_button)
         answering.setStretch(0, 1)
         self._banner = QFrame()
         self._banner.setProperty("role", "banner")
-        self._banner.setLayout(column(self.problem, answering, margin=8))
+        self._banner.setLayout(column(self._verdict, self.problem, answering, margin=8))
         self.rows, self.notes = TallHeadings("The first rows"), NoteList()
         self.rows.horizontalHeader().setSectionsClickable(False)
         self.export_button = button("Save the rows set aside…", self._export)
@@ -89,6 +96,8 @@ class FileView(QWidget):
     def _show_preview(self, preview: Preview) -> None:
         self.rows.show_table(preview.rows)
         self.problem.setText(preview.problem)
+        asked = preview.question.option if preview.question else ""
+        self._verdict.setText(_QUESTIONS.get(asked, "This file cannot be used as it is"))
         answers = preview.question.answers if preview.question else {}
         self.answers.offer((text, value) for value, text in answers.items())
         self.answers.setCurrentIndex(0)
@@ -105,6 +114,7 @@ class FileView(QWidget):
 
     def _answer(self) -> None:
         if self._shown and self._shown.question:
+            self.choose_button.setFocus()  # or it would pass to Cancel
             self._slots.correct(self.slot.kind, {self._shown.question.option: self.answers.value})
 
     def _export(self) -> None:

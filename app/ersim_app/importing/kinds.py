@@ -1,6 +1,7 @@
 """Guessing what a dropped file holds, from its name or else from its contents."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from ersim.progress import Monitor
 from ersim.project.checks import check_project_file
 
 _ENDINGS = {".toml": "settings", ".osm": "roads", ".pbf": "roads", ".graphml": "roads"}
+_SHAPEFILE_PARTS = (".dbf", ".shx", ".prj", ".cpg", ".sbn", ".sbx", ".qix")
 _NAMES = {
     "calls": r"\b(call|incident)s?\b",
     "responses": r"\b(mobili[sz]ations?|unit (row|response)s)\b",
@@ -28,6 +30,20 @@ _NAMES = {
 _SOUGHT: tuple[FileKind, ...] = ("calls", "stations")
 # A layer of stations may have a date too, but seldom this many rows.
 _FEWEST_CALLS = 300
+
+
+def data_files(dropped: Sequence[Path]) -> list[Path]:
+    """A folder stands for its files, and a Shapefile's parts for the Shapefile."""
+    paths = []
+    for path in dropped:
+        is_folder = path.is_dir() and path.suffix.lower() != ".gdb"
+        paths += sorted(path.glob("[!.]*")) if is_folder else [path]
+    shapefiles = {path.with_suffix("") for path in paths if path.suffix.lower() == ".shp"}
+    return [
+        path
+        for path in paths
+        if path.suffix.lower() not in _SHAPEFILE_PARTS or path.with_suffix("") not in shapefiles
+    ]
 
 
 def is_project(path: Path) -> bool:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
+from zoneinfo import available_timezones
 
 import numpy as np
 from pyproj import CRS
@@ -58,6 +60,7 @@ def look_at(
     """As in appending, `remembered` columns are used if present, and the rest settles doubts."""
     if kind == "settings":
         return _settings(path)
+    timezones()  # slow to list the first time, so not left to the GUI thread
 
     def read(given: ImportOptions) -> Inspection:
         own = cast(FileKind, kind)
@@ -83,6 +86,11 @@ def look_at(
     if found.error is None:
         return Preview(found, _rows(found), _summary(found))
     return Preview(found, _rows(found), "", in_window_words(str(found.error)), _question(found))
+
+
+@cache
+def timezones() -> tuple[str, ...]:
+    return tuple(sorted(available_timezones()))
 
 
 def _still_there(

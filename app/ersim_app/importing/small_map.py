@@ -50,12 +50,14 @@ class SmallMap(QWidget):
             for points in (*self._others, self.own):
                 own, few = points is self.own, len(points) < _FEW
                 width_px = (6 if few else 1.6) if own else (4 if few else 1)
-                colour = QColor(theme.accent if own else theme.text if few else theme.minor_road)
+                colour = QColor(theme.accent if own else theme.muted if few else theme.minor_road)
                 cap = Qt.PenCapStyle.RoundCap if few else Qt.PenCapStyle.SquareCap
                 painter.setPen(QPen(colour, width_px, c=cap))
                 x, y = ((points - middle) * stretch * scale + size_px / 2).T.copy()
                 painter.drawPointsNp(x, y)
             painter.setPen(QColor(theme.muted))
             corner = Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignLeft
-            key = "Blue: this file. " * bool(len(self.own)) + "Grey: the rest." * bool(self._others)
+            key = "Blue: this file. " * bool(len(self.own)) + "Grey: other files." * bool(
+                self._others
+            )
             painter.drawText(self.rect().adjusted(6, 0, 0, -3), corner, key)

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from ersim_app.library import load_library
+
 if TYPE_CHECKING:
     from ersim_app.window import MainWindow
 
@@ -33,11 +35,11 @@ def open_dropped(window: "MainWindow", paths: Sequence[Path]) -> None:
     """A project is opened. Other files start a new project, or may join the open one."""
 
     def look() -> set[str | None]:
-        from ersim_app.importing.kinds import guess_kind, is_project
+        from ersim_app.importing.kinds import data_files, guess_kind, is_project
 
         if len(paths) == 1 and is_project(paths[0]):
             return {"project"}
-        return {guess_kind(path) for path in paths} if had_project else set()
+        return {guess_kind(path) for path in data_files(paths)} if had_project else set()
 
     def route(kinds: set[str | None]) -> None:
         if kinds == {"project"}:
@@ -60,6 +62,7 @@ def _with_library(
     window: "MainWindow", work: Callable[[], Result], then: Callable[[Result], object]
 ) -> None:
     def loaded() -> Result:
+        load_library()
         for name in ("ersim.building.new_city", "ersim.project.saving", "ersim.reports.tables"):
             importlib.import_module(name)
         return work()

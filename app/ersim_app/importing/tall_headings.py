@@ -1,9 +1,10 @@
-"""A table whose headings may have two lines."""
+"""A table whose headings may have two lines. It scrolls sideways rather than cut a name short."""
 
 from ersim_app.table_view import TableView
 
-_PADDING_PX = 16
+_PADDING_PX = 12
 _WIDEST_PX = 260
+_MOST_SPARE_PX = 90
 _ROWS_MEASURED = 60
 
 
@@ -14,7 +15,7 @@ class TallHeadings(TableView):
             [*heading.split("\n"), *(cells[at].text for cells in rows)]
             for at, heading in enumerate(self.table.header)
         )
-        self._widths_px = [
-            min(max(map(measure, texts)) + _PADDING_PX, _WIDEST_PX) for texts in columns
-        ]
-        super()._fit_columns()
+        widths_px = [min(max(map(measure, texts)) + _PADDING_PX, _WIDEST_PX) for texts in columns]
+        spare_px = max(self.viewport().width() - sum(widths_px), 0)
+        for at, width_px in enumerate(widths_px):
+            self.setColumnWidth(at, width_px + min(spare_px // len(widths_px), _MOST_SPARE_PX))

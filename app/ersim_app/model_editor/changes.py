@@ -8,7 +8,7 @@ from ersim.errors import InputError
 from ersim.fitting.draft import check_stated
 from ersim.model.city import City, District, Note, Station, Unit
 from ersim.model.edits import ChangeDistricts, ChangeSettings, ChangeUnits, Edit
-from ersim.model.settings import Settings, overlay
+from ersim.model.settings import Settings
 
 _SOURCE = "Not changed"
 # The next fit rewrites the notes on this topic, and so takes this one away.
@@ -32,9 +32,7 @@ class Change:
 def corrected(city: City, change: Change) -> City:
     """What is changed becomes stated, so that a later fit keeps it. Nothing else moves."""
     changed, origin = _applied(city, change), city.origin
-    stated = _without_none(overlay(origin.stated_settings, change.settings))
-    if "call_types" in stated:  # an empty one would be taken for a call type with no calls
-        stated["call_types"] = {name: own for name, own in stated["call_types"].items() if own}
+    stated = _restated(origin.stated_settings, change.settings)
     check_stated(stated, source=_SOURCE)
     outdated = any(note.topic != "calls" for note in origin.notes)
     origin = origin.replace(
@@ -76,7 +74,7 @@ def _applied(city: City, change: Change) -> City:
         if (value := getattr(change, name)) is not None
     }
     if change.settings:
-        values = _without_none(overlay(city.settings.as_dict(), change.settings))
+        values = _restated(city.settings.as_dict(), change.settings)
         parts["settings"] = settings = Settings.read(values, source=_SOURCE)
         if _matching(settings) != _matching(city.settings):
             city.calls.classify(settings)  # refuses to leave a call with no type
@@ -87,9 +85,14 @@ def _matching(settings: Settings) -> list[object]:
     return [(kind.log_types, kind.log_priorities) for kind in settings.call_types.values()]
 
 
-def _without_none(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: _without_none(value) if isinstance(value, Mapping) else value
-        for key, value in values.items()
-        if value is not None
-    }
+def _restated(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """As `overlay`, but None takes a value away, and with it a table that is left empty."""
+    merged = dict(values)
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and "distribution" not in value and key != "destinations":
+            value = _restated(merged.get(key, {}), value) or None
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = value
+    return merged

@@ -52,7 +52,7 @@ class View:
                 raise InputError("This needs a value. Type one, or press Esc to keep the old one.")
             is_collection = isinstance(value, list) or path[-1] == "destinations"
             new = form.read(text) if text or is_collection else None
-            changes = overlay(self._consequences(path, new), nested(path, new))
+            changes = overlay(nested(path, new), self._consequences(path, new))
             return Change(f"Set {title} to {text or if_empty}", changes)
 
         text = "" if value is None else form.show(value)

@@ -228,3 +228,29 @@ def test_roads_are_downloaded_only_on_a_click_which_can_be_stopped(window, calls
 )
 def test_remedies_name_the_dialogs_controls(text, shown):
     assert in_window_words(text) == shown
+
+
+def test_a_folder_dropped_on_an_open_project_starts_another_which_asks_before_replacing_it(
+    workspace, tmp_path, target
+):
+    window, folder = workspace.main, tmp_path / "files"
+    folder.mkdir()
+    log(folder / "a.csv", range(13, 23))
+    written(folder / "b.csv", STATIONS)
+    workspace.document.add_scenario(workspace.document.scenario.renamed("Unsaved"))
+    press(window, drop(window, folder).go_button)
+    assert answer(window, "Cancel") == "Save the changes to Testville?"
+    assert window.workspace is workspace
+    assert window.preferences.recent == [target] and len(open_project(target).city.calls) == 60
+
+
+def test_a_typed_correction_counts_once_its_field_is_left(window, calls):
+    dialog = drop(window, calls)
+    wait_until(dialog.isActiveWindow)
+    zone = dialog.view.corrections.options["timezone"]
+    zone.setFocus()
+    zone.lineEdit().selectAll()
+    QTest.keyClicks(zone, "Mars/Olympus")
+    QTest.keyClick(zone, Qt.Key.Key_Tab)
+    settle(window)
+    assert "'Mars/Olympus' is not a time zone" in dialog.view.problem.text()

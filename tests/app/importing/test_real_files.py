@@ -14,7 +14,7 @@ from tests.app.importing.steps import drop, press, read_report, select
         ("call-logs/virginia-beach.csv", "calls", "refused", "0,0"),
         ("call-logs/london-incidents.csv", "calls", "ready", "20 calls"),
         ("call-logs/london-mobilisations.csv", "responses", "ready", "20 unit rows"),
-        ("station-layers/calgary-ems.xlsx", "stations", "ready", "stations from"),
+        ("station-layers/calgary-ems.xlsx", "stations", "warned", "stations from"),
         ("station-layers/edmonton-titled.csv", "stations", "ready", "stations from"),
         ("station-layers/montreal.csv", "stations", "warned", "stations from"),
         ("station-layers/seattle.zip", "stations", "ready", "stations from"),

@@ -213,3 +213,19 @@ def test_a_generated_log_follows_its_scale_and_spike(workspace, editor, choose_f
     page.start.setDateTime(page.start.dateTime().addYears(2))
     press(workspace.main, page.export_button)
     assert "outside the generated log" in answer(workspace.main)
+
+
+def test_a_need_that_is_taken_away_takes_its_own_times_with_it(workspace, editor):
+    own = {"needs": ["engine", "ladder"], "vehicles": {"ladder": {"turnout_s": 90}}}
+    change_settings(workspace, {"call_types": {"fire": own}})
+    show(editor, "Call types")
+    enter(editor, "fire", "Needs", "engine")
+    kind = workspace.document.city.settings.call_types["fire"]
+    assert (kind.needs, kind.vehicles) == (("engine",), {})
+
+
+def test_only_what_was_typed_becomes_stated(workspace, editor):
+    change_settings(workspace, {"call_types": {"fire": {"vehicles": {"engine": {"turnout_s": 9}}}}})
+    show(editor, "Timing and rules")
+    enter(editor, "Turnout", "Value", "0:20")
+    assert workspace.document.city.origin.stated_settings == {"timing": {"turnout_s": 20}}
