@@ -1,22 +1,17 @@
 """How far units drive: the length of the fastest route, which need not be the shortest."""
 
 import numpy as np
-import shapely
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.model.city import District
-from ersim.prepare.sites import inside
+from ersim.arrays import Floats, Records
 from ersim.prepare.tables import Tables
 from ersim.progress import Monitor
 from ersim.travel.layout import NO_EDGE
 from ersim.travel.routing import Router
 
-_GRID_SIDE = 12
-
 
 def mean_distances_m(tables: Tables, monitor: Monitor) -> Floats:
     """By district and station, over the same places as `Tables.mean_drive_s`. NaN with no route."""
-    samples = [_sample(district, tables) for district in tables.city.districts]
+    samples = [tables.sample_of(district) for district in tables.city.districts]
     places, weights = (np.concatenate(part) for part in zip(*samples, strict=True))
     district = np.repeat(np.arange(len(samples)), [len(own) for own, _ in samples])
     graph, edges = tables.graph, tables.network.edges
@@ -41,19 +36,6 @@ def mean_distances_m(tables: Tables, monitor: Monitor) -> Floats:
         with np.errstate(invalid="ignore"):
             means_m[:, index] = total_m / np.bincount(district, weights * reached)
     return means_m
-
-
-def _sample(district: District, tables: Tables) -> tuple[Records, Ints]:
-    """The places of a district's calls and how many each has, or a grid if it has none."""
-    sites = tables.sites
-    within = inside(district.shape, sites.xy)
-    if sites.call_count[within].any():
-        return sites.places[within], sites.call_count[within]
-    low, high = np.reshape(district.shape.bounds, (2, 2))
-    grid = np.stack(np.meshgrid(*np.linspace(low, high, _GRID_SIDE).T), axis=-1).reshape(-1, 2)
-    inner = shapely.get_coordinates(district.shape.representative_point())
-    places = tables.network.locate(np.r_[grid[inside(district.shape, grid)], inner])
-    return places, np.ones(len(places), np.int64)
 
 
 def _on_road_m(steps: Records, edges: Records, station: np.void, places: Records) -> Floats:

@@ -1,19 +1,24 @@
 """`ersim report`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from ersim.cli.flags import Close, Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
 from ersim.cli.terminal import print_json, warn, watching
 from ersim.errors import OutputError, ProjectFileError
-from ersim.wording import count
+
+if TYPE_CHECKING:
+    from ersim.project.contents import Project
 
 
 def report(
     project: ProjectPath,
-    kind: Annotated[Literal["running-orders"], typer.Argument(help="Which report to write.")],
+    kind: Annotated[
+        Literal["running-orders", "closure", "growth", "cover", "results"],
+        typer.Argument(help="Which report to write."),
+    ],
     output: Annotated[
         Path,
         typer.Option(
@@ -29,7 +34,7 @@ def report(
     stand_down: StandDown = False,
     against: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="List the changes from this scenario, not from today."),
+        typer.Option(metavar="NAME", help="Compare with this scenario, not with today."),
     ] = None,
     paper: Annotated[
         Literal["letter", "a4"], typer.Option(case_sensitive=False, help="For a PDF.")
@@ -40,41 +45,72 @@ def report(
     by: Annotated[
         Literal["station", "unit"], typer.Option(help="For CSV: what to put in order.")
     ] = "station",
+    table: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Write one table or layer. --json lists their names."),
+    ] = None,
+    standard: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="For cover: nfpa-1710, nfpa-1720, or your .toml file."),
+    ] = "nfpa-1710",
+    goal_share: Annotated[
+        float, typer.Option(metavar="SHARE", help="For growth: the share that should be on time.")
+    ] = 0.9,
+    new_station: Annotated[
+        bool, typer.Option("--new-station", help="For growth: also try a new station.")
+    ] = False,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
-    """Write a report for today's plan or a scenario."""
+    """Write a report, or the tables and layers of the results, for today's plan or a scenario."""
     from ersim.model.edits import fate_of_units
     from ersim.project.checks import check_output_path
     from ersim.project.opening import open_project
-    from ersim.reports.running_orders import write_running_orders
+    from ersim.reports.request import Request
+    from ersim.reports.writing import write_report
 
     opened = open_project(project)
     check_output_path(output, project)
-    _spare_other_projects(output)
-    chosen = opened.choose(scenario, close or (), fate_of_units(units_to, stand_down=stand_down))
+    spare_other_projects(output)
+    if kind == "growth" and scenario is None:
+        scenario = _growth_scenario(opened)
+    units = fate_of_units(units_to, stand_down=stand_down)
+    ranks = not close and (kind == "closure" or table == "closures")
     with watching() as monitor:
-        orders = write_running_orders(
+        request = Request(
             opened.city,
-            chosen,
-            output,
+            opened.choose(scenario, close or (), None if ranks else units),
             against=opened.choose(against),
+            seed=seed,
             paper=paper,
+            table=table,
             layout=layout,
             by=by,
-            seed=seed,
+            units=units,
+            goal_share=goal_share,
+            new_station=new_station,
+            standard=standard,
             monitor=monitor,
         )
-    values = orders.as_dict()
+        written = write_report(kind, request, output)
     if as_json:
-        print_json({"report": kind, "file": str(output)} | values)
+        print_json({"report": kind, "file": str(output)} | written.values)
     else:
-        changed = f", {len(values['changed_districts']):,} changed" if orders.against else ""
-        print(f"Wrote {output}: {count(len(orders.cards), 'card')}{changed} ({chosen.name}).")
-    warn(orders.warnings)
+        print(f"Wrote {output}: {written.summary}")
+    warn(written.warnings)
 
 
-def _spare_other_projects(output: Path) -> None:
+def _growth_scenario(project: "Project") -> str | None:
+    """The latest that has growth."""
+    from ersim.prepare.growing import growths_of
+
+    names = [each.name for each in project.scenarios if growths_of(each.edits)]
+    if len(names) > 1:
+        warn([f"Several scenarios have growth. This is '{names[-1]}'; --scenario picks another."])
+    return names[-1] if names else None
+
+
+def spare_other_projects(output: Path) -> None:
     """A layer and a project are both GeoPackages, so one slip of a name could cost a project."""
     from ersim.project.checks import check_project_file
 
@@ -82,4 +118,4 @@ def _spare_other_projects(output: Path) -> None:
         check_project_file(output)
     except ProjectFileError:
         return
-    raise OutputError(f"{output} is an ersim project. Choose another name for the report.")
+    raise OutputError(f"{output} is an ersim project. Choose another name for the output.")

@@ -90,6 +90,12 @@ def _fits(table: Table) -> bool:
 def _entries(table: Table) -> Iterator[tuple[str, str, float, str]]:
     """Where each entry is, and its district, rank and station."""
     source = f"{table.name}, sheet '{table.layer}'" if table.layer else table.name
+    if {"district", "vehicle"} <= set(map(squash, table.columns)):
+        raise InputError(
+            f"{source} is a table by unit, which cannot be imported: a running order ranks "
+            "stations, and the order of the units follows from it. Export a table by station, "
+            "and edit that."
+        )
     if not _fits(table):
         raise InputError(
             f"{source} has the columns {listing(table.columns, most=8) or '(none)'}, so it is not "

@@ -3,6 +3,7 @@
 from ersim.model.city import City
 from ersim.model.describing import period_line
 from ersim.model.scenario import Scenario
+from ersim.reports.fonts import printing_warnings
 from ersim.version import __version__
 from ersim.wording import count
 
@@ -30,3 +31,14 @@ def stamp(city: City, seed: int) -> str:
     """One line for the foot of a page, which may be taken out of its report."""
     invented = "Invented city · " if city.origin.generated else ""
     return f"{invented}Calls of {period_line(city)} · seed {seed} · ersim {__version__}"
+
+
+def font_warnings(city: City, scenario: Scenario, other_text: str = "") -> list[str]:
+    """Which of the names will not print as they should in a PDF."""
+    names = [
+        *(each.name for each in (city, scenario)),
+        *(each.name for group in (city.stations, city.units, city.districts) for each in group),
+        *city.settings.call_types,
+        *(city.roads.name if city.roads else ()),
+    ]
+    return printing_warnings("".join(names) + other_text)

@@ -15,6 +15,7 @@ from ersim.reports.typesetting import MUTED, Style
 
 STREET, MAIN_ROAD = Look(HexColor("#bfc3c8"), 0.35), Look(HexColor("#8d939b"), 0.9)
 _LOOKS = (STREET, Look(HexColor("#a9aeb5"), 0.55), MAIN_ROAD, Look(HexColor("#777e87"), 1.5))
+_FINE_ROAD = Look(MAIN_ROAD.line, 0.4)
 _LEVELS = {"collector": 1, "ramp": 1, "arterial": 2, "highway": 2, "freeway": 3}
 # Past these limits small streets merge into grey, and are left out.
 _MOST_LINE_A_SQUARE_POINT, _LEAST_BLOCK = 0.45, 1.2
@@ -47,8 +48,12 @@ class Basemap:
             self._levels = streets.get_level_values(1).to_numpy(int)[of_line]
         self._index = shapely.STRtree(self._lines)
 
-    def draw(self, view: MapView) -> None:
+    def draw(self, view: MapView, *, main_only: bool = False) -> None:
+        """`main_only` draws fine lines that leave the colours under them to be seen."""
         lines, _, levels = self._shown(view)
+        if main_only:
+            view.draw(lines[levels >= min(_LEVELS["arterial"], levels.max(initial=0))], _FINE_ROAD)
+            return
         for level, look in enumerate(_LOOKS):
             view.draw(lines[levels == level], look)
 

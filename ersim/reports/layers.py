@@ -1,4 +1,4 @@
-"""A table with shapes as a GIS layer."""
+"""Tables with shapes as GIS layers."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,22 +13,25 @@ from ersim.files import replacing
 LAYER_ENDINGS = (".gpkg", ".geojson")
 
 
-def write_layer(table: gpd.GeoDataFrame, path: Path, name: str, about: Mapping[str, str]) -> None:
-    """A GeoPackage keeps the table's CRS; GeoJSON is in degrees, as its standard requires."""
+def write_layers(
+    layers: Mapping[str, gpd.GeoDataFrame], path: Path, about: Mapping[str, str]
+) -> None:
+    """A GeoPackage keeps each table's CRS. GeoJSON holds one layer, in degrees."""
     description = " ".join(f"{label}: {text.rstrip('.')}." for label, text in about.items())
     geojson = path.suffix.lower() == ".geojson"
     with replacing(path) as draft:
         try:
-            pyogrio.write_dataframe(
-                table.to_crs("EPSG:4326") if geojson else table,
-                draft,
-                layer=name,
-                driver="GeoJSON" if geojson else "GPKG",
-                promote_to_multi=True,
-                dataset_options={} if geojson else {"VERSION": "1.2"},
-                layer_options={"DESCRIPTION": description}
-                | ({"RFC7946": "YES"} if geojson else {}),
-            )
+            for name, table in layers.items():
+                pyogrio.write_dataframe(
+                    table.to_crs("EPSG:4326") if geojson else table,
+                    draft,
+                    layer=name,
+                    driver="GeoJSON" if geojson else "GPKG",
+                    promote_to_multi=True,
+                    dataset_options={} if geojson else {"VERSION": "1.2"},
+                    layer_options={"DESCRIPTION": description}
+                    | ({"RFC7946": "YES"} if geojson else {}),
+                )
         except (DataSourceError, DataLayerError) as error:
             raise OutputError(
                 f"Cannot write {path}. Check that the disk has room. ({str(error)[:200]})"

@@ -28,11 +28,13 @@ class Map(Flowable):  # type: ignore[misc]
         size: tuple[float, float],
         paint: Callable[[MapView], None],
         legend: Legend,
+        *,
+        roads: bool = True,
     ) -> None:
         super().__init__()
         self.width, self.height = size
         self._basemap, self._bounds, self._paint = basemap, bounds, paint
-        self._legend = [*legend, *([(MAIN_ROAD, "Main road")] if basemap.has_roads else [])]
+        self._legend = [*legend, *[(MAIN_ROAD, "Main road")] * (roads and basemap.has_roads)]
 
     def draw(self) -> None:
         canvas = self.canv
@@ -40,9 +42,10 @@ class Map(Flowable):  # type: ignore[misc]
         width, height = self.width, self.height - below
         canvas.translate(0, below)
         view = MapView(canvas, self._bounds, width, height)
-        credit = shortened(self._basemap.credit, _CREDIT.font, _CREDIT.size, width - 150)
+        bar = min(_LONGEST_BAR, width / 5)
+        credit = shortened(self._basemap.credit, _CREDIT.font, _CREDIT.size, width - bar - 56)
         corners = (
-            (0, 0, _LONGEST_BAR + 44, 17),
+            (0, 0, bar + 44, 17),
             (width - text_width(credit, _CREDIT.font, _CREDIT.size) - 8, 0, width, 11),
             (width - 19, height - 30, width, height),
         )
@@ -57,7 +60,7 @@ class Map(Flowable):  # type: ignore[misc]
         for left, bottom, right, top in corners:
             canvas.rect(left, bottom, right - left, top - bottom, stroke=0, fill=1)
         canvas.restoreState()
-        self._draw_scale_bar(view)
+        self._draw_scale_bar(view, bar)
         draw_text(canvas, width - 4, 3.5, credit, _CREDIT, 1)
         _draw_north_arrow(canvas, width - 9.5, height - 4)
         canvas.setStrokeColor(MUTED)
@@ -85,10 +88,10 @@ class Map(Flowable):  # type: ignore[misc]
             draw_text(self.canv, x + _SWATCH + 4, y - 2.5, text, _KEY)
         return (row + 1) * _ROW + 3
 
-    def _draw_scale_bar(self, view: MapView) -> None:
+    def _draw_scale_bar(self, view: MapView, longest: float) -> None:
         unit = self._basemap.distance_unit
         points_per_unit = view.points_per_m * (METRES_PER_MILE if unit == "mi" else 1000)
-        most = _LONGEST_BAR / points_per_unit
+        most = longest / points_per_unit
         power = 10.0 ** np.floor(np.log10(most))
         length = max(step * power for step in (1, 2, 5) if step == 1 or step * power <= most)
         end = 6 + length * points_per_unit

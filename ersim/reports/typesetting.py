@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
@@ -38,7 +38,7 @@ LEAD = Style(11, after=6)
 BODY = Style(9, after=4)
 SMALL = Style(7.5, color=MUTED, before=3, after=2)
 CELL, STRONG_CELL, HEADER_CELL = Style(8.5), Style(8.5, BOLD), Style(7.5, BOLD, MUTED)
-_DENSE_CELL, _LISTED = Style(7.5), Style(7)
+_DENSE_CELL, _DENSE_STRONG_CELL, _LISTED = Style(7.5), Style(7.5, BOLD), Style(7)
 
 
 def paragraph(text: str, style: Style = BODY, *, right: bool = False) -> Paragraph:
@@ -75,10 +75,16 @@ def table(
     """A table of any length, whose header repeats on each page and whose long cells wrap.
 
     `right` lists the columns of figures, and `strong` the rows to stress. `header` may be empty.
+    Under a header, a row of one cell is a heading across the table.
     """
     plain, gap = (_DENSE_CELL, 1.2) if dense else (CELL, 2.0)
-    styled = [(row, STRONG_CELL if at in strong else plain) for at, row in enumerate(rows)]
+    stressed = _DENSE_STRONG_CELL if dense else STRONG_CELL
+    styled = [(row, stressed if at in strong else plain) for at, row in enumerate(rows)]
     styled = [(header, HEADER_CELL), *styled] if header else styled
+    headings = {at: row[0] for at, (row, _) in enumerate(styled) if len(row) == 1 < len(header)}
+    styled = [
+        ([""] * len(header), stressed) if at in headings else each for at, each in enumerate(styled)
+    ]
     wanted = [[_natural_width(cell, style) for cell in row] for row, style in styled]
     # Text that follows a figure stands off from it.
     gutters = [at + 1 for at in right if at and at + 1 < len(wanted[0]) and at + 1 not in right]
@@ -98,13 +104,17 @@ def table(
         span = ((0, at), (-1, at))
         commands += [("FONT", *span, style.font, style.size, _leading(style))]
         commands += [("TEXTCOLOR", *span, style.color)]
-        commands += [("BACKGROUND", *span, TINT)] if style is STRONG_CELL else []
+        commands += [("BACKGROUND", *span, TINT)] if style is stressed else []
         cells.append(
             [
                 _cell(cell, style, wanted[at][column] <= widths[column], column in right)
                 for column, cell in enumerate(row)
             ]
         )
+    for at, end in pairwise([*headings, len(cells)]):
+        cells[at][0] = _cell(headings[at], stressed, False, False)
+        kept_to = min(end - 1, at + _MOST_LINES)
+        commands += [("SPAN", (0, at), (-1, at)), ("NOSPLIT", (0, at), (-1, kept_to))]
     # Only a row that might not fit on any page may be broken between two.
     tall = any(own > _MOST_LINES * widths[at] for row in wanted for at, own in enumerate(row))
     return Table(

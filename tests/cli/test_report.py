@@ -6,7 +6,7 @@ from ersim.cli import main
 from ersim.model.scenario import TODAY
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
-from tests.reports.towns import csv_rows, section, three_stations
+from tests.reports.towns import csv_rows, growing, pages, section, three_stations
 
 
 @pytest.fixture
@@ -74,3 +74,51 @@ def test_a_layer_replaces_a_layer_but_never_another_project(report, tmp_path):
     (tmp_path / "other.gpkg").write_bytes(contents)
     assert [report(name)[0] for name in ("a.gpkg", "a.gpkg", "other.gpkg")] == [0, 0, 2]
     assert (tmp_path / "other.gpkg").read_bytes() == contents
+
+
+@pytest.fixture
+def project(tmp_path):
+    scenarios = (growing("Meadow"), growing("Orchard"))
+    save_project(Project(three_stations(), scenarios), tmp_path / "q.gpkg")
+    return tmp_path / "q.gpkg"
+
+
+def test_a_closure_brief_chooses_the_station_and_takes_the_fate_of_units(ersim, project, tmp_path):
+    found = ersim(
+        "report", project, "closure", "-o", tmp_path / "a.pdf", "--stand-down", "--json"
+    ).json
+    assert found["scenario"] == "Close Alder"
+    assert found["finding"] in pages(tmp_path / "a.pdf")[0]
+    assert "Stood down: E1." in pages(tmp_path / "a.pdf")[0]
+
+
+def test_a_growth_brief_takes_the_latest_growth_and_says_so(ersim, project, tmp_path):
+    printed = ersim("report", project, "growth", "-o", tmp_path / "a.xlsx", "--json")
+    assert printed.json["scenario"] == "Orchard" and "This is 'Orchard'" in printed.err
+
+
+def test_a_preset_is_copied_edited_and_used(ersim, project, tmp_path):
+    goals = tmp_path / "goals.toml"
+    ersim("report", project, "cover", "-o", goals, "--standard", "nfpa-1720")
+    goals.write_text(goals.read_text().replace("within_s = 540", "within_s = 500"))
+    ersim(
+        "report",
+        project,
+        "cover",
+        "-o",
+        tmp_path / "a.csv",
+        "--standard",
+        goals,
+        "--table",
+        "goals",
+    )
+    assert csv_rows(tmp_path / "a.csv")[1][0].startswith("Urban: 8:20 from the first dispatch")
+
+
+def test_every_table_and_layer_that_is_listed_can_be_written(ersim, project, tmp_path):
+    command = ("report", project, "results", "--close", "Alder", "-o", tmp_path / "a.csv")
+    found = ersim(*command, "--json").json
+    assert csv_rows(tmp_path / "a.csv")[1][:2] == ["First response, mean", "47.5"]
+    for name in found["tables"] + found["layers"]:
+        ersim(*command, "--table", name)
+        assert len(csv_rows(tmp_path / "a.csv")) > 1, name

@@ -84,9 +84,10 @@ def test_accents_match_however_they_are_encoded(tmp_path):
     assert read(tmp_path / "a.csv", three_stations(["A", "Côte", "C"])) == {"West": ["Côte"]}
 
 
-def test_a_table_by_unit_is_refused(tmp_path):
-    write_running_orders(three_stations(), TODAY, tmp_path / "a.csv", by="unit")
-    with pytest.raises(InputError, match="not a table of running orders by station"):
+@pytest.mark.parametrize("layout", ["long", "wide"])
+def test_a_table_by_unit_is_refused(tmp_path, layout):
+    write_running_orders(three_stations(), TODAY, tmp_path / "a.csv", by="unit", layout=layout)
+    with pytest.raises(InputError, match=r"by unit, which cannot be imported.*table by station"):
         read(tmp_path / "a.csv", three_stations())
 
 

@@ -5,11 +5,20 @@ Three stations stand on a line, at 0, 1000 and 3000 m, and 10 m take 1 s. West h
 """
 
 import csv
+from dataclasses import replace
 
+import numpy as np
+import openpyxl
+import pandas as pd
 import shapely
 from pypdf import PdfReader
 
+from ersim.model.calls import RESPONSE_TEXTS, Calls
 from ersim.model.city import District
+from ersim.model.growth import AddGrowth, StatedCalls
+from ersim.model.scenario import TODAY, Scenario
+from ersim.reports.request import Request
+from ersim.reports.writing import write_report
 from tests.cities import make_city
 
 DAY_S = 86_400
@@ -52,3 +61,38 @@ def section(path, title):
     found = [page for page in pages(path) if f"{title} · Page" in page]
     assert found, f"no page of {title}"
     return " ".join(found)
+
+
+def sheets(path):
+    """Each sheet's rows, as dicts by column title."""
+    found = {}
+    for sheet in openpyxl.load_workbook(path):
+        header, *rows = sheet.iter_rows(values_only=True)
+        found[sheet.title] = [dict(zip(header, row, strict=True)) for row in rows]
+    return found
+
+
+def written(kind, city, path, scenario=TODAY, **options):
+    write_report(kind, Request(city, scenario, **options), path)
+    return path
+
+
+def growing(name="Meadow", calls_per_year=1460, **options):
+    """New land beyond Cedar, 1 to 1.2 km from it."""
+    shape, calls = shapely.box(4000, -1, 4200, 1), StatedCalls(calls_per_year=calls_per_year)
+    return Scenario(name=name, edits=(AddGrowth(name=name, shape=shape, calls=calls, **options),))
+
+
+def with_log(city, runs):
+    """From (call's key, unit, then seconds from receipt to dispatch, en route, arrival, clear)."""
+    times = ["dispatched_s", "en_route_s", "arrived_s", "cleared_s"]
+    log = pd.DataFrame(runs, columns=["key", "unit", *times]).astype(dict.fromkeys(times, float))
+    log[times] = log[times].add(
+        log["key"].map(city.calls.table.set_index("key")["received_s"]), axis=0
+    )
+    log = log.assign(
+        unit_type="", station="", hospital="", left_scene_s=np.nan, at_hospital_s=np.nan
+    )
+    return replace(
+        city, calls=Calls(city.calls.table, log.astype(dict.fromkeys(RESPONSE_TEXTS, "category")))
+    )

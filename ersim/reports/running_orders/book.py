@@ -5,7 +5,6 @@ from pathlib import Path
 from ersim.analysis.results import Results
 from ersim.progress import Monitor
 from ersim.reports.about import stamp
-from ersim.reports.fonts import printing_warnings
 from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
 from ersim.reports.running_orders.atlas import Atlas
 from ersim.reports.running_orders.card_pages import card_pages
@@ -35,14 +34,3 @@ def write_book(
         stamp(orders.city, orders.seed),
     )
     write_pdf(story, path, furniture, paper, monitor)
-
-
-def font_warnings(orders: RunningOrders) -> list[str]:
-    city = orders.city
-    names = [
-        *(each.name for each in (city, orders.scenario)),
-        *(each.name for group in (city.stations, city.units, city.districts) for each in group),
-        *city.settings.call_types,
-        *(city.roads.name if city.roads else ()),
-    ]
-    return printing_warnings("".join(names))

@@ -10,10 +10,11 @@ from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
 from ersim.progress import Monitor
-from ersim.reports.layers import LAYER_ENDINGS, write_layer
+from ersim.reports.about import font_warnings
+from ersim.reports.layers import LAYER_ENDINGS, write_layers
 from ersim.reports.pages import Paper
 from ersim.reports.running_orders import tables
-from ersim.reports.running_orders.book import font_warnings, write_book
+from ersim.reports.running_orders.book import write_book
 from ersim.reports.running_orders.orders import RunningOrders, gather_orders
 from ersim.reports.tables import write_csv
 from ersim.reports.workbooks import write_workbook
@@ -46,7 +47,7 @@ def write_running_orders(
         write_csv(tables.order_table(orders, layout, by), path)
         return orders
     if ending in LAYER_ENDINGS:
-        write_layer(tables.district_layer(orders), path, "running_orders", tables.about(orders))
+        write_layers({"running_orders": tables.district_layer(orders)}, path, tables.about(orders))
         return orders
     results = study_overall(
         city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
@@ -55,6 +56,6 @@ def write_running_orders(
     if ending == ".xlsx":
         write_workbook(tables.sheets(orders, results), path, monitor)
         return orders
-    orders = replace(orders, warnings=orders.warnings + font_warnings(orders))
+    orders = replace(orders, warnings=orders.warnings + font_warnings(orders.city, scenario))
     write_book(orders, results, path, paper, monitor)
     return orders

@@ -1,0 +1,1 @@
+"""The closure brief and the growth brief."""

@@ -1,0 +1,121 @@
+"""The closure brief."""
+
+from dataclasses import replace
+from functools import partial
+
+from reportlab.platypus import Flowable
+
+from ersim.analysis import tabulating
+from ersim.analysis.closures import ClosureQuestion, ClosureStudy, study_closures
+from ersim.analysis.results import study_scenario
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.edits import CloseStation, ReopenStation
+from ersim.model.scenario import Scenario
+from ersim.parallel import thread_pool
+from ersim.prepare.edits import apply_edits
+from ersim.reports.briefs.effects import MEAN, Effects
+from ersim.reports.briefs.pages import Brief, brief_contents
+from ersim.reports.contents import Contents
+from ersim.reports.request import Request
+from ersim.reports.sections import figures, section
+from ersim.reports.typesetting import SMALL, paragraph
+from ersim.wording import count, listing
+
+_MOST_RIVALS = 5
+
+
+def closure_contents(request: Request) -> Contents:
+    """For a scenario that closes no station, the brief is on the least harmful one to close."""
+    city, scenario, against = request.city, request.scenario, request.against
+    cache, monitor = request.cache, request.monitor
+    before, after = (apply_edits(city, each, cache, monitor) for each in (against, scenario))
+    study = None
+    if not (closed := _newly_closed(before, after)):
+        study = _rank(request)
+        closed = list(study.closures[0].closed)
+        scenario, against = scenario.closing(closed, request.units), scenario
+    results = study_scenario(
+        city, scenario, against=against, seed=request.seed, cache=cache, monitor=monitor
+    )
+    effects = Effects(results)
+    subject = f"closing {listing(closed)}" + ", with the plan's other changes," * _does_more(
+        scenario, against
+    )
+    context = [*([_choice(study)] if study else []), *results.changes, effects.spread()]
+    if effects.overall.differences[MEAN].change < 0 and _crews_move(effects):
+        context.append("Some calls gain because the crews go on working from another station.")
+    brief = Brief(
+        title="Closure brief",
+        finding=f"Across the city, {subject} {effects.citywide()}. {effects.local()}".strip(),
+        effects=effects,
+        context=" ".join(context),
+        own_sections=lambda width: _rivals(study, width) if study else [],
+        own_tables={"closures": partial(tabulating.closures, study)} if study else {},
+        assumed=["The brief counts response times alone: not costs, savings or insurance ratings."],
+        warnings=list(dict.fromkeys([*results.warnings, *(study.warnings if study else ())])),
+    )
+    contents = brief_contents(brief, request)
+    if study is None:
+        return contents
+    return replace(contents, finding=f"{_taken(closed)} {contents.finding}")
+
+
+def _newly_closed(before: City, after: City) -> list[str]:
+    was_closed = {station.name for station in before.stations if station.closed}
+    return [at.name for at in after.stations if at.closed and at.name not in was_closed]
+
+
+def _crews_move(effects: Effects) -> bool:
+    homes = {unit.name: unit.station for unit in effects.before.city.units}
+    return any(
+        homes.get(unit.name, unit.station) != unit.station for unit in effects.after.city.units
+    )
+
+
+def _does_more(scenario: Scenario, against: Scenario) -> bool:
+    differing = [edit for edit in scenario.edits if edit not in against.edits]
+    dropped = any(edit not in scenario.edits for edit in against.edits)
+    return dropped or not all(isinstance(edit, CloseStation | ReopenStation) for edit in differing)
+
+
+def _rank(request: Request) -> ClosureStudy:
+    with thread_pool(None) as executor:
+        study = study_closures(
+            request.city,
+            ClosureQuestion(units=request.units),
+            request.scenario,
+            seed=request.seed,
+            cache=request.cache,
+            executor=executor,
+            monitor=request.monitor,
+        )
+    request.monitor.step("Simulating closures")  # a cancelled study returns a part of the ranking
+    if not study.closures:
+        raise InputError(f"No station can close. {' '.join(study.warnings[-1:])}")
+    return study
+
+
+def _taken(closed: list[str]) -> str:
+    return f"No station was named, so this is the least harmful closure: {listing(closed)}."
+
+
+def _choice(study: ClosureStudy) -> str:
+    return (
+        f"It ranks first of {count(len(study.closures), 'closure')} by reward over the whole city, "
+        "a score in which a quiet district counts for little."
+    )
+
+
+def _rivals(study: ClosureStudy, width: float) -> list[Flowable]:
+    whole, kept = tabulating.closures(study), (0, 1, 2, 4, 6, 8)
+    shown = replace(
+        whole,
+        header=[whole.header[at] for at in kept],
+        cells=[[row[at] for at in kept] for row in whole.cells[:_MOST_RIVALS]],
+    )
+    note = (
+        f"{whole.title}. Where the ranges of two rewards overlap, the order of those closures may "
+        "be chance. Times run from receipt of the call."
+    )
+    return section("The least harmful closures", figures(shown, width), paragraph(note, SMALL))

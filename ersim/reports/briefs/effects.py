@@ -1,0 +1,157 @@
+"""Who loses by a change and who takes up the load, in words and tables."""
+
+import numpy as np
+
+from ersim.analysis.comparison import Comparison, Difference, resampler_for
+from ersim.analysis.hardest_hit import hardest_hit
+from ersim.analysis.measures import MEASURES
+from ersim.analysis.outcomes import Outcomes
+from ersim.analysis.results import OUTSIDE, Results
+from ersim.analysis.tabulating import Cell, Table
+from ersim.prepare.cards import running_order
+from ersim.reports.sections import count_cell, share_cell, time_cell
+from ersim.wording import NO_VALUE, clock, count, listing, percent
+
+MEAN = "first_response_mean_s"
+_MINUTE_S = 60
+# A district's loss is hidden by the city's mean if it is this many times as large.
+_HIDDEN_RATIO = 5
+
+
+class Effects:
+    """Of a scenario that has a baseline, on the calls that both have."""
+
+    def __init__(self, results: Results) -> None:
+        assert results.baseline is not None and isinstance(results.overall, Comparison)
+        self.results, self.overall = results, results.overall
+        self.before: Outcomes = results.baseline
+        self.after = results.outcomes
+        compared = [(n, f) for n, f in results.districts.items() if isinstance(f, Comparison)]
+        self.districts = dict(sorted(compared, key=lambda each: -each[1].differences[MEAN].change))
+        paired, prepared = self.after.paired_with(self.before), self.before.prepared
+        self._change_s = paired.calls["first_response_s"] - self.before.calls["first_response_s"]
+        city = self.before.city
+        self._first_due = {
+            district.name: city.stations[order[0]].name
+            for district in city.districts
+            if (order := running_order(district, prepared.tables))
+        }
+        hit = hardest_hit(
+            self._change_s,
+            np.where(paired.shared, prepared.district_of_call, -1),
+            [district.name for district in city.districts],
+            resampler_for(city, prepared.seed),
+        )
+        self.losing_minutes = [
+            name
+            for name, figures in self.districts.items()
+            if figures.differences[MEAN].change >= _MINUTE_S and name != OUTSIDE
+        ]
+        sure = hit and (
+            hit.first_response_mean_s.verdict == "worse" or hit.district in self.losing_minutes
+        )
+        self.hardest = hit.district if hit and sure else next(iter(self.losing_minutes), None)
+
+    def citywide(self) -> str:
+        """Follows a subject: `Closing Station 1 ...`."""
+        change = self.overall.differences[MEAN]
+        if change.verdict == "no change":
+            return "does not change mean first response"
+        before, after = (clock(each) for each in _means_s(self.overall))
+        level = f"at {after}" if before == after else f"from {before} to {after}"
+        if change.verdict == "within noise":
+            return (
+                f"moves mean first response by {MEASURES[MEAN].show_change(change.change)}, "
+                f"{level}{_doubt(change)}"
+            )
+        direction = "slower" if change.change > 0 else "faster"
+        return (
+            f"makes mean first response {span(change.change)} {direction}, {level}{_doubt(change)}"
+        )
+
+    def local(self) -> str:
+        """A sentence on the district that loses most, if there are districts."""
+        if self.hardest is None:
+            return "No district is slower by more than chance." if self._first_due else ""
+        figures = self.districts[self.hardest]
+        change, (before_s, after_s) = figures.differences[MEAN], _means_s(figures)
+        least_hidden_s = max(_MINUTE_S, _HIDDEN_RATIO * self.overall.differences[MEAN].change)
+        station = self._first_due.get(self.hardest, self.hardest)
+        where = self.hardest + f", where {station} is first due," * (station != self.hardest)
+        lead = "That mean hides a local loss" if change.change >= least_hidden_s else "Hardest hit"
+        return (
+            f"{lead}: {where} waits {span(change.change)} longer on average over its "
+            f"{count(figures.after.calls, 'call')}, from {clock(before_s)} to "
+            f"{clock(after_s)}{_doubt(change)}."
+        )
+
+    def spread(self) -> str:
+        slower, faster = (int((sign * self._change_s > _MINUTE_S).sum()) for sign in (1, -1))
+        calls = self.overall.after.calls
+        text = (
+            f"Of {count(calls, 'call')}, {slower:,} ({percent(slower / calls)}) wait over a minute "
+            f"longer for their first unit, and {faster:,} over a minute less."
+        )
+        if others := [name for name in self.losing_minutes if name != self.hardest]:
+            text += f" The mean also rises by a minute or more in {listing(others)}."
+        return text
+
+    def district_table(self) -> Table:
+        """The one that loses most first."""
+        rows = [
+            [
+                Cell(name),
+                Cell(self._first_due.get(name, NO_VALUE)),
+                count_cell(figures.after.calls),
+                *map(time_cell, _means_s(figures)),
+                Cell(change.show(MEASURES[MEAN]), change.change),
+                Cell(change.verdict),
+                share_cell(figures.before.late_share),
+                share_cell(figures.after.late_share),
+            ]
+            for name, figures in self.districts.items()
+            for change in [figures.differences[MEAN]]
+        ]
+        header = ["District", "First due", "Calls", "Before", "After", "Change", "Verdict"]
+        return Table("Mean first response", [*header, "Late before", "Late after"], rows, 2)
+
+    def unit_table(self) -> Table:
+        """The one that gains most runs first. A unit that is stood down has no station."""
+        before = {load.unit: load for load in self.results.baseline_units}
+        after = {load.unit: load for load in self.results.units}
+        rows = []
+        for name in before | after:
+            loads = before.get(name), after.get(name)
+            old, new = (load.runs if load else 0 for load in loads)
+            rows.append(
+                [
+                    Cell(name),
+                    Cell(after[name].station if name in after else NO_VALUE),
+                    *map(count_cell, (old, new)),
+                    Cell(f"{new - old:+,}", new - old),
+                    *(share_cell(load.utilisation if load else None) for load in loads),
+                ]
+            )
+        header = ["Unit", "Station", "Runs before", "Runs after", "Change"]
+        rows.sort(key=lambda row: -(row[4].value or 0))
+        return Table("Units", [*header, "Busy before", "Busy after"], rows, 2)
+
+
+def span(seconds: float) -> str:
+    """`4.2 s` or `3 min 5 s`, without a sign."""
+    minutes, rest_s = divmod(round(abs(seconds)), _MINUTE_S)
+    return f"{minutes} min {rest_s} s" if minutes else f"{abs(seconds):.1f} s"
+
+
+def _means_s(figures: Comparison) -> tuple[float, float]:
+    return figures.before.first_response_s.mean, figures.after.first_response_s.mean
+
+
+def _doubt(change: Difference) -> str:
+    if change.low is None or change.high is None:
+        return " (too few days of calls for an interval)"
+    ends = f"{change.show_interval(MEASURES[MEAN])} s"
+    if change.low >= _MINUTE_S:
+        ends = f"{span(change.low)} to {span(change.high)} longer"
+    noise = ", which is within noise" if change.verdict == "within noise" else ""
+    return f" (95% interval {ends}{noise})"

@@ -1,0 +1,105 @@
+"""The growth brief."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from reportlab.platypus import Flowable
+
+from ersim.analysis.growth import GrowthStudy, study_growth
+from ersim.analysis.growth_station import NewStation
+from ersim.analysis.growth_tables import growth_tables
+from ersim.analysis.results import study_scenario
+from ersim.errors import InputError
+from ersim.model.growth import AddGrowth
+from ersim.prepare.growing import growths_of
+from ersim.reports.briefs.effects import Effects
+from ersim.reports.briefs.pages import Brief, brief_contents
+from ersim.reports.contents import Contents
+from ersim.reports.request import Request
+from ersim.reports.sections import figures, section
+from ersim.reports.typesetting import SMALL, paragraph
+from ersim.wording import clock, percent
+
+_MOST_YEARS = 8
+_TABLE_NAMES = ("areas-added", "years", "new-station")
+
+
+def growth_contents(request: Request) -> Contents:
+    city, scenario, against = request.city, request.scenario, request.against
+    seed, cache, monitor = request.seed, request.cache, request.monitor
+    if not growths_of(scenario.edits):
+        raise InputError(
+            f"'{scenario.name}' has no growth, so there is nothing to brief on. Choose a scenario "
+            "that has some, or add one in the window or with `ersim grow`."
+        )
+    if growths_of(against.edits):
+        raise InputError(f"'{against.name}' has growth too. Compare with a scenario that has none.")
+    study = study_growth(
+        city,
+        scenario,
+        against=against,
+        goal_share=request.goal_share,
+        station=NewStation() if request.new_station else None,
+        seed=seed,
+        cache=cache,
+        monitor=monitor,
+    )
+    results = study_scenario(
+        city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
+    )
+    effects, tables = Effects(results), dict(zip(_TABLE_NAMES, growth_tables(study), strict=False))
+    areas = [each for each in growths_of(scenario.edits) if isinstance(each, AddGrowth)]
+    brief = Brief(
+        title="Growth brief",
+        finding=_finding(study, effects),
+        effects=effects,
+        context=" ".join([study.goal.describe(), *results.changes, effects.spread()]),
+        own_sections=partial(_sections, study),
+        own_tables={name: partial(tables.__getitem__, name) for name in tables},
+        assumed=[
+            "The new calls are generated. Before and after are compared on the logged calls alone, "
+            "which stand for today's residents.",
+            *study.assumptions,
+        ],
+        warnings=study.warnings,
+        sites_tried=[study.new_station.station] if study.new_station else [],
+        new_land={area.name: area.shape for area in areas},
+    )
+    return brief_contents(brief, request)
+
+
+def _finding(study: GrowthStudy, effects: Effects) -> str:
+    added = study.years[-1].calls_per_year - study.years[0].calls_per_year
+    lines = [
+        f"For today's residents, a plan with {added:,.0f} more calls a year {effects.citywide()}.",
+        effects.local() if effects.losing_minutes else "",
+    ]
+    if new := study.new_area:
+        lines.append(
+            f"In the new area the first unit takes {clock(new.first_response_s.mean)} on average, "
+            f"and {percent(1 - new.late_share)} of calls are on time, against "
+            f"{percent(1 - study.baseline.late_share)} in the city before."
+        )
+    return " ".join(filter(None, lines))
+
+
+def _sections(study: GrowthStudy, width: float) -> list[Flowable]:
+    _, years, *station = growth_tables(study)
+    note = f"The share whose first unit arrives within the goal. {study.goal.describe()}"
+    if len(years.cells) > _MOST_YEARS:
+        spread = np.linspace(0, len(years.cells) - 1, _MOST_YEARS - 1).round()
+        rows = [
+            row
+            for at, row in enumerate(years.cells)
+            if at in spread or row[0].value == study.goal.first_missed
+        ]
+        years, note = replace(years, cells=rows), f"{note} The workbook has every year."
+    story = section("Calls on time, year by year", figures(years, width), paragraph(note, SMALL))
+    for table in station:
+        story += section(
+            "What a new station would win back",
+            figures(table, width),
+            paragraph(f"{table.title}. Times run from receipt of the call.", SMALL),
+        )
+    return story

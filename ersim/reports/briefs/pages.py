@@ -1,0 +1,213 @@
+"""What the two briefs have in common, as pages and as tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from reportlab.platypus import Flowable
+
+from ersim.analysis import tabulating
+from ersim.analysis.tabulating import CLOCK_NOTE, Table
+from ersim.fitting.validation import Validation
+from ersim.model.city import City, Station
+from ersim.reports import sections
+from ersim.reports.briefs.effects import MEAN, Effects, span
+from ersim.reports.contents import Contents
+from ersim.reports.map_view import Look
+from ersim.reports.request import Request
+from ersim.reports.result_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
+from ersim.reports.sections import GAP, figures, points, section, side_by_side
+from ersim.reports.shading import (
+    CityMaps,
+    Landmarks,
+    Scale,
+    Shading,
+    change_scale,
+    response_scale,
+)
+from ersim.reports.typesetting import MUTED, SMALL, paragraph
+from ersim.wording import count
+
+_MAP_HEIGHT = 275.0
+_SQUARES_ACROSS, _LEAST_SQUARE_M = 24, 200.0
+_MOST_ROWS, _MOST_POINTS = 6, 6
+_DISTRICT_EDGE = Look(MUTED, 0.35)
+_MAP_NOTE = (
+    f"Mean time from receipt of the call to the first arrival. A small area with under "
+    f"{FEWEST_CALLS} calls is left blank, so that no single call can be picked out."
+)
+_FIGURES_NOTE = (
+    f"{CLOCK_NOTE} Both plans meet the same calls and the same luck. Full response is the last "
+    "needed unit's arrival. Reward scores each call by its times and any shortfall; more is better."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """What one kind of brief adds to the parts that both have."""
+
+    title: str
+    finding: str
+    effects: Effects
+    context: str
+    """The paragraph under the finding."""
+    own_sections: Callable[[float], list[Flowable]]
+    own_tables: Mapping[str, Callable[[], Table]]
+    assumed: Sequence[str]
+    warnings: Sequence[str]
+    new_land: Mapping[str, shapely.Geometry] = field(default_factory=dict)
+    sites_tried: Sequence[Station] = ()
+
+
+def brief_contents(brief: Brief, request: Request) -> Contents:
+    effects, city = brief.effects, request.city
+    results = effects.results
+    assumed = [*brief.assumed, *sections.assumptions(effects.after.city)]
+    check = partial(sections.checked, city, request.seed, request.cache, request.monitor)
+    return Contents(
+        brief.title,
+        city,
+        effects.after.prepared.scenario,
+        request.seed,
+        tables={
+            "figures": partial(tabulating.overall, results),
+            "districts": effects.district_table,
+            "units": effects.unit_table,
+            "call-types": partial(tabulating.call_types, results),
+            **brief.own_tables,
+            "validation": lambda: sections.validation_table(check()),
+            "assumptions": partial(sections.assumption_table, city, assumed),
+        },
+        layers=result_layers(effects.after, effects.before, request.monitor),
+        pages=lambda contents, width: _pages(brief, contents, check(), assumed, width),
+        finding=brief.finding,
+        facts=[("Compared with", effects.before.prepared.scenario.name), ("Clock", CLOCK_NOTE)],
+        warnings=brief.warnings,
+    )
+
+
+def _pages(
+    brief: Brief, contents: Contents, validation: Validation, assumed: Sequence[str], width: float
+) -> list[Flowable]:
+    effects = brief.effects
+    change_maps, level_maps = _maps(brief, width)
+    return [
+        *sections.opening(contents),
+        paragraph(brief.context),
+        paragraph(f"{validation.verdict[0]} See the check at the end."),
+        *section("Where it changes", change_maps, paragraph(_MAP_NOTE, SMALL)),
+        *_districts(effects, width),
+        *section(
+            "The figures",
+            figures(tabulating.overall(effects.results), width),
+            paragraph(_FIGURES_NOTE, SMALL),
+        ),
+        *section("Before and after", level_maps),
+        *_units(effects, width),
+        *brief.own_sections(width),
+        *sections.model_check(validation, width),
+        *section(
+            "Assumptions",
+            *points(_capped(assumed, "assumption", most=_MOST_POINTS + 3)),
+            *points(_capped(_warnings(brief, contents.city), "warning", most=_MOST_POINTS)),
+        ),
+        *sections.colophon(contents, width),
+    ]
+
+
+def _warnings(brief: Brief, city: City) -> list[str]:
+    noted = (note.text for note in city.origin.notes if note.kind == "warning")
+    return [f"Warning: {text}" for text in (*brief.warnings, *noted)]
+
+
+def _capped(texts: Sequence[str], noun: str, *, most: int) -> list[str]:
+    if len(texts) <= most:
+        return list(texts)
+    more = count(len(texts) - most + 1, f"more {noun}")
+    return [*texts[: most - 1], f"The workbook of this brief lists {more}."]
+
+
+def _districts(effects: Effects, width: float) -> list[Flowable]:
+    title, whole = "The districts that lose most", effects.district_table()
+    if not effects.before.city.districts:
+        return section(title, *points(["The project has no districts."]))
+    losing = [row for row in whole.cells if (row[5].value or 0) >= 0.05]
+    if not losing:
+        return section(title, *points(["No district's mean first response is slower."]))
+    rows = [
+        row for at, row in enumerate(losing) if at < _MOST_ROWS or row[0].text == effects.hardest
+    ]
+    strong = [at for at, row in enumerate(rows) if row[0].text == effects.hardest]
+    header = [*whole.header[:7], "Late after"]
+    shown = replace(whole, header=header, cells=[[*row[:7], row[8]] for row in rows])
+    note = (
+        f"Mean first response, from receipt of the call, with the 95% interval of its change. "
+        f"It is slower in {len(losing):,} of {count(len(whole.cells), 'district')}."
+    )
+    return section(title, figures(shown, width, strong=strong), paragraph(note, SMALL))
+
+
+def _units(effects: Effects, width: float) -> list[Flowable]:
+    title, whole = "The units that take up the load", effects.unit_table()
+    gaining = [row for row in whole.cells if (row[4].value or 0) > 0]
+    if not gaining:
+        return section(title, *points(["No unit makes more runs."]))
+    note = (
+        f"Runs over the whole data period; {count(len(gaining), 'unit')} of {len(whole.cells):,} "
+        "make more. Busy is the share of a unit's time on duty."
+    )
+    shown = replace(whole, cells=gaining[:_MOST_ROWS])
+    return section(title, figures(shown, width), paragraph(note, SMALL))
+
+
+def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
+    """The change by district and by small area; and the times before and after."""
+    effects = brief.effects
+    spread_m = np.ptp(np.quantile(effects.after.city.calls.xy, [0.01, 0.99], axis=0), axis=0).max()
+    side_m = max(spread_m / _SQUARES_ACROSS, _LEAST_SQUARE_M)
+    before = area_layer(effects.before, side_m=side_m)
+    after = area_layer(effects.after, effects.before, side_m=side_m)
+    districts = district_layer(effects.after, effects.before)
+    named = districts[districts["district"] == effects.hardest]
+    hardest = {
+        f"{name}: +{span(effects.districts[name].differences[MEAN].change)}": shape
+        for name, shape in zip(named["district"], named.geometry, strict=True)
+    }
+    ground = [*after.geometry, *brief.new_land.values(), *hardest.values()]
+    maps = CityMaps(effects.after.city, ground if len(after) else [*ground, *districts.geometry])
+    was_open = [station for station in effects.before.city.stations if not station.closed]
+    stations = effects.after.city.stations
+    closed = {station.name for station in stations if station.closed}
+    marks = Landmarks(
+        [station for station in stations if not station.closed],
+        closing=[station for station in was_open if station.name in closed],
+        others=brief.sites_tried,
+        other_key="Site tried for a station",
+        outlines=brief.new_land,
+        outline_key="New development",
+    )
+    size = (width - GAP) / 2, _MAP_HEIGHT
+    by_area = _shading(after, "change_s", change_scale())
+    by_district = replace(_shading(districts, "change_s", change_scale()), edge=_DISTRICT_EDGE)
+    hit = replace(marks, outlines=hardest, outline_key="Loses most")
+    changes = [
+        ("Change by district", maps.draw(by_district, hit, size, beside=[by_area])),
+        ("Change by small area", maps.draw(by_area, marks, size, beside=[by_district])),
+    ]
+    if not len(districts):
+        changes = [(changes[1][0], maps.draw(by_area, marks, (width, _MAP_HEIGHT)))]
+    scale = response_scale(effects.overall.before.first_response_s.mean)
+    old, new = (_shading(layer, "first_response_mean_s", scale) for layer in (before, after))
+    levels = [
+        (f"Mean first response {when}", maps.draw(own, marks, size, beside=[old, new]))
+        for when, own in (("before", old), ("after", new))
+    ]
+    return side_by_side(changes), side_by_side(levels)
+
+
+def _shading(layer: gpd.GeoDataFrame, column: str, scale: Scale) -> Shading:
+    shapes = shapely.make_valid(layer.geometry.to_numpy(), method="structure")
+    return Shading(shapes, layer[column].to_numpy(float), scale)

@@ -1,0 +1,133 @@
+"""A report as pages, tables and layers, and writing whichever a file's ending asks for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+from reportlab.platypus import Flowable
+
+from ersim.analysis.tabulating import Table
+from ersim.errors import InputError, OutputError
+from ersim.model.city import City
+from ersim.model.scenario import Scenario
+from ersim.progress import Monitor
+from ersim.reports.about import provenance, stamp
+from ersim.reports.frames import frame_of
+from ersim.reports.layers import LAYER_ENDINGS, write_layers
+from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
+from ersim.reports.tables import write_csv
+from ersim.reports.workbooks import write_workbook
+
+TABLE_ENDINGS = (".xlsx", ".csv")
+Part = TypeVar("Part")
+_UNITS_NOTE = "Times are in seconds, and shares run from 0 to 1, except in columns 'as shown'."
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Each part is worked out only if it is written. A file that holds one part takes the first."""
+
+    title: str
+    city: City
+    """Without the scenario's edits."""
+    scenario: Scenario
+    seed: int
+    tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
+    layers: Mapping[str, Callable[[], gpd.GeoDataFrame]] = field(default_factory=dict)
+    pages: Callable[["Contents", float], list[Flowable]] | None = None
+    """Given the width of the text."""
+    finding: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    """More that the report says of itself, each with a label."""
+    warnings: Sequence[str] = ()
+    on_request: Sequence[str] = ()
+    """Slow tables, which a workbook has only if they are named."""
+
+    @property
+    def about(self) -> list[tuple[str, str]]:
+        return [*provenance(self.city, self.scenario, self.seed), *self.facts]
+
+
+def check_ending(path: Path, endings: Sequence[str]) -> None:
+    if path.suffix.lower() not in endings:
+        raise OutputError(
+            f"Cannot tell which format {path} should be. End its name in one of {' '.join(endings)}"
+        )
+
+
+def write_contents(
+    contents: Contents,
+    path: Path,
+    monitor: Monitor,
+    *,
+    only: str | None = None,
+    paper: Paper = "letter",
+) -> None:
+    """Write the whole file or nothing. `only` names one table or layer."""
+    ending, city = path.suffix.lower(), contents.city
+    check_ending(path, (*[".pdf"] * bool(contents.pages), *TABLE_ENDINGS, *LAYER_ENDINGS))
+    about = [("Report", contents.title), *contents.about]
+    if contents.pages and ending == ".pdf":
+        furniture = Furniture(
+            f"{contents.title} · {city.name}",
+            f"Scenario: {contents.scenario.name}",
+            stamp(city, contents.seed),
+        )
+        write_pdf(contents.pages(contents, text_area(paper)[0]), path, furniture, paper, monitor)
+    elif ending in LAYER_ENDINGS:
+        names = _chosen(contents.layers, only, "layer", one=ending == ".geojson")
+        write_layers(_made(contents.layers, names, monitor), path, dict(about))
+    elif ending == ".csv":
+        (frame,) = _frames(contents, only, monitor, one=True).values()
+        write_csv(frame, path)
+    else:
+        about += [("Finding", contents.finding)] if contents.finding else []
+        about += [("Units", _UNITS_NOTE), *(("Warning", text) for text in contents.warnings)]
+        frames = _frames(contents, only, monitor, one=False)
+        sheets = {name.replace("-", " ").capitalize(): frame for name, frame in frames.items()}
+        sheets["About"] = pd.DataFrame(about, columns=["Item", "Value"])
+        write_workbook(sheets, path, monitor)
+
+
+def _frames(
+    contents: Contents, only: str | None, monitor: Monitor, *, one: bool
+) -> dict[str, pd.DataFrame]:
+    tables, layers = contents.tables, contents.layers
+    if only and only in layers and only not in tables:
+        return {name: _unshaped(each) for name, each in _made(layers, [only], monitor).items()}
+    names = _chosen({**tables, **layers}, only, "table", one=one)
+    names = [name for name in names if name in tables and (only or name not in contents.on_request)]
+    made = _made(tables, names, monitor)
+    return {name: frame_of(table) for name, table in made.items() if table.cells or len(made) == 1}
+
+
+def _chosen(parts: Mapping[str, object], only: str | None, noun: str, *, one: bool) -> list[str]:
+    if only is None:
+        return list(parts)[: 1 if one else None]
+    if only not in parts:
+        raise InputError(f"This report has no {noun} '{only}'. Choose from {', '.join(parts)}.")
+    return [only]
+
+
+def _made(
+    parts: Mapping[str, Callable[[], Part]], names: Sequence[str], monitor: Monitor
+) -> dict[str, Part]:
+    made = {}
+    for done, name in enumerate(names):
+        monitor.step("Making the tables", done, len(names))
+        made[name] = parts[name]()
+    monitor.step("Writing the file")
+    return made
+
+
+def _unshaped(layer: gpd.GeoDataFrame) -> pd.DataFrame:
+    """With a point on each shape in place of the shape."""
+    points = layer.representative_point().to_crs("EPSG:4326")
+    longitude, latitude = shapely.get_coordinates(points).round(5).T
+    return pd.DataFrame(layer.drop(columns="geometry")).assign(
+        longitude=longitude, latitude=latitude
+    )

@@ -1,0 +1,1 @@
+"""The Standards of Cover report."""

@@ -1,0 +1,119 @@
+"""Full-force coverage by staff count, and road miles from engines and ladders."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from ersim.analysis.outcomes import Outcomes
+from ersim.analysis.reach import road_distances, staff_within, street_middles
+from ersim.analysis.tabulating import Cell, Table
+from ersim.analysis.utilisation import unit_loads
+from ersim.arrays import Floats, Records
+from ersim.fitting.vehicles import LADDER, vehicle_named
+from ersim.model.city import Station, Unit
+from ersim.model.settings import ENGINE
+from ersim.progress import Monitor
+from ersim.reports.result_layers import area_layer
+from ersim.reports.sections import count_cell, share_cell
+from ersim.reports.standards import Standard
+from ersim.wording import METRES_PER_MILE
+
+
+@dataclass(frozen=True, eq=False)
+class RoadMiles:
+    """From the nearest of `stations`, by the shortest road."""
+
+    stations: list[Station]
+    limit: float
+    of_street: Floats
+    of_call: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    shapes: Records
+    """The streets or, in a project without roads, small areas."""
+    staff_of_shape: Floats
+    staff_of_call: Floats
+    miles: dict[str, RoadMiles]
+    """For an engine, a ladder and any staffed station. Empty without roads."""
+
+    def force_table(self, wanted: int) -> Table:
+        steps = sorted({max(round(wanted * share), 1) for share in (0.25, 0.5, 0.75, 1, 1.5, 2)})
+        rows = [
+            [
+                count_cell(staff),
+                share_cell((self.staff_of_call >= staff).mean()),
+                *self._street_share(self.staff_of_shape >= staff),
+            ]
+            for staff in steps
+        ]
+        header = ["Staff, at least", "Calls", *["Street length"] * bool(self.miles)]
+        return Table("Full force", header, rows)
+
+    def miles_table(self) -> Table:
+        rows = [
+            [
+                Cell(name.capitalize()),
+                Cell(f"{miles.limit:g}", miles.limit),
+                count_cell(len(miles.stations)),
+                share_cell((miles.of_call <= miles.limit).mean()),
+                *self._street_share(miles.of_street <= miles.limit),
+            ]
+            for name, miles in self.miles.items()
+        ]
+        header = ["Nearest", "Within road miles", "Stations", "Calls", "Street length"]
+        return Table("Road miles", header, rows)
+
+    def layer(self, crs: str) -> gpd.GeoDataFrame:
+        columns = {"staff": self.staff_of_shape.astype(int)} | {
+            f"{name}_miles": np.where(np.isfinite(each.of_street), each.of_street.round(2), np.nan)
+            for name, each in self.miles.items()
+        }
+        return gpd.GeoDataFrame(columns, geometry=self.shapes, crs=crs)
+
+    def _street_share(self, chosen: Records) -> list[Cell]:
+        length_m = shapely.length(self.shapes)
+        return [share_cell(length_m[chosen].sum() / length_m.sum())] if self.miles else []
+
+
+def study_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -> Coverage:
+    city, tables, units = outcomes.city, outcomes.prepared.tables, _usual_units(outcomes)
+    staff: Counter[str] = Counter()
+    for unit in units:
+        staff[unit.station] += max(map(standard.staff_on, unit.vehicles))
+    miles, distances = {}, road_distances(tables, monitor)
+    if distances is None or city.roads is None:
+        shapes = area_layer(outcomes).geometry.to_numpy()
+        drive_s = tables.drive_to_s(shapely.get_coordinates(shapely.centroid(shapes)))
+    else:
+        shapes = city.roads.lines[distances.streets]
+        drive_s = tables.from_stations_s(street_middles(city, distances.streets))
+        for name, limit in dict(standard.road_miles).items():
+            homes = {
+                unit.station
+                for unit in units
+                if name not in (ENGINE, LADDER) or name in map(vehicle_named, unit.vehicles)
+            }
+            columns = [station in homes for station in city.station_names]
+            of_street, of_site = (
+                table_m[:, columns].min(axis=1, initial=np.inf).astype(float) / METRES_PER_MILE
+                for table_m in (distances.to_street_m, distances.to_site_m)
+            )
+            stations = [station for station in city.stations if station.name in homes]
+            miles[name] = RoadMiles(stations, limit, of_street, of_site[tables.sites.of_call])
+    of_shape, of_site = (
+        staff_within(city, table_s, staff, standard.force.travel_s)
+        for table_s in (drive_s, tables.response_s)
+    )
+    return Coverage(shapes, of_shape, of_site[tables.sites.of_call], miles)
+
+
+def _usual_units(outcomes: Outcomes) -> list[Unit]:
+    """Those on duty at least half as long as the one that is on duty longest."""
+    staffed_s = [load.staffed_s for load in unit_loads(outcomes)]
+    pairs = zip(outcomes.city.units, staffed_s, strict=True)
+    return [unit for unit, own_s in pairs if own_s >= max(staffed_s) / 2]

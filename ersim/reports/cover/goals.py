@@ -1,0 +1,136 @@
+"""Response times beside a standard's goals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ersim.analysis.comparison import resampler_for
+from ersim.analysis.growth_years import WithinGoal
+from ersim.analysis.tabulating import Cell, Table
+from ersim.arrays import Bools
+from ersim.errors import InputError
+from ersim.fitting.agreement import FEWEST_TO_JUDGE
+from ersim.fitting.classes import class_of
+from ersim.model.city import City
+from ersim.reports.cover.responses import CLOCKS, Responses
+from ersim.reports.sections import count_cell, time_cell
+from ersim.reports.standards import Goal, Standard
+from ersim.wording import NO_VALUE, clock, did_you_mean, listing
+
+UNCONFIRMED = "†"
+Verdict = Literal["reached", "not reached", "too close to tell", "too few calls", "no records"]
+_ARRIVALS = {"first": "first unit", "second": "second unit", "full": "last needed unit"}
+
+
+@dataclass(frozen=True)
+class Standing:
+    goal: Goal
+    source: str
+    calls: int
+    """That the goal is for."""
+    timed: int
+    """Those of them that have a record on its clock."""
+    percentile_s: float
+    within: WithinGoal | None
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.within is None:
+            return "no records"
+        low, high = self.within.low, self.within.high
+        if self.timed < FEWEST_TO_JUDGE or low is None or high is None:
+            return "too few calls"
+        if low >= self.goal.share:
+            return "reached"
+        return "not reached" if high < self.goal.share else "too close to tell"
+
+
+def check_names(standard: Standard, cities: Sequence[City]) -> None:
+    """A misspelt name would leave a goal with no calls, or with the wrong ones."""
+    known = {
+        "call type": {name: None for city in cities for name in city.settings.call_types},
+        "district": {each.name: None for city in cities for each in city.districts},
+    }
+    for goal in standard.goals:
+        for noun, names in (("call type", goal.call_types), ("district", goal.districts)):
+            for name in names:
+                if name not in known[noun]:
+                    raise InputError(
+                        f"The goal '{goal.name}' of '{standard.name}' names the {noun} '{name}', "
+                        f"which the project does not have. {did_you_mean(name, known[noun])}"
+                    )
+
+
+def standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
+    if goal.staff:
+        timed = responses.assembled(goal.staff, standard.staff_on, goal.vehicles)
+    else:
+        timed = responses.arrivals(goal.arrival, goal.vehicles)
+    chosen, times_s = _calls_of(goal, responses), responses.clocks(timed)[goal.clock].to_numpy()
+    rows = np.flatnonzero(chosen & np.isfinite(times_s))
+    if not len(rows):
+        return Standing(goal, responses.source, int(chosen.sum()), 0, np.nan, None)
+    resampler = resampler_for(responses.prepared.city, responses.prepared.seed)
+    in_time = (times_s[rows] <= goal.within_s).astype(float)
+    low, high = resampler.interval(resampler.means(in_time, rows), rows) or (None, None)
+    within = WithinGoal(share=in_time.mean(), low=low, high=high)
+    percentile_s = float(np.quantile(times_s[rows], goal.share))
+    return Standing(goal, responses.source, int(chosen.sum()), len(rows), percentile_s, within)
+
+
+def goal_table(standings: Sequence[Standing]) -> Table:
+    rows = [
+        [
+            Cell(describe(each.goal)),
+            Cell(each.source),
+            count_cell(each.calls),
+            count_cell(each.timed),
+            time_cell(each.percentile_s),
+            Cell(each.within.show(), each.within.share) if each.within else Cell(NO_VALUE),
+            Cell(each.verdict),
+        ]
+        for each in standings
+    ]
+    header = ["Goal", "Source", "Calls", "Timed", "Percentile", "Within the goal", "Result"]
+    return Table("Goals", header, rows, text_columns=2)
+
+
+def describe(goal: Goal) -> str:
+    """`Travel: 4:00 from en route to arrival (first unit), at 90% of urgent calls.`"""
+    who = f"{goal.staff} staff" if goal.staff else _ARRIVALS[goal.arrival]
+    who += f": {' or '.join(goal.vehicles)}" if goal.vehicles else ""
+    kinds = listing([*(name.lower() for name in goal.classes), *goal.call_types], most=8)
+    calls = " ".join(filter(None, ["urgent" * goal.urgent_only, kinds])) or "all"
+    return (
+        f"{goal.name}{'' if goal.confirmed else f' {UNCONFIRMED}'}: {clock(goal.within_s)} "
+        f"{CLOCKS[goal.clock][1]}{f' ({who})' * (goal.clock != 'call-processing')}, at "
+        f"{100 * goal.share:g}% of {calls} calls"
+        f"{f' in {listing(goal.districts)}' * bool(goal.districts)}"
+    )
+
+
+def class_table(city: City) -> Table:
+    """How the goals' classes were read from the names of the call types."""
+    kinds = city.settings.call_types
+    rows = [
+        [Cell(name), Cell(class_of(name).name), Cell(str(kind.priority), kind.priority)]
+        for name, kind in kinds.items()
+    ]
+    return Table("Call types", ["Call type", "Class", "Priority"], rows, text_columns=2)
+
+
+def _calls_of(goal: Goal, responses: Responses) -> Bools:
+    prepared = responses.prepared
+    counted = [
+        name in goal.call_types
+        or class_of(name).name in goal.classes
+        or not (goal.call_types or goal.classes)
+        for name in prepared.city.settings.call_types
+    ]
+    chosen: Bools = np.array(counted)[prepared.workload.type_of_call]
+    if goal.districts:
+        within = [*(each.name in goal.districts for each in prepared.city.districts), False]
+        chosen &= np.array(within)[prepared.district_of_call]
+    return chosen & responses.urgent if goal.urgent_only else chosen

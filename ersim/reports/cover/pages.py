@@ -1,0 +1,242 @@
+"""The pages of the Standards of Cover."""
+
+from collections import defaultdict
+
+import numpy as np
+from reportlab.lib.colors import HexColor, linearlyInterpolatedColor
+from reportlab.platypus import Flowable
+
+from ersim.fitting.validation import Validation
+from ersim.reports import sections
+from ersim.reports.contents import Contents
+from ersim.reports.cover.coverage import RoadMiles
+from ersim.reports.cover.goals import UNCONFIRMED, class_table, goal_table
+from ersim.reports.cover.responses import CLOCKS
+from ersim.reports.cover.study import CoverStudy
+from ersim.reports.cover.workload import demand_table
+from ersim.reports.map_view import Look
+from ersim.reports.sections import figures, grouped_figures, points, section, side_by_side
+from ersim.reports.shading import CityMaps, Landmarks, Scale, Shading
+from ersim.reports.typesetting import PAPER, SMALL, paragraph
+from ersim.wording import clock, count, listing, percent
+
+DISCLAIMER = "This report measures against the goals as stated here, and certifies nothing."
+UNCONFIRMED_NOTE = f"{UNCONFIRMED} marks a figure that has not been confirmed against its source."
+_MAP_HEIGHT = 290.0
+_COVERED, _THIN, _BARE = HexColor("#9cc3dd"), HexColor("#d9731f"), HexColor("#4a0d0d")
+_BUSIEST_HOUR = HexColor("#f0a868")
+_PERCENTILE_NOTE = (
+    "Each time is a 90th percentile of its own records, whose number stands beside it, so the "
+    "times do not add up to the total. One from under 30 calls is rough. Turnout and travel are "
+    "those of the {unit}. A simulated unit that is sent from the road has no turnout, and all of "
+    "mutual aid's time after the dispatch counts as travel."
+)
+
+
+def cover_pages(
+    study: CoverStudy, contents: Contents, validation: Validation, width: float
+) -> list[Flowable]:
+    plan = study.outcomes.city
+    maps = CityMaps(plan, study.coverage.shapes.tolist())
+    noted = [note.text for note in plan.origin.notes if note.kind == "warning"]
+    return [
+        *sections.opening(contents),
+        paragraph(f"{DISCLAIMER} {_sources(study)} {validation.verdict[0]}"),
+        *_goals(study, width),
+        *_percentiles(study, width),
+        *_force(study, maps, width),
+        *_road_miles(study, maps, width),
+        *_workload(study, width),
+        *_demand(study, width),
+        *sections.model_check(validation, width),
+        *section(
+            "Assumptions",
+            *points([*study.assumptions(), _classes(study)]),
+            *points([f"Warning: {text}" for text in (*study.warnings, *noted)]),
+        ),
+        *sections.colophon(contents, width),
+    ]
+
+
+def _sources(study: CoverStudy) -> str:
+    if study.seen is None:
+        return (
+            "Every time in it is simulated, since the log records none: call processing and "
+            "turnout only repeat what the project assumes."
+        )
+    plan = " Only the simulated ones have this plan's changes." * bool(study.request.scenario.edits)
+    return (
+        "Observed times are the log's. Simulated times replay the same calls in the model, whose "
+        f"check at the end covers the first unit alone.{plan}"
+    )
+
+
+def _goals(study: CoverStudy, width: float) -> list[Flowable]:
+    note = (
+        "Timed calls are those with a record on the goal's clock: a call at which the unit or the "
+        "staff never arrived is left out, which flatters the result. The percentile is at the "
+        "goal's share. A range is a 95% interval, from resampling whole days. Urgent calls are "
+        f"those of the highest priority. {UNCONFIRMED_NOTE}"
+    )
+    return section(
+        "Goals",
+        *points([f"{study.standard.name}. {study.standard.note}"]),
+        grouped_figures(goal_table(study.standings), width),
+        paragraph(note, SMALL),
+    )
+
+
+def _percentiles(study: CoverStudy, width: float) -> list[Flowable]:
+    clocks = " ".join(
+        f"{name} runs {span}." for key, (name, span) in CLOCKS.items() if "and" not in key
+    )
+    story = section(
+        "First unit: 90th percentiles",
+        *points([f"{clocks} {_PERCENTILE_NOTE.format(unit='first unit to arrive')}"]),
+        grouped_figures(study.percentiles("first"), width),
+    )
+    title, full = "Full force: 90th percentiles", study.percentiles("full")
+    if not full.cells:
+        return story + section(title, *points(["No call needs more than one unit."]))
+    note = (
+        "The full force is every vehicle that the call's type needs. A call at which the log shows "
+        "no full force, as when units are turned back, is left out. "
+        + _PERCENTILE_NOTE.format(unit="unit that completes the force")
+    )
+    return story + section(title, *points([note]), grouped_figures(full, width))
+
+
+def _force(study: CoverStudy, maps: CityMaps, width: float) -> list[Flowable]:
+    coverage, force = study.coverage, study.standard.force
+    half, on_streets = (force.staff + 1) // 2, bool(coverage.miles)
+    scale = Scale(
+        (-force.staff, -half),
+        _looks() if on_streets else [Look(fill=each) for each in (_COVERED, _THIN, _BARE)],
+        (f"{force.staff} staff or more", f"{half} to {force.staff - 1}", f"Under {half}"),
+    )
+    stations = [station for station in study.outcomes.city.stations if not station.closed]
+    shown = maps.draw(
+        Shading(coverage.shapes, -coverage.staff_of_shape, scale),
+        Landmarks(stations),
+        (width, _MAP_HEIGHT),
+    )
+    text = (
+        f"{force.staff} staff{'' if force.confirmed else f' {UNCONFIRMED}'} can reach the places "
+        f"of {percent((coverage.staff_of_call >= force.staff).mean())} of calls within "
+        f"{clock(force.travel_s)} of travel alone. That is the best case: every unit that is on "
+        "duty at least half the time is in its station, and drives at the usual speed with siren. "
+        + study.assumptions()[0]
+    )
+    return section(
+        "Full force: coverage by staff count",
+        side_by_side([(f"Staff within {clock(force.travel_s)} of travel", shown)]),
+        *points([text]),
+        figures(coverage.force_table(force.staff), width),
+    )
+
+
+def _road_miles(study: CoverStudy, maps: CityMaps, width: float) -> list[Flowable]:
+    title, coverage = "ISO road miles", study.coverage
+    if not coverage.miles:
+        return section(title, *points(["The project has no roads, so these cannot be measured."]))
+    farthest = coverage.miles["station"]
+    story = section(
+        title,
+        *points(
+            [
+                "Distance is by the shortest road, not the fastest route, and obeys one-way "
+                f"streets. Ground over {farthest.limit:g} road miles from any station counts as "
+                "unprotected. Units on duty under half the time are left out. "
+                "This is not an ISO rating."
+            ]
+        ),
+        figures(coverage.miles_table(), width),
+    )
+    for name in ("engine", "ladder"):
+        if coverage.miles[name].stations:
+            shown = _miles_map(name, coverage.miles[name], farthest, study, maps, width)
+            story.append(side_by_side([(f"Road miles from the nearest {name}", shown)]))
+        else:
+            story += points([f"No station has a staffed {name}, so it has no map."])
+    return story
+
+
+def _miles_map(
+    name: str, own: RoadMiles, farthest: RoadMiles, study: CoverStudy, maps: CityMaps, width: float
+) -> Flowable:
+    names = (
+        f"Within {own.limit:g} mi",
+        f"Over {own.limit:g} mi",
+        f"Over {farthest.limit:g} mi from any station",
+    )
+    classes = np.where(farthest.of_street > farthest.limit, 2.0, own.of_street > own.limit)
+    others = [station for station in farthest.stations if station not in own.stations]
+    return maps.draw(
+        Shading(study.coverage.shapes, classes, Scale((0, 1), _looks(), names)),
+        Landmarks(own.stations, f"Station with {name}", others),
+        (width, _MAP_HEIGHT),
+    )
+
+
+def _looks() -> list[Look]:
+    """The worse covered a street, the darker and heavier it is."""
+    return [Look(_COVERED, 0.45), Look(_THIN, 0.7), Look(_BARE, 1.1)]
+
+
+def _workload(study: CoverStudy, width: float) -> list[Flowable]:
+    units, limit = study.utilisation(), study.standard.utilisation_limit
+    heavy = [at for at, row in enumerate(units.cells) if (row[3].value or 0) > limit]
+    unnamed = " A dash marks a unit that the log does not name, such as a pooled shift."
+    story = section(
+        "Utilisation",
+        *points(
+            [
+                f"Busy time over time on duty. In the simulation {len(heavy):,} of "
+                f"{count(len(units.cells), 'unit')} are busy over {100 * limit:g}% of the time"
+                f"{', shown in bold' * bool(heavy)}.{unnamed * (len(units.header) > 4)}"
+            ]
+        ),
+        figures(units, width, strong=heavy),
+    )
+    reliability = study.reliability()
+    note = (
+        "Own is the share of a district's calls whose first unit to arrive is from its first-due "
+        "station, whether or not that station has the vehicle needed."
+    ) + (
+        " Observed figures count only calls whose first unit is on the roster by name, so they can "
+        "cover other calls than the simulated ones."
+    ) * (len(reliability.header) > 4)
+    shown = [*points([note]), figures(reliability, width, strong=[0])] if reliability.cells else []
+    story += section("Reliability", *shown or points(["The project has no districts."]))
+    note = (
+        "The share of calls that come in while others are under way anywhere in the city. A call "
+        "is under way from its receipt until its last unit clears."
+    )
+    return story + section(
+        "Concurrency", figures(study.concurrency(), width), paragraph(note, SMALL)
+    )
+
+
+def _demand(study: CoverStudy, width: float) -> list[Flowable]:
+    demand = demand_table(study.outcomes.city)
+    calls = np.array([[cell.value for cell in row[1:-1]] for row in demand.cells[:-1]], float)
+    grid = figures(demand, width, strong=[len(calls)])
+    for (hour, day), number in np.ndenumerate(calls):
+        shade = linearlyInterpolatedColor(PAPER, _BUSIEST_HOUR, 0, calls.max(), number)
+        grid.setStyle([("BACKGROUND", (day + 1, hour + 1), (day + 1, hour + 1), shade)])
+    grown = len(study.outcomes.city.calls) != len(study.request.city.calls)
+    note = (
+        f"Calls over the whole data period{', with those generated for growth' * grown}, by the "
+        "local hour of their receipt. In a short log some weekdays occur more often than others."
+    )
+    return section("Demand by hour and weekday", grid, paragraph(note, SMALL))
+
+
+def _classes(study: CoverStudy) -> str:
+    members = defaultdict(list)
+    for name, group, priority in class_table(study.outcomes.city).rows:
+        members[group].append(f"'{name}' ({priority})")
+    classes = " ".join(f"{group}: {listing(names, most=12)}." for group, names in members.items())
+    return (
+        f"Classes are read from the names of the call types, here with their priorities. {classes}"
+    )

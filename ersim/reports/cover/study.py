@@ -1,0 +1,101 @@
+"""Everything that the Standards of Cover report measures."""
+
+from collections import Counter
+from functools import cached_property
+
+from ersim.analysis.cautions import cautions
+from ersim.analysis.outcomes import simulate
+from ersim.analysis.tabulating import Table
+from ersim.prepare.world import prepare
+from ersim.reports import sections
+from ersim.reports.cover import workload
+from ersim.reports.cover.coverage import Coverage, study_coverage
+from ersim.reports.cover.goals import Standing, check_names, standing
+from ersim.reports.cover.percentiles import percentile_table
+from ersim.reports.cover.responses import observed, simulated
+from ersim.reports.request import Request
+from ersim.reports.standards import Arrival, Goal, read_standard
+from ersim.wording import clock, count, listing
+
+
+class CoverStudy:
+    """Observed figures are the log's, so they are those of today's plan whatever the scenario."""
+
+    def __init__(self, request: Request) -> None:
+        city, seed, cache, monitor = request.city, request.seed, request.cache, request.monitor
+        self.request, self.standard = request, read_standard(request.standard)
+        self.outcomes = simulate(city, request.scenario, seed=seed, cache=cache, monitor=monitor)
+        check_names(self.standard, [city, self.outcomes.city])
+        monitor.step("Reading the log's times")
+        self.seen = observed(prepare(city, seed=seed, cache=cache, monitor=monitor))
+        self.sources = [*([self.seen] if self.seen else []), simulated(self.outcomes)]
+        self.warnings = cautions(self.outcomes)
+        # The log's units and districts are not those of another plan.
+        self._comparable = self.sources[-1:] if request.scenario.edits else self.sources
+
+    @cached_property
+    def standings(self) -> list[Standing]:
+        """The standard's goals, and last the project's own."""
+        goal_s = self.outcomes.city.settings.rules.goal_s
+        own = Goal(name="The project's own goal", clock="total", within_s=goal_s)
+        goals, found = [*self.standard.goals, own], []
+        for done, goal in enumerate(goals):
+            self.request.monitor.step("Measuring the goals", done, len(goals))
+            found += [standing(goal, self.standard, responses) for responses in self.sources]
+        return found
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return study_coverage(self.outcomes, self.standard, self.request.monitor)
+
+    def percentiles(self, arrival: Arrival) -> Table:
+        self.request.monitor.step("Working out the percentiles")
+        return percentile_table(self.sources, arrival)
+
+    def utilisation(self) -> Table:
+        seen = None if self.request.scenario.edits else self.seen
+        return workload.utilisation_table(self.outcomes, seen)
+
+    def reliability(self) -> Table:
+        return workload.reliability_table(self._comparable[::-1])
+
+    def concurrency(self) -> Table:
+        return workload.concurrency_table(self.sources)
+
+    def finding(self) -> str:
+        own = self.standings[-len(self.sources) :]
+        text = f"The first unit reaches nine calls in ten within {self._p90s(urgent=False)}"
+        if not all(responses.urgent.all() for responses in self.sources):
+            text += f", and nine urgent calls in ten within {self._p90s(urgent=True)}"
+        text += ", counted from receipt of the call."
+        source = "Simulated" if self.request.scenario.edits or not own[0].timed else own[0].source
+        verdicts = Counter(
+            each.verdict for each in self.standings[: -len(own)] if each.source == source
+        )
+        if not verdicts:
+            return text
+        reached, missed = verdicts["reached"], verdicts["not reached"]
+        unsure = verdicts.total() - reached - missed
+        return (
+            f"{text} Of {count(verdicts.total(), 'goal')} in {self.standard.name}, the "
+            f"{source.lower()} times reach {reached} and miss {missed}"
+            + f"; {unsure} cannot be judged from these calls" * bool(unsure)
+            + "."
+        )
+
+    def _p90s(self, *, urgent: bool) -> str:
+        found = []
+        for responses in self.sources:
+            first = responses.arrivals("first")
+            times_s = first["arrived_s"][responses.urgent[first["row"]] | (not urgent)]
+            if len(times_s):
+                found.append(f"{clock(times_s.quantile(0.9))} as {responses.source.lower()}")
+        return listing(found)
+
+    def assumptions(self) -> list[str]:
+        vehicles = dict.fromkeys(v for unit in self.outcomes.city.units for v in unit.vehicles)
+        staff = ", ".join(f"{name} {self.standard.staff_on(name)}" for name in vehicles)
+        return [
+            f"Staff are assumed, since a call log does not count them. By vehicle: {staff}.",
+            *sections.assumptions(self.outcomes.city),
+        ]

@@ -1,0 +1,37 @@
+"""What a report is asked for."""
+
+from dataclasses import dataclass, field
+
+from ersim.analysis.growth import DEFAULT_GOAL_SHARE
+from ersim.model.city import City
+from ersim.model.edits import UnitsFate
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import DEFAULT_SEED
+from ersim.progress import Monitor
+from ersim.reports.pages import Paper
+from ersim.reports.running_orders.tables import By, Layout
+from ersim.reports.standards import DEFAULT_STANDARD
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Each report reads the options that concern it."""
+
+    city: City
+    scenario: Scenario = TODAY
+    against: Scenario = TODAY
+    seed: int = DEFAULT_SEED
+    paper: Paper = "letter"
+    table: str | None = None
+    """The one table or layer to write."""
+    layout: Layout = "long"
+    by: By = "station"
+    units: UnitsFate = field(default_factory=UnitsFate)
+    """Of a station that the report itself chooses to close."""
+    goal_share: float = DEFAULT_GOAL_SHARE
+    new_station: bool = False
+    standard: str = DEFAULT_STANDARD
+    """The name of a preset, or the path of a file like one."""
+    cache: Cache = field(default_factory=Cache)
+    monitor: Monitor = field(default_factory=Monitor)

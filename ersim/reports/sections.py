@@ -1,0 +1,186 @@
+"""Parts that the briefs and the Standards of Cover share."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from datetime import date
+from itertools import groupby
+
+from reportlab.platypus import CondPageBreak, Flowable
+from reportlab.platypus import Table as Grid
+
+from ersim.analysis.tabulating import Cell, Table
+from ersim.fitting.tabulating import validation_tables
+from ersim.fitting.validation import Validation, validate
+from ersim.model.city import City
+from ersim.prepare.cache import Cache
+from ersim.progress import Monitor
+from ersim.reports.about import INVENTED
+from ersim.reports.contents import Contents
+from ersim.reports.fonts import BOLD
+from ersim.reports.pages import Bookmark
+from ersim.reports.typesetting import (
+    ACCENT,
+    LEAD,
+    SMALL,
+    SUBHEADING,
+    TITLE,
+    Style,
+    height_of,
+    paragraph,
+    table,
+)
+from ersim.wording import NO_VALUE, clock, percent
+
+GAP = 12.0
+_NARROWEST_TEXT, _SHORT_SECTION, _FIRST_ROWS = 500.0, 400.0, 120.0
+_HEADING = replace(SUBHEADING, heading=False)
+_CAPTION = Style(8, BOLD, before=2, after=3)
+_POINT = Style(8, after=2.5)
+_TRAVEL = {
+    "roads": "Units take the fastest route by road.",
+    "taxicab": "Travel is by taxicab distance, not by road.",
+    "straight-line": "Travel is in a straight line, not by road.",
+    "rand": "Travel follows the RAND formula on taxicab distance, not the roads.",
+}
+_ROSTER = {
+    "stated": "The units and their hours are those that the department gave.",
+    "log": "The department gave no roster: the units, their stations and their hours are inferred "
+    "from the call log.",
+    "default": "The department gave no roster, and the log shows none: the units are assumed.",
+}
+_DISTRICTS = {
+    "stated": "The districts are the department's own.",
+    "first-due": "Each district is the ground that one station reaches first.",
+    "grid": "The districts are the squares of a grid.",
+}
+
+
+def time_cell(seconds: float) -> Cell:
+    return Cell(clock(seconds), None if math.isnan(seconds) else seconds)
+
+
+def share_cell(share: float | None) -> Cell:
+    return Cell(NO_VALUE) if share is None or math.isnan(share) else Cell(percent(share), share)
+
+
+def count_cell(number: int) -> Cell:
+    return Cell(f"{number:,}", int(number))
+
+
+def opening(contents: Contents) -> list[Flowable]:
+    city = contents.city
+    return [
+        Bookmark("finding", "Finding"),
+        paragraph(contents.title, TITLE),
+        paragraph(f"{city.name}: {contents.scenario.name}", Style(13, color=ACCENT, after=8)),
+        *([paragraph(INVENTED, Style(9, BOLD, after=6))] if city.origin.generated else []),
+        paragraph(contents.finding, LEAD),
+    ]
+
+
+def section(title: str, *parts: Flowable) -> list[Flowable]:
+    """A short section keeps to one page. A long one starts where its first lines have room."""
+    key = "-".join("".join(filter(str.isalnum, word)) for word in title.lower().split())
+    heading = paragraph(title, _HEADING)
+    height = height_of([heading, *parts], _NARROWEST_TEXT)
+    if height > _SHORT_SECTION:
+        first = height_of([heading, parts[0]], _NARROWEST_TEXT)
+        height = first + _FIRST_ROWS if first < _SHORT_SECTION else _FIRST_ROWS
+    return [CondPageBreak(height), heading, Bookmark(key, title), *parts]
+
+
+def figures(shown: Table, width: float, *, strong: Collection[int] = ()) -> Grid:
+    right = range(shown.text_columns, len(shown.header))
+    return table(shown.header, shown.rows, width, right=right, strong=strong, dense=True)
+
+
+def grouped_figures(shown: Table, width: float) -> Grid:
+    """The first column becomes headings across the table."""
+    rows: list[Sequence[str]] = []
+    for heading, own in groupby(shown.rows, lambda row: row[0]):
+        rows += [[heading], *(row[1:] for row in own)]
+    right = range(shown.text_columns - 1, len(shown.header) - 1)
+    return table(shown.header[1:], rows, width, right=right, dense=True)
+
+
+def side_by_side(maps: Sequence[tuple[str, Flowable]]) -> Grid:
+    """Maps under their captions, `GAP` apart."""
+    style = [(f"{side}PADDING", (0, 0), (-1, -1), 0) for side in ("LEFT", "TOP")]
+    widths = [shown.width + GAP for _, shown in maps]
+    widths[-1] -= GAP
+    rows = [[paragraph(caption, _CAPTION) for caption, _ in maps], [shown for _, shown in maps]]
+    return Grid(rows, widths, style=[*style, ("NOSPLIT", (0, 0), (-1, -1))], hAlign="LEFT")
+
+
+def points(texts: Sequence[str]) -> list[Flowable]:
+    return [paragraph(text, _POINT) for text in texts]
+
+
+def checked(city: City, seed: int, cache: Cache, monitor: Monitor) -> Validation:
+    # Outside the cache's lock, which would hold up every other task for as long as this takes.
+    found: list[Validation] = cache.get("validation", (city, seed), list)
+    if not found:
+        found.append(validate(city, seed=seed, monitor=monitor))
+    return found[0]
+
+
+def validation_table(validation: Validation) -> Table:
+    """Every group of calls. With no observed times it has the verdict alone."""
+    tables = [each for each in validation_tables(validation) if each.header[0] == "Calls of"]
+    if not tables:
+        return Table("Validation", ["Verdict"], [[Cell(line)] for line in validation.verdict])
+    return Table("Validation", tables[0].header, [row for each in tables for row in each.cells])
+
+
+def model_check(validation: Validation, width: float) -> list[Flowable]:
+    title = "How well the model matches observed times"
+    if not validation.groups:
+        return section(title, *points([" ".join(validation.verdict[:2])]))
+    overall = validation_table(validation)
+    rows = [[Cell(f"{row[0].text.capitalize()} calls"), *row[1:]] for row in overall.cells[:2]]
+    header = ["", "Calls", "Median seen", "Model", "Gap", "Range", "90th seen", "Model", "Gap"]
+    note = (
+        f"First response, from receipt of the call. The model was fitted to the earlier "
+        f"{validation.fitted_calls:,} calls and checked on the later {validation.later_calls:,}."
+    )
+    return section(
+        title,
+        *points([" ".join(validation.verdict)]),
+        figures(Table(title, [*header, "Range"], rows), width),
+        paragraph(note, SMALL),
+    )
+
+
+def assumptions(city: City) -> list[str]:
+    """The rules of the simulation, for a reader who has never seen the project."""
+    rules, origin = city.settings.rules, city.origin
+    by_cards = rules.dispatch == "running-order" and city.districts
+    sent = "by each district's running order" if by_cards else "by who would arrive first"
+    busy = (
+        "the call waits for one"
+        if rules.no_unit_free == "queue"
+        else f"mutual aid arrives {clock(rules.mutual_aid_s)} after the call, which is then short"
+    )
+    free = "as soon as it clears" if rules.free_again == "on-clearing" else "once back in station"
+    return [
+        f"The logged calls are replayed at their own times and places. Free units are sent {sent}; "
+        f"with none free, {busy}. A unit is free again {free}, and none moves up to cover another.",
+        f"{_TRAVEL[city.settings.travel.model]} {_ROSTER[origin.roster]} "
+        + (_DISTRICTS[origin.districts] if city.districts else ""),
+        f"A call is late when its first unit arrives over {clock(rules.goal_s)} after receipt, "
+        "unless its type or district has a goal of its own.",
+    ]
+
+
+def assumption_table(city: City, stated: Sequence[str]) -> Table:
+    """With everything that the project noted when it was made."""
+    rows = [("assumed", text) for text in stated]
+    rows += [(note.kind, note.text) for note in city.origin.notes]
+    return Table("Assumptions", ["Kind", "Text"], [list(map(Cell, row)) for row in rows], 2)
+
+
+def colophon(contents: Contents, width: float) -> list[Flowable]:
+    today = date.today()
+    facts = [*contents.about, ("Made on", f"{today.day} {today:%b %Y}")]
+    return section("About this report", table([], facts, width, dense=True))

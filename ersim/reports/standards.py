@@ -1,0 +1,117 @@
+"""The goals that a Standards of Cover report measures against: a preset, or a planner's file."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ersim.errors import InputError
+from ersim.files import replacing
+from ersim.model.base import Name, Record, Seconds
+from ersim.model.settings import Vehicle
+from ersim.wording import listing
+
+PRESETS = {"nfpa-1710": "NFPA 1710", "nfpa-1720": "NFPA 1720", "own-goals": "Own goals, to edit"}
+DEFAULT_STANDARD = "nfpa-1710"
+
+Clock = Literal["call-processing", "turnout", "travel", "turnout-and-travel", "total"]
+Arrival = Literal["first", "second", "full"]
+CallClass = Literal[
+    "Medical", "Alarm", "Building fire", "Fire", "Rescue", "Hazard", "Service", "Other"
+]
+People = Annotated[int, Field(ge=0, le=1000, strict=True)]
+Fraction = Annotated[float, Field(gt=0, le=1, strict=True)]
+Miles = Annotated[float, Field(gt=0, le=1000, strict=True)]
+
+
+class Goal(Record):
+    """An empty list puts no limit on the calls or units that count."""
+
+    name: Name
+    clock: Clock
+    within_s: Seconds
+    share: Fraction = 0.9
+    arrival: Arrival = "first"
+    staff: Annotated[People, Field(ge=1)] | None = None
+    """Time the arrival that brings this many people to the scene."""
+    vehicles: tuple[Vehicle, ...] = ()
+    classes: tuple[CallClass, ...] = ()
+    call_types: tuple[Name, ...] = ()
+    districts: tuple[Name, ...] = ()
+    urgent_only: bool = False
+    confirmed: bool = True
+
+    @model_validator(mode="after")
+    def _times_one_arrival(self) -> Self:
+        if self.staff and self.arrival != "first":
+            raise ValueError("It has both staff and an arrival. Remove one.")
+        if self.vehicles and self.arrival == "full":
+            raise ValueError("The full force is every vehicle that a call needs. Remove vehicles.")
+        return self
+
+
+class Force(Record):
+    """The full force that every street should be able to get."""
+
+    staff: Annotated[People, Field(ge=1)] = 15
+    travel_s: Seconds = 480.0
+    confirmed: bool = False
+
+
+class RoadMiles(Record):
+    engine: Miles = 1.5
+    ladder: Miles = 2.5
+    station: Miles = 5.0
+
+    @model_validator(mode="after")
+    def _station_is_farthest(self) -> Self:
+        if self.station <= max(self.engine, self.ladder):
+            raise ValueError("Make station farther than engine and ladder.")
+        return self
+
+
+class Standard(Record):
+    name: Name
+    note: str = ""
+    goals: tuple[Goal, ...] = ()
+    staff: dict[Vehicle, People] = Field(default_factory=dict)
+    """On each vehicle."""
+    other_staff: People = 2
+    force: Force = Force()
+    road_miles: RoadMiles = RoadMiles()
+    utilisation_limit: Fraction = 0.3
+
+    def staff_on(self, vehicle: str) -> int:
+        return self.staff.get(vehicle, self.other_staff)
+
+
+def _text_of(source: str) -> str:
+    """`source` names a preset or a file."""
+    if source in PRESETS:
+        return (files("ersim_resources") / f"presets/{source}.toml").read_text(encoding="utf-8")
+    try:
+        return Path(source).read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{source} is not UTF-8 text. Save it as UTF-8.") from error
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the standard {source}: {error.strerror}. "
+            f"Give a .toml file, or one of the presets {listing(PRESETS)}."
+        ) from error
+
+
+def copy_standard(source: str, path: Path) -> None:
+    """With its comments, which say how to edit it."""
+    text = _text_of(source)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def read_standard(source: str) -> Standard:
+    try:
+        values = tomllib.loads(_text_of(source))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source} is not valid TOML: {error}. Correct that line.") from error
+    return Standard.read(values, source=source)
