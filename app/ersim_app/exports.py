@@ -4,12 +4,18 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from PySide6.QtWidgets import QApplication
+
+from ersim.cli.report import spare_other_projects
 from ersim.errors import OutputError
 from ersim.files import replacing
 from ersim.progress import Monitor
 from ersim.project.checks import check_output_path
+from ersim_app.table_view import TableView
+from ersim_app.tasks import Task
 
 if TYPE_CHECKING:
+    from ersim_app.reports.dialog import ReportsDialog
     from ersim_app.workspace import Workspace
 
 _IMAGE_RATIO = 2.0
@@ -19,10 +25,37 @@ _TASK = "export "
 class Exports:
     def __init__(self, workspace: "Workspace") -> None:
         self._workspace = workspace
+        self.reports_dialog: ReportsDialog | None = None
+
+    @property
+    def saving(self) -> list[Task]:
+        return [task for task in self._workspace.tasks.active if task.key.startswith(_TASK)]
 
     @property
     def busy(self) -> bool:
-        return any(task.key.startswith(_TASK) for task in self._workspace.tasks.active)
+        return bool(self.saving)
+
+    def reports(self) -> None:
+        from ersim_app.reports.dialog import ReportsDialog
+
+        self.reports_dialog = self.reports_dialog or ReportsDialog(self._workspace)
+        self.reports_dialog.present()
+
+    def table(self, view: TableView | None = None) -> None:
+        """This one, or else the one with the keyboard's focus, or else that of the results."""
+        from ersim_app.reports.saving import save_table
+
+        workspace, page = self._workspace, self._workspace.results.tabs.currentWidget()
+        for each in (view, QApplication.focusWidget(), page, *page.findChildren(TableView)):
+            if isinstance(each, TableView) and each.can_be_saved and (view or each.isVisible()):
+                save_table(workspace, each.accessibleName(), each.table)
+                return
+        workspace.dialogs.tell("No up-to-date table is on show. Click one, then save it.")
+
+    def map_layers(self) -> None:
+        from ersim_app.reports.saving import save_layers
+
+        save_layers(self._workspace)
 
     def running_orders(self) -> None:
         document = self._workspace.document
@@ -54,13 +87,16 @@ class Exports:
         what: str,
         kinds: Mapping[str, str],
         write: Callable[[Path, Monitor], list[str] | None],
+        *,
+        of: str = "",
     ) -> None:
         """Ask where, then `write` there in the background. `kinds` describes each ending.
 
         `write` may return warnings. Those not on show already are put in a message.
+        `of` goes into the proposed name, in place of the scenario on show.
         """
         workspace, document = self._workspace, self._workspace.document
-        name, project = f"{what} - {document.scenario.name}", document.path
+        name, project = f"{what} - {of or document.scenario.name}", document.path
         if (
             path := workspace.dialogs.file_to_save(f"Save the {what.lower()}", name, kinds)
         ) is None:
@@ -69,6 +105,7 @@ class Exports:
         def work(monitor: Monitor) -> list[str]:
             if project:
                 check_output_path(path, project)
+            spare_other_projects(path)
             return write(path, monitor) or []
 
         def done(warnings: list[str]) -> None:

@@ -1,9 +1,9 @@
-"""Showing a `tabulating.Table`: sortable, and copied with Ctrl+C."""
+"""Showing a `tabulating.Table`: sortable, copied with Ctrl+C, and saved from its menu."""
 
 from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
-from PySide6.QtGui import QColor, QGuiApplication, QKeyEvent, QKeySequence, QResizeEvent
+from PySide6.QtGui import QAction, QColor, QGuiApplication, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QTableView
 
 from ersim.analysis.tabulating import Table
@@ -94,6 +94,16 @@ class TableView(QTableView):
         header.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         header.sortIndicatorChanged.connect(self._sort)
         self.selectionModel().selectionChanged.connect(self._on_selection)
+        copy_action, self.save_action = QAction("&Copy", self), QAction("&Save the table…", self)
+        copy_action.triggered.connect(self._copy)
+        self.save_action.triggered.connect(self._save)
+        self.addActions([copy_action, self.save_action])
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+
+    @property
+    def can_be_saved(self) -> bool:
+        """A table that is out of date is disabled."""
+        return self.isEnabled() and bool(self.table.cells)
 
     @property
     def table(self) -> Table:
@@ -129,15 +139,24 @@ class TableView(QTableView):
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
-            rows = self.table.rows
-            lines = [self.table.header, *(rows[row] for row in self._model.order)]
-            QGuiApplication.clipboard().setText("\n".join(map(_pasted_line, lines)))
+            self._copy()
         else:
             super().keyPressEvent(event)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         super().resizeEvent(event)
         self._fit_columns()
+
+    def _copy(self) -> None:
+        rows = self.table.rows
+        lines = [self.table.header, *(rows[row] for row in self._model.order)]
+        QGuiApplication.clipboard().setText("\n".join(map(_pasted_line, lines)))
+
+    def _save(self) -> None:
+        main: Any = self
+        while main.parentWidget():
+            main = main.parentWidget()
+        main.workspace.exports.table(self)
 
     def _fit_columns(self) -> None:
         """Share out spare room. Where there is too little, names give way before figures."""

@@ -1,0 +1,1 @@
+"""Reports, and saving tables and layers. See docs/reports.md."""

@@ -1,0 +1,155 @@
+"""One dialog for every report: choose, look, save."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtGui import QHideEvent
+from PySide6.QtWidgets import QDialog, QProgressBar, QWidget
+
+from ersim.files import replacing
+from ersim.progress import Monitor
+from ersim.reports.writing import write_report
+from ersim_app.reports.options import REPORTS, Options
+from ersim_app.reports.orders_import import import_orders
+from ersim_app.reports.preview import Preview
+from ersim_app.task_bar import describe
+from ersim_app.tasks import Task
+from ersim_app.widgets import button, column, label, row, scrolling, show_text
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_TASK = "report preview"
+_FORMATS = {
+    ".pdf": "PDF",
+    ".xlsx": "Excel workbook",
+    ".csv": "CSV",
+    ".gpkg": "GIS layers",
+    ".geojson": "GeoJSON layer",
+}
+_SIDE_PX = 330
+
+
+class ReportsDialog(QDialog):
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__(workspace)
+        self._workspace, self._tasks = workspace, workspace.tasks
+        self._warnings: list[str] = []
+        self._followed: object = None
+        self.setWindowTitle("Reports")
+        self.options, self.preview = Options(workspace), Preview(self._tasks)
+        self.notice = label(role="notice")
+        self.import_button = button(
+            "Import edited orders…",
+            lambda: import_orders(workspace, self.options.scenario.value),
+            tip="Make a scenario of a table that was saved for the chosen scenario, then edited",
+        )
+        self.status = label(role="muted")
+        self._bar = QProgressBar(textVisible=False)
+        self.cancel_button = button("Cancel", self._cancel)
+        self._progress = QWidget()
+        self._progress.setLayout(column(self.status, row(self._bar, self.cancel_button)))
+        self.refresh_button = button("Refresh", self.refresh, tip="Make the preview again")
+        self.save_button = button(
+            "Save…", self._save, role="primary", tip="As PDF, Excel, CSV or GIS"
+        )
+        choices, side = QWidget(), QWidget()
+        choices.setLayout(column(self.options, self.import_button, self.notice, None, spacing=12))
+        buttons = row(self.refresh_button, None, button("Close", self.close), self.save_button)
+        side.setLayout(column(scrolling(choices), self._progress, buttons, spacing=10))
+        side.setFixedWidth(_SIDE_PX)
+        self.setLayout(row(side, self.preview, margin=12, spacing=14))
+        self.save_button.setDefault(True)
+        room = workspace.main.size()
+        self.resize(min(room.width() - 60, 1120), room.height() - 50)
+        self.options.changed.connect(self.refresh)
+        self._tasks.changed.connect(self._show_progress)
+        workspace.document.changed.connect(self._follow_document)
+
+    def present(self) -> None:
+        self.show()
+        self.raise_()
+        self.activateWindow()
+        self._follow_document()
+
+    def refresh(self) -> None:
+        kind, request = self.options.kind.value, self.options.request()
+        self.import_button.setVisible(kind == "running-orders")
+        self._show_warnings([])
+        self.preview.show_text("Making the report…")
+        answered = []
+
+        def work(monitor: Monitor) -> tuple[bytes, list[str]]:
+            with tempfile.TemporaryDirectory(prefix="ersim-") as folder:
+                path = Path(folder, "preview.pdf")
+                written = write_report(kind, replace(request, monitor=monitor), path)
+                return path.read_bytes(), written.warnings
+
+        def done(made: tuple[bytes, list[str]]) -> None:
+            answered.append(True)
+            self.preview.show_pdf(made[0])
+            self._show_warnings(made[1])
+
+        def failed(error: Exception) -> None:
+            answered.append(True)
+            self.preview.show_text(self._workspace.dialogs.explain(error))
+
+        def ended() -> None:
+            if not answered:
+                self.preview.show_text("The preview was cancelled. Refresh makes it again.")
+
+        self._tasks.start("Making the report", work, done, key=_TASK, on_error=failed, on_end=ended)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        super().hideEvent(event)
+        if not event.spontaneous():  # closed, and not just minimised
+            self._tasks.drop(_TASK)
+            self.preview.show_text("")
+            self._followed = None
+
+    def _follow_document(self) -> None:
+        document = self._workspace.document
+        shown = document.city, document.scenarios, document.scenario, document.baseline
+        if self.isVisible() and shown != self._followed:
+            self._followed = shown
+            self.options.follow_document()
+            self.refresh()
+
+    def _save(self) -> None:
+        kind, request = self.options.kind.value, self.options.request()
+        pdf, warnings = self.preview.pdf, self._warnings
+
+        def write(path: Path, monitor: Monitor) -> list[str]:
+            if pdf and path.suffix.lower() == ".pdf":
+                with replacing(path) as draft:
+                    draft.write_bytes(pdf)
+                return []
+            written = write_report(kind, replace(request, monitor=monitor), path)
+            return [warning for warning in written.warnings if warning not in warnings]
+
+        self._workspace.exports.save(REPORTS[kind][0], _FORMATS, write, of=request.scenario.name)
+
+    def _show_warnings(self, warnings: list[str]) -> None:
+        self._warnings = warnings
+        show_text(self.notice, "\n\n".join(warnings))
+
+    def _task(self) -> Task | None:
+        """Saving comes before the preview."""
+        previews = [task for task in self._tasks.active if task.key == _TASK]
+        return next(iter([*self._workspace.exports.saving, *previews]), None)
+
+    def _cancel(self) -> None:
+        if task := self._task():
+            self._tasks.cancel(task.key)
+
+    def _show_progress(self) -> None:
+        task = self._task()
+        self._progress.setVisible(task is not None)
+        if task:
+            self.status.setText(describe(task))
+            progress = task.progress
+            self._bar.setMaximum(1000 if progress and progress.total else 0)
+            if progress and progress.total:
+                self._bar.setValue(1000 * progress.done // progress.total)

@@ -1,0 +1,159 @@
+"""The choices of the Reports dialog."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QSpinBox, QWidget
+
+from ersim.analysis.growth import DEFAULT_GOAL_SHARE
+from ersim.errors import ErsimError
+from ersim.model.scenario import Scenario
+from ersim.prepare.growing import growths_of
+from ersim.reports.request import Request
+from ersim.reports.standards import PRESETS, copy_standard
+from ersim.reports.writing import Kind
+from ersim_app.widgets import Choice, button, column, label, row
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+REPORTS: dict[Kind, tuple[str, str]] = {
+    "running-orders": (
+        "Running orders",
+        "For dispatchers: a card for each district, a sheet for each station, and what changes.",
+    ),
+    "closure": (
+        "Closure brief",
+        "For the council: what a closure does, and to whom. If the scenario closes no station, "
+        "it is on the least harmful one.",
+    ),
+    "growth": ("Growth brief", "For the council: what growth does to response times."),
+    "cover": (
+        "Standards of Cover",
+        "90th percentiles, goals, coverage and workload, observed and simulated.",
+    ),
+}
+_CSV_TABLES = {
+    "By station, long": ("station", "long"),
+    "By station, wide": ("station", "wide"),
+    "By unit, long": ("unit", "long"),
+    "By unit, wide": ("unit", "wide"),
+}
+
+
+class Options(QWidget):
+    changed = Signal()
+    """Something that shows in the PDF."""
+
+    def __init__(self, workspace: "Workspace") -> None:
+        super().__init__()
+        self._workspace, self._document = workspace, workspace.document
+        self.kind = Choice("Report", [(title, kind) for kind, (title, _) in REPORTS.items()])
+        self.kind.setProperty("role", "heading")
+        self._about = label(role="muted")
+        self.scenario, self.against = Choice("Scenario"), Choice("Compared with")
+        self.paper = Choice("Paper", [("Letter", "letter"), ("A4", "a4")])
+        self.paper.choose(workspace.main.preferences.text("paper"))
+        self.csv_table = Choice("Table for CSV", _CSV_TABLES.items())
+        self.goal_percent = QSpinBox(minimum=1, maximum=100, suffix="% on time")
+        self.goal_percent.setValue(round(100 * DEFAULT_GOAL_SHARE))
+        self.goal_percent.setKeyboardTracking(False)
+        self.new_station = QCheckBox("Also try a new station")
+        self.standard = Choice("Standard")
+        self._offer_standards(workspace.main.preferences.text("standard"))
+        self.copy_button = button(
+            "Copy to edit…", self._copy_standard, tip="Save its goals and staffing as a text file"
+        )
+        self.open_button = button("Open…", self._open_standard, tip="Use goals that you edited")
+        files = QWidget()
+        files.setLayout(row(self.copy_button, self.open_button))
+        self._rows: dict[QWidget, tuple[str, tuple[Kind, ...]]] = {
+            self.scenario: ("&Scenario", tuple(REPORTS)),
+            self.against: ("&Against", ("running-orders", "closure", "growth")),
+            self.paper: ("&Paper", tuple(REPORTS)),
+            self.csv_table: ("CS&V table", ("running-orders",)),
+            self.goal_percent: ("&Goal", ("growth",)),
+            self.new_station: ("", ("growth",)),
+            self.standard: ("S&tandard", ("cover",)),
+            files: ("", ("cover",)),
+        }
+        self._form = QFormLayout()
+        for field, (title, _) in self._rows.items():
+            self._form.addRow(title, field)
+        self.setLayout(column(self.kind, self._about, self._form, spacing=8))
+        for choice in (self.scenario, self.against, self.paper, self.standard):
+            choice.activated.connect(self._announce)
+        self.kind.activated.connect(self._on_kind)
+        self.goal_percent.valueChanged.connect(self._announce)
+        self.new_station.clicked.connect(self._announce)
+        self.follow_document()
+        self._show_rows()
+
+    def follow_document(self) -> None:
+        """Offer the project's scenarios, and choose those on show in the window."""
+        document = self._document
+        offered = [*document.scenarios, *([document.previewed] if document.previewed else [])]
+        for choice, shown in (
+            (self.scenario, document.scenario),
+            (self.against, document.baseline),
+        ):
+            choice.offer((each.name, each) for each in offered)
+            choice.choose(shown)
+
+    def request(self) -> Request:
+        document, (by, layout) = self._document, self.csv_table.value
+        return Request(
+            document.city,
+            self.scenario.value,
+            against=self.against.value,
+            seed=document.seed,
+            paper=self.paper.value,
+            layout=layout,
+            by=by,
+            goal_share=self.goal_percent.value() / 100,
+            new_station=self.new_station.isChecked(),
+            standard=self.standard.value,
+            cache=document.cache,
+        )
+
+    def _on_kind(self) -> None:
+        grown: list[Scenario] = [s for s in self._document.scenarios if growths_of(s.edits)]
+        if self.kind.value == "growth" and grown and not growths_of(self.scenario.value.edits):
+            self.scenario.choose(grown[-1])
+        self._show_rows()
+        self.changed.emit()
+
+    def _show_rows(self) -> None:
+        self._about.setText(REPORTS[self.kind.value][1])
+        for field, (_, kinds) in self._rows.items():
+            self._form.setRowVisible(field, self.kind.value in kinds)
+
+    def _announce(self) -> None:
+        preferences = self._workspace.main.preferences
+        preferences.remember("paper", self.paper.value)
+        preferences.remember("standard", self.standard.value)
+        self.changed.emit()
+
+    def _offer_standards(self, chosen: str) -> None:
+        own = [(Path(chosen).name, chosen)] if chosen and chosen not in PRESETS else []
+        self.standard.offer([*((title, name) for name, title in PRESETS.items()), *own])
+        self.standard.choose(chosen)
+
+    def _open_standard(self) -> None:
+        if path := self._workspace.dialogs.file_to_open("Open a standard", "Standard (*.toml)"):
+            self._offer_standards(str(path))
+            self._announce()
+
+    def _copy_standard(self) -> None:
+        dialogs = self._workspace.dialogs
+        if not (path := dialogs.file_to_save("Save a copy", "Our goals", {".toml": "Standard"})):
+            return
+        try:
+            copy_standard(self.standard.value, path)
+        except ErsimError as error:
+            dialogs.failure(error)
+            return
+        self._offer_standards(str(path))
+        self._announce()
+        dialogs.tell(f"Saved {path}. Edit it in a text editor, save it, and press Refresh.")

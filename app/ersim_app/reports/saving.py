@@ -1,0 +1,49 @@
+"""Saving a table, or the results that the map shows, for a spreadsheet or GIS."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ersim.analysis.tabulating import CLOCK_NOTE, Table
+from ersim.progress import Monitor
+from ersim.reports.contents import Contents, write_contents
+from ersim.reports.result_layers import result_layers
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_TABLE_FORMATS = {".xlsx": "Excel workbook", ".csv": "CSV"}
+_LAYER_FORMATS = {".gpkg": "GIS layers, all", ".geojson": "GeoJSON, the layer on show"}
+_LAYER_ON_MAP = {"by-district": "districts", "drive": "streets"}
+
+
+def save_table(workspace: "Workspace", name: str, table: Table) -> None:
+    shown = _contents(workspace, f"{name}: {table.title}".rstrip(": "))
+    note = "Note", "The scenario is the one that was on show when the table was saved."
+    contents = replace(shown, tables={"table": lambda: table}, facts=[*shown.facts, note])
+    workspace.exports.save("Table", _TABLE_FORMATS, partial(write_contents, contents), of=name)
+
+
+def save_layers(workspace: "Workspace") -> None:
+    """Small areas have both their response time and their density of calls."""
+    results, contents = workspace.document.results, _contents(workspace, "Map layers")
+    assert results is not None
+    shown = [name for key, name in _LAYER_ON_MAP.items() if key in workspace.map.layers.shown]
+
+    def write(path: Path, monitor: Monitor) -> None:
+        layers = result_layers(results.outcomes, results.baseline, monitor)
+        only = next((name for name in shown if name in layers), "areas")
+        whole = path.suffix.lower() == ".gpkg"
+        write_contents(
+            replace(contents, layers=layers), path, monitor, only=None if whole else only
+        )
+
+    workspace.exports.save("Map layers", _LAYER_FORMATS | _TABLE_FORMATS, write)
+
+
+def _contents(workspace: "Workspace", title: str) -> Contents:
+    document = workspace.document
+    compared = document.scenario.edits != document.baseline.edits
+    facts = [*[("Compared with", document.baseline.name)] * compared, ("Clock", CLOCK_NOTE)]
+    return Contents(title, document.city, document.scenario, document.seed, facts=facts)
