@@ -14,7 +14,7 @@ from ersim.model.city import District, Station, Unit
 from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.roads import RoadClass
 from ersim.model.settings import Kph
-from ersim.wording import count, listing
+from ersim.wording import clock, count, listing
 
 Point = tuple[float, float]
 
@@ -198,9 +198,25 @@ def _sentences(names_by_verb: Mapping[str, list[str]]) -> str:
     return " ".join(f"{verb} {listing(names)}." for verb, names in names_by_verb.items() if names)
 
 
-def _assignments(changes: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+def _assignments(changes: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[str]:
+    """`turnout for medical, engine to 1:10`, for `call_types.medical.vehicles.engine.turnout_s`."""
     for key, value in changes.items():
-        if isinstance(value, Mapping):
-            yield from _assignments(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key} to {'none' if value is None else value}"
+        if isinstance(value, Mapping) and "distribution" not in value:
+            yield from _assignments(value, (*path, key))
+            continue
+        parts = [part for part in (*path, key)[1:] if part != "vehicles"] or [key]
+        # A call type's name comes before its keys; a road class's comes after.
+        name = parts.pop() if path[:1] == ("call_types",) else parts.pop(0)
+        subject = name.removesuffix("_s").replace("_", " ")
+        owner = f" for {', '.join(parts)}" if parts else ""
+        yield f"{subject}{owner} to {_value_in_words(value, is_time=name.endswith('_s'))}"
+
+
+def _value_in_words(value: Any, *, is_time: bool) -> str:
+    if value is None:
+        return "none"
+    if isinstance(value, Mapping):
+        return f"a new {value['distribution']} distribution"
+    if isinstance(value, list | tuple):
+        return " + ".join(value) if all(isinstance(each, str) for each in value) else "new values"
+    return clock(value) if is_time and isinstance(value, int | float) else str(value)

@@ -143,7 +143,7 @@ class Settings(Record):
 
     def changed(self, changes: Mapping[str, Any], *, source: str = "The settings") -> Self:
         """These settings with `changes`, in the layout of a settings file, laid over them."""
-        return self.read(overlay(self.as_dict(), changes), source=source)
+        return self.read(amended(self.as_dict(), changes), source=source)
 
 
 def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any]:
@@ -156,3 +156,16 @@ def overlay(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> dict[str, Any
         else:
             merged[key] = value
     return merged
+
+
+def amended(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """As `overlay`, but None takes a value away, and with it a table that is left empty."""
+    return _pruned(overlay(values, changes))
+
+
+def _pruned(values: Mapping[str, Any]) -> dict[str, Any]:
+    pruned = {
+        key: (_pruned(value) or None) if isinstance(value, Mapping) else value
+        for key, value in values.items()
+    }
+    return {key: value for key, value in pruned.items() if value is not None}

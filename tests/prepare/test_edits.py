@@ -112,6 +112,18 @@ def test_a_new_card_and_rule_change_who_is_sent():
     assert set(simulate(three_in_a_row(), scenario).call_table()["first_unit"]) == {"M2"}
 
 
+def test_a_change_of_settings_can_take_a_value_away_and_reads_as_plain_words():
+    own = {"needs": ["ambulance", "engine"], "vehicles": {"engine": {"turnout_s": 80}}}
+    medical = {"needs": ["ambulance"], "vehicles": {"engine": None}, "on_scene_s": 90}
+    edit = edits.ChangeSettings(changes={"call_types": {"medical": medical}})
+    city = applied(three_in_a_row(call_types={"medical": own}), edit)
+    assert city.settings.call_types["medical"].vehicles == {}
+    assert edit.describe() == (
+        "Set needs for medical to ambulance, engine for medical to none "
+        "and on scene for medical to 1:30."
+    )
+
+
 def test_closing_a_bridge_sends_units_round_by_the_other():
     assert seconds_across_the_river() == 250
     assert seconds_across_the_river(edits.CloseRoad(at=[(0, 250)])) == 650

@@ -8,7 +8,7 @@ from ersim.errors import InputError
 from ersim.fitting.draft import check_stated
 from ersim.model.city import City, District, Note, Station, Unit
 from ersim.model.edits import ChangeDistricts, ChangeSettings, ChangeUnits, Edit
-from ersim.model.settings import Settings
+from ersim.model.settings import Settings, amended
 
 _SOURCE = "Not changed"
 # The next fit rewrites the notes on this topic, and so takes this one away.
@@ -32,7 +32,7 @@ class Change:
 def corrected(city: City, change: Change) -> City:
     """What is changed becomes stated, so that a later fit keeps it. Nothing else moves."""
     changed, origin = _applied(city, change), city.origin
-    stated = _restated(origin.stated_settings, change.settings)
+    stated = amended(origin.stated_settings, change.settings)
     check_stated(stated, source=_SOURCE)
     outdated = any(note.topic != "calls" for note in origin.notes)
     origin = origin.replace(
@@ -57,13 +57,6 @@ def as_edit(city: City, change: Change) -> tuple[Edit, City]:
             units=tuple(unit for unit in change.units if unit not in city.units),
             removed=tuple(unit.name for unit in city.units if unit.name not in kept),
         ), changed
-    try:
-        city.settings.changed(change.settings)
-    except InputError as error:
-        raise InputError(
-            "A scenario cannot take away a call type, a class's speed, or a vehicle that has "
-            "times of its own. Make this change on Today."
-        ) from error
     return ChangeSettings(changes=dict(change.settings)), changed
 
 
@@ -74,8 +67,7 @@ def _applied(city: City, change: Change) -> City:
         if (value := getattr(change, name)) is not None
     }
     if change.settings:
-        values = _restated(city.settings.as_dict(), change.settings)
-        parts["settings"] = settings = Settings.read(values, source=_SOURCE)
+        parts["settings"] = settings = city.settings.changed(change.settings, source=_SOURCE)
         if _matching(settings) != _matching(city.settings):
             city.calls.classify(settings)  # refuses to leave a call with no type
     return replace(city, **parts)
@@ -83,16 +75,3 @@ def _applied(city: City, change: Change) -> City:
 
 def _matching(settings: Settings) -> list[object]:
     return [(kind.log_types, kind.log_priorities) for kind in settings.call_types.values()]
-
-
-def _restated(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """As `overlay`, but None takes a value away, and with it a table that is left empty."""
-    merged = dict(values)
-    for key, value in changes.items():
-        if isinstance(value, Mapping) and "distribution" not in value and key != "destinations":
-            value = _restated(merged.get(key, {}), value) or None
-        if value is None:
-            merged.pop(key, None)
-        else:
-            merged[key] = value
-    return merged
