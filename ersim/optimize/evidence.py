@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ersim.arrays import Floats
+from ersim.arrays import Bools, Floats
 from ersim.model.clock import HOUR_S
 from ersim.optimize.replay import Tally
 
@@ -15,6 +15,7 @@ ROUNDING = 1e-9
 """Rewards that differ by less are the same."""
 
 _FEWEST_SPELLS = 20
+_LOSING_ERRORS = 2.5
 # Longer than most busy spells, and short enough that a week has a few dozen.
 _WATCH_S = 6 * HOUR_S
 
@@ -52,3 +53,8 @@ def proven_gains(tally: Tally) -> Floats:
     """
     margin = special.ndtri(1 - FALSE_ALARM_SHARE / len(tally.gain)) * np.sqrt(tally.squares)
     return np.where(tally.spells >= _FEWEST_SPELLS, tally.gain - margin, 0.0)
+
+
+def is_losing(tally: Tally) -> Bools:
+    """The orders that are so far behind that they will not be proven better."""
+    return np.asarray(tally.gain < -_LOSING_ERRORS * np.sqrt(tally.squares))

@@ -10,6 +10,7 @@ from ersim.optimize.question import OptimizeQuestion
 from ersim.wording import count
 
 MEAN = "first_response_mean_s"
+_WATCHED = ("first_response_p90_s", "full_response_mean_s", "short_share")
 Differences = dict[str, Difference]
 """By the keys of `MEASURES`."""
 
@@ -54,6 +55,8 @@ class OptimizeStudy(Record):
     held_out: HeldOut
     against_current: Differences
     against_nearest: Differences
+    against_today: Differences | None
+    """Set if the current plan is a scenario, such as a closure, with the same calls as today."""
     cost_of_cards: Differences | None
     """The plan against its own units sent nearest first. None if that is how it sends them."""
     gain: Difference
@@ -86,7 +89,16 @@ class OptimizeStudy(Record):
         )
         changes = count(len(self.changes), "change")
         if self.recommended:
-            return f"With {changes} the plan scores better on the later calls: {figures}."
+            better = f"With {changes} the plan scores better on the later calls: {figures}."
+            return better + self._drawback()
         verdict = "worse" if self.gain.verdict == "worse" else "no better beyond noise"
         lead = "The constraints force a change" if self.forced else "No change is recommended"
         return f"{lead}. With {changes} the plan scores {verdict} on the later calls: {figures}."
+
+    def _drawback(self) -> str:
+        worse = [
+            f"{MEASURES[key].label.lower()} {self.against_current[key].show(MEASURES[key])}"
+            for key in _WATCHED
+            if self.against_current[key].verdict == "worse"
+        ]
+        return f" Worse: {'; '.join(worse)}." if worse else ""

@@ -18,6 +18,7 @@ from ersim.optimize.question import OptimizeQuestion
 from ersim.optimize.trials import Trial
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import Prepared, reward_weights
+from ersim.wording import listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,10 @@ def judge(
     before = Baseline(run(current).calls[later], resampler)
     against_current = before.compare(optimized.calls[later])
     against_nearest = nearest_first(current.scenario).compare(optimized.calls[later])
-    cost_of_cards = None
+    against_today = cost_of_cards = None
+    if current.scenario.edits and log is city.calls:
+        today = Baseline(simulate(city, seed=seed, cache=cache).calls[later], resampler)
+        against_today = today.compare(optimized.calls[later]).differences
     if any(proposal.plan.cards):
         cost_of_cards = nearest_first(scenario).compare(optimized.calls[later]).differences
     gain = against_current.differences["reward"]
@@ -79,6 +83,7 @@ def judge(
         ),
         against_current=against_current.differences,
         against_nearest=against_nearest.differences,
+        against_today=against_today,
         cost_of_cards=cost_of_cards,
         gain=gain,
         all_calls=summarize(optimized.calls),
@@ -86,9 +91,16 @@ def judge(
         trade_off=tuple(
             _trade_off(proposal, minutes, trial, later) for minutes in proposal.trade_off
         ),
-        notes=tuple(proposal.notes),
+        notes=(*_left_empty(current.city, optimized.city), *proposal.notes),
         warnings=tuple(cautions(optimized)),
     )
+
+
+def _left_empty(before: City, after: City) -> list[str]:
+    empty = [
+        name for name in before.station_names if before.units_at(name) and not after.units_at(name)
+    ]
+    return [f"The plan leaves no unit at {listing(empty)}."] if empty else []
 
 
 def _steps(proposal: Proposal, trial: Trial, before: Baseline, later: slice) -> list[Step]:

@@ -10,7 +10,7 @@ from ersim.arrays import Bools, Floats, Ints
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.names import find_station
-from ersim.optimize.plans import Plan
+from ersim.optimize.plans import Plan, placement_of
 from ersim.optimize.question import Constraints
 from ersim.wording import count, did_you_mean, listing
 
@@ -94,6 +94,11 @@ def read_limits(constraints: Constraints, city: City, today: Plan) -> Limits:
     if clash := _clash_at_a_station(limits, city) or _clash_in_total(limits, city):
         raise InputError(f"The constraints cannot all hold. {clash}")
     return limits
+
+
+def check_constraints(constraints: Constraints, city: City) -> None:
+    """As `read_limits`, without the cards, which take travel times to work out."""
+    read_limits(constraints, city, placement_of(city))
 
 
 def _indices(given: Iterable[str], names: Sequence[str], noun: str) -> set[int]:

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ersim.model.city import City
 from ersim.prepare.world import Prepared
 
 Item = TypeVar("Item")
@@ -65,14 +66,20 @@ class NewCard:
 Change = Relocation | Handover | NewCard
 
 
-def plan_of(prepared: Prepared) -> Plan:
-    city = prepared.city
-    by_cards = city.settings.rules.dispatch == "running-order"
+def placement_of(city: City) -> Plan:
+    """The city's units, sent nearest first."""
+    names = city.station_names
     return Plan(
-        homes=tuple(prepared.world.fleet.home.tolist()),
+        homes=tuple(names.index(unit.station) for unit in city.units),
         crews=tuple(frozenset(unit.vehicles) for unit in city.units),
-        cards=stated_cards(prepared) if by_cards else ((),) * len(city.districts),
+        cards=((),) * len(city.districts),
     )
+
+
+def plan_of(prepared: Prepared) -> Plan:
+    plan = placement_of(prepared.city)
+    by_cards = prepared.city.settings.rules.dispatch == "running-order"
+    return plan.with_cards(stated_cards(prepared)) if by_cards else plan
 
 
 def stated_cards(prepared: Prepared) -> tuple[Card, ...]:

@@ -1,8 +1,9 @@
 """A plan as a scenario's edits, and in plain words."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
-from ersim.model.city import City
+from ersim.model.city import City, Unit
 from ersim.model.edits import ChangeUnits, Edit, MoveUnit, SetRunningOrder
 from ersim.optimize.plans import Card, Change, Handover, Plan, Relocation
 from ersim.wording import listing
@@ -10,19 +11,36 @@ from ersim.wording import listing
 _MOST_NAMED = 8
 
 
+def roster(plan: Plan, city: City) -> tuple[Unit, ...]:
+    """The city's units, where the plan has them and with its vehicles."""
+    return tuple(
+        unit.replace(
+            station=city.stations[home].name,
+            vehicles=[each for each in unit.vehicles if each in crew]
+            + sorted(crew - set(unit.vehicles)),
+        )
+        for unit, home, crew in zip(city.units, plan.homes, plan.crews, strict=True)
+    )
+
+
+def journeys(before: Sequence[Unit], after: Sequence[Unit]) -> dict[tuple[str, str], list[str]]:
+    """The vehicles that go from one station to another between two rosters of the same units."""
+    found = defaultdict(list)
+    for vehicle in sorted({vehicle for unit in before for vehicle in unit.vehicles}):
+        old, new = (
+            {unit.name: unit.station for unit in units if vehicle in unit.vehicles}
+            for units in (before, after)
+        )
+        takers = (name for name in new if name not in old)
+        for name, station in old.items():
+            if (to := new.get(name) or new.get(next(takers, ""), station)) != station:
+                found[station, to].append(vehicle)
+    return dict(found)
+
+
 def edits_between(today: Plan, plan: Plan, city: City) -> list[Edit]:
     """`city` has the plan `today`."""
-    names = city.station_names
-    units = [
-        unit.replace(
-            station=names[home],
-            vehicles=[each for each in unit.vehicles if each in crew] + sorted(crew - old_crew),
-        )
-        for unit, home, old_home, crew, old_crew in zip(
-            city.units, plan.homes, today.homes, plan.crews, today.crews, strict=True
-        )
-        if (home, crew) != (old_home, old_crew)
-    ]
+    units = [new for new, old in zip(roster(plan, city), city.units, strict=True) if new != old]
     edits: list[Edit] = [MoveUnit(unit=unit.name, station=unit.station) for unit in units]
     # Made one at a time, moves could overfill a station on the way.
     limited = any(station.capacity is not None for station in city.stations)

@@ -61,16 +61,18 @@ def districts_along_streets(tables: Tables, learn_from: range, monitor: Monitor)
 
 def _blocks(streets: Records, areas: list[shapely.Geometry]) -> Records:
     """What the streets enclose. Open land round the edge is cut along the first-due `areas`."""
-    outline = shapely.union_all(areas, grid_size=_GRID_M).buffer(2 * _GRID_M, join_style="mitre")
+    served = shapely.union_all(areas, grid_size=_GRID_M)
     network = shapely.union_all(streets, grid_size=_GRID_M)
     enclosed = shapely.get_parts(shapely.polygonize([network]))
-    built_up = shapely.union_all(enclosed[shapely.contains(outline, enclosed)])
-    borders = shapely.boundary(areas)
-    cuts = shapely.difference(
-        shapely.union_all(borders, grid_size=_GRID_M), built_up.buffer(-_ON_STREET_M)
-    )
-    lines = shapely.union_all([network, cuts], grid_size=_GRID_M)
-    faces = shapely.get_parts(shapely.polygonize([lines]))
+    built_up = shapely.union_all(_within(served.convex_hull, enclosed))
+    borders = shapely.union_all(shapely.boundary(areas), grid_size=_GRID_M)
+    # The cuts reach a little way into the blocks, to be sure of crossing the last street.
+    cuts = shapely.difference(borders, built_up.buffer(-_ON_STREET_M))
+    faces = shapely.polygonize([shapely.union_all([network, cuts], grid_size=_GRID_M)])
+    return _within((served | built_up).buffer(_ON_STREET_M), shapely.get_parts(faces))
+
+
+def _within(outline: shapely.Geometry, faces: Records) -> Records:
     shapely.prepare(outline)
     return np.asarray(faces[shapely.contains(outline, shapely.point_on_surface(faces))])
 

@@ -49,7 +49,7 @@ def sweep(
     for done, district in enumerate(districts):
         monitor.step("Trying running orders", done, len(districts))
         cards = cards_to_try(plan.cards[district], natural[district], staffed, depth=depth)
-        tally = recorded.tally(district, cards)
+        tally = recorded.tally(district, cards, racing=evidence)
         gains = proven_gains(tally) if evidence else tally.gain
         if gains.max() > ROUNDING * len(trial.calls):
             plan = NewCard(district, cards[np.argmax(gains)]).made_to(plan)

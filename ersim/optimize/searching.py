@@ -29,9 +29,9 @@ def search(
     limits, city = climber.limits, climber.prepared.city
     found = {start: climber.stretch.reward(start)}
 
-    def climb(number: int, plan: Plan, most_changes: float = np.inf) -> Plan:
+    def climb(number: int, plan: Plan) -> Plan:
         for reached in climber.climb(plan):
-            if len(unit_changes(limits.today, reached)) > most_changes:
+            if not number and len(unit_changes(limits.today, reached)) > limits.most_changes:
                 break
             plan, found[reached] = reached, climber.stretch.reward(reached)
             watcher(number, plan, found[plan])
@@ -41,12 +41,15 @@ def search(
         _USUAL_RESTARTS * climber.is_small if question.restarts is None else question.restarts
     )
     with suppress(CancelledError):
-        tops = [climb(0, start, limits.most_changes)] if question.from_today else []
-        for number in range(1, restarts + 1):
-            top = climb(number, climber.random_plan(np.random.default_rng([seed, number])))
-            # The roster's order settles ties, so dealing the posts afresh can leave more to gain.
+        tops = []
+        for number in range(0 if question.from_today else 1, restarts + 1):
+            top = climb(
+                number,
+                climber.random_plan(np.random.default_rng([seed, number])) if number else start,
+            )
             dealt = with_fewest_changes(top, limits, city)
-            tops.append(top if dealt == top else climb(number, dealt))
+            # The roster's order settles ties, so dealing the posts afresh can leave more to gain.
+            tops += [dealt, climb(number, dealt) if dealt != top and climber.is_small else dealt]
         for top in dict.fromkeys(tops):
             found |= dict(ladder(climber, top))
     return found

@@ -133,7 +133,7 @@ class _Learning:
         checked = max(len(self.earlier) // _CHECKED_PART, 1)
         if self.question.evidence:
             searcher = replace(climber, stretch=self._stretch(prepared, self.earlier[:-checked]))
-        watcher = Glimpsing(self.monitor, prepared.city, searcher.stretch.reward(limits.today))
+        watcher = Glimpsing(self.monitor, prepared, searcher.stretch.reward(limits.today))
         start = mended(limits, prepared.tables.between_stations_s)
         found = search(
             replace(searcher, monitor=watcher), start, self.question, self.seed, watcher.note
@@ -165,7 +165,8 @@ class _Learning:
         return carded, "Running orders beat sending the nearest unit on the earlier calls."
 
     def _has_short_calls(self, climber: Climber, plan: Plan) -> bool:
-        return bool(climber.stretch.trials[0].outcomes(plan)["short"].any())
+        trial = climber.stretch.trials[0]
+        return any(trial.outcomes(each)["short"].any() for each in (plan, climber.limits.today))
 
     def _traded(self, climber: Climber, plan: Plan, minutes: float) -> Plan:
         """Where a short climb from the plan ends, if only first response and short calls count."""

@@ -105,13 +105,18 @@ def trade_off(study: OptimizeStudy) -> Table:
 
 
 def remarks(study: OptimizeStudy) -> list[str]:
-    """The notes, after what the running orders cost."""
-    if (cost := study.cost_of_cards) is None:
-        return list(study.notes)
-    mean, reward = (cost[key].show(MEASURES[key]) for key in (MEAN, "reward"))
+    """The other comparisons, and the notes."""
+    others = {
+        "Against today's plan": study.against_today,
+        "Against its own units sent nearest first, with no running orders": study.cost_of_cards,
+    }
     return [
-        "Against always sending the nearest of the same units, these districts and running orders "
-        f"change mean first response by {mean} and the reward by {reward}.",
+        *(
+            f"{lead}: mean first response {_change(MEAN, changes).text}, "
+            f"reward {_change('reward', changes).text}."
+            for lead, changes in others.items()
+            if changes
+        ),
         *study.notes,
     ]
 

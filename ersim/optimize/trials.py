@@ -14,7 +14,7 @@ from ersim.engine.loop import advance
 from ersim.engine.scoring import OUTCOME, RewardWeights, score
 from ersim.engine.simulation import starting_state
 from ersim.model.settings import Reward
-from ersim.optimize.evidence import Gain, paired_gain
+from ersim.optimize.evidence import Gain, is_losing, paired_gain
 from ersim.optimize.plans import Card, Plan
 from ersim.optimize.replay import Bench, Recording, Tally, record, try_orders
 from ersim.prepare.cache import Cache
@@ -24,6 +24,7 @@ from ersim.prepare.world import Prepared, prepare, reward_weights
 _SAVED_UNITS = 400_000
 _CALLS_TO_STEADY = 16_000
 _MOST_DRAWS = 16
+_LAP_ENDS = [40, 120, 360, 1080, 3240]
 
 
 class Trial:
@@ -149,18 +150,22 @@ class RecordedRun:
         )
         record(self._world, self._state, trial.bench(), self._recording, stride)
 
-    def tally(self, district: int, cards: Sequence[Card]) -> Tally:
-        """What each of the cards would gain as the district's, in total reward."""
-        count = len(cards)
+    def tally(self, district: int, cards: Sequence[Card], *, racing: bool = False) -> Tally:
+        """What each of the cards would gain as the district's, in total reward.
+
+        When `racing`, a card that is clearly losing is tallied no further.
+        """
+        count, own_calls = len(cards), self._trial.calls_of_district[district]
         tally = Tally(*np.zeros((2, count)), *np.zeros((2, count), np.int64))
-        if len(own_calls := self._trial.calls_of_district[district]):
-            ranks = self._trial.ranks_of([*cards, self._plan.cards[district]])
-            places = np.zeros((ranks.shape[1], 64 * math.ceil(count / 64)), np.int32)
-            places[:, :count] = ranks[:count].T
-            ahead = np.packbits(places[:, None] < places, axis=-1, bitorder="little").view(np.int64)
-            sets = np.empty((2, ahead.shape[2]), np.int64)
-            run = self._world, self._state, self._trial.bench(), self._recording
-            try_orders(*run, own_calls, ranks, ahead, sets, tally)
+        ranks = self._trial.ranks_of([*cards, self._plan.cards[district]])
+        places = np.zeros((ranks.shape[1], 64 * math.ceil(count / 64)), np.int32)
+        places[:, :count] = ranks[:count].T
+        ahead = np.packbits(places[:, None] < places, axis=-1, bitorder="little").view(np.int64)
+        sets = np.empty((2, ahead.shape[2]), np.int64)
+        run = self._world, self._state, self._trial.bench(), self._recording
+        for lap in filter(len, np.split(own_calls, _LAP_ENDS if racing else [])):
+            try_orders(*run, lap, ranks, ahead, sets, tally)
+            tally.replayed_to[is_losing(tally)] = len(self._trial.calls)
         return tally
 
 

@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass
 
-from ersim.model.city import City
-from ersim.optimize.plans import Plan
+from ersim.model.city import City, Unit
+from ersim.optimize.plans import Plan, natural_cards
+from ersim.optimize.proposals import roster
+from ersim.prepare.world import Prepared
 from ersim.progress import Monitor
 
 
 @dataclass(frozen=True, eq=False)
 class Glimpse:
-    """The `Progress.partial` of an optimization."""
+    """The `Progress.partial` of an optimization: where the climb at hand has got to."""
 
     city: City
-    plan: Plan
-    """Where the climb at hand has got to."""
+    """As the search began."""
+    units: tuple[Unit, ...]
+    first_due: tuple[int | None, ...]
+    """By district, the first staffed station on its card."""
     scores: tuple[tuple[int, float], ...]
     """Each plan so far: its climb (0 is from today's plan), and its gain on the earlier calls."""
 
@@ -21,18 +25,26 @@ class Glimpse:
 class Glimpsing(Monitor):
     """Sends the latest glimpse with every report, since a watcher may see only some of them."""
 
-    def __init__(self, monitor: Monitor, city: City, reward_today: float) -> None:
+    def __init__(self, monitor: Monitor, prepared: Prepared, reward_today: float) -> None:
         super().__init__()
         self._cancelled = monitor._cancelled
-        self._outer, self._city, self._reward_today = monitor, city, reward_today
+        self._outer, self._city, self._reward_today = monitor, prepared.city, reward_today
+        self._natural = natural_cards(prepared)
+        self._plan: Plan | None = None
         self._glimpse: Glimpse | None = None
 
     def note(self, climb: int, plan: Plan, reward: float) -> None:
-        before = self._glimpse
-        if before is None or before.plan != plan:
-            scores = (*(before.scores if before else ()), (climb, reward - self._reward_today))
-            self._glimpse = Glimpse(self._city, plan, scores)
-            self.report("Climbing")
+        if plan == self._plan:
+            return
+        first_due = tuple(
+            next((station for station in (*card, *natural) if station in plan.homes), None)
+            for card, natural in zip(plan.cards, self._natural, strict=True)
+        )
+        earlier = self._glimpse.scores if self._glimpse else ()
+        scores = (*earlier, (climb, reward - self._reward_today))
+        self._plan = plan
+        self._glimpse = Glimpse(self._city, roster(plan, self._city), first_due, scores)
+        self.report("Climbing")
 
     def report(self, stage: str, done: int = 0, total: int = 0, partial: object = None) -> None:
         self._outer.report(stage, done, total, self._glimpse)

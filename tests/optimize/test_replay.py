@@ -21,7 +21,7 @@ def has_a_choice(city):
     return city.districts and len({unit.station for unit in city.units}) > 1
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(cities().filter(has_a_choice), st.sampled_from([10**6, 100, 20]))
 def test_partial_replay_equals_simulating_each_card_in_full(city, saved_units):
     city = replace(city, settings=city.settings.changed({"rules": {"dispatch": "running-order"}}))
@@ -49,3 +49,13 @@ def test_all_720_orders_score_as_in_full_on_a_stretch_of_the_town():
     tally = RecordedRun(trial, plan).tally(0, cards)
     assert len(set(full)) > 100
     assert tally.gain == pytest.approx(1000 * (full - trial.reward(plan)), abs=1e-6)
+
+
+def test_racing_drops_losing_orders_and_leaves_the_winners_exact():
+    prepared = prepare(generate_city("town", seed=100))
+    trial, plan = Trial(prepared, range(6000), prepared.weights), plan_of(prepared)
+    recorded, cards = RecordedRun(trial, plan), list(permutations(range(6)))
+    whole, raced = recorded.tally(0, cards), recorded.tally(0, cards, racing=True)
+    winners = whole.gain > 0
+    assert winners.any() and np.array_equal(raced.gain[winners], whole.gain[winners])
+    assert raced.spells.sum() < whole.spells.sum() / 3

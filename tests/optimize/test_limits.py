@@ -1,0 +1,110 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from ersim.analysis.outcomes import simulate
+from ersim.errors import InputError
+from ersim.model.city import Station
+from ersim.model.scenario import TODAY
+from ersim.optimize.limits import read_limits
+from ersim.optimize.moves import random_placement
+from ersim.optimize.plans import plan_of
+from ersim.optimize.question import Constraints, OptimizeQuestion
+from ersim.optimize.study import optimize
+from ersim.prepare.world import prepare
+from tests.cities import make_city
+from tests.optimizing import BY_CARDS, STATIONS, lone_calls, misplaced, small_city, strips
+
+
+def homes_under(city, **constraints):
+    study = optimize(city, OptimizeQuestion(restarts=2, constraints=constraints))
+    return [unit.station for unit in simulate(city, study.scenario).city.units]
+
+
+@pytest.mark.parametrize(
+    ("constraints", "homes"),
+    [
+        ({"locked_units": ["M1"]}, ["C", "A"]),
+        ({"locked_stations": ["C"]}, ["C", "C"]),
+        ({"locked_stations": ["A"]}, ["B", "C"]),
+        ({"capacity": {"A": 0}}, ["B", "C"]),
+        ({"staffed": ["C"]}, ["A", "C"]),
+        ({"most_changes": 1}, ["A", "C"]),
+        ({"most_changes": 0}, ["C", "C"]),
+        ({"most_changes": 1, "staffed": ["B"]}, ["B", "C"]),
+    ],
+)
+def test_the_best_plan_within_a_constraint_is_found(constraints, homes):
+    found = homes_under(misplaced(), **constraints)
+    assert found == homes if "locked_units" in constraints else sorted(found) == homes
+
+
+def test_units_swap_between_full_stations():
+    stations = {
+        name: Station(name=name, x=x, y=0, capacity=1) for name, x in (("A", 0), ("B", 3000))
+    }
+    city = make_city(lone_calls([0]), stations, [("E", "A", "engine"), ("M", "B", "ambulance")])
+    assert homes_under(city) == ["B", "A"]
+    assert homes_under(city, most_changes=1) == ["A", "B"]
+
+
+def test_a_locked_card_stays():
+    units = [("M1", "A", "ambulance"), ("M2", "B", "ambulance")]
+    city = make_city(
+        lone_calls([0, 3000]), STATIONS, units, districts=strips(["BA", "AB"]), rules=BY_CARDS
+    )
+    constraints = {"locked_cards": ["D1"], "locked_units": ["M1", "M2"]}
+    study = optimize(city, OptimizeQuestion(constraints=constraints))
+    assert study.changes == ("In D2, call B, then the rest as before.",)
+
+
+@pytest.mark.parametrize("evidence", [True, False])
+@pytest.mark.parametrize("most", [1, 2])
+def test_cards_and_vehicles_count_toward_the_limit_on_changes(most, evidence):
+    question = OptimizeQuestion(restarts=2, evidence=evidence, constraints={"most_changes": most})
+    assert 0 < len(optimize(small_city(2, 1200), question).changes) <= most
+
+
+def test_random_plans_keep_the_fleet_the_limits_and_the_chief_alone():
+    crews = ["chief", "engine+ladder", "engine", "engine+ambulance", "ambulance"]
+    city = make_city(
+        lone_calls([0]), STATIONS, [(f"U{n}", "A", crew) for n, crew in enumerate(crews)]
+    )
+    constraints = Constraints(staffed=["C"], capacity={"B": 1})
+    limits = read_limits(constraints, city, plan_of(prepare(city)))
+    plans = [random_placement(limits, np.random.default_rng(seed)) for seed in range(50)]
+    for plan in plans:
+        assert 2 in plan.homes and plan.homes.count(1) <= 1
+        assert plan.crews[0] == {"chief"} and {len(crew) for crew in plan.crews} <= {1, 2}
+        vehicles = Counter(vehicle for crew in plan.crews for vehicle in crew)
+        assert vehicles == {"chief": 1, "engine": 3, "ladder": 1, "ambulance": 2}
+    assert len({plan.crews for plan in plans}) > 10
+
+
+@pytest.mark.parametrize(
+    ("constraints", "clash"),
+    [
+        ({"staffed": ["A"], "capacity": {"A": 0}}, "'A' must stay staffed, but has room for no"),
+        ({"staffed": ["A"], "locked_stations": ["A"]}, "'A' must stay staffed, but it is locked"),
+        ({"locked_stations": ["C"], "capacity": {"C": 1}}, "room for 1 unit, but M1 and M2 must"),
+        ({"capacity": {"A": 0, "B": 0, "C": 1}}, "room for 1 unit, but there are 2"),
+        ({"staffed": ["A", "B", "C"]}, "A, B and C must stay staffed.*only 2"),
+        ({"staffed": ["A", "B"], "locked_units": ["M1"]}, "A and B must stay staffed.*only 1"),
+        (
+            {"staffed": ["A", "B"], "most_changes": 1},
+            "2 changes to staff A and B, but the limit is 1",
+        ),
+        ({"capacity": {"C": 1}, "most_changes": 0}, "1 change to bring C within capacity"),
+        ({"locked_units": ["M3"]}, "no unit 'M3' to lock"),
+    ],
+)
+def test_constraints_that_cannot_all_hold_are_named(constraints, clash):
+    with pytest.raises(InputError, match=clash):
+        optimize(misplaced(), OptimizeQuestion(constraints=constraints))
+
+
+def test_a_closed_station_cannot_stay_staffed():
+    question = OptimizeQuestion(constraints={"staffed": ["A"]})
+    with pytest.raises(InputError, match="'A' must stay staffed, but it is closed"):
+        optimize(misplaced(), question, TODAY.closing(["A"]))

@@ -1,0 +1,197 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from ersim.analysis.measures import summarize
+from ersim.analysis.outcomes import simulate
+from ersim.errors import InputError
+from ersim.model.city import Origin, Station
+from ersim.model.edits import AddStation, MoveUnit, SetRunningOrder
+from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import Reward
+from ersim.optimize.question import OptimizeQuestion
+from ersim.optimize.study import optimize
+from ersim.parallel import thread_pool
+from ersim.progress import Monitor
+from tests.cities import make_city, three_in_a_row
+from tests.optimizing import (
+    BY_CARDS,
+    STATIONS,
+    best_training_reward,
+    lone_calls,
+    misplaced,
+    small_city,
+    strips,
+    training_reward,
+)
+from tests.reference.random_cities import cities
+
+ONE_EACH = [(f"M{name}", name, "ambulance") for name in STATIONS]
+QUICK = OptimizeQuestion(restarts=1)
+AS_PRINTED = OptimizeQuestion(evidence=False)
+
+
+def homes(city, study):
+    return sorted(unit.station for unit in simulate(city, study.scenario).city.units)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_evidence_it_finds_the_training_optimum(seed):
+    city = small_city(seed)
+    found = training_reward(city, optimize(city, AS_PRINTED).scenario)
+    assert found == pytest.approx(best_training_reward(city))
+
+
+def test_units_move_to_the_calls_and_each_step_shows_its_gain():
+    study = optimize(city := misplaced(), QUICK)
+    assert homes(city, study) == ["A", "B"]
+    assert study.changes == ("Move M1 (ambulance) from C to A.", "Move M2 (ambulance) from C to B.")
+    assert all(isinstance(edit, MoveUnit) for edit in study.scenario.edits)
+    assert study.held_out.current.first_response_s.mean == pytest.approx(500)
+    gains_s = [step.differences["first_response_mean_s"].change for step in study.steps]
+    assert gains_s == pytest.approx([-400, -500])
+    assert study.recommended
+
+
+def test_a_plan_that_cannot_be_bettered_is_left_alone():
+    study = optimize(three_in_a_row())
+    assert (study.scenario.edits, study.recommended) == ((), False)
+    assert study.held_out.optimized == study.held_out.current
+    assert study.finding().startswith("No change is recommended")
+
+
+def test_a_gain_that_the_later_calls_do_not_show_is_not_recommended():
+    calls = [(day * 86_400, "medical", 0 if day < 60 else 6000, 0) for day in range(120)]
+    study = optimize(make_city(calls, STATIONS, [("M1", "C", "ambulance")]), QUICK)
+    assert study.changes == ("Move M1 (ambulance) from C to A.",)
+    assert (study.gain.verdict, study.recommended) == ("worse", False)
+    assert study.finding().startswith("No change is recommended")
+
+
+def test_the_later_calls_have_no_say_in_the_plan():
+    city = small_city(0)
+    table = city.calls.table.copy()
+    table.loc[60:, ["x", "y"]] = 0.0
+    other = replace(city, calls=replace(city.calls, table=table))
+    assert optimize(city, QUICK).scenario == optimize(other, QUICK).scenario
+
+
+@pytest.mark.parametrize(
+    ("days", "evidence", "changes"), [(12, True, 0), (12, False, 1), (80, True, 1)]
+)
+def test_a_card_changes_only_on_enough_calls(days, evidence, changes):
+    districts = strips(["BAC", "BAC", "CBA"])
+    city = make_city(lone_calls([0], days), STATIONS, ONE_EACH, districts=districts, rules=BY_CARDS)
+    question = OptimizeQuestion(evidence=evidence, constraints={"locked_stations": list(STATIONS)})
+    mended = SetRunningOrder(district="D1", running_order=("A", "B", "C"))
+    assert optimize(city, question).scenario.edits == (mended,) * changes
+
+
+def test_a_vehicle_goes_to_the_crew_near_its_calls():
+    calls = sorted(
+        lone_calls([0], kind="fire") + [(at + 7200, *rest) for at, *rest in lone_calls([6000])]
+    )
+    calls += [(at + 14_400, *rest) for at, *rest in lone_calls([6000], kind="fire")]
+    city = make_city(calls, STATIONS, [("U1", "A", "engine+ambulance"), ("U2", "C", "engine")])
+    study = optimize(city, QUICK)
+    assert study.changes == ("Hand the ambulance of U1 at A to U2 at C.",)
+    assert study.held_out.optimized.first_response_s.mean == 0
+
+
+def test_cards_replace_nearest_dispatch_only_where_they_beat_it():
+    """A call in D1 is 20 s nearer to B, whose unit is then away for the call at its own door."""
+    calls = [
+        (day * 86_400 + after_s, "medical", x, 0)
+        for day in range(80)
+        for after_s, x in ((0, 1600), (300, 3000))
+    ]
+    question = OptimizeQuestion(constraints={"locked_stations": list(STATIONS)})
+    districts = strips(["", ""], width_m=3500)
+    study = optimize(city := make_city(calls, STATIONS, ONE_EACH, districts=districts), question)
+    assert study.held_out.current.first_response_s.mean == pytest.approx((140 + 300) / 2)
+    assert simulate(city, study.scenario).calls["first_response_s"].mean() == pytest.approx(80)
+    quiet = optimize(make_city(lone_calls([1600]), STATIONS, ONE_EACH, districts=districts))
+    assert "do not beat" in quiet.notes[-1]
+
+
+@settings(max_examples=25)
+@given(cities())
+def test_simulating_the_scenario_gives_what_was_reported(city):
+    study = optimize(city, OptimizeQuestion(restarts=1, evidence=False), seed=3)
+    calls = simulate(city, study.scenario, seed=3).calls
+    assert (summarize(calls), summarize(calls[25:])) == (study.all_calls, study.held_out.optimized)
+    for step in study.steps[-1:]:
+        assert step.differences["reward"].change == pytest.approx(study.gain.change)
+
+
+def test_areas_are_not_redrawn_under_the_plan_after_a_new_station():
+    city = misplaced(districts=strips(["", "", ""]), rules=BY_CARDS)
+    city = replace(city, origin=Origin(districts="first-due"))
+    start = Scenario(name="New", edits=[AddStation(station=Station(name="D", x=10, y=0))])
+    study = optimize(city, QUICK, start)
+    assert study.changes
+    assert simulate(city, study.scenario).city.districts == simulate(city, start).city.districts
+
+
+def test_a_closed_station_gets_no_units():
+    study = optimize(city := misplaced(), QUICK, TODAY.closing(["A"]))
+    assert "A" not in homes(city, study) and "B" in homes(city, study)
+    assert study.scenario.name == "Close A, optimized"
+    assert study.against_today["first_response_mean_s"].change == pytest.approx(200 - 500)
+
+
+def test_the_weights_steer_the_search_and_leave_the_project_s_reward_alone():
+    """From A the mean is least; from B every call is in time."""
+    stations = {"A": (0, 0), "B": (2500, 0)}
+    city = make_city(lone_calls([0, 0, 0, 5000]), stations, [("M1", "B", "ambulance")])
+    quickest = optimize(city, QUICK.replace(reward=Reward(time_bonus=0, full_response_weight=3)))
+    assert homes(city, quickest) == ["A"]
+    assert quickest.gain.change == pytest.approx(4 * 125 / 60)
+    assert quickest.against_current["reward"].change == pytest.approx(2 * 125 / 60 - 10 / 4)
+    assert not optimize(city, QUICK.replace(reward=Reward(time_bonus=100))).changes
+
+
+def test_the_trade_off_runs_from_quick_to_seldom_short():
+    """From B the unit is home in time for each day's second call; from A it is quicker."""
+    calls = [
+        (day * 86_400 + after_s, "medical", x, 0)
+        for day in range(60)
+        for after_s, x in ((0, 3000), (700, 3000), *((hour * 7200, 0) for hour in range(1, 9)))
+    ]
+    city = make_city(calls, STATIONS, [("M1", "A", "ambulance")], rules={"mutual_aid_s": 900})
+    quickest, *_, surest = optimize(city, QUICK).trade_off
+    assert (quickest.first_response_mean_s, quickest.short_share) == pytest.approx((120, 0.1))
+    assert (surest.first_response_mean_s, surest.short_share) == pytest.approx((240, 0))
+    assert not simulate(city, surest.scenario).calls["short"].any()
+
+
+def test_a_cancel_keeps_the_best_so_far():
+    def watch(progress):
+        if progress.partial and len(progress.partial.scores) > 1:
+            monitor.cancel()
+
+    monitor = Monitor(watch)
+    study = optimize(misplaced(), monitor=monitor)
+    assert study.changes == ("Move M1 (ambulance) from C to A.",)
+    assert "stopped early" in study.notes[-1]
+
+
+def test_the_number_of_threads_changes_nothing():
+    with thread_pool(1) as one, thread_pool(3) as three:
+        alone, together = (optimize(small_city(1), QUICK, executor=pool) for pool in (one, three))
+    assert alone == together
+
+
+def test_a_large_department_moves_several_units_in_a_pass():
+    stations = {f"S{number}": (1000 * number, 0) for number in range(30)}
+    units = [(f"M{number}", "S29", "ambulance") for number in range(14)]
+    xs = np.arange(0, 12_000, 3000)
+    city = make_city(lone_calls(xs), stations, units, districts=strips([""] * 4), rules=BY_CARDS)
+    assert optimize(city).held_out.optimized.first_response_s.mean == 0
+
+
+def test_too_short_a_log_is_refused():
+    with pytest.raises(InputError, match="at least 4 calls"):
+        optimize(make_city(lone_calls([0], 3), STATIONS, ONE_EACH))
