@@ -22,6 +22,7 @@ from ersim_app.growth.studying import Studying
 from ersim_app.map.frame import Frame
 from ersim_app.map.places import empty_symbol
 from ersim_app.map.shapes import outline
+from ersim_app.optimize.panel import reoptimize
 from ersim_app.widgets import (
     Choice,
     Fold,
@@ -70,9 +71,10 @@ class GrowthPanel(QWidget):
         self.finding, self.recovery, self.notice = label(), label(), label(role="notice")
         self._heading = label("What it does", role="heading")
         self.next_button = button("", self._go_on)
+        self.optimize_button = button("Grow, then re-optimize", lambda: reoptimize(workspace))
         asking = (self._intro, row(self.draw_button, self.import_button), self._details)
         answer = (self._heading, self.finding, self.recovery, self.next_button, self.notice)
-        self.setLayout(column(*asking, self.advanced, *answer, None))
+        self.setLayout(column(*asking, self.advanced, *answer, self.optimize_button, None))
         workspace.results.add_page(PAGE, self.page, headlines=False)
         self.area.activated.connect(self._show_inputs)
         self.form.changed.connect(self._change_area)
@@ -126,6 +128,7 @@ class GrowthPanel(QWidget):
         recovery = study.new_station if study else None
         waiting = "Simulating each year…" if busy and grows else ""
         self._heading.setVisible(grows)
+        self.optimize_button.setVisible(grows)
         show_text(self.finding, study.replace(new_station=None).finding() if study else waiting)
         trying = "Trying sites for a new station…" if busy and study else ""
         show_text(self.recovery, recovery.describe() if recovery else trying)

@@ -15,6 +15,7 @@ from ersim.model.scenario import TODAY, Scenario
 from ersim.progress import Monitor
 from ersim.project.contents import StoredResult
 from ersim.wording import listing, natural_key
+from ersim_app.optimize.panel import reoptimize
 from ersim_app.table_view import TableView
 from ersim_app.widgets import Choice, Fold, button, column, label, plain_tip, row, show_text
 
@@ -55,6 +56,7 @@ class ClosurePanel(QWidget):
         self.orders_button = button(
             "Running orders…", workspace.exports.running_orders, tip="Save as PDF or CSV (Ctrl+R)"
         )
+        self.optimize_button = button("Close it, then re-optimize", lambda: reoptimize(workspace))
         advanced, usual = QFormLayout(), QFormLayout()
         usual.addRow("Its &units", self.units)
         advanced.addRow("C&lose", self.count)
@@ -62,7 +64,8 @@ class ClosurePanel(QWidget):
         self.advanced = Fold(advanced)
         layout = column(
             *(self._intro, usual, self.advanced, self.run_button, self.notice, self.finding),
-            *(self.ranking, self._key, row(self.keep_button, self.orders_button), None),
+            *(self.ranking, self._key, row(self.keep_button, self.orders_button)),
+            *(self.optimize_button, None),
         )
         layout.setStretchFactor(self.ranking, 1000)
         self.setLayout(layout)
@@ -207,12 +210,13 @@ class ClosurePanel(QWidget):
         show_text(self.finding, study.finding() if study and not self._running else "")
         show_text(self.notice, self._caveat())
         show_text(self._key, _key_to(study) if study else "")
-        for widget in (self.ranking, self.keep_button, self.orders_button):
+        for widget in (self.ranking, self.keep_button, self.orders_button, self.optimize_button):
             widget.setVisible(study is not None)
         self.keep_button.setEnabled(document.previewed is not None)
         edits = document.scenario.edits
         rows = range(len(self.ranking.table.cells) if len(edits) > len(self._start.edits) else 0)
         self.ranking.choose_row(next((i for i in rows if self._closing(i).edits == edits), None))
+        self.optimize_button.setEnabled(self.ranking.chosen_row is not None)
 
     def _caveat(self) -> str:
         if self.study is None or self._running:

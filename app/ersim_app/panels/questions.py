@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QStackedWidget, QWidget
 from ersim_app.editing.card_panel import CardPanel
 from ersim_app.editing.station_panel import StationPanel
 from ersim_app.growth.panel import GrowthPanel
+from ersim_app.optimize.panel import OptimizePanel
 from ersim_app.panels.closures import ClosurePanel
 from ersim_app.panels.validation import ValidationPanel
 from ersim_app.theme import icon
@@ -30,6 +31,7 @@ class Question:
 QUESTIONS = (
     Question("closures", "Close a station", "home-remove-outline", ClosurePanel),
     Question("growth", "Growth and annexation", "home-group-plus", GrowthPanel),
+    Question("optimize", "Find a better plan", "auto-fix", OptimizePanel),
     Question("cards", "Districts and running orders", "format-list-numbered", CardPanel),
     Question("stations", "Stations and units", "fire-truck", StationPanel),
     Question("validation", "Can I trust it?", "check-decagram-outline", ValidationPanel),

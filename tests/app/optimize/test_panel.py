@@ -1,0 +1,128 @@
+import threading
+
+import pytest
+import shapely
+from PySide6.QtCore import QPoint, Qt
+from PySide6.QtTest import QTest
+
+from ersim.model.growth import AddGrowth, StatedCalls
+from ersim.model.settings import Reward
+from ersim.optimize.watching import Glimpsing
+from ersim.project.contents import Project
+from ersim_app.optimize.constraints import ConstraintsDialog
+from tests.app.driving import LEFT, click, click_row, pick, settle, wait_until
+from tests.optimizing import BY_CARDS, misplaced, strips
+
+
+@pytest.fixture
+def workspace(window):
+    city = misplaced(districts=strips(["", "", ""]), rules=BY_CARDS)
+    window.filing.load("Opening", lambda _monitor: Project(city))
+    settle(window)
+    return window.workspace
+
+
+@pytest.fixture
+def panel(workspace):
+    pick(workspace.questions.choice, "Find a better plan")
+    return workspace.questions.ask("optimize")
+
+
+def run(button, workspace):
+    click(button)
+    settle(workspace.main)
+
+
+def homes(workspace):
+    return sorted(unit.station for unit in workspace.document.shown_city.units)
+
+
+def tick(box):
+    QTest.mouseClick(box, LEFT, pos=QPoint(8, box.height() // 2))
+
+
+def test_the_plan_is_shown_in_words_and_kept_as_a_scenario(workspace, panel):
+    run(panel.run_button, workspace)
+    assert panel.changes.text().startswith("1. Move M1 (ambulance) from C to A.")
+    assert panel.page.isVisible()
+    assert panel.page.comparison.table.rows[0][1:4] == ["8:20", "8:20", "0:00"]
+    assert (homes(workspace), workspace.document.project.scenarios) == (["A", "B"], ())
+    run(panel.keep_button, workspace)
+    assert workspace.document.selected.name == "Optimized"
+    assert not panel.keep_button.isVisible()
+    workspace.document.undo()
+    settle(workspace.main)
+    assert (homes(workspace), panel.keep_button.text()) == (["C", "C"], "Show this plan")
+
+
+def test_asking_again_starts_from_the_same_plan_with_the_new_choices(workspace, panel):
+    run(panel.run_button, workspace)
+    QTest.keyClick(panel.form.most_changes, Qt.Key.Key_Up)
+    QTest.keyClick(panel.form.most_changes, Qt.Key.Key_Up)
+    pick(panel.form.aim, "Short calls × 10")
+    run(panel.run_button, workspace)
+    assert homes(workspace) == ["A", "C"]
+    assert panel.study.question.reward == Reward(short_penalty=1000)
+
+
+def test_the_map_follows_the_search_and_a_stop_keeps_the_best(workspace, panel, monkeypatch):
+    go_on, note = threading.Event(), Glimpsing.note
+
+    def note_and_wait(self, climb, plan, reward):
+        note(self, climb, plan, reward)
+        if 0 in plan.homes:
+            go_on.wait(30)
+
+    monkeypatch.setattr(Glimpsing, "note", note_and_wait)
+    layers = set(workspace.map.layers.shown)
+    click(panel.run_button)
+    wait_until(lambda: panel.live.glimpse and len(panel.live.glimpse.scores) == 2)
+    picture = workspace.map.viewport().grab().toImage()
+    west, middle, east = (picture.pixel(workspace.map.to_pixel(x, 900)) for x in (600, 2400, 5400))
+    plotted = panel.plot.isVisible() and panel.plot.plotItem.curves[0].yData.tolist()
+    click(panel.run_button)
+    go_on.set()
+    settle(workspace.main)
+    assert west == middle != east  # with B empty, its district takes A's colour
+    assert plotted == pytest.approx([0, (2 * 400 / 60) + 10 * 2 / 3])
+    assert homes(workspace) == ["A", "C"] and "stopped early" in panel.remarks.text()
+    assert workspace.map.layers.shown == layers
+
+
+def test_a_clash_keeps_the_constraints_open_and_the_rest_reach_the_search(workspace, panel):
+    click(panel.form.constraints_button)
+    dialog = panel.findChild(ConstraintsDialog)
+    tick(dialog.locked["A"])
+    tick(dialog.staffed["A"])
+    click(dialog.confirm_button)
+    assert "'A' must stay staffed, but it is locked" in dialog.fault.text()
+    tick(dialog.staffed["A"])
+    click(dialog.confirm_button)
+    run(panel.run_button, workspace)
+    assert homes(workspace) == ["B", "C"]
+
+
+def test_a_question_that_cannot_be_answered_is_explained_in_the_panel(workspace, panel):
+    pick(panel.form.districts, "Redraw along streets")
+    run(panel.run_button, workspace)
+    assert "no roads" in panel.notice.text() and panel.run_button.text() == "Optimize"
+
+
+def test_one_click_closes_a_station_and_optimizes_the_rest(workspace):
+    closures = workspace.questions.ask("closures")
+    run(closures.run_button, workspace)
+    assert not closures.optimize_button.isEnabled()
+    click_row(closures.ranking, [row[1] for row in closures.ranking.table.rows].index("A"))
+    run(closures.optimize_button, workspace)
+    assert workspace.document.scenario.name == "Close A, optimized"
+    assert homes(workspace) == ["B", "C"]
+
+
+def test_one_click_optimizes_for_growth(workspace):
+    area = shapely.box(5900, -100, 6100, 100)
+    calls = StatedCalls(calls_per_year=3000)
+    workspace.document.add_edit(AddGrowth(name="East", shape=area, calls=calls))
+    growth = workspace.questions.ask("growth")
+    settle(workspace.main)
+    run(growth.optimize_button, workspace)
+    assert homes(workspace).count("C") == 1  # with no growth, both leave
