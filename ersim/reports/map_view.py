@@ -14,7 +14,7 @@ from ersim.reports.typesetting import INK, PAPER, Style, draw_text
 
 Bounds = tuple[float, float, float, float]
 _STEPS_A_POINT = 5
-_LONGEST_LABEL = 130.0
+_LONGEST_LABEL, _HATCH_APART = 130.0, 3.0
 _BESIDE = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
@@ -26,6 +26,7 @@ class Look:
     width: float = 0.5
     dash: tuple[float, ...] = ()
     fill: Color | None = None
+    hatch: Color | None = None
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,18 @@ def draw_path(canvas: Canvas, xy: Floats, starts: Iterable[bool], look: Look) ->
     path = "\n".join(f"{x} {y} {'m' if start else 'l'}" for (x, y), start in steps)
     paint = "S" if look.fill is None else "f*" if look.line is None else "B*"
     canvas.addLiteral(f"{path} {paint}")
+    if look.hatch:
+        canvas.addLiteral(f"{path} W* n")
+        _hatch(canvas, xy * _STEPS_A_POINT, look.hatch)
     canvas.restoreState()
+
+
+def _hatch(canvas: Canvas, xy: Floats, color: Color) -> None:
+    (left, bottom), (right, top) = xy.min(axis=0), xy.max(axis=0)
+    canvas.setStrokeColor(color)
+    canvas.setLineWidth(0.35 * _STEPS_A_POINT)
+    starts = np.arange(left - (top - bottom), right, _HATCH_APART * _STEPS_A_POINT)
+    canvas.lines([(x, bottom, x + top - bottom, top) for x in starts])
 
 
 def draw_marker(canvas: Canvas, x: float, y: float, marker: Marker, text: str = "") -> None:

@@ -16,6 +16,7 @@ from ersim.demand.growth import years_covered
 from ersim.progress import Monitor
 
 FEWEST_CALLS = 5
+_A_DAY_IN_YEARS = 1 / 365.25
 
 
 def result_layers(
@@ -44,7 +45,7 @@ def area_layer(
         lost_s = np.bincount(cell, (times_s - before.calls["first_response_s"]) * before.shared)
         change_s = lost_s / np.where(shared >= FEWEST_CALLS, shared, np.nan)
     layer = _layer(AreaTimes(shapes, calls, np.bincount(cell, times_s) / calls, change_s), outcomes)
-    per_km2 = calls / shapely.area(shapes) * 1e6 / years_covered(log)
+    per_km2 = calls / shapely.area(shapes) * 1e6 / max(years_covered(log), _A_DAY_IN_YEARS)
     layer.insert(1, "calls_per_km2_year", per_km2.round(1))
     return layer[calls >= FEWEST_CALLS].reset_index(drop=True)
 

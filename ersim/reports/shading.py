@@ -12,7 +12,7 @@ from ersim.arrays import Floats, Ints, Records
 from ersim.model.city import City, Station
 from ersim.reports.basemap import Basemap
 from ersim.reports.fonts import BOLD
-from ersim.reports.map_view import Look, MapView, Marker, bounds_of
+from ersim.reports.map_view import Bounds, Look, MapView, Marker, bounds_of
 from ersim.reports.maps import Map
 from ersim.reports.typesetting import INK, PAPER, Style
 from ersim.wording import clock
@@ -54,9 +54,9 @@ def response_scale(usual_s: float) -> Scale:
 
 
 def change_scale() -> Scale:
-    """A gain has a dashed edge, and new calls a solid one, to tell them from a loss in grey."""
+    """Gains are hatched, and new calls outlined, to tell them from a loss in grey."""
     looks = [
-        *(Look(HexColor("#1d4f7c"), 0.5, (1.2, 1.2), HexColor(each)) for each in _FASTER),
+        *(Look(fill=HexColor(each), hatch=HexColor("#2f6aa0")) for each in _FASTER),
         *(Look(fill=HexColor(each)) for each in ("#efefec", *_SLOWER)),
         Look(HexColor("#4b2f7d"), 0.5, fill=HexColor("#d9cbee")),
     ]
@@ -109,8 +109,9 @@ class CityMaps:
         size: tuple[float, float],
         *,
         beside: Sequence[Shading] = (),
+        bounds: Bounds | None = None,
     ) -> Map:
-        """Maps that stand `beside` each other get the same legend."""
+        """Maps that stand `beside` each other get the same legend. `bounds` makes a close-up."""
         classes = shading.scale.classes(shading.values)
         streets = shading.scale.looks[0].fill is None
 
@@ -118,7 +119,7 @@ class CityMaps:
             for index, look in enumerate(shading.scale.looks):
                 view.draw(shading.shapes[classes == index], look)
             if not streets:
-                self._basemap.draw(view, main_only=True)
+                self._basemap.draw(view, main_only=bounds is None)
             if shading.edge:
                 view.draw(shading.shapes, shading.edge)
             _paint_landmarks(view, marks)
@@ -130,7 +131,7 @@ class CityMaps:
             *([(_OTHER_STATION, marks.other_key)] if marks.others else []),
             *([(_CLOSED, "Station that closes")] if marks.closing else []),
         ]
-        return Map(self._basemap, self._bounds, size, paint, legend, roads=not streets)
+        return Map(self._basemap, bounds or self._bounds, size, paint, legend, roads=not streets)
 
 
 def _paint_landmarks(view: MapView, marks: Landmarks) -> None:
@@ -144,8 +145,10 @@ def _paint_landmarks(view: MapView, marks: Landmarks) -> None:
     for text, shape in marks.outlines.items():
         radius = np.sqrt(shape.area) * view.points_per_m / 2
         _label_near(view, view.on_page(shape.representative_point().coords[0]), text, radius)
-    if len(marks.stations) + len(marks.others) <= _MOST_NAMED_STATIONS:
-        for station in (*marks.stations, *marks.others):
+    places = (*marks.stations, *marks.others)
+    shown = [at for at in places if shapely.contains_xy(view.ground, at.x, at.y)]
+    if len(shown) <= _MOST_NAMED_STATIONS:
+        for station in shown:
             at = view.on_page((station.x, station.y))
             view.label_beside(at, station.name, _NAME, gap=_STATION.radius)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ersim.errors import InputError
+from ersim.errors import InputError, OutputError
 from ersim.reports.about import font_warnings
 from ersim.reports.briefs.closure import closure_contents
 from ersim.reports.briefs.growth import growth_contents
@@ -45,6 +45,8 @@ def write_report(kind: Kind, request: Request, path: Path) -> Written:
         raise InputError(
             "One table cannot be picked from a PDF or from the running orders. Leave out --table."
         )
+    if not path.resolve().parent.is_dir():  # before minutes of work
+        raise OutputError(f"Cannot write {path}: its folder does not exist. Create it first.")
     if kind == "running-orders":
         return _write_orders(request, path)
     contents = _CONTENTS[kind](request)

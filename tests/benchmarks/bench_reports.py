@@ -1,6 +1,6 @@
-"""How long the running-order book takes for 300 districts, from a cold cache.
+"""How long each report takes for 300 districts, from a cold cache.
 
-Run `python tests/benchmarks/bench_reports.py`. The target for the PDF is under a minute.
+Run `python tests/benchmarks/bench_reports.py`. The target for the book is under a minute.
 """
 
 import tempfile
@@ -13,10 +13,15 @@ import shapely
 
 from ersim.demo import generate_city
 from ersim.model.city import District
-from ersim.model.scenario import TODAY
-from ersim.reports.running_orders import ENDINGS, write_running_orders
+from ersim.model.growth import BuildOut, GrowCitywide
+from ersim.model.scenario import TODAY, Scenario
+from ersim.reports.request import Request
+from ersim.reports.running_orders import ENDINGS
+from ersim.reports.writing import write_report
 
 DISTRICTS = 300
+YEARS = BuildOut(first_year=2027, last_year=2031)
+GROWTH = Scenario(name="Growth", edits=(GrowCitywide(share_per_year=0.02, build_out=YEARS),))
 
 
 def with_many_districts(city):
@@ -37,12 +42,18 @@ def main():
     print(f"{len(city.districts)} districts, {len(city.stations)} stations, one closed")
     print(f"{len(city.calls):,} calls, {len(city.roads):,} road segments")
     with tempfile.TemporaryDirectory() as folder:
-        for ending in ENDINGS:
-            path = Path(folder, f"orders{ending}")
+        jobs = [("running-orders", scenario, ending) for ending in ENDINGS]
+        jobs += [
+            ("closure", scenario, ".pdf"),
+            ("growth", GROWTH, ".pdf"),
+            ("cover", TODAY, ".pdf"),
+        ]
+        for kind, plan, ending in jobs:
+            path = Path(folder, kind + ending)
             wall_s, processor_s = time.perf_counter(), time.process_time()
-            write_running_orders(city, scenario, path)
+            write_report(kind, Request(city, plan), path)
             print(
-                f"{ending:9}{time.perf_counter() - wall_s:6.1f} s"
+                f"{path.name:23}{time.perf_counter() - wall_s:6.1f} s"
                 f"{time.process_time() - processor_s:6.1f} s of processor"
                 f"{path.stat().st_size / 1e6:6.1f} MB"
             )

@@ -6,7 +6,7 @@ import shapely
 from pypdf import PdfReader
 
 from ersim.model.city import District, Origin
-from ersim.model.edits import ChangeSettings, UnitsFate
+from ersim.model.edits import ChangeSettings, MoveUnit, UnitsFate
 from ersim.model.scenario import TODAY, Scenario
 from ersim.reports.right_to_left import as_drawn
 from ersim.reports.running_orders import write_running_orders
@@ -30,6 +30,13 @@ def book(tmp_path):
         return tmp_path / "book.pdf"
 
     return write
+
+
+def test_cards_that_only_get_a_unit_from_elsewhere_share_one_row(tmp_path):
+    moved = Scenario(name="Moved", edits=(MoveUnit(unit="M2", station="Alder"),))
+    write_running_orders(three_stations(), moved, tmp_path / "a.pdf")
+    changes = section(tmp_path / "a.pdf", "What changes")
+    assert "5 stations Change Cards Still sent, now from Alder: M2. West" in changes
 
 
 def test_every_page_says_what_it_was_made_from(closure):

@@ -125,6 +125,7 @@ def test_the_growth_brief_gives_the_new_area_and_each_year(tmp_path):
     study = study_growth(city, scenario)
     text = text_of("growth", city, tmp_path / "a.pdf", scenario)
     assert f"the first unit takes {clock(study.new_area.first_response_s.mean)} on average" in text
+    assert "a plan with 1,460 more calls a year" in text
     for year in study.years[1:]:
         assert f"{year.year} {year.calls_per_year:,.0f} {year.overall.show()}" in text
 

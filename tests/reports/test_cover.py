@@ -82,6 +82,14 @@ def test_simulated_percentiles_follow_the_settings_and_the_distance(logged):
     assert "2025 Simulated 0:45 3 1:10 3 4:10 3 6:05 3" in text  # the full force, from 2.5 km
 
 
+def test_a_log_of_first_arrivals_alone_gives_totals_and_no_other_clock(tmp_path):
+    city = with_log(three_stations(), [(key, "", None, None, 200, None) for key in range(40)])
+    book = cover(city, tmp_path)
+    found = percentiles(book["First unit"], "All calls", "2024", "Observed")
+    assert found == [(None, 0), (None, 0), (None, 0), (200, 40)]
+    assert "within 3:20 as observed" in pages(written("cover", city, tmp_path / "a.pdf"))[0]
+
+
 def test_years_are_pooled_as_well(logged):
     total = percentiles(logged[1]["First unit"], "All calls", "All", "Observed")[3]
     assert total == (pytest.approx(474), 14)  # 0.7 of the way from 460 to 480
@@ -138,6 +146,15 @@ def test_a_goal_counts_the_calls_and_the_arrival_that_it_names(tmp_path, goal, c
     assert (row["Source"], row["Calls"], row["Timed"]) == ("Observed", calls, timed)
     assert row["Within the goal (share)"] == pytest.approx(share, abs=1e-6)
     assert row["Result"] == "too few calls"
+
+
+def test_in_the_simulation_too_few_staff_sent_is_a_miss(tmp_path):
+    goal = 'name = "G"\nclock = "total"\nwithin_s = 900\nstaff = 3'
+    row = cover(three_stations(), tmp_path, f"staff = {{ engine = 3 }}\n[[goals]]\n{goal}")[
+        "Goals"
+    ][0]
+    assert (row["Timed"], row["Within the goal (share)"]) == (40, 0.75)  # an ambulance has two
+    assert (row["Percentile (s)"], row["Result"]) == (None, "not reached")
 
 
 def test_a_goal_is_judged_in_its_own_districts(tmp_path):

@@ -143,3 +143,14 @@ def test_figures_become_numbers_and_lose_nothing():
         "Late: Change": "–",
         "Hours": 2,
     }
+
+
+@pytest.mark.parametrize("kind", ["closure", "growth", "cover"])
+def test_two_calls_with_no_districts_roads_or_fitting_unit_still_make_a_report(tmp_path, kind):
+    calls = [(0, "medical", 50, 0), (100_000, "medical", 50, 0)]
+    city = make_city(calls, {"A": (0, 0), "B": (900, 0)}, [("E", "A", "engine")])
+    scenario = growing(calls_per_year=3) if kind == "growth" else TODAY
+    text = " ".join(pages(written(kind, city, tmp_path / "a.pdf", scenario)))
+    assert "The project has no districts" in text and "No unit has this vehicle" in text
+    assert "About" in sheets(written(kind, city, tmp_path / "a.xlsx", scenario))
+    assert pyogrio.read_dataframe(written(kind, city, tmp_path / "a.gpkg", scenario)).empty

@@ -10,9 +10,10 @@ from ersim.analysis.growth import GrowthStudy, study_growth
 from ersim.analysis.growth_station import NewStation
 from ersim.analysis.growth_tables import growth_tables
 from ersim.analysis.results import study_scenario
+from ersim.demand.growth import calls_per_year
 from ersim.errors import InputError
 from ersim.model.growth import AddGrowth
-from ersim.prepare.growing import growths_of
+from ersim.prepare.growing import growths_of, year_of
 from ersim.reports.briefs.effects import Effects
 from ersim.reports.briefs.pages import Brief, brief_contents
 from ersim.reports.contents import Contents
@@ -31,7 +32,7 @@ def growth_contents(request: Request) -> Contents:
     if not growths_of(scenario.edits):
         raise InputError(
             f"'{scenario.name}' has no growth, so there is nothing to brief on. Choose a scenario "
-            "that has some, or add one in the window or with `ersim grow`."
+            "that has some, or add a development to this one first."
         )
     if growths_of(against.edits):
         raise InputError(f"'{against.name}' has growth too. Compare with a scenario that has none.")
@@ -70,7 +71,8 @@ def growth_contents(request: Request) -> Contents:
 
 
 def _finding(study: GrowthStudy, effects: Effects) -> str:
-    added = study.years[-1].calls_per_year - study.years[0].calls_per_year
+    edits, logged = effects.after.prepared.scenario.edits, effects.before.city.calls
+    added = sum(calls_per_year(growth, logged, year_of(edits)) for growth in growths_of(edits))
     lines = [
         f"For today's residents, a plan with {added:,.0f} more calls a year {effects.citywide()}.",
         effects.local() if effects.losing_minutes else "",

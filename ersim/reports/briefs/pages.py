@@ -16,7 +16,7 @@ from ersim.model.city import City, Station
 from ersim.reports import sections
 from ersim.reports.briefs.effects import MEAN, Effects, span
 from ersim.reports.contents import Contents
-from ersim.reports.map_view import Look
+from ersim.reports.map_view import Bounds, Look, bounds_of
 from ersim.reports.request import Request
 from ersim.reports.result_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
 from ersim.reports.sections import GAP, figures, points, section, side_by_side
@@ -82,7 +82,7 @@ def brief_contents(brief: Brief, request: Request) -> Contents:
             "assumptions": partial(sections.assumption_table, city, assumed),
         },
         layers=result_layers(effects.after, effects.before, request.monitor),
-        pages=lambda contents, width: _pages(brief, contents, check(), assumed, width),
+        pages=lambda contents, width: _pages(brief, contents, check(), width),
         finding=brief.finding,
         facts=[("Compared with", effects.before.prepared.scenario.name), ("Clock", CLOCK_NOTE)],
         warnings=brief.warnings,
@@ -90,7 +90,7 @@ def brief_contents(brief: Brief, request: Request) -> Contents:
 
 
 def _pages(
-    brief: Brief, contents: Contents, validation: Validation, assumed: Sequence[str], width: float
+    brief: Brief, contents: Contents, validation: Validation, width: float
 ) -> list[Flowable]:
     effects = brief.effects
     change_maps, level_maps = _maps(brief, width)
@@ -111,8 +111,9 @@ def _pages(
         *sections.model_check(validation, width),
         *section(
             "Assumptions",
-            *points(_capped(assumed, "assumption", most=_MOST_POINTS + 3)),
-            *points(_capped(_warnings(brief, contents.city), "warning", most=_MOST_POINTS)),
+            *points(sections.assumptions(effects.after.city)),
+            *points(_capped(brief.assumed, "assumption")),
+            *points(_capped(_warnings(brief, contents.city), "warning")),
         ),
         *sections.colophon(contents, width),
     ]
@@ -123,11 +124,11 @@ def _warnings(brief: Brief, city: City) -> list[str]:
     return [f"Warning: {text}" for text in (*brief.warnings, *noted)]
 
 
-def _capped(texts: Sequence[str], noun: str, *, most: int) -> list[str]:
-    if len(texts) <= most:
+def _capped(texts: Sequence[str], noun: str) -> list[str]:
+    if len(texts) <= _MOST_POINTS:
         return list(texts)
-    more = count(len(texts) - most + 1, f"more {noun}")
-    return [*texts[: most - 1], f"The workbook of this brief lists {more}."]
+    more = count(len(texts) - _MOST_POINTS + 1, f"more {noun}")
+    return [*texts[: _MOST_POINTS - 1], f"The workbook of this brief lists {more}."]
 
 
 def _districts(effects: Effects, width: float) -> list[Flowable]:
@@ -146,7 +147,7 @@ def _districts(effects: Effects, width: float) -> list[Flowable]:
     note = (
         f"Mean first response, from receipt of the call, with the 95% interval of its change. "
         f"It is slower in {len(losing):,} of {count(len(whole.cells), 'district')}."
-    )
+    ) + " In bold is the hardest hit, once chance is allowed for." * bool(strong)
     return section(title, figures(shown, width, strong=strong), paragraph(note, SMALL))
 
 
@@ -192,13 +193,17 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
     size = (width - GAP) / 2, _MAP_HEIGHT
     by_area = _shading(after, "change_s", change_scale())
     by_district = replace(_shading(districts, "change_s", change_scale()), edge=_DISTRICT_EDGE)
-    hit = replace(marks, outlines=hardest, outline_key="Loses most")
+    hit = replace(marks, outlines=hardest, outline_key="Hardest hit")
+    close_up = _close_up(marks.closing, list(hardest.values()), spread_m)
     changes = [
         ("Change by district", maps.draw(by_district, hit, size, beside=[by_area])),
-        ("Change by small area", maps.draw(by_area, marks, size, beside=[by_district])),
+        (
+            "Change by small area" + ", close up" * bool(close_up),
+            maps.draw(by_area, marks, size, beside=[by_district], bounds=close_up),
+        ),
     ]
     if not len(districts):
-        changes = [(changes[1][0], maps.draw(by_area, marks, (width, _MAP_HEIGHT)))]
+        changes = [("Change by small area", maps.draw(by_area, marks, (width, _MAP_HEIGHT)))]
     scale = response_scale(effects.overall.before.first_response_s.mean)
     old, new = (_shading(layer, "first_response_mean_s", scale) for layer in (before, after))
     levels = [
@@ -206,6 +211,19 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
         for when, own in (("before", old), ("after", new))
     ]
     return side_by_side(changes), side_by_side(levels)
+
+
+def _close_up(
+    closing: Sequence[Station], hardest: Sequence[shapely.Geometry], spread_m: float
+) -> Bounds | None:
+    """The ground round a closure, if that is a small part of the city."""
+    if not closing:
+        return None
+    places = [*hardest, *(shapely.Point(station.x, station.y) for station in closing)]
+    ground = shapely.box(
+        *bounds_of([place.buffer(spread_m / 8 + _LEAST_SQUARE_M) for place in places])
+    )
+    return bounds_of([ground]) if ground.length / 4 < spread_m / 2 else None
 
 
 def _shading(layer: gpd.GeoDataFrame, column: str, scale: Scale) -> Shading:

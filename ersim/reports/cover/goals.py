@@ -21,6 +21,8 @@ from ersim.wording import NO_VALUE, clock, did_you_mean, listing
 
 UNCONFIRMED = "†"
 Verdict = Literal["reached", "not reached", "too close to tell", "too few calls", "no records"]
+_TO_ARRIVAL = ("travel", "turnout-and-travel", "total")
+_NEVER_S = 1e12
 _ARRIVALS = {"first": "first unit", "second": "second unit", "full": "last needed unit"}
 
 
@@ -69,6 +71,8 @@ def standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
     else:
         timed = responses.arrivals(goal.arrival, goal.vehicles)
     chosen, times_s = _calls_of(goal, responses), responses.clocks(timed)[goal.clock].to_numpy()
+    if goal.staff and responses.source == "Simulated" and goal.clock in _TO_ARRIVAL:
+        times_s = np.nan_to_num(times_s, nan=_NEVER_S)  # too few were sent, which is a miss
     rows = np.flatnonzero(chosen & np.isfinite(times_s))
     if not len(rows):
         return Standing(goal, responses.source, int(chosen.sum()), 0, np.nan, None)
@@ -77,6 +81,8 @@ def standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
     low, high = resampler.interval(resampler.means(in_time, rows), rows) or (None, None)
     within = WithinGoal(share=in_time.mean(), low=low, high=high)
     percentile_s = float(np.quantile(times_s[rows], goal.share))
+    if percentile_s > times_s[rows][times_s[rows] < _NEVER_S].max(initial=0):
+        percentile_s = np.nan
     return Standing(goal, responses.source, int(chosen.sum()), len(rows), percentile_s, within)
 
 

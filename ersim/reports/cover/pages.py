@@ -22,7 +22,7 @@ from ersim.wording import clock, count, listing, percent
 
 DISCLAIMER = "This report measures against the goals as stated here, and certifies nothing."
 UNCONFIRMED_NOTE = f"{UNCONFIRMED} marks a figure that has not been confirmed against its source."
-_MAP_HEIGHT = 290.0
+_MAP_HEIGHT = 315.0
 _COVERED, _THIN, _BARE = HexColor("#9cc3dd"), HexColor("#d9731f"), HexColor("#4a0d0d")
 _BUSIEST_HOUR = HexColor("#f0a868")
 _PERCENTILE_NOTE = (
@@ -73,10 +73,11 @@ def _sources(study: CoverStudy) -> str:
 
 def _goals(study: CoverStudy, width: float) -> list[Flowable]:
     note = (
-        "Timed calls are those with a record on the goal's clock: a call at which the unit or the "
-        "staff never arrived is left out, which flatters the result. The percentile is at the "
-        "goal's share. A range is a 95% interval, from resampling whole days. Urgent calls are "
-        f"those of the highest priority. {UNCONFIRMED_NOTE}"
+        "Timed calls are those with a record on the goal's clock. A call at which the unit or the "
+        "staff never arrived is left out, which flatters the result; but in the simulation, too "
+        "few staff sent is a miss. The percentile is at the goal's share. A range is a 95% "
+        "interval, from resampling whole days. Urgent calls are those of the highest priority. "
+        + UNCONFIRMED_NOTE
     )
     return section(
         "Goals",

@@ -102,8 +102,10 @@ class Atlas:
             (_FIRST_DUE, "This station"),
             (_STATION, "Station"),
         ]
-        shown = self.shapes[own if own.any() else next_due if next_due.any() else slice(None)]
-        area = shapely.box(*bounds_of([*shown, shapely.Point(station.x, station.y)]))
+        site = shapely.Point(station.x, station.y)
+        around = self._index.query_nearest(site)
+        shown = self.shapes[own if own.any() else next_due if next_due.any() else around]
+        area = shapely.box(*bounds_of([*shown, site]))
         bounds = area.buffer(0.12 * np.sqrt(area.area)).bounds
         return Map(self.basemap, bounds, (self.width, height), paint, legend)
 

@@ -27,7 +27,7 @@ from ersim.wording import NO_VALUE, clock, count, distance
 # How many stations get a full row, and how many are shown at all: the first that fits is used.
 _STATIONS_SHOWN = ((10, None), (5, None), (5, 45), (5, 25), (5, 15))
 _MOST_ROOMY_CLASSES = 6
-_LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.3, 0.58
+_TIGHT_MAP_SHARE, _LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.2, 0.3, 0.58
 _PART_TIME = "†"
 _RUN_ON = Style(7.5, before=4)
 
@@ -59,7 +59,7 @@ def _card(card: Card, orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
         share = (left - height_of(stations, atlas.width)) / atlas.height
         if share >= _LEAST_MAP_SHARE:
             break
-    else:  # it takes a second page whatever is left out, so nothing is
+    if share < _TIGHT_MAP_SHARE:  # it takes a second page whatever is left out, so nothing is
         stations = _stations(card, choices[0][0], None, orders, atlas.width)
         share = _LEAST_MAP_SHARE
     height = atlas.height * min(share, _MOST_MAP_SHARE)

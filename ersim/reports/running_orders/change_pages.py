@@ -19,6 +19,10 @@ def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
         return []
     news = [change for change in orders.changes if change.is_news]
     news.sort(key=lambda change: change.first_rank or math.inf)
+    alike = defaultdict(list)
+    for change in news:
+        if not change.changes_lead:
+            alike[_unit_changes(change)].append(change.district)
     minor = [change for change in orders.changes if not change.is_news]
     story = [
         PageBreak(),
@@ -31,8 +35,14 @@ def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
             "times are to the same ground."
         ),
         *([] if news else [paragraph("No card changes in any of these ways.", LEAD)]),
-        *(KeepTogether(_change(change, width)) for change in news),
+        *(KeepTogether(_change(change, width)) for change in news if change.changes_lead),
     ]
+    if alike:
+        rows = [[text, " · ".join(districts)] for text, districts in alike.items()]
+        story += [
+            paragraph(f"Other units, but the same first {LEADING} stations", SUBHEADING),
+            table(["Change", "Cards"], rows, width, dense=True),
+        ]
     if minor:
         ranks = " · ".join(f"{change.district} (from no. {change.first_rank})" for change in minor)
         story += [
@@ -48,25 +58,28 @@ def _change(change: CardChange, width: float) -> list[Flowable]:
         f", formerly in {change.old_district or 'no district'}" if renamed else ""
     )
     block = [paragraph(title, SUBHEADING)]
-    if change.changes_lead:
-        places = change.places[:LEADING]
-        rows = [
-            [
-                str(rank),
-                at.old_station or NO_VALUE,
-                clock(at.old_s),
-                at.new_station or NO_VALUE,
-                clock(at.new_s),
-                _lost(at.lost_s),
-            ]
-            for rank, at in enumerate(places, start=1)
+    rows = [
+        [
+            str(rank),
+            at.old_station or NO_VALUE,
+            clock(at.old_s),
+            at.new_station or NO_VALUE,
+            clock(at.new_s),
+            _lost(at.lost_s),
         ]
-        header = ["No.", "Was", "Drive", "Now", "Drive", "Change"]
-        strong = [change.first_rank - 1] if change.first_rank else []
-        block += [table(header, rows, width, right=[0, 2, 4, 5], strong=strong), Spacer(0, 4)]
+        for rank, at in enumerate(change.places[:LEADING], start=1)
+    ]
+    header = ["No.", "Was", "Drive", "Now", "Drive", "Change"]
+    strong = [change.first_rank - 1] if change.first_rank else []
+    block += [table(header, rows, width, right=[0, 2, 4, 5], strong=strong), Spacer(0, 4)]
     if swaps := _swaps(change):
         block += [table(["Call type", "No longer sent", "Sent instead"], swaps, width, dense=True)]
     return block + [paragraph(line, _NOTE) for line in _moves(change)]
+
+
+def _unit_changes(change: CardChange) -> str:
+    swaps = (f"{names}: {new} in place of {old}." for names, old, new in _swaps(change))
+    return " ".join([*swaps, *_moves(change)])
 
 
 def _swaps(change: CardChange) -> list[list[str]]:
