@@ -89,18 +89,21 @@ class CardPanel(QWidget):
         return self._editor.city.settings.rules.dispatch == "running-order"
 
     @property
-    def _changing(self) -> bool:
-        return self._editor.busy or self._workspace.document.simulating
+    def _ahead(self) -> bool:
+        """Whether the fields may hold a change that the results do not have yet."""
+        editor, shown = self._editor, self._district.name if self._district else ""
+        other = editor.district != shown and editor.district in _names(editor.city)
+        return (editor.busy or editor.document.simulating) and not other
 
     def _refresh(self) -> None:
-        if not self.isVisible() or self._changing:
+        if not self.isVisible() or self._ahead:
             return
         city, tasks = self._editor.city, self._workspace.tasks
         self.notice.setVisible(not self._by_cards)
         self.dispatch_button.setVisible(not self._by_cards)
         self._none.setVisible(not city.districts)
         self._card.setVisible(bool(city.districts))
-        names = sorted((district.name for district in city.districts), key=natural_key)
+        names = sorted(_names(city), key=natural_key)
         self.district.offer((name, name) for name in names)
         self.district.choose(self._editor.district)
         if not names:
@@ -116,7 +119,7 @@ class CardPanel(QWidget):
             )
 
     def _show(self, district: District, rows: list[tuple[str, str]]) -> None:
-        if self._changing:
+        if self._ahead:
             return
         city, same = self._editor.city, self._district and self._district.name == district.name
         self._district = district
@@ -139,7 +142,8 @@ class CardPanel(QWidget):
             self._editor.select_district(names[0])
 
     def _mark_on_map(self, frame: Frame) -> None:
-        if self.isVisible() and self._district:
+        drawing = self._editor.tool_key not in ("", "select")  # its preview has the same colour
+        if self.isVisible() and self._district and not drawing:
             highlight(frame, self._district.shape, frame.theme.accent)
             stations = {station.name: station for station in self._editor.city.stations}
             for name, rank in zip(self.order.names, _MARKED, strict=False):
@@ -175,7 +179,7 @@ class CardPanel(QWidget):
         old, text = self._district.name, self.name.text().strip()
 
         def rename(city: City) -> list[Edit]:
-            new = free_name(text, [district.name for district in city.districts], "district")
+            new = free_name(text, _names(city), "district")
             renamed = find_district(city.districts, old).replace(name=new)
             return [ChangeDistricts(districts=(renamed,), removed=(old,))]
 
@@ -198,6 +202,10 @@ class CardPanel(QWidget):
             return [] if goal_s == district.goal_s else [changed]
 
         self._editor.make(f"Set the goal of {name}", set_goal)
+
+
+def _names(city: City) -> list[str]:
+    return [district.name for district in city.districts]
 
 
 def _rows(district: District, tables: Tables) -> list[tuple[str, str]]:

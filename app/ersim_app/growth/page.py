@@ -77,6 +77,7 @@ class GrowthPage(QWidget):
 def _tables(study: GrowthStudy) -> list[Table]:
     """The first is too wide for the pane, so it is shown in two parts."""
     effects, *others = growth_tables(study)
+    header = [effects.header[0], "Before", "After", *effects.header[3:]]
     parts = {
         "The logged calls, before growth and once it is complete": slice(1, _EXISTING_COLUMNS),
         "The generated calls, once growth is complete": slice(_EXISTING_COLUMNS, None),
@@ -84,7 +85,7 @@ def _tables(study: GrowthStudy) -> list[Table]:
     halves = (
         Table(
             title,
-            [effects.header[0], *effects.header[part]],
+            [header[0], *header[part]],
             [[cells[0], *cells[part]] for cells in effects.cells],
         )
         for title, part in parts.items()
