@@ -10,7 +10,7 @@ from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.columns import choose_columns
 from ersim.importing.crs import DEGREES, transform
-from ersim.importing.districts import _running_order
+from ersim.importing.districts import read_running_order
 from ersim.importing.inputs import Inputs
 from ersim.importing.ledger import Ledger
 from ersim.importing.opened import open_file
@@ -52,7 +52,7 @@ def read_sample_points(
         placed = place_rows(ledger, rows, sources, opened.table.crs, frame)
     names = PlaceNames((station.name for station in inputs.stations), {})
     cards = [
-        tuple(_running_order(text, names, ledger.at(number)))
+        tuple(read_running_order(text, names, ledger.at(number)))
         for text, number in zip(
             cells.known(rows.cells[card_column]).to_pylist(), rows.numbers, strict=True
         )

@@ -1,11 +1,12 @@
 """The flags that correct how files are read, for every command that imports."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ersim.cli.terminal import say
 from ersim.errors import InputError
 from ersim.wording import did_you_mean
 
@@ -15,6 +16,14 @@ if TYPE_CHECKING:
 _KINDS = ("calls", "responses", "stations", "hospitals", "units", "districts", "roads")
 # A value with no kind before it is for every file if it is one of these, and else for the first.
 _FOR_EVERY_FILE = ("crs", "encoding", "date_order")
+_CORRECTIONS = {
+    "timezone": "--timezone ZONE",
+    "layer": "--layer {kind}=NAME",
+    "encoding": "--encoding {kind}=NAME",
+    "axes": "--axes {kind}={other}",
+    "speed_unit": "--speed-unit {other}",
+}
+_OPPOSITES = {"xy": "yx", "yx": "xy", "mph": "kph", "kph": "mph"}
 
 
 def _aimable(flag: str, value: str, text: str) -> Any:
@@ -108,3 +117,21 @@ def import_options(
     return {
         kind: ImportOptions.read(values[kind], source=f"The flags for {kind}") for kind in kinds
     }
+
+
+def print_corrections(
+    stated: Mapping["FileKind", "ImportOptions"],
+    choices: Mapping[str, Mapping[str, Any]],
+    *,
+    as_json: bool,
+) -> None:
+    """Name the flag for each guess. `choices` are by kind of file, as a project keeps them."""
+    flags = [] if len(stated) > 1 else [f"--column {next(iter(stated))}.ROLE=NAME"]
+    for kind, options in stated.items():
+        for option, guess in choices.get(kind, {}).items():
+            if option in _CORRECTIONS and guess and not getattr(options, option):
+                other = _OPPOSITES.get(guess) if option in ("axes", "speed_unit") else None
+                flags.append(_CORRECTIONS[option].format(kind=kind, other=other))
+    if len(stated) > 1:
+        flags.append("--column KIND.ROLE=NAME (`ersim inspect` lists a file's columns)")
+    say("\n  ".join(["\nTo change a guess:", *flags]), as_json=as_json)

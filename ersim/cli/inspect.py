@@ -71,6 +71,7 @@ def inspect(
         warn(note.text for note in found.notes if note.kind == "warning")
     else:
         _print_inspection(file.name, found)
+        flags.print_corrections(options, {kind: found.options.model_dump()}, as_json=False)
     if rejected_out:
         say(f"\nListed {count(found.rejected, 'row')} in {rejected_out}.", as_json=as_json)
 

@@ -31,6 +31,12 @@ from ersim.model.city import City, Note, positions
 from ersim.progress import Monitor
 
 _SAME_SPOT_M = 25
+_OPTION_WORDS = {
+    "crs": "coordinate system",
+    "layer": "sheet or layer",
+    "date_order": "order of dates",
+    "axes": "order of axes",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,7 +90,7 @@ def append_calls(
             recalled[error.option] = getattr(next(iter(answers.values())), error.option)
     ledger = ledgers[0]
     for option, answer in recalled.items():
-        ledger.assume(f"read with --{option.replace('_', '-')} {answer:.40}, as last time.")
+        ledger.assume(f"the {_OPTION_WORDS[option]} is taken to be {answer:.40}, as last time.")
     check_same_area(ledger.file, log.calls.xy, "the project", city.calls.xy)
     new = with_station_names(log.calls, PlaceNames(city.station_names, {}), ledgers[-1])
     new = with_hospital_names(new, PlaceNames((each.name for each in city.hospitals), {}))
@@ -93,7 +99,7 @@ def append_calls(
     if len(calls.gaps_s) > len(city.calls.gaps_s) + len(new.gaps_s):
         check_gaps(ledger, calls, city.timezone)
     if "responses" in city.origin.import_choices and responses is None:
-        ledger.warn("the earlier calls came with a file of unit rows. Give one with --responses.")
+        ledger.warn("the earlier calls came with a file of unit rows, and these did not.")
     choices: dict[str, Any] = {
         each.kind: plain_choices(remembered[each.kind]) | plain_choices(each.resolved)
         for each in ledgers

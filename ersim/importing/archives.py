@@ -46,7 +46,8 @@ def unpacked(path: Path, options: ImportOptions) -> Iterator[Path]:
         try:
             yield found
         except InputError as error:
-            if found != path and path.name not in str(error):
+            # Other files are read while this one is open, and their errors pass through here.
+            if found != path and found.name in str(error) and path.name not in str(error):
                 error.args = (f"In {path.name}: {error}",)
             raise
 

@@ -55,6 +55,8 @@ def known(text: Text) -> Text:
     """With `NULL`, `N/A` and their like made empty."""
     data, offsets = raw_bytes(text)
     lengths = np.diff(offsets)
+    if lengths.min(initial=_LONGEST_NO_VALUE + 1) > _LONGEST_NO_VALUE:
+        return text
     short = offsets[:-1][(lengths > 0) & (lengths <= _LONGEST_NO_VALUE)]
     if not _STARTS_NO_VALUE[data[short]].any():
         return text
@@ -101,10 +103,10 @@ def numbers(text: Text) -> Floats:
     """NaN where there is none. The whole column decides whether a comma is a decimal mark."""
     text = known(text)
     try:
-        found = _cast(text, filled(text))
+        found = np.array(_cast(text, filled(text)))
     except pa.ArrowInvalid:
         text = _with_decimal_point(text)
-        found = _cast(text, flags(pc.match_substring_regex(text, _PLAIN_NUMBER)))
+        found = np.array(_cast(text, flags(pc.match_substring_regex(text, _PLAIN_NUMBER))))
         odd = np.isnan(found) & flags(pc.match_substring_regex(text, r"\d.*[°ºNSEW]|^[NSEW] ?\d"))
         found[odd] = [_angle(cell) for cell in text.filter(odd).to_pylist()]
     found[np.isinf(found)] = np.nan
@@ -114,7 +116,7 @@ def numbers(text: Text) -> Floats:
 def number_pairs(first: Text, second: Text) -> Floats:
     """Two columns side by side. They share one decimal mark, so either can show which it is."""
     try:
-        pairs = np.column_stack([_cast(text, filled(text)) for text in (first, second)])
+        pairs = np.stack([_cast(text, filled(text)) for text in (first, second)]).T
     except pa.ArrowInvalid:
         return numbers(pa.concat_arrays([first, second])).reshape(2, -1).T
     pairs[np.isinf(pairs)] = np.nan
@@ -122,8 +124,9 @@ def number_pairs(first: Text, second: Text) -> Floats:
 
 
 def _cast(text: Text, readable: Bools) -> Floats:
+    """It may share Arrow's memory, and so be read-only."""
     cast = pc.cast(text if readable.all() else pc.if_else(readable, text, None), pa.float64())
-    return np.array(cast.to_numpy(zero_copy_only=False))
+    return np.asarray(cast.to_numpy(zero_copy_only=False))
 
 
 def _with_decimal_point(text: Text) -> Text:

@@ -1,7 +1,7 @@
 """Choosing a column for each role: the user's choice, else the best by name and content."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from ersim.importing import cells
 from ersim.importing.headings import rank, squash
 from ersim.importing.options import FileKind
 from ersim.importing.positions.sources import guess_sources
-from ersim.importing.roles import ROLES, Role
+from ersim.importing.roles import ANY_ID, ROLES, Role
 from ersim.importing.tables.table import Rows, Table
 from ersim.importing.times.columns import guess_times
 from ersim.importing.times.stamps import read_stamps
@@ -81,6 +81,16 @@ def find_columns(table: Table, name: str) -> tuple[str, ...] | None:
     for parts in (name.split(JOINER), [name]):
         if all(part in table.columns or squash(part) in alike for part in parts):
             return tuple(part if part in table.columns else alike[squash(part)] for part in parts)
+    return None
+
+
+def shared_call_column(one: Table, other: Table, guesses: Iterable[str]) -> tuple[str, str] | None:
+    """The first of the guessed call numbers that both tables have, as each of them spells it."""
+    for name in guesses:
+        here, there = (find_columns(table, name) for table in (one, other))
+        # In each file, a plain `ID` may number its own rows.
+        if here and there and not re.fullmatch(ANY_ID, squash(name)):
+            return here[0], there[0]
     return None
 
 
@@ -157,7 +167,8 @@ def _doubt(sample: Rows, name: str, role: Role) -> int | None:
     stamps = read_stamps(text.filter(np.isnan(cells.numbers(text))))
     if role.content == "number":
         return None if np.isfinite(stamps.days).any() else 0
-    if np.isfinite(stamps.clock_s).sum() > len(values) / 2:
+    # A priority or a unit called `2A` is not two in the morning.
+    if np.isfinite(stamps.clock_s).sum() > len(values) / 2 and max(map(len, values)) > 3:
         return None
     if role.content == "identifier":
         return 0 if distinct >= len(values) / 20 or "E+" in values[0] else None

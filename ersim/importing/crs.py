@@ -76,7 +76,9 @@ def transform(xy: Floats, source: CRS | str, target: CRS | str) -> Floats:
         ) from error
     if len(xy) == 1:  # pyproj takes an array of one for a number, with a warning
         return np.array([transformer.transform(*xy[0].tolist())])
-    return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    moved = np.array(xy[:, :2].T, np.float64, order="C")
+    transformer.transform(moved[0], moved[1], inplace=True)
+    return moved.T if abs(xy.strides[0]) < abs(xy.strides[1]) else np.ascontiguousarray(moved.T)
 
 
 def transform_shapes(shapes: Records, source: CRS | str, target: CRS | str) -> Records:

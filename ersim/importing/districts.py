@@ -32,7 +32,7 @@ def read_districts(
     ledger, texts = opened.ledger, opened.columns.texts
     rows = opened.load()
     refuse_broken_rows(ledger, rows)
-    shapes, crs = _outlines(opened, rows, frame)
+    shapes, crs = read_outlines(opened, rows, frame)
     names = read_names(opened, rows)
     lost = shapely.is_empty(shapes)
     leave_out(ledger, rows.numbers[lost], names[lost], "no outline")
@@ -42,7 +42,8 @@ def read_districts(
         where, name = ledger.at(rows.numbers[at]), names[at]
         values = {"name": name, "shape": shapes[at]}
         if "running_order" in columns:
-            values["running_order"] = _running_order(columns["running_order"][at], stations, where)
+            card = columns["running_order"][at]
+            values["running_order"] = read_running_order(card, stations, where)
         if "goal_s" in columns and columns["goal_s"][at]:
             values["goal_s"] = _goal_s(columns["goal_s"][at], texts["goal_s"], where)
         district = District.read(values, source=where)
@@ -62,7 +63,8 @@ def read_districts(
     return tuple(districts.values()), crs
 
 
-def _outlines(opened: Opened, rows: Rows, frame: Frame) -> tuple[Records, str]:
+def read_outlines(opened: Opened, rows: Rows, frame: Frame) -> tuple[Records, str]:
+    """Each row's polygons, empty where it has none, and the CRS they are in."""
     ledger, columns = opened.ledger, next(iter(opened.columns.positions), ())
     shapes = np.full(len(rows), None) if rows.shapes is None else rows.shapes
     if columns:
@@ -79,8 +81,8 @@ def _outlines(opened: Opened, rows: Rows, frame: Frame) -> tuple[Records, str]:
     pairs = Pairs(columns, corners, np.ones(len(corners), bool), True, opened.table.crs)
     if not pairs.usable.any():
         raise InputError(
-            f"{ledger.file} holds no polygons, so it is not a layer of districts. Choose the layer "
-            "of their outlines, with --layer if the file has several."
+            f"{ledger.file} holds no polygons. Choose a layer of outlines, with --layer if the "
+            "file has several."
         )
     source, swapped = settle_system(ledger, pairs, frame.near)
     if swapped:
@@ -99,7 +101,7 @@ def _outlines(opened: Opened, rows: Rows, frame: Frame) -> tuple[Records, str]:
     return shapes, crs
 
 
-def _running_order(card: str, stations: PlaceNames | None, where: str) -> list[str]:
+def read_running_order(card: str, stations: PlaceNames | None, where: str) -> list[str]:
     only_numbers = re.fullmatch(r"\d+([ -]+\d+)+", card)
     names = re.split(r"[ -]+" if only_numbers else r"->|[,;|>\n]", card.strip("[]"))
     if stations and stations.match(card) == card:

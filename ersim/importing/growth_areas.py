@@ -7,9 +7,10 @@ import shapely
 
 from ersim.errors import InputError
 from ersim.importing.crs import DEGREES, transform
-from ersim.importing.districts import read_districts
+from ersim.importing.districts import read_outlines
 from ersim.importing.opened import open_file
 from ersim.importing.options import ImportOptions
+from ersim.importing.places import refuse_broken_rows
 from ersim.importing.positions.placing import Frame
 from ersim.model.city import City, Note, positions
 from ersim.progress import Monitor
@@ -27,14 +28,19 @@ def read_area(
     options = options.replace(columns=_NO_ATTRIBUTES | options.columns)
     station_xy = positions(city.stations)
     frame = Frame(city.crs, transform(station_xy, city.crs, DEGREES))
-    with open_file(path, "districts", options, monitor or Monitor()) as opened:
-        parts, _ = read_districts(opened, frame, None)
-        about_names = opened.ledger.flag("column", "name=NAME")
-        notes = tuple(note for note in opened.ledger.notes if about_names not in note.text)
-    area = shapely.union_all([part.shape for part in parts])
+    try:
+        with open_file(path, "districts", options, monitor or Monitor()) as opened:
+            rows = opened.load()
+            refuse_broken_rows(opened.ledger, rows)
+            parts, _ = read_outlines(opened, rows, frame)
+    except InputError as error:
+        error.args = (str(error).replace("--layer districts=", "--layer "),)
+        raise
+    opened.ledger.set_aside(rows.numbers[shapely.is_empty(parts)], "no outline")
+    area = shapely.union_all(parts)
     if (apart_m := np.min(shapely.distance(area, shapely.points(station_xy)))) > _SAME_PLACE_M:
         raise InputError(
             f"{path.name} lies {apart_m / 1000:,.0f} km from the nearest station. Check that it is "
             "the right file, and its coordinate system."
         )
-    return area, notes
+    return area, opened.ledger.notes

@@ -180,11 +180,21 @@ def _box(xy: Floats) -> Floats:
 
 def _first_look(files: Mapping[FileKind, Opened]) -> Frame:
     """The area and a CRS, from the first rows of whichever file can be placed without help."""
-    for kind in ("calls", "stations", "hospitals"):
-        if opened := files.get(kind):
-            with suppress(InputError):  # it is raised again when the file is read in earnest
-                scratch = Ledger(opened.ledger.file, kind, opened.ledger.stated)
-                table, sources = opened.table, opened.columns.positions
-                placed = place_rows(scratch, table.sample, sources, table.crs, Frame())
-                return Frame(placed.crs, placed.degrees(_NEAR_POINTS))
-    return Frame()
+    stations = _frame_of(files["stations"], None)
+    return (
+        (stations and _frame_of(files["calls"], stations.near))
+        or _frame_of(files["calls"], None)
+        or stations
+        or _frame_of(files.get("hospitals"), None)
+        or Frame()
+    )
+
+
+def _frame_of(opened: Opened | None, near: Floats | None) -> Frame | None:
+    if opened is not None:
+        with suppress(InputError):  # it is raised again when the file is read in earnest
+            scratch = Ledger(opened.ledger.file, opened.ledger.kind, opened.ledger.stated)
+            table, sources = opened.table, opened.columns.positions
+            placed = place_rows(scratch, table.sample, sources, table.crs, Frame(near=near))
+            return Frame(placed.crs, placed.degrees(_NEAR_POINTS))
+    return None

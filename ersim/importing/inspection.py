@@ -22,8 +22,10 @@ from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.places import read_places
 from ersim.importing.positions.placing import Frame
 from ersim.importing.positions.systems import spread
-from ersim.importing.road_files import read_roads_near
-from ersim.importing.roads import ROAD_ROLES
+from ersim.importing.road_files import make_roads_near, open_roads
+from ersim.importing.roads import ROAD_ROLES, RoadImport
+from ersim.importing.roads.fields import Fields
+from ersim.importing.roads.source import Source
 from ersim.importing.roles import ROLES
 from ersim.importing.roster import read_units
 from ersim.model.city import Note
@@ -124,7 +126,9 @@ def preview_file(
     found = Inspection(kind=kind, options=options)
     try:
         if kind == "roads":
-            return _inspect_roads(found, path, near, monitor)
+            source = open_roads(path, options, monitor)
+            found = _first_roads(found, source)
+            return _with_roads(found, make_roads_near(path, source, options, near, monitor))
         with open_file(path, kind, options, monitor) as opened:
             found = _first_rows(found, opened)
             try:
@@ -183,14 +187,17 @@ def _inspect_table(found: Inspection, opened: Opened, frame: Frame, most: int | 
     return replace(found, sampled=most is not None and opened.ledger.rows >= most)
 
 
-def _inspect_roads(
-    found: Inspection, path: Path, near: Floats | None, monitor: Monitor
-) -> Inspection:
-    read = read_roads_near(path, found.options, near, monitor)
+def _first_roads(found: Inspection, source: Source) -> Inspection:
+    fields = Fields(source.table[:_FIRST_ROWS])
+    columns = [fields[name].str[:_LONGEST_PREVIEW] for name in fields.names]
+    rows = tuple(zip(*columns, strict=True))
+    return replace(found, columns=fields.names, first_rows=rows, layers=source.layers)
+
+
+def _with_roads(found: Inspection, read: RoadImport) -> Inspection:
     found = replace(
         found,
         options=read.options,
-        columns=read.columns,
         rows=read.rows,
         accepted=read.accepted,
         rejected_by_reason=read.rejected,

@@ -30,6 +30,10 @@ Format = Literal["Shapefile", "GeoPackage", "geodatabase", "KML", "GeoJSON", "ES
 
 _UNREADABLE = (DataSourceError, DataLayerError, ShapelyError, ValueError, IndexError)
 _POINTS_ELSEWHERE = re.compile(rb"<OGRVRT|<OGRWFS|WFS_Capabilities|gdal_streamed_alg", re.I)
+_END_BYTES = 1 << 16
+_ONE_PAGE = (
+    "the server that made it had more records than it would send at once. Download the whole layer."
+)
 
 
 def layer_format(path: Path) -> Format | None:
@@ -62,7 +66,8 @@ def read_layer(
     """The layer in `options`, else the only one, else the only one of `shape`; or its first `rows`.
 
     Its `crs` is None where the file states none: see `crs.source_crs`. Its `attrs` hold `layer`
-    and `layers`, the names of this one and of all. Times are text; a broken geometry is None.
+    and `layers`, the names of this one and of all, and `warnings`. Times are text; a broken
+    geometry is None. Only lines keep their heights, which tell a bridge from the road beneath.
     """
     with unpacked(path, options) as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # GDAL's remarks on files that it reads all the same
@@ -75,15 +80,28 @@ def read_layer(
             with _safe_source(file, form, options) as source:
                 layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(source)}
                 layer = _choose_layer(file, source, layers, inner_layer(file, options), shape)
-                frame = _read(file.name, source, layer, form, options, rows)
+                frame = _read(file.name, source, layer, form, options, rows, shape)
         except _UNREADABLE as error:
             cause = str(error).split(";")[0].replace(str(file.parent), "")
             raise InputError(
                 f"Cannot read {file.name} as {form}: it is damaged or cut short ({cause:.160}). "
                 "Export it again."
             ) from error
-    frame.attrs = {"layer": layer if len(layers) > 1 else None, "layers": tuple(layers)}
+        is_a_page = form in ("GeoJSON", "ESRIJSON") and _is_one_page(file)
+    frame.attrs = {
+        "layer": layer if len(layers) > 1 else None,
+        "layers": tuple(layers),
+        "warnings": (_ONE_PAGE,) if is_a_page else (),
+    }
     return frame
+
+
+def _is_one_page(file: Path) -> bool:
+    """An ArcGIS server marks an answer that it cut short, before its features or after them."""
+    with file.open("rb") as stream:
+        ends = stream.read(_END_BYTES)
+        stream.seek(max(file.stat().st_size - _END_BYTES, 0))
+        return bool(re.search(rb'"exceededTransferLimit"\s*:\s*true', ends + stream.read()))
 
 
 @contextmanager
@@ -107,9 +125,25 @@ def _safe_source(file: Path, form: Format, options: ImportOptions) -> Iterator[s
             yield str(copy)
         else:
             _refuse_linked_crs(file.name, text)
+            text = _with_feature_types(text) if form == "GeoJSON" else text
             copy = Path(folder) / "layer.json"
             copy.write_bytes(text.encode())
             yield f"{form}:{copy}"
+
+
+def _with_feature_types(text: str) -> str:
+    """GDAL passes over a feature whose `type` is missing or misspelt, and says nothing."""
+    typed = len(re.findall(r'"type"\s*:\s*"Feature"', text))
+    if typed >= max(text.count('"geometry"'), text.count('"properties"') - ('"crs"' in text)):
+        return text
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        layer = json.loads(text)
+        features = [
+            {"geometry": None, **(each if isinstance(each, dict) else {}), "type": "Feature"}
+            for each in layer["features"]
+        ]
+        return json.dumps(layer | {"features": features})
+    return text
 
 
 def _plain_path(file: Path, folder: Path) -> str:
@@ -167,7 +201,13 @@ def _kind(source: str, layer: str, declared: str) -> str:
 
 
 def _read(
-    name: str, source: str, layer: str, form: Format, options: ImportOptions, rows: int | None
+    name: str,
+    source: str,
+    layer: str,
+    form: Format,
+    options: ImportOptions,
+    rows: int | None,
+    shape: Shape | None,
 ) -> gpd.GeoDataFrame:
     is_json = form in ("GeoJSON", "ESRIJSON")
     if not is_json:
@@ -176,7 +216,7 @@ def _read(
         source,
         layer=layer,
         max_features=rows,
-        force_2d=True,
+        force_2d=shape != "LineString",
         on_invalid="ignore",
         datetime_as_string=True,
         encoding=options.encoding if form == "Shapefile" else None,

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from ersim.errors import InputError
-from ersim.importing.columns import Columns, choose_columns
+from ersim.importing.columns import Columns, choose_columns, shared_call_column
 from ersim.importing.ledger import Ledger
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.roles import ROLES
@@ -18,6 +18,7 @@ from ersim.progress import Monitor
 from ersim.wording import listing
 
 _ESSENTIAL = {"calls": "received", "responses": "call", "units": "vehicles"}
+_COLUMNS_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +66,27 @@ class Opened:
     def note_columns(self) -> None:
         """Say which columns were taken, where their names do not say it already."""
         ledger = self.ledger
-        plain = {"x": "longitude", "y": "latitude", "received": "time", "name": ledger.kind[:-1]}
+        plain = {"x": "lon.*|lng", "y": "lat.*", "received": "time", "name": ledger.kind[:-1]}
         guessed = [
             f"'{name}' as {ROLES[ledger.kind][role].label.lower()}"
             for role, name in ledger.resolved.columns.items()
-            if role not in ledger.stated.columns and name.lower() not in (role, plain.get(role))
+            if role not in ledger.stated.columns
+            and not re.fullmatch(f"{role}|{plain.get(role, role)}", name.lower())
         ]
         if guessed:
-            ledger.assume(
-                f"read {listing(guessed, most=len(guessed))}. "
-                f"Change any with {ledger.flag('column', 'ROLE=NAME')}."
-            )
+            ledger.assume(f"read {listing(guessed, most=_COLUMNS_NAMED)}.")
+
+
+def join_by_one_column(calls: Opened, responses: Opened) -> None:
+    """A log may have both call and incident numbers, and its unit rows only one of them."""
+    files = (calls, responses)
+    if any("call" in each.ledger.stated.columns for each in files):
+        return
+    guesses = filter(None, (each.columns.texts.get("call") for each in files))
+    if names := shared_call_column(calls.table, responses.table, guesses):
+        for each, name in zip(files, names, strict=True):
+            each.columns.texts["call"] = name
+            each.ledger.resolve(columns=each.ledger.resolved.columns | {"call": name})
 
 
 @contextmanager
@@ -98,15 +109,11 @@ def open_file(
     ):
         ledger.resolve(layer=table.layer, encoding=table.encoding)
         if table.layer and not options.layer:
-            ledger.assume(
-                f"read '{table.layer}', of {listing(table.layers)}. "
-                f"Choose another with {ledger.flag('layer', 'NAME')}."
-            )
+            ledger.assume(f"read '{table.layer}', of {listing(table.layers)}.")
         if table.encoding and not options.encoding:
-            ledger.assume(
-                f"it is not plain UTF-8, and was read as {table.encoding}. If it looks wrong, "
-                f"give {ledger.flag('encoding', 'NAME')}."
-            )
+            ledger.assume(f"it is not plain UTF-8, and was read as {table.encoding}.")
+        for warning in table.warnings:
+            ledger.warn(warning)
         yield Opened(table, ledger, monitor)
 
 

@@ -122,7 +122,7 @@ def read_names(opened: Opened, rows: Rows) -> np.ndarray:
         names[unnamed] = [f"{noun} in row {number}" for number in rows.numbers[unnamed]]
         ledger.warn(
             f"no name was found in {name_rows(rows.numbers[unnamed])}, so the row number stands "
-            f"for it. If a column has names, give {ledger.flag('column', 'name=NAME')}."
+            "for it."
         )
     return names
 

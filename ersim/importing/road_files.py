@@ -7,11 +7,11 @@ import shapely
 
 from ersim.arrays import Floats
 from ersim.errors import AmbiguousInputError
-from ersim.importing.layers import read_layer
 from ersim.importing.opened import naming_the_kind
 from ersim.importing.options import ImportOptions
 from ersim.importing.positions.systems import ask_for_crs
-from ersim.importing.roads import RoadImport, read_roads
+from ersim.importing.roads.reading import RoadImport, make_roads, read_source
+from ersim.importing.roads.source import Source
 from ersim.model.city import Note
 from ersim.progress import Monitor
 from ersim.wording import count
@@ -21,15 +21,25 @@ def read_roads_near(
     path: Path, options: ImportOptions, near: Floats | None, monitor: Monitor
 ) -> RoadImport:
     """As `read_roads`, but a question about the CRS comes with the answers that fit `near`."""
+    return make_roads_near(path, open_roads(path, options, monitor), options, near, monitor)
+
+
+def open_roads(path: Path, options: ImportOptions, monitor: Monitor) -> Source:
+    with naming_the_kind("roads"):
+        return read_source(path, options, monitor)
+
+
+def make_roads_near(
+    path: Path, source: Source, options: ImportOptions, near: Floats | None, monitor: Monitor
+) -> RoadImport:
     try:
         with naming_the_kind("roads"):
-            return _with_counts(path, read_roads(path, options, monitor=monitor))
+            return _with_counts(path, make_roads(path, source, options, monitor=monitor))
     except AmbiguousInputError as error:
-        if error.option != "crs" or error.choices or path.suffix.lower() == ".graphml":
+        if error.option != "crs":
             raise
-    xy = shapely.get_coordinates(read_layer(path, options, shape="LineString").geometry.array)
     problem = f"{path.name} states no coordinate system, and its positions are not degrees."
-    raise ask_for_crs(problem, xy, near)
+    raise ask_for_crs(problem, shapely.get_coordinates(source.frame.geometry.array), near)
 
 
 def _with_counts(path: Path, read: RoadImport) -> RoadImport:

@@ -17,9 +17,13 @@ class Role:
 
 
 # A Shapefile cuts names to ten letters.
-_ID = "(number|numbe?|num?|nbr|no|nr|id|identifier|key|code|ref|reference)"
-_CALL = "(call|incident|inc|event|cad|run|dispatch|alarm|case|report|einsatz|intervention)"
-_UNIT = "(unit|apparatus|app|resource|vehicle|appliance|truck|ambulance|company|rescuesquad|rig)"
+_ID = "(number|numbe?|num?|numero|nummer|nbr|no|nr|id|identifier|key|code|ref|reference)"
+ANY_ID = f"{_ID}|nerisid|internalid"
+_CALL = "(call|incident|inci?|event|cad|run|dispatch|alarm|case|report|einsatz|intervention)"
+_UNIT = (
+    "(unit|apparatus|app|resource|vehicle|appliance|truck|ambulance|company|rescuesquad|rig"
+    "|fahrzeug|vehicule|unidad)"
+)
 _STATION = (
     "(fire|ems|ambulance)?(station|stn|sta|house|hall|caserne|wache|base|depot|post|estacion)"
 )
@@ -42,7 +46,7 @@ _CALL_NUMBER = Role(
         rf"(ems|fire|cad|master|im)?{_CALL}{{1,2}}(internal|neris)?{_ID}",
         rf"{_CALL}|{_ID}{_CALL}",
         rf".*(call|incident|event){_ID}",
-        rf"{_ID}|nerisid|internalid",
+        ANY_ID,
     ),
     "identifier",
 )
@@ -52,12 +56,13 @@ _RESPONSE = {
         (
             rf"(reported|responding|assigned)?{_UNIT}({_ID}|name|callsign)?|callsign|radioname",
             rf"(first|primary|firstarriving|firstin){_UNIT}({_ID}|name)?|.*unit(neris)?id(reported)?",
+            rf"{_UNIT}{{2}}({_ID}|name)|.*callsign",
             r"(responding|assigned|dispatched)?units(dispatched|assigned|sent)?",
         ),
         "category",
     ),
     "unit_type": Role(
-        "Kind of unit", (rf"{_UNIT}{_KIND}{_WORDS}?", rf".*{_UNIT}{_KIND}code"), "category"
+        "Kind of unit", (rf"{_UNIT}{{1,2}}{_KIND}{_WORDS}?", rf".*{_UNIT}{_KIND}code"), "category"
     ),
     "station": Role(
         "Unit's station",
@@ -113,13 +118,14 @@ ROLES: dict[FileKind, dict[str, Role]] = {
                 rf"{_CALL}?(nature|problem)(code|of.*)|chiefcomplaint|einsatzart|stichwort",
                 rf"{_CALL}?(type)?(category|group|class|classification|kind){_WORDS}?",
                 rf".*(call|incident|event)type.*|{_CALL}?(desc|description)",
+                ".*complaint.*|title",
             ),
             "category",
         ),
         "priority": Role(
             "Priority",
             (
-                rf"final{_CALL}?{_PRIORITY}|{_PRIORITY}final",
+                rf"final{_CALL}?{_PRIORITY}(level)?(code)?|{_PRIORITY}final",
                 rf"({_CALL}|response)?{_PRIORITY}({_ID}|level|{_WORDS})?",
                 r".*(priority|severity|acuity).*|response(mode|code|level)",
             ),

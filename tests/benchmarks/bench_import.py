@@ -1,7 +1,8 @@
 """Importing generated call logs of up to a million rows, against `pandas.read_csv`.
 
 Each reading runs in a fresh process, so that its peak memory is its own. Times are processor
-time over all threads, the best of two, which other work on the machine disturbs least.
+time over all threads, the best of two, which other work on the machine disturbs least. The whole
+of `ersim new` is then timed once on each million-row log, with roads, stage by stage.
 """
 
 import itertools
@@ -10,20 +11,31 @@ import resource
 import sys
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+import shapely
 
+from ersim.building.new_city import build_city
 from ersim.importing.inputs import Sources, read_inputs
+from ersim.model.city import positions
+from ersim.progress import Monitor
+from ersim.project.contents import Project
+from ersim.project.saving import save_project
+from ersim.travel.graph import RoadGraph
+from ersim.travel.network import Network
 
 ROWS = (250_000, 1_000_000)
 START_S = 1_546_300_800
 CALL_EVERY_S = 160
+SHORTEST_STAGE_S = 0.2
 
 
 def stamps(times_s, layout):
@@ -80,12 +92,77 @@ def measure(work, *arguments):
     return taken_s, peak / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def alone(work, *arguments):
+def in_fresh_process(work, *arguments):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(measure, work, *arguments).result()
+        return process.submit(work, *arguments).result()
 
 
-def main():
+def alone(work, *arguments):
+    return in_fresh_process(measure, work, *arguments)
+
+
+def write_city(folder):
+    """Streets about 200 m apart over both logs' area, and 30 stations."""
+    east, north = np.meshgrid(np.linspace(-122.8, -122.5, 118), np.linspace(45.4, 45.6, 112))
+    nodes = np.stack([east, north], axis=-1)
+    blocks = [
+        np.stack(ends, axis=2).reshape(-1, 2, 2)
+        for ends in ((nodes[:-1], nodes[1:]), (nodes[:, :-1], nodes[:, 1:]))
+    ]
+    lines = shapely.linestrings(np.concatenate(blocks))
+    gpd.GeoDataFrame(geometry=lines, crs="EPSG:4326").to_file(folder / "roads.gpkg")
+    stations = pd.DataFrame(nodes[11::22, 9::20].reshape(-1, 2), columns=["lon", "lat"])
+    stations.rename_axis("station").to_csv(folder / "stations.csv")
+    return Sources(
+        calls=folder / "calls.csv", stations=folder / "stations.csv", roads=folder / "roads.gpkg"
+    )
+
+
+def route(city):
+    """Attach every call to the roads, and time the trip to it from every station."""
+    network = Network(city.settings.travel, RoadGraph(city.roads))
+    network.response_table_s(
+        network.locate(positions(city.stations)), network.locate(city.calls.xy)
+    )
+
+
+def new_project(sources):
+    """Seconds and peak memory for what `ersim new` does, seconds by stage, and for routing."""
+    marks, cities = [], []
+
+    def mark(stage):
+        marks.append((stage, time.process_time()))
+
+    def make():
+        monitor = Monitor(lambda progress: mark(progress.stage))
+        cities.append(build_city(sources, monitor=monitor).city)
+        save_project(Project(cities[0]), sources.calls.with_name("city.gpkg"), monitor)
+        mark("Done")
+
+    whole = measure(make)
+    stages = Counter()
+    for (stage, start_s), (_, end_s) in itertools.pairwise(marks):
+        stages[stage] += end_s - start_s
+    return *whole, stages, measure(route, cities[0])[0]
+
+
+def print_new_projects():
+    for make in (narrow_log, unit_log):
+        with tempfile.TemporaryDirectory() as folder:
+            sources = write_city(Path(folder))
+            alone(write_log, make, ROWS[-1], sources.calls)
+            pandas_s, _ = alone(pd.read_csv, sources.calls)
+            new_s, peak_gb, stages, routing_s = in_fresh_process(new_project, sources)
+        print(
+            f"\nersim new, {make.__name__}: {new_s:.1f} s and {peak_gb:.2f} GB; read_csv "
+            f"{pandas_s:.2f} s; routing {routing_s:.1f} s; target {5 * pandas_s + routing_s:.1f} s"
+        )
+        for stage, taken_s in stages.items():
+            if taken_s >= SHORTEST_STAGE_S:
+                print(f"  {stage:<40}{taken_s:>6.1f} s")
+
+
+def print_imports():
     print(f"{'log':<12}{'rows':>10}{'MB':>6}{'read_csv':>10}{'import':>9}{'ratio':>7}{'peak':>9}")
     with tempfile.TemporaryDirectory() as folder:
         calls, stations = Path(folder) / "calls.csv", Path(folder) / "stations.csv"
@@ -99,6 +176,11 @@ def main():
                 f"{make.__name__:<12}{rows:>10,}{calls.stat().st_size / 1e6:>6.0f}"
                 f"{pandas_s:>8.2f} s{import_s:>7.2f} s{import_s / pandas_s:>7.1f}{peak_gb:>6.2f} GB"
             )
+
+
+def main():
+    print_imports()
+    print_new_projects()
 
 
 if __name__ == "__main__":

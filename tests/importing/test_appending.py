@@ -55,7 +55,7 @@ def test_last_months_choices_settle_this_months_doubts(tmp_path):
     result = append(tmp_path, old, new, crs="EPSG:2269", columns={"type": "code"})
     assert result.calls.received_s[1] == utc("2024-05-03 15:00")
     assert list(result.calls.table["type"]) == ["Fall", "Fall"]
-    assert "--date-order day-first, as last time" in said(result)
+    assert "day-first, as last time" in said(result)
 
 
 def test_a_file_that_shows_another_date_order_is_believed(tmp_path):

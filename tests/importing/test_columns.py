@@ -126,3 +126,47 @@ def test_resolved_choices_read_the_file_the_same_way_again(tmp_path):
     again = read(tmp_path, calls=log, options=ImportOptions(**first.import_choices["calls"]))
     assert again.calls.table.equals(first.calls.table)
     assert again.import_choices == first.import_choices
+
+
+@pytest.mark.parametrize(
+    "heading", ["{}", "Some Vendor's Words ({})", "{}_Value"], ids=["bare", "worded", "suffixed"]
+)
+def test_nemsis_elements_are_known_by_their_numbers(tmp_path, heading):
+    elements = {
+        "call": ("eResponse.03", "17"),
+        "unit": ("eResponse.14", "M1"),
+        "type": ("eDispatch.01", "Fall"),
+        "received": ("eTimes.01", AT_8),
+        "dispatched": ("eTimes.03", "2024-05-16 08:01:00"),
+        "arrived": ("eTimes.06", "2024-05-16 08:06:00"),
+        "at_hospital": ("eTimes.11", "2024-05-16 08:36:00"),
+    }
+    row = {heading.format("eTimes.02"): "2024-05-16 08:00:20"}
+    row |= {heading.format(element): value for element, value in elements.values()}
+    assert guessed(tmp_path, row) == {
+        role: heading.format(element) for role, (element, _) in elements.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("role", "name", "value"),
+    [
+        ("call", "inci_no", "17"),
+        ("call", "Einsatznummer", "17"),
+        ("type", "inci_type", "321"),
+        ("unit", "Apparatus Resource ID (FD18.1)", "E1"),
+        ("unit", "EMS Unit Call Sign", "M1"),
+        ("priority", "Priority", "2A"),
+        ("at_hospital", "Patient Arrived At Destination Time", "2024-05-16 08:36:00"),
+        ("en_route", "Response Time", "08:02:10 AM"),
+        ("response_time", "Response Time", "00:05:30"),
+    ],
+)
+def test_headings_of_records_systems(tmp_path, role, name, value):
+    assert guessed(tmp_path, {"time": AT_8, name: value}) == {"received": "time", role: name}
+
+
+def test_only_the_position_that_was_used_is_remembered(tmp_path):
+    rows = [["time", "MapX", "MapY", "Location"], [AT_8, 7_495_227, 350_374, "(44.56, -123.26)"]]
+    found = look(write(tmp_path / "log.csv", rows))
+    assert found.options.columns == {"received": "time", "position": "Location"}

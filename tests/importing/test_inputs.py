@@ -156,7 +156,7 @@ def test_roads_with_no_crs_get_the_suggestion_that_fits_the_calls(tmp_path):
 
 
 def test_an_import_can_be_cancelled_part_way(tmp_path):
-    monitor = Monitor(lambda step: step.stage == "Placing the calls" and monitor.cancel())
+    monitor = Monitor(lambda step: step.stage == "Reading the positions" and monitor.cancel())
     calls, stations = (
         write(tmp_path / "a.csv", [HEADER, *CALLS]),
         write(tmp_path / "b.csv", STATIONS),

@@ -1,5 +1,7 @@
+import gzip
 import json
 
+import numpy as np
 import pytest
 
 from ersim.cli import main
@@ -7,7 +9,7 @@ from ersim.cli.import_flags import import_options
 from ersim.errors import InputError
 from ersim.importing.inspection import inspect_file, preview_file
 from ersim.importing.options import ImportOptions
-from tests.importing.exports import BOUNDS, CALLS, HEADER, located, write
+from tests.importing.exports import BOUNDS, CALLS, HEADER, PLACES, located, projected, read, write
 
 
 def run(*arguments):
@@ -84,3 +86,32 @@ def test_a_flag_is_for_all_files_or_the_first_unless_it_is_aimed():
 def test_a_flag_that_could_have_no_effect_is_refused(flags):
     with pytest.raises(InputError):
         import_options(["calls"], **flags)
+
+
+def test_the_command_names_the_flags_and_the_notes_do_not(tmp_path, capsys):
+    rows = [["When", "Lieu"], ["2024-05-16 08:00Z", "44.56457, -123.26204"], ["é", ""]]
+    path = write(tmp_path / "a.csv", rows, encoding="cp1252")
+    assert run(path, "--as", "calls", "--timezone", "UTC") == 0
+    notes, advice = capsys.readouterr().out.split("To change a guess:")
+    assert "cp1252" in notes
+    assert "--" not in notes.partition("Assumed:")[2]
+    assert [line.strip() for line in advice.strip().splitlines()] == [
+        "--column calls.ROLE=NAME",
+        "--encoding calls=NAME",
+        "--axes calls=xy",
+    ]
+
+
+def test_roads_with_no_crs_are_previewed_and_asked_about(tmp_path):
+    line = "LINESTRING ({} {}, {} {})".format(*projected("EPSG:2269")[:2].ravel())
+    path = write(tmp_path / "a.csv", [["name", "wkt"], ["Oak St", line]])
+    found = preview_file(path, "roads", ImportOptions(), near=np.array(PLACES))
+    assert (found.columns, found.first_rows) == (("name",), (("Oak St",),))
+    assert (found.error.option, found.error.choices[0]) == ("crs", "EPSG:2269")
+
+
+def test_an_error_is_not_blamed_on_another_files_archive(tmp_path):
+    packed = tmp_path / "log.csv.gz"
+    packed.write_bytes(gzip.compress(write(tmp_path / "log.csv", [HEADER, *CALLS]).read_bytes()))
+    with pytest.raises(InputError, match=r"^stations\.csv has no column"):
+        read(tmp_path, calls=packed, stations=[["name", "phone"], ["a", "b"]])

@@ -1,4 +1,5 @@
 import json
+import zipfile
 
 import geopandas as gpd
 import pytest
@@ -7,6 +8,7 @@ import shapely
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing.layers import read_layer
 from ersim.importing.options import ImportOptions
+from tests.importing.exports import BOUNDS, PLACES, look, said
 
 
 def collection(path, position, **extra):
@@ -50,3 +52,36 @@ def test_half_a_shapefile_names_the_missing_part(tmp_path):
     (tmp_path / "a.dbf").unlink()
     with pytest.raises(InputError, match=r"Put a\.dbf beside it"):
         read_layer(tmp_path / "a.shp", ImportOptions())
+
+
+@pytest.mark.parametrize("kind", [{"type": "feature"}, {"type": "Station"}, {}])
+def test_a_feature_with_the_wrong_type_is_still_read(tmp_path, kind):
+    path = collection(tmp_path / "a.geojson", [-123.2, 44.5])
+    layer = json.loads(path.read_text())
+    point = {"type": "Point", "coordinates": [-123.3, 44.6]}
+    layer["features"].append(kind | {"properties": {"type": "b"}, "geometry": point})
+    path.write_text(json.dumps(layer))
+    assert list(read_layer(path, ImportOptions()).geometry.x) == [-123.2, -123.3]
+
+
+@pytest.mark.parametrize("cut_short", [True, False])
+def test_one_page_of_a_servers_answer_gets_a_warning(tmp_path, cut_short):
+    path = collection(tmp_path / "a.geojson", [-123.2, 44.5], exceededTransferLimit=cut_short)
+    assert ("more records" in said(look(path, "stations"), "warning")) == cut_short
+
+
+def test_a_kmz_with_icons_beside_its_placemarks(tmp_path):
+    marks = "".join(
+        f"<Placemark><name>S{number}</name><Point><coordinates>{lon},{lat},0</coordinates></Point>"
+        "</Placemark>"
+        for number, (lon, lat) in enumerate(PLACES)
+    )
+    with zipfile.ZipFile(tmp_path / "a.kmz", "w") as archive:
+        archive.writestr("files/icon.png", b"\x89PNG")
+        archive.writestr(
+            "doc.kml",
+            f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{marks}</Document></kml>',
+        )
+    found = look(tmp_path / "a.kmz", "stations")
+    assert (found.accepted, found.options.columns["name"]) == (3, "Name")
+    assert found.bounds == pytest.approx(BOUNDS)

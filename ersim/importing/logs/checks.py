@@ -19,7 +19,7 @@ def note_clock(ledger: Ledger, receipt: Stamps) -> None:
     if in_utc.any():
         ledger.assume(
             "times given in UTC, or as epoch numbers, were converted to local time. If they are "
-            "really local already, give --timezone UTC."
+            "really local already, import them with UTC as the time zone."
         )
     clock_s = np.nan_to_num(receipt.clock_s[np.isfinite(receipt.days)])
     midnight = clock_s == 0
@@ -47,10 +47,7 @@ def check_log(ledger: Ledger, calls: Calls, timezone: str, *, whole: bool) -> No
                 "spreadsheets. Check that the export was not cut short."
             )
     if "type" not in ledger.resolved.columns:
-        ledger.assume(
-            "no column gives the call type, so all calls are of one type. If there is one, name "
-            f"it with {ledger.flag('column', 'type=NAME')}."
-        )
+        ledger.assume("no column was recognised as the call type, so all calls are of one type.")
     if ledger.resolved.columns.get("dispatched") == ledger.resolved.columns["received"]:
         ledger.assume("it gives no time of receipt, so calls start when a unit is dispatched.")
     if len(calls) >= _ENOUGH_CALLS:
@@ -93,7 +90,7 @@ def _check_rhythm(ledger: Ledger, wall_s: Floats) -> None:
     elif (night := hours[1:6].sum()) > 1.3 * (day := hours[13:18].sum()) + 4 * np.sqrt(night + day):
         ledger.warn(
             "far more calls come in the small hours than in the afternoon, so the times may be in "
-            "another zone. Check --timezone and the export."
+            "another zone. Check the time zone and the export."
         )
 
 
@@ -113,6 +110,6 @@ def _check_places(ledger: Ledger, calls: Calls) -> None:
         if twins.mean() > 0.05:
             ledger.warn(
                 f"{count(int(twins.sum()), 'row')} have the time and place of the row before, and "
-                "each counts as a call. If they are units sent to one call, name the call "
-                f"number with {ledger.flag('column', 'call=NAME')}."
+                "each counts as a call. If they are units sent to one call, import the log again "
+                "with its column of call numbers named."
             )

@@ -19,7 +19,7 @@ from ersim.importing.logs.responses import (
     response_table,
     unit_rows,
 )
-from ersim.importing.opened import Opened
+from ersim.importing.opened import Opened, join_by_one_column
 from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
 from ersim.importing.positions.placing import Frame, Placed, place_rows
 from ersim.importing.positions.systems import spread
@@ -55,8 +55,10 @@ def read_log(
     """Calls outside `area` are set aside. `most` reads only the first rows."""
     ledger, step = opened.ledger, opened.monitor.step
     opened.require("received")
+    if responses is not None:
+        join_by_one_column(opened, responses)
     rows = opened.load(most)
-    step("Placing the calls")
+    step("Reading the positions")
     placed = place_rows(ledger, rows, opened.columns.positions, opened.table.crs, frame)
     timezone = find_timezone(ledger, placed.degrees(1000))
     stamps = _read_stamps(opened, rows)

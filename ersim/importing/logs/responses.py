@@ -117,7 +117,7 @@ def _believable(units: UnitRows, role: str, time_s: Floats, received_s: Floats) 
     if slow or good.sum() < read / 2:
         ledger.warn(
             f"{name} was not used, since most of its times do not closely follow the call's "
-            f"receipt. Check {ledger.flag('column', f'{role}=NAME')} and the time zone."
+            "receipt. Check the choice of column, and the time zone."
         )
         return np.full(len(time_s), np.nan)
     if (bad := given & ~good).any():

@@ -27,7 +27,7 @@ class RoadArea:
     def distance_m(self, xy: Floats) -> Floats:
         """To the nearest road, give or take 150 m. NaN for NaN."""
         placed = np.isfinite(xy[:, 0])
-        cell_of_place, centres = _cells(xy[placed])
+        cell_of_place, centres = _cells(xy if placed.all() else xy[placed])
         distance_m = np.full(len(xy), np.nan)
         distance_m[placed] = self._tree.query(centres)[0][cell_of_place]
         return distance_m
@@ -42,5 +42,8 @@ class RoadArea:
 
 
 def _cells(xy: Floats) -> tuple[Ints, Floats]:
-    cell_of_place, cells = pd.factorize(np.round(xy / _STEP_M) @ [1, 1j])
-    return cell_of_place, np.column_stack([cells.real, cells.imag]) * _STEP_M
+    """Each place's cell, and each cell's centre. Two small integers hash as one large one."""
+    steps = np.empty((len(xy), 2), np.int32)
+    np.rint(xy / _STEP_M, out=steps, casting="unsafe")
+    cell_of_place, cells = pd.factorize(steps.view(np.int64).ravel())
+    return cell_of_place, cells.view(np.int32).reshape(-1, 2) * float(_STEP_M)

@@ -11,7 +11,13 @@ from ersim.errors import InputError
 from ersim.importing.crs import DEGREES, transform, working_crs
 from ersim.importing.ledger import Ledger, name_rows
 from ersim.importing.positions.sources import Pairs, pairs_of_shapes, read_pairs
-from ersim.importing.positions.systems import are_degrees, on_globe, settle_system, spread
+from ersim.importing.positions.systems import (
+    are_degrees,
+    as_true_degrees,
+    on_globe,
+    settle_system,
+    spread,
+)
 from ersim.importing.tables.table import Rows
 from ersim.wording import count
 
@@ -60,9 +66,10 @@ def place_rows(
     main = _main_source(ledger, rows, options, stated=bool(stated))
     if main.columns:
         roles = ("x", "y") if len(main.columns) == 2 else ("position",)
-        ledger.resolve(
-            columns=ledger.resolved.columns | dict(zip(roles, main.columns, strict=True))
-        )
+        unused = {"x", "y", "position"} - set(roles) - set(ledger.stated.columns)
+        kept = {role: name for role, name in ledger.resolved.columns.items() if role not in unused}
+        ledger.resolve(columns=kept | dict(zip(roles, main.columns, strict=True)))
+    main = as_true_degrees(ledger, main, frame.near)
     source, swapped = settle_system(ledger, main, frame.near)
     raw = main.xy[:, ::-1] if swapped else main.xy
     middle = np.median(main.some(10_000), axis=0)[:: -1 if swapped else 1]

@@ -3,6 +3,8 @@
 `near` is always rows of longitude and latitude from files that are already placed.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import tzfpy
 from pyproj import CRS, Proj
@@ -22,6 +24,8 @@ _WEB_MERCATOR = "EPSG:3857"
 _EARTH_RADIUS_M = 6_371_000
 _SAME_AREA_M = 50_000
 _PROBES = 200
+# No grid has coordinates this large: the largest put a zone number of up to 60 before the easting.
+_LARGEST_MAP_MILLIONS = 61
 _MOST_SUGGESTIONS = 5
 # A UTM zone is often used well beyond its edges, for a whole state or country.
 _BEYOND_AREA_DEGREES = 12
@@ -42,6 +46,40 @@ def on_globe(degrees: Floats) -> Floats:
 def are_degrees(xy: Floats) -> bool:
     size = np.abs(xy)
     return bool(((size.max(axis=1) <= 180) & (size.min(axis=1) <= 90)).mean() > 0.5)
+
+
+def as_true_degrees(ledger: Ledger, pairs: Pairs, near: Floats | None) -> Pairs:
+    """Dispatch systems may keep degrees as whole millionths, and longitudes with no minus sign."""
+    if pairs.crs is not None or not pairs.ordered:
+        return pairs
+    probes, scale = pairs.some(_PROBES), np.ones(2)
+
+    def is_near(degrees: Floats) -> bool:
+        return near is not None and _distance_m(degrees, near) <= _SAME_AREA_M
+
+    if not are_degrees(probes):
+        probes = probes / 1e6
+        beyond_any_map = np.median(np.abs(probes).max(axis=1)) > _LARGEST_MAP_MILLIONS
+        if not are_degrees(probes) or not (
+            beyond_any_map or is_near(probes) or is_near(probes * [-1, 1])
+        ):
+            return pairs
+        scale /= 1e6
+        ledger.assume(f"{pairs.label} are taken to be millionths of a degree.")
+    unsigned = np.median(probes[:, 0]) > 0 and not is_near(probes)
+    if unsigned and near is None and scale[0] != 1 and _on_land(probes * [-1, 1]):
+        ledger.warn(
+            "the longitudes have no minus sign, and were taken as east. If they are west, "
+            "importing them together with the stations will show it."
+        )
+    if unsigned and is_near(probes * [-1, 1]):
+        ledger.warn(
+            f"the longitudes in {pairs.label} have no minus sign. They were taken as west, where "
+            "the other files are."
+        )
+        xy = pairs.xy * scale
+        return replace(pairs, xy=np.column_stack([-np.abs(xy[:, 0]), xy[:, 1]]))
+    return pairs if scale[0] == 1 else replace(pairs, xy=pairs.xy * scale)
 
 
 def settle_system(ledger: Ledger, pairs: Pairs, near: Floats | None) -> tuple[str, bool]:
@@ -76,7 +114,7 @@ def settle_system(ledger: Ledger, pairs: Pairs, near: Floats | None) -> tuple[st
                 f"In {_describe(crs)}, the positions of {ledger.file} lie {where}.", probes, near
             )
         if near is None and not _in_area_of(crs, degrees, 1):
-            ledger.warn(f"the positions lie outside the area of {_describe(crs)}. Check --crs.")
+            ledger.warn(f"the positions lie outside the area that {_describe(crs)} is meant for.")
     return crs, swapped
 
 
@@ -97,12 +135,11 @@ def _is_swapped(
     swapped = next((second for first, second in tests if first != second), None)
     if pairs.ordered and not swapped:
         return False
-    remedy = ledger.flag("axes", "xy" if swapped else "yx")
     if swapped is not None and not pairs.ordered:
         first = ("longitude", "latitude") if crs == DEGREES else ("east", "north")
         ledger.assume(
             f"{first[swapped]} is taken to come first in {pairs.label}, since the other order "
-            f"would put the positions elsewhere. Change it with {remedy}."
+            "would put the positions elsewhere."
         )
         return swapped
     if not possible[0] and possible[1] and crs == DEGREES:

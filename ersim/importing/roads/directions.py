@@ -13,9 +13,9 @@ _SPELLINGS = {
     BOTH: "no n false 0 b both bothways bothdirections bd bi bidirectional tw two twoway 2way "
     "none non nein reversible alternating unknown u",
     FORWARD: "yes y true 1 ft fromto forward forwards f oneway 1way one ow with positive + oui ja "
-    "onewayft onewayfromto samedirection indirection",
+    "onewayft onewayfromto samedirection indirection increasing",
     BACKWARD: "-1 tf tofrom backward backwards reverse reversed r t against negative - opposite "
-    "onewaytf onewaytofrom oppositedirection inoppositedirection",
+    "onewaytf onewaytofrom oppositedirection inoppositedirection decreasing",
     CLOSED: "closed nv nonvehicular",
 }
 _MEANING = {"": BOTH} | {word: way for way, words in _SPELLINGS.items() for word in words.split()}
@@ -24,7 +24,14 @@ _COMPASS = {
     for point, heading in {"north": 1j, "east": 1, "south": -1j, "west": -1}.items()
     for spelling in (point, point[0], f"{point}bound", f"{point[0]}b")
 }
+_COMPASS |= {
+    spelling: _COMPASS[one] + _COMPASS[other]
+    for one in ("north", "south")
+    for other in ("east", "west")
+    for spelling in (one + other, one[0] + other[0])
+}
 _CLEARLY_ALONG = 0.2
+_AGREEING_SHARE = 0.9
 _LABELS = {
     FORWARD: "one-way as drawn",
     BACKWARD: "one-way against the drawn direction",
@@ -59,16 +66,31 @@ def looks_like_directions(values: pd.Series) -> bool:
     return bool(ways.isin([FORWARD, BACKWARD]).any() and (ways == UNKNOWN).mean() < 0.02)
 
 
+def gives_sense_of(flags: pd.Series, values: pd.Series) -> bool:
+    """True if `flags` say only which roads are one-way, and `values` say which way those run."""
+    flagged = flags.map(direction_codes(flags))
+    if (flagged == BACKWARD).any() or not (flagged == FORWARD).any():
+        return False
+    ways = values.map(direction_codes(values))
+    pointed = values.map({value: _word(value) in _COMPASS for value in values.unique()})
+    if by_compass := bool((pointed & (ways == UNKNOWN)).any()):
+        ways = ways.mask(pointed, FORWARD)
+    one_way, flagged = ways.isin([FORWARD, BACKWARD]), flagged == FORWARD
+    agree = (one_way & flagged).sum() >= _AGREEING_SHARE * (one_way | flagged).sum()
+    return bool(agree and (by_compass or (ways == BACKWARD).any()))
+
+
 def read_directions(values: pd.Series, run_xy: Floats) -> tuple[Ints, str]:
     """Each row's direction, and in words how the values were read.
 
     `run_xy` leads from each line's start to its end.
     """
     codes = direction_codes(values)
-    points = {value: _COMPASS[word] for value in codes if (word := _word(value)) in _COMPASS}
+    words = {value: _word(value) for value in codes}
+    points = {value: np.angle(_COMPASS[word]) for value, word in words.items() if word in _COMPASS}
     if any(codes[value] == UNKNOWN for value in points):
-        heading = np.array(values.map(points), complex)
-        agreement = np.cos(np.angle(heading) - np.arctan2(run_xy[:, 1], run_xy[:, 0]))
+        heading = np.array(values.map(points), float)
+        agreement = np.cos(heading - np.arctan2(run_xy[:, 1], run_xy[:, 0]))
         ways = np.where(np.abs(agreement) > _CLEARLY_ALONG, np.sign(agreement), UNKNOWN)
         ways = np.where(np.isnan(heading), values.map(codes), ways)
         return ways.astype(int), "a compass point is the way that traffic runs"
@@ -82,4 +104,6 @@ def read_directions(values: pd.Series, run_xy: Floats) -> tuple[Ints, str]:
 
 def _word(value: str) -> str:
     text = value.casefold()
+    if re.search("digiti[sz]", text):  # "One-way (against digitizing direction)"
+        return "tf" if re.search("against|opposite|reverse", text) else "ft"
     return text if text in ("-1", "-", "+") else re.sub(r"[\W_]", "", text)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import pandas as pd
 
 from ersim.errors import InputError
 from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, classes_of_words, share_understood
-from ersim.importing.roads.directions import looks_like_directions
+from ersim.importing.roads.directions import gives_sense_of, looks_like_directions
 from ersim.wording import did_you_mean
 
 ROAD_ROLES = {
@@ -24,11 +25,16 @@ ROAD_ROLES = {
 
 _ROAD = r"(?:road|rd|street|str|st|route|segment|seg)?"
 _LEVEL = r"(?:z|zlev|zlevel|zlvl|elev|elevation|level|lev|lvl|levelcode|lvlco|grade)"
+# A street's class in a plan for walking or cycling says nothing of who may drive on it.
+_FOR_DRIVING = r"(?!.*(?:^ped|pedestr|walk|bike|bicyc|cycle|transit|curb|cross|landuse))"
 _CLASS = (
-    r".*(?:class|clas|cls|klass).*|.*func.*|nfc|fc|frc|fow|c?fcc|mtfcc|fsystem|highway|hierarchy"
-    r"|major(?:road|rd|street)?|arterial.*|artcode|(?:road|rd|rw|seg|segment)(?:type|typ|cat\w*)"
+    rf"{_FOR_DRIVING}(?:.*(?:class|clas|cls|klass).*|.*func.*|nfc|fc|frc|fow|c?fcc|mtfcc|fsystem|highway|hierarchy"
+    r"|major(?:road|rd|street)?|arterial.*|artcode|(?:road|rd|rw|seg|segment)(?:type|typ|cat\w*))"
 )
-_KIND = r".*(?:type|typ|category|kind|use|desc|description|descript|status)|layer|.*class.*"
+_KIND = (
+    rf"{_FOR_DRIVING}(?:.*(?:type|typ|category|kind|use|desc|description|descript|status)"
+    r"|layer|.*class.*)"
+)
 _MOST_CODES = 30
 
 
@@ -102,20 +108,25 @@ def _recognise(fields: Fields, role: str) -> str:
         case "class":
             words = first("highway|fclass", ".*func.*", _CLASS, such_that=_names_classes)
             words = words or first(_KIND, such_that=_names_classes_of_road)
-            return words or first(".*func.*|nfc", ".*class.*", _CLASS, such_that=_holds_codes)
+            codes = (".*func.*|nfc", f"{_FOR_DRIVING}.*class.*", _CLASS)
+            return words or first(*codes, such_that=_holds_codes)
         case "one_way":
             plainly = (
                 r"(?!.*(?:emergency|bicycle|bike|bus)).*(?:oneway|onewy|1way|sensunique|einbahn).*"
                 r"|dir(?:of)?trav\w*|trafdir"
             )
-            vaguely = r".*(?:dir|direction|flow|sens\w*)(?:code)?|travel"
-            return first("oneway", plainly) or first(vaguely, such_that=looks_like_directions)
+            vaguely = r".*(?:dir|direction|directionality|flow|sens\w*)(?:code)?|travel"
+            if flags := first("oneway", plainly):
+                sense = partial(gives_sense_of, fields[flags])
+                return first(vaguely, plainly, such_that=sense) or flags
+            return first(vaguely, such_that=looks_like_directions)
         case "speed":
             limit = r"(?:max|posted|post|avg|average|travel)?(?:speed|spd)(?:limit|lim|lmt)?"
             names = fields.called(rf"{limit}(?:mph|kph|kmh|kmph)?|mph|kph|kmh")
             fullest = max(names, key=lambda name: (fields[name] != "").sum(), default="")
             return fullest or first(
-                r"(?!.*(?:hump|bump|cam|date|zone|source)).*(?:speed|spd|mph|kph|kmh|vitesse).*"
+                r"(?!.*(?:hump|bump|cam|date|zone|source|cat|class|rank))"
+                r".*(?:speed|spd|mph|kph|kmh|vitesse).*"
             )
         case "bridge" | "tunnel":
             return first(f"(?:is)?{role}(?:yn|flag|ind)?")

@@ -1,14 +1,14 @@
 """Reading a road file of any format into roads that can be routed on."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from ersim.arrays import Ints, Records
-from ersim.errors import InputError
+from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing.archives import first_bytes, unpacked
 from ersim.importing.crs import source_crs
 from ersim.importing.layers import layer_format
@@ -25,11 +25,12 @@ from ersim.importing.roads.strands import Strands
 from ersim.importing.roads.streets import Streets
 from ersim.importing.roads.wkt_tables import read_wkt_table
 from ersim.importing.roads.xml_files import has_root, well_encoded
+from ersim.importing.tables.opening import layer_named_for
 from ersim.model.city import Note
 from ersim.model.roads import Roads
 from ersim.progress import Monitor
 from ersim.travel.graph import RoadGraph
-from ersim.wording import count, percent
+from ersim.wording import count, listing, percent
 
 OSM_CREDIT = "© OpenStreetMap contributors"
 _CUT_OFF_WARNING_SHARE = 0.05
@@ -58,9 +59,25 @@ def read_roads(
 ) -> RoadImport:
     """The roads in `crs`, which must be in metres, or else in a CRS that suits them."""
     monitor = monitor or Monitor()
+    return make_roads(path, read_source(path, options, monitor), options, crs=crs, monitor=monitor)
+
+
+def read_source(path: Path, options: ImportOptions, monitor: Monitor) -> Source:
+    """The file's lines and fields as they are."""
     monitor.step("Reading roads")
-    with unpacked(path, options) as file:
-        source = _read_source(file, options, monitor)
+    try:
+        with unpacked(path, options) as file:
+            return _read_file(file, options, monitor)
+    except AmbiguousInputError as error:
+        if options.layer or not (named := layer_named_for("roads", error.choices)):
+            raise
+        source = read_source(path, options.replace(layer=named), monitor)
+        return replace(source, layer=named, layers=error.choices)
+
+
+def make_roads(
+    path: Path, source: Source, options: ImportOptions, *, crs: str | None = None, monitor: Monitor
+) -> RoadImport:
     monitor.step("Reading roads")
     frame = source.frame
     parts, row = lines.single_lines(frame.geometry.to_numpy())
@@ -77,8 +94,10 @@ def read_roads(
             "coordinate system (--crs)."
         )
     strands, row = strands.only(sound), row[sound]
-    fields = Fields(frame.drop(columns=frame.geometry.name).iloc[row].reset_index(drop=True))
+    fields = Fields(source.table.iloc[row].reset_index(drop=True))
     streets = Streets(path.name, fields, find_roles(fields, options.columns, file=path.name))
+    if source.layers:
+        streets.assume(f"{path.name}: read '{source.layer}', of {listing(source.layers)}.")
     for warning in source.warnings:
         streets.warn(warning)
 
@@ -124,7 +143,7 @@ def read_roads(
     )
 
 
-def _read_source(file: Path, options: ImportOptions, monitor: Monitor) -> Source:
+def _read_file(file: Path, options: ImportOptions, monitor: Monitor) -> Source:
     start = first_bytes(file) if file.is_file() else b""
     if b"OSMHeader" in start[:32]:
         return read_osm(file, "pbf", monitor)
@@ -145,10 +164,11 @@ def _joined(
     grades = Grades(streets.levels()[kept], road_class == "freeway", road_class == "ramp")
     joined = join_lines(strands, grades, monitor)
     if joined.junctions_made or joined.gaps_closed:
-        streets.assume(
-            f"Lines were joined at {count(joined.junctions_made, 'junction')} where they were "
-            f"not split, and across {count(joined.gaps_closed, 'small gap')}."
-        )
+        mended = {
+            f"at {count(joined.junctions_made, 'unsplit junction')}": joined.junctions_made,
+            f"across {count(joined.gaps_closed, 'small gap')}": joined.gaps_closed,
+        }
+        streets.assume(f"Lines were joined {listing(how for how in mended if mended[how])}.")
     if joined.crossings_kept_apart:
         why = (
             "the layer marks its other junctions"
@@ -175,3 +195,21 @@ def _note_what_is_cut_off(roads: Roads, streets: Streets) -> None:
             f"{percent(share)} of the road length ({count(cut_off.sum(), 'segment')}) is cut off "
             "from the main network: islands, and one-way roads with no way in or out."
         )
+    if len(clashing := _clashing(graph)):
+        names = listing(dict.fromkeys(filter(None, roads.name[clashing]))) or "unnamed roads"
+        streets.warn(
+            f"One-way main roads meet head on, or all lead away from one junction, on {names}. "
+            "The layer probably has a direction wrong there, and units must drive round."
+        )
+
+
+def _clashing(graph: RoadGraph) -> Ints:
+    """Main roads at a junction that cannot be entered, or cannot be left."""
+    roads, nodes = graph.roads, len(graph.node_xy)
+    leaving, entering = (
+        np.bincount(np.r_[one, other[~roads.one_way]], minlength=nodes)
+        for one, other in ((graph.start, graph.end), (graph.end, graph.start))
+    )
+    trap = ((leaving == 0) | (entering == 0)) & (leaving + entering > 1)
+    main = np.isin(roads.road_class, ("highway", "arterial", "collector"))
+    return np.flatnonzero(main & (trap[graph.start] | trap[graph.end]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 
 from ersim.arrays import Ints
 
@@ -24,6 +25,13 @@ class Source:
     """The rows of `frame` that stand for two rows of the file."""
     warnings: tuple[str, ...] = ()
     layer: str | None = None
+    layers: tuple[str, ...] = ()
+    """Those on offer, if `layer` was picked from them by its name."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The fields without the lines."""
+        return self.frame.drop(columns=self.frame.geometry.name)
 
     def rows_behind(self, rows: Ints) -> int:
         """How many rows of the file these rows of `frame` stand for. They may repeat."""

@@ -52,7 +52,7 @@ class Streets:
             found = named.replace(classes.UNKNOWN, "local")
             self.assume(
                 "The roads have no class field, so all are local streets unless named as a "
-                "freeway or a ramp. Name such a field with --column roads.class=NAME."
+                "freeway or a ramp."
             )
         elif classes.share_understood(values) >= 0.5 or self.from_osm:
             found = self._classes_from_words(values)
@@ -101,10 +101,7 @@ class Streets:
         ways[self.fields.tag("oneway_emergency") == "no"] = directions.BOTH
         ways[self._barred()] = directions.CLOSED
         if explain and not column:
-            self.assume(
-                "The roads have no one-way field, so all streets are two-way. Name such a field "
-                "with --column roads.one_way=NAME."
-            )
+            self.assume("The roads have no one-way field, so all streets are two-way.")
         elif explain:
             self.assume(f"In '{column}', {reading}.")
         return ways
@@ -120,10 +117,9 @@ class Streets:
         if unit is None:
             unit, why = speeds.likely_unit(column, values, lon_lat=lon_lat, from_osm=self.from_osm)
             if why:
-                other = "kph" if unit == "mph" else "mph"
                 self.assume(
                     f"The speeds in '{column}' were taken to be in {unit.replace('kph', 'km/h')}, "
-                    f"{why}. If they are not, use --speed-unit {other}."
+                    f"{why}."
                 )
         kph = speeds.read_speeds(values, unit)
         if missing := np.isnan(kph[driven]).sum():
@@ -134,12 +130,12 @@ class Streets:
         return kph, unit
 
     def tunnels(self) -> Bools:
-        named = self["name"].str.contains(r"\b(?:tunnel|tunl)$", case=False) & (not self.from_osm)
-        return np.array(self._flag("tunnel") | named, bool)
+        named = self["name"].str.contains(r"\w\W+(?:tunnel|tunl)$", case=False)
+        return np.array(self._flag("tunnel") | (named & (not self.from_osm)), bool)
 
     def levels(self) -> Floats:
         stated = np.array(pd.to_numeric(self["level"], errors="coerce").fillna(0), float)
-        named = self["name"].str.contains(r"\b(?:bridge|viaduct|overpass|flyover)$", case=False)
+        named = self["name"].str.contains(r"\w\W+(?:bridge|viaduct|overpass|flyover)$", case=False)
         implied = (self._flag("bridge") | named).to_numpy(float) - self.tunnels()
         return np.where(stated == 0, implied, stated)
 

@@ -1,4 +1,4 @@
-"""Roads from a table that holds each line as WKT, as open-data portals export them."""
+"""Roads from a table that holds each line as WKT or GeoJSON, as open-data portals export them."""
 
 from collections import Counter
 from pathlib import Path
@@ -15,7 +15,7 @@ from ersim.importing.tables.opening import open_table
 from ersim.importing.tables.table import Table
 from ersim.progress import Monitor
 
-_LINE = r"(?i)(?:SRID=\d+;\s*)?(?:MULTI)?LINESTRING"
+_LINE = r"(?i)(?:SRID=\d+;\s*)?(?:MULTI)?LINESTRING|\{.*.(?:Multi)?LineString."
 _SRID = r"(?i)^SRID=(\d+);\s*"
 
 
@@ -34,9 +34,8 @@ def read_wkt_table(path: Path, options: ImportOptions, monitor: Monitor) -> Sour
     )
     text = cells.pop(column).fillna("")
     srid = text[:1].str.extract(_SRID, expand=False).dropna()
-    shapes = shapely.from_wkt(
-        text.str.replace(_SRID, "", regex=True).to_numpy(object), on_invalid="ignore"
-    )
+    read = shapely.from_geojson if text.str.startswith("{").any() else shapely.from_wkt
+    shapes = read(text.str.replace(_SRID, "", regex=True).to_numpy(object), on_invalid="ignore")
     crs = parse_crs(srid.iloc[0]) if len(srid) and int(srid.iloc[0]) else None
     frame = gpd.GeoDataFrame(cells, geometry=shapes, crs=crs)
     return Source(frame, rejected=Counter(rows.broken.values()), layer=table.layer)

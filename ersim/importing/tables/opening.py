@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -24,10 +24,11 @@ from ersim.progress import Monitor
 _LAYER_NAMES = {
     "calls": "call|incident",
     "responses": "response|mobili[sz]|apparatus|unit",
-    "stations": "station|firehouse|caserne",
+    "stations": "station|stn|fire.?(house|hall)|caserne",
     "hospitals": "hospital",
     "units": "unit|roster|apparatus",
     "districts": "district|zone|area",
+    "roads": "(?<!rail)road|street|cent(er|re).?line",
 }
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -46,13 +47,18 @@ def open_table(
         try:
             table = _open(stack, path, kind, options, fits, monitor)
         except AmbiguousInputError as error:
-            named = [each for each in error.choices if re.search(_LAYER_NAMES[kind], each.lower())]
-            if len(named) != 1 or options.layer:
+            if options.layer or not (named := layer_named_for(kind, error.choices)):
                 raise
-            table = _open(stack, path, kind, options.replace(layer=named[0]), fits, monitor)
-            table = replace(table, layer=named[0], layers=error.choices)
+            table = _open(stack, path, kind, options.replace(layer=named), fits, monitor)
+            table = replace(table, layer=named, layers=error.choices)
         limits.check_columns(path.name, len(table.columns))
         yield replace(table, name=path.name, layer=options.layer or table.layer)
+
+
+def layer_named_for(kind: FileKind, layers: Iterable[str]) -> str | None:
+    """The one sheet, layer or member whose own name, its folder aside, says that it is `kind`."""
+    named = [each for each in layers if re.search(_LAYER_NAMES[kind], each.split("/")[-1].lower())]
+    return named[0] if len(named) == 1 else None
 
 
 def _open(
@@ -96,4 +102,5 @@ def _open_layer(file: Path, kind: FileKind, options: ImportOptions) -> Table:
         crs=None if frame.crs is None else crs_text(frame.crs),
         layer=frame.attrs["layer"],
         layers=frame.attrs["layers"],
+        warnings=frame.attrs["warnings"],
     )

@@ -47,6 +47,7 @@ class Table:
     layers: tuple[str, ...] = ()
     encoding: str | None = None
     """Set where the file does not mark it, so that it was stated or guessed."""
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def sample(self) -> Rows:

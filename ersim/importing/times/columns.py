@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ersim.arrays import Floats
 from ersim.importing import cells
 from ersim.importing.cells import Text
-from ersim.importing.headings import squash
+from ersim.importing.headings import spelled_out, squash
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.stamps import (
     Stamps,
@@ -23,13 +23,13 @@ from ersim.model.clock import DAY_S, HOUR_S
 
 _TIME_WORD = "date|time|dttm|stamp|epoch|datum|zeit|heure|hora|fecha|^(dt|tm|ts)|(dt|tm|ts|at|utc)$"
 _NOT_A_TIME = (
-    "updat|modif|edit|load|export|birth|dob$|watch|shift|control|cancel|stag|contact|patient(?!dest)"
-    "|seconds|secs?$|minutes|mins?$|duration|elapsed|total|interval|asof|zone$|(num|number|no|id)$"
+    "updat|modif|edit|load|export|birth|dob$|watch|shift|control|cancel|stag|contact|"
+    "patient(?!.*dest)|seconds|secs?$|minutes|mins?$|duration|elapsed|total|interval|asof|zone$|(num|number|no|id)$"
 )
 # The first pattern found in a name gives its role. Within a role, a lower rank is better.
 _MEANINGS = (
     ("received", 0, "psap|callarriv|receiv|rece?v|rcvd?|recd|pickup|callanswer"),
-    ("received", 1, "callcreat"),
+    ("received", 1, "callcreat|dispatchnotif"),
     ("cleared", 2, "(clear|le(ft|ave)|depart).*(hosp|facil|dest)|(hosp|facil).*(clear|depart)"),
     ("at_hospital", 0, "arriv.*(hosp|facil|dest)|(hosp|facil|dest|transport).*(arriv|complet)"),
     ("left_scene", 0, "transp|(left|leave|depart).*scene|to(hosp|facil|dest)|enroute.*hosp"),
@@ -120,7 +120,8 @@ def _any_receipt(sample: Rows, found: list[_Candidate]) -> tuple[str, ...]:
 
 
 def _examine(column: str, text: Text) -> _Candidate | None:
-    name = re.sub(r"^(dispatch)?unitresponses?|^dispatch(?=.*(call|clear))", "", squash(column))
+    name = squash(spelled_out(column))
+    name = re.sub(r"^(dispatch)?unitresponses?|^dispatch(?=.*(call|clear))", "", name)
     if re.search(_NOT_A_TIME, name) or _part(column):
         return None
     role, rank = next(
@@ -141,7 +142,9 @@ def _examine(column: str, text: Text) -> _Candidate | None:
         clocks = np.isfinite(stamps.clock_s) & np.isnan(stamps.days)
         if clocks.mean() > (0.95 if numeric else 0.5) and (role or not numeric):
             lasts = re.search("(response|turnout|attendance|travel)time", name)
-            return None if lasts else _Candidate(column, role, rank, False, True, np.nan)
+            if lasts and not _are_times_of_day(text, stamps):
+                return None
+            return _Candidate(column, role, rank, False, True, np.nan)
     stamps = read_stamps(text)
     if np.isfinite(stamps.days).mean() >= (0.5 if numeric or role is None else 0.2):
         clock_s = stamps.clock_s[np.isfinite(stamps.clock_s)]
@@ -155,6 +158,12 @@ def _examine(column: str, text: Text) -> _Candidate | None:
     if np.isfinite(stamps.clock_s).mean() > 0.5:
         return _Candidate(column, role, rank, False, True, np.nan)
     return None
+
+
+def _are_times_of_day(text: Text, stamps: Stamps) -> bool:
+    """As against lengths of time, which may be written `05:30` or `00:05:30`."""
+    whole = cells.flags(pc.match_substring_regex(text, r"(?i):.*:|[ap]\.?m"))
+    return bool(whole.mean() > 0.5 and np.nanmedian(stamps.clock_s) > 3 * HOUR_S)
 
 
 def _part(column: str) -> str | None:

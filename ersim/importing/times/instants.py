@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -42,10 +42,11 @@ def find_timezone(ledger: Ledger, degrees: Floats) -> str:
             )
     else:
         zone = str(tzfpy.get_tz(*np.median(degrees, axis=0))) if len(degrees) else ""
-        zone = zone if zone in available_timezones() else "UTC"
-        ledger.assume(
-            f"the time zone is taken to be {zone}, from the positions. Change it with --timezone."
-        )
+        try:
+            ZoneInfo(zone)
+        except (ZoneInfoNotFoundError, ValueError):
+            zone = "UTC"
+        ledger.assume(f"the time zone is taken to be {zone}, from the positions.")
     ledger.resolve(timezone=zone)
     return zone
 
@@ -112,7 +113,9 @@ def _orders_near(readings: Mapping[str, Floats], near_days: Floats) -> str | Non
 def instants(stamps: Stamps, order: str, timezone: str, *, after_s: Floats | None) -> Instants:
     """A time of day with no date is the first such time after `after_s`."""
     days = (stamps.month_first if order == "month-first" else stamps.day_first).astype(float)
-    shown_s = days * DAY_S + (np.nan_to_num(stamps.clock_s) if after_s is None else stamps.clock_s)
+    # Among dates with times, a date alone is midnight: that is how a spreadsheet shows it.
+    timed = after_s is None or np.isfinite(stamps.clock_s).sum() > 0.9 * np.isfinite(days).sum()
+    shown_s = days * DAY_S + (np.nan_to_num(stamps.clock_s) if timed else stamps.clock_s)
     if after_s is not None:
         bare = np.isnan(stamps.days) & np.isfinite(stamps.clock_s) & np.isfinite(after_s)
         offset_s = stamps.offset_s[bare]

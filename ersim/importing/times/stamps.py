@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ersim.arrays import Floats, Ints
 from ersim.importing.cells import Text, numbers, raw_bytes
@@ -31,6 +32,8 @@ _ZONE_HOURS = {
     "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9,
     "akdt": -8, "hst": -10, "awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
+# Some dispatch systems leave out the last letter: `20240506083000PD`.
+_ZONE_HOURS |= {area + time: _ZONE_HOURS[f"{area}{time}t"] for area in "ecmp" for time in "sd"}
 
 _WORD = r"[a-z\x80-\xff]{3,12}"
 _DAY = r"(?P<day>99?)(?:st|nd|rd|th)?"
@@ -50,7 +53,7 @@ _ZONE = (
 )
 _CLOCKS = (
     r"(?P<hour>99?)[:.h](?P<minute>99?)(?:[:.](?P<sec>99?)(?:[.,:](?P<part>9{1,9}))?)?"
-    rf"{_HALF}?{_ZONE}",
+    rf"(?: ?(?:uhr|hrs?|h))?{_HALF}?{_ZONE}",
     rf"(?P<hour>99)(?P<minute>99)(?P<sec>99)?{_ZONE}",
     rf"(?P<hour>99?){_HALF}",
 )
@@ -58,15 +61,16 @@ _WEEKDAY = r"'?(?:[a-z\x80-\xff]+\.?,? +)??"
 _WITH_DATE = [
     *(re.compile(rf"{_WEEKDAY}{date}z?") for date in _DATES),
     *(
-        re.compile(rf"{_WEEKDAY}{date}(?:[t:_]|,? +(?:at |- )?){clock}")
+        re.compile(rf"{_WEEKDAY}{date}(?:[t:_]|,? +(?:at |um |kl\.? |- )?){clock}")
         for date in _DATES
         for clock in _CLOCKS
     ),
+    re.compile(_DATES[2] + _CLOCKS[1]),
     *(re.compile(rf"{_CLOCKS[0]},? +{date}") for date in _DATES),
     re.compile(rf"{_WEEKDAY}(?P<name>{_WORD}) +{_DAY} {_CLOCKS[0]} (?P<year>9999)"),
 ]
 _CLOCK_ONLY = [re.compile(_CLOCKS[0]), re.compile(_CLOCKS[2])]
-_NUMBER = re.compile(rb"9+([.,]9*)?(e\+?9+)?")
+_NUMBER = re.compile(rb"9+([.,]9*)?(e\+?9+)?|/date\(9+([-+]9999)?\)/")
 _LAYOUT_OF_BYTE = re.sub(rb"\d", b"9", bytes(range(256)).lower())
 _PIECE_ROWS = 30_000
 _MONTH_STARTS = (
@@ -123,7 +127,10 @@ def read_stamps(text: Text, *, clock: bool = False) -> Stamps:
                     _read_layout(match, cells[offsets[piece]] - ord("0"), stamps, piece, year_first)
     if numeric.any():
         read = _read_clock_numbers if clock else _read_numbers
-        read(numbers(text.filter(numeric)), stamps, np.flatnonzero(numeric))
+        text = text.filter(numeric)
+        if text[0].as_py().startswith("/"):  # .NET's `/Date(1714984200000)/`
+            text = pc.replace_substring_regex(text, r"(?i)^/date\((\d+).*", r"\1")
+        read(numbers(text), stamps, np.flatnonzero(numeric))
     return stamps
 
 

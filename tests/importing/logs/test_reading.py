@@ -147,3 +147,12 @@ def test_a_log_that_would_mislead_gets_a_warning(tmp_path, times, warning):
 
 def test_a_sound_log_gets_no_warning(tmp_path):
     assert said(read(tmp_path, calls=generated_log(STEADY)), "warning") == ""
+
+
+def test_two_files_are_joined_by_the_number_that_both_have(tmp_path):
+    calls = located(
+        ["Call No", "Incident No", "Received"], [[1, 2, at("08:00")], [2, 1, at("09:00")]]
+    )
+    units = [["Incident No", "Unit"], [1, "E1"], [2, "E2"]]
+    responses = read(tmp_path, calls=calls, responses=units).calls.responses
+    assert list(responses["unit"]) == ["E2", "E1"]

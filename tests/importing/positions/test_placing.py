@@ -137,3 +137,26 @@ def test_rows_with_only_a_grid_position_are_placed_by_the_rows_that_have_both(tm
 def test_a_log_with_no_true_position_is_refused_with_its_cause(tmp_path, cell, cause):
     with pytest.raises(InputError, match=f"every position in 'X' and 'Y' {cause}"):
         look(log(tmp_path, ["X", "Y"], [(cell, cell)] * 3))
+
+
+def scaled_log(east, north):
+    rows = [[time, lon * east, lat * north] for time, (lon, lat) in zip(TIMES, PLACES, strict=True)]
+    return [["time", "Longitude", "Latitude"], *rows]
+
+
+@pytest.mark.parametrize(("east", "north"), [(1e6, 1e6), (-1e6, 1e6), (-1, 1)])
+def test_millionths_of_a_degree_and_unsigned_longitudes_land_by_the_stations(tmp_path, east, north):
+    inputs = read(tmp_path, calls=scaled_log(east, north))
+    assert inputs.crs == "EPSG:32610"
+    np.testing.assert_allclose(inputs.calls.xy, projected("EPSG:32610"), atol=0.2)
+    assert ("no minus sign" in said(inputs, "warning")) == (east < 0)
+
+
+def test_unsigned_stations_come_to_the_calls_and_not_the_other_way(tmp_path):
+    inputs = read(tmp_path, stations=[["name", "lon", "lat"], ["1", -PLACES[0][0], PLACES[0][1]]])
+    assert (inputs.stations[0].x, inputs.stations[0].y) == pytest.approx(projected("EPSG:32610")[0])
+
+
+def test_unsigned_millionths_get_a_warning_when_there_is_no_other_file(tmp_path):
+    found = look(write(tmp_path / "a.csv", scaled_log(-1e6, 1e6)))
+    assert "taken as east" in said(found, "warning")

@@ -85,3 +85,25 @@ def test_a_second_field_can_mark_what_is_not_a_road(sketch):
 def test_a_layer_of_footways_alone_is_refused(sketch):
     with pytest.raises(InputError, match=r"only footways.*--column roads\.class"):
         sketch.field("class", ["Sidewalk", "Stairs"])
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"name": "Railroad"},
+        {"name": "Tunnel"},
+        {"SIDEWALK_TYPE": "Sidewalk on both sides"},
+        {"PED_CLASS": "City Walkway"},
+        {"BIKE_CLASS": "Bike lane"},
+        {"RoadClass": "Vehicular Trail"},
+        {"highway": "['footway', 'residential']"},
+    ],
+)
+def test_a_street_is_kept_whatever_is_beside_it_or_in_its_name(sketch, fields):
+    roads = sketch.read([([(0, 0), (100, 0)], fields)]).roads
+    assert list(roads.tunnel) == [False]
+
+
+def test_a_street_called_bridge_is_on_the_ground(sketch):
+    cross = [([(0, 0), (200, 0)], {"name": "Bridge"}), ([(100, -100), (100, 100)], {"name": "Oak"})]
+    assert sketch.seconds(sketch.read(cross), (0, 0), (100, 100)) == 20

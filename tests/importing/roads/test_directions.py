@@ -70,3 +70,43 @@ def test_a_field_of_unknown_values_is_refused_until_it_is_set_aside(sketch):
         sketch.field("oneway", ["X1", "X2"])
     imported = sketch.field("oneway", ["X1", "X2"], columns={"one_way": ""})
     assert "all streets are two-way" in sketch.said(imported)
+
+
+def blocks(sketch, **fields):
+    rows = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+    return sketch.read([([(100 * i, 0), (100 * i + 100, 0)], row) for i, row in enumerate(rows)])
+
+
+@pytest.mark.parametrize(
+    ("sense", "expected"),
+    [
+        ({"FLOW": ["", "FT", "TF"]}, "=><"),
+        ({"ONEWAYDIR": ["", "NE", "SW"]}, "=><"),
+        ({"PREFIX_DIR": ["N", "E", "W"]}, "=>>"),
+    ],
+)
+def test_a_second_field_may_say_which_way_the_flagged_roads_run(sketch, sense, expected):
+    assert arrows(blocks(sketch, ONEWAY=["N", "Y", "Y"], **sense)) == expected
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["bothDirections", "inDirection", "inOppositeDirection"],
+        ["Bidirectional", "Increasing", "Decreasing"],
+        ["Two-way", "One-way (digitizing direction)", "One-way (against digitizing direction)"],
+    ],
+)
+def test_directions_in_words(sketch, values):
+    assert arrows(sketch.field("Directionality", values)) == "=><"
+
+
+@pytest.mark.parametrize(("second", "warned"), [("TF", True), ("FT", False)])
+def test_main_roads_that_meet_head_on_are_named(sketch, second, warned):
+    main = {"name": "High St", "class": "Arterial"}
+    roads = [
+        ([(0, 0), (100, 0)], main | {"oneway": "FT"}),
+        ([(100, 0), (200, 0)], main | {"oneway": second}),
+        ([(0, 0), (100, 900), (200, 0)], {"name": "Back St", "class": "Local", "oneway": "B"}),
+    ]
+    assert ("junction, on High St." in sketch.said(sketch.read(roads))) == warned

@@ -1,3 +1,5 @@
+import json
+
 import geopandas as gpd
 import numpy as np
 import pytest
@@ -125,3 +127,20 @@ def test_cambridges_direction_is_one_way_and_its_resolved_options_repeat(shared)
     assert first.roads.one_way.sum() == pytest.approx(502 + 435, abs=3)
     assert again.options == first.options
     assert shapely.equals_exact(again.roads.lines, first.roads.lines).all()
+
+
+def test_socrata_records_with_their_lines_as_geojson(sketch):
+    line = {"type": "MultiLineString", "coordinates": [sketch.place(STREET, "EPSG:4326").tolist()]}
+    path = sketch.folder / "rows.json"
+    path.write_text(json.dumps([{"street": "Oak St", "the_geom": line}]))
+    assert sketch.seconds(sketch.open(path), *STREET) == 100
+
+
+def test_the_layer_named_for_roads_is_taken_from_several(sketch):
+    path = sketch.folder / "city.gpkg"
+    for layer, line in {"Railroads": [(0, 0), (0, 50)], "Centerlines": STREET}.items():
+        shapes = [shapely.LineString(sketch.place(line))]
+        gpd.GeoDataFrame(geometry=shapes, crs="EPSG:32610").to_file(path, layer=layer)
+    imported = sketch.open(path)
+    assert sketch.seconds(imported, *STREET) == 100
+    assert "read 'Centerlines', of" in sketch.said(imported)

@@ -65,7 +65,7 @@ def test_speed_limits_in_canada_are_in_km_an_hour(sketch):
 
 
 def test_a_guessed_unit_is_noted_and_can_be_corrected(sketch):
-    assert "--speed-unit kph" in sketch.said(sketch.field("SPEED", [30]))
+    assert "taken to be in mph" in sketch.said(sketch.field("SPEED", [30]))
     assert sketch.field("SPEED", [30], speed_unit="kph").roads.speed_kph == [30]
 
 
@@ -73,3 +73,7 @@ def test_a_road_with_no_speed_has_that_of_its_class(sketch):
     imported = sketch.field("kph", [72, 0, None])
     assert sketch.seconds(imported, (0, 0), (300, 0)) == 5 + 10 + 10
     assert "2 of 3 roads" in sketch.said(imported)
+
+
+def test_a_speed_category_is_not_a_speed(sketch):
+    assert np.isnan(sketch.field("SPEED_CAT", [6, 5]).roads.speed_kph).all()

@@ -90,3 +90,18 @@ def test_an_impossible_time_is_none(text):
 )
 def test_numbers_as_times_of_day(texts):
     assert list(read_stamps(pa.array(texts), clock=True).clock_s / 60) == [510, 5]
+
+
+@pytest.mark.parametrize(
+    ("text", "offset_s"),
+    [
+        ("16.05.2024 08:30 Uhr", np.nan),
+        ("16.05.2024 kl. 08.30", np.nan),
+        ("20240516083000PD", -7 * 3600),
+        ("/Date(1715848200000)/", 0),
+    ],
+)
+def test_times_with_words_or_wrapping(text, offset_s):
+    stamps = read_stamps(pa.array([text]))
+    assert float(stamps.days[0]) * 86_400 + stamps.clock_s[0] == utc("2024-05-16 08:30")
+    np.testing.assert_equal(stamps.offset_s[0], offset_s)
