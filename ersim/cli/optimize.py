@@ -142,7 +142,9 @@ def _print_study(study: "OptimizeStudy", heading: str) -> None:
     from ersim.analysis.tabulating import CLOCK_NOTE
     from ersim.optimize import tabulating
 
-    print(f"{heading}. {study.finding()}")
+    print(f"{heading}. {study.finding()} {study.drawbacks()}".rstrip())
+    for number, change in enumerate(study.changes, start=1):
+        print(f"{number:3}. {change}")
     for table in (
         tabulating.comparison(study),
         tabulating.steps(study),

@@ -3,14 +3,19 @@
 from typing import Any
 
 from ersim.analysis.comparison import Difference
+from ersim.analysis.hardest_hit import HardestHit
 from ersim.analysis.measures import MEASURES, Summary
 from ersim.model.base import Record
 from ersim.model.scenario import Scenario
 from ersim.optimize.question import OptimizeQuestion
-from ersim.wording import count
+from ersim.wording import count, listing
 
 MEAN = "first_response_mean_s"
-_WATCHED = ("first_response_p90_s", "full_response_mean_s", "short_share")
+_WATCHED = {
+    "first_response_p90_s": "The 90th percentile is",
+    "full_response_mean_s": "Mean full response is",
+    "short_share": "The share of short calls is",
+}
 Differences = dict[str, Difference]
 """By the keys of `MEASURES`."""
 
@@ -22,34 +27,35 @@ class HeldOut(Record):
     optimized: Summary
 
 
-class Step(Record):
-    """The plan after its first few changes, against the current one."""
+class Offer(Record):
+    """A plan that the planner can take up."""
 
-    changes: int
-    made: tuple[str, ...]
-    """The changes since the step before."""
+    changes: tuple[str, ...]
+    """In plain words."""
+    scenario: Scenario
+    """The scenario started from, with the changes."""
+
+
+class Step(Offer):
+    """The best plan found with so many changes, against the current one."""
+
     differences: Differences
 
 
-class TradeOff(Record):
+class TradeOff(Offer):
     """The plan that is best when only first response and short calls count."""
 
     short_call_minutes: float
     """How many minutes of first response one short call is taken to be worth."""
-    changes: int
     first_response_mean_s: float
     short_share: float
-    scenario: Scenario
 
 
-class OptimizeStudy(Record):
+class OptimizeStudy(Offer):
     """Rewards are by the project's weights, as in a simulation. `gain` is by the question's."""
 
     question: OptimizeQuestion
     seed: int
-    scenario: Scenario
-    """The scenario started from, with the changes."""
-    changes: tuple[str, ...]
     forced: bool
     """Whether the current plan breaks the constraints, so that something has to change."""
     held_out: HeldOut
@@ -60,6 +66,9 @@ class OptimizeStudy(Record):
     cost_of_cards: Differences | None
     """The plan against its own units sent nearest first. None if that is how it sends them."""
     gain: Difference
+    hardest_hit: HardestHit | None
+    left_empty: tuple[str, ...]
+    """Stations that lose their last unit."""
     all_calls: Summary
     """The plan on the whole log."""
     steps: tuple[Step, ...]
@@ -73,9 +82,8 @@ class OptimizeStudy(Record):
 
     def as_dict(self) -> dict[str, Any]:
         """The JSON of `ersim optimize`."""
-        figures = self.model_dump(
-            mode="json", exclude={"scenario": True, "trade_off": {"__all__": {"scenario"}}}
-        )
+        each = {"__all__": {"scenario"}}
+        figures = self.model_dump(mode="json", exclude={"steps": each, "trade_off": each})
         return figures | {"scenario": self.scenario.name, "recommended": self.recommended}
 
     def finding(self) -> str:
@@ -89,16 +97,18 @@ class OptimizeStudy(Record):
         )
         changes = count(len(self.changes), "change")
         if self.recommended:
-            better = f"With {changes} the plan scores better on the later calls: {figures}."
-            return better + self._drawback()
+            return f"With {changes} the plan scores better on the later calls: {figures}."
         verdict = "worse" if self.gain.verdict == "worse" else "no better beyond noise"
         lead = "The constraints force a change" if self.forced else "No change is recommended"
         return f"{lead}. With {changes} the plan scores {verdict} on the later calls: {figures}."
 
-    def _drawback(self) -> str:
-        worse = [
-            f"{MEASURES[key].label.lower()} {self.against_current[key].show(MEASURES[key])}"
-            for key in _WATCHED
-            if self.against_current[key].verdict == "worse"
-        ]
-        return f" Worse: {'; '.join(worse)}." if worse else ""
+    def drawbacks(self) -> str:
+        """Who pays for the gain, which a mean over the city hides."""
+        lines = [f"It leaves no unit at {listing(self.left_empty)}."] if self.left_empty else []
+        if hit := self.hardest_hit:
+            slower = hit.first_response_mean_s.show(MEASURES[MEAN])
+            lines.append(f"{hit.district} loses most: {slower}.")
+        for key, words in _WATCHED.items():
+            if (change := self.against_current[key]).verdict == "worse":
+                lines.append(f"{words} worse: {change.show(MEASURES[key])}.")
+        return " ".join(lines)

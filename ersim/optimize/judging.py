@@ -1,9 +1,11 @@
 """Judging a proposal on the later half of the log, which nothing has learned from."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ersim.analysis.cautions import cautions
 from ersim.analysis.comparison import Baseline
+from ersim.analysis.hardest_hit import hardest_hit
 from ersim.analysis.measures import summarize
 from ersim.analysis.outcomes import run, simulate
 from ersim.analysis.resampling import DayResampler
@@ -18,7 +20,7 @@ from ersim.optimize.question import OptimizeQuestion
 from ersim.optimize.trials import Trial
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import Prepared, reward_weights
-from ersim.wording import listing
+from ersim.wording import count
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,8 @@ class Proposal:
     plan: Plan
     rungs: list[Plan]
     """The plans on the way to it, ending with itself."""
+    by_size: list[Plan]
+    """The best found with fewer changes, and then itself."""
     trade_off: dict[float, Plan]
     forced: bool
     notes: list[str]
@@ -38,6 +42,14 @@ class Proposal:
         edits = edits_between(plan_of(self.prepared), plan, self.prepared.city)
         name = label.capitalize() if start.name == TODAY.name else f"{start.name}, {label}"
         return Scenario(name=name, edits=(*start.edits, *edits))
+
+    def in_words(self, plan: Plan) -> tuple[str, ...]:
+        """Its changes: the most useful first, if it is among the `rungs`."""
+        way = self.rungs[: self.rungs.index(plan)] if plan in self.rungs else []
+        lines = list(self.groundwork.changes)
+        for before, after in pairwise([plan_of(self.prepared), *way, plan]):
+            lines += in_words(changes_between(before, after), before, plan, self.prepared.city)
+        return tuple(lines)
 
 
 def judge(
@@ -54,7 +66,8 @@ def judge(
         nearest = by_nearest(base)
         return Baseline(simulate(city, nearest, seed=seed, cache=cache).calls[later], resampler)
 
-    before = Baseline(run(current).calls[later], resampler)
+    as_it_is = run(current).calls
+    before = Baseline(as_it_is[later], resampler)
     against_current = before.compare(optimized.calls[later])
     against_nearest = nearest_first(current.scenario).compare(optimized.calls[later])
     against_today = cost_of_cards = None
@@ -71,12 +84,14 @@ def judge(
         )
         gain = Baseline(old, resampler).compare(new).differences["reward"]
     trial = Trial(proposal.prepared, whole, current.weights)
-    steps = _steps(proposal, trial, before, later)
+    steps = (_step(proposal, plan, trial, before, later) for plan in proposal.by_size)
+    slower_s = optimized.calls["first_response_s"] - as_it_is["first_response_s"]
+    districts = [district.name for district in current.city.districts]
     return OptimizeStudy(
         question=question,
         seed=seed,
         scenario=scenario,
-        changes=tuple(line for step in steps for line in step.made),
+        changes=proposal.in_words(proposal.plan),
         forced=proposal.forced,
         held_out=HeldOut(
             current=before.summary, nearest=against_nearest.before, optimized=against_current.after
@@ -86,46 +101,41 @@ def judge(
         against_today=against_today,
         cost_of_cards=cost_of_cards,
         gain=gain,
+        hardest_hit=hardest_hit(
+            slower_s[later], current.district_of_call[later], districts, resampler
+        ),
+        left_empty=_left_empty(current.city, optimized.city),
         all_calls=summarize(optimized.calls),
-        steps=tuple(steps),
+        steps=tuple(step for step in steps if step.changes),
         trade_off=tuple(
             _trade_off(proposal, minutes, trial, later) for minutes in proposal.trade_off
         ),
-        notes=(*_left_empty(current.city, optimized.city), *proposal.notes),
+        notes=tuple(proposal.notes),
         warnings=tuple(cautions(optimized)),
     )
 
 
-def _left_empty(before: City, after: City) -> list[str]:
-    empty = [
-        name for name in before.station_names if before.units_at(name) and not after.units_at(name)
-    ]
-    return [f"The plan leaves no unit at {listing(empty)}."] if empty else []
+def _left_empty(before: City, after: City) -> tuple[str, ...]:
+    staffed = (name for name in before.station_names if before.units_at(name))
+    return tuple(name for name in staffed if not after.units_at(name))
 
 
-def _steps(proposal: Proposal, trial: Trial, before: Baseline, later: slice) -> list[Step]:
-    plan, city = plan_of(proposal.prepared), proposal.prepared.city
-    rungs = [(plan, proposal.groundwork.changes)] if proposal.groundwork.changes else []
-    for rung in proposal.rungs:
-        rungs.append(
-            (rung, tuple(in_words(changes_between(plan, rung), plan, proposal.plan, city)))
-        )
-        plan = rung
-    steps, changes = [], 0
-    for rung, made in rungs:
-        changes += len(made)
-        differences = before.compare(trial.outcomes(rung)[later]).differences
-        steps.append(Step(changes=changes, made=made, differences=differences))
-    return steps
+def _step(proposal: Proposal, plan: Plan, trial: Trial, before: Baseline, later: slice) -> Step:
+    changes = proposal.in_words(plan)
+    label = "optimized" if plan == proposal.plan else f"best {count(len(changes), 'change')}"
+    return Step(
+        changes=changes,
+        scenario=proposal.scenario(plan, label),
+        differences=before.compare(trial.outcomes(plan)[later]).differences,
+    )
 
 
 def _trade_off(proposal: Proposal, minutes: float, trial: Trial, later: slice) -> TradeOff:
     plan = proposal.trade_off[minutes]
     summary = summarize(trial.outcomes(plan)[later])
-    changes = changes_between(plan_of(proposal.prepared), plan)
     return TradeOff(
         short_call_minutes=minutes,
-        changes=len(proposal.groundwork.changes) + len(changes),
+        changes=proposal.in_words(plan),
         first_response_mean_s=summary.first_response_s.mean,
         short_share=summary.short_share,
         scenario=proposal.scenario(plan, f"short call = {minutes:g} min"),

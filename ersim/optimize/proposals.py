@@ -1,6 +1,5 @@
 """A plan as a scenario's edits, and in plain words."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ersim.model.city import City, Unit
@@ -23,19 +22,17 @@ def roster(plan: Plan, city: City) -> tuple[Unit, ...]:
     )
 
 
-def journeys(before: Sequence[Unit], after: Sequence[Unit]) -> dict[tuple[str, str], list[str]]:
-    """The vehicles that go from one station to another between two rosters of the same units."""
-    found = defaultdict(list)
-    for vehicle in sorted({vehicle for unit in before for vehicle in unit.vehicles}):
+def journeys(before: Sequence[Unit], after: Sequence[Unit]) -> list[tuple[str, str]]:
+    """From which station to which the vehicles go, between two rosters."""
+    found = set()
+    for vehicle in {vehicle for unit in before for vehicle in unit.vehicles}:
         old, new = (
             {unit.name: unit.station for unit in units if vehicle in unit.vehicles}
             for units in (before, after)
         )
-        takers = (name for name in new if name not in old)
-        for name, station in old.items():
-            if (to := new.get(name) or new.get(next(takers, ""), station)) != station:
-                found[station, to].append(vehicle)
-    return dict(found)
+        takers = (station for name, station in new.items() if name not in old)
+        found |= {(home, new.get(name) or next(takers, home)) for name, home in old.items()}
+    return sorted((start, end) for start, end in found if start != end)
 
 
 def edits_between(today: Plan, plan: Plan, city: City) -> list[Edit]:

@@ -11,11 +11,9 @@ from ersim.optimize.climbing import Climber
 from ersim.optimize.evidence import ROUNDING
 from ersim.optimize.moves import with_fewest_changes
 from ersim.optimize.plans import Plan, changes_between, unit_changes
-from ersim.optimize.question import OptimizeQuestion
 from ersim.optimize.trials import Stretch
 from ersim.progress import Monitor
 
-_USUAL_RESTARTS = 5
 _ONE_STANDARD_ERROR = 0.16  # as a chance of a false alarm
 
 Watcher = Callable[[int, Plan, float], None]
@@ -23,9 +21,12 @@ Watcher = Callable[[int, Plan, float], None]
 
 
 def search(
-    climber: Climber, start: Plan, question: OptimizeQuestion, seed: int, watcher: Watcher
+    climber: Climber, start: Plan, climbs: range, seed: int, watcher: Watcher
 ) -> dict[Plan, float]:
-    """Plans worth a look, with their rewards. A cancel returns those found so far."""
+    """Plans worth a look, with their rewards. A cancel returns those found so far.
+
+    Climb 0 is from `start`, and the others are from random plans.
+    """
     limits, city = climber.limits, climber.prepared.city
     found = {start: climber.stretch.reward(start)}
 
@@ -37,12 +38,9 @@ def search(
             watcher(number, plan, found[plan])
         return plan
 
-    restarts = (
-        _USUAL_RESTARTS * climber.is_small if question.restarts is None else question.restarts
-    )
     with suppress(CancelledError):
         tops = []
-        for number in range(0 if question.from_today else 1, restarts + 1):
+        for number in climbs:
             top = climb(
                 number,
                 climber.random_plan(np.random.default_rng([seed, number])) if number else start,
@@ -84,7 +82,9 @@ def best_proven(found: dict[Plan, float], climber: Climber, check: Stretch) -> P
     It has today's cards.
     """
     today = climber.limits.today
-    plans = list(_best_by_size(found, today, climber.limits.most_changes))
+    plans = _best_by_size(
+        found, lambda plan: len(unit_changes(today, plan)), climber.limits.most_changes
+    )
     best = max(plans, key=check.reward)
     enough = (plan for plan in plans if not check.gain(best, plan).holds(_ONE_STANDARD_ERROR))
     return next(enough).with_cards(today.cards)
@@ -99,15 +99,28 @@ def within_limit(climber: Climber, plan: Plan) -> Plan:
     return best_found({bare: climber.stretch.reward(bare), **dict(ladder(climber, plan))}, climber)
 
 
+def smaller_plans(climber: Climber, found: Iterable[Plan], chosen: Plan) -> list[Plan]:
+    """The best plan found with one change, with two, and so on up to the chosen one."""
+    today = climber.limits.today
+    sizes = {plan: len(changes_between(today, plan)) for plan in (*found, chosen)}
+    # Plans found under another dispatch rule cannot be told as changes to this one.
+    plans = [
+        plan
+        for plan in sizes
+        if sizes[plan] < sizes[chosen] and any(plan.cards) == any(today.cards)
+    ]
+    rewards = dict(zip(plans, climber.rewards(plans, "Scoring smaller plans"), strict=True))
+    return [*_best_by_size(rewards, sizes.__getitem__, sizes[chosen]), chosen]
+
+
 def uncancellable(climber: Climber) -> Climber:
     return replace(climber, monitor=Monitor())
 
 
-def _best_by_size(found: dict[Plan, float], today: Plan, most_changes: float) -> Iterable[Plan]:
-    """For each number of changes to units, the best plan, if it beats all with fewer."""
-    sizes = {plan: len(unit_changes(today, plan)) for plan in found}
-    to_beat = -np.inf
-    for plan in sorted(found, key=lambda plan: (sizes[plan], -found[plan])):
-        if sizes[plan] <= most_changes and found[plan] > to_beat + ROUNDING:
-            to_beat = found[plan]
-            yield plan
+def _best_by_size(found: dict[Plan, float], size: Callable[[Plan], int], most: float) -> list[Plan]:
+    """The best plan of each size up to `most`, if it beats all smaller ones."""
+    best: list[Plan] = []
+    for plan in sorted(found, key=lambda plan: (size(plan), -found[plan])):
+        if size(plan) <= most and (not best or found[plan] > found[best[-1]] + ROUNDING):
+            best.append(plan)
+    return best

@@ -23,6 +23,7 @@ from ersim.optimize.searching import (
     best_proven,
     ladder,
     search,
+    smaller_plans,
     uncancellable,
     within_limit,
 )
@@ -37,6 +38,7 @@ from ersim.wording import count
 _FEWEST_CALLS = 4
 _MOST_CALLS = 30_000
 _CHECKED_PART = 3
+_USUAL_RESTARTS = 5
 _SHORT_CALL_MINUTES = (0.0, 10.0, 100.0, 1000.0)
 _MOST_TRADE_OFF_STEPS = 10
 
@@ -55,11 +57,8 @@ def optimize(
 
     Progress carries a `Glimpse`. A cancel reports on the best plan so far.
     """
-    question, cache, monitor = (
-        question or OptimizeQuestion(),
-        cache or Cache(),
-        monitor or Monitor(),
-    )
+    question = question or OptimizeQuestion()
+    cache, monitor = cache or Cache(), monitor or Monitor()
     current = prepare(city, start, seed=seed, cache=cache, monitor=monitor)
     if len(current.city.calls) < _FEWEST_CALLS or not current.city.units:
         raise InputError(
@@ -88,7 +87,7 @@ class _Learning:
 
     def propose(self, groundwork: Groundwork) -> Proposal:
         climber = self._climber(groundwork)
-        plan, notes = self._best_plan(climber), []
+        (plan, found), notes = self._best_plan(climber), []
         prepared, limits = climber.prepared, climber.limits
         with suppress(CancelledError):
             if prepared.city.districts and not any(plan.cards):
@@ -108,11 +107,14 @@ class _Learning:
         if self.monitor.cancelled:
             notes.append("The search was stopped early. This is the best that it had found.")
         self.monitor.report("Testing on the later calls")
+        climber = uncancellable(climber)
+        rungs = [rung for rung, _ in ladder(climber, plan)]
         return Proposal(
             groundwork=groundwork,
             prepared=climber.prepared,
             plan=plan,
-            rungs=[rung for rung, _ in ladder(uncancellable(climber), plan)],
+            rungs=rungs,
+            by_size=smaller_plans(climber, [*found, *rungs], plan),
             trade_off=trade_off,
             forced=not limits.allows(limits.today),
             notes=notes,
@@ -128,23 +130,27 @@ class _Learning:
         reward = reward or self.question.reward or prepared.city.settings.reward
         return Stretch(prepared, rows, reward, self.cache, steady=self.question.evidence)
 
-    def _best_plan(self, climber: Climber) -> Plan:
+    def _best_plan(self, climber: Climber) -> tuple[Plan, list[Plan]]:
+        """And the others that the search came by."""
         prepared, limits, searcher = climber.prepared, climber.limits, climber
         checked = max(len(self.earlier) // _CHECKED_PART, 1)
         if self.question.evidence:
             searcher = replace(climber, stretch=self._stretch(prepared, self.earlier[:-checked]))
-        watcher = Glimpsing(self.monitor, prepared, searcher.stretch.reward(limits.today))
-        start = mended(limits, prepared.tables.between_stations_s)
-        found = search(
-            replace(searcher, monitor=watcher), start, self.question, self.seed, watcher.note
+        if (restarts := self.question.restarts) is None:
+            restarts = _USUAL_RESTARTS if climber.is_small else 0
+        climbs = range(0 if self.question.from_today else 1, restarts + 1)
+        watcher = Glimpsing(
+            self.monitor, prepared, searcher.stretch.reward(limits.today), restarts + 1
         )
+        start = mended(limits, prepared.tables.between_stations_s)
+        found = search(replace(searcher, monitor=watcher), start, climbs, self.seed, watcher.note)
         if not self.question.evidence:
-            return best_found(found, climber)
+            return best_found(found, climber), list(found)
         plan = best_proven(found, climber, self._stretch(prepared, self.earlier[-checked:]))
         # Cards carry their own evidence, so they are learned afresh from all the earlier calls.
         with suppress(CancelledError):
             plan = (uncancellable(climber) if climber.is_small else climber).with_best_cards(plan)
-        return within_limit(uncancellable(climber), plan)
+        return within_limit(uncancellable(climber), plan), list(found)
 
     def _cards_or_nearest(self, climber: Climber, plan: Plan) -> tuple[Plan, str]:
         """Of a department that sends the nearest unit: whether running orders would do better."""

@@ -5,14 +5,14 @@ from ersim.analysis.tabulating import Cell, Table
 from ersim.optimize.findings import MEAN, Differences, OptimizeStudy
 from ersim.wording import NO_VALUE
 
-_KEYS = (
-    MEAN,
-    "first_response_p90_s",
-    "late_share",
-    "full_response_mean_s",
-    "short_share",
-    "reward",
-)
+_LABELS = {
+    MEAN: "First, mean",
+    "first_response_p90_s": "First, 90th",
+    "late_share": "Late",
+    "full_response_mean_s": "Full, mean",
+    "short_share": "Short",
+    "reward": "Reward",
+}
 
 
 def comparison(study: OptimizeStudy) -> Table:
@@ -20,15 +20,15 @@ def comparison(study: OptimizeStudy) -> Table:
     header = [
         "Measure",
         "Current",
-        "Nearest first",
+        "Nearest",
         "Optimized",
         "Against current",
         "Verdict",
-        "Against nearest first",
+        "Against nearest",
     ]
     rows = [
         [
-            Cell(MEASURES[key].label),
+            Cell(label),
             *(
                 _figure(key, each)
                 for each in (held_out.current, held_out.nearest, held_out.optimized)
@@ -37,13 +37,13 @@ def comparison(study: OptimizeStudy) -> Table:
             Cell(study.against_current[key].verdict),
             _change(key, study.against_nearest),
         ]
-        for key in _KEYS
+        for key, label in _LABELS.items()
     ]
     if study.question.reward is not None:
         blank, gain = Cell(NO_VALUE), _change("reward", {"reward": study.gain})
         rows.append(
             [
-                Cell("Reward, by the search's weights"),
+                Cell("Search's reward"),
                 *[blank] * 3,
                 gain,
                 Cell(study.gain.verdict),
@@ -54,22 +54,17 @@ def comparison(study: OptimizeStudy) -> Table:
 
 
 def steps(study: OptimizeStudy) -> Table:
+    brief = (MEAN, "first_response_p90_s", "late_share", "short_share")
     rows = [
         [
-            Cell(str(step.changes), step.changes),
-            Cell(" ".join(step.made)),
+            Cell(str(len(step.changes)), len(step.changes)),
             _change("reward", step.differences),
-            *(
-                _change(key, step.differences, interval=False)
-                for key in (MEAN, "late_share", "short_share")
-            ),
+            *(_change(key, step.differences, interval=False) for key in brief),
         ]
         for step in study.steps
     ]
-    header = ["#", "Change", "Reward", "First, mean", "Late", "Short"]
-    return Table(
-        "The gain so far after each change, on the later calls", header, rows, text_columns=2
-    )
+    header = ["Changes", "Reward", *(_LABELS[key] for key in brief)]
+    return Table("The best plan found with so many changes, on the later calls", header, rows)
 
 
 def trade_off(study: OptimizeStudy) -> Table:
@@ -80,7 +75,7 @@ def trade_off(study: OptimizeStudy) -> Table:
         *(
             (
                 f"Short call = {each.short_call_minutes:,.0f} min",
-                each.changes,
+                len(each.changes),
                 each.first_response_mean_s,
                 each.short_share,
             )

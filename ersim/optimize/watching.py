@@ -25,10 +25,13 @@ class Glimpse:
 class Glimpsing(Monitor):
     """Sends the latest glimpse with every report, since a watcher may see only some of them."""
 
-    def __init__(self, monitor: Monitor, prepared: Prepared, reward_today: float) -> None:
+    def __init__(
+        self, monitor: Monitor, prepared: Prepared, reward_today: float, climbs: int
+    ) -> None:
         super().__init__()
         self._cancelled = monitor._cancelled
         self._outer, self._city, self._reward_today = monitor, prepared.city, reward_today
+        self._climbs = climbs
         self._natural = natural_cards(prepared)
         self._plan: Plan | None = None
         self._glimpse: Glimpse | None = None
@@ -47,4 +50,6 @@ class Glimpsing(Monitor):
         self.report("Climbing")
 
     def report(self, stage: str, done: int = 0, total: int = 0, partial: object = None) -> None:
+        if self._glimpse and self._climbs > 1:  # the stages of a short climb would only flicker
+            stage, done, total = "Climbing", self._glimpse.scores[-1][0], self._climbs
         self._outer.report(stage, done, total, self._glimpse)

@@ -104,7 +104,7 @@ def _timed(name, city):
     start_s, cpu_s = time.perf_counter(), time.process_time()
     study = optimize(city)
     print(f"{name}: {time.perf_counter() - start_s:.0f} s, {time.process_time() - cpu_s:.0f} CPU s")
-    print(f"  {study.finding()} Reward {study.gain.show(MEASURES[REWARD])}.")
+    print(f"  {study.finding()} {study.drawbacks()} Reward {study.gain.show(MEASURES[REWARD])}.")
     print(*(f"  {line}" for line in (*study.changes, *study.notes)), sep="\n", flush=True)
 
 

@@ -12,4 +12,4 @@ def units(*crews):
 def test_vehicles_are_followed_whether_they_move_with_a_crew_or_change_hands():
     before = units(("A", "engine+ladder"), ("B", "engine"), ("C", "engine+ambulance"))
     after = units(("D", "engine+ladder"), ("B", "engine+ambulance"), ("C", "engine"))
-    assert journeys(before, after) == {("A", "D"): ["engine", "ladder"], ("C", "B"): ["ambulance"]}
+    assert journeys(before, after) == [("A", "D"), ("C", "B")]

@@ -55,6 +55,22 @@ def test_units_move_to_the_calls_and_each_step_shows_its_gain():
     assert study.recommended
 
 
+def test_the_best_single_change_need_not_be_one_of_the_best_two():
+    stations = {"A": (0, 0), "B": (2900, 0), "C": (5800, 0), "Far": (20_000, 0)}
+    units = [("M1", "Far", "ambulance"), ("M2", "Far", "ambulance")]
+    one, two = optimize(make_city(lone_calls([0, 5800]), stations, units), QUICK).steps
+    assert [edit.station for edit in one.scenario.edits] == ["B"]
+    assert sorted(edit.station for edit in two.scenario.edits) == ["A", "C"]
+
+
+def test_the_district_that_pays_for_the_gain_is_named():
+    units, districts = [("M1", "C", "ambulance")], strips(["", "", ""])
+    study = optimize(
+        make_city(lone_calls([0, 0, 0, 0, 6000]), STATIONS, units, districts=districts), QUICK
+    )
+    assert study.drawbacks().startswith("It leaves no unit at C. D3 loses most: +600.0 s")
+
+
 def test_a_plan_that_cannot_be_bettered_is_left_alone():
     study = optimize(three_in_a_row())
     assert (study.scenario.edits, study.recommended) == ((), False)

@@ -18,7 +18,12 @@ from ersim_app.map.shapes import fill, path_of
 from ersim_app.map.view import MapView
 
 # These show the plan as it was, or would mix their colours with the districts'.
-_IN_THE_WAY = {"stations", "districts", *(layer.key for layer in LAYERS if layer.colours_map)}
+_IN_THE_WAY = {
+    "stations",
+    "hospitals",
+    "districts",
+    *(layer.key for layer in LAYERS if layer.colours_map),
+}
 _GOLDEN_TURN = 0.618
 _CLEAR_OF_STATION_PX = 11
 _HEAD_PX = 9
@@ -69,22 +74,17 @@ class LiveMap:
             frame.painter.setBrush(_colour(station, 0.9))
             frame.painter.drawEllipse(frame.point(at.x, at.y), 12, 12)
         stations.paint(frame)
-        paint_journeys(frame, city.stations, city.units, self.glimpse.units, named=False)
+        paint_journeys(frame, city.stations, city.units, self.glimpse.units)
         stations.label(frame)
 
 
 def paint_journeys(
-    frame: Frame,
-    stations: Sequence[Station],
-    before: Sequence[Unit],
-    after: Sequence[Unit],
-    *,
-    named: bool,
+    frame: Frame, stations: Sequence[Station], before: Sequence[Unit], after: Sequence[Unit]
 ) -> None:
     """An arrow for the vehicles that go from each station to another."""
     pixel = {station.name: frame.point(station.x, station.y) for station in stations}
     colour, painter = frame.theme.accent, frame.painter
-    for (start, end), vehicles in journeys(before, after).items():
+    for start, end in journeys(before, after):
         along = pixel[end] - pixel[start]
         if math.hypot(along.x(), along.y()) < 2 * _CLEAR_OF_STATION_PX:
             continue
@@ -100,8 +100,6 @@ def paint_journeys(
         painter.setPen(pen(frame.theme.ground, 0.8))
         painter.setBrush(QColor(colour))
         painter.drawPolygon(QPolygonF([tip, neck + side, neck - side]))
-        if named:
-            frame.label(" + ".join(vehicles), curve.pointAtPercent(0.5), colour)
 
 
 def _unit(vector: QPointF) -> QPointF:

@@ -1,36 +1,33 @@
-"""An optimization in the results pane: before and after, each change, and the trade-off."""
+"""An optimization in the results pane: before and after, fewer changes, and the trade-off."""
 
-from PySide6.QtWidgets import QListWidget, QStackedWidget, QWidget
+from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from ersim.optimize import tabulating
 from ersim.optimize.findings import OptimizeStudy
 from ersim_app.optimize.plots import show_steps, show_trade_off
 from ersim_app.plots import LinePlot
 from ersim_app.table_view import TableView
-from ersim_app.widgets import column, label, row
+from ersim_app.widgets import Choice, column, label, row
 
-VIEWS = ("Before and after", "Change by change", "Gain, as a plot", "Trade-off")
+VIEWS = ("Before and after", "Fewer changes", "Trade-off")
 
 
 class OptimizePage(QWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.views, self.title = QListWidget(), label(role="muted")
-        self.views.setAccessibleName("Results of the optimization")
-        self.views.addItems(VIEWS)
-        self.views.setFixedWidth(140)
-        self.comparison, self.steps, self.trade_off = (TableView(VIEWS[at]) for at in (0, 1, 3))
-        self._gains, self._front = LinePlot(VIEWS[2]), LinePlot(VIEWS[3])
-        both = QWidget()
-        both.setLayout(sides := row(self.trade_off, self._front))
-        sides.setStretch(0, 5)
-        sides.setStretch(1, 4)
+        self.views, self.title = Choice("Results of the optimization"), label(role="muted")
+        self.views.setMinimumWidth(150)
+        self.comparison, self.steps, self.trade_off = map(TableView, VIEWS)
+        self._gains, self._front = map(LinePlot, VIEWS[1:])
         self._stack = QStackedWidget()
-        for view in (self.comparison, self.steps, self._gains, both):
-            self._stack.addWidget(view)
+        self._stack.addWidget(self.comparison)
+        self._stack.addWidget(_beside(self.steps, self._gains, 70))
+        self._stack.addWidget(_beside(self.trade_off, self._front, 55))
         self._titles = list(VIEWS)
-        self.setLayout(row(self.views, column(self.title, self._stack, spacing=3), margin=6))
-        self.views.currentRowChanged.connect(self._turn)
+        heading = row(self.views, self.title, spacing=10)
+        heading.setStretch(1, 1)
+        self.setLayout(column(heading, self._stack, spacing=4, margin=4))
+        self.views.activated.connect(self._turn)
 
     def show_study(self, study: OptimizeStudy) -> None:
         tables = tabulating.comparison(study), tabulating.steps(study), tabulating.trade_off(study)
@@ -38,18 +35,19 @@ class OptimizePage(QWidget):
             view.show_table(table)
         show_steps(self._gains, study)
         show_trade_off(self._front, study)
-        self._titles = [
-            f"{tables[0].title}. A range is a 95% interval.",
-            f"{tables[1].title}.",
-            f"{tables[1].title}, with 95% intervals.",
-            f"{tables[2].title}. Click a row to see that plan.",
-        ]
-        for at, shown in enumerate((True, study.steps, study.steps, study.trade_off)):
-            self.views.setRowHidden(at, not shown)
-        if self.views.currentRow() < 0 or self.views.isRowHidden(self.views.currentRow()):
-            self.views.setCurrentRow(0)
+        self._titles = [f"{table.title}. Click a row to see it." for table in tables]
+        self._titles[0] = f"{tables[0].title}. A range is a 95% interval."
+        self.views.offer((VIEWS[at], at) for at, table in enumerate(tables) if table.cells)
         self._turn()
 
     def _turn(self) -> None:
-        self._stack.setCurrentIndex(self.views.currentRow())
-        self.title.setText(self._titles[self.views.currentRow()])
+        self._stack.setCurrentIndex(self.views.value)
+        self.title.setText(self._titles[self.views.value])
+
+
+def _beside(table: TableView, plot: LinePlot, table_percent: int) -> QWidget:
+    both, sides = QWidget(), row(table, plot)
+    sides.setStretch(0, table_percent)
+    sides.setStretch(1, 100 - table_percent)
+    both.setLayout(sides)
+    return both

@@ -1,13 +1,16 @@
 """Where should the units stand, and which station should each district call first?"""
 
+from collections.abc import Sequence
+from html import escape
 from typing import TYPE_CHECKING
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from ersim.errors import ErsimError
 from ersim.model.scenario import TODAY, Scenario
-from ersim.optimize.findings import OptimizeStudy
+from ersim.optimize.findings import Offer, OptimizeStudy
 from ersim.optimize.study import optimize
 from ersim.optimize.tabulating import remarks
 from ersim.optimize.watching import Glimpse
@@ -40,12 +43,15 @@ class OptimizePanel(QWidget):
         self._intro, self._caption, self.remarks = (label(role="muted") for _ in range(3))
         self.run_button = button("", self._run_or_stop)
         self.notice, self.finding, self.changes = label(role="notice"), label(), label()
+        self.changes.setTextFormat(Qt.TextFormat.RichText)
+        self.drawbacks = label(role="notice")
         self.keep_button = button("", self._show_or_keep)
         asking = (self._intro, self.form, self.run_button, self.notice, self._caption, self.plot)
-        answer = (self.finding, self.keep_button, self.changes, self.remarks)
+        answer = (self.finding, self.drawbacks, self.keep_button, self.changes, self.remarks)
         self.setLayout(column(*asking, *answer, None))
         workspace.results.add_page(PAGE, self.page, headlines=False)
         workspace.map.overlays.append(self._mark_journeys)
+        self.page.steps.row_chosen.connect(self._preview_step)
         self.page.trade_off.row_chosen.connect(self._preview_trade_off)
         self._document.changed.connect(self._refresh)
         self._document.results_changed.connect(self._refresh)
@@ -80,10 +86,12 @@ class OptimizePanel(QWidget):
         self._refresh()
 
     @property
+    def _offers(self) -> list[Offer]:
+        return [self.study, *self.study.steps, *self.study.trade_off] if self.study else []
+
+    @property
     def _plans(self) -> list[Scenario]:
-        """Those that the study proposes."""
-        study = self.study
-        return [study.scenario, *(each.scenario for each in study.trade_off)] if study else []
+        return [offer.scenario for offer in self._offers]
 
     @property
     def _next_start(self) -> Scenario:
@@ -149,15 +157,24 @@ class OptimizePanel(QWidget):
         )
         self.plot.setVisible(glimpse is not None)
         show_text(self._caption, _caption(glimpse) if glimpse else "")
-        show_text(self.finding, study.finding() if study else "")
-        numbered = (f"{at}. {line}" for at, line in enumerate(study.changes if study else (), 1))
-        show_text(self.changes, "\n".join(numbered))
-        show_text(self.remarks, "\n".join(remarks(study)) if study else "")
+        self._show_answer()
         self._offer_to_keep()
         tabs = self._workspace.results.tabs
         if study is None and tabs.currentWidget() is self.page:
             tabs.setCurrentIndex(0)
         tabs.setTabVisible(tabs.indexOf(self.page), study is not None)
+
+    def _show_answer(self) -> None:
+        """Of the plan on show, if it is one of the study's others."""
+        study, previewed = self.study, self._document.previewed
+        offer = next((each for each in self._offers if each.scenario == previewed), study)
+        own = study if offer is study else None
+        show_text(
+            self.finding, own.finding() if own else f"{offer.scenario.name}:" if offer else ""
+        )
+        show_text(self.drawbacks, own.drawbacks() if own else "")
+        show_text(self.changes, _numbered(offer.changes) if offer else "")
+        show_text(self.remarks, "\n".join(remarks(own)) if own else "")
 
     def _offer_to_keep(self) -> None:
         document, study = self._document, self.study
@@ -180,17 +197,30 @@ class OptimizePanel(QWidget):
             None if scenario.name == self._beside else scenario, beside=self._beside
         )
 
+    def _preview_step(self, row: int) -> None:
+        assert self.study is not None
+        self._preview(self.study.steps[row].scenario)
+
     def _preview_trade_off(self, row: int) -> None:
-        self._preview([self._start, *self._plans][row])
+        assert self.study is not None
+        others = (each.scenario for each in self.study.trade_off)
+        self._preview([self._start, self.study.scenario, *others][row])
 
     def _mark_journeys(self, frame: Frame) -> None:
         results, plans = self._document.results, [each.edits for each in self._plans]
         shown = results and results.outcomes.prepared.scenario.edits in plans
         if self.isVisible() and results and results.baseline and shown:
             city = results.outcomes.city
-            paint_journeys(
-                frame, city.stations, results.baseline.city.units, city.units, named=True
-            )
+            paint_journeys(frame, city.stations, results.baseline.city.units, city.units)
+
+
+def _numbered(lines: Sequence[str]) -> str:
+    """With hanging indents, which plain text cannot have."""
+    rows = (
+        f"<tr><td align=right>{at}.&nbsp;</td><td>{escape(line)}</td></tr>"
+        for at, line in enumerate(lines, 1)
+    )
+    return f"<table>{''.join(rows)}</table>" if lines else ""
 
 
 def _caption(glimpse: Glimpse) -> str:

@@ -33,7 +33,7 @@ def show_scores(plot: LinePlot, glimpse: Glimpse) -> None:
 
 def show_steps(plot: LinePlot, study: OptimizeStudy) -> None:
     colour, gains = current_theme().accent, [step.differences["reward"] for step in study.steps]
-    changes = np.array([0, *(step.changes for step in study.steps)])
+    changes = np.array([0, *(len(step.changes) for step in study.steps)])
     gain = np.array([0, *(each.change for each in gains)])
     ends = np.array([(0, 0), *((each.low, each.high) for each in gains)], float)
     below, above = np.nan_to_num(gain - ends[:, 0]), np.nan_to_num(ends[:, 1] - gain)

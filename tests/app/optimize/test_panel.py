@@ -1,8 +1,10 @@
 import threading
+from dataclasses import replace
 
 import pytest
 import shapely
 from PySide6.QtCore import QPoint, Qt
+from PySide6.QtGui import QTextDocumentFragment
 from PySide6.QtTest import QTest
 
 from ersim.model.growth import AddGrowth, StatedCalls
@@ -43,7 +45,8 @@ def tick(box):
 
 def test_the_plan_is_shown_in_words_and_kept_as_a_scenario(workspace, panel):
     run(panel.run_button, workspace)
-    assert panel.changes.text().startswith("1. Move M1 (ambulance) from C to A.")
+    assert "Move M1 (ambulance) from C to A." in panel.changes.text()
+    assert panel.drawbacks.text() == "It leaves no unit at C."
     assert panel.page.isVisible()
     assert panel.page.comparison.table.rows[0][1:4] == ["8:20", "8:20", "0:00"]
     assert (homes(workspace), workspace.document.project.scenarios) == (["A", "B"], ())
@@ -53,6 +56,22 @@ def test_the_plan_is_shown_in_words_and_kept_as_a_scenario(workspace, panel):
     workspace.document.undo()
     settle(workspace.main)
     assert (homes(workspace), panel.keep_button.text()) == (["C", "C"], "Show this plan")
+
+
+def test_a_plan_with_fewer_changes_can_be_kept_instead(workspace, panel):
+    run(panel.run_button, workspace)
+    pick(panel.page.views, "Fewer changes")
+    click_row(panel.page.steps, 0)
+    assert "M2" not in panel.changes.text()
+    run(panel.keep_button, workspace)
+    assert (workspace.document.selected.name, homes(workspace)) == ("Best 1 change", ["A", "C"])
+
+
+def test_names_in_the_list_of_changes_are_not_markup(workspace, panel):
+    (first, second), document = workspace.document.city.units, workspace.document
+    document.change_city(replace(document.city, units=(first.replace(name="<b>x"), second)), "Name")
+    run(panel.run_button, workspace)
+    assert "Move <b>x" in QTextDocumentFragment.fromHtml(panel.changes.text()).toPlainText()
 
 
 def test_asking_again_starts_from_the_same_plan_with_the_new_choices(workspace, panel):
