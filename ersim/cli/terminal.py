@@ -87,7 +87,9 @@ def watching() -> Iterator[Monitor]:
         if bar.disable:
             yield monitor
         else:
-            with bar:
+            from ersim.cli.first_use import announcing_compilation
+
+            with bar, announcing_compilation():
                 yield monitor
 
 

@@ -1,0 +1,30 @@
+"""A project saved in any released format opens whole, and gives the results that it gave then."""
+
+import json
+
+import pytest
+
+from ersim.analysis.closures import ClosureStudy
+from ersim.model.scenario import TODAY
+from ersim.project.checks import FORMAT_VERSION
+from ersim.project.opening import open_project
+from tests.project.formats.make import FOLDER, figures
+
+VERSIONS = range(1, FORMAT_VERSION + 1)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_every_scenario_gives_its_old_results(version):
+    path = FOLDER / f"version-{version}.gpkg"
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert [each.name for each in (TODAY, *open_project(path).scenarios)] == list(expected)
+    for scenario, old in expected.items():
+        assert figures(path, scenario) == pytest.approx(old, rel=1e-6)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_kept_ranking_is_still_read_and_not_out_of_date(version):
+    project = open_project(FOLDER / f"version-{version}.gpkg")
+    result = project.result("closures", TODAY)
+    assert len(ClosureStudy.read(result.figures, source="kept").closures) == 3
+    assert not project.is_stale(result, TODAY)
