@@ -127,7 +127,7 @@ class CityMaps:
         legend: list[tuple[Look | Marker, str]] = [
             *shading.scale.legend(shading.values, *(each.values for each in beside)),
             *([(_OUTLINE, marks.outline_key)] if marks.outlines else []),
-            (_STATION, marks.station_key),
+            *([(_STATION, marks.station_key)] if marks.stations else []),
             *([(_OTHER_STATION, marks.other_key)] if marks.others else []),
             *([(_CLOSED, "Station that closes")] if marks.closing else []),
         ]

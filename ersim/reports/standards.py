@@ -1,6 +1,5 @@
 """The goals that a Standards of Cover report measures against: a preset, or a planner's file."""
 
-import tomllib
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -9,6 +8,7 @@ from pydantic import Field, model_validator
 
 from ersim.errors import InputError
 from ersim.files import replacing
+from ersim.importing.settings_file import read_settings
 from ersim.model.base import Name, Record, Seconds
 from ersim.model.settings import Vehicle
 from ersim.wording import listing
@@ -87,31 +87,23 @@ class Standard(Record):
         return self.staff.get(vehicle, self.other_staff)
 
 
-def _text_of(source: str) -> str:
+def read_standard(source: str) -> Standard:
     """`source` names a preset or a file."""
-    if source in PRESETS:
-        return (files("ersim_resources") / f"presets/{source}.toml").read_text(encoding="utf-8")
-    try:
-        return Path(source).read_text(encoding="utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise InputError(f"{source} is not UTF-8 text. Save it as UTF-8.") from error
-    except OSError as error:
-        raise InputError(
-            f"Cannot read the standard {source}: {error.strerror}. "
-            f"Give a .toml file, or one of the presets {listing(PRESETS)}."
-        ) from error
+    return Standard.read(read_settings(_file_of(source)), source=source)
 
 
 def copy_standard(source: str, path: Path) -> None:
     """With its comments, which say how to edit it."""
-    text = _text_of(source)
+    read_standard(source)
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_bytes(_file_of(source).read_bytes())
 
 
-def read_standard(source: str) -> Standard:
-    try:
-        values = tomllib.loads(_text_of(source))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}. Correct that line.") from error
-    return Standard.read(values, source=source)
+def _file_of(source: str) -> Path:
+    if source in PRESETS:
+        return Path(str(files("ersim_resources")), "presets", f"{source}.toml")
+    if not Path(source).is_file():
+        raise InputError(
+            f"There is no standard {source}. Give a .toml file, or one of {listing(PRESETS)}."
+        )
+    return Path(source)

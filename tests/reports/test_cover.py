@@ -230,7 +230,7 @@ def test_a_copied_preset_reads_the_same_and_makes_a_report(tmp_path, preset):
 @pytest.mark.parametrize(
     ("standard", "message"),
     [
-        ("goals = [", "own.toml is not valid TOML"),
+        ("goals = [", "own.toml is not a valid settings file"),
         ("staf = 3", "'staf' is not a known setting"),
         (
             '[[goals]]\nname = "G"\nclock = "total"\nwithin_s = 60\nshare = 90',

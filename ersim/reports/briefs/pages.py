@@ -33,7 +33,7 @@ from ersim.wording import count
 
 _MAP_HEIGHT = 275.0
 _SQUARES_ACROSS, _LEAST_SQUARE_M = 24, 200.0
-_MOST_ROWS, _MOST_POINTS = 6, 6
+_MOST_ROWS, _MOST_POINTS, _MOST_STATIONS_OVER_DISTRICTS = 6, 6, 50
 _DISTRICT_EDGE = Look(MUTED, 0.35)
 _MAP_NOTE = (
     f"Mean time from receipt of the call to the first arrival. A small area with under "
@@ -194,6 +194,8 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
     by_area = _shading(after, "change_s", change_scale())
     by_district = replace(_shading(districts, "change_s", change_scale()), edge=_DISTRICT_EDGE)
     hit = replace(marks, outlines=hardest, outline_key="Hardest hit")
+    if len(marks.stations) > _MOST_STATIONS_OVER_DISTRICTS:
+        hit = replace(hit, stations=())
     close_up = _close_up(marks.closing, list(hardest.values()), spread_m)
     changes = [
         ("Change by district", maps.draw(by_district, hit, size, beside=[by_area])),

@@ -23,7 +23,7 @@ from ersim.wording import clock, count, listing, percent
 DISCLAIMER = "This report measures against the goals as stated here, and certifies nothing."
 UNCONFIRMED_NOTE = f"{UNCONFIRMED} marks a figure that has not been confirmed against its source."
 _MAP_HEIGHT = 315.0
-_COVERED, _THIN, _BARE = HexColor("#9cc3dd"), HexColor("#d9731f"), HexColor("#4a0d0d")
+_COVERED, _THIN, _BARE = HexColor("#a9cde4"), HexColor("#c04f0e"), HexColor("#2a0505")
 _BUSIEST_HOUR = HexColor("#f0a868")
 _PERCENTILE_NOTE = (
     "Each time is a 90th percentile of its own records, whose number stands beside it, so the "
@@ -181,7 +181,7 @@ def _miles_map(
 
 def _looks() -> list[Look]:
     """The worse covered a street, the darker and heavier it is."""
-    return [Look(_COVERED, 0.45), Look(_THIN, 0.7), Look(_BARE, 1.1)]
+    return [Look(_COVERED, 0.4), Look(_THIN, 0.85), Look(_BARE, 1.6)]
 
 
 def _workload(study: CoverStudy, width: float) -> list[Flowable]:

@@ -9,7 +9,7 @@ from ersim.analysis.card_changes import LEADING, NOTABLE_S, CardChange
 from ersim.reports.pages import Bookmark
 from ersim.reports.running_orders.orders import RunningOrders, unit_names
 from ersim.reports.typesetting import HEADING, LEAD, SMALL, SUBHEADING, Style, paragraph, table
-from ersim.wording import NO_VALUE, clock, count
+from ersim.wording import NO_VALUE, clock, count, natural_key
 
 _NOTE = Style(7.5, before=3)
 
@@ -38,7 +38,10 @@ def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
         *(KeepTogether(_change(change, width)) for change in news if change.changes_lead),
     ]
     if alike:
-        rows = [[text, " · ".join(districts)] for text, districts in alike.items()]
+        rows = [
+            [text, " · ".join(sorted(districts, key=natural_key))]
+            for text, districts in alike.items()
+        ]
         story += [
             paragraph(f"Other units, but the same first {LEADING} stations", SUBHEADING),
             table(["Change", "Cards"], rows, width, dense=True),

@@ -64,7 +64,7 @@ def test_a_standard_is_copied_edited_and_refreshed(window, dialog, choose_file, 
     path.write_text(path.read_text(encoding="utf-8").replace("within_s = 64", "<b>"), "utf-8")
     click(dialog.refresh_button)
     settle(window)
-    assert "ours.toml is not valid TOML" in dialog.preview.sheet.text()
+    assert "ours.toml is not a valid settings file" in dialog.preview.sheet.text()
 
 
 def test_a_report_that_cannot_be_made_says_why_in_place_of_its_pages(window, dialog):
