@@ -43,11 +43,11 @@ def fold(codes: Ints, time_s: Floats, xy: Floats, *, unit_rows: bool) -> tuple[I
     """Each row's call, and each call's earliest row. Calls are numbered in the file's order."""
     codes = codes.copy()
     unnumbered = np.flatnonzero(codes < 0)
-    own = np.arange(len(unnumbered))
+    codes[unnumbered] = codes.max(initial=0) + 1 + np.arange(len(unnumbered))
     if unit_rows and len(unnumbered):
-        facts = pd.DataFrame(np.column_stack([time_s, xy])[unnumbered])
-        own = facts.groupby(list(facts), sort=False).ngroup().to_numpy()
-    codes[unnumbered] = codes.max(initial=0) + 1 + own
+        # Among rows of one time and place, the least code is a real number if any of them has one.
+        alike = pd.Series(codes).groupby([time_s, *xy.T], sort=False)
+        codes[unnumbered] = alike.transform("min").to_numpy()[unnumbered]
     if np.bincount(codes).max(initial=0) <= 1:
         return np.arange(len(codes)), np.arange(len(codes))
     order = np.argsort(codes, kind="stable")

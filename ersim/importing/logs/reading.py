@@ -80,7 +80,7 @@ def read_log(
     sent = [unit_rows(opened, rows, call_of_row, stamps, order, timezone, receipt.first_s)]
     checks.note_clock(ledger, stamps["received"])
     del stamps
-    numbers = numbers.take(pa.array(first_row))
+    numbers = numbers.take(pa.array(_numbered_rows(numbers, call_of_row, first_row)))
     if responses is not None:
         opened.require("call")
         sent.append(_join(responses, numbers, receipt.first_s, timezone))
@@ -196,6 +196,15 @@ def _fold(
     if has_units and len(numbered) < len(first_row) < good.sum():
         opened.ledger.assume("rows with no call number are one call if time and place are equal.")
     return call_of_row, first_row
+
+
+def _numbered_rows(numbers: Text, call_of_row: Ints, first_row: Ints) -> Ints:
+    """For each call a row that gives its number, if it has one."""
+    if (given := cells.filled(numbers)).all():
+        return first_row
+    rows, found = np.flatnonzero(given & (call_of_row >= 0)), first_row.copy()
+    found[call_of_row[rows]] = rows
+    return np.where(given[first_row], first_row, found)
 
 
 def _join(opened: Opened, call_numbers: Text, received_s: Floats, timezone: str) -> UnitRows:

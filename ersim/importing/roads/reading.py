@@ -195,7 +195,8 @@ def _note_what_is_cut_off(roads: Roads, streets: Streets) -> None:
             f"{percent(share)} of the road length ({count(cut_off.sum(), 'segment')}) is cut off "
             "from the main network: islands, and one-way roads with no way in or out."
         )
-    if len(clashing := _clashing(graph)):
+    # In an OpenStreetMap extract, such a junction has only lost a road to the clipping.
+    if not streets.from_osm and len(clashing := _clashing(graph)):
         names = listing(dict.fromkeys(filter(None, roads.name[clashing]))) or "unnamed roads"
         streets.warn(
             f"One-way main roads meet head on, or all lead away from one junction, on {names}. "

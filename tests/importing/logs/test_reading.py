@@ -156,3 +156,10 @@ def test_two_files_are_joined_by_the_number_that_both_have(tmp_path):
     units = [["Incident No", "Unit"], [1, "E1"], [2, "E2"]]
     responses = read(tmp_path, calls=calls, responses=units).calls.responses
     assert list(responses["unit"]) == ["E2", "E1"]
+
+
+def test_a_unit_row_that_lacks_its_number_joins_the_call_of_its_time_and_place(tmp_path):
+    rows = [["", "E1", at("08:00"), at("08:05")], ["77", "M1", at("08:00"), at("08:07")]]
+    calls = read(tmp_path, calls=located(UNIT_HEADER, rows)).calls
+    assert list(calls.table["call"]) == ["77"]
+    assert list(calls.responses["unit"]) == ["E1", "M1"]
