@@ -100,6 +100,10 @@ class _Learning:
         with suppress(CancelledError):
             for minutes in _SHORT_CALL_MINUTES if self._has_short_calls(climber, plan) else ():
                 trade_off[minutes] = self._traded(climber, plan, minutes)
+        if prepared.city.origin.roster != "stated" and plan.homes != limits.today.homes:
+            notes.append(
+                "The units' stations were guessed, not stated. Check them before moving any."
+            )
         if self.earlier.start:
             notes.append(
                 f"The search used the last {count(len(self.earlier), 'call')} of the earlier half."

@@ -73,8 +73,8 @@ class LiveMap:
             at = city.stations[station]
             frame.painter.setBrush(_colour(station, 0.9))
             frame.painter.drawEllipse(frame.point(at.x, at.y), 12, 12)
-        stations.paint(frame)
         paint_journeys(frame, city.stations, city.units, self.glimpse.units)
+        stations.paint(frame)
         stations.label(frame)
 
 
