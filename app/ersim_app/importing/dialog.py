@@ -8,9 +8,9 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QWidget
 
+from ersim.building.kinds import data_files
 from ersim.wording import listing
 from ersim_app.importing.file_view import FileView
-from ersim_app.importing.kinds import data_files
 from ersim_app.importing.marks import marked_icon
 from ersim_app.importing.progress_line import ProgressLine
 from ersim_app.importing.slots import Slots

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 from PySide6.QtCore import QObject, Signal
 
 from ersim.arrays import Floats
+from ersim.building.kinds import guess_kind
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.progress import Monitor
 from ersim.wording import listing
 from ersim_app.importing.flags import in_window_words
-from ersim_app.importing.kinds import guess_kind
 from ersim_app.importing.previews import Preview, look_at
 
 if TYPE_CHECKING:

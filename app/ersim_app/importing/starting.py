@@ -35,7 +35,7 @@ def open_dropped(window: "MainWindow", paths: Sequence[Path]) -> None:
     """A project is opened. Other files start a new project, or may join the open one."""
 
     def look() -> set[str | None]:
-        from ersim_app.importing.kinds import data_files, guess_kind, is_project
+        from ersim.building.kinds import data_files, guess_kind, is_project
 
         if len(paths) == 1 and is_project(paths[0]):
             return {"project"}

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QToolButton
 
 from ersim.analysis.measures import MEASURES
 from ersim.analysis.results import latest
+from ersim.building.changes import Change, as_edit, corrected
 from ersim.building.editing import refit
 from ersim.errors import InputError
 from ersim.model.city import City
@@ -16,7 +17,6 @@ from ersim.model.scenario import TODAY, Scenario
 from ersim.wording import clock, percent
 from ersim_app.importing.marks import marked_icon
 from ersim_app.model_editor import place_sheets, setting_sheets
-from ersim_app.model_editor.changes import Change, as_edit, corrected
 from ersim_app.model_editor.demand import DemandPage
 from ersim_app.model_editor.entries import Sheet, View
 from ersim_app.model_editor.sheet_view import MARKS, SheetView
