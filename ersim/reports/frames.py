@@ -46,7 +46,7 @@ def _told_apart(header: Sequence[str]) -> list[str]:
     """A title that repeats belongs to the last one before it that does not."""
     times, titles, owner = Counter(header), [], ""
     for title in header:
-        owner = title if times[title] == 1 else owner
+        owner = title.removesuffix(", observed") if times[title] == 1 else owner
         titles.append(f"{owner}: {title}" if owner and times[title] > 1 else title)
     return titles
 

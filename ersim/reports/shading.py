@@ -139,7 +139,10 @@ def _paint_landmarks(view: MapView, marks: Landmarks) -> None:
     groups = ((marks.others, _OTHER_STATION), (marks.stations, _STATION), (marks.closing, _CLOSED))
     for stations, marker in groups:
         for station in stations:
-            view.mark(view.on_page((station.x, station.y)), marker, "×" * (marker is _CLOSED))
+            at = view.on_page((station.x, station.y))
+            view.canvas.setFillColor(PAPER)  # a rim, to stand out from dark ground
+            view.canvas.circle(*at, marker.radius + 1.1, stroke=0, fill=1)
+            view.mark(at, marker, "×" * (marker is _CLOSED))
     for station in marks.closing:
         _label_near(view, view.on_page((station.x, station.y)), station.name, _CLOSED.radius)
     for text, shape in marks.outlines.items():

@@ -157,6 +157,13 @@ def test_in_the_simulation_too_few_staff_sent_is_a_miss(tmp_path):
     assert (row["Percentile (s)"], row["Result"]) == (None, "not reached")
 
 
+def test_a_turnout_that_is_only_a_setting_reaches_no_goal(tmp_path):
+    row = cover(
+        three_stations(), tmp_path, '[[goals]]\nname = "G"\nclock = "turnout"\nwithin_s = 60'
+    )["Goals"][0]
+    assert (row["Within the goal (share)"], row["Result"]) == (1, "assumed")
+
+
 def test_a_goal_is_judged_in_its_own_districts(tmp_path):
     goals = "".join(
         f'[[goals]]\nname = "G"\nclock = "travel"\nwithin_s = {limit_s}\ndistricts = ["West"]\n'

@@ -1,7 +1,7 @@
 """Response times beside a standard's goals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -20,7 +20,9 @@ from ersim.reports.standards import Goal, Standard
 from ersim.wording import NO_VALUE, clock, did_you_mean, listing
 
 UNCONFIRMED = "†"
-Verdict = Literal["reached", "not reached", "too close to tell", "too few calls", "no records"]
+Verdict = Literal[
+    "reached", "not reached", "too close to tell", "too few calls", "no records", "assumed"
+]
 _TO_ARRIVAL = ("travel", "turnout-and-travel", "total")
 _NEVER_S = 1e12
 _ARRIVALS = {"first": "first unit", "second": "second unit", "full": "last needed unit"}
@@ -36,11 +38,15 @@ class Standing:
     """Those of them that have a record on its clock."""
     percentile_s: float
     within: WithinGoal | None
+    assumed: bool = False
+    """True if the simulation only repeats a setting that the log cannot bear out."""
 
     @property
     def verdict(self) -> Verdict:
         if self.within is None:
             return "no records"
+        if self.assumed:
+            return "assumed"
         low, high = self.within.low, self.within.high
         if self.timed < FEWEST_TO_JUDGE or low is None or high is None:
             return "too few calls"
@@ -65,7 +71,14 @@ def check_names(standard: Standard, cities: Sequence[City]) -> None:
                     )
 
 
-def standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
+def standings(goal: Goal, standard: Standard, sources: Sequence[Responses]) -> list[Standing]:
+    """The simulation is the last of `sources`."""
+    *seen, model = (_standing(goal, standard, responses) for responses in sources)
+    assumed = goal.clock not in _TO_ARRIVAL and not any(each.timed for each in seen)
+    return [*seen, replace(model, assumed=assumed)]
+
+
+def _standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
     if goal.staff:
         timed = responses.assembled(goal.staff, standard.staff_on, goal.vehicles)
     else:

@@ -181,7 +181,7 @@ def _miles_map(
 
 def _looks() -> list[Look]:
     """The worse covered a street, the darker and heavier it is."""
-    return [Look(_COVERED, 0.4), Look(_THIN, 0.85), Look(_BARE, 1.6)]
+    return [Look(_COVERED, 0.4), Look(_THIN, 0.85), Look(_BARE, 1.25)]
 
 
 def _workload(study: CoverStudy, width: float) -> list[Flowable]:

@@ -10,7 +10,7 @@ from ersim.prepare.world import prepare
 from ersim.reports import sections
 from ersim.reports.cover import workload
 from ersim.reports.cover.coverage import Coverage, study_coverage
-from ersim.reports.cover.goals import Standing, check_names, standing
+from ersim.reports.cover.goals import Standing, check_names, standings
 from ersim.reports.cover.percentiles import percentile_table
 from ersim.reports.cover.responses import observed, simulated
 from ersim.reports.request import Request
@@ -37,11 +37,11 @@ class CoverStudy:
     def standings(self) -> list[Standing]:
         """The standard's goals, and last the project's own."""
         goal_s = self.outcomes.city.settings.rules.goal_s
-        own = Goal(name="The project's own goal", clock="total", within_s=goal_s)
+        own = Goal(name="The project's limit for a late call", clock="total", within_s=goal_s)
         goals, found = [*self.standard.goals, own], []
         for done, goal in enumerate(goals):
             self.request.monitor.step("Measuring the goals", done, len(goals))
-            found += [standing(goal, self.standard, responses) for responses in self.sources]
+            found += standings(goal, self.standard, self.sources)
         return found
 
     @cached_property
