@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication
 
-from ersim.cli.report import spare_other_projects
 from ersim.errors import OutputError
 from ersim.files import replacing
 from ersim.progress import Monitor
@@ -103,9 +102,7 @@ class Exports:
             return
 
         def work(monitor: Monitor) -> list[str]:
-            if project:
-                check_output_path(path, project)
-            spare_other_projects(path)
+            check_output_path(path, project)
             return write(path, monitor) or []
 
         def done(warnings: list[str]) -> None:

@@ -7,7 +7,6 @@ import typer
 
 from ersim.cli.flags import Close, Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
 from ersim.cli.terminal import print_json, warn, watching
-from ersim.errors import OutputError, ProjectFileError
 
 if TYPE_CHECKING:
     from ersim.project.contents import Project
@@ -71,7 +70,6 @@ def report(
 
     opened = open_project(project)
     check_output_path(output, project)
-    spare_other_projects(output)
     if kind == "growth" and scenario is None:
         scenario = _growth_scenario(opened)
     units = fate_of_units(units_to, stand_down=stand_down)
@@ -108,14 +106,3 @@ def _growth_scenario(project: "Project") -> str | None:
     if len(names) > 1:
         warn([f"Several scenarios have growth. This is '{names[-1]}'; --scenario picks another."])
     return names[-1] if names else None
-
-
-def spare_other_projects(output: Path) -> None:
-    """A layer and a project are both GeoPackages, so one slip of a name could cost a project."""
-    from ersim.project.checks import check_project_file
-
-    try:
-        check_project_file(output)
-    except ProjectFileError:
-        return
-    raise OutputError(f"{output} is an ersim project. Choose another name for the output.")

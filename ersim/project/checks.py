@@ -1,7 +1,7 @@
 """Deciding whether a file is a project that this release can use, without changing it."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from ersim.errors import OutputError, ProjectFileError
@@ -30,7 +30,7 @@ def check_project_file(path: Path) -> list[str]:
             f"Choose a .gpkg file that ersim made. If this is one: {_RESTORE}"
         )
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(_read_only(path)) as database:
             return _check_database(database, path)
     except (sqlite3.Error, UnicodeDecodeError) as error:
         if "locked" in str(error):
@@ -54,9 +54,17 @@ def check_new_path(path: Path, *, overwrite: bool) -> None:
         raise OutputError(f"{path} exists already. Choose another name, or add --overwrite.")
 
 
-def check_output_path(path: Path, project: Path) -> None:
-    if path.exists() and project.exists() and path.samefile(project):
+def check_output_path(path: Path, project: Path | None) -> None:
+    """A layer and a project are both GeoPackages, so one slip of a name could cost a project."""
+    if path.exists() and project and project.exists() and path.samefile(project):
         raise OutputError(f"{path} is the project itself. Choose another name for the output.")
+    with suppress(sqlite3.Error), closing(_read_only(path)) as database:
+        database.execute(f"SELECT 1 FROM {PROJECT_TABLE}")
+        raise OutputError(f"{path} is an ersim project. Choose another name for the output.")
+
+
+def _read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
 
 
 def _check_database(database: sqlite3.Connection, path: Path) -> list[str]:
