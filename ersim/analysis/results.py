@@ -1,7 +1,7 @@
 """Everything that is reported of one scenario, beside a baseline if it differs from one."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from ersim.progress import Monitor
 from ersim.wording import listing
 
 OUTSIDE = "Outside every district"
+_STAGE = "Working out the figures"
 
 Figures = Summary | Comparison
 
@@ -85,7 +86,7 @@ def gather_results(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monit
     shared = np.flatnonzero(paired.shared)
 
     def figures(rows: Ints) -> Figures:
-        monitor.step("Working out the figures")
+        monitor.step(_STAGE)
         if baseline is None or resampler is None:
             return summarize(outcomes.calls[rows])
         return Baseline(baseline.calls, resampler, rows).compare(paired.calls)
@@ -95,16 +96,41 @@ def gather_results(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monit
         return {name: figures(shared[rows]) for name, rows in groups.items()}
 
     districts = [*(district.name for district in grouped.city.districts), OUTSIDE]
+    return replace(
+        gather_overall(outcomes, baseline, Cache(), monitor),
+        districts=by_group(grouped.district_of_call, districts),
+        call_types=by_group(grouped.workload.type_of_call, list(grouped.city.settings.call_types)),
+    )
+
+
+def gather_overall(
+    outcomes: Outcomes, baseline: Outcomes | None, cache: Cache, monitor: Monitor
+) -> Results:
+    """With `districts` and `call_types` empty: their intervals take longer than a simulation."""
+    monitor.step(_STAGE)
+    loads, warnings = unit_loads(outcomes), cautions(outcomes)
+    if baseline is None:
+        return Results(outcomes, None, summarize(outcomes.calls), {}, {}, loads, [], [], warnings)
+    paired = outcomes.paired_with(baseline)
+    shared = slice(None) if paired.shared.all() else np.flatnonzero(paired.shared)
+    resampled = cache.get(
+        "resampled baseline",
+        (baseline, np.packbits(paired.shared).tobytes()),
+        lambda: Baseline(
+            baseline.calls, resampler_for(baseline.city, baseline.prepared.seed), shared
+        ),
+    )
+    monitor.step(_STAGE)
     return Results(
         outcomes=outcomes,
         baseline=baseline,
-        overall=figures(shared),
-        districts=by_group(grouped.district_of_call, districts),
-        call_types=by_group(grouped.workload.type_of_call, list(grouped.city.settings.call_types)),
-        units=unit_loads(outcomes),
-        baseline_units=unit_loads(baseline) if baseline else [],
-        changes=describe_changes(baseline.city, outcomes.city) if baseline else [],
-        warnings=cautions(outcomes),
+        overall=resampled.compare(paired.calls),
+        districts={},
+        call_types={},
+        units=loads,
+        baseline_units=unit_loads(baseline),
+        changes=describe_changes(baseline.city, outcomes.city),
+        warnings=warnings,
         new_calls=summarize(outcomes.calls[paired.new]) if paired.new.any() else None,
     )
 
