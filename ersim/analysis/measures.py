@@ -10,6 +10,8 @@ from ersim.arrays import Floats, Ints, Records
 from ersim.model.base import Record
 from ersim.wording import clock, percent
 
+_MOST_DECIMALS = 4
+
 
 class Times(Record):
     """Seconds from the receipt of a call."""
@@ -46,13 +48,14 @@ class Measure:
         return clock(value) if self.unit == "s" else percent(value)
 
     def show_change(self, change: float, *, with_unit: bool = True) -> str:
-        """Changes of a few seconds matter, so they are not rounded to mm:ss."""
-        number, unit = {
-            "s": (f"{change:+z.1f}", " s"),
-            "share": (f"{100 * change:+z.2f}", " pts"),
-            "points": (f"{change:+z.3f}", ""),
+        """Not as mm:ss, since a few seconds matter. A tiny change is not rounded to nothing."""
+        value, usual, unit = {
+            "s": (change, 1, " s"),
+            "share": (100 * change, 2, " pts"),
+            "points": (change, 3, ""),
         }[self.unit]
-        return number + unit * with_unit
+        digits = next((n for n in range(usual, _MOST_DECIMALS + 1) if round(value, n)), usual)
+        return f"{value:+z.{digits}f}" + unit * with_unit
 
 
 def _response_measures(name: str, times: Callable[[Summary], Times]) -> dict[str, Measure]:
