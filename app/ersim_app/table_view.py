@@ -187,7 +187,7 @@ def verdict_colour(text: str) -> QColor | None:
     for ending, colour in (("worse", theme.worse), ("better", theme.better)):
         if text.endswith(ending):
             return QColor(colour)
-    return QColor(theme.muted) if text.endswith(("within noise", "no change")) else None
+    return QColor(theme.muted) if text.endswith(("noise", "no change")) else None
 
 
 def _pasted_line(texts: list[str]) -> str:

@@ -32,6 +32,7 @@ from ersim.wording import count, did_you_mean, listing, natural_key
 
 _MOST_CLOSURES = 200_000
 _UPDATES = 100
+_MEAN = "first_response_mean_s"
 
 
 class ClosureQuestion(Record):
@@ -55,6 +56,20 @@ class Closure(Summary):
     changes: tuple[str, ...]
     differences: dict[str, Difference]
     hardest_hit: HardestHit | None
+
+    def local_harm(self) -> str:
+        if not (hit := self.hardest_hit):
+            return ""
+        change = hit.first_response_mean_s.show(MEASURES[_MEAN])
+        return f"It is hardest on {hit.district} ({count(hit.calls, 'call')}): {change}."
+
+    def why_better(self, units: UnitsFate) -> str:
+        """Empty unless the closure shortens the mean first response beyond chance."""
+        if self.differences[_MEAN].verdict != "better":
+            return ""
+        if units.action == "stand-down":
+            return "The city gains with fewer units, so today's dispatch may send the wrong ones."
+        return "The city as a whole gains, as it can when units move nearer to most of the calls."
 
 
 class ClosureStudy(Record):
@@ -83,16 +98,14 @@ class ClosureStudy(Record):
         """The answer in a sentence or two."""
         if not self.closures:
             return "No closure was simulated."
-        best, mean = self.closures[0], "first_response_mean_s"
+        best = self.closures[0]
         text = (
             f"Closing {listing(best.closed)} does the least harm: mean first response changes by "
-            f"{best.differences[mean].show(MEASURES[mean])}."
+            f"{best.differences[_MEAN].show(MEASURES[_MEAN])}."
         )
-        if hit := best.hardest_hit:
-            text += (
-                f" It is hardest on {hit.district} ({count(hit.calls, 'call')}): "
-                f"{hit.first_response_mean_s.show(MEASURES[mean])}."
-            )
+        text = " ".join(
+            filter(None, (text, best.why_better(self.question.units), best.local_harm()))
+        )
         key = self.question.rank_by
         rivals = sum(_overlap(best.differences, other.differences, key) for other in self.closures)
         if rivals > 1:

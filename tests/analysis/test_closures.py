@@ -10,7 +10,7 @@ from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
 from ersim.parallel import thread_pool
 from ersim.progress import Monitor
-from tests.cities import three_in_a_row
+from tests.cities import make_city, three_in_a_row
 
 RANDOM = {"medical": {"on_scene_s": {"distribution": "exponential", "mean": 5000}}}
 
@@ -92,3 +92,17 @@ def test_a_cancel_returns_what_is_done_and_says_so():
         study = study_closures(city, ClosureQuestion(count=2), executor=executor, monitor=monitor)
     assert 1 <= len(study.closures) < 91
     assert study.warnings[-1] == f"Only {len(study.closures)} of 91 closures have been simulated."
+
+
+@pytest.mark.parametrize(("closed", "explained"), [("Far", True), ("Near", False)])
+def test_a_closure_that_helps_the_city_says_how_that_can_be(closed, explained):
+    # Calls come in pairs at Near, so Far's engine does better there.
+    city = make_city(
+        [(day * 86_400 + gap, "fire", 0, 0) for day in range(20) for gap in (0, 1)],
+        {"Near": (0, 0), "Far": (3000, 0)},
+        [("E1", "Near", "engine"), ("E2", "Far", "engine")],
+    )
+    study = study_closures(city)
+    (closure,) = (each for each in study.closures if each.closed == (closed,))
+    assert ("units move nearer" in closure.why_better(study.question.units)) == explained
+    assert "units move nearer" in study.finding()

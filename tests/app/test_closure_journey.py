@@ -7,6 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from ersim.project.opening import open_project
+from ersim.wording import NO_VALUE
 from tests.app.driving import ODD_NAME, click, click_map, click_row, pick, settle, shortcut
 
 
@@ -111,3 +112,20 @@ def test_return_zooms_to_the_station_that_closes(window, ranked):
     QTest.keyClick(ranked.ranking, Qt.Key.Key_Return)
     west, south, east, north = window.workspace.map.bounds
     assert (west + east, south + north) == pytest.approx((0, 0), abs=1)
+
+
+def test_the_district_hit_hardest_is_in_each_row_and_spelled_out_for_the_clicked_one(ranked):
+    assert [row[-1] for row in ranked.ranking.table.rows] == [NO_VALUE, "+3:20", "+3:20"]
+    assert not ranked.detail.isVisible()
+    click_row(ranked.ranking, 1)
+    assert "Middle? It is hardest on Right (10 calls): +200.0 s" in ranked.detail.text()
+    assert ranked.detail.visibleRegion().boundingRect() == ranked.detail.rect()
+
+
+def test_replays_are_under_advanced(window, ranked):
+    click(ranked.advanced.handle)
+    pick(ranked.repeats, "3 times")
+    assert "other choices" in ranked.notice.text()
+    click(ranked.run_button)
+    settle(window)
+    assert ranked.study.question.repeats == 3

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QFormLayout, QWidget
 
@@ -14,7 +15,7 @@ from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY, Scenario
 from ersim.progress import Monitor
 from ersim.project.contents import StoredResult
-from ersim.wording import listing, natural_key
+from ersim.wording import NO_VALUE, clock, listing, natural_key
 from ersim_app.optimize.panel import reoptimize
 from ersim_app.table_view import TableView
 from ersim_app.widgets import Choice, Fold, button, column, label, plain_tip, row, show_text
@@ -47,11 +48,16 @@ class ClosurePanel(QWidget):
             "Reward is one score for each call: it counts first and full response, meeting the "
             "goal, and needing mutual aid."
         )
+        self.repeats = Choice("Replays", [("Once", 1), *((f"{n} times", n) for n in (3, 10, 30))])
+        self.repeats.setToolTip(
+            "Each replay draws the service times afresh. More of them tell close rivals apart."
+        )
         self.run_button = button("Rank the closures", self._run_or_stop, role="primary")
         self.finding, self.notice = label(), label(role="notice")
         self.ranking = TableView("Closures, least harmful first")
         self.ranking.setMinimumHeight(130)
-        self._key = label(role="muted")
+        self.ranking.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # names end in their numbers
+        self.detail, self._key = label(role="notice"), label(role="muted")
         self.keep_button = button("Keep as a scenario", self._keep, tip="Ctrl+K")
         self.orders_button = button(
             "Running orders…", workspace.exports.running_orders, tip="Save as PDF or CSV (Ctrl+R)"
@@ -61,16 +67,17 @@ class ClosurePanel(QWidget):
         usual.addRow("Its &units", self.units)
         advanced.addRow("C&lose", self.count)
         advanced.addRow("Rank &by", self.rank_by)
+        advanced.addRow("Re&play the calls", self.repeats)
         self.advanced = Fold(advanced)
         layout = column(
             *(self._intro, usual, self.advanced, self.run_button, self.notice, self.finding),
-            *(self.ranking, self._key, row(self.keep_button, self.orders_button)),
+            *(self.ranking, self.detail, self._key, row(self.keep_button, self.orders_button)),
             *(self.optimize_button, None),
         )
         layout.setStretchFactor(self.ranking, 1000)
         self.setLayout(layout)
-        self.units.activated.connect(self._refresh)
-        self.count.activated.connect(self._refresh)
+        for choice in (self.units, self.count, self.repeats):
+            choice.activated.connect(self._refresh)
         self.rank_by.activated.connect(self._rank_again)
         self.ranking.row_chosen.connect(self._preview)
         self.ranking.activated.connect(self._zoom_to_closed)
@@ -90,7 +97,10 @@ class ClosurePanel(QWidget):
     @property
     def _question(self) -> ClosureQuestion:
         return ClosureQuestion(
-            count=self.count.value, units=self.units.value, rank_by=self.rank_by.value
+            count=self.count.value,
+            units=self.units.value,
+            rank_by=self.rank_by.value,
+            repeats=self.repeats.value,
         )
 
     def _run_or_stop(self) -> None:
@@ -160,6 +170,7 @@ class ClosurePanel(QWidget):
         if self.study is None:
             self.units.choose(study.question.units)
             self.count.choose(study.question.count)
+            self.repeats.choose(study.question.repeats)
             self.rank_by.choose(study.question.rank_by)
         self._show(study, start, stale=stale)
 
@@ -209,14 +220,17 @@ class ClosurePanel(QWidget):
         self.run_button.setToolTip(plain_tip(f"Starting from {document.selected.name}"))
         show_text(self.finding, study.finding() if study and not self._running else "")
         show_text(self.notice, self._caveat())
-        show_text(self._key, _key_to(study) if study else "")
         for widget in (self.ranking, self.keep_button, self.orders_button, self.optimize_button):
             widget.setVisible(study is not None)
         self.keep_button.setEnabled(document.previewed is not None)
         edits = document.scenario.edits
         rows = range(len(self.ranking.table.cells) if len(edits) > len(self._start.edits) else 0)
         self.ranking.choose_row(next((i for i in rows if self._closing(i).edits == edits), None))
-        self.optimize_button.setEnabled(self.ranking.chosen_row is not None)
+        chosen = self.ranking.chosen_row
+        self.optimize_button.setEnabled(chosen is not None)
+        show_text(self.detail, _about(study, chosen) if study and chosen is not None else "")
+        show_text(self._key, _key_to(study) if study and chosen is None else "")
+        self.ranking.horizontalHeader().setToolTip(_key_to(study) if study else "")
 
     def _caveat(self) -> str:
         if self.study is None or self._running:
@@ -255,7 +269,19 @@ def _shown_measure(study: ClosureStudy) -> str:
 def _key_to(study: ClosureStudy) -> str:
     shown = "mean first response, ranked by reward" if study.question.rank_by == "reward" else ""
     shown = shown or MEASURES[study.question.rank_by].label.lower()
-    return f"Change in {shown}. Click a row to see it; double-click to zoom."
+    repeats = study.question.repeats
+    pooled = f" Over {repeats} replays; the map shows the first." * (repeats > 1)
+    return (
+        f"City: the change in {shown}. Local: mean first response in the district hit hardest."
+        f"{pooled} Click a row to see it."
+    )
+
+
+def _about(study: ClosureStudy, index: int) -> str:
+    closure = study.closures[index]
+    harm = closure.local_harm() or "No district is clearly slower."
+    gain = closure.why_better(study.question.units)
+    return f"Close {listing(closure.closed)}? {harm} {gain}".strip()
 
 
 def _brief_table(study: ClosureStudy) -> Table:
@@ -264,7 +290,11 @@ def _brief_table(study: ClosureStudy) -> Table:
     for rank, closure in enumerate(study.closures[:_MOST_ROWS], start=1):
         change = closure.differences[key]
         shown = Cell(MEASURES[key].show_change(change.change), change.change)
-        rows.append(
-            [Cell(str(rank), rank), Cell(listing(closure.closed)), shown, Cell(change.verdict)]
-        )
-    return Table("", ["#", "Station", "Change", "Verdict"], rows, text_columns=2)
+        worst = Cell(NO_VALUE)
+        if hit := closure.hardest_hit:
+            worst = Cell(
+                f"+{clock(hit.first_response_mean_s.change)}", hit.first_response_mean_s.change
+            )
+        name, verdict = Cell(listing(closure.closed)), Cell(change.verdict.removeprefix("within "))
+        rows.append([Cell(str(rank), rank), name, shown, verdict, worst])
+    return Table("", ["#", "Station", "City", "Verdict", "Local"], rows, text_columns=2)
