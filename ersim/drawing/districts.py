@@ -42,7 +42,7 @@ def draw_district(
     giver = max(districts, key=lambda each: (each.shape & shape).area, default=new)
     if (giver.shape & shape).area >= _LEAST_AREA_M2:
         new = giver.replace(name=name, shape=shape)
-    return _leaving_no_gap(districts, give_ground(districts, new, shape))
+    return _leaving_no_gap(districts, give_ground(districts, new, shape)).replace(action="draw")
 
 
 def split_district(
@@ -58,7 +58,7 @@ def split_district(
         rest = without(rest, piece)
     names = _free_names(f"{name}-", districts, start=2)
     parts = (district.replace(name=next(names), shape=piece) for piece in pieces)
-    return ChangeDistricts(districts=(district.replace(shape=rest), *parts))
+    return ChangeDistricts(districts=(district.replace(shape=rest), *parts), action="split")
 
 
 def merge_districts(districts: Sequence[District], names: Sequence[str]) -> ChangeDistricts:
@@ -74,6 +74,7 @@ def merge_districts(districts: Sequence[District], names: Sequence[str]) -> Chan
     return ChangeDistricts(
         districts=(first.replace(shape=shape, goal_s=goal_s),),
         removed=tuple(other.name for other in others),
+        action="merge",
     )
 
 

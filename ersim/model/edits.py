@@ -125,18 +125,41 @@ class ChangeDistricts(Record):
     edit: Literal["change-districts"] = "change-districts"
     districts: tuple[District, ...] = ()
     removed: tuple[Name, ...] = ()
+    action: Literal["redraw", "draw", "split", "merge", "rename", "set-goal"] = "redraw"
+    """Only for the wording. A drawn district is listed last, and a split one first."""
 
     @classmethod
     def between(cls, before: Sequence[District], after: Sequence[District]) -> Self:
         old, kept = {each.name: each for each in before}, {each.name for each in after}
+        changed = tuple(each for each in after if old.get(each.name) != each)
+        only_goals = (
+            changed
+            and kept == old.keys()
+            and all(old[each.name].replace(goal_s=each.goal_s) == each for each in changed)
+        )
         return cls(
-            districts=tuple(each for each in after if old.get(each.name) != each),
+            districts=changed,
             removed=tuple(name for name in old if name not in kept),
+            action="set-goal" if only_goals else "redraw",
         )
 
     def describe(self) -> str:
         drawn = [district.name for district in self.districts]
-        return _sentences({"Redraw": drawn, "Remove": list(self.removed)})
+        goals = (
+            f"{each.name} "
+            + ("the city's goal" if each.goal_s is None else f"a goal of {clock(each.goal_s)}")
+            for each in self.districts
+        )
+        return {
+            "redraw": _sentences({"Remove": list(self.removed), "Redraw": drawn}),
+            "draw": _sentences(
+                {"Draw": drawn[-1:], "It takes ground from": [*drawn[:-1], *self.removed]}
+            ),
+            "split": f"Split {listing(drawn[1:])} off {listing(drawn[:1])}.",
+            "merge": f"Merge {listing(self.removed)} into {listing(drawn)}.",
+            "rename": f"Rename {listing(self.removed)} to {listing(drawn)}.",
+            "set-goal": f"Give {listing(goals)}.",
+        }[self.action]
 
 
 class CloseRoad(Record):

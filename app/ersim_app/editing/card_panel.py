@@ -181,7 +181,7 @@ class CardPanel(QWidget):
         def rename(city: City) -> list[Edit]:
             new = free_name(text, _names(city), "district")
             renamed = find_district(city.districts, old).replace(name=new)
-            return [ChangeDistricts(districts=(renamed,), removed=(old,))]
+            return [ChangeDistricts(districts=(renamed,), removed=(old,), action="rename")]
 
         def follow(_edits: object) -> None:
             self._editor.district = text
@@ -198,7 +198,9 @@ class CardPanel(QWidget):
 
         def set_goal(city: City) -> list[Edit]:
             district, goal_s = find_district(city.districts, name), _seconds(text)
-            changed = ChangeDistricts(districts=(district.replace(goal_s=goal_s),))
+            changed = ChangeDistricts(
+                districts=(district.replace(goal_s=goal_s),), action="set-goal"
+            )
             return [] if goal_s == district.goal_s else [changed]
 
         self._editor.make(f"Set the goal of {name}", set_goal)

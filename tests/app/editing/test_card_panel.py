@@ -63,12 +63,14 @@ def test_a_rename_never_replaces_another_district(window, card):
     type_in(card.name, "Zion")
     assert set(areas_km2(window)) == {"Zion", "Right"}
     assert card.district.value == "Zion"
+    assert window.workspace.scenarios.edits.item(0).text() == "Rename Left to Zion."
 
 
 def test_a_tighter_goal_makes_the_districts_calls_late(window, card):
     type_in(card.goal, "0:45")
     settle(window)
     assert window.document.results.overall.after.late_share == 0.5
+    assert window.workspace.scenarios.edits.item(0).text() == "Give Left a goal of 0:45."
     type_in(card.goal, "")
     assert left(window).goal_s is None
 
