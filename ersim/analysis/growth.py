@@ -10,6 +10,7 @@ from ersim.analysis.growth_station import NewStation, Recovery, study_station
 from ersim.analysis.growth_years import (
     Goal,
     GrowthYear,
+    describe_slide,
     in_year,
     judge_goal,
     logged_calls,
@@ -77,6 +78,8 @@ class GrowthStudy(Record):
                 f"and {percent(times.within_goal_share)} of calls are on time."
             )
         lines.append(self.goal.describe())
+        if self.goal.status == "missed already":
+            lines.append(describe_slide(self.years))
         if self.new_station:
             lines.append(self.new_station.describe())
         return " ".join(lines)

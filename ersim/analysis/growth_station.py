@@ -1,7 +1,7 @@
 """What a new station would win back after growth."""
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +20,7 @@ from ersim.model.growth import AddGrowth
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import Vehicle
 from ersim.prepare.cache import Cache
+from ersim.prepare.cards import running_order
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.ground import give_ground
 from ersim.prepare.growing import growths_of
@@ -161,16 +162,29 @@ def _build(
     if city.origin.districts != "first-due":
         edits += _own_districts(city, growth)
     tables = Tables(apply_edits(city, plan.replace(edits=edits), cache), cache)
-    for district in tables.city.districts:
-        if order := district.running_order:
-            drive_s = dict(
-                zip(tables.city.station_names, tables.mean_drive_s(district), strict=True)
-            )
-            slower = [at for at, name in enumerate(order) if drive_s[name] > drive_s[station.name]]
-            if slower:
-                order = (*order[: slower[0]], station.name, *order[slower[0] :])
-                edits.append(SetRunningOrder(district=district.name, running_order=order))
-    return plan.replace(edits=edits)
+    return plan.replace(edits=[*edits, *_joining_cards(station.name, Tables(city, cache), tables)])
+
+
+def _joining_cards(new: str, before: Tables, after: Tables) -> Iterator[SetRunningOrder]:
+    """The other stations keep their order on each card.
+
+    A first-due area that gives up ground has new mean drive times. Were its card sorted again, the
+    effect of swapping two old stations would pass for that of the new one.
+    """
+    names, old = after.city.station_names, {each.name: each for each in before.city.districts}
+    for district in after.city.districts:
+        now = [names[at] for at in running_order(district, after)]
+        order = others = [name for name in now if name != new]
+        if district.name in old:
+            order = [names[at] for at in running_order(old[district.name], before)]
+        if not district.running_order and order == others:
+            continue
+        drive_s = dict(zip(names, after.mean_drive_s(district), strict=True))
+        slower = [at for at, name in enumerate(order) if drive_s[name] > drive_s[new]]
+        if slower or not district.running_order:
+            place = slower[0] if slower else len(order)
+            card = (*order[:place], new, *order[place:])
+            yield SetRunningOrder(district=district.name, running_order=card)
 
 
 def _own_districts(city: City, growth: Scenario) -> list[Edit]:

@@ -17,6 +17,8 @@ from ersim.model.scenario import Scenario
 from ersim.prepare.growing import growths_of, year_of
 from ersim.wording import percent
 
+_POINT = 0.01
+
 
 class WithinGoal(Record):
     """A share of calls whose first response was on time, with its 95% interval."""
@@ -109,6 +111,15 @@ def judge_goal(years: Sequence[GrowthYear], goal_share: float) -> Goal:
         first_missed=years[missed].year if missed else None,
         certain=first_under("low") == missed == first_under("high"),
     )
+
+
+def describe_slide(years: Sequence[GrowthYear]) -> str:
+    """How growth moves the share on time, whatever the goal. `years` start with the baseline."""
+    start, end = years[0].overall.share, years[-1]
+    when = f"in {end.year}" if end.year else "once it is complete"
+    text = f"Calls on time go from {percent(start)} to {percent(end.overall.share)} {when}"
+    lost = next((each.year for each in years if each.overall.share <= start - _POINT), None)
+    return f"{text}; the first full point is lost in {lost}." if lost else f"{text}."
 
 
 def _within_goal(on_time: Bools, rows: Ints, resampler: DayResampler) -> WithinGoal:

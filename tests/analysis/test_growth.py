@@ -6,14 +6,20 @@ import shapely
 
 from ersim.analysis.areas import first_response_by_area
 from ersim.analysis.growth import study_growth
-from ersim.analysis.growth_station import NewStation
-from ersim.analysis.growth_years import GrowthYear, WithinGoal, judge_goal
+from ersim.analysis.growth_station import NewStation, station_edits
+from ersim.analysis.growth_years import GrowthYear, WithinGoal, describe_slide, judge_goal
 from ersim.analysis.outcomes import simulate
 from ersim.analysis.results import study_scenario
 from ersim.errors import CancelledError
-from ersim.model.city import District
+from ersim.model.city import District, Station
 from ersim.model.growth import BuildOut
+from ersim.prepare.cache import Cache
+from ersim.prepare.cards import running_order
+from ersim.prepare.districts import first_due_areas
+from ersim.prepare.edits import apply_edits
+from ersim.prepare.tables import Tables
 from ersim.progress import Monitor
+from tests.cities import make_city
 from tests.growing import area, scenario, town
 
 FOUR_YEARS = BuildOut(first_year=2031, last_year=2034)
@@ -111,3 +117,39 @@ def test_a_study_can_be_cancelled_between_years():
     monitor = Monitor(lambda step: step.stage == "Simulating each year" and monitor.cancel())
     with pytest.raises(CancelledError):
         study_growth(town(), scenario(area(build_out=FOUR_YEARS)), monitor=monitor)
+
+
+def test_a_goal_that_is_missed_already_still_says_how_growth_moves_the_share():
+    def year(number, share):
+        within = WithinGoal(share=share, low=None, high=None)
+        return GrowthYear(
+            year=number, calls_per_year=1, overall=within, existing_area=within, new_area=None
+        )
+
+    years = [year(None, 0.72), year(2031, 0.715), year(2032, 0.705), year(2033, 0.69)]
+    assert describe_slide(years) == (
+        "Calls on time go from 72.0% to 69.0% in 2033; the first full point is lost in 2032."
+    )
+    assert describe_slide(years[:2]) == "Calls on time go from 72.0% to 71.5% in 2031."
+    study = study_growth(town(rules={"goal_s": 30}), scenario(area()))
+    assert describe_slide(study.years) in study.finding()
+
+
+def test_a_new_station_leaves_the_old_ones_in_their_order_on_each_card():
+    # A's calls lean towards C. Once the new station takes those, B would be the nearer.
+    city = make_city(
+        [(turn * 9000, "fire", x, 0) for turn, x in enumerate([-500, 1200, 1200] * 4)],
+        {"A": (0, 0), "B": (-3000, 0), "C": (3000, 0)},
+        [(f"E{name}", name, "engine") for name in "ABC"],
+        rules={"dispatch": "running-order"},
+    )
+    cache, drawn = Cache(), city.origin.replace(districts="first-due")
+    city = replace(city, districts=first_due_areas(Tables(city, cache)), origin=drawn)
+
+    def card_of_a(*edits):
+        edited = apply_edits(city, scenario(*edits), cache)
+        order = running_order(edited.districts[0], Tables(edited, cache))
+        return "".join(edited.station_names[at] for at in order)
+
+    edits = station_edits(city, Station(name="N", x=1300, y=0), ("engine",), cache)
+    assert (card_of_a(), card_of_a(*edits[:2]), card_of_a(*edits)) == ("ACB", "ANBC", "ANCB")

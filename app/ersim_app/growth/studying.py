@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
 
 _KEY = "growth"
+_GOAL = "goal_percent"
 
 
 class Studying(QObject):
@@ -24,13 +25,23 @@ class Studying(QObject):
     def __init__(self, workspace: "Workspace") -> None:
         super().__init__(workspace)
         self._workspace, self._document = workspace, workspace.document
-        self.goal_share = DEFAULT_GOAL_SHARE
         self.study: GrowthStudy | None = None
         self.years: tuple[GrowthYear, ...] = ()
         """Those simulated so far."""
         self.fault = ""
         self._inputs: object = None
         self._begun = False
+
+    @property
+    def goal_share(self) -> float:
+        """An agency's standard outlasts any project, so it is among the user's preferences."""
+        percent = self._workspace.main.preferences.text(_GOAL)
+        is_usable = percent.isdecimal() and 0 < int(percent) <= 100
+        return int(percent) / 100 if is_usable else DEFAULT_GOAL_SHARE
+
+    @goal_share.setter
+    def goal_share(self, share: float) -> None:
+        self._workspace.main.preferences.remember(_GOAL, str(round(100 * share)))
 
     @property
     def running(self) -> bool:

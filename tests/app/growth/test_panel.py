@@ -120,3 +120,10 @@ def test_a_file_that_is_no_outline_changes_nothing(window, empty, choose_file, t
     click(empty.import_button)
     assert edits(window) == ()
     assert "land.geojson" in answer(window)
+
+
+def test_the_goal_is_remembered_for_the_next_project(window, empty):
+    click(empty.advanced.handle)
+    type_in(empty.goal, "75")
+    again = open_town(window).questions.ask("growth")
+    assert (again.goal.value(), again.studying.goal_share) == (75, 0.75)
