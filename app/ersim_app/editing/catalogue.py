@@ -29,7 +29,7 @@ TOOLS = (
     Entry("split-district", "Districts", "Sp&lit a district", "content-cut"),
     Entry("merge-districts", "Districts", "&Merge districts", "vector-union"),
     Entry("delete-district", "Districts", "D&elete a district", "vector-square-remove"),
-    Entry("close-road", "Roads", "Close a road or br&idge", "minus-circle-outline"),
+    Entry("close-road", "Roads", "Close or reopen a road or br&idge", "minus-circle-outline"),
     Entry("draw-road", "Roads", "Draw a &road", "road-variant"),
     Entry("draw-bridge", "Roads", "Draw a &bridge", "bridge"),
     Entry("draw-growth", "", "Draw &growth", "home-group-plus", "Ctrl+G"),

@@ -86,6 +86,13 @@ class ChangesDrawing(Drawing):
                 return Found("road", name, ("In this scenario",), lines)
         return None
 
+    def closure_at(self, x: float, y: float, m_per_px: float) -> CloseRoad | None:
+        spot = shapely.Point(x, y)
+        if not (self._closures and self.closed.dwithin(spot, _REACH_PX * m_per_px)):
+            return None
+        line = min(shapely.get_parts(self.closed), key=spot.distance)
+        return min(self._closures, key=lambda each: shapely.MultiPoint(each.at).distance(line))
+
 
 def edits_on_show(scene: Scene) -> tuple[Edit, ...]:
     return scene.results.outcomes.prepared.scenario.edits if scene.results else ()

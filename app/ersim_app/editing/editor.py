@@ -85,7 +85,8 @@ class Editor(QObject):
         self._index_streets()
 
     def toggle(self, key: str) -> None:
-        if self.tool_key == key:
+        # Select is often taken up unasked, so pressing its button must not put it down.
+        if self.tool_key == key != "select":
             self.workspace.map.set_tool(None)
         else:
             self.pick_up(key)

@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit
 from ersim.errors import InputError
 from ersim.model.edits import AddRoad, CloseRoad, Point
 from ersim.model.roads import DEFAULT_CLASS_KPH
+from ersim_app.editing.changes_layer import ChangesDrawing
 from ersim_app.editing.editor import Editor
 from ersim_app.editing.forms import FormDialog
 from ersim_app.editing.sketching import SNAP_PX, Sketch, Tool, shifted
@@ -16,22 +17,37 @@ from ersim_app.widgets import Choice, label
 
 
 class CloseRoadTool(Tool):
-    hint = "Click a road to close it between two junctions · Shift: the whole street or bridge"
+    hint = "Click a road to close one block, or a closed one to reopen it · Shift: the whole street"
 
     def click(self, pointer: Pointer) -> None:
-        if edit := self._closing(pointer):
+        if closure := self._closure_at(pointer):
+            self.pointer = None
+            self.editor.rewrite(
+                _reopening(closure), lambda _city, edits: (e for e in edits if e != closure)
+            )
+        elif edit := self._closing(pointer):
             self.pointer = None
             self.editor.add(edit)
         else:
             self.editor.workspace.main.say("Nothing was closed. Click when a road lights up.")
 
     def paint(self, frame: Frame) -> None:
-        if (pointer := self.pointer) and (edit := self._closing(pointer)):
+        if (pointer := self.pointer) is None:
+            return
+        at = frame.point(pointer.x, pointer.y)
+        if closure := self._closure_at(pointer):
+            frame.label(_reopening(closure), at, frame.theme.accent, bold=True, beside_px=14)
+        elif edit := self._closing(pointer):
             index = self.editor.streets.index
             lines = index.geometries[index.nearest(shapely.points(edit.at))]
             outline(frame, shapely.multilinestrings(lines), frame.theme.worse, 4)
-            at = frame.point(pointer.x, pointer.y)
             frame.label(edit.name or "Unnamed road", at, frame.theme.text, bold=True, beside_px=14)
+
+    def _closure_at(self, pointer: Pointer) -> CloseRoad | None:
+        shown = self.editor.workspace.map.layers.built.get("changes")
+        if not isinstance(shown, ChangesDrawing):
+            return None
+        return shown.closure_at(pointer.x, pointer.y, pointer.m_per_px)
 
     def _closing(self, pointer: Pointer) -> CloseRoad | None:
         snapper = self.editor.streets.snapper
@@ -40,6 +56,10 @@ class CloseRoadTool(Tool):
             return close((pointer.x, pointer.y), SNAP_PX * pointer.m_per_px)
         except InputError:
             return None
+
+
+def _reopening(closure: CloseRoad) -> str:
+    return f"Reopen {closure.name or 'the road'}"
 
 
 class DrawRoad(Sketch):

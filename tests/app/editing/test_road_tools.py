@@ -52,3 +52,14 @@ def test_the_road_tools_are_off_when_travel_is_not_by_road(window):
     assert window.menus.actions["close-road"].isEnabled()
     open_town(window, travel={"model": "taxicab"})
     assert not window.menus.actions["close-road"].isEnabled()
+
+
+def test_a_click_on_a_closed_road_reopens_that_one_alone(window):
+    view = take_tool(window, "close-road")
+    for spot in ((250, 1000), (2750, 1000)):
+        click_map(view, *spot)
+        settle(window)
+    assert mean_s(window) == 150
+    click_map(view, 150, 1000)
+    assert mean_s(window) == (50 + 150) / 2
+    assert changes(window).closed.bounds == pytest.approx((2500, 1000, 3000, 1000))

@@ -101,3 +101,10 @@ def test_an_edit_is_dropped_if_the_scenario_changes_while_it_is_checked(window, 
     window.document.undo()
     assert homes(window) == {"E1": "West", "E2": ODD_NAME}
     assert "Not done" in window.statusBar().currentMessage()
+
+
+def test_pressing_select_while_it_is_in_hand_keeps_it(window):
+    take_tool(window, "select")
+    take_tool(window, "select")
+    assert window.workspace.editor.tool_key == "select"
+    assert window.menus.actions["select"].isChecked()
