@@ -121,7 +121,9 @@ class Filing:
 
         def prepare(monitor: Monitor) -> "Project":
             self._load_library()
-            return work(monitor)
+            project = work(monitor)
+            _ = project.city.calls.xy, project.city.calls.received_s  # too slow for the GUI thread
+            return project
 
         def show(project: "Project") -> None:
             from ersim_app.document import Document

@@ -1,22 +1,24 @@
 """Loading the heavy parts of the library, which happens on a worker once the window is up."""
 
+import gc
 import importlib
 import time
+from functools import cache
 from typing import Any
 
 _MODULES = (
-    "ersim.analysis.side_by_side",
-    "ersim.analysis.geography",
-    "ersim.analysis.overall",
+    "ersim_app.workspace",  # no module makes a Qt object on import, so a worker may load it
     "ersim.project.opening",
     "ersim.importing.crs",
 )
 _PAUSE_S = 1.0
 
 
+@cache
 def load_library() -> None:
     for name in _MODULES:
         importlib.import_module(name)
+    gc.freeze()  # modules are never garbage, and would make up most of each full collection
 
 
 class CompileWatch:

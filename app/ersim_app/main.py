@@ -9,12 +9,14 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from ersim_app.preferences import Preferences
+from ersim_app.tasks import any_at_work
 from ersim_app.theme import app_icon
 from ersim_app.window import MainWindow
 
 # Each call from Qt into Python waits this long for a busy worker to hand over the interpreter.
 _SWITCH_INTERVAL_S = 0.0005
-_COLLECT_EVERY_MS = 1000
+_COLLECT_EVERY_MS = 100
+_FULL_AFTER, _FULL_AT_LATEST = 100, 5000
 
 
 def run(project: Path | None) -> int:
@@ -44,7 +46,9 @@ def start_application() -> QApplication:
 
 
 def _collect_garbage() -> None:
-    """Full collections pause the window, so they are far rarer than Python would make them."""
-    young, middle, old = gc.get_count()
-    if young > gc.get_threshold()[0]:
-        gc.collect(0 if middle < 10 else 1 if old < 30 else 2)
+    """New objects are looked at once, a few at a time. Looking at all waits for a quiet moment."""
+    young, _, since_full = gc.get_count()
+    if since_full > (_FULL_AT_LATEST if any_at_work() else _FULL_AFTER):
+        gc.collect()
+    elif young > gc.get_threshold()[0]:
+        gc.collect(1)

@@ -16,6 +16,11 @@ Result = TypeVar("Result")
 
 _TICK_MS = 100
 _LEAST_TIMED_S = 1.0
+_THREAD = "ersim task "
+
+
+def any_at_work() -> bool:
+    return any(thread.name.startswith(_THREAD) for thread in threading.enumerate())
 
 
 @dataclass(eq=False)
@@ -130,7 +135,7 @@ class TaskManager(QObject):
         self._deliver()
 
     def _launch(self, task: Task) -> None:
-        thread = threading.Thread(target=self._work, args=(task,), name=f"ersim {task.key}")
+        thread = threading.Thread(target=self._work, args=(task,), name=_THREAD + task.key)
         self._running[task.key] = (task, thread)
         thread.start()
         if not self._timer.isActive():

@@ -76,7 +76,7 @@ class MainWindow(QMainWindow):
         else:
             from ersim_app.workspace import Workspace
 
-            self._workspace = Workspace(self, document)
+            self._workspace = Workspace(self, document, self._screens)
             self._screens.setCurrentIndex(self._screens.addWidget(self._workspace))
             self._workspace.map.setFocus()
             document.changed.connect(self._refresh)

@@ -27,8 +27,8 @@ class Workspace(QWidget):
 
     theme_changed = Signal()
 
-    def __init__(self, main: "MainWindow", document: Document) -> None:
-        super().__init__()
+    def __init__(self, main: "MainWindow", document: Document, parent: QWidget) -> None:
+        super().__init__(parent)
         document.setParent(self)
         self.main, self.document = main, document
         self.tasks, self.dialogs = main.tasks, main.dialogs
@@ -41,18 +41,20 @@ class Workspace(QWidget):
         self.results: ResultsPane = ResultsPane(self)
         self.questions: QuestionsPane = QuestionsPane(self)
         self.questions.ask(QUESTIONS[0].key)
-        left = QWidget()
+        # From the outside in, since each move to a new parent restyles all that a widget holds.
+        columns = _splitter(Qt.Orientation.Horizontal, self)
+        left, rows = QWidget(columns), _splitter(Qt.Orientation.Vertical, columns)
+        middle = QWidget(rows)
         left.setLayout(column(self.scenarios, self.layers, margin=10, spacing=14))
         self.map_column = column(self.map, spacing=0)
         """Add a bar here to have it above or below the map."""
-        middle = QWidget()
         middle.setLayout(self.map_column)
         self.playback: PlaybackBar = PlaybackBar(self)
         self.panes = {"left": left, "questions": self.questions, "results": self.results}
-        rows = _splitter(Qt.Orientation.Vertical, {middle: 440, self.results: 240}, grows=0)
-        widths = {left: 226, rows: 800, self.questions: 340}
-        self._splitters = {"rows": rows, "columns": _splitter(Qt.Orientation.Horizontal, widths, 1)}
-        self.setLayout(column(self._splitters["columns"]))
+        _fill(rows, {middle: 440, self.results: 240}, grows=0)
+        _fill(columns, {left: 226, rows: 800, self.questions: 340}, grows=1)
+        self._splitters = {"rows": rows, "columns": columns}
+        self.setLayout(column(columns))
         for name, splitter in self._splitters.items():
             splitter.restoreState(main.preferences.layout(name))
         for name in main.preferences.text("layout/hidden").split():
@@ -94,10 +96,12 @@ class Workspace(QWidget):
         )
 
 
-def _splitter(orientation: Qt.Orientation, sizes_px: dict[QWidget, int], grows: int) -> QSplitter:
-    splitter = QSplitter(orientation, childrenCollapsible=False, handleWidth=1)
+def _splitter(orientation: Qt.Orientation, parent: QWidget) -> QSplitter:
+    return QSplitter(orientation, parent, childrenCollapsible=False, handleWidth=1)
+
+
+def _fill(splitter: QSplitter, sizes_px: dict[QWidget, int], *, grows: int) -> None:
     for widget in sizes_px:
         splitter.addWidget(widget)
     splitter.setStretchFactor(grows, 1)
     splitter.setSizes(list(sizes_px.values()))
-    return splitter

@@ -12,6 +12,14 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
+_MODULES = (
+    "ersim.building.new_city",
+    "ersim.project.saving",
+    "ersim.reports.tables",
+    "ersim_app.importing.more_calls",
+    "ersim_app.importing.new_project",
+)
+
 
 def new_project(window: "MainWindow", paths: Sequence[Path] = ()) -> None:
     def show(_nothing: None) -> None:
@@ -63,7 +71,7 @@ def _with_library(
 ) -> None:
     def loaded() -> Result:
         load_library()
-        for name in ("ersim.building.new_city", "ersim.project.saving", "ersim.reports.tables"):
+        for name in _MODULES:
             importlib.import_module(name)
         return work()
 

@@ -1,5 +1,6 @@
 """Scenarios side by side, for the whole city or a chosen area."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,11 +45,11 @@ class ComparePanel(QWidget):
         self.form = Choice("Show as", [("Table", 0), ("Response curves", 1)])
         self.form.setMinimumContentsLength(12)
         self.form.activated.connect(self._show)
-        self.table, self.plot = TableView("Scenarios side by side"), LinePlot("Response curves")
+        self.table = TableView("Scenarios side by side")
         self.message, self.summary = label(role="muted"), label(role="muted", wrap=False)
         self.message.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self._stack = QStackedWidget()
-        for page in (self.table, self.plot, self.message):
+        for page in (self.table, self.message):
             self._stack.addWidget(page)
         choices = row(scenarios, self.area, self.form, None, self.summary)
         choices.setContentsMargins(8, 4, 8, 0)
@@ -59,6 +60,12 @@ class ComparePanel(QWidget):
 
     def showEvent(self, _event: QShowEvent) -> None:
         self._refresh()
+
+    @cached_property
+    def plot(self) -> LinePlot:
+        """Made when first wanted, as that is slow."""
+        self._stack.addWidget(plot := LinePlot("Response curves"))
+        return plot
 
     @property
     def _scenarios(self) -> list[Scenario]:
@@ -178,7 +185,7 @@ class ComparePanel(QWidget):
             noun = "existing call" if compared.leaves_out_growth else "call"
             self.summary.setText(count(compared.baseline.calls, noun))
             self.table.show_table(compared.table())
-            self._stack.setCurrentIndex(self.form.value)
+            self._stack.setCurrentWidget(self.plot if self.form.value else self.table)
             if self.form.value:
                 self._plot(compared)
 
