@@ -43,11 +43,15 @@ class TaskBar(QWidget):
         if len(noticed) > 1:
             text += f" (and {count(len(noticed) - 1, 'other task')})"
         self.text.setText(text)
-        progress = task.progress
-        # As a share, because Qt's bar counts no further than 32 bits.
-        self._bar.setMaximum(1000 if progress and progress.total else 0)
-        if progress and progress.total:
-            self._bar.setValue(1000 * progress.done // progress.total)
+        show_progress(self._bar, task)
+
+
+def show_progress(bar: QProgressBar, task: Task) -> None:
+    progress = task.progress
+    # As a share, because Qt's bar counts no further than 32 bits.
+    bar.setMaximum(1000 if progress and progress.total else 0)
+    if progress and progress.total:
+        bar.setValue(1000 * progress.done // progress.total)
 
 
 def describe(task: Task) -> str:

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QProgressBar, QWidget
 
 from ersim.progress import Monitor
 from ersim_app.importing.flags import in_window_words
-from ersim_app.task_bar import describe
+from ersim_app.task_bar import describe, show_progress
 from ersim_app.widgets import column, label, show_text
 
 if TYPE_CHECKING:
@@ -61,5 +61,7 @@ class ProgressLine(QWidget):
         if task and self._window.compiling.active and not task.monitor.cancelled:
             stage = "Preparing the simulator. This happens once, and can take a minute"
         show_text(self._stage, stage)
+        if task:
+            show_progress(self._bar, task)
         self._bar.setVisible(task is not None)
         self.setVisible(bool(stage or self.fault.text()))

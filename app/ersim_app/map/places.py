@@ -165,7 +165,8 @@ class DistrictDrawing(Drawing):
     def paint(self, frame: Frame) -> None:
         colour = QColor(frame.theme.boundary)
         # Neighbours both draw the edge that they share. Small districts would drown the map.
-        small = np.median(self._across_m) / frame.m_per_px < _LEAST_NAMED_DISTRICT_PX
+        usual_px = np.median(self._across_m) / frame.m_per_px
+        small = len(self._districts) > _UNCROWDED and usual_px < _LEAST_NAMED_DISTRICT_PX
         colour.setAlpha(90 if small else 200)
         self._edges.paint(frame, colour, 1 if small else 1.4)
 

@@ -51,7 +51,9 @@ class Scale:
 
 def response_scale(usual_s: float) -> Scale:
     """Spread round the city's usual time, so that a slow city is not all of one colour."""
-    breaks = tuple(max(round(usual_s / 60), 1) * 60 * share for share in _SHARES_OF_USUAL)
+    minutes = max(round(usual_s / 60), 1)
+    step_s = 30 if minutes >= 4 else 10
+    breaks = tuple(round(minutes * 60 * share / step_s) * step_s for share in _SHARES_OF_USUAL)
     return Scale("Mean first response", breaks, _ranges(breaks, clock), _SEQUENCE, _SEQUENCE_DARK)
 
 

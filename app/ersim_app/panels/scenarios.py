@@ -114,6 +114,7 @@ class ScenarioPanel(QWidget):
         document = self._document
         self.edits.clear()
         self.edits.addItems([edit.describe() for edit in document.scenario.edits])
+        self.edits.scrollToBottom()
         self.remove_button.setEnabled(False)
         others = (each.name for each in document.scenarios if each is not document.scenario)
         self.against.offer((name, name) for name in others)
