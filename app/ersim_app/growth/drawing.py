@@ -31,6 +31,7 @@ class DrawGrowth(Sketch):
 
     def __init__(self, editor: Editor) -> None:
         super().__init__(editor)
+        editor.document.preview(None)  # a closure that was only looked at is no part of this
         editor.workspace.questions.show()
         editor.workspace.questions.ask("growth")
 
@@ -65,6 +66,7 @@ def add_area(editor: Editor, shape: shapely.Geometry) -> None:
 
 def import_area(editor: Editor) -> None:
     if path := editor.workspace.dialogs.file_to_open("Choose the outline of the land", _KINDS):
+        editor.document.preview(None)
         _read(editor, path, ImportOptions())
 
 

@@ -38,20 +38,26 @@ class YearPlot(LinePlot):
         if np.isfinite(ends).all():
             edges = (pg.PlotCurveItem(x, end) for end in ends.T)
             self.addItem(pg.FillBetweenItem(*edges, brush=f"{theme.muted}30"))
-        shown = np.r_[goal, overall, existing, ends.ravel()]
+        shown = np.r_[overall, existing, ends.ravel()]
         new, last = _points([each.new_area for each in years]), years[-1].new_area
-        # A new area far from the rest would flatten their curves, so it is given in words.
+        # A new area or a goal far from the rest would flatten them, so it is given in words.
         near = np.isfinite(new).sum() > 1 and np.nanmax(abs(new - overall)) < _FAR_POINTS
         if near:
             self.add_curve("New area", x, new)
             shown = np.r_[shown, new]
         elif last:
             self.plot(pen=None, name=f"New area: {percent(last.share)}")
+        goal_is_near = abs(goal - overall).min() < _FAR_POINTS
+        if goal_is_near:
+            shown = np.r_[shown, goal]
         low, high = np.nanmin(shown), np.nanmax(shown)
         spare = max(high - low, 1) / 5
         right = span * (1 + _LEGEND_SHARE)  # the legend has that side to itself
-        self.add_mark(y=goal)
-        self._write(f"Goal {goal:g}%", 0, goal, theme.muted, (0, 0.1))
+        if goal_is_near:
+            self.add_mark(y=goal)
+            self._write(f"Goal {goal:g}%", 0, goal, theme.muted, (0, 0.1))
+        else:
+            self.plot(pen=None, name=f"Goal: {goal:g}%")
         if first_missed:
             self.add_mark(x=(at := names.index(str(first_missed))))
             self._write(f"First missed in {first_missed}", at, high, theme.worse, (0, 0.9))

@@ -44,6 +44,7 @@ class ScenarioPanel(QWidget):
         self._document, self._dialogs = document, dialogs
         self._listed: object = None
         self.list = _list("Scenarios")
+        self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # names differ at their ends
         self.list.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self.list.addActions([actions[key] for key in ("keep", *_ACTIONS)])
         self.list.currentRowChanged.connect(self._choose)

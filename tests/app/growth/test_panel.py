@@ -5,8 +5,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from ersim.analysis.growth import study_growth
+from ersim.analysis.growth_years import GrowthYear, WithinGoal
 from ersim.model.growth import GrowCitywide, SameDensity, StreetGrid
-from tests.app.driving import answer, click, pick, settle
+from ersim.model.scenario import TODAY
+from tests.app.driving import answer, click, pick, settle, wait_until
 from tests.app.gestures import draw, type_in
 from tests.app.grid_town import open_town
 
@@ -23,7 +25,7 @@ def panel(window, empty):
     """With an area that is built in one go."""
     click(empty.draw_button)
     draw(window.workspace.map, LAND)
-    settle(window)
+    wait_until(lambda: not window.workspace.editor.busy)  # and not for its ten years' study
     QTest.keyClick(empty.form.dated, Qt.Key.Key_Space)
     settle(window)
     return empty
@@ -127,3 +129,22 @@ def test_the_goal_is_remembered_for_the_next_project(window, empty):
     type_in(empty.goal, "75")
     again = open_town(window).questions.ask("growth")
     assert (again.goal.value(), again.studying.goal_share) == (75, 0.75)
+
+
+def test_a_closure_that_was_only_previewed_is_left_out_of_the_growth(window, empty):
+    window.document.preview(TODAY.closing(["West"]))
+    click(empty.draw_button)
+    draw(window.workspace.map, LAND)
+    wait_until(lambda: not window.workspace.editor.busy)
+    assert [edit.name for edit in window.document.scenario.edits] == ["New area 1"]
+    window.document.undo()
+
+
+def test_a_goal_far_from_the_curves_does_not_flatten_them(panel):
+    on_time = WithinGoal(share=0.3, low=0.28, high=0.32)
+    year = GrowthYear(
+        year=None, calls_per_year=1, overall=on_time, existing_area=on_time, new_area=None
+    )
+    for goal_share, in_view in ((0.9, False), (0.4, True)):
+        panel.page.plot.show_years([year, year], goal_share, None)
+        assert (panel.page.plot.viewRange()[1][1] > 100 * goal_share) == in_view
