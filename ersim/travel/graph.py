@@ -16,6 +16,8 @@ from ersim.model.settings import Travel
 from ersim.travel.layout import EDGE, PLACE
 
 _JOIN_WITHIN_M = 0.01
+# Nobody drives round the block to get this far up a one-way street.
+_JUNCTION_M = 15.0
 _NO_ADDRESSES = ("freeway", "ramp")
 # A smaller piece of network is taken for a flaw in the layer, a larger one for a real island.
 _ISLAND_AT_LEAST_M = 2000
@@ -59,11 +61,15 @@ class RoadGraph:
         places["edge"][asked] = usable[nearest]
         lines = self.roads.lines[places["edge"]]
         along_m = shapely.line_locate_point(lines, points)
+        length_m, one_way = self.length_m[places["edge"]], self.roads.one_way[places["edge"]]
+        nearer_end_m = np.where(along_m < length_m / 2, 0.0, length_m)
+        at_junction = one_way & (np.abs(along_m - nearer_end_m) <= _JUNCTION_M)
+        along_m = np.where(at_junction, nearer_end_m, along_m)
         on_road = shapely.get_coordinates(shapely.line_interpolate_point(lines, along_m))
         places["x"], places["y"] = xy.T
         places["road_x"], places["road_y"] = on_road.T
         places["off_road_m"] = np.hypot(*(xy - on_road).T)
-        places["fraction"] = np.clip(along_m / self.length_m[places["edge"]], 0, 1)
+        places["fraction"] = np.clip(along_m / length_m, 0, 1)
         return places
 
     def timed_edges(self, travel: Travel) -> Records:

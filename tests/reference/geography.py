@@ -49,6 +49,15 @@ class ByRoad:
             point = shapely.Point(place)
             edge = int(shapely.distance(roads.lines, point).argmin())
             along_m = roads.lines[edge].project(point)
+            if roads.one_way[edge]:
+                along_m = next(
+                    (
+                        end_m
+                        for end_m in (0.0, roads.lines[edge].length)
+                        if abs(end_m - along_m) <= 15
+                    ),
+                    along_m,
+                )
             spot = roads.lines[edge].interpolate(along_m).coords[0]
             self.joins[place] = stops[edge].setdefault(along_m, spot)
         self.graph = nx.DiGraph()

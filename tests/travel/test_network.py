@@ -59,6 +59,15 @@ def test_the_way_back_against_a_one_way_street_goes_round():
     assert out_and_back_s((200, 0), (700, 0), roads) == pytest.approx((50, 30 + 200 + 20))
 
 
+def test_a_point_just_up_a_one_way_street_is_reached_from_the_junction():
+    roads = [
+        {"points": [(0, 0), (1000, 0)], "one_way": True},
+        [(1000, 0), (1000, 500), (0, 500), (0, 0)],
+    ]
+    got_s = out_and_back_s((1000, 100), (990, 0), roads, off_road_kph=18)
+    assert got_s == pytest.approx((10 + 2, 10 + 2))
+
+
 def test_a_road_with_no_speed_takes_that_of_its_class_with_and_without_siren():
     roads = [{"points": [(0, 0), (1000, 0)], "speed_kph": np.nan, "road_class": "arterial"}]
     speeds = {"class_kph": {"arterial": 72}, "no_siren_class_kph": {"arterial": 18}}
