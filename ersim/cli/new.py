@@ -117,6 +117,7 @@ def new(
         _list_rejected(built, rejected_out)
         saved = save_project(Project(built.city), project, monitor)
     print_project(saved, as_json=as_json, rejected=len(built.rejected))
+    flags.print_corrections(options, saved.city.origin.import_choices, as_json=as_json)
     if built.city.calls.responses["arrived_s"].count():
         say("\nCheck the model against the log with `ersim validate`.", as_json=as_json)
 
@@ -161,6 +162,7 @@ def append(
     say(f"Added {count(built.added, 'call')}; {built.duplicates:,} there already.", as_json=as_json)
     counts = {"added": built.added, "duplicates": built.duplicates, "rejected": len(built.rejected)}
     print_project(saved, as_json=as_json, **counts)
+    flags.print_corrections(options, saved.city.origin.import_choices, as_json=as_json)
 
 
 def refit(
