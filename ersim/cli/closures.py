@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ersim.cli.flags import Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
+from ersim.cli.flags import Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo, Workers
 from ersim.cli.terminal import print_json, print_table, warn, watching
 
 
@@ -22,9 +22,7 @@ def closures(
         int, typer.Option(min=1, help="Replay the log this many times, to steady a short one.")
     ] = 1,
     save: Annotated[bool, typer.Option("--save", help="Keep the ranking in the project.")] = False,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Threads to use. The results do not depend on it.")
-    ] = None,
+    workers: Workers = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -51,7 +49,7 @@ def closures(
         study = study_closures(
             opened.city, question, start, seed=seed, executor=executor, monitor=monitor
         )
-    if save:
+    if save and not monitor.cancelled:
         save_project(opened.with_result("closures", start, seed, study.as_dict()), project)
     if as_json:
         print_json(study.as_dict())
@@ -61,3 +59,5 @@ def closures(
         print_table(table.title, table.header, table.rows, text_columns=table.text_columns)
         print(f"\n{tabulating.CLOCK_NOTE}")
     warn(study.warnings)
+    if save and monitor.cancelled:
+        warn(["The study was stopped, so it was not saved."])

@@ -29,3 +29,6 @@ UnitsTo = Annotated[
 StandDown = Annotated[
     bool, typer.Option("--stand-down", help="Take a closed station's units out of service.")
 ]
+Workers = Annotated[
+    int | None, typer.Option(min=1, help="Threads to use. The results do not depend on it.")
+]

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from ersim.cli.flags import Close, Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
+from ersim.cli.flags import (
+    Close,
+    Json,
+    ProjectPath,
+    ScenarioName,
+    Seed,
+    StandDown,
+    UnitsTo,
+    Workers,
+)
 from ersim.cli.terminal import print_json, print_table, say, warn, watching
 from ersim.errors import InputError
 
@@ -57,7 +66,7 @@ def optimize(
     ] = None,
     restarts: Annotated[
         int | None,
-        typer.Option(min=0, help="Climbs from random plans: 5, or 0 for a large department."),
+        typer.Option(min=0, help="Climbs from random plans: usually 5."),
     ] = None,
     no_evidence: Annotated[
         bool,
@@ -66,9 +75,7 @@ def optimize(
     save_as: Annotated[
         str | None, typer.Option(metavar="NAME", help="Keep the result as a scenario.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Threads to use. The results do not depend on it.")
-    ] = None,
+    workers: Workers = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:

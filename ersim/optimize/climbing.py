@@ -30,8 +30,9 @@ _FEWEST_DESTINATIONS = 8
 _FEWEST_LOOKED_INTO = 2
 _MOST_MOVES_WHEN_SMALL = 400
 _LEAST_WORTH_OF_A_PASS = 0.05  # of the gain so far, in a large department
-_PLANS_A_JOB = 16
+_CALLS_A_JOB = 50_000
 _LOOK_DEPTH = 2
+_FEW_CALLS = 500
 
 
 class _Tried(NamedTuple):
@@ -57,6 +58,12 @@ class Climber:
         """Whether the department is small enough to score every move again after each one."""
         moves = len(self.limits.free_units) * self.limits.takes_units.sum()
         return bool(moves <= _MOST_MOVES_WHEN_SMALL)
+
+    @property
+    def usual_restarts(self) -> int:
+        """The paper's five; more where they cost next to nothing; none where they cost minutes."""
+        calls = len(self.stretch.trials) * len(self._trial.calls)
+        return 0 if not self.is_small else 20 if calls <= _FEW_CALLS else 5
 
     def climb(self, plan: Plan) -> Iterator[Plan]:
         """The start, and each better plan on the way up."""
@@ -93,7 +100,8 @@ class Climber:
     def rewards(self, plans: Sequence[Plan], stage: str, *, roughly: bool = False) -> list[float]:
         """`roughly` is under the first draw of luck alone."""
         reward = self._trial.reward if roughly else self.stretch.reward
-        size = min(_PLANS_A_JOB, len(plans) // _PLANS_A_JOB + 1)
+        draws = 1 if roughly else len(self.stretch.trials)
+        size = _CALLS_A_JOB // (draws * len(self._trial.calls)) + 1
         jobs = [plans[at : at + size] for at in range(0, len(plans), size)]
         return list(chain.from_iterable(self._each(lambda job: [*map(reward, job)], jobs, stage)))
 

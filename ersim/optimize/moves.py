@@ -17,6 +17,7 @@ Move = tuple[Relocation | Handover, ...]
 
 _MOST_UNITS_TO_SWAP_FREELY = 12
 _SHUFFLES_A_UNIT = 4
+_NEVER = 1e6
 
 
 def moves_from(plan: Plan, limits: Limits, nearby: list[list[int]]) -> list[Move]:
@@ -80,15 +81,15 @@ def with_fewest_changes(plan: Plan, limits: Limits, city: City) -> Plan:
     for unit in limits.free_units:
         alike[city.units[unit].hours, city.units[unit].out_of_service].append(unit)
     today, post = limits.today, np.arange(len(plan.homes))
+
+    def changes(unit: int, other: int) -> float:
+        traded = today.crews[unit] ^ plan.crews[other]
+        moved = today.homes[unit] != plan.homes[other]
+        # Of equals, moving a crew is simpler than giving it other vehicles.
+        return moved + 0.51 * len(traded) if traded <= limits.pairable else _NEVER
+
     for units in alike.values():
-        cost = [
-            [
-                2 * (today.homes[unit] != plan.homes[other])
-                + len(today.crews[unit] ^ plan.crews[other])
-                for other in units
-            ]
-            for unit in units
-        ]
+        cost = [[changes(unit, other) for other in units] for unit in units]
         post[units] = np.array(units)[linear_sum_assignment(cost)[1]]
     dealt = replace(
         plan,

@@ -42,7 +42,7 @@ class OptimizeQuestion(Record):
     constraints: Constraints = Constraints()
     districts: Districts = "current"
     restarts: Annotated[int, Field(ge=0, le=1000)] | None = None
-    """Climbs from random plans. None is five for a small department and none for a large one."""
+    """Climbs from random plans. None suits their number to the size of the problem."""
     from_today: bool = True
     """Whether to climb from today's plan too."""
     evidence: bool = True

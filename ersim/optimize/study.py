@@ -38,7 +38,6 @@ from ersim.wording import count
 _FEWEST_CALLS = 4
 _MOST_CALLS = 30_000
 _CHECKED_PART = 3
-_USUAL_RESTARTS = 5
 _SHORT_CALL_MINUTES = (0.0, 10.0, 100.0, 1000.0)
 _MOST_TRADE_OFF_STEPS = 10
 
@@ -141,7 +140,7 @@ class _Learning:
         if self.question.evidence:
             searcher = replace(climber, stretch=self._stretch(prepared, self.earlier[:-checked]))
         if (restarts := self.question.restarts) is None:
-            restarts = _USUAL_RESTARTS if climber.is_small else 0
+            restarts = searcher.usual_restarts
         climbs = range(0 if self.question.from_today else 1, restarts + 1)
         watcher = Glimpsing(
             self.monitor, prepared, searcher.stretch.reward(limits.today), restarts + 1

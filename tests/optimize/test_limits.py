@@ -1,4 +1,6 @@
 from collections import Counter
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -8,8 +10,8 @@ from ersim.errors import InputError
 from ersim.model.city import Station
 from ersim.model.scenario import TODAY
 from ersim.optimize.limits import read_limits
-from ersim.optimize.moves import random_placement
-from ersim.optimize.plans import plan_of
+from ersim.optimize.moves import random_placement, with_fewest_changes
+from ersim.optimize.plans import placement_of, plan_of
 from ersim.optimize.question import Constraints, OptimizeQuestion
 from ersim.optimize.study import optimize
 from ersim.prepare.world import prepare
@@ -47,6 +49,19 @@ def test_units_swap_between_full_stations():
     city = make_city(lone_calls([0]), stations, [("E", "A", "engine"), ("M", "B", "ambulance")])
     assert homes_under(city) == ["B", "A"]
     assert homes_under(city, most_changes=1) == ["A", "B"]
+
+
+def test_crews_that_share_no_vehicle_today_never_trade_them():
+    city = make_city(lone_calls([0]), STATIONS, [("E", "A", "engine"), ("M", "B", "ambulance")])
+    limits = read_limits(Constraints(), city, today := placement_of(city))
+    plans = [replace(today, homes=homes) for homes in product(range(3), repeat=2)]
+    assert [with_fewest_changes(plan, limits, city) for plan in plans] == plans
+
+
+def test_like_units_keep_their_own_posts():
+    city = make_city(lone_calls([0]), STATIONS, [("E1", "A", "engine"), ("E2", "B", "engine")])
+    limits = read_limits(Constraints(), city, today := placement_of(city))
+    assert with_fewest_changes(replace(today, homes=(1, 2)), limits, city).homes == (2, 1)
 
 
 def test_a_locked_card_stays():
