@@ -12,7 +12,7 @@ from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
 from ersim_app.panels.background import BackgroundSwitch
 from ersim_app.panels.layers import LayerPanel
-from ersim_app.panels.questions import QUESTIONS, QuestionsPane
+from ersim_app.panels.questions import QuestionsPane
 from ersim_app.panels.results import ResultsPane
 from ersim_app.panels.scenarios import ScenarioPanel
 from ersim_app.playback.bar import PlaybackBar
@@ -40,7 +40,6 @@ class Workspace(QWidget):
         self.layers = LayerPanel(self.map.layers, self.background)
         self.results: ResultsPane = ResultsPane(self)
         self.questions: QuestionsPane = QuestionsPane(self)
-        self.questions.ask(QUESTIONS[0].key)
         # From the outside in, since each move to a new parent restyles all that a widget holds.
         columns = _splitter(Qt.Orientation.Horizontal, self)
         left, rows = QWidget(columns), _splitter(Qt.Orientation.Vertical, columns)

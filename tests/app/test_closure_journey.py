@@ -104,6 +104,7 @@ def test_a_saved_ranking_is_shown_on_opening(window, ranked, choose_file, tmp_pa
     click_row(window.start_screen.recent, 0)
     settle(window)
     panel = window.workspace.questions.ask("closures")
+    settle(window)
     assert (window.document.path, panel.stale, panel.ranking.table.rows) == (path, False, rows)
 
 

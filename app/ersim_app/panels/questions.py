@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
 from ersim_app.editing.card_panel import CardPanel
@@ -17,6 +18,8 @@ from ersim_app.widgets import Choice, column, scrolling
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
+
+_FIRST_PANEL_MS = 50
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class QuestionsPane(QWidget):
             self.choice.setItemIcon(index, icon(question.icon))
         self.choice.activated.connect(lambda: self.ask(self.choice.value))
         self.setLayout(column(self.choice, self._stack, margin=10, spacing=8))
+        # Built with the rest of the workspace, it would make one long pause of two short ones.
+        QTimer.singleShot(_FIRST_PANEL_MS, self, lambda: self.ask(self.choice.value))
 
     def ask(self, key: str) -> QWidget:
         """Show a question's panel, and return it."""
