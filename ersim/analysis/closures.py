@@ -67,6 +67,8 @@ class Closure(Summary):
         """Empty unless the closure shortens the mean first response beyond chance."""
         if self.differences[_MEAN].verdict != "better":
             return ""
+        if units.action == "stand-down" and self.differences["short_share"].change > 0:
+            return "That may be no real gain: more calls are left to mutual aid, at its set time."
         if units.action == "stand-down":
             return "The city gains with fewer units, so today's dispatch may send the wrong ones."
         return "The city as a whole gains, as it can when units move nearer to most of the calls."
@@ -104,7 +106,7 @@ class ClosureStudy(Record):
             f"{best.differences[_MEAN].show(MEASURES[_MEAN])}."
         )
         text = " ".join(
-            filter(None, (text, best.why_better(self.question.units), best.local_harm()))
+            filter(None, (text, best.local_harm(), best.why_better(self.question.units)))
         )
         key = self.question.rank_by
         rivals = sum(_overlap(best.differences, other.differences, key) for other in self.closures)

@@ -70,17 +70,18 @@ class Frame:
         bold: bool = False,
         beside_px: float = 0,
         degrees: float = 0,
+        insist: bool = False,
     ) -> bool:
-        """Write on a point or `beside_px` from it, if there is room. True if there was."""
+        """Write on a point or `beside_px` from it, if there is room or you `insist`. True if so."""
         ratio = self.painter.device().devicePixelRatioF()
         image = _lettering(text, second_line, colour, self.theme.ground, bold, ratio)
         width, height = image.width() / ratio, image.height() / ratio
         across, down = beside_px + width / 2, beside_px + height / 2
         offsets = [(across, 0), (-across, 0), (0, down), (0, -down)] if beside_px else [(0, 0)]
-        for offset in offsets:
+        for turn, offset in enumerate(offsets + offsets[:1] * insist):
             centre = at + QPointF(*offset)
             boxes = _boxes(centre, width, height, degrees)
-            if all(self._is_free(box) for box in boxes):
+            if turn == len(offsets) or all(self._is_free(box) for box in boxes):
                 for box in boxes:
                     self.reserve(box)
                 self.painter.save()

@@ -25,6 +25,7 @@ _RADIUS_PX = 8
 _HOUSE = ((0, -9), (8, -4), (8, 7), (-8, 7), (-8, -4))
 _UNCROWDED = 14
 """With more places in view than this, labels are kept short."""
+_MOST_NAMED = 40
 _NOTABLE = 3
 _MOST_UNITS_LISTED = 12
 _LEAST_NAMED_DISTRICT_PX = 110
@@ -101,17 +102,26 @@ class StationDrawing(Drawing):
     def label(self, frame: Frame) -> None:
         shown = _in_view(self._stations, frame)
         notable = list(self._notes)[:_NOTABLE]
+        closed = sum(station.closed for station, _ in shown)
         for station, at in shown:
             # In a crowd, the number on the symbol is enough for all but the notable few.
-            plain = station.name in self._numbers and station.name not in notable
-            if len(shown) > _UNCROWDED and plain and not station.closed:
+            room_for = _UNCROWDED if station.name in self._numbers else _MOST_NAMED
+            if len(shown) > room_for and station.name not in notable and not station.closed:
                 continue
             note = "closed" if station.closed else self._notes.get(station.name, "")
             if not note and len(shown) <= _UNCROWDED:
                 note = listing((unit.name for unit in self._units[station.name]), most=3)
-            colour = frame.theme.text
+            colour, insist = frame.theme.text, station.closed and closed <= _NOTABLE
             for line in dict.fromkeys((note, "")):
-                if frame.label(station.name, at, colour, second_line=line, bold=True, beside_px=11):
+                if frame.label(
+                    station.name,
+                    at,
+                    colour,
+                    second_line=line,
+                    bold=True,
+                    beside_px=11,
+                    insist=insist,
+                ):
                     break
 
     def identify(self, x: float, y: float, m_per_px: float) -> Found | None:

@@ -56,7 +56,6 @@ class ClosurePanel(QWidget):
         self.finding, self.notice = label(), label(role="notice")
         self.ranking = TableView("Closures, least harmful first")
         self.ranking.setMinimumHeight(130)
-        self.ranking.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # names end in their numbers
         self.detail, self._key = label(role="notice"), label(role="muted")
         self.keep_button = button("Keep as a scenario", self._keep, tip="Ctrl+K")
         self.orders_button = button(
@@ -178,6 +177,7 @@ class ClosurePanel(QWidget):
         self.study = study and study.ranked_by(self.rank_by.value)
         self._start, self.stale = start, stale
         self.ranking.show_table(_brief_table(self.study) if self.study else Table("", [], []))
+        self.ranking.setTextElideMode(_side_to_shorten(self.ranking.table))
         whole = None if self._running or stale else self.study
         self._workspace.results.show_ranking(tabulating.closures(whole) if whole else None)
         self._note_ranks()
@@ -275,6 +275,12 @@ def _key_to(study: ClosureStudy) -> str:
         f"City: the change in {shown}. Local: mean first response in the district hit hardest."
         f"{pooled} Click a row to see it."
     )
+
+
+def _side_to_shorten(table: Table) -> Qt.TextElideMode:
+    """Names that all begin alike, as with `Fire Station 12`, are told apart by their ends."""
+    alike = len({cells[1].text.split()[0] for cells in table.cells}) == 1
+    return Qt.TextElideMode.ElideLeft if alike else Qt.TextElideMode.ElideRight
 
 
 def _about(study: ClosureStudy, index: int) -> str:

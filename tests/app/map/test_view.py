@@ -1,6 +1,6 @@
 import pytest
 import shapely
-from PySide6.QtCore import QPoint, QPointF, QSize, Qt
+from PySide6.QtCore import QPoint, QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QImage, QPainter, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
@@ -163,3 +163,15 @@ def test_labels_take_turns_round_a_point_and_then_give_way(qapp):
 def test_the_scale_bar_is_a_round_distance(most_m, unit, expected):
     metres, text = round_distance(most_m, unit)
     assert (pytest.approx(metres), text) == expected
+
+
+def test_a_label_that_insists_is_written_where_there_is_no_room(qapp):
+    image = QImage(400, 400, QImage.Format.Format_RGB32)
+    image.fill(0)
+    blank = image.copy()
+    with QPainter(image) as painter:
+        frame = Frame(painter, image.size(), (0, 0, 400, 400))
+        frame.reserve(QRectF(image.rect()))
+        assert not frame.label("Name", QPointF(200, 200), "red", beside_px=11)
+        assert frame.label("Name", QPointF(200, 200), "red", beside_px=11, insist=True)
+    assert image != blank
