@@ -6,7 +6,7 @@ from ersim.analysis.comparison import Difference
 from ersim.analysis.hardest_hit import HardestHit
 from ersim.analysis.measures import MEASURES, Summary
 from ersim.model.base import Record
-from ersim.model.scenario import Scenario
+from ersim.model.scenario import TODAY, Scenario
 from ersim.optimize.question import OptimizeQuestion
 from ersim.wording import count, listing
 
@@ -56,6 +56,8 @@ class OptimizeStudy(Offer):
 
     question: OptimizeQuestion
     seed: int
+    start: str
+    """The name of the scenario that is the current plan."""
     forced: bool
     """Whether the current plan breaks the constraints, so that something has to change."""
     held_out: HeldOut
@@ -96,6 +98,7 @@ class OptimizeStudy(Offer):
             f"{shown['late_share']}"
         )
         changes = count(len(self.changes), "change")
+        changes += "" if self.start == TODAY.name else f" to '{self.start}'"
         if self.recommended:
             return f"With {changes} the plan scores better on the later calls: {figures}."
         verdict = "worse" if self.gain.verdict == "worse" else "no better beyond noise"

@@ -90,6 +90,7 @@ def judge(
     return OptimizeStudy(
         question=question,
         seed=seed,
+        start=current.scenario.name,
         scenario=scenario,
         changes=proposal.in_words(proposal.plan),
         forced=proposal.forced,

@@ -54,7 +54,7 @@ def districts_along_streets(tables: Tables, learn_from: range, monitor: Monitor)
     pieces = [(int(total_s[piece == each].sum(axis=0).argmin()), each) for each in np.unique(piece)]
     for first, each in sorted(pieces):
         numbered[first] += 1
-        name = f"{city.stations[staffed[first]].name}, area {numbered[first]}"
+        name = f"{city.stations[staffed[first]].name} area {numbered[first]}"
         districts.append(District(name=name, shape=shapely.union_all(blocks[piece == each])))
     return Redistricting(tuple(districts), _on_streets_share(districts, streets))
 

@@ -155,6 +155,7 @@ def test_a_closed_station_gets_no_units():
     study = optimize(city := misplaced(), QUICK, TODAY.closing(["A"]))
     assert "A" not in homes(city, study) and "B" in homes(city, study)
     assert study.scenario.name == "Close A, optimized"
+    assert "change to 'Close A'" in study.finding().replace("changes", "change")
     assert study.against_today["first_response_mean_s"].change == pytest.approx(200 - 500)
 
 
