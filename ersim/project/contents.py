@@ -10,7 +10,7 @@ from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.city import City
 from ersim.model.describing import contents, period
-from ersim.model.edits import UnitsFate
+from ersim.model.edits import AddStation, UnitsFate
 from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
 from ersim.project.fingerprint import fingerprint
@@ -54,12 +54,15 @@ class Project:
         known = {scenario.name: scenario for scenario in (TODAY, *self.scenarios)}
         if name is not None and name not in known:
             raise InputError(f"The project has no scenario '{name}'. {did_you_mean(name, known)}")
-        stations = dict.fromkeys(find_station(each, self.city.station_names) for each in close)
+        start = known[name or TODAY.name]
+        added = [edit.station.name for edit in start.edits if isinstance(edit, AddStation)]
+        names = [*self.city.station_names, *added]
+        stations = dict.fromkeys(find_station(each, names) for each in close)
         if units and units != UnitsFate() and not stations:
             raise InputError("No station closes, so no unit moves. Name a station to close.")
         if units and units.to:
-            units = units.replace(to=find_station(units.to, self.city.station_names))
-        return known[name or TODAY.name].closing(stations, units)
+            units = units.replace(to=find_station(units.to, names))
+        return start.closing(stations, units)
 
     def adding(self, scenario: Scenario) -> "Project":
         """With one more scenario. A different one of the same name is never replaced."""

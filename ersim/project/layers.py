@@ -19,6 +19,8 @@ from ersim.project.geopackage import SHAPE, Geometry
 
 Part = TypeVar("Part", bound=Record)
 _XY = {"x": "float64", "y": "float64"}
+# A number is drawn for every key up to the largest, so a huge one would fill the memory.
+_SPARE_KEYS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -119,11 +121,16 @@ def read_parts(tables: Mapping[str, pd.DataFrame], road_credit: str) -> dict[str
 
 def _card(text: str) -> Any:
     if text.startswith("["):
-        return json.loads(text)
+        try:
+            return json.loads(text)
+        except ValueError:
+            raise InputError(f"the running order {text} is not a list of stations.") from None
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _records(kind: type[Part], table: pd.DataFrame, layer: str) -> Iterator[Part]:
+    if missing := [name for name in kind.model_fields if name not in table]:
+        raise InputError(f"the layer '{layer}' has no column '{missing[0]}'.")
     rows = table[list(kind.model_fields)].to_dict("index")
     for feature, row in rows.items():
         given = {key: each for key, each in row.items() if isinstance(each, list) or pd.notna(each)}
@@ -159,18 +166,19 @@ def _read_roads(table: pd.DataFrame, credit: str) -> Roads | None:
 
 def _read_calls(calls: pd.DataFrame, responses: pd.DataFrame) -> Calls:
     _require(calls["received"].notna(), calls, "calls", "has no time")
-    keyed = (calls["key"] >= 0) & ~calls["key"].duplicated()
-    _require(keyed, calls, "calls", "needs a key of its own, from 0 up")
+    largest = len(calls) + _SPARE_KEYS
+    keyed = calls["key"].between(0, largest) & ~calls["key"].duplicated()
+    _require(keyed, calls, "calls", f"needs a key of its own, from 0 to {largest:,}")
     _require(np.isfinite(calls["x"] + calls["y"]), calls, "calls", "is not a point")
     table = calls[["key", "call", "type", "priority", "x", "y"]]
-    table["received_s"] = _as_seconds(calls["received"])
+    table["received_s"] = _read_times_s(calls, "calls", "received")
     table["call"] = table["call"].fillna("")
     sent = responses[["key", *RESPONSE_TEXTS]].copy()
     for frame, names in ((table, ("type", "priority")), (sent, RESPONSE_TEXTS)):
         for name in names:
             frame[name] = frame[name].fillna("").astype("category")
     for name in RESPONSE_TIMES:
-        sent[name] = _as_seconds(responses[name.removesuffix("_s")])
+        sent[name] = _read_times_s(responses, "responses", name.removesuffix("_s"))
     sent = sent[sent["key"].isin(table["key"])].reset_index(drop=True)
     return Calls(table.sort_values("received_s", kind="stable", ignore_index=True), sent)
 
@@ -179,6 +187,9 @@ def _as_times(times_s: Floats) -> Any:
     return pd.DatetimeIndex(np.round(times_s * 1000).astype("datetime64[ms]"), tz="UTC")
 
 
-def _as_seconds(times: pd.Series) -> Floats:
-    utc = pd.to_datetime(times, utc=True).dt.tz_localize(None).to_numpy("datetime64[ms]")
-    return np.where(np.isnat(utc), np.nan, utc.astype(np.int64) / 1000)
+def _read_times_s(table: pd.DataFrame, layer: str, column: str) -> Floats:
+    utc = pd.to_datetime(table[column], utc=True).dt.tz_localize(None).to_numpy("datetime64[ms]")
+    times_s = np.where(np.isnat(utc), np.nan, utc.astype(np.int64) / 1000)
+    # GDAL reads as zero what it cannot read as a time.
+    _require(times_s != 0, table, layer, f"needs a '{column}' like 2024-05-06T15:00:00Z")
+    return times_s

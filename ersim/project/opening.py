@@ -16,7 +16,7 @@ from ersim.model.settings import Settings
 from ersim.progress import Monitor
 from ersim.project.checks import PROJECT_TABLE, check_project_file, damaged
 from ersim.project.contents import OnDisk, Project, StoredResult
-from ersim.project.geopackage import read_table
+from ersim.project.geopackage import plainly_named, read_table
 from ersim.project.layers import LAYERS, read_parts
 from ersim.project.saving import RESULT_TABLE, SCENARIO_TABLE, stamp_of
 
@@ -44,10 +44,11 @@ def open_project(path: Path, monitor: Monitor | None = None) -> Project:
 
 def _read(path: Path, monitor: Monitor) -> Project:
     stamp = stamp_of(path)
-    tables = {name: read_table(path, name, None, monitor) for name in _OWN_TABLES}
-    values = {row.key: json.loads(row.value) for row in tables[PROJECT_TABLE].itertuples()}
-    for name, layer in LAYERS.items():
-        tables[name] = read_table(path, name, layer.geometry(values["crs"]), monitor)
+    with plainly_named(path) as file:
+        tables = {name: read_table(file, name, None, monitor) for name in _OWN_TABLES}
+        values = {row.key: json.loads(row.value) for row in tables[PROJECT_TABLE].itertuples()}
+        for name, layer in LAYERS.items():
+            tables[name] = read_table(file, name, layer.geometry(values["crs"]), monitor)
     city = City(
         name=values["name"],
         crs=values["crs"],

@@ -13,7 +13,7 @@ from ersim.files import replacing
 from ersim.progress import Monitor
 from ersim.project.checks import FORMAT_VERSION, PROJECT_TABLE
 from ersim.project.contents import OnDisk, Project, StoredResult
-from ersim.project.geopackage import write_table
+from ersim.project.geopackage import plainly_named, write_table
 from ersim.project.layers import LAYERS
 from ersim.version import __version__
 
@@ -46,11 +46,12 @@ def save_project(project: Project, path: Path, monitor: Monitor | None = None) -
         else:
             changed = LAYERS
         try:
-            for done, (name, layer) in enumerate(changed.items()):
-                monitor.step("Saving", done, len(changed))
-                write_table(layer.table(city), draft, name, layer.geometry(city.crs))
-            for name, table in _own_tables(project).items():
-                write_table(table, draft, name, None)
+            with plainly_named(draft, to_write=True) as file:
+                for done, (name, layer) in enumerate(changed.items()):
+                    monitor.step("Saving", done, len(changed))
+                    write_table(layer.table(city), file, name, layer.geometry(city.crs))
+                for name, table in _own_tables(project).items():
+                    write_table(table, file, name, None)
         except (DataSourceError, DataLayerError) as error:
             raise OutputError(
                 f"Cannot write {path}, which is left as it was. The disk may be full: free some "

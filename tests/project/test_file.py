@@ -16,8 +16,8 @@ from hypothesis import given, settings
 from ersim.analysis.outcomes import simulate
 from ersim.errors import CancelledError, OutputError, ProjectFileError
 from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls
-from ersim.model.city import District, Note, Origin
-from ersim.model.edits import ChangeDistricts
+from ersim.model.city import District, Note, Origin, Station
+from ersim.model.edits import AddStation, ChangeDistricts, fate_of_units
 from ersim.model.scenario import TODAY, Scenario
 from ersim.progress import Monitor
 from ersim.project.contents import Project
@@ -123,6 +123,7 @@ def blank_a_page(path):
         ("UPDATE ersim_project SET value = '{' WHERE key = 'settings'", "is damaged"),
         ("UPDATE units SET station = 'Nowhere'", "'Nowhere', which is not an open station"),
         ("UPDATE units SET hours = 'days'", "feature 1 of the layer 'units'"),
+        ("ALTER TABLE units DROP COLUMN hours", "'units' has no column 'hours'"),
     ],
 )
 def test_a_file_that_cannot_be_used_is_explained_and_left_untouched(path, harm, message):
@@ -173,3 +174,45 @@ def test_a_save_never_undoes_another_programs_change(path):
     with pytest.raises(OutputError, match="another name"):
         save_project(mine.adding(Scenario(name="Mine")), path)
     assert [scenario.name for scenario in open_project(path).scenarios] == ["Theirs"]
+
+
+@pytest.mark.filterwarnings("ignore:Invalid content")
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("UPDATE calls SET received = 'noon' WHERE fid = 2", "feature 2 .* needs a 'received'"),
+        ("UPDATE calls SET key = 20240506001 WHERE fid = 2", "feature 2 .* needs a key"),
+        ("UPDATE districts SET running_order = '[A, B'", "not a list of stations"),
+    ],
+)
+def test_a_slip_made_in_a_gis_is_named(path, statement, message):
+    with closing(sqlite3.connect(path)) as database, database:
+        triggers = database.execute(
+            "SELECT name FROM sqlite_master WHERE name LIKE 'rtree%update_'"
+        )
+        for (name,) in triggers.fetchall():  # they call functions that only a GIS has
+            database.execute(f"DROP TRIGGER {name}")
+        database.execute(statement)
+    with pytest.raises(ProjectFileError, match=message):
+        open_project(path)
+
+
+@pytest.mark.parametrize("name", ["a!b.gpkg", "b.gpkg;2.gpkg", "Urgent!/b.gpkg", "b.gpkg.bak"])
+def test_punctuation_in_a_path_never_leads_to_another_file(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    other, path = tmp_path / "b.gpkg", tmp_path / name
+    save_project(Project(three_in_a_row()), other)
+    before = other.read_bytes()
+    path.parent.mkdir(exist_ok=True)
+    save_project(Project(three_in_a_row(ODD_NAMES)), path)
+    save_project(open_project(path).adding(TODAY.closing(["03"])), path)
+    reopened = open_project(path)
+    assert (reopened.city.station_names, len(reopened.scenarios)) == (ODD_NAMES, 1)
+    assert other.read_bytes() == before
+
+
+def test_units_can_move_to_a_station_that_the_scenario_adds():
+    plan = Scenario(name="Plan", edits=[AddStation(station=Station(name="New", x=9, y=9))])
+    project = Project(three_in_a_row(), (plan,))
+    chosen = project.choose("Plan", ["1"], fate_of_units("new"))
+    assert simulate(project.city, chosen).city.units[0].station == "New"
