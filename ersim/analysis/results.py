@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ersim.analysis.cautions import cautions
+from ersim.analysis.cautions import cautions, slower_than_mutual_aid
 from ersim.analysis.comparison import Baseline, Comparison, resampler_for
 from ersim.analysis.measures import Summary, rows_by_group, summarize
 from ersim.analysis.outcomes import Outcomes, simulate
@@ -111,6 +111,9 @@ def gather_overall(
     loads, warnings = unit_loads(outcomes), cautions(outcomes)
     if baseline is None:
         return Results(outcomes, None, summarize(outcomes.calls), {}, {}, loads, [], [], warnings)
+    # A plan that loses the slow calls has no slow runs of its own to warn of.
+    if not slower_than_mutual_aid(outcomes) and (slow := slower_than_mutual_aid(baseline)):
+        warnings.append(f"Before the change: {slow}")
     paired = outcomes.paired_with(baseline)
     shared = slice(None) if paired.shared.all() else np.flatnonzero(paired.shared)
     resampled = cache.get(

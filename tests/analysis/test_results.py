@@ -6,6 +6,7 @@ from ersim.analysis.areas import first_response_by_area, hexagons_over
 from ersim.analysis.comparison import difference
 from ersim.analysis.results import OUTSIDE, study_scenario
 from ersim.model.city import District, Unit
+from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
 from tests.cities import make_city, three_in_a_row
 
@@ -98,3 +99,15 @@ def test_the_map_shows_where_response_slows():
     (slower,) = areas.hexagons[areas.change_s != 0]
     assert slower.contains(shapely.Point(4000, 100))
     assert areas.change_s.max() == 200
+
+
+def test_a_plan_that_wins_by_losing_queued_calls_carries_a_warning():
+    city = make_city(
+        [(second, "medical", 0, 0) for second in range(30)],
+        {"A": (0, 0), "B": (9, 0)},
+        [("M1", "A", "ambulance")],
+        rules={"no_unit_free": "queue"},
+    )
+    results = study_scenario(city, TODAY.closing(["A"], fate_of_units(stand_down=True)))
+    assert results.overall.differences["reward"].change > 0
+    assert "loses calls to mutual aid" in results.warnings[-1]
