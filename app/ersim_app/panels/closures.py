@@ -272,7 +272,7 @@ def _key_to(study: ClosureStudy) -> str:
     repeats = study.question.repeats
     pooled = f" Over {repeats} replays; the map shows the first." * (repeats > 1)
     return (
-        f"City: the change in {shown}. Local: mean first response in the district hit hardest."
+        f"City: the change in {shown}. Local: the worst district's change in the mean."
         f"{pooled} Click a row to see it."
     )
 

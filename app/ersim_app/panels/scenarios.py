@@ -146,4 +146,5 @@ def _list(name: str) -> QListWidget:
     made.setAccessibleName(name)
     made.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     made.setMinimumHeight(56)
+    made.ensurePolished()  # or rows added before it is shown are laid out without their padding
     return made
