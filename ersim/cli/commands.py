@@ -73,6 +73,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except ErsimError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(
+            f"Error: Cannot use {error.filename}: {error.strerror}. Choose another name or place.",
+            file=sys.stderr,
+        )
+        sys.exit(_BAD_INPUT)
     except CancelledError:
         print("Cancelled.", file=sys.stderr)
         sys.exit(_INTERRUPTED)

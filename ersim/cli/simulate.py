@@ -7,6 +7,7 @@ import typer
 
 from ersim.cli.flags import Close, Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
 from ersim.cli.terminal import print_json, print_table, say, warn, watching
+from ersim.errors import OutputError
 
 if TYPE_CHECKING:
     from ersim.analysis.results import Results
@@ -41,6 +42,8 @@ def simulate(
     opened = open_project(project)
     if calls_out:
         check_output_path(calls_out, project)
+        if calls_out.suffix.lower() != ".csv":
+            raise OutputError(f"{calls_out} would be a CSV file. End its name in .csv.")
     chosen = opened.choose(scenario, close or (), fate_of_units(units_to, stand_down=stand_down))
     if save_as is not None:
         chosen = chosen.renamed(save_as)
@@ -64,9 +67,10 @@ def simulate(
 def _print_results(results: "Results", *, details: bool) -> None:
     from ersim.analysis import tabulating
     from ersim.model.describing import period_line
+    from ersim.wording import count
 
     city, scenario = results.outcomes.city, results.outcomes.prepared.scenario
-    print(f"{city.name}, {scenario.name}: {len(city.calls):,} calls, {period_line(city)}.")
+    print(f"{city.name}, {scenario.name}: {count(len(city.calls), 'call')}, {period_line(city)}.")
     for line in results.changes:
         print(line)
     tables = [tabulating.overall(results)]

@@ -106,3 +106,16 @@ def test_a_closure_that_helps_the_city_says_how_that_can_be(closed, explained):
     (closure,) = (each for each in study.closures if each.closed == (closed,))
     assert ("units move nearer" in closure.why_better(study.question.units)) == explained
     assert "units move nearer" in study.finding()
+
+
+def test_a_gain_from_quick_mutual_aid_is_not_blamed_on_dispatch():
+    city = make_city(
+        [(day * 86_400, "fire", 3000, 0) for day in range(10)],
+        {"A": (0, 0), "B": (9000, 0)},
+        [("E1", "A", "engine")],
+        rules={"mutual_aid_s": 30},
+    )
+    question = ClosureQuestion(units=fate_of_units(stand_down=True))
+    worst = study_closures(city, question).closures[-1]
+    assert worst.closed == ("A",)
+    assert "left to mutual aid" in worst.why_better(question.units)

@@ -1,11 +1,13 @@
 """`simulate`, `closures`, `demo` and `info`."""
 
+import signal
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
+from ersim.analysis import closures
 from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
@@ -73,6 +75,8 @@ def test_a_saved_ranking_records_its_seed(ersim, project):
         (["simulate", "--close", "1", "--close", "2", "--close", "3"], "at least one open"),
         (["simulate", "--close", "1", "--save-as", "Today"], "Choose another name"),
         (["simulate", "--calls-out", "nowhere/calls.csv"], "folder does not exist"),
+        (["simulate", "--calls-out", "calls.xlsx"], "End its name in .csv"),
+        (["simulate", "--calls-out", "x" * 300 + ".csv"], "Choose another name"),
         (["closures", "--count", "3"], "would leave none"),
         (["closures", "--rank-by", "late"], "late_share"),
         (["closures", "--units-to", "1", "--stand-down"], "Choose one"),
@@ -102,3 +106,18 @@ def test_names_stay_text_in_the_terminal_and_in_spreadsheets(ersim, tmp_path):
 def test_help_does_not_load_the_heavy_libraries():
     script = "import sys, ersim.cli; print({'numpy', 'numba', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_ranking_cut_short_does_not_replace_the_saved_one(ersim, project, monkeypatch):
+    ersim("closures", project, "--save")
+    before, as_finished = project.read_bytes(), closures.as_finished
+
+    def interrupted(*arguments):
+        yield next(as_finished(*arguments))
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(closures, "as_finished", interrupted)
+    printed = ersim("closures", project, "--save", "--json")
+    assert len(printed.json["closures"]) == 1
+    assert "not saved" in printed.err
+    assert project.read_bytes() == before
