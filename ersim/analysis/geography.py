@@ -69,7 +69,8 @@ def call_density(calls: Calls) -> Density:
     counts = np.bincount(cell[:, 1] * shape[0] + cell[:, 0], minlength=shape.prod())
     smooth = gaussian_filter(counts.reshape(shape[::-1]).astype(float), _SMOOTHING_CELLS)
     years = max(float(np.diff(calls.covered_s).sum()), DAY_S) / _YEAR_S
-    return Density(smooth / (cell_m / 1000) ** 2 / years, *corner.tolist(), cell_m)
+    west, south = corner.tolist()
+    return Density(smooth / (cell_m / 1000) ** 2 / years, west, south, cell_m)
 
 
 def first_response_by_district(

@@ -89,6 +89,8 @@ def side_by_side(
         min(np.quantile(each, _CURVE_REACHES_SHARE), 3 * np.median(each)) for each in times_s
     )
     curve_s = np.linspace(0, max(longest_s, city.settings.rules.goal_s * 1.2), _CURVE_POINTS)
-    shares = [np.searchsorted(each, curve_s, side="right") / len(each) for each in times_s]
+    shares: list[Floats] = [
+        np.searchsorted(each, curve_s, side="right") / len(each) for each in times_s
+    ]
     names = [scenario.name for scenario in scenarios]
     return SideBySide(names, baseline.summary, comparisons, curve_s, shares, grows)
