@@ -55,8 +55,8 @@ def install(pin_files: list[Path]) -> None:
         if subprocess.call([sys.executable, "-m", "venv", "--clear", ENVIRONMENT]):
             sys.exit("That failed. On Debian or Ubuntu, first run: sudo apt install python3-venv")
     pip = ("pip", "install", "--quiet", "--disable-pip-version-check")
-    steps = {pins: ("--requirement", str(pins)) for pins in pin_files}
-    steps[ROOT / "pyproject.toml"] = ("--no-deps", "--no-build-isolation", "--editable", str(ROOT))
+    steps = {pins: ["--requirement", str(pins)] for pins in pin_files}
+    steps[ROOT / "pyproject.toml"] = ["--no-deps", "--no-build-isolation", "--editable", str(ROOT)]
     for source, options in steps.items():
         stamp = ENVIRONMENT / f"{source.name}.installed"
         digest = hashlib.sha256(source.read_bytes() + bytes(ROOT)).hexdigest()
