@@ -17,6 +17,13 @@ _KEY = "growth"
 _GOAL = "goal_percent"
 
 
+def remembered_goal_share(workspace: "Workspace") -> float:
+    """An agency's standard outlasts any project, so it is among the user's preferences."""
+    percent = workspace.main.preferences.text(_GOAL)
+    is_usable = percent.isdecimal() and 0 < int(percent) <= 100
+    return int(percent) / 100 if is_usable else DEFAULT_GOAL_SHARE
+
+
 class Studying(QObject):
     """A study is dropped as soon as its inputs change, so none on show is ever out of date."""
 
@@ -34,10 +41,7 @@ class Studying(QObject):
 
     @property
     def goal_share(self) -> float:
-        """An agency's standard outlasts any project, so it is among the user's preferences."""
-        percent = self._workspace.main.preferences.text(_GOAL)
-        is_usable = percent.isdecimal() and 0 < int(percent) <= 100
-        return int(percent) / 100 if is_usable else DEFAULT_GOAL_SHARE
+        return remembered_goal_share(self._workspace)
 
     @goal_share.setter
     def goal_share(self, share: float) -> None:

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QSpinBox, QWidget
 
-from ersim.analysis.growth import DEFAULT_GOAL_SHARE
 from ersim.errors import ErsimError
 from ersim.model.scenario import Scenario
 from ersim.prepare.growing import growths_of
 from ersim.reports.request import Request
 from ersim.reports.standards import PRESETS, copy_standard
 from ersim.reports.writing import Kind
+from ersim_app.growth.studying import remembered_goal_share
 from ersim_app.widgets import Choice, button, column, label, row
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Options(QWidget):
         self.paper.choose(workspace.main.preferences.text("paper"))
         self.csv_table = Choice("Table for CSV", _CSV_TABLES.items())
         self.goal_percent = QSpinBox(minimum=1, maximum=100, suffix="% on time")
-        self.goal_percent.setValue(round(100 * DEFAULT_GOAL_SHARE))
+        self.goal_percent.setValue(round(100 * remembered_goal_share(workspace)))
         self.goal_percent.setKeyboardTracking(False)
         self.new_station = QCheckBox("Also try a new station")
         self.standard = Choice("Standard")
