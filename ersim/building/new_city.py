@@ -7,6 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
+from ersim.building.editing import unguarded
 from ersim.building.sample_points import holds_sample_points, read_sample_points
 from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_city
@@ -15,11 +16,14 @@ from ersim.importing.inputs import Inputs, Sources, read_inputs
 from ersim.importing.inspection import inspect_file
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
-from ersim.model.city import City, Origin
+from ersim.model.city import City, Note, Origin
 from ersim.model.settings import Settings
 from ersim.progress import Monitor
+from ersim.wording import count
 
 DistrictsBy = Literal["first-due", "grid"]
+
+_GENERATED = "generated calls"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ def build_city(
         settings=Settings(),
         calls=inputs.calls,
         stations=inputs.stations,
-        units=inputs.units or (),
+        units=unguarded(inputs.units or ()),
         hospitals=inputs.hospitals,
         districts=inputs.districts,
         roads=inputs.roads,
@@ -62,7 +66,18 @@ def build_city(
             notes=inputs.notes,
         ),
     )
-    return Built(fit_city(city, monitor=monitor), inputs.rejected, len(city.calls))
+    return Built(fit_city(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls))
+
+
+def _labelled(city: City) -> City:
+    """A log that `ersim demand` wrote says so in its call numbers."""
+    made = int(city.calls.table["call"].astype("str").str.startswith("generated-").sum())
+    if not made:
+        return city
+    text = f"The log holds {count(made, 'generated call')}, which never happened."
+    others = (note for note in city.origin.notes if note.topic != _GENERATED)
+    notes = (Note(kind="warning", topic=_GENERATED, text=text), *others)
+    return replace(city, origin=city.origin.replace(generated=True, notes=notes))
 
 
 def _read(sources: Sources, monitor: Monitor) -> Inputs:
@@ -91,7 +106,7 @@ def append_export(
     found = append_calls(city, calls, responses=responses, options=options, monitor=monitor)
     notes = tuple(dict.fromkeys((*city.origin.notes, *found.notes)))
     origin = city.origin.replace(import_choices=found.import_choices, notes=notes)
-    city = fit_city(replace(city, calls=found.calls, origin=origin), monitor=monitor)
+    city = fit_city(_labelled(replace(city, calls=found.calls, origin=origin)), monitor=monitor)
     return Built(city, found.rejected, found.added, found.duplicates)
 
 

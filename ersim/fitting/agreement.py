@@ -12,7 +12,7 @@ from ersim.model.base import Record
 from ersim.wording import clock, count, listing
 
 Trust = Literal["good", "fair", "poor", "unchecked"]
-GroupedBy = Literal["overall", "priority", "class", "district"]
+GroupedBy = Literal["overall", "priority", "class", "district", "vehicle"]
 
 FEWEST_TO_JUDGE = 30
 
@@ -21,6 +21,10 @@ _GOOD_FOR_URGENT, _GOOD_FOR_ALL, _FAIR = 0.05, 0.10, 0.20
 _WORKLOAD_WITHIN = 0.25
 _FEWEST_DAYS = 28
 _TIMED_SHARE = 0.8
+_FIRST_ONLY = (
+    "The model reproduces first response well, but not full response. Rank plans by late calls, "
+    "and use the reward with care."
+)
 _HEADLINES: dict[Trust, str] = {
     "good": "The model reproduces city-wide response times well.",
     "fair": "The model is near the observed times. Use it to rank plans, and its times with care.",
@@ -58,7 +62,7 @@ class Differences(Record):
 
 
 class Group(Record):
-    """First response, from receipt, over the calls that have an observed arrival."""
+    """A time from receipt, over the calls for which the log shows it."""
 
     name: str
     by: GroupedBy
@@ -110,7 +114,13 @@ def compare(
 
 
 def judge(
-    groups: Sequence[Group], vehicles: Sequence[Workload], *, days: int, later_calls: int
+    groups: Sequence[Group],
+    full_response: Sequence[Group],
+    vehicle_response: Sequence[Group],
+    vehicles: Sequence[Workload],
+    *,
+    days: int,
+    later_calls: int,
 ) -> tuple[Trust, tuple[str, ...]]:
     overall = [group for group in groups if group.by == "overall"]
     urgent, every = overall[0], overall[-1]
@@ -122,6 +132,9 @@ def judge(
     elif urgent.is_within(_FAIR) and every.is_within(_FAIR):
         trust = "fair"
     lines = [_HEADLINES[trust], *map(_figures, overall[urgent.calls == every.calls :])]
+    if trust == "good" and any(group.is_off for group in full_response):
+        trust, lines[0] = "fair", _FIRST_ONLY
+    lines += _later_arrivals(full_response, vehicle_response)
     for by, noun in (("class", "call type"), ("district", "district")):
         lines += _weak_spots([group for group in groups if group.by == by], noun)
     if off := [load.name for load in vehicles if load.is_off(_WORKLOAD_WITHIN)]:
@@ -141,6 +154,27 @@ def _figures(group: Group) -> str:
         f"observed ({change.p50.show()}), and a 90th percentile of {clock(model.p90)} against "
         f"{clock(seen.p90)} ({change.p90.show()})."
     )
+
+
+def _later_arrivals(full_response: Sequence[Group], vehicle_response: Sequence[Group]) -> list[str]:
+    judged = [group for group in full_response if group.calls >= FEWEST_TO_JUDGE]
+    judged = judged[len(judged) == 2 and judged[0].calls == judged[1].calls :]
+    if not judged:
+        lines = ["Full response is not checked: the log shows too few calls with a second unit."]
+    elif off := [group for group in judged if group.is_off]:
+        lines = [f"Full response is clearly more than a tenth off. {_figures(off[0])}"]
+    else:
+        lines = [f"Full response is not clearly more than a tenth off. {_figures(judged[0])}"]
+    if off := [group for group in vehicle_response if group.is_off]:
+        named = listing(f"{group.name} ({_worst(group)})" for group in off)
+        lines.append(f"Do not rely on its response times for: {named}.")
+    return lines
+
+
+def _worst(group: Group) -> str:
+    figures = {"median": group.difference.p50, "90th percentile": group.difference.p90}
+    name = max(figures, key=lambda name: abs(figures[name].share or 0))
+    return f"{name} {figures[name].show()}"
 
 
 def _weak_spots(groups: Sequence[Group], noun: str) -> list[str]:

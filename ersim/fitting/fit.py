@@ -22,6 +22,7 @@ from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas, two_scale_grid
 from ersim.prepare.tables import Tables
 from ersim.progress import Monitor
+from ersim.wording import listing
 
 # Notes on these are written anew by each fit. The rest come from importing.
 _TOPICS = ("call types", "times", "travel", "rules", "staffing", "drawn districts")
@@ -91,9 +92,22 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
 
     roster = staff(all_runs)
     city = replace(city, settings=draft.finished(), units=roster.units)
+    _warn_of_missing_vehicles(city, draft)
     city = _with_districts(city, draft, cache, monitor)
     notes = (*(n for n in origin.notes if n.topic not in _TOPICS), *roster.notes, *draft.notes)
     return replace(city, origin=origin.replace(roster=source, notes=notes))
+
+
+def _warn_of_missing_vehicles(city: City, draft: Draft) -> None:
+    kinds = list(city.settings.call_types.values())
+    used = np.unique(city.calls.classify(city.settings))
+    needed = {need for index in used for need in kinds[index].needs}
+    if missing := needed - {vehicle for unit in city.units for vehicle in unit.vehicles}:
+        text = (
+            f"Some calls need a vehicle that no unit has: {listing(sorted(missing))}. They get "
+            "mutual aid. Change the needs, or give a units file that has it."
+        )
+        draft.note("warning", "call types", text)
 
 
 def _roster_source(runs: pd.DataFrame) -> str:

@@ -27,9 +27,9 @@ class Homes:
         self._room = np.array([np.inf if s.capacity is None else s.capacity for s in stations])
         self._station_xy, self._call_xy = positions(stations), city.calls.xy
         self._area = cKDTree(self._station_xy).query(self._call_xy)[1]
-        self._work = {
-            vehicle: self._by_area(own) for vehicle, own in runs.groupby("vehicle", observed=True)
-        }
+        by_vehicle = runs[["row"]].groupby(runs["vehicle"], observed=True)
+        self._work = {vehicle: self._by_area(own) for vehicle, own in by_vehicle}
+        self._rows = {vehicle: own["row"].to_numpy() for vehicle, own in by_vehicle}
 
     def preferences(self, runs: pd.DataFrame, vehicle: str) -> Ints:
         """The stations by how likely each is to be the home of the unit that made these runs."""
@@ -42,6 +42,11 @@ class Homes:
         if best is None:
             best = self._best_timed(runs, likely)
         return np.asarray(np.r_[best, order[order != best]])
+
+    def work_near(self, station: int, vehicle: str, *, from_row: int) -> int:
+        """The runs of this vehicle into a station's area, from one call of the log onward."""
+        rows = self._rows[vehicle]
+        return int((self._area[rows[rows >= from_row]] == station).sum())
 
     def take(self, preferences: Ints) -> int | None:
         """The first of these stations with room for one more unit."""

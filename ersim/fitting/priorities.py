@@ -32,11 +32,13 @@ class Priorities:
     def notes(self) -> list[Note]:
         if len(self.levels) < 2:
             return []
-        urgent = f"Priority {listing(name or '(blank)' for name in self.urgent)} is urgent"
+        names = listing(name or "(blank)" for name in sorted(self.urgent, key=natural_key))
         if self.observed:
-            text = f"{urgent}: it is answered fastest."
+            text = f"Priority {names} is urgent: it is answered fastest."
+            if len(self.urgent) > 1:
+                text = f"Priorities {names} are urgent: they are answered fastest."
             return [Note(kind="fitted", topic="call types", text=text)]
-        text = f"{urgent}, going by its name: the log has too few arrival times to tell."
+        text = f"Priority {names} is urgent, going by its name: the log's times do not tell."
         return [Note(kind="assumed", topic="call types", text=text)]
 
 
@@ -46,7 +48,7 @@ def rank_priorities(calls: Calls) -> Priorities:
     earlier = calls.halves()[0]
     times_s = pd.Series(first_response_s(earlier)).groupby(earlier.table["priority"], observed=True)
     medians_s = times_s.median()[times_s.count() >= _FEWEST_CALLS].sort_values(kind="stable")
-    if len(medians_s) < 2:
+    if len(medians_s) < 2 or medians_s.iloc[-1] <= medians_s.iloc[0] * _SAME_LEVEL_RATIO:
         levels = {name: min(place, _MOST_LEVELS) for place, name in enumerate(names, 1)}
         return Priorities(levels, observed=False)
     levels, level, fastest_s = {}, 0, -np.inf

@@ -20,6 +20,8 @@ _FEWEST_TO_VOTE = 8
 _ENOUGH_TO_BE_IRREGULAR = 60
 _ENOUGH_TO_BE_REGULAR = 200
 _RARE_SHARE = 0.1
+# A unit with less than this of its share of its own area's work is not there to be sent.
+_SPARE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,8 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
     counted = {unit.name for unit in units} | {each.name for each in pooled}
     if left := sorted({each.name for each in seen} - counted, key=natural_key):
         text = (
-            f"Left out {count(len(left), 'unit')} that seldom run, no longer run, or that no call "
-            f"type usually needs: {listing(left)}."
+            f"Left out {count(len(left), 'unit')} as spare, retired, or not usually needed by any "
+            f"call type: {listing(left)}."
         )
         notes.append(text)
     found = [Note(kind="fitted", topic="staffing", text=text) for text in notes]
@@ -139,15 +141,19 @@ def _usual_runs(seen: list[_Seen]) -> dict[str, float]:
 
 
 def _based(seen: list[_Seen], usual: dict[str, float], homes: Homes) -> list[Unit]:
-    """A unit that seldom runs is kept only where its station has no other like it."""
-    units, housed = [], set()
+    """A unit that seldom runs is kept only where it is alone, and there is little to run to."""
+    units: list[Unit] = []
+    housed: Counter[tuple[int, str]] = Counter()
     for each in sorted(seen, key=lambda each: -len(each.runs)):
         preferences = homes.preferences(each.runs, each.vehicle)
         rare = len(each.runs) < _RARE_SHARE * usual[each.vehicle]
-        if rare and (len(each.runs) == 1 or (preferences[0], each.vehicle) in housed):
+        others = housed[preferences[0], each.vehicle]
+        work = homes.work_near(preferences[0], each.vehicle, from_row=each.runs["row"].min())
+        due = work * each.habit.on_duty.mean() / (others + 1)
+        if len(each.runs) < _SPARE_SHARE * due or (rare and (len(each.runs) == 1 or others)):
             continue
         if (home := homes.take(preferences)) is not None:
-            housed.add((home, each.vehicle))
+            housed[home, each.vehicle] += 1
             units.append(
                 Unit(
                     name=each.name,

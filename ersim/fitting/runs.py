@@ -14,7 +14,7 @@ from ersim.model.clock import DAY_S, HOUR_S
 # After this long a unit is taken to be back in its station.
 _RESTED_AFTER_S = 900
 _USUAL_RUN_S = 1800
-_LONGEST_RESPONSE_S = 6 * HOUR_S
+LONGEST_RESPONSE_S = 6 * HOUR_S
 
 
 def observed_runs(
@@ -55,7 +55,7 @@ def first_response_s(calls: Calls) -> Floats:
     """From receipt to the first arrival, by call. NaN where the log has none."""
     row = pd.Index(calls.key).get_indexer(calls.responses["key"])
     response_s = calls.responses["arrived_s"].to_numpy(float) - calls.received_s[row]
-    usable = (response_s >= 0) & (response_s <= _LONGEST_RESPONSE_S)
+    usable = (response_s >= 0) & (response_s <= LONGEST_RESPONSE_S)
     first_s = np.full(len(calls), np.nan)
     np.fmin.at(first_s, row[usable], response_s[usable])
     return first_s

@@ -82,7 +82,8 @@ def _trips(runs: pd.DataFrame, tables: Tables) -> pd.DataFrame:
     trips = trips[trips["rested"] & (trips["travel_s"] >= _SHORTEST_S)]
     if not len(trips):
         return trips
-    if (trips["unit"] == "").all():  # the first arrival, from the station named or the nearest
+    # With too few units that the roster knows: first arrivals, from the station named or nearest.
+    if (trips["home"] >= 0).sum() < ENOUGH_TIMES:
         trips = trips.sort_values("arrived_s", kind="stable").drop_duplicates("row")
         staffed = np.unique(list(homes.values()) or [0])
         nearest = staffed[tables.response_s[:, staffed].argmin(axis=1)]

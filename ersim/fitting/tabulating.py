@@ -32,6 +32,11 @@ def validation_tables(validation: Validation, *, details: bool = True) -> list[T
         for by, groups in groupby(validation.groups, lambda group: group.by)
         if details or by != "district"
     ]
+    for title, noun, later in (
+        ("Full response", "Full force at", validation.full_response),
+        ("Response by vehicle", "Vehicle", validation.vehicle_response),
+    ):
+        tables.append(Table(title, [noun, *header[1:]], [_group_row(group) for group in later]))
     tables += [_workloads("Vehicle", validation.vehicles)]
     tables += [_workloads("Unit", validation.units)] if details else []
     return [table for table in tables if table.cells]
@@ -105,6 +110,7 @@ def _vehicles(settings: Settings) -> Table:
             Cell(name),
             Cell(vehicle),
             _time(own.turnout_s, kind.turnout_s, settings.timing.turnout_s),
+            _time(own.delay_s, 0.0),
             Cell(f"{own.travel_speed_factor:.0%}", own.travel_speed_factor),
             _time(own.on_scene_s, kind.on_scene_s),
         ]
@@ -112,7 +118,7 @@ def _vehicles(settings: Settings) -> Table:
         for vehicle in dict.fromkeys(kind.needs)
         for own in [kind.vehicles.get(vehicle, VehicleTimes())]
     ]
-    header = ["Call type", "Vehicle", "Turnout", "Speed", "On scene"]
+    header = ["Call type", "Vehicle", "Turnout", "Delay", "Speed", "On scene"]
     return Table("Times by vehicle", header, rows, text_columns=2)
 
 

@@ -11,9 +11,10 @@ from ersim.analysis.outcomes import Outcomes, simulate
 from ersim.analysis.resampling import DayResampler
 from ersim.arrays import Floats, Ints
 from ersim.fitting.agreement import Group, Trust, compare, judge
+from ersim.fitting.arrivals import Arrivals, pair_arrivals
 from ersim.fitting.fit import fit_city
 from ersim.fitting.priorities import rank_priorities
-from ersim.fitting.runs import first_response_s
+from ersim.fitting.runs import first_response_s, observed_runs
 from ersim.fitting.workloads import Workload, compare_workloads
 from ersim.model.calls import Calls
 from ersim.model.city import City
@@ -49,6 +50,8 @@ class Validation:
     groups: tuple[Group, ...] = ()
     curves: tuple[Curve, ...] = ()
     """One for each of `groups`."""
+    full_response: tuple[Group, ...] = ()
+    vehicle_response: tuple[Group, ...] = ()
     vehicles: tuple[Workload, ...] = ()
     units: tuple[Workload, ...] = ()
     fitted_calls: int = 0
@@ -66,6 +69,8 @@ class Validation:
             "later_calls": self.later_calls,
             "later_from": self.later_from,
             "groups": [group.model_dump(mode="json") for group in self.groups],
+            "full_response": [group.model_dump(mode="json") for group in self.full_response],
+            "vehicle_response": [group.model_dump(mode="json") for group in self.vehicle_response],
             "vehicles": [load.model_dump() for load in self.vehicles],
             "units": [load.model_dump() for load in self.units],
         }
@@ -79,7 +84,7 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
     timed = np.flatnonzero(np.isfinite(observed_s))
     if not len(timed):
         return Validation(
-            "unchecked", _why_unchecked(city), (), (), (), (), len(earlier), len(later)
+            "unchecked", _why_unchecked(city), fitted_calls=len(earlier), later_calls=len(later)
         )
 
     blind = Calls(city.calls.table, earlier.responses)
@@ -102,19 +107,56 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
             seen_s, model_s = observed_s[rows], simulated_s[:, rows]
             groups.append(compare(name, by, seen_s, model_s, resampler, rows))
             curves.append(Curve(*(np.quantile(each, CURVE_SHARES) for each in (seen_s, model_s))))
-    vehicles, units = compare_workloads(later, outcomes)
-    trust, verdict = judge(groups, vehicles, days=resampler.day_count, later_calls=len(later))
+    stated_units = model.units if model.origin.roster == "stated" else ()
+    runs = observed_runs(later, stated_units, outcomes[0].prepared.workload.vehicles)
+    arrivals, urgent = pair_arrivals(runs, outcomes), members[0][2]
+    full = _full_response(arrivals, urgent, resampler)
+    by_vehicle = _vehicle_response(arrivals, urgent, resampler)
+    vehicles, units = compare_workloads(runs, outcomes)
+    trust, verdict = judge(
+        groups, full, by_vehicle, vehicles, days=resampler.day_count, later_calls=len(later)
+    )
     return Validation(
         trust=trust,
         verdict=verdict,
         groups=tuple(groups),
         curves=tuple(curves),
+        full_response=full,
+        vehicle_response=by_vehicle,
         vehicles=vehicles,
         units=units,
         fitted_calls=len(earlier),
         later_calls=len(later),
         later_from=local_time(later.received_s[0], city.timezone).isoformat(timespec="seconds"),
     )
+
+
+def _full_response(arrivals: Arrivals, urgent: Ints, resampler: DayResampler) -> tuple[Group, ...]:
+    """Nothing where it would only repeat first response."""
+    seen_s, model_s = arrivals.full_response_s()
+    whole = np.flatnonzero(np.isfinite(seen_s))
+    if not (np.bincount(arrivals.row)[whole] > 1).any():
+        return ()
+    return tuple(
+        compare(name, "overall", seen_s[rows], model_s[:, rows], resampler, rows)
+        for name, rows in ((URGENT, np.intersect1d(whole, urgent)), (ALL, whole))
+        if len(rows)
+    )
+
+
+def _vehicle_response(
+    arrivals: Arrivals, urgent: Ints, resampler: DayResampler
+) -> tuple[Group, ...]:
+    """The first of each vehicle to arrive, at the calls that need it."""
+    timed = (arrivals.place == 0) & np.isfinite(arrivals.observed_s)
+    is_urgent, groups = np.isin(arrivals.row, urgent), []
+    for urgency, chosen in ((URGENT, timed & is_urgent), ("other", timed & ~is_urgent)):
+        for vehicle in arrivals.vehicle.categories:
+            if len(at := np.flatnonzero(chosen & (arrivals.vehicle == vehicle))):
+                name, rows = f"{vehicle} to {urgency} calls", arrivals.row[at]
+                times_s = arrivals.observed_s[at], arrivals.simulated_s[:, at]
+                groups.append(compare(name, "vehicle", *times_s, resampler, rows))
+    return tuple(sorted(groups, key=lambda group: -group.calls))
 
 
 def _members(

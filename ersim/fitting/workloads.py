@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ersim.analysis.outcomes import Outcomes
-from ersim.fitting.runs import observed_runs, span_s
+from ersim.fitting.runs import span_s
 from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.base import Record
-from ersim.model.calls import Calls
 from ersim.wording import natural_key
 
 _FEWEST_RUNS = 30
@@ -36,12 +35,10 @@ class Workload(Record):
 
 
 def compare_workloads(
-    calls: Calls, outcomes: Sequence[Outcomes]
+    seen: pd.DataFrame, outcomes: Sequence[Outcomes]
 ) -> tuple[tuple[Workload, ...], tuple[Workload, ...]]:
-    """By vehicle, and by each unit that both the roster and the log name."""
+    """By vehicle, and by each unit that both the roster and the observed runs name."""
     city = outcomes[0].city
-    stated_units = city.units if city.origin.roster == "stated" else ()
-    seen = observed_runs(calls, stated_units, outcomes[0].prepared.workload.vehicles)
     seen = seen[seen["vehicle"] != UNKNOWN]
     seen = seen.assign(busy_s=span_s(seen, "start_s", "cleared_s"))
     if not len(seen):

@@ -94,6 +94,8 @@ class VehicleTimes(Record):
     turnout_s: Duration | None = None
     on_scene_s: Duration | None = None
     travel_speed_factor: Factor = 1.0
+    travel_scatter: Scatter | None = None
+    delay_s: Duration | None = None
 
 
 class CallType(Record):

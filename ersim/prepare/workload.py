@@ -17,6 +17,9 @@ from ersim.prepare.sites import Sites
 from ersim.travel.layout import Ways
 from ersim.travel.network import times_to_bases_s
 
+# No call has so many needs, so this stream of luck is no need's own.
+_WHOLE_CALL_SLOT = 64
+
 
 @dataclass(frozen=True, eq=False)
 class Workload:
@@ -26,6 +29,8 @@ class Workload:
     priority_count: int
     type_of_call: Ints
     """In the log's order, an index of `settings.call_types`."""
+    delay_s: Floats
+    """By need, the part of its `turnout_s` that is the vehicle's delay."""
 
 
 def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> Workload:
@@ -51,6 +56,7 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
     needs = np.zeros(calls["need_count"].sum(), NEED)
     needs["call"] = np.repeat(np.arange(len(calls)), calls["need_count"])
     needs["clear_site"] = calls["site"][needs["call"]]
+    delay_s = np.zeros(len(needs))
     first_need = np.empty(len(calls), np.int64)
     first_need[calls["log_row"]] = calls["first_need"]
     for kind, rows in zip(call_types, rows_by_type, strict=True):
@@ -60,6 +66,9 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
             needs["priority"][at] = priorities.index(kind.priority)
             for field, values in _times(city, kind, slot, rows, luck).items():
                 needs[field][at] = values
+            if delay := kind.vehicles.get(vehicle, VehicleTimes()).delay_s:
+                # One draw a call: what holds up one unit holds up the others.
+                delay_s[at] = luck.seconds(delay, Source.TURNOUT, rows, _WHOLE_CALL_SLOT)
         if kind.transport_share:
             rows = rows[luck.shares(Source.TRANSPORT, rows) < kind.transport_share]
             at = first_need[rows] + kind.needs.index(AMBULANCE)
@@ -68,7 +77,8 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
             )
             at_hospital_s = luck.seconds(kind.at_hospital_s, Source.AT_HOSPITAL, rows)
             needs["stay_s"][at] += drive_s + at_hospital_s
-    return Workload(calls, needs, vehicles, len(priorities), type_of_call)
+    needs["turnout_s"] += delay_s
+    return Workload(calls, needs, vehicles, len(priorities), type_of_call, delay_s)
 
 
 def _first_set(*choices: Duration | None) -> Duration:
@@ -84,7 +94,8 @@ def _times(city: City, kind: CallType, slot: int, rows: Ints, luck: Luck) -> dic
     if travel.hour_factors:
         hour = hour_of_week(city.calls.received_s[rows], city.timezone) % 24
         scale /= np.array(travel.hour_factors)[hour]
-    if scatter := travel.scatter if kind.travel_scatter is None else kind.travel_scatter:
+    scatters = (own.travel_scatter, kind.travel_scatter, travel.scatter)
+    if scatter := next(each for each in scatters if each is not None):
         scale *= np.exp(scatter * ndtri(luck.shares(Source.TRAVEL, rows, slot)))
     return {
         "turnout_s": luck.seconds(turnout, Source.TURNOUT, rows, slot),

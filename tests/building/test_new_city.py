@@ -5,8 +5,12 @@ import pandas as pd
 import pytest
 
 from ersim.analysis.outcomes import simulate
+from ersim.building.editing import export_units
 from ersim.building.new_city import append_export, build_city
+from ersim.demand.logs import log_table
 from ersim.errors import InputError
+from ersim.model.calls import Calls
+from ersim.reports.tables import write_csv
 from tests.building.files import EAST_M, NORTH_M
 
 
@@ -15,6 +19,20 @@ def test_a_city_is_fitted_from_its_files(city):
     assert [homes[name] for name in ("X7", "X3", "X5")] == ["West", "Middle", "East"]
     assert (city.origin.roster, city.origin.districts) == ("log", "first-due")
     assert city.settings.travel.speed_kph == pytest.approx(50, rel=0.1)
+
+
+def test_an_exported_roster_keeps_a_name_that_looks_like_a_formula(city, sources, tmp_path):
+    units = (city.units[0].replace(name="=E1"), *city.units[1:])
+    export_units(replace(city, units=units), tmp_path / "units.csv")
+    assert build_city(replace(sources, units=tmp_path / "units.csv")).city.units == units
+
+
+def test_a_log_of_generated_calls_is_labelled(city, sources, tmp_path):
+    made = Calls(city.calls.table.assign(call="generated-" + city.calls.table["call"].astype(str)))
+    write_csv(log_table(made, city.crs, city.timezone), tmp_path / "made.csv")
+    found = build_city(replace(sources, calls=tmp_path / "made.csv")).city
+    assert (found.origin.generated, city.origin.generated) == (True, False)
+    assert any("generated calls" in note.text for note in found.origin.notes)
 
 
 def test_districts_can_be_a_grid(sources):

@@ -77,6 +77,63 @@ def test_slow_runs_to_routine_calls_are_recovered(fitted):
     assert own.travel_speed_factor == pytest.approx(0.6, abs=0.04)
 
 
+def test_no_delay_is_found_where_there_is_none(fitted):
+    kinds = fitted.settings.call_types.values()
+    assert not any(own.delay_s for kind in kinds for own in kind.vehicles.values())
+
+
+def test_ambulances_with_no_known_station_are_delayed_and_not_slowed():
+    kinds = {"medical": {"vehicles": {"ambulance": {"delay_s": 200}}}}
+    truth = true_city(days=80, calls=2000, call_types=kinds)
+    city = unfitted(truth)
+    runs = city.calls.responses
+    carrying = runs["unit_type"] == "ambulance"
+    delayed = carrying & (city.calls.table["priority"].to_numpy()[runs["key"]] == "9")
+    city = changed(
+        city,
+        unit=runs["unit"].astype(str).mask(carrying, "Van " + (runs["key"] % 40).astype(str)),
+        en_route_s=runs["en_route_s"] - 200 * delayed,
+    )
+    city = replace(city, units=truth.units, origin=Origin(roster="stated"))
+    own = fit_city(city).settings.call_types[URGENT].vehicles
+    assert own["ambulance"].travel_speed_factor == 1
+    assert median_s(own["ambulance"].delay_s) == pytest.approx(200, rel=0.15)
+    assert own["engine"].travel_speed_factor == pytest.approx(1, abs=0.06)
+
+
+def test_a_slow_ambulance_leaves_the_engine_at_the_same_calls_alone():
+    slow = {"ambulance": {"travel_speed_factor": 0.6, "travel_scatter": 0.6}}
+    truth = true_city(days=120, calls=3000, call_types={"medical": {"vehicles": slow}})
+    fitted = fit_city(unfitted(truth))
+    # The 90th percentile of 800 such trips has a standard error of about 4%.
+    for figure, within in (("first_response_s", 0.05), ("full_response_s", 0.12)):
+        true_s, found_s = (
+            np.quantile(simulate(c).calls[figure], [0.5, 0.9]) for c in (truth, fitted)
+        )
+        assert found_s == pytest.approx(true_s, rel=within)
+    own = fitted.settings.call_types[URGENT].vehicles
+    assert own["ambulance"].travel_scatter == pytest.approx(0.6, abs=0.1)
+    assert own["engine"].travel_scatter < 0.35
+
+
+def test_speeds_are_fitted_though_the_roster_names_its_units_otherwise(short_log):
+    units = tuple(u.replace(name=f"Our {u.name}") for u in true_city(calls=1).units)
+    city = fit_city(replace(short_log, units=units, origin=Origin(roster="stated")))
+    found_s, true_s = (
+        np.median(simulate(each).calls["first_response_s"])
+        for each in (city, true_city(days=30, calls=700))
+    )
+    assert "Speeds by hour" in texts(city, "fitted")
+    assert found_s == pytest.approx(true_s, rel=0.05)
+
+
+def test_priorities_that_are_answered_alike_go_by_their_names(short_log):
+    table = short_log.calls.table
+    priority = (table["key"] % 3 + 1).astype(str).astype("category")
+    city = replace(short_log, calls=replace(short_log.calls, table=table.assign(priority=priority)))
+    assert "Priority 1 is urgent" in texts(stating(city, travel={"speed_kph": 50}), "assumed")
+
+
 def test_speeds_by_road_class_and_hour_are_recovered():
     def road(start, end, arterial):
         road_class = "arterial" if arterial else "local"
@@ -151,6 +208,11 @@ def test_a_call_type_stated_for_one_priority_leaves_the_other_to_the_log(short_l
 def test_a_stated_call_type_that_matches_no_call_is_warned_of(short_log):
     city = stating(short_log, call_types={"fier": {"on_scene_s": 100}})
     assert "'fier'" in texts(city, "warning")
+
+
+def test_a_stated_need_that_no_unit_can_fill_is_warned_of(short_log):
+    city = stating(short_log, call_types={"fire": {"needs": ["boat", "engine"]}})
+    assert "no unit has: boat" in texts(city, "warning")
 
 
 def test_the_roster_takes_the_word_that_stated_needs_use(short_log):

@@ -77,6 +77,16 @@ def test_a_visiting_unit_is_left_out(logged):
     assert len(units) == len(UNITS)
 
 
+def test_a_unit_that_leaves_its_areas_work_to_others_is_left_out(logged):
+    runs = logged.calls.responses
+    near_middle = np.abs(logged.calls.xy[runs["key"], 0] - 4000) < 1000
+    # Middle has no ladder, so a spare posted there would take all its ladder calls.
+    spare = (runs["unit"] == "Y1") & near_middle & (runs["key"] % 12 == 0)
+    units = roster_of(changed(logged, unit=runs["unit"].astype(str).mask(spare, "Y9")))
+    assert spare.sum() > 10
+    assert [unit.name for unit in units if unit.vehicles == ("ladder",)] == ["Y1"]
+
+
 def test_months_missing_from_the_log_are_not_time_off(logged):
     day = (logged.calls.received_s - MONDAY_S) / DAY_S
     city = replace(logged, calls=logged.calls.select((day < 40) | (day > 130)))

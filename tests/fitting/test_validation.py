@@ -71,6 +71,36 @@ def test_a_district_that_the_model_gets_wrong_is_named(drawn):
     assert "'District 1'" in " ".join(found.verdict)
 
 
+def test_full_response_is_the_last_arrival_where_every_need_arrived(drawn, checked):
+    later = drawn.calls.table[2500:].set_index("key")
+    arrived = drawn.calls.responses.groupby("key")["arrived_s"].agg(["max", "count"])
+    needed = np.where(later["type"] == "fire", 3, np.where(later["priority"] == "9", 2, 1))
+    arrived = arrived.reindex(later.index)
+    full_s = (arrived["max"] - later["received_s"])[arrived["count"] == needed]
+    group = checked.as_dict()["full_response"][-1]
+    assert group["calls"] == len(full_s)
+    assert list(group["observed_s"].values()) == pytest.approx(list(full_s.quantile([0.5, 0.9])))
+    assert all(g.is_within(0.06) for g in (*checked.full_response, *checked.vehicle_response))
+
+
+def test_late_ambulances_are_named_though_first_response_is_right(drawn):
+    runs = drawn.calls.responses
+    behind = runs["arrived_s"] > runs.groupby("key")["arrived_s"].transform("min")
+    late = behind & (runs["key"] >= 2500) & (runs["unit_type"] == "ambulance")
+    found = validate(changed(drawn, arrived_s=runs["arrived_s"] + 300 * late))
+    assert [g.name for g in found.vehicle_response if g.is_off] == ["ambulance to urgent calls"]
+    assert found.trust == "fair"
+    assert "but not full response" in found.verdict[0]
+    assert "ambulance to urgent calls" in " ".join(found.verdict)
+
+
+def test_a_log_of_first_units_leaves_full_response_unchecked(short_log):
+    first = short_log.calls.responses.sort_values("arrived_s").drop_duplicates("key")
+    found = validate(replace(short_log, calls=replace(short_log.calls, responses=first)))
+    assert not found.full_response
+    assert "Full response is not checked" in " ".join(found.verdict)
+
+
 def test_stated_settings_are_what_is_checked(short_log):
     stated = {"timing": {"turnout_s": 300}}
     found = validate(replace(short_log, origin=short_log.origin.replace(stated_settings=stated)))

@@ -45,6 +45,23 @@ def test_a_vehicle_may_have_times_of_its_own():
     assert needs[["stay_s", "turnout_s", "travel_scale"]].tolist() == [(90, 80, 2), (600, 0, 1)]
 
 
+def test_a_vehicles_delay_adds_to_its_turnout_and_is_drawn_once_a_call():
+    own = {"engine": {"delay_s": RANDOM}, "ladder": {"delay_s": RANDOM, "turnout_s": 80}}
+    needs = needs_of(needs=["engine", "ladder", "ambulance"], vehicles=own)
+    engine_s, ladder_s, ambulance_s = needs["turnout_s"].reshape(-1, 3).T
+    assert engine_s.mean() == pytest.approx(600, rel=0.05)
+    assert ladder_s == pytest.approx(engine_s + 80)
+    assert not ambulance_s.any()
+
+
+def test_a_vehicles_scatter_outranks_its_call_types():
+    own = {"engine": {"travel_scatter": 0}}
+    needs = needs_of(needs=["engine", "ambulance"], travel_scatter=0.5, vehicles=own)
+    assert np.log(needs["travel_scale"]).reshape(-1, 2).std(axis=0) == pytest.approx(
+        [0, 0.5], abs=0.02
+    )
+
+
 def test_a_type_that_the_settings_lack_is_refused():
     with pytest.raises(InputError, match="type 'flood'"):
         needs_of(make_calls([(0, "flood", 0, 0)]))
