@@ -1,10 +1,6 @@
 """Tables in and out of a GeoPackage, in batches so that no step holds up the window for long."""
 
-import errno
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,7 +10,6 @@ import pyarrow as pa
 import pyogrio
 import pyproj
 import shapely
-from pyogrio.util import vsi_path
 
 from ersim.arrays import Floats, Records
 from ersim.progress import Monitor
@@ -36,29 +31,6 @@ class Geometry:
 
     kind: str
     crs: str
-
-
-@contextmanager
-def plainly_named(path: Path, *, to_write: bool = False) -> Iterator[Path]:
-    """The file, or a stand-in if pyogrio would misread its name: `a!b.gpkg` as `b.gpkg`, say."""
-    if _is_plain(path):
-        yield path
-        return
-    with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as folder:
-        stand_in = Path(folder) / "project.gpkg"
-        if not _is_plain(stand_in):
-            raise OSError(errno.EINVAL, "GDAL cannot use this name")
-        for ending in ("", "-wal"):  # a GIS keeps its latest edits in the second
-            if Path(f"{path}{ending}").exists():
-                shutil.copyfile(f"{path}{ending}", f"{stand_in}{ending}")
-        yield stand_in
-        if to_write:
-            shutil.copyfile(stand_in, path)
-
-
-def _is_plain(path: Path) -> bool:
-    in_utf8 = str(path).encode(errors="replace").decode()
-    return path.suffix.lower() == ".gpkg" and bool(vsi_path(str(path)) == in_utf8 == str(path))
 
 
 def read_table(path: Path, name: str, geometry: Geometry | None, monitor: Monitor) -> pd.DataFrame:

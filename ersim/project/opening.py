@@ -10,13 +10,14 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
 from ersim.errors import InputError, ProjectFileError
+from ersim.gdal_paths import plainly_named
 from ersim.model.city import City, Origin
 from ersim.model.scenario import Scenario
 from ersim.model.settings import Settings
 from ersim.progress import Monitor
 from ersim.project.checks import PROJECT_TABLE, check_project_file, damaged
 from ersim.project.contents import OnDisk, Project, StoredResult
-from ersim.project.geopackage import plainly_named, read_table
+from ersim.project.geopackage import read_table
 from ersim.project.layers import LAYERS, read_parts
 from ersim.project.saving import RESULT_TABLE, SCENARIO_TABLE, stamp_of
 

@@ -10,10 +10,11 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from ersim.errors import OutputError
 from ersim.files import replacing
+from ersim.gdal_paths import plainly_named
 from ersim.progress import Monitor
 from ersim.project.checks import FORMAT_VERSION, PROJECT_TABLE
 from ersim.project.contents import OnDisk, Project, StoredResult
-from ersim.project.geopackage import plainly_named, write_table
+from ersim.project.geopackage import write_table
 from ersim.project.layers import LAYERS
 from ersim.version import __version__
 

@@ -9,6 +9,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from ersim.errors import OutputError
 from ersim.files import replacing
+from ersim.gdal_paths import plainly_named
 
 LAYER_ENDINGS = (".gpkg", ".geojson")
 
@@ -19,7 +20,7 @@ def write_layers(
     """A GeoPackage keeps each table's CRS. GeoJSON holds one layer, in degrees."""
     description = " ".join(f"{label}: {text.rstrip('.')}." for label, text in about.items())
     geojson = path.suffix.lower() == ".geojson"
-    with replacing(path) as draft:
+    with replacing(path) as beside, plainly_named(beside, to_write=True) as draft:
         try:
             for name, table in layers.items():
                 pyogrio.write_dataframe(
