@@ -83,8 +83,10 @@ def recorded(city):
     runs, needs = outcomes.runs[ours], world.needs[ours]
     calls = world.calls[needs["call"]]
     carried = needs["clear_site"] != calls["site"]
-    hospital = (needs["clear_site"][:, None] == tables.sites.of_hospital).argmax(axis=1)
-    drive_s = times_to_bases_s(tables.to_hospitals(), world.sites[calls["site"]], hospital)
+    hospital, drive_s = np.zeros(len(needs), int), 0
+    if city.hospitals:
+        hospital = (needs["clear_site"][:, None] == tables.sites.of_hospital).argmax(axis=1)
+        drive_s = times_to_bases_s(tables.to_hospitals(), world.sites[calls["site"]], hospital)
     cleared_s = runs["arrival_s"] + needs["stay_s"]
     at_hospital_s = np.where(carried, cleared_s - AT_HOSPITAL_S, np.nan)
     from_station_s = world.rules.start_up_s + world.response_s[calls["site"], runs["post"]]
@@ -96,7 +98,7 @@ def recorded(city):
             "unit_type": np.array(outcomes.prepared.workload.vehicles)[needs["vehicle"]],
             "station": "",
             "hospital": np.where(
-                carried, np.array([each.name for each in city.hospitals])[hospital], ""
+                carried, np.array([each.name for each in city.hospitals] or [""])[hospital], ""
             ),
             "dispatched_s": runs["sent_s"],
             "en_route_s": runs["sent_s"]
