@@ -7,7 +7,7 @@ from ersim.reports.fonts import printing_warnings
 from ersim.version import __version__
 from ersim.wording import count
 
-INVENTED = "Invented city: its streets, stations and calls are generated. Not for dispatch."
+INVENTED = "Invented city: it holds generated data, not a real record. Not for dispatch."
 _MOST_EDITS = 6
 
 

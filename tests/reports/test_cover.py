@@ -5,6 +5,7 @@ import pytest
 from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError
 from ersim.model.scenario import TODAY
+from ersim.reports.cover.responses import simulated
 from ersim.reports.standards import PRESETS, read_standard
 from ersim.wording import METRES_PER_MILE, clock
 from tests.cities import make_city
@@ -114,6 +115,18 @@ def test_the_simulated_total_is_the_simulation(tmp_path):
         f"within {clock(p90_s)} as simulated"
         in pages(written("cover", city, tmp_path / "a.pdf", closed))[0]
     )
+
+
+def test_a_vehicles_delay_counts_as_travel_and_not_as_turnout():
+    city = make_city(
+        [(0, "medical", 1000, 0)],
+        {"A": (0, 0)},
+        [("M1", "A", "ambulance")],
+        timing={"turnout_s": 70},
+        call_types={"medical": {"vehicles": {"ambulance": {"delay_s": 200}}}},
+    )
+    runs = simulated(simulate(city)).runs
+    assert runs[["en_route_s", "arrived_s"]].to_numpy().tolist() == [[70, 70 + 200 + 100]]
 
 
 def test_a_unit_sent_from_the_road_has_no_turnout(tmp_path):

@@ -88,8 +88,12 @@ def vehicle_times(view: View) -> Sheet:
                 for title, key in (("turnout", "turnout_s"), ("time on scene", "on_scene_s"))
             ]
             speed = view.setting(f"speed {whose}", PERCENT, *path, "travel_speed_factor", usual=1)
-            rows.append([Entry(name), Entry(vehicle), *times, speed])
-    return Sheet(["Call type", "Vehicle", "Turnout", "On scene", "Speed"], rows)
+            delay = view.setting(f"delay {whose}", DURATION, *path, "delay_s", if_empty="none")
+            scatter = view.setting(
+                f"scatter {whose}", PERCENT, *path, "travel_scatter", if_empty="as the call type"
+            )
+            rows.append([Entry(name), Entry(vehicle), *times, speed, delay, scatter])
+    return Sheet(["Call type", "Vehicle", "Turnout", "On scene", "Speed", "Delay", "Scatter"], rows)
 
 
 def rules(view: View) -> Sheet:

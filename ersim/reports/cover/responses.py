@@ -120,6 +120,7 @@ def simulated(outcomes: Outcomes) -> Responses:
     in_station = ours & (np.abs(sent["arrival_s"] - sent["sent_s"] - from_home_s) < _ROUNDING_S)
     arrived_s = sent["arrival_s"] - calls["received_s"]
     dispatched_s = np.minimum(sent["sent_s"] - calls["received_s"], arrived_s)
+    turnout_s = needs["turnout_s"] - prepared.workload.delay_s  # a delay counts as travel
     units = np.array([*(unit.name for unit in outcomes.city.units), ""], object)
     runs = pd.DataFrame(
         {
@@ -128,7 +129,7 @@ def simulated(outcomes: Outcomes) -> Responses:
             "vehicle": pd.Categorical.from_codes(needs["vehicle"], prepared.workload.vehicles),
             "ours": ours,
             "dispatched_s": dispatched_s,
-            "en_route_s": np.minimum(dispatched_s + needs["turnout_s"] * in_station, arrived_s),
+            "en_route_s": np.minimum(dispatched_s + turnout_s * in_station, arrived_s),
             "arrived_s": arrived_s,
             "cleared_s": arrived_s + needs["stay_s"],
         }
