@@ -22,6 +22,7 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 DEMO = ROOT / "ersim-demo" / "town.gpkg"
 APP_PINS = ROOT / "packaging" / "requirements.txt"
 TEST_PINS = ROOT / "packaging" / "requirements-dev.txt"
+ON_SEVERAL_CORES = ["--numprocesses=logical", "--maxprocesses=4", "--dist=loadfile", "--quiet"]
 
 
 def main(arguments: list[str]) -> None:
@@ -45,7 +46,10 @@ def main(arguments: list[str]) -> None:
         run_program(PYTHON.with_name("lint-imports"))
     else:
         system_libraries.ensure(for_a_window=False)
-        run("pytest" if command == "test" else "tests.benchmarks", *rest)
+        if command == "test":
+            run("pytest", *(rest or ON_SEVERAL_CORES))
+        else:
+            run("tests.benchmarks", *rest)
 
 
 def install(pin_files: list[Path]) -> None:
