@@ -14,6 +14,7 @@ from ersim.optimize.plans import Plan, changes_between, unit_changes
 from ersim.optimize.trials import Stretch
 from ersim.progress import Monitor
 
+_OVERSHOOT = 4
 _ONE_STANDARD_ERROR = 0.16  # as a chance of a false alarm
 
 Watcher = Callable[[int, Plan, float], None]
@@ -30,9 +31,12 @@ def search(
     limits, city = climber.limits, climber.prepared.city
     found = {start: climber.stretch.reward(start)}
 
+    # Beyond the limit, because the best few changes need not be the first that a climb makes.
+    far_enough = _OVERSHOOT * limits.most_changes
+
     def climb(number: int, plan: Plan) -> Plan:
         for reached in climber.climb(plan):
-            if not number and len(unit_changes(limits.today, reached)) > limits.most_changes:
+            if not number and len(unit_changes(limits.today, reached)) > far_enough:
                 break
             plan, found[reached] = reached, climber.stretch.reward(reached)
             watcher(number, plan, found[plan])
