@@ -43,6 +43,7 @@ def test_the_installed_command_does_the_main_job_from_another_folder(wheel, tmp_
         command,
         "new",
         "p.gpkg",
+        "--crs=EPSG:32611",
         *(f"--{kind}={next(ROOT.glob(f'data/{kind}.*'))}" for kind in kinds),
     )
     (station,) = json.loads(run(command, "closures", "p.gpkg", "--json"))["closures"][0]["closed"]
