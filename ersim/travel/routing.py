@@ -81,7 +81,9 @@ def fastest_times(arcs: Arcs, roots: Ints, roots_s: Floats, band_s: float) -> tu
     node_count = len(arcs.start) - 1
     times_s, last_arc = np.full(node_count, np.inf), np.full(node_count, -1, np.int32)
     listed = np.zeros(node_count, np.bool_)
-    now, later = np.empty(node_count + 1, np.int32), np.empty(node_count + 1, np.int32)
+    now, later = np.empty(node_count + 1, np.uint32), np.empty(node_count + 1, np.uint32)
+    # Unsigned, which spares numba a check for negative indices.
+    start, heads = arcs.start.view(np.uint32), arcs.head.view(np.uint32)
     count = 0
     for index in range(len(roots)):
         root = roots[index]
@@ -100,8 +102,8 @@ def fastest_times(arcs: Arcs, roots: Ints, roots_s: Floats, band_s: float) -> tu
                 kept += 1
                 continue
             listed[node] = False
-            for arc in range(arcs.start[node], arcs.start[node + 1]):
-                head, onward_s = arcs.head[arc], time_s + arcs.time_s[arc]
+            for arc in range(start[node], start[node + 1]):
+                head, onward_s = heads[arc], time_s + arcs.time_s[arc]
                 if onward_s < times_s[head]:
                     times_s[head], last_arc[head] = onward_s, arc
                     later[kept], least_s = head, min(least_s, onward_s)
