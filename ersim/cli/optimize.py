@@ -72,6 +72,9 @@ def optimize(
         bool,
         typer.Option("--no-evidence", help="Take every gain on the earlier calls at its word."),
     ] = False,
+    thorough: Annotated[
+        bool, typer.Option("--thorough", help="Search the cards within every move. Far slower.")
+    ] = False,
     save_as: Annotated[
         str | None, typer.Option(metavar="NAME", help="Keep the result as a scenario.")
     ] = None,
@@ -98,6 +101,7 @@ def optimize(
         "districts": districts,
         "restarts": restarts,
         "evidence": not no_evidence,
+        "thorough": thorough,
         "constraints": {
             "locked_units": lock_unit or (),
             "locked_stations": lock_station or (),

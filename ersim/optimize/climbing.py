@@ -48,6 +48,7 @@ class Climber:
     evidence: bool
     executor: Executor
     monitor: Monitor
+    thorough: bool = False
 
     @property
     def prepared(self) -> Prepared:
@@ -127,13 +128,15 @@ class Climber:
         # Cards fitted to the old places hide a good move, so today's are tried too.
         starts = dict.fromkeys([plan, plan.with_cards(self.limits.today.cards)])
         tried = [_Tried(0, move, start.changed(move)) for start in starts for move in moves]
-        if len(moves) > _MOST_MOVES_WHEN_SMALL and len(self.stretch.trials) > 1:
+        many = len(moves) > _MOST_MOVES_WHEN_SMALL and len(self.stretch.trials) > 1
+        if many and not self.thorough:
             tried = self._ranked(tried, "Trying moves", roughly=True)[:_MOST_MOVES_WHEN_SMALL]
         tried = self._ranked(tried, "Scoring moves")
         if not self._free_cards(plan):
             return tried
         most = _CALLS_LOOKED_INTO // len(self._trial.calls) if self.is_small else 0
-        best, stage = tried[: max(most, _FEWEST_LOOKED_INTO)], "Trying cards for the best moves"
+        best = tried if self.thorough else tried[: max(most, _FEWEST_LOOKED_INTO)]
+        stage = "Trying cards for the best moves"
         looked = self._each(
             lambda each: each._replace(plan=self._looked_into(each.plan)), best, stage
         )

@@ -47,6 +47,8 @@ class OptimizeQuestion(Record):
     """Whether to climb from today's plan too."""
     evidence: bool = True
     """False takes every gain on the earlier calls at its word, as the paper does."""
+    thorough: bool = False
+    """True searches the cards within every move, as the paper does, and not only the best."""
 
 
 def reward_preset(name: str) -> Reward:

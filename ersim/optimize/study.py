@@ -127,7 +127,8 @@ class _Learning:
         prepared = prepare(self.city, groundwork.scenario, seed=self.seed, cache=self.cache)
         limits = read_limits(self.question.constraints, prepared.city, plan_of(prepared))
         stretch = self._stretch(prepared, self.earlier)
-        return Climber(stretch, limits, self.question.evidence, self.executor, self.monitor)
+        evidence, thorough = self.question.evidence, self.question.thorough
+        return Climber(stretch, limits, evidence, self.executor, self.monitor, thorough)
 
     def _stretch(self, prepared: Prepared, rows: range, reward: Reward | None = None) -> Stretch:
         reward = reward or self.question.reward or prepared.city.settings.reward

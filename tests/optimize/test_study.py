@@ -44,6 +44,20 @@ def test_without_evidence_it_finds_the_training_optimum(seed):
     assert found == pytest.approx(best_training_reward(city))
 
 
+def test_a_thorough_search_tries_cards_for_every_move(monkeypatch):
+    monkeypatch.setattr("ersim.optimize.climbing._CALLS_LOOKED_INTO", 0)  # as on a long log
+    city, looked_into = small_city(0), {False: [], True: []}
+    for thorough, steps in looked_into.items():
+        question = AS_PRINTED.replace(thorough=thorough, restarts=0)
+        optimize(city, question, monitor=Monitor(steps.append))
+    usual, every = (
+        max(step.total for step in steps if step.stage == "Trying cards for the best moves")
+        for steps in looked_into.values()
+    )
+    assert usual == 2
+    assert every >= 3 * 2  # each of three crews to each of two other stations
+
+
 def test_units_move_to_the_calls_and_each_step_shows_its_gain():
     study = optimize(city := misplaced(), QUICK)
     assert homes(city, study) == ["A", "B"]

@@ -44,6 +44,8 @@ class QuestionForm(QWidget):
         self.evidence = QCheckBox("Change only on evidence")
         self.evidence.setChecked(True)
         self.evidence.setToolTip("Without it, the plan is fitted to the luck of the earlier calls.")
+        self.thorough = QCheckBox("Try cards for every move")
+        self.thorough.setToolTip("As in the paper. It takes several times as long.")
         usual, advanced = QFormLayout(), QFormLayout()
         usual.addRow("&Reward", self.aim)
         usual.addRow("&Districts", self.districts)
@@ -58,6 +60,7 @@ class QuestionForm(QWidget):
             advanced.addRow(name, self.weights[key])
         advanced.addRow("Random restarts", self.restarts)
         advanced.addRow(self.evidence)
+        advanced.addRow(self.thorough)
         self.advanced = Fold(advanced)
         self.setLayout(column(usual, self.advanced))
         self.aim.activated.connect(self._show)
@@ -71,6 +74,7 @@ class QuestionForm(QWidget):
             districts=self.districts.value,
             restarts=_value(self.restarts),
             evidence=self.evidence.isChecked(),
+            thorough=self.thorough.isChecked(),
         )
 
     def follow(self, city: City) -> None:
