@@ -8,6 +8,7 @@ Sets of orders are bits, 64 to a word.
 import math
 from typing import NamedTuple
 
+from numba import uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ersim.arrays import Floats, Ints, Records
@@ -85,11 +86,13 @@ def try_orders(
     card = world.card_of_site[world.calls[own_calls[0]].site]
     recorded, words = len(ranks) - 1, sets.shape[1]
     pending, alike = sets[0], sets[1]
+    latest_end = max(tally.replayed_to)
     for call in own_calls:
         for word in range(words):
-            bits = 0
-            for order in range(64 * word, min(64 * word + 64, recorded)):
-                bits |= as_index(tally.replayed_to[order] <= call) << (order & 63)
+            in_word = min(64, recorded - 64 * word)
+            bits = -1 if in_word == 64 else (1 << in_word) - 1
+            for bit in range(in_word if latest_end > call else 0):  # some are mid-spell
+                bits ^= as_index(tally.replayed_to[uint64(64 * word + bit)] > call) << bit
             pending[word] = alike[word] = bits
         _keep_alike(world, recording.runs, call, ranks, recorded, ahead, alike)
         for word in range(words):
@@ -111,6 +114,7 @@ def try_orders(
                 calls = world.calls[start:end]
                 after = score(calls, bench.runs, bench.goal_s, bench.weights, bench.outcomes)
                 _credit(tally, pending, alike, after - before, end)
+                latest_end = max(latest_end, end)
     for station in range(ranks.shape[1]):
         world.card_rank[card, station] = ranks[recorded, station]
 
@@ -157,6 +161,8 @@ def _keep_alike(
         chosen, vehicle = runs[need].post, world.needs[need].vehicle
         for slot in range(fleet.carriers_start[vehicle], fleet.carriers_start[vehicle + 1]):
             rival = fleet.home[fleet.carriers[slot]]
+            if rival == chosen:
+                continue
             if ranks[order, chosen] < ranks[order, rival]:
                 for word in range(len(alike)):
                     alike[word] &= ahead[chosen, rival, word]
@@ -171,8 +177,8 @@ def _credit(tally: Tally, pending: Ints, alike: Ints, gain: float, end: int) -> 
         bits = alike[word]
         pending[word] &= ~bits
         while bits:
-            order = 64 * word + trailing_zeros(bits)
-            bits ^= 1 << (order & 63)
+            order = uint64(64 * word + trailing_zeros(bits))
+            bits &= bits - 1
             tally.gain[order] += gain
             tally.squares[order] += gain * gain
             tally.spells[order] += gain != 0
