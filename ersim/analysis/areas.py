@@ -1,17 +1,21 @@
 """Response time by small area, for maps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.arrays import Floats, Ints, Records
+from ersim.analysis.outcomes import Outcomes, run
+from ersim.arrays import Bools, Floats, Ints, Records
+from ersim.progress import Monitor
 
 _CALLS_A_CELL = 12
 _FEWEST_ACROSS, _MOST_ACROSS = 8, 70
 _LEAST_WIDTH_M = 150.0
+_SHORT_LOG_CALLS = 10_000
+_REPLAYS = 20
+_STANDARD_ERRORS = 3  # a map has hundreds of cells, so two would pass dozens by chance
 _CORNERS = np.radians(np.arange(30, 390, 60))
 
 
@@ -24,6 +28,8 @@ class AreaTimes:
     mean_s: Floats
     change_s: Floats | None
     """Against the baseline, on the same calls. NaN where all the calls are new."""
+    within_noise: Bools | None = None
+    """Where replays with other luck do not agree on a change. None if there were none."""
 
 
 def first_response_by_area(
@@ -42,6 +48,34 @@ def first_response_by_area(
             change_s = (gain_s / np.bincount(cell, before.shared))[shown]
     mean_s = np.bincount(cell, times_s) / calls
     return AreaTimes(hexagons[shown], calls[shown], mean_s[shown], change_s)
+
+
+def steadied_by_area(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor) -> AreaTimes:
+    """As `first_response_by_area`, but a short log's change is the mean of several replays.
+
+    One changed run alters who is free for hours, which would speckle the whole map by chance.
+    """
+    first = first_response_by_area(outcomes, baseline)
+    if baseline is None or first.change_s is None or len(outcomes.calls) > _SHORT_LOG_CALLS:
+        return first
+    changes_s, seed = [first.change_s], outcomes.prepared.seed
+    for replay in range(1, _REPLAYS):
+        monitor.step("Replaying the calls", replay, _REPLAYS)
+        after, before = (
+            run(plan.prepared.reseeded(seed + replay)) for plan in (outcomes, baseline)
+        )
+        if replay == 1 and np.array_equal(
+            after.prepared.world.needs, outcomes.prepared.world.needs
+        ):
+            return first  # nothing is left to chance
+        changes_s.append(np.asarray(first_response_by_area(after, before).change_s))
+    change_s, error_s = (
+        np.mean(changes_s, axis=0),
+        np.std(changes_s, axis=0, ddof=1) / _REPLAYS**0.5,
+    )
+    return replace(
+        first, change_s=change_s, within_noise=abs(change_s) < _STANDARD_ERRORS * error_s
+    )
 
 
 def hexagons_over(xy: Floats) -> tuple[Ints, Records]:

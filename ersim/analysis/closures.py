@@ -26,7 +26,7 @@ from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
 from ersim.parallel import as_finished
 from ersim.prepare.cache import Cache
-from ersim.prepare.world import DEFAULT_SEED, prepare
+from ersim.prepare.world import DEFAULT_SEED
 from ersim.progress import Monitor
 from ersim.wording import count, did_you_mean, listing, natural_key
 
@@ -132,14 +132,11 @@ def study_closures(
     """
     question, cache, monitor = question or ClosureQuestion(), cache or Cache(), monitor or Monitor()
     before = simulate(city, start, seed=seed, cache=cache, monitor=monitor)
-    lucks = [
-        prepare(city, start, seed=seed + repeat, cache=cache, monitor=monitor)
-        for repeat in range(1, question.repeats)
-    ]
+    seeds = range(seed + 1, seed + question.repeats)
 
     def pooled(first: Outcomes) -> Records:
-        again = (run(first.prepared.with_luck_of(luck), monitor.silent()).calls for luck in lucks)
-        return np.concatenate([first.calls, *again]) if lucks else first.calls
+        again = (run(first.prepared.reseeded(other), monitor.silent()).calls for other in seeds)
+        return np.concatenate([first.calls, *again]) if seeds else first.calls
 
     calls, before_calls = len(before.calls), pooled(before)
     days = resampler_for(before.city, seed)

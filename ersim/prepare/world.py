@@ -52,10 +52,16 @@ class Prepared:
             goal_s = np.fmin(goal_s, by_district[self.district_of_call])
         return np.where(np.isnan(goal_s), settings.rules.goal_s, goal_s)
 
-    def with_luck_of(self, other: "Prepared") -> "Prepared":
-        """This plan under the draws of another that has the same calls and settings."""
-        world = self.world._replace(calls=other.world.calls, needs=other.world.needs)
-        return replace(self, seed=other.seed, workload=other.workload, world=world)
+    def reseeded(self, seed: int) -> "Prepared":
+        """This plan under other luck, which other plans with its calls and settings then share."""
+        city, tables = self.city, self.tables
+        by_seed: dict[int, Workload] = tables.remember(
+            "other luck", (tables.sites, city.timezone, city.settings.model_dump_json()), dict
+        )
+        if seed not in by_seed:
+            by_seed[seed] = build_workload(city, seed, tables.sites, tables.to_hospitals())
+        world = self.world._replace(calls=by_seed[seed].calls, needs=by_seed[seed].needs)
+        return replace(self, seed=seed, workload=by_seed[seed], world=world)
 
     @property
     def weights(self) -> RewardWeights:

@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
 import shapely
+from scipy import stats
 
-from ersim.analysis.areas import first_response_by_area, hexagons_over
+from ersim.analysis.areas import first_response_by_area, hexagons_over, steadied_by_area
 from ersim.analysis.comparison import difference
 from ersim.analysis.results import OUTSIDE, study_scenario
 from ersim.model.city import District, Unit
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
+from ersim.progress import Monitor
 from tests.cities import make_city, three_in_a_row
 
 EAST = District(name="East", shape=shapely.box(3000, -500, 5000, 500))
@@ -111,3 +113,15 @@ def test_a_plan_that_wins_by_losing_queued_calls_carries_a_warning():
     results = study_scenario(city, TODAY.closing(["A"], fate_of_units(stand_down=True)))
     assert results.overall.differences["reward"].change > 0
     assert "loses calls to mutual aid" in results.warnings[-1]
+
+
+def test_a_short_logs_map_is_the_mean_of_twenty_seeds():
+    kinds = {"medical": {"on_scene_s": {"distribution": "exponential", "mean": 5000}}}
+    city, closed = three_in_a_row(call_types=kinds), TODAY.closing(["Station 3"])
+    runs = [study_scenario(city, closed, seed=seed) for seed in range(3, 23)]
+    each_s = [first_response_by_area(run.outcomes, run.baseline).change_s for run in runs]
+    areas = steadied_by_area(runs[0].outcomes, runs[0].baseline, Monitor())
+    assert np.std(each_s, axis=0).max() > 1
+    assert areas.change_s == pytest.approx(np.mean(each_s, axis=0))
+    t = np.nan_to_num(abs(stats.ttest_1samp(each_s, 0).statistic), nan=np.inf)
+    assert areas.within_noise.tolist() == (t < 3).tolist()

@@ -1,9 +1,11 @@
 """Response time, or its change, by small area or by district."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
-from ersim.analysis.areas import AreaTimes, first_response_by_area
+from ersim.analysis.areas import AreaTimes, steadied_by_area
 from ersim.analysis.comparison import Comparison
 from ersim.analysis.geography import first_response_by_district
 from ersim.progress import Monitor
@@ -21,6 +23,12 @@ class AreaDrawing(Drawing):
         self._areas, self._names = areas, names
         if scene.as_change and areas.change_s is not None:
             self.scale, values = change_scale("Change in first response"), areas.change_s
+            if areas.within_noise is not None:
+                values = np.where(areas.within_noise, 0, values)
+                (neutral,) = self.scale.classes(np.zeros(1))
+                names = [*self.scale.names]
+                names[neutral] += ", or noise"
+                self.scale = replace(self.scale, names=tuple(names))
         else:
             self.scale, values = response_scale(_usual_s(scene)), areas.mean_s
         classes = self.scale.classes(values)
@@ -42,7 +50,10 @@ class AreaDrawing(Drawing):
         areas, index = self._areas, int(np.min(hits))
         details = [f"Mean first response {clock(areas.mean_s[index])}"]
         if areas.change_s is not None and np.isfinite(areas.change_s[index]):
-            details.append(f"Change {areas.change_s[index]:+z.0f} s")
+            noise = areas.within_noise is not None and areas.within_noise[index]
+            details.append(
+                f"Change {areas.change_s[index]:+z.0f} s{', within noise' if noise else ''}"
+            )
         details.append(f"From {count(int(areas.calls[index]), 'call')}")
         name = self._names[index] if self._names else "This small area"
         return Found("area", name, tuple(details), areas.hexagons[index])
@@ -55,10 +66,10 @@ def _usual_s(scene: Scene) -> float:
     return (figures.before if isinstance(figures, Comparison) else figures).first_response_s.mean
 
 
-def build_by_area(scene: Scene, _monitor: Monitor) -> Drawing | None:
+def build_by_area(scene: Scene, monitor: Monitor) -> Drawing | None:
     if (results := scene.results) is None:
         return None
-    return AreaDrawing(scene, first_response_by_area(results.outcomes, results.baseline))
+    return AreaDrawing(scene, steadied_by_area(results.outcomes, results.baseline, monitor))
 
 
 def build_by_district(scene: Scene, _monitor: Monitor) -> Drawing | None:
