@@ -1,6 +1,7 @@
 """Response time by small area, for maps."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,9 @@ _REPLAYS = 20
 _STANDARD_ERRORS = 3  # a map has hundreds of cells, so two would pass dozens by chance
 _CORNERS = np.radians(np.arange(30, 390, 60))
 
+Cells = tuple[Ints, Records]
+"""Each call's cell, and the cells' shapes."""
+
 
 @dataclass(frozen=True, eq=False)
 class AreaTimes:
@@ -33,29 +37,38 @@ class AreaTimes:
 
 
 def first_response_by_area(
-    outcomes: Outcomes, baseline: Outcomes | None = None, *, fewest_calls: int = 1
+    outcomes: Outcomes,
+    baseline: Outcomes | None = None,
+    *,
+    cells: Cells | None = None,
+    fewest_calls: int = 1,
 ) -> AreaTimes:
-    """Hexagons with under `fewest_calls` are left out, so that a map gives no single call away."""
-    cell, hexagons = hexagons_over(outcomes.city.calls.xy)
-    calls = np.bincount(cell)
-    times_s = outcomes.calls["first_response_s"]
-    shown = calls >= fewest_calls
-    change_s = None
+    """By hexagons, unless `cells` are given. A change needs `fewest_calls` in both plans."""
+    cell, shapes = cells or hexagons_over(outcomes.city.calls.xy)
+    calls, times_s, change_s = np.bincount(cell), outcomes.calls["first_response_s"], None
     if baseline is not None:
         before = baseline.paired_with(outcomes)
-        gain_s = np.bincount(cell, (times_s - before.calls["first_response_s"]) * before.shared)
-        with np.errstate(invalid="ignore"):
-            change_s = (gain_s / np.bincount(cell, before.shared))[shown]
-    mean_s = np.bincount(cell, times_s) / calls
-    return AreaTimes(hexagons[shown], calls[shown], mean_s[shown], change_s)
+        shared = np.bincount(cell, before.shared)
+        lost_s = np.bincount(cell, (times_s - before.calls["first_response_s"]) * before.shared)
+        change_s = lost_s / np.where(shared >= fewest_calls, shared, np.nan)
+    return AreaTimes(shapes, calls, np.bincount(cell, times_s) / calls, change_s)
 
 
-def steadied_by_area(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor) -> AreaTimes:
+def steadied_by_area(
+    outcomes: Outcomes,
+    baseline: Outcomes | None,
+    monitor: Monitor,
+    *,
+    cells: Cells | None = None,
+    fewest_calls: int = 1,
+) -> AreaTimes:
     """As `first_response_by_area`, but a short log's change is the mean of several replays.
 
     One changed run alters who is free for hours, which would speckle the whole map by chance.
     """
-    first = first_response_by_area(outcomes, baseline)
+    cells = cells or hexagons_over(outcomes.city.calls.xy)
+    by_area = partial(first_response_by_area, cells=cells, fewest_calls=fewest_calls)
+    first = by_area(outcomes, baseline)
     if baseline is None or first.change_s is None or len(outcomes.calls) > _SHORT_LOG_CALLS:
         return first
     changes_s, seed = [first.change_s], outcomes.prepared.seed
@@ -68,7 +81,7 @@ def steadied_by_area(outcomes: Outcomes, baseline: Outcomes | None, monitor: Mon
             after.prepared.world.needs, outcomes.prepared.world.needs
         ):
             return first  # nothing is left to chance
-        changes_s.append(np.asarray(first_response_by_area(after, before).change_s))
+        changes_s.append(np.asarray(by_area(after, before).change_s))
     change_s, error_s = (
         np.mean(changes_s, axis=0),
         np.std(changes_s, axis=0, ddof=1) / _REPLAYS**0.5,
@@ -78,7 +91,7 @@ def steadied_by_area(outcomes: Outcomes, baseline: Outcomes | None, monitor: Mon
     )
 
 
-def hexagons_over(xy: Floats) -> tuple[Ints, Records]:
+def hexagons_over(xy: Floats) -> Cells:
     """Each point's hexagon, and the hexagons: as fine as the number of points can bear."""
     low, high = np.quantile(xy, [0.01, 0.99], axis=0)
     across = np.clip(np.sqrt(len(xy) / _CALLS_A_CELL) * 1.4, _FEWEST_ACROSS, _MOST_ACROSS)

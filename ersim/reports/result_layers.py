@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.analysis.areas import AreaTimes, hexagons_over
+from ersim.analysis.areas import AreaTimes, Cells, first_response_by_area, steadied_by_area
 from ersim.analysis.geography import first_response_by_district, street_drive_s
 from ersim.analysis.outcomes import Outcomes
-from ersim.arrays import Floats, Ints, Records
+from ersim.arrays import Floats
 from ersim.demand.growth import years_covered
 from ersim.progress import Monitor
 
@@ -33,18 +33,20 @@ def result_layers(
 
 
 def area_layer(
-    outcomes: Outcomes, baseline: Outcomes | None = None, *, side_m: float | None = None
+    outcomes: Outcomes,
+    baseline: Outcomes | None = None,
+    *,
+    side_m: float | None = None,
+    steadied: bool = False,
 ) -> gpd.GeoDataFrame:
-    """By the window's hexagons, or by squares. With too few calls in both plans, no change."""
-    log, times_s = outcomes.city.calls, outcomes.calls["first_response_s"]
-    cell, shapes = _squares_over(log.xy, side_m) if side_m else hexagons_over(log.xy)
-    calls, change_s = np.bincount(cell), None
-    if baseline is not None:
-        before = baseline.paired_with(outcomes)
-        shared = np.bincount(cell, before.shared)
-        lost_s = np.bincount(cell, (times_s - before.calls["first_response_s"]) * before.shared)
-        change_s = lost_s / np.where(shared >= FEWEST_CALLS, shared, np.nan)
-    layer = _layer(AreaTimes(shapes, calls, np.bincount(cell, times_s) / calls, change_s), outcomes)
+    """By the window's hexagons, or by squares. If `steadied`, a change within noise is zero."""
+    log = outcomes.city.calls
+    cells = _squares_over(log.xy, side_m) if side_m else None
+    by_area = partial(steadied_by_area, monitor=Monitor()) if steadied else first_response_by_area
+    areas = by_area(outcomes, baseline, cells=cells, fewest_calls=FEWEST_CALLS)
+    layer, calls, shapes = _layer(areas, outcomes), areas.calls, areas.hexagons
+    if areas.within_noise is not None:
+        layer.loc[areas.within_noise, "change_s"] = 0.0
     per_km2 = calls / shapely.area(shapes) * 1e6 / max(years_covered(log), _A_DAY_IN_YEARS)
     layer.insert(1, "calls_per_km2_year", per_km2.round(1))
     return layer[calls >= FEWEST_CALLS].reset_index(drop=True)
@@ -57,7 +59,7 @@ def district_layer(outcomes: Outcomes, baseline: Outcomes | None = None) -> gpd.
     return layer
 
 
-def _squares_over(xy: Floats, side_m: float) -> tuple[Ints, Records]:
+def _squares_over(xy: Floats, side_m: float) -> Cells:
     cell, corners = pd.factorize(np.floor(xy / side_m) @ [1, 1j])
     west, south = corners.real * side_m, corners.imag * side_m
     return cell, shapely.box(west, south, west + side_m, south + side_m)

@@ -37,7 +37,8 @@ _MOST_ROWS, _MOST_POINTS, _MOST_STATIONS_OVER_DISTRICTS = 6, 6, 50
 _DISTRICT_EDGE = Look(MUTED, 0.35)
 _MAP_NOTE = (
     f"Mean time from receipt of the call to the first arrival. A small area with under "
-    f"{FEWEST_CALLS} calls is left blank, so that no single call can be picked out."
+    f"{FEWEST_CALLS} calls is left blank, so that no single call can be picked out. "
+    "On a short log its change is the mean of many replays, and shows only if they agree."
 )
 _FIGURES_NOTE = (
     f"{CLOCK_NOTE} Both plans meet the same calls and the same luck. Full response is the last "
@@ -170,7 +171,7 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
     spread_m = np.ptp(np.quantile(effects.after.city.calls.xy, [0.01, 0.99], axis=0), axis=0).max()
     side_m = max(spread_m / _SQUARES_ACROSS, _LEAST_SQUARE_M)
     before = area_layer(effects.before, side_m=side_m)
-    after = area_layer(effects.after, effects.before, side_m=side_m)
+    after = area_layer(effects.after, effects.before, side_m=side_m, steadied=True)
     districts = district_layer(effects.after, effects.before)
     named = districts[districts["district"] == effects.hardest]
     hardest = {
