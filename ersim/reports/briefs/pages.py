@@ -38,7 +38,8 @@ _DISTRICT_EDGE = Look(MUTED, 0.35)
 _MAP_NOTE = (
     f"Mean time from receipt of the call to the first arrival. A small area with under "
     f"{FEWEST_CALLS} calls is left blank, so that no single call can be picked out. "
-    "On a short log its change is the mean of many replays, and shows only if they agree."
+    "On a short log its change is the mean of many replays, and is grey unless they agree. "
+    "A district whose change is within noise is grey too."
 )
 _FIGURES_NOTE = (
     f"{CLOCK_NOTE} Both plans meet the same calls and the same luck. Full response is the last "
@@ -173,6 +174,12 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
     before = area_layer(effects.before, side_m=side_m)
     after = area_layer(effects.after, effects.before, side_m=side_m, steadied=True)
     districts = district_layer(effects.after, effects.before)
+    by_chance = [
+        name
+        for name, compared in effects.districts.items()
+        if compared.differences[MEAN].verdict == "within noise"
+    ]
+    districts.loc[districts["district"].isin(by_chance), "change_s"] = 0.0
     named = districts[districts["district"] == effects.hardest]
     hardest = {
         f"{name}: +{span(effects.districts[name].differences[MEAN].change)}": shape
