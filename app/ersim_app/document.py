@@ -7,8 +7,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from ersim.analysis.overall import study_overall
-from ersim.analysis.results import Results
+from ersim.analysis.results import Results, study_overall
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.edits import Edit

@@ -71,15 +71,39 @@ def study_scenario(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> Results:
+    overall = study_overall(
+        city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
+    )
+    return with_groups(overall, monitor or Monitor())
+
+
+def study_overall(
+    city: City,
+    scenario: Scenario = TODAY,
+    *,
+    against: Scenario = TODAY,
+    seed: int = DEFAULT_SEED,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+) -> Results:
+    """As `study_scenario`, but the baseline is cached and `districts` and `call_types` are empty.
+
+    `with_groups` adds them.
+    """
     cache, monitor = cache or Cache(), monitor or Monitor()
-    outcomes = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor)
-    baseline = None
-    if scenario.edits != against.edits:
-        baseline = simulate(city, against, seed=seed, cache=cache, monitor=monitor)
-    return gather_results(outcomes, baseline, monitor)
+    reference = scenario if scenario.edits == against.edits else against
+    key = (city, reference.model_dump_json(), seed)
+    before = cache.get(
+        "baseline", key, lambda: simulate(city, reference, seed=seed, cache=cache, monitor=monitor)
+    )
+    if reference is scenario:
+        return _gather_overall(before, None, cache, monitor)
+    after = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor)
+    return _gather_overall(after, before, cache, monitor)
 
 
-def gather_results(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor) -> Results:
+def with_groups(overall: Results, monitor: Monitor) -> Results:
+    outcomes, baseline = overall.outcomes, overall.baseline
     grouped = (baseline or outcomes).prepared
     resampler = resampler_for(grouped.city, grouped.seed) if baseline else None
     paired = outcomes.paired_with(baseline or outcomes)
@@ -97,13 +121,13 @@ def gather_results(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monit
 
     districts = [*(district.name for district in grouped.city.districts), OUTSIDE]
     return replace(
-        gather_overall(outcomes, baseline, Cache(), monitor),
+        overall,
         districts=by_group(grouped.district_of_call, districts),
         call_types=by_group(grouped.workload.type_of_call, list(grouped.city.settings.call_types)),
     )
 
 
-def gather_overall(
+def _gather_overall(
     outcomes: Outcomes, baseline: Outcomes | None, cache: Cache, monitor: Monitor
 ) -> Results:
     """With `districts` and `call_types` empty: their intervals take longer than a simulation."""

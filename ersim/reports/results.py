@@ -4,8 +4,7 @@ from functools import cache as once
 
 from ersim.analysis import tabulating
 from ersim.analysis.closures import ClosureQuestion, study_closures
-from ersim.analysis.overall import study_overall
-from ersim.analysis.results import gather_results
+from ersim.analysis.results import study_overall, with_groups
 from ersim.reports.contents import Contents
 from ersim.reports.request import Request
 from ersim.reports.result_layers import result_layers
@@ -18,7 +17,7 @@ def result_contents(request: Request) -> Contents:
     results = study_overall(
         city, scenario, against=request.against, seed=seed, cache=cache, monitor=monitor
     )
-    grouped = once(lambda: gather_results(results.outcomes, results.baseline, monitor))
+    grouped = once(lambda: with_groups(results, monitor))
 
     def ranking() -> tabulating.Table:
         question = ClosureQuestion(units=request.units)

@@ -2,8 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ersim.analysis.overall import study_overall
-from ersim.analysis.results import study_scenario
+from ersim.analysis.results import study_overall, study_scenario
 from ersim.model.growth import BuildOut, GrowCitywide
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QFrame, QGraphicsOpacityEffect, QSizePolicy, QTabW
 from ersim.analysis import tabulating
 from ersim.analysis.comparison import Comparison
 from ersim.analysis.measures import MEASURES
-from ersim.analysis.results import Figures, Results, gather_results, latest
+from ersim.analysis.results import Figures, Results, latest, with_groups
 from ersim.analysis.tabulating import Table
 from ersim.wording import NO_VALUE, clock
 from ersim_app.panels.compare import ComparePanel
@@ -128,7 +128,7 @@ class ResultsPane(QWidget):
 
         tasks.start(
             "Working out the figures",
-            lambda monitor: gather_results(results.outcomes, results.baseline, monitor),
+            lambda monitor: with_groups(results, monitor),
             done,
             key=_GROUPING,
         )

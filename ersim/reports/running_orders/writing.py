@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ersim.analysis.overall import study_overall
+from ersim.analysis.results import study_overall
 from ersim.errors import OutputError
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
