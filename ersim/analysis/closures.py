@@ -176,11 +176,11 @@ def study_closures(
     closures: list[Closure] = []
     refusals: list[str] = []
     slow: dict[tuple[str, ...], str] = {}
-    warnings = cautions(before)
+    warnings, slow_already = cautions(before), slower_than_mutual_aid(before)
 
     def so_far() -> ClosureStudy:
         more = sorted(refusals)
-        if slow and not slower_than_mutual_aid(before):
+        if slow and not slow_already:
             more.append(f"With {listing(min(slow))} closed: {slow[min(slow)]}")
         if (done := len(closures) + len(refusals)) < total:
             more.append(f"Only {done:,} of {total:,} closures have been simulated.")
