@@ -9,6 +9,8 @@ from pathlib import Path
 
 from pyogrio.util import vsi_path
 
+# GDAL before 3.7 warns of a later version, and ArcGIS lags further.
+GEOPACKAGE_VERSION = "1.2"
 _ENDINGS = (".gpkg", ".geojson")
 
 

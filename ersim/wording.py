@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 METRES_PER_MILE = 1609.344
+METRES_PER_FOOT = 0.3048
 NO_VALUE = "–"
 
 DistanceUnit = Literal["km", "mi"]

@@ -16,9 +16,9 @@ from ersim.prepare.cards import running_order
 from ersim.prepare.sites import inside
 from ersim.prepare.tables import Tables
 from ersim.travel.graph import distinct_points
+from ersim.wording import METRES_PER_FOOT
 
-_FOOT_M = 0.3048
-_SMALL_CELL_M = 5000 * _FOOT_M
+_SMALL_CELL_M = 5000 * METRES_PER_FOOT
 _SMALL_CELLS_IN_LARGE = 20
 _MOST_SMALL_CELLS = 400
 

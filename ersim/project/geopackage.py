@@ -12,6 +12,7 @@ import pyproj
 import shapely
 
 from ersim.arrays import Floats, Records
+from ersim.gdal_paths import GEOPACKAGE_VERSION
 from ersim.progress import Monitor
 
 SHAPE = "shape"
@@ -19,8 +20,6 @@ _BATCH_ROWS = 10_000
 # GDAL builds a spatial index in one step, which takes seconds for a long log. ersim needs none.
 _MOST_INDEXED_ROWS = 50_000
 _GEOMETRY_COLUMN = "geom"
-# GDAL before 3.7 warns of a later version, and ArcGIS lags further.
-_GEOPACKAGE_VERSION = "1.2"
 # A point as WKB. A million calls go through it far faster than through Shapely objects.
 _POINT = np.dtype([("little_endian", "u1"), ("kind", "<u4"), ("xy", "<f8", 2)])
 
@@ -80,7 +79,7 @@ def write_table(table: pd.DataFrame, path: Path, name: str, geometry: Geometry |
         geometry_name=geometry and _GEOMETRY_COLUMN,
         geometry_type=geometry and geometry.kind,
         crs=geometry and geometry.crs,
-        dataset_options={"VERSION": _GEOPACKAGE_VERSION},
+        dataset_options={"VERSION": GEOPACKAGE_VERSION},
         layer_options={"SPATIAL_INDEX": "YES" if len(table) <= _MOST_INDEXED_ROWS else "NO"},
     )
 

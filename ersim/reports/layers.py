@@ -9,7 +9,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from ersim.errors import OutputError
 from ersim.files import replacing
-from ersim.gdal_paths import plainly_named
+from ersim.gdal_paths import GEOPACKAGE_VERSION, plainly_named
 
 LAYER_ENDINGS = (".gpkg", ".geojson")
 
@@ -29,7 +29,7 @@ def write_layers(
                     layer=name,
                     driver="GeoJSON" if geojson else "GPKG",
                     promote_to_multi=True,
-                    dataset_options={} if geojson else {"VERSION": "1.2"},
+                    dataset_options={} if geojson else {"VERSION": GEOPACKAGE_VERSION},
                     layer_options={"DESCRIPTION": description}
                     | ({"RFC7946": "YES"} if geojson else {}),
                 )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QGuiApplication
 
-from ersim.wording import METRES_PER_MILE, DistanceUnit
+from ersim.wording import METRES_PER_FOOT, METRES_PER_MILE, DistanceUnit
 from ersim_app.map.drawing import Drawing
 from ersim_app.map.frame import Frame, pen
 
@@ -16,7 +16,6 @@ _LINE_PX = 15
 _KEY_PX = 20
 _LONGEST_BAR_PX = 120
 _WIDEST_CARD_PX = 420
-_FOOT_M = 0.3048
 
 
 class Furniture:
@@ -84,7 +83,9 @@ class Furniture:
 def round_distance(most_m: float, unit: DistanceUnit) -> tuple[float, str]:
     """The longest round distance up to `most_m`: in metres, and as text."""
     large, small = (
-        ((METRES_PER_MILE, "mi"), (_FOOT_M, "ft")) if unit == "mi" else ((1e3, "km"), (1, "m"))
+        ((METRES_PER_MILE, "mi"), (METRES_PER_FOOT, "ft"))
+        if unit == "mi"
+        else ((1e3, "km"), (1, "m"))
     )
     size_m, name = large if most_m >= large[0] else small
     power = 10 ** math.floor(math.log10(most_m / size_m))
