@@ -18,20 +18,20 @@ def simulate(
     `scenario` names a saved scenario to start from; `close` names stations to close, whose units
     move to the nearest station. Raises `ErsimError` for anything that the caller can put right.
     """
-    from ersim.analysis.results import study_scenario
+    from ersim.evaluation.scenario_comparison import compare_scenario
     from ersim.project.opening import open_project
 
     opened = open_project(Path(project))
     chosen = opened.choose(scenario, [close] if isinstance(close, str) else close)
-    return study_scenario(opened.city, chosen, seed=seed).as_dict()
+    return compare_scenario(opened.city, chosen, seed=seed).as_dict()
 
 
 def rank_closures(
     project: str | PathLike[str], *, scenario: str | None = None, count: int = 1, seed: int = 0
 ) -> dict[str, Any]:
     """Rank every way to close `count` stations, and return what `ersim closures --json` prints."""
-    from ersim.analysis.closures import ClosureQuestion, study_closures
     from ersim.project.opening import open_project
+    from ersim.studies.closures import ClosureQuestion, study_closures
 
     opened = open_project(Path(project))
     question = ClosureQuestion.read({"count": count}, source="The closure study")

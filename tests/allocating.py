@@ -5,15 +5,15 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Station, Unit
-from ersim.optimize.allocation.costs import LATE
-from ersim.optimize.allocation.logs import log_of
-from ersim.optimize.allocation.question import AllocationQuestion, Sampling
-from ersim.optimize.allocation.roster import roster_of
-from ersim.optimize.allocation.scoring import Bench, Scorer
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
+from ersim.solvers.allocation.costs import LATE
+from ersim.solvers.allocation.logs import log_of
+from ersim.solvers.allocation.question import AllocationQuestion, Sampling
+from ersim.solvers.allocation.roster import roster_of
+from ersim.solvers.allocation.scoring import Bench, Scorer
 from tests.cities import make_city
 
 

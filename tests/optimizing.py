@@ -6,11 +6,12 @@ from itertools import permutations, product
 import numpy as np
 import shapely
 
-from ersim.analysis.outcomes import simulate
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District
-from ersim.optimize.plans import Plan
-from ersim.optimize.trials import Trial
 from ersim.prepare.world import prepare
+from ersim.studies.optimize.evaluator import PlanEvaluator
+from ersim.studies.optimize.plans import Plan
 from tests.cities import make_city
 
 BY_CARDS = {"dispatch": "running-order"}
@@ -65,13 +66,13 @@ def small_city(seed, call_count=120):
 
 
 def training_reward(city, scenario):
-    return simulate(replace(city, calls=city.calls.halves()[0]), scenario).reward
+    return simulate(replace(city, calls=HoldoutSplit(city.calls).earlier), scenario).reward
 
 
 def best_training_reward(city):
     """Of `small_city`, over every home, every way to share out the vehicles, and every card."""
-    prepared = prepare(replace(city, calls=city.calls.halves()[0]))
-    trial = Trial(prepared, range(len(prepared.city.calls)), prepared.weights)
+    prepared = prepare(replace(city, calls=HoldoutSplit(city.calls).earlier))
+    trial = PlanEvaluator(prepared, range(len(prepared.city.calls)), prepared.weights)
     plans = product(
         product(range(3), repeat=3),
         permutations(frozenset(unit.vehicles) for unit in city.units),

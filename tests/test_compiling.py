@@ -2,17 +2,17 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
-from ersim import compiling
+from ersim._support import compiling
 
-HEAD = "from ersim.compiling import kernel\n"
+HEAD = "from ersim._support.compiling import kernel\n"
 
 
 def test_a_cached_kernel_follows_a_change_two_imports_away(tmp_path):
     package = tmp_path / "ersim"
-    package.mkdir()
+    shutil.copytree(Path(compiling.__file__).parent, package / "_support")
     (package / "__init__.py").touch()
-    shutil.copy(compiling.__file__, package)
     (package / "middle.py").write_text(f"{HEAD}from ersim import inner\nvalue = inner.value\n")
     (package / "outer.py").write_text(
         f"{HEAD}from ersim.middle import (\n  value,\n)\n@kernel\ndef twice(): return 2 * value()\n"

@@ -1,4 +1,4 @@
-from ersim.error_log import log_unexpected
+from ersim._support.error_log import log_unexpected
 
 ADDRESS = "12 Elm Street"
 

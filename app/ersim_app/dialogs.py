@@ -6,7 +6,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from ersim.error_log import log_unexpected
+from ersim._support.error_log import log_unexpected
 from ersim.errors import ErsimError
 from ersim_app.preferences import Preferences
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject, Signal
 
-from ersim.analysis.results import Results, study_overall
 from ersim.errors import InputError
+from ersim.evaluation.scenario_comparison import ScenarioComparison, compare_overall
 from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.scenario import TODAY, Scenario
@@ -45,8 +45,8 @@ class Document(QObject):
         self.path: Path | None = project.on_disk.path if project.on_disk and not unsaved else None
         self.previewed: Scenario | None = None
         """On show without being part of the project."""
-        self.results: Results | None = None
-        """The latest, which are for other inputs while `stale`. City-wide: see `study_overall`."""
+        self.results: ScenarioComparison | None = None
+        """The latest, which are for other inputs while `stale`. City-wide: `compare_overall`."""
         self.error: Exception | None = None
         """Why the scenario on show cannot be simulated."""
         self._tasks = tasks
@@ -202,7 +202,7 @@ class Document(QObject):
         city, scenario, baseline = self._asked = inputs = self._inputs
         self.error = None
 
-        def done(results: Results) -> None:
+        def done(results: ScenarioComparison) -> None:
             self.results, self._answered = results, inputs
 
         def failed(error: Exception) -> None:
@@ -211,7 +211,7 @@ class Document(QObject):
         if self.stale:
             self._tasks.start(
                 "Simulating",
-                lambda monitor: study_overall(
+                lambda monitor: compare_overall(
                     city,
                     scenario,
                     against=baseline,

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication
 
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.errors import OutputError
-from ersim.files import replacing
-from ersim.progress import Monitor
 from ersim.project.checks import check_output_path
 from ersim_app.table_view import TableView
 from ersim_app.tasks import Task

@@ -8,11 +8,11 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
+from ersim_app.exception_hook import SafetyNet
+from ersim_app.precompile_note import WarmingNote
 from ersim_app.preferences import Preferences
-from ersim_app.safety_net import SafetyNet
 from ersim_app.tasks import any_at_work
 from ersim_app.theme import app_icon
-from ersim_app.warming_note import WarmingNote
 from ersim_app.window import MainWindow
 
 # Each call from Qt into Python waits this long for a busy worker to hand over the interpreter.

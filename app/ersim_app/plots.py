@@ -6,7 +6,7 @@ from html import escape
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim_app.theme import current_theme
 
 Ticks = Sequence[tuple[float, str]]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QLockFile, QObject, QTimer
 
+from ersim._support.progress import Monitor
 from ersim.errors import OutputError
-from ersim.progress import Monitor
 from ersim_app.tasks import TaskManager
 
 if TYPE_CHECKING:

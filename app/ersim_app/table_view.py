@@ -6,8 +6,8 @@ from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelInd
 from PySide6.QtGui import QAction, QColor, QGuiApplication, QKeyEvent, QKeySequence, QResizeEvent
 from PySide6.QtWidgets import QTableView
 
-from ersim.analysis.tabulating import Table
-from ersim.wording import natural_key
+from ersim._support.formatting import natural_key
+from ersim._support.table import Table
 from ersim_app.theme import current_theme
 from ersim_app.widgets import plain_tip
 
@@ -39,7 +39,7 @@ class _Model(QAbstractTableModel):
             return None
         text = self.table.cells[self.order[index.row()]][index.column()].text
         if role == _Role.ForegroundRole:
-            return verdict_colour(text) if index.column() >= self.table.text_columns else None
+            return verdict_colour(text) if index.column() else None
         return plain_tip(text) if role == _Role.ToolTipRole else text
 
     def headerData(
@@ -62,7 +62,7 @@ class _Model(QAbstractTableModel):
 
     def _alignment(self, column: int) -> Qt.AlignmentFlag:
         flags = Qt.AlignmentFlag
-        side = flags.AlignLeft if column < self.table.text_columns else flags.AlignRight
+        side = flags.AlignLeft if self.table.columns[column].unit == "text" else flags.AlignRight
         return side | flags.AlignVCenter
 
 
@@ -164,7 +164,7 @@ class TableView(QTableView):
         if not widths:
             return
         spare = self.viewport().width() - sum(widths)
-        names = self.table.text_columns - 1
+        names = next((at for at, each in enumerate(self.table.columns) if each.unit == "text"), -1)
         if spare >= 0:
             widths = [width + min(spare // len(widths), 90) for width in widths]
         elif widths[names] + spare >= _NARROWEST_NAME_PX:

@@ -5,7 +5,7 @@ import time
 
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from ersim.wording import count
+from ersim._support.formatting import count
 from ersim_app.library import CompileWatch
 from ersim_app.tasks import Task, TaskManager
 from ersim_app.widgets import label, row, tool_button

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
+from ersim._support.progress import Monitor, Progress
 from ersim.errors import CancelledError
-from ersim.progress import Monitor, Progress
 
 Result = TypeVar("Result")
 

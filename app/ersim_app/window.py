@@ -8,11 +8,11 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QStackedWidget
 
 from ersim_app.dialogs import Dialogs
-from ersim_app.filing import Filing
 from ersim_app.importing.starting import open_dropped
 from ersim_app.library import CompileWatch
 from ersim_app.menus import Menus
 from ersim_app.preferences import Preferences
+from ersim_app.project_io import Filing
 from ersim_app.start import StartScreen
 from ersim_app.task_bar import TaskBar
 from ersim_app.tasks import TaskManager

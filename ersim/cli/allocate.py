@@ -20,7 +20,7 @@ from ersim.cli.keeping import check_name_is_free, keep_scenario
 from ersim.cli.terminal import print_json, print_numbered, print_tables, warn, watching
 
 if TYPE_CHECKING:
-    from ersim.optimize.allocation.findings import AllocationStudy
+    from ersim.studies.allocation.result import AllocationStudy
 
 
 def _weeks(purpose: str) -> Any:
@@ -66,10 +66,10 @@ def allocate(
     as_json: Json = False,
 ) -> None:
     """Find how many units of a vehicle are needed, and at which stations."""
-    from ersim.optimize.allocation import study
-    from ersim.optimize.allocation.question import AllocationQuestion, read_cost
-    from ersim.parallel import executor_for
+    from ersim._support.parallel import executor_for
     from ersim.project.opening import open_project
+    from ersim.solvers.allocation.question import AllocationQuestion, read_cost
+    from ersim.studies.allocation import study
 
     values = {
         "units": units,
@@ -108,8 +108,8 @@ def allocate(
 
 
 def _print_study(study: "AllocationStudy", heading: str) -> None:
-    from ersim.analysis.tabulating import CLOCK_NOTE
-    from ersim.optimize.allocation import tabulating
+    from ersim.evaluation.tables import CLOCK_NOTE
+    from ersim.studies.allocation import tabulating
 
     print(f"{heading}. {tabulating.finding(study)} {tabulating.drawbacks(study)}".rstrip())
     print_numbered(study.changes)

@@ -37,12 +37,12 @@ def closures(
     as_json: Json = False,
 ) -> None:
     """Rank the closure of each station, least harmful first."""
-    from ersim.analysis import tabulating
-    from ersim.analysis.closures import ClosureQuestion, study_closures
+    from ersim._support.parallel import executor_for
+    from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.model.edits import fate_of_units
-    from ersim.parallel import executor_for
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
+    from ersim.studies.closures import ClosureQuestion, ranking_table, study_closures
 
     opened = open_project(project)
     start = opened.choose(scenario)
@@ -63,8 +63,8 @@ def closures(
         print_json(study.as_dict())
     else:
         print(f"{opened.city.name}. {study.finding()}")
-        print_tables(tabulating.closures(study))
-        print(f"\n{tabulating.CLOCK_NOTE}")
+        print_tables(ranking_table(study))
+        print(f"\n{CLOCK_NOTE}")
     warn(study.warnings)
     if save and not monitor.cancelled:
         save_project(opened.with_result("closures", start, seed, study.as_dict()), project)

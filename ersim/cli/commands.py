@@ -99,7 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _stop_unexpectedly(error: Exception) -> NoReturn:
-    from ersim.error_log import log_unexpected
+    from ersim._support.error_log import log_unexpected
 
     print(f"Error: {log_unexpected(error)}", file=sys.stderr)
     sys.exit(_UNEXPECTED)

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ersim._support.formatting import count, did_you_mean
 from ersim.cli.flags import Json, ProjectPath, Seed
-from ersim.cli.terminal import print_json, print_table, say, watching
+from ersim.cli.terminal import print_json, print_tables, say, watching
 from ersim.errors import InputError
-from ersim.wording import count, did_you_mean
 
 if TYPE_CHECKING:
-    from ersim.demand import DemandModel, HeldOutScore, Spike
+    from ersim.demand import DemandModel, Spike
+    from ersim.evaluation.demand_score import HeldOutScore
     from ersim.model.city import City
 
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -48,11 +49,12 @@ def demand(
     as_json: Json = False,
 ) -> None:
     """Show where and when calls arise, and generate a new call log from that."""
-    from ersim.demand import fit_demand, sample_calls, score_held_out
+    from ersim._support.csv_files import write_csv
+    from ersim.demand import fit_demand, sample_calls
     from ersim.demand.logs import log_table
+    from ersim.evaluation.demand_score import score_held_out
     from ersim.project.checks import check_output_path
     from ersim.project.opening import open_project
-    from ersim.reports.tables import write_csv
 
     if output is None and (days or spike or scale is not None):
         raise InputError("--days, --scale and --spike shape a generated log. Add -o FILE.csv.")
@@ -140,20 +142,23 @@ def _as_dict(model: "DemandModel", score: "HeldOutScore | None") -> dict[str, An
 
 
 def _print_model(city: "City", model: "DemandModel") -> None:
+    from ersim._support.table import Column, Table, written_as
+
     print(
         f"{city.name}: {model.calls_a_year.sum():,.0f} calls a year, in "
         f"{count(len(model.cells), 'cell')} of {model.cells.side_m:,.0f} m. "
         f"The busiest cell has {model.calls_a_year.max():,.0f}."
     )
     by_part = model.calls_an_hour.reshape(7, 8, 3).mean(axis=2)
-    print_table(
-        "Calls an hour",
-        ["Day", *(f"{hour:02d}–{hour + 3:02d}" for hour in range(0, 24, 3))],
-        [[day, *(f"{rate:.2f}" for rate in row)] for day, row in zip(_DAYS, by_part, strict=True)],
-    )
+    rate = written_as("{:.2f}")
+    columns = [Column(f"{hour:02d}–{hour + 3:02d}", rate) for hour in range(0, 24, 3)]
+    rows = ([day, *row] for day, row in zip(_DAYS, by_part, strict=True))
+    print_tables(Table("Calls an hour", ["Day", *columns], rows))
 
 
 def _print_score(score: "HeldOutScore | None") -> None:
+    from ersim._support.table import Column, Entry, Table, written_as
+
     if score is None:
         print("\nThe log is too short to check the model on calls that it has not seen.")
         return
@@ -163,13 +168,14 @@ def _print_score(score: "HeldOutScore | None") -> None:
     )
     if score.outside_cells:
         print(f"Not scored, being far from any earlier call: {count(score.outside_cells, 'call')}.")
-    rows = []
+    rows: list[list[Entry]] = []
     for rival, gain in score.gains.items():
         verdict, interval = "cannot tell", "–"
         if gain.interval:
             low, high = gain.interval
             verdict = "better" if low > 0 else "worse" if high < 0 else "no clear difference"
             interval = f"{low:+.3f} to {high:+.3f}"
-        rows.append([_RIVALS[rival], verdict, f"{gain.per_call:+.3f}", interval])
-    header = ["Compared with", "The model is", "Log-likelihood gain a call", "95% interval"]
-    print_table("How well it foretells the later half", header, rows, text_columns=2)
+        rows.append([_RIVALS[rival], verdict, gain.per_call, interval])
+    gained = Column("Log-likelihood gain a call", written_as("{:+.3f}"))
+    columns = ("Compared with", "The model is", gained, "95% interval")
+    print_tables(Table("How well it foretells the later half", columns, rows))

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 import typer
 
+from ersim._support.formatting import did_you_mean
 from ersim.cli.flags import Cluster, Json, ProjectPath, ScenarioName, Seed, Workers
 from ersim.cli.keeping import check_name_is_free, keep_scenario
 from ersim.cli.terminal import print_json, print_tables, warn, watching
 from ersim.errors import InputError
-from ersim.wording import did_you_mean
 
 if TYPE_CHECKING:
     from ersim.model.city import City
     from ersim.model.scenario import Scenario
-    from ersim.policies.dispatch.findings import DispatchStudy
-    from ersim.policies.dispatch.question import DispatchQuestion
+    from ersim.studies.dispatch.options import DispatchQuestion
+    from ersim.studies.dispatch.result import DispatchStudy
 
 _DEPARTURES_SHOWN = 5
 _MILP_FUTURES = 5
@@ -74,10 +74,10 @@ def dispatch(
     as_json: Json = False,
 ) -> None:
     """Compare ways of choosing which units to send."""
-    from ersim.parallel import executor_for
-    from ersim.policies.dispatch.question import DispatchQuestion
-    from ersim.policies.dispatch.study import compare_dispatch
+    from ersim._support.parallel import executor_for
     from ersim.project.opening import open_project
+    from ersim.studies.dispatch.options import DispatchQuestion
+    from ersim.studies.dispatch.study import compare_dispatch
 
     hindsight = {
         "look_ahead": look_ahead,
@@ -125,7 +125,7 @@ def _export(
     seed: int,
     as_json: bool,
 ) -> None:
-    from ersim.policies.dispatch.rddl import RddlOptions, write_rddl
+    from ersim.reproductions.rddl import RddlOptions, write_rddl
 
     values = {"theta": question.hindsight.theta, "may_hold_back": question.may_hold_back}
     calls = {"calls": question.calls} if question.calls else {}
@@ -139,7 +139,7 @@ def _export(
 
 
 def _known(policies: list[str]) -> tuple[str, ...]:
-    from ersim.policies.dispatch.question import PolicyName
+    from ersim.studies.dispatch.options import PolicyName
 
     for name in policies:
         if name not in (known := get_args(PolicyName)):
@@ -148,8 +148,8 @@ def _known(policies: list[str]) -> tuple[str, ...]:
 
 
 def _print_study(study: "DispatchStudy", heading: str) -> None:
-    from ersim.analysis.tabulating import CLOCK_NOTE
-    from ersim.policies.dispatch import tabulating
+    from ersim.evaluation.tables import CLOCK_NOTE
+    from ersim.studies.dispatch import tabulating
 
     print(f"{heading}. {study.finding()}")
     tables = [each(study) for each in (tabulating.figures, tabulating.against_nearest)]

@@ -22,11 +22,11 @@ def dayapule(
     as_json: Json = False,
 ) -> None:
     """The tables and figures of Dayapule et al. (2018), and LSPI's table, on the town."""
+    from ersim._support.parallel import executor_for
     from ersim.demo import generate_city
-    from ersim.parallel import executor_for
-    from ersim.policies.dispatch.dayapule import exhibits
-    from ersim.policies.dispatch.dayapule.experiment import dayapule_experiments
-    from ersim.policies.dispatch.lspi.experiment import lspi_experiment
+    from ersim.reproductions.bjarnason.lspi import lspi_experiment
+    from ersim.reproductions.dayapule import exhibits
+    from ersim.reproductions.dayapule.experiment import dayapule_experiments
 
     if figures is not None:
         exhibits.check_figure_path(figures)

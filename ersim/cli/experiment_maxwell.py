@@ -21,10 +21,10 @@ def maxwell(
     as_json: Json = False,
 ) -> None:
     """Maxwell et al. (2010): iterations, basis functions, random search, extra moves, turnout."""
-    from ersim.analysis.tabulating import CLOCK_NOTE
-    from ersim.parallel import executor_for
-    from ersim.policies.move_up.adp.experiment import maxwell_study, study_notes, study_table
+    from ersim._support.parallel import executor_for
+    from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.project.opening import open_project
+    from ersim.reproductions.maxwell.experiment import maxwell_study, study_notes, study_table
 
     opened = open_project(project)
     start = opened.choose(scenario)

@@ -33,13 +33,13 @@ def pettet(
     as_json: Json = False,
 ) -> None:
     """The hierarchical planner of Pettet et al. (2021): steady demand, spikes and failures."""
-    from ersim.analysis.tabulating import CLOCK_NOTE
+    from ersim._support.parallel import executor_for
     from ersim.demo import generate_city
-    from ersim.parallel import executor_for
-    from ersim.policies.move_up.hierarchical.experiment import findings_table, pettet_experiments
+    from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.policies.move_up.hierarchical.method import errors_table, search_note
     from ersim.policies.move_up.hierarchical.options import HierarchicalOptions
     from ersim.project.opening import open_project
+    from ersim.reproductions.pettet.experiment import findings_table, pettet_experiments
 
     given = {"regions": regions, "samples": samples, "iterations": iterations}
     options = HierarchicalOptions.read(

@@ -6,6 +6,7 @@ import typer
 
 from ersim.cli.flags import Cluster, Json, ProjectPath, ScenarioName, Seed, Workers
 from ersim.cli.terminal import print_json, print_tables, warn, watching
+from ersim.evaluation.holdout import HoldoutSplit
 
 
 def yue(
@@ -36,18 +37,19 @@ def yue(
 ) -> None:
     """Yue et al. (2012): what redeploying at each interval gains, and the moves that it takes."""
 
-    from ersim.analysis.tabulating import CLOCK_NOTE
-    from ersim.optimize.allocation.question import read_cost
-    from ersim.optimize.allocation.roster import roster_of
-    from ersim.optimize.allocation.static_plan import static_plan
-    from ersim.parallel import executor_for
+    from ersim._support.parallel import executor_for
+    from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.policies.history import History
-    from ersim.policies.move_up.greedy import GreedyOptions, sweep
-    from ersim.policies.move_up.policy import Brief
+    from ersim.policies.move_up.greedy import GreedyOptions
+    from ersim.policies.move_up.policy import TrainingData
     from ersim.prepare.cache import Cache
     from ersim.prepare.other_calls import first_calls, with_calls
     from ersim.prepare.world import prepare
     from ersim.project.opening import open_project
+    from ersim.reproductions import yue as sweep
+    from ersim.solvers.allocation.question import read_cost
+    from ersim.solvers.allocation.roster import roster_of
+    from ersim.solvers.allocation.static_plan import static_plan
 
     values = {"futures": futures, "cost": read_cost(cost)}
     options = GreedyOptions.read(values | ({"caution": None} if every_move else {}), source="Flags")
@@ -56,7 +58,10 @@ def yue(
     start = opened.choose(scenario)
     with watching() as monitor, executor_for(workers, cluster) as executor:
         given = prepare(opened.city, start, seed=seed, cache=cache, monitor=monitor)
-        vehicle, (earlier, later) = roster_of(given, vehicle).vehicle, given.city.calls.halves()
+        vehicle, (earlier, later) = (
+            roster_of(given, vehicle).vehicle,
+            (HoldoutSplit(given.city.calls).earlier, HoldoutSplit(given.city.calls).later),
+        )
         history = History(with_calls(given, earlier))
         _ = history.demand  # refuses a short log before the search
         edits = static_plan(
@@ -71,7 +76,7 @@ def yue(
         best = start.replace(edits=(*start.edits, *edits))
         static = prepare(opened.city, best, seed=seed, cache=cache, monitor=monitor)
         found = sweep.sweep_intervals(
-            Brief(history.under(with_calls(static, earlier)), vehicle),
+            TrainingData(history.under(with_calls(static, earlier)), vehicle),
             first_calls(with_calls(static, later), calls),
             options,
             intervals_s,

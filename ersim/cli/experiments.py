@@ -25,9 +25,9 @@ def sofer(
     as_json: Json = False,
 ) -> None:
     """The five rewards and two growth projections of Bjarnason et al. (2009), on the town."""
+    from ersim._support.parallel import executor_for
     from ersim.demo import generate_city
-    from ersim.optimize.experiments import experiments_table, sofer_experiments
-    from ersim.parallel import executor_for
+    from ersim.reproductions.bjarnason.rewards import experiments_table, sofer_experiments
 
     with watching() as monitor, executor_for(workers, cluster) as executor:
         city = generate_city("town", seed=seed, monitor=monitor)

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ersim._support.formatting import did_you_mean
 from ersim.cli.flags import Cluster, Json, ProjectPath, ScenarioName, Seed, Workers
 from ersim.cli.keeping import keep_scenario
 from ersim.cli.terminal import print_json, print_notes, print_tables, warn, watching
 from ersim.errors import InputError
-from ersim.wording import did_you_mean
 
 if TYPE_CHECKING:
-    from ersim.analysis.growth import GrowthStudy
     from ersim.model.city import City
     from ersim.model.edits import Edit
+    from ersim.studies.growth.study import GrowthStudy
 
 
 def grow(
@@ -57,13 +57,13 @@ def grow(
     as_json: Json = False,
 ) -> None:
     """Add growth as a saved scenario, and show what it does to response times."""
-    from ersim.analysis.growth import study_growth
-    from ersim.analysis.growth_station import NewStation
+    from ersim._support.parallel import executor_for
     from ersim.importing.growth_areas import read_area
     from ersim.importing.options import ImportOptions
     from ersim.model.growth import AddGrowth, GrowCitywide
-    from ersim.parallel import executor_for
     from ersim.project.opening import open_project
+    from ersim.studies.growth.new_station import NewStation
+    from ersim.studies.growth.study import study_growth
 
     of_area = (calls_per_year, like, street_kph)
     if area is None and (citywide is None or any(each is not None for each in of_area)):
@@ -131,10 +131,10 @@ def _neighbourhood(name: str | None, city: "City") -> dict[str, Any] | None:
 
 
 def _print_study(study: "GrowthStudy", city: "City") -> None:
-    from ersim.analysis.growth_tables import growth_tables
-    from ersim.analysis.tabulating import CLOCK_NOTE
+    from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.importing.crs import DEGREES, transform
     from ersim.model.city import positions
+    from ersim.studies.growth.result import growth_tables
 
     print(f"{city.name}, {study.name}. {study.finding()}")
     print_tables(*growth_tables(study))

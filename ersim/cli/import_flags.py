@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ersim._support.formatting import did_you_mean
 from ersim.cli.terminal import say
 from ersim.errors import InputError
-from ersim.wording import did_you_mean
 
 if TYPE_CHECKING:
     from ersim.importing.options import FileKind, ImportOptions

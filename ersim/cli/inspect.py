@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
+from ersim._support.formatting import count
 from ersim.cli import import_flags as flags
 from ersim.cli.flags import Json
-from ersim.cli.terminal import print_json, print_notes, print_table, say, warn, watching
+from ersim.cli.terminal import print_json, print_notes, print_tables, say, warn, watching
 from ersim.errors import InputError
-from ersim.wording import count
 
 if TYPE_CHECKING:
     from ersim.importing.inspection import Inspection
@@ -63,7 +63,7 @@ def inspect(
     with watching() as monitor:
         found = inspect_file(file, kind, options[kind], monitor=monitor)
     if rejected_out:
-        from ersim.reports.tables import write_csv
+        from ersim._support.csv_files import write_csv
 
         write_csv(found.rejected_rows, rejected_out)
     if as_json:
@@ -77,6 +77,8 @@ def inspect(
 
 
 def _print_inspection(name: str, found: "Inspection") -> None:
+    from ersim._support.table import COUNT, Column, Table
+
     accepted = count(found.accepted, found.kind.removesuffix("s"))
     print(f"{name}: {accepted} from {count(found.rows, 'row')}; {found.rejected:,} set aside.")
     if found.first_time and found.last_time:
@@ -87,8 +89,8 @@ def _print_inspection(name: str, found: "Inspection") -> None:
         print(f"Longitude {west:.4f} to {east:.4f}, latitude {south:.4f} to {north:.4f}.")
     chosen = found.options.columns
     rows = [[role, label, chosen.get(role) or "–"] for role, label in found.roles.items()]
-    print_table("Columns", ["Role", "Meaning", "Column"], rows, text_columns=3)
+    print_tables(Table("Columns", ["Role", "Meaning", "Column"], rows))
     if found.rejected:
-        reasons = [[reason, f"{rows:,}"] for reason, rows in found.rejected_by_reason.items()]
-        print_table("Set aside", ["Reason", "Rows"], reasons)
+        reasons = found.rejected_by_reason.items()
+        print_tables(Table("Set aside", ["Reason", Column("Rows", COUNT)], reasons))
     print_notes(found.notes, as_json=False)

@@ -20,10 +20,10 @@ def model(
     as_json: Json = False,
 ) -> None:
     """Show the call types, times, speeds, rules and roster in use."""
-    from ersim.building.editing import export_settings, export_units
     from ersim.errors import InputError
     from ersim.fitting.tabulating import model_tables
     from ersim.project.checks import check_output_path
+    from ersim.project.editing import export_settings, export_units
     from ersim.project.opening import open_project
 
     city = open_project(project).city

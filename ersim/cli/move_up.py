@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ersim._support.formatting import listing
 from ersim.cli import move_up_flags as shared
 from ersim.cli.flags import (
     Cluster,
@@ -21,14 +22,13 @@ from ersim.cli.flags import (
 from ersim.cli.import_flags import Crs
 from ersim.cli.terminal import print_json, print_tables, say, warn, watching
 from ersim.errors import InputError
-from ersim.wording import listing
 
 if TYPE_CHECKING:
     from ersim.model.scenario import Scenario
-    from ersim.policies.move_up.findings import MoveUpStudy
-    from ersim.policies.move_up.sweeps import Sweep, Swept
-    from ersim.policies.move_up.training import Squad
     from ersim.project.contents import Project
+    from ersim.studies.move_up.result import MoveUpStudy
+    from ersim.studies.move_up.sweeps import Sweep, Swept
+    from ersim.studies.move_up.training import TrainedPolicies
 
 
 def move_up(
@@ -71,14 +71,14 @@ def move_up(
     as_json: Json = False,
 ) -> None:
     """Show what repositioning idle units would gain, and what it would cost the crews."""
-    from ersim.parallel import executor_for
-    from ersim.policies.move_up.study import plan_move_up
-    from ersim.policies.move_up.sweeps import check_sweep, read_values, sweep, sweep_s
-    from ersim.policies.move_up.tabulating import how_long
+    from ersim._support.parallel import executor_for
     from ersim.project.opening import open_project
-    from ersim.project.policies import kept_policies
     from ersim.reports.compliance import ENDINGS, write_compliance_table
     from ersim.reports.contents import check_ending
+    from ersim.studies.move_up.saved_policies import kept_policies
+    from ersim.studies.move_up.study import plan_move_up
+    from ersim.studies.move_up.sweeps import check_sweep, read_values, sweep, sweep_s
+    from ersim.studies.move_up.tabulating import how_long
 
     opened = open_project(project)
     start = opened.choose(scenario)
@@ -150,12 +150,12 @@ def move_now(
     """Say which idle units should move, given which are busy."""
     from zoneinfo import ZoneInfo
 
-    from ersim.parallel import thread_pool
-    from ersim.policies.move_up.advice import Situation, check_situation, off_duty, recommend
-    from ersim.policies.move_up.study import plan_move_up
-    from ersim.policies.move_up.tabulating import how_long
+    from ersim._support.parallel import thread_pool
     from ersim.project.opening import open_project
-    from ersim.project.policies import kept_policies
+    from ersim.studies.move_up.advice import Situation, check_situation, off_duty, recommend
+    from ersim.studies.move_up.saved_policies import kept_policies
+    from ersim.studies.move_up.study import plan_move_up
+    from ersim.studies.move_up.tabulating import how_long
 
     opened = open_project(project)
     start, zone = opened.choose(scenario), ZoneInfo(opened.city.timezone)
@@ -204,18 +204,24 @@ def _post(text: str) -> tuple[str, str]:
 
 
 def _keep(
-    squad: "Squad", opened: "Project", path: Path, start: "Scenario", seed: int, *, as_json: bool
+    squad: "TrainedPolicies",
+    opened: "Project",
+    path: Path,
+    start: "Scenario",
+    seed: int,
+    *,
+    as_json: bool,
 ) -> None:
-    from ersim.project.policies import keeping
     from ersim.project.saving import save_project
+    from ersim.studies.move_up.saved_policies import keeping
 
     save_project(keeping(opened, start, seed, squad.kept), path)
     say(f"Kept the trained policies in {path}.", as_json=as_json)
 
 
 def _print_study(study: "MoveUpStudy", sweeps: list["Sweep"], heading: str) -> None:
-    from ersim.analysis.tabulating import CLOCK_NOTE
-    from ersim.policies.move_up import tabulating
+    from ersim.evaluation.tables import CLOCK_NOTE
+    from ersim.studies.move_up import tabulating
 
     print(f"{heading}. {study.finding()}")
     learnt = (table for each in study.squad.policies.values() for table in each.account.tables)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ersim._support.formatting import did_you_mean
 from ersim.cli.terminal import warn
 from ersim.errors import InputError
-from ersim.wording import did_you_mean
 
 if TYPE_CHECKING:
     from ersim.model.city import City
-    from ersim.policies.move_up.question import MoveUpQuestion
+    from ersim.studies.move_up.options import MoveUpQuestion
 
 POLICIES = "static, expected-cover, compliance, greedy, adp or hierarchical"
 
@@ -53,7 +53,7 @@ def read_question(
     from ersim.cli.import_flags import import_options
     from ersim.importing.further_places import read_further_places
     from ersim.model.settings import overlay
-    from ersim.policies.move_up.question import METHODS, MoveUpQuestion
+    from ersim.studies.move_up.options import METHODS, MoveUpQuestion
 
     names = list(policies)
     for name in (name for name in names if name not in METHODS):

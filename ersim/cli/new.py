@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from ersim._support.formatting import count
 from ersim.cli import import_flags as flags
 from ersim.cli.download import MarginKm, Server
 from ersim.cli.flags import Json, Overwrite, ProjectPath, option
 from ersim.cli.projects import print_project
 from ersim.cli.terminal import say, watching
 from ersim.errors import InputError
-from ersim.wording import count
 
 if TYPE_CHECKING:
-    from ersim.building.new_city import Built
     from ersim.importing.options import FileKind
+    from ersim.project.create import Built
 
 
 def _file(text: str) -> Any:
@@ -62,10 +62,10 @@ def new(
     as_json: Json = False,
 ) -> None:
     """Make a project from a call log and layers, and fit its model."""
-    from ersim.building.new_city import build_city, with_downloaded_roads
     from ersim.importing.inputs import Sources
     from ersim.project.checks import check_new_path
     from ersim.project.contents import Project
+    from ersim.project.create import build_city, with_downloaded_roads
     from ersim.project.saving import save_project
 
     paths: dict[FileKind, Path | None] = {
@@ -137,7 +137,7 @@ def append(
     as_json: Json = False,
 ) -> None:
     """Add the next export's calls, without duplicates, and fit the model again."""
-    from ersim.building.new_city import append_export
+    from ersim.project.create import append_export
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
 
@@ -175,7 +175,7 @@ def refit(
     as_json: Json = False,
 ) -> None:
     """Apply edited settings or an edited roster, and fit the rest again."""
-    from ersim.building.editing import refit_from_files
+    from ersim.project.editing import refit_from_files
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
 
@@ -201,7 +201,7 @@ def _check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) 
 
 
 def _list_rejected(built: "Built", path: Path | None) -> None:
-    from ersim.reports.tables import write_csv
+    from ersim._support.csv_files import write_csv
 
     if path:
         write_csv(built.rejected, path)

@@ -24,7 +24,7 @@ from ersim.cli.terminal import print_json, print_numbered, print_tables, warn, w
 from ersim.errors import InputError
 
 if TYPE_CHECKING:
-    from ersim.optimize.findings import OptimizeStudy
+    from ersim.studies.optimize.result import OptimizeStudy
 
 _WEIGHTS = ("first_response_weight", "full_response_weight", "time_bonus", "short_penalty")
 
@@ -79,11 +79,11 @@ def optimize(
     as_json: Json = False,
 ) -> None:
     """Find better stations for the units, and better running orders."""
+    from ersim._support.parallel import executor_for
     from ersim.model.edits import fate_of_units
-    from ersim.optimize import study
-    from ersim.optimize.question import OptimizeQuestion
-    from ersim.parallel import executor_for
     from ersim.project.opening import open_project
+    from ersim.studies.optimize import study
+    from ersim.studies.optimize.options import OptimizeQuestion
 
     opened = open_project(project)
     start = opened.choose(scenario, close or (), fate_of_units(units_to, stand_down=stand_down))
@@ -122,7 +122,7 @@ def optimize(
 
 
 def _reward(text: str | None) -> object:
-    from ersim.optimize.question import reward_preset
+    from ersim.studies.optimize.options import reward_preset
 
     if text is None or "," not in text:
         return None if text is None else reward_preset(text)
@@ -135,8 +135,8 @@ def _reward(text: str | None) -> object:
 
 
 def _print_study(study: "OptimizeStudy", heading: str) -> None:
-    from ersim.analysis.tabulating import CLOCK_NOTE
-    from ersim.optimize import tabulating
+    from ersim.evaluation.tables import CLOCK_NOTE
+    from ersim.studies.optimize import tabulating
 
     print(f"{heading}. {study.finding()} {study.drawbacks()}".rstrip())
     print_numbered(study.changes)

@@ -10,7 +10,7 @@ from ersim.cli.terminal import print_json, print_tables, say, warn, watching
 from ersim.errors import OutputError
 
 if TYPE_CHECKING:
-    from ersim.analysis.results import Results
+    from ersim.evaluation.scenario_comparison import ScenarioComparison
 
 
 def simulate(
@@ -32,12 +32,12 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Simulate today's plan, or compare a scenario with it."""
-    from ersim.analysis.results import study_overall, with_groups
+    from ersim._support.csv_files import write_csv
+    from ersim.evaluation.scenario_comparison import compare_overall, with_groups
     from ersim.model.edits import fate_of_units
     from ersim.project.checks import check_output_path
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
-    from ersim.reports.tables import write_csv
 
     opened = open_project(project)
     if calls_out:
@@ -49,7 +49,7 @@ def simulate(
         chosen = chosen.renamed(save_as)
         opened = opened.adding(chosen)
     with watching() as monitor:
-        results = study_overall(opened.city, chosen, seed=seed, monitor=monitor)
+        results = compare_overall(opened.city, chosen, seed=seed, monitor=monitor)
         if details or as_json or save_as is not None:
             results = with_groups(results, monitor)
     if calls_out:
@@ -64,18 +64,24 @@ def simulate(
         say(f"\nSaved the scenario '{chosen.name}' in {project}.", as_json=as_json)
 
 
-def _print_results(results: "Results", *, details: bool) -> None:
-    from ersim.analysis import tabulating
+def _print_results(results: "ScenarioComparison", *, details: bool) -> None:
+    from ersim._support.formatting import count
+    from ersim.evaluation.tables import (
+        CLOCK_NOTE,
+        call_type_table,
+        district_table,
+        overall_table,
+        unit_table,
+    )
     from ersim.model.describing import period_line
-    from ersim.wording import count
 
     city, scenario = results.outcomes.city, results.outcomes.prepared.scenario
     print(f"{city.name}, {scenario.name}: {count(len(city.calls), 'call')}, {period_line(city)}.")
     for line in results.changes:
         print(line)
-    tables = [tabulating.overall(results)]
+    tables = [overall_table(results)]
     if details:
-        tables += [tabulating.districts(results), tabulating.call_types(results)]
-        tables += [tabulating.units(results)]
+        tables += [district_table(results), call_type_table(results)]
+        tables += [unit_table(results)]
     print_tables(*tables)
-    print(f"\n{tabulating.CLOCK_NOTE}")
+    print(f"\n{CLOCK_NOTE}")

@@ -16,7 +16,7 @@ from ersim.errors import InputError
 
 if TYPE_CHECKING:
     from ersim.importing.options import ImportOptions
-    from ersim.optimize.siting.findings import SitingStudy
+    from ersim.studies.siting.result import SitingStudy
 
 _GAINS_LISTED = 5
 
@@ -108,12 +108,12 @@ def site(
     _refuse({"fixed": fixed}, "is for a matrix: a project's stations are fixed unless --free")
     _refuse({"save_option": save_as is None and save_option}, "needs --save-as NAME")
 
-    from ersim.optimize.siting.candidates import read_candidates
-    from ersim.optimize.siting.question import SitingQuestion
-    from ersim.optimize.siting.study import site_stations
-    from ersim.parallel import executor_for
+    from ersim._support.csv_files import write_csv
+    from ersim._support.parallel import executor_for
     from ersim.project.opening import open_project
-    from ersim.reports.tables import write_csv
+    from ersim.studies.siting.candidates import read_candidates
+    from ersim.studies.siting.options import SitingQuestion
+    from ersim.studies.siting.study import site_stations
 
     question = SitingQuestion.read(asked | own, source="The siting")
     if gains_out and (gains_out.suffix.lower() != ".csv" or _same_file(gains_out, candidates)):
@@ -173,10 +173,10 @@ def _limit(text: str, *, is_time: bool) -> float:
 def _site_on_matrix(
     path: Path, reading: "ImportOptions", asked: dict[str, Any], fixed: list[str], *, as_json: bool
 ) -> None:
-    from ersim.optimize.siting import tabulating
-    from ersim.optimize.siting.matrix import read_matrix
-    from ersim.optimize.siting.question import Asking
-    from ersim.optimize.siting.study import site_on_matrix
+    from ersim.studies.siting import tabulating
+    from ersim.studies.siting.matrix import read_matrix
+    from ersim.studies.siting.options import Asking
+    from ersim.studies.siting.study import site_on_matrix
 
     asking = Asking.read(asked, source="The siting")
     with watching() as monitor:
@@ -192,8 +192,8 @@ def _site_on_matrix(
 
 
 def _print_study(study: "SitingStudy", heading: str) -> None:
-    from ersim.analysis.tabulating import CLOCK_NOTE
-    from ersim.optimize.siting import tabulating
+    from ersim.evaluation.tables import CLOCK_NOTE
+    from ersim.studies.siting import tabulating
 
     print(f"{heading}. {tabulating.model_finding(study)}")
     print(tabulating.simulated_finding(study, study.chosen))

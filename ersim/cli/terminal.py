@@ -4,14 +4,14 @@ import json
 import signal
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ersim.progress import Monitor, Progress
+from ersim._support.progress import Monitor, Progress
 
 if TYPE_CHECKING:
-    from ersim.analysis.tabulating import Table
+    from ersim._support.table import Table
     from ersim.model.city import Note
 
 _WIDTH_OF_A_PIPE = 200
@@ -45,28 +45,25 @@ def print_numbered(lines: Iterable[str]) -> None:
 
 
 def print_tables(*tables: "Table", skip_empty: bool = False) -> None:
+    """Print each table under its title, with its figures set to the right."""
     for table in tables:
         if table.cells or not skip_empty:
-            print_table(table.title, table.header, table.rows, text_columns=table.text_columns)
+            _print_table(table)
 
 
-def print_table(
-    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], *, text_columns: int = 1
-) -> None:
-    """The first `text_columns` are set to the left, and the figures after them to the right."""
+def _print_table(shown: "Table") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table as Grid
     from rich.text import Text
 
     table = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for index, name in enumerate(header):
-        table.add_column(
-            Text(name), justify="left" if index < text_columns else "right", overflow="fold"
-        )
-    for row in rows:
+    for column in shown.columns:
+        side: Literal["left", "right"] = "left" if column.unit == "text" else "right"
+        table.add_column(Text(column.label), justify=side, overflow="fold")
+    for row in shown.rows:
         table.add_row(*map(Text, row))
-    print(f"\n{title}")
+    print(f"\n{shown.title}")
     Console(width=None if sys.stdout.isatty() else _WIDTH_OF_A_PIPE).print(table)
 
 

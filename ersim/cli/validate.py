@@ -17,7 +17,7 @@ def validate(
     as_json: Json = False,
 ) -> None:
     """Fit on the earlier half of the log, simulate the later half, and compare."""
-    from ersim.analysis.tabulating import CLOCK_NOTE
+    from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.fitting import validation
     from ersim.fitting.tabulating import validation_tables
     from ersim.project.opening import open_project

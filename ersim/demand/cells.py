@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 from scipy.sparse import csr_array
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
 from ersim.errors import InputError
 
 NO_CELL = -1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 from ersim.model.clock import HOUR_S, hour_of_week, local_day
 
 WEEK_HOURS = 7 * 24

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 from ersim.demand.counting import cut_into_slots
 from ersim.demand.model import covers_a_day, fit_demand
 from ersim.errors import InputError

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.progress import Monitor
 from ersim.demand.cells import Cells, cells_around
 from ersim.demand.counting import Slots, Tally, cut_into_slots, tally
 from ersim.demand.smoothing import smoothed_rates
 from ersim.errors import InputError
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, hour_of_week, local_day
-from ersim.progress import Monitor
 
 _WEEKS_A_YEAR = 365.25 / 7
 # Prime to seven, so that every fold has every day of the week.

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 from ersim.demand.counting import cut_into_slots
 from ersim.demand.model import DemandModel
 from ersim.errors import InputError

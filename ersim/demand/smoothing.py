@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.progress import Monitor
 from ersim.demand.cells import Cells
 from ersim.demand.counting import WEEK_HOURS, Tally
-from ersim.progress import Monitor
 
 # Strongest first, so that the simpler model wins a tie.
 _STRENGTHS = (1e9, 1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03)

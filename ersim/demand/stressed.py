@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.errors import InputError
 from ersim.model.calls import Calls
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.demo.land import EDGE_OF_TOWN, Land, Waves
 from ersim.demo.plans import Plan
 from ersim.demo.roads import MAIN_ROADS

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from ersim._support.formatting import did_you_mean
+from ersim._support.progress import Monitor
 from ersim.demo.calls import draw_calls, place_addresses
 from ersim.demo.department import place_hospitals, place_stations, staff
 from ersim.demo.land import Land
@@ -17,8 +19,6 @@ from ersim.model.settings import Settings
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas
 from ersim.prepare.tables import Tables
-from ersim.progress import Monitor
-from ersim.wording import did_you_mean
 
 _STAGES = 4
 

@@ -5,7 +5,7 @@ import shapely
 from scipy.cluster.vq import kmeans, vq
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.demo.land import EDGE_OF_TOWN, Land
 from ersim.demo.names import place_names
 from ersim.demo.plans import Plan

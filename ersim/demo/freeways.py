@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from shapely.ops import substring
 
-from ersim.arrays import Floats, Records
+from ersim._support.arrays import Floats, Records
 from ersim.demo.junctions import cross
 from ersim.demo.land import Bend, Land, heading
 

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.demo.plans import Ground
 
 # Bands of `Land.remoteness`.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ersim.wording import DistanceUnit
+from ersim._support.formatting import DistanceUnit
 
 Size = Literal["town", "city", "metro"]
 

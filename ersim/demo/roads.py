@@ -8,7 +8,7 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ersim.arrays import Bools, Ints, Records
+from ersim._support.arrays import Bools, Ints, Records
 from ersim.demo.freeways import HALF_WIDTH_M, build_freeway, freeway_routes
 from ersim.demo.junctions import cut_at_junctions, pieces
 from ersim.demo.land import EDGE_OF_TOWN, Land

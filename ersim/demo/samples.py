@@ -12,15 +12,15 @@ import pandas as pd
 import shapely
 import tomli_w
 
-from ersim.analysis.outcomes import Outcomes, simulate
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.demo.cities import build_city
 from ersim.demo.plans import TOWN, Ground
+from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.model.city import City, District, Unit, positions
 from ersim.model.clock import local_s
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import overlay
-from ersim.progress import Monitor
 
 _VARYING_TIMES = {
     "timing": {

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.spatial import Delaunay, cKDTree
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.demo.land import EDGE_OF_TOWN, OLD_TOWN, Bend, Land, heading
 from ersim.demo.names import ordinal, place_names
 from ersim.model.roads import RoadClass

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import shapely
 
+from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
 from ersim.model.city import District
 from ersim.model.edits import ChangeDistricts, Point
 from ersim.prepare.ground import SAME_SPOT_M, give_ground, joined, noded, tidy, without
-from ersim.wording import did_you_mean
 
 _LEAST_AREA_M2 = 1.0
 # A line that ends on a boundary may stop a rounding error short of it.

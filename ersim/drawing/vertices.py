@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from ersim.arrays import Bools, Floats
+from ersim._support.arrays import Bools, Floats
 from ersim.errors import InputError
 from ersim.model.city import District
 from ersim.model.edits import ChangeDistricts, Point

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ersim.arrays import Floats, Records
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Floats, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT, State, World, cursor_of
 from ersim.engine.units import (
     is_free,

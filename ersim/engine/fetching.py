@@ -10,8 +10,8 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.extending import intrinsic
 
-from ersim.arrays import Ints, Records
-from ersim.compiling import inlined
+from ersim._support.arrays import Ints, Records
+from ersim._support.compiling import inlined
 from ersim.engine.layout import State, World, cursor_of
 
 _CALLS_AHEAD = 3

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import inlined
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import inlined
 from ersim.travel.layout import PLACE, Ways
 
 # Indices that the inner loop uses are unsigned, which spares numba a check for negative ones.

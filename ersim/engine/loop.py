@@ -2,8 +2,8 @@
 
 import math
 
-from ersim.arrays import Floats, Records
-from ersim.compiling import inlined, lean_kernel
+from ersim._support.arrays import Floats, Records
+from ersim._support.compiling import inlined, lean_kernel
 from ersim.engine.dispatch import call_mutual_aid, choose, could_ever_fill, take_proposal
 from ersim.engine.fetching import fetch_ahead
 from ersim.engine.layout import (

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Records
-from ersim.compiling import lean_kernel
+from ersim._support.arrays import Floats, Records
+from ersim._support.compiling import lean_kernel
 from ersim.engine.layout import MUTUAL_AID
 
 OUTCOME = np.dtype(

@@ -7,12 +7,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.progress import Monitor
 from ersim.engine import layout
 from ersim.engine.layout import MUTUAL_AID, NO_NEED, NO_UNIT, State, World
 from ersim.engine.loop import advance
 from ersim.engine.units import mark_idle, move_up, stand_down
-from ersim.progress import Monitor
 
 # A running kernel cannot be interrupted, so a long log is run in pieces.
 _CALLS_BETWEEN_CHECKS = 50_000

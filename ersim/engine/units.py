@@ -2,8 +2,8 @@
 
 import math
 
-from ersim.arrays import Bools, Floats, Records
-from ersim.compiling import inlined, lean_kernel
+from ersim._support.arrays import Bools, Floats, Records
+from ersim._support.compiling import inlined, lean_kernel
 from ersim.engine.fetching import fetch_hubs
 from ersim.engine.layout import NO_SITE, State, World, cursor_of
 from ersim.travel.layout import ROADS, Place, place_at, put_place

@@ -2,8 +2,8 @@
 
 import math
 
-from ersim.arrays import Floats, Records
-from ersim.compiling import inlined, lean_kernel
+from ersim._support.arrays import Floats, Records
+from ersim._support.compiling import inlined, lean_kernel
 from ersim.engine.dispatch import call_mutual_aid
 from ersim.engine.layout import NO_UNIT, State, World, cursor_of
 from ersim.engine.units import is_free, is_on_duty, send, travel_s

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from ersim.analysis.resampling import DayResampler
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import clock, count, listing
+from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.fitting.workloads import Workload
 from ersim.model.base import Record
-from ersim.wording import clock, count, listing
 
 Trust = Literal["good", "fair", "poor", "unchecked"]
 GroupedBy = Literal["overall", "priority", "class", "district", "vehicle"]
@@ -88,18 +88,18 @@ def compare(
     by: GroupedBy,
     observed_s: Floats,
     simulated_s: Floats,
-    resampler: DayResampler,
+    bootstrap: DayBootstrap,
     rows: Ints,
 ) -> Group:
     """`simulated_s` has a row for each time that the calls were simulated."""
     seen_s, model_s = np.quantile(observed_s, _SHARES), np.quantile(simulated_s, _SHARES)
-    drawn_seen = resampler.quantiles(observed_s, _SHARES, rows)
-    drawn_model = resampler.quantiles(simulated_s.ravel(), _SHARES, np.tile(rows, len(simulated_s)))
+    drawn_seen = bootstrap.quantiles(observed_s, _SHARES, rows)
+    drawn_model = bootstrap.quantiles(simulated_s.ravel(), _SHARES, np.tile(rows, len(simulated_s)))
     with np.errstate(divide="ignore", invalid="ignore"):
         p50, p90 = (
             Difference(
                 share=model_s[index] / seen_s[index] - 1 if seen_s[index] else None,
-                interval=resampler.interval(drawn_model[index] / drawn_seen[index] - 1, rows),
+                interval=bootstrap.interval(drawn_model[index] / drawn_seen[index] - 1, rows),
             )
             for index in range(len(_SHARES))
         )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim.evaluation.outcomes import Outcomes
 from ersim.fitting.runs import LONGEST_RESPONSE_S, span_s
 
 

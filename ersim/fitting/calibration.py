@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ersim.analysis.outcomes import simulate
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import clock, listing
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import simulate
 from ersim.fitting.arrivals import timed_arrivals
 from ersim.fitting.delays import BEYOND_CHANCE, SHARES, closest_delay, excess_in_sds
 from ersim.fitting.draft import Draft, Values
@@ -19,8 +21,6 @@ from ersim.fitting.runs import first_response_s
 from ersim.fitting.times import ENOUGH_TIMES, travel_s
 from ersim.model.city import City
 from ersim.prepare.cache import Cache
-from ersim.progress import Monitor
-from ersim.wording import clock, listing
 
 _MOST_CALLS = 15_000
 _MOST_SEEDS = 6

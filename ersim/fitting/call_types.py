@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Ints
+from ersim._support.arrays import Ints
+from ersim._support.formatting import count, listing, natural_key
 from ersim.fitting.classes import OTHER, CallClass, class_of, is_coded
 from ersim.fitting.draft import Draft, Values
 from ersim.fitting.priorities import Priorities
 from ersim.model.calls import Calls, call_type_of
 from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, ENGINE, Settings
-from ersim.wording import count, listing, natural_key
 
 FALLBACK = "Any other call"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import least_squares
 
-from ersim.arrays import Bools, Floats
+from ersim._support.arrays import Bools, Floats
 from ersim.fitting.draft import Values
 from ersim.model.durations import Distribution, seconds_at
 

@@ -7,6 +7,9 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
+from ersim._support.formatting import listing
+from ersim._support.progress import Monitor
+from ersim.evaluation.holdout import HoldoutSplit
 from ersim.fitting.calibration import calibrate
 from ersim.fitting.call_types import classes_of_types, fit_needs, group_calls
 from ersim.fitting.draft import Draft
@@ -21,8 +24,6 @@ from ersim.model.city import City
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas, two_scale_grid
 from ersim.prepare.tables import Tables
-from ersim.progress import Monitor
-from ersim.wording import listing
 
 # Notes on these are written anew by each fit. The rest come from importing.
 _TOPICS = ("call types", "times", "travel", "rules", "staffing", "drawn districts")
@@ -47,7 +48,7 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
         draft.notes += priorities.notes()
     classes = classes_of_types(city.calls, type_of_call, len(draft.table("call_types")))
 
-    earlier_calls = city.calls.halves()[0]
+    earlier_calls = HoldoutSplit(city.calls).earlier
     stated_units = city.units if origin.roster == "stated" else ()
     levels = np.array([each["priority"] for each in draft.table("call_types").values()])
     words = {need for name in draft.table("call_types") for need in draft.stated_needs(name)}

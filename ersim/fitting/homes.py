@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 from ersim.fitting.runs import span_s
 from ersim.model.city import City, positions
 from ersim.model.names import match_station

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ersim._support.formatting import listing, natural_key
+from ersim.evaluation.holdout import HoldoutSplit
 from ersim.fitting.runs import first_response_s
 from ersim.model.calls import Calls
 from ersim.model.city import Note
-from ersim.wording import listing, natural_key
 
 _FEWEST_CALLS = 20
 # Priorities whose median responses are this close are treated alike.
@@ -45,7 +46,7 @@ class Priorities:
 def rank_priorities(calls: Calls) -> Priorities:
     """By how fast the earlier half was answered, or else by wording and lowest number."""
     names = sorted(calls.table["priority"].unique(), key=_by_wording)
-    earlier = calls.halves()[0]
+    earlier = HoldoutSplit(calls).earlier
     times_s = pd.Series(first_response_s(earlier)).groupby(earlier.table["priority"], observed=True)
     medians_s = times_s.median()[times_s.count() >= _FEWEST_CALLS].sort_values(kind="stable")
     if len(medians_s) < 2 or medians_s.iloc[-1] <= medians_s.iloc[0] * _SAME_LEVEL_RATIO:

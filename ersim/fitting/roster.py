@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
+from ersim._support.formatting import count, listing, natural_key
 from ersim.fitting.homes import Homes
 from ersim.fitting.shifts import Habit, Rhythm, hours_text
 from ersim.model.city import City, Note, Unit
 from ersim.model.clock import DAY_S
 from ersim.model.settings import AMBULANCE, ENGINE
-from ersim.wording import count, listing, natural_key
 
 _LATEST_S = 365 * DAY_S
 _FEWEST_TO_VOTE = 8

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
+from ersim._support.formatting import clock, count
 from ersim.fitting.draft import Draft
 from ersim.model.city import City
 from ersim.model.settings import Rules
-from ersim.wording import clock, count
 
 _FEWEST_RUNS = 5
 _JUST_CLEARED_S = 60

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.fitting.vehicles import identify
 from ersim.model.calls import Calls
 from ersim.model.city import Unit

@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, HOUR_S, hour_of_week
 

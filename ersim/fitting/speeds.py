@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import METRES_PER_MILE, clock, count
 from ersim.fitting.draft import Draft
 from ersim.fitting.times import ENOUGH_TIMES, travel_s
 from ersim.model.clock import hour_of_week
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.prepare.tables import Tables
 from ersim.travel.routing import Router
-from ersim.wording import METRES_PER_MILE, clock, count
 
 _MOST_RUNS = 8000
 _SHORTEST_S = 10

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.formatting import METRES_PER_MILE, NO_VALUE, clock
+from ersim._support.table import Cell, Table
 from ersim.fitting.agreement import Difference, Group
 from ersim.fitting.validation import Validation
 from ersim.fitting.workloads import Workload
@@ -12,7 +13,6 @@ from ersim.model.clock import HOUR_S
 from ersim.model.durations import Duration, median_s
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import CallType, Settings, VehicleTimes
-from ersim.wording import METRES_PER_MILE, NO_VALUE, clock
 
 _GROUP_TITLES = {
     "overall": "First response",
@@ -96,7 +96,7 @@ def _call_types(city: City) -> Table:
         for calls in [int((type_of_call == index).sum())]
     ]
     header = ["Call type", "Needs", "Calls", "Priority", "Processing", "Transported", "At hospital"]
-    return Table("Call types", header, rows, text_columns=2)
+    return Table("Call types", header, rows)
 
 
 def _needs(kind: CallType) -> str:
@@ -119,7 +119,7 @@ def _vehicles(settings: Settings) -> Table:
         for own in [kind.vehicles.get(vehicle, VehicleTimes())]
     ]
     header = ["Call type", "Vehicle", "Turnout", "Delay", "Speed", "On scene"]
-    return Table("Times by vehicle", header, rows, text_columns=2)
+    return Table("Times by vehicle", header, rows)
 
 
 def _travel(city: City) -> Table:
@@ -170,4 +170,4 @@ def _roster(city: City) -> Table:
 
 
 def _plain(title: str, header: list[str], rows: Sequence[Sequence[str]]) -> Table:
-    return Table(title, header, [list(map(Cell, row)) for row in rows], text_columns=len(header))
+    return Table(title, header, [list(map(Cell, row)) for row in rows])

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import clock, count
 from ersim.fitting.call_types import FALLBACK, name_list
 from ersim.fitting.classes import CallClass
 from ersim.fitting.draft import Draft, Values
@@ -13,7 +14,6 @@ from ersim.fitting.runs import span_s
 from ersim.model.clock import HOUR_S
 from ersim.model.durations import median_s
 from ersim.model.settings import Timing
-from ersim.wording import clock, count
 
 FEWEST_TIMES = 5
 ENOUGH_TIMES = 30

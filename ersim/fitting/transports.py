@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import clock, count, percent
 from ersim.fitting.call_types import name_list
 from ersim.fitting.classes import MEDICAL, CallClass
 from ersim.fitting.draft import Draft
@@ -16,7 +17,6 @@ from ersim.model.durations import median_s
 from ersim.model.settings import AMBULANCE, VehicleTimes
 from ersim.prepare.tables import Tables
 from ersim.travel.network import times_to_bases_s
-from ersim.wording import clock, count, percent
 
 _DEFAULT_SHARE = 0.6
 _DEFAULT_AT_HOSPITAL_S = 1800.0

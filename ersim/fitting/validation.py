@@ -6,10 +6,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ersim.analysis.measures import rows_by_group
-from ersim.analysis.outcomes import Outcomes, simulate
-from ersim.analysis.resampling import DayResampler
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import natural_key
+from ersim._support.progress import Monitor
+from ersim.evaluation.bootstrap import DayBootstrap
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.measures import rows_by_group
+from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.fitting.agreement import Group, Trust, compare, judge
 from ersim.fitting.arrivals import Arrivals, pair_arrivals
 from ersim.fitting.fit import fit_city
@@ -21,8 +24,6 @@ from ersim.model.city import City
 from ersim.model.clock import local_day, local_time
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
-from ersim.progress import Monitor
-from ersim.wording import natural_key
 
 URGENT, ALL = "urgent", "all"
 CURVE_SHARES = np.linspace(0.01, 0.99, 99)
@@ -79,7 +80,8 @@ class Validation:
 def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = None) -> Validation:
     """Fit on the earlier half of the log, simulate the later half, and compare."""
     monitor, cache = monitor or Monitor(), Cache()
-    earlier, later = city.calls.halves()
+    split = HoldoutSplit(city.calls)
+    earlier, later = split.earlier, split.later
     observed_s = first_response_s(later)
     timed = np.flatnonzero(np.isfinite(observed_s))
     if not len(timed):
@@ -98,23 +100,23 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
         outcomes.append(simulate(model, seed=own_seed, cache=cache, monitor=monitor.silent()))
     simulated_s = np.stack([each.calls["first_response_s"] for each in outcomes])
 
-    resampler = DayResampler(local_day(later.received_s, city.timezone), seed, resamples=_RESAMPLES)
+    bootstrap = DayBootstrap(local_day(later.received_s, city.timezone), seed, resamples=_RESAMPLES)
     groups, curves = [], []
     members = _members(blind, outcomes[0])
     for done, (by, name, rows) in enumerate(members):
         monitor.step("Comparing", done, len(members))
         if len(rows := rows[np.isfinite(observed_s[rows])]):
             seen_s, model_s = observed_s[rows], simulated_s[:, rows]
-            groups.append(compare(name, by, seen_s, model_s, resampler, rows))
+            groups.append(compare(name, by, seen_s, model_s, bootstrap, rows))
             curves.append(Curve(*(np.quantile(each, CURVE_SHARES) for each in (seen_s, model_s))))
     stated_units = model.units if model.origin.roster == "stated" else ()
     runs = observed_runs(later, stated_units, outcomes[0].prepared.workload.vehicles)
     arrivals, urgent = pair_arrivals(runs, outcomes), members[0][2]
-    full = _full_response(arrivals, urgent, resampler)
-    by_vehicle = _vehicle_response(arrivals, urgent, resampler)
+    full = _full_response(arrivals, urgent, bootstrap)
+    by_vehicle = _vehicle_response(arrivals, urgent, bootstrap)
     vehicles, units = compare_workloads(runs, outcomes)
     trust, verdict = judge(
-        groups, full, by_vehicle, vehicles, days=resampler.day_count, later_calls=len(later)
+        groups, full, by_vehicle, vehicles, days=bootstrap.day_count, later_calls=len(later)
     )
     return Validation(
         trust=trust,
@@ -131,21 +133,21 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
     )
 
 
-def _full_response(arrivals: Arrivals, urgent: Ints, resampler: DayResampler) -> tuple[Group, ...]:
+def _full_response(arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap) -> tuple[Group, ...]:
     """Nothing where it would only repeat first response."""
     seen_s, model_s = arrivals.full_response_s()
     whole = np.flatnonzero(np.isfinite(seen_s))
     if not (np.bincount(arrivals.row)[whole] > 1).any():
         return ()
     return tuple(
-        compare(name, "overall", seen_s[rows], model_s[:, rows], resampler, rows)
+        compare(name, "overall", seen_s[rows], model_s[:, rows], bootstrap, rows)
         for name, rows in ((URGENT, np.intersect1d(whole, urgent)), (ALL, whole))
         if len(rows)
     )
 
 
 def _vehicle_response(
-    arrivals: Arrivals, urgent: Ints, resampler: DayResampler
+    arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap
 ) -> tuple[Group, ...]:
     """The first of each vehicle to arrive, at the calls that need it."""
     timed = (arrivals.place == 0) & np.isfinite(arrivals.observed_s)
@@ -155,7 +157,7 @@ def _vehicle_response(
             if len(at := np.flatnonzero(chosen & (arrivals.vehicle == vehicle))):
                 name, rows = f"{vehicle} to {urgency} calls", arrivals.row[at]
                 times_s = arrivals.observed_s[at], arrivals.simulated_s[:, at]
-                groups.append(compare(name, "vehicle", *times_s, resampler, rows))
+                groups.append(compare(name, "vehicle", *times_s, bootstrap, rows))
     return tuple(sorted(groups, key=lambda group: -group.calls))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
 from ersim.model.city import Unit
 from ersim.model.settings import AMBULANCE, ENGINE
 

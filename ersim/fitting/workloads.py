@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ersim.analysis.outcomes import Outcomes
+from ersim._support.formatting import natural_key
+from ersim.evaluation.outcomes import Outcomes
 from ersim.fitting.runs import span_s
 from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.base import Record
-from ersim.wording import natural_key
 
 _FEWEST_RUNS = 30
 

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ersim.arrays import Bools, Ints
+from ersim._support.arrays import Bools, Ints
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError
 from ersim.importing.columns import find_columns
+from ersim.importing.cross_checks import check_same_area, with_hospital_names, with_station_names
 from ersim.importing.crs import DEGREES, transform
+from ersim.importing.import_report import ImportReport, rejected_rows
 from ersim.importing.inputs import plain_choices
-from ersim.importing.ledger import Ledger, rejected_rows
 from ersim.importing.logs import folding
 from ersim.importing.logs.checks import check_gaps
 from ersim.importing.logs.reading import Log, read_log, stack
@@ -25,10 +27,8 @@ from ersim.importing.places import PlaceNames
 from ersim.importing.positions.area import RoadArea
 from ersim.importing.positions.placing import Frame
 from ersim.importing.positions.systems import spread
-from ersim.importing.surroundings import check_same_area, with_hospital_names, with_station_names
 from ersim.model.calls import Calls
 from ersim.model.city import City, Note, positions
-from ersim.progress import Monitor
 
 _SAME_SPOT_M = 25
 _OPTION_WORDS = {
@@ -121,7 +121,7 @@ def _read(
     stated: Mapping[FileKind, ImportOptions],
     remembered: Mapping[FileKind, ImportOptions],
     monitor: Monitor,
-) -> tuple[Log, list[Ledger]]:
+) -> tuple[Log, list[ImportReport]]:
     known = np.vstack([positions(city.stations), spread(city.calls.xy, 20_000)])
     frame = Frame(city.crs, transform(known, city.crs, DEGREES))
     by_road = city.roads is not None and city.settings.travel.model == "roads"

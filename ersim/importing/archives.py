@@ -14,10 +14,10 @@ from io import BufferedIOBase
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from ersim._support.formatting import did_you_mean, listing
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing import limits
 from ersim.importing.options import ImportOptions
-from ersim.wording import did_you_mean, listing
 
 # Text files count as data only where an archive holds nothing better: most are read-me files.
 _DATA_ENDING = re.compile(

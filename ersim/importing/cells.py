@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 
 Text = Any
 """An Arrow array of trimmed strings, with no nulls."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.headings import rank, squash
@@ -15,7 +16,6 @@ from ersim.importing.roles import ANY_ID, ROLES, Role
 from ersim.importing.tables.table import Rows, Table
 from ersim.importing.times.columns import guess_times
 from ersim.importing.times.stamps import read_stamps
-from ersim.wording import did_you_mean
 
 JOINER = "+"
 """Between the columns that make one time: `Date+Time`."""

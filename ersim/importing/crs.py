@@ -9,7 +9,7 @@ import shapely
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from ersim.arrays import Floats, Records
+from ersim._support.arrays import Floats, Records
 from ersim.errors import AmbiguousInputError, InputError
 
 DEGREES = "EPSG:4326"

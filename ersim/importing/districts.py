@@ -5,12 +5,13 @@ import re
 import numpy as np
 import shapely
 
-from ersim.arrays import Records
+from ersim._support.arrays import Records
+from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.crs import transform_shapes, working_crs
 from ersim.importing.headings import squash
-from ersim.importing.ledger import name_rows
+from ersim.importing.import_report import name_rows
 from ersim.importing.opened import Opened
 from ersim.importing.places import PlaceNames, leave_out, read_names, refuse_broken_rows
 from ersim.importing.positions.placing import Frame
@@ -18,7 +19,6 @@ from ersim.importing.positions.sources import Pairs
 from ersim.importing.positions.systems import settle_system
 from ersim.importing.tables.table import Rows
 from ersim.model.city import District
-from ersim.wording import listing
 
 _SHORTEST_GOAL_S = 30
 _BEYOND_ANY_MAP = 1e9

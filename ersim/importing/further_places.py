@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
+from ersim._support.progress import Monitor
+from ersim.importing.cross_checks import check_same_area
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.opened import open_file
 from ersim.importing.options import ImportOptions
 from ersim.importing.places import Places, read_places
 from ersim.importing.positions.placing import Frame
-from ersim.importing.surroundings import check_same_area
 from ersim.model.city import City, positions
-from ersim.progress import Monitor
 
 
 def read_further_places(

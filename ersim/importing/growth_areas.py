@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_outlines
@@ -13,7 +14,6 @@ from ersim.importing.options import ImportOptions
 from ersim.importing.places import refuse_broken_rows
 from ersim.importing.positions.placing import Frame
 from ersim.model.city import City, Note, positions
-from ersim.progress import Monitor
 
 _SAME_PLACE_M = 100_000
 # Parcels carry all kinds of columns, and none of them is a district's name, card or goal.

@@ -10,11 +10,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.importing.cross_checks import (
+    check_same_area,
+    note_off_road,
+    stations_on_roads,
+    travels_on_roads,
+    with_hospital_names,
+    with_station_names,
+)
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_districts
-from ersim.importing.ledger import Ledger, rejected_rows
+from ersim.importing.import_report import ImportReport, rejected_rows
 from ersim.importing.logs.reading import read_log
 from ersim.importing.opened import Opened, open_file
 from ersim.importing.options import FileKind, ImportOptions
@@ -25,18 +34,9 @@ from ersim.importing.positions.systems import spread
 from ersim.importing.road_files import read_roads_near
 from ersim.importing.roster import read_units
 from ersim.importing.settings_file import read_settings
-from ersim.importing.surroundings import (
-    check_same_area,
-    note_off_road,
-    stations_on_roads,
-    travels_on_roads,
-    with_hospital_names,
-    with_station_names,
-)
 from ersim.model.calls import Calls
 from ersim.model.city import District, Hospital, Note, Station, Unit
 from ersim.model.roads import Roads
-from ersim.progress import Monitor
 
 _TABLES: tuple[FileKind, ...] = (
     "calls",
@@ -193,7 +193,7 @@ def _first_look(files: Mapping[FileKind, Opened]) -> Frame:
 def _frame_of(opened: Opened | None, near: Floats | None) -> Frame | None:
     if opened is not None:
         with suppress(InputError):  # it is raised again when the file is read in earnest
-            scratch = Ledger(opened.ledger.file, opened.ledger.kind, opened.ledger.stated)
+            scratch = ImportReport(opened.ledger.file, opened.ledger.kind, opened.ledger.stated)
             table, sources = opened.table, opened.columns.positions
             placed = place_rows(scratch, table.sample, sources, table.crs, Frame(near=near))
             return Frame(placed.crs, placed.degrees(_NEAR_POINTS))

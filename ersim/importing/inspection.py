@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing import cells
+from ersim.importing.cross_checks import note_off_road, warn_of_stations_outside
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_districts
-from ersim.importing.ledger import Ledger
+from ersim.importing.import_report import ImportReport
 from ersim.importing.logs.reading import read_log, read_unit_times
 from ersim.importing.opened import Opened, open_file
 from ersim.importing.options import FileKind, ImportOptions
@@ -29,10 +31,8 @@ from ersim.importing.roads.fields import Fields
 from ersim.importing.roads.source import Source
 from ersim.importing.roles import ROLES
 from ersim.importing.roster import read_units
-from ersim.importing.surroundings import note_off_road, warn_of_stations_outside
 from ersim.model.city import Note
 from ersim.model.clock import local_time
-from ersim.progress import Monitor
 
 _FIRST_ROWS = 30
 _MAP_POINTS = 20_000
@@ -168,7 +168,7 @@ def _first_rows(found: Inspection, opened: Opened) -> Inspection:
     return replace(found, columns=table.columns, first_rows=tuple(rows), layers=table.layers)
 
 
-def _with_ledger(found: Inspection, ledger: Ledger) -> Inspection:
+def _with_ledger(found: Inspection, ledger: ImportReport) -> Inspection:
     return replace(
         found,
         options=ledger.resolved,

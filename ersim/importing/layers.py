@@ -18,14 +18,20 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pyogrio.util import vsi_path
 from shapely.errors import ShapelyError
 
-from ersim.databases import catalogue_query, copy_without_queries, queries, read_only, stored_tables
+from ersim._support.formatting import did_you_mean, listing
+from ersim._support.sqlite import (
+    catalogue_query,
+    copy_without_queries,
+    queries,
+    read_only,
+    stored_tables,
+)
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing import limits
 from ersim.importing.archives import first_bytes, inner_layer, is_geodatabase, unpacked
 from ersim.importing.crs import in_degrees
 from ersim.importing.encodings import read_text
 from ersim.importing.options import ImportOptions
-from ersim.wording import did_you_mean, listing
 
 Shape = Literal["Point", "LineString", "Polygon"]
 Format = Literal["Shapefile", "GeoPackage", "geodatabase", "KML", "GeoJSON", "ESRIJSON"]

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from ersim._support.formatting import listing
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing.columns import Columns, choose_columns, shared_call_column
-from ersim.importing.ledger import Ledger
+from ersim.importing.import_report import ImportReport
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.roles import ROLES
 from ersim.importing.tables.opening import open_table
 from ersim.importing.tables.table import Rows, Table
-from ersim.progress import Monitor
-from ersim.wording import listing
 
 _ESSENTIAL = {"calls": "received", "responses": "call", "units": "vehicles"}
 _COLUMNS_NAMED = 3
@@ -24,7 +24,7 @@ _COLUMNS_NAMED = 3
 @dataclass(frozen=True, eq=False)
 class Opened:
     table: Table
-    ledger: Ledger
+    ledger: ImportReport
     monitor: Monitor
 
     @cached_property
@@ -102,7 +102,7 @@ def open_file(
         return placed and (kind not in _ESSENTIAL or _ESSENTIAL[kind] in found)
 
     monitor.step(f"Reading {path.name}")
-    ledger = Ledger(path.name, kind, options)
+    ledger = ImportReport(path.name, kind, options)
     with (
         naming_the_kind(kind),
         open_table(path, kind, options, fits=fits, monitor=monitor) as table,

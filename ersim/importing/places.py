@@ -7,25 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.headings import rank, squash
-from ersim.importing.ledger import Ledger, name_rows
+from ersim.importing.import_report import ImportReport, name_rows
 from ersim.importing.opened import Opened
 from ersim.importing.positions.placing import UNREADABLE, Frame, place_rows
 from ersim.importing.roles import ROLES
 from ersim.importing.tables.table import Rows
 from ersim.model.city import Hospital, Station
 from ersim.model.names import find_station, match_station, station_number
-from ersim.wording import listing
 
 _ENDED = "(date)?(closed|closing|closure|end|fin|retired|decommissioned)(date|on)?"
 
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    ledger: Ledger
+    ledger: ImportReport
     crs: str
     names: list[str]
     xy: Floats
@@ -129,7 +129,7 @@ def read_names(opened: Opened, rows: Rows) -> np.ndarray:
     return names
 
 
-def refuse_broken_rows(ledger: Ledger, rows: Rows) -> None:
+def refuse_broken_rows(ledger: ImportReport, rows: Rows) -> None:
     for number, reason in rows.broken.items():
         raise InputError(
             f"{ledger.at(number)}: {reason}. Put quotation marks round any cell that holds the "
@@ -137,13 +137,13 @@ def refuse_broken_rows(ledger: Ledger, rows: Rows) -> None:
         )
 
 
-def leave_out(ledger: Ledger, row_numbers: Ints, names: Iterable[str], reason: str) -> None:
+def leave_out(ledger: ImportReport, row_numbers: Ints, names: Iterable[str], reason: str) -> None:
     if len(row_numbers):
         ledger.set_aside(row_numbers, reason)
         ledger.warn(f"left out {listing(names)}: {reason}.")
 
 
-def _distinct(ledger: Ledger, rows: Rows, names: np.ndarray, xy: Floats) -> Ints:
+def _distinct(ledger: ImportReport, rows: Rows, names: np.ndarray, xy: Floats) -> Ints:
     places = pd.DataFrame({"name": names, "x": xy[:, 0], "y": xy[:, 1]}).dropna()
     repeats = places.index[places.duplicated()]
     leave_out(ledger, rows.numbers[repeats], names[repeats], "repeats an earlier row")
@@ -161,7 +161,7 @@ def _cell(rows: Rows, column: str, at: int) -> str:
     return str(cells.known(rows.cells[column][at : at + 1])[0].as_py())
 
 
-def _capacity(ledger: Ledger, rows: Rows, column: str | None, at: int) -> int | None:
+def _capacity(ledger: ImportReport, rows: Rows, column: str | None, at: int) -> int | None:
     if column is None or not (cell := _cell(rows, column, at)):
         return None
     if not (match := re.fullmatch(r"(\d{1,6})([.,]0+)?", cell)):

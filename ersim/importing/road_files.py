@@ -5,7 +5,9 @@ from pathlib import Path
 
 import shapely
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError
 from ersim.importing.opened import naming_the_kind
 from ersim.importing.options import ImportOptions
@@ -13,8 +15,6 @@ from ersim.importing.positions.systems import ask_for_crs
 from ersim.importing.roads.reading import RoadImport, make_roads, read_source
 from ersim.importing.roads.source import Source
 from ersim.model.city import Note
-from ersim.progress import Monitor
-from ersim.wording import count
 
 
 def read_roads_near(

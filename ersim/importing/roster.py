@@ -2,12 +2,12 @@
 
 import re
 
+from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.opened import Opened
 from ersim.importing.places import PlaceNames, read_names, refuse_broken_rows
 from ersim.model.city import Unit
-from ersim.wording import listing
 
 
 def read_units(opened: Opened, stations: PlaceNames | None) -> tuple[Unit, ...]:

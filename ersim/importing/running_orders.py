@@ -6,6 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from ersim._support.formatting import did_you_mean, listing
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing.cells import unguarded
 from ersim.importing.headings import squash
@@ -17,8 +19,6 @@ from ersim.model.edits import SetRunningOrder
 from ersim.model.names import find_station
 from ersim.prepare.cards import running_order
 from ersim.prepare.tables import Tables
-from ersim.progress import Monitor
-from ersim.wording import did_you_mean, listing
 
 Order = tuple[str, ...]
 _WIDE_COLUMN = re.compile(r"station(\d{1,4})")

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim.errors import InputError
 from ersim.model.settings import ANY_LOG_TYPE, Settings
 
@@ -91,11 +91,6 @@ class Calls:
         table = self.table[chosen].reset_index(drop=True)
         responses = self.responses[self.responses["key"].isin(table["key"])]
         return Calls(table, responses.reset_index(drop=True))
-
-    def halves(self) -> tuple["Calls", "Calls"]:
-        """The earlier half, to learn from, and the later half, to report on."""
-        earlier = np.arange(len(self)) < (len(self) + 1) // 2
-        return self.select(earlier), self.select(~earlier)
 
     def classify(self, settings: Settings) -> Ints:
         """Each call's place in `settings.call_types`."""

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.formatting import count, did_you_mean
 from ersim.errors import InputError
 from ersim.model.base import Area, Name, Record, Seconds
 from ersim.model.calls import Calls
 from ersim.model.duty import parse_hours, parse_periods
 from ersim.model.roads import Roads
 from ersim.model.settings import Settings, Vehicle
-from ersim.wording import count, did_you_mean
 
 
 class Station(Record):

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S

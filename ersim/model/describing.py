@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
+from ersim._support.formatting import count, listing
 from ersim.model.city import City
 from ersim.model.clock import local_time
-from ersim.wording import count, listing
 
 
 def period(city: City) -> tuple[datetime, datetime]:

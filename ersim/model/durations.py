@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Tag, model_validator
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.model.base import Record, Seconds
 
 

@@ -9,7 +9,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.model.clock import DAY_S, HOUR_S, WEEK_S, monday_before_s, utc_s
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

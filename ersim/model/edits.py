@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ersim._support.formatting import clock, count, listing
 from ersim.errors import InputError
 from ersim.model.base import Name, Record
 from ersim.model.city import District, Station, Unit
 from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.roads import RoadClass
 from ersim.model.settings import Kph
-from ersim.wording import clock, count, listing
 
 Point = tuple[float, float]
 

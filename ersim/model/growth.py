@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ersim._support.formatting import listing
 from ersim.model.base import Area, Name, Record
 from ersim.model.settings import Kph
-from ersim.wording import listing
 
 Year = Annotated[int, Field(ge=1900, le=2200)]
 Amount = Annotated[float, Field(ge=0, le=1e8)]

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
-from ersim.wording import did_you_mean
 
 _STATION_WORDS = r"(?:fire|ems|station|stn|sta|st|fs|s|house|firehouse|hall|caserne|no|number|\W|_)"
 _NUMBERED = re.compile(rf"{_STATION_WORDS}{{0,8}}(\d{{1,9}})(?:\.0)?(?:\s*[-–:,(].*|\s+\D.*)?")

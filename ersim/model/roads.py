@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ersim.arrays import Bools, Floats, Records
+from ersim._support.arrays import Bools, Floats, Records
 
 RoadClass = Literal["freeway", "highway", "arterial", "collector", "local", "ramp", "service"]
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from ersim._support.formatting import listing
 from ersim.model.base import Name, Record
 from ersim.model.edits import CloseStation, Edit, UnitsFate
-from ersim.wording import listing
 
 
 class Scenario(Record):

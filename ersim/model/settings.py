@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ersim._support.formatting import DistanceUnit
 from ersim.model.base import Name, Record, Seconds, Share
 from ersim.model.durations import Duration
 from ersim.model.roads import RoadClass
-from ersim.wording import DistanceUnit
 
 AMBULANCE = "ambulance"
 ENGINE = "engine"

@@ -2,7 +2,7 @@
 
 import math
 
-from ersim.compiling import inlined
+from ersim._support.compiling import inlined
 
 
 @inlined

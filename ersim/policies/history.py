@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.demand import DemandModel, Spike, fit_demand, sample_calls
 from ersim.demand.model import covers_a_day
 from ersim.errors import InputError
 from ersim.model.clock import DAY_S, HOUR_S, hour_of_week
-from ersim.policies.layout import Calendar, Futures, Rehearsal, ServiceTimes
-from ersim.policies.rehearsing import calendar_from, new_rehearsal, service_times
+from ersim.policies.layout import Calendar, Futures, Rollout, ServiceTimes
+from ersim.policies.rollout import calendar_from, new_rollout, service_times
 from ersim.prepare.cache import lazy
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
@@ -93,6 +93,6 @@ class History:
             calendar=self.calendar,
         )
 
-    def rehearsal(self, run: Prepared, *, most_calls: int) -> Rehearsal:
+    def rollout(self, run: Prepared, *, most_calls: int) -> Rollout:
         """For looking ahead during one run of this plan on any calls."""
-        return new_rehearsal(run, self.service, most_calls=most_calls, seed=run.seed)
+        return new_rollout(run, self.service, most_calls=most_calls, seed=run.seed)

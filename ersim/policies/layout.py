@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import inlined
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import inlined
 from ersim.engine.layout import State, World
 
 _HOUR_S = 3600
@@ -11,7 +11,7 @@ _WEEK_S = 168 * _HOUR_S
 _MONDAY_BEFORE_1970_S = -72 * _HOUR_S
 
 
-class Present(NamedTuple):
+class DecisionState(NamedTuple):
     """The real run. It holds the real future too: the calls to come, and when units will clear.
 
     A policy may read who is free, where and at which post. For all else it uses `imagine`.
@@ -66,7 +66,7 @@ class Futures(NamedTuple):
     calendar: Calendar
 
 
-class Rehearsal(NamedTuple):
+class Rollout(NamedTuple):
     """A policy's own run of the engine, whose `world` holds no call but known and imagined ones.
 
     `start` is the imagined moment, and `state` the copy of it that the engine changes.

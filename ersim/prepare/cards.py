@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ersim.arrays import Ints
+from ersim._support.arrays import Ints
 from ersim.model.city import District
 from ersim.prepare.tables import Tables
 

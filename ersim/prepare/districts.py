@@ -9,14 +9,14 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.formatting import METRES_PER_FOOT
 from ersim.model.city import City, District, positions
 from ersim.model.names import station_number
 from ersim.prepare.cards import running_order
 from ersim.prepare.sites import inside
 from ersim.prepare.tables import Tables
 from ersim.travel.graph import distinct_points
-from ersim.wording import METRES_PER_FOOT
 
 _SMALL_CELL_M = 5000 * METRES_PER_FOOT
 _SMALL_CELLS_IN_LARGE = 20

@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import groupby
 from typing import TypeVar, assert_never
 
+from ersim._support.formatting import did_you_mean
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.model import edits
 from ersim.model.city import City, District, Station, Unit
@@ -18,8 +20,6 @@ from ersim.prepare.districts import redraw_first_due
 from ersim.prepare.growing import with_latest_growth, with_new_calls, with_new_land
 from ersim.prepare.road_edits import add_road, close_road
 from ersim.prepare.tables import Tables
-from ersim.progress import Monitor
-from ersim.wording import did_you_mean
 
 Named = TypeVar("Named", Station, Unit, District)
 

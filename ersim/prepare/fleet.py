@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.engine.layout import Fleet
 from ersim.model.city import City, Unit
 from ersim.model.clock import WEEK_S

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.ndimage import label
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.demand.growth import grown_calls, weekly_rhythm
 from ersim.errors import InputError
 from ersim.model.city import City, District

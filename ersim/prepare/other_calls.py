@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.model.calls import Calls
 from ersim.prepare.fleet import build_fleet, spells_off_s
 from ersim.prepare.sites import Sites
@@ -37,12 +37,6 @@ def with_calls(prepared: Prepared, calls: Calls, *, seed: int | None = None) -> 
         fleet=build_fleet(city, workload.vehicles, off_duty_s),
     )
     return Prepared(city, prepared.scenario, seed, world, tables, workload, off_duty_s)
-
-
-def halves(prepared: Prepared) -> tuple[Prepared, Prepared]:
-    """The plan on the earlier half of its calls, to learn from, and on the later, to report on."""
-    earlier, later = prepared.city.calls.halves()
-    return with_calls(prepared, earlier), with_calls(prepared, later)
 
 
 def first_calls(prepared: Prepared, calls: int) -> Prepared:

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
-from ersim.arrays import Ints, Records
+from ersim._support.arrays import Ints, Records
 from ersim.errors import InputError
 from ersim.model.edits import AddRoad, CloseRoad
 from ersim.model.roads import Roads

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
 from ersim.model.calls import Calls
 from ersim.model.city import Hospital, positions
 from ersim.travel.graph import RoadGraph, distinct_points

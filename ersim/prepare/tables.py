@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.progress import Monitor
 from ersim.model.city import City, District, positions
 from ersim.prepare.cache import Cache, Value, lazy
 from ersim.prepare.sites import NO_DISTRICT, Sites, find_sites, inside
-from ersim.progress import Monitor
 from ersim.travel.graph import RoadGraph
 from ersim.travel.layout import Ways
 from ersim.travel.network import Network, return_table_s

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
 from ersim.engine.layout import CALL, NEED
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week
 from ersim.model.durations import Duration
 from ersim.model.settings import AMBULANCE, CallType, Settings, VehicleTimes
-from ersim.prepare.draws import Luck, Source
+from ersim.prepare.random_streams import RandomStreams, Source
 from ersim.prepare.sites import Sites
 from ersim.travel.layout import Ways
 from ersim.travel.network import times_to_bases_s
@@ -43,7 +43,7 @@ class Workload:
 def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> Workload:
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
-    settings, luck = city.settings, Luck(seed, city.calls.key)
+    settings, luck = city.settings, RandomStreams(seed, city.calls.key)
     call_types = list(settings.call_types.values())
     type_of_call = city.calls.classify(settings)
     rows_by_type = [np.flatnonzero(type_of_call == index) for index in range(len(call_types))]
@@ -118,7 +118,9 @@ def _usual_scale(city: City, kind: CallType, vehicle: str, rows: Ints) -> Floats
     return scale
 
 
-def _times(city: City, kind: CallType, slot: int, rows: Ints, luck: Luck) -> dict[str, Floats]:
+def _times(
+    city: City, kind: CallType, slot: int, rows: Ints, luck: RandomStreams
+) -> dict[str, Floats]:
     usual = usual_times(city.settings, kind, kind.needs[slot])
     own = kind.vehicles.get(kind.needs[slot], VehicleTimes())
     scale: Floats = np.ones(len(rows))
@@ -135,7 +137,7 @@ def _times(city: City, kind: CallType, slot: int, rows: Ints, luck: Luck) -> dic
 
 
 def _transports(
-    city: City, kind: CallType, rows: Ints, luck: Luck, sites: Sites, to_hospitals: Ways
+    city: City, kind: CallType, rows: Ints, luck: RandomStreams, sites: Sites, to_hospitals: Ways
 ) -> tuple[Ints, Floats]:
     """Where each transport clears, and its drive. With no hospital in reach, it stays put."""
     scene = sites.of_call[rows]

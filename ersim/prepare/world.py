@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.progress import Monitor
 from ersim.engine.layout import EngineRules, World
 from ersim.engine.scoring import RewardWeights
 from ersim.model.city import City
@@ -17,7 +18,6 @@ from ersim.prepare.edits import apply_edits
 from ersim.prepare.fleet import build_fleet, spells_off_s
 from ersim.prepare.tables import Tables
 from ersim.prepare.workload import Workload, build_workload
-from ersim.progress import Monitor
 
 DEFAULT_SEED = 0
 _NO_LIMIT_S = 1e12

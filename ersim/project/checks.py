@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
-from ersim.databases import catalogue_query, journal_bytes, read_only, stored_tables
+from ersim._support.sqlite import catalogue_query, journal_bytes, read_only, stored_tables
 from ersim.errors import OutputError, ProjectFileError
 
 FORMAT_VERSION = 1

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.city import City
@@ -15,7 +16,6 @@ from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
 from ersim.project.fingerprint import fingerprint
 from ersim.version import __version__
-from ersim.wording import did_you_mean
 
 
 class StoredResult(Record):

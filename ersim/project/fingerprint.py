@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Records
+from ersim._support.arrays import Records
 from ersim.model.calls import Calls
 from ersim.model.city import City
 from ersim.model.roads import Roads

@@ -12,10 +12,10 @@ import pyogrio
 import pyproj
 import shapely
 
-from ersim.arrays import Floats, Records
-from ersim.gdal_paths import GEOPACKAGE_VERSION
+from ersim._support.arrays import Floats, Records
+from ersim._support.gdal_paths import GEOPACKAGE_VERSION
+from ersim._support.progress import Monitor
 from ersim.importing.crs import transform
-from ersim.progress import Monitor
 
 SHAPE = "shape"
 _BATCH_ROWS = 10_000

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls

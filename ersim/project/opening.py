@@ -9,12 +9,12 @@ from pyarrow import ArrowException
 from pyogrio.errors import DataLayerError, DataSourceError
 from shapely.errors import ShapelyError
 
+from ersim._support.gdal_paths import plainly_named
+from ersim._support.progress import Monitor
 from ersim.errors import InputError, ProjectFileError
-from ersim.gdal_paths import plainly_named
 from ersim.model.city import City, Origin
 from ersim.model.scenario import Scenario
 from ersim.model.settings import Settings
-from ersim.progress import Monitor
 from ersim.project.checks import (
     PROJECT_TABLE,
     RESULT_TABLE,

@@ -11,12 +11,12 @@ from pathlib import Path
 import pandas as pd
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from ersim.databases import drop_catalogue_triggers, has_journal, is_open_elsewhere, read_only
+from ersim._support.files import replacing
+from ersim._support.gdal_paths import plainly_named
+from ersim._support.progress import Monitor
+from ersim._support.sqlite import drop_catalogue_triggers, has_journal, is_open_elsewhere, read_only
 from ersim.errors import OutputError, ProjectFileError
-from ersim.files import replacing
-from ersim.gdal_paths import plainly_named
 from ersim.model.city import City
-from ersim.progress import Monitor
 from ersim.project.checks import (
     FORMAT_VERSION,
     PROJECT_TABLE,

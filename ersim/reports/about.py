@@ -1,11 +1,11 @@
 """What every report says of itself."""
 
+from ersim._support.formatting import count
 from ersim.model.city import City
 from ersim.model.describing import period_line
 from ersim.model.scenario import Scenario
 from ersim.reports.fonts import printing_warnings
 from ersim.version import __version__
-from ersim.wording import count
 
 INVENTED = "Invented city: it holds generated data, not a real record. Not for dispatch."
 _MOST_EDITS = 6

@@ -7,7 +7,7 @@ import pandas as pd
 import shapely
 from reportlab.lib.colors import HexColor
 
-from ersim.arrays import Floats, Records
+from ersim._support.arrays import Floats, Records
 from ersim.model.city import City
 from ersim.reports.fonts import BOLD, text_width
 from ersim.reports.map_view import Look, MapView

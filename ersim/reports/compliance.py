@@ -6,18 +6,18 @@ from pathlib import Path
 
 from reportlab.platypus import Flowable
 
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.formatting import NO_VALUE, count, natural_key
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.model.city import City
 from ersim.model.describing import period_line
 from ersim.policies.move_up.compliance import ComplianceTable
-from ersim.policies.move_up.policy import Brief
-from ersim.progress import Monitor
+from ersim.policies.move_up.policy import TrainingData
 from ersim.reports.about import font_warnings
 from ersim.reports.contents import TABLE_ENDINGS, Contents, check_ending, write_contents
 from ersim.reports.pages import Paper
 from ersim.reports.sections import colophon, count_cell, opening, points, section
 from ersim.reports.typesetting import table as typeset
-from ersim.wording import NO_VALUE, count, natural_key
 
 ENDINGS = (".pdf", *TABLE_ENDINGS)
 
@@ -34,7 +34,7 @@ def write_compliance_table(
     table: ComplianceTable,
     path: Path,
     *,
-    brief: Brief,
+    brief: TrainingData,
     city: City,
     paper: Paper = "letter",
     monitor: Monitor | None = None,
@@ -74,7 +74,7 @@ def _by_idle_units(table: ComplianceTable) -> Table:
     for idle, post in enumerate(table.posts, start=1):
         held[post] += 1
         rows.append([count_cell(idle), Cell(post), count_cell(held[post])])
-    return Table("Posts to hold", ["Idle units", "Also hold", "Units then there"], rows, 2)
+    return Table("Posts to hold", ["Idle units", "Also hold", "Units then there"], rows)
 
 
 def _by_post(table: ComplianceTable) -> Table:
@@ -96,7 +96,7 @@ def _grid(table: ComplianceTable) -> Table:
         [count_cell(idle), *(count_cell(table.posts[:idle].count(post)) for post in posts)]
         for idle in range(1, len(table.posts) + 1)
     ]
-    return Table("Units at each post", ["Idle units", *posts], rows, 0)
+    return Table("Units at each post", ["Idle units", *posts], rows)
 
 
 def _pages(contents: Contents, width: float) -> list[Flowable]:

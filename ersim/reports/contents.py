@@ -10,16 +10,16 @@ import pandas as pd
 import shapely
 from reportlab.platypus import Flowable
 
-from ersim.analysis.tabulating import Table
+from ersim._support.csv_files import write_csv
+from ersim._support.progress import Monitor
+from ersim._support.table import Table
 from ersim.errors import InputError, OutputError
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
-from ersim.progress import Monitor
 from ersim.reports.about import provenance, stamp
 from ersim.reports.frames import frame_of
 from ersim.reports.layers import LAYER_ENDINGS, write_layers
 from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
-from ersim.reports.tables import write_csv
 from ersim.reports.workbooks import write_workbook
 
 TABLE_ENDINGS = (".xlsx", ".csv")

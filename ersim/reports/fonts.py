@@ -12,8 +12,8 @@ from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFError, TTFont
 
+from ersim._support.formatting import listing
 from ersim.reports.right_to_left import as_drawn
-from ersim.wording import listing
 
 REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _MISSING = "\N{REPLACEMENT CHARACTER}"

@@ -7,8 +7,8 @@ from itertools import count
 
 import pandas as pd
 
-from ersim.analysis.tabulating import Cell, Table
-from ersim.wording import NO_VALUE
+from ersim._support.formatting import NO_VALUE
+from ersim._support.table import Cell, Table
 
 _PLAIN_NUMBER = re.compile(r"[+-]?\d[\d,]*(?:\.(\d+))?")
 _UNITS = {

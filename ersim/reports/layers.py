@@ -7,9 +7,9 @@ import geopandas as gpd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from ersim._support.files import replacing
+from ersim._support.gdal_paths import GEOPACKAGE_VERSION, plainly_named
 from ersim.errors import OutputError
-from ersim.files import replacing
-from ersim.gdal_paths import GEOPACKAGE_VERSION, plainly_named
 
 LAYER_ENDINGS = (".gpkg", ".geojson")
 

@@ -8,7 +8,7 @@ import shapely
 from reportlab.lib.colors import Color
 from reportlab.pdfgen.canvas import Canvas
 
-from ersim.arrays import Floats, Records
+from ersim._support.arrays import Floats, Records
 from ersim.reports.fonts import BOLD, shortened, text_width
 from ersim.reports.typesetting import INK, PAPER, Style, draw_text
 

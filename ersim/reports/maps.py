@@ -6,11 +6,11 @@ import numpy as np
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
+from ersim._support.formatting import METRES_PER_MILE
 from ersim.reports.basemap import MAIN_ROAD, Basemap
 from ersim.reports.fonts import BOLD, shortened, text_width
 from ersim.reports.map_view import Bounds, Look, MapView, Marker, draw_marker, draw_path
 from ersim.reports.typesetting import INK, MUTED, PAPER, Style, draw_text
-from ersim.wording import METRES_PER_MILE
 
 Legend = Sequence[tuple[Look | Marker, str]]
 _KEY, _CREDIT = Style(7), Style(6, color=MUTED)

@@ -11,8 +11,8 @@ from reportlab.lib.pagesizes import A4, LETTER
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import BaseDocTemplate, Flowable, Frame, PageTemplate
 
-from ersim.files import replacing
-from ersim.progress import Monitor
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.reports.fonts import REGULAR, runs, shortened, text_width
 from ersim.reports.typesetting import CELL, RULE, SMALL, draw_text
 from ersim.version import __version__

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass, field
 
-from ersim.analysis.growth import DEFAULT_GOAL_SHARE
+from ersim._support.progress import Monitor
 from ersim.model.city import City
 from ersim.model.edits import UnitsFate
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
-from ersim.progress import Monitor
 from ersim.reports.pages import Paper
 from ersim.reports.running_orders.tables import By, Layout
 from ersim.reports.standards import DEFAULT_STANDARD
+from ersim.studies.growth.study import DEFAULT_GOAL_SHARE
 
 
 @dataclass(frozen=True, eq=False)

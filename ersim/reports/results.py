@@ -2,28 +2,35 @@
 
 from functools import cache as once
 
-from ersim.analysis import tabulating
-from ersim.analysis.closures import ClosureQuestion, study_closures
-from ersim.analysis.results import study_overall, with_groups
+from ersim._support.table import Table
+from ersim.evaluation.scenario_comparison import compare_overall, with_groups
+from ersim.evaluation.tables import (
+    CLOCK_NOTE,
+    call_type_table,
+    district_table,
+    overall_table,
+    unit_table,
+)
+from ersim.mapping.result_layers import result_layers
 from ersim.reports.contents import Contents
 from ersim.reports.request import Request
-from ersim.reports.result_layers import result_layers
 from ersim.reports.sections import assumption_table, assumptions, checked, validation_table
+from ersim.studies.closures import ClosureQuestion, ranking_table, study_closures
 
 
 def result_contents(request: Request) -> Contents:
     city, scenario, seed = request.city, request.scenario, request.seed
     cache, monitor = request.cache, request.monitor
-    results = study_overall(
+    results = compare_overall(
         city, scenario, against=request.against, seed=seed, cache=cache, monitor=monitor
     )
     grouped = once(lambda: with_groups(results, monitor))
 
-    def ranking() -> tabulating.Table:
+    def ranking() -> Table:
         question = ClosureQuestion(units=request.units)
         study = study_closures(city, question, scenario, seed=seed, cache=cache, monitor=monitor)
         monitor.step("Simulating closures")  # a cancelled study returns a part of the ranking
-        return tabulating.closures(study)
+        return ranking_table(study)
 
     return Contents(
         "Results",
@@ -31,10 +38,10 @@ def result_contents(request: Request) -> Contents:
         scenario,
         seed,
         tables={
-            "figures": lambda: tabulating.overall(results),
-            "districts": lambda: tabulating.districts(grouped()),
-            "call-types": lambda: tabulating.call_types(grouped()),
-            "units": lambda: tabulating.units(results),
+            "figures": lambda: overall_table(results),
+            "districts": lambda: district_table(grouped()),
+            "call-types": lambda: call_type_table(grouped()),
+            "units": lambda: unit_table(results),
             "assumptions": lambda: assumption_table(city, assumptions(results.outcomes.city)),
             "closures": ranking,
             "validation": lambda: validation_table(checked(city, seed, cache, monitor)),
@@ -42,7 +49,7 @@ def result_contents(request: Request) -> Contents:
         layers=result_layers(results.outcomes, results.baseline, monitor),
         facts=[
             *([("Compared with", request.against.name)] if results.baseline else []),
-            ("Clock", tabulating.CLOCK_NOTE),
+            ("Clock", CLOCK_NOTE),
         ],
         warnings=results.warnings,
         on_request=("closures", "validation"),

@@ -9,12 +9,13 @@ from itertools import groupby
 from reportlab.platypus import CondPageBreak, Flowable
 from reportlab.platypus import Table as Grid
 
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.formatting import NO_VALUE, clock, percent
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.fitting.tabulating import validation_tables
 from ersim.fitting.validation import Validation, validate
 from ersim.model.city import City
 from ersim.prepare.cache import Cache
-from ersim.progress import Monitor
 from ersim.reports.about import INVENTED
 from ersim.reports.contents import Contents
 from ersim.reports.fonts import BOLD
@@ -30,7 +31,6 @@ from ersim.reports.typesetting import (
     paragraph,
     table,
 )
-from ersim.wording import NO_VALUE, clock, percent
 
 GAP = 12.0
 _NARROWEST_TEXT, _SHORT_SECTION, _FIRST_ROWS = 500.0, 400.0, 120.0
@@ -91,7 +91,7 @@ def section(title: str, *parts: Flowable) -> list[Flowable]:
 
 
 def figures(shown: Table, width: float, *, strong: Collection[int] = ()) -> Grid:
-    right = range(shown.text_columns, len(shown.header))
+    right = shown.figure_columns
     return table(shown.header, shown.rows, width, right=right, strong=strong, dense=True)
 
 
@@ -100,7 +100,7 @@ def grouped_figures(shown: Table, width: float) -> Grid:
     rows: list[Sequence[str]] = []
     for heading, own in groupby(shown.rows, lambda row: row[0]):
         rows += [[heading], *(row[1:] for row in own)]
-    right = range(shown.text_columns - 1, len(shown.header) - 1)
+    right = [at - 1 for at in shown.figure_columns]
     return table(shown.header[1:], rows, width, right=right, dense=True)
 
 
@@ -177,7 +177,7 @@ def assumption_table(city: City, stated: Sequence[str]) -> Table:
     """With everything that the project noted when it was made."""
     rows = [("assumed", text) for text in stated]
     rows += [(note.kind, note.text) for note in city.origin.notes]
-    return Table("Assumptions", ["Kind", "Text"], [list(map(Cell, row)) for row in rows], 2)
+    return Table("Assumptions", ["Kind", "Text"], [list(map(Cell, row)) for row in rows])
 
 
 def colophon(contents: Contents, width: float) -> list[Flowable]:

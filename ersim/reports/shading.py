@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 from reportlab.lib.colors import HexColor
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.formatting import clock
 from ersim.model.city import City, Station
 from ersim.reports.basemap import Basemap
 from ersim.reports.fonts import BOLD
 from ersim.reports.map_view import Bounds, Look, MapView, Marker, bounds_of
 from ersim.reports.maps import Map
 from ersim.reports.typesetting import INK, PAPER, Style
-from ersim.wording import clock
 
 _RAMP = ("#f4f8e4", "#d3ebc2", "#9ed3b8", "#5fb0bd", "#3a80b0", "#2c4d8e")
 _SLOWER = ("#fbdcb0", "#f3a95e", "#d5651f", "#8a2d0b")

@@ -6,12 +6,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ersim._support.files import replacing
+from ersim._support.formatting import listing
 from ersim.errors import InputError
-from ersim.files import replacing
 from ersim.importing.settings_file import read_settings
 from ersim.model.base import Name, Record, Seconds
 from ersim.model.settings import Vehicle
-from ersim.wording import listing
 
 PRESETS = {"nfpa-1710": "NFPA 1710", "nfpa-1720": "NFPA 1720", "own-goals": "Own goals, to edit"}
 DEFAULT_STANDARD = "nfpa-1710"

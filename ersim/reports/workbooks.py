@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 from xlsxwriter import Workbook  # type: ignore[import-untyped]
 
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.errors import OutputError
-from ersim.files import replacing
-from ersim.progress import Monitor
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _WIDEST_COLUMN = 70

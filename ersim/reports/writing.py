@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from ersim._support.formatting import count
 from ersim.errors import InputError, OutputError
 from ersim.reports.about import font_warnings
 from ersim.reports.briefs.closure import closure_contents
@@ -15,7 +16,6 @@ from ersim.reports.request import Request
 from ersim.reports.results import result_contents
 from ersim.reports.running_orders import ENDINGS, write_running_orders
 from ersim.reports.standards import copy_standard
-from ersim.wording import count
 
 Kind = Literal["running-orders", "closure", "growth", "cover", "results"]
 _CONTENTS: dict[Kind, Callable[[Request], Contents]] = {

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints
-from ersim.compiling import lean_kernel
+from ersim._support.arrays import Floats, Ints
+from ersim._support.compiling import lean_kernel
 
 
 class FlatLines(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import as_index, inlined, kernel, lean_kernel
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, kernel, lean_kernel
 from ersim.travel.routing import Arcs
 
 TIE_S = 1e-7

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Bools, Floats, Ints, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim.errors import InputError
 from ersim.model.roads import DEFAULT_CLASS_KPH, Roads
 from ersim.model.settings import Travel

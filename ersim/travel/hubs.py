@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import inlined, lean_kernel
-from ersim.progress import Monitor
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import inlined, lean_kernel
+from ersim._support.progress import Monitor
 from ersim.travel.contraction import TIE_S, Links, contract
 from ersim.travel.layout import HUB, HubLabels
 from ersim.travel.routing import build_arcs

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import inlined
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import inlined
 
 ROADS, TAXICAB, STRAIGHT_LINE, RAND = range(4)
 NO_EDGE = -1

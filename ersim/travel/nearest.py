@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import inlined, lean_kernel
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import inlined, lean_kernel
 
 TIED = -1
 _TIE_M = 1e-4

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.progress import Monitor
 from ersim.model.settings import Travel
-from ersim.progress import Monitor
 from ersim.travel import layout, trips
 from ersim.travel.graph import RoadGraph
 from ersim.travel.hubs import no_labels

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import kernel
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import kernel
 from ersim.travel.layout import NO_EDGE, STEP
 
 _ARCS_IN_A_BAND = 3

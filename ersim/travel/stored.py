@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ersim.arrays import Records
-from ersim.cache_folder import cache_folder
+from ersim._support.arrays import Records
+from ersim._support.cache_folder import cache_folder
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.errors import OutputError
-from ersim.files import replacing
-from ersim.progress import Monitor
 from ersim.travel.hubs import build_labels
 from ersim.travel.layout import HUB, HubLabels
 

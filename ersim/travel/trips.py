@@ -2,8 +2,8 @@
 
 import math
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.travel.layout import (
     NO_EDGE,
     RAND,

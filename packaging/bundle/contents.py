@@ -33,7 +33,7 @@ _UNUSED_FILES = re.compile(
     """,
     re.VERBOSE,
 )
-_KERNEL_FILE = re.compile(rb"^from ersim.compiling import", re.MULTILINE)
+_KERNEL_FILE = re.compile(rb"^from ersim._support.compiling import", re.MULTILINE)
 
 
 def own_modules() -> dict[str, Path]:

@@ -17,5 +17,5 @@ class BundleLocator(UserProvidedCacheLocator):  # type: ignore[misc]
 
     @classmethod
     def get_suitable_cache_subpath(cls, py_file: str) -> str:
-        """In numba's own form, by which `ersim.warming` knows a folder of kernels."""
+        """In numba's own form, by which `ersim.precompile` knows a folder of kernels."""
         return f"bundle_{hashlib.sha1(numba.__version__.encode()).hexdigest()}"

@@ -6,9 +6,9 @@ from pypdf import PdfReader
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
+from ersim._support.formatting import NO_VALUE
 from ersim.project.contents import Project
 from ersim.project.opening import open_project
-from ersim.wording import NO_VALUE
 from tests.app.driving import (
     ODD_NAME,
     click,

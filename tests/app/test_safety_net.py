@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from ersim.model.edits import CloseStation
 from ersim.project.opening import open_project
-from ersim_app.safety_net import SafetyNet
+from ersim_app.exception_hook import SafetyNet
 from tests.app.driving import add_edit, answer, messages, settle, wait_until
 
 WEST = CloseStation(station="West")

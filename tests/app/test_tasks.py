@@ -3,8 +3,8 @@ import time
 
 from PySide6.QtCore import Qt
 
+from ersim._support.progress import Monitor, Progress
 from ersim.errors import InputError
-from ersim.progress import Monitor, Progress
 from ersim_app.task_bar import describe
 from ersim_app.tasks import Task
 from tests.app.driving import answer, click, settle, shortcut, wait_until

@@ -13,27 +13,27 @@ from pathlib import Path
 
 import numpy as np
 
-from ersim.analysis.measures import MEASURES
-from ersim.analysis.outcomes import run
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
 from ersim.cli import main as ersim
 from ersim.engine.simulation import Stop
 from ersim.engine.units import move_up
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.outcomes import run
 from ersim.model.scenario import TODAY
-from ersim.parallel import thread_pool
-from ersim.policies.imagining import add_future, imagine, rewind
 from ersim.policies.move_up.adp import METHOD, AdpOptions, outlook, outlook_run
 from ersim.policies.move_up.adp.iteration import improved
 from ersim.policies.move_up.adp.learning import untrained
 from ersim.policies.move_up.adp.trainee import Ground
-from ersim.policies.move_up.findings import LATE, Judge
-from ersim.policies.move_up.groundwork import lay_groundwork
 from ersim.policies.move_up.policy import CLEARING
-from ersim.policies.move_up.question import MoveUpQuestion
 from ersim.policies.move_up.running import Dispatcher, run_policy
-from ersim.policies.move_up.worth import best_static
+from ersim.policies.sample_state import add_future, rewind, sample_state
 from ersim.prepare.cache import Cache
-from ersim.progress import Monitor
 from ersim.project.opening import open_project
+from ersim.studies.move_up.base_scenario import lay_groundwork
+from ersim.studies.move_up.equivalent_units import best_static
+from ersim.studies.move_up.options import MoveUpQuestion
+from ersim.studies.move_up.result import LATE, Judge
 from tests.conftest import SHARED
 
 OWN_LOGS = 7  # a stream that training never uses
@@ -117,20 +117,20 @@ def headroom(plan, decisions=200):
         policy, weights=np.where(np.array(policy.names) == "clearing", -99, policy.weights)
     )
     planner, follower = policy.planner(log), blind.planner(log)
-    rehearsal, futures = history.rehearsal(log, most_calls=14), history.futures()
+    rollout, futures = history.rollout(log, most_calls=14), history.futures()
 
     def missed(moment, posts, draws):
         imagined = moment.present._replace(
-            world=rehearsal.world, state=rehearsal.state, runs=rehearsal.runs
+            world=rollout.world, state=rollout.state, runs=rollout.runs
         )
         calls = np.zeros(len(posts))
         for draw in draws:
-            imagine(moment.present, rehearsal, draw)
-            add_future(rehearsal, futures, np.inf, 14)
+            sample_state(moment.present, rollout, draw)
+            add_future(rollout, futures, np.inf, 14)
             for place, post in enumerate(posts):
-                rewind(rehearsal)
-                move_up(rehearsal.world, rehearsal.state, moment.unit, int(post))
-                calls[place] += outlook_run.play(follower, imagined, rehearsal.via_s)
+                rewind(rollout)
+                move_up(rollout.world, rollout.state, moment.unit, int(post))
+                calls[place] += outlook_run.play(follower, imagined, rollout.via_s)
         return calls / len(draws)
 
     dispatcher, savings, seen = Dispatcher(log, brief.movable, None), [], 0

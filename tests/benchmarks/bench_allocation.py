@@ -4,17 +4,17 @@ import time
 
 import numpy as np
 
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
 from ersim.model.clock import WEEK_S
-from ersim.optimize.allocation.costs import YUE_1
-from ersim.optimize.allocation.cover import Cover
-from ersim.optimize.allocation.greedy import greedy, lazy_greedy
-from ersim.optimize.allocation.logs import Sampler
-from ersim.optimize.allocation.roster import roster_of
-from ersim.optimize.allocation.scoring import Bench, Scorer
-from ersim.optimize.allocation.swaps import swap_search
-from ersim.parallel import thread_pool
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
+from ersim.solvers.allocation.costs import YUE_1
+from ersim.solvers.allocation.cover import Cover
+from ersim.solvers.allocation.greedy import greedy, lazy_greedy
+from ersim.solvers.allocation.logs import Sampler
+from ersim.solvers.allocation.roster import roster_of
+from ersim.solvers.allocation.scoring import Bench, Scorer
+from ersim.solvers.allocation.swaps import swap_search
 from tests.cities import make_city
 
 BASES, WEEKS, CALLS_A_WEEK, SAMPLES = 58, 10, 2400, 3

@@ -4,8 +4,9 @@ from time import process_time
 
 import numpy as np
 
-from ersim.demand import fit_demand, sample_calls, score_held_out
+from ersim.demand import fit_demand, sample_calls
 from ersim.demo import generate_city
+from ersim.evaluation.demand_score import score_held_out
 from ersim.model.describing import contents_line
 from ersim.travel.graph import RoadGraph
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from ersim.demo import generate_city
 from ersim.engine.simulation import Simulation, Stop
-from ersim.policies.dispatch.dayapule.experiment import VARIANTS
-from ersim.policies.dispatch.dayapule.setting import as_in_the_paper
+from ersim.evaluation.holdout import split_plan
 from ersim.policies.dispatch.hindsight.options import HindsightOptions
 from ersim.policies.dispatch.hindsight.policy import Planner, hindsight
 from ersim.policies.history import History
-from ersim.policies.rehearsing import present_of
-from ersim.prepare.other_calls import halves
+from ersim.policies.rollout import decision_state
 from ersim.prepare.world import prepare
+from ersim.reproductions.dayapule.experiment import VARIANTS
+from ersim.reproductions.dayapule.setting import as_in_the_paper
 
 OPTIONS = HindsightOptions(futures=5, look_ahead=4, time_limit_s=120)
 EVERY = 20
@@ -28,7 +28,7 @@ def timed(planner, present, variant):
 
 
 def main(decisions=21):
-    earlier, later = halves(prepare(as_in_the_paper(generate_city("town"), 8)))
+    earlier, later = split_plan(prepare(as_in_the_paper(generate_city("town"), 8)))
     history = History(earlier)
     print(f"8 units, 5 futures, look-ahead 4, the paper's rules, {decisions} decisions on the town")
     for variant in VARIANTS:
@@ -44,7 +44,7 @@ def main(decisions=21):
         while len(found) < decisions:
             simulation.advance(stop_at=[Stop.AT_CALL])
             if simulation.call % EVERY == EVERY - 1:
-                present = present_of(simulation, later)
+                present = decision_state(simulation, later)
                 found.append([timed(planner, present, variant) for planner in planners])
         times_s, costs_s = np.array(found).transpose(2, 0, 1)
         (search_s, milp_s), totals_s = np.median(times_s, axis=0), times_s.sum(axis=0)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ersim.analysis.outcomes import simulate
-from ersim.analysis.playback import calls_by_day, play_day
 from ersim.demo import generate_city
 from ersim.drawing.snapping import Snapper
 from ersim.drawing.vertices import move_vertex
+from ersim.evaluation.outcomes import simulate
+from ersim.mapping.playback import calls_by_day, play_day
 from ersim.project.opening import open_project
 
 

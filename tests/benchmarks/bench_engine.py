@@ -5,8 +5,8 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from ersim.analysis.outcomes import run
 from ersim.demo import generate_city
+from ersim.evaluation.outcomes import run
 from ersim.prepare.cards import running_order
 from ersim.prepare.world import prepare
 from ersim.travel.network import times_to_bases_s

@@ -8,14 +8,14 @@ import time
 
 import numpy as np
 
+from ersim._support.progress import Monitor
 from ersim.demo import generate_city
+from ersim.evaluation.holdout import split_plan
 from ersim.policies.history import History
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
-from ersim.policies.move_up.policy import ASKED, Brief
+from ersim.policies.move_up.policy import ASKED, TrainingData
 from ersim.policies.move_up.running import Dispatcher, run_policy
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
 
 MOMENTS, DAYS = 12, 3
 
@@ -37,8 +37,8 @@ def whole_decisions(brief, learnt, log, options):
 
 
 def main():
-    earlier, _ = halves(prepare(generate_city("city")))
-    brief, usual = Brief(History(earlier), "ambulance"), HierarchicalOptions()
+    earlier, _ = split_plan(prepare(generate_city("city")))
+    brief, usual = TrainingData(History(earlier), "ambulance"), HierarchicalOptions()
     log, start_s = brief.history.sampled(DAYS, stream=(0,)), time.process_time()
     learnt = METHOD.learn(brief, usual, None, Monitor())
     train_s, policy = time.process_time() - start_s, METHOD.build(brief, usual, learnt)

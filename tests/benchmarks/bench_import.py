@@ -23,11 +23,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import shapely
 
-from ersim.building.new_city import build_city
+from ersim._support.progress import Monitor
 from ersim.importing.inputs import Sources, read_inputs
 from ersim.model.city import positions
-from ersim.progress import Monitor
 from ersim.project.contents import Project
+from ersim.project.create import build_city
 from ersim.project.saving import save_project
 from ersim.travel.graph import RoadGraph
 from ersim.travel.network import Network

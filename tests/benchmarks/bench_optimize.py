@@ -14,16 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ersim.analysis.measures import MEASURES
 from ersim.cli import main as ersim
 from ersim.demo import generate_city
-from ersim.optimize.plans import NewCard, plan_of
-from ersim.optimize.question import OptimizeQuestion
-from ersim.optimize.study import optimize
-from ersim.optimize.trials import RecordedRun, Trial
+from ersim.evaluation.measures import MEASURES
 from ersim.prepare.districts import two_scale_grid
 from ersim.prepare.world import prepare
 from ersim.project.opening import open_project
+from ersim.studies.optimize.evaluator import PlanEvaluator, RecordedRun
+from ersim.studies.optimize.options import OptimizeQuestion
+from ersim.studies.optimize.plans import NewCard, plan_of
+from ersim.studies.optimize.study import optimize
 from tests.conftest import SHARED
 from tests.optimizing import best_training_reward, small_city, training_reward
 
@@ -35,7 +35,7 @@ def sweep():
     town, cards = generate_city("town"), list(permutations(range(6)))
     for name, districts in (("grid", two_scale_grid(town)), ("first-due areas", town.districts)):
         prepared = prepare(replace(town, districts=districts))
-        trial = Trial(prepared, range(len(town.calls) // 2), prepared.weights)
+        trial = PlanEvaluator(prepared, range(len(town.calls) // 2), prepared.weights)
         plan = plan_of(prepared)
         busy = [index for index, calls in enumerate(trial.calls_of_district) if len(calls)]
         RecordedRun(trial, plan).tally(busy[0], cards[:2])

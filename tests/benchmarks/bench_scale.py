@@ -52,10 +52,10 @@ def first_tenth(calls):
 
 
 def generate(metro, tenth):
-    from ersim.analysis.closures import study_closures
     from ersim.demo import generate_city
     from ersim.project.contents import Project
     from ersim.project.saving import save_project
+    from ersim.studies.closures import study_closures
 
     city, town = generate_city("metro"), generate_city("town")
     save_project(Project(city), metro)
@@ -65,12 +65,12 @@ def generate(metro, tenth):
 
 
 def with_travel_cached(path):
-    from ersim.analysis.closures import study_closures
-    from ersim.analysis.outcomes import run, simulate
-    from ersim.parallel import thread_pool
+    from ersim._support.parallel import thread_pool
+    from ersim.evaluation.outcomes import run, simulate
     from ersim.prepare.cache import Cache
     from ersim.prepare.other_calls import with_calls
     from ersim.project.opening import open_project
+    from ersim.studies.closures import study_closures
 
     city, cache = open_project(path).city, Cache()
     prepared = simulate(city, cache=cache).prepared
@@ -87,7 +87,11 @@ def with_travel_cached(path):
 
     growth("drawing the luck and simulating", cost(first_tenth(city.calls)), cost(city.calls))
 
-    half = replace(city, calls=city.calls.halves()[0])  # all of it takes long on one thread
+    from ersim.evaluation.holdout import HoldoutSplit
+
+    half = replace(
+        city, calls=HoldoutSplit(city.calls).earlier
+    )  # all of it takes long on one thread
     simulate(half, cache=cache)
 
     def closures_s(threads):

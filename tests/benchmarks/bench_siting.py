@@ -12,10 +12,10 @@ from scipy.spatial.distance import cdist
 
 from ersim import cli
 from ersim.demo.cities import generate_city
-from ersim.optimize.siting.problem import Problem
-from ersim.optimize.siting.question import SitingQuestion
-from ersim.optimize.siting.solving import solve
-from ersim.optimize.siting.study import site_stations
+from ersim.solvers.location.problem import Problem
+from ersim.solvers.location.solve import solve
+from ersim.studies.siting.options import SitingQuestion
+from ersim.studies.siting.study import site_stations
 from tests.conftest import SHARED
 from tests.optimize.siting.beasley import optima, read_instance, write_matrix
 

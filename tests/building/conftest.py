@@ -1,6 +1,6 @@
 import pytest
 
-from ersim.building.new_city import build_city
+from ersim.project.create import build_city
 from tests.building.files import write_sources
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ersim.analysis.outcomes import simulate
-from ersim.building.editing import export_units
-from ersim.building.new_city import append_export, build_city
+from ersim._support.csv_files import write_csv
 from ersim.demand.logs import log_table
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
-from ersim.reports.tables import write_csv
+from ersim.project.create import append_export, build_city
+from ersim.project.editing import export_units
 from tests.building.files import EAST_M, NORTH_M
 from tests.cities import three_in_a_row
 from tests.importing.exports import PLACES, STATIONS, read

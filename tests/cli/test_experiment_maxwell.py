@@ -4,9 +4,9 @@ import pytest
 
 from ersim.cli.experiment_maxwell import maxwell
 from ersim.errors import InputError
-from ersim.policies.move_up.adp.experiment import MaxwellStudy, study_notes, study_table
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
+from ersim.reproductions.maxwell.experiment import MaxwellStudy, study_notes, study_table
 from tests.policies.move_up.scripted import busy_town
 
 

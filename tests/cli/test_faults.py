@@ -1,6 +1,6 @@
 import pytest
 
-from ersim import error_log
+from ersim._support import error_log
 from ersim.project import opening
 from ersim.project.saving import save_project
 from tests.project.faults import open_in_qgis, small_project

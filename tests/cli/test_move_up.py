@@ -3,8 +3,8 @@ import pytest
 from ersim.model.scenario import TODAY
 from ersim.project.contents import Project
 from ersim.project.opening import open_project
-from ersim.project.policies import kept_policies
 from ersim.project.saving import save_project
+from ersim.studies.move_up.saved_policies import kept_policies
 from tests.policies.move_up.scripted import busy_town
 from tests.policies.move_up.shrinking import small_searches  # noqa: F401
 

@@ -7,10 +7,10 @@ import sys
 import pandas as pd
 import pytest
 
-from ersim.analysis import closures
 from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
+from ersim.studies import closures
 from tests.cities import three_in_a_row
 
 SUMMARY_KEYS = {

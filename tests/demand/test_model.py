@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import shapely
 
+from ersim._support.progress import Monitor
 from ersim.demand import fit_demand
 from ersim.errors import CancelledError, InputError
 from ersim.model.clock import DAY_S
-from ersim.progress import Monitor
 from tests.cities import MONDAY_S, make_calls
 from tests.demand.logs import BY_DAY, BY_NIGHT, block, cell_at, known_log
 

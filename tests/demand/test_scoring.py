@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from ersim.demand import fit_demand, score_held_out
+from ersim.demand import fit_demand
+from ersim.evaluation.demand_score import score_held_out
+from ersim.evaluation.holdout import HoldoutSplit
 from ersim.model.calls import Calls
 from ersim.model.clock import HOUR_S, hour_of_week
 from tests.demand.logs import BY_DAY, block, known_log
@@ -10,7 +12,8 @@ from tests.demand.logs import BY_DAY, block, known_log
 
 def test_the_gain_over_a_flat_rate_is_that_of_poisson_counts_hour_by_hour():
     calls = known_log(12, block(2, BY_DAY))
-    earlier, later = calls.halves()
+    split = HoldoutSplit(calls)
+    earlier, later = split.earlier, split.later
     model = fit_demand(earlier, "UTC")
     first_s, last_s = later.received_s[[0, -1]]
     edges_s = np.r_[first_s, np.arange(first_s // HOUR_S + 1, last_s / HOUR_S) * HOUR_S, last_s]

@@ -8,12 +8,12 @@ import pytest
 import shapely
 from pyproj import CRS
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.demo import generate_city
 from ersim.errors import CancelledError, InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import positions
 from ersim.model.clock import DAY_S, hour_of_week
-from ersim.progress import Monitor
 from ersim.travel.graph import RoadGraph
 
 FINGERPRINT = """

@@ -4,9 +4,9 @@ from importlib.resources import files
 
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.formatting import METRES_PER_MILE
+from ersim.evaluation.outcomes import simulate
 from ersim.model.settings import Settings
-from ersim.wording import METRES_PER_MILE
 from tests.cities import PLAIN_SETTINGS, make_city
 
 

@@ -4,8 +4,8 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ersim.analysis.outcomes import simulate
 from ersim.engine.layout import MUTUAL_AID
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District, Unit
 from tests.cities import make_city
 from tests.reference import model

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim.evaluation.outcomes import simulate
 from tests.cities import make_city
 
 SERVICE_S = 1200

@@ -3,7 +3,7 @@
 import pytest
 import shapely
 
-from ersim.analysis.outcomes import simulate
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District, Unit
 from tests.cities import make_city
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ersim.analysis.outcomes import outcomes_of, run
 from ersim.engine.layout import MUTUAL_AID
 from ersim.engine.simulation import Simulation, Stop
+from ersim.evaluation.outcomes import outcomes_of, run
 from ersim.model.city import Station, Unit
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S, make_city

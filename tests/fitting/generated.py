@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ersim.analysis.outcomes import simulate
+from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import RESPONSE_TEXTS, Calls
 from ersim.model.city import Origin, Unit
 from ersim.model.clock import DAY_S

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
+from ersim.evaluation.outcomes import simulate
 from ersim.fitting.fit import fit_city
 from ersim.model.calls import RESPONSE_TIMES, Calls
 from ersim.model.city import Origin
 from ersim.model.durations import median_s, seconds_at
 from ersim.model.settings import Settings
-from ersim.progress import Monitor
 from tests.cities import make_city
 from tests.fitting.generated import TRUTH, changed, true_city, unfitted, without
 

@@ -2,9 +2,9 @@ import geopandas as gpd
 import pytest
 import shapely
 
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, CancelledError, InputError
 from ersim.importing.inputs import Sources, read_inputs
-from ersim.progress import Monitor
 from tests.importing.exports import CALLS, HEADER, PLACES, STATIONS, read, said, write
 
 UNITS = ["unit", "station", "vehicles"]

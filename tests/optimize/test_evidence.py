@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ersim.optimize.evidence import paired_gain, proven_gains
-from ersim.optimize.replay import Tally
+from ersim.studies.optimize.replay import Tally
+from ersim.studies.optimize.significance import paired_gain, proven_gains
 
 
 def tally_of(gains):

@@ -1,10 +1,14 @@
 import pytest
 
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
 from ersim.demo import generate_city
-from ersim.optimize.experiments import experiments_table, growth_projections, sofer_experiments
-from ersim.parallel import thread_pool
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
+from ersim.reproductions.bjarnason.rewards import (
+    experiments_table,
+    growth_projections,
+    sofer_experiments,
+)
 from tests.cities import make_city
 from tests.optimizing import BY_CARDS, lone_calls
 

@@ -5,16 +5,16 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Station
 from ersim.model.scenario import TODAY
-from ersim.optimize.limits import read_limits
-from ersim.optimize.moves import random_placement, with_fewest_changes
-from ersim.optimize.plans import placement_of, plan_of
-from ersim.optimize.question import Constraints, OptimizeQuestion
-from ersim.optimize.study import optimize
 from ersim.prepare.world import prepare
+from ersim.studies.optimize.constraints import read_limits
+from ersim.studies.optimize.moves import random_placement, with_fewest_changes
+from ersim.studies.optimize.options import Constraints, OptimizeQuestion
+from ersim.studies.optimize.plans import placement_of, plan_of
+from ersim.studies.optimize.study import optimize
 from tests.cities import make_city
 from tests.optimizing import BY_CARDS, STATIONS, lone_calls, misplaced, small_city, strips
 

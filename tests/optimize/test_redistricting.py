@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 import shapely
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.demo import generate_city
 from ersim.errors import InputError
-from ersim.optimize.question import OptimizeQuestion
-from ersim.optimize.redistricting import districts_along_streets
-from ersim.optimize.study import optimize
+from ersim.evaluation.outcomes import simulate
 from ersim.prepare.cache import Cache
 from ersim.prepare.tables import Tables
-from ersim.progress import Monitor
+from ersim.studies.optimize.options import OptimizeQuestion
+from ersim.studies.optimize.redistricting import districts_along_streets
+from ersim.studies.optimize.study import optimize
 from tests.cities import make_city
 from tests.optimizing import lone_calls, misplaced, strips
 

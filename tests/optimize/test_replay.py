@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ersim.analysis.outcomes import simulate
 from ersim.demo import generate_city
+from ersim.evaluation.outcomes import simulate
 from ersim.model.edits import SetRunningOrder
 from ersim.model.scenario import Scenario
-from ersim.optimize.plans import NewCard, plan_of
-from ersim.optimize.trials import RecordedRun, Trial
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import prepare
+from ersim.studies.optimize.evaluator import PlanEvaluator, RecordedRun
+from ersim.studies.optimize.plans import NewCard, plan_of
 from tests.reference.random_cities import cities
 
 
@@ -27,7 +27,7 @@ def test_partial_replay_equals_simulating_each_card_in_full(city, saved_units):
     city = replace(city, settings=city.settings.changed({"rules": {"dispatch": "running-order"}}))
     cache, names = Cache(), city.station_names
     prepared = prepare(city, cache=cache)
-    trial = Trial(prepared, range(len(city.calls)), prepared.weights)
+    trial = PlanEvaluator(prepared, range(len(city.calls)), prepared.weights)
     recorded = RecordedRun(trial, plan_of(prepared), saved_units=saved_units)
     before = simulate(city, cache=cache).reward
     cards = [card for size in {1, len(names)} for card in permutations(range(len(names)), size)]
@@ -43,7 +43,7 @@ def test_partial_replay_equals_simulating_each_card_in_full(city, saved_units):
 
 def test_all_720_orders_score_as_in_full_on_a_stretch_of_the_town():
     prepared = prepare(generate_city("town", seed=100))
-    trial, plan = Trial(prepared, range(500, 1500), prepared.weights), plan_of(prepared)
+    trial, plan = PlanEvaluator(prepared, range(500, 1500), prepared.weights), plan_of(prepared)
     cards = list(permutations(range(6)))
     full = np.array([trial.reward(NewCard(0, card).made_to(plan)) for card in cards])
     tally = RecordedRun(trial, plan).tally(0, cards)
@@ -53,7 +53,7 @@ def test_all_720_orders_score_as_in_full_on_a_stretch_of_the_town():
 
 def test_racing_drops_losing_orders_and_leaves_the_winners_exact():
     prepared = prepare(generate_city("town", seed=100))
-    trial, plan = Trial(prepared, range(6000), prepared.weights), plan_of(prepared)
+    trial, plan = PlanEvaluator(prepared, range(6000), prepared.weights), plan_of(prepared)
     recorded, cards = RecordedRun(trial, plan), list(permutations(range(6)))
     whole, raced = recorded.tally(0, cards), recorded.tally(0, cards, racing=True)
     winners = whole.gain > 0

@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from ersim.optimize import solver
-from ersim.optimize.solver import Program
-from ersim.progress import Monitor
+from ersim._support.progress import Monitor
+from ersim.solvers import milp as solver
+from ersim.solvers.milp import Program
 
 
 def knapsack(seed):

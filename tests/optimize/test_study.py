@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from ersim.analysis.measures import summarize
-from ersim.analysis.outcomes import simulate
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.evaluation.measures import summarize
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Origin, Station
 from ersim.model.edits import AddStation, MoveUnit, SetRunningOrder
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import Reward
-from ersim.optimize.question import OptimizeQuestion
-from ersim.optimize.study import optimize
-from ersim.parallel import thread_pool
-from ersim.progress import Monitor
+from ersim.studies.optimize.options import OptimizeQuestion
+from ersim.studies.optimize.study import optimize
 from tests.cities import make_city, three_in_a_row
 from tests.optimizing import (
     BY_CARDS,
@@ -45,7 +45,9 @@ def test_without_evidence_it_finds_the_training_optimum(seed):
 
 
 def test_a_thorough_search_tries_cards_for_every_move(monkeypatch):
-    monkeypatch.setattr("ersim.optimize.climbing._CALLS_LOOKED_INTO", 0)  # as on a long log
+    monkeypatch.setattr(
+        "ersim.studies.optimize.hill_climbing._CALLS_LOOKED_INTO", 0
+    )  # as on a long log
     city, looked_into = small_city(0), {False: [], True: []}
     for thorough, steps in looked_into.items():
         question = AS_PRINTED.replace(thorough=thorough, restarts=0)

@@ -8,29 +8,29 @@ from functools import partial
 import numpy as np
 import pytest
 
-from ersim.analysis.areas import steadied_by_area
-from ersim.analysis.closures import ClosureQuestion, study_closures
-from ersim.analysis.growth import study_growth
-from ersim.analysis.growth_station import NewStation
-from ersim.analysis.outcomes import simulate
+from ersim._support.parallel import as_finished, executor_for
+from ersim._support.progress import Monitor
 from ersim.cli import main
 from ersim.demo import generate_city
 from ersim.errors import AmbiguousInputError, InputError
+from ersim.evaluation.outcomes import simulate
+from ersim.mapping.areas import steadied_by_area
 from ersim.model.edits import UnitsFate
 from ersim.model.growth import BuildOut
 from ersim.model.scenario import TODAY
-from ersim.optimize.question import OptimizeQuestion
-from ersim.optimize.siting.study import site_stations
-from ersim.optimize.study import optimize
-from ersim.parallel import as_finished, executor_for
-from ersim.policies.dispatch.question import DispatchQuestion
-from ersim.policies.dispatch.study import compare_dispatch
-from ersim.policies.move_up.question import MoveUpQuestion
-from ersim.policies.move_up.study import plan_move_up
-from ersim.policies.move_up.sweeps import sweep
-from ersim.progress import Monitor
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
+from ersim.studies.closures import ClosureQuestion, study_closures
+from ersim.studies.dispatch.options import DispatchQuestion
+from ersim.studies.dispatch.study import compare_dispatch
+from ersim.studies.growth.new_station import NewStation
+from ersim.studies.growth.study import study_growth
+from ersim.studies.move_up.options import MoveUpQuestion
+from ersim.studies.move_up.study import plan_move_up
+from ersim.studies.move_up.sweeps import sweep
+from ersim.studies.optimize.options import OptimizeQuestion
+from ersim.studies.optimize.study import optimize
+from ersim.studies.siting.study import site_stations
 from ersim.version import __version__
 from tests import clustering, growing
 from tests.cities import three_in_a_row
@@ -182,7 +182,7 @@ def test_finished_work_does_not_pile_up_and_nothing_stays_afterwards(cluster):
 
 def test_nothing_stays_after_a_crash_of_the_client(cluster):
     program = (
-        "import sys; from ersim.parallel import executor_for\n"
+        "import sys; from ersim._support.parallel import executor_for\n"
         "with executor_for(cluster=sys.argv[1]) as executor:\n"
         "    print(executor.submit(abs, -1).result(), flush=True); input()"
     )
@@ -214,7 +214,7 @@ def test_a_worker_without_this_version_of_ersim_is_named(cluster, version, says)
 
 
 def test_an_address_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr("ersim.cluster._CONNECT_S", 0.2)
+    monkeypatch.setattr("ersim._support.cluster._CONNECT_S", 0.2)
     address = clustering.closed_address()
     with pytest.raises(InputError, match=f"Cannot connect to the cluster at {address}"):
         enter(address)
@@ -248,7 +248,7 @@ def test_each_worker_gets_the_city_once_even_one_that_joins(cluster, executor, t
 
 
 def test_a_cluster_without_workers_is_an_error_during_a_study_or_before(cluster, monkeypatch):
-    monkeypatch.setattr("ersim.cluster._WITHOUT_WORKERS_S", 0.5)
+    monkeypatch.setattr("ersim._support.cluster._WITHOUT_WORKERS_S", 0.5)
     with executor_for(cluster=cluster.address) as executor:
         for worker in cluster.workers:
             cluster.kill(worker)
@@ -259,7 +259,7 @@ def test_a_cluster_without_workers_is_an_error_during_a_study_or_before(cluster,
 
 
 def test_losing_the_scheduler_is_an_error(cluster, monkeypatch, tmp_path):
-    monkeypatch.setattr("ersim.cluster._CONNECT_S", 2)
+    monkeypatch.setattr("ersim._support.cluster._CONNECT_S", 2)
     cluster.add_worker()
     eventually(cluster.client.nthreads)
     cluster.client.close()

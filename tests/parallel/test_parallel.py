@@ -4,9 +4,9 @@ import threading
 
 import pytest
 
+from ersim._support.parallel import as_finished, cluster_address, executor_for
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.parallel import as_finished, cluster_address, executor_for
-from ersim.progress import Monitor
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_threads_and_a_cluster_together_are_refused():
 
 def test_a_study_on_threads_does_not_import_dask():
     program = (
-        "import sys, ersim.cli, ersim.optimize.study, ersim.parallel as parallel\n"
+        "import sys, ersim.cli, ersim.studies.optimize.study, ersim._support.parallel as parallel\n"
         "with parallel.executor_for() as executor: executor.submit(abs, 1).result()\n"
         "sys.exit(bool({'dask', 'distributed'} & set(sys.modules)))"
     )

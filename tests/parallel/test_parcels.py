@@ -3,11 +3,11 @@ import weakref
 
 import numpy as np
 
-from ersim.analysis.outcomes import run
-from ersim.parcels import Packer, Parcel
+from ersim._support.progress import Monitor
+from ersim._support.serialization import Packer, Parcel
+from ersim.evaluation.outcomes import run
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
 from tests.cities import make_city
 from tests.optimizing import small_city
 

@@ -1,18 +1,18 @@
-"""A rehearsal has what a dispatcher knows, and nothing of the real future."""
+"""A rollout has what a dispatcher knows, and nothing of the real future."""
 
 import math
 
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
 from ersim.engine.loop import advance
 from ersim.engine.simulation import Simulation, Stop
+from ersim.evaluation.outcomes import run
 from ersim.model.clock import hour_of_week
 from ersim.policies.history import History
-from ersim.policies.imagining import add_future, imagine, need_count, rewind
 from ersim.policies.layout import into_week_s
-from ersim.policies.rehearsing import calendar_from, present_of
+from ersim.policies.rollout import calendar_from, decision_state
+from ersim.policies.sample_state import add_future, need_count, rewind, sample_state
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S, make_city, three_in_a_row
 
@@ -25,27 +25,27 @@ def paused(calls, at_s, seed=0, **options):
     prepared = prepare(make_city([*calls, never_seen], STATIONS, UNITS, **options), seed=seed)
     simulation = Simulation(prepared.world)
     simulation.advance(until_s=MONDAY_S + at_s)
-    return simulation, prepared, History(prepared).rehearsal(prepared, most_calls=50)
+    return simulation, prepared, History(prepared).rollout(prepared, most_calls=50)
 
 
-def imagined_clearings(simulation, prepared, rehearsal, draws=4000):
-    present, units = present_of(simulation, prepared), []
+def imagined_clearings(simulation, prepared, rollout, draws=4000):
+    present, units = decision_state(simulation, prepared), []
     for draw in range(draws):
-        imagine(present, rehearsal, draw)
-        units.append(rehearsal.start.units[0].copy())
+        sample_state(present, rollout, draw)
+        units.append(rollout.start.units[0].copy())
     return np.array(units)
 
 
-def finish(rehearsal):
-    rewind(rehearsal)
-    advance(rehearsal.world, rehearsal.state, rehearsal.runs, rehearsal.via_s, 0, math.inf)
-    return rehearsal.runs[: need_count(rehearsal)]
+def finish(rollout):
+    rewind(rollout)
+    advance(rollout.world, rollout.state, rollout.runs, rollout.via_s, 0, math.inf)
+    return rollout.runs[: need_count(rollout)]
 
 
 def test_with_nothing_left_to_chance_a_rehearsal_of_the_queue_ends_as_the_real_run_does():
     calls = [(10 * n, kind, 500 * n, 0) for n, kind in enumerate(["medical", "fire"] * 3)]
     transports = {"medical": {"transport_share": 1, "at_hospital_s": 300}}
-    simulation, prepared, rehearsal = paused(
+    simulation, prepared, rollout = paused(
         calls,
         45,
         hospitals={"Far": (9000, 0), "Near": (0, 900)},
@@ -53,8 +53,8 @@ def test_with_nothing_left_to_chance_a_rehearsal_of_the_queue_ends_as_the_real_r
         rules={"no_unit_free": "queue", "free_again": "on-clearing"},
     )
     simulation.advance(stop_at=[Stop.AT_CALL])
-    imagine(present_of(simulation, prepared), rehearsal, 0)
-    assert finish(rehearsal)["arrival_s"] == pytest.approx(
+    sample_state(decision_state(simulation, prepared), rollout, 0)
+    assert finish(rollout)["arrival_s"] == pytest.approx(
         run(prepared).runs["arrival_s"][2:-1], abs=0.01
     )
 
@@ -63,12 +63,12 @@ def test_the_time_left_on_scene_is_drawn_afresh_given_the_time_spent():
     varying = {"medical": {"on_scene_s": {"distribution": "empirical", "quantiles": [0, 1000]}}}
     seen = []
     for seed in range(12):
-        simulation, prepared, rehearsal = paused(
+        simulation, prepared, rollout = paused(
             [(0, "medical", 0, 0)], 400, seed, call_types=varying
         )
         if simulation.state.units["clear_s"][0] > MONDAY_S + 400:
             seen.append(
-                imagined_clearings(simulation, prepared, rehearsal, 1000)["clear_s"] - MONDAY_S
+                imagined_clearings(simulation, prepared, rollout, 1000)["clear_s"] - MONDAY_S
             )
     assert len(seen) > 3
     for clear_s in seen:  # whatever the real time is, it is uniform from 400 to 1,000 s
@@ -103,15 +103,15 @@ def test_futures_come_at_the_logged_rate_of_each_place_times_its_weight(factor, 
     x = prepared.world.sites["x"]
     futures = history.futures(np.where(x[history.stock.world.calls["site"]] == 0, factor, 1.0))
     simulation.advance(until_s=MONDAY_S + 43_200)
-    rehearsal, present = (
-        history.rehearsal(prepared, most_calls=200),
-        present_of(simulation, prepared),
+    rollout, present = (
+        history.rollout(prepared, most_calls=200),
+        decision_state(simulation, prepared),
     )
     counts = np.zeros(3)
     for draw in range(300):
-        imagine(present, rehearsal, draw)
-        add_future(rehearsal, futures, simulation.clock_s + 7 * 86_400, 200)
-        calls = rehearsal.world.calls[: rehearsal.start.cursor["end_call"][0]]
+        sample_state(present, rollout, draw)
+        add_future(rollout, futures, simulation.clock_s + 7 * 86_400, 200)
+        calls = rollout.world.calls[: rollout.start.cursor["end_call"][0]]
         assert (np.diff(calls["choose_s"], prepend=simulation.clock_s) > 0).all()
         counts += np.bincount((x[calls["site"]] // 2000).astype(int), minlength=3)
     assert counts / 300 / 7 == pytest.approx(expected, rel=0.2)

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 import shapely
 
-from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError, NoRoomError
+from ersim.evaluation.outcomes import simulate
 from ersim.model import edits
 from ersim.model.city import District, Station, Unit
 from ersim.model.scenario import TODAY, Scenario

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import shapely
 
-from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District
 from ersim.model.growth import (
     AddGrowth,

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
+from ersim.evaluation.outcomes import simulate
 from ersim.prepare import tables
-from ersim.progress import Monitor
 from tests.cities import three_in_a_row
 
 ROAD = [[(x, 0), (x + 500, 0)] for x in range(0, 4000, 500)]

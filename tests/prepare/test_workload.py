@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from ersim.errors import InputError
+from ersim.evaluation.holdout import HoldoutSplit
 from ersim.prepare.world import prepare
 from tests.cities import make_calls, make_city
 
@@ -16,7 +17,7 @@ def needs_of(calls=CALLS, seed=0, hospitals=None, **medical):
 
 def test_a_call_keeps_its_luck_when_other_calls_or_other_settings_change():
     stay_s = needs_of(on_scene_s=RANDOM)["stay_s"]
-    assert (needs_of(CALLS.halves()[1], on_scene_s=RANDOM)["stay_s"] == stay_s[2000:]).all()
+    assert (needs_of(HoldoutSplit(CALLS).later, on_scene_s=RANDOM)["stay_s"] == stay_s[2000:]).all()
     assert (needs_of(on_scene_s=RANDOM, turnout_s=RANDOM)["stay_s"] == stay_s).all()
 
 

@@ -13,11 +13,11 @@ import pandas as pd
 import pyogrio
 import pytest
 
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.errors import OutputError, ProjectFileError
-from ersim.files import replacing
 from ersim.model.calls import Calls
 from ersim.model.scenario import Scenario
-from ersim.progress import Monitor
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from tests.project.faults import (

@@ -13,13 +13,13 @@ import pytest
 import shapely
 from hypothesis import given, settings
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, OutputError, ProjectFileError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls
 from ersim.model.city import District, Note, Origin, Station
 from ersim.model.edits import AddStation, ChangeDistricts, fate_of_units
 from ersim.model.scenario import TODAY, Scenario
-from ersim.progress import Monitor
 from ersim.project.contents import Project
 from ersim.project.fingerprint import fingerprint
 from ersim.project.opening import open_project

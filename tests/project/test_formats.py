@@ -5,10 +5,10 @@ import json
 import pytest
 
 import ersim
-from ersim.analysis.closures import ClosureStudy
 from ersim.model.scenario import TODAY
 from ersim.project.checks import FORMAT_VERSION
 from ersim.project.opening import open_project
+from ersim.studies.closures import ClosureStudy
 from tests.project.formats.make import FOLDER, figures
 
 VERSIONS = range(1, FORMAT_VERSION + 1)

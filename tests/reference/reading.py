@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.stats import norm
 
-from ersim.prepare.draws import Luck, Source
+from ersim.prepare.random_streams import RandomStreams, Source
 from tests.reference.geography import ByFormula, ByRoad
 from tests.reference.model import Call, Department, Need, Rules, Unit
 
@@ -29,7 +29,7 @@ def department_of(city, seed=0):
         Unit(each.name, stations[each.station], each.vehicles, _duty_changes(city, each))
         for each in city.units
     ]
-    luck = Luck(seed, city.calls.key)
+    luck = RandomStreams(seed, city.calls.key)
     calls = [_call(city, row, luck, geography, stations) for row in range(len(city.calls))]
     return Department(rules_of(settings), units, calls, geography)
 

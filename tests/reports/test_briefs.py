@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 import shapely
 
-from ersim.analysis.growth import study_growth
-from ersim.analysis.measures import MEASURES
-from ersim.analysis.outcomes import simulate
-from ersim.analysis.results import study_scenario
+from ersim._support.formatting import clock
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.outcomes import simulate
+from ersim.evaluation.scenario_comparison import compare_scenario
 from ersim.model.city import District
 from ersim.model.edits import MoveUnit, UnitsFate
 from ersim.model.growth import BuildOut, GrowCitywide
 from ersim.model.scenario import TODAY, Scenario
-from ersim.progress import Monitor
 from ersim.reports.briefs.effects import Effects
+from ersim.studies.growth.study import study_growth
 from ersim.version import __version__
-from ersim.wording import clock
 from tests.cities import make_city, three_in_a_row
 from tests.reports.towns import DAY_S, growing, pages, sheets, three_stations, with_log, written
 
@@ -82,7 +82,7 @@ def test_other_edits_are_not_passed_off_as_the_closure(tmp_path):
 @pytest.mark.parametrize(("kind", "scenario"), [("closure", CLOSE_ALDER), ("growth", growing())])
 def test_the_pdf_and_workbook_have_the_figures_of_the_simulation(tmp_path, kind, scenario):
     city = three_stations(**RANDOM_TURNOUT)
-    results = study_scenario(city, scenario, seed=4)
+    results = compare_scenario(city, scenario, seed=4)
     text = text_of(kind, city, tmp_path / "a.pdf", scenario, seed=4)
     book = sheets(written(kind, city, tmp_path / "a.xlsx", scenario, seed=4))
     for (key, measure), row in zip(MEASURES.items(), book["Figures"], strict=True):
@@ -178,7 +178,7 @@ def test_on_a_short_log_the_hardest_hit_is_judged_over_many_replays():
         ]
     ]
     assert abs(lost_s[0] - np.mean(lost_s)) > 1
-    effects = Effects(study_scenario(city, moved), Monitor())
+    effects = Effects(compare_scenario(city, moved), Monitor())
     assert effects.hardest == "Left"
     assert effects.hardest_change.change == pytest.approx(np.mean(lost_s))
     assert effects.clear_changes_s["Left"] == pytest.approx(np.mean(lost_s))

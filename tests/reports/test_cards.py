@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 import shapely
 
-from ersim.analysis.bounding_streets import StreetFinder
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District
 from ersim.model.edits import ChangeDistricts, ChangeUnits, MoveStation
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
-from ersim.progress import Monitor
+from ersim.reports.running_orders.bounding_streets import StreetFinder
 from ersim.reports.running_orders.orders import gather_orders
 from tests.cities import make_city, make_roads
 from tests.reports.towns import DAY_S, three_stations

@@ -2,12 +2,12 @@ import numpy as np
 import pyogrio
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.formatting import METRES_PER_MILE, clock
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.scenario import TODAY
 from ersim.reports.cover.responses import simulated
 from ersim.reports.standards import PRESETS, read_standard
-from ersim.wording import METRES_PER_MILE, clock
 from tests.cities import make_city
 from tests.reports.towns import DAY_S, pages, sheets, three_stations, with_log, written
 

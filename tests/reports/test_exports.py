@@ -2,9 +2,9 @@ import geopandas as gpd
 import openpyxl
 import pytest
 
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, OutputError
 from ersim.model.scenario import TODAY
-from ersim.progress import Monitor
 from ersim.reports.running_orders import ENDINGS, write_running_orders
 from tests.reports.towns import csv_rows, three_stations
 

@@ -6,10 +6,10 @@ import openpyxl
 import pyogrio
 import pytest
 
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.errors import CancelledError, InputError, OutputError
 from ersim.model.scenario import TODAY
-from ersim.progress import Monitor
 from ersim.reports.frames import frame_of
 from tests.cities import make_city
 from tests.reports.towns import csv_rows, growing, pages, sheets, three_stations, written

@@ -8,8 +8,8 @@ ROOT = Path(__file__).parents[2]
 REACHED = """
 import types
 from numba.extending import is_jitted
-from ersim.warming.child import loaded_kernels
-from ersim.warming.exercises import EXERCISES
+from ersim.precompile.child import loaded_kernels
+from ersim.precompile.exercises import EXERCISES
 
 for exercise in EXERCISES:
     exercise()
@@ -35,4 +35,4 @@ def test_every_file_of_kernels_is_compiled_in_the_background():
     # In a process of its own, where no other test has called a kernel.
     reached = subprocess.check_output([sys.executable, "-c", REACHED], text=True).split()
     assert "ersim.engine.loop" in wanted
-    assert wanted - set(reached) == set(), "Add to ersim/warming/exercises.py"
+    assert wanted - set(reached) == set(), "Add to ersim/precompile/exercises.py"

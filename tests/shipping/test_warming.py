@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from ersim.warming.child import Warming
-from ersim.warming.records import Install, clear_out, kernels_folder, sole_use
-from ersim_app.warming_note import WarmingNote
+from ersim.precompile.child import Warming
+from ersim.precompile.records import Install, clear_out, kernels_folder, sole_use
+from ersim_app.precompile_note import WarmingNote
 from tests.shipping.drills import Drills
 
 ROOT = Path(__file__).parents[2]
@@ -79,7 +79,7 @@ def test_a_second_child_leaves_the_work_to_the_first_and_a_stopped_one_is_resume
 
 def test_the_child_ends_when_its_window_crashes(diary, kernels):
     code = (
-        "import os, pickle, sys, time; from ersim.warming.child import Warming\n"
+        "import os, pickle, sys, time; from ersim.precompile.child import Warming\n"
         "warming = Warming(pickle.load(sys.stdin.buffer))\n"
         "while warming.poll() and not warming.steps: time.sleep(0.02)\n"
         "os._exit(7 if warming.steps else 1)"
@@ -111,7 +111,7 @@ def test_work_that_a_full_disk_cut_short_does_not_count_as_done(diary, kernels, 
 
 def test_the_status_bar_shows_the_work_only_while_there_is_some(qtbot, diary, monkeypatch):
     drills = Drills(diary, "note", "hang")
-    monkeypatch.setattr("ersim.warming.child.Warming", lambda: Warming(drills))
+    monkeypatch.setattr("ersim.precompile.child.Warming", lambda: Warming(drills))
     qtbot.addWidget(note := WarmingNote())
     note.start()
     assert not note.isVisible()

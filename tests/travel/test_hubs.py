@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numba import typeof
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
-from ersim.progress import Monitor
+from ersim._support.progress import Monitor
 from ersim.travel import hubs, stored
 from ersim.travel.hubs import build_labels
 from ersim.travel.layout import EDGE

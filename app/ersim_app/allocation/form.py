@@ -5,8 +5,8 @@ from collections import Counter
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from ersim.model.city import City
-from ersim.optimize.allocation.costs import COST_PRESETS
-from ersim.optimize.allocation.question import (
+from ersim.solvers.allocation.costs import COST_PRESETS
+from ersim.solvers.allocation.question import (
     MOST_UNITS,
     MOST_WEEKS,
     OWN_COST_EXAMPLE,
@@ -14,7 +14,7 @@ from ersim.optimize.allocation.question import (
     Sampling,
     read_cost,
 )
-from ersim.optimize.allocation.vehicles import needed_vehicles
+from ersim.solvers.allocation.vehicles import needed_vehicles
 from ersim_app.studies.fields import given, named_rows, optional
 from ersim_app.widgets import Choice, Fold, Number, column
 

@@ -3,8 +3,8 @@
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor
 
-from ersim.optimize.allocation.judging import count_by_station
-from ersim.optimize.allocation.learning import Glimpse
+from ersim.solvers.allocation.sample_average import Glimpse
+from ersim.studies.allocation.judging import count_by_station
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.journeys import paint_journeys
 

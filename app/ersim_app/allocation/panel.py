@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 
+from ersim._support.progress import Monitor
 from ersim.model.scenario import Scenario
-from ersim.optimize.allocation import tabulating
-from ersim.optimize.allocation.findings import AllocationStudy, FleetSize
-from ersim.optimize.allocation.learning import Glimpse
-from ersim.optimize.allocation.study import allocate
-from ersim.progress import Monitor
+from ersim.solvers.allocation.sample_average import Glimpse
+from ersim.studies.allocation import tabulating
+from ersim.studies.allocation.result import AllocationStudy, FleetSize
+from ersim.studies.allocation.study import allocate
 from ersim_app.allocation.form import AllocationForm
 from ersim_app.allocation.marks import paint_placement
 from ersim_app.allocation.views import study_views

@@ -7,8 +7,8 @@ import numpy as np
 import pyqtgraph as pg
 
 from ersim.model.scenario import Scenario
-from ersim.optimize.allocation import tabulating
-from ersim.optimize.allocation.findings import AllocationStudy
+from ersim.studies.allocation import tabulating
+from ersim.studies.allocation.result import AllocationStudy
 from ersim_app.plots import LinePlot, dots
 from ersim_app.studies.page import RANGES, View, table_view
 from ersim_app.theme import current_theme

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QFileDialog
 
-from ersim.policies.dispatch.question import DispatchQuestion
-from ersim.progress import Monitor
-from ersim.wording import count
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
+from ersim.studies.dispatch.options import DispatchQuestion
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
@@ -22,7 +22,7 @@ def export_rddl(workspace: "Workspace", question: DispatchQuestion) -> None:
     folder = Path(name)
 
     def write(monitor: Monitor) -> str:
-        from ersim.policies.dispatch.rddl import RddlOptions, write_rddl
+        from ersim.reproductions.rddl import RddlOptions, write_rddl
 
         options = RddlOptions(theta=question.hindsight.theta, may_hold_back=question.may_hold_back)
         made = write_rddl(city, folder, options, scenario, seed=seed, cache=cache, monitor=monitor)

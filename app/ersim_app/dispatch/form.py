@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QWidget
 
-from ersim.policies.dispatch.question import TITLES, DispatchQuestion
+from ersim.studies.dispatch.options import TITLES, DispatchQuestion
 from ersim_app.studies.fields import PolicyTicks, given, named_rows, number, optional, tick
 from ersim_app.widgets import Fold, column
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor
 
-from ersim.policies.dispatch.findings import DepartedCall
-from ersim.wording import listing
+from ersim._support.formatting import listing
+from ersim.studies.dispatch.result import DepartedCall
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.furniture import card
 

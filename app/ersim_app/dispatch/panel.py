@@ -6,12 +6,12 @@ import numpy as np
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
-from ersim.analysis.measures import MEASURES
-from ersim.policies.dispatch import tabulating
-from ersim.policies.dispatch.findings import DepartedCall, DispatchStudy
-from ersim.policies.dispatch.question import LSPI_ORDERS, TITLES
-from ersim.policies.dispatch.study import compare_dispatch
-from ersim.wording import count
+from ersim._support.formatting import count
+from ersim.evaluation.measures import MEASURES
+from ersim.studies.dispatch import tabulating
+from ersim.studies.dispatch.options import LSPI_ORDERS, TITLES
+from ersim.studies.dispatch.result import DepartedCall, DispatchStudy
+from ersim.studies.dispatch.study import compare_dispatch
 from ersim_app.dispatch import marks
 from ersim_app.dispatch.exporting import export_rddl
 from ersim_app.dispatch.form import DispatchForm

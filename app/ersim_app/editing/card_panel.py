@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 
-from ersim.analysis.run_cards import drive_times_s
+from ersim._support.formatting import clock, natural_key
 from ersim.drawing.districts import find_district
 from ersim.errors import InputError
 from ersim.model.city import City, District
 from ersim.model.edits import ChangeDistricts, ChangeSettings, Edit, SetRunningOrder
 from ersim.prepare.cards import running_order
 from ersim.prepare.tables import Tables
-from ersim.wording import clock, natural_key
+from ersim.reports.running_orders.run_cards import drive_times_s
 from ersim_app.editing.forms import free_name
 from ersim_app.editing.order_list import OrderList
 from ersim_app.editing.sketching import highlight

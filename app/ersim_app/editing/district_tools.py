@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import shapely
 
+from ersim._support.formatting import listing
 from ersim.drawing import districts as drawing
 from ersim.errors import InputError
 from ersim.model.city import City, District
 from ersim.model.edits import ChangeDistricts, Point
-from ersim.wording import listing
 from ersim_app.editing.editor import Editor, Edits
 from ersim_app.editing.sketching import Sketch, Tool, highlight
 from ersim_app.map.frame import Frame

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 import shapely
 from PySide6.QtCore import QObject, Signal
 
+from ersim._support.progress import Monitor
 from ersim.drawing.snapping import Snapper
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.roads import Roads
 from ersim.prepare.edits import apply_edits
-from ersim.progress import Monitor
 from ersim_app.map.tools import MapTool
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QListWidget, QWidget
 
+from ersim._support.formatting import count, natural_key
 from ersim.model.city import Station, Unit
 from ersim.model.edits import MoveUnit
-from ersim.wording import count, natural_key
 from ersim_app.editing.station_tools import close_or_reopen, other_open_stations
 from ersim_app.map.frame import Frame
 from ersim_app.map.shapes import outline

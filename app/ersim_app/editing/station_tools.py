@@ -5,10 +5,10 @@ import math
 import shapely
 from PySide6.QtWidgets import QFormLayout, QLineEdit
 
-from ersim.analysis.growth_station import station_edits
+from ersim._support.formatting import listing, natural_key
 from ersim.model.city import City, Station
 from ersim.model.edits import CloseStation, Point, ReopenStation, fate_of_units
-from ersim.wording import listing, natural_key
+from ersim.studies.growth.new_station import station_edits
 from ersim_app.editing.editor import Editor
 from ersim_app.editing.forms import FormDialog, free_name, numbered
 from ersim_app.editing.sketching import Tool, mark_snap

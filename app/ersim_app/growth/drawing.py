@@ -6,6 +6,7 @@ from pathlib import Path
 
 import shapely
 
+from ersim._support.progress import Monitor
 from ersim.drawing.districts import outline
 from ersim.errors import AmbiguousInputError
 from ersim.importing.options import ImportOptions
@@ -13,7 +14,6 @@ from ersim.model.city import City, Note
 from ersim.model.edits import Edit, Point
 from ersim.model.growth import DEFAULT_RATES, AddGrowth, BuildOut, LandUse, LandUseCalls, name_of
 from ersim.prepare.growing import growths_of
-from ersim.progress import Monitor
 from ersim_app.editing.editor import Editor, Edits
 from ersim_app.editing.forms import numbered
 from ersim_app.editing.sketching import Sketch

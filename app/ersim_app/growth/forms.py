@@ -3,6 +3,7 @@
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
+from ersim._support.formatting import natural_key
 from ersim.model.city import City
 from ersim.model.growth import (
     AddGrowth,
@@ -14,7 +15,6 @@ from ersim.model.growth import (
     StatedCalls,
     StreetGrid,
 )
-from ersim.wording import natural_key
 from ersim_app.growth.drawing import usual_years
 from ersim_app.growth.land_uses import LandUses
 from ersim_app.widgets import Choice, Fold, Number, column, label, row

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QListWidget, QPlainTextEdit, QStackedWidget, QWidget
 
-from ersim.analysis.growth import GrowthStudy
-from ersim.analysis.growth_tables import growth_tables
-from ersim.analysis.tabulating import Table
+from ersim._support.table import Table
+from ersim.studies.growth.result import growth_tables
+from ersim.studies.growth.study import GrowthStudy
 from ersim_app.growth.studying import Studying
 from ersim_app.growth.year_plot import YearPlot
 from ersim_app.studies.basis import basis_of

@@ -7,13 +7,13 @@ import shapely
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFormLayout, QWidget
 
-from ersim.analysis.growth_station import Recovery
+from ersim._support.formatting import count, listing
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.growth import CITYWIDE, AddGrowth, GrowCitywide, Growth, SetYear, name_of
 from ersim.prepare.growing import growths_of, with_latest_growth
-from ersim.wording import count, listing
+from ersim.studies.growth.new_station import Recovery
 from ersim_app.editing.editor import Edits
 from ersim_app.editing.forms import free_name
 from ersim_app.growth.drawing import import_area

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 
-from ersim.analysis.growth import DEFAULT_GOAL_SHARE, GrowthStudy, study_growth
-from ersim.analysis.growth_station import NewStation, Recovery, study_station
-from ersim.analysis.growth_years import GrowthYear
+from ersim._support.progress import Monitor
 from ersim.model.edits import AddStation
 from ersim.prepare.growing import growths_of
-from ersim.progress import Monitor
+from ersim.studies.growth.new_station import NewStation, Recovery, study_station
+from ersim.studies.growth.study import DEFAULT_GOAL_SHARE, GrowthStudy, study_growth
+from ersim.studies.growth.years import GrowthYear
 from ersim_app.studies.runner import Result, on_workers
 
 if TYPE_CHECKING:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pyqtgraph as pg
 
-from ersim.analysis.growth_years import GrowthYear, WithinGoal
-from ersim.arrays import Floats
-from ersim.wording import percent
+from ersim._support.arrays import Floats
+from ersim._support.formatting import percent
+from ersim.studies.growth.years import GrowthYear, WithinGoal
 from ersim_app.plots import LinePlot
 from ersim_app.theme import current_theme
 

@@ -8,8 +8,8 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QWidget
 
-from ersim.building.kinds import data_files
-from ersim.wording import listing
+from ersim._support.formatting import listing
+from ersim.project.file_kinds import data_files
 from ersim_app.importing.file_view import FileView
 from ersim_app.importing.progress_line import ProgressLine
 from ersim_app.importing.slots import Slots

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from ersim.building.new_city import Built, append_export
+from ersim._support.formatting import count
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.options import ImportOptions
 from ersim.importing.positions.systems import spread
-from ersim.wording import count
+from ersim.project.create import Built, append_export
 from ersim_app.importing.dialog import ImportDialog
 from ersim_app.importing.report import ImportReport
 from ersim_app.importing.slots import Slots

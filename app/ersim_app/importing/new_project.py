@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PySide6.QtWidgets import QLineEdit
 
-from ersim.building.new_city import Built, build_city
+from ersim._support.progress import Monitor
 from ersim.importing.inputs import Sources
-from ersim.progress import Monitor
 from ersim.project.checks import check_new_path
 from ersim.project.contents import Project
+from ersim.project.create import Built, build_city
 from ersim.project.saving import save_project
 from ersim_app.importing.dialog import ImportDialog
 from ersim_app.importing.download import DownloadDialog

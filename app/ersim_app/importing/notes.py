@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from ersim._support.csv_files import write_csv
+from ersim._support.progress import Monitor
 from ersim.errors import OutputError
 from ersim.model.city import Note
-from ersim.progress import Monitor
-from ersim.reports.tables import write_csv
 from ersim_app.importing.flags import in_window_words
 from ersim_app.note_sections import WARNINGS, NoteSections
 

@@ -10,19 +10,19 @@ from zoneinfo import available_timezones
 import numpy as np
 from pyproj import CRS
 
-from ersim.analysis.tabulating import Cell, Table
-from ersim.arrays import Floats
-from ersim.building.sample_points import holds_sample_points
+from ersim._support.arrays import Floats
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.fitting.draft import check_stated
 from ersim.importing.columns import JOINER
+from ersim.importing.cross_checks import travels_on_roads
 from ersim.importing.inspection import Inspection, Reach, preview_file
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.positions.area import OFF_THE_ROADS
 from ersim.importing.settings_file import read_settings
-from ersim.importing.surroundings import travels_on_roads
-from ersim.progress import Monitor
-from ersim.wording import count
+from ersim.project.sample_points import holds_sample_points
 from ersim_app.importing.flags import VALUE_LABELS, in_window_words
 
 _SAMPLE_ROWS = 200_000
@@ -145,14 +145,14 @@ def _rows(found: Inspection) -> Table:
     if not found.first_rows:
         pairs = [[Cell(name), Cell(role_of.get(name, "not used"))] for name in found.columns]
         pairs.sort(key=lambda pair: pair[0].text not in role_of)
-        return Table("", ["Field", "Read as"] if pairs else [], pairs, text_columns=2)
+        return Table("", ["Field", "Read as"] if pairs else [], pairs)
     order = sorted(range(len(found.columns)), key=lambda at: found.columns[at] not in role_of)
     names = [found.columns[at] for at in order]
     header = [
         f"{name}\n{f'→ {role_of[name]}' if name in role_of else 'not used'}" for name in names
     ]
     cells = [[Cell(row[at]) for at in order] for row in found.first_rows]
-    return Table("", header, cells, text_columns=len(header))
+    return Table("", header, cells)
 
 
 def _settings(path: Path) -> Preview:
@@ -163,7 +163,7 @@ def _settings(path: Path) -> Preview:
         return Preview(problem=str(error))
     cells = list(_assignments(stated, ""))
     summary = f"{count(len(cells), 'setting')}, which fitting will leave as stated"
-    rows = Table("", ["Setting", "Value"], cells, text_columns=2)
+    rows = Table("", ["Setting", "Value"], cells)
     return Preview(None, rows, summary, ignores_roads=not travels_on_roads(stated))
 
 

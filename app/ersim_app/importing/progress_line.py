@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeVar
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from ersim.progress import Monitor
+from ersim._support.progress import Monitor
 from ersim_app.importing.flags import in_window_words
 from ersim_app.task_bar import describe, show_progress
 from ersim_app.widgets import column, label, show_text

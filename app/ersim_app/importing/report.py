@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QDialog
 
-from ersim.building.new_city import Built
 from ersim.model.describing import contents_line, period_line
+from ersim.project.create import Built
 from ersim_app.importing.flags import without_remedies
 from ersim_app.importing.notes import NoteList, export_set_aside
 from ersim_app.widgets import button, column, label, row

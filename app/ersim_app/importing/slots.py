@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 from PySide6.QtCore import QObject, Signal
 
-from ersim.arrays import Floats
-from ersim.building.kinds import guess_kind
+from ersim._support.arrays import Floats
+from ersim._support.formatting import listing
+from ersim._support.progress import Monitor
 from ersim.importing.inspection import Reach
 from ersim.importing.options import FileKind, ImportOptions
-from ersim.progress import Monitor
-from ersim.wording import listing
+from ersim.project.file_kinds import guess_kind
 from ersim_app.importing.flags import in_window_words
 from ersim_app.importing.previews import Preview, look_at
 

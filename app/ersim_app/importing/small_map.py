@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QWidget
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim_app.theme import current_theme
 
 _MARGIN_PX = 10

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 _MODULES = (
-    "ersim.building.new_city",
+    "ersim.project.create",
     "ersim.project.saving",
-    "ersim.reports.tables",
+    "ersim._support.csv_files",
     "ersim_app.importing.more_calls",
     "ersim_app.importing.new_project",
 )
@@ -43,7 +43,7 @@ def open_dropped(window: "MainWindow", paths: Sequence[Path]) -> None:
     """A project is opened. Other files start a new project, or may join the open one."""
 
     def look() -> set[str | None]:
-        from ersim.building.kinds import data_files, guess_kind, is_project
+        from ersim.project.file_kinds import data_files, guess_kind, is_project
 
         if len(paths) == 1 and is_project(paths[0]):
             return {"project"}

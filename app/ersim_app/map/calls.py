@@ -5,14 +5,14 @@ import shapely
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QImage, QPainter
 
-from ersim.analysis.cautions import unreachable_calls
-from ersim.analysis.geography import call_density
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.formatting import METRES_PER_MILE, count
+from ersim._support.progress import Monitor
+from ersim.evaluation.diagnostics import unreachable_calls
+from ersim.mapping.geography import call_density
 from ersim.model.city import City
 from ersim.model.clock import local_time
-from ersim.progress import Monitor
 from ersim.travel.graph import distinct_points
-from ersim.wording import METRES_PER_MILE, count
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.scales import Scale, density_scale

@@ -7,10 +7,10 @@ import shapely
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QPainter
 
-from ersim.analysis.results import Results
+from ersim._support.progress import Monitor
+from ersim.evaluation.scenario_comparison import ScenarioComparison
 from ersim.model.city import City
 from ersim.model.roads import Roads
-from ersim.progress import Monitor
 from ersim_app.map.frame import Frame
 from ersim_app.map.scales import Scale
 from ersim_app.theme import Theme
@@ -24,7 +24,7 @@ class Scene:
 
     city: City
     """With the scenario's edits."""
-    results: Results | None
+    results: ScenarioComparison | None
     """None until the first simulation has ended."""
     as_change: bool = True
     """Whether to colour by the change from the baseline, where there is one."""

@@ -16,7 +16,7 @@ from PySide6.QtGui import (
     QTransform,
 )
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim_app.theme import current_theme
 
 Bounds = tuple[float, float, float, float]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QGuiApplication
 
-from ersim.wording import METRES_PER_FOOT, METRES_PER_MILE, DistanceUnit
+from ersim._support.formatting import METRES_PER_FOOT, METRES_PER_MILE, DistanceUnit
 from ersim_app.map.drawing import Drawing
 from ersim_app.map.frame import Frame, pen
 

@@ -10,10 +10,10 @@ import shapely
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPolygonF
 
+from ersim._support.formatting import clock, listing
+from ersim._support.progress import Monitor
 from ersim.model.city import District, Hospital, Station
 from ersim.model.names import station_number
-from ersim.progress import Monitor
-from ersim.wording import clock, listing
 from ersim_app.map.drawing import Drawing, Found, Scene, Symbol
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.shapes import Strokes

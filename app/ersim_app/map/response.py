@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from ersim.analysis.areas import AreaTimes, steadied_by_area
-from ersim.analysis.comparison import Comparison
-from ersim.analysis.geography import first_response_by_district
-from ersim.progress import Monitor
-from ersim.wording import clock, count
+from ersim._support.formatting import clock, count
+from ersim._support.progress import Monitor
+from ersim.evaluation.comparison import Comparison
+from ersim.mapping.areas import AreaTimes, steadied_by_area
+from ersim.mapping.geography import first_response_by_district
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Frame
 from ersim_app.map.scales import Scale, change_scale, response_scale

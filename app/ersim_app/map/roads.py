@@ -7,11 +7,11 @@ import shapely
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor
 
-from ersim.analysis.geography import street_drive_s
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import clock
+from ersim._support.progress import Monitor
+from ersim.mapping.geography import street_drive_s
 from ersim.model.roads import Roads
-from ersim.progress import Monitor
-from ersim.wording import clock
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Frame
 from ersim_app.map.scales import Scale, change_scale, drive_scale

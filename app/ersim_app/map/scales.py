@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from PySide6.QtGui import QColor
 
-from ersim.arrays import Floats, Ints
-from ersim.wording import clock
+from ersim._support.arrays import Floats, Ints
+from ersim._support.formatting import clock
 from ersim_app.theme import Theme
 
 Ramp = tuple[str, ...]

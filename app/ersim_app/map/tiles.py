@@ -14,11 +14,11 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QImage, QPainter, QPolygonF, QTransform
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.errors import InputError, OutputError
-from ersim.files import replacing
 from ersim.importing.crs import transform
-from ersim.progress import Monitor
 from ersim.version import __version__
 from ersim_app.map.drawing import Drawing
 from ersim_app.map.frame import Bounds, Frame

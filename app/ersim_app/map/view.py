@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QWheelEvent
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.model.city import City, positions
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Bounds, Frame

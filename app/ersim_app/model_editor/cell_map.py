@@ -5,7 +5,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.demand import DemandModel
 from ersim_app.map.scales import density_scale
 from ersim_app.theme import current_theme

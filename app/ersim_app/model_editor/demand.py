@@ -15,16 +15,17 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ersim.analysis.tabulating import Cell, Table
-from ersim.demand import DemandModel, HeldOutScore, Spike, fit_demand, sample_calls, score_held_out
+from ersim._support.csv_files import write_csv
+from ersim._support.formatting import NO_VALUE, count
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
+from ersim.demand import DemandModel, Spike, fit_demand, sample_calls
 from ersim.demand.logs import log_table
 from ersim.demand.sampling import MOST_DAYS
+from ersim.evaluation.demand_score import HeldOutScore, score_held_out
 from ersim.model.calls import Calls
 from ersim.model.city import positions
 from ersim.model.clock import DAY_S, HOUR_S, local_day, utc_s
-from ersim.progress import Monitor
-from ersim.reports.tables import write_csv
-from ersim.wording import NO_VALUE, count
 from ersim_app.model_editor.cell_map import CellMap
 from ersim_app.plots import LinePlot
 from ersim_app.table_view import TableView

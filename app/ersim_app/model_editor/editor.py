@@ -7,14 +7,14 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QToolButton, QWidget
 
-from ersim.analysis.measures import MEASURES
-from ersim.analysis.results import latest
-from ersim.building.changes import Change, as_edit, corrected
-from ersim.building.editing import refit
+from ersim._support.formatting import clock, percent
 from ersim.errors import InputError
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.scenario_comparison import latest
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
-from ersim.wording import clock, percent
+from ersim.project.changes import Change, as_edit, corrected
+from ersim.project.editing import refit
 from ersim_app.model_editor import place_sheets, setting_sheets
 from ersim_app.model_editor.demand import DemandPage
 from ersim_app.model_editor.entries import Sheet, View

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ersim.building.changes import Change
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.settings import AMBULANCE, overlay
+from ersim.project.changes import Change
 from ersim_app.model_editor.formats import Format
 from ersim_app.model_editor.sources import Path, Source, source_of, value_at
 

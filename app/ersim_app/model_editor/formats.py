@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ersim._support.formatting import METRES_PER_MILE, DistanceUnit, clock
 from ersim.errors import InputError
 from ersim.model.durations import Distribution, seconds_at
-from ersim.wording import METRES_PER_MILE, DistanceUnit, clock
 
 _CLOCK = re.compile(r"(?:(\d+):(?=\d\d:))?(\d+):([0-5]\d)", re.ASCII)
 _NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+|\d+,\d\d?)", re.ASCII)

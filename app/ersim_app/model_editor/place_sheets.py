@@ -5,10 +5,10 @@ from functools import partial
 from itertools import count
 from typing import Any, TypeVar
 
-from ersim.building.changes import Change
+from ersim._support.formatting import clock, natural_key
 from ersim.model.city import District, Station, Unit
 from ersim.model.settings import ENGINE
-from ersim.wording import clock, natural_key
+from ersim.project.changes import Change
 from ersim_app.model_editor import formats
 from ersim_app.model_editor.entries import Entry, Sheet, View
 from ersim_app.model_editor.formats import Format

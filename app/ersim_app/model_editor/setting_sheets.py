@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-from ersim.building.changes import Change
+from ersim._support.formatting import distance
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import AMBULANCE
-from ersim.wording import distance
+from ersim.project.changes import Change
 from ersim_app.model_editor import formats
 from ersim_app.model_editor.entries import Entry, Sheet, View, nested
 from ersim_app.model_editor.formats import CLOCK, DURATION, NUMBER, PERCENT, Format, one_of

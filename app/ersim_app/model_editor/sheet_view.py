@@ -14,8 +14,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ersim.building.changes import Change
 from ersim.errors import InputError
+from ersim.project.changes import Change
 from ersim_app.model_editor.entries import Entry, Sheet
 from ersim_app.table_view import Index
 from ersim_app.theme import current_theme, marked_icon

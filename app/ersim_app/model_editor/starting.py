@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ersim_app.window import MainWindow
 
-_MODULES = ("ersim.building.editing", "ersim.demand.logs", "scipy.optimize")
+_MODULES = ("ersim.project.editing", "ersim.demand.logs", "scipy.optimize")
 
 
 def show_model(window: "MainWindow") -> None:

@@ -8,7 +8,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor
 
 from ersim.model.city import City
-from ersim.policies.move_up.advice import Recommendation
+from ersim.studies.move_up.advice import Recommendation
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.journeys import paint_journeys
 from ersim_app.map.tools import MapTool, Pointer

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.model.scenario import Scenario
-from ersim.policies.move_up.findings import MoveUpStudy
 from ersim.policies.move_up.method import Curve
-from ersim.policies.move_up.question import METHODS, STATIC
-from ersim.policies.move_up.study import MoveUpPlan
-from ersim.policies.move_up.tabulating import GLOSSARY, how_long
-from ersim.progress import Monitor
-from ersim.project.policies import KIND
-from ersim.wording import count
+from ersim.studies.move_up.options import METHODS, STATIC
+from ersim.studies.move_up.result import MoveUpStudy
+from ersim.studies.move_up.saved_policies import KIND
+from ersim.studies.move_up.study import MoveUpPlan
+from ersim.studies.move_up.tabulating import GLOSSARY, how_long
 from ersim_app.move_up.form import MoveUpForm
 from ersim_app.move_up.planning import keep_trained, planner
 from ersim_app.move_up.sweeping import Sweeper

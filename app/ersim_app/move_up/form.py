@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
+from ersim._support.formatting import count
 from ersim.errors import InputError
 from ersim.model.city import City, Note, Station
-from ersim.optimize.allocation.vehicles import needed_vehicles
-from ersim.optimize.siting.question import Site
 from ersim.policies.move_up.adp.paper import NAMES
-from ersim.policies.move_up.question import METHODS, STATIC, MoveUpQuestion, PolicyName
-from ersim.policies.move_up.tabulating import TITLES
-from ersim.wording import count
+from ersim.solvers.allocation.vehicles import needed_vehicles
+from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion, PolicyName
+from ersim.studies.move_up.tabulating import TITLES
+from ersim.studies.siting.options import Site
 from ersim_app.siting.candidates import Candidates
 from ersim_app.studies.fields import PolicyTicks, given, named_rows, number, optional, tick
 from ersim_app.widgets import Choice, Fold, Number, column

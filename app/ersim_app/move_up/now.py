@@ -9,13 +9,13 @@ from PySide6.QtCore import QSignalBlocker, Qt, QTime
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QApplication, QListWidget, QListWidgetItem, QTimeEdit, QWidget
 
+from ersim._support.formatting import natural_key
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.policies.move_up.advice import Recommendation, Situation, off_duty, recommend
-from ersim.policies.move_up.question import METHODS, STATIC, MoveUpQuestion
-from ersim.policies.move_up.tabulating import how_long
-from ersim.policies.move_up.training import Squad
-from ersim.progress import Monitor
-from ersim.wording import natural_key
+from ersim.studies.move_up.advice import Recommendation, Situation, off_duty, recommend
+from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion
+from ersim.studies.move_up.tabulating import how_long
+from ersim.studies.move_up.training import TrainedPolicies
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
 from ersim_app.move_up.board import Board, Marking
@@ -43,7 +43,7 @@ class MoveNow(QWidget):
         self._workspace, self._document, self._form = workspace, workspace.document, form
         self.board: Board | None = None
         self.moves: list[Recommendation] = []
-        self._squad: Squad | None = None
+        self._squad: TrainedPolicies | None = None
         self._loaded: tuple[object, ...] = ()
         self._items: dict[str, QListWidgetItem] = {}
         self._plain = PlainMap(workspace.map)
@@ -115,14 +115,14 @@ class MoveNow(QWidget):
             return
         self._loaded, plan_it = inputs, planner(document, question)
 
-        def work(monitor: Monitor) -> Squad | float:
+        def work(monitor: Monitor) -> TrainedPolicies | float:
             plan = plan_it(monitor)
             for reason in plan.left_out.values():
                 raise InputError(reason)
             return plan.training_s if plan.untrained else plan.train(None, monitor)
 
-        def done(found: Squad | float) -> None:
-            if isinstance(found, Squad):
+        def done(found: TrainedPolicies | float) -> None:
+            if isinstance(found, TrainedPolicies):
                 self._take(found)
             else:
                 self._wait(f"It must first be trained on this scenario: {how_long(found)}.")
@@ -142,10 +142,10 @@ class MoveNow(QWidget):
         name, basis = self.policy.value, basis_of(self._document)
         plan_it = planner(self._document, self._question)
 
-        def work(executor: Executor, monitor: Monitor) -> Squad:
+        def work(executor: Executor, monitor: Monitor) -> TrainedPolicies:
             return plan_it(monitor).train(executor, monitor)
 
-        def done(squad: Squad) -> None:
+        def done(squad: TrainedPolicies) -> None:
             self._take(squad)
             keep_trained(self._document, basis, squad)
 
@@ -163,7 +163,7 @@ class MoveNow(QWidget):
     def _show_fault(self, error: Exception) -> None:
         self._wait(self._workspace.dialogs.explain(error))
 
-    def _take(self, squad: Squad) -> None:
+    def _take(self, squad: TrainedPolicies) -> None:
         """The situation is kept if the units and posts are the same."""
         if (trained := squad.policies.get(self.policy.value)) is None:
             return

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from ersim.policies.move_up.question import MoveUpQuestion
-from ersim.policies.move_up.study import MoveUpPlan, plan_move_up
-from ersim.policies.move_up.training import Squad
-from ersim.progress import Monitor
-from ersim.project.policies import KIND, keeping, kept_policies
+from ersim._support.progress import Monitor
+from ersim.studies.move_up.options import MoveUpQuestion
+from ersim.studies.move_up.saved_policies import KIND, keeping, kept_policies
+from ersim.studies.move_up.study import MoveUpPlan, plan_move_up
+from ersim.studies.move_up.training import TrainedPolicies
 from ersim_app.document import Document
 from ersim_app.studies.basis import Basis
 
@@ -30,7 +30,7 @@ def planner(document: Document, question: MoveUpQuestion) -> Callable[[Monitor],
     return plan
 
 
-def keep_trained(document: Document, basis: Basis, squad: Squad) -> None:
+def keep_trained(document: Document, basis: Basis, squad: TrainedPolicies) -> None:
     """Unless none is new, or the project no longer has what they were trained on."""
     scenario = basis.in_project(document)
     if scenario and any(each.kept and not each.reused for each in squad.policies.values()):

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 from PySide6.QtWidgets import QLineEdit, QWidget
 
 from ersim.errors import InputError
-from ersim.policies.move_up import sweeps
-from ersim.policies.move_up.greedy.sweep import INTERVALS_S, IntervalSweep
-from ersim.policies.move_up.study import MoveUpPlan
-from ersim.policies.move_up.tabulating import how_long
-from ersim.policies.move_up.training import Squad
+from ersim.reproductions.yue import INTERVALS_S, IntervalSweep
+from ersim.studies.move_up import sweeps
+from ersim.studies.move_up.study import MoveUpPlan
+from ersim.studies.move_up.tabulating import how_long
+from ersim.studies.move_up.training import TrainedPolicies
 from ersim_app.move_up.views import SWEEPS, sweep_view
 from ersim_app.studies.fields import named_rows
 from ersim_app.studies.page import View
@@ -30,7 +30,7 @@ class Sweeper(QWidget):
         """`show` gets the sweep each time that it has grown."""
         super().__init__()
         self._show_view = show
-        self._study: tuple[MoveUpPlan, Squad] | None = None
+        self._study: tuple[MoveUpPlan, TrainedPolicies] | None = None
         self._found: sweeps.Sweep | IntervalSweep | None = None
         self.kind = Choice("Try", ((text, kind) for kind, text in SWEEPS.items()))
         self.values, self._name, self.estimate = QLineEdit(), label(), label(role="muted")
@@ -42,7 +42,7 @@ class Sweeper(QWidget):
         self.kind.activated.connect(self._propose)
         self.values.textChanged.connect(self._estimate)
 
-    def follow(self, plan: MoveUpPlan, squad: Squad) -> None:
+    def follow(self, plan: MoveUpPlan, squad: TrainedPolicies) -> None:
         self._study = plan, squad
         self._propose()
 

@@ -7,12 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ersim.policies.move_up import tabulating
-from ersim.policies.move_up.findings import MoveUpStudy
-from ersim.policies.move_up.greedy import sweep as intervals
 from ersim.policies.move_up.method import Curve
-from ersim.policies.move_up.question import STATIC
-from ersim.policies.move_up.sweeps import Sweep
+from ersim.reproductions import yue as intervals
+from ersim.studies.move_up import tabulating
+from ersim.studies.move_up.options import STATIC
+from ersim.studies.move_up.result import MoveUpStudy
+from ersim.studies.move_up.sweeps import Sweep
 from ersim_app.plots import LinePlot, dots
 from ersim_app.studies.page import RANGES, View, table_view
 

@@ -12,10 +12,10 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from ersim._support.formatting import natural_key
 from ersim.model.city import City
-from ersim.optimize.limits import check_constraints
-from ersim.optimize.question import Constraints
-from ersim.wording import natural_key
+from ersim.studies.optimize.constraints import check_constraints
+from ersim.studies.optimize.options import Constraints
 from ersim_app.editing.forms import FormDialog
 from ersim_app.widgets import Number, column, label, scrolling
 

@@ -4,7 +4,7 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from ersim.model.city import City
 from ersim.model.settings import Reward
-from ersim.optimize.question import REWARD_PRESETS, Constraints, OptimizeQuestion
+from ersim.studies.optimize.options import REWARD_PRESETS, Constraints, OptimizeQuestion
 from ersim_app.optimize.constraints import ConstraintsDialog, still_known, summary
 from ersim_app.studies.fields import given, optional
 from ersim_app.widgets import Choice, Fold, Number, button, column

@@ -5,7 +5,7 @@ from dataclasses import replace
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPainterPath
 
-from ersim.optimize.watching import Glimpse
+from ersim.studies.optimize.watching import Glimpse
 from ersim_app.map.drawing import Scene
 from ersim_app.map.frame import Frame
 from ersim_app.map.journeys import paint_journeys

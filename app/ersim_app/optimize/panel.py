@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
 
+from ersim._support.progress import Monitor
 from ersim.model.scenario import Scenario
-from ersim.optimize.findings import Offer, OptimizeStudy
-from ersim.optimize.study import optimize
-from ersim.optimize.tabulating import remarks
-from ersim.optimize.watching import Glimpse
-from ersim.progress import Monitor
+from ersim.studies.optimize.result import Offer, OptimizeStudy
+from ersim.studies.optimize.study import optimize
+from ersim.studies.optimize.tabulating import remarks
+from ersim.studies.optimize.watching import Glimpse
 from ersim_app.map.frame import Frame
 from ersim_app.map.journeys import paint_journeys
 from ersim_app.optimize.form import QuestionForm

@@ -5,8 +5,8 @@ from itertools import groupby
 import numpy as np
 import pyqtgraph as pg
 
-from ersim.optimize.findings import OptimizeStudy
-from ersim.optimize.watching import Glimpse
+from ersim.studies.optimize.result import OptimizeStudy
+from ersim.studies.optimize.watching import Glimpse
 from ersim_app.plots import LinePlot, dots
 from ersim_app.theme import current_theme
 

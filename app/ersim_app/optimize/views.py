@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from ersim.model.scenario import Scenario
-from ersim.optimize import tabulating
-from ersim.optimize.findings import OptimizeStudy
+from ersim.studies.optimize import tabulating
+from ersim.studies.optimize.result import OptimizeStudy
 from ersim_app.optimize.plots import show_steps, show_trade_off
 from ersim_app.studies.page import RANGES, View, table_view
 

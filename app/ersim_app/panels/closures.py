@@ -8,17 +8,16 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QFormLayout, QWidget
 
-from ersim.analysis import tabulating
-from ersim.analysis.closures import ClosureQuestion, ClosureStudy, study_closures
-from ersim.analysis.measures import MEASURES
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.formatting import NO_VALUE, clock, listing, natural_key
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
+from ersim.evaluation.measures import MEASURES
 from ersim.model.city import positions
 from ersim.model.edits import fate_of_units
 from ersim.model.names import station_number
 from ersim.model.scenario import TODAY, Scenario
-from ersim.progress import Monitor
 from ersim.project.contents import StoredResult
-from ersim.wording import NO_VALUE, clock, listing, natural_key
+from ersim.studies.closures import ClosureQuestion, ClosureStudy, ranking_table, study_closures
 from ersim_app.optimize.panel import reoptimize
 from ersim_app.studies.basis import Basis
 from ersim_app.studies.runner import on_workers
@@ -190,7 +189,7 @@ class ClosurePanel(QWidget):
         self.ranking.show_table(_brief_table(self.study) if self.study else Table("", [], []))
         self.ranking.setTextElideMode(_side_to_shorten(self.ranking.table))
         whole = None if self._running or stale else self.study
-        self._workspace.results.show_ranking(tabulating.closures(whole) if whole else None)
+        self._workspace.results.show_ranking(ranking_table(whole) if whole else None)
         self._note_ranks()
         self._refresh()
 
@@ -272,7 +271,7 @@ class ClosurePanel(QWidget):
 
     def _save(self) -> None:
         assert self.study is not None
-        table, basis = tabulating.closures(self.study), Basis(self._document.city, self._start)
+        table, basis = ranking_table(self.study), Basis(self._document.city, self._start)
         save_study_table(self._workspace, "Closures", "Ranking", table, basis, self.study.warnings)
 
     def _keep(self) -> None:
@@ -337,4 +336,4 @@ def _brief_table(study: ClosureStudy) -> Table:
             )
         verdict = Cell(change.verdict.removeprefix("within "))
         rows.append([Cell(str(rank), rank), Cell(name), shown, verdict, worst])
-    return Table("", ["#", "Station", "City", "Verdict", "Local"], rows, text_columns=2)
+    return Table("", ["#", "Station", "City", "Verdict", "Local"], rows)

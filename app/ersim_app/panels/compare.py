@@ -9,10 +9,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QMenu, QPushButton, QStackedWidget, QWidget
 
-from ersim.analysis.side_by_side import SideBySide, side_by_side
+from ersim._support.formatting import clock, count, natural_key
+from ersim._support.progress import Monitor
+from ersim.evaluation.side_by_side import SideBySide, side_by_side
 from ersim.model.scenario import Scenario
-from ersim.progress import Monitor
-from ersim.wording import clock, count, natural_key
 from ersim_app.map.frame import Frame
 from ersim_app.map.shapes import outline
 from ersim_app.plots import LinePlot

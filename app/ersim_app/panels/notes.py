@@ -1,7 +1,7 @@
 """What the model rests on, and what to be wary of."""
 
-from ersim.analysis.results import Results
-from ersim.analysis.tabulating import CLOCK_NOTE
+from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.evaluation.tables import CLOCK_NOTE
 from ersim.model.city import City
 from ersim.model.describing import contents_line, period_line
 from ersim_app.note_sections import WARNINGS, NoteSections
@@ -11,7 +11,7 @@ class NotesPanel(NoteSections):
     def __init__(self) -> None:
         super().__init__("Assumptions and warnings")
 
-    def show_notes(self, city: City, results: Results | None) -> int:
+    def show_notes(self, city: City, results: ScenarioComparison | None) -> int:
         """Returns the number of warnings."""
 
         def notes(kind: str) -> list[str]:

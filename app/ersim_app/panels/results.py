@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QFrame, QGraphicsOpacityEffect, QSizePolicy, QTabWidget, QWidget
 
-from ersim.analysis import tabulating
-from ersim.analysis.comparison import Comparison
-from ersim.analysis.measures import MEASURES
-from ersim.analysis.results import Figures, Results, latest, with_groups
-from ersim.analysis.tabulating import Table
-from ersim.wording import NO_VALUE, clock
+from ersim._support.formatting import NO_VALUE, clock
+from ersim._support.table import Table
+from ersim.evaluation.comparison import Comparison
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.scenario_comparison import Figures, ScenarioComparison, latest, with_groups
+from ersim.evaluation.tables import (
+    CLOCK_NOTE,
+    call_type_table,
+    district_table,
+    overall_table,
+    unit_table,
+)
 from ersim_app.panels.compare import ComparePanel
 from ersim_app.panels.notes import NotesPanel
 from ersim_app.table_view import TableView
@@ -25,7 +31,7 @@ _HEADLINES = {
     "late_share": ("Late calls", "of all calls"),
     "short_share": ("Short (needed mutual aid)", "of all calls"),
 }
-_GROUP_TABLES = {"Districts": tabulating.districts, "Call types": tabulating.call_types}
+_GROUP_TABLES = {"Districts": district_table, "Call types": call_type_table}
 _GROUPING = "groups"
 _WAITING = Table("", ["Working out the figures…"], [])
 _UNNOTICED_MS = 300
@@ -45,7 +51,7 @@ class Headline(QWidget):
     def show_figures(self, figures: Figures) -> None:
         measure = MEASURES[self._key]
         self.value.setText(measure.show(measure.of(latest(figures))))
-        self.setToolTip(f"{measure.label}. {tabulating.CLOCK_NOTE}")
+        self.setToolTip(f"{measure.label}. {CLOCK_NOTE}")
         change = figures.differences[self._key] if isinstance(figures, Comparison) else None
         self.change.setText(measure.show_change(change.change) if change else "")
         verdict = change.verdict if change else _HEADLINES[self._key][1]
@@ -61,8 +67,8 @@ class ResultsPane(QWidget):
     def __init__(self, workspace: "Workspace") -> None:
         super().__init__()
         self._workspace, self._document = workspace, workspace.document
-        self._shown: Results | None = None
-        self._grouped: Results | None = None
+        self._shown: ScenarioComparison | None = None
+        self._grouped: ScenarioComparison | None = None
         self.headlines = {key: Headline(key) for key in _HEADLINES}
         self._figures = QWidget()
         self._figures.setLayout(row(*self.headlines.values()))
@@ -87,7 +93,7 @@ class ResultsPane(QWidget):
         others = {"Closures": self.ranking, "Compare": self.compare, "Assumptions": self.notes}
         for title, page in (self.tables | others).items():
             self.add_page(title, page, headlines=page is not self.compare)
-        self.tabs.setTabToolTip(0, tabulating.CLOCK_NOTE)
+        self.tabs.setTabToolTip(0, CLOCK_NOTE)
         self.show_ranking(None)
         self.tabs.currentChanged.connect(self._make_room)
         self.tabs.currentChanged.connect(self._fill_groups)
@@ -127,7 +133,7 @@ class ResultsPane(QWidget):
         if not wanted or results is None or results is self._grouped or tasks.is_active(_GROUPING):
             return
 
-        def done(whole: Results) -> None:
+        def done(whole: ScenarioComparison) -> None:
             self._grouped = results
             for title, tabulate in _GROUP_TABLES.items():
                 self.tables[title].show_table(tabulate(whole))
@@ -149,8 +155,8 @@ class ResultsPane(QWidget):
             self.headlines["first_response_mean_s"].name.setText(
                 "Mean, existing calls only" if results.new_calls else "Mean first response"
             )
-            self.tables["Figures"].show_table(tabulating.overall(results))
-            self.tables["Units"].show_table(tabulating.units(results))
+            self.tables["Figures"].show_table(overall_table(results))
+            self.tables["Units"].show_table(unit_table(results))
             self._workspace.tasks.drop(_GROUPING)
             for title in _GROUP_TABLES:
                 self.tables[title].show_table(_WAITING)
@@ -183,6 +189,6 @@ class ResultsPane(QWidget):
             self.message.setText("The simulation was stopped, so these results are out of date.")
 
 
-def _late_title(results: Results) -> str:
+def _late_title(results: ScenarioComparison) -> str:
     goal_s = results.outcomes.prepared.goal_s
     return f"Late (over {clock(goal_s[0])})" if goal_s.min() == goal_s.max() else "Late (over goal)"

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QFormLayout, QWidget
 
-from ersim.analysis.tabulating import Table
+from ersim._support.formatting import clock, count
+from ersim._support.progress import Monitor
+from ersim._support.table import Table
 from ersim.model.city import City
-from ersim.progress import Monitor
-from ersim.wording import clock, count
 from ersim_app.plots import LinePlot
 from ersim_app.tall_headings import TallHeadings
 from ersim_app.widgets import Choice, button, column, label, set_role, show_text
@@ -170,4 +170,4 @@ def _narrowed(table: Table) -> Table:
             figure, heading = heading.split(", ")
         lower = heading.lower().replace("difference", "off by").replace("range", "95% range")
         header.append(f"{figure}\n{lower}" if figure else heading)
-    return replace(table, header=header)
+    return replace(table, columns=header)

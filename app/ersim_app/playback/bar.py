@@ -8,13 +8,13 @@ from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QSlider, QWidget
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.analysis.playback import Playback, calls_by_day, play_day
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import Outcomes
+from ersim.mapping.playback import Playback, calls_by_day, play_day
 from ersim.model.city import City
 from ersim.model.clock import local_time
 from ersim.model.scenario import Scenario
-from ersim.progress import Monitor
-from ersim.wording import count
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
 from ersim_app.playback.painting import paint_moment, paint_posts

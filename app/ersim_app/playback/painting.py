@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QPainter, QPolygonF
 
-from ersim.analysis.playback import Activity, Playback
+from ersim.mapping.playback import Activity, Playback
 from ersim.model.city import City
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.furniture import card

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QDialog, QProgressBar, QWidget
 
-from ersim.files import replacing
-from ersim.progress import Monitor
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.reports.writing import write_report
 from ersim_app.reports.options import REPORTS, Options
 from ersim_app.reports.orders_import import import_orders

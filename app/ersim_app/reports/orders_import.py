@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from ersim._support.formatting import count, listing
 from ersim.model.scenario import Scenario
 from ersim.reports.running_orders.edited import EditedOrders, read_edited_orders
-from ersim.wording import count, listing
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace

@@ -5,10 +5,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ersim.analysis.tabulating import CLOCK_NOTE, Table
-from ersim.progress import Monitor
+from ersim._support.progress import Monitor
+from ersim._support.table import Table
+from ersim.evaluation.tables import CLOCK_NOTE
+from ersim.mapping.result_layers import result_layers
 from ersim.reports.contents import Contents, write_contents
-from ersim.reports.result_layers import result_layers
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace

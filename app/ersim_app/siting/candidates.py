@@ -7,10 +7,10 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QWidget
 
+from ersim._support.formatting import count
 from ersim.model.city import Note
-from ersim.optimize.siting.candidates import read_candidates
-from ersim.optimize.siting.question import Site
-from ersim.wording import count
+from ersim.studies.siting.candidates import read_candidates
+from ersim.studies.siting.options import Site
 from ersim_app.editing.forms import numbered
 from ersim_app.map.tools import MapTool, Pointer
 from ersim_app.widgets import button, column, label, row, show_text

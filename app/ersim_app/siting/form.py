@@ -4,8 +4,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from ersim.model.city import City
-from ersim.optimize.siting.problem import COVERING
-from ersim.optimize.siting.question import AIMS, Site, SitingQuestion
+from ersim.solvers.location.problem import COVERING
+from ersim.studies.siting.options import AIMS, Site, SitingQuestion
 from ersim_app.model_editor.formats import CLOCK
 from ersim_app.widgets import Choice, Fold, Number, column
 

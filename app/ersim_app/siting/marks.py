@@ -6,10 +6,10 @@ import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor
 
-from ersim.arrays import Floats
-from ersim.optimize.siting.findings import GainMap
-from ersim.optimize.siting.question import Site
-from ersim.optimize.siting.tabulating import gain_name, show_gain
+from ersim._support.arrays import Floats
+from ersim.studies.siting.options import Site
+from ersim.studies.siting.result import GainMap
+from ersim.studies.siting.tabulating import gain_name, show_gain
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.furniture import card
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QCheckBox
 
+from ersim._support.formatting import clock
+from ersim._support.progress import Monitor
 from ersim.model.scenario import Scenario
-from ersim.optimize.siting import tabulating
-from ersim.optimize.siting.findings import GainMap, Glimpse, SitingStudy, UncoverableError
-from ersim.optimize.siting.study import site_stations
-from ersim.progress import Monitor
-from ersim.wording import clock
+from ersim.studies.siting import tabulating
+from ersim.studies.siting.result import GainMap, Glimpse, SitingStudy, UncoverableError
+from ersim.studies.siting.study import site_stations
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
 from ersim_app.siting import marks

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
-from ersim.analysis.tabulating import Table
+from ersim._support.table import Table
 from ersim_app.plots import LinePlot
 from ersim_app.studies.basis import Basis, basis_of
 from ersim_app.studies.saving import SAVE_TIP, save_study_table

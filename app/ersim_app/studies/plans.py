@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QPushButton, QWidget
 
+from ersim._support.progress import Monitor
 from ersim.model.scenario import TODAY, Scenario
-from ersim.progress import Monitor
 from ersim_app.document import Document
 from ersim_app.studies.basis import Basis
 from ersim_app.studies.page import StudyPage, View

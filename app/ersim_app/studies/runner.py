@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
+from ersim._support.progress import Monitor
 from ersim.errors import ErsimError
-from ersim.progress import Monitor
 from ersim_app.widgets import button, column, label, show_text
 
 if TYPE_CHECKING:

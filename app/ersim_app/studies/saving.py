@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ersim.analysis.tabulating import CLOCK_NOTE, Table
+from ersim._support.table import Table
+from ersim.evaluation.tables import CLOCK_NOTE
 from ersim.reports.contents import Contents, write_contents
 from ersim_app.studies.basis import Basis
 

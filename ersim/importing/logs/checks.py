@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ersim.arrays import Floats
-from ersim.importing.ledger import Ledger
+from ersim._support.arrays import Floats
+from ersim._support.formatting import count, listing, percent
+from ersim.importing.import_report import ImportReport
 from ersim.importing.positions.systems import spread
 from ersim.importing.times.stamps import Stamps
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, HOUR_S, local_s, local_time, utc_s
-from ersim.wording import count, listing, percent
 
 _ENOUGH_CALLS = 100
 _EXPORT_LIMITS = (1000, 2000, 5000, 10_000, 50_000, 65_535, 1_048_575)
 
 
-def note_clock(ledger: Ledger, receipt: Stamps) -> None:
+def note_clock(ledger: ImportReport, receipt: Stamps) -> None:
     in_utc = receipt.offset_s == 0
     if in_utc.any():
         ledger.assume(
@@ -37,7 +37,7 @@ def note_clock(ledger: Ledger, receipt: Stamps) -> None:
         )
 
 
-def check_log(ledger: Ledger, calls: Calls, timezone: str, *, whole: bool) -> None:
+def check_log(ledger: ImportReport, calls: Calls, timezone: str, *, whole: bool) -> None:
     """Unless the `whole` file was read, nothing is said of what is missing from it."""
     if whole:
         check_gaps(ledger, calls, timezone)
@@ -55,7 +55,7 @@ def check_log(ledger: Ledger, calls: Calls, timezone: str, *, whole: bool) -> No
         _check_places(ledger, calls)
 
 
-def check_gaps(ledger: Ledger, calls: Calls, timezone: str) -> None:
+def check_gaps(ledger: ImportReport, calls: Calls, timezone: str) -> None:
     if len(calls.gaps_s):
         spans = [
             " to ".join(f"{local_time(end_s, timezone):%Y-%m-%d}" for end_s in gap_s)
@@ -78,7 +78,7 @@ def check_gaps(ledger: Ledger, calls: Calls, timezone: str) -> None:
             )
 
 
-def _check_rhythm(ledger: Ledger, wall_s: Floats) -> None:
+def _check_rhythm(ledger: ImportReport, wall_s: Floats) -> None:
     hours = np.bincount((wall_s % DAY_S // HOUR_S).astype(np.int64), minlength=24)
     if np.ptp(wall_s) < 3 * DAY_S or np.count_nonzero(hours) < 6:
         return
@@ -94,7 +94,7 @@ def _check_rhythm(ledger: Ledger, wall_s: Floats) -> None:
         )
 
 
-def _check_places(ledger: Ledger, calls: Calls) -> None:
+def _check_places(ledger: ImportReport, calls: Calls) -> None:
     places = np.unique(spread(calls.xy, 10_000) @ [1, 1j], return_counts=True)[1]
     if (share := places.max() / places.sum()) > 0.2:
         ledger.warn(

@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.formatting import count
 from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.cells import Text
@@ -29,7 +30,6 @@ from ersim.importing.times.instants import Instants, find_timezone, instants, se
 from ersim.importing.times.stamps import Stamps
 from ersim.model.calls import RESPONSE_TEXTS, Calls
 from ersim.model.clock import DAY_S
-from ersim.wording import count
 
 _YEARS_ASTRAY_S = 5 * 365 * DAY_S
 _UNIT_JOINS_WITHIN_S = 3 * DAY_S

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.formatting import count
 from ersim.importing import cells
 from ersim.importing.headings import squash
 from ersim.importing.opened import Opened
@@ -17,7 +18,6 @@ from ersim.importing.times.instants import Instants, instants
 from ersim.importing.times.stamps import Stamps, read_stamps
 from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, no_responses
 from ersim.model.clock import DAY_S, HOUR_S
-from ersim.wording import count
 
 TIME_ROLES = tuple(name.removesuffix("_s") for name in RESPONSE_TIMES)
 REPEAT = "repeats an earlier row"

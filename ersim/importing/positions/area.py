@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim.model.roads import Roads
 
 OFF_THE_ROADS = "far outside the roads"

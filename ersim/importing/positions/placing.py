@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Bools, Floats
+from ersim._support.arrays import Bools, Floats
+from ersim._support.formatting import count
 from ersim.errors import InputError
 from ersim.importing.crs import DEGREES, transform, working_crs
-from ersim.importing.ledger import Ledger, name_rows
+from ersim.importing.import_report import ImportReport, name_rows
 from ersim.importing.positions.sources import Pairs, pairs_of_shapes, read_pairs
 from ersim.importing.positions.systems import (
     are_degrees,
@@ -19,7 +20,6 @@ from ersim.importing.positions.systems import (
     spread,
 )
 from ersim.importing.tables.table import Rows
-from ersim.wording import count
 
 NO_POSITION = "no position"
 UNREADABLE = "the position cannot be read"
@@ -57,7 +57,11 @@ class Placed:
 
 
 def place_rows(
-    ledger: Ledger, rows: Rows, sources: Sequence[tuple[str, ...]], crs: str | None, frame: Frame
+    ledger: ImportReport,
+    rows: Rows,
+    sources: Sequence[tuple[str, ...]],
+    crs: str | None,
+    frame: Frame,
 ) -> Placed:
     """`sources` are the columns that may hold positions; `crs` is that of the layer's shapes."""
     stated = {ledger.stated.columns.get(role) for role in ("x", "y", "position")} - {None, ""}
@@ -97,7 +101,7 @@ def place_rows(
     return Placed(xy, target, faults)
 
 
-def _main_source(ledger: Ledger, rows: Rows, options: list[Pairs], *, stated: bool) -> Pairs:
+def _main_source(ledger: ImportReport, rows: Rows, options: list[Pairs], *, stated: bool) -> Pairs:
     """The first that is well filled and needs no question about its CRS."""
     options = options[:1] if stated else options
     counts = [int(pairs.usable.sum()) for pairs in options]
@@ -108,7 +112,7 @@ def _main_source(ledger: Ledger, rows: Rows, options: list[Pairs], *, stated: bo
     return next(plain, filled[0])
 
 
-def _why_no_positions(ledger: Ledger, rows: Rows, options: list[Pairs]) -> str:
+def _why_no_positions(ledger: ImportReport, rows: Rows, options: list[Pairs]) -> str:
     remedy = "Ask for an export with true coordinates; addresses are never looked up."
     for pairs in (each for each in options if each.given.any()):
         if np.isfinite(pairs.xy).all(axis=1).any():
@@ -132,7 +136,9 @@ def _why_no_positions(ledger: Ledger, rows: Rows, options: list[Pairs]) -> str:
     )
 
 
-def _fill_in(ledger: Ledger, rows: Rows, xy: Floats, crs: str, main: Pairs, other: Pairs) -> None:
+def _fill_in(
+    ledger: ImportReport, rows: Rows, xy: Floats, crs: str, main: Pairs, other: Pairs
+) -> None:
     """Use a second source for rows that the first leaves out, if the two agree elsewhere."""
     placed = np.isfinite(xy[:, 0])
     gaps, both = np.isnan(xy[:, 0]) & other.usable, placed & other.usable
@@ -160,7 +166,9 @@ def _fill_in(ledger: Ledger, rows: Rows, xy: Floats, crs: str, main: Pairs, othe
         )
 
 
-def _readings(ledger: Ledger, other: Pairs, xy: Floats, both: Bools, crs: str) -> list[Floats]:
+def _readings(
+    ledger: ImportReport, other: Pairs, xy: Floats, both: Bools, crs: str
+) -> list[Floats]:
     raw = np.where(other.usable[:, None], other.xy, np.nan)
     source = DEGREES if are_degrees(other.some(200)) else ledger.stated.crs
     source = other.crs or source

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 import shapely
 
-from ersim.arrays import Bools, Floats
+from ersim._support.arrays import Bools, Floats
 from ersim.importing import cells
 from ersim.importing.cells import Text
 from ersim.importing.headings import squash

@@ -14,10 +14,10 @@ from pyproj.enums import PJType
 from pyproj.exceptions import ProjError
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Floats, Records
+from ersim._support.arrays import Floats, Records
 from ersim.errors import AmbiguousInputError
 from ersim.importing.crs import DEGREES, crs_text, parse_crs, transform
-from ersim.importing.ledger import Ledger
+from ersim.importing.import_report import ImportReport
 from ersim.importing.positions.sources import Pairs
 
 _WEB_MERCATOR = "EPSG:3857"
@@ -48,7 +48,7 @@ def are_degrees(xy: Floats) -> bool:
     return bool(((size.max(axis=1) <= 180) & (size.min(axis=1) <= 90)).mean() > 0.5)
 
 
-def as_true_degrees(ledger: Ledger, pairs: Pairs, near: Floats | None) -> Pairs:
+def as_true_degrees(ledger: ImportReport, pairs: Pairs, near: Floats | None) -> Pairs:
     """Dispatch systems may keep degrees as whole millionths, and longitudes with no minus sign."""
     if pairs.crs is not None or not pairs.ordered:
         return pairs
@@ -82,7 +82,7 @@ def as_true_degrees(ledger: Ledger, pairs: Pairs, near: Floats | None) -> Pairs:
     return pairs if scale[0] == 1 else replace(pairs, xy=pairs.xy * scale)
 
 
-def settle_system(ledger: Ledger, pairs: Pairs, near: Floats | None) -> tuple[str, bool]:
+def settle_system(ledger: ImportReport, pairs: Pairs, near: Floats | None) -> tuple[str, bool]:
     """The CRS, and whether north comes first."""
     probes = pairs.some(_PROBES)
     given = parse_crs(ledger.stated.crs) if ledger.stated.crs else None
@@ -119,7 +119,7 @@ def settle_system(ledger: Ledger, pairs: Pairs, near: Floats | None) -> tuple[st
 
 
 def _is_swapped(
-    ledger: Ledger, pairs: Pairs, probes: Floats, crs: str, near: Floats | None
+    ledger: ImportReport, pairs: Pairs, probes: Floats, crs: str, near: Floats | None
 ) -> bool:
     readings = [transform(each, crs, DEGREES) for each in (probes, probes[:, ::-1])]
     possible = [bool(np.mean(np.abs(each[:, 1]) <= 90) > 0.5) for each in readings]

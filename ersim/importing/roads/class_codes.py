@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Bools, Floats
-from ersim.wording import natural_key
+from ersim._support.arrays import Bools, Floats
+from ersim._support.formatting import natural_key
 
 _FEDERAL_FIELD = re.compile(r"fun|fed|nfc|f_?sys|fhwa|^fc$", re.IGNORECASE)
 _FEDERAL_SCHEMES = (

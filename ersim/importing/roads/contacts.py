@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim.importing.roads.strands import SAME_POINT_M, Strands
 
 _BATCH = 100_000

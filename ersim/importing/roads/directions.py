@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 
 BOTH, FORWARD, BACKWARD, CLOSED, UNKNOWN = 0, 1, -1, 2, 3
 

@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 import osmium
 import platformdirs
 
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
 from ersim.errors import InputError, OutputError
-from ersim.files import replacing
-from ersim.progress import Monitor
 
 DEFAULT_SERVER = "https://overpass-api.de/api"
 DEFAULT_MARGIN_M = 2000.0

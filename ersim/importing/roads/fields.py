@@ -6,10 +6,10 @@ from functools import partial
 
 import pandas as pd
 
+from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
 from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, classes_of_words, share_understood
 from ersim.importing.roads.directions import gives_sense_of, looks_like_directions
-from ersim.wording import did_you_mean
 
 ROAD_ROLES = {
     "name": "Street name",

@@ -16,11 +16,11 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing import limits
 from ersim.importing.roads.fields import Fields
 from ersim.importing.roads.source import Source
-from ersim.progress import Monitor
 
 _AXES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
 _SHAPES = ("geometry", "geom", "wkt")

@@ -7,10 +7,10 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.progress import Monitor
 from ersim.importing.roads.contacts import Crossings, Touches, find_contacts, on_vertex
 from ersim.importing.roads.strands import Strands, point_ids
-from ersim.progress import Monitor
 
 GAP_M = 2.0
 """A loose end this near a road was meant to meet it: no real dead end is so near a centerline."""

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely import GeometryType
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
 from ersim.errors import InputError
 from ersim.importing.crs import DEGREES, transform, working_crs
 from ersim.importing.roads.strands import SAME_POINT_M, Strands

@@ -13,14 +13,14 @@ import osmium
 import pandas as pd
 import shapely
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing import limits
 from ersim.importing.crs import DEGREES
 from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, class_of_word
 from ersim.importing.roads.source import NOT_DRIVEN, Source
-from ersim.progress import Monitor
-from ersim.wording import count
 
 _TAGS = (
     *("highway", "name", "ref", "oneway", "oneway:emergency", "junction", "maxspeed"),

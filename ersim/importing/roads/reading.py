@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from ersim.arrays import Ints, Records
+from ersim._support.arrays import Ints, Records
+from ersim._support.formatting import count, listing, percent
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing.archives import first_bytes, unpacked
 from ersim.importing.crs import source_crs
@@ -28,9 +30,7 @@ from ersim.importing.roads.xml_files import has_root, well_encoded
 from ersim.importing.tables.opening import layer_named_for
 from ersim.model.city import Note
 from ersim.model.roads import Roads
-from ersim.progress import Monitor
 from ersim.travel.graph import RoadGraph
-from ersim.wording import count, listing, percent
 
 OSM_CREDIT = "© OpenStreetMap contributors"
 _CUT_OFF_WARNING_SHARE = 0.05

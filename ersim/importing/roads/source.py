@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Ints
+from ersim._support.arrays import Ints
 
 NO_LINE = "no usable line"
 NOT_DRIVEN = "not a road for motor vehicles"

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import tzfpy
 
-from ersim.arrays import Floats
-from ersim.wording import METRES_PER_MILE
+from ersim._support.arrays import Floats
+from ersim._support.formatting import METRES_PER_MILE
 
 SpeedUnit = Literal["kph", "mph"]
 

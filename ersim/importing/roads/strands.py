@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ersim.arrays import Bools, Floats, Ints, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
 
 SAME_POINT_M = 0.01
 

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ersim.arrays import Bools, Floats, Ints, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim._support.formatting import count, listing, natural_key
 from ersim.errors import InputError
 from ersim.importing.roads import classes, directions, speeds
 from ersim.importing.roads.class_codes import federal_classes, judge_codes
 from ersim.importing.roads.fields import Fields
 from ersim.model.city import Note
-from ersim.wording import count, listing, natural_key
 
 _NO = ("", "no", "n", "false", "f", "0", "none", "building_passage")
 _OPEN_TO_EMERGENCIES = ("yes", "designated", "destination", "official")

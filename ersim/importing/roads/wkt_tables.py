@@ -7,13 +7,13 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing.crs import parse_crs
 from ersim.importing.options import ImportOptions
 from ersim.importing.roads.source import Source
 from ersim.importing.tables.opening import open_table
 from ersim.importing.tables.table import Table
-from ersim.progress import Monitor
 
 _LINE = r"(?i)(?:SRID=\d+;\s*)?(?:MULTI)?LINESTRING|\{.*.(?:Multi)?LineString."
 _SRID = r"(?i)^SRID=(\d+);\s*"

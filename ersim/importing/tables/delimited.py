@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing.archives import first_bytes
 from ersim.importing.encodings import find_encoding, utf8_blocks
@@ -16,7 +17,6 @@ from ersim.importing.options import ImportOptions
 from ersim.importing.tables.grids import HEAD_ROWS, Header, below_header, collect_rows, find_header
 from ersim.importing.tables.regular import merged, read_regular
 from ersim.importing.tables.table import Rows, Table
-from ersim.progress import Monitor
 
 _SEPARATORS = ",;\t|^~"
 _HEAD_BYTES = 1 << 20

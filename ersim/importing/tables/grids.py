@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ersim._support.progress import Monitor
 from ersim.importing import limits
 from ersim.importing.tables.table import Rows, as_text, distinct_names, text_column
-from ersim.progress import Monitor
 
 Row = Sequence[Any] | str
 """The cells, or else why the row cannot be split into cells."""

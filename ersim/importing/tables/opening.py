@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing import limits
 from ersim.importing.archives import first_bytes, inner_layer, unpacked
@@ -19,7 +20,6 @@ from ersim.importing.tables.delimited import open_delimited
 from ersim.importing.tables.records import open_records
 from ersim.importing.tables.table import Table, distinct_names, held_columns
 from ersim.importing.tables.workbooks import open_workbook
-from ersim.progress import Monitor
 
 _LAYER_NAMES = {
     "calls": "call|incident",

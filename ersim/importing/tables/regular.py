@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv as arrow_csv
 
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
+from ersim._support.progress import Monitor
 from ersim.importing import limits
 from ersim.importing.cells import flags, trimmed
 from ersim.importing.tables.grids import Header
 from ersim.importing.tables.table import Rows
-from ersim.progress import Monitor
 
 _BLOCK_BYTES = 1 << 22
 _MOST_RAGGED_ROWS = 20_000

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ersim.arrays import Ints, Records
+from ersim._support.arrays import Ints, Records
 from ersim.importing.cells import Text, trimmed
 
 _SAMPLE_ROWS = 2000

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
+from ersim._support.formatting import did_you_mean, listing
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing import limits
 from ersim.importing.tables.grids import HEAD_ROWS, below_header, collect_rows, find_header
 from ersim.importing.tables.table import Rows, Table
-from ersim.progress import Monitor
-from ersim.wording import did_you_mean, listing
 
 
 def open_workbook(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.importing import cells
 from ersim.importing.cells import Text
 from ersim.importing.headings import spelled_out, squash

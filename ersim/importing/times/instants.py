@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import tzfpy
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.formatting import did_you_mean
 from ersim.errors import AmbiguousInputError, InputError
-from ersim.importing.ledger import Ledger
+from ersim.importing.import_report import ImportReport
 from ersim.importing.times.stamps import Stamps
 from ersim.model.clock import DAY_S, HOUR_S, local_s
-from ersim.wording import did_you_mean
 
 _ORDERS = ("month-first", "day-first")
 _TYPING_ERROR_SHARE = 0.02
@@ -31,7 +31,7 @@ class Instants:
         return Instants(self.first_s[rows], self.repeat_s[rows])
 
 
-def find_timezone(ledger: Ledger, degrees: Floats) -> str:
+def find_timezone(ledger: ImportReport, degrees: Floats) -> str:
     """The stated zone, else the one at the middle of the positions."""
     if stated := ledger.stated.timezone:
         zones = {zone.casefold(): zone for zone in sorted(available_timezones())}
@@ -52,7 +52,11 @@ def find_timezone(ledger: Ledger, degrees: Floats) -> str:
 
 
 def settle_date_order(
-    ledger: Ledger, times: Mapping[str, Stamps], row_numbers: Ints, *, near_days: Floats | None
+    ledger: ImportReport,
+    times: Mapping[str, Stamps],
+    row_numbers: Ints,
+    *,
+    near_days: Floats | None,
 ) -> str:
     """Day or month first. `near_days` are dates that the rows are known to lie close to."""
     month_first = np.concatenate([stamps.month_first for stamps in times.values()])

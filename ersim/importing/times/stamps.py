@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 from ersim.importing.cells import Text, numbers, raw_bytes
 from ersim.importing.headings import squash
 from ersim.model.clock import DAY_S, HOUR_S

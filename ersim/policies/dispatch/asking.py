@@ -2,8 +2,8 @@
 
 import math
 
-from ersim.arrays import Floats, Ints
-from ersim.compiling import lean_kernel
+from ersim._support.arrays import Floats, Ints
+from ersim._support.compiling import lean_kernel
 from ersim.engine.dispatch import choose
 from ersim.engine.layout import NO_UNIT, State, World, cursor_of
 from ersim.engine.units import is_free, travel_s

@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, Protocol
 
-from ersim.policies.layout import Present
+from ersim.policies.layout import DecisionState
 from ersim.prepare.world import Prepared
 
 Fault = Literal["time limit", "solver failure"]
 
 
 class Moment(NamedTuple):
-    present: Present
+    present: DecisionState
     """Its world sends the nearest unit wherever a policy names none."""
     call: int
     """The call at hand, as an index of `present.world.calls`."""

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.analysis.outcomes import Outcomes, outcomes_of
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT, State, World
 from ersim.engine.simulation import Simulation, Stop
 from ersim.engine.units import position
+from ersim.evaluation.outcomes import Outcomes, outcomes_of
 from ersim.policies.dispatch.baselines import Rulebook, nearest_first, roles_of
 from ersim.policies.dispatch.policy import DispatchPolicy, Fault, Moment
-from ersim.policies.rehearsing import present_of
+from ersim.policies.rollout import decision_state
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 _REPORT_EVERY_S = 0.1
 
@@ -73,7 +73,7 @@ def run_policy(
             monitor.step(stage, call, len(world.calls))
             report_at_s = time.perf_counter() + _REPORT_EVERY_S
         began_s = time.perf_counter()
-        choice = decide(Moment(present_of(simulation, prepared), call))
+        choice = decide(Moment(decision_state(simulation, prepared), call))
         decision_s.append(time.perf_counter() - began_s)
         if fault := choice.fault or ("time limit" if decision_s[-1] > time_limit_s else None):
             faults[fault] += 1

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.analysis.tabulating import Cell, Table
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.formatting import percent
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.demand import Spike
 from ersim.errors import InputError
 from ersim.model.base import Name, Seconds, Share
@@ -34,10 +36,8 @@ from ersim.policies.move_up.baselines.tuning import (
     tuning_tables,
 )
 from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Brief, Decide, Moment, Move, Occasions
+from ersim.policies.move_up.policy import Decide, Moment, Move, Occasions, TrainingData
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
-from ersim.wording import percent
 
 _S_A_CALL = 3e-4
 
@@ -99,7 +99,7 @@ def posts_table(table: ComplianceTable) -> Table:
         for idle, (post, share) in enumerate(zip(table.posts, table.idle_shares, strict=True), 1)
     ]
     title = "Compliance table: hold the post in the row, and every post above it"
-    return Table(title, ["Idle units", "Post", "Share of calls"], rows, text_columns=2)
+    return Table(title, ["Idle units", "Post", "Share of calls"], rows)
 
 
 def _relayed(move: Move, posts: Ints, drives_s: Floats, saving_s: float) -> list[Move]:
@@ -113,13 +113,15 @@ def _relayed(move: Move, posts: Ints, drives_s: Floats, saving_s: float) -> list
     return [(nearer, empty), (spare, int(posts[nearer]))]
 
 
-def _estimate_s(brief: Brief, options: ComplianceOptions, days: float) -> tuple[float, float]:
+def _estimate_s(
+    brief: TrainingData, options: ComplianceOptions, days: float
+) -> tuple[float, float]:
     calls = brief.history.demand.calls_an_hour.mean() * 24 * days
     return options.calls_to_run * _S_A_CALL, float(calls * _S_A_CALL)
 
 
 def _learn(
-    brief: Brief, options: ComplianceOptions, executor: Executor | None, monitor: Monitor
+    brief: TrainingData, options: ComplianceOptions, executor: Executor | None, monitor: Monitor
 ) -> ComplianceTable:
     earlier, movable, unmoved = brief.history.earlier, brief.movable, unmoved_run(brief)
     coverage, shares = coverage_of(brief, unmoved), idle_shares(unmoved, movable)
@@ -135,7 +137,7 @@ def _learn(
     return ComplianceTable(**dict(tuned), posts=posts, idle_shares=tuple(shares))
 
 
-def _build(brief: Brief, options: ComplianceOptions, table: ComplianceTable) -> Compliance:
+def _build(brief: TrainingData, options: ComplianceOptions, table: ComplianceTable) -> Compliance:
     names = list(brief.history.earlier.city.station_names)
     if lost := [post for post in table.posts if post not in names]:
         raise InputError(
@@ -146,7 +148,7 @@ def _build(brief: Brief, options: ComplianceOptions, table: ComplianceTable) -> 
     return Compliance(order, brief.movable, options.relay_saving_s)
 
 
-def _describe(_brief: Brief, _options: ComplianceOptions, table: ComplianceTable) -> Account:
+def _describe(_brief: TrainingData, _options: ComplianceOptions, table: ComplianceTable) -> Account:
     rule = "After each call and each clearing, idle units move to hold the first posts of a table."
     tables = (posts_table(table), *tuning_tables(table))
     return Account((rule, tuning_note(table)), tables, curve_of(table.tried))

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.progress import Monitor
 from ersim.demand import Spike
 from ersim.model.base import Share
 from ersim.policies.move_up.baselines.coverage import Coverage, coverage_of, unmoved_run
@@ -30,9 +31,8 @@ from ersim.policies.move_up.baselines.tuning import (
     tuning_tables,
 )
 from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import ASKED, Brief, Decide, Moment, Move, Occasions
+from ersim.policies.move_up.policy import ASKED, Decide, Moment, Move, Occasions, TrainingData
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 _MOST_MOVES_ASKED = 3
 _SAME_GAIN = 1e-12
@@ -82,13 +82,15 @@ class ExpectedCover:
         return np.asarray(gains - gains[posts[unit]])
 
 
-def _estimate_s(brief: Brief, options: ExpectedCoverOptions, days: float) -> tuple[float, float]:
+def _estimate_s(
+    brief: TrainingData, options: ExpectedCoverOptions, days: float
+) -> tuple[float, float]:
     calls = brief.history.demand.calls_an_hour.mean() * 24 * days
     return options.calls_to_run * _S_A_CALL, float(calls * _S_A_CALL)
 
 
 def _learn(
-    brief: Brief, options: ExpectedCoverOptions, executor: Executor | None, monitor: Monitor
+    brief: TrainingData, options: ExpectedCoverOptions, executor: Executor | None, monitor: Monitor
 ) -> Tuned:
     coverage = coverage_of(brief, unmoved_run(brief))
     policies = {
@@ -98,12 +100,12 @@ def _learn(
     return tune(brief, options, policies, executor, monitor)
 
 
-def _build(brief: Brief, options: ExpectedCoverOptions, learnt: Tuned) -> ExpectedCover:
+def _build(brief: TrainingData, options: ExpectedCoverOptions, learnt: Tuned) -> ExpectedCover:
     coverage = coverage_of(brief, unmoved_run(brief))
     return ExpectedCover(coverage, brief.movable, learnt.busy_share, options.least_gain)
 
 
-def _describe(_brief: Brief, _options: ExpectedCoverOptions, learnt: Tuned) -> Account:
+def _describe(_brief: TrainingData, _options: ExpectedCoverOptions, learnt: Tuned) -> Account:
     rule = "A unit that clears a call goes to the post where it adds most to the expected cover."
     return Account((rule, tuning_note(learnt)), tuning_tables(learnt), curve_of(learnt.tried))
 

@@ -5,10 +5,10 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from ersim.analysis.tabulating import Table
+from ersim._support.progress import Monitor
+from ersim._support.table import Table
 from ersim.model.base import Record
-from ersim.policies.move_up.policy import Brief, MoveUpPolicy
-from ersim.progress import Monitor
+from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
 
 Options = TypeVar("Options", bound=Record)
 Learnt = TypeVar("Learnt", bound=Record)
@@ -39,14 +39,14 @@ class Method(Generic[Options, Learnt]):
 
     title: str
     learnt_type: type[Learnt]
-    check: Callable[[Brief, Options], None]
+    check: Callable[[TrainingData, Options], None]
     """Raises an `InputError` that names the rule or option to change, if it cannot work."""
-    estimate_s: Callable[[Brief, Options, float], tuple[float, float]]
+    estimate_s: Callable[[TrainingData, Options, float], tuple[float, float]]
     """Roughly the seconds on one core to train, and to run for a number of days. It is quick."""
-    learn: Callable[[Brief, Options, Executor | None, Monitor], Learnt]
+    learn: Callable[[TrainingData, Options, Executor | None, Monitor], Learnt]
     """After a cancel it returns the best so far, or raises `CancelledError` if there is none."""
-    build: Callable[[Brief, Options, Learnt], MoveUpPolicy]
-    describe: Callable[[Brief, Options, Learnt], Account]
+    build: Callable[[TrainingData, Options, Learnt], MoveUpPolicy]
+    describe: Callable[[TrainingData, Options, Learnt], Account]
 
 
 AnyMethod = Method[Any, Any]

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
 from ersim.demand import Spike
 from ersim.policies.history import History
-from ersim.policies.layout import Present
+from ersim.policies.layout import DecisionState
 from ersim.prepare.world import Prepared
 
 CLEARING, CALL, CLOCK, ASKED = range(4)
@@ -19,7 +19,7 @@ the planner asks what should move now. When asked, a policy may move any idle un
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class TrainingData:
     """What to learn from, and what to aim at."""
 
     history: History
@@ -45,7 +45,7 @@ class Occasions(NamedTuple):
 
 class Moment(NamedTuple):
     occasion: int
-    present: Present
+    present: DecisionState
     unit: int
     """The movable unit that has just cleared, at CLEARING."""
     may_move: Bools

@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.analysis.outcomes import Outcomes, outcomes_of
-from ersim.arrays import Bools, Floats, Records
+from ersim._support.arrays import Bools, Floats, Records
+from ersim._support.progress import Monitor
 from ersim.demand import Spike
 from ersim.engine.layout import MOVE, NO_UNIT
 from ersim.engine.simulation import Simulation, Stop
+from ersim.evaluation.outcomes import Outcomes, outcomes_of
 from ersim.model.clock import DAY_S, local_day, utc_s
 from ersim.policies.move_up.policy import CALL, CLEARING, CLOCK, Moment, Move, MoveUpPolicy
-from ersim.policies.rehearsing import present_of
+from ersim.policies.rollout import decision_state
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 _REPORT_EVERY_S = 0.1
 
@@ -116,7 +116,7 @@ class Dispatcher:
             self._midnight_s, self._moved_today[:] = utc_s(tomorrow * DAY_S, timezone)[0], 0
         may_move = self._movable & simulation.idle & (self._moved_today < self._most_moves)
         unit = simulation.unit if occasion == CLEARING else NO_UNIT
-        return Moment(occasion, present_of(simulation, self._prepared), unit, may_move)
+        return Moment(occasion, decision_state(simulation, self._prepared), unit, may_move)
 
     def apply(self, moves: Sequence[Move], moment: Moment) -> None:
         """A move into a full station waits for any move out of it."""

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.demand import Spike
 from ersim.model.base import Name, Record
 from ersim.model.edits import Edit
-from ersim.optimize.allocation.static_plan import static_plan, training_share
 from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Brief, Decide, Moment, Move, Occasions
+from ersim.policies.move_up.policy import Decide, Moment, Move, Occasions, TrainingData
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
+from ersim.solvers.allocation.static_plan import static_plan, training_share
 
 # Of the search, for each pair of a unit and a station.
 _SEARCH_S = 0.02
@@ -42,13 +42,13 @@ class Static:
         return go_home
 
 
-def _estimate_s(brief: Brief, _options: StaticOptions, _days: float) -> tuple[float, float]:
+def _estimate_s(brief: TrainingData, _options: StaticOptions, _days: float) -> tuple[float, float]:
     city = brief.history.earlier.city
     return _SEARCH_S * brief.movable.sum() * len(city.stations) * training_share(city.calls), 0.0
 
 
 def _learn(
-    brief: Brief, _options: StaticOptions, executor: Executor | None, monitor: Monitor
+    brief: TrainingData, _options: StaticOptions, executor: Executor | None, monitor: Monitor
 ) -> StaticPlan:
     """Unlike the others, it is briefed on the scenario as it stands."""
     earlier = brief.history.earlier
@@ -66,7 +66,7 @@ def _learn(
     return StaticPlan(edits=tuple(edits), stations_before=before)
 
 
-def _describe(brief: Brief, _options: StaticOptions, plan: StaticPlan) -> Account:
+def _describe(brief: TrainingData, _options: StaticOptions, plan: StaticPlan) -> Account:
     rows = [
         [Cell(unit.name), Cell(plan.stations_before[unit.name]), Cell(unit.station)]
         for unit in brief.history.earlier.city.units
@@ -74,7 +74,7 @@ def _describe(brief: Brief, _options: StaticOptions, plan: StaticPlan) -> Accoun
     ]
     if not rows:
         return Account(notes=("The search found no better stations for the units.",))
-    table = Table("Units that the best static plan moves", ["Unit", "From", "To"], rows, 3)
+    table = Table("Units that the best static plan moves", ["Unit", "From", "To"], rows)
     return Account(tables=(table,))
 
 

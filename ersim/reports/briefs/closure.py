@@ -5,14 +5,13 @@ from functools import partial
 
 from reportlab.platypus import Flowable
 
-from ersim.analysis import tabulating
-from ersim.analysis.closures import ClosureQuestion, ClosureStudy, study_closures
-from ersim.analysis.results import study_scenario
+from ersim._support.formatting import count, listing
+from ersim._support.parallel import thread_pool
 from ersim.errors import InputError
+from ersim.evaluation.scenario_comparison import compare_scenario
 from ersim.model.city import City
 from ersim.model.edits import CloseStation, ReopenStation
 from ersim.model.scenario import Scenario
-from ersim.parallel import thread_pool
 from ersim.prepare.edits import apply_edits
 from ersim.reports.briefs.effects import MEAN, Effects
 from ersim.reports.briefs.pages import Brief, brief_contents
@@ -20,7 +19,7 @@ from ersim.reports.contents import Contents
 from ersim.reports.request import Request
 from ersim.reports.sections import figures, section
 from ersim.reports.typesetting import SMALL, paragraph
-from ersim.wording import count, listing
+from ersim.studies.closures import ClosureQuestion, ClosureStudy, ranking_table, study_closures
 
 _MOST_RIVALS = 5
 
@@ -35,7 +34,7 @@ def closure_contents(request: Request) -> Contents:
         study = _rank(request)
         closed = list(study.closures[0].closed)
         scenario, against = scenario.closing(closed, request.units), scenario
-    results = study_scenario(
+    results = compare_scenario(
         city, scenario, against=against, seed=request.seed, cache=cache, monitor=monitor
     )
     effects = Effects(results, monitor)
@@ -51,7 +50,7 @@ def closure_contents(request: Request) -> Contents:
         effects=effects,
         context=" ".join(context),
         own_sections=lambda width: _rivals(study, width) if study else [],
-        own_tables={"closures": partial(tabulating.closures, study)} if study else {},
+        own_tables={"closures": partial(ranking_table, study)} if study else {},
         assumed=["The brief counts response times alone: not costs, savings or insurance ratings."],
         warnings=list(dict.fromkeys([*results.warnings, *(study.warnings if study else ())])),
     )
@@ -108,12 +107,8 @@ def _choice(study: ClosureStudy) -> str:
 
 
 def _rivals(study: ClosureStudy, width: float) -> list[Flowable]:
-    whole, kept = tabulating.closures(study), (0, 1, 2, 4, 6, 8)
-    shown = replace(
-        whole,
-        header=[whole.header[at] for at in kept],
-        cells=[[row[at] for at in kept] for row in whole.cells[:_MOST_RIVALS]],
-    )
+    whole, kept = ranking_table(study), (0, 1, 2, 4, 6, 8)
+    shown = whole.with_columns(kept).head(_MOST_RIVALS)
     note = (
         f"{whole.title}. Where the ranges of two rewards overlap, the order of those closures may "
         "be chance. Times run from receipt of the call."

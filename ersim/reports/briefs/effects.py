@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from ersim.analysis.comparison import Comparison, Difference, resampler_for
-from ersim.analysis.hardest_hit import hardest_hit
-from ersim.analysis.measures import MEASURES
-from ersim.analysis.outcomes import Outcomes
-from ersim.analysis.results import OUTSIDE, Results
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.formatting import NO_VALUE, clock, count, listing, percent
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
+from ersim.evaluation.comparison import Comparison, Difference, bootstrap_for, hardest_hit
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.scenario_comparison import OUTSIDE, ScenarioComparison
 from ersim.prepare.cards import running_order
-from ersim.progress import Monitor
 from ersim.reports.briefs.replays import replay
 from ersim.reports.sections import count_cell, share_cell, time_cell
-from ersim.wording import NO_VALUE, clock, count, listing, percent
 
 MEAN = "first_response_mean_s"
 _MINUTE_S = 60
@@ -23,7 +22,7 @@ _HIDDEN_RATIO = 5
 class Effects:
     """Of a scenario that has a baseline, on the calls that both have."""
 
-    def __init__(self, results: Results, monitor: Monitor) -> None:
+    def __init__(self, results: ScenarioComparison, monitor: Monitor) -> None:
         assert results.baseline is not None and isinstance(results.overall, Comparison)
         self.results, self.overall = results, results.overall
         self.before: Outcomes = results.baseline
@@ -43,7 +42,7 @@ class Effects:
             self.replayed.call_s if self.replayed else self._change_s,
             np.where(paired.shared, prepared.district_of_call, -1),
             [district.name for district in city.districts],
-            resampler_for(city, prepared.seed),
+            bootstrap_for(city, prepared.seed),
         )
         changes = {name: figures.differences[MEAN] for name, figures in self.districts.items()}
         changes_s = {name: each.change for name, each in changes.items()}
@@ -143,7 +142,7 @@ class Effects:
             for change in [figures.differences[MEAN]]
         ]
         header = ["District", "First due", "Calls", "Before", "After", "Change", "Verdict"]
-        return Table("Mean first response", [*header, "Late before", "Late after"], rows, 2)
+        return Table("Mean first response", [*header, "Late before", "Late after"], rows)
 
     def unit_table(self) -> Table:
         """The one that gains most runs first. A unit that is stood down has no station."""
@@ -164,7 +163,7 @@ class Effects:
             )
         header = ["Unit", "Station", "Runs before", "Runs after", "Change"]
         rows.sort(key=lambda row: -(row[4].value or 0))
-        return Table("Units", [*header, "Busy before", "Busy after"], rows, 2)
+        return Table("Units", [*header, "Busy before", "Busy after"], rows)
 
 
 def span(seconds: float) -> str:

@@ -6,12 +6,10 @@ from functools import partial
 import numpy as np
 from reportlab.platypus import Flowable
 
-from ersim.analysis.growth import GrowthStudy, study_growth
-from ersim.analysis.growth_station import NewStation
-from ersim.analysis.growth_tables import growth_tables
-from ersim.analysis.results import study_scenario
+from ersim._support.formatting import clock, percent
 from ersim.demand.growth import calls_per_year
 from ersim.errors import InputError
+from ersim.evaluation.scenario_comparison import compare_scenario
 from ersim.model.growth import AddGrowth
 from ersim.prepare.growing import growths_of, year_of
 from ersim.reports.briefs.effects import Effects
@@ -20,7 +18,9 @@ from ersim.reports.contents import Contents
 from ersim.reports.request import Request
 from ersim.reports.sections import figures, section
 from ersim.reports.typesetting import SMALL, paragraph
-from ersim.wording import clock, percent
+from ersim.studies.growth.new_station import NewStation
+from ersim.studies.growth.result import growth_tables
+from ersim.studies.growth.study import GrowthStudy, study_growth
 
 _MOST_YEARS = 8
 _TABLE_NAMES = ("areas-added", "years", "new-station")
@@ -46,7 +46,7 @@ def growth_contents(request: Request) -> Contents:
         cache=cache,
         monitor=monitor,
     )
-    results = study_scenario(
+    results = compare_scenario(
         city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
     )
     effects, tables = (

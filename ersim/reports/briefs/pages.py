@@ -9,16 +9,17 @@ import numpy as np
 import shapely
 from reportlab.platypus import Flowable
 
-from ersim.analysis import tabulating
-from ersim.analysis.tabulating import CLOCK_NOTE, Table
+from ersim._support.formatting import count, listing
+from ersim._support.table import Table
+from ersim.evaluation.tables import CLOCK_NOTE, call_type_table, overall_table
 from ersim.fitting.validation import Validation
+from ersim.mapping.result_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
 from ersim.model.city import City, Station
 from ersim.reports import sections
 from ersim.reports.briefs.effects import Effects, span
 from ersim.reports.contents import Contents
 from ersim.reports.map_view import Bounds, Look, bounds_of
 from ersim.reports.request import Request
-from ersim.reports.result_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
 from ersim.reports.sections import GAP, figures, points, section, side_by_side
 from ersim.reports.shading import (
     CityMaps,
@@ -29,7 +30,6 @@ from ersim.reports.shading import (
     response_scale,
 )
 from ersim.reports.typesetting import MUTED, SMALL, paragraph
-from ersim.wording import count, listing
 
 _MAP_HEIGHT = 275.0
 _SQUARES_ACROSS, _LEAST_SQUARE_M = 24, 200.0
@@ -74,10 +74,10 @@ def brief_contents(brief: Brief, request: Request) -> Contents:
         effects.after.prepared.scenario,
         request.seed,
         tables={
-            "figures": partial(tabulating.overall, results),
+            "figures": partial(overall_table, results),
             "districts": effects.district_table,
             "units": effects.unit_table,
-            "call-types": partial(tabulating.call_types, results),
+            "call-types": partial(call_type_table, results),
             **brief.own_tables,
             "validation": lambda: sections.validation_table(check()),
             "assumptions": partial(sections.assumption_table, city, assumed),
@@ -103,7 +103,7 @@ def _pages(
         *_districts(effects, width),
         *section(
             "The figures",
-            figures(tabulating.overall(effects.results), width),
+            figures(overall_table(effects.results), width),
             paragraph(_FIGURES_NOTE, SMALL),
         ),
         *section("Before and after", level_maps),
@@ -144,7 +144,7 @@ def _districts(effects: Effects, width: float) -> list[Flowable]:
     ]
     strong = [at for at, row in enumerate(rows) if row[0].text == effects.hardest]
     header = [*whole.header[:7], "Late after"]
-    shown = replace(whole, header=header, cells=[[*row[:7], row[8]] for row in rows])
+    shown = replace(whole, columns=header, cells=[[*row[:7], row[8]] for row in rows])
     note = (
         f"Mean first response, from receipt of the call, with the 95% interval of its change. "
         f"It is slower in {len(losing):,} of {count(len(whole.cells), 'district')}."

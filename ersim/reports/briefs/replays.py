@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.analysis.areas import AreaTimes, steadied_by_area
-from ersim.analysis.outcomes import Outcomes
-from ersim.arrays import Floats, Ints
-from ersim.progress import Monitor
+from ersim._support.arrays import Floats, Ints
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import Outcomes
+from ersim.mapping.areas import AreaTimes, steadied_by_area
 
 
 @dataclass(frozen=True, eq=False)

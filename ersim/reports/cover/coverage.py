@@ -7,19 +7,19 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.analysis.reach import road_distances, staff_within, street_middles
-from ersim.analysis.tabulating import Cell, Table
-from ersim.analysis.utilisation import unit_loads
-from ersim.arrays import Floats, Records
+from ersim._support.arrays import Floats, Records
+from ersim._support.formatting import METRES_PER_MILE
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
+from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.utilisation import unit_loads
 from ersim.fitting.vehicles import LADDER, vehicle_named
+from ersim.mapping.reach import road_distances, staff_within, street_middles
+from ersim.mapping.result_layers import area_layer
 from ersim.model.city import Station, Unit
 from ersim.model.settings import ENGINE
-from ersim.progress import Monitor
-from ersim.reports.result_layers import area_layer
 from ersim.reports.sections import count_cell, share_cell
 from ersim.reports.standards import Standard
-from ersim.wording import METRES_PER_MILE
 
 
 @dataclass(frozen=True, eq=False)

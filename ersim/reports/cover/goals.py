@@ -6,18 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from ersim.analysis.comparison import resampler_for
-from ersim.analysis.growth_years import WithinGoal
-from ersim.analysis.tabulating import Cell, Table
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
+from ersim._support.formatting import NO_VALUE, clock, did_you_mean, listing
+from ersim._support.table import Cell, Table
 from ersim.errors import InputError
+from ersim.evaluation.comparison import bootstrap_for
 from ersim.fitting.agreement import FEWEST_TO_JUDGE
 from ersim.fitting.classes import class_of
 from ersim.model.city import City
 from ersim.reports.cover.responses import CLOCKS, Responses
 from ersim.reports.sections import count_cell, time_cell
 from ersim.reports.standards import Goal, Standard
-from ersim.wording import NO_VALUE, clock, did_you_mean, listing
+from ersim.studies.growth.years import WithinGoal
 
 UNCONFIRMED = "†"
 Verdict = Literal[
@@ -89,9 +89,9 @@ def _standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
     rows = np.flatnonzero(chosen & np.isfinite(times_s))
     if not len(rows):
         return Standing(goal, responses.source, int(chosen.sum()), 0, np.nan, None)
-    resampler = resampler_for(responses.prepared.city, responses.prepared.seed)
+    bootstrap = bootstrap_for(responses.prepared.city, responses.prepared.seed)
     in_time = (times_s[rows] <= goal.within_s).astype(float)
-    low, high = resampler.interval(resampler.means(in_time, rows), rows) or (None, None)
+    low, high = bootstrap.interval(bootstrap.means(in_time, rows), rows) or (None, None)
     within = WithinGoal(share=in_time.mean(), low=low, high=high)
     percentile_s = float(np.quantile(times_s[rows], goal.share))
     if percentile_s > times_s[rows][times_s[rows] < _NEVER_S].max(initial=0):
@@ -113,7 +113,7 @@ def goal_table(standings: Sequence[Standing]) -> Table:
         for each in standings
     ]
     header = ["Goal", "Source", "Calls", "Timed", "Percentile", "Within the goal", "Result"]
-    return Table("Goals", header, rows, text_columns=2)
+    return Table("Goals", header, rows)
 
 
 def describe(goal: Goal) -> str:
@@ -137,7 +137,7 @@ def class_table(city: City) -> Table:
         [Cell(name), Cell(class_of(name).name), Cell(str(kind.priority), kind.priority)]
         for name, kind in kinds.items()
     ]
-    return Table("Call types", ["Call type", "Class", "Priority"], rows, text_columns=2)
+    return Table("Call types", ["Call type", "Class", "Priority"], rows)
 
 
 def _calls_of(goal: Goal, responses: Responses) -> Bools:

@@ -6,6 +6,7 @@ import numpy as np
 from reportlab.lib.colors import HexColor, linearlyInterpolatedColor
 from reportlab.platypus import Flowable
 
+from ersim._support.formatting import clock, count, listing, percent
 from ersim.fitting.validation import Validation
 from ersim.reports import sections
 from ersim.reports.contents import Contents
@@ -18,7 +19,6 @@ from ersim.reports.map_view import Look
 from ersim.reports.sections import figures, grouped_figures, points, section, side_by_side
 from ersim.reports.shading import CityMaps, Landmarks, Scale, Shading
 from ersim.reports.typesetting import PAPER, SMALL, paragraph
-from ersim.wording import clock, count, listing, percent
 
 DISCLAIMER = "This report measures against the goals as stated here, and certifies nothing."
 UNCONFIRMED_NOTE = f"{UNCONFIRMED} marks a figure that has not been confirmed against its source."

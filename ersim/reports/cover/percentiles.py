@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ersim.analysis.tabulating import Cell, Table
-from ersim.arrays import Bools, Ints
+from ersim._support.arrays import Bools, Ints
+from ersim._support.table import Cell, Table
 from ersim.model.clock import local_day
 from ersim.reports.cover.responses import CLOCKS, Responses
 from ersim.reports.sections import count_cell, time_cell
@@ -38,7 +38,7 @@ def percentile_table(sources: Sequence[Responses], arrival: Arrival) -> Table:
         for group in sorted(rows)
         for row in sorted(rows[group], key=lambda row: (row[1].text != "All", row[1].text))
     ]
-    return Table("90th percentile", header, ordered, text_columns=3)
+    return Table("90th percentile", header, ordered)
 
 
 def _years(responses: Responses) -> Ints:

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
+from ersim.evaluation.outcomes import Outcomes
 from ersim.fitting.runs import observed_runs, span_s
 from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.clock import DAY_S, HOUR_S

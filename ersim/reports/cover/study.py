@@ -3,9 +3,10 @@
 from collections import Counter
 from functools import cached_property
 
-from ersim.analysis.cautions import cautions
-from ersim.analysis.outcomes import simulate
-from ersim.analysis.tabulating import Table
+from ersim._support.formatting import clock, count, listing
+from ersim._support.table import Table
+from ersim.evaluation.diagnostics import diagnose
+from ersim.evaluation.outcomes import simulate
 from ersim.prepare.world import prepare
 from ersim.reports import sections
 from ersim.reports.cover import workload
@@ -15,7 +16,6 @@ from ersim.reports.cover.percentiles import percentile_table
 from ersim.reports.cover.responses import observed, simulated
 from ersim.reports.request import Request
 from ersim.reports.standards import Arrival, Goal, read_standard
-from ersim.wording import clock, count, listing
 
 
 class CoverStudy:
@@ -29,7 +29,7 @@ class CoverStudy:
         monitor.step("Reading the log's times")
         self.seen = observed(prepare(city, seed=seed, cache=cache, monitor=monitor))
         self.sources = [*([self.seen] if self.seen else []), simulated(self.outcomes)]
-        self.warnings = cautions(self.outcomes)
+        self.warnings = diagnose(self.outcomes)
         # The log's units and districts are not those of another plan.
         self._comparable = self.sources[-1:] if request.scenario.edits else self.sources
 

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.analysis.tabulating import Cell, Table
-from ersim.analysis.utilisation import unit_loads
-from ersim.arrays import Ints
+from ersim._support.arrays import Ints
+from ersim._support.formatting import NO_VALUE
+from ersim._support.table import Cell, Table
+from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.utilisation import unit_loads
 from ersim.fitting.runs import span_s
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week
 from ersim.prepare.cards import running_order
 from ersim.reports.cover.responses import Responses
 from ersim.reports.sections import count_cell, share_cell
-from ersim.wording import NO_VALUE
 
 _UNDER_WAY = (1, 2, 3, 5, 10, 20, 30, 50, 100, 200)
 _ALWAYS_SHOWN = 3
@@ -42,7 +42,7 @@ def utilisation_table(outcomes: Outcomes, seen: Responses | None) -> Table:
             row += [Cell(NO_VALUE)] * 2
         rows.append(row)
     header = ["Unit", "Station", "Runs, simulated", "Busy, simulated"]
-    return Table("Utilisation", header + ["Runs, observed", "Busy, observed"] * bool(seen), rows, 2)
+    return Table("Utilisation", header + ["Runs, observed", "Busy, observed"] * bool(seen), rows)
 
 
 def reliability_table(sources: Sequence[Responses]) -> Table:
@@ -69,7 +69,7 @@ def reliability_table(sources: Sequence[Responses]) -> Table:
         for row, total, part in zip(rows, calls, answered, strict=True):
             row += [count_cell(total), share_cell(part / total if total else None)]
         header += [f"{figure}, {responses.source.lower()}" for figure in ("Calls", "Own")]
-    return Table("Reliability", header, rows if city.districts else [], text_columns=2)
+    return Table("Reliability", header, rows if city.districts else [])
 
 
 def concurrency_table(sources: Sequence[Responses]) -> Table:

@@ -6,10 +6,7 @@ import numpy as np
 import shapely
 from reportlab.lib.colors import HexColor
 
-from ersim.analysis.bounding_streets import StreetFinder
-from ersim.analysis.card_changes import LEADING
-from ersim.analysis.run_cards import Card
-from ersim.arrays import Floats, Records
+from ersim._support.arrays import Floats, Records
 from ersim.model.city import Station, positions
 from ersim.reports.basemap import Basemap
 from ersim.reports.fonts import BOLD
@@ -23,7 +20,10 @@ from ersim.reports.map_view import (
     spots_within,
 )
 from ersim.reports.maps import Map
+from ersim.reports.running_orders.bounding_streets import StreetFinder
+from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.orders import RunningOrders
+from ersim.reports.running_orders.run_cards import Card
 from ersim.reports.typesetting import ACCENT, INK, MUTED, PAPER, Style
 
 _OWN = Look(ACCENT, 1.8, fill=HexColor("#fbe9e2"))

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ersim.analysis.results import Results
-from ersim.progress import Monitor
+from ersim._support.progress import Monitor
+from ersim.evaluation.scenario_comparison import ScenarioComparison
 from ersim.reports.about import stamp
 from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
 from ersim.reports.running_orders.atlas import Atlas
@@ -16,7 +16,7 @@ from ersim.reports.running_orders.station_pages import station_pages
 
 
 def write_book(
-    orders: RunningOrders, results: Results, path: Path, paper: Paper, monitor: Monitor
+    orders: RunningOrders, results: ScenarioComparison, path: Path, paper: Paper, monitor: Monitor
 ) -> None:
     monitor.step("Preparing the maps")
     atlas = Atlas(orders, *text_area(paper))

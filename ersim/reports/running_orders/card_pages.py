@@ -5,12 +5,13 @@ from itertools import chain
 
 from reportlab.platypus import Flowable, PageBreak
 
-from ersim.analysis.run_cards import Card
+from ersim._support.formatting import NO_VALUE, clock, count, distance
+from ersim._support.progress import Monitor
 from ersim.model.city import Unit
-from ersim.progress import Monitor
 from ersim.reports.pages import Bookmark
 from ersim.reports.running_orders.atlas import Atlas
 from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders
+from ersim.reports.running_orders.run_cards import Card
 from ersim.reports.typesetting import (
     HEADING,
     LEAD,
@@ -22,7 +23,6 @@ from ersim.reports.typesetting import (
     paragraph,
     table,
 )
-from ersim.wording import NO_VALUE, clock, count, distance
 
 # How many stations get a full row, and how many are shown at all: the first that fits is used.
 _STATIONS_SHOWN = ((10, None), (5, None), (5, 45), (5, 25), (5, 15))

@@ -5,11 +5,11 @@ from collections import Counter, defaultdict
 
 from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
 
-from ersim.analysis.card_changes import LEADING, NOTABLE_S, CardChange
+from ersim._support.formatting import NO_VALUE, clock, count, natural_key
 from ersim.reports.pages import Bookmark
+from ersim.reports.running_orders.card_changes import LEADING, NOTABLE_S, CardChange
 from ersim.reports.running_orders.orders import RunningOrders, unit_names
 from ersim.reports.typesetting import HEADING, LEAD, SMALL, SUBHEADING, Style, paragraph, table
-from ersim.wording import NO_VALUE, clock, count, natural_key
 
 _NOTE = Style(7.5, before=3)
 

@@ -4,9 +4,10 @@ from datetime import date
 
 from reportlab.platypus import Flowable, PageBreak, Spacer
 
-from ersim.analysis import tabulating
-from ersim.analysis.comparison import Comparison
-from ersim.analysis.results import Results
+from ersim._support.formatting import clock, count
+from ersim.evaluation.comparison import Comparison
+from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.evaluation.tables import CLOCK_NOTE, overall_table
 from ersim.reports.about import INVENTED, provenance
 from ersim.reports.fonts import BOLD
 from ersim.reports.pages import Bookmark, PageOf
@@ -22,7 +23,6 @@ from ersim.reports.typesetting import (
     paragraph,
     table,
 )
-from ersim.wording import clock, count
 
 _NOTE_HEADINGS = {"warning": "Warnings", "assumed": "Assumed", "fitted": "Taken from the log"}
 _ROSTER_NOT_STATED = (
@@ -37,12 +37,12 @@ _DISTRICTS = {
 }
 
 
-def cover_page(orders: RunningOrders, results: Results, width: float) -> list[Flowable]:
+def cover_page(orders: RunningOrders, results: ScenarioComparison, width: float) -> list[Flowable]:
     city = orders.city
     facts = [fact for fact in provenance(city, orders.scenario, orders.seed) if fact[1] != INVENTED]
     facts += [("Compared with", orders.against.name)] if orders.against else []
     facts += [("Made on", f"{date.today().day} {date.today():%b %Y}")]
-    figures = tabulating.overall(results)
+    figures = overall_table(results)
     contents = [
         ("Index of districts", PageOf("index")),
         *([("What changes", PageOf("changes"))] if orders.against else []),
@@ -61,7 +61,7 @@ def cover_page(orders: RunningOrders, results: Results, width: float) -> list[Fl
         paragraph(_finding(orders, results), LEAD),
         *([paragraph(" ".join(results.changes))] if results.changes else []),
         table(figures.header, figures.rows, width, right=range(1, len(figures.header))),
-        paragraph(tabulating.CLOCK_NOTE, SMALL),
+        paragraph(CLOCK_NOTE, SMALL),
         paragraph(orders.dispatch_note),
         *([] if city.origin.roster == "stated" else [paragraph(_ROSTER_NOT_STATED)]),
         *(paragraph(f"Warning: {warning}") for warning in orders.warnings),
@@ -94,7 +94,7 @@ def assumption_pages(orders: RunningOrders) -> list[Flowable]:
     return story
 
 
-def _finding(orders: RunningOrders, results: Results) -> str:
+def _finding(orders: RunningOrders, results: ScenarioComparison) -> str:
     figures = results.overall
     if not isinstance(figures, Comparison):
         first = figures.first_response_s

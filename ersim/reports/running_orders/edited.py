@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing.options import ImportOptions
 from ersim.importing.running_orders import read_running_orders
@@ -12,7 +13,6 @@ from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.tables import Tables
-from ersim.progress import Monitor
 
 _NOT_SIMULATED = (
     "The simulation sends the nearest free unit, so these orders change the cards but not the "

@@ -8,8 +8,8 @@ import shapely
 from reportlab.lib.colors import HexColor
 from reportlab.platypus import Flowable, PageBreak, Spacer
 
-from ersim.analysis.card_changes import LEADING
-from ersim.arrays import Records
+from ersim._support.arrays import Records
+from ersim._support.formatting import NO_VALUE, clock
 from ersim.model.city import positions
 from ersim.reports.fonts import BOLD
 from ersim.reports.map_view import (
@@ -24,6 +24,7 @@ from ersim.reports.map_view import (
 from ersim.reports.maps import Legend, Map
 from ersim.reports.pages import Bookmark, PageOf
 from ersim.reports.running_orders.atlas import Atlas
+from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.card_pages import card_key
 from ersim.reports.running_orders.orders import RunningOrders
 from ersim.reports.typesetting import (
@@ -36,7 +37,6 @@ from ersim.reports.typesetting import (
     paragraph,
     table,
 )
-from ersim.wording import NO_VALUE, clock
 
 _EDGE, _STATION = Look(ACCENT, 0.9), Marker(1.9, INK)
 _NEW_FIRST = Look(ACCENT, 0.9, fill=HexColor("#efb3a0"))

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ersim.analysis.card_changes import CardChange, card_changes
-from ersim.analysis.run_cards import Card, run_cards
+from ersim._support.formatting import listing
+from ersim._support.progress import Monitor
 from ersim.model.city import City, Unit
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.tables import Tables
-from ersim.progress import Monitor
-from ersim.wording import listing
+from ersim.reports.running_orders.card_changes import CardChange, card_changes
+from ersim.reports.running_orders.run_cards import Card, run_cards
 
 MUTUAL_AID = "mutual aid"
 _TRAVEL = {

@@ -2,22 +2,22 @@
 
 from reportlab.platypus import Flowable, PageBreak
 
-from ersim.analysis.results import Results
-from ersim.analysis.utilisation import UnitLoad
+from ersim._support.formatting import NO_VALUE, clock, count, natural_key, percent
+from ersim._support.progress import Monitor
+from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.evaluation.utilisation import UnitLoad
 from ersim.model.city import Station
-from ersim.progress import Monitor
 from ersim.reports.pages import Bookmark, PageOf
 from ersim.reports.running_orders.atlas import Atlas
 from ersim.reports.running_orders.card_pages import card_key
 from ersim.reports.running_orders.orders import RunningOrders
 from ersim.reports.typesetting import HEADING, LEAD, SMALL, SUBHEADING, height_of, paragraph, table
-from ersim.wording import NO_VALUE, clock, count, natural_key, percent
 
 _LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.35, 0.62
 
 
 def station_pages(
-    orders: RunningOrders, results: Results, atlas: Atlas, monitor: Monitor
+    orders: RunningOrders, results: ScenarioComparison, atlas: Atlas, monitor: Monitor
 ) -> list[Flowable]:
     stations = [station for station in orders.city.stations if not station.closed]
     loads = {load.unit: load for load in results.units}

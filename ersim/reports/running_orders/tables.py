@@ -6,11 +6,11 @@ from typing import Literal
 import geopandas as gpd
 import pandas as pd
 
-from ersim.analysis.card_changes import LEADING
-from ersim.analysis.comparison import Comparison
-from ersim.analysis.measures import MEASURES
-from ersim.analysis.results import Results, latest
+from ersim.evaluation.comparison import Comparison
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.scenario_comparison import ScenarioComparison, latest
 from ersim.reports.about import provenance
+from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders, unit_names
 
 Layout = Literal["long", "wide"]
@@ -27,7 +27,7 @@ def order_table(orders: RunningOrders, layout: Layout, by: By) -> pd.DataFrame:
     return in_order.join(wide, on=keys).fillna("").reset_index(drop=True)
 
 
-def sheets(orders: RunningOrders, results: Results) -> dict[str, pd.DataFrame]:
+def sheets(orders: RunningOrders, results: ScenarioComparison) -> dict[str, pd.DataFrame]:
     """The first is the one to edit and import again."""
     tables = {
         "By station": order_table(orders, "long", "station"),
@@ -124,7 +124,7 @@ def _sent_changes(orders: RunningOrders) -> pd.DataFrame:
     return _table(rows, "district call_type old_units units")
 
 
-def _response(results: Results) -> pd.DataFrame:
+def _response(results: ScenarioComparison) -> pd.DataFrame:
     figures, rows = results.overall, []
     for key, measure in MEASURES.items():
         row = {"measure": measure.label, "unit": measure.unit, "value": measure.of(latest(figures))}

@@ -3,20 +3,20 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ersim.analysis.results import study_overall
+from ersim._support.csv_files import write_csv
+from ersim._support.progress import Monitor
 from ersim.errors import OutputError
+from ersim.evaluation.scenario_comparison import compare_overall
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
-from ersim.progress import Monitor
 from ersim.reports.about import font_warnings
 from ersim.reports.layers import LAYER_ENDINGS, write_layers
 from ersim.reports.pages import Paper
 from ersim.reports.running_orders import tables
 from ersim.reports.running_orders.book import write_book
 from ersim.reports.running_orders.orders import RunningOrders, gather_orders
-from ersim.reports.tables import write_csv
 from ersim.reports.workbooks import write_workbook
 
 ENDINGS = (".pdf", ".xlsx", ".csv", *LAYER_ENDINGS)
@@ -49,7 +49,7 @@ def write_running_orders(
     if ending in LAYER_ENDINGS:
         write_layers({"running_orders": tables.district_layer(orders)}, path, tables.about(orders))
         return orders
-    results = study_overall(
+    results = compare_overall(
         city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
     )
     orders = replace(orders, warnings=orders.warnings + results.warnings)

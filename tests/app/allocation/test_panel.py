@@ -5,8 +5,8 @@ import pytest
 from PySide6.QtGui import QColor, QTextDocumentFragment
 
 from ersim.model.settings import Settings, overlay
-from ersim.optimize.allocation.learning import Learner
 from ersim.project.contents import Project
+from ersim.solvers.allocation.sample_average import Learner
 from ersim_app.allocation.marks import BADGE_OFFSET_PX
 from ersim_app.theme import current_theme
 from tests.allocating import far_apart, mostly_fires

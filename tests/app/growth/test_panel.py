@@ -4,10 +4,10 @@ import shapely
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from ersim.analysis.growth import study_growth
-from ersim.analysis.growth_years import GrowthYear, WithinGoal
 from ersim.model.growth import GrowCitywide, SameDensity, StreetGrid
 from ersim.model.scenario import TODAY
+from ersim.studies.growth.study import study_growth
+from ersim.studies.growth.years import GrowthYear, WithinGoal
 from tests.app.driving import answer, click, pick, saved_rows, settle, wait_until
 from tests.app.gestures import draw, type_in
 from tests.app.grid_town import open_town

@@ -10,7 +10,7 @@ from PySide6.QtCore import QBuffer, QPoint
 from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 
-from ersim.progress import Monitor
+from ersim._support.progress import Monitor
 from ersim_app.map.tiles import KEEP_S, TileServer, load_tiles, tiles_in_view
 from ersim_app.panels.background import ServerDialog
 from tests.app.driving import LEFT, answer, settle

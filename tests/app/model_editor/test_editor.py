@@ -8,7 +8,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QComboBox, QLineEdit
 from scipy import stats
 
-from ersim.analysis.results import latest
+from ersim.evaluation.scenario_comparison import latest
 from ersim.fitting.fit import fit_city
 from ersim.model.edits import ChangeSettings, ChangeUnits
 from ersim.project.opening import open_project

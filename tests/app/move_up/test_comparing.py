@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
+from ersim._support.formatting import percent
 from ersim.model.edits import MoveUnit
 from ersim.model.scenario import TODAY
-from ersim.policies.move_up import question as questions
 from ersim.policies.move_up.method import Curve
-from ersim.policies.move_up.study import plan_move_up
-from ersim.project.policies import kept_policies
-from ersim.wording import percent
+from ersim.studies.move_up import options as questions
+from ersim.studies.move_up.saved_policies import kept_policies
+from ersim.studies.move_up.study import plan_move_up
 from tests.app.driving import click, click_map, pick, settle, wait_until
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from PySide6.QtCore import Qt
 
-from ersim.building.new_city import build_city
 from ersim.importing.inputs import Sources
 from ersim.project.contents import Project
+from ersim.project.create import build_city
 from ersim_app.panels.validation import PAGE
 from tests.app.driving import click_row, pick, settle, shortcut
 from tests.app.importing.steps import STATIONS, log, press, written

@@ -4,8 +4,8 @@ import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from ersim.optimize.siting import solving
-from ersim.optimize.siting.question import AIMS, Site
+from ersim.solvers.location import solve as solving
+from ersim.studies.siting.options import AIMS, Site
 from tests.app.driving import (
     ODD_NAME,
     click,

@@ -11,10 +11,10 @@ from urllib.parse import parse_qs
 
 import pytest
 
+from ersim._support.progress import Monitor
 from ersim.cli import main
 from ersim.errors import CancelledError, InputError
 from ersim.importing.roads.download import area_asked_for, download_roads, save_copy
-from ersim.progress import Monitor
 
 BOUNDS = (-122.4321, 37.7654, -122.4123, 37.7777)
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import shapely
 
+from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, CancelledError, InputError
 from ersim.importing.options import ImportOptions
 from ersim.importing.roads import read_roads
-from ersim.progress import Monitor
 from ersim.travel.graph import RoadGraph
 
 STREET = [(0, 0), (1000, 0)]

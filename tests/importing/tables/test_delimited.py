@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing.options import ImportOptions
 from ersim.importing.tables.delimited import open_delimited
-from ersim.progress import Monitor
 from tests.importing.exports import CALLS, HEADER, assert_is_the_log, look, read, said, write
 
 LINES = [",".join(map(str, row)) for row in (HEADER, *CALLS)]

@@ -4,21 +4,21 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Unit
-from ersim.optimize.allocation.bounds import bounds_on, rules_to_change, sampled_gap
-from ersim.optimize.allocation.costs import LATE, Cost
-from ersim.optimize.allocation.greedy import greedy
-from ersim.optimize.allocation.omniscient import (
+from ersim.prepare.world import prepare
+from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
+from ersim.solvers.allocation.costs import LATE, Cost
+from ersim.solvers.allocation.greedy import greedy
+from ersim.solvers.allocation.omniscient import (
     Trips,
     omniscient_dispatch,
     optimal_bound,
     submodular_bound,
     trips_of,
 )
-from ersim.optimize.allocation.roster import roster_of
-from ersim.prepare.world import prepare
-from ersim.progress import Monitor
+from ersim.solvers.allocation.roster import roster_of
 from tests.allocating import busy_town, every_placement, scorer_of
 from tests.cities import make_city
 from tests.optimizing import BY_CARDS, strips

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError
-from ersim.optimize.allocation.costs import LATE, YUE_1, YUE_2, YUE_3, Cost, total_cost
-from ersim.optimize.allocation.question import read_cost
+from ersim.evaluation.outcomes import simulate
+from ersim.solvers.allocation.costs import LATE, YUE_1, YUE_2, YUE_3, Cost, total_cost
+from ersim.solvers.allocation.question import read_cost
 from tests.allocating import busy_town
 from tests.cities import make_city
 

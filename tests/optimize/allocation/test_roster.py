@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Station, Unit
 from ersim.model.edits import ChangeUnits, MoveUnit
 from ersim.model.scenario import Scenario
-from ersim.optimize.allocation.judging import changes_of
-from ersim.optimize.allocation.logs import log_of
-from ersim.optimize.allocation.roster import roster_of
 from ersim.prepare.world import prepare
+from ersim.solvers.allocation.logs import log_of
+from ersim.solvers.allocation.roster import roster_of
+from ersim.studies.allocation.judging import changes_of
 from tests.allocating import busy_town, far_apart
 from tests.optimizing import BY_CARDS, strips
 

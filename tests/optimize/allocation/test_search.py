@@ -4,13 +4,13 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Unit
-from ersim.optimize.allocation.costs import LATE, YUE_3
-from ersim.optimize.allocation.cover import Cover
-from ersim.optimize.allocation.greedy import greedy, lazy_greedy
-from ersim.optimize.allocation.swaps import swap_search
 from ersim.prepare.world import prepare
+from ersim.solvers.allocation.costs import LATE, YUE_3
+from ersim.solvers.allocation.cover import Cover
+from ersim.solvers.allocation.greedy import greedy, lazy_greedy
+from ersim.solvers.allocation.swaps import swap_search
 from tests.allocating import busy_town, every_placement, far_apart, scorer_of
 from tests.cities import make_city
 from tests.optimizing import lone_calls

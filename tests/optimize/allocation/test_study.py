@@ -4,21 +4,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
-from ersim.building.new_city import build_city
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.importing.inputs import Sources
 from ersim.model.calls import Calls
 from ersim.model.edits import MoveUnit
 from ersim.model.scenario import TODAY
-from ersim.optimize.allocation import tabulating
-from ersim.optimize.allocation.learning import Glimpse
-from ersim.optimize.allocation.scoring import Job
-from ersim.optimize.allocation.static_plan import static_plan
-from ersim.optimize.allocation.study import allocate
-from ersim.parallel import thread_pool
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
+from ersim.project.create import build_city
+from ersim.solvers.allocation.sample_average import Glimpse
+from ersim.solvers.allocation.scoring import Job
+from ersim.solvers.allocation.static_plan import static_plan
+from ersim.studies.allocation import tabulating
+from ersim.studies.allocation.study import allocate
 from tests.allocating import brief, busy_town, every_placement, far_apart, scorer_of
 from tests.cities import make_city
 

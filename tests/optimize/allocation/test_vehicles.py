@@ -1,7 +1,7 @@
 import pytest
 
-from ersim.optimize.allocation.roster import roster_of
 from ersim.prepare.world import prepare
+from ersim.solvers.allocation.roster import roster_of
 from tests.allocating import mostly_fires
 
 

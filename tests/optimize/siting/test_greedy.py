@@ -1,6 +1,6 @@
 import numpy as np
 
-from ersim.optimize.siting.greedy import greedy_add
+from ersim.solvers.location.greedy import greedy_add
 
 STREET = np.array([0.0, 1, 5, 9, 11])
 COST = abs(STREET[:, None] - STREET)

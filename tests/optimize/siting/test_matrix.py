@@ -4,7 +4,7 @@ import pytest
 
 from ersim.errors import InputError
 from ersim.importing.options import ImportOptions
-from ersim.optimize.siting.matrix import read_matrix
+from ersim.studies.siting.matrix import read_matrix
 
 HEADER = "demand,site,cost,weight\n"
 

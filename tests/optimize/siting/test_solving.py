@@ -5,12 +5,13 @@ import time
 import numpy as np
 import pytest
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.optimize import solver
-from ersim.optimize.siting import covering, losses, lowering
-from ersim.optimize.siting.problem import MAXIMIZING, Effort, Problem
-from ersim.optimize.siting.solving import OutOfReachError, gains, options, solve
-from ersim.progress import Monitor
+from ersim.solvers import milp as solver
+from ersim.solvers.location import covering, losses
+from ersim.solvers.location import lagrangian as lowering
+from ersim.solvers.location.problem import MAXIMIZING, Effort, Problem
+from ersim.solvers.location.solve import OutOfReachError, gains, options, solve
 
 MODELS = ("p-median", "max-cover", "expected-cover", "p-center", "set-cover")
 

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 import shapely
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District, Unit
 from ersim.model.growth import AddGrowth, StatedCalls
 from ersim.model.scenario import Scenario
-from ersim.optimize.siting import demand, tabulating
-from ersim.optimize.siting.findings import UncoverableError
-from ersim.optimize.siting.question import AIMS, Site, SitingQuestion
-from ersim.optimize.siting.study import site_stations
-from ersim.progress import Monitor
+from ersim.studies.siting import demand, tabulating
+from ersim.studies.siting.options import AIMS, Site, SitingQuestion
+from ersim.studies.siting.result import UncoverableError
+from ersim.studies.siting.study import site_stations
 from tests.cities import make_city, three_in_a_row
 
 EAST, FAR_EAST = Site(name="East", x=3000, y=0), Site(name="Far East", x=9000, y=0)

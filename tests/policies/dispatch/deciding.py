@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+from ersim.evaluation.holdout import split_plan
 from ersim.model.calls import Calls
 from ersim.policies.dispatch.running import run_policy
 from ersim.policies.history import History
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
 from tests.cities import make_city
 
@@ -39,7 +39,7 @@ def assert_blind_to_the_future(train, city):
     table.loc[first_changed:, "x"] = table["x"][first_changed:].to_numpy()[::-1] + 13
 
     def run(city, longer_after=None):
-        earlier, later = halves(prepare(city))
+        earlier, later = split_plan(prepare(city))
         if longer_after is not None:
             clear_s = longer_after.runs["arrival_s"] + later.world.needs["stay_s"]
             later.world.needs["stay_s"][clear_s > cut_s] += 500

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
+from ersim._support.formatting import METRES_PER_MILE
 from ersim.errors import InputError
-from ersim.policies.dispatch.dayapule import exhibits
-from ersim.policies.dispatch.dayapule.experiment import dayapule_experiments
-from ersim.policies.dispatch.dayapule.setting import as_in_the_paper
-from ersim.prepare.other_calls import first_calls, halves
+from ersim.evaluation.holdout import split_plan
+from ersim.evaluation.outcomes import run
+from ersim.prepare.other_calls import first_calls
 from ersim.prepare.world import prepare
-from ersim.wording import METRES_PER_MILE
+from ersim.reproductions.dayapule import exhibits
+from ersim.reproductions.dayapule.experiment import dayapule_experiments
+from ersim.reproductions.dayapule.setting import as_in_the_paper
 from tests.cities import make_city
 
 STATIONS = {"A": (0, 0), "B": (4000, 0), "C": (0, 4000)}
@@ -40,7 +41,7 @@ def test_each_table_has_the_papers_rows_and_true_nearest_beside_them(found):
 
 
 def test_the_nearest_row_is_the_engines_own_run(city, found):
-    later = first_calls(halves(prepare(as_in_the_paper(city, 5)))[1], 30)
+    later = first_calls(split_plan(prepare(as_in_the_paper(city, 5)))[1], 30)
     first = found["table_1"][1].first_response_s
     assert first.value == pytest.approx(run(later).calls["first_response_s"].mean())
     assert first.low < first.value < first.high

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.policies.dispatch import tabulating
-from ersim.policies.dispatch.costs import costs_of
+from ersim.evaluation.outcomes import run
 from ersim.policies.dispatch.hindsight.options import HindsightOptions
-from ersim.policies.dispatch.question import DispatchQuestion
-from ersim.policies.dispatch.study import compare_dispatch
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
+from ersim.studies.dispatch import tabulating
+from ersim.studies.dispatch.costs import costs_of
+from ersim.studies.dispatch.options import DispatchQuestion
+from ersim.studies.dispatch.study import compare_dispatch
 from tests.cities import make_calls, make_city
 from tests.policies.dispatch.deciding import west_then_farther_west
 from tests.policies.move_up.scripted import busy_town

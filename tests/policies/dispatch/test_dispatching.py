@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import shapely
 
-from ersim.analysis.outcomes import simulate
 from ersim.engine.layout import MUTUAL_AID
+from ersim.evaluation.holdout import split_plan
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District
 from ersim.policies.dispatch.baselines import Nearest, NearestOrRandom, RunningOrders
 from ersim.policies.dispatch.policy import Choice
 from ersim.policies.dispatch.running import run_policy
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
 from tests.cities import make_city, three_in_a_row
 from tests.policies.dispatch.deciding import Scripted
@@ -97,5 +97,5 @@ def test_running_orders_by_drive_time_are_the_projects_own_on_the_later_half():
         districts=[District(name="All", shape=shapely.box(-500, -500, 2500, 500))],
         rules={"dispatch": "running-order"},
     )
-    later = halves(prepare(city))[1]
+    later = split_plan(prepare(city))[1]
     assert run_policy(later, RunningOrders()).outcomes.runs["unit"].tolist() == [0] * 10

@@ -3,19 +3,19 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
 from ersim.errors import InputError
+from ersim.evaluation.holdout import split_plan
+from ersim.evaluation.outcomes import run
 from ersim.model.clock import DAY_S, HOUR_S
-from ersim.optimize.solver import Answer, Program
-from ersim.policies.chance import new_stream
 from ersim.policies.dispatch.hindsight.futures import days_of
 from ersim.policies.dispatch.hindsight.options import HindsightOptions
 from ersim.policies.dispatch.hindsight.policy import hindsight
 from ersim.policies.dispatch.hindsight.sampling import next_call
 from ersim.policies.dispatch.running import run_policy
 from ersim.policies.history import History
-from ersim.prepare.other_calls import halves
+from ersim.policies.random_numbers import new_stream
 from ersim.prepare.world import prepare
+from ersim.solvers.milp import Answer, Program
 from tests.cities import MONDAY_S, make_city
 from tests.policies.dispatch.deciding import assert_blind_to_the_future, west_then_farther_west
 from tests.policies.move_up.scripted import busy_town
@@ -25,7 +25,7 @@ SOLVERS = ["search", "milp"]
 
 
 def decide(city, variant="hop", *, may_hold_back=False, **options):
-    earlier, later = halves(prepare(city))
+    earlier, later = split_plan(prepare(city))
     options = HindsightOptions(**{"futures": 3, "look_ahead": 2} | options)
     policy = hindsight(History(earlier), variant, options, may_hold_back=may_hold_back)
     return run_policy(later, policy, may_hold_back=may_hold_back)

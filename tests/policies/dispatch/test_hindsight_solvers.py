@@ -8,14 +8,14 @@ import pytest
 
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT
 from ersim.engine.simulation import Simulation, Stop
+from ersim.evaluation.holdout import split_plan
 from ersim.model.city import Unit
 from ersim.policies.dispatch.asking import drive_times
 from ersim.policies.dispatch.baselines import Rulebook
 from ersim.policies.dispatch.hindsight.options import HindsightOptions
 from ersim.policies.dispatch.hindsight.policy import Planner, hindsight
 from ersim.policies.history import History
-from ersim.policies.rehearsing import present_of
-from ersim.prepare.other_calls import halves
+from ersim.policies.rollout import decision_state
 from ersim.prepare.world import prepare
 from tests.cities import make_city
 
@@ -58,7 +58,7 @@ def small_city(seed, rules):
 
 def states(seed, rules, variant, may_hold_back, solvers, count):
     """At some random calls: a planner for each solver, which has drawn its futures."""
-    earlier, later = halves(prepare(small_city(seed, rules)))
+    earlier, later = split_plan(prepare(small_city(seed, rules)))
     history, random = History(earlier), np.random.default_rng(seed)
     options = HindsightOptions(futures=2, look_ahead=3, theta=random.uniform(), time_limit_s=100)
     planners = [
@@ -72,15 +72,15 @@ def states(seed, rules, variant, may_hold_back, solvers, count):
     chosen = set(random.choice(len(later.world.calls), count, replace=False))
     while simulation.advance(stop_at=[Stop.AT_CALL]) == Stop.AT_CALL:
         if simulation.call in chosen:
-            nearest = [each.look(present_of(simulation, later)) for each in planners]
+            nearest = [each.look(decision_state(simulation, later)) for each in planners]
             yield nearest[0], planners
 
 
 def future_on_the_engine(lookout, future):
-    rehearsal, samples = lookout.rehearsal, lookout.samples
-    world = rehearsal.world._replace(calls=samples.calls[future], needs=samples.needs[future])
+    rollout, samples = lookout.rollout, lookout.samples
+    world = rollout.world._replace(calls=samples.calls[future], needs=samples.needs[future])
     simulation = Simulation(world)
-    simulation.restore(rehearsal.start._replace(units=samples.units[future]))
+    simulation.restore(rollout.start._replace(units=samples.units[future]))
     return simulation
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ersim._support.progress import Monitor
 from ersim.model.city import Station
 from ersim.policies.history import History
-from ersim.policies.move_up.policy import ASKED, Brief
+from ersim.policies.move_up.policy import ASKED, TrainingData
 from ersim.policies.move_up.running import Dispatcher
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
 from tests.cities import make_city
 
 
@@ -29,7 +29,7 @@ def villages(calls_a_day, homes, *, capacity=None, closed=(), **rules):
 
 
 def brief_on(city, **options):
-    return Brief(History(prepare(city)), "ambulance", **options)
+    return TrainingData(History(prepare(city)), "ambulance", **options)
 
 
 def trained(method, brief, options):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ersim.evaluation.holdout import split_plan
 from ersim.model.calls import Calls
 from ersim.policies.history import History
-from ersim.policies.move_up.policy import Brief, Occasions
+from ersim.policies.move_up.policy import Occasions, TrainingData
 from ersim.policies.move_up.running import run_policy
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
 from tests.cities import make_city
 
@@ -47,8 +47,8 @@ def assert_blind_to_the_future(train, city):
     table.loc[first_changed:, "x"] = table["x"][first_changed:].to_numpy()[::-1] + 13
 
     def moves(city, longer_after=None):
-        earlier, later = halves(prepare(city))
-        brief = Brief(History(earlier), "ambulance")
+        earlier, later = split_plan(prepare(city))
+        brief = TrainingData(History(earlier), "ambulance")
         if longer_after is not None:
             clear_s = longer_after.runs["arrival_s"] + later.world.needs["stay_s"]
             later.world.needs["stay_s"][clear_s > cut_s] += 500

@@ -2,11 +2,11 @@
 
 import pytest
 
-from ersim.optimize.allocation.static_plan import static_plan
 from ersim.policies import history
 from ersim.policies.move_up.adp import learning
 from ersim.policies.move_up.baselines import coverage, tuning
 from ersim.policies.move_up.hierarchical import surrogate
+from ersim.solvers.allocation.static_plan import static_plan
 
 
 @pytest.fixture(scope="module", autouse=True)

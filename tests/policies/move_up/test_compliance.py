@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.policies.move_up.compliance import METHOD, Compliance, ComplianceOptions, ComplianceTable
 from ersim.policies.move_up.running import run_policy
-from ersim.progress import Monitor
 from tests.policies.move_up.asking import asked, brief_on, moment_with, trained, villages
 from tests.policies.move_up.scripted import Scripted, assert_blind_to_the_future, busy_town
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
-from ersim.policies.move_up.crews import crew_cost
+from ersim.evaluation.outcomes import run
 from ersim.policies.move_up.policy import Occasions
 from ersim.policies.move_up.running import run_policy
 from ersim.prepare.world import prepare
+from ersim.studies.move_up.crews import crew_cost
 from tests.cities import make_city
 from tests.policies.move_up.scripted import Scripted
 

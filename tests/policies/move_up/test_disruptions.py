@@ -4,11 +4,11 @@ import shapely
 
 from ersim.demand import Spike
 from ersim.errors import InputError
+from ersim.evaluation.holdout import split_plan
 from ersim.model.clock import local_time
 from ersim.policies.history import History
-from ersim.policies.move_up.disruptions import demand_spikes, unit_failures, with_spike_calls
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
+from ersim.studies.move_up.disruptions import demand_spikes, unit_failures, with_spike_calls
 from tests.cities import MONDAY_S
 from tests.policies.move_up.scripted import busy_town
 
@@ -17,7 +17,7 @@ DAY_S = 86_400
 
 @pytest.fixture(scope="module")
 def town():
-    earlier, later = halves(prepare(busy_town(days=28, timezone="America/Chicago")))
+    earlier, later = split_plan(prepare(busy_town(days=28, timezone="America/Chicago")))
     return History(earlier), later
 
 

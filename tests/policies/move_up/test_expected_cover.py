@@ -2,11 +2,11 @@ import pickle
 
 import pytest
 
-from ersim.analysis.outcomes import run
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import run
 from ersim.policies.move_up.expected_cover import METHOD, ExpectedCoverOptions
 from ersim.policies.move_up.policy import CLEARING
 from ersim.policies.move_up.running import run_policy
-from ersim.progress import Monitor
 from tests.policies.move_up.asking import asked, brief_on, trained, villages
 from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_town
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
+from ersim.evaluation.outcomes import run
 from ersim.model.city import Station
 from ersim.model.clock import local_day
 from ersim.policies.move_up.policy import CALL, CLEARING, CLOCK, Occasions

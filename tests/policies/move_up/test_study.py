@@ -4,17 +4,18 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
 from ersim.model.city import Station
 from ersim.model.scenario import TODAY
-from ersim.policies.move_up import tabulating
-from ersim.policies.move_up.advice import Situation, off_duty, recommend
-from ersim.policies.move_up.question import METHODS, MoveUpQuestion
-from ersim.policies.move_up.study import plan_move_up
-from ersim.policies.move_up.sweeps import sweep
-from ersim.progress import Monitor
+from ersim.studies.move_up import tabulating
+from ersim.studies.move_up.advice import Situation, off_duty, recommend
+from ersim.studies.move_up.options import METHODS, MoveUpQuestion
+from ersim.studies.move_up.study import plan_move_up
+from ersim.studies.move_up.sweeps import sweep
 from tests.cities import make_city, three_in_a_row
 from tests.policies.move_up.scripted import busy_town
 from tests.policies.move_up.shrinking import small_searches  # noqa: F401
@@ -33,7 +34,7 @@ def study():
 
 
 def later_half(city, scenario=TODAY):
-    return simulate(replace(city, calls=city.calls.halves()[1]), scenario).calls
+    return simulate(replace(city, calls=HoldoutSplit(city.calls).later), scenario).calls
 
 
 def test_both_static_plans_are_plain_runs_of_the_later_half(study):
@@ -85,7 +86,7 @@ def test_with_no_moves_allowed_a_policy_is_the_static_plan(study):
 
 def test_days_shorten_the_trial_and_the_notes_say_so(study):
     short = planned(kept=study.squad.kept, days=2).run()
-    received_s = CITY.calls.halves()[1].received_s
+    received_s = HoldoutSplit(CITY.calls).later.received_s
     assert short.current.calls == np.count_nonzero(received_s <= received_s[0] + 2 * 86_400)
     assert "first 2 days" in short.setting[0]
 

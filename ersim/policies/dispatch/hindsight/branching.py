@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Floats, Ints
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import cursor_of
 from ersim.policies.dispatch.hindsight.enumerating import lay_out, least_cost_s, next_option
 from ersim.policies.dispatch.hindsight.layout import UNLIMITED, Aim, Samples, Search
 from ersim.policies.dispatch.hindsight.responding import note_least_responses, note_responses
 from ersim.policies.dispatch.hindsight.sampling import play
-from ersim.policies.layout import Rehearsal
+from ersim.policies.layout import Rollout
 
 SEEN = np.dtype([("key", "i8"), ("cost_s", "f8")])
 
@@ -23,15 +23,13 @@ _ODD = 0x2545F4914F6CDD1D
 
 
 @lean_kernel
-def bound(
-    samples: Samples, rehearsal: Rehearsal, aim: Aim, search: Search, outside_s: Floats
-) -> None:
+def bound(samples: Samples, rollout: Rollout, aim: Aim, search: Search, outside_s: Floats) -> None:
     """Work out `search.rest_s`, as if no call took a unit from another. `aim` is relaxed."""
     responses, options, count = search.responses, search.options, len(samples.calls)
-    at_hand, fleet = cursor_of(rehearsal.start).next_call, rehearsal.world.fleet
+    at_hand, fleet = cursor_of(rollout.start).next_call, rollout.world.fleet
     for future in range(count):
-        play(samples, rehearsal, aim, future, search.plan, as_index(0))
-        note_least_responses(rehearsal, aim, responses, future, outside_s)
+        play(samples, rollout, aim, future, search.plan, as_index(0))
+        note_least_responses(rollout, aim, responses, future, outside_s)
         options.effort[0] += aim.steps * (_PLAY_NS + _PLAY_UNIT_NS * len(fleet.home))
     width = count if aim.open_loop else 1
     for first in range(0, count, width):
@@ -52,7 +50,7 @@ def bound(
 @lean_kernel
 def best_first(
     samples: Samples,
-    rehearsal: Rehearsal,
+    rollout: Rollout,
     aim: Aim,
     search: Search,
     futures: tuple[int, int],
@@ -64,7 +62,7 @@ def best_first(
     Those are written to `units`, or taken from it if they are `given`.
     """
     responses, options, now = search.responses, search.options, as_index(0)
-    at_hand, fleet = cursor_of(rehearsal.start).next_call, rehearsal.world.fleet
+    at_hand, fleet = cursor_of(rollout.start).next_call, rollout.world.fleet
     lay_out(samples, fleet, responses, options, at_hand, now, futures)
     width, needs = futures[1] - futures[0] if aim.open_loop else 1, options.role_count[0]
     rest_s, best_s, fewest_sent = 0.0, math.inf, -1
@@ -91,7 +89,7 @@ def best_first(
         for first in range(futures[0], futures[1], width):
             total_s -= now_s * width / (futures[1] - futures[0]) + search.rest_s[first, 1]
             under_s = best_s - _TIE_S - total_s
-            total_s += _best_rest(samples, rehearsal, aim, search, (first, first + width), under_s)
+            total_s += _best_rest(samples, rollout, aim, search, (first, first + width), under_s)
             if total_s == math.inf:
                 break
         if given:
@@ -105,7 +103,7 @@ def best_first(
 @inlined
 def _best_rest(
     samples: Samples,
-    rehearsal: Rehearsal,
+    rollout: Rollout,
     aim: Aim,
     search: Search,
     futures: tuple[int, int],
@@ -113,19 +111,19 @@ def _best_rest(
 ) -> float:
     """The least cost of futures that share a plan whose first step is set, if under `under_s`."""
     responses, options, rest_s = search.responses, search.options, search.rest_s[futures[0]]
-    at_hand, fleet = cursor_of(rehearsal.start).next_call, rehearsal.world.fleet
+    at_hand, fleet = cursor_of(rollout.start).next_call, rollout.world.fleet
     search.visit[0] += 1
     best_s, step, entering = math.inf, as_index(1), True
     while step:
         if entering:
             spent_s, key, waiting = 0.0, _mixed(search.visit[0], step), 0
             for future in range(futures[0], futures[1]):
-                spent_s += play(samples, rehearsal, aim, future, search.plan, step)
+                spent_s += play(samples, rollout, aim, future, search.plan, step)
                 options.effort[0] += _PLAY_NS + _PLAY_UNIT_NS * len(fleet.home)
                 if step < aim.steps:
-                    key = _with_state(_mixed(key, future), rehearsal)
-                    waiting += cursor_of(rehearsal.state).waiting
-                    note_responses(rehearsal, aim, responses, future, step)
+                    key = _with_state(_mixed(key, future), rollout)
+                    waiting += cursor_of(rollout.state).waiting
+                    note_responses(rollout, aim, responses, future, step)
             search.spent_s[step], entering = spent_s, False
             if step == aim.steps and spent_s < under_s:
                 best_s, under_s = spent_s, spent_s - _TIE_S
@@ -158,9 +156,9 @@ def _mixed(key: int, number: int) -> int:
 
 
 @inlined
-def _with_state(key: int, rehearsal: Rehearsal) -> int:
+def _with_state(key: int, rollout: Rollout) -> int:
     """Units that are home again are alike, whatever they have done."""
-    state = rehearsal.state
+    state = rollout.state
     now_s = cursor_of(state).clock_s
     for index in range(len(state.units)):
         unit = state.units[index]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.optimize.solver import Program
 from ersim.policies.dispatch.hindsight.responding import from_site_s, response_s
-from ersim.policies.layout import Rehearsal
+from ersim.policies.layout import Rollout
+from ersim.solvers.milp import Program
 
 MINUTE_S = 60.0
 # A unit that is due within this is counted as there, which is wider than the solver's rounding.
@@ -56,9 +56,9 @@ class Trip(NamedTuple):
 class Course:
     """Times are minutes from now, held between just before now and just after the last call."""
 
-    def __init__(self, program: Program, rehearsal: Rehearsal, unit: int) -> None:
-        self._program, self._rehearsal, self._unit = program, rehearsal, unit
-        world, start = rehearsal.world, rehearsal.start
+    def __init__(self, program: Program, rollout: Rollout, unit: int) -> None:
+        self._program, self._rollout, self._unit = program, rollout, unit
+        world, start = rollout.world, rollout.start
         state, self._now_s = start.units[unit], float(start.cursor["clock_s"][0])
         self._post, self._one = int(state["post"]), real(program, 1, 1)
         last_s = world.calls["choose_s"][start.cursor["end_call"][0] - 1]
@@ -71,7 +71,7 @@ class Course:
 
     def step(self, step: int, costs: dict[int, float]) -> list[Trip]:
         """The trips to some of the needs of a step's call, each with a cost of its own."""
-        program, world = self._program, self._rehearsal.world
+        program, world = self._program, self._rollout.world
         call = world.calls[step]
         due_min = (call["choose_s"] - self._now_s) / MINUTE_S + _GRACE_MIN
         passed = [self._passed(time, due_min) for time in self._times[: 3 if self._places else 1]]
@@ -91,7 +91,7 @@ class Course:
         return trips
 
     def _minutes(self, times_s: Sequence[float]) -> list[float]:
-        kept = times_s if self._rehearsal.world.rules.free_outside else times_s[:1]
+        kept = times_s if self._rollout.world.rules.free_outside else times_s[:1]
         minutes = (np.array(kept) - self._now_s) / MINUTE_S
         return list(minutes.clip(_PAST_MIN, self._end_min).tolist())
 
@@ -103,7 +103,7 @@ class Course:
     def _trip(
         self, step: int, slot: int, start: int | None, ready: Terms, cost: float
     ) -> Trip | None:
-        world = self._rehearsal.world
+        world = self._rollout.world
         call = world.calls[step]
         index = int(call["first_need"]) + slot
         if start is None:
@@ -111,7 +111,7 @@ class Course:
                 world, index, float(world.response_s[call["site"], self._post]), True
             )
         else:
-            seconds = from_site_s(world, index, start, self._rehearsal.via_s)
+            seconds = from_site_s(world, index, start, self._rollout.via_s)
         if seconds == math.inf:
             return None
         need = world.needs[index]
@@ -123,7 +123,7 @@ class Course:
         return Trip(variable, self._unit, slot, seconds / MINUTE_S, ready, times_min)
 
     def _move_on(self, step: int, trips: list[Trip]) -> None:
-        program, world, big = self._program, self._rehearsal.world, self._big_min
+        program, world, big = self._program, self._rollout.world, self._big_min
         sent = [trip.variable for trip in trips]
         for index, before in enumerate(self._times):
             after = self._times[index] = real(program, _PAST_MIN, self._end_min)

@@ -4,9 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT
-from ersim.optimize.solver import Answer, Program
 from ersim.policies.dispatch.hindsight.courses import (
     MINUTE_S,
     Course,
@@ -19,6 +18,7 @@ from ersim.policies.dispatch.hindsight.courses import (
 from ersim.policies.dispatch.hindsight.futures import Lookout, Units
 from ersim.policies.dispatch.hindsight.responding import note_least_responses
 from ersim.policies.dispatch.hindsight.sampling import play
+from ersim.solvers.milp import Answer, Program
 
 # Charged for each unit sent now that is not the nearest, so that ties go to the nearest.
 _TIE_MIN = 1e-4
@@ -68,18 +68,18 @@ class Encoding:
         return float(minutes) * MINUTE_S / self._lookout.futures
 
     def _add_future(self, future: int) -> list[Trip]:
-        lookout, aim, rehearsal = self._lookout, self._aim, self._lookout.rehearsal
-        play(lookout.samples, rehearsal, aim, future, lookout.plan, 0)
-        note_least_responses(rehearsal, aim, lookout.responses, future, lookout.outside_s)
+        lookout, aim, rollout = self._lookout, self._aim, self._lookout.rollout
+        play(lookout.samples, rollout, aim, future, lookout.plan, 0)
+        note_least_responses(rollout, aim, lookout.responses, future, lookout.outside_s)
         courses: dict[int, Course] = {}
         by_step: list[list[Trip]] = []
-        for step, call in enumerate(rehearsal.world.calls[: aim.steps]):
-            vehicles = rehearsal.world.needs["vehicle"][call["first_need"] :][: call["need_count"]]
+        for step, call in enumerate(rollout.world.calls[: aim.steps]):
+            vehicles = rollout.world.needs["vehicle"][call["first_need"] :][: call["need_count"]]
             candidates = self._candidates(future, step)
             trips: list[Trip] = []
             for unit in np.flatnonzero(candidates.any(axis=0)).tolist():
                 if unit not in courses:
-                    courses[unit] = Course(self.program, rehearsal, unit)
+                    courses[unit] = Course(self.program, rollout, unit)
                 slots = np.flatnonzero(candidates[:, unit]).tolist()
                 ties = {at: _TIE_MIN * (not step and self._nearest[at] != unit) for at in slots}
                 trips += courses[unit].step(step, ties)
@@ -99,7 +99,7 @@ class Encoding:
 
     def _candidates(self, future: int, step: int) -> Bools:
         """By need and unit. Each earlier need of the same vehicle adds one to the nearest few."""
-        world, aim = self._lookout.rehearsal.world, self._aim
+        world, aim = self._lookout.rollout.world, self._aim
         first, count = world.calls[["first_need", "need_count"]][step].item()
         least_s = self._lookout.responses.by_unit_s[step, future, :count]
         place = least_s.argsort(axis=1, kind="stable").argsort(axis=1)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT, Fleet
 from ersim.policies.dispatch.hindsight.layout import (
     UNLIMITED,

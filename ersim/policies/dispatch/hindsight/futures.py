@@ -11,7 +11,7 @@ from ersim.policies.dispatch.hindsight.layout import Aim, Days, Responses, Sampl
 from ersim.policies.dispatch.hindsight.sampling import draw_futures
 from ersim.policies.dispatch.policy import Fault
 from ersim.policies.history import History
-from ersim.policies.layout import Present, Rehearsal
+from ersim.policies.layout import DecisionState, Rollout
 
 Units = tuple[int, ...]
 
@@ -45,9 +45,9 @@ class Solver(Protocol):
 class Lookout:
     """Holds the futures of the decision at hand, for one run."""
 
-    def __init__(self, rehearsal: Rehearsal, days: Days, aim: Aim, futures: int) -> None:
-        self.rehearsal, self.aim, self.futures, self._days = rehearsal, aim, futures, days
-        world, units = rehearsal.world, rehearsal.start.units
+    def __init__(self, rollout: Rollout, days: Days, aim: Aim, futures: int) -> None:
+        self.rollout, self.aim, self.futures, self._days = rollout, aim, futures, days
+        world, units = rollout.world, rollout.start.units
         self.samples = Samples(
             *(
                 np.zeros((futures, len(each)), each.dtype)
@@ -59,8 +59,8 @@ class Lookout:
         self.plan = np.zeros((futures, aim.steps, world.rules.most_needs), np.int64)
         self.outside_s = np.zeros((len(world.needs), len(units), 2))
 
-    def draw(self, present: Present) -> None:
-        draw_futures(present, self.rehearsal, self._days, self.aim.steps, self.samples)
+    def draw(self, present: DecisionState) -> None:
+        draw_futures(present, self.rollout, self._days, self.aim.steps, self.samples)
 
 
 def days_of(history: History) -> Days:

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ersim.arrays import Bools, Floats, Ints, Records
-from ersim.compiling import inlined
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim._support.compiling import inlined
 from ersim.policies.layout import Calendar
 
 UNLIMITED = 2**20
@@ -39,7 +39,7 @@ class Days(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """By future, what a rehearsal holds in its world and its start."""
+    """By future, what a rollout holds in its world and its start."""
 
     calls: Records
     needs: Records

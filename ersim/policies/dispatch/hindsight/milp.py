@@ -5,9 +5,9 @@ import time
 
 from ersim.errors import InputError
 from ersim.model.settings import Rules
-from ersim.optimize.solver import Answer
 from ersim.policies.dispatch.hindsight.encoding import Encoding
 from ersim.policies.dispatch.hindsight.futures import Lookout, Solved, UndecidedError, Units
+from ersim.solvers.milp import Answer
 
 
 def check_rules(rules: Rules) -> None:

@@ -1,13 +1,13 @@
 """How long decisions will take, reckoned without a clock so that a seed always gives one answer."""
 
+from ersim._support.progress import Monitor
 from ersim.engine.simulation import Simulation, Stop
 from ersim.policies.dispatch.baselines import nearest_first
 from ersim.policies.dispatch.hindsight.policy import Hindsight, Planner
 from ersim.policies.dispatch.hindsight.search import Searcher
 from ersim.policies.dispatch.policy import Moment
-from ersim.policies.rehearsing import present_of
+from ersim.policies.rollout import decision_state
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 _STAGE = "Sizing up the search"
 _PILOT_CALLS = 200
@@ -28,6 +28,6 @@ def decision_s(policy: Hindsight, earlier: Prepared, monitor: Monitor) -> float:
             break
         if simulation.call % _PILOT_EVERY == 0:
             monitor.step(_STAGE, len(efforts_s), _PILOT_CALLS)
-            planner.decide(Moment(present_of(simulation, earlier), simulation.call))
+            planner.decide(Moment(decision_state(simulation, earlier), simulation.call))
             efforts_s.append(planner.solver.effort_s)
     return sum(efforts_s) / len(efforts_s) + _FUTURE_S * options.futures

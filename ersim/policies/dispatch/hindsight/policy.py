@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.analysis.outcomes import run as run_by_rules
 from ersim.engine.simulation import Simulation, Stop
+from ersim.evaluation.outcomes import run as run_by_rules
 from ersim.policies.dispatch.baselines import Rulebook, nearest_first, roles_of, without_cards
 from ersim.policies.dispatch.hindsight.futures import (
     Lookout,
@@ -21,8 +21,8 @@ from ersim.policies.dispatch.hindsight.options import HindsightOptions, Variant
 from ersim.policies.dispatch.hindsight.search import Searcher
 from ersim.policies.dispatch.policy import Choice, Decide, Moment
 from ersim.policies.history import History
-from ersim.policies.layout import Present, ServiceTimes
-from ersim.policies.rehearsing import new_rehearsal, present_of
+from ersim.policies.layout import DecisionState, ServiceTimes
+from ersim.policies.rollout import decision_state, new_rollout
 from ersim.prepare.world import Prepared
 
 _SMALL_FLEET = 10
@@ -79,24 +79,24 @@ class Planner:
 
     def __init__(self, policy: Hindsight, run: Prepared) -> None:
         options, self._votes = policy.options, policy.variant == "consensus"
-        rehearsal = new_rehearsal(
+        rollout = new_rollout(
             without_cards(run), policy.service, most_calls=options.look_ahead, seed=run.seed
         )
-        self.lookout = Lookout(rehearsal, policy.days, policy.aim, options.futures)
+        self.lookout = Lookout(rollout, policy.days, policy.aim, options.futures)
         solver = Milp if options.solver == "milp" else Searcher
         self.solver: Solver = solver(self.lookout, options.time_limit_s)
-        self._rules = Rulebook(rehearsal.world)
+        self._rules = Rulebook(rollout.world)
 
     def warm_up(self, run: Prepared) -> None:
         """Compiling must not count against the first call's time limit. Nothing of this is kept."""
         simulation = Simulation(nearest_first(run.world))
         simulation.advance(stop_at=[Stop.AT_CALL])
-        self.decide(Moment(present_of(simulation, run), simulation.call))
+        self.decide(Moment(decision_state(simulation, run), simulation.call))
 
-    def look(self, present: Present) -> Units:
+    def look(self, present: DecisionState) -> Units:
         """Draw the futures of the call at hand, and return the nearest units."""
         self.lookout.draw(present)
-        nearest = tuple(self._rules.units(self.lookout.rehearsal.start))
+        nearest = tuple(self._rules.units(self.lookout.rollout.start))
         self.solver.begin(nearest)
         return nearest
 

@@ -2,12 +2,12 @@
 
 import math
 
-from ersim.arrays import Floats
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Floats
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import Fleet, World, cursor_of
 from ersim.engine.units import is_free, is_on_duty, travel_s
 from ersim.policies.dispatch.hindsight.layout import Aim, Responses
-from ersim.policies.layout import Rehearsal
+from ersim.policies.layout import Rollout
 from ersim.travel.layout import place_at
 from ersim.travel.trips import between_s
 
@@ -42,11 +42,11 @@ def is_cross_staffed(fleet: Fleet, vehicle: int) -> bool:
 
 @lean_kernel
 def note_responses(
-    rehearsal: Rehearsal, aim: Aim, responses: Responses, future: int, step: int
+    rollout: Rollout, aim: Aim, responses: Responses, future: int, step: int
 ) -> None:
-    """For the call of a step, as things stand in `rehearsal.state`, if no unit is sent before."""
-    world, state = rehearsal.world, rehearsal.state
-    call = world.calls[cursor_of(rehearsal.start).next_call + step]
+    """For the call of a step, as things stand in `rollout.state`, if no unit is sent before."""
+    world, state = rollout.world, rollout.state
+    call = world.calls[cursor_of(rollout.start).next_call + step]
     now_s, at_hand = call.choose_s, world.calls[cursor_of(state).next_call].first_need
     for slot in range(call.need_count):
         need_index = as_index(call.first_need + slot)
@@ -54,7 +54,7 @@ def note_responses(
         for unit in range(len(state.units)):
             seconds = math.inf
             if world.fleet.carries[unit, vehicle] and is_free(world, state, unit, now_s):
-                drive_s = travel_s(world, state, unit, call.site, now_s, rehearsal.via_s)
+                drive_s = travel_s(world, state, unit, call.site, now_s, rollout.via_s)
                 seconds = response_s(world, need_index, drive_s, state.units[unit].home_s <= now_s)
             responses.by_unit_s[step, future, slot, unit] = seconds
             spare += seconds < math.inf
@@ -69,20 +69,20 @@ def note_responses(
 
 @lean_kernel
 def note_least_responses(
-    rehearsal: Rehearsal, aim: Aim, responses: Responses, future: int, outside_s: Floats
+    rollout: Rollout, aim: Aim, responses: Responses, future: int, outside_s: Floats
 ) -> None:
-    """For every step, responses that no plan can beat. `rehearsal.state` must be at the start.
+    """For every step, responses that no plan can beat. `rollout.state` must be at the start.
 
     `outside_s` is scratch: by need and unit, from and until when that job may leave the unit free
     outside its station, where it can be nearer to a later call than it is now.
     """
-    world, state = rehearsal.world, rehearsal.state
+    world, state = rollout.world, rollout.state
     at_hand = cursor_of(state).next_call
     for waiting in range(at_hand):
         for unit in range(len(state.units)):
             _note_spell(world, waiting, unit, 0.0, math.inf, outside_s)
     for step in range(aim.steps):
-        note_responses(rehearsal, aim, responses, future, step)
+        note_responses(rollout, aim, responses, future, step)
         call = world.calls[at_hand + step]
         for slot in range(call.need_count if world.rules.free_outside else 0):
             need_index = as_index(call.first_need + slot)
@@ -91,7 +91,7 @@ def note_least_responses(
                 most_s = least_s if least_s < math.inf else 0.0
                 able = world.fleet.carries[unit, world.needs[need_index].vehicle]
                 if step and able and is_on_duty(world, state, unit, call.choose_s):
-                    soonest_s, latest_s = _after_a_job(rehearsal, need_index, unit, outside_s)
+                    soonest_s, latest_s = _after_a_job(rollout, need_index, unit, outside_s)
                     least_s, most_s = min(least_s, soonest_s), max(most_s, latest_s)
                 responses.by_unit_s[step, future, slot, unit] = least_s
                 _note_spell(world, need_index, unit, least_s, most_s, outside_s)
@@ -99,12 +99,12 @@ def note_least_responses(
 
 @inlined
 def _after_a_job(
-    rehearsal: Rehearsal, need_index: int, unit: int, outside_s: Floats
+    rollout: Rollout, need_index: int, unit: int, outside_s: Floats
 ) -> tuple[float, float]:
     """The least and the most that a unit may take, if it has been to an earlier call."""
-    world, least_s, most_s = rehearsal.world, math.inf, 0.0
+    world, least_s, most_s = rollout.world, math.inf, 0.0
     call = world.calls[world.needs[need_index].call]
-    from_post_s = world.response_s[call.site, rehearsal.state.units[unit].post]
+    from_post_s = world.response_s[call.site, rollout.state.units[unit].post]
     for job in range(call.first_need):
         if outside_s[job, unit, 0] > call.choose_s:
             continue
@@ -115,7 +115,7 @@ def _after_a_job(
         if world.rules.free_on_clearing:  # it may be anywhere on its way home
             return response_s(world, need_index, 0.0, False), math.inf
         site = as_index(world.needs[job].clear_site)
-        seconds = from_site_s(world, need_index, site, rehearsal.via_s)
+        seconds = from_site_s(world, need_index, site, rollout.via_s)
         least_s, most_s = min(least_s, seconds), max(most_s, seconds)
     return least_s, most_s
 

@@ -2,14 +2,14 @@
 
 import math
 
-from ersim.arrays import Ints
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Ints
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import AT_CALL, MUTUAL_AID, NO_UNIT, cursor_of
 from ersim.engine.loop import advance
-from ersim.policies.chance import below
 from ersim.policies.dispatch.hindsight.layout import Aim, Days, Samples, call_cost_s
-from ersim.policies.imagining import add_call, imagine, need_count, rewind
-from ersim.policies.layout import Present, Rehearsal, into_week_s
+from ersim.policies.layout import DecisionState, Rollout, into_week_s
+from ersim.policies.random_numbers import below
+from ersim.policies.sample_state import add_call, need_count, rewind, sample_state
 
 _DAY_S = 86_400.0
 _MOST_TRIES = 100
@@ -19,20 +19,20 @@ _LATER_S = 0.002
 
 @lean_kernel
 def draw_futures(
-    present: Present, rehearsal: Rehearsal, days: Days, steps: int, samples: Samples
+    present: DecisionState, rollout: Rollout, days: Days, steps: int, samples: Samples
 ) -> None:
-    world, start = rehearsal.world, rehearsal.start
+    world, start = rollout.world, rollout.start
     for future in range(len(samples.calls)):
-        imagine(present, rehearsal, future)
-        _even_out_like_needs(present, rehearsal)
+        sample_state(present, rollout, future)
+        _even_out_like_needs(present, rollout)
         time_s = cursor_of(start).clock_s
         for _ in range(steps - 1):
-            row, wait_s = next_call(days, rehearsal.stream, time_s)
+            row, wait_s = next_call(days, rollout.stream, time_s)
             time_s += wait_s
-            add_call(rehearsal, days.calls, days.needs, row, 0.0, time_s)
+            add_call(rollout, days.calls, days.needs, row, 0.0, time_s)
         for index in range(cursor_of(start).end_call):
             samples.calls[future, index] = world.calls[index]
-        for index in range(need_count(rehearsal)):
+        for index in range(need_count(rollout)):
             samples.needs[future, index] = world.needs[index]
         for index in range(len(start.units)):
             samples.units[future, index] = start.units[index]
@@ -55,11 +55,11 @@ def next_call(days: Days, stream: Ints, time_s: float) -> tuple[int, float]:
 
 
 @inlined
-def _even_out_like_needs(present: Present, rehearsal: Rehearsal) -> None:
+def _even_out_like_needs(present: DecisionState, rollout: Rollout) -> None:
     """Two engines at the call at hand stay as long as each other, as they will in fact."""
     real = present.world.calls[cursor_of(present.state).next_call]
-    transports = rehearsal.service.transport_slot[present.type_of_call[real.log_row]]
-    call, needs = rehearsal.world.calls[cursor_of(rehearsal.start).next_call], rehearsal.world.needs
+    transports = rollout.service.transport_slot[present.type_of_call[real.log_row]]
+    call, needs = rollout.world.calls[cursor_of(rollout.start).next_call], rollout.world.needs
     for slot in range(call.need_count):
         need = needs[call.first_need + slot]
         for before in range(slot):
@@ -69,32 +69,32 @@ def _even_out_like_needs(present: Present, rehearsal: Rehearsal) -> None:
 
 @lean_kernel
 def play(
-    samples: Samples, rehearsal: Rehearsal, aim: Aim, future: int, plan: Ints, steps: int
+    samples: Samples, rollout: Rollout, aim: Aim, future: int, plan: Ints, steps: int
 ) -> float:
     """Run the first steps of a plan, up to the next call, and return their cost.
 
     A need that is still waiting is charged its wait so far.
     """
-    world, start, state = rehearsal.world, rehearsal.start, rehearsal.state
+    world, start, state = rollout.world, rollout.start, rollout.state
     for index in range(cursor_of(start).end_call):
         world.calls[index] = samples.calls[future, index]
-    for index in range(need_count(rehearsal)):
+    for index in range(need_count(rollout)):
         world.needs[index] = samples.needs[future, index]
-        rehearsal.runs[index].unit = NO_UNIT
+        rollout.runs[index].unit = NO_UNIT
     for index in range(len(start.units)):
         start.units[index] = samples.units[future, index]
-    rewind(rehearsal)
+    rewind(rollout)
     at_hand = as_index(cursor_of(start).next_call)
     for step in range(steps):
         for slot in range(world.calls[at_hand + step].need_count):
             state.proposal[slot] = plan[future, step, slot]
-        advance(world, state, rehearsal.runs, rehearsal.via_s, AT_CALL, math.inf)
+        advance(world, state, rollout.runs, rollout.via_s, AT_CALL, math.inf)
 
     cost_s = 0.0
     for index in range(at_hand + steps):
         call, first_s, full_s = world.calls[index], math.inf, 0.0
         for need_index in range(call.first_need, call.first_need + call.need_count):
-            run = rehearsal.runs[need_index]
+            run = rollout.runs[need_index]
             arrival_s = cursor_of(state).clock_s if run.unit == NO_UNIT else run.arrival_s
             response_s = aim.unmet_s if run.unit == MUTUAL_AID else arrival_s - call.received_s
             first_s, full_s = min(first_s, response_s), max(full_s, response_s)

@@ -16,7 +16,7 @@ _SHARE_OF_LIMIT = 0.1
 class Searcher:
     def __init__(self, lookout: Lookout, time_limit_s: float) -> None:
         self._lookout, self._needs = lookout, 0
-        world, steps, futures = lookout.rehearsal.world, lookout.aim.steps, lookout.futures
+        world, steps, futures = lookout.rollout.world, lookout.aim.steps, lookout.futures
         units, vehicles = world.fleet.carries.shape
         by_role = (steps, vehicles * world.rules.most_needs)
         self._effort = np.array([0.0, time_limit_s * _SHARE_OF_LIMIT * 1e9])
@@ -47,7 +47,7 @@ class Searcher:
     def begin(self, nearest: Units) -> None:
         lookout, self._needs, self._effort[0] = self._lookout, len(nearest), 0.0
         relaxed = lookout.aim._replace(relaxed=True)
-        bound(lookout.samples, lookout.rehearsal, relaxed, self._search, lookout.outside_s)
+        bound(lookout.samples, lookout.rollout, relaxed, self._search, lookout.outside_s)
 
     def solve(self, *, apart: bool) -> Solved:
         count = self._lookout.futures
@@ -62,7 +62,7 @@ class Searcher:
         lookout, units = self._lookout, np.array(first or [0] * self._needs, np.int64)
         cost_s = best_first(
             lookout.samples,
-            lookout.rehearsal,
+            lookout.rollout,
             lookout.aim,
             self._search,
             futures,

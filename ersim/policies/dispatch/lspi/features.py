@@ -9,14 +9,14 @@ So action 0 is nearest-first.
 import math
 from typing import NamedTuple
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.dispatch import could_ever_fill
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT, cursor_of
 from ersim.engine.scoring import RewardWeights, score
 from ersim.policies.dispatch.asking import drive_times
-from ersim.policies.imagining import imagine
-from ersim.policies.layout import Present, Rehearsal, ServiceTimes
+from ersim.policies.layout import DecisionState, Rollout, ServiceTimes
+from ersim.policies.sample_state import sample_state
 
 MOST_CANDIDATES = 8
 MOST_ACTIONS = 256
@@ -61,7 +61,7 @@ class Menu(NamedTuple):
 
 
 @lean_kernel
-def list_actions(present: Present, usual: Usual, menu: Menu, via_s: Floats) -> int:
+def list_actions(present: DecisionState, usual: Usual, menu: Menu, via_s: Floats) -> int:
     """Fill in the menu for the call at hand, and return how many actions it has."""
     world, state = present.world, present.state
     call = world.calls[cursor_of(state).next_call]
@@ -86,7 +86,7 @@ def list_actions(present: Present, usual: Usual, menu: Menu, via_s: Floats) -> i
 
 
 @inlined
-def _list_units(present: Present, usual: Usual, menu: Menu, slot: int) -> None:
+def _list_units(present: DecisionState, usual: Usual, menu: Menu, slot: int) -> None:
     world, state = present.world, present.state
     now_s, call = cursor_of(state).clock_s, world.calls[cursor_of(state).next_call]
     need, kind = world.needs[call.first_need + slot], present.type_of_call[call.log_row]
@@ -118,7 +118,7 @@ def _list_units(present: Present, usual: Usual, menu: Menu, slot: int) -> None:
 
 
 @inlined
-def _by_hospital_s(present: Present, usual: Usual, kind: int, site: int, post: int) -> float:
+def _by_hospital_s(present: DecisionState, usual: Usual, kind: int, site: int, post: int) -> float:
     """From the scene to the post, for a transport. With no hospital in reach, it stays put."""
     return_s = present.world.return_s
     total_s, share_left, nearest_s, by_nearest_s = 0.0, 1.0, math.inf, float(return_s[site, post])
@@ -136,7 +136,7 @@ def _by_hospital_s(present: Present, usual: Usual, kind: int, site: int, post: i
 
 
 @lean_kernel
-def spell_out(present: Present, usual: Usual, menu: Menu, action: int) -> tuple[float, bool]:
+def spell_out(present: DecisionState, usual: Usual, menu: Menu, action: int) -> tuple[float, bool]:
     """Put an action's units in `menu.runs`. Return its reward, and whether a need gets none.
 
     A need that would wait is taken to be met as late as mutual aid would meet it.
@@ -163,7 +163,7 @@ def spell_out(present: Present, usual: Usual, menu: Menu, action: int) -> tuple[
 
 @lean_kernel
 def best_action(
-    present: Present, usual: Usual, menu: Menu, actions: int, weights: Floats
+    present: DecisionState, usual: Usual, menu: Menu, actions: int, weights: Floats
 ) -> tuple[int, float]:
     """The action of highest value, the nearest among equals, and its gain over nearest-first.
 
@@ -185,20 +185,20 @@ def best_action(
 
 
 @lean_kernel
-def describe_units(present: Present, rehearsal: Rehearsal, features: Floats) -> None:
+def describe_units(present: DecisionState, rollout: Rollout, features: Floats) -> None:
     """Fill in each unit's minutes until it is home, if it is not sent now."""
-    now_s, units = cursor_of(present.state).clock_s, rehearsal.start.units
+    now_s, units = cursor_of(present.state).clock_s, rollout.start.units
     for index in range(len(units)):
         features[index] = 0.0
     for draw in range(_DRAWS):
-        imagine(present, rehearsal, draw)
+        sample_state(present, rollout, draw)
         for index in range(len(units)):
             features[index] += _minutes_until(units[index].home_s, now_s) / _DRAWS
 
 
 @lean_kernel
 def describe_action(
-    present: Present, usual: Usual, menu: Menu, action: int, features: Floats
+    present: DecisionState, usual: Usual, menu: Menu, action: int, features: Floats
 ) -> None:
     """Lay an action over what `describe_units` filled in."""
     reward, overwhelm = spell_out(present, usual, menu, action)

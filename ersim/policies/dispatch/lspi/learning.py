@@ -4,7 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
 from ersim.policies.dispatch.lspi.features import OVERWHELM, REWARD
 from ersim.policies.dispatch.lspi.options import LspiOptions, LspiWeights
@@ -12,7 +13,6 @@ from ersim.policies.dispatch.lspi.policy import Lspi, run_episode, usual_of
 from ersim.policies.history import History
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 _STAGE = "Training LSPI"
 _STREAM = 2009

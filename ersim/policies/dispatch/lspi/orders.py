@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ersim._support.progress import Monitor
 from ersim.model.edits import ChangeSettings, Edit, SetRunningOrder
 from ersim.policies.dispatch.lspi.options import LspiWeights
 from ersim.policies.dispatch.lspi.policy import build, run_episode
 from ersim.policies.history import History
 from ersim.prepare.sites import NO_DISTRICT
-from ersim.progress import Monitor
 
 
 def running_orders(

@@ -1,10 +1,9 @@
 """The kernel that runs a whole log on the engine under a set of weights."""
 
-from ersim.arrays import Floats
-from ersim.compiling import lean_kernel
+from ersim._support.arrays import Floats
+from ersim._support.compiling import lean_kernel
 from ersim.engine.layout import AT_CALL, NO_UNIT, cursor_of
 from ersim.engine.loop import advance
-from ersim.policies.chance import below, restart, uniform
 from ersim.policies.dispatch.lspi.features import (
     Menu,
     Usual,
@@ -14,7 +13,8 @@ from ersim.policies.dispatch.lspi.features import (
     list_actions,
     spell_out,
 )
-from ersim.policies.layout import Present, Rehearsal
+from ersim.policies.layout import DecisionState, Rollout
+from ersim.policies.random_numbers import below, restart, uniform
 
 # No draw of `describe_units` has this number.
 _EXPLORING = 1000
@@ -22,8 +22,8 @@ _EXPLORING = 1000
 
 @lean_kernel
 def play(
-    present: Present,
-    rehearsal: Rehearsal,
+    present: DecisionState,
+    rollout: Rollout,
     usual: Usual,
     menu: Menu,
     weights: Floats,
@@ -36,7 +36,7 @@ def play(
 
     The state needs room in its queue for every need.
     """
-    world, state, via_s, stream = present.world, present.state, rehearsal.via_s, rehearsal.stream
+    world, state, via_s, stream = present.world, present.state, rollout.via_s, rollout.stream
     while advance(world, state, present.runs, via_s, AT_CALL, until_s) == AT_CALL:
         call = cursor_of(state).next_call
         actions = list_actions(present, usual, menu, via_s)
@@ -45,7 +45,7 @@ def play(
         if uniform(stream) < exploration:
             action = below(stream, actions)
         if len(taken):
-            describe_units(present, rehearsal, taken[call])
+            describe_units(present, rollout, taken[call])
             for feature in range(len(weights)):
                 greedy[call, feature] = taken[call, feature]
             describe_action(present, usual, menu, best, greedy[call])

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.analysis.outcomes import Outcomes, outcomes_of
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.formatting import listing
+from ersim._support.progress import Monitor
 from ersim.engine.layout import CALL, NO_UNIT, RUN, World
 from ersim.engine.scoring import OUTCOME
 from ersim.engine.simulation import Simulation, routing_scratch, starting_state
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import Outcomes, outcomes_of
 from ersim.policies.dispatch.baselines import nearest_first
 from ersim.policies.dispatch.lspi.features import (
     MOST_CANDIDATES,
@@ -25,10 +27,8 @@ from ersim.policies.dispatch.lspi.options import LspiWeights
 from ersim.policies.dispatch.lspi.playing import play
 from ersim.policies.dispatch.policy import Choice, Decide, Moment
 from ersim.policies.history import History
-from ersim.policies.rehearsing import present_of
+from ersim.policies.rollout import decision_state
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
-from ersim.wording import listing
 
 _CALLS_BETWEEN_CHECKS = 5000
 
@@ -119,9 +119,9 @@ def run_episode(
     simulation.state = starting_state(world, queue_room=len(world.needs) * world.rules.queue)
     shape = (0 if exploration is None else len(world.calls), len(policy.weights))
     taken, greedy = np.zeros(shape), np.zeros(shape)
-    present, rehearsal = present_of(simulation, run), history.rehearsal(run, most_calls=0)
+    present, rollout = decision_state(simulation, run), history.rollout(run, most_calls=0)
     menu, share = new_menu(world), exploration or 0.0
     for until_s in (*world.calls["choose_s"][::_CALLS_BETWEEN_CHECKS], math.inf):
         monitor.step("Simulating")
-        play(present, rehearsal, policy.usual, menu, policy.weights, share, taken, greedy, until_s)
+        play(present, rollout, policy.usual, menu, policy.weights, share, taken, greedy, until_s)
     return Episode(outcomes_of(simulation, run), taken, greedy)

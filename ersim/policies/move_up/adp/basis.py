@@ -7,11 +7,11 @@ units change spots, and never added afresh.
 import math
 from typing import NamedTuple
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import MUTUAL_AID, NO_NEED, NO_UNIT, State, World, cursor_of
 from ersim.policies.erlang import erlang_b
-from ersim.policies.layout import Present
+from ersim.policies.layout import DecisionState
 from ersim.policies.move_up.adp.reach import Reach, covering_spot, hour_at, is_idle
 
 FUNCTIONS = 6
@@ -118,7 +118,7 @@ def late_at_s(basis: Basis, world: World, runs: Records, goal_s: Floats, index: 
 
 
 @lean_kernel
-def note_arrivals(basis: Basis, present: Present, late_s: Floats) -> tuple[int, float]:
+def note_arrivals(basis: Basis, present: DecisionState, late_s: Floats) -> tuple[int, float]:
     """List when the late calls that units are driving to will be reached.
 
     Returns how many there are, and when next a movable unit arrives at any call.

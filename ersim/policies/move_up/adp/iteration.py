@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from ersim._support.parallel import as_finished
 from ersim.errors import CancelledError
-from ersim.parallel import as_finished
 from ersim.policies.move_up.adp.options import AdpOptions
 from ersim.policies.move_up.adp.paper import Evidence, PaperPolicy
 from ersim.policies.move_up.adp.trainee import FITTING, Ground

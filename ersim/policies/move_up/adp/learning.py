@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ersim.analysis.outcomes import run
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
+from ersim.evaluation.outcomes import run
 from ersim.policies.move_up.adp.iteration import iterates, kappas
 from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions, Check
 from ersim.policies.move_up.adp.paper import PaperPolicy, myopic_policy
@@ -25,9 +26,8 @@ from ersim.policies.move_up.adp.trainee import (
     late_share,
 )
 from ersim.policies.move_up.method import Curve
-from ersim.policies.move_up.policy import Brief
+from ersim.policies.move_up.policy import TrainingData
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 # At an effort of 1. A log is about the paper's two weeks.
 LOG_CALLS = 1350
@@ -46,13 +46,15 @@ def scaled(count: int, options: AdpOptions) -> int:
     return max(round(count * options.effort), 1)
 
 
-def untrained(brief: Brief, options: AdpOptions, monitor: Monitor) -> RoutesPolicy | PaperPolicy:
+def untrained(
+    brief: TrainingData, options: AdpOptions, monitor: Monitor
+) -> RoutesPolicy | PaperPolicy:
     make = untrained_policy if options.variant == "routes" else myopic_policy
     return make(brief, options, monitor)
 
 
 def learn(
-    brief: Brief,
+    brief: TrainingData,
     options: AdpOptions,
     executor: Executor | None,
     monitor: Monitor,
@@ -208,5 +210,5 @@ def _check(trainee: Trainee, ground: Ground) -> Check:
     )
 
 
-def static_late(logs: Sequence[Prepared], brief: Brief) -> float:
+def static_late(logs: Sequence[Prepared], brief: TrainingData) -> float:
     return float(np.mean([late_share(run(log), urgent_only=brief.urgent_only) for log in logs]))

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ersim.analysis.tabulating import Cell, Table
+from ersim._support.formatting import percent
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.errors import InputError
 from ersim.policies.move_up.adp import learning, paper, routes
 from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions
@@ -12,9 +14,7 @@ from ersim.policies.move_up.adp.search import PAIRS
 from ersim.policies.move_up.adp.trainee import Trainee
 from ersim.policies.move_up.adp.zones import gather_zones
 from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Brief
-from ersim.progress import Monitor
-from ersim.wording import percent
+from ersim.policies.move_up.policy import TrainingData
 
 # Rough costs on one core.
 _SURVEY_S = 4.0
@@ -26,11 +26,11 @@ _TO_DECISION_FACTOR = 3
 _CONSIDERED_A_DAY = 720
 
 
-def _check(brief: Brief, _options: AdpOptions) -> None:
+def _check(brief: TrainingData, _options: AdpOptions) -> None:
     gather_zones(brief.history, brief.vehicle, most=1, urgent_only=brief.urgent_only)
 
 
-def _estimate_s(brief: Brief, options: AdpOptions, days: float) -> tuple[float, float]:
+def _estimate_s(brief: TrainingData, options: AdpOptions, days: float) -> tuple[float, float]:
     units, posts = int(brief.movable.sum()), len(brief.history.earlier.city.stations)
     calls_a_day = 24 * float(brief.history.demand.calls_an_hour.mean())
     searched, extra_s = 2 * PAIRS, 0.0
@@ -52,7 +52,7 @@ def _estimate_s(brief: Brief, options: AdpOptions, days: float) -> tuple[float, 
     return _SURVEY_S + train_s, days * calls_a_day * (call_s + extra_s + _ASKING_S)
 
 
-def build(brief: Brief, options: AdpOptions, learnt: AdpLearnt) -> Trainee:
+def build(brief: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> Trainee:
     policy = learning.untrained(brief, options, Monitor())
     if set(learnt.weights) != set(policy.names):
         raise InputError("The kept policy has another value function. Train it again.")
@@ -62,7 +62,7 @@ def build(brief: Brief, options: AdpOptions, learnt: AdpLearnt) -> Trainee:
     return replace(policy, weights=weights, threshold=learnt.threshold)
 
 
-def _describe(brief: Brief, options: AdpOptions, learnt: AdpLearnt) -> Account:
+def _describe(brief: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> Account:
     notes = ["It chooses a post for each unit that clears a call."]
     if options.extra_moves:
         how = "at even intervals" if options.extra_by == "clock" else "when they gain most"
@@ -90,7 +90,7 @@ def _steps(policy: routes.RoutesPolicy) -> Table:
         )
     ]
     header = ["Minutes ahead", "Weight", "Units taken to be called away"]
-    return Table("How it weighs cover in the time ahead", header, rows, text_columns=0)
+    return Table("How it weighs cover in the time ahead", header, rows)
 
 
 def _weights(options: AdpOptions, learnt: AdpLearnt) -> Table:

@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-from ersim.arrays import Bools, Floats, Ints, Records
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import AFTER_CALL, AT_CLEARING, NO_UNIT, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.units import move_up
-from ersim.policies.imagining import add_future, imagine, rewind
-from ersim.policies.layout import Futures, Present, Rehearsal
+from ersim.policies.layout import DecisionState, Futures, Rollout
 from ersim.policies.move_up.adp.basis import (
     FUNCTIONS,
     FUTURE,
@@ -22,6 +21,7 @@ from ersim.policies.move_up.adp.basis import (
     place,
 )
 from ersim.policies.move_up.adp.pacing import Pacing, allowed_at, has_room, spend
+from ersim.policies.sample_state import add_future, rewind, sample_state
 
 DISCOUNT_AN_HOUR = 0.8
 MOST_CALLS = 24
@@ -54,14 +54,14 @@ class Greedy(NamedTuple):
     """Whether a trial runs to the next decision, or only to the next event."""
     pacing: Pacing
     futures: Futures
-    rehearsal: Rehearsal
+    rollout: Rollout
     tally: Tally
     trials: Trials
     ledger: Records
 
 
 @lean_kernel
-def decide(greedy: Greedy, present: Present, cleared: int) -> int:
+def decide(greedy: Greedy, present: DecisionState, cleared: int) -> int:
     """Which of `trials.moves` to make: 0 for none."""
     trials, state = greedy.trials, present.state
     allowed, margin = allowed_at(greedy.pacing, greedy.ledger, cursor_of(state).clock_s, cleared)
@@ -89,7 +89,7 @@ def decide(greedy: Greedy, present: Present, cleared: int) -> int:
 
 
 @inlined
-def _list_posts(greedy: Greedy, present: Present, index: int) -> int:
+def _list_posts(greedy: Greedy, present: DecisionState, index: int) -> int:
     trials, count = greedy.trials, 1
     for post in range(len(present.world.fleet.room)):
         if post != trials.posts[index] and has_room(present.world, trials.posts, index, post):
@@ -98,7 +98,7 @@ def _list_posts(greedy: Greedy, present: Present, index: int) -> int:
 
 
 @inlined
-def _list_extra(greedy: Greedy, present: Present) -> int:
+def _list_extra(greedy: Greedy, present: DecisionState) -> int:
     """For each unit, only the post at which the last two basis functions weigh least."""
     basis, tally, trials, count = greedy.basis, greedy.tally, greedy.trials, 1
     for index in range(len(trials.posts)):
@@ -118,26 +118,26 @@ def _list_extra(greedy: Greedy, present: Present) -> int:
 
 
 @inlined
-def _try_moves(greedy: Greedy, present: Present, cleared: int, count: int) -> None:
+def _try_moves(greedy: Greedy, present: DecisionState, cleared: int, count: int) -> None:
     """The mean cost of each move, to the end of its trial and beyond.
 
     All meet the same luck, and end at the same event. If a unit's own arrival could end its trial,
     the nearest post would seem to spare the late calls that fall just after that.
     """
-    trials, rehearsal = greedy.trials, greedy.rehearsal
+    trials, rollout = greedy.trials, greedy.rollout
     known, arrival_s = note_arrivals(greedy.basis, present, trials.late_s)
     for trial in range(count):
         trials.cost[trial] = 0.0
     for draw in range(greedy.samples):
-        imagine(present, rehearsal, draw)
-        add_future(rehearsal, greedy.futures, math.inf, MOST_CALLS if greedy.to_decision else 1)
-        event_s = min(arrival_s, next_change_s(greedy.basis.reach, rehearsal.start, cleared))
+        sample_state(present, rollout, draw)
+        add_future(rollout, greedy.futures, math.inf, MOST_CALLS if greedy.to_decision else 1)
+        event_s = min(arrival_s, next_change_s(greedy.basis.reach, rollout.start, cleared))
         for trial in range(count):
-            rewind(rehearsal)
-            for need in range(cursor_of(rehearsal.start).waiting):
-                rehearsal.runs[need].unit = NO_UNIT
+            rewind(rollout)
+            for need in range(cursor_of(rollout.start).waiting):
+                rollout.runs[need].unit = NO_UNIT
             index, post = as_index(trials.moves[trial, 0]), as_index(trials.moves[trial, 1])
-            if trial and not move_up(rehearsal.world, rehearsal.state, index, post):
+            if trial and not move_up(rollout.world, rollout.state, index, post):
                 trials.cost[trial] = math.inf
                 continue
             _run_on(greedy, event_s)
@@ -146,13 +146,13 @@ def _try_moves(greedy: Greedy, present: Present, cleared: int, count: int) -> No
 
 @inlined
 def _run_on(greedy: Greedy, event_s: float) -> None:
-    rehearsal, reach = greedy.rehearsal, greedy.basis.reach
-    state, cursor = rehearsal.state, cursor_of(rehearsal.state)
+    rollout, reach = greedy.rollout, greedy.basis.reach
+    state, cursor = rollout.state, cursor_of(rollout.state)
     stop_at, until_s = AFTER_CALL | AT_CLEARING, math.inf
     if not greedy.to_decision:
         stop_at, until_s = AFTER_CALL, event_s
     while True:
-        stop = advance(rehearsal.world, state, rehearsal.runs, rehearsal.via_s, stop_at, until_s)
+        stop = advance(rollout.world, state, rollout.runs, rollout.via_s, stop_at, until_s)
         deciding = stop == AT_CLEARING and reach.movable[cursor.unit]
         if deciding or not greedy.to_decision or cursor.next_call == cursor.end_call:
             return
@@ -161,19 +161,19 @@ def _run_on(greedy: Greedy, event_s: float) -> None:
 @inlined
 def _cost(greedy: Greedy, known: int) -> float:
     """Late calls reached during a trial, and the value function at its end, all discounted."""
-    basis, rehearsal, values = greedy.basis, greedy.rehearsal, greedy.trials.values
-    from_s, cursor = cursor_of(rehearsal.start).clock_s, cursor_of(rehearsal.state)
+    basis, rollout, values = greedy.basis, greedy.rollout, greedy.trials.values
+    from_s, cursor = cursor_of(rollout.start).clock_s, cursor_of(rollout.state)
     cost, unreachable = 0.0, 0
     for call in range(-known, cursor.next_call):
         if call < 0:
             late_s = greedy.trials.late_s[known + call]
         else:
-            late_s = late_at_s(basis, rehearsal.world, rehearsal.runs, rehearsal.goal_s, call)
+            late_s = late_at_s(basis, rollout.world, rollout.runs, rollout.goal_s, call)
         if late_s > cursor.clock_s:
             unreachable += 1
         elif late_s > -math.inf:
             cost += _discount(late_s - from_s)
-    fill_basis(basis, greedy.tally, rehearsal.world, rehearsal.state, unreachable, values)
+    fill_basis(basis, greedy.tally, rollout.world, rollout.state, unreachable, values)
     beyond = 0.0
     for function in range(FUNCTIONS):
         beyond += greedy.weights[function] * values[function]

@@ -2,19 +2,21 @@
 
 import math
 
-from ersim.arrays import Floats
-from ersim.compiling import lean_kernel
+from ersim._support.arrays import Floats
+from ersim._support.compiling import lean_kernel
 from ersim.engine.layout import AFTER_CALL, AT_CLEARING, NO_UNIT, PAUSED, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.units import move_up
-from ersim.policies.layout import Present
+from ersim.policies.layout import DecisionState
 from ersim.policies.move_up.adp.basis import fill_basis, next_change_s, note_arrivals
 from ersim.policies.move_up.adp.micro import Greedy, decide
 from ersim.policies.move_up.adp.pacing import is_occasion, mark_settled
 
 
 @lean_kernel
-def play(greedy: Greedy, present: Present, via_s: Floats, times_s: Floats, values: Floats) -> int:
+def play(
+    greedy: Greedy, present: DecisionState, via_s: Floats, times_s: Floats, values: Floats
+) -> int:
     """Notes the time and basis functions of each event while there is room. Returns how many."""
     world, state, basis, trials = present.world, present.state, greedy.basis, greedy.trials
     cursor, noted, event_s = cursor_of(state), 0, math.inf

@@ -8,13 +8,13 @@ simulated: a unit's part is lifted out, and the unit is tried at every post.
 import math
 from typing import NamedTuple
 
-from ersim.arrays import Bools, Floats, Ints
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import NO_SITE, NO_UNIT, World, cursor_of
-from ersim.policies.imagining import imagine
-from ersim.policies.layout import Present, Rehearsal
+from ersim.policies.layout import DecisionState, Rollout
 from ersim.policies.move_up.adp.pacing import has_room
 from ersim.policies.move_up.adp.reach import Reach, hour_at, is_idle, spot_at, spot_of_idle
+from ersim.policies.sample_state import sample_state
 
 DRAWS = 4
 _TIE = 1e-9
@@ -65,8 +65,8 @@ def look_out(
     reach: Reach,
     routes: Routes,
     weights: Weights,
-    present: Present,
-    rehearsal: Rehearsal,
+    present: DecisionState,
+    rollout: Rollout,
     outlook: Outlook,
 ) -> float:
     """Fill in the outlook with every unit keeping its post. Returns the calls an hour now."""
@@ -83,9 +83,9 @@ def look_out(
             outlook.spot[index] = spot_of_idle(reach.grid, world, state, index)
             put(reach, routes, outlook, index, outlook.posts[index])
     for draw in range(DRAWS):
-        imagine(present, rehearsal, draw)
+        sample_state(present, rollout, draw)
         for index in range(len(state.units)):
-            unit = rehearsal.start.units[index]
+            unit = rollout.start.units[index]
             outlook.cleared_s[index, draw] = math.inf
             clears = now_s < unit.clear_s < unit.off_from_s and unit.origin_site != NO_SITE
             if reach.movable[index] and clears:

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from ersim.arrays import Floats, Records
-from ersim.compiling import inlined, lean_kernel
+from ersim._support.arrays import Floats, Records
+from ersim._support.compiling import inlined, lean_kernel
 from ersim.engine.layout import AFTER_CALL, AT_CALL, AT_CLEARING, NO_UNIT, PAUSED, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.units import move_up
-from ersim.policies.layout import Present, Rehearsal
+from ersim.policies.layout import DecisionState, Rollout
 from ersim.policies.move_up.adp.outlook import Outlook, Routes, Weights, choose_moves, look_out
 from ersim.policies.move_up.adp.pacing import Pacing, allowed_at, is_occasion, mark_settled, spend
 from ersim.policies.move_up.adp.reach import Reach, covering_spot, hour_at
@@ -20,19 +20,19 @@ class Planner(NamedTuple):
     routes: Routes
     weights: Weights
     pacing: Pacing
-    rehearsal: Rehearsal
+    rollout: Rollout
     outlook: Outlook
     ledger: Records
 
 
 @lean_kernel
-def decide(planner: Planner, present: Present, cleared: int) -> int:
+def decide(planner: Planner, present: DecisionState, cleared: int) -> int:
     """How many of `outlook.moves` to make. `outlook.settled` must mark who may not move."""
-    reach, routes, weights, pacing, rehearsal, outlook, ledger = planner
+    reach, routes, weights, pacing, rollout, outlook, ledger = planner
     allowed, threshold = allowed_at(pacing, ledger, cursor_of(present.state).clock_s, cleared)
     if cleared == NO_UNIT and not allowed:
         return 0
-    rate = look_out(reach, routes, weights, present, rehearsal, outlook)
+    rate = look_out(reach, routes, weights, present, rollout, outlook)
     count, extra = choose_moves(
         reach, routes, weights, present.world, outlook, rate, cleared, allowed, threshold
     )
@@ -41,7 +41,7 @@ def decide(planner: Planner, present: Present, cleared: int) -> int:
 
 
 @lean_kernel
-def play(planner: Planner, present: Present, via_s: Floats) -> float:
+def play(planner: Planner, present: DecisionState, via_s: Floats) -> float:
     """Run a log. Returns the share of demand that was out of reach, summed over its calls.
 
     That is the count of late calls, less the noise of where each call happened to fall.
@@ -66,7 +66,7 @@ def play(planner: Planner, present: Present, via_s: Floats) -> float:
 
 
 @inlined
-def _exposed(reach: Reach, present: Present, missed: Floats) -> float:
+def _exposed(reach: Reach, present: DecisionState, missed: Floats) -> float:
     hour, reached = hour_at(reach, cursor_of(present.state).clock_s), 0.0
     for zone in range(len(missed)):
         missed[zone] = reach.calls_an_hour[hour, zone]

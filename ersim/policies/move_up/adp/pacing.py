@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ersim.arrays import Bools, Ints, Records
-from ersim.compiling import inlined
+from ersim._support.arrays import Bools, Ints, Records
+from ersim._support.compiling import inlined
 from ersim.engine.layout import AFTER_CALL, AT_CLEARING, NO_UNIT, PAUSED, World, cursor_of
-from ersim.policies.layout import Present
+from ersim.policies.layout import DecisionState
 from ersim.policies.move_up.adp.reach import Reach, is_idle
 
 _DAY_S = 86_400.0
@@ -73,7 +73,7 @@ def spend(ledger: Records, moves: int) -> None:
 
 
 @inlined
-def is_occasion(pacing: Pacing, present: Present, movable: Bools, stop: int) -> bool:
+def is_occasion(pacing: Pacing, present: DecisionState, movable: Bools, stop: int) -> bool:
     """Whether the policy decides where the engine has stopped."""
     cursor = cursor_of(present.state)
     if cursor.next_call == cursor.end_call:
@@ -89,7 +89,7 @@ def is_occasion(pacing: Pacing, present: Present, movable: Bools, stop: int) -> 
 
 
 @inlined
-def mark_settled(reach: Reach, present: Present, settled: Bools) -> bool:
+def mark_settled(reach: Reach, present: DecisionState, settled: Bools) -> bool:
     """Mark the units that may not move. False if that is all of them."""
     anyone = False
     for index in range(len(settled)):

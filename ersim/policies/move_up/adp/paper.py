@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.demand import Spike
+from ersim.evaluation.outcomes import Outcomes
 from ersim.model.clock import HOUR_S
 from ersim.policies.layout import Futures
 from ersim.policies.move_up.adp import micro, micro_run
@@ -18,10 +19,9 @@ from ersim.policies.move_up.adp.options import AdpOptions
 from ersim.policies.move_up.adp.pacing import Pacing, new_ledger, on_request
 from ersim.policies.move_up.adp.survey import survey
 from ersim.policies.move_up.adp.trainee import Trainee, Trial, counted, finished, roomy_simulation
-from ersim.policies.move_up.policy import ASKED, Brief, Decide, Moment, Move
-from ersim.policies.rehearsing import new_rehearsal, present_of
+from ersim.policies.move_up.policy import ASKED, Decide, Moment, Move, TrainingData
+from ersim.policies.rollout import decision_state, new_rollout
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 NAMES = (
     "Baseline",
@@ -68,7 +68,7 @@ class PaperPolicy(Trainee):
             to_decision=self.options.look_to == "decision",
             pacing=self.pacing,
             futures=self.futures,
-            rehearsal=new_rehearsal(run, self.service, most_calls=micro.MOST_CALLS, seed=run.seed),
+            rollout=new_rollout(run, self.service, most_calls=micro.MOST_CALLS, seed=run.seed),
             tally=Tally(
                 hour=np.full(2, -1),
                 spot=np.zeros((2, units), np.int64),
@@ -119,7 +119,7 @@ class PaperPolicy(Trainee):
         """Also the times of the events, and the basis functions just after each."""
         greedy, simulation = self.greedy(log), roomy_simulation(log)
         times_s, values = np.zeros(most_events), np.zeros((most_events, FUNCTIONS))
-        present = present_of(simulation, log)
+        present = decision_state(simulation, log)
         noted = micro_run.play(greedy, present, simulation.via_s, times_s, values)
         outcomes = finished(simulation, log)
         return self.trial_of(outcomes, greedy.ledger), outcomes, times_s[:noted], values[:noted]
@@ -135,7 +135,7 @@ def costs_to_come(times_s: Floats, late_s: Floats) -> Floats:
     return np.asarray(np.exp(log_tails[after] - per_s * (times_s - origin_s)))
 
 
-def myopic_policy(brief: Brief, options: AdpOptions, monitor: Monitor) -> PaperPolicy:
+def myopic_policy(brief: TrainingData, options: AdpOptions, monitor: Monitor) -> PaperPolicy:
     """With every weight zero."""
     found = survey(brief, most_zones=options.zones or _ZONES, whole_zones=True, monitor=monitor)
     reach = found.reach

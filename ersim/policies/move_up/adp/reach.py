@@ -5,8 +5,8 @@ A unit is always at a spot: a station, nowhere (it cannot be sent), or a small s
 
 from typing import NamedTuple
 
-from ersim.arrays import Bools, Floats, Ints
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import State, World, cursor_of
 from ersim.engine.units import is_free_outside, is_on_duty, position
 from ersim.policies.layout import Calendar, into_week_s

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
 from ersim.demand import Spike
 from ersim.policies.move_up.adp import outlook_run
 from ersim.policies.move_up.adp.options import AdpOptions
@@ -15,10 +16,9 @@ from ersim.policies.move_up.adp.pacing import Pacing, new_ledger, on_request
 from ersim.policies.move_up.adp.survey import Survey, survey
 from ersim.policies.move_up.adp.tables import fill_ahead
 from ersim.policies.move_up.adp.trainee import Trainee, Trial, finished, roomy_simulation
-from ersim.policies.move_up.policy import ASKED, Brief, Decide, Moment, Move
-from ersim.policies.rehearsing import new_rehearsal, present_of
+from ersim.policies.move_up.policy import ASKED, Decide, Moment, Move, TrainingData
+from ersim.policies.rollout import decision_state, new_rollout
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 AFTER_MINUTES = np.array([1.5, 4.5, 8, 12, 17, 24, 34, 50])
 # Each is 0 where the search starts, and a change of 1 is a large one.
@@ -68,13 +68,13 @@ class RoutesPolicy(Trainee):
             cleared_s=np.zeros((units, DRAWS)),
             moves=np.zeros((units, 2), np.int64),
         )
-        rehearsal = new_rehearsal(run, self.service, most_calls=0, seed=run.seed)
+        rollout = new_rollout(run, self.service, most_calls=0, seed=run.seed)
         return outlook_run.Planner(
             self.reach,
             self.routes,
             self.step_weights,
             self.pacing,
-            rehearsal,
+            rollout,
             outlook,
             new_ledger(),
         )
@@ -95,12 +95,12 @@ class RoutesPolicy(Trainee):
 
     def try_on(self, log: Prepared) -> Trial:
         planner, simulation = self.planner(log), roomy_simulation(log)
-        exposed = outlook_run.play(planner, present_of(simulation, log), simulation.via_s)
+        exposed = outlook_run.play(planner, decision_state(simulation, log), simulation.via_s)
         guide = exposed / len(log.world.calls)
         return self.trial_of(finished(simulation, log), planner.ledger, guide)
 
 
-def untrained_policy(brief: Brief, options: AdpOptions, monitor: Monitor) -> RoutesPolicy:
+def untrained_policy(brief: TrainingData, options: AdpOptions, monitor: Monitor) -> RoutesPolicy:
     found = survey(brief, most_zones=options.zones or _ZONES, whole_zones=False, monitor=monitor)
     return RoutesPolicy(
         options=options,
@@ -115,7 +115,7 @@ def untrained_policy(brief: Brief, options: AdpOptions, monitor: Monitor) -> Rou
     )
 
 
-def _routes(brief: Brief, found: Survey) -> Routes:
+def _routes(brief: TrainingData, found: Survey) -> Routes:
     world, after_s = brief.history.earlier.world, AFTER_MINUTES * 60
     stations = len(world.fleet.room)
     drive_s = np.zeros((len(found.spots), stations), np.float32)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ersim.arrays import Floats
+from ersim._support.arrays import Floats
 from ersim.policies.move_up.adp.trainee import AnyTrainee, Ground
 from ersim.prepare.world import Prepared
 

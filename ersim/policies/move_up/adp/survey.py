@@ -9,15 +9,15 @@ from scipy.sparse import csr_array, vstack
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.progress import Monitor
 from ersim.engine.layout import World
 from ersim.engine.simulation import routing_scratch
 from ersim.model.clock import HOUR_S
 from ersim.policies.move_up.adp.reach import Grid, Reach
 from ersim.policies.move_up.adp.tables import fill_drives, fill_passed
 from ersim.policies.move_up.adp.zones import gather_zones
-from ersim.policies.move_up.policy import Brief
-from ersim.progress import Monitor
+from ersim.policies.move_up.policy import TrainingData
 
 _TRIPS = 40_000
 _SQUARES_ACROSS = 100
@@ -40,14 +40,14 @@ class Survey:
     """How long a call keeps a unit, with a typical drive to it."""
 
 
-def survey(brief: Brief, *, most_zones: int, whole_zones: bool, monitor: Monitor) -> Survey:
+def survey(brief: TrainingData, *, most_zones: int, whole_zones: bool, monitor: Monitor) -> Survey:
     """With `whole_zones` the zones are squares, each reached if its central call is. Otherwise
     they are groups of calls that the same places reach, each reached in part."""
     make = partial(_survey, brief, most_zones, whole_zones, monitor)
     return brief.history.earlier.tables.remember("reach", (brief, most_zones, whole_zones), make)
 
 
-def _survey(brief: Brief, most_zones: int, whole_zones: bool, monitor: Monitor) -> Survey:
+def _survey(brief: TrainingData, most_zones: int, whole_zones: bool, monitor: Monitor) -> Survey:
     history, world = brief.history, brief.history.earlier.world
     most = most_zones if whole_zones else _FINE_SQUARES
     squares = gather_zones(history, brief.vehicle, most=most, urgent_only=brief.urgent_only)
@@ -140,7 +140,7 @@ def _pick(group: Ints, most: int) -> Ints:
     return order[np.union1d(firsts, np.linspace(0, len(order) - 1, most).astype(int))]
 
 
-def _squares(brief: Brief) -> tuple[Grid, Records]:
+def _squares(brief: TrainingData) -> tuple[Grid, Records]:
     """The squares that units drive through, each stood for by a place that they pass in it."""
     world, random = brief.history.earlier.world, np.random.default_rng(0)
     bases = world.ways.bases

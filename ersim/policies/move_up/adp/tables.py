@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
-from ersim.compiling import kernel, lean_kernel
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import kernel, lean_kernel
 from ersim.policies.move_up.adp.reach import Grid, spot_at
 from ersim.travel.layout import ROADS, Ways, place_at, put_place
 from ersim.travel.trips import between_s, on_the_way, skips_the_road, to_base_s

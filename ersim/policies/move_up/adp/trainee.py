@@ -8,20 +8,20 @@ from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from ersim.analysis.outcomes import Outcomes, outcomes_of
-from ersim.arrays import Bools, Floats, Records
+from ersim._support.arrays import Bools, Floats, Records
+from ersim._support.parallel import as_finished
+from ersim._support.progress import Monitor
 from ersim.demand import Spike
 from ersim.engine.simulation import Simulation, starting_state
 from ersim.errors import CancelledError
+from ersim.evaluation.outcomes import Outcomes, outcomes_of
 from ersim.model.clock import DAY_S
-from ersim.parallel import as_finished
 from ersim.policies.layout import ServiceTimes
 from ersim.policies.move_up.adp.options import AdpOptions
 from ersim.policies.move_up.adp.pacing import Pacing
 from ersim.policies.move_up.adp.reach import Reach
-from ersim.policies.move_up.policy import Brief, Decide, Occasions
+from ersim.policies.move_up.policy import Decide, Occasions, TrainingData
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
 
 SEARCHING, FITTING, CHOOSING, CHECKING = range(80, 84)
 """What sampled logs are for. No two purposes share a log."""
@@ -131,7 +131,7 @@ def late_share(outcomes: Outcomes, *, urgent_only: bool) -> float:
 class Ground:
     """Where policies are trained. Its methods raise `CancelledError` after a cancel."""
 
-    brief: Brief
+    brief: TrainingData
     executor: Executor | None
     monitor: Monitor
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ersim.analysis.outcomes import Outcomes, run
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim.errors import InputError
-from ersim.policies.move_up.policy import Brief
+from ersim.evaluation.outcomes import Outcomes, run
+from ersim.policies.move_up.policy import TrainingData
 from ersim.prepare.world import Prepared
 
 _CALLS = 20_000
@@ -45,13 +45,13 @@ class Coverage:
         return np.asarray((1 - busy_share) * (self.reached_by @ missed))
 
 
-def sampled_log(brief: Brief, calls: int, stream: int) -> Prepared:
+def sampled_log(brief: TrainingData, calls: int, stream: int) -> Prepared:
     """Whole weeks that hold about so many calls."""
     weeks = np.ceil(calls / brief.history.demand.calls_an_hour.sum())
     return brief.history.sampled(7 * min(weeks, _MOST_WEEKS), stream=(stream,))
 
 
-def counted_calls(brief: Brief, prepared: Prepared) -> Bools:
+def counted_calls(brief: TrainingData, prepared: Prepared) -> Bools:
     """In the log's order."""
     calls, counted = prepared.world.calls, np.ones(len(prepared.world.calls), bool)
     if brief.urgent_only:
@@ -59,12 +59,12 @@ def counted_calls(brief: Brief, prepared: Prepared) -> Bools:
     return counted
 
 
-def unmoved_run(brief: Brief) -> Outcomes:
+def unmoved_run(brief: TrainingData) -> Outcomes:
     """The plan without move-up, on the sampled calls from which cover is reckoned."""
     return run(sampled_log(brief, _CALLS, _STREAM))
 
 
-def coverage_of(brief: Brief, unmoved: Outcomes) -> Coverage:
+def coverage_of(brief: TrainingData, unmoved: Outcomes) -> Coverage:
     """Each call has its own goal and luck. One that another vehicle reaches in time is left out."""
     prepared, runs = unmoved.prepared, unmoved.runs
     world, needs, counted = prepared.world, prepared.world.needs, counted_calls(brief, prepared)

@@ -1,7 +1,7 @@
 """The kernel that times the drives which idle units could make."""
 
-from ersim.arrays import Floats, Ints
-from ersim.compiling import lean_kernel
+from ersim._support.arrays import Floats, Ints
+from ersim._support.compiling import lean_kernel
 from ersim.engine.layout import State, World, cursor_of
 from ersim.engine.units import position
 from ersim.travel.trips import to_base_s

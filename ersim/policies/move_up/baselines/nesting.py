@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ersim.analysis.outcomes import Outcomes
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim.evaluation.outcomes import Outcomes
 from ersim.policies.move_up.baselines.coverage import Coverage
 
 _MOST_PASSES = 8

@@ -7,18 +7,18 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ersim.analysis.tabulating import Cell, Table
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
+from ersim._support.formatting import percent
+from ersim._support.parallel import as_finished
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.errors import CancelledError
 from ersim.model.base import Record
-from ersim.parallel import as_finished
 from ersim.policies.move_up.baselines.coverage import counted_calls, sampled_log
 from ersim.policies.move_up.method import Curve
-from ersim.policies.move_up.policy import Brief, MoveUpPolicy
+from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
 from ersim.policies.move_up.running import run_policy
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
-from ersim.wording import percent
 
 BusyShare = Annotated[float, Field(ge=0, lt=1)]
 
@@ -48,7 +48,7 @@ class Tuned(Record):
 
 
 def tune(
-    brief: Brief,
+    brief: TrainingData,
     options: Tuning,
     policies: Mapping[float, MoveUpPolicy],
     executor: Executor | None,
@@ -84,7 +84,7 @@ def tuning_note(tuned: Tuned) -> str:
 def tuning_tables(tuned: Tuned) -> tuple[Table, ...]:
     rows = [[Cell(f"{busy:g}", busy), Cell(percent(late), late)] for busy, late in tuned.tried]
     title = "Busy fractions tried, on calls sampled from the earlier half"
-    return (Table(title, ["Busy fraction", "Late"], rows, text_columns=0),) if rows else ()
+    return (Table(title, ["Busy fraction", "Late"], rows),) if rows else ()
 
 
 def _late_share(

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.arrays import Bools, Floats, Ints
-from ersim.policies.layout import Present
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim.policies.layout import DecisionState
 from ersim.policies.move_up.baselines.posting import posts_of
 from ersim.policies.move_up.greedy.trials import AWAY, Trial, fill_costs
 from ersim.policies.move_up.policy import Move
@@ -18,7 +18,7 @@ _CHECKS = 4
 class Judge:
     """Costs plans on numbered samples of futures. The same sample is always the same futures."""
 
-    present: Present
+    present: DecisionState
     trial: Trial
     futures: int
 

@@ -9,12 +9,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ersim.arrays import Bools
+from ersim._support.arrays import Bools
+from ersim._support.progress import Monitor
 from ersim.demand import Spike
 from ersim.engine.scoring import OUTCOME
 from ersim.model.base import Record
 from ersim.model.clock import DAY_S, HOUR_S
-from ersim.optimize.allocation.costs import LATE, Cost
 from ersim.policies.layout import Futures, ServiceTimes
 from ersim.policies.move_up.baselines.posting import (
     check_movable,
@@ -26,10 +26,10 @@ from ersim.policies.move_up.baselines.posting import (
 from ersim.policies.move_up.greedy.placing import Judge, confirmed, place_greedily
 from ersim.policies.move_up.greedy.trials import Trial
 from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Brief, Decide, Moment, Move, Occasions
-from ersim.policies.rehearsing import new_rehearsal
+from ersim.policies.move_up.policy import Decide, Moment, Move, Occasions, TrainingData
+from ersim.policies.rollout import new_rollout
 from ersim.prepare.world import Prepared
-from ersim.progress import Monitor
+from ersim.solvers.allocation.costs import LATE, Cost
 
 _S_A_DECISION = 3e-4
 # For each sampled call.
@@ -69,16 +69,16 @@ class Greedy:
     def trial(self, run: Prepared) -> Trial:
         options, futures = self.options, self.futures
         most_calls = int(2 * futures.calls_per_s.max() * options.interval_s) + 20
-        rehearsal = new_rehearsal(run, self.service, most_calls=most_calls, seed=run.seed)
+        rollout = new_rollout(run, self.service, most_calls=most_calls, seed=run.seed)
         return Trial(
-            rehearsal=rehearsal,
+            rollout=rollout,
             futures=futures,
             costs=options.cost.table,
             ahead_s=float(options.interval_s),
             longest_wait_s=float(max(options.cost.thresholds_s or [futures.goal_s.max()])),
             carried=run.world.fleet.carries[self.movable].sum(axis=0) > 0,
             urgent_only=self.urgent_only,
-            outcomes=np.zeros(len(rehearsal.world.calls), OUTCOME),
+            outcomes=np.zeros(len(rollout.world.calls), OUTCOME),
         )
 
     def _decide(self, trial: Trial, moment: Moment) -> list[Move]:
@@ -91,12 +91,12 @@ class Greedy:
         return moves if options.caution is None else confirmed(judge, moves, options.caution)
 
 
-def greedy_for(brief: Brief, options: GreedyOptions) -> Greedy:
+def greedy_for(brief: TrainingData, options: GreedyOptions) -> Greedy:
     history = brief.history
     return Greedy(options, history.futures(), history.service, brief.movable, brief.urgent_only)
 
 
-def _estimate_s(brief: Brief, options: GreedyOptions, days: float) -> tuple[float, float]:
+def _estimate_s(brief: TrainingData, options: GreedyOptions, days: float) -> tuple[float, float]:
     world = brief.history.earlier.world
     calls = brief.history.demand.calls_an_hour.mean() * 24 * days
     tries = len(world.fleet.room) * (1 if options.lazy else int(brief.movable.sum()))
@@ -105,16 +105,16 @@ def _estimate_s(brief: Brief, options: GreedyOptions, days: float) -> tuple[floa
 
 
 def _learn(
-    _brief: Brief, _options: GreedyOptions, _executor: Executor | None, _monitor: Monitor
+    _brief: TrainingData, _options: GreedyOptions, _executor: Executor | None, _monitor: Monitor
 ) -> NothingLearnt:
     return NothingLearnt()
 
 
-def _build(brief: Brief, options: GreedyOptions, _learnt: NothingLearnt) -> Greedy:
+def _build(brief: TrainingData, options: GreedyOptions, _learnt: NothingLearnt) -> Greedy:
     return greedy_for(brief, options)
 
 
-def _describe(brief: Brief, options: GreedyOptions, _learnt: NothingLearnt) -> Account:
+def _describe(brief: TrainingData, options: GreedyOptions, _learnt: NothingLearnt) -> Account:
     calls = brief.history.demand.calls_an_hour.mean() * options.interval_s / HOUR_S
     rule = (
         f"Every {options.interval_s / 60:g} minutes the idle units are placed afresh, on "

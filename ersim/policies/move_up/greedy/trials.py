@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
-from ersim.arrays import Bools, Floats, Ints, Records
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import State, World, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.scoring import RewardWeights, score
 from ersim.engine.units import move_up, stand_down
 from ersim.engine.waiting import give_up
-from ersim.optimize.allocation.costs import CostTable, call_cost
-from ersim.policies.imagining import add_future, imagine, rewind
-from ersim.policies.layout import Futures, Present, Rehearsal
+from ersim.policies.layout import DecisionState, Futures, Rollout
+from ersim.policies.sample_state import add_future, rewind, sample_state
+from ersim.solvers.allocation.costs import CostTable, call_cost
 
 AWAY = -1
 """In place of a post: the unit is left out."""
@@ -23,7 +23,7 @@ _NOT_OURS = -1
 class Trial(NamedTuple):
     """All that is needed to cost the next interval."""
 
-    rehearsal: Rehearsal
+    rollout: Rollout
     futures: Futures
     costs: CostTable
     ahead_s: float
@@ -33,12 +33,12 @@ class Trial(NamedTuple):
     """By vehicle: whether a movable unit can take it out. Other calls are not costed."""
     urgent_only: bool
     outcomes: Records
-    """Scratch: an `OUTCOME` for each call of the rehearsal."""
+    """Scratch: an `OUTCOME` for each call of the rollout."""
 
 
 @lean_kernel
 def fill_costs(
-    present: Present,
+    present: DecisionState,
     trial: Trial,
     plans: Ints,
     first_draw: int,
@@ -50,7 +50,7 @@ def fill_costs(
 
     If `hopes` has rows, each future's is filled in for its last plan.
     """
-    rehearsal = trial.rehearsal
+    rollout = trial.rollout
     until_s = cursor_of(present.state).clock_s + trial.ahead_s
     for future in range(len(costs)):
         drawn = False
@@ -58,8 +58,8 @@ def fill_costs(
             if not wanted[future, plan]:
                 continue
             if not drawn:
-                imagine(present, rehearsal, first_draw + future)
-                add_future(rehearsal, trial.futures, until_s, len(rehearsal.world.calls))
+                sample_state(present, rollout, first_draw + future)
+                add_future(rollout, trial.futures, until_s, len(rollout.world.calls))
                 drawn = True
             costs[future, plan] = _cost(trial, plans[plan], until_s + trial.longest_wait_s)
         if drawn and len(hopes):
@@ -68,17 +68,17 @@ def fill_costs(
 
 @inlined
 def _cost(trial: Trial, plan: Ints, until_s: float) -> float:
-    rehearsal = trial.rehearsal
-    world, state, call_count = rehearsal.world, rehearsal.state, cursor_of(rehearsal.start).end_call
+    rollout = trial.rollout
+    world, state, call_count = rollout.world, rollout.state, cursor_of(rollout.start).end_call
     if not call_count:
         return 0.0
-    rewind(rehearsal)
+    rewind(rollout)
     _take_up(world, state, plan)
-    advance(world, state, rehearsal.runs, rehearsal.via_s, as_index(0), until_s)
+    advance(world, state, rollout.runs, rollout.via_s, as_index(0), until_s)
     if cursor_of(state).waiting:
-        give_up(world, state, rehearsal.runs)
+        give_up(world, state, rollout.runs)
     no_reward = RewardWeights(0.0, 0.0, 0.0, 0.0)
-    score(world.calls[:call_count], rehearsal.runs, rehearsal.goal_s, no_reward, trial.outcomes)
+    score(world.calls[:call_count], rollout.runs, rollout.goal_s, no_reward, trial.outcomes)
     total = 0.0
     for call in range(call_count):
         if _our_need(trial, call) != _NOT_OURS:
@@ -103,10 +103,10 @@ def _take_up(world: World, state: State, plan: Ints) -> None:
 @inlined
 def _fill_hopes(trial: Trial, hopes: Floats) -> None:
     """What would be saved in the run just made if a unit always stood ready at each station."""
-    rehearsal, world = trial.rehearsal, trial.rehearsal.world
+    rollout, world = trial.rollout, trial.rollout.world
     for station in range(len(hopes)):
         hopes[station] = 0.0
-    for index in range(cursor_of(rehearsal.start).end_call):
+    for index in range(cursor_of(rollout.start).end_call):
         outcome, need_index = trial.outcomes[index], _our_need(trial, index)
         cost = call_cost(trial.costs, outcome)
         if need_index == _NOT_OURS or cost == 0:
@@ -117,7 +117,7 @@ def _fill_hopes(trial: Trial, hopes: Floats) -> None:
             drive_s = world.response_s[call.site, station]
             travel_s = (world.rules.start_up_s + drive_s) * need.travel_scale
             outcome.first_response_s = call.choose_s - call.received_s + need.turnout_s + travel_s
-            outcome.late = outcome.first_response_s > rehearsal.goal_s[index]
+            outcome.late = outcome.first_response_s > rollout.goal_s[index]
             if drive_s <= world.rules.max_travel_s:
                 hopes[station] += max(cost - call_cost(trial.costs, outcome), 0.0)
 
@@ -125,7 +125,7 @@ def _fill_hopes(trial: Trial, hopes: Floats) -> None:
 @inlined
 def _our_need(trial: Trial, index: int) -> int:
     """The first need of a call that counts which a movable unit could fill."""
-    world = trial.rehearsal.world
+    world = trial.rollout.world
     call = world.calls[index]
     for need_index in range(call.first_need, call.first_need + call.need_count):
         need = world.needs[need_index]

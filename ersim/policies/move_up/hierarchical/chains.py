@@ -1,15 +1,15 @@
-"""Kernels that set a rehearsal up as one search sees the city, with a sampled chain of calls."""
+"""Kernels that set a rollout up as one search sees the city, with a sampled chain of calls."""
 
 import math
 from typing import NamedTuple
 
-from ersim.arrays import Bools, Floats, Ints
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import State, World, cursor_of
 from ersim.engine.units import move_up
-from ersim.policies.chance import uniform
-from ersim.policies.imagining import add_future, imagine
-from ersim.policies.layout import Futures, Present, Rehearsal
+from ersim.policies.layout import DecisionState, Futures, Rollout
+from ersim.policies.random_numbers import uniform
+from ersim.policies.sample_state import add_future, sample_state
 
 UNCOUNTED = 2**30
 """In place of the priority of a need that is no concern of the search."""
@@ -37,11 +37,11 @@ class Forecast(NamedTuple):
 
 @lean_kernel
 def set_scene(
-    present: Present, rehearsal: Rehearsal, forecast: Forecast, depots: Ints, draw: int
+    present: DecisionState, rollout: Rollout, forecast: Forecast, depots: Ints, draw: int
 ) -> None:
-    """Imagine the present, with each of the rehearsal's units bound for its depot."""
-    imagine(present, rehearsal, draw)
-    world, start, cursor = rehearsal.world, rehearsal.start, cursor_of(rehearsal.start)
+    """Imagine the present, with each of the rollout's units bound for its depot."""
+    sample_state(present, rollout, draw)
+    world, start, cursor = rollout.world, rollout.start, cursor_of(rollout.start)
     for index in range(len(start.units)):
         start.units[index].wake_s = math.inf
     for index in world.fleet.carriers[: world.fleet.carriers_start[-1]]:
@@ -53,22 +53,22 @@ def set_scene(
         if start.units[index].post != depots[index]:
             move_up(world, start, as_index(index), depots[index])
     if cursor.waiting:
-        _drop_others_waiting(rehearsal, forecast)
+        _drop_others_waiting(rollout, forecast)
 
 
 @inlined
-def add_chain(rehearsal: Rehearsal, forecast: Forecast) -> None:
+def add_chain(rollout: Rollout, forecast: Forecast) -> None:
     """An empty chain would cost every move the same, so it is drawn again."""
-    cursor, world = cursor_of(rehearsal.start), rehearsal.world
+    cursor, world = cursor_of(rollout.start), rollout.world
     first, until_s = cursor.end_call, cursor.clock_s + forecast.horizon_s
     for _ in range(_MOST_DRAWS):
-        add_future(rehearsal, forecast.futures, until_s, len(world.calls))
+        add_future(rollout, forecast.futures, until_s, len(world.calls))
         drawn, cursor.end_call = cursor.end_call, first
         for index in range(first, drawn):
             call = world.calls[index]
             if not _is_searched(forecast, call.site):
                 continue
-            if uniform(rehearsal.stream) * forecast.peak < _factor(
+            if uniform(rollout.stream) * forecast.peak < _factor(
                 forecast, call.site, call.choose_s
             ):
                 for need in range(call.first_need, call.first_need + call.need_count):
@@ -104,9 +104,9 @@ def _factor(forecast: Forecast, site: int, time_s: float) -> float:
 
 
 @inlined
-def _drop_others_waiting(rehearsal: Rehearsal, forecast: Forecast) -> None:
+def _drop_others_waiting(rollout: Rollout, forecast: Forecast) -> None:
     """Those for other vehicles or regions. Each waiting need is a call of the same index."""
-    world, start = rehearsal.world, rehearsal.start
+    world, start = rollout.world, rollout.start
     carriers_start = world.fleet.carriers_start
     for priority in range(start.queue.shape[0]):
         for vehicle in range(start.queue.shape[1]):

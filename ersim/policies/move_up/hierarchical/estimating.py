@@ -11,7 +11,7 @@ from ersim.policies.move_up.hierarchical.planner import REPLAN_S
 from ersim.policies.move_up.hierarchical.racing import FIRST_ROUND
 from ersim.policies.move_up.hierarchical.regions import region_count
 from ersim.policies.move_up.hierarchical.vehicle_calls import calls_per_s
-from ersim.policies.move_up.policy import Brief
+from ersim.policies.move_up.policy import TrainingData
 
 _SET_UP_S, _FOREST_S, _SIMULATED_CALL_S = 1.5, 0.6, 6e-7
 _SEARCH_S, _ROLLOUT_CALL_S, _UNIT_S = 8e-4, 6e-7, 2e-8
@@ -21,7 +21,9 @@ _CHAIN_ROLLOUTS = 3
 _SEARCHES_A_CALL = 3
 
 
-def estimate_s(brief: Brief, options: HierarchicalOptions, days: float) -> tuple[float, float]:
+def estimate_s(
+    brief: TrainingData, options: HierarchicalOptions, days: float
+) -> tuple[float, float]:
     fleet, rate = brief.history.earlier.world.fleet, calls_per_s(brief)
     stations, units = int(np.count_nonzero(fleet.room)), int(brief.movable.sum())
     regions, train_s = min(region_count(brief, options.regions), stations), _SET_UP_S

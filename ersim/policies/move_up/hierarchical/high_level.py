@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 from ersim.policies.erlang import erlang_c_wait
 from ersim.policies.move_up.hierarchical.regions import Regions
 from ersim.policies.move_up.hierarchical.vehicle_calls import vehicle_index
-from ersim.policies.move_up.policy import Brief
+from ersim.policies.move_up.policy import TrainingData
 
 Estimator = Callable[[int, int, float], float]
 """The mean wait in seconds, from a region, its number of units and its calls a second."""
@@ -25,7 +25,7 @@ class QueueModel:
         return erlang_c_wait(calls_per_s, 1 / self.service_s, units)
 
 
-def mean_service_s(brief: Brief) -> float:
+def mean_service_s(brief: TrainingData) -> float:
     needs = brief.history.earlier.world.needs
     return max(float(needs["stay_s"][needs["vehicle"] == vehicle_index(brief)].mean()), 1.0)
 
@@ -55,7 +55,7 @@ def share_out(
     return shares
 
 
-def starting_placement(brief: Brief, regions: Regions) -> Ints:
+def starting_placement(brief: TrainingData, regions: Regions) -> Ints:
     """The paper's static baseline, as a station for each movable unit.
 
     The queueing model shares the units out, and Greedy-Add places them in each region.

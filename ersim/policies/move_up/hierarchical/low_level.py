@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim.demand import Spike
 from ersim.engine.layout import NO_UNIT
 from ersim.policies.layout import Futures, ServiceTimes
@@ -23,7 +23,7 @@ from ersim.policies.move_up.hierarchical.search import (
 from ersim.policies.move_up.hierarchical.tree import NODE
 from ersim.policies.move_up.hierarchical.vehicle_calls import worst_response_s
 from ersim.policies.move_up.policy import Moment
-from ersim.policies.rehearsing import new_rehearsal
+from ersim.policies.rollout import new_rollout
 from ersim.prepare.sites import inside
 from ersim.prepare.world import Prepared
 
@@ -79,7 +79,7 @@ class LowLevel:
         )
         peak = max(map(outlook.peak, around), default=1.0)
         expected = peak * knowledge.futures.calls_per_s.max() * options.horizon_s
-        rehearsal = new_rehearsal(
+        rollout = new_rollout(
             run, knowledge.service, most_calls=math.ceil(2 * expected) + _SPARE_CALLS, seed=run.seed
         )
         self._fleet = fleet._replace(
@@ -87,7 +87,7 @@ class LowLevel:
             carriers_start=np.zeros_like(fleet.carriers_start),
             carriers=np.zeros_like(fleet.carriers),
         )
-        self._rehearsal = rehearsal._replace(world=rehearsal.world._replace(fleet=self._fleet))
+        self._rollout = rollout._replace(world=rollout.world._replace(fleet=self._fleet))
         most_moves = 1 + int(self.movable.sum()) * len(fleet.room)
         self.trees = Trees(
             nodes=np.zeros(1 + most_moves + _NODES_AN_ITERATION * options.iterations, NODE),
@@ -118,7 +118,7 @@ class LowLevel:
             least_priority=0 if knowledge.urgent_only else world.rules.priority_count,
             worst_s=worst_response_s(world),
         )
-        given = (present, self._rehearsal, self._forecast(now_s, searched), scope, trees)
+        given = (present, self._rollout, self._forecast(now_s, searched), scope, trees)
         moves = trees.nodes[: list_first_moves(*given)].copy()
 
         def score(chosen: Ints, first_draw: int, chains: int) -> Floats:
@@ -139,7 +139,7 @@ class LowLevel:
         return True
 
     def _field(self, members: Bools) -> None:
-        """Let only these units answer the rehearsal's calls."""
+        """Let only these units answer the rollout's calls."""
         fleet, indices = self._fleet, np.flatnonzero(members)
         fleet.carries[:, self._vehicle] = members
         fleet.carriers[: len(indices)] = indices

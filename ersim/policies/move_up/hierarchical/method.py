@@ -4,8 +4,10 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ersim.analysis.tabulating import Cell, Table
-from ersim.arrays import Ints
+from ersim._support.arrays import Ints
+from ersim._support.formatting import NO_VALUE, count, listing
+from ersim._support.progress import Monitor
+from ersim._support.table import Cell, Table
 from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.clock import DAY_S
@@ -31,9 +33,7 @@ from ersim.policies.move_up.hierarchical.vehicle_calls import (
     vehicle_index,
 )
 from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Brief
-from ersim.progress import Monitor
-from ersim.wording import NO_VALUE, count, listing
+from ersim.policies.move_up.policy import TrainingData
 
 # With open borders, a call concerns the regions of this many of its nearest stations.
 _NEAR_STATIONS = 3
@@ -45,7 +45,7 @@ class Hierarchy(Record):
     forests: tuple[surrogate.RegionTable, ...] = ()
 
 
-def check(brief: Brief, options: HierarchicalOptions) -> None:
+def check(brief: TrainingData, options: HierarchicalOptions) -> None:
     earlier, units = brief.history.earlier, int(brief.movable.sum())
     if not units:
         raise InputError(f"No unit has the vehicle '{brief.vehicle}'. Choose another vehicle.")
@@ -66,7 +66,7 @@ def check(brief: Brief, options: HierarchicalOptions) -> None:
 
 
 def learn(
-    brief: Brief, options: HierarchicalOptions, executor: Executor | None, monitor: Monitor
+    brief: TrainingData, options: HierarchicalOptions, executor: Executor | None, monitor: Monitor
 ) -> Hierarchy:
     monitor.step("Drawing the regions")
     centres = find_centres(brief, region_count(brief, options.regions))
@@ -76,7 +76,9 @@ def learn(
     return Hierarchy(centres=centres.tolist(), forests=forests)
 
 
-def build(brief: Brief, options: HierarchicalOptions, learnt: Hierarchy) -> HierarchicalPolicy:
+def build(
+    brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+) -> HierarchicalPolicy:
     regions = regions_around(brief, np.array(learnt.centres))
     knowledge = Knowledge(
         options=options,
@@ -90,7 +92,7 @@ def build(brief: Brief, options: HierarchicalOptions, learnt: Hierarchy) -> Hier
     return HierarchicalPolicy(knowledge, mean_service_s(brief), _estimator(brief, options, learnt))
 
 
-def describe(brief: Brief, options: HierarchicalOptions, learnt: Hierarchy) -> Account:
+def describe(brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy) -> Account:
     regions, wanted = regions_around(brief, np.array(learnt.centres)), options.regions
     notes = [
         search_note(options),
@@ -135,7 +137,7 @@ def errors_table(learnt: Hierarchy) -> Table:
     )
 
 
-def _regions_table(brief: Brief, regions: Regions, wait_s: Estimator | None) -> Table:
+def _regions_table(brief: TrainingData, regions: Regions, wait_s: Estimator | None) -> Table:
     earlier, rates = brief.history.earlier, regions.total(regions.site_calls_per_s)
     homes = earlier.world.fleet.home[brief.movable]
     held: Ints = np.bincount(regions.of_station[homes], minlength=len(regions))
@@ -154,16 +156,18 @@ def _regions_table(brief: Brief, regions: Regions, wait_s: Estimator | None) -> 
         ]
         for region, rate in enumerate(rates.tolist())
     ]
-    return Table("Regions", ["Region", "Stations", "Calls a day", *columns], rows, text_columns=2)
+    return Table("Regions", ["Region", "Stations", "Calls a day", *columns], rows)
 
 
-def _estimator(brief: Brief, options: HierarchicalOptions, learnt: Hierarchy) -> Estimator | None:
+def _estimator(
+    brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+) -> Estimator | None:
     if options.high_level == "forest":
         return surrogate.Forests(learnt.forests)
     return QueueModel(mean_service_s(brief)) if options.high_level == "queue" else None
 
 
-def _regions_of_site(brief: Brief, options: HierarchicalOptions, regions: Regions) -> Ints:
+def _regions_of_site(brief: TrainingData, options: HierarchicalOptions, regions: Regions) -> Ints:
     if options.borders == "closed":
         return np.array(regions.of_site[:, None], np.int16)
     stations, columns = np.flatnonzero(regions.room), [regions.of_site]

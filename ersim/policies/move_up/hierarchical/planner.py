@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ersim.arrays import Bools, Ints
+from ersim._support.arrays import Bools, Ints
 from ersim.demand import Spike
 from ersim.policies.move_up.hierarchical.high_level import Estimator, share_out
 from ersim.policies.move_up.hierarchical.low_level import Knowledge, LowLevel, Outlook

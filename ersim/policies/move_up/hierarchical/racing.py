@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 
 FIRST_ROUND = 50
 """The paper's number of chains. Each further round doubles the number so far."""

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ersim.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints
 from ersim.model.city import positions
-from ersim.optimize.siting.greedy import greedy_add
 from ersim.policies.move_up.hierarchical.vehicle_calls import (
     calls_needing,
     calls_per_s,
     vehicle_index,
 )
-from ersim.policies.move_up.policy import Brief
+from ersim.policies.move_up.policy import TrainingData
+from ersim.solvers.location.greedy import greedy_add
 
 _UNITS_A_REGION = 5
 _STARTS = 5
@@ -54,11 +54,11 @@ class Regions:
         return np.concatenate(rounds)[: self.most_units[region]]
 
 
-def region_count(brief: Brief, wanted: int | None) -> int:
+def region_count(brief: TrainingData, wanted: int | None) -> int:
     return wanted or max(round(int(brief.movable.sum()) / _UNITS_A_REGION), 1)
 
 
-def find_centres(brief: Brief, count: int) -> Floats:
+def find_centres(brief: TrainingData, count: int) -> Floats:
     """At most `count`: a cluster with no station to post a unit at is shared out among the rest."""
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
@@ -76,7 +76,7 @@ def find_centres(brief: Brief, count: int) -> Floats:
     return np.asarray(centres[np.lexsort(centres.T[::-1])])
 
 
-def regions_around(brief: Brief, centres: Floats) -> Regions:
+def regions_around(brief: TrainingData, centres: Floats) -> Regions:
     earlier, nearest = brief.history.earlier, cKDTree(centres)
     calls, room, units = _calls_by_site(brief), _room(brief), int(brief.movable.sum())
     of_station = nearest.query(positions(earlier.city.stations))[1]
@@ -93,13 +93,13 @@ def regions_around(brief: Brief, centres: Floats) -> Regions:
     )
 
 
-def _calls_by_site(brief: Brief) -> Ints:
+def _calls_by_site(brief: TrainingData) -> Ints:
     world = brief.history.earlier.world
     sites = world.calls["site"][calls_needing(world, vehicle_index(brief))]
     return np.bincount(sites, minlength=len(world.sites))
 
 
-def _room(brief: Brief) -> Ints:
+def _room(brief: TrainingData) -> Ints:
     fleet = brief.history.earlier.world.fleet
     staying = np.bincount(fleet.home[~brief.movable], minlength=len(fleet.room))
     return np.asarray(np.maximum(fleet.room - staying, 0))

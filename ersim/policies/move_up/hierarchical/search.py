@@ -6,13 +6,12 @@ A tree decides now, and again after each call of its chain. Below its leaves no 
 import math
 from typing import NamedTuple
 
-from ersim.arrays import Bools, Floats, Ints, Records
-from ersim.compiling import as_index, inlined, lean_kernel
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import AFTER_CALL, NO_SITE, NO_UNIT, State, World, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.units import is_on_duty, move_up
-from ersim.policies.imagining import rewind
-from ersim.policies.layout import Present, Rehearsal
+from ersim.policies.layout import DecisionState, Rollout
 from ersim.policies.move_up.hierarchical.chains import (
     Forecast,
     add_chain,
@@ -20,6 +19,7 @@ from ersim.policies.move_up.hierarchical.chains import (
     set_scene,
 )
 from ersim.policies.move_up.hierarchical.tree import UNEXPANDED, back_up, choose_child, put_node
+from ersim.policies.sample_state import rewind
 
 _LOG_DISCOUNT_PER_S = math.log(0.99995)
 
@@ -52,17 +52,17 @@ class Trees(NamedTuple):
 
 @lean_kernel
 def list_first_moves(
-    present: Present, rehearsal: Rehearsal, forecast: Forecast, scope: Scope, trees: Trees
+    present: DecisionState, rollout: Rollout, forecast: Forecast, scope: Scope, trees: Trees
 ) -> int:
     """Put them first among the nodes, and say how many there are."""
-    set_scene(present, rehearsal, forecast, scope.depots, 0)
-    return _list_moves(rehearsal.world, rehearsal.start, scope, trees, 0)
+    set_scene(present, rollout, forecast, scope.depots, 0)
+    return _list_moves(rollout.world, rollout.start, scope, trees, 0)
 
 
 @lean_kernel
 def score_first_moves(
-    present: Present,
-    rehearsal: Rehearsal,
+    present: DecisionState,
+    rollout: Rollout,
     forecast: Forecast,
     scope: Scope,
     trees: Trees,
@@ -74,25 +74,23 @@ def score_first_moves(
     """Fill in `costs`, by chain and move. Every move meets the same chains and the same luck."""
     nodes = trees.nodes
     for chain in range(len(costs)):
-        set_scene(present, rehearsal, forecast, scope.depots, first_draw + chain)
-        add_chain(rehearsal, forecast)
+        set_scene(present, rollout, forecast, scope.depots, first_draw + chain)
+        add_chain(rollout, forecast)
         put_node(nodes, 0, NO_UNIT, 0, NO_UNIT)
         nodes[0].first_child, nodes[0].children = 1, len(moves)
         for index in range(len(moves)):
             move = moves[index]
             put_node(nodes, 1 + index, move.unit, move.station, move.partner)
-        _grow(rehearsal, scope, trees, max(iterations, len(moves)), forecast.horizon_s)
+        _grow(rollout, scope, trees, max(iterations, len(moves)), forecast.horizon_s)
         for index in range(len(moves)):
             node = nodes[1 + index]
             costs[chain, index] = node.total_cost / node.visits
 
 
 @inlined
-def _grow(
-    rehearsal: Rehearsal, scope: Scope, trees: Trees, iterations: int, horizon_s: float
-) -> None:
-    world, state, nodes, path = rehearsal.world, rehearsal.state, trees.nodes, trees.path
-    start = cursor_of(rehearsal.start)
+def _grow(rollout: Rollout, scope: Scope, trees: Trees, iterations: int, horizon_s: float) -> None:
+    world, state, nodes, path = rollout.world, rollout.state, trees.nodes, trees.path
+    start = cursor_of(rollout.start)
     deepest = min(max(start.end_call - start.next_call, 1), len(path) - 1)
     until_s = start.clock_s + horizon_s + scope.worst_s
     most_moves = 1 + len(scope.units) * len(scope.stations)
@@ -109,12 +107,12 @@ def _grow(
             continue
 
         if start.waiting or not nodes[0].visits:
-            rewind(rehearsal)
+            rewind(rollout)
         else:
-            _rewind_own_units(rehearsal)
+            _rewind_own_units(rollout)
         trees.rollouts[0] += 1
         for index in range(start.next_call):  # the needs that were waiting already
-            rehearsal.runs[index].unit = NO_UNIT
+            rollout.runs[index].unit = NO_UNIT
         depth += expands
         for step in range(1, depth + 1):
             if expands and step == depth:
@@ -123,18 +121,18 @@ def _grow(
                 used += nodes[node].children
             _make_move(world, state, nodes, path[step])
             stop_at = AFTER_CALL if step < depth else 0
-            advance(world, state, rehearsal.runs, rehearsal.via_s, stop_at, until_s)
-        cost = _cost(rehearsal, scope)
+            advance(world, state, rollout.runs, rollout.via_s, stop_at, until_s)
+        cost = _cost(rollout, scope)
         most_cost = max(most_cost, cost)
         back_up(nodes, path, depth, cost)
 
 
 @inlined
-def _rewind_own_units(rehearsal: Rehearsal) -> None:
-    """As `rewind`, with no queue, and without the many units that the rehearsal never sends."""
-    start, state, fleet = rehearsal.start, rehearsal.state, rehearsal.world.fleet
+def _rewind_own_units(rollout: Rollout) -> None:
+    """As `rewind`, with no queue, and without the many units that the rollout never sends."""
+    start, state, fleet = rollout.start, rollout.state, rollout.world.fleet
     if cursor_of(state).waiting:
-        rewind(rehearsal)
+        rewind(rollout)
         return
     state.cursor[0] = start.cursor[0]
     for slot in range(as_index(fleet.carriers_start[-1])):
@@ -194,13 +192,13 @@ def _make_move(world: World, state: State, nodes: Records, index: int) -> None:
 
 
 @inlined
-def _cost(rehearsal: Rehearsal, scope: Scope) -> float:
+def _cost(rollout: Rollout, scope: Scope) -> float:
     """The discounted sum of the response times."""
-    world, start, cost = rehearsal.world, cursor_of(rehearsal.start), 0.0
+    world, start, cost = rollout.world, cursor_of(rollout.start), 0.0
     for index in range(start.end_call):
         call, total_s = world.calls[index], 0.0
         for need in range(call.first_need, call.first_need + call.need_count):
-            run = rehearsal.runs[need]
+            run = rollout.runs[need]
             if world.needs[need].priority <= scope.least_priority:
                 response_s = run.arrival_s - max(call.received_s, start.clock_s)
                 total_s += min(response_s, scope.worst_s) if run.unit >= 0 else scope.worst_s

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.parallel import as_finished
+from ersim._support.progress import Monitor
 from ersim.engine.layout import Fleet, World
 from ersim.engine.simulation import Simulation
 from ersim.errors import CancelledError
 from ersim.model.base import Record
-from ersim.parallel import as_finished
 from ersim.policies.layout import Futures
 from ersim.policies.move_up.hierarchical.high_level import QueueModel, mean_service_s
 from ersim.policies.move_up.hierarchical.regions import Regions
@@ -24,9 +25,8 @@ from ersim.policies.move_up.hierarchical.vehicle_calls import (
     worst_response_s,
 )
 from ersim.policies.move_up.method import Curve
-from ersim.policies.move_up.policy import Brief
+from ersim.policies.move_up.policy import TrainingData
 from ersim.prepare.fleet import with_crews
-from ersim.progress import Monitor
 
 TRAINING_CHAINS, UNSEEN_CHAINS, CHAIN_CALLS = 40, 10, 1000
 
@@ -115,7 +115,7 @@ class Trial:
 
 
 def train_forests(
-    brief: Brief, regions: Regions, executor: Executor | None, monitor: Monitor
+    brief: TrainingData, regions: Regions, executor: Executor | None, monitor: Monitor
 ) -> tuple[RegionTable, ...]:
     monitor.step(_STAGE, 0, len(regions))
     earlier = brief.history.earlier

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ersim.arrays import Ints, Records
-from ersim.compiling import as_index, inlined
+from ersim._support.arrays import Ints, Records
+from ersim._support.compiling import as_index, inlined
 
 EXPLORATION = 1.44
 UNEXPANDED = -1

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ersim.arrays import Floats, Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
 from ersim.engine.layout import MUTUAL_AID, World
 from ersim.model.clock import HOUR_S
 from ersim.policies.layout import Futures
-from ersim.policies.move_up.policy import Brief
+from ersim.policies.move_up.policy import TrainingData
 
 _LONG_WAIT_S = 1800.0
 
 
-def vehicle_index(brief: Brief) -> int:
+def vehicle_index(brief: TrainingData) -> int:
     return brief.history.earlier.workload.vehicles.index(brief.vehicle)
 
 
@@ -20,7 +20,7 @@ def calls_needing(world: World, vehicle: int) -> Ints:
     return np.unique(world.needs["call"][world.needs["vehicle"] == vehicle])
 
 
-def calls_per_s(brief: Brief) -> float:
+def calls_per_s(brief: TrainingData) -> float:
     """On average over the week."""
     history = brief.history
     world = history.earlier.world
@@ -28,7 +28,7 @@ def calls_per_s(brief: Brief) -> float:
     return float(share * history.demand.calls_an_hour.mean() / HOUR_S)
 
 
-def vehicle_futures(brief: Brief) -> Futures:
+def vehicle_futures(brief: TrainingData) -> Futures:
     world = brief.history.stock.world
     needs = world.needs[world.needs["vehicle"] == vehicle_index(brief)]
     calls = world.calls.copy()

@@ -3,10 +3,11 @@ from dataclasses import replace
 
 import pytest
 
-from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.outcomes import simulate
 from ersim.policies.dispatch.lspi import LspiOptions
-from ersim.policies.dispatch.lspi.experiment import lspi_experiment
+from ersim.reproductions.bjarnason.lspi import lspi_experiment
 from tests.policies.dispatch.lspi.towns import EAST, spare_the_west
 
 
@@ -17,7 +18,7 @@ def experiment():
 
 def test_the_baseline_is_the_engine_on_the_later_half(experiment):
     city = spare_the_west()
-    calls = simulate(replace(city, calls=city.calls.halves()[1])).calls
+    calls = simulate(replace(city, calls=HoldoutSplit(city.calls).later)).calls
     nearest = json.loads(json.dumps(experiment.as_dict()))["rows"][0]["figures"]
     assert experiment.calls == 1200
     assert nearest["under_5_share"]["value"] == (calls["first_response_s"] < 300).mean()

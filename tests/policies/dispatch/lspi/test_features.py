@@ -7,7 +7,7 @@ from ersim.engine.simulation import Simulation, Stop
 from ersim.policies.dispatch.lspi import features
 from ersim.policies.dispatch.lspi.policy import new_menu, usual_of
 from ersim.policies.history import History
-from ersim.policies.rehearsing import present_of
+from ersim.policies.rollout import decision_state
 from ersim.prepare.world import prepare
 from tests.cities import make_city
 
@@ -18,12 +18,12 @@ def at_last_call(city):
     history, simulation = History(prepared), Simulation(prepared.world)
     for _ in range(len(city.calls)):
         simulation.advance(stop_at=[Stop.AT_CALL])
-    present, usual = present_of(simulation, prepared), usual_of(history)
-    menu, rehearsal = new_menu(prepared.world), history.rehearsal(prepared, most_calls=0)
-    count, actions = features.list_actions(present, usual, menu, rehearsal.via_s), []
+    present, usual = decision_state(simulation, prepared), usual_of(history)
+    menu, rollout = new_menu(prepared.world), history.rollout(prepared, most_calls=0)
+    count, actions = features.list_actions(present, usual, menu, rollout.via_s), []
     for action in range(count):
         row = np.zeros(len(city.units) + 2)
-        features.describe_units(present, rehearsal, row)
+        features.describe_units(present, rollout, row)
         features.describe_action(present, usual, menu, action, row)
         actions.append((tuple(menu.runs["unit"][: menu.call["need_count"][0]].tolist()), row))
     return actions, lambda weights: features.best_action(present, usual, menu, count, weights)

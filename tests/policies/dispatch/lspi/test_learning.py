@@ -4,8 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
 from ersim.model.city import Unit
 from ersim.model.scenario import Scenario
@@ -13,7 +15,6 @@ from ersim.policies.dispatch.lspi import LspiOptions, LspiWeights, build, learn,
 from ersim.policies.dispatch.lspi.learning import lstdq
 from ersim.policies.dispatch.lspi.policy import run_episode
 from ersim.policies.dispatch.running import run_policy
-from ersim.progress import Monitor
 from tests.policies.dispatch.deciding import assert_blind_to_the_future
 from tests.policies.dispatch.lspi.towns import history_of, spare_the_west
 from tests.policies.move_up.scripted import busy_town
@@ -49,7 +50,7 @@ def test_it_learns_to_send_the_farther_unit_and_gains_on_later_calls(trained):
     history, learned = trained
     assert learned.minute_away["West"] < learned.minute_away["East"] < 0
     assert learned.iteration_rewards[learned.kept_iteration] == max(learned.iteration_rewards)
-    later = replace(spare_the_west(), calls=spare_the_west().calls.halves()[1])
+    later = replace(spare_the_west(), calls=HoldoutSplit(spare_the_west().calls).later)
     nearest = simulate(later)
     run = run_policy(nearest.prepared, build(history_of(later), learned))
     assert {(each.sent, each.nearest) for each in run.departures} == {((1,), (0,))}

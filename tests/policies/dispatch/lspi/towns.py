@@ -3,9 +3,9 @@
 import numpy as np
 import shapely
 
+from ersim.evaluation.holdout import split_plan
 from ersim.model.city import District
 from ersim.policies.history import History
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
 from tests.cities import make_city
 
@@ -26,4 +26,4 @@ def spare_the_west(**options):
 
 
 def history_of(city):
-    return History(halves(prepare(city))[0])
+    return History(split_plan(prepare(city))[0])

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import simulate
 from ersim.errors import InputError, OutputError
+from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Unit
 from ersim.model.scenario import TODAY
-from ersim.policies.dispatch.rddl import RddlOptions, write_rddl
-from ersim.policies.dispatch.rddl.simplifying import simplify
 from ersim.prepare.world import prepare
+from ersim.reproductions.rddl import RddlOptions, write_rddl
+from ersim.reproductions.rddl.simplifying import simplify
 from tests.cities import make_city, three_in_a_row
 
 DAY_S = 86_400

@@ -3,17 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
+from ersim.evaluation.outcomes import run
 from ersim.model.city import Station
-from ersim.parallel import thread_pool
 from ersim.policies.move_up.adp import METHOD, AdpOptions
 from ersim.policies.move_up.adp.search import in_the_box
 from ersim.policies.move_up.adp.trainee import CHOOSING
 from ersim.policies.move_up.method import Curve
 from ersim.policies.move_up.policy import ASKED
 from ersim.policies.move_up.running import Dispatcher, run_policy
-from ersim.progress import Monitor
 from tests.policies.move_up.adp.towns import PAPER, briefed, ready, town
 from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_town
 

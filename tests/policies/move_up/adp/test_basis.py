@@ -7,7 +7,7 @@ from ersim.engine.simulation import Simulation, Stop
 from ersim.policies.erlang import erlang_b
 from ersim.policies.move_up.adp.basis import fill_basis, note_arrivals
 from ersim.policies.move_up.adp.reach import covering_spot, hour_at
-from ersim.policies.rehearsing import present_of
+from ersim.policies.rollout import decision_state
 from ersim.prepare.other_calls import with_calls
 from tests.cities import make_city
 from tests.policies.move_up.adp.towns import PAPER, briefed, clearings, ready, share_table, town
@@ -50,7 +50,7 @@ def worked_case(last_call_y=3000, *, urgent_only=False):
     simulation = Simulation(log.world)
     simulation.advance(stop_at=[Stop.AFTER_CALL])
     simulation.move_up(1, 2)
-    return basis_of(policy.greedy(log), present_of(simulation, log))
+    return basis_of(policy.greedy(log), decision_state(simulation, log))
 
 
 @pytest.mark.parametrize(

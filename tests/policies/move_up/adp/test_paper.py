@@ -3,16 +3,16 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from ersim._support.progress import Monitor
 from ersim.engine.simulation import Simulation, Stop
-from ersim.policies.imagining import add_future, imagine
-from ersim.policies.layout import Present
+from ersim.policies.layout import DecisionState
 from ersim.policies.move_up.adp import micro
 from ersim.policies.move_up.adp.basis import fill_basis
 from ersim.policies.move_up.adp.iteration import improved
 from ersim.policies.move_up.adp.paper import costs_to_come
 from ersim.policies.move_up.adp.trainee import Ground
 from ersim.policies.move_up.running import run_policy
-from ersim.progress import Monitor
+from ersim.policies.sample_state import add_future, sample_state
 from tests.policies.move_up.adp.towns import PAPER, clearings, ready, town
 
 
@@ -21,14 +21,14 @@ def test_costs_to_come_are_discounted_by_a_fifth_an_hour():
     assert costs == pytest.approx([0.8 + 0.64, 0.8, 0])
 
 
-def replayed_cost(policy, log, present: Present, unit, post, draw):
+def replayed_cost(policy, log, present: DecisionState, unit, post, draw):
     """One micro-simulation, on a whole `Simulation` and with a fresh tally."""
     greedy = policy.greedy(log)
-    rehearsal, to_decision = greedy.rehearsal, policy.options.look_to == "decision"
-    imagine(present, rehearsal, draw)
-    add_future(rehearsal, policy.futures, np.inf, micro.MOST_CALLS if to_decision else 1)
-    simulation = Simulation(rehearsal.world)
-    simulation.restore(rehearsal.start)
+    rollout, to_decision = greedy.rollout, policy.options.look_to == "decision"
+    sample_state(present, rollout, draw)
+    add_future(rollout, policy.futures, np.inf, micro.MOST_CALLS if to_decision else 1)
+    simulation = Simulation(rollout.world)
+    simulation.restore(rollout.start)
     simulation.move_up(unit, post)
     now_s, units = simulation.clock_s, simulation.state.units
     needs = present.state.units["need"][present.state.units["need"] >= 0]
@@ -41,13 +41,13 @@ def replayed_cost(policy, log, present: Present, unit, post, draw):
         simulation.advance(stop_at=[Stop.AFTER_CALL], until_s=events_s[events_s > now_s].min())
     sent = np.flatnonzero(simulation.runs["unit"][: simulation.call] >= 0)
     arrival_s = np.r_[arrival_s, simulation.runs["arrival_s"][sent]]
-    received_s = np.r_[received_s, rehearsal.world.calls["received_s"][sent]]
+    received_s = np.r_[received_s, rollout.world.calls["received_s"][sent]]
     late_s, end_s = (
         arrival_s[(arrival_s - received_s > 200) & (arrival_s > now_s)],
         simulation.clock_s,
     )
     values, unreachable = np.zeros(6), int((late_s > end_s).sum())
-    fill_basis(greedy.basis, greedy.tally, rehearsal.world, simulation.state, unreachable, values)
+    fill_basis(greedy.basis, greedy.tally, rollout.world, simulation.state, unreachable, values)
     paid = (0.8 ** ((late_s[late_s <= end_s] - now_s) / 3600)).sum()
     return paid + 0.8 ** ((end_s - now_s) / 3600) * policy.weights @ values
 

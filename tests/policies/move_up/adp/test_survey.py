@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from ersim._support.progress import Monitor
 from ersim.engine.simulation import routing_scratch
 from ersim.policies.move_up.adp.reach import spot_at
 from ersim.policies.move_up.adp.survey import survey
 from ersim.policies.move_up.adp.tables import fill_drives
-from ersim.progress import Monitor
 from ersim.travel.layout import Place
 from ersim.travel.trips import between_s
 from tests.cities import make_city

@@ -5,23 +5,23 @@ from functools import cache
 
 import numpy as np
 
+from ersim._support.progress import Monitor
 from ersim.engine.simulation import Stop
+from ersim.evaluation.holdout import split_plan
 from ersim.policies.history import History
 from ersim.policies.move_up.adp import AdpOptions
 from ersim.policies.move_up.adp.learning import untrained
-from ersim.policies.move_up.policy import CLEARING, Brief
+from ersim.policies.move_up.policy import CLEARING, TrainingData
 from ersim.policies.move_up.running import Dispatcher
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
 from tests.policies.move_up.scripted import busy_town
 
 PAPER = "policy-iteration"
 
 
 def briefed(city, **options):
-    earlier, later = halves(prepare(city))
-    return Brief(History(earlier), "ambulance", **options), later
+    earlier, later = split_plan(prepare(city))
+    return TrainingData(History(earlier), "ambulance", **options), later
 
 
 @cache

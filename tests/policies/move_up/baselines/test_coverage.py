@@ -4,9 +4,9 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
 from ersim.engine.simulation import Simulation, Stop
 from ersim.errors import InputError
+from ersim.evaluation.outcomes import run
 from ersim.model.city import Unit
 from ersim.policies.move_up.baselines.coverage import Coverage, coverage_of, unmoved_run
 from ersim.policies.move_up.baselines.nesting import idle_shares, nested_posts

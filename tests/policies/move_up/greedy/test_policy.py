@@ -3,19 +3,19 @@ import pickle
 import numpy as np
 import pytest
 
-from ersim.analysis.outcomes import run
-from ersim.optimize.allocation.costs import Cost
-from ersim.parallel import thread_pool
+from ersim._support.parallel import thread_pool
+from ersim.evaluation.holdout import split_plan
+from ersim.evaluation.outcomes import run
 from ersim.policies.history import History
 from ersim.policies.move_up.baselines.posting import drives_from
 from ersim.policies.move_up.greedy import METHOD, GreedyOptions
 from ersim.policies.move_up.greedy.placing import Judge, confirmed, place_greedily
-from ersim.policies.move_up.greedy.sweep import sweep_intervals, sweep_table
 from ersim.policies.move_up.greedy.trials import AWAY
-from ersim.policies.move_up.policy import Brief
+from ersim.policies.move_up.policy import TrainingData
 from ersim.policies.move_up.running import run_policy
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
+from ersim.reproductions.yue import sweep_intervals, sweep_table
+from ersim.solvers.allocation.costs import Cost
 from tests.policies.move_up.asking import asked, brief_on, moment_with, trained, villages
 from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_town
 
@@ -102,8 +102,8 @@ def test_it_is_blind_to_the_future():
 
 
 def test_the_sweep_gives_each_intervals_own_run_whatever_the_workers():
-    earlier, later = halves(prepare(busy_town()))
-    brief, options = Brief(History(earlier), "ambulance"), GreedyOptions(futures=20)
+    earlier, later = split_plan(prepare(busy_town()))
+    brief, options = TrainingData(History(earlier), "ambulance"), GreedyOptions(futures=20)
     with thread_pool(2) as executor:
         sweep = sweep_intervals(brief, later, options, [7200, 3600], executor=executor)
     policy = trained(METHOD, brief, options.replace(interval_s=3600))

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ersim._support.progress import Monitor
 from ersim.policies.history import History
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
-from ersim.policies.move_up.policy import ASKED, Brief
+from ersim.policies.move_up.policy import ASKED, TrainingData
 from ersim.policies.move_up.running import Dispatcher
 from ersim.prepare.world import prepare
-from ersim.progress import Monitor
 from tests.cities import MONDAY_S, make_city
 
 RULES = {"no_unit_free": "queue", "free_again": "on-clearing"}
@@ -28,7 +28,7 @@ def line_city(calls_a_day, homes, *, first=(), stations=None, **settings):
 
 
 def brief_on(city, **options):
-    return Brief(History(prepare(city)), "ambulance", **options)
+    return TrainingData(History(prepare(city)), "ambulance", **options)
 
 
 def trained(brief, **values):

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 import shapely
 
-from ersim.analysis.outcomes import run
 from ersim.demand import Spike
 from ersim.engine.simulation import Stop
 from ersim.errors import InputError
+from ersim.evaluation.holdout import split_plan
+from ersim.evaluation.outcomes import run
 from ersim.model.city import Station, Unit
 from ersim.policies.history import History
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
-from ersim.policies.move_up.policy import ASKED, CALL, CLEARING, CLOCK, Brief
+from ersim.policies.move_up.policy import ASKED, CALL, CLEARING, CLOCK, TrainingData
 from ersim.policies.move_up.running import run_policy
-from ersim.prepare.other_calls import halves
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S
 from tests.policies.move_up.hierarchical.cities import (
@@ -99,8 +99,8 @@ def test_a_region_is_searched_again_only_after_a_change_or_an_hour_or_when_asked
 
 
 def test_it_beats_a_poor_static_plan_on_later_calls_and_survives_pickling():
-    earlier, later = halves(prepare(busy_town(days=20)))
-    brief = Brief(History(earlier), "ambulance")
+    earlier, later = split_plan(prepare(busy_town(days=20)))
+    brief = TrainingData(History(earlier), "ambulance")
     policy = pickle.loads(pickle.dumps(trained(brief)))
     moved = run_policy(later, policy, brief.movable).outcomes.calls["first_response_s"]
     assert moved.mean() < run(later).calls["first_response_s"].mean() - 10
@@ -146,9 +146,9 @@ def test_too_many_regions_and_a_vehicle_that_no_call_needs_are_refused():
     engine = Unit(name="E1", station="S0", vehicles=("engine",))
     history = History(prepare(replace(city, units=(engine,))))
     with pytest.raises(InputError, match="needs 'engine'"):
-        trained(Brief(history, "engine"))
+        trained(TrainingData(history, "engine"))
     with pytest.raises(InputError, match="No unit has the vehicle 'ambulance'"):
-        trained(Brief(history, "ambulance"))
+        trained(TrainingData(history, "ambulance"))
 
 
 @pytest.mark.parametrize("calls_a_day", [{0: 3}, {0: 3, 2000: 0}])

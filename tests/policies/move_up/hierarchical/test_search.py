@@ -52,10 +52,10 @@ def test_the_moves_are_to_stations_less_well_staffed_and_a_busy_unit_trades_post
 
 def test_a_move_costs_what_the_engine_gives_for_the_same_chain(searches):
     brief = brief_on(line_city({0: 60, 3000: 60, 6000: 30}, [0, 6000]))
-    (_, rehearsal, *_, moves), costs = searches(brief)
+    (_, rollout, *_, moves), costs = searches(brief)
     for draw in range(30):
         found, calls = costs(draw)
-        world = rehearsal.world._replace(calls=calls)
+        world = rollout.world._replace(calls=calls)
         for move, cost in zip(moves, found, strict=True):
             simulation = Simulation(world)
             simulation.advance(until_s=MONDAY_S + 1)
@@ -70,10 +70,10 @@ def test_a_deep_tree_finds_the_move_to_make_after_the_first_call(searches):
     """Both units stay for a call at their station, and one then leaves for a call at the next."""
     quick = {"medical": {"on_scene_s": 1}}
     brief = brief_on(line_city({0: 6, 3000: 6}, [0, 0], call_types=quick))
-    (_, rehearsal, *_), costs = searches(brief, horizon_s=4 * 3600)
+    (_, rollout, *_), costs = searches(brief, horizon_s=4 * 3600)
 
     def suits(calls):
-        places = rehearsal.world.sites["x"][calls["site"]].tolist()
+        places = rollout.world.sites["x"][calls["site"]].tolist()
         return places == [0, 3000] and np.diff(calls["choose_s"])[0] > 600
 
     draw = next(draw for draw in range(500) if suits(costs(draw)[1]))
@@ -85,9 +85,9 @@ def test_a_deep_tree_finds_the_move_to_make_after_the_first_call(searches):
 
 def test_chains_hold_a_spikes_calls_in_its_area_and_time(searches):
     spike = Spike(shapely.box(2000, 0, 4000, 200), MONDAY_S + 900, MONDAY_S + 1800, 4)
-    (_, rehearsal, *_), costs = searches(brief_on(line_city({0: 200, 3000: 200}, [0])), [spike])
+    (_, rollout, *_), costs = searches(brief_on(line_city({0: 200, 3000: 200}, [0])), [spike])
     calls = np.concatenate([costs(draw)[1] for draw in range(600)])
-    east, later = rehearsal.world.sites["x"][calls["site"]] > 0, calls["choose_s"] > spike.from_s
+    east, later = rollout.world.sites["x"][calls["site"]] > 0, calls["choose_s"] > spike.from_s
     counts = np.bincount(2 * later + east)
     assert counts / counts[:3].mean() == pytest.approx([1, 1, 1, 4], rel=0.15)
 
@@ -95,7 +95,7 @@ def test_chains_hold_a_spikes_calls_in_its_area_and_time(searches):
 @pytest.mark.parametrize(("borders", "places"), [("closed", {7000}), ("open", {0, 7000})])
 def test_closed_borders_keep_a_search_to_its_own_calls_and_units(searches, borders, places):
     brief = brief_on(line_city({0: 30, 7000: 30}, [0, 7000]))
-    (_, rehearsal, *_), costs = searches(brief, region=1, regions=2, borders=borders)
+    (_, rollout, *_), costs = searches(brief, region=1, regions=2, borders=borders)
     sites = np.concatenate([costs(draw)[1]["site"] for draw in range(40)])
-    assert set(rehearsal.world.sites["x"][sites]) == places
-    assert rehearsal.world.fleet.carries.sum() == len(places)
+    assert set(rollout.world.sites["x"][sites]) == places
+    assert rollout.world.fleet.carries.sum() == len(places)

@@ -1,10 +1,10 @@
 import pytest
 
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
-from ersim.parallel import thread_pool
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
 from ersim.policies.move_up.hierarchical.surrogate import Forests
-from ersim.progress import Monitor
 from tests.policies.move_up.hierarchical.cities import brief_on, line_city
 
 OPTIONS = HierarchicalOptions(regions=2)

@@ -1,0 +1,42 @@
+"""Errors that nothing else caught: in a slot, in painting, or on a thread that is no task."""
+
+import sys
+import threading
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Qt, Signal
+
+from ersim._support.error_log import trace
+from ersim.errors import ErsimError
+
+if TYPE_CHECKING:
+    from ersim_app.window import MainWindow
+
+
+class SafetyNet(QObject):
+    _caught = Signal(object)
+
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window)
+        self._window = window
+        self._told: dict[str, str] = {}
+        # No message can be opened from another thread, or in the middle of painting.
+        self._caught.connect(self._tell, Qt.ConnectionType.QueuedConnection)
+
+    def install(self) -> None:
+        sys.excepthook = lambda _kind, error, _trace: self._caught.emit(error)
+        threading.excepthook = lambda failure: self._caught.emit(failure.exc_value)
+
+    def _tell(self, error: BaseException) -> None:
+        window = self._window
+        if isinstance(error, ErsimError):
+            window.dialogs.failure(error)
+        elif (place := trace(error)) in self._told:
+            # Closing a message repaints the window, so one for each fault in painting would
+            # never let the user reach Save.
+            window.say(self._told[place])
+        else:
+            self._told[place] = window.dialogs.explain(error)
+            window.dialogs.tell(self._told[place], warning=True)
+            if window.filing.autosave:
+                window.filing.autosave.hurry()

@@ -1,0 +1,1 @@
+"""General helpers that know nothing of fire service: compiling, parallel work, files, tables."""

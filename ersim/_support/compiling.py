@@ -1,0 +1,82 @@
+"""How kernels are compiled and cached.
+
+numba's cache notices a change only in a function's own file, so each file's cache folder is named
+after a hash of that file and of every kernel file that it imports, at any remove. A kernel must
+take its constants from such a file.
+Kernels avoid `:=`, which can defeat numba's type inference.
+"""
+
+import hashlib
+import re
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from ersim._support.cache_folder import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (ersim[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+as_index = cast(Callable[[Any], int], numba.int64)
+"""Widens a 32-bit index in a kernel, where `int` would leave it as it is."""
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, without the cost of counting references."""
+    return _compile(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """A lean kernel that is merged into its callers: passing it many arrays costs nothing."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    folder = _cache_folder(Path(function.__code__.co_filename))
+    # numba reads the setting while it decorates. Other users of numba keep their own folder.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        decorate = numba.njit(nogil=True, error_model="numpy", cache=bool(folder), **options)
+        return cast(Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def _sources_behind(path: Path) -> frozenset[bytes]:
+    """The text of a kernel file and of those that it builds on. Nothing for any other file."""
+    source = path.read_bytes() if path.is_file() else b""
+    if not re.search(rb"^from ersim._support.compiling import", source, re.MULTILINE):
+        return frozenset()
+    modules = [
+        f"{module}{part}".split(".")
+        for module, names in _IMPORT.findall(source.decode())
+        for part in ("", *(f".{name}" for name in re.findall(r"\w+", names)))
+    ]
+    imported = (_ROOT.joinpath(*parts).with_suffix(".py") for parts in modules)
+    return frozenset({source}).union(*map(_sources_behind, imported))
+
+
+@cache
+def _cache_folder(path: Path) -> Path | None:
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for source in sorted(_sources_behind(path)):
+        digest.update(source)
+    folder = cache_folder() / "kernels" / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder

@@ -1,1 +1,0 @@
-"""What the engine's output means: metrics, comparisons and closure studies."""

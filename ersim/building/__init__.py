@@ -1,1 +1,0 @@
-"""From a planner's files to a fitted city, and changing that city's model."""

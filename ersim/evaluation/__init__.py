@@ -1,0 +1,1 @@
+"""Judging plans: outcomes, measures, the holdout split, the bootstrap and verdicts."""

@@ -1,0 +1,149 @@
+"""The measures by which a plan is judged, and the summary of a run that holds them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.formatting import clock, percent
+from ersim._support.table import Cell, Format
+from ersim.model.base import Record
+
+FIRST_MEAN = "first_response_mean_s"
+FIRST_P90 = "first_response_p90_s"
+FULL_MEAN = "full_response_mean_s"
+LATE_SHARE = "late_share"
+SHORT_SHARE = "short_share"
+REWARD = "reward"
+DECIDING_MEASURE = REWARD
+"""The measure that ranks plans, and says whether one is better on the whole."""
+
+_MOST_DECIMALS = 4
+
+
+class Times(Record):
+    """The spread of response times over some calls, in seconds from each call's receipt."""
+
+    mean: float
+    p50: float
+    p90: float
+    within_goal_share: float
+
+
+class Summary(Record):
+    """How well some calls were answered. Shares run from 0 to 1."""
+
+    calls: int
+    reward: float
+    short_share: float
+    late_share: float
+    first_response_s: Times
+    full_response_s: Times
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One figure of a `Summary`: the mean of a field of `OUTCOME`, or one of its quantiles."""
+
+    label: str
+    short_label: str
+    """For the heading of a column."""
+    unit: Literal["s", "share", "points"]
+    field: str
+    of: Callable[[Summary], float]
+    quantile: float | None = None
+    higher_is_better: bool = False
+
+    @property
+    def format(self) -> Format:
+        """For a column of this measure's values."""
+        return Format(self.unit, self.show)
+
+    def cell(self, summary: Summary) -> Cell:
+        """Return this measure of a summary as a table's cell."""
+        return self.format(self.of(summary))
+
+    def show(self, value: float) -> str:
+        """Return a value as people read it: mm:ss, a percentage, or points."""
+        if self.unit == "points":
+            return f"{value:.2f}"
+        return clock(value) if self.unit == "s" else percent(value)
+
+    def show_change(self, change: float, *, with_unit: bool = True) -> str:
+        """Return a change with its sign: `+4.1 s`. A tiny one is not rounded to nothing."""
+        value, usual, unit = {
+            "s": (change, 1, " s"),
+            "share": (100 * change, 2, " pts"),
+            "points": (change, 3, ""),
+        }[self.unit]
+        digits = next((n for n in range(usual, _MOST_DECIMALS + 1) if round(value, n)), usual)
+        return f"{value:+z.{digits}f}" + unit * with_unit
+
+
+def _response_measures(name: str, times: Callable[[Summary], Times]) -> dict[str, Measure]:
+    def measure(label: str, short: str, key: str, quantile: float | None = None) -> Measure:
+        return Measure(
+            f"{name.capitalize()} response, {label}",
+            f"{name.capitalize()}, {short}",
+            "s",
+            f"{name}_response_s",
+            lambda summary: getattr(times(summary), key),
+            quantile,
+        )
+
+    return {
+        f"{name}_response_mean_s": measure("mean", "mean", "mean"),
+        f"{name}_response_p50_s": measure("median", "median", "p50", 0.5),
+        f"{name}_response_p90_s": measure("90th percentile", "90th", "p90", 0.9),
+    }
+
+
+MEASURES: dict[str, Measure] = {
+    **_response_measures("first", lambda summary: summary.first_response_s),
+    LATE_SHARE: Measure(
+        "First response over goal (late)", "Late", "share", "late", lambda s: s.late_share
+    ),
+    **_response_measures("full", lambda summary: summary.full_response_s),
+    "full_late_share": Measure(
+        "Full response over goal",
+        "Full response over goal",
+        "share",
+        "full_late",
+        lambda summary: 1 - summary.full_response_s.within_goal_share,
+    ),
+    SHORT_SHARE: Measure(
+        "Short calls (mutual aid)", "Short", "share", "short", lambda s: s.short_share
+    ),
+    REWARD: Measure(
+        "Reward a call", "Reward", "points", "reward", lambda s: s.reward, higher_is_better=True
+    ),
+}
+
+
+def summarize(calls: Records) -> Summary:
+    """Return the summary of one or more `OUTCOME` records."""
+    return Summary(
+        calls=len(calls),
+        reward=calls["reward"].mean(),
+        short_share=calls["short"].mean(),
+        late_share=calls["late"].mean(),
+        first_response_s=_times(calls["first_response_s"], calls["late"].mean()),
+        full_response_s=_times(calls["full_response_s"], calls["full_late"].mean()),
+    )
+
+
+def rows_by_group(group_of_call: Ints, names: list[str]) -> dict[str, Ints]:
+    """Return the rows of each group that has any, by its name. Group -1 takes the last name."""
+    group = group_of_call % len(names)
+    rows = np.split(
+        np.argsort(group, kind="stable"), np.cumsum(np.bincount(group, minlength=len(names)))[:-1]
+    )
+    return {name: own for name, own in zip(names, rows, strict=True) if len(own)}
+
+
+def _times(times_s: Floats, late_share: float) -> Times:
+    # Sorting is quicker than the partial sort that `quantile` would make.
+    p50, p90 = np.quantile(np.sort(times_s), [0.5, 0.9], overwrite_input=True)
+    return Times(mean=times_s.mean(), p50=p50, p90=p90, within_goal_share=1 - late_share)

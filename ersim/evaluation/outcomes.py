@@ -1,0 +1,108 @@
+"""Simulating a scenario, and what happened to each call."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ersim._support.arrays import Bools, Floats, Records
+from ersim._support.progress import Monitor
+from ersim.engine.layout import MOVE
+from ersim.engine.scoring import OUTCOME, score
+from ersim.engine.simulation import Simulation
+from ersim.model.city import City
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """Plans are compared only on the calls that both have."""
+
+    calls: Records
+    """The scenario's `OUTCOME` for each call of the baseline, where `shared`."""
+    shared: Bools
+    """By call of the baseline."""
+    new: Bools
+    """By call of the scenario: True where the baseline lacks it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    prepared: Prepared
+    calls: Records
+    """An `OUTCOME` for each call, in the log's order."""
+    runs: Records
+    """A `RUN` for each of `prepared.world.needs`."""
+    busy_s: Floats
+    """By unit."""
+    finished_s: float
+    """When the last unit was free again."""
+    reward: float
+    """The mean over calls."""
+    moves: Records = field(default_factory=lambda: np.empty(0, MOVE))
+    """A `MOVE` for each move-up, in order of time."""
+
+    @property
+    def city(self) -> City:
+        return self.prepared.city
+
+    def paired_with(self, baseline: "Outcomes") -> "Pairing":
+        """These outcomes beside a baseline's, where growth may have given them other calls."""
+        own, other = self.city.calls, baseline.city.calls
+        if own is other:
+            return Pairing(self.calls, np.ones(len(own), bool), np.zeros(len(own), bool))
+        row = pd.Index(own.key).get_indexer(other.key)
+        # Two scenarios' generated calls can have the same key and yet be different calls.
+        shared = (row >= 0) & (own.received_s[row] == other.received_s)
+        shared &= (own.xy[row] == other.xy).all(axis=1)
+        new = np.ones(len(own), bool)
+        new[row[shared]] = False
+        return Pairing(np.where(shared, self.calls[row], baseline.calls), shared, new)
+
+    def call_table(self) -> pd.DataFrame:
+        """A row a call, without positions. `first_unit` is empty where mutual aid came first."""
+        city, calls = self.city, self.calls
+        units = np.array([*(unit.name for unit in city.units), ""], object)
+        districts = np.array([*(district.name for district in city.districts), ""], object)
+        call_types = np.array(list(city.settings.call_types), object)
+        return pd.DataFrame(
+            {
+                "call": city.calls.table["call"],
+                "first_unit": units[np.maximum(calls["first_unit"], -1)],
+                "first_response_s": calls["first_response_s"].round(2),
+                "full_response_s": calls["full_response_s"].round(2),
+                "short": calls["short"].astype(int),
+                "late": calls["late"].astype(int),
+                "reward": calls["reward"].round(4),
+                "call_type": call_types[self.prepared.workload.type_of_call],
+                "district": districts[self.prepared.district_of_call],
+            }
+        )
+
+
+def simulate(
+    city: City,
+    scenario: Scenario = TODAY,
+    *,
+    seed: int = DEFAULT_SEED,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+) -> Outcomes:
+    return run(prepare(city, scenario, seed=seed, cache=cache, monitor=monitor), monitor)
+
+
+def run(prepared: Prepared, monitor: Monitor | None = None) -> Outcomes:
+    simulation = Simulation(prepared.world)
+    simulation.finish(monitor)
+    return outcomes_of(simulation, prepared)
+
+
+def outcomes_of(finished: Simulation, prepared: Prepared) -> Outcomes:
+    calls = np.empty(len(prepared.world.calls), OUTCOME)
+    total = score(prepared.world.calls, finished.runs, prepared.goal_s, prepared.weights, calls)
+    units = finished.state.units
+    free_s = units["clear_s" if prepared.world.rules.free_on_clearing else "home_s"]
+    finished_s = float(free_s.max(initial=-np.inf))
+    return Outcomes(prepared, calls, finished.runs, units["busy_s"], finished_s, total / len(calls))

@@ -1,0 +1,45 @@
+"""How hard each unit works."""
+
+import numpy as np
+
+from ersim._support.arrays import Floats
+from ersim.evaluation.outcomes import Outcomes
+from ersim.model.base import Record
+
+
+class UnitLoad(Record):
+    unit: str
+    station: str
+    runs: int
+    busy_s: float
+    staffed_s: float
+    utilisation: float | None
+    """Busy time over staffed time. None for a unit that was never on duty."""
+
+
+def unit_loads(outcomes: Outcomes) -> list[UnitLoad]:
+    """Staffed time runs from the first call until the last is done with, less gaps in the log."""
+    city, sent = outcomes.city, outcomes.runs["unit"]
+    covered_s = city.calls.covered_s.copy()
+    covered_s[-1, 1] = max(covered_s[-1, 1], outcomes.finished_s)
+    runs = np.bincount(sent[sent >= 0], minlength=len(city.units))
+    loads = []
+    for index, unit in enumerate(city.units):
+        off_s = _overlap_s(outcomes.prepared.off_duty_s[index], covered_s)
+        staffed_s = max(float(np.diff(covered_s).sum()) - off_s, 0.0)
+        busy_s = float(outcomes.busy_s[index])
+        loads.append(
+            UnitLoad(
+                unit=unit.name,
+                station=unit.station,
+                runs=runs[index],
+                busy_s=busy_s,
+                staffed_s=staffed_s,
+                utilisation=busy_s / staffed_s if staffed_s >= 1 else None,
+            )
+        )
+    return loads
+
+
+def _overlap_s(spells_s: Floats, stretches_s: Floats) -> float:
+    return float(sum(np.diff(np.clip(spells_s, start, end)).sum() for start, end in stretches_s))

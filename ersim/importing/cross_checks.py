@@ -1,0 +1,103 @@
+"""Checking the files against each other: one area, the roads' reach, and stations' names."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from ersim._support.arrays import Floats
+from ersim._support.formatting import count, listing
+from ersim.errors import InputError
+from ersim.importing.import_report import ImportReport
+from ersim.importing.places import PlaceNames, Places, leave_out
+from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
+from ersim.importing.positions.systems import spread
+from ersim.model.calls import Calls
+
+_SAME_AREA_M = 100_000
+_NOTICEABLY_OFF_ROAD_M = 400
+
+
+def check_same_area(file: str, xy: Floats, other_file: str, other_xy: Floats) -> None:
+    apart_m = cKDTree(spread(other_xy, 5000)).query(spread(xy, 5000))[0].min()
+    if apart_m > _SAME_AREA_M:
+        raise InputError(
+            f"{file} and {other_file} are of different places, at least {apart_m / 1000:,.0f} km "
+            "apart. Check that they belong together, that longitudes west of Greenwich are "
+            "negative, and --crs and --axes."
+        )
+
+
+def stations_on_roads(places: Places, area: RoadArea, *, named: Collection[str]) -> set[str]:
+    """The stations to keep: those that the roads reach, and those that other files have `named`."""
+    outside, names = area.outside(places.xy), np.array(places.names, object)
+    dropped = outside & np.array([name not in named for name in names])
+    if dropped.all():
+        raise InputError(
+            f"Every station in {places.ledger.file} is far outside the roads. Use roads that "
+            "cover them, and check --crs."
+        )
+    leave_out(places.ledger, places.row_numbers[dropped], names[dropped], OFF_THE_ROADS)
+    note_off_road(places.ledger, places.xy[~dropped], area, names=names[~dropped])
+    return set(names[~dropped])
+
+
+def warn_of_stations_outside(places: Places, area: RoadArea) -> None:
+    """What `stations_on_roads` will do, before the other files are read."""
+    if outside := int(area.outside(places.xy).sum()):
+        places.ledger.warn(
+            f"{OFF_THE_ROADS}: {outside:,} of {count(len(places.names), 'station')}. Such a "
+            "station is left out, unless the units or districts name it."
+        )
+
+
+def travels_on_roads(stated_settings: Mapping[str, Any]) -> bool:
+    """Otherwise the roads are only drawn, and nothing is too far from them."""
+    travel = stated_settings.get("travel")
+    return not isinstance(travel, dict) or travel.get("model", "roads") == "roads"
+
+
+def note_off_road(
+    ledger: ImportReport, xy: Floats, area: RoadArea, *, names: Collection[str] = ()
+) -> None:
+    off = area.distance_m(xy) > _NOTICEABLY_OFF_ROAD_M
+    if off.any() and (len(names) or off.mean() > 0.02):
+        which = listing(np.array(list(names))[off]) if len(names) else count(int(off.sum()), "call")
+        ledger.warn(
+            f"over {_NOTICEABLY_OFF_ROAD_M} m from any road: {which}. That stretch is driven in a "
+            "straight line at the off-road speed, even across water. Add roads that reach them."
+        )
+
+
+def with_station_names(calls: Calls, stations: PlaceNames, ledger: ImportReport) -> Calls:
+    """The log's stations as the stations file names them; empty where it has no such station."""
+    worded = calls.responses["station"].cat
+    matches = [stations.match(name) if name else "" for name in worded.categories]
+    unknown = [
+        name for name, match in zip(worded.categories, matches, strict=True) if match is None
+    ]
+    if unknown:
+        ledger.warn(
+            f"it names {count(len(unknown), 'station')} that the project does not have: "
+            f"{listing(unknown)}. Their units are taken to have no known station."
+        )
+    return _renamed(calls, "station", [match or "" for match in matches])
+
+
+def with_hospital_names(calls: Calls, hospitals: PlaceNames) -> Calls:
+    """The log's hospitals as the hospitals file names them; as worded where it has no such one."""
+    worded = calls.responses["hospital"].cat.categories
+    return _renamed(
+        calls, "hospital", [name and (hospitals.match(name) or name) for name in worded]
+    )
+
+
+def _renamed(calls: Calls, role: str, new_names: list[str]) -> Calls:
+    codes, names = pd.factorize(np.array(new_names, object))
+    column = pd.Categorical.from_codes(
+        codes[calls.responses[role].cat.codes], pd.Index(names, dtype=str)
+    )
+    return replace(calls, responses=calls.responses.assign(**{role: column}))

@@ -1,0 +1,94 @@
+"""The record of one file's import: what was guessed, what was set aside, and why."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ersim._support.arrays import Ints
+from ersim._support.formatting import count, listing
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.model.city import Note
+
+_ROWS_NAMED = 4
+
+
+class ImportReport:
+    def __init__(self, file: str, kind: FileKind, options: ImportOptions) -> None:
+        self.file = file
+        self.kind: FileKind = kind
+        self.stated = options
+        self.resolved = options
+        self.rows = 0
+        self._notes: list[Note] = []
+        self._set_aside: list[tuple[Ints, str]] = []
+
+    def assume(self, text: str) -> None:
+        self._notes.append(Note(kind="assumed", topic=self._topic, text=f"{self.file}: {text}"))
+
+    def warn(self, text: str) -> None:
+        self._notes.append(self._warning(text))
+
+    def resolve(self, **choices: Any) -> None:
+        self.resolved = self.resolved.replace(**choices)
+
+    def set_aside(self, row_numbers: Ints | Iterable[int], reason: str) -> None:
+        rows = row_numbers if isinstance(row_numbers, np.ndarray) else np.fromiter(row_numbers, int)
+        if len(rows):
+            self._set_aside.append((rows, reason))
+
+    def at(self, row_number: int) -> str:
+        return f"{self.file}, row {row_number}"
+
+    def flag(self, name: str, value: str) -> str:
+        """The flag that gives this file an option, in a form that every command takes."""
+        return f"--{name} {self.kind}{'.' if name == 'column' else '='}{value}"
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Rows set aside, by reason, the commonest first."""
+        counts: Counter[str] = Counter()
+        for rows, reason in self._set_aside:
+            counts[reason] += len(rows)
+        return dict(counts.most_common())
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        if not self._set_aside:
+            return tuple(self._notes)
+        total = sum(self.counts.values())
+        summary = f"{total:,} of {count(self.rows, 'row')} set aside: {self.reasons()}."
+        return (*self._notes, self._warning(summary))
+
+    def reasons(self) -> str:
+        parts = []
+        for reason, number in self.counts.items():
+            rows = np.sort(np.concatenate([at for at, why in self._set_aside if why == reason]))
+            where = name_rows(rows) if number <= _ROWS_NAMED else f"{number:,}, from row {rows[0]}"
+            parts.append(f"{reason} ({where})")
+        return "; ".join(parts)
+
+    @property
+    def _topic(self) -> str:
+        return {"responses": "calls", "units": "roster"}.get(self.kind, self.kind)
+
+    def _warning(self, text: str) -> Note:
+        return Note(kind="warning", topic=self._topic, text=f"{self.file}: {text}")
+
+    def rejected(self) -> pd.DataFrame:
+        sizes = [len(rows) for rows, _ in self._set_aside]
+        rows = np.concatenate([np.empty(0, np.int64), *(rows for rows, _ in self._set_aside)])
+        reasons = np.repeat(np.array([reason for _, reason in self._set_aside], object), sizes)
+        frame = pd.DataFrame({"file": self.file, "row": rows, "reason": reasons})
+        return frame.astype({"file": str, "reason": str}).sort_values("row", ignore_index=True)
+
+
+def name_rows(row_numbers: Ints) -> str:
+    return f"row{'s' * (len(row_numbers) > 1)} {listing(map(str, row_numbers))}"
+
+
+def rejected_rows(ledgers: Iterable[ImportReport]) -> pd.DataFrame:
+    """Columns `file`, `row` and `reason`."""
+    return pd.concat([ledger.rejected() for ledger in ledgers], ignore_index=True)

@@ -1,0 +1,1 @@
+"""What maps show, for the window and PDFs alike: colour scales, areas, routes and playback."""

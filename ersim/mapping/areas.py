@@ -1,0 +1,117 @@
+"""Response time by small area, for maps."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim._support.parallel import as_finished
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import Outcomes, run
+from ersim.prepare.world import Prepared
+
+_CALLS_A_CELL = 12
+_FEWEST_ACROSS, _MOST_ACROSS = 8, 70
+_LEAST_WIDTH_M = 150.0
+_SHORT_LOG_CALLS = 10_000
+_REPLAYS = 20
+_STAGE = "Replaying the calls"
+_STANDARD_ERRORS = 3  # a map has hundreds of cells, so two would pass dozens by chance
+_CORNERS = np.radians(np.arange(30, 390, 60))
+
+Cells = tuple[Ints, Records]
+"""Each call's cell, and the cells' shapes."""
+
+
+@dataclass(frozen=True, eq=False)
+class AreaTimes:
+    """Mean first response in each hexagon that has calls."""
+
+    hexagons: Records
+    calls: Ints
+    mean_s: Floats
+    change_s: Floats | None
+    """Against the baseline, on the same calls. NaN where all the calls are new."""
+    within_noise: Bools | None = None
+    """Where replays with other luck do not agree on a change. None if there were none."""
+
+
+def first_response_by_area(
+    outcomes: Outcomes,
+    baseline: Outcomes | None = None,
+    *,
+    cells: Cells | None = None,
+    fewest_calls: int = 1,
+) -> AreaTimes:
+    """By hexagons, unless `cells` are given. A change needs `fewest_calls` in both plans."""
+    cell, shapes = cells or hexagons_over(outcomes.city.calls.xy)
+    calls, times_s, change_s = np.bincount(cell), outcomes.calls["first_response_s"], None
+    if baseline is not None:
+        before = baseline.paired_with(outcomes)
+        shared = np.bincount(cell, before.shared)
+        lost_s = np.bincount(cell, (times_s - before.calls["first_response_s"]) * before.shared)
+        change_s = lost_s / np.where(shared >= fewest_calls, shared, np.nan)
+    return AreaTimes(shapes, calls, np.bincount(cell, times_s) / calls, change_s)
+
+
+def steadied_by_area(
+    outcomes: Outcomes,
+    baseline: Outcomes | None,
+    monitor: Monitor,
+    *,
+    cells: Cells | None = None,
+    fewest_calls: int = 1,
+    executor: Executor | None = None,
+) -> AreaTimes:
+    """As `first_response_by_area`, but a short log's change is the mean of several replays.
+
+    One changed run alters who is free for hours, which would speckle the whole map by chance.
+    """
+    cells = cells or hexagons_over(outcomes.city.calls.xy)
+    by_area = partial(first_response_by_area, cells=cells, fewest_calls=fewest_calls)
+    first = by_area(outcomes, baseline)
+    if baseline is None or first.change_s is None or len(outcomes.calls) > _SHORT_LOG_CALLS:
+        return first
+    after, seed = outcomes.prepared, outcomes.prepared.seed
+    if np.array_equal(after.reseeded(seed + 1).world.needs, after.world.needs):
+        return first  # nothing is left to chance
+    work = partial(_replayed_change_s, by_area, after, baseline.prepared)
+    by_seed = {seed: first.change_s}
+    for other, replayed_s in as_finished(work, range(seed + 1, seed + _REPLAYS), executor, monitor):
+        by_seed[other] = replayed_s
+        monitor.report(_STAGE, len(by_seed), _REPLAYS)
+    monitor.silent().step(_STAGE)
+    changes_s = [by_seed[each] for each in sorted(by_seed)]
+    change_s, error_s = (
+        np.mean(changes_s, axis=0),
+        np.std(changes_s, axis=0, ddof=1) / _REPLAYS**0.5,
+    )
+    return replace(
+        first, change_s=change_s, within_noise=abs(change_s) < _STANDARD_ERRORS * error_s
+    )
+
+
+def _replayed_change_s(
+    by_area: Callable[[Outcomes, Outcomes], AreaTimes], after: Prepared, before: Prepared, seed: int
+) -> Floats:
+    return np.asarray(by_area(run(after.reseeded(seed)), run(before.reseeded(seed))).change_s)
+
+
+def hexagons_over(xy: Floats) -> Cells:
+    """Each point's hexagon, and the hexagons: as fine as the number of points can bear."""
+    low, high = np.quantile(xy, [0.01, 0.99], axis=0)
+    across = np.clip(np.sqrt(len(xy) / _CALLS_A_CELL) * 1.4, _FEWEST_ACROSS, _MOST_ACROSS)
+    width_m = max(float((high - low).max() / across), _LEAST_WIDTH_M)
+    # The centres are two rectangular grids, one shifted by half a step: take the nearer.
+    step_m = np.array([width_m, width_m * np.sqrt(3)])
+    plain, shifted = np.round(xy / step_m), np.floor(xy / step_m) + 0.5
+    nearer = np.hypot(*(plain * step_m - xy).T) <= np.hypot(*(shifted * step_m - xy).T)
+    cell, centres = pd.factorize(np.where(nearer[:, None], plain, shifted) @ [1, 1j])
+    centre_xy = np.column_stack([centres.real, centres.imag]) * step_m
+    corner_xy = np.column_stack([np.cos(_CORNERS), np.sin(_CORNERS)]) * width_m / np.sqrt(3)
+    return cell, shapely.polygons(centre_xy[:, None] + corner_xy)

@@ -1,0 +1,276 @@
+"""One simulated day, retraced for the map. It decides nothing: every time is the engine's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from enum import IntEnum
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.progress import Monitor
+from ersim.errors import InputError
+from ersim.evaluation.outcomes import Outcomes
+from ersim.mapping.routes import Routes
+from ersim.model.clock import DAY_S, local_day, utc_s
+from ersim.model.describing import period_line
+from ersim.travel.layout import Place
+from ersim.travel.trips import on_the_way
+
+NO_CALL = -1
+_EPOCH = date(1970, 1, 1)
+
+CALL_SPAN = np.dtype(
+    [
+        ("row", "i8"),
+        ("x", "f8"),
+        ("y", "f8"),
+        ("received_s", "f8"),
+        ("reached_s", "f8"),
+        ("ended_s", "f8"),
+    ]
+)
+
+
+class Activity(IntEnum):
+    IN_STATION = 0
+    TURNING_OUT = 1
+    TO_CALL = 2
+    DIVERTED = 3
+    """To a call, from outside its station."""
+    ON_SCENE = 4
+    TO_HOSPITAL = 5
+    AT_HOSPITAL = 6
+    WAITING = 7
+    RETURNING = 8
+    OFF_DUTY = 9
+    MOVING_UP = 10
+    """On its way to a new post."""
+
+    @property
+    def label(self) -> str:
+        return self.name.replace("_", " ").capitalize()
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """By unit, in the order of the roster."""
+
+    xy: Floats
+    activity: Ints
+    call: Ints
+    """The row of the log that it is working on, or NO_CALL."""
+
+
+@dataclass(eq=False)
+class _Track:
+    points: list[Floats] = field(default_factory=list)
+    """Blocks of rows of time, x and y. Between rows the unit moves evenly."""
+    changes: list[tuple[float, int, int]] = field(default_factory=list)
+    """When it takes up each activity, and for which call."""
+
+    def cut(self, at_s: float) -> Floats:
+        """Drop the rest of the drive to its post, and give the x and y that it had reached.
+
+        What follows must start there: the engine's point is on a bent street's chord.
+        """
+        self.points[-1] = _within(self.points[-1], np.array([0, at_s]))[1:]
+        self.changes = [each for each in self.changes if each[0] <= at_s]
+        return np.asarray(self.points[-1][-1, 1:])
+
+
+class _Drive(NamedTuple):
+    """To a post: how every order ends."""
+
+    origin: Place
+    post: int
+    leave_s: float
+    home_s: float
+
+
+class Playback:
+    """Times are seconds since 1970 in UTC, from `from_s` to `until_s`."""
+
+    def __init__(
+        self, day_s: Floats, tracks: list[_Track], off_duty_s: list[Floats], calls: Records
+    ) -> None:
+        self.from_s, self.until_s = map(float, day_s)
+        self.calls = calls
+        """A `CALL_SPAN` for each call open in the day. It ends when its last unit leaves it."""
+        # The units' days are laid end to end, so that one search finds them all.
+        self._shift_s = np.arange(len(tracks)) * 2.0 * DAY_S - self.from_s
+        points, changes, spells = [np.zeros((1, 3)) - 1], [np.zeros((0, 3))], [np.zeros(0)]
+        for track, off_s, shift_s in zip(tracks, off_duty_s, self._shift_s, strict=True):
+            shift = np.array([shift_s, 0, 0])
+            points.append(_within(np.concatenate(track.points), day_s) + shift)
+            own = np.array(track.changes)
+            own[:, 0] = np.clip(np.maximum.accumulate(own[:, 0]), day_s[0], day_s[1] + 1)
+            changes.append(own + shift)
+            spells.append(np.clip(off_s.ravel(), day_s[0], day_s[1] + 1) + shift_s)
+        self._time_s, self._x, self._y = np.concatenate(points).T.copy()
+        self._change_s, self._activity, self._call = np.concatenate(changes).T.copy()
+        self._duty_change_s = np.concatenate(spells)
+
+    def positions_at(self, time_s: float) -> Frame:
+        at_s = min(max(time_s, self.from_s), self.until_s) + self._shift_s
+        xy = np.column_stack([np.interp(at_s, self._time_s, each) for each in (self._x, self._y)])
+        change = np.searchsorted(self._change_s, at_s, side="right") - 1
+        activity = self._activity[change].astype(int)
+        off_duty = np.searchsorted(self._duty_change_s, at_s, side="right") % 2 == 1
+        activity[off_duty & (activity == Activity.IN_STATION)] = Activity.OFF_DUTY
+        return Frame(xy, activity, self._call[change].astype(int))
+
+    def calls_at(self, time_s: float) -> Records:
+        """The `CALL_SPAN` of each call that is open."""
+        return self.calls[(self.calls["received_s"] <= time_s) & (time_s < self.calls["ended_s"])]
+
+
+def calls_by_day(outcomes: Outcomes) -> dict[date, int]:
+    """The local days that can be played, and how many calls each has."""
+    city = outcomes.city
+    days, counts = np.unique(local_day(city.calls.received_s, city.timezone), return_counts=True)
+    return dict(zip(days.astype("datetime64[D]").tolist(), counts.tolist(), strict=True))
+
+
+def play_day(outcomes: Outcomes, day: date, monitor: Monitor | None = None) -> Playback:
+    """Slow, since it finds routes: call it off the GUI thread."""
+    city, monitor = outcomes.city, monitor or Monitor()
+    midnights_s = ((day - _EPOCH).days + np.array([0.0, 1.0])) * DAY_S
+    day_s = utc_s(midnights_s, city.timezone)
+    if day_s[1] <= city.calls.received_s[0] or day_s[0] > city.calls.received_s[-1]:
+        raise InputError(f"The log has no {day}. Choose a day from {period_line(city)}.")
+    retracer, tracks = _Retracer(outcomes), []
+    for unit in range(len(city.units)):
+        monitor.step("Retracing the day", unit, len(city.units))
+        tracks.append(retracer.track(unit, day_s))
+    return Playback(day_s, tracks, outcomes.prepared.off_duty_s, retracer.spans(day_s))
+
+
+def _within(points: Floats, span_s: Floats) -> Floats:
+    """The part of a track between two times."""
+    time_s = np.maximum.accumulate(points[:, 0])
+    ends = np.column_stack([span_s, *(np.interp(span_s, time_s, each) for each in points.T[1:])])
+    inner = np.column_stack([time_s, points[:, 1:]])[(span_s[0] < time_s) & (time_s < span_s[1])]
+    return np.concatenate([ends[:1], inner, ends[1:]])
+
+
+def _timed(route: Floats, from_s: float, until_s: float) -> Floats:
+    share = route[:, 0] / (route[-1, 0] or 1)
+    return np.column_stack([from_s + share * (until_s - from_s), route[:, 1:]])
+
+
+def _place(places: Records, index: int) -> Place:
+    return Place(*places[index].item())
+
+
+class _Retracer:
+    def __init__(self, outcomes: Outcomes) -> None:
+        prepared = outcomes.prepared
+        self._outcomes, self._runs, self._world = outcomes, outcomes.runs, prepared.world
+        self._routes, self._hospitals = Routes(prepared.tables), prepared.tables.to_hospitals()
+        self._of_hospital = prepared.tables.sites.of_hospital.tolist()
+        self._stages = prepared.workload.stages
+        self._clear_s = self._runs["arrival_s"] + self._world.needs["stay_s"]
+
+    def track(self, unit: int, day_s: Floats) -> _Track:
+        world, runs, moves = self._world, self._runs, self._outcomes.moves
+        moves, own = moves[moves["unit"] == unit], np.flatnonzero(runs["unit"] == unit)
+        # Moves come first, since a unit may be sent at the very moment that it is moved.
+        ordered_s = np.r_[moves["ordered_s"], runs["sent_s"][own]]
+        orders = np.argsort(ordered_s, kind="stable")
+        first, end = np.searchsorted(ordered_s[orders], day_s)
+        # The order under way at midnight may have cut short the drive of the one before.
+        orders = orders[max(first - 2, 0) : end]
+        posts = np.r_[moves["from_post"], runs["post"][own]][orders]
+        post = int(posts[0] if len(posts) else world.fleet.home[unit])
+        station = _place(world.ways.bases, post)
+        track = _Track(
+            [np.array([[0.0, station.x, station.y]])], [(0.0, Activity.IN_STATION, NO_CALL)]
+        )
+        drive, from_place = _Drive(station, post, -np.inf, -np.inf), cache(self._routes.from_place)
+        for order in orders:
+            if order < len(moves):
+                drive = self._move_up(track, moves[order])
+            else:
+                self._respond(track, own[order - len(moves)], drive, from_place)
+                drive = self._clear(track, own[order - len(moves)])
+        return track
+
+    def _respond(
+        self,
+        track: _Track,
+        index: int,
+        drive: _Drive,
+        from_place: Callable[[Place], Callable[[Place], Floats]],
+    ) -> None:
+        world, (sent_s, arrival_s, _, _) = self._world, self._runs[index].item()
+        need, (origin, post, leave_s, home_s) = world.needs[index], drive
+        call, station = world.calls[need["call"]], _place(world.ways.bases, post)
+        row, scene = int(call["log_row"]), _place(world.sites, call["site"])
+        if home_s <= sent_s:
+            off_s, route = sent_s + need["turnout_s"], from_place(station)(scene)
+            track.changes += [(sent_s, Activity.TURNING_OUT, row), (off_s, Activity.TO_CALL, row)]
+        elif leave_s <= sent_s and not world.rules.free_on_clearing:  # it finishes its move first
+            rest = _within(track.points[-1], np.array([sent_s, home_s])) - [sent_s, 0, 0]
+            onward_s = world.rules.start_up_s + float(world.response_s[call["site"], post])
+            off_s = sent_s + (arrival_s - sent_s) * rest[-1, 0] / (rest[-1, 0] + onward_s)
+            route = from_place(station)(scene)
+            track.cut(sent_s)
+            track.points.append(_timed(rest, sent_s, off_s))
+            track.changes.append((sent_s, Activity.DIVERTED, row))
+        else:
+            if sent_s > leave_s:
+                gone_s, left_s = sent_s - leave_s, home_s - sent_s
+                origin, _ = on_the_way(world.ways, origin, post, gone_s, left_s, -1)
+            off_s, route = sent_s, self._routes.from_place(origin)(scene)
+            route[0, 1:] = track.cut(sent_s)
+            track.changes.append((sent_s, Activity.DIVERTED, row))
+        track.points.append(_timed(route, off_s, arrival_s))
+        track.changes.append((arrival_s, Activity.ON_SCENE, row))
+
+    def _clear(self, track: _Track, index: int) -> _Drive:
+        world, need, run = self._world, self._world.needs[index], self._runs[index]
+        call, origin = world.calls[need["call"]], _place(world.sites, need["clear_site"])
+        if need["clear_site"] != call["site"]:
+            row, stages = int(call["log_row"]), self._stages[index]
+            left_s = run["arrival_s"] + stages["scene_s"]
+            there_s = left_s + stages["to_hospital_s"]
+            steps = self._hospitals.steps[self._of_hospital.index(need["clear_site"])]
+            route = self._routes.to_base(_place(world.sites, call["site"]), origin, steps)
+            track.points.append(_timed(route, left_s, there_s))
+            track.changes += [(left_s, Activity.TO_HOSPITAL, row)]
+            track.changes += [(there_s, Activity.AT_HOSPITAL, row)]
+        track.changes.append((self._clear_s[index], Activity.WAITING, NO_CALL))
+        leave_s = self._clear_s[index] + need["wait_s"]
+        home_s = leave_s + world.return_s[need["clear_site"], run["post"]]
+        drive = _Drive(origin, int(run["post"]), leave_s, home_s)
+        self._go_to_post(track, drive, Activity.RETURNING)
+        return drive
+
+    def _move_up(self, track: _Track, move: Any) -> _Drive:
+        origin = Place(*move["origin"].item())
+        drive = _Drive(origin, int(move["to_post"]), move["leave_s"], move["home_s"])
+        here = track.cut(move["ordered_s"])
+        self._go_to_post(track, drive, Activity.MOVING_UP)
+        track.points[-1][0, 1:] = here
+        return drive
+
+    def _go_to_post(self, track: _Track, drive: _Drive, activity: Activity) -> None:
+        ways, (origin, post, leave_s, home_s) = self._world.ways, drive
+        route = self._routes.to_base(origin, _place(ways.bases, post), ways.steps[post])
+        track.points.append(_timed(route, leave_s, home_s))
+        track.changes += [(leave_s, activity, NO_CALL), (home_s, Activity.IN_STATION, NO_CALL)]
+
+    def spans(self, day_s: Floats) -> Records:
+        calls, ours = self._world.calls, self._runs["unit"] >= 0
+        done_s = self._runs["arrival_s"] + np.where(ours, self._stages["scene_s"], 0)
+        ended_s = np.maximum.reduceat(done_s, calls["first_need"])
+        shown = (calls["received_s"] < day_s[1]) & (ended_s > day_s[0])
+        spans = np.zeros(np.count_nonzero(shown), CALL_SPAN)
+        rows = spans["row"] = calls["log_row"][shown]
+        spans["x"], spans["y"] = self._outcomes.city.calls.xy[rows].T
+        spans["received_s"], spans["ended_s"] = calls["received_s"][shown], ended_s[shown]
+        spans["reached_s"] = spans["received_s"] + self._outcomes.calls["first_response_s"][rows]
+        return spans

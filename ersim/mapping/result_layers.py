@@ -1,0 +1,89 @@
+"""A scenario's results as map layers. None has an area with so few calls as to give one away."""
+
+from collections.abc import Callable
+from functools import partial
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ersim._support.arrays import Floats
+from ersim._support.progress import Monitor
+from ersim.demand.growth import years_covered
+from ersim.evaluation.outcomes import Outcomes
+from ersim.mapping.areas import AreaTimes, Cells, first_response_by_area, steadied_by_area
+from ersim.mapping.geography import first_response_by_district, street_drive_s
+
+FEWEST_CALLS = 5
+_A_DAY_IN_YEARS = 1 / 365.25
+
+
+def result_layers(
+    outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor
+) -> dict[str, Callable[[], gpd.GeoDataFrame]]:
+    layers: dict[str, Callable[[], gpd.GeoDataFrame]] = {
+        "areas": partial(area_layer, outcomes, baseline)
+    }
+    if (baseline or outcomes).city.districts:
+        layers["districts"] = partial(district_layer, outcomes, baseline)
+    if outcomes.city.roads:
+        layers["streets"] = partial(_street_layer, outcomes, baseline, monitor)
+    return layers
+
+
+def area_layer(
+    outcomes: Outcomes,
+    baseline: Outcomes | None = None,
+    *,
+    side_m: float | None = None,
+    steadied: bool = False,
+) -> gpd.GeoDataFrame:
+    """By the window's hexagons, or by squares. If `steadied`, a change within noise is zero."""
+    log = outcomes.city.calls
+    cells = _squares_over(log.xy, side_m) if side_m else None
+    by_area = partial(steadied_by_area, monitor=Monitor()) if steadied else first_response_by_area
+    areas = by_area(outcomes, baseline, cells=cells, fewest_calls=FEWEST_CALLS)
+    layer, calls, shapes = _layer(areas, outcomes), areas.calls, areas.hexagons
+    if areas.within_noise is not None:
+        layer.loc[areas.within_noise, "change_s"] = 0.0
+    per_km2 = calls / shapely.area(shapes) * 1e6 / max(years_covered(log), _A_DAY_IN_YEARS)
+    layer.insert(1, "calls_per_km2_year", per_km2.round(1))
+    return layer[calls >= FEWEST_CALLS].reset_index(drop=True)
+
+
+def district_layer(outcomes: Outcomes, baseline: Outcomes | None = None) -> gpd.GeoDataFrame:
+    names, areas = first_response_by_district(outcomes, baseline)
+    layer = _layer(areas, outcomes)
+    layer.insert(0, "district", names)
+    return layer
+
+
+def _squares_over(xy: Floats, side_m: float) -> Cells:
+    cell, corners = pd.factorize(np.floor(xy / side_m) @ [1, 1j])
+    west, south = corners.real * side_m, corners.imag * side_m
+    return cell, shapely.box(west, south, west + side_m, south + side_m)
+
+
+def _layer(areas: AreaTimes, outcomes: Outcomes) -> gpd.GeoDataFrame:
+    columns = {"calls": areas.calls, "first_response_mean_s": areas.mean_s.round(1)}
+    if areas.change_s is not None:
+        columns["change_s"] = areas.change_s.round(1)
+    return gpd.GeoDataFrame(columns, geometry=areas.hexagons, crs=outcomes.city.crs)
+
+
+def _street_layer(
+    outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor
+) -> gpd.GeoDataFrame:
+    roads = outcomes.city.roads
+    assert roads is not None
+
+    def drive_s(plan: Outcomes) -> Floats:
+        found_s = street_drive_s(plan.prepared.tables, monitor)
+        return np.where(np.isfinite(found_s), found_s.round(1), np.nan)
+
+    columns = {"street": roads.name, "drive_s": drive_s(outcomes)}
+    # Street by street, there is nothing to subtract once roads are closed or built.
+    if baseline is not None and baseline.city.roads is roads:
+        columns["change_s"] = (columns["drive_s"] - drive_s(baseline)).round(1)
+    return gpd.GeoDataFrame(columns, geometry=roads.lines, crs=outcomes.city.crs)

@@ -1,0 +1,222 @@
+"""Kernels that set up a rollout from what a dispatcher knows, and from nothing else.
+
+Known are each unit's post and arrival time, whether it has left for a hospital and which, and the
+calls in hand. How long anything will yet take is drawn afresh, given how long it has taken.
+"""
+
+import math
+
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
+from ersim.engine.layout import NO_NEED, NO_UNIT, cursor_of
+from ersim.engine.waiting import queued
+from ersim.policies.layout import DecisionState, Futures, Rollout, ServiceTimes, into_week_s
+from ersim.policies.random_numbers import below, restart, uniform
+
+MOST_WAITING = 64
+"""Needs further back in a real queue than this are left out of a rollout."""
+
+_HOUR_S = 3600.0
+_LONGEST_FUTURE_S = 8760 * _HOUR_S
+# What has outlasted every quantile is taken to end this soon.
+_OVERDUE_S = 60.0
+
+
+@lean_kernel
+def sample_state(present: DecisionState, rollout: Rollout, draw: int) -> None:
+    """Make `rollout.start` one way that the present may be, with no call to come.
+
+    The needs that wait come first in its world, a call each, and then any call at hand. Each
+    `draw` is another sample, and also decides what `add_future` adds next.
+    """
+    real, start = present.state, rollout.start
+    start.cursor[0] = real.cursor[0]
+    cursor = cursor_of(start)
+    restart(rollout.stream, cursor.clock_s, draw)
+    for index in range(len(real.units)):
+        start.units[index], start.origins[index] = real.units[index], real.origins[index]
+        if real.units[index].clear_s > cursor.clock_s and real.units[index].need != NO_NEED:
+            _redraw_clearing(present, rollout, index)
+        start.units[index].need = NO_NEED
+
+    cursor.end_call = cursor.waiting = 0
+    for priority in range(real.queue.shape[0]):
+        for vehicle in range(real.queue.shape[1]):
+            size = min(real.queue_size[priority, vehicle], MOST_WAITING - cursor.waiting)
+            start.queue_head[priority, vehicle], start.queue_size[priority, vehicle] = 0, size
+            for place in range(size):
+                start.queue[priority, vehicle, place] = queued(real, priority, vehicle, place)
+            cursor.waiting += size
+    _add_waiting(present, rollout)
+    cursor.next_call = cursor.end_call
+    if cursor.asked:
+        call = present.world.calls[cursor_of(real).next_call]
+        _add_known(present, rollout, call.first_need, call.need_count)
+
+
+@lean_kernel
+def add_future(rollout: Rollout, futures: Futures, until_s: float, most_calls: int) -> None:
+    """Add a Poisson stream of calls, from now until a time or a number, while there is room."""
+    cursor = cursor_of(rollout.start)
+    time_s = cursor.clock_s
+    until_s = min(until_s, time_s + _LONGEST_FUTURE_S)
+    week_s = into_week_s(futures.calendar, time_s)
+    hour, hour_end_s = as_index(week_s // _HOUR_S), time_s + _HOUR_S - week_s % _HOUR_S
+    for _ in range(min(most_calls, len(rollout.world.calls) - cursor.end_call)):
+        due = -math.log1p(-uniform(rollout.stream))
+        while due >= futures.calls_per_s[hour] * (hour_end_s - time_s):
+            if hour_end_s > until_s:
+                return
+            due -= futures.calls_per_s[hour] * (hour_end_s - time_s)
+            time_s, hour_end_s, hour = hour_end_s, hour_end_s + _HOUR_S, (hour + 1) % 168
+        time_s += due / futures.calls_per_s[hour]
+        if time_s > until_s:
+            return
+        first, end = futures.hour_start[hour], futures.hour_start[hour + 1]
+        row = futures.rows[first + below(rollout.stream, end - first)]
+        add_call(rollout, futures.calls, futures.needs, row, futures.goal_s[row], time_s)
+
+
+@inlined
+def add_call(
+    rollout: Rollout, calls: Records, needs: Records, row: int, goal_s: float, choose_s: float
+) -> None:
+    """Add a copy of a sampled or past call, later than all so far. There must be room for it."""
+    model = calls[row]
+    index = _append(rollout, calls, row, model.need_count, goal_s)
+    call = rollout.world.calls[index]
+    call.received_s, call.choose_s = choose_s - (model.choose_s - model.received_s), choose_s
+    for slot in range(model.need_count):
+        rollout.world.needs[call.first_need + slot] = needs[model.first_need + slot]
+        rollout.world.needs[call.first_need + slot].call = index
+
+
+@inlined
+def rewind(rollout: Rollout) -> None:
+    """Put `rollout.state` at the imagined moment, ready for `advance`."""
+    start, state = rollout.start, rollout.state
+    state.cursor[0] = start.cursor[0]
+    for index in range(len(start.units)):
+        state.units[index], state.origins[index] = start.units[index], start.origins[index]
+    for slot in range(len(state.proposal)):
+        state.proposal[slot] = NO_UNIT
+    for priority in range(start.queue.shape[0]):
+        for vehicle in range(start.queue.shape[1]):
+            size = start.queue_size[priority, vehicle]
+            state.queue_head[priority, vehicle], state.queue_size[priority, vehicle] = 0, size
+            for place in range(size):
+                state.queue[priority, vehicle, place] = start.queue[priority, vehicle, place]
+
+
+@inlined
+def need_count(rollout: Rollout) -> int:
+    """How many of the rollout's needs are in use."""
+    end = cursor_of(rollout.start).end_call
+    last = rollout.world.calls[max(end - 1, 0)]
+    return as_index(last.first_need + last.need_count) if end else 0
+
+
+@inlined
+def _append(rollout: Rollout, calls: Records, row: int, needs: int, goal_s: float) -> int:
+    cursor, first_need = cursor_of(rollout.start), need_count(rollout)
+    index = as_index(cursor.end_call)
+    rollout.world.calls[index], rollout.goal_s[index] = calls[row], goal_s
+    call = rollout.world.calls[index]
+    call.first_need, call.need_count, call.log_row = first_need, needs, index
+    cursor.end_call += 1
+    return index
+
+
+@inlined
+def _add_waiting(present: DecisionState, rollout: Rollout) -> None:
+    """Copy the queued needs oldest first, since the engine tells age by index."""
+    start, last = rollout.start, -1
+    for copied in range(cursor_of(start).waiting):
+        oldest, where = len(present.world.needs), (0, 0, 0)
+        for priority in range(start.queue.shape[0]):
+            for vehicle in range(start.queue.shape[1]):
+                for place in range(start.queue_size[priority, vehicle]):
+                    real = queued(present.state, priority, vehicle, place)
+                    if last < real < oldest:
+                        oldest, where = real, (priority, vehicle, place)
+        start.queue[where], last = copied, oldest
+        _add_known(present, rollout, oldest, 1)
+
+
+@lean_kernel
+def _add_known(present: DecisionState, rollout: Rollout, first_need: int, needs: int) -> None:
+    world = present.world
+    row = world.needs[first_need].call
+    log_row = world.calls[row].log_row
+    index = _append(rollout, world.calls, row, needs, present.goal_s[log_row])
+    for slot in range(needs):
+        at = rollout.world.calls[index].first_need + slot
+        rollout.world.needs[at] = world.needs[first_need + slot]
+        need = rollout.world.needs[at]
+        need.call, need.travel_scale = index, present.stages[first_need + slot].usual_scale
+        need.turnout_s = rollout.service.turnout_s[present.type_of_call[log_row], need.vehicle]
+        need.stay_s, need.clear_site = _stay(present, rollout, first_need + slot, -1.0)
+        rollout.runs[at].unit = NO_UNIT
+
+
+@inlined
+def _redraw_clearing(present: DecisionState, rollout: Rollout, index: int) -> None:
+    unit = rollout.start.units[index]
+    arrival_s = present.runs[unit.need].arrival_s
+    spent_s = cursor_of(rollout.start).clock_s - arrival_s
+    stay_s, site = _stay(present, rollout, unit.need, spent_s)
+    unit.clear_s = unit.wake_s = arrival_s + stay_s
+    unit.origin_site = site
+    unit.leave_s = unit.clear_s + present.world.needs[unit.need].wait_s
+    unit.home_s = unit.leave_s + present.world.return_s[site, unit.post]
+
+
+@inlined
+def _stay(
+    present: DecisionState, rollout: Rollout, need_index: int, spent_s: float
+) -> tuple[float, int]:
+    """A stay that is longer than `spent_s`, and the site at which it ends."""
+    service, stream, stages = rollout.service, rollout.stream, present.stages[need_index]
+    need = present.world.needs[need_index]
+    call = present.world.calls[need.call]
+    kind = present.type_of_call[call.log_row]
+    if stages.to_hospital_s >= 0 and spent_s >= stages.scene_s:
+        there_s = stages.scene_s + stages.to_hospital_s
+        at_hospital_s = _longer_than(service.at_hospital_s[kind], spent_s - there_s, stream)
+        return there_s + at_hospital_s, as_index(need.clear_site)
+    stay_s = _longer_than(service.on_scene_s[kind, need.vehicle], spent_s, stream)
+    transports = need_index - call.first_need == service.transport_slot[kind]
+    if not transports or uniform(stream) >= service.transport_share[kind]:
+        return stay_s, as_index(call.site)
+    stay_s += _longer_than(service.at_hospital_s[kind], -1.0, stream)
+    hospital = _hospital(service, kind, call.site, stream)
+    if hospital < 0:
+        return stay_s, as_index(call.site)
+    drive_s = service.to_hospital_s[call.site, hospital]
+    return stay_s + drive_s, as_index(service.hospital_site[hospital])
+
+
+@inlined
+def _hospital(service: ServiceTimes, kind: int, site: int, stream: Ints) -> int:
+    """By the call type's destinations, else the nearest; -1 if none is in reach."""
+    share, nearest, nearest_s = uniform(stream), -1, math.inf
+    for hospital in range(len(service.hospital_site)):
+        drive_s = service.to_hospital_s[site, hospital]
+        if share < service.destinations[kind, hospital]:
+            if drive_s < math.inf:
+                return hospital
+            share = math.inf
+        if drive_s < nearest_s:
+            nearest, nearest_s = hospital, drive_s
+    return nearest
+
+
+@inlined
+def _longer_than(quantiles_s: Floats, least_s: float, stream: Ints) -> float:
+    low, high = 0, len(quantiles_s)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if quantiles_s[middle] > least_s else (middle + 1, high)
+    if low == len(quantiles_s):
+        return least_s + _OVERDUE_S
+    return float(quantiles_s[low + below(stream, len(quantiles_s) - low)])

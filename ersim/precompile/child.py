@@ -1,0 +1,119 @@
+"""The process that compiles. It shares neither the window's interpreter nor its compiler lock."""
+
+import ctypes
+import multiprocessing
+import os
+import secrets
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from ersim._support.error_log import log_unexpected
+from ersim.errors import OutputError
+from ersim.precompile.records import Install, clear_out, kernels_folder, sole_use
+
+Exercises = Sequence[Callable[[], object]]
+
+_LOWEST_PRIORITY = 19
+_IDLE_ON_WINDOWS = 0x40
+
+
+def _all_exercises() -> Exercises:
+    from ersim.precompile.exercises import EXERCISES  # slow, and seldom needed
+
+    return EXERCISES
+
+
+class Warming:
+    """Starts the child, which ends at once if it has nothing to do."""
+
+    def __init__(self, exercises: Callable[[], Exercises] = _all_exercises) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._reports, reporting = context.Pipe(duplex=False)
+        self._child = context.Process(target=_work, args=(exercises, reporting), daemon=True)
+        self._child.start()
+        reporting.close()
+        self.steps: tuple[int, int] | None = None
+        """How many are done, and of how many. None until it has found work."""
+
+    def poll(self) -> bool:
+        """Bring `steps` up to date, without waiting, and say whether the child still works."""
+        try:
+            while self._reports.poll():
+                self.steps = self._reports.recv()
+        except (EOFError, OSError):
+            return False
+        return True
+
+    def stop(self) -> None:
+        """Each kernel is saved as soon as it is compiled, so the next child carries on."""
+        self._child.kill()
+        self._reports.close()
+
+
+def _work(exercises: Callable[[], Exercises], parent: Connection) -> None:
+    _give_way()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    kernels = kernels_folder()
+    # With a full disk, say, each kernel is left to compile on first use.
+    with suppress(OSError, OutputError, KeyboardInterrupt), sole_use(kernels) as is_ours:
+        if is_ours and not (install := Install(kernels)).is_warm():
+            _name_files_apart()
+            _run(exercises(), parent)
+            install.mark_warm(each for each in _cache_folders() if each.is_relative_to(kernels))
+            clear_out(kernels)
+
+
+def _run(exercises: Exercises, parent: Connection) -> None:
+    for done, exercise in enumerate(exercises):
+        parent.send((done, len(exercises)))
+        try:
+            exercise()
+        except OSError:
+            raise
+        except Exception as error:  # it would fail again at every start, so it counts as done
+            log_unexpected(error)
+
+
+def _give_way() -> None:
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if sys.platform == "win32":
+        system = ctypes.windll.kernel32
+        system.GetCurrentProcess.restype = ctypes.c_void_p
+        system.SetPriorityClass(ctypes.c_void_p(system.GetCurrentProcess()), _IDLE_ON_WINDOWS)
+    else:
+        os.nice(_LOWEST_PRIORITY)
+
+
+def _end_with_parent() -> None:
+    """Even if the parent crashes."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)
+
+
+def _name_files_apart() -> None:
+    """numba gives a kernel's next set of types the next free number, without a lock.
+
+    Two processes that save at once could so file one's code under the other's types. With numbers
+    of its own, the worst that this one can cause is that a kernel is compiled again.
+    """
+    from numba.core.caching import IndexDataCacheFile
+
+    name, first = IndexDataCacheFile._data_name, 1000 + secrets.randbelow(10**9)
+    IndexDataCacheFile._data_name = lambda cache, number: name(cache, first + number)
+
+
+def loaded_kernels() -> set[Any]:
+    from numba.extending import is_jitted
+
+    modules = [module for name, module in sys.modules.copy().items() if name.startswith("ersim.")]
+    return {value for module in modules for value in vars(module).values() if is_jitted(value)}
+
+
+def _cache_folders() -> set[Path]:
+    return {Path(each.stats.cache_path) for each in loaded_kernels() if each.stats.cache_path}

@@ -1,0 +1,106 @@
+"""Which installs have compiled their kernels, and clearing away the kernels that none uses."""
+
+import hashlib
+import json
+import os
+import platform
+import re
+import shutil
+import sqlite3
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+
+from ersim._support.cache_folder import cache_folder
+from ersim._support.files import replacing
+
+_PACKAGE = Path(__file__).parents[1]
+_KERNEL_FOLDER = re.compile(r"[0-9a-f]{16}/\w+_[0-9a-f]{40}")
+_DAY_S = 86_400
+# An install that is used only from the command line leaves no record, so age must protect it.
+_UNCLAIMED_FOR_S = 30 * _DAY_S
+_RECORD_KEPT_S = 180 * _DAY_S
+
+
+def kernels_folder() -> Path:
+    """Where `compiling` puts them. That module is not asked, since importing it loads numba."""
+    return cache_folder() / "kernels"
+
+
+@contextmanager
+def sole_use(kernels: Path) -> Iterator[bool]:
+    """Yield whether the folder is writable and no other process is warming it."""
+    with ExitStack() as stack:
+        try:
+            kernels.mkdir(parents=True, exist_ok=True)
+            (kernels / "warming.lock").touch()
+            # SQLite's lock works on every system, and ends with its process.
+            lock = stack.enter_context(
+                closing(sqlite3.connect(kernels / "warming.lock", timeout=0))
+            )
+            lock.execute("BEGIN EXCLUSIVE")
+            is_held = True
+        except (OSError, sqlite3.Error):
+            is_held = False
+        yield is_held
+
+
+class Install:
+    """This copy of ersim, as it is now, on this computer."""
+
+    def __init__(self, kernels: Path, package: Path = _PACKAGE) -> None:
+        place = f"{package} {sys.version_info[:2]} {platform.node()}"
+        self._kernels = kernels
+        self._record = kernels / f"install-{_digest([os.fsencode(place)])}.json"
+        # Any module may change the types that a kernel is called with.
+        sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
+        self._stamp = _digest([version("numba").encode(), *sources])
+
+    def is_warm(self) -> bool:
+        """Asking also marks the install as still in use."""
+        stamp, folders = _read(self._record)
+        if stamp != self._stamp or not all((self._kernels / name).is_dir() for name in folders):
+            return False
+        self._record.touch()
+        return True
+
+    def mark_warm(self, folders: Iterable[Path]) -> None:
+        names = sorted({folder.relative_to(self._kernels).as_posix() for folder in folders})
+        with replacing(self._record) as draft:
+            draft.write_text(json.dumps({"stamp": self._stamp, "folders": names}))
+
+
+def clear_out(kernels: Path) -> None:
+    """Remove old kernels that no install claims. One that wants them after all compiles again."""
+    claimed = set()
+    for record in kernels.glob("install-*.json"):
+        if _age_s(record) > _RECORD_KEPT_S:
+            record.unlink()
+        else:
+            claimed.update(_read(record)[1])
+    for folder in list(kernels.glob("*/*")):
+        name = folder.relative_to(kernels).as_posix()
+        is_unclaimed = _KERNEL_FOLDER.fullmatch(name) and name not in claimed
+        if is_unclaimed and _age_s(folder) > _UNCLAIMED_FOR_S:
+            shutil.rmtree(folder, ignore_errors=True)
+            with suppress(OSError):  # another install has a folder there
+                folder.parent.rmdir()
+
+
+def _read(record: Path) -> tuple[str | None, list[str]]:
+    try:
+        values = json.loads(record.read_text())
+        return values["stamp"], values["folders"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None, []
+
+
+def _age_s(path: Path) -> float:
+    return time.time() - path.stat().st_mtime
+
+
+def _digest(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]

@@ -1,0 +1,133 @@
+"""Making a city from files, and adding the next export to it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
+from ersim.fitting.draft import check_stated
+from ersim.fitting.fit import fit_city
+from ersim.importing.appending import append_calls
+from ersim.importing.inputs import Inputs, Sources, read_inputs
+from ersim.importing.inspection import inspect_file
+from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
+from ersim.model.city import City, Note, Origin
+from ersim.model.settings import Settings
+from ersim.project.sample_points import holds_sample_points, read_sample_points
+
+DistrictsBy = Literal["first-due", "grid"]
+
+_GENERATED = "generated calls"
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    city: City
+    rejected: pd.DataFrame
+    """The rows set aside: `file`, `row` and `reason`."""
+    added: int
+    duplicates: int = 0
+    """Calls that the city had already."""
+
+
+def build_city(
+    sources: Sources,
+    *,
+    name: str | None = None,
+    districts_by: DistrictsBy = "first-due",
+    monitor: Monitor | None = None,
+) -> Built:
+    """`districts_by` says how to draw districts if the sources have none."""
+    inputs = _read(sources, monitor or Monitor())
+    if sources.settings:
+        check_stated(inputs.stated_settings, source=sources.settings.name)
+    city = City(
+        name=(name or "").strip() or sources.calls.stem,
+        crs=inputs.crs,
+        timezone=inputs.timezone,
+        settings=Settings(),
+        calls=inputs.calls,
+        stations=inputs.stations,
+        units=inputs.units or (),
+        hospitals=inputs.hospitals,
+        districts=inputs.districts,
+        roads=inputs.roads,
+        origin=Origin(
+            stated_settings=inputs.stated_settings,
+            roster="log" if inputs.units is None else "stated",
+            districts="stated" if inputs.districts else districts_by,
+            import_choices=inputs.import_choices,
+            notes=inputs.notes,
+        ),
+    )
+    return Built(fit_city(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls))
+
+
+def _labelled(city: City) -> City:
+    """A log that `ersim demand` wrote says so in its call numbers."""
+    made = int(city.calls.table["call"].astype("str").str.startswith("generated-").sum())
+    if not made:
+        return city
+    text = f"The log holds {count(made, 'generated call')}, which never happened."
+    others = (note for note in city.origin.notes if note.topic != _GENERATED)
+    notes = (Note(kind="warning", topic=_GENERATED, text=text), *others)
+    return replace(city, origin=city.origin.replace(generated=True, notes=notes))
+
+
+def _read(sources: Sources, monitor: Monitor) -> Inputs:
+    path, options = sources.districts, sources.options_for("districts")
+    if path is None or not holds_sample_points(path, options, monitor):
+        return read_inputs(sources, monitor)
+    inputs = read_inputs(replace(sources, districts=None), monitor)
+    districts, ledger = read_sample_points(path, options, inputs, monitor)
+    return replace(
+        inputs,
+        districts=districts,
+        notes=(*inputs.notes, *ledger.notes),
+        rejected=pd.concat([inputs.rejected, ledger.rejected()], ignore_index=True),
+    )
+
+
+def append_export(
+    city: City,
+    calls: Path,
+    *,
+    responses: Path | None = None,
+    options: Mapping[FileKind, ImportOptions] | None = None,
+    monitor: Monitor | None = None,
+) -> Built:
+    """The city with the new calls of an export, fitted again. What was stated is kept."""
+    found = append_calls(city, calls, responses=responses, options=options, monitor=monitor)
+    notes = tuple(dict.fromkeys((*city.origin.notes, *found.notes)))
+    origin = city.origin.replace(import_choices=found.import_choices, notes=notes)
+    city = fit_city(_labelled(replace(city, calls=found.calls, origin=origin)), monitor=monitor)
+    return Built(city, found.rejected, found.added, found.duplicates)
+
+
+def with_downloaded_roads(
+    sources: Sources,
+    *,
+    margin_m: float | None = None,
+    server: str | None = None,
+    monitor: Monitor | None = None,
+) -> Sources:
+    """The sources with OpenStreetMap's roads round their calls and stations. Uses the network."""
+    stations = inspect_file(sources.stations, "stations", sources.options_for("stations"))
+    calls = inspect_file(
+        sources.calls, "calls", sources.options_for("calls"), near=stations.points, monitor=monitor
+    )
+    west, south, east, north = zip(calls.bounds or (), stations.bounds or (), strict=True)
+    bounds = min(west), min(south), max(east), max(north)
+    margin_m = DEFAULT_MARGIN_M if margin_m is None else margin_m
+    roads = download_roads(
+        bounds,
+        margin_m=margin_m,
+        server=DEFAULT_SERVER if server is None else server,
+        monitor=monitor,
+    )
+    return replace(sources, roads=roads)

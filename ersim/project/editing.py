@@ -1,0 +1,127 @@
+"""Editing a city's model. Whatever is edited becomes stated, and no later fit changes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from ersim._support.csv_files import write_csv
+from ersim._support.files import replacing
+from ersim._support.progress import Monitor
+from ersim.fitting.draft import check_stated
+from ersim.fitting.fit import fit_city
+from ersim.importing.opened import open_file
+from ersim.importing.options import ImportOptions
+from ersim.importing.places import PlaceNames
+from ersim.importing.roster import read_units
+from ersim.importing.settings_file import read_settings
+from ersim.model.city import City, Note, Unit
+from ersim.model.settings import AMBULANCE, overlay
+
+_EXPORT_HEADING = """\
+# Every value left in this file is stated: fitting never changes it. Remove those that should go
+# on following the log. A call type's own time outranks the one under [timing].
+
+"""
+_LONGEST_LINE = 100
+
+
+def refit(
+    city: City,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    units: Sequence[Unit] | None = None,
+    forget_stated: bool = False,
+    monitor: Monitor | None = None,
+) -> City:
+    """Fit again, with `settings` laid over those stated before, and `units` as the whole roster.
+
+    `settings` are in the layout of a settings file. `forget_stated` first drops the settings and
+    roster that were stated before.
+    """
+    origin = city.origin
+    if forget_stated or units is not None:
+        notes = tuple(note for note in origin.notes if note.topic != "roster")
+        origin = origin.replace(roster="log" if units is None else "stated", notes=notes)
+    check_stated(settings or {}, source="The settings")
+    stated = _restated({} if forget_stated else origin.stated_settings, settings or {})
+    check_stated(stated, source="The settings")
+    roster = city.units if units is None else tuple(units)
+    city = replace(city, units=roster, origin=origin.replace(stated_settings=stated))
+    return fit_city(city, monitor=monitor)
+
+
+def refit_from_files(
+    city: City,
+    *,
+    settings: Path | None = None,
+    units: Path | None = None,
+    forget_stated: bool = False,
+    monitor: Monitor | None = None,
+) -> City:
+    changes = read_settings(settings) if settings else {}
+    if settings:
+        check_stated(changes, source=settings.name)
+    roster: tuple[Unit, ...] | None = None
+    notes: tuple[Note, ...] = ()
+    if units:
+        with open_file(units, "units", ImportOptions(), monitor or Monitor()) as opened:
+            roster = read_units(opened, PlaceNames(city.station_names, {}))
+            notes = opened.ledger.notes
+    city = refit(city, settings=changes, units=roster, forget_stated=forget_stated, monitor=monitor)
+    return replace(city, origin=city.origin.replace(notes=(*notes, *city.origin.notes)))
+
+
+def export_settings(city: City, path: Path) -> None:
+    """All the settings in use, as a file that `refit_from_files` and `build_city` read."""
+    text = _EXPORT_HEADING + _packed(tomli_w.dumps(_without_empties(city.settings.as_dict())))
+    with replacing(path) as draft:
+        draft.write_bytes(text.encode())
+
+
+def export_units(city: City, path: Path) -> None:
+    rows = [
+        (unit.name, unit.station, "+".join(unit.vehicles), unit.hours, unit.out_of_service)
+        for unit in city.units
+    ]
+    columns = ["unit", "station", "vehicles", "hours", "out_of_service"]
+    write_csv(pd.DataFrame(rows, columns=columns), path)
+
+
+def _restated(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """New needs take with them what was stated for a vehicle that is no longer needed."""
+    call_types = dict(stated.get("call_types", {}))
+    for name, change in changes.get("call_types", {}).items():
+        if "needs" in change and name in call_types:
+            needs, old = {need.casefold() for need in change["needs"]}, dict(call_types[name])
+            if "vehicles" in old:
+                old["vehicles"] = {
+                    v: t for v, t in old["vehicles"].items() if v.casefold() in needs
+                }
+            if AMBULANCE not in needs:
+                old.pop("transport_share", None)
+            call_types[name] = old
+    return overlay({**stated, "call_types": call_types} if call_types else stated, changes)
+
+
+def _without_empties(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_empties(value) if isinstance(value, dict) else value
+        for key, value in values.items()
+        if value not in ({}, [])
+    }
+
+
+def _packed(toml: str) -> str:
+    """The writer gives each item of a list a line of its own, which buries the settings."""
+    lines: list[str] = []
+    for line in toml.split("\n"):
+        follows_item = bool(lines) and line.startswith("    ") and lines[-1].startswith("    ")
+        if follows_item and len(lines[-1]) + len(line) < _LONGEST_LINE:
+            lines[-1] += f" {line.lstrip()}"
+        else:
+            lines.append(line)
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Bjarnason et al. (2009): the experiments on rewards, growth and LSPI."""

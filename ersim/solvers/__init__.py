@@ -1,0 +1,1 @@
+"""Optimization methods that studies and policies share: integer programs, location, allocation."""

@@ -1,0 +1,1 @@
+"""Placing units at stations by simulation, with the bounds of Yue et al. (2012)."""

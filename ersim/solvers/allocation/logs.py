@@ -1,0 +1,170 @@
+"""Call logs as the search runs them: real ones, and ones sampled from a model of the real."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.progress import Monitor
+from ersim.demand import DemandModel, fit_demand, sample_calls
+from ersim.demand.model import covers_a_day
+from ersim.engine.layout import Fleet, World
+from ersim.engine.scoring import OUTCOME, RewardWeights, score
+from ersim.engine.simulation import Simulation
+from ersim.model.calls import Calls
+from ersim.model.clock import WEEK_S
+from ersim.prepare.other_calls import with_calls
+from ersim.prepare.world import Prepared
+from ersim.solvers.allocation.costs import GRACE_S, Cost
+from ersim.solvers.allocation.roster import Placement, Roster
+from ersim.studies.optimize.plans import stated_cards
+
+_MOST_FITTED_CALLS = 100_000
+MOST_USUAL_WEEKS = 1000
+_ROWS_AT_A_TIME = 20_000
+
+
+class Reach(NamedTuple):
+    """Needs of one vehicle, and how each would go for a unit in each station."""
+
+    needs: Ints
+    calls: Records
+    """The `CALL` of each."""
+    arrival_s: Floats
+    """By need and station. Infinite where a unit cannot or may not go."""
+
+    @property
+    def response_s(self) -> Floats:
+        return np.asarray(self.arrival_s - self.calls["received_s"][:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Only arrays, so that it can be sent to a cluster."""
+
+    world: World
+    goal_s: Floats
+    weights: RewardWeights
+
+    def __len__(self) -> int:
+        return len(self.world.calls)
+
+    def runs(
+        self, roster: Roster, placement: Placement, calls: int, *, losing: bool = False
+    ) -> Records:
+        """Simulate the first `calls`. When `losing`, a need that finds no unit free never waits."""
+        world = self.world._replace(fleet=roster.fleet(self.world.fleet, placement))
+        if losing:
+            world = world._replace(rules=world.rules._replace(queue=False))
+        simulation = Simulation(world)
+        simulation.state.cursor["end_call"] = calls
+        simulation.advance()
+        return simulation.runs
+
+    def scored(self, runs: Records, calls: int) -> tuple[Records, float]:
+        """An `OUTCOME` by row of the log, set for the first `calls`, and their total reward."""
+        outcomes = np.empty(len(self), OUTCOME)
+        return outcomes, score(self.world.calls[:calls], runs, self.goal_s, self.weights, outcomes)
+
+    def outcomes(self, roster: Roster, placement: Placement, *, losing: bool = False) -> Records:
+        return self.scored(self.runs(roster, placement, len(self), losing=losing), len(self))[0]
+
+    def outcomes_with(self, fleet: Fleet) -> Records:
+        simulation = Simulation(self.world._replace(fleet=fleet))
+        simulation.advance()
+        return self.scored(simulation.runs, len(self))[0]
+
+    def at_the_floor(self, roster: Roster, runs: Records) -> Records:
+        """The outcomes if a unit were always free in every open station.
+
+        Other vehicles come as they do in `runs`. A unit sent from the road can beat this.
+        """
+        runs = runs.copy()
+        for start in range(0, len(self), _ROWS_AT_A_TIME):
+            reach = self.reach(roster, range(start, start + _ROWS_AT_A_TIME))
+            soonest_s = reach.arrival_s.min(axis=1)
+            reached = np.isfinite(soonest_s)
+            runs["unit"][reach.needs[reached]] = 0
+            runs["arrival_s"][reach.needs[reached]] = soonest_s[reached]
+        return self.scored(runs, len(self))[0]
+
+    def limits_s(self, cost: Cost, rows: Ints) -> list[Floats]:
+        """For each of the cost's penalties, a column of the slowest responses that escape it."""
+        limits_s = [np.full(len(rows), each) for each in cost.thresholds_s] or [self.goal_s[rows]]
+        return [each[:, None] + GRACE_S for each in limits_s]
+
+    def reach(self, roster: Roster, rows: range) -> Reach:
+        world = self.world
+        chosen = (rows.start <= world.calls["log_row"]) & (world.calls["log_row"] < rows.stop)
+        own = world.needs["vehicle"] == roster.vehicles.index(roster.vehicle)
+        indices = np.flatnonzero(own & chosen[world.needs["call"]])
+        needs = world.needs[indices]
+        of_needs = world.calls[needs["call"]]
+        drive_s = world.response_s[of_needs["site"]].astype(float)
+        drive_s[(drive_s > world.rules.max_travel_s) | (roster.capacity == 0)] = np.inf
+        leave_s = (of_needs["choose_s"] + needs["turnout_s"])[:, None]
+        travel_s = (world.rules.start_up_s + drive_s) * needs["travel_scale"][:, None]
+        return Reach(indices, of_needs, leave_s + travel_s)
+
+
+def log_of(prepared: Prepared, calls: Calls | None = None) -> Log:
+    """The plan's own log, or some `calls` of it."""
+    prepared = _with_open_cards(prepared)
+    prepared = prepared if calls is None else with_calls(prepared, calls)
+    return Log(prepared.world, prepared.goal_s, prepared.weights)
+
+
+def _with_open_cards(prepared: Prepared) -> Prepared:
+    """A card in order of drive time lists staffed stations alone. Give the others a place too."""
+    if prepared.city.settings.rules.dispatch != "running-order":
+        return prepared
+    ranks = np.full_like(prepared.world.card_rank, len(prepared.city.stations))
+    for row, card in enumerate(stated_cards(prepared), start=1):
+        ranks[row, list(card)] = np.arange(len(card))
+    return replace(prepared, world=prepared.world._replace(card_rank=ranks))
+
+
+class Sampler:
+    """Logs like some calls of a plan's own. Calls of under a day are replayed with other luck."""
+
+    def __init__(
+        self,
+        prepared: Prepared,
+        calls: Calls,
+        seed: int,
+        monitor: Monitor,
+        *,
+        urgent_only: bool = False,
+    ) -> None:
+        self._prepared, self._seed = _with_open_cards(prepared), seed
+        self._urgent_only = urgent_only
+        self.city = prepared.city
+        self._calls = calls.select(np.arange(len(calls)) >= len(calls) - _MOST_FITTED_CALLS)
+        self.model: DemandModel | None = None
+        if covers_a_day(self._calls):
+            self.model = fit_demand(self._calls, prepared.city.timezone, monitor=monitor)
+
+    @property
+    def calls_a_week(self) -> float:
+        return float(self.model.rates.sum()) if self.model else len(self._calls)
+
+    def weeks_for(self, calls: int) -> int:
+        """How many it takes to get about so many calls."""
+        return min(math.ceil(calls / self.calls_a_week), MOST_USUAL_WEEKS)
+
+    def log(self, stream: int, weeks: int) -> Log:
+        """So many weeks end to end. Each `stream` has calls and luck of its own."""
+        seed = int(np.random.SeedSequence([self._seed, stream]).generate_state(1)[0])
+        calls = self._calls
+        if self.model:
+            # After the real log, so that no unit is out of service on account of its dates.
+            from_s = self.city.calls.received_s[-1]
+            calls = sample_calls(self.model, from_s, from_s + weeks * WEEK_S, seed=seed)
+        other = with_calls(self._prepared, calls if len(calls) else self._calls, seed=seed)
+        world, goal_s = other.world, other.goal_s.copy()
+        if self._urgent_only:  # the others are then never late
+            can_wait = world.needs["priority"][world.calls["first_need"]] > 0
+            goal_s[world.calls["log_row"][can_wait]] = np.inf
+        return Log(world, goal_s, other.weights)

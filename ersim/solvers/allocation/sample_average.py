@@ -1,0 +1,146 @@
+"""Sample average approximation: search each training sample, and choose on a validation log."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ersim._support.progress import Monitor
+from ersim.errors import CancelledError, InputError
+from ersim.model.city import City, Unit
+from ersim.solvers.allocation.costs import Cost
+from ersim.solvers.allocation.cover import BUSY_SHARES, Cover
+from ersim.solvers.allocation.greedy import greedy, lazy_greedy
+from ersim.solvers.allocation.logs import Log, Sampler
+from ersim.solvers.allocation.question import Method, Sampling
+from ersim.solvers.allocation.roster import Placement, Roster
+from ersim.solvers.allocation.scoring import Bench, Scorer
+from ersim.solvers.allocation.swaps import swap_search
+
+USUAL_TRAINING_CALLS = 30_000
+_CHECKS_TO_TRAINING = 4
+_MOST_SAMPLED_CALLS = 10_000_000
+_GREEDY_START_CALLS = 4000
+_MOST_GREEDY_TRIALS = 4000
+_VALIDATION_STREAM, _TEST_STREAM, _FIRST_TRAINING_STREAM = range(3)
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """The placement that the search has in hand."""
+
+    city: City
+    """With the units where they are now."""
+    vehicle: str
+    units: tuple[Unit, ...]
+
+
+@dataclass(frozen=True)
+class Choice:
+    placement: Placement
+    training_costs: tuple[float, ...]
+    """A call, of what each finished search found on its own sample."""
+    validation_cost: float
+
+
+class Learner:
+    """It sees only the logs that the sampler makes."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        roster: Roster,
+        cost: Cost,
+        sampling: Sampling,
+        *,
+        training_calls: int = USUAL_TRAINING_CALLS,
+        executor: Executor | None,
+        monitor: Monitor,
+    ) -> None:
+        self.roster, self._sampler, self._monitor = roster, sampler, monitor
+        self.sampling = sampling = _filled_in(sampling, sampler, training_calls)
+        assert sampling.validation_weeks and sampling.train_weeks
+        logs = [sampler.log(_VALIDATION_STREAM, sampling.validation_weeks)]
+        for sample in range(sampling.samples):
+            monitor.report("Sampling calls", sample, sampling.samples)
+            logs.append(sampler.log(_FIRST_TRAINING_STREAM + sample, sampling.train_weeks))
+            if monitor.cancelled:
+                break
+        bench = Bench(roster, cost.table, tuple(logs))
+        self.validation, *self.training = (
+            Scorer(bench, log, executor, monitor) for log in range(len(logs))
+        )
+        self.cover = Cover(roster, cost, logs[1])
+
+    def test_log(self) -> Log:
+        assert self.sampling.test_weeks
+        return self._sampler.log(_TEST_STREAM, self.sampling.test_weeks)
+
+    def choose(self, size: int, method: Method = "swap") -> Choice:
+        """Progress carries a `Glimpse`. After a cancel, it is the best of what had been found."""
+        self.roster.check_room(size)
+        found: dict[Scorer, Placement] = {}
+        starts = self.cover.guesses(self.roster.today, size)
+        finished = 0
+        with suppress(CancelledError):
+            for sample, scorer in enumerate(self.training):
+                for placement in self._search(sample, size, method, starts):
+                    self._show(placement, sample)
+                    if len(placement) == size:
+                        found[scorer] = placement
+                finished += 1
+        self._monitor.report("Choosing among the best")
+        finalists = list(found.values())
+        if method == "swap" or not finalists:
+            as_now = self.cover.resized(self.roster.today, size, BUSY_SHARES[0])
+            finalists = [as_now, *finalists, *starts]
+        judge = replace(self.validation, monitor=Monitor())
+        best = judge.best(judge.front_runners(list(dict.fromkeys(finalists))))
+        return Choice(
+            placement=best,
+            training_costs=tuple(
+                float(replace(scorer, monitor=Monitor()).costs([found[scorer]])[0])
+                for scorer in self.training[:finished]
+            ),
+            validation_cost=float(judge.costs([best])[0]),
+        )
+
+    def _search(
+        self, sample: int, size: int, method: Method, starts: dict[Placement, float]
+    ) -> Iterator[Placement]:
+        """`starts` has the busy share that suits each. Where a search ends, the next may start."""
+        scorer = self.training[sample]
+        if method != "swap":
+            grown = (greedy if method == "greedy" else lazy_greedy)(scorer, size)
+            yield from map(self.roster.tidy, grown)
+            return
+        start = scorer.best(list(starts))
+        busy_share = starts[start]
+        # Every other search starts from greedy, which sees shifts and trips that a guess misses.
+        if sample % 2 and size * len(self.roster.stations) <= _MOST_GREEDY_TRIALS:
+            for start in lazy_greedy(replace(scorer, most_calls=_GREEDY_START_CALLS), size):
+                yield start
+        yield (start := self.roster.tidy(start))
+        reached = start
+        for reached in swap_search(scorer, self.cover, busy_share, start):
+            yield reached
+        starts[reached] = busy_share
+
+    def _show(self, placement: Placement, sample: int) -> None:
+        glimpse = Glimpse(self._sampler.city, self.roster.vehicle, self.roster.staffed(placement))
+        self._monitor.report("Placing the units", sample, len(self.training), glimpse)
+
+
+def _filled_in(sampling: Sampling, sampler: Sampler, training_calls: int) -> Sampling:
+    train_weeks = sampling.train_weeks or sampler.weeks_for(training_calls)
+    usual = sampler.weeks_for(_CHECKS_TO_TRAINING * training_calls)
+    validation_weeks, test_weeks = sampling.validation_weeks or usual, sampling.test_weeks or usual
+    calls = (sampling.samples * train_weeks + validation_weeks + test_weeks) * sampler.calls_a_week
+    if calls > _MOST_SAMPLED_CALLS:
+        raise InputError(
+            f"That would sample about {calls:,.0f} calls, and the limit is "
+            f"{_MOST_SAMPLED_CALLS:,}. Ask for fewer samples or fewer weeks."
+        )
+    return sampling.replace(
+        train_weeks=train_weeks, validation_weeks=validation_weeks, test_weeks=test_weeks
+    )

@@ -1,0 +1,1 @@
+"""The classic facility location models, solved exactly on plain arrays."""

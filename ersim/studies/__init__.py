@@ -1,0 +1,1 @@
+"""The planner's questions. Each is a `Study`, listed in `registry`."""

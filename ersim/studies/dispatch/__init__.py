@@ -1,0 +1,1 @@
+"""The dispatch study: whether any policy beats sending the nearest unit."""

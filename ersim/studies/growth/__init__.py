@@ -1,0 +1,1 @@
+"""The growth study: what annexation or new development does to response."""

@@ -1,0 +1,223 @@
+"""What a new station would win back after growth."""
+
+import itertools
+from collections.abc import Collection, Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ersim._support.arrays import Bools, Floats
+from ersim._support.formatting import listing, percent
+from ersim._support.parallel import as_finished
+from ersim._support.progress import Monitor
+from ersim.errors import InputError
+from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.outcomes import Outcomes, simulate
+from ersim.model.base import Record
+from ersim.model.city import City, District, Station, Unit
+from ersim.model.edits import AddStation, ChangeDistricts, ChangeUnits, Edit, Point, SetRunningOrder
+from ersim.model.growth import AddGrowth
+from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import Vehicle
+from ersim.prepare.cache import Cache
+from ersim.prepare.cards import running_order
+from ersim.prepare.edits import apply_edits
+from ersim.prepare.ground import give_ground
+from ersim.prepare.growing import growths_of
+from ersim.prepare.tables import Tables
+from ersim.studies.growth.years import logged_calls, new_area_calls
+
+_STAGE = "Trying sites for a station"
+_CLUSTERS = 4
+_CLUSTER_ROUNDS = 10
+_COMMON_NEED_SHARE = 0.2
+
+
+class NewStation(Record):
+    """The station to try."""
+
+    site: Point | None = None
+    """With none, the best of a few sites among the new calls."""
+    vehicles: tuple[Vehicle, ...] = ()
+    """One new crew for each. With none, for each that a fifth of the new calls need."""
+
+
+class Recovery(Record):
+    """The grown city without the station and with it, on the later half of the log."""
+
+    station: Station
+    units: tuple[Unit, ...]
+    sites_tried: int
+    edits: tuple[Edit, ...]
+    """Add these to the scenario to build the station."""
+    overall: Comparison
+    existing_area: Comparison
+    new_area: Comparison
+
+    def describe(self) -> str:
+        before, after = (
+            percent(1 - each.late_share) for each in (self.new_area.before, self.new_area.after)
+        )
+        key = "first_response_mean_s"
+        change = self.existing_area.differences[key]
+        return (
+            f"A new station ({listing(unit.vehicles[0] for unit in self.units)}) would take the "
+            f"new area from {before} on time to {after}, and change existing residents' mean by "
+            f"{MEASURES[key].show_change(change.change)}: {change.verdict}."
+        )
+
+
+def study_station(
+    city: City,
+    grown: Outcomes,
+    wanted: NewStation,
+    cache: Cache,
+    monitor: Monitor,
+    executor: Executor | None = None,
+) -> Recovery:
+    """The site, crews and cards are chosen on the earlier half of the log alone."""
+    calls, scenario, seed = grown.city.calls, grown.prepared.scenario, grown.prepared.seed
+    earlier = calls.received_s <= city.calls.received_s[(len(city.calls) - 1) // 2]
+    new, logged = new_area_calls(calls), logged_calls(calls)
+    if not all(rows.any() for rows in (new & earlier, new & ~earlier, logged & ~earlier)):
+        raise InputError("The new area has too few calls to try a station there. Give it more.")
+    known = replace(grown.city, calls=calls.select(earlier))
+    name = _free_name("New station", known.station_names)
+    units = _crews(name, wanted.vehicles or _common_needs(grown, new & earlier), known)
+    sites = [wanted.site] if wanted.site else _sites(calls.xy[new & earlier], Tables(known, cache))
+    stations = [Station(name=name, x=x, y=y) for x, y in sites]
+    work = partial(_try_site, known, units, scenario, seed, cache, monitor.silent())
+    tried: dict[Station, tuple[float, tuple[Edit, ...]]] = {}
+    monitor.step(_STAGE, 0, len(sites))
+    for station, result in as_finished(work, stations, executor, monitor):
+        tried[station] = result
+        monitor.report(_STAGE, len(tried), len(sites))
+    monitor.silent().step(_STAGE)
+    station = max(stations, key=lambda each: tried[each][0])
+    edits = tried[station][1]
+    built = scenario.replace(edits=(*scenario.edits, *edits))
+    after = simulate(city, built, seed=seed, cache=cache, monitor=monitor)
+    bootstrap = bootstrap_for(grown.city, seed)
+
+    def compare(chosen: Bools) -> Comparison:
+        return Baseline(grown.calls, bootstrap, np.flatnonzero(chosen)).compare(after.calls)
+
+    return Recovery(
+        station=station,
+        units=units,
+        sites_tried=len(sites),
+        edits=edits,
+        overall=compare(~earlier),
+        existing_area=compare(logged & ~earlier),
+        new_area=compare(new & ~earlier),
+    )
+
+
+def station_edits(
+    city: City, station: Station, vehicles: tuple[str, ...], cache: Cache
+) -> tuple[Edit, ...]:
+    """Add a station with a new crew for each vehicle, and put it on the cards by drive time."""
+    if not vehicles:
+        return (AddStation(station=station),)
+    return _build(city, station, _crews(station.name, vehicles, city), TODAY, cache).edits
+
+
+def _try_site(
+    city: City,
+    units: tuple[Unit, ...],
+    growth: Scenario,
+    seed: int,
+    cache: Cache,
+    monitor: Monitor,
+    station: Station,
+) -> tuple[float, tuple[Edit, ...]]:
+    trial = _build(city, station, units, growth, cache)
+    return simulate(city, trial, seed=seed, cache=cache, monitor=monitor).reward, trial.edits
+
+
+def _free_name(name: str, taken: Collection[str]) -> str:
+    names = itertools.chain([name], (f"{name} {number}" for number in itertools.count(2)))
+    return next(each for each in names if each not in taken)
+
+
+def _common_needs(grown: Outcomes, rows: Bools) -> tuple[str, ...]:
+    kinds, workload = grown.city.settings.call_types.values(), grown.prepared.workload
+    needs = np.array([[each in kind.needs for each in workload.vehicles] for kind in kinds])
+    shares = needs[workload.type_of_call[rows]].mean(axis=0)
+    common = np.flatnonzero(shares >= min(_COMMON_NEED_SHARE, shares.max()))
+    return tuple(workload.vehicles[index] for index in common)
+
+
+def _crews(station: str, vehicles: tuple[str, ...], city: City) -> tuple[Unit, ...]:
+    needed = {need for kind in city.settings.call_types.values() for need in kind.needs}
+    units = list(city.units)
+    for vehicle in vehicles:
+        if vehicle not in needed:
+            raise InputError(f"No call needs '{vehicle}'. Choose from {', '.join(sorted(needed))}.")
+        name = _free_name(f"New {vehicle}", [unit.name for unit in units])
+        units.append(Unit(name=name, station=station, vehicles=(vehicle,)))
+    return tuple(units[len(city.units) :])
+
+
+def _sites(xy: Floats, tables: Tables) -> list[Point]:
+    """The middle of the new calls and of each cluster of them, and the street nearest the first."""
+    centres = xy[:_CLUSTERS]
+    for _ in range(_CLUSTER_ROUNDS):
+        nearest = cKDTree(centres).query(xy)[1]
+        centres = np.array([xy[nearest == each].mean(axis=0) for each in np.unique(nearest)])
+    # The middle of a bent area may lie outside it, so each site is that of a call.
+    on_land = xy[cKDTree(xy).query([xy.mean(axis=0), *centres])[1]]
+    street = tables.network.locate(on_land[:1])[["road_x", "road_y"]]
+    return list(dict.fromkeys([*map(tuple, on_land.tolist()), *street.tolist()]))
+
+
+def _build(
+    city: City, station: Station, units: tuple[Unit, ...], growth: Scenario, cache: Cache
+) -> Scenario:
+    """A station is of no use until it is on the cards."""
+    edits: list[Edit] = [AddStation(station=station), ChangeUnits(units=units)]
+    plan = Scenario(name=station.name, edits=tuple(edits))
+    if city.settings.rules.dispatch != "running-order":
+        return plan
+    if city.origin.districts != "first-due":
+        edits += _own_districts(city, growth)
+    tables = Tables(apply_edits(city, plan.replace(edits=edits), cache), cache)
+    return plan.replace(edits=[*edits, *_joining_cards(station.name, Tables(city, cache), tables)])
+
+
+def _joining_cards(new: str, before: Tables, after: Tables) -> Iterator[SetRunningOrder]:
+    """The other stations keep their order on each card.
+
+    A first-due area that gives up ground has new mean drive times. Were its card sorted again, the
+    effect of swapping two old stations would pass for that of the new one.
+    """
+    names, old = after.city.station_names, {each.name: each for each in before.city.districts}
+    for district in after.city.districts:
+        now = [names[at] for at in running_order(district, after)]
+        order = others = [name for name in now if name != new]
+        if district.name in old:
+            order = [names[at] for at in running_order(old[district.name], before)]
+        if not district.running_order and order == others:
+            continue
+        drive_s = dict(zip(names, after.mean_drive_s(district), strict=True))
+        slower = [at for at, name in enumerate(order) if drive_s[name] > drive_s[new]]
+        if slower or not district.running_order:
+            place = slower[0] if slower else len(order)
+            card = (*order[:place], new, *order[place:])
+            yield SetRunningOrder(district=district.name, running_order=card)
+
+
+def _own_districts(city: City, growth: Scenario) -> list[Edit]:
+    """New land that shares a district gets its own, so that the station can be first due there."""
+    districts = city.districts
+    for area in growths_of(growth.edits) if districts else ():
+        if isinstance(area, AddGrowth):
+            own = next((each for each in districts if each.name == area.name), None)
+            own = own or District(name=area.name, shape=area.shape)
+            districts = give_ground(districts, own, area.shape)
+    change = ChangeDistricts.between(city.districts, districts)
+    return [change] if change.districts else []

@@ -1,0 +1,1 @@
+"""The move-up study: what repositioning idle units would gain."""

@@ -1,0 +1,117 @@
+"""Trying trained policies on the same held-out calls."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ersim._support.arrays import Bools
+from ersim._support.parallel import as_finished
+from ersim._support.progress import Monitor
+from ersim.demand import Spike
+from ersim.model.clock import DAY_S
+from ersim.policies.move_up.policy import MoveUpPolicy
+from ersim.policies.move_up.running import Failure, PolicyRun, run_policy
+from ersim.prepare.other_calls import with_calls
+from ersim.prepare.world import Prepared
+from ersim.studies.move_up.base_scenario import Groundwork
+from ersim.studies.move_up.disruptions import demand_spikes, unit_failures, with_spike_calls
+from ersim.studies.move_up.options import MoveUpQuestion, PolicyName
+
+_THINNING = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Plans that differ only in their units get the same calls and the same luck."""
+
+    prepared: Prepared
+    movable: Bools
+    spikes: Sequence[Spike]
+    failures: Sequence[Failure]
+    most_moves: int | None
+
+    def run(self, policy: MoveUpPolicy, monitor: Monitor) -> PolicyRun:
+        return run_policy(
+            self.prepared,
+            policy,
+            self.movable,
+            most_moves=self.most_moves,
+            spikes=self.spikes,
+            failures=self.failures,
+            monitor=monitor,
+        )
+
+
+def set_trial(plan: Groundwork, question: MoveUpQuestion, days: float, rate: float = 1) -> Trial:
+    """The first `days` of the later half. A `rate` thins its calls, or adds generated ones."""
+    later, history, seed = plan.later, plan.brief.history, plan.later.seed
+    calls = later.city.calls
+    from_s = calls.received_s[0]
+    until_s = min(from_s + days * DAY_S, calls.received_s[-1])
+    kept = calls.received_s <= until_s
+    kept[1:] &= np.random.default_rng([seed, _THINNING]).random(len(calls) - 1) < rate
+    prepared = later if kept.all() else with_calls(later, calls.select(kept))
+    if rate > 1 and from_s < until_s:
+        more = [Spike(None, from_s, until_s, rate)]
+        prepared = with_spike_calls(prepared, history, more, seed=seed + 1)
+    spikes = demand_spikes(history, from_s, until_s, seed=seed) if question.spikes else []
+    return Trial(
+        with_spike_calls(prepared, history, spikes, seed=seed),
+        plan.brief.movable,
+        spikes,
+        unit_failures(plan.brief.movable, question.failures, from_s, until_s, seed=seed),
+        question.most_moves,
+    )
+
+
+def run_policies(
+    trial: Trial,
+    policies: Mapping[PolicyName, MoveUpPolicy],
+    effort: Mapping[PolicyName, float],
+    executor: Executor | None,
+    monitor: Monitor,
+) -> dict[PolicyName, PolicyRun]:
+    """In the order given. After a cancel, those that finished. `effort` weights the progress."""
+    done = dict.fromkeys(policies, 0.0)
+    monitors = {name: _Share(monitor, name, done, effort) for name in policies}
+    slowest_first = sorted(policies, key=lambda name: -effort[name])
+    work = partial(_run_one, trial, policies, monitors)
+    sent = dict(as_finished(work, slowest_first, executor, monitor))
+    return {name: _on(sent[name], trial.prepared) for name in policies if name in sent}
+
+
+def _run_one(
+    trial: Trial,
+    policies: Mapping[PolicyName, MoveUpPolicy],
+    monitors: Mapping[PolicyName, Monitor],
+    name: PolicyName,
+) -> PolicyRun:
+    """Without its plan, which a worker on a cluster need not send back."""
+    return _on(trial.run(policies[name], monitors[name]), None)
+
+
+def _on(run: PolicyRun, prepared: Any) -> PolicyRun:
+    return replace(run, outcomes=replace(run.outcomes, prepared=prepared))
+
+
+class _Share(Monitor):
+    """Reports one run's progress as part of the whole."""
+
+    def __init__(
+        self,
+        whole: Monitor,
+        name: PolicyName,
+        done: dict[PolicyName, float],
+        effort: Mapping[PolicyName, float],
+    ) -> None:
+        super().__init__(within=whole)
+        self._whole, self._name, self._done, self._effort = whole, name, done, effort
+
+    def report(self, stage: str, done: int = 0, total: int = 0, partial: object = None) -> None:
+        self._done[self._name] = self._effort[self._name] * done / (total or 1)
+        share = sum(self._done.values()) / sum(self._effort[name] for name in self._done)
+        self._whole.report("Trying the policies on the later calls", round(1000 * share), 1000)

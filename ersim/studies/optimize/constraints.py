@@ -1,0 +1,155 @@
+"""The planner's constraints, as the search applies them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.formatting import count, did_you_mean, listing
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.names import find_station
+from ersim.studies.optimize.options import Constraints
+from ersim.studies.optimize.plans import Plan, placement_of
+
+_MOST_VEHICLES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    today: Plan
+    free_units: tuple[int, ...]
+    free_cards: tuple[int, ...]
+    least: Ints
+    most: Ints
+    """How many units each station must house, and may."""
+    takes_units: Bools
+    pairable: frozenset[str]
+    """Vehicles that share a crew somewhere today. No other is ever made to."""
+    most_changes: float
+
+    def allows(self, plan: Plan) -> bool:
+        """Of a plan in which only what is free has changed. The number of changes is not judged."""
+        return not self.breaches(plan)
+
+    def breaches(self, plan: Plan) -> int:
+        """Units over capacity, stations left empty, and crews with vehicles they cannot have."""
+        housed = np.bincount(plan.homes, minlength=len(self.most))
+        crews = (
+            () if plan.crews is self.today.crews else zip(plan.crews, self.today.crews, strict=True)
+        )
+        return int(abs(housed - housed.clip(self.least, self.most)).sum()) + sum(
+            not self._can_have(crew, old) for crew, old in crews
+        )
+
+    def placed(self, plan: Plan, cost: Floats) -> Plan:
+        """With free units housed within the limits, at least `cost`, by free unit and station."""
+        homes, free = np.array(plan.homes), list(self.free_units)
+        fixed = np.bincount(np.delete(homes, free), minlength=len(self.most))
+        room = np.minimum(self.most - fixed, len(free)) * self.takes_units
+        station = np.repeat(np.arange(len(room)), room)
+        needed = np.arange(len(station)) - (np.cumsum(room) - room)[station]
+        needed = needed < (self.least - fixed)[station]
+        urgency = 1 + len(free) * cost.max(initial=0)
+        homes[free] = station[linear_sum_assignment(cost[:, station] - urgency * needed)[1]]
+        return replace(plan, homes=tuple(homes.tolist()))
+
+    def _can_have(self, crew: frozenset[str], old: frozenset[str]) -> bool:
+        if len(crew) <= 1:
+            return bool(crew)
+        return crew <= old or (len(crew) <= _MOST_VEHICLES and crew <= self.pairable)
+
+
+def read_limits(constraints: Constraints, city: City, today: Plan) -> Limits:
+    """Raises an error that names the clash if the constraints cannot all hold."""
+    names = city.station_names
+
+    def stations(given: Iterable[str]) -> list[int]:
+        return [names.index(find_station(name, names)) for name in given]
+
+    locked_stations = stations(constraints.locked_stations)
+    locked = _indices(constraints.locked_units, [unit.name for unit in city.units], "unit")
+    locked |= {unit for unit, home in enumerate(today.homes) if home in locked_stations}
+    cards = _indices(constraints.locked_cards, [each.name for each in city.districts], "district")
+    least, most = np.zeros((2, len(names)), np.int64)
+    least[stations(constraints.staffed)] = 1
+    most[:] = [len(city.units) if at.capacity is None else at.capacity for at in city.stations]
+    room = [min(each, len(city.units)) for each in constraints.capacity.values()]
+    np.minimum.at(most, stations(constraints.capacity), np.array(room, np.int64))
+    takes_units = np.array([not station.closed for station in city.stations])
+    most *= takes_units
+    takes_units[locked_stations] = False
+    limits = Limits(
+        today=today,
+        free_units=tuple(unit for unit in range(len(city.units)) if unit not in locked),
+        free_cards=tuple(card for card in range(len(city.districts)) if card not in cards),
+        least=least,
+        most=most,
+        takes_units=takes_units,
+        pairable=frozenset().union(*(crew for crew in today.crews if len(crew) > 1)),
+        most_changes=np.inf if constraints.most_changes is None else constraints.most_changes,
+    )
+    if clash := _clash_at_a_station(limits, city) or _clash_in_total(limits, city):
+        raise InputError(f"The constraints cannot all hold. {clash}")
+    return limits
+
+
+def check_constraints(constraints: Constraints, city: City) -> None:
+    """As `read_limits`, without the cards, which take travel times to work out."""
+    read_limits(constraints, city, placement_of(city))
+
+
+def _indices(given: Iterable[str], names: Sequence[str], noun: str) -> set[int]:
+    for name in given:
+        if name not in names:
+            raise InputError(f"There is no {noun} '{name}' to lock. {did_you_mean(name, names)}")
+    return {names.index(name) for name in given}
+
+
+def _clash_at_a_station(limits: Limits, city: City) -> str:
+    for index, station in enumerate(city.stations):
+        locked = [
+            unit.name
+            for place, unit in enumerate(city.units)
+            if unit.station == station.name and place not in limits.free_units
+        ]
+        staffed = f"'{station.name}' must stay staffed, but"
+        if limits.least[index] and station.closed:
+            return f"{staffed} it is closed. Reopen it, or let it go unstaffed."
+        if limits.least[index] > limits.most[index]:
+            return f"{staffed} has room for no unit. Raise its capacity, or let it go unstaffed."
+        if limits.least[index] and not locked and not limits.takes_units[index]:
+            return f"{staffed} it is locked and has no unit. Unlock it, or let it go unstaffed."
+        if len(locked) > limits.most[index]:
+            return (
+                f"'{station.name}' has room for {count(limits.most[index], 'unit')}, but "
+                f"{listing(locked)} must stay there. Raise its capacity, or take off a lock."
+            )
+    return ""
+
+
+def _clash_in_total(limits: Limits, city: City) -> str:
+    homes, names = np.array(limits.today.homes, np.int64), np.array(city.station_names, object)
+    housed = np.bincount(homes, minlength=len(names))
+    free = np.bincount(homes[list(limits.free_units)], minlength=len(names))
+    if (room := np.where(limits.takes_units, limits.most, housed).sum()) < len(homes):
+        return (
+            f"The capacities and locks leave room for {count(room, 'unit')}, but there are "
+            f"{len(homes)}. Raise a capacity, or unlock a station."
+        )
+    if len(needy := names[limits.least > housed - free]) > free.sum():
+        return (
+            f"{listing(needy)} must stay staffed, which takes {count(len(needy), 'unit')}, but "
+            f"only {free.sum()} can go there. Unlock a unit, or let a station go unstaffed."
+        )
+    empty, crowded = limits.least > housed, housed > limits.most
+    if (moves := max(empty.sum(), (housed - limits.most)[crowded].sum())) > limits.most_changes:
+        tasks = [f"staff {listing(names[empty])}"] * int(empty.any())
+        tasks += [f"bring {listing(names[crowded])} within capacity"] * int(crowded.any())
+        return (
+            f"It takes {count(moves, 'change')} to {' and '.join(tasks)}, but the limit is "
+            f"{limits.most_changes}. Allow more changes."
+        )
+    return ""

@@ -1,0 +1,61 @@
+"""Where a station could stand: sites from a file, or spread along the streets."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+
+from ersim._support.arrays import Floats, Ints
+from ersim._support.progress import Monitor
+from ersim.importing.further_places import read_further_places
+from ersim.importing.options import ImportOptions
+from ersim.model.city import City, Note
+from ersim.studies.siting.options import Site
+from ersim.travel.graph import RoadGraph
+
+_MOST_SITES = 400
+_LATTICE_SIDE = 60
+_APART_M = 100.0
+_MARGIN_M = 200.0
+
+
+def read_candidates(
+    path: Path, city: City, options: ImportOptions | None = None, monitor: Monitor | None = None
+) -> tuple[tuple[Site, ...], tuple[Note, ...]]:
+    """Any file that could hold stations, and what was assumed in reading it."""
+    places = read_further_places(path, city, options, monitor)
+    named = zip(places.names, places.xy, strict=True)
+    return tuple(Site(name=name, x=x, y=y) for name, (x, y) in named), places.ledger.notes
+
+
+def generate_candidates(place_xy: Floats, weight: Floats, graph: RoadGraph | None) -> list[Site]:
+    """Half among the calls, closer where there are more, and half evenly over their whole area."""
+    area = shapely.multipoints(place_xy).convex_hull.buffer(_MARGIN_M)
+    if graph is None:
+        axes = np.linspace(area.bounds[:2], area.bounds[2:], _LATTICE_SIDE).T
+        among, between = place_xy, np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    else:
+        attached, streets = graph.attach(place_xy), graph.takes_addresses
+        among = np.column_stack([attached["road_x"], attached["road_y"]])
+        between = graph.node_xy[np.union1d(graph.start[streets], graph.end[streets])]
+    xy = among[_spread(among, weight**0.25, _MOST_SITES // 2, among[:0])]
+    between = between[shapely.contains_xy(area, between)]
+    xy = np.r_[xy, between[_spread(between, np.ones(len(between)), _MOST_SITES - len(xy), xy)]]
+    xy = xy[np.lexsort((xy[:, 0], -xy[:, 1]))]
+    names = [""] * len(xy) if graph is None else graph.roads.name[graph.attach(xy)["edge"]]
+    return [
+        Site(name=f"Site {number}" + (f" ({street})" if street else ""), x=x, y=y)
+        for number, (street, (x, y)) in enumerate(zip(names, xy, strict=True), start=1)
+    ]
+
+
+def _spread(xy: Floats, pull: Floats, most: int, taken_xy: Floats) -> Ints:
+    """Each time, the point for which the distance from all before it, times its pull, is most."""
+    apart_m = np.full(len(xy), np.finfo(np.float32).max, float)
+    for point in taken_xy:
+        apart_m = np.minimum(apart_m, np.hypot(*(xy - point).T))
+    chosen: list[int] = []
+    while len(chosen) < most and (apart_m >= _APART_M).any():
+        chosen.append(int(np.argmax(np.where(apart_m >= _APART_M, apart_m * pull, 0))))
+        apart_m = np.minimum(apart_m, np.hypot(*(xy - xy[chosen[-1]]).T))
+    return np.array(chosen, np.int64)

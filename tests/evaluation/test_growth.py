@@ -1,0 +1,156 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from ersim._support.progress import Monitor
+from ersim.errors import CancelledError
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.outcomes import simulate
+from ersim.evaluation.scenario_comparison import compare_scenario
+from ersim.mapping.areas import first_response_by_area
+from ersim.model.city import District, Station
+from ersim.model.growth import BuildOut
+from ersim.prepare.cache import Cache
+from ersim.prepare.cards import running_order
+from ersim.prepare.districts import first_due_areas
+from ersim.prepare.edits import apply_edits
+from ersim.prepare.tables import Tables
+from ersim.studies.growth.new_station import NewStation, station_edits
+from ersim.studies.growth.study import study_growth
+from ersim.studies.growth.years import GrowthYear, WithinGoal, describe_slide, judge_goal
+from tests.cities import make_city
+from tests.growing import area, scenario, town
+
+FOUR_YEARS = BuildOut(first_year=2031, last_year=2034)
+
+
+def mean_by_key(outcomes, keys):
+    return outcomes.calls["first_response_s"][np.isin(outcomes.city.calls.key, keys)].mean()
+
+
+def test_existing_residents_are_compared_on_their_own_calls():
+    city, growth = town(), scenario(area())
+    study, results = study_growth(city, growth), compare_scenario(city, growth)
+    change_s = mean_by_key(results.outcomes, city.calls.key) - study.baseline.first_response_s.mean
+    change = study.existing_area.differences["first_response_mean_s"]
+    assert (change.change, change.verdict) == (pytest.approx(change_s), "worse")
+    assert (results.overall, results.new_calls) == (study.existing_area, study.new_area)
+    assert results.as_dict()["calls"] == study.scenario.calls == 600 + study.new_area.calls
+
+
+def test_no_new_calls_change_nothing():
+    study = study_growth(town(), scenario(area(0)))
+    assert (study.scenario, study.new_area) == (study.baseline, None)
+
+
+def test_two_different_growths_share_only_the_logged_calls():
+    results = compare_scenario(town(), scenario(area()), against=scenario(area(name="Other")))
+    assert results.overall.after.calls == 600
+
+
+def test_the_map_shows_change_only_where_there_were_calls():
+    results = compare_scenario(town(), scenario(area()))
+    areas = first_response_by_area(results.outcomes, results.baseline)
+    old = shapely.bounds(areas.hexagons)[:, 0] < 1200
+    assert np.array_equal(np.isnan(areas.change_s), ~old)
+    assert np.average(areas.change_s[old], weights=areas.calls[old]) == pytest.approx(
+        results.overall.differences["first_response_mean_s"].change
+    )
+
+
+def test_the_goal_is_first_missed_in_the_year_that_arithmetic_says():
+    # Nothing takes time on scene, and the new area is out of reach: 3,650 calls a year on time
+    # and 200 more late each year give 94.8%, 90.1% and 85.9%.
+    city = town(rules={"goal_s": 120})
+    quick = {"on_scene_s": 0}
+    settings = city.settings.changed({"call_types": {"fire": quick, "medical": quick}})
+    growth = scenario(area(800, build_out=FOUR_YEARS))
+    study = study_growth(replace(city, settings=settings), growth, goal_share=0.88)
+    assert [each.year for each in study.years] == [None, 2031, 2032, 2033, 2034]
+    shares = [each.overall.share for each in study.years]
+    assert shares == pytest.approx([3650 / (3650 + 200 * n) for n in range(5)], abs=0.015)
+    assert (study.goal.status, study.goal.first_missed) == ("missed", 2033)
+
+
+@pytest.mark.parametrize(
+    ("shares", "verdict"),
+    [
+        ([0.8, 0.7], ("missed already", None, True)),
+        ([0.95, 0.93], ("met", None, True)),
+        ([0.95, 0.905], ("met", None, False)),
+        ([0.95, 0.895, 0.8], ("missed", 2001, False)),
+    ],
+)
+def test_a_verdict_within_the_intervals_is_not_certain(shares, verdict):
+    years = [
+        GrowthYear(year=year, calls_per_year=1, overall=each, existing_area=each, new_area=None)
+        for year, share in enumerate(shares, start=2000)
+        for each in [WithinGoal(share=share, low=share - 0.01, high=share + 0.01)]
+    ]
+    goal = judge_goal(years, 0.9)
+    assert (goal.status, goal.first_missed, goal.certain) == verdict
+
+
+@pytest.mark.parametrize("dispatch", ["nearest", "running-order"])
+def test_a_new_station_serves_the_new_land_and_is_judged_on_the_later_half(dispatch):
+    whole = District(name="All", shape=shapely.box(0, 0, 3000, 1000), running_order=["A"])
+    city, growth = town(districts=[whole], rules={"dispatch": dispatch}), scenario(area())
+    recovery = study_growth(city, growth, station=NewStation()).new_station
+    assert recovery.existing_area.after.calls == 300
+    assert recovery.new_area.after.first_response_s.p50 < 70
+    assert recovery.new_area.before.first_response_s.p50 > 150
+    built = simulate(city, scenario(area(), *recovery.edits))
+    assert mean_by_key(built, HoldoutSplit(city.calls).later.key) == pytest.approx(
+        recovery.existing_area.after.first_response_s.mean
+    )
+
+
+def test_a_given_site_and_crew_are_used():
+    wanted = NewStation(site=(2100, 100), vehicles=["engine"])
+    recovery = study_growth(town(), scenario(area()), station=wanted).new_station
+    assert (recovery.station.x, recovery.sites_tried) == (2100, 1)
+    assert [unit.vehicles for unit in recovery.units] == [("engine",)]
+
+
+def test_a_study_can_be_cancelled_between_years():
+    monitor = Monitor(lambda step: step.stage == "Simulating each year" and monitor.cancel())
+    with pytest.raises(CancelledError):
+        study_growth(town(), scenario(area(build_out=FOUR_YEARS)), monitor=monitor)
+
+
+def test_a_goal_that_is_missed_already_still_says_how_growth_moves_the_share():
+    def year(number, share):
+        within = WithinGoal(share=share, low=None, high=None)
+        return GrowthYear(
+            year=number, calls_per_year=1, overall=within, existing_area=within, new_area=None
+        )
+
+    years = [year(None, 0.72), year(2031, 0.715), year(2032, 0.705), year(2033, 0.69)]
+    assert describe_slide(years) == (
+        "Calls on time go from 72.0% to 69.0% in 2033; the first full point is lost in 2032."
+    )
+    assert describe_slide(years[:2]) == "Calls on time go from 72.0% to 71.5% in 2031."
+    study = study_growth(town(rules={"goal_s": 30}), scenario(area()))
+    assert describe_slide(study.years) in study.finding()
+
+
+def test_a_new_station_leaves_the_old_ones_in_their_order_on_each_card():
+    # A's calls lean towards C. Once the new station takes those, B would be the nearer.
+    city = make_city(
+        [(turn * 9000, "fire", x, 0) for turn, x in enumerate([-500, 1200, 1200] * 4)],
+        {"A": (0, 0), "B": (-3000, 0), "C": (3000, 0)},
+        [(f"E{name}", name, "engine") for name in "ABC"],
+        rules={"dispatch": "running-order"},
+    )
+    cache, drawn = Cache(), city.origin.replace(districts="first-due")
+    city = replace(city, districts=first_due_areas(Tables(city, cache)), origin=drawn)
+
+    def card_of_a(*edits):
+        edited = apply_edits(city, scenario(*edits), cache)
+        order = running_order(edited.districts[0], Tables(edited, cache))
+        return "".join(edited.station_names[at] for at in order)
+
+    edits = station_edits(city, Station(name="N", x=1300, y=0), ("engine",), cache)
+    assert (card_of_a(), card_of_a(*edits[:2]), card_of_a(*edits)) == ("ACB", "ANBC", "ANCB")
