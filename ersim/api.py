@@ -31,8 +31,7 @@ def rank_closures(
 ) -> dict[str, Any]:
     """Rank every way to close `count` stations, and return what `ersim closures --json` prints."""
     from ersim.project.opening import open_project
-    from ersim.studies.closures import ClosureQuestion, study_closures
+    from ersim.studies.closures import STUDY
 
-    opened = open_project(Path(project))
-    question = ClosureQuestion.read({"count": count}, source="The closure study")
-    return study_closures(opened.city, question, opened.choose(scenario), seed=seed).as_dict()
+    options = STUDY.options_type.given({"scenario": scenario, "count": count, "seed": seed})
+    return STUDY.run(open_project(Path(project)), options).as_dict()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFormLayout, QFrame, QLineEdit, QSizePolicy
 
-from ersim._support.parallel import cluster_address, executor_for
+from ersim.cluster.executors import cluster_address, executor_for
 from ersim.errors import InputError
 from ersim_app.widgets import button, column, label, row, show_text
 

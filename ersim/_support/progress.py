@@ -25,9 +25,10 @@ class Monitor:
         on_progress: Callable[[Progress], None] | None = None,
         *,
         within: "Monitor | None" = None,
+        on_notice: Callable[[str], None] | None = None,
     ) -> None:
         """A monitor `within` another shares its cancel."""
-        self._on_progress = on_progress
+        self._on_progress, self._on_notice = on_progress, on_notice
         self._cancelled: threading.Event = within._cancelled if within else threading.Event()
 
     def __reduce__(self) -> tuple[type["Monitor"], tuple[()]]:
@@ -44,6 +45,11 @@ class Monitor:
     def report(self, stage: str, done: int = 0, total: int = 0, partial: object = None) -> None:
         if self._on_progress is not None:
             self._on_progress(Progress(stage, done, total, partial))
+
+    def tell(self, notice: str) -> None:
+        """Pass on a sentence that should not wait for the result, such as how long that will be."""
+        if self._on_notice is not None:
+            self._on_notice(notice)
 
     def step(self, stage: str, done: int = 0, total: int = 0) -> None:
         """Report, or raise `CancelledError`: for work whose half-done result is of no use."""

@@ -36,11 +36,15 @@ class Cell:
     verdict: str | None = None
     """Such as `worse`, if the cell states the verdict on a change."""
     has_own_text: bool = False
-    """Whether the text is other than the value and its interval, as a `Format` writes them."""
+    """Whether the text says more than the value: its interval, say, or a name."""
 
     def shown_as(self, text: str) -> "Cell":
         """Return this figure under a text of its own, such as `2 (recommended)`."""
         return replace(self, text=text, has_own_text=True)
+
+    def within(self, low: float | None, high: float | None) -> "Cell":
+        """Return this figure with an interval that its text leaves to another column."""
+        return replace(self, low=low, high=high)
 
 
 BLANK = Cell(NO_VALUE)
@@ -63,7 +67,7 @@ class Format:
         if low is None or high is None:
             return Cell(self.show(value), number, self.unit)
         text = f"{self.show(value)} ({self.show(low)} to {self.show(high)})"
-        return Cell(text, number, self.unit, float(low), float(high))
+        return Cell(text, number, self.unit, float(low), float(high), has_own_text=True)
 
 
 def written_as(template: str, unit: Unit = "number") -> Format:
@@ -100,6 +104,7 @@ class Column:
         return f"{self.group}: {self.label}" if self.group else self.label
 
 
+Columns = list[Column | str]
 Entry = Cell | str | float | None
 """Text, a number for the column's format, None for a blank, or a cell that is ready."""
 
@@ -177,7 +182,7 @@ class Table:
             unit = f" ({column.unit})" if column.unit in _NAMED_UNITS else ""
             values = _values(column, cells)
             frame.add(label + unit, values if column.unit == "text" else _rounded(values))
-            says_more = (c.has_own_text or c.low is not None or c.verdict for c in cells)
+            says_more = (c.has_own_text or c.verdict for c in cells)
             if column.unit == "mixed" or (column.unit != "text" and any(says_more)):
                 frame.add(f"{label}, as shown", [cell.text for cell in cells])
         for column, cells in self._by_column():

@@ -66,7 +66,7 @@ def allocate(
     as_json: Json = False,
 ) -> None:
     """Find how many units of a vehicle are needed, and at which stations."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.project.opening import open_project
     from ersim.solvers.allocation.question import AllocationQuestion, read_cost
     from ersim.studies.allocation import study

@@ -2,66 +2,76 @@
 
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Annotated, NoReturn
 
 import typer
 
 from ersim.cli import (
-    allocate,
-    closures,
     demand,
-    dispatch,
     download,
     experiments,
-    grow,
     import_orders,
     inspect,
     model,
-    move_up,
     new,
-    optimize,
     projects,
     report,
-    simulate,
-    site,
-    validate,
+    results,
     window,
 )
 from ersim.errors import CancelledError, ErsimError
+from ersim.studies.registry import find_study, study_summaries
 from ersim.version import __version__
 
 _UNEXPECTED = 1
 _BAD_INPUT = 2
 _INTERRUPTED = 130
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.command("open")(window.open_window)
-app.command("demo")(projects.demo)
-app.command("inspect")(inspect.inspect)
-app.command("new")(new.new)
-app.command("append")(new.append)
-app.command("refit")(new.refit)
-app.command("model")(model.model)
-app.command("validate")(validate.validate)
-app.command("info")(projects.info)
-app.command("download-roads")(download.download_roads)
-app.command("simulate")(simulate.simulate)
-app.command("closures")(closures.closures)
-app.command("grow")(grow.grow)
-app.command("optimize")(optimize.optimize)
-app.command("site")(site.site)
-app.command("allocate")(allocate.allocate)
-app.command("move-up")(move_up.move_up)
-app.command("move-now")(move_up.move_now)
-app.command("dispatch")(dispatch.dispatch)
-app.command("demand")(demand.demand)
-app.command("report")(report.report)
-app.command("import-orders")(import_orders.import_orders)
-app.add_typer(experiments.app, name="experiment")
+_BEFORE_THE_STUDIES: dict[str, Callable[..., None]] = {
+    "open": window.open_window,
+    "demo": projects.demo,
+    "inspect": inspect.inspect,
+    "new": new.new,
+    "append": new.append,
+    "refit": new.refit,
+    "model": model.model,
+    "info": projects.info,
+    "download-roads": download.download_roads,
+}
+_AFTER_THE_STUDIES: dict[str, Callable[..., None]] = {
+    "results": results.results,
+    "demand": demand.demand,
+    "report": report.report,
+    "import-orders": import_orders.import_orders,
+}
 
 
-@app.callback(invoke_without_command=True)
+def build_app(wanted: Collection[str]) -> typer.Typer:
+    """Return the command line. Only the `wanted` studies are loaded; the rest are just listed."""
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback(invoke_without_command=True)(_start)
+    for name, command in _BEFORE_THE_STUDIES.items():
+        app.command(name)(command)
+    for name, summary in study_summaries().items():
+        app.command(name, help=summary)(_study_command(name) if name in wanted else lambda: None)
+    for name, command in _AFTER_THE_STUDIES.items():
+        app.command(name)(command)
+    app.add_typer(experiments.app, name="experiment")
+    return app
+
+
+def _study_command(name: str) -> Callable[..., None]:
+    from ersim.cli.study_command import command_for
+
+    if (study := find_study(name)) is None:
+        module = __import__(
+            f"ersim.cli.{name.replace('now', 'up').replace('-', '_')}", fromlist="x"
+        )
+        return getattr(module, name.replace("-", "_"))
+    return command_for(study)
+
+
 def _start(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -79,7 +89,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not end the run
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="ersim")
+        words = sys.argv[1:] if arguments is None else arguments
+        command = [word for word in words if not word.startswith("-")][:1]
+        build_app(command)(arguments, prog_name="ersim")
     except ErsimError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(_BAD_INPUT)

@@ -74,7 +74,7 @@ def dispatch(
     as_json: Json = False,
 ) -> None:
     """Compare ways of choosing which units to send."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.project.opening import open_project
     from ersim.studies.dispatch.options import DispatchQuestion
     from ersim.studies.dispatch.study import compare_dispatch

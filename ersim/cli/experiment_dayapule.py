@@ -22,7 +22,7 @@ def dayapule(
     as_json: Json = False,
 ) -> None:
     """The tables and figures of Dayapule et al. (2018), and LSPI's table, on the town."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.demo import generate_city
     from ersim.reproductions.bjarnason.lspi import lspi_experiment
     from ersim.reproductions.dayapule import exhibits

@@ -21,7 +21,7 @@ def maxwell(
     as_json: Json = False,
 ) -> None:
     """Maxwell et al. (2010): iterations, basis functions, random search, extra moves, turnout."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.project.opening import open_project
     from ersim.reproductions.maxwell.experiment import maxwell_study, study_notes, study_table

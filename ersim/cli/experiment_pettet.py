@@ -33,7 +33,7 @@ def pettet(
     as_json: Json = False,
 ) -> None:
     """The hierarchical planner of Pettet et al. (2021): steady demand, spikes and failures."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.demo import generate_city
     from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.policies.move_up.hierarchical.method import errors_table, search_note

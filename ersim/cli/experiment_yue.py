@@ -37,7 +37,7 @@ def yue(
 ) -> None:
     """Yue et al. (2012): what redeploying at each interval gains, and the moves that it takes."""
 
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.policies.history import History
     from ersim.policies.move_up.greedy import GreedyOptions

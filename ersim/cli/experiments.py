@@ -25,7 +25,7 @@ def sofer(
     as_json: Json = False,
 ) -> None:
     """The five rewards and two growth projections of Bjarnason et al. (2009), on the town."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.demo import generate_city
     from ersim.reproductions.bjarnason.rewards import experiments_table, sofer_experiments
 

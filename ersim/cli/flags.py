@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -44,6 +44,18 @@ StandDown = Annotated[
 ]
 Capacity = Annotated[list[str] | None, repeatable("STATION=N", "It houses at most N units.")]
 SaveAs = Annotated[str | None, option("NAME", "Keep the result as a scenario.")]
+ResultFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write the brief (.pdf), the tables (.xlsx, .csv) or the layers (.gpkg, .geojson).",
+    ),
+]
+TableName = Annotated[str | None, option("NAME", "Write only this table or layer.")]
+Paper = Annotated[Literal["letter", "a4"], typer.Option(case_sensitive=False, help="For a PDF.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every table in full.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Threads to use. The results do not depend on it.")
 ]

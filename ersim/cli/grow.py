@@ -57,7 +57,7 @@ def grow(
     as_json: Json = False,
 ) -> None:
     """Add growth as a saved scenario, and show what it does to response times."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.importing.growth_areas import read_area
     from ersim.importing.options import ImportOptions
     from ersim.model.growth import AddGrowth, GrowCitywide

@@ -71,7 +71,7 @@ def move_up(
     as_json: Json = False,
 ) -> None:
     """Show what repositioning idle units would gain, and what it would cost the crews."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.project.opening import open_project
     from ersim.reports.compliance import ENDINGS, write_compliance_table
     from ersim.reports.contents import check_ending

@@ -79,7 +79,7 @@ def optimize(
     as_json: Json = False,
 ) -> None:
     """Find better stations for the units, and better running orders."""
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.model.edits import fate_of_units
     from ersim.project.opening import open_project
     from ersim.studies.optimize import study

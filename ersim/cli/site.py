@@ -109,7 +109,7 @@ def site(
     _refuse({"save_option": save_as is None and save_option}, "needs --save-as NAME")
 
     from ersim._support.csv_files import write_csv
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
     from ersim.project.opening import open_project
     from ersim.studies.siting.candidates import read_candidates
     from ersim.studies.siting.options import SitingQuestion

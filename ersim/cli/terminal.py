@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from ersim._support.progress import Monitor, Progress
@@ -91,7 +92,7 @@ def watching() -> Iterator[Monitor]:
             bar.add_task(step.stage, total=step.total or None)
         bar.update(bar.task_ids[0], completed=step.done)
 
-    monitor = Monitor(None if bar.disable else show)
+    monitor = Monitor(None if bar.disable else show, on_notice=partial(say, as_json=True))
     with _cancel_on_interrupt(monitor):
         if bar.disable:
             yield monitor

@@ -6,7 +6,6 @@ Every verdict in ersim comes from `difference`, and every choice between plans f
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -62,11 +61,17 @@ class Difference(Record):
         return " to ".join(ends)
 
     def cell(self, measure: Measure, *, interval: bool = True) -> Cell:
-        """Return the change as a table's cell, with or without its interval."""
-        plain = Cell(measure.show_change(self.change), self.change, measure.unit)
-        if not interval:
-            return plain
-        return replace(plain, text=self.show(measure), low=self.low, high=self.high)
+        """Return the change as a table's cell, whose text may leave out its interval."""
+        plain = Cell(
+            measure.show_change(self.change), self.change, measure.unit, self.low, self.high
+        )
+        return plain.shown_as(self.show(measure)) if interval else plain
+
+    def overlaps(self, other: "Difference") -> bool:
+        """Return whether two intervals share a value. False if either change has none."""
+        if self.low is None or self.high is None or other.low is None or other.high is None:
+            return False
+        return self.low <= other.high and other.low <= self.high
 
     def verdict_cell(self) -> Cell:
         """Return the verdict as a table's cell."""

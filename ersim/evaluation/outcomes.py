@@ -99,6 +99,13 @@ def run(prepared: Prepared, monitor: Monitor | None = None) -> Outcomes:
     return outcomes_of(simulation, prepared)
 
 
+def replicated(first: Outcomes, repeats: int, monitor: Monitor) -> Records:
+    """Return the `OUTCOME` records of `repeats` runs, end to end: this one, then later seeds."""
+    seeds = range(first.prepared.seed + 1, first.prepared.seed + repeats)
+    again = (run(first.prepared.reseeded(other), monitor).calls for other in seeds)
+    return np.concatenate([first.calls, *again]) if seeds else first.calls
+
+
 def outcomes_of(finished: Simulation, prepared: Prepared) -> Outcomes:
     calls = np.empty(len(prepared.world.calls), OUTCOME)
     total = score(prepared.world.calls, finished.runs, prepared.goal_s, prepared.weights, calls)

@@ -50,7 +50,7 @@ def overall_table(compared: ScenarioComparison) -> Table:
             measure.label,
             measure.cell(figures.before),
             measure.cell(figures.after),
-            change.cell(measure).shown_as(measure.show_change(change.change)),
+            change.cell(measure, interval=False),
             change.show_interval(measure),
             change.verdict_cell(),
             *([measure.cell(new)] if new else []),

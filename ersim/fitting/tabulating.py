@@ -1,76 +1,18 @@
-"""The model, and its validation, as tables of text."""
+"""A city's model as tables: its call types, times, travel, rules and roster."""
 
 from collections.abc import Sequence
-from itertools import groupby
 
 from ersim._support.formatting import METRES_PER_MILE, NO_VALUE, clock
 from ersim._support.table import Cell, Table
-from ersim.fitting.agreement import Difference, Group
-from ersim.fitting.validation import Validation
-from ersim.fitting.workloads import Workload
 from ersim.model.city import City
-from ersim.model.clock import HOUR_S
 from ersim.model.durations import Duration, median_s
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import CallType, Settings, VehicleTimes
-
-_GROUP_TITLES = {
-    "overall": "First response",
-    "priority": "By priority",
-    "class": "By call type",
-    "district": "By district",
-}
-
-
-def validation_tables(validation: Validation, *, details: bool = True) -> list[Table]:
-    """Response by each kind of group, then workloads. `details` are districts and single units."""
-    header = ["Calls of", "Calls"]
-    for figure in ("Median", "90th"):
-        header += [f"{figure}, observed", "Simulated", "Difference", "Range"]
-    tables = [
-        Table(_GROUP_TITLES[by], header, [_group_row(group) for group in groups])
-        for by, groups in groupby(validation.groups, lambda group: group.by)
-        if details or by != "district"
-    ]
-    for title, noun, later in (
-        ("Full response", "Full force at", validation.full_response),
-        ("Response by vehicle", "Vehicle", validation.vehicle_response),
-    ):
-        tables.append(Table(title, [noun, *header[1:]], [_group_row(group) for group in later]))
-    tables += [_workloads("Vehicle", validation.vehicles)]
-    tables += [_workloads("Unit", validation.units)] if details else []
-    return [table for table in tables if table.cells]
 
 
 def model_tables(city: City) -> list[Table]:
     """Call types, their times by vehicle, travel, rules and the roster. Times are medians."""
     return [_call_types(city), _vehicles(city.settings), _travel(city), _rules(city), _roster(city)]
-
-
-def _group_row(group: Group) -> list[Cell]:
-    row = [Cell(group.name), Cell(f"{group.calls:,}", group.calls)]
-    for key in ("p50", "p90"):
-        row += [_time(getattr(times, key)) for times in (group.observed_s, group.simulated_s)]
-        difference: Difference = getattr(group.difference, key)
-        interval = " to ".join(f"{end:+z.0%}" for end in difference.interval or ())
-        row += [Cell(difference.show(), difference.share), Cell(interval or NO_VALUE)]
-    return row
-
-
-def _workloads(noun: str, loads: Sequence[Workload]) -> Table:
-    rows = [
-        [
-            Cell(load.name),
-            *(Cell(f"{runs:,.0f}", runs) for runs in (load.observed_runs, load.simulated_runs)),
-            *(
-                Cell(NO_VALUE) if busy_s is None else Cell(f"{busy_s / HOUR_S:,.1f}", busy_s)
-                for busy_s in (load.observed_busy_s, load.simulated_busy_s)
-            ),
-        ]
-        for load in loads
-    ]
-    header = [noun, "Runs, observed", "Simulated", "Busy hours, observed", "Simulated"]
-    return Table(f"Workload by {noun.lower()}", header, rows)
 
 
 def _time(*choices: Duration | None) -> Cell:

@@ -10,13 +10,40 @@ import shapely
 
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
+from ersim._support.table import Unit
 from ersim.demand.growth import years_covered
 from ersim.evaluation.outcomes import Outcomes
 from ersim.mapping.areas import AreaTimes, Cells, first_response_by_area, steadied_by_area
 from ersim.mapping.geography import first_response_by_district, street_drive_s
+from ersim.mapping.layer import Layer
 
 FEWEST_CALLS = 5
+_MEAN = "first_response_mean_s"
+_UNITS: dict[str, Unit] = {
+    "calls": "count",
+    "calls_per_km2_year": "number",
+    _MEAN: "s",
+    "change_s": "s",
+}
 _A_DAY_IN_YEARS = 1 / 365.25
+
+
+def response_layers(
+    outcomes: Outcomes, baseline: Outcomes | None
+) -> dict[str, Callable[[], Layer]]:
+    """Return makers of mean first response by small area and by district, or of its change."""
+
+    def layer(noun: str, features: Callable[..., gpd.GeoDataFrame]) -> Layer:
+        made = features(outcomes, baseline)
+        units = {name: unit for name, unit in _UNITS.items() if name in made}
+        if baseline is None:
+            return Layer(f"Mean first response by {noun}", made, units, _MEAN, "response")
+        return Layer(f"Change in mean first response by {noun}", made, units, "change_s", "change")
+
+    layers: dict[str, Callable[[], Layer]] = {"areas": partial(layer, "small area", area_layer)}
+    if (baseline or outcomes).city.districts:
+        layers["districts"] = partial(layer, "district", district_layer)
+    return layers
 
 
 def result_layers(

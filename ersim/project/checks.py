@@ -7,7 +7,7 @@ from pathlib import Path
 from ersim._support.sqlite import catalogue_query, journal_bytes, read_only, stored_tables
 from ersim.errors import OutputError, ProjectFileError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PROJECT_TABLE = "ersim_project"
 SCENARIO_TABLE = "ersim_scenarios"
 RESULT_TABLE = "ersim_results"

@@ -19,7 +19,7 @@ from ersim.version import __version__
 
 
 class StoredResult(Record):
-    """Figures, and what produced them."""
+    """A study's result as the project file holds it, with what produced it."""
 
     kind: str
     scenario: str
@@ -29,6 +29,9 @@ class StoredResult(Record):
     inputs: str
     """The `fingerprint` of the city and scenario."""
     figures: dict[str, Any]
+    """The JSON of the study's command."""
+    presentation: dict[str, Any] | None = None
+    """Its headline, tables, layers and plans: see `studies.saved`. Format 1 kept none."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,12 @@ class Project:
         known = {scenario.name: scenario for scenario in (TODAY, *self.scenarios)}
         if name is not None and name not in known:
             raise InputError(f"The project has no scenario '{name}'. {did_you_mean(name, known)}")
-        start = known[name or TODAY.name]
+        return self.closing(known[name or TODAY.name], close, units)
+
+    def closing(
+        self, start: Scenario, close: Iterable[str], units: UnitsFate | None = None
+    ) -> Scenario:
+        """Return a scenario with more stations closed, each named in full or by its number."""
         added = [edit.station.name for edit in start.edits if isinstance(edit, AddStation)]
         names = [*self.city.station_names, *added]
         stations = dict.fromkeys(find_station(each, names) for each in close)
@@ -77,11 +85,16 @@ class Project:
                 )
         return replace(self, scenarios=(*self.scenarios, scenario))
 
-    def with_result(
-        self, kind: str, scenario: Scenario, seed: int, figures: Mapping[str, Any]
-    ) -> "Project":
-        """With this as the one result of its kind for the scenario."""
-        result = StoredResult(
+    def new_result(
+        self,
+        kind: str,
+        scenario: Scenario,
+        seed: int,
+        figures: Mapping[str, Any],
+        presentation: dict[str, Any] | None = None,
+    ) -> StoredResult:
+        """Return figures ready to keep, stamped with the time, the release and the inputs."""
+        return StoredResult(
             kind=kind,
             scenario=scenario.name,
             seed=seed,
@@ -89,11 +102,20 @@ class Project:
             made=datetime.now(UTC).isoformat(timespec="seconds"),
             inputs=fingerprint(self.city, scenario),
             figures=dict(figures),
+            presentation=presentation,
         )
-        others = (
-            each for each in self.results if (each.kind, each.scenario) != (kind, scenario.name)
-        )
-        return replace(self, results=(*others, result))
+
+    def with_results(self, *results: StoredResult) -> "Project":
+        """Return the project with each as the one result of its kind for its scenario."""
+        places = {(each.kind, each.scenario) for each in results}
+        others = (each for each in self.results if (each.kind, each.scenario) not in places)
+        return replace(self, results=(*others, *results)) if results else self
+
+    def with_result(
+        self, kind: str, scenario: Scenario, seed: int, figures: Mapping[str, Any]
+    ) -> "Project":
+        """Return the project with bare figures, such as trained policies, kept under `kind`."""
+        return self.with_results(self.new_result(kind, scenario, seed, figures))
 
     def result(self, kind: str, scenario: Scenario) -> StoredResult | None:
         wanted = (kind, scenario.name)

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import pandas as pd
 import pyproj
 from pyarrow import ArrowException
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -28,6 +29,7 @@ from ersim.project.geopackage import read_table
 from ersim.project.layers import LAYERS, read_parts
 
 _OWN_TABLES = (PROJECT_TABLE, SCENARIO_TABLE, RESULT_TABLE)
+_IN_JSON = ("figures", "presentation")
 _ATTEMPTS = 3
 _UNREADABLE = (DataSourceError, DataLayerError, ArrowException, ShapelyError, OSError)
 _MALFORMED = (ValueError, TypeError, AttributeError, RecursionError, pyproj.exceptions.CRSError)
@@ -84,8 +86,17 @@ def _read(path: Path, monitor: Monitor) -> Project:
         Scenario.read({"name": row.name, "edits": json.loads(row.edits)}, source="a scenario")
         for row in tables[SCENARIO_TABLE].itertuples()
     )
+    stored = tables[RESULT_TABLE]
+    if values["format_version"] == 1:
+        stored = _results_from_format_1(stored)
     results = tuple(
-        StoredResult.read(row | {"figures": json.loads(row["figures"])}, source="a result")
-        for row in tables[RESULT_TABLE][list(StoredResult.model_fields)].to_dict("records")
+        StoredResult.read(row | {key: json.loads(row[key]) for key in _IN_JSON}, source="a result")
+        for row in stored[list(StoredResult.model_fields)].to_dict("records")
     )
     return Project(city, scenarios, results)
+
+
+def _results_from_format_1(table: pd.DataFrame) -> pd.DataFrame:
+    """Format 1 kept only a result's figures, and two kinds were not named for their commands."""
+    kinds = table["kind"].replace({"simulation": "simulate", "growth": "grow"})
+    return table.assign(kind=kinds, presentation="null")

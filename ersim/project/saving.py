@@ -169,7 +169,10 @@ def _own_tables(project: Project) -> dict[str, pd.DataFrame]:
     scenarios = [
         (each.name, _json(each.model_dump(mode="json")["edits"])) for each in project.scenarios
     ]
-    results = [dict(each) | {"figures": _json(each.figures)} for each in project.results]
+    results = [
+        dict(each) | {"figures": _json(each.figures), "presentation": _json(each.presentation)}
+        for each in project.results
+    ]
     return {
         PROJECT_TABLE: pd.DataFrame({"key": list(values), "value": map(_json, values.values())}),
         SCENARIO_TABLE: pd.DataFrame(scenarios, columns=["name", "edits"], dtype="str"),

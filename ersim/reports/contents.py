@@ -23,6 +23,7 @@ from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
 from ersim.reports.workbooks import write_workbook
 
 TABLE_ENDINGS = (".xlsx", ".csv")
+ENDINGS = (".pdf", *TABLE_ENDINGS, *LAYER_ENDINGS)
 Part = TypeVar("Part")
 _UNITS_NOTE = "Times are in seconds, and shares run from 0 to 1, except in columns 'as shown'."
 

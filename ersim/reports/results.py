@@ -15,7 +15,7 @@ from ersim.mapping.result_layers import result_layers
 from ersim.reports.contents import Contents
 from ersim.reports.request import Request
 from ersim.reports.sections import assumption_table, assumptions, checked, validation_table
-from ersim.studies.closures import ClosureQuestion, ranking_table, study_closures
+from ersim.studies.closures import ClosureOptions, rank_closures
 
 
 def result_contents(request: Request) -> Contents:
@@ -27,10 +27,10 @@ def result_contents(request: Request) -> Contents:
     grouped = once(lambda: with_groups(results, monitor))
 
     def ranking() -> Table:
-        question = ClosureQuestion(units=request.units)
-        study = study_closures(city, question, scenario, seed=seed, cache=cache, monitor=monitor)
+        question = ClosureOptions.with_fate(request.units, seed=request.seed)
+        study = rank_closures(city, question, scenario, cache=cache, monitor=monitor)
         monitor.step("Simulating closures")  # a cancelled study returns a part of the ranking
-        return ranking_table(study)
+        return study.table()
 
     return Contents(
         "Results",

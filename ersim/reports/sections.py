@@ -12,7 +12,6 @@ from reportlab.platypus import Table as Grid
 from ersim._support.formatting import NO_VALUE, clock, percent
 from ersim._support.progress import Monitor
 from ersim._support.table import Cell, Table
-from ersim.fitting.tabulating import validation_tables
 from ersim.fitting.validation import Validation, validate
 from ersim.model.city import City
 from ersim.prepare.cache import Cache
@@ -31,6 +30,7 @@ from ersim.reports.typesetting import (
     paragraph,
     table,
 )
+from ersim.studies.validation import response_table
 
 GAP = 12.0
 _NARROWEST_TEXT, _SHORT_SECTION, _FIRST_ROWS = 500.0, 400.0, 120.0
@@ -127,10 +127,9 @@ def checked(city: City, seed: int, cache: Cache, monitor: Monitor) -> Validation
 
 def validation_table(validation: Validation) -> Table:
     """Every group of calls. With no observed times it has the verdict alone."""
-    tables = [each for each in validation_tables(validation) if each.header[0] == "Calls of"]
-    if not tables:
+    if not validation.groups:
         return Table("Validation", ["Verdict"], [[Cell(line)] for line in validation.verdict])
-    return Table("Validation", tables[0].header, [row for each in tables for row in each.cells])
+    return response_table("Validation", validation.groups)
 
 
 def model_check(validation: Validation, width: float) -> list[Flowable]:

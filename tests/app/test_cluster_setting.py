@@ -54,7 +54,7 @@ def test_the_address_stays_with_the_user_and_out_of_the_project(workspace, tmp_p
 
 def test_a_study_goes_to_the_chosen_cluster(workspace, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("ersim._support.cluster._CONNECT_S", 0.2)
+    monkeypatch.setattr("ersim.cluster.client._CONNECT_S", 0.2)
     choose(workspace, address := closed_address())
     rank_closures(workspace)
     (box,) = messages(workspace.main)

@@ -55,13 +55,13 @@ def generate(metro, tenth):
     from ersim.demo import generate_city
     from ersim.project.contents import Project
     from ersim.project.saving import save_project
-    from ersim.studies.closures import study_closures
+    from ersim.studies.closures import rank_closures
 
     city, town = generate_city("metro"), generate_city("town")
     save_project(Project(city), metro)
     save_project(Project(replace(city, calls=first_tenth(city.calls))), tenth)
     rules = {"rules": {"free_again": "on-clearing"}}
-    study_closures(replace(town, settings=town.settings.changed(rules)))  # compiles the kernels
+    rank_closures(replace(town, settings=town.settings.changed(rules)))  # compiles the kernels
 
 
 def with_travel_cached(path):
@@ -70,7 +70,7 @@ def with_travel_cached(path):
     from ersim.prepare.cache import Cache
     from ersim.prepare.other_calls import with_calls
     from ersim.project.opening import open_project
-    from ersim.studies.closures import study_closures
+    from ersim.studies.closures import rank_closures
 
     city, cache = open_project(path).city, Cache()
     prepared = simulate(city, cache=cache).prepared
@@ -96,7 +96,7 @@ def with_travel_cached(path):
 
     def closures_s(threads):
         with thread_pool(threads) as executor:
-            return seconds(lambda: study_closures(half, cache=cache, executor=executor))
+            return seconds(lambda: rank_closures(half, cache=cache, executor=executor))
 
     two_s, one_s = closures_s(2), closures_s(1)  # any warming up then counts against the ratio
     print(

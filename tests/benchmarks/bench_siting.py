@@ -17,7 +17,7 @@ from ersim.solvers.location.solve import solve
 from ersim.studies.siting.options import SitingQuestion
 from ersim.studies.siting.study import site_stations
 from tests.conftest import SHARED
-from tests.optimize.siting.beasley import optima, read_instance, write_matrix
+from tests.studies.siting.beasley import optima, read_instance, write_matrix
 
 LEAST_TIMES_FASTER = 10
 

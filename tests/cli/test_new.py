@@ -8,7 +8,7 @@ import pytest
 
 from ersim.cli import main
 from ersim.project.opening import open_project
-from tests.building.files import CRS, write_sources
+from tests.project.files import CRS, write_sources
 
 
 @pytest.fixture(scope="module")

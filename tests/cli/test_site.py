@@ -5,7 +5,7 @@ from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from tests.cities import three_in_a_row
-from tests.optimize.siting.beasley import optima, read_instance, write_matrix
+from tests.studies.siting.beasley import optima, read_instance, write_matrix
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ersim.fitting.fit import fit_city
-from ersim.fitting.tabulating import validation_tables
 from ersim.fitting.validation import validate
 from ersim.model.calls import RESPONSE_TIMES
+from ersim.studies.validation import validation_tables
 from tests.fitting.generated import changed, without
 
 
@@ -109,7 +109,7 @@ def test_stated_settings_are_what_is_checked(short_log):
 
 def test_a_log_with_no_arrivals_cannot_be_checked(short_log):
     found = validate(without(short_log, "arrived_s"))
-    assert (found.trust, validation_tables(found)) == ("unchecked", [])
+    assert (found.trust, validation_tables(found)) == ("unchecked", {})
     assert "cannot be checked" in found.verdict[0]
 
 

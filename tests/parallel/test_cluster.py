@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from ersim._support.parallel import as_finished, executor_for
+from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.cli import main
+from ersim.cluster.executors import executor_for
 from ersim.demo import generate_city
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.evaluation.outcomes import simulate
@@ -20,7 +21,7 @@ from ersim.model.growth import BuildOut
 from ersim.model.scenario import TODAY
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
-from ersim.studies.closures import ClosureQuestion, study_closures
+from ersim.studies.closures import ClosureOptions, rank_closures
 from ersim.studies.dispatch.options import DispatchQuestion
 from ersim.studies.dispatch.study import compare_dispatch
 from ersim.studies.growth.new_station import NewStation
@@ -85,8 +86,8 @@ def enter(address):
 
 
 def test_closures_equal_those_from_threads(town, executor):
-    question = ClosureQuestion(repeats=2)
-    assert study_closures(town, question, executor=executor) == study_closures(town, question)
+    question = ClosureOptions(repeats=2)
+    assert rank_closures(town, question, executor=executor) == rank_closures(town, question)
 
 
 def test_an_optimization_equals_that_from_threads_and_sends_the_city_once(executor, tmp_path):
@@ -214,7 +215,7 @@ def test_a_worker_without_this_version_of_ersim_is_named(cluster, version, says)
 
 
 def test_an_address_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr("ersim._support.cluster._CONNECT_S", 0.2)
+    monkeypatch.setattr("ersim.cluster.client._CONNECT_S", 0.2)
     address = clustering.closed_address()
     with pytest.raises(InputError, match=f"Cannot connect to the cluster at {address}"):
         enter(address)
@@ -229,7 +230,7 @@ def test_killing_a_worker_in_the_middle_of_a_job_changes_no_result(
     cluster, town, executor, tmp_path
 ):
     city = clustering.fatal(town, tmp_path)
-    assert study_closures(city, executor=executor) == study_closures(town)
+    assert rank_closures(city, executor=executor) == rank_closures(town)
     eventually(lambda: sum(worker.poll() is not None for worker in cluster.workers) == 1)
 
 
@@ -248,7 +249,7 @@ def test_each_worker_gets_the_city_once_even_one_that_joins(cluster, executor, t
 
 
 def test_a_cluster_without_workers_is_an_error_during_a_study_or_before(cluster, monkeypatch):
-    monkeypatch.setattr("ersim._support.cluster._WITHOUT_WORKERS_S", 0.5)
+    monkeypatch.setattr("ersim.cluster.client._WITHOUT_WORKERS_S", 0.5)
     with executor_for(cluster=cluster.address) as executor:
         for worker in cluster.workers:
             cluster.kill(worker)
@@ -259,7 +260,7 @@ def test_a_cluster_without_workers_is_an_error_during_a_study_or_before(cluster,
 
 
 def test_losing_the_scheduler_is_an_error(cluster, monkeypatch, tmp_path):
-    monkeypatch.setattr("ersim._support.cluster._CONNECT_S", 2)
+    monkeypatch.setattr("ersim.cluster.client._CONNECT_S", 2)
     cluster.add_worker()
     eventually(cluster.client.nthreads)
     cluster.client.close()

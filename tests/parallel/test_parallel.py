@@ -4,8 +4,9 @@ import threading
 
 import pytest
 
-from ersim._support.parallel import as_finished, cluster_address, executor_for
+from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
+from ersim.cluster.executors import cluster_address, executor_for
 from ersim.errors import InputError
 
 

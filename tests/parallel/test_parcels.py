@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 
 from ersim._support.progress import Monitor
-from ersim._support.serialization import Packer, Parcel
+from ersim.cluster.serialization import Packer, Parcel
 from ersim.evaluation.outcomes import run
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import prepare

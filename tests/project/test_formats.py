@@ -8,7 +8,7 @@ import ersim
 from ersim.model.scenario import TODAY
 from ersim.project.checks import FORMAT_VERSION
 from ersim.project.opening import open_project
-from ersim.studies.closures import ClosureStudy
+from ersim.studies.closures import ClosureRanking
 from tests.project.formats.make import FOLDER, figures
 
 VERSIONS = range(1, FORMAT_VERSION + 1)
@@ -27,7 +27,7 @@ def test_every_scenario_gives_its_old_results(version):
 def test_a_kept_ranking_is_still_read_up_to_date_and_what_a_new_study_finds(version):
     project = open_project(FOLDER / f"version-{version}.gpkg")
     result = project.result("closures", TODAY)
-    assert len(ClosureStudy.read(result.figures, source="kept").closures) == 3
+    assert len(ClosureRanking.from_dict(result.figures).closures) == 3
     assert not project.is_stale(result, TODAY)
     again = ersim.rank_closures(project.on_disk.path)
     assert [(each["closed"], each["reward"]) for each in again["closures"]] == [

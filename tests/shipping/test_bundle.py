@@ -34,19 +34,15 @@ def test_only_the_cluster_imports_what_is_left_out():
         for name, path in MODULES.items()
         if any(f"{each}.".startswith(left_out) for each in imported_by(path))
     }
-    assert (
-        {"ersim._support.cluster"}
-        <= wanting
-        <= {"ersim._support.cluster", "ersim._support.cluster_worker"}
-    )
+    assert {"ersim.cluster.client"} <= wanting <= {"ersim.cluster.client", "ersim.cluster.worker"}
 
 
 def test_asking_the_bundle_for_a_cluster_is_refused_in_its_own_words(tmp_path, monkeypatch):
-    from ersim._support.parallel import executor_for
+    from ersim.cluster.executors import executor_for
 
     shutil.copy(BUNDLE / "no_cluster.py", tmp_path / "distributed.py")
     monkeypatch.syspath_prepend(tmp_path)
-    for name in ("distributed", "ersim._support.cluster"):
+    for name in ("distributed", "ersim.cluster.client"):
         monkeypatch.delitem(sys.modules, name, raising=False)
     with pytest.raises(InputError, match="ready-built copy"), executor_for(cluster="127.0.0.1:1"):
         pass

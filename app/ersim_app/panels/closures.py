@@ -17,7 +17,7 @@ from ersim.model.edits import fate_of_units
 from ersim.model.names import station_number
 from ersim.model.scenario import TODAY, Scenario
 from ersim.project.contents import StoredResult
-from ersim.studies.closures import ClosureQuestion, ClosureStudy, ranking_table, study_closures
+from ersim.studies.closures import ClosureOptions, ClosureRanking, rank_closures
 from ersim_app.optimize.panel import reoptimize
 from ersim_app.studies.basis import Basis
 from ersim_app.studies.runner import on_workers
@@ -40,7 +40,7 @@ class ClosurePanel(QWidget):
     def __init__(self, workspace: "Workspace") -> None:
         super().__init__()
         self._workspace, self._document = workspace, workspace.document
-        self.study: ClosureStudy | None = None
+        self.study: ClosureRanking | None = None
         self.stale = False
         self._start = TODAY
         """The scenario that the ranking on show starts from."""
@@ -50,7 +50,7 @@ class ClosurePanel(QWidget):
         self.units = Choice("What becomes of its units")
         self.count = Choice("Close", [("One station", 1), ("Pairs", 2), ("Three at a time", 3)])
         self.rank_by = Choice("Rank by", ((each.label, key) for key, each in MEASURES.items()))
-        self.rank_by.choose(ClosureQuestion().rank_by)
+        self.rank_by.choose(ClosureOptions().rank_by)
         self.rank_by.setToolTip(
             "Reward is one score for each call: it counts first and full response, meeting the "
             "goal, and needing mutual aid."
@@ -104,10 +104,10 @@ class ClosurePanel(QWidget):
             self._note_ranks()
 
     @property
-    def _question(self) -> ClosureQuestion:
-        return ClosureQuestion(
+    def _question(self) -> ClosureOptions:
+        return ClosureOptions.with_fate(
+            self.units.value,
             count=self.count.value,
-            units=self.units.value,
             rank_by=self.rank_by.value,
             repeats=self.repeats.value,
         )
@@ -119,10 +119,12 @@ class ClosurePanel(QWidget):
             return
         project, start, question = document.project, document.selected, self._question
 
-        def work(executor: Executor, monitor: Monitor) -> tuple[ClosureStudy, StoredResult | None]:
+        def work(
+            executor: Executor, monitor: Monitor
+        ) -> tuple[ClosureRanking, StoredResult | None]:
             city, seed, cache = project.city, document.seed, document.cache
-            study = study_closures(
-                city, question, start, seed=seed, cache=cache, executor=executor, monitor=monitor
+            study = rank_closures(
+                city, question, start, cache=cache, executor=executor, monitor=monitor
             )
             if monitor.cancelled:  # part of a ranking must not replace a whole one
                 return study, None
@@ -130,7 +132,7 @@ class ClosurePanel(QWidget):
                 KIND, start
             )
 
-        def done(outcome: tuple[ClosureStudy, StoredResult | None]) -> None:
+        def done(outcome: tuple[ClosureRanking, StoredResult | None]) -> None:
             self._show(outcome[0], start, stale=project.city is not document.city)
             if outcome[1]:
                 document.store(outcome[1])
@@ -167,7 +169,7 @@ class ClosurePanel(QWidget):
                 self._workspace.tasks.start(
                     "Checking the ranking",
                     lambda _: (
-                        ClosureStudy.read(stored.figures, source="The kept ranking"),
+                        ClosureRanking.from_dict(stored.figures),
                         project.is_stale(stored, start),
                     ),
                     lambda found: self._show_kept(found[0], start, stale=found[1]),
@@ -175,21 +177,21 @@ class ClosurePanel(QWidget):
                 )
         self._refresh()
 
-    def _show_kept(self, study: ClosureStudy, start: Scenario, *, stale: bool) -> None:
+    def _show_kept(self, study: ClosureRanking, start: Scenario, *, stale: bool) -> None:
         if self.study is None:
-            self.units.choose(study.question.units)
-            self.count.choose(study.question.count)
-            self.repeats.choose(study.question.repeats)
-            self.rank_by.choose(study.question.rank_by)
+            self.units.choose(study.options.units_fate)
+            self.count.choose(study.options.count)
+            self.repeats.choose(study.options.repeats)
+            self.rank_by.choose(study.options.rank_by)
         self._show(study, start, stale=stale)
 
-    def _show(self, study: ClosureStudy | None, start: Scenario, *, stale: bool = False) -> None:
+    def _show(self, study: ClosureRanking | None, start: Scenario, *, stale: bool = False) -> None:
         self.study = study and study.ranked_by(self.rank_by.value)
         self._start, self.stale = start, stale
         self.ranking.show_table(_brief_table(self.study) if self.study else Table("", [], []))
         self.ranking.setTextElideMode(_side_to_shorten(self.ranking.table))
         whole = None if self._running or stale else self.study
-        self._workspace.results.show_ranking(ranking_table(whole) if whole else None)
+        self._workspace.results.show_ranking(whole.table() if whole else None)
         self._note_ranks()
         self._refresh()
 
@@ -228,7 +230,7 @@ class ClosurePanel(QWidget):
         idle_text = "Rank further closures" if onward else "Rank the closures"
         self.run_button.setText("Stop" if self._running else idle_text)
         self.run_button.setToolTip(plain_tip(f"Starting from {document.selected.name}"))
-        show_text(self.finding, study.finding() if study and not self._running else "")
+        show_text(self.finding, study.headline() if study and not self._running else "")
         show_text(self.notice, self._caveat())
         buttons = self.keep_button, self.orders_button, self.optimize_button, self.save_button
         for widget in (self.ranking, *buttons):
@@ -249,7 +251,7 @@ class ClosurePanel(QWidget):
             return ""
         if self.stale:
             return "Out of date: the project has changed since this ranking. Rank again."
-        if self.study.question != self._question:
+        if self.study.options != self._question:
             return "This ranking was made with other choices. Rank again."
         start = self._start.name
         notes = [f"This ranking starts from {start}."] * (start != self._document.selected.name)
@@ -259,7 +261,7 @@ class ClosurePanel(QWidget):
 
     def _closing(self, index: int) -> Scenario:
         assert self.study is not None
-        return self._start.closing(self.study.closures[index].closed, self.study.question.units)
+        return self._start.closing(self.study.closures[index].closed, self.study.options.units_fate)
 
     def _preview(self, index: int) -> None:
         self._document.preview(self._closing(index), beside=self._start.name)
@@ -271,22 +273,22 @@ class ClosurePanel(QWidget):
 
     def _save(self) -> None:
         assert self.study is not None
-        table, basis = ranking_table(self.study), Basis(self._document.city, self._start)
+        table, basis = self.study.table(), Basis(self._document.city, self._start)
         save_study_table(self._workspace, "Closures", "Ranking", table, basis, self.study.warnings)
 
     def _keep(self) -> None:
         self._document.add_scenario(self._document.scenario)
 
 
-def _shown_measure(study: ClosureStudy) -> str:
+def _shown_measure(study: ClosureRanking) -> str:
     """Seconds say more to a planner than points of reward."""
-    return _MEAN if study.question.rank_by == "reward" else study.question.rank_by
+    return _MEAN if study.options.rank_by == "reward" else study.options.rank_by
 
 
-def _key_to(study: ClosureStudy) -> str:
-    shown = "mean first response, ranked by reward" if study.question.rank_by == "reward" else ""
-    shown = shown or MEASURES[study.question.rank_by].label.lower()
-    repeats = study.question.repeats
+def _key_to(study: ClosureRanking) -> str:
+    shown = "mean first response, ranked by reward" if study.options.rank_by == "reward" else ""
+    shown = shown or MEASURES[study.options.rank_by].label.lower()
+    repeats = study.options.repeats
     pooled = f" Over {repeats} replays; the map shows the first." * (repeats > 1)
     return (
         f"City: the change in {shown}. Local: the worst district's change in the mean."
@@ -300,11 +302,11 @@ def _side_to_shorten(table: Table) -> Qt.TextElideMode:
     return Qt.TextElideMode.ElideLeft if alike else Qt.TextElideMode.ElideRight
 
 
-def _about(study: ClosureStudy, index: int) -> str:
+def _about(study: ClosureRanking, index: int) -> str:
     closure = study.closures[index]
     harm = closure.local_harm() or "No district is clearly slower."
-    gain = closure.why_better(study.question.units)
-    few = study.question.repeats * closure.calls < _FEW_CALLS
+    gain = closure.why_better(study.options.units_fate)
+    few = study.options.repeats * closure.calls < _FEW_CALLS
     doubt = "On so few calls that may be chance: Advanced has more replays." * few
     return " ".join(filter(None, (f"Close {listing(closure.closed)}?", harm, gain, doubt)))
 
@@ -322,7 +324,7 @@ def _row_names(closed: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
-def _brief_table(study: ClosureStudy) -> Table:
+def _brief_table(study: ClosureRanking) -> Table:
     """What fits beside the map. The results pane has the whole table."""
     rows, key, closures = [], _shown_measure(study), study.closures[:_MOST_ROWS]
     names = _row_names([closure.closed for closure in closures])

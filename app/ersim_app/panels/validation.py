@@ -1,6 +1,5 @@
 """Can I trust it? The model beside calls that it has not seen."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QFormLayout, QWidget
@@ -67,11 +66,11 @@ class ValidationPanel(QWidget):
             return
 
         def work(monitor: Monitor) -> "tuple[Validation, list[Table]]":
-            from ersim.fitting.tabulating import validation_tables
             from ersim.fitting.validation import validate
+            from ersim.studies.validation import validation_tables
 
             found = validate(city, seed=seed, monitor=monitor)
-            return found, validation_tables(found)
+            return found, list(validation_tables(found).values())
 
         self._workspace.tasks.start(
             "Checking the model",
@@ -170,4 +169,4 @@ def _narrowed(table: Table) -> Table:
             figure, heading = heading.split(", ")
         lower = heading.lower().replace("difference", "off by").replace("range", "95% range")
         header.append(f"{figure}\n{lower}" if figure else heading)
-    return replace(table, columns=header)
+    return Table(table.title, header, table.cells)

@@ -1,7 +1,6 @@
 """The closure brief."""
 
 from dataclasses import replace
-from functools import partial
 
 from reportlab.platypus import Flowable
 
@@ -19,7 +18,7 @@ from ersim.reports.contents import Contents
 from ersim.reports.request import Request
 from ersim.reports.sections import figures, section
 from ersim.reports.typesetting import SMALL, paragraph
-from ersim.studies.closures import ClosureQuestion, ClosureStudy, ranking_table, study_closures
+from ersim.studies.closures import ClosureOptions, ClosureRanking, rank_closures
 
 _MOST_RIVALS = 5
 
@@ -50,7 +49,7 @@ def closure_contents(request: Request) -> Contents:
         effects=effects,
         context=" ".join(context),
         own_sections=lambda width: _rivals(study, width) if study else [],
-        own_tables={"closures": partial(ranking_table, study)} if study else {},
+        own_tables={"closures": study.table} if study else {},
         assumed=["The brief counts response times alone: not costs, savings or insurance ratings."],
         warnings=list(dict.fromkeys([*results.warnings, *(study.warnings if study else ())])),
     )
@@ -78,13 +77,12 @@ def _does_more(scenario: Scenario, against: Scenario) -> bool:
     return dropped or not all(isinstance(edit, CloseStation | ReopenStation) for edit in differing)
 
 
-def _rank(request: Request) -> ClosureStudy:
+def _rank(request: Request) -> ClosureRanking:
     with thread_pool(None) as executor:
-        study = study_closures(
+        study = rank_closures(
             request.city,
-            ClosureQuestion(units=request.units),
+            ClosureOptions.with_fate(request.units, seed=request.seed),
             request.scenario,
-            seed=request.seed,
             cache=request.cache,
             executor=executor,
             monitor=request.monitor,
@@ -99,15 +97,15 @@ def _taken(closed: list[str]) -> str:
     return f"No station was named, so this is the least harmful closure: {listing(closed)}."
 
 
-def _choice(study: ClosureStudy) -> str:
+def _choice(study: ClosureRanking) -> str:
     return (
         f"It ranks first of {count(len(study.closures), 'closure')} by reward over the whole city, "
         "a score in which a quiet district counts for little."
     )
 
 
-def _rivals(study: ClosureStudy, width: float) -> list[Flowable]:
-    whole, kept = ranking_table(study), (0, 1, 2, 4, 6, 8)
+def _rivals(study: ClosureRanking, width: float) -> list[Flowable]:
+    whole, kept = study.table(), (0, 1, 2, 4, 6, 8)
     shown = whole.with_columns(kept).head(_MOST_RIVALS)
     note = (
         f"{whole.title}. Where the ranges of two rewards overlap, the order of those closures may "

@@ -144,7 +144,7 @@ def _districts(effects: Effects, width: float) -> list[Flowable]:
     ]
     strong = [at for at, row in enumerate(rows) if row[0].text == effects.hardest]
     header = [*whole.header[:7], "Late after"]
-    shown = replace(whole, columns=header, cells=[[*row[:7], row[8]] for row in rows])
+    shown = Table(whole.title, header, [[*row[:7], row[8]] for row in rows])
     note = (
         f"Mean first response, from receipt of the call, with the 95% interval of its change. "
         f"It is slower in {len(losing):,} of {count(len(whole.cells), 'district')}."

@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import distributed
 from tornado.ioloop import IOLoop
 
-from ersim._support.cluster_worker import Delivery, Sweeper, run_job, wrong_version
-from ersim._support.serialization import Label, Packer
+from ersim.cluster.serialization import Label, Packer
+from ersim.cluster.worker import Delivery, Sweeper, run_job, wrong_version
 from ersim.errors import InputError
 from ersim.version import __version__
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from distributed import Reschedule, Scheduler, SchedulerPlugin, Worker, WorkerPlugin, get_worker
 
-from ersim._support.serialization import Parcel
+from ersim.cluster.serialization import Parcel
 from ersim.errors import InputError
 from ersim.version import __version__
 

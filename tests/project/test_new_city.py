@@ -11,9 +11,9 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
 from ersim.project.create import append_export, build_city
 from ersim.project.editing import export_units
-from tests.building.files import EAST_M, NORTH_M
 from tests.cities import three_in_a_row
 from tests.importing.exports import PLACES, STATIONS, read
+from tests.project.files import EAST_M, NORTH_M
 
 
 def test_a_city_is_fitted_from_its_files(city):

@@ -1,7 +1,7 @@
 import pytest
 
 from ersim.project.create import build_city
-from tests.building.files import write_sources
+from tests.project.files import write_sources
 
 
 @pytest.fixture(scope="session")

@@ -1,0 +1,122 @@
+"""The one shape of a study. See docs/architecture.md for what a study gets by taking it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
+
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
+from ersim.errors import InputError
+from ersim.model.city import City
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.project.contents import Project
+from ersim.studies.options import ClosingOptions, Options, ProposingOptions, ScenarioOptions
+from ersim.studies.result import Provenance, Result
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a study works on, and with."""
+
+    project: Project
+    scenario: Scenario
+    """The plan to start from."""
+    seed: int
+    cache: Cache
+    executor: Executor
+    monitor: Monitor
+
+    @property
+    def city(self) -> City:
+        """The project's city, without the scenario's edits."""
+        return self.project.city
+
+
+class Exercise(NamedTuple):
+    """A quick run of a study on a tiny city, made only to compile the kernels that it uses."""
+
+    city: Literal["cards", "queue", "formula"]
+    """With running orders and mutual aid; a queue and units sent from the road; or no roads."""
+    options: Mapping[str, Any] = {}
+
+
+class Study(ABC, Generic[OptionsT]):
+    """A planner's question. A subclass names itself and its options, and writes `answer`."""
+
+    name: ClassVar[str]
+    """Of its command, and of its results in the project file."""
+    title: ClassVar[str]
+    """The question, as the window and the brief put it."""
+    options_type: type[OptionsT]
+    intro: ClassVar[str] = ""
+    """What it does, for the top of its panel."""
+    verb: ClassVar[str] = "Run the study"
+    """On the panel's button."""
+    icon: ClassVar[str] = "help-circle-outline"
+    """The name of a Material Design icon."""
+    exercises: ClassVar[Sequence[Exercise]] = ()
+
+    @abstractmethod
+    def answer(self, context: Context, options: OptionsT) -> Result:
+        """Do the work. After a cancel, return the best so far or raise `CancelledError`."""
+
+    def starting_scenario(self, project: Project, options: OptionsT, base: Scenario) -> Scenario:
+        """Return the plan to study: `base`, with any edits that the options make."""
+        if isinstance(options, ClosingOptions):
+            return project.closing(base, options.close, options.units_fate)
+        return base
+
+    def from_figures(self, figures: Mapping[str, Any], city: City, scenario: Scenario) -> Result:
+        """Return the result for a project of format 1, which kept only the command's JSON."""
+        headline = "An earlier ersim saved only the figures. Run the study again for its tables."
+        return Result(headline=headline, figures=figures)
+
+    def run(
+        self,
+        project: Project,
+        options: OptionsT,
+        monitor: Monitor | None = None,
+        *,
+        scenario: Scenario | None = None,
+        cache: Cache | None = None,
+        executor: Executor | None = None,
+    ) -> Result:
+        """Answer the question. The project is not changed: `saved.keeping` does that.
+
+        `scenario` takes the place of the saved one that the options name. The same `cache` in
+        several runs spares routing again. With no `executor`, jobs run on threads.
+        """
+        monitor = monitor or Monitor()
+        start = self.starting_scenario(project, options, scenario or named_in(options, project))
+        save_as = options.save_as if isinstance(options, ProposingOptions) else None
+        if save_as is not None:
+            _check_name_is_free(save_as, project)
+        with nullcontext(executor) if executor else thread_pool() as workers:
+            context = Context(project, start, options.seed, cache or Cache(), workers, monitor)
+            result = self.answer(context, options)
+        if save_as is not None and (chosen := result.chosen_proposal):
+            result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
+        stated = options.model_dump(mode="json", exclude_defaults=True)
+        provenance = Provenance(self.name, stated, start, options.seed, monitor.cancelled)
+        return replace(result, provenance=provenance)
+
+
+AnyStudy = Study[Any]
+
+
+def named_in(options: Options, project: Project) -> Scenario:
+    """Return the saved scenario that the options name, or today's plan."""
+    return project.choose(options.scenario if isinstance(options, ScenarioOptions) else None)
+
+
+def _check_name_is_free(name: str, project: Project) -> None:
+    """Before the study, so that its time is not wasted."""
+    name = TODAY.renamed(name).name
+    if any(each.name == name for each in (TODAY, *project.scenarios)):
+        raise InputError(f"There is a scenario '{name}' already. Choose another name.")

@@ -1,0 +1,96 @@
+"""The plainest study: simulate one plan, and compare it with today's if it differs."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Annotated
+
+from ersim._support.formatting import clock, count, percent
+from ersim._support.table import Table
+from ersim.evaluation.comparison import Comparison
+from ersim.evaluation.measures import FIRST_MEAN, MEASURES
+from ersim.evaluation.scenario_comparison import (
+    ScenarioComparison,
+    compare_overall,
+    latest,
+    with_groups,
+)
+from ersim.evaluation.tables import (
+    CLOCK_NOTE,
+    call_type_table,
+    district_table,
+    overall_table,
+    unit_table,
+)
+from ersim.mapping.result_layers import response_layers
+from ersim.model.describing import period_line
+from ersim.model.scenario import Scenario
+from ersim.project.contents import Project
+from ersim.studies.base import Context, Exercise, Study
+from ersim.studies.options import ClosingOptions, Option
+from ersim.studies.result import Deferred, Result
+
+
+class SimulateOptions(ClosingOptions):
+    """What can be asked of a simulation."""
+
+    save_as: Annotated[
+        str | None, Option("Keep this scenario, and its result, in the project.", "NAME")
+    ] = None
+
+
+class SimulateStudy(Study[SimulateOptions]):
+    """Replays the log under one plan. Its result's `working` is the `ScenarioComparison`."""
+
+    name = "simulate"
+    title = "Simulate a plan"
+    options_type = SimulateOptions
+    exercises = (Exercise("cards", {"close": "1", "stand_down": True}),)
+
+    def starting_scenario(
+        self, project: Project, options: SimulateOptions, base: Scenario
+    ) -> Scenario:
+        chosen = super().starting_scenario(project, options, base)
+        if options.save_as is not None:
+            project.adding(chosen := chosen.renamed(options.save_as))  # refuses a name in use
+        return chosen
+
+    def answer(self, context: Context, options: SimulateOptions) -> Result:
+        city, scenario, monitor = context.city, context.scenario, context.monitor
+        compared = compare_overall(
+            city, scenario, seed=context.seed, cache=context.cache, monitor=monitor
+        )
+        grouped = cache(partial(with_groups, compared, monitor))
+        tables: dict[str, Callable[[], Table]] = {
+            "figures": partial(overall_table, compared),
+            "districts": lambda: district_table(grouped()),
+            "call-types": lambda: call_type_table(grouped()),
+            "units": partial(unit_table, compared),
+        }
+        return Result(
+            headline=_headline(compared),
+            figures=lambda: grouped().as_dict(),
+            details=compared.changes,
+            tables=Deferred(tables),
+            rows_printed={"districts": 0, "call-types": 0, "units": 0},
+            layers=Deferred(response_layers(compared.outcomes, compared.baseline)),
+            notes=[CLOCK_NOTE],
+            warnings=compared.warnings,
+            new_scenarios=[scenario] * (options.save_as is not None),
+            working=compared,
+        )
+
+
+STUDY = SimulateStudy()
+
+
+def _headline(compared: ScenarioComparison) -> str:
+    city, summary = compared.outcomes.city, latest(compared.overall)
+    text = (
+        f"Over {count(summary.calls, 'call')}, {period_line(city)}, mean first response is "
+        f"{clock(summary.first_response_s.mean)} and {percent(summary.late_share)} are late."
+    )
+    if not isinstance(compared.overall, Comparison):
+        return text
+    change = compared.overall.differences[FIRST_MEAN]
+    shown = change.show(MEASURES[FIRST_MEAN])
+    return f"{text} Against today's plan the mean changes by {shown}: {change.verdict}."
