@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 
+from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.table import Unit
 
-ScaleKind = Literal["change", "response", "amount"]
-"""A change in a response time, a response time, or any other figure."""
+ScaleKind = Literal["change", "response", "drive", "amount"]
+"""A change in a time, a response time, a drive time along streets, or any other figure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,33 @@ class Layer:
     scale: ScaleKind = "amount"
     label_by: str = ""
     """The column whose text is written beside the shapes."""
+
+    @property
+    def values(self) -> Floats:
+        """The figure that shades each feature: NaN where it has none, and 0 if nothing does."""
+        if not self.shade_by:
+            return np.zeros(len(self.features))
+        values = self.features[self.shade_by].to_numpy(float, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @property
+    def dimension(self) -> int:
+        """2 if it has areas, or else 1 if it has lines, or else 0."""
+        return int(shapely.get_dimensions(self.features.geometry.to_numpy()).max(initial=0))
+
+    def parts(self) -> tuple[Records, Ints]:
+        """Return its single polygons, lines and points, and the row that each is part of."""
+        parts, row = shapely.get_parts(self.features.geometry.to_numpy(), return_index=True)
+        return parts[~shapely.is_empty(parts)], row[~shapely.is_empty(parts)]
+
+    def labels(self) -> tuple[list[str], Floats]:
+        """Return the text of each feature that has a label, and a point on that feature."""
+        if not self.label_by:
+            return [], np.empty((0, 2))
+        named = self.features[self.features[self.label_by].fillna("") != ""]
+        points = shapely.point_on_surface(named.geometry.to_numpy())
+        xy, row = shapely.get_coordinates(points, return_index=True)
+        return [str(text) for text in named[self.label_by].iloc[row]], xy
 
     def data_frame(self) -> gpd.GeoDataFrame:
         """Return a copy of the features, whose `attrs` have the `title` and the `units`."""

@@ -34,6 +34,9 @@ class Marker:
     radius: float
     fill: Color
     text_color: Color = PAPER
+    square: bool = False
+    rim: bool = True
+    """Whether it is outlined, and keeps labels off itself."""
 
 
 class MapView:
@@ -72,7 +75,8 @@ class MapView:
     def mark(self, at: Floats, marker: Marker, text: str = "") -> None:
         """`at` is on the page, as it is for labels."""
         draw_marker(self.canvas, at[0], at[1], marker, text)
-        self.reserve(*(at - marker.radius), *(at + marker.radius))
+        if marker.rim:
+            self.reserve(*(at - marker.radius), *(at + marker.radius))
 
     def label_beside(self, at: Floats, text: str, style: Style, *, gap: float) -> bool:
         text, half = self._measured(text, style)
@@ -166,7 +170,11 @@ def draw_marker(canvas: Canvas, x: float, y: float, marker: Marker, text: str = 
     canvas.setFillColor(marker.fill)
     canvas.setStrokeColor(INK)
     canvas.setLineWidth(0.8)
-    canvas.circle(x, y, marker.radius, stroke=1, fill=1)
+    if marker.square:
+        half = 0.9 * marker.radius
+        canvas.rect(x - half, y - half, 2 * half, 2 * half, stroke=marker.rim, fill=1)
+    else:
+        canvas.circle(x, y, marker.radius, stroke=marker.rim, fill=1)
     if text:
         style = Style(marker.radius * 1.25, BOLD, marker.text_color)
         style = replace(style, size=style.size * min(1, 1.7 / len(text)))

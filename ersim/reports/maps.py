@@ -1,6 +1,7 @@
 """A map on a page: its frame, legend, scale bar, north arrow and credit."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from reportlab.pdfgen.canvas import Canvas
@@ -79,7 +80,7 @@ class Map(Flowable):  # type: ignore[misc]
         for symbol, text, x, own_row in placed:
             y = (row - own_row + 0.5) * _ROW
             if isinstance(symbol, Marker):
-                small = Marker(min(symbol.radius, 4.5), symbol.fill)
+                small = replace(symbol, radius=min(symbol.radius, 3 + symbol.radius / 3))
                 draw_marker(self.canv, x + _SWATCH - 5, y, small)
             else:
                 box = [(0, -4), (_SWATCH, -4), (_SWATCH, 4), (0, 4), (0, -4)]

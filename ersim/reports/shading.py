@@ -1,85 +1,95 @@
-"""Maps of the whole city, shaded by class. More is always darker, so they read in greyscale."""
+"""Maps of the whole city for a PDF: shapes shaded by a colour scale, under roads and stations."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import shapely
 from reportlab.lib.colors import HexColor
 
-from ersim._support.arrays import Floats, Ints, Records
-from ersim._support.formatting import clock
+from ersim._support.arrays import Floats, Records
+from ersim.mapping.layer import Layer
+from ersim.mapping.scales import ColourScale, scale_for
 from ersim.model.city import City, Station
 from ersim.reports.basemap import Basemap
 from ersim.reports.fonts import BOLD
 from ersim.reports.map_view import Bounds, Look, MapView, Marker, bounds_of
 from ersim.reports.maps import Map
-from ersim.reports.typesetting import INK, PAPER, Style
+from ersim.reports.typesetting import INK, MUTED, PAPER, Style
 
-_RAMP = ("#f4f8e4", "#d3ebc2", "#9ed3b8", "#5fb0bd", "#3a80b0", "#2c4d8e")
-_SLOWER = ("#fbdcb0", "#f3a95e", "#d5651f", "#8a2d0b")
-_FASTER = ("#8dbbdf", "#d3e5f3")
-_STEPS_FROM_USUAL = (-2, -1, 0, 1, 3)
+AREA_EDGE = Look(MUTED, 0.35)
 _OUTLINE = Look(INK, 1.3)
+_GAIN_HATCH, _GAIN_DASH, _BLANK_EDGE = HexColor("#1f4f7d"), (2.0, 1.2), HexColor("#4b2f7d")
 _STATION, _CLOSED, _OTHER_STATION = Marker(1.8, INK), Marker(3.6, PAPER, INK), Marker(2.2, PAPER)
 _NAME, _STRESSED_NAME = Style(6), Style(7, BOLD)
-_MOST_NAMED_STATIONS = 12
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A value on a break is in the class below it. A class after the last range takes NaN."""
-
-    breaks: Sequence[float]
-    looks: Sequence[Look]
-    names: Sequence[str]
-
-    def classes(self, values: Floats) -> Ints:
-        found = np.searchsorted(self.breaks, values)
-        return np.where(np.isnan(values), len(self.names) - 1, found)
-
-    def legend(self, *shown: Floats) -> list[tuple[Look, str]]:
-        """The classes that these values fall into."""
-        used = np.unique(self.classes(np.concatenate(shown)))
-        return [(self.looks[at], self.names[at]) for at in used]
-
-
-def response_scale(usual_s: float) -> Scale:
-    """In round steps about the usual time."""
-    step_s = 60 * max(round(usual_s / 300), 1)
-    middle = max(round(usual_s / step_s), 3)
-    breaks = [step_s * (middle + steps) for steps in _STEPS_FROM_USUAL]
-    return Scale(breaks, [Look(fill=HexColor(each)) for each in _RAMP], ranges(breaks, clock))
-
-
-def change_scale() -> Scale:
-    """Gains are hatched, and new calls outlined, to tell them from a loss in grey."""
-    looks = [
-        *(Look(fill=HexColor(each), hatch=HexColor("#2f6aa0")) for each in _FASTER),
-        *(Look(fill=HexColor(each)) for each in ("#efefec", *_SLOWER)),
-        Look(HexColor("#4b2f7d"), 0.5, fill=HexColor("#d9cbee")),
-    ]
-    names = [
-        *("Over 30 s faster", "5 to 30 s faster", "Within 5 s", "5 to 20 s slower"),
-        *("20 to 60 s slower", "1 to 2 min slower", "Over 2 min slower", "New calls"),
-    ]
-    return Scale((-30, -5, 5, 20, 60, 120), looks, names)
-
-
-def ranges(breaks: Sequence[float], show: Callable[[float], str]) -> list[str]:
-    between = (f"{show(low)} to {show(high)}" for low, high in pairwise(breaks))
-    return [f"Up to {show(breaks[0])}", *between, f"Over {show(breaks[-1])}"]
+_MOST_NAMED_STATIONS, _MOST_LABELS = 12, 60
+_FEW_SHAPES = 150
+# From the weakest class to the strongest: where shapes are few, and where they are many.
+_RADII, _LINE_WIDTHS = ((4.0, 8.0), (1.0, 3.0)), ((1.2, 3.0), (0.4, 1.25))
 
 
 @dataclass(frozen=True, eq=False)
 class Shading:
-    """Areas or streets, with a value for each."""
+    """Areas, lines or points, each with a value that a scale turns into a colour."""
 
     shapes: Records
     values: Floats
-    scale: Scale
+    scale: ColourScale
     edge: Look | None = None
+    labels: Sequence[tuple[str, Floats]] = ()
+    """Each with its place on the ground."""
+
+    @classmethod
+    def of(cls, layer: Layer) -> Self:
+        """Return a result's layer on the scale that it asks for, with its labels if it has few."""
+        (shapes, row), (texts, xy) = layer.parts(), layer.labels()
+        edged = layer.dimension == 2 and (texts or len(shapes) <= _FEW_SHAPES)
+        labels = list(zip(texts, xy, strict=True)) if len(texts) <= _MOST_LABELS else []
+        shapes = shapely.make_valid(shapes, method="structure")
+        return cls(
+            shapes, layer.values[row], scale_for(layer), AREA_EDGE if edged else None, labels
+        )
+
+    @property
+    def dimension(self) -> int:
+        """2 if it has areas or nothing, or else 1 if it has lines, or else 0."""
+        return int(shapely.get_dimensions(self.shapes).max()) if len(self.shapes) else 2
+
+    def symbols(self, dimension: int) -> list[Look | Marker]:
+        """Return how each class of areas, lines or points is drawn. Gains differ in grey too."""
+        scale, many = self.scale, len(self.shapes) > _FEW_SHAPES
+        symbols: list[Look | Marker] = []
+        for at, (name, strength) in enumerate(zip(scale.light, scale.strengths, strict=True)):
+            colour, gain = HexColor(name), at < scale.gains
+            if dimension == 2:
+                edge = _BLANK_EDGE if at == scale.blank else None
+                symbols.append(Look(edge, fill=colour, hatch=_GAIN_HATCH if gain else None))
+            elif dimension == 1:
+                width = float(np.interp(strength, (0, 1), _LINE_WIDTHS[many]))
+                symbols.append(Look(colour, width, _GAIN_DASH * gain))
+            else:
+                radius = float(np.interp(strength, (0, 1), _RADII[many]))
+                symbols.append(Marker(radius, colour, square=gain, rim=not many))
+        return symbols
+
+    def legend(self, beside: Sequence["Shading"] = ()) -> list[tuple[Look | Marker, str]]:
+        """Return the classes that occur here, or on the maps `beside` this one."""
+        values = np.concatenate([each.values for each in (self, *beside)])
+        symbols = self.symbols(self.dimension)
+        return [(symbols[at], self.scale.names[at]) for at in np.unique(self.scale.classes(values))]
+
+    def paint(self, view: MapView, dimension: int) -> None:
+        """Paint its areas, its lines or its points, the strongest class last."""
+        classes, symbols = self.scale.classes(self.values), self.symbols(dimension)
+        own = shapely.get_dimensions(self.shapes) == dimension
+        for at in np.argsort(self.scale.strengths, kind="stable"):
+            shapes, symbol = self.shapes[own & (classes == at)], symbols[at]
+            if isinstance(symbol, Look):
+                view.draw(shapes, symbol)
+                continue
+            for xy in view.on_page(shapely.get_coordinates(shapes)):
+                view.mark(xy, symbol)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,29 +122,31 @@ class CityMaps:
         bounds: Bounds | None = None,
     ) -> Map:
         """Maps that stand `beside` each other get the same legend. `bounds` makes a close-up."""
-        classes = shading.scale.classes(shading.values)
-        streets = shading.scale.looks[0].fill is None
+        dimension = shading.dimension
+        # Many lines are the streets themselves.
+        roads = dimension != 1 or len(shading.shapes) <= _FEW_SHAPES
 
         def paint(view: MapView) -> None:
-            for index, look in enumerate(shading.scale.looks):
-                view.draw(shading.shapes[classes == index], look)
-            if not streets:
-                self._basemap.draw(view, main_only=bounds is None)
+            shading.paint(view, 2)
+            if roads:
+                self._basemap.draw(view, main_only=bounds is None and dimension == 2)
             if shading.edge:
                 view.draw(shading.shapes, shading.edge)
-            _paint_landmarks(view, marks)
+            shading.paint(view, 1)
+            shading.paint(view, 0)
+            _paint_landmarks(view, marks, shading.labels)
 
         legend: list[tuple[Look | Marker, str]] = [
-            *shading.scale.legend(shading.values, *(each.values for each in beside)),
+            *shading.legend(beside),
             *([(_OUTLINE, marks.outline_key)] if marks.outlines else []),
             *([(_STATION, marks.station_key)] if marks.stations else []),
             *([(_OTHER_STATION, marks.other_key)] if marks.others else []),
             *([(_CLOSED, "Station that closes")] if marks.closing else []),
         ]
-        return Map(self._basemap, bounds or self._bounds, size, paint, legend, roads=not streets)
+        return Map(self._basemap, bounds or self._bounds, size, paint, legend, roads=roads)
 
 
-def _paint_landmarks(view: MapView, marks: Landmarks) -> None:
+def _paint_landmarks(view: MapView, marks: Landmarks, labels: Sequence[tuple[str, Floats]]) -> None:
     view.draw(list(marks.outlines.values()), _OUTLINE)
     groups = ((marks.others, _OTHER_STATION), (marks.stations, _STATION), (marks.closing, _CLOSED))
     for stations, marker in groups:
@@ -148,15 +160,20 @@ def _paint_landmarks(view: MapView, marks: Landmarks) -> None:
     for text, shape in marks.outlines.items():
         radius = np.sqrt(shape.area) * view.points_per_m / 2
         _label_near(view, view.on_page(shape.representative_point().coords[0]), text, radius)
+    for text, xy in labels:
+        _label_near(view, view.on_page(xy), text, _RADII[0][0], _NAME)
+    labelled = {text for text, _ in labels}
     places = (*marks.stations, *marks.others)
     shown = [at for at in places if shapely.contains_xy(view.ground, at.x, at.y)]
     if len(shown) <= _MOST_NAMED_STATIONS:
-        for station in shown:
+        for station in (each for each in shown if each.name not in labelled):
             at = view.on_page((station.x, station.y))
             view.label_beside(at, station.name, _NAME, gap=_STATION.radius)
 
 
-def _label_near(view: MapView, at: Floats, text: str, gap: float) -> None:
-    for tried in (gap, gap / 2, gap + 6, gap + 12):
-        if view.label_beside(at, text, _STRESSED_NAME, gap=tried):
+def _label_near(
+    view: MapView, at: Floats, text: str, gap: float, style: Style = _STRESSED_NAME
+) -> None:
+    for tried in (gap, gap / 2, gap + 3, gap + 6, gap + 12):
+        if view.label_beside(at, text, style, gap=tried):
             return

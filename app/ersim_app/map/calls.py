@@ -10,12 +10,12 @@ from ersim._support.formatting import METRES_PER_MILE, count
 from ersim._support.progress import Monitor
 from ersim.evaluation.diagnostics import unreachable_calls
 from ersim.mapping.geography import call_density
+from ersim.mapping.scales import ColourScale, density_scale
 from ersim.model.city import City
 from ersim.model.clock import local_time
 from ersim.travel.graph import distinct_points
 from ersim_app.map.drawing import Drawing, Found, Scene
-from ersim_app.map.frame import Frame, pen
-from ersim_app.map.scales import Scale, density_scale
+from ersim_app.map.frame import Frame, pen, scale_colours
 from ersim_app.map.shapes import Strokes
 from ersim_app.theme import Theme
 
@@ -43,7 +43,7 @@ def island_symbol(painter: QPainter, at: QPointF, _theme: Theme) -> None:
 
 
 class DensityDrawing(Drawing):
-    scale: Scale
+    scale: ColourScale
 
     def __init__(self, city: City) -> None:
         self._density = density = call_density(city.calls)
@@ -56,7 +56,7 @@ class DensityDrawing(Drawing):
     def paint(self, frame: Frame) -> None:
         density, theme, (rows, columns) = self._density, frame.theme, self._values.shape
         if theme.dark not in self._images:
-            self._images[theme.dark] = _image(self._classes, self.scale.colours(theme))
+            self._images[theme.dark] = _image(self._classes, scale_colours(self.scale, theme))
         area = QRectF(
             frame.point(density.west, density.south + rows * density.cell_m),
             frame.point(density.west + columns * density.cell_m, density.south),

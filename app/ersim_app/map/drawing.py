@@ -9,10 +9,10 @@ from PySide6.QtGui import QPainter
 
 from ersim._support.progress import Monitor
 from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.mapping.scales import ColourScale
 from ersim.model.city import City
 from ersim.model.roads import Roads
 from ersim_app.map.frame import Frame
-from ersim_app.map.scales import Scale
 from ersim_app.theme import Theme
 
 Symbol = Callable[[QPainter, QPointF, Theme], None]
@@ -45,7 +45,7 @@ class Found:
 class Drawing:
     """A layer's contents, built on a worker and painted on the GUI thread. Override any part."""
 
-    scale: Scale | None = None
+    scale: ColourScale | None = None
     symbols: tuple[tuple[str, Symbol], ...] = ()
     """For the legend."""
     credit: str = ""

@@ -16,8 +16,9 @@ from PySide6.QtGui import (
     QTransform,
 )
 
-from ersim._support.arrays import Floats
-from ersim_app.theme import current_theme
+from ersim._support.arrays import Floats, Ints
+from ersim.mapping.scales import ColourScale
+from ersim_app.theme import Theme, current_theme
 
 Bounds = tuple[float, float, float, float]
 """West, south, east, north."""
@@ -55,6 +56,10 @@ class Frame:
 
     def shows(self, at: QPointF) -> bool:
         return 0 <= at.x() <= self.width and 0 <= at.y() <= self.height
+
+    def in_view(self, xy: Floats) -> Ints:
+        """Return the rows of the points, in metres, that the map shows."""
+        return np.flatnonzero(((xy >= self.bounds[:2]) & (xy <= self.bounds[2:])).all(axis=1))
 
     def reserve(self, box: QRectF) -> None:
         """Keep labels off this part of the map."""
@@ -110,6 +115,11 @@ def pen(colour: str | QColor, width_px: float = 1) -> QPen:
     made = QPen(QColor(colour), width_px)
     made.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
     return made
+
+
+def scale_colours(scale: ColourScale, theme: Theme) -> list[QColor]:
+    """Return the colour of each of a scale's classes in this theme."""
+    return [QColor(name) for name in (scale.dark if theme.dark else scale.light)]
 
 
 def _boxes(centre: QPointF, width: float, height: float, degrees: float) -> list[QRectF]:

@@ -1,51 +1,94 @@
 """What lies on top of the map: legend, scale bar, credit and cards."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QFont, QFontMetricsF, QGuiApplication
 
 from ersim._support.formatting import METRES_PER_FOOT, METRES_PER_MILE, DistanceUnit
-from ersim_app.map.drawing import Drawing
-from ersim_app.map.frame import Frame, pen
+from ersim.mapping.scales import ColourScale
+from ersim_app.map.drawing import Drawing, Symbol
+from ersim_app.map.frame import Frame, pen, scale_colours
 
 MARGIN_PX = 8
 _PADDING_PX = 7
 _LINE_PX = 15
 _KEY_PX = 20
+_TITLE_LETTERS = 30
 _LONGEST_BAR_PX = 120
 _WIDEST_CARD_PX = 420
 
 
+class Legend:
+    """A scale's classes and some symbols, on a plate. Move its `box` into place, then paint it."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        scale: ColourScale | None,
+        symbols: Sequence[tuple[str, Symbol]] = (),
+        *,
+        titled: bool = True,
+    ) -> None:
+        self._frame, self._scale, self._symbols = frame, scale, symbols
+        self._title = textwrap.wrap(scale.title, _TITLE_LETTERS) if scale and titled else []
+        names = [*(scale.names if scale else ()), *(name for name, _ in symbols)]
+        widths = [_width(name) + _KEY_PX for name in names]
+        widths += [_width(line, bold=True) for line in self._title]
+        width, height = max(widths, default=0), len(widths) * _LINE_PX + 4 * bool(scale)
+        self.box = QRectF(0, 0, width + 2 * _PADDING_PX, height + 2 * _PADDING_PX)
+
+    def paint(self) -> None:
+        """Paint it, unless it has nothing to list."""
+        frame, scale = self._frame, self._scale
+        if not (scale or self._symbols):
+            return
+        _plate(frame, self.box)
+        x, y = self.box.left() + _PADDING_PX, self.box.top() + _PADDING_PX
+        for line in self._title:
+            _write(frame, x, y, line, bold=True)
+            y += _LINE_PX
+        if scale:
+            for name, colour in zip(scale.names, scale_colours(scale, frame.theme), strict=True):
+                frame.painter.fillRect(QRectF(x, y + 1, 14, _LINE_PX - 1), colour)
+                _write(frame, x + _KEY_PX, y, name)
+                y += _LINE_PX
+            y += 4
+        for name, symbol in self._symbols:
+            frame.painter.save()
+            frame.painter.translate(x + 7, y + _LINE_PX / 2)
+            frame.painter.scale(0.85, 0.85)
+            symbol(frame.painter, QPointF(), frame.theme)
+            frame.painter.restore()
+            _write(frame, x + _KEY_PX, y, name)
+            y += _LINE_PX
+
+
 class Furniture:
-    """Laid out before the labels, which keep clear of it, and painted after them."""
+    """The map's legend, scale bar and credit. Make it before the labels, which keep clear of it."""
 
     def __init__(
         self, frame: Frame, drawings: Sequence[Drawing], unit: DistanceUnit, credit: str
     ) -> None:
         self._frame, self._credit = frame, credit
-        self._scale = next((each.scale for each in drawings if each.scale), None)
-        self._symbols = [symbol for each in reversed(drawings) for symbol in each.symbols]
-        names = [*(self._scale.names if self._scale else ()), *(name for name, _ in self._symbols)]
-        widths = [_width(name) + _KEY_PX for name in names]
-        widths += [_width(self._scale.title, bold=True)] if self._scale else []
-        width, height = max(widths, default=0), len(widths) * _LINE_PX + 4 * bool(self._scale)
-        bottom = frame.height - MARGIN_PX
-        self._legend = QRectF(MARGIN_PX, 0, width + 2 * _PADDING_PX, height + 2 * _PADDING_PX)
-        self._legend.moveBottom(bottom)
+        scale = next((each.scale for each in drawings if each.scale), None)
+        symbols = [symbol for each in reversed(drawings) for symbol in each.symbols]
+        self._legend, bottom = Legend(frame, scale, symbols), frame.height - MARGIN_PX
+        self._legend.box.moveBottomLeft(QPointF(MARGIN_PX, bottom))
         bar_m, self._bar_text = round_distance(_LONGEST_BAR_PX * frame.m_per_px, unit)
         self._bar = QRectF(0, bottom - 32, bar_m / frame.m_per_px, 20)
         self._bar.moveRight(frame.width - MARGIN_PX)
         self._credit_box = QRectF(0, frame.height - _LINE_PX, _width(credit) + 10, _LINE_PX)
         self._credit_box.moveRight(frame.width)
-        for box in (self._legend, self._bar, self._credit_box):
+        for box in (self._legend.box, self._bar, self._credit_box):
             frame.reserve(box)
 
     def paint(self) -> None:
+        """Paint it, after the labels."""
         frame, bar = self._frame, self._bar
-        if self._scale or self._symbols:
-            self._paint_legend()
+        self._legend.paint()
         veil = QColor(frame.theme.ground)
         veil.setAlpha(200)
         frame.painter.fillRect(bar.adjusted(-3, 0, 3, 3), veil)
@@ -58,26 +101,6 @@ class Furniture:
             box = self._credit_box
             frame.painter.fillRect(box, veil)
             _write(frame, box.left() + 5, box.top(), self._credit, colour=frame.theme.muted)
-
-    def _paint_legend(self) -> None:
-        frame, scale = self._frame, self._scale
-        _plate(frame, self._legend)
-        x, y = self._legend.left() + _PADDING_PX, self._legend.top() + _PADDING_PX
-        if scale:
-            _write(frame, x, y, scale.title, bold=True)
-            for name, colour in zip(scale.names, scale.colours(frame.theme), strict=True):
-                y += _LINE_PX
-                frame.painter.fillRect(QRectF(x, y + 1, 14, _LINE_PX - 1), colour)
-                _write(frame, x + _KEY_PX, y, name)
-            y += _LINE_PX + 4
-        for name, symbol in self._symbols:
-            frame.painter.save()
-            frame.painter.translate(x + 7, y + _LINE_PX / 2)
-            frame.painter.scale(0.85, 0.85)
-            symbol(frame.painter, QPointF(), frame.theme)
-            frame.painter.restore()
-            _write(frame, x + _KEY_PX, y, name)
-            y += _LINE_PX
 
 
 def round_distance(most_m: float, unit: DistanceUnit) -> tuple[float, str]:

@@ -10,14 +10,14 @@ from ersim._support.progress import Monitor
 from ersim.evaluation.comparison import Comparison
 from ersim.mapping.areas import AreaTimes, steadied_by_area
 from ersim.mapping.geography import first_response_by_district
+from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim_app.map.drawing import Drawing, Found, Scene
-from ersim_app.map.frame import Frame
-from ersim_app.map.scales import Scale, change_scale, response_scale
+from ersim_app.map.frame import Frame, scale_colours
 from ersim_app.map.shapes import fill, path_of
 
 
 class AreaDrawing(Drawing):
-    scale: Scale
+    scale: ColourScale
 
     def __init__(self, scene: Scene, areas: AreaTimes, names: list[str] | None = None) -> None:
         self._areas, self._names = areas, names
@@ -25,23 +25,21 @@ class AreaDrawing(Drawing):
             self.scale, values = change_scale("Change in first response"), areas.change_s
             if areas.within_noise is not None:
                 values = np.where(areas.within_noise, 0, values)
-                (neutral,) = self.scale.classes(np.zeros(1))
                 names = [*self.scale.names]
-                names[neutral] += ", or noise"
+                names[self.scale.gains] += ", or noise"
                 self.scale = replace(self.scale, names=tuple(names))
         else:
             self.scale, values = response_scale(_usual_s(scene)), areas.mean_s
         classes = self.scale.classes(values)
         if np.isnan(values).any():  # growth, where the baseline has nothing to subtract
-            classes[np.isnan(values)] = len(self.scale.names)
-            self.scale = self.scale.with_class("only new calls", "#b79fd8", "#8a68c0")
+            self.scale = self.scale.with_blank("Only new calls")
         self._paths = [
             path_of(areas.hexagons[classes == index]) for index in range(len(self.scale.names))
         ]
         self._index = shapely.STRtree(areas.hexagons)
 
     def paint(self, frame: Frame) -> None:
-        for path, colour in zip(self._paths, self.scale.colours(frame.theme), strict=True):
+        for path, colour in zip(self._paths, scale_colours(self.scale, frame.theme), strict=True):
             fill(frame, path, colour)
 
     def identify(self, x: float, y: float, m_per_px: float) -> Found | None:

@@ -11,10 +11,10 @@ from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import clock
 from ersim._support.progress import Monitor
 from ersim.mapping.geography import street_drive_s
+from ersim.mapping.scales import ColourScale, change_scale, drive_scale
 from ersim.model.roads import Roads
 from ersim_app.map.drawing import Drawing, Found, Scene
-from ersim_app.map.frame import Frame
-from ersim_app.map.scales import Scale, change_scale, drive_scale
+from ersim_app.map.frame import Frame, scale_colours
 from ersim_app.map.shapes import Strokes
 
 # From the most important down: classes, width in pixels, and the scale from which names show.
@@ -81,7 +81,7 @@ class RoadDrawing(Drawing):
 
 
 class DriveDrawing(Drawing):
-    scale: Scale
+    scale: ColourScale
 
     def __init__(self, roads: Roads, drive_s: Floats, before_s: Floats | None) -> None:
         self._roads, self._drive_s, self._before_s = roads, drive_s, before_s
@@ -89,7 +89,7 @@ class DriveDrawing(Drawing):
         if before_s is None:
             self.scale, values = drive_scale(), drive_s
         else:
-            self.scale = change_scale("Change in drive time", for_lines=True)
+            self.scale = change_scale("Change in drive time", ink=True)
             with np.errstate(invalid="ignore"):
                 values = drive_s - before_s
         self._class = np.where(np.isfinite(drive_s), self.scale.classes(values), -1)
@@ -99,7 +99,7 @@ class DriveDrawing(Drawing):
         width_px = 3.0 if frame.m_per_px < _CLOSE_M_PER_PX else 1.8
         for strokes, pieces in reversed(list(zip(self._tiers, shown, strict=False))):
             classes = self._class[strokes.line[pieces]]
-            for index, colour in enumerate(self.scale.colours(frame.theme)):
+            for index, colour in enumerate(scale_colours(self.scale, frame.theme)):
                 strokes.paint(frame, colour, width_px, pieces[classes == index])
 
     def identify(self, x: float, y: float, m_per_px: float) -> Found | None:

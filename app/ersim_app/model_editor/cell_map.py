@@ -7,7 +7,8 @@ from PySide6.QtWidgets import QWidget
 
 from ersim._support.arrays import Floats
 from ersim.demand import DemandModel
-from ersim_app.map.scales import density_scale
+from ersim.mapping.scales import density_scale
+from ersim_app.map.frame import scale_colours
 from ersim_app.theme import current_theme
 
 _LEGEND_PX, _MARGIN_PX, _LINE_PX = 118, 8, 18
@@ -32,7 +33,7 @@ class CellMap(QWidget):
                 return
             cells, calls = self.model.cells, self.model.calls_a_year
             scale = density_scale(float(calls.max()), "cell")
-            colours = scale.colours(theme)
+            colours = scale_colours(scale, theme)
             low, high = cells.centre_xy.min(axis=0), cells.centre_xy.max(axis=0)
             room_px = np.array([self.width() - _LEGEND_PX, self.height()])
             px_per_m = ((room_px - 2 * _MARGIN_PX) / (high - low + cells.side_m)).min()

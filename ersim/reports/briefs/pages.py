@@ -14,27 +14,21 @@ from ersim._support.table import Table
 from ersim.evaluation.tables import CLOCK_NOTE, call_type_table, overall_table
 from ersim.fitting.validation import Validation
 from ersim.mapping.result_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
+from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim.model.city import City, Station
 from ersim.reports import sections
 from ersim.reports.briefs.effects import Effects, span
 from ersim.reports.contents import Contents
-from ersim.reports.map_view import Bounds, Look, bounds_of
+from ersim.reports.map_view import Bounds, bounds_of
 from ersim.reports.request import Request
 from ersim.reports.sections import GAP, figures, points, section, side_by_side
-from ersim.reports.shading import (
-    CityMaps,
-    Landmarks,
-    Scale,
-    Shading,
-    change_scale,
-    response_scale,
-)
-from ersim.reports.typesetting import MUTED, SMALL, paragraph
+from ersim.reports.shading import AREA_EDGE, CityMaps, Landmarks, Shading
+from ersim.reports.typesetting import SMALL, paragraph
 
 _MAP_HEIGHT = 275.0
 _SQUARES_ACROSS, _LEAST_SQUARE_M = 24, 200.0
 _MOST_ROWS, _MOST_POINTS, _MOST_STATIONS_OVER_DISTRICTS = 6, 6, 50
-_DISTRICT_EDGE = Look(MUTED, 0.35)
+_CHANGE = change_scale("Change in mean first response").with_blank("New calls")
 _MAP_NOTE = (
     f"Mean time from receipt of the call to the first arrival. A small area with under "
     f"{FEWEST_CALLS} calls is left blank, so that no single call can be picked out. "
@@ -198,8 +192,8 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
         outline_key="New development",
     )
     size = (width - GAP) / 2, _MAP_HEIGHT
-    by_area = _shading(after, "change_s", change_scale())
-    by_district = replace(_shading(districts, "change_s", change_scale()), edge=_DISTRICT_EDGE)
+    by_area = _shading(after, "change_s", _CHANGE)
+    by_district = replace(_shading(districts, "change_s", _CHANGE), edge=AREA_EDGE)
     hit = replace(marks, outlines=hardest, outline_key="Hardest hit")
     if len(marks.stations) > _MOST_STATIONS_OVER_DISTRICTS:
         hit = replace(hit, stations=())
@@ -235,6 +229,6 @@ def _close_up(
     return bounds_of([ground]) if ground.length / 4 < spread_m / 2 else None
 
 
-def _shading(layer: gpd.GeoDataFrame, column: str, scale: Scale) -> Shading:
+def _shading(layer: gpd.GeoDataFrame, column: str, scale: ColourScale) -> Shading:
     shapes = shapely.make_valid(layer.geometry.to_numpy(), method="structure")
     return Shading(shapes, layer[column].to_numpy(float), scale)

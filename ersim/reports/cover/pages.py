@@ -8,6 +8,7 @@ from reportlab.platypus import Flowable
 
 from ersim._support.formatting import clock, count, listing, percent
 from ersim.fitting.validation import Validation
+from ersim.mapping.scales import coverage_scale
 from ersim.reports import sections
 from ersim.reports.contents import Contents
 from ersim.reports.cover.coverage import RoadMiles
@@ -15,15 +16,13 @@ from ersim.reports.cover.goals import UNCONFIRMED, class_table, goal_table
 from ersim.reports.cover.responses import CLOCKS
 from ersim.reports.cover.study import CoverStudy
 from ersim.reports.cover.workload import demand_table
-from ersim.reports.map_view import Look
 from ersim.reports.sections import figures, grouped_figures, points, section, side_by_side
-from ersim.reports.shading import CityMaps, Landmarks, Scale, Shading
+from ersim.reports.shading import CityMaps, Landmarks, Shading
 from ersim.reports.typesetting import PAPER, SMALL, paragraph
 
 DISCLAIMER = "This report measures against the goals as stated here, and certifies nothing."
 UNCONFIRMED_NOTE = f"{UNCONFIRMED} marks a figure that has not been confirmed against its source."
 _MAP_HEIGHT = 315.0
-_COVERED, _THIN, _BARE = HexColor("#a9cde4"), HexColor("#c04f0e"), HexColor("#2a0505")
 _BUSIEST_HOUR = HexColor("#f0a868")
 _PERCENTILE_NOTE = (
     "Each time is a 90th percentile of its own records, whose number stands beside it, so the "
@@ -109,10 +108,9 @@ def _percentiles(study: CoverStudy, width: float) -> list[Flowable]:
 
 def _force(study: CoverStudy, maps: CityMaps, width: float) -> list[Flowable]:
     coverage, force = study.coverage, study.standard.force
-    half, on_streets = (force.staff + 1) // 2, bool(coverage.miles)
-    scale = Scale(
+    half = (force.staff + 1) // 2
+    scale = coverage_scale(
         (-force.staff, -half),
-        _looks() if on_streets else [Look(fill=each) for each in (_COVERED, _THIN, _BARE)],
         (f"{force.staff} staff or more", f"{half} to {force.staff - 1}", f"Under {half}"),
     )
     stations = [station for station in study.outcomes.city.stations if not station.closed]
@@ -173,15 +171,10 @@ def _miles_map(
     classes = np.where(farthest.of_street > farthest.limit, 2.0, own.of_street > own.limit)
     others = [station for station in farthest.stations if station not in own.stations]
     return maps.draw(
-        Shading(study.coverage.shapes, classes, Scale((0, 1), _looks(), names)),
+        Shading(study.coverage.shapes, classes, coverage_scale((0, 1), names)),
         Landmarks(own.stations, f"Station with {name}", others),
         (width, _MAP_HEIGHT),
     )
-
-
-def _looks() -> list[Look]:
-    """The worse covered a street, the darker and heavier it is."""
-    return [Look(_COVERED, 0.4), Look(_THIN, 0.85), Look(_BARE, 1.25)]
 
 
 def _workload(study: CoverStudy, width: float) -> list[Flowable]:

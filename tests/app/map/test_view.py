@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication
 from ersim.model.edits import CloseStation
 from ersim.model.growth import AddGrowth, StatedCalls
 from ersim_app.map.drawing import Scene
-from ersim_app.map.frame import Frame
+from ersim_app.map.frame import Frame, scale_colours
 from ersim_app.map.furniture import round_distance
 from ersim_app.map.places import StationDrawing
 from ersim_app.map.tools import MapTool
@@ -95,9 +95,9 @@ def test_an_area_is_painted_in_the_colour_of_its_class(window, workspace, view):
     pick(workspace.layers.colouring, "Response time by district")
     settle(window)
     scale, picture = view.layers.built["by-district"].scale, view.picture(1)
-    colours = dict(zip(scale.names, scale.colours(current_theme()), strict=True))
-    assert picture.pixelColor(view.to_pixel(800, 600)) == colours["over 2 min slower"]
-    assert picture.pixelColor(view.to_pixel(4000, 600)) == colours["within 5 s"]
+    colours = dict(zip(scale.names, scale_colours(scale, current_theme()), strict=True))
+    assert picture.pixelColor(view.to_pixel(800, 600)) == colours["Over 2 min slower"]
+    assert picture.pixelColor(view.to_pixel(4000, 600)) == colours["Within 5 s"]
 
 
 def test_land_with_only_new_calls_is_not_coloured_as_a_change(window, view):
@@ -107,7 +107,7 @@ def test_land_with_only_new_calls_is_not_coloured_as_a_change(window, view):
     )
     settle(window)
     scale = view.layers.built["areas"].scale
-    assert scale.names[-1] == "only new calls"
+    assert scale.names[-1] == "Only new calls"
     picture = view.picture(1)
     colours = {picture.pixelColor(view.to_pixel(x, 150)).name() for x in range(4100, 4700, 20)}
     assert scale.light[-1] in colours and scale.light[-2] not in colours

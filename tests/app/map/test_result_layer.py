@@ -1,0 +1,50 @@
+import geopandas as gpd
+import pytest
+import shapely
+from PySide6.QtGui import QColor, QImage, QPainter
+
+from ersim.mapping.layer import Layer
+from ersim.mapping.scales import scale_for
+from ersim_app.map.frame import Frame, scale_colours
+from ersim_app.map.result_layer import paint_layer
+from ersim_app.theme import current_theme
+
+SHAPES = {
+    "area": shapely.box(50, 50, 150, 150),
+    "line": shapely.LineString([(0, 99.5), (200, 99.5)]),
+    "point": shapely.Point(100, 100),
+}
+
+
+def painted(layer):
+    image = QImage(600, 400, QImage.Format.Format_RGB32)
+    image.fill(QColor(current_theme().ground))
+    with QPainter(image) as painter:
+        paint_layer(Frame(painter, image.size(), (0, 0, 600, 400)), layer)
+    return image
+
+
+def layer_of(shapes, **fields):
+    columns = {"change_s": [200.0] * len(shapes), "name": ["Pier"] * len(shapes)}
+    features = gpd.GeoDataFrame(columns, geometry=shapes)
+    return Layer("Change if it closes", features, {"change_s": "s"}, **fields)
+
+
+@pytest.mark.parametrize("shade_by", ["change_s", ""])
+@pytest.mark.parametrize("kind", SHAPES)
+def test_a_shape_and_the_legend_have_the_colour_of_its_class(qapp, kind, shade_by):
+    layer = layer_of([SHAPES[kind]], shade_by=shade_by, scale="change")
+    image, colour = painted(layer), scale_colours(scale_for(layer), current_theme())[-1]
+    assert image.pixelColor(100, 300) == colour
+    assert any(image.pixelColor(x, y) == colour for x in range(350, 600, 4) for y in range(200))
+
+
+@pytest.mark.parametrize(("points", "labelled"), [(3, True), (30, False)])
+def test_labels_are_written_only_if_they_are_few(qapp, points, labelled):
+    shapes = [shapely.Point(50 + 10 * at, 100) for at in range(points)]
+    assert (painted(layer_of(shapes, label_by="name")) != painted(layer_of(shapes))) == labelled
+
+
+def test_a_layer_with_no_features_paints_nothing(qapp):
+    image = painted(layer_of([], shade_by="change_s"))
+    assert {image.pixel(x, 20) for x in range(600)} == {QColor(current_theme().ground).rgb()}
