@@ -18,8 +18,8 @@ from ersim_app.growth.panel import GrowthPanel
 from ersim_app.importing.new_project import NewProjectDialog
 from ersim_app.importing.report import ImportReport
 from ersim_app.main import start_application
-from ersim_app.panels.closures import ClosurePanel
 from ersim_app.preferences import Preferences
+from ersim_app.studies.closures import ClosurePanel
 from ersim_app.window import MainWindow
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -56,7 +56,7 @@ def close_a_station(window: MainWindow) -> None:
     assert isinstance(panel, ClosurePanel)
     panel.run_button.click()
     settle(window)
-    panel.ranking.selectRow(len(panel.ranking.table.cells) - 1)
+    panel.table.selectRow(len(panel.table.table.cells) - 1)
     settle(window)
     assert panel.study and not window.document.stale, "The study failed"
     shoot(window, "window")
@@ -79,7 +79,7 @@ def preview_the_brief(window: MainWindow) -> None:
 def grow(window: MainWindow) -> None:
     workspace = window.workspace
     workspace.scenarios.list.setCurrentRow(0)
-    panel = workspace.questions.ask("growth")
+    panel = workspace.questions.ask("grow")
     assert isinstance(panel, GrowthPanel)
     panel.draw_button.click()
     settle(window)

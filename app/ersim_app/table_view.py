@@ -1,4 +1,4 @@
-"""Showing a `tabulating.Table`: sortable, copied with Ctrl+C, and saved from its menu."""
+"""A view of a `Table`: sortable, copied with Ctrl+C, and saved from its menu."""
 
 from typing import Any
 
@@ -37,10 +37,10 @@ class _Model(QAbstractTableModel):
             return self._alignment(index.column())
         if role not in (_Role.DisplayRole, _Role.ToolTipRole, _Role.ForegroundRole):
             return None
-        text = self.table.cells[self.order[index.row()]][index.column()].text
+        cell = self.table.cells[self.order[index.row()]][index.column()]
         if role == _Role.ForegroundRole:
-            return verdict_colour(text) if index.column() else None
-        return plain_tip(text) if role == _Role.ToolTipRole else text
+            return verdict_colour(cell.verdict)
+        return plain_tip(cell.text) if role == _Role.ToolTipRole else cell.text
 
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole
@@ -182,12 +182,11 @@ class TableView(QTableView):
             self.row_chosen.emit(row)
 
 
-def verdict_colour(text: str) -> QColor | None:
+def verdict_colour(verdict: str | None) -> QColor | None:
+    """Return the colour of a cell that states a verdict, or None for any other cell."""
     theme = current_theme()
-    for ending, colour in (("worse", theme.worse), ("better", theme.better)):
-        if text.endswith(ending):
-            return QColor(colour)
-    return QColor(theme.muted) if text.endswith(("noise", "no change")) else None
+    colours = {"worse": theme.worse, "better": theme.better}
+    return QColor(colours.get(verdict, theme.muted)) if verdict else None
 
 
 def _pasted_line(texts: list[str]) -> str:

@@ -94,6 +94,11 @@ class Choice(QComboBox):
     def value(self) -> Any:
         return self._values[self.currentIndex()] if self._values else None
 
+    @property
+    def offered(self) -> dict[str, Any]:
+        """Each value, by its text."""
+        return {self.itemText(at): value for at, value in enumerate(self._values)}
+
     def choose(self, value: Any) -> None:
         if value in self._values:
             self.setCurrentIndex(self._values.index(value))

@@ -9,16 +9,19 @@ from PySide6.QtWidgets import QSplitter, QWidget
 
 from ersim_app.cluster_setting import ClusterBanner
 from ersim_app.document import Document
+from ersim_app.editing.card_panel import CardPanel
 from ersim_app.editing.editor import Editor
+from ersim_app.editing.station_panel import StationPanel
 from ersim_app.editing.tools import TOOL_OF
 from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
 from ersim_app.panels.background import BackgroundSwitch
 from ersim_app.panels.layers import LayerPanel
-from ersim_app.panels.questions import QuestionsPane
+from ersim_app.panels.questions import Question, QuestionsPane, study_questions
 from ersim_app.panels.results import ResultsPane
 from ersim_app.panels.scenarios import ScenarioPanel
 from ersim_app.playback.bar import PlaybackBar
+from ersim_app.studies.host import StudyHost
 from ersim_app.widgets import column
 
 if TYPE_CHECKING:
@@ -43,7 +46,25 @@ class Workspace(QWidget):
         self.background = BackgroundSwitch(self)
         self.layers = LayerPanel(self.map.layers, self.background)
         self.results: ResultsPane = ResultsPane(self)
-        self.questions: QuestionsPane = QuestionsPane(self)
+        self.questions: QuestionsPane = QuestionsPane()
+        host = StudyHost(
+            document,
+            self.tasks,
+            self.dialogs,
+            self.map,
+            self.results,
+            self.exports,
+            self.theme_changed,
+            self.executor,
+            self.questions.ask,
+        )
+        cards = Question(
+            "cards", "Districts and running orders", "format-list-numbered", lambda: CardPanel(self)
+        )
+        stations = Question(
+            "stations", "Stations and units", "fire-truck", lambda: StationPanel(self)
+        )
+        self.questions.offer([*study_questions(host, self), cards, stations])
         # From the outside in, since each move to a new parent restyles all that a widget holds.
         columns = _splitter(Qt.Orientation.Horizontal, self)
         left, rows = QWidget(columns), _splitter(Qt.Orientation.Vertical, columns)

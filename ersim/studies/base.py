@@ -102,8 +102,7 @@ class Study(ABC, Generic[OptionsT]):
             result = self.answer(context, options)
         if save_as is not None and (chosen := result.chosen_proposal):
             result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
-        stated = options.model_dump(mode="json", exclude_defaults=True)
-        provenance = Provenance(self.name, stated, start, options.seed, monitor.cancelled)
+        provenance = Provenance(self.name, options.stated(), start, options.seed, monitor.cancelled)
         return replace(result, provenance=provenance)
 
 

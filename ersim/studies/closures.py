@@ -49,12 +49,12 @@ from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
 from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.options import Option, UnitsFateOptions
-from ersim.studies.result import Deferred, Proposal, Result
+from ersim.studies.result import Deferred, Proposal, Provenance, Result
 
 RANKING = "closures"
 """The name of the result's table."""
 _MOST_CLOSURES = 200_000
-_MOST_PROPOSALS = 1000
+MOST_PROPOSALS = 1000
 _UPDATES = 100
 
 
@@ -225,7 +225,7 @@ class ClosureRanking(Record):
                 ).strip(),
                 rows={RANKING: row},
             )
-            for row, closure in enumerate(self.closures[:_MOST_PROPOSALS])
+            for row, closure in enumerate(self.closures[:MOST_PROPOSALS])
         ]
         return Result(
             headline=self.headline(),
@@ -235,6 +235,8 @@ class ClosureRanking(Record):
             proposals=proposals,
             notes=[CLOCK_NOTE],
             warnings=self.warnings,
+            provenance=Provenance(options=self.options.stated()),
+            working=self,
         )
 
     def _layer(self, plan: City) -> Layer:

@@ -91,6 +91,10 @@ class Options(Record):
         """Return the options that users can give: the study's own first, and the seed last."""
         return _specs(cls)
 
+    def stated(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults, as JSON values."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
     @classmethod
     def given(cls, values: Mapping[str, Any]) -> Self:
         """Validate a user's values. One that is None takes its default."""

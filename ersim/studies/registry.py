@@ -22,7 +22,6 @@ class _Entry(NamedTuple):
 
 
 _ENTRIES = {
-    "simulate": _Entry("simulate", "Simulate today's plan, or compare a scenario with it."),
     "closures": _Entry("closures", "Rank the closure of each station, least harmful first."),
     "grow": _Entry("growth.study", "Add growth as a saved scenario, and show what it does."),
     "site": _Entry("siting.study", "Find the best sites for stations, with proof of how good."),
@@ -31,6 +30,7 @@ _ENTRIES = {
     "move-up": _Entry("move_up.study", "Show what repositioning idle units would gain and cost."),
     "move-now": _Entry("move_up.advice", "Say which idle units should move, given which are busy."),
     "dispatch": _Entry("dispatch.study", "Compare ways of choosing which units to send."),
+    "simulate": _Entry("simulate", "Simulate today's plan, or compare a scenario with it."),
     "validate": _Entry("validation", "Check the model against calls that it has not seen."),
 }
 

@@ -93,10 +93,17 @@ def saved_result(project: Project, study: AnyStudy, scenario: Scenario) -> Resul
             f"The saved result of '{study.name}' for {scenario.name} is damaged. "
             "Run the study again, and save it."
         ) from error
-    others_changed = any(each not in project.scenarios for each in result.other_scenarios)
-    stale = others_changed or project.is_stale(stored, scenario)
-    made = Provenance(study.name, options, scenario, stored.seed, stale=stale)
+    stale = is_stale(project, stored, result, scenario)
+    made = Provenance(
+        study.name, options or result.provenance.options, scenario, stored.seed, stale=stale
+    )
     return replace(result, provenance=made)
+
+
+def is_stale(project: Project, stored: StoredResult, result: Result, scenario: Scenario) -> bool:
+    """Return whether the city, the scenario or any other that a result used has changed."""
+    others_changed = any(each not in project.scenarios for each in result.other_scenarios)
+    return others_changed or project.is_stale(stored, scenario)
 
 
 def saved_results(project: Project) -> list[SavedEntry]:

@@ -43,6 +43,9 @@ class SimulateStudy(Study[SimulateOptions]):
 
     name = "simulate"
     title = "Simulate a plan"
+    intro = "Replays your calls under the scenario on show, for a result to keep or hand on."
+    verb = "Simulate"
+    icon = "play-circle-outline"
     options_type = SimulateOptions
     exercises = (Exercise("cards", {"close": "1", "stand_down": True}),)
 

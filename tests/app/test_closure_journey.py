@@ -38,13 +38,13 @@ def test_from_a_project_file_to_running_orders(window, project_file, choose_file
 
     click(panel.run_button)
     settle(window)
-    assert [row[1:3] for row in panel.ranking.table.rows] == [
+    assert [row[1:3] for row in panel.table.table.rows] == [
         [ODD_NAME, "+0.0 s"],
         ["Middle", "+66.7 s"],
         ["West", "+133.3 s"],
     ]
 
-    click_row(panel.ranking, 2)
+    click_row(panel.table, 2)
     settle(window)
     mean = workspace.results.headlines["first_response_mean_s"]
     assert (mean.change.text(), mean.verdict.text()) == ("+133.3 s", "worse (+133.3 to +133.3)")
@@ -70,31 +70,31 @@ def test_from_a_project_file_to_running_orders(window, project_file, choose_file
 
 
 def test_arrow_keys_step_through_the_closures(window, ranked):
-    click_row(ranked.ranking, 0)
-    QTest.keyClick(ranked.ranking, Qt.Key.Key_Down)
+    click_row(ranked.table, 0)
+    QTest.keyClick(ranked.table, Qt.Key.Key_Down)
     settle(window)
     assert window.document.results.outcomes.prepared.scenario.name == "Close Middle"
     assert window.document.project.scenarios == ()
 
 
 def test_the_choice_for_the_units_reaches_the_scenario(window, ranked):
-    pick(ranked.units, "Are stood down")
+    QTest.keyClick(ranked.form["stand_down"], Qt.Key.Key_Space)
     assert "other choices" in ranked.notice.text()
     click(ranked.run_button)
     settle(window)
-    click_row(ranked.ranking, 2)
+    click_row(ranked.table, 2)
     settle(window)
     assert [unit.name for unit in window.document.shown_city.units] == ["E2", "E3"]
     assert not ranked.notice.isVisible()
 
 
 def test_pairs_are_under_advanced(window, ranked):
-    assert not ranked.count.isVisible()
-    click(ranked.advanced.handle)
-    pick(ranked.count, "Pairs")
+    assert not ranked.form["count"].isVisible()
+    click(ranked.form.advanced.handle)
+    pick(ranked.form["count"], "Pairs")
     click(ranked.run_button)
     settle(window)
-    assert ranked.ranking.table.rows[0][1] == f"Middle and {ODD_NAME}"
+    assert ranked.table.table.rows[0][1] == f"Middle and {ODD_NAME}"
 
 
 def test_a_ranking_is_stale_only_while_its_inputs_differ(window, ranked):
@@ -108,7 +108,7 @@ def test_a_ranking_is_stale_only_while_its_inputs_differ(window, ranked):
 
 
 def test_a_saved_ranking_is_shown_on_opening(window, ranked, choose_file, tmp_path):
-    rows, path = ranked.ranking.table.rows, choose_file(tmp_path / "kept.gpkg")
+    rows, path = ranked.table.table.rows, choose_file(tmp_path / "kept.gpkg")
     shortcut(window, Qt.Key.Key_S)
     settle(window)
     shortcut(window, Qt.Key.Key_W)
@@ -116,37 +116,41 @@ def test_a_saved_ranking_is_shown_on_opening(window, ranked, choose_file, tmp_pa
     settle(window)
     panel = window.workspace.questions.ask("closures")
     settle(window)
-    assert (window.document.path, panel.stale, panel.ranking.table.rows) == (path, False, rows)
+    assert (window.document.path, panel.session.stale, panel.table.table.rows) == (
+        path,
+        False,
+        rows,
+    )
 
 
 def test_the_whole_ranking_is_saved_as_a_table(window, ranked, choose_file, tmp_path):
-    rows = saved_rows(window, ranked.save_button, choose_file(tmp_path / "ranking.csv"))
+    rows = saved_rows(window, ranked.export_button, choose_file(tmp_path / "ranking.csv"))
     assert [row[1] for row in rows[1:]] == [ODD_NAME, "Middle", "West"]
 
 
 def test_return_zooms_to_the_station_that_closes(window, ranked):
-    click_row(ranked.ranking, 2)
-    QTest.keyClick(ranked.ranking, Qt.Key.Key_Return)
+    click_row(ranked.table, 2)
+    QTest.keyClick(ranked.table, Qt.Key.Key_Return)
     west, south, east, north = window.workspace.map.bounds
     assert (west + east, south + north) == pytest.approx((0, 0), abs=1)
 
 
 def test_the_district_hit_hardest_is_in_each_row_and_spelled_out_for_the_clicked_one(ranked):
-    assert [row[-1] for row in ranked.ranking.table.rows] == [NO_VALUE, "+3:20", "+3:20"]
+    assert [row[-1] for row in ranked.table.table.rows] == [NO_VALUE, "+3:20", "+3:20"]
     assert not ranked.detail.isVisible()
-    click_row(ranked.ranking, 1)
+    click_row(ranked.table, 1)
     assert "Middle? It is hardest on Right (10 calls): +200.0 s" in ranked.detail.text()
     assert "On so few calls that may be chance" in ranked.detail.text()
     assert ranked.detail.visibleRegion().boundingRect() == ranked.detail.rect()
 
 
 def test_replays_are_under_advanced(window, ranked):
-    click(ranked.advanced.handle)
-    pick(ranked.repeats, "3 times")
+    click(ranked.form.advanced.handle)
+    pick(ranked.form["repeats"], "3 times")
     assert "other choices" in ranked.notice.text()
     click(ranked.run_button)
     settle(window)
-    assert ranked.study.question.repeats == 3
+    assert ranked.ranking.options.repeats == 3
 
 
 @pytest.mark.parametrize(
@@ -166,7 +170,7 @@ def test_long_names_keep_their_numbers_in_the_narrow_ranking(window, count, expe
     window.filing.load("Opening", lambda _monitor: Project(city))
     settle(window)
     panel = window.workspace.questions.ask("closures")
-    panel.count.setCurrentText(count)
+    panel.form["count"].setCurrentText(count)
     click(panel.run_button)
     settle(window)
-    assert {row[1] for row in panel.ranking.table.rows} == expected
+    assert {row[1] for row in panel.table.table.rows} == expected

@@ -50,7 +50,7 @@ def test_drawn_annexation(window, town, tmp_path):
     land = [(5000, 500), (5400, 500), (5400, 1500), (5000, 1500)]
     draw(take_tool(window, "draw-growth"), land)
     settle(window)
-    panel = town.questions.ask("growth")
+    panel = town.questions.ask("grow")
     pick(panel.form.basis, "A number of calls a year")
     settle(window)
     type_in(panel.form.calls, "280")

@@ -95,7 +95,7 @@ def timed(window, name, place):
     spent_s = [(time.perf_counter() - started_s, time.process_time() - worked_s)]
     assert document.scenario.edits and not document.stale, [m.text() for m in messages(window)]
     if tool == "draw-growth":
-        studying = workspace.questions.ask("growth").studying
+        studying = workspace.questions.ask("grow").studying
         for done in (lambda: studying.study, lambda: not studying.running):
             run_until(done)
             spent_s.append((time.perf_counter() - started_s, time.process_time() - worked_s))

@@ -33,7 +33,7 @@ class DrawGrowth(Sketch):
         super().__init__(editor)
         editor.document.preview(None)  # a closure that was only looked at is no part of this
         editor.workspace.questions.show()
-        editor.workspace.questions.ask("growth")
+        editor.workspace.questions.ask("grow")
 
     def complete(self, points: list[Point]) -> None:
         add_area(self.editor, outline(points))

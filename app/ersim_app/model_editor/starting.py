@@ -24,9 +24,9 @@ def show_model(window: "MainWindow") -> None:
 
 
 def check_model(window: "MainWindow") -> None:
-    from ersim_app.panels.validation import ValidationPanel
+    from ersim_app.studies.validation import ValidationPanel
 
     window.workspace.questions.show()
-    panel = window.workspace.questions.ask("validation")
+    panel = window.workspace.questions.ask("validate")
     assert isinstance(panel, ValidationPanel)
     panel.run()

@@ -88,13 +88,11 @@ class ResultsPane(QWidget):
         self.tables = {title: TableView(title) for title in ("Figures", *_GROUP_TABLES, "Units")}
         for table in self.tables.values():
             table.show_table(_WAITING)
-        self.ranking = TableView("Closures")
         self.compare, self.notes = ComparePanel(workspace), NotesPanel()
-        others = {"Closures": self.ranking, "Compare": self.compare, "Assumptions": self.notes}
+        others = {"Compare": self.compare, "Assumptions": self.notes}
         for title, page in (self.tables | others).items():
             self.add_page(title, page, headlines=page is not self.compare)
         self.tabs.setTabToolTip(0, CLOCK_NOTE)
-        self.show_ranking(None)
         self.tabs.currentChanged.connect(self._make_room)
         self.tabs.currentChanged.connect(self._fill_groups)
         self.setLayout(column(self.banner, self._figures, self.tabs, spacing=2))
@@ -116,12 +114,10 @@ class ResultsPane(QWidget):
             self.tabs.setCurrentIndex(0)
         self.tabs.setTabVisible(self.tabs.indexOf(page), offered)
 
-    def show_ranking(self, table: Table | None) -> None:
-        self.offer_page(self.ranking, table is not None)
-        if table:
-            index = self.tabs.indexOf(self.ranking)
-            self.tabs.setTabToolTip(index, "The whole ranking: the change in each figure")
-            self.ranking.show_table(table)
+    def bring_forward(self, page: QWidget) -> None:
+        """Show the pane, with one of its pages in front."""
+        self.show()
+        self.tabs.setCurrentWidget(page)
 
     def _make_room(self) -> None:
         self._figures.setVisible(self.tabs.currentWidget().property("headlines"))

@@ -26,7 +26,7 @@ def workspace(window):
 @pytest.fixture
 def panel(workspace):
     pick(workspace.questions.choice, "How many units, and where?")
-    panel = workspace.questions.ask("allocation")
+    panel = workspace.questions.ask("allocate")
     for field in panel.form.weeks.values():
         field.setValue(10)
     return panel
@@ -115,7 +115,7 @@ def test_a_fire_service_is_first_asked_about_its_engines(window):
     window.filing.load("Opening", lambda _monitor: Project(mostly_fires()))
     settle(window)
     ask = window.workspace.questions.ask
-    assert ask("allocation").form.question.vehicle == "engine"
+    assert ask("allocate").form.question.vehicle == "engine"
     assert ask("move-up").comparing.form.question.vehicle == "engine"
 
 

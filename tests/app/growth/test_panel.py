@@ -17,7 +17,7 @@ LAND = [(3600, 500), (4600, 500), (4600, 1500), (3600, 1500)]
 
 @pytest.fixture
 def empty(window):
-    return open_town(window).questions.ask("growth")
+    return open_town(window).questions.ask("grow")
 
 
 @pytest.fixture
@@ -134,7 +134,7 @@ def test_a_file_that_is_no_outline_changes_nothing(window, empty, choose_file, t
 def test_the_goal_is_remembered_for_the_next_project(window, empty):
     click(empty.advanced.handle)
     type_in(empty.goal, "75")
-    again = open_town(window).questions.ask("growth")
+    again = open_town(window).questions.ask("grow")
     assert (again.goal.value(), again.studying.goal_share) == (75, 0.75)
 
 

@@ -153,7 +153,7 @@ def test_one_click_optimizes_for_growth(workspace):
     area = shapely.box(5900, -100, 6100, 100)
     calls = StatedCalls(calls_per_year=3000)
     add_edit(workspace.document, AddGrowth(name="East", shape=area, calls=calls))
-    growth = workspace.questions.ask("growth")
+    growth = workspace.questions.ask("grow")
     settle(workspace.main)
     run(growth.optimize_button, workspace)
     assert homes(workspace).count("C") == 1  # with no growth, both leave

@@ -7,14 +7,13 @@ from PySide6.QtCore import Qt
 from ersim.importing.inputs import Sources
 from ersim.project.contents import Project
 from ersim.project.create import build_city
-from ersim_app.panels.validation import PAGE
 from tests.app.driving import click_row, pick, settle, shortcut
 from tests.app.importing.steps import STATIONS, log, press, written
 
 
 def ask(window):
     pick(window.workspace.questions.choice, "Can I trust it?")
-    panel = window.workspace.questions.ask("validation")
+    panel = window.workspace.questions.ask("validate")
     press(window, panel.run_button)
     return panel
 
@@ -22,7 +21,7 @@ def ask(window):
 def test_a_log_without_arrivals_is_said_to_be_uncheckable(workspace):
     panel = ask(workspace.main)
     assert panel.answer.text() == "It cannot be checked"
-    assert "no arrival times" in panel.verdict.text() and not panel.plot.isVisible()
+    assert "no arrival times" in panel.headline.text() and not panel.page.plot.isVisible()
 
 
 def test_a_later_half_that_is_slower_is_shown_and_not_trusted(window, tmp_path):
@@ -36,16 +35,20 @@ def test_a_later_half_that_is_slower_is_shown_and_not_trusted(window, tmp_path):
     settle(window)
     panel, document = ask(window), window.document
     assert panel.answer.text() == "Not yet"
-    assert window.workspace.results.tabs.currentWidget() is window.workspace.results.pages[PAGE]
-    pick(panel.breakdown, "By call type")
-    shown = panel.table.table
-    medians = {row[0]: row[shown.header.index("Median\nobserved")] for row in shown.rows}
+    assert window.workspace.results.tabs.currentWidget() is panel.page
+    pick(panel.page.views, "Call types")
+    shown = panel.page.table.table
+    medians = {row[0]: row[shown.header.index("Median, observed")] for row in shown.rows}
     assert medians == {"Fire": "10:00", "Medical": "12:00"}
     for row, name in enumerate(medians):
-        click_row(panel.table, row)
-        assert panel.curve_title.text().startswith(name)
-        assert set(panel.plot.plotItem.curves[0].xData) == {{"Fire": 600, "Medical": 720}[name]}
-    document.change_city(replace(document.city, name="Other"), "Rename")
-    assert panel.notice.isVisible() and panel.run_button.text() == "Check again"
+        click_row(panel.page.table, row)
+        assert f"{name}: share reached" in panel.page.caption.text()
+        assert set(panel.page.plot.plotItem.curves[0].xData) == {
+            {"Fire": 600, "Medical": 720}[name]
+        }
+    document.change_city(replace(document.city, units=document.city.units[1:]), "Drop a unit")
+    settle(window)
+    assert "Out of date" in panel.notice.text()
     shortcut(window, Qt.Key.Key_Z)
+    settle(window)
     assert not panel.notice.isVisible()

@@ -22,7 +22,7 @@ def panel(workspace):
     """Middle has closed, so its one call in three is 200 s from West."""
     workspace.document.add_scenario(workspace.document.scenario.closing(["Middle"]))
     settle(workspace.main)
-    return workspace.questions.ask("siting")
+    return workspace.questions.ask("site")
 
 
 def find(panel, window):
