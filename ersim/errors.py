@@ -3,18 +3,31 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+ANY_VALUE = "NAME"
+"""Stands in a remedy for a value that only the user knows."""
+
 
 class OptionName(NamedTuple):
     """An option that a remedy names. The terminal, the window and Python spell it their way."""
 
     name: str
     """As the options class has it: `calls_per_year`."""
-    value: str = ""
-    """The value to give it, if the remedy suggests one."""
+    value: str | None = None
+    """The value to give it, if the remedy suggests one. `ANY_VALUE` leaves that to the user."""
+    kind: str = ""
+    """For an import option, the kind of file that it is for: `calls`."""
+    role: str = ""
+    """For the import option `columns`, the role whose column is meant: `received`."""
 
     def as_flag(self) -> str:
         """Return it as the command line spells it: `--calls-per-year 900`."""
-        return f"--{self.name.replace('_', '-')} {self.value}".strip()
+        flag = "column" if self.name == "columns" else self.name.replace("_", "-")
+        target = ".".join(filter(None, (self.kind, self.role))) or None
+        argument = "=".join(part for part in (target, self.value) if part is not None)
+        return f"--{flag} {argument}".strip()
+
+
+MessagePart = str | OptionName
 
 
 class ErsimError(Exception):
@@ -30,6 +43,10 @@ class ErsimError(Exception):
         """Return the message, with each option that it names spelt by `spell`."""
         return "".join(spell(p) if isinstance(p, OptionName) else str(p) for p in self.args)
 
+    def replace_option(self, old: OptionName, new: OptionName) -> None:
+        """Name `new` wherever the message names `old`, for a caller that knows it better."""
+        self.args = tuple(new if part == old else part for part in self.args)
+
 
 class InputError(ErsimError):
     """A file, setting or argument cannot be used."""
@@ -41,8 +58,8 @@ class AmbiguousInputError(InputError):
     `option` is the import option that settles it; `choices` are its likely values, best first.
     """
 
-    def __init__(self, message: str, *, option: str, choices: Sequence[str] = ()) -> None:
-        super().__init__(message)
+    def __init__(self, *message: MessagePart, option: str, choices: Sequence[str] = ()) -> None:
+        super().__init__(*message)
         self.option = option
         self.choices = tuple(choices)
 
@@ -53,6 +70,10 @@ class NoRoomError(InputError):
 
 class ProjectFileError(ErsimError):
     """A project file is missing, damaged or from a newer release."""
+
+
+class NotAProjectError(ProjectFileError):
+    """A GeoPackage or database is sound, but ersim did not make it."""
 
 
 class OutputError(ErsimError):

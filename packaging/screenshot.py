@@ -15,8 +15,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QWidget
 
 from ersim_app.growth.panel import GrowthPanel
-from ersim_app.importing.new_project import NewProjectDialog
-from ersim_app.importing.report import ImportReport
+from ersim_app.importing.dialog import NewProjectDialog
+from ersim_app.importing.summary import ImportSummary
 from ersim_app.main import start_application
 from ersim_app.preferences import Preferences
 from ersim_app.studies.closures import ClosurePanel
@@ -111,7 +111,7 @@ def import_the_samples(window: MainWindow, folder: Path) -> None:
     with patch.object(window.dialogs, "file_to_save", return_value=folder / "sample.gpkg"):
         dialog.go_button.click()
     settle(window)
-    report = window.findChild(ImportReport)
+    report = window.findChild(ImportSummary)
     assert report is not None, "The import failed"
     report.accept()
     window.menus.actions["validate"].trigger()

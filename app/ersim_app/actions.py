@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from ersim.version import __version__
 from ersim_app.editing.catalogue import TOOLS, Entry
-from ersim_app.importing.starting import add_calls, new_project
-from ersim_app.model_editor.starting import check_model, show_model
+from ersim_app.importing.launcher import add_calls, new_project
+from ersim_app.model_editor.launcher import EditorServices, show_model
 
 if TYPE_CHECKING:
     from ersim_app.window import MainWindow
@@ -43,6 +43,29 @@ class Action:
     needs_project: bool = True
     enabled: Callable[["MainWindow"], bool] = _always
     checked: Callable[["MainWindow"], bool] | None = None
+
+
+def _show_model(window: "MainWindow") -> None:
+    workspace = window.workspace
+    services = EditorServices(
+        parent=workspace,
+        document=workspace.document,
+        tasks=window.tasks,
+        dialogs=window.dialogs,
+        history=[window.menus.actions[key] for key in ("undo", "redo")],
+        theme_changed=workspace.theme_changed,
+        save_file=workspace.exports.save,
+    )
+    show_model(services)
+
+
+def _check_model(window: "MainWindow") -> None:
+    from ersim_app.studies.validation import ValidationPanel
+
+    window.workspace.questions.show()
+    panel = window.workspace.questions.ask("validate")
+    assert isinstance(panel, ValidationPanel)
+    panel.run()
 
 
 def _theme(name: str, text: str) -> Action:
@@ -95,7 +118,7 @@ ACTIONS = (
         "new",
         "File/open",
         "&New from my files…",
-        new_project,
+        lambda window: new_project(window.importing),
         "file-plus-outline",
         "Ctrl+N",
         "Start from a dispatch export and your map layers",
@@ -114,7 +137,13 @@ ACTIONS = (
         start_screen=True,
         needs_project=False,
     ),
-    Action("add-calls", "File/calls", "Add next mon&th's calls…", add_calls, "calendar-plus"),
+    Action(
+        "add-calls",
+        "File/calls",
+        "Add next mon&th's calls…",
+        lambda window: add_calls(window.importing, window.document),
+        "calendar-plus",
+    ),
     Action(
         "save",
         "File/save",
@@ -210,13 +239,13 @@ ACTIONS = (
         "model",
         "Edit/model",
         "The &model…",
-        show_model,
+        _show_model,
         "table-edit",
         "Ctrl+T",
         "See and edit the roster, call types, goals, rules and speeds",
         toolbar=True,
     ),
-    Action("validate", "Edit/model", "Can I &trust it?", check_model, "check-decagram-outline"),
+    Action("validate", "Edit/model", "Can I &trust it?", _check_model, "check-decagram-outline"),
     Action(
         "cancel",
         "Edit/tasks",

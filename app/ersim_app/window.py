@@ -1,5 +1,6 @@
 """The main window: the start screen, or the workspace of the open project."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QStackedWidget
 
 from ersim_app.dialogs import Dialogs
-from ersim_app.importing.starting import open_dropped
+from ersim_app.importing.launcher import ImportServices, open_dropped
 from ersim_app.library import CompileWatch
 from ersim_app.menus import Menus
 from ersim_app.preferences import Preferences
@@ -19,6 +20,7 @@ from ersim_app.tasks import TaskManager
 from ersim_app.theme import apply_theme
 
 if TYPE_CHECKING:
+    from ersim.project.contents import Project
     from ersim_app.document import Document
     from ersim_app.workspace import Workspace
 
@@ -36,6 +38,17 @@ class MainWindow(QMainWindow):
         self.compiling = CompileWatch()
         self.filing: Filing = Filing(self)
         self._workspace: Workspace | None = None
+        self.importing: ImportServices = ImportServices(
+            parent=self,
+            tasks=self.tasks,
+            dialogs=self.dialogs,
+            preferences=preferences,
+            compiling=self.compiling,
+            say=self.say,
+            trigger=lambda key: self.menus.actions[key].trigger(),
+            open_file=self.filing.open,
+            show_project=self._show_project,
+        )
         self.menus: Menus = Menus(self)
         self.start_screen = StartScreen(self.menus.actions)
         self.start_screen.recent_chosen.connect(self.filing.open)
@@ -96,7 +109,7 @@ class MainWindow(QMainWindow):
             self._workspace.theme_changed.emit()
 
     def open_dropped(self, paths: list[Path]) -> None:
-        open_dropped(self, paths)
+        open_dropped(self.importing, self.document if self.has_project else None, paths)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         event.setAccepted(bool(_local_files(event.mimeData())))
@@ -115,6 +128,14 @@ class MainWindow(QMainWindow):
         self.filing.let_go()
         self.tasks.drop_all()
         self.compiling.stop()
+
+    def _show_project(self, project: "Project", then: Callable[[], object]) -> None:
+        def show() -> None:
+            self.filing.let_go()
+            self.filing.load("Opening the project", lambda _monitor: project)
+            then()
+
+        self.filing.when_safe(show)
 
     def _close_unasked(self) -> None:
         self.filing.let_go()

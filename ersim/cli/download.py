@@ -36,7 +36,7 @@ def download_roads(
     """Download OpenStreetMap's roads for the calls' area. Only a rounded rectangle is sent."""
     from ersim.importing.inspection import inspect_file
     from ersim.importing.roads import download
-    from ersim.importing.roads.reading import OSM_CREDIT
+    from ersim.importing.roads.reader import OSM_CREDIT
 
     download.check_osm_name(output)
     options = flags.import_options(

@@ -58,8 +58,8 @@ def grow(
 ) -> None:
     """Add growth as a saved scenario, and show what it does to response times."""
     from ersim.cluster.executors import executor_for
-    from ersim.importing.growth_areas import read_area
     from ersim.importing.options import ImportOptions
+    from ersim.importing.study_inputs import read_area
     from ersim.model.growth import AddGrowth, GrowCitywide
     from ersim.project.opening import open_project
     from ersim.studies.growth.new_station import NewStation

@@ -23,7 +23,7 @@ def model(
     from ersim.errors import InputError
     from ersim.fitting.tabulating import model_tables
     from ersim.project.checks import check_output_path
-    from ersim.project.editing import export_settings, export_units
+    from ersim.project.model_changes import export_settings, export_units
     from ersim.project.opening import open_project
 
     city = open_project(project).city

@@ -51,7 +51,7 @@ def read_question(
     others: Mapping[str, Any],
 ) -> "MoveUpQuestion":
     from ersim.cli.import_flags import import_options
-    from ersim.importing.further_places import read_further_places
+    from ersim.importing.study_inputs import read_further_places
     from ersim.model.settings import overlay
     from ersim.studies.move_up.options import METHODS, MoveUpQuestion
 
@@ -64,7 +64,7 @@ def read_question(
     values = {"policies": names, "options": options, **others}
     if posts:
         places = read_further_places(posts, city, import_options(["stations"], crs=crs)["stations"])
-        warn(note.text for note in places.ledger.notes)
+        warn(note.text for note in places.report.notes)
         values["posts"] = places.stations()
     return MoveUpQuestion.read(values, source="The move-up study")
 

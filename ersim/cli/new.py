@@ -17,7 +17,7 @@ from ersim.errors import InputError
 
 if TYPE_CHECKING:
     from ersim.importing.options import FileKind
-    from ersim.project.create import Built
+    from ersim.project.create import ImportedCity
 
 
 def _file(text: str) -> Any:
@@ -175,7 +175,7 @@ def refit(
     as_json: Json = False,
 ) -> None:
     """Apply edited settings or an edited roster, and fit the rest again."""
-    from ersim.project.editing import refit_from_files
+    from ersim.project.model_changes import refit_from_files
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
 
@@ -200,7 +200,7 @@ def _check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) 
         used.append(output.resolve())
 
 
-def _list_rejected(built: "Built", path: Path | None) -> None:
+def _list_rejected(built: "ImportedCity", path: Path | None) -> None:
     from ersim._support.csv_files import write_csv
 
     if path:

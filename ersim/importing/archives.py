@@ -15,7 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from ersim._support.formatting import did_you_mean, listing
-from ersim.errors import AmbiguousInputError, InputError
+from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing import limits
 from ersim.importing.options import ImportOptions
 
@@ -48,7 +48,7 @@ def unpacked(path: Path, options: ImportOptions) -> Iterator[Path]:
         except InputError as error:
             # Other files are read while this one is open, and their errors pass through here.
             if found != path and found.name in str(error) and path.name not in str(error):
-                error.args = (f"In {path.name}: {error}",)
+                error.args = (f"In {path.name}: ", *error.args)
             raise
 
 
@@ -162,7 +162,9 @@ def _choose(archive: str, names: list[str], options: ImportOptions) -> str:
     if wanted:
         raise InputError(f"{archive} holds no '{options.layer}'. {did_you_mean(wanted, members)}")
     raise AmbiguousInputError(
-        f"{archive} holds {listing(members)}. Choose one with --layer.",
+        f"{archive} holds {listing(members)}. Choose one with ",
+        OptionName("layer"),
+        ".",
         option="layer",
         choices=members,
     )

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ersim._support.formatting import did_you_mean
-from ersim.errors import InputError
+from ersim.errors import InputError, OptionName
 from ersim.importing import cells
 from ersim.importing.headings import rank, squash
-from ersim.importing.options import FileKind
+from ersim.importing.options import FileKind, column_option
 from ersim.importing.positions.sources import guess_sources
-from ersim.importing.roles import ANY_ID, ROLES, Role
-from ersim.importing.tables.table import Rows, Table
+from ersim.importing.roles import ANY_ID, ROLES, ColumnRole
+from ersim.importing.tables.table import Rows, SourceTable
 from ersim.importing.times.columns import guess_times
 from ersim.importing.times.stamps import read_stamps
 
@@ -25,7 +25,7 @@ _MOST_CATEGORIES = 300
 
 
 @dataclass(frozen=True)
-class Columns:
+class ChosenColumns:
     texts: dict[str, str]
     times: dict[str, tuple[str, ...]]
     positions: list[tuple[str, ...]]
@@ -44,7 +44,7 @@ class Columns:
         return list(dict.fromkeys(name for group in groups for name in group))
 
 
-def choose_columns(table: Table, kind: FileKind, stated: Mapping[str, str]) -> Columns:
+def choose_columns(table: SourceTable, kind: FileKind, stated: Mapping[str, str]) -> ChosenColumns:
     roles, sample = ROLES[kind], table.sample
     chosen = {role: _stated(table, kind, role, name) for role, name in stated.items()}
     times: dict[str, tuple[str, ...]] = {}
@@ -70,10 +70,10 @@ def choose_columns(table: Table, kind: FileKind, stated: Mapping[str, str]) -> C
                 used.add(names[0])
     if "arrived" in times and "response_time" not in chosen:
         texts.pop("response_time", None)
-    return Columns(texts, times, positions)
+    return ChosenColumns(texts, times, positions)
 
 
-def find_columns(table: Table, name: str) -> tuple[str, ...] | None:
+def find_columns(table: SourceTable, name: str) -> tuple[str, ...] | None:
     """The column so named, in any letter case, or those that `name` joins."""
     if name in table.columns:
         return (name,)
@@ -84,7 +84,9 @@ def find_columns(table: Table, name: str) -> tuple[str, ...] | None:
     return None
 
 
-def shared_call_column(one: Table, other: Table, guesses: Iterable[str]) -> tuple[str, str] | None:
+def shared_call_column(
+    one: SourceTable, other: SourceTable, guesses: Iterable[str]
+) -> tuple[str, str] | None:
     """The first of the guessed call numbers that both tables have, as each of them spells it."""
     for name in guesses:
         here, there = (find_columns(table, name) for table in (one, other))
@@ -94,24 +96,26 @@ def shared_call_column(one: Table, other: Table, guesses: Iterable[str]) -> tupl
     return None
 
 
-def _stated(table: Table, kind: FileKind, role: str, name: str) -> tuple[str, ...]:
+def _stated(table: SourceTable, kind: FileKind, role: str, name: str) -> tuple[str, ...]:
     if role not in ROLES[kind]:
         raise InputError(
-            f"--column: a file of {kind} has no role '{role}'. {did_you_mean(role, ROLES[kind])}"
+            OptionName("columns"),
+            f": a file of {kind} has no role '{role}'. {did_you_mean(role, ROLES[kind])}",
         )
     if not name:
         return ()
     names = find_columns(table, name)
     if names is None or (len(names) > 1 and ROLES[kind][role].content != "time"):
         raise InputError(
-            f"{table.name} has no column '{name}' for --column {kind}.{role}. "
-            + did_you_mean(name, table.columns)
+            f"{table.name} has no column '{name}' for ",
+            column_option(kind, role, None),
+            f". {did_you_mean(name, table.columns)}",
         )
     return names
 
 
 def _positions(
-    table: Table, kind: FileKind, chosen: Mapping[str, tuple[str, ...]]
+    table: SourceTable, kind: FileKind, chosen: Mapping[str, tuple[str, ...]]
 ) -> list[tuple[str, ...]]:
     if kind == "districts":
         outlines: list[tuple[str, ...]] = [
@@ -128,15 +132,18 @@ def _positions(
         first = (*chosen.get("x", ()), *chosen.get("y", ()))
         if len(first) < 2:
             raise InputError(
-                f"{table.name}: name both columns of the position, with --column {kind}.x=NAME "
-                f"and --column {kind}.y=NAME."
+                f"{table.name}: name both columns of the position, with ",
+                column_option(kind, "x"),
+                " and ",
+                column_option(kind, "y"),
+                ".",
             )
     else:
         return guesses
     return [first, *(each for each in guesses if set(each) != set(first))]
 
 
-def _guess(sample: Rows, free: list[str], role: Role) -> tuple[str, ...]:
+def _guess(sample: Rows, free: list[str], role: ColumnRole) -> tuple[str, ...]:
     ranked = []
     for place, name in enumerate(free):
         order = rank(name, role.names)
@@ -153,7 +160,7 @@ def _are_words(sample: Rows, name: str) -> bool:
     return wordy > len(sample) / 2 and not any(re.search(r"\d\.\d{3}", each) for each in values)
 
 
-def _doubt(sample: Rows, name: str, role: Role) -> int | None:
+def _doubt(sample: Rows, name: str, role: ColumnRole) -> int | None:
     """How far the content speaks against the role. None if it rules it out."""
     text = sample.cells[name]
     values = cells.values(text)

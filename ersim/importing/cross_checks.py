@@ -10,11 +10,11 @@ from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Floats
 from ersim._support.formatting import count, listing
-from ersim.errors import InputError
+from ersim.errors import InputError, OptionName
 from ersim.importing.import_report import ImportReport
 from ersim.importing.places import PlaceNames, Places, leave_out
 from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
-from ersim.importing.positions.systems import spread
+from ersim.importing.positions.systems import evenly_sampled
 from ersim.model.calls import Calls
 
 _SAME_AREA_M = 100_000
@@ -22,12 +22,16 @@ _NOTICEABLY_OFF_ROAD_M = 400
 
 
 def check_same_area(file: str, xy: Floats, other_file: str, other_xy: Floats) -> None:
-    apart_m = cKDTree(spread(other_xy, 5000)).query(spread(xy, 5000))[0].min()
+    apart_m = cKDTree(evenly_sampled(other_xy, 5000)).query(evenly_sampled(xy, 5000))[0].min()
     if apart_m > _SAME_AREA_M:
         raise InputError(
             f"{file} and {other_file} are of different places, at least {apart_m / 1000:,.0f} km "
             "apart. Check that they belong together, that longitudes west of Greenwich are "
-            "negative, and --crs and --axes."
+            "negative, and ",
+            OptionName("crs"),
+            " and ",
+            OptionName("axes"),
+            ".",
         )
 
 
@@ -37,18 +41,20 @@ def stations_on_roads(places: Places, area: RoadArea, *, named: Collection[str])
     dropped = outside & np.array([name not in named for name in names])
     if dropped.all():
         raise InputError(
-            f"Every station in {places.ledger.file} is far outside the roads. Use roads that "
-            "cover them, and check --crs."
+            f"Every station in {places.report.file} is far outside the roads. Use roads that "
+            "cover them, and check ",
+            OptionName("crs"),
+            ".",
         )
-    leave_out(places.ledger, places.row_numbers[dropped], names[dropped], OFF_THE_ROADS)
-    note_off_road(places.ledger, places.xy[~dropped], area, names=names[~dropped])
+    leave_out(places.report, places.row_numbers[dropped], names[dropped], OFF_THE_ROADS)
+    note_off_road(places.report, places.xy[~dropped], area, names=names[~dropped])
     return set(names[~dropped])
 
 
 def warn_of_stations_outside(places: Places, area: RoadArea) -> None:
     """What `stations_on_roads` will do, before the other files are read."""
     if outside := int(area.outside(places.xy).sum()):
-        places.ledger.warn(
+        places.report.warn(
             f"{OFF_THE_ROADS}: {outside:,} of {count(len(places.names), 'station')}. Such a "
             "station is left out, unless the units or districts name it."
         )
@@ -61,18 +67,18 @@ def travels_on_roads(stated_settings: Mapping[str, Any]) -> bool:
 
 
 def note_off_road(
-    ledger: ImportReport, xy: Floats, area: RoadArea, *, names: Collection[str] = ()
+    report: ImportReport, xy: Floats, area: RoadArea, *, names: Collection[str] = ()
 ) -> None:
     off = area.distance_m(xy) > _NOTICEABLY_OFF_ROAD_M
     if off.any() and (len(names) or off.mean() > 0.02):
         which = listing(np.array(list(names))[off]) if len(names) else count(int(off.sum()), "call")
-        ledger.warn(
+        report.warn(
             f"over {_NOTICEABLY_OFF_ROAD_M} m from any road: {which}. That stretch is driven in a "
             "straight line at the off-road speed, even across water. Add roads that reach them."
         )
 
 
-def with_station_names(calls: Calls, stations: PlaceNames, ledger: ImportReport) -> Calls:
+def with_station_names(calls: Calls, stations: PlaceNames, report: ImportReport) -> Calls:
     """The log's stations as the stations file names them; empty where it has no such station."""
     worded = calls.responses["station"].cat
     matches = [stations.match(name) if name else "" for name in worded.categories]
@@ -80,7 +86,7 @@ def with_station_names(calls: Calls, stations: PlaceNames, ledger: ImportReport)
         name for name, match in zip(worded.categories, matches, strict=True) if match is None
     ]
     if unknown:
-        ledger.warn(
+        report.warn(
             f"it names {count(len(unknown), 'station')} that the project does not have: "
             f"{listing(unknown)}. Their units are taken to have no known station."
         )

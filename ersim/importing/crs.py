@@ -10,7 +10,7 @@ from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
 from ersim._support.arrays import Floats, Records
-from ersim.errors import AmbiguousInputError, InputError
+from ersim.errors import AmbiguousInputError, InputError, OptionName
 
 DEGREES = "EPSG:4326"
 Bounds = Sequence[float] | Floats
@@ -28,8 +28,9 @@ def parse_crs(text: str) -> CRS:
         crs = None
     if crs is None or not (crs.is_projected or crs.is_geographic):
         raise InputError(
-            f"'{text:.60}' is not a known coordinate system for maps. Give --crs a code such as "
-            "EPSG:2227; your GIS shows it in the layer's properties."
+            f"'{text:.60}' is not a known coordinate system for maps. Give ",
+            OptionName("crs"),
+            " a code such as EPSG:2227; your GIS shows it in the layer's properties.",
         )
     return crs
 
@@ -55,7 +56,11 @@ def source_crs(stated: CRS | str | None, bounds: Bounds, given: str | None, *, n
     if given is None or not parse_crs(given).is_projected:
         raise AmbiguousInputError(
             f"{name} states no coordinate system, and its positions are not degrees. Name the "
-            "system with --crs, as in --crs EPSG:2227.",
+            "system with ",
+            OptionName("crs"),
+            ", as in ",
+            OptionName("crs", "EPSG:2227"),
+            ".",
             option="crs",
         )
     return crs_text(parse_crs(given))

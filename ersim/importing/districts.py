@@ -7,15 +7,15 @@ import shapely
 
 from ersim._support.arrays import Records
 from ersim._support.formatting import listing
-from ersim.errors import InputError
+from ersim.errors import InputError, OptionName
 from ersim.importing import cells
 from ersim.importing.crs import transform_shapes, working_crs
 from ersim.importing.headings import squash
 from ersim.importing.import_report import name_rows
-from ersim.importing.opened import Opened
+from ersim.importing.input_file import InputFile
 from ersim.importing.places import PlaceNames, leave_out, read_names, refuse_broken_rows
-from ersim.importing.positions.placing import Frame
-from ersim.importing.positions.sources import Pairs
+from ersim.importing.positions.rows import MapContext
+from ersim.importing.positions.sources import CoordinatePairs
 from ersim.importing.positions.systems import settle_system
 from ersim.importing.tables.table import Rows
 from ersim.model.city import District
@@ -26,20 +26,20 @@ _OVERLAP_SHARE = 0.01
 
 
 def read_districts(
-    opened: Opened, frame: Frame, stations: PlaceNames | None
+    opened: InputFile, context: MapContext, stations: PlaceNames | None
 ) -> tuple[tuple[District, ...], str]:
     """The districts, and the CRS they are in. Rows with one name make one district."""
-    ledger, texts = opened.ledger, opened.columns.texts
+    report, texts = opened.report, opened.columns.texts
     rows = opened.load()
-    refuse_broken_rows(ledger, rows)
-    shapes, crs = read_outlines(opened, rows, frame)
+    refuse_broken_rows(report, rows)
+    shapes, crs = read_outlines(opened, rows, context)
     names = read_names(opened, rows)
     lost = shapely.is_empty(shapes)
-    leave_out(ledger, rows.numbers[lost], names[lost], "no outline")
+    leave_out(report, rows.numbers[lost], names[lost], "no outline")
     columns = {role: cells.known(rows.cells[name]).to_pylist() for role, name in texts.items()}
     districts: dict[str, District] = {}
     for at in np.flatnonzero(~lost):
-        where, name = ledger.at(rows.numbers[at]), names[at]
+        where, name = report.at(rows.numbers[at]), names[at]
         values = {"name": name, "shape": shapes[at]}
         if "running_order" in columns:
             card = columns["running_order"][at]
@@ -56,48 +56,49 @@ def read_districts(
             district = district.replace(shape=earlier.shape | district.shape)
         districts[name] = district
     if len(districts) < (~lost).sum():
-        ledger.assume("rows with the same name were joined into one district.")
+        report.assume("rows with the same name were joined into one district.")
     if overlapping := _overlapping(list(districts.values())):
-        ledger.warn(f"some districts overlap: {listing(overlapping)}. A call counts in only one.")
+        report.warn(f"some districts overlap: {listing(overlapping)}. A call counts in only one.")
     opened.note_columns()
     return tuple(districts.values()), crs
 
 
-def read_outlines(opened: Opened, rows: Rows, frame: Frame) -> tuple[Records, str]:
+def read_outlines(opened: InputFile, rows: Rows, context: MapContext) -> tuple[Records, str]:
     """Each row's polygons, empty where it has none, and the CRS they are in."""
-    ledger, columns = opened.ledger, next(iter(opened.columns.positions), ())
+    report, columns = opened.report, next(iter(opened.columns.positions), ())
     shapes = np.full(len(rows), None) if rows.shapes is None else rows.shapes
     if columns:
         text = cells.known(rows.cells[columns[0]])
         shapes = shapely.from_wkt(np.array(text.to_pylist(), object), on_invalid="ignore")
         for number in rows.numbers[shapely.is_missing(shapes) & cells.filled(text)]:
             raise InputError(
-                f"{ledger.at(number)}: the outline is not whole WKT. A spreadsheet may have cut it "
+                f"{report.at(number)}: the outline is not whole WKT. A spreadsheet may have cut it "
                 "short: use the map layer itself."
             )
     areas = shapely.get_dimensions(shapes) == 2
     areas &= np.abs(shapely.bounds(shapes)).max(axis=1) < _BEYOND_ANY_MAP
     corners = shapely.get_coordinates(shapes[areas])
-    pairs = Pairs(columns, corners, np.ones(len(corners), bool), True, opened.table.crs)
+    pairs = CoordinatePairs(columns, corners, np.ones(len(corners), bool), True, opened.table.crs)
     if not pairs.usable.any():
         raise InputError(
-            f"{ledger.file} holds no polygons. Choose a layer of outlines, with --layer if the "
-            "file has several."
+            f"{report.file} holds no polygons. Choose a layer of outlines, with ",
+            OptionName("layer"),
+            " if the file has several.",
         )
-    source, swapped = settle_system(ledger, pairs, frame.near)
+    source, swapped = settle_system(report, pairs, context.near)
     if swapped:
         shapes, corners = shapely.transform(shapes, np.fliplr), corners[:, ::-1]
-    crs = frame.crs or working_crs(source, np.tile(np.median(corners, axis=0), 2))
+    crs = context.crs or working_crs(source, np.tile(np.median(corners, axis=0), 2))
     shapes = transform_shapes(np.where(areas, shapes, shapely.Polygon()), source, crs)
     shapes[areas & ~np.isfinite(shapely.area(shapes))] = shapely.Polygon()
     if (tangled := ~shapely.is_valid(shapes)).any():
-        ledger.assume(f"the outline crosses itself in {name_rows(rows.numbers[tangled])}: mended.")
+        report.assume(f"the outline crosses itself in {name_rows(rows.numbers[tangled])}: mended.")
     for at in np.flatnonzero(tangled | (shapely.get_type_id(shapes) == 7)):
         parts = shapely.get_parts(shapely.make_valid(shapes[at]))
         polygons = parts[shapely.get_dimensions(parts) == 2]
         shapes[at] = shapely.union_all(polygons)
     if shapely.is_empty(shapes).all():
-        raise InputError(f"No outline in {ledger.file} encloses any area. Draw them again.")
+        raise InputError(f"No outline in {report.file} encloses any area. Draw them again.")
     return shapes, crs
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import charset_normalizer
 
-from ersim.errors import InputError
+from ersim.errors import InputError, OptionName
 from ersim.importing.archives import first_bytes
 
 _BLOCK_BYTES = 1 << 22
@@ -43,7 +43,9 @@ def find_encoding(path: Path, stated: str | None) -> Encoding:
             b"a".decode(stated, "ignore")
         except LookupError:
             raise InputError(
-                f"'{stated}' is not an encoding. Give --encoding a name such as utf-8 or cp1252."
+                f"'{stated}' is not an encoding. Give ",
+                OptionName("encoding"),
+                " a name such as utf-8 or cp1252.",
             ) from None
     if (sample := _first_block_not_utf8(path)) is None:
         return Encoding("utf-8")
@@ -63,8 +65,9 @@ def utf8_blocks(path: Path, encoding: Encoding) -> Iterator[bytes]:
             yield (re.sub("[\udc80-\udcff]", _western_letter, text) if mixed else text).encode()
     except UnicodeError as error:
         raise InputError(
-            f"{path.name} is not text in {encoding.name}. Name its encoding with --encoding, or "
-            "save it as UTF-8."
+            f"{path.name} is not text in {encoding.name}. Name its encoding with ",
+            OptionName("encoding"),
+            ", or save it as UTF-8.",
         ) from error
 
 

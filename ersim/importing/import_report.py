@@ -42,10 +42,6 @@ class ImportReport:
     def at(self, row_number: int) -> str:
         return f"{self.file}, row {row_number}"
 
-    def flag(self, name: str, value: str) -> str:
-        """The flag that gives this file an option, in a form that every command takes."""
-        return f"--{name} {self.kind}{'.' if name == 'column' else '='}{value}"
-
     @property
     def counts(self) -> dict[str, int]:
         """Rows set aside, by reason, the commonest first."""
@@ -89,6 +85,6 @@ def name_rows(row_numbers: Ints) -> str:
     return f"row{'s' * (len(row_numbers) > 1)} {listing(map(str, row_numbers))}"
 
 
-def rejected_rows(ledgers: Iterable[ImportReport]) -> pd.DataFrame:
+def rejected_rows(reports: Iterable[ImportReport]) -> pd.DataFrame:
     """Columns `file`, `row` and `reason`."""
-    return pd.concat([ledger.rejected() for ledger in ledgers], ignore_index=True)
+    return pd.concat([report.rejected() for report in reports], ignore_index=True)

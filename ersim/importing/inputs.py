@@ -1,5 +1,6 @@
 """Reading all the files of a project into one CRS and time zone. See docs/importing.md."""
 
+import tomllib
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ import shapely
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.importing import limits
 from ersim.importing.cross_checks import (
     check_same_area,
     note_off_road,
@@ -23,20 +25,37 @@ from ersim.importing.cross_checks import (
 )
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_districts
+from ersim.importing.encodings import read_text
 from ersim.importing.import_report import ImportReport, rejected_rows
-from ersim.importing.logs.reading import read_log
-from ersim.importing.opened import Opened, open_file
+from ersim.importing.input_file import InputFile, open_file
+from ersim.importing.logs.reader import read_log
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.places import PlaceNames, read_places
 from ersim.importing.positions.area import RoadArea
-from ersim.importing.positions.placing import Frame, place_rows
-from ersim.importing.positions.systems import spread
-from ersim.importing.road_files import read_roads_near
+from ersim.importing.positions.rows import MapContext, place_rows
+from ersim.importing.positions.systems import evenly_sampled
+from ersim.importing.roads.reader import read_roads_near
 from ersim.importing.roster import read_units
-from ersim.importing.settings_file import read_settings
 from ersim.model.calls import Calls
 from ersim.model.city import District, Hospital, Note, Station, Unit
 from ersim.model.roads import Roads
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    if path.is_file():
+        if not path.stat().st_size:
+            return {}
+        limits.check_document_size(path.name, path.stat().st_size)
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = error if isinstance(error, tomllib.TOMLDecodeError) else "a value is too long"
+        raise InputError(
+            f"{path.name} is not a valid settings file: {cause}. Write each setting as "
+            'name = 60 or name = "text", with straight quotation marks and a decimal point.'
+        ) from error
+
 
 _TABLES: tuple[FileKind, ...] = (
     "calls",
@@ -98,31 +117,36 @@ def read_inputs(sources: Sources, monitor: Monitor | None = None) -> Inputs:
 
 
 def _read_all(
-    sources: Sources, files: Mapping[FileKind, Opened], settings: dict[str, Any], monitor: Monitor
+    sources: Sources,
+    files: Mapping[FileKind, InputFile],
+    settings: dict[str, Any],
+    monitor: Monitor,
 ) -> Inputs:
     files["calls"].require("received")
-    frame = _first_look(files)
+    context = _first_look(files)
     roads = area = None
     if sources.roads:
-        roads = read_roads_near(sources.roads, sources.options_for("roads"), frame.near, monitor)
+        roads = read_roads_near(sources.roads, sources.options_for("roads"), context.near, monitor)
         area = RoadArea(roads.roads)
-        frame = Frame(roads.crs, transform(spread(area.points, _NEAR_POINTS), roads.crs, DEGREES))
+        context = MapContext(
+            roads.crs, transform(evenly_sampled(area.points, _NEAR_POINTS), roads.crs, DEGREES)
+        )
 
-    places = read_places(files["stations"], frame)
-    frame = replace(frame, crs=places.crs)
+    places = read_places(files["stations"], context)
+    context = replace(context, crs=places.crs)
     if area is not None and sources.roads:
-        check_same_area(places.ledger.file, places.xy, sources.roads.name, area.points)
+        check_same_area(places.report.file, places.xy, sources.roads.name, area.points)
     else:
-        frame = replace(frame, near=transform(places.xy, places.crs, DEGREES))
+        context = replace(context, near=transform(places.xy, places.crs, DEGREES))
     names = PlaceNames(places.names, places.aliases)
     units = read_units(files["units"], names) if "units" in files else None
     districts: tuple[District, ...] = ()
     if "districts" in files:
-        districts = read_districts(files["districts"], frame, names)[0]
+        districts = read_districts(files["districts"], context, names)[0]
         corners = shapely.get_coordinates([district.shape for district in districts])
         inside = places.xy[shapely.contains_xy(shapely.box(*_box(corners)), *places.xy.T)]
-        file = files["districts"].ledger.file
-        check_same_area(file, np.vstack([corners, inside]), places.ledger.file, places.xy)
+        file = files["districts"].report.file
+        check_same_area(file, np.vstack([corners, inside]), places.report.file, places.xy)
 
     if not travels_on_roads(settings):
         area = None
@@ -137,23 +161,23 @@ def _read_all(
     hospitals: tuple[Hospital, ...] = ()
     hospital_names = PlaceNames((), {})
     if "hospitals" in files:
-        found = read_places(files["hospitals"], frame)
-        check_same_area(found.ledger.file, found.xy, places.ledger.file, places.xy)
+        found = read_places(files["hospitals"], context)
+        check_same_area(found.report.file, found.xy, places.report.file, places.xy)
         hospitals, hospital_names = found.hospitals(), PlaceNames(found.names, found.aliases)
         if area is not None:
-            note_off_road(found.ledger, found.xy, area, names=found.names)
+            note_off_road(found.report, found.xy, area, names=found.names)
 
-    log = read_log(files["calls"], frame, responses=files.get("responses"), area=area)
-    check_same_area(files["calls"].ledger.file, log.calls.xy, places.ledger.file, places.xy)
+    log = read_log(files["calls"], context, responses=files.get("responses"), area=area)
+    check_same_area(files["calls"].report.file, log.calls.xy, places.report.file, places.xy)
     if area is not None:
-        note_off_road(files["calls"].ledger, log.calls.xy, area)
-    calls = with_station_names(log.calls, names, files.get("responses", files["calls"]).ledger)
+        note_off_road(files["calls"].report, log.calls.xy, area)
+    calls = with_station_names(log.calls, names, files.get("responses", files["calls"]).report)
     calls = with_hospital_names(calls, hospital_names)
 
-    ledgers = [opened.ledger for opened in files.values()]
-    choices = {ledger.kind: ledger.resolved for ledger in ledgers}
+    reports = [opened.report for opened in files.values()]
+    choices = {report.kind: report.resolved for report in reports}
     choices |= {"roads": roads.options} if roads else {}
-    notes = [note for ledger in ledgers for note in ledger.notes]
+    notes = [note for report in reports for note in report.notes]
     return Inputs(
         crs=places.crs,
         timezone=log.timezone,
@@ -166,7 +190,7 @@ def _read_all(
         stated_settings=settings,
         import_choices={kind: plain_choices(options) for kind, options in choices.items()},
         notes=(*notes, *(roads.notes if roads else ())),
-        rejected=rejected_rows(ledgers),
+        rejected=rejected_rows(reports),
     )
 
 
@@ -178,23 +202,23 @@ def _box(xy: Floats) -> Floats:
     return np.concatenate([xy.min(axis=0), xy.max(axis=0)])
 
 
-def _first_look(files: Mapping[FileKind, Opened]) -> Frame:
+def _first_look(files: Mapping[FileKind, InputFile]) -> MapContext:
     """The area and a CRS, from the first rows of whichever file can be placed without help."""
-    stations = _frame_of(files["stations"], None)
+    stations = _context_of(files["stations"], None)
     return (
-        (stations and _frame_of(files["calls"], stations.near))
-        or _frame_of(files["calls"], None)
+        (stations and _context_of(files["calls"], stations.near))
+        or _context_of(files["calls"], None)
         or stations
-        or _frame_of(files.get("hospitals"), None)
-        or Frame()
+        or _context_of(files.get("hospitals"), None)
+        or MapContext()
     )
 
 
-def _frame_of(opened: Opened | None, near: Floats | None) -> Frame | None:
+def _context_of(opened: InputFile | None, near: Floats | None) -> MapContext | None:
     if opened is not None:
         with suppress(InputError):  # it is raised again when the file is read in earnest
-            scratch = ImportReport(opened.ledger.file, opened.ledger.kind, opened.ledger.stated)
+            scratch = ImportReport(opened.report.file, opened.report.kind, opened.report.stated)
             table, sources = opened.table, opened.columns.positions
-            placed = place_rows(scratch, table.sample, sources, table.crs, Frame(near=near))
-            return Frame(placed.crs, placed.degrees(_NEAR_POINTS))
+            placed = place_rows(scratch, table.sample, sources, table.crs, MapContext(near=near))
+            return MapContext(placed.crs, placed.degrees(_NEAR_POINTS))
     return None

@@ -18,17 +18,17 @@ from ersim.importing.cross_checks import note_off_road, warn_of_stations_outside
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_districts
 from ersim.importing.import_report import ImportReport
-from ersim.importing.logs.reading import read_log, read_unit_times
-from ersim.importing.opened import Opened, open_file
+from ersim.importing.input_file import InputFile, open_file
+from ersim.importing.logs.reader import read_log, read_unit_times
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.places import read_places
 from ersim.importing.positions.area import RoadArea
-from ersim.importing.positions.placing import Frame
-from ersim.importing.positions.systems import spread
-from ersim.importing.road_files import make_roads_near, open_roads
+from ersim.importing.positions.rows import MapContext
+from ersim.importing.positions.systems import evenly_sampled
 from ersim.importing.roads import ROAD_ROLES, RoadImport
 from ersim.importing.roads.fields import Fields
-from ersim.importing.roads.source import Source
+from ersim.importing.roads.reader import make_roads_near, open_roads
+from ersim.importing.roads.source import RoadSource
 from ersim.importing.roles import ROLES
 from ersim.importing.roster import read_units
 from ersim.model.city import Note
@@ -40,7 +40,7 @@ _LONGEST_PREVIEW = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class RoadReach:
     """The area that a file of roads serves."""
 
     crs: str
@@ -73,15 +73,13 @@ class Inspection:
     first_time: datetime | None = None
     last_time: datetime | None = None
     notes: tuple[Note, ...] = ()
-    reach: Reach | None = None
+    reach: RoadReach | None = None
     """Of roads, for the preview of calls and stations."""
 
     @property
     def roles(self) -> dict[str, str]:
         """The roles on offer, each with its label."""
-        if self.kind == "roads":
-            return dict(ROAD_ROLES)
-        return {name: role.label for name, role in ROLES[self.kind].items()}
+        return role_labels(self.kind)
 
     @property
     def rejected(self) -> int:
@@ -107,6 +105,13 @@ class Inspection:
         }
 
 
+def role_labels(kind: FileKind) -> dict[str, str]:
+    """Return the roles that a column can have in a kind of file, each with its label."""
+    if kind == "roads":
+        return dict(ROAD_ROLES)
+    return {name: role.label for name, role in ROLES[kind].items()}
+
+
 def inspect_file(
     path: Path,
     kind: FileKind,
@@ -129,7 +134,7 @@ def preview_file(
     options: ImportOptions,
     *,
     near: Floats | None = None,
-    reach: Reach | None = None,
+    reach: RoadReach | None = None,
     sample_rows: int | None = None,
     monitor: Monitor | None = None,
 ) -> Inspection:
@@ -150,7 +155,7 @@ def preview_file(
             try:
                 found = _inspect_table(found, opened, near, reach, sample_rows)
             finally:
-                found = _with_ledger(found, opened.ledger)
+                found = _with_report(found, opened.report)
     except InputError as error:
         asks = error.option if isinstance(error, AmbiguousInputError) else None
         if asks == "date_order" and sample_rows is not None and found.rows >= sample_rows:
@@ -161,56 +166,62 @@ def preview_file(
     return found
 
 
-def _first_rows(found: Inspection, opened: Opened) -> Inspection:
+def _first_rows(found: Inspection, opened: InputFile) -> Inspection:
     table = opened.table
     columns = [text[:_FIRST_ROWS].to_pylist() for text in table.sample.cells.values()]
     rows = [tuple(cell[:_LONGEST_PREVIEW] for cell in row) for row in zip(*columns, strict=True)]
     return replace(found, columns=table.columns, first_rows=tuple(rows), layers=table.layers)
 
 
-def _with_ledger(found: Inspection, ledger: ImportReport) -> Inspection:
+def _with_report(found: Inspection, report: ImportReport) -> Inspection:
     return replace(
         found,
-        options=ledger.resolved,
-        rows=ledger.rows,
-        rejected_by_reason=ledger.counts,
-        rejected_rows=ledger.rejected(),
-        notes=ledger.notes,
+        options=report.resolved,
+        rows=report.rows,
+        rejected_by_reason=report.counts,
+        rejected_rows=report.rejected(),
+        notes=report.notes,
     )
 
 
 def _inspect_table(
-    found: Inspection, opened: Opened, near: Floats | None, reach: Reach | None, most: int | None
+    found: Inspection,
+    opened: InputFile,
+    near: Floats | None,
+    reach: RoadReach | None,
+    most: int | None,
 ) -> Inspection:
-    frame, area = (Frame(reach.crs, near), reach.area) if reach else (Frame(near=near), None)
+    context, area = (
+        (MapContext(reach.crs, near), reach.area) if reach else (MapContext(near=near), None)
+    )
     if found.kind == "units":
         return replace(found, accepted=len(read_units(opened, None)))
     if found.kind == "districts":
-        districts, crs = read_districts(opened, frame, None)
+        districts, crs = read_districts(opened, context, None)
         corners = shapely.get_coordinates([district.shape for district in districts])
         return _mapped(replace(found, accepted=len(districts)), corners, crs)
     if found.kind in ("stations", "hospitals"):
-        places = read_places(opened, frame)
+        places = read_places(opened, context)
         if area and found.kind == "stations":
             warn_of_stations_outside(places, area)
         return _mapped(replace(found, accepted=len(places.names)), places.xy, places.crs)
     if found.kind == "responses":
         rows = read_unit_times(opened, most)[0]
         numbered = cells.filled(rows.cells[opened.columns.texts["call"]])
-        opened.ledger.set_aside(rows.numbers[~numbered], "no call number")
+        opened.report.set_aside(rows.numbers[~numbered], "no call number")
         opened.note_columns()
         found = replace(found, accepted=int(numbered.sum()))
     else:
-        log = read_log(opened, frame, area=area, most=most)
+        log = read_log(opened, context, area=area, most=most)
         if area:
-            note_off_road(opened.ledger, log.calls.xy, area)
+            note_off_road(opened.report, log.calls.xy, area)
         first, last = (local_time(log.calls.received_s[at], log.timezone) for at in (0, -1))
         found = replace(found, accepted=len(log.calls), first_time=first, last_time=last)
         found = _mapped(found, log.calls.xy, log.crs)
-    return replace(found, sampled=most is not None and opened.ledger.rows >= most)
+    return replace(found, sampled=most is not None and opened.report.rows >= most)
 
 
-def _first_roads(found: Inspection, source: Source) -> Inspection:
+def _first_roads(found: Inspection, source: RoadSource) -> Inspection:
     fields = Fields(source.table[:_FIRST_ROWS])
     columns = [fields[name].str[:_LONGEST_PREVIEW] for name in fields.names]
     rows = tuple(zip(*columns, strict=True))
@@ -225,7 +236,7 @@ def _with_roads(found: Inspection, read: RoadImport) -> Inspection:
         accepted=read.accepted,
         rejected_by_reason=read.rejected,
         notes=read.notes,
-        reach=Reach(read.crs, RoadArea(read.roads)),
+        reach=RoadReach(read.crs, RoadArea(read.roads)),
     )
     return _mapped(found, shapely.get_coordinates(read.roads.lines), read.crs)
 
@@ -233,4 +244,6 @@ def _with_roads(found: Inspection, read: RoadImport) -> Inspection:
 def _mapped(found: Inspection, xy: Floats, crs: str) -> Inspection:
     degrees = transform(xy, crs, DEGREES)
     bounds = np.concatenate([degrees.min(axis=0), degrees.max(axis=0)]).round(7)
-    return replace(found, points=spread(degrees, _MAP_POINTS), bounds=tuple(bounds.tolist()))
+    return replace(
+        found, points=evenly_sampled(degrees, _MAP_POINTS), bounds=tuple(bounds.tolist())
+    )

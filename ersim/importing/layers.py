@@ -26,15 +26,15 @@ from ersim._support.sqlite import (
     read_only,
     stored_tables,
 )
-from ersim.errors import AmbiguousInputError, InputError
+from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing import limits
 from ersim.importing.archives import first_bytes, inner_layer, is_geodatabase, unpacked
 from ersim.importing.crs import in_degrees
 from ersim.importing.encodings import read_text
 from ersim.importing.options import ImportOptions
 
-Shape = Literal["Point", "LineString", "Polygon"]
-Format = Literal["Shapefile", "GeoPackage", "geodatabase", "KML", "GeoJSON", "ESRIJSON"]
+GeometryKind = Literal["Point", "LineString", "Polygon"]
+LayerFormat = Literal["Shapefile", "GeoPackage", "geodatabase", "KML", "GeoJSON", "ESRIJSON"]
 
 _UNREADABLE = (DataSourceError, DataLayerError, ShapelyError, ValueError, IndexError, sqlite3.Error)
 _POINTS_ELSEWHERE = re.compile(rb"<OGRVRT|<OGRWFS|WFS_Capabilities|gdal_streamed_alg", re.I)
@@ -46,7 +46,7 @@ _ONE_PAGE = (
 )
 
 
-def layer_format(path: Path) -> Format | None:
+def layer_format(path: Path) -> LayerFormat | None:
     """The GIS format of an unpacked file, or None if it is not one that is read."""
     if is_geodatabase(path):
         return "geodatabase"
@@ -71,7 +71,11 @@ def layer_format(path: Path) -> Format | None:
 
 
 def read_layer(
-    path: Path, options: ImportOptions, *, shape: Shape | None = None, rows: int | None = None
+    path: Path,
+    options: ImportOptions,
+    *,
+    shape: GeometryKind | None = None,
+    rows: int | None = None,
 ) -> gpd.GeoDataFrame:
     """The layer in `options`, else the only one, else the only one of `shape`; or its first `rows`.
 
@@ -132,7 +136,7 @@ def _is_one_page(file: Path) -> bool:
 
 
 @contextmanager
-def _safe_source(file: Path, form: Format, options: ImportOptions) -> Iterator[str]:
+def _safe_source(file: Path, form: LayerFormat, options: ImportOptions) -> Iterator[str]:
     if form == "Shapefile":
         beside = {each.name.lower() for each in file.parent.iterdir()}
         for ending in (".shx", ".dbf"):
@@ -202,7 +206,7 @@ def _refuse_linked_crs(name: str, text: str) -> None:
 
 
 def _choose_layer(
-    file: Path, source: str, layers: dict[str, str], wanted: str | None, shape: Shape | None
+    file: Path, source: str, layers: dict[str, str], wanted: str | None, shape: GeometryKind | None
 ) -> str:
     if not layers:
         raise InputError(f"{file.name} holds no layer. Export it again.")
@@ -218,7 +222,9 @@ def _choose_layer(
     fitting = [name for name in mapped if (shape or "") in kinds[name]] or mapped or list(layers)
     if len(fitting) > 1:
         raise AmbiguousInputError(
-            f"{file.name} has the layers {listing(fitting)}. Choose one with --layer.",
+            f"{file.name} has the layers {listing(fitting)}. Choose one with ",
+            OptionName("layer"),
+            ".",
             option="layer",
             choices=fitting,
         )
@@ -236,10 +242,10 @@ def _read(
     name: str,
     source: str,
     layer: str,
-    form: Format,
+    form: LayerFormat,
     options: ImportOptions,
     rows: int | None,
-    shape: Shape | None,
+    shape: GeometryKind | None,
 ) -> gpd.GeoDataFrame:
     is_json = form in ("GeoJSON", "ESRIJSON")
     if not is_json:

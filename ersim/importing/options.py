@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from ersim.errors import ANY_VALUE, OptionName
 from ersim.model.base import Record
 
 FileKind = Literal["calls", "responses", "stations", "hospitals", "units", "districts", "roads"]
@@ -23,3 +24,8 @@ class ImportOptions(Record):
     date_order: Literal["day-first", "month-first"] | None = None
     axes: Literal["xy", "yx"] | None = None
     speed_unit: Literal["kph", "mph"] | None = None
+
+
+def column_option(kind: FileKind, role: str, column: str | None = ANY_VALUE) -> OptionName:
+    """Return the option that chooses the column for a role, for a remedy to name."""
+    return OptionName("columns", column, kind, role)

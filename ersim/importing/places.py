@@ -13,8 +13,9 @@ from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.headings import rank, squash
 from ersim.importing.import_report import ImportReport, name_rows
-from ersim.importing.opened import Opened
-from ersim.importing.positions.placing import UNREADABLE, Frame, place_rows
+from ersim.importing.input_file import InputFile
+from ersim.importing.options import column_option
+from ersim.importing.positions.rows import UNREADABLE, MapContext, place_rows
 from ersim.importing.roles import ROLES
 from ersim.importing.tables.table import Rows
 from ersim.model.city import Hospital, Station
@@ -25,7 +26,7 @@ _ENDED = "(date)?(closed|closing|closure|end|fin|retired|decommissioned)(date|on
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    ledger: ImportReport
+    report: ImportReport
     crs: str
     names: list[str]
     xy: Floats
@@ -77,23 +78,23 @@ def _bare(name: str) -> str:
     return " ".join(re.sub(r"\b(fire|ems|ambulance|station|stn)\b", "", name.casefold()).split())
 
 
-def read_places(opened: Opened, frame: Frame) -> Places:
-    ledger, texts = opened.ledger, opened.columns.texts
-    name_patterns = ROLES[ledger.kind]["name"].names
+def read_places(opened: InputFile, context: MapContext) -> Places:
+    report, texts = opened.report, opened.columns.texts
+    name_patterns = ROLES[report.kind]["name"].names
     other_names = [name for name in opened.table.columns if rank(name, name_patterns) is not None]
     endings = [name for name in opened.table.columns if re.fullmatch(_ENDED, squash(name))]
     rows = opened.load(also=[*other_names, *endings])
-    refuse_broken_rows(ledger, rows)
-    placed = place_rows(ledger, rows, opened.columns.positions, opened.table.crs, frame)
+    refuse_broken_rows(report, rows)
+    placed = place_rows(report, rows, opened.columns.positions, opened.table.crs, context)
     names = read_names(opened, rows)
     if placed.faults[UNREADABLE].any():
         raise InputError(
-            f"{ledger.at(rows.numbers[placed.faults[UNREADABLE]][0])}: the position cannot be "
+            f"{report.at(rows.numbers[placed.faults[UNREADABLE]][0])}: the position cannot be "
             "read. Write it as numbers, as in the other rows, or remove the row."
         )
     for reason, faulty in placed.faults.items():
-        leave_out(ledger, rows.numbers[faulty], names[faulty], reason)
-    kept = _distinct(ledger, rows, names, placed.xy)
+        leave_out(report, rows.numbers[faulty], names[faulty], reason)
+    kept = _distinct(report, rows, names, placed.xy)
     if not len(kept):
         raise opened.nothing_usable()
     for column in endings:
@@ -101,58 +102,60 @@ def read_places(opened: Opened, frame: Frame) -> Places:
             at for at in kept if re.search(r"\d{4}|^(y|true)", _cell(rows, column, at).lower())
         ]
         if ended:
-            ledger.warn(f"'{column}' suggests that {listing(names[ended])} closed. It is kept.")
+            report.warn(f"'{column}' suggests that {listing(names[ended])} closed. It is kept.")
     opened.note_columns()
     return Places(
-        ledger,
+        report,
         placed.crs,
         list(names[kept]),
         placed.xy[kept],
         rows.numbers[kept],
-        [_capacity(ledger, rows, texts.get("capacity"), at) for at in kept],
+        [_capacity(report, rows, texts.get("capacity"), at) for at in kept],
         _aliases(rows, other_names, names, kept),
     )
 
 
-def read_names(opened: Opened, rows: Rows) -> np.ndarray:
+def read_names(opened: InputFile, rows: Rows) -> np.ndarray:
     """A row with no name is called after its row number."""
-    ledger, column = opened.ledger, opened.columns.texts.get("name")
+    report, column = opened.report, opened.columns.texts.get("name")
     given = rows.cells[column].to_pylist() if column else [""] * len(rows)
     names = np.array([cells.plain(name) for name in given], object)
     if (unnamed := names == "").any():
-        noun = ledger.kind[:-1].capitalize()
+        noun = report.kind[:-1].capitalize()
         names[unnamed] = [f"{noun} in row {number}" for number in rows.numbers[unnamed]]
-        ledger.warn(
+        report.warn(
             f"no name was found in {name_rows(rows.numbers[unnamed])}, so the row number stands "
             "for it."
         )
     return names
 
 
-def refuse_broken_rows(ledger: ImportReport, rows: Rows) -> None:
+def refuse_broken_rows(report: ImportReport, rows: Rows) -> None:
     for number, reason in rows.broken.items():
         raise InputError(
-            f"{ledger.at(number)}: {reason}. Put quotation marks round any cell that holds the "
+            f"{report.at(number)}: {reason}. Put quotation marks round any cell that holds the "
             "separator, or export the file again."
         )
 
 
-def leave_out(ledger: ImportReport, row_numbers: Ints, names: Iterable[str], reason: str) -> None:
+def leave_out(report: ImportReport, row_numbers: Ints, names: Iterable[str], reason: str) -> None:
     if len(row_numbers):
-        ledger.set_aside(row_numbers, reason)
-        ledger.warn(f"left out {listing(names)}: {reason}.")
+        report.set_aside(row_numbers, reason)
+        report.warn(f"left out {listing(names)}: {reason}.")
 
 
-def _distinct(ledger: ImportReport, rows: Rows, names: np.ndarray, xy: Floats) -> Ints:
+def _distinct(report: ImportReport, rows: Rows, names: np.ndarray, xy: Floats) -> Ints:
     places = pd.DataFrame({"name": names, "x": xy[:, 0], "y": xy[:, 1]}).dropna()
     repeats = places.index[places.duplicated()]
-    leave_out(ledger, rows.numbers[repeats], names[repeats], "repeats an earlier row")
+    leave_out(report, rows.numbers[repeats], names[repeats], "repeats an earlier row")
     places = places.drop(repeats)
     for name in places["name"][places["name"].duplicated()]:
         twins = rows.numbers[places.index[places["name"] == name]]
         raise InputError(
-            f"{ledger.file}, {name_rows(twins)}: different places are all named '{name}'. Give "
-            f"each its own name, or use another column: {ledger.flag('column', 'name=NAME')}."
+            f"{report.file}, {name_rows(twins)}: different places are all named '{name}'. Give "
+            "each its own name, or use another column: ",
+            column_option(report.kind, "name"),
+            ".",
         )
     return np.asarray(places.index)
 
@@ -161,13 +164,15 @@ def _cell(rows: Rows, column: str, at: int) -> str:
     return str(cells.known(rows.cells[column][at : at + 1])[0].as_py())
 
 
-def _capacity(ledger: ImportReport, rows: Rows, column: str | None, at: int) -> int | None:
+def _capacity(report: ImportReport, rows: Rows, column: str | None, at: int) -> int | None:
     if column is None or not (cell := _cell(rows, column, at)):
         return None
     if not (match := re.fullmatch(r"(\d{1,6})([.,]0+)?", cell)):
         raise InputError(
-            f"{ledger.at(rows.numbers[at])}: the capacity is '{cell:.40}'. Give a whole number of "
-            f"units, or ignore the column with {ledger.flag('column', 'capacity=')}."
+            f"{report.at(rows.numbers[at])}: the capacity is '{cell:.40}'. Give a whole number of "
+            "units, or ignore the column with ",
+            column_option(report.kind, "capacity", ""),
+            ".",
         )
     return int(match[1])
 

@@ -10,7 +10,7 @@ from ersim.importing.options import FileKind
 
 
 @dataclass(frozen=True)
-class Role:
+class ColumnRole:
     label: str
     names: tuple[str, ...] = ()
     content: Literal["any", "identifier", "name", "category", "number", "time", "position"] = "any"
@@ -36,11 +36,11 @@ _FINAL = "(final|primary|main)"
 _PRIORITY = "(priority|prio|pri|priorite|prioritat|urgency|severity|acuity)"
 
 _POSITION = {
-    "x": Role("Longitude or easting", content="position"),
-    "y": Role("Latitude or northing", content="position"),
-    "position": Role("Position in one cell", content="position"),
+    "x": ColumnRole("Longitude or easting", content="position"),
+    "y": ColumnRole("Latitude or northing", content="position"),
+    "position": ColumnRole("Position in one cell", content="position"),
 }
-_CALL_NUMBER = Role(
+_CALL_NUMBER = ColumnRole(
     "Call number",
     (
         rf"(ems|fire|cad|master|im)?{_CALL}{{1,2}}(internal|neris)?{_ID}",
@@ -51,7 +51,7 @@ _CALL_NUMBER = Role(
     "identifier",
 )
 _RESPONSE = {
-    "unit": Role(
+    "unit": ColumnRole(
         "Unit",
         (
             rf"(reported|responding|assigned)?{_UNIT}({_ID}|name|callsign)?|callsign|radioname",
@@ -61,10 +61,10 @@ _RESPONSE = {
         ),
         "category",
     ),
-    "unit_type": Role(
+    "unit_type": ColumnRole(
         "Kind of unit", (rf"{_UNIT}{{1,2}}{_KIND}{_WORDS}?", rf".*{_UNIT}{_KIND}code"), "category"
     ),
-    "station": Role(
+    "station": ColumnRole(
         "Unit's station",
         (
             rf"(first.*)?(home|unit|apparatus|deployedfrom|responding){_STATION}(name)?",
@@ -72,7 +72,7 @@ _RESPONSE = {
         ),
         "category",
     ),
-    "hospital": Role(
+    "hospital": ColumnRole(
         "Hospital",
         (
             rf"(destination|receiving|transport)?{_HOSPITAL}(name)?|transportedto",
@@ -80,17 +80,17 @@ _RESPONSE = {
         ),
         "category",
     ),
-    "dispatched": Role("Time dispatched", content="time"),
-    "en_route": Role("Time en route", content="time"),
-    "arrived": Role("Time on scene", content="time"),
-    "left_scene": Role("Time left for hospital", content="time"),
-    "at_hospital": Role("Time at hospital", content="time"),
-    "cleared": Role("Time free again", content="time"),
+    "dispatched": ColumnRole("Time dispatched", content="time"),
+    "en_route": ColumnRole("Time en route", content="time"),
+    "arrived": ColumnRole("Time on scene", content="time"),
+    "left_scene": ColumnRole("Time left for hospital", content="time"),
+    "at_hospital": ColumnRole("Time at hospital", content="time"),
+    "cleared": ColumnRole("Time free again", content="time"),
 }
 
 
-def _name(noun: str, last_resort: str = "facility|site") -> Role:
-    return Role(
+def _name(noun: str, last_resort: str = "facility|site") -> ColumnRole:
+    return ColumnRole(
         "Name",
         (
             noun,
@@ -104,11 +104,11 @@ def _name(noun: str, last_resort: str = "facility|site") -> Role:
     )
 
 
-ROLES: dict[FileKind, dict[str, Role]] = {
+ROLES: dict[FileKind, dict[str, ColumnRole]] = {
     "calls": {
         "call": _CALL_NUMBER,
-        "received": Role("Time received", content="time"),
-        "type": Role(
+        "received": ColumnRole("Time received", content="time"),
+        "type": ColumnRole(
             "Call type",
             (
                 "type",
@@ -122,7 +122,7 @@ ROLES: dict[FileKind, dict[str, Role]] = {
             ),
             "category",
         ),
-        "priority": Role(
+        "priority": ColumnRole(
             "Priority",
             (
                 rf"final{_CALL}?{_PRIORITY}(level)?(code)?|{_PRIORITY}final",
@@ -133,7 +133,7 @@ ROLES: dict[FileKind, dict[str, Role]] = {
         ),
         **_POSITION,
         **_RESPONSE,
-        "response_time": Role(
+        "response_time": ColumnRole(
             "Response time",
             (r"(first.*|total|incident)?(response|attendance)(time)?(in)?(s|sec.*|min.*)?",),
             "number",
@@ -143,26 +143,28 @@ ROLES: dict[FileKind, dict[str, Role]] = {
     "stations": {
         "name": _name(_STATION),
         **_POSITION,
-        "capacity": Role("Room for units", ("capacity|(unit|vehicle)capacity|maxunits",)),
+        "capacity": ColumnRole("Room for units", ("capacity|(unit|vehicle)capacity|maxunits",)),
     },
     "hospitals": {"name": _name(_HOSPITAL), **_POSITION},
     "units": {
         "name": _name("(unit|callsign|crew)", f"{_UNIT}{_ID}?"),
-        "station": Role("Station", (rf"(home|assigned)?{_STATION}({_ID}|name)?", "home|location")),
-        "vehicles": Role(
+        "station": ColumnRole(
+            "Station", (rf"(home|assigned)?{_STATION}({_ID}|name)?", "home|location")
+        ),
+        "vehicles": ColumnRole(
             "Vehicles",
             ("vehicles", rf"{_UNIT}?{_KIND}s?", "vehicle|apparatus|capabilit(y|ies)|role"),
         ),
-        "hours": Role("Hours on duty", ("(duty|shift|staffed)?hours(onduty)?|schedule",)),
-        "out_of_service": Role("Out of service", ("outofservice|oos",)),
+        "hours": ColumnRole("Hours on duty", ("(duty|shift|staffed)?hours(onduty)?|schedule",)),
+        "out_of_service": ColumnRole("Out of service", ("outofservice|oos",)),
     },
     "districts": {
         "name": _name(f"(fire|response)?{_DISTRICT}"),
-        "running_order": Role(
+        "running_order": ColumnRole(
             "Running order",
             ("(running|run|station|response|dispatch)(order|orde?|or?|card)|stations",),
         ),
-        "goal_s": Role("Response goal", ("(response)?(goal|target)(time)?(s|sec.*|min.*)?",)),
-        "position": Role("Outline as WKT", content="position"),
+        "goal_s": ColumnRole("Response goal", ("(response)?(goal|target)(time)?(s|sec.*|min.*)?",)),
+        "position": ColumnRole("Outline as WKT", content="position"),
     },
 }

@@ -5,21 +5,21 @@ import re
 from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing import cells
-from ersim.importing.opened import Opened
+from ersim.importing.input_file import InputFile
 from ersim.importing.places import PlaceNames, read_names, refuse_broken_rows
 from ersim.model.city import Unit
 
 
-def read_units(opened: Opened, stations: PlaceNames | None) -> tuple[Unit, ...]:
+def read_units(opened: InputFile, stations: PlaceNames | None) -> tuple[Unit, ...]:
     """With no `stations`, a unit's station stays as the file words it."""
     opened.require("station", "vehicles")
-    ledger, texts = opened.ledger, opened.columns.texts
+    report, texts = opened.report, opened.columns.texts
     rows = opened.load()
-    refuse_broken_rows(ledger, rows)
+    refuse_broken_rows(report, rows)
     columns = {role: cells.known(rows.cells[name]).to_pylist() for role, name in texts.items()}
     units: dict[str, Unit] = {}
     for at, name in enumerate(map(cells.unguarded, read_names(opened, rows))):
-        where, row = ledger.at(rows.numbers[at]), {role: columns[role][at] for role in columns}
+        where, row = report.at(rows.numbers[at]), {role: columns[role][at] for role in columns}
         listed = cells.plain(row["vehicles"])
         vehicles = [part for part in re.split(r"\s*[+,;/|]\s*", listed) if part]
         if not (station := cells.plain(row["station"])) or not vehicles:
@@ -34,7 +34,7 @@ def read_units(opened: Opened, stations: PlaceNames | None) -> tuple[Unit, ...]:
         values = row | {"name": name, "station": station, "vehicles": vehicles}
         units[name] = Unit.read(values, source=where)
     if unused := [f"'{name}'" for name in opened.table.columns if name not in texts.values()]:
-        ledger.assume(
+        report.assume(
             f"each row is one unit, on duty as 'hours' says or else always. Not used: "
             f"{listing(unused)}."
         )

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from ersim._support.formatting import did_you_mean, listing
 from ersim._support.progress import Monitor
-from ersim.errors import AmbiguousInputError, InputError
+from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing.cells import unguarded
 from ersim.importing.headings import squash
 from ersim.importing.options import ImportOptions
-from ersim.importing.tables.opening import open_table
-from ersim.importing.tables.table import Table
+from ersim.importing.tables.formats import open_table
+from ersim.importing.tables.table import SourceTable
 from ersim.model.city import City
 from ersim.model.edits import SetRunningOrder
 from ersim.model.names import find_station
@@ -54,7 +54,9 @@ def read_running_orders(
             if order != current[district] and changed.setdefault(district, order) != order:
                 raise InputError(
                     f"The sheets of {path.name} give '{district}' different new orders. "
-                    "Choose the sheet to read with --layer."
+                    "Choose the sheet to read with ",
+                    OptionName("layer"),
+                    ".",
                 )
     return [SetRunningOrder(district=name, running_order=order) for name, order in changed.items()]
 
@@ -82,13 +84,13 @@ def _read(path: Path, options: ImportOptions, city: City, monitor: Monitor) -> d
     return {name: tuple(card[rank] for rank in sorted(card)) for name, card in ranked.items()}
 
 
-def _fits(table: Table) -> bool:
+def _fits(table: SourceTable) -> bool:
     names = set(map(squash, table.columns))
     ordered = {"rank", "station"} <= names or "station1" in names
     return "district" in names and ordered and not names & _OTHER_TABLES
 
 
-def _entries(table: Table) -> Iterator[tuple[str, str, float, str]]:
+def _entries(table: SourceTable) -> Iterator[tuple[str, str, float, str]]:
     """Where each entry is, and its district, rank and station."""
     source = f"{table.name}, sheet '{table.layer}'" if table.layer else table.name
     if {"district", "vehicle"} <= set(map(squash, table.columns)):

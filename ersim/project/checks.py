@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ersim._support.sqlite import catalogue_query, journal_bytes, read_only, stored_tables
-from ersim.errors import OutputError, ProjectFileError
+from ersim.errors import NotAProjectError, OutputError, ProjectFileError
 
 FORMAT_VERSION = 2
 PROJECT_TABLE = "ersim_project"
@@ -91,7 +91,7 @@ def check_output_path(path: Path, project: Path | None) -> None:
 def _check_database(database: sqlite3.Connection, path: Path) -> list[str]:
     tables = stored_tables(database)
     if PROJECT_TABLE not in tables:
-        raise ProjectFileError(
+        raise NotAProjectError(
             f"{path} is a GeoPackage or database, but not an ersim project. "
             "To use its layers, make a project from them with `ersim new`."
         )

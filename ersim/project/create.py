@@ -11,14 +11,14 @@ from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_city
-from ersim.importing.appending import append_calls
 from ersim.importing.inputs import Inputs, Sources, read_inputs
 from ersim.importing.inspection import inspect_file
+from ersim.importing.next_export import append_calls
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
+from ersim.importing.sample_points import holds_sample_points, read_sample_points
 from ersim.model.city import City, Note, Origin
 from ersim.model.settings import Settings
-from ersim.project.sample_points import holds_sample_points, read_sample_points
 
 DistrictsBy = Literal["first-due", "grid"]
 
@@ -26,7 +26,7 @@ _GENERATED = "generated calls"
 
 
 @dataclass(frozen=True, eq=False)
-class Built:
+class ImportedCity:
     city: City
     rejected: pd.DataFrame
     """The rows set aside: `file`, `row` and `reason`."""
@@ -41,7 +41,7 @@ def build_city(
     name: str | None = None,
     districts_by: DistrictsBy = "first-due",
     monitor: Monitor | None = None,
-) -> Built:
+) -> ImportedCity:
     """`districts_by` says how to draw districts if the sources have none."""
     inputs = _read(sources, monitor or Monitor())
     if sources.settings:
@@ -65,7 +65,9 @@ def build_city(
             notes=inputs.notes,
         ),
     )
-    return Built(fit_city(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls))
+    return ImportedCity(
+        fit_city(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls)
+    )
 
 
 def _labelled(city: City) -> City:
@@ -84,12 +86,12 @@ def _read(sources: Sources, monitor: Monitor) -> Inputs:
     if path is None or not holds_sample_points(path, options, monitor):
         return read_inputs(sources, monitor)
     inputs = read_inputs(replace(sources, districts=None), monitor)
-    districts, ledger = read_sample_points(path, options, inputs, monitor)
+    districts, report = read_sample_points(path, options, inputs, monitor)
     return replace(
         inputs,
         districts=districts,
-        notes=(*inputs.notes, *ledger.notes),
-        rejected=pd.concat([inputs.rejected, ledger.rejected()], ignore_index=True),
+        notes=(*inputs.notes, *report.notes),
+        rejected=pd.concat([inputs.rejected, report.rejected()], ignore_index=True),
     )
 
 
@@ -100,13 +102,13 @@ def append_export(
     responses: Path | None = None,
     options: Mapping[FileKind, ImportOptions] | None = None,
     monitor: Monitor | None = None,
-) -> Built:
+) -> ImportedCity:
     """The city with the new calls of an export, fitted again. What was stated is kept."""
     found = append_calls(city, calls, responses=responses, options=options, monitor=monitor)
     notes = tuple(dict.fromkeys((*city.origin.notes, *found.notes)))
     origin = city.origin.replace(import_choices=found.import_choices, notes=notes)
     city = fit_city(_labelled(replace(city, calls=found.calls, origin=origin)), monitor=monitor)
-    return Built(city, found.rejected, found.added, found.duplicates)
+    return ImportedCity(city, found.rejected, found.added, found.duplicates)
 
 
 def with_downloaded_roads(

@@ -8,11 +8,11 @@ from pathlib import Path
 import shapely
 
 from ersim._support.progress import Monitor
-from ersim.errors import InputError, ProjectFileError
+from ersim.errors import InputError, NotAProjectError, ProjectFileError
 from ersim.importing.columns import choose_columns
-from ersim.importing.opened import open_file
+from ersim.importing.input_file import open_file
 from ersim.importing.options import FileKind, ImportOptions
-from ersim.importing.tables.table import Table
+from ersim.importing.tables.table import SourceTable
 from ersim.project.checks import check_project_file
 
 _ENDINGS = {".toml": "settings", ".osm": "roads", ".pbf": "roads", ".graphml": "roads"}
@@ -53,7 +53,7 @@ def is_project(path: Path) -> bool:
     try:
         check_project_file(path)
     except ProjectFileError as error:
-        return "To use its layers" not in str(error)
+        return not isinstance(error, NotAProjectError)
     return True
 
 
@@ -72,7 +72,7 @@ def guess_kind(path: Path) -> str | None:
     return named[0] if named else None
 
 
-def _by_contents(table: Table) -> str | None:
+def _by_contents(table: SourceTable) -> str | None:
     sample = table.sample
     dimensions = (
         -1 if sample.shapes is None else shapely.get_dimensions(sample.shapes).max(initial=-1)

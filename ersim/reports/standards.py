@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from ersim._support.files import replacing
 from ersim._support.formatting import listing
 from ersim.errors import InputError
-from ersim.importing.settings_file import read_settings
+from ersim.importing.inputs import read_settings
 from ersim.model.base import Name, Record, Seconds
 from ersim.model.settings import Vehicle
 

@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 
 from ersim.errors import InputError
 from ersim.fitting.draft import check_stated
+from ersim.importing.inputs import read_settings
 from ersim.importing.roads.speeds import likely_unit, read_speeds, speed_kph, with_decimal_points
-from ersim.importing.settings_file import read_settings
 from ersim.model import settings as model
 from ersim.model.city import Unit
 from ersim.model.durations import Distribution, seconds_at

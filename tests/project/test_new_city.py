@@ -10,7 +10,7 @@ from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
 from ersim.project.create import append_export, build_city
-from ersim.project.editing import export_units
+from ersim.project.model_changes import export_units
 from tests.cities import three_in_a_row
 from tests.importing.exports import PLACES, STATIONS, read
 from tests.project.files import EAST_M, NORTH_M

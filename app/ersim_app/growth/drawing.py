@@ -74,7 +74,7 @@ def _read(editor: Editor, path: Path, options: ImportOptions) -> None:
     workspace, city = editor.workspace, editor.document.city
 
     def work(monitor: Monitor) -> tuple[shapely.Geometry, tuple[Note, ...]]:
-        from ersim.importing.growth_areas import read_area
+        from ersim.importing.study_inputs import read_area
 
         return read_area(path, city, options, monitor)
 

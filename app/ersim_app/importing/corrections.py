@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 from ersim.importing.columns import JOINER
 from ersim.importing.inspection import Inspection
 from ersim.importing.options import ImportOptions
-from ersim_app.importing.flags import OPTION_LABELS, VALUE_LABELS
 from ersim_app.importing.previews import timezones
+from ersim_app.importing.remedies import OPTION_LABELS, VALUE_LABELS
 from ersim_app.widgets import Choice, label, plain_tip
 
 _TIMED = ("layer", "encoding", "date_order")

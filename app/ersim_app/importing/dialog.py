@@ -1,23 +1,33 @@
-"""What the import dialogs share: a list of files, a view of one, and a button that imports."""
+"""Adding next month's calls to the open project."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QKeyEvent
-from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QWidget
+from PySide6.QtWidgets import QDialog, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
-from ersim._support.formatting import listing
+from ersim._support.formatting import count, listing
+from ersim._support.progress import Monitor
+from ersim.importing.crs import DEGREES, transform
+from ersim.importing.inputs import Sources
+from ersim.importing.options import ImportOptions
+from ersim.importing.positions.systems import evenly_sampled
+from ersim.project.checks import check_new_path
+from ersim.project.contents import Project
+from ersim.project.create import ImportedCity, append_export, build_city
 from ersim.project.file_kinds import data_files
+from ersim.project.saving import save_project
+from ersim_app.document import Document
+from ersim_app.importing.download import DownloadDialog
 from ersim_app.importing.file_view import FileView
+from ersim_app.importing.launcher import ImportServices
 from ersim_app.importing.progress_line import ProgressLine
-from ersim_app.importing.slots import Slots
+from ersim_app.importing.slots import KINDS, Slots
+from ersim_app.importing.summary import ImportSummary, check_not_in_use
 from ersim_app.theme import icon, marked_icon
 from ersim_app.widgets import button, column, label, row
-
-if TYPE_CHECKING:
-    from ersim_app.window import MainWindow
 
 _MARKS = {
     "reading": ("timer-sand", "muted", "reading"),
@@ -29,14 +39,14 @@ _MARKS = {
 
 
 class ImportDialog(QDialog):
-    def __init__(self, window: "MainWindow", slots: Slots, *, title: str, verb: str) -> None:
-        super().__init__(window)
-        self.main, self.slots = window, slots
+    def __init__(self, services: ImportServices, slots: Slots, *, title: str, verb: str) -> None:
+        super().__init__(services.parent)
+        self.services, self.slots = services, slots
         slots.setParent(self)
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setAcceptDrops(True)
-        self.resize(QSize(1240, 690).boundedTo(window.size()))
+        self.resize(QSize(1240, 690).boundedTo(services.parent.size()))
         self.list = QListWidget()
         self.list.setIconSize(QSize(20, 20))
         self.list.setAccessibleName("Files")
@@ -47,8 +57,8 @@ class ImportDialog(QDialog):
             item = QListWidgetItem(self.list)
             item.setSizeHint(QSize(0, 2 * self.fontMetrics().height() + 18))
         self.list.setCurrentRow(0)
-        self.view = FileView(window, slots)
-        self.progress = ProgressLine(window, "importing")
+        self.view = FileView(services, slots)
+        self.progress = ProgressLine(services, "importing")
         self.status = label(role="muted", wrap=False)
         self.go_button = button(verb, self.go, role="primary")
         self.cancel_button = button("Cancel", self.reject)
@@ -125,3 +135,110 @@ class ImportDialog(QDialog):
         names = listing(path.name for path in left)
         remedy = "To use such a file, select its slot and choose it there."
         self.progress.say(f"No slot was found for {names}. {remedy}" if left else "")
+
+
+class NewProjectDialog(ImportDialog):
+    def __init__(self, services: ImportServices) -> None:
+        slots = Slots(services.tasks, services.dialogs, KINDS, remembered={}, known=None)
+        super().__init__(services, slots, title="New from my files", verb="Create…")
+        self.name = QLineEdit(placeholderText="The town or service")
+        self.name.setAccessibleName("Name")
+        self.name.setFixedWidth(240)
+        self.footer.insertWidget(0, label("Name", wrap=False))
+        self.footer.insertWidget(1, self.name)
+        self.download_button = button("Download roads…", self._download)
+        self.view.buttons.insertWidget(1, self.download_button)
+
+    def refresh(self) -> None:
+        super().refresh()
+        has_area = bool(self._bounds("calls"))
+        self.download_button.setVisible(self.view.slot.kind == "roads")
+        self.download_button.setEnabled(has_area)
+        tip = (
+            "From OpenStreetMap, for the area of the calls"
+            if has_area
+            else "Choose the calls first"
+        )
+        self.download_button.setToolTip(tip)
+
+    def go(self) -> None:
+        name, paths = self.name.text().strip(), self.slots.paths
+        kinds = {".gpkg": "Project"}
+        path = self.services.dialogs.file_to_save("Save the project", name or "New project", kinds)
+        if path is None:
+            return
+        sources = Sources(options=self.slots.options, **paths)
+
+        def work(monitor: Monitor) -> tuple[ImportedCity, Project]:
+            check_not_in_use(path, paths.values())
+            check_new_path(path, overwrite=True)  # the chooser has asked
+            built = build_city(sources, name=name or path.stem, monitor=monitor)
+            return built, save_project(Project(built.city), path, monitor)
+
+        self.progress.start("Creating the project", work, lambda made: self._open(*made, path))
+
+    def _open(self, built: ImportedCity, project: Project, path: Path) -> None:
+        services, used = self.services, list(self.slots.paths.values())
+
+        def show_summary() -> None:
+            ImportSummary(
+                services, built, f"{built.city.name} is saved as {path.name}.", used
+            ).open()
+
+        self.accept()
+        services.preferences.add_recent(path)
+        services.say(f"Saved {path}")
+        services.show_project(project, show_summary)
+
+    def _bounds(self, kind: str) -> list[tuple[float, ...]]:
+        preview = self.slots.all[kind].preview
+        return [preview.found.bounds] if preview and preview.found and preview.found.bounds else []
+
+    def _download(self) -> None:
+        each = np.array(self._bounds("calls") + self._bounds("stations"))
+        bounds = [*each[:, :2].min(axis=0).tolist(), *each[:, 2:].max(axis=0).tolist()]
+        dialog = DownloadDialog(self.services, self, bounds)
+        dialog.downloaded.connect(lambda path: self.slots.choose("roads", path))
+        dialog.open()
+
+
+_KINDS = ("calls", "responses")
+_MAP_POINTS = 10_000
+
+
+class MoreCallsDialog(ImportDialog):
+    def __init__(self, services: ImportServices, document: Document) -> None:
+        city = document.city
+        remembered = {
+            kind: ImportOptions.read(city.origin.import_choices.get(kind, {}), source="The project")
+            for kind in _KINDS
+        }
+        remembered["calls"] = remembered["calls"].replace(timezone=city.timezone)
+        known = transform(evenly_sampled(city.calls.xy, _MAP_POINTS), city.crs, DEGREES)
+        slots = Slots(services.tasks, services.dialogs, _KINDS, remembered=remembered, known=known)
+        super().__init__(services, slots, title="Add next month's calls", verb="Add the calls")
+        self._document = document
+
+    def go(self) -> None:
+        city, paths, options = self._document.city, self.slots.paths, self.slots.options
+        self.progress.start(
+            "Adding the calls",
+            lambda monitor: append_export(
+                city,
+                paths["calls"],
+                responses=paths.get("responses"),
+                options=options,
+                monitor=monitor,
+            ),
+            self._keep,
+        )
+
+    def _keep(self, built: ImportedCity) -> None:
+        added = count(built.added, "call")
+        self._document.change_city(built.city, f"Add {added}")
+        headline = (
+            f"Added {added} and skipped {count(built.duplicates, 'duplicate')}. "
+            "The model was fitted again. Undo takes both back."
+        )
+        self.accept()
+        ImportSummary(self.services, built, headline, list(self.slots.paths.values())).open()

@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QDialog, QDoubleSpinBox, QFormLayout, QLineEdit, QWidget
 
 from ersim.errors import InputError
 from ersim.importing.roads import download
-from ersim_app.importing.flags import in_window_words
+from ersim_app.importing.launcher import ImportServices
 from ersim_app.importing.progress_line import ProgressLine
+from ersim_app.importing.remedies import control_name
 from ersim_app.widgets import button, column, label, row
-
-if TYPE_CHECKING:
-    from ersim_app.window import MainWindow
 
 _SERVER = "roads/server"
 
@@ -22,16 +19,16 @@ _SERVER = "roads/server"
 class DownloadDialog(QDialog):
     downloaded = Signal(Path)
 
-    def __init__(self, window: "MainWindow", parent: QWidget, bounds: Sequence[float]) -> None:
+    def __init__(self, services: ImportServices, parent: QWidget, bounds: Sequence[float]) -> None:
         super().__init__(parent)
-        self._preferences, self._bounds = window.preferences, bounds
+        self._preferences, self._bounds = services.preferences, bounds
         self.setWindowTitle("Download roads")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(520)
         self.server = QLineEdit(self._preferences.text(_SERVER, download.DEFAULT_SERVER))
         self.margin = QDoubleSpinBox(suffix=" km", decimals=1, maximum=50)
         self.margin.setValue(download.DEFAULT_MARGIN_M / 1000)
-        self.sent, self.progress = label(), ProgressLine(window, "downloading roads")
+        self.sent, self.progress = label(), ProgressLine(services, "downloading roads")
         self.go_button = button("Download", self._go, role="primary")
         self.cancel_button = button("Cancel", self.reject)
         form = QFormLayout()
@@ -54,7 +51,7 @@ class DownloadDialog(QDialog):
         try:
             area = download.area_asked_for(self._bounds, margin_m=self.margin.value() * 1000)
         except InputError as error:
-            self.sent.setText(in_window_words(str(error)))
+            self.sent.setText(error.worded(control_name))
         else:
             usable, (west, south, east, north) = True, area
             self.sent.setText(

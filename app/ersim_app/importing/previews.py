@@ -18,19 +18,19 @@ from ersim.errors import AmbiguousInputError, InputError
 from ersim.fitting.draft import check_stated
 from ersim.importing.columns import JOINER
 from ersim.importing.cross_checks import travels_on_roads
-from ersim.importing.inspection import Inspection, Reach, preview_file
+from ersim.importing.inputs import read_settings
+from ersim.importing.inspection import Inspection, RoadReach, preview_file
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.positions.area import OFF_THE_ROADS
-from ersim.importing.settings_file import read_settings
-from ersim.project.sample_points import holds_sample_points
-from ersim_app.importing.flags import VALUE_LABELS, in_window_words
+from ersim.importing.sample_points import holds_sample_points
+from ersim_app.importing.remedies import VALUE_LABELS, control_name
 
 _SAMPLE_ROWS = 200_000
 _NOUNS = {"responses": "unit row"}
 
 
 @dataclass(frozen=True)
-class Question:
+class ImportQuestion:
     option: str
     answers: Mapping[str, str]
     """The wording of each value, the likeliest first."""
@@ -43,7 +43,7 @@ class Preview:
     summary: str = ""
     problem: str = ""
     """Why the file cannot be used yet, and what to do."""
-    question: Question | None = None
+    question: ImportQuestion | None = None
     ignores_roads: bool = False
     """For settings by which trips do not follow the roads."""
 
@@ -52,14 +52,14 @@ class Preview:
         return self.found.points if self.found else np.empty((0, 2))
 
 
-def look_at(
+def make_preview(
     path: Path,
     kind: str,
     options: ImportOptions,
     *,
     remembered: ImportOptions,
     near: Floats | None,
-    reach: Reach | None,
+    reach: RoadReach | None,
     monitor: Monitor,
 ) -> Preview:
     """As in appending, `remembered` columns are used if present, and the rest settles doubts."""
@@ -92,7 +92,7 @@ def look_at(
         return Preview(replace(found, error=None), _rows(found), summary)
     if found.error is None:
         return Preview(found, _rows(found), _summary(found))
-    return Preview(found, _rows(found), "", in_window_words(str(found.error)), _question(found))
+    return Preview(found, _rows(found), "", found.error.worded(control_name), _question(found))
 
 
 @cache
@@ -114,12 +114,14 @@ def _still_there(
     return usable
 
 
-def _question(found: Inspection) -> Question | None:
+def _question(found: Inspection) -> ImportQuestion | None:
     if not isinstance(error := found.error, AmbiguousInputError):
         return None
     if error.option == "crs":
-        return Question("crs", {code: f"{CRS(code).name} ({code})" for code in error.choices})
-    return Question(error.option, {each: VALUE_LABELS.get(each, each) for each in error.choices})
+        return ImportQuestion("crs", {code: f"{CRS(code).name} ({code})" for code in error.choices})
+    return ImportQuestion(
+        error.option, {each: VALUE_LABELS.get(each, each) for each in error.choices}
+    )
 
 
 def _summary(found: Inspection) -> str:
@@ -160,7 +162,7 @@ def _settings(path: Path) -> Preview:
         stated = read_settings(path)
         check_stated(stated, source=path.name)
     except InputError as error:
-        return Preview(problem=str(error))
+        return Preview(problem=error.worded(control_name))
     cells = list(_assignments(stated, ""))
     summary = f"{count(len(cells), 'setting')}, which fitting will leave as stated"
     rows = Table("", ["Setting", "Value"], cells)

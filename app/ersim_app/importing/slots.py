@@ -3,21 +3,20 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import Any, Literal, cast
 
 from PySide6.QtCore import QObject, Signal
 
 from ersim._support.arrays import Floats
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
-from ersim.importing.inspection import Reach
+from ersim.importing.inspection import RoadReach
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.project.file_kinds import guess_kind
-from ersim_app.importing.flags import in_window_words
-from ersim_app.importing.previews import Preview, look_at
-
-if TYPE_CHECKING:
-    from ersim_app.window import MainWindow
+from ersim_app.dialogs import Dialogs
+from ersim_app.importing.previews import Preview, make_preview
+from ersim_app.importing.remedies import explain
+from ersim_app.tasks import TaskManager
 
 State = Literal["empty", "reading", "question", "refused", "warned", "ready"]
 
@@ -54,7 +53,7 @@ class Slot:
     outdated: bool = False
     near: Floats | None = None
     """The other file's points that the preview was made with."""
-    reach: Reach | None = None
+    reach: RoadReach | None = None
     """Likewise, the area that the roads serve."""
 
     @property
@@ -82,7 +81,8 @@ class Slots(QObject):
 
     def __init__(
         self,
-        window: "MainWindow",
+        tasks: TaskManager,
+        dialogs: Dialogs,
         kinds: Iterable[str],
         *,
         remembered: Mapping[str, ImportOptions],
@@ -90,7 +90,7 @@ class Slots(QObject):
     ) -> None:
         """`known` is longitudes and latitudes of what the project has already."""
         super().__init__()
-        self._tasks, self._dialogs, self.known = window.tasks, window.dialogs, known
+        self._tasks, self._dialogs, self.known = tasks, dialogs, known
         self.all = {
             kind: Slot(kind, kind in ("calls", "stations"), remembered.get(kind, ImportOptions()))
             for kind in kinds
@@ -171,7 +171,7 @@ class Slots(QObject):
         points = (each.preview.points for each in others if each.preview and each is not slot)
         return next((each for each in points if len(each)), self.known)
 
-    def _reach(self, slot: Slot) -> Reach | None:
+    def _reach(self, slot: Slot) -> RoadReach | None:
         previews = [each.preview for each in self.all.values() if each.preview]
         if slot.kind not in ("calls", "stations") or any(each.ignores_roads for each in previews):
             return None
@@ -204,7 +204,7 @@ class Slots(QObject):
 
         self._tasks.start(
             f"Reading {path.name}",
-            lambda monitor: look_at(
+            lambda monitor: make_preview(
                 path,
                 slot.kind,
                 options,
@@ -215,6 +215,6 @@ class Slots(QObject):
             ),
             done,
             key=_PREVIEW,
-            on_error=lambda e: done(Preview(problem=in_window_words(self._dialogs.explain(e)))),
+            on_error=lambda e: done(Preview(problem=explain(e, self._dialogs))),
             on_end=ended,
         )

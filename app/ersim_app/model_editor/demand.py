@@ -1,11 +1,10 @@
 """The demand model: when and where calls arise, how well that is foretold, and a sampled log."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
-from PySide6.QtCore import QDateTime, QTimeZone
-from PySide6.QtGui import QShowEvent
+from PySide6.QtCore import QDateTime, QPointF, QRectF, Qt, QTimeZone
+from PySide6.QtGui import QColor, QPainter, QPaintEvent, QShowEvent
 from PySide6.QtWidgets import (
     QDateTimeEdit,
     QDoubleSpinBox,
@@ -15,6 +14,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from ersim._support.arrays import Floats
 from ersim._support.csv_files import write_csv
 from ersim._support.formatting import NO_VALUE, count
 from ersim._support.progress import Monitor
@@ -23,17 +23,66 @@ from ersim.demand import DemandModel, Spike, fit_demand, sample_calls
 from ersim.demand.logs import log_table
 from ersim.demand.sampling import MOST_DAYS
 from ersim.evaluation.demand_score import HeldOutScore, score_held_out
+from ersim.mapping.scales import density_scale
 from ersim.model.calls import Calls
 from ersim.model.city import positions
 from ersim.model.clock import DAY_S, HOUR_S, local_day, utc_s
-from ersim_app.model_editor.cell_map import CellMap
+from ersim_app.map.frame import scale_colours
+from ersim_app.model_editor.launcher import EditorServices
 from ersim_app.plots import LinePlot
 from ersim_app.table_view import TableView
 from ersim_app.theme import current_theme
 from ersim_app.widgets import Choice, button, column, label, row
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
+_LEGEND_PX, _MARGIN_PX, _LINE_PX = 118, 8, 18
+
+
+class CellMap(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setAccessibleName("Calls a year by cell")
+        self.model: DemandModel | None = None
+        self._station_xy: Floats = np.empty((0, 2))
+
+    def show_model(self, model: DemandModel, station_xy: Floats) -> None:
+        self.model, self._station_xy = model, station_xy
+        self.update()
+
+    def paintEvent(self, _event: QPaintEvent) -> None:
+        theme = current_theme()
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(theme.ground))
+            if self.model is None:
+                return
+            cells, calls = self.model.cells, self.model.calls_a_year
+            scale = density_scale(float(calls.max()), "cell")
+            colours = scale_colours(scale, theme)
+            low, high = cells.centre_xy.min(axis=0), cells.centre_xy.max(axis=0)
+            room_px = np.array([self.width() - _LEGEND_PX, self.height()])
+            px_per_m = ((room_px - 2 * _MARGIN_PX) / (high - low + cells.side_m)).min()
+            side_px = cells.side_m * px_per_m
+
+            def placed(xy: Floats) -> list[list[float]]:
+                return list(
+                    ((xy - (low + high) / 2) * (px_per_m, -px_per_m) + room_px / 2).tolist()
+                )
+
+            for (x, y), kind in zip(placed(cells.centre_xy), scale.classes(calls), strict=True):
+                square = QRectF(x - side_px / 2, y - side_px / 2, side_px, side_px)
+                painter.fillRect(square, colours[kind])
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(QColor(theme.station))
+            for x, y in placed(self._station_xy):
+                painter.drawEllipse(QPointF(x, y), 2, 2)
+            left_px, names = int(room_px[0]), [*reversed(scale.names[1:]), "station"]
+            painter.drawEllipse(QPointF(left_px + 6, _LINE_PX * len(names) - 4), 2, 2)
+            painter.setPen(QColor(theme.muted))
+            for line, name in enumerate(names, start=1):
+                if line < len(names):
+                    painter.fillRect(left_px, _LINE_PX * line - 10, 12, 12, colours[-line])
+                painter.drawText(left_px + 17, _LINE_PX * line, name)
+
 
 _TASK = "demand"
 _DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -45,9 +94,9 @@ _RIVALS = {
 
 
 class DemandPage(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
+    def __init__(self, services: EditorServices) -> None:
         super().__init__()
-        self._workspace, self._document = workspace, workspace.document
+        self._services, self._document = services, services.document
         self._calls: Calls | None = None
         self._first_day = 0
         self.summary, self._cell_title = label(), label(role="heading")
@@ -80,7 +129,7 @@ class DemandPage(QWidget):
         layout.setStretch(1, 1)
         self.setLayout(layout)
         self._document.changed.connect(self._follow_calls)
-        workspace.theme_changed.connect(self._draw)
+        services.theme_changed.connect(self._draw)
 
     def showEvent(self, _event: QShowEvent) -> None:
         self._follow_calls()
@@ -101,7 +150,7 @@ class DemandPage(QWidget):
         self.start.setDateTime(QDateTime.fromSecsSinceEpoch(evening_s, QTimeZone.utc()))
         self.summary.setText("Fitting the demand model…")
         self.export_button.setEnabled(False)
-        tasks = self._workspace.tasks
+        tasks = self._services.tasks
         tasks.start(
             "Fitting the demand model",
             lambda monitor: (
@@ -110,11 +159,11 @@ class DemandPage(QWidget):
             ),
             lambda fitted: self._show(*fitted),
             key=_TASK,
-            on_error=lambda error: self.summary.setText(self._workspace.dialogs.explain(error)),
+            on_error=lambda error: self.summary.setText(self._services.dialogs.explain(error)),
         )
 
     def stop(self) -> None:
-        self._workspace.tasks.drop(_TASK)
+        self._services.tasks.drop(_TASK)
 
     def _show(self, model: DemandModel, score: HeldOutScore | None) -> None:
         check = "The log is too short to check it on calls that it has not seen."
@@ -154,7 +203,7 @@ class DemandPage(QWidget):
             wall_s = np.array([float(self.start.dateTime().toSecsSinceEpoch())])
             start_s = float(utc_s(wall_s, city.timezone)[0])
             if not from_s <= start_s < until_s:
-                self._workspace.dialogs.tell(
+                self._services.dialogs.tell(
                     "The spike starts outside the generated log, which begins on the day after "
                     "the last call. Change its start, or generate more days."
                 )
@@ -167,7 +216,7 @@ class DemandPage(QWidget):
             calls = sample_calls(scaled, from_s, until_s, seed=seed, spikes=spikes)
             write_csv(log_table(calls, city.crs, city.timezone), path)
 
-        self._workspace.exports.save("Generated calls", {".csv": "CSV"}, write)
+        self._services.save_file("Generated calls", {".csv": "CSV"}, write)
 
 
 def _sentence(*parts: str | QWidget | None) -> QHBoxLayout:

@@ -1,10 +1,9 @@
 """The window that shows the model part by part, and applies what is typed in it."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtGui import QAction, QKeyEvent
 from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QToolButton, QWidget
 
 from ersim._support.formatting import clock, percent
@@ -13,21 +12,18 @@ from ersim.evaluation.measures import MEASURES
 from ersim.evaluation.scenario_comparison import latest
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
-from ersim.project.changes import Change, as_edit, corrected
-from ersim.project.editing import refit
+from ersim.project.model_changes import ModelChange, as_edit, corrected, refit
 from ersim_app.model_editor import place_sheets, setting_sheets
 from ersim_app.model_editor.demand import DemandPage
-from ersim_app.model_editor.entries import Sheet, View
+from ersim_app.model_editor.launcher import EditorServices
 from ersim_app.model_editor.sheet_view import MARKS, SheetView
+from ersim_app.model_editor.sheets import Sheet, ShownModel
 from ersim_app.theme import marked_icon
 from ersim_app.widgets import Choice, button, column, label, row
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
 _VARIES = "1:30 is fixed; 1:30 / 3:00 varies, with that median and 90th percentile."
 _ROSTER, _DEMAND = "Roster", "Demand"
-_PARTS: dict[str, tuple[Callable[[View], Sheet], str]] = {
+_PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
     _ROSTER: (
         place_sheets.roster,
         "A unit is one crew, with vehicles such as engine+ladder. Write hours as Mon-Fri "
@@ -64,18 +60,19 @@ _PARTS: dict[str, tuple[Callable[[View], Sheet], str]] = {
     "Reward": (setting_sheets.reward, "Each call gets a score, and plans are ranked by its mean."),
 }
 _REFITTING = "refitting"
+_EDITED_MEANWHILE = "The model was edited while it was being fitted. Fit it again."
 
 
 class ModelEditor(QDialog):
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__(workspace)
-        self._workspace, self._document = workspace, workspace.document
-        self._view: View | None = None
+    def __init__(self, services: EditorServices) -> None:
+        super().__init__(services.parent)
+        self._services, self._document = services, services.document
+        self._view: ShownModel | None = None
         self._expected: tuple[City, Scenario, City] | None = None
         """Today's city, a scenario, and the city that it leaves, before that is simulated."""
         self.setWindowTitle("The model")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(QSize(1120, 640).boundedTo(workspace.main.size()))
+        self.resize(QSize(1120, 640).boundedTo(services.parent.window().size()))
         self.scenario, self.effect = Choice("Scenario being edited"), label(role="notice")
         self.scenario.setFixedWidth(180)
         self.scenario.activated.connect(lambda: self._document.select(self.scenario.value))
@@ -97,13 +94,13 @@ class ModelEditor(QDialog):
             legend.addWidget(label(MARKS[key][2], role="muted", wrap=False))
             legend.addSpacing(10)
         under = row(legend, None, self.add_button, self.remove_button)
-        self._tables, self.demand = QWidget(), DemandPage(workspace)
+        self._tables, self.demand = QWidget(), DemandPage(services)
         self._tables.setLayout(column(self._help, self.table, under))
         self.figures = label(wrap=False)
         self.refit_button = button(
             "Fit the rest again", self._refit, tip="From the calls. Whatever is stated is kept"
         )
-        history = [self._history_button(key) for key in ("undo", "redo")]
+        history = [self._history_button(action) for action in services.history]
         top = row(self.scenario, self.effect, self.try_button, spacing=12)
         top.setStretch(1, 1)
         middle = row(self.parts, self._tables, self.demand, spacing=12)
@@ -114,7 +111,7 @@ class ModelEditor(QDialog):
         self.parts.currentRowChanged.connect(self._show_part)
         self._document.changed.connect(self._refresh)
         self._document.results_changed.connect(self._refresh)
-        workspace.theme_changed.connect(self._take_theme)
+        services.theme_changed.connect(self._take_theme)
         self.finished.connect(self.demand.stop)
         self._take_theme()
         self.parts.setCurrentRow(0)
@@ -128,8 +125,8 @@ class ModelEditor(QDialog):
     def _part(self) -> str:
         return self.parts.currentItem().text()
 
-    def _history_button(self, key: str) -> QToolButton:
-        action, made = self._workspace.main.menus.actions[key], QToolButton(autoRaise=True)
+    def _history_button(self, action: QAction) -> QToolButton:
+        made = QToolButton(autoRaise=True)
         self.addAction(action)  # so that its shortcut works here too
         made.setDefaultAction(action)
         return made
@@ -166,7 +163,7 @@ class ModelEditor(QDialog):
         self.figures.setText(self._figures())
         view = self._view
         if city and not (view and view.city is city and view.today is document.city):
-            self._view = View(city, document.city)
+            self._view = ShownModel(city, document.city)
             self._fill(afresh=view is None)
 
     def _figures(self) -> str:
@@ -194,7 +191,7 @@ class ModelEditor(QDialog):
             self.table.setAccessibleName(self._part)
             self.table.show_sheet(tabulate(self._view), afresh=afresh)
 
-    def _apply(self, change: Change) -> None:
+    def _apply(self, change: ModelChange) -> None:
         document, city = self._document, self._shown_city()
         if city is None:
             raise InputError("The scenario is still being worked out. Try again in a moment.")
@@ -223,25 +220,25 @@ class ModelEditor(QDialog):
         if self.table.currentIndex().isValid():
             self._try(place_sheets.remove_unit(self._view, self.table.currentIndex().row()))
         else:
-            self._workspace.dialogs.tell("Click the unit's row first.")
+            self._services.dialogs.tell("Click the unit's row first.")
 
-    def _try(self, change: Change) -> bool:
+    def _try(self, change: ModelChange) -> bool:
         try:
             self._apply(change)
         except InputError as error:
-            self._workspace.dialogs.failure(error)
+            self._services.dialogs.failure(error)
             return False
         return True
 
     def _refit(self) -> None:
-        document, main, city = self._document, self._workspace.main, self._document.city
+        document, services, city = self._document, self._services, self._document.city
 
         def done(fitted: City) -> None:
             if document.city is city:
                 document.change_city(fitted, "Fit the model again")
             else:
-                main.dialogs.tell("The model was edited while it was being fitted. Fit it again.")
+                services.dialogs.tell(_EDITED_MEANWHILE)
 
-        main.tasks.start(
+        services.tasks.start(
             "Fitting the model", lambda monitor: refit(city, monitor=monitor), done, key=_REFITTING
         )

@@ -20,7 +20,7 @@ _SHOWN_SHARES = np.array([0.5, 0.9])
 
 
 @dataclass(frozen=True)
-class Format:
+class CellFormat:
     """Values are those of a settings file."""
 
     show: Callable[[Any], str]
@@ -101,32 +101,32 @@ def _show_destinations(weights: Mapping[str, float]) -> str:
     return "; ".join(f"{name} = {100 * weight / total:.3g}%" for name, weight in weights.items())
 
 
-def speed(unit: DistanceUnit) -> Format:
+def speed(unit: DistanceUnit) -> CellFormat:
     name, kph = ("mph", METRES_PER_MILE / 1000) if unit == "mi" else ("km/h", 1.0)
-    return Format(
+    return CellFormat(
         lambda value: f"{round(value / kph, 1):g} {name}",
         lambda text: round(_read_number(text, name) * kph, 3),
     )
 
 
-def one_of(wording: Mapping[str, str]) -> Format:
+def one_of(wording: Mapping[str, str]) -> CellFormat:
     values = {text: value for value, text in wording.items()}
-    return Format(wording.__getitem__, values.__getitem__, tuple(values))
+    return CellFormat(wording.__getitem__, values.__getitem__, tuple(values))
 
 
-CLOCK = Format(clock, _read_clock)
-DURATION = Format(_show_duration, _read_duration)
-NUMBER = Format("{:g}".format, _read_number)
-WHOLE = Format(str, _read_whole)
-PERCENT = Format(
+CLOCK = CellFormat(clock, _read_clock)
+DURATION = CellFormat(_show_duration, _read_duration)
+NUMBER = CellFormat("{:g}".format, _read_number)
+WHOLE = CellFormat(str, _read_whole)
+PERCENT = CellFormat(
     lambda value: f"{round(value * 100, 1):g}%",
     lambda text: round(_read_number(text, "%") / 100, 6),
 )
-TEXT = Format(str, str.strip)
-WORDS = Format(
+TEXT = CellFormat(str, str.strip)
+WORDS = CellFormat(
     lambda words: "; ".join(word or "(blank)" for word in words),
     lambda text: ["" if word == "(blank)" else word for word in _parts(text)],
 )
-NEEDS = Format(_show_needs, _read_needs)
-VEHICLES = Format("+".join, lambda text: _parts(text, ",;+"))
-DESTINATIONS = Format(_show_destinations, _read_destinations)
+NEEDS = CellFormat(_show_needs, _read_needs)
+VEHICLES = CellFormat("+".join, lambda text: _parts(text, ",;+"))
+DESTINATIONS = CellFormat(_show_destinations, _read_destinations)

@@ -8,39 +8,42 @@ from typing import Any, TypeVar
 from ersim._support.formatting import clock, natural_key
 from ersim.model.city import District, Station, Unit
 from ersim.model.settings import ENGINE
-from ersim.project.changes import Change
+from ersim.project.model_changes import ModelChange
 from ersim_app.model_editor import formats
-from ersim_app.model_editor.entries import Entry, Sheet, View
-from ersim_app.model_editor.formats import Format
-from ersim_app.model_editor.sources import Source
+from ersim_app.model_editor.formats import CellFormat
+from ersim_app.model_editor.sheets import Sheet, SheetCell, ShownModel, ValueSource
 
 Part = TypeVar("Part", Unit, Station, District)
 
-_ROSTER_SOURCES: dict[str, Source] = {"stated": "stated", "log": "fitted", "default": "assumed"}
+_ROSTER_SOURCES: dict[str, ValueSource] = {
+    "stated": "stated",
+    "log": "fitted",
+    "default": "assumed",
+}
 
 
-def roster(view: View) -> Sheet:
+def roster(view: ShownModel) -> Sheet:
     city, today = view.city, set(view.today.units)
     stations = sorted((each.name for each in city.stations if not each.closed), key=natural_key)
     columns = {
         "name": ("Unit", formats.TEXT, ""),
-        "station": ("Station", Format(str, str, tuple(stations)), ""),
+        "station": ("Station", CellFormat(str, str, tuple(stations)), ""),
         "vehicles": ("Vehicles", formats.VEHICLES, ""),
         "hours": ("Hours", formats.TEXT, "always"),
         "out_of_service": ("Out of service", formats.TEXT, "never"),
     }
 
-    def change(unit: Unit, key: str, text: str) -> Change:
+    def change(unit: Unit, key: str, text: str) -> ModelChange:
         title, form, _ = columns[key]
         units = _with(city.units, unit, key, form.read(text))
-        return Change(f"Change {unit.name}: {title.lower()}", units=units)
+        return ModelChange(f"Change {unit.name}: {title.lower()}", units=units)
 
     rows = []
     for unit in city.units:
         source = _ROSTER_SOURCES[view.today.origin.roster] if unit in today else "changed"
         rows.append(
             [
-                Entry(
+                SheetCell(
                     form.show(getattr(unit, key)),
                     source if key == "name" else None,
                     if_empty,
@@ -53,7 +56,7 @@ def roster(view: View) -> Sheet:
     return Sheet([title for title, _, _ in columns.values()], rows)
 
 
-def add_unit(view: View, like: int | None) -> Change:
+def add_unit(view: ShownModel, like: int | None) -> ModelChange:
     """With the vehicles of the unit in that row, and at its station if there is room."""
     city = view.city
     taken = {unit.name for unit in city.units}
@@ -69,59 +72,59 @@ def add_unit(view: View, like: int | None) -> Change:
     unit = Unit(
         name=name, station=stations[0].name, vehicles=model.vehicles if model else (ENGINE,)
     )
-    return Change(f"Add {name}", units=(*city.units, unit))
+    return ModelChange(f"Add {name}", units=(*city.units, unit))
 
 
-def remove_unit(view: View, row: int) -> Change:
+def remove_unit(view: ShownModel, row: int) -> ModelChange:
     units = view.city.units
-    return Change(f"Remove {units[row].name}", units=(*units[:row], *units[row + 1 :]))
+    return ModelChange(f"Remove {units[row].name}", units=(*units[:row], *units[row + 1 :]))
 
 
-def stations(view: View) -> Sheet:
+def stations(view: ShownModel) -> Sheet:
     city = view.city
 
-    def change(station: Station, text: str) -> Change:
+    def change(station: Station, text: str) -> ModelChange:
         capacity = formats.WHOLE.read(text) if text else None
         changed = _with(city.stations, station, "capacity", capacity)
-        return Change(f"Set the capacity of {station.name}", stations=changed)
+        return ModelChange(f"Set the capacity of {station.name}", stations=changed)
 
     rows = [
         [
-            Entry(each.name + " (closed)" * each.closed),
-            Entry(
+            SheetCell(each.name + " (closed)" * each.closed),
+            SheetCell(
                 "" if each.capacity is None else str(each.capacity),
                 None if each.capacity is None else "stated",
                 "no limit",
                 change=partial(change, each),
             ),
-            Entry(", ".join(unit.name for unit in city.units_at(each.name))),
+            SheetCell(", ".join(unit.name for unit in city.units_at(each.name))),
         ]
         for each in sorted(city.stations, key=lambda each: natural_key(each.name))
     ]
     return Sheet(["Station", "Room for units", "Its units"], rows)
 
 
-def goals(view: View) -> Sheet:
+def goals(view: ShownModel) -> Sheet:
     city, usual = view.city, f"as the city, {clock(view.city.settings.rules.goal_s)}"
     today = {each.name: each.goal_s for each in view.today.districts}
 
-    def change(district: District, text: str) -> Change:
+    def change(district: District, text: str) -> ModelChange:
         goal_s = formats.CLOCK.read(text) if text else None
         districts = _with(city.districts, district, "goal_s", goal_s)
-        return Change(f"Set the goal of {district.name}", districts=districts)
+        return ModelChange(f"Set the goal of {district.name}", districts=districts)
 
     own = view.setting("the goal", formats.CLOCK, "rules", "goal_s")
-    rows = [[Entry("The city"), Entry(city.name), own]]
+    rows = [[SheetCell("The city"), SheetCell(city.name), own]]
     for name in city.settings.call_types:
         path = ("call_types", name, "goal_s")
         own = view.setting(f"the goal of {name}", formats.CLOCK, *path, if_empty=usual)
-        rows.append([Entry("Call type"), Entry(name), own])
+        rows.append([SheetCell("Call type"), SheetCell(name), own])
     for each in city.districts:
         text = "" if each.goal_s is None else clock(each.goal_s)
-        source: Source | None = "stated" if text else None
+        source: ValueSource | None = "stated" if text else None
         source = source if each.goal_s == today.get(each.name) else "changed"
-        own = Entry(text, source, usual, change=partial(change, each))
-        rows.append([Entry("District"), Entry(each.name), own])
+        own = SheetCell(text, source, usual, change=partial(change, each))
+        rows.append([SheetCell("District"), SheetCell(each.name), own])
     return Sheet(["For", "Name", "First unit on scene within"], rows)
 
 

@@ -7,13 +7,12 @@ from functools import partial
 from ersim._support.formatting import distance
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import AMBULANCE
-from ersim.project.changes import Change
+from ersim.project.model_changes import ModelChange
 from ersim_app.model_editor import formats
-from ersim_app.model_editor.entries import Entry, Sheet, View, nested
-from ersim_app.model_editor.formats import CLOCK, DURATION, NUMBER, PERCENT, Format, one_of
-from ersim_app.model_editor.sources import Path, value_at
+from ersim_app.model_editor.formats import CLOCK, DURATION, NUMBER, PERCENT, CellFormat, one_of
+from ersim_app.model_editor.sheets import SettingKey, Sheet, SheetCell, ShownModel, nested, value_at
 
-_Row = tuple[str, Format, str, str]
+_Row = tuple[str, CellFormat, str, str]
 """A title, a format, the setting's dotted key, and what it means."""
 
 _DISPATCH = one_of({"nearest": "Nearest free unit", "running-order": "By running order"})
@@ -47,7 +46,7 @@ _UNITS = one_of({"km": "Kilometres", "mi": "Miles"})
 _IF_EMPTY = {"rules.max_travel_s": "no limit"}
 
 
-def call_types(view: View) -> Sheet:
+def call_types(view: ShownModel) -> Sheet:
     return _by_call_type(
         view,
         ("Needs", formats.NEEDS, "needs", ""),
@@ -57,7 +56,7 @@ def call_types(view: View) -> Sheet:
     )
 
 
-def call_times(view: View) -> Sheet:
+def call_times(view: ShownModel) -> Sheet:
     return _by_call_type(
         view,
         ("Processing", DURATION, "call_processing_s", "as the city"),
@@ -67,7 +66,7 @@ def call_times(view: View) -> Sheet:
     )
 
 
-def transports(view: View) -> Sheet:
+def transports(view: ShownModel) -> Sheet:
     sheet = _by_call_type(
         view,
         ("Transported", PERCENT, "transport_share", ""),
@@ -78,7 +77,7 @@ def transports(view: View) -> Sheet:
     return replace(sheet, rows=[row for row in sheet.rows if AMBULANCE in kinds[row[0].text].needs])
 
 
-def vehicle_times(view: View) -> Sheet:
+def vehicle_times(view: ShownModel) -> Sheet:
     rows = []
     for name, kind in view.city.settings.call_types.items():
         for vehicle in dict.fromkeys(kind.needs):
@@ -92,19 +91,19 @@ def vehicle_times(view: View) -> Sheet:
             scatter = view.setting(
                 f"scatter {whose}", PERCENT, *path, "travel_scatter", if_empty="as the call type"
             )
-            rows.append([Entry(name), Entry(vehicle), *times, speed, delay, scatter])
+            rows.append([SheetCell(name), SheetCell(vehicle), *times, speed, delay, scatter])
     return Sheet(["Call type", "Vehicle", "Turnout", "On scene", "Speed", "Delay", "Scatter"], rows)
 
 
-def rules(view: View) -> Sheet:
+def rules(view: ShownModel) -> Sheet:
     return _listed(view, _RULES)
 
 
-def reward(view: View) -> Sheet:
+def reward(view: ShownModel) -> Sheet:
     return _listed(view, _REWARD)
 
 
-def travel(view: View) -> Sheet:
+def travel(view: ShownModel) -> Sheet:
     settings = view.city.settings
     unit, model = settings.display.distance_unit, settings.travel.model
     speed = formats.speed(unit)
@@ -126,27 +125,27 @@ def travel(view: View) -> Sheet:
     )
     bands, path = view.values["travel"]["speed_bands"], ("travel", "speed_bands")
 
-    def change(place: int, text: str) -> Change:
+    def change(place: int, text: str) -> ModelChange:
         changed = [*bands]
         changed[place] = bands[place] | {"speed_kph": speed.read(text)}
-        return Change(f"Set a band's speed to {text}", nested(path, changed))
+        return ModelChange(f"Set a band's speed to {text}", nested(path, changed))
 
     for place, band in enumerate(bands if model in ("taxicab", "straight-line") else ()):
-        value = Entry(
+        value = SheetCell(
             speed.show(band["speed_kph"]), view.source(path), change=partial(change, place)
         )
         title = f"Speed under {distance(band['under_m'], unit)}"
-        sheet.rows.append([Entry(title), value, Entry("Of the whole trip")])
+        sheet.rows.append([SheetCell(title), value, SheetCell("Of the whole trip")])
     return sheet
 
 
-def road_speeds(view: View) -> Sheet:
+def road_speeds(view: ShownModel) -> Sheet:
     speed, rows = formats.speed(view.city.settings.display.distance_unit), []
     for name, kph in DEFAULT_CLASS_KPH.items():
         title = f"the speed of {name} roads"
         rows.append(
             [
-                Entry(name.capitalize()),
+                SheetCell(name.capitalize()),
                 view.setting(title, PERCENT, "travel", "class_factors", name, usual=1),
                 view.setting(title, speed, "travel", "class_kph", name, usual=kph),
                 view.setting(title, speed, "travel", "no_siren_class_kph", name, if_empty="scaled"),
@@ -155,18 +154,18 @@ def road_speeds(view: View) -> Sheet:
     return Sheet(["Road class", "Driven at", "Where a road has no limit", "Without siren"], rows)
 
 
-def hour_speeds(view: View) -> Sheet:
-    path: Path = ("travel", "hour_factors")
+def hour_speeds(view: ShownModel) -> Sheet:
+    path: SettingKey = ("travel", "hour_factors")
     factors = value_at(view.values, path) or [1.0] * 24
 
-    def change(hour: int, text: str) -> Change:
+    def change(hour: int, text: str) -> ModelChange:
         changed = [*factors[:hour], PERCENT.read(text), *factors[hour + 1 :]]
-        return Change(f"Set the speed at {hour:02d}:00 to {text}", nested(path, changed))
+        return ModelChange(f"Set the speed at {hour:02d}:00 to {text}", nested(path, changed))
 
-    plain = Entry("", view.source(path))
+    plain = SheetCell("", view.source(path))
     rows = [
         [
-            Entry(f"{hour:02d}:00 to {hour + 1:02d}:00"),
+            SheetCell(f"{hour:02d}:00 to {hour + 1:02d}:00"),
             replace(plain, text=PERCENT.show(factor), change=partial(change, hour)),
         ]
         for hour, factor in enumerate(factors)
@@ -174,10 +173,10 @@ def hour_speeds(view: View) -> Sheet:
     return Sheet(["Hour", "Speed"], rows)
 
 
-def _by_call_type(view: View, *columns: tuple[str, Format, str, str]) -> Sheet:
+def _by_call_type(view: ShownModel, *columns: tuple[str, CellFormat, str, str]) -> Sheet:
     rows = [
         [
-            Entry(name),
+            SheetCell(name),
             *(
                 view.setting(f"'{title}' of {name}", form, "call_types", name, key, if_empty=empty)
                 for title, form, key, empty in columns
@@ -188,12 +187,12 @@ def _by_call_type(view: View, *columns: tuple[str, Format, str, str]) -> Sheet:
     return Sheet(["Call type", *(column[0] for column in columns)], rows)
 
 
-def _listed(view: View, listed: Iterable[_Row]) -> Sheet:
+def _listed(view: ShownModel, listed: Iterable[_Row]) -> Sheet:
     rows = [
         [
-            Entry(title),
+            SheetCell(title),
             view.setting(f"'{title}'", form, *key.split("."), if_empty=_IF_EMPTY.get(key, "")),
-            Entry(meaning),
+            SheetCell(meaning),
         ]
         for title, form, key, meaning in listed
     ]

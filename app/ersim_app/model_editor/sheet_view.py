@@ -15,8 +15,8 @@ from PySide6.QtWidgets import (
 )
 
 from ersim.errors import InputError
-from ersim.project.changes import Change
-from ersim_app.model_editor.entries import Entry, Sheet
+from ersim.project.model_changes import ModelChange
+from ersim_app.model_editor.sheets import Sheet, SheetCell
 from ersim_app.table_view import Index
 from ersim_app.theme import current_theme, marked_icon
 from ersim_app.widgets import label, plain_tip
@@ -41,7 +41,7 @@ class _Model(QAbstractTableModel):
         self.refused: tuple[int, int, str] | None = None
         self.marks: dict[str | None, QIcon] = {}
 
-    def entry(self, index: Index) -> Entry:
+    def entry(self, index: Index) -> SheetCell:
         return self.sheet.rows[index.row()][index.column()]
 
     def rowCount(self, parent: Index = _NO_PARENT) -> int:
@@ -101,7 +101,7 @@ class _Typing(QStyledItemDelegate):
 
 
 class SheetView(QTableView):
-    def __init__(self, apply: Callable[[Change], object]) -> None:
+    def __init__(self, apply: Callable[[ModelChange], object]) -> None:
         """`apply` raises `InputError` to refuse a change."""
         super().__init__()
         self._apply, self._model = apply, _Model(self)
@@ -128,7 +128,7 @@ class SheetView(QTableView):
     def sheet(self) -> Sheet:
         return self._model.sheet
 
-    def entry(self, index: Index) -> Entry:
+    def entry(self, index: Index) -> SheetCell:
         return self._model.entry(index)
 
     def take_theme(self) -> None:

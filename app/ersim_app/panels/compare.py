@@ -103,12 +103,12 @@ class ComparePanel(QWidget):
 
         def work(monitor: Monitor) -> shapely.Geometry:
             from ersim.importing.districts import read_districts
-            from ersim.importing.opened import open_file
+            from ersim.importing.input_file import open_file
             from ersim.importing.options import ImportOptions
-            from ersim.importing.positions.placing import Frame as Placing
+            from ersim.importing.positions.rows import MapContext
 
             with open_file(path, "districts", ImportOptions(), monitor) as opened:
-                parts, _ = read_districts(opened, Placing(crs), None)
+                parts, _ = read_districts(opened, MapContext(crs), None)
             return shapely.union_all([part.shape for part in parts])
 
         self._workspace.tasks.start(

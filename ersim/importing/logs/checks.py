@@ -5,8 +5,8 @@ import numpy as np
 from ersim._support.arrays import Floats
 from ersim._support.formatting import count, listing, percent
 from ersim.importing.import_report import ImportReport
-from ersim.importing.positions.systems import spread
-from ersim.importing.times.stamps import Stamps
+from ersim.importing.positions.systems import evenly_sampled
+from ersim.importing.times.stamps import Timestamps
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, HOUR_S, local_s, local_time, utc_s
 
@@ -14,10 +14,10 @@ _ENOUGH_CALLS = 100
 _EXPORT_LIMITS = (1000, 2000, 5000, 10_000, 50_000, 65_535, 1_048_575)
 
 
-def note_clock(ledger: ImportReport, receipt: Stamps) -> None:
+def note_clock(report: ImportReport, receipt: Timestamps) -> None:
     in_utc = receipt.offset_s == 0
     if in_utc.any():
-        ledger.assume(
+        report.assume(
             "times given in UTC, or as epoch numbers, were converted to local time. If they are "
             "really local already, import them with UTC as the time zone."
         )
@@ -25,43 +25,46 @@ def note_clock(ledger: ImportReport, receipt: Stamps) -> None:
     midnight = clock_s == 0
     if len(clock_s) > 1 and (midnight.all() or midnight.sum() > max(5, 0.1 * len(clock_s))):
         share = "every time is" if midnight.all() else f"{percent(midnight.mean())} of times are"
-        ledger.warn(
+        report.warn(
             f"{share} midnight, so the time of day is missing. A day's calls would all come at "
             "once, and the simulation would find too few units free. Ask for an export with "
             "times of day."
         )
-    elif len(clock_s) >= _ENOUGH_CALLS and (spread(clock_s, 10_000) % HOUR_S == 0).mean() > 0.9:
-        ledger.warn(
+    elif (
+        len(clock_s) >= _ENOUGH_CALLS
+        and (evenly_sampled(clock_s, 10_000) % HOUR_S == 0).mean() > 0.9
+    ):
+        report.warn(
             "the times are whole hours, so calls would bunch and the simulation would find too "
             "few units free. Ask for an export with minutes and seconds."
         )
 
 
-def check_log(ledger: ImportReport, calls: Calls, timezone: str, *, whole: bool) -> None:
+def check_log(report: ImportReport, calls: Calls, timezone: str, *, whole: bool) -> None:
     """Unless the `whole` file was read, nothing is said of what is missing from it."""
     if whole:
-        check_gaps(ledger, calls, timezone)
-        if ledger.rows in _EXPORT_LIMITS:
-            ledger.warn(
-                f"it has exactly {ledger.rows:,} rows, a usual limit of downloads and "
+        check_gaps(report, calls, timezone)
+        if report.rows in _EXPORT_LIMITS:
+            report.warn(
+                f"it has exactly {report.rows:,} rows, a usual limit of downloads and "
                 "spreadsheets. Check that the export was not cut short."
             )
-    if "type" not in ledger.resolved.columns:
-        ledger.assume("no column was recognised as the call type, so all calls are of one type.")
-    if ledger.resolved.columns.get("dispatched") == ledger.resolved.columns["received"]:
-        ledger.assume("it gives no time of receipt, so calls start when a unit is dispatched.")
+    if "type" not in report.resolved.columns:
+        report.assume("no column was recognised as the call type, so all calls are of one type.")
+    if report.resolved.columns.get("dispatched") == report.resolved.columns["received"]:
+        report.assume("it gives no time of receipt, so calls start when a unit is dispatched.")
     if len(calls) >= _ENOUGH_CALLS:
-        _check_rhythm(ledger, local_s(spread(calls.received_s, 20_000), timezone))
-        _check_places(ledger, calls)
+        _check_rhythm(report, local_s(evenly_sampled(calls.received_s, 20_000), timezone))
+        _check_places(report, calls)
 
 
-def check_gaps(ledger: ImportReport, calls: Calls, timezone: str) -> None:
+def check_gaps(report: ImportReport, calls: Calls, timezone: str) -> None:
     if len(calls.gaps_s):
         spans = [
             " to ".join(f"{local_time(end_s, timezone):%Y-%m-%d}" for end_s in gap_s)
             for gap_s in calls.gaps_s
         ]
-        ledger.warn(
+        report.warn(
             f"there are no calls from {listing(spans)}. The records are taken to be missing, so "
             "those days do not count as quiet ones."
         )
@@ -72,43 +75,43 @@ def check_gaps(ledger: ImportReport, calls: Calls, timezone: str) -> None:
     if len(inner) >= 2 and (usual := np.median(inner)) >= _ENOUGH_CALLS / 2:
         thin = months[:-1][(inner > 0) & (inner < usual / 4)]
         if len(thin):
-            ledger.warn(
+            report.warn(
                 f"there are under a quarter of the usual {usual:,.0f} calls a month in "
                 f"{listing(map(str, thin))}. Check whether records are missing."
             )
 
 
-def _check_rhythm(ledger: ImportReport, wall_s: Floats) -> None:
+def _check_rhythm(report: ImportReport, wall_s: Floats) -> None:
     hours = np.bincount((wall_s % DAY_S // HOUR_S).astype(np.int64), minlength=24)
     if np.ptp(wall_s) < 3 * DAY_S or np.count_nonzero(hours) < 6:
         return
     if not hours[13:].any():
-        ledger.warn(
+        report.warn(
             "no call comes after 13:00, so the times seem to be on a 12-hour clock without AM "
             "and PM. Ask for an export that has them."
         )
     elif (night := hours[1:6].sum()) > 1.3 * (day := hours[13:18].sum()) + 4 * np.sqrt(night + day):
-        ledger.warn(
+        report.warn(
             "far more calls come in the small hours than in the afternoon, so the times may be in "
             "another zone. Check the time zone and the export."
         )
 
 
-def _check_places(ledger: ImportReport, calls: Calls) -> None:
-    places = np.unique(spread(calls.xy, 10_000) @ [1, 1j], return_counts=True)[1]
+def _check_places(report: ImportReport, calls: Calls) -> None:
+    places = np.unique(evenly_sampled(calls.xy, 10_000) @ [1, 1j], return_counts=True)[1]
     if (share := places.max() / places.sum()) > 0.2:
-        ledger.warn(
+        report.warn(
             f"{share:.0%} of the calls are at one spot, which may stand for an unknown address."
         )
     elif len(calls) > 10 * _ENOUGH_CALLS and len(places) < _ENOUGH_CALLS:
-        ledger.warn(
+        report.warn(
             f"all calls are at only {len(places)} spots, so the positions seem to be rounded or "
             "the centres of areas. Travel times will be rough."
         )
-    if "call" not in ledger.resolved.columns:
+    if "call" not in report.resolved.columns:
         twins = (np.diff(calls.received_s) == 0) & ~np.diff(calls.xy, axis=0).any(axis=1)
         if twins.mean() > 0.05:
-            ledger.warn(
+            report.warn(
                 f"{count(int(twins.sum()), 'row')} have the time and place of the row before, and "
                 "each counts as a call. If they are units sent to one call, import the log again "
                 "with its column of call numbers named."

@@ -12,10 +12,10 @@ from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.formatting import count
 from ersim.importing import cells
 from ersim.importing.headings import squash
-from ersim.importing.opened import Opened
+from ersim.importing.input_file import InputFile
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.instants import Instants, instants
-from ersim.importing.times.stamps import Stamps, read_stamps
+from ersim.importing.times.stamps import Timestamps, read_stamps
 from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, no_responses
 from ersim.model.clock import DAY_S, HOUR_S
 
@@ -32,7 +32,7 @@ _CLOCKS_DIFFER_S = 60
 class UnitRows:
     """The rows of a file that belong to a call."""
 
-    opened: Opened
+    opened: InputFile
     rows: Rows
     used: Ints
     """Places in `rows`."""
@@ -41,10 +41,10 @@ class UnitRows:
 
 
 def unit_rows(
-    opened: Opened,
+    opened: InputFile,
     rows: Rows,
     call_of_row: Ints,
-    stamps: Mapping[str, Stamps],
+    stamps: Mapping[str, Timestamps],
     order: str,
     timezone: str,
     received_s: Floats,
@@ -74,7 +74,7 @@ def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
     table = pd.DataFrame({"key": units.call})
     texts = units.opened.columns.texts
     if not units.times and not {*RESPONSE_TEXTS, "response_time"} & set(texts):
-        units.opened.ledger.set_aside(units.rows.numbers[units.used[_repeats(table)]], REPEAT)
+        units.opened.report.set_aside(units.rows.numbers[units.used[_repeats(table)]], REPEAT)
         return no_responses()
     for role in RESPONSE_TEXTS:
         if role in texts:
@@ -91,7 +91,7 @@ def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
     if "response_time" in texts:
         table["arrived_s"] = table["arrived_s"].fillna(pd.Series(start_s + _response_s(units)))
     repeats = _repeats(table)
-    units.opened.ledger.set_aside(units.rows.numbers[units.used[repeats]], REPEAT)
+    units.opened.report.set_aside(units.rows.numbers[units.used[repeats]], REPEAT)
     tells = (table[list(RESPONSE_TEXTS)] != "").any(axis=1)
     tells |= table[list(RESPONSE_TIMES)].notna().any(axis=1)
     return _one_unit_a_row(table if (kept := tells & ~repeats).all() else table[kept])
@@ -107,7 +107,7 @@ def _not_before(times: Instants, earliest_s: Floats) -> Floats:
 
 
 def _believable(units: UnitRows, role: str, time_s: Floats, received_s: Floats) -> Floats:
-    ledger, columns = units.opened.ledger, units.opened.columns.times[role]
+    report, columns = units.opened.report, units.opened.columns.times[role]
     given = cells.filled(units.rows.cells[columns[-1]])[units.used]
     wait_s = time_s - received_s
     early = role in _BEFORE_ARRIVAL
@@ -115,13 +115,13 @@ def _believable(units: UnitRows, role: str, time_s: Floats, received_s: Floats) 
     name, read = "'" + "+".join(columns) + "'", int(np.isfinite(time_s).sum())
     slow = early and good.any() and np.median(wait_s[good]) > _LONGEST_USUAL_RESPONSE_S
     if slow or good.sum() < read / 2:
-        ledger.warn(
+        report.warn(
             f"{name} was not used, since most of its times do not closely follow the call's "
             "receipt. Check the choice of column, and the time zone."
         )
         return np.full(len(time_s), np.nan)
     if (bad := given & ~good).any():
-        ledger.warn(
+        report.warn(
             f"{count(int(bad.sum()), 'time')} in {name} cannot be read, or lie before the call or "
             f"days after it (the first in row {units.rows.numbers[units.used[bad][0]]}). They "
             "count as not recorded."
@@ -131,7 +131,7 @@ def _believable(units: UnitRows, role: str, time_s: Floats, received_s: Floats) 
 
 def _response_s(units: UnitRows) -> Floats:
     """From a column that gives the response as a length of time."""
-    ledger, name = units.opened.ledger, units.opened.columns.texts["response_time"]
+    report, name = units.opened.report, units.opened.columns.texts["response_time"]
     text = units.rows.cells[name].take(pa.array(units.used))
     amounts, unit = cells.numbers(text), "seconds"
     if np.isnan(amounts).all():
@@ -142,9 +142,9 @@ def _response_s(units: UnitRows) -> Floats:
         amounts, unit = amounts * 60, "minutes"
     good = (amounts > 0) & (amounts <= DAY_S)
     if not good.any() or not 30 <= np.median(amounts[good]) <= 1200:
-        ledger.warn(f"'{name}' was not used, since it does not read as response times.")
+        report.warn(f"'{name}' was not used, since it does not read as response times.")
         return np.full(len(text), np.nan)
-    ledger.assume(
+    report.assume(
         f"'{name}' is taken as {unit} from the call's receipt to the first arrival. If it counts "
         "from dispatch, the observed responses are too short by the call processing."
     )

@@ -48,7 +48,7 @@ _LAYOUTS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Pairs:
+class CoordinatePairs:
     """Positions as one source gives them: east first if `ordered`, else in an unknown order."""
 
     columns: tuple[str, ...]
@@ -126,17 +126,17 @@ def _pairs_like_degrees(sample: Rows) -> list[tuple[str, ...]]:
     return list(itertools.islice(itertools.pairwise(columns), 1))
 
 
-def read_pairs(rows: Rows, columns: tuple[str, ...], *, stated: bool = False) -> Pairs:
+def read_pairs(rows: Rows, columns: tuple[str, ...], *, stated: bool = False) -> CoordinatePairs:
     """`stated` columns were named as east and north by the user, so that their order is known."""
     if len(columns) == 1:
         return _unpack(columns[0], rows.cells[columns[0]])
     east, north = (rows.cells[name] for name in columns)
     xy = cells.number_pairs(east, north)
     ordered = stated or bool(_named_pairs(list(columns)))
-    return Pairs(columns, xy, cells.filled(east) & cells.filled(north), ordered)
+    return CoordinatePairs(columns, xy, cells.filled(east) & cells.filled(north), ordered)
 
 
-def pairs_of_shapes(rows: Rows, crs: str | None) -> Pairs | None:
+def pairs_of_shapes(rows: Rows, crs: str | None) -> CoordinatePairs | None:
     """A layer's points, or the middle of each of its outlines. Lines are no places."""
     if rows.shapes is None:
         return None
@@ -144,14 +144,14 @@ def pairs_of_shapes(rows: Rows, crs: str | None) -> Pairs | None:
     if not given.any():
         return None
     west, south, east, north = shapely.bounds(rows.shapes).T
-    return Pairs((), np.column_stack([west + east, south + north]) / 2, given, True, crs)
+    return CoordinatePairs((), np.column_stack([west + east, south + north]) / 2, given, True, crs)
 
 
-def _unpack(column: str, text: Text) -> Pairs:
+def _unpack(column: str, text: Text) -> CoordinatePairs:
     encoded = cells.known(text).dictionary_encode()
     distinct, rows = encoded.dictionary, encoded.indices.to_numpy()
-    trial = distinct[:: len(distinct) // 200 + 1]
-    hits = [pc.sum(pc.match_substring_regex(trial, layout)).as_py() or 0 for layout, _ in _LAYOUTS]
+    sample = distinct[:: len(distinct) // 200 + 1]
+    hits = [pc.sum(pc.match_substring_regex(sample, layout)).as_py() or 0 for layout, _ in _LAYOUTS]
     layout, ordered = _LAYOUTS[int(np.argmax(hits))]
     found = pc.extract_regex(distinct, layout if any(hits) else "^(?P<a>)(?P<b>)")
     xy = cells.number_pairs(*(pc.struct_field(found, name).fill_null("") for name in "ab"))
@@ -159,9 +159,11 @@ def _unpack(column: str, text: Text) -> Pairs:
         hint := re.search("(lat|north).*(lon|lng|east)|(lon|lng).*lat", squash(column))
     ):
         xy, ordered = (xy[:, ::-1] if hint[1] else xy), True
-    srid = re.search(r"SRID=(\d+);", " ".join(trial[:5].to_pylist()))
+    srid = re.search(r"SRID=(\d+);", " ".join(sample[:5].to_pylist()))
     # An address with no numbers after it is a row without a position, and not a damaged one.
     given = np.isfinite(xy[:, 0]) if any(hits) else cells.filled(distinct)
     unread = distinct.filter(~given)
     given[~given] = cells.flags(pc.match_substring_regex(unread, r"\d[.,]\d|\d\*|^\W*\d+\W*$"))
-    return Pairs((column,), xy[rows], given[rows], ordered, f"EPSG:{srid[1]}" if srid else None)
+    return CoordinatePairs(
+        (column,), xy[rows], given[rows], ordered, f"EPSG:{srid[1]}" if srid else None
+    )

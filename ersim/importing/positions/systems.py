@@ -15,10 +15,10 @@ from pyproj.exceptions import ProjError
 from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Floats, Records
-from ersim.errors import AmbiguousInputError
+from ersim.errors import AmbiguousInputError, MessagePart, OptionName
 from ersim.importing.crs import DEGREES, crs_text, parse_crs, transform
 from ersim.importing.import_report import ImportReport
-from ersim.importing.positions.sources import Pairs
+from ersim.importing.positions.sources import CoordinatePairs
 
 _WEB_MERCATOR = "EPSG:3857"
 _EARTH_RADIUS_M = 6_371_000
@@ -31,7 +31,7 @@ _MOST_SUGGESTIONS = 5
 _BEYOND_AREA_DEGREES = 12
 
 
-def spread(rows: Records, most: int) -> Records:
+def evenly_sampled(rows: Records, most: int) -> Records:
     """At most `most` of the rows, evenly spaced."""
     return rows[:: len(rows) // most + 1]
 
@@ -48,7 +48,9 @@ def are_degrees(xy: Floats) -> bool:
     return bool(((size.max(axis=1) <= 180) & (size.min(axis=1) <= 90)).mean() > 0.5)
 
 
-def as_true_degrees(ledger: ImportReport, pairs: Pairs, near: Floats | None) -> Pairs:
+def as_true_degrees(
+    report: ImportReport, pairs: CoordinatePairs, near: Floats | None
+) -> CoordinatePairs:
     """Dispatch systems may keep degrees as whole millionths, and longitudes with no minus sign."""
     if pairs.crs is not None or not pairs.ordered:
         return pairs
@@ -65,15 +67,15 @@ def as_true_degrees(ledger: ImportReport, pairs: Pairs, near: Floats | None) -> 
         ):
             return pairs
         scale /= 1e6
-        ledger.assume(f"{pairs.label} are taken to be millionths of a degree.")
+        report.assume(f"{pairs.label} are taken to be millionths of a degree.")
     unsigned = np.median(probes[:, 0]) > 0 and not is_near(probes)
     if unsigned and near is None and scale[0] != 1 and _on_land(probes * [-1, 1]):
-        ledger.warn(
+        report.warn(
             "the longitudes have no minus sign, and were taken as east. If they are west, "
             "importing them together with the stations will show it."
         )
     if unsigned and is_near(probes * [-1, 1]):
-        ledger.warn(
+        report.warn(
             f"the longitudes in {pairs.label} have no minus sign. They were taken as west, where "
             "the other files are."
         )
@@ -82,10 +84,12 @@ def as_true_degrees(ledger: ImportReport, pairs: Pairs, near: Floats | None) -> 
     return pairs if scale[0] == 1 else replace(pairs, xy=pairs.xy * scale)
 
 
-def settle_system(ledger: ImportReport, pairs: Pairs, near: Floats | None) -> tuple[str, bool]:
+def settle_system(
+    report: ImportReport, pairs: CoordinatePairs, near: Floats | None
+) -> tuple[str, bool]:
     """The CRS, and whether north comes first."""
     probes = pairs.some(_PROBES)
-    given = parse_crs(ledger.stated.crs) if ledger.stated.crs else None
+    given = parse_crs(report.stated.crs) if report.stated.crs else None
     if pairs.crs is not None:
         crs = crs_text(parse_crs(pairs.crs))
     elif are_degrees(probes):
@@ -94,32 +98,32 @@ def settle_system(ledger: ImportReport, pairs: Pairs, near: Floats | None) -> tu
         crs = crs_text(given)
     else:
         raise ask_for_crs(
-            f"{ledger.file} states no coordinate system, and its positions, such as "
+            f"{report.file} states no coordinate system, and its positions, such as "
             f"{probes[0, 0]:.10g}, {probes[0, 1]:.10g}, are not degrees.",
             probes,
             near,
         )
-    if ledger.stated.axes:
-        swapped = ledger.stated.axes == "yx"
+    if report.stated.axes:
+        swapped = report.stated.axes == "yx"
     else:
-        swapped = _is_swapped(ledger, pairs, probes, crs, near)
+        swapped = _is_swapped(report, pairs, probes, crs, near)
         if swapped or not pairs.ordered:
-            ledger.resolve(axes="yx" if swapped else "xy")
+            report.resolve(axes="yx" if swapped else "xy")
     if pairs.crs is None and crs != DEGREES:
         degrees = transform(probes[:, ::-1] if swapped else probes, crs, DEGREES)
         astray = near is not None and _distance_m(degrees, near) > _SAME_AREA_M
         if astray or not _in_area_of(crs, degrees, _BEYOND_AREA_DEGREES):
             where = "far from the other files" if astray else "outside the area that system covers"
             raise ask_for_crs(
-                f"In {_describe(crs)}, the positions of {ledger.file} lie {where}.", probes, near
+                f"In {_describe(crs)}, the positions of {report.file} lie {where}.", probes, near
             )
         if near is None and not _in_area_of(crs, degrees, 1):
-            ledger.warn(f"the positions lie outside the area that {_describe(crs)} is meant for.")
+            report.warn(f"the positions lie outside the area that {_describe(crs)} is meant for.")
     return crs, swapped
 
 
 def _is_swapped(
-    ledger: ImportReport, pairs: Pairs, probes: Floats, crs: str, near: Floats | None
+    report: ImportReport, pairs: CoordinatePairs, probes: Floats, crs: str, near: Floats | None
 ) -> bool:
     readings = [transform(each, crs, DEGREES) for each in (probes, probes[:, ::-1])]
     possible = [bool(np.mean(np.abs(each[:, 1]) <= 90) > 0.5) for each in readings]
@@ -137,22 +141,25 @@ def _is_swapped(
         return False
     if swapped is not None and not pairs.ordered:
         first = ("longitude", "latitude") if crs == DEGREES else ("east", "north")
-        ledger.assume(
+        report.assume(
             f"{first[swapped]} is taken to come first in {pairs.label}, since the other order "
             "would put the positions elsewhere."
         )
         return swapped
     if not possible[0] and possible[1] and crs == DEGREES:
-        ledger.warn(
+        report.warn(
             f"longitude and latitude are the wrong way round in {pairs.label}, since no latitude "
             "is over 90. They were swapped back."
         )
         return True
     doubt = "seem to be swapped" if pairs.ordered else "could be in either order"
     raise AmbiguousInputError(
-        f"{ledger.file}: east and north (longitude and latitude) {doubt} in {pairs.label}, as in "
-        f"{probes[0, 0]:.10g}, {probes[0, 1]:.10g}. Give {ledger.flag('axes', 'yx')} if latitude "
-        f"or north comes first there, or {ledger.flag('axes', 'xy')} if not.",
+        f"{report.file}: east and north (longitude and latitude) {doubt} in {pairs.label}, as in "
+        f"{probes[0, 0]:.10g}, {probes[0, 1]:.10g}. Give ",
+        OptionName("axes", "yx", report.kind),
+        " if latitude or north comes first there, or ",
+        OptionName("axes", "xy", report.kind),
+        " if not.",
         option="axes",
         choices=("yx", "xy"),
     )
@@ -160,18 +167,23 @@ def _is_swapped(
 
 def ask_for_crs(problem: str, xy: Floats, near: Floats | None) -> AmbiguousInputError:
     choices = suggest_crs(xy, near)
-    remedy = "Name the system with --crs and its EPSG code, which your GIS staff will know."
+    remedy: list[MessagePart] = [
+        "Name the system with ",
+        OptionName("crs"),
+        " and its EPSG code, which your GIS staff will know.",
+    ]
     if choices:
         fit = "puts them on land" if near is None else "puts them on the other files"
-        remedy = f"{_describe(choices[0])} {fit}: if that is right, give --crs {choices[0]}."
+        best = OptionName("crs", choices[0])
+        remedy = [f"{_describe(choices[0])} {fit}: if that is right, give ", best, "."]
     if len(choices) > 1:
-        remedy += f" Others that fit: {', '.join(choices[1:])}."
-    return AmbiguousInputError(f"{problem} {remedy}", option="crs", choices=choices)
+        remedy.append(f" Others that fit: {', '.join(choices[1:])}.")
+    return AmbiguousInputError(f"{problem} ", *remedy, option="crs", choices=choices)
 
 
 def suggest_crs(xy: Floats, near: Floats | None) -> list[str]:
     """The systems that put the positions closest to `near`, best first."""
-    probes = spread(xy, _PROBES)
+    probes = evenly_sampled(xy, _PROBES)
     if near is None:
         # Only Web Mercator has eastings far below zero.
         fits = np.median(probes[:, 0]) < -3e6 and _on_land(
@@ -210,7 +222,7 @@ def _describe(crs: str) -> str:
 
 
 def _distance_m(degrees: Floats, near: Floats) -> float:
-    return _usual_distance_m(degrees, cKDTree(on_globe(spread(near, 2000))), share=0.1)
+    return _usual_distance_m(degrees, cKDTree(on_globe(evenly_sampled(near, 2000))), share=0.1)
 
 
 def _usual_distance_m(degrees: Floats, tree: cKDTree, share: float = 0.5) -> float:

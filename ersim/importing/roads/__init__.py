@@ -1,6 +1,6 @@
 """Roads from centerline layers, OpenStreetMap files and GraphML. See docs/roads.md."""
 
 from ersim.importing.roads.fields import ROAD_ROLES
-from ersim.importing.roads.reading import RoadImport, read_roads
+from ersim.importing.roads.reader import RoadImport, read_roads
 
 __all__ = ["ROAD_ROLES", "RoadImport", "read_roads"]

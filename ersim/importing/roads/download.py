@@ -14,7 +14,7 @@ import platformdirs
 
 from ersim._support.files import replacing
 from ersim._support.progress import Monitor
-from ersim.errors import InputError, OutputError
+from ersim.errors import InputError, OptionName, OutputError
 
 DEFAULT_SERVER = "https://overpass-api.de/api"
 DEFAULT_MARGIN_M = 2000.0
@@ -58,7 +58,9 @@ def area_asked_for(bounds_in_degrees: Sequence[float], *, margin_m: float) -> tu
     if not (-180 <= west <= east <= 180 and -85 <= south <= north <= 85):
         raise InputError("Roads cannot be downloaded: the calls' positions are not on the map.")
     if not 0 <= margin_m < math.inf:
-        raise InputError("The margin (--margin-km) must be a number, and not below zero.")
+        raise InputError(
+            "The margin (", OptionName("margin_km"), ") must be a number, and not below zero."
+        )
     shrink = math.cos(math.radians(max(abs(south), abs(north))))
     tall, wide = margin_m / _METRES_PER_DEGREE, margin_m / _METRES_PER_DEGREE / shrink
     area_km2 = (east - west + 2 * wide) * shrink * (north - south + 2 * tall)
@@ -66,7 +68,9 @@ def area_asked_for(bounds_in_degrees: Sequence[float], *, margin_m: float) -> tu
     if area_km2 > MOST_AREA_KM2:
         raise InputError(
             f"The calls and the margin cover {area_km2:,.0f} km², over the limit of "
-            f"{MOST_AREA_KM2:,} km² for a download. Use an OpenStreetMap extract with --roads."
+            f"{MOST_AREA_KM2:,} km² for a download. Use an OpenStreetMap extract with ",
+            OptionName("roads"),
+            ".",
         )
     low = [math.ceil(edge * _STEPS_PER_DEGREE) - 1 for edge in (west - wide, south - tall)]
     high = [math.floor(edge * _STEPS_PER_DEGREE) + 1 for edge in (east + wide, north + tall)]
@@ -97,7 +101,9 @@ def _checked_server(server: str) -> str:
         usable = False
     if not usable:
         raise InputError(
-            f"'{server}' is not the address of a server. Give --server one like {DEFAULT_SERVER}."
+            f"'{server}' is not the address of a server. Give ",
+            OptionName("server"),
+            f" one like {DEFAULT_SERVER}.",
         )
     return server.strip().rstrip("/").removesuffix("/interpreter")
 
@@ -115,13 +121,17 @@ def _fetch_in_child(bounds: tuple[float, ...], server: str, draft: Path, monitor
         failure = answer.recv()
     except (EOFError, BrokenPipeError):
         monitor.step("Downloading roads")
-        failure = "The download stopped unexpectedly. Try again, or use a road file with --roads."
+        failure = (
+            "The download stopped unexpectedly. Try again, or use a road file with ",
+            OptionName("roads"),
+            ".",
+        )
     finally:
         child.kill()
         child.join()
         answer.close()
     if failure:
-        raise InputError(failure)
+        raise InputError(*failure)
 
 
 def _fetch(bounds: tuple[float, ...], server: str, draft: Path, parent: Connection) -> None:

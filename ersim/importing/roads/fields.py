@@ -8,6 +8,7 @@ import pandas as pd
 
 from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
+from ersim.importing.options import column_option
 from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, classes_of_words, share_understood
 from ersim.importing.roads.directions import gives_sense_of, looks_like_directions
 
@@ -83,14 +84,16 @@ def find_roles(fields: Fields, chosen: dict[str, str], *, file: str) -> dict[str
     for role, name in chosen.items():
         if role not in ROAD_ROLES:
             raise InputError(
-                f"--column roads.{role}: roads have no such role. {did_you_mean(role, ROAD_ROLES)}"
+                column_option("roads", role, None),
+                f": roads have no such role. {did_you_mean(role, ROAD_ROLES)}",
             )
         same = [each for each in (name, *fields.names) if each.casefold() == name.casefold()]
         roles[role] = next((each for each in same if each in fields.names), "")
         if name and not roles[role]:
             raise InputError(
-                f"{file} has no field '{name}' for --column roads.{role}. "
-                + did_you_mean(name, fields.names)
+                f"{file} has no field '{name}' for ",
+                column_option("roads", role, None),
+                f". {did_you_mean(name, fields.names)}",
             )
     return {role: roles[role] if role in roles else _recognise(fields, role) for role in ROAD_ROLES}
 

@@ -20,7 +20,7 @@ from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing import limits
 from ersim.importing.roads.fields import Fields
-from ersim.importing.roads.source import Source
+from ersim.importing.roads.source import RoadSource
 
 _AXES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"), ("lng", "lat"), ("long", "lat"))
 _SHAPES = ("geometry", "geom", "wkt")
@@ -30,7 +30,7 @@ _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, shapely.errors.Sh
 Point = tuple[float, float]
 
 
-def read_graphml(path: Path, monitor: Monitor) -> Source:
+def read_graphml(path: Path, monitor: Monitor) -> RoadSource:
     """One row a road: an edge and its twin in the other direction become one two-way road."""
     limits.check_document_size(path.name, path.stat().st_size)
     graph = _load(path)
@@ -61,7 +61,7 @@ def read_graphml(path: Path, monitor: Monitor) -> Source:
     frame = gpd.GeoDataFrame(table[sorted(table.columns)], geometry=lines, crs=_crs(graph.graph))
     warning = "The graph gives no shapes for its edges, so each is taken to be straight."
     straight = graph.graph.get("simplified") is not False and max(map(len, courses)) == 2
-    return Source(
+    return RoadSource(
         frame[kept],
         is_network=True,
         twinned=tuple(np.flatnonzero(paired[kept])),

@@ -20,7 +20,7 @@ from ersim.errors import InputError
 from ersim.importing import limits
 from ersim.importing.crs import DEGREES
 from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, class_of_word
-from ersim.importing.roads.source import NOT_DRIVEN, Source
+from ersim.importing.roads.source import NOT_DRIVEN, RoadSource
 
 _TAGS = (
     *("highway", "name", "ref", "oneway", "oneway:emergency", "junction", "maxspeed"),
@@ -39,7 +39,7 @@ class _Ways:
     others: int = 0
 
 
-def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> Source:
+def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadSource:
     """One row a way, in parts that run from junction to junction."""
     file = osmium.io.File(str(path.resolve()), form)
     try:
@@ -68,7 +68,7 @@ def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> Sourc
         f"The file lacks some nodes of {count(clipped, 'road')}, as at the edge of an extract. "
         "The stretches that it does hold were kept."
     )
-    return Source(
+    return RoadSource(
         frame,
         is_network=True,
         rejected=Counter({NOT_DRIVEN: ways.others}),

@@ -9,7 +9,7 @@ from typing import Any
 import osmium
 import osmnx
 
-from ersim.errors import InputError
+from ersim.errors import InputError, OptionName
 from ersim.version import __version__
 
 # Loose on purpose: which roads an engine can use is decided on reading, as for any file.
@@ -18,22 +18,27 @@ _WAYS = (
     '["highway"!~"^(steps|corridor|platform|elevator|proposed|construction)$"]'
 )
 _BUSY = (429, 502, 503, 504)
-_OTHERWISE = "choose another server with --server, or use a road file with --roads"
+_OTHERWISE = (
+    "choose another server with ",
+    OptionName("server"),
+    ", or use a road file with ",
+    OptionName("roads"),
+    ".",
+)
 
 
 def fetch(bounds: tuple[float, ...], server: str, target: Path, parent: Connection) -> None:
-    """Write the roads to `target`. Send the parent the reason for a failure, or empty text."""
+    """Write the roads to `target`. Send the parent the parts of a failure's message, or none."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
     try:
         _write(_ask(bounds, server), target)
     except InputError as error:
-        parent.send(str(error))
+        parent.send(error.args)
     except (KeyError, TypeError, ValueError, AttributeError, RuntimeError):
-        parent.send(
-            f"{server} did not answer as an Overpass server does. Check the address, {_OTHERWISE}."
-        )
+        fault = f"{server} did not answer as an Overpass server does. Check the address, "
+        parent.send((fault, *_OTHERWISE))
     else:
-        parent.send("")
+        parent.send(())
 
 
 def _ask(bounds: tuple[float, ...], server: str) -> dict[tuple[str, int], Any]:
@@ -43,13 +48,13 @@ def _ask(bounds: tuple[float, ...], server: str) -> dict[tuple[str, int], Any]:
         # Raising here is what stops OSMnx from trying a busy server again for ever.
         if response.status_code in _BUSY:
             raise InputError(
-                f"{server} is too busy (HTTP {response.status_code}). Try again in a few "
-                f"minutes, {_OTHERWISE}."
+                f"{server} is too busy (HTTP {response.status_code}). Try again in a few minutes, ",
+                *_OTHERWISE,
             )
         if response.status_code != 200:
             raise InputError(
-                f"{server} refused the request (HTTP {response.status_code}). Check the address, "
-                f"{_OTHERWISE}."
+                f"{server} refused the request (HTTP {response.status_code}). Check the address, ",
+                *_OTHERWISE,
             )
         try:
             reply = response.json()
@@ -58,7 +63,10 @@ def _ask(bounds: tuple[float, ...], server: str) -> dict[tuple[str, int], Any]:
         if remark := reply.get("remark"):
             raise InputError(
                 f"{server} gave up before it had sent all the roads ({remark!s:.200}). Try a "
-                f"smaller --margin-km, {_OTHERWISE}."
+                "smaller ",
+                OptionName("margin_km"),
+                ", ",
+                *_OTHERWISE,
             )
         elements.update({(each["type"], each["id"]): each for each in reply["elements"]})
 
@@ -77,7 +85,8 @@ def _ask(bounds: tuple[float, ...], server: str) -> dict[tuple[str, int], Any]:
     except OSError as error:
         raise InputError(
             f"Cannot reach {server}: this computer may be offline, or the server down. Check the "
-            f"connection, {_OTHERWISE}."
+            "connection, ",
+            *_OTHERWISE,
         ) from error
     if not any(kind == "way" for kind, _ in elements):
         raise InputError(f"{server} has no roads in this area. Check the calls' positions.")

@@ -10,13 +10,13 @@ from ersim.errors import InputError
 from ersim.importing import limits
 from ersim.importing.encodings import read_text
 from ersim.importing.options import ImportOptions
-from ersim.importing.tables.table import Table, distinct_names, held_columns
+from ersim.importing.tables.table import SourceTable, distinct_names, held_columns
 
 _UNIT_LISTS = re.compile(r"unit|apparatus|response|resource", re.IGNORECASE)
 _SPACE = re.compile(r"[\s\x1e]*")
 
 
-def open_records(path: Path, options: ImportOptions) -> Table:
+def open_records(path: Path, options: ImportOptions) -> SourceTable:
     limits.check_document_size(path.name, path.stat().st_size)
     try:
         documents = list(_documents(read_text(path, options.encoding)))
@@ -35,7 +35,7 @@ def open_records(path: Path, options: ImportOptions) -> Table:
     keys = dict.fromkeys(key for row in rows for key in row)
     names = distinct_names(keys)
     columns = {name: [row.get(key) for row in rows] for name, key in zip(names, keys, strict=True)}
-    return Table(path.name, names, held_columns(columns))
+    return SourceTable(path.name, names, held_columns(columns))
 
 
 def _documents(text: str) -> Iterator[Any]:

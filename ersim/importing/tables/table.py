@@ -36,7 +36,7 @@ Loader = Callable[[Sequence[str], int | None], Rows]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SourceTable:
     """An open file. Only the columns that are asked for are ever kept."""
 
     name: str

@@ -11,15 +11,15 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from ersim._support.formatting import did_you_mean, listing
 from ersim._support.progress import Monitor
-from ersim.errors import AmbiguousInputError, InputError
+from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing import limits
 from ersim.importing.tables.grids import HEAD_ROWS, below_header, collect_rows, find_header
-from ersim.importing.tables.table import Rows, Table
+from ersim.importing.tables.table import Rows, SourceTable
 
 
 def open_workbook(
-    path: Path, wanted: str | None, fits: Callable[[Table], bool], monitor: Monitor
-) -> Table:
+    path: Path, wanted: str | None, fits: Callable[[SourceTable], bool], monitor: Monitor
+) -> SourceTable:
     """The sheet that is wanted, else the only one that `fits`."""
     limits.check_document_size(path.name, path.stat().st_size)
     try:
@@ -47,14 +47,16 @@ def open_workbook(
     if len(tables) > 1:
         choices = [str(table.layer) for table in tables]
         raise AmbiguousInputError(
-            f"{path.name} has the sheets {listing(choices)}. Choose one with --layer.",
+            f"{path.name} has the sheets {listing(choices)}. Choose one with ",
+            OptionName("layer"),
+            ".",
             option="layer",
             choices=choices,
         )
     return replace(tables[0], layers=tuple(names), layer=tables[0].layer if names[1:] else None)
 
 
-def _sheet(name: str, book: CalamineWorkbook, sheet: str, monitor: Monitor) -> Table:
+def _sheet(name: str, book: CalamineWorkbook, sheet: str, monitor: Monitor) -> SourceTable:
     cells = book.get_sheet_by_name(sheet)
     header = find_header(cells.to_python(skip_empty_area=False, nrows=HEAD_ROWS))
 
@@ -63,7 +65,7 @@ def _sheet(name: str, book: CalamineWorkbook, sheet: str, monitor: Monitor) -> T
         grid = cells.to_python(skip_empty_area=False, nrows=rows)
         return collect_rows(name, below_header(grid, header, most), header, wanted, monitor)
 
-    return Table(name, header.columns, load, layer=sheet)
+    return SourceTable(name, header.columns, load, layer=sheet)
 
 
 def _check_extent(path: Path) -> None:

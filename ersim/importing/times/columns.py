@@ -13,7 +13,7 @@ from ersim.importing.cells import Text
 from ersim.importing.headings import spelled_out, squash
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.stamps import (
-    Stamps,
+    Timestamps,
     days_since_1970,
     month_number,
     read_stamps,
@@ -160,7 +160,7 @@ def _examine(column: str, text: Text) -> _Candidate | None:
     return None
 
 
-def _are_times_of_day(text: Text, stamps: Stamps) -> bool:
+def _are_times_of_day(text: Text, stamps: Timestamps) -> bool:
     """As against lengths of time, which may be written `05:30` or `00:05:30`."""
     whole = cells.flags(pc.match_substring_regex(text, r"(?i):.*:|[ap]\.?m"))
     return bool(whole.mean() > 0.5 and np.nanmedian(stamps.clock_s) > 3 * HOUR_S)
@@ -184,7 +184,7 @@ def _parts(sample: Rows, *parts: str) -> tuple[str, ...]:
     return tuple(columns[part] for part in parts) if set(parts) <= set(columns) else ()
 
 
-def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) -> Stamps:
+def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) -> Timestamps:
     """One time from its columns. Unless it must be `dated`, it can be a time of day alone."""
     parts = {part: text[name] for name in columns if (part := _part(name)) and len(columns) > 1}
     rest = [text[name] for name in columns if _part(name) not in parts]
@@ -194,7 +194,7 @@ def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) 
         year = cells.numbers(parts["year"])
         year += np.where(year < 70, 2000, 0)
         days = days_since_1970(year, _months(parts["month"]), cells.numbers(parts["day"]))
-        stamps = replace(Stamps.empty(len(days)), month_first=days, day_first=days)
+        stamps = replace(Timestamps.empty(len(days)), month_first=days, day_first=days)
     else:
         rest = rest or list(parts.values())
         if len(rest) > 1:
@@ -208,7 +208,7 @@ def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) 
         if not (np.nan_to_num(stamps.clock_s) % HOUR_S).any():
             # East of Greenwich, a date kept as local midnight in UTC shows the evening before.
             lost += (stamps.offset_s == 0) & (stamps.clock_s >= DAY_S / 2)
-        stamps = Stamps(
+        stamps = Timestamps(
             stamps.month_first + lost, stamps.day_first + lost, clock.clock_s, clock.offset_s
         )
     if any(re.search("utc|gmt|zulu", squash(name)) for name in columns):
@@ -227,7 +227,7 @@ def _months(text: Text) -> Floats:
     return np.asarray(np.array(months, float)[words.codes])
 
 
-def _clock_of_parts(parts: Mapping[str, Text]) -> Stamps:
+def _clock_of_parts(parts: Mapping[str, Text]) -> Timestamps:
     hour = cells.numbers(parts["hour"])
     minute, second = (
         cells.numbers(parts[part]) if part in parts else np.zeros(len(hour))
@@ -237,4 +237,4 @@ def _clock_of_parts(parts: Mapping[str, Text]) -> Stamps:
         hour = hour % 12 + 12 * cells.flags(pc.starts_with(parts["half"], "p", ignore_case=True))
     if np.isnan(hour).all() or (hour > 24).mean() > 0.5:  # "hour" can head a whole time of day
         return read_stamps(parts["hour"], clock=True)
-    return replace(Stamps.empty(len(hour)), clock_s=seconds_of_day(hour, minute, second))
+    return replace(Timestamps.empty(len(hour)), clock_s=seconds_of_day(hour, minute, second))

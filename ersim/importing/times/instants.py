@@ -10,9 +10,9 @@ import tzfpy
 
 from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.formatting import did_you_mean
-from ersim.errors import AmbiguousInputError, InputError
+from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing.import_report import ImportReport
-from ersim.importing.times.stamps import Stamps
+from ersim.importing.times.stamps import Timestamps
 from ersim.model.clock import DAY_S, HOUR_S, local_s
 
 _ORDERS = ("month-first", "day-first")
@@ -31,14 +31,15 @@ class Instants:
         return Instants(self.first_s[rows], self.repeat_s[rows])
 
 
-def find_timezone(ledger: ImportReport, degrees: Floats) -> str:
+def find_timezone(report: ImportReport, degrees: Floats) -> str:
     """The stated zone, else the one at the middle of the positions."""
-    if stated := ledger.stated.timezone:
+    if stated := report.stated.timezone:
         zones = {zone.casefold(): zone for zone in sorted(available_timezones())}
         if (zone := zones.get(stated.strip().replace(" ", "_").casefold())) is None:
             raise InputError(
-                f"'{stated}' is not a time zone. Give --timezone a name such as America/Chicago. "
-                + did_you_mean(stated, zones.values())
+                f"'{stated}' is not a time zone. Give ",
+                OptionName("timezone"),
+                f" a name such as America/Chicago. {did_you_mean(stated, zones.values())}",
             )
     else:
         zone = str(tzfpy.get_tz(*np.median(degrees, axis=0))) if len(degrees) else ""
@@ -46,14 +47,14 @@ def find_timezone(ledger: ImportReport, degrees: Floats) -> str:
             ZoneInfo(zone)
         except (ZoneInfoNotFoundError, ValueError):
             zone = "UTC"
-        ledger.assume(f"the time zone is taken to be {zone}, from the positions.")
-    ledger.resolve(timezone=zone)
+        report.assume(f"the time zone is taken to be {zone}, from the positions.")
+    report.resolve(timezone=zone)
     return zone
 
 
 def settle_date_order(
-    ledger: ImportReport,
-    times: Mapping[str, Stamps],
+    report: ImportReport,
+    times: Mapping[str, Timestamps],
     row_numbers: Ints,
     *,
     near_days: Floats | None,
@@ -71,19 +72,21 @@ def settle_date_order(
     def proof(each: str) -> int:
         return int(row_numbers[proofs[each][0] % len(row_numbers)])
 
-    if stated := ledger.stated.date_order:
+    if stated := report.stated.date_order:
         if len(proofs[order]) and not len(proofs[stated]):
             raise InputError(
-                f"{ledger.at(proof(order))}: the date cannot be {stated}. "
-                f"Give {ledger.flag('date-order', order)}."
+                f"{report.at(proof(order))}: the date cannot be {stated}. Give ",
+                OptionName("date_order", order, report.kind),
+                ".",
             )
         return stated
-    flags = " or ".join(f"--date-order {each}" for each in _ORDERS)
+    either = OptionName("date_order", _ORDERS[0]), " or ", OptionName("date_order", _ORDERS[1])
     if len(proofs[weaker]) > _TYPING_ERROR_SHARE * len(proofs[order]):
         raise AmbiguousInputError(
-            f"{ledger.file} has dates that are {order} (row {proof(order)}) and dates that are "
-            f"{weaker} (row {proof(weaker)}). Export it with one form of date, or give {flags} "
-            "to set the others aside.",
+            f"{report.file} has dates that are {order} (row {proof(order)}) and dates that are "
+            f"{weaker} (row {proof(weaker)}). Export it with one form of date, or give ",
+            *either,
+            " to set the others aside.",
             option="date_order",
             choices=(order, weaker),
         )
@@ -95,14 +98,16 @@ def settle_date_order(
             at = differing[0]
             one, other = (np.datetime64(int(days[at]), "D").item() for days in readings.values())
             raise AmbiguousInputError(
-                f"{ledger.at(row_numbers[at % len(row_numbers)])}: the date could be "
+                f"{report.at(row_numbers[at % len(row_numbers)])}: the date could be "
                 f"{one.day} {one:%B %Y} (month-first) or {other.day} {other:%B %Y} (day-first), "
-                f"and no date in the file settles it. Give {flags}.",
+                "and no date in the file settles it. Give ",
+                *either,
+                ".",
                 option="date_order",
                 choices=sorted(_ORDERS, key=lambda each: float(np.nanstd(readings[each]))),
             )
         order = fitting
-    ledger.resolve(date_order=order)
+    report.resolve(date_order=order)
     return order
 
 
@@ -114,7 +119,7 @@ def _orders_near(readings: Mapping[str, Floats], near_days: Floats) -> str | Non
     return max(hits, key=hits.__getitem__) if len(set(hits.values())) > 1 else None
 
 
-def instants(stamps: Stamps, order: str, timezone: str, *, after_s: Floats | None) -> Instants:
+def instants(stamps: Timestamps, order: str, timezone: str, *, after_s: Floats | None) -> Instants:
     """A time of day with no date is the first such time after `after_s`."""
     days = (stamps.month_first if order == "month-first" else stamps.day_first).astype(float)
     # Among dates with times, a date alone is midnight: that is how a spreadsheet shows it.

@@ -79,7 +79,7 @@ _MONTH_STARTS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Stamps:
+class Timestamps:
     """What each cell says. NaN where it does not say."""
 
     month_first: Floats
@@ -100,9 +100,9 @@ class Stamps:
         return np.asarray(np.fmin(self.month_first, self.day_first))
 
 
-def read_stamps(text: Text, *, clock: bool = False) -> Stamps:
+def read_stamps(text: Text, *, clock: bool = False) -> Timestamps:
     """With `clock`, what could be a time of day (`0830`, `08.30.15`) is one."""
-    stamps = Stamps.empty(len(text))
+    stamps = Timestamps.empty(len(text))
     data, offsets = raw_bytes(text)
     if not len(data):
         return stamps
@@ -154,7 +154,7 @@ def seconds_of_day(hour: Floats, minute: Floats, second: Floats) -> Floats:
 
 
 def _read_layout(
-    match: re.Match[str], digits: Ints, stamps: Stamps, rows: Ints, year_first: bool
+    match: re.Match[str], digits: Ints, stamps: Timestamps, rows: Ints, year_first: bool
 ) -> None:
     found = {name: value for name, value in match.groupdict().items() if value}
 
@@ -208,16 +208,16 @@ def _has_year_first(match: re.Match[str], cells: Ints, starts: Ints) -> bool:
     return len(last) > 3 * len(first)
 
 
-def _read_numbers(values: Floats, stamps: Stamps, rows: Ints) -> None:
+def _read_numbers(values: Floats, stamps: Timestamps, rows: Ints) -> None:
     """Take the one meaning that suits most of the column."""
 
-    def meanings(some: Floats) -> list[Stamps]:
+    def meanings(some: Floats) -> list[Timestamps]:
         packed = [_packed(some, digits, first) for digits in (0, 4, 6) for first in (True, False)]
         return [*packed, _serial(some), *(_epoch(some / 1000**power) for power in range(4))]
 
-    trial = values[values > 0]
-    trial = trial[:: len(trial) // 1000 + 1]
-    best = int(np.argmax([np.isfinite(meaning.days).sum() for meaning in meanings(trial)]))
+    sample = values[values > 0]
+    sample = sample[:: len(sample) // 1000 + 1]
+    best = int(np.argmax([np.isfinite(meaning.days).sum() for meaning in meanings(sample)]))
     if best < 6:
         read = _packed(values, (0, 4, 6)[best // 2], best % 2 == 0)
     else:
@@ -227,7 +227,7 @@ def _read_numbers(values: Floats, stamps: Stamps, rows: Ints) -> None:
         getattr(stamps, name)[rows] = np.where(dated, column, np.nan)
 
 
-def _packed(values: Floats, clock_digits: int, year_first: bool) -> Stamps:
+def _packed(values: Floats, clock_digits: int, year_first: bool) -> Timestamps:
     """`20240506`, or NFIRS's `050620240800`, whose leading zero a spreadsheet may have dropped."""
     date, clock = np.divmod(np.where(values % 1 == 0, values, np.nan), 10**clock_digits)
     nothing = np.full(len(values), np.nan)
@@ -236,29 +236,29 @@ def _packed(values: Floats, clock_digits: int, year_first: bool) -> Stamps:
         date[np.isnan(clock_s)] = np.nan
     if year_first:
         days = days_since_1970(date // 10_000, date // 100 % 100, date % 100)
-        return Stamps(days, days, clock_s, nothing)
+        return Timestamps(days, days, clock_s, nothing)
     year, first, then = date % 10_000, date // 1_000_000, date // 10_000 % 100
     readings = days_since_1970(year, first, then), days_since_1970(year, then, first)
-    return Stamps(*readings, clock_s, nothing)
+    return Timestamps(*readings, clock_s, nothing)
 
 
 def _packed_clock_s(hhmmss: Floats) -> Floats:
     return seconds_of_day(hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100)
 
 
-def _serial(values: Floats) -> Stamps:
+def _serial(values: Floats) -> Timestamps:
     values = np.where((values >= _SERIAL_RANGE[0]) & (values <= _SERIAL_RANGE[1]), values, np.nan)
     days, clock_s = np.divmod(np.round((values - _SERIAL_OF_1970) * DAY_S), DAY_S)
-    return Stamps(days, days, clock_s, np.full(len(values), np.nan))
+    return Timestamps(days, days, clock_s, np.full(len(values), np.nan))
 
 
-def _epoch(seconds: Floats) -> Stamps:
+def _epoch(seconds: Floats) -> Timestamps:
     plausible = (seconds >= _EPOCH_RANGE_S[0]) & (seconds <= _EPOCH_RANGE_S[1])
     days, clock_s = np.divmod(np.where(plausible, seconds, np.nan), DAY_S)
-    return Stamps(days, days, clock_s, np.zeros(len(seconds)))
+    return Timestamps(days, days, clock_s, np.zeros(len(seconds)))
 
 
-def _read_clock_numbers(values: Floats, stamps: Stamps, rows: Ints) -> None:
+def _read_clock_numbers(values: Floats, stamps: Timestamps, rows: Ints) -> None:
     usual = np.quantile(np.nan_to_num(values), 0.95)
     if usual < 1:
         stamps.clock_s[rows] = np.where(values < 1, np.round(values * DAY_S), np.nan)

@@ -7,8 +7,8 @@ import shapely
 
 from ersim._support.arrays import Floats, Ints
 from ersim._support.progress import Monitor
-from ersim.importing.further_places import read_further_places
 from ersim.importing.options import ImportOptions
+from ersim.importing.study_inputs import read_further_places
 from ersim.model.city import City, Note
 from ersim.studies.siting.options import Site
 from ersim.travel.graph import RoadGraph
@@ -25,7 +25,7 @@ def read_candidates(
     """Any file that could hold stations, and what was assumed in reading it."""
     places = read_further_places(path, city, options, monitor)
     named = zip(places.names, places.xy, strict=True)
-    return tuple(Site(name=name, x=x, y=y) for name, (x, y) in named), places.ledger.notes
+    return tuple(Site(name=name, x=x, y=y) for name, (x, y) in named), places.report.notes
 
 
 def generate_candidates(place_xy: Floats, weight: Floats, graph: RoadGraph | None) -> list[Site]:

@@ -15,8 +15,8 @@ from ersim.importing import cells
 from ersim.importing.import_report import ImportReport, name_rows
 from ersim.importing.options import ImportOptions
 from ersim.importing.places import refuse_broken_rows
-from ersim.importing.tables.opening import open_table
-from ersim.importing.tables.table import Rows, Table
+from ersim.importing.tables.formats import open_table
+from ersim.importing.tables.table import Rows, SourceTable
 
 _ROLES = ("demand", "site", "cost", "weight")
 _NO_WAY = r"(?i)^\+?(inf|infinity|∞)$"
@@ -75,12 +75,12 @@ def _load(path: Path, ledger: ImportReport, monitor: Monitor) -> tuple[Rows, dic
     for role in stated.keys() - _ROLES:
         raise InputError(f"A matrix has no column for '{role}'. {did_you_mean(role, _ROLES)}")
 
-    def columns_of(table: Table) -> dict[str, str]:
+    def columns_of(table: SourceTable) -> dict[str, str]:
         by_name = {name.casefold(): name for name in table.columns}
         wanted = {role: stated.get(role, role).casefold() for role in _ROLES}
         return {role: by_name[name] for role, name in wanted.items() if name in by_name}
 
-    def fits(table: Table) -> bool:
+    def fits(table: SourceTable) -> bool:
         return "cost" in columns_of(table)
 
     with open_table(path, "stations", ledger.stated, fits=fits, monitor=monitor) as table:

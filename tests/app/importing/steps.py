@@ -8,7 +8,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from ersim_app.importing.dialog import ImportDialog
-from ersim_app.importing.report import ImportReport
+from ersim_app.importing.summary import ImportSummary
 from tests.app.driving import LEFT, click, click_row, settle
 
 STATIONS = "Name,Latitude,Longitude\nNorth,44.58,-123.26\n<b>South,44.55,-123.27\n"
@@ -60,7 +60,7 @@ def type_in(window, choice, text):
 
 
 def read_report(window):
-    report = window.findChild(ImportReport)
+    report = window.findChild(ImportSummary)
     said = f"{report.headline.text()}\n{report.notes.toPlainText()}"
     press(window, report.close_button)
     return said

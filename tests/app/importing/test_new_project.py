@@ -8,11 +8,13 @@ from pyproj import Transformer
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
+from ersim.errors import ANY_VALUE, InputError, OptionName
+from ersim.importing.options import column_option
+from ersim.project.create import build_city
 from ersim.project.opening import open_project
-from ersim_app.importing import new_project
 from ersim_app.importing.dialog import ImportDialog
 from ersim_app.importing.download import DownloadDialog
-from ersim_app.importing.flags import in_window_words
+from ersim_app.importing.remedies import control_name
 from tests.app.driving import answer, click, pick, settle, shortcut, wait_until
 from tests.app.importing.steps import (
     STATIONS,
@@ -155,10 +157,9 @@ def test_escape_stops_creating_and_keeps_the_dialog(window, calls, stations, tar
     def held_up(sources, *, name, monitor):
         while not monitor.cancelled:
             threading.Event().wait(0.01)
-        return build(sources, name=name, monitor=monitor)
+        return build_city(sources, name=name, monitor=monitor)
 
-    build = new_project.build_city
-    monkeypatch.setattr(new_project, "build_city", held_up)
+    monkeypatch.setattr("ersim_app.importing.dialog.build_city", held_up)
     dialog = drop(window, calls, stations)
     click(dialog.go_button)
     QTest.keyClick(dialog, Qt.Key.Key_Escape)
@@ -233,21 +234,41 @@ def test_roads_are_downloaded_only_on_a_click_which_can_be_stopped(window, calls
 
 
 @pytest.mark.parametrize(
-    ("text", "shown"),
+    ("part", "in_terminal", "in_window"),
     [
-        ("Give --date-order day-first.", "Give “Dates: Day first”."),
-        ("Use --axes calls=yx.", "Use “Axes: Latitude or north first”."),
+        (OptionName("date_order", "day-first"), "--date-order day-first", "“Dates: Day first”"),
+        (OptionName("axes", "yx", "calls"), "--axes calls=yx", "“Axes: Latitude or north first”"),
         (
-            "Name it with --column calls.received=NAME.",
-            "Name it with “Time received” under Columns.",
+            column_option("calls", "received"),
+            "--column calls.received=NAME",
+            "“Time received” under Columns",
         ),
-        ("give --crs EPSG:2227.", "give “Coordinates” EPSG:2227."),
-        ("Choose one with --layer stations=NAME.", "Choose one with “Sheet or layer”."),
-        ("my--crs.csv has --odd cells", "my--crs.csv has --odd cells"),
+        (
+            column_option("responses", "station"),
+            "--column responses.station=NAME",
+            "“Unit's station” under Columns",
+        ),
+        (
+            column_option("roads", "one_way", ""),
+            "--column roads.one_way=",
+            "“One-way” under Columns",
+        ),
+        (
+            column_option("roads", "colour", None),
+            "--column roads.colour",
+            "the lists under Columns",
+        ),
+        (OptionName("columns"), "--column", "the lists under Columns"),
+        (OptionName("crs", "EPSG:2227"), "--crs EPSG:2227", "“Coordinates” EPSG:2227"),
+        (OptionName("layer", ANY_VALUE, "stations"), "--layer stations=NAME", "“Sheet or layer”"),
+        (OptionName("margin_km"), "--margin-km", "“Margin”"),
+        ("my --crs.csv", "my --crs.csv", "my --crs.csv"),
     ],
 )
-def test_remedies_name_the_dialogs_controls(text, shown):
-    assert in_window_words(text) == shown
+def test_remedies_name_the_dialogs_controls(part, in_terminal, in_window):
+    error = InputError("Give ", part, ".")
+    assert str(error) == f"Give {in_terminal}."
+    assert error.worded(control_name) == f"Give {in_window}."
 
 
 def test_a_folder_dropped_on_an_open_project_starts_another_which_asks_before_replacing_it(

@@ -9,38 +9,38 @@ from pathlib import Path
 
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
-from ersim.errors import InputError
-from ersim.importing.columns import Columns, choose_columns, shared_call_column
+from ersim.errors import ANY_VALUE, InputError, MessagePart, OptionName
+from ersim.importing.columns import ChosenColumns, choose_columns, shared_call_column
 from ersim.importing.import_report import ImportReport
-from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.options import FileKind, ImportOptions, column_option
 from ersim.importing.roles import ROLES
-from ersim.importing.tables.opening import open_table
-from ersim.importing.tables.table import Rows, Table
+from ersim.importing.tables.formats import open_table
+from ersim.importing.tables.table import Rows, SourceTable
 
 _ESSENTIAL = {"calls": "received", "responses": "call", "units": "vehicles"}
 _COLUMNS_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Opened:
-    table: Table
-    ledger: ImportReport
+class InputFile:
+    table: SourceTable
+    report: ImportReport
     monitor: Monitor
 
     @cached_property
-    def columns(self) -> Columns:
-        columns = choose_columns(self.table, self.ledger.kind, self.ledger.stated.columns)
-        refused = {role: "" for role, name in self.ledger.stated.columns.items() if not name}
-        self.ledger.resolve(columns=refused | columns.by_role)
+    def columns(self) -> ChosenColumns:
+        columns = choose_columns(self.table, self.report.kind, self.report.stated.columns)
+        refused = {role: "" for role, name in self.report.stated.columns.items() if not name}
+        self.report.resolve(columns=refused | columns.by_role)
         return columns
 
     def load(self, most: int | None = None, *, also: Sequence[str] = ()) -> Rows:
         """The columns that have a role, and no others."""
-        ledger = self.ledger
+        report = self.report
         rows = self.table.load(list(dict.fromkeys([*self.columns.needed, *also])), most)
-        ledger.rows = len(rows) + len(rows.broken)
+        report.rows = len(rows) + len(rows.broken)
         for reason in dict.fromkeys(rows.broken.values()):
-            ledger.set_aside((row for row, why in rows.broken.items() if why == reason), reason)
+            report.set_aside((row for row, why in rows.broken.items() if why == reason), reason)
         if not len(rows):
             raise self.nothing_usable()
         return rows
@@ -50,50 +50,53 @@ class Opened:
             self.load()
         for role in roles:
             if role not in self.columns.by_role:
-                label = ROLES[self.ledger.kind][role].label.lower()
+                label = ROLES[self.report.kind][role].label.lower()
                 raise InputError(
-                    f"{self.ledger.file} has no column that is recognised as '{label}'. Name it "
-                    f"with {self.ledger.flag('column', f'{role}=NAME')}. Its columns are "
-                    f"{listing((f'{name:.40}' for name in self.table.columns), most=12)}."
+                    f"{self.report.file} has no column that is recognised as '{label}'. Name it "
+                    "with ",
+                    column_option(self.report.kind, role),
+                    ". Its columns are "
+                    f"{listing((f'{name:.40}' for name in self.table.columns), most=12)}.",
                 )
 
-    def nothing_usable(self, remedy: str = "Check the file, and export it again.") -> InputError:
-        ledger = self.ledger
-        if not ledger.rows:
-            return InputError(f"{ledger.file} has no rows of data. Export it again.")
-        return InputError(f"No row of {ledger.file} can be used: {ledger.reasons()}. {remedy}")
+    def nothing_usable(self, *remedy: MessagePart) -> InputError:
+        report = self.report
+        if not report.rows:
+            return InputError(f"{report.file} has no rows of data. Export it again.")
+        remedy = remedy or ("Check the file, and export it again.",)
+        return InputError(f"No row of {report.file} can be used: {report.reasons()}. ", *remedy)
 
     def note_columns(self) -> None:
         """Say which columns were taken, where their names do not say it already."""
-        ledger = self.ledger
-        plain = {"x": "lon.*|lng", "y": "lat.*", "received": "time", "name": ledger.kind[:-1]}
+        report = self.report
+        plain = {"x": "lon.*|lng", "y": "lat.*", "received": "time", "name": report.kind[:-1]}
         guessed = [
-            f"'{name}' as {ROLES[ledger.kind][role].label.lower()}"
-            for role, name in ledger.resolved.columns.items()
-            if role not in ledger.stated.columns
+            f"'{name}' as {ROLES[report.kind][role].label.lower()}"
+            for role, name in report.resolved.columns.items()
+            if role not in report.stated.columns
             and not re.fullmatch(f"{role}|{plain.get(role, role)}", name.lower())
         ]
         if guessed:
-            ledger.assume(f"read {listing(guessed, most=_COLUMNS_NAMED)}.")
+            report.assume(f"read {listing(guessed, most=_COLUMNS_NAMED)}.")
 
 
-def join_by_one_column(calls: Opened, responses: Opened) -> None:
+def join_by_one_column(calls: InputFile, responses: InputFile) -> None:
     """A log may have both call and incident numbers, and its unit rows only one of them."""
     files = (calls, responses)
-    if any("call" in each.ledger.stated.columns for each in files):
+    if any("call" in each.report.stated.columns for each in files):
         return
     guesses = filter(None, (each.columns.texts.get("call") for each in files))
     if names := shared_call_column(calls.table, responses.table, guesses):
         for each, name in zip(files, names, strict=True):
             each.columns.texts["call"] = name
-            each.ledger.resolve(columns=each.ledger.resolved.columns | {"call": name})
+            each.report.resolve(columns=each.report.resolved.columns | {"call": name})
 
 
 @contextmanager
 def open_file(
     path: Path, kind: FileKind, options: ImportOptions, monitor: Monitor
-) -> Iterator[Opened]:
-    def fits(table: Table) -> bool:
+) -> Iterator[InputFile]:
+    def fits(table: SourceTable) -> bool:
         try:
             found = choose_columns(table, kind, options.columns).by_role
         except InputError:
@@ -102,19 +105,19 @@ def open_file(
         return placed and (kind not in _ESSENTIAL or _ESSENTIAL[kind] in found)
 
     monitor.step(f"Reading {path.name}")
-    ledger = ImportReport(path.name, kind, options)
+    report = ImportReport(path.name, kind, options)
     with (
         naming_the_kind(kind),
         open_table(path, kind, options, fits=fits, monitor=monitor) as table,
     ):
-        ledger.resolve(layer=table.layer, encoding=table.encoding)
+        report.resolve(layer=table.layer, encoding=table.encoding)
         if table.layer and not options.layer:
-            ledger.assume(f"read '{table.layer}', of {listing(table.layers)}.")
+            report.assume(f"read '{table.layer}', of {listing(table.layers)}.")
         if table.encoding and not options.encoding:
-            ledger.assume(f"it is not plain UTF-8, and was read as {table.encoding}.")
+            report.assume(f"it is not plain UTF-8, and was read as {table.encoding}.")
         for warning in table.warnings:
-            ledger.warn(warning)
-        yield Opened(table, ledger, monitor)
+            report.warn(warning)
+        yield InputFile(table, report, monitor)
 
 
 @contextmanager
@@ -123,5 +126,5 @@ def naming_the_kind(kind: FileKind) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (re.sub(r"--layer(?! \w+=)", f"--layer {kind}=NAME", str(error)),)
+        error.replace_option(OptionName("layer"), OptionName("layer", ANY_VALUE, kind))
         raise

@@ -8,16 +8,17 @@ from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Bools, Floats
 from ersim._support.formatting import count
-from ersim.errors import InputError
+from ersim.errors import InputError, OptionName
 from ersim.importing.crs import DEGREES, transform, working_crs
 from ersim.importing.import_report import ImportReport, name_rows
-from ersim.importing.positions.sources import Pairs, pairs_of_shapes, read_pairs
+from ersim.importing.options import column_option
+from ersim.importing.positions.sources import CoordinatePairs, pairs_of_shapes, read_pairs
 from ersim.importing.positions.systems import (
     are_degrees,
     as_true_degrees,
+    evenly_sampled,
     on_globe,
     settle_system,
-    spread,
 )
 from ersim.importing.tables.table import Rows
 
@@ -35,7 +36,7 @@ _FEW_ROWS = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class MapContext:
     """What the files read so far have settled."""
 
     crs: str | None = None
@@ -45,49 +46,49 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
+class RowPositions:
     xy: Floats
     """Metres in `crs`; NaN for a row with a fault."""
     crs: str
     faults: dict[str, Bools]
 
     def degrees(self, most: int) -> Floats:
-        rows = spread(np.flatnonzero(np.isfinite(self.xy[:, 0])), most)
+        rows = evenly_sampled(np.flatnonzero(np.isfinite(self.xy[:, 0])), most)
         return transform(self.xy[rows], self.crs, DEGREES)
 
 
 def place_rows(
-    ledger: ImportReport,
+    report: ImportReport,
     rows: Rows,
     sources: Sequence[tuple[str, ...]],
     crs: str | None,
-    frame: Frame,
-) -> Placed:
+    context: MapContext,
+) -> RowPositions:
     """`sources` are the columns that may hold positions; `crs` is that of the layer's shapes."""
-    stated = {ledger.stated.columns.get(role) for role in ("x", "y", "position")} - {None, ""}
+    stated = {report.stated.columns.get(role) for role in ("x", "y", "position")} - {None, ""}
     options = [read_pairs(rows, each, stated=set(each) <= stated) for each in sources]
     if (shapes := pairs_of_shapes(rows, crs)) is not None:
         options.insert(bool(stated), shapes)
-    main = _main_source(ledger, rows, options, stated=bool(stated))
+    main = _main_source(report, rows, options, stated=bool(stated))
     if main.columns:
         roles = ("x", "y") if len(main.columns) == 2 else ("position",)
-        unused = {"x", "y", "position"} - set(roles) - set(ledger.stated.columns)
-        kept = {role: name for role, name in ledger.resolved.columns.items() if role not in unused}
-        ledger.resolve(columns=kept | dict(zip(roles, main.columns, strict=True)))
-    main = as_true_degrees(ledger, main, frame.near)
-    source, swapped = settle_system(ledger, main, frame.near)
+        unused = {"x", "y", "position"} - set(roles) - set(report.stated.columns)
+        kept = {role: name for role, name in report.resolved.columns.items() if role not in unused}
+        report.resolve(columns=kept | dict(zip(roles, main.columns, strict=True)))
+    main = as_true_degrees(report, main, context.near)
+    source, swapped = settle_system(report, main, context.near)
     raw = main.xy[:, ::-1] if swapped else main.xy
     middle = np.median(main.some(10_000), axis=0)[:: -1 if swapped else 1]
-    target = frame.crs or working_crs(source, [*middle, *middle])
+    target = context.crs or working_crs(source, [*middle, *middle])
     xy = transform(raw, source, target)
     xy[~main.usable] = np.nan
     unread = np.isnan(raw[:, 0] + raw[:, 1])
     for other in options:
         if other is not main and other.usable.any():
-            _fill_in(ledger, rows, xy, target, main, other)
+            _fill_in(report, rows, xy, target, main, other)
     missing = np.isnan(xy[:, 0])
     far = ~missing & _far_away(
-        xy, target, frame.near, _LEAST_RADII_M.get(ledger.kind, _LEAST_RADIUS_M)
+        xy, target, context.near, _LEAST_RADII_M.get(report.kind, _LEAST_RADIUS_M)
     )
     xy[far] = np.nan
     far |= _off_the_earth(xy, target)
@@ -98,68 +99,79 @@ def place_rows(
         ZERO: missing & main.given & ~unread,
         FAR_AWAY: far,
     }
-    return Placed(xy, target, faults)
+    return RowPositions(xy, target, faults)
 
 
-def _main_source(ledger: ImportReport, rows: Rows, options: list[Pairs], *, stated: bool) -> Pairs:
+def _main_source(
+    report: ImportReport, rows: Rows, options: list[CoordinatePairs], *, stated: bool
+) -> CoordinatePairs:
     """The first that is well filled and needs no question about its CRS."""
     options = options[:1] if stated else options
     counts = [int(pairs.usable.sum()) for pairs in options]
     if not any(counts):
-        raise InputError(_why_no_positions(ledger, rows, options))
+        raise _no_positions(report, rows, options)
     filled = [pairs for pairs, n in zip(options, counts, strict=True) if n > 0.2 * max(counts)]
     plain = (each for each in filled if each.crs or are_degrees(each.some(200)))
     return next(plain, filled[0])
 
 
-def _why_no_positions(ledger: ImportReport, rows: Rows, options: list[Pairs]) -> str:
+def _no_positions(report: ImportReport, rows: Rows, options: list[CoordinatePairs]) -> InputError:
     remedy = "Ask for an export with true coordinates; addresses are never looked up."
     for pairs in (each for each in options if each.given.any()):
         if np.isfinite(pairs.xy).all(axis=1).any():
-            return f"{ledger.file}: every position in {pairs.label} is 0,0. {remedy}"
+            return InputError(f"{report.file}: every position in {pairs.label} is 0,0. {remedy}")
         first = int(np.argmax(pairs.given))
         shown = ", ".join(rows.cells[name][first].as_py() for name in pairs.columns)
         masked = any(mark in shown.lower() for mark in ("*", "xx", "##", "redact", "withheld"))
-        return (
-            f"{ledger.file}: every position in {pairs.label} is "
+        return InputError(
+            f"{report.file}: every position in {pairs.label} is "
             f"{'masked' if masked else 'something other than coordinates'}, such as '{shown:.60}' "
             f"in row {rows.numbers[first]}. {remedy}"
         )
     if options:
-        return f"{ledger.file}: every position in {options[0].label} is empty. {remedy}"
-    second_file = " If it lists the units sent to calls, give it as --responses."
-    return (
-        f"{ledger.file} has no column of positions that is recognised. Name them with "
-        f"{ledger.flag('column', 'x=NAME')} and {ledger.flag('column', 'y=NAME')}, or with "
-        f"{ledger.flag('column', 'position=NAME')} for both in one cell. Addresses are never "
-        f"looked up.{second_file if ledger.kind == 'calls' else ''}"
+        return InputError(f"{report.file}: every position in {options[0].label} is empty. {remedy}")
+    second_file = " If it lists the units sent to calls, give it as ", OptionName("responses"), "."
+    return InputError(
+        f"{report.file} has no column of positions that is recognised. Name them with ",
+        column_option(report.kind, "x"),
+        " and ",
+        column_option(report.kind, "y"),
+        ", or with ",
+        column_option(report.kind, "position"),
+        " for both in one cell. Addresses are never looked up.",
+        *(second_file if report.kind == "calls" else ()),
     )
 
 
 def _fill_in(
-    ledger: ImportReport, rows: Rows, xy: Floats, crs: str, main: Pairs, other: Pairs
+    report: ImportReport,
+    rows: Rows,
+    xy: Floats,
+    crs: str,
+    main: CoordinatePairs,
+    other: CoordinatePairs,
 ) -> None:
     """Use a second source for rows that the first leaves out, if the two agree elsewhere."""
     placed = np.isfinite(xy[:, 0])
     gaps, both = np.isnan(xy[:, 0]) & other.usable, placed & other.usable
-    if not placed.any() or (not gaps.any() and ledger.kind == "calls"):
+    if not placed.any() or (not gaps.any() and report.kind == "calls"):
         return
     best, best_m = None, _AGREEMENT_M if both.any() else float(_LEAST_RADIUS_M)
-    for reading in _readings(ledger, other, xy, both, crs):
+    for reading in _readings(report, other, xy, both, crs):
         apart = reading[both] - xy[both] if both.any() else reading[gaps] - np.median(xy[placed], 0)
         if (apart_m := float(np.median(np.hypot(*apart.T)))) < best_m:
             best, best_m = reading, apart_m
     if best is None:
         return
     differ = both & (np.hypot(*(best - xy).T) > _AGREEMENT_M)
-    if differ.any() and ledger.kind != "calls":
-        ledger.warn(
+    if differ.any() and report.kind != "calls":
+        report.warn(
             f"{main.label} gives another place than {other.label} in "
             f"{name_rows(rows.numbers[differ])}. The first was used."
         )
     if gaps.any():
         xy[gaps] = best[gaps]
-        ledger.assume(
+        report.assume(
             f"{count(int(gaps.sum()), 'row')} with nothing usable in {main.label} were placed by "
             f"{other.label}."
             + (f" Rows that have both usually agree to {best_m:.0f} m." if both.any() else "")
@@ -167,16 +179,16 @@ def _fill_in(
 
 
 def _readings(
-    ledger: ImportReport, other: Pairs, xy: Floats, both: Bools, crs: str
+    report: ImportReport, other: CoordinatePairs, xy: Floats, both: Bools, crs: str
 ) -> list[Floats]:
     raw = np.where(other.usable[:, None], other.xy, np.nan)
-    source = DEGREES if are_degrees(other.some(200)) else ledger.stated.crs
+    source = DEGREES if are_degrees(other.some(200)) else report.stated.crs
     source = other.crs or source
     readings = []
     for each in (raw, raw[:, ::-1]):
         if source:
             readings.append(np.nan_to_num(transform(each, source, crs), posinf=1e12))
-        elif len(np.unique(spread(each[both], 1000), axis=0)) >= _FEWEST_TO_ALIGN:
+        elif len(np.unique(evenly_sampled(each[both], 1000), axis=0)) >= _FEWEST_TO_ALIGN:
             # Over one city, any two map grids differ only by a shift, a turn and a scale.
             points = each @ [1, 1j]
             points -= points[both].mean()
@@ -191,7 +203,7 @@ def _far_away(xy: Floats, crs: str, near: Floats | None, least_radius_m: float) 
     real = np.isfinite(xy[:, 0])
     if not real.any():
         return np.ones(len(xy), bool)
-    bulk = xy[spread(np.flatnonzero(real), 2000)]
+    bulk = xy[evenly_sampled(np.flatnonzero(real), 2000)]
     if near is not None and (close := _distance_to_m(near, bulk, crs) < _LEAST_RADIUS_M).any():
         bulk = bulk[close]
     middle = np.median(bulk, axis=0)
@@ -214,5 +226,5 @@ def _off_the_earth(xy: Floats, crs: str) -> Bools:
 
 def _distance_to_m(near: Floats, xy: Floats, crs: str) -> Floats:
     points = on_globe(np.nan_to_num(transform(xy, crs, DEGREES), posinf=0))
-    tree = cKDTree(on_globe(spread(near, 5000)))
+    tree = cKDTree(on_globe(evenly_sampled(near, 5000)))
     return np.asarray(tree.query(points, distance_upper_bound=_LEAST_RADIUS_M)[0])

@@ -17,16 +17,16 @@ from ersim.importing.columns import find_columns
 from ersim.importing.cross_checks import check_same_area, with_hospital_names, with_station_names
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.import_report import ImportReport, rejected_rows
+from ersim.importing.input_file import InputFile, open_file
 from ersim.importing.inputs import plain_choices
-from ersim.importing.logs import folding
+from ersim.importing.logs import call_numbers
 from ersim.importing.logs.checks import check_gaps
-from ersim.importing.logs.reading import Log, read_log, stack
-from ersim.importing.opened import Opened, open_file
+from ersim.importing.logs.reader import ImportedLog, read_log, stack
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.places import PlaceNames
 from ersim.importing.positions.area import RoadArea
-from ersim.importing.positions.placing import Frame
-from ersim.importing.positions.systems import spread
+from ersim.importing.positions.rows import MapContext
+from ersim.importing.positions.systems import evenly_sampled
 from ersim.model.calls import Calls
 from ersim.model.city import City, Note, positions
 
@@ -40,7 +40,7 @@ _OPTION_WORDS = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Appended:
+class AppendedCalls:
     calls: Calls
     """Old and new together. The old keep their keys, and so their random draws."""
     rows: int
@@ -60,7 +60,7 @@ def append_calls(
     responses: Path | None = None,
     options: Mapping[FileKind, ImportOptions] | None = None,
     monitor: Monitor | None = None,
-) -> Appended:
+) -> AppendedCalls:
     """Remembered columns are used where the file has them; other choices settle its doubts."""
     paths: dict[FileKind, Path] = {"calls": path}
     if responses is not None:
@@ -74,7 +74,7 @@ def append_calls(
     recalled: dict[str, str] = {}
     while True:
         try:
-            log, ledgers = _read(city, paths, stated, remembered, monitor or Monitor())
+            log, reports = _read(city, paths, stated, remembered, monitor or Monitor())
             break
         except AmbiguousInputError as error:
             answers = {
@@ -88,30 +88,30 @@ def append_calls(
                 raise
             stated |= answers
             recalled[error.option] = getattr(next(iter(answers.values())), error.option)
-    ledger = ledgers[0]
+    report = reports[0]
     for option, answer in recalled.items():
-        ledger.assume(f"the {_OPTION_WORDS[option]} is taken to be {answer:.40}, as last time.")
-    check_same_area(ledger.file, log.calls.xy, "the project", city.calls.xy)
-    new = with_station_names(log.calls, PlaceNames(city.station_names, {}), ledgers[-1])
+        report.assume(f"the {_OPTION_WORDS[option]} is taken to be {answer:.40}, as last time.")
+    check_same_area(report.file, log.calls.xy, "the project", city.calls.xy)
+    new = with_station_names(log.calls, PlaceNames(city.station_names, {}), reports[-1])
     new = with_hospital_names(new, PlaceNames((each.name for each in city.hospitals), {}))
     old_place = _already_there(city.calls, new, log.numbered)
     calls = _merge(city.calls, new, old_place)
     if len(calls.gaps_s) > len(city.calls.gaps_s) + len(new.gaps_s):
-        check_gaps(ledger, calls, city.timezone)
+        check_gaps(report, calls, city.timezone)
     if "responses" in city.origin.import_choices and responses is None:
-        ledger.warn("the earlier calls came with a file of unit rows, and these did not.")
+        report.warn("the earlier calls came with a file of unit rows, and these did not.")
     choices: dict[str, Any] = {
         each.kind: plain_choices(remembered[each.kind]) | plain_choices(each.resolved)
-        for each in ledgers
+        for each in reports
     }
-    return Appended(
+    return AppendedCalls(
         calls=calls,
-        rows=ledger.rows,
+        rows=report.rows,
         added=int((old_place < 0).sum()),
         duplicates=int((old_place >= 0).sum()),
         import_choices={**city.origin.import_choices, **choices},
-        notes=tuple(note for each in ledgers for note in each.notes),
-        rejected=rejected_rows(ledgers),
+        notes=tuple(note for each in reports for note in each.notes),
+        rejected=rejected_rows(reports),
     )
 
 
@@ -121,49 +121,49 @@ def _read(
     stated: Mapping[FileKind, ImportOptions],
     remembered: Mapping[FileKind, ImportOptions],
     monitor: Monitor,
-) -> tuple[Log, list[ImportReport]]:
-    known = np.vstack([positions(city.stations), spread(city.calls.xy, 20_000)])
-    frame = Frame(city.crs, transform(known, city.crs, DEGREES))
+) -> tuple[ImportedLog, list[ImportReport]]:
+    known = np.vstack([positions(city.stations), evenly_sampled(city.calls.xy, 20_000)])
+    context = MapContext(city.crs, transform(known, city.crs, DEGREES))
     by_road = city.roads is not None and city.settings.travel.model == "roads"
     area = RoadArea(city.roads) if city.roads is not None and by_road else None
     with ExitStack() as held:
-        files: dict[FileKind, Opened] = {}
+        files: dict[FileKind, InputFile] = {}
         for kind, path in paths.items():
             options = stated[kind].replace(
                 encoding=stated[kind].encoding or remembered[kind].encoding
             )
             files[kind] = held.enter_context(open_file(path, kind, options, monitor))
             _recall_columns(files[kind], remembered[kind].columns)
-        log = read_log(files["calls"], frame, responses=files.get("responses"), area=area)
-    return log, [opened.ledger for opened in files.values()]
+        log = read_log(files["calls"], context, responses=files.get("responses"), area=area)
+    return log, [opened.report for opened in files.values()]
 
 
-def _recall_columns(opened: Opened, remembered: Mapping[str, str]) -> None:
-    ledger = opened.ledger
+def _recall_columns(opened: InputFile, remembered: Mapping[str, str]) -> None:
+    report = opened.report
     usable = {
         role: name
         for role, name in remembered.items()
         if not name or find_columns(opened.table, name)
     }
     position = {"x", "y", "position"}
-    if position & set(ledger.stated.columns) or ("x" in usable) != ("y" in usable):
+    if position & set(report.stated.columns) or ("x" in usable) != ("y" in usable):
         usable = {role: name for role, name in usable.items() if role not in position}
-    for role in remembered.keys() - usable.keys() - ledger.stated.columns.keys() - position:
-        ledger.warn(f"it lacks the column '{remembered[role]}', which the last export had.")
-    ledger.stated = ledger.stated.replace(columns=usable | ledger.stated.columns)
+    for role in remembered.keys() - usable.keys() - report.stated.columns.keys() - position:
+        report.warn(f"it lacks the column '{remembered[role]}', which the last export had.")
+    report.stated = report.stated.replace(columns=usable | report.stated.columns)
 
 
 def _already_there(old: Calls, new: Calls, numbered: Bools) -> Ints:
     """For each new call, its place among the old, or -1."""
-    old_codes, new_codes = folding.number_codes(
+    old_codes, new_codes = call_numbers.number_codes(
         *(pa.array(calls.table["call"], pa.string()) for calls in (old, new))
     )
     new_codes[~numbered] = -1
-    place = folding.find_calls(
-        new_codes, new.received_s, old_codes, old.received_s, within_s=folding.SAME_CALL_S
+    place = call_numbers.find_calls(
+        new_codes, new.received_s, old_codes, old.received_s, within_s=call_numbers.SAME_CALL_S
     )
     # A number that starts again in each export can meet its twin within hours, at another place.
-    moved = np.hypot(*(new.xy - old.xy[place]).T) > folding.SAME_PLACE_M
+    moved = np.hypot(*(new.xy - old.xy[place]).T) > call_numbers.SAME_PLACE_M
     place[moved & (np.abs(new.received_s - old.received_s[place]) >= 1)] = -1
 
     free = np.ones(len(old), bool)

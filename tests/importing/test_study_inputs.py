@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 from ersim.errors import InputError
-from ersim.importing.growth_areas import read_area
+from ersim.importing.study_inputs import read_area
 from ersim.model.city import Station
 
 CITY = SimpleNamespace(crs="EPSG:32610", stations=(Station(name="1", x=480_000, y=4_934_000),))

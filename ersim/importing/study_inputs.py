@@ -6,14 +6,28 @@ import numpy as np
 import shapely
 
 from ersim._support.progress import Monitor
-from ersim.errors import InputError
+from ersim.errors import ANY_VALUE, InputError, OptionName
+from ersim.importing.cross_checks import check_same_area
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_outlines
-from ersim.importing.opened import open_file
+from ersim.importing.input_file import open_file
 from ersim.importing.options import ImportOptions
-from ersim.importing.places import refuse_broken_rows
-from ersim.importing.positions.placing import Frame
+from ersim.importing.places import Places, read_places, refuse_broken_rows
+from ersim.importing.positions.rows import MapContext
 from ersim.model.city import City, Note, positions
+
+
+def read_further_places(
+    path: Path, city: City, options: ImportOptions | None = None, monitor: Monitor | None = None
+) -> Places:
+    """From any file that could hold stations."""
+    station_xy = positions(city.stations)
+    context = MapContext(city.crs, transform(station_xy, city.crs, DEGREES))
+    with open_file(path, "stations", options or ImportOptions(), monitor or Monitor()) as opened:
+        places = read_places(opened, context)
+    check_same_area(path.name, places.xy, "the project", station_xy)
+    return places
+
 
 _SAME_PLACE_M = 100_000
 # Parcels carry all kinds of columns, and none of them is a district's name, card or goal.
@@ -27,20 +41,21 @@ def read_area(
     options = options or ImportOptions()
     options = options.replace(columns=_NO_ATTRIBUTES | options.columns)
     station_xy = positions(city.stations)
-    frame = Frame(city.crs, transform(station_xy, city.crs, DEGREES))
+    context = MapContext(city.crs, transform(station_xy, city.crs, DEGREES))
     try:
         with open_file(path, "districts", options, monitor or Monitor()) as opened:
             rows = opened.load()
-            refuse_broken_rows(opened.ledger, rows)
-            parts, _ = read_outlines(opened, rows, frame)
+            refuse_broken_rows(opened.report, rows)
+            parts, _ = read_outlines(opened, rows, context)
     except InputError as error:
-        error.args = (str(error).replace("--layer districts=", "--layer "),)
+        any_layer = OptionName("layer", ANY_VALUE)
+        error.replace_option(any_layer._replace(kind="districts"), any_layer)
         raise
-    opened.ledger.set_aside(rows.numbers[shapely.is_empty(parts)], "no outline")
+    opened.report.set_aside(rows.numbers[shapely.is_empty(parts)], "no outline")
     area = shapely.union_all(parts)
     if (apart_m := np.min(shapely.distance(area, shapely.points(station_xy)))) > _SAME_PLACE_M:
         raise InputError(
             f"{path.name} lies {apart_m / 1000:,.0f} km from the nearest station. Check that it is "
             "the right file, and its coordinate system."
         )
-    return area, opened.ledger.notes
+    return area, opened.report.notes

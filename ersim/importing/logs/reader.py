@@ -9,10 +9,11 @@ import pyarrow.compute as pc
 
 from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.formatting import count
-from ersim.errors import InputError
+from ersim.errors import InputError, OptionName
 from ersim.importing import cells
 from ersim.importing.cells import Text
-from ersim.importing.logs import checks, folding
+from ersim.importing.input_file import InputFile, join_by_one_column
+from ersim.importing.logs import call_numbers, checks
 from ersim.importing.logs.responses import (
     UnitRows,
     first_arrival_s,
@@ -20,14 +21,14 @@ from ersim.importing.logs.responses import (
     response_table,
     unit_rows,
 )
-from ersim.importing.opened import Opened, join_by_one_column
+from ersim.importing.options import column_option
 from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
-from ersim.importing.positions.placing import Frame, Placed, place_rows
-from ersim.importing.positions.systems import spread
+from ersim.importing.positions.rows import MapContext, RowPositions, place_rows
+from ersim.importing.positions.systems import evenly_sampled
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.columns import read_time
 from ersim.importing.times.instants import Instants, find_timezone, instants, settle_date_order
-from ersim.importing.times.stamps import Stamps
+from ersim.importing.times.stamps import Timestamps
 from ersim.model.calls import RESPONSE_TEXTS, Calls
 from ersim.model.clock import DAY_S
 
@@ -36,7 +37,7 @@ _UNIT_JOINS_WITHIN_S = 3 * DAY_S
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class ImportedLog:
     calls: Calls
     crs: str
     timezone: str
@@ -45,24 +46,24 @@ class Log:
 
 
 def read_log(
-    opened: Opened,
-    frame: Frame,
+    opened: InputFile,
+    context: MapContext,
     *,
-    responses: Opened | None = None,
+    responses: InputFile | None = None,
     area: RoadArea | None = None,
     most: int | None = None,
-) -> Log:
+) -> ImportedLog:
     """Calls outside `area` are set aside. `most` reads only the first rows."""
-    ledger, step = opened.ledger, opened.monitor.step
+    report, step = opened.report, opened.monitor.step
     opened.require("received")
     if responses is not None:
         join_by_one_column(opened, responses)
     rows = opened.load(most)
     step("Reading the positions")
-    placed = place_rows(ledger, rows, opened.columns.positions, opened.table.crs, frame)
-    timezone = find_timezone(ledger, placed.degrees(1000))
+    placed = place_rows(report, rows, opened.columns.positions, opened.table.crs, context)
+    timezone = find_timezone(report, placed.degrees(1000))
     stamps = _read_stamps(opened, rows)
-    order = settle_date_order(ledger, stamps, rows.numbers, near_days=None)
+    order = settle_date_order(report, stamps, rows.numbers, near_days=None)
     receipt = instants(stamps["received"], order, timezone, after_s=None)
     faults = _faults(opened, rows, receipt.first_s, placed, area)
     good = ~np.logical_or.reduce(list(faults.values()))
@@ -72,13 +73,13 @@ def read_log(
     call_of_row, first_row = _fold(opened, numbers, receipt.first_s, placed.xy, good)
     left = call_of_row < 0
     for reason, found in faults.items():
-        ledger.set_aside(rows.numbers[found & left], reason)
+        report.set_aside(rows.numbers[found & left], reason)
         left &= ~found
     if not len(first_row):
         raise _nothing_usable(opened, rows, receipt.first_s)
     receipt = receipt.take(first_row)
     sent = [unit_rows(opened, rows, call_of_row, stamps, order, timezone, receipt.first_s)]
-    checks.note_clock(ledger, stamps["received"])
+    checks.note_clock(report, stamps["received"])
     del stamps
     numbers = numbers.take(pa.array(_numbered_rows(numbers, call_of_row, first_row)))
     if responses is not None:
@@ -105,11 +106,11 @@ def read_log(
     calls = _in_order(table, [response_table(each, received_s) for each in sent], by_time)
     for each in sent:
         each.opened.note_columns()
-    checks.check_log(ledger, calls, timezone, whole=most is None or ledger.rows < most)
-    return Log(calls, placed.crs, timezone, numbered[by_time])
+    checks.check_log(report, calls, timezone, whole=most is None or report.rows < most)
+    return ImportedLog(calls, placed.crs, timezone, numbered[by_time])
 
 
-def read_unit_times(opened: Opened, most: int | None) -> tuple[Rows, dict[str, Stamps]]:
+def read_unit_times(opened: InputFile, most: int | None) -> tuple[Rows, dict[str, Timestamps]]:
     opened.require("call")
     if not opened.columns.times:
         opened.require("unit")
@@ -117,7 +118,7 @@ def read_unit_times(opened: Opened, most: int | None) -> tuple[Rows, dict[str, S
     return rows, _read_stamps(opened, rows)
 
 
-def _read_stamps(opened: Opened, rows: Rows) -> dict[str, Stamps]:
+def _read_stamps(opened: InputFile, rows: Rows) -> dict[str, Timestamps]:
     stamps = {}
     for done, (role, columns) in enumerate(opened.columns.times.items()):
         opened.monitor.step("Reading the times", done, len(opened.columns.times))
@@ -126,13 +127,13 @@ def _read_stamps(opened: Opened, rows: Rows) -> dict[str, Stamps]:
 
 
 def _faults(
-    opened: Opened, rows: Rows, time_s: Floats, placed: Placed, area: RoadArea | None
+    opened: InputFile, rows: Rows, time_s: Floats, placed: RowPositions, area: RoadArea | None
 ) -> dict[str, Bools]:
     """Each reason to set a row aside, in the order in which they are counted."""
     given = [cells.filled(rows.cells[name]) for name in opened.columns.times["received"]]
     timed = np.isfinite(time_s)
     early_s, late_s = (
-        np.quantile(spread(time_s[timed], 10_000), [0.02, 0.98], method="nearest")
+        np.quantile(evenly_sampled(time_s[timed], 10_000), [0.02, 0.98], method="nearest")
         if timed.any()
         else (0, 0)
     )
@@ -146,22 +147,25 @@ def _faults(
     return faults if area is None else faults | {OFF_THE_ROADS: area.outside(placed.xy)}
 
 
-def _nothing_usable(opened: Opened, rows: Rows, time_s: Floats) -> InputError:
+def _nothing_usable(opened: InputFile, rows: Rows, time_s: Floats) -> InputError:
     if np.isfinite(time_s).any():
-        return opened.nothing_usable("Check that all the files are of one place, and --crs.")
+        return opened.nothing_usable(
+            "Check that all the files are of one place, and ", OptionName("crs"), "."
+        )
     shown = " ".join(rows.cells[name][0].as_py() for name in opened.columns.times["received"])
     return opened.nothing_usable(
-        f"The first time is '{shown:.60}'. Name the column of the date and time with "
-        f"{opened.ledger.flag('column', 'received=NAME')}, or two as DATE+TIME."
+        f"The first time is '{shown:.60}'. Name the column of the date and time with ",
+        column_option(opened.report.kind, "received"),
+        ", or two as DATE+TIME.",
     )
 
 
-def _call_numbers(opened: Opened, rows: Rows) -> Text:
+def _call_numbers(opened: InputFile, rows: Rows) -> Text:
     if (name := opened.columns.texts.get("call")) is None:
         return pa.repeat("", len(rows))
-    numbers = folding.tidy_numbers(rows.cells[name])
+    numbers = call_numbers.tidy_numbers(rows.cells[name])
     if rounded := int(cells.filled(rows.cells[name]).sum() - cells.filled(numbers).sum()):
-        opened.ledger.warn(
+        opened.report.warn(
             f"a spreadsheet has rounded {count(rounded, 'call number')} in '{name}', as in "
             "2.01E+08, so they were not used. Take the export before it is saved from Excel."
         )
@@ -169,32 +173,32 @@ def _call_numbers(opened: Opened, rows: Rows) -> Text:
 
 
 def _fold(
-    opened: Opened, numbers: Text, time_s: Floats, xy: Floats, good: Bools
+    opened: InputFile, numbers: Text, time_s: Floats, xy: Floats, good: Bools
 ) -> tuple[Ints, Ints]:
     """Each row's call, or -1, and each call's earliest row."""
-    (codes,) = folding.number_codes(numbers)
+    (codes,) = call_numbers.number_codes(numbers)
     has_units = bool({"unit", "unit_type"} & set(opened.columns.texts))
     call_of_row = np.full(len(codes), -1)
-    call_of_row[good], first = folding.fold(
+    call_of_row[good], first = call_numbers.fold(
         codes[good], time_s[good], xy[good], unit_rows=has_units
     )
     first_row = np.flatnonzero(good)[first]
     if has_units and not good.all():  # some reports give a call's time and place only once
-        call_of_row[~good] = folding.find_calls(
+        call_of_row[~good] = call_numbers.find_calls(
             codes[~good],
             time_s[~good],
             codes[first_row],
             time_s[first_row],
-            within_s=folding.SAME_CALL_S,
+            within_s=call_numbers.SAME_CALL_S,
         )
     numbered = codes[first_row][codes[first_row] >= 0]
     if reused := len(numbered) - int(np.count_nonzero(np.bincount(numbered))):
-        opened.ledger.assume(
+        opened.report.assume(
             f"{count(reused, 'call')} with the number of another, but at another time or place, "
             "counted as separate."
         )
     if has_units and len(numbered) < len(first_row) < good.sum():
-        opened.ledger.assume("rows with no call number are one call if time and place are equal.")
+        opened.report.assume("rows with no call number are one call if time and place are equal.")
     return call_of_row, first_row
 
 
@@ -207,25 +211,28 @@ def _numbered_rows(numbers: Text, call_of_row: Ints, first_row: Ints) -> Ints:
     return np.where(given[first_row], first_row, found)
 
 
-def _join(opened: Opened, call_numbers: Text, received_s: Floats, timezone: str) -> UnitRows:
+def _join(opened: InputFile, numbers: Text, received_s: Floats, timezone: str) -> UnitRows:
     rows, stamps = read_unit_times(opened, None)
-    ledger = opened.ledger
-    codes, call_codes = folding.number_codes(_call_numbers(opened, rows), call_numbers)
+    report = opened.report
+    codes, call_codes = call_numbers.number_codes(_call_numbers(opened, rows), numbers)
     time_s, order = np.full(len(rows), np.nan), "month-first"
     if stamps:
         day_of_code = np.full(max(codes.max(), call_codes.max()) + 2, np.nan)
         day_of_code[call_codes] = received_s // DAY_S
-        order = settle_date_order(ledger, stamps, rows.numbers, near_days=day_of_code[codes])
+        order = settle_date_order(report, stamps, rows.numbers, near_days=day_of_code[codes])
     for each in stamps.values():
         time_s = np.fmin(time_s, instants(each, order, timezone, after_s=None).first_s)
-    call_of_row = folding.find_calls(
+    call_of_row = call_numbers.find_calls(
         codes, time_s, call_codes, received_s, within_s=_UNIT_JOINS_WITHIN_S
     )
-    ledger.set_aside(rows.numbers[call_of_row < 0], "its call is not among the calls")
+    report.set_aside(rows.numbers[call_of_row < 0], "its call is not among the calls")
     if (call_of_row < 0).all():
         raise opened.nothing_usable(
-            "Check that both files cover one period, and name the columns that join them with "
-            "--column calls.call=NAME and --column responses.call=NAME."
+            "Check that both files cover one period, and name the columns that join them with ",
+            column_option("calls", "call"),
+            " and ",
+            column_option("responses", "call"),
+            ".",
         )
     return unit_rows(opened, rows, call_of_row, stamps, order, timezone, received_s)
 
@@ -250,7 +257,7 @@ def _settle_repeated_hour(receipt: Instants, sent: UnitRows) -> Floats:
 
 
 def _by_call(
-    opened: Opened, rows: Rows, role: str, call_of_row: Ints, calls: int
+    opened: InputFile, rows: Rows, role: str, call_of_row: Ints, calls: int
 ) -> pd.Categorical:
     """From the first of each call's rows that gives it."""
     if (name := opened.columns.texts.get(role)) is None:

@@ -7,7 +7,7 @@ from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Unit
 from ersim.project.create import build_city
-from ersim.project.editing import export_settings, export_units, refit, refit_from_files
+from ersim.project.model_changes import export_settings, export_units, refit, refit_from_files
 
 
 def test_an_exported_model_makes_the_same_city_even_without_observed_times(sources, city, tmp_path):

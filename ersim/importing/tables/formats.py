@@ -18,7 +18,7 @@ from ersim.importing.layers import layer_format, read_layer
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.tables.delimited import open_delimited
 from ersim.importing.tables.records import open_records
-from ersim.importing.tables.table import Table, distinct_names, held_columns
+from ersim.importing.tables.table import SourceTable, distinct_names, held_columns
 from ersim.importing.tables.workbooks import open_workbook
 
 _LAYER_NAMES = {
@@ -39,9 +39,9 @@ def open_table(
     kind: FileKind,
     options: ImportOptions,
     *,
-    fits: Callable[[Table], bool],
+    fits: Callable[[SourceTable], bool],
     monitor: Monitor,
-) -> Iterator[Table]:
+) -> Iterator[SourceTable]:
     """The table of `kind` in a file. `fits` tells a sheet that could be it from the others."""
     with ExitStack() as stack:
         try:
@@ -66,9 +66,9 @@ def _open(
     path: Path,
     kind: FileKind,
     options: ImportOptions,
-    fits: Callable[[Table], bool],
+    fits: Callable[[SourceTable], bool],
     monitor: Monitor,
-) -> Table:
+) -> SourceTable:
     file = stack.enter_context(unpacked(path, options))
     if layer_format(file):
         return _open_layer(file, kind, options)
@@ -87,7 +87,7 @@ def _open(
     return open_delimited(file, options, Path(stack.enter_context(scratch)), monitor)
 
 
-def _open_layer(file: Path, kind: FileKind, options: ImportOptions) -> Table:
+def _open_layer(file: Path, kind: FileKind, options: ImportOptions) -> SourceTable:
     frame = read_layer(file, options, shape="Polygon" if kind == "districts" else "Point")
     fields = [name for name in frame.columns if name != frame.geometry.name]
     names = distinct_names(fields)
@@ -95,7 +95,7 @@ def _open_layer(file: Path, kind: FileKind, options: ImportOptions) -> Table:
         name: frame[field].to_numpy(object, na_value=None)
         for name, field in zip(names, fields, strict=True)
     }
-    return Table(
+    return SourceTable(
         file.name,
         names,
         held_columns(columns, np.asarray(frame.geometry.array)),

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from ersim.importing.appending import append_calls
+from ersim.importing.next_export import append_calls
 from ersim.importing.options import ImportOptions
 from ersim.model.city import Origin
 from tests.cities import make_city

@@ -9,8 +9,9 @@ import pandas as pd
 from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.formatting import count, listing, natural_key
 from ersim.errors import InputError
+from ersim.importing.options import column_option
 from ersim.importing.roads import classes, directions, speeds
-from ersim.importing.roads.class_codes import federal_classes, judge_codes
+from ersim.importing.roads.classes import federal_classes, infer_classes
 from ersim.importing.roads.fields import Fields
 from ersim.model.city import Note
 
@@ -19,7 +20,7 @@ _OPEN_TO_EMERGENCIES = ("yes", "designated", "destination", "official")
 
 
 @dataclass
-class Streets:
+class RoadAttributes:
     """Reads one property at a time for every row, and notes each guess that it makes."""
 
     file: str
@@ -58,7 +59,7 @@ class Streets:
             found = self._classes_from_words(values)
         else:
             federal = federal_classes(column, values)
-            meaning = federal or judge_codes(
+            meaning = federal or infer_classes(
                 values, length_m=length_m, dead_end=dead_end, named_class=named
             )
             found = values.map(meaning)
@@ -85,8 +86,11 @@ class Streets:
             if unknown.mean() > 0.5 and explain:
                 raise InputError(
                     f"{self.file}: the one-way field '{column}' holds {strange}, which are not "
-                    "directions along the line. Name another field with --column "
-                    "roads.one_way=NAME, or none with --column roads.one_way=."
+                    "directions along the line. Name another field with ",
+                    column_option("roads", "one_way"),
+                    ", or none with ",
+                    column_option("roads", "one_way", ""),
+                    ".",
                 )
             self.warn(
                 f"'{column}' holds {strange} for {count(unknown.sum(), 'road')}. That is not a "

@@ -1,7 +1,7 @@
 """Editing a city's model. Whatever is edited becomes stated, and no later fit changes it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,84 @@ import tomli_w
 from ersim._support.csv_files import write_csv
 from ersim._support.files import replacing
 from ersim._support.progress import Monitor
+from ersim.errors import InputError
 from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_city
-from ersim.importing.opened import open_file
+from ersim.importing.input_file import open_file
+from ersim.importing.inputs import read_settings
 from ersim.importing.options import ImportOptions
 from ersim.importing.places import PlaceNames
 from ersim.importing.roster import read_units
-from ersim.importing.settings_file import read_settings
-from ersim.model.city import City, Note, Unit
-from ersim.model.settings import AMBULANCE, overlay
+from ersim.model.city import City, District, Note, Station, Unit
+from ersim.model.edits import ChangeDistricts, ChangeSettings, ChangeUnits, Edit
+from ersim.model.settings import AMBULANCE, Settings, amended, overlay
+
+_SOURCE = "Not changed"
+# The next fit rewrites the notes on this topic, and so takes this one away.
+_STATED_SINCE = Note(
+    kind="assumed",
+    topic="rules",
+    text="Some values were stated after the last fit. They replace any given in these notes.",
+)
+
+
+@dataclass(frozen=True)
+class ModelChange:
+    label: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """In the layout of a settings file. None takes a value away."""
+    units: tuple[Unit, ...] | None = None
+    districts: tuple[District, ...] | None = None
+    stations: tuple[Station, ...] | None = None
+
+
+def corrected(city: City, change: ModelChange) -> City:
+    """What is changed becomes stated, so that a later fit keeps it. Nothing else moves."""
+    changed, origin = _applied(city, change), city.origin
+    stated = amended(origin.stated_settings, change.settings)
+    check_stated(stated, source=_SOURCE)
+    outdated = any(note.topic != "calls" for note in origin.notes)
+    origin = origin.replace(
+        stated_settings=stated,
+        roster=origin.roster if change.units is None else "stated",
+        districts=origin.districts if change.districts is None else "stated",
+        notes=tuple(dict.fromkeys((*origin.notes, *[_STATED_SINCE] * outdated))),
+    )
+    return replace(changed, origin=origin)
+
+
+def as_edit(city: City, change: ModelChange) -> tuple[Edit, City]:
+    """The edit, and the city that it leaves. `city` has the scenario's earlier edits."""
+    changed = _applied(city, change)
+    if change.stations is not None:
+        raise InputError("A scenario cannot change a station's capacity. Change it on Today.")
+    if change.districts is not None:
+        return ChangeDistricts.between(city.districts, change.districts), changed
+    if change.units is not None:
+        kept = {unit.name for unit in change.units}
+        return ChangeUnits(
+            units=tuple(unit for unit in change.units if unit not in city.units),
+            removed=tuple(unit.name for unit in city.units if unit.name not in kept),
+        ), changed
+    return ChangeSettings(changes=dict(change.settings)), changed
+
+
+def _applied(city: City, change: ModelChange) -> City:
+    parts = {
+        name: value
+        for name in ("units", "districts", "stations")
+        if (value := getattr(change, name)) is not None
+    }
+    if change.settings:
+        parts["settings"] = settings = city.settings.changed(change.settings, source=_SOURCE)
+        if _matching(settings) != _matching(city.settings):
+            city.calls.classify(settings)  # refuses to leave a call with no type
+    return replace(city, **parts)
+
+
+def _matching(settings: Settings) -> list[object]:
+    return [(kind.log_types, kind.log_priorities) for kind in settings.call_types.values()]
+
 
 _EXPORT_HEADING = """\
 # Every value left in this file is stated: fitting never changes it. Remove those that should go
@@ -70,7 +139,7 @@ def refit_from_files(
     if units:
         with open_file(units, "units", ImportOptions(), monitor or Monitor()) as opened:
             roster = read_units(opened, PlaceNames(city.station_names, {}))
-            notes = opened.ledger.notes
+            notes = opened.report.notes
     city = refit(city, settings=changes, units=roster, forget_stated=forget_stated, monitor=monitor)
     return replace(city, origin=city.origin.replace(notes=(*notes, *city.origin.notes)))
 

@@ -2,66 +2,114 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from ersim.errors import InputError
 from ersim.model.city import City
-from ersim.model.settings import AMBULANCE, overlay
-from ersim.project.changes import Change
-from ersim_app.model_editor.formats import Format
-from ersim_app.model_editor.sources import Path, Source, source_of, value_at
+from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, Settings, overlay
+from ersim.project.model_changes import ModelChange
+from ersim_app.model_editor.formats import CellFormat
+
+ValueSource = Literal["stated", "fitted", "assumed", "changed"]
+SettingKey = tuple[str, ...]
+
+_DEFAULTS = Settings().as_dict()
+_NEVER_FITTED = {("rules", "dispatch"), ("travel", "model"), ("display", "distance_unit")}
+
+
+def value_at(values: Mapping[str, Any], path: SettingKey) -> Any:
+    """None where it is not set."""
+    value: Any = values
+    for key in path:
+        value = value.get(key) if isinstance(value, Mapping) else None
+    return value
+
+
+def source_of(city: City, settings: Mapping[str, Any], path: SettingKey) -> ValueSource:
+    """`settings` are the city's, as plain values. A value in doubt is called assumed."""
+    if value_at(city.origin.stated_settings, path) is not None:
+        return "stated"
+    value = value_at(settings, path)
+    if path[0] == "call_types":
+        fitted = _call_type_is_fitted(city, settings["call_types"], path, value)
+    else:
+        fitted = path not in _NEVER_FITTED and value != value_at(_DEFAULTS, path)
+        fitted &= path[0] != "travel" or _noted(city, "fitted", "travel", "")
+    return "fitted" if fitted else "assumed"
+
+
+def _call_type_is_fitted(
+    city: City, kinds: Mapping[str, Any], path: SettingKey, value: Any
+) -> bool:
+    name, key = path[1], path[-1]
+    if key == "needs":
+        is_fallback = ANY_LOG_TYPE in kinds[name]["log_types"]
+        is_named = _noted(city, "assumed", "call types", f"'{name}'")
+        return _noted(city, "fitted", "call types", "needs") and not (is_fallback or is_named)
+    if key == "priority":
+        return len({kind["priority"] for kind in kinds.values()}) > 1
+    if key == "transport_share":
+        return bool(value) and _noted(city, "fitted", "times", "transport")
+    if key.endswith("_s"):
+        return isinstance(value, Mapping)
+    return bool(value) and value != 1
+
+
+def _noted(city: City, kind: str, topic: str, words: str) -> bool:
+    notes = city.origin.notes
+    return any((note.kind, note.topic) == (kind, topic) and words in note.text for note in notes)
 
 
 @dataclass(frozen=True)
-class Entry:
+class SheetCell:
     text: str
-    source: Source | None = None
+    source: ValueSource | None = None
     if_empty: str = ""
     """What applies while the cell is empty."""
     choices: tuple[str, ...] = ()
-    change: Callable[[str], Change] | None = field(default=None, compare=False)
+    change: Callable[[str], ModelChange] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
 class Sheet:
     header: list[str]
-    rows: list[list[Entry]]
+    rows: list[list[SheetCell]]
 
 
-class View:
+class ShownModel:
     """A city as the scenario on show leaves it, beside the same city today."""
 
     def __init__(self, city: City, today: City) -> None:
         self.city, self.today = city, today
         self.values, self._today = city.settings.as_dict(), today.settings.as_dict()
 
-    def source(self, path: Path) -> Source:
+    def source(self, path: SettingKey) -> ValueSource:
         if value_at(self.values, path) != value_at(self._today, path):
             return "changed"
         return source_of(self.today, self._today, path)
 
     def setting(
-        self, title: str, form: Format, *path: str, if_empty: str = "", usual: Any = None
-    ) -> Entry:
+        self, title: str, form: CellFormat, *path: str, if_empty: str = "", usual: Any = None
+    ) -> SheetCell:
         """Only a cell with `if_empty` may be emptied. `usual` applies where nothing is set."""
         value = value_at(self.values, path)
         value = usual if value is None else value
 
-        def change(text: str) -> Change:
+        def change(text: str) -> ModelChange:
             if not text and not if_empty:
                 raise InputError("This needs a value. Type one, or press Esc to keep the old one.")
             is_collection = isinstance(value, list) or path[-1] == "destinations"
             new = form.read(text) if text or is_collection else None
             changes = overlay(nested(path, new), self._consequences(path, new))
-            return Change(f"Set {title} to {text or if_empty}", changes)
+            return ModelChange(f"Set {title} to {text or if_empty}", changes)
 
         text = "" if value is None else form.show(value)
         source = self.source(path)
-        return Entry(
+        return SheetCell(
             text, source if text or source == "changed" else None, if_empty, form.choices, change
         )
 
-    def _consequences(self, path: Path, new: Any) -> dict[str, Any]:
+    def _consequences(self, path: SettingKey, new: Any) -> dict[str, Any]:
         """What must change with a value for it to take effect."""
         changes: dict[str, Any] = {}
         if new is not None:
@@ -73,7 +121,7 @@ class View:
             changes = overlay(changes, {"call_types": kinds})
         return changes
 
-    def _outranking(self, path: Path) -> Iterator[Path]:
+    def _outranking(self, path: SettingKey) -> Iterator[SettingKey]:
         """The narrower values that would hide a wider one."""
         key = "travel_scatter" if path == ("travel", "scatter") else path[-1]
         if key not in ("call_processing_s", "turnout_s", "on_scene_s", "travel_scatter"):
@@ -89,7 +137,7 @@ class View:
 _NOT_CHOSEN = ("fitted", "assumed")
 
 
-def nested(path: Path, value: Any) -> dict[str, Any]:
+def nested(path: SettingKey, value: Any) -> dict[str, Any]:
     return {path[0]: nested(path[1:], value) if path[1:] else value}
 
 

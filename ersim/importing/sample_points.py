@@ -15,11 +15,11 @@ from ersim.importing.cross_checks import check_same_area
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_running_order
 from ersim.importing.import_report import ImportReport
+from ersim.importing.input_file import open_file
 from ersim.importing.inputs import Inputs
-from ersim.importing.opened import open_file
 from ersim.importing.options import ImportOptions
 from ersim.importing.places import PlaceNames, refuse_broken_rows
-from ersim.importing.positions.placing import Frame, place_rows
+from ersim.importing.positions.rows import MapContext, place_rows
 from ersim.model.city import District, positions
 
 _MARGIN_M = 500
@@ -43,35 +43,35 @@ def read_sample_points(
     path: Path, options: ImportOptions, inputs: Inputs, monitor: Monitor
 ) -> tuple[tuple[District, ...], ImportReport]:
     station_xy = positions(inputs.stations)
-    frame = Frame(inputs.crs, transform(station_xy, inputs.crs, DEGREES))
+    context = MapContext(inputs.crs, transform(station_xy, inputs.crs, DEGREES))
     with open_file(path, "districts", options, monitor) as opened:
-        ledger, card_column = opened.ledger, opened.columns.texts["running_order"]
+        report, card_column = opened.report, opened.columns.texts["running_order"]
         sources = choose_columns(opened.table, "hospitals", {}).positions
         rows = opened.load(also=[name for source in sources for name in source])
-        refuse_broken_rows(ledger, rows)
-        placed = place_rows(ledger, rows, sources, opened.table.crs, frame)
+        refuse_broken_rows(report, rows)
+        placed = place_rows(report, rows, sources, opened.table.crs, context)
     names = PlaceNames((station.name for station in inputs.stations), {})
     cards = [
-        tuple(read_running_order(text, names, ledger.at(number)))
+        tuple(read_running_order(text, names, report.at(number)))
         for text, number in zip(
             cells.known(rows.cells[card_column]).to_pylist(), rows.numbers, strict=True
         )
     ]
     placed_ok, blank = np.isfinite(placed.xy[:, 0]), np.array([not card for card in cards])
     for reason, faulty in (placed.faults | {"no running order": blank & placed_ok}).items():
-        ledger.set_aside(rows.numbers[faulty], reason)
+        report.set_aside(rows.numbers[faulty], reason)
     if not len(kept := np.flatnonzero(placed_ok & ~blank)):
         raise InputError(
-            f"No row of {ledger.file} can be used: {ledger.reasons()}. Check the file."
+            f"No row of {report.file} can be used: {report.reasons()}. Check the file."
         )
-    check_same_area(ledger.file, placed.xy[kept], "the stations", station_xy)
+    check_same_area(report.file, placed.xy[kept], "the stations", station_xy)
     served_xy = np.concatenate([np.unique(inputs.calls.xy.round(-2), axis=0), station_xy])
     districts = districts_around(placed.xy[kept], [cards[row] for row in kept], served_xy)
-    ledger.assume(
+    report.assume(
         f"every place takes the running order of the nearest of {count(len(kept), 'point')}, "
         f"which makes {count(len(districts), 'district')}."
     )
-    return districts, ledger
+    return districts, report
 
 
 def districts_around(

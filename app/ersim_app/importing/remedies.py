@@ -1,0 +1,46 @@
+"""The library's remedies name command-line flags. In the window they name its controls."""
+
+from typing import cast
+
+from ersim.errors import ANY_VALUE, ErsimError, OptionName
+from ersim.importing.inspection import role_labels
+from ersim.importing.options import FileKind
+from ersim_app.dialogs import Dialogs
+
+OPTION_LABELS = {
+    "layer": "Sheet or layer",
+    "encoding": "Encoding",
+    "date_order": "Dates",
+    "axes": "Axes",
+    "crs": "Coordinates",
+    "timezone": "Time zone",
+    "speed_unit": "Speeds in",
+}
+VALUE_LABELS = {
+    "day-first": "Day first",
+    "month-first": "Month first",
+    "xy": "Longitude or east first",
+    "yx": "Latitude or north first",
+    "kph": "km/h",
+    "mph": "mph",
+}
+
+_OTHERS = {"responses": "Unit rows", "roads": "Roads", "server": "Server", "margin_km": "Margin"}
+
+
+def control_name(option: OptionName) -> str:
+    """Return an option as the import dialogs label it: `“Dates: Day first”`."""
+    if option.name == "columns":
+        labels = role_labels(cast(FileKind, option.kind)) if option.kind else {}
+        role = labels.get(option.role)
+        return f"“{role}” under Columns" if role else "the lists under Columns"
+    if (name := (OPTION_LABELS | _OTHERS).get(option.name)) is None:
+        return option.as_flag()
+    if option.value in VALUE_LABELS:
+        return f"“{name}: {VALUE_LABELS[option.value]}”"
+    return f"“{name}”" if option.value in (None, ANY_VALUE) else f"“{name}” {option.value}"
+
+
+def explain(error: BaseException, dialogs: Dialogs) -> str:
+    """Return the message for an error, with a remedy that names the dialogs' controls."""
+    return error.worded(control_name) if isinstance(error, ErsimError) else dialogs.explain(error)

@@ -1,0 +1,83 @@
+"""What an import did, and what the model now rests on."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtWidgets import QDialog
+
+from ersim._support.csv_files import write_csv
+from ersim._support.progress import Monitor
+from ersim.errors import OutputError
+from ersim.model.city import Note
+from ersim.model.describing import contents_line, period_line
+from ersim.project.create import ImportedCity
+from ersim_app.importing.launcher import ImportServices
+from ersim_app.note_sections import WARNINGS, NoteSections
+from ersim_app.widgets import button, column, label, row
+
+_TITLES = {"warning": WARNINGS, "fitted": "Fitted from your calls", "assumed": "Assumed"}
+
+
+class NoteList(NoteSections):
+    def __init__(self) -> None:
+        super().__init__("Warnings and assumptions")
+
+    def show_notes(self, notes: Sequence[Note], set_aside: Mapping[str, int]) -> None:
+        sections = {"Rows set aside": [f"{rows:,}: {why}" for why, rows in set_aside.items()]}
+        for kind, title in _TITLES.items():
+            sections[title] = [note.text for note in notes if note.kind == kind]
+        self.show_sections(sections)
+
+
+def check_not_in_use(path: Path, used: Iterable[Path]) -> None:
+    if path.exists() and any(each.exists() and path.samefile(each) for each in used):
+        raise OutputError(f"{path} is one of the files being imported. Choose another name.")
+
+
+def export_set_aside(services: ImportServices, rows: pd.DataFrame, used: Sequence[Path]) -> None:
+    kinds = {".csv": "CSV"}
+    path = services.dialogs.file_to_save("Save the rows set aside", "Rows set aside", kinds)
+
+    def write(_monitor: Monitor) -> None:
+        assert path is not None
+        check_not_in_use(path, used)
+        write_csv(rows, path)
+
+    if path:
+        services.tasks.start(
+            "Saving the rows", write, lambda _: services.say(f"Saved {path}"), key=f"export {path}"
+        )
+
+
+class ImportSummary(QDialog):
+    def __init__(
+        self, services: ImportServices, built: ImportedCity, headline: str, used: Sequence[Path]
+    ) -> None:
+        super().__init__(services.parent)
+        self._services = services
+        self.setWindowTitle("What was fitted and assumed")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.resize(QSize(800, 600).boundedTo(services.parent.size()))
+        self.headline, self.notes = label(headline, role="heading"), NoteList()
+        reasons = built.rejected["reason"].value_counts()
+        self.notes.show_notes(built.city.origin.notes, {str(k): n for k, n in reasons.items()})
+        self.export_button = button(
+            "Save the rows set aside…", lambda: export_set_aside(services, built.rejected, used)
+        )
+        self.close_button = button("Go to the map", self.accept, role="primary")
+        buttons = row(
+            *(self.export_button, None),
+            button("See the model", lambda: self._go_on("model")),
+            button("Can I trust it?", lambda: self._go_on("validate")),
+            self.close_button,
+        )
+        contents = label(f"{contents_line(built.city)}; {period_line(built.city)}.")
+        self.setLayout(column(self.headline, contents, self.notes, buttons, margin=14, spacing=8))
+        self.export_button.setVisible(bool(len(built.rejected)))
+        self.close_button.setDefault(True)
+
+    def _go_on(self, action: str) -> None:
+        self.accept()
+        self._services.trigger(action)

@@ -1,0 +1,52 @@
+"""Opens the model editor. This is imported before the library has loaded."""
+
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import SignalInstance
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QWidget
+
+from ersim._support.progress import Monitor
+from ersim_app.dialogs import Dialogs
+from ersim_app.tasks import TaskManager
+
+if TYPE_CHECKING:
+    from ersim_app.document import Document
+
+_MODULES = ("ersim.project.model_changes", "ersim.demand.logs", "scipy.optimize")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EditorServices:
+    """The parts of the application that the model editor uses."""
+
+    parent: QWidget
+    """It must live no longer than the document."""
+    document: "Document"
+    tasks: TaskManager
+    dialogs: Dialogs
+    history: Sequence[QAction]
+    """Undo and redo."""
+    theme_changed: SignalInstance
+    save_file: Callable[[str, Mapping[str, str], Callable[[Path, Monitor], None]], object]
+    """Given a title, the file endings on offer and a writer, asks where to save and writes."""
+
+
+def show_model(services: EditorServices) -> None:
+    """Open the model editor, or bring it to the front if it is open."""
+
+    def show(_modules: object) -> None:
+        from ersim_app.model_editor.editor import ModelEditor
+
+        editor = services.parent.findChild(ModelEditor) or ModelEditor(services)
+        editor.show()
+        editor.raise_()
+        editor.activateWindow()
+
+    services.tasks.start(
+        "Opening the model", lambda _monitor: list(map(importlib.import_module, _MODULES)), show
+    )
