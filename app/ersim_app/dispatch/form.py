@@ -3,7 +3,8 @@
 from PySide6.QtWidgets import QWidget
 
 from ersim.studies.dispatch.options import TITLES, DispatchQuestion
-from ersim_app.studies.fields import PolicyTicks, given, named_rows, number, optional, tick
+from ersim_app.studies.fields import given, named_rows, number, optional, tick
+from ersim_app.studies.policy_ticks import PolicyTicks
 from ersim_app.widgets import Fold, column
 
 _ABOUT = {

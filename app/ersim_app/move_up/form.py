@@ -15,7 +15,8 @@ from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion, Polic
 from ersim.studies.move_up.tabulating import TITLES
 from ersim.studies.siting.options import Site
 from ersim_app.siting.candidates import Candidates
-from ersim_app.studies.fields import PolicyTicks, given, named_rows, number, optional, tick
+from ersim_app.studies.fields import given, named_rows, number, optional, tick
+from ersim_app.studies.policy_ticks import PolicyTicks
 from ersim_app.widgets import Choice, Fold, Number, column
 
 if TYPE_CHECKING:

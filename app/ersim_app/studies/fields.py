@@ -1,54 +1,10 @@
 """The fields of a study's form."""
 
-from collections.abc import Collection, Mapping
 from typing import Any
 
-from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
-from ersim_app.widgets import Number, column, label, show_text
-
-_INDENT_PX = 21
-
-
-class PolicyTicks(QWidget):
-    """Each policy with a sentence on it, and the reason if it cannot work."""
-
-    changed = Signal()
-
-    def __init__(self, policies: Mapping[Any, tuple[str, str]], ticked: Collection[str]) -> None:
-        super().__init__()
-        self.boxes = {name: QCheckBox(title) for name, (title, _) in policies.items()}
-        self.reasons = {name: label(role="notice") for name in policies}
-        self._layout = column(spacing=0)
-        for name, (_, sentence) in policies.items():
-            about = label(sentence, role="muted")
-            about.setContentsMargins(_INDENT_PX, 0, 0, 4)
-            self.boxes[name].setChecked(name in ticked)
-            self.boxes[name].setAccessibleDescription(sentence)
-            self.boxes[name].toggled.connect(self.changed)
-            for part in (self.boxes[name], about, self.reasons[name]):
-                self._layout.addWidget(part)
-        self.setLayout(self._layout)
-        self.show_reasons({})
-
-    def add_option(self, name: str, field: QWidget) -> None:
-        """Below its policy, while that is ticked."""
-        holder, rows = QWidget(), named_rows(field)
-        rows.setContentsMargins(_INDENT_PX, 0, 0, 6)
-        holder.setLayout(rows)
-        self._layout.insertWidget(self._layout.indexOf(self.reasons[name]), holder)
-        holder.setVisible(self.boxes[name].isChecked())
-        self.boxes[name].toggled.connect(holder.setVisible)
-        self.setTabOrder(self.boxes[name], field)
-
-    @property
-    def ticked(self) -> tuple[Any, ...]:
-        return tuple(name for name, box in self.boxes.items() if box.isChecked())
-
-    def show_reasons(self, reasons: Mapping[Any, str]) -> None:
-        for name, shown in self.reasons.items():
-            show_text(shown, f"It will be left out. {reasons[name]}" if name in reasons else "")
+from ersim_app.widgets import Number
 
 
 def number(
