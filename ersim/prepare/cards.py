@@ -6,6 +6,9 @@ from ersim._support.arrays import Ints
 from ersim.model.city import District
 from ersim.prepare.tables import Tables
 
+Card = tuple[int, ...]
+"""Stations in running order. Those left off compete by arrival time, so () is nearest first."""
+
 
 def running_order(district: District, tables: Tables) -> list[int]:
     """Indices of `city.stations`: the stated card, else staffed stations by drive time."""
@@ -29,3 +32,25 @@ def card_ranks(tables: Tables) -> Ints:
         order = running_order(district, tables)
         ranks[row, order] = np.arange(len(order))
     return ranks
+
+
+def natural_cards(tables: Tables) -> tuple[Card, ...]:
+    """Return each district's open stations by drive time, even empty ones that a unit may fill."""
+    stations = tables.city.stations
+    return tuple(
+        tuple(
+            station
+            for station in np.argsort(drive_s, kind="stable").tolist()
+            if np.isfinite(drive_s[station]) and not stations[station].closed
+        )
+        for drive_s in map(tables.mean_drive_s, tables.city.districts)
+    )
+
+
+def stated_cards(tables: Tables) -> tuple[Card, ...]:
+    """Return each district's own card, or its natural one if it states none."""
+    names = tables.city.station_names
+    return tuple(
+        tuple(map(names.index, district.running_order)) or natural
+        for district, natural in zip(tables.city.districts, natural_cards(tables), strict=True)
+    )

@@ -15,11 +15,11 @@ from ersim.engine.scoring import OUTCOME, RewardWeights, score
 from ersim.engine.simulation import Simulation
 from ersim.model.calls import Calls
 from ersim.model.clock import WEEK_S
+from ersim.prepare.cards import stated_cards
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import GRACE_S, Cost
 from ersim.solvers.allocation.roster import Placement, Roster
-from ersim.studies.optimize.plans import stated_cards
 
 _MOST_FITTED_CALLS = 100_000
 MOST_USUAL_WEEKS = 1000
@@ -121,7 +121,7 @@ def _with_open_cards(prepared: Prepared) -> Prepared:
     if prepared.city.settings.rules.dispatch != "running-order":
         return prepared
     ranks = np.full_like(prepared.world.card_rank, len(prepared.city.stations))
-    for row, card in enumerate(stated_cards(prepared), start=1):
+    for row, card in enumerate(stated_cards(prepared.tables), start=1):
         ranks[row, list(card)] = np.arange(len(card))
     return replace(prepared, world=prepared.world._replace(card_rank=ranks))
 

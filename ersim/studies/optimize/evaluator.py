@@ -16,9 +16,10 @@ from ersim.engine.scoring import OUTCOME, RewardWeights, score
 from ersim.engine.simulation import routing_scratch, starting_state
 from ersim.model.settings import Reward
 from ersim.prepare.cache import Cache
+from ersim.prepare.cards import Card
 from ersim.prepare.fleet import with_crews
 from ersim.prepare.world import Prepared, prepare, reward_weights
-from ersim.studies.optimize.plans import Card, Plan
+from ersim.studies.optimize.plans import Plan
 from ersim.studies.optimize.replay import Bench, Recording, Tally, record, try_orders
 from ersim.studies.optimize.significance import Gain, is_losing, paired_gain
 

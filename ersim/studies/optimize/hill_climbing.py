@@ -12,11 +12,12 @@ import numpy as np
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
+from ersim.prepare.cards import Card, natural_cards
 from ersim.prepare.world import Prepared
 from ersim.studies.optimize.constraints import Limits
 from ersim.studies.optimize.evaluator import PlanEvaluator, Stretch
 from ersim.studies.optimize.moves import Move, moves_from, random_placement, units_in
-from ersim.studies.optimize.plans import Card, NewCard, Plan, natural_cards
+from ersim.studies.optimize.plans import NewCard, Plan
 from ersim.studies.optimize.running_orders import sweep
 from ersim.studies.optimize.significance import ROUNDING
 
@@ -183,7 +184,7 @@ class Climber:
 
     @cached_property
     def _natural(self) -> tuple[Card, ...]:
-        return natural_cards(self.prepared)
+        return natural_cards(self.prepared.tables)
 
     @cached_property
     def _nearby(self) -> list[list[int]]:

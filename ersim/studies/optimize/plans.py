@@ -7,14 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
-import numpy as np
-
 from ersim.model.city import City
+from ersim.prepare.cards import Card, stated_cards
 from ersim.prepare.world import Prepared
 
 Item = TypeVar("Item")
-Card = tuple[int, ...]
-"""Stations in running order. Those left off compete by arrival time, so () is nearest first."""
 
 
 @dataclass(frozen=True)
@@ -79,29 +76,7 @@ def placement_of(city: City) -> Plan:
 def plan_of(prepared: Prepared) -> Plan:
     plan = placement_of(prepared.city)
     by_cards = prepared.city.settings.rules.dispatch == "running-order"
-    return plan.with_cards(stated_cards(prepared)) if by_cards else plan
-
-
-def stated_cards(prepared: Prepared) -> tuple[Card, ...]:
-    """Each district's own card, or else its natural order."""
-    names = prepared.city.station_names
-    return tuple(
-        tuple(map(names.index, district.running_order)) or natural
-        for district, natural in zip(prepared.city.districts, natural_cards(prepared), strict=True)
-    )
-
-
-def natural_cards(prepared: Prepared) -> tuple[Card, ...]:
-    """Open stations by drive time. Empty ones are listed too, so that a unit can move to them."""
-    stations = prepared.city.stations
-    return tuple(
-        tuple(
-            station
-            for station in np.argsort(drive_s, kind="stable").tolist()
-            if np.isfinite(drive_s[station]) and not stations[station].closed
-        )
-        for drive_s in map(prepared.tables.mean_drive_s, prepared.city.districts)
-    )
+    return plan.with_cards(stated_cards(prepared.tables)) if by_cards else plan
 
 
 def unit_changes(before: Plan, after: Plan) -> list[Change]:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from ersim._support.formatting import listing
 from ersim.model.city import City, Unit
 from ersim.model.edits import ChangeUnits, Edit, MoveUnit, SetRunningOrder
-from ersim.studies.optimize.plans import Card, Change, Handover, Plan, Relocation
+from ersim.prepare.cards import Card
+from ersim.studies.optimize.plans import Change, Handover, Plan, Relocation
 
 _MOST_NAMED = 8
 

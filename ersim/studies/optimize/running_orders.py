@@ -6,8 +6,9 @@ from itertools import permutations
 import numpy as np
 
 from ersim._support.progress import Monitor
+from ersim.prepare.cards import Card
 from ersim.studies.optimize.evaluator import PlanEvaluator, RecordedRun
-from ersim.studies.optimize.plans import Card, NewCard, Plan
+from ersim.studies.optimize.plans import NewCard, Plan
 from ersim.studies.optimize.significance import ROUNDING, proven_gains
 
 _MOST_STATIONS_IN_FULL = 7

@@ -13,6 +13,7 @@ from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import Reward
 from ersim.prepare.cache import Cache
+from ersim.prepare.cards import stated_cards
 from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
 from ersim.studies.optimize.base_scenario import Groundwork, lay_groundwork
 from ersim.studies.optimize.constraints import read_limits
@@ -21,7 +22,7 @@ from ersim.studies.optimize.hill_climbing import Climber
 from ersim.studies.optimize.judging import Proposal, judge
 from ersim.studies.optimize.moves import mended
 from ersim.studies.optimize.options import OptimizeQuestion
-from ersim.studies.optimize.plans import Plan, changes_between, plan_of, stated_cards
+from ersim.studies.optimize.plans import Plan, changes_between, plan_of
 from ersim.studies.optimize.result import OptimizeStudy
 from ersim.studies.optimize.searching import (
     best_found,
@@ -158,7 +159,7 @@ class _Learning:
 
     def _cards_or_nearest(self, climber: Climber, plan: Plan) -> tuple[Plan, str]:
         """Of a department that sends the nearest unit: whether running orders would do better."""
-        stated = plan.with_cards(stated_cards(climber.prepared))
+        stated = plan.with_cards(stated_cards(climber.prepared.tables))
         carded = climber.with_best_cards(stated)
         gain = climber.stretch.gain(carded, plan)
         if not (gain.holds() if self.question.evidence else gain.mean > ROUNDING):

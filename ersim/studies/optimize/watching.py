@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from ersim._support.progress import Monitor
 from ersim.model.city import City, Unit
+from ersim.prepare.cards import natural_cards
 from ersim.prepare.world import Prepared
-from ersim.studies.optimize.plans import Plan, natural_cards
+from ersim.studies.optimize.plans import Plan
 from ersim.studies.optimize.proposals import roster
 
 
@@ -31,7 +32,7 @@ class Glimpsing(Monitor):
         super().__init__(within=monitor)
         self._outer, self._city, self._reward_today = monitor, prepared.city, reward_today
         self._climbs = climbs
-        self._natural = natural_cards(prepared)
+        self._natural = natural_cards(prepared.tables)
         self._plan: Plan | None = None
         self._glimpse: Glimpse | None = None
 
