@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from ersim._support.cache_folder import cache_folder
 
@@ -40,6 +41,12 @@ def lean_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A lean kernel that is merged into its callers: passing it many arrays costs nothing."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def formula(function: Function) -> Function:
+    """Leave arithmetic as plain Python, for numpy arrays, and let kernels inline it as well."""
+    register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+    return function
 
 
 def _compile(function: Function, **options: bool) -> Function:

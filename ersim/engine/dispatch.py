@@ -7,6 +7,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ersim._support.arrays import Floats, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
+from ersim.engine.arrival import turnout_as_drive_s
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT, State, World, cursor_of
 from ersim.engine.units import (
     is_free,
@@ -57,7 +58,7 @@ def choose(
 
     # Routing from outside is dear, so it comes second, when there is a time to beat. A unit
     # outside needs no turnout, which is worth this much driving.
-    to_beat_s = best_drive_s + need.turnout_s / need.travel_scale
+    to_beat_s = best_drive_s + turnout_as_drive_s(need.turnout_s, need.travel_scale)
     while outside:
         bit, outside = trailing_zeros(outside), outside & (outside - 1)
         for place in range(first + ((bit - first) & 63), stop, 64):
@@ -108,5 +109,5 @@ def could_ever_fill(world: World, state: State, need_index: int, site: int) -> b
 @inlined
 def call_mutual_aid(world: World, runs: Records, need_index: int) -> None:
     call, run = world.calls[world.needs[need_index].call], runs[need_index]
-    run.unit, run.post, run.sent_s = MUTUAL_AID, MUTUAL_AID, call.choose_s
+    run.unit, run.post, run.sent_s, run.from_station = MUTUAL_AID, MUTUAL_AID, call.choose_s, False
     run.arrival_s = call.received_s + world.rules.mutual_aid_s

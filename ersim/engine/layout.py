@@ -82,13 +82,15 @@ CURSOR = np.dtype(
     ]
 )
 
-# What became of a need. `post` is where the unit belonged when it was sent.
+# What became of a need. `post` is where the unit belonged when it was sent. `from_station` is
+# whether it was in that station, and so turned out: never for mutual aid.
 RUN = np.dtype(
     [
         ("sent_s", "f8"),
         ("arrival_s", "f8"),
         ("unit", "i4"),
         ("post", "i4"),
+        ("from_station", "?"),
     ]
 )
 

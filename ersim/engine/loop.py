@@ -5,7 +5,6 @@ import math
 from ersim._support.arrays import Floats, Records
 from ersim._support.compiling import inlined, lean_kernel
 from ersim.engine.dispatch import call_mutual_aid, choose, could_ever_fill, take_proposal
-from ersim.engine.fetching import fetch_ahead
 from ersim.engine.layout import (
     AFTER_CALL,
     AT_CALL,
@@ -18,8 +17,9 @@ from ersim.engine.layout import (
     World,
     cursor_of,
 )
+from ersim.engine.prefetch import fetch_ahead
+from ersim.engine.queue import enqueue, first_to_wake, give_up, has_room, next_wake_s, offer
 from ersim.engine.units import send
-from ersim.engine.waiting import enqueue, first_to_wake, give_up, has_room, next_wake_s, offer
 
 
 @lean_kernel

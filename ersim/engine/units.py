@@ -4,8 +4,9 @@ import math
 
 from ersim._support.arrays import Bools, Floats, Records
 from ersim._support.compiling import inlined, lean_kernel
-from ersim.engine.fetching import fetch_hubs
+from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import NO_SITE, State, World, cursor_of
+from ersim.engine.prefetch import fetch_hubs
 from ersim.travel.layout import ROADS, Place, place_at, put_place
 from ersim.travel.trips import apart_m, between_within_s, on_the_way, skips_the_road, to_base_s
 
@@ -154,9 +155,12 @@ def send(
     """Commit a free unit to a need, from now until it is home again."""
     unit, need, run = state.units[index], world.needs[need_index], runs[need_index]
     now_s = cursor_of(state).clock_s
-    turnout_s = need.turnout_s if unit.home_s <= now_s else 0.0
-    run.unit, run.post, run.sent_s = index, unit.post, now_s
-    run.arrival_s = now_s + turnout_s + (world.rules.start_up_s + drive_s) * need.travel_scale
+    from_station = unit.home_s <= now_s
+    turnout_s = need.turnout_s if from_station else 0.0
+    run.unit, run.post, run.sent_s, run.from_station = index, unit.post, now_s, from_station
+    run.arrival_s = arrival_time_s(
+        now_s, turnout_s, drive_s, world.rules.start_up_s, need.travel_scale
+    )
     unit.clear_s = unit.wake_s = run.arrival_s + need.stay_s
     unit.uncleared, unit.need, unit.moving_up = 1, need_index, 0
     unit.busy_s += unit.clear_s - now_s

@@ -228,11 +228,7 @@ def _simulated_runs(city: City, cache: Cache, monitor: Monitor) -> pd.DataFrame:
         outcomes = simulate(city, seed=seed, cache=cache, monitor=monitor)
         world, workload, runs = outcomes.prepared.world, outcomes.prepared.workload, outcomes.runs
         needs, calls, ours = world.needs, world.calls[world.needs["call"]], runs["unit"] >= 0
-        drive_s = world.response_s[calls["site"], np.maximum(runs["post"], 0)]
-        from_station_s = (world.rules.start_up_s + drive_s) * needs["travel_scale"]
-        # A unit sent from the road has no turnout.
-        reach_s = runs["arrival_s"] - runs["sent_s"]
-        turned_out = ours & np.isclose(reach_s, needs["turnout_s"] + from_station_s, atol=0.01)
+        reach_s, turned_out = runs["arrival_s"] - runs["sent_s"], runs["from_station"]
         columns = {
             "seed": seed,
             "row": calls["log_row"],

@@ -11,6 +11,7 @@ import numpy as np
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
+from ersim.engine.arrival import travel_time_s
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import Outcomes
 from ersim.mapping.routes import Routes
@@ -205,16 +206,17 @@ class _Retracer:
         drive: _Drive,
         from_place: Callable[[Place], Callable[[Place], Floats]],
     ) -> None:
-        world, (sent_s, arrival_s, _, _) = self._world, self._runs[index].item()
+        world, (sent_s, arrival_s, _, _, from_station) = self._world, self._runs[index].item()
         need, (origin, post, leave_s, home_s) = world.needs[index], drive
         call, station = world.calls[need["call"]], _place(world.ways.bases, post)
         row, scene = int(call["log_row"]), _place(world.sites, call["site"])
-        if home_s <= sent_s:
+        if from_station:
             off_s, route = sent_s + need["turnout_s"], from_place(station)(scene)
             track.changes += [(sent_s, Activity.TURNING_OUT, row), (off_s, Activity.TO_CALL, row)]
         elif leave_s <= sent_s and not world.rules.free_on_clearing:  # it finishes its move first
             rest = _within(track.points[-1], np.array([sent_s, home_s])) - [sent_s, 0, 0]
-            onward_s = world.rules.start_up_s + float(world.response_s[call["site"], post])
+            drive_s = float(world.response_s[call["site"], post])
+            onward_s = travel_time_s(drive_s, world.rules.start_up_s, 1.0)
             off_s = sent_s + (arrival_s - sent_s) * rest[-1, 0] / (rest[-1, 0] + onward_s)
             route = from_place(station)(scene)
             track.cut(sent_s)

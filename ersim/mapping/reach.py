@@ -8,6 +8,7 @@ import shapely
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
+from ersim.engine.arrival import travel_time_s
 from ersim.model.city import City, positions
 from ersim.model.settings import Travel
 from ersim.prepare.tables import Tables
@@ -60,6 +61,8 @@ def staff_within(city: City, drive_s: Floats, staff: Mapping[str, int], travel_s
     """How many people can get to each place in time. `staff` is by station, as `drive_s` is."""
     total = np.zeros(len(drive_s))
     for column, name in enumerate(city.station_names):
-        in_time = drive_s[:, column] + city.settings.travel.start_up_s <= travel_s
+        in_time = (
+            travel_time_s(drive_s[:, column], city.settings.travel.start_up_s, 1.0) <= travel_s
+        )
         total += staff.get(name, 0) * in_time
     return total

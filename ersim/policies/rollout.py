@@ -5,9 +5,9 @@ import numpy as np
 from ersim._support.arrays import Floats
 from ersim.engine.layout import CALL, NEED, RUN
 from ersim.engine.simulation import Simulation, routing_scratch, starting_state
+from ersim.engine.transport import transport_slot
 from ersim.model.clock import DAY_S, HOUR_S, local_s
 from ersim.model.durations import seconds_at
-from ersim.model.settings import AMBULANCE
 from ersim.policies.layout import Calendar, DecisionState, Rollout, ServiceTimes
 from ersim.policies.random_numbers import new_stream
 from ersim.policies.sample_state import MOST_WAITING
@@ -78,9 +78,7 @@ def service_times(prepared: Prepared) -> ServiceTimes:
         on_scene_s=quantiles_s("on_scene_s"),
         at_hospital_s=np.array([seconds_at(kind.at_hospital_s, _SHARES) for kind in kinds]),
         transport_share=np.array([kind.transport_share for kind in kinds]),
-        transport_slot=np.array(
-            [kind.needs.index(AMBULANCE) if kind.transport_share else -1 for kind in kinds]
-        ),
+        transport_slot=np.array([transport_slot(kind) for kind in kinds]),
         destinations=shares.cumsum(axis=1) / np.where(total > 0, total, 1),
         hospital_site=hospital_site,
         to_hospital_s=return_table_s(tables.to_hospitals(), places),

@@ -9,8 +9,9 @@ import math
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import NO_NEED, NO_UNIT, cursor_of
-from ersim.engine.waiting import queued
-from ersim.policies.layout import DecisionState, Futures, Rollout, ServiceTimes, into_week_s
+from ersim.engine.queue import queued
+from ersim.engine.transport import NO_HOSPITAL, choose_hospital
+from ersim.policies.layout import DecisionState, Futures, Rollout, into_week_s
 from ersim.policies.random_numbers import below, restart, uniform
 
 MOST_WAITING = 64
@@ -189,26 +190,11 @@ def _stay(
     if not transports or uniform(stream) >= service.transport_share[kind]:
         return stay_s, as_index(call.site)
     stay_s += _longer_than(service.at_hospital_s[kind], -1.0, stream)
-    hospital = _hospital(service, kind, call.site, stream)
-    if hospital < 0:
+    drives_s = service.to_hospital_s[call.site]
+    hospital = choose_hospital(drives_s, service.destinations[kind], uniform(stream))
+    if hospital == NO_HOSPITAL:
         return stay_s, as_index(call.site)
-    drive_s = service.to_hospital_s[call.site, hospital]
-    return stay_s + drive_s, as_index(service.hospital_site[hospital])
-
-
-@inlined
-def _hospital(service: ServiceTimes, kind: int, site: int, stream: Ints) -> int:
-    """By the call type's destinations, else the nearest; -1 if none is in reach."""
-    share, nearest, nearest_s = uniform(stream), -1, math.inf
-    for hospital in range(len(service.hospital_site)):
-        drive_s = service.to_hospital_s[site, hospital]
-        if share < service.destinations[kind, hospital]:
-            if drive_s < math.inf:
-                return hospital
-            share = math.inf
-        if drive_s < nearest_s:
-            nearest, nearest_s = hospital, drive_s
-    return nearest
+    return stay_s + drives_s[hospital], as_index(service.hospital_site[hospital])
 
 
 @inlined

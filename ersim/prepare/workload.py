@@ -7,11 +7,12 @@ from scipy.special import ndtri
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim.engine.layout import CALL, NEED
+from ersim.engine.transport import NO_HOSPITAL, choose_hospitals, transport_slot
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week
 from ersim.model.durations import Duration
-from ersim.model.settings import AMBULANCE, CallType, Settings, VehicleTimes
+from ersim.model.settings import CallType, Settings, VehicleTimes
 from ersim.prepare.random_streams import RandomStreams, Source
 from ersim.prepare.sites import Sites
 from ersim.travel.layout import Ways
@@ -83,7 +84,7 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
                 delay_s[at] = luck.seconds(delay, Source.TURNOUT, rows, _WHOLE_CALL_SLOT)
         if kind.transport_share:
             rows = rows[luck.shares(Source.TRANSPORT, rows) < kind.transport_share]
-            at = first_need[rows] + kind.needs.index(AMBULANCE)
+            at = first_need[rows] + transport_slot(kind)
             needs["clear_site"][at], drive_s = _transports(
                 city, kind, rows, luck, sites, to_hospitals
             )
@@ -145,19 +146,15 @@ def _transports(
         return scene, np.zeros(len(rows))
     distinct, of_row = np.unique(scene, return_inverse=True)
     places = sites.places[distinct]
-    hospital: Ints = np.zeros(len(distinct), np.int64)
-    drive_s: Floats = np.full(len(distinct), np.inf)
-    for candidate in range(len(city.hospitals)):
-        candidate_s = times_to_bases_s(to_hospitals, places, candidate)
-        hospital[candidate_s < drive_s] = candidate
-        drive_s = np.minimum(drive_s, candidate_s)
-    hospital, drive_s = hospital[of_row], drive_s[of_row]
-    if kind.destinations:
-        shares = np.cumsum([kind.destinations.get(each.name, 0) for each in city.hospitals])
-        draws = luck.shares(Source.DESTINATION, rows) * shares[-1]
-        chosen = np.searchsorted(shares, draws, side="right")
-        chosen_s = times_to_bases_s(to_hospitals, sites.places[scene], chosen)
-        hospital = np.where(np.isfinite(chosen_s), chosen, hospital)
-        drive_s = np.where(np.isfinite(chosen_s), chosen_s, drive_s)
-    reached = np.isfinite(drive_s)
-    return np.where(reached, sites.of_hospital[hospital], scene), np.where(reached, drive_s, 0.0)
+    drives_s = np.column_stack(
+        [times_to_bases_s(to_hospitals, places, each) for each in range(len(city.hospitals))]
+    )
+    shares = np.cumsum(
+        [kind.destinations.get(each.name, 0) for each in city.hospitals], dtype=float
+    )
+    draws = luck.shares(Source.DESTINATION, rows) * shares[-1]
+    hospital = np.empty(len(rows), np.int64)
+    choose_hospitals(drives_s, of_row, shares, draws, hospital)
+    reached = hospital != NO_HOSPITAL
+    clear_site = np.where(reached, sites.of_hospital[hospital], scene)
+    return clear_site, np.where(reached, drives_s[of_row, hospital].astype(float), 0.0)

@@ -29,6 +29,8 @@ def test_every_need_gets_the_unit_and_arrival_of_the_simpy_model(city, seed):
         assert [names[unit] for unit in runs["unit"]] == [name for _, name in arrivals]
         expected_s = [arrival_s for arrival_s, _ in arrivals]
         assert runs["arrival_s"] - origin_s(city) == pytest.approx(expected_s, abs=0.05)
+    from_station = [runs["from_station"].tolist() for runs in runs_by_call(outcomes)]
+    assert from_station == reference.from_station
     assert outcomes.reward == pytest.approx(reference.mean_reward(), abs=0.01)
     assert outcomes.busy_s == pytest.approx([unit.busy_s for unit in reference.units], abs=0.5)
 

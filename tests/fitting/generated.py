@@ -89,8 +89,6 @@ def recorded(city):
         drive_s = times_to_bases_s(tables.to_hospitals(), world.sites[calls["site"]], hospital)
     cleared_s = runs["arrival_s"] + needs["stay_s"]
     at_hospital_s = np.where(carried, cleared_s - AT_HOSPITAL_S, np.nan)
-    from_station_s = world.rules.start_up_s + world.response_s[calls["site"], runs["post"]]
-    turnout_s = runs["arrival_s"] - runs["sent_s"] - from_station_s * needs["travel_scale"]
     responses = pd.DataFrame(
         {
             "key": city.calls.key[calls["log_row"]],
@@ -101,8 +99,7 @@ def recorded(city):
                 carried, np.array([each.name for each in city.hospitals] or [""])[hospital], ""
             ),
             "dispatched_s": runs["sent_s"],
-            "en_route_s": runs["sent_s"]
-            + needs["turnout_s"] * np.isclose(turnout_s, needs["turnout_s"], atol=0.01),
+            "en_route_s": runs["sent_s"] + needs["turnout_s"] * runs["from_station"],
             "arrived_s": runs["arrival_s"],
             "left_scene_s": at_hospital_s - drive_s,
             "at_hospital_s": at_hospital_s,

@@ -68,6 +68,7 @@ class Department:
                 self.carriers.setdefault(vehicle, []).append(unit)
         self.arrivals = [[None] * len(call.needs) for call in calls]
         """(time, unit name) for each need of each call."""
+        self.from_station = [[False] * len(call.needs) for call in calls]
         self.queue = []
         self.woken = []
         self.env = simpy.Environment()
@@ -150,6 +151,7 @@ class Department:
         self.arrivals[number][slot] = (arrival_s, MUTUAL_AID)
 
     def send(self, unit, after_s, number, slot):
+        self.from_station[number][slot] = unit.doing == "in station"
         if unit.doing != "in station":
             unit.process.interrupt()
         unit.doing = "on a call"

@@ -24,7 +24,6 @@ CLOCKS: dict[Clock, tuple[str, str]] = {
     "total": ("Total", "from receipt of the call to arrival"),
 }
 _LONGEST_RESPONSE_S = 6 * HOUR_S
-_ROUNDING_S = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +113,6 @@ def simulated(outcomes: Outcomes) -> Responses:
     prepared, sent = outcomes.prepared, outcomes.runs
     world, ours = prepared.world, sent["unit"] >= 0
     needs, calls = world.needs, world.calls[world.needs["call"]]
-    # Only a unit that was in its station turned out, which shows in the time that it took.
-    drive_s = world.response_s[calls["site"], np.maximum(sent["post"], 0)].astype(float)
-    from_home_s = needs["turnout_s"] + (world.rules.start_up_s + drive_s) * needs["travel_scale"]
-    in_station = ours & (np.abs(sent["arrival_s"] - sent["sent_s"] - from_home_s) < _ROUNDING_S)
     arrived_s = sent["arrival_s"] - calls["received_s"]
     dispatched_s = np.minimum(sent["sent_s"] - calls["received_s"], arrived_s)
     turnout_s = needs["turnout_s"] - prepared.workload.delay_s  # a delay counts as travel
@@ -129,7 +124,7 @@ def simulated(outcomes: Outcomes) -> Responses:
             "vehicle": pd.Categorical.from_codes(needs["vehicle"], prepared.workload.vehicles),
             "ours": ours,
             "dispatched_s": dispatched_s,
-            "en_route_s": np.minimum(dispatched_s + turnout_s * in_station, arrived_s),
+            "en_route_s": np.minimum(dispatched_s + turnout_s * sent["from_station"], arrived_s),
             "arrived_s": arrived_s,
             "cleared_s": arrived_s + needs["stay_s"],
         }

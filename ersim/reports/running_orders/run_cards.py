@@ -6,6 +6,7 @@ import numpy as np
 
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
+from ersim.engine.arrival import travel_time_s
 from ersim.model.city import District, Station, Unit
 from ersim.prepare.cards import running_order
 from ersim.prepare.tables import Tables
@@ -57,7 +58,8 @@ def run_cards(tables: Tables, monitor: Monitor) -> list[Card]:
 def drive_times_s(district: District, tables: Tables) -> Floats:
     """From each station, with the time that every trip takes to get going. NaN with no route."""
     drive_s = tables.mean_drive_s(district)
-    return np.where(np.isfinite(drive_s), drive_s + tables.city.settings.travel.start_up_s, np.nan)
+    travel_s = travel_time_s(drive_s, tables.city.settings.travel.start_up_s, 1.0)
+    return np.where(np.isfinite(drive_s), travel_s, np.nan)
 
 
 def units_sent(district: District, tables: Tables) -> dict[str, tuple[Unit | None, ...]]:

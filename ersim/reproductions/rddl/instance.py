@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ersim.engine.transport import transport_slot
 from ersim.model.durations import median_s
 from ersim.model.settings import AMBULANCE, VehicleTimes
 from ersim.prepare.workload import usual_times
@@ -62,10 +63,10 @@ class Encoding:
 
     def roles_of(self, nature: Nature) -> list[Role]:
         """One for each need in turn."""
-        needs = self.plan.city.settings.call_types[nature.call_type].needs
-        roles = [Role(vehicle) for vehicle in needs]
-        if nature.transported and needs.count(AMBULANCE) > 1:
-            roles[needs.index(AMBULANCE)] = Role(AMBULANCE, transporting=True)
+        kind = self.plan.city.settings.call_types[nature.call_type]
+        roles = [Role(vehicle) for vehicle in kind.needs]
+        if nature.transported and kind.needs.count(AMBULANCE) > 1:
+            roles[transport_slot(kind)] = Role(AMBULANCE, transporting=True)
         return roles
 
     def key(self) -> dict[str, Any]:
@@ -172,7 +173,7 @@ class Encoding:
                 key: median_s(each)
                 for key, each in usual_times(settings, kind, role.vehicle).items()
             }
-            transports = nature.transported and role == roles[kind.needs.index(AMBULANCE)]
+            transports = nature.transported and role == roles[transport_slot(kind)]
             factor = kind.vehicles.get(role.vehicle, VehicleTimes()).travel_speed_factor
             values = {
                 "REQUIRED": required,

@@ -10,6 +10,7 @@ from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
 from ersim.demand import DemandModel, fit_demand, sample_calls
 from ersim.demand.model import covers_a_day
+from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import Fleet, World
 from ersim.engine.scoring import OUTCOME, RewardWeights, score
 from ersim.engine.simulation import Simulation
@@ -104,9 +105,10 @@ class Log:
         of_needs = world.calls[needs["call"]]
         drive_s = world.response_s[of_needs["site"]].astype(float)
         drive_s[(drive_s > world.rules.max_travel_s) | (roster.capacity == 0)] = np.inf
-        leave_s = (of_needs["choose_s"] + needs["turnout_s"])[:, None]
-        travel_s = (world.rules.start_up_s + drive_s) * needs["travel_scale"][:, None]
-        return Reach(indices, of_needs, leave_s + travel_s)
+        chosen_s, turnout_s = of_needs["choose_s"][:, None], needs["turnout_s"][:, None]
+        start_up_s, scale = world.rules.start_up_s, needs["travel_scale"][:, None]
+        arrival_s = arrival_time_s(chosen_s, turnout_s, drive_s, start_up_s, scale)
+        return Reach(indices, of_needs, arrival_s)
 
 
 def log_of(prepared: Prepared, calls: Calls | None = None) -> Log:

@@ -7,6 +7,7 @@ import numpy as np
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.formatting import did_you_mean
 from ersim._support.progress import Monitor
+from ersim.engine.arrival import longest_travel_s
 from ersim.engine.simulation import Simulation
 from ersim.errors import InputError
 from ersim.prepare.world import Prepared
@@ -55,7 +56,7 @@ def earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) ->
     rows = rows[world.needs["vehicle"][rows] == vehicles.index(vehicle)]
     rows = rows[np.unique(world.needs["call"][rows], return_index=True)[1]]
     needs, calls = world.needs[rows], world.calls[world.needs["call"][rows]]
-    spent_s = calls["choose_s"] - calls["received_s"] + needs["turnout_s"]
+    goal_s, chosen_s = prepared.goal_s[calls["log_row"]], calls["choose_s"] - calls["received_s"]
     sites, at_site = np.unique(calls["site"], return_counts=True)
     chosen, weight, cell_m = _merged(prepared.tables.sites.xy[sites], at_site)
     busy_s = simulation.state.units["busy_s"].copy()
@@ -65,7 +66,7 @@ def earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) ->
         calls=weight,
         cell_m=cell_m,
         travel_scale=float(np.median(prepared.workload.stages["usual_scale"][rows])),
-        time_to_drive_s=float(np.median(prepared.goal_s[calls["log_row"]] - spent_s)),
+        time_to_drive_s=float(np.median(longest_travel_s(goal_s, chosen_s, needs["turnout_s"]))),
         busy_s=busy_s,
         busy_share=_busy_share(prepared, vehicle, busy_s, city.calls.received_s[half - 1]),
     )

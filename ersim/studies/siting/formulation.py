@@ -12,6 +12,7 @@ from ersim._support.arrays import Floats, Records
 from ersim._support.formatting import clock, count, listing
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
+from ersim.engine.arrival import travel_time_s
 from ersim.errors import InputError
 from ersim.model.city import City, positions
 from ersim.model.names import find_station
@@ -66,7 +67,9 @@ def pose(
     bases = tables.network.locate(np.array([(site.x, site.y) for site in candidates]))
     work = partial(_drives_s, city.settings.travel, tables.graph, demand.places, bases)
     table_s = np.c_[tables.from_stations_s(demand.places), _routed(work, bases, executor, monitor)]
-    drive_s = table_s.astype(float) * demand.travel_scale + city.settings.travel.start_up_s
+    drive_s = travel_time_s(
+        table_s.astype(float), city.settings.travel.start_up_s, demand.travel_scale
+    )
     station_s, candidate_s = np.split(drive_s, [len(names)], axis=1)
     reached = np.isfinite(np.c_[station_s[:, homes], candidate_s]).any(axis=1)
     if not reached.any():

@@ -202,3 +202,13 @@ def test_a_question_that_cannot_be_answered_says_why(question, message):
 def test_a_site_named_like_a_station_gets_its_own_name():
     city = line_city()
     assert ask(city, (EAST.replace(name="West"),)).as_dict()["sites"] == ["West (new)"]
+
+
+def test_the_model_and_the_engine_agree_on_the_travel_of_a_slow_vehicle_with_a_start_up():
+    slow = {"medical": {"vehicles": {"ambulance": {"travel_speed_factor": 0.5}}}}
+    city = line_city(xs=(3000,), travel={"start_up_s": 20}, call_types=slow)
+    study = ask(city)
+    # At half speed, (20 + 300) * 2 from West and (20 + 0) * 2 from East, for ten earlier calls.
+    assert (study.current, study.ranking.solutions[0].objective) == (10 * 640, 10 * 40)
+    assert set(simulate(city).calls["first_response_s"]) == {640}
+    assert set(simulate(city, study.options[0].scenario).calls["first_response_s"]) == {40}

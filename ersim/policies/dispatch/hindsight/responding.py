@@ -4,6 +4,7 @@ import math
 
 from ersim._support.arrays import Floats
 from ersim._support.compiling import as_index, inlined, lean_kernel
+from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import Fleet, World, cursor_of
 from ersim.engine.units import is_free, is_on_duty, travel_s
 from ersim.policies.dispatch.hindsight.layout import Aim, Responses
@@ -19,8 +20,9 @@ def response_s(world: World, need_index: int, drive_s: float, in_station: bool) 
     call = world.calls[need.call]
     if drive_s > world.rules.max_travel_s:
         return math.inf
-    ready_s = call.choose_s - call.received_s + (need.turnout_s if in_station else 0.0)
-    return float(ready_s + (world.rules.start_up_s + drive_s) * need.travel_scale)
+    chosen_s, turnout_s = call.choose_s - call.received_s, need.turnout_s if in_station else 0.0
+    start_up_s = world.rules.start_up_s
+    return float(arrival_time_s(chosen_s, turnout_s, drive_s, start_up_s, need.travel_scale))
 
 
 @lean_kernel

@@ -11,9 +11,11 @@ from typing import NamedTuple
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
+from ersim.engine.arrival import travel_time_s
 from ersim.engine.dispatch import could_ever_fill
 from ersim.engine.layout import MUTUAL_AID, NO_UNIT, cursor_of
 from ersim.engine.scoring import RewardWeights, score
+from ersim.engine.transport import nearest_hospital
 from ersim.policies.dispatch.asking import drive_times
 from ersim.policies.layout import DecisionState, Rollout, ServiceTimes
 from ersim.policies.sample_state import sample_state
@@ -94,7 +96,7 @@ def _list_units(present: DecisionState, usual: Usual, menu: Menu, slot: int) -> 
     for index in range(len(state.units)):
         if not world.fleet.carries[index, need.vehicle] or menu.drive_s[index] == math.inf:
             continue
-        arrival_s = now_s + (world.rules.start_up_s + menu.drive_s[index]) * scale
+        arrival_s = now_s + travel_time_s(menu.drive_s[index], world.rules.start_up_s, scale)
         if state.units[index].home_s <= now_s:
             arrival_s += usual.service.turnout_s[kind, need.vehicle]
         place = listed
@@ -121,15 +123,16 @@ def _list_units(present: DecisionState, usual: Usual, menu: Menu, slot: int) -> 
 def _by_hospital_s(present: DecisionState, usual: Usual, kind: int, site: int, post: int) -> float:
     """From the scene to the post, for a transport. With no hospital in reach, it stays put."""
     return_s = present.world.return_s
-    total_s, share_left, nearest_s, by_nearest_s = 0.0, 1.0, math.inf, float(return_s[site, post])
+    total_s, share_left, by_nearest_s = 0.0, 1.0, float(return_s[site, post])
+    nearest = nearest_hospital(usual.service.to_hospital_s[site])
     for hospital in range(len(usual.service.hospital_site)):
         drive_s = usual.service.to_hospital_s[site, hospital]
         share = usual.destinations[kind, hospital]
         trip_s = float(drive_s) + return_s[usual.service.hospital_site[hospital], post]
         if share and drive_s < math.inf:
             total_s, share_left = total_s + share * trip_s, share_left - share
-        if drive_s < nearest_s:
-            nearest_s, by_nearest_s = drive_s, trip_s
+        if hospital == nearest:
+            by_nearest_s = trip_s
     if share_left > _ROUNDING:
         total_s += share_left * by_nearest_s
     return float(usual.at_hospital_s[kind] + total_s)

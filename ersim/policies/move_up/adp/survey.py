@@ -11,6 +11,7 @@ from scipy.special import ndtr
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
+from ersim.engine.arrival import travel_time_s
 from ersim.engine.layout import World
 from ersim.engine.simulation import routing_scratch
 from ersim.model.clock import HOUR_S
@@ -61,7 +62,9 @@ def _survey(brief: TrainingData, most_zones: int, whole_zones: bool, monitor: Mo
         site, square = world.calls["site"][calls].astype(np.int64), squares.of_call[calls]
         scatter = history.earlier.city.settings.travel.scatter
     rolling_s = (squares.allowed_s + squares.turnout_drive_s)[square]
-    within_s = (rolling_s.max() + world.rules.start_up_s) * np.exp(_WIDEST_SCATTER * scatter)
+    within_s = travel_time_s(
+        rolling_s.max(), world.rules.start_up_s, np.exp(_WIDEST_SCATTER * scatter)
+    )
 
     def from_outside(starts: Records, points: Ints) -> Floats:
         drive_s = _drives_s(world, starts, site[points], float(within_s))
@@ -107,7 +110,8 @@ def _in_time(world: World, drive_s: Floats, allowed_s: Floats, scatter: float) -
     sent, start_up_s = drive_s <= world.rules.max_travel_s, world.rules.start_up_s
     if not scatter:
         return np.asarray(sent & (drive_s <= allowed_s), np.float32)
-    spare = np.log(np.maximum(allowed_s + start_up_s, 1) / np.clip(drive_s + start_up_s, 1, 1e9))
+    most_s, usual_s = (travel_time_s(each, start_up_s, 1.0) for each in (allowed_s, drive_s))
+    spare = np.log(np.maximum(most_s, 1) / np.clip(usual_s, 1, 1e9))
     return np.asarray(sent * ndtr(spare / scatter))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ersim._support.arrays import Floats, Ints
+from ersim.engine.arrival import longest_drive_s, turnout_as_drive_s
 from ersim.errors import InputError
 from ersim.model.clock import HOUR_S
 from ersim.policies.history import History
@@ -55,7 +56,9 @@ def gather_zones(history: History, vehicle: str, *, most: int, urgent_only: bool
     kind, scale = earlier.workload.type_of_call[row], stages["usual_scale"][need]
     turnout_s = history.service.turnout_s[kind, world.needs["vehicle"][need]]
     processing_s = (calls["choose_s"] - calls["received_s"]).mean()
-    allowed_s = (earlier.goal_s[row] - processing_s - turnout_s) / scale - world.rules.start_up_s
+    allowed_s = longest_drive_s(
+        earlier.goal_s[row], processing_s, turnout_s, world.rules.start_up_s, scale
+    )
     of_call = np.full(len(world.calls), -1)
     of_call[call] = zone
 
@@ -71,7 +74,7 @@ def gather_zones(history: History, vehicle: str, *, most: int, urgent_only: bool
         site=calls["site"][central].astype(np.int64),
         calls_per_s=as_logged * smoothed.sum() / as_logged.sum() / HOUR_S,
         allowed_s=mean(allowed_s),
-        turnout_drive_s=mean(turnout_s / scale),
+        turnout_drive_s=mean(turnout_as_drive_s(turnout_s, scale)),
         mean_busy_s=float(world.needs["stay_s"][need].mean()),
         of_call=of_call,
     )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ersim._support.arrays import Bools, Floats, Ints
+from ersim.engine.arrival import longest_drive_s
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import Outcomes, run
 from ersim.policies.move_up.policy import TrainingData
@@ -80,7 +81,9 @@ def coverage_of(brief: TrainingData, unmoved: Outcomes) -> Coverage:
     by_others = ~ours & (runs["unit"] >= 0) & (runs["arrival_s"] <= due_s)
     at_stake = np.flatnonzero(ours & ~np.isin(needs["call"], needs["call"][by_others]))
     first = at_stake[np.unique(needs["call"][at_stake], return_index=True)[1]]
-    allowed_s = (due_s - calls["choose_s"] - needs["turnout_s"]) / needs["travel_scale"]
-    allowed_s = np.minimum(allowed_s - world.rules.start_up_s, world.rules.max_travel_s)
+    allowed_s = longest_drive_s(
+        due_s, calls["choose_s"], needs["turnout_s"], world.rules.start_up_s, needs["travel_scale"]
+    )
+    allowed_s = np.minimum(allowed_s, world.rules.max_travel_s)
     on_time = world.response_s[calls["site"][first]] <= allowed_s[first, None]
     return Coverage.of(on_time & (world.fleet.room > 0), int(counted.sum()))

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
+from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import State, World, cursor_of
 from ersim.engine.loop import advance
+from ersim.engine.queue import give_up
 from ersim.engine.scoring import RewardWeights, score
 from ersim.engine.units import move_up, stand_down
-from ersim.engine.waiting import give_up
 from ersim.policies.layout import DecisionState, Futures, Rollout
 from ersim.policies.sample_state import add_future, rewind, sample_state
 from ersim.solvers.allocation.costs import CostTable, call_cost
@@ -115,8 +116,13 @@ def _fill_hopes(trial: Trial, hopes: Floats) -> None:
         outcome.first_unit = 0
         for station in range(len(hopes)):
             drive_s = world.response_s[call.site, station]
-            travel_s = (world.rules.start_up_s + drive_s) * need.travel_scale
-            outcome.first_response_s = call.choose_s - call.received_s + need.turnout_s + travel_s
+            outcome.first_response_s = arrival_time_s(
+                call.choose_s - call.received_s,
+                need.turnout_s,
+                drive_s,
+                world.rules.start_up_s,
+                need.travel_scale,
+            )
             outcome.late = outcome.first_response_s > rollout.goal_s[index]
             if drive_s <= world.rules.max_travel_s:
                 hopes[station] += max(cost - call_cost(trial.costs, outcome), 0.0)
