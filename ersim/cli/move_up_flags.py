@@ -53,7 +53,8 @@ def read_question(
     from ersim.cli.import_flags import import_options
     from ersim.importing.study_inputs import read_further_places
     from ersim.model.settings import overlay
-    from ersim.studies.move_up.options import METHODS, MoveUpQuestion
+    from ersim.policies.move_up.registry import METHODS
+    from ersim.studies.move_up.options import MoveUpQuestion
 
     names = list(policies)
     for name in (name for name in names if name not in METHODS):

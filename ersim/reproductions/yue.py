@@ -21,7 +21,7 @@ from ersim.model.clock import HOUR_S
 from ersim.policies.move_up.baselines.coverage import counted_calls
 from ersim.policies.move_up.greedy.policy import METHOD, Greedy, GreedyOptions, greedy_for
 from ersim.policies.move_up.policy import TrainingData
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import LATE
 

@@ -25,8 +25,8 @@ from ersim.policies.move_up.adp import METHOD, AdpOptions, outlook, outlook_run
 from ersim.policies.move_up.adp.iteration import improved
 from ersim.policies.move_up.adp.learning import untrained
 from ersim.policies.move_up.adp.trainee import Ground
-from ersim.policies.move_up.policy import CLEARING
-from ersim.policies.move_up.running import Dispatcher, run_policy
+from ersim.policies.move_up.policy import ON_CLEARING
+from ersim.policies.move_up.runner import MoveUpDispatcher, run_policy
 from ersim.policies.sample_state import add_future, rewind, sample_state
 from ersim.prepare.cache import Cache
 from ersim.project.opening import open_project
@@ -120,12 +120,12 @@ def headroom(plan, decisions=200):
     rollout, futures = history.rollout(log, most_calls=14), history.futures()
 
     def missed(moment, posts, draws):
-        imagined = moment.present._replace(
+        imagined = moment.current._replace(
             world=rollout.world, state=rollout.state, runs=rollout.runs
         )
         calls = np.zeros(len(posts))
         for draw in draws:
-            sample_state(moment.present, rollout, draw)
+            sample_state(moment.current, rollout, draw)
             add_future(rollout, futures, np.inf, 14)
             for place, post in enumerate(posts):
                 rewind(rollout)
@@ -133,12 +133,12 @@ def headroom(plan, decisions=200):
                 calls[place] += outlook_run.play(follower, imagined, rollout.via_s)
         return calls / len(draws)
 
-    dispatcher, savings, seen = Dispatcher(log, brief.movable, None), [], 0
+    dispatcher, savings, seen = MoveUpDispatcher(log, brief.movable, None), [], 0
     parts = (planner.reach, planner.routes, planner.weights, planner.outlook)
     while len(savings) < decisions and dispatcher.simulation.advance(stop_at=[Stop.AT_CLEARING]):
-        moment, seen = dispatcher.moment(CLEARING), seen + 1
+        moment, seen = dispatcher.decision_point(ON_CLEARING), seen + 1
         planner.outlook.settled[:] = ~moment.may_move
-        outlook_run.decide(planner, moment.present, moment.unit)
+        outlook_run.decide(planner, moment.current, moment.unit)
         chosen = int(planner.outlook.posts[moment.unit])
         if seen % 25 == 0:
             outlook.lift(planner.reach, planner.routes, planner.outlook, moment.unit)

@@ -13,8 +13,8 @@ from ersim.demo import generate_city
 from ersim.evaluation.holdout import split_plan
 from ersim.policies.history import History
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
-from ersim.policies.move_up.policy import ASKED, TrainingData
-from ersim.policies.move_up.running import Dispatcher, run_policy
+from ersim.policies.move_up.policy import ON_REQUEST, TrainingData
+from ersim.policies.move_up.runner import MoveUpDispatcher, run_policy
 from ersim.prepare.world import prepare
 
 MOMENTS, DAYS = 12, 3
@@ -22,10 +22,10 @@ MOMENTS, DAYS = 12, 3
 
 def whole_decisions(brief, learnt, log, options):
     planner = METHOD.build(brief, options, learnt).start(log)
-    dispatcher, times_s = Dispatcher(log, brief.movable, None), []
+    dispatcher, times_s = MoveUpDispatcher(log, brief.movable, None), []
     for sent_s in log.world.calls["choose_s"][:: len(log.world.calls) // MOMENTS][:MOMENTS]:
         dispatcher.simulation.advance(until_s=sent_s)
-        moment, start_s = dispatcher.moment(ASKED), time.process_time()
+        moment, start_s = dispatcher.decision_point(ON_REQUEST), time.process_time()
         planner(moment)
         times_s.append(time.process_time() - start_s)
     print(

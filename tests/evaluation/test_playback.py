@@ -11,8 +11,8 @@ from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.mapping.playback import Activity, calls_by_day, play_day
 from ersim.model.city import Unit
-from ersim.policies.move_up.policy import Occasions
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.policy import Triggers
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S, make_city
 from tests.policies.move_up.scripted import Scripted
@@ -139,7 +139,7 @@ def test_a_unit_sent_mid_move_finishes_it_first_if_it_is_free_only_at_a_station(
     stations = {"A": (0, 0), "B": (3000, 0)}
     calls = [(0, "fire", 0, 0), (1100, "medical", 3000, 1000)]
     city = make_city(calls, stations, [("M1", "A", "ambulance"), ("E1", "A", "engine")])
-    policy = Scripted(Occasions(every_s=1000), lambda moment: [(0, 1)])
+    policy = Scripted(Triggers(every_s=1000), lambda moment: [(0, 1)])
     playback = play_day(run_policy(prepare(city), policy, np.array([True, False])).outcomes, MONDAY)
     frames = [playback.positions_at(MONDAY_S + at_s) for at_s in (999, 1050, 1200, 1350, 2200)]
     assert [(frame.activity[0], *frame.xy[0].round(2)) for frame in frames] == [
@@ -155,12 +155,12 @@ def test_moved_units_are_where_the_engine_has_them(busy_day):
     prepared, random, seen = busy_day[0].prepared, np.random.default_rng(0), []
 
     def wander(moment):
-        world, state = moment.present.world, moment.present.state
+        world, state = moment.current.world, moment.current.state
         now_s, units = state.cursor["clock_s"][0], np.flatnonzero(moment.may_move)
         seen.extend((now_s, unit, position(world, state, unit, now_s)[:2]) for unit in units)
         return [(unit, random.integers(2)) for unit in units if random.random() < 0.3]
 
-    policy = Scripted(Occasions(True, True, 173), wander)
+    policy = Scripted(Triggers(True, True, 173), wander)
     outcomes = run_policy(prepared, policy, np.ones(3, bool)).outcomes
     playback, moving = play_day(outcomes, TUESDAY), 0
     for time_s, unit, xy in (each for each in seen if each[0] >= playback.from_s):
@@ -176,6 +176,6 @@ def test_a_unit_that_moved_on_an_earlier_day_begins_the_day_at_its_post():
     calls = [(0, "fire", 0, 0), (90_000, "fire", 0, 0)]
     units = [("M1", "A", "ambulance"), ("E1", "A", "engine")]
     prepared = prepare(make_city(calls, {"A": (0, 0), "B": (3000, 0)}, units))
-    policy = Scripted(Occasions(every_s=1000), lambda moment: [(0, 1)])
+    policy = Scripted(Triggers(every_s=1000), lambda moment: [(0, 1)])
     playback = play_day(run_policy(prepared, policy, np.array([True, False])).outcomes, TUESDAY)
     assert playback.positions_at(playback.from_s).xy[0].tolist() == [3000, 0]

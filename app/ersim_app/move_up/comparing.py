@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QWidget
 
+from ersim._support.chart import Chart
 from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.model.scenario import Scenario
-from ersim.policies.move_up.method import Curve
-from ersim.studies.move_up.options import METHODS, STATIC
+from ersim.policies.move_up.registry import METHODS, STATIC
 from ersim.studies.move_up.result import MoveUpStudy
 from ersim.studies.move_up.saved_policies import KIND
 from ersim.studies.move_up.study import MoveUpPlan
@@ -40,7 +40,7 @@ class Comparing(QWidget):
         super().__init__()
         self._workspace, self._document = workspace, workspace.document
         self.study: MoveUpStudy | None = None
-        self.curve: Curve | None = None
+        self.curve: Chart | None = None
         self._basis, self._views = basis_of(self._document), dict[str, View]()
         self._estimated: object = None
         self.form, self.page = MoveUpForm(workspace), StudyPage(workspace, "Move-up")
@@ -95,7 +95,7 @@ class Comparing(QWidget):
         self.asking.handle.setChecked(False)
 
     def _show_curve(self, curve: object) -> None:
-        if isinstance(curve, Curve) and curve != self.curve:
+        if isinstance(curve, Chart) and curve != self.curve:
             self.curve = curve
             draw_curve(self.plot, curve)
             self._refresh()

@@ -10,8 +10,9 @@ from ersim._support.formatting import count
 from ersim.errors import InputError
 from ersim.model.city import City, Note, Station
 from ersim.policies.move_up.adp.paper import NAMES
+from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
 from ersim.solvers.allocation.vehicles import needed_vehicles
-from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion, PolicyName
+from ersim.studies.move_up.options import MoveUpQuestion
 from ersim.studies.move_up.tabulating import TITLES
 from ersim.studies.siting.options import Site
 from ersim_app.siting.candidates import Candidates

@@ -12,8 +12,9 @@ from PySide6.QtWidgets import QApplication, QListWidget, QListWidgetItem, QTimeE
 from ersim._support.formatting import natural_key
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.policies.move_up.registry import METHODS, STATIC
 from ersim.studies.move_up.advice import Recommendation, Situation, off_duty, recommend
-from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion
+from ersim.studies.move_up.options import MoveUpQuestion
 from ersim.studies.move_up.tabulating import how_long
 from ersim.studies.move_up.training import TrainedPolicies
 from ersim_app.map.frame import Frame

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from ersim.policies.move_up.method import Curve
+from ersim._support.chart import Axis, Chart, Series
+from ersim.policies.move_up.registry import STATIC
 from ersim.reproductions import yue as intervals
 from ersim.studies.move_up import tabulating
-from ersim.studies.move_up.options import STATIC
 from ersim.studies.move_up.result import MoveUpStudy
 from ersim.studies.move_up.sweeps import Sweep
 from ersim_app.plots import LinePlot, dots
@@ -38,13 +38,13 @@ def study_views(study: MoveUpStudy) -> Iterator[View]:
     yield table_view("Response times", tabulating.times(study), RANGES)
     for name, trained in study.squad.policies.items():
         account, title = trained.account, tabulating.TITLES[name]
-        draw = partial(draw_curve, curve=account.curve) if account.curve else None
+        draw = partial(draw_curve, curve=account.chart) if account.chart else None
         for at, table in enumerate(account.tables):
             numbered = f"{title}, {at + 1}" if len(account.tables) > 1 else title
-            plotted = f"Plot: {account.curve.title}." if account.curve and not at else ""
+            plotted = f"Plot: {account.chart.title}." if account.chart and not at else ""
             yield table_view(numbered, table, plotted, draw=None if at else draw)
-        if account.curve and not account.tables:
-            yield View(title, account.curve.title, draw=draw)
+        if account.chart and not account.tables:
+            yield View(title, account.chart.title, draw=draw)
 
 
 def sweep_view(sweep: Sweep | intervals.IntervalSweep) -> View:
@@ -56,7 +56,7 @@ def sweep_view(sweep: Sweep | intervals.IntervalSweep) -> View:
     return replace(view, draw=partial(draw_curve, curve=sweep_curve(sweep)))
 
 
-def sweep_curve(sweep: Sweep | intervals.IntervalSweep) -> Curve:
+def sweep_curve(sweep: Sweep | intervals.IntervalSweep) -> Chart:
     lines: dict[str, list[tuple[float, float]]] = {}
     if isinstance(sweep, Sweep):
         across = "Units" if sweep.swept == "units" else "Times the calls"
@@ -70,12 +70,14 @@ def sweep_curve(sweep: Sweep | intervals.IntervalSweep) -> Curve:
         across = "Moves an hour, whole fleet"
         tried = ((each.moves_per_hour, 100 * each.summary.late_share) for each in sweep.intervals)
         lines["Greedy"] = sorted([(0.0, 100 * sweep.static.late_share), *tried])
-    points = {name: tuple(line) for name, line in lines.items()}
-    return Curve(title="Late calls", x_label=across, y_label=_LATE, lines=points)
+    series = (
+        Series(n, tuple(x for x, _ in xy), tuple(y for _, y in xy)) for n, xy in lines.items()
+    )
+    return Chart("Late calls", Axis(across), Axis(_LATE), tuple(series))
 
 
-def draw_curve(plot: LinePlot, curve: Curve) -> None:
-    lines = {name: np.array(points) for name, points in curve.lines.items() if points}
+def draw_curve(plot: LinePlot, curve: Chart) -> None:
+    lines = {each.name: np.c_[each.x, each.y] for each in curve.series if each.x}
     xy = np.concatenate([np.empty((0, 2)), *lines.values()])
     across = np.unique(xy[:, 0])
     plot.begin(x_ticks=[(x, f"{x:.3g}") for x in across[:: len(across) // _MOST_TICKS + 1]])
@@ -93,4 +95,4 @@ def draw_curve(plot: LinePlot, curve: Curve) -> None:
         drawn = plot.plotItem.curves[-1]
         drawn.setData(*points.T, **dots(drawn.opts["pen"].color().name(), 5))
     plot.autoRange(padding=0.1)
-    plot.name_axes(curve.x_label, curve.y_label)
+    plot.name_axes(curve.x.label, curve.y.label)

@@ -30,13 +30,13 @@ from ersim.policies.move_up.baselines.posting import (
 from ersim.policies.move_up.baselines.tuning import (
     Tuned,
     Tuning,
-    curve_of,
     tune,
+    tuning_chart,
     tuning_note,
     tuning_tables,
 )
-from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Decide, Moment, Move, Occasions, TrainingData
+from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
+from ersim.policies.move_up.policy import Decide, DecisionPoint, Move, TrainingData, Triggers
 from ersim.prepare.world import Prepared
 
 _S_A_CALL = 3e-4
@@ -61,14 +61,14 @@ class Compliance:
     relay_saving_s: float | None
 
     @property
-    def occasions(self) -> Occasions:
-        return Occasions(on_clearing=True, after_call=True)
+    def triggers(self) -> Triggers:
+        return Triggers(on_clearing=True, after_call=True)
 
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
         return self._decide
 
-    def _decide(self, moment: Moment) -> list[Move]:
-        present, units = moment.present, np.flatnonzero(moment.may_move)
+    def _decide(self, moment: DecisionPoint) -> list[Move]:
+        present, units = moment.current, np.flatnonzero(moment.may_move)
         posts = posts_of(present)
         pinned = posts[self.movable & idle_units(present) & ~moment.may_move].tolist()
         room = room_left(present.world.fleet.room, posts[~moment.may_move])
@@ -148,12 +148,14 @@ def _build(brief: TrainingData, options: ComplianceOptions, table: ComplianceTab
     return Compliance(order, brief.movable, options.relay_saving_s)
 
 
-def _describe(_brief: TrainingData, _options: ComplianceOptions, table: ComplianceTable) -> Account:
+def _describe(
+    _brief: TrainingData, _options: ComplianceOptions, table: ComplianceTable
+) -> PolicyDescription:
     rule = "After each call and each clearing, idle units move to hold the first posts of a table."
     tables = (posts_table(table), *tuning_tables(table))
-    return Account((rule, tuning_note(table)), tables, curve_of(table.tried))
+    return PolicyDescription((rule, tuning_note(table)), tables, tuning_chart(table.tried))
 
 
-METHOD = Method(
+METHOD = MoveUpMethod(
     "Compliance table", ComplianceTable, check_movable, _estimate_s, _learn, _build, _describe
 )

@@ -25,13 +25,20 @@ from ersim.policies.move_up.baselines.posting import (
 from ersim.policies.move_up.baselines.tuning import (
     Tuned,
     Tuning,
-    curve_of,
     tune,
+    tuning_chart,
     tuning_note,
     tuning_tables,
 )
-from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import ASKED, Decide, Moment, Move, Occasions, TrainingData
+from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
+from ersim.policies.move_up.policy import (
+    ON_REQUEST,
+    Decide,
+    DecisionPoint,
+    Move,
+    TrainingData,
+    Triggers,
+)
 from ersim.prepare.world import Prepared
 
 _MOST_MOVES_ASKED = 3
@@ -52,14 +59,14 @@ class ExpectedCover:
     least_gain: float
 
     @property
-    def occasions(self) -> Occasions:
-        return Occasions(on_clearing=True)
+    def triggers(self) -> Triggers:
+        return Triggers(on_clearing=True)
 
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
         return self._decide
 
-    def _decide(self, moment: Moment) -> list[Move]:
-        present, asked = moment.present, moment.occasion == ASKED
+    def _decide(self, moment: DecisionPoint) -> list[Move]:
+        present, asked = moment.current, moment.trigger == ON_REQUEST
         posts, covering = posts_of(present), self.movable & idle_units(present)
         units = np.flatnonzero(moment.may_move) if asked else np.array([moment.unit])
         drives_s, moves = drives_from(present, units), []
@@ -105,9 +112,15 @@ def _build(brief: TrainingData, options: ExpectedCoverOptions, learnt: Tuned) ->
     return ExpectedCover(coverage, brief.movable, learnt.busy_share, options.least_gain)
 
 
-def _describe(_brief: TrainingData, _options: ExpectedCoverOptions, learnt: Tuned) -> Account:
+def _describe(
+    _brief: TrainingData, _options: ExpectedCoverOptions, learnt: Tuned
+) -> PolicyDescription:
     rule = "A unit that clears a call goes to the post where it adds most to the expected cover."
-    return Account((rule, tuning_note(learnt)), tuning_tables(learnt), curve_of(learnt.tried))
+    return PolicyDescription(
+        (rule, tuning_note(learnt)), tuning_tables(learnt), tuning_chart(learnt.tried)
+    )
 
 
-METHOD = Method("Expected cover", Tuned, check_movable, _estimate_s, _learn, _build, _describe)
+METHOD = MoveUpMethod(
+    "Expected cover", Tuned, check_movable, _estimate_s, _learn, _build, _describe
+)

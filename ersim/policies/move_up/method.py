@@ -1,10 +1,11 @@
-"""The one shape of a move-up method, by which the study trains, keeps and describes it."""
+"""The shape of a move-up method, through which the study trains, saves and describes a policy."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from ersim._support.chart import Chart
 from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.model.base import Record
@@ -14,39 +15,36 @@ Options = TypeVar("Options", bound=Record)
 Learnt = TypeVar("Learnt", bound=Record)
 
 
-class Curve(Record):
-    """How training goes, as `Progress.partial`, for a live plot."""
-
-    title: str
-    x_label: str
-    y_label: str
-    lines: Mapping[str, tuple[tuple[float, float], ...]]
-    """The points of each line, by its name."""
-
-
 @dataclass(frozen=True)
-class Account:
+class PolicyDescription:
     """What a planner should know of a trained policy."""
 
     notes: tuple[str, ...] = ()
     tables: tuple[Table, ...] = ()
-    curve: Curve | None = None
+    chart: Chart | None = None
 
 
 @dataclass(frozen=True)
-class Method(Generic[Options, Learnt]):
-    """What it learns is plain data, which names stations by name, and is kept in the project."""
+class MoveUpMethod(Generic[Options, Learnt]):
+    """A way to train a move-up policy. `registry.METHODS` lists them.
+
+    What it learns is plain data that refers to stations by name, and is saved in the project.
+    """
 
     title: str
     learnt_type: type[Learnt]
     check: Callable[[TrainingData, Options], None]
-    """Raises an `InputError` that names the rule or option to change, if it cannot work."""
+    """Raises an `InputError` that names the rule or option to change, if the method cannot work."""
     estimate_s: Callable[[TrainingData, Options, float], tuple[float, float]]
-    """Roughly the seconds on one core to train, and to run for a number of days. It is quick."""
+    """Quickly estimates the seconds on one core to train, and to run for a number of days."""
     learn: Callable[[TrainingData, Options, Executor | None, Monitor], Learnt]
-    """After a cancel it returns the best so far, or raises `CancelledError` if there is none."""
+    """Trains, and may report a `Chart` of its progress as `Progress.partial`.
+
+    After a cancel it returns the best so far, or raises `CancelledError` if there is none.
+    """
     build: Callable[[TrainingData, Options, Learnt], MoveUpPolicy]
-    describe: Callable[[TrainingData, Options, Learnt], Account]
+    """Makes the policy from what was learnt, whether just now or read from the project."""
+    describe: Callable[[TrainingData, Options, Learnt], PolicyDescription]
 
 
-AnyMethod = Method[Any, Any]
+AnyMoveUpMethod = MoveUpMethod[Any, Any]

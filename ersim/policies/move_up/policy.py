@@ -1,4 +1,4 @@
-"""What every move-up policy is given, and what it gives back."""
+"""The interface of a move-up policy: what it is given, when it decides and what it returns."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -13,14 +13,15 @@ from ersim.policies.history import History
 from ersim.policies.layout import DecisionState
 from ersim.prepare.world import Prepared
 
-CLEARING, CALL, CLOCK, ASKED = range(4)
-"""Why a policy decides: a unit has cleared, units were sent to a call, an interval has passed, or
-the planner asks what should move now. When asked, a policy may move any idle unit."""
+ON_CLEARING, ON_CALL, ON_CLOCK, ON_REQUEST = range(4)
+"""What triggers a decision: a unit has cleared, units were sent to a call, an interval has passed,
+or the planner asks what should move now. On request, a policy may move any idle unit.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """What to learn from, and what to aim at."""
+    """The calls that a policy learns from, and the units and calls that it is about."""
 
     history: History
     vehicle: str
@@ -30,11 +31,14 @@ class TrainingData:
 
     @property
     def movable(self) -> Bools:
+        """Whether each unit can take out the vehicle, and so may be moved."""
         units = self.history.earlier.city.units
         return np.array([self.vehicle in unit.vehicles for unit in units], bool)
 
 
-class Occasions(NamedTuple):
+class Triggers(NamedTuple):
+    """When a policy wants to be asked for moves."""
+
     on_clearing: bool = False
     after_call: bool = False
     """After a call that a movable unit was sent to."""
@@ -43,11 +47,14 @@ class Occasions(NamedTuple):
     """Whether `every_s` counts from the last decision of any kind."""
 
 
-class Moment(NamedTuple):
-    occasion: int
-    present: DecisionState
+class DecisionPoint(NamedTuple):
+    """What a policy is told when it is asked for moves."""
+
+    trigger: int
+    """`ON_CLEARING`, `ON_CALL`, `ON_CLOCK` or `ON_REQUEST`."""
+    current: DecisionState
     unit: int
-    """The movable unit that has just cleared, at CLEARING."""
+    """The movable unit that has just cleared, at `ON_CLEARING`."""
     may_move: Bools
     """By unit: movable, on duty, on no call, and under the cap on moves."""
 
@@ -55,17 +62,20 @@ class Moment(NamedTuple):
 Move = tuple[int, int]
 """A unit and its new post."""
 
-Decide = Callable[[Moment], Sequence[Move]]
+Decide = Callable[[DecisionPoint], Sequence[Move]]
+"""Returns the moves to make at a decision point."""
 
 
 class MoveUpPolicy(Protocol):
-    """Trained, immutable and picklable."""
+    """A trained move-up policy. It is immutable and can be pickled."""
 
     @property
-    def occasions(self) -> Occasions: ...
+    def triggers(self) -> Triggers:
+        """When it decides."""
 
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
-        """Ready for one run. Of `run` it may read the fleet and the tables, never the calls.
+        """Return the function that decides the moves of one run.
 
-        `spikes` are those in the run's calls, for a policy whose forecast includes them.
+        It may read the fleet and the travel tables of `run`, but never its calls. `spikes` are
+        those in the run's calls, for a policy whose forecast includes them.
         """

@@ -9,8 +9,8 @@ from ersim._support.table import Cell, Table
 from ersim.demand import Spike
 from ersim.model.base import Name, Record
 from ersim.model.edits import Edit
-from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Decide, Moment, Move, Occasions, TrainingData
+from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
+from ersim.policies.move_up.policy import Decide, DecisionPoint, Move, TrainingData, Triggers
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.static_plan import static_plan, training_share
 
@@ -33,10 +33,10 @@ class StaticPlan(Record):
 class Static:
     """It moves a unit only when asked, and then to its own station."""
 
-    occasions = Occasions()
+    triggers = Triggers()
 
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
-        def go_home(_moment: Moment) -> list[Move]:
+        def go_home(_moment: DecisionPoint) -> list[Move]:
             return list(enumerate(run.world.fleet.home.tolist()))
 
         return go_home
@@ -66,19 +66,19 @@ def _learn(
     return StaticPlan(edits=tuple(edits), stations_before=before)
 
 
-def _describe(brief: TrainingData, _options: StaticOptions, plan: StaticPlan) -> Account:
+def _describe(brief: TrainingData, _options: StaticOptions, plan: StaticPlan) -> PolicyDescription:
     rows = [
         [Cell(unit.name), Cell(plan.stations_before[unit.name]), Cell(unit.station)]
         for unit in brief.history.earlier.city.units
         if unit.station != plan.stations_before[unit.name]
     ]
     if not rows:
-        return Account(notes=("The search found no better stations for the units.",))
+        return PolicyDescription(notes=("The search found no better stations for the units.",))
     table = Table("Units that the best static plan moves", ["Unit", "From", "To"], rows)
-    return Account(tables=(table,))
+    return PolicyDescription(tables=(table,))
 
 
-METHOD = Method(
+METHOD = MoveUpMethod(
     title="Best static plan",
     learnt_type=StaticPlan,
     check=lambda _brief, _options: None,

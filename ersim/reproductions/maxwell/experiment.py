@@ -21,13 +21,12 @@ from ersim.model.city import City
 from ersim.model.scenario import Scenario
 from ersim.policies.move_up.adp import learning
 from ersim.policies.move_up.adp.method import build
-from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions
+from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions, TrainingCurve
 from ersim.policies.move_up.adp.paper import PaperPolicy
 from ersim.policies.move_up.adp.search import in_the_box
 from ersim.policies.move_up.adp.trainee import CHECKING, Ground, Trainee
-from ersim.policies.move_up.method import Curve
 from ersim.policies.move_up.policy import TrainingData
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.cache import Cache
 from ersim.prepare.other_calls import first_calls
 from ersim.prepare.world import Prepared
@@ -66,7 +65,7 @@ class MaxwellStudy(Record):
     calls: int
     """Held out."""
     kappa: float
-    iterations: Curve | None = None
+    iterations: TrainingCurve | None = None
     random_search: RandomSearch | None = None
     rows: tuple[Row, ...] = ()
 

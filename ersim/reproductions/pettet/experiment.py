@@ -35,7 +35,7 @@ from ersim.policies.move_up.hierarchical.vehicle_calls import (
     vehicle_index,
 )
 from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
-from ersim.policies.move_up.running import Failure, run_policy
+from ersim.policies.move_up.runner import Breakdown, run_policy
 from ersim.policies.move_up.static import Static
 from ersim.prepare.cache import Cache
 from ersim.prepare.other_calls import with_calls
@@ -97,7 +97,7 @@ class _Trial:
     run: Prepared
     policy: MoveUpPolicy
     spikes: Sequence[Spike]
-    failures: Sequence[Failure]
+    failures: Sequence[Breakdown]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ def pettet_experiments(
     spikes = demand_spikes(brief.history, from_s, until_s, seed=seed)
     broken = unit_failures(brief.movable, failures, from_s, until_s, seed=seed)
     spiked = with_spike_calls(with_calls(later, held_out), brief.history, spikes, seed=seed)
-    testbeds: dict[str, tuple[Calls, Sequence[Spike], Sequence[Failure]]] = {
+    testbeds: dict[str, tuple[Calls, Sequence[Spike], Sequence[Breakdown]]] = {
         "steady": (held_out, (), ()),
         "spikes": (spiked.city.calls, spikes, ()),
         "failures": (held_out, (), broken),

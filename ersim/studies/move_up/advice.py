@@ -14,11 +14,11 @@ from ersim.model.city import City
 from ersim.model.clock import DAY_S, HOUR_S, WEEK_S, local_s, monday_before_s, utc_s
 from ersim.model.duty import parse_hours
 from ersim.model.names import find_station
-from ersim.policies.move_up.policy import ASKED
-from ersim.policies.move_up.running import Dispatcher
+from ersim.policies.move_up.policy import ON_REQUEST
+from ersim.policies.move_up.registry import PolicyName
+from ersim.policies.move_up.runner import MoveUpDispatcher
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
-from ersim.studies.move_up.options import PolicyName
 from ersim.studies.move_up.training import TrainedPolicies
 
 
@@ -74,7 +74,7 @@ def recommend(
     posts = {unit.name: unit.station for unit in city.units} | dict(situation.posts)
     check_situation(situation, city)
 
-    dispatcher = Dispatcher(earlier, brief.movable, None)
+    dispatcher = MoveUpDispatcher(earlier, brief.movable, None)
     state, world = dispatcher.simulation.state, earlier.world
     now_s = _next_such_time_s(situation.when, earlier.city.calls.received_s[0], city.timezone)
     state.cursor["clock_s"], state.cursor["end_call"] = now_s, 0
@@ -89,7 +89,7 @@ def recommend(
     for time in ("clear_s", "leave_s", "home_s", "wake_s"):
         state.units[time][busy] = now_s + world.needs["stay_s"].mean() / 2
 
-    moment = dispatcher.moment(ASKED)
+    moment = dispatcher.decision_point(ON_REQUEST)
     if moment.may_move.any():
         dispatcher.apply(squad.policies[name].policy.start(earlier)(moment), moment)
     return [

@@ -13,7 +13,7 @@ from ersim.errors import InputError
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, HOUR_S, WEEK_S, local_s, monday_before_s, utc_s
 from ersim.policies.history import History
-from ersim.policies.move_up.running import Failure
+from ersim.policies.move_up.runner import Breakdown
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
 
@@ -75,7 +75,7 @@ def with_spike_calls(
 
 def unit_failures(
     movable: Bools, at_once: int, from_s: float, until_s: float, *, seed: int
-) -> list[Failure]:
+) -> list[Breakdown]:
     """Every eight hours another `at_once` of the movable units, drawn at random, fail that long.
 
     Under one seed, a larger number fails the same units and more.
@@ -87,7 +87,7 @@ def unit_failures(
             f"Give a number from 0 to {max(len(units) - 1, 0):,}."
         )
     return [
-        Failure(float(start_s), float(start_s) + FAILURE_S, int(unit))
+        Breakdown(float(start_s), float(start_s) + FAILURE_S, int(unit))
         for start_s in np.arange(from_s, until_s, FAILURE_S)
         for unit in random.permutation(units)[:at_once]
     ]

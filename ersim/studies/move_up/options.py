@@ -1,44 +1,13 @@
 """What a planner asks of a move-up study."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated
 
 from pydantic import Field, field_validator
 
 from ersim.model.base import Record
 from ersim.model.city import Station
 from ersim.model.settings import Vehicle
-from ersim.policies.move_up import adp, compliance, expected_cover, greedy, hierarchical, static
-from ersim.policies.move_up.adp import AdpOptions
-from ersim.policies.move_up.compliance import ComplianceOptions
-from ersim.policies.move_up.expected_cover import ExpectedCoverOptions
-from ersim.policies.move_up.greedy import GreedyOptions
-from ersim.policies.move_up.hierarchical import HierarchicalOptions
-from ersim.policies.move_up.method import AnyMethod
-from ersim.policies.move_up.static import StaticOptions
-
-PolicyName = Literal["static", "expected-cover", "compliance", "greedy", "adp", "hierarchical"]
-STATIC: PolicyName = "static"
-
-METHODS: dict[PolicyName, AnyMethod] = {
-    STATIC: static.METHOD,
-    "expected-cover": expected_cover.METHOD,
-    "compliance": compliance.METHOD,
-    "greedy": greedy.METHOD,
-    "adp": adp.METHOD,
-    "hierarchical": hierarchical.METHOD,
-}
-
-
-class PolicyOptions(Record):
-    static: StaticOptions = StaticOptions()
-    expected_cover: ExpectedCoverOptions = ExpectedCoverOptions()
-    compliance: ComplianceOptions = ComplianceOptions()
-    greedy: GreedyOptions = GreedyOptions()
-    adp: AdpOptions = AdpOptions()
-    hierarchical: HierarchicalOptions = HierarchicalOptions()
-
-    def of(self, name: PolicyName) -> Any:
-        return getattr(self, name.replace("-", "_"))
+from ersim.policies.move_up.registry import PolicyName, PolicyOptions
 
 
 class MoveUpQuestion(Record):

@@ -13,9 +13,10 @@ from ersim.model.base import Record
 from ersim.model.edits import AddStation
 from ersim.model.scenario import Scenario
 from ersim.policies.move_up.policy import TrainingData
-from ersim.policies.move_up.running import PolicyRun
+from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
+from ersim.policies.move_up.runner import MoveUpRun
 from ersim.studies.move_up.crews import CrewCost, crew_cost
-from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion, PolicyName
+from ersim.studies.move_up.options import MoveUpQuestion
 from ersim.studies.move_up.reference_outcomes import counted_rows, floor_outcomes, vehicle_outcomes
 from ersim.studies.move_up.training import TrainedPolicies
 
@@ -68,7 +69,7 @@ class Judge:
     def summary(self, outcomes: Outcomes) -> Summary:
         return summarize(outcomes.calls[self.rows])
 
-    def figures(self, run: PolicyRun) -> PolicyFigures:
+    def figures(self, run: MoveUpRun) -> PolicyFigures:
         compared = self._static.compare(run.outcomes.calls)
         own = vehicle_outcomes(run.outcomes, self._brief.vehicle)[0]
         vehicle = self._vehicle.compare(own) if self._vehicle else None

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 from ersim.errors import InputError
 from ersim.model.scenario import Scenario
+from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
 from ersim.project.contents import Project
-from ersim.studies.move_up.options import METHODS, STATIC, PolicyName
 from ersim.studies.move_up.training import Kept
 from ersim.version import __version__
 

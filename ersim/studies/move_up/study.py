@@ -16,14 +16,15 @@ from ersim.model.city import City
 from ersim.model.clock import DAY_S
 from ersim.model.scenario import TODAY, Scenario
 from ersim.policies.move_up.policy import TrainingData
-from ersim.policies.move_up.running import PolicyRun
+from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
+from ersim.policies.move_up.runner import MoveUpRun
 from ersim.policies.move_up.static import Static
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
 from ersim.solvers.allocation.vehicles import mean_delay_s
 from ersim.studies.move_up.base_scenario import Groundwork, lay_groundwork
 from ersim.studies.move_up.equivalent_units import MORE_UNITS, best_static, resized, worth_in_units
-from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion, PolicyName
+from ersim.studies.move_up.options import MoveUpQuestion
 from ersim.studies.move_up.reference_outcomes import counted_rows
 from ersim.studies.move_up.result import LATE, Judge, MoveUpStudy, PolicyFigures
 from ersim.studies.move_up.training import Kept, TrainedPolicies, obstacles, recalled, train
@@ -122,7 +123,7 @@ class MoveUpPlan:
         monitor: Monitor,
         *,
         rate: float = 1,
-    ) -> tuple[Judge, dict[PolicyName, PolicyRun]]:
+    ) -> tuple[Judge, dict[PolicyName, MoveUpRun]]:
         """The static plan's run comes first, even after a cancel."""
         trial = self._trial(squad.static, rate)
         static = trial.run(Static(), Monitor())

@@ -4,7 +4,7 @@ from ersim._support.formatting import NO_VALUE, clock, distance, percent
 from ersim._support.table import Cell, Table
 from ersim.evaluation.comparison import Difference
 from ersim.evaluation.measures import MEASURES, Summary
-from ersim.studies.move_up.options import METHODS, STATIC, PolicyName
+from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
 from ersim.studies.move_up.result import LATE, MEAN, Estimate, MoveUpStudy, PolicyFigures
 from ersim.studies.move_up.sweeps import Sweep
 

@@ -11,10 +11,11 @@ from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
 from ersim.model.base import Record
 from ersim.policies.move_up.compliance import ComplianceTable
-from ersim.policies.move_up.method import Account
+from ersim.policies.move_up.method import PolicyDescription
 from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
+from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
 from ersim.studies.move_up.base_scenario import Groundwork
-from ersim.studies.move_up.options import METHODS, STATIC, MoveUpQuestion, PolicyName
+from ersim.studies.move_up.options import MoveUpQuestion
 
 
 class Kept(Record):
@@ -29,7 +30,7 @@ class Kept(Record):
 class Trained:
     policy: MoveUpPolicy
     learnt: Record
-    account: Account
+    account: PolicyDescription
     kept: Kept | None
     """None if its training was cut short."""
     reused: bool

@@ -14,12 +14,13 @@ from ersim._support.progress import Monitor
 from ersim.demand import Spike
 from ersim.model.clock import DAY_S
 from ersim.policies.move_up.policy import MoveUpPolicy
-from ersim.policies.move_up.running import Failure, PolicyRun, run_policy
+from ersim.policies.move_up.registry import PolicyName
+from ersim.policies.move_up.runner import Breakdown, MoveUpRun, run_policy
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
 from ersim.studies.move_up.base_scenario import Groundwork
 from ersim.studies.move_up.disruptions import demand_spikes, unit_failures, with_spike_calls
-from ersim.studies.move_up.options import MoveUpQuestion, PolicyName
+from ersim.studies.move_up.options import MoveUpQuestion
 
 _THINNING = 1
 
@@ -31,10 +32,10 @@ class Trial:
     prepared: Prepared
     movable: Bools
     spikes: Sequence[Spike]
-    failures: Sequence[Failure]
+    failures: Sequence[Breakdown]
     most_moves: int | None
 
-    def run(self, policy: MoveUpPolicy, monitor: Monitor) -> PolicyRun:
+    def run(self, policy: MoveUpPolicy, monitor: Monitor) -> MoveUpRun:
         return run_policy(
             self.prepared,
             policy,
@@ -74,7 +75,7 @@ def run_policies(
     effort: Mapping[PolicyName, float],
     executor: Executor | None,
     monitor: Monitor,
-) -> dict[PolicyName, PolicyRun]:
+) -> dict[PolicyName, MoveUpRun]:
     """In the order given. After a cancel, those that finished. `effort` weights the progress."""
     done = dict.fromkeys(policies, 0.0)
     monitors = {name: _Share(monitor, name, done, effort) for name in policies}
@@ -89,12 +90,12 @@ def _run_one(
     policies: Mapping[PolicyName, MoveUpPolicy],
     monitors: Mapping[PolicyName, Monitor],
     name: PolicyName,
-) -> PolicyRun:
+) -> MoveUpRun:
     """Without its plan, which a worker on a cluster need not send back."""
     return _on(trial.run(policies[name], monitors[name]), None)
 
 
-def _on(run: PolicyRun, prepared: Any) -> PolicyRun:
+def _on(run: MoveUpRun, prepared: Any) -> MoveUpRun:
     return replace(run, outcomes=replace(run.outcomes, prepared=prepared))
 
 

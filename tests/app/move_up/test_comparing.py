@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from ersim._support.chart import Axis, Chart, Series
 from ersim._support.formatting import percent
 from ersim.model.edits import MoveUnit
 from ersim.model.scenario import TODAY
-from ersim.policies.move_up.method import Curve
+from ersim.policies.move_up.registry import METHODS
 from ersim.studies.move_up import options as questions
 from ersim.studies.move_up.saved_policies import kept_policies
 from ersim.studies.move_up.study import plan_move_up
@@ -100,15 +101,15 @@ def test_the_papers_variants_take_the_basis_functions_that_are_ticked(comparing,
 
 
 def test_training_is_plotted_live_and_stop_keeps_what_is_done(comparing, workspace, monkeypatch):
-    curve = Curve(title="So far", x_label="x", y_label="y", lines={"Late": ((1, 30), (2, 20))})
-    method, stopped = questions.METHODS["compliance"], threading.Event()
+    curve = Chart("Training", Axis("Step"), Axis("Late"), (Series("Search", (1, 2), (9, 8)),))
+    method, stopped = METHODS["compliance"], threading.Event()
 
     def slowly(brief, options, executor, monitor):
         monitor.report("Training", 1, 2, curve)
         stopped.wait(60)
         return method.learn(brief, options, executor, monitor)
 
-    monkeypatch.setitem(questions.METHODS, "compliance", replace(method, learn=slowly))
+    monkeypatch.setitem(METHODS, "compliance", replace(method, learn=slowly))
     comparing.form.policies.boxes["compliance"].setChecked(True)
     click(comparing.runner.button)
     wait_until(lambda: comparing.curve == curve)

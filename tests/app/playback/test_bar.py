@@ -6,8 +6,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from ersim.model.edits import MoveStation
-from ersim.policies.move_up.policy import Occasions
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.policy import Triggers
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.other_calls import with_calls
 from tests.app.driving import add_edit, click, pick, settle, shortcut, wait_until
 from tests.app.grid_town import open_town
@@ -88,7 +88,7 @@ def lent(window, bar):
     """A run on the first day alone, in which E1 is moved east at 01:30."""
     prepared = window.document.results.outcomes.prepared
     calls = make_calls([(3600, "fire", 500, 1000), (9000, "fire", 500, 1000)])
-    policy = Scripted(Occasions(every_s=1800), lambda moment: [(0, 1)])
+    policy = Scripted(Triggers(every_s=1800), lambda moment: [(0, 1)])
     outcomes = run_policy(with_calls(prepared, calls), policy, np.ones(2, bool)).outcomes
     click(bar.close_button)
     bar.play(outcomes, "<b>Greedy")

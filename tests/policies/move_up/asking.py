@@ -5,8 +5,8 @@ import numpy as np
 from ersim._support.progress import Monitor
 from ersim.model.city import Station
 from ersim.policies.history import History
-from ersim.policies.move_up.policy import ASKED, TrainingData
-from ersim.policies.move_up.running import Dispatcher
+from ersim.policies.move_up.policy import ON_REQUEST, TrainingData
+from ersim.policies.move_up.runner import MoveUpDispatcher
 from ersim.prepare.world import prepare
 from tests.cities import make_city
 
@@ -37,15 +37,18 @@ def trained(method, brief, options):
     return method.build(brief, options, method.learn(brief, options, None, Monitor()))
 
 
-def moment_with(brief, *, busy=(), occasion=ASKED, unit=-1):
+def moment_with(brief, *, busy=(), trigger=ON_REQUEST, unit=-1):
     """At the first call's time, with every unit at its own station or else busy for hours."""
     earlier = brief.history.earlier
-    dispatcher, now_s = Dispatcher(earlier, brief.movable, None), earlier.city.calls.received_s[0]
+    dispatcher, now_s = (
+        MoveUpDispatcher(earlier, brief.movable, None),
+        earlier.city.calls.received_s[0],
+    )
     state = dispatcher.simulation.state
     state.cursor["clock_s"], state.units["origin_site"] = now_s, -1
     for time in ("clear_s", "leave_s", "home_s", "wake_s"):
         state.units[time][list(busy)] = now_s + 20_000
-    return dispatcher.moment(occasion)._replace(unit=unit)
+    return dispatcher.decision_point(trigger)._replace(unit=unit)
 
 
 def asked(policy, brief, **situation):

@@ -7,15 +7,15 @@ import numpy as np
 from ersim.evaluation.holdout import split_plan
 from ersim.model.calls import Calls
 from ersim.policies.history import History
-from ersim.policies.move_up.policy import Occasions, TrainingData
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.policy import TrainingData, Triggers
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import prepare
 from tests.cities import make_city
 
 
 @dataclass
 class Scripted:
-    occasions: Occasions
+    triggers: Triggers
     decide: object
 
     def start(self, run, spikes=()):

@@ -4,7 +4,7 @@ import pytest
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.policies.move_up.compliance import METHOD, Compliance, ComplianceOptions, ComplianceTable
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.runner import run_policy
 from tests.policies.move_up.asking import asked, brief_on, moment_with, trained, villages
 from tests.policies.move_up.scripted import Scripted, assert_blind_to_the_future, busy_town
 
@@ -44,14 +44,14 @@ def test_once_in_line_each_event_takes_at_most_two_moves_and_restores_the_table(
     policy, log = trained(METHOD, brief, OPTIONS.replace(relay_saving_s=0)), brief.history.earlier
 
     def checked(moment):
-        moves, posts = policy.start(log)(moment), moment.present.state.units["post"].copy()
+        moves, posts = policy.start(log)(moment), moment.current.state.units["post"].copy()
         for unit, post in moves:
             posts[unit] = post
         assert sorted(posts[moment.may_move]) == sorted(policy.order[: moment.may_move.sum()])
         counts.append(len(moves))
         return moves
 
-    run_policy(log, Scripted(policy.occasions, checked), brief.movable)
+    run_policy(log, Scripted(policy.triggers, checked), brief.movable)
     assert set(counts[1:]) == {0, 1, 2}
 
 

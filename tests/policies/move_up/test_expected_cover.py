@@ -5,8 +5,8 @@ import pytest
 from ersim._support.progress import Monitor
 from ersim.evaluation.outcomes import run
 from ersim.policies.move_up.expected_cover import METHOD, ExpectedCoverOptions
-from ersim.policies.move_up.policy import CLEARING
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.policy import ON_CLEARING
+from ersim.policies.move_up.runner import run_policy
 from tests.policies.move_up.asking import asked, brief_on, trained, villages
 from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_town
 
@@ -27,12 +27,12 @@ def answer(city, busy_share=0.1, **situation):
 )
 def test_a_unit_that_clears_goes_where_it_adds_most(busy_share, busy, post):
     city = villages([12, 4, 1], homes=[0, 2])
-    assert answer(city, busy_share, busy=busy, occasion=CLEARING, unit=1) == [(1, post)]
+    assert answer(city, busy_share, busy=busy, trigger=ON_CLEARING, unit=1) == [(1, post)]
 
 
 def test_a_full_or_closed_station_is_passed_over():
     city = villages([12, 8, 4, 1], homes=[0, 3], capacity=1, closed=[1])
-    assert answer(city, busy=[0], occasion=CLEARING, unit=1) == [(1, 2)]
+    assert answer(city, busy=[0], trigger=ON_CLEARING, unit=1) == [(1, 2)]
 
 
 def test_when_asked_it_gives_the_best_moves_first_each_by_the_nearest_spare_unit():

@@ -4,8 +4,8 @@ import pytest
 from ersim.evaluation.outcomes import run
 from ersim.model.city import Station
 from ersim.model.clock import local_day
-from ersim.policies.move_up.policy import CALL, CLEARING, CLOCK, Occasions
-from ersim.policies.move_up.running import Failure, run_policy
+from ersim.policies.move_up.policy import ON_CALL, ON_CLEARING, ON_CLOCK, Triggers
+from ersim.policies.move_up.runner import Breakdown, run_policy
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S, make_city
 from tests.policies.move_up.scripted import Scripted, assert_blind_to_the_future, busy_town
@@ -20,14 +20,14 @@ def prepared_on(calls, capacity=None):
     return prepare(make_city(calls, stations, UNITS))
 
 
-def asked_at(occasions, calls, **options):
+def asked_at(triggers, calls, **options):
     seen = []
 
     def note(moment):
-        seen.append((moment.occasion, moment.present.state.cursor["clock_s"][0] - MONDAY_S))
+        seen.append((moment.trigger, moment.current.state.cursor["clock_s"][0] - MONDAY_S))
         return []
 
-    run_policy(prepared_on(calls), Scripted(occasions, note), MOVABLE, **options)
+    run_policy(prepared_on(calls), Scripted(triggers, note), MOVABLE, **options)
     return seen
 
 
@@ -35,28 +35,28 @@ CALLS = [(0, "medical", 100, 0), (50, "fire", 6000, 0), (2500, "fire", 6000, 0)]
 
 
 def test_a_policy_is_asked_on_its_occasions_and_only_about_its_own_units():
-    assert asked_at(Occasions(True, True, 1000), CALLS) == [
-        (CALL, 0),
-        (CLEARING, 610),
-        (CLOCK, 1000),
-        (CLOCK, 2000),
+    assert asked_at(Triggers(True, True, 1000), CALLS) == [
+        (ON_CALL, 0),
+        (ON_CLEARING, 610),
+        (ON_CLOCK, 1000),
+        (ON_CLOCK, 2000),
     ]
 
 
 def test_a_clock_that_restarts_counts_from_the_last_decision():
-    seen = asked_at(Occasions(True, False, 1000, clock_restarts=True), CALLS)
-    assert seen == [(CLEARING, 610), (CLOCK, 1610)]
+    seen = asked_at(Triggers(True, False, 1000, clock_restarts=True), CALLS)
+    assert seen == [(ON_CLEARING, 610), (ON_CLOCK, 1610)]
 
 
 def test_a_policy_that_moves_nothing_changes_nothing():
     prepared = prepare(busy_town())
-    policy = Scripted(Occasions(True, True, 600), lambda moment: [])
+    policy = Scripted(Triggers(True, True, 600), lambda moment: [])
     outcomes = run_policy(prepared, policy, np.ones(3, bool)).outcomes
     np.testing.assert_array_equal(outcomes.calls, run(prepared).calls)
 
 
 def test_a_move_into_a_full_station_follows_the_move_out_of_it():
-    policy = Scripted(Occasions(every_s=2000), lambda moment: [(0, 1), (1, 3), (2, 0)])
+    policy = Scripted(Triggers(every_s=2000), lambda moment: [(0, 1), (1, 3), (2, 0)])
     moves = run_policy(prepared_on(CALLS, capacity=1), policy, MOVABLE).outcomes.moves
     assert moves[["unit", "from_post", "to_post", "extra"]].tolist() == [
         (1, 1, 3, True),
@@ -68,10 +68,10 @@ def test_a_move_into_a_full_station_follows_the_move_out_of_it():
 def test_no_unit_moves_more_often_in_a_day_than_the_cap():
     def restless(moment):
         return [
-            (unit, (post + 1) % 5) for unit, post in enumerate(moment.present.state.units["post"])
+            (unit, (post + 1) % 5) for unit, post in enumerate(moment.current.state.units["post"])
         ]
 
-    policy = Scripted(Occasions(True, True, 3600), restless)
+    policy = Scripted(Triggers(True, True, 3600), restless)
     moves = run_policy(prepare(busy_town()), policy, np.ones(3, bool), most_moves=4).outcomes.moves
     _, counts = np.unique(
         local_day(moves["ordered_s"], "UTC") * 3 + moves["unit"], return_counts=True
@@ -81,18 +81,16 @@ def test_no_unit_moves_more_often_in_a_day_than_the_cap():
 
 def test_a_failed_unit_answers_nothing_until_it_is_mended():
     calls = [(time_s, "medical", 100, 0) for time_s in (0, 2000, 4000)]
-    failure = Failure(MONDAY_S + 1000, MONDAY_S + 3000, 0)
-    result = run_policy(
-        prepared_on(calls), Scripted(Occasions(), None), MOVABLE, failures=[failure]
-    )
+    failure = Breakdown(MONDAY_S + 1000, MONDAY_S + 3000, 0)
+    result = run_policy(prepared_on(calls), Scripted(Triggers(), None), MOVABLE, failures=[failure])
     assert result.outcomes.calls["first_unit"].tolist() == [0, 1, 0]
-    assert (CALL, 1000) in asked_at(Occasions(after_call=True), calls, failures=[failure])
+    assert (ON_CALL, 1000) in asked_at(Triggers(after_call=True), calls, failures=[failure])
 
 
 @pytest.mark.parametrize("secret", ["calls", "clearing"])
 def test_the_check_for_blindness_catches_a_policy_that_peeks(secret):
     def peek(moment):
-        world, state = moment.present.world, moment.present.state
+        world, state = moment.current.world, moment.current.state
         if secret == "calls":
             seen = world.calls["received_s"][-1]
         else:
@@ -100,4 +98,4 @@ def test_the_check_for_blindness_catches_a_policy_that_peeks(secret):
         return [(unit, int(seen + unit) % 5) for unit in range(3)]
 
     with pytest.raises(AssertionError, match="not equal"):
-        assert_blind_to_the_future(lambda _: Scripted(Occasions(True, True, 60), peek), busy_town())
+        assert_blind_to_the_future(lambda _: Scripted(Triggers(True, True, 60), peek), busy_town())

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from ersim.evaluation.outcomes import run
-from ersim.policies.move_up.policy import Occasions
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.policy import Triggers
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import prepare
 from ersim.studies.move_up.crews import crew_cost
 from tests.cities import make_city
@@ -23,19 +23,19 @@ def cost(calls, occasions, moves, **options):
 
 
 def test_without_move_up_a_crew_drives_only_home():
-    found = cost([(0, "medical", 1000, 200)], Occasions(), [])
+    found = cost([(0, "medical", 1000, 200)], Triggers(), [])
     assert (found.moves_per_unit_day, found.distance_m_per_unit_day) == (0, 1200)
 
 
 def test_a_move_on_clearing_replaces_the_drive_home_and_is_not_extra():
-    found = cost([(0, "medical", 1000, 0)], Occasions(on_clearing=True), [(0, 1)])
+    found = cost([(0, "medical", 1000, 0)], Triggers(on_clearing=True), [(0, 1)])
     assert (found.moves_per_unit_day, found.extra_moves_per_unit_day) == (1, 0)
     assert found.distance_m_per_unit_day == 2000
 
 
 def test_a_move_that_a_call_cuts_short_counts_as_far_as_it_went():
     calls = [(0, "fire", 0, 0), (50_100, "medical", 2500, 0)]
-    found = cost(calls, Occasions(every_s=50_000), [(0, 1)], rules=ON_CLEARING)
+    found = cost(calls, Triggers(every_s=50_000), [(0, 1)], rules=ON_CLEARING)
     assert (found.extra_moves_per_unit_day, found.most_moves_in_a_day) == (1, 1)
     assert found.distance_m_per_unit_day == pytest.approx(1000 + 500)
 

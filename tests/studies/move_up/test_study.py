@@ -11,9 +11,10 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
 from ersim.model.city import Station
 from ersim.model.scenario import TODAY
+from ersim.policies.move_up.registry import METHODS
 from ersim.studies.move_up import tabulating
 from ersim.studies.move_up.advice import Situation, off_duty, recommend
-from ersim.studies.move_up.options import METHODS, MoveUpQuestion
+from ersim.studies.move_up.options import MoveUpQuestion
 from ersim.studies.move_up.study import plan_move_up
 from ersim.studies.move_up.sweeps import sweep
 from tests.cities import make_city, three_in_a_row

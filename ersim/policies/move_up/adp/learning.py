@@ -12,7 +12,7 @@ from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
 from ersim.evaluation.outcomes import run
 from ersim.policies.move_up.adp.iteration import iterates, kappas
-from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions, Check
+from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions, Check, TrainingCurve
 from ersim.policies.move_up.adp.paper import PaperPolicy, myopic_policy
 from ersim.policies.move_up.adp.routes import RoutesPolicy, untrained_policy
 from ersim.policies.move_up.adp.search import evolve, in_the_box
@@ -25,7 +25,6 @@ from ersim.policies.move_up.adp.trainee import (
     Trainee,
     late_share,
 )
-from ersim.policies.move_up.method import Curve
 from ersim.policies.move_up.policy import TrainingData
 from ersim.prepare.world import Prepared
 
@@ -98,13 +97,13 @@ class _Plot:
     def add(self, line: str, late: float) -> None:
         done = sum(map(len, self.lines.values())) + 1
         self.lines.setdefault(line, []).append((done, 100 * late))
-        self.ground.monitor.report(_STAGE, done, max(self.steps, done), self.curve())
+        self.ground.monitor.report(_STAGE, done, max(self.steps, done), self.curve().chart())
 
-    def curve(self) -> Curve:
+    def curve(self) -> TrainingCurve:
         lines = {name: tuple(points) for name, points in self.lines.items()}
         last = sum(map(len, lines.values()))
         lines[STATIC_LINE] = ((1, 100 * self.static_late), (max(last, 1), 100 * self.static_late))
-        return Curve(
+        return TrainingCurve(
             title="Approximate dynamic programming, on sampled calls",
             x_label="Step of training",
             y_label="Late calls (%)",

@@ -1,4 +1,4 @@
-"""Approximate dynamic programming as a `Method`."""
+"""Approximate dynamic programming as a `MoveUpMethod`."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions
 from ersim.policies.move_up.adp.search import PAIRS
 from ersim.policies.move_up.adp.trainee import Trainee
 from ersim.policies.move_up.adp.zones import gather_zones
-from ersim.policies.move_up.method import Account, Method
+from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import TrainingData
 
 # Rough costs on one core.
@@ -62,7 +62,7 @@ def build(brief: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> Traine
     return replace(policy, weights=weights, threshold=learnt.threshold)
 
 
-def _describe(brief: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> Account:
+def _describe(brief: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> PolicyDescription:
     notes = ["It chooses a post for each unit that clears a call."]
     if options.extra_moves:
         how = "at even intervals" if options.extra_by == "clock" else "when they gain most"
@@ -77,7 +77,7 @@ def _describe(brief: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> Ac
         notes.append("Its training was stopped early.")
     policy = build(brief, options, learnt)
     table = _steps(policy) if isinstance(policy, routes.RoutesPolicy) else _weights(options, learnt)
-    return Account(tuple(notes), (table,), learnt.curve)
+    return PolicyDescription(tuple(notes), (table,), learnt.curve.chart() if learnt.curve else None)
 
 
 def _steps(policy: routes.RoutesPolicy) -> Table:
@@ -103,7 +103,7 @@ def _weights(options: AdpOptions, learnt: AdpLearnt) -> Table:
     return Table("The value function", ["Basis function", "Weight"], rows)
 
 
-METHOD = Method(
+METHOD = MoveUpMethod(
     title="Approximate dynamic programming",
     learnt_type=AdpLearnt,
     check=_check,

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from ersim._support.chart import Axis, Chart, Series
 from ersim.model.base import Record, Share
-from ersim.policies.move_up.method import Curve
 
 Variant = Literal["routes", "policy-iteration", "random-search", "direct-search", "myopic"]
 
@@ -39,6 +39,24 @@ class AdpOptions(Record):
         return tuple(sorted(set(numbers)))
 
 
+class TrainingCurve(Record):
+    """The late share at each step of training, in the form that is saved."""
+
+    title: str
+    x_label: str
+    y_label: str
+    lines: dict[str, tuple[tuple[float, float], ...]]
+    """Each line's steps and late percentages, by its name."""
+
+    def chart(self) -> Chart:
+        """Return it as a chart to draw."""
+        series = (
+            Series(name, tuple(x for x, _ in points), tuple(y / 100 for _, y in points))
+            for name, points in self.lines.items()
+        )
+        return Chart(self.title, Axis(self.x_label, "count"), Axis("Late", "share"), tuple(series))
+
+
 class Check(Record):
     """How the policy did on sampled calls that played no part in its training."""
 
@@ -53,5 +71,5 @@ class AdpLearnt(Record):
     kappa: float | None = None
     threshold: float
     """The gain that an extra move must bring, as a share."""
-    curve: Curve | None = None
+    curve: TrainingCurve | None = None
     check: Check | None = None

@@ -19,7 +19,7 @@ from ersim.policies.move_up.adp.options import AdpOptions
 from ersim.policies.move_up.adp.pacing import Pacing, new_ledger, on_request
 from ersim.policies.move_up.adp.survey import survey
 from ersim.policies.move_up.adp.trainee import Trainee, Trial, counted, finished, roomy_simulation
-from ersim.policies.move_up.policy import ASKED, Decide, Moment, Move, TrainingData
+from ersim.policies.move_up.policy import ON_REQUEST, Decide, DecisionPoint, Move, TrainingData
 from ersim.policies.rollout import decision_state, new_rollout
 from ersim.prepare.world import Prepared
 
@@ -92,12 +92,12 @@ class PaperPolicy(Trainee):
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
         greedy = self.greedy(run)
 
-        def decide(moment: Moment) -> list[Move]:
+        def decide(moment: DecisionPoint) -> list[Move]:
             greedy.trials.settled[:], deciding = ~moment.may_move, greedy
-            if moment.occasion == ASKED:
+            if moment.trigger == ON_REQUEST:
                 pacing, ledger = on_request(_ASKED_THRESHOLD, 1)
                 deciding = greedy._replace(pacing=pacing, ledger=ledger)
-            best = micro.decide(deciding, moment.present, moment.unit)
+            best = micro.decide(deciding, moment.current, moment.unit)
             unit, post = greedy.trials.moves[best].tolist()
             return [(unit, post)] if best else []
 

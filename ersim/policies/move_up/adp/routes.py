@@ -16,7 +16,7 @@ from ersim.policies.move_up.adp.pacing import Pacing, new_ledger, on_request
 from ersim.policies.move_up.adp.survey import Survey, survey
 from ersim.policies.move_up.adp.tables import fill_ahead
 from ersim.policies.move_up.adp.trainee import Trainee, Trial, finished, roomy_simulation
-from ersim.policies.move_up.policy import ASKED, Decide, Moment, Move, TrainingData
+from ersim.policies.move_up.policy import ON_REQUEST, Decide, DecisionPoint, Move, TrainingData
 from ersim.policies.rollout import decision_state, new_rollout
 from ersim.prepare.world import Prepared
 
@@ -82,13 +82,13 @@ class RoutesPolicy(Trainee):
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
         planner = self.planner(run)
 
-        def decide(moment: Moment) -> list[Move]:
+        def decide(moment: DecisionPoint) -> list[Move]:
             planner.outlook.settled[:], deciding = ~moment.may_move, planner
-            if moment.occasion == ASKED:
+            if moment.trigger == ON_REQUEST:
                 threshold = float(_ASKED_THRESHOLD * self.reach.citywide.mean())
                 pacing, ledger = on_request(threshold, len(moment.may_move))
                 deciding = planner._replace(pacing=pacing, ledger=ledger)
-            count = outlook_run.decide(deciding, moment.present, moment.unit)
+            count = outlook_run.decide(deciding, moment.current, moment.unit)
             return [(unit, post) for unit, post in planner.outlook.moves[:count].tolist()]
 
         return decide

@@ -20,7 +20,7 @@ from ersim.policies.layout import ServiceTimes
 from ersim.policies.move_up.adp.options import AdpOptions
 from ersim.policies.move_up.adp.pacing import Pacing
 from ersim.policies.move_up.adp.reach import Reach
-from ersim.policies.move_up.policy import Decide, Occasions, TrainingData
+from ersim.policies.move_up.policy import Decide, TrainingData, Triggers
 from ersim.prepare.world import Prepared
 
 SEARCHING, FITTING, CHOOSING, CHECKING = range(80, 84)
@@ -67,8 +67,8 @@ class Trainee:
         return self.pacing_by_threshold()
 
     @property
-    def occasions(self) -> Occasions:
-        return Occasions(True, self.pacing.after_call, self.pacing.every_s)
+    def triggers(self) -> Triggers:
+        return Triggers(True, self.pacing.after_call, self.pacing.every_s)
 
     def pacing_by_threshold(self) -> Pacing:
         raise NotImplementedError

@@ -8,6 +8,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ersim._support.arrays import Bools
+from ersim._support.chart import Axis, Chart, Series
 from ersim._support.formatting import percent
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
@@ -15,9 +16,8 @@ from ersim._support.table import Cell, Table
 from ersim.errors import CancelledError
 from ersim.model.base import Record
 from ersim.policies.move_up.baselines.coverage import counted_calls, sampled_log
-from ersim.policies.move_up.method import Curve
 from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import Prepared
 
 BusyShare = Annotated[float, Field(ge=0, lt=1)]
@@ -63,17 +63,17 @@ def tune(
     tried: list[tuple[float, float]] = []
     for result in as_finished(work, policies, executor, monitor):
         tried = sorted([*tried, result])
-        monitor.report(_STAGE, len(tried), len(policies), curve_of(tried))
+        monitor.report(_STAGE, len(tried), len(policies), tuning_chart(tried))
     if not tried:
         raise CancelledError(_STAGE)
     return Tuned(busy_share=min(tried, key=lambda each: each[1])[0], tried=tuple(tried))
 
 
-def curve_of(tried: Sequence[tuple[float, float]]) -> Curve | None:
+def tuning_chart(tried: Sequence[tuple[float, float]]) -> Chart | None:
     if not tried:
         return None
-    points = tuple((busy_share, 100 * late_share) for busy_share, late_share in tried)
-    return Curve(title=_STAGE, x_label="Busy fraction", y_label="Late, %", lines={"Late": points})
+    series = Series("", tuple(busy for busy, _ in tried), tuple(late for _, late in tried))
+    return Chart(_STAGE, Axis("Busy fraction"), Axis("Late", "share"), (series,))
 
 
 def tuning_note(tuned: Tuned) -> str:

@@ -25,8 +25,8 @@ from ersim.policies.move_up.baselines.posting import (
 )
 from ersim.policies.move_up.greedy.placing import Judge, confirmed, place_greedily
 from ersim.policies.move_up.greedy.trials import Trial
-from ersim.policies.move_up.method import Account, Method
-from ersim.policies.move_up.policy import Decide, Moment, Move, Occasions, TrainingData
+from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
+from ersim.policies.move_up.policy import Decide, DecisionPoint, Move, TrainingData, Triggers
 from ersim.policies.rollout import new_rollout
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import LATE, Cost
@@ -60,8 +60,8 @@ class Greedy:
     urgent_only: bool
 
     @property
-    def occasions(self) -> Occasions:
-        return Occasions(every_s=self.options.interval_s)
+    def triggers(self) -> Triggers:
+        return Triggers(every_s=self.options.interval_s)
 
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
         return partial(self._decide, self.trial(run))
@@ -81,8 +81,8 @@ class Greedy:
             outcomes=np.zeros(len(rollout.world.calls), OUTCOME),
         )
 
-    def _decide(self, trial: Trial, moment: Moment) -> list[Move]:
-        options, present, units = self.options, moment.present, np.flatnonzero(moment.may_move)
+    def _decide(self, trial: Trial, moment: DecisionPoint) -> list[Move]:
+        options, present, units = self.options, moment.current, np.flatnonzero(moment.may_move)
         posts, drives_s = posts_of(present), drives_from(present, units)
         room = room_left(present.world.fleet.room, posts[~moment.may_move])
         judge = Judge(present, trial, options.futures)
@@ -114,7 +114,9 @@ def _build(brief: TrainingData, options: GreedyOptions, _learnt: NothingLearnt) 
     return greedy_for(brief, options)
 
 
-def _describe(brief: TrainingData, options: GreedyOptions, _learnt: NothingLearnt) -> Account:
+def _describe(
+    brief: TrainingData, options: GreedyOptions, _learnt: NothingLearnt
+) -> PolicyDescription:
     calls = brief.history.demand.calls_an_hour.mean() * options.interval_s / HOUR_S
     rule = (
         f"Every {options.interval_s / 60:g} minutes the idle units are placed afresh, on "
@@ -125,9 +127,9 @@ def _describe(brief: TrainingData, options: GreedyOptions, _learnt: NothingLearn
         if options.caution is None
         else "A move is made only if it also gains on fresh futures."
     )
-    return Account((rule, check))
+    return PolicyDescription((rule, check))
 
 
-METHOD = Method(
+METHOD = MoveUpMethod(
     "Periodic greedy", NothingLearnt, check_movable, _estimate_s, _learn, _build, _describe
 )

@@ -22,7 +22,7 @@ from ersim.policies.move_up.hierarchical.search import (
 )
 from ersim.policies.move_up.hierarchical.tree import NODE
 from ersim.policies.move_up.hierarchical.vehicle_calls import worst_response_s
-from ersim.policies.move_up.policy import Moment
+from ersim.policies.move_up.policy import DecisionPoint
 from ersim.policies.rollout import new_rollout
 from ersim.prepare.sites import inside
 from ersim.prepare.world import Prepared
@@ -98,10 +98,16 @@ class LowLevel:
         )
 
     def improve(
-        self, moment: Moment, depots: Ints, givers: Bools, takers: Bools, *, must_move: bool = False
+        self,
+        moment: DecisionPoint,
+        depots: Ints,
+        givers: Bools,
+        takers: Bools,
+        *,
+        must_move: bool = False,
     ) -> bool:
         """Change `depots` by the best move, if any, from regions that give to those that take."""
-        knowledge, present, trees = self._knowledge, moment.present, self.trees
+        knowledge, present, trees = self._knowledge, moment.current, self.trees
         options, regions, world = knowledge.options, knowledge.regions, present.world
         now_s, units = present.state.cursor["clock_s"][0], present.state.units
         region_of_unit, searched = regions.of_station[depots], givers | takers

@@ -32,7 +32,7 @@ from ersim.policies.move_up.hierarchical.vehicle_calls import (
     vehicle_futures,
     vehicle_index,
 )
-from ersim.policies.move_up.method import Account, Method
+from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import TrainingData
 
 # With open borders, a call concerns the regions of this many of its nearest stations.
@@ -92,7 +92,9 @@ def build(
     return HierarchicalPolicy(knowledge, mean_service_s(brief), _estimator(brief, options, learnt))
 
 
-def describe(brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy) -> Account:
+def describe(
+    brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+) -> PolicyDescription:
     regions, wanted = regions_around(brief, np.array(learnt.centres)), options.regions
     notes = [
         search_note(options),
@@ -102,9 +104,9 @@ def describe(brief: TrainingData, options: HierarchicalOptions, learnt: Hierarch
         notes.append(f"Only {len(regions)} of the {wanted} regions had both calls and a station.")
     tables = [_regions_table(brief, regions, _estimator(brief, options, learnt))]
     if not learnt.forests:
-        return Account(tuple(notes), tuple(tables))
-    curve = surrogate.response_curve(dict(enumerate(learnt.forests)), regions)
-    return Account(tuple(notes), (*tables, errors_table(learnt)), curve)
+        return PolicyDescription(tuple(notes), tuple(tables))
+    chart = surrogate.response_chart(dict(enumerate(learnt.forests)), regions)
+    return PolicyDescription(tuple(notes), (*tables, errors_table(learnt)), chart)
 
 
 def search_note(options: HierarchicalOptions) -> str:
@@ -179,4 +181,4 @@ def _regions_of_site(brief: TrainingData, options: HierarchicalOptions, regions:
     return np.column_stack(columns).astype(np.int16)
 
 
-METHOD = Method("Hierarchical planning", Hierarchy, check, estimate_s, learn, build, describe)
+METHOD = MoveUpMethod("Hierarchical planning", Hierarchy, check, estimate_s, learn, build, describe)

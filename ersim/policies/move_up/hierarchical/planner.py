@@ -9,7 +9,7 @@ from ersim._support.arrays import Bools, Ints
 from ersim.demand import Spike
 from ersim.policies.move_up.hierarchical.high_level import Estimator, share_out
 from ersim.policies.move_up.hierarchical.low_level import Knowledge, LowLevel, Outlook
-from ersim.policies.move_up.policy import ASKED, Moment, Move, Occasions
+from ersim.policies.move_up.policy import ON_REQUEST, DecisionPoint, Move, Triggers
 from ersim.prepare.world import Prepared
 
 REPLAN_S = 3600.0
@@ -24,8 +24,8 @@ class HierarchicalPolicy:
     """None for the low level alone."""
 
     @property
-    def occasions(self) -> Occasions:
-        return Occasions(on_clearing=True, after_call=True, every_s=REPLAN_S, clock_restarts=True)
+    def triggers(self) -> Triggers:
+        return Triggers(on_clearing=True, after_call=True, every_s=REPLAN_S, clock_restarts=True)
 
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> "Planner":
         return Planner(self, run, spikes)
@@ -44,9 +44,9 @@ class Planner:
         """What each region, and the high level, was last planned for, and when."""
         self._shares: dict[object, Ints] = {}
 
-    def __call__(self, moment: Moment) -> list[Move]:
-        units, now_s = moment.present.state.units, moment.present.state.cursor["clock_s"][0]
-        if moment.occasion == ASKED:
+    def __call__(self, moment: DecisionPoint) -> list[Move]:
+        units, now_s = moment.current.state.units, moment.current.state.cursor["clock_s"][0]
+        if moment.trigger == ON_REQUEST:
             self._planned.clear()
         posts, on_call = units["post"].astype(np.int64), units["clear_s"] > now_s
         depots = posts.copy()
@@ -73,7 +73,7 @@ class Planner:
             self._shares[key] = share_out(units, rates, regions.most_units, service_s, wait_s)
         return self._shares[key]
 
-    def _balance(self, moment: Moment, depots: Ints, shares: Ints, on_duty: Bools) -> None:
+    def _balance(self, moment: DecisionPoint, depots: Ints, shares: Ints, on_duty: Bools) -> None:
         """With open borders a search can judge a transfer, and turns down a useless one."""
 
         def over() -> Ints:
@@ -88,7 +88,7 @@ class Planner:
                 pass
             self._note("shares", over().tobytes(), moment)
 
-    def _plan_region(self, moment: Moment, depots: Ints, region: int, spikes: Ints) -> None:
+    def _plan_region(self, moment: DecisionPoint, depots: Ints, region: int, spikes: Ints) -> None:
         free = moment.may_move & (self._regions.of_station[depots] == region)
         situation = free.tobytes(), spikes.tobytes()
         if self._is_due(region, situation, moment):
@@ -98,10 +98,10 @@ class Planner:
                     break
             self._note(region, situation, moment)
 
-    def _is_due(self, subject: object, situation: object, moment: Moment) -> bool:
+    def _is_due(self, subject: object, situation: object, moment: DecisionPoint) -> bool:
         before, then_s = self._planned.get(subject, (None, -np.inf))
-        now_s = moment.present.state.cursor["clock_s"][0]
+        now_s = moment.current.state.cursor["clock_s"][0]
         return bool(situation != before or now_s >= then_s + REPLAN_S)
 
-    def _note(self, subject: object, situation: object, moment: Moment) -> None:
-        self._planned[subject] = situation, moment.present.state.cursor["clock_s"][0]
+    def _note(self, subject: object, situation: object, moment: DecisionPoint) -> None:
+        self._planned[subject] = situation, moment.current.state.cursor["clock_s"][0]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.chart import Axis, Chart, Series
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.engine.layout import Fleet, World
@@ -24,7 +25,6 @@ from ersim.policies.move_up.hierarchical.vehicle_calls import (
     vehicle_index,
     worst_response_s,
 )
-from ersim.policies.move_up.method import Curve
 from ersim.policies.move_up.policy import TrainingData
 from ersim.prepare.fleet import with_crews
 
@@ -126,25 +126,25 @@ def train_forests(
     tables: dict[int, RegionTable] = {}
     for region, table in as_finished(work, range(len(regions)), executor, monitor):
         tables[region] = table
-        monitor.report(_STAGE, len(tables), len(regions), response_curve(tables, regions))
+        monitor.report(_STAGE, len(tables), len(regions), response_chart(tables, regions))
     if len(tables) < len(regions):
         raise CancelledError(_STAGE)
     return tuple(tables[region] for region in range(len(regions)))
 
 
-def response_curve(tables: dict[int, RegionTable], regions: Regions) -> Curve:
-    usual_per_s = regions.total(regions.site_calls_per_s)
-    return Curve(
-        title="What each region's forest expects at its usual call rate",
-        x_label="Units in the region",
-        y_label="Mean response (s)",
-        lines={
-            f"Region {region + 1}": tuple(
-                (units, float(np.interp(usual_per_s[region], table.calls_per_s, row)))
-                for units, row in enumerate(table.response_s, start=1)
-            )
-            for region, table in sorted(tables.items())
-        },
+def response_chart(tables: dict[int, RegionTable], regions: Regions) -> Chart:
+    """Chart each region's expected mean response against its number of units."""
+    usual_per_s, series = regions.total(regions.site_calls_per_s), []
+    for region, table in sorted(tables.items()):
+        response_s = tuple(
+            float(np.interp(usual_per_s[region], table.calls_per_s, row))
+            for row in table.response_s
+        )
+        units = tuple(range(1, len(response_s) + 1))
+        series.append(Series(f"Region {region + 1}", units, response_s))
+    title = "What each region's forest expects at its usual call rate"
+    return Chart(
+        title, Axis("Units in the region", "count"), Axis("Mean response", "s"), tuple(series)
     )
 
 

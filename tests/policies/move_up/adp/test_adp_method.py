@@ -12,8 +12,8 @@ from ersim.policies.move_up.adp import METHOD, AdpOptions
 from ersim.policies.move_up.adp.search import in_the_box
 from ersim.policies.move_up.adp.trainee import CHOOSING
 from ersim.policies.move_up.method import Curve
-from ersim.policies.move_up.policy import ASKED
-from ersim.policies.move_up.running import Dispatcher, run_policy
+from ersim.policies.move_up.policy import ON_REQUEST
+from ersim.policies.move_up.runner import MoveUpDispatcher, run_policy
 from tests.policies.move_up.adp.towns import PAPER, briefed, ready, town
 from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_town
 
@@ -100,11 +100,11 @@ def test_a_cancel_keeps_the_best_so_far(variant):
 @BOTH
 def test_when_asked_it_sends_a_unit_from_the_quiet_east_to_the_empty_west(variant):
     brief, later = town()
-    dispatcher = Dispatcher(later, brief.movable, None)
+    dispatcher = MoveUpDispatcher(later, brief.movable, None)
     state = dispatcher.simulation.state
     state.cursor["clock_s"], state.units["post"] = later.city.calls.received_s[0] - 1, 4
     state.origins[:], state.units["origin_site"] = later.world.ways.bases[4], -1
-    moves = ready(brief, variant=variant).start(later)(dispatcher.moment(ASKED))
+    moves = ready(brief, variant=variant).start(later)(dispatcher.decision_point(ON_REQUEST))
     assert moves
     assert moves[0][1] <= 2
 
@@ -121,7 +121,7 @@ def test_it_proposes_no_move_to_a_closed_or_full_station(variant, free_again):
     policy, proposed = ready(brief, variant=variant, extra_moves=8), []
 
     class Watched:
-        occasions = policy.occasions
+        triggers = policy.triggers
 
         def start(self, log, spikes):
             decide = policy.start(log)

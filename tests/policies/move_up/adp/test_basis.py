@@ -89,12 +89,12 @@ def test_the_running_sums_equal_the_printed_definitions_all_through_a_run():
 
     seen = set()
     for moment in clearings(brief, later, policy):
-        world, state = moment.present.world, moment.present.state
+        world, state = moment.current.world, moment.current.state
         now_s = state.cursor["clock_s"][0]
         spots = [covering_spot(reach, world, state, unit) for unit in range(3)]
         next_call_s = now_s + 3600 / reach.citywide[hour_at(reach, now_s)]
         posts = state.units["post"][moment.may_move]
         expected = printed(spots, now_s) + printed(posts, next_call_s)
-        assert basis_of(greedy, moment.present)[2:] == pytest.approx(expected, abs=1e-9)
+        assert basis_of(greedy, moment.current)[2:] == pytest.approx(expected, abs=1e-9)
         seen.add(tuple(expected))
     assert len(seen) > 100

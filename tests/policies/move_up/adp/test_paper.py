@@ -11,7 +11,7 @@ from ersim.policies.move_up.adp.basis import fill_basis
 from ersim.policies.move_up.adp.iteration import improved
 from ersim.policies.move_up.adp.paper import costs_to_come
 from ersim.policies.move_up.adp.trainee import Ground
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.runner import run_policy
 from ersim.policies.sample_state import add_future, sample_state
 from tests.policies.move_up.adp.towns import PAPER, clearings, ready, town
 
@@ -58,11 +58,11 @@ def test_each_move_costs_what_plain_replays_with_the_same_luck_give(look_to):
     policy = ready(brief, variant=PAPER, samples=3, look_to=look_to)
     greedy = policy.greedy(later)
     for moment in islice(clearings(brief, later, policy), 15):
-        best = micro.decide(greedy, moment.present, moment.unit)
-        posts = [moment.present.state.units["post"][moment.unit], *greedy.trials.moves[1:5, 1]]
+        best = micro.decide(greedy, moment.current, moment.unit)
+        posts = [moment.current.state.units["post"][moment.unit], *greedy.trials.moves[1:5, 1]]
         replays = [
             [
-                replayed_cost(policy, later, moment.present, moment.unit, post, draw)
+                replayed_cost(policy, later, moment.current, moment.unit, post, draw)
                 for draw in range(3)
             ]
             for post in posts

@@ -40,9 +40,9 @@ def test_a_unit_that_clears_takes_the_post_with_the_least_value(weights):
     policy = ready(brief).weighted(weights)
     planner, table, chosen = policy.planner(later), share_table(policy.reach), set()
     for moment in islice(clearings(brief, later, policy), 80):
-        state, values = moment.present.state, []
+        state, values = moment.current.state, []
         planner.outlook.settled[:] = ~moment.may_move
-        outlook_run.decide(planner, moment.present, moment.unit)
+        outlook_run.decide(planner, moment.current, moment.unit)
         for post in range(5):
             posts = np.where(np.arange(3) == moment.unit, post, state.units["post"])
             now_s = state.cursor["clock_s"][0]

@@ -11,8 +11,8 @@ from ersim.evaluation.holdout import split_plan
 from ersim.policies.history import History
 from ersim.policies.move_up.adp import AdpOptions
 from ersim.policies.move_up.adp.learning import untrained
-from ersim.policies.move_up.policy import CLEARING, TrainingData
-from ersim.policies.move_up.running import Dispatcher
+from ersim.policies.move_up.policy import ON_CLEARING, TrainingData
+from ersim.policies.move_up.runner import MoveUpDispatcher
 from ersim.prepare.world import prepare
 from tests.policies.move_up.scripted import busy_town
 
@@ -39,9 +39,9 @@ def ready(brief, **options):
 
 def clearings(brief, log, policy):
     """Each moment at which a unit clears, in a run of the policy."""
-    dispatcher, decide = Dispatcher(log, brief.movable, None), policy.start(log)
+    dispatcher, decide = MoveUpDispatcher(log, brief.movable, None), policy.start(log)
     while dispatcher.simulation.advance(stop_at=[Stop.AT_CLEARING]) != Stop.FINISHED:
-        moment = dispatcher.moment(CLEARING)
+        moment = dispatcher.decision_point(ON_CLEARING)
         yield moment
         dispatcher.apply(decide(moment), moment)
 

@@ -2,7 +2,7 @@ import pytest
 
 from ersim.errors import InputError
 from ersim.policies.move_up import compliance, expected_cover, greedy
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.runner import run_policy
 from tests.cities import make_city
 from tests.policies.move_up.asking import brief_on, trained, villages
 

@@ -12,7 +12,7 @@ from ersim.policies.move_up.greedy import METHOD, GreedyOptions
 from ersim.policies.move_up.greedy.placing import Judge, confirmed, place_greedily
 from ersim.policies.move_up.greedy.trials import AWAY
 from ersim.policies.move_up.policy import TrainingData
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import prepare
 from ersim.reproductions.yue import sweep_intervals, sweep_table
 from ersim.solvers.allocation.costs import Cost

@@ -5,8 +5,8 @@ import numpy as np
 from ersim._support.progress import Monitor
 from ersim.policies.history import History
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
-from ersim.policies.move_up.policy import ASKED, TrainingData
-from ersim.policies.move_up.running import Dispatcher
+from ersim.policies.move_up.policy import ON_REQUEST, TrainingData
+from ersim.policies.move_up.runner import MoveUpDispatcher
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S, make_city
 
@@ -38,7 +38,7 @@ def trained(brief, **values):
 
 
 def paused(brief, after_s=1):
-    dispatcher = Dispatcher(brief.history.earlier, brief.movable, None)
+    dispatcher = MoveUpDispatcher(brief.history.earlier, brief.movable, None)
     dispatcher.simulation.advance(until_s=MONDAY_S + after_s)
     return dispatcher
 
@@ -48,6 +48,6 @@ def advice(brief, *, spikes=(), failed=(), **values):
     dispatcher, earlier = paused(brief), brief.history.earlier
     for unit in failed:
         dispatcher.simulation.stand_down(unit, MONDAY_S + 8 * 3600)
-    moment = dispatcher.moment(ASKED)
+    moment = dispatcher.decision_point(ON_REQUEST)
     dispatcher.apply(trained(brief, **values).start(earlier, spikes)(moment), moment)
-    return [earlier.city.station_names[post] for post in moment.present.state.units["post"]]
+    return [earlier.city.station_names[post] for post in moment.current.state.units["post"]]

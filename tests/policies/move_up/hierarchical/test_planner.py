@@ -13,8 +13,8 @@ from ersim.evaluation.outcomes import run
 from ersim.model.city import Station, Unit
 from ersim.policies.history import History
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
-from ersim.policies.move_up.policy import ASKED, CALL, CLEARING, CLOCK, TrainingData
-from ersim.policies.move_up.running import run_policy
+from ersim.policies.move_up.policy import ON_CALL, ON_CLEARING, ON_CLOCK, ON_REQUEST, TrainingData
+from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S
 from tests.policies.move_up.hierarchical.cities import (
@@ -47,17 +47,17 @@ def test_only_urgent_calls_draw_a_unit_when_only_they_count():
 def test_a_unit_that_is_covered_for_takes_the_other_post_when_it_clears():
     brief = brief_on(line_city({0: 30, 1000: 8}, [0, 1000], first=FIRST_CALL))
     dispatcher, planner = paused(brief), trained(brief, samples=800).start(brief.history.earlier)
-    moment = dispatcher.moment(CALL)
+    moment = dispatcher.decision_point(ON_CALL)
     assert planner(moment) == [(1, 0)]
     dispatcher.apply([(1, 0)], moment)
     dispatcher.simulation.advance(stop_at=[Stop.AT_CLEARING])
-    assert planner(dispatcher.moment(CLEARING)) == [(0, 1)]
+    assert planner(dispatcher.decision_point(ON_CLEARING)) == [(0, 1)]
 
 
 def test_no_unit_is_sent_to_a_full_station():
     full = {"S0": Station(name="S0", x=0, y=0, capacity=1)}
     brief = brief_on(line_city({0: 40, 1000: 2}, [0, 1000], first=FIRST_CALL, stations=full))
-    assert trained(brief).start(brief.history.earlier)(paused(brief).moment(CALL)) == []
+    assert trained(brief).start(brief.history.earlier)(paused(brief).decision_point(ON_CALL)) == []
 
 
 @pytest.mark.parametrize("borders", ["open", "closed"])
@@ -89,12 +89,12 @@ def test_a_region_is_searched_again_only_after_a_change_or_an_hour_or_when_asked
     brief = brief_on(line_city({0: 2, 2000: 0.2, 9000: 2, 11_000: 0.2}, homes))
     planner = trained(brief, regions=2, samples=10).start(brief.history.earlier)
 
-    def searched(occasion, after_s):
+    def searched(trigger, after_s):
         before = planner.low_level.trees.rollouts[0]
-        planner(paused(brief, after_s).moment(occasion))
+        planner(paused(brief, after_s).decision_point(trigger))
         return (planner.low_level.trees.rollouts[0] - before) / (10 * 2)
 
-    asked = [(CLOCK, -3000), (CLOCK, -2000), (CLOCK, 700), (ASKED, 800)]
+    asked = [(ON_CLOCK, -3000), (ON_CLOCK, -2000), (ON_CLOCK, 700), (ON_REQUEST, 800)]
     assert [searched(*each) for each in asked] == [2, 0, 2, 2]
 
 

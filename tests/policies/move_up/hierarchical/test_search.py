@@ -5,7 +5,7 @@ import shapely
 from ersim.demand import Spike
 from ersim.engine.simulation import Simulation
 from ersim.policies.move_up.hierarchical import low_level
-from ersim.policies.move_up.policy import ASKED
+from ersim.policies.move_up.policy import ON_REQUEST
 from tests.cities import MONDAY_S
 from tests.policies.move_up.hierarchical.cities import brief_on, line_city, paused, trained
 
@@ -23,7 +23,7 @@ def searches(monkeypatch):
 
     def start(brief, spikes=(), region=0, **values):
         planner = trained(brief, **values).start(brief.history.earlier, spikes)
-        planner(paused(brief).moment(ASKED))
+        planner(paused(brief).decision_point(ON_REQUEST))
         given = seen[region]
 
         def costs(draw, iterations=1):

@@ -30,7 +30,7 @@ def test_what_is_learnt_is_plain_data_and_does_not_depend_on_the_workers():
         shared = METHOD.learn(brief, OPTIONS, two, Monitor())
     assert METHOD.learnt_type.model_validate_json(shared.model_dump_json()) == alone
     account = METHOD.describe(brief, OPTIONS, alone)
-    assert seen[-1].partial == account.curve
+    assert seen[-1].partial == account.chart
     assert [row[1] for row in account.tables[0].rows] == ["S0 and S1000", "S50000"]
 
 

@@ -15,21 +15,28 @@ from ersim.engine.layout import MOVE, NO_UNIT
 from ersim.engine.simulation import Simulation, Stop
 from ersim.evaluation.outcomes import Outcomes, outcomes_of
 from ersim.model.clock import DAY_S, local_day, utc_s
-from ersim.policies.move_up.policy import CALL, CLEARING, CLOCK, Moment, Move, MoveUpPolicy
+from ersim.policies.move_up.policy import (
+    ON_CALL,
+    ON_CLEARING,
+    ON_CLOCK,
+    DecisionPoint,
+    Move,
+    MoveUpPolicy,
+)
 from ersim.policies.rollout import decision_state
 from ersim.prepare.world import Prepared
 
 _REPORT_EVERY_S = 0.1
 
 
-class Failure(NamedTuple):
+class Breakdown(NamedTuple):
     from_s: float
     until_s: float
     unit: int
 
 
 @dataclass(frozen=True, eq=False)
-class PolicyRun:
+class MoveUpRun:
     outcomes: Outcomes
     """With its `moves`."""
     decision_s: Floats
@@ -43,17 +50,17 @@ def run_policy(
     *,
     most_moves: int | None = None,
     spikes: Sequence[Spike] = (),
-    failures: Sequence[Failure] = (),
+    failures: Sequence[Breakdown] = (),
     monitor: Monitor | None = None,
     stage: str = "Simulating",
-) -> PolicyRun:
+) -> MoveUpRun:
     """No unit changes its post more than `most_moves` times in a calendar day."""
-    monitor, occasions, calls = monitor or Monitor(), policy.occasions, prepared.world.calls
-    dispatcher = Dispatcher(prepared, movable, most_moves)
+    monitor, triggers, calls = monitor or Monitor(), policy.triggers, prepared.world.calls
+    dispatcher = MoveUpDispatcher(prepared, movable, most_moves)
     simulation, decide = dispatcher.simulation, policy.start(prepared, spikes)
-    stop_at = [Stop.AT_CLEARING] * occasions.on_clearing + [Stop.AFTER_CALL] * occasions.after_call
+    stop_at = [Stop.AT_CLEARING] * triggers.on_clearing + [Stop.AFTER_CALL] * triggers.after_call
     to_fail = sorted(failures, reverse=True)
-    tick_s, decision_s, report_at_s = calls["received_s"][0] + occasions.every_s, [], 0.0
+    tick_s, decision_s, report_at_s = calls["received_s"][0] + triggers.every_s, [], 0.0
     while True:
         if time.perf_counter() > report_at_s:
             monitor.step(stage, simulation.call, len(calls))
@@ -66,16 +73,16 @@ def run_policy(
             while to_fail and to_fail[-1].from_s <= fail_s:
                 failure = to_fail.pop()
                 simulation.stand_down(failure.unit, failure.until_s)
-            if occasions.after_call:  # a failure takes a unit away as a call does
+            if triggers.after_call:  # a failure takes a unit away as a call does
                 stop = Stop.AFTER_CALL
             else:
                 continue
         elif not dispatcher.concerns_movable(stop):
             continue
-        occasion = {Stop.AT_CLEARING: CLEARING, Stop.AFTER_CALL: CALL}.get(stop, CLOCK)
-        if occasion == CLOCK or occasions.clock_restarts:
-            tick_s = simulation.clock_s + occasions.every_s
-        moment = dispatcher.moment(occasion)
+        trigger = {Stop.AT_CLEARING: ON_CLEARING, Stop.AFTER_CALL: ON_CALL}.get(stop, ON_CLOCK)
+        if trigger == ON_CLOCK or triggers.clock_restarts:
+            tick_s = simulation.clock_s + triggers.every_s
+        moment = dispatcher.decision_point(trigger)
         if moment.may_move.any():
             began_s = time.perf_counter()
             moves = decide(moment)
@@ -83,10 +90,10 @@ def run_policy(
             dispatcher.apply(moves, moment)
     simulation.finish()
     outcomes = replace(outcomes_of(simulation, prepared), moves=dispatcher.moves)
-    return PolicyRun(outcomes, np.array(decision_s))
+    return MoveUpRun(outcomes, np.array(decision_s))
 
 
-class Dispatcher:
+class MoveUpDispatcher:
     """Tells a policy how things stand, and passes on the moves allowed."""
 
     def __init__(self, prepared: Prepared, movable: Bools, most_moves: int | None) -> None:
@@ -109,23 +116,23 @@ class Dispatcher:
             return bool(self._movable[sent[sent >= 0]].any())
         return stop != Stop.AT_CLEARING or bool(self._movable[simulation.unit])
 
-    def moment(self, occasion: int) -> Moment:
+    def decision_point(self, trigger: int) -> DecisionPoint:
         simulation, timezone = self.simulation, self._prepared.city.timezone
         if self._most_moves < math.inf and simulation.clock_s >= self._midnight_s:
             tomorrow = local_day(np.array([simulation.clock_s]), timezone) + 1.0
             self._midnight_s, self._moved_today[:] = utc_s(tomorrow * DAY_S, timezone)[0], 0
         may_move = self._movable & simulation.idle & (self._moved_today < self._most_moves)
-        unit = simulation.unit if occasion == CLEARING else NO_UNIT
-        return Moment(occasion, decision_state(simulation, self._prepared), unit, may_move)
+        unit = simulation.unit if trigger == ON_CLEARING else NO_UNIT
+        return DecisionPoint(trigger, decision_state(simulation, self._prepared), unit, may_move)
 
-    def apply(self, moves: Sequence[Move], moment: Moment) -> None:
+    def apply(self, moves: Sequence[Move], moment: DecisionPoint) -> None:
         """A move into a full station waits for any move out of it."""
         posts = self.simulation.state.units["post"]
         left = {unit: post for unit, post in moves if moment.may_move[unit] and posts[unit] != post}
         while left and (made := [unit for unit in left if self._move(unit, left[unit], moment)]):
             left = {unit: post for unit, post in left.items() if unit not in made}
 
-    def _move(self, unit: int, post: int, moment: Moment) -> bool:
+    def _move(self, unit: int, post: int, moment: DecisionPoint) -> bool:
         simulation = self.simulation
         record = simulation.state.units[unit]
         from_post = int(record["post"])
