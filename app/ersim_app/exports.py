@@ -42,7 +42,7 @@ class Exports:
 
     def table(self, view: TableView | None = None) -> None:
         """This one, or else the one with the keyboard's focus, or else that of the results."""
-        from ersim_app.reports.saving import save_table
+        from ersim_app.reports.data_export import save_table
 
         workspace, page = self._workspace, self._workspace.results.tabs.currentWidget()
         for each in (view, QApplication.focusWidget(), page, *page.findChildren(TableView)):
@@ -52,7 +52,7 @@ class Exports:
         workspace.dialogs.tell("No up-to-date table is on show. Click one, then save it.")
 
     def map_layers(self) -> None:
-        from ersim_app.reports.saving import save_layers
+        from ersim_app.reports.data_export import save_layers
 
         save_layers(self._workspace)
 

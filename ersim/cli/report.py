@@ -65,8 +65,8 @@ def report(
     from ersim.model.edits import fate_of_units
     from ersim.project.checks import check_output_path
     from ersim.project.opening import open_project
-    from ersim.reports.request import Request
-    from ersim.reports.writing import write_report
+    from ersim.reports.catalogue import write_report
+    from ersim.reports.request import ReportRequest
 
     opened = open_project(project)
     check_output_path(output, project)
@@ -75,7 +75,7 @@ def report(
     units = fate_of_units(units_to, stand_down=stand_down)
     ranks = not close and (kind == "closure" or table == "closures")
     with watching() as monitor:
-        request = Request(
+        request = ReportRequest(
             opened.city,
             opened.choose(scenario, close or (), None if ranks else units),
             against=opened.choose(against),

@@ -8,16 +8,16 @@ from reportlab.platypus import Flowable
 
 from ersim._support.formatting import NO_VALUE, count, natural_key
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import COUNT, Cell, Table
 from ersim.model.city import City
 from ersim.model.describing import period_line
 from ersim.policies.move_up.compliance import ComplianceTable
 from ersim.policies.move_up.policy import TrainingData
 from ersim.reports.about import font_warnings
-from ersim.reports.contents import TABLE_ENDINGS, Contents, check_ending, write_contents
+from ersim.reports.contents import TABLE_ENDINGS, ReportContents, check_ending, write_contents
 from ersim.reports.pages import Paper
-from ersim.reports.sections import colophon, count_cell, opening, points, section
-from ersim.reports.typesetting import table as typeset
+from ersim.reports.sections import colophon, opening, points, section
+from ersim.reports.typography import table as typeset
 
 ENDINGS = (".pdf", *TABLE_ENDINGS)
 
@@ -51,7 +51,7 @@ def write_compliance_table(
         f"Nested expected cover of {calls}, with a busy fraction of {table.busy_share:g}. Learnt "
         f"from {period_line(earlier.city)} ({count(len(earlier.city.calls), 'call')})."
     )
-    contents = Contents(
+    contents = ReportContents(
         "Compliance table",
         city,
         plan.renamed(f"{plan.name}, with the best static plan") if plan.edits else plan,
@@ -62,7 +62,7 @@ def write_compliance_table(
             "grid": partial(_grid, table),
         },
         pages=_pages,
-        finding=f"Where the {count(len(table.posts), brief.vehicle + ' unit')} should wait.",
+        headline=f"Where the {count(len(table.posts), brief.vehicle + ' unit')} should wait.",
         facts=[("Method", method), *([] if printed else [("How to use it", " ".join(_STEPS))])],
     )
     write_contents(contents, path, monitor or Monitor(), paper=paper)
@@ -73,7 +73,7 @@ def _by_idle_units(table: ComplianceTable) -> Table:
     held, rows = Counter[str](), []
     for idle, post in enumerate(table.posts, start=1):
         held[post] += 1
-        rows.append([count_cell(idle), Cell(post), count_cell(held[post])])
+        rows.append([COUNT(idle), Cell(post), COUNT(held[post])])
     return Table("Posts to hold", ["Idle units", "Also hold", "Units then there"], rows)
 
 
@@ -93,13 +93,13 @@ def _by_post(table: ComplianceTable) -> Table:
 def _grid(table: ComplianceTable) -> Table:
     posts = list(dict.fromkeys(table.posts))
     rows = [
-        [count_cell(idle), *(count_cell(table.posts[:idle].count(post)) for post in posts)]
+        [COUNT(idle), *(COUNT(table.posts[:idle].count(post)) for post in posts)]
         for idle in range(1, len(table.posts) + 1)
     ]
     return Table("Units at each post", ["Idle units", *posts], rows)
 
 
-def _pages(contents: Contents, width: float) -> list[Flowable]:
+def _pages(contents: ReportContents, width: float) -> list[Flowable]:
     posts, by_post = (contents.tables[name]() for name in ("posts", "by-post"))
     rows = [[idle, post, "" if there == "1" else there] for idle, post, there in posts.rows]
     listed = typeset(posts.header, rows, 0.6 * width, right=(0, 2))

@@ -17,10 +17,9 @@ from ersim.errors import InputError, OutputError
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
 from ersim.reports.about import provenance, stamp
+from ersim.reports.data_files import LAYER_ENDINGS, write_layers, write_workbook
 from ersim.reports.frames import frame_of
-from ersim.reports.layers import LAYER_ENDINGS, write_layers
-from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
-from ersim.reports.workbooks import write_workbook
+from ersim.reports.pages import HeadAndFoot, Paper, text_area, write_pdf
 
 TABLE_ENDINGS = (".xlsx", ".csv")
 ENDINGS = (".pdf", *TABLE_ENDINGS, *LAYER_ENDINGS)
@@ -29,7 +28,7 @@ _UNITS_NOTE = "Times are in seconds, and shares run from 0 to 1, except in colum
 
 
 @dataclass(frozen=True, eq=False)
-class Contents:
+class ReportContents:
     """Each part is worked out only if it is written. A file that holds one part takes the first."""
 
     title: str
@@ -39,9 +38,9 @@ class Contents:
     seed: int
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
     layers: Mapping[str, Callable[[], gpd.GeoDataFrame]] = field(default_factory=dict)
-    pages: Callable[["Contents", float], list[Flowable]] | None = None
+    pages: Callable[["ReportContents", float], list[Flowable]] | None = None
     """Given the width of the text."""
-    finding: str = ""
+    headline: str = ""
     facts: Sequence[tuple[str, str]] = ()
     """More that the report says of itself, each with a label."""
     warnings: Sequence[str] = ()
@@ -61,7 +60,7 @@ def check_ending(path: Path, endings: Sequence[str]) -> None:
 
 
 def write_contents(
-    contents: Contents,
+    contents: ReportContents,
     path: Path,
     monitor: Monitor,
     *,
@@ -73,7 +72,7 @@ def write_contents(
     check_ending(path, (*[".pdf"] * bool(contents.pages), *TABLE_ENDINGS, *LAYER_ENDINGS))
     about = [("Report", contents.title), *contents.about]
     if contents.pages and ending == ".pdf":
-        furniture = Furniture(
+        furniture = HeadAndFoot(
             f"{contents.title} · {city.name}",
             f"Scenario: {contents.scenario.name}",
             stamp(city, contents.seed),
@@ -86,7 +85,7 @@ def write_contents(
         (frame,) = _frames(contents, only, monitor, one=True).values()
         write_csv(frame, path)
     else:
-        about += [("Finding", contents.finding)] if contents.finding else []
+        about += [("Finding", contents.headline)] if contents.headline else []
         about += [("Units", _UNITS_NOTE), *(("Warning", text) for text in contents.warnings)]
         frames = _frames(contents, only, monitor, one=False)
         sheets = {name.replace("-", " ").capitalize(): frame for name, frame in frames.items()}
@@ -95,7 +94,7 @@ def write_contents(
 
 
 def _frames(
-    contents: Contents, only: str | None, monitor: Monitor, *, one: bool
+    contents: ReportContents, only: str | None, monitor: Monitor, *, one: bool
 ) -> dict[str, pd.DataFrame]:
     tables, layers = contents.tables, contents.layers
     if only and only in layers and only not in tables:

@@ -10,7 +10,7 @@ from reportlab.pdfgen.canvas import Canvas
 
 from ersim._support.arrays import Floats, Records
 from ersim.reports.fonts import BOLD, shortened, text_width
-from ersim.reports.typesetting import INK, PAPER, Style, draw_text
+from ersim.reports.typography import INK, PAPER, Style, draw_text
 
 Bounds = tuple[float, float, float, float]
 _STEPS_A_POINT = 5

@@ -14,7 +14,7 @@ from reportlab.platypus import BaseDocTemplate, Flowable, Frame, PageTemplate
 from ersim._support.files import replacing
 from ersim._support.progress import Monitor
 from ersim.reports.fonts import REGULAR, runs, shortened, text_width
-from ersim.reports.typesetting import CELL, RULE, SMALL, draw_text
+from ersim.reports.typography import CELL, RULE, SMALL, draw_text
 from ersim.version import __version__
 
 Paper = Literal["letter", "a4"]
@@ -25,7 +25,7 @@ _PAGE_COUNT = "pages"
 
 
 @dataclass(frozen=True)
-class Furniture:
+class HeadAndFoot:
     """What stands at the head and foot of every page."""
 
     title: str
@@ -65,7 +65,7 @@ class PageOf(Flowable):  # type: ignore[misc]
 
 
 def write_pdf(
-    story: Sequence[Flowable], path: Path, furniture: Furniture, paper: Paper, monitor: Monitor
+    story: Sequence[Flowable], path: Path, furniture: HeadAndFoot, paper: Paper, monitor: Monitor
 ) -> None:
     """Lay `story` out on as many pages as it takes."""
     rl_config.useA85 = 0  # its only effects are a larger file and a slower one
@@ -114,7 +114,7 @@ class _NumberedCanvas(Canvas):  # type: ignore[misc]
         super().save()
 
 
-def _furnish(furniture: Furniture, canvas: Canvas, document: BaseDocTemplate) -> None:
+def _furnish(furniture: HeadAndFoot, canvas: Canvas, document: BaseDocTemplate) -> None:
     width, height = document.pagesize
     right, head_y, foot_y = width - _RIGHT, height - _TOP + 16, _BOTTOM - 20
     room = (right - _LEFT) / 2 - 6

@@ -8,14 +8,14 @@ from ersim.model.edits import UnitsFate
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
+from ersim.reports.cover.standards import DEFAULT_STANDARD
 from ersim.reports.pages import Paper
-from ersim.reports.running_orders.tables import By, Layout
-from ersim.reports.standards import DEFAULT_STANDARD
+from ersim.reports.running_orders.export import By, Layout
 from ersim.studies.growth.study import DEFAULT_GOAL_SHARE
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class ReportRequest:
     """Each report reads the options that concern it."""
 
     city: City

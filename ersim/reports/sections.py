@@ -1,6 +1,5 @@
 """Parts that the briefs and the Standards of Cover share."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
@@ -9,17 +8,17 @@ from itertools import groupby
 from reportlab.platypus import CondPageBreak, Flowable
 from reportlab.platypus import Table as Grid
 
-from ersim._support.formatting import NO_VALUE, clock, percent
+from ersim._support.formatting import clock
 from ersim._support.progress import Monitor
 from ersim._support.table import Cell, Table
 from ersim.fitting.validation import Validation, validate
 from ersim.model.city import City
 from ersim.prepare.cache import Cache
 from ersim.reports.about import INVENTED
-from ersim.reports.contents import Contents
+from ersim.reports.contents import ReportContents
 from ersim.reports.fonts import BOLD
 from ersim.reports.pages import Bookmark
-from ersim.reports.typesetting import (
+from ersim.reports.typography import (
     ACCENT,
     LEAD,
     SMALL,
@@ -56,26 +55,14 @@ _DISTRICTS = {
 }
 
 
-def time_cell(seconds: float) -> Cell:
-    return Cell(clock(seconds), None if math.isnan(seconds) else seconds)
-
-
-def share_cell(share: float | None) -> Cell:
-    return Cell(NO_VALUE) if share is None or math.isnan(share) else Cell(percent(share), share)
-
-
-def count_cell(number: int) -> Cell:
-    return Cell(f"{number:,}", int(number))
-
-
-def opening(contents: Contents) -> list[Flowable]:
+def opening(contents: ReportContents) -> list[Flowable]:
     city = contents.city
     return [
         Bookmark("finding", "Finding"),
         paragraph(contents.title, TITLE),
         paragraph(f"{city.name}: {contents.scenario.name}", Style(13, color=ACCENT, after=8)),
         *([paragraph(INVENTED, Style(9, BOLD, after=6))] if city.origin.generated else []),
-        paragraph(contents.finding, LEAD),
+        paragraph(contents.headline, LEAD),
     ]
 
 
@@ -179,7 +166,7 @@ def assumption_table(city: City, stated: Sequence[str]) -> Table:
     return Table("Assumptions", ["Kind", "Text"], [list(map(Cell, row)) for row in rows])
 
 
-def colophon(contents: Contents, width: float) -> list[Flowable]:
+def colophon(contents: ReportContents, width: float) -> list[Flowable]:
     today = date.today()
     facts = [*contents.about, ("Made on", f"{today.day} {today:%b %Y}")]
     return section("About this report", table([], facts, width, dense=True))

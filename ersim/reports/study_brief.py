@@ -10,9 +10,9 @@ from ersim.errors import InputError, OutputError
 from ersim.model.city import City
 from ersim.reports import sections
 from ersim.reports.about import font_warnings
-from ersim.reports.contents import ENDINGS, Contents, check_ending, write_contents
+from ersim.reports.contents import ENDINGS, ReportContents, check_ending, write_contents
 from ersim.reports.pages import Paper
-from ersim.reports.typesetting import paragraph
+from ersim.reports.typography import paragraph
 from ersim.studies.registry import find_study
 from ersim.studies.result import Result
 
@@ -41,7 +41,7 @@ def write_result(
     """
     check_result_path(path, only)
     made = result.provenance
-    contents = Contents(
+    contents = ReportContents(
         find_study(made.study).title,
         city,
         made.scenario,
@@ -51,7 +51,7 @@ def write_result(
             name: partial(lambda key: result.layers[key].features, name) for name in result.layers
         },
         pages=partial(_pages, result),
-        finding=result.headline,
+        headline=result.headline,
         warnings=result.warnings,
     )
     write_contents(contents, path, monitor or Monitor(), only=only, paper=paper)
@@ -59,7 +59,7 @@ def write_result(
     return font_warnings(city, made.scenario, result.headline) if is_pdf else []
 
 
-def _pages(result: Result, contents: Contents, width: float) -> list[Flowable]:
+def _pages(result: Result, contents: ReportContents, width: float) -> list[Flowable]:
     pages = [*sections.opening(contents), *map(paragraph, result.details)]
     for table in result.printed_tables():
         pages += sections.section(table.title, sections.figures(table, width))

@@ -21,7 +21,7 @@ from ersim.evaluation.tables import (
     overall_table,
     unit_table,
 )
-from ersim.mapping.result_layers import response_layers
+from ersim.mapping.response_layers import response_layers
 from ersim.model.describing import period_line
 from ersim.model.scenario import Scenario
 from ersim.project.contents import Project

@@ -15,9 +15,9 @@ from ersim.demo import generate_city
 from ersim.model.city import District
 from ersim.model.growth import BuildOut, GrowCitywide
 from ersim.model.scenario import TODAY, Scenario
-from ersim.reports.request import Request
+from ersim.reports.catalogue import write_report
+from ersim.reports.request import ReportRequest
 from ersim.reports.running_orders import ENDINGS
-from ersim.reports.writing import write_report
 
 DISTRICTS = 300
 YEARS = BuildOut(first_year=2027, last_year=2031)
@@ -51,7 +51,7 @@ def main():
         for kind, plan, ending in jobs:
             path = Path(folder, kind + ending)
             wall_s, processor_s = time.perf_counter(), time.process_time()
-            write_report(kind, Request(city, plan), path)
+            write_report(kind, ReportRequest(city, plan), path)
             print(
                 f"{path.name:23}{time.perf_counter() - wall_s:6.1f} s"
                 f"{time.process_time() - processor_s:6.1f} s of processor"

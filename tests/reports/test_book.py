@@ -8,7 +8,7 @@ from pypdf import PdfReader
 from ersim.model.city import District, Origin
 from ersim.model.edits import ChangeSettings, MoveUnit, UnitsFate
 from ersim.model.scenario import TODAY, Scenario
-from ersim.reports.right_to_left import as_drawn
+from ersim.reports.fonts import as_drawn
 from ersim.reports.running_orders import write_running_orders
 from ersim.version import __version__
 from tests.cities import make_calls, make_city

@@ -11,7 +11,7 @@ from ersim.model.city import District
 from ersim.model.edits import ChangeDistricts, ChangeUnits, MoveStation
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
-from ersim.reports.running_orders.bounding_streets import StreetFinder
+from ersim.reports.running_orders.atlas import StreetFinder
 from ersim.reports.running_orders.orders import gather_orders
 from tests.cities import make_city, make_roads
 from tests.reports.towns import DAY_S, three_stations

@@ -7,7 +7,7 @@ from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.model.scenario import TODAY
 from ersim.reports.cover.responses import simulated
-from ersim.reports.standards import PRESETS, read_standard
+from ersim.reports.cover.standards import PRESETS, read_standard
 from tests.cities import make_city
 from tests.reports.towns import DAY_S, pages, sheets, three_stations, with_log, written
 

@@ -2,7 +2,7 @@ import geopandas as gpd
 import pytest
 import shapely
 
-from ersim.reports.layers import write_layers
+from ersim.reports.data_files import write_layers
 
 
 @pytest.mark.parametrize("ending", [".gpkg", ".geojson"])

@@ -4,7 +4,7 @@ import numpy as np
 from reportlab.pdfgen.canvas import Canvas
 
 from ersim.reports.map_view import MapView
-from ersim.reports.typesetting import CELL
+from ersim.reports.typography import CELL
 
 
 def test_a_label_goes_neither_on_another_nor_over_the_frame():

@@ -17,8 +17,8 @@ from ersim.model.calls import RESPONSE_TEXTS, Calls
 from ersim.model.city import District
 from ersim.model.growth import AddGrowth, StatedCalls
 from ersim.model.scenario import TODAY, Scenario
-from ersim.reports.request import Request
-from ersim.reports.writing import write_report
+from ersim.reports.catalogue import write_report
+from ersim.reports.request import ReportRequest
 from tests.cities import make_city
 
 DAY_S = 86_400
@@ -73,7 +73,7 @@ def sheets(path):
 
 
 def written(kind, city, path, scenario=TODAY, **options):
-    write_report(kind, Request(city, scenario, **options), path)
+    write_report(kind, ReportRequest(city, scenario, **options), path)
     return path
 
 

@@ -61,7 +61,7 @@ class Drawing:
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayer:
     key: str
     title: str
     build: Callable[[Scene, Monitor], Drawing | None]

@@ -7,7 +7,7 @@ from PySide6.QtCore import QObject, Signal
 
 from ersim_app.editing.changes_layer import build_changes, edits_on_show
 from ersim_app.map import calls, places, response, roads
-from ersim_app.map.drawing import Drawing, Layer, Scene
+from ersim_app.map.drawing import Drawing, MapLayer, Scene
 from ersim_app.tasks import TaskManager
 
 
@@ -24,8 +24,8 @@ def _stations(scene: Scene) -> object:
 
 
 LAYERS = (  # from the bottom up
-    Layer("areas", "Response time by area", response.build_by_area, _results, colours_map=True),
-    Layer(
+    MapLayer("areas", "Response time by area", response.build_by_area, _results, colours_map=True),
+    MapLayer(
         "by-district",
         "Response time by district",
         response.build_by_district,
@@ -33,20 +33,20 @@ LAYERS = (  # from the bottom up
         False,
         True,
     ),
-    Layer("density", "Density of calls", calls.build_density, _calls, False, True),
-    Layer("roads", "Roads", roads.build_roads, lambda scene: scene.city.roads),
-    Layer("drive", "Drive time along streets", roads.build_drive_times, _results, False, True),
-    Layer("districts", "Districts", places.build_districts, lambda scene: scene.city.districts),
-    Layer("calls", "Calls", calls.build_points, _calls, shown=False),
-    Layer("faults", "Cut-off roads and calls", calls.build_faults, lambda scene: scene.results),
-    Layer(
+    MapLayer("density", "Density of calls", calls.build_density, _calls, False, True),
+    MapLayer("roads", "Roads", roads.build_roads, lambda scene: scene.city.roads),
+    MapLayer("drive", "Drive time along streets", roads.build_drive_times, _results, False, True),
+    MapLayer("districts", "Districts", places.build_districts, lambda scene: scene.city.districts),
+    MapLayer("calls", "Calls", calls.build_points, _calls, shown=False),
+    MapLayer("faults", "Cut-off roads and calls", calls.build_faults, lambda scene: scene.results),
+    MapLayer(
         "changes",
         "Road changes and growth",
         build_changes,
         lambda s: (s.city.roads, edits_on_show(s)),
     ),
-    Layer("hospitals", "Hospitals", places.build_hospitals, lambda scene: scene.city.hospitals),
-    Layer("stations", "Stations and units", places.build_stations, _stations),
+    MapLayer("hospitals", "Hospitals", places.build_hospitals, lambda scene: scene.city.hospitals),
+    MapLayer("stations", "Stations and units", places.build_stations, _stations),
 )
 COLOURINGS = frozenset(layer.key for layer in LAYERS if layer.colours_map)
 """At most one of these is shown."""
@@ -95,7 +95,7 @@ class LayerStack(QObject):
         self._inputs.pop(key, None)
         self.built.pop(key, None)
 
-    def _build(self, layer: Layer) -> None:
+    def _build(self, layer: MapLayer) -> None:
         scene, finished = self.scene, []
 
         def done(drawing: Drawing | None) -> None:

@@ -17,7 +17,7 @@ from ersim.model.clock import local_time
 from ersim.model.scenario import Scenario
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
-from ersim_app.playback.painting import paint_moment, paint_posts
+from ersim_app.playback.marks import paint_moment, paint_posts
 from ersim_app.theme import icon
 from ersim_app.widgets import Choice, column, label, row, tool_button
 

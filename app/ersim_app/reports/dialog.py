@@ -9,14 +9,47 @@ from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QDialog, QProgressBar, QWidget
 
 from ersim._support.files import replacing
+from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
-from ersim.reports.writing import write_report
-from ersim_app.reports.options import REPORTS, Options
-from ersim_app.reports.orders_import import import_orders
+from ersim.model.scenario import Scenario
+from ersim.reports.catalogue import write_report
+from ersim.reports.running_orders.edited import EditedOrders, read_edited_orders
+from ersim_app.reports.choices import REPORTS, ReportChoices
 from ersim_app.reports.preview import Preview
 from ersim_app.task_bar import describe
 from ersim_app.tasks import Task
 from ersim_app.widgets import button, column, label, row, scrolling, show_text
+
+if TYPE_CHECKING:
+    from ersim_app.workspace import Workspace
+
+_KINDS = "Running orders (*.xlsx *.csv *.ods *.xls);;All files (*)"
+
+
+def import_orders(workspace: "Workspace", start: Scenario) -> None:
+    """`start` is the scenario that the table was saved for."""
+    document, dialogs = workspace.document, workspace.dialogs
+    if (path := dialogs.file_to_open("Import edited running orders", _KINDS)) is None:
+        return
+    city, cache = document.city, document.cache
+
+    def done(edited: EditedOrders) -> None:
+        document.add_scenario(edited.scenario, f"Import {path.name}")
+        changed = edited.changed_districts
+        said = (
+            f"The new scenario '{document.scenario.name}' sets the running order of "
+            f"{count(len(changed), 'district')}: {listing(changed)}."
+        )
+        dialogs.tell("\n\n".join([said, *edited.warnings]), warning=bool(edited.warnings))
+
+    workspace.tasks.start(
+        "Reading the running orders",
+        lambda monitor: read_edited_orders(
+            path, city, start, path.stem, cache=cache, monitor=monitor
+        ),
+        done,
+    )
+
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
@@ -39,7 +72,7 @@ class ReportsDialog(QDialog):
         self._warnings: list[str] = []
         self._followed: object = None
         self.setWindowTitle("Reports")
-        self.options, self.preview = Options(workspace), Preview(self._tasks)
+        self.options, self.preview = ReportChoices(workspace), Preview(self._tasks)
         self.notice = label(role="notice")
         self.import_button = button(
             "Import edited orders…",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ersim._support.table import Table
 from ersim.evaluation.tables import CLOCK_NOTE
-from ersim.reports.contents import Contents, write_contents
+from ersim.reports.contents import ReportContents, write_contents
 from ersim_app.studies.basis import Basis
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ _FORMATS = {".csv": "CSV", ".xlsx": "Excel workbook"}
 def save_study_table(
     workspace: "Workspace", study: str, view: str, table: Table, basis: Basis, notes: Sequence[str]
 ) -> None:
-    contents = Contents(
+    contents = ReportContents(
         f"{study}: {table.title}",
         basis.city,
         basis.scenario,

@@ -14,16 +14,16 @@ from ersim.model.scenario import Scenario
 from ersim.prepare.edits import apply_edits
 from ersim.reports.briefs.effects import MEAN, Effects
 from ersim.reports.briefs.pages import Brief, brief_contents
-from ersim.reports.contents import Contents
-from ersim.reports.request import Request
+from ersim.reports.contents import ReportContents
+from ersim.reports.request import ReportRequest
 from ersim.reports.sections import figures, section
-from ersim.reports.typesetting import SMALL, paragraph
+from ersim.reports.typography import SMALL, paragraph
 from ersim.studies.closures import ClosureOptions, ClosureRanking, rank_closures
 
 _MOST_RIVALS = 5
 
 
-def closure_contents(request: Request) -> Contents:
+def closure_contents(request: ReportRequest) -> ReportContents:
     """For a scenario that closes no station, the brief is on the least harmful one to close."""
     city, scenario, against = request.city, request.scenario, request.against
     cache, monitor = request.cache, request.monitor
@@ -45,7 +45,7 @@ def closure_contents(request: Request) -> Contents:
         context.append("Some calls gain because the crews go on working from another station.")
     brief = Brief(
         title="Closure brief",
-        finding=f"Across the city, {subject} {effects.citywide()}. {effects.local()}".strip(),
+        headline=f"Across the city, {subject} {effects.citywide()}. {effects.local()}".strip(),
         effects=effects,
         context=" ".join(context),
         own_sections=lambda width: _rivals(study, width) if study else [],
@@ -56,7 +56,7 @@ def closure_contents(request: Request) -> Contents:
     contents = brief_contents(brief, request)
     if study is None:
         return contents
-    return replace(contents, finding=f"{_taken(closed)} {contents.finding}")
+    return replace(contents, headline=f"{_taken(closed)} {contents.headline}")
 
 
 def _newly_closed(before: City, after: City) -> list[str]:
@@ -77,7 +77,7 @@ def _does_more(scenario: Scenario, against: Scenario) -> bool:
     return dropped or not all(isinstance(edit, CloseStation | ReopenStation) for edit in differing)
 
 
-def _rank(request: Request) -> ClosureRanking:
+def _rank(request: ReportRequest) -> ClosureRanking:
     with thread_pool(None) as executor:
         study = rank_closures(
             request.city,

@@ -1,17 +1,19 @@
 """Who loses by a change and who takes up the load, in words and tables."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import NO_VALUE, clock, count, listing, percent
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import CLOCK, COUNT, PERCENT, Cell, Table
 from ersim.evaluation.comparison import Comparison, Difference, bootstrap_for, hardest_hit
 from ersim.evaluation.measures import MEASURES
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.scenario_comparison import OUTSIDE, ScenarioComparison
+from ersim.mapping.areas import AreaTimes, steadied_by_area
 from ersim.prepare.cards import running_order
-from ersim.reports.briefs.replays import replay
-from ersim.reports.sections import count_cell, share_cell, time_cell
 
 MEAN = "first_response_mean_s"
 _MINUTE_S = 60
@@ -131,12 +133,12 @@ class Effects:
             [
                 Cell(name),
                 Cell(self._first_due.get(name, NO_VALUE)),
-                count_cell(figures.after.calls),
-                *map(time_cell, _means_s(figures)),
+                COUNT(figures.after.calls),
+                *map(CLOCK, _means_s(figures)),
                 Cell(change.show(MEASURES[MEAN]), change.change),
                 Cell(change.verdict),
-                share_cell(figures.before.late_share),
-                share_cell(figures.after.late_share),
+                PERCENT(figures.before.late_share),
+                PERCENT(figures.after.late_share),
             ]
             for name, figures in self.districts.items()
             for change in [figures.differences[MEAN]]
@@ -156,9 +158,9 @@ class Effects:
                 [
                     Cell(name),
                     Cell(after[name].station if name in after else NO_VALUE),
-                    *map(count_cell, (old, new)),
+                    *map(COUNT, (old, new)),
                     Cell(f"{new - old:+,}", new - old),
-                    *(share_cell(load.utilisation if load else None) for load in loads),
+                    *(PERCENT(load.utilisation if load else None) for load in loads),
                 ]
             )
         header = ["Unit", "Station", "Runs before", "Runs after", "Change"]
@@ -184,3 +186,38 @@ def _doubt(change: Difference) -> str:
         ends = f"{span(change.low)} to {span(change.high)} longer"
     noise = ", which is within noise" if change.verdict == "within noise" else ""
     return f" (95% interval {ends}{noise})"
+
+
+@dataclass(frozen=True, eq=False)
+class Replayed:
+    """Mean changes in first response."""
+
+    call_s: Floats
+    """For each of the baseline's calls."""
+    district_s: dict[str, float]
+    """Only where the replays agree on a change."""
+
+
+def replay(before: Outcomes, after: Outcomes, monitor: Monitor) -> Replayed | None:
+    """None if one replay is enough: the log is long, or nothing is left to chance."""
+
+    def undoing(group_of_call: Ints) -> AreaTimes:
+        # Backwards, so that the calls and districts are the baseline's.
+        no_shapes = np.empty(group_of_call.max() + 1, object)
+        return steadied_by_area(before, after, monitor, cells=(group_of_call, no_shapes))
+
+    if not before.city.districts:
+        return None
+    numbers, group_of_call = np.unique(before.prepared.district_of_call, return_inverse=True)
+    districts = undoing(group_of_call)
+    if districts.within_noise is None or districts.change_s is None:
+        return None
+    rows = zip(numbers, districts.change_s, districts.within_noise, strict=True)
+    return Replayed(
+        -np.nan_to_num(np.asarray(undoing(np.arange(len(group_of_call))).change_s)),
+        {
+            before.city.districts[number].name: -float(change_s)
+            for number, change_s, noise in rows
+            if number >= 0 and not noise
+        },
+    )

@@ -14,10 +14,10 @@ from ersim.model.growth import AddGrowth
 from ersim.prepare.growing import growths_of, year_of
 from ersim.reports.briefs.effects import Effects
 from ersim.reports.briefs.pages import Brief, brief_contents
-from ersim.reports.contents import Contents
-from ersim.reports.request import Request
+from ersim.reports.contents import ReportContents
+from ersim.reports.request import ReportRequest
 from ersim.reports.sections import figures, section
-from ersim.reports.typesetting import SMALL, paragraph
+from ersim.reports.typography import SMALL, paragraph
 from ersim.studies.growth.new_station import NewStation
 from ersim.studies.growth.result import growth_tables
 from ersim.studies.growth.study import GrowthStudy, study_growth
@@ -26,7 +26,7 @@ _MOST_YEARS = 8
 _TABLE_NAMES = ("areas-added", "years", "new-station")
 
 
-def growth_contents(request: Request) -> Contents:
+def growth_contents(request: ReportRequest) -> ReportContents:
     city, scenario, against = request.city, request.scenario, request.against
     seed, cache, monitor = request.seed, request.cache, request.monitor
     if not growths_of(scenario.edits):
@@ -56,7 +56,7 @@ def growth_contents(request: Request) -> Contents:
     areas = [each for each in growths_of(scenario.edits) if isinstance(each, AddGrowth)]
     brief = Brief(
         title="Growth brief",
-        finding=_finding(study, effects),
+        headline=_finding(study, effects),
         effects=effects,
         context=" ".join([study.goal.describe(), *results.changes, effects.spread()]),
         own_sections=partial(_sections, study),

@@ -13,17 +13,17 @@ from ersim._support.formatting import count, listing
 from ersim._support.table import Table
 from ersim.evaluation.tables import CLOCK_NOTE, call_type_table, overall_table
 from ersim.fitting.validation import Validation
-from ersim.mapping.result_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
+from ersim.mapping.response_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
 from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim.model.city import City, Station
 from ersim.reports import sections
 from ersim.reports.briefs.effects import Effects, span
-from ersim.reports.contents import Contents
+from ersim.reports.city_maps import AREA_EDGE, CityMaps, Landmarks, Shading
+from ersim.reports.contents import ReportContents
 from ersim.reports.map_view import Bounds, bounds_of
-from ersim.reports.request import Request
+from ersim.reports.request import ReportRequest
 from ersim.reports.sections import GAP, figures, points, section, side_by_side
-from ersim.reports.shading import AREA_EDGE, CityMaps, Landmarks, Shading
-from ersim.reports.typesetting import SMALL, paragraph
+from ersim.reports.typography import SMALL, paragraph
 
 _MAP_HEIGHT = 275.0
 _SQUARES_ACROSS, _LEAST_SQUARE_M = 24, 200.0
@@ -45,7 +45,7 @@ class Brief:
     """What one kind of brief adds to the parts that both have."""
 
     title: str
-    finding: str
+    headline: str
     effects: Effects
     context: str
     """The paragraph under the finding."""
@@ -57,12 +57,12 @@ class Brief:
     sites_tried: Sequence[Station] = ()
 
 
-def brief_contents(brief: Brief, request: Request) -> Contents:
+def brief_contents(brief: Brief, request: ReportRequest) -> ReportContents:
     effects, city = brief.effects, request.city
     results = effects.results
     assumed = [*brief.assumed, *sections.assumptions(effects.after.city)]
     check = partial(sections.checked, city, request.seed, request.cache, request.monitor)
-    return Contents(
+    return ReportContents(
         brief.title,
         city,
         effects.after.prepared.scenario,
@@ -78,14 +78,14 @@ def brief_contents(brief: Brief, request: Request) -> Contents:
         },
         layers=result_layers(effects.after, effects.before, request.monitor),
         pages=lambda contents, width: _pages(brief, contents, check(), width),
-        finding=brief.finding,
+        headline=brief.headline,
         facts=[("Compared with", effects.before.prepared.scenario.name), ("Clock", CLOCK_NOTE)],
         warnings=brief.warnings,
     )
 
 
 def _pages(
-    brief: Brief, contents: Contents, validation: Validation, width: float
+    brief: Brief, contents: ReportContents, validation: Validation, width: float
 ) -> list[Flowable]:
     effects = brief.effects
     change_maps, level_maps = _maps(brief, width)

@@ -10,16 +10,15 @@ import shapely
 from ersim._support.arrays import Floats, Records
 from ersim._support.formatting import METRES_PER_MILE
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import COUNT, PERCENT, Cell, Table
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.utilisation import unit_loads
 from ersim.fitting.vehicles import LADDER, vehicle_named
 from ersim.mapping.reach import road_distances, staff_within, street_middles
-from ersim.mapping.result_layers import area_layer
+from ersim.mapping.response_layers import area_layer
 from ersim.model.city import Station, Unit
 from ersim.model.settings import ENGINE
-from ersim.reports.sections import count_cell, share_cell
-from ersim.reports.standards import Standard
+from ersim.reports.cover.standards import Standard
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +44,8 @@ class Coverage:
         steps = sorted({max(round(wanted * share), 1) for share in (0.25, 0.5, 0.75, 1, 1.5, 2)})
         rows = [
             [
-                count_cell(staff),
-                share_cell((self.staff_of_call >= staff).mean()),
+                COUNT(staff),
+                PERCENT((self.staff_of_call >= staff).mean()),
                 *self._street_share(self.staff_of_shape >= staff),
             ]
             for staff in steps
@@ -59,8 +58,8 @@ class Coverage:
             [
                 Cell(name.capitalize()),
                 Cell(f"{miles.limit:g}", miles.limit),
-                count_cell(len(miles.stations)),
-                share_cell((miles.of_call <= miles.limit).mean()),
+                COUNT(len(miles.stations)),
+                PERCENT((miles.of_call <= miles.limit).mean()),
                 *self._street_share(miles.of_street <= miles.limit),
             ]
             for name, miles in self.miles.items()
@@ -77,7 +76,7 @@ class Coverage:
 
     def _street_share(self, chosen: Records) -> list[Cell]:
         length_m = shapely.length(self.shapes)
-        return [share_cell(length_m[chosen].sum() / length_m.sum())] if self.miles else []
+        return [PERCENT(length_m[chosen].sum() / length_m.sum())] if self.miles else []
 
 
 def study_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -> Coverage:

@@ -8,19 +8,18 @@ import numpy as np
 
 from ersim._support.arrays import Bools
 from ersim._support.formatting import NO_VALUE, clock, did_you_mean, listing
-from ersim._support.table import Cell, Table
+from ersim._support.table import CLOCK, COUNT, Cell, Table
 from ersim.errors import InputError
 from ersim.evaluation.comparison import bootstrap_for
 from ersim.fitting.agreement import FEWEST_TO_JUDGE
 from ersim.fitting.classes import class_of
 from ersim.model.city import City
 from ersim.reports.cover.responses import CLOCKS, Responses
-from ersim.reports.sections import count_cell, time_cell
-from ersim.reports.standards import Goal, Standard
+from ersim.reports.cover.standards import ResponseGoal, Standard
 from ersim.studies.growth.years import WithinGoal
 
 UNCONFIRMED = "†"
-Verdict = Literal[
+GoalVerdict = Literal[
     "reached", "not reached", "too close to tell", "too few calls", "no records", "assumed"
 ]
 _TO_ARRIVAL = ("travel", "turnout-and-travel", "total")
@@ -29,8 +28,8 @@ _ARRIVALS = {"first": "first unit", "second": "second unit", "full": "last neede
 
 
 @dataclass(frozen=True)
-class Standing:
-    goal: Goal
+class GoalAttainment:
+    goal: ResponseGoal
     source: str
     calls: int
     """That the goal is for."""
@@ -42,7 +41,7 @@ class Standing:
     """True if the simulation only repeats a setting that the log cannot bear out."""
 
     @property
-    def verdict(self) -> Verdict:
+    def verdict(self) -> GoalVerdict:
         if self.within is None:
             return "no records"
         if self.assumed:
@@ -71,14 +70,16 @@ def check_names(standard: Standard, cities: Sequence[City]) -> None:
                     )
 
 
-def standings(goal: Goal, standard: Standard, sources: Sequence[Responses]) -> list[Standing]:
+def standings(
+    goal: ResponseGoal, standard: Standard, sources: Sequence[Responses]
+) -> list[GoalAttainment]:
     """The simulation is the last of `sources`."""
     *seen, model = (_standing(goal, standard, responses) for responses in sources)
     assumed = goal.clock not in _TO_ARRIVAL and not any(each.timed for each in seen)
     return [*seen, replace(model, assumed=assumed)]
 
 
-def _standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
+def _standing(goal: ResponseGoal, standard: Standard, responses: Responses) -> GoalAttainment:
     if goal.staff:
         timed = responses.assembled(goal.staff, standard.staff_on, goal.vehicles)
     else:
@@ -88,7 +89,7 @@ def _standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
         times_s = np.nan_to_num(times_s, nan=_NEVER_S)  # too few were sent, which is a miss
     rows = np.flatnonzero(chosen & np.isfinite(times_s))
     if not len(rows):
-        return Standing(goal, responses.source, int(chosen.sum()), 0, np.nan, None)
+        return GoalAttainment(goal, responses.source, int(chosen.sum()), 0, np.nan, None)
     bootstrap = bootstrap_for(responses.prepared.city, responses.prepared.seed)
     in_time = (times_s[rows] <= goal.within_s).astype(float)
     low, high = bootstrap.interval(bootstrap.means(in_time, rows), rows) or (None, None)
@@ -96,17 +97,19 @@ def _standing(goal: Goal, standard: Standard, responses: Responses) -> Standing:
     percentile_s = float(np.quantile(times_s[rows], goal.share))
     if percentile_s > times_s[rows][times_s[rows] < _NEVER_S].max(initial=0):
         percentile_s = np.nan
-    return Standing(goal, responses.source, int(chosen.sum()), len(rows), percentile_s, within)
+    return GoalAttainment(
+        goal, responses.source, int(chosen.sum()), len(rows), percentile_s, within
+    )
 
 
-def goal_table(standings: Sequence[Standing]) -> Table:
+def goal_table(standings: Sequence[GoalAttainment]) -> Table:
     rows = [
         [
             Cell(describe(each.goal)),
             Cell(each.source),
-            count_cell(each.calls),
-            count_cell(each.timed),
-            time_cell(each.percentile_s),
+            COUNT(each.calls),
+            COUNT(each.timed),
+            CLOCK(each.percentile_s),
             Cell(each.within.show(), each.within.share) if each.within else Cell(NO_VALUE),
             Cell(each.verdict),
         ]
@@ -116,7 +119,7 @@ def goal_table(standings: Sequence[Standing]) -> Table:
     return Table("Goals", header, rows)
 
 
-def describe(goal: Goal) -> str:
+def describe(goal: ResponseGoal) -> str:
     """`Travel: 4:00 from en route to arrival (first unit), at 90% of urgent calls.`"""
     who = f"{goal.staff} staff" if goal.staff else _ARRIVALS[goal.arrival]
     who += f": {' or '.join(goal.vehicles)}" if goal.vehicles else ""
@@ -140,7 +143,7 @@ def class_table(city: City) -> Table:
     return Table("Call types", ["Call type", "Class", "Priority"], rows)
 
 
-def _calls_of(goal: Goal, responses: Responses) -> Bools:
+def _calls_of(goal: ResponseGoal, responses: Responses) -> Bools:
     prepared = responses.prepared
     counted = [
         name in goal.call_types

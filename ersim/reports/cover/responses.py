@@ -14,7 +14,7 @@ from ersim.fitting.runs import observed_runs, span_s
 from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.clock import DAY_S, HOUR_S
 from ersim.prepare.world import Prepared
-from ersim.reports.standards import Arrival, Clock
+from ersim.reports.cover.standards import Arrival, Clock
 
 CLOCKS: dict[Clock, tuple[str, str]] = {
     "call-processing": ("Call processing", "from receipt of the call to the first dispatch"),

@@ -1,5 +1,6 @@
 """The maps of the cards and station sheets. None of them shows calls."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from reportlab.lib.colors import HexColor
 
 from ersim._support.arrays import Floats, Records
 from ersim.model.city import Station, positions
-from ersim.reports.basemap import Basemap
+from ersim.model.roads import Roads
 from ersim.reports.fonts import BOLD
 from ersim.reports.map_view import (
     Look,
@@ -19,13 +20,19 @@ from ersim.reports.map_view import (
     draw_path,
     spots_within,
 )
-from ersim.reports.maps import Map
-from ersim.reports.running_orders.bounding_streets import StreetFinder
+from ersim.reports.maps import Basemap, Map
 from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.orders import RunningOrders
 from ersim.reports.running_orders.run_cards import Card
-from ersim.reports.typesetting import ACCENT, INK, MUTED, PAPER, Style
+from ersim.reports.typography import ACCENT, INK, MUTED, PAPER, Style
 
+SIDES = ("North", "East", "South", "West")
+_SAMPLES = 240
+_MOST_A_SIDE = 3
+_LEAST_SAMPLES = 3
+_ALONGSIDE = np.cos(np.radians(30))
+# A drawn edge wanders through the blocks, so a street this near is still its best landmark.
+_REACH_SHARE, _LEAST_REACH_M, _MOST_REACH_M = 0.06, 30.0, 200.0
 _OWN = Look(ACCENT, 1.8, fill=HexColor("#fbe9e2"))
 _SECOND = Look(MUTED, 0.5, fill=HexColor("#f3f4f6"))
 _OTHER_EDGE = Look(INK, 0.6, (3, 2))
@@ -146,3 +153,53 @@ def _pin(view: MapView, station: Station, rank: int) -> Floats:
         view.reserve(*arrow.min(axis=0), *arrow.max(axis=0))
     view.mark(at, marker, str(rank))
     return at
+
+
+class StreetFinder:
+    def __init__(self, roads: Roads) -> None:
+        named = (roads.name != "") & (roads.road_class != "ramp") & ~roads.tunnel
+        self._lines, self._names = roads.lines[named], roads.name[named]
+        self._index = shapely.STRtree(self._lines)
+
+    def bounding(self, shape: shapely.Geometry) -> dict[str, list[str]]:
+        """For each side that has any, the streets that run along most of it, longest first."""
+        xy, heading = _walk_round(shape)
+        reach_m = np.clip(_REACH_SHARE * np.sqrt(shape.area), _LEAST_REACH_M, _MOST_REACH_M)
+        points = shapely.points(xy)
+        sample, street = self._index.query(points, "dwithin", distance=reach_m)
+        lines = self._lines[street]
+        along_m = shapely.line_locate_point(lines, points[sample])
+        course = _xy_at(lines, along_m + 10) - _xy_at(lines, np.maximum(along_m - 10, 0))
+        alongside = np.abs((course * heading[sample]).sum(axis=1)) > _ALONGSIDE * np.hypot(
+            *course.T
+        )
+        sample, street = sample[alongside], street[alongside]
+        farthest_first = np.argsort(-shapely.distance(self._lines[street], points[sample]))
+        nearest = dict(
+            zip(sample[farthest_first], self._names[street[farthest_first]], strict=True)
+        )
+
+        # Going clockwise, the north side heads east, the east side south, and so on.
+        side = np.round(np.arctan2(-heading[:, 1], heading[:, 0]) / (np.pi / 2)).astype(int) % 4
+        votes: dict[str, Counter[int]] = defaultdict(Counter)
+        for index, name in nearest.items():
+            votes[name][side[index]] += 1
+        found: dict[str, list[str]] = {name: [] for name in SIDES}
+        for name, sides in sorted(votes.items(), key=lambda item: (-item[1].total(), item[0])):
+            if sides.total() >= _LEAST_SAMPLES:
+                found[SIDES[sides.most_common(1)[0][0]]].append(name)
+        return {name: streets[:_MOST_A_SIDE] for name, streets in found.items() if streets}
+
+
+def _walk_round(shape: shapely.Geometry) -> tuple[Floats, Floats]:
+    """Evenly spaced points clockwise round each part, and the heading at each as a unit vector."""
+    parts = shapely.get_parts(shapely.orient_polygons(shape, exterior_cw=True))
+    rings = shapely.get_exterior_ring(parts)
+    step_m = shapely.length(rings).sum() / _SAMPLES
+    walks = [_xy_at(ring, np.arange(0, ring.length, step_m)) for ring in rings]
+    course = np.concatenate([np.roll(xy, -1, axis=0) - np.roll(xy, 1, axis=0) for xy in walks])
+    return np.concatenate(walks), course / np.maximum(np.hypot(*course.T), 1e-9)[:, None]
+
+
+def _xy_at(lines: shapely.Geometry, along_m: Floats) -> Floats:
+    return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(lines, along_m)))

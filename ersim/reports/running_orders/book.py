@@ -1,18 +1,49 @@
 """The running-order book as a PDF."""
 
+import math
+from collections import Counter, defaultdict
+from datetime import date
 from pathlib import Path
 
+from reportlab.platypus import Flowable, KeepTogether, PageBreak, Spacer
+
+from ersim._support.formatting import NO_VALUE, clock, count, natural_key
 from ersim._support.progress import Monitor
+from ersim.evaluation.comparison import Comparison
 from ersim.evaluation.scenario_comparison import ScenarioComparison
-from ersim.reports.about import stamp
-from ersim.reports.pages import Furniture, Paper, text_area, write_pdf
+from ersim.evaluation.tables import CLOCK_NOTE, overall_table
+from ersim.reports.about import INVENTED, provenance, stamp
+from ersim.reports.fonts import BOLD
+from ersim.reports.pages import Bookmark, HeadAndFoot, PageOf, Paper, text_area, write_pdf
 from ersim.reports.running_orders.atlas import Atlas
-from ersim.reports.running_orders.card_pages import card_pages
-from ersim.reports.running_orders.change_pages import change_pages
-from ersim.reports.running_orders.cover import assumption_pages, cover_page
+from ersim.reports.running_orders.card_changes import LEADING, NOTABLE_S, CardChange
+from ersim.reports.running_orders.card_pages import card_pages, station_pages
 from ersim.reports.running_orders.index_pages import index_pages
-from ersim.reports.running_orders.orders import RunningOrders
-from ersim.reports.running_orders.station_pages import station_pages
+from ersim.reports.running_orders.orders import RunningOrders, unit_names
+from ersim.reports.typography import (
+    ACCENT,
+    HEADING,
+    LEAD,
+    SMALL,
+    SUBHEADING,
+    TITLE,
+    Style,
+    paragraph,
+    table,
+)
+
+_NOTE = Style(7.5, before=3)
+_NOTE_HEADINGS = {"warning": "Warnings", "assumed": "Assumed", "fitted": "Taken from the log"}
+_ROSTER_NOT_STATED = (
+    "The department's roster was not given, so the units and their stations are inferred or "
+    "assumed. Check them before dispatching by these cards."
+)
+_DISTRICTS = {
+    "stated": "The districts are the department's own.",
+    "first-due": "The districts were drawn from drive times: each is the ground that one station "
+    "reaches first. Their edges cross blocks, so check them before they go into a dispatch system.",
+    "grid": "The districts are the squares of a grid.",
+}
 
 
 def write_book(
@@ -28,9 +59,192 @@ def write_book(
         *station_pages(orders, results, atlas, monitor),
         *assumption_pages(orders),
     ]
-    furniture = Furniture(
+    furniture = HeadAndFoot(
         f"Running orders · {orders.city.name}",
         f"Scenario: {orders.scenario.name}",
         stamp(orders.city, orders.seed),
     )
     write_pdf(story, path, furniture, paper, monitor)
+
+
+def cover_page(orders: RunningOrders, results: ScenarioComparison, width: float) -> list[Flowable]:
+    city = orders.city
+    facts = [fact for fact in provenance(city, orders.scenario, orders.seed) if fact[1] != INVENTED]
+    facts += [("Compared with", orders.against.name)] if orders.against else []
+    facts += [("Made on", f"{date.today().day} {date.today():%b %Y}")]
+    figures = overall_table(results)
+    contents = [
+        ("Index of districts", PageOf("index")),
+        *([("What changes", PageOf("changes"))] if orders.against else []),
+        (f"District cards ({len(orders.cards):,})", PageOf("cards")),
+        (f"Station sheets ({sum(not at.closed for at in city.stations):,})", PageOf("stations")),
+        ("Assumptions" + " and warnings" * bool(orders.warnings), PageOf("assumptions")),
+    ]
+    return [
+        Bookmark("cover", "Cover"),
+        Spacer(0, 10),
+        paragraph("Running orders", TITLE),
+        paragraph(city.name, Style(15, color=ACCENT, after=8)),
+        *([paragraph(INVENTED, Style(10, BOLD, after=8))] if city.origin.generated else []),
+        table([], facts, width),
+        paragraph("The effect" if orders.against else "Simulated response", SUBHEADING),
+        paragraph(_finding(orders, results), LEAD),
+        *([paragraph(" ".join(results.changes))] if results.changes else []),
+        table(figures.header, figures.rows, width, right=range(1, len(figures.header))),
+        paragraph(CLOCK_NOTE, SMALL),
+        paragraph(orders.dispatch_note),
+        *([] if city.origin.roster == "stated" else [paragraph(_ROSTER_NOT_STATED)]),
+        *(paragraph(f"Warning: {warning}") for warning in orders.warnings),
+        paragraph("Contents", SUBHEADING),
+        table([], contents, width, right=[1]),
+    ]
+
+
+def assumption_pages(orders: RunningOrders) -> list[Flowable]:
+    origin, goal_s = orders.city.origin, orders.city.settings.rules.goal_s
+    reading = [
+        orders.dispatch_note,
+        orders.drive_note,
+        "A card that the department has not set lists every staffed station by drive time. Past "
+        "the end of a card, and outside every district, the nearest free unit goes.",
+        "The units sent are those that the card gives when every unit is on duty and in its "
+        "station. If one is busy or off duty, the next of its kind on the card goes.",
+        _DISTRICTS[origin.districts],
+        f"A call is late when its first unit arrives over {clock(goal_s)}"
+        " after receipt, unless its type or district has a goal of its own. It is short when "
+        "mutual aid meets any of its needs.",
+    ]
+    story = [PageBreak(), Bookmark("assumptions", "Assumptions"), paragraph("Assumptions", HEADING)]
+    sections = {"How to read the cards": reading}
+    for kind, heading in _NOTE_HEADINGS.items():
+        sections[heading] = [note.text for note in origin.notes if note.kind == kind]
+    sections[_NOTE_HEADINGS["warning"]] += orders.warnings
+    for heading, texts in sections.items():
+        story += [paragraph(heading, SUBHEADING), *map(paragraph, texts)] if texts else []
+    return story
+
+
+def _finding(orders: RunningOrders, results: ScenarioComparison) -> str:
+    figures = results.overall
+    if not isinstance(figures, Comparison):
+        first = figures.first_response_s
+        return (
+            f"The first unit arrives {clock(first.mean)} after the call on average, and within "
+            f"{clock(first.p90)} at nine calls in ten."
+        )
+    mean = figures.differences["first_response_mean_s"]
+    effect = f"is {abs(mean.change):.1f} s {'slower' if mean.change > 0 else 'faster'}"
+    if mean.verdict == "no change":
+        effect = "does not change"
+    elif mean.low is None or mean.high is None:
+        effect += ", on too few days of calls for an interval"
+    else:
+        effect += f" (95% interval {mean.low:+z.1f} to {mean.high:+z.1f} s)"
+        effect += ", which is within noise" if mean.verdict == "within noise" else ""
+    if results.new_calls:
+        effect += f", leaving out the {count(results.new_calls.calls, 'call')} that growth adds"
+    new_first = {change.district for change in orders.changes if change.first_rank == 1}
+    return (
+        f"Over the whole city, mean first response {effect}. The first-due station changes on "
+        f"{len(new_first):,} of {count(len(orders.cards), 'card')}."
+    )
+
+
+def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
+    if orders.against is None:
+        return []
+    news = [change for change in orders.changes if change.is_news]
+    news.sort(key=lambda change: change.first_rank or math.inf)
+    alike = defaultdict(list)
+    for change in news:
+        if not change.changes_lead:
+            alike[_unit_changes(change)].append(change.district)
+    minor = [change for change in orders.changes if not change.is_news]
+    story = [
+        PageBreak(),
+        Bookmark("changes", "What changes"),
+        paragraph("What changes", HEADING),
+        paragraph(
+            f"Compared with {orders.against.name}. A card is listed if it changes among its first "
+            f"{LEADING} stations or in the units sent, or if its first drive changes by "
+            f"{NOTABLE_S} s or more. Changes of first-due station come first. Old and new drive "
+            "times are to the same ground."
+        ),
+        *([] if news else [paragraph("No card changes in any of these ways.", LEAD)]),
+        *(KeepTogether(_change(change, width)) for change in news if change.changes_lead),
+    ]
+    if alike:
+        rows = [
+            [text, " · ".join(sorted(districts, key=natural_key))]
+            for text, districts in alike.items()
+        ]
+        story += [
+            paragraph(f"Other units, but the same first {LEADING} stations", SUBHEADING),
+            table(["Change", "Cards"], rows, width, dense=True),
+        ]
+    if minor:
+        ranks = " · ".join(f"{change.district} (from no. {change.first_rank})" for change in minor)
+        story += [
+            paragraph(f"Changed only further down: {count(len(minor), 'card')}", SUBHEADING),
+            paragraph(ranks, SMALL),
+        ]
+    return story
+
+
+def _change(change: CardChange, width: float) -> list[Flowable]:
+    renamed = change.district != change.old_district
+    title = change.district + (
+        f", formerly in {change.old_district or 'no district'}" if renamed else ""
+    )
+    block = [paragraph(title, SUBHEADING)]
+    rows = [
+        [
+            str(rank),
+            at.old_station or NO_VALUE,
+            clock(at.old_s),
+            at.new_station or NO_VALUE,
+            clock(at.new_s),
+            _lost(at.lost_s),
+        ]
+        for rank, at in enumerate(change.places[:LEADING], start=1)
+    ]
+    header = ["No.", "Was", "Drive", "Now", "Drive", "Change"]
+    strong = [change.first_rank - 1] if change.first_rank else []
+    block += [table(header, rows, width, right=[0, 2, 4, 5], strong=strong), Spacer(0, 4)]
+    if swaps := _swaps(change):
+        block += [table(["Call type", "No longer sent", "Sent instead"], swaps, width, dense=True)]
+    return block + [paragraph(line, _NOTE) for line in _moves(change)]
+
+
+def _unit_changes(change: CardChange) -> str:
+    swaps = (f"{names}: {new} in place of {old}." for names, old, new in _swaps(change))
+    return " ".join([*swaps, *_moves(change)])
+
+
+def _swaps(change: CardChange) -> list[list[str]]:
+    """Call types that swap the same units share a row."""
+    swaps = defaultdict(list)
+    for name, sent in change.sent.items():
+        old, new = (Counter(unit_names([unit]) for unit in units) for units in sent)
+        if old != new:
+            swaps[tuple(", ".join(each.elements()) for each in (old - new, new - old))].append(name)
+    return [
+        ["; ".join(names), old or NO_VALUE, new or NO_VALUE] for (old, new), names in swaps.items()
+    ]
+
+
+def _moves(change: CardChange) -> list[str]:
+    """The units that are still sent, but from another station."""
+    moved: dict[str, dict[str, None]] = defaultdict(dict)
+    for old, new in change.sent.values():
+        homes = {unit.name: unit.station for unit in old if unit}
+        for unit in new:
+            if unit and homes.get(unit.name, unit.station) != unit.station:
+                moved[unit.station][unit.name] = None
+    return [f"Still sent, now from {home}: {', '.join(names)}." for home, names in moved.items()]
+
+
+def _lost(seconds: float) -> str:
+    if math.isnan(seconds) or not round(seconds):
+        return NO_VALUE
+    return f"{abs(seconds):.0f} s {'lost' if seconds > 0 else 'gained'}"

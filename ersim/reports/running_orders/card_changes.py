@@ -23,7 +23,7 @@ Sent = tuple[Unit | None, ...]
 
 
 @dataclass(frozen=True)
-class Place:
+class RankChange:
     """One rank on the old card and the new. Where a card has ended, the name is empty."""
 
     old_station: str
@@ -43,7 +43,7 @@ class CardChange:
     district: str
     old_district: str
     """Empty for ground that was in no district."""
-    places: tuple[Place, ...]
+    places: tuple[RankChange, ...]
     sent: dict[str, tuple[Sent, Sent]]
     """Old and new, for the call types that get other units, or the same from another station."""
 
@@ -73,7 +73,7 @@ def card_changes(before: Tables, after: Tables, monitor: Monitor) -> list[CardCh
         monitor.step("Comparing the cards", done, len(after.city.districts))
         forerunners = _forerunners(district, before.city.districts)
         if not forerunners:
-            places = (Place("", math.nan, *now) for now in _timed(district, district, after))
+            places = (RankChange("", math.nan, *now) for now in _timed(district, district, after))
             changes.append(CardChange(district.name, "", tuple(places), {}))
         for old, ground in forerunners:
             pairs = zip_longest(
@@ -85,7 +85,7 @@ def card_changes(before: Tables, after: Tables, monitor: Monitor) -> list[CardCh
             change = CardChange(
                 district.name,
                 old.name,
-                tuple(Place(*was, *now) for was, now in pairs),
+                tuple(RankChange(*was, *now) for was, now in pairs),
                 {
                     name: (old_sent.get(name, ()), sent)
                     for name, sent in new_sent.items()

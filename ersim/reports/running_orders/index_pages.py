@@ -27,7 +27,7 @@ from ersim.reports.running_orders.atlas import Atlas
 from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.card_pages import card_key
 from ersim.reports.running_orders.orders import RunningOrders
-from ersim.reports.typesetting import (
+from ersim.reports.typography import (
     ACCENT,
     HEADING,
     INK,

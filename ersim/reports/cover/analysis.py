@@ -9,19 +9,23 @@ from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.outcomes import simulate
 from ersim.prepare.world import prepare
 from ersim.reports import sections
-from ersim.reports.cover import workload
 from ersim.reports.cover.coverage import Coverage, study_coverage
-from ersim.reports.cover.goals import Standing, check_names, standings
-from ersim.reports.cover.percentiles import percentile_table
+from ersim.reports.cover.goals import GoalAttainment, check_names, standings
 from ersim.reports.cover.responses import observed, simulated
-from ersim.reports.request import Request
-from ersim.reports.standards import Arrival, Goal, read_standard
+from ersim.reports.cover.standards import Arrival, ResponseGoal, read_standard
+from ersim.reports.cover.tables import (
+    concurrency_table,
+    percentile_table,
+    reliability_table,
+    utilisation_table,
+)
+from ersim.reports.request import ReportRequest
 
 
-class CoverStudy:
+class CoverAnalysis:
     """Observed figures are the log's, so they are those of today's plan whatever the scenario."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ReportRequest) -> None:
         city, seed, cache, monitor = request.city, request.seed, request.cache, request.monitor
         self.request, self.standard = request, read_standard(request.standard)
         self.outcomes = simulate(city, request.scenario, seed=seed, cache=cache, monitor=monitor)
@@ -34,10 +38,12 @@ class CoverStudy:
         self._comparable = self.sources[-1:] if request.scenario.edits else self.sources
 
     @cached_property
-    def standings(self) -> list[Standing]:
+    def standings(self) -> list[GoalAttainment]:
         """The standard's goals, and last the project's own."""
         goal_s = self.outcomes.city.settings.rules.goal_s
-        own = Goal(name="The project's limit for a late call", clock="total", within_s=goal_s)
+        own = ResponseGoal(
+            name="The project's limit for a late call", clock="total", within_s=goal_s
+        )
         goals, found = [*self.standard.goals, own], []
         for done, goal in enumerate(goals):
             self.request.monitor.step("Measuring the goals", done, len(goals))
@@ -54,15 +60,15 @@ class CoverStudy:
 
     def utilisation(self) -> Table:
         seen = None if self.request.scenario.edits else self.seen
-        return workload.utilisation_table(self.outcomes, seen)
+        return utilisation_table(self.outcomes, seen)
 
     def reliability(self) -> Table:
-        return workload.reliability_table(self._comparable[::-1])
+        return reliability_table(self._comparable[::-1])
 
     def concurrency(self) -> Table:
-        return workload.concurrency_table(self.sources)
+        return concurrency_table(self.sources)
 
-    def finding(self) -> str:
+    def headline(self) -> str:
         own = self.standings[-len(self.sources) :]
         text = f"The first unit reaches nine calls in ten within {self._p90s(urgent=False)}"
         if not all(responses.urgent.all() for responses in self.sources):

@@ -1,20 +1,72 @@
 """The running orders as tables for spreadsheets, dispatch systems and GIS."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
 import geopandas as gpd
 import pandas as pd
 
+from ersim._support.csv_files import write_csv
+from ersim._support.progress import Monitor
+from ersim.errors import OutputError
 from ersim.evaluation.comparison import Comparison
 from ersim.evaluation.measures import MEASURES
-from ersim.evaluation.scenario_comparison import ScenarioComparison, latest
-from ersim.reports.about import provenance
+from ersim.evaluation.scenario_comparison import ScenarioComparison, compare_overall, latest
+from ersim.model.city import City
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.world import DEFAULT_SEED
+from ersim.reports.about import font_warnings, provenance
+from ersim.reports.data_files import LAYER_ENDINGS, write_layers, write_workbook
+from ersim.reports.pages import Paper
+from ersim.reports.running_orders.book import write_book
 from ersim.reports.running_orders.card_changes import LEADING
-from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders, unit_names
+from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders, gather_orders, unit_names
 
+ENDINGS = (".pdf", ".xlsx", ".csv", *LAYER_ENDINGS)
 Layout = Literal["long", "wide"]
 By = Literal["station", "unit"]
+
+
+def write_running_orders(
+    city: City,
+    scenario: Scenario,
+    path: Path,
+    *,
+    against: Scenario = TODAY,
+    paper: Paper = "letter",
+    layout: Layout = "long",
+    by: By = "station",
+    seed: int = DEFAULT_SEED,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+) -> RunningOrders:
+    """Write the whole file or nothing. `paper` is for a PDF; `layout` and `by` are for CSV."""
+    ending, cache, monitor = path.suffix.lower(), cache or Cache(), monitor or Monitor()
+    if ending not in ENDINGS:
+        raise OutputError(
+            f"Cannot tell which format {path} should be. End its name in one of {' '.join(ENDINGS)}"
+        )
+    orders = gather_orders(city, scenario, against, seed, cache, monitor)
+    monitor.step("Writing the running orders")
+    if ending == ".csv":
+        write_csv(order_table(orders, layout, by), path)
+        return orders
+    if ending in LAYER_ENDINGS:
+        write_layers({"running_orders": district_layer(orders)}, path, about(orders))
+        return orders
+    results = compare_overall(
+        city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
+    )
+    orders = replace(orders, warnings=orders.warnings + results.warnings)
+    if ending == ".xlsx":
+        write_workbook(sheets(orders, results), path, monitor)
+        return orders
+    orders = replace(orders, warnings=orders.warnings + font_warnings(orders.city, scenario))
+    write_book(orders, results, path, paper, monitor)
+    return orders
 
 
 def order_table(orders: RunningOrders, layout: Layout, by: By) -> pd.DataFrame:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.evaluation.tables import CLOCK_NOTE
-from ersim.mapping.result_layers import result_layers
-from ersim.reports.contents import Contents, write_contents
+from ersim.mapping.response_layers import result_layers
+from ersim.reports.contents import ReportContents, write_contents
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
@@ -43,8 +43,8 @@ def save_layers(workspace: "Workspace") -> None:
     workspace.exports.save("Map layers", _LAYER_FORMATS | _TABLE_FORMATS, write)
 
 
-def _contents(workspace: "Workspace", title: str) -> Contents:
+def _contents(workspace: "Workspace", title: str) -> ReportContents:
     document = workspace.document
     compared = document.scenario.edits != document.baseline.edits
     facts = [*[("Compared with", document.baseline.name)] * compared, ("Clock", CLOCK_NOTE)]
-    return Contents(title, document.city, document.scenario, document.seed, facts=facts)
+    return ReportContents(title, document.city, document.scenario, document.seed, facts=facts)

@@ -1,6 +1,7 @@
 """The pages of the Standards of Cover."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 from reportlab.lib.colors import HexColor, linearlyInterpolatedColor
@@ -10,15 +11,16 @@ from ersim._support.formatting import clock, count, listing, percent
 from ersim.fitting.validation import Validation
 from ersim.mapping.scales import coverage_scale
 from ersim.reports import sections
-from ersim.reports.contents import Contents
+from ersim.reports.city_maps import CityMaps, Landmarks, Shading
+from ersim.reports.contents import ReportContents
+from ersim.reports.cover.analysis import CoverAnalysis
 from ersim.reports.cover.coverage import RoadMiles
 from ersim.reports.cover.goals import UNCONFIRMED, class_table, goal_table
 from ersim.reports.cover.responses import CLOCKS
-from ersim.reports.cover.study import CoverStudy
-from ersim.reports.cover.workload import demand_table
+from ersim.reports.cover.tables import demand_table
+from ersim.reports.request import ReportRequest
 from ersim.reports.sections import figures, grouped_figures, points, section, side_by_side
-from ersim.reports.shading import CityMaps, Landmarks, Shading
-from ersim.reports.typesetting import PAPER, SMALL, paragraph
+from ersim.reports.typography import PAPER, SMALL, paragraph
 
 DISCLAIMER = "This report measures against the goals as stated here, and certifies nothing."
 UNCONFIRMED_NOTE = f"{UNCONFIRMED} marks a figure that has not been confirmed against its source."
@@ -32,8 +34,46 @@ _PERCENTILE_NOTE = (
 )
 
 
+def cover_contents(request: ReportRequest) -> ReportContents:
+    study, city = CoverAnalysis(request), request.city
+    standard, plan = study.standard, study.outcomes.city
+    check = partial(sections.checked, city, request.seed, request.cache, request.monitor)
+    clocks = " ".join(f"{name} runs {span}." for name, span in CLOCKS.values())
+    return ReportContents(
+        "Standards of Cover",
+        city,
+        request.scenario,
+        request.seed,
+        tables={
+            "first-unit": partial(study.percentiles, "first"),
+            "full-force": partial(study.percentiles, "full"),
+            "goals": lambda: goal_table(study.standings),
+            "staff": lambda: study.coverage.force_table(standard.force.staff),
+            "road-miles": lambda: study.coverage.miles_table(),
+            "utilisation": study.utilisation,
+            "reliability": study.reliability,
+            "concurrency": study.concurrency,
+            "demand": partial(demand_table, plan),
+            "classes": partial(class_table, plan),
+            "validation": lambda: sections.validation_table(check()),
+            "assumptions": lambda: sections.assumption_table(city, study.assumptions()),
+        },
+        layers={"coverage": lambda: study.coverage.layer(plan.crs)},
+        pages=lambda contents, width: cover_pages(study, contents, check(), width),
+        headline=study.headline(),
+        facts=[
+            ("Standard", f"{standard.name}. {DISCLAIMER} {UNCONFIRMED_NOTE}"),
+            (
+                "Clocks",
+                f"{clocks} The tables of the first unit and full force are 90th percentiles.",
+            ),
+        ],
+        warnings=study.warnings,
+    )
+
+
 def cover_pages(
-    study: CoverStudy, contents: Contents, validation: Validation, width: float
+    study: CoverAnalysis, contents: ReportContents, validation: Validation, width: float
 ) -> list[Flowable]:
     plan = study.outcomes.city
     maps = CityMaps(plan, study.coverage.shapes.tolist())
@@ -57,7 +97,7 @@ def cover_pages(
     ]
 
 
-def _sources(study: CoverStudy) -> str:
+def _sources(study: CoverAnalysis) -> str:
     if study.seen is None:
         return (
             "Every time in it is simulated, since the log records none: call processing and "
@@ -70,7 +110,7 @@ def _sources(study: CoverStudy) -> str:
     )
 
 
-def _goals(study: CoverStudy, width: float) -> list[Flowable]:
+def _goals(study: CoverAnalysis, width: float) -> list[Flowable]:
     note = (
         "Timed calls are those with a record on the goal's clock. A call at which the unit or the "
         "staff never arrived is left out, which flatters the result; but in the simulation, too "
@@ -86,7 +126,7 @@ def _goals(study: CoverStudy, width: float) -> list[Flowable]:
     )
 
 
-def _percentiles(study: CoverStudy, width: float) -> list[Flowable]:
+def _percentiles(study: CoverAnalysis, width: float) -> list[Flowable]:
     clocks = " ".join(
         f"{name} runs {span}." for key, (name, span) in CLOCKS.items() if "and" not in key
     )
@@ -106,7 +146,7 @@ def _percentiles(study: CoverStudy, width: float) -> list[Flowable]:
     return story + section(title, *points([note]), grouped_figures(full, width))
 
 
-def _force(study: CoverStudy, maps: CityMaps, width: float) -> list[Flowable]:
+def _force(study: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
     coverage, force = study.coverage, study.standard.force
     half = (force.staff + 1) // 2
     scale = coverage_scale(
@@ -134,7 +174,7 @@ def _force(study: CoverStudy, maps: CityMaps, width: float) -> list[Flowable]:
     )
 
 
-def _road_miles(study: CoverStudy, maps: CityMaps, width: float) -> list[Flowable]:
+def _road_miles(study: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
     title, coverage = "ISO road miles", study.coverage
     if not coverage.miles:
         return section(title, *points(["The project has no roads, so these cannot be measured."]))
@@ -161,7 +201,12 @@ def _road_miles(study: CoverStudy, maps: CityMaps, width: float) -> list[Flowabl
 
 
 def _miles_map(
-    name: str, own: RoadMiles, farthest: RoadMiles, study: CoverStudy, maps: CityMaps, width: float
+    name: str,
+    own: RoadMiles,
+    farthest: RoadMiles,
+    study: CoverAnalysis,
+    maps: CityMaps,
+    width: float,
 ) -> Flowable:
     names = (
         f"Within {own.limit:g} mi",
@@ -177,7 +222,7 @@ def _miles_map(
     )
 
 
-def _workload(study: CoverStudy, width: float) -> list[Flowable]:
+def _workload(study: CoverAnalysis, width: float) -> list[Flowable]:
     units, limit = study.utilisation(), study.standard.utilisation_limit
     heavy = [at for at, row in enumerate(units.cells) if (row[3].value or 0) > limit]
     unnamed = " A dash marks a unit that the log does not name, such as a pooled shift."
@@ -211,7 +256,7 @@ def _workload(study: CoverStudy, width: float) -> list[Flowable]:
     )
 
 
-def _demand(study: CoverStudy, width: float) -> list[Flowable]:
+def _demand(study: CoverAnalysis, width: float) -> list[Flowable]:
     demand = demand_table(study.outcomes.city)
     calls = np.array([[cell.value for cell in row[1:-1]] for row in demand.cells[:-1]], float)
     grid = figures(demand, width, strong=[len(calls)])
@@ -226,7 +271,7 @@ def _demand(study: CoverStudy, width: float) -> list[Flowable]:
     return section("Demand by hour and weekday", grid, paragraph(note, SMALL))
 
 
-def _classes(study: CoverStudy) -> str:
+def _classes(study: CoverAnalysis) -> str:
     members = defaultdict(list)
     for name, group, priority in class_table(study.outcomes.city).rows:
         members[group].append(f"'{name}' ({priority})")

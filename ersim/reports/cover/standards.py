@@ -26,7 +26,7 @@ Fraction = Annotated[float, Field(gt=0, le=1, strict=True)]
 Miles = Annotated[float, Field(gt=0, le=1000, strict=True)]
 
 
-class Goal(Record):
+class ResponseGoal(Record):
     """An empty list puts no limit on the calls or units that count."""
 
     name: Name
@@ -60,7 +60,7 @@ class Force(Record):
     confirmed: bool = False
 
 
-class RoadMiles(Record):
+class RoadMileLimits(Record):
     engine: Miles = 1.5
     ladder: Miles = 2.5
     station: Miles = 5.0
@@ -75,12 +75,12 @@ class RoadMiles(Record):
 class Standard(Record):
     name: Name
     note: str = ""
-    goals: tuple[Goal, ...] = ()
+    goals: tuple[ResponseGoal, ...] = ()
     staff: dict[Vehicle, People] = Field(default_factory=dict)
     """On each vehicle."""
     other_staff: People = 2
     force: Force = Force()
-    road_miles: RoadMiles = RoadMiles()
+    road_miles: RoadMileLimits = RoadMileLimits()
     utilisation_limit: Fraction = 0.3
 
     def staff_on(self, vehicle: str) -> int:

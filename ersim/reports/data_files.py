@@ -1,18 +1,23 @@
-"""Tables as an Excel workbook, in which text is never a formula, a link or a number."""
+"""Tables with shapes as GIS layers."""
 
 import io
 from collections.abc import Mapping
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
 from xlsxwriter import Workbook  # type: ignore[import-untyped]
 
 from ersim._support.files import replacing
+from ersim._support.gdal_paths import GEOPACKAGE_VERSION, plainly_named
 from ersim._support.progress import Monitor
 from ersim.errors import OutputError
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
 _WIDEST_COLUMN = 70
+LAYER_ENDINGS = (".gpkg", ".geojson")
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, monitor: Monitor) -> None:
@@ -45,3 +50,28 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, monitor: Moni
     workbook.close()
     with replacing(path) as draft:
         draft.write_bytes(contents.getvalue())
+
+
+def write_layers(
+    layers: Mapping[str, gpd.GeoDataFrame], path: Path, about: Mapping[str, str]
+) -> None:
+    """A GeoPackage keeps each table's CRS. GeoJSON holds one layer, in degrees."""
+    description = " ".join(f"{label}: {text.rstrip('.')}." for label, text in about.items())
+    geojson = path.suffix.lower() == ".geojson"
+    with replacing(path) as beside, plainly_named(beside, to_write=True) as draft:
+        try:
+            for name, table in layers.items():
+                pyogrio.write_dataframe(
+                    table.to_crs("EPSG:4326") if geojson else table,
+                    draft,
+                    layer=name,
+                    driver="GeoJSON" if geojson else "GPKG",
+                    promote_to_multi=True,
+                    dataset_options={} if geojson else {"VERSION": GEOPACKAGE_VERSION},
+                    layer_options={"DESCRIPTION": description}
+                    | ({"RFC7946": "YES"} if geojson else {}),
+                )
+        except (DataSourceError, DataLayerError) as error:
+            raise OutputError(
+                f"Cannot write {path}. Check that the disk has room. ({str(error)[:200]})"
+            ) from error

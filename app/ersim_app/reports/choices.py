@@ -9,16 +9,16 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QSpinBox, QWidget
 from ersim.errors import ErsimError
 from ersim.model.scenario import Scenario
 from ersim.prepare.growing import growths_of
-from ersim.reports.request import Request
-from ersim.reports.standards import PRESETS, copy_standard
-from ersim.reports.writing import Kind
+from ersim.reports.catalogue import ReportKind
+from ersim.reports.cover.standards import PRESETS, copy_standard
+from ersim.reports.request import ReportRequest
 from ersim_app.growth.studying import remembered_goal_share
 from ersim_app.widgets import Choice, button, column, label, row
 
 if TYPE_CHECKING:
     from ersim_app.workspace import Workspace
 
-REPORTS: dict[Kind, tuple[str, str]] = {
+REPORTS: dict[ReportKind, tuple[str, str]] = {
     "running-orders": (
         "Running orders",
         "For dispatchers: a card for each district, a sheet for each station, and what changes.",
@@ -42,7 +42,7 @@ _CSV_TABLES = {
 }
 
 
-class Options(QWidget):
+class ReportChoices(QWidget):
     changed = Signal()
     """Something that shows in the PDF."""
 
@@ -70,7 +70,7 @@ class Options(QWidget):
         self.open_button = button("Open…", self._open_standard, tip="Use goals that you edited")
         files = QWidget()
         files.setLayout(row(self.copy_button, self.open_button))
-        self._rows: dict[QWidget, tuple[str, tuple[Kind, ...]]] = {
+        self._rows: dict[QWidget, tuple[str, tuple[ReportKind, ...]]] = {
             self.scenario: ("&Scenario", tuple(REPORTS)),
             self.against: ("&Against", ("running-orders", "closure", "growth")),
             self.paper: ("&Paper", tuple(REPORTS)),
@@ -105,9 +105,9 @@ class Options(QWidget):
             choice.offer((each.name, each) for each in offered)
             choice.choose(shown)
 
-    def request(self) -> Request:
+    def request(self) -> ReportRequest:
         document, (by, layout) = self._document, self.csv_table.value
-        return Request(
+        return ReportRequest(
             document.city,
             self.scenario.value,
             against=self.against.value,

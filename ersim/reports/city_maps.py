@@ -12,11 +12,10 @@ from ersim._support.arrays import Floats, Records
 from ersim.mapping.layer import Layer
 from ersim.mapping.scales import ColourScale, scale_for
 from ersim.model.city import City, Station
-from ersim.reports.basemap import Basemap
 from ersim.reports.fonts import BOLD
 from ersim.reports.map_view import Bounds, Look, MapView, Marker, bounds_of
-from ersim.reports.maps import Map
-from ersim.reports.typesetting import INK, MUTED, PAPER, Style
+from ersim.reports.maps import Basemap, Map
+from ersim.reports.typography import INK, MUTED, PAPER, Style
 
 AREA_EDGE = Look(MUTED, 0.35)
 _OUTLINE = Look(INK, 1.3)

@@ -1,0 +1,138 @@
+"""Writing any report in the format that a file's ending names. See docs/reports.md."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache as once
+from pathlib import Path
+from typing import Any, Literal
+
+from ersim._support.formatting import count
+from ersim._support.table import Table
+from ersim.errors import InputError, OutputError
+from ersim.evaluation.scenario_comparison import compare_overall, with_groups
+from ersim.evaluation.tables import (
+    CLOCK_NOTE,
+    call_type_table,
+    district_table,
+    overall_table,
+    unit_table,
+)
+from ersim.mapping.response_layers import result_layers
+from ersim.reports.about import font_warnings
+from ersim.reports.briefs.closure import closure_contents
+from ersim.reports.briefs.growth import growth_contents
+from ersim.reports.contents import ReportContents, check_ending, write_contents
+from ersim.reports.cover.report import cover_contents
+from ersim.reports.cover.standards import copy_standard
+from ersim.reports.request import ReportRequest
+from ersim.reports.running_orders import ENDINGS, write_running_orders
+from ersim.reports.sections import assumption_table, assumptions, checked, validation_table
+from ersim.studies.closures import ClosureOptions, rank_closures
+
+ReportKind = Literal["running-orders", "closure", "growth", "cover", "results"]
+
+
+@dataclass(frozen=True)
+class WrittenReport:
+    summary: str
+    warnings: list[str]
+    values: dict[str, Any]
+    """For the JSON of `ersim report`."""
+
+
+def write_report(kind: ReportKind, request: ReportRequest, path: Path) -> WrittenReport:
+    """Write the whole file or nothing. For `cover`, a `.toml` file gets the standard, to edit."""
+    ending = path.suffix.lower()
+    if kind == "cover" and ending == ".toml":
+        copy_standard(request.standard, path)
+        return WrittenReport(
+            "a standard to edit, and then to give to --standard.", [], {"warnings": []}
+        )
+    check_ending(path, [each for each in ENDINGS if (kind, each) != ("results", ".pdf")])
+    if request.table and (kind == "running-orders" or ending == ".pdf"):
+        raise InputError(
+            "One table cannot be picked from a PDF or from the running orders. Leave out --table."
+        )
+    if not path.resolve().parent.is_dir():  # before minutes of work
+        raise OutputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    if kind == "running-orders":
+        return _write_orders(request, path)
+    contents = _CONTENTS[kind](request)
+    write_contents(contents, path, request.monitor, only=request.table, paper=request.paper)
+    warnings = list(contents.warnings)
+    if ending == ".pdf":
+        warnings += font_warnings(contents.city, contents.scenario, contents.headline)
+    values = {
+        "scenario": contents.scenario.name,
+        "seed": contents.seed,
+        "finding": contents.headline,
+        "tables": list(contents.tables),
+        "layers": list(contents.layers),
+        "warnings": warnings,
+    }
+    return WrittenReport(contents.headline or f"{contents.scenario.name}.", warnings, values)
+
+
+def _write_orders(request: ReportRequest, path: Path) -> WrittenReport:
+    orders = write_running_orders(
+        request.city,
+        request.scenario,
+        path,
+        against=request.against,
+        paper=request.paper,
+        layout=request.layout,
+        by=request.by,
+        seed=request.seed,
+        cache=request.cache,
+        monitor=request.monitor,
+    )
+    values = orders.as_dict()
+    changed = f", {len(values['changed_districts']):,} changed" if orders.against else ""
+    summary = f"{count(len(orders.cards), 'card')}{changed} ({request.scenario.name})."
+    return WrittenReport(summary, orders.warnings, values)
+
+
+def result_contents(request: ReportRequest) -> ReportContents:
+    city, scenario, seed = request.city, request.scenario, request.seed
+    cache, monitor = request.cache, request.monitor
+    results = compare_overall(
+        city, scenario, against=request.against, seed=seed, cache=cache, monitor=monitor
+    )
+    grouped = once(lambda: with_groups(results, monitor))
+
+    def ranking() -> Table:
+        question = ClosureOptions.with_fate(request.units, seed=request.seed)
+        study = rank_closures(city, question, scenario, cache=cache, monitor=monitor)
+        monitor.step("Simulating closures")  # a cancelled study returns a part of the ranking
+        return study.table()
+
+    return ReportContents(
+        "Results",
+        city,
+        scenario,
+        seed,
+        tables={
+            "figures": lambda: overall_table(results),
+            "districts": lambda: district_table(grouped()),
+            "call-types": lambda: call_type_table(grouped()),
+            "units": lambda: unit_table(results),
+            "assumptions": lambda: assumption_table(city, assumptions(results.outcomes.city)),
+            "closures": ranking,
+            "validation": lambda: validation_table(checked(city, seed, cache, monitor)),
+        },
+        layers=result_layers(results.outcomes, results.baseline, monitor),
+        facts=[
+            *([("Compared with", request.against.name)] if results.baseline else []),
+            ("Clock", CLOCK_NOTE),
+        ],
+        warnings=results.warnings,
+        on_request=("closures", "validation"),
+    )
+
+
+_CONTENTS: dict[ReportKind, Callable[[ReportRequest], ReportContents]] = {
+    "closure": closure_contents,
+    "growth": growth_contents,
+    "cover": cover_contents,
+    "results": result_contents,
+}
