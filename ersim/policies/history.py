@@ -22,11 +22,14 @@ _MOST_STOCK_WEEKS = 2000
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """A plan on the earlier half of its calls, with the demand and service times fitted to it."""
+
     earlier: Prepared
     """Its tables also have rows for the places of later calls, where `call_count` is 0."""
 
     @lazy
     def demand(self) -> DemandModel:
+        """The call rates by place and hour. Raises an `InputError` on less than a day of calls."""
         city = self.earlier.city
         if not covers_a_day(city.calls):
             raise InputError(
@@ -37,15 +40,17 @@ class History:
 
     @lazy
     def calendar(self) -> Calendar:
+        """The city's offsets from UTC, from the first call on."""
         city = self.earlier.city
         return calendar_from(city.calls.received_s[0], city.timezone)
 
     @lazy
     def service(self) -> ServiceTimes:
+        """The distributions of turnout, on-scene and hospital times."""
         return service_times(self.earlier)
 
     def under(self, plan: Prepared) -> "History":
-        """The same calls under another plan, without fitting their demand again."""
+        """Return the same calls under another plan, without fitting their demand again."""
         other = History(plan)
         vars(other).update(demand=self.demand, calendar=self.calendar)
         return other
@@ -53,9 +58,10 @@ class History:
     def sampled(
         self, days: float, *, stream: Sequence[int], rate: float = 1, spikes: Sequence[Spike] = ()
     ) -> Prepared:
-        """The plan on a generated log that starts when the real one does.
+        """Return the plan on a generated log that starts when the real one does.
 
-        Each `stream`, such as `(purpose, replication)`, gives other calls and other luck.
+        Each `stream`, such as `(purpose, replication)`, gives other calls and other random draws.
+        `rate` multiplies the demand.
         """
         from_s = self.earlier.city.calls.received_s[0]
         seeds = np.random.SeedSequence([self.earlier.seed, len(stream), *stream]).generate_state(2)
@@ -67,14 +73,15 @@ class History:
 
     @lazy
     def stock(self) -> Prepared:
-        """The sampled calls that futures are drawn from."""
+        """The pool of sampled calls that futures are drawn from."""
         weeks = np.clip(_STOCK_CALLS // self.demand.calls_an_hour.sum(), 1, _MOST_STOCK_WEEKS)
         return self.sampled(7 * weeks, stream=())
 
     def futures(self, weight: Floats | None = None) -> Futures:
-        """`weight`, by index of `stock.world.calls`, scales how often such a call comes.
+        """Return the pool of sampled calls, indexed by hour for kernels to draw from.
 
-        So 0 leaves out another region's calls, and 3 is a spike.
+        `weight`, by index of `stock.world.calls`, scales how often such a call comes: 0 leaves it
+        out, and 3 is a spike.
         """
         world, timezone = self.stock.world, self.earlier.city.timezone
         hour = hour_of_week(world.calls["received_s"], timezone)
@@ -94,5 +101,5 @@ class History:
         )
 
     def rollout(self, run: Prepared, *, most_calls: int) -> Rollout:
-        """For looking ahead during one run of this plan on any calls."""
+        """Return the buffers for looking ahead in one run of this plan, on any calls."""
         return new_rollout(run, self.service, most_calls=most_calls, seed=run.seed)

@@ -1,4 +1,4 @@
-"""What a policy's kernels know of the present, and the world in which they try things out."""
+"""The arrays that policies' kernels share: the state of the real run, and a rollout's buffers."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ _MONDAY_BEFORE_1970_S = -72 * _HOUR_S
 
 
 class DecisionState(NamedTuple):
-    """The real run. It holds the real future too: the calls to come, and when units will clear.
+    """The real run, at the time of a decision.
 
-    A policy may read who is free, where and at which post. For all else it uses `imagine`.
+    A policy may read who is free, where and at which post. The rest is the real future (the calls
+    to come, and when units will clear), for which it must use `sample_state` instead.
     """
 
     world: World
@@ -23,11 +24,11 @@ class DecisionState(NamedTuple):
     stages: Records
     type_of_call: Ints
     goal_s: Floats
-    """Both in the log's order."""
+    """This and `type_of_call` are in the log's order."""
 
 
 class ServiceTimes(NamedTuple):
-    """What the settings say of any call, by call type and then vehicle."""
+    """The distributions that the settings give each stage of a call, by call type and vehicle."""
 
     turnout_s: Floats
     """The mean."""
@@ -52,7 +53,7 @@ class Calendar(NamedTuple):
 
 
 class Futures(NamedTuple):
-    """A stock of sampled calls, with their luck, from which futures are drawn."""
+    """A pool of sampled calls, each with its random draws, from which futures are put together."""
 
     calls: Records
     needs: Records
@@ -67,9 +68,9 @@ class Futures(NamedTuple):
 
 
 class Rollout(NamedTuple):
-    """A policy's own run of the engine, whose `world` holds no call but known and imagined ones.
+    """Buffers for a policy's own short simulation, of the calls in hand and sampled ones.
 
-    `start` is the imagined moment, and `state` the copy of it that the engine changes.
+    `start` is the sampled state, and `state` is the copy of it that the engine advances.
     """
 
     world: World
@@ -80,12 +81,13 @@ class Rollout(NamedTuple):
     goal_s: Floats
     """By index of `world.calls`, which is also each call's `log_row`."""
     stream: Ints
+    """The random stream: see `random_numbers`."""
     service: ServiceTimes
 
 
 @inlined
 def into_week_s(calendar: Calendar, time_s: float) -> float:
-    """Seconds since Monday midnight on the city's clocks."""
+    """Return the seconds since Monday midnight, on the city's clocks."""
     low, high = 0, len(calendar.from_s)
     while high - low > 1:
         middle = (low + high) // 2

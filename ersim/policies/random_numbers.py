@@ -8,7 +8,7 @@ from ersim._support.compiling import as_index, inlined
 
 
 def new_stream(seed: int) -> Ints:
-    """Its position, and its seed."""
+    """Return a stream, as an array of its position and its seed."""
     return np.array([seed, seed], np.uint64)
 
 
@@ -23,17 +23,18 @@ def _mixed(bits: int) -> np.uint64:
 
 @inlined
 def restart(stream: Ints, now_s: float, draw: int) -> None:
-    """The same seed, moment and draw always give the same numbers."""
+    """Set a stream's position, so that a seed, time and draw always give the same numbers."""
     stream[0] = _mixed(_mixed(_mixed(stream[1]) ^ uint64(as_index(now_s * 1000))) + uint64(draw))
 
 
 @inlined
 def uniform(stream: Ints) -> float:
-    """From 0 up to, but never, 1."""
+    """Return a random number from 0 up to, but never, 1."""
     stream[0] += uint64(0x9E3779B97F4A7C15)
     return float((_mixed(stream[0]) >> uint64(11)) * 2.0**-53)
 
 
 @inlined
 def below(stream: Ints, count: int) -> int:
+    """Return a random whole number from 0 to `count - 1`."""
     return as_index(uniform(stream) * count)

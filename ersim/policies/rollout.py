@@ -1,4 +1,4 @@
-"""Building the arrays that `imagining` works on."""
+"""Buffers for a rollout: a short simulation of one sampled future."""
 
 import numpy as np
 
@@ -20,7 +20,10 @@ _CALENDAR_S = 40 * 365 * DAY_S
 
 
 def decision_state(simulation: Simulation, prepared: Prepared) -> DecisionState:
-    """Take it again after each `Simulation.advance`, which may replace the state."""
+    """Return the real run as a policy's kernels take it.
+
+    Call this again after each `Simulation.advance`, which may replace the state.
+    """
     workload = prepared.workload
     return DecisionState(
         simulation.world,
@@ -35,7 +38,7 @@ def decision_state(simulation: Simulation, prepared: Prepared) -> DecisionState:
 def new_rollout(
     prepared: Prepared, service: ServiceTimes, *, most_calls: int, seed: int
 ) -> Rollout:
-    """For one run, with room for `most_calls` imagined calls."""
+    """Return the buffers for looking ahead in one run, with room for `most_calls` sampled calls."""
     call_room = MOST_WAITING + 1 + most_calls
     need_room = call_room * prepared.world.rules.most_needs
     world = prepared.world._replace(
@@ -54,6 +57,7 @@ def new_rollout(
 
 
 def service_times(prepared: Prepared) -> ServiceTimes:
+    """Tabulate the settings' distributions, for kernels to draw from."""
     city, tables, vehicles = prepared.city, prepared.tables, prepared.workload.vehicles
     kinds = list(city.settings.call_types.values())
 
@@ -86,6 +90,7 @@ def service_times(prepared: Prepared) -> ServiceTimes:
 
 
 def calendar_from(first_s: float, timezone: str) -> Calendar:
+    """Return a time zone's offsets from UTC, for forty years from `first_s`."""
     hours_s = np.arange(first_s - first_s % HOUR_S, first_s + _CALENDAR_S, HOUR_S)
     ahead_s = local_s(hours_s, timezone) - hours_s
     changes = np.r_[0, np.flatnonzero(np.diff(ahead_s)) + 1]

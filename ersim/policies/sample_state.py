@@ -24,20 +24,20 @@ _OVERDUE_S = 60.0
 
 
 @lean_kernel
-def sample_state(present: DecisionState, rollout: Rollout, draw: int) -> None:
-    """Make `rollout.start` one way that the present may be, with no call to come.
+def sample_state(current: DecisionState, rollout: Rollout, draw: int) -> None:
+    """Fill `rollout.start` with one sample of the current state, with no call to come.
 
     The needs that wait come first in its world, a call each, and then any call at hand. Each
     `draw` is another sample, and also decides what `add_future` adds next.
     """
-    real, start = present.state, rollout.start
+    real, start = current.state, rollout.start
     start.cursor[0] = real.cursor[0]
     cursor = cursor_of(start)
     restart(rollout.stream, cursor.clock_s, draw)
     for index in range(len(real.units)):
         start.units[index], start.origins[index] = real.units[index], real.origins[index]
         if real.units[index].clear_s > cursor.clock_s and real.units[index].need != NO_NEED:
-            _redraw_clearing(present, rollout, index)
+            _redraw_clearing(current, rollout, index)
         start.units[index].need = NO_NEED
 
     cursor.end_call = cursor.waiting = 0
@@ -48,11 +48,11 @@ def sample_state(present: DecisionState, rollout: Rollout, draw: int) -> None:
             for place in range(size):
                 start.queue[priority, vehicle, place] = queued(real, priority, vehicle, place)
             cursor.waiting += size
-    _add_waiting(present, rollout)
+    _add_waiting(current, rollout)
     cursor.next_call = cursor.end_call
     if cursor.asked:
-        call = present.world.calls[cursor_of(real).next_call]
-        _add_known(present, rollout, call.first_need, call.need_count)
+        call = current.world.calls[cursor_of(real).next_call]
+        _add_known(current, rollout, call.first_need, call.need_count)
 
 
 @lean_kernel
@@ -94,7 +94,7 @@ def add_call(
 
 @inlined
 def rewind(rollout: Rollout) -> None:
-    """Put `rollout.state` at the imagined moment, ready for `advance`."""
+    """Reset `rollout.state` to the sampled state, ready for `advance`."""
     start, state = rollout.start, rollout.state
     state.cursor[0] = start.cursor[0]
     for index in range(len(start.units)):
@@ -111,7 +111,7 @@ def rewind(rollout: Rollout) -> None:
 
 @inlined
 def need_count(rollout: Rollout) -> int:
-    """How many of the rollout's needs are in use."""
+    """Return how many of the rollout's needs are in use."""
     end = cursor_of(rollout.start).end_call
     last = rollout.world.calls[max(end - 1, 0)]
     return as_index(last.first_need + last.need_count) if end else 0
@@ -129,58 +129,58 @@ def _append(rollout: Rollout, calls: Records, row: int, needs: int, goal_s: floa
 
 
 @inlined
-def _add_waiting(present: DecisionState, rollout: Rollout) -> None:
+def _add_waiting(current: DecisionState, rollout: Rollout) -> None:
     """Copy the queued needs oldest first, since the engine tells age by index."""
     start, last = rollout.start, -1
     for copied in range(cursor_of(start).waiting):
-        oldest, where = len(present.world.needs), (0, 0, 0)
+        oldest, where = len(current.world.needs), (0, 0, 0)
         for priority in range(start.queue.shape[0]):
             for vehicle in range(start.queue.shape[1]):
                 for place in range(start.queue_size[priority, vehicle]):
-                    real = queued(present.state, priority, vehicle, place)
+                    real = queued(current.state, priority, vehicle, place)
                     if last < real < oldest:
                         oldest, where = real, (priority, vehicle, place)
         start.queue[where], last = copied, oldest
-        _add_known(present, rollout, oldest, 1)
+        _add_known(current, rollout, oldest, 1)
 
 
 @lean_kernel
-def _add_known(present: DecisionState, rollout: Rollout, first_need: int, needs: int) -> None:
-    world = present.world
+def _add_known(current: DecisionState, rollout: Rollout, first_need: int, needs: int) -> None:
+    world = current.world
     row = world.needs[first_need].call
     log_row = world.calls[row].log_row
-    index = _append(rollout, world.calls, row, needs, present.goal_s[log_row])
+    index = _append(rollout, world.calls, row, needs, current.goal_s[log_row])
     for slot in range(needs):
         at = rollout.world.calls[index].first_need + slot
         rollout.world.needs[at] = world.needs[first_need + slot]
         need = rollout.world.needs[at]
-        need.call, need.travel_scale = index, present.stages[first_need + slot].usual_scale
-        need.turnout_s = rollout.service.turnout_s[present.type_of_call[log_row], need.vehicle]
-        need.stay_s, need.clear_site = _stay(present, rollout, first_need + slot, -1.0)
+        need.call, need.travel_scale = index, current.stages[first_need + slot].usual_scale
+        need.turnout_s = rollout.service.turnout_s[current.type_of_call[log_row], need.vehicle]
+        need.stay_s, need.clear_site = _stay(current, rollout, first_need + slot, -1.0)
         rollout.runs[at].unit = NO_UNIT
 
 
 @inlined
-def _redraw_clearing(present: DecisionState, rollout: Rollout, index: int) -> None:
+def _redraw_clearing(current: DecisionState, rollout: Rollout, index: int) -> None:
     unit = rollout.start.units[index]
-    arrival_s = present.runs[unit.need].arrival_s
+    arrival_s = current.runs[unit.need].arrival_s
     spent_s = cursor_of(rollout.start).clock_s - arrival_s
-    stay_s, site = _stay(present, rollout, unit.need, spent_s)
+    stay_s, site = _stay(current, rollout, unit.need, spent_s)
     unit.clear_s = unit.wake_s = arrival_s + stay_s
     unit.origin_site = site
-    unit.leave_s = unit.clear_s + present.world.needs[unit.need].wait_s
-    unit.home_s = unit.leave_s + present.world.return_s[site, unit.post]
+    unit.leave_s = unit.clear_s + current.world.needs[unit.need].wait_s
+    unit.home_s = unit.leave_s + current.world.return_s[site, unit.post]
 
 
 @inlined
 def _stay(
-    present: DecisionState, rollout: Rollout, need_index: int, spent_s: float
+    current: DecisionState, rollout: Rollout, need_index: int, spent_s: float
 ) -> tuple[float, int]:
-    """A stay that is longer than `spent_s`, and the site at which it ends."""
-    service, stream, stages = rollout.service, rollout.stream, present.stages[need_index]
-    need = present.world.needs[need_index]
-    call = present.world.calls[need.call]
-    kind = present.type_of_call[call.log_row]
+    """Draw a stay that is longer than `spent_s`, and the site at which it ends."""
+    service, stream, stages = rollout.service, rollout.stream, current.stages[need_index]
+    need = current.world.needs[need_index]
+    call = current.world.calls[need.call]
+    kind = current.type_of_call[call.log_row]
     if stages.to_hospital_s >= 0 and spent_s >= stages.scene_s:
         there_s = stages.scene_s + stages.to_hospital_s
         at_hospital_s = _longer_than(service.at_hospital_s[kind], spent_s - there_s, stream)

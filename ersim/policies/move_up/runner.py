@@ -1,4 +1,4 @@
-"""Running a move-up policy on the engine, and recording what it moved."""
+"""The loop that runs a move-up policy on the engine, and records what it moved."""
 
 import math
 import time
@@ -30,6 +30,8 @@ _REPORT_EVERY_S = 0.1
 
 
 class Breakdown(NamedTuple):
+    """A spell for which a unit is out of service."""
+
     from_s: float
     until_s: float
     unit: int
@@ -37,6 +39,8 @@ class Breakdown(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MoveUpRun:
+    """The outcomes of a run under a move-up policy."""
+
     outcomes: Outcomes
     """With its `moves`."""
     decision_s: Floats
@@ -54,7 +58,11 @@ def run_policy(
     monitor: Monitor | None = None,
     stage: str = "Simulating",
 ) -> MoveUpRun:
-    """No unit changes its post more than `most_moves` times in a calendar day."""
+    """Simulate a log, asking a policy for moves whenever its triggers say.
+
+    Only `movable` units move, and none more than `most_moves` times in a calendar day. `spikes`
+    are those already in the log, of which the policy is told. Progress is reported as `stage`.
+    """
     monitor, triggers, calls = monitor or Monitor(), policy.triggers, prepared.world.calls
     dispatcher = MoveUpDispatcher(prepared, movable, most_moves)
     simulation, decide = dispatcher.simulation, policy.start(prepared, spikes)
@@ -82,19 +90,19 @@ def run_policy(
         trigger = {Stop.AT_CLEARING: ON_CLEARING, Stop.AFTER_CALL: ON_CALL}.get(stop, ON_CLOCK)
         if trigger == ON_CLOCK or triggers.clock_restarts:
             tick_s = simulation.clock_s + triggers.every_s
-        moment = dispatcher.decision_point(trigger)
-        if moment.may_move.any():
+        point = dispatcher.decision_point(trigger)
+        if point.may_move.any():
             began_s = time.perf_counter()
-            moves = decide(moment)
+            moves = decide(point)
             decision_s.append(time.perf_counter() - began_s)
-            dispatcher.apply(moves, moment)
+            dispatcher.apply(moves, point)
     simulation.finish()
     outcomes = replace(outcomes_of(simulation, prepared), moves=dispatcher.moves)
     return MoveUpRun(outcomes, np.array(decision_s))
 
 
 class MoveUpDispatcher:
-    """Tells a policy how things stand, and passes on the moves allowed."""
+    """A simulation that makes decision points for a policy, and applies the moves allowed."""
 
     def __init__(self, prepared: Prepared, movable: Bools, most_moves: int | None) -> None:
         self.simulation = Simulation(prepared.world)
@@ -106,9 +114,11 @@ class MoveUpDispatcher:
 
     @property
     def moves(self) -> Records:
+        """The moves made so far, as `MOVE` records."""
         return np.array(self._moves, MOVE)
 
     def concerns_movable(self, stop: Stop) -> bool:
+        """Return whether a stop is of interest: not the sending or clearing of other units."""
         simulation = self.simulation
         if stop == Stop.AFTER_CALL:
             call = simulation.world.calls[simulation.call - 1]
@@ -117,6 +127,7 @@ class MoveUpDispatcher:
         return stop != Stop.AT_CLEARING or bool(self._movable[simulation.unit])
 
     def decision_point(self, trigger: int) -> DecisionPoint:
+        """Return what the policy is told where the simulation now stands."""
         simulation, timezone = self.simulation, self._prepared.city.timezone
         if self._most_moves < math.inf and simulation.clock_s >= self._midnight_s:
             tomorrow = local_day(np.array([simulation.clock_s]), timezone) + 1.0
@@ -125,14 +136,14 @@ class MoveUpDispatcher:
         unit = simulation.unit if trigger == ON_CLEARING else NO_UNIT
         return DecisionPoint(trigger, decision_state(simulation, self._prepared), unit, may_move)
 
-    def apply(self, moves: Sequence[Move], moment: DecisionPoint) -> None:
-        """A move into a full station waits for any move out of it."""
+    def apply(self, moves: Sequence[Move], point: DecisionPoint) -> None:
+        """Make those of the moves that are allowed. One into a full station waits for one out."""
         posts = self.simulation.state.units["post"]
-        left = {unit: post for unit, post in moves if moment.may_move[unit] and posts[unit] != post}
-        while left and (made := [unit for unit in left if self._move(unit, left[unit], moment)]):
+        left = {unit: post for unit, post in moves if point.may_move[unit] and posts[unit] != post}
+        while left and (made := [unit for unit in left if self._move(unit, left[unit], point)]):
             left = {unit: post for unit, post in left.items() if unit not in made}
 
-    def _move(self, unit: int, post: int, moment: DecisionPoint) -> bool:
+    def _move(self, unit: int, post: int, point: DecisionPoint) -> bool:
         simulation = self.simulation
         record = simulation.state.units[unit]
         from_post = int(record["post"])
@@ -141,5 +152,5 @@ class MoveUpDispatcher:
         self._moved_today[unit] += 1
         times_s = (simulation.clock_s, record["leave_s"], record["home_s"])
         origin = simulation.state.origins[unit].item()
-        self._moves.append((*times_s, origin, unit, from_post, post, unit != moment.unit))
+        self._moves.append((*times_s, origin, unit, from_post, post, unit != point.unit))
         return True

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ersim._support.chart import Chart
 from ersim._support.parallel import thread_pool
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
@@ -11,7 +12,6 @@ from ersim.model.city import Station
 from ersim.policies.move_up.adp import METHOD, AdpOptions
 from ersim.policies.move_up.adp.search import in_the_box
 from ersim.policies.move_up.adp.trainee import CHOOSING
-from ersim.policies.move_up.method import Curve
 from ersim.policies.move_up.policy import ON_REQUEST
 from ersim.policies.move_up.runner import MoveUpDispatcher, run_policy
 from tests.policies.move_up.adp.towns import PAPER, briefed, ready, town
@@ -90,7 +90,7 @@ def test_what_is_learnt_does_not_depend_on_the_number_of_workers(variant):
 
 @BOTH
 def test_a_cancel_keeps_the_best_so_far(variant):
-    monitor = Monitor(lambda step: monitor.cancel() if isinstance(step.partial, Curve) else None)
+    monitor = Monitor(lambda step: monitor.cancel() if isinstance(step.partial, Chart) else None)
     options, learnt = learn(town()[0], monitor, variant=variant)
     assert "stopped early" in METHOD.describe(town()[0], options, learnt).notes[-1]
     with pytest.raises(CancelledError):

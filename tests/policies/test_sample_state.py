@@ -28,10 +28,10 @@ def paused(calls, at_s, seed=0, **options):
     return simulation, prepared, History(prepared).rollout(prepared, most_calls=50)
 
 
-def imagined_clearings(simulation, prepared, rollout, draws=4000):
-    present, units = decision_state(simulation, prepared), []
+def sampled_clearings(simulation, prepared, rollout, draws=4000):
+    current, units = decision_state(simulation, prepared), []
     for draw in range(draws):
-        sample_state(present, rollout, draw)
+        sample_state(current, rollout, draw)
         units.append(rollout.start.units[0].copy())
     return np.array(units)
 
@@ -42,7 +42,7 @@ def finish(rollout):
     return rollout.runs[: need_count(rollout)]
 
 
-def test_with_nothing_left_to_chance_a_rehearsal_of_the_queue_ends_as_the_real_run_does():
+def test_with_nothing_left_to_chance_a_rollout_of_the_queue_ends_as_the_real_run_does():
     calls = [(10 * n, kind, 500 * n, 0) for n, kind in enumerate(["medical", "fire"] * 3)]
     transports = {"medical": {"transport_share": 1, "at_hospital_s": 300}}
     simulation, prepared, rollout = paused(
@@ -68,7 +68,7 @@ def test_the_time_left_on_scene_is_drawn_afresh_given_the_time_spent():
         )
         if simulation.state.units["clear_s"][0] > MONDAY_S + 400:
             seen.append(
-                imagined_clearings(simulation, prepared, rollout, 1000)["clear_s"] - MONDAY_S
+                sampled_clearings(simulation, prepared, rollout, 1000)["clear_s"] - MONDAY_S
             )
     assert len(seen) > 3
     for clear_s in seen:  # whatever the real time is, it is uniform from 400 to 1,000 s
@@ -78,8 +78,8 @@ def test_the_time_left_on_scene_is_drawn_afresh_given_the_time_spent():
 def test_whether_and_where_a_unit_on_scene_will_transport_is_not_known():
     kind = {"transport_share": 0.5, "at_hospital_s": 100, "destinations": {"H1": 1, "H2": 3}}
     hospitals = {"H1": (1000, 0), "H2": (2000, 0)}
-    moment = paused([(0, "medical", 0, 0)], 300, hospitals=hospitals, call_types={"medical": kind})
-    clear_s = imagined_clearings(*moment)["clear_s"] - MONDAY_S
+    stopped = paused([(0, "medical", 0, 0)], 300, hospitals=hospitals, call_types={"medical": kind})
+    clear_s = sampled_clearings(*stopped)["clear_s"] - MONDAY_S
     shares = [np.mean(np.isclose(clear_s, each_s)) for each_s in (600, 800, 900)]
     assert shares == pytest.approx([0.5, 0.125, 0.375], abs=0.025)
 
@@ -87,11 +87,11 @@ def test_whether_and_where_a_unit_on_scene_will_transport_is_not_known():
 def test_the_hospital_is_known_once_the_unit_has_left_for_it():
     kind = {"transport_share": 1, "at_hospital_s": 100, "destinations": {"H1": 1, "H2": 1}}
     hospitals = {"H1": (1000, 0), "H2": (2000, 0)}
-    moment = paused([(0, "medical", 0, 0)], 650, hospitals=hospitals, call_types={"medical": kind})
-    real = moment[0].state.units[0]
-    imagined = imagined_clearings(*moment, draws=20)
-    assert set(imagined["origin_site"]) == {real["origin_site"]}
-    assert imagined["home_s"] == pytest.approx(real["home_s"], abs=0.01)
+    stopped = paused([(0, "medical", 0, 0)], 650, hospitals=hospitals, call_types={"medical": kind})
+    real = stopped[0].state.units[0]
+    sampled = sampled_clearings(*stopped, draws=20)
+    assert set(sampled["origin_site"]) == {real["origin_site"]}
+    assert sampled["home_s"] == pytest.approx(real["home_s"], abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -103,13 +103,13 @@ def test_futures_come_at_the_logged_rate_of_each_place_times_its_weight(factor, 
     x = prepared.world.sites["x"]
     futures = history.futures(np.where(x[history.stock.world.calls["site"]] == 0, factor, 1.0))
     simulation.advance(until_s=MONDAY_S + 43_200)
-    rollout, present = (
+    rollout, current = (
         history.rollout(prepared, most_calls=200),
         decision_state(simulation, prepared),
     )
     counts = np.zeros(3)
     for draw in range(300):
-        sample_state(present, rollout, draw)
+        sample_state(current, rollout, draw)
         add_future(rollout, futures, simulation.clock_s + 7 * 86_400, 200)
         calls = rollout.world.calls[: rollout.start.cursor["end_call"][0]]
         assert (np.diff(calls["choose_s"], prepend=simulation.clock_s) > 0).all()
