@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QLabel
 from ersim_app.widgets import show_text
 
 if TYPE_CHECKING:
-    from ersim.precompile.child import Warming
+    from ersim.precompile.child import Precompiler
 
 _POLL_MS = 500
 
@@ -23,16 +23,16 @@ class WarmingNote(QLabel):
             "ersim is fitting its calculations to this computer, once, in its spare time.\n"
             "You can work meanwhile, or close the window: it carries on next time."
         )
-        self._warming: Warming | None = None
+        self._warming: Precompiler | None = None
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._refresh)
         self.hide()
 
     def start(self) -> None:
-        from ersim.precompile.child import Warming
+        from ersim.precompile.child import Precompiler
 
         with suppress(OSError):  # with no process to be had, kernels compile on first use
-            self._warming = Warming()
+            self._warming = Precompiler()
             self._timer.start()
 
     def stop(self) -> None:

@@ -1,4 +1,4 @@
-"""How kernels are compiled and cached.
+"""Decorators that compile kernels with numba, and the cache of what they compile.
 
 numba's cache notices a change only in a function's own file, so each file's cache folder is named
 after a hash of that file and of every kernel file that it imports, at any remove. A kernel must
@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from ersim._support.cache_folder import cache_folder
+from ersim._support.files import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +39,7 @@ def lean_kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A lean kernel that is merged into its callers: passing it many arrays costs nothing."""
+    """Compile a lean kernel into its callers, so that passing it many arrays costs nothing."""
     return _compile(function, _nrt=False, forceinline=True)
 
 

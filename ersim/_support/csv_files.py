@@ -12,7 +12,7 @@ _NUMBER = r"[+-]?\d+(\.\d+)?"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """UTF-8, with the mark that Excel needs if there is anything but ASCII in it."""
+    """Write a table as UTF-8, with the byte-order mark that Excel needs unless it is all ASCII."""
     safe = table.apply(_as_plain_text) if len(table) else table.copy()
     safe.columns = _as_plain_text(pd.Series(table.columns, dtype="str"))
     text = safe.to_csv(index=False, lineterminator="\n")

@@ -19,6 +19,7 @@ _LARGEST_BYTES = 1_000_000
 
 
 def user_folder() -> Path:
+    """Return the folder for this user's own files, such as the error log."""
     return platformdirs.user_data_path("ersim", appauthor=False)
 
 
@@ -44,7 +45,7 @@ def log_unexpected(error: BaseException, log_file: Path | None = None) -> str:
 
 
 def trace(error: BaseException) -> str:
-    """The lines of code that led to the error, and to each of its causes."""
+    """Return the lines of code that led to an error and to each of its causes, without messages."""
     return "Which came of:\n".join(
         f"{''.join(traceback.format_tb(each.__traceback__))}{_kind(each)}\n"
         for each in _with_causes(error)

@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or not changed at all."""
+"""The cache folder, and writing a file so that it is either whole or not changed at all."""
 
 import errno
 import os
@@ -13,11 +13,18 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import platformdirs
+
 from ersim.errors import OutputError
 
 _DRAFT_FOLDER = re.compile(r"\.ersim-([0-9a-f]{8}-)?[a-z0-9_]{8}")
 _SURELY_ABANDONED_S = 86_400
 _PATIENCE_S = 5.0
+
+
+def cache_folder() -> Path:
+    """Return the folder for files that can be made again: `ERSIM_CACHE_DIR`, if that is set."""
+    return Path(os.environ.get("ERSIM_CACHE_DIR") or platformdirs.user_cache_path("ersim"))
 
 
 @contextmanager

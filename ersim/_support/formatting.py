@@ -14,7 +14,7 @@ DistanceUnit = Literal["km", "mi"]
 
 
 def clock(seconds: float) -> str:
-    """A duration as mm:ss."""
+    """Return a duration as mm:ss."""
     if not math.isfinite(seconds):
         return NO_VALUE
     minutes, rest = divmod(round(abs(seconds)), 60)
@@ -22,20 +22,22 @@ def clock(seconds: float) -> str:
 
 
 def percent(share: float) -> str:
+    """Return a share from 0 to 1 as a percentage: `12.5%`."""
     return f"{share:.1%}" if math.isfinite(share) else NO_VALUE
 
 
 def distance(metres: float, unit: DistanceUnit) -> str:
+    """Return a distance in kilometres or miles: `1.2 km`."""
     return f"{metres / (METRES_PER_MILE if unit == 'mi' else 1000):.1f} {unit}"
 
 
 def count(number: int, noun: str, plural: str = "") -> str:
-    """`1 call`, `5,292 calls`."""
+    """Return a number with its noun: `1 call`, `5,292 calls`."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def listing(names: Iterable[str], *, most: int = 6) -> str:
-    """`a, b and c`, cut to `a, b and 7 more`."""
+    """Return names as `a, b and c`, or as `a, b and 7 more` if there are over `most`."""
     shown = list(names)
     if len(shown) > most:
         shown = [*shown[: most - 1], f"{len(shown) - most + 1:,} more"]
@@ -43,7 +45,7 @@ def listing(names: Iterable[str], *, most: int = 6) -> str:
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
-    """The remedy for a name that is not among the known ones."""
+    """Return a sentence that suggests the closest known name, or else lists them."""
     names = list(known)
     if close := difflib.get_close_matches(name, names, n=1):
         return f"Did you mean '{close[0]}'?"
@@ -51,6 +53,6 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 
 def natural_key(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts `Station 2` before `Station 10`."""
+    """Return a sort key that puts `Station 2` before `Station 10`."""
     parts = re.split(r"(\d{1,18})", name.casefold())
     return [(int(part), "") if index % 2 else (-1, part) for index, part in enumerate(parts)]

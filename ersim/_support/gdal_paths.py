@@ -16,7 +16,7 @@ _ENDINGS = (".gpkg", ".geojson")
 
 @contextmanager
 def plainly_named(path: Path, *, to_write: bool = False) -> Iterator[Path]:
-    """The file, or a stand-in if pyogrio would misread its name: `a!b.gpkg` as `b.gpkg`, say."""
+    """Yield the path, or a copy's if pyogrio would misread it: `a!b.gpkg` as `b.gpkg`, say."""
     if _is_plain(path):
         yield path
         return

@@ -22,6 +22,7 @@ _CANCEL_CHECK_S = 0.1
 
 
 def thread_pool(workers: int | None = None) -> ThreadPoolExecutor:
+    """Return a pool of `workers` threads: by default one for each core, up to eight."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return ThreadPoolExecutor(workers or min(cores or 1, _MOST_THREADS), "ersim")
 
@@ -29,7 +30,7 @@ def thread_pool(workers: int | None = None) -> ThreadPoolExecutor:
 def as_finished(
     work: Callable[[Job], Result], jobs: Iterable[Job], executor: Executor | None, monitor: Monitor
 ) -> Iterator[tuple[Job, Result]]:
-    """Each job with its result, in no set order. After a cancel, it just ends.
+    """Yield each job with its result, in no set order. A cancel ends it without an error.
 
     For a cluster, `work` must be picklable and hold the heavy data; jobs and results are small.
     """

@@ -1,4 +1,4 @@
-"""The one shape of long work: typed progress out, a cancel in."""
+"""Progress reports from long work, and the means to cancel it."""
 
 import threading
 from collections.abc import Callable
@@ -18,7 +18,7 @@ class Progress:
 
 
 class Monitor:
-    """Links a piece of work to whoever watches it. Safe to use from any thread."""
+    """Carries progress from a piece of work to its watcher, and a cancel back. Thread-safe."""
 
     def __init__(
         self,
@@ -37,12 +37,15 @@ class Monitor:
 
     @property
     def cancelled(self) -> bool:
+        """Whether the work has been asked to stop."""
         return self._cancelled.is_set()
 
     def cancel(self) -> None:
+        """Ask the work to stop at its next check."""
         self._cancelled.set()
 
     def report(self, stage: str, done: int = 0, total: int = 0, partial: object = None) -> None:
+        """Report that `done` of `total` steps are done, with the `partial` result if any."""
         if self._on_progress is not None:
             self._on_progress(Progress(stage, done, total, partial))
 
@@ -52,11 +55,11 @@ class Monitor:
             self._on_notice(notice)
 
     def step(self, stage: str, done: int = 0, total: int = 0) -> None:
-        """Report, or raise `CancelledError`: for work whose half-done result is of no use."""
+        """Report progress, or raise `CancelledError`: for work that is of no use half done."""
         if self.cancelled:
             raise CancelledError(stage)
         self.report(stage, done, total)
 
     def silent(self) -> "Monitor":
-        """A monitor for inner work, which shares this one's cancel and reports nothing."""
+        """Return a monitor for inner work, which shares this one's cancel and reports nothing."""
         return Monitor(within=self)

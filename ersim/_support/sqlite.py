@@ -13,6 +13,7 @@ _CATALOGUE = ("gpkg", "rtree")
 
 
 def read_only(path: Path) -> closing[sqlite3.Connection]:
+    """Open a database for reading, as a context manager that closes it."""
     path = path.resolve()
     # A file that a GIS has edited is read with a file beside it, which cannot be made everywhere.
     is_fixed = not os.access(path.parent, os.W_OK) and not has_journal(path)
@@ -23,21 +24,25 @@ def read_only(path: Path) -> closing[sqlite3.Connection]:
 
 
 def stored_tables(database: sqlite3.Connection) -> list[str]:
+    """Return the names of the ordinary tables."""
     return _names(database, "sql LIKE 'CREATE TABLE%'")
 
 
 def queries(database: sqlite3.Connection) -> list[str]:
-    """Views, and virtual tables that are not spatial indexes: code by the file's author."""
+    """Return the names of the views, and of the virtual tables that are not spatial indexes.
+
+    Reading one runs code by the file's author.
+    """
     return _names(database, _IS_QUERY)
 
 
 def catalogue_query(database: sqlite3.Connection) -> str | None:
-    """A query among the tables that GDAL reads for any layer."""
+    """Return the name of a query among the tables that GDAL reads for any layer, if any."""
     return next((name for name in queries(database) if name.lower().startswith(_CATALOGUE)), None)
 
 
 def copy_without_queries(database: sqlite3.Connection, path: Path) -> None:
-    """GDAL runs a view merely to list it."""
+    """Copy a database without its queries and triggers: GDAL runs a view merely to list it."""
     with closing(sqlite3.connect(path)) as copy:
         database.backup(copy)
         copy.execute("PRAGMA writable_schema = ON")
@@ -46,7 +51,10 @@ def copy_without_queries(database: sqlite3.Connection, path: Path) -> None:
 
 
 def drop_catalogue_triggers(database: sqlite3.Connection) -> None:
-    """Writing any layer would run them. Those of the standard only check values."""
+    """Drop the triggers on the GeoPackage's own tables, which writing any layer would run.
+
+    Those of the standard only check values.
+    """
     condition = "type LIKE 'trigger' AND tbl_name LIKE 'gpkg%' AND tbl_name NOT LIKE 'gpkg_tile%'"
     for name in _names(database, condition):
         quoted = name.replace('"', '""')
@@ -64,6 +72,7 @@ def has_journal(path: Path) -> bool:
 
 
 def journal_bytes(path: Path) -> tuple[int, int]:
+    """Return the sizes of the write-ahead log and the rollback journal: 0 where there is none."""
     return _size(Path(f"{path}-wal")), _size(Path(f"{path}-journal"))
 
 

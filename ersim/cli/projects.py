@@ -39,7 +39,7 @@ def info(project: ProjectPath, as_json: Json = False) -> None:
 
 
 def print_project(project: "Project", *, as_json: bool, **more: object) -> None:
-    from ersim.model.describing import contents_line, period_line
+    from ersim.model.description import contents_line, period_line
 
     city = project.city
     if as_json:

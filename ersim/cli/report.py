@@ -100,7 +100,7 @@ def report(
 
 def _growth_scenario(project: "Project") -> str | None:
     """The latest that has growth."""
-    from ersim.prepare.growing import growths_of
+    from ersim.prepare.growth import growths_of
 
     names = [each.name for each in project.scenarios if growths_of(each.edits)]
     if len(names) > 1:

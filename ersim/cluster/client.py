@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import distributed
 from tornado.ioloop import IOLoop
 
-from ersim.cluster.serialization import Label, Packer
-from ersim.cluster.worker import Delivery, Sweeper, run_job, wrong_version
+from ersim.cluster.serialization import PayloadHandle, PayloadSerializer
+from ersim.cluster.worker import CleanupPlugin, PayloadPlugin, run_job, wrong_version
 from ersim.errors import InputError
 from ersim.version import __version__
 
@@ -24,18 +24,21 @@ Result = TypeVar("Result")
 
 _CONNECT_S = 10.0
 _WITHOUT_WORKERS_S = 60.0
-_ROLL_CALL_S = 1.0
+_POLL_S = 1.0
 _DELIVERY_TRIES = 3
 _VERSION = "ersim.version:__version__"
 
 
 @contextmanager
 def connected(address: str) -> Iterator[Executor]:
-    """No call data is sent until the cluster has been found fit."""
+    """Yield an executor on the cluster at an address, once its workers have passed the checks.
+
+    No call data is sent before then.
+    """
     with _own_loop() as loop, closing(_connect(address, loop)) as client:
         try:
             _check(client, address)
-            client.register_plugin(Sweeper(client.id))
+            client.register_plugin(CleanupPlugin(client.id))
         except OSError as error:
             raise _lost(address) from error
         with _ClusterExecutor(client, address) as executor:
@@ -44,7 +47,7 @@ def connected(address: str) -> Iterator[Executor]:
 
 @contextmanager
 def _own_loop() -> Iterator[IOLoop]:
-    """A client that makes its own and then fails to connect leaves its thread running."""
+    """Yield an event loop. A client that makes its own, and cannot connect, leaks its thread."""
     started, stop = Future[IOLoop](), asyncio.Event()
 
     async def run() -> None:
@@ -95,12 +98,14 @@ def _check(client: Any, address: str) -> None:
 
 
 class _ClusterExecutor(Executor):
-    """A function is sent when first submitted. All waiting is done on the client's own thread."""
+    """Runs jobs on the cluster, and sends each function once. It waits on the client's thread."""
 
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._packer, self._lock = Packer(client.id), threading.Lock()
-        self._labels: weakref.WeakKeyDictionary[object, Label] = weakref.WeakKeyDictionary()
+        self._serializer, self._lock = PayloadSerializer(client.id), threading.Lock()
+        self._handles: weakref.WeakKeyDictionary[object, PayloadHandle] = (
+            weakref.WeakKeyDictionary()
+        )
         self._deliveries: dict[str, Future[None]] = {}
         self._unneeded: list[str] = []
         self._pending: set[Future[Any]] = set()
@@ -110,15 +115,15 @@ class _ClusterExecutor(Executor):
         with self._lock:
             while self._unneeded:
                 self._start(self._withdraw(self._unneeded.pop()))
-            if (label := self._labels.get(fn)) is None:
-                label, packed = self._packer.pack(fn)
-                self._labels[fn] = label
-                self._deliveries[label.name] = self._start(self._deliver(label, packed))
-                weakref.finalize(label, self._unneeded.append, label.name)
-        return self._start(self._guarded(self._run(label, pickle.dumps((args, kwargs)))))
+            if (handle := self._handles.get(fn)) is None:
+                handle, packed = self._serializer.pack(fn)
+                self._handles[fn] = handle
+                self._deliveries[handle.name] = self._start(self._deliver(handle, packed))
+                weakref.finalize(handle, self._unneeded.append, handle.name)
+        return self._start(self._guarded(self._run(handle, pickle.dumps((args, kwargs)))))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Abandons whatever is still running, which stops at its next look at its monitor."""
+        """Abandon the running jobs, each of which stops when it next checks its monitor."""
         for future in self._pending.copy():
             future.cancel()
 
@@ -128,12 +133,12 @@ class _ClusterExecutor(Executor):
         future.add_done_callback(self._pending.discard)
         return future
 
-    async def _deliver(self, label: Label, packed: bytes) -> None:
-        for earlier in label.builds_on:
+    async def _deliver(self, handle: PayloadHandle, packed: bytes) -> None:
+        for earlier in handle.builds_on:
             await _outcome(self._deliveries[earlier.name])
         for _ in range(_DELIVERY_TRIES):
             with suppress(OSError):  # a worker died meanwhile
-                await self._client.register_plugin(Delivery(label.name, packed), label.name)
+                await self._client.register_plugin(PayloadPlugin(handle.name, packed), handle.name)
                 return
         raise _lost(self._address)
 
@@ -142,12 +147,12 @@ class _ClusterExecutor(Executor):
         with suppress(OSError, ValueError):
             await self._client.unregister_worker_plugin(name)
 
-    async def _run(self, label: Label, arguments: bytes) -> Any:
-        await _outcome(self._deliveries[label.name])
+    async def _run(self, handle: PayloadHandle, arguments: bytes) -> Any:
+        await _outcome(self._deliveries[handle.name])
         if self._client.status != "running":
             raise _lost(self._address)
         key = f"ersim-{uuid.uuid4().hex}"
-        task = self._client.submit(run_job, __version__, label.name, arguments, key=key)
+        task = self._client.submit(run_job, __version__, handle.name, arguments, key=key)
         try:
             return pickle.loads(await task)
         except distributed.KilledWorker as error:
@@ -164,7 +169,7 @@ class _ClusterExecutor(Executor):
         """The result, or the watch's error: Dask alone would wait for ever for a worker."""
         job = asyncio.ensure_future(steps)
         try:
-            while not (await asyncio.wait([job], timeout=_ROLL_CALL_S))[0]:
+            while not (await asyncio.wait([job], timeout=_POLL_S))[0]:
                 if self._watch.done():
                     raise self._watch.result()
             return job.result()
@@ -172,10 +177,10 @@ class _ClusterExecutor(Executor):
             job.cancel()
 
     async def _watch_workers(self) -> InputError:
-        """Ends only when the cluster is of no more use, with the reason."""
+        """Wait until the cluster is lost or has long had no workers, and return that error."""
         seen_s = time.monotonic()
         while time.monotonic() - seen_s < _WITHOUT_WORKERS_S:
-            await asyncio.sleep(_ROLL_CALL_S)
+            await asyncio.sleep(_POLL_S)
             if self._client.status != "running":
                 return _lost(self._address)
             with suppress(OSError):
@@ -185,7 +190,7 @@ class _ClusterExecutor(Executor):
 
 
 def _outcome(future: Future[None]) -> asyncio.Future[None]:
-    """For one of several to await, and to give up on without cancelling it for the others."""
+    """Wrap a future so that several can await it, and one's cancel spares the others."""
     return asyncio.shield(asyncio.wrap_future(future))
 
 

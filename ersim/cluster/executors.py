@@ -14,7 +14,7 @@ _LAST_PORT = 65_535
 
 
 def cluster_address(text: str) -> str:
-    """The address in full, as in tcp://host:8786."""
+    """Return a cluster's address in full, as in tcp://host:8786, or raise `InputError`."""
     if not (match := _ADDRESS.fullmatch(text.strip())) or not 0 < int(match[3]) <= _LAST_PORT:
         raise InputError(
             f"Cannot read the cluster's address '{text}'. Write it as tcp://HOST:PORT or "
@@ -25,7 +25,7 @@ def cluster_address(text: str) -> str:
 
 @contextmanager
 def executor_for(workers: int | None = None, cluster: str | None = None) -> Iterator[Executor]:
-    """Threads, or the Dask cluster at an address. Nothing starts until this is entered."""
+    """Yield a pool of `workers` threads, or an executor on the Dask cluster at an address."""
     if cluster is None:
         with thread_pool(workers) as threads:
             yield threads

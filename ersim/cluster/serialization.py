@@ -1,4 +1,4 @@
-"""Packing work for another process, so that a city already sent there is not sent again."""
+"""Serializing work for another process, so that a city already sent there is not sent again."""
 
 import io
 import pickle
@@ -27,15 +27,15 @@ _MONITOR = "monitor"
 
 
 @dataclass(frozen=True, eq=False)
-class Label:
-    """Stands for a parcel at the sender's. It lives for as long as the parcel may be needed."""
+class PayloadHandle:
+    """The sender's reference to a payload. It lives for as long as the payload may be needed."""
 
     name: str
-    builds_on: frozenset["Label"]
+    builds_on: frozenset["PayloadHandle"]
 
 
-class Parcel:
-    """Some work and the heavy objects that no earlier parcel held."""
+class Payload:
+    """Some pickled work, with the heavy objects that no earlier payload held."""
 
     def __init__(self, name: str, packed: bytes) -> None:
         self.name, self._packed = name, packed
@@ -47,8 +47,8 @@ class Parcel:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.name, self._packed)
 
-    def open(self, find: Callable[[str], "Parcel"]) -> list[Any]:
-        """The work, then the heavy objects. `find` gives an earlier parcel by its name."""
+    def open(self, find: Callable[[str], "Payload"]) -> list[Any]:
+        """Return the work, then the heavy objects. `find` gives an earlier payload by name."""
         monitor = self.monitor
 
         class Unpickler(pickle.Unpickler):
@@ -62,15 +62,19 @@ class Parcel:
             return self._contents
 
 
-class Packer:
-    """Remembers what it has packed, without keeping it alive. For one thread at a time."""
+class PayloadSerializer:
+    """Pickles work into payloads, and refers to heavy objects that it has already pickled.
+
+    It does not keep them alive. It is for one thread at a time.
+    """
 
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
-        self._places: WeakKeyDictionary[object, tuple[Label, int]] = WeakKeyDictionary()
+        self._places: WeakKeyDictionary[object, tuple[PayloadHandle, int]] = WeakKeyDictionary()
 
-    def pack(self, work: object) -> tuple[Label, bytes]:
-        places, earlier, new = self._places, set[Label](), dict[object, None]()
+    def pack(self, work: object) -> tuple[PayloadHandle, bytes]:
+        """Return the handle and the bytes of a new payload that holds `work`."""
+        places, earlier, new = self._places, set[PayloadHandle](), dict[object, None]()
 
         class Pickler(pickle.Pickler):
             def persistent_id(self, part: object) -> object:
@@ -86,8 +90,8 @@ class Packer:
         pickler = Pickler(packed := io.BytesIO(), pickle.HIGHEST_PROTOCOL)
         pickler.dump(work)
         pickler.dump(list(new))  # only references: the pickler has seen them
-        label = Label(f"{self._prefix}{uuid.uuid4().hex}", frozenset(earlier))
-        places.update({part: (label, at) for at, part in enumerate(new, start=1)})
+        handle = PayloadHandle(f"{self._prefix}{uuid.uuid4().hex}", frozenset(earlier))
+        places.update({part: (handle, at) for at, part in enumerate(new, start=1)})
         new.clear()  # the class above is in a cycle, and would keep them alive
         earlier.clear()
-        return label, packed.getvalue()
+        return handle, packed.getvalue()

@@ -22,8 +22,8 @@ _MOST_CELLS = 40_000
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """Squares that hold a call or touch one that does, so that a stray call costs only nine."""
+class CellGrid:
+    """The squares that hold a call or touch one that does, so a stray call adds only nine."""
 
     side_m: float
     _squares: pd.Index
@@ -32,21 +32,23 @@ class Cells:
         return len(self._squares)
 
     def find(self, xy: Floats) -> Ints:
-        """The cell of each point, or NO_CELL."""
+        """Return the cell of each point, or NO_CELL."""
         return np.asarray(self._squares.get_indexer(_square_of(xy, self.side_m)))
 
     @cached_property
     def centre_xy(self) -> Floats:
+        """The centre of each cell."""
         squares = self._squares.to_numpy()
         return np.asarray((np.column_stack([squares.real, squares.imag]) + 0.5) * self.side_m)
 
     @cached_property
     def shapes(self) -> Records:
+        """The polygon of each cell."""
         half_m = self.side_m / 2
         return np.asarray(shapely.box(*(self.centre_xy - half_m).T, *(self.centre_xy + half_m).T))
 
     def sum_around(self, values: Floats) -> Floats:
-        """For each cell, the sum of `values` over the eight cells round it."""
+        """Return, for each cell, the sum of `values` over the eight cells round it."""
         return np.asarray(self._touching @ values)
 
     @cached_property
@@ -57,8 +59,11 @@ class Cells:
         return csr_array(links, shape=(len(self), len(self)))
 
 
-def cells_around(xy: Floats, side_m: float | None) -> Cells:
-    """With no side given: 500 m, doubled until there are at most 5,000 cells."""
+def cells_around(xy: Floats, side_m: float | None) -> CellGrid:
+    """Return the cells that cover some points.
+
+    With no `side_m`, the side is 500 m, doubled until there are at most 5,000 cells.
+    """
     if side_m is None:
         side_m = _USUAL_SIDE_M
         while len(cells := _cells(xy, side_m)) > _MOST_USUAL_CELLS:
@@ -74,9 +79,9 @@ def cells_around(xy: Floats, side_m: float | None) -> Cells:
     return cells
 
 
-def _cells(xy: Floats, side_m: float) -> Cells:
+def _cells(xy: Floats, side_m: float) -> CellGrid:
     held = pd.unique(_square_of(xy, side_m))
-    return Cells(side_m, pd.Index(np.unique(np.r_[held, (held[:, None] + _AROUND).ravel()])))
+    return CellGrid(side_m, pd.Index(np.unique(np.r_[held, (held[:, None] + _AROUND).ravel()])))
 
 
 def _square_of(xy: Floats, side_m: float) -> Records:

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from ersim._support.arrays import Floats, Ints
-from ersim.demand.counting import cut_into_slots
+from ersim.demand.counts import cut_into_slots
 from ersim.demand.model import covers_a_day, fit_demand
 from ersim.errors import InputError
 from ersim.model.calls import Calls
@@ -22,7 +22,7 @@ _ONE_CELL_M = 1e5
 
 
 def weekly_rhythm(calls: Calls, timezone: str) -> Floats:
-    """Calls an hour by hour of the week, smoothed so that a short log's chance peaks fade."""
+    """Return calls an hour by hour of the week, smoothed so a short log's chance peaks fade."""
     if not covers_a_day(calls):
         raise InputError(
             "The calls cover less than a day, too little to model growth on. Import a longer log."
@@ -31,11 +31,12 @@ def weekly_rhythm(calls: Calls, timezone: str) -> Floats:
 
 
 def years_covered(calls: Calls) -> float:
+    """Return the length of a log in years, less its gaps."""
     return float(np.diff(calls.covered_s).sum()) / _YEAR_S
 
 
 def calls_per_year(growth: Growth, logged: Calls, year: int | None = None) -> float:
-    """What one edit adds in a year or, with None, once it is complete."""
+    """Return the calls that one edit adds in a given year or, with None, once it is complete."""
     if isinstance(growth, GrowCitywide):
         return growth.extra_share(year) * len(logged) / years_covered(logged)
     if not isinstance(growth.calls, SameDensity):
@@ -46,7 +47,7 @@ def calls_per_year(growth: Growth, logged: Calls, year: int | None = None) -> fl
 
 
 def comparable_calls(like: Neighbourhood | None, logged: Calls) -> Ints:
-    """The rows of the log that new calls may copy."""
+    """Return the rows of the log that new calls may copy: those in `like`, or else all."""
     if like is None:
         return np.arange(len(logged))
     # On a copy, because the test prepares it, and threads may share it.
@@ -59,7 +60,7 @@ def comparable_calls(like: Neighbourhood | None, logged: Calls) -> Ints:
 def grown_calls(
     logged: Calls, growths: Sequence[Growth], year: int | None, rhythm: Floats, timezone: str
 ) -> Calls:
-    """The log with the generated calls among its own, and their edit's name under `growth`.
+    """Return the log with growth's calls added, and their edit's name in the column `growth`.
 
     Each edit has one stream of calls and one block of keys, and a year takes the first so many.
     """
@@ -84,7 +85,7 @@ def grown_calls(
 
 
 def growth_of_call(calls: Calls) -> pd.Series:
-    """The name of the growth that added each call: empty for a logged one."""
+    """Return the name of the growth that added each call: empty for a logged one."""
     return calls.table["growth"] if "growth" in calls.table else pd.Series([""] * len(calls))
 
 

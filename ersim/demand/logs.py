@@ -9,7 +9,7 @@ from ersim.model.clock import local_s
 
 
 def log_table(calls: Calls, crs: str, timezone: str) -> pd.DataFrame:
-    """In degrees, and with each time's offset from UTC, so that no import has to guess."""
+    """Return calls as rows for a file, in degrees and with UTC offsets, so no import guesses."""
     longitude, latitude = Transformer.from_crs(crs, 4326, always_xy=True).transform(*calls.xy.T)
     times_s = np.floor(calls.received_s)
     wall_s = local_s(times_s, timezone)

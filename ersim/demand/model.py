@@ -8,8 +8,8 @@ import numpy as np
 
 from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.progress import Monitor
-from ersim.demand.cells import Cells, cells_around
-from ersim.demand.counting import Slots, Tally, cut_into_slots, tally
+from ersim.demand.cells import CellGrid, cells_around
+from ersim.demand.counts import CallCounts, TimeSlots, count_calls, cut_into_slots
 from ersim.demand.smoothing import smoothed_rates
 from ersim.errors import InputError
 from ersim.model.calls import Calls
@@ -22,29 +22,31 @@ _FOLDS = 5
 
 @dataclass(frozen=True, eq=False)
 class DemandModel:
-    cells: Cells
+    """The expected calls in each cell of the map in each hour of the week."""
+
+    cells: CellGrid
     rates: Floats
     """Calls an hour, by cell and local hour of the week from Monday midnight."""
     timezone: str
     calls: Calls
     """The calls that it was fitted on. Sampled calls take their places and types from these."""
     cell_of_call: Ints
-    counted: Tally
+    counted: CallCounts
     strengths: Mapping[str, float]
     """For each step of smoothing, how many calls it takes for the counts to get half the say."""
 
     @property
     def calls_a_year(self) -> Floats:
-        """By cell. `cells.shapes` has the polygons to draw it on."""
+        """The expected calls a year in each cell. `cells.shapes` has their polygons."""
         return np.asarray(self.rates.sum(axis=1) * _WEEKS_A_YEAR)
 
     @property
     def calls_an_hour(self) -> Floats:
-        """Citywide, by hour of the week."""
+        """The expected calls an hour in the whole city, by hour of the week."""
         return np.asarray(self.rates.sum(axis=0))
 
     def scaled(self, factor: float) -> Self:
-        """The same pattern with `factor` times as many calls."""
+        """Return the same pattern with `factor` times as many calls."""
         if not 0 <= factor < np.inf:
             raise InputError(f"Cannot scale calls by {factor:g}. For 20% more calls, give 1.2.")
         return replace(self, rates=self.rates * factor)
@@ -53,7 +55,10 @@ class DemandModel:
 def fit_demand(
     calls: Calls, timezone: str, *, cell_m: float | None = None, monitor: Monitor | None = None
 ) -> DemandModel:
-    """Learns from all of `calls`: give it the earlier half to report results on the later."""
+    """Fit a demand model to all of `calls`, on cells of side `cell_m` (by default, about 500).
+
+    To report results on the later half of a log, give it only the earlier half.
+    """
     if not covers_a_day(calls):
         raise InputError(
             "The calls cover less than a day, too little to fit demand to. Import a longer log."
@@ -61,22 +66,25 @@ def fit_demand(
     cells = cells_around(calls.xy, cell_m)
     cell, hour = cells.find(calls.xy), hour_of_week(calls.received_s, timezone)
     slots = cut_into_slots(calls.covered_s, timezone)
-    whole = tally(cell, hour, len(cells), slots)
+    whole = count_calls(cell, hour, len(cells), slots)
 
     # Folds are whole days, so that several calls about one incident cannot predict each other.
     fold_of_call = local_day(calls.received_s, timezone) % _FOLDS
     folds = []
     for fold in range(_FOLDS):
-        left_out, watched = fold_of_call == fold, slots.day % _FOLDS == fold
-        if not left_out.all() and not watched.all():
-            folds.append(tally(cell[left_out], hour[left_out], len(cells), _some(slots, watched)))
+        left_out, in_fold = fold_of_call == fold, slots.day % _FOLDS == fold
+        if not left_out.all() and not in_fold.all():
+            folds.append(
+                count_calls(cell[left_out], hour[left_out], len(cells), _some(slots, in_fold))
+            )
     rates, strengths = smoothed_rates(whole, folds, cells, monitor or Monitor())
     return DemandModel(cells, rates, timezone, calls, cell, whole, strengths)
 
 
 def covers_a_day(calls: Calls) -> bool:
+    """Return whether a log covers at least 24 hours, the least that a model is fitted on."""
     return bool(np.diff(calls.covered_s).sum() >= DAY_S)
 
 
-def _some(slots: Slots, chosen: Bools) -> Slots:
-    return Slots._make(column[chosen] for column in slots)
+def _some(slots: TimeSlots, chosen: Bools) -> TimeSlots:
+    return TimeSlots._make(column[chosen] for column in slots)

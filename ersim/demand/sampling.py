@@ -9,7 +9,7 @@ import shapely
 from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Floats, Ints
-from ersim.demand.counting import cut_into_slots
+from ersim.demand.counts import cut_into_slots
 from ersim.demand.model import DemandModel
 from ersim.errors import InputError
 from ersim.model.calls import Calls
@@ -44,7 +44,7 @@ def sample_calls(
     spikes: Sequence[Spike] = (),
     first_key: int = 0,
 ) -> Calls:
-    """A generated log. Each call has the place, type and priority of a logged call in its cell.
+    """Return a generated log. Each call copies the place, type and priority of one in its cell.
 
     Keys run from `first_key`. Spikes add calls, with the last keys, and change none of the others.
     """

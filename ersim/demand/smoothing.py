@@ -11,8 +11,8 @@ import numpy as np
 
 from ersim._support.arrays import Floats, Ints
 from ersim._support.progress import Monitor
-from ersim.demand.cells import Cells
-from ersim.demand.counting import WEEK_HOURS, Tally
+from ersim.demand.cells import CellGrid
+from ersim.demand.counts import WEEK_HOURS, CallCounts
 
 # Strongest first, so that the simpler model wins a tie.
 _STRENGTHS = (1e9, 1000.0, 300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03)
@@ -27,14 +27,14 @@ Smoother = Callable[[float], Floats]
 
 
 def smoothed_rates(
-    whole: Tally, folds: Sequence[Tally], cells: Cells, monitor: Monitor
+    whole: CallCounts, folds: Sequence[CallCounts], cells: CellGrid, monitor: Monitor
 ) -> tuple[Floats, dict[str, float]]:
-    """The rates, and each step's strength: that which best predicts each fold from the rest."""
-    tallies = [whole, *(whole - fold for fold in folds)]
-    rates = [flat_rates(each) for each in tallies]
+    """Return the rates and each step's strength, chosen by cross-validation over `folds`."""
+    counts = [whole, *(whole - fold for fold in folds)]
+    rates = [flat_rates(each) for each in counts]
     strengths = {}
     for done, (name, step) in enumerate(_STEPS.items()):
-        smoothers = [step(*pair, cells) for pair in zip(rates, tallies, strict=True)]
+        smoothers = [step(*pair, cells) for pair in zip(rates, counts, strict=True)]
         scores = np.zeros(len(_STRENGTHS))
         for smoother, fold in zip(smoothers[1:], folds, strict=True):
             monitor.step("Fitting demand", done, len(_STEPS))
@@ -44,21 +44,24 @@ def smoothed_rates(
     return rates[0], strengths
 
 
-def flat_rates(seen: Tally) -> Floats:
-    return np.full(seen.calls.shape, seen.calls.sum() / seen.hours.sum() / len(seen.calls))
+def flat_rates(observed: CallCounts) -> Floats:
+    """Return one rate for every cell and hour: the mean of the counts, in calls an hour."""
+    return np.full(
+        observed.calls.shape, observed.calls.sum() / observed.hours.sum() / len(observed.calls)
+    )
 
 
-def _log_likelihoods(smoother: Smoother, unseen: Tally) -> list[float]:
-    called = np.flatnonzero(unseen.calls)
-    calls = unseen.calls.ravel()[called]
+def _log_likelihoods(smoother: Smoother, left_out: CallCounts) -> list[float]:
+    called = np.flatnonzero(left_out.calls)
+    calls = left_out.calls.ravel()[called]
     return [
-        (calls * np.log(rates.ravel()[called])).sum() - (rates.sum(axis=0) * unseen.hours).sum()
+        (calls * np.log(rates.ravel()[called])).sum() - (rates.sum(axis=0) * left_out.hours).sum()
         for rates in map(smoother, _STRENGTHS)
     ]
 
 
-def _by_place(rates: Floats, seen: Tally, cells: Cells) -> Smoother:
-    own = seen.calls.sum(axis=1)
+def _by_place(rates: Floats, observed: CallCounts, cells: CellGrid) -> Smoother:
+    own = observed.calls.sum(axis=1)
     around = cells.sum_around(own) / 8
     around = (1 - _CITYWIDE_SHARE) * around + _CITYWIDE_SHARE * own.mean()
 
@@ -71,17 +74,17 @@ def _by_place(rates: Floats, seen: Tally, cells: Cells) -> Smoother:
     return smooth
 
 
-def _by_time(group_of_hour: Ints, pool: Callable[[Floats, Cells], Floats]) -> "_Step":
+def _by_time(group_of_hour: Ints, pool: Callable[[Floats, CellGrid], Floats]) -> "_Step":
     """A step that scales groups of hours, on the evidence of the cells that `pool` adds up."""
 
-    def step(rates: Floats, seen: Tally, cells: Cells) -> Smoother:
-        expected = rates * seen.hours
-        counted, foreseen = (
-            _sum_by_group(pool(each, cells), group_of_hour) for each in (seen.calls, expected)
+    def step(rates: Floats, observed: CallCounts, cells: CellGrid) -> Smoother:
+        expected = rates * observed.hours
+        counted, predicted = (
+            _sum_by_group(pool(each, cells), group_of_hour) for each in (observed.calls, expected)
         )
 
         def smooth(strength: float) -> Floats:
-            factor = ((counted + strength) / (foreseen + strength))[:, group_of_hour]
+            factor = ((counted + strength) / (predicted + strength))[:, group_of_hour]
             # Smoothing moves calls about, and must not change how many there are.
             return np.asarray(rates * factor * (expected.sum() / (expected * factor).sum()))
 
@@ -96,19 +99,19 @@ def _sum_by_group(values: Floats, group_of_hour: Ints) -> Floats:
     return np.add.reduceat(values[:, order], starts, axis=1)
 
 
-def _citywide(values: Floats, _: Cells) -> Floats:
+def _citywide(values: Floats, _: CellGrid) -> Floats:
     return np.asarray(values.sum(axis=0, keepdims=True))
 
 
-def _with_neighbours(values: Floats, cells: Cells) -> Floats:
+def _with_neighbours(values: Floats, cells: CellGrid) -> Floats:
     return values + cells.sum_around(values)
 
 
-def _alone(values: Floats, _: Cells) -> Floats:
+def _alone(values: Floats, _: CellGrid) -> Floats:
     return values
 
 
-_Step = Callable[[Floats, Tally, Cells], Smoother]
+_Step = Callable[[Floats, CallCounts, CellGrid], Smoother]
 _STEPS: dict[str, _Step] = {
     "place": _by_place,
     "hour of the day": _by_time(_HOUR % 24, _citywide),

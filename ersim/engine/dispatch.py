@@ -98,6 +98,7 @@ def take_proposal(
 
 @inlined
 def could_ever_fill(world: World, state: State, need_index: int, site: int) -> bool:
+    """Whether any unit with the need's vehicle, free or not, can reach the site from its post."""
     fleet, vehicle = world.fleet, world.needs[need_index].vehicle
     for slot in range(fleet.carriers_start[vehicle], fleet.carriers_start[vehicle + 1]):
         post = state.units[fleet.carriers[slot]].post
@@ -108,6 +109,7 @@ def could_ever_fill(world: World, state: State, need_index: int, site: int) -> b
 
 @inlined
 def call_mutual_aid(world: World, runs: Records, need_index: int) -> None:
+    """Record that a need is met from outside."""
     call, run = world.calls[world.needs[need_index].call], runs[need_index]
     run.unit, run.post, run.sent_s, run.from_station = MUTUAL_AID, MUTUAL_AID, call.choose_s, False
     run.arrival_s = call.received_s + world.rules.mutual_aid_s

@@ -30,8 +30,8 @@ CALL = np.dtype(
     ]
 )
 
-# All of a need's luck, drawn before the run. `stay_s` runs from arrival to clearing, at
-# `clear_site`: for a transport it includes the drive to the hospital and the time there.
+# One vehicle that a call needs, with its random draws made. `stay_s` runs from arrival to clearing,
+# at `clear_site`: for a transport it includes the drive to the hospital and the time there.
 NEED = np.dtype(
     [
         ("turnout_s", "f8"),
@@ -111,6 +111,8 @@ MOVE = np.dtype(
 
 
 class EngineRules(NamedTuple):
+    """The rules of the settings, as kernels read them."""
+
     queue: bool
     free_on_clearing: bool
     free_outside: bool
@@ -175,4 +177,5 @@ class State(NamedTuple):
 
 @inlined
 def cursor_of(state: State) -> Any:
+    """The state's one `CURSOR` record: its clock, and how far the run has come."""
     return state.cursor[0]

@@ -48,6 +48,7 @@ def _fetch_row(table: Records, row: int) -> None:
 
 @inlined
 def fetch_ahead(world: World, state: State) -> None:
+    """Prefetch the table rows of a call that is soon to come."""
     cursor = cursor_of(state)
     if world.response_s.size > _FITS_IN_CACHE and cursor.next_call + _CALLS_AHEAD < cursor.end_call:
         call = world.calls[cursor.next_call + _CALLS_AHEAD]
@@ -60,7 +61,7 @@ def fetch_ahead(world: World, state: State) -> None:
 
 @inlined
 def fetch_hubs(world: World, edge: int, start: Ints, hubs: Records) -> None:
-    """The nearest hubs of both ends of an edge."""
+    """Prefetch the nearest hubs of both ends of an edge."""
     for node in (world.ways.edges[edge].start, world.ways.edges[edge].end):
         for line in range(_LINES_OF_HUBS):
             _prefetch(hubs, start[node] * hubs.itemsize + line * _LINE_BYTES)

@@ -22,11 +22,13 @@ def queued(state: State, priority: int, vehicle: int, place: int) -> int:
 
 @inlined
 def has_room(state: State, need_count: int) -> bool:
+    """Whether the queue could hold this many more needs."""
     return bool(cursor_of(state).waiting + need_count <= state.queue.shape[2])
 
 
 @inlined
 def enqueue(world: World, state: State, runs: Records, need_index: int) -> None:
+    """Put a need at the back of its lane of the queue."""
     priority, vehicle = world.needs[need_index].priority, world.needs[need_index].vehicle
     slot = _slot(state, priority, vehicle, state.queue_size[priority, vehicle])
     state.queue[priority, vehicle, slot] = need_index
@@ -86,6 +88,7 @@ def next_wake_s(world: World, state: State, index: int, after_s: float) -> float
 
 @lean_kernel
 def first_to_wake(world: World, state: State) -> tuple[int, float]:
+    """The unit that next looks at the queue, or NO_UNIT, and when."""
     now_s = cursor_of(state).clock_s
     first, first_s = NO_UNIT, math.inf
     for index in range(len(state.units)):

@@ -27,6 +27,8 @@ _ROUNDING_S = 1e-4
 
 
 class RewardWeights(NamedTuple):
+    """What a second of response costs, an on-time call earns and a short call loses."""
+
     first_response_per_s: float
     full_response_per_s: float
     time_bonus: float

@@ -19,6 +19,8 @@ _CALLS_BETWEEN_CHECKS = 50_000
 
 
 class Stop(IntEnum):
+    """Why `Simulation.advance` returned: the end, the time asked for, or a decision."""
+
     FINISHED = layout.FINISHED
     PAUSED = layout.PAUSED
     AT_CALL = layout.AT_CALL
@@ -30,7 +32,7 @@ class Stop(IntEnum):
 
 
 class Simulation:
-    """`state` is the whole of the moment; `runs` says what became of each need so far."""
+    """One run of the engine. `state` is all that changes, and `runs` has each need's `RUN`."""
 
     def __init__(self, world: World) -> None:
         self.world = world
@@ -40,6 +42,7 @@ class Simulation:
 
     @property
     def clock_s(self) -> float:
+        """The simulated time, in seconds since 1970."""
         return float(self.state.cursor["clock_s"][0])
 
     @property
@@ -49,6 +52,7 @@ class Simulation:
 
     @property
     def unit(self) -> int:
+        """The unit that has just cleared, at `Stop.AT_CLEARING`."""
         return int(self.state.cursor["unit"][0])
 
     @property
@@ -58,12 +62,13 @@ class Simulation:
 
     @property
     def idle(self) -> Bools:
-        """By unit: on duty and on no call."""
+        """Whether each unit is on duty and on no call."""
         idle = np.empty(len(self.state.units), bool)
         mark_idle(self.world, self.state, idle)
         return idle
 
     def advance(self, *, stop_at: Sequence[Stop] = (), until_s: float = math.inf) -> Stop:
+        """Run to the end, to `until_s`, or to the next decision in `stop_at`, and say which."""
         flags = sum({int(stop) for stop in stop_at})
         while True:
             reason = advance(self.world, self.state, self.runs, self.via_s, flags, float(until_s))
@@ -99,12 +104,13 @@ class Simulation:
         return move_up(self.world, self.state, unit, station)
 
     def stand_down(self, unit: int, until_s: float) -> None:
-        """A breakdown, which unlike a planned spell off duty no policy can see coming."""
+        """Take a unit out of service now: a breakdown, which no policy can see coming."""
         if not 0 <= unit < len(self.state.units):
             raise ValueError(f"There is no unit {unit}")
         stand_down(self.world, self.state, unit, float(until_s))
 
     def snapshot(self) -> State:
+        """Return a copy of the state, for `restore`."""
         return _copy(self.state)
 
     def restore(self, snapshot: State) -> None:
@@ -112,7 +118,7 @@ class Simulation:
         self.state = _copy(snapshot)
 
     def fork(self) -> "Simulation":
-        """An independent copy, with the runs so far."""
+        """Return an independent copy, with the runs so far."""
         other = copy.copy(self)
         other.state, other.runs = self.snapshot(), self.runs.copy()
         other.via_s = self.via_s.copy()
@@ -120,12 +126,12 @@ class Simulation:
 
 
 def routing_scratch(world: World) -> Floats:
-    """The `via_s` that kernels take. Each thread needs its own."""
+    """Return the scratch array that kernels take as `via_s`. Each thread needs its own."""
     return np.full(len(world.ways.labels.inward_start), np.inf, np.float32)
 
 
 def starting_state(world: World, *, queue_room: int = 0) -> State:
-    """Every unit in its own station, before the first call.
+    """Return the state before the first call, with every unit in its own station.
 
     With `queue_room` for every need, `advance` never returns QUEUE_FULL.
     """

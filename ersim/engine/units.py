@@ -17,6 +17,7 @@ _SLACK_S = 1.0
 
 @inlined
 def is_on_duty(world: World, state: State, index: int, now_s: float) -> bool:
+    """Whether a unit is on duty. It passes its spells off duty, so `now_s` must never go back."""
     unit = state.units[index]
     if now_s < unit.off_from_s:
         return True
@@ -37,6 +38,7 @@ def is_free_outside(world: World, state: State, index: int, now_s: float) -> boo
 
 @inlined
 def is_free(world: World, state: State, index: int, now_s: float) -> bool:
+    """Whether a unit can be sent now, from its station or from outside."""
     idle = state.units[index].home_s <= now_s or is_free_outside(world, state, index, now_s)
     return bool(idle and is_on_duty(world, state, index, now_s))
 

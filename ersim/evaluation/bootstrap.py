@@ -16,7 +16,7 @@ _NEAR_ROOTS = 12
 
 
 class DayBootstrap:
-    """One fixed set of resamples, so that whatever is measured on it is paired."""
+    """A fixed set of resamples of a log's days, so that all figures measured on it are paired."""
 
     def __init__(self, day_of_call: Ints, seed: int, *, resamples: int = RESAMPLES) -> None:
         days, self.day = np.unique(day_of_call, return_inverse=True)
@@ -25,14 +25,14 @@ class DayBootstrap:
         self._whole_sizes = self._totals(self.day)
 
     def means(self, values: Floats, rows: Ints | slice = slice(None)) -> Floats:
-        """The mean in each resample of the values of some calls; NaN where it has none of them."""
+        """Return each resample's mean of `values`, those of the calls in `rows`; NaN for none."""
         with np.errstate(invalid="ignore"):
             return np.asarray(self._totals(self.day[rows], values) / self._sizes(rows))
 
     def quantiles(
         self, values: Floats, shares: list[float], rows: Ints | slice = slice(None)
     ) -> list[Floats]:
-        """As `means`, for each quantile, interpolated as `numpy.quantile` does."""
+        """Return each resample's quantile for each of `shares`, as `numpy.quantile` would."""
         day, values, sizes = self.day[rows], np.asarray(values, float), self._sizes(rows)
         # Sorting the values alone is several times as quick as sorting their days with them.
         ranked = np.sort(values)
@@ -48,7 +48,7 @@ class DayBootstrap:
     def interval(
         self, resampled: Floats, rows: Ints | slice = slice(None)
     ) -> tuple[float, float] | None:
-        """The 95% interval of a resampled figure, or None if its calls all fell on one day.
+        """Return the 95% interval of a resampled figure, or None if its calls are on one day.
 
         Plain percentiles are too narrow for a short log, so they are widened to match Student's t.
         """
@@ -92,7 +92,7 @@ def _is_all(rows: Ints | slice) -> bool:
 
 @lru_cache(maxsize=2)
 def _draw_days(days: int, seed: int, resamples: int) -> tuple[Records, Records]:
-    """By resample and day, and the transpose. Drawing takes longer than simulating a town."""
+    """Return how often each resample draws each day, and the transpose. It is slow, so cached."""
     random = np.random.default_rng([seed, days])
     times_drawn = random.multinomial(days, np.full(days, 1 / days), resamples).astype(np.uint8)
     return times_drawn, np.ascontiguousarray(times_drawn.T)
@@ -100,7 +100,7 @@ def _draw_days(days: int, seed: int, resamples: int) -> tuple[Records, Records]:
 
 @lean_kernel
 def _add_days(day_totals: Floats, drawn: Ints, totals: Floats) -> None:
-    """Not `@`: BLAS would start threads of its own, and sum in an order that depends on them."""
+    """Add up each resample's days. `@` would start BLAS threads, whose order of sums varies."""
     for day in range(len(day_totals)):
         day_total = day_totals[day]
         if day_total:

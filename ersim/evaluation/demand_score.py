@@ -1,4 +1,4 @@
-"""How well a model fitted on the earlier half of a log foretells the later half."""
+"""How well a demand model fitted on the earlier half of a log predicts the later half."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,22 +9,22 @@ from scipy.special import stdtrit
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
 from ersim.demand.cells import NO_CELL
-from ersim.demand.counting import Tally, cut_into_slots
+from ersim.demand.counts import CallCounts, cut_into_slots
 from ersim.demand.model import covers_a_day, fit_demand
 from ersim.demand.smoothing import flat_rates
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.model.calls import Calls
 from ersim.model.clock import hour_of_week, local_day
 
-Rival = Literal["flat", "unsmoothed", "one_rhythm"]
+SimplerModel = Literal["flat", "unsmoothed", "one_rhythm"]
 
 # Raw counts call some later calls impossible, and would lose by an infinite margin without this.
 _FLAT_SHARE = 0.01
 
 
 @dataclass(frozen=True)
-class Gain:
-    """The model's log-likelihood less a rival's, per call. Above zero, the model is better."""
+class LikelihoodGain:
+    """The model's log-likelihood less a simpler one's, per call. Above zero, it is better."""
 
     per_call: float
     interval: tuple[float, float] | None
@@ -33,18 +33,23 @@ class Gain:
 
 @dataclass(frozen=True)
 class HeldOutScore:
+    """The later half's days and calls, and how well the model predicted them."""
+
     days: int
     calls: int
     expected_calls: float
     outside_cells: int
     """Later calls far from every earlier one. No model has a rate there, so none is scored."""
-    gains: dict[Rival, Gain]
+    gains: dict[SimplerModel, LikelihoodGain]
 
 
 def score_held_out(
     calls: Calls, timezone: str, *, cell_m: float | None = None, monitor: Monitor | None = None
 ) -> HeldOutScore | None:
-    """None if either half covers less than a day, or no later call lies near an earlier one."""
+    """Fit a demand model on the earlier half of a log, and score it on the later half.
+
+    None if either half covers less than a day, or no later call lies near an earlier one.
+    """
     split = HoldoutSplit(calls)
     earlier, later = split.earlier, split.later
     if not (covers_a_day(earlier) and covers_a_day(later)):
@@ -74,12 +79,12 @@ def score_held_out(
         outside_cells=len(later) - len(cell),
         gains={
             name: _gain(ours - log_likelihood(rates), calls_by_day)
-            for name, rates in _rivals(model.counted).items()
+            for name, rates in _simpler_models(model.counted).items()
         },
     )
 
 
-def _rivals(counted: Tally) -> dict[Rival, Floats]:
+def _simpler_models(counted: CallCounts) -> dict[SimplerModel, Floats]:
     flat = flat_rates(counted)
     unsmoothed = np.divide(counted.calls, counted.hours, out=flat.copy(), where=counted.hours > 0)
     share_of_cell = counted.calls.sum(axis=1, keepdims=True) / counted.calls.sum()
@@ -91,11 +96,11 @@ def _rivals(counted: Tally) -> dict[Rival, Floats]:
     }
 
 
-def _gain(by_day: Floats, calls_by_day: Floats) -> Gain:
+def _gain(by_day: Floats, calls_by_day: Floats) -> LikelihoodGain:
     """A ratio of two totals over days, with Student's t interval for such a ratio."""
     days, per_call = len(by_day), float(by_day.sum() / calls_by_day.sum())
     if days < 2:
-        return Gain(per_call, None)
+        return LikelihoodGain(per_call, None)
     error = np.std(by_day - per_call * calls_by_day, ddof=1) / np.sqrt(days) / calls_by_day.mean()
     margin = float(stdtrit(days - 1, 0.975) * error)
-    return Gain(per_call, (per_call - margin, per_call + margin))
+    return LikelihoodGain(per_call, (per_call - margin, per_call + margin))

@@ -13,6 +13,7 @@ _HOPELESS_WAIT_S = 6 * HOUR_S
 
 
 def diagnose(outcomes: Outcomes) -> list[str]:
+    """Return a warning for each sign that a run's figures may mislead."""
     found = [
         _missing_vehicles(outcomes),
         _out_of_reach(outcomes),
@@ -24,7 +25,7 @@ def diagnose(outcomes: Outcomes) -> list[str]:
 
 
 def unreachable_calls(outcomes: Outcomes) -> Bools:
-    """The calls that no staffed station can, or may, send a unit to."""
+    """Return, by call, whether no staffed station can or may send a unit to it."""
     world, tables = outcomes.prepared.world, outcomes.prepared.tables
     reached = np.zeros(len(world.sites), bool)
     for station in np.unique(world.fleet.home):
@@ -35,6 +36,7 @@ def unreachable_calls(outcomes: Outcomes) -> Bools:
 
 
 def slower_than_mutual_aid(outcomes: Outcomes) -> str:
+    """Return a warning if our own units are often slower than mutual aid, or else nothing."""
     world, runs = outcomes.prepared.world, outcomes.runs
     ours = runs["unit"] >= 0
     response_s = runs["arrival_s"] - world.calls["received_s"][world.needs["call"]]

@@ -17,8 +17,8 @@ from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
 
 
 @dataclass(frozen=True, eq=False)
-class Pairing:
-    """Plans are compared only on the calls that both have."""
+class PairedOutcomes:
+    """A scenario's outcomes lined up with a baseline's, to compare on the calls that both have."""
 
     calls: Records
     """The scenario's `OUTCOME` for each call of the baseline, where `shared`."""
@@ -30,6 +30,8 @@ class Pairing:
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
+    """What happened in one simulation: to each call, to each need and to each unit."""
+
     prepared: Prepared
     calls: Records
     """An `OUTCOME` for each call, in the log's order."""
@@ -46,23 +48,24 @@ class Outcomes:
 
     @property
     def city(self) -> City:
+        """The city that was simulated, with the scenario's edits applied."""
         return self.prepared.city
 
-    def paired_with(self, baseline: "Outcomes") -> "Pairing":
-        """These outcomes beside a baseline's, where growth may have given them other calls."""
+    def paired_with(self, baseline: "Outcomes") -> "PairedOutcomes":
+        """Line these outcomes up with a baseline's, whose calls may differ through growth."""
         own, other = self.city.calls, baseline.city.calls
         if own is other:
-            return Pairing(self.calls, np.ones(len(own), bool), np.zeros(len(own), bool))
+            return PairedOutcomes(self.calls, np.ones(len(own), bool), np.zeros(len(own), bool))
         row = pd.Index(own.key).get_indexer(other.key)
         # Two scenarios' generated calls can have the same key and yet be different calls.
         shared = (row >= 0) & (own.received_s[row] == other.received_s)
         shared &= (own.xy[row] == other.xy).all(axis=1)
         new = np.ones(len(own), bool)
         new[row[shared]] = False
-        return Pairing(np.where(shared, self.calls[row], baseline.calls), shared, new)
+        return PairedOutcomes(np.where(shared, self.calls[row], baseline.calls), shared, new)
 
     def call_table(self) -> pd.DataFrame:
-        """A row a call, without positions. `first_unit` is empty where mutual aid came first."""
+        """Return a row a call, without positions. `first_unit` is empty for mutual aid."""
         city, calls = self.city, self.calls
         units = np.array([*(unit.name for unit in city.units), ""], object)
         districts = np.array([*(district.name for district in city.districts), ""], object)
@@ -90,10 +93,12 @@ def simulate(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> Outcomes:
+    """Replay the city's calls under a scenario. Pass the same `cache` to reuse travel tables."""
     return run(prepare(city, scenario, seed=seed, cache=cache, monitor=monitor), monitor)
 
 
 def run(prepared: Prepared, monitor: Monitor | None = None) -> Outcomes:
+    """Simulate a prepared scenario to its end, by the rules alone."""
     simulation = Simulation(prepared.world)
     simulation.finish(monitor)
     return outcomes_of(simulation, prepared)
@@ -107,6 +112,7 @@ def replicated(first: Outcomes, repeats: int, monitor: Monitor) -> Records:
 
 
 def outcomes_of(finished: Simulation, prepared: Prepared) -> Outcomes:
+    """Score a simulation that has run to its end."""
     calls = np.empty(len(prepared.world.calls), OUTCOME)
     total = score(prepared.world.calls, finished.runs, prepared.goal_s, prepared.weights, calls)
     units = finished.state.units

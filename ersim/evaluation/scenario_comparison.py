@@ -27,9 +27,10 @@ Figures = Summary | Comparison
 
 @dataclass(frozen=True, eq=False)
 class ScenarioComparison:
-    """With a `baseline`, every figure is a `Comparison`, and the districts are the baseline's.
+    """The figures of one scenario: overall, and by district, call type and unit.
 
-    Comparisons are on the calls that both have. Those that growth adds are in `new_calls`.
+    With a `baseline`, every figure is a `Comparison` on the calls that both have, and the districts
+    are the baseline's. The calls that growth adds are in `new_calls`.
     """
 
     outcomes: Outcomes
@@ -45,7 +46,7 @@ class ScenarioComparison:
     new_calls: Summary | None = None
 
     def as_dict(self) -> dict[str, Any]:
-        """The JSON of `ersim simulate`: a summary, with the rest under further keys."""
+        """Return the JSON of `ersim simulate`: a summary, with the rest under further keys."""
         values = figures_as_dict(self.overall)
         if self.new_calls is not None:
             values |= summarize(self.outcomes.calls).model_dump() | {
@@ -71,6 +72,7 @@ def compare_scenario(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> ScenarioComparison:
+    """Simulate a scenario, and compare it with `against` unless their edits are the same."""
     overall = compare_overall(
         city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
     )
@@ -86,7 +88,7 @@ def compare_overall(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> ScenarioComparison:
-    """As `compare_scenario`, but the baseline is cached and `districts` and `call_types` are empty.
+    """As `compare_scenario`, but quicker: `districts` and `call_types` are left empty.
 
     `with_groups` adds them.
     """
@@ -103,6 +105,7 @@ def compare_overall(
 
 
 def with_groups(overall: ScenarioComparison, monitor: Monitor) -> ScenarioComparison:
+    """Return the result of `compare_overall` with its figures by district and by call type."""
     outcomes, baseline = overall.outcomes, overall.baseline
     grouped = (baseline or outcomes).prepared
     bootstrap = bootstrap_for(grouped.city, grouped.seed) if baseline else None
@@ -165,7 +168,7 @@ def _gather_overall(
 
 
 def describe_changes(before: City, after: City) -> list[str]:
-    """Which stations close, and where the units end up."""
+    """Return sentences that say which stations close, and where the units end up."""
     was_closed = {station.name for station in before.stations if station.closed}
     lines = [
         f"{station.name} closes."
@@ -184,11 +187,12 @@ def describe_changes(before: City, after: City) -> list[str]:
 
 
 def latest(figures: Figures) -> Summary:
-    """The scenario's own summary."""
+    """Return the scenario's own summary, whether or not it was compared with a baseline."""
     return figures.after if isinstance(figures, Comparison) else figures
 
 
 def figures_as_dict(figures: Figures) -> dict[str, Any]:
+    """Return a summary as plain values, with `baseline` and `differences` for a comparison."""
     values = latest(figures).model_dump()
     if isinstance(figures, Comparison):
         values["baseline"] = figures.before.model_dump()

@@ -1,17 +1,17 @@
 """Several scenarios beside the first of them, for the whole city or a chosen area."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
 
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import Cell, Column, Table
 from ersim.errors import InputError
-from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
-from ersim.evaluation.measures import MEASURES, Summary
+from ersim.evaluation.comparison import Baseline, Comparison, Difference, bootstrap_for
+from ersim.evaluation.measures import MEASURES, Measure, Summary
 from ersim.evaluation.outcomes import simulate
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
@@ -25,6 +25,8 @@ _CURVE_REACHES_SHARE = 0.98
 
 @dataclass(frozen=True, eq=False)
 class SideBySide:
+    """The figures of several scenarios on the same calls, each compared with the first."""
+
     names: list[str]
     baseline: Summary
     comparisons: list[Comparison]
@@ -36,23 +38,18 @@ class SideBySide:
     """True if some scenario has calls that another lacks, which are not counted."""
 
     def table(self) -> Table:
-        """Each change has its verdict in the same cell, so that many scenarios fit."""
-        header = ["Measure", self.names[0]]
+        """Return a row a measure. A change and its verdict share a cell, so that many fit."""
+        columns = [Column("Measure"), Column(self.names[0])]
         for name in self.names[1:]:
-            header += [name, "Change"]
+            columns += [Column(name), Column("Change", group=name)]
         rows = []
         for key, measure in MEASURES.items():
-            value = measure.of(self.baseline)
-            row = [Cell(measure.label), Cell(measure.show(value), value)]
+            row = [Cell(measure.label), measure.cell(self.baseline)]
             for comparison in self.comparisons:
-                value, change = measure.of(comparison.after), comparison.differences[key]
-                text = "" if change.verdict == "no change" else f"{change.show(measure)}, "
-                row += [
-                    Cell(measure.show(value), value),
-                    Cell(text + change.verdict, change.change),
-                ]
+                change = comparison.differences[key]
+                row += [measure.cell(comparison.after), _change_cell(change, measure)]
             rows.append(row)
-        return Table("Side by side", header, rows)
+        return Table("Side by side", columns, rows)
 
 
 def side_by_side(
@@ -64,7 +61,10 @@ def side_by_side(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> SideBySide:
-    """Every call is simulated, since all compete for units; only those in `area` are counted."""
+    """Simulate some scenarios, and compare each with the first.
+
+    Every call is simulated, since all compete for units. Only those in `area` are counted.
+    """
     cache, monitor = cache or Cache(), monitor or Monitor()
     first = simulate(city, scenarios[0], seed=seed, cache=cache, monitor=monitor)
     counted = np.zeros(len(first.calls), bool)
@@ -94,3 +94,8 @@ def side_by_side(
     ]
     names = [scenario.name for scenario in scenarios]
     return SideBySide(names, baseline.summary, comparisons, curve_s, shares, grows)
+
+
+def _change_cell(change: Difference, measure: Measure) -> Cell:
+    amount = "" if change.verdict == "no change" else f"{change.show(measure)}, "
+    return replace(change.cell(measure).shown_as(amount + change.verdict), verdict=change.verdict)

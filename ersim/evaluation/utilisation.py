@@ -8,6 +8,8 @@ from ersim.model.base import Record
 
 
 class UnitLoad(Record):
+    """One unit's runs and busy time in a simulation."""
+
     unit: str
     station: str
     runs: int
@@ -18,7 +20,10 @@ class UnitLoad(Record):
 
 
 def unit_loads(outcomes: Outcomes) -> list[UnitLoad]:
-    """Staffed time runs from the first call until the last is done with, less gaps in the log."""
+    """Return the load of each unit, in the roster's order.
+
+    Staffed time runs from the first call until the last is done with, less gaps in the log.
+    """
     city, sent = outcomes.city, outcomes.runs["unit"]
     covered_s = city.calls.covered_s.copy()
     covered_s[-1, 1] = max(covered_s[-1, 1], outcomes.finished_s)

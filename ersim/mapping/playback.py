@@ -16,7 +16,7 @@ from ersim.errors import InputError
 from ersim.evaluation.outcomes import Outcomes
 from ersim.mapping.routes import Routes
 from ersim.model.clock import DAY_S, local_day, utc_s
-from ersim.model.describing import period_line
+from ersim.model.description import period_line
 from ersim.travel.layout import Place
 from ersim.travel.trips import on_the_way
 

@@ -1,4 +1,4 @@
-"""What all validated records share."""
+"""`Record`, the base of all validated data, and the field types that records share."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -27,7 +27,7 @@ Area = Annotated[
 
 
 class Record(BaseModel):
-    """Immutable, and refuses keys that it does not know, so that a misspelling is never ignored."""
+    """Validated, immutable data. It refuses unknown keys, so a misspelling is never ignored."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -41,6 +41,7 @@ class Record(BaseModel):
             raise InputError(f"{source}: {' '.join(faults)}") from error
 
     def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed, validated again."""
         return self.model_validate({**dict(self), **changes})
 
 

@@ -25,6 +25,7 @@ _GAP_IN_USUAL_WAITS = 30
 
 
 def no_responses() -> pd.DataFrame:
+    """Return an empty table of responses, for a log that names no units or times."""
     return pd.DataFrame(
         {"key": np.empty(0, np.int64)}
         | {name: pd.Series(dtype="category") for name in RESPONSE_TEXTS}
@@ -60,15 +61,17 @@ class Calls:
 
     @cached_property
     def key(self) -> Ints:
+        """The key of each call, which picks its random draws."""
         return np.asarray(self.table["key"], np.int64)
 
     @cached_property
     def received_s(self) -> Floats:
-        """To the millisecond, which is what a project file keeps."""
+        """When each call was received, to the millisecond, which is what a project keeps."""
         return np.round(np.asarray(self.table["received_s"], np.float64) * 1000) / 1000
 
     @cached_property
     def xy(self) -> Floats:
+        """The position of each call, in the city's metres."""
         return np.ascontiguousarray(self.table[["x", "y"]], np.float64)
 
     @cached_property
@@ -88,12 +91,13 @@ class Calls:
         return np.concatenate(ends).reshape(-1, 2)
 
     def select(self, chosen: Bools) -> "Calls":
+        """Return the calls that `chosen` marks, with their responses."""
         table = self.table[chosen].reset_index(drop=True)
         responses = self.responses[self.responses["key"].isin(table["key"])]
         return Calls(table, responses.reset_index(drop=True))
 
     def classify(self, settings: Settings) -> Ints:
-        """Each call's place in `settings.call_types`."""
+        """Return each call's index in `settings.call_types`."""
         types, priorities = (self.table[name].astype("category") for name in ("type", "priority"))
         pairs = types.cat.codes.to_numpy(np.int64) * len(priorities.cat.categories)
         kind_of_call, kinds = pd.factorize(pairs + priorities.cat.codes.to_numpy())
@@ -113,7 +117,7 @@ class Calls:
 
 
 def call_type_of(log_type: str, log_priority: str, settings: Settings) -> str | None:
-    """The call type that fits a log's wording most closely, in any letter case."""
+    """Return the call type that fits a log's wording most closely, in any letter case."""
     log_type, log_priority = log_type.casefold(), log_priority.casefold()
     best_name, best_fit = None, 0
     for name, call_type in settings.call_types.items():

@@ -19,6 +19,8 @@ from ersim.model.settings import Settings, Vehicle
 
 
 class Station(Record):
+    """A place where units wait for calls."""
+
     name: Name
     x: float
     y: float
@@ -28,6 +30,8 @@ class Station(Record):
 
 
 class Hospital(Record):
+    """A place to which ambulances transport patients."""
+
     name: Name
     x: float
     y: float
@@ -56,6 +60,8 @@ class Unit(Record):
 
 
 class District(Record):
+    """An area with its own running order and, if set, its own goal for first response."""
+
     name: Name
     shape: Area
     running_order: tuple[Name, ...] = ()
@@ -87,7 +93,10 @@ class Origin(Record):
 
 @dataclass(frozen=True, eq=False)
 class City:
-    """Immutable. Make a changed one with `dataclasses.replace`, which checks it again."""
+    """All the inputs of a simulation: calls, stations, roster, districts, roads and settings.
+
+    It is immutable. Make a changed one with `dataclasses.replace`, which checks it again.
+    """
 
     name: str
     crs: str
@@ -119,9 +128,11 @@ class City:
 
     @property
     def station_names(self) -> list[str]:
+        """The name of every station, open or closed, in order."""
         return [station.name for station in self.stations]
 
     def units_at(self, station: str) -> list[Unit]:
+        """Return the units whose home is the station of this name."""
         return [unit for unit in self.units if unit.station == station]
 
     def _check_references(self) -> None:
@@ -148,6 +159,7 @@ class City:
 
 
 def positions(places: Iterable[Station | Hospital]) -> Floats:
+    """Return a row of x and y for each station or hospital."""
     return np.array([(place.x, place.y) for place in places], np.float64).reshape(-1, 2)
 
 

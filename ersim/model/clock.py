@@ -1,4 +1,4 @@
-"""Between seconds since 1970 in UTC and the time on a city's clocks."""
+"""Conversions between seconds since 1970 in UTC and the time on a city's clocks."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -15,7 +15,7 @@ _MONDAY_BEFORE_1970_S = -3 * DAY_S
 
 
 def local_s(utc_s: Floats, timezone: str) -> Floats:
-    """Seconds since 1970 as the local clocks count them."""
+    """Return times in UTC as seconds since 1970 on the local clocks."""
     whole_s = np.floor(utc_s).astype("datetime64[s]")
     shown = pd.DatetimeIndex(whole_s, tz="UTC").tz_convert(timezone).tz_localize(None)
     return np.asarray(utc_s + (shown.to_numpy() - whole_s) / np.timedelta64(1, "s"))
@@ -33,20 +33,21 @@ def utc_s(wall_s: Floats, timezone: str) -> Floats:
 
 
 def local_day(times_s: Floats, timezone: str) -> Ints:
-    """The local date, as days since 1970."""
+    """Return the local date of each time, as days since 1970."""
     return (local_s(times_s, timezone) // DAY_S).astype(np.int64)
 
 
 def hour_of_week(times_s: Floats, timezone: str) -> Ints:
-    """0 for Monday from midnight to one, up to 167. Modulo 24 it is the hour of the day."""
+    """Return each time's local hour of the week, from 0 at Monday's start up to 167."""
     since_monday_s = local_s(times_s, timezone) - _MONDAY_BEFORE_1970_S
     return (since_monday_s % WEEK_S // HOUR_S).astype(np.int64)
 
 
 def monday_before_s(wall_s: float) -> float:
+    """Return the start of the week in which a time falls, both on the local clocks."""
     return wall_s - (wall_s - _MONDAY_BEFORE_1970_S) % WEEK_S
 
 
 def local_time(time_s: float, timezone: str) -> datetime:
-    """What the local clocks showed, without a zone."""
+    """Return what the local clocks showed at a time, without a zone."""
     return datetime.fromtimestamp(time_s, ZoneInfo(timezone)).replace(tzinfo=None)

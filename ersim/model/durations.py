@@ -50,7 +50,7 @@ Duration = Annotated[
 
 
 def seconds_at(duration: Duration, shares: Floats) -> Floats:
-    """The inverse distribution function: the same luck gives the same rank under any setting."""
+    """Return a duration's quantiles at `shares`, so a draw keeps its rank under any setting."""
     from scipy import special  # slow to import, and `ersim --help` must not wait for it
 
     if not isinstance(duration, Distribution):
@@ -69,6 +69,7 @@ def seconds_at(duration: Duration, shares: Floats) -> Floats:
 
 
 def median_s(duration: Duration) -> float:
+    """Return the median of a duration."""
     return float(seconds_at(duration, np.array([0.5]))[0])
 
 

@@ -21,7 +21,7 @@ _FURTHEST_S = 8e9
 
 
 def parse_hours(text: str) -> list[tuple[int, int]]:
-    """Start and end of each shift, in seconds from Monday's start. None means always on duty."""
+    """Return each shift's start and end, in seconds from Monday's start. Empty for all hours."""
     tidy = " ".join(text.casefold().replace("–", "-").split())
     if tidy in _ALWAYS:
         return []
@@ -35,7 +35,7 @@ def parse_hours(text: str) -> list[tuple[int, int]]:
 
 
 def parse_periods(text: str) -> list[tuple[float, float]]:
-    """Start and end of each period, in seconds since 1970 on the local clocks."""
+    """Return each period's start and end, in seconds since 1970 on the local clocks."""
     periods = []
     for part in filter(str.strip, text.split(";")):
         try:
@@ -57,7 +57,7 @@ def parse_periods(text: str) -> list[tuple[float, float]]:
 def off_duty_s(
     hours: str, out_of_service: str, *, from_s: float, until_s: float, timezone: str
 ) -> Floats:
-    """Start and end of each spell off duty, in UTC: in order, and none touching the next."""
+    """Return the start and end of each spell off duty, in UTC: in order, and none touching."""
     spells = np.array(parse_periods(out_of_service)).reshape(-1, 2)
     if shifts := parse_hours(hours):
         mondays_s = np.arange(monday_before_s(from_s - WEEK_S - DAY_S), until_s + WEEK_S, WEEK_S)

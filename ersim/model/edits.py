@@ -1,5 +1,7 @@
 """The changes that a scenario can make. `ersim.prepare.edits` applies them, in order.
 
+Each has a `describe` method, which returns it as a sentence for the user.
+
 They are saved in project files under the names in their `edit` fields, so those never change.
 """
 
@@ -32,12 +34,14 @@ class UnitsFate(Record):
         return self
 
     def describe(self) -> str:
+        """Return it as a clause: `its units are stood down`."""
         if self.action == "stand-down":
             return "its units are stood down"
         return f"its units move to {self.to or 'the nearest station with room'}"
 
 
 def fate_of_units(to: str | None = None, *, stand_down: bool = False) -> UnitsFate:
+    """Return the fate of a closed station's units: by default, the nearest station with room."""
     if to and stand_down:
         raise InputError("The units cannot both move to a station and be stood down. Choose one.")
     if to:
@@ -46,6 +50,8 @@ def fate_of_units(to: str | None = None, *, stand_down: bool = False) -> UnitsFa
 
 
 class CloseStation(Record):
+    """Closes a station, and moves its units or stands them down."""
+
     edit: Literal["close-station"] = "close-station"
     station: Name
     units: UnitsFate = UnitsFate()
@@ -65,6 +71,8 @@ class ReopenStation(Record):
 
 
 class AddStation(Record):
+    """Adds a station, with no units."""
+
     edit: Literal["add-station"] = "add-station"
     station: Station
 
@@ -73,6 +81,8 @@ class AddStation(Record):
 
 
 class MoveStation(Record):
+    """Moves a station and its units to a new site, in the city's metres."""
+
     edit: Literal["move-station"] = "move-station"
     station: Name
     x: float
@@ -83,6 +93,8 @@ class MoveStation(Record):
 
 
 class MoveUnit(Record):
+    """Gives a unit another home station."""
+
     edit: Literal["move-unit"] = "move-unit"
     unit: Name
     station: Name
@@ -92,7 +104,7 @@ class MoveUnit(Record):
 
 
 class ChangeUnits(Record):
-    """Each of `units` replaces the unit of its name, or joins the end of the roster."""
+    """Changes the roster. Each of `units` replaces the unit of its name, or joins the end."""
 
     edit: Literal["change-units"] = "change-units"
     units: tuple[Unit, ...] = ()
@@ -108,7 +120,7 @@ class ChangeUnits(Record):
 
 
 class SetRunningOrder(Record):
-    """An empty order goes back to the order of drive time."""
+    """Sets a district's running order. An empty one goes back to the order of drive time."""
 
     edit: Literal["set-running-order"] = "set-running-order"
     district: Name
@@ -120,7 +132,7 @@ class SetRunningOrder(Record):
 
 
 class ChangeDistricts(Record):
-    """Each of `districts` replaces the district of its name, or is added."""
+    """Changes the districts. Each of `districts` replaces the one of its name, or is added."""
 
     edit: Literal["change-districts"] = "change-districts"
     districts: tuple[District, ...] = ()
@@ -130,6 +142,7 @@ class ChangeDistricts(Record):
 
     @classmethod
     def between(cls, before: Sequence[District], after: Sequence[District]) -> Self:
+        """Return the edit that turns one set of districts into another."""
         old, kept = {each.name: each for each in before}, {each.name for each in after}
         changed = tuple(each for each in after if old.get(each.name) != each)
         only_goals = (
@@ -174,7 +187,7 @@ class CloseRoad(Record):
 
 
 class AddRoad(Record):
-    """It joins the roads that it ends on and, unless it is a bridge, the streets it crosses."""
+    """Builds a road, joined to those it ends on and, unless a bridge, to streets it crosses."""
 
     edit: Literal["add-road"] = "add-road"
     name: str = ""
@@ -189,7 +202,7 @@ class AddRoad(Record):
 
 
 class ChangeSettings(Record):
-    """`changes` has the layout of a settings file."""
+    """Changes some settings. `changes` has the layout of a settings file."""
 
     edit: Literal["change-settings"] = "change-settings"
     changes: dict[str, Any]

@@ -28,6 +28,8 @@ DEFAULT_RATES: dict[str, dict[Counted, float]] = {
 
 
 class LandUse(Record):
+    """So many dwellings or residents of one kind, and the calls that each brings."""
+
     name: Name
     amount: Amount
     counted: Counted = "dwellings"
@@ -36,6 +38,8 @@ class LandUse(Record):
 
 
 class StatedCalls(Record):
+    """An area's new calls, as a number that the planner states."""
+
     basis: Literal["stated"] = "stated"
     calls_per_year: Amount
 
@@ -44,11 +48,14 @@ class StatedCalls(Record):
 
 
 class LandUseCalls(Record):
+    """An area's new calls, worked out from what is built there."""
+
     basis: Literal["land-use"] = "land-use"
     uses: Annotated[tuple[LandUse, ...], Field(min_length=1)]
 
     @property
     def calls_per_year(self) -> float:
+        """The sum over its land uses."""
         return sum(use.amount * use.rate for use in self.uses)
 
     def describe(self) -> str:
@@ -57,7 +64,7 @@ class LandUseCalls(Record):
 
 
 class SameDensity(Record):
-    """As many calls for its size as the area's `like` has."""
+    """An area's new calls: as many for its size as its `like` neighbourhood has."""
 
     basis: Literal["same-density"] = "same-density"
 
@@ -66,14 +73,14 @@ class SameDensity(Record):
 
 
 class Neighbourhood(Record):
-    """The outline is kept, so that redrawing a district later does not change the growth."""
+    """An area that growth is modelled on. It keeps its outline, even if a district is redrawn."""
 
     name: Name
     shape: Area
 
 
 class BuildOut(Record):
-    """An equal part is occupied in each of these years."""
+    """The years over which growth comes. An equal part is occupied in each."""
 
     first_year: Year
     last_year: Year
@@ -86,9 +93,11 @@ class BuildOut(Record):
 
     @property
     def years(self) -> range:
+        """Every year from the first to the last."""
         return range(self.first_year, self.last_year + 1)
 
     def years_done(self, year: int | None) -> int:
+        """Return how many of its years are over by the end of `year`: all, with None."""
         return sum(year is None or each <= year for each in self.years)
 
 
@@ -134,6 +143,7 @@ class AddGrowth(Record):
         return self
 
     def built_share(self, year: int | None) -> float:
+        """Return the share of the area that is occupied in a year: all of it, with None."""
         years = self.build_out
         return 1.0 if years is None else years.years_done(year) / len(years.years)
 
@@ -145,7 +155,7 @@ class AddGrowth(Record):
 
 
 class GrowCitywide(Record):
-    """More calls where calls are now, compounding in each year of `build_out`. The last counts."""
+    """More calls where calls are now, compounding each year. Only a scenario's last one counts."""
 
     edit: Literal["grow-citywide"] = "grow-citywide"
     share_per_year: Annotated[float, Field(ge=0, le=1)]
@@ -153,6 +163,7 @@ class GrowCitywide(Record):
     seed: Seed = 0
 
     def extra_share(self, year: int | None) -> float:
+        """Return the added calls as a share of today's, in a year or, with None, at the end."""
         return (1 + self.share_per_year) ** self.build_out.years_done(year) - 1
 
     def describe(self) -> str:
@@ -163,7 +174,7 @@ class GrowCitywide(Record):
 
 
 class SetYear(Record):
-    """Growth as far as it has come in a year. Without this edit, all of it is complete."""
+    """Shows growth as far as it has come in a year. Without this edit, all of it is complete."""
 
     edit: Literal["set-year"] = "set-year"
     year: Year
@@ -176,4 +187,5 @@ Growth = AddGrowth | GrowCitywide
 
 
 def name_of(growth: Growth) -> str:
+    """Return the name of a growth: its area's, or CITYWIDE."""
     return growth.name if isinstance(growth, AddGrowth) else CITYWIDE

@@ -11,13 +11,13 @@ _NUMBERED = re.compile(rf"{_STATION_WORDS}{{0,8}}(\d{{1,9}})(?:\.0)?(?:\s*[-–:
 
 
 def station_number(name: str) -> int | None:
-    """2 for `Station 2`, `S02`, `2` and `Fire Station #2 - Headquarters`."""
+    """Return the number in a station's name: 2 for `S02` or `Fire Station #2 - Headquarters`."""
     match = _NUMBERED.fullmatch(name.strip().casefold())
     return int(match[1]) if match else None
 
 
 def match_station(name: str, stations: Iterable[str]) -> str | None:
-    """The one station that `name` means: by exact name, then in any case, then by number."""
+    """Return the one station that `name` means: exactly, else in any case, else by number."""
     names = list(stations)
     if name in names:
         return name

@@ -20,7 +20,7 @@ DEFAULT_CLASS_KPH: dict[RoadClass, float] = {
 
 @dataclass(frozen=True, eq=False)
 class Roads:
-    """One entry a segment. Segments join only where their ends meet, to the centimetre."""
+    """The road segments, as parallel arrays. They join only where ends meet, to the centimetre."""
 
     lines: Records
     """Two-dimensional Shapely LineStrings, in the city's metres."""

@@ -8,14 +8,17 @@ from ersim.model.edits import CloseStation, Edit, UnitsFate
 
 
 class Scenario(Record):
+    """A named list of edits, which are applied to the city in order."""
+
     name: Name
     edits: tuple[Edit, ...] = ()
 
     def renamed(self, name: str) -> "Scenario":
+        """Return this scenario under another name, or raise `InputError` if that is empty."""
         return self.read({"name": name.strip(), "edits": self.edits}, source="The scenario")
 
     def closing(self, stations: Iterable[str], units: UnitsFate | None = None) -> "Scenario":
-        """This scenario with some more stations closed."""
+        """Return this scenario with some more stations closed, and named for them."""
         names = list(stations)
         if not names:
             return self

@@ -29,6 +29,8 @@ Weight = Annotated[float, Field(ge=0, le=1e9, strict=True)]
 
 
 class Timing(Record):
+    """The city-wide times from a call's receipt until a unit leaves its station."""
+
     call_processing_s: Duration = 60.0
     turnout_s: Duration = 60.0
 
@@ -41,6 +43,8 @@ class SpeedBand(Record):
 
 
 class Travel(Record):
+    """How trips are timed: by road or by formula, and at what speeds."""
+
     model: Literal["roads", "taxicab", "straight-line", "rand"] = "taxicab"
     speed_factor: Factor = 1.0
     no_siren_factor: Factor = 1.0
@@ -65,11 +69,13 @@ class Travel(Record):
         return self
 
     def routing_key(self) -> str:
-        """Everything that travel tables depend on."""
+        """Return a cache key of the settings that travel tables depend on."""
         return self.model_dump_json(exclude={"start_up_s", "hour_factors", "scatter"})
 
 
 class Rules(Record):
+    """Which unit is sent, what happens if none is free, and the goal for first response."""
+
     dispatch: Literal["nearest", "running-order"] = "nearest"
     no_unit_free: Literal["mutual-aid", "queue"] = "mutual-aid"
     mutual_aid_s: Seconds = 1800.0
@@ -128,10 +134,14 @@ class CallType(Record):
 
 
 class Display(Record):
+    """How figures are shown."""
+
     distance_unit: DistanceUnit = "km"
 
 
 class Settings(Record):
+    """All of a city's settings, with a field for each table of a settings file."""
+
     timing: Timing = Timing()
     travel: Travel = Travel()
     rules: Rules = Rules()
@@ -140,11 +150,11 @@ class Settings(Record):
     call_types: dict[Name, CallType] = Field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
-        """Plain values, in the layout of a settings file."""
+        """Return plain values, in the layout of a settings file."""
         return self.model_dump(mode="json", exclude_none=True)
 
     def changed(self, changes: Mapping[str, Any], *, source: str = "The settings") -> Self:
-        """These settings with `changes`, in the layout of a settings file, laid over them."""
+        """Return these settings with `changes`, in a settings file's layout, laid over them."""
         return self.read(amended(self.as_dict(), changes), source=source)
 
 

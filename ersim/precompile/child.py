@@ -1,4 +1,4 @@
-"""The process that compiles. It shares neither the window's interpreter nor its compiler lock."""
+"""The child process that compiles, so that the window shares no interpreter or lock with it."""
 
 import ctypes
 import multiprocessing
@@ -14,7 +14,7 @@ from typing import Any
 
 from ersim._support.error_log import log_unexpected
 from ersim.errors import OutputError
-from ersim.precompile.records import Install, clear_out, kernels_folder, sole_use
+from ersim.precompile.installs import Install, compiler_lock, kernels_folder, remove_unused_kernels
 
 Exercises = Sequence[Callable[[], object]]
 
@@ -28,8 +28,8 @@ def _all_exercises() -> Exercises:
     return EXERCISES
 
 
-class Warming:
-    """Starts the child, which ends at once if it has nothing to do."""
+class Precompiler:
+    """Compiles every kernel in a child process, which ends at once if they are all compiled."""
 
     def __init__(self, exercises: Callable[[], Exercises] = _all_exercises) -> None:
         context = multiprocessing.get_context("spawn")
@@ -50,22 +50,22 @@ class Warming:
         return True
 
     def stop(self) -> None:
-        """Each kernel is saved as soon as it is compiled, so the next child carries on."""
+        """End the child. Each kernel is saved once compiled, so the next child carries on."""
         self._child.kill()
         self._reports.close()
 
 
 def _work(exercises: Callable[[], Exercises], parent: Connection) -> None:
-    _give_way()
+    _lower_priority()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     kernels = kernels_folder()
     # With a full disk, say, each kernel is left to compile on first use.
-    with suppress(OSError, OutputError, KeyboardInterrupt), sole_use(kernels) as is_ours:
-        if is_ours and not (install := Install(kernels)).is_warm():
+    with suppress(OSError, OutputError, KeyboardInterrupt), compiler_lock(kernels) as is_ours:
+        if is_ours and not (install := Install(kernels)).is_compiled():
             _name_files_apart()
             _run(exercises(), parent)
-            install.mark_warm(each for each in _cache_folders() if each.is_relative_to(kernels))
-            clear_out(kernels)
+            install.mark_compiled(each for each in _cache_folders() if each.is_relative_to(kernels))
+            remove_unused_kernels(kernels)
 
 
 def _run(exercises: Exercises, parent: Connection) -> None:
@@ -79,7 +79,7 @@ def _run(exercises: Exercises, parent: Connection) -> None:
             log_unexpected(error)
 
 
-def _give_way() -> None:
+def _lower_priority() -> None:
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     if sys.platform == "win32":
         system = ctypes.windll.kernel32
@@ -90,17 +90,18 @@ def _give_way() -> None:
 
 
 def _end_with_parent() -> None:
-    """Even if the parent crashes."""
+    """End this process when its parent ends, even by a crash."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(0)
 
 
 def _name_files_apart() -> None:
-    """numba gives a kernel's next set of types the next free number, without a lock.
+    """Make numba number this process's cache files apart from any other's.
 
-    Two processes that save at once could so file one's code under the other's types. With numbers
-    of its own, the worst that this one can cause is that a kernel is compiled again.
+    numba gives a kernel's next set of types the next free number, without a lock. Two processes
+    that save at once could so file one's code under the other's types. With numbers of its own, the
+    worst that this one can cause is that a kernel is compiled again.
     """
     from numba.core.caching import IndexDataCacheFile
 
@@ -109,6 +110,7 @@ def _name_files_apart() -> None:
 
 
 def loaded_kernels() -> set[Any]:
+    """Return every kernel in the modules of ersim that have been imported."""
     from numba.extending import is_jitted
 
     modules = [module for name, module in sys.modules.copy().items() if name.startswith("ersim.")]

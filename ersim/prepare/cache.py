@@ -1,4 +1,4 @@
-"""Remembering costly results by what they depend on."""
+"""A thread-safe cache of costly results, such as travel tables, by what they depend on."""
 
 import threading
 from collections import OrderedDict, defaultdict
@@ -29,6 +29,7 @@ class Cache:
         return Cache, ()
 
     def get(self, kind: str, key: Hashable, make: Callable[[], Value], *, keep: int = 2) -> Value:
+        """Return the result for `key`, from `make` if need be. Each kind keeps its last `keep`."""
         with self._lock:
             entries = self._entries[kind]
             entry = entries.setdefault(key, _Entry())

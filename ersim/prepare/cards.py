@@ -11,7 +11,7 @@ Card = tuple[int, ...]
 
 
 def running_order(district: District, tables: Tables) -> list[int]:
-    """Indices of `city.stations`: the stated card, else staffed stations by drive time."""
+    """Return a district's stated card, else staffed stations by drive time, as indices."""
     names = tables.city.station_names
     if district.running_order:
         return [names.index(name) for name in district.running_order]
@@ -25,7 +25,7 @@ def running_order(district: District, tables: Tables) -> list[int]:
 
 
 def card_ranks(tables: Tables) -> Ints:
-    """Each station's place on each district's card, after a first row for nearest dispatch."""
+    """Return each station's place on each district's card, after a row for nearest dispatch."""
     city = tables.city
     ranks = np.full((len(city.districts) + 1, len(city.stations)), len(city.stations), np.int32)
     for row, district in enumerate(city.districts, start=1):

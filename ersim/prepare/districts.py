@@ -31,7 +31,7 @@ _CRACK_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class _Ground:
+class _Tessellation:
     """An outline, tiled by cells around the places at which we ask who is first due."""
 
     outline: shapely.Geometry
@@ -43,10 +43,10 @@ class _Ground:
 def first_due_areas(
     tables: Tables, outline: shapely.Geometry | None = None
 ) -> tuple[District, ...]:
-    """For each staffed station, the ground that it reaches sooner than any other."""
+    """Return a district for each staffed station: the ground that it reaches before any other."""
     city = tables.city
-    ground = _ground(_served_area(tables) if outline is None else outline, tables)
-    areas = _areas(ground, _first_due(tables.from_stations_s(ground.places), _staffed(city)))
+    tiles = _tessellate(_served_area(tables) if outline is None else outline, tables)
+    areas = _areas(tiles, _first_due(tables.from_stations_s(tiles.places), _staffed(city)))
     numbers = _district_numbers(city)
     return tuple(
         District(name=f"District {numbers[station]}", shape=areas[station])
@@ -55,7 +55,7 @@ def first_due_areas(
 
 
 def redraw_first_due(tables: Tables) -> City:
-    """The city with its drawn areas drawn afresh over the same ground. Cards and goals stay."""
+    """Return the city with its first-due areas drawn afresh. Its outline, cards and goals stay."""
     city = tables.city
     old = {district.name: district for district in city.districts}
     if not old:
@@ -79,13 +79,13 @@ def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
         if not order or not after.city.stations[order[0]].closed:
             districts.append(district)
             continue
-        ground = _ground(district.shape, after)
-        drive_s = after.from_stations_s(ground.places)
+        tiles = _tessellate(district.shape, after)
+        drive_s = after.from_stations_s(tiles.places)
         first = Counter(_first_due(drive_s, staffed).tolist())
         takers = [
             key for key, won in first.most_common() if won >= _LEAST_PART_SHARE * len(drive_s)
         ]
-        parts = _areas(ground, _first_due(drive_s, np.array(takers or staffed)))
+        parts = _areas(tiles, _first_due(drive_s, np.array(takers or staffed)))
         if len(parts) == 1:
             districts.append(district)
         else:
@@ -97,7 +97,7 @@ def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
 
 
 def two_scale_grid(city: City) -> tuple[District, ...]:
-    """Bjarnason's districts: small squares around the stations, within large ones over the rest."""
+    """Return Bjarnason's districts: small squares over the stations, and large ones beyond."""
     station_xy = positions(city.stations)
     span_m = np.ptp(station_xy, axis=0)
     side_m = max(_SMALL_CELL_M, float(np.sqrt(span_m.prod() / _MOST_SMALL_CELLS)))
@@ -174,8 +174,8 @@ def _probes(shape: shapely.Geometry, tables: Tables) -> Floats:
     return xy[:: len(xy) // _MOST_PROBES + 1]
 
 
-def _ground(outline: shapely.Geometry, tables: Tables) -> _Ground:
-    def survey() -> _Ground:
+def _tessellate(outline: shapely.Geometry, tables: Tables) -> _Tessellation:
+    def build() -> _Tessellation:
         probes = _probes(outline, tables)
         # Cells of probes in a perfect grid meet in fours, which rounding turns into slivers.
         nudged = shapely.multipoints(
@@ -183,20 +183,20 @@ def _ground(outline: shapely.Geometry, tables: Tables) -> _Ground:
         )
         cells = shapely.get_parts(shapely.voronoi_polygons(nudged, extend_to=outline, ordered=True))
         spacing_m = float(np.median(cKDTree(probes).query(probes, k=2)[0][:, 1]))
-        return _Ground(outline, tables.network.locate(probes), cells, spacing_m)
+        return _Tessellation(outline, tables.network.locate(probes), cells, spacing_m)
 
-    return tables.remember_ground("probes", outline.wkb, survey)
+    return tables.remember_ground("probes", outline.wkb, build)
 
 
-def _areas(ground: _Ground, owner: Ints) -> dict[int, shapely.Geometry]:
+def _areas(tiles: _Tessellation, owner: Ints) -> dict[int, shapely.Geometry]:
     """Divide the ground among the owners of its probes, with no gap or overlap."""
     owners = np.unique(owner)
     if len(owners) == 1:
-        return {int(owners[0]): ground.outline}
-    merged = np.array([shapely.coverage_union_all(ground.cells[owner == each]) for each in owners])
-    smoothed = shapely.coverage_simplify(merged, ground.spacing_m, simplify_boundary=False)
+        return {int(owners[0]): tiles.outline}
+    merged = np.array([shapely.coverage_union_all(tiles.cells[owner == each]) for each in owners])
+    smoothed = shapely.coverage_simplify(merged, tiles.spacing_m, simplify_boundary=False)
     areas = {
-        int(each): _polygons(shapely.intersection(shapely.make_valid(area), ground.outline))
+        int(each): _polygons(shapely.intersection(shapely.make_valid(area), tiles.outline))
         for each, area in zip(owners, smoothed, strict=True)
     }
     return {each: area for each, area in areas.items() if not area.is_empty}

@@ -15,9 +15,9 @@ from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.names import find_station
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
-from ersim.prepare.closing import close_stations
+from ersim.prepare.closures import close_stations
 from ersim.prepare.districts import redraw_first_due
-from ersim.prepare.growing import with_latest_growth, with_new_calls, with_new_land
+from ersim.prepare.growth import with_latest_growth, with_new_calls, with_new_land
 from ersim.prepare.road_edits import add_road, close_road
 from ersim.prepare.tables import Tables
 
@@ -32,7 +32,7 @@ _ROAD_EDITS_KEPT = 64
 def apply_edits(
     city: City, scenario: Scenario, cache: Cache, monitor: Monitor | None = None
 ) -> City:
-    """The city as the scenario leaves it."""
+    """Return the city as a scenario leaves it."""
     if not scenario.edits:
         return city
     try:

@@ -17,6 +17,7 @@ _AFTER_LOG_S = 4 * WEEK_S
 
 
 def spells_off_s(city: City, unit: Unit) -> Floats:
+    """Return the start and end of a unit's spells off duty, to a little past the log's end."""
     first_s, last_s = city.calls.received_s[[0, -1]]
     return off_duty_s(
         unit.hours,
@@ -28,7 +29,7 @@ def spells_off_s(city: City, unit: Unit) -> Floats:
 
 
 def build_fleet(city: City, vehicles: Sequence[str], off_s: Sequence[Floats]) -> Fleet:
-    """`off_s` holds each unit's spells off duty."""
+    """Return the city's roster as the engine's arrays. `off_s` has each unit's spells off duty."""
     stations = {name: index for index, name in enumerate(city.station_names)}
     spell_counts = np.array([len(spells) + 1 for spells in off_s], np.int64)
     room = [
@@ -45,7 +46,7 @@ def build_fleet(city: City, vehicles: Sequence[str], off_s: Sequence[Floats]) ->
 
 
 def with_crews(fleet: Fleet, crews: Sequence[Collection[str]], vehicles: Sequence[str]) -> Fleet:
-    """The same units, each with the vehicles that `crews` gives it."""
+    """Return the same units, each with the vehicles that `crews` gives it."""
     return fleet._replace(**_carrying(crews, vehicles))
 
 

@@ -1,4 +1,4 @@
-"""Passing ground between districts without leaving cracks or slivers."""
+"""Polygon operations that pass ground between districts without leaving cracks or slivers."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +12,7 @@ SAME_SPOT_M = 0.001
 
 
 def tidy(geometry: shapely.Geometry) -> shapely.Geometry:
-    """Its polygons, less the parts and holes that are only rounding. May be empty."""
+    """Return a geometry's polygons, less parts and holes that are only rounding. May be empty."""
     kept = [
         shapely.Polygon(
             part.exterior, [hole for hole in part.interiors if _has_width(shapely.Polygon(hole))]
@@ -24,7 +24,7 @@ def tidy(geometry: shapely.Geometry) -> shapely.Geometry:
 
 
 def noded(shape: shapely.Geometry, others: Iterable[shapely.Geometry]) -> shapely.Geometry:
-    """With a vertex wherever one of the others has a vertex on its edge."""
+    """Return a shape with a vertex wherever one of the others has a vertex on its edge."""
     points = shapely.points(shapely.get_coordinates(list(others)))
     edge = shape.boundary
     shapely.prepare(edge)
@@ -36,23 +36,26 @@ def noded(shape: shapely.Geometry, others: Iterable[shapely.Geometry]) -> shapel
 
 
 def joined(shape: shapely.Geometry, other: shapely.Geometry) -> shapely.Geometry:
+    """Return the union of two shapes, with no crack along a shared edge."""
     shape = noded(shape, [other])
     return tidy(shape | noded(other, [shape]))
 
 
 def without(shape: shapely.Geometry, other: shapely.Geometry) -> shapely.Geometry:
+    """Return a shape less another, with no sliver along a shared edge."""
     shape = noded(shape, [other])
     return tidy(shape - noded(other, [shape]))
 
 
 def overlap(shape: shapely.Geometry, other: shapely.Geometry) -> bool:
+    """Return whether two shapes share more ground than rounding explains."""
     return not tidy(shape & other).is_empty
 
 
 def give_ground(
     districts: Sequence[District], taker: District, ground: shapely.Geometry
 ) -> tuple[District, ...]:
-    """The districts once `taker`, old or new, has `ground` too. Any left with none is dropped."""
+    """Return the districts once `taker`, old or new, has `ground`. One left empty is dropped."""
     after = []
     for district in districts:
         if district.name == taker.name:

@@ -16,9 +16,9 @@ from ersim.prepare.world import Prepared
 
 
 def with_calls(prepared: Prepared, calls: Calls, *, seed: int | None = None) -> Prepared:
-    """Every call must be at a place of the plan's own log, so that all tables are shared.
+    """Return a plan on other calls, each at a place of its own log, so that tables are shared.
 
-    Under the plan's seed, which is the default, a call of that log keeps its luck.
+    Under the plan's seed, which is the default, a call of that log keeps its random draws.
     """
     seed, known = prepared.seed if seed is None else seed, prepared.tables.sites
     site = pd.Index(_as_numbers(known.xy)).get_indexer(_as_numbers(calls.xy))
@@ -40,6 +40,7 @@ def with_calls(prepared: Prepared, calls: Calls, *, seed: int | None = None) -> 
 
 
 def first_calls(prepared: Prepared, calls: int) -> Prepared:
+    """Return a plan on only the first so many calls of its log."""
     log = prepared.city.calls
     return with_calls(prepared, log.select(np.arange(len(log)) < calls))
 

@@ -19,6 +19,7 @@ _PASSED_OVER = ("freeway", "ramp")
 
 
 def close_road(roads: Roads, edit: CloseRoad) -> Roads:
+    """Return the roads without the segments under the edit's points."""
     found, closed = shapely.STRtree(roads.lines).query_nearest(
         shapely.points(edit.at), max_distance=_UNDER_POINT_M
     )
@@ -34,6 +35,7 @@ def close_road(roads: Roads, edit: CloseRoad) -> Roads:
 
 
 def add_road(roads: Roads, edit: AddRoad) -> Roads:
+    """Return the roads with a new one, each cut where they join."""
     index = shapely.STRtree(roads.lines)
     points = np.array(edit.points)
     junctions: list[tuple[int, shapely.Point]] = []

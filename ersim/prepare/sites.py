@@ -18,26 +18,31 @@ NO_DISTRICT = -1
 
 @dataclass(frozen=True, eq=False)
 class Sites:
+    """The distinct `PLACE` records of calls and hospitals, and each call's and hospital's index."""
+
     places: Records
     of_call: Ints
     of_hospital: Ints
 
     @cached_property
     def xy(self) -> Floats:
+        """The position of each site."""
         return np.column_stack([self.places["x"], self.places["y"]])
 
     @cached_property
     def call_count(self) -> Ints:
+        """How many calls each site has."""
         return np.bincount(self.of_call, minlength=len(self.places))
 
 
 def find_sites(calls: Calls, hospitals: Sequence[Hospital], graph: RoadGraph | None) -> Sites:
+    """Return the sites of some calls and hospitals, attached to the roads if there are any."""
     site, xy = distinct_points(np.concatenate([calls.xy, positions(hospitals)]))
     return Sites(locate(xy, graph), site[: len(calls)], site[len(calls) :])
 
 
 def inside(shape: shapely.Geometry, xy: Floats) -> Ints:
-    """The indices of the points in a shape or on its edge."""
+    """Return the indices of the points in a shape or on its edge."""
     west, south, east, north = shape.bounds
     x, y = xy.T
     near = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north))

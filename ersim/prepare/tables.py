@@ -20,7 +20,10 @@ _MANY_NODES = 50_000
 
 
 class Tables:
-    """A closed station keeps its column, so a closure shares every table with the baseline."""
+    """The travel tables of one city, each worked out on first use and kept in a `Cache`.
+
+    A closed station keeps its column, so a closure shares every table with the baseline.
+    """
 
     def __init__(self, city: City, cache: Cache, monitor: Monitor | None = None) -> None:
         self.city = city
@@ -34,12 +37,12 @@ class Tables:
         return {name: kept[name] for name in kept if name not in ("graph", "network")}
 
     def of(self, other: City) -> "Tables":
-        """The tables of another city, sharing whatever is the same."""
+        """Return the tables of another city, sharing whatever is the same."""
         return Tables(other, self._cache, self._monitor)
 
     @lazy
     def graph(self) -> RoadGraph | None:
-        """None unless travel is by road."""
+        """The road graph, or None unless travel is by road."""
         roads = self.city.roads
         if roads is None or self.city.settings.travel.model != "roads":
             return None
@@ -47,12 +50,15 @@ class Tables:
 
     @lazy
     def network(self) -> Network:
+        """The router for the city's roads and speeds."""
         travel, graph = self.city.settings.travel, self.graph
         key = (graph, travel.routing_key())
         return self._cache.get("network", key, lambda: Network(travel, graph))
 
     @lazy
     def sites(self) -> Sites:
+        """The distinct places of the calls and hospitals."""
+
         def find() -> Sites:
             self._monitor.step("Placing the calls")
             return find_sites(*key)
@@ -62,6 +68,7 @@ class Tables:
 
     @lazy
     def stations(self) -> Records:
+        """A `PLACE` record for each station."""
         key = (self.graph, self._station_xy.tobytes())
         return self._cache.get("stations", key, lambda: self.network.locate(self._station_xy))
 
@@ -85,6 +92,8 @@ class Tables:
         return self.from_stations_s(self.network.locate(xy))
 
     def to_stations(self, *, from_anywhere: bool) -> Ways:
+        """Return the routes back to the stations and, if `from_anywhere`, between any places."""
+
         def find() -> Ways:
             return self.network.ways(
                 self.stations, from_anywhere=from_anywhere, monitor=self._monitor
@@ -111,11 +120,12 @@ class Tables:
         return self._cache.get(kind, (self.graph, key), make)
 
     def to_hospitals(self) -> Ways:
+        """Return the routes to the hospitals, without siren."""
         return self.network.ways(self.sites.places[self.sites.of_hospital], monitor=self._monitor)
 
     @lazy
     def district_of_site(self) -> Ints:
-        """An index of `city.districts`, or NO_DISTRICT. Where districts overlap, the first wins."""
+        """Each site's index in `city.districts`, or NO_DISTRICT. The first that holds it wins."""
         district_of_site = np.full(len(self.sites.places), NO_DISTRICT, np.int32)
         for index, district in reversed(list(enumerate(self.city.districts))):
             district_of_site[self._sites_in(district)] = index

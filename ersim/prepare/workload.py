@@ -1,6 +1,7 @@
-"""The calls and their needs, as the engine reads them."""
+"""The calls and their needs as the engine reads them, with every random draw already made."""
 
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,24 +12,62 @@ from ersim.engine.transport import NO_HOSPITAL, choose_hospitals, transport_slot
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week
-from ersim.model.durations import Duration
+from ersim.model.durations import Distribution, Duration, seconds_at
 from ersim.model.settings import CallType, Settings, VehicleTimes
-from ersim.prepare.random_streams import RandomStreams, Source
 from ersim.prepare.sites import Sites
 from ersim.travel.layout import Ways
 from ersim.travel.network import times_to_bases_s
 
-# No call has so many needs, so this stream of luck is no need's own.
+# No call has so many needs, so this stream of draws is no need's own.
 _WHOLE_CALL_SLOT = 64
 NO_TRANSPORT = -1.0
 
 # The parts of a need that the engine knows only folded into `stay_s` and `travel_scale`.
-# `usual_scale` is the travel scale without its luck.
+# `usual_scale` is the travel scale without its random scatter.
 STAGES = np.dtype([("scene_s", "f4"), ("to_hospital_s", "f4"), ("usual_scale", "f4")])
+
+
+class DrawKind(IntEnum):
+    """What a random draw is for. The values are part of what a seed means: never renumber."""
+
+    CALL_PROCESSING = 0
+    TURNOUT = 1
+    TRAVEL = 2
+    ON_SCENE = 3
+    TRANSPORT = 4
+    DESTINATION = 5
+    AT_HOSPITAL = 6
+
+
+class RandomStreams:
+    """Common random numbers, so that every scenario meets the same draws.
+
+    A draw depends on the seed, its kind and the call's key, and on no other call.
+    """
+
+    def __init__(self, seed: int, keys: Ints) -> None:
+        self._seed = seed
+        self._keys = keys
+        self._streams: dict[tuple[DrawKind, int], Floats] = {}
+
+    def shares(self, draw_kind: DrawKind, rows: Ints, slot: int = 0) -> Floats:
+        """Return a uniform draw for some rows of the log. `slot` tells a call's needs apart."""
+        if (draw_kind, slot) not in self._streams:
+            stream = np.random.default_rng([self._seed, draw_kind, slot])
+            self._streams[draw_kind, slot] = stream.random(int(self._keys.max()) + 1)
+        return self._streams[draw_kind, slot][self._keys[rows]]
+
+    def seconds(self, duration: Duration, draw_kind: DrawKind, rows: Ints, slot: int = 0) -> Floats:
+        """Return a draw from a duration for some rows of the log."""
+        if isinstance(duration, Distribution):
+            return seconds_at(duration, self.shares(draw_kind, rows, slot))
+        return np.full(len(rows), duration)
 
 
 @dataclass(frozen=True, eq=False)
 class Workload:
+    """The engine's `CALL` and `NEED` records for a log, and what they were made from."""
+
     calls: Records
     needs: Records
     vehicles: tuple[str, ...]
@@ -42,9 +81,10 @@ class Workload:
 
 
 def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> Workload:
+    """Draw every time, transport and hospital of the city's calls under a seed."""
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
-    settings, luck = city.settings, RandomStreams(seed, city.calls.key)
+    settings, streams = city.settings, RandomStreams(seed, city.calls.key)
     call_types = list(settings.call_types.values())
     type_of_call = city.calls.classify(settings)
     rows_by_type = [np.flatnonzero(type_of_call == index) for index in range(len(call_types))]
@@ -56,7 +96,7 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
     calls["site"], calls["log_row"] = sites.of_call, np.arange(len(calls))
     for kind, rows in zip(call_types, rows_by_type, strict=True):
         processing = _first_set(kind.call_processing_s, settings.timing.call_processing_s)
-        calls["choose_s"][rows] += luck.seconds(processing, Source.CALL_PROCESSING, rows)
+        calls["choose_s"][rows] += streams.seconds(processing, DrawKind.CALL_PROCESSING, rows)
         calls["need_count"][rows] = len(kind.needs)
     calls = calls[np.argsort(calls["choose_s"], kind="stable")]
     calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
@@ -74,21 +114,21 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
             needs["vehicle"][at] = vehicles.index(vehicle)
             needs["priority"][at] = priorities.index(kind.priority)
             stages["usual_scale"][at] = scale = _usual_scale(city, kind, vehicle, rows)
-            times = _times(city, kind, slot, rows, luck)
+            times = _times(city, kind, slot, rows, streams)
             times["travel_scale"] *= scale
             for field, values in times.items():
                 needs[field][at] = values
             stages["scene_s"][at] = times["stay_s"]
             if delay := kind.vehicles.get(vehicle, VehicleTimes()).delay_s:
                 # One draw a call: what holds up one unit holds up the others.
-                delay_s[at] = luck.seconds(delay, Source.TURNOUT, rows, _WHOLE_CALL_SLOT)
+                delay_s[at] = streams.seconds(delay, DrawKind.TURNOUT, rows, _WHOLE_CALL_SLOT)
         if kind.transport_share:
-            rows = rows[luck.shares(Source.TRANSPORT, rows) < kind.transport_share]
+            rows = rows[streams.shares(DrawKind.TRANSPORT, rows) < kind.transport_share]
             at = first_need[rows] + transport_slot(kind)
             needs["clear_site"][at], drive_s = _transports(
-                city, kind, rows, luck, sites, to_hospitals
+                city, kind, rows, streams, sites, to_hospitals
             )
-            at_hospital_s = luck.seconds(kind.at_hospital_s, Source.AT_HOSPITAL, rows)
+            at_hospital_s = streams.seconds(kind.at_hospital_s, DrawKind.AT_HOSPITAL, rows)
             needs["stay_s"][at] += drive_s + at_hospital_s
             stages["to_hospital_s"][at] = drive_s
     needs["turnout_s"] += delay_s
@@ -100,7 +140,7 @@ def _first_set(*choices: Duration | None) -> Duration:
 
 
 def usual_times(settings: Settings, kind: CallType, vehicle: str) -> dict[str, Duration]:
-    """The settings that hold for one vehicle at one type of call."""
+    """Return the turnout, delay, time on scene and wait of one vehicle at one type of call."""
     own = kind.vehicles.get(vehicle, VehicleTimes())
     return {
         "turnout_s": _first_set(own.turnout_s, kind.turnout_s, settings.timing.turnout_s),
@@ -120,25 +160,25 @@ def _usual_scale(city: City, kind: CallType, vehicle: str, rows: Ints) -> Floats
 
 
 def _times(
-    city: City, kind: CallType, slot: int, rows: Ints, luck: RandomStreams
+    city: City, kind: CallType, slot: int, rows: Ints, streams: RandomStreams
 ) -> dict[str, Floats]:
     usual = usual_times(city.settings, kind, kind.needs[slot])
     own = kind.vehicles.get(kind.needs[slot], VehicleTimes())
     scale: Floats = np.ones(len(rows))
     scatters = (own.travel_scatter, kind.travel_scatter, city.settings.travel.scatter)
     if scatter := next(each for each in scatters if each is not None):
-        scale *= np.exp(scatter * ndtri(luck.shares(Source.TRAVEL, rows, slot)))
+        scale *= np.exp(scatter * ndtri(streams.shares(DrawKind.TRAVEL, rows, slot)))
     return {
-        "turnout_s": luck.seconds(usual["turnout_s"], Source.TURNOUT, rows, slot),
+        "turnout_s": streams.seconds(usual["turnout_s"], DrawKind.TURNOUT, rows, slot),
         "travel_scale": scale,
         # One draw a call: an incident that runs long does so for every unit at it.
-        "stay_s": luck.seconds(usual["on_scene_s"], Source.ON_SCENE, rows),
+        "stay_s": streams.seconds(usual["on_scene_s"], DrawKind.ON_SCENE, rows),
         "wait_s": np.full(len(rows), usual["wait_s"]),
     }
 
 
 def _transports(
-    city: City, kind: CallType, rows: Ints, luck: RandomStreams, sites: Sites, to_hospitals: Ways
+    city: City, kind: CallType, rows: Ints, streams: RandomStreams, sites: Sites, to_hospitals: Ways
 ) -> tuple[Ints, Floats]:
     """Where each transport clears, and its drive. With no hospital in reach, it stays put."""
     scene = sites.of_call[rows]
@@ -152,7 +192,7 @@ def _transports(
     shares = np.cumsum(
         [kind.destinations.get(each.name, 0) for each in city.hospitals], dtype=float
     )
-    draws = luck.shares(Source.DESTINATION, rows) * shares[-1]
+    draws = streams.shares(DrawKind.DESTINATION, rows) * shares[-1]
     hospital = np.empty(len(rows), np.int64)
     choose_hospitals(drives_s, of_row, shares, draws, hospital)
     reached = hospital != NO_HOSPITAL

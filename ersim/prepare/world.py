@@ -1,4 +1,4 @@
-"""Putting the engine's inputs together."""
+"""`prepare`, which turns a city and a scenario into the engine's inputs."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -39,11 +39,12 @@ class Prepared:
 
     @lazy
     def district_of_call(self) -> Ints:
+        """Each call's index in `city.districts`, or NO_DISTRICT."""
         return self.tables.district_of_site[self.tables.sites.of_call]
 
     @lazy
     def goal_s(self) -> Floats:
-        """The call type's goal or the district's, whichever is tighter, else the city's."""
+        """Each call's goal: the tighter of its type's and its district's, else the city's."""
         settings = self.city.settings
         by_type = np.array([kind.goal_s for kind in settings.call_types.values()], float)
         goal_s = by_type[self.workload.type_of_call]
@@ -53,10 +54,10 @@ class Prepared:
         return np.where(np.isnan(goal_s), settings.rules.goal_s, goal_s)
 
     def reseeded(self, seed: int) -> "Prepared":
-        """This plan under other luck, which other plans with its calls and settings then share."""
+        """Return this plan under another seed's draws, which are cached for other plans too."""
         city, tables = self.city, self.tables
         by_seed: dict[int, Workload] = tables.remember(
-            "other luck", (tables.sites, city.timezone, city.settings.model_dump_json()), dict
+            "other seeds", (tables.sites, city.timezone, city.settings.model_dump_json()), dict
         )
         if seed not in by_seed:
             by_seed[seed] = build_workload(city, seed, tables.sites, tables.to_hospitals())
@@ -65,10 +66,12 @@ class Prepared:
 
     @property
     def weights(self) -> RewardWeights:
+        """The weights of the city's reward."""
         return reward_weights(self.city.settings.reward)
 
 
 def reward_weights(reward: Reward) -> RewardWeights:
+    """Return the reward's settings as the engine reads them: by the second, not the minute."""
     return RewardWeights(
         reward.first_response_weight / 60,
         reward.full_response_weight / 60,
@@ -85,7 +88,10 @@ def prepare(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> Prepared:
-    """Pass the same `cache` each time, and only what a scenario changes is worked out again."""
+    """Apply a scenario's edits, and build the travel tables and draws that a run needs.
+
+    Pass the same `cache` each time, and only what a scenario changes is worked out again.
+    """
     cache = cache or Cache()
     city = apply_edits(city, scenario, cache, monitor)
     tables, settings = Tables(city, cache, monitor), city.settings

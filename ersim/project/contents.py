@@ -10,7 +10,7 @@ from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.city import City
-from ersim.model.describing import contents, period
+from ersim.model.description import contents, period
 from ersim.model.edits import AddStation, UnitsFate
 from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario

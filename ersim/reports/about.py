@@ -2,7 +2,7 @@
 
 from ersim._support.formatting import count
 from ersim.model.city import City
-from ersim.model.describing import period_line
+from ersim.model.description import period_line
 from ersim.model.scenario import Scenario
 from ersim.reports.fonts import printing_warnings
 from ersim.version import __version__

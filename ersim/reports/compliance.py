@@ -10,7 +10,7 @@ from ersim._support.formatting import NO_VALUE, count, natural_key
 from ersim._support.progress import Monitor
 from ersim._support.table import COUNT, Cell, Table
 from ersim.model.city import City
-from ersim.model.describing import period_line
+from ersim.model.description import period_line
 from ersim.policies.move_up.compliance import ComplianceTable
 from ersim.policies.move_up.policy import TrainingData
 from ersim.reports.about import font_warnings

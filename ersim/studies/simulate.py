@@ -22,7 +22,7 @@ from ersim.evaluation.tables import (
     unit_table,
 )
 from ersim.mapping.response_layers import response_layers
-from ersim.model.describing import period_line
+from ersim.model.description import period_line
 from ersim.model.scenario import Scenario
 from ersim.project.contents import Project
 from ersim.studies.base import Context, Exercise, Study

@@ -17,13 +17,14 @@ class FlatLines(NamedTuple):
 
 
 def distances_along_m(lines: FlatLines, line: Ints, xy: Floats) -> Floats:
-    """How far along its `line` each point's nearest spot lies."""
+    """Return how far along its `line` each point's nearest spot lies."""
     along_m = np.zeros(len(xy))
     _fill_distances(lines, line.copy(), np.array(xy, float, order="C"), along_m)
     return along_m
 
 
 def points_along(lines: FlatLines, line: Ints, along_m: Floats) -> Floats:
+    """Return the x and y of the point at each distance along its `line`."""
     xy = np.empty((len(line), 2))
     _fill_points(lines, line.copy(), along_m, xy)
     return xy

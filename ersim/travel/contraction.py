@@ -49,7 +49,7 @@ class _Search(NamedTuple):
 
 
 def contract(arcs: Arcs, report: Callable[[float], None]) -> tuple[Ints, Links]:
-    """The nodes, most needed first, and the links of each with those before it."""
+    """Return the nodes, most needed first, and the links of each with those before it."""
     node_count = len(arcs.start) - 1
     links = Links(
         start=np.arange(2 * node_count) * _FIRST_ROOM,

@@ -28,7 +28,10 @@ _MANY_POINTS = 50_000
 
 
 class RoadGraph:
-    """Edge `i` is road segment `i`. Speeds come later, so that changing them keeps the graph."""
+    """The roads as nodes and edges, where edge `i` is road segment `i`.
+
+    It holds no speeds, so that changing them keeps the graph.
+    """
 
     def __init__(self, roads: Roads) -> None:
         self.roads = roads
@@ -44,7 +47,7 @@ class RoadGraph:
 
     @cached_property
     def on_main_network(self) -> Bools:
-        """False for islands, and for one-way stubs with no way in or no way out."""
+        """Whether each edge is in the largest piece: not an island, nor a one-way dead end."""
         return np.asarray(self.piece == np.argmax(self._piece_length_m))
 
     @cached_property
@@ -57,7 +60,7 @@ class RoadGraph:
         return np.asarray(streets if streets.any() else drivable)
 
     def attach(self, xy: Floats) -> Records:
-        """`PLACE` records that join each point to the nearest spot on a usable street."""
+        """Return `PLACE` records that join each point to the nearest spot on a usable street."""
         usable = np.flatnonzero(self.takes_addresses)
         places, rest = np.zeros(len(xy), PLACE), np.arange(len(xy))
         if len(xy) >= _MANY_POINTS:
@@ -81,7 +84,7 @@ class RoadGraph:
         return places
 
     def timed_edges(self, travel: Travel) -> Records:
-        """`EDGE` records. An edge between two pieces is closed: no unit drives into a trap."""
+        """Return `EDGE` records. An edge between two pieces is closed, so no unit is trapped."""
         classes = pd.Series(self.roads.road_class)
         class_kph = classes.map(DEFAULT_CLASS_KPH | travel.class_kph).to_numpy(float)
         kph = np.where(np.isnan(self.roads.speed_kph), class_kph, self.roads.speed_kph)
@@ -123,7 +126,7 @@ class RoadGraph:
 
 
 def distinct_points(xy: Floats) -> tuple[Ints, Floats]:
-    """Each point's index among the distinct points, and those points.
+    """Return each point's index among the distinct points, and those points.
 
     Neighbours on the map get neighbouring indices, which keeps table look-ups in the cache.
     """

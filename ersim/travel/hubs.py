@@ -31,12 +31,13 @@ class _Lists(NamedTuple):
 
 
 def no_labels() -> HubLabels:
+    """Return empty labels, for a run in which no unit is sent from the road."""
     start, hubs = np.zeros(1, np.int64), np.zeros(0, HUB)
     return HubLabels(start, hubs, start, hubs)
 
 
 def build_labels(edges: Records, node_count: int, monitor: Monitor) -> HubLabels:
-    """Labels for trips with siren."""
+    """Return the hub labels of a road graph, for trips with siren."""
     arcs = build_arcs(edges, node_count, edges["forward_s"], edges["backward_s"])
     order, links = contract(arcs, lambda done: monitor.step(_STAGE, int(done * _STEPS), 2 * _STEPS))
     rank = np.argsort(order)

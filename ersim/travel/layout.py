@@ -55,6 +55,8 @@ class Place(NamedTuple):
 
 
 class Speeds(NamedTuple):
+    """The travel settings as kernels read them. `model` is ROADS or one of the formulas."""
+
     model: int
     band_under_m: Floats
     """Rising, and ending in infinity."""
@@ -68,7 +70,10 @@ class Speeds(NamedTuple):
 
 
 class HubLabels(NamedTuple):
-    """Node `n` owns `hubs[start[n]:start[n + 1]]`, nearest first. See `ersim.travel.hubs`."""
+    """Each node's times to and from its hubs, nearest first. See `ersim.travel.hubs`.
+
+    Node `n` owns `outward[outward_start[n]:outward_start[n + 1]]`, and likewise inward.
+    """
 
     outward_start: Ints
     outward: Records
@@ -77,7 +82,10 @@ class HubLabels(NamedTuple):
 
 
 class Ways(NamedTuple):
-    """All that a kernel needs to time any trip. The road arrays are empty under a formula."""
+    """All that a kernel needs to time any trip. The road arrays are empty under a formula.
+
+    Its `bases` are the places that units drive back to: the stations, or the hospitals.
+    """
 
     speeds: Speeds
     edges: Records
@@ -91,11 +99,13 @@ class Ways(NamedTuple):
 
 @inlined
 def place_at(places: Records, index: int) -> Place:
+    """Return one `PLACE` record as a value."""
     at = places[index]
     return Place(at.x, at.y, at.road_x, at.road_y, at.off_road_m, at.fraction, at.edge)
 
 
 @inlined
 def put_place(places: Records, index: int, place: Place) -> None:
+    """Write a value into one `PLACE` record."""
     at = places[index]
     at.x, at.y, at.road_x, at.road_y, at.off_road_m, at.fraction, at.edge = place

@@ -26,6 +26,7 @@ class LineTree(NamedTuple):
 
 
 def line_tree(lines: Records) -> LineTree:
+    """Return the search tree of some Shapely lines."""
     xy, line = shapely.get_coordinates(lines, return_index=True)
     first = np.flatnonzero(line[1:] == line[:-1])
     leaves = 1 << max((len(first) // _LEAST_IN_A_LEAF).bit_length() - 1, 0)
@@ -43,7 +44,7 @@ def line_tree(lines: Records) -> LineTree:
 
 
 def nearest_lines(tree: LineTree, xy: Floats) -> Ints:
-    """An index of the lines for each point, or TIED where two are about as near."""
+    """Return the index of each point's nearest line, or TIED where two are about as near."""
     nearest = np.empty(len(xy), np.int64)
     _fill(tree, np.ascontiguousarray(xy, float), np.empty(_DEEPEST, np.int64), nearest)
     return nearest

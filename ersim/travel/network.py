@@ -10,9 +10,9 @@ from ersim.model.settings import Travel
 from ersim.travel import layout, trips
 from ersim.travel.graph import RoadGraph
 from ersim.travel.hubs import no_labels
+from ersim.travel.label_cache import labels_for
 from ersim.travel.layout import HubLabels, Speeds, Ways
 from ersim.travel.routing import Router
-from ersim.travel.stored import labels_for
 
 _MODELS = {
     "roads": layout.ROADS,
@@ -23,7 +23,7 @@ _MODELS = {
 
 
 def locate(xy: Floats, graph: RoadGraph | None) -> Records:
-    """`PLACE` records for points, attached to the roads if there are any."""
+    """Return `PLACE` records for points, attached to the roads if there are any."""
     if graph is not None:
         return graph.attach(xy)
     places = np.zeros(len(xy), layout.PLACE)
@@ -45,6 +45,7 @@ class Network:
         self._labels: HubLabels | None = None
 
     def locate(self, xy: Floats) -> Records:
+        """Return `PLACE` records for points on this network."""
         return locate(xy, self.graph)
 
     def response_table_s(
@@ -67,7 +68,7 @@ class Network:
     def ways(
         self, bases: Records, *, from_anywhere: bool = False, monitor: Monitor | None = None
     ) -> Ways:
-        """The ways to these bases and, if `from_anywhere`, between any two places."""
+        """Return the routes to some bases and, if `from_anywhere`, between any two places."""
         monitor = monitor or Monitor()
         steps = np.empty((len(bases), len(self._node_xy)), layout.STEP)
         labels = no_labels()

@@ -21,7 +21,7 @@ class Arcs(NamedTuple):
 
 
 class Router:
-    """Routes out from a place with siren, or `homeward` to it without."""
+    """Finds the fastest routes out from a place with siren, or `homeward` to it without."""
 
     def __init__(self, edges: Records, node_count: int, *, homeward: bool) -> None:
         self._edges = edges
@@ -61,6 +61,7 @@ class Router:
 
 
 def build_arcs(edges: Records, node_count: int, forward_s: Floats, backward_s: Floats) -> Arcs:
+    """Return the directed graph of `EDGE` records, given each edge's time in each direction."""
     tail, head = np.r_[edges["start"], edges["end"]], np.r_[edges["end"], edges["start"]]
     time_s = np.r_[forward_s, backward_s]
     pair = tail.astype(np.int64) * node_count + head

@@ -36,6 +36,7 @@ def formula_s(speeds: Speeds, start: Place, end: Place) -> float:
 
 @inlined
 def apart_m(start: Place, end: Place) -> float:
+    """The straight-line distance between two places."""
     return math.sqrt((start.x - end.x) ** 2 + (start.y - end.y) ** 2)
 
 
@@ -63,6 +64,7 @@ def skips_the_road(start: Place, end: Place) -> bool:
 
 @inlined
 def door_to_door_s(speeds: Speeds, start: Place, end: Place, on_road_s: float) -> float:
+    """Seconds between two places: `on_road_s` plus both off-road legs, unless it goes straight."""
     if skips_the_road(start, end):
         return apart_m(start, end) / speeds.off_road_mps
     return on_road_s + (start.off_road_m + end.off_road_m) / speeds.off_road_mps

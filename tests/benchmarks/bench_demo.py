@@ -7,7 +7,7 @@ import numpy as np
 from ersim.demand import fit_demand, sample_calls
 from ersim.demo import generate_city
 from ersim.evaluation.demand_score import score_held_out
-from ersim.model.describing import contents_line
+from ersim.model.description import contents_line
 from ersim.travel.graph import RoadGraph
 
 

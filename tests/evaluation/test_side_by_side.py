@@ -66,3 +66,12 @@ def test_calls_that_growth_adds_are_left_out_and_said_to_be():
     growth = GrowCitywide(share_per_year=1, build_out=BuildOut(first_year=2030, last_year=2030))
     compared = side_by_side(city(), [TODAY, Scenario(name="Double", edits=(growth,))])
     assert (compared.comparisons[0].after.calls, compared.leaves_out_growth) == (16, True)
+
+
+def test_the_table_keeps_each_figure_with_its_unit_and_each_change_with_its_verdict():
+    _, today, closed, change, _, no_change = (
+        side_by_side(city(), SCENARIOS, area=NEAR_A).table().cells[0]
+    )
+    assert [cell.value for cell in (today, closed, change)] == pytest.approx([10, 190, 180])
+    assert {cell.unit for cell in (today, closed, change, no_change)} == {"s"}
+    assert (closed.verdict, change.verdict, no_change.verdict) == (None, "worse", "no change")

@@ -67,7 +67,7 @@ def town():
     return generate_city("town", seed=0)
 
 
-def parcels_on(cluster):
+def payloads_on(cluster):
     """How many the scheduler holds, and then each worker."""
 
     def on_scheduler(dask_scheduler):
@@ -177,8 +177,8 @@ def test_finished_work_does_not_pile_up_and_nothing_stays_afterwards(cluster):
     with executor_for(cluster=cluster.address) as executor:
         for _ in range(5):
             list(as_finished(abs, [-1], executor, Monitor()))
-        eventually(lambda: parcels_on(cluster) == [1, 1, 1])
-    eventually(lambda: parcels_on(cluster) == [0, 0, 0])
+        eventually(lambda: payloads_on(cluster) == [1, 1, 1])
+    eventually(lambda: payloads_on(cluster) == [0, 0, 0])
 
 
 def test_nothing_stays_after_a_crash_of_the_client(cluster):
@@ -191,10 +191,10 @@ def test_nothing_stays_after_a_crash_of_the_client(cluster):
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as client:
         try:
             assert client.stdout.readline().strip() == b"1"
-            eventually(lambda: parcels_on(cluster) == [1, 1, 1])
+            eventually(lambda: payloads_on(cluster) == [1, 1, 1])
         finally:
             client.kill()
-    eventually(lambda: parcels_on(cluster) == [0, 0, 0])
+    eventually(lambda: payloads_on(cluster) == [0, 0, 0])
 
 
 @pytest.mark.parametrize(("version", "says"), [("0.0.1", "has ersim 0.0.1"), (None, "cannot load")])

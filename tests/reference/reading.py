@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy.stats import norm
 
-from ersim.prepare.random_streams import RandomStreams, Source
+from ersim.prepare.workload import DrawKind, RandomStreams
 from tests.reference.geography import ByFormula, ByRoad
 from tests.reference.model import Call, Department, Need, Rules, Unit
 
@@ -29,8 +29,8 @@ def department_of(city, seed=0):
         Unit(each.name, stations[each.station], each.vehicles, _duty_changes(city, each))
         for each in city.units
     ]
-    luck = RandomStreams(seed, city.calls.key)
-    calls = [_call(city, row, luck, geography, stations) for row in range(len(city.calls))]
+    streams = RandomStreams(seed, city.calls.key)
+    calls = [_call(city, row, streams, geography, stations) for row in range(len(city.calls))]
     return Department(rules_of(settings), units, calls, geography)
 
 
@@ -49,21 +49,21 @@ def rules_of(settings):
     )
 
 
-def _call(city, row, luck, geography, stations):
+def _call(city, row, streams, geography, stations):
     settings, travel = city.settings, city.settings.travel
     kind = settings.call_types[city.calls.table["type"][row]]
     place, received_s, rows = tuple(city.calls.xy[row].tolist()), city.calls.received_s[row], [row]
 
     def draw(source, *durations, slot=0):
         duration = next(each for each in durations if each is not None)
-        return float(luck.seconds(duration, source, rows, slot)[0])
+        return float(streams.seconds(duration, source, rows, slot)[0])
 
     hour = datetime.fromtimestamp(received_s, ZoneInfo(city.timezone)).hour
     wait_s = kind.wait_after_clearing_s
     needs = []
     for slot, vehicle in enumerate(kind.needs):
         scatter = (
-            travel.scatter * norm.ppf(luck.shares(Source.TRAVEL, rows, slot)[0])
+            travel.scatter * norm.ppf(streams.shares(DrawKind.TRAVEL, rows, slot)[0])
             if travel.scatter
             else 0
         )
@@ -71,18 +71,18 @@ def _call(city, row, luck, geography, stations):
             Need(
                 vehicle,
                 turnout_s=draw(
-                    Source.TURNOUT, kind.turnout_s, settings.timing.turnout_s, slot=slot
+                    DrawKind.TURNOUT, kind.turnout_s, settings.timing.turnout_s, slot=slot
                 ),
-                on_scene_s=draw(Source.ON_SCENE, kind.on_scene_s),
+                on_scene_s=draw(DrawKind.ON_SCENE, kind.on_scene_s),
                 wait_s=settings.rules.wait_after_clearing_s if wait_s is None else wait_s,
                 travel_scale=math.exp(scatter) / (travel.hour_factors or [1] * 24)[hour],
             )
         )
-    if luck.shares(Source.TRANSPORT, rows)[0] < kind.transport_share:
+    if streams.shares(DrawKind.TRANSPORT, rows)[0] < kind.transport_share:
         ambulance = next(need for need in needs if need.vehicle == "ambulance")
-        ambulance.to_and_at_hospital_s = draw(Source.AT_HOSPITAL, kind.at_hospital_s)
+        ambulance.to_and_at_hospital_s = draw(DrawKind.AT_HOSPITAL, kind.at_hospital_s)
         if city.hospitals:
-            ambulance.hospital = _hospital(city, kind, place, geography, luck, rows)
+            ambulance.hospital = _hospital(city, kind, place, geography, streams, rows)
             ambulance.to_and_at_hospital_s += geography.return_s(place, ambulance.hospital)
 
     district = next((d for d in city.districts if d.shape.intersects(shapely.Point(place))), None)
@@ -91,7 +91,7 @@ def _call(city, row, luck, geography, stations):
     return Call(
         received_s=received_s - origin_s(city),
         processing_s=draw(
-            Source.CALL_PROCESSING, kind.call_processing_s, settings.timing.call_processing_s
+            DrawKind.CALL_PROCESSING, kind.call_processing_s, settings.timing.call_processing_s
         ),
         place=place,
         needs=needs,
@@ -101,12 +101,12 @@ def _call(city, row, luck, geography, stations):
     )
 
 
-def _hospital(city, kind, place, geography, luck, rows):
+def _hospital(city, kind, place, geography, streams, rows):
     places = [(each.x, each.y) for each in city.hospitals]
     if not kind.destinations:
         return min(places, key=lambda hospital: geography.return_s(place, hospital))
     shares = np.array([kind.destinations.get(each.name, 0) for each in city.hospitals])
-    draw = luck.shares(Source.DESTINATION, rows)[0]
+    draw = streams.shares(DrawKind.DESTINATION, rows)[0]
     return places[np.argmax(draw < np.cumsum(shares) / shares.sum())]
 
 

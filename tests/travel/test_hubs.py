@@ -8,10 +8,10 @@ from numba import typeof
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 from ersim._support.progress import Monitor
-from ersim.travel import hubs, stored
+from ersim.travel import hubs, label_cache
 from ersim.travel.hubs import build_labels
+from ersim.travel.label_cache import labels_for
 from ersim.travel.layout import EDGE
-from ersim.travel.stored import labels_for
 
 NODES = 60
 
@@ -61,7 +61,7 @@ def test_labels_outgrow_their_first_room(monkeypatch):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("ERSIM_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(stored, "_FEWEST_NODES", NODES)
+    monkeypatch.setattr(label_cache, "_FEWEST_NODES", NODES)
     return tmp_path / "roads"
 
 
@@ -121,7 +121,9 @@ def test_the_file_used_longest_ago_makes_room(folder, monkeypatch):
         edges["forward_s"] *= 2**index
         edges["backward_s"] *= 2**index
     is_built(versions[0])
-    monkeypatch.setattr(stored, "_MOST_BYTES", int(2.5 * next(folder.iterdir()).stat().st_size))
+    monkeypatch.setattr(
+        label_cache, "_MOST_BYTES", int(2.5 * next(folder.iterdir()).stat().st_size)
+    )
     is_built(versions[1])
     for path in folder.iterdir():
         os.utime(path, (0, 0))

@@ -11,7 +11,7 @@ from ersim._support.progress import Monitor
 from ersim.model.edits import CloseRoad, Edit
 from ersim.model.growth import AddGrowth
 from ersim.model.roads import Roads
-from ersim.prepare.growing import growths_of
+from ersim.prepare.growth import growths_of
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.shapes import Strokes, path_of

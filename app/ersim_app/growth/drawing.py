@@ -13,7 +13,7 @@ from ersim.importing.options import ImportOptions
 from ersim.model.city import City, Note
 from ersim.model.edits import Edit, Point
 from ersim.model.growth import DEFAULT_RATES, AddGrowth, BuildOut, LandUse, LandUseCalls, name_of
-from ersim.prepare.growing import growths_of
+from ersim.prepare.growth import growths_of
 from ersim_app.editing.editor import Editor, Edits
 from ersim_app.editing.forms import numbered
 from ersim_app.editing.sketching import Sketch

@@ -12,7 +12,7 @@ from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.growth import CITYWIDE, AddGrowth, GrowCitywide, Growth, SetYear, name_of
-from ersim.prepare.growing import growths_of, with_latest_growth
+from ersim.prepare.growth import growths_of, with_latest_growth
 from ersim.studies.growth.new_station import Recovery
 from ersim_app.editing.editor import Edits
 from ersim_app.editing.forms import free_name

@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Signal
 
 from ersim._support.progress import Monitor
 from ersim.model.edits import AddStation
-from ersim.prepare.growing import growths_of
+from ersim.prepare.growth import growths_of
 from ersim.studies.growth.new_station import NewStation, Recovery, study_station
 from ersim.studies.growth.study import DEFAULT_GOAL_SHARE, GrowthStudy, study_growth
 from ersim.studies.growth.years import GrowthYear

@@ -11,7 +11,7 @@ from ersim._support.csv_files import write_csv
 from ersim._support.progress import Monitor
 from ersim.errors import OutputError
 from ersim.model.city import Note
-from ersim.model.describing import contents_line, period_line
+from ersim.model.description import contents_line, period_line
 from ersim.project.create import ImportedCity
 from ersim_app.importing.launcher import ImportServices
 from ersim_app.note_sections import WARNINGS, NoteSections

@@ -3,7 +3,7 @@
 from ersim.evaluation.scenario_comparison import ScenarioComparison
 from ersim.evaluation.tables import CLOCK_NOTE
 from ersim.model.city import City
-from ersim.model.describing import contents_line, period_line
+from ersim.model.description import contents_line, period_line
 from ersim_app.note_sections import WARNINGS, NoteSections
 
 

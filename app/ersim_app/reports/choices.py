@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QCheckBox, QFormLayout, QSpinBox, QWidget
 
 from ersim.errors import ErsimError
 from ersim.model.scenario import Scenario
-from ersim.prepare.growing import growths_of
+from ersim.prepare.growth import growths_of
 from ersim.reports.catalogue import ReportKind
 from ersim.reports.cover.standards import PRESETS, copy_standard
 from ersim.reports.request import ReportRequest

@@ -11,7 +11,7 @@ from ersim.demand.growth import calls_per_year
 from ersim.errors import InputError
 from ersim.evaluation.scenario_comparison import compare_scenario
 from ersim.model.growth import AddGrowth
-from ersim.prepare.growing import growths_of, year_of
+from ersim.prepare.growth import growths_of, year_of
 from ersim.reports.briefs.effects import Effects
 from ersim.reports.briefs.pages import Brief, brief_contents
 from ersim.reports.contents import ReportContents

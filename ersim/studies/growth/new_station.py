@@ -27,7 +27,7 @@ from ersim.prepare.cache import Cache
 from ersim.prepare.cards import running_order
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.ground import give_ground
-from ersim.prepare.growing import growths_of
+from ersim.prepare.growth import growths_of
 from ersim.prepare.tables import Tables
 from ersim.studies.growth.years import logged_calls, new_area_calls
 

@@ -21,7 +21,7 @@ from ersim.model.city import City
 from ersim.model.growth import AddGrowth
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
-from ersim.prepare.growing import growths_of, year_of
+from ersim.prepare.growth import growths_of, year_of
 from ersim.prepare.world import DEFAULT_SEED
 from ersim.studies.growth.new_station import NewStation, Recovery, study_station
 from ersim.studies.growth.years import (

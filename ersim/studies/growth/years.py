@@ -15,7 +15,7 @@ from ersim.model.base import Record
 from ersim.model.calls import Calls
 from ersim.model.growth import CITYWIDE, SetYear
 from ersim.model.scenario import Scenario
-from ersim.prepare.growing import growths_of, year_of
+from ersim.prepare.growth import growths_of, year_of
 
 _POINT = 0.01
 

@@ -17,7 +17,7 @@ from ersim.model.edits import AddRoad
 from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
-from ersim.prepare.growing import growths_of
+from ersim.prepare.growth import growths_of
 from ersim.studies.siting.building import Works, built
 
 _PART_OF_GROWTH = (AddGrowth, GrowCitywide, SetYear, AddRoad)

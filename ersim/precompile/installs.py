@@ -1,4 +1,4 @@
-"""Which installs have compiled their kernels, and clearing away the kernels that none uses."""
+"""Records of which installs have compiled their kernels, and removal of unused kernels."""
 
 import hashlib
 import json
@@ -14,8 +14,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
-from ersim._support.cache_folder import cache_folder
-from ersim._support.files import replacing
+from ersim._support.files import cache_folder, replacing
 
 _PACKAGE = Path(__file__).parents[1]
 _KERNEL_FOLDER = re.compile(r"[0-9a-f]{16}/\w+_[0-9a-f]{40}")
@@ -26,13 +25,13 @@ _RECORD_KEPT_S = 180 * _DAY_S
 
 
 def kernels_folder() -> Path:
-    """Where `compiling` puts them. That module is not asked, since importing it loads numba."""
+    """Return the folder of compiled kernels, without `compiling`, whose import loads numba."""
     return cache_folder() / "kernels"
 
 
 @contextmanager
-def sole_use(kernels: Path) -> Iterator[bool]:
-    """Yield whether the folder is writable and no other process is warming it."""
+def compiler_lock(kernels: Path) -> Iterator[bool]:
+    """Yield whether the lock was had: the folder is writable and no other process has it."""
     with ExitStack() as stack:
         try:
             kernels.mkdir(parents=True, exist_ok=True)
@@ -59,21 +58,22 @@ class Install:
         sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
         self._stamp = _digest([version("numba").encode(), *sources])
 
-    def is_warm(self) -> bool:
-        """Asking also marks the install as still in use."""
+    def is_compiled(self) -> bool:
+        """Return whether all its kernels are in the cache, and if so mark it as still in use."""
         stamp, folders = _read(self._record)
         if stamp != self._stamp or not all((self._kernels / name).is_dir() for name in folders):
             return False
         self._record.touch()
         return True
 
-    def mark_warm(self, folders: Iterable[Path]) -> None:
+    def mark_compiled(self, folders: Iterable[Path]) -> None:
+        """Record that its kernels are compiled, and claim the folders that hold them."""
         names = sorted({folder.relative_to(self._kernels).as_posix() for folder in folders})
         with replacing(self._record) as draft:
             draft.write_text(json.dumps({"stamp": self._stamp, "folders": names}))
 
 
-def clear_out(kernels: Path) -> None:
+def remove_unused_kernels(kernels: Path) -> None:
     """Remove old kernels that no install claims. One that wants them after all compiles again."""
     claimed = set()
     for record in kernels.glob("install-*.json"):

@@ -4,7 +4,7 @@ import weakref
 import numpy as np
 
 from ersim._support.progress import Monitor
-from ersim.cluster.serialization import Packer, Parcel
+from ersim.cluster.serialization import Payload, PayloadSerializer
 from ersim.evaluation.outcomes import run
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import prepare
@@ -41,19 +41,19 @@ def test_a_copy_of_a_prepared_plan_runs_and_routes_as_the_original():
     np.testing.assert_array_equal(copy.tables.drive_to_s(xy), prepared.tables.drive_to_s(xy))
 
 
-def test_a_later_parcel_leaves_out_the_city_and_finds_the_same_object():
-    city, packer = small_city(0, 2000), Packer("")
-    packed = [packer.pack(work) for work in ({"city": city}, [city.calls, city])]
-    parcels = {label.name: Parcel(label.name, data) for label, data in packed}
-    first, second = (parcel.open(parcels.__getitem__)[0] for parcel in parcels.values())
+def test_a_later_payload_leaves_out_the_city_and_finds_the_same_object():
+    city, serializer = small_city(0, 2000), PayloadSerializer("")
+    packed = [serializer.pack(work) for work in ({"city": city}, [city.calls, city])]
+    payloads = {handle.name: Payload(handle.name, data) for handle, data in packed}
+    first, second = (payload.open(payloads.__getitem__)[0] for payload in payloads.values())
     assert second[1] is first["city"] and second[0] is first["city"].calls
     assert len(packed[1][1]) < 200 < 16 * len(city.calls) < len(packed[0][1])
 
 
-def test_a_label_lives_as_long_as_its_city_or_a_parcel_that_builds_on_it():
-    city, packer = small_city(0), Packer("")
-    first = weakref.ref(packer.pack(city)[0])
-    second, _ = packer.pack([city])
+def test_a_handle_lives_as_long_as_its_city_or_a_payload_that_builds_on_it():
+    city, serializer = small_city(0), PayloadSerializer("")
+    first = weakref.ref(serializer.pack(city)[0])
+    second, _ = serializer.pack([city])
     del city
     assert first() is not None
     del second

@@ -13,8 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ersim._support.arrays import Records
-from ersim._support.cache_folder import cache_folder
-from ersim._support.files import replacing
+from ersim._support.files import cache_folder, replacing
 from ersim._support.progress import Monitor
 from ersim.errors import OutputError
 from ersim.travel.hubs import build_labels
@@ -28,7 +27,7 @@ _CHECKSUM_BYTES = 32
 
 
 def labels_for(edges: Records, node_count: int, monitor: Monitor) -> HubLabels:
-    """As `build_labels`."""
+    """Return the hub labels of a road graph: a large one's from the cache, if they are there."""
     if node_count < _FEWEST_NODES:
         return build_labels(edges, node_count, monitor)
     timed = [edges[field].copy() for field in ("start", "end", "forward_s", "backward_s")]

@@ -1,4 +1,4 @@
-"""A city in a line of text."""
+"""A city's period and contents, as figures and as lines of text."""
 
 from datetime import datetime
 
@@ -8,17 +8,18 @@ from ersim.model.clock import local_time
 
 
 def period(city: City) -> tuple[datetime, datetime]:
-    """The local times of the first call and the last."""
+    """Return the local times of the first call and the last."""
     first_s, last_s = city.calls.received_s[[0, -1]]
     return local_time(first_s, city.timezone), local_time(last_s, city.timezone)
 
 
 def period_line(city: City) -> str:
+    """Return the dates of the log: `7 Apr 2020 to 20 Apr 2020`."""
     return " to ".join(f"{time.day} {time:%b %Y}" for time in period(city))
 
 
 def contents(city: City) -> dict[str, int]:
-    """How many of each thing, by its singular noun."""
+    """Return how many of each thing the city has, by its singular noun."""
     return {
         "call": len(city.calls),
         "station": len(city.stations),
@@ -30,4 +31,5 @@ def contents(city: City) -> dict[str, int]:
 
 
 def contents_line(city: City) -> str:
+    """Return what the city has: `5,292 calls, 44 stations and 90 units`."""
     return listing(count(number, noun) for noun, number in contents(city).items() if number)

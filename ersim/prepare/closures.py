@@ -15,6 +15,7 @@ from ersim.prepare.tables import Tables
 
 
 def close_stations(tables: Tables, edits: Sequence[CloseStation]) -> City:
+    """Return the city with some stations closed together, and their units and cards changed."""
     city = tables.city
     closures = {find_station(edit.station, city.station_names): edit for edit in edits}
     stations = tuple(

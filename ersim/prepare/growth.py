@@ -26,23 +26,28 @@ _LOGS_KEPT = 4
 
 
 def growths_of(edits: Sequence[Edit]) -> list[Growth]:
-    """The latest growth of each name, in the order in which the names first came."""
+    """Return the latest growth of each name, in the order in which the names first came."""
     growths = (edit for edit in edits if isinstance(edit, AddGrowth | GrowCitywide))
     return list({name_of(growth): growth for growth in growths}.values())
 
 
 def year_of(edits: Sequence[Edit]) -> int | None:
+    """Return the year that some edits set, or None if growth is complete."""
     return next((edit.year for edit in reversed(edits) if isinstance(edit, SetYear)), None)
 
 
 def with_latest_growth(edits: Sequence[Edit]) -> list[Edit]:
-    """Each area once, as last stated, but where it first came: later edits may name its land."""
+    """Return the edits with each growth area once, as last stated.
+
+    It stands where it first came, since later edits may name its land.
+    """
     latest = {name_of(growth): growth for growth in growths_of(edits)}
     kept = (latest.pop(edit.name, None) if isinstance(edit, AddGrowth) else edit for edit in edits)
     return [edit for edit in kept if edit is not None]
 
 
 def with_new_calls(city: City, edits: Sequence[Edit], cache: Cache) -> City:
+    """Return the city with the calls that the edits' growth adds to its log."""
     if not (growths := growths_of(edits)):
         return city
     logged, zone, year = city.calls, city.timezone, year_of(edits)
@@ -58,6 +63,7 @@ def with_new_calls(city: City, edits: Sequence[Edit], cache: Cache) -> City:
 
 
 def with_new_land(city: City, area: AddGrowth, cache: Cache) -> City:
+    """Return the city with a growth area's district and assumed streets."""
     city = replace(city, districts=_districts_with(city, area))
     if area.district is not None:
         city = replace(city, origin=city.origin.replace(districts="stated"))

@@ -1,4 +1,4 @@
-"""Calls, and the time in which they could have been logged, by hour of the week."""
+"""Counts of calls by cell and hour of the week, and the time over which they were logged."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ WEEK_HOURS = 7 * 24
 _SLOT_S = 900
 
 
-class Slots(NamedTuple):
+class TimeSlots(NamedTuple):
     """Some periods, cut into pieces that each lie within one hour on the local clocks."""
 
     start_s: Floats
@@ -23,18 +23,20 @@ class Slots(NamedTuple):
     day: Ints
 
 
-class Tally(NamedTuple):
+class CallCounts(NamedTuple):
+    """How many calls were logged, and over how many hours."""
+
     calls: Floats
     """By cell and hour of the week."""
     hours: Floats
-    """How long each hour of the week was watched."""
+    """How many hours of the log fall in each hour of the week."""
 
-    def __sub__(self, other: "Tally") -> "Tally":
-        return Tally(self.calls - other.calls, self.hours - other.hours)
+    def __sub__(self, other: "CallCounts") -> "CallCounts":
+        return CallCounts(self.calls - other.calls, self.hours - other.hours)
 
 
-def cut_into_slots(periods_s: Floats, timezone: str) -> Slots:
-    """`periods_s` has a row a period: its start and its end."""
+def cut_into_slots(periods_s: Floats, timezone: str) -> TimeSlots:
+    """Cut periods into slots of up to a quarter hour. `periods_s` has rows of start and end."""
     edges = [
         np.clip(np.arange(from_s // _SLOT_S, until_s // _SLOT_S + 2) * _SLOT_S, from_s, until_s)
         for from_s, until_s in periods_s
@@ -42,10 +44,11 @@ def cut_into_slots(periods_s: Floats, timezone: str) -> Slots:
     start_s = np.concatenate([edge[:-1] for edge in edges])
     hours = np.concatenate([np.diff(edge) for edge in edges]) / HOUR_S
     start_s, hours = start_s[hours > 0], hours[hours > 0]
-    return Slots(start_s, hours, hour_of_week(start_s, timezone), local_day(start_s, timezone))
+    return TimeSlots(start_s, hours, hour_of_week(start_s, timezone), local_day(start_s, timezone))
 
 
-def tally(cell: Ints, hour: Ints, cell_count: int, slots: Slots) -> Tally:
+def count_calls(cell: Ints, hour: Ints, cell_count: int, slots: TimeSlots) -> CallCounts:
+    """Count calls, given the cell and hour of the week of each and the slots that were logged."""
     calls = np.bincount(cell * WEEK_HOURS + hour, minlength=cell_count * WEEK_HOURS)
     hours = np.bincount(slots.hour_of_week, slots.hours, WEEK_HOURS)
-    return Tally(calls.reshape(cell_count, WEEK_HOURS).astype(float), hours.astype(float))
+    return CallCounts(calls.reshape(cell_count, WEEK_HOURS).astype(float), hours.astype(float))
