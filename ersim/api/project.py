@@ -1,0 +1,304 @@
+"""A project and a study's result, as an analyst's program sees them."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from ersim._support.formatting import did_you_mean
+from ersim._support.progress import Monitor
+from ersim.cluster.executors import executor_for
+from ersim.errors import ErsimError, InputError, OptionName
+from ersim.evaluation.outcomes import simulate
+from ersim.model.city import City
+from ersim.model.scenario import TODAY, Scenario
+from ersim.prepare.cache import Cache
+from ersim.prepare.edits import apply_edits
+from ersim.project import contents, opening
+from ersim.project.checks import check_new_path, check_output_path
+from ersim.project.layers import LAYERS
+from ersim.project.saving import save_project
+from ersim.studies import result as internal
+from ersim.studies.options import Options
+from ersim.studies.registry import find_study
+from ersim.studies.saved import saved_result, stored_form
+
+FilePath = str | PathLike[str]
+
+
+class Result:
+    """A study's answer. `Project.run` and `Project.result` give one."""
+
+    def __init__(self, result: internal.Result, city: City) -> None:
+        self._result, self._city = result, city
+
+    def __repr__(self) -> str:
+        return f"<ersim.Result of {self._result.provenance.study}: {self.headline}>"
+
+    @property
+    def headline(self) -> str:
+        """The answer in a sentence or two. Its wording may change from release to release."""
+        return self._result.headline
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the answer."""
+        return list(self._result.warnings)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the project had changed since the study, when `Project.result` fetched this."""
+        return self._result.provenance.stale
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each table by its name. `attrs["units"]` gives the unit of each column."""
+        return {name: table.data_frame() for name, table in self._result.tables.items()}
+
+    @cached_property
+    def layers(self) -> dict[str, gpd.GeoDataFrame]:
+        """Each map layer by its name, in the project's CRS, with `attrs["units"]` likewise."""
+        return {name: layer.data_frame() for name, layer in self._result.layers.items()}
+
+    @property
+    def plans(self) -> dict[str, list[dict[str, Any]]]:
+        """The edits of each plan that the study offers, for `Project.add_scenario`, by label."""
+        return {each.label: _edits_of(each.scenario) for each in self._result.proposals}
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return what the study's command prints with `--json`."""
+        return dict(json.loads(json.dumps(self._result.as_dict())))
+
+    def export(self, path: FilePath, *, table: str | None = None) -> None:
+        """Write the result to a file.
+
+        Args:
+            path: Its ending picks what is written: the brief (.pdf), the tables (.xlsx, .csv) or
+                the layers (.gpkg, .geojson).
+            table: The one table or layer to write. A CSV or GeoJSON file otherwise has the first.
+        """
+        from ersim.reports.study_brief import write_result
+
+        check_output_path(Path(path), None)
+        with errors_in_python_terms():
+            write_result(self._result, self._city, Path(path), only=table)
+
+
+class Project:
+    """A city with its scenarios and results. `open_project` and `create_project` give one.
+
+    Nothing is written until `save`. Travel tables are kept between calls, so later studies are
+    quicker than the first. Every frame is a copy: changing it does not change the project.
+    """
+
+    def __init__(self, project: contents.Project) -> None:
+        self._project, self._cache = project, Cache()
+        self._unsaved: dict[tuple[str, str], internal.Result] = {}
+
+    def __repr__(self) -> str:
+        city = self._project.city
+        return (
+            f"<ersim.Project {city.name}: {len(city.calls):,} calls, {len(city.stations)} stations>"
+        )
+
+    @property
+    def crs(self) -> str:
+        """The projected CRS, in metres, of every frame and of the positions in edits."""
+        return self._project.city.crs
+
+    @property
+    def calls(self) -> gpd.GeoDataFrame:
+        """A row a call, oldest first: `call`, `received` (local time), `type` and `priority`."""
+        return _calls_of(self._project.city)
+
+    @property
+    def stations(self) -> gpd.GeoDataFrame:
+        """A row a station: `name`, and `capacity` (the most units; missing for no limit)."""
+        table = LAYERS["stations"].table(self._project.city)
+        return _with_points(table[["name", "capacity"]], table, self.crs)
+
+    @property
+    def roster(self) -> pd.DataFrame:
+        """A row a crew: `name`, `station`, `vehicles`, `hours` and `out_of_service`."""
+        return LAYERS["units"].table(self._project.city)
+
+    @property
+    def scenarios(self) -> dict[str, list[dict[str, Any]]]:
+        """The edits of each scenario, by its name."""
+        return {each.name: _edits_of(each) for each in self._project.scenarios}
+
+    def add_scenario(
+        self, name: str, edits: Iterable[Mapping[str, Any]], *, overwrite: bool = False
+    ) -> None:
+        """Add a scenario, which any study can then start from with `scenario=name`.
+
+        Args:
+            name: What to call it.
+            edits: The changes to today's plan, in order, each as a dict such as
+                `{"edit": "close-station", "station": "Station 4"}`. The manual lists them all.
+            overwrite: Whether it may take the place of another of its name.
+
+        Raises:
+            ErsimError: If an edit is malformed or cannot be made, or the name is in use.
+        """
+        values = {
+            "name": name.strip(),
+            "edits": [edits] if isinstance(edits, Mapping) else list(edits),
+        }
+        scenario, project = Scenario.read(values, source=f"Scenario '{name}'"), self._project
+        apply_edits(project.city, scenario, self._cache, None)
+        if overwrite:
+            others = (each for each in project.scenarios if each.name != scenario.name)
+            project = replace(project, scenarios=tuple(others))
+        self._project = project.adding(scenario)
+
+    def run(
+        self,
+        study: str,
+        /,
+        *,
+        workers: int | None = None,
+        cluster: str | None = None,
+        progress: Callable[[str, int, int], None] | None = None,
+        **options: Any,
+    ) -> Result:
+        """Run a study. Interrupting Python stops it.
+
+        Args:
+            study: The name of its command, such as `closures`, `site` or `move-up`.
+            workers: How many threads to use. The result does not depend on it.
+            cluster: The address of a Dask cluster to use. Call data then leaves this machine.
+            progress: Called, from any thread, with the stage, the steps done and the steps in
+                all (0 if unknown).
+            **options: The command's flags, with underscores: `stand_down=True`, `seed=3`. A flag
+                that may be repeated takes a list.
+
+        Raises:
+            ErsimError: For anything that the caller can put right. Its message says how.
+        """
+        found = find_study(study)
+        known = [spec.name for spec in found.options_type.specs()]
+        for name in (name for name in options if name not in known):
+            raise InputError(f"'{study}' has no option '{name}'. {did_you_mean(name, known)}")
+        monitor = Monitor(progress and (lambda at: progress(at.stage, at.done, at.total)))
+        with errors_in_python_terms(), executor_for(workers, cluster) as executor:
+            try:
+                result = found.run(
+                    self._project,
+                    found.options_type.given(options),
+                    monitor,
+                    cache=self._cache,
+                    executor=executor,
+                )
+            except BaseException:
+                monitor.cancel()  # or leaving the block would wait for every job
+                raise
+        for scenario in result.new_scenarios:
+            self._project = self._project.adding(scenario)
+        if (start := result.provenance.scenario) in (TODAY, *self._project.scenarios):
+            self._unsaved[study, start.name] = result
+        return Result(result, self._project.city)
+
+    def result(self, study: str, *, scenario: str | None = None) -> Result | None:
+        """Return a study's latest result without running it again, or None if there is none.
+
+        Args:
+            study: The name of its command.
+            scenario: The one that it started from. By default, today's plan.
+        """
+        start, found = self._project.choose(scenario), find_study(study)
+        self._store([(study, start.name)])
+        result = saved_result(self._project, found, start)
+        return None if result is None else Result(result, self._project.city)
+
+    def outcomes(self, *, scenario: str | None = None, seed: int = 0) -> gpd.GeoDataFrame:
+        """Simulate a plan, and return what happened to each call.
+
+        Args:
+            scenario: The name of a scenario. By default, today's plan.
+            seed: Picks the random draws. Plans that are run with one seed share them.
+
+        Returns:
+            The columns of `calls`, with `first_unit` (empty if mutual aid came first),
+            `first_response_s`, `full_response_s`, `short`, `late`, `reward`, `call_type` and
+            `district`. Calls that a scenario's growth generates are among them.
+        """
+        start, seed = self._project.choose(scenario), Options.given({"seed": seed}).seed
+        found = simulate(self._project.city, start, seed=seed, cache=self._cache)
+        table = found.call_table().drop(columns="call").astype({"short": bool, "late": bool})
+        return _calls_of(found.city).join(table.reset_index(drop=True))
+
+    def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> None:
+        """Write the project, with the latest result of each study for each of its scenarios.
+
+        Args:
+            path: A .gpkg file. By default, the one that it was opened from or last saved to.
+            overwrite: Whether it may take the place of another file.
+
+        Raises:
+            ErsimError: If the file cannot be written, or another program has changed it.
+        """
+        own = self._project.on_disk.path if self._project.on_disk else None
+        if (target := own if path is None else Path(path)) is None:
+            raise InputError("This project has no file yet. Give a path, as in save('city.gpkg').")
+        with errors_in_python_terms():
+            if target.resolve() != own:
+                check_new_path(target, overwrite=overwrite)
+            self._store(list(self._unsaved))
+            self._project = save_project(self._project, target)
+
+    def _store(self, keys: Iterable[tuple[str, str]]) -> None:
+        """Results are put in their stored form only when needed, since that can take seconds."""
+        for key in keys:
+            if result := self._unsaved.get(key):
+                stored = stored_form(result, self._project)
+                self._project = self._project.with_results(*result.learnt, stored)
+                del self._unsaved[key]
+
+
+def open_project(path: FilePath) -> Project:
+    """Open a project file, of this release or any earlier one.
+
+    Args:
+        path: The .gpkg file. Opening it changes nothing.
+
+    Raises:
+        ErsimError: If it is missing, damaged or from a newer release.
+    """
+    return Project(opening.open_project(Path(path)))
+
+
+@contextmanager
+def errors_in_python_terms() -> Iterator[None]:
+    """Have any option that an error names spelt as a keyword argument, not as a flag."""
+    try:
+        yield
+    except ErsimError as error:
+        error.args = (error.worded(_as_argument),)
+        raise
+
+
+def _as_argument(option: OptionName) -> str:
+    return f"`{option.name}={option.value!r}`" if option.value else f"`{option.name}=`"
+
+
+def _edits_of(scenario: Scenario) -> list[dict[str, Any]]:
+    return [edit.model_dump() for edit in scenario.edits]
+
+
+def _calls_of(city: City) -> gpd.GeoDataFrame:
+    table = LAYERS["calls"].table(city).reset_index(drop=True)
+    table["received"] = table["received"].dt.tz_convert(city.timezone)
+    return _with_points(table[["call", "received", "type", "priority"]], table, city.crs)
+
+
+def _with_points(columns: pd.DataFrame, positions: pd.DataFrame, crs: str) -> gpd.GeoDataFrame:
+    points = gpd.points_from_xy(positions["x"], positions["y"])
+    return gpd.GeoDataFrame(columns.copy(), geometry=points, crs=crs)
