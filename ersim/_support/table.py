@@ -95,6 +95,8 @@ class Column:
     """Its name in a data frame, which programs rely on. By default, its label and unit."""
     group: str = field(default="", kw_only=True)
     """What it belongs to, where its label repeats: `Median`, for one of two `Simulated`."""
+    released_as: str = field(default="", kw_only=True)
+    """A heading that a released spreadsheet gave its values, which a sheet still has too."""
     unit: ColumnUnit = field(default="text", kw_only=True)
     """Set by the table, from the format or the cells."""
 
@@ -148,6 +150,11 @@ class Table:
         cells = ([row[at] for at in places] for row in self.cells)
         return Table(self.title, [self.columns[at] for at in places], cells)
 
+    def without(self, *keys: str) -> "Table":
+        """Return the table without the columns that a data frame would give these names."""
+        names = (column.key or _key_of(column) for column in self.columns)
+        return self.with_columns([at for at, name in enumerate(names) if name not in keys])
+
     def head(self, rows: int) -> "Table":
         """Return the table with only its first rows."""
         return replace(self, cells=self.cells[:rows])
@@ -189,6 +196,8 @@ class Table:
             unit = f" ({column.unit})" if column.unit in _NAMED_UNITS else ""
             for end, values in _interval_ends(cells).items():
                 frame.add(f"{column.full_label}, {end}{unit}", _rounded(values))
+            if column.released_as:
+                frame.add(column.released_as, _rounded(_values(column, cells)))
         if row_units := self._row_units():
             frame.add("Unit of measure", row_units)
         return pd.DataFrame(frame.columns)
@@ -198,7 +207,7 @@ class Table:
         return {
             "title": self.title,
             "columns": [
-                {"label": each.label, "key": each.key, "group": each.group, "unit": each.unit}
+                {name: value for name, value in vars(each).items() if name != "format"}
                 for each in self.columns
             ],
             "cells": [[_stored(cell) for cell in row] for row in self.cells],

@@ -84,7 +84,9 @@ class StudyCommand:
         warn(result.warnings)
         self._save(result, kept)
         if self.output:
-            write_result_file(result, opened.city, self.output, self.table, self.paper)
+            write_result_file(
+                result, opened.city, self.output, self.table, self.paper, self.details
+            )
             say(f"Wrote {self.output}.", as_json=self.as_json)
 
     def _save(self, result: Result, kept: Project) -> None:
@@ -176,10 +178,19 @@ def check_result_file(output: Path | None, table: str | None, project: Path) -> 
 
 
 def write_result_file(
-    result: Result, city: City, output: Path, table: str | None, paper: Literal["letter", "a4"]
+    result: Result,
+    city: City,
+    output: Path,
+    table: str | None,
+    paper: Literal["letter", "a4"],
+    whole: bool = False,
 ) -> None:
     """Write a result's brief, tables or layers, as the file's ending asks."""
     from ersim.reports.study_brief import write_result
 
     with watching() as monitor:
-        warn(write_result(result, city, output, only=table, paper=paper, monitor=monitor))
+        warn(
+            write_result(
+                result, city, output, only=table, paper=paper, whole=whole, monitor=monitor
+            )
+        )

@@ -32,7 +32,7 @@ Cells = tuple[Ints, Records]
 class AreaTimes:
     """Mean first response in each hexagon that has calls."""
 
-    hexagons: Records
+    shapes: Records
     calls: Ints
     mean_s: Floats
     change_s: Floats | None

@@ -15,7 +15,7 @@ from ersim.demand.growth import years_covered
 from ersim.evaluation.outcomes import Outcomes
 from ersim.mapping.areas import AreaTimes, Cells, first_response_by_area, steadied_by_area
 from ersim.mapping.geography import first_response_by_district, street_drive_s
-from ersim.mapping.layer import Layer
+from ersim.mapping.layer import Layer, ScaleKind
 
 FEWEST_CALLS = 5
 _MEAN = "first_response_mean_s"
@@ -23,38 +23,27 @@ _UNITS: dict[str, Unit] = {
     "calls": "count",
     "calls_per_km2_year": "number",
     _MEAN: "s",
+    "drive_s": "s",
     "change_s": "s",
 }
 _A_DAY_IN_YEARS = 1 / 365.25
 
 
 def response_layers(
-    outcomes: Outcomes, baseline: Outcomes | None
+    outcomes: Outcomes,
+    baseline: Outcomes | None,
+    monitor: Monitor | None = None,
+    *,
+    streets: bool = False,
 ) -> dict[str, Callable[[], Layer]]:
-    """Return makers of mean first response by small area and by district, or of its change."""
+    """Return a maker of each layer of a simulation: `areas`, `districts` and, if asked, `streets`.
 
-    def layer(noun: str, features: Callable[..., gpd.GeoDataFrame]) -> Layer:
-        made = features(outcomes, baseline)
-        units = {name: unit for name, unit in _UNITS.items() if name in made}
-        if baseline is None:
-            return Layer(f"Mean first response by {noun}", made, units, _MEAN, "response")
-        return Layer(f"Change in mean first response by {noun}", made, units, "change_s", "change")
-
-    layers: dict[str, Callable[[], Layer]] = {"areas": partial(layer, "small area", area_layer)}
-    if (baseline or outcomes).city.districts:
-        layers["districts"] = partial(layer, "district", district_layer)
-    return layers
-
-
-def result_layers(
-    outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor
-) -> dict[str, Callable[[], gpd.GeoDataFrame]]:
-    layers: dict[str, Callable[[], gpd.GeoDataFrame]] = {
-        "areas": partial(area_layer, outcomes, baseline)
-    }
+    With a baseline, each is shaded by the change from it.
+    """
+    layers: dict[str, Callable[[], Layer]] = {"areas": partial(area_layer, outcomes, baseline)}
     if (baseline or outcomes).city.districts:
         layers["districts"] = partial(district_layer, outcomes, baseline)
-    if outcomes.city.roads:
+    if streets and outcomes.city.roads:
         layers["streets"] = partial(_street_layer, outcomes, baseline, monitor)
     return layers
 
@@ -65,25 +54,26 @@ def area_layer(
     *,
     side_m: float | None = None,
     steadied: bool = False,
-) -> gpd.GeoDataFrame:
+) -> Layer:
     """By the window's hexagons, or by squares. If `steadied`, a change within noise is zero."""
     log = outcomes.city.calls
     cells = _squares_over(log.xy, side_m) if side_m else None
     by_area = partial(steadied_by_area, monitor=Monitor()) if steadied else first_response_by_area
     areas = by_area(outcomes, baseline, cells=cells, fewest_calls=FEWEST_CALLS)
-    layer, calls, shapes = _layer(areas, outcomes), areas.calls, areas.hexagons
+    features, calls, shapes = _features(areas, outcomes), areas.calls, areas.shapes
     if areas.within_noise is not None:
-        layer.loc[areas.within_noise, "change_s"] = 0.0
+        features.loc[areas.within_noise, "change_s"] = 0.0
     per_km2 = calls / shapely.area(shapes) * 1e6 / max(years_covered(log), _A_DAY_IN_YEARS)
-    layer.insert(1, "calls_per_km2_year", per_km2.round(1))
-    return layer[calls >= FEWEST_CALLS].reset_index(drop=True)
+    features.insert(1, "calls_per_km2_year", per_km2.round(1))
+    shown = features[calls >= FEWEST_CALLS].reset_index(drop=True)
+    return _layer("mean first response by small area", shown, _MEAN, "response")
 
 
-def district_layer(outcomes: Outcomes, baseline: Outcomes | None = None) -> gpd.GeoDataFrame:
+def district_layer(outcomes: Outcomes, baseline: Outcomes | None = None) -> Layer:
     names, areas = first_response_by_district(outcomes, baseline)
-    layer = _layer(areas, outcomes)
-    layer.insert(0, "district", names)
-    return layer
+    features = _features(areas, outcomes)
+    features.insert(0, "district", names)
+    return _layer("mean first response by district", features, _MEAN, "response", "district")
 
 
 def _squares_over(xy: Floats, side_m: float) -> Cells:
@@ -92,16 +82,14 @@ def _squares_over(xy: Floats, side_m: float) -> Cells:
     return cell, shapely.box(west, south, west + side_m, south + side_m)
 
 
-def _layer(areas: AreaTimes, outcomes: Outcomes) -> gpd.GeoDataFrame:
+def _features(areas: AreaTimes, outcomes: Outcomes) -> gpd.GeoDataFrame:
     columns = {"calls": areas.calls, "first_response_mean_s": areas.mean_s.round(1)}
     if areas.change_s is not None:
         columns["change_s"] = areas.change_s.round(1)
-    return gpd.GeoDataFrame(columns, geometry=areas.hexagons, crs=outcomes.city.crs)
+    return gpd.GeoDataFrame(columns, geometry=areas.shapes, crs=outcomes.city.crs)
 
 
-def _street_layer(
-    outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor
-) -> gpd.GeoDataFrame:
+def _street_layer(outcomes: Outcomes, baseline: Outcomes | None, monitor: Monitor | None) -> Layer:
     roads = outcomes.city.roads
     assert roads is not None
 
@@ -113,4 +101,15 @@ def _street_layer(
     # Street by street, there is nothing to subtract once roads are closed or built.
     if baseline is not None and baseline.city.roads is roads:
         columns["change_s"] = (columns["drive_s"] - drive_s(baseline)).round(1)
-    return gpd.GeoDataFrame(columns, geometry=roads.lines, crs=outcomes.city.crs)
+    features = gpd.GeoDataFrame(columns, geometry=roads.lines, crs=outcomes.city.crs)
+    return _layer("drive from the nearest staffed station", features, "drive_s", "drive")
+
+
+def _layer(
+    subject: str, features: gpd.GeoDataFrame, column: str, scale: ScaleKind, label_by: str = ""
+) -> Layer:
+    """Shaded by the change if it has one, and otherwise by `column`."""
+    units = {name: unit for name, unit in _UNITS.items() if name in features}
+    if "change_s" in features:
+        return Layer(f"Change in {subject}", features, units, "change_s", "change", label_by)
+    return Layer(subject.capitalize(), features, units, column, scale, label_by)

@@ -3,31 +3,40 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache as once
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 from ersim._support.formatting import count
 from ersim._support.table import Table
-from ersim.errors import InputError, OutputError
+from ersim.errors import InputError
 from ersim.evaluation.scenario_comparison import compare_overall, with_groups
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
-    call_type_table,
-    district_table,
-    overall_table,
-    unit_table,
 )
-from ersim.mapping.response_layers import result_layers
+from ersim.mapping.response_layers import response_layers
 from ersim.reports.about import font_warnings
 from ersim.reports.briefs.closure import closure_contents
 from ersim.reports.briefs.growth import growth_contents
-from ersim.reports.contents import ReportContents, check_ending, write_contents
+from ersim.reports.contents import (
+    ENDINGS,
+    ReportContents,
+    check_ending,
+    check_folder,
+    write_contents,
+)
 from ersim.reports.cover.report import cover_contents
 from ersim.reports.cover.standards import copy_standard
 from ersim.reports.request import ReportRequest
-from ersim.reports.running_orders import ENDINGS, write_running_orders
-from ersim.reports.sections import assumption_table, assumptions, checked, validation_table
+from ersim.reports.running_orders import write_running_orders
+from ersim.reports.sections import (
+    assumption_table,
+    assumptions,
+    cached_validation,
+    validation_table,
+)
 from ersim.studies.closures import ClosureOptions, rank_closures
+from ersim.studies.simulate import simulation_tables
 
 ReportKind = Literal["running-orders", "closure", "growth", "cover", "results"]
 
@@ -53,8 +62,7 @@ def write_report(kind: ReportKind, request: ReportRequest, path: Path) -> Writte
         raise InputError(
             "One table cannot be picked from a PDF or from the running orders. Leave out --table."
         )
-    if not path.resolve().parent.is_dir():  # before minutes of work
-        raise OutputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    check_folder(path)
     if kind == "running-orders":
         return _write_orders(request, path)
     contents = _CONTENTS[kind](request)
@@ -98,11 +106,10 @@ def result_contents(request: ReportRequest) -> ReportContents:
     results = compare_overall(
         city, scenario, against=request.against, seed=seed, cache=cache, monitor=monitor
     )
-    grouped = once(lambda: with_groups(results, monitor))
 
     def ranking() -> Table:
-        question = ClosureOptions.with_fate(request.units, seed=request.seed)
-        study = rank_closures(city, question, scenario, cache=cache, monitor=monitor)
+        options = ClosureOptions.with_fate(request.units, seed=request.seed)
+        study = rank_closures(city, options, scenario, cache=cache, monitor=monitor)
         monitor.step("Simulating closures")  # a cancelled study returns a part of the ranking
         return study.table()
 
@@ -112,15 +119,12 @@ def result_contents(request: ReportRequest) -> ReportContents:
         scenario,
         seed,
         tables={
-            "figures": lambda: overall_table(results),
-            "districts": lambda: district_table(grouped()),
-            "call-types": lambda: call_type_table(grouped()),
-            "units": lambda: unit_table(results),
+            **simulation_tables(results, once(partial(with_groups, results, monitor))),
             "assumptions": lambda: assumption_table(city, assumptions(results.outcomes.city)),
             "closures": ranking,
-            "validation": lambda: validation_table(checked(city, seed, cache, monitor)),
+            "validation": lambda: validation_table(cached_validation(city, seed, cache, monitor)),
         },
-        layers=result_layers(results.outcomes, results.baseline, monitor),
+        layers=response_layers(results.outcomes, results.baseline, monitor, streets=True),
         facts=[
             *([("Compared with", request.against.name)] if results.baseline else []),
             ("Clock", CLOCK_NOTE),

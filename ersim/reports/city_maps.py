@@ -24,6 +24,8 @@ _STATION, _CLOSED, _OTHER_STATION = Marker(1.8, INK), Marker(3.6, PAPER, INK), M
 _NAME, _STRESSED_NAME = Style(6), Style(7, BOLD)
 _MOST_NAMED_STATIONS, _MOST_LABELS = 12, 60
 _FEW_SHAPES = 150
+_MAP_HEIGHTS, _LEGEND_HEIGHT = (180.0, 380.0), 30.0
+_MOST_CALLS = 0.01, 0.99
 # From the weakest class to the strongest: where shapes are few, and where they are many.
 _RADII, _LINE_WIDTHS = ((4.0, 8.0), (1.0, 3.0)), ((1.2, 3.0), (0.4, 1.25))
 
@@ -99,6 +101,7 @@ class Landmarks:
     """Drawn hollow."""
     other_key: str = "Other station"
     closing: Sequence[Station] = ()
+    closing_key: str = "Station that closes"
     outlines: Mapping[str, shapely.Geometry] = field(default_factory=dict)
     """By their labels."""
     outline_key: str = ""
@@ -109,7 +112,7 @@ class CityMaps:
 
     def __init__(self, city: City, shown: Sequence[shapely.Geometry]) -> None:
         self._basemap = Basemap(city)
-        self._bounds = bounds_of([*shown, *(shapely.Point(at.x, at.y) for at in city.stations)])
+        self.bounds = bounds_of([*shown, *(shapely.Point(at.x, at.y) for at in city.stations)])
 
     def draw(
         self,
@@ -140,9 +143,25 @@ class CityMaps:
             *([(_OUTLINE, marks.outline_key)] if marks.outlines else []),
             *([(_STATION, marks.station_key)] if marks.stations else []),
             *([(_OTHER_STATION, marks.other_key)] if marks.others else []),
-            *([(_CLOSED, "Station that closes")] if marks.closing else []),
+            *([(_CLOSED, marks.closing_key)] if marks.closing else []),
         ]
-        return Map(self._basemap, bounds or self._bounds, size, paint, legend, roads=roads)
+        return Map(self._basemap, bounds or self.bounds, size, paint, legend, roads=roads)
+
+
+def layer_map(layer: Layer, plan: City, width: float) -> Map:
+    """Return the map of a result's layer, with the roads and stations of the plan that it is of."""
+    shading = Shading.of(layer)
+    maps = CityMaps(
+        plan, [*shading.shapes, shapely.box(*np.quantile(plan.calls.xy, _MOST_CALLS, axis=0).flat)]
+    )
+    marks = Landmarks(
+        [station for station in plan.stations if not station.closed],
+        closing=[station for station in plan.stations if station.closed],
+        closing_key="Closed station",
+    )
+    west, south, east, north = maps.bounds
+    height = width * (north - south) / max(east - west, 1) + _LEGEND_HEIGHT
+    return maps.draw(shading, marks, (width, float(np.clip(height, *_MAP_HEIGHTS))))
 
 
 def _paint_landmarks(view: MapView, marks: Landmarks, labels: Sequence[tuple[str, Floats]]) -> None:

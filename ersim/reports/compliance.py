@@ -17,7 +17,7 @@ from ersim.reports.about import font_warnings
 from ersim.reports.contents import TABLE_ENDINGS, ReportContents, check_ending, write_contents
 from ersim.reports.pages import Paper
 from ersim.reports.sections import colophon, opening, points, section
-from ersim.reports.typography import table as typeset
+from ersim.reports.typography import text_table as typeset
 
 ENDINGS = (".pdf", *TABLE_ENDINGS)
 

@@ -5,20 +5,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-import geopandas as gpd
 import pandas as pd
-import shapely
 from reportlab.platypus import Flowable
 
 from ersim._support.csv_files import write_csv
 from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.errors import InputError, OutputError
+from ersim.mapping.layer import Layer
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
 from ersim.reports.about import provenance, stamp
 from ersim.reports.data_files import LAYER_ENDINGS, write_layers, write_workbook
-from ersim.reports.frames import frame_of
 from ersim.reports.pages import HeadAndFoot, Paper, text_area, write_pdf
 
 TABLE_ENDINGS = (".xlsx", ".csv")
@@ -37,12 +35,16 @@ class ReportContents:
     scenario: Scenario
     seed: int
     tables: Mapping[str, Callable[[], Table]] = field(default_factory=dict)
-    layers: Mapping[str, Callable[[], gpd.GeoDataFrame]] = field(default_factory=dict)
+    layers: Mapping[str, Callable[[], Layer]] = field(default_factory=dict)
     pages: Callable[["ReportContents", float], list[Flowable]] | None = None
     """Given the width of the text."""
     headline: str = ""
     facts: Sequence[tuple[str, str]] = ()
     """More that the report says of itself, each with a label."""
+    status: str = ""
+    """Why its figures should not be relied on, if there is a reason: shown on every page."""
+    remarks: Sequence[tuple[str, str]] = ()
+    """Labelled text that the pages have, for a workbook to have too."""
     warnings: Sequence[str] = ()
     on_request: Sequence[str] = ()
     """Slow tables, which a workbook has only if they are named."""
@@ -59,6 +61,12 @@ def check_ending(path: Path, endings: Sequence[str]) -> None:
         )
 
 
+def check_folder(path: Path) -> None:
+    """Refuse, before any long work, a file whose folder does not exist."""
+    if not path.resolve().parent.is_dir():
+        raise OutputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+
+
 def write_contents(
     contents: ReportContents,
     path: Path,
@@ -70,23 +78,29 @@ def write_contents(
     """Write the whole file or nothing. `only` names one table or layer."""
     ending, city = path.suffix.lower(), contents.city
     check_ending(path, (*[".pdf"] * bool(contents.pages), *TABLE_ENDINGS, *LAYER_ENDINGS))
-    about = [("Report", contents.title), *contents.about]
+    about = [("Report", contents.title), *[("Status", contents.status)] * bool(contents.status)]
+    about += contents.about
     if contents.pages and ending == ".pdf":
-        furniture = HeadAndFoot(
+        margins = HeadAndFoot(
             f"{contents.title} · {city.name}",
             f"Scenario: {contents.scenario.name}",
             stamp(city, contents.seed),
+            contents.status,
         )
-        write_pdf(contents.pages(contents, text_area(paper)[0]), path, furniture, paper, monitor)
+        write_pdf(contents.pages(contents, text_area(paper)[0]), path, margins, paper, monitor)
     elif ending in LAYER_ENDINGS:
         names = _chosen(contents.layers, only, "layer", one=ending == ".geojson")
-        write_layers(_made(contents.layers, names, monitor), path, dict(about))
+        write_layers(_made(contents.layers, names, monitor), path, about)
     elif ending == ".csv":
         (frame,) = _frames(contents, only, monitor, one=True).values()
         write_csv(frame, path)
     else:
         about += [("Finding", contents.headline)] if contents.headline else []
-        about += [("Units", _UNITS_NOTE), *(("Warning", text) for text in contents.warnings)]
+        about += [
+            *contents.remarks,
+            ("Units", _UNITS_NOTE),
+            *(("Warning", text) for text in contents.warnings),
+        ]
         frames = _frames(contents, only, monitor, one=False)
         sheets = {name.replace("-", " ").capitalize(): frame for name, frame in frames.items()}
         sheets["About"] = pd.DataFrame(about, columns=["Item", "Value"])
@@ -102,7 +116,7 @@ def _frames(
     names = _chosen({**tables, **layers}, only, "table", one=one)
     names = [name for name in names if name in tables and (only or name not in contents.on_request)]
     made = _made(tables, names, monitor)
-    return {name: frame_of(table) for name, table in made.items() if table.cells or len(made) == 1}
+    return {name: table.sheet() for name, table in made.items() if table.cells or len(made) == 1}
 
 
 def _chosen(parts: Mapping[str, object], only: str | None, noun: str, *, one: bool) -> list[str]:
@@ -124,10 +138,9 @@ def _made(
     return made
 
 
-def _unshaped(layer: gpd.GeoDataFrame) -> pd.DataFrame:
+def _unshaped(layer: Layer) -> pd.DataFrame:
     """With a point on each shape in place of the shape."""
-    points = layer.representative_point().to_crs("EPSG:4326")
-    longitude, latitude = shapely.get_coordinates(points).round(5).T
-    return pd.DataFrame(layer.drop(columns="geometry")).assign(
-        longitude=longitude, latitude=latitude
-    )
+    features = layer.features
+    points = features.representative_point().to_crs("EPSG:4326")
+    columns = pd.DataFrame(features.drop(columns=features.geometry.name))
+    return columns.assign(longitude=points.x.round(5), latitude=points.y.round(5))

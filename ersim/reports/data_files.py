@@ -1,10 +1,10 @@
 """Tables with shapes as GIS layers."""
 
 import io
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-import geopandas as gpd
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
@@ -13,10 +13,22 @@ from xlsxwriter import Workbook  # type: ignore[import-untyped]
 from ersim._support.files import replacing
 from ersim._support.gdal_paths import GEOPACKAGE_VERSION, plainly_named
 from ersim._support.progress import Monitor
+from ersim._support.table import Unit
 from ersim.errors import OutputError
+from ersim.mapping.layer import Layer
 
 _MOST_ROWS, _MOST_COLUMNS = 1_048_575, 16_384
-_WIDEST_COLUMN = 70
+_WIDEST_COLUMN, _LONGEST_SHEET_NAME = 70, 31
+_UNIT_NAMES: dict[Unit, str] = {
+    "s": "in seconds",
+    "ms": "in milliseconds",
+    "h": "in hours",
+    "m": "in metres",
+    "share": "a share from 0 to 1",
+    "count": "a count",
+    "points": "in points of reward",
+    "number": "as its name says",
+}
 LAYER_ENDINGS = (".gpkg", ".geojson")
 
 
@@ -31,7 +43,7 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, monitor: Moni
     for done, (name, table) in enumerate(sheets.items()):
         if len(table) > _MOST_ROWS or table.shape[1] > _MOST_COLUMNS:
             raise OutputError(f"'{name}' is too large for a sheet of {path}. Export it as CSV.")
-        sheet = workbook.add_worksheet(name)
+        sheet = workbook.add_worksheet(name[:_LONGEST_SHEET_NAME])
         for column, (title, values) in enumerate(table.items()):
             monitor.step("Writing the workbook", done, len(sheets))
             sheet.write_string(0, column, title, header)
@@ -40,7 +52,7 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, monitor: Moni
                 if isinstance(value, str):
                     sheet.write_string(row, column, value, text)
                     widest = max(widest, len(value))
-                elif not pd.isna(value):
+                elif not pd.isna(value) and math.isfinite(value):
                     sheet.write_number(row, column, value, number)
             sheet.set_column(column, column, min(widest + 2, _WIDEST_COLUMN))
         sheet.freeze_panes(1, 0)
@@ -52,26 +64,32 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, monitor: Moni
         draft.write_bytes(contents.getvalue())
 
 
-def write_layers(
-    layers: Mapping[str, gpd.GeoDataFrame], path: Path, about: Mapping[str, str]
-) -> None:
-    """A GeoPackage keeps each table's CRS. GeoJSON holds one layer, in degrees."""
-    description = " ".join(f"{label}: {text.rstrip('.')}." for label, text in about.items())
+def write_layers(layers: Mapping[str, Layer], path: Path, about: Sequence[tuple[str, str]]) -> None:
+    """Write layers for a GIS, each described by its title, its units and the facts in `about`.
+
+    A GeoPackage keeps the city's CRS. GeoJSON holds one layer, in degrees.
+    """
     geojson = path.suffix.lower() == ".geojson"
     with replacing(path) as beside, plainly_named(beside, to_write=True) as draft:
         try:
-            for name, table in layers.items():
+            for name, layer in layers.items():
                 pyogrio.write_dataframe(
-                    table.to_crs("EPSG:4326") if geojson else table,
+                    layer.features.to_crs("EPSG:4326") if geojson else layer.features,
                     draft,
                     layer=name,
                     driver="GeoJSON" if geojson else "GPKG",
-                    promote_to_multi=True,
+                    promote_to_multi=layer.dimension > 0,
                     dataset_options={} if geojson else {"VERSION": GEOPACKAGE_VERSION},
-                    layer_options={"DESCRIPTION": description}
+                    layer_options={"DESCRIPTION": _description(layer, about)}
                     | ({"RFC7946": "YES"} if geojson else {}),
                 )
         except (DataSourceError, DataLayerError) as error:
             raise OutputError(
                 f"Cannot write {path}. Check that the disk has room. ({str(error)[:200]})"
             ) from error
+
+
+def _description(layer: Layer, about: Sequence[tuple[str, str]]) -> str:
+    units = "; ".join(f"{name} is {_UNIT_NAMES[unit]}" for name, unit in layer.units.items())
+    facts = [("Layer", layer.title), *[("Units", units)] * bool(units), *about]
+    return " ".join(f"{label}: {text.rstrip('.')}." for label, text in facts)

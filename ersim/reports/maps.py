@@ -141,7 +141,7 @@ class Map(Flowable):  # type: ignore[misc]
 
     def draw(self) -> None:
         canvas = self.canv
-        below = self._draw_legend()
+        below = draw_legend(canvas, self._legend, self.width)
         width, height = self.width, self.height - below
         canvas.translate(0, below)
         view = MapView(canvas, self._bounds, width, height)
@@ -170,27 +170,6 @@ class Map(Flowable):  # type: ignore[misc]
         canvas.setLineWidth(0.6)
         canvas.rect(0, 0, width, height)
 
-    def _draw_legend(self) -> float:
-        """Returns the height that it takes."""
-        x, row, placed = 0.0, 0, []
-        for symbol, text in self._legend:
-            width = _SWATCH + 4 + text_width(text, _KEY.font, _KEY.size)
-            if x and x + width > self.width:
-                x, row = 0.0, row + 1
-            placed.append((symbol, text, x, row))
-            x += width + 10
-        for symbol, text, x, own_row in placed:
-            y = (row - own_row + 0.5) * _ROW
-            if isinstance(symbol, Marker):
-                small = replace(symbol, radius=min(symbol.radius, 3 + symbol.radius / 3))
-                draw_marker(self.canv, x + _SWATCH - 5, y, small)
-            else:
-                box = [(0, -4), (_SWATCH, -4), (_SWATCH, 4), (0, 4), (0, -4)]
-                xy = np.add(box if symbol.fill else [(0, 0), (_SWATCH, 0)], (x + 1, y))
-                draw_path(self.canv, xy, np.arange(len(xy)) == 0, symbol)
-            draw_text(self.canv, x + _SWATCH + 4, y - 2.5, text, _KEY)
-        return (row + 1) * _ROW + 3
-
     def _draw_scale_bar(self, view: MapView, longest: float) -> None:
         unit = self._basemap.distance_unit
         points_per_unit = view.points_per_m * (METRES_PER_MILE if unit == "mi" else 1000)
@@ -201,6 +180,28 @@ class Map(Flowable):  # type: ignore[misc]
         xy = np.array([(6, 10), (6, 6), (end, 6), (end, 10)])
         draw_path(self.canv, xy, [True, False, False, False], Look(INK, 0.9))
         draw_text(self.canv, end + 4, 5.5, f"{length:g} {unit}", _KEY)
+
+
+def draw_legend(canvas: Canvas, legend: Legend, room: float) -> float:
+    """Draw a legend in rows as wide as `room`, up from the origin, and return its height."""
+    x, row, placed = 0.0, 0, []
+    for symbol, text in legend:
+        width = _SWATCH + 4 + text_width(text, _KEY.font, _KEY.size)
+        if x and x + width > room:
+            x, row = 0.0, row + 1
+        placed.append((symbol, text, x, row))
+        x += width + 10
+    for symbol, text, x, own_row in placed:
+        y = (row - own_row + 0.5) * _ROW
+        if isinstance(symbol, Marker):
+            small = replace(symbol, radius=min(symbol.radius, 3 + symbol.radius / 3))
+            draw_marker(canvas, x + _SWATCH - 5, y, small)
+        else:
+            box = [(0, -4), (_SWATCH, -4), (_SWATCH, 4), (0, 4), (0, -4)]
+            xy = np.add(box if symbol.fill else [(0, 0), (_SWATCH, 0)], (x + 1, y))
+            draw_path(canvas, xy, np.arange(len(xy)) == 0, symbol)
+        draw_text(canvas, x + _SWATCH + 4, y - 2.5, text, _KEY)
+    return (row + 1) * _ROW + 3
 
 
 def _draw_north_arrow(canvas: Canvas, x: float, top: float) -> None:

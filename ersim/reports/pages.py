@@ -13,8 +13,8 @@ from reportlab.platypus import BaseDocTemplate, Flowable, Frame, PageTemplate
 
 from ersim._support.files import replacing
 from ersim._support.progress import Monitor
-from ersim.reports.fonts import REGULAR, runs, shortened, text_width
-from ersim.reports.typography import CELL, RULE, SMALL, draw_text
+from ersim.reports.fonts import BOLD, REGULAR, runs, shortened, text_width
+from ersim.reports.typography import ACCENT, CELL, RULE, SMALL, Style, draw_text
 from ersim.version import __version__
 
 Paper = Literal["letter", "a4"]
@@ -22,6 +22,7 @@ _PAPER_SIZES = {"letter": LETTER, "a4": A4}
 # The wider left margin leaves room for the holes of a ring binder.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 54.0, 40.0, 54.0, 48.0
 _PAGE_COUNT = "pages"
+_STATUS = Style(7.5, BOLD, ACCENT)
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class HeadAndFoot:
     title: str
     subject: str
     stamp: str
+    status: str = ""
+    """Stressed above the head of every page but the first, which has it under its title."""
 
 
 def text_area(paper: Paper) -> tuple[float, float]:
@@ -40,7 +43,7 @@ def text_area(paper: Paper) -> tuple[float, float]:
 
 
 class Bookmark(Flowable):  # type: ignore[misc]
-    """A place that the PDF's outline lists. `key` is letters, digits and hyphens."""
+    """A place that the PDF's outline lists. A `PageOf` finds it by its `key`, if it has one."""
 
     def __init__(self, key: str, title: str, level: int = 0) -> None:
         super().__init__()
@@ -65,28 +68,32 @@ class PageOf(Flowable):  # type: ignore[misc]
 
 
 def write_pdf(
-    story: Sequence[Flowable], path: Path, furniture: HeadAndFoot, paper: Paper, monitor: Monitor
+    story: Sequence[Flowable], path: Path, margins: HeadAndFoot, paper: Paper, monitor: Monitor
 ) -> None:
     """Lay `story` out on as many pages as it takes."""
     rl_config.useA85 = 0  # its only effects are a larger file and a slower one
     runs("")  # loads the font that the document starts in
-    marks = sum(isinstance(each, Bookmark) for each in story)
+    marks = [each for each in story if isinstance(each, Bookmark)]
+    for number, mark in enumerate(marks):
+        mark.key = mark.key or f"section-{number}"
     page_of: dict[str, int] = {}
 
     def placed(flowable: Flowable) -> None:
         if isinstance(flowable, Bookmark):
             page_of[flowable.key] = document.page
             document.section = flowable.title
-        monitor.step("Drawing the pages", len(page_of), marks)
+        monitor.step("Drawing the pages", len(page_of), len(marks))
 
     with replacing(path) as draft:
         frame = Frame(_LEFT, _BOTTOM, *text_area(paper), 0, 0, 0, 0)
         document = BaseDocTemplate(
             str(draft),
             pagesize=_PAPER_SIZES[paper],
-            pageTemplates=[PageTemplate(frames=[frame], onPageEnd=partial(_furnish, furniture))],
-            title=f"{furniture.title}: {furniture.subject}",
-            subject=furniture.stamp,
+            pageTemplates=[
+                PageTemplate(frames=[frame], onPageEnd=partial(_draw_head_and_foot, margins))
+            ],
+            title=f"{margins.title}: {margins.subject}",
+            subject=margins.stamp,
             author="",
             creator=f"ersim {__version__}",
             initialFontName=REGULAR,
@@ -114,18 +121,21 @@ class _NumberedCanvas(Canvas):  # type: ignore[misc]
         super().save()
 
 
-def _furnish(furniture: HeadAndFoot, canvas: Canvas, document: BaseDocTemplate) -> None:
+def _draw_head_and_foot(margins: HeadAndFoot, canvas: Canvas, document: BaseDocTemplate) -> None:
     width, height = document.pagesize
     right, head_y, foot_y = width - _RIGHT, height - _TOP + 16, _BOTTOM - 20
     room = (right - _LEFT) / 2 - 6
     canvas.saveState()
-    for text, x, align in ((furniture.title, _LEFT, 0), (furniture.subject, right, 1)):
+    for text, x, align in ((margins.title, _LEFT, 0), (margins.subject, right, 1)):
         draw_text(canvas, x, head_y, shortened(text, SMALL.font, SMALL.size, room), SMALL, align)
+    if document.page > 1:
+        status = shortened(margins.status, _STATUS.font, _STATUS.size, right - _LEFT)
+        draw_text(canvas, _LEFT, head_y + 11, status, _STATUS)
     canvas.setStrokeColor(RULE)
     canvas.setLineWidth(0.5)
     canvas.lines([(_LEFT, y, right, y) for y in (head_y - 5, foot_y + 11)])
-    draw_text(canvas, _LEFT, foot_y, furniture.stamp, SMALL)
-    left_over = right - _LEFT - text_width(furniture.stamp, SMALL.font, SMALL.size) - 85
+    draw_text(canvas, _LEFT, foot_y, margins.stamp, SMALL)
+    left_over = right - _LEFT - text_width(margins.stamp, SMALL.font, SMALL.size) - 85
     section = shortened(document.section, SMALL.font, SMALL.size, left_over)
     draw_text(canvas, right - 17, foot_y, f"{section} · Page {document.page} of", SMALL, 1)
     canvas.translate(right - 14.5, foot_y)

@@ -1,16 +1,17 @@
 """Parts that the briefs and the Standards of Cover share."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import groupby
 
-from reportlab.platypus import CondPageBreak, Flowable
+from reportlab.platypus import CondPageBreak, Flowable, Spacer
 from reportlab.platypus import Table as Grid
 
 from ersim._support.formatting import clock
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import Table
 from ersim.fitting.validation import Validation, validate
 from ersim.model.city import City
 from ersim.prepare.cache import Cache
@@ -21,18 +22,21 @@ from ersim.reports.pages import Bookmark
 from ersim.reports.typography import (
     ACCENT,
     LEAD,
+    MUTED,
     SMALL,
     SUBHEADING,
     TITLE,
     Style,
     height_of,
+    least_widths,
     paragraph,
-    table,
+    text_table,
 )
 from ersim.studies.validation import response_table
 
 GAP = 12.0
-_NARROWEST_TEXT, _SHORT_SECTION, _FIRST_ROWS = 500.0, 400.0, 120.0
+_TEXT_GUTTER = 8.0
+_NARROWEST_TEXT, _SHORT_SECTION, _FIRST_ROWS = 500.0, 430.0, 120.0
 _HEADING = replace(SUBHEADING, heading=False)
 _CAPTION = Style(8, BOLD, before=2, after=3)
 _POINT = Style(8, after=2.5)
@@ -55,31 +59,67 @@ _DISTRICTS = {
 }
 
 
-def opening(contents: ReportContents) -> list[Flowable]:
+def opening(contents: ReportContents, *, question: str = "") -> list[Flowable]:
+    """Return the top of the first page: title, scenario, status, question and answer."""
     city = contents.city
     return [
         Bookmark("finding", "Finding"),
         paragraph(contents.title, TITLE),
         paragraph(f"{city.name}: {contents.scenario.name}", Style(13, color=ACCENT, after=8)),
         *([paragraph(INVENTED, Style(9, BOLD, after=6))] if city.origin.generated else []),
+        *(
+            [paragraph(contents.status, Style(10, BOLD, ACCENT, after=8))]
+            if contents.status
+            else []
+        ),
+        *([paragraph(question, Style(9, color=MUTED, after=6))] if question else []),
         paragraph(contents.headline, LEAD),
     ]
 
 
 def section(title: str, *parts: Flowable) -> list[Flowable]:
     """A short section keeps to one page. A long one starts where its first lines have room."""
-    key = "-".join("".join(filter(str.isalnum, word)) for word in title.lower().split())
     heading = paragraph(title, _HEADING)
     height = height_of([heading, *parts], _NARROWEST_TEXT)
     if height > _SHORT_SECTION:
         first = height_of([heading, parts[0]], _NARROWEST_TEXT)
         height = first + _FIRST_ROWS if first < _SHORT_SECTION else _FIRST_ROWS
-    return [CondPageBreak(height), heading, Bookmark(key, title), *parts]
+    return [CondPageBreak(height), heading, Bookmark("", title), *parts]
 
 
 def figures(shown: Table, width: float, *, strong: Collection[int] = ()) -> Grid:
     right = shown.figure_columns
-    return table(shown.header, shown.rows, width, right=right, strong=strong, dense=True)
+    return text_table(shown.header, shown.rows, width, right=right, strong=strong, dense=True)
+
+
+def fitted_figures(shown: Table, width: float, *, strong: Collection[int] = ()) -> list[Flowable]:
+    """Return a table of any width. One that is too wide is set in parts, one under another.
+
+    Each part repeats the columns that name a row: those up to the first that holds text.
+    """
+    header, right = [column.full_label for column in shown.columns], shown.figure_columns
+    least = [
+        own + _TEXT_GUTTER * (at not in right)
+        for at, own in enumerate(least_widths(header, shown.rows))
+    ]
+    naming = 2 if 0 in right and 1 not in right and len(header) > 1 else 1
+    room, rest = width - sum(least[:naming]), range(naming, len(header))
+    even = sum(least[naming:]) / max(math.ceil(sum(least[naming:]) / room), 1)
+    parts: list[list[int]] = [[]]
+    for at in rest:
+        taken = sum(least[each] for each in parts[-1])
+        if taken and (taken + least[at] > room or taken >= even):
+            parts.append([])
+        parts[-1].append(at)
+    story: list[Flowable] = []
+    for part in parts:
+        places = [*range(naming), *part]
+        own, labels = shown.with_columns(places), [header[at] for at in places]
+        story += [Spacer(0, GAP)] * bool(story)
+        story += [
+            text_table(labels, own.rows, width, right=own.figure_columns, strong=strong, dense=True)
+        ]
+    return story
 
 
 def grouped_figures(shown: Table, width: float) -> Grid:
@@ -88,7 +128,7 @@ def grouped_figures(shown: Table, width: float) -> Grid:
     for heading, own in groupby(shown.rows, lambda row: row[0]):
         rows += [[heading], *(row[1:] for row in own)]
     right = [at - 1 for at in shown.figure_columns]
-    return table(shown.header[1:], rows, width, right=right, dense=True)
+    return text_table(shown.header[1:], rows, width, right=right, dense=True)
 
 
 def side_by_side(maps: Sequence[tuple[str, Flowable]]) -> Grid:
@@ -104,7 +144,18 @@ def points(texts: Sequence[str]) -> list[Flowable]:
     return [paragraph(text, _POINT) for text in texts]
 
 
-def checked(city: City, seed: int, cache: Cache, monitor: Monitor) -> Validation:
+def bullets(
+    texts: Sequence[str], style: Style = _POINT, *, numbered: bool = False
+) -> list[Flowable]:
+    """Return a list with a bullet or a number before each text. One alone needs neither."""
+    marks = (f"{number}." if numbered else "•" for number in range(1, len(texts) + 1))
+    return [
+        paragraph(text, style, bullet=mark * (len(texts) > 1))
+        for text, mark in zip(texts, marks, strict=True)
+    ]
+
+
+def cached_validation(city: City, seed: int, cache: Cache, monitor: Monitor) -> Validation:
     # Outside the cache's lock, which would hold up every other task for as long as this takes.
     found: list[Validation] = cache.get("validation", (city, seed), list)
     if not found:
@@ -115,7 +166,7 @@ def checked(city: City, seed: int, cache: Cache, monitor: Monitor) -> Validation
 def validation_table(validation: Validation) -> Table:
     """Every group of calls. With no observed times it has the verdict alone."""
     if not validation.groups:
-        return Table("Validation", ["Verdict"], [[Cell(line)] for line in validation.verdict])
+        return Table("Validation", ["Verdict"], [[line] for line in validation.verdict])
     return response_table("Validation", validation.groups)
 
 
@@ -123,9 +174,11 @@ def model_check(validation: Validation, width: float) -> list[Flowable]:
     title = "How well the model matches observed times"
     if not validation.groups:
         return section(title, *points([" ".join(validation.verdict[:2])]))
-    overall = validation_table(validation)
-    rows = [[Cell(f"{row[0].text.capitalize()} calls"), *row[1:]] for row in overall.cells[:2]]
-    header = ["", "Calls", "Median seen", "Model", "Gap", "Range", "90th seen", "Model", "Gap"]
+    overall = [
+        group.replace(name=f"{group.name.capitalize()} calls")
+        for group in validation.groups
+        if group.by == "overall"
+    ]
     note = (
         f"First response, from receipt of the call. The model was fitted to the earlier "
         f"{validation.fitted_calls:,} calls and checked on the later {validation.later_calls:,}."
@@ -133,7 +186,7 @@ def model_check(validation: Validation, width: float) -> list[Flowable]:
     return section(
         title,
         *points([" ".join(validation.verdict)]),
-        figures(Table(title, [*header, "Range"], rows), width),
+        figures(response_table(title, overall, ""), width),
         paragraph(note, SMALL),
     )
 
@@ -163,10 +216,10 @@ def assumption_table(city: City, stated: Sequence[str]) -> Table:
     """With everything that the project noted when it was made."""
     rows = [("assumed", text) for text in stated]
     rows += [(note.kind, note.text) for note in city.origin.notes]
-    return Table("Assumptions", ["Kind", "Text"], [list(map(Cell, row)) for row in rows])
+    return Table("Assumptions", ["Kind", "Text"], rows)
 
 
 def colophon(contents: ReportContents, width: float) -> list[Flowable]:
     today = date.today()
     facts = [*contents.about, ("Made on", f"{today.day} {today:%b %Y}")]
-    return section("About this report", table([], facts, width, dense=True))
+    return section("About this report", text_table([], facts, width, dense=True))

@@ -1,20 +1,45 @@
 """Any study's result as a file: a PDF brief, a workbook, a CSV table or GIS layers."""
 
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from reportlab.platypus import Flowable
 
+from ersim._support.chart import Chart
+from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
-from ersim.errors import InputError, OutputError
+from ersim.errors import InputError
 from ersim.model.city import City
-from ersim.reports import sections
+from ersim.prepare.cache import Cache
+from ersim.prepare.edits import apply_edits
 from ersim.reports.about import font_warnings
-from ersim.reports.contents import ENDINGS, ReportContents, check_ending, write_contents
+from ersim.reports.charts import ChartFigure
+from ersim.reports.city_maps import layer_map
+from ersim.reports.contents import (
+    ENDINGS,
+    ReportContents,
+    check_ending,
+    check_folder,
+    write_contents,
+)
+from ersim.reports.data_files import LAYER_ENDINGS
 from ersim.reports.pages import Paper
-from ersim.reports.typography import paragraph
+from ersim.reports.sections import bullets, colophon, fitted_figures, opening, section
+from ersim.reports.typography import BODY, SMALL, paragraph, text_table
+from ersim.studies.base import AnyStudy
+from ersim.studies.options import Option
 from ersim.studies.registry import find_study
-from ersim.studies.result import Result
+from ersim.studies.result import Provenance, Result
+
+STALE = "Out of date: the project has changed since this study was run. Run it again."
+STOPPED = "Incomplete: the study was stopped early, so this is only the best that it had found."
+_CHART_HEIGHT = 190.0
+_MOST_ROWS, _MOST_LINES = 60, 30
+_LONGEST_VALUE = 200
+_STATED_ELSEWHERE = ("seed", "scenario", "save_as")
 
 
 def check_result_path(path: Path, only: str | None = None) -> None:
@@ -22,8 +47,7 @@ def check_result_path(path: Path, only: str | None = None) -> None:
     check_ending(path, ENDINGS)
     if only and path.suffix.lower() == ".pdf":
         raise InputError("One table cannot be picked from a PDF. Choose another kind of file.")
-    if not path.resolve().parent.is_dir():
-        raise OutputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    check_folder(path)
 
 
 def write_result(
@@ -33,34 +57,173 @@ def write_result(
     *,
     only: str | None = None,
     paper: Paper = "letter",
+    whole: bool = False,
+    cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> list[str]:
     """Write a result in the format that the file's ending names, and return any new warnings.
 
-    `only` names one table or layer. A CSV or GeoJSON file holds one: by default, the first.
+    `city` is the project's, without any edits. `only` names one table or layer. A CSV or GeoJSON
+    file holds one: by default, the first. With `whole`, a PDF has every row of every table.
     """
     check_result_path(path, only)
-    made = result.provenance
+    made, ending, monitor = result.provenance, path.suffix.lower(), monitor or Monitor()
+    study = find_study(made.study)
+    options = _options_used(study, made)
+    if ending != ".pdf":
+        only = _part_to_write(result, ending, only)
     contents = ReportContents(
-        find_study(made.study).title,
+        study.title,
         city,
         made.scenario,
         made.seed,
         tables={name: partial(result.tables.__getitem__, name) for name in result.tables},
-        layers={
-            name: partial(lambda key: result.layers[key].features, name) for name in result.layers
-        },
-        pages=partial(_pages, result),
+        layers={name: partial(result.layers.__getitem__, name) for name in result.layers},
+        pages=partial(_pages, result, study, whole, cache or Cache(), monitor),
         headline=result.headline,
+        facts=[("Study", f"ersim {study.name}"), *(options if ending != ".pdf" else ())],
+        status=" ".join([STALE] * made.stale + [STOPPED] * made.stopped),
+        remarks=[
+            *(("Detail", text) for text in result.details),
+            *(("Change", text) for text in _changes(result)),
+            *(("Note", text) for text in result.notes),
+        ],
         warnings=result.warnings,
     )
-    write_contents(contents, path, monitor or Monitor(), only=only, paper=paper)
-    is_pdf = path.suffix.lower() == ".pdf"
-    return font_warnings(city, made.scenario, result.headline) if is_pdf else []
+    write_contents(contents, path, monitor, only=only, paper=paper)
+    if ending != ".pdf":
+        return []
+    names = [text for layer in result.layers.values() for text in layer.labels()[0]]
+    return font_warnings(city, made.scenario, "".join([result.headline, *_changes(result), *names]))
 
 
-def _pages(result: Result, contents: ReportContents, width: float) -> list[Flowable]:
-    pages = [*sections.opening(contents), *map(paragraph, result.details)]
-    for table in result.printed_tables():
-        pages += sections.section(table.title, sections.figures(table, width))
-    return [*pages, *sections.colophon(contents, width)]
+def _part_to_write(result: Result, ending: str, only: str | None) -> str | None:
+    """The one table or layer for this file, or None for all. Refuses a file that would be empty."""
+    as_layer = ending in LAYER_ENDINGS or (only in result.layers and only not in result.tables)
+    names = list(result.layers if as_layer else result.tables)
+
+    def has_rows(name: str) -> bool:
+        return bool(len(result.layers[name].features if as_layer else result.tables[name].cells))
+
+    if only in names and not has_rows(only):
+        raise InputError(f"There is nothing in '{only}' to write. Choose another, or write a .pdf.")
+    if only and names:
+        return only
+    if (first := next(filter(has_rows, names), None)) is None:
+        noun = "map layer" if as_layer else "table"
+        raise InputError(f"This result has no {noun} to write. A .pdf has all that it found.")
+    return first if ending in (".csv", ".geojson") else None
+
+
+def _pages(
+    result: Result,
+    study: AnyStudy,
+    whole: bool,
+    cache: Cache,
+    monitor: Monitor,
+    contents: ReportContents,
+    width: float,
+) -> list[Flowable]:
+    story = [*opening(contents, question=study.intro), *map(paragraph, result.details)]
+    if (chosen := result.chosen_proposal) and chosen.changes:
+        title = "The plan" + f": {chosen.label}" * (len(result.proposals) > 1)
+        story += section(title, *bullets(_cut(chosen.changes, whole), BODY, numbered=True))
+    if result.warnings:
+        story += section("Warnings", *bullets(_cut(result.warnings, whole), BODY))
+    layers = [layer for layer in result.layers.values() if len(layer.features)]
+    plan = _plan(contents, cache, monitor) if layers else contents.city
+    for done, layer in enumerate(layers):
+        monitor.step("Preparing the maps", done, len(layers))
+        story += section(layer.title, layer_map(layer, plan, width))
+    story += _charts_and_tables(result, whole, width)
+    if result.notes:
+        story += section("Notes", *bullets(result.notes))
+    if options := _options_used(study, result.provenance):
+        story += section("Options used", text_table([], options, width, dense=True))
+    return [*story, *colophon(contents, width)]
+
+
+def _plan(contents: ReportContents, cache: Cache, monitor: Monitor) -> City:
+    """The city that was studied, or the project's if a stale result's edits no longer fit it."""
+    try:
+        return apply_edits(contents.city, contents.scenario, cache, monitor)
+    except InputError:
+        return contents.city
+
+
+def _changes(result: Result) -> tuple[str, ...]:
+    return chosen.changes if (chosen := result.chosen_proposal) else ()
+
+
+def _cut(lines: Sequence[str], whole: bool) -> list[str]:
+    if whole or len(lines) <= _MOST_LINES:
+        return list(lines)
+    return [*lines[:_MOST_LINES], f"And {len(lines) - _MOST_LINES:,} more, which the workbook has."]
+
+
+def _charts_and_tables(result: Result, whole: bool, width: float) -> Iterator[Flowable]:
+    """A chart that has a table's name comes just before that table. The others come first."""
+    most_rows = (
+        {} if whole else dict.fromkeys(result.tables, _MOST_ROWS) | dict(result.rows_printed)
+    )
+    left_out = [name for name in result.tables if most_rows.get(name) == 0]
+    printed = [name for name in result.tables if name not in left_out]
+    chosen_rows = chosen.rows if (chosen := result.chosen_proposal) else {}
+    for name in [*(name for name in result.charts if name not in printed), *printed]:
+        if name in result.charts:
+            yield from _chart(result.charts[name], width)
+        if name not in printed or not (table := result.tables[name]).cells:
+            continue
+        shown = table.head(most_rows[name]) if name in most_rows else table
+        strong = [row for row in [chosen_rows.get(name, -1)] if 0 <= row < len(shown.cells)]
+        notes = ["In bold is the plan that this brief is about."] * len(strong)
+        if len(shown.cells) < len(table.cells):
+            rows = count(len(table.cells), "row")
+            notes.append(f"The first {len(shown.cells):,} of {rows}. The workbook has them all.")
+        parts = fitted_figures(shown, width, strong=strong)
+        yield from section(
+            table.title or name, *parts, *[paragraph(" ".join(notes), SMALL)] * bool(notes)
+        )
+    if left_out:
+        names = listing((name.replace("-", " ") for name in left_out), most=12)
+        yield paragraph(f"The workbook of this result has more tables: {names}.", SMALL)
+
+
+def _chart(chart: Chart, width: float) -> list[Flowable]:
+    if not any(series.x for series in chart.series):
+        return []
+    ranged = any(series.low for series in chart.series)
+    note = [paragraph("Bars and bands are 95% intervals.", SMALL)] * ranged
+    return section(chart.title, ChartFigure(chart, width, _CHART_HEIGHT), *note)
+
+
+def _options_used(study: AnyStudy, made: Provenance) -> list[tuple[str, str]]:
+    """Each option that was stated, and each other that the window's form shows, with its value."""
+    specs = {spec.name: spec for spec in study.options_type.specs()}
+    values = {name: spec.default for name, spec in specs.items()} | dict(made.options)
+    used = []
+    for name, value in values.items():
+        option = specs[name].option if name in specs else Option("")
+        in_form = option.label and (option.applies is None or option.applies(values))
+        if name not in _STATED_ELSEWHERE and (name in made.options or in_form):
+            label = option.label or name.replace("_", " ").capitalize()
+            used.append(
+                (label, textwrap.shorten(_wording(value, option), _LONGEST_VALUE, placeholder="…"))
+            )
+    return used
+
+
+def _wording(value: Any, option: Option) -> str:
+    if isinstance(value, Mapping):
+        return listing(f"{key} = {_wording(each, option)}" for key, each in value.items()) or "None"
+    if isinstance(value, list | tuple):
+        return listing((_wording(each, option) for each in value), most=12) or option.unset
+    if value in option.choices:
+        return option.choices[value]
+    if value is None:
+        return option.unset
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if isinstance(value, int | float):
+        return f"{100 * value if option.suffix == '%' else value:.10g}{option.suffix}"
+    return str(value)

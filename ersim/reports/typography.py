@@ -17,8 +17,9 @@ from ersim.reports.fonts import BOLD, REGULAR, runs, text_width
 
 INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
 ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
-_PADDING, _GUTTER = 4.0, 14.0
+_PADDING, _GUTTER = 4.0, 8.0
 _MOST_LINES = 20
+_NARROWEST_WRAPPED, _LONGEST_WORD = 62.0, 110.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Style:
     before: float = 0
     after: float = 0
     heading: bool = False
+    """Whether it keeps to the page of what follows."""
 
 
 TITLE = Style(26, BOLD, after=6)
@@ -41,14 +43,16 @@ CELL, STRONG_CELL, HEADER_CELL = Style(8.5), Style(8.5, BOLD), Style(7.5, BOLD, 
 _DENSE_CELL, _DENSE_STRONG_CELL, _LISTED = Style(7.5), Style(7.5, BOLD), Style(7)
 
 
-def paragraph(text: str, style: Style = BODY, *, right: bool = False) -> Paragraph:
+def paragraph(
+    text: str, style: Style = BODY, *, right: bool = False, bullet: str = ""
+) -> Paragraph:
     markup = "".join(
         escape(part)
         if font == style.font
         else f"<font name={quoteattr(font)}>{escape(part)}</font>"
         for font, part in runs(text, style.font)
     )
-    return Paragraph(markup, _paragraph_style(style, right))
+    return Paragraph(markup, _paragraph_style(style, right, bullet), bullet or None)
 
 
 def draw_text(
@@ -63,7 +67,7 @@ def draw_text(
     canvas.drawText(line)
 
 
-def table(
+def text_table(
     header: Sequence[str],
     rows: Sequence[Sequence[str | Flowable]],
     width: float,
@@ -89,7 +93,15 @@ def table(
     # Text that follows a figure stands off from it.
     gutters = [at + 1 for at in right if at and at + 1 < len(wanted[0]) and at + 1 not in right]
     wanted = [[own + _GUTTER * (at in gutters) for at, own in enumerate(row)] for row in wanted]
-    widths = _share_out([max(column) for column in zip(*wanted, strict=True)], width, right)
+    natural = [max(column) for column in zip(*wanted, strict=True)]
+    least = natural
+    if sum(natural) > width:
+        least = least_widths(header, [row for row in rows if len(row) == len(natural)], stressed)
+        least = [own + _GUTTER * (at in gutters) for at, own in enumerate(least)]
+        # Headings wrap before the cells under them do.
+        bodies = [max(column) for column in zip(least, *wanted[bool(header) :], strict=True)]
+        least = bodies if sum(bodies) <= width else least
+    widths = _share_out(natural, least, width, right)
     commands: list[tuple[Any, ...]] = [
         ("VALIGN", (0, 0), (-1, -1), "TOP"),
         ("LINEBELOW", (0, 0), (-1, -1), 0.3, RULE),
@@ -107,7 +119,7 @@ def table(
         commands += [("BACKGROUND", *span, TINT)] if style is stressed else []
         cells.append(
             [
-                _cell(cell, style, wanted[at][column] <= widths[column], column in right)
+                _cell(cell, style, wanted[at][column] <= widths[column] + 0.01, column in right)
                 for column, cell in enumerate(row)
             ]
         )
@@ -125,6 +137,25 @@ def table(
         splitInRow=int(tall),
         hAlign="LEFT",
     )
+
+
+def least_widths(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str | Flowable]],
+    style: Style = _DENSE_STRONG_CELL,
+) -> list[float]:
+    """Return the width that each column of a table needs to stay legible once its cells wrap."""
+
+    def least(cell: str | Flowable, style: Style, floor: float) -> float:
+        natural = _natural_width(cell, style)
+        if natural <= floor or not isinstance(cell, str):
+            return natural
+        word = max((_natural_width(each, style) for each in cell.split()), default=0)
+        return max(min(word, _LONGEST_WORD), floor)
+
+    widths = [[least(cell, style, _NARROWEST_WRAPPED) for cell in row] for row in rows]
+    widths += [[least(cell, HEADER_CELL, 0) for cell in header]] if header else []
+    return [max(column) for column in zip(*widths, strict=True)]
 
 
 def numbered_columns(entries: Sequence[tuple[str, str, str]], width: float) -> Table:
@@ -176,16 +207,18 @@ def _natural_width(cell: str | Flowable, style: Style) -> float:
     return float(inner) + 2 * _PADDING + 1
 
 
-def _share_out(wanted: list[float], width: float, figures: Collection[int]) -> list[float]:
-    """Narrow columns get what they want and wide ones share the rest. Text takes what is spare."""
+def _share_out(
+    wanted: list[float], least: list[float], width: float, figures: Collection[int]
+) -> list[float]:
+    """Each column gets its least, and the rest goes evenly to those that want more."""
     if (spare := width - sum(wanted)) >= 0:
         weights = [0.4 if column in figures else 1.0 for column in range(len(wanted))]
         weights[0] *= 0 not in figures or len(wanted) == 1
         return [own + spare * w / sum(weights) for own, w in zip(wanted, weights, strict=True)]
-    widths = list(wanted)
-    for done, column in enumerate(sorted(range(len(wanted)), key=wanted.__getitem__)):
-        widths[column] = min(wanted[column], width / (len(wanted) - done))
-        width -= widths[column]
+    widths = list(least) if sum(least) <= width else [0.0] * len(least)
+    lacking = [own - given for own, given in zip(wanted, widths, strict=True)]
+    for done, column in enumerate(sorted(range(len(wanted)), key=lacking.__getitem__)):
+        widths[column] += min(lacking[column], (width - sum(widths)) / (len(wanted) - done))
     return widths
 
 
@@ -194,12 +227,14 @@ def _leading(style: Style) -> float:
 
 
 @cache
-def _paragraph_style(style: Style, right: bool) -> ParagraphStyle:
+def _paragraph_style(style: Style, right: bool, bullet: str) -> ParagraphStyle:
     return ParagraphStyle(
         "",
         fontName=style.font,
         bulletFontName=style.font,
         fontSize=style.size,
+        bulletFontSize=style.size,
+        leftIndent=style.size * min(len(bullet), 2),
         leading=_leading(style),
         textColor=style.color,
         spaceBefore=style.before,

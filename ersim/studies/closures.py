@@ -194,7 +194,9 @@ class ClosureRanking(Record):
         others = [k for k in (FIRST_MEAN, FIRST_P90, LATE_SHARE, SHORT_SHARE) if k != ranked_by]
         columns: Columns = [Column("Rank", COUNT), "Station", *change_columns([ranked_by])]
         columns += ["Verdict", *change_columns(others)]
-        columns += [Column("Hardest hit", CLOCK, key="hardest_hit_change_s")]
+        columns += [
+            Column("Hardest hit", CLOCK, key="hardest_hit_change_s", released_as="Hardest hit")
+        ]
         rows: list[list[Entry]] = [
             [
                 rank,

@@ -63,17 +63,11 @@ class SimulateStudy(Study[SimulateOptions]):
             city, scenario, seed=context.seed, cache=context.cache, monitor=monitor
         )
         grouped = cache(partial(with_groups, compared, monitor))
-        tables: dict[str, Callable[[], Table]] = {
-            "figures": partial(overall_table, compared),
-            "districts": lambda: district_table(grouped()),
-            "call-types": lambda: call_type_table(grouped()),
-            "units": partial(unit_table, compared),
-        }
         return Result(
             headline=_headline(compared),
             figures=lambda: grouped().as_dict(),
             details=compared.changes,
-            tables=Deferred(tables),
+            tables=Deferred(simulation_tables(compared, grouped)),
             rows_printed={"districts": 0, "call-types": 0, "units": 0},
             layers=Deferred(response_layers(compared.outcomes, compared.baseline)),
             notes=[CLOCK_NOTE],
@@ -84,6 +78,18 @@ class SimulateStudy(Study[SimulateOptions]):
 
 
 STUDY = SimulateStudy()
+
+
+def simulation_tables(
+    compared: ScenarioComparison, grouped: Callable[[], ScenarioComparison]
+) -> dict[str, Callable[[], Table]]:
+    """Return a maker of each table of a simulation. `grouped` adds districts and call types."""
+    return {
+        "figures": partial(overall_table, compared),
+        "districts": lambda: district_table(grouped()),
+        "call-types": lambda: call_type_table(grouped()),
+        "units": partial(unit_table, compared),
+    }
 
 
 def _headline(compared: ScenarioComparison) -> str:

@@ -16,8 +16,8 @@ from ersim.model.city import District
 from ersim.model.growth import BuildOut, GrowCitywide
 from ersim.model.scenario import TODAY, Scenario
 from ersim.reports.catalogue import write_report
+from ersim.reports.contents import ENDINGS
 from ersim.reports.request import ReportRequest
-from ersim.reports.running_orders import ENDINGS
 
 DISTRICTS = 300
 YEARS = BuildOut(first_year=2027, last_year=2031)

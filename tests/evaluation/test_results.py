@@ -98,7 +98,7 @@ def test_each_point_lies_in_its_hexagon():
 def test_the_map_shows_where_response_slows():
     results = compare_scenario(three_in_a_row(), TODAY.closing(["Station 3"]))
     areas = first_response_by_area(results.outcomes, results.baseline)
-    (slower,) = areas.hexagons[areas.change_s != 0]
+    (slower,) = areas.shapes[areas.change_s != 0]
     assert slower.contains(shapely.Point(4000, 100))
     assert areas.change_s.max() == 200
 

@@ -5,7 +5,8 @@ import pytest
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, OutputError
 from ersim.model.scenario import TODAY
-from ersim.reports.running_orders import ENDINGS, write_running_orders
+from ersim.reports.contents import ENDINGS
+from ersim.reports.running_orders import write_running_orders
 from tests.reports.towns import csv_rows, three_stations
 
 NO_ALDER = TODAY.closing(["Alder"])

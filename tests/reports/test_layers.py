@@ -2,6 +2,7 @@ import geopandas as gpd
 import pytest
 import shapely
 
+from ersim.mapping.layer import Layer
 from ersim.reports.data_files import write_layers
 
 
@@ -14,6 +15,6 @@ def test_a_name_that_looks_like_gdal_syntax_writes_that_file_and_no_other(
         tmp_path / f"a!b{ending}",
         gpd.GeoDataFrame(geometry=[shapely.Point(1, 2)], crs=4326),
     )
-    write_layers({"spots": layer}, path, {})
+    write_layers({"spots": Layer("Spots", layer)}, path, [])
     assert list(tmp_path.iterdir()) == [path]
     assert len(gpd.read_file(path.rename(f"plain{ending}"))) == 1

@@ -7,10 +7,8 @@ import pyogrio
 import pytest
 
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
 from ersim.errors import CancelledError, InputError, OutputError
 from ersim.model.scenario import TODAY
-from ersim.reports.frames import frame_of
 from tests.cities import make_city
 from tests.reports.towns import csv_rows, growing, pages, sheets, three_stations, written
 
@@ -128,21 +126,19 @@ def test_a_locked_file_gets_a_clear_message(tmp_path, monkeypatch, kind, scenari
     assert list(tmp_path.iterdir()) == [path] and path.read_text() == "earlier"
 
 
-def test_figures_become_numbers_and_lose_nothing():
-    row = [
-        *(Cell("007"), Cell("1:30", 90.0), Cell("+4.0 s (+2.0 to +6.0)", 4.0)),
-        *(Cell("12.5%", 0.125), Cell("–"), Cell("2.0", 7200.0)),
-    ]
-    table = Table("", ["Name", "Plan", "Change", "Late", "Change", "Hours"], [row])
-    assert frame_of(table).iloc[0].to_dict() == {
-        "Name": "007",
-        "Plan (s)": 90,
-        "Plan: Change (s)": 4,
-        "Plan: Change, as shown": "+4.0 s (+2.0 to +6.0)",
-        "Late (share)": 0.125,
-        "Late: Change": "–",
-        "Hours": 2,
-    }
+def test_a_workbook_names_each_unit_and_keeps_the_intervals(tmp_path):
+    book = sheets(written("closure", three_stations(), tmp_path / "a.xlsx", CLOSE_ALDER))
+    west = book["Districts"][0]
+    assert (west["District"], west["Late after (share)"]) == ("West", 0)
+    assert west["Change (s)"] == pytest.approx(80 / 3)
+    assert west["Change, low (s)"] <= west["Change (s)"] <= west["Change, high (s)"]
+    assert west["Change, as shown"] == "+26.7 s (+26.7 to +26.7)"
+
+
+def test_a_layer_describes_its_units(tmp_path):
+    path = written("results", three_stations(), tmp_path / "a.gpkg", CLOSE_ALDER)
+    about = pyogrio.read_info(path, layer="districts")["layer_metadata"]["DESCRIPTION"]
+    assert "calls is a count" in about and "change_s is in seconds" in about
 
 
 @pytest.mark.parametrize("kind", ["closure", "growth", "cover"])

@@ -34,9 +34,9 @@ class AreaDrawing(Drawing):
         if np.isnan(values).any():  # growth, where the baseline has nothing to subtract
             self.scale = self.scale.with_blank("Only new calls")
         self._paths = [
-            path_of(areas.hexagons[classes == index]) for index in range(len(self.scale.names))
+            path_of(areas.shapes[classes == index]) for index in range(len(self.scale.names))
         ]
-        self._index = shapely.STRtree(areas.hexagons)
+        self._index = shapely.STRtree(areas.shapes)
 
     def paint(self, frame: Frame) -> None:
         for path, colour in zip(self._paths, scale_colours(self.scale, frame.theme), strict=True):
@@ -54,7 +54,7 @@ class AreaDrawing(Drawing):
             )
         details.append(f"From {count(int(areas.calls[index]), 'call')}")
         name = self._names[index] if self._names else "This small area"
-        return Found("area", name, tuple(details), areas.hexagons[index])
+        return Found("area", name, tuple(details), areas.shapes[index])
 
 
 def _usual_s(scene: Scene) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.evaluation.tables import CLOCK_NOTE
-from ersim.mapping.response_layers import result_layers
+from ersim.mapping.response_layers import response_layers
 from ersim.reports.contents import ReportContents, write_contents
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def save_layers(workspace: "Workspace") -> None:
     shown = [name for key, name in _LAYER_ON_MAP.items() if key in workspace.map.layers.shown]
 
     def write(path: Path, monitor: Monitor) -> None:
-        layers = result_layers(results.outcomes, results.baseline, monitor)
+        layers = response_layers(results.outcomes, results.baseline, monitor, streets=True)
         only = next((name for name in shown if name in layers), "areas")
         whole = path.suffix.lower() == ".gpkg"
         write_contents(

@@ -7,12 +7,13 @@ from reportlab.platypus import Flowable
 from ersim._support.formatting import count, listing
 from ersim._support.parallel import thread_pool
 from ersim.errors import InputError
+from ersim.evaluation.measures import FIRST_MEAN, FIRST_P90, SHORT_SHARE
 from ersim.evaluation.scenario_comparison import compare_scenario
 from ersim.model.city import City
 from ersim.model.edits import CloseStation, ReopenStation
 from ersim.model.scenario import Scenario
 from ersim.prepare.edits import apply_edits
-from ersim.reports.briefs.effects import MEAN, Effects
+from ersim.reports.briefs.effects import Effects
 from ersim.reports.briefs.pages import Brief, brief_contents
 from ersim.reports.contents import ReportContents
 from ersim.reports.request import ReportRequest
@@ -28,10 +29,10 @@ def closure_contents(request: ReportRequest) -> ReportContents:
     city, scenario, against = request.city, request.scenario, request.against
     cache, monitor = request.cache, request.monitor
     before, after = (apply_edits(city, each, cache, monitor) for each in (against, scenario))
-    study = None
+    ranking = None
     if not (closed := _newly_closed(before, after)):
-        study = _rank(request)
-        closed = list(study.closures[0].closed)
+        ranking = _rank(request)
+        closed = list(ranking.closures[0].closed)
         scenario, against = scenario.closing(closed, request.units), scenario
     results = compare_scenario(
         city, scenario, against=against, seed=request.seed, cache=cache, monitor=monitor
@@ -40,21 +41,21 @@ def closure_contents(request: ReportRequest) -> ReportContents:
     subject = f"closing {listing(closed)}" + ", with the plan's other changes," * _does_more(
         scenario, against
     )
-    context = [*([_choice(study)] if study else []), *results.changes, effects.spread()]
-    if effects.overall.differences[MEAN].change < 0 and _crews_move(effects):
+    context = [*([_choice(ranking)] if ranking else []), *results.changes, effects.spread()]
+    if effects.overall.differences[FIRST_MEAN].change < 0 and _crews_move(effects):
         context.append("Some calls gain because the crews go on working from another station.")
     brief = Brief(
         title="Closure brief",
         headline=f"Across the city, {subject} {effects.citywide()}. {effects.local()}".strip(),
         effects=effects,
         context=" ".join(context),
-        own_sections=lambda width: _rivals(study, width) if study else [],
-        own_tables={"closures": study.table} if study else {},
+        own_sections=lambda width: _rivals(ranking, width) if ranking else [],
+        own_tables={"closures": ranking.table} if ranking else {},
         assumed=["The brief counts response times alone: not costs, savings or insurance ratings."],
-        warnings=list(dict.fromkeys([*results.warnings, *(study.warnings if study else ())])),
+        warnings=list(dict.fromkeys([*results.warnings, *(ranking.warnings if ranking else ())])),
     )
     contents = brief_contents(brief, request)
-    if study is None:
+    if ranking is None:
         return contents
     return replace(contents, headline=f"{_taken(closed)} {contents.headline}")
 
@@ -79,7 +80,7 @@ def _does_more(scenario: Scenario, against: Scenario) -> bool:
 
 def _rank(request: ReportRequest) -> ClosureRanking:
     with thread_pool(None) as executor:
-        study = rank_closures(
+        ranking = rank_closures(
             request.city,
             ClosureOptions.with_fate(request.units, seed=request.seed),
             request.scenario,
@@ -87,26 +88,26 @@ def _rank(request: ReportRequest) -> ClosureRanking:
             executor=executor,
             monitor=request.monitor,
         )
-    request.monitor.step("Simulating closures")  # a cancelled study returns a part of the ranking
-    if not study.closures:
-        raise InputError(f"No station can close. {' '.join(study.warnings[-1:])}")
-    return study
+    request.monitor.step("Simulating closures")  # after a cancel, the ranking is only a part
+    if not ranking.closures:
+        raise InputError(f"No station can close. {' '.join(ranking.warnings[-1:])}")
+    return ranking
 
 
 def _taken(closed: list[str]) -> str:
     return f"No station was named, so this is the least harmful closure: {listing(closed)}."
 
 
-def _choice(study: ClosureRanking) -> str:
+def _choice(ranking: ClosureRanking) -> str:
     return (
-        f"It ranks first of {count(len(study.closures), 'closure')} by reward over the whole city, "
+        f"It ranks first of {count(len(ranking.closures), 'closure')} by reward over the whole city, "
         "a score in which a quiet district counts for little."
     )
 
 
-def _rivals(study: ClosureRanking, width: float) -> list[Flowable]:
-    whole, kept = study.table(), (0, 1, 2, 4, 6, 8)
-    shown = whole.with_columns(kept).head(_MOST_RIVALS)
+def _rivals(ranking: ClosureRanking, width: float) -> list[Flowable]:
+    whole, spared = ranking.table(), (f"change_in_{key}" for key in (FIRST_P90, SHORT_SHARE))
+    shown = whole.without("verdict", *spared).head(_MOST_RIVALS)
     note = (
         f"{whole.title}. Where the ranges of two rewards overlap, the order of those closures may "
         "be chance. Times run from receipt of the call."

@@ -1,21 +1,31 @@
 """Who loses by a change and who takes up the load, in words and tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ersim._support.arrays import Floats, Ints
-from ersim._support.formatting import NO_VALUE, clock, count, listing, percent
+from ersim._support.formatting import clock, count, listing, percent
 from ersim._support.progress import Monitor
-from ersim._support.table import CLOCK, COUNT, PERCENT, Cell, Table
+from ersim._support.table import (
+    CLOCK,
+    COUNT,
+    PERCENT,
+    Column,
+    Columns,
+    Entry,
+    Table,
+    written_as,
+)
 from ersim.evaluation.comparison import Comparison, Difference, bootstrap_for, hardest_hit
-from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.measures import FIRST_MEAN, MEASURES
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.scenario_comparison import OUTSIDE, ScenarioComparison
 from ersim.mapping.areas import AreaTimes, steadied_by_area
 from ersim.prepare.cards import running_order
 
-MEAN = "first_response_mean_s"
 _MINUTE_S = 60
 # A district's loss is hidden by the city's mean if it is this many times as large.
 _HIDDEN_RATIO = 5
@@ -30,7 +40,9 @@ class Effects:
         self.before: Outcomes = results.baseline
         self.after = results.outcomes
         compared = [(n, f) for n, f in results.districts.items() if isinstance(f, Comparison)]
-        self.districts = dict(sorted(compared, key=lambda each: -each[1].differences[MEAN].change))
+        self.districts = dict(
+            sorted(compared, key=lambda each: -each[1].differences[FIRST_MEAN].change)
+        )
         paired, prepared = self.after.paired_with(self.before), self.before.prepared
         self._change_s = paired.calls["first_response_s"] - self.before.calls["first_response_s"]
         city = self.before.city
@@ -39,14 +51,16 @@ class Effects:
             for district in city.districts
             if (order := running_order(district, prepared.tables))
         }
-        self.replayed = replay(self.before, self.after, monitor)
+        self.replayed = _replayed_changes(self.before, self.after, monitor)
         hit = hardest_hit(
             self.replayed.call_s if self.replayed else self._change_s,
             np.where(paired.shared, prepared.district_of_call, -1),
             [district.name for district in city.districts],
             bootstrap_for(city, prepared.seed),
         )
-        changes = {name: figures.differences[MEAN] for name, figures in self.districts.items()}
+        changes = {
+            name: figures.differences[FIRST_MEAN] for name, figures in self.districts.items()
+        }
         changes_s = {name: each.change for name, each in changes.items()}
         self.clear_changes_s = {
             name: each.change for name, each in changes.items() if each.verdict != "within noise"
@@ -69,28 +83,28 @@ class Effects:
     @property
     def hardest_change(self) -> Difference:
         assert self.hardest is not None
-        return self._pooled or self.districts[self.hardest].differences[MEAN]
+        return self._pooled or self.districts[self.hardest].differences[FIRST_MEAN]
 
     def not_borne_out(self) -> list[str]:
         """The districts that are clearly slower in the first replay alone."""
         return [
             name
             for name, figures in self.districts.items()
-            if figures.differences[MEAN].verdict == "worse"
+            if figures.differences[FIRST_MEAN].verdict == "worse"
             and name not in (self.hardest, OUTSIDE)
             and self.clear_changes_s.get(name, 0) <= 0
         ]
 
     def citywide(self) -> str:
         """Follows a subject: `Closing Station 1 ...`."""
-        change = self.overall.differences[MEAN]
+        change = self.overall.differences[FIRST_MEAN]
         if change.verdict == "no change":
             return "does not change mean first response"
         before, after = (clock(each) for each in _means_s(self.overall))
         level = f"at {after}" if before == after else f"from {before} to {after}"
         if change.verdict == "within noise":
             return (
-                f"moves mean first response by {MEASURES[MEAN].show_change(change.change)}, "
+                f"moves mean first response by {MEASURES[FIRST_MEAN].show_change(change.change)}, "
                 f"{level}{_doubt(change)}"
             )
         direction = "slower" if change.change > 0 else "faster"
@@ -106,8 +120,8 @@ class Effects:
         change, (before_s, after_s) = self.hardest_change, _means_s(figures)
         basis = f"from {clock(before_s)} to {clock(after_s)}"
         if self._pooled:
-            basis = "in many replays with different luck"
-        least_hidden_s = max(_MINUTE_S, _HIDDEN_RATIO * self.overall.differences[MEAN].change)
+            basis = "in many replays with different random draws"
+        least_hidden_s = max(_MINUTE_S, _HIDDEN_RATIO * self.overall.differences[FIRST_MEAN].change)
         station = self._first_due.get(self.hardest, self.hardest)
         where = self.hardest + f", where {station} is first due," * (station != self.hardest)
         lead = "That mean hides a local loss" if change.change >= least_hidden_s else "Hardest hit"
@@ -127,45 +141,55 @@ class Effects:
             text += f" The mean also rises by a minute or more in {listing(others)}."
         return text
 
-    def district_table(self) -> Table:
-        """The one that loses most first."""
-        rows = [
+    def district_table(self, names: Sequence[str] | None = None) -> Table:
+        """Return a row for each district, or for those named: the one that loses most first."""
+        columns: Columns = ["District", "First due", Column("Calls", COUNT)]
+        columns += [Column("Before", CLOCK), Column("After", CLOCK), Column("Change", CLOCK)]
+        columns += ["Verdict", Column("Late before", PERCENT), Column("Late after", PERCENT)]
+        rows: list[list[Entry]] = [
             [
-                Cell(name),
-                Cell(self._first_due.get(name, NO_VALUE)),
-                COUNT(figures.after.calls),
-                *map(CLOCK, _means_s(figures)),
-                Cell(change.show(MEASURES[MEAN]), change.change),
-                Cell(change.verdict),
-                PERCENT(figures.before.late_share),
-                PERCENT(figures.after.late_share),
+                name,
+                self._first_due.get(name),
+                figures.after.calls,
+                *_means_s(figures),
+                change.cell(MEASURES[FIRST_MEAN]),
+                change.verdict_cell(),
+                figures.before.late_share,
+                figures.after.late_share,
             ]
             for name, figures in self.districts.items()
-            for change in [figures.differences[MEAN]]
+            if names is None or name in names
+            for change in [figures.differences[FIRST_MEAN]]
         ]
-        header = ["District", "First due", "Calls", "Before", "After", "Change", "Verdict"]
-        return Table("Mean first response", [*header, "Late before", "Late after"], rows)
+        return Table("Mean first response", columns, rows)
+
+    @cached_property
+    def runs_gained(self) -> dict[str, int]:
+        """How many more runs each unit of either plan makes, the most first."""
+        gained = {load.unit: -load.runs for load in self.results.baseline_units}
+        for load in self.results.units:
+            gained[load.unit] = gained.get(load.unit, 0) + load.runs
+        return dict(sorted(gained.items(), key=lambda each: -each[1]))
 
     def unit_table(self) -> Table:
-        """The one that gains most runs first. A unit that is stood down has no station."""
+        """Return each unit's load, in the order of `runs_gained`. One stood down has no station."""
         before = {load.unit: load for load in self.results.baseline_units}
         after = {load.unit: load for load in self.results.units}
-        rows = []
-        for name in before | after:
-            loads = before.get(name), after.get(name)
-            old, new = (load.runs if load else 0 for load in loads)
-            rows.append(
-                [
-                    Cell(name),
-                    Cell(after[name].station if name in after else NO_VALUE),
-                    *map(COUNT, (old, new)),
-                    Cell(f"{new - old:+,}", new - old),
-                    *(PERCENT(load.utilisation if load else None) for load in loads),
-                ]
-            )
-        header = ["Unit", "Station", "Runs before", "Runs after", "Change"]
-        rows.sort(key=lambda row: -(row[4].value or 0))
-        return Table("Units", [*header, "Busy before", "Busy after"], rows)
+        columns: Columns = ["Unit", "Station", Column("Runs before", COUNT)]
+        columns += [Column("Runs after", COUNT), Column("Change", written_as("{:+,}", "count"))]
+        columns += [Column("Busy before", PERCENT), Column("Busy after", PERCENT)]
+        rows: list[list[Entry]] = [
+            [
+                name,
+                after[name].station if name in after else None,
+                *(load.runs if load else 0 for load in loads),
+                gained,
+                *(load.utilisation if load else None for load in loads),
+            ]
+            for name, gained in self.runs_gained.items()
+            for loads in [(before.get(name), after.get(name))]
+        ]
+        return Table("Units", columns, rows)
 
 
 def span(seconds: float) -> str:
@@ -181,7 +205,7 @@ def _means_s(figures: Comparison) -> tuple[float, float]:
 def _doubt(change: Difference) -> str:
     if change.low is None or change.high is None:
         return " (too few days of calls for an interval)"
-    ends = f"{change.show_interval(MEASURES[MEAN])} s"
+    ends = f"{change.show_interval(MEASURES[FIRST_MEAN])} s"
     if change.low >= _MINUTE_S:
         ends = f"{span(change.low)} to {span(change.high)} longer"
     noise = ", which is within noise" if change.verdict == "within noise" else ""
@@ -189,7 +213,7 @@ def _doubt(change: Difference) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Replayed:
+class _ReplayedChanges:
     """Mean changes in first response."""
 
     call_s: Floats
@@ -198,7 +222,9 @@ class Replayed:
     """Only where the replays agree on a change."""
 
 
-def replay(before: Outcomes, after: Outcomes, monitor: Monitor) -> Replayed | None:
+def _replayed_changes(
+    before: Outcomes, after: Outcomes, monitor: Monitor
+) -> _ReplayedChanges | None:
     """None if one replay is enough: the log is long, or nothing is left to chance."""
 
     def undoing(group_of_call: Ints) -> AreaTimes:
@@ -213,7 +239,7 @@ def replay(before: Outcomes, after: Outcomes, monitor: Monitor) -> Replayed | No
     if districts.within_noise is None or districts.change_s is None:
         return None
     rows = zip(numbers, districts.change_s, districts.within_noise, strict=True)
-    return Replayed(
+    return _ReplayedChanges(
         -np.nan_to_num(np.asarray(undoing(np.arange(len(group_of_call))).change_s)),
         {
             before.city.districts[number].name: -float(change_s)

@@ -11,9 +11,10 @@ from reportlab.platypus import Flowable
 
 from ersim._support.formatting import count, listing
 from ersim._support.table import Table
+from ersim.evaluation.measures import FIRST_MEAN
 from ersim.evaluation.tables import CLOCK_NOTE, call_type_table, overall_table
 from ersim.fitting.validation import Validation
-from ersim.mapping.response_layers import FEWEST_CALLS, area_layer, district_layer, result_layers
+from ersim.mapping.response_layers import FEWEST_CALLS, area_layer, district_layer, response_layers
 from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim.model.city import City, Station
 from ersim.reports import sections
@@ -26,6 +27,7 @@ from ersim.reports.sections import GAP, figures, points, section, side_by_side
 from ersim.reports.typography import SMALL, paragraph
 
 _MAP_HEIGHT = 275.0
+_LEAST_LOSS_S = 0.05
 _SQUARES_ACROSS, _LEAST_SQUARE_M = 24, 200.0
 _MOST_ROWS, _MOST_POINTS, _MOST_STATIONS_OVER_DISTRICTS = 6, 6, 50
 _CHANGE = change_scale("Change in mean first response").with_blank("New calls")
@@ -35,8 +37,9 @@ _MAP_NOTE = (
     "On a short log a change is the mean of many replays. One that is within noise is grey."
 )
 _FIGURES_NOTE = (
-    f"{CLOCK_NOTE} Both plans meet the same calls and the same luck. Full response is the last "
-    "needed unit's arrival. Reward scores each call by its times and any shortfall; more is better."
+    f"{CLOCK_NOTE} Both plans meet the same calls and the same random draws. Full response is the "
+    "last needed unit's arrival. Reward scores each call by its times and any shortfall; more is "
+    "better."
 )
 
 
@@ -61,7 +64,7 @@ def brief_contents(brief: Brief, request: ReportRequest) -> ReportContents:
     effects, city = brief.effects, request.city
     results = effects.results
     assumed = [*brief.assumed, *sections.assumptions(effects.after.city)]
-    check = partial(sections.checked, city, request.seed, request.cache, request.monitor)
+    check = partial(sections.cached_validation, city, request.seed, request.cache, request.monitor)
     return ReportContents(
         brief.title,
         city,
@@ -76,7 +79,7 @@ def brief_contents(brief: Brief, request: ReportRequest) -> ReportContents:
             "validation": lambda: sections.validation_table(check()),
             "assumptions": partial(sections.assumption_table, city, assumed),
         },
-        layers=result_layers(effects.after, effects.before, request.monitor),
+        layers=response_layers(effects.after, effects.before, request.monitor, streets=True),
         pages=lambda contents, width: _pages(brief, contents, check(), width),
         headline=brief.headline,
         facts=[("Compared with", effects.before.prepared.scenario.name), ("Clock", CLOCK_NOTE)],
@@ -127,21 +130,22 @@ def _capped(texts: Sequence[str], noun: str) -> list[str]:
 
 
 def _districts(effects: Effects, width: float) -> list[Flowable]:
-    title, whole = "The districts that lose most", effects.district_table()
+    title = "The districts that lose most"
     if not effects.before.city.districts:
         return section(title, *points(["The project has no districts."]))
-    losing = [row for row in whole.cells if (row[5].value or 0) >= 0.05]
+    losing = [
+        name
+        for name, comparison in effects.districts.items()
+        if comparison.differences[FIRST_MEAN].change >= _LEAST_LOSS_S
+    ]
     if not losing:
         return section(title, *points(["No district's mean first response is slower."]))
-    rows = [
-        row for at, row in enumerate(losing) if at < _MOST_ROWS or row[0].text == effects.hardest
-    ]
-    strong = [at for at, row in enumerate(rows) if row[0].text == effects.hardest]
-    header = [*whole.header[:7], "Late after"]
-    shown = Table(whole.title, header, [[*row[:7], row[8]] for row in rows])
+    names = [name for at, name in enumerate(losing) if at < _MOST_ROWS or name == effects.hardest]
+    strong = [at for at, name in enumerate(names) if name == effects.hardest]
+    shown = effects.district_table(names).without("late_before_share")
     note = (
         f"Mean first response, from receipt of the call, with the 95% interval of its change. "
-        f"It is slower in {len(losing):,} of {count(len(whole.cells), 'district')}."
+        f"It is slower in {len(losing):,} of {count(len(effects.districts), 'district')}."
     ) + " In bold is the hardest hit, once chance is allowed for." * bool(strong)
     if effects.replayed:
         note += " These figures are of one replay."
@@ -151,15 +155,15 @@ def _districts(effects: Effects, width: float) -> list[Flowable]:
 
 
 def _units(effects: Effects, width: float) -> list[Flowable]:
-    title, whole = "The units that take up the load", effects.unit_table()
-    gaining = [row for row in whole.cells if (row[4].value or 0) > 0]
+    title, gained = "The units that take up the load", effects.runs_gained
+    gaining = sum(runs > 0 for runs in gained.values())
     if not gaining:
         return section(title, *points(["No unit makes more runs."]))
     note = (
-        f"Runs over the whole data period; {count(len(gaining), 'unit')} of {len(whole.cells):,} "
+        f"Runs over the whole data period; {count(gaining, 'unit')} of {len(gained):,} "
         "make more. Busy is the share of a unit's time on duty."
     )
-    shown = replace(whole, cells=gaining[:_MOST_ROWS])
+    shown = effects.unit_table().head(min(gaining, _MOST_ROWS))
     return section(title, figures(shown, width), paragraph(note, SMALL))
 
 
@@ -168,9 +172,9 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
     effects = brief.effects
     spread_m = np.ptp(np.quantile(effects.after.city.calls.xy, [0.01, 0.99], axis=0), axis=0).max()
     side_m = max(spread_m / _SQUARES_ACROSS, _LEAST_SQUARE_M)
-    before = area_layer(effects.before, side_m=side_m)
-    after = area_layer(effects.after, effects.before, side_m=side_m, steadied=True)
-    districts = district_layer(effects.after, effects.before)
+    before = area_layer(effects.before, side_m=side_m).features
+    after = area_layer(effects.after, effects.before, side_m=side_m, steadied=True).features
+    districts = district_layer(effects.after, effects.before).features
     clear_s = districts["district"].map(effects.clear_changes_s).astype(float).fillna(0.0)
     districts["change_s"] = clear_s.where(districts["change_s"].notna())
     named = districts[districts["district"] == effects.hardest]

@@ -7,10 +7,11 @@ from ersim._support.formatting import clock, count, listing
 from ersim._support.table import Table
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.outcomes import simulate
+from ersim.evaluation.utilisation import UnitLoad, unit_loads
 from ersim.prepare.world import prepare
 from ersim.reports import sections
-from ersim.reports.cover.coverage import Coverage, study_coverage
-from ersim.reports.cover.goals import GoalAttainment, check_names, standings
+from ersim.reports.cover.coverage import Coverage, measure_coverage
+from ersim.reports.cover.goals import GoalAttainment, attainments, check_names
 from ersim.reports.cover.responses import observed, simulated
 from ersim.reports.cover.standards import Arrival, ResponseGoal, read_standard
 from ersim.reports.cover.tables import (
@@ -34,11 +35,11 @@ class CoverAnalysis:
         self.seen = observed(prepare(city, seed=seed, cache=cache, monitor=monitor))
         self.sources = [*([self.seen] if self.seen else []), simulated(self.outcomes)]
         self.warnings = diagnose(self.outcomes)
-        # The log's units and districts are not those of another plan.
-        self._comparable = self.sources[-1:] if request.scenario.edits else self.sources
+        self.compares_with_log = self.seen is not None and not request.scenario.edits
+        """By unit and by district: the log's are not those of another plan."""
 
     @cached_property
-    def standings(self) -> list[GoalAttainment]:
+    def attainments(self) -> list[GoalAttainment]:
         """The standard's goals, and last the project's own."""
         goal_s = self.outcomes.city.settings.rules.goal_s
         own = ResponseGoal(
@@ -47,36 +48,42 @@ class CoverAnalysis:
         goals, found = [*self.standard.goals, own], []
         for done, goal in enumerate(goals):
             self.request.monitor.step("Measuring the goals", done, len(goals))
-            found += standings(goal, self.standard, self.sources)
+            found += attainments(goal, self.standard, self.sources)
         return found
 
     @cached_property
     def coverage(self) -> Coverage:
-        return study_coverage(self.outcomes, self.standard, self.request.monitor)
+        return measure_coverage(self.outcomes, self.standard, self.request.monitor)
+
+    @cached_property
+    def loads(self) -> list[UnitLoad]:
+        """Each unit's simulated work, the busiest first."""
+        return sorted(unit_loads(self.outcomes), key=lambda load: -(load.utilisation or 0))
 
     def percentiles(self, arrival: Arrival) -> Table:
         self.request.monitor.step("Working out the percentiles")
         return percentile_table(self.sources, arrival)
 
     def utilisation(self) -> Table:
-        seen = None if self.request.scenario.edits else self.seen
-        return utilisation_table(self.outcomes, seen)
+        return utilisation_table(self.loads, self.seen if self.compares_with_log else None)
 
     def reliability(self) -> Table:
-        return reliability_table(self._comparable[::-1])
+        return reliability_table(
+            self.sources[::-1] if self.compares_with_log else self.sources[-1:]
+        )
 
     def concurrency(self) -> Table:
         return concurrency_table(self.sources)
 
     def headline(self) -> str:
-        own = self.standings[-len(self.sources) :]
+        own = self.attainments[-len(self.sources) :]
         text = f"The first unit reaches nine calls in ten within {self._p90s(urgent=False)}"
         if not all(responses.urgent.all() for responses in self.sources):
             text += f", and nine urgent calls in ten within {self._p90s(urgent=True)}"
         text += ", counted from receipt of the call."
         source = "Simulated" if self.request.scenario.edits or not own[0].timed else own[0].source
         verdicts = Counter(
-            each.verdict for each in self.standings[: -len(own)] if each.source == source
+            each.verdict for each in self.attainments[: -len(own)] if each.source == source
         )
         if not verdicts:
             return text

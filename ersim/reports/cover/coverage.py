@@ -7,18 +7,22 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ersim._support.arrays import Floats, Records
+from ersim._support.arrays import Bools, Floats, Records
 from ersim._support.formatting import METRES_PER_MILE
 from ersim._support.progress import Monitor
-from ersim._support.table import COUNT, PERCENT, Cell, Table
+from ersim._support.table import COUNT, PERCENT, Column, Entry, Table, written_as
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.utilisation import unit_loads
 from ersim.fitting.vehicles import LADDER, vehicle_named
+from ersim.mapping.layer import Layer
 from ersim.mapping.reach import road_distances, staff_within, street_middles
 from ersim.mapping.response_layers import area_layer
 from ersim.model.city import Station, Unit
 from ersim.model.settings import ENGINE
 from ersim.reports.cover.standards import Standard
+
+_SHARES = Column("Calls", PERCENT), Column("Street length", PERCENT)
+_MILES = written_as("{:g}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,52 +45,54 @@ class Coverage:
     """For an engine, a ladder and any staffed station. Empty without roads."""
 
     def force_table(self, wanted: int) -> Table:
+        """Return the shares of calls and streets that get some parts of the `wanted` staff."""
         steps = sorted({max(round(wanted * share), 1) for share in (0.25, 0.5, 0.75, 1, 1.5, 2)})
-        rows = [
-            [
-                COUNT(staff),
-                PERCENT((self.staff_of_call >= staff).mean()),
-                *self._street_share(self.staff_of_shape >= staff),
-            ]
+        rows = (
+            [staff, *self._shares(self.staff_of_call >= staff, self.staff_of_shape >= staff)]
             for staff in steps
-        ]
-        header = ["Staff, at least", "Calls", *["Street length"] * bool(self.miles)]
-        return Table("Full force", header, rows)
+        )
+        shares = _SHARES if self.miles else _SHARES[:1]
+        return Table("Full force", [Column("Staff, at least", COUNT), *shares], rows)
 
     def miles_table(self) -> Table:
-        rows = [
+        """Return the shares of calls and streets that are within each limit of road miles."""
+        rows: list[list[Entry]] = [
             [
-                Cell(name.capitalize()),
-                Cell(f"{miles.limit:g}", miles.limit),
-                COUNT(len(miles.stations)),
-                PERCENT((miles.of_call <= miles.limit).mean()),
-                *self._street_share(miles.of_street <= miles.limit),
+                name.capitalize(),
+                miles.limit,
+                len(miles.stations),
+                *self._shares(miles.of_call <= miles.limit, miles.of_street <= miles.limit),
             ]
             for name, miles in self.miles.items()
         ]
-        header = ["Nearest", "Within road miles", "Stations", "Calls", "Street length"]
-        return Table("Road miles", header, rows)
+        limit = Column("Within road miles", _MILES)
+        return Table("Road miles", ["Nearest", limit, Column("Stations", COUNT), *_SHARES], rows)
 
-    def layer(self, crs: str) -> gpd.GeoDataFrame:
-        columns = {"staff": self.staff_of_shape.astype(int)} | {
+    def layer(self, crs: str) -> Layer:
+        """Return each street's or small area's staff in reach, and its road miles."""
+        miles = {
             f"{name}_miles": np.where(np.isfinite(each.of_street), each.of_street.round(2), np.nan)
             for name, each in self.miles.items()
         }
-        return gpd.GeoDataFrame(columns, geometry=self.shapes, crs=crs)
+        columns = {"staff": self.staff_of_shape.astype(int), **miles}
+        features = gpd.GeoDataFrame(columns, geometry=self.shapes, crs=crs)
+        units = {"staff": COUNT.unit, **dict.fromkeys(miles, _MILES.unit)}
+        return Layer("Staff in reach, and road miles", features, units, "staff")
 
-    def _street_share(self, chosen: Records) -> list[Cell]:
+    def _shares(self, calls: Bools, shapes: Bools) -> list[float]:
+        """Of the calls and, if there are roads, of the streets' length."""
         length_m = shapely.length(self.shapes)
-        return [PERCENT(length_m[chosen].sum() / length_m.sum())] if self.miles else []
+        return [calls.mean(), *([length_m[shapes].sum() / length_m.sum()] if self.miles else [])]
 
 
-def study_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -> Coverage:
+def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -> Coverage:
     city, tables, units = outcomes.city, outcomes.prepared.tables, _usual_units(outcomes)
     staff: Counter[str] = Counter()
     for unit in units:
         staff[unit.station] += max(map(standard.staff_on, unit.vehicles))
     miles, distances = {}, road_distances(tables, monitor)
     if distances is None or city.roads is None:
-        shapes = area_layer(outcomes).geometry.to_numpy()
+        shapes = area_layer(outcomes).features.geometry.to_numpy()
         drive_s = tables.drive_to_s(shapely.get_coordinates(shapely.centroid(shapes)))
     else:
         shapes = city.roads.lines[distances.streets]

@@ -7,8 +7,18 @@ from typing import Literal
 import numpy as np
 
 from ersim._support.arrays import Bools
-from ersim._support.formatting import NO_VALUE, clock, did_you_mean, listing
-from ersim._support.table import CLOCK, COUNT, Cell, Table
+from ersim._support.formatting import clock, did_you_mean, listing
+from ersim._support.table import (
+    CLOCK,
+    COUNT,
+    PERCENT,
+    Cell,
+    Column,
+    Columns,
+    Entry,
+    Table,
+    written_as,
+)
 from ersim.errors import InputError
 from ersim.evaluation.comparison import bootstrap_for
 from ersim.fitting.agreement import FEWEST_TO_JUDGE
@@ -70,16 +80,16 @@ def check_names(standard: Standard, cities: Sequence[City]) -> None:
                     )
 
 
-def standings(
+def attainments(
     goal: ResponseGoal, standard: Standard, sources: Sequence[Responses]
 ) -> list[GoalAttainment]:
     """The simulation is the last of `sources`."""
-    *seen, model = (_standing(goal, standard, responses) for responses in sources)
+    *seen, model = (_attainment(goal, standard, responses) for responses in sources)
     assumed = goal.clock not in _TO_ARRIVAL and not any(each.timed for each in seen)
     return [*seen, replace(model, assumed=assumed)]
 
 
-def _standing(goal: ResponseGoal, standard: Standard, responses: Responses) -> GoalAttainment:
+def _attainment(goal: ResponseGoal, standard: Standard, responses: Responses) -> GoalAttainment:
     if goal.staff:
         timed = responses.assembled(goal.staff, standard.staff_on, goal.vehicles)
     else:
@@ -102,21 +112,26 @@ def _standing(goal: ResponseGoal, standard: Standard, responses: Responses) -> G
     )
 
 
-def goal_table(standings: Sequence[GoalAttainment]) -> Table:
-    rows = [
+def goal_table(attainments: Sequence[GoalAttainment]) -> Table:
+    columns: Columns = ["Goal", "Source", Column("Calls", COUNT), Column("Timed", COUNT)]
+    columns += [Column("Percentile", CLOCK), "Within the goal", "Result"]
+    rows: list[list[Entry]] = [
         [
-            Cell(describe(each.goal)),
-            Cell(each.source),
-            COUNT(each.calls),
-            COUNT(each.timed),
-            CLOCK(each.percentile_s),
-            Cell(each.within.show(), each.within.share) if each.within else Cell(NO_VALUE),
-            Cell(each.verdict),
+            describe(each.goal),
+            each.source,
+            each.calls,
+            each.timed,
+            each.percentile_s,
+            _share_cell(each.within) if each.within else None,
+            each.verdict,
         ]
-        for each in standings
+        for each in attainments
     ]
-    header = ["Goal", "Source", "Calls", "Timed", "Percentile", "Within the goal", "Result"]
-    return Table("Goals", header, rows)
+    return Table("Goals", columns, rows)
+
+
+def _share_cell(within: WithinGoal) -> Cell:
+    return PERCENT(within.share, within.low, within.high).shown_as(within.show())
 
 
 def describe(goal: ResponseGoal) -> str:
@@ -136,11 +151,8 @@ def describe(goal: ResponseGoal) -> str:
 def class_table(city: City) -> Table:
     """How the goals' classes were read from the names of the call types."""
     kinds = city.settings.call_types
-    rows = [
-        [Cell(name), Cell(class_of(name).name), Cell(str(kind.priority), kind.priority)]
-        for name, kind in kinds.items()
-    ]
-    return Table("Call types", ["Call type", "Class", "Priority"], rows)
+    rows = ((name, class_of(name).name, kind.priority) for name, kind in kinds.items())
+    return Table("Call types", ["Call type", "Class", Column("Priority", written_as("{}"))], rows)
 
 
 def _calls_of(goal: ResponseGoal, responses: Responses) -> Bools:

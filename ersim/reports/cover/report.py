@@ -8,6 +8,7 @@ from reportlab.lib.colors import HexColor, linearlyInterpolatedColor
 from reportlab.platypus import Flowable
 
 from ersim._support.formatting import clock, count, listing, percent
+from ersim.fitting.classes import class_of
 from ersim.fitting.validation import Validation
 from ersim.mapping.scales import coverage_scale
 from ersim.reports import sections
@@ -17,7 +18,7 @@ from ersim.reports.cover.analysis import CoverAnalysis
 from ersim.reports.cover.coverage import RoadMiles
 from ersim.reports.cover.goals import UNCONFIRMED, class_table, goal_table
 from ersim.reports.cover.responses import CLOCKS
-from ersim.reports.cover.tables import demand_table
+from ersim.reports.cover.tables import calls_by_hour, demand_table
 from ersim.reports.request import ReportRequest
 from ersim.reports.sections import figures, grouped_figures, points, section, side_by_side
 from ersim.reports.typography import PAPER, SMALL, paragraph
@@ -35,9 +36,9 @@ _PERCENTILE_NOTE = (
 
 
 def cover_contents(request: ReportRequest) -> ReportContents:
-    study, city = CoverAnalysis(request), request.city
-    standard, plan = study.standard, study.outcomes.city
-    check = partial(sections.checked, city, request.seed, request.cache, request.monitor)
+    analysis, city = CoverAnalysis(request), request.city
+    standard, plan = analysis.standard, analysis.outcomes.city
+    check = partial(sections.cached_validation, city, request.seed, request.cache, request.monitor)
     clocks = " ".join(f"{name} runs {span}." for name, span in CLOCKS.values())
     return ReportContents(
         "Standards of Cover",
@@ -45,22 +46,22 @@ def cover_contents(request: ReportRequest) -> ReportContents:
         request.scenario,
         request.seed,
         tables={
-            "first-unit": partial(study.percentiles, "first"),
-            "full-force": partial(study.percentiles, "full"),
-            "goals": lambda: goal_table(study.standings),
-            "staff": lambda: study.coverage.force_table(standard.force.staff),
-            "road-miles": lambda: study.coverage.miles_table(),
-            "utilisation": study.utilisation,
-            "reliability": study.reliability,
-            "concurrency": study.concurrency,
+            "first-unit": partial(analysis.percentiles, "first"),
+            "full-force": partial(analysis.percentiles, "full"),
+            "goals": lambda: goal_table(analysis.attainments),
+            "staff": lambda: analysis.coverage.force_table(standard.force.staff),
+            "road-miles": lambda: analysis.coverage.miles_table(),
+            "utilisation": analysis.utilisation,
+            "reliability": analysis.reliability,
+            "concurrency": analysis.concurrency,
             "demand": partial(demand_table, plan),
             "classes": partial(class_table, plan),
             "validation": lambda: sections.validation_table(check()),
-            "assumptions": lambda: sections.assumption_table(city, study.assumptions()),
+            "assumptions": lambda: sections.assumption_table(city, analysis.assumptions()),
         },
-        layers={"coverage": lambda: study.coverage.layer(plan.crs)},
-        pages=lambda contents, width: cover_pages(study, contents, check(), width),
-        headline=study.headline(),
+        layers={"coverage": lambda: analysis.coverage.layer(plan.crs)},
+        pages=lambda contents, width: _pages(analysis, contents, check(), width),
+        headline=analysis.headline(),
         facts=[
             ("Standard", f"{standard.name}. {DISCLAIMER} {UNCONFIRMED_NOTE}"),
             (
@@ -68,49 +69,51 @@ def cover_contents(request: ReportRequest) -> ReportContents:
                 f"{clocks} The tables of the first unit and full force are 90th percentiles.",
             ),
         ],
-        warnings=study.warnings,
+        warnings=analysis.warnings,
     )
 
 
-def cover_pages(
-    study: CoverAnalysis, contents: ReportContents, validation: Validation, width: float
+def _pages(
+    analysis: CoverAnalysis, contents: ReportContents, validation: Validation, width: float
 ) -> list[Flowable]:
-    plan = study.outcomes.city
-    maps = CityMaps(plan, study.coverage.shapes.tolist())
+    plan = analysis.outcomes.city
+    maps = CityMaps(plan, analysis.coverage.shapes.tolist())
     noted = [note.text for note in plan.origin.notes if note.kind == "warning"]
     return [
         *sections.opening(contents),
-        paragraph(f"{DISCLAIMER} {_sources(study)} {validation.verdict[0]}"),
-        *_goals(study, width),
-        *_percentiles(study, width),
-        *_force(study, maps, width),
-        *_road_miles(study, maps, width),
-        *_workload(study, width),
-        *_demand(study, width),
+        paragraph(f"{DISCLAIMER} {_sources(analysis)} {validation.verdict[0]}"),
+        *_goals(analysis, width),
+        *_percentiles(analysis, width),
+        *_force(analysis, maps, width),
+        *_road_miles(analysis, maps, width),
+        *_workload(analysis, width),
+        *_demand(analysis, width),
         *sections.model_check(validation, width),
         *section(
             "Assumptions",
-            *points([*study.assumptions(), _classes(study)]),
-            *points([f"Warning: {text}" for text in (*study.warnings, *noted)]),
+            *points([*analysis.assumptions(), _classes(analysis)]),
+            *points([f"Warning: {text}" for text in (*analysis.warnings, *noted)]),
         ),
         *sections.colophon(contents, width),
     ]
 
 
-def _sources(study: CoverAnalysis) -> str:
-    if study.seen is None:
+def _sources(analysis: CoverAnalysis) -> str:
+    if analysis.seen is None:
         return (
             "Every time in it is simulated, since the log records none: call processing and "
             "turnout only repeat what the project assumes."
         )
-    plan = " Only the simulated ones have this plan's changes." * bool(study.request.scenario.edits)
+    plan = " Only the simulated ones have this plan's changes." * bool(
+        analysis.request.scenario.edits
+    )
     return (
         "Observed times are the log's. Simulated times replay the same calls in the model, whose "
         f"check at the end covers the first unit alone.{plan}"
     )
 
 
-def _goals(study: CoverAnalysis, width: float) -> list[Flowable]:
+def _goals(analysis: CoverAnalysis, width: float) -> list[Flowable]:
     note = (
         "Timed calls are those with a record on the goal's clock. A call at which the unit or the "
         "staff never arrived is left out, which flatters the result; but in the simulation, too "
@@ -120,22 +123,22 @@ def _goals(study: CoverAnalysis, width: float) -> list[Flowable]:
     )
     return section(
         "Goals",
-        *points([f"{study.standard.name}. {study.standard.note}"]),
-        grouped_figures(goal_table(study.standings), width),
+        *points([f"{analysis.standard.name}. {analysis.standard.note}"]),
+        grouped_figures(goal_table(analysis.attainments), width),
         paragraph(note, SMALL),
     )
 
 
-def _percentiles(study: CoverAnalysis, width: float) -> list[Flowable]:
+def _percentiles(analysis: CoverAnalysis, width: float) -> list[Flowable]:
     clocks = " ".join(
         f"{name} runs {span}." for key, (name, span) in CLOCKS.items() if "and" not in key
     )
     story = section(
         "First unit: 90th percentiles",
         *points([f"{clocks} {_PERCENTILE_NOTE.format(unit='first unit to arrive')}"]),
-        grouped_figures(study.percentiles("first"), width),
+        grouped_figures(analysis.percentiles("first"), width),
     )
-    title, full = "Full force: 90th percentiles", study.percentiles("full")
+    title, full = "Full force: 90th percentiles", analysis.percentiles("full")
     if not full.cells:
         return story + section(title, *points(["No call needs more than one unit."]))
     note = (
@@ -146,14 +149,14 @@ def _percentiles(study: CoverAnalysis, width: float) -> list[Flowable]:
     return story + section(title, *points([note]), grouped_figures(full, width))
 
 
-def _force(study: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
-    coverage, force = study.coverage, study.standard.force
+def _force(analysis: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
+    coverage, force = analysis.coverage, analysis.standard.force
     half = (force.staff + 1) // 2
     scale = coverage_scale(
         (-force.staff, -half),
         (f"{force.staff} staff or more", f"{half} to {force.staff - 1}", f"Under {half}"),
     )
-    stations = [station for station in study.outcomes.city.stations if not station.closed]
+    stations = [station for station in analysis.outcomes.city.stations if not station.closed]
     shown = maps.draw(
         Shading(coverage.shapes, -coverage.staff_of_shape, scale),
         Landmarks(stations),
@@ -164,7 +167,7 @@ def _force(study: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]
         f"of {percent((coverage.staff_of_call >= force.staff).mean())} of calls within "
         f"{clock(force.travel_s)} of travel alone. That is the best case: every unit that is on "
         "duty at least half the time is in its station, and drives at the usual speed with siren. "
-        + study.assumptions()[0]
+        + analysis.assumptions()[0]
     )
     return section(
         "Full force: coverage by staff count",
@@ -174,8 +177,8 @@ def _force(study: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]
     )
 
 
-def _road_miles(study: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
-    title, coverage = "ISO road miles", study.coverage
+def _road_miles(analysis: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
+    title, coverage = "ISO road miles", analysis.coverage
     if not coverage.miles:
         return section(title, *points(["The project has no roads, so these cannot be measured."]))
     farthest = coverage.miles["station"]
@@ -193,7 +196,7 @@ def _road_miles(study: CoverAnalysis, maps: CityMaps, width: float) -> list[Flow
     )
     for name in ("engine", "ladder"):
         if coverage.miles[name].stations:
-            shown = _miles_map(name, coverage.miles[name], farthest, study, maps, width)
+            shown = _miles_map(name, coverage.miles[name], farthest, analysis, maps, width)
             story.append(side_by_side([(f"Road miles from the nearest {name}", shown)]))
         else:
             story += points([f"No station has a staffed {name}, so it has no map."])
@@ -204,7 +207,7 @@ def _miles_map(
     name: str,
     own: RoadMiles,
     farthest: RoadMiles,
-    study: CoverAnalysis,
+    analysis: CoverAnalysis,
     maps: CityMaps,
     width: float,
 ) -> Flowable:
@@ -216,15 +219,15 @@ def _miles_map(
     classes = np.where(farthest.of_street > farthest.limit, 2.0, own.of_street > own.limit)
     others = [station for station in farthest.stations if station not in own.stations]
     return maps.draw(
-        Shading(study.coverage.shapes, classes, coverage_scale((0, 1), names)),
+        Shading(analysis.coverage.shapes, classes, coverage_scale((0, 1), names)),
         Landmarks(own.stations, f"Station with {name}", others),
         (width, _MAP_HEIGHT),
     )
 
 
-def _workload(study: CoverAnalysis, width: float) -> list[Flowable]:
-    units, limit = study.utilisation(), study.standard.utilisation_limit
-    heavy = [at for at, row in enumerate(units.cells) if (row[3].value or 0) > limit]
+def _workload(analysis: CoverAnalysis, width: float) -> list[Flowable]:
+    units, limit = analysis.utilisation(), analysis.standard.utilisation_limit
+    heavy = [at for at, load in enumerate(analysis.loads) if (load.utilisation or 0) > limit]
     unnamed = " A dash marks a unit that the log does not name, such as a pooled shift."
     story = section(
         "Utilisation",
@@ -232,19 +235,19 @@ def _workload(study: CoverAnalysis, width: float) -> list[Flowable]:
             [
                 f"Busy time over time on duty. In the simulation {len(heavy):,} of "
                 f"{count(len(units.cells), 'unit')} are busy over {100 * limit:g}% of the time"
-                f"{', shown in bold' * bool(heavy)}.{unnamed * (len(units.header) > 4)}"
+                f"{', shown in bold' * bool(heavy)}.{unnamed * analysis.compares_with_log}"
             ]
         ),
         figures(units, width, strong=heavy),
     )
-    reliability = study.reliability()
+    reliability = analysis.reliability()
     note = (
         "Own is the share of a district's calls whose first unit to arrive is from its first-due "
         "station, whether or not that station has the vehicle needed."
     ) + (
         " Observed figures count only calls whose first unit is on the roster by name, so they can "
         "cover other calls than the simulated ones."
-    ) * (len(reliability.header) > 4)
+    ) * analysis.compares_with_log
     shown = [*points([note]), figures(reliability, width, strong=[0])] if reliability.cells else []
     story += section("Reliability", *shown or points(["The project has no districts."]))
     note = (
@@ -252,18 +255,18 @@ def _workload(study: CoverAnalysis, width: float) -> list[Flowable]:
         "is under way from its receipt until its last unit clears."
     )
     return story + section(
-        "Concurrency", figures(study.concurrency(), width), paragraph(note, SMALL)
+        "Concurrency", figures(analysis.concurrency(), width), paragraph(note, SMALL)
     )
 
 
-def _demand(study: CoverAnalysis, width: float) -> list[Flowable]:
-    demand = demand_table(study.outcomes.city)
-    calls = np.array([[cell.value for cell in row[1:-1]] for row in demand.cells[:-1]], float)
+def _demand(analysis: CoverAnalysis, width: float) -> list[Flowable]:
+    demand = demand_table(analysis.outcomes.city)
+    calls = calls_by_hour(analysis.outcomes.city)
     grid = figures(demand, width, strong=[len(calls)])
     for (hour, day), number in np.ndenumerate(calls):
         shade = linearlyInterpolatedColor(PAPER, _BUSIEST_HOUR, 0, calls.max(), number)
         grid.setStyle([("BACKGROUND", (day + 1, hour + 1), (day + 1, hour + 1), shade)])
-    grown = len(study.outcomes.city.calls) != len(study.request.city.calls)
+    grown = len(analysis.outcomes.city.calls) != len(analysis.request.city.calls)
     note = (
         f"Calls over the whole data period{', with those generated for growth' * grown}, by the "
         "local hour of their receipt. In a short log some weekdays occur more often than others."
@@ -271,10 +274,10 @@ def _demand(study: CoverAnalysis, width: float) -> list[Flowable]:
     return section("Demand by hour and weekday", grid, paragraph(note, SMALL))
 
 
-def _classes(study: CoverAnalysis) -> str:
+def _classes(analysis: CoverAnalysis) -> str:
     members = defaultdict(list)
-    for name, group, priority in class_table(study.outcomes.city).rows:
-        members[group].append(f"'{name}' ({priority})")
+    for name, kind in analysis.outcomes.city.settings.call_types.items():
+        members[class_of(name).name].append(f"'{name}' ({kind.priority})")
     classes = " ".join(f"{group}: {listing(names, most=12)}." for group, names in members.items())
     return (
         f"Classes are read from the names of the call types, here with their priorities. {classes}"

@@ -1,14 +1,13 @@
 """Utilisation, reliability, concurrency, and demand through the week."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
 from ersim._support.arrays import Bools, Ints
-from ersim._support.formatting import NO_VALUE
-from ersim._support.table import CLOCK, COUNT, PERCENT, Cell, Table
-from ersim.evaluation.outcomes import Outcomes
-from ersim.evaluation.utilisation import unit_loads
+from ersim._support.table import CLOCK, COUNT, PERCENT, Column, Columns, Entry, Table
+from ersim.evaluation.utilisation import UnitLoad
 from ersim.fitting.runs import span_s
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week, local_day
@@ -24,7 +23,7 @@ _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 def percentile_table(sources: Sequence[Responses], arrival: Arrival) -> Table:
     """For the full force, a type that needs one unit is left out: that unit is its first."""
-    rows: dict[tuple[int, str], list[list[Cell]]] = {}
+    rows: dict[tuple[int, str], list[tuple[str, list[Entry]]]] = {}
     for responses in sources:
         times_s = responses.clocks(responses.arrivals(arrival))[list(_SHOWN)]
         if arrival == "full":
@@ -34,19 +33,17 @@ def percentile_table(sources: Sequence[Responses], arrival: Arrival) -> Table:
             periods = {str(year): years == year for year in np.unique(years[chosen])}
             for period, within in (periods | ({"All": chosen} if len(periods) > 1 else {})).items():
                 own_s = times_s[chosen & within]
-                cells = [Cell(group[1]), Cell(period), Cell(responses.source)]
-                for p90_s, calls in zip(own_s.quantile(0.9), own_s.count(), strict=True):
-                    cells += [CLOCK(p90_s), COUNT(calls)]
-                rows.setdefault(group, []).append(cells)
-    header = ["Call type", "Year", "Source"]
-    for clock in _SHOWN:
-        header += [CLOCKS[clock][0], "Calls"]
-    ordered = [
-        row
-        for group in sorted(rows)
-        for row in sorted(rows[group], key=lambda row: (row[1].text != "All", row[1].text))
+                figures = chain(*zip(own_s.quantile(0.9), own_s.count(), strict=True))
+                rows.setdefault(group, []).append((period, [responses.source, *figures]))
+    columns: Columns = ["Call type", "Year", "Source"]
+    for name in (CLOCKS[clock][0] for clock in _SHOWN):
+        columns += [Column(name, CLOCK), Column("Calls", COUNT, group=name)]
+    ordered: list[list[Entry]] = [
+        [name, period, *figures]
+        for (_, name), own in sorted(rows.items())
+        for period, figures in sorted(own, key=lambda row: (row[0] != "All", row[0]))
     ]
-    return Table("90th percentile", header, ordered)
+    return Table("90th percentile", columns, ordered)
 
 
 def _years(responses: Responses) -> Ints:
@@ -69,7 +66,7 @@ def _groups(responses: Responses, arrival: Arrival) -> Iterator[tuple[tuple[int,
         yield (index, name), every & (type_of_call == index)
 
 
-def utilisation_table(outcomes: Outcomes, seen: Responses | None) -> Table:
+def utilisation_table(loads: Sequence[UnitLoad], seen: Responses | None) -> Table:
     """The busiest first. Observed figures are for the units that the log names alike."""
     logged = {}
     if seen:
@@ -77,20 +74,18 @@ def utilisation_table(outcomes: Outcomes, seen: Responses | None) -> Table:
         totals = busy_s.groupby(seen.runs["unit"].astype(str)).agg(["size", "count", "sum"])
         logged = totals.to_dict("index")
     rows = []
-    for load in sorted(unit_loads(outcomes), key=lambda load: -(load.utilisation or 0)):
-        row = [Cell(load.unit), Cell(load.station), COUNT(load.runs)]
-        row.append(PERCENT(load.utilisation))
+    for load in loads:
+        row: list[Entry] = [load.unit, load.station, load.runs, load.utilisation]
         if own := logged.get(load.unit):
             known = own["count"] and load.utilisation is not None
-            row += [
-                COUNT(own["size"]),
-                PERCENT(own["sum"] / load.staffed_s if known else None),
-            ]
+            row += [own["size"], own["sum"] / load.staffed_s if known else None]
         elif seen:
-            row += [Cell(NO_VALUE)] * 2
+            row += [None, None]
         rows.append(row)
-    header = ["Unit", "Station", "Runs, simulated", "Busy, simulated"]
-    return Table("Utilisation", header + ["Runs, observed", "Busy, observed"] * bool(seen), rows)
+    columns: Columns = ["Unit", "Station"]
+    for source in ("simulated", "observed") if seen else ("simulated",):
+        columns += [Column(f"Runs, {source}", COUNT), Column(f"Busy, {source}", PERCENT)]
+    return Table("Utilisation", columns, rows)
 
 
 def reliability_table(sources: Sequence[Responses]) -> Table:
@@ -99,11 +94,12 @@ def reliability_table(sources: Sequence[Responses]) -> Table:
     city, district_of_call = prepared.city, prepared.district_of_call
     first_due = [(running_order(each, prepared.tables) or [-1])[0] for each in city.districts]
     homes = {unit.name: city.station_names.index(unit.station) for unit in city.units}
-    rows = [[Cell("All districts"), Cell(NO_VALUE)]] + [
-        [Cell(district.name), Cell(city.stations[station].name if station >= 0 else NO_VALUE)]
+    rows: list[list[Entry]] = [["All districts", None]]
+    rows += [
+        [district.name, city.stations[station].name if station >= 0 else None]
         for district, station in zip(city.districts, first_due, strict=True)
     ]
-    header = ["District", "First due"]
+    columns: Columns = ["District", "First due"]
     for responses in sources:
         first = responses.arrivals("first")
         home = first["unit"].astype(str).map(homes).to_numpy(float)
@@ -115,29 +111,35 @@ def reliability_table(sources: Sequence[Responses]) -> Table:
             for values in (district[counted], district[counted][own])
         )
         for row, total, part in zip(rows, calls, answered, strict=True):
-            row += [COUNT(total), PERCENT(part / total if total else None)]
-        header += [f"{figure}, {responses.source.lower()}" for figure in ("Calls", "Own")]
-    return Table("Reliability", header, rows if city.districts else [])
+            row += [total, part / total if total else None]
+        source = responses.source.lower()
+        columns += [Column(f"Calls, {source}", COUNT), Column(f"Own, {source}", PERCENT)]
+    return Table("Reliability", columns, rows if city.districts else [])
 
 
 def concurrency_table(sources: Sequence[Responses]) -> Table:
     found = {each.source: others for each in sources if len(others := _under_way(each))}
     most = max(int(others.max()) for others in found.values())
-    rows = [
-        [Cell(f"{least} or more"), *(PERCENT((n >= least).mean()) for n in found.values())]
+    rows: list[list[Entry]] = [
+        [f"{least} or more", *(PERCENT((n >= least).mean()) for n in found.values())]
         for least in _UNDER_WAY
         if least <= max(most, _ALWAYS_SHOWN)
     ]
-    none = [Cell("None"), *(PERCENT((others == 0).mean()) for others in found.values())]
+    none: list[Entry] = ["None", *(PERCENT((others == 0).mean()) for others in found.values())]
     return Table("Concurrency", ["Other calls under way", *found], [none, *rows])
 
 
-def demand_table(city: City) -> Table:
+def calls_by_hour(city: City) -> Ints:
+    """Return the number of calls by local hour of the day and by weekday, from Monday."""
     hours = hour_of_week(city.calls.received_s, city.timezone)
-    calls = np.bincount(hours, minlength=168).reshape(len(_WEEKDAYS), 24).T
+    return np.bincount(hours, minlength=168).reshape(len(_WEEKDAYS), 24).T
+
+
+def demand_table(city: City) -> Table:
+    calls = calls_by_hour(city)
     labels = [*(f"{hour:02d}:00" for hour in range(24)), "All"]
-    rows = [
-        [Cell(label), *map(COUNT, (*own, own.sum()))]
+    rows: list[list[Entry]] = [
+        [label, *map(COUNT, (*own, own.sum()))]
         for label, own in zip(labels, [*calls, calls.sum(axis=0)], strict=True)
     ]
     return Table("Calls by hour and weekday", ["Hour", *_WEEKDAYS, "All"], rows)

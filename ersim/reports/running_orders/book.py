@@ -29,7 +29,7 @@ from ersim.reports.typography import (
     TITLE,
     Style,
     paragraph,
-    table,
+    text_table,
 )
 
 _NOTE = Style(7.5, before=3)
@@ -59,12 +59,12 @@ def write_book(
         *station_pages(orders, results, atlas, monitor),
         *assumption_pages(orders),
     ]
-    furniture = HeadAndFoot(
+    margins = HeadAndFoot(
         f"Running orders · {orders.city.name}",
         f"Scenario: {orders.scenario.name}",
         stamp(orders.city, orders.seed),
     )
-    write_pdf(story, path, furniture, paper, monitor)
+    write_pdf(story, path, margins, paper, monitor)
 
 
 def cover_page(orders: RunningOrders, results: ScenarioComparison, width: float) -> list[Flowable]:
@@ -86,17 +86,17 @@ def cover_page(orders: RunningOrders, results: ScenarioComparison, width: float)
         paragraph("Running orders", TITLE),
         paragraph(city.name, Style(15, color=ACCENT, after=8)),
         *([paragraph(INVENTED, Style(10, BOLD, after=8))] if city.origin.generated else []),
-        table([], facts, width),
+        text_table([], facts, width),
         paragraph("The effect" if orders.against else "Simulated response", SUBHEADING),
         paragraph(_finding(orders, results), LEAD),
         *([paragraph(" ".join(results.changes))] if results.changes else []),
-        table(figures.header, figures.rows, width, right=range(1, len(figures.header))),
+        text_table(figures.header, figures.rows, width, right=range(1, len(figures.header))),
         paragraph(CLOCK_NOTE, SMALL),
         paragraph(orders.dispatch_note),
         *([] if city.origin.roster == "stated" else [paragraph(_ROSTER_NOT_STATED)]),
         *(paragraph(f"Warning: {warning}") for warning in orders.warnings),
         paragraph("Contents", SUBHEADING),
-        table([], contents, width, right=[1]),
+        text_table([], contents, width, right=[1]),
     ]
 
 
@@ -180,7 +180,7 @@ def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
         ]
         story += [
             paragraph(f"Other units, but the same first {LEADING} stations", SUBHEADING),
-            table(["Change", "Cards"], rows, width, dense=True),
+            text_table(["Change", "Cards"], rows, width, dense=True),
         ]
     if minor:
         ranks = " · ".join(f"{change.district} (from no. {change.first_rank})" for change in minor)
@@ -210,9 +210,11 @@ def _change(change: CardChange, width: float) -> list[Flowable]:
     ]
     header = ["No.", "Was", "Drive", "Now", "Drive", "Change"]
     strong = [change.first_rank - 1] if change.first_rank else []
-    block += [table(header, rows, width, right=[0, 2, 4, 5], strong=strong), Spacer(0, 4)]
+    block += [text_table(header, rows, width, right=[0, 2, 4, 5], strong=strong), Spacer(0, 4)]
     if swaps := _swaps(change):
-        block += [table(["Call type", "No longer sent", "Sent instead"], swaps, width, dense=True)]
+        block += [
+            text_table(["Call type", "No longer sent", "Sent instead"], swaps, width, dense=True)
+        ]
     return block + [paragraph(line, _NOTE) for line in _moves(change)]
 
 

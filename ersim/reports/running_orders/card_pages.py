@@ -23,7 +23,7 @@ from ersim.reports.typography import (
     height_of,
     numbered_columns,
     paragraph,
-    table,
+    text_table,
 )
 
 _LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.35, 0.62
@@ -111,7 +111,7 @@ def _stations(
     header = ["No.", "Station", "Drive", "Distance", "Units"]
     return [
         paragraph(f"Stations in order, {source}", SUBHEADING),
-        table(header, rows, width, right=[0, 2, 3], strong=[0]),
+        text_table(header, rows, width, right=[0, 2, 3], strong=[0]),
         *([numbered_columns(rest, width)] if rest else []),
         *([paragraph(more, SMALL)] if unlisted else []),
     ]
@@ -127,7 +127,7 @@ def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
         note += f" {_PART_TIME} Set hours: see its station's sheet."
     return [
         paragraph("Units sent when all are free", SUBHEADING),
-        table([], rows, width, dense=len(rows) > _MOST_ROOMY_CLASSES),
+        text_table([], rows, width, dense=len(rows) > _MOST_ROOMY_CLASSES),
         paragraph(note, SMALL),
     ]
 
@@ -186,7 +186,9 @@ def _sheet(
             for i, card in first
         ]
         below += [paragraph("First-due area", SUBHEADING)]
-        below += [table(["District", "Calls", "Drive", "Page"], rows, atlas.width, right=[1, 2, 3])]
+        below += [
+            text_table(["District", "Calls", "Drive", "Page"], rows, atlas.width, right=[1, 2, 3])
+        ]
     for rank, (heading, cards) in enumerate(
         (("Second due", second), ("Third due", third)), start=1
     ):
@@ -216,6 +218,6 @@ def _units(
         return [paragraph("Units", SUBHEADING), paragraph("No unit is based here.")]
     return [
         paragraph("Units", SUBHEADING),
-        table(["Unit", "Vehicle", "Hours", "Runs", "Utilisation"], rows, width, right=[3, 4]),
+        text_table(["Unit", "Vehicle", "Hours", "Runs", "Utilisation"], rows, width, right=[3, 4]),
         paragraph("Runs and utilisation (busy time over time on duty) are simulated.", SMALL),
     ]

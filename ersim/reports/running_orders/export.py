@@ -10,22 +10,23 @@ import pandas as pd
 
 from ersim._support.csv_files import write_csv
 from ersim._support.progress import Monitor
-from ersim.errors import OutputError
+from ersim._support.table import Unit
 from ersim.evaluation.comparison import Comparison
 from ersim.evaluation.measures import MEASURES
 from ersim.evaluation.scenario_comparison import ScenarioComparison, compare_overall, latest
+from ersim.mapping.layer import Layer
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
 from ersim.reports.about import font_warnings, provenance
+from ersim.reports.contents import ENDINGS, check_ending
 from ersim.reports.data_files import LAYER_ENDINGS, write_layers, write_workbook
 from ersim.reports.pages import Paper
 from ersim.reports.running_orders.book import write_book
 from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders, gather_orders, unit_names
 
-ENDINGS = (".pdf", ".xlsx", ".csv", *LAYER_ENDINGS)
 Layout = Literal["long", "wide"]
 By = Literal["station", "unit"]
 
@@ -45,31 +46,28 @@ def write_running_orders(
 ) -> RunningOrders:
     """Write the whole file or nothing. `paper` is for a PDF; `layout` and `by` are for CSV."""
     ending, cache, monitor = path.suffix.lower(), cache or Cache(), monitor or Monitor()
-    if ending not in ENDINGS:
-        raise OutputError(
-            f"Cannot tell which format {path} should be. End its name in one of {' '.join(ENDINGS)}"
-        )
+    check_ending(path, ENDINGS)
     orders = gather_orders(city, scenario, against, seed, cache, monitor)
     monitor.step("Writing the running orders")
     if ending == ".csv":
-        write_csv(order_table(orders, layout, by), path)
+        write_csv(_order_table(orders, layout, by), path)
         return orders
     if ending in LAYER_ENDINGS:
-        write_layers({"running_orders": district_layer(orders)}, path, about(orders))
+        write_layers({"running_orders": _district_layer(orders)}, path, _about(orders))
         return orders
     results = compare_overall(
         city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
     )
     orders = replace(orders, warnings=orders.warnings + results.warnings)
     if ending == ".xlsx":
-        write_workbook(sheets(orders, results), path, monitor)
+        write_workbook(_sheets(orders, results), path, monitor)
         return orders
     orders = replace(orders, warnings=orders.warnings + font_warnings(orders.city, scenario))
     write_book(orders, results, path, paper, monitor)
     return orders
 
 
-def order_table(orders: RunningOrders, layout: Layout, by: By) -> pd.DataFrame:
+def _order_table(orders: RunningOrders, layout: Layout, by: By) -> pd.DataFrame:
     long = _by_station(orders) if by == "station" else _by_unit(orders)
     if layout == "long":
         return long
@@ -79,19 +77,19 @@ def order_table(orders: RunningOrders, layout: Layout, by: By) -> pd.DataFrame:
     return in_order.join(wide, on=keys).fillna("").reset_index(drop=True)
 
 
-def sheets(orders: RunningOrders, results: ScenarioComparison) -> dict[str, pd.DataFrame]:
+def _sheets(orders: RunningOrders, results: ScenarioComparison) -> dict[str, pd.DataFrame]:
     """The first is the one to edit and import again."""
     tables = {
-        "By station": order_table(orders, "long", "station"),
-        "By station, wide": order_table(orders, "wide", "station"),
-        "By unit": order_table(orders, "long", "unit"),
-        "By unit, wide": order_table(orders, "wide", "unit"),
+        "By station": _order_table(orders, "long", "station"),
+        "By station, wide": _order_table(orders, "wide", "station"),
+        "By unit": _order_table(orders, "long", "unit"),
+        "By unit, wide": _order_table(orders, "wide", "unit"),
         "Units sent": _units_sent(orders),
     }
     if orders.against:
         tables |= {"Changes": _changes(orders), "Changes in units sent": _sent_changes(orders)}
     facts = [
-        *about(orders).items(),
+        *_about(orders),
         *(("Change", line) for line in results.changes),
         *(("Warning", text) for text in orders.warnings),
         *((note.kind.capitalize(), note.text) for note in orders.city.origin.notes),
@@ -99,13 +97,13 @@ def sheets(orders: RunningOrders, results: ScenarioComparison) -> dict[str, pd.D
     return tables | {"Response": _response(results), "About": _table(facts, "item value")}
 
 
-def about(orders: RunningOrders) -> dict[str, str]:
-    facts = dict(provenance(orders.city, orders.scenario, orders.seed))
-    facts |= {"Compared with": orders.against.name} if orders.against else {}
-    return facts | {"Dispatch": orders.dispatch_note, "Drive times": orders.drive_note}
+def _about(orders: RunningOrders) -> list[tuple[str, str]]:
+    facts = provenance(orders.city, orders.scenario, orders.seed)
+    facts += [("Compared with", orders.against.name)] if orders.against else []
+    return [*facts, ("Dispatch", orders.dispatch_note), ("Drive times", orders.drive_note)]
 
 
-def district_layer(orders: RunningOrders) -> gpd.GeoDataFrame:
+def _district_layer(orders: RunningOrders) -> Layer:
     news = {change.district for change in orders.changes if change.is_news}
     rows = []
     for card in orders.cards:
@@ -115,7 +113,10 @@ def district_layer(orders: RunningOrders) -> gpd.GeoDataFrame:
         changed = card.district.name in news
         rows.append(row | {"running_order": "; ".join(card.station_names), "changed": changed})
     shapes = [card.district.shape for card in orders.cards]
-    return gpd.GeoDataFrame(rows, geometry=shapes, crs=orders.city.crs)
+    features = gpd.GeoDataFrame(rows, geometry=shapes, crs=orders.city.crs)
+    units: dict[str, Unit] = {"calls": "count"}
+    units |= {name: "s" for name in features if name.endswith("_s")}
+    return Layer("Running orders", features, units, label_by="district")
 
 
 def _by_station(orders: RunningOrders) -> pd.DataFrame:

@@ -35,7 +35,7 @@ from ersim.reports.typography import (
     Style,
     height_of,
     paragraph,
-    table,
+    text_table,
 )
 
 _EDGE, _STATION = Look(ACCENT, 0.9), Marker(1.9, INK)
@@ -64,7 +64,7 @@ def index_pages(orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
     ]
     skip = 1 if short else 0
     rows, figures = [row[skip:] for row in rows], [5, 6] if not short else [4, 5]
-    listed = table(header[skip:], rows, atlas.width, right=figures)
+    listed = text_table(header[skip:], rows, atlas.width, right=figures)
 
     room = atlas.height - 50
     beside_table = room - height_of([listed], atlas.width)

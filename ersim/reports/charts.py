@@ -1,0 +1,122 @@
+"""A result's chart on a PDF page. Series differ in dash and mark, so that they read in grey."""
+
+from itertools import cycle
+
+import numpy as np
+from reportlab.lib.colors import Color, HexColor, linearlyInterpolatedColor
+from reportlab.platypus import Flowable
+
+from ersim._support.arrays import Floats
+from ersim._support.chart import Axis, Chart, Series
+from ersim._support.formatting import clock
+from ersim.mapping.scales import round_steps, show_round
+from ersim.reports.fonts import BOLD, shortened, text_width
+from ersim.reports.map_view import Look, Marker, draw_marker, draw_path
+from ersim.reports.maps import Legend, draw_legend
+from ersim.reports.typography import ACCENT, MUTED, PAPER, RULE, Style, draw_text
+
+_COLOURS = ("#17436b", "#d55e00", "#009e73", "#a8558a", "#56a4d9", "#b58500", "#555d66")
+_DASHES = ((), (4.0, 2.0), (1.2, 1.8), (6.0, 2.0, 1.2, 2.0))
+_GRID, _FRAME, _LEVEL = Look(RULE, 0.3), Look(MUTED, 0.6), Look(ACCENT, 0.7, (2, 2))
+_TICK, _AXIS_LABEL, _LEVEL_LABEL = Style(7, color=MUTED), Style(7.5, BOLD), Style(7, color=ACCENT)
+_BELOW, _ABOVE, _RIGHT, _INSET = 27.0, 6.0, 16.0, 5.0
+_MOST_X_STEPS, _MOST_Y_STEPS = 8, 6
+_MOST_MARKED_POINTS = 40
+
+
+class ChartFigure(Flowable):  # type: ignore[misc]
+    """A chart with its axes, levels and key. Its title is left to a caption."""
+
+    def __init__(self, chart: Chart, width: float, height: float) -> None:
+        super().__init__()
+        self._chart, self.width, self.height = chart, width, height
+        xs = [x for series in chart.series for x in series.x]
+        ys = [y for series in chart.series for y in (*series.y, *series.low, *series.high)]
+        self._x_ticks = _ticks(xs, chart.x, _MOST_X_STEPS)
+        self._y_ticks = _ticks([*ys, *(each.y for each in chart.levels)], chart.y, _MOST_Y_STEPS)
+
+    def draw(self) -> None:
+        chart, canvas = self._chart, self.canv
+        styles = zip(chart.series, cycle(_COLOURS), cycle(_DASHES))
+        looks = [(series, Look(HexColor(colour), 1.3, dash)) for series, colour, dash in styles]
+        key: Legend = [
+            (_marker(at, look.line) if series.style == "points" else look, series.name)
+            for at, (series, look) in enumerate(looks)
+            if series.name
+        ]
+        bottom = _BELOW + (draw_legend(canvas, key, self.width) if key else 0)
+        left = 16 + max(text_width(text, _TICK.font, _TICK.size) for text in self._y_ticks.values())
+        self._corners = (left, bottom), (self.width - _RIGHT, self.height - _ABOVE)
+        self._draw_axes()
+        for series, look in looks:
+            self._draw_interval(series, look.line)
+        for level in chart.levels:
+            y = self._on_page((0,), (level.y,))[0, 1]
+            self._line([(left, y), (self.width - _RIGHT, y)], _LEVEL)
+            draw_text(canvas, self.width - _RIGHT - 2, y + 2.5, level.label, _LEVEL_LABEL, 1)
+        for at, (series, look) in enumerate(looks):
+            xy = self._on_page(series.x, series.y)
+            if series.style != "points":
+                self._line(xy, look)
+            few = series.style == "line and points" and len(xy) <= _MOST_MARKED_POINTS
+            for x, y in xy if few or series.style == "points" or len(xy) == 1 else ():
+                draw_marker(canvas, x, y, _marker(at, look.line))
+
+    def _on_page(self, xs: tuple[float, ...], ys: tuple[float, ...]) -> Floats:
+        low, high = np.add(self._corners, [[_INSET], [-_INSET]])
+        least, most = ([end(self._x_ticks), end(self._y_ticks)] for end in (min, max))
+        shares = (np.column_stack([xs, ys]) - least) / np.subtract(most, least)
+        return np.asarray(low + shares * (high - low))
+
+    def _line(self, xy: Floats | list[tuple[float, float]], look: Look) -> None:
+        draw_path(self.canv, np.asarray(xy), np.arange(len(xy)) == 0, look)
+
+    def _draw_axes(self) -> None:
+        canvas, ((left, bottom), (right, top)) = self.canv, self._corners
+        for value, text in self._y_ticks.items():
+            y = self._on_page((0,), (value,))[0, 1]
+            self._line([(left, y), (right, y)], _GRID)
+            draw_text(canvas, left - 4, y - 2.4, text, _TICK, 1)
+        for value, text in self._x_ticks.items():
+            x = self._on_page((value,), (0,))[0, 0]
+            self._line([(x, bottom), (x, bottom - 3)], _FRAME)
+            draw_text(canvas, x, bottom - 11, text, _TICK, 0.5)
+        self._line([(left, top), (left, bottom), (right, bottom)], _FRAME)
+        draw_text(canvas, (left + right) / 2, bottom - 23, self._chart.x.label, _AXIS_LABEL, 0.5)
+        label = shortened(self._chart.y.label, BOLD, _AXIS_LABEL.size, self.height)
+        half = text_width(label, BOLD, _AXIS_LABEL.size) / 2
+        canvas.saveState()
+        canvas.rotate(90)
+        draw_text(canvas, min((bottom + top) / 2, self.height - half), -7, label, _AXIS_LABEL, 0.5)
+        canvas.restoreState()
+
+    def _draw_interval(self, series: Series, colour: Color) -> None:
+        """As a band along a line, or as a bar through each point."""
+        if not series.low:
+            return
+        lows, highs = (self._on_page(series.x, ends) for ends in (series.low, series.high))
+        if series.style == "line" and len(lows) > 1:
+            tint = linearlyInterpolatedColor(PAPER, colour, 0, 1, 0.18)
+            self._line(np.r_[lows, highs[::-1]], Look(fill=tint))
+            return
+        for (x, low), (_, high) in zip(lows, highs, strict=True):
+            bar = [(x - 2, low), (x + 2, low), (x, low), (x, high), (x - 2, high), (x + 2, high)]
+            self._line(bar, Look(colour, 0.5))
+
+
+def _marker(place: int, colour: Color) -> Marker:
+    return Marker(2.2, colour, square=bool(place % 2), rim=False)
+
+
+def _ticks(values: list[float], axis: Axis, most_steps: int) -> dict[float, str]:
+    """Round values that enclose these, each with its text. Whole values get whole ticks."""
+    whole = axis.unit in ("number", "count") and all(each == int(each) for each in values)
+    low, high = min(values, default=0), max(values, default=1)
+    steps = round_steps(
+        low, high + (whole and low == high), most_steps, "count" if whole else axis.unit
+    )
+    if axis.unit == "s" and steps[-1] >= 60 and steps[1] - steps[0] >= 1:
+        return {each: clock(each) for each in steps}
+    if whole and axis.unit == "number":  # such as years, which take no comma
+        return {each: f"{each:.0f}" for each in steps}
+    return {each: show_round(each, axis.unit) for each in steps}
