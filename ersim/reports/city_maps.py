@@ -24,7 +24,7 @@ _STATION, _CLOSED, _OTHER_STATION = Marker(1.8, INK), Marker(3.6, PAPER, INK), M
 _NAME, _STRESSED_NAME = Style(6), Style(7, BOLD)
 _MOST_NAMED_STATIONS, _MOST_LABELS = 12, 60
 _FEW_SHAPES = 150
-_MAP_HEIGHTS, _LEGEND_HEIGHT = (180.0, 380.0), 30.0
+_MAP_HEIGHTS, _LEGEND_HEIGHT = (230.0, 360.0), 40.0
 _MOST_CALLS = 0.01, 0.99
 # From the weakest class to the strongest: where shapes are few, and where they are many.
 _RADII, _LINE_WIDTHS = ((4.0, 8.0), (1.0, 3.0)), ((1.2, 3.0), (0.4, 1.25))
@@ -154,8 +154,10 @@ def layer_map(layer: Layer, plan: City, width: float) -> Map:
     maps = CityMaps(
         plan, [*shading.shapes, shapely.box(*np.quantile(plan.calls.xy, _MOST_CALLS, axis=0).flat)]
     )
+    # A station's dot would hide the colour of a point that stands for it.
+    marked = {(each.x, each.y) for each in shading.shapes if isinstance(each, shapely.Point)}
     marks = Landmarks(
-        [station for station in plan.stations if not station.closed],
+        [at for at in plan.stations if not at.closed and (at.x, at.y) not in marked],
         closing=[station for station in plan.stations if station.closed],
         closing_key="Closed station",
     )

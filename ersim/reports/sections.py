@@ -22,7 +22,6 @@ from ersim.reports.pages import Bookmark
 from ersim.reports.typography import (
     ACCENT,
     LEAD,
-    MUTED,
     SMALL,
     SUBHEADING,
     TITLE,
@@ -59,8 +58,8 @@ _DISTRICTS = {
 }
 
 
-def opening(contents: ReportContents, *, question: str = "") -> list[Flowable]:
-    """Return the top of the first page: title, scenario, status, question and answer."""
+def opening(contents: ReportContents) -> list[Flowable]:
+    """Return the top of the first page: its title, scenario, status and headline."""
     city = contents.city
     return [
         Bookmark("finding", "Finding"),
@@ -72,7 +71,6 @@ def opening(contents: ReportContents, *, question: str = "") -> list[Flowable]:
             if contents.status
             else []
         ),
-        *([paragraph(question, Style(9, color=MUTED, after=6))] if question else []),
         paragraph(contents.headline, LEAD),
     ]
 

@@ -27,7 +27,15 @@ from ersim.reports.contents import (
 )
 from ersim.reports.data_files import LAYER_ENDINGS
 from ersim.reports.pages import Paper
-from ersim.reports.sections import bullets, colophon, fitted_figures, opening, section
+from ersim.reports.sections import (
+    GAP,
+    bullets,
+    colophon,
+    fitted_figures,
+    opening,
+    section,
+    side_by_side,
+)
 from ersim.reports.typography import BODY, SMALL, paragraph, text_table
 from ersim.studies.base import AnyStudy
 from ersim.studies.options import Option
@@ -81,7 +89,10 @@ def write_result(
         layers={name: partial(result.layers.__getitem__, name) for name in result.layers},
         pages=partial(_pages, result, study, whole, cache or Cache(), monitor),
         headline=result.headline,
-        facts=[("Study", f"ersim {study.name}"), *(options if ending != ".pdf" else ())],
+        facts=[
+            ("Study", f"ersim {study.name}. {study.intro}".strip()),
+            *(options if ending != ".pdf" else ()),
+        ],
         status=" ".join([STALE] * made.stale + [STOPPED] * made.stopped),
         remarks=[
             *(("Detail", text) for text in result.details),
@@ -124,17 +135,13 @@ def _pages(
     contents: ReportContents,
     width: float,
 ) -> list[Flowable]:
-    story = [*opening(contents, question=study.intro), *map(paragraph, result.details)]
+    story = [*opening(contents), *map(paragraph, result.details)]
     if (chosen := result.chosen_proposal) and chosen.changes:
         title = "The plan" + f": {chosen.label}" * (len(result.proposals) > 1)
         story += section(title, *bullets(_cut(chosen.changes, whole), BODY, numbered=True))
     if result.warnings:
         story += section("Warnings", *bullets(_cut(result.warnings, whole), BODY))
-    layers = [layer for layer in result.layers.values() if len(layer.features)]
-    plan = _plan(contents, cache, monitor) if layers else contents.city
-    for done, layer in enumerate(layers):
-        monitor.step("Preparing the maps", done, len(layers))
-        story += section(layer.title, layer_map(layer, plan, width))
+    story += _maps(result, contents, cache, monitor, width)
     story += _charts_and_tables(result, whole, width)
     if result.notes:
         story += section("Notes", *bullets(result.notes))
@@ -143,12 +150,25 @@ def _pages(
     return [*story, *colophon(contents, width)]
 
 
-def _plan(contents: ReportContents, cache: Cache, monitor: Monitor) -> City:
-    """The city that was studied, or the project's if a stale result's edits no longer fit it."""
+def _maps(
+    result: Result, contents: ReportContents, cache: Cache, monitor: Monitor, width: float
+) -> Iterator[Flowable]:
+    """Two abreast, and the last across the page if it is left over."""
+    if not (layers := [layer for layer in result.layers.values() if len(layer.features)]):
+        return
     try:
-        return apply_edits(contents.city, contents.scenario, cache, monitor)
-    except InputError:
-        return contents.city
+        plan = apply_edits(contents.city, contents.scenario, cache, monitor)
+    except InputError:  # a stale result's edits may no longer fit the project
+        plan = contents.city
+    for first in range(0, len(layers), 2):
+        monitor.step("Preparing the maps", first, len(layers))
+        if len(pair := layers[first : first + 2]) == 1:
+            yield from section(pair[0].title, layer_map(pair[0], plan, width))
+            continue
+        maps = side_by_side(
+            [(each.title, layer_map(each, plan, (width - GAP) / 2)) for each in pair]
+        )
+        yield from [maps] if first else section("Maps", maps)
 
 
 def _changes(result: Result) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Text and tables for PDF reports. Every string is plain text, never markup. Sizes are points."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -19,6 +20,10 @@ INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
 ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
 _PADDING, _GUTTER = 4.0, 8.0
 _MOST_LINES = 20
+_BRACKETED = re.compile(r"\([^()<>]{1,22}\)")
+"""Such as an interval, which is kept on one line."""
+_WORD = re.compile(rf"{_BRACKETED.pattern}|\S+")
+_LABEL_WIDTH = 125.0
 _NARROWEST_WRAPPED, _LONGEST_WORD = 62.0, 110.0
 
 
@@ -52,6 +57,8 @@ def paragraph(
         else f"<font name={quoteattr(font)}>{escape(part)}</font>"
         for font, part in runs(text, style.font)
     )
+    if right:
+        markup = _BRACKETED.sub(lambda found: found[0].replace(" ", "&nbsp;"), markup)
     return Paragraph(markup, _paragraph_style(style, right, bullet), bullet or None)
 
 
@@ -101,6 +108,8 @@ def text_table(
         # Headings wrap before the cells under them do.
         bodies = [max(column) for column in zip(least, *wanted[bool(header) :], strict=True)]
         least = bodies if sum(bodies) <= width else least
+    elif len(natural) == 2 and not (header or right):  # labelled facts line up, table to table
+        natural[1] = max(width - max(natural[0], _LABEL_WIDTH), natural[1])
     widths = _share_out(natural, least, width, right)
     commands: list[tuple[Any, ...]] = [
         ("VALIGN", (0, 0), (-1, -1), "TOP"),
@@ -150,7 +159,7 @@ def least_widths(
         natural = _natural_width(cell, style)
         if natural <= floor or not isinstance(cell, str):
             return natural
-        word = max((_natural_width(each, style) for each in cell.split()), default=0)
+        word = max((_natural_width(each, style) for each in _WORD.findall(cell)), default=0)
         return max(min(word, _LONGEST_WORD), floor)
 
     widths = [[least(cell, style, _NARROWEST_WRAPPED) for cell in row] for row in rows]

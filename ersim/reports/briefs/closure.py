@@ -100,8 +100,8 @@ def _taken(closed: list[str]) -> str:
 
 def _choice(ranking: ClosureRanking) -> str:
     return (
-        f"It ranks first of {count(len(ranking.closures), 'closure')} by reward over the whole city, "
-        "a score in which a quiet district counts for little."
+        f"It ranks first of {count(len(ranking.closures), 'closure')} by reward over the whole "
+        "city, a score in which a quiet district counts for little."
     )
 
 
