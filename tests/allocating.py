@@ -11,15 +11,14 @@ from ersim.model.city import Station, Unit
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.costs import LATE
 from ersim.solvers.allocation.logs import log_of
-from ersim.solvers.allocation.question import AllocationQuestion, Sampling
+from ersim.studies.allocation.options import AllocationOptions
 from ersim.solvers.allocation.roster import roster_of
-from ersim.solvers.allocation.scoring import Bench, Scorer
+from ersim.solvers.allocation.search import PlacementSimulator, PlacementEvaluator
 from tests.cities import make_city
 
 
-def brief(weeks=10, **options):
-    sampling = Sampling(samples=2, train_weeks=weeks, validation_weeks=2 * weeks, test_weeks=weeks)
-    return AllocationQuestion(sampling=sampling, **options)
+def quick(weeks=10, **options):
+    return AllocationOptions(samples=2, train_weeks=weeks, validation_weeks=2 * weeks, test_weeks=weeks, **options)
 
 
 def far_apart(units=(("M1", "C", "ambulance"), ("M2", "C", "ambulance")), **options):
@@ -60,11 +59,11 @@ def busy_town(seed, *, calls=60, units=None, capacity=None, **options):
     )
 
 
-def scorer_of(city, cost=LATE, executor=None):
+def evaluator_of(city, cost=LATE, executor=None):
     """On the city's own calls."""
     prepared = prepare(city)
-    bench = Bench(roster_of(prepared), cost.table, (log_of(prepared),))
-    return Scorer(bench, 0, executor, Monitor())
+    simulator = PlacementSimulator(roster_of(prepared), cost.table, (log_of(prepared),))
+    return PlacementEvaluator(simulator, 0, executor, Monitor())
 
 
 def every_placement(city, size):

@@ -47,7 +47,7 @@ def yue(
     from ersim.prepare.world import prepare
     from ersim.project.opening import open_project
     from ersim.reproductions import yue as sweep
-    from ersim.solvers.allocation.question import read_cost
+    from ersim.solvers.allocation.costs import read_cost
     from ersim.solvers.allocation.roster import roster_of
     from ersim.solvers.allocation.static_plan import static_plan
 

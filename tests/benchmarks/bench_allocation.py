@@ -9,12 +9,12 @@ from ersim._support.progress import Monitor
 from ersim.model.clock import WEEK_S
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.costs import YUE_1
-from ersim.solvers.allocation.cover import Cover
-from ersim.solvers.allocation.greedy import greedy, lazy_greedy
+from ersim.solvers.allocation.cover import CoverHeuristic
+from ersim.solvers.allocation.search import greedy, lazy_greedy
 from ersim.solvers.allocation.logs import Sampler
 from ersim.solvers.allocation.roster import roster_of
-from ersim.solvers.allocation.scoring import Bench, Scorer
-from ersim.solvers.allocation.swaps import swap_search
+from ersim.solvers.allocation.search import PlacementSimulator, PlacementEvaluator
+from ersim.solvers.allocation.search import swap_search
 from tests.cities import make_city
 
 BASES, WEEKS, CALLS_A_WEEK, SAMPLES = 58, 10, 2400, 3
@@ -35,13 +35,13 @@ def city_like_the_papers():
     )
 
 
-def by_swaps(scorer, size):
+def by_swaps(evaluator, size):
     """The default method's first search, with the guesses that it starts from."""
-    roster = scorer.bench.roster
-    cover = Cover(roster, YUE_1, scorer.bench.logs[scorer.log])
+    roster = evaluator.simulator.roster
+    cover = CoverHeuristic(roster, YUE_1, evaluator.simulator.logs[evaluator.log])
     guesses = cover.guesses(roster.today, size)
-    start = scorer.best(list(guesses))
-    return [start, *swap_search(scorer, cover, guesses[start], start)]
+    start = evaluator.best(list(guesses))
+    return [start, *swap_search(evaluator, cover, guesses[start], start)]
 
 
 def main():
@@ -49,10 +49,10 @@ def main():
     sampler = Sampler(prepared, prepared.city.calls, 0, Monitor())
     roster = roster_of(prepared)
     logs = [sampler.log(stream, WEEKS) for stream in range(SAMPLES)]
-    bench = Bench(roster, YUE_1.table, (*logs, sampler.log(SAMPLES, 5 * WEEKS)))
+    simulator = PlacementSimulator(roster, YUE_1.table, (*logs, sampler.log(SAMPLES, 5 * WEEKS)))
     print(f"{BASES} bases and ambulances, {len(logs[0]):,} calls a sample, Cost 1, two threads")
     with thread_pool(2) as executor:
-        test = Scorer(bench, SAMPLES, executor, Monitor())
+        test = PlacementEvaluator(simulator, SAMPLES, executor, Monitor())
         print(f"One at each base: test cost {test.costs([roster.today])[0]:.4f} a call")
         searches = [("Swaps", by_swaps, sample) for sample in range(SAMPLES)]
         for name, search, sample in [
@@ -60,13 +60,13 @@ def main():
             ("Lazy greedy", lazy_greedy, 0),
             ("Greedy", greedy, 0),
         ]:
-            scorer = Scorer(bench, sample, executor, Monitor())
+            evaluator = PlacementEvaluator(simulator, sample, executor, Monitor())
             started_s, cpu_started_s = time.perf_counter(), time.process_time()
-            *_, placement = search(scorer, BASES)
+            *_, placement = search(evaluator, BASES)
             wall_s, cpu_s = time.perf_counter() - started_s, time.process_time() - cpu_started_s
             print(
                 f"{name}, sample {sample + 1}: {wall_s:.2f} s ({cpu_s:.2f} s of CPU), "
-                f"{len(scorer.known):,} runs, test cost {test.costs([placement])[0]:.4f} a call"
+                f"{len(evaluator.known):,} runs, test cost {test.costs([placement])[0]:.4f} a call"
             )
 
 

@@ -4,7 +4,7 @@ from ersim.project.contents import Project
 from ersim.project.saving import save_project
 from tests.allocating import far_apart
 
-BRIEF = "--train-weeks", 10, "--validation-weeks", 10, "--test-weeks", 10
+QUICK = "--train-weeks", 10, "--validation-weeks", 10, "--test-weeks", 10
 
 
 @pytest.fixture
@@ -14,7 +14,7 @@ def project(tmp_path):
 
 
 def test_the_saved_scenario_simulates_as_reported(ersim, project):
-    found = ersim("allocate", project, "--units", 1, *BRIEF, "--save-as", "One", "--json").json
+    found = ersim("allocate", project, "--units", 1, *QUICK, "--save-as", "One", "--json").json
     late = {name: each["late_share"] for name, each in found["held_out"].items()}
     assert late == pytest.approx({"current": 0.9, "optimized": 0.4})
     assert (found["gap_share"], found["scenario"]) == (0, "One")
@@ -25,18 +25,18 @@ def test_the_saved_scenario_simulates_as_reported(ersim, project):
 def test_the_cost_and_capacities_reach_the_search(ersim, project):
     # From B no call is over ten minutes away, although A has most of them.
     flags = "--units", 1, "--cost", "10:00=1", "--target-share", 0.5
-    assert "from C to B." in (printed := ersim("allocate", project, *flags, *BRIEF).out)
+    assert "from C to B." in (printed := ersim("allocate", project, *flags, *QUICK).out)
     assert "Cost a call" in printed and "within 0.0% of the best possible" in printed
-    assert "from C to A." in ersim("allocate", project, *flags, *BRIEF, "--capacity", "B=0").out
+    assert "from C to A." in ersim("allocate", project, *flags, *QUICK, "--capacity", "B=0").out
 
 
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
         (["--cost", "cheap"], "Cannot read the cost"),
-        (["--target-share", 90], "target_share is 90"),
-        (["--time-limit", "nan"], "time_limit_s"),
-        (["--units", 5000], "units is 5000"),
+        (["--target-share", 90], "'--target-share': 90"),
+        (["--time-limit", "nan"], "time_limit is nan"),
+        (["--units", 5000], "5000 is not in the range"),
         (["--samples", 1000, "--train-weeks", 5000], "fewer samples"),
         (["--save-as", "Today"], "already"),
     ],

@@ -1,125 +1,117 @@
-"""How many units of a vehicle does the city need, and at which stations?"""
+"""The panel of the allocation study, which shows on the map how many units each station gets."""
 
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING
+from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QLineEdit, QWidget
 
-from ersim._support.progress import Monitor
-from ersim.model.scenario import Scenario
-from ersim.solvers.allocation.sample_average import Glimpse
-from ersim.studies.allocation import tabulating
-from ersim.studies.allocation.result import AllocationStudy, FleetSize
-from ersim.studies.allocation.study import allocate
-from ersim_app.allocation.form import AllocationForm
-from ersim_app.allocation.marks import paint_placement
-from ersim_app.allocation.views import study_views
-from ersim_app.map.frame import Frame
-from ersim_app.studies.plans import PlanPanel
-from ersim_app.widgets import button, column, label, numbered_list, set_role, show_text
+from ersim._support.formatting import count
+from ersim.solvers.allocation.costs import COST_PRESETS, OWN_COST_EXAMPLE
+from ersim.solvers.allocation.roster import count_by_station, needed_vehicles
+from ersim.solvers.allocation.sample_average import IncumbentPlacement
+from ersim.studies.base import AnyStudy
+from ersim_app.map.frame import Frame, pen
+from ersim_app.map.journeys import paint_journeys
+from ersim_app.studies.form import FormField
+from ersim_app.studies.host import StudyHost
+from ersim_app.studies.panel import StudyPanel
+from ersim_app.widgets import Choice, column
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
-_INTRO = (
-    "finds the best stations for a number of units, and how many it takes to meet a target. It "
-    "learns from the earlier half of the calls, and tests on the rest."
-)
+BADGE_OFFSET_PX = QPointF(0, -16)
+_BADGE_RADIUS_PX = 8
 
 
-class AllocationPanel(PlanPanel):
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__(workspace, "allocation", "Allocation", "Allocate")
-        self.study: AllocationStudy | None = None
-        self.glimpse: Glimpse | None = None
-        self.form = AllocationForm(self._document.shown_city)
-        self.drawbacks, self.remarks = label(role="notice"), label(role="muted")
-        self.finding, self.needed, self.changes = label(), label(), label()
-        self.changes.setTextFormat(Qt.TextFormat.RichText)
-        self.keep_button = button("", lambda: self._show_or_keep(self._best))
-        asking = self.intro, self.form, self.runner, self.caveat
-        answer = self.finding, self.needed, self.drawbacks, self.keep_button, self.changes
-        self.setLayout(column(*asking, *answer, self.remarks, None))
-        workspace.map.overlays.append(self._paint)
-        self._refresh()
+class AllocationPanel(StudyPanel):
+    """Badges and arrows follow the search, and then the size of fleet that is on show."""
 
-    def run(self, start: Scenario) -> None:
-        document, question = self._document, self.form.question
-        city, seed, cache = document.city, document.seed, document.cache
+    page_title = "Allocation"
+    maps_first_layer = False
 
-        def work(executor: Executor, monitor: Monitor) -> AllocationStudy:
-            return allocate(
-                city, question, start, seed=seed, cache=cache, executor=executor, monitor=monitor
-            )
+    def __init__(self, host: StudyHost, study: AnyStudy) -> None:
+        cost = _CostField()
+        field = FormField(cost, cost.value, cost.show_value, cost.changed)
+        super().__init__(host, study, {"cost": field})
+        self.incumbent: IncumbentPlacement | None = None
+        self._usual_vehicle = needed_vehicles(self.document.city)[0]
 
-        self.study = None
-        self._begin("Allocating", start, work, self._show_study)
+    def show_progress(self, partial: Any) -> None:
+        self.incumbent = partial
+        self.update_map()
 
-    @property
-    def _plans(self) -> list[Scenario]:
-        return [each.scenario for each in self.study.curve.sizes] if self.study else []
+    def refresh(self) -> None:
+        if not self.session.running:
+            self.incumbent = None
+        super().refresh()
+        if not (self.previewed or self.session.running):
+            vehicle = self.form["vehicle"].value or self._usual_vehicle
+            units = count_by_station(self.document.shown_city.units, vehicle).total()
+            self.form["units"].setSpecialValueText(f"As now: {count(units, f'{vehicle} unit')}")
 
-    @property
-    def _best(self) -> Scenario | None:
-        return self.study.scenario if self.study and self.study.changes else None
+    def paint(self, frame: Frame) -> None:
+        super().paint(frame)
+        if placement := self.incumbent or self._placement_on_show():
+            _paint_placement(frame, placement)
 
-    @property
-    def _on_show(self) -> FleetSize | None:
-        """The study's fleet that is being previewed."""
-        sizes = self.study.curve.sizes if self.study else ()
-        return next((each for each in sizes if each.scenario == self._document.previewed), None)
+    def _placement_on_show(self) -> IncumbentPlacement | None:
+        """That of the plan on the map, if it is one of the result's."""
+        result, shown = self.result, self.document.results
+        if result is None or shown is None or self.mapped_layer:
+            return None
+        edits = shown.outcomes.prepared.scenario.edits
+        if all(each.scenario.edits != edits for each in result.proposals):
+            return None
+        before = (shown.baseline or shown.outcomes).city
+        return IncumbentPlacement(before, result.as_dict()["vehicle"], shown.outcomes.city.units)
 
-    def _show_glimpse(self, glimpse: Glimpse | None) -> None:
-        self.glimpse = glimpse
-        self._update_map()
 
-    def _show_study(self, study: AllocationStudy) -> None:
-        self.study = study
-        notes = tabulating.proof(study), *study.notes, *study.warnings
-        self._show_views(study_views(study, self._preview), notes)
-        self._present(study.scenario)
+class _CostField(QWidget):
+    """A list of the preset costs, and a line for the planner's own penalties."""
 
-    def _refresh(self) -> None:
-        document, study = self._document, self.study
-        if not (self._previewing or self.runner.running or document.stale):
-            self.form.follow(document.shown_city)
-        self._show_state(self.form, _INTRO, answered=study is not None)
-        set_role(self.runner.button, "" if study else "primary")
-        self._show_answer()
-        doubtful = study and study.units == study.current_units and not study.recommended
-        set_role(self.keep_button, "" if doubtful else "primary")
-        self._offer_to_keep(self.keep_button, self._best)
+    changed = Signal()
 
-    def _show_answer(self) -> None:
-        """Of the fleet on show, if that is another than the one asked for."""
-        study, size = self.study, self._on_show
-        texts = dict.fromkeys(
-            (self.finding, self.needed, self.drawbacks, self.changes, self.remarks), ""
-        )
-        if study:
-            texts[self.needed] = tabulating.units_needed(study)
-            texts[self.changes] = numbered_list((size or study).changes)
-            if size and size.units != study.units:
-                texts[self.finding] = tabulating.size_finding(study, size)
-            else:
-                texts[self.finding] = tabulating.finding(study)
-                cautions = tabulating.drawbacks(study), *study.warnings
-                texts[self.drawbacks] = "\n\n".join(filter(None, cautions))
-                texts[self.remarks] = "\n".join((tabulating.proof(study), *study.notes))
-        for shown, text in texts.items():
-            show_text(shown, text)
+    def __init__(self) -> None:
+        super().__init__()
+        presets = [(name, key) for key, (name, _) in COST_PRESETS.items()]
+        self.preset = Choice("What to avoid", [*presets, ("My own penalties", "")])
+        self.penalties = QLineEdit(OWN_COST_EXAMPLE)
+        self.penalties.setAccessibleName("Penalties")
+        self.penalties.setToolTip("What a call costs if its first response is over each time.")
+        self.setLayout(column(self.preset, self.penalties))
+        self.changed.connect(lambda: self.penalties.setVisible(not self.preset.value))
+        self.preset.activated.connect(self.changed)
+        self.penalties.textEdited.connect(self.changed)
 
-    def _preview(self, scenario: Scenario) -> None:
-        """A fleet that changes nothing is shown as the scenario that it came from."""
-        start = self._start.scenario
-        super()._preview(start if scenario.edits == start.edits else scenario)
+    def value(self) -> str:
+        return self.preset.value or self.penalties.text()
 
-    def _paint(self, frame: Frame) -> None:
-        glimpse, results = self.glimpse, self._document.results
-        if glimpse is None and self.study and results:
-            plans = [each.edits for each in self._plans]
-            if results.outcomes.prepared.scenario.edits in plans:
-                before = (results.baseline or results.outcomes).city
-                glimpse = Glimpse(before, self.study.vehicle, results.outcomes.city.units)
-        if glimpse and self.isVisible():
-            paint_placement(frame, glimpse)
+    def show_value(self, cost: str) -> None:
+        is_preset = cost in COST_PRESETS
+        self.preset.choose(cost if is_preset else "")
+        self.penalties.setVisible(not is_preset)
+        if not is_preset:
+            self.penalties.setText(cost)
+
+
+def _paint_placement(frame: Frame, placement: IncumbentPlacement) -> None:
+    """A badge with the number of units on each station, filled where the number changes."""
+    city, painter, theme = placement.city, frame.painter, frame.theme
+    before, after = (
+        count_by_station(each, placement.vehicle) for each in (city.units, placement.units)
+    )
+    paint_journeys(frame, city.stations, city.units, placement.units)
+    font = painter.font()
+    font.setPixelSize(11)
+    font.setBold(True)
+    painter.setFont(font)
+    for station in city.stations:
+        old, new = before[station.name], after[station.name]
+        if not old and not new:
+            continue
+        ink, paper = (theme.text, theme.ground) if old == new else (theme.ground, theme.accent)
+        box = QRectF(0, 0, 2 * _BADGE_RADIUS_PX, 2 * _BADGE_RADIUS_PX)
+        box.moveCenter(frame.point(station.x, station.y) + BADGE_OFFSET_PX)
+        painter.setPen(pen(ink))
+        painter.setBrush(QColor(paper))
+        painter.drawEllipse(box)
+        painter.drawText(box, Qt.AlignmentFlag.AlignCenter, str(new))

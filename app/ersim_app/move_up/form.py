@@ -11,7 +11,7 @@ from ersim.errors import InputError
 from ersim.model.city import City, Note, Station
 from ersim.policies.move_up.adp.paper import NAMES
 from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
-from ersim.solvers.allocation.vehicles import needed_vehicles
+from ersim.solvers.allocation.roster import needed_vehicles
 from ersim.studies.move_up.options import MoveUpQuestion
 from ersim.studies.move_up.tabulating import TITLES
 from ersim.studies.siting.options import Site

@@ -1,4 +1,8 @@
-"""How near a placement is to the best there can be, under the rules for which that can be shown."""
+"""Bounds on the best placement, from a dispatcher who knows every call to come.
+
+Sections 5.2 and 5.3 of Yue et al. (2012). A gain is the penalty spared, against having no unit of
+the vehicle. Check `rules_to_change` first: under other rules, these are not bounds.
+"""
 
 import math
 
@@ -12,14 +16,22 @@ from ersim.model.base import Record
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import Cost
 from ersim.solvers.allocation.logs import Log
-from ersim.solvers.allocation.omniscient import (
-    Trips,
-    omniscient_dispatch,
-    optimal_bound,
-    submodular_bound,
-    trips_of,
-)
 from ersim.solvers.allocation.roster import Placement, Roster
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ersim._support.arrays import Floats, Ints
+from ersim._support.progress import Monitor
+from ersim.solvers.allocation.costs import Cost
+from ersim.solvers.allocation.logs import Log
+from ersim.solvers.allocation.roster import Roster
+from ersim.solvers.milp import Answer, Program
+import numpy as np
+
+from ersim._support.arrays import Floats
+from ersim._support.compiling import kernel
 
 _MOST_TRIPS = 40_000
 _MOST_TRIPS_IN_A_BATCH = 8000
@@ -27,10 +39,12 @@ _PROBED_CALLS = 2000
 _SOLVER_LIMIT_S = 20.0
 _BATCHES = 5
 _CONFIDENCE = 0.95
+# Every rounding goes the dispatcher's way.
+_SLACK_S = 1e-5
 
 
-class Bounds(Record):
-    """Gains on some calls: the penalty spared, against having no unit of the vehicle."""
+class GainBounds(Record):
+    """A placement's gain on some calls, and two bounds on the gain of any placement as large."""
 
     calls: int
     gain: float
@@ -41,7 +55,7 @@ class Bounds(Record):
 
     @property
     def gap_share(self) -> float:
-        """No placement of as many units gains more, by over this share of its own gain."""
+        """The most by which the gain can fall short of the best, as a share of the best."""
         bound = min(self.submodular_bound, self.optimal_bound)
         return max(1 - self.gain / bound, 0.0) if bound > 0 else 0.0
 
@@ -55,7 +69,7 @@ class SampledGap(Record):
 
 
 def rules_to_change(prepared: Prepared, roster: Roster, size: int) -> list[str]:
-    """Why no bound holds, each as the change that would mend it. Empty if the bounds hold.
+    """Return why no bound holds, each as the change that would mend it. Empty if they hold.
 
     They need each trip's times and gain to follow from its call and station alone. Shifts, running
     orders and a limit on travel only take choices away, so the bounds survive them.
@@ -93,10 +107,10 @@ def bounds_on(
     placement: Placement,
     cost: Cost,
     monitor: Monitor,
-) -> Bounds:
-    """On the first of `rows`, if all would be too many. `outcomes` are the placement's on the log.
+) -> GainBounds:
+    """Return the bounds on some `rows` of a log: on the first of them, if all would be too many.
 
-    After a cancel they still hold, but are looser.
+    `outcomes` are the placement's on the log. After a cancel the bounds still hold, but are looser.
     """
     size, room = len(placement), roster.room(len(placement))
     rows = _within(log, roster, cost, rows, _MOST_TRIPS)
@@ -106,15 +120,15 @@ def bounds_on(
     optimal = optimal_bound(trips, size, room, time_limit_s=_SOLVER_LIMIT_S, monitor=monitor)
     monitor.report("Bounding the best possible", 1, 2)
     units = np.bincount(placement, minlength=len(room))
-    answer, foreseen = omniscient_dispatch(
+    answer, omniscient_gains = omniscient_dispatch(
         trips, units, time_limit_s=_SOLVER_LIMIT_S, monitor=monitor
     )
-    return Bounds(
+    return GainBounds(
         calls=len(rows),
         gain=simulated.sum(),
-        omniscient_gain=foreseen.sum() if answer.status == "optimal" else None,
+        omniscient_gain=omniscient_gains.sum() if answer.status == "optimal" else None,
         submodular_bound=min(
-            submodular_bound(trips, size, room, gains) for gains in (foreseen, simulated)
+            submodular_bound(trips, size, room, gains) for gains in (omniscient_gains, simulated)
         ),
         optimal_bound=optimal,
     )
@@ -123,7 +137,7 @@ def bounds_on(
 def sampled_gap(
     log: Log, outcomes: Records, roster: Roster, placement: Placement, cost: Cost, monitor: Monitor
 ) -> SampledGap | None:
-    """From batches of a log that the search never saw, after Mak, Morton and Wood (1999).
+    """Estimate the gap from batches of an unseen log, after Mak, Morton and Wood (1999).
 
     The best gain on a batch is, on average, no less than the best gain to be expected.
     """
@@ -147,6 +161,131 @@ def sampled_gap(
     gaps = np.maximum(bounds - gains, 0) / (bounds.mean() or 1)
     margin = special.stdtrit(_BATCHES - 1, _CONFIDENCE) * gaps.std(ddof=1) / math.sqrt(_BATCHES)
     return SampledGap(share=gaps.mean(), high=min(gaps.mean() + margin, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """Each way of answering a call that would gain anything, in the order of the calls."""
+
+    call: Ints
+    """An index of `rows`."""
+    station: Ints
+    from_s: Floats
+    until_s: Floats
+    """When the unit is home again."""
+    gain: Floats
+    rows: Ints
+    """Of the log: the calls that need the vehicle."""
+
+    def gains_of_calls(self, made: Floats) -> Floats:
+        """Return the gain on each call, where `made` is 1 or 0 for each trip."""
+        return np.bincount(self.call, self.gain * made, len(self.rows)).astype(float)
+
+    def from_station(self, station: int) -> Ints:
+        """Return the indices of the trips that leave one station."""
+        return np.flatnonzero(self.station == station)
+
+
+def trips_of(log: Log, roster: Roster, cost: Cost, rows: range) -> Trips:
+    """Return the trips by which the roster's vehicle could answer some `rows` of a log."""
+    reach = log.reach(roster, rows)
+    own_rows, needs = reach.calls["log_row"], log.world.needs[reach.needs]
+    penalty = np.zeros(reach.arrival_s.shape)
+    for limit_s, step in zip(log.limits_s(cost, own_rows), cost.penalties, strict=True):
+        penalty[reach.response_s - _SLACK_S > limit_s] = step
+    call, station = np.nonzero(np.isfinite(reach.arrival_s) & (penalty < cost.worst))
+    clear_s = reach.arrival_s[call, station] + needs["stay_s"][call]
+    return Trips(
+        call=call,
+        station=station,
+        from_s=reach.calls["choose_s"][call],
+        until_s=clear_s + log.world.return_s[needs["clear_site"][call], station] - _SLACK_S,
+        gain=cost.worst - penalty[call, station],
+        rows=own_rows,
+    )
+
+
+def omniscient_dispatch(
+    trips: Trips, units: Ints, *, time_limit_s: float = math.inf, monitor: Monitor | None = None
+) -> tuple[Answer, Floats]:
+    """Solve for the best dispatch of `units` by station. Also return its gain on each call."""
+    program, made = _program(trips, int(units.sum()), units)
+    answer = program.solve(time_limit_s=time_limit_s, monitor=monitor)
+    return answer, trips.gains_of_calls(answer.values[made] if answer.found else 0 * trips.gain)
+
+
+def submodular_bound(trips: Trips, size: int, room: Ints, gains_of_calls: Floats) -> float:
+    """Return Theorem 1's bound: some gains, plus `size` times the most that one unit could add.
+
+    The added unit leaves the others' trips as they are. That is all the proof needs, so it holds
+    for the gains of any dispatch, takes no solver, and is never looser than the paper's.
+    """
+    extra = trips.gain - gains_of_calls[trips.call]
+    added = [
+        best_schedule(trips.from_s[own], trips.until_s[own], extra[own])
+        for own in map(trips.from_station, range(len(room)))
+    ]
+    best_places = np.sort(np.repeat(added, np.minimum(room, size)))[-size:]
+    return float(gains_of_calls.sum() + best_places.sum())
+
+
+@kernel
+def best_schedule(from_s: Floats, until_s: Floats, gains: Floats) -> float:
+    """Return the most gain from trips that do not overlap. They are in order of `from_s`."""
+    from_here = np.zeros(len(gains) + 1)
+    for trip in range(len(gains) - 1, -1, -1):
+        following = max(np.searchsorted(from_s, until_s[trip]), trip + 1)
+        from_here[trip] = max(from_here[trip + 1], gains[trip] + from_here[following])
+    return float(from_here[0])
+
+
+def optimal_bound(
+    trips: Trips,
+    size: int,
+    room: Ints,
+    *,
+    relaxed: bool = False,
+    time_limit_s: float = math.inf,
+    monitor: Monitor | None = None,
+) -> float:
+    """Return Theorem 2's bound, in which the dispatcher places the units too: the dual bound.
+
+    If the solver is stopped before it has one, every call is granted its best trip.
+    """
+    program, _ = _program(trips, size, room)
+    answer = program.solve(time_limit_s=time_limit_s, monitor=monitor, relaxed=relaxed)
+    best_trips = np.zeros(len(trips.rows))
+    np.maximum.at(best_trips, trips.call, trips.gain)
+    return min(answer.bound, float(best_trips.sum()))
+
+
+def _program(trips: Trips, size: int, room: Ints) -> tuple[Program, Ints]:
+    """Figure 2, with the units by station as variables. Also gives the variable of each trip."""
+    program = Program(maximize=True)
+    made = program.binaries(len(trips.gain), cost=trips.gain)
+    units = program.variables(len(room), high=np.minimum(room, size), whole=True)
+    program.require(units, at_most=size)
+    for of_call in np.split(made, np.flatnonzero(np.diff(trips.call)) + 1):
+        if len(of_call) > 1:
+            program.require(of_call, at_most=1)
+    for station in range(len(room)):
+        own = trips.from_station(station)
+        for together in _overlapping(trips.from_s[own], trips.until_s[own]):
+            coefficients = [1.0] * len(together) + [-1.0]
+            program.require([*made[own[together]], units[station]], coefficients, at_most=0)
+    return program, made
+
+
+def _overlapping(from_s: Floats, until_s: Floats) -> list[list[int]]:
+    """Each set of trips that are under way at once, and that is not part of a larger one."""
+    groups, under_way = [], list[int]()
+    ends_s = until_s.tolist()
+    for trip, now_s in enumerate(from_s.tolist()):
+        still = [each for each in under_way if ends_s[each] > now_s]
+        if len(still) < len(under_way):
+            groups.append(under_way)
+        under_way = [*still, trip]
+    return [*groups, under_way] if under_way else groups
 
 
 def _gains(trips: Trips, outcomes: Records, cost: Cost) -> Floats:

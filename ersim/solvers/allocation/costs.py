@@ -4,6 +4,7 @@
 `total_cost` to the `OUTCOME` records that `engine.scoring.score` has filled in.
 """
 
+import re
 from itertools import pairwise
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -12,14 +13,20 @@ from pydantic import Field, model_validator
 
 from ersim._support.arrays import Floats, Records
 from ersim._support.compiling import inlined, lean_kernel
+from ersim.errors import InputError
 from ersim.model.base import Record, Seconds
 from ersim.model.settings import Weight
 
 GRACE_S = 1e-4
 """A response exactly on a threshold is within it, as it is within a goal."""
+OWN_COST_EXAMPLE = "8:00=1, 12:00=3, unanswered=10"
+
+_PENALTY = re.compile(r"(?:(\d{1,5}):([0-5]\d)|unanswered) *= *(\d{1,9}(?:\.\d+)?)", re.ASCII)
 
 
 class CostTable(NamedTuple):
+    """A `Cost` as arrays, for kernels."""
+
     thresholds_s: Floats
     """Empty for each call's own goal."""
     penalties: Floats
@@ -27,7 +34,7 @@ class CostTable(NamedTuple):
 
 
 class Cost(Record):
-    """A call costs the penalty of the last threshold that its first response is over.
+    """The penalty for a call: that of the last threshold which its first response is over.
 
     With no thresholds, the one penalty is for being late, so the default's mean is the late share.
     """
@@ -53,15 +60,18 @@ class Cost(Record):
 
     @property
     def worst(self) -> float:
+        """The penalty for an unanswered call, which no other exceeds."""
         return self.penalties[-1] if self.unanswered is None else self.unanswered
 
     @property
     def table(self) -> CostTable:
+        """The same cost in the form that kernels take."""
         return CostTable(
             np.array(self.thresholds_s, float), np.array(self.penalties, float), float(self.worst)
         )
 
     def of_calls(self, outcomes: Records) -> Floats:
+        """Return the penalty for each `OUTCOME` record."""
         costs = np.empty(len(outcomes))
         _fill(self.table, np.ascontiguousarray(outcomes), costs)
         return costs
@@ -81,9 +91,30 @@ COST_PRESETS: dict[str, tuple[str, Cost]] = {
 }
 
 
+def read_cost(text: str) -> Cost:
+    """Return the cost that a text gives: a preset's name, or as in `OWN_COST_EXAMPLE`."""
+    plain = text.strip().casefold()
+    if plain in COST_PRESETS:
+        return COST_PRESETS[plain][1]
+    parts = [_PENALTY.fullmatch(part.strip()) for part in plain.split(",")]
+    steps = [part for part in parts if part and part[1]]
+    unanswered = [float(part[3]) for part in parts if part and not part[1]]
+    if not all(parts) or not steps or len(unanswered) > 1:
+        raise InputError(
+            f"Cannot read the cost '{text}'. Give a penalty for each time in minutes and seconds, "
+            f"as in '{OWN_COST_EXAMPLE}', or one of {', '.join(COST_PRESETS)}."
+        )
+    values = {
+        "thresholds_s": [60 * int(step[1]) + int(step[2]) for step in steps],
+        "penalties": [float(step[3]) for step in steps],
+        "unanswered": unanswered[0] if unanswered else None,
+    }
+    return Cost.read(values, source=f"The cost '{text}'")
+
+
 @inlined
 def call_cost(table: CostTable, outcome: Any) -> float:
-    """Of one `OUTCOME` record."""
+    """Return the penalty for one `OUTCOME` record."""
     # Our units win ties, so mutual aid came both first and last only if none of them came at all.
     if outcome.first_unit < 0 and outcome.first_response_s == outcome.full_response_s:
         return table.unanswered
@@ -98,7 +129,7 @@ def call_cost(table: CostTable, outcome: Any) -> float:
 
 @lean_kernel
 def total_cost(table: CostTable, calls: Records, outcomes: Records) -> float:
-    """Of some of a world's `calls`: the same that `score` was given."""
+    """Return the sum of the penalties for some of a world's `calls`, once `score` has had them."""
     total = 0.0
     for index in range(len(calls)):
         total += call_cost(table, outcomes[calls[index].log_row])

@@ -20,8 +20,8 @@ _NEGLIGIBLE = 1e-4
 _ANY_ANSWER_S = np.array([1e300])
 
 
-class Cover:
-    """Calls are grouped by the stations that could spare them a penalty."""
+class CoverHeuristic:
+    """Expected cover of a log's calls, grouped by the stations that could spare them a penalty."""
 
     def __init__(self, roster: Roster, cost: Cost, log: Log) -> None:
         self.roster, reach = roster, log.reach(roster, range(_MOST_CALLS))
@@ -43,7 +43,10 @@ class Cover:
         self._weights = np.concatenate(weights)
 
     def guesses(self, near: Placement, size: int) -> dict[Placement, float]:
-        """The best found for each of `BUSY_SHARES`, with the least share that leads to it."""
+        """Return the best placement found from `near` for each of `BUSY_SHARES`.
+
+        Each comes with the least busy share that leads to it.
+        """
         guesses: dict[Placement, float] = {}
         for busy_share in BUSY_SHARES:
             near = self._improved(self.resized(near, size, busy_share), busy_share)
@@ -51,7 +54,7 @@ class Cover:
         return guesses
 
     def resized(self, placement: Placement, size: int, busy_share: float) -> Placement:
-        """With units taken from where they are least missed, or added where they gain most."""
+        """Return a placement of `size`: less the units least missed, or with the best additions."""
         while len(placement) > size:
             placement = self._one_fewer(placement, busy_share)
         room, kept = self.roster.room(size), list[int]()
@@ -65,12 +68,12 @@ class Cover:
                 station = int(np.argmax(np.where(room > 0, gains, -1.0)))
             kept.append(station)
             room[station] -= 1
-        return self.roster.tidy(tuple(kept))
+        return self.roster.canonical(tuple(kept))
 
     def moves(
         self, placement: Placement, busy_share: float, most: int
     ) -> tuple[Floats, list[Placement]]:
-        """The likeliest placements one move away, and the change of cost expected of each.
+        """Return the expected change of cost, and the placement, for the `most` likeliest moves.
 
         A unit moves to a station with room, or changes places with a unit of another kind.
         """
@@ -98,11 +101,11 @@ class Cover:
             after[units[row]] = end[column]
             if others[column] >= 0:
                 after[others[column]] = homes[units[row]]
-            moved.append(self.roster.tidy(tuple(after.tolist())))
+            moved.append(self.roster.canonical(tuple(after.tolist())))
         return changes[allowed][order], moved
 
     def _improved(self, placement: Placement, busy_share: float) -> Placement:
-        """After every move that is expected to gain."""
+        """The placement after every move that is expected to gain."""
         for _ in range(2 * len(placement)):
             changes, moved = self.moves(placement, busy_share, 1)
             if not moved or changes[0] > -_NEGLIGIBLE:

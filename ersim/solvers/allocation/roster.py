@@ -1,7 +1,7 @@
 """The units that are to be placed, beside those that stay where they are."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count as counting
 from itertools import islice
@@ -20,21 +20,32 @@ from ersim.model.edits import ChangeUnits, Edit, MoveUnit
 from ersim.model.names import find_station
 from ersim.prepare.fleet import with_crews
 from ersim.prepare.world import Prepared
-from ersim.solvers.allocation.vehicles import needed_vehicles
+from collections import Counter
+
+import numpy as np
+
+from ersim.model.city import City
+from ersim.model.settings import AMBULANCE
+from ersim.prepare.world import Prepared
 
 Placement = tuple[int, ...]
 """The station of each of a roster's first slots. Its length is the size of the fleet."""
 
+MOST_UNITS = 1000
+
 _NO_LIMIT = 10**6
 _NO_WAY_S = 1e6
+# A fire service's log may have a stray medical call or two.
+_LEAST_AMBULANCE_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """The scenario's units of the vehicle fill the first slots, and new ones follow without end.
+    """A scenario's units, with those of one vehicle ordered into slots that a search can place.
 
-    A smaller fleet leaves out the last of them. A crew that is left out but has other vehicles
-    stays where it is with those. New units are always on duty.
+    New units fill the slots after the scenario's own, and are always on duty. A smaller fleet
+    leaves out the last slots. A crew that is left out but has other vehicles stays where it is with
+    those.
     """
 
     vehicle: str
@@ -51,10 +62,11 @@ class Roster:
 
     @property
     def today(self) -> Placement:
+        """The placement that the scenario has."""
         return tuple(self.homes[list(self.slots)].tolist())
 
     def room(self, size: int) -> Ints:
-        """By station, for a fleet of that size."""
+        """Return how many of a fleet of `size` each station can house, beside units that stay."""
         staying = [
             index
             for index, unit in enumerate(self.units)
@@ -64,10 +76,11 @@ class Roster:
         return np.asarray(np.maximum(self.capacity - housed, 0))
 
     def room_left(self, placement: Placement, size: int) -> Ints:
-        """Once part of a fleet of that size is placed."""
+        """Return the room at each station once part of a fleet of `size` is placed."""
         return self.room(size) - np.bincount(np.array(placement, int), minlength=len(self.stations))
 
     def check_room(self, size: int) -> None:
+        """Raise `InputError` unless the open stations can house a fleet of `size`."""
         if (room := int(self.room(size).sum())) < size:
             raise InputError(
                 f"The open stations have room for {count(room, self.vehicle + ' unit')}, not "
@@ -75,21 +88,25 @@ class Roster:
             )
 
     def kinds(self, size: int) -> list[int]:
-        """A number for each slot: the same for units that could stand in for each other."""
+        """Return a number for each slot: the same for units that could stand in for each other."""
         numbers: dict[object, int] = {}
         return [numbers.setdefault(_kind(unit), len(numbers)) for unit in self._in_slots(size)]
 
     def duty_shares(self, size: int) -> Floats:
+        """Return the share of the week that each slot's unit is on duty."""
         return np.array([_duty_share(unit) for unit in self._in_slots(size)])
 
-    def tidy(self, placement: Placement) -> Placement:
-        """The one way of writing it: units of a kind in the order of their stations."""
+    def canonical(self, placement: Placement) -> Placement:
+        """Return the same placement with the units of each kind in the order of their stations."""
         kinds, stations = np.array(self.kinds(len(placement))), np.array(placement, int)
         stations[np.argsort(kinds, kind="stable")] = stations[np.lexsort((stations, kinds))]
         return tuple(stations.tolist())
 
     def fleet(self, own: Fleet, placement: Placement) -> Fleet:
-        """`own` is the scenario's. A unit that is left out stays in it, with no vehicle."""
+        """Return the engine's fleet for a placement, made from the scenario's `own`.
+
+        A unit that is left out stays in it, with no vehicle.
+        """
         size, added = len(placement), max(len(placement) - len(self.slots), 0)
         crews = [unit.vehicles for unit in self.units] + [(self.vehicle,)] * added
         for index in self.slots[size:]:
@@ -102,7 +119,7 @@ class Roster:
         return with_crews(placed, crews, self.vehicles)
 
     def staffed(self, placement: Placement) -> tuple[Unit, ...]:
-        """The whole roster that has that placement, with as few and as short moves as can be."""
+        """Return every unit under a placement, reached by as few and as short moves as can be."""
         size = len(placement)
         posts: dict[object, list[int]] = defaultdict(list)
         for unit, station in zip(self._in_slots(size), placement, strict=True):
@@ -118,7 +135,7 @@ class Roster:
         unfilled: list[int] = []
         for kind, stations in posts.items():
             indices = movers[kind]
-            matched = linear_sum_assignment(self._upheaval(self.homes[indices], stations))
+            matched = linear_sum_assignment(self._move_costs(self.homes[indices], stations))
             for row, column in zip(*matched, strict=True):
                 station_name = self.stations[stations[column]]
                 after[indices[row]] = self.units[indices[row]].replace(station=station_name)
@@ -130,7 +147,7 @@ class Roster:
         return (*(after[index] for index in sorted(after)), *added)
 
     def edits(self, placement: Placement) -> list[Edit]:
-        """`MoveUnit`s where those will do, and else one `ChangeUnits`."""
+        """Return the edits that make a placement: `MoveUnit`s, or else one `ChangeUnits`."""
         before, after = {unit.name: unit for unit in self.units}, self.staffed(placement)
         changed = [unit for unit in after if unit != before.get(unit.name)]
         if len(placement) == len(self.slots) and (moves := self._in_turn(changed)) is not None:
@@ -139,8 +156,22 @@ class Roster:
         removed = tuple(name for name in before if name not in kept)
         return [ChangeUnits(units=tuple(changed), removed=removed)]
 
+    def changes(self, placement: Placement) -> tuple[str, ...]:
+        """Return a sentence for each unit that a placement moves, adds or stands down."""
+        after = {unit.name: unit for unit in self.staffed(placement)}
+        lines = []
+        for old in self.units:
+            if (new := after.pop(old.name, None)) is None:
+                lines.append(f"Stand down {old.name} at {old.station}.")
+            elif new.vehicles != old.vehicles:
+                lines.append(f"Take the {self.vehicle} off {old.name} at {old.station}.")
+            elif new.station != old.station:
+                crew = f" ({'+'.join(old.vehicles)})" if len(old.vehicles) > 1 else ""
+                lines.append(f"Move {old.name}{crew} from {old.station} to {new.station}.")
+        return (*lines, *(f"Add {new.name} at {new.station}." for new in after.values()))
+
     def _in_turn(self, moved: list[Unit]) -> list[Edit] | None:
-        """In an order that overfills no station on the way, if there is one."""
+        """The moves in an order that overfills no station on the way, if there is one."""
         homes = {unit.name: unit.station for unit in self.units}
         room = Counter(dict(zip(self.stations, self.capacity.tolist(), strict=True)))
         room.subtract(homes.values())
@@ -151,7 +182,7 @@ class Roster:
             moves.append(MoveUnit(unit=unit.name, station=unit.station))
         return None if waiting else moves
 
-    def _upheaval(self, homes: Ints, stations: list[int]) -> Floats:
+    def _move_costs(self, homes: Ints, stations: list[int]) -> Floats:
         drive_s = np.minimum(self.between_stations_s[stations][:, homes].T, _NO_WAY_S)
         return np.where(homes[:, None] == stations, 0.0, 1 + drive_s / _NO_WAY_S / len(stations))
 
@@ -172,7 +203,7 @@ class Roster:
 def roster_of(
     prepared: Prepared, vehicle: str | None = None, limits: Mapping[str, int] | None = None
 ) -> Roster:
-    """With no vehicle named: the first of `needed_vehicles`.
+    """Return the roster for placing a vehicle: by default, the first of `needed_vehicles`.
 
     `limits` lowers the capacity of the stations that it names.
     """
@@ -204,6 +235,32 @@ def roster_of(
         slots=tuple(slots),
         between_stations_s=prepared.tables.between_stations_s,
     )
+
+
+def needed_vehicles(city: City) -> list[str]:
+    """Return the vehicles that calls need, the most needed first.
+
+    The ambulance comes before them all if a tenth of the calls need one.
+    """
+    kinds = city.settings.call_types.values()
+    calls = np.bincount(city.calls.classify(city.settings), minlength=len(kinds))
+    needs = Counter[str]()
+    for kind, number in zip(kinds, calls.tolist(), strict=True):
+        for vehicle in kind.needs:
+            needs[vehicle] += number
+    common = needs[AMBULANCE] >= _LEAST_AMBULANCE_SHARE * len(city.calls)
+    return sorted(+needs, key=lambda each: (not (common and each == AMBULANCE), -needs[each]))
+
+
+def mean_delay_s(prepared: Prepared, vehicle: str) -> float:
+    """Return the mean of a vehicle's `delay_s`, which a unit sent from the road does not have."""
+    own = prepared.world.needs["vehicle"] == prepared.workload.vehicles.index(vehicle)
+    return float(prepared.workload.delay_s[own].mean())
+
+
+def count_by_station(units: Sequence[Unit], vehicle: str) -> Counter[str]:
+    """Return how many of the units at each station have a vehicle."""
+    return Counter(unit.station for unit in units if vehicle in unit.vehicles)
 
 
 def _kind(unit: Unit) -> object:

@@ -4,19 +4,22 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
 from ersim.model.city import City, Unit
 from ersim.solvers.allocation.costs import Cost
-from ersim.solvers.allocation.cover import BUSY_SHARES, Cover
-from ersim.solvers.allocation.greedy import greedy, lazy_greedy
+from ersim.solvers.allocation.cover import BUSY_SHARES, CoverHeuristic
+from ersim.solvers.allocation.search import greedy, lazy_greedy
 from ersim.solvers.allocation.logs import Log, Sampler
-from ersim.solvers.allocation.question import Method, Sampling
 from ersim.solvers.allocation.roster import Placement, Roster
-from ersim.solvers.allocation.scoring import Bench, Scorer
-from ersim.solvers.allocation.swaps import swap_search
+from ersim.solvers.allocation.search import PlacementSimulator, PlacementEvaluator
+from ersim.solvers.allocation.search import swap_search
 
+SearchMethod = Literal["swap", "greedy", "lazy-greedy"]
+
+USUAL_SAMPLES = 3
 USUAL_TRAINING_CALLS = 30_000
 _CHECKS_TO_TRAINING = 4
 _MOST_SAMPLED_CALLS = 10_000_000
@@ -26,8 +29,22 @@ _VALIDATION_STREAM, _TEST_STREAM, _FIRST_TRAINING_STREAM = range(3)
 
 
 @dataclass(frozen=True)
-class Glimpse:
-    """The placement that the search has in hand."""
+class Sampling:
+    """How many logs to generate, and how long: the paper's M, and its three Ns.
+
+    Weeks that are None are made enough for a set number of calls.
+    """
+
+    samples: int
+    train_weeks: int | None = None
+    """In each sample."""
+    validation_weeks: int | None = None
+    test_weeks: int | None = None
+
+
+@dataclass(frozen=True)
+class IncumbentPlacement:
+    """The placement that the search has in hand, which its progress carries."""
 
     city: City
     """With the units where they are now."""
@@ -36,15 +53,17 @@ class Glimpse:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenPlacement:
+    """The placement that did best on the validation log, with mean costs a call."""
+
     placement: Placement
     training_costs: tuple[float, ...]
-    """A call, of what each finished search found on its own sample."""
+    """Of what each finished search found, on its own sample."""
     validation_cost: float
 
 
-class Learner:
-    """It sees only the logs that the sampler makes."""
+class SampleAverageSearch:
+    """Searches for a placement on generated logs. It never sees the held-out calls."""
 
     def __init__(
         self,
@@ -66,69 +85,73 @@ class Learner:
             logs.append(sampler.log(_FIRST_TRAINING_STREAM + sample, sampling.train_weeks))
             if monitor.cancelled:
                 break
-        bench = Bench(roster, cost.table, tuple(logs))
+        simulator = PlacementSimulator(roster, cost.table, tuple(logs))
         self.validation, *self.training = (
-            Scorer(bench, log, executor, monitor) for log in range(len(logs))
+            PlacementEvaluator(simulator, log, executor, monitor) for log in range(len(logs))
         )
-        self.cover = Cover(roster, cost, logs[1])
+        self.cover = CoverHeuristic(roster, cost, logs[1])
 
     def test_log(self) -> Log:
+        """Return a generated log that neither the searches nor the choice has seen."""
         assert self.sampling.test_weeks
         return self._sampler.log(_TEST_STREAM, self.sampling.test_weeks)
 
-    def choose(self, size: int, method: Method = "swap") -> Choice:
-        """Progress carries a `Glimpse`. After a cancel, it is the best of what had been found."""
+    def choose(self, size: int, method: SearchMethod = "swap") -> ChosenPlacement:
+        """Search each training sample for a fleet of `size`, and return the best of them.
+
+        Progress carries an `IncumbentPlacement`. A cancel returns the best so far.
+        """
         self.roster.check_room(size)
-        found: dict[Scorer, Placement] = {}
+        found: dict[PlacementEvaluator, Placement] = {}
         starts = self.cover.guesses(self.roster.today, size)
         finished = 0
         with suppress(CancelledError):
-            for sample, scorer in enumerate(self.training):
+            for sample, evaluator in enumerate(self.training):
                 for placement in self._search(sample, size, method, starts):
-                    self._show(placement, sample)
+                    self._report(placement, sample)
                     if len(placement) == size:
-                        found[scorer] = placement
+                        found[evaluator] = placement
                 finished += 1
         self._monitor.report("Choosing among the best")
         finalists = list(found.values())
         if method == "swap" or not finalists:
             as_now = self.cover.resized(self.roster.today, size, BUSY_SHARES[0])
             finalists = [as_now, *finalists, *starts]
-        judge = replace(self.validation, monitor=Monitor())
-        best = judge.best(judge.front_runners(list(dict.fromkeys(finalists))))
-        return Choice(
+        validation = replace(self.validation, monitor=Monitor())
+        best = validation.best(validation.shortlist(list(dict.fromkeys(finalists))))
+        return ChosenPlacement(
             placement=best,
             training_costs=tuple(
-                float(replace(scorer, monitor=Monitor()).costs([found[scorer]])[0])
-                for scorer in self.training[:finished]
+                float(replace(evaluator, monitor=Monitor()).costs([found[evaluator]])[0])
+                for evaluator in self.training[:finished]
             ),
-            validation_cost=float(judge.costs([best])[0]),
+            validation_cost=float(validation.costs([best])[0]),
         )
 
     def _search(
-        self, sample: int, size: int, method: Method, starts: dict[Placement, float]
+        self, sample: int, size: int, method: SearchMethod, starts: dict[Placement, float]
     ) -> Iterator[Placement]:
         """`starts` has the busy share that suits each. Where a search ends, the next may start."""
-        scorer = self.training[sample]
+        evaluator = self.training[sample]
         if method != "swap":
-            grown = (greedy if method == "greedy" else lazy_greedy)(scorer, size)
-            yield from map(self.roster.tidy, grown)
+            grown = (greedy if method == "greedy" else lazy_greedy)(evaluator, size)
+            yield from map(self.roster.canonical, grown)
             return
-        start = scorer.best(list(starts))
+        start = evaluator.best(list(starts))
         busy_share = starts[start]
         # Every other search starts from greedy, which sees shifts and trips that a guess misses.
         if sample % 2 and size * len(self.roster.stations) <= _MOST_GREEDY_TRIALS:
-            for start in lazy_greedy(replace(scorer, most_calls=_GREEDY_START_CALLS), size):
+            for start in lazy_greedy(replace(evaluator, most_calls=_GREEDY_START_CALLS), size):
                 yield start
-        yield (start := self.roster.tidy(start))
+        yield (start := self.roster.canonical(start))
         reached = start
-        for reached in swap_search(scorer, self.cover, busy_share, start):
+        for reached in swap_search(evaluator, self.cover, busy_share, start):
             yield reached
         starts[reached] = busy_share
 
-    def _show(self, placement: Placement, sample: int) -> None:
-        glimpse = Glimpse(self._sampler.city, self.roster.vehicle, self.roster.staffed(placement))
-        self._monitor.report("Placing the units", sample, len(self.training), glimpse)
+    def _report(self, placement: Placement, sample: int) -> None:
+        incumbent = IncumbentPlacement(self._sampler.city, self.roster.vehicle, self.roster.staffed(placement))
+        self._monitor.report("Placing the units", sample, len(self.training), incumbent)
 
 
 def _filled_in(sampling: Sampling, sampler: Sampler, training_calls: int) -> Sampling:
@@ -141,6 +164,4 @@ def _filled_in(sampling: Sampling, sampler: Sampler, training_calls: int) -> Sam
             f"That would sample about {calls:,.0f} calls, and the limit is "
             f"{_MOST_SAMPLED_CALLS:,}. Ask for fewer samples or fewer weeks."
         )
-    return sampling.replace(
-        train_weeks=train_weeks, validation_weeks=validation_weeks, test_weeks=test_weeks
-    )
+    return Sampling(sampling.samples, train_weeks, validation_weeks, test_weeks)

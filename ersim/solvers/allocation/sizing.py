@@ -6,10 +6,10 @@ from itertools import islice
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
 from ersim.solvers.allocation.logs import Log
-from ersim.solvers.allocation.question import MOST_UNITS
+from ersim.solvers.allocation.roster import MOST_UNITS
 from ersim.solvers.allocation.roster import Placement, Roster
-from ersim.solvers.allocation.sample_average import Learner
-from ersim.solvers.allocation.swaps import swap_search
+from ersim.solvers.allocation.sample_average import SampleAverageSearch
+from ersim.solvers.allocation.search import swap_search
 
 _SIZES_EACH_SIDE = 4
 _STEPS_IN_A_FLEET = 12
@@ -19,17 +19,17 @@ _MOST_TRIALS_TO_SWAP = 600
 _ROUNDING = 1e-9
 
 
-class Sizing:
-    """Each size is placed by a short search from the nearest size placed so far.
+class FleetSizeSearch:
+    """Places fleets of other sizes, each by a short search from the nearest size so far.
 
     Whether it meets the target is judged on the validation log, never on the later calls.
     """
 
     def __init__(
-        self, learner: Learner, chosen: Placement, target_share: float, monitor: Monitor
+        self, search: SampleAverageSearch, chosen: Placement, target_share: float, monitor: Monitor
     ) -> None:
-        self._learner, self._roster, self._monitor = learner, learner.roster, monitor
-        self._log = learner.validation.bench.logs[learner.validation.log]
+        self._learner, self._roster, self._monitor = search, search.roster, monitor
+        self._log = search.validation.simulator.logs[search.validation.log]
         self._size, self._most_late = len(chosen), 1 - target_share + _ROUNDING
         self.placements: dict[int, Placement] = {}
         self.late_shares: dict[int, float] = {}
@@ -37,7 +37,7 @@ class Sizing:
 
     @property
     def needed(self) -> int | None:
-        """The smallest fleet tried that meets the target."""
+        """The smallest fleet tried that meets the target, or None."""
         met = (size for size, late in self.late_shares.items() if late <= self._most_late)
         return min(met, default=None)
 
@@ -79,13 +79,13 @@ class Sizing:
         if not self._fits(size):
             return
         self._monitor.step("Trying other sizes of fleet", len(self.placements))
-        learner, scorer = self._learner, self._learner.training[0]
+        search, evaluator = self._learner, self._learner.training[0]
         nearest = self.placements[min(self.placements, key=lambda each: abs(each - size))]
-        resized = learner.cover.resized(nearest, size, _USUAL_BUSY_SHARE)
-        candidates = dict.fromkeys([resized, *learner.cover.guesses(resized, size)])
-        best = scorer.best(scorer.front_runners(list(candidates)))
+        resized = search.cover.resized(nearest, size, _USUAL_BUSY_SHARE)
+        candidates = dict.fromkeys([resized, *search.cover.guesses(resized, size)])
+        best = evaluator.best(evaluator.shortlist(list(candidates)))
         swaps = _SWAPS if size * len(self._roster.stations) <= _MOST_TRIALS_TO_SWAP else 0
-        improved = islice(swap_search(scorer, learner.cover, _USUAL_BUSY_SHARE, best), swaps)
+        improved = islice(swap_search(evaluator, search.cover, _USUAL_BUSY_SHARE, best), swaps)
         self._keep([best, *improved][-1])
 
     def _keep(self, placement: Placement) -> None:
@@ -95,5 +95,6 @@ class Sizing:
 
 
 def floor_late_share(log: Log, roster: Roster, placement: Placement, first_row: int = 0) -> float:
+    """Return the share late from `first_row` on, with a unit always free in every station."""
     runs = log.runs(roster, placement, len(log))
     return float(log.at_the_floor(roster, runs)["late"][first_row:].mean())

@@ -13,15 +13,14 @@ from ersim.model.edits import Edit
 from ersim.prepare.world import DEFAULT_SEED, Prepared
 from ersim.solvers.allocation.costs import LATE, Cost
 from ersim.solvers.allocation.logs import MOST_USUAL_WEEKS, Sampler
-from ersim.solvers.allocation.question import Sampling
 from ersim.solvers.allocation.roster import roster_of
-from ersim.solvers.allocation.sample_average import Learner
+from ersim.solvers.allocation.sample_average import USUAL_SAMPLES, SampleAverageSearch, Sampling
 
 _TRAINING_CALLS = 64_000
 
 
 def training_share(calls: Calls) -> float:
-    """Of the usual number of calls that a search runs on. A thin log gives fewer."""
+    """Return the share of the usual training calls that a search gets: less for a thin log."""
     weeks = max(float(np.ptp(calls.received_s)), DAY_S) / WEEK_S
     return float(min(len(calls) / weeks * MOST_USUAL_WEEKS / _TRAINING_CALLS, 1))
 
@@ -38,7 +37,7 @@ def static_plan(
     executor: Executor | None = None,
     monitor: Monitor | None = None,
 ) -> list[Edit]:
-    """The edits to add to `prepared.scenario`: none if its own placement is the best found.
+    """Return the edits to `prepared.scenario` that best place its units: none if it is the best.
 
     It learns from `calls` alone, which are some of the scenario's: give it the earlier half. Each
     of three searches runs on about `training_calls` sampled from those. Units keep their names,
@@ -49,13 +48,13 @@ def static_plan(
     if not roster.slots:
         return []
     with ExitStack() as stack:
-        learner = Learner(
+        search = SampleAverageSearch(
             Sampler(prepared, calls, seed, monitor, urgent_only=urgent_only),
             roster,
             cost,
-            Sampling(),
+            Sampling(USUAL_SAMPLES),
             training_calls=training_calls,
             executor=executor or stack.enter_context(thread_pool()),
             monitor=monitor,
         )
-        return roster.edits(learner.choose(len(roster.slots)).placement)
+        return roster.edits(search.choose(len(roster.slots)).placement)

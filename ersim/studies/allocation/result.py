@@ -1,36 +1,67 @@
-"""What an allocation found. Every figure is from the later half of the log unless it says so."""
+"""What an allocation found: its figures, and their sentences, tables, chart and layer."""
 
+import math
+from dataclasses import asdict
 from typing import Any
 
-from ersim.evaluation.comparison import Difference, HardestHit
-from ersim.evaluation.measures import Summary
+import geopandas as gpd
+import shapely
+
+from ersim._support.chart import Axis, Chart, Level, Series
+from ersim._support.formatting import count, listing, percent
+from ersim._support.table import CLOCK, COUNT, PERCENT, Column, Columns, Entry, Format, Table
+from ersim.evaluation.comparison import Difference, Differences, HardestHit
+from ersim.evaluation.measures import (
+    FIRST_MEAN,
+    FIRST_P90,
+    FULL_MEAN,
+    LATE_SHARE,
+    MEASURES,
+    REWARD,
+    SHORT_SHARE,
+    Summary,
+)
+from ersim.evaluation.tables import CLOCK_NOTE
+from ersim.mapping.layer import Layer
 from ersim.model.base import Record
+from ersim.model.city import City, positions
 from ersim.model.scenario import Scenario
-from ersim.solvers.allocation.bounds import Bounds, SampledGap
-from ersim.solvers.allocation.question import AllocationQuestion
+from ersim.solvers.allocation.bounds import GainBounds, SampledGap
+from ersim.solvers.allocation.costs import LATE
+from ersim.studies.allocation.options import AllocationOptions
+from ersim.studies.result import Proposal, Result
+
+_SIZES = "size-of-fleet"
+_COMPARED = (LATE_SHARE, FIRST_MEAN, FIRST_P90, FULL_MEAN, SHORT_SHARE)
+_POINTS = MEASURES[REWARD]
+_UNITS_GAINED = Format("count", lambda change: f"{change:+.0f}" if change else "")
 
 
-class HeldOut(Record):
+class HeldOutSummaries(Record):
+    """How the later calls are answered under the current placement and the one found."""
+
     current: Summary
     optimized: Summary
 
 
 class StationUnits(Record):
-    """How many units of the vehicle."""
+    """How many units of the vehicle a station has under each placement."""
 
     name: str
     current: int
     optimized: int
 
 
-class CostACall(Record):
+class MeanCost(Record):
+    """The mean cost of a later call under each placement, and the change."""
+
     current: float
     optimized: float
     difference: Difference
 
 
-class Sampled(Record):
-    """Costs a call on generated logs."""
+class SampledCosts(Record):
+    """Mean costs a call on generated logs."""
 
     training_costs: tuple[float, ...]
     """Of what each search found, on its own sample."""
@@ -40,6 +71,8 @@ class Sampled(Record):
 
 
 class FleetSize(Record):
+    """The best placement found for one size of fleet, and how it answers the later calls."""
+
     units: int
     late_share: float
     late_share_range: tuple[float, float] | None
@@ -51,7 +84,9 @@ class FleetSize(Record):
     scenario: Scenario
 
 
-class Curve(Record):
+class FleetCurve(Record):
+    """Service against the size of the fleet, on so many of the later `calls`."""
+
     calls: int
     sizes: tuple[FleetSize, ...]
     floor_late_share: float
@@ -60,10 +95,11 @@ class Curve(Record):
     """The smallest fleet found that meets the target."""
 
 
-class AllocationStudy(Record):
-    question: AllocationQuestion
-    """With nothing left unset but the time limit."""
-    seed: int
+class Allocation(Record):
+    """A placement and how good it is. Figures are of the later calls unless they say otherwise."""
+
+    options: AllocationOptions
+    """With the vehicle, the number of units and the weeks filled in."""
     start: str
     """The name of the scenario that is the current plan."""
     vehicle: str
@@ -74,16 +110,15 @@ class AllocationStudy(Record):
     changes: tuple[str, ...]
     """In plain words."""
     stations: tuple[StationUnits, ...]
-    held_out: HeldOut
-    against_current: dict[str, Difference]
-    """By the keys of `MEASURES`."""
-    cost: CostACall
+    held_out: HeldOutSummaries
+    against_current: Differences
+    cost: MeanCost
     hardest_hit: HardestHit | None
-    bounds: Bounds | None
+    bounds: GainBounds | None
     rules_to_change: tuple[str, ...]
     """For a bound to hold."""
-    sampled: Sampled
-    curve: Curve
+    sampled: SampledCosts
+    curve: FleetCurve
     stopped: bool
     """By a cancel or the time limit."""
     notes: tuple[str, ...]
@@ -91,19 +126,236 @@ class AllocationStudy(Record):
 
     @property
     def gap_share(self) -> float | None:
+        """The most by which it can fall short of the best placement. None if no bound holds."""
         return None if self.bounds is None else self.bounds.gap_share
 
     @property
     def recommended(self) -> bool:
+        """Whether it changes anything, and lowers the cost beyond the noise."""
         return bool(self.changes) and self.cost.difference.verdict == "better"
 
     def as_dict(self) -> dict[str, Any]:
-        """The JSON of `ersim allocate`."""
-        figures = self.model_dump(
-            mode="json", exclude={"curve": {"sizes": {"__all__": {"scenario"}}}}
+        """Return the JSON of `ersim allocate`."""
+        options = self.options
+        question = options.model_dump(
+            include={"units", "vehicle", "method", "capacity", "target_share"}
         )
-        return figures | {
-            "scenario": self.scenario.name,
+        question |= {
+            "cost": options.cost_function.model_dump(mode="json"),
+            "sampling": asdict(options.sampling),
+            "time_limit_s": options.time_limit,
+        }
+        figures = self.model_dump(
+            mode="json", exclude={"options": True, "curve": {"sizes": {"__all__": {"scenario"}}}}
+        )
+        return {
+            "question": question,
+            "seed": options.seed,
+            **figures,
+            "scenario": self.scenario.renamed(options.save_as or self.scenario.name).name,
             "gap_share": self.gap_share,
             "recommended": self.recommended,
         }
+
+    def result(self, plan: City) -> Result:
+        """Return this as a study's result, with a proposal for each size of fleet in `plan`."""
+        proposals = [
+            Proposal(
+                label=self._fleet(size.units),
+                scenario=size.scenario,
+                changes=size.changes,
+                headline=f"With {self._fleet(size.units)} placed as below, "
+                f"{percent(size.late_share)} of the later calls are late. A study of that number "
+                "would search more fully.",
+                recommended=self.recommended and size.units == self.units,
+                rows={_SIZES: row},
+            )
+            for row, size in enumerate(self.curve.sizes)
+        ]
+        return Result(
+            headline=self.headline(),
+            figures=self.as_dict(),
+            details=[text for text in (self._drawbacks(), self.units_needed()) if text],
+            tables={
+                _SIZES: self._size_table(),
+                "before-and-after": self._comparison_table(),
+                "by-station": self._station_table(),
+            },
+            charts={_SIZES: self._size_chart()},
+            layers={"stations": self._station_layer(plan)},
+            proposals=proposals,
+            chosen=[size.units for size in self.curve.sizes].index(self.units),
+            notes=[self.proof(), *self.notes, CLOCK_NOTE],
+            warnings=self.warnings,
+            working=self,
+        )
+
+    def headline(self) -> str:
+        """Return the answer in a sentence or two."""
+        fleet, held_out = self._fleet(self.units), self.held_out
+        if not self.changes:
+            return (
+                f"No better placement of {fleet} was found. "
+                f"{percent(held_out.current.late_share)} of the later calls are late."
+            )
+        same_size = self.units == self.current_units
+        figures = (
+            f"With {fleet} placed as below, {percent(held_out.optimized.late_share)} of the "
+            f"later calls are late, against {percent(held_out.current.late_share)} "
+            f"{'now' if same_size else f'with {self.current_units:,} now'}: "
+            f"{self.against_current[LATE_SHARE].show(MEASURES[LATE_SHARE])}."
+        )
+        if self.options.cost_function != LATE:
+            figures += f" The cost a call changes by {self.cost.difference.show(_POINTS)}."
+        if self.recommended or not same_size:
+            return figures
+        worse = self.cost.difference.verdict == "worse"
+        return f"{figures} That is {'worse than' if worse else 'not clearly better than'} now."
+
+
+    def units_needed(self) -> str:
+        """Return a sentence or two on how many units it takes to meet the target."""
+        curve, target = self.curve, self.options.target_share
+        aim = f"{100 * target:g}% of calls within the goal"
+        floor = percent(curve.floor_late_share)
+        if found := next((each for each in curve.sizes if each.units == curve.units_needed), None):
+            meeting = (each.units for each in curve.sizes if 1 - each.late_share >= target)
+            fewest = min(meeting, default=found.units)
+            doubt = f" On those, {fewest:,} would do, so the number is uncertain."
+            return (
+                f"Reaching {aim} takes {'at most ' * self.stopped}{self._fleet(found.units)}, "
+                f"judged on generated calls. They reach {percent(1 - found.late_share)} of the "
+                f"later calls in time.{doubt * (fewest < found.units)}"
+            )
+        # Units that are sent from the road need no turnout, and can beat the floor.
+        fewest_late = min(each.late_share for each in curve.sizes)
+        if fewest_late >= curve.floor_late_share > 1 - target:
+            return (
+                f"More {self.vehicle} units will not reach {aim}: {floor} are late even with one "
+                "always free in every station. Look to more stations, quicker starts or other "
+                "vehicles."
+            )
+        why = ", since units sent from the road start sooner"
+        return (
+            f"No fleet tried, up to {self._fleet(curve.sizes[-1].units)}, reliably reaches "
+            f"{aim}. The best leaves {percent(fewest_late)} late, and one unit always free in "
+            f"every station would leave {floor}{why * (fewest_late < curve.floor_late_share)}."
+        )
+
+
+    def proof(self) -> str:
+        """Return how near it is to the best possible, or why that cannot be shown."""
+        if (bounds := self.bounds) is None:
+            return (
+                "How near this is to the best possible cannot be proven under these rules. For a "
+                f"bound: {'; '.join(self.rules_to_change)}."
+            )
+        every = bounds.calls == self.held_out.optimized.calls
+        calls = "the later calls" if every else f"the first {bounds.calls:,} of the later calls"
+        gain = "calls reached in time" if self.options.cost_function == LATE else "penalty spared"
+        text = (
+            f"On {calls}, it is within {_rounded_up(bounds.gap_share)} of the best possible in "
+            f"{gain}, even for a dispatcher who knows the future."
+        )
+        if gap := self.sampled.gap:
+            high = _rounded_up(gap.high)
+            text += f" On generated calls it is within {high}, with 95% confidence."
+        return text
+
+
+    def _drawbacks(self) -> str:
+        """Who pays for the gain, which a share over the city hides."""
+        emptied = [each.name for each in self.stations if each.current and not each.optimized]
+        lines = [f"It leaves no {self.vehicle} at {listing(emptied)}."] if emptied else []
+        if hit := self.hardest_hit:
+            slower = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN])
+            lines.append(f"{hit.district} loses most in mean first response: {slower}.")
+        return " ".join(lines)
+
+
+
+    def _fleet(self, units: int) -> str:
+        return count(units, f"{self.vehicle} unit")
+
+    def _comparison_table(self) -> Table:
+        current, optimized = self.held_out.current, self.held_out.optimized
+        rows: list[list[Entry]] = [
+            [measure.label, measure.cell(current), measure.cell(optimized), change.cell(measure), change.verdict_cell()]
+            for measure, change in ((MEASURES[key], self.against_current[key]) for key in _COMPARED)
+        ]
+        if self.options.cost_function != LATE:
+            costs = map(_POINTS.format, (self.cost.current, self.cost.optimized))
+            change = self.cost.difference
+            rows.insert(0, ["Cost a call", *costs, change.cell(_POINTS), change.verdict_cell()])
+        columns = ["Measure", "Current", "Allocated", "Change", "Verdict"]
+        return Table(f"On the later {count(current.calls, 'call')}", columns, rows)
+
+    def _station_table(self) -> Table:
+        columns: Columns = ["Station", Column("Current", COUNT), Column("Allocated", COUNT)]
+        columns += [Column("Change", _UNITS_GAINED)]
+        rows = (
+            (each.name, each.current, each.optimized, each.optimized - each.current)
+            for each in self.stations
+        )
+        return Table(f"{self.vehicle.capitalize()} units by station", columns, rows)
+
+    def _size_table(self) -> Table:
+        columns = [
+            Column("Units", COUNT),
+            Column("Late", PERCENT),
+            Column("First, mean", CLOCK, key=FIRST_MEAN),
+            Column("Short", PERCENT),
+        ]
+        rows = (
+            (
+                size.units,
+                PERCENT(size.late_share, *size.late_share_range or ()),
+                size.first_response_mean_s,
+                size.short_share,
+            )
+            for size in self.curve.sizes
+        )
+        return Table(f"By size of fleet, on {self.curve.calls:,} later calls", columns, rows)
+
+    def _size_chart(self) -> Chart:
+        points = (
+            (size.units, size.late_share, *(size.late_share_range or [size.late_share] * 2))
+            for size in self.curve.sizes
+        )
+        units, late, low, high = zip(*points, strict=True)
+        now = (self.current_units,), (self.held_out.current.late_share,)
+        return Chart(
+            "Late calls by size of fleet",
+            Axis("Units", "count"),
+            Axis("Late", "share"),
+            (Series("Current", *now, style="points"), Series("Allocated", units, late, low, high)),
+            (
+                Level("Floor", self.curve.floor_late_share),
+                Level("Target", 1 - self.options.target_share),
+            ),
+        )
+
+    def _station_layer(self, plan: City) -> Layer:
+        rows = [
+            {
+                "station": each.name,
+                "current": each.current,
+                "allocated": each.optimized,
+                "change": each.optimized - each.current,
+                "label": f"{each.current} to {each.optimized}" * (each.current != each.optimized),
+            }
+            for each in self.stations
+        ]
+        points = shapely.points(positions(plan.stations))
+        return Layer(
+            f"{self.vehicle.capitalize()} units allocated",
+            gpd.GeoDataFrame(rows, geometry=points, crs=plan.crs),
+            dict.fromkeys(("current", "allocated", "change"), "count"),
+            shade_by="allocated",
+            label_by="label",
+        )
+
+
+def _rounded_up(share: float) -> str:
+    """So that the figure shown is a bound too."""
+    return percent(math.ceil(round(1000 * share, 6)) / 1000)

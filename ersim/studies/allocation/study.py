@@ -1,120 +1,191 @@
-"""How many units of a vehicle does the city need, and at which stations?"""
+"""The allocation study: how many units of a vehicle does the city need, and at which stations?"""
 
 import math
 import time
 from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import ExitStack
+from dataclasses import asdict, replace
 
-from ersim._support.formatting import clock
-from ersim._support.parallel import thread_pool
+import numpy as np
+
+from ersim._support.formatting import clock, count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.evaluation.bootstrap import DayBootstrap
-from ersim.evaluation.comparison import Baseline, hardest_hit
+from ersim.evaluation.comparison import HeldOutBaseline, bootstrap_for, mean_difference, mean_estimate
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import run, simulate
-from ersim.model.city import City
-from ersim.model.clock import local_day
 from ersim.model.scenario import TODAY, Scenario
-from ersim.prepare.cache import Cache
-from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
+from ersim.prepare.fleet import build_fleet, spells_off_s
+from ersim.prepare.world import Prepared, prepare
 from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
 from ersim.solvers.allocation.logs import Sampler, log_of
-from ersim.solvers.allocation.question import AllocationQuestion
-from ersim.solvers.allocation.roster import Roster, roster_of
-from ersim.solvers.allocation.sample_average import Learner
-from ersim.solvers.allocation.sizing import Sizing
-from ersim.solvers.allocation.vehicles import mean_delay_s
-from ersim.studies.allocation import judging
-from ersim.studies.allocation.result import AllocationStudy, HeldOut, Sampled
+from ersim.solvers.allocation.roster import Placement, Roster, count_by_station, mean_delay_s, roster_of
+from ersim.solvers.allocation.sample_average import SampleAverageSearch
+from ersim.solvers.allocation.sizing import FleetSizeSearch, floor_late_share
+from ersim.studies.allocation.options import AllocationOptions
+from ersim.studies.allocation.result import Allocation, FleetCurve, FleetSize, HeldOutSummaries, MeanCost, SampledCosts, StationUnits
+from ersim.studies.base import Context, Exercise, Study
+from ersim.studies.result import Result
+
+_MOST_CURVE_CALLS = 50_000
+_WARM_UP_CALLS = 2000
+_QUICKEST = {"samples": 1, "train_weeks": 1, "validation_weeks": 1, "test_weeks": 1}
 
 
-def allocate(
-    city: City,
-    question: AllocationQuestion | None = None,
-    start: Scenario = TODAY,
-    *,
-    seed: int = DEFAULT_SEED,
-    cache: Cache | None = None,
-    executor: Executor | None = None,
-    monitor: Monitor | None = None,
-) -> AllocationStudy:
-    """Learn from the earlier half of the log, and report on the later half.
+class AllocationStudy(Study[AllocationOptions]):
+    """Places a fleet on calls like the earlier half of the log, and reports on the later half.
 
-    Progress carries a `Glimpse`. A cancel or the time limit reports on the best so far.
+    Progress carries an `IncumbentPlacement`. A cancel or the time limit reports on the best so far.
     """
-    question = question or AllocationQuestion()
-    cache, monitor = cache or Cache(), monitor or Monitor()
-    timed = _Timed(monitor, question.time_limit_s)
-    current = prepare(city, start, seed=seed, cache=cache, monitor=monitor)
+
+    name = "allocate"
+    title = "How many units, and where?"
+    intro = (
+        "Finds the best stations for a number of units, and how many it takes to meet a target. It "
+        "learns from the earlier half of the calls, and tests on the rest."
+    )
+    verb = "Allocate"
+    icon = "ambulance"
+    options_type = AllocationOptions
+    exercises = (Exercise("cards", _QUICKEST), Exercise("formula", _QUICKEST))
+
+    def answer(self, context: Context, options: AllocationOptions) -> Result:
+        timed = _TimedMonitor(context.monitor, options.time_limit)
+        current = prepare(
+            context.city,
+            context.scenario,
+            seed=context.seed,
+            cache=context.cache,
+            monitor=context.monitor,
+        )
+        return _allocate(context, options, current, timed).result(current.city)
+
+
+STUDY = AllocationStudy()
+
+
+def _allocate(
+    context: Context, options: AllocationOptions, current: Prepared, timed: Monitor
+) -> Allocation:
     if len(calls := current.city.calls) < 2:
         raise InputError(
             "Allocating needs a call to learn from and another to test on. Import a longer log."
         )
-    roster, cost = roster_of(current, question.vehicle, question.capacity), question.cost
-    if not (size := question.units or len(roster.slots)):
+    roster, cost = roster_of(current, options.vehicle, options.capacity), options.cost_function
+    if not (size := options.units or len(roster.slots)):
         raise InputError(f"No unit has the vehicle '{roster.vehicle}'. Say how many to allocate.")
     roster.check_room(size)
-    earlier = HoldoutSplit(calls).earlier
-    later, broken = slice(len(earlier), None), rules_to_change(current, roster, size)
-    sampler = Sampler(current, earlier, seed, monitor)
-    with ExitStack() as stack:
-        executor = executor or stack.enter_context(thread_pool())
-        learner = Learner(
-            sampler, roster, cost, question.sampling, executor=executor, monitor=timed
-        )
-        choice = learner.choose(size, question.method)
-        placement = choice.placement
+    split, unmet_rules = HoldoutSplit(calls), rules_to_change(current, roster, size)
+    sampler = Sampler(current, split.earlier, context.seed, context.monitor)
+    search = SampleAverageSearch(
+        sampler, roster, cost, options.sampling, executor=context.executor, monitor=timed
+    )
+    chosen = search.choose(size, options.method)
+    placement = chosen.placement
 
-        monitor.report("Testing on the later calls")
-        scenario = judging.scenario_of(start, roster, placement)
-        before, after = run(current).calls, simulate(city, scenario, seed=seed, cache=cache)
-        test_log = learner.test_log()
-        tested = test_log.outcomes(roster, placement)
-        bounds = gap = None
-        if not broken:
-            log, rows = log_of(after.prepared), range(len(calls))[later]
-            bounds = bounds_on(log, rows, after.calls, roster, placement, cost, timed)
-            if sampler.model and not timed.cancelled:
-                gap = sampled_gap(test_log, tested, roster, placement, cost, timed)
-        sizing = Sizing(learner, placement, question.target_share, timed)
-        sizing.explore()
-        stopped = timed.cancelled
+    context.monitor.report("Testing on the later calls")
+    scenario = _scenario_of(context.scenario, roster, placement)
+    before = run(current)
+    after = simulate(context.city, scenario, seed=context.seed, cache=context.cache)
+    test_log = search.test_log()
+    tested = test_log.outcomes(roster, placement)
+    bounds = gap = None
+    if not unmet_rules:
+        log, rows = log_of(after.prepared), range(len(calls))[split.later_rows]
+        bounds = bounds_on(log, rows, after.calls, roster, placement, cost, timed)
+        if sampler.model and not timed.cancelled:
+            gap = sampled_gap(test_log, tested, roster, placement, cost, timed)
+    sizing = FleetSizeSearch(search, placement, options.target_share, timed)
+    sizing.explore()
+    stopped = timed.cancelled
 
-    bootstrap = DayBootstrap(local_day(calls.received_s[later], city.timezone), seed)
-    comparison = Baseline(before[later], bootstrap).compare(after.calls[later])
-    slower_s = after.calls["first_response_s"] - before["first_response_s"]
-    districts = [district.name for district in current.city.districts]
-    return AllocationStudy(
-        question=question.replace(units=size, vehicle=roster.vehicle, sampling=learner.sampling),
-        seed=seed,
-        start=start.name,
+    baseline = HeldOutBaseline(before)
+    comparison = baseline.compare(after.calls)
+    old_costs, new_costs = (cost.of_calls(each.calls[baseline.rows]) for each in (before, after))
+    return Allocation(
+        options=options.replace(units=size, vehicle=roster.vehicle, **asdict(search.sampling)),
+        start=context.scenario.name,
         vehicle=roster.vehicle,
         units=size,
         current_units=len(roster.slots),
         scenario=scenario,
-        changes=judging.changes_of(roster, placement),
-        stations=judging.units_by_station(roster, placement),
-        held_out=HeldOut(current=comparison.before, optimized=comparison.after),
+        changes=roster.changes(placement),
+        stations=_units_by_station(roster, placement),
+        held_out=HeldOutSummaries(current=comparison.before, optimized=comparison.after),
         against_current=comparison.differences,
-        cost=judging.cost_a_call(cost, before[later], after.calls[later], bootstrap),
-        hardest_hit=hardest_hit(
-            slower_s[later], current.district_of_call[later], districts, bootstrap
+        cost=MeanCost(
+            current=old_costs.mean(),
+            optimized=new_costs.mean(),
+            difference=mean_difference(new_costs - old_costs, baseline.bootstrap),
         ),
+        hardest_hit=baseline.hardest_hit(after.calls),
         bounds=bounds,
-        rules_to_change=tuple(broken),
-        sampled=Sampled(
-            training_costs=choice.training_costs,
-            validation_cost=choice.validation_cost,
+        rules_to_change=tuple(unmet_rules),
+        sampled=SampledCosts(
+            training_costs=chosen.training_costs,
+            validation_cost=chosen.validation_cost,
             test_cost=cost.of_calls(tested).mean(),
             gap=gap,
         ),
-        curve=judging.curve_of(sizing, placement, current, roster, len(earlier)),
+        curve=_fleet_curve(sizing, placement, current, roster, split),
         stopped=stopped,
-        notes=tuple(_notes(sampler, roster, size, stopped=stopped, bounded=not broken)),
+        notes=tuple(_notes(sampler, roster, size, stopped=stopped, bounded=not unmet_rules)),
         warnings=(*_skipped_delay(current, roster.vehicle), *diagnose(after)),
+    )
+
+
+def _scenario_of(start: Scenario, roster: Roster, placement: Placement) -> Scenario:
+    name = count(len(placement), f"{roster.vehicle} unit")
+    return Scenario(
+        name=name if start.name == TODAY.name else f"{start.name}, {name}",
+        edits=(*start.edits, *roster.edits(placement)),
+    )
+
+
+def _units_by_station(roster: Roster, placement: Placement) -> tuple[StationUnits, ...]:
+    current, optimized = (
+        count_by_station(units, roster.vehicle)
+        for units in (roster.units, roster.staffed(placement))
+    )
+    return tuple(
+        StationUnits(name=name, current=current[name], optimized=optimized[name])
+        for name in roster.stations
+    )
+
+
+def _fleet_curve(
+    sizing: FleetSizeSearch, chosen: Placement, current: Prepared, roster: Roster, split: HoldoutSplit
+) -> FleetCurve:
+    """Each size on the later calls: on the first of them, if they are very many."""
+    warm_up = min(split.first_later_row, _WARM_UP_CALLS)
+    later_row = np.arange(len(split.calls)) - split.first_later_row
+    window = split.calls.select((-warm_up <= later_row) & (later_row < _MOST_CURVE_CALLS))
+    log = log_of(current, window)
+    counted = window.select(np.arange(len(window)) >= warm_up)
+    bootstrap = bootstrap_for(current.city, current.seed, counted)
+
+    def point(placement: Placement) -> FleetSize:
+        # As its scenario lists the units, since that settles ties within a station.
+        city = replace(current.city, calls=window, units=roster.staffed(placement))
+        off_s = [spells_off_s(city, unit) for unit in city.units]
+        outcomes = log.outcomes_with(build_fleet(city, roster.vehicles, off_s))[warm_up:]
+        late = mean_estimate(outcomes["late"], bootstrap)
+        return FleetSize(
+            units=len(placement),
+            late_share=late.value,
+            late_share_range=None if late.low is None else (late.low, late.high),
+            sampled_late_share=sizing.late_shares[len(placement)],
+            first_response_mean_s=outcomes["first_response_s"].mean(),
+            short_share=outcomes["short"].mean(),
+            changes=roster.changes(placement),
+            scenario=_scenario_of(current.scenario, roster, placement),
+        )
+
+    return FleetCurve(
+        calls=len(counted),
+        sizes=tuple(map(point, sorted(sizing.placements.values(), key=len))),
+        floor_late_share=floor_late_share(log, roster, chosen, warm_up),
+        units_needed=sizing.needed,
     )
 
 
@@ -149,8 +220,8 @@ def _skipped_delay(prepared: Prepared, vehicle: str) -> Iterator[str]:
         )
 
 
-class _Timed(Monitor):
-    """Also cancelled once the time is up."""
+class _TimedMonitor(Monitor):
+    """A monitor that is also cancelled once the time is up."""
 
     def __init__(self, outer: Monitor, limit_s: float | None) -> None:
         super().__init__(lambda step: outer.report(step.stage, step.done, step.total, step.partial))

@@ -21,7 +21,7 @@ from ersim.policies.move_up.runner import MoveUpRun
 from ersim.policies.move_up.static import Static
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
-from ersim.solvers.allocation.vehicles import mean_delay_s
+from ersim.solvers.allocation.roster import mean_delay_s
 from ersim.studies.move_up.base_scenario import Groundwork, lay_groundwork
 from ersim.studies.move_up.equivalent_units import MORE_UNITS, best_static, resized, worth_in_units
 from ersim.studies.move_up.options import MoveUpQuestion

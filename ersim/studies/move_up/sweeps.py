@@ -12,7 +12,7 @@ from ersim.model.base import Record
 from ersim.model.clock import DAY_S
 from ersim.policies.move_up.registry import METHODS, PolicyName
 from ersim.reproductions.yue import IntervalSweep, sweep_intervals
-from ersim.solvers.allocation.question import MOST_UNITS
+from ersim.solvers.allocation.roster import MOST_UNITS
 from ersim.studies.move_up.equivalent_units import resized
 from ersim.studies.move_up.result import PolicyFigures
 from ersim.studies.move_up.study import MoveUpPlan, on_two_cores_s

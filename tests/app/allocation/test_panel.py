@@ -6,7 +6,7 @@ from PySide6.QtGui import QColor, QTextDocumentFragment
 
 from ersim.model.settings import Settings, overlay
 from ersim.project.contents import Project
-from ersim.solvers.allocation.sample_average import Learner
+from ersim.solvers.allocation.sample_average import SampleAverageSearch
 from ersim_app.allocation.marks import BADGE_OFFSET_PX
 from ersim_app.theme import current_theme
 from tests.allocating import far_apart, mostly_fires
@@ -85,18 +85,18 @@ def test_penalties_that_cannot_be_read_are_explained(workspace, panel):
 
 def test_the_map_follows_the_search_and_stop_keeps_the_best(workspace, panel, monkeypatch):
     panel.form.method.choose("greedy")
-    go_on, show = threading.Event(), Learner._show
+    go_on, show = threading.Event(), SampleAverageSearch._show
 
     def show_and_wait(self, placement, sample):
         show(self, placement, sample)
         go_on.wait(30)
 
-    monkeypatch.setattr(Learner, "_show", show_and_wait)
+    monkeypatch.setattr(SampleAverageSearch, "_show", show_and_wait)
     click(panel.runner.button)
-    wait_until(lambda: panel.glimpse)
+    wait_until(lambda: panel.incumbent)
     badge = workspace.map.to_pixel(0, 0) + BADGE_OFFSET_PX.toPoint()
     colour = workspace.map.viewport().grab().toImage().pixelColor(badge.x() - 6, badge.y())
-    run_on = panel.glimpse.units
+    run_on = panel.incumbent.units
     click(panel.runner.button)
     go_on.set()
     settle(workspace.main)

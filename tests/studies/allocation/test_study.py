@@ -14,15 +14,20 @@ from ersim.model.edits import MoveUnit
 from ersim.model.scenario import TODAY
 from ersim.prepare.world import prepare
 from ersim.project.create import build_city
-from ersim.solvers.allocation.sample_average import Glimpse
-from ersim.solvers.allocation.scoring import Job
+from ersim.solvers.allocation.sample_average import IncumbentPlacement
+from ersim.solvers.allocation.search import SimulationJob
 from ersim.solvers.allocation.static_plan import static_plan
-from ersim.studies.allocation import tabulating
-from ersim.studies.allocation.study import allocate
-from tests.allocating import brief, busy_town, every_placement, far_apart, scorer_of
+from ersim.project.contents import Project
+from ersim.studies.saved import keeping, saved_result
+from ersim.studies.allocation.study import STUDY
+from tests.allocating import quick, busy_town, every_placement, far_apart, evaluator_of
 from tests.cities import make_city
 
 QUEUE = {"no_unit_free": "queue"}
+
+
+def allocate(city, options, start=None, *, monitor=None, executor=None):
+    return STUDY.run(Project(city), options, monitor, scenario=start, executor=executor).working
 
 
 def placed(study):
@@ -31,7 +36,7 @@ def placed(study):
 
 @pytest.mark.parametrize("method", ["swap", "greedy", "lazy-greedy"])
 def test_units_go_to_the_busiest_stations_which_is_proven_best(method):
-    study = allocate(far_apart(), brief(method=method))
+    study = allocate(far_apart(), quick(method=method))
     assert placed(study) == "AB" and study.recommended
     assert study.held_out.current.late_share == pytest.approx(0.9)
     assert study.held_out.optimized.late_share == pytest.approx(0.1)
@@ -39,26 +44,39 @@ def test_units_go_to_the_busiest_stations_which_is_proven_best(method):
     assert study.sampled.test_cost == pytest.approx(0.1, abs=0.04)
 
 
+def test_a_saved_result_has_the_plans_the_chart_and_the_layer():
+    project, options = Project(far_apart()), quick(cost={"5:00": 1}, capacity=["C=1"])
+    kept = keeping(project, STUDY.run(project, options), save=True)
+    result = saved_result(kept, STUDY, TODAY)
+    assert STUDY.options_type.given(result.provenance.options) == options
+    assert result.chosen_proposal.label == "2 ambulance units" and result.proposals[2].changes
+    levels = {each.label: each.y for each in result.charts["size-of-fleet"].levels}
+    assert levels == pytest.approx({"Floor": 0, "Target": 0.1})
+    units = result.layers["stations"].features[["current", "allocated"]]
+    assert units.to_numpy().tolist() == [[0, 1], [0, 1], [2, 0]]
+    assert result.tables["size-of-fleet"].data_frame()["late_share"][1] == pytest.approx(0.1)
+
+
 def test_the_curve_finds_the_smallest_fleet_that_meets_the_target():
-    study = allocate(far_apart(), brief(units=12, target_share=0.75))
+    study = allocate(far_apart(), quick(units=12, target_share=0.75))
     late = {each.units: each.late_share for each in study.curve.sizes}
     assert study.curve.units_needed == 2
     assert [late[1], late[2], late[12]] == pytest.approx([0.4, 0.1, 0])
-    assert "takes 2 ambulance units" in tabulating.units_needed(study)
+    assert "takes 2 ambulance units" in study.units_needed()
 
 
 def test_a_number_needed_that_the_later_calls_do_not_bear_out_is_called_uncertain():
-    study = allocate(far_apart(), brief(target_share=0.75))
-    assert "uncertain" not in tabulating.units_needed(study)
+    study = allocate(far_apart(), quick(target_share=0.75))
+    assert "uncertain" not in study.units_needed()
     more = study.replace(curve=study.curve.replace(units_needed=3))
-    assert "On those, 2 would do" in tabulating.units_needed(more)
+    assert "On those, 2 would do" in more.units_needed()
 
 
 def test_each_size_on_the_curve_has_the_figures_of_its_own_scenario():
     """Beside a cross-staffed crew, it matters which of two like ambulances is listed first."""
     units = [("M1", "D", "ambulance"), ("X", "A", "engine+ambulance")]
     city = busy_town(1, calls=400, units=units)
-    for size in allocate(city, brief(weeks=2, units=3)).curve.sizes:
+    for size in allocate(city, quick(weeks=2, units=3)).curve.sizes:
         later = simulate(city, size.scenario).calls[200:]
         assert size.first_response_mean_s == pytest.approx(later["first_response_s"].mean())
 
@@ -67,7 +85,7 @@ def test_the_curve_grows_past_the_sizes_near_the_one_asked_for():
     calls = [(3600 * hour, "medical", 5000 * (hour % 12), 0) for hour in range(720)]
     stations = {f"S{n}": (5000 * n, 0) for n in range(12)}
     city = make_city(calls, stations, [], call_types={"medical": {"on_scene_s": 1}})
-    assert allocate(city, brief(units=1, target_share=0.97)).curve.units_needed == 12
+    assert allocate(city, quick(units=1, target_share=0.97)).curve.units_needed == 12
 
 
 def test_the_curve_grows_through_fleets_that_a_queue_swamps():
@@ -76,37 +94,37 @@ def test_the_curve_grows_through_fleets_that_a_queue_swamps():
     calls = [(600 * turn, "medical", 0, 0) for turn in range(4000)]
     on_scene = {"medical": {"on_scene_s": {"distribution": "exponential", "mean": 6000}}}
     city = make_city(calls, {"A": (0, 0)}, [], call_types=on_scene, rules=QUEUE | {"goal_s": 0})
-    assert allocate(city, brief(units=1, target_share=0.92)).curve.units_needed == 16
+    assert allocate(city, quick(units=1, target_share=0.92)).curve.units_needed == 16
 
 
 def test_a_target_beyond_the_floor_needs_stations_and_not_units():
-    study = allocate(far_apart(), brief(capacity={"B": 0}))
+    study = allocate(far_apart(), quick(capacity={"B": 0}))
     assert (placed(study), study.curve.units_needed) == ("AC", None)
     assert study.curve.floor_late_share == pytest.approx(0.3)
-    assert "will not reach 90%" in tabulating.units_needed(study)
+    assert "will not reach 90%" in study.units_needed()
 
 
 def test_a_target_beyond_the_room_is_reported_as_not_met():
     rooms = {"A": 1, "B": 1, "C": 1, "D": 1}
     study = allocate(
-        busy_town(0, calls=300, rules=QUEUE | {"goal_s": 900}), brief(weeks=1, capacity=rooms)
+        busy_town(0, calls=300, rules=QUEUE | {"goal_s": 900}), quick(weeks=1, capacity=rooms)
     )
-    assert "No fleet tried, up to 3 ambulance units" in tabulating.units_needed(study)
+    assert "No fleet tried, up to 3 ambulance units" in study.units_needed()
 
 
 def test_the_later_calls_change_the_figures_and_not_the_plan():
     city = far_apart()
     table = city.calls.table.copy()
     table.loc[200:, "x"] = 10_000.0
-    usual, moved = (allocate(each, brief()) for each in (city, replace(city, calls=Calls(table))))
+    usual, moved = (allocate(each, quick()) for each in (city, replace(city, calls=Calls(table))))
     assert (moved.scenario, moved.sampled) == (usual.scenario, usual.sampled)
     assert moved.held_out.optimized.late_share == moved.gap_share == 1
-    assert not moved.recommended and "worse than now" in tabulating.finding(moved)
+    assert not moved.recommended and "worse than now" in moved.headline()
 
 
 def test_the_gap_holds_against_every_placement_on_the_later_calls():
     city = busy_town(6, calls=600)
-    study, medical = allocate(city, brief(weeks=1)), np.array(city.calls.table["type"] == "medical")
+    study, medical = allocate(city, quick(weeks=1)), np.array(city.calls.table["type"] == "medical")
     in_time = [(~each["late"] & medical)[300:].sum() for each in every_placement(city, 3).values()]
     assert (
         study.bounds.gain == (~simulate(city, study.scenario).calls["late"] & medical)[300:].sum()
@@ -115,14 +133,14 @@ def test_the_gap_holds_against_every_placement_on_the_later_calls():
 
 
 def test_under_a_queue_there_is_no_gap_and_the_rule_is_named():
-    study = allocate(far_apart(rules=QUEUE), brief())
+    study = allocate(far_apart(rules=QUEUE), quick())
     assert study.as_dict()["gap_share"] is study.sampled.gap is None
-    assert 'rules.no_unit_free = "mutual-aid"' in tabulating.proof(study)
+    assert 'rules.no_unit_free = "mutual-aid"' in study.proof()
 
 
 def test_other_vehicles_stay_in_place_and_closed_stations_stay_empty():
     city, start = busy_town(1, calls=600), TODAY.closing(["A"])
-    study = allocate(city, brief(weeks=1, vehicle="Engine", units=2), start)
+    study = allocate(city, quick(weeks=1, vehicle="Engine", units=2), start)
     before, after = (prepare(city, each).city.units for each in (start, study.scenario))
     assert [unit for unit in after if "engine" not in unit.vehicles] == list(before[1:])
     assert len(placed(study)) == 2 and "A" not in placed(study)
@@ -132,39 +150,39 @@ def test_the_result_does_not_depend_on_the_workers():
     city, found = busy_town(2, calls=600, rules=QUEUE), []
     for workers in (1, 3):
         with thread_pool(workers) as executor:
-            found.append(allocate(city, brief(weeks=1), executor=executor))
+            found.append(allocate(city, quick(weeks=1), executor=executor))
     assert found[0] == found[1]
 
 
 def test_the_work_can_be_sent_to_another_process():
-    work, job = scorer_of(busy_town(0)).bench.score, Job(0, (1, 2), 60, False)
+    work, job = evaluator_of(busy_town(0)).simulator.score, SimulationJob(0, (1, 2), 60, False)
     assert pickle.loads(pickle.dumps(work))(job) == work(job)
 
 
 @pytest.mark.parametrize("method", ["swap", "greedy"])
 def test_a_cancel_part_way_returns_a_whole_fleet_with_its_gap(method):
-    monitor = Monitor(lambda step: isinstance(step.partial, Glimpse) and monitor.cancel())
-    study = allocate(far_apart(), brief(method=method), monitor=monitor)
+    monitor = Monitor(lambda step: isinstance(step.partial, IncumbentPlacement) and monitor.cancel())
+    study = allocate(far_apart(), quick(method=method), monitor=monitor)
     assert study.stopped and placed(study) == "AB"
     assert study.bounds.optimal_bound == 200  # every call, for want of a solver
     assert 0 <= study.gap_share <= 0.1 + 1e-9
 
 
 def test_a_time_limit_that_has_already_passed_still_gives_an_answer():
-    study = allocate(far_apart(), brief(time_limit_s=1e-9))
+    study = allocate(far_apart(), quick(time_limit=1e-9))
     assert study.stopped and placed(study) == "AB" and len(study.curve.sizes) == 1
 
 
 def test_two_calls_and_one_station_get_an_answer_and_a_note():
     calls = [(0, "fire", 100, 0), (60, "fire", 100, 0)]
-    study = allocate(make_city(calls, {"A": (0, 0)}, [("E", "A", "engine")]), brief())
+    study = allocate(make_city(calls, {"A": (0, 0)}, [("E", "A", "engine")]), quick())
     assert (study.vehicle, study.changes, study.held_out.optimized.late_share) == ("engine", (), 1)
     assert "less than a day" in study.notes[0]
 
 
 def test_calls_that_no_station_may_reach_are_all_late():
     city = far_apart(stations={"C": (90_000, 0)}, rules={"max_travel_s": 60})
-    study = allocate(city, brief())
+    study = allocate(city, quick())
     assert (study.curve.floor_late_share, study.gap_share, study.changes) == (1, 0, ())
 
 
@@ -180,7 +198,7 @@ def test_calls_that_no_station_may_reach_are_all_late():
 )
 def test_a_question_that_has_no_answer_says_what_to_change(city, options, message):
     with pytest.raises(InputError, match=message):
-        allocate(city, brief(**options))
+        allocate(city, quick(**options))
 
 
 def test_the_static_plan_learns_from_the_calls_that_it_is_given():
@@ -196,5 +214,5 @@ def test_the_static_plan_learns_from_the_calls_that_it_is_given():
 def test_edmonton_has_three_points_fewer_late_calls_than_its_roster(shared):
     kinds = ("calls", "stations", "roads", "units", "hospitals", "settings")
     files = {kind: next((shared / "data/edmonton").glob(f"{kind}.*")) for kind in kinds}
-    held_out = allocate(build_city(Sources(**files)).city, brief(units=16)).held_out
+    held_out = allocate(build_city(Sources(**files)).city, quick(units=16)).held_out
     assert held_out.optimized.late_share <= held_out.current.late_share - 0.03

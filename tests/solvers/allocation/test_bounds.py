@@ -10,8 +10,8 @@ from ersim.model.city import Unit
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
 from ersim.solvers.allocation.costs import LATE, Cost
-from ersim.solvers.allocation.greedy import greedy
-from ersim.solvers.allocation.omniscient import (
+from ersim.solvers.allocation.search import greedy
+from ersim.solvers.allocation.bounds import (
     Trips,
     omniscient_dispatch,
     optimal_bound,
@@ -19,7 +19,7 @@ from ersim.solvers.allocation.omniscient import (
     trips_of,
 )
 from ersim.solvers.allocation.roster import roster_of
-from tests.allocating import busy_town, every_placement, scorer_of
+from tests.allocating import busy_town, every_placement, evaluator_of
 from tests.cities import make_city
 from tests.optimizing import BY_CARDS, strips
 
@@ -27,12 +27,12 @@ STEPS = Cost(thresholds_s=(200, 400), penalties=(1, 3), unanswered=4)
 TRANSPORTS = {"medical": {"transport_share": 0.5, "at_hospital_s": 500}}
 
 
-def foreseen(trips, units):
+def omniscient_gains(trips, units):
     return omniscient_dispatch(trips, np.array(units))[0].objective
 
 
-def bounds_of(scorer, placement, cost, monitor=None):
-    (log,), roster = scorer.bench.logs, scorer.bench.roster
+def bounds_of(evaluator, placement, cost, monitor=None):
+    (log,), roster = evaluator.simulator.logs, evaluator.simulator.roster
     outcomes = log.outcomes(roster, placement)
     return bounds_on(log, range(len(log)), outcomes, roster, placement, cost, monitor or Monitor())
 
@@ -47,7 +47,7 @@ def test_the_omniscient_gain_is_not_submodular_and_yet_theorem_1_holds():
     from_s, until_s = np.array([(6, 11.5), (8, 16.5), (12, 17.5)])[call].T.copy()
     trips = Trips(call, np.array([0, 1, 0, 0, 2]), from_s, until_s, np.ones(5), np.arange(3))
     fleets = [(1, 0, 0), (1, 1, 0), (1, 0, 1), (1, 1, 1)]
-    assert [foreseen(trips, units) for units in fleets] == [2, 2, 2, 3]
+    assert [omniscient_gains(trips, units) for units in fleets] == [2, 2, 2, 3]
     for units in [(3, 0, 0), (1, 2, 0), (0, 2, 1), (0, 3, 0)]:
         _, gains = omniscient_dispatch(trips, np.array(units))
         assert submodular_bound(trips, 3, np.full(3, 3), gains) >= 3
@@ -56,8 +56,8 @@ def test_the_omniscient_gain_is_not_submodular_and_yet_theorem_1_holds():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_omniscient_dispatcher_is_the_best_of_all_assignments(seed):
     city = busy_town(seed, calls=8, rules={"max_travel_s": 600})
-    scorer, homes = scorer_of(city), (0, 0, 1)
-    trips = trips_of(scorer.bench.logs[0], scorer.bench.roster, STEPS, range(8))
+    evaluator, homes = evaluator_of(city), (0, 0, 1)
+    trips = trips_of(evaluator.simulator.logs[0], evaluator.simulator.roster, STEPS, range(8))
     choices = [
         [
             None,
@@ -79,15 +79,15 @@ def test_the_omniscient_dispatcher_is_the_best_of_all_assignments(seed):
             home_s[unit], total = trips.until_s[trip], total + trips.gain[trip]
         return total
 
-    assert foreseen(trips, (2, 1, 0, 0)) == max(map(gain, product(*choices))) > 0
+    assert omniscient_gains(trips, (2, 1, 0, 0)) == max(map(gain, product(*choices))) > 0
 
 
 def test_trips_have_the_times_and_gains_that_the_engine_gives_them():
     timing, travel = {"turnout_s": 40, "call_processing_s": 30}, {"start_up_s": 9, "scatter": 0.3}
     options = {"timing": timing, "travel": travel, "hospitals": {"H": (0, 0)}}
     city = busy_town(1, units=[("M", "B", "ambulance")], call_types=TRANSPORTS, **options)
-    scorer, outcomes = scorer_of(city), simulate(city)
-    trips = trips_of(scorer.bench.logs[0], scorer.bench.roster, STEPS, range(60))
+    evaluator, outcomes = evaluator_of(city), simulate(city)
+    trips = trips_of(evaluator.simulator.logs[0], evaluator.simulator.roster, STEPS, range(60))
     rows = trips.rows[trips.call]
     made = (trips.station == 1) & (outcomes.calls["first_unit"][rows] == 1)
     assert (trips.until_s - trips.from_s)[made].sum() == pytest.approx(outcomes.busy_s[1], abs=0.01)
@@ -112,12 +112,12 @@ def test_trips_have_the_times_and_gains_that_the_engine_gives_them():
 )
 def test_greedy_is_at_most_the_optimum_which_is_at_most_each_bound(seed, options, cost):
     city = busy_town(seed, **options)
-    scorer = scorer_of(city, cost)
-    *_, placement = greedy(scorer, 3)
-    bounds = bounds_of(scorer, placement, cost)
+    evaluator = evaluator_of(city, cost)
+    *_, placement = greedy(evaluator, 3)
+    bounds = bounds_of(evaluator, placement, cost)
     gains = {key: gain_of(city, cost, each) for key, each in every_placement(city, 3).items()}
     optimum = max(gains.values())
-    assert rules_to_change(prepare(city), scorer.bench.roster, 3) == []
+    assert rules_to_change(prepare(city), evaluator.simulator.roster, 3) == []
     assert 0 < bounds.gain == gains[tuple(sorted(placement))] <= optimum
     assert max(optimum, bounds.omniscient_gain) <= bounds.optimal_bound + 1e-6
     assert bounds.gain <= bounds.omniscient_gain
@@ -127,13 +127,13 @@ def test_greedy_is_at_most_the_optimum_which_is_at_most_each_bound(seed, options
 
 def test_the_bounds_are_the_best_omniscient_placement_and_no_looser_than_the_papers():
     city = busy_town(7, calls=30)
-    scorer, units = scorer_of(city), np.array([1, 1, 0, 0])
-    trips = trips_of(scorer.bench.logs[0], scorer.bench.roster, LATE, range(30))
+    evaluator, units = evaluator_of(city), np.array([1, 1, 0, 0])
+    trips = trips_of(evaluator.simulator.logs[0], evaluator.simulator.roster, LATE, range(30))
     fleets = [np.bincount(homes, minlength=4) for homes in every_placement(city, 2)]
-    assert optimal_bound(trips, 2, np.full(4, 2)) == max(foreseen(trips, each) for each in fleets)
-    gain = foreseen(trips, units)
-    most_added = max(foreseen(trips, units + one) for one in np.eye(4, dtype=int)) - gain
-    assert bounds_of(scorer, (0, 1), LATE).submodular_bound <= gain + 2 * most_added
+    assert optimal_bound(trips, 2, np.full(4, 2)) == max(omniscient_gains(trips, each) for each in fleets)
+    gain = omniscient_gains(trips, units)
+    most_added = max(omniscient_gains(trips, units + one) for one in np.eye(4, dtype=int)) - gain
+    assert bounds_of(evaluator, (0, 1), LATE).submodular_bound <= gain + 2 * most_added
 
 
 def test_the_bounds_hold_for_units_on_shifts():
@@ -145,14 +145,14 @@ def test_the_bounds_hold_for_units_on_shifts():
         for homes in product("ABCD", repeat=2)
     )
     best = max(gain_of(city, LATE, simulate(replace(city, units=each)).calls) for each in rosters)
-    bounds = bounds_of(scorer_of(city), (0, 0), LATE)
+    bounds = bounds_of(evaluator_of(city), (0, 0), LATE)
     assert bounds.gain < best <= min(bounds.optimal_bound, bounds.submodular_bound)
 
 
 def test_a_cancelled_bound_is_looser_but_holds():
-    scorer, monitor = scorer_of(busy_town(0)), Monitor()
+    evaluator, monitor = evaluator_of(busy_town(0)), Monitor()
     monitor.cancel()
-    whole, stopped = (bounds_of(scorer, (0, 1), LATE, each) for each in (None, monitor))
+    whole, stopped = (bounds_of(evaluator, (0, 1), LATE, each) for each in (None, monitor))
     assert stopped.omniscient_gain is None
     assert whole.optimal_bound <= min(stopped.optimal_bound, stopped.submodular_bound)
     assert whole.gap_share < stopped.gap_share < 1
@@ -169,10 +169,10 @@ def test_a_cancelled_bound_is_looser_but_holds():
 def test_a_rule_under_which_the_simulation_beats_the_bound_is_named(rules, named):
     calls = [(0, "medical", 1000, 0), (750, "medical", 1000, 0)]
     city = make_city(calls, {"A": (0, 0)}, [("M", "A", "ambulance")], rules=rules)
-    scorer = scorer_of(city)
-    bounds = bounds_of(scorer, (0,), LATE)
+    evaluator = evaluator_of(city)
+    bounds = bounds_of(evaluator, (0,), LATE)
     assert (bounds.gain, bounds.optimal_bound) == (2, 1)
-    (change,) = rules_to_change(prepare(city), scorer.bench.roster, 1)
+    (change,) = rules_to_change(prepare(city), evaluator.simulator.roster, 1)
     assert named in change
 
 
@@ -189,13 +189,13 @@ def test_several_needs_and_cross_staffing_are_named_only_for_the_vehicle_concern
 
 def test_the_sampled_gap_is_no_less_than_the_true_shortfall_of_a_poor_placement():
     city = busy_town(2, calls=1500)
-    scorer = scorer_of(city)
+    evaluator = evaluator_of(city)
     outcomes = every_placement(city, 2)
     gains = {key: gain_of(city, LATE, each) for key, each in outcomes.items()}
     worst, best = min(gains, key=gains.get), max(gains, key=gains.get)
     poor, good = (
         sampled_gap(
-            scorer.bench.logs[0], outcomes[each], scorer.bench.roster, each, LATE, Monitor()
+            evaluator.simulator.logs[0], outcomes[each], evaluator.simulator.roster, each, LATE, Monitor()
         )
         for each in (worst, best)
     )

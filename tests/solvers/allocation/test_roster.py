@@ -9,8 +9,7 @@ from ersim.model.scenario import Scenario
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.logs import log_of
 from ersim.solvers.allocation.roster import roster_of
-from ersim.studies.allocation.judging import changes_of
-from tests.allocating import busy_town, far_apart
+from tests.allocating import busy_town, far_apart, mostly_fires
 from tests.optimizing import BY_CARDS, strips
 
 DAY = Unit(name="Day", station="A", vehicles=["ambulance"], hours="04:00-08:00")
@@ -37,8 +36,8 @@ def test_the_search_simulates_a_placement_just_as_its_scenario_does(placement, o
 
 def test_a_smaller_fleet_loses_the_shortest_shift_and_never_another_vehicle():
     roster = roster_of(prepare(busy_town(0, units=[*MIXED, ("Too", "A", "ambulance+engine")])))
-    assert changes_of(roster, (2, 0, 1)) == ("Stand down Day at A.",)
-    assert changes_of(roster, (3,)) == (
+    assert roster.changes((2, 0, 1)) == ("Stand down Day at A.",)
+    assert roster.changes((3,)) == (
         "Stand down Day at A.",
         "Stand down Plain at B.",
         "Move Both (engine+ambulance) from C to D.",
@@ -50,8 +49,8 @@ def test_units_stay_where_they_can_and_new_ones_get_unused_names():
     units = [("M1", "A", "ambulance"), ("New ambulance 1", "B", "ambulance")]
     roster = roster_of(prepare(far_apart(units)))
     assert roster.edits((1, 2)) == [MoveUnit(unit="M1", station="C")]
-    assert changes_of(roster, (1,)) == ("Stand down M1 at A.",)
-    assert changes_of(roster, (2, 1, 0)) == ("Add New ambulance 2 at C.",)
+    assert roster.changes((1,)) == ("Stand down M1 at A.",)
+    assert roster.changes((2, 1, 0)) == ("Add New ambulance 2 at C.",)
 
 
 def test_moves_are_ordered_so_that_no_station_overfills_on_the_way():
@@ -72,3 +71,8 @@ def test_room_counts_closures_limits_and_the_units_that_stay():
     assert roster.room(3).tolist() == [1, 0, 3, 2]
     with pytest.raises(InputError, match="room for 6 ambulance units, not 7"):
         roster.check_room(7)
+
+
+@pytest.mark.parametrize(("medical", "vehicle"), [(0, "engine"), (1, "engine"), (4, "ambulance")])
+def test_a_stray_medical_call_does_not_make_it_a_study_of_ambulances(medical, vehicle):
+    assert roster_of(prepare(mostly_fires(medical))).vehicle == vehicle
