@@ -11,14 +11,16 @@ from ersim.model.city import Station, Unit
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.costs import LATE
 from ersim.solvers.allocation.logs import log_of
-from ersim.studies.allocation.options import AllocationOptions
 from ersim.solvers.allocation.roster import roster_of
-from ersim.solvers.allocation.search import PlacementSimulator, PlacementEvaluator
+from ersim.solvers.allocation.search import PlacementEvaluator, PlacementSimulator
+from ersim.studies.allocation.options import AllocationOptions
 from tests.cities import make_city
 
 
 def quick(weeks=10, **options):
-    return AllocationOptions(samples=2, train_weeks=weeks, validation_weeks=2 * weeks, test_weeks=weeks, **options)
+    return AllocationOptions(
+        samples=2, train_weeks=weeks, validation_weeks=2 * weeks, test_weeks=weeks, **options
+    )
 
 
 def far_apart(units=(("M1", "C", "ambulance"), ("M2", "C", "ambulance")), **options):

@@ -10,11 +10,15 @@ from ersim.model.clock import WEEK_S
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.costs import YUE_1
 from ersim.solvers.allocation.cover import CoverHeuristic
-from ersim.solvers.allocation.search import greedy, lazy_greedy
 from ersim.solvers.allocation.logs import Sampler
 from ersim.solvers.allocation.roster import roster_of
-from ersim.solvers.allocation.search import PlacementSimulator, PlacementEvaluator
-from ersim.solvers.allocation.search import swap_search
+from ersim.solvers.allocation.search import (
+    PlacementEvaluator,
+    PlacementSimulator,
+    greedy,
+    lazy_greedy,
+    swap_search,
+)
 from tests.cities import make_city
 
 BASES, WEEKS, CALLS_A_WEEK, SAMPLES = 58, 10, 2400, 3

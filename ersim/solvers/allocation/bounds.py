@@ -5,11 +5,13 @@ the vehicle. Check `rules_to_change` first: under other rules, these are not bou
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from ersim._support.arrays import Floats, Records
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.compiling import kernel
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.model.base import Record
@@ -17,21 +19,7 @@ from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import Cost
 from ersim.solvers.allocation.logs import Log
 from ersim.solvers.allocation.roster import Placement, Roster
-import math
-from dataclasses import dataclass
-
-import numpy as np
-
-from ersim._support.arrays import Floats, Ints
-from ersim._support.progress import Monitor
-from ersim.solvers.allocation.costs import Cost
-from ersim.solvers.allocation.logs import Log
-from ersim.solvers.allocation.roster import Roster
 from ersim.solvers.milp import Answer, Program
-import numpy as np
-
-from ersim._support.arrays import Floats
-from ersim._support.compiling import kernel
 
 _MOST_TRIPS = 40_000
 _MOST_TRIPS_IN_A_BATCH = 8000

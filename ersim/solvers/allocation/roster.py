@@ -13,19 +13,13 @@ from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import count, did_you_mean
 from ersim.engine.layout import Fleet
 from ersim.errors import InputError
-from ersim.model.city import Unit
+from ersim.model.city import City, Unit
 from ersim.model.clock import WEEK_S
 from ersim.model.duty import parse_hours
 from ersim.model.edits import ChangeUnits, Edit, MoveUnit
 from ersim.model.names import find_station
-from ersim.prepare.fleet import with_crews
-from ersim.prepare.world import Prepared
-from collections import Counter
-
-import numpy as np
-
-from ersim.model.city import City
 from ersim.model.settings import AMBULANCE
+from ersim.prepare.fleet import with_crews
 from ersim.prepare.world import Prepared
 
 Placement = tuple[int, ...]

@@ -11,11 +11,15 @@ from ersim.errors import CancelledError, InputError
 from ersim.model.city import City, Unit
 from ersim.solvers.allocation.costs import Cost
 from ersim.solvers.allocation.cover import BUSY_SHARES, CoverHeuristic
-from ersim.solvers.allocation.search import greedy, lazy_greedy
 from ersim.solvers.allocation.logs import Log, Sampler
 from ersim.solvers.allocation.roster import Placement, Roster
-from ersim.solvers.allocation.search import PlacementSimulator, PlacementEvaluator
-from ersim.solvers.allocation.search import swap_search
+from ersim.solvers.allocation.search import (
+    PlacementEvaluator,
+    PlacementSimulator,
+    greedy,
+    lazy_greedy,
+    swap_search,
+)
 
 SearchMethod = Literal["swap", "greedy", "lazy-greedy"]
 
@@ -150,7 +154,9 @@ class SampleAverageSearch:
         starts[reached] = busy_share
 
     def _report(self, placement: Placement, sample: int) -> None:
-        incumbent = IncumbentPlacement(self._sampler.city, self.roster.vehicle, self.roster.staffed(placement))
+        incumbent = IncumbentPlacement(
+            self._sampler.city, self.roster.vehicle, self.roster.staffed(placement)
+        )
         self._monitor.report("Placing the units", sample, len(self.training), incumbent)
 
 

@@ -1,8 +1,10 @@
 """Greedy and swap searches for a placement, and the simulations by which they compare them."""
 
-from collections.abc import Sequence
+import heapq
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +15,9 @@ from ersim._support.progress import Monitor
 from ersim.engine.scoring import RewardWeights
 from ersim.errors import CancelledError
 from ersim.solvers.allocation.costs import CostTable, total_cost
+from ersim.solvers.allocation.cover import CoverHeuristic
 from ersim.solvers.allocation.logs import Log
 from ersim.solvers.allocation.roster import Placement, Roster
-import heapq
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import repeat
-
-import numpy as np
-
-from ersim.solvers.allocation.roster import Placement
-from collections.abc import Iterator
-
-from ersim.solvers.allocation.cover import CoverHeuristic
-from ersim.solvers.allocation.roster import Placement
 
 # Of two placements that cost the same, the quicker wins: by far less than one call's penalty.
 _TIE_BREAK = RewardWeights(

@@ -6,8 +6,7 @@ from itertools import islice
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
 from ersim.solvers.allocation.logs import Log
-from ersim.solvers.allocation.roster import MOST_UNITS
-from ersim.solvers.allocation.roster import Placement, Roster
+from ersim.solvers.allocation.roster import MOST_UNITS, Placement, Roster
 from ersim.solvers.allocation.sample_average import SampleAverageSearch
 from ersim.solvers.allocation.search import swap_search
 

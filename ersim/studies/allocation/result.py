@@ -212,7 +212,6 @@ class Allocation(Record):
         worse = self.cost.difference.verdict == "worse"
         return f"{figures} That is {'worse than' if worse else 'not clearly better than'} now."
 
-
     def units_needed(self) -> str:
         """Return a sentence or two on how many units it takes to meet the target."""
         curve, target = self.curve, self.options.target_share
@@ -242,7 +241,6 @@ class Allocation(Record):
             f"every station would leave {floor}{why * (fewest_late < curve.floor_late_share)}."
         )
 
-
     def proof(self) -> str:
         """Return how near it is to the best possible, or why that cannot be shown."""
         if (bounds := self.bounds) is None:
@@ -262,7 +260,6 @@ class Allocation(Record):
             text += f" On generated calls it is within {high}, with 95% confidence."
         return text
 
-
     def _drawbacks(self) -> str:
         """Who pays for the gain, which a share over the city hides."""
         emptied = [each.name for each in self.stations if each.current and not each.optimized]
@@ -272,15 +269,19 @@ class Allocation(Record):
             lines.append(f"{hit.district} loses most in mean first response: {slower}.")
         return " ".join(lines)
 
-
-
     def _fleet(self, units: int) -> str:
         return count(units, f"{self.vehicle} unit")
 
     def _comparison_table(self) -> Table:
         current, optimized = self.held_out.current, self.held_out.optimized
         rows: list[list[Entry]] = [
-            [measure.label, measure.cell(current), measure.cell(optimized), change.cell(measure), change.verdict_cell()]
+            [
+                measure.label,
+                measure.cell(current),
+                measure.cell(optimized),
+                change.cell(measure),
+                change.verdict_cell(),
+            ]
             for measure, change in ((MEASURES[key], self.against_current[key]) for key in _COMPARED)
         ]
         if self.options.cost_function != LATE:

@@ -10,7 +10,12 @@ import numpy as np
 from ersim._support.formatting import clock, count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.evaluation.comparison import HeldOutBaseline, bootstrap_for, mean_difference, mean_estimate
+from ersim.evaluation.comparison import (
+    HeldOutBaseline,
+    bootstrap_for,
+    mean_difference,
+    mean_estimate,
+)
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import run, simulate
@@ -19,11 +24,25 @@ from ersim.prepare.fleet import build_fleet, spells_off_s
 from ersim.prepare.world import Prepared, prepare
 from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
 from ersim.solvers.allocation.logs import Sampler, log_of
-from ersim.solvers.allocation.roster import Placement, Roster, count_by_station, mean_delay_s, roster_of
+from ersim.solvers.allocation.roster import (
+    Placement,
+    Roster,
+    count_by_station,
+    mean_delay_s,
+    roster_of,
+)
 from ersim.solvers.allocation.sample_average import SampleAverageSearch
 from ersim.solvers.allocation.sizing import FleetSizeSearch, floor_late_share
 from ersim.studies.allocation.options import AllocationOptions
-from ersim.studies.allocation.result import Allocation, FleetCurve, FleetSize, HeldOutSummaries, MeanCost, SampledCosts, StationUnits
+from ersim.studies.allocation.result import (
+    Allocation,
+    FleetCurve,
+    FleetSize,
+    HeldOutSummaries,
+    MeanCost,
+    SampledCosts,
+    StationUnits,
+)
 from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.result import Result
 
@@ -154,7 +173,11 @@ def _units_by_station(roster: Roster, placement: Placement) -> tuple[StationUnit
 
 
 def _fleet_curve(
-    sizing: FleetSizeSearch, chosen: Placement, current: Prepared, roster: Roster, split: HoldoutSplit
+    sizing: FleetSizeSearch,
+    chosen: Placement,
+    current: Prepared,
+    roster: Roster,
+    split: HoldoutSplit,
 ) -> FleetCurve:
     """Each size on the later calls: on the first of them, if they are very many."""
     warm_up = min(split.first_later_row, _WARM_UP_CALLS)

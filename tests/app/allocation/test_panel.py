@@ -2,12 +2,12 @@ import threading
 from dataclasses import replace
 
 import pytest
+from ersim_app.allocation.marks import BADGE_OFFSET_PX
 from PySide6.QtGui import QColor, QTextDocumentFragment
 
 from ersim.model.settings import Settings, overlay
 from ersim.project.contents import Project
 from ersim.solvers.allocation.sample_average import SampleAverageSearch
-from ersim_app.allocation.marks import BADGE_OFFSET_PX
 from ersim_app.theme import current_theme
 from tests.allocating import far_apart, mostly_fires
 from tests.app.driving import click, click_row, pick, saved_rows, settle, wait_until

@@ -8,18 +8,20 @@ from ersim._support.progress import Monitor
 from ersim.evaluation.outcomes import simulate
 from ersim.model.city import Unit
 from ersim.prepare.world import prepare
-from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
-from ersim.solvers.allocation.costs import LATE, Cost
-from ersim.solvers.allocation.search import greedy
 from ersim.solvers.allocation.bounds import (
     Trips,
+    bounds_on,
     omniscient_dispatch,
     optimal_bound,
+    rules_to_change,
+    sampled_gap,
     submodular_bound,
     trips_of,
 )
+from ersim.solvers.allocation.costs import LATE, Cost
 from ersim.solvers.allocation.roster import roster_of
-from tests.allocating import busy_town, every_placement, evaluator_of
+from ersim.solvers.allocation.search import greedy
+from tests.allocating import busy_town, evaluator_of, every_placement
 from tests.cities import make_city
 from tests.optimizing import BY_CARDS, strips
 
@@ -130,7 +132,9 @@ def test_the_bounds_are_the_best_omniscient_placement_and_no_looser_than_the_pap
     evaluator, units = evaluator_of(city), np.array([1, 1, 0, 0])
     trips = trips_of(evaluator.simulator.logs[0], evaluator.simulator.roster, LATE, range(30))
     fleets = [np.bincount(homes, minlength=4) for homes in every_placement(city, 2)]
-    assert optimal_bound(trips, 2, np.full(4, 2)) == max(omniscient_gains(trips, each) for each in fleets)
+    assert optimal_bound(trips, 2, np.full(4, 2)) == max(
+        omniscient_gains(trips, each) for each in fleets
+    )
     gain = omniscient_gains(trips, units)
     most_added = max(omniscient_gains(trips, units + one) for one in np.eye(4, dtype=int)) - gain
     assert bounds_of(evaluator, (0, 1), LATE).submodular_bound <= gain + 2 * most_added
@@ -195,7 +199,12 @@ def test_the_sampled_gap_is_no_less_than_the_true_shortfall_of_a_poor_placement(
     worst, best = min(gains, key=gains.get), max(gains, key=gains.get)
     poor, good = (
         sampled_gap(
-            evaluator.simulator.logs[0], outcomes[each], evaluator.simulator.roster, each, LATE, Monitor()
+            evaluator.simulator.logs[0],
+            outcomes[each],
+            evaluator.simulator.roster,
+            each,
+            LATE,
+            Monitor(),
         )
         for each in (worst, best)
     )

@@ -3,8 +3,7 @@ import pytest
 
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
-from ersim.solvers.allocation.costs import LATE, YUE_1, YUE_2, YUE_3, Cost, total_cost
-from ersim.solvers.allocation.costs import read_cost
+from ersim.solvers.allocation.costs import LATE, YUE_1, YUE_2, YUE_3, Cost, read_cost, total_cost
 from tests.allocating import busy_town
 from tests.cities import make_city
 

@@ -9,9 +9,8 @@ from ersim.model.city import Unit
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.costs import LATE, YUE_3
 from ersim.solvers.allocation.cover import CoverHeuristic
-from ersim.solvers.allocation.search import greedy, lazy_greedy
-from ersim.solvers.allocation.search import swap_search
-from tests.allocating import busy_town, every_placement, far_apart, evaluator_of
+from ersim.solvers.allocation.search import greedy, lazy_greedy, swap_search
+from tests.allocating import busy_town, evaluator_of, every_placement, far_apart
 from tests.cities import make_city
 from tests.optimizing import lone_calls
 
@@ -106,4 +105,6 @@ def test_a_long_log_is_raced_down_to_four_among_which_is_the_best():
     placements = [(a, b) for a in range(4) for b in range(a, 4)]
     kept = evaluator.shortlist(placements)
     assert len(kept) == 4 and evaluator.best(placements) in kept
-    assert evaluator.costs([(0, 1, 2)]) == pytest.approx(simulate(city).calls["late"].mean(), abs=1e-7)
+    assert evaluator.costs([(0, 1, 2)]) == pytest.approx(
+        simulate(city).calls["late"].mean(), abs=1e-7
+    )

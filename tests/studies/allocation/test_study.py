@@ -13,14 +13,14 @@ from ersim.model.calls import Calls
 from ersim.model.edits import MoveUnit
 from ersim.model.scenario import TODAY
 from ersim.prepare.world import prepare
+from ersim.project.contents import Project
 from ersim.project.create import build_city
 from ersim.solvers.allocation.sample_average import IncumbentPlacement
 from ersim.solvers.allocation.search import SimulationJob
 from ersim.solvers.allocation.static_plan import static_plan
-from ersim.project.contents import Project
-from ersim.studies.saved import keeping, saved_result
 from ersim.studies.allocation.study import STUDY
-from tests.allocating import quick, busy_town, every_placement, far_apart, evaluator_of
+from ersim.studies.saved import keeping, saved_result
+from tests.allocating import busy_town, evaluator_of, every_placement, far_apart, quick
 from tests.cities import make_city
 
 QUEUE = {"no_unit_free": "queue"}
@@ -161,7 +161,9 @@ def test_the_work_can_be_sent_to_another_process():
 
 @pytest.mark.parametrize("method", ["swap", "greedy"])
 def test_a_cancel_part_way_returns_a_whole_fleet_with_its_gap(method):
-    monitor = Monitor(lambda step: isinstance(step.partial, IncumbentPlacement) and monitor.cancel())
+    monitor = Monitor(
+        lambda step: isinstance(step.partial, IncumbentPlacement) and monitor.cancel()
+    )
     study = allocate(far_apart(), quick(method=method), monitor=monitor)
     assert study.stopped and placed(study) == "AB"
     assert study.bounds.optimal_bound == 200  # every call, for want of a solver
