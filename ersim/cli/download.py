@@ -1,4 +1,4 @@
-"""`ersim download-roads`."""
+"""`ersim download-roads`, which fetches OpenStreetMap's roads."""
 
 from pathlib import Path
 from typing import Annotated

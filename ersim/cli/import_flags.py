@@ -79,7 +79,7 @@ def import_options(
     axes: Iterable[str] | None = None,
     speed_unit: str | None = None,
 ) -> dict["FileKind", "ImportOptions"]:
-    """The options for each of the `kinds` of file that a command was given, the main one first."""
+    """Return the flags as options for each of the `kinds` of file given, the main one first."""
     from ersim.importing.options import ImportOptions
 
     values: dict[str, dict[str, Any]] = {

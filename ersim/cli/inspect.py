@@ -1,4 +1,4 @@
-"""`ersim inspect`."""
+"""`ersim inspect`, which shows how a file would be read."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 
 class Kind(StrEnum):
+    """The values of `--as`."""
+
     CALLS = "calls"
     RESPONSES = "responses"
     STATIONS = "stations"

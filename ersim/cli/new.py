@@ -1,4 +1,4 @@
-"""`ersim new`, `ersim append` and `ersim refit`."""
+"""The commands that read files into a project: `new`, `append` and `refit`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -111,14 +111,14 @@ def new(
             sources = with_downloaded_roads(
                 sources, margin_m=margin_m, server=server, monitor=monitor
             )
-        built = build_city(
+        imported = build_city(
             sources, name=name or project.stem, districts_by=districts_by, monitor=monitor
         )
-        _list_rejected(built, rejected_out)
-        saved = save_project(Project(built.city), project, monitor)
-    print_project(saved, as_json=as_json, rejected=len(built.rejected))
+        _list_rejected(imported, rejected_out)
+        saved = save_project(Project(imported.city), project, monitor)
+    print_project(saved, as_json=as_json, rejected=len(imported.rejected))
     flags.print_corrections(options, saved.city.origin.import_choices, as_json=as_json)
-    if built.city.calls.responses["arrived_s"].count():
+    if imported.city.calls.responses["arrived_s"].count():
         say("\nCheck the model against the log with `ersim validate`.", as_json=as_json)
 
 
@@ -154,13 +154,20 @@ def append(
         axes=axes,
     )
     with watching() as monitor:
-        built = append_export(
+        imported = append_export(
             opened.city, calls, responses=responses, options=options, monitor=monitor
         )
-        _list_rejected(built, rejected_out)
-        saved = save_project(replace(opened, city=built.city), project, monitor)
-    say(f"Added {count(built.added, 'call')}; {built.duplicates:,} there already.", as_json=as_json)
-    counts = {"added": built.added, "duplicates": built.duplicates, "rejected": len(built.rejected)}
+        _list_rejected(imported, rejected_out)
+        saved = save_project(replace(opened, city=imported.city), project, monitor)
+    say(
+        f"Added {count(imported.added, 'call')}; {imported.duplicates:,} there already.",
+        as_json=as_json,
+    )
+    counts = {
+        "added": imported.added,
+        "duplicates": imported.duplicates,
+        "rejected": len(imported.rejected),
+    }
     print_project(saved, as_json=as_json, **counts)
     flags.print_corrections(options, saved.city.origin.import_choices, as_json=as_json)
 
@@ -200,8 +207,8 @@ def _check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) 
         used.append(output.resolve())
 
 
-def _list_rejected(built: "ImportedCity", path: Path | None) -> None:
+def _list_rejected(imported: "ImportedCity", path: Path | None) -> None:
     from ersim._support.csv_files import write_csv
 
     if path:
-        write_csv(built.rejected, path)
+        write_csv(imported.rejected, path)

@@ -39,6 +39,7 @@ def info(project: ProjectPath, as_json: Json = False) -> None:
 
 
 def print_project(project: "Project", *, as_json: bool, **more: object) -> None:
+    """Print what a project holds, and its notes. `more` adds keys to the JSON."""
     from ersim.model.description import contents_line, period_line
 
     city = project.city

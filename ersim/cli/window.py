@@ -1,4 +1,4 @@
-"""`ersim` and `ersim open`."""
+"""`ersim` and `ersim open`, which start the window."""
 
 import os
 import sys

@@ -22,7 +22,7 @@ _BORDER_SAMPLES = 400
 
 
 def outline(points: Sequence[Point]) -> shapely.Geometry:
-    """The area that some clicks enclose. Loops, and streets traced there and back, are mended."""
+    """Return the area that some clicks enclose. Loops, and streets traced twice, are mended."""
     ring = shapely.Polygon(points if len(points) > 2 else None)
     area = tidy(shapely.make_valid(ring, method="structure"))
     if not area.area >= _LEAST_AREA_M2:
@@ -33,7 +33,10 @@ def outline(points: Sequence[Point]) -> shapely.Geometry:
 def draw_district(
     districts: Sequence[District], points: Sequence[Point], *, name: str = ""
 ) -> ChangeDistricts:
-    """It takes its ground from the others, and the card and goal of the one that gives most."""
+    """Add a district with this outline, whose ground is taken from the others.
+
+    It gets the running order and goal of the district that gives most.
+    """
     shape, name = outline(points), name.strip()
     if any(district.name == name for district in districts):
         raise InputError(f"There is a district '{name}' already. Choose another name.")
@@ -48,7 +51,7 @@ def draw_district(
 def split_district(
     districts: Sequence[District], name: str, line: Sequence[Point]
 ) -> ChangeDistricts:
-    """The largest piece keeps the name. All keep the card and goal."""
+    """Cut a district along a line. The largest piece keeps its name, and all its order and goal."""
     district = find_district(districts, name)
     pieces = _cut_off(district.shape, _faces(district.shape, line))
     if not pieces:
@@ -62,7 +65,7 @@ def split_district(
 
 
 def merge_districts(districts: Sequence[District], names: Sequence[str]) -> ChangeDistricts:
-    """The first gives its name and card. The goal is the tightest that any of them states."""
+    """Join districts into one, with the first's name and running order and the tightest goal."""
     chosen = [find_district(districts, name) for name in dict.fromkeys(names)]
     if len(chosen) < 2:
         raise InputError("Choose at least two districts to merge.")
@@ -79,7 +82,7 @@ def merge_districts(districts: Sequence[District], names: Sequence[str]) -> Chan
 
 
 def delete_district(districts: Sequence[District], name: str) -> ChangeDistricts:
-    """Each spot goes to the neighbour whose border is nearest; with no neighbour, to none."""
+    """Remove a district. Each spot goes to the neighbour whose border is nearest, if any."""
     gone = find_district(districts, name)
     others = [each for each in districts if each is not gone]
     return ChangeDistricts.between(districts, _share_out(others, gone.shape))
@@ -109,6 +112,7 @@ def redraw_boundary(
 
 
 def find_district(districts: Sequence[District], name: str) -> District:
+    """Return the district with this name, or raise `InputError`."""
     by_name = {district.name: district for district in districts}
     if name not in by_name:
         raise InputError(f"There is no district '{name}'. {did_you_mean(name, by_name)}")

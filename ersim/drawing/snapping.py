@@ -27,12 +27,17 @@ _LONGEST_DETOUR, _DETOUR_SLACK_M = 3.0, 500.0
 
 @dataclass(frozen=True)
 class Snap:
+    """Where a click was moved to, and what it was moved onto."""
+
     point: Point
     to: Literal["corner", "junction", "boundary", "street", "nothing"]
 
 
 class Snapper:
-    """Slow to build, so build it off the GUI thread, once for a set of roads. It never changes."""
+    """Snaps clicks to one set of roads, and traces along them.
+
+    It is slow to build, so build it once, off the GUI thread. It never changes.
+    """
 
     def __init__(self, roads: Roads | None) -> None:
         self._graph = graph = RoadGraph(roads) if roads else None
@@ -44,7 +49,7 @@ class Snapper:
             self._lengths_m = csr_array((arcs.time_s, arcs.head, arcs.start), shape=(nodes, nodes))
 
     def snap(self, point: Point, within_m: float, districts: Sequence[District] = ()) -> Snap:
-        """To a district's corner, else a junction, else a boundary, else a street."""
+        """Snap a click to a district's corner, else a junction, else a boundary, else a street."""
         if (found := snap_to_boundary(point, within_m, districts)).to == "corner":
             return found
         if self._graph is not None:
@@ -56,7 +61,7 @@ class Snapper:
         return found
 
     def trace(self, start: Point, end: Point) -> list[Point]:
-        """The shortest way along streets, one-way or not, between two snapped points.
+        """Return the shortest way along streets, one-way or not, between two snapped points.
 
         It is a straight line if either is off the streets, or the way round is far too long.
         """
@@ -68,11 +73,11 @@ class Snapper:
         return [start, *map(_point, xy[1:][apart][:-1]), end]
 
     def close_segment(self, point: Point, within_m: float) -> CloseRoad:
-        """The one segment under a click, from junction to junction."""
+        """Return the edit that closes the segment under a click, from junction to junction."""
         return self._closing([self._road_at(point, within_m)])
 
     def close_street(self, point: Point, within_m: float) -> CloseRoad:
-        """The street or bridge under a click, as far as it runs on under the same name."""
+        """Return the edit that closes the street under a click, as far as it keeps its name."""
         edge = self._road_at(point, within_m)
         graph = self._graph
         assert graph is not None
@@ -132,7 +137,7 @@ class Snapper:
 
 
 def snap_to_boundary(point: Point, within_m: float, districts: Sequence[District]) -> Snap:
-    """To a district's corner, else its boundary: for picking what to reshape."""
+    """Snap a click to a district's corner, else its boundary: for picking what to reshape."""
     spot, shapes = shapely.Point(point), np.array([each.shape for each in districts], object)
     edges = shapely.boundary(shapes[shapely.dwithin(shapely.envelope(shapes), spot, within_m)])
     apart_m = shapely.distance(edges, spot)

@@ -13,11 +13,12 @@ from ersim.prepare.ground import SAME_SPOT_M, noded, tidy, without
 
 
 def move_vertex(districts: Sequence[District], at: Point, to: Point) -> ChangeDistricts:
-    """`at` is a corner, or any spot on a boundary, which then becomes one. Snap it first."""
+    """Return the edit that moves a corner. Snap `at` first: any spot on a boundary will do."""
     return _reshaped(districts, _sharing(districts, at), at, to)
 
 
 def delete_vertex(districts: Sequence[District], at: Point) -> ChangeDistricts:
+    """Return the edit that removes the corner `at`, where at most two districts meet."""
     sharing = _sharing(districts, at)
     next_to = [
         xy[np.roll(here, 1) | np.roll(here, -1)]

@@ -51,6 +51,8 @@ def group_calls(calls: Calls, priorities: Priorities, draft: Draft) -> Ints:
         own = level[type_of_call == index]
         usual_level = int(np.bincount(own).argmax()) if len(own) else 1
         draft.table("call_types")[name] = {"priority": usual_level} | group
+        if not (priorities.observed and len(own)):
+            draft.assume("call_types", name, priority=usual_level)
         if not len(own) and name != FALLBACK and ANY_LOG_TYPE not in group.get("log_types", ()):
             text = f"The settings describe '{name}', but no call in the log is of that type."
             draft.note("warning", "call types", text)
@@ -82,7 +84,7 @@ def fit_needs(
             call_type["needs"] = _usually_sent(own)
             fitted.append(name)
         else:
-            call_type["needs"] = _default_needs(classes[index], fleet)
+            draft.assume("call_types", name, needs=_default_needs(classes[index], fleet))
             assumed += [name] * (name != FALLBACK)
         stated = draft.stated_at("call_types", name) or {}
         implied = [*stated.get("vehicles", ()), *[AMBULANCE] * bool(stated.get("transport_share"))]

@@ -1,7 +1,7 @@
 """The settings as far as they have been fitted, and how they give way to what was stated."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -9,9 +9,33 @@ from ersim.model.city import Note
 from ersim.model.settings import AMBULANCE, Settings, overlay
 
 Values = dict[str, Any]
+SettingKey = tuple[str, ...]
+"""The way to a value in a settings file: `("timing", "turnout_s")`."""
 
 _SOURCE = "The settings"
 _SPEED_KEYS = {"speed_factor", "speed_kph", "speed_bands", "class_kph"}
+
+
+def value_at(values: Mapping[str, Any], key: SettingKey) -> Any:
+    """Return a value from settings in the layout of a settings file. None if it is not set."""
+    value: Any = values
+    for part in key:
+        value = value.get(part) if isinstance(value, Mapping) else None
+    return value
+
+
+def marked_keys(
+    values: Mapping[str, Any], is_marked: Callable[[SettingKey], bool], above: SettingKey = ()
+) -> Values:
+    """Return the layout of some settings, with True for each value that `is_marked` chooses."""
+    marks: Values = {}
+    for name, value in values.items():
+        key = (*above, name)
+        # A distribution is written as a table, but is one value.
+        is_table = isinstance(value, Mapping) and not isinstance(value.get("distribution"), str)
+        if mark := marked_keys(value, is_marked, key) if is_table else is_marked(key):
+            marks[name] = mark
+    return marks
 
 
 def check_stated(stated: Mapping[str, Any], *, source: str) -> None:
@@ -37,6 +61,8 @@ class Draft:
     stated: Mapping[str, Any]
     fitted: Values = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    assumed: set[SettingKey] = field(default_factory=set)
+    """The keys in `fitted` that hold a default, since the log does not show their value."""
 
     def table(self, *path: str) -> Values:
         """A table of the fitted settings, to be written to."""
@@ -47,10 +73,12 @@ class Draft:
 
     def stated_at(self, *path: str) -> Any:
         """What was stated for a key, or None."""
-        value: Any = self.stated
-        for key in path:
-            value = value.get(key) if isinstance(value, Mapping) else None
-        return value
+        return value_at(self.stated, path)
+
+    def assume(self, *path: str, **values: Any) -> None:
+        """Put defaults in a table of the fitted settings, and record that they are not learnt."""
+        self.table(*path).update(values)
+        self.assumed.update((*path, name) for name in values)
 
     def note(self, kind: Literal["assumed", "fitted", "warning"], topic: str, text: str) -> None:
         self.notes.append(Note(kind=kind, topic=topic, text=text))
@@ -71,6 +99,15 @@ class Draft:
 
     def finished(self) -> Settings:
         """With what was stated on top, and without any fitted detail that would outrank it."""
+        return Settings.read(overlay(self._in_force(), self.stated), source=_SOURCE)
+
+    def fitted_keys(self) -> Values:
+        """Return the keys of the finished settings that were learnt, as `Origin` keeps them."""
+        return marked_keys(
+            self._in_force(), lambda key: key not in self.assumed and self.stated_at(*key) is None
+        )
+
+    def _in_force(self) -> Values:
         fitted = copy.deepcopy(self.fitted)
         for name, call_type in fitted.get("call_types", {}).items():
             own = self.stated_at("call_types", name) or {}
@@ -82,4 +119,4 @@ class Draft:
                     values.pop(key, None)
                 if "on_scene_s" in own:
                     values.pop("on_scene_s", None)
-        return Settings.read(overlay(fitted, self.stated), source=_SOURCE)
+        return fitted

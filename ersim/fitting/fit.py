@@ -96,7 +96,8 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     _warn_of_missing_vehicles(city, draft)
     city = _with_districts(city, draft, cache, monitor)
     notes = (*(n for n in origin.notes if n.topic not in _TOPICS), *roster.notes, *draft.notes)
-    return replace(city, origin=origin.replace(roster=source, notes=notes))
+    origin = origin.replace(roster=source, fitted_keys=draft.fitted_keys(), notes=notes)
+    return replace(city, origin=origin)
 
 
 def _warn_of_missing_vehicles(city: City, draft: Draft) -> None:
@@ -117,12 +118,12 @@ def _roster_source(runs: pd.DataFrame) -> str:
 
 def _choose_basics(city: City, draft: Draft) -> None:
     if draft.stated_at("travel", "model") is None:
-        draft.table("travel")["model"] = "taxicab" if city.roads is None else "roads"
+        draft.assume("travel", model="taxicab" if city.roads is None else "roads")
         if city.roads is None:
             text = "With no roads given, a trip is as long as on a north-south grid of streets."
             draft.note("assumed", "travel", text)
     if draft.stated_at("display", "distance_unit") is None:
-        draft.table("display")["distance_unit"] = "mi" if _is_in_the_us(city.timezone) else "km"
+        draft.assume("display", distance_unit="mi" if _is_in_the_us(city.timezone) else "km")
 
 
 def _is_in_the_us(timezone: str) -> bool:

@@ -17,7 +17,7 @@ def fit_rules(runs: pd.DataFrame, city: City, draft: Draft) -> None:
     stated, rules = draft.stated_at("rules") or {}, draft.table("rules")
     if "dispatch" not in stated:
         if any(district.running_order for district in city.districts):
-            rules["dispatch"] = "running-order"
+            draft.assume("rules", dispatch="running-order")
             draft.note("assumed", "rules", "Units are sent by the districts' running orders.")
         else:
             draft.note("assumed", "rules", "The free unit that would arrive first is sent.")

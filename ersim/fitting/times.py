@@ -96,7 +96,7 @@ def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: Draft)
         stated = draft.stated_at("call_types", name, "on_scene_s") is not None
         if usual is None:
             if not stated:
-                call_type["on_scene_s"] = classes[index].on_scene_s
+                draft.assume("call_types", name, on_scene_s=classes[index].on_scene_s)
                 assumed += [name] * (name != FALLBACK)
             continue
         call_type["on_scene_s"] = usual

@@ -43,11 +43,13 @@ def fit_transports(
     shares = by_call.groupby("call_type")["transported"].mean()
     known = named >= 0
     chooses = known.sum() >= ENOUGH_TIMES and (named == nearest)[known].mean() < _NEAREST_RULE_SHARE
-    for index, call_type in enumerate(draft.table("call_types").values()):
+    for index, (name, call_type) in enumerate(draft.table("call_types").items()):
         if AMBULANCE not in call_type["needs"]:
             continue
         call_type["transport_share"] = round(shares.get(index, by_call["transported"].mean()), 3)
         call_type["at_hospital_s"] = samples.first_of({"call_type": index}) or usual
+        if len(samples) < FEWEST_TIMES:
+            draft.assume("call_types", name, at_hospital_s=usual)
         if chooses:
             own = known & (carried["call_type"] == index).to_numpy()
             chosen = named[own if own.sum() >= ENOUGH_TIMES else known]
@@ -109,10 +111,8 @@ def _assume_transports(classes: Sequence[CallClass], draft: Draft) -> None:
     ):
         described = draft.stated_at("call_types", name, "on_scene_s") is not None
         if call_class is MEDICAL and AMBULANCE in call_type["needs"] and not described:
-            call_type |= {
-                "transport_share": _DEFAULT_SHARE,
-                "at_hospital_s": _DEFAULT_AT_HOSPITAL_S,
-            }
+            draft.assume("call_types", name, transport_share=_DEFAULT_SHARE)
+            draft.assume("call_types", name, at_hospital_s=_DEFAULT_AT_HOSPITAL_S)
             names.append(name)
     if names:
         text = (

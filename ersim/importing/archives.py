@@ -33,7 +33,7 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, N
 
 @contextmanager
 def unpacked(path: Path, options: ImportOptions) -> Iterator[Path]:
-    """Yield the data file (or `.gdb` folder) that `path` is or holds. It lasts for the block."""
+    """Yield the data file (or `.gdb` folder) that `path` is or holds, for the length of a block."""
     with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as scratch:
         found = path
         for depth in range(_DEEPEST + 1):
@@ -53,7 +53,7 @@ def unpacked(path: Path, options: ImportOptions) -> Iterator[Path]:
 
 
 def inner_layer(path: Path, options: ImportOptions) -> str | None:
-    """The layer or sheet asked for in an unpacked file: `layer` may be `member:layer`."""
+    """Return the layer or sheet asked for in an unpacked file. `layer` may be `member:layer`."""
     member, _, layer = (options.layer or "").partition(":")
     if PurePosixPath(member).name.casefold() in (path.name.casefold(), path.stem.casefold()):
         return layer or (None if PurePosixPath(member).suffix else member)
@@ -61,7 +61,7 @@ def inner_layer(path: Path, options: ImportOptions) -> str | None:
 
 
 def first_bytes(path: Path, size: int = 4096) -> bytes:
-    """The start of a file, which must exist, be readable, hold something and be within limits."""
+    """Return the start of a file. Refuse one that is missing, unreadable, empty or too large."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Save the data to a file first.")
@@ -81,6 +81,7 @@ def first_bytes(path: Path, size: int = 4096) -> bytes:
 
 
 def is_geodatabase(path: Path) -> bool:
+    """Return whether a path is an Esri file geodatabase: a `.gdb` folder."""
     return path.is_dir() and path.suffix.lower() == ".gdb"
 
 

@@ -30,6 +30,7 @@ _ANGLE = re.compile(
 
 
 def trimmed(text: Text) -> Text:
+    """Return a column without spaces at the ends of its cells, and with nulls made empty."""
     text = text.fill_null("") if text.null_count else text
     data, offsets = raw_bytes(text)
     if not len(data):
@@ -40,7 +41,7 @@ def trimmed(text: Text) -> Text:
 
 
 def raw_bytes(text: Text) -> tuple[Ints, Ints]:
-    """All the cells' bytes, and where each cell starts and the last one ends."""
+    """Return all the cells' bytes, and the offsets at which each starts and the last one ends."""
     _, offsets, data = text.buffers()
     if not len(text) or not data:
         return np.empty(0, np.uint8), np.zeros(len(text) + 1, np.int32)
@@ -49,11 +50,12 @@ def raw_bytes(text: Text) -> tuple[Ints, Ints]:
 
 
 def flags(values: Any) -> Bools:
+    """Return an Arrow array of booleans as a NumPy array that can be written to."""
     return np.array(values.to_numpy(zero_copy_only=False), bool)
 
 
 def known(text: Text) -> Text:
-    """With `NULL`, `N/A` and their like made empty."""
+    """Return a column with `NULL`, `N/A` and their like made empty."""
     data, offsets = raw_bytes(text)
     lengths = np.diff(offsets)
     if lengths.min(initial=_LONGEST_NO_VALUE + 1) > _LONGEST_NO_VALUE:
@@ -65,20 +67,22 @@ def known(text: Text) -> Text:
 
 
 def filled(text: Text) -> Bools:
+    """Return, for each cell, whether it holds a value."""
     return np.diff(raw_bytes(known(text))[1]) > 0
 
 
 def first_filled(text: Text, most: int) -> Text:
+    """Return the first `most` cells that hold a value."""
     return text.take(np.flatnonzero(filled(text))[:most])
 
 
 def values(text: Text) -> list[str]:
-    """The cells that hold something."""
+    """Return the cells that hold a value, as a list."""
     return list(text.filter(filled(text)).to_pylist())
 
 
 def categories(text: Text) -> pd.Categorical:
-    """Spellings that differ only in letter case or spacing become the first of them."""
+    """Return a column as categories. Spellings that differ only in case or spacing are one."""
     encoded = text.dictionary_encode()
     first: dict[str, str] = {}
     words = map(plain, known(encoded.dictionary).to_pylist())
@@ -89,24 +93,27 @@ def categories(text: Text) -> pd.Categorical:
 
 
 def without_unused(words: pd.Categorical) -> pd.Categorical:
-    """As `remove_unused_categories`, which sorts every row."""
+    """Drop the categories that no row has. Faster than `remove_unused_categories`."""
     used = np.bincount(words.codes, minlength=len(words.categories)) > 0
     return words if used.all() else words.set_categories(words.categories[used])
 
 
 def plain(cell: str) -> str:
-    """A name or code on one line, with `111` for the `111.0` that a data frame leaves behind."""
+    """Return a name or code on one line, with `111` for the `111.0` that a data frame leaves."""
     word = " ".join(unicodedata.normalize("NFC", _CONTROL.sub(" ", cell)).split())
     return word[:-2] if word.endswith(".0") and word[:-2].isdecimal() else word
 
 
 def unguarded(cell: str) -> str:
-    """Without the apostrophe that an export puts before text that a spreadsheet would run."""
+    """Return a cell without the apostrophe that stops a spreadsheet running it as a formula."""
     return _GUARD.sub("", cell)
 
 
 def numbers(text: Text) -> Floats:
-    """NaN where there is none. The whole column decides whether a comma is a decimal mark."""
+    """Return the number in each cell, or NaN.
+
+    The whole column decides whether a comma is a decimal mark.
+    """
     text = known(text)
     try:
         found = np.array(_cast(text, filled(text)))
@@ -120,7 +127,7 @@ def numbers(text: Text) -> Floats:
 
 
 def number_pairs(first: Text, second: Text) -> Floats:
-    """Two columns side by side. They share one decimal mark, so either can show which it is."""
+    """Return the numbers of two columns side by side. Either can show their decimal mark."""
     try:
         pairs = np.stack([_cast(text, filled(text)) for text in (first, second)]).T
     except pa.ArrowInvalid:

@@ -26,6 +26,8 @@ _MOST_CATEGORIES = 300
 
 @dataclass(frozen=True)
 class ChosenColumns:
+    """The columns of one file that were chosen for its roles."""
+
     texts: dict[str, str]
     times: dict[str, tuple[str, ...]]
     positions: list[tuple[str, ...]]
@@ -33,6 +35,7 @@ class ChosenColumns:
 
     @property
     def by_role(self) -> dict[str, str]:
+        """The column for each role, as `ImportOptions.columns` gives it."""
         first = self.positions[0] if self.positions else ()
         position = zip(("x", "y") if len(first) == 2 else ("position",), first, strict=False)
         times = {role: JOINER.join(names) for role, names in self.times.items()}
@@ -40,11 +43,13 @@ class ChosenColumns:
 
     @property
     def needed(self) -> list[str]:
+        """Every column that has a role, each once."""
         groups = (self.texts.values(), *self.times.values(), *self.positions)
         return list(dict.fromkeys(name for group in groups for name in group))
 
 
 def choose_columns(table: SourceTable, kind: FileKind, stated: Mapping[str, str]) -> ChosenColumns:
+    """Choose a column for each role of a `kind` of file. `stated` choices, by role, are kept."""
     roles, sample = ROLES[kind], table.sample
     chosen = {role: _stated(table, kind, role, name) for role, name in stated.items()}
     times: dict[str, tuple[str, ...]] = {}
@@ -74,7 +79,7 @@ def choose_columns(table: SourceTable, kind: FileKind, stated: Mapping[str, str]
 
 
 def find_columns(table: SourceTable, name: str) -> tuple[str, ...] | None:
-    """The column so named, in any letter case, or those that `name` joins."""
+    """Return the column so named, in any letter case, or those that `name` joins, or None."""
     if name in table.columns:
         return (name,)
     alike = {squash(column): column for column in reversed(table.columns) if squash(column)}
@@ -87,7 +92,7 @@ def find_columns(table: SourceTable, name: str) -> tuple[str, ...] | None:
 def shared_call_column(
     one: SourceTable, other: SourceTable, guesses: Iterable[str]
 ) -> tuple[str, str] | None:
-    """The first of the guessed call numbers that both tables have, as each of them spells it."""
+    """Return the first guessed column of call numbers that both tables have, as each spells it."""
     for name in guesses:
         here, there = (find_columns(table, name) for table in (one, other))
         # In each file, a plain `ID` may number its own rows.

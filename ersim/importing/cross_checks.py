@@ -22,6 +22,7 @@ _NOTICEABLY_OFF_ROAD_M = 400
 
 
 def check_same_area(file: str, xy: Floats, other_file: str, other_xy: Floats) -> None:
+    """Refuse two files whose positions, in metres, are all over 100 km apart."""
     apart_m = cKDTree(evenly_sampled(other_xy, 5000)).query(evenly_sampled(xy, 5000))[0].min()
     if apart_m > _SAME_AREA_M:
         raise InputError(
@@ -36,7 +37,7 @@ def check_same_area(file: str, xy: Floats, other_file: str, other_xy: Floats) ->
 
 
 def stations_on_roads(places: Places, area: RoadArea, *, named: Collection[str]) -> set[str]:
-    """The stations to keep: those that the roads reach, and those that other files have `named`."""
+    """Return the stations to keep: those the roads reach, and those `named` in other files."""
     outside, names = area.outside(places.xy), np.array(places.names, object)
     dropped = outside & np.array([name not in named for name in names])
     if dropped.all():
@@ -52,7 +53,7 @@ def stations_on_roads(places: Places, area: RoadArea, *, named: Collection[str])
 
 
 def warn_of_stations_outside(places: Places, area: RoadArea) -> None:
-    """What `stations_on_roads` will do, before the other files are read."""
+    """Warn, in a preview, of the stations that `stations_on_roads` may leave out."""
     if outside := int(area.outside(places.xy).sum()):
         places.report.warn(
             f"{OFF_THE_ROADS}: {outside:,} of {count(len(places.names), 'station')}. Such a "
@@ -61,7 +62,7 @@ def warn_of_stations_outside(places: Places, area: RoadArea) -> None:
 
 
 def travels_on_roads(stated_settings: Mapping[str, Any]) -> bool:
-    """Otherwise the roads are only drawn, and nothing is too far from them."""
+    """Return whether trips follow the roads. If not, no place is too far from them."""
     travel = stated_settings.get("travel")
     return not isinstance(travel, dict) or travel.get("model", "roads") == "roads"
 
@@ -69,6 +70,7 @@ def travels_on_roads(stated_settings: Mapping[str, Any]) -> bool:
 def note_off_road(
     report: ImportReport, xy: Floats, area: RoadArea, *, names: Collection[str] = ()
 ) -> None:
+    """Warn of places that are far from any road: by `names`, or else as a count of calls."""
     off = area.distance_m(xy) > _NOTICEABLY_OFF_ROAD_M
     if off.any() and (len(names) or off.mean() > 0.02):
         which = listing(np.array(list(names))[off]) if len(names) else count(int(off.sum()), "call")
@@ -79,7 +81,7 @@ def note_off_road(
 
 
 def with_station_names(calls: Calls, stations: PlaceNames, report: ImportReport) -> Calls:
-    """The log's stations as the stations file names them; empty where it has no such station."""
+    """Return the calls with stations named as in the stations file, or empty if it lacks them."""
     worded = calls.responses["station"].cat
     matches = [stations.match(name) if name else "" for name in worded.categories]
     unknown = [
@@ -94,7 +96,7 @@ def with_station_names(calls: Calls, stations: PlaceNames, report: ImportReport)
 
 
 def with_hospital_names(calls: Calls, hospitals: PlaceNames) -> Calls:
-    """The log's hospitals as the hospitals file names them; as worded where it has no such one."""
+    """Return the calls with hospitals named as in the hospitals file, where it has them."""
     worded = calls.responses["hospital"].cat.categories
     return _renamed(
         calls, "hospital", [name and (hospitals.match(name) or name) for name in worded]

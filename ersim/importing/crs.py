@@ -21,7 +21,7 @@ _PROBE_M = 100.0
 
 
 def parse_crs(text: str) -> CRS:
-    """A CRS as a user writes it: `EPSG:2227`, `2227`, a name or WKT."""
+    """Return the CRS that a user's text names: `EPSG:2227`, `2227`, a name or WKT."""
     try:
         crs = CRS.from_user_input(text.strip())
     except ProjError:
@@ -36,19 +36,20 @@ def parse_crs(text: str) -> CRS:
 
 
 def crs_text(crs: CRS | str) -> str:
-    """The shortest exact form: a code where there is one, else WKT."""
+    """Return the shortest exact text for a CRS: a code where there is one, else WKT."""
     crs = CRS.from_user_input(crs)
     code = crs.to_authority(min_confidence=100)
     return ":".join(code) if code else crs.to_wkt()
 
 
 def in_degrees(bounds: Bounds) -> bool:
+    """Return whether bounds could be longitudes and latitudes."""
     west, south, east, north = bounds
     return bool(west >= -180 and east <= 180 and south >= -90 and north <= 90)
 
 
 def source_crs(stated: CRS | str | None, bounds: Bounds, given: str | None, *, name: str) -> str:
-    """What the file `name` is in: as it states, else degrees if it can be, else as `given`."""
+    """Return the CRS of the file `name`: as it states, else degrees if possible, else `given`."""
     if stated is not None:
         return crs_text(stated)
     if in_degrees(bounds):
@@ -67,7 +68,7 @@ def source_crs(stated: CRS | str | None, bounds: Bounds, given: str | None, *, n
 
 
 def transform(xy: Floats, source: CRS | str, target: CRS | str) -> Floats:
-    """Rows of east and north. Exact between equal systems; infinite where there is no answer."""
+    """Return rows of east and north in another CRS. They are infinite where it has no answer."""
     source, target = CRS.from_user_input(source), CRS.from_user_input(target)
     if source == target or not len(xy):
         return np.array(xy, np.float64)
@@ -87,12 +88,12 @@ def transform(xy: Floats, source: CRS | str, target: CRS | str) -> Floats:
 
 
 def transform_shapes(shapes: Records, source: CRS | str, target: CRS | str) -> Records:
-    """Shapely geometries in another system, in two dimensions."""
+    """Return Shapely geometries in another CRS, in two dimensions."""
     return np.asarray(shapely.transform(shapes, lambda xy: transform(xy, source, target)))
 
 
 def working_crs(source_crs: CRS | str, bounds: Bounds) -> str:
-    """A CRS in metres: the input's projection if true to scale in `bounds`, else the UTM zone."""
+    """Return a CRS in metres: the input's own if true to scale in `bounds`, else the UTM zone."""
     source = CRS.from_user_input(source_crs)
     west, south, east, north = bounds
     centre = np.array([[(west + east) / 2, (south + north) / 2]])

@@ -28,7 +28,7 @@ _OVERLAP_SHARE = 0.01
 def read_districts(
     opened: InputFile, context: MapContext, stations: PlaceNames | None
 ) -> tuple[tuple[District, ...], str]:
-    """The districts, and the CRS they are in. Rows with one name make one district."""
+    """Return a file's districts, and the CRS they are in. Rows with one name make one district."""
     report, texts = opened.report, opened.columns.texts
     rows = opened.load()
     refuse_broken_rows(report, rows)
@@ -42,8 +42,8 @@ def read_districts(
         where, name = report.at(rows.numbers[at]), names[at]
         values = {"name": name, "shape": shapes[at]}
         if "running_order" in columns:
-            card = columns["running_order"][at]
-            values["running_order"] = read_running_order(card, stations, where)
+            cell = columns["running_order"][at]
+            values["running_order"] = read_running_order(cell, stations, where)
         if "goal_s" in columns and columns["goal_s"][at]:
             values["goal_s"] = _goal_s(columns["goal_s"][at], texts["goal_s"], where)
         district = District.read(values, source=where)
@@ -64,7 +64,7 @@ def read_districts(
 
 
 def read_outlines(opened: InputFile, rows: Rows, context: MapContext) -> tuple[Records, str]:
-    """Each row's polygons, empty where it has none, and the CRS they are in."""
+    """Return each row's polygons, empty where it has none, and the CRS they are in."""
     report, columns = opened.report, next(iter(opened.columns.positions), ())
     shapes = np.full(len(rows), None) if rows.shapes is None else rows.shapes
     if columns:
@@ -102,11 +102,12 @@ def read_outlines(opened: InputFile, rows: Rows, context: MapContext) -> tuple[R
     return shapes, crs
 
 
-def read_running_order(card: str, stations: PlaceNames | None, where: str) -> list[str]:
-    only_numbers = re.fullmatch(r"\d+([ -]+\d+)+", card)
-    names = re.split(r"[ -]+" if only_numbers else r"->|[,;|>\n]", card.strip("[]"))
-    if stations and stations.match(card) == card:
-        names = [card]
+def read_running_order(cell: str, stations: PlaceNames | None, where: str) -> list[str]:
+    """Return the station names in a cell such as `1-3-2`. `where` locates it in an error."""
+    only_numbers = re.fullmatch(r"\d+([ -]+\d+)+", cell)
+    names = re.split(r"[ -]+" if only_numbers else r"->|[,;|>\n]", cell.strip("[]"))
+    if stations and stations.match(cell) == cell:
+        names = [cell]
     order = [name for name in (cells.plain(name.strip(" '\"")) for name in names) if name]
     if stations:
         order = [stations.find(name, source=where) for name in order]

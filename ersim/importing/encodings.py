@@ -25,13 +25,18 @@ _OTHER_SCRIPTS = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1
 
 @dataclass(frozen=True)
 class Encoding:
+    """A text file's encoding, by Python's name for it."""
+
     name: str
     guessed: bool = False
     """True for a code page, which no file marks, and for UTF-8 with stray Western bytes in it."""
 
 
 def find_encoding(path: Path, stated: str | None) -> Encoding:
-    """A file's own mark or valid UTF-8 wins over `stated`, which may be last month's choice."""
+    """Return a file's encoding.
+
+    A byte-order mark or valid UTF-8 wins over `stated`, which may be last month's choice.
+    """
     start = first_bytes(path)
     for mark, name in _MARKS:
         if start.startswith(mark):
@@ -55,6 +60,7 @@ def find_encoding(path: Path, stated: str | None) -> Encoding:
 
 
 def utf8_blocks(path: Path, encoding: Encoding) -> Iterator[bytes]:
+    """Yield a file's contents as UTF-8, in blocks."""
     # The Western code page has five unused bytes, which real exports hold now and then.
     errors = "replace" if encoding.guessed or encoding.name == _WESTERN else "strict"
     mixed = encoding == Encoding("utf-8", guessed=True)
@@ -72,6 +78,7 @@ def utf8_blocks(path: Path, encoding: Encoding) -> Iterator[bytes]:
 
 
 def read_text(path: Path, stated: str | None = None) -> str:
+    """Return a whole file as text. `stated` is the encoding that the user gave, if any."""
     return b"".join(utf8_blocks(path, find_encoding(path, stated))).decode()
 
 

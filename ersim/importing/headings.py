@@ -25,19 +25,19 @@ _NEMSIS = {
 
 
 def spelled_out(name: str) -> str:
-    """The words for a heading that has an element's number, such as `eTimes.06`."""
+    """Return the words for a heading that is a NEMSIS element's number, such as `eTimes.06`."""
     element = re.search(r"e(times|response|dispatch|disposition)\d\d", squash(name))
     return _NEMSIS.get(element[0], name) if element else name
 
 
 def squash(name: str) -> str:
-    """`callno` for `Call #`, `CALL_NO` and `callNo`."""
+    """Return a heading as bare letters and digits: `callno` for `Call #`, `CALL_NO` or `callNo`."""
     plain = unicodedata.normalize("NFKD", name.casefold().replace("#", "no").replace("°", "o"))
     return re.sub(r"[^a-z0-9]", "", plain)
 
 
 def rank(name: str, patterns: Sequence[str]) -> int | None:
-    """The place of the first pattern that matches the name, or its last part in `a.b.c`."""
+    """Return the index of the first pattern that matches a heading, or its `c` in `a.b.c`."""
     name = spelled_out(name)
     bare = re.sub(r"\(.*\)|\[.*\]", "", name)
     forms = {squash(name), squash(bare), squash(name.rpartition(".")[2])} - {""}

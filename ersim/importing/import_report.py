@@ -16,6 +16,11 @@ _ROWS_NAMED = 4
 
 
 class ImportReport:
+    """Collects the notes on one file, and the rows set aside, as it is read.
+
+    `stated` holds the options that the user gave, and `resolved` adds what was recognised.
+    """
+
     def __init__(self, file: str, kind: FileKind, options: ImportOptions) -> None:
         self.file = file
         self.kind: FileKind = kind
@@ -26,20 +31,25 @@ class ImportReport:
         self._set_aside: list[tuple[Ints, str]] = []
 
     def assume(self, text: str) -> None:
+        """Note a guess. `text` follows the file's name."""
         self._notes.append(Note(kind="assumed", topic=self._topic, text=f"{self.file}: {text}"))
 
     def warn(self, text: str) -> None:
+        """Note something that may mislead. `text` follows the file's name."""
         self._notes.append(self._warning(text))
 
     def resolve(self, **choices: Any) -> None:
+        """Record the values that were found for some of the `ImportOptions`."""
         self.resolved = self.resolved.replace(**choices)
 
     def set_aside(self, row_numbers: Ints | Iterable[int], reason: str) -> None:
+        """Record that these rows are not used, and why."""
         rows = row_numbers if isinstance(row_numbers, np.ndarray) else np.fromiter(row_numbers, int)
         if len(rows):
             self._set_aside.append((rows, reason))
 
     def at(self, row_number: int) -> str:
+        """Return a row's place for a message: `calls.csv, row 7`."""
         return f"{self.file}, row {row_number}"
 
     @property
@@ -52,6 +62,7 @@ class ImportReport:
 
     @property
     def notes(self) -> tuple[Note, ...]:
+        """The guesses and warnings, and last a summary of any rows set aside."""
         if not self._set_aside:
             return tuple(self._notes)
         total = sum(self.counts.values())
@@ -59,6 +70,7 @@ class ImportReport:
         return (*self._notes, self._warning(summary))
 
     def reasons(self) -> str:
+        """Return why rows were set aside, and which, as part of a sentence."""
         parts = []
         for reason, number in self.counts.items():
             rows = np.sort(np.concatenate([at for at, why in self._set_aside if why == reason]))
@@ -74,6 +86,7 @@ class ImportReport:
         return Note(kind="warning", topic=self._topic, text=f"{self.file}: {text}")
 
     def rejected(self) -> pd.DataFrame:
+        """Return the rows set aside, in the columns `file`, `row` and `reason`."""
         sizes = [len(rows) for rows, _ in self._set_aside]
         rows = np.concatenate([np.empty(0, np.int64), *(rows for rows, _ in self._set_aside)])
         reasons = np.repeat(np.array([reason for _, reason in self._set_aside], object), sizes)
@@ -82,9 +95,10 @@ class ImportReport:
 
 
 def name_rows(row_numbers: Ints) -> str:
+    """Return row numbers for a message: `rows 2, 5 and 9`."""
     return f"row{'s' * (len(row_numbers) > 1)} {listing(map(str, row_numbers))}"
 
 
 def rejected_rows(reports: Iterable[ImportReport]) -> pd.DataFrame:
-    """Columns `file`, `row` and `reason`."""
+    """Return the rows set aside from several files, as `ImportReport.rejected` does for one."""
     return pd.concat([report.rejected() for report in reports], ignore_index=True)

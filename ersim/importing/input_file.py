@@ -23,19 +23,22 @@ _COLUMNS_NAMED = 3
 
 @dataclass(frozen=True, eq=False)
 class InputFile:
+    """An open file of one kind: its table, and the report on reading it."""
+
     table: SourceTable
     report: ImportReport
     monitor: Monitor
 
     @cached_property
     def columns(self) -> ChosenColumns:
+        """The column chosen for each role."""
         columns = choose_columns(self.table, self.report.kind, self.report.stated.columns)
         refused = {role: "" for role, name in self.report.stated.columns.items() if not name}
         self.report.resolve(columns=refused | columns.by_role)
         return columns
 
     def load(self, most: int | None = None, *, also: Sequence[str] = ()) -> Rows:
-        """The columns that have a role, and no others."""
+        """Read the first `most` rows, or all, of the columns with a role and those in `also`."""
         report = self.report
         rows = self.table.load(list(dict.fromkeys([*self.columns.needed, *also])), most)
         report.rows = len(rows) + len(rows.broken)
@@ -46,6 +49,7 @@ class InputFile:
         return rows
 
     def require(self, *roles: str) -> None:
+        """Refuse the file unless it has a column for each of these roles."""
         if not len(self.table.sample):
             self.load()
         for role in roles:
@@ -60,6 +64,7 @@ class InputFile:
                 )
 
     def nothing_usable(self, *remedy: MessagePart) -> InputError:
+        """Return the error for a file with no usable row, which ends in `remedy`."""
         report = self.report
         if not report.rows:
             return InputError(f"{report.file} has no rows of data. Export it again.")
@@ -81,7 +86,10 @@ class InputFile:
 
 
 def join_by_one_column(calls: InputFile, responses: InputFile) -> None:
-    """A log may have both call and incident numbers, and its unit rows only one of them."""
+    """Make both files use the column of call numbers that they share.
+
+    A log may have both call and incident numbers, and its unit rows only one of them.
+    """
     files = (calls, responses)
     if any("call" in each.report.stated.columns for each in files):
         return
@@ -96,6 +104,8 @@ def join_by_one_column(calls: InputFile, responses: InputFile) -> None:
 def open_file(
     path: Path, kind: FileKind, options: ImportOptions, monitor: Monitor
 ) -> Iterator[InputFile]:
+    """Open a file of any format as a `kind` of table, for the length of a block."""
+
     def fits(table: SourceTable) -> bool:
         try:
             found = choose_columns(table, kind, options.columns).by_role
@@ -122,7 +132,7 @@ def open_file(
 
 @contextmanager
 def naming_the_kind(kind: FileKind) -> Iterator[None]:
-    """Make an error's `--layer` the flag for this file, since a command may take several."""
+    """Make an error that asks for a layer say which file's, since a command may take several."""
     try:
         yield
     except InputError as error:

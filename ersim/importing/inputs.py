@@ -40,23 +40,6 @@ from ersim.model.calls import Calls
 from ersim.model.city import District, Hospital, Note, Station, Unit
 from ersim.model.roads import Roads
 
-
-def read_settings(path: Path) -> dict[str, Any]:
-    if path.is_file():
-        if not path.stat().st_size:
-            return {}
-        limits.check_document_size(path.name, path.stat().st_size)
-    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        cause = error if isinstance(error, tomllib.TOMLDecodeError) else "a value is too long"
-        raise InputError(
-            f"{path.name} is not a valid settings file: {cause}. Write each setting as "
-            'name = 60 or name = "text", with straight quotation marks and a decimal point.'
-        ) from error
-
-
 _TABLES: tuple[FileKind, ...] = (
     "calls",
     "responses",
@@ -70,6 +53,8 @@ _NEAR_POINTS = 50_000
 
 @dataclass(frozen=True, kw_only=True)
 class Sources:
+    """The files that a project is made from, and the options for reading each kind."""
+
     calls: Path
     stations: Path
     responses: Path | None = None
@@ -82,11 +67,14 @@ class Sources:
     options: Mapping[FileKind, ImportOptions] = field(default_factory=dict)
 
     def options_for(self, kind: FileKind) -> ImportOptions:
+        """Return the options for one kind of file."""
         return self.options.get(kind, ImportOptions())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Inputs:
+    """Everything read from a project's files. Positions are metres in `crs`."""
+
     crs: str
     timezone: str
     calls: Calls
@@ -105,6 +93,7 @@ class Inputs:
 
 
 def read_inputs(sources: Sources, monitor: Monitor | None = None) -> Inputs:
+    """Read all of a project's files, and check them against each other."""
     monitor = monitor or Monitor()
     settings = read_settings(sources.settings) if sources.settings else {}
     with ExitStack() as stack:
@@ -114,6 +103,28 @@ def read_inputs(sources: Sources, monitor: Monitor | None = None) -> Inputs:
             if (path := getattr(sources, kind))
         }
         return _read_all(sources, files, settings, monitor)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """Read a settings file. It may state only some settings, so only its syntax is checked."""
+    if path.is_file():
+        if not path.stat().st_size:
+            return {}
+        limits.check_document_size(path.name, path.stat().st_size)
+    text = read_text(path).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = error if isinstance(error, tomllib.TOMLDecodeError) else "a value is too long"
+        raise InputError(
+            f"{path.name} is not a valid settings file: {cause}. Write each setting as "
+            'name = 60 or name = "text", with straight quotation marks and a decimal point.'
+        ) from error
+
+
+def plain_choices(options: ImportOptions) -> dict[str, Any]:
+    """Return the options that are set, as plain values for the project file."""
+    return options.model_dump(mode="json", exclude_defaults=True)
 
 
 def _read_all(
@@ -192,10 +203,6 @@ def _read_all(
         notes=(*notes, *(roads.notes if roads else ())),
         rejected=rejected_rows(reports),
     )
-
-
-def plain_choices(options: ImportOptions) -> dict[str, Any]:
-    return options.model_dump(mode="json", exclude_defaults=True)
 
 
 def _box(xy: Floats) -> Floats:

@@ -49,6 +49,8 @@ class RoadReach:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Inspection:
+    """How one file would be read: its columns, first rows, counts, extent and notes."""
+
     kind: FileKind
     options: ImportOptions
     """As resolved. `options.columns` gives, by role, the column that was guessed or stated."""
@@ -83,9 +85,11 @@ class Inspection:
 
     @property
     def rejected(self) -> int:
+        """How many rows were set aside."""
         return sum(self.rejected_by_reason.values())
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ersim inspect`."""
         first, last = (
             time and time.isoformat(timespec="seconds")
             for time in (self.first_time, self.last_time)
@@ -121,7 +125,10 @@ def inspect_file(
     sample_rows: int | None = None,
     monitor: Monitor | None = None,
 ) -> Inspection:
-    """`near` is longitudes and latitudes from other files. `sample_rows` cuts a long log short."""
+    """Read a file as a `kind`, and describe it. Raise `InputError` if it cannot be used.
+
+    `near` is longitudes and latitudes from other files. `sample_rows` cuts a long log short.
+    """
     found = preview_file(path, kind, options, near=near, sample_rows=sample_rows, monitor=monitor)
     if found.error is not None:
         raise found.error

@@ -47,7 +47,7 @@ _ONE_PAGE = (
 
 
 def layer_format(path: Path) -> LayerFormat | None:
-    """The GIS format of an unpacked file, or None if it is not one that is read."""
+    """Return the GIS format of an unpacked file, or None if it is not one that is read."""
     if is_geodatabase(path):
         return "geodatabase"
     start = first_bytes(path, 1 << 16)
@@ -77,7 +77,9 @@ def read_layer(
     shape: GeometryKind | None = None,
     rows: int | None = None,
 ) -> gpd.GeoDataFrame:
-    """The layer in `options`, else the only one, else the only one of `shape`; or its first `rows`.
+    """Read the layer in `options`, else the only one, else the only one of `shape`.
+
+    `rows` limits how many features are read.
 
     Its `crs` is None where the file states none: see `crs.source_crs`. Its `attrs` hold `layer`
     and `layers`, the names of this one and of all, and `warnings`. Times are text; a broken

@@ -20,21 +20,25 @@ _REMEDY = "Export a shorter period, a smaller area or fewer columns."
 
 
 def check_rows(name: str, rows: int) -> None:
+    """Refuse the file `name` if it has too many rows."""
     if rows > MOST_ROWS:
         raise InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows. {_REMEDY}")
 
 
 def check_columns(name: str, columns: int) -> None:
+    """Refuse the file `name` if it has too many columns."""
     if columns > MOST_COLUMNS:
         raise InputError(f"{name} has more than the limit of {MOST_COLUMNS:,} columns. {_REMEDY}")
 
 
 def check_file_size(name: str, size_bytes: int) -> None:
+    """Refuse a file that is too large in any format."""
     if size_bytes > MOST_FILE_BYTES:
         raise InputError(f"{name} is over the limit of {_gb(MOST_FILE_BYTES)} a file. {_REMEDY}")
 
 
 def check_document_size(name: str, size_bytes: int) -> None:
+    """Refuse a file that is too large for a format that is held whole in memory."""
     if size_bytes > MOST_DOCUMENT_BYTES:
         raise InputError(
             f"{name} holds more than the limit of {_gb(MOST_DOCUMENT_BYTES)} for its format. "
@@ -43,6 +47,7 @@ def check_document_size(name: str, size_bytes: int) -> None:
 
 
 def check_cells(name: str, cells: int) -> None:
+    """Refuse a workbook with a sheet of too many cells."""
     if cells > MOST_SHEET_CELLS:
         raise InputError(
             f"{name} has a sheet of more than the limit of {MOST_SHEET_CELLS:,} cells. Delete "
@@ -51,6 +56,7 @@ def check_cells(name: str, cells: int) -> None:
 
 
 def check_unpacked_size(name: str, size_bytes: int, *, packed_bytes: int, members: int = 1) -> None:
+    """Refuse an archive that unpacks to too many bytes or files."""
     most = min(MOST_UNPACKED_BYTES, max(ALWAYS_UNPACKED_BYTES, MOST_PACKING_RATIO * packed_bytes))
     if size_bytes > most:
         raise InputError(

@@ -41,6 +41,8 @@ _OPTION_WORDS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AppendedCalls:
+    """A city's calls with an export added, and the report on reading it."""
+
     calls: Calls
     """Old and new together. The old keep their keys, and so their random draws."""
     rows: int
@@ -61,7 +63,11 @@ def append_calls(
     options: Mapping[FileKind, ImportOptions] | None = None,
     monitor: Monitor | None = None,
 ) -> AppendedCalls:
-    """Remembered columns are used where the file has them; other choices settle its doubts."""
+    """Return a city's calls with those of another export, less any that it has already.
+
+    The last import's columns are used where the file has them. Its other choices are used only
+    where the file is ambiguous.
+    """
     paths: dict[FileKind, Path] = {"calls": path}
     if responses is not None:
         paths["responses"] = responses

@@ -11,7 +11,7 @@ FileKind = Literal["calls", "responses", "stations", "hospitals", "units", "dist
 
 
 class ImportOptions(Record):
-    """Whatever is left unset is recognised from the file, or asked for if it is ambiguous."""
+    """How to read one file. What is left unset is recognised, or asked for if ambiguous."""
 
     crs: str | None = None
     """For positions that state no CRS and are not in degrees."""

@@ -26,6 +26,8 @@ _ENDED = "(date)?(closed|closing|closure|end|fin|retired|decommissioned)(date|on
 
 @dataclass(frozen=True, eq=False)
 class Places:
+    """The stations or hospitals of one file. `xy` is in the metres of `crs`."""
+
     report: ImportReport
     crs: str
     names: list[str]
@@ -36,12 +38,14 @@ class Places:
     """From a place's other names and numbers in its file, to its name."""
 
     def stations(self) -> tuple[Station, ...]:
+        """Return the places as stations."""
         return tuple(
             Station(name=name, x=x, y=y, capacity=capacity)
             for name, (x, y), capacity in zip(self.names, self.xy, self.capacities, strict=True)
         )
 
     def hospitals(self) -> tuple[Hospital, ...]:
+        """Return the places as hospitals."""
         pairs = zip(self.names, self.xy, strict=True)
         return tuple(Hospital(name=name, x=x, y=y) for name, (x, y) in pairs)
 
@@ -54,6 +58,7 @@ class PlaceNames:
         self._aliases = dict(aliases)
 
     def match(self, name: str) -> str | None:
+        """Return the one place that a name, an alias or a number stands for, or None."""
         if match := match_station(name, self._names):
             return match
         if (bare := cells.unguarded(name)) != name:
@@ -67,6 +72,7 @@ class PlaceNames:
         return matches[0] if len(matches) == 1 else None
 
     def find(self, name: str, *, source: str) -> str:
+        """As `match`, but raise `InputError` for no match. `source` says where the name was."""
         return self.match(name) or find_station(name, self._names, source=source)
 
 
@@ -79,6 +85,7 @@ def _bare(name: str) -> str:
 
 
 def read_places(opened: InputFile, context: MapContext) -> Places:
+    """Read a file of stations or hospitals. A row that has no position is left out."""
     report, texts = opened.report, opened.columns.texts
     name_patterns = ROLES[report.kind]["name"].names
     other_names = [name for name in opened.table.columns if rank(name, name_patterns) is not None]
@@ -116,7 +123,7 @@ def read_places(opened: InputFile, context: MapContext) -> Places:
 
 
 def read_names(opened: InputFile, rows: Rows) -> np.ndarray:
-    """A row with no name is called after its row number."""
+    """Return each row's name. A row with none is called after its number."""
     report, column = opened.report, opened.columns.texts.get("name")
     given = rows.cells[column].to_pylist() if column else [""] * len(rows)
     names = np.array([cells.plain(name) for name in given], object)
@@ -131,6 +138,7 @@ def read_names(opened: InputFile, rows: Rows) -> np.ndarray:
 
 
 def refuse_broken_rows(report: ImportReport, rows: Rows) -> None:
+    """Raise `InputError` if any row could not be split into cells."""
     for number, reason in rows.broken.items():
         raise InputError(
             f"{report.at(number)}: {reason}. Put quotation marks round any cell that holds the "
@@ -139,6 +147,7 @@ def refuse_broken_rows(report: ImportReport, rows: Rows) -> None:
 
 
 def leave_out(report: ImportReport, row_numbers: Ints, names: Iterable[str], reason: str) -> None:
+    """Set some rows aside, with a warning that names them."""
     if len(row_numbers):
         report.set_aside(row_numbers, reason)
         report.warn(f"left out {listing(names)}: {reason}.")

@@ -11,6 +11,8 @@ from ersim.importing.options import FileKind
 
 @dataclass(frozen=True)
 class ColumnRole:
+    """What a column can stand for: its label, the headings that suggest it, and its content."""
+
     label: str
     names: tuple[str, ...] = ()
     content: Literal["any", "identifier", "name", "category", "number", "time", "position"] = "any"

@@ -11,7 +11,7 @@ from ersim.model.city import Unit
 
 
 def read_units(opened: InputFile, stations: PlaceNames | None) -> tuple[Unit, ...]:
-    """With no `stations`, a unit's station stays as the file words it."""
+    """Read a roster. With no `stations` to match, a unit's station stays as the file words it."""
     opened.require("station", "vehicles")
     report, texts = opened.report, opened.columns.texts
     rows = opened.load()

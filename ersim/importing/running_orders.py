@@ -33,7 +33,7 @@ def read_running_orders(
     options: ImportOptions | None = None,
     monitor: Monitor | None = None,
 ) -> list[SetRunningOrder]:
-    """An edit for each district whose order in the file is not the one it has in `tables.city`.
+    """Return an edit for each district whose order in the file differs from `tables.city`'s.
 
     A workbook may have been edited on its long sheet or its wide one, so both are read.
     """
@@ -69,19 +69,24 @@ def _read(path: Path, options: ImportOptions, city: City, monitor: Monitor) -> d
         for where, written_district, rank, written_station in _entries(table):
             district = _find_district(_as_known(written_district, districts), districts, where)
             name = _as_known(written_station, city.station_names)
-            station, card = find_station(name, city.station_names, source=where), ranked[district]
+            station, by_rank = (
+                find_station(name, city.station_names, source=where),
+                ranked[district],
+            )
             if station in closed:
                 raise InputError(f"{where}: '{station}' is closed in this scenario. Remove it.")
-            if station in card.values():
+            if station in by_rank.values():
                 raise InputError(f"{where}: '{district}' lists '{station}' twice. Remove one.")
-            if card.setdefault(rank, station) != station:
+            if by_rank.setdefault(rank, station) != station:
                 raise InputError(
-                    f"{where}: '{district}' has both '{card[rank]}' and '{station}' at rank "
+                    f"{where}: '{district}' has both '{by_rank[rank]}' and '{station}' at rank "
                     f"{rank:g}. Give each its own rank."
                 )
     if not ranked:
         raise InputError(f"{path.name} lists no running orders. Export them, and edit that file.")
-    return {name: tuple(card[rank] for rank in sorted(card)) for name, card in ranked.items()}
+    return {
+        name: tuple(by_rank[rank] for rank in sorted(by_rank)) for name, by_rank in ranked.items()
+    }
 
 
 def _fits(table: SourceTable) -> bool:

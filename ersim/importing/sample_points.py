@@ -26,7 +26,7 @@ _MARGIN_M = 500
 
 
 def holds_sample_points(path: Path, options: ImportOptions, monitor: Monitor) -> bool:
-    """Whether a file of districts has running orders and points, and no outlines."""
+    """Return whether a file of districts has running orders and points, and no outlines."""
     with open_file(path, "districts", options, monitor) as opened:
         sample = opened.table.sample
         if "running_order" not in opened.columns.texts:
@@ -42,22 +42,23 @@ def holds_sample_points(path: Path, options: ImportOptions, monitor: Monitor) ->
 def read_sample_points(
     path: Path, options: ImportOptions, inputs: Inputs, monitor: Monitor
 ) -> tuple[tuple[District, ...], ImportReport]:
+    """Return districts drawn round a file's points to cover `inputs`, and the file's report."""
     station_xy = positions(inputs.stations)
     context = MapContext(inputs.crs, transform(station_xy, inputs.crs, DEGREES))
     with open_file(path, "districts", options, monitor) as opened:
-        report, card_column = opened.report, opened.columns.texts["running_order"]
+        report, order_column = opened.report, opened.columns.texts["running_order"]
         sources = choose_columns(opened.table, "hospitals", {}).positions
         rows = opened.load(also=[name for source in sources for name in source])
         refuse_broken_rows(report, rows)
         placed = place_rows(report, rows, sources, opened.table.crs, context)
     names = PlaceNames((station.name for station in inputs.stations), {})
-    cards = [
+    orders = [
         tuple(read_running_order(text, names, report.at(number)))
         for text, number in zip(
-            cells.known(rows.cells[card_column]).to_pylist(), rows.numbers, strict=True
+            cells.known(rows.cells[order_column]).to_pylist(), rows.numbers, strict=True
         )
     ]
-    placed_ok, blank = np.isfinite(placed.xy[:, 0]), np.array([not card for card in cards])
+    placed_ok, blank = np.isfinite(placed.xy[:, 0]), np.array([not order for order in orders])
     for reason, faulty in (placed.faults | {"no running order": blank & placed_ok}).items():
         report.set_aside(rows.numbers[faulty], reason)
     if not len(kept := np.flatnonzero(placed_ok & ~blank)):
@@ -66,7 +67,7 @@ def read_sample_points(
         )
     check_same_area(report.file, placed.xy[kept], "the stations", station_xy)
     served_xy = np.concatenate([np.unique(inputs.calls.xy.round(-2), axis=0), station_xy])
-    districts = districts_around(placed.xy[kept], [cards[row] for row in kept], served_xy)
+    districts = districts_around(placed.xy[kept], [orders[row] for row in kept], served_xy)
     report.assume(
         f"every place takes the running order of the nearest of {count(len(kept), 'point')}, "
         f"which makes {count(len(districts), 'district')}."
@@ -75,9 +76,9 @@ def read_sample_points(
 
 
 def districts_around(
-    xy: Floats, cards: list[tuple[str, ...]], served_xy: Floats
+    xy: Floats, orders: list[tuple[str, ...]], served_xy: Floats
 ) -> tuple[District, ...]:
-    """A district for each running order: the ground nearest to the points that carry it."""
+    """Return a district for each running order: the ground nearest to the points that carry it."""
     _, first = np.unique(xy.round(1), axis=0, return_index=True)
     outline = shapely.multipoints(np.concatenate([xy, served_xy])).convex_hull.buffer(_MARGIN_M)
     ground = shapely.get_parts(
@@ -85,13 +86,13 @@ def districts_around(
     )
     parts: dict[tuple[str, ...], list[shapely.Geometry]] = {}
     for row, cell in zip(first, ground if len(first) > 1 else [outline], strict=True):
-        parts.setdefault(cards[row], []).append(cell)
-    ordered = sorted(parts, key=lambda card: [natural_key(name) for name in card])
+        parts.setdefault(orders[row], []).append(cell)
+    ordered = sorted(parts, key=lambda order: [natural_key(name) for name in order])
     return tuple(
         District(
             name=f"District {number}",
-            shape=shapely.union_all(parts[card]) & outline,
-            running_order=card,
+            shape=shapely.union_all(parts[order]) & outline,
+            running_order=order,
         )
-        for number, card in enumerate(ordered, 1)
+        for number, order in enumerate(ordered, 1)
     )

@@ -1,4 +1,4 @@
-"""Reading the outline of an area that will grow."""
+"""Reading the files that a study adds to a project: sites, posts, and areas that will grow."""
 
 from pathlib import Path
 
@@ -16,11 +16,15 @@ from ersim.importing.places import Places, read_places, refuse_broken_rows
 from ersim.importing.positions.rows import MapContext
 from ersim.model.city import City, Note, positions
 
+_SAME_PLACE_M = 100_000
+# Parcels carry all kinds of columns, and none of them is a district's name, order or goal.
+_NO_ATTRIBUTES = {"name": "", "running_order": "", "goal_s": ""}
+
 
 def read_further_places(
     path: Path, city: City, options: ImportOptions | None = None, monitor: Monitor | None = None
 ) -> Places:
-    """From any file that could hold stations."""
+    """Read sites or posts into the city's metres, from any file that could hold stations."""
     station_xy = positions(city.stations)
     context = MapContext(city.crs, transform(station_xy, city.crs, DEGREES))
     with open_file(path, "stations", options or ImportOptions(), monitor or Monitor()) as opened:
@@ -29,15 +33,10 @@ def read_further_places(
     return places
 
 
-_SAME_PLACE_M = 100_000
-# Parcels carry all kinds of columns, and none of them is a district's name, card or goal.
-_NO_ATTRIBUTES = {"name": "", "running_order": "", "goal_s": ""}
-
-
 def read_area(
     path: Path, city: City, options: ImportOptions | None = None, monitor: Monitor | None = None
 ) -> tuple[shapely.Geometry, tuple[Note, ...]]:
-    """All the polygons of a file as one area in the city's metres, and what was assumed."""
+    """Return all the polygons of a file as one area in the city's metres, and what was assumed."""
     options = options or ImportOptions()
     options = options.replace(columns=_NO_ATTRIBUTES | options.columns)
     station_xy = positions(city.stations)

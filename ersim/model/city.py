@@ -84,6 +84,11 @@ class Origin(Record):
     generated: bool = False
     """True for an invented city, which every window and report must label as such."""
     stated_settings: dict[str, Any] = Field(default_factory=dict)
+    fitted_keys: dict[str, Any] = Field(default_factory=dict)
+    """In the layout of a settings file, True for each value that was learnt from the log.
+
+    A value that is neither stated nor fitted is assumed.
+    """
     roster: Literal["stated", "log", "default"] = "stated"
     districts: Literal["stated", "first-due", "grid"] = "stated"
     import_choices: dict[str, Any] = Field(default_factory=dict)

@@ -27,6 +27,8 @@ _GENERATED = "generated calls"
 
 @dataclass(frozen=True, eq=False)
 class ImportedCity:
+    """A fitted city, with counts of the calls that an import added and the rows it set aside."""
+
     city: City
     rejected: pd.DataFrame
     """The rows set aside: `file`, `row` and `reason`."""
@@ -42,7 +44,11 @@ def build_city(
     districts_by: DistrictsBy = "first-due",
     monitor: Monitor | None = None,
 ) -> ImportedCity:
-    """`districts_by` says how to draw districts if the sources have none."""
+    """Read a project's files, and fit a city's model to them.
+
+    `name` defaults to that of the call log. `districts_by` says how to draw districts if the
+    sources have none.
+    """
     inputs = _read(sources, monitor or Monitor())
     if sources.settings:
         check_stated(inputs.stated_settings, source=sources.settings.name)
@@ -103,7 +109,7 @@ def append_export(
     options: Mapping[FileKind, ImportOptions] | None = None,
     monitor: Monitor | None = None,
 ) -> ImportedCity:
-    """The city with the new calls of an export, fitted again. What was stated is kept."""
+    """Return the city with the new calls of an export, fitted again. What was stated is kept."""
     found = append_calls(city, calls, responses=responses, options=options, monitor=monitor)
     notes = tuple(dict.fromkeys((*city.origin.notes, *found.notes)))
     origin = city.origin.replace(import_choices=found.import_choices, notes=notes)
@@ -118,7 +124,10 @@ def with_downloaded_roads(
     server: str | None = None,
     monitor: Monitor | None = None,
 ) -> Sources:
-    """The sources with OpenStreetMap's roads round their calls and stations. Uses the network."""
+    """Return the sources with OpenStreetMap's roads round their calls and stations.
+
+    This uses the network.
+    """
     stations = inspect_file(sources.stations, "stations", sources.options_for("stations"))
     calls = inspect_file(
         sources.calls, "calls", sources.options_for("calls"), near=stations.points, monitor=monitor

@@ -33,7 +33,7 @@ _FEWEST_CALLS = 300
 
 
 def data_files(dropped: Sequence[Path]) -> list[Path]:
-    """A folder stands for its files, and a Shapefile's parts for the Shapefile."""
+    """Return the files that were dropped: a folder's files, and one file for a Shapefile."""
     paths = []
     for path in dropped:
         is_folder = path.is_dir() and path.suffix.lower() != ".gdb"
@@ -47,7 +47,7 @@ def data_files(dropped: Sequence[Path]) -> list[Path]:
 
 
 def is_project(path: Path) -> bool:
-    """True of a damaged or newer project too, so that opening it says what is wrong."""
+    """Return whether a file is a project. A damaged or newer one is, so that opening it says so."""
     if path.suffix.lower() != ".gpkg":
         return False
     try:
@@ -58,6 +58,7 @@ def is_project(path: Path) -> bool:
 
 
 def guess_kind(path: Path) -> str | None:
+    """Return the `FileKind` of a file, or `settings`, or None if it cannot be told."""
     for ending in path.suffixes:
         if ending.lower() in _ENDINGS:
             return _ENDINGS[ending.lower()]

@@ -1,4 +1,4 @@
-"""Editing a city's model. Whatever is edited becomes stated, and no later fit changes it."""
+"""Changing a city's model. Whatever is changed becomes stated, and no later fit alters it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,10 +30,18 @@ _STATED_SINCE = Note(
     topic="rules",
     text="Some values were stated after the last fit. They replace any given in these notes.",
 )
+_EXPORT_HEADING = """\
+# Every value left in this file is stated: fitting never changes it. Remove those that should go
+# on following the log. A call type's own time outranks the one under [timing].
+
+"""
+_LONGEST_LINE = 100
 
 
 @dataclass(frozen=True)
 class ModelChange:
+    """One change to the settings, roster, districts or stations. `label` names it for undo."""
+
     label: str
     settings: Mapping[str, Any] = field(default_factory=dict)
     """In the layout of a settings file. None takes a value away."""
@@ -43,7 +51,7 @@ class ModelChange:
 
 
 def corrected(city: City, change: ModelChange) -> City:
-    """What is changed becomes stated, so that a later fit keeps it. Nothing else moves."""
+    """Return the city with a change made and marked as stated. Nothing is fitted again."""
     changed, origin = _applied(city, change), city.origin
     stated = amended(origin.stated_settings, change.settings)
     check_stated(stated, source=_SOURCE)
@@ -58,7 +66,10 @@ def corrected(city: City, change: ModelChange) -> City:
 
 
 def as_edit(city: City, change: ModelChange) -> tuple[Edit, City]:
-    """The edit, and the city that it leaves. `city` has the scenario's earlier edits."""
+    """Return a change as a scenario's edit, and the city that it leaves.
+
+    `city` has the scenario's earlier edits.
+    """
     changed = _applied(city, change)
     if change.stations is not None:
         raise InputError("A scenario cannot change a station's capacity. Change it on Today.")
@@ -71,31 +82,6 @@ def as_edit(city: City, change: ModelChange) -> tuple[Edit, City]:
             removed=tuple(unit.name for unit in city.units if unit.name not in kept),
         ), changed
     return ChangeSettings(changes=dict(change.settings)), changed
-
-
-def _applied(city: City, change: ModelChange) -> City:
-    parts = {
-        name: value
-        for name in ("units", "districts", "stations")
-        if (value := getattr(change, name)) is not None
-    }
-    if change.settings:
-        parts["settings"] = settings = city.settings.changed(change.settings, source=_SOURCE)
-        if _matching(settings) != _matching(city.settings):
-            city.calls.classify(settings)  # refuses to leave a call with no type
-    return replace(city, **parts)
-
-
-def _matching(settings: Settings) -> list[object]:
-    return [(kind.log_types, kind.log_priorities) for kind in settings.call_types.values()]
-
-
-_EXPORT_HEADING = """\
-# Every value left in this file is stated: fitting never changes it. Remove those that should go
-# on following the log. A call type's own time outranks the one under [timing].
-
-"""
-_LONGEST_LINE = 100
 
 
 def refit(
@@ -131,6 +117,7 @@ def refit_from_files(
     forget_stated: bool = False,
     monitor: Monitor | None = None,
 ) -> City:
+    """As `refit`, with the settings and the roster read from files."""
     changes = read_settings(settings) if settings else {}
     if settings:
         check_stated(changes, source=settings.name)
@@ -145,19 +132,37 @@ def refit_from_files(
 
 
 def export_settings(city: City, path: Path) -> None:
-    """All the settings in use, as a file that `refit_from_files` and `build_city` read."""
+    """Write all the settings in use, as a file that `refit_from_files` and `build_city` read."""
     text = _EXPORT_HEADING + _packed(tomli_w.dumps(_without_empties(city.settings.as_dict())))
     with replacing(path) as draft:
         draft.write_bytes(text.encode())
 
 
 def export_units(city: City, path: Path) -> None:
+    """Write the roster, as a CSV file that `refit_from_files` and `build_city` read."""
     rows = [
         (unit.name, unit.station, "+".join(unit.vehicles), unit.hours, unit.out_of_service)
         for unit in city.units
     ]
     columns = ["unit", "station", "vehicles", "hours", "out_of_service"]
     write_csv(pd.DataFrame(rows, columns=columns), path)
+
+
+def _applied(city: City, change: ModelChange) -> City:
+    parts = {
+        name: value
+        for name in ("units", "districts", "stations")
+        if (value := getattr(change, name)) is not None
+    }
+    if change.settings:
+        parts["settings"] = settings = city.settings.changed(change.settings, source=_SOURCE)
+        if _matching(settings) != _matching(city.settings):
+            city.calls.classify(settings)  # refuses to leave a call with no type
+    return replace(city, **parts)
+
+
+def _matching(settings: Settings) -> list[object]:
+    return [(kind.log_types, kind.log_priorities) for kind in settings.call_types.values()]
 
 
 def _restated(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

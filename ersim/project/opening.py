@@ -1,6 +1,8 @@
 """Reading the project file. It is never changed by being opened."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,9 +15,10 @@ from shapely.errors import ShapelyError
 from ersim._support.gdal_paths import plainly_named
 from ersim._support.progress import Monitor
 from ersim.errors import InputError, ProjectFileError
+from ersim.fitting.draft import SettingKey, marked_keys, value_at
 from ersim.model.city import City, Origin
 from ersim.model.scenario import Scenario
-from ersim.model.settings import Settings
+from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, Settings
 from ersim.project.checks import (
     PROJECT_TABLE,
     RESULT_TABLE,
@@ -88,7 +91,7 @@ def _read(path: Path, monitor: Monitor) -> Project:
     )
     stored = tables[RESULT_TABLE]
     if values["format_version"] == 1:
-        stored = _results_from_format_1(stored)
+        city, stored = _city_from_format_1(city), _results_from_format_1(stored)
     results = tuple(
         StoredResult.read(row | {key: json.loads(row[key]) for key in _IN_JSON}, source="a result")
         for row in stored[list(StoredResult.model_fields)].to_dict("records")
@@ -100,3 +103,49 @@ def _results_from_format_1(table: pd.DataFrame) -> pd.DataFrame:
     """Format 1 kept only a result's figures, and two kinds were not named for their commands."""
     kinds = table["kind"].replace({"simulation": "simulate", "growth": "grow"})
     return table.assign(kind=kinds, presentation="null")
+
+
+def _city_from_format_1(city: City) -> City:
+    """Format 1 did not record which settings were fitted, so its values and notes must tell."""
+    origin, values, defaults = city.origin, city.settings.as_dict(), Settings().as_dict()
+    kinds = city.settings.call_types
+    levels = {kind.priority for kind in kinds.values()}
+
+    def noted(kind: str, topic: str, words: str = "") -> bool:
+        return any((n.kind, n.topic) == (kind, topic) and words in n.text for n in origin.notes)
+
+    def is_fitted(key: SettingKey) -> bool:
+        if value_at(origin.stated_settings, key) is not None:
+            return False
+        value = value_at(values, key)
+        match key:
+            case ("rules", "dispatch") | ("travel", "model") | ("display", _):
+                return False
+            case ("travel", "start_up_s"):
+                return noted("fitted", "travel", "to get going")
+            case ("travel", "no_siren_factor"):
+                return noted("fitted", "travel", "without siren")
+            case ("call_types", name, "needs" | "priority") if (
+                ANY_LOG_TYPE in kinds[name].log_types
+            ):
+                return False
+            case ("call_types", name, "needs"):
+                is_default = noted("assumed", "call types", f"'{name}'")
+                return noted("fitted", "call types", "needs") and not is_default
+            case ("call_types", _, "priority"):
+                return len(levels) > 1 and noted("fitted", "call types", "urgent")
+            case ("call_types", name, "transport_share"):
+                has_ambulance = AMBULANCE in kinds[name].needs
+                return has_ambulance and noted("fitted", "times", "transport")
+            case ("call_types", name, "on_scene_s") if not isinstance(value, Mapping):
+                is_default = ANY_LOG_TYPE in kinds[name].log_types
+                is_default |= noted("assumed", "times", f"{value / 60:g} minutes on scene")
+                return noted("fitted", "times", "Time on scene") and not is_default
+            case ("call_types", _, "at_hospital_s"):
+                return bool(value) and noted("fitted", "times", "at hospital")
+            case ("call_types", *_):
+                return bool(value) and value != 1
+        is_changed = bool(value != value_at(defaults, key))
+        return is_changed and (key[0] != "travel" or noted("fitted", "travel"))
+
+    return replace(city, origin=origin.replace(fitted_keys=marked_keys(values, is_fitted)))

@@ -8,6 +8,7 @@ import pytest
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
 from ersim.evaluation.outcomes import simulate
+from ersim.fitting.call_types import FALLBACK
 from ersim.fitting.fit import fit_city
 from ersim.model.calls import RESPONSE_TIMES, Calls
 from ersim.model.city import Origin
@@ -284,3 +285,19 @@ def test_it_can_be_cancelled(short_log):
     monitor = Monitor(lambda step: step.stage.startswith("Matching") and monitor.cancel())
     with pytest.raises(CancelledError):
         fit_city(short_log, monitor=monitor)
+
+
+def test_a_fit_records_which_values_it_learnt(fitted):
+    keys = fitted.origin.fitted_keys
+    assert keys["timing"] == {"call_processing_s": True, "turnout_s": True}
+    assert {"needs", "priority", "on_scene_s", "transport_share"} <= set(keys["call_types"][URGENT])
+    assert not {"needs", "priority"} & set(keys["call_types"][FALLBACK])
+    assert "model" not in keys["travel"] and "display" not in keys
+
+
+def test_defaults_and_stated_values_are_not_recorded_as_fitted(short_log):
+    keys = stating(short_log, timing={"turnout_s": 50}).origin.fitted_keys
+    assert keys["timing"] == {"call_processing_s": True}
+    bare = fit_city(replace(short_log, calls=Calls(short_log.calls.table))).origin.fitted_keys
+    assert set(bare) == {"call_types"}
+    assert all(set(own) <= {"log_types", "log_priorities"} for own in bare["call_types"].values())

@@ -1,14 +1,22 @@
 """A project saved in any released format opens whole, and gives the results that it gave then."""
 
 import json
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 import ersim
+from ersim.fitting.fit import fit_city
+from ersim.model.calls import Calls
 from ersim.model.scenario import TODAY
-from ersim.project.checks import FORMAT_VERSION
+from ersim.project.checks import FORMAT_VERSION, PROJECT_TABLE
+from ersim.project.contents import Project
 from ersim.project.opening import open_project
+from ersim.project.saving import save_project
 from ersim.studies.closures import ClosureRanking
+from tests.fitting.generated import true_city, unfitted
 from tests.project.formats.make import FOLDER, figures
 
 VERSIONS = range(1, FORMAT_VERSION + 1)
@@ -33,3 +41,20 @@ def test_a_kept_ranking_is_still_read_up_to_date_and_what_a_new_study_finds(vers
     assert [(each["closed"], each["reward"]) for each in again["closures"]] == [
         (each["closed"], pytest.approx(each["reward"])) for each in result.figures["closures"]
     ]
+
+
+@pytest.mark.parametrize("is_timed", [True, False])
+def test_format_1_is_given_the_sources_that_a_fit_now_records(tmp_path, is_timed):
+    city = unfitted(true_city(days=30, calls=700))
+    city = replace(city, origin=city.origin.replace(stated_settings={"rules": {"goal_s": 400}}))
+    city = fit_city(city if is_timed else replace(city, calls=Calls(city.calls.table)))
+    save_project(Project(city), path := tmp_path / "old.gpkg")
+    with closing(sqlite3.connect(path)) as database, database:
+        origin = city.origin.model_dump_json(exclude={"fitted_keys"})
+        rows = [(origin, "origin"), ("1", "format_version")]
+        database.executemany(f"UPDATE {PROJECT_TABLE} SET value = ? WHERE key = ?", rows)
+    migrated = open_project(path)
+    assert migrated.city.origin.fitted_keys == city.origin.fitted_keys
+    assert ("timing" in city.origin.fitted_keys) == is_timed
+    save_project(migrated, path)
+    assert open_project(path).city.origin == city.origin

@@ -43,6 +43,8 @@ class _Guess(Choice):
 
 
 class Corrections(QWidget):
+    """A form with a list for each of a file's options and columns, showing what was guessed."""
+
     corrected = Signal(dict)
     """Changes to the file's `ImportOptions`."""
 
@@ -57,6 +59,7 @@ class Corrections(QWidget):
         self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
 
     def show_guesses(self, found: Inspection, stated: ImportOptions) -> None:
+        """Fill the lists for a file. `stated` is what the user has chosen so far."""
         if found.kind != self._kind:
             self._build(found)
         self._stated, self._resolved = stated, found.options

@@ -1,4 +1,4 @@
-"""Adding next month's calls to the open project."""
+"""The dialogs that make a project from files, and that add next month's calls to one."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,9 +36,13 @@ _MARKS = {
     "warned": ("alert-outline", "worse", "has warnings"),
     "ready": ("check-circle", "better", "ready"),
 }
+_KINDS = ("calls", "responses")
+_MAP_POINTS = 10_000
 
 
 class ImportDialog(QDialog):
+    """A list of files, a view of the selected one, and a button that imports them."""
+
     def __init__(self, services: ImportServices, slots: Slots, *, title: str, verb: str) -> None:
         super().__init__(services.parent)
         self.services, self.slots = services, slots
@@ -75,18 +79,22 @@ class ImportDialog(QDialog):
         self.finished.connect(slots.stop)
 
     def go(self) -> None:
+        """Start the import."""
         raise NotImplementedError
 
     def begin(self, paths: Sequence[Path]) -> None:
+        """Open the dialog, with these files sorted into their slots."""
         self.refresh()
         self.open()
         if paths:
             self._take(paths)
 
     def select(self, kind: str) -> None:
+        """Show the slot for a kind of file."""
         self.list.setCurrentRow(list(self.slots.all).index(kind))
 
     def refresh(self) -> None:
+        """Bring the list, the view and the buttons up to date with the slots."""
         slots = list(self.slots.all.values())
         for place, slot in enumerate(slots):
             item = self.list.item(place)
@@ -105,6 +113,7 @@ class ImportDialog(QDialog):
         self.files.setEnabled(not running)
 
     def reject(self) -> None:
+        """Stop the import if one is running, and otherwise close."""
         if self.progress.running:
             self.progress.cancel()
         else:
@@ -138,6 +147,8 @@ class ImportDialog(QDialog):
 
 
 class NewProjectDialog(ImportDialog):
+    """Makes a project from the planner's files, saves it and opens it."""
+
     def __init__(self, services: ImportServices) -> None:
         slots = Slots(services.tasks, services.dialogs, KINDS, remembered={}, known=None)
         super().__init__(services, slots, title="New from my files", verb="Create…")
@@ -172,17 +183,17 @@ class NewProjectDialog(ImportDialog):
         def work(monitor: Monitor) -> tuple[ImportedCity, Project]:
             check_not_in_use(path, paths.values())
             check_new_path(path, overwrite=True)  # the chooser has asked
-            built = build_city(sources, name=name or path.stem, monitor=monitor)
-            return built, save_project(Project(built.city), path, monitor)
+            imported = build_city(sources, name=name or path.stem, monitor=monitor)
+            return imported, save_project(Project(imported.city), path, monitor)
 
         self.progress.start("Creating the project", work, lambda made: self._open(*made, path))
 
-    def _open(self, built: ImportedCity, project: Project, path: Path) -> None:
+    def _open(self, imported: ImportedCity, project: Project, path: Path) -> None:
         services, used = self.services, list(self.slots.paths.values())
 
         def show_summary() -> None:
             ImportSummary(
-                services, built, f"{built.city.name} is saved as {path.name}.", used
+                services, imported, f"{imported.city.name} is saved as {path.name}.", used
             ).open()
 
         self.accept()
@@ -202,11 +213,9 @@ class NewProjectDialog(ImportDialog):
         dialog.open()
 
 
-_KINDS = ("calls", "responses")
-_MAP_POINTS = 10_000
-
-
 class MoreCallsDialog(ImportDialog):
+    """Adds an export's calls to the open project, and fits its model again."""
+
     def __init__(self, services: ImportServices, document: Document) -> None:
         city = document.city
         remembered = {
@@ -233,12 +242,12 @@ class MoreCallsDialog(ImportDialog):
             self._keep,
         )
 
-    def _keep(self, built: ImportedCity) -> None:
-        added = count(built.added, "call")
-        self._document.change_city(built.city, f"Add {added}")
+    def _keep(self, imported: ImportedCity) -> None:
+        added = count(imported.added, "call")
+        self._document.change_city(imported.city, f"Add {added}")
         headline = (
-            f"Added {added} and skipped {count(built.duplicates, 'duplicate')}. "
+            f"Added {added} and skipped {count(imported.duplicates, 'duplicate')}. "
             "The model was fitted again. Undo takes both back."
         )
         self.accept()
-        ImportSummary(self.services, built, headline, list(self.slots.paths.values())).open()
+        ImportSummary(self.services, imported, headline, list(self.slots.paths.values())).open()

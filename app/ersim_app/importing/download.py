@@ -17,6 +17,8 @@ _SERVER = "roads/server"
 
 
 class DownloadDialog(QDialog):
+    """Says what a download will send, then fetches the roads within `bounds`, in degrees."""
+
     downloaded = Signal(Path)
 
     def __init__(self, services: ImportServices, parent: QWidget, bounds: Sequence[float]) -> None:
@@ -41,6 +43,7 @@ class DownloadDialog(QDialog):
         self._refresh()
 
     def reject(self) -> None:
+        """Stop the download if one is running, and otherwise close."""
         if self.progress.running:
             self.progress.cancel()
         else:

@@ -21,9 +21,18 @@ from ersim_app.widgets import Choice, button, column, label, plain_tip, row, scr
 _MARGIN_PX = 10
 _LEAST_SPAN_DEGREES = 0.005
 _FEW = 500
+_SIDE_PX = 364
+_QUESTIONS = {
+    "crs": "What coordinate system is it in?",
+    "date_order": "Does the day or the month come first?",
+    "axes": "Does latitude or longitude come first?",
+    "layer": "Which sheet or layer is it?",
+}
 
 
 class SmallMap(QWidget):
+    """A map of where a file's points land, over those of the other files."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Where the file's points land")
@@ -32,7 +41,7 @@ class SmallMap(QWidget):
         self._others: Sequence[Floats] = ()
 
     def show_points(self, own: Floats, others: Sequence[Floats]) -> None:
-        """Longitudes and latitudes."""
+        """Draw this file's longitudes and latitudes over those of the `others`."""
         self.own, self._others = own, [each for each in others if len(each)]
         self.update()
 
@@ -70,16 +79,9 @@ class SmallMap(QWidget):
             painter.drawText(self.rect().adjusted(6, 0, 0, -3), corner, key)
 
 
-_SIDE_PX = 364
-_QUESTIONS = {
-    "crs": "What coordinate system is it in?",
-    "date_order": "Does the day or the month come first?",
-    "axes": "Does latitude or longitude come first?",
-    "layer": "Which sheet or layer is it?",
-}
-
-
 class FileView(QWidget):
+    """The preview of one slot's file, with its notes, any question, and its corrections."""
+
     def __init__(self, services: ImportServices, slots: Slots) -> None:
         super().__init__()
         self._services, self._slots = services, slots
@@ -121,6 +123,7 @@ class FileView(QWidget):
         self.setLayout(column(self.buttons, body, spacing=8))
 
     def show_slot(self, slot: Slot) -> None:
+        """Show a slot as it now stands."""
         self.slot, preview = slot, slot.preview
         self._title.setText(f"{slot.title}: {slot.path.name}" if slot.path else slot.title)
         self._title.setToolTip(plain_tip(str(slot.path or slot.title)))

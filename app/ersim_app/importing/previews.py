@@ -13,7 +13,7 @@ from pyproj import CRS
 from ersim._support.arrays import Floats
 from ersim._support.formatting import count
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import Table
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.fitting.draft import check_stated
 from ersim.importing.columns import JOINER
@@ -31,6 +31,8 @@ _NOUNS = {"responses": "unit row"}
 
 @dataclass(frozen=True)
 class ImportQuestion:
+    """An import option that the user must choose, because the file is ambiguous."""
+
     option: str
     answers: Mapping[str, str]
     """The wording of each value, the likeliest first."""
@@ -38,6 +40,8 @@ class ImportQuestion:
 
 @dataclass(frozen=True, eq=False)
 class Preview:
+    """One file as the dialog shows it: its first rows, and a summary or a problem."""
+
     found: Inspection | None = None
     rows: Table = field(default_factory=lambda: Table("", [], []))
     summary: str = ""
@@ -49,6 +53,7 @@ class Preview:
 
     @property
     def points(self) -> Floats:
+        """Some of the file's longitudes and latitudes."""
         return self.found.points if self.found else np.empty((0, 2))
 
 
@@ -62,7 +67,11 @@ def make_preview(
     reach: RoadReach | None,
     monitor: Monitor,
 ) -> Preview:
-    """As in appending, `remembered` columns are used if present, and the rest settles doubts."""
+    """Read the start of a file, and return its preview.
+
+    `remembered` holds the last import's options. Its columns are used if the file has them, and the
+    rest only where the file is ambiguous.
+    """
     if kind == "settings":
         return _settings(path)
     timezones()  # slow to list the first time, so not left to the GUI thread
@@ -97,6 +106,7 @@ def make_preview(
 
 @cache
 def timezones() -> tuple[str, ...]:
+    """Return the names of all time zones."""
     return tuple(sorted(available_timezones()))
 
 
@@ -145,15 +155,15 @@ def _rows(found: Inspection) -> Table:
         if role in found.roles
     }
     if not found.first_rows:
-        pairs = [[Cell(name), Cell(role_of.get(name, "not used"))] for name in found.columns]
-        pairs.sort(key=lambda pair: pair[0].text not in role_of)
+        pairs = [[name, role_of.get(name, "not used")] for name in found.columns]
+        pairs.sort(key=lambda pair: pair[0] not in role_of)
         return Table("", ["Field", "Read as"] if pairs else [], pairs)
     order = sorted(range(len(found.columns)), key=lambda at: found.columns[at] not in role_of)
     names = [found.columns[at] for at in order]
     header = [
         f"{name}\n{f'→ {role_of[name]}' if name in role_of else 'not used'}" for name in names
     ]
-    cells = [[Cell(row[at]) for at in order] for row in found.first_rows]
+    cells = [[row[at] for at in order] for row in found.first_rows]
     return Table("", header, cells)
 
 
@@ -169,9 +179,9 @@ def _settings(path: Path) -> Preview:
     return Preview(None, rows, summary, ignores_roads=not travels_on_roads(stated))
 
 
-def _assignments(values: Mapping[str, Any], prefix: str) -> Iterator[list[Cell]]:
+def _assignments(values: Mapping[str, Any], prefix: str) -> Iterator[list[str]]:
     for key, value in values.items():
         if isinstance(value, Mapping):
             yield from _assignments(value, f"{prefix}{key}.")
         else:
-            yield [Cell(prefix + key), Cell(f"{value!s:.200}")]
+            yield [prefix + key, f"{value!s:.200}"]

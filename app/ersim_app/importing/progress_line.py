@@ -16,6 +16,8 @@ T = TypeVar("T")
 
 
 class ProgressLine(QWidget):
+    """Runs a dialog's task under `key`, and shows its progress or its failure."""
+
     changed = Signal()
     """The task has started or ended."""
 
@@ -30,9 +32,11 @@ class ProgressLine(QWidget):
 
     @property
     def running(self) -> bool:
+        """Whether the task is under way."""
         return self._services.tasks.is_active(self._key)
 
     def start(self, title: str, work: Callable[[Monitor], T], done: Callable[[T], object]) -> None:
+        """Run `work` in the background, and give its result to `done`."""
         self.say("")
         self._services.tasks.start(
             title,
@@ -45,9 +49,11 @@ class ProgressLine(QWidget):
         self.changed.emit()
 
     def cancel(self) -> None:
+        """Ask the task to stop."""
         self._services.tasks.cancel(self._key)
 
     def say(self, fault: str) -> None:
+        """Show a fault, or with empty text take it away."""
         show_text(self.fault, fault)
         self._refresh()
 

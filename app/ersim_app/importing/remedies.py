@@ -1,4 +1,4 @@
-"""The library's remedies name command-line flags. In the window they name its controls."""
+"""The labels of the import dialogs' controls, and errors worded to name those controls."""
 
 from typing import cast
 

@@ -43,6 +43,8 @@ _PREVIEW, _SORTING = "import preview", "import sorting"
 
 @dataclass(eq=False)
 class Slot:
+    """The place for one kind of file. `remembered` holds the last import's options for it."""
+
     kind: str
     required: bool
     remembered: ImportOptions
@@ -58,10 +60,12 @@ class Slot:
 
     @property
     def title(self) -> str:
+        """The slot's name in the list."""
         return KINDS[self.kind][0]
 
     @property
     def state(self) -> State:
+        """How far the file has got."""
         if self.path is None:
             return "empty"
         if self.outdated or self.preview is None:
@@ -73,7 +77,10 @@ class Slot:
 
 
 class Slots(QObject):
-    """Files are read one at a time, as each can settle where the next one lies."""
+    """The slots of one dialog.
+
+    Files are read one at a time, as each can settle where the next one lies.
+    """
 
     changed = Signal()
     sorted = Signal(list, list)
@@ -98,10 +105,12 @@ class Slots(QObject):
 
     @property
     def paths(self) -> dict[str, Path]:
+        """The file in each slot that has one."""
         return {kind: slot.path for kind, slot in self.all.items() if slot.path}
 
     @property
     def options(self) -> dict[FileKind, ImportOptions]:
+        """The options that the user has set, by kind of file."""
         kinds = self.paths.keys() - {"settings"}
         return {cast(FileKind, kind): self.all[kind].options for kind in kinds}
 
@@ -122,11 +131,13 @@ class Slots(QObject):
         return ""
 
     def choose(self, kind: str, path: Path | None) -> None:
+        """Put a file in a slot, or with None empty it."""
         slot = self.all[kind]
         slot.path, slot.options, slot.preview = path, ImportOptions(), None
         self._read_again(slot)
 
     def correct(self, kind: str, changes: Mapping[str, Any]) -> None:
+        """Change some of a file's `ImportOptions`, and read it again."""
         slot = self.all[kind]
         if "layer" in changes:  # another sheet has other columns
             changes = {**changes, "columns": {}}
@@ -158,6 +169,7 @@ class Slots(QObject):
         self.changed.emit()
 
     def stop(self) -> None:
+        """Drop any reading that is under way."""
         self._tasks.drop(_PREVIEW)
         self._tasks.drop(_SORTING)
 

@@ -21,10 +21,13 @@ _TITLES = {"warning": WARNINGS, "fitted": "Fitted from your calls", "assumed": "
 
 
 class NoteList(NoteSections):
+    """An import's warnings, fitted values, assumptions and rows set aside, under headings."""
+
     def __init__(self) -> None:
         super().__init__("Warnings and assumptions")
 
     def show_notes(self, notes: Sequence[Note], set_aside: Mapping[str, int]) -> None:
+        """Show the notes, and how many rows were `set_aside` for each reason."""
         sections = {"Rows set aside": [f"{rows:,}: {why}" for why, rows in set_aside.items()]}
         for kind, title in _TITLES.items():
             sections[title] = [note.text for note in notes if note.kind == kind]
@@ -32,11 +35,13 @@ class NoteList(NoteSections):
 
 
 def check_not_in_use(path: Path, used: Iterable[Path]) -> None:
+    """Refuse to write over one of the files being imported."""
     if path.exists() and any(each.exists() and path.samefile(each) for each in used):
         raise OutputError(f"{path} is one of the files being imported. Choose another name.")
 
 
 def export_set_aside(services: ImportServices, rows: pd.DataFrame, used: Sequence[Path]) -> None:
+    """Ask where to save the rows set aside, and write them. `used` are the imported files."""
     kinds = {".csv": "CSV"}
     path = services.dialogs.file_to_save("Save the rows set aside", "Rows set aside", kinds)
 
@@ -52,8 +57,10 @@ def export_set_aside(services: ImportServices, rows: pd.DataFrame, used: Sequenc
 
 
 class ImportSummary(QDialog):
+    """The dialog that follows an import, with what was fitted and assumed."""
+
     def __init__(
-        self, services: ImportServices, built: ImportedCity, headline: str, used: Sequence[Path]
+        self, services: ImportServices, imported: ImportedCity, headline: str, used: Sequence[Path]
     ) -> None:
         super().__init__(services.parent)
         self._services = services
@@ -61,10 +68,10 @@ class ImportSummary(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(QSize(800, 600).boundedTo(services.parent.size()))
         self.headline, self.notes = label(headline, role="heading"), NoteList()
-        reasons = built.rejected["reason"].value_counts()
-        self.notes.show_notes(built.city.origin.notes, {str(k): n for k, n in reasons.items()})
+        reasons = imported.rejected["reason"].value_counts()
+        self.notes.show_notes(imported.city.origin.notes, {str(k): n for k, n in reasons.items()})
         self.export_button = button(
-            "Save the rows set aside…", lambda: export_set_aside(services, built.rejected, used)
+            "Save the rows set aside…", lambda: export_set_aside(services, imported.rejected, used)
         )
         self.close_button = button("Go to the map", self.accept, role="primary")
         buttons = row(
@@ -73,9 +80,9 @@ class ImportSummary(QDialog):
             button("Can I trust it?", lambda: self._go_on("validate")),
             self.close_button,
         )
-        contents = label(f"{contents_line(built.city)}; {period_line(built.city)}.")
+        contents = label(f"{contents_line(imported.city)}; {period_line(imported.city)}.")
         self.setLayout(column(self.headline, contents, self.notes, buttons, margin=14, spacing=8))
-        self.export_button.setVisible(bool(len(built.rejected)))
+        self.export_button.setVisible(bool(len(imported.rejected)))
         self.close_button.setDefault(True)
 
     def _go_on(self, action: str) -> None:

@@ -16,12 +16,13 @@ from PySide6.QtWidgets import (
 
 from ersim._support.arrays import Floats
 from ersim._support.csv_files import write_csv
-from ersim._support.formatting import NO_VALUE, count
+from ersim._support.formatting import count
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import Entry, Table, written_as
 from ersim.demand import DemandModel, Spike, fit_demand, sample_calls
 from ersim.demand.logs import log_table
 from ersim.demand.sampling import MOST_DAYS
+from ersim.evaluation.comparison import difference
 from ersim.evaluation.demand_score import HeldOutScore, score_held_out
 from ersim.mapping.scales import density_scale
 from ersim.model.calls import Calls
@@ -35,9 +36,19 @@ from ersim_app.theme import current_theme
 from ersim_app.widgets import Choice, button, column, label, row
 
 _LEGEND_PX, _MARGIN_PX, _LINE_PX = 118, 8, 18
+_TASK = "demand"
+_GAIN = written_as("{:+.3f}")
+_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_RIVALS = {
+    "flat": "One rate for all places and hours",
+    "unsmoothed": "The counts in each cell and hour",
+    "one_rhythm": "The counts in each cell, with the city's rhythm",
+}
 
 
 class CellMap(QWidget):
+    """A small map of the demand model's calls a year in each cell."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setAccessibleName("Calls a year by cell")
@@ -45,6 +56,7 @@ class CellMap(QWidget):
         self._station_xy: Floats = np.empty((0, 2))
 
     def show_model(self, model: DemandModel, station_xy: Floats) -> None:
+        """Draw a model, with the stations on top."""
         self.model, self._station_xy = model, station_xy
         self.update()
 
@@ -84,16 +96,9 @@ class CellMap(QWidget):
                 painter.drawText(left_px + 17, _LINE_PX * line, name)
 
 
-_TASK = "demand"
-_DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_RIVALS = {
-    "flat": "One rate for all places and hours",
-    "unsmoothed": "The counts in each cell and hour",
-    "one_rhythm": "The counts in each cell, with the city's rhythm",
-}
-
-
 class DemandPage(QWidget):
+    """The editor's page for the demand model, which is fitted when the page is first shown."""
+
     def __init__(self, services: EditorServices) -> None:
         super().__init__()
         self._services, self._document = services, services.document
@@ -163,6 +168,7 @@ class DemandPage(QWidget):
         )
 
     def stop(self) -> None:
+        """Drop the fit, if it is under way."""
         self._services.tasks.drop(_TASK)
 
     def _show(self, model: DemandModel, score: HeldOutScore | None) -> None:
@@ -224,12 +230,11 @@ def _sentence(*parts: str | QWidget | None) -> QHBoxLayout:
 
 
 def _score_table(score: HeldOutScore) -> Table:
-    rows = []
+    rows: list[list[Entry]] = []
     for rival, gain in score.gains.items():
-        low, high = gain.interval or (0, 0)
-        verdict = "better" if low > 0 else "worse" if high < 0 else "within noise"
-        interval = f"{low:+.3f} to {high:+.3f}" if gain.interval else NO_VALUE
-        cells = (_RIVALS[rival], verdict, f"{gain.per_call:+.3f}", interval)
-        rows.append([Cell(text) for text in cells])
+        judged = difference(gain.per_call, gain.interval, higher_is_better=True)
+        interval = " to ".join(map(_GAIN.show, gain.interval)) if gain.interval else None
+        figure = _GAIN(gain.per_call).within(judged.low, judged.high)
+        rows.append([_RIVALS[rival], judged.verdict_cell(), figure, interval])
     header = ["On the later half, against", "It is", "Log-likelihood gain a call", "95% interval"]
     return Table("", header, rows)

@@ -64,6 +64,8 @@ _EDITED_MEANWHILE = "The model was edited while it was being fitted. Fit it agai
 
 
 class ModelEditor(QDialog):
+    """The model's tables. An edit corrects the project on Today, and else joins the scenario."""
+
     def __init__(self, services: EditorServices) -> None:
         super().__init__(services.parent)
         self._services, self._document = services, services.document
@@ -186,10 +188,10 @@ class ModelEditor(QDialog):
 
     def _fill(self, *, afresh: bool) -> None:
         if self._view and self._part in _PARTS:
-            tabulate, words = _PARTS[self._part]
+            make_sheet, words = _PARTS[self._part]
             self._help.setText(words)
             self.table.setAccessibleName(self._part)
-            self.table.show_sheet(tabulate(self._view), afresh=afresh)
+            self.table.show_sheet(make_sheet(self._view), afresh=afresh)
 
     def _apply(self, change: ModelChange) -> None:
         document, city = self._document, self._shown_city()

@@ -21,7 +21,7 @@ _SHOWN_SHARES = np.array([0.5, 0.9])
 
 @dataclass(frozen=True)
 class CellFormat:
-    """Values are those of a settings file."""
+    """How to show a value of a settings file as text, and to read it back."""
 
     show: Callable[[Any], str]
     read: Callable[[str], Any]
@@ -102,6 +102,7 @@ def _show_destinations(weights: Mapping[str, float]) -> str:
 
 
 def speed(unit: DistanceUnit) -> CellFormat:
+    """Return the format of a speed in km/h, shown in the units that go with a distance's."""
     name, kph = ("mph", METRES_PER_MILE / 1000) if unit == "mi" else ("km/h", 1.0)
     return CellFormat(
         lambda value: f"{round(value / kph, 1):g} {name}",
@@ -110,6 +111,7 @@ def speed(unit: DistanceUnit) -> CellFormat:
 
 
 def one_of(wording: Mapping[str, str]) -> CellFormat:
+    """Return the format of a choice. `wording` gives the text for each value."""
     values = {text: value for value, text in wording.items()}
     return CellFormat(wording.__getitem__, values.__getitem__, tuple(values))
 

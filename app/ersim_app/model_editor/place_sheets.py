@@ -23,6 +23,7 @@ _ROSTER_SOURCES: dict[str, ValueSource] = {
 
 
 def roster(view: ShownModel) -> Sheet:
+    """Return the sheet of units."""
     city, today = view.city, set(view.today.units)
     stations = sorted((each.name for each in city.stations if not each.closed), key=natural_key)
     columns = {
@@ -57,7 +58,7 @@ def roster(view: ShownModel) -> Sheet:
 
 
 def add_unit(view: ShownModel, like: int | None) -> ModelChange:
-    """With the vehicles of the unit in that row, and at its station if there is room."""
+    """Return the change that adds a unit `like` that in a row: at its station, if there is room."""
     city = view.city
     taken = {unit.name for unit in city.units}
     name = next(name for n in count(1) if (name := f"New unit {n}") not in taken)
@@ -76,11 +77,13 @@ def add_unit(view: ShownModel, like: int | None) -> ModelChange:
 
 
 def remove_unit(view: ShownModel, row: int) -> ModelChange:
+    """Return the change that removes the unit in a row."""
     units = view.city.units
     return ModelChange(f"Remove {units[row].name}", units=(*units[:row], *units[row + 1 :]))
 
 
 def stations(view: ShownModel) -> Sheet:
+    """Return the sheet of stations and their capacities."""
     city = view.city
 
     def change(station: Station, text: str) -> ModelChange:
@@ -105,6 +108,7 @@ def stations(view: ShownModel) -> Sheet:
 
 
 def goals(view: ShownModel) -> Sheet:
+    """Return the sheet of response goals: the city's, each call type's and each district's."""
     city, usual = view.city, f"as the city, {clock(view.city.settings.rules.goal_s)}"
     today = {each.name: each.goal_s for each in view.today.districts}
 

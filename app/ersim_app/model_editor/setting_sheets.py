@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from ersim._support.formatting import distance
+from ersim.fitting.draft import SettingKey, value_at
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import AMBULANCE
 from ersim.project.model_changes import ModelChange
 from ersim_app.model_editor import formats
 from ersim_app.model_editor.formats import CLOCK, DURATION, NUMBER, PERCENT, CellFormat, one_of
-from ersim_app.model_editor.sheets import SettingKey, Sheet, SheetCell, ShownModel, nested, value_at
+from ersim_app.model_editor.sheets import Sheet, SheetCell, ShownModel, nested
 
 _Row = tuple[str, CellFormat, str, str]
 """A title, a format, the setting's dotted key, and what it means."""
@@ -47,6 +48,7 @@ _IF_EMPTY = {"rules.max_travel_s": "no limit"}
 
 
 def call_types(view: ShownModel) -> Sheet:
+    """Return the sheet of each call type's needs and priority, and the log's types in it."""
     return _by_call_type(
         view,
         ("Needs", formats.NEEDS, "needs", ""),
@@ -57,6 +59,7 @@ def call_types(view: ShownModel) -> Sheet:
 
 
 def call_times(view: ShownModel) -> Sheet:
+    """Return the sheet of times by call type."""
     return _by_call_type(
         view,
         ("Processing", DURATION, "call_processing_s", "as the city"),
@@ -67,6 +70,7 @@ def call_times(view: ShownModel) -> Sheet:
 
 
 def transports(view: ShownModel) -> Sheet:
+    """Return the sheet of transports, for the call types that need an ambulance."""
     sheet = _by_call_type(
         view,
         ("Transported", PERCENT, "transport_share", ""),
@@ -78,6 +82,7 @@ def transports(view: ShownModel) -> Sheet:
 
 
 def vehicle_times(view: ShownModel) -> Sheet:
+    """Return the sheet of times by call type and vehicle."""
     rows = []
     for name, kind in view.city.settings.call_types.items():
         for vehicle in dict.fromkeys(kind.needs):
@@ -96,14 +101,17 @@ def vehicle_times(view: ShownModel) -> Sheet:
 
 
 def rules(view: ShownModel) -> Sheet:
+    """Return the sheet of city-wide times and dispatch rules."""
     return _listed(view, _RULES)
 
 
 def reward(view: ShownModel) -> Sheet:
+    """Return the sheet of the reward's weights."""
     return _listed(view, _REWARD)
 
 
 def travel(view: ShownModel) -> Sheet:
+    """Return the sheet of travel settings, for the travel model in use."""
     settings = view.city.settings
     unit, model = settings.display.distance_unit, settings.travel.model
     speed = formats.speed(unit)
@@ -140,6 +148,7 @@ def travel(view: ShownModel) -> Sheet:
 
 
 def road_speeds(view: ShownModel) -> Sheet:
+    """Return the sheet of speeds by road class."""
     speed, rows = formats.speed(view.city.settings.display.distance_unit), []
     for name, kph in DEFAULT_CLASS_KPH.items():
         title = f"the speed of {name} roads"
@@ -155,6 +164,7 @@ def road_speeds(view: ShownModel) -> Sheet:
 
 
 def hour_speeds(view: ShownModel) -> Sheet:
+    """Return the sheet of speeds by hour of the day."""
     path: SettingKey = ("travel", "hour_factors")
     factors = value_at(view.values, path) or [1.0] * 24
 

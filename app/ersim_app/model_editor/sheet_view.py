@@ -101,6 +101,8 @@ class _Typing(QStyledItemDelegate):
 
 
 class SheetView(QTableView):
+    """Shows a `Sheet`, and applies what is typed in it."""
+
     def __init__(self, apply: Callable[[ModelChange], object]) -> None:
         """`apply` raises `InputError` to refuse a change."""
         super().__init__()
@@ -126,17 +128,20 @@ class SheetView(QTableView):
 
     @property
     def sheet(self) -> Sheet:
+        """The sheet on show."""
         return self._model.sheet
 
     def entry(self, index: Index) -> SheetCell:
+        """Return the cell at an index."""
         return self._model.entry(index)
 
     def take_theme(self) -> None:
+        """Draw the marks in the current theme's colours."""
         self._model.marks = {key: marked_icon(*mark[:2]) for key, mark in MARKS.items()}
         self.viewport().update()
 
     def show_sheet(self, sheet: Sheet, *, afresh: bool) -> None:
-        """Unless `afresh`, the place in the table and any typing are left alone."""
+        """Show a sheet. Unless `afresh`, the place in the table and any typing are kept."""
         old = self._model.sheet
         if afresh or sheet != old:
             self._refuse(None, "")
@@ -152,6 +157,7 @@ class SheetView(QTableView):
         self.viewport().update()
 
     def enter(self, index: Index, text: str) -> None:
+        """Apply the text typed in a cell, or show why it is refused."""
         entry, place = self.entry(index), (index.row(), index.column())
         self._refuse(None, "")
         try:

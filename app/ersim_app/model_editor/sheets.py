@@ -5,63 +5,19 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ersim.errors import InputError
+from ersim.fitting.draft import SettingKey, value_at
 from ersim.model.city import City
-from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, Settings, overlay
+from ersim.model.settings import AMBULANCE, overlay
 from ersim.project.model_changes import ModelChange
 from ersim_app.model_editor.formats import CellFormat
 
 ValueSource = Literal["stated", "fitted", "assumed", "changed"]
-SettingKey = tuple[str, ...]
-
-_DEFAULTS = Settings().as_dict()
-_NEVER_FITTED = {("rules", "dispatch"), ("travel", "model"), ("display", "distance_unit")}
-
-
-def value_at(values: Mapping[str, Any], path: SettingKey) -> Any:
-    """None where it is not set."""
-    value: Any = values
-    for key in path:
-        value = value.get(key) if isinstance(value, Mapping) else None
-    return value
-
-
-def source_of(city: City, settings: Mapping[str, Any], path: SettingKey) -> ValueSource:
-    """`settings` are the city's, as plain values. A value in doubt is called assumed."""
-    if value_at(city.origin.stated_settings, path) is not None:
-        return "stated"
-    value = value_at(settings, path)
-    if path[0] == "call_types":
-        fitted = _call_type_is_fitted(city, settings["call_types"], path, value)
-    else:
-        fitted = path not in _NEVER_FITTED and value != value_at(_DEFAULTS, path)
-        fitted &= path[0] != "travel" or _noted(city, "fitted", "travel", "")
-    return "fitted" if fitted else "assumed"
-
-
-def _call_type_is_fitted(
-    city: City, kinds: Mapping[str, Any], path: SettingKey, value: Any
-) -> bool:
-    name, key = path[1], path[-1]
-    if key == "needs":
-        is_fallback = ANY_LOG_TYPE in kinds[name]["log_types"]
-        is_named = _noted(city, "assumed", "call types", f"'{name}'")
-        return _noted(city, "fitted", "call types", "needs") and not (is_fallback or is_named)
-    if key == "priority":
-        return len({kind["priority"] for kind in kinds.values()}) > 1
-    if key == "transport_share":
-        return bool(value) and _noted(city, "fitted", "times", "transport")
-    if key.endswith("_s"):
-        return isinstance(value, Mapping)
-    return bool(value) and value != 1
-
-
-def _noted(city: City, kind: str, topic: str, words: str) -> bool:
-    notes = city.origin.notes
-    return any((note.kind, note.topic) == (kind, topic) and words in note.text for note in notes)
 
 
 @dataclass(frozen=True)
 class SheetCell:
+    """One cell of a sheet. If it can be edited, `change` makes the change for a typed text."""
+
     text: str
     source: ValueSource | None = None
     if_empty: str = ""
@@ -72,6 +28,8 @@ class SheetCell:
 
 @dataclass(frozen=True)
 class Sheet:
+    """One of the editor's tables."""
+
     header: list[str]
     rows: list[list[SheetCell]]
 
@@ -84,14 +42,21 @@ class ShownModel:
         self.values, self._today = city.settings.as_dict(), today.settings.as_dict()
 
     def source(self, path: SettingKey) -> ValueSource:
+        """Return where the value of a setting came from."""
         if value_at(self.values, path) != value_at(self._today, path):
             return "changed"
-        return source_of(self.today, self._today, path)
+        origin = self.today.origin
+        if value_at(origin.stated_settings, path) is not None:
+            return "stated"
+        return "fitted" if value_at(origin.fitted_keys, path) else "assumed"
 
     def setting(
         self, title: str, form: CellFormat, *path: str, if_empty: str = "", usual: Any = None
     ) -> SheetCell:
-        """Only a cell with `if_empty` may be emptied. `usual` applies where nothing is set."""
+        """Return the cell for the setting at `path`. `title` names it for undo.
+
+        Only a cell with `if_empty` may be emptied. `usual` applies where nothing is set.
+        """
         value = value_at(self.values, path)
         value = usual if value is None else value
 
@@ -138,6 +103,7 @@ _NOT_CHOSEN = ("fitted", "assumed")
 
 
 def nested(path: SettingKey, value: Any) -> dict[str, Any]:
+    """Return one value in the layout of a settings file."""
     return {path[0]: nested(path[1:], value) if path[1:] else value}
 
 

@@ -17,7 +17,7 @@ _UNITS_APART_S = 600
 
 
 def tidy_numbers(text: Text) -> Text:
-    """Empty where a spreadsheet has rounded a number to `2.01E+08`, which many calls share."""
+    """Return call numbers, empty where a spreadsheet has rounded one to `2.01E+08`."""
     text = cells.known(text)
     data = cells.raw_bytes(text)[0].tobytes()
     if b"." in data or b"+" in data:
@@ -26,7 +26,10 @@ def tidy_numbers(text: Text) -> Text:
 
 
 def number_codes(*columns: Text) -> list[Ints]:
-    """Codes that are equal where call numbers are, leading zeros and case aside. -1 for none."""
+    """Return integers that are equal where call numbers are, or -1 where there is none.
+
+    Leading zeros and letter case are ignored.
+    """
     text = pa.concat_arrays(columns)
     try:
         values = pc.cast(text, pa.int64()).to_numpy()
@@ -40,7 +43,10 @@ def number_codes(*columns: Text) -> list[Ints]:
 
 
 def fold(codes: Ints, time_s: Floats, xy: Floats, *, unit_rows: bool) -> tuple[Ints, Ints]:
-    """Each row's call, and each call's earliest row. Calls are numbered in the file's order."""
+    """Return each row's call, and each call's earliest row. Calls are in the file's order.
+
+    `codes` come from `number_codes`. `unit_rows` says that the file has a row for each unit sent.
+    """
     codes = codes.copy()
     unnumbered = np.flatnonzero(codes < 0)
     codes[unnumbered] = codes.max(initial=0) + 1 + np.arange(len(unnumbered))
@@ -66,7 +72,7 @@ def fold(codes: Ints, time_s: Floats, xy: Floats, *, unit_rows: bool) -> tuple[I
 def find_calls(
     codes: Ints, time_s: Floats, call_codes: Ints, received_s: Floats, *, within_s: float
 ) -> Ints:
-    """For each row, the call with its number that is nearest in time; -1 if there is none.
+    """Return, for each row, the call with its number that is nearest in time, or -1.
 
     A row with no time finds its call only if no other call has that number.
     """

@@ -15,6 +15,7 @@ _EXPORT_LIMITS = (1000, 2000, 5000, 10_000, 50_000, 65_535, 1_048_575)
 
 
 def note_clock(report: ImportReport, receipt: Timestamps) -> None:
+    """Note receipt times that are in UTC, or that lack a time of day or its minutes."""
     in_utc = receipt.offset_s == 0
     if in_utc.any():
         report.assume(
@@ -41,7 +42,7 @@ def note_clock(report: ImportReport, receipt: Timestamps) -> None:
 
 
 def check_log(report: ImportReport, calls: Calls, timezone: str, *, whole: bool) -> None:
-    """Unless the `whole` file was read, nothing is said of what is missing from it."""
+    """Warn of a log's gaps, odd hours and odd places. Gaps need the `whole` file to be read."""
     if whole:
         check_gaps(report, calls, timezone)
         if report.rows in _EXPORT_LIMITS:
@@ -59,6 +60,7 @@ def check_log(report: ImportReport, calls: Calls, timezone: str, *, whole: bool)
 
 
 def check_gaps(report: ImportReport, calls: Calls, timezone: str) -> None:
+    """Warn of stretches with no calls, and of months with very few."""
     if len(calls.gaps_s):
         spans = [
             " to ".join(f"{local_time(end_s, timezone):%Y-%m-%d}" for end_s in gap_s)

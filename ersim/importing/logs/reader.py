@@ -38,6 +38,8 @@ _UNIT_JOINS_WITHIN_S = 3 * DAY_S
 
 @dataclass(frozen=True, eq=False)
 class ImportedLog:
+    """The calls read from a log, with the CRS and time zone that they were read in."""
+
     calls: Calls
     crs: str
     timezone: str
@@ -53,7 +55,10 @@ def read_log(
     area: RoadArea | None = None,
     most: int | None = None,
 ) -> ImportedLog:
-    """Calls outside `area` are set aside. `most` reads only the first rows."""
+    """Read a call log, joined to the file of `responses` if there is one.
+
+    Calls outside `area` are set aside. `most` reads only the first rows.
+    """
     report, step = opened.report, opened.monitor.step
     opened.require("received")
     if responses is not None:
@@ -111,6 +116,7 @@ def read_log(
 
 
 def read_unit_times(opened: InputFile, most: int | None) -> tuple[Rows, dict[str, Timestamps]]:
+    """Return the first `most` rows, or all, of a file of unit rows, and their times by role."""
     opened.require("call")
     if not opened.columns.times:
         opened.require("unit")
@@ -286,7 +292,7 @@ def _in_order(table: pd.DataFrame, responses: list[pd.DataFrame], by_time: Ints)
 
 
 def stack(upper: pd.DataFrame, lower: pd.DataFrame) -> pd.DataFrame:
-    """One table below another, with their categories merged and spelt as in the upper."""
+    """Return one table below another, with their categories merged and spelt as in the upper."""
     upper, lower = upper.copy(), lower[upper.columns]
     for name in upper.select_dtypes("category"):
         spelling = {word.casefold(): word for word in upper[name].cat.categories}

@@ -49,6 +49,10 @@ def unit_rows(
     timezone: str,
     received_s: Floats,
 ) -> UnitRows:
+    """Return the rows that belong to a call, with their times as instants.
+
+    `order` is that of day and month. `received_s` is by call, and dates a bare time of day.
+    """
     used = np.flatnonzero(call_of_row >= 0)
     after_s = np.where(call_of_row >= 0, received_s[call_of_row], np.nan)
     times = {
@@ -60,7 +64,7 @@ def unit_rows(
 
 
 def first_arrival_s(units: UnitRows, received_s: Floats) -> Floats:
-    """By call, the first arrival; failing that, the first unit's start or its dispatch."""
+    """Return each call's first arrival; failing that, the first unit's start or its dispatch."""
     arrival_s = np.full(len(received_s), np.nan)
     for times in (units.times[role] for role in _BEFORE_ARRIVAL if role in units.times):
         first_s = np.full(len(received_s), np.nan)
@@ -70,7 +74,7 @@ def first_arrival_s(units: UnitRows, received_s: Floats) -> Floats:
 
 
 def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
-    """In the layout of `Calls.responses`, with the call's place in `received_s` as its key."""
+    """Return the rows as `Calls.responses`, keyed by each call's index in `received_s`."""
     table = pd.DataFrame({"key": units.call})
     texts = units.opened.columns.texts
     if not units.times and not {*RESPONSE_TEXTS, "response_time"} & set(texts):
@@ -98,6 +102,7 @@ def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
 
 
 def no_category(length: int) -> pd.Categorical:
+    """Return a categorical column in which every cell is empty."""
     return pd.Categorical.from_codes(np.zeros(length, np.int8), pd.Index([""], dtype=str))
 
 

@@ -17,6 +17,8 @@ _MARGIN_IN_USUAL_DISTANCES = 15
 
 
 class RoadArea:
+    """The ground near a road network. `points` lie along its roads, in metres."""
+
     def __init__(self, roads: Roads) -> None:
         points = shapely.get_coordinates(shapely.segmentize(roads.lines, 2 * _STEP_M))
         self.points = _cells(points)[1]
@@ -25,7 +27,7 @@ class RoadArea:
         shapely.prepare(self._outline)
 
     def distance_m(self, xy: Floats) -> Floats:
-        """To the nearest road, give or take 150 m. NaN for NaN."""
+        """Return each place's distance to the nearest road, give or take 150 m. NaN for NaN."""
         placed = np.isfinite(xy[:, 0])
         cell_of_place, centres = _cells(xy if placed.all() else xy[placed])
         distance_m = np.full(len(xy), np.nan)
@@ -33,7 +35,7 @@ class RoadArea:
         return distance_m
 
     def outside(self, xy: Floats) -> Bools:
-        """Beyond the edge of the roads, by more than their spacing explains."""
+        """Return whether each place is beyond the roads, by more than their spacing explains."""
         distance_m = self.distance_m(xy)
         inside = shapely.contains_xy(self._outline, *xy.T)
         usual_m = float(np.median(distance_m[inside])) if inside.any() else 0.0

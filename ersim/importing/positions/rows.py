@@ -37,7 +37,7 @@ _FEW_ROWS = 1000
 
 @dataclass(frozen=True, eq=False)
 class MapContext:
-    """What the files read so far have settled."""
+    """The CRS and the area that the files read so far have settled."""
 
     crs: str | None = None
     """The CRS to work in. With none, the next file chooses it."""
@@ -47,12 +47,15 @@ class MapContext:
 
 @dataclass(frozen=True, eq=False)
 class RowPositions:
+    """The position of each row of a table and, by reason, the rows that have none."""
+
     xy: Floats
     """Metres in `crs`; NaN for a row with a fault."""
     crs: str
     faults: dict[str, Bools]
 
     def degrees(self, most: int) -> Floats:
+        """Return the longitudes and latitudes of at most `most` rows."""
         rows = evenly_sampled(np.flatnonzero(np.isfinite(self.xy[:, 0])), most)
         return transform(self.xy[rows], self.crs, DEGREES)
 
@@ -64,7 +67,10 @@ def place_rows(
     crs: str | None,
     context: MapContext,
 ) -> RowPositions:
-    """`sources` are the columns that may hold positions; `crs` is that of the layer's shapes."""
+    """Find each row's position, in the CRS of `context` or else one that suits them.
+
+    `sources` are the columns that may hold positions. `crs` is that of the layer's shapes.
+    """
     stated = {report.stated.columns.get(role) for role in ("x", "y", "position")} - {None, ""}
     options = [read_pairs(rows, each, stated=set(each) <= stated) for each in sources]
     if (shapes := pairs_of_shapes(rows, crs)) is not None:

@@ -61,22 +61,23 @@ class CoordinatePairs:
 
     @cached_property
     def usable(self) -> Bools:
-        """False for NaN, and for the 0,0 and -1,-1 that stand for an unknown place."""
+        """Whether each is a position: not NaN, nor the 0,0 or -1,-1 of an unknown place."""
         x, y = self.xy.T
         return np.asarray(np.isfinite(x + y) & ~((x == y) & (np.abs(x) <= 1)))
 
     def some(self, most: int) -> Floats:
-        """Usable positions from all through the file."""
+        """Return at most `most` usable positions, from all through the file."""
         rows = np.flatnonzero(self.usable)
         return self.xy[rows[:: len(rows) // most + 1]]
 
     @property
     def label(self) -> str:
+        """The source, as a message names it."""
         return " and ".join(f"'{name}'" for name in self.columns) or "the layer's shapes"
 
 
 def guess_sources(sample: Rows) -> list[tuple[str, ...]]:
-    """The columns that may give positions, singly or in pairs, the most trusted first."""
+    """Return the columns that may give positions, singly or in pairs, the most trusted first."""
     single = {}
     for name, text in sample.cells.items():
         some = cells.first_filled(text, 100)
@@ -127,7 +128,7 @@ def _pairs_like_degrees(sample: Rows) -> list[tuple[str, ...]]:
 
 
 def read_pairs(rows: Rows, columns: tuple[str, ...], *, stated: bool = False) -> CoordinatePairs:
-    """`stated` columns were named as east and north by the user, so that their order is known."""
+    """Read the positions in one column or two. The user named `stated` ones as east and north."""
     if len(columns) == 1:
         return _unpack(columns[0], rows.cells[columns[0]])
     east, north = (rows.cells[name] for name in columns)
@@ -137,7 +138,7 @@ def read_pairs(rows: Rows, columns: tuple[str, ...], *, stated: bool = False) ->
 
 
 def pairs_of_shapes(rows: Rows, crs: str | None) -> CoordinatePairs | None:
-    """A layer's points, or the middle of each of its outlines. Lines are no places."""
+    """Return a layer's points, or the middle of each outline. None if it has neither."""
     if rows.shapes is None:
         return None
     given = np.isin(shapely.get_dimensions(rows.shapes), (0, 2)) & ~shapely.is_empty(rows.shapes)

@@ -32,18 +32,19 @@ _BEYOND_AREA_DEGREES = 12
 
 
 def evenly_sampled(rows: Records, most: int) -> Records:
-    """At most `most` of the rows, evenly spaced."""
+    """Return at most `most` of the rows, evenly spaced."""
     return rows[:: len(rows) // most + 1]
 
 
 def on_globe(degrees: Floats) -> Floats:
-    """Metres in three dimensions, in which short distances are true anywhere."""
+    """Return positions as metres in three dimensions, where short distances are true anywhere."""
     east, north = np.radians(degrees).T
     unit = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     return np.asarray(_EARTH_RADIUS_M * np.column_stack(unit))
 
 
 def are_degrees(xy: Floats) -> bool:
+    """Return whether most pairs could be a longitude and a latitude, in either order."""
     size = np.abs(xy)
     return bool(((size.max(axis=1) <= 180) & (size.min(axis=1) <= 90)).mean() > 0.5)
 
@@ -51,7 +52,10 @@ def are_degrees(xy: Floats) -> bool:
 def as_true_degrees(
     report: ImportReport, pairs: CoordinatePairs, near: Floats | None
 ) -> CoordinatePairs:
-    """Dispatch systems may keep degrees as whole millionths, and longitudes with no minus sign."""
+    """Return positions with two habits of dispatch systems undone.
+
+    Some keep degrees as whole millionths, and some keep longitudes with no minus sign.
+    """
     if pairs.crs is not None or not pairs.ordered:
         return pairs
     probes, scale = pairs.some(_PROBES), np.ones(2)
@@ -87,7 +91,7 @@ def as_true_degrees(
 def settle_system(
     report: ImportReport, pairs: CoordinatePairs, near: Floats | None
 ) -> tuple[str, bool]:
-    """The CRS, and whether north comes first."""
+    """Return the positions' CRS, and whether north comes first. Raise if either is ambiguous."""
     probes = pairs.some(_PROBES)
     given = parse_crs(report.stated.crs) if report.stated.crs else None
     if pairs.crs is not None:
@@ -166,6 +170,7 @@ def _is_swapped(
 
 
 def ask_for_crs(problem: str, xy: Floats, near: Floats | None) -> AmbiguousInputError:
+    """Return the error that states a `problem`, and suggests the systems that fit `xy`."""
     choices = suggest_crs(xy, near)
     remedy: list[MessagePart] = [
         "Name the system with ",
@@ -182,7 +187,7 @@ def ask_for_crs(problem: str, xy: Floats, near: Floats | None) -> AmbiguousInput
 
 
 def suggest_crs(xy: Floats, near: Floats | None) -> list[str]:
-    """The systems that put the positions closest to `near`, best first."""
+    """Return the systems that put the positions closest to `near`, best first."""
     probes = evenly_sampled(xy, _PROBES)
     if near is None:
         # Only Web Mercator has eastings far below zero.

@@ -1,4 +1,4 @@
-"""From a layer's fields to what routing needs: one rule for every format."""
+"""Each road's class, direction, speed and level, read from its fields alike in every format."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -33,6 +33,7 @@ class RoadAttributes:
 
     @cached_property
     def from_osm(self) -> bool:
+        """Whether the classes are OpenStreetMap's tags."""
         tags = self["class"].str.fullmatch(
             r"residential|unclassified|living_street|service|\w+_link"
             r"|motorway|trunk|primary|secondary|tertiary|busway|track|footway|cycleway"
@@ -40,13 +41,15 @@ class RoadAttributes:
         return self.roles["class"].lower() in ("highway", "fclass") and bool(tags.any())
 
     def assume(self, text: str) -> None:
+        """Note a guess."""
         self.notes.append(Note(kind="assumed", topic="roads", text=text))
 
     def warn(self, text: str) -> None:
+        """Note something that may mislead."""
         self.notes.append(Note(kind="warning", topic="roads", text=text))
 
     def road_classes(self, *, length_m: Floats, dead_end: Bools) -> Records:
-        """A class for each row, or `NOT_A_ROAD`."""
+        """Return a class for each row, or `NOT_A_ROAD`."""
         column, values = self.roles["class"], self["class"]
         named = classes.classes_of_names(self["name"])
         if not column:
@@ -79,6 +82,10 @@ class RoadAttributes:
         return found
 
     def directions(self, *, run_xy: Floats, explain: bool) -> Ints:
+        """Return each row's direction, as a code of the module `directions`.
+
+        `run_xy` leads from each line's start to its end. `explain` notes how the field was read.
+        """
         column, values = self.roles["one_way"], self["one_way"]
         ways, reading = directions.read_directions(values, run_xy)
         if (unknown := ways == directions.UNKNOWN).any():
@@ -113,7 +120,7 @@ class RoadAttributes:
     def speeds_kph(
         self, unit: speeds.SpeedUnit | None, *, lon_lat: tuple[float, float], driven: Bools
     ) -> tuple[Floats, speeds.SpeedUnit | None]:
-        """The speeds, and the unit in which plain numbers were read."""
+        """Return each row's speed or NaN, and the unit in which plain numbers were read."""
         column, values = self.roles["speed"], speeds.with_decimal_points(self["speed"])
         if not column:
             self.assume("The roads have no speed field, so each has the speed of its class.")
@@ -134,17 +141,19 @@ class RoadAttributes:
         return kph, unit
 
     def tunnels(self) -> Bools:
+        """Return whether each row is a tunnel."""
         named = self["name"].str.contains(r"\w\W+(?:tunnel|tunl)$", case=False)
         return np.array(self._flag("tunnel") | (named & (not self.from_osm)), bool)
 
     def levels(self) -> Floats:
+        """Return each row's level: 0 on the ground, more on a bridge, less in a tunnel."""
         stated = np.array(pd.to_numeric(self["level"], errors="coerce").fillna(0), float)
         named = self["name"].str.contains(r"\w\W+(?:bridge|viaduct|overpass|flyover)$", case=False)
         implied = (self._flag("bridge") | named).to_numpy(float) - self.tunnels()
         return np.where(stated == 0, implied, stated)
 
     def end_levels(self) -> Floats | None:
-        """For each row the level of its start and of its end, if the layer has such fields."""
+        """Return the level of each row's start and end, if the layer has such fields."""
         if not (self.roles["from_level"] and self.roles["to_level"]):
             return None
         text = pd.concat([self["from_level"], self["to_level"]], ignore_index=True)

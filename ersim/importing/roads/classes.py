@@ -1,4 +1,4 @@
-"""Road classes given as codes, whose meaning must be worked out from the roads that bear them."""
+"""Road classes from a layer's words, OpenStreetMap tags, US codes, or a city's own codes."""
 
 import re
 
@@ -43,39 +43,6 @@ _NAMED = {
     "freeway": r"^(?:i|ih)[- ]+\d+\b(?!.*(?:frontage|service|access))|^interstate \d+$"
     r"|\b(?:freeway|fwy|motorway)(?: [nsew]b?)?$|^(?:hwy|highway|us|sr)[- ]*\d+ \w+bound$",
 }
-
-
-def class_of_word(value: str) -> str:
-    if value.startswith("[") and "," in value:  # OSMnx lists the classes of ways that it merged
-        parts = [class_of_word(part) for part in value[1:].split(",")]
-        return next((part for part in parts if part not in (NOT_A_ROAD, UNKNOWN)), parts[0])
-    text = re.sub(r"[\W_]+", " ", value.casefold()).strip()
-    return next((name for name, pattern in _COMPILED.items() if pattern.search(text)), UNKNOWN)
-
-
-def classes_of_words(values: pd.Series) -> pd.Series:
-    return values.map({value: class_of_word(value) for value in values.unique()})
-
-
-def share_understood(values: pd.Series) -> float:
-    """Of the values that are not empty, the share that name a class."""
-    stated = values[values != ""]
-    return float((classes_of_words(stated) != UNKNOWN).mean()) if len(stated) else 0.0
-
-
-def says_undrivable(values: pd.Series) -> pd.Series:
-    """Stricter than a class: in a field of street types, a `Trail` or a `Walk` is a street."""
-    return values.str.replace("_", " ").str.contains(_UNDRIVABLE, case=False)
-
-
-def classes_of_names(names: pd.Series) -> pd.Series:
-    """The little that a road's name tells of its class."""
-    classes = pd.Series(UNKNOWN, index=names.index, dtype=object)
-    for road_class, pattern in reversed(_NAMED.items()):
-        classes[names.str.contains(pattern, case=False)] = road_class
-    return classes
-
-
 _FEDERAL_FIELD = re.compile(r"fun|fed|nfc|f_?sys|fhwa|^fc$", re.IGNORECASE)
 _FEDERAL_SCHEMES = (
     {"freeway": (1, 2), "arterial": (3, 4), "collector": (5, 6), "local": (7,)},
@@ -85,8 +52,41 @@ _MAIN_ROADS = ("collector", "arterial", "highway")
 _TOO_RARE_TO_JUDGE = 0.005
 
 
+def class_of_word(value: str) -> str:
+    """Return the road class that a field's value names, `NOT_A_ROAD` or `UNKNOWN`."""
+    if value.startswith("[") and "," in value:  # OSMnx lists the classes of ways that it merged
+        parts = [class_of_word(part) for part in value[1:].split(",")]
+        return next((part for part in parts if part not in (NOT_A_ROAD, UNKNOWN)), parts[0])
+    text = re.sub(r"[\W_]+", " ", value.casefold()).strip()
+    return next((name for name, pattern in _COMPILED.items() if pattern.search(text)), UNKNOWN)
+
+
+def classes_of_words(values: pd.Series) -> pd.Series:
+    """Return `class_of_word` for each value."""
+    return values.map({value: class_of_word(value) for value in values.unique()})
+
+
+def share_understood(values: pd.Series) -> float:
+    """Return the share of the values, empty ones aside, that name a class."""
+    stated = values[values != ""]
+    return float((classes_of_words(stated) != UNKNOWN).mean()) if len(stated) else 0.0
+
+
+def says_undrivable(values: pd.Series) -> pd.Series:
+    """Return whether each value rules out driving. A `Trail` or a `Walk` may be a street."""
+    return values.str.replace("_", " ").str.contains(_UNDRIVABLE, case=False)
+
+
+def classes_of_names(names: pd.Series) -> pd.Series:
+    """Return the class that each road's name gives away, which is mostly `UNKNOWN`."""
+    classes = pd.Series(UNKNOWN, index=names.index, dtype=object)
+    for road_class, pattern in reversed(_NAMED.items()):
+        classes[names.str.contains(pattern, case=False)] = road_class
+    return classes
+
+
 def federal_classes(column: str, codes: pd.Series) -> dict[str, str] | None:
-    """The US functional classes, of today or from before 2008, if the codes are those."""
+    """Return each code's class if they are US functional classes, new or from before 2008."""
     used = set(codes.unique()) - {"", "0"}
     for scheme in _FEDERAL_SCHEMES:
         meaning = {str(code): name for name, members in scheme.items() for code in members}
@@ -99,7 +99,7 @@ def federal_classes(column: str, codes: pd.Series) -> dict[str, str] | None:
 def infer_classes(
     codes: pd.Series, *, length_m: Floats, dead_end: Bools, named_class: pd.Series
 ) -> dict[str, str]:
-    """A class for each of a city's own codes.
+    """Return a class for each of a city's own codes, from the roads that bear them.
 
     Names reveal freeways and ramps. The code with the most road is local. Main roads seldom come
     to a dead end, and rank by how far their code is from the local one.

@@ -41,7 +41,7 @@ _LABELS = {
 
 
 def direction_codes(values: pd.Series) -> dict[str, int]:
-    """What each value means. Several spellings depend on which others the field holds."""
+    """Return each value's direction. Several spellings depend on which others the field holds."""
     words = {value: _word(value) for value in values.unique()}
     counts = values.map(words).value_counts()
     used = set(counts.index) - {""}
@@ -61,13 +61,13 @@ def direction_codes(values: pd.Series) -> dict[str, int]:
 
 
 def looks_like_directions(values: pd.Series) -> bool:
-    """For a field whose name, such as `Direction`, could as well mean a compass point."""
+    """Return whether a field with a vague name, such as `Direction`, holds one-way codes."""
     ways = values[values != ""].map(direction_codes(values))
     return bool(ways.isin([FORWARD, BACKWARD]).any() and (ways == UNKNOWN).mean() < 0.02)
 
 
 def gives_sense_of(flags: pd.Series, values: pd.Series) -> bool:
-    """True if `flags` say only which roads are one-way, and `values` say which way those run."""
+    """Return whether `flags` say only which roads are one-way, and `values` which way they run."""
     flagged = flags.map(direction_codes(flags))
     if (flagged == BACKWARD).any() or not (flagged == FORWARD).any():
         return False
@@ -81,7 +81,7 @@ def gives_sense_of(flags: pd.Series, values: pd.Series) -> bool:
 
 
 def read_directions(values: pd.Series, run_xy: Floats) -> tuple[Ints, str]:
-    """Each row's direction, and in words how the values were read.
+    """Return each row's direction, and in words how the values were read.
 
     `run_xy` leads from each line's start to its end.
     """

@@ -35,7 +35,10 @@ def download_roads(
     cache_folder: Path | None = None,
     monitor: Monitor | None = None,
 ) -> Path:
-    """A cached file for `read_roads`. The bounds are west, south, east and north."""
+    """Download an area's roads, unless a recent copy is cached, and return the file.
+
+    The bounds are west, south, east and north. `server` is the address of an Overpass server.
+    """
     bounds = area_asked_for(bounds_in_degrees, margin_m=margin_m)
     server = _checked_server(server)
     folder = cache_folder or platformdirs.user_cache_path("ersim", appauthor=False) / "roads"
@@ -53,7 +56,7 @@ def download_roads(
 
 
 def area_asked_for(bounds_in_degrees: Sequence[float], *, margin_m: float) -> tuple[float, ...]:
-    """The bounds and margin, rounded outward to 0.05° so that they give away no call's place."""
+    """Return the bounds with the margin, rounded outward to 0.05° to give away no call's place."""
     west, south, east, north = bounds_in_degrees
     if not (-180 <= west <= east <= 180 and -85 <= south <= north <= 85):
         raise InputError("Roads cannot be downloaded: the calls' positions are not on the map.")
@@ -78,6 +81,7 @@ def area_asked_for(bounds_in_degrees: Sequence[float], *, margin_m: float) -> tu
 
 
 def check_osm_name(target: Path) -> None:
+    """Refuse a file name whose ending is not that of an OpenStreetMap format."""
     if not target.name.endswith(_ENDINGS):
         raise InputError(f"The name {target.name} must end in one of {', '.join(_ENDINGS)}.")
 

@@ -54,11 +54,11 @@ class Fields:
         return self._text[name]
 
     def tag(self, key: str) -> pd.Series:
-        """An OpenStreetMap tag, in lower case."""
+        """Return the values of an OpenStreetMap tag, in lower case."""
         return self[next(self.called(key.replace("_", "")), "")].str.lower()
 
     def called(self, *patterns: str) -> Iterator[str]:
-        """The fields that hold something and match a pattern, whatever their case and spacing."""
+        """Yield the fields that hold something and match a pattern, in any case and spacing."""
         for pattern in patterns:
             for name in self.names:
                 plain = re.sub(r"[\W_]", "", name.casefold())
@@ -66,7 +66,7 @@ class Fields:
                     yield name
 
     def descriptions(self) -> list[str]:
-        """The fields that sort roads into kinds."""
+        """Return the fields that sort roads into kinds."""
         return [name for name in self.called(_KIND) if self[name].nunique() <= 2 * _MOST_CODES]
 
     def _as_text(self, name: str) -> pd.Series:
@@ -79,7 +79,7 @@ class Fields:
 
 
 def find_roles(fields: Fields, chosen: dict[str, str], *, file: str) -> dict[str, str]:
-    """For every role its field, or an empty name. What the user has `chosen` is kept."""
+    """Return every role's field, or an empty name. What the user has `chosen` is kept."""
     roles = {}
     for role, name in chosen.items():
         if role not in ROAD_ROLES:

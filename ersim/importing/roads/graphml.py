@@ -31,7 +31,7 @@ Point = tuple[float, float]
 
 
 def read_graphml(path: Path, monitor: Monitor) -> RoadSource:
-    """One row a road: an edge and its twin in the other direction become one two-way road."""
+    """Read a GraphML file. An edge and its twin in the other direction become one two-way road."""
     limits.check_document_size(path.name, path.stat().st_size)
     graph = _load(path)
     monitor.step("Reading roads")

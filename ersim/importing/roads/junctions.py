@@ -15,84 +15,6 @@ from ersim.importing.roads.lines import SAME_POINT_M, Polylines, point_ids
 
 _BATCH = 100_000
 _SLACK = 1e-9
-
-
-class Touches(NamedTuple):
-    """Line ends that lie on or near the middle of a line, nearest first."""
-
-    end: Ints
-    step: Ints
-    fraction: Floats
-    gap_m: Floats
-
-    def only(self, which: Ints | Bools) -> "Touches":
-        return Touches._make(values[which] for values in self)
-
-
-class Crossings(NamedTuple):
-    """Each array has a row for either line."""
-
-    step: Ints
-    fraction: Floats
-
-
-def find_contacts(polylines: Polylines, *, within_m: float) -> tuple[Touches, Crossings]:
-    xy, steps = polylines.xy, polylines.steps
-    stretches = shapely.linestrings(np.stack([xy[steps], xy[steps + 1]], axis=1))
-    index = shapely.STRtree(stretches)
-    batches = []
-    for start in range(0, len(steps), _BATCH):
-        one, other = index.query(stretches[start : start + _BATCH])
-        pairs = steps[np.stack([one + start, other])]
-        batches.append(_crossings(polylines, pairs[:, pairs[0] + 1 < pairs[1]]))
-    crossings = Crossings(*(np.hstack(parts) for parts in zip(*batches, strict=True)))
-    return _touches(polylines, index, within_m), crossings
-
-
-def on_vertex(polylines: Polylines, step: Ints, fraction: Floats) -> Bools:
-    step_m = polylines.along_m[step + 1] - polylines.along_m[step]
-    return np.asarray(np.minimum(fraction, 1 - fraction) * step_m < SAME_POINT_M)
-
-
-def _crossings(polylines: Polylines, pairs: Ints) -> Crossings:
-    starts = polylines.xy[pairs]
-    one, other = polylines.xy[pairs + 1] - starts
-    apart = starts[1] - starts[0]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        fraction = np.stack([_cross(apart, other), _cross(apart, one)]) / _cross(one, other)
-    meet = (np.abs(fraction - 0.5) <= 0.5 + _SLACK).all(axis=0)
-    pairs, fraction = pairs[:, meet], np.clip(fraction[:, meet], 0, 1)
-    to_end_m = [polylines.to_nearer_end_m(*side) for side in zip(pairs, fraction, strict=True)]
-    inside = np.min(to_end_m, axis=0) > SAME_POINT_M
-    return Crossings(pairs[:, inside], fraction[:, inside])
-
-
-def _touches(polylines: Polylines, index: shapely.STRtree, within_m: float) -> Touches:
-    _, one_end_a_node = np.unique(polylines.node, return_index=True)
-    node_xy = polylines.xy[polylines.ends[one_end_a_node]]
-    node, found = index.query(shapely.box(*(node_xy - within_m).T, *(node_xy + within_m).T))
-    end, step = one_end_a_node[node], polylines.steps[found]
-    offset, stretch = (
-        node_xy[node] - polylines.xy[step],
-        polylines.xy[step + 1] - polylines.xy[step],
-    )
-    fraction = np.clip((offset * stretch).sum(axis=1) / (stretch**2).sum(axis=1), 0, 1)
-    gap_m = np.hypot(*(offset - fraction[:, None] * stretch).T)
-    # The first metres of a line that starts at this very node are not something it touches.
-    line_ends = np.stack([2 * polylines.line[step], 2 * polylines.line[step] + 1])
-    from_end_m = np.abs(
-        polylines.along_m[polylines.ends[line_ends]] - polylines.along_at_m(step, fraction)
-    )
-    own = ((polylines.node[line_ends] == node) & (from_end_m < 5 * within_m)).any(axis=0)
-    near = np.flatnonzero((gap_m <= within_m) & ~own & (from_end_m.min(axis=0) > 0))
-    near = near[np.argsort(gap_m[near], kind="stable")]
-    return Touches(end[near], step[near], fraction[near], gap_m[near])
-
-
-def _cross(one: Floats, other: Floats) -> Floats:
-    return one[:, 0] * other[:, 1] - one[:, 1] * other[:, 0]
-
-
 GAP_M = 2.0
 """A loose end this near a road was meant to meet it: no real dead end is so near a centerline."""
 _SAME_JUNCTION_M = 0.1
@@ -101,6 +23,26 @@ _HEADROOM = 2.5
 _MARKED_PER_UNMARKED = 3
 _PARTING_M = 0.05
 _STRAIGHT_ON = -0.7  # the cosine between the two arms of a road that runs through a node
+
+
+class _Touches(NamedTuple):
+    """Line ends that lie on or near the middle of a line, nearest first."""
+
+    end: Ints
+    step: Ints
+    fraction: Floats
+    gap_m: Floats
+
+    def only(self, which: Ints | Bools) -> "_Touches":
+        """Return some of the touches."""
+        return _Touches._make(values[which] for values in self)
+
+
+class _Crossings(NamedTuple):
+    """Places where two lines cross. Each array has a row for either line."""
+
+    step: Ints
+    fraction: Floats
 
 
 @dataclass(frozen=True)
@@ -113,13 +55,15 @@ class Grades:
     ramp: Bools
 
     def may_meet(self, one: Ints, other: Ints) -> Bools:
-        """Freeways are entered by ramps alone."""
+        """Return whether each pair of rows may join. Freeways are entered by ramps alone."""
         street = ~self.freeway & ~self.ramp
         return ~(self.freeway[one] & street[other]) & ~(self.freeway[other] & street[one])
 
 
 @dataclass(frozen=True)
 class JoinedLines:
+    """Lines that end at every junction, and counts of what was done to make them so."""
+
     polylines: Polylines
     was_split: bool
     gaps_closed: int
@@ -128,17 +72,17 @@ class JoinedLines:
 
 
 def join_lines(polylines: Polylines, grades: Grades, monitor: Monitor) -> JoinedLines:
-    """`polylines` must have one line for each row of `grades`."""
+    """Close small gaps, and cut lines where roads meet. `grades` has a row for each line."""
     monitor.step("Joining roads", 0, 3)
     polylines, gaps_closed = _close_gaps(polylines, grades)
     monitor.step("Joining roads", 1, 3)
-    touches, crossings = find_contacts(polylines, within_m=GAP_M)
+    touches, crossings = _find_contacts(polylines, within_m=GAP_M)
     monitor.step("Joining roads", 2, 3)
     touches = _joining_touches(polylines, grades, touches)
     crossing_xyz = polylines.at(crossings.step[0], crossings.fraction[0])
     crossing_id = point_ids(crossing_xyz[:, :2])
-    marked = np.asarray(on_vertex(polylines, *crossings).all(axis=0))
-    touch_marked = on_vertex(polylines, touches.step, touches.fraction)
+    marked = np.asarray(_on_vertex(polylines, *crossings).all(axis=0))
+    touch_marked = _on_vertex(polylines, touches.step, touches.fraction)
     marks = (polylines.degree > 2).sum() + touch_marked.sum() + _distinct(crossing_id[marked])
     unmarked = (~touch_marked).sum() + _distinct(crossing_id[~marked])
     was_split = bool(marks >= _MARKED_PER_UNMARKED * unmarked)
@@ -183,7 +127,7 @@ def _close_gaps(polylines: Polylines, grades: Grades) -> tuple[Polylines, int]:
     return polylines.with_ends(xyz[leader[group[polylines.node]], :2]), closed
 
 
-def _joining_touches(polylines: Polylines, grades: Grades, touches: Touches) -> Touches:
+def _joining_touches(polylines: Polylines, grades: Grades, touches: _Touches) -> _Touches:
     """For each node, its nearest touch that is a junction."""
     node, road = polylines.node[touches.end], polylines.line[touches.step]
     end_line = np.arange(len(polylines.ends)) // 2
@@ -207,7 +151,7 @@ def _joining_touches(polylines: Polylines, grades: Grades, touches: Touches) -> 
     return touches.only(chosen)
 
 
-def _at_grade(polylines: Polylines, grades: Grades, crossings: Crossings, marked: Bools) -> Bools:
+def _at_grade(polylines: Polylines, grades: Grades, crossings: _Crossings, marked: Bools) -> Bools:
     one, other = polylines.line[crossings.step]
     heights = [polylines.at(*side)[:, 2] for side in zip(*crossings, strict=True)]
     level = (grades.level[one] == grades.level[other]) & ~(
@@ -242,6 +186,65 @@ def _part_overpasses(polylines: Polylines, grades: Grades) -> tuple[Polylines, i
     end_xy = polylines.xy[polylines.ends]
     end_xy[ends[upper.ravel()]] += _PARTING_M
     return polylines.with_ends(end_xy), len(upper)
+
+
+def _find_contacts(polylines: Polylines, *, within_m: float) -> tuple[_Touches, _Crossings]:
+    """Return where lines end `within_m` of the middle of another, and where they cross."""
+    xy, steps = polylines.xy, polylines.steps
+    stretches = shapely.linestrings(np.stack([xy[steps], xy[steps + 1]], axis=1))
+    index = shapely.STRtree(stretches)
+    batches = []
+    for start in range(0, len(steps), _BATCH):
+        one, other = index.query(stretches[start : start + _BATCH])
+        pairs = steps[np.stack([one + start, other])]
+        batches.append(_crossings(polylines, pairs[:, pairs[0] + 1 < pairs[1]]))
+    crossings = _Crossings(*(np.hstack(parts) for parts in zip(*batches, strict=True)))
+    return _touches(polylines, index, within_m), crossings
+
+
+def _on_vertex(polylines: Polylines, step: Ints, fraction: Floats) -> Bools:
+    """Return whether each position along a line is at one of its vertices."""
+    step_m = polylines.along_m[step + 1] - polylines.along_m[step]
+    return np.asarray(np.minimum(fraction, 1 - fraction) * step_m < SAME_POINT_M)
+
+
+def _crossings(polylines: Polylines, pairs: Ints) -> _Crossings:
+    starts = polylines.xy[pairs]
+    one, other = polylines.xy[pairs + 1] - starts
+    apart = starts[1] - starts[0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        fraction = np.stack([_cross(apart, other), _cross(apart, one)]) / _cross(one, other)
+    meet = (np.abs(fraction - 0.5) <= 0.5 + _SLACK).all(axis=0)
+    pairs, fraction = pairs[:, meet], np.clip(fraction[:, meet], 0, 1)
+    to_end_m = [polylines.to_nearer_end_m(*side) for side in zip(pairs, fraction, strict=True)]
+    inside = np.min(to_end_m, axis=0) > SAME_POINT_M
+    return _Crossings(pairs[:, inside], fraction[:, inside])
+
+
+def _touches(polylines: Polylines, index: shapely.STRtree, within_m: float) -> _Touches:
+    _, one_end_a_node = np.unique(polylines.node, return_index=True)
+    node_xy = polylines.xy[polylines.ends[one_end_a_node]]
+    node, found = index.query(shapely.box(*(node_xy - within_m).T, *(node_xy + within_m).T))
+    end, step = one_end_a_node[node], polylines.steps[found]
+    offset, stretch = (
+        node_xy[node] - polylines.xy[step],
+        polylines.xy[step + 1] - polylines.xy[step],
+    )
+    fraction = np.clip((offset * stretch).sum(axis=1) / (stretch**2).sum(axis=1), 0, 1)
+    gap_m = np.hypot(*(offset - fraction[:, None] * stretch).T)
+    # The first metres of a line that starts at this very node are not something it touches.
+    line_ends = np.stack([2 * polylines.line[step], 2 * polylines.line[step] + 1])
+    from_end_m = np.abs(
+        polylines.along_m[polylines.ends[line_ends]] - polylines.along_at_m(step, fraction)
+    )
+    own = ((polylines.node[line_ends] == node) & (from_end_m < 5 * within_m)).any(axis=0)
+    near = np.flatnonzero((gap_m <= within_m) & ~own & (from_end_m.min(axis=0) > 0))
+    near = near[np.argsort(gap_m[near], kind="stable")]
+    return _Touches(end[near], step[near], fraction[near], gap_m[near])
+
+
+def _cross(one: Floats, other: Floats) -> Floats:
+    return one[:, 0] * other[:, 1] - one[:, 1] * other[:, 0]
 
 
 def _distinct(values: Ints) -> int:

@@ -1,4 +1,4 @@
-"""A layer's shapes as single lines, in the metres of the city."""
+"""A layer's lines as flat arrays in metres, so that all are measured and cut at once."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,11 +13,18 @@ from ersim.errors import InputError, OptionName
 from ersim.importing.crs import DEGREES, transform, working_crs
 
 SAME_POINT_M = 0.01
+_LONGEST_STRETCH_M = 200_000
+_LEVEL_HEIGHT = 10.0
+_MOST_LEVELS = 26
 
 
 @dataclass(frozen=True, eq=False)
 class Polylines:
-    """A position on a line is a vertex's index plus the fraction of the way to the next vertex."""
+    """Many lines, as one array of vertices.
+
+    A position on a line is a `step`, the index of a vertex, and the `fraction` of the way to the
+    next vertex.
+    """
 
     xyz: Floats
     """Every vertex. The height is NaN where it is unknown."""
@@ -28,11 +35,13 @@ class Polylines:
 
     @classmethod
     def of(cls, lines: Records) -> "Polylines":
+        """Return the arrays for some Shapely lines."""
         xyz, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
         return cls(xyz, line, np.arange(len(lines)))
 
     @property
     def xy(self) -> Floats:
+        """Every vertex, without its height."""
         return self.xyz[:, :2]
 
     @cached_property
@@ -65,42 +74,47 @@ class Polylines:
 
     @property
     def length_m(self) -> Floats:
+        """Each line's length."""
         return np.diff(self.along_m[self.ends].reshape(-1, 2)).ravel()
 
     @property
     def run_xy(self) -> Floats:
-        """From each line's start to its end."""
+        """The vector from each line's start to its end."""
         return self.xy[self.ends[1::2]] - self.xy[self.ends[::2]]
 
     @property
     def is_speck(self) -> Bools:
-        """True for what cutting leaves between two cuts at one point."""
+        """Whether each line is only what cutting leaves between two cuts at one point."""
         return np.asarray((self.node[::2] == self.node[1::2]) & (self.length_m < 5 * SAME_POINT_M))
 
     def at(self, step: Ints, fraction: Floats) -> Floats:
+        """Return the east, north and height of each position."""
         return self.xyz[step] + fraction[:, None] * (self.xyz[step + 1] - self.xyz[step])
 
     def along_at_m(self, step: Ints, fraction: Floats) -> Floats:
+        """Return `along_m` at each position."""
         return self.along_m[step] + fraction * (self.along_m[step + 1] - self.along_m[step])
 
     def to_nearer_end_m(self, step: Ints, fraction: Floats) -> Floats:
+        """Return the distance along its line from each position to the nearer end."""
         ends_m = self.along_m[self.ends.reshape(-1, 2)[self.line[step]]]
         return np.asarray(np.abs(ends_m - self.along_at_m(step, fraction)[:, None]).min(axis=1))
 
     def only(self, lines: Ints) -> "Polylines":
-        """These lines, given in rising order, as a layer of their own."""
+        """Return these lines, given in rising order, as a layer of their own."""
         kept = np.isin(self.line, lines)
         return Polylines(
             self.xyz[kept], np.searchsorted(lines, self.line[kept]), np.arange(len(lines))
         )
 
     def with_ends(self, end_xy: Floats) -> "Polylines":
+        """Return the lines with their ends moved. `end_xy` is in the order of `ends`."""
         xyz = self.xyz.copy()
         xyz[self.ends, :2] = end_xy
         return Polylines(xyz, self.line, self.source)
 
     def cut(self, step: Ints, fraction: Floats, xyz: Floats) -> "Polylines":
-        """Each line in pieces, which end and begin at `xyz`."""
+        """Return the lines cut at these positions, into pieces that end and begin at `xyz`."""
         # A cut at either end of a stretch stays within that stretch, and so within its line.
         position = step + np.clip(fraction, 1e-6, 1 - 1e-6)
         order = np.argsort(position, kind="stable")
@@ -112,24 +126,20 @@ class Polylines:
         return Polylines(points, np.cumsum(begins) - 1, self.source[parent[begins]])
 
     def geometries(self) -> Records:
+        """Return Shapely lines, without repeated vertices."""
         keep = np.zeros(len(self.line), bool)
         keep[self.ends] = keep[self.steps] = True
         return np.asarray(shapely.linestrings(self.xy[keep], indices=self.line[keep]))
 
 
 def point_ids(xy: Floats) -> Ints:
-    """The same number for points that agree to the centimetre, as the road graph has it."""
+    """Return numbers that are equal for points within a centimetre, as the road graph has it."""
     rounded = np.ascontiguousarray(np.round(xy / SAME_POINT_M) + 0.0)
     return np.asarray(pd.factorize(rounded.view(np.complex128).ravel())[0])
 
 
-_LONGEST_STRETCH_M = 200_000
-_LEVEL_HEIGHT = 10.0
-_MOST_LEVELS = 26
-
-
 def single_lines(shapes: Records) -> tuple[Records, Ints]:
-    """Every line among the shapes and their parts, and the row that each came from."""
+    """Return every line among the shapes and their parts, and the row that each came from."""
     parts, row = shapely.get_parts(shapes, return_index=True)
     is_line = np.isin(
         shapely.get_type_id(parts), (GeometryType.LINESTRING, GeometryType.LINEARRING)
@@ -142,7 +152,7 @@ def single_lines(shapes: Records) -> tuple[Records, Ints]:
 
 
 def usual_bounds(lines: Records) -> Floats:
-    """The bounds of nearly all the lines, so that a stray one cannot decide the CRS."""
+    """Return the bounds of nearly all the lines, so that a stray one cannot decide the CRS."""
     bounds = shapely.bounds(lines)
     low = np.quantile(bounds[:, :2], 0.01, axis=0, method="higher")
     return np.concatenate([low, np.quantile(bounds[:, 2:], 0.99, axis=0, method="lower")])
@@ -151,7 +161,7 @@ def usual_bounds(lines: Records) -> Floats:
 def in_metres(
     lines: Records, source: str, target: str | None, *, file: str
 ) -> tuple[Polylines, str]:
-    """The lines in `target`, or in a CRS that suits them, and that CRS."""
+    """Return the lines in the CRS `target`, or else one that suits them, and that CRS."""
     target = target or working_crs(source, usual_bounds(lines))
     polylines = Polylines.of(lines)
     xy = transform(polylines.xy, source, target)
@@ -169,18 +179,19 @@ def in_metres(
 
 
 def sound(polylines: Polylines) -> Ints:
-    """The lines that have a length, and no leap to a faulty point such as 0,0."""
+    """Return the lines that have a length, and no leap to a faulty point such as 0,0."""
     leaps = polylines.line[1:][np.diff(polylines.along_m) > _LONGEST_STRETCH_M]
     return np.setdiff1d(np.flatnonzero(polylines.length_m > SAME_POINT_M), leaps)
 
 
 def centre_lon_lat(polylines: Polylines, crs: str) -> tuple[float, float]:
+    """Return the longitude and latitude of the middle of the lines."""
     lon, lat = transform(np.median(polylines.xy, axis=0)[None], crs, DEGREES)[0]
     return float(lon), float(lat)
 
 
 def with_levels(polylines: Polylines, end_levels: Floats) -> Polylines:
-    """Heights that stand for the levels of each line's ends, and slope evenly between them."""
+    """Return the lines with heights that slope evenly between the levels of their ends."""
     are_heights = len(np.unique(end_levels)) > _MOST_LEVELS
     start, end = end_levels[polylines.line].T * (1 if are_heights else _LEVEL_HEIGHT)
     from_start_m = polylines.along_m - polylines.along_m[polylines.ends[2 * polylines.line]]

@@ -40,7 +40,7 @@ class _Ways:
 
 
 def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadSource:
-    """One row a way, in parts that run from junction to junction."""
+    """Read an OpenStreetMap file: one row a way, in parts that run from junction to junction."""
     file = osmium.io.File(str(path.resolve()), form)
     try:
         ways = _read_ways(file, path.name, monitor)
@@ -102,7 +102,7 @@ def _read_ways(file: osmium.io.File, name: str, monitor: Monitor) -> _Ways:
 
 
 def _may_be_driven(tags: osmium.osm.TagList) -> bool:
-    """A first sieve, so that sidewalks do not split streets. `Streets` has the last word."""
+    """A first sieve, so that sidewalks do not split streets. `RoadAttributes` decides."""
     if not (highway := tags.get("highway")):
         return False
     return _class_of_tag(highway) not in (NOT_A_ROAD, UNKNOWN) or (

@@ -1,4 +1,4 @@
-"""Reading roads alongside other files, which can show what CRS they are in."""
+"""Reading a road file of any format into roads that can be routed on."""
 
 import re
 import tempfile
@@ -44,36 +44,14 @@ from ersim.travel.graph import RoadGraph
 
 _DECLARATION = re.compile(rb"^\s*<\?xml[^>]*>")
 _DECLARES_ANOTHER = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["'](?!utf)""", re.IGNORECASE)
-
-
-def has_root(start: bytes, element: str) -> bool:
-    """Whether a file that starts so is XML with this element, in any encoding."""
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return text.startswith(b"<") and bool(re.search(rf"<{element}\b".encode(), text))
-
-
-@contextmanager
-def well_encoded(path: Path, stated: str | None) -> Iterator[Path]:
-    """Yield the file itself, or a copy in UTF-8 that lasts for the block."""
-    encoding = find_encoding(path, stated)
-    is_utf8 = encoding.name.startswith("utf-8") and not encoding.guessed
-    if is_utf8 or _DECLARES_ANOTHER.match(first_bytes(path)):
-        yield path
-        return
-    with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as folder:
-        blocks = utf8_blocks(path, encoding)
-        with (copy := Path(folder) / path.name).open("wb") as file:
-            file.write(_DECLARATION.sub(b"", next(blocks)))
-            file.writelines(blocks)
-        yield copy
-
-
 OSM_CREDIT = "© OpenStreetMap contributors"
 _CUT_OFF_WARNING_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class RoadImport:
+    """The roads read from a file, in the metres of `crs`, and the report on reading it."""
+
     roads: Roads
     crs: str
     rows: int
@@ -87,19 +65,20 @@ class RoadImport:
 
     @property
     def accepted(self) -> int:
+        """How many rows gave a road."""
         return self.rows - sum(self.rejected.values())
 
 
 def read_roads(
     path: Path, options: ImportOptions, *, crs: str | None = None, monitor: Monitor | None = None
 ) -> RoadImport:
-    """The roads in `crs`, which must be in metres, or else in a CRS that suits them."""
+    """Read a road file into `crs`, which must be in metres, or else a CRS that suits it."""
     monitor = monitor or Monitor()
     return make_roads(path, read_source(path, options, monitor), options, crs=crs, monitor=monitor)
 
 
 def read_source(path: Path, options: ImportOptions, monitor: Monitor) -> RoadSource:
-    """The file's lines and fields as they are."""
+    """Read a file's lines and fields as they are."""
     monitor.step("Reading roads")
     try:
         with unpacked(path, options) as file:
@@ -119,6 +98,7 @@ def make_roads(
     crs: str | None = None,
     monitor: Monitor,
 ) -> RoadImport:
+    """Interpret a source's fields, and join its lines into a network. `path` names it in notes."""
     monitor.step("Reading roads")
     frame = source.frame
     parts, row = lines.single_lines(frame.geometry.to_numpy())
@@ -192,16 +172,73 @@ def make_roads(
     )
 
 
+def read_roads_near(
+    path: Path, options: ImportOptions, near: Floats | None, monitor: Monitor
+) -> RoadImport:
+    """As `read_roads`, but a question about the CRS comes with the answers that fit `near`."""
+    return make_roads_near(path, open_roads(path, options, monitor), options, near, monitor)
+
+
+def open_roads(path: Path, options: ImportOptions, monitor: Monitor) -> RoadSource:
+    """As `read_source`, for a command that takes other files too."""
+    with naming_the_kind("roads"):
+        return read_source(path, options, monitor)
+
+
+def make_roads_near(
+    path: Path, source: RoadSource, options: ImportOptions, near: Floats | None, monitor: Monitor
+) -> RoadImport:
+    """As `make_roads`, but a question about the CRS comes with the answers that fit `near`."""
+    try:
+        with naming_the_kind("roads"):
+            return _with_counts(path, make_roads(path, source, options, monitor=monitor))
+    except AmbiguousInputError as error:
+        if error.option != "crs":
+            raise
+    problem = f"{path.name} states no coordinate system, and its positions are not degrees."
+    raise ask_for_crs(problem, shapely.get_coordinates(source.frame.geometry.array), near)
+
+
+def _with_counts(path: Path, read: RoadImport) -> RoadImport:
+    if not read.rejected:
+        return read
+    reasons = "; ".join(f"{reason} ({rows:,})" for reason, rows in read.rejected.items())
+    text = f"{path.name}: {count(read.rows - read.accepted, 'row')} gave no road: {reasons}."
+    return replace(read, notes=(*read.notes, Note(kind="assumed", topic="roads", text=text)))
+
+
 def _read_file(file: Path, options: ImportOptions, monitor: Monitor) -> RoadSource:
     start = first_bytes(file) if file.is_file() else b""
     if b"OSMHeader" in start[:32]:
         return read_osm(file, "pbf", monitor)
-    if (is_osm := has_root(start, "osm")) or has_root(start, "graphml"):
-        with well_encoded(file, options.encoding) as xml:
+    if (is_osm := _has_root(start, "osm")) or _has_root(start, "graphml"):
+        with _well_encoded(file, options.encoding) as xml:
             return read_osm(xml, "osm", monitor) if is_osm else read_graphml(xml, monitor)
     if layer_format(file):
         return read_centerlines(file, options)
     return read_wkt_table(file, options, monitor)
+
+
+def _has_root(start: bytes, element: str) -> bool:
+    """Whether a file that starts so is XML with this element, in any encoding."""
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    return text.startswith(b"<") and bool(re.search(rf"<{element}\b".encode(), text))
+
+
+@contextmanager
+def _well_encoded(path: Path, stated: str | None) -> Iterator[Path]:
+    """Yield the file itself, or a copy in UTF-8 that lasts for the block."""
+    encoding = find_encoding(path, stated)
+    is_utf8 = encoding.name.startswith("utf-8") and not encoding.guessed
+    if is_utf8 or _DECLARES_ANOTHER.match(first_bytes(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as folder:
+        blocks = utf8_blocks(path, encoding)
+        with (copy := Path(folder) / path.name).open("wb") as file:
+            file.write(_DECLARATION.sub(b"", next(blocks)))
+            file.writelines(blocks)
+        yield copy
 
 
 def _joined(
@@ -267,36 +304,3 @@ def _clashing(graph: RoadGraph) -> Ints:
     trap = ((leaving == 0) | (entering == 0)) & (leaving + entering > 1)
     main = np.isin(roads.road_class, ("highway", "arterial", "collector"))
     return np.flatnonzero(main & (trap[graph.start] | trap[graph.end]))
-
-
-def read_roads_near(
-    path: Path, options: ImportOptions, near: Floats | None, monitor: Monitor
-) -> RoadImport:
-    """As `read_roads`, but a question about the CRS comes with the answers that fit `near`."""
-    return make_roads_near(path, open_roads(path, options, monitor), options, near, monitor)
-
-
-def open_roads(path: Path, options: ImportOptions, monitor: Monitor) -> RoadSource:
-    with naming_the_kind("roads"):
-        return read_source(path, options, monitor)
-
-
-def make_roads_near(
-    path: Path, source: RoadSource, options: ImportOptions, near: Floats | None, monitor: Monitor
-) -> RoadImport:
-    try:
-        with naming_the_kind("roads"):
-            return _with_counts(path, make_roads(path, source, options, monitor=monitor))
-    except AmbiguousInputError as error:
-        if error.option != "crs":
-            raise
-    problem = f"{path.name} states no coordinate system, and its positions are not degrees."
-    raise ask_for_crs(problem, shapely.get_coordinates(source.frame.geometry.array), near)
-
-
-def _with_counts(path: Path, read: RoadImport) -> RoadImport:
-    if not read.rejected:
-        return read
-    reasons = "; ".join(f"{reason} ({rows:,})" for reason, rows in read.rejected.items())
-    text = f"{path.name}: {count(read.rows - read.accepted, 'row')} gave no road: {reasons}."
-    return replace(read, notes=(*read.notes, Note(kind="assumed", topic="roads", text=text)))

@@ -1,4 +1,4 @@
-"""Roads from a table that holds each line as WKT or GeoJSON, as open-data portals export them."""
+"""A road file's lines and fields, before they are interpreted: from a GIS layer or a table."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -20,10 +20,19 @@ from ersim.importing.tables.table import SourceTable
 
 NO_LINE = "no usable line"
 NOT_DRIVEN = "not a road for motor vehicles"
+_PACKED_TAG = r'"{}"=>"([^"]*)"'
+_PACKED_TAGS = (
+    *("oneway", "junction", "maxspeed", "bridge", "tunnel", "layer"),
+    *("area", "service", "access", "emergency", "psv", "bus"),
+)
+_LINE = r"(?i)(?:SRID=\d+;\s*)?(?:MULTI)?LINESTRING|\{.*.(?:Multi)?LineString."
+_SRID = r"(?i)^SRID=(\d+);\s*"
 
 
 @dataclass(frozen=True)
 class RoadSource:
+    """What every road format is read into."""
+
     frame: gpd.GeoDataFrame
     """The fields and lines. Its `crs` is None if the file states none."""
     is_network: bool = False
@@ -43,18 +52,12 @@ class RoadSource:
         return self.frame.drop(columns=self.frame.geometry.name)
 
     def rows_behind(self, rows: Ints) -> int:
-        """How many rows of the file these rows of `frame` stand for. They may repeat."""
+        """Return how many rows of the file these rows of `frame` stand for. They may repeat."""
         return len(np.unique(rows)) + len(np.intersect1d(rows, self.twinned))
 
 
-_PACKED_TAG = r'"{}"=>"([^"]*)"'
-_PACKED_TAGS = (
-    *("oneway", "junction", "maxspeed", "bridge", "tunnel", "layer"),
-    *("area", "service", "access", "emergency", "psv", "bus"),
-)
-
-
 def read_centerlines(path: Path, options: ImportOptions) -> RoadSource:
+    """Read the roads of a GIS layer."""
     frame = read_layer(path, options, shape="LineString")
     layer, warnings = frame.attrs["layer"], frame.attrs["warnings"]
     if "other_tags" in frame:  # where GDAL and QGIS put most tags of an OpenStreetMap file
@@ -66,11 +69,8 @@ def read_centerlines(path: Path, options: ImportOptions) -> RoadSource:
     )
 
 
-_LINE = r"(?i)(?:SRID=\d+;\s*)?(?:MULTI)?LINESTRING|\{.*.(?:Multi)?LineString."
-_SRID = r"(?i)^SRID=(\d+);\s*"
-
-
 def read_wkt_table(path: Path, options: ImportOptions, monitor: Monitor) -> RoadSource:
+    """Read a table that holds each line as WKT or GeoJSON, as open-data portals export them."""
     with open_table(
         path, "roads", options, fits=lambda each: bool(_line_column(each)), monitor=monitor
     ) as table:

@@ -22,7 +22,7 @@ _MPH_COUNTRIES = {"US", "GB", "PR", "GU", "VI", "AS", "MP", "IM", "JE", "GG", "B
 
 
 def speed_kph(text: str, unit: SpeedUnit) -> float:
-    """NaN where there is no sane speed. Several speeds count as equal stretches of the road."""
+    """Return the speed in a cell, or NaN. Several speeds count as equal stretches of the road."""
     text = re.sub(r"(?<=\d)\s*-\s*(?=\d)|@.*", ";", text.casefold())
     found = _NUMBER.findall(text)
     last_unit = found[-1][1] if found else ""
@@ -34,7 +34,7 @@ def speed_kph(text: str, unit: SpeedUnit) -> float:
 
 
 def with_decimal_points(values: pd.Series) -> pd.Series:
-    """A comma marks decimals, unless every comma stands between two speed limits, as in `30,50`."""
+    """Return values with commas made points, unless all part two limits, as in `30,50`."""
     with_comma = values[values.str.contains(r"\d,\d")]
     if with_comma.str.fullmatch(r"(?:[1-9]\d?[05],)+[1-9]\d?[05]\D*").all():
         return values
@@ -42,13 +42,14 @@ def with_decimal_points(values: pd.Series) -> pd.Series:
 
 
 def read_speeds(values: pd.Series, unit: SpeedUnit) -> Floats:
+    """Return each value's speed in km/h, or NaN. `unit` is that of plain numbers."""
     return np.array(values.map({text: speed_kph(text, unit) for text in values.unique()}), float)
 
 
 def likely_unit(
     column: str, values: pd.Series, *, lon_lat: tuple[float, float], from_osm: bool
 ) -> tuple[SpeedUnit, str]:
-    """The unit of numbers that state none, and the reason for thinking so if it is a guess."""
+    """Return the unit of numbers that state none, and the reason for it if it is a guess."""
     name = re.sub(r"[\W_]", "", column.casefold())
     if "mph" in name and "kmph" not in name:
         return "mph", ""

@@ -42,7 +42,7 @@ def open_table(
     fits: Callable[[SourceTable], bool],
     monitor: Monitor,
 ) -> Iterator[SourceTable]:
-    """The table of `kind` in a file. `fits` tells a sheet that could be it from the others."""
+    """Open the table of `kind` in a file. `fits` tells a sheet that could be it from the others."""
     with ExitStack() as stack:
         try:
             table = _open(stack, path, kind, options, fits, monitor)
@@ -56,7 +56,7 @@ def open_table(
 
 
 def layer_named_for(kind: FileKind, layers: Iterable[str]) -> str | None:
-    """The one sheet, layer or member whose own name, its folder aside, says that it is `kind`."""
+    """Return the one sheet, layer or member whose own name says that it is `kind`, or None."""
     named = [each for each in layers if re.search(_LAYER_NAMES[kind], each.split("/")[-1].lower())]
     return named[0] if len(named) == 1 else None
 

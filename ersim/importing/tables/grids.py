@@ -29,6 +29,8 @@ _HEADING = re.compile(
 
 @dataclass(frozen=True)
 class Header:
+    """The row of a grid that names its columns. A higher `score` makes it more surely one."""
+
     columns: tuple[str, ...]
     rows_above_data: int
     cells: tuple[str, ...]
@@ -37,7 +39,7 @@ class Header:
 
 
 def find_header(head: Sequence[Sequence[Any]]) -> Header:
-    """The row among the first that looks most like column names."""
+    """Return the row, among the first, that looks most like column names."""
     rows = [[as_text(cell).strip() for cell in row] for row in head]
     scores = [_header_score(row) for row in rows]
     if not any(map(any, rows)):
@@ -61,7 +63,7 @@ def _header_score(row: Sequence[str]) -> int:
 def below_header(
     grid: Iterable[Row], header: Header, most: int | None
 ) -> Iterator[tuple[int, Row]]:
-    """The first `most` rows of data, with their numbers."""
+    """Return the first `most` rows of data, or all, with their numbers."""
     rows = itertools.islice(enumerate(grid, start=1), header.rows_above_data, None)
     return itertools.islice(rows, most)
 
@@ -73,6 +75,7 @@ def collect_rows(
     wanted: Sequence[str],
     monitor: Monitor,
 ) -> Rows:
+    """Gather the `wanted` columns of numbered rows, without empty rows or repeats of the header."""
     width = len(header.columns)
     places = [header.columns.index(column) for column in wanted]
     chunks: list[list[Any]] = [[] for _ in wanted]

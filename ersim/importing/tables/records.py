@@ -17,6 +17,7 @@ _SPACE = re.compile(r"[\s\x1e]*")
 
 
 def open_records(path: Path, options: ImportOptions) -> SourceTable:
+    """Open a JSON file as a table, with nested keys as columns named `a.b`."""
     limits.check_document_size(path.name, path.stat().st_size)
     try:
         documents = list(_documents(read_text(path, options.encoding)))

@@ -1,4 +1,4 @@
-"""What every format is read into."""
+"""The table of text that every format is read into."""
 
 import datetime as dt
 import math
@@ -37,7 +37,7 @@ Loader = Callable[[Sequence[str], int | None], Rows]
 
 @dataclass(frozen=True, eq=False)
 class SourceTable:
-    """An open file. Only the columns that are asked for are ever kept."""
+    """An open file's table. Only the columns that `load` is asked for are ever kept."""
 
     name: str
     columns: tuple[str, ...]
@@ -51,11 +51,12 @@ class SourceTable:
 
     @cached_property
     def sample(self) -> Rows:
+        """The first rows of every column, from which their roles are recognised."""
         return self.load(self.columns, _SAMPLE_ROWS)
 
 
 def held_columns(columns: Mapping[str, Sequence[Any]], shapes: Records | None = None) -> Loader:
-    """A loader for values that are already in memory."""
+    """Return a loader for values that are already in memory."""
     length = len(shapes) if shapes is not None else max(map(len, columns.values()), default=0)
 
     def load(wanted: Sequence[str], most: int | None) -> Rows:
@@ -67,6 +68,7 @@ def held_columns(columns: Mapping[str, Sequence[Any]], shapes: Records | None = 
 
 
 def text_column(values: Sequence[Any]) -> Text:
+    """Return values of any type as a column of trimmed text."""
     try:
         return trimmed(pa.array(values, pa.string(), from_pandas=True))
     except (pa.ArrowException, UnicodeError):
@@ -74,7 +76,7 @@ def text_column(values: Sequence[Any]) -> Text:
 
 
 def as_text(value: Any) -> str:
-    """A cell as a person would type it: 3 and not 3.0, and dates in ISO order."""
+    """Return a cell as a person would type it: 3 and not 3.0, and dates in ISO order."""
     if isinstance(value, str):
         return value.encode(errors="replace").decode()
     if isinstance(value, float | np.floating):
@@ -90,6 +92,7 @@ def as_text(value: Any) -> str:
 
 
 def distinct_names(header: Iterable[str]) -> tuple[str, ...]:
+    """Return a header's names, with a number for any that is empty or repeated."""
     names: dict[str, None] = {}
     for place, cell in enumerate(header, start=1):
         name = " ".join(cell.split()) or f"Column {place}"

@@ -20,7 +20,7 @@ from ersim.importing.tables.table import Rows, SourceTable
 def open_workbook(
     path: Path, wanted: str | None, fits: Callable[[SourceTable], bool], monitor: Monitor
 ) -> SourceTable:
-    """The sheet that is wanted, else the only one that `fits`."""
+    """Open the `wanted` sheet of a workbook, else the only one that `fits`."""
     limits.check_document_size(path.name, path.stat().st_size)
     try:
         _check_extent(path)

@@ -69,7 +69,10 @@ class _Candidate:
 
 
 def guess_times(sample: Rows, *, needs_receipt: bool) -> dict[str, tuple[str, ...]]:
-    """By role, the columns that together give that time."""
+    """Return, by role, the columns that together give that time.
+
+    If the file `needs_receipt` and no column is named as it, the earliest time stands in.
+    """
     candidates = filter(None, (_examine(name, text) for name, text in sample.cells.items()))
     found = list(candidates)
     # A time that only some calls have, such as a phone's pick-up, must not cost the other calls.
@@ -185,7 +188,7 @@ def _parts(sample: Rows, *parts: str) -> tuple[str, ...]:
 
 
 def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) -> Timestamps:
-    """One time from its columns. Unless it must be `dated`, it can be a time of day alone."""
+    """Read one time from its columns. Unless it must be `dated`, it can be a time of day alone."""
     parts = {part: text[name] for name in columns if (part := _part(name)) and len(columns) > 1}
     rest = [text[name] for name in columns if _part(name) not in parts]
     if "half" in parts and rest and "hour" not in parts:

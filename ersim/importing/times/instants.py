@@ -23,16 +23,19 @@ _EARLIEST_S = 3 * HOUR_S
 
 @dataclass(frozen=True, eq=False)
 class Instants:
+    """Times as seconds since 1970 in UTC. NaN where a row has none."""
+
     first_s: Floats
     repeat_s: Floats
     """How much later the clocks showed the same again: 0 except on the night they go back."""
 
     def take(self, rows: Ints | Bools) -> "Instants":
+        """Return the times of some rows."""
         return Instants(self.first_s[rows], self.repeat_s[rows])
 
 
 def find_timezone(report: ImportReport, degrees: Floats) -> str:
-    """The stated zone, else the one at the middle of the positions."""
+    """Return the stated time zone, else the one at the middle of the positions."""
     if stated := report.stated.timezone:
         zones = {zone.casefold(): zone for zone in sorted(available_timezones())}
         if (zone := zones.get(stated.strip().replace(" ", "_").casefold())) is None:
@@ -59,7 +62,10 @@ def settle_date_order(
     *,
     near_days: Floats | None,
 ) -> str:
-    """Day or month first. `near_days` are dates that the rows are known to lie close to."""
+    """Return `month-first` or `day-first`. Raise if the dates and the options do not tell.
+
+    `near_days` are dates, as days since 1970, that the rows are known to lie close to.
+    """
     month_first = np.concatenate([stamps.month_first for stamps in times.values()])
     day_first = np.concatenate([stamps.day_first for stamps in times.values()])
     readings = dict(zip(_ORDERS, (month_first, day_first), strict=True))
@@ -120,7 +126,7 @@ def _orders_near(readings: Mapping[str, Floats], near_days: Floats) -> str | Non
 
 
 def instants(stamps: Timestamps, order: str, timezone: str, *, after_s: Floats | None) -> Instants:
-    """A time of day with no date is the first such time after `after_s`."""
+    """Convert timestamps to UTC. A time of day with no date is the first such after `after_s`."""
     days = (stamps.month_first if order == "month-first" else stamps.day_first).astype(float)
     # Among dates with times, a date alone is midnight: that is how a spreadsheet shows it.
     timed = after_s is None or np.isfinite(stamps.clock_s).sum() > 0.9 * np.isfinite(days).sum()

@@ -80,7 +80,7 @@ _MONTH_STARTS = (
 
 @dataclass(frozen=True, eq=False)
 class Timestamps:
-    """What each cell says. NaN where it does not say."""
+    """The date, time of day and offset from UTC in each cell. NaN where it does not say."""
 
     month_first: Floats
     """Days since 1970, if `01/02` is in January."""
@@ -91,17 +91,18 @@ class Timestamps:
 
     @classmethod
     def empty(cls, length: int) -> Self:
+        """Return timestamps that say nothing."""
         small = np.full(length, np.nan, np.float32)
         return cls(small, small.copy(), np.full(length, np.nan), small.copy())
 
     @property
     def days(self) -> Floats:
-        """Under either reading."""
+        """Days since 1970, by whichever order of day and month gives the earlier date."""
         return np.asarray(np.fmin(self.month_first, self.day_first))
 
 
 def read_stamps(text: Text, *, clock: bool = False) -> Timestamps:
-    """With `clock`, what could be a time of day (`0830`, `08.30.15`) is one."""
+    """Read a column of dates or times. With `clock`, `0830` or `08.30.15` is a time of day."""
     stamps = Timestamps.empty(len(text))
     data, offsets = raw_bytes(text)
     if not len(data):
@@ -135,13 +136,13 @@ def read_stamps(text: Text, *, clock: bool = False) -> Timestamps:
 
 
 def month_number(name: str) -> int:
-    """0 for a word that is no month."""
+    """Return the month, from 1 to 12, that a word names. 0 if it names none."""
     matches = (re.match(starts, squash(name)) for starts in _MONTHS)
     return next((month for month, match in enumerate(matches, start=1) if match), 0)
 
 
 def days_since_1970(year: Floats, month: Floats, day: Floats) -> Floats:
-    """NaN for a date that does not exist."""
+    """Return dates as days since 1970. NaN for a date that does not exist."""
     real = (year >= _YEARS[0]) & (year <= _YEARS[1]) & (month >= 1) & (month <= 12) & (day >= 1)
     index = np.where(real, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
     days = _MONTH_STARTS[index] + day - 1
@@ -149,6 +150,7 @@ def days_since_1970(year: Floats, month: Floats, day: Floats) -> Floats:
 
 
 def seconds_of_day(hour: Floats, minute: Floats, second: Floats) -> Floats:
+    """Return times of day as seconds from midnight. NaN for a time that does not exist."""
     seconds = hour * HOUR_S + minute * 60 + second
     return np.where((minute < 60) & (second < 61) & (seconds <= DAY_S), seconds, np.nan)
 

@@ -86,6 +86,16 @@ def test_an_edit_on_today_is_stated_simulated_kept_by_a_fit_and_undone(workspace
     assert cell(editor, "Turnout", "Value").data() == "1:00"
 
 
+def test_a_value_is_marked_as_fitted_only_if_the_fit_recorded_it(workspace, editor):
+    change_settings(workspace, {"timing": {"turnout_s": 75, "call_processing_s": 75}})
+    city = workspace.document.city
+    origin = city.origin.replace(fitted_keys={"timing": {"turnout_s": True}})
+    workspace.document.change_city(replace(city, origin=origin), "Fit")
+    show(editor, "Timing and rules")
+    assert source(editor, "Turnout", "Value") == "fitted"
+    assert source(editor, "Call processing", "Value") == "assumed"
+
+
 def test_a_city_wide_time_replaces_the_fitted_ones_that_would_hide_it(
     workspace, editor, choose_file, tmp_path
 ):
