@@ -36,7 +36,7 @@ def test_the_cost_and_capacities_reach_the_search(ersim, project):
         (["--cost", "cheap"], "Cannot read the cost"),
         (["--target-share", 90], "'--target-share': Input should be less than or equal to 1"),
         (["--time-limit", "nan"], "time_limit is nan"),
-        (["--units", 5000], "5000 is not in the range"),
+        (["--units", 5000], "'--units': Input should be less than or equal to 1000"),
         (["--samples", 1000, "--train-weeks", 5000], "fewer samples"),
         (["--save-as", "Today"], "already"),
     ],
