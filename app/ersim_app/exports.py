@@ -37,7 +37,15 @@ class Exports:
     def reports(self) -> None:
         from ersim_app.reports.dialog import ReportsDialog
 
-        self.reports_dialog = self.reports_dialog or ReportsDialog(self._workspace)
+        workspace = self._workspace
+        self.reports_dialog = self.reports_dialog or ReportsDialog(
+            workspace,
+            workspace.document,
+            workspace.tasks,
+            workspace.dialogs,
+            workspace.main.preferences,
+            self,
+        )
         self.reports_dialog.present()
 
     def table(self, view: TableView | None = None) -> None:
@@ -47,14 +55,14 @@ class Exports:
         workspace, page = self._workspace, self._workspace.results.tabs.currentWidget()
         for each in (view, QApplication.focusWidget(), page, *page.findChildren(TableView)):
             if isinstance(each, TableView) and each.can_be_saved and (view or each.isVisible()):
-                save_table(workspace, each.accessibleName(), each.table)
+                save_table(workspace.document, self, each.accessibleName(), each.table)
                 return
         workspace.dialogs.tell("No up-to-date table is on show. Click one, then save it.")
 
     def map_layers(self) -> None:
         from ersim_app.reports.data_export import save_layers
 
-        save_layers(self._workspace)
+        save_layers(self._workspace.document, self, self._workspace.map.layers.shown)
 
     def running_orders(self) -> None:
         document = self._workspace.document

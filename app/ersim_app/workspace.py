@@ -73,7 +73,9 @@ class Workspace(QWidget):
         self.map_column = column(self.map, spacing=0)
         """Add a bar here to have it above or below the map."""
         middle.setLayout(self.map_column)
-        self.playback: PlaybackBar = PlaybackBar(self)
+        self.playback: PlaybackBar = PlaybackBar(document, self.tasks, self.map)
+        self.playback.toggled.connect(main.menus.refresh)
+        self.map_column.addWidget(self.playback)
         self.panes = {"left": left, "questions": self.questions, "results": self.results}
         _fill(rows, {middle: 440, self.results: 240}, grows=0)
         _fill(columns, {left: 226, rows: 800, self.questions: 340}, grows=1)

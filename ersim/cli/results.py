@@ -57,5 +57,5 @@ def results(
         print_result(result, opened.city, result.printed_tables(whole=details))
     warn([*result.warnings, *[_STALE] * result.provenance.stale])
     if output:
-        write_result_file(result, opened.city, output, table, paper)
+        write_result_file(result, opened.city, output, table, paper, details)
         say(f"Wrote {output}.", as_json=as_json)

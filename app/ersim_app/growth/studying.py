@@ -12,6 +12,7 @@ from ersim.prepare.growth import growths_of
 from ersim.studies.growth.new_station import NewStation, Recovery, study_station
 from ersim.studies.growth.study import DEFAULT_GOAL_SHARE, GrowthStudy, study_growth
 from ersim.studies.growth.years import GrowthYear
+from ersim_app.preferences import Preferences
 from ersim_app.studies.runner import Result, on_workers
 
 if TYPE_CHECKING:
@@ -21,9 +22,9 @@ _KEY = "growth"
 _GOAL = "goal_percent"
 
 
-def remembered_goal_share(workspace: "Workspace") -> float:
+def remembered_goal_share(preferences: Preferences) -> float:
     """An agency's standard outlasts any project, so it is among the user's preferences."""
-    percent = workspace.main.preferences.text(_GOAL)
+    percent = preferences.text(_GOAL)
     is_usable = percent.isdecimal() and 0 < int(percent) <= 100
     return int(percent) / 100 if is_usable else DEFAULT_GOAL_SHARE
 
@@ -45,7 +46,7 @@ class Studying(QObject):
 
     @property
     def goal_share(self) -> float:
-        return remembered_goal_share(self._workspace)
+        return remembered_goal_share(self._workspace.main.preferences)
 
     @goal_share.setter
     def goal_share(self, share: float) -> None:

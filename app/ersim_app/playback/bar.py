@@ -2,9 +2,8 @@
 
 import time
 from datetime import date
-from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QSlider, QWidget
 
@@ -15,40 +14,45 @@ from ersim.mapping.playback import Playback, calls_by_day, play_day
 from ersim.model.city import City
 from ersim.model.clock import local_time
 from ersim.model.scenario import Scenario
+from ersim_app.document import Document
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
+from ersim_app.map.view import MapView
 from ersim_app.playback.marks import paint_moment, paint_posts
+from ersim_app.tasks import TaskManager
 from ersim_app.theme import icon
 from ersim_app.widgets import Choice, column, label, row, tool_button
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
 
 _KEY = "playback"
 _FRAME_MS = 33
 _SPEEDS = (1, 10, 30, 60, 120, 300, 600, 1800)
 _USUAL_SPEED = 120
 _LEAD_IN_S = 60
-_LENT_NOTE = (
+_STUDY_RUN_NOTE = (
     "Numbers on the map count the units at each post. The figures below are not this run's."
 )
 
 
 class PlaybackBar(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
+    """Plays a day of the document's results, or of a study's own run. It starts hidden."""
+
+    toggled = Signal()
+    """It was opened or closed."""
+
+    def __init__(self, document: Document, tasks: TaskManager, view: MapView) -> None:
         super().__init__()
-        self._workspace = workspace
+        self._document, self._tasks, self._map = document, tasks, view
         self.playback: Playback | None = None
         self.time_s = 0.0
         self._outcomes: Outcomes | None = None
-        self._lent_under: tuple[City, Scenario] | None = None
+        self._study_run_for: tuple[City, Scenario] | None = None
         """What was on show when a panel gave the outcomes. None if they are the document's own."""
         self._days: dict[date, int] = {}
         self._ticked_s = 0.0
-        self._plain = PlainMap(workspace.map)
+        self._plain = PlainMap(view)
         self.title = label(role="heading")
         self._heading = QWidget()
-        self._heading.setLayout(column(self.title, label(_LENT_NOTE, role="muted"), spacing=0))
+        self._heading.setLayout(column(self.title, label(_STUDY_RUN_NOTE, role="muted"), spacing=0))
         self._heading.setContentsMargins(8, 4, 8, 0)
         self._heading.hide()
         self.day = Choice("Day")
@@ -74,10 +78,9 @@ class PlaybackBar(QWidget):
         self._timer.timeout.connect(self._tick)
         self.slider.valueChanged.connect(self._seek)
         self.day.activated.connect(self._retrace)
-        workspace.document.results_changed.connect(self._follow)
-        workspace.document.changed.connect(self._end_if_outdated)
-        workspace.map.overlays.append(self._paint)
-        workspace.map_column.addWidget(self)
+        document.results_changed.connect(self._follow)
+        document.changed.connect(self._end_if_outdated)
+        view.overlays.append(self._paint)
         self.hide()
 
     @property
@@ -86,8 +89,8 @@ class PlaybackBar(QWidget):
 
     def play(self, outcomes: Outcomes, title: str) -> None:
         """Play a study's own run, until the bar is closed or the city or scenario changes."""
-        document = self._workspace.document
-        self._lent_under, self._outcomes = (document.city, document.scenario), outcomes
+        document = self._document
+        self._study_run_for, self._outcomes = (document.city, document.scenario), outcomes
         self.title.setText(title)
         self._heading.show()
         if self.isHidden():
@@ -99,28 +102,28 @@ class PlaybackBar(QWidget):
         self.setVisible(self.isHidden())
         self._plain.set_plain(not self.isHidden())
         if self.isHidden():
-            self._workspace.tasks.drop(_KEY)
-            self.playback = self._outcomes = self._lent_under = None
+            self._tasks.drop(_KEY)
+            self.playback = self._outcomes = self._study_run_for = None
             self._heading.hide()
         else:
-            self._workspace.map.set_tool(None)
+            self._map.set_tool(None)
             self.play_button.setFocus()
             self._set_playing(True)
             self._follow()
-        self._workspace.main.menus.refresh()
+        self.toggled.emit()
 
     def hideEvent(self, _event: QHideEvent) -> None:
         self._set_playing(False)
 
     def _end_if_outdated(self) -> None:
-        document = self._workspace.document
-        if self._lent_under:
-            city, scenario = self._lent_under
+        document = self._document
+        if self._study_run_for:
+            city, scenario = self._study_run_for
             if city is not document.city or scenario != document.scenario:
                 self.toggle()
 
     def _follow(self) -> None:
-        results = None if self._lent_under else self._workspace.document.results
+        results = None if self._study_run_for else self._document.results
         if not self.isHidden() and results and results.outcomes is not self._outcomes:
             self._outcomes = results.outcomes
             self._retrace()
@@ -137,8 +140,8 @@ class PlaybackBar(QWidget):
 
         self.playback = None
         self.clock.setText("…")
-        self._workspace.map.refresh()
-        self._workspace.tasks.start("Retracing the day", work, lambda r: self._load(*r), key=_KEY)
+        self._map.refresh()
+        self._tasks.start("Retracing the day", work, lambda r: self._load(*r), key=_KEY)
 
     def _load(self, days: dict[date, int], day: date, playback: Playback) -> None:
         if days != self._days:
@@ -185,10 +188,10 @@ class PlaybackBar(QWidget):
         with QSignalBlocker(self.slider):
             self.slider.setValue(int(self.time_s - self.playback.from_s))
         self.clock.setText(f"{local_time(self.time_s, self._outcomes.city.timezone):%H:%M:%S}")
-        self._workspace.map.refresh()
+        self._map.refresh()
 
     def _paint(self, frame: Frame) -> None:
         if self.playback and self._outcomes:
-            if self._lent_under:
+            if self._study_run_for:
                 paint_posts(frame, self.playback, self.time_s)
             paint_moment(frame, self.playback, self._outcomes.city, self.time_s)

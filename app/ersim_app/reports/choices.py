@@ -1,7 +1,6 @@
 """The choices of the Reports dialog."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QSpinBox, QWidget
@@ -12,11 +11,11 @@ from ersim.prepare.growth import growths_of
 from ersim.reports.catalogue import ReportKind
 from ersim.reports.cover.standards import PRESETS, copy_standard
 from ersim.reports.request import ReportRequest
+from ersim_app.dialogs import Dialogs
+from ersim_app.document import Document
 from ersim_app.growth.studying import remembered_goal_share
+from ersim_app.preferences import Preferences
 from ersim_app.widgets import Choice, button, column, label, row
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
 
 REPORTS: dict[ReportKind, tuple[str, str]] = {
     "running-orders": (
@@ -46,9 +45,9 @@ class ReportChoices(QWidget):
     changed = Signal()
     """Something that shows in the PDF."""
 
-    def __init__(self, workspace: "Workspace") -> None:
+    def __init__(self, document: Document, dialogs: Dialogs, preferences: Preferences) -> None:
         super().__init__()
-        self._workspace, self._document = workspace, workspace.document
+        self._document, self._dialogs, self._preferences = document, dialogs, preferences
         self.kind = Choice("Report", [(title, kind) for kind, (title, _) in REPORTS.items()])
         self.kind.setProperty("role", "heading")
         self._about = label(role="muted")
@@ -56,14 +55,14 @@ class ReportChoices(QWidget):
         """The user's choice, while the growth brief shows a scenario that has growth."""
         self.scenario, self.against = Choice("Scenario"), Choice("Compared with")
         self.paper = Choice("Paper", [("Letter", "letter"), ("A4", "a4")])
-        self.paper.choose(workspace.main.preferences.text("paper"))
+        self.paper.choose(preferences.text("paper"))
         self.csv_table = Choice("Table for CSV", _CSV_TABLES.items())
         self.goal_percent = QSpinBox(minimum=1, maximum=100, suffix="% on time")
-        self.goal_percent.setValue(round(100 * remembered_goal_share(workspace)))
+        self.goal_percent.setValue(round(100 * remembered_goal_share(preferences)))
         self.goal_percent.setKeyboardTracking(False)
         self.new_station = QCheckBox("Also try a new station")
         self.standard = Choice("Standard")
-        self._offer_standards(workspace.main.preferences.text("standard"))
+        self._offer_standards(preferences.text("standard"))
         self.copy_button = button(
             "Copy to edit…", self._copy_standard, tip="Save its goals and staffing as a text file"
         )
@@ -141,9 +140,8 @@ class ReportChoices(QWidget):
             self._form.setRowVisible(field, self.kind.value in kinds)
 
     def _announce(self) -> None:
-        preferences = self._workspace.main.preferences
-        preferences.remember("paper", self.paper.value)
-        preferences.remember("standard", self.standard.value)
+        self._preferences.remember("paper", self.paper.value)
+        self._preferences.remember("standard", self.standard.value)
         self.changed.emit()
 
     def _offer_standards(self, chosen: str) -> None:
@@ -152,12 +150,12 @@ class ReportChoices(QWidget):
         self.standard.choose(chosen)
 
     def _open_standard(self) -> None:
-        if path := self._workspace.dialogs.file_to_open("Open a standard", "Standard (*.toml)"):
+        if path := self._dialogs.file_to_open("Open a standard", "Standard (*.toml)"):
             self._offer_standards(str(path))
             self._announce()
 
     def _copy_standard(self) -> None:
-        dialogs = self._workspace.dialogs
+        dialogs = self._dialogs
         if not (path := dialogs.file_to_save("Save a copy", "Our goals", {".toml": "Standard"})):
             return
         try:

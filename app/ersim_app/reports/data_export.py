@@ -1,36 +1,35 @@
 """Saving a table, or the results that the map shows, for a spreadsheet or GIS."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.evaluation.tables import CLOCK_NOTE
 from ersim.mapping.response_layers import response_layers
 from ersim.reports.contents import ReportContents, write_contents
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
+from ersim_app.document import Document
+from ersim_app.exports import Exports
 
 _TABLE_FORMATS = {".xlsx": "Excel workbook", ".csv": "CSV"}
 _LAYER_FORMATS = {".gpkg": "GIS layers, all", ".geojson": "GeoJSON, the layer on show"}
 _LAYER_ON_MAP = {"by-district": "districts", "drive": "streets"}
 
 
-def save_table(workspace: "Workspace", name: str, table: Table) -> None:
-    shown = _contents(workspace, f"{name}: {table.title}".rstrip(": "))
+def save_table(document: Document, exports: Exports, name: str, table: Table) -> None:
+    shown = _contents(document, f"{name}: {table.title}".rstrip(": "))
     note = "Note", "The scenario is the one that was on show when the table was saved."
     contents = replace(shown, tables={"table": lambda: table}, facts=[*shown.facts, note])
-    workspace.exports.save("Table", _TABLE_FORMATS, partial(write_contents, contents), of=name)
+    exports.save("Table", _TABLE_FORMATS, partial(write_contents, contents), of=name)
 
 
-def save_layers(workspace: "Workspace") -> None:
+def save_layers(document: Document, exports: Exports, on_map: Collection[str]) -> None:
     """Small areas have both their response time and their density of calls."""
-    results, contents = workspace.document.results, _contents(workspace, "Map layers")
+    results, contents = document.results, _contents(document, "Map layers")
     assert results is not None
-    shown = [name for key, name in _LAYER_ON_MAP.items() if key in workspace.map.layers.shown]
+    shown = [name for key, name in _LAYER_ON_MAP.items() if key in on_map]
 
     def write(path: Path, monitor: Monitor) -> None:
         layers = response_layers(results.outcomes, results.baseline, monitor, streets=True)
@@ -40,11 +39,10 @@ def save_layers(workspace: "Workspace") -> None:
             replace(contents, layers=layers), path, monitor, only=None if whole else only
         )
 
-    workspace.exports.save("Map layers", _LAYER_FORMATS | _TABLE_FORMATS, write)
+    exports.save("Map layers", _LAYER_FORMATS | _TABLE_FORMATS, write)
 
 
-def _contents(workspace: "Workspace", title: str) -> ReportContents:
-    document = workspace.document
+def _contents(document: Document, title: str) -> ReportContents:
     compared = document.scenario.edits != document.baseline.edits
     facts = [*[("Compared with", document.baseline.name)] * compared, ("Clock", CLOCK_NOTE)]
     return ReportContents(title, document.city, document.scenario, document.seed, facts=facts)

@@ -3,7 +3,6 @@
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QDialog, QProgressBar, QWidget
@@ -11,49 +10,19 @@ from PySide6.QtWidgets import QDialog, QProgressBar, QWidget
 from ersim._support.files import replacing
 from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
-from ersim.model.scenario import Scenario
 from ersim.reports.catalogue import write_report
 from ersim.reports.running_orders.edited import EditedOrders, read_edited_orders
+from ersim_app.dialogs import Dialogs
+from ersim_app.document import Document
+from ersim_app.exports import Exports
+from ersim_app.preferences import Preferences
 from ersim_app.reports.choices import REPORTS, ReportChoices
 from ersim_app.reports.preview import Preview
 from ersim_app.task_bar import describe
-from ersim_app.tasks import Task
+from ersim_app.tasks import Task, TaskManager
 from ersim_app.widgets import button, column, label, row, scrolling, show_text
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
-_KINDS = "Running orders (*.xlsx *.csv *.ods *.xls);;All files (*)"
-
-
-def import_orders(workspace: "Workspace", start: Scenario) -> None:
-    """`start` is the scenario that the table was saved for."""
-    document, dialogs = workspace.document, workspace.dialogs
-    if (path := dialogs.file_to_open("Import edited running orders", _KINDS)) is None:
-        return
-    city, cache = document.city, document.cache
-
-    def done(edited: EditedOrders) -> None:
-        document.add_scenario(edited.scenario, f"Import {path.name}")
-        changed = edited.changed_districts
-        said = (
-            f"The new scenario '{document.scenario.name}' sets the running order of "
-            f"{count(len(changed), 'district')}: {listing(changed)}."
-        )
-        dialogs.tell("\n\n".join([said, *edited.warnings]), warning=bool(edited.warnings))
-
-    workspace.tasks.start(
-        "Reading the running orders",
-        lambda monitor: read_edited_orders(
-            path, city, start, path.stem, cache=cache, monitor=monitor
-        ),
-        done,
-    )
-
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
+_ORDER_FILES = "Running orders (*.xlsx *.csv *.ods *.xls);;All files (*)"
 _TASK = "report preview"
 _FORMATS = {
     ".pdf": "PDF",
@@ -66,17 +35,35 @@ _SIDE_PX = 330
 
 
 class ReportsDialog(QDialog):
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__(workspace)
-        self._workspace, self._tasks = workspace, workspace.tasks
+    """Previews the chosen report as its choices or the document change, and saves it."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        document: Document,
+        tasks: TaskManager,
+        dialogs: Dialogs,
+        preferences: Preferences,
+        exports: Exports,
+    ) -> None:
+        super().__init__(parent)
+        self._document, self._tasks, self._dialogs, self._exports = (
+            document,
+            tasks,
+            dialogs,
+            exports,
+        )
         self._warnings: list[str] = []
         self._followed: object = None
         self.setWindowTitle("Reports")
-        self.options, self.preview = ReportChoices(workspace), Preview(self._tasks)
+        self.options, self.preview = (
+            ReportChoices(document, dialogs, preferences),
+            Preview(self._tasks),
+        )
         self.notice = label(role="notice")
         self.import_button = button(
             "Import edited orders…",
-            lambda: import_orders(workspace, self.options.scenario.value),
+            self._import_orders,
             tip="Make a scenario of a table that was saved for the chosen scenario, then edited",
         )
         self.status = label(role="muted")
@@ -95,11 +82,11 @@ class ReportsDialog(QDialog):
         side.setFixedWidth(_SIDE_PX)
         self.setLayout(row(side, self.preview, margin=12, spacing=14))
         self.save_button.setDefault(True)
-        room = workspace.main.size()
+        room = parent.window().size()
         self.resize(min(room.width() - 60, 1120), room.height() - 50)
         self.options.changed.connect(self.refresh)
         self._tasks.changed.connect(self._show_progress)
-        workspace.document.changed.connect(self._follow_document)
+        document.changed.connect(self._follow_document)
 
     def present(self) -> None:
         self.show()
@@ -127,7 +114,7 @@ class ReportsDialog(QDialog):
 
         def failed(error: Exception) -> None:
             answered.append(True)
-            self.preview.show_text(self._workspace.dialogs.explain(error))
+            self.preview.show_text(self._dialogs.explain(error))
 
         def ended() -> None:
             if not answered:
@@ -143,7 +130,7 @@ class ReportsDialog(QDialog):
             self._followed = None
 
     def _follow_document(self) -> None:
-        document = self._workspace.document
+        document = self._document
         shown = document.city, document.scenarios, document.scenario, document.baseline
         if self.isVisible() and shown != self._followed:
             self._followed = shown
@@ -162,7 +149,31 @@ class ReportsDialog(QDialog):
             written = write_report(kind, replace(request, monitor=monitor), path)
             return [warning for warning in written.warnings if warning not in warnings]
 
-        self._workspace.exports.save(REPORTS[kind][0], _FORMATS, write, of=request.scenario.name)
+        self._exports.save(REPORTS[kind][0], _FORMATS, write, of=request.scenario.name)
+
+    def _import_orders(self) -> None:
+        """Make a scenario of an edited table, which was saved for the chosen scenario."""
+        document, dialogs, start = self._document, self._dialogs, self.options.scenario.value
+        if (path := dialogs.file_to_open("Import edited running orders", _ORDER_FILES)) is None:
+            return
+        city, cache = document.city, document.cache
+
+        def done(edited: EditedOrders) -> None:
+            document.add_scenario(edited.scenario, f"Import {path.name}")
+            changed = edited.changed_districts
+            said = (
+                f"The new scenario '{document.scenario.name}' sets the running order of "
+                f"{count(len(changed), 'district')}: {listing(changed)}."
+            )
+            dialogs.tell("\n\n".join([said, *edited.warnings]), warning=bool(edited.warnings))
+
+        self._tasks.start(
+            "Reading the running orders",
+            lambda monitor: read_edited_orders(
+                path, city, start, path.stem, cache=cache, monitor=monitor
+            ),
+            done,
+        )
 
     def _show_warnings(self, warnings: list[str]) -> None:
         self._warnings = warnings
@@ -171,7 +182,7 @@ class ReportsDialog(QDialog):
     def _task(self) -> Task | None:
         """Saving comes before the preview."""
         previews = [task for task in self._tasks.active if task.key == _TASK]
-        return next(iter([*self._workspace.exports.saving, *previews]), None)
+        return next(iter([*self._exports.saving, *previews]), None)
 
     def _cancel(self) -> None:
         if task := self._task():
