@@ -9,11 +9,9 @@ import typer
 
 from ersim.cli import (
     demand,
-    download,
     experiments,
     import_orders,
     inspect,
-    model,
     new,
     projects,
     report,
@@ -35,9 +33,9 @@ _BEFORE_THE_STUDIES: dict[str, Callable[..., None]] = {
     "new": new.new,
     "append": new.append,
     "refit": new.refit,
-    "model": model.model,
+    "model": projects.model,
     "info": projects.info,
-    "download-roads": download.download_roads,
+    "download-roads": new.download_roads,
 }
 _AFTER_THE_STUDIES: dict[str, Callable[..., None]] = {
     "results": results.results,

@@ -1,11 +1,12 @@
-"""`ersim demo` and `ersim info`."""
+"""The commands that make a demo project and describe any: `demo`, `info` and `model`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from ersim.cli.flags import Json, Overwrite, ProjectPath, Seed
-from ersim.cli.terminal import print_json, print_notes, watching
+from ersim.cli.terminal import print_json, print_notes, print_tables, say, watching
 
 if TYPE_CHECKING:
     from ersim.project.contents import Project
@@ -36,6 +37,48 @@ def info(project: ProjectPath, as_json: Json = False) -> None:
     from ersim.project.opening import open_project
 
     print_project(open_project(project), as_json=as_json)
+
+
+def model(
+    project: ProjectPath,
+    settings_out: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Write the settings, to edit them.")
+    ] = None,
+    units_out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the roster, to edit it.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the call types, times, speeds, rules and roster in use."""
+    from ersim.errors import InputError
+    from ersim.fitting.model_tables import model_tables
+    from ersim.project.checks import check_output_path
+    from ersim.project.model_changes import export_settings, export_units
+    from ersim.project.opening import open_project
+
+    city = open_project(project).city
+    exports = [(settings_out, export_settings), (units_out, export_units)]
+    wanted = {path.resolve(): export for path, export in exports if path}
+    if settings_out and units_out and len(wanted) == 1:
+        raise InputError("The settings and the roster cannot share a file. Give each its own name.")
+    for path in wanted:
+        check_output_path(path, project)
+    for path, export in wanted.items():
+        export(city, path)
+        say(f"Wrote {path.name}. Edit it, then apply it with `ersim refit`.", as_json=as_json)
+    if as_json:
+        print_json(
+            {
+                "settings": city.settings.as_dict(),
+                "stated_settings": city.origin.stated_settings,
+                "units": [unit.model_dump() for unit in city.units],
+                "notes": [note.model_dump() for note in city.origin.notes],
+            }
+        )
+    elif not wanted:
+        print(f"The model of {city.name}. A time that varies is shown as its median.")
+        print_tables(*model_tables(city))
+        print_notes(city.origin.notes, as_json=False)
 
 
 def print_project(project: "Project", *, as_json: bool, **more: object) -> None:

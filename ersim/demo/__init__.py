@@ -1,6 +1,6 @@
 """Invented cities, generated from a seed. See docs/demo-cities.md."""
 
 from ersim.demo.cities import generate_city
-from ersim.demo.plans import Size
+from ersim.demo.presets import Size
 
 __all__ = ["Size", "generate_city"]

@@ -8,7 +8,7 @@ import shapely
 
 from ersim._support.arrays import Floats
 from ersim.demo.land import EDGE_OF_TOWN, Land, Waves
-from ersim.demo.plans import Plan
+from ersim.demo.presets import Preset
 from ersim.demo.roads import MAIN_ROADS
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, HOUR_S, hour_of_week, utc_s
@@ -28,6 +28,8 @@ _WEEKEND_NIGHT_FACTOR = 1.3
 
 
 class Addresses(NamedTuple):
+    """The places that calls come from."""
+
     xy: Floats
     at_home: Floats
     """Each address's share of the calls made from homes."""
@@ -36,6 +38,7 @@ class Addresses(NamedTuple):
 
 
 def place_addresses(roads: Roads, land: Land, count: int, rng: np.random.Generator) -> Addresses:
+    """Return `count` addresses beside the streets, the busiest toward the centre."""
     usable = ~np.isin(roads.road_class, ("freeway", "ramp"))
     shapely.prepare(land.river)
     usable &= ~shapely.intersects(land.river, roads.lines)
@@ -61,21 +64,22 @@ def place_addresses(roads: Roads, land: Land, count: int, rng: np.random.Generat
     return Addresses(xy.round(1), _shares(own_rate * homes), _shares(own_rate * shops))
 
 
-def draw_calls(plan: Plan, addresses: Addresses, rng: np.random.Generator) -> Calls:
-    midnights_s = _LAST_MIDNIGHT.astype(float) - np.array([plan.days * DAY_S, 0.0])
-    from_s, until_s = utc_s(midnights_s, plan.timezone)
+def draw_calls(preset: Preset, addresses: Addresses, rng: np.random.Generator) -> Calls:
+    """Return a random log of the preset's length, volume and mix of calls."""
+    midnights_s = _LAST_MIDNIGHT.astype(float) - np.array([preset.days * DAY_S, 0.0])
+    from_s, until_s = utc_s(midnights_s, preset.timezone)
     hours_s = np.arange(from_s, until_s, HOUR_S)
-    rate, in_town_share = (each[hour_of_week(hours_s, plan.timezone)] for each in _rhythm())
-    hour = np.repeat(np.arange(len(hours_s)), rng.poisson(plan.calls * _shares(rate)))
+    rate, in_town_share = (each[hour_of_week(hours_s, preset.timezone)] for each in _rhythm())
+    hour = np.repeat(np.arange(len(hours_s)), rng.poisson(preset.calls * _shares(rate)))
     count = len(hour)
     address = np.where(
         rng.random(count) < in_town_share[hour],
         rng.choice(len(addresses.xy), count, p=addresses.in_town),
         rng.choice(len(addresses.xy), count, p=addresses.at_home),
     )
-    names = list(plan.call_mix)
-    kind = rng.choice(len(names), count, p=list(plan.call_mix.values()))
-    priorities = [str(plan.settings["call_types"][name].get("priority", 1)) for name in names]
+    names = list(preset.call_mix)
+    kind = rng.choice(len(names), count, p=list(preset.call_mix.values()))
+    priorities = [str(preset.settings["call_types"][name].get("priority", 1)) for name in names]
     table = {
         "key": np.arange(count),
         "call": pd.Series(np.arange(1, count + 1)).astype(str),

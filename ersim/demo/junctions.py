@@ -13,7 +13,7 @@ _ONE_JUNCTION_WITHIN_M = 16.0
 
 
 def cut_at_junctions(lines: Records) -> pd.DataFrame:
-    """A row a segment: its `line`, the `street` it is part of, and its `start` and `end` nodes."""
+    """Return a row a segment: its `line`, its `street`, and its `start` and `end` nodes."""
     xy, street = shapely.get_coordinates(lines, return_index=True)
     is_last = np.r_[street[1:] != street[:-1], True]
     is_end = is_last | np.roll(is_last, 1)
@@ -46,13 +46,13 @@ def cut_at_junctions(lines: Records) -> pd.DataFrame:
 
 
 def pieces(start: Ints, end: Ints, nodes: int, *, directed: bool = False) -> Ints:
-    """For each node, the piece of network within which every node reaches every other."""
+    """Return each node's strongly connected component."""
     links = coo_array((np.ones(len(start)), (start, end)), shape=(nodes, nodes))
     return np.asarray(connected_components(links, directed=directed, connection="strong")[1])
 
 
 def cross(first: Floats, second: Floats) -> Floats:
-    """Above zero where `second` points to the left of `first`."""
+    """Return the cross product, which is above zero where `second` points left of `first`."""
     return np.asarray(first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0])
 
 

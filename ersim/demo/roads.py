@@ -1,31 +1,40 @@
-"""From drawn streets to a road layer on which every junction reaches every other."""
+"""From drawn streets and freeways to a road layer on which every junction reaches every other."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import minimum_spanning_tree
+from shapely.ops import substring
 
-from ersim._support.arrays import Bools, Ints, Records
-from ersim.demo.freeways import HALF_WIDTH_M, build_freeway, freeway_routes
-from ersim.demo.junctions import cut_at_junctions, pieces
-from ersim.demo.land import EDGE_OF_TOWN, Land
-from ersim.demo.streets import Street, StreetPlan
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim.demo.junctions import cross, cut_at_junctions, pieces
+from ersim.demo.land import EDGE_OF_TOWN, Bend, Land, heading
+from ersim.demo.streets import Street, StreetLayout
 from ersim.model.roads import Roads
 
+_HALF_WIDTH_M = 110.0
+"""From the middle of a freeway to the roads that run beside it."""
+
+_CARRIAGEWAY_OFFSET_M = 14.0
+_RAMP_M = 380.0
+_EXITS_APART_M = 2200.0
 MAIN_ROADS = ("highway", "arterial")
 
 _BANK_M = 45.0
 _SHORTEST_DEAD_END_M = 45.0
 _PARKS_PER_KM2 = 0.2
+_BANK_NAMES = ("North Bank Drive", "South Bank Drive")
 _FREEWAY_NAMES = ("Meridian Freeway", "Crosstown Freeway", "Orbital Freeway")
 
 
 def build_roads(land: Land, rng: np.random.Generator) -> Roads:
-    routes = freeway_routes(land, rng)
-    streets = pd.DataFrame([*StreetPlan(land, rng).streets(), *_side_roads(land, routes)])
+    """Return a random road network for the land."""
+    routes = _freeway_routes(land, rng)
+    streets = pd.DataFrame([*StreetLayout(land, rng).streets(), *_side_roads(land, routes)])
     segments = cut_at_junctions(streets.pop("line").to_numpy()).join(streets, on="street")
     middles = shapely.get_coordinates(shapely.centroid(segments["line"].to_numpy()))
     segments["remoteness"] = land.remoteness(middles)
@@ -35,7 +44,7 @@ def build_roads(land: Land, rng: np.random.Generator) -> Roads:
     segments["one_way"] = _one_way(segments, land)
     through = segments["line"][_is_through(segments)].to_numpy()
     freeways = [
-        build_freeway(route, name, through)
+        _build_freeway(route, name, through)
         for route, name in zip(routes, _FREEWAY_NAMES, strict=False)
     ]
     # Arterials dwindle where the town does, and a highway slows down on entering it.
@@ -55,12 +64,12 @@ def build_roads(land: Land, rng: np.random.Generator) -> Roads:
 
 def _side_roads(land: Land, routes: list[shapely.LineString]) -> Iterator[Street]:
     """The roads along each bank of the river, and along each side of a freeway."""
-    bank_m = land.ground.river_width_m / 2 + _BANK_M
-    for side, name in ((1, "North Bank Drive"), (-1, "South Bank Drive")):
+    bank_m = land.geography.river_width_m / 2 + _BANK_M
+    for side, name in zip((1, -1), _BANK_NAMES, strict=True):
         for line in shapely.get_parts(land.river.offset_curve(side * bank_m)):
             yield Street(line, name, "collector")
         for route in routes:
-            for line in shapely.get_parts(route.offset_curve(side * HALF_WIDTH_M)):
+            for line in shapely.get_parts(route.offset_curve(side * _HALF_WIDTH_M)):
                 yield Street(line, "Frontage Road", "local", through_share=0.7)
 
 
@@ -82,11 +91,11 @@ def _in_the_way(
 
     is_local = (segments["road_class"] == "local").to_numpy()
     is_through = _is_through(segments)
-    is_bank = segments["name"].str.endswith(" Bank Drive").to_numpy()
-    corridors = shapely.buffer(np.array(routes, object), HALF_WIDTH_M - 25)
+    is_bank = segments["name"].isin(_BANK_NAMES).to_numpy()
+    corridors = shapely.buffer(np.array(routes, object), _HALF_WIDTH_M - 25)
     blocked = touching(corridors) & ~is_through & ~is_bank
     blocked |= touching(_parks(segments[is_local], land, rng)) & is_local
-    wet = touching(land.river.buffer(land.ground.river_width_m / 2 + _BANK_M / 3))
+    wet = touching(land.river.buffer(land.geography.river_width_m / 2 + _BANK_M / 3))
     spans = wet & is_through
     wet[spans] = ~_bridges(segments[spans], land)
     return np.asarray(blocked | wet)
@@ -103,7 +112,7 @@ def _parks(local: pd.DataFrame, land: Land, rng: np.random.Generator) -> Records
 def _bridges(wet: pd.DataFrame, land: Land) -> Bools:
     """Every highway has its bridge. Other roads get one, from the centre out, if none is near."""
     lines, street = wet["line"].to_numpy(), wet["street"].to_numpy()
-    width_m = land.ground.river_width_m + 2 * _BANK_M
+    width_m = land.geography.river_width_m + 2 * _BANK_M
     is_highway = (wet["road_class"] == "highway").to_numpy()
     built = is_highway.copy()
     crossing = np.flatnonzero(shapely.intersects(land.river, lines))
@@ -111,7 +120,7 @@ def _bridges(wet: pd.DataFrame, land: Land) -> Bools:
         away_m = shapely.distance(lines[index], lines)
         span = (street == street[index]) & (away_m < width_m)
         is_square_on = shapely.length(lines[span]).sum() < 1.5 * width_m
-        if is_square_on and (away_m[built] > land.ground.bridges_apart_m).all():
+        if is_square_on and (away_m[built] > land.geography.bridges_apart_m).all():
             built |= span
     return np.asarray(built)
 
@@ -151,3 +160,57 @@ def _one_way(segments: pd.DataFrame, land: Land) -> Bools:
 def _ends(segments: pd.DataFrame) -> tuple[Ints, Ints, int]:
     start, end = segments[["start", "end"]].to_numpy().T
     return start, end, max(start.max(), end.max()) + 1
+
+
+def _freeway_routes(land: Land, rng: np.random.Generator) -> list[shapely.LineString]:
+    """One from north to south, one from east to west, and then a ring round the suburbs."""
+    radius_m, (east_m, north_m) = land.geography.radius_m, land.geography.reach_m
+    bend = Bend(1.4 * radius_m, 0.035, rng)
+    routes = [
+        np.linspace((0.3 * radius_m - 0.2 * north_m, -north_m), (0.55 * radius_m, north_m), 400),
+        np.linspace((-east_m, 0.3 * radius_m), (east_m, 0.42 * radius_m), 700),
+        0.66 * radius_m * heading(np.linspace(1.2, 1.2 + 1.7 * np.pi, 500)),
+    ]
+    return [shapely.LineString(bend(xy)) for xy in routes[: land.geography.freeways]]
+
+
+def _build_freeway(route: shapely.LineString, name: str, streets: Records) -> pd.DataFrame:
+    """Carriageways and ramps, with exits to some of the `streets` that pass under the route."""
+    exits = list(_exits(route, streets[shapely.intersects(route, streets)]))
+    rows = [
+        *_carriageway(route, name, [(at_m, right) for at_m, _, right in exits]),
+        *_carriageway(
+            route.reverse(), name, [(route.length - at_m, left) for at_m, left, _ in exits[::-1]]
+        ),
+    ]
+    return pd.DataFrame(rows, columns=["line", "name", "road_class"]).assign(one_way=True)
+
+
+def _exits(route: shapely.LineString, under: Records) -> Iterator[tuple[float, Floats, Floats]]:
+    """How far along the route each exit lies, and its junctions to the left and to the right."""
+    under = under[shapely.length(under) < 3 * _HALF_WIDTH_M]
+    along_m = shapely.line_locate_point(route, shapely.centroid(under))
+    last_m = -np.inf
+    for index in np.argsort(along_m):
+        at_m, ends = along_m[index], shapely.get_coordinates(under[index])[[0, -1]]
+        here, ahead = shapely.get_coordinates(route.interpolate([at_m, at_m + 10]))
+        sides = cross(ahead - here, ends - here)
+        if at_m - last_m > _EXITS_APART_M and sides.prod() < 0:
+            last_m = at_m
+            yield at_m, ends[sides.argmax()], ends[sides.argmin()]
+
+
+def _carriageway(
+    route: shapely.LineString, name: str, exits: list[tuple[float, Floats]]
+) -> Iterator[tuple[shapely.LineString, str, str]]:
+    """It starts at the first exit's ramp on, and ends at the last exit's ramp off."""
+    lane = route.offset_curve(-_CARRIAGEWAY_OFFSET_M)
+    along_m = lane.project(route.interpolate([at_m for at_m, _ in exits]))
+    stops_m = (along_m[:, None] + [-_RAMP_M, _RAMP_M]).ravel()[1:-1]
+    stops = shapely.get_coordinates(lane.interpolate(stops_m)).round(1)
+    for index, (from_m, to_m) in enumerate(pairwise(stops_m)):
+        between = shapely.get_coordinates(substring(lane, from_m, to_m))[1:-1].round(1)
+        yield shapely.LineString([stops[index], *between, stops[index + 1]]), name, "freeway"
+    for index, stop in enumerate(stops):
+        ramp = shapely.LineString([exits[(index + 1) // 2][1], stop])
+        yield ramp.reverse() if index % 2 else ramp, f"{name} ramp", "ramp"

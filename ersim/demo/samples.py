@@ -14,8 +14,8 @@ import tomli_w
 
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
-from ersim.demo.cities import build_city
-from ersim.demo.plans import TOWN, Ground
+from ersim.demo.cities import city_from_preset
+from ersim.demo.presets import TOWN, Geography
 from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.model.city import City, District, Unit, positions
 from ersim.model.clock import local_s
@@ -29,10 +29,10 @@ _VARYING_TIMES = {
     },
     "travel": {"scatter": 0.15},
 }
-_PLAN = replace(
+_PRESET = replace(
     TOWN,
     name="Little Wrenmere",
-    ground=Ground(
+    geography=Geography(
         radius_m=1300,
         downtown_m=260,
         reach_m=(3000, 3500),
@@ -65,7 +65,8 @@ _UNITS = (
 
 
 def sample_city() -> City:
-    city = build_city(_PLAN, 0, Monitor())
+    """Return the small city that the sample files describe."""
+    city = city_from_preset(_PRESET, 0, Monitor())
     assert city.roads is not None
     speed_kph = pd.Series(city.roads.road_class).map(DEFAULT_CLASS_KPH).to_numpy()
     return replace(
@@ -81,6 +82,7 @@ def sample_city() -> City:
 
 
 def write_samples(folder: Path) -> None:
+    """Write every sample file into a folder."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, text in _files(sample_city()).items():
         (folder / name).write_bytes(text.encode())
@@ -90,15 +92,15 @@ def _quarters(city: City) -> tuple[District, ...]:
     """Four districts, each with its stations in order of distance from its calls."""
     assert city.roads is not None
     west, south, east, north = np.round(shapely.total_bounds(city.roads.lines), -2)
-    x, y = _PLAN.centre
+    x, y = _PRESET.centre
     districts = []
     for side, edge_y in (("North", north + 200), ("South", south - 200)):
         for end, edge_x in (("west", west - 200), ("east", east + 200)):
             shape = shapely.box(x, y, edge_x, edge_y).envelope
             middle = city.calls.xy[shapely.contains_xy(shape, city.calls.xy)].mean(axis=0)
             order = np.argsort(np.hypot(*(positions(city.stations) - middle).T))
-            card = tuple(city.station_names[station] for station in order)
-            districts.append(District(name=side + end, shape=shape, running_order=card))
+            running_order = tuple(city.station_names[station] for station in order)
+            districts.append(District(name=side + end, shape=shape, running_order=running_order))
     return tuple(districts)
 
 
@@ -129,7 +131,7 @@ def _files(city: City) -> dict[str, str]:
             oneway=np.where(roads.one_way, "yes", "no"),
             speed_kph=roads.speed_kph.astype(int),
         ),
-        "settings.toml": tomli_w.dumps(_PLAN.settings),
+        "settings.toml": tomli_w.dumps(_PRESET.settings),
         **_siting_files(city),
     }
 

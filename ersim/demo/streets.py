@@ -1,7 +1,7 @@
-"""Drawing whole streets, before they are cut at their junctions."""
+"""Drawing and naming whole streets, before they are cut at their junctions."""
 
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import cycle, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +10,26 @@ from scipy.spatial import Delaunay, cKDTree
 
 from ersim._support.arrays import Floats
 from ersim.demo.land import EDGE_OF_TOWN, OLD_TOWN, Bend, Land, heading
-from ersim.demo.names import ordinal, place_names
 from ersim.model.roads import RoadClass
 
+_STEMS = (
+    "Alder Amber Ash Aspen Barley Beech Birch Black Bracken Briar Broad Cedar Cherry Clay Clover "
+    "Cold Copper Crane Deer Dove Elder Elm Fair Fern Finch Flint Fox Glen Green Hawk Hazel Heather "
+    "High Holly Iron Ivy Kings Lark Laurel Linden Long Maple Marsh Mill Moss Oak Otter Pine Plum "
+    "Raven Red Rose Rowan Rush Sand Silver Stone Thorn Wheat Willow"
+)
+_ENDINGS = (
+    "bank borough bourne brook combe crest croft dale field ford gate grove haven hill hurst lea "
+    "mead mont ridge side stead ton vale view well wick wood worth"
+)
 # A street runs a little past the road at which it ends, so that the two surely cross.
 _OVERSHOOT_M = 5.0
 _VERTICES_APART_M = 50.0
 
 
 class Street(NamedTuple):
+    """A whole street as drawn, of which only some blocks may be built."""
+
     line: shapely.LineString
     name: str
     road_class: RoadClass
@@ -50,29 +61,30 @@ _OLD_PATTERNS = (_OLD_GRID, _OLD_GRID, _TURNED_GRID)
 _NEW_PATTERNS = (*[_WINDING] * 5, _CRESCENTS, _CRESCENTS, _TURNED_GRID, _OLD_GRID, _WORKS)
 
 
-class StreetPlan:
-    """Arterials are a bent, uneven grid, and each cell is a neighbourhood of one pattern."""
+class StreetLayout:
+    """Draws a city's streets: arterials on a bent grid, and one pattern in each cell of it."""
 
     def __init__(self, land: Land, rng: np.random.Generator) -> None:
         self._land, self._rng = land, rng
         self._names = place_names(rng)
-        apart_m = land.ground.arterials_apart_m
+        apart_m = land.geography.arterials_apart_m
         self._bends = Bend(6 * apart_m, 0.022, rng), Bend(22 * apart_m, 0.03, rng)
         self._winding = Bend(750, 0.045, rng)
-        self._wander = Bend(1.1 * land.ground.country_roads_apart_m, 0.04, rng)
-        self._axes = [self._axis(reach_m) for reach_m in land.ground.reach_m]
+        self._wander = Bend(1.1 * land.geography.country_roads_apart_m, 0.04, rng)
+        self._axes = [self._axis(reach_m) for reach_m in land.geography.reach_m]
 
     def streets(self) -> list[Street]:
+        """Return the arterials, highways, country roads and local streets."""
         return [*self._arterials(), *self._highways(), *self._country_roads(), *self._locals()]
 
     def _axis(self, reach_m: float) -> Floats:
-        apart_m = self._land.ground.arterials_apart_m
+        apart_m = self._land.geography.arterials_apart_m
         steps = np.arange(-(reach_m // apart_m) - 1, reach_m // apart_m + 2)
         return np.asarray((steps + self._rng.uniform(-0.17, 0.17, len(steps))) * apart_m)
 
     def _bent(self, xy: Floats) -> Floats:
         # The centre was surveyed; the farther out, the more the roads follow the land.
-        freedom = np.tanh(np.hypot(*xy.T) / (0.6 * self._land.ground.radius_m))[:, None] ** 2
+        freedom = np.tanh(np.hypot(*xy.T) / (0.6 * self._land.geography.radius_m))[:, None] ** 2
         return np.asarray(xy + freedom * sum(bend.shift_m(xy) for bend in self._bends))
 
     def _arterials(self) -> Iterator[Street]:
@@ -91,17 +103,19 @@ class StreetPlan:
             self._land.village_xy, self._land.village_radius_m, strict=True
         ):
             outward = village / np.hypot(*village)
-            start = outward * self._land.ground.downtown_m
+            start = outward * self._land.geography.downtown_m
             line = self._wandering(start, village + outward * radius_m, freedom=0.5)
             yield Street(line, f"{next(self._names)} Highway", "highway", ends_at=np.inf)
 
     def _country_roads(self) -> Iterator[Street]:
         """Roads from farm to farm, and from farms to the nearest corners of the arterials."""
-        ground = self._land.ground
-        apart_m = ground.country_roads_apart_m
-        farms = np.array(list(product(*(np.arange(-m, m, apart_m) for m in ground.reach_m))))
+        geography = self._land.geography
+        apart_m = geography.country_roads_apart_m
+        farms = np.array(list(product(*(np.arange(-m, m, apart_m) for m in geography.reach_m))))
         farms = farms + self._rng.uniform(0.1, 0.9, farms.shape) * apart_m
-        farms = farms[np.hypot(*(farms / ground.reach_m).T) < self._rng.uniform(0.8, 1, len(farms))]
+        farms = farms[
+            np.hypot(*(farms / geography.reach_m).T) < self._rng.uniform(0.8, 1, len(farms))
+        ]
         farms = farms[self._land.remoteness(farms) > 1.15 * EDGE_OF_TOWN]
         corners = self._bent(np.array(list(product(*self._axes))))
         corners = corners[self._land.remoteness(corners) < 0.97 * EDGE_OF_TOWN]
@@ -181,6 +195,19 @@ class StreetPlan:
         angles = np.arange(0.1, 2 * np.pi, pattern.apart_m[1] / radii_m.mean())
         spokes = heading(angles)[:, None] * (radii_m[:, None] - _OVERSHOOT_M)
         return [centre + rings, centre + spokes]
+
+
+def place_names(rng: np.random.Generator) -> Iterator[str]:
+    """Return endless invented names. None comes again until all 1,740 have been used."""
+    stems = _STEMS.split()
+    joined = [stem + ending for stem in stems for ending in _ENDINGS.split()]
+    return cycle([*rng.permutation(stems).tolist(), *rng.permutation(joined).tolist()])
+
+
+def ordinal(number: int) -> str:
+    """Return a number as `1st`, `2nd` and so on."""
+    endings = {} if number % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{number}{endings.get(number % 10, 'th')}"
 
 
 def _neighbours(xy: Floats) -> list[list[int]]:

@@ -1,16 +1,19 @@
-"""How closely simulated times follow observed ones, in figures and in words."""
+"""How closely simulated times and workloads follow observed ones, in figures and in words."""
 
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from ersim._support.arrays import Floats, Ints
-from ersim._support.formatting import clock, count, listing
+from ersim._support.formatting import clock, count, listing, natural_key
 from ersim.evaluation.bootstrap import DayBootstrap
-from ersim.fitting.workloads import Workload
+from ersim.evaluation.outcomes import Outcomes
+from ersim.fitting.runs import UNKNOWN, span_s
 from ersim.model.base import Record
 
+_FEWEST_RUNS = 30
 Trust = Literal["good", "fair", "poor", "unchecked"]
 GroupedBy = Literal["overall", "priority", "class", "district", "vehicle"]
 
@@ -33,95 +36,131 @@ _HEADLINES: dict[Trust, str] = {
 }
 
 
+class WorkloadAgreement(Record):
+    """Observed and simulated runs of one unit, or of all the units with one vehicle.
+
+    Busy time runs from dispatch to clearing.
+    """
+
+    name: str
+    observed_runs: int
+    simulated_runs: float
+    observed_busy_s: float | None
+    """None if the log does not say when units cleared."""
+    simulated_busy_s: float
+
+    def is_off(self, limit: float) -> bool:
+        """Return whether runs or busy time differ by more than `limit`, given enough runs."""
+        pairs = [
+            (self.observed_runs, self.simulated_runs),
+            (self.observed_busy_s, self.simulated_busy_s),
+        ]
+        return max(self.observed_runs, self.simulated_runs) >= _FEWEST_RUNS and any(
+            seen is not None and abs(model - seen) > limit * seen for seen, model in pairs
+        )
+
+
 class Percentiles(Record):
+    """A median and a 90th percentile."""
+
     p50: float
     p90: float
 
 
-class Difference(Record):
-    """Simulated over observed, less one."""
+class RelativeError(Record):
+    """A simulated time over the observed one, less one. None if the observed one is zero."""
 
     share: float | None
     interval: tuple[float, float] | None
     """95%, from resampling whole days."""
 
     def is_over(self, limit: float) -> bool:
+        """Return whether the error is larger than `limit` either way, or unknown."""
         return self.share is None or abs(self.share) > limit
 
     @property
     def is_beyond_chance(self) -> bool:
+        """Whether its interval leaves out zero."""
         return self.interval is not None and (self.interval[0] > 0 or self.interval[1] < 0)
 
     def show(self) -> str:
+        """Return the error as a signed percentage."""
         return "–" if self.share is None else f"{self.share:+z.1%}"
 
 
-class Differences(Record):
-    p50: Difference
-    p90: Difference
+class PercentileErrors(Record):
+    """The errors in the median and in the 90th percentile."""
+
+    p50: RelativeError
+    p90: RelativeError
 
 
-class Group(Record):
-    """A time from receipt, over the calls for which the log shows it."""
+class GroupAgreement(Record):
+    """Observed and simulated times from receipt, for the calls of a group that the log times."""
 
     name: str
     by: GroupedBy
     calls: int
     observed_s: Percentiles
     simulated_s: Percentiles
-    difference: Differences
+    difference: PercentileErrors
 
     def is_within(self, limit: float) -> bool:
+        """Return whether both percentiles are within `limit`, as a share, of those observed."""
         return not (self.difference.p50.is_over(limit) or self.difference.p90.is_over(limit))
 
     @property
     def is_off(self) -> bool:
-        """By more than a tenth, and by more than chance."""
+        """Whether a percentile is wrong by more than a tenth, and by more than chance."""
         return self.calls >= FEWEST_TO_JUDGE and any(
             each.is_over(_GOOD_FOR_ALL) and each.is_beyond_chance
             for each in (self.difference.p50, self.difference.p90)
         )
 
 
-def compare(
+def compare_times(
     name: str,
     by: GroupedBy,
     observed_s: Floats,
     simulated_s: Floats,
     bootstrap: DayBootstrap,
     rows: Ints,
-) -> Group:
-    """`simulated_s` has a row for each time that the calls were simulated."""
+) -> GroupAgreement:
+    """Compare a group's observed and simulated times.
+
+    `simulated_s` has a row for each replication. `rows` are the calls' indices in `bootstrap`.
+    """
     seen_s, model_s = np.quantile(observed_s, _SHARES), np.quantile(simulated_s, _SHARES)
     drawn_seen = bootstrap.quantiles(observed_s, _SHARES, rows)
     drawn_model = bootstrap.quantiles(simulated_s.ravel(), _SHARES, np.tile(rows, len(simulated_s)))
     with np.errstate(divide="ignore", invalid="ignore"):
         p50, p90 = (
-            Difference(
+            RelativeError(
                 share=model_s[index] / seen_s[index] - 1 if seen_s[index] else None,
                 interval=bootstrap.interval(drawn_model[index] / drawn_seen[index] - 1, rows),
             )
             for index in range(len(_SHARES))
         )
-    return Group(
+    return GroupAgreement(
         name=name,
         by=by,
         calls=len(rows),
         observed_s=Percentiles(p50=seen_s[0], p90=seen_s[1]),
         simulated_s=Percentiles(p50=model_s[0], p90=model_s[1]),
-        difference=Differences(p50=p50, p90=p90),
+        difference=PercentileErrors(p50=p50, p90=p90),
     )
 
 
-def judge(
-    groups: Sequence[Group],
-    full_response: Sequence[Group],
-    vehicle_response: Sequence[Group],
-    vehicles: Sequence[Workload],
+def assess_trust(
+    groups: Sequence[GroupAgreement],
+    full_response: Sequence[GroupAgreement],
+    vehicle_response: Sequence[GroupAgreement],
+    vehicles: Sequence[WorkloadAgreement],
     *,
     days: int,
     later_calls: int,
 ) -> tuple[Trust, tuple[str, ...]]:
+    """Return how far the model can be trusted, and sentences on why, the most important first."""
     overall = [group for group in groups if group.by == "overall"]
     urgent, every = overall[0], overall[-1]
     trust: Trust = "poor"
@@ -147,7 +186,7 @@ def judge(
     return trust, tuple(lines)
 
 
-def _figures(group: Group) -> str:
+def _figures(group: GroupAgreement) -> str:
     seen, model, change = group.observed_s, group.simulated_s, group.difference
     return (
         f"For {group.name} calls it gives a median of {clock(model.p50)} against {clock(seen.p50)} "
@@ -156,34 +195,96 @@ def _figures(group: Group) -> str:
     )
 
 
-def _later_arrivals(full_response: Sequence[Group], vehicle_response: Sequence[Group]) -> list[str]:
-    judged = [group for group in full_response if group.calls >= FEWEST_TO_JUDGE]
-    judged = judged[len(judged) == 2 and judged[0].calls == judged[1].calls :]
-    if not judged:
+def _later_arrivals(
+    full_response: Sequence[GroupAgreement], vehicle_response: Sequence[GroupAgreement]
+) -> list[str]:
+    checked = [group for group in full_response if group.calls >= FEWEST_TO_JUDGE]
+    checked = checked[len(checked) == 2 and checked[0].calls == checked[1].calls :]
+    if not checked:
         lines = ["Full response is not checked: the log shows too few calls with a second unit."]
-    elif off := [group for group in judged if group.is_off]:
+    elif off := [group for group in checked if group.is_off]:
         lines = [f"Full response is clearly more than a tenth off. {_figures(off[0])}"]
     else:
-        lines = [f"Full response is not clearly more than a tenth off. {_figures(judged[0])}"]
+        lines = [f"Full response is not clearly more than a tenth off. {_figures(checked[0])}"]
     if off := [group for group in vehicle_response if group.is_off]:
         named = listing(f"{group.name} ({_worst(group)})" for group in off)
         lines.append(f"Do not rely on its response times for: {named}.")
     return lines
 
 
-def _worst(group: Group) -> str:
+def _worst(group: GroupAgreement) -> str:
     figures = {"median": group.difference.p50, "90th percentile": group.difference.p90}
     name = max(figures, key=lambda name: abs(figures[name].share or 0))
     return f"{name} {figures[name].show()}"
 
 
-def _weak_spots(groups: Sequence[Group], noun: str) -> list[str]:
-    judged = [group for group in groups if group.calls >= FEWEST_TO_JUDGE]
+def _weak_spots(groups: Sequence[GroupAgreement], noun: str) -> list[str]:
+    checked = [group for group in groups if group.calls >= FEWEST_TO_JUDGE]
     if len(groups) < 2:
         return []
-    if not judged:
+    if not checked:
         return [f"No {noun} has enough calls to be checked on its own."]
-    among = f"the {count(len(judged), noun)} with enough calls to check"
-    if off := [f"'{group.name}'" for group in judged if group.is_off]:
+    among = f"the {count(len(checked), noun)} with enough calls to check"
+    if off := [f"'{group.name}'" for group in checked if group.is_off]:
         return [f"Of {among}, it is clearly more than a tenth off in {listing(off)}."]
     return [f"Of {among}, none is clearly more than a tenth off."]
+
+
+def compare_workloads(
+    seen: pd.DataFrame, outcomes: Sequence[Outcomes]
+) -> tuple[tuple[WorkloadAgreement, ...], tuple[WorkloadAgreement, ...]]:
+    """Compare workloads by vehicle, and by each unit that both the roster and `seen` runs name."""
+    city = outcomes[0].city
+    seen = seen[seen["vehicle"] != UNKNOWN]
+    seen = seen.assign(busy_s=span_s(seen, "start_s", "cleared_s"))
+    if not len(seen):
+        return (), ()
+    model = pd.concat(map(_simulated_runs, outcomes))
+    by_vehicle = _totals(seen, "vehicle").join(
+        _totals(model, "vehicle").add_suffix("_model") / len(outcomes), how="outer"
+    )
+    names = {unit.name.casefold(): unit.name for unit in city.units}
+    of_log = {name: names.get(name.casefold()) for name in seen["unit"].cat.categories}
+    by_unit = _totals(seen.assign(unit=seen["unit"].map(of_log)), "unit").join(
+        _totals(model, "unit").add_suffix("_model") / len(outcomes)
+    )
+    timed = bool(seen["busy_s"].count())
+    return (
+        _workloads(by_vehicle.sort_values("runs", ascending=False), timed=timed),
+        _workloads(by_unit.loc[sorted(by_unit.index, key=natural_key)], timed=timed),
+    )
+
+
+def _simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
+    ours = outcomes.runs["unit"] >= 0
+    runs, needs = outcomes.runs[ours], outcomes.prepared.world.needs[ours]
+    return pd.DataFrame(
+        {
+            "unit": pd.Categorical.from_codes(runs["unit"], [u.name for u in outcomes.city.units]),
+            "vehicle": pd.Categorical.from_codes(
+                needs["vehicle"], outcomes.prepared.workload.vehicles
+            ),
+            "busy_s": runs["arrival_s"] - runs["sent_s"] + needs["stay_s"],
+        }
+    )
+
+
+def _totals(runs: pd.DataFrame, by: str) -> pd.DataFrame:
+    """A run with no clearing time counts as an average one."""
+    totals = runs.groupby(by, observed=True)["busy_s"].agg(runs="size", busy_s="mean")
+    return totals.assign(busy_s=totals["busy_s"] * totals["runs"]).set_axis(
+        np.asarray(totals.index, object)
+    )
+
+
+def _workloads(table: pd.DataFrame, *, timed: bool) -> tuple[WorkloadAgreement, ...]:
+    return tuple(
+        WorkloadAgreement(
+            name=row.Index,
+            observed_runs=int(row.runs),
+            simulated_runs=round(row.runs_model, 1),
+            observed_busy_s=round(row.busy_s) if timed else None,
+            simulated_busy_s=round(row.busy_s_model),
+        )
+        for row in table.fillna(0).itertuples()
+    )

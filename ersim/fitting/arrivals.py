@@ -26,7 +26,7 @@ class Arrivals:
     """A row for each time that the calls were simulated."""
 
     def full_response_s(self) -> tuple[Floats, Floats]:
-        """Observed and simulated, by call. NaN unless the log shows every need arrive."""
+        """Return observed and simulated full response by call. NaN unless every need is timed."""
         starts = np.flatnonzero(np.diff(self.row, prepend=-1))
         return (
             np.maximum.reduceat(self.observed_s, starts),
@@ -35,7 +35,10 @@ class Arrivals:
 
 
 def pair_arrivals(runs: pd.DataFrame, outcomes: Sequence[Outcomes]) -> Arrivals:
-    """`runs` are the observed runs of the calls that each of `outcomes` simulated."""
+    """Pair each need's simulated arrivals with its logged one.
+
+    `runs` are the observed runs of the calls that each of `outcomes` simulated.
+    """
     vehicles, simulated_s = outcomes[0].prepared.workload.vehicles, []
     for each in outcomes:
         needs = each.prepared.world.needs
@@ -58,7 +61,7 @@ def pair_arrivals(runs: pd.DataFrame, outcomes: Sequence[Outcomes]) -> Arrivals:
 
 
 def timed_arrivals(runs: pd.DataFrame, need_count: Ints) -> pd.DataFrame:
-    """The runs that arrived, with `response_s` and their `place` among their vehicle at the call.
+    """Return the runs that arrived, with `response_s` and their `place` among their vehicle.
 
     A log of one unit a call names whichever came first, so it shows a vehicle's own times only
     at calls that need no other. `need_count` is by call.

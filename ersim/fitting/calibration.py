@@ -9,19 +9,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 
-from ersim._support.arrays import Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.formatting import clock, listing
 from ersim._support.progress import Monitor
 from ersim.evaluation.outcomes import simulate
 from ersim.fitting.arrivals import timed_arrivals
-from ersim.fitting.delays import BEYOND_CHANCE, SHARES, closest_delay, excess_in_sds
-from ersim.fitting.draft import Draft, Values
+from ersim.fitting.draft import DraftSettings, Values
 from ersim.fitting.runs import first_response_s
 from ersim.fitting.times import ENOUGH_TIMES, travel_s
 from ersim.model.city import City
+from ersim.model.durations import Distribution, seconds_at
 from ersim.prepare.cache import Cache
 
+_DELAY_SHARES = [0.25, 0.5, 0.75, 0.9]
+_BEYOND_CHANCE = 2.5
+
+_MEAN_LIMITS_S = (1, 7200)
+# From all but fixed, to nothing for most calls and long for a few.
+_VARIATION_LIMITS = (0.1, 3)
 _MOST_CALLS = 15_000
 _MOST_SEEDS = 6
 _TRIP_ROUNDS, _DELAY_ROUNDS, _RESPONSE_ROUNDS = 3, 4, 4
@@ -57,7 +64,11 @@ class _Group:
 
 
 def calibrate(
-    runs: pd.DataFrame, current: Callable[[], City], draft: Draft, cache: Cache, monitor: Monitor
+    runs: pd.DataFrame,
+    current: Callable[[], City],
+    draft: DraftSettings,
+    cache: Cache,
+    monitor: Monitor,
 ) -> None:
     """Set each vehicle's speed, scatter and delay. `current` gives the city as drafted."""
     city, done = current(), 0
@@ -92,7 +103,7 @@ def calibrate(
                 del own[key]
 
 
-def _groups(runs: pd.DataFrame, housed: Collection[str], draft: Draft) -> list[_Group]:
+def _groups(runs: pd.DataFrame, housed: Collection[str], draft: DraftSettings) -> list[_Group]:
     call_types = list(draft.table("call_types").values())
     level, groups = np.array([each["priority"] for each in call_types]), []
     for vehicle, sent in runs.groupby("vehicle", observed=True):
@@ -127,7 +138,10 @@ def _match_trips(groups: list[_Group], simulated: Simulator) -> None:
             target_s = _toward(now_s, seen_s, _MEDIAN_AND_P90)
             # Distance spreads trips too, so chance alone would move the scatter a long way.
             like_s = now_s[1] * seen_s.median() / now_s[0]
-            if abs(excess_in_sds(np.array([like_s]), seen_s.to_numpy(), [0.9])[0]) < BEYOND_CHANCE:
+            if (
+                abs(_excess_in_sds(np.array([like_s]), seen_s.to_numpy(), [0.9])[0])
+                < _BEYOND_CHANCE
+            ):
                 target_s[1] = now_s[1] * target_s[0] / now_s[0]
             target_s = targets_s.setdefault(group, target_s)
             # A roving unit is late for where it starts. Slowing it would stretch every move.
@@ -144,34 +158,38 @@ def _match_delays(
     The vehicle that usually comes first answers for first response, even at the calls to which
     it was not really sent.
     """
-    plans: dict[_Group, tuple[bool, Floats]] = {}
+    targets: dict[_Group, tuple[bool, Floats]] = {}
     for round_number in range(_DELAY_ROUNDS):
         model = simulated().sort_values("response_s", kind="stable")
         model = model.drop_duplicates(["seed", "row", "vehicle"])
         first = model[np.isfinite(first_s)[model["row"]]].drop_duplicates(["seed", "row"])
-        for group in list(plans) if round_number else groups:
+        for group in list(targets) if round_number else groups:
             own = group.among(model)
             theirs = first[first["call_type"].isin(group.call_types)]
             leads = (theirs["vehicle"] == group.vehicle).mean() > _LEADING_SHARE
-            leads = plans[group][0] if round_number else leads and not group.roves
-            now_s = np.quantile((theirs if leads else own)["response_s"], SHARES)
+            leads = targets[group][0] if round_number else leads and not group.roves
+            now_s = np.quantile((theirs if leads else own)["response_s"], _DELAY_SHARES)
             if not round_number:
                 seen_s = group.runs["response_s"][group.runs["place"] == 0].to_numpy()
                 seen_s = first_s[theirs["row"].unique()] if leads else seen_s
-                if excess_in_sds(now_s, seen_s, SHARES).max() < BEYOND_CHANCE:
+                if _excess_in_sds(now_s, seen_s, _DELAY_SHARES).max() < _BEYOND_CHANCE:
                     continue
-                plans[group] = leads, _toward(now_s, seen_s, SHARES)
-            target_s = np.quantile(own["response_s"], SHARES) + plans[group][1] - now_s
+                targets[group] = leads, _toward(now_s, seen_s, _DELAY_SHARES)
+            target_s = np.quantile(own["response_s"], _DELAY_SHARES) + targets[group][1] - now_s
             prompt_s = (own["response_s"] - own["delay_s"]).to_numpy()
-            delay = closest_delay(prompt_s, own["turned_out"].to_numpy(), target_s)
+            delay = _closest_delay(prompt_s, own["turned_out"].to_numpy(), target_s)
             for settings in group.settings:
                 settings["delay_s"] = delay
-        if not plans:
+        if not targets:
             return
 
 
 def _match_responses(
-    first_s: Floats, type_of_call: Ints, groups: list[_Group], simulated: Simulator, draft: Draft
+    first_s: Floats,
+    type_of_call: Ints,
+    groups: list[_Group],
+    simulated: Simulator,
+    draft: DraftSettings,
 ) -> None:
     """The median and 90th percentile of first response: by priority, and for common types."""
     call_types, timed = list(draft.table("call_types").values()), np.isfinite(first_s)
@@ -243,7 +261,7 @@ def _simulated_runs(city: City, cache: Cache, monitor: Monitor) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _describe(groups: list[_Group], draft: Draft) -> None:
+def _describe(groups: list[_Group], draft: DraftSettings) -> None:
     slow: dict[str, str] = {}
     late: dict[str, str] = {}
     roving = {group.vehicle for group in groups if group.roves}
@@ -266,3 +284,30 @@ def _describe(groups: list[_Group], draft: Draft) -> None:
             "time is taken for a delay, which moving them does not change."
         )
         draft.note("assumed", "travel", text)
+
+
+def _excess_in_sds(model_s: Floats, seen_s: Floats, shares: list[float]) -> Floats:
+    """How many more of the times seen lie beyond each of the model's quantiles than should."""
+    due = np.array(shares)
+    within = (seen_s[:, None] <= model_s).mean(axis=0)
+    return np.asarray((due - within) / np.sqrt(due * (1 - due) / len(seen_s)))
+
+
+def _closest_delay(prompt_s: Floats, delayed: Bools, target_s: Floats) -> Values:
+    """Added to the `delayed` ones of `prompt_s`, it best gives `target_s` at `_DELAY_SHARES`."""
+    uniform_draws = np.random.default_rng(0).permutation(
+        (np.arange(len(prompt_s)) + 0.5) / len(prompt_s)
+    )
+
+    def errors(logs: Floats) -> Floats:
+        mean_s, variation = np.exp(logs)
+        delay = Distribution(distribution="weibull", mean=mean_s, sd=mean_s * variation)
+        model_s = np.quantile(prompt_s + delayed * seconds_at(delay, uniform_draws), _DELAY_SHARES)
+        return np.asarray(np.log((model_s + 1) / (np.maximum(target_s, 0) + 1)))
+
+    gap_s = np.clip((target_s - np.quantile(prompt_s, _DELAY_SHARES)).mean(), 10, 3600)
+    bounds = np.log([_MEAN_LIMITS_S, _VARIATION_LIMITS]).T
+    # Quantiles move in small jumps, which a wide step sees past.
+    found = least_squares(errors, np.log([gap_s, 0.7]), bounds=bounds, diff_step=0.02, max_nfev=20)
+    mean_s, variation = np.exp(found.x).tolist()
+    return {"distribution": "weibull", "mean": round(mean_s, 1), "sd": round(mean_s * variation, 1)}

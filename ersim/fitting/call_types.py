@@ -9,7 +9,7 @@ import pandas as pd
 from ersim._support.arrays import Ints
 from ersim._support.formatting import count, listing, natural_key
 from ersim.fitting.classes import OTHER, CallClass, class_of, is_coded
-from ersim.fitting.draft import Draft, Values
+from ersim.fitting.draft import DraftSettings, Values
 from ersim.fitting.priorities import Priorities
 from ersim.model.calls import Calls, call_type_of
 from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, ENGINE, Settings
@@ -26,8 +26,8 @@ Wordings = Mapping[tuple[str, str], int]
 """How many calls have each pair of type and priority."""
 
 
-def group_calls(calls: Calls, priorities: Priorities, draft: Draft) -> Ints:
-    """Draft the call types, stated ones first, and return each call's place among them."""
+def group_calls(calls: Calls, priorities: Priorities, draft: DraftSettings) -> Ints:
+    """DraftSettings the call types, stated ones first, and return each call's place among them."""
     wordings = calls.table.groupby(["type", "priority"], observed=True).size().to_dict()
     usual = _usual_groups(wordings, priorities, shared=set())
     # A stated type that only amends one of the usual ones keeps that one's calls.
@@ -60,7 +60,7 @@ def group_calls(calls: Calls, priorities: Priorities, draft: Draft) -> Ints:
 
 
 def classes_of_types(calls: Calls, type_of_call: Ints, type_count: int) -> list[CallClass]:
-    """The class of most of each call type's calls."""
+    """Return, for each call type, the class of most of its calls."""
     classes = [OTHER] * type_count
     sizes = calls.table.groupby([type_of_call, "type"], observed=True).size()
     for index, log_type in sizes.sort_values(kind="stable").index:
@@ -69,9 +69,12 @@ def classes_of_types(calls: Calls, type_of_call: Ints, type_count: int) -> list[
 
 
 def fit_needs(
-    runs: pd.DataFrame, classes: Sequence[CallClass], fleet: Counter[str], draft: Draft
+    runs: pd.DataFrame, classes: Sequence[CallClass], fleet: Counter[str], draft: DraftSettings
 ) -> None:
-    """`fleet` counts the units that have each vehicle. No other vehicle is needed."""
+    """Draft each call type's needs: the vehicles usually sent, or else those of its class.
+
+    `fleet` counts the units that have each vehicle. No other vehicle is needed.
+    """
     runs = runs[runs["vehicle"].isin(list(fleet))]
     of_type = runs.groupby("call_type").indices
     fitted, assumed = [], []
@@ -105,6 +108,7 @@ def fit_needs(
 
 
 def name_list(names: Sequence[str]) -> str:
+    """Return a few names in quotation marks, for a note."""
     return listing((f"'{name}'" for name in names), most=4)
 
 

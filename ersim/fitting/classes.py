@@ -3,12 +3,15 @@
 import re
 from typing import NamedTuple
 
-from ersim.fitting.vehicles import LADDER
+from ersim.fitting.runs import LADDER
 from ersim.model.settings import AMBULANCE, ENGINE
 
 
 class CallClass(NamedTuple):
-    """`needs` and `on_scene_s` stand in where the log does not show them."""
+    """A broad class of call, and the patterns of the NFIRS codes and the words that mean it.
+
+    `needs` and `on_scene_s` stand in where the log does not show them.
+    """
 
     name: str
     nfirs: str
@@ -49,12 +52,13 @@ _NERIS_TYPE = re.compile(r"(fire|hazsit|medical|pubserv|rescue|noemerg|lawenforc
 
 
 def is_coded(log_type: str) -> bool:
-    """Whether a type is one of the hundreds that NFIRS and NERIS tell apart."""
+    """Return whether a type is one of the hundreds that NFIRS and NERIS tell apart."""
     text = log_type.strip().casefold()
     return bool(_NFIRS_CODE.fullmatch(text) or _NERIS_TYPE.fullmatch(text))
 
 
 def class_of(log_type: str) -> CallClass:
+    """Return the class of one of the log's call types."""
     text = log_type.strip().casefold()
     if code := _NFIRS_CODE.fullmatch(text):
         return next((each for each in _CLASSES if re.fullmatch(each.nfirs, code[1])), OTHER)

@@ -55,8 +55,8 @@ def _completed(call_type: Any) -> Any:
 
 
 @dataclass
-class Draft:
-    """`fitted` and `stated` are both in the layout of a settings file."""
+class DraftSettings:
+    """The settings fitted so far, beside those stated. Both are laid out as a settings file."""
 
     stated: Mapping[str, Any]
     fitted: Values = field(default_factory=dict)
@@ -65,14 +65,14 @@ class Draft:
     """The keys in `fitted` that hold a default, since the log does not show their value."""
 
     def table(self, *path: str) -> Values:
-        """A table of the fitted settings, to be written to."""
+        """Return a table of the fitted settings to write to, creating it if need be."""
         values = self.fitted
         for key in path:
             values = values.setdefault(key, {})
         return values
 
     def stated_at(self, *path: str) -> Any:
-        """What was stated for a key, or None."""
+        """Return what was stated for a key, or None."""
         return value_at(self.stated, path)
 
     def assume(self, *path: str, **values: Any) -> None:
@@ -81,24 +81,30 @@ class Draft:
         self.assumed.update((*path, name) for name in values)
 
     def note(self, kind: Literal["assumed", "fitted", "warning"], topic: str, text: str) -> None:
+        """Add a note for the planner."""
         self.notes.append(Note(kind=kind, topic=topic, text=text))
 
     def stated_needs(self, name: str) -> list[str]:
+        """Return the needs stated for a call type, in lower case. Empty if there are none."""
         needs = self.stated_at("call_types", name, "needs") or ()
         return [" ".join(need.casefold().split()) for need in needs]
 
     @property
     def states_speeds(self) -> bool:
+        """Whether any speed was stated, so that none is to be fitted."""
         travel = self.stated_at("travel") or {}
         return bool(_SPEED_KEYS & set(travel)) or travel.get("model") == "rand"
 
     def as_observed(self) -> Settings:
-        """With the log's times on top. Fitting to these, no part makes up for a stated one."""
+        """Return the settings with the fitted values on top of the stated ones.
+
+        Later steps fit to these, so that no part makes up for a stated value.
+        """
         in_fitted_order = overlay(self.fitted, self.stated)  # call types are known by their place
         return Settings.read(overlay(in_fitted_order, self.fitted), source=_SOURCE)
 
     def finished(self) -> Settings:
-        """With what was stated on top, and without any fitted detail that would outrank it."""
+        """Return the settings with stated values on top, less any fitted detail that hides them."""
         return Settings.read(overlay(self._in_force(), self.stated), source=_SOURCE)
 
     def fitted_keys(self) -> Values:

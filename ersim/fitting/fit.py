@@ -12,9 +12,9 @@ from ersim._support.progress import Monitor
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.fitting.calibration import calibrate
 from ersim.fitting.call_types import classes_of_types, fit_needs, group_calls
-from ersim.fitting.draft import Draft
+from ersim.fitting.draft import DraftSettings
 from ersim.fitting.priorities import rank_priorities
-from ersim.fitting.roster import Roster, default_roster, roster_from_log
+from ersim.fitting.roster import FittedRoster, default_roster, roster_from_log
 from ersim.fitting.rules import fit_rules
 from ersim.fitting.runs import observed_runs
 from ersim.fitting.speeds import fit_speeds
@@ -31,7 +31,7 @@ _NAMED_SHARE = 0.5
 
 
 def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None = None) -> City:
-    """The city with its settings, and its roster and districts unless stated, from its log.
+    """Return the city with its settings, and its roster and districts unless stated, fitted.
 
     Settings are learnt from the earlier half alone. The roster is that of the latest year.
     """
@@ -40,7 +40,7 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     origin = city.origin
     if origin.districts != "stated":
         city = replace(city, districts=())
-    draft = Draft(origin.stated_settings)
+    draft = DraftSettings(origin.stated_settings)
     _choose_basics(city, draft)
     priorities = rank_priorities(city.calls)
     type_of_call = group_calls(city.calls, priorities, draft)
@@ -72,10 +72,10 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     fit_on_scene(runs, classes, draft)
     fit_rules(runs, city, draft)
 
-    def staff(own_runs: pd.DataFrame) -> Roster:
+    def staff(own_runs: pd.DataFrame) -> FittedRoster:
         monitor.step("Fitting the roster")
         if source == "stated":
-            return Roster(stated_units)
+            return FittedRoster(stated_units)
         if source == "default" or (own_runs["unit"] == "").all():
             return default_roster(city)
         vehicles = {need for each in draft.table("call_types").values() for need in each["needs"]}
@@ -100,7 +100,7 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     return replace(city, origin=origin)
 
 
-def _warn_of_missing_vehicles(city: City, draft: Draft) -> None:
+def _warn_of_missing_vehicles(city: City, draft: DraftSettings) -> None:
     kinds = list(city.settings.call_types.values())
     used = np.unique(city.calls.classify(city.settings))
     needed = {need for index in used for need in kinds[index].needs}
@@ -116,7 +116,7 @@ def _roster_source(runs: pd.DataFrame) -> str:
     return "log" if len(runs) and (runs["unit"] != "").mean() >= _NAMED_SHARE else "default"
 
 
-def _choose_basics(city: City, draft: Draft) -> None:
+def _choose_basics(city: City, draft: DraftSettings) -> None:
     if draft.stated_at("travel", "model") is None:
         draft.assume("travel", model="taxicab" if city.roads is None else "roads")
         if city.roads is None:
@@ -132,7 +132,7 @@ def _is_in_the_us(timezone: str) -> bool:
     return timezone in ours or timezone.startswith("US/")
 
 
-def _with_districts(city: City, draft: Draft, cache: Cache, monitor: Monitor) -> City:
+def _with_districts(city: City, draft: DraftSettings, cache: Cache, monitor: Monitor) -> City:
     if city.origin.districts == "stated":
         return city
     monitor.step("Drawing districts")

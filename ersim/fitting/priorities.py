@@ -22,15 +22,19 @@ _URGENT_WORDS = r"emerg|urgent|high|hot|immediate|life|echo|delta"
 
 @dataclass(frozen=True)
 class Priorities:
+    """The urgency of each of a log's priorities. `observed` if its times showed the order."""
+
     levels: dict[str, int]
     """By the log's wording. 1 is the most urgent."""
     observed: bool
 
     @property
     def urgent(self) -> list[str]:
+        """The log's names for the most urgent level."""
         return [name for name, level in self.levels.items() if level == 1]
 
     def notes(self) -> list[Note]:
+        """Return a note on which priorities are urgent, if there is more than one."""
         if len(self.levels) < 2:
             return []
         names = listing(name or "(blank)" for name in sorted(self.urgent, key=natural_key))
@@ -44,7 +48,7 @@ class Priorities:
 
 
 def rank_priorities(calls: Calls) -> Priorities:
-    """By how fast the earlier half was answered, or else by wording and lowest number."""
+    """Rank a log's priorities by how fast the earlier half was answered, or else by name."""
     names = sorted(calls.table["priority"].unique(), key=_by_wording)
     earlier = HoldoutSplit(calls).earlier
     times_s = pd.Series(first_response_s(earlier)).groupby(earlier.table["priority"], observed=True)

@@ -1,4 +1,4 @@
-"""The roster, from the units that a log names."""
+"""The roster, from the units that a log names: which there are, and where each is based."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection
@@ -7,14 +7,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
+from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import count, listing, natural_key
-from ersim.fitting.homes import Homes
-from ersim.fitting.shifts import Habit, Rhythm, hours_text
-from ersim.model.city import City, Note, Unit
+from ersim.fitting.runs import span_s
+from ersim.fitting.shifts import CallTimeline, DutyPattern, hours_text
+from ersim.model.city import City, Note, Unit, positions
 from ersim.model.clock import DAY_S
+from ersim.model.names import match_station
 from ersim.model.settings import AMBULANCE, ENGINE
 
+_CANDIDATES = 6
+_FEWEST_TIMED_RUNS = 5
+_MOST_TIMED_RUNS = 500
+# Keeps one call in a quiet area from looking like all of that area's work.
+_PRIOR_RUNS = 3
+_BUSY_SHARE = 0.5
 _LATEST_S = 365 * DAY_S
 _FEWEST_TO_VOTE = 8
 _ENOUGH_TO_BE_IRREGULAR = 60
@@ -25,22 +35,24 @@ _SPARE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Roster:
+class FittedRoster:
+    """A city's units, and notes on how they were found."""
+
     units: tuple[Unit, ...]
     notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class _Seen:
+class _LoggedUnit:
     name: str
     vehicle: str
     family: int
     runs: pd.DataFrame
-    habit: Habit
+    duty_pattern: DutyPattern
 
 
-def default_roster(city: City) -> Roster:
-    """An engine and an ambulance at each station: one crew for both where there is room for one."""
+def default_roster(city: City) -> FittedRoster:
+    """Return an engine and an ambulance at each station, with one crew if it has room for one."""
     units = []
     for station in city.stations:
         room = 0 if station.closed else 2 if station.capacity is None else station.capacity
@@ -50,34 +62,38 @@ def default_roster(city: City) -> Roster:
             for crew in crews
         ]
     text = "Each station has an engine and an ambulance at all hours: the log names no units."
-    return Roster(tuple(units), (Note(kind="assumed", topic="staffing", text=text),))
+    return FittedRoster(tuple(units), (Note(kind="assumed", topic="staffing", text=text),))
 
 
-def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -> Roster:
-    """The units with these vehicles, in the latest year of the runs that name a unit."""
+def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -> FittedRoster:
+    """Return the units with these vehicles, from the latest year of the runs that name a unit."""
     runs = runs[runs["unit"] != ""]
     last_s = runs["received_s"].max()
     runs = runs[runs["received_s"] > last_s - _LATEST_S]
     recent = (city.calls.received_s > last_s - _LATEST_S) & (city.calls.received_s <= last_s)
-    rhythm = Rhythm(
+    timeline = CallTimeline(
         replace(city.calls, responses=city.calls.responses[:0]).select(recent), city.timezone
     )
     seen = [
-        _Seen(name, own["vehicle"].mode()[0], own["family"].mode()[0], own, rhythm.habit(own))
+        _LoggedUnit(
+            name, own["vehicle"].mode()[0], own["family"].mode()[0], own, timeline.duty_pattern(own)
+        )
         for name, own in runs.groupby("unit", observed=True)
     ]
-    needed = [each for each in seen if each.vehicle in vehicles and not each.habit.retired]
+    needed = [each for each in seen if each.vehicle in vehicles and not each.duty_pattern.retired]
     # A vehicle that is needed must have a unit, even if the log shows it only as a sideline.
     for vehicle in sorted(set(vehicles) - {each.vehicle for each in needed}):
         if len(own := runs[runs["vehicle"] == vehicle]):
-            needed.append(_Seen(vehicle.capitalize(), vehicle, -1, own, rhythm.habit(own)))
-    homes = Homes(city, runs)
-    regular, pooled = _split(needed, rhythm)
+            needed.append(
+                _LoggedUnit(vehicle.capitalize(), vehicle, -1, own, timeline.duty_pattern(own))
+            )
+    homes = _HomeStations(city, runs)
+    regular, pooled = _split(needed, timeline)
     units = _based(regular, _usual_runs(needed), homes)
     notes, pools = [_based_note(units)] if units else [], []
     for vehicle, _ in Counter(each.vehicle for each in pooled).most_common():
         members = [each for each in pooled if each.vehicle == vehicle]
-        shifts, summary = _pool(members, rhythm, homes, units)
+        shifts, summary = _pool(members, timeline, homes, units)
         units += shifts
         pools += [summary] if shifts else []
     if pools:
@@ -102,37 +118,44 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
     if (runs["unit_type"] == "").all():
         text = "Vehicles are told from units' names and transports, or else taken for engines."
         found.append(Note(kind="assumed", topic="staffing", text=text))
-    return Roster(tuple(units), tuple(found))
+    return FittedRoster(tuple(units), tuple(found))
 
 
-def _split(seen: list[_Seen], rhythm: Rhythm) -> tuple[list[_Seen], list[_Seen]]:
+def _split(
+    seen: list[_LoggedUnit], timeline: CallTimeline
+) -> tuple[list[_LoggedUnit], list[_LoggedUnit]]:
     """Units with regular hours, and the rest. One with few runs goes with its family."""
     families = defaultdict(list)
     for each in seen:
         families[each.family].append(each)
-    regular: list[_Seen] = []
-    pooled: list[_Seen] = []
+    regular: list[_LoggedUnit] = []
+    pooled: list[_LoggedUnit] = []
     for members in families.values():
-        settled = members[0].habit.regular if len(members) == 1 else _never_rests(members, rhythm)
+        settled = (
+            members[0].duty_pattern.regular
+            if len(members) == 1
+            else _never_rests(members, timeline)
+        )
         for each in members:
-            enough = _ENOUGH_TO_BE_REGULAR if each.habit.regular else _ENOUGH_TO_BE_IRREGULAR
-            keeps_hours = each.habit.regular if len(each.runs) >= enough else settled
+            enough = _ENOUGH_TO_BE_REGULAR if each.duty_pattern.regular else _ENOUGH_TO_BE_IRREGULAR
+            keeps_hours = each.duty_pattern.regular if len(each.runs) >= enough else settled
             (regular if keeps_hours else pooled).append(each)
     return regular, pooled
 
 
-def _never_rests(family: list[_Seen], rhythm: Rhythm) -> bool:
+def _never_rests(family: list[_LoggedUnit], timeline: CallTimeline) -> bool:
     """Whether most of a family's work is done by units on duty round the clock."""
     votes = sum(
-        len(each.runs) * (1 if each.habit.regular and each.habit.on_duty.all() else -1)
+        len(each.runs)
+        * (1 if each.duty_pattern.regular and each.duty_pattern.on_duty.all() else -1)
         for each in family
         if len(each.runs) >= _FEWEST_TO_VOTE
     )
     starts_s = np.concatenate([each.runs["start_s"] for each in family])
-    return votes >= 0 and bool(rhythm.hours(starts_s).all())
+    return votes >= 0 and bool(timeline.hours(starts_s).all())
 
 
-def _usual_runs(seen: list[_Seen]) -> dict[str, float]:
+def _usual_runs(seen: list[_LoggedUnit]) -> dict[str, float]:
     """By vehicle, the runs of the median run's unit, which spare and visiting units leave alone."""
     sizes = defaultdict(list)
     for each in seen:
@@ -140,7 +163,7 @@ def _usual_runs(seen: list[_Seen]) -> dict[str, float]:
     return {vehicle: float(np.median(np.repeat(own, own))) for vehicle, own in sizes.items()}
 
 
-def _based(seen: list[_Seen], usual: dict[str, float], homes: Homes) -> list[Unit]:
+def _based(seen: list[_LoggedUnit], usual: dict[str, float], homes: "_HomeStations") -> list[Unit]:
     """A unit that seldom runs is kept only where it is alone, and there is little to run to."""
     units: list[Unit] = []
     housed: Counter[tuple[int, str]] = Counter()
@@ -149,7 +172,7 @@ def _based(seen: list[_Seen], usual: dict[str, float], homes: Homes) -> list[Uni
         rare = len(each.runs) < _RARE_SHARE * usual[each.vehicle]
         others = housed[preferences[0], each.vehicle]
         work = homes.work_near(preferences[0], each.vehicle, from_row=each.runs["row"].min())
-        due = work * each.habit.on_duty.mean() / (others + 1)
+        due = work * each.duty_pattern.on_duty.mean() / (others + 1)
         if len(each.runs) < _SPARE_SHARE * due or (rare and (len(each.runs) == 1 or others)):
             continue
         if (home := homes.take(preferences)) is not None:
@@ -159,7 +182,7 @@ def _based(seen: list[_Seen], usual: dict[str, float], homes: Homes) -> list[Uni
                     name=each.name,
                     station=homes.names[home],
                     vehicles=(each.vehicle,),
-                    hours=hours_text(each.habit.on_duty),
+                    hours=hours_text(each.duty_pattern.on_duty),
                 )
             )
     return sorted(units, key=lambda unit: natural_key(unit.name))
@@ -175,11 +198,11 @@ def _based_note(units: list[Unit]) -> str:
 
 
 def _pool(
-    members: list[_Seen], rhythm: Rhythm, homes: Homes, others: list[Unit]
+    members: list[_LoggedUnit], timeline: CallTimeline, homes: "_HomeStations", others: list[Unit]
 ) -> tuple[list[Unit], str]:
     """As many units as are at work at each hour, in place of all those that take turns."""
     vehicle, runs = members[0].vehicle, pd.concat([each.runs for each in members])
-    on_duty = median_filter(np.round(rhythm.units_on_duty(runs)).astype(int), 3, mode="wrap")
+    on_duty = median_filter(np.round(timeline.units_on_duty(runs)).astype(int), 3, mode="wrap")
     if not any(vehicle in unit.vehicles for unit in others):
         on_duty = np.maximum(on_duty, 1)
     taken = {unit.name for unit in others}
@@ -196,3 +219,85 @@ def _pool(
         )
     ]
     return units, f"{on_duty.min()} to {on_duty.max()} {vehicle} (for {len(members)} named)"
+
+
+class _HomeStations:
+    """Gives out places in the open stations. Stations are indices of `names`."""
+
+    def __init__(self, city: City, runs: pd.DataFrame) -> None:
+        stations = [station for station in city.stations if not station.closed]
+        self.names = [station.name for station in stations]
+        self._room = np.array([np.inf if s.capacity is None else s.capacity for s in stations])
+        self._station_xy, self._call_xy = positions(stations), city.calls.xy
+        self._area = cKDTree(self._station_xy).query(self._call_xy)[1]
+        by_vehicle = runs[["row"]].groupby(runs["vehicle"], observed=True)
+        self._work = {vehicle: self._by_area(own) for vehicle, own in by_vehicle}
+        self._rows = {vehicle: own["row"].to_numpy() for vehicle, own in by_vehicle}
+
+    def preferences(self, runs: pd.DataFrame, vehicle: str) -> Ints:
+        """The stations by how likely each is to be the home of the unit that made these runs."""
+        counts = self._by_area(runs)
+        # By its share of each area's work: a busy neighbour's area may give it more runs in all.
+        share = counts / (self._work[vehicle] + _PRIOR_RUNS)
+        order = np.argsort(-share, kind="stable")
+        likely = order[:_CANDIDATES][share[order[:_CANDIDATES]] >= share.max() / 2]
+        best = self._named_in_log(runs)
+        if best is None:
+            best = self._best_timed(runs, likely)
+        return np.asarray(np.r_[best, order[order != best]])
+
+    def work_near(self, station: int, vehicle: str, *, from_row: int) -> int:
+        """The runs of this vehicle into a station's area, from one call of the log onward."""
+        rows = self._rows[vehicle]
+        return int((self._area[rows[rows >= from_row]] == station).sum())
+
+    def take(self, preferences: Ints) -> int | None:
+        """The first of these stations with room for one more unit."""
+        station = next((int(each) for each in preferences if self._room[each] >= 1), None)
+        if station is not None:
+            self._room[station] -= 1
+        return station
+
+    def post(self, runs: pd.DataFrame, count: int) -> list[int]:
+        """Stations for units with no home. Each in turn most shortens the trips to their calls."""
+        demand = self._by_area(runs)
+        served = np.flatnonzero(demand)
+        xy, area = self._call_xy[runs["row"]], self._area[runs["row"]]
+        middles = np.column_stack([np.bincount(area, axis)[served] for axis in xy.T])
+        apart_m = cdist(middles / demand[served, None], self._station_xy)
+        posts: list[int] = []
+        for _ in range(count):
+            trips_m = [
+                demand[served] @ _expected_trip_m(apart_m[:, [*posts, station]])
+                for station in range(len(self.names))
+            ]
+            if (post := self.take(np.argsort(trips_m, kind="stable"))) is not None:
+                posts.append(post)
+        return posts
+
+    def _by_area(self, runs: pd.DataFrame) -> Ints:
+        return np.bincount(self._area[runs["row"]], minlength=len(self.names))
+
+    def _named_in_log(self, runs: pd.DataFrame) -> int | None:
+        counts = runs["station"].value_counts().drop("", errors="ignore")
+        if not counts.sum() or counts.iloc[0] < 0.8 * counts.sum():
+            return None  # a column that varies gives each call's area, not the unit's home
+        name = match_station(counts.index[0], self.names)
+        return None if name is None else self.names.index(name)
+
+    def _best_timed(self, runs: pd.DataFrame, stations: Ints) -> int:
+        """The station from which the unit's times rise most steadily with distance."""
+        time_s = span_s(runs, "start_s", "arrived_s")[runs["rested"]].dropna()[:_MOST_TIMED_RUNS]
+        if len(time_s) < _FEWEST_TIMED_RUNS or len(stations) == 1 or time_s.nunique() == 1:
+            return int(stations[0])
+        apart_m = cdist(self._call_xy[runs["row"][time_s.index]], self._station_xy[stations])
+        fit = pd.DataFrame(apart_m).rank().assign(time=time_s.rank().to_numpy()).corr()["time"]
+        # The leading station keeps its place unless another is better by more than chance.
+        fit = fit.to_numpy()[:-1] + (stations == stations[0]) * 0.5 / np.sqrt(len(time_s))
+        return int(stations[np.argmax(np.nan_to_num(fit, nan=-1))])
+
+
+def _expected_trip_m(apart_m: Floats) -> Floats:
+    """By area: the nearest post answers unless its unit is busy, then the next, and so on."""
+    chance = _BUSY_SHARE ** np.arange(apart_m.shape[1])
+    return np.asarray(np.sort(apart_m, axis=1) @ chance)

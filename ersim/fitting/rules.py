@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ersim._support.formatting import clock, count
-from ersim.fitting.draft import Draft
+from ersim.fitting.draft import DraftSettings
 from ersim.model.city import City
 from ersim.model.settings import Rules
 
@@ -13,7 +13,8 @@ _SETTLED_S = (600, 1800)
 _QUEUED_SHARE = 0.002
 
 
-def fit_rules(runs: pd.DataFrame, city: City, draft: Draft) -> None:
+def fit_rules(runs: pd.DataFrame, city: City, draft: DraftSettings) -> None:
+    """Draft which unit is sent, when it is free again, and what happens with none free."""
     stated, rules = draft.stated_at("rules") or {}, draft.table("rules")
     if "dispatch" not in stated:
         if any(district.running_order for district in city.districts):

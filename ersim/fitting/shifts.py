@@ -24,7 +24,9 @@ _SAMPLE_EVERY_S = 900
 
 
 @dataclass(frozen=True, eq=False)
-class Habit:
+class DutyPattern:
+    """When one unit is on duty, and whether it has left service."""
+
     on_duty: Bools
     """By hour of the week."""
     regular: bool
@@ -32,8 +34,8 @@ class Habit:
     retired: bool
 
 
-class Rhythm:
-    """Time counted in calls, so that neither a quiet night nor a gap in the log is time off."""
+class CallTimeline:
+    """Measures time in calls, so that neither a quiet night nor a gap in the log is time off."""
 
     def __init__(self, calls: Calls, timezone: str) -> None:
         self._received_s = calls.received_s
@@ -43,12 +45,12 @@ class Rhythm:
         self._covered_s = calls.covered_s
 
     def hours(self, start_s: Floats) -> Bools:
-        """The hours of the week, less those in which there are tellingly few of these runs."""
+        """Return which hours of the week are worked: all but those with tellingly few runs."""
         counts = np.bincount(hour_of_week(start_s, self._timezone), minlength=168).reshape(7, 24)
         return _weekly_hours(counts, self._share * len(start_s))
 
-    def habit(self, runs: pd.DataFrame) -> Habit:
-        """Of one unit's runs."""
+    def duty_pattern(self, runs: pd.DataFrame) -> DutyPattern:
+        """Return the pattern of one unit's runs."""
         start_s, end_s = runs["start_s"].to_numpy(), runs["end_s"].to_numpy()
         on_duty = self.hours(start_s)
         ticks_s = self._received_s if on_duty.all() else self._received_s[on_duty[self._hour]]
@@ -60,10 +62,12 @@ class Rhythm:
         retired = silent[-1] and self._received_s[-1] - end_s[-1] > _LONG_ABSENCE_S
         if min(start_s[0] - self._received_s[0], np.ptp(start_s)) > _LONG_ABSENCE_S:
             waits[0] = 0  # it entered service since
-        return Habit(on_duty, waits[silent].sum() <= _SILENT_SHARE * waits.sum(), bool(retired))
+        return DutyPattern(
+            on_duty, waits[silent].sum() <= _SILENT_SHARE * waits.sum(), bool(retired)
+        )
 
     def units_on_duty(self, runs: pd.DataFrame) -> Floats:
-        """How many of these runs' units are at work, on average, by hour of the week."""
+        """Return how many of these runs' units are at work, on average, by hour of the week."""
         runs = runs.sort_values(["unit", "start_s"], kind="stable")
         idle_s = (runs["start_s"] - runs.groupby("unit", observed=True)["end_s"].shift()).to_numpy()
         waits_s = idle_s[idle_s <= _BETWEEN_SHIFTS_S[1]]
@@ -87,7 +91,7 @@ class Rhythm:
 
 
 def hours_text(on_duty: Bools) -> str:
-    """Hours of the week as a roster words them."""
+    """Return hours of the week as a roster words them: `Mon-Fri 07:00-19:00`."""
     if on_duty.all():
         return ""
     starts = np.flatnonzero(on_duty & ~np.roll(on_duty, 1)).tolist()

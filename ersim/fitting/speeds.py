@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import METRES_PER_MILE, clock, count
-from ersim.fitting.draft import Draft
+from ersim.fitting.draft import DraftSettings
 from ersim.fitting.times import ENOUGH_TIMES, travel_s
 from ersim.model.clock import hour_of_week
 from ersim.model.roads import DEFAULT_CLASS_KPH
@@ -33,8 +33,11 @@ class _Fit:
     scatter: float
 
 
-def fit_speeds(runs: pd.DataFrame, current: Callable[[], Tables], draft: Draft) -> bool:
-    """`current` gives the tables for the draft as it stands. False if nothing was fitted."""
+def fit_speeds(runs: pd.DataFrame, current: Callable[[], Tables], draft: DraftSettings) -> bool:
+    """Draft the speeds, start-up time and scatter, and return whether any could be fitted.
+
+    `current` gives the travel tables for the draft as it stands.
+    """
     if draft.states_speeds:
         return False
     tables = current()
@@ -163,7 +166,7 @@ def _hour_effects(errors: Floats, hour: Ints, scatter: float) -> Floats:
     return np.asarray(effects - np.average(effects, weights=runs))
 
 
-def _note_defaults(tables: Tables, draft: Draft) -> None:
+def _note_defaults(tables: Tables, draft: DraftSettings) -> None:
     settings = tables.city.settings
     if tables.graph is not None:
         text = "Units drive at each road's speed limit, or the usual speed of its class."

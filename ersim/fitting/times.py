@@ -9,7 +9,7 @@ from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import clock, count
 from ersim.fitting.call_types import FALLBACK, name_list
 from ersim.fitting.classes import CallClass
-from ersim.fitting.draft import Draft, Values
+from ersim.fitting.draft import DraftSettings, Values
 from ersim.fitting.runs import span_s
 from ersim.model.clock import HOUR_S
 from ersim.model.durations import median_s
@@ -24,7 +24,7 @@ _USUAL_TRAVEL_S = 240
 
 
 def empirical(times_s: Floats) -> float | Values:
-    """A duration that follows the sample."""
+    """Return a duration, as a settings file writes it, that follows a sample of times."""
     steps = int(np.clip(len(times_s) // 3, 4, _MOST_STEPS))
     ranked_s = np.sort(times_s)
     quantiles_s = np.quantile(ranked_s, np.linspace(0, 1, steps + 1))
@@ -37,8 +37,8 @@ def empirical(times_s: Floats) -> float | Values:
     return {"distribution": "empirical", "quantiles": rounded_s}
 
 
-class Samples:
-    """Observed times, which a thin group borrows from the wider ones around it."""
+class ObservedTimes:
+    """One time of each run, by call type, priority level and vehicle."""
 
     def __init__(self, runs: pd.DataFrame, times_s: pd.Series) -> None:
         known = times_s.notna()
@@ -50,7 +50,7 @@ class Samples:
         return len(self.all_s)
 
     def first_of(self, *groups: Values, fewest: int = ENOUGH_TIMES) -> float | Values | None:
-        """The duration of the first group, such as `{"vehicle": "engine"}`, with enough times."""
+        """Return the duration of the first group with enough times: `{"vehicle": "engine"}`."""
         for group in groups:
             if (keys := tuple(group)) not in self._rows:
                 self._rows[keys] = self._labels.groupby(list(keys), observed=True).indices
@@ -61,7 +61,8 @@ class Samples:
         return None
 
 
-def fit_processing(runs: pd.DataFrame, draft: Draft) -> None:
+def fit_processing(runs: pd.DataFrame, draft: DraftSettings) -> None:
+    """Draft the time from receipt to dispatch, for the city and by call type."""
     first = runs.drop_duplicates("row")
     samples = _of_rested(first, span_s(first, "received_s", "dispatched_s", 6 * HOUR_S))
     if not _fit_city_wide("call_processing_s", "Call processing", samples, draft):
@@ -72,7 +73,8 @@ def fit_processing(runs: pd.DataFrame, draft: Draft) -> None:
             call_type["call_processing_s"] = own
 
 
-def fit_turnout(runs: pd.DataFrame, draft: Draft) -> None:
+def fit_turnout(runs: pd.DataFrame, draft: DraftSettings) -> None:
+    """Draft the time from dispatch to leaving, for the city and by call type and vehicle."""
     samples = _of_rested(runs, span_s(runs, "dispatched_s", "en_route_s", _LONGEST_TURNOUT_S))
     if not _fit_city_wide("turnout_s", "Turnout", samples, draft):
         return
@@ -84,9 +86,10 @@ def fit_turnout(runs: pd.DataFrame, draft: Draft) -> None:
                 draft.table("call_types", name, "vehicles", vehicle)["turnout_s"] = own
 
 
-def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: Draft) -> None:
+def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: DraftSettings) -> None:
+    """Draft the time on scene by call type and vehicle, or else assume that of its class."""
     left_s, cleared_s = (since_arrival_s(runs, end) for end in ("left_scene_s", "cleared_s"))
-    samples = Samples(runs, left_s.where(runs["transported"], cleared_s))
+    samples = ObservedTimes(runs, left_s.where(runs["transported"], cleared_s))
     fitted, assumed = 0, []
     for index, (name, call_type) in enumerate(draft.table("call_types").items()):
         vehicles = list(dict.fromkeys(call_type["needs"]))
@@ -114,7 +117,7 @@ def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: Draft)
 
 
 def travel_s(runs: pd.DataFrame, timing: Timing) -> pd.Series:
-    """Observed driving time. Where the log has no en-route times, less the usual time before."""
+    """Return each run's driving time. With no en-route times, the usual turnout is taken off."""
     if runs["en_route_s"].count() >= FEWEST_TIMES:
         return span_s(runs, "en_route_s", "arrived_s", 2 * HOUR_S)
     before_s = median_s(timing.turnout_s)
@@ -125,20 +128,20 @@ def travel_s(runs: pd.DataFrame, timing: Timing) -> pd.Series:
 
 
 def since_arrival_s(runs: pd.DataFrame, end: str) -> pd.Series:
-    """With no arrival times in the log, a usual turnout and trip are taken off instead."""
+    """Return the time from each run's arrival to `end`. With no arrivals, a usual one is taken."""
     if runs["arrived_s"].count() >= FEWEST_TIMES:
         return span_s(runs, "arrived_s", end)
     before_s = median_s(Timing().turnout_s) + _USUAL_TRAVEL_S
     return (span_s(runs, "start_s", end) - before_s).clip(lower=0)
 
 
-def _of_rested(runs: pd.DataFrame, times_s: pd.Series) -> Samples:
+def _of_rested(runs: pd.DataFrame, times_s: pd.Series) -> ObservedTimes:
     """A unit that had just cleared may have been waited for, and needed no turnout."""
     rested_s = times_s.where(runs["rested"])
-    return Samples(runs, rested_s if rested_s.count() >= ENOUGH_TIMES else times_s)
+    return ObservedTimes(runs, rested_s if rested_s.count() >= ENOUGH_TIMES else times_s)
 
 
-def _fit_city_wide(key: str, label: str, samples: Samples, draft: Draft) -> bool:
+def _fit_city_wide(key: str, label: str, samples: ObservedTimes, draft: DraftSettings) -> bool:
     stated = draft.stated_at("timing", key) is not None
     if len(samples) < FEWEST_TIMES:
         if not stated:
@@ -151,5 +154,5 @@ def _fit_city_wide(key: str, label: str, samples: Samples, draft: Draft) -> bool
     return True
 
 
-def _summary(samples: Samples) -> str:
+def _summary(samples: ObservedTimes) -> str:
     return f"median {clock(float(np.median(samples.all_s)))} over {count(len(samples), 'run')}"

@@ -9,10 +9,15 @@ from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import clock, count, percent
 from ersim.fitting.call_types import name_list
 from ersim.fitting.classes import MEDICAL, CallClass
-from ersim.fitting.draft import Draft
-from ersim.fitting.runs import span_s
-from ersim.fitting.times import ENOUGH_TIMES, FEWEST_TIMES, Samples, empirical, since_arrival_s
-from ersim.fitting.vehicles import UNKNOWN
+from ersim.fitting.draft import DraftSettings
+from ersim.fitting.runs import UNKNOWN, span_s
+from ersim.fitting.times import (
+    ENOUGH_TIMES,
+    FEWEST_TIMES,
+    ObservedTimes,
+    empirical,
+    since_arrival_s,
+)
 from ersim.model.durations import median_s
 from ersim.model.settings import AMBULANCE, VehicleTimes
 from ersim.prepare.tables import Tables
@@ -25,9 +30,12 @@ _NEAREST_RULE_SHARE = 0.8
 
 
 def fit_transports(
-    runs: pd.DataFrame, classes: Sequence[CallClass], tables: Tables, draft: Draft
+    runs: pd.DataFrame, classes: Sequence[CallClass], tables: Tables, draft: DraftSettings
 ) -> None:
-    """`tables` hold the fitted speeds, and the calls that `runs["row"]` counts in."""
+    """Draft each call type's share of transports, time at hospital and destinations.
+
+    `tables` hold the fitted speeds, and the calls that `runs["row"]` counts in.
+    """
     runs = runs[runs["vehicle"].isin([AMBULANCE, UNKNOWN])]
     carried = runs[runs["transported"]]
     if len(carried) < FEWEST_TIMES:
@@ -37,7 +45,7 @@ def fit_transports(
     carried = carried.iloc[:: len(carried) // _MOST_TRANSPORTS + 1]
     named, nearest, drive_s = _journeys(carried, tables)
     drive_s /= _fit_quiet_speed(carried, np.where(named >= 0, drive_s, np.nan), draft)
-    samples = Samples(carried, _at_hospital_s(carried, drive_s, tables))
+    samples = ObservedTimes(carried, _at_hospital_s(carried, drive_s, tables))
     usual = empirical(samples.all_s) if len(samples) >= FEWEST_TIMES else _DEFAULT_AT_HOSPITAL_S
     by_call = runs.groupby("row").agg({"call_type": "first", "transported": "any"})
     shares = by_call.groupby("call_type")["transported"].mean()
@@ -91,7 +99,7 @@ def _journeys(carried: pd.DataFrame, tables: Tables) -> tuple[Ints, Ints, Floats
     return named, nearest, np.where(np.isfinite(drive_s), drive_s, 0.0)
 
 
-def _fit_quiet_speed(carried: pd.DataFrame, drive_s: Floats, draft: Draft) -> float:
+def _fit_quiet_speed(carried: pd.DataFrame, drive_s: Floats, draft: DraftSettings) -> float:
     """Drives to a named hospital show the speed without siren."""
     observed_s = span_s(carried, "left_scene_s", "at_hospital_s")
     ratios = (drive_s / observed_s.where(observed_s > 0)).dropna()
@@ -104,7 +112,7 @@ def _fit_quiet_speed(carried: pd.DataFrame, drive_s: Floats, draft: Draft) -> fl
     return factor
 
 
-def _assume_transports(classes: Sequence[CallClass], draft: Draft) -> None:
+def _assume_transports(classes: Sequence[CallClass], draft: DraftSettings) -> None:
     names = []
     for call_class, (name, call_type) in zip(
         classes, draft.table("call_types").items(), strict=True
@@ -124,9 +132,9 @@ def _assume_transports(classes: Sequence[CallClass], draft: Draft) -> None:
 
 def _describe(
     transported: pd.Series,
-    samples: Samples,
+    samples: ObservedTimes,
     tables: Tables,
-    draft: Draft,
+    draft: DraftSettings,
     *,
     named: bool,
     chooses: bool,

@@ -13,12 +13,18 @@ from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.measures import rows_by_group
 from ersim.evaluation.outcomes import Outcomes, simulate
-from ersim.fitting.agreement import Group, Trust, compare, judge
+from ersim.fitting.agreement import (
+    GroupAgreement,
+    Trust,
+    WorkloadAgreement,
+    assess_trust,
+    compare_times,
+    compare_workloads,
+)
 from ersim.fitting.arrivals import Arrivals, pair_arrivals
 from ersim.fitting.fit import fit_city
 from ersim.fitting.priorities import rank_priorities
 from ersim.fitting.runs import first_response_s, observed_runs
-from ersim.fitting.workloads import Workload, compare_workloads
 from ersim.model.calls import Calls
 from ersim.model.city import City
 from ersim.model.clock import local_day, local_time
@@ -28,7 +34,7 @@ from ersim.prepare.world import DEFAULT_SEED
 URGENT, ALL = "urgent", "all"
 CURVE_SHARES = np.linspace(0.01, 0.99, 99)
 
-# A short log is simulated several times, so that the model's own luck adds little.
+# A short log is simulated several times, so that the model's random draws add little noise.
 _SIMULATED_CALLS = 50_000
 _MOST_REPEATS = 20
 _RESAMPLES = 500
@@ -36,8 +42,8 @@ _NO_DISTRICT = "Outside every district"
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
-    """First response at each of `CURVE_SHARES`."""
+class ResponseQuantiles:
+    """A group's observed and simulated first response, at each of `CURVE_SHARES`."""
 
     observed_s: Floats
     simulated_s: Floats
@@ -45,24 +51,28 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
+    """How a model fitted on the earlier half of the log agrees with the later half."""
+
     trust: Trust
     verdict: tuple[str, ...]
     """Sentences, the most important first."""
-    groups: tuple[Group, ...] = ()
-    curves: tuple[Curve, ...] = ()
+    groups: tuple[GroupAgreement, ...] = ()
+    curves: tuple[ResponseQuantiles, ...] = ()
     """One for each of `groups`."""
-    full_response: tuple[Group, ...] = ()
-    vehicle_response: tuple[Group, ...] = ()
-    vehicles: tuple[Workload, ...] = ()
-    units: tuple[Workload, ...] = ()
+    full_response: tuple[GroupAgreement, ...] = ()
+    vehicle_response: tuple[GroupAgreement, ...] = ()
+    vehicles: tuple[WorkloadAgreement, ...] = ()
+    units: tuple[WorkloadAgreement, ...] = ()
     fitted_calls: int = 0
     later_calls: int = 0
     later_from: str | None = None
 
-    def group(self, name: str) -> Group:
+    def group(self, name: str) -> GroupAgreement:
+        """Return the group with this name."""
         return next(group for group in self.groups if group.name == name)
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ersim validate`."""
         return {
             "trust": self.trust,
             "verdict": " ".join(self.verdict),
@@ -107,15 +117,17 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
         monitor.step("Comparing", done, len(members))
         if len(rows := rows[np.isfinite(observed_s[rows])]):
             seen_s, model_s = observed_s[rows], simulated_s[:, rows]
-            groups.append(compare(name, by, seen_s, model_s, bootstrap, rows))
-            curves.append(Curve(*(np.quantile(each, CURVE_SHARES) for each in (seen_s, model_s))))
+            groups.append(compare_times(name, by, seen_s, model_s, bootstrap, rows))
+            curves.append(
+                ResponseQuantiles(*(np.quantile(each, CURVE_SHARES) for each in (seen_s, model_s)))
+            )
     stated_units = model.units if model.origin.roster == "stated" else ()
     runs = observed_runs(later, stated_units, outcomes[0].prepared.workload.vehicles)
     arrivals, urgent = pair_arrivals(runs, outcomes), members[0][2]
     full = _full_response(arrivals, urgent, bootstrap)
     by_vehicle = _vehicle_response(arrivals, urgent, bootstrap)
     vehicles, units = compare_workloads(runs, outcomes)
-    trust, verdict = judge(
+    trust, verdict = assess_trust(
         groups, full, by_vehicle, vehicles, days=bootstrap.day_count, later_calls=len(later)
     )
     return Validation(
@@ -133,14 +145,16 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
     )
 
 
-def _full_response(arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap) -> tuple[Group, ...]:
+def _full_response(
+    arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap
+) -> tuple[GroupAgreement, ...]:
     """Nothing where it would only repeat first response."""
     seen_s, model_s = arrivals.full_response_s()
     whole = np.flatnonzero(np.isfinite(seen_s))
     if not (np.bincount(arrivals.row)[whole] > 1).any():
         return ()
     return tuple(
-        compare(name, "overall", seen_s[rows], model_s[:, rows], bootstrap, rows)
+        compare_times(name, "overall", seen_s[rows], model_s[:, rows], bootstrap, rows)
         for name, rows in ((URGENT, np.intersect1d(whole, urgent)), (ALL, whole))
         if len(rows)
     )
@@ -148,7 +162,7 @@ def _full_response(arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap) ->
 
 def _vehicle_response(
     arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap
-) -> tuple[Group, ...]:
+) -> tuple[GroupAgreement, ...]:
     """The first of each vehicle to arrive, at the calls that need it."""
     timed = (arrivals.place == 0) & np.isfinite(arrivals.observed_s)
     is_urgent, groups = np.isin(arrivals.row, urgent), []
@@ -157,7 +171,7 @@ def _vehicle_response(
             if len(at := np.flatnonzero(chosen & (arrivals.vehicle == vehicle))):
                 name, rows = f"{vehicle} to {urgency} calls", arrivals.row[at]
                 times_s = arrivals.observed_s[at], arrivals.simulated_s[:, at]
-                groups.append(compare(name, "vehicle", *times_s, bootstrap, rows))
+                groups.append(compare_times(name, "vehicle", *times_s, bootstrap, rows))
     return tuple(sorted(groups, key=lambda group: -group.calls))
 
 

@@ -24,7 +24,7 @@ _OTHER_SCRIPTS = ["cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1
 
 
 @dataclass(frozen=True)
-class Encoding:
+class TextEncoding:
     """A text file's encoding, by Python's name for it."""
 
     name: str
@@ -32,7 +32,7 @@ class Encoding:
     """True for a code page, which no file marks, and for UTF-8 with stray Western bytes in it."""
 
 
-def find_encoding(path: Path, stated: str | None) -> Encoding:
+def find_encoding(path: Path, stated: str | None) -> TextEncoding:
     """Return a file's encoding.
 
     A byte-order mark or valid UTF-8 wins over `stated`, which may be last month's choice.
@@ -40,9 +40,11 @@ def find_encoding(path: Path, stated: str | None) -> Encoding:
     start = first_bytes(path)
     for mark, name in _MARKS:
         if start.startswith(mark):
-            return Encoding(name)
+            return TextEncoding(name)
     if start.count(0) > len(start) / 4:
-        return Encoding("utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be")
+        return TextEncoding(
+            "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        )
     if stated:
         try:
             b"a".decode(stated, "ignore")
@@ -53,17 +55,17 @@ def find_encoding(path: Path, stated: str | None) -> Encoding:
                 " a name such as utf-8 or cp1252.",
             ) from None
     if (sample := _first_block_not_utf8(path)) is None:
-        return Encoding("utf-8")
+        return TextEncoding("utf-8")
     if stated and codecs.lookup(stated).name not in ("utf-8", "utf-8-sig"):
-        return Encoding(stated)
-    return Encoding("utf-8" if stated else _code_page(sample), guessed=True)
+        return TextEncoding(stated)
+    return TextEncoding("utf-8" if stated else _code_page(sample), guessed=True)
 
 
-def utf8_blocks(path: Path, encoding: Encoding) -> Iterator[bytes]:
+def utf8_blocks(path: Path, encoding: TextEncoding) -> Iterator[bytes]:
     """Yield a file's contents as UTF-8, in blocks."""
     # The Western code page has five unused bytes, which real exports hold now and then.
     errors = "replace" if encoding.guessed or encoding.name == _WESTERN else "strict"
-    mixed = encoding == Encoding("utf-8", guessed=True)
+    mixed = encoding == TextEncoding("utf-8", guessed=True)
     decoder = codecs.getincrementaldecoder(encoding.name)("surrogateescape" if mixed else errors)
     try:
         for block in itertools.chain(_blocks(path), [b""]):

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import cache, partial
 
 from ersim._support.progress import Monitor
-from ersim.demo.cities import build_city
-from ersim.demo.plans import CITY, TOWN
+from ersim.demo.cities import city_from_preset
+from ersim.demo.presets import CITY, TOWN
 from ersim.model.city import City
 from ersim.project.contents import Project
 from ersim.studies.base import AnyStudy, Exercise
@@ -18,7 +18,7 @@ from ersim.travel.nearest import line_tree, nearest_lines
 
 _TINY = replace(
     TOWN,
-    ground=replace(TOWN.ground, radius_m=2000, reach_m=(3000, 3000), villages=()),
+    geography=replace(TOWN.geography, radius_m=2000, reach_m=(3000, 3000), villages=()),
     days=12,
     calls=400,
     addresses=200,
@@ -32,14 +32,14 @@ _TINY = replace(
 @cache
 def _town() -> City:
     """With running orders and mutual aid."""
-    return build_city(_TINY, 0, Monitor())
+    return city_from_preset(_TINY, 0, Monitor())
 
 
 @cache
 def _city() -> City:
     """With a queue, and units that are sent from the road."""
     settings = {**CITY.settings, "rules": {**CITY.settings["rules"], "goal_s": 240}}
-    return build_city(replace(_TINY, settings=settings), 0, Monitor())
+    return city_from_preset(replace(_TINY, settings=settings), 0, Monitor())
 
 
 @cache
@@ -48,7 +48,7 @@ def _county() -> City:
     medical = {"medical": {"needs": ["ambulance"], "on_scene_s": 1200}}
     settings = {"travel": {"model": "taxicab"}, "call_types": medical}
     plan = replace(_TINY, settings=settings, call_mix={"medical": 1.0}, fleet=(("ambulance", 3),))
-    return build_city(plan, 0, Monitor())
+    return city_from_preset(plan, 0, Monitor())
 
 
 def _attach_many_calls() -> None:

@@ -6,9 +6,8 @@ from ersim._support.chart import Axis, Chart, Series
 from ersim._support.formatting import count
 from ersim._support.table import CLOCK, COUNT, Column, Columns, Entry, Table, written_as
 from ersim.evaluation.tables import CLOCK_NOTE
-from ersim.fitting.agreement import Group
-from ersim.fitting.validation import CURVE_SHARES, Curve, Validation, validate
-from ersim.fitting.workloads import Workload
+from ersim.fitting.agreement import GroupAgreement, WorkloadAgreement
+from ersim.fitting.validation import CURVE_SHARES, ResponseQuantiles, Validation, validate
 from ersim.model.clock import HOUR_S
 from ersim.studies.base import Context, Study
 from ersim.studies.options import Options
@@ -80,7 +79,7 @@ def validation_tables(validation: Validation) -> dict[str, Table]:
     return {name: table for name, table in tables.items() if table.cells}
 
 
-def response_table(title: str, groups: Sequence[Group], noun: str = "Calls of") -> Table:
+def response_table(title: str, groups: Sequence[GroupAgreement], noun: str = "Calls of") -> Table:
     """Return each group's observed and simulated median and 90th percentile."""
     columns: Columns = [Column(noun, key="name"), Column("Calls", COUNT)]
     for key, figure in (("p50", "Median"), ("p90", "90th")):
@@ -103,7 +102,7 @@ def response_table(title: str, groups: Sequence[Group], noun: str = "Calls of") 
     return Table(title, columns, rows)
 
 
-def _workload_table(noun: str, loads: Sequence[Workload]) -> Table:
+def _workload_table(noun: str, loads: Sequence[WorkloadAgreement]) -> Table:
     columns: Columns = [
         noun,
         Column("Runs, observed", COUNT, key="observed_runs"),
@@ -117,12 +116,12 @@ def _workload_table(noun: str, loads: Sequence[Workload]) -> Table:
     return Table(f"Workload by {noun.lower()}", columns, rows)
 
 
-def _busy_hours(load: Workload) -> tuple[float | None, float | None]:
+def _busy_hours(load: WorkloadAgreement) -> tuple[float | None, float | None]:
     seen_s, model_s = load.observed_busy_s, load.simulated_busy_s
     return seen_s and seen_s / HOUR_S, model_s and model_s / HOUR_S
 
 
-def _chart(group: Group, curve: Curve) -> Chart:
+def _chart(group: GroupAgreement, curve: ResponseQuantiles) -> Chart:
     name = f"{group.name.capitalize()} calls" if group.by == "overall" else group.name
     shares = tuple(CURVE_SHARES[:_CHARTED_PERCENTILES].round(2).tolist())
     series = (

@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ersim.demo.department import staff
-from ersim.demo.plans import METRO
+from ersim.demo.cities import staff
+from ersim.demo.presets import METRO
 from ersim.model.city import Station
 
 STATIONS = tuple(Station(name=name, x=x, y=0) for name, x in {"A": 0, "B": 100, "C": 5000}.items())

@@ -4,15 +4,15 @@ import shapely
 
 from ersim.demo.junctions import cut_at_junctions
 from ersim.demo.land import Land
-from ersim.demo.names import ordinal
-from ersim.demo.plans import TOWN
+from ersim.demo.presets import TOWN
 from ersim.demo.roads import build_roads
+from ersim.demo.streets import ordinal
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_river_has_few_bridges_and_none_on_a_local_street(seed):
     rng = np.random.default_rng(seed)
-    land = Land(TOWN.ground, rng)
+    land = Land(TOWN.geography, rng)
     roads = build_roads(land, rng)
     bridges = shapely.intersects(land.river, roads.lines)
     assert 2 <= bridges.sum() <= 8

@@ -5,8 +5,8 @@ import pytest
 from ersim.fitting.classes import class_of
 from ersim.fitting.fit import fit_city
 from ersim.fitting.priorities import rank_priorities
+from ersim.fitting.runs import identify_vehicles
 from ersim.fitting.times import empirical
-from ersim.fitting.vehicles import identify
 from ersim.model.calls import Calls
 from ersim.model.durations import Distribution, seconds_at
 from tests.cities import make_calls, make_city
@@ -63,14 +63,14 @@ def test_with_no_times_urgency_goes_by_wording_then_number(names, urgent):
 )
 def test_vehicles(unit, unit_type, transports, vehicle):
     responses = pd.DataFrame({"unit": [unit], "unit_type": [unit_type]}, dtype="category")
-    assert identify(responses, np.array([transports]), (), ())["vehicle"][0] == vehicle
+    assert identify_vehicles(responses, np.array([transports]), (), ())["vehicle"][0] == vehicle
 
 
 def test_letters_that_stand_for_areas_are_not_read_as_vehicles():
     responses = pd.DataFrame(
         {"unit": ["A21", "F28", "G38", "T11"], "unit_type": ""}, dtype="category"
     )
-    assert set(identify(responses, np.zeros(4, bool), (), ())["vehicle"]) == {"engine"}
+    assert set(identify_vehicles(responses, np.zeros(4, bool), (), ())["vehicle"]) == {"engine"}
 
 
 def test_one_freak_time_does_not_inflate_the_mean():

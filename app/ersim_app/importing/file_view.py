@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
 from ersim._support.arrays import Floats
 from ersim_app.importing.corrections import Corrections
 from ersim_app.importing.launcher import ImportServices
-from ersim_app.importing.previews import Preview
+from ersim_app.importing.previews import FilePreview
 from ersim_app.importing.slots import KINDS, Slot, Slots
 from ersim_app.importing.summary import NoteList, export_set_aside
 from ersim_app.tall_headings import TallHeadings
@@ -86,7 +86,7 @@ class FileView(QWidget):
         super().__init__()
         self._services, self._slots = services, slots
         self.slot = slots.all["calls"]
-        self._shown: Preview | None = None
+        self._shown: FilePreview | None = None
         self._title, self.summary = label(role="heading", wrap=False), label()
         self._title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.choose_button = button("Choose a file…", self._choose)
@@ -150,7 +150,7 @@ class FileView(QWidget):
             self.map.show_points(preview.points, [*known, *(e.points for e in others if e)])
         self._shown = preview
 
-    def _show_preview(self, preview: Preview) -> None:
+    def _show_preview(self, preview: FilePreview) -> None:
         self.rows.show_table(preview.rows)
         self.problem.setText(preview.problem)
         asked = preview.question.option if preview.question else ""

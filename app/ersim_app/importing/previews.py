@@ -39,7 +39,7 @@ class ImportQuestion:
 
 
 @dataclass(frozen=True, eq=False)
-class Preview:
+class FilePreview:
     """One file as the dialog shows it: its first rows, and a summary or a problem."""
 
     found: Inspection | None = None
@@ -66,7 +66,7 @@ def make_preview(
     near: Floats | None,
     reach: RoadReach | None,
     monitor: Monitor,
-) -> Preview:
+) -> FilePreview:
     """Read the start of a file, and return its preview.
 
     `remembered` holds the last import's options. Its columns are used if the file has them, and the
@@ -98,10 +98,10 @@ def make_preview(
     no_outlines = kind == "districts" and found.error and found.columns
     if no_outlines and holds_sample_points(path, options, monitor):
         summary = "Points with running orders. Districts will be drawn round them."
-        return Preview(replace(found, error=None), _rows(found), summary)
+        return FilePreview(replace(found, error=None), _rows(found), summary)
     if found.error is None:
-        return Preview(found, _rows(found), _summary(found))
-    return Preview(found, _rows(found), "", found.error.worded(control_name), _question(found))
+        return FilePreview(found, _rows(found), _summary(found))
+    return FilePreview(found, _rows(found), "", found.error.worded(control_name), _question(found))
 
 
 @cache
@@ -167,16 +167,16 @@ def _rows(found: Inspection) -> Table:
     return Table("", header, cells)
 
 
-def _settings(path: Path) -> Preview:
+def _settings(path: Path) -> FilePreview:
     try:
         stated = read_settings(path)
         check_stated(stated, source=path.name)
     except InputError as error:
-        return Preview(problem=error.worded(control_name))
+        return FilePreview(problem=error.worded(control_name))
     cells = list(_assignments(stated, ""))
     summary = f"{count(len(cells), 'setting')}, which fitting will leave as stated"
     rows = Table("", ["Setting", "Value"], cells)
-    return Preview(None, rows, summary, ignores_roads=not travels_on_roads(stated))
+    return FilePreview(None, rows, summary, ignores_roads=not travels_on_roads(stated))
 
 
 def _assignments(values: Mapping[str, Any], prefix: str) -> Iterator[list[str]]:

@@ -14,7 +14,7 @@ from ersim.importing.inspection import RoadReach
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.project.file_kinds import guess_kind
 from ersim_app.dialogs import Dialogs
-from ersim_app.importing.previews import Preview, make_preview
+from ersim_app.importing.previews import FilePreview, make_preview
 from ersim_app.importing.remedies import explain
 from ersim_app.tasks import TaskManager
 
@@ -51,7 +51,7 @@ class Slot:
     path: Path | None = None
     options: ImportOptions = field(default_factory=ImportOptions)
     """Only what the user has set."""
-    preview: Preview | None = None
+    preview: FilePreview | None = None
     outdated: bool = False
     near: Floats | None = None
     """The other file's points that the preview was made with."""
@@ -206,12 +206,12 @@ class Slots(QObject):
     def _read(self, slot: Slot, path: Path) -> None:
         options, near, reach = slot.options, self._near(slot), self._reach(slot)
 
-        def done(preview: Preview) -> None:
+        def done(preview: FilePreview) -> None:
             slot.preview, slot.near, slot.reach, slot.outdated = preview, near, reach, False
 
         def ended() -> None:
             if slot.outdated:
-                done(Preview(problem="Reading was stopped. Choose the file again."))
+                done(FilePreview(problem="Reading was stopped. Choose the file again."))
             self._read_next()
 
         self._tasks.start(
@@ -227,6 +227,6 @@ class Slots(QObject):
             ),
             done,
             key=_PREVIEW,
-            on_error=lambda e: done(Preview(problem=explain(e, self._dialogs))),
+            on_error=lambda e: done(FilePreview(problem=explain(e, self._dialogs))),
             on_end=ended,
         )

@@ -13,7 +13,7 @@ from ersim._support.progress import Monitor
 from ersim._support.table import COUNT, PERCENT, Column, Entry, Table, written_as
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.utilisation import unit_loads
-from ersim.fitting.vehicles import LADDER, vehicle_named
+from ersim.fitting.runs import LADDER, vehicle_named
 from ersim.mapping.layer import Layer
 from ersim.mapping.reach import road_distances, staff_within, street_middles
 from ersim.mapping.response_layers import area_layer

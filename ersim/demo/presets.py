@@ -10,7 +10,7 @@ Size = Literal["town", "city", "metro"]
 
 
 @dataclass(frozen=True)
-class Ground:
+class Geography:
     """The size of things on the map."""
 
     radius_m: float
@@ -28,12 +28,14 @@ class Ground:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Preset:
+    """The description of one demo city: its place, size, calls, department and settings."""
+
     name: str
     crs: str
     centre: tuple[float, float]
     timezone: str
-    ground: Ground
+    geography: Geography
     days: int
     calls: int
     addresses: int
@@ -88,12 +90,12 @@ _QUEUE = {
 }
 
 # Bjarnason et al. (2009): the crews of Table 1 and the rules under "Simulation".
-TOWN = Plan(
+TOWN = Preset(
     name="Wrenmere",
     crs="EPSG:32611",
     centre=(300_000, 4_800_000),
     timezone="America/Los_Angeles",
-    ground=Ground(
+    geography=Geography(
         radius_m=3600,
         downtown_m=600,
         reach_m=(7500, 8500),
@@ -134,12 +136,12 @@ TOWN = Plan(
 )
 
 # Pettet et al. (2021): 35 depots, 26 ambulances and 20 minutes' service, transport included.
-CITY = Plan(
+CITY = Preset(
     name="Port Averill",
     crs="EPSG:32614",
     centre=(450_000, 4_660_000),
     timezone="America/Chicago",
-    ground=Ground(
+    geography=Geography(
         radius_m=11_500,
         downtown_m=1200,
         reach_m=(21_000, 20_000),
@@ -172,12 +174,12 @@ CITY = Plan(
 )
 
 # Maxwell et al. (2010), section 5.1: the second city, with the service times given for the first.
-METRO = Plan(
+METRO = Preset(
     name="Greater Tarrowan",
     crs="EPSG:32755",
     centre=(400_000, 6_500_000),
     timezone="Australia/Sydney",
-    ground=Ground(
+    geography=Geography(
         radius_m=27_500,
         downtown_m=1800,
         reach_m=(90_000, 50_000),
@@ -220,4 +222,4 @@ METRO = Plan(
     ),
 )
 
-PLANS: dict[Size, Plan] = {"town": TOWN, "city": CITY, "metro": METRO}
+PRESETS: dict[Size, Preset] = {"town": TOWN, "city": CITY, "metro": METRO}

@@ -1,9 +1,7 @@
 """A city's model as tables: its call types, times, travel, rules and roster."""
 
-from collections.abc import Sequence
-
-from ersim._support.formatting import METRES_PER_MILE, NO_VALUE, clock
-from ersim._support.table import Cell, Table
+from ersim._support.formatting import METRES_PER_MILE, clock
+from ersim._support.table import CLOCK, COUNT, Column, Columns, Table, written_as
 from ersim.model.city import City
 from ersim.model.durations import Duration, median_s
 from ersim.model.roads import DEFAULT_CLASS_KPH
@@ -11,34 +9,40 @@ from ersim.model.settings import CallType, Settings, VehicleTimes
 
 
 def model_tables(city: City) -> list[Table]:
-    """Call types, their times by vehicle, travel, rules and the roster. Times are medians."""
+    """Return tables of call types, times by vehicle, travel, rules and units. Times are medians."""
     return [_call_types(city), _vehicles(city.settings), _travel(city), _rules(city), _roster(city)]
 
 
-def _time(*choices: Duration | None) -> Cell:
+def _median_s(*choices: Duration | None) -> float:
     """The median of the first that is set."""
-    time_s = median_s(next(choice for choice in choices if choice is not None))
-    return Cell(clock(time_s), time_s)
+    return median_s(next(choice for choice in choices if choice is not None))
 
 
 def _call_types(city: City) -> Table:
     settings = city.settings
     type_of_call = city.calls.classify(settings)
-    rows = [
-        [
-            Cell(name),
-            Cell(_needs(kind)),
-            Cell(f"{calls:,}", calls),
-            Cell(str(kind.priority), kind.priority),
-            _time(kind.call_processing_s, settings.timing.call_processing_s),
-            Cell(f"{kind.transport_share:.0%}", kind.transport_share),
-            _time(kind.at_hospital_s) if kind.transport_share else Cell(NO_VALUE),
-        ]
-        for index, (name, kind) in enumerate(settings.call_types.items())
-        for calls in [int((type_of_call == index).sum())]
+    columns: Columns = [
+        "Call type",
+        "Needs",
+        Column("Calls", COUNT),
+        Column("Priority", written_as("{:.0f}")),
+        Column("Processing", CLOCK),
+        Column("Transported", written_as("{:.0%}", "share")),
+        Column("At hospital", CLOCK),
     ]
-    header = ["Call type", "Needs", "Calls", "Priority", "Processing", "Transported", "At hospital"]
-    return Table("Call types", header, rows)
+    rows = [
+        (
+            name,
+            _needs(kind),
+            int((type_of_call == index).sum()),
+            kind.priority,
+            _median_s(kind.call_processing_s, settings.timing.call_processing_s),
+            kind.transport_share,
+            _median_s(kind.at_hospital_s) if kind.transport_share else None,
+        )
+        for index, (name, kind) in enumerate(settings.call_types.items())
+    ]
+    return Table("Call types", columns, rows)
 
 
 def _needs(kind: CallType) -> str:
@@ -47,21 +51,28 @@ def _needs(kind: CallType) -> str:
 
 
 def _vehicles(settings: Settings) -> Table:
+    columns: Columns = [
+        "Call type",
+        "Vehicle",
+        Column("Turnout", CLOCK),
+        Column("Delay", CLOCK),
+        Column("Speed", written_as("{:.0%}")),
+        Column("On scene", CLOCK),
+    ]
     rows = [
-        [
-            Cell(name),
-            Cell(vehicle),
-            _time(own.turnout_s, kind.turnout_s, settings.timing.turnout_s),
-            _time(own.delay_s, 0.0),
-            Cell(f"{own.travel_speed_factor:.0%}", own.travel_speed_factor),
-            _time(own.on_scene_s, kind.on_scene_s),
-        ]
+        (
+            name,
+            vehicle,
+            _median_s(own.turnout_s, kind.turnout_s, settings.timing.turnout_s),
+            _median_s(own.delay_s, 0.0),
+            own.travel_speed_factor,
+            _median_s(own.on_scene_s, kind.on_scene_s),
+        )
         for name, kind in settings.call_types.items()
         for vehicle in dict.fromkeys(kind.needs)
         for own in [kind.vehicles.get(vehicle, VehicleTimes())]
     ]
-    header = ["Call type", "Vehicle", "Turnout", "Delay", "Speed", "On scene"]
-    return Table("Times by vehicle", header, rows)
+    return Table("Times by vehicle", columns, rows)
 
 
 def _travel(city: City) -> Table:
@@ -73,11 +84,11 @@ def _travel(city: City) -> Table:
 
     rows: list[tuple[str, str]] = [("Travel", travel.model)]
     if travel.model == "roads" and city.roads is not None:
-        present = set(city.roads.road_class)
+        classes = set(city.roads.road_class)
         for name, kph in (DEFAULT_CLASS_KPH | travel.class_kph).items():
             factor = travel.class_factors.get(name, 1)
             text = f"{factor * travel.speed_factor:.0%} of its limit, or else {speed(kph * factor)}"
-            rows += [(f"Speed, {name}", text)] * (name in present)
+            rows += [(f"Speed, {name}", text)] * (name in classes)
     elif travel.model != "rand":
         rows += [
             (f"Speed under {b.under_m:,.0f} m", speed(b.speed_kph)) for b in travel.speed_bands
@@ -91,7 +102,7 @@ def _travel(city: City) -> Table:
         ("Start-up", clock(travel.start_up_s)),
         ("Scatter", f"{travel.scatter:.0%}"),
     ]
-    return _plain("Travel", ["Setting", "Value"], rows)
+    return Table("Travel", ["Setting", "Value"], rows)
 
 
 def _rules(city: City) -> Table:
@@ -103,13 +114,9 @@ def _rules(city: City) -> Table:
         ("Free again", rules.free_again),
         ("Goal", clock(rules.goal_s)),
     ]
-    return _plain("Rules", ["Rule", "Value"], rows)
+    return Table("Rules", ["Rule", "Value"], rows)
 
 
 def _roster(city: City) -> Table:
     rows = [(u.name, u.station, "+".join(u.vehicles), u.hours or "always") for u in city.units]
-    return _plain("Roster", ["Unit", "Station", "Vehicles", "Hours"], rows)
-
-
-def _plain(title: str, header: list[str], rows: Sequence[Sequence[str]]) -> Table:
-    return Table(title, header, [list(map(Cell, row)) for row in rows])
+    return Table("Roster", ["Unit", "Station", "Vehicles", "Hours"], rows)
