@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from ersim import errors
 from ersim._support import compiling
 
 HEAD = "from ersim._support.compiling import kernel\n"
@@ -12,6 +13,7 @@ HEAD = "from ersim._support.compiling import kernel\n"
 def test_a_cached_kernel_follows_a_change_two_imports_away(tmp_path):
     package = tmp_path / "ersim"
     shutil.copytree(Path(compiling.__file__).parent, package / "_support")
+    shutil.copy(errors.__file__, package)
     (package / "__init__.py").touch()
     (package / "middle.py").write_text(f"{HEAD}from ersim import inner\nvalue = inner.value\n")
     (package / "outer.py").write_text(

@@ -210,7 +210,8 @@ class _Retracer:
         need, (origin, post, leave_s, home_s) = world.needs[index], drive
         call, station = world.calls[need["call"]], _place(world.ways.bases, post)
         row, scene = int(call["log_row"]), _place(world.sites, call["site"])
-        if from_station:
+        # The first order retraced may be before the day, and have no known drive to be sent from.
+        if from_station or home_s == -np.inf:
             off_s, route = sent_s + need["turnout_s"], from_place(station)(scene)
             track.changes += [(sent_s, Activity.TURNING_OUT, row), (off_s, Activity.TO_CALL, row)]
         elif leave_s <= sent_s and not world.rules.free_on_clearing:  # it finishes its move first

@@ -41,8 +41,9 @@ def test_threads_and_a_cluster_together_are_refused():
 
 def test_a_study_on_threads_does_not_import_dask():
     program = (
-        "import sys, ersim.cli, ersim.studies.optimize.study, ersim._support.parallel as parallel\n"
-        "with parallel.executor_for() as executor: executor.submit(abs, 1).result()\n"
+        "import sys, ersim.cli, ersim.studies.optimize.study\n"
+        "from ersim.cluster.executors import executor_for\n"
+        "with executor_for() as executor: executor.submit(abs, 1).result()\n"
         "sys.exit(bool({'dask', 'distributed'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
