@@ -11,7 +11,7 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District
 from ersim.prepare.world import prepare
 from ersim.studies.optimize.evaluator import PlanEvaluator
-from ersim.studies.optimize.plans import Plan
+from ersim.studies.optimize.plans import CandidatePlan
 from tests.cities import make_city
 
 BY_CARDS = {"dispatch": "running-order"}
@@ -72,10 +72,10 @@ def training_reward(city, scenario):
 def best_training_reward(city):
     """Of `small_city`, over every home, every way to share out the vehicles, and every card."""
     prepared = prepare(replace(city, calls=HoldoutSplit(city.calls).earlier))
-    trial = PlanEvaluator(prepared, range(len(prepared.city.calls)), prepared.weights)
+    evaluator = PlanEvaluator(prepared, range(len(prepared.city.calls)), prepared.weights)
     plans = product(
         product(range(3), repeat=3),
         permutations(frozenset(unit.vehicles) for unit in city.units),
         product(permutations(range(3)), repeat=2),
     )
-    return max(trial.reward(Plan(*parts)) for parts in plans)
+    return max(evaluator.reward(CandidatePlan(*parts)) for parts in plans)

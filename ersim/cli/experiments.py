@@ -18,7 +18,7 @@ for experiment in (dayapule, maxwell, pettet, yue):
 
 @app.command()
 def sofer(
-    restarts: Annotated[int, typer.Option(min=1, help="Climbs from random plans.")] = 5,
+    restarts: Annotated[int, typer.Option(min=1, help="How many random plans to search from.")] = 5,
     workers: Workers = None,
     cluster: Cluster = None,
     seed: Seed = 0,

@@ -21,7 +21,7 @@ from ersim.prepare.districts import two_scale_grid
 from ersim.prepare.world import prepare
 from ersim.project.opening import open_project
 from ersim.studies.optimize.evaluator import PlanEvaluator, RecordedRun
-from ersim.studies.optimize.options import OptimizeQuestion
+from ersim.studies.optimize.options import OptimizeOptions
 from ersim.studies.optimize.plans import NewCard, plan_of
 from ersim.studies.optimize.study import optimize
 from tests.conftest import SHARED
@@ -35,19 +35,19 @@ def sweep():
     town, cards = generate_city("town"), list(permutations(range(6)))
     for name, districts in (("grid", two_scale_grid(town)), ("first-due areas", town.districts)):
         prepared = prepare(replace(town, districts=districts))
-        trial = PlanEvaluator(prepared, range(len(town.calls) // 2), prepared.weights)
+        evaluator = PlanEvaluator(prepared, range(len(town.calls) // 2), prepared.weights)
         plan = plan_of(prepared)
-        busy = [index for index, calls in enumerate(trial.calls_of_district) if len(calls)]
-        RecordedRun(trial, plan).tally(busy[0], cards[:2])
-        before, start_s = trial.reward(plan), time.process_time()
+        busy = [index for index, calls in enumerate(evaluator.calls_of_district) if len(calls)]
+        RecordedRun(evaluator, plan).card_gains(busy[0], cards[:2])
+        before, start_s = evaluator.reward(plan), time.process_time()
         # Recorded afresh for each district, as if every card had changed.
-        partial = [RecordedRun(trial, plan).tally(each, cards).gain for each in busy]
+        partial = [RecordedRun(evaluator, plan).card_gains(each, cards).gain for each in busy]
         partial_s, start_s = time.process_time() - start_s, time.process_time()
         full = [
-            [trial.reward(NewCard(each, card).made_to(plan)) for card in cards] for each in busy
+            [evaluator.reward(NewCard(each, card).made_to(plan)) for card in cards] for each in busy
         ]
         full_s = time.process_time() - start_s
-        apart = np.abs(before + np.array(partial) / len(trial.calls) - full).max()
+        apart = np.abs(before + np.array(partial) / len(evaluator.calls) - full).max()
         print(
             f"Sweep of {len(busy)} districts ({name}): {partial_s:.2f} s against {full_s:.1f} s in "
             f"full, {full_s / partial_s:.0f} times faster (target 20); scores differ by {apart:.0e}"
@@ -71,7 +71,7 @@ def speed():
 def optimum(cities=100):
     found = 0
     for city in map(small_city, range(cities)):
-        study = optimize(city, OptimizeQuestion(evidence=False))
+        study = optimize(city, OptimizeOptions(no_evidence=True))
         found += training_reward(city, study.scenario) > best_training_reward(city) - 1e-6
     print(f"Without evidence, the training optimum was found in {found} of {cities} small cities")
 
@@ -80,7 +80,7 @@ def towns():
     print("From five random starts: changes, and held-out reward against today and nearest first")
     gains = []
     for seed in range(10):
-        study = optimize(generate_city("town", seed=seed), OptimizeQuestion(from_today=False))
+        study = optimize(generate_city("town", seed=seed), OptimizeOptions(from_today=False))
         today, nearest = study.against_current, study.against_nearest
         gains.append([each[key].change for key in (REWARD, MEAN) for each in (today, nearest)])
         shown = (each[REWARD].show(MEASURES[REWARD]) for each in (today, nearest))
@@ -104,7 +104,7 @@ def _timed(name, city):
     start_s, cpu_s = time.perf_counter(), time.process_time()
     study = optimize(city)
     print(f"{name}: {time.perf_counter() - start_s:.0f} s, {time.process_time() - cpu_s:.0f} CPU s")
-    print(f"  {study.finding()} {study.drawbacks()} Reward {study.gain.show(MEASURES[REWARD])}.")
+    print(f"  {study.headline()} {study.drawbacks()} Reward {study.gain.show(MEASURES[REWARD])}.")
     print(*(f"  {line}" for line in (*study.changes, *study.notes)), sep="\n", flush=True)
 
 

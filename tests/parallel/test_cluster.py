@@ -29,7 +29,7 @@ from ersim.studies.growth.study import study_growth
 from ersim.studies.move_up.options import MoveUpQuestion
 from ersim.studies.move_up.study import plan_move_up
 from ersim.studies.move_up.sweeps import sweep
-from ersim.studies.optimize.options import OptimizeQuestion
+from ersim.studies.optimize.options import OptimizeOptions
 from ersim.studies.optimize.study import optimize
 from ersim.studies.siting.study import site_stations
 from ersim.version import __version__
@@ -92,8 +92,8 @@ def test_closures_equal_those_from_threads(town, executor):
 
 def test_an_optimization_equals_that_from_threads_and_sends_the_city_once(executor, tmp_path):
     city = clustering.counted(small_city(1), tmp_path / "log")
-    question = OptimizeQuestion(restarts=1)
-    assert optimize(city, question, executor=executor) == optimize(city, question)
+    options = OptimizeOptions(restarts=1)
+    assert optimize(city, options, executor=executor) == optimize(city, options)
     unpacked_by = (tmp_path / "log").read_text().split()
     assert len(unpacked_by) == len(set(unpacked_by)) > 0
 

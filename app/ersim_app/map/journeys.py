@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor, QPainterPath, QPolygonF
 
 from ersim.model.city import Station, Unit
-from ersim.studies.optimize.proposals import journeys
+from ersim.studies.optimize.plan_edits import journeys
 from ersim_app.map.frame import Frame, pen
 
 _CLEAR_OF_STATION_PX = 11

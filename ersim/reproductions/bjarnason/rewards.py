@@ -9,11 +9,12 @@ import numpy as np
 import shapely
 
 from ersim._support.arrays import Floats
-from ersim._support.formatting import METRES_PER_MILE, NO_VALUE, listing
+from ersim._support.formatting import METRES_PER_MILE, listing
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import Column, Format, Table, written_as
 from ersim.demand.growth import years_covered
-from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.measures import MEASURES, REWARD
 from ersim.evaluation.outcomes import simulate
 from ersim.model.city import City, positions
 from ersim.model.growth import AddGrowth, StatedCalls
@@ -21,8 +22,8 @@ from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.studies.optimize.base_scenario import by_nearest
-from ersim.studies.optimize.options import REWARD_PRESETS, OptimizeQuestion
-from ersim.studies.optimize.result import OptimizeStudy
+from ersim.studies.optimize.options import REWARD_PRESETS, OptimizeOptions
+from ersim.studies.optimize.result import Optimization
 from ersim.studies.optimize.study import optimize
 
 _ACRE_M2 = 4046.856
@@ -30,7 +31,7 @@ _GROWING_STATION = "Station 5"
 
 
 @dataclass(frozen=True)
-class Row:
+class ExperimentRow:
     """A plan on the later half of the log, in the paper's four figures."""
 
     name: str
@@ -39,57 +40,58 @@ class Row:
     first_response_mean_s: float
     short_share: float
     unstaffed: tuple[str, ...]
-    study: OptimizeStudy | None
+    study: Optimization | None
 
     def as_dict(self) -> dict[str, Any]:
+        """Return its entry in the JSON of `ersim experiment sofer`."""
         return vars(self) | {"study": self.study and self.study.as_dict()}
 
 
 def sofer_experiments(
     city: City, *, restarts: int, seed: int, executor: Executor, monitor: Monitor
-) -> Iterator[Row]:
-    """Each optimization is on the paper's grid. A cancel ends it after the rows that are whole."""
+) -> Iterator[ExperimentRow]:
+    """Yield a row for each plan, optimized on the paper's grid. A cancel ends it between rows."""
     cache = Cache()
-    usual = OptimizeQuestion(districts="grid", restarts=restarts, from_today=False)
+    usual = OptimizeOptions(districts="grid", restarts=restarts, seed=seed, from_today=False)
 
-    def row(name: str, scenario: Scenario, study: OptimizeStudy | None = None) -> Row:
+    def row(name: str, scenario: Scenario, study: Optimization | None = None) -> ExperimentRow:
         outcomes = simulate(city, scenario, seed=seed, cache=cache)
-        later = outcomes.calls[(len(outcomes.calls) + 1) // 2 :]
+        later = outcomes.calls[HoldoutSplit(outcomes.city.calls).later_rows]
         first_s, plan = later["first_response_s"], outcomes.city
         empty = tuple(name for name in plan.station_names if not plan.units_at(name))
-        shares = (float((first_s < 60 * minutes).mean()) for minutes in (5, 8))
-        return Row(
-            name,
-            next(shares),
-            next(shares),
-            float(first_s.mean()),
-            float(later["short"].mean()),
-            empty,
-            study,
+        return ExperimentRow(
+            name=name,
+            under_5_share=float((first_s < 5 * 60).mean()),
+            under_8_share=float((first_s < 8 * 60).mean()),
+            first_response_mean_s=float(first_s.mean()),
+            short_share=float(later["short"].mean()),
+            unstaffed=empty,
+            study=study,
         )
 
     for start in (TODAY, *growth_projections(city)):
         lead = f"{start.name}: " if start.edits else ""
         yield row(f"{lead}Today's plan", start)
         yield row(f"{lead}Nearest first", by_nearest(start))
-        questions = {f"{lead}Optimized": usual}
+        searches = {f"{lead}Optimized": usual}
         if not start.edits:
-            questions = {
+            searches = {
                 "From today's plan": usual.replace(restarts=0, from_today=True),
                 **{label: usual.replace(reward=each) for label, each in REWARD_PRESETS.values()},
-                "Balanced, without evidence": usual.replace(evidence=False),
+                "Balanced, without evidence": usual.replace(no_evidence=True),
             }
-        for name, question in questions.items():
-            study = optimize(
-                city, question, start, seed=seed, cache=cache, executor=executor, monitor=monitor
-            )
+        for name, options in searches.items():
+            study = optimize(city, options, start, cache=cache, executor=executor, monitor=monitor)
             if monitor.cancelled:
                 return
             yield row(name, study.scenario, study)
 
 
 def growth_projections(city: City) -> tuple[Scenario, Scenario]:
-    """A: 2,000 calls beside Station 5 and 400 in the south. B: 800 more, a mile further out."""
+    """Return the paper's two projections, placed on the town.
+
+    A has 2,000 calls beside Station 5 and 400 in the south. B has 800 more, a mile further out.
+    """
     xy = positions(city.stations)
     station = xy[city.station_names.index(find_station(_GROWING_STATION, city.station_names))]
     centre = np.median(city.calls.xy, axis=0)
@@ -113,26 +115,28 @@ def growth_projections(city: City) -> tuple[Scenario, Scenario]:
     )
 
 
-def experiments_table(rows: list[Row]) -> Table:
-    header = [
-        "Plan",
-        "Unstaffed",
-        "Under 5 min",
-        "Under 8 min",
-        "Mean, min",
-        "Short",
-        "Gain in its reward",
+def experiments_table(rows: list[ExperimentRow]) -> Table:
+    """Return the rows as the paper tabulates them."""
+    share = written_as("{:.2%}", "share")
+    columns = [
+        Column("Plan"),
+        Column("Unstaffed"),
+        Column("Under 5 min", share),
+        Column("Under 8 min", share),
+        Column("Mean, min", Format("s", lambda seconds: f"{seconds / 60:.2f}"), key="mean_s"),
+        Column("Short", share),
+        Column("Gain in its reward"),
     ]
-    cells = [
-        [
-            Cell(row.name),
-            Cell(listing(row.unstaffed) or NO_VALUE),
-            Cell(f"{row.under_5_share:.2%}"),
-            Cell(f"{row.under_8_share:.2%}"),
-            Cell(f"{row.first_response_mean_s / 60:.2f}"),
-            Cell(f"{row.short_share:.2%}"),
-            Cell(row.study.gain.show(MEASURES["reward"]) if row.study else NO_VALUE),
-        ]
+    cells = (
+        (
+            row.name,
+            listing(row.unstaffed) or None,
+            row.under_5_share,
+            row.under_8_share,
+            row.first_response_mean_s,
+            row.short_share,
+            row.study.gain.cell(MEASURES[REWARD]) if row.study else None,
+        )
         for row in rows
-    ]
-    return Table("First response on the later half of the calls", header, cells)
+    )
+    return Table("First response on the later half of the calls", columns, cells)

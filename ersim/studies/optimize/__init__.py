@@ -1,1 +1,1 @@
-"""Searching for better plans. Every plan is scored by the one engine."""
+"""The search for better stations for the units, and better running orders."""

@@ -11,17 +11,21 @@ from ersim._support.formatting import count, did_you_mean, listing
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.names import find_station
-from ersim.studies.optimize.options import Constraints
-from ersim.studies.optimize.plans import Plan, placement_of
+from ersim.studies.optimize.options import OptimizeOptions
+from ersim.studies.optimize.plans import CandidatePlan, placement_of
 
 _MOST_VEHICLES = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
-    today: Plan
+class PlanConstraints:
+    """What a search may change, by the indices of units, stations and districts."""
+
+    today: CandidatePlan
+    """The plan that changes are counted from."""
     free_units: tuple[int, ...]
     free_cards: tuple[int, ...]
+    """The units and districts that are not locked."""
     least: Ints
     most: Ints
     """How many units each station must house, and may."""
@@ -30,12 +34,12 @@ class Limits:
     """Vehicles that share a crew somewhere today. No other is ever made to."""
     most_changes: float
 
-    def allows(self, plan: Plan) -> bool:
-        """Of a plan in which only what is free has changed. The number of changes is not judged."""
-        return not self.breaches(plan)
+    def allows(self, plan: CandidatePlan) -> bool:
+        """Return whether a plan has no `violations`. Locks and `most_changes` are not checked."""
+        return not self.violations(plan)
 
-    def breaches(self, plan: Plan) -> int:
-        """Units over capacity, stations left empty, and crews with vehicles they cannot have."""
+    def violations(self, plan: CandidatePlan) -> int:
+        """Count units over capacity, stations left empty, and crews with barred vehicles."""
         housed = np.bincount(plan.homes, minlength=len(self.most))
         crews = (
             () if plan.crews is self.today.crews else zip(plan.crews, self.today.crews, strict=True)
@@ -44,8 +48,8 @@ class Limits:
             not self._can_have(crew, old) for crew, old in crews
         )
 
-    def placed(self, plan: Plan, cost: Floats) -> Plan:
-        """With free units housed within the limits, at least `cost`, by free unit and station."""
+    def placed(self, plan: CandidatePlan, cost: Floats) -> CandidatePlan:
+        """Return the plan with its free units housed at least `cost` (by free unit and station)."""
         homes, free = np.array(plan.homes), list(self.free_units)
         fixed = np.bincount(np.delete(homes, free), minlength=len(self.most))
         room = np.minimum(self.most - fixed, len(free)) * self.takes_units
@@ -62,26 +66,28 @@ class Limits:
         return crew <= old or (len(crew) <= _MOST_VEHICLES and crew <= self.pairable)
 
 
-def read_limits(constraints: Constraints, city: City, today: Plan) -> Limits:
-    """Raises an error that names the clash if the constraints cannot all hold."""
+def resolve_constraints(
+    options: OptimizeOptions, city: City, today: CandidatePlan
+) -> PlanConstraints:
+    """Return the options' constraints. Raises `InputError`, naming the clash, if they conflict."""
     names = city.station_names
 
     def stations(given: Iterable[str]) -> list[int]:
         return [names.index(find_station(name, names)) for name in given]
 
-    locked_stations = stations(constraints.locked_stations)
-    locked = _indices(constraints.locked_units, [unit.name for unit in city.units], "unit")
+    locked_stations = stations(options.lock_station)
+    locked = _indices(options.lock_unit, [unit.name for unit in city.units], "unit")
     locked |= {unit for unit, home in enumerate(today.homes) if home in locked_stations}
-    cards = _indices(constraints.locked_cards, [each.name for each in city.districts], "district")
+    cards = _indices(options.lock_card, [each.name for each in city.districts], "district")
     least, most = np.zeros((2, len(names)), np.int64)
-    least[stations(constraints.staffed)] = 1
+    least[stations(options.keep_staffed)] = 1
     most[:] = [len(city.units) if at.capacity is None else at.capacity for at in city.stations]
-    room = [min(each, len(city.units)) for each in constraints.capacity.values()]
-    np.minimum.at(most, stations(constraints.capacity), np.array(room, np.int64))
+    room = [min(each, len(city.units)) for each in options.capacity.values()]
+    np.minimum.at(most, stations(options.capacity), np.array(room, np.int64))
     takes_units = np.array([not station.closed for station in city.stations])
     most *= takes_units
     takes_units[locked_stations] = False
-    limits = Limits(
+    constraints = PlanConstraints(
         today=today,
         free_units=tuple(unit for unit in range(len(city.units)) if unit not in locked),
         free_cards=tuple(card for card in range(len(city.districts)) if card not in cards),
@@ -89,16 +95,16 @@ def read_limits(constraints: Constraints, city: City, today: Plan) -> Limits:
         most=most,
         takes_units=takes_units,
         pairable=frozenset().union(*(crew for crew in today.crews if len(crew) > 1)),
-        most_changes=np.inf if constraints.most_changes is None else constraints.most_changes,
+        most_changes=np.inf if options.max_changes is None else options.max_changes,
     )
-    if clash := _clash_at_a_station(limits, city) or _clash_in_total(limits, city):
+    if clash := _clash_at_a_station(constraints, city) or _clash_in_total(constraints, city):
         raise InputError(f"The constraints cannot all hold. {clash}")
-    return limits
+    return constraints
 
 
-def check_constraints(constraints: Constraints, city: City) -> None:
-    """As `read_limits`, without the cards, which take travel times to work out."""
-    read_limits(constraints, city, placement_of(city))
+def check_constraints(options: OptimizeOptions, city: City) -> None:
+    """Raise `InputError` if the constraints conflict. It is quick, since nothing is routed."""
+    resolve_constraints(options, city, placement_of(city))
 
 
 def _indices(given: Iterable[str], names: Sequence[str], noun: str) -> set[int]:
@@ -108,48 +114,50 @@ def _indices(given: Iterable[str], names: Sequence[str], noun: str) -> set[int]:
     return {names.index(name) for name in given}
 
 
-def _clash_at_a_station(limits: Limits, city: City) -> str:
+def _clash_at_a_station(constraints: PlanConstraints, city: City) -> str:
     for index, station in enumerate(city.stations):
         locked = [
             unit.name
             for place, unit in enumerate(city.units)
-            if unit.station == station.name and place not in limits.free_units
+            if unit.station == station.name and place not in constraints.free_units
         ]
         staffed = f"'{station.name}' must stay staffed, but"
-        if limits.least[index] and station.closed:
+        if constraints.least[index] and station.closed:
             return f"{staffed} it is closed. Reopen it, or let it go unstaffed."
-        if limits.least[index] > limits.most[index]:
+        if constraints.least[index] > constraints.most[index]:
             return f"{staffed} has room for no unit. Raise its capacity, or let it go unstaffed."
-        if limits.least[index] and not locked and not limits.takes_units[index]:
+        if constraints.least[index] and not locked and not constraints.takes_units[index]:
             return f"{staffed} it is locked and has no unit. Unlock it, or let it go unstaffed."
-        if len(locked) > limits.most[index]:
+        if len(locked) > constraints.most[index]:
             return (
-                f"'{station.name}' has room for {count(limits.most[index], 'unit')}, but "
+                f"'{station.name}' has room for {count(constraints.most[index], 'unit')}, but "
                 f"{listing(locked)} must stay there. Raise its capacity, or take off a lock."
             )
     return ""
 
 
-def _clash_in_total(limits: Limits, city: City) -> str:
-    homes, names = np.array(limits.today.homes, np.int64), np.array(city.station_names, object)
+def _clash_in_total(constraints: PlanConstraints, city: City) -> str:
+    homes, names = np.array(constraints.today.homes, np.int64), np.array(city.station_names, object)
     housed = np.bincount(homes, minlength=len(names))
-    free = np.bincount(homes[list(limits.free_units)], minlength=len(names))
-    if (room := np.where(limits.takes_units, limits.most, housed).sum()) < len(homes):
+    free = np.bincount(homes[list(constraints.free_units)], minlength=len(names))
+    if (room := np.where(constraints.takes_units, constraints.most, housed).sum()) < len(homes):
         return (
             f"The capacities and locks leave room for {count(room, 'unit')}, but there are "
             f"{len(homes)}. Raise a capacity, or unlock a station."
         )
-    if len(needy := names[limits.least > housed - free]) > free.sum():
+    if len(needy := names[constraints.least > housed - free]) > free.sum():
         return (
             f"{listing(needy)} must stay staffed, which takes {count(len(needy), 'unit')}, but "
             f"only {free.sum()} can go there. Unlock a unit, or let a station go unstaffed."
         )
-    empty, crowded = limits.least > housed, housed > limits.most
-    if (moves := max(empty.sum(), (housed - limits.most)[crowded].sum())) > limits.most_changes:
+    empty, crowded = constraints.least > housed, housed > constraints.most
+    if (
+        moves := max(empty.sum(), (housed - constraints.most)[crowded].sum())
+    ) > constraints.most_changes:
         tasks = [f"staff {listing(names[empty])}"] * int(empty.any())
         tasks += [f"bring {listing(names[crowded])} within capacity"] * int(crowded.any())
         return (
             f"It takes {count(moves, 'change')} to {' and '.join(tasks)}, but the limit is "
-            f"{limits.most_changes}. Allow more changes."
+            f"{constraints.most_changes}. Allow more changes."
         )
     return ""

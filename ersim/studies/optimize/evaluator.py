@@ -1,4 +1,4 @@
-"""Scoring plans on one stretch of the log."""
+"""Scoring candidate plans on some rows of the log, in full or by partial replay."""
 
 import math
 import threading
@@ -19,14 +19,14 @@ from ersim.prepare.cache import Cache
 from ersim.prepare.cards import Card
 from ersim.prepare.fleet import with_crews
 from ersim.prepare.world import Prepared, prepare, reward_weights
-from ersim.studies.optimize.plans import Plan
-from ersim.studies.optimize.replay import Bench, Recording, Tally, record, try_orders
-from ersim.studies.optimize.significance import Gain, is_losing, paired_gain
+from ersim.studies.optimize.plans import CandidatePlan
+from ersim.studies.optimize.replay import CardGains, Recording, RunBuffers, record, try_orders
+from ersim.studies.optimize.significance import PairedGain, is_losing, paired_gain
 
 _SAVED_UNITS = 400_000
-_CALLS_TO_STEADY = 16_000
-_MOST_DRAWS = 16
-_LAP_ENDS = [40, 120, 360, 1080, 3240]
+_REPLICATED_CALLS = 16_000
+_MOST_REPLICATIONS = 16
+_RACE_CHECKPOINTS = [40, 120, 360, 1080, 3240]
 
 
 class PlanEvaluator(SentOnce):
@@ -50,24 +50,25 @@ class PlanEvaluator(SentOnce):
     def __reduce__(self) -> tuple[type["PlanEvaluator"], tuple[Prepared, range, RewardWeights]]:
         return PlanEvaluator, (self.prepared, self.calls, self.weights)
 
-    def reward(self, plan: Plan) -> float:
-        """The mean over calls."""
-        world, bench = self.world_of(plan), self.bench()
-        advance(world, self.start(world), bench.runs, bench.via_s, 0, math.inf)
-        total = score(world.calls, bench.runs, bench.goal_s, self.weights, bench.outcomes)
+    def reward(self, plan: CandidatePlan) -> float:
+        """Return a plan's mean reward a call."""
+        world, buffers = self.world_of(plan), self.buffers()
+        advance(world, self.starting_state(world), buffers.runs, buffers.via_s, 0, math.inf)
+        total = score(world.calls, buffers.runs, buffers.goal_s, self.weights, buffers.outcomes)
         return total / len(self.calls)
 
-    def outcomes(self, plan: Plan) -> Records:
-        """An `OUTCOME` for each call, in the log's order."""
+    def outcomes(self, plan: CandidatePlan) -> Records:
+        """Return a plan's `OUTCOME` for each call, in the log's order."""
         self.reward(plan)
-        return self.bench().outcomes.copy()
+        return self.buffers().outcomes.copy()
 
-    def world_of(self, plan: Plan) -> World:
+    def world_of(self, plan: CandidatePlan) -> World:
+        """Return the engine's inputs under a plan."""
         fleet = self._fleet(plan.crews)._replace(home=np.array(plan.homes, np.int32))
         return self._world._replace(fleet=fleet, card_rank=self._ranks(((), *plan.cards)))
 
     def ranks_of(self, cards: Sequence[Card]) -> Ints:
-        """Each station's place on each card."""
+        """Return each station's place on each card."""
         stations = len(self.prepared.city.stations)
         ranks = np.full((len(cards), stations), stations, np.int32)
         lengths = np.array([len(card) for card in cards])
@@ -76,7 +77,8 @@ class PlanEvaluator(SentOnce):
         ranks[row, [station for card in cards for station in card]] = place
         return ranks
 
-    def start(self, world: World) -> State:
+    def starting_state(self, world: World) -> State:
+        """Return the engine's state before the first call."""
         state = starting_state(world)
         if not world.rules.queue:
             return state
@@ -86,57 +88,66 @@ class PlanEvaluator(SentOnce):
             self._scratch.queue = np.empty((*state.queue_size.shape, room), np.int64)
         return state._replace(queue=self._scratch.queue)
 
-    def bench(self) -> Bench:
-        """This thread's own."""
-        if not hasattr(self._scratch, "bench"):
+    def buffers(self) -> RunBuffers:
+        """Return the calling thread's buffers, creating them on first use."""
+        if not hasattr(self._scratch, "buffers"):
             world = self._world
-            self._scratch.bench = Bench(
+            self._scratch.buffers = RunBuffers(
                 runs=np.empty(len(world.needs), RUN),
                 via_s=routing_scratch(world),
                 outcomes=np.empty(len(world.calls), OUTCOME),
                 goal_s=self.prepared.goal_s[self.calls.start : self.calls.stop],
                 weights=self.weights,
             )
-        bench: Bench = self._scratch.bench
-        return bench
+        buffers: RunBuffers = self._scratch.buffers
+        return buffers
 
     def _fleet_of(self, crews: tuple[frozenset[str], ...]) -> Fleet:
         return with_crews(self._world.fleet, crews, self.prepared.workload.vehicles)
 
 
-class Stretch(SentOnce):
-    """Some rows of the log under one or more draws of luck. The first is the scenario's own."""
+class ReplicatedEvaluator(SentOnce):
+    """Scores plans on some rows of the log, averaged over one or more replications.
+
+    One change reshuffles all that follows in a busy city. So if `replicated`, a short stretch of
+    the log is run again with other turnout, travel and scene times.
+    """
 
     def __init__(
-        self, prepared: Prepared, rows: range, reward: Reward, cache: Cache, *, steady: bool
+        self, prepared: Prepared, rows: range, reward: Reward, cache: Cache, *, replicated: bool
     ) -> None:
-        """One change reshuffles all that follows in a busy city, so a `steady` short stretch is
-        replayed with other turnout, travel and scene times, and the rewards are averaged."""
-        draws = min(_CALLS_TO_STEADY // len(rows), _MOST_DRAWS) if steady else 1
+        draws = min(_REPLICATED_CALLS // len(rows), _MOST_REPLICATIONS) if replicated else 1
         others = (
             prepare(prepared.city, seed=prepared.seed + more, cache=cache)
             for more in range(1, draws)
         )
-        self.trials = [
+        self.replications = [
             PlanEvaluator(each, rows, reward_weights(reward)) for each in chain([prepared], others)
         ]
         self.rewards = lru_cache(4)(self._rewards)
 
     def __getstate__(self) -> list[PlanEvaluator]:
-        return self.trials
+        return self.replications
 
-    def __setstate__(self, trials: list[PlanEvaluator]) -> None:
-        self.trials, self.rewards = trials, lru_cache(4)(self._rewards)
+    def __setstate__(self, replications: list[PlanEvaluator]) -> None:
+        self.replications, self.rewards = replications, lru_cache(4)(self._rewards)
 
-    def reward(self, plan: Plan) -> float:
-        return sum(trial.reward(plan) for trial in self.trials) / len(self.trials)
+    @property
+    def first(self) -> PlanEvaluator:
+        """The replication that has the scenario's own random draws."""
+        return self.replications[0]
 
-    def gain(self, after: Plan, before: Plan) -> Gain:
-        return paired_gain(self.rewards(after), self.rewards(before), self.trials[0].received_s)
+    def reward(self, plan: CandidatePlan) -> float:
+        """Return a plan's mean reward a call."""
+        return sum(each.reward(plan) for each in self.replications) / len(self.replications)
 
-    def _rewards(self, plan: Plan) -> Floats:
+    def gain(self, after: CandidatePlan, before: CandidatePlan) -> PairedGain:
+        """Return what one plan gains over another, with its standard error."""
+        return paired_gain(self.rewards(after), self.rewards(before), self.first.received_s)
+
+    def _rewards(self, plan: CandidatePlan) -> Floats:
         return np.asarray(
-            np.mean([trial.outcomes(plan)["reward"] for trial in self.trials], axis=0)
+            np.mean([each.outcomes(plan)["reward"] for each in self.replications], axis=0)
         )
 
 
@@ -144,42 +155,44 @@ class RecordedRun:
     """A plan's run, against which other cards are scored by partial replay. For one thread."""
 
     def __init__(
-        self, trial: PlanEvaluator, plan: Plan, *, saved_units: int = _SAVED_UNITS
+        self, evaluator: PlanEvaluator, plan: CandidatePlan, *, saved_units: int = _SAVED_UNITS
     ) -> None:
         """`saved_units` bounds the memory. With fewer, spells start earlier and end later."""
-        self._trial, self._plan = trial, plan
-        world = trial.world_of(plan)
+        self._evaluator, self._plan = evaluator, plan
+        world = evaluator.world_of(plan)
         self._world = world._replace(card_rank=world.card_rank.copy())
-        self._state = trial.start(world)
-        stride = len(trial.calls) * len(plan.homes) // saved_units + 1
+        self._state = evaluator.starting_state(world)
+        stride = len(evaluator.calls) * len(plan.homes) // saved_units + 1
         self._recording = Recording(
             runs=np.empty(len(world.needs), RUN),
-            reward=np.empty(len(trial.calls)),
-            saved_at=np.empty(len(trial.calls), np.int64),
-            slot=np.empty(len(trial.calls), np.int64),
+            reward=np.empty(len(evaluator.calls)),
+            saved_at=np.empty(len(evaluator.calls), np.int64),
+            slot=np.empty(len(evaluator.calls), np.int64),
             units=np.empty(
-                (len(trial.calls) // stride + 1, len(plan.homes)), self._state.units.dtype
+                (len(evaluator.calls) // stride + 1, len(plan.homes)), self._state.units.dtype
             ),
         )
-        record(self._world, self._state, trial.bench(), self._recording, stride)
+        record(self._world, self._state, evaluator.buffers(), self._recording, stride)
 
-    def tally(self, district: int, cards: Sequence[Card], *, racing: bool = False) -> Tally:
-        """What each of the cards would gain as the district's, in total reward.
+    def card_gains(
+        self, district: int, cards: Sequence[Card], *, racing: bool = False
+    ) -> CardGains:
+        """Return what each of the cards would gain as the district's, in total reward.
 
-        When `racing`, a card that is clearly losing is tallied no further.
+        When `racing`, a card that is clearly losing is replayed no further.
         """
-        count, own_calls = len(cards), self._trial.calls_of_district[district]
-        tally = Tally(*np.zeros((2, count)), *np.zeros((2, count), np.int64))
-        ranks = self._trial.ranks_of([*cards, self._plan.cards[district]])
+        count, own_calls = len(cards), self._evaluator.calls_of_district[district]
+        gains = CardGains(*np.zeros((2, count)), *np.zeros((2, count), np.int64))
+        ranks = self._evaluator.ranks_of([*cards, self._plan.cards[district]])
         places = np.zeros((ranks.shape[1], 64 * math.ceil(count / 64)), np.int32)
         places[:, :count] = ranks[:count].T
         ahead = np.packbits(places[:, None] < places, axis=-1, bitorder="little").view(np.int64)
         sets = np.empty((2, ahead.shape[2]), np.int64)
-        run = self._world, self._state, self._trial.bench(), self._recording
-        for lap in filter(len, np.split(own_calls, _LAP_ENDS if racing else [])):
-            try_orders(*run, lap, ranks, ahead, sets, tally)
-            tally.replayed_to[is_losing(tally)] = len(self._trial.calls)
-        return tally
+        run = self._world, self._state, self._evaluator.buffers(), self._recording
+        for batch in filter(len, np.split(own_calls, _RACE_CHECKPOINTS if racing else [])):
+            try_orders(*run, batch, ranks, ahead, sets, gains)
+            gains.replayed_to[is_losing(gains)] = len(self._evaluator.calls)
+        return gains
 
 
 def _only(world: World, rows: range) -> World:

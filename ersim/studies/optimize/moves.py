@@ -1,4 +1,4 @@
-"""Where the units can go from a plan: its neighbours, and plans to start from."""
+"""The moves of units from a plan to its neighbours, and plans to start a climb from."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,8 +10,8 @@ from scipy.optimize import linear_sum_assignment
 
 from ersim._support.arrays import Floats
 from ersim.model.city import City
-from ersim.studies.optimize.constraints import Limits
-from ersim.studies.optimize.plans import Handover, Plan, Relocation
+from ersim.studies.optimize.constraints import PlanConstraints
+from ersim.studies.optimize.plans import CandidatePlan, Handover, Relocation
 
 Move = tuple[Relocation | Handover, ...]
 
@@ -20,27 +20,30 @@ _SHUFFLES_A_UNIT = 4
 _NEVER = 1e6
 
 
-def moves_from(plan: Plan, limits: Limits, nearby: list[list[int]]) -> list[Move]:
-    """Every allowed move. `nearby` lists, by station, those that its units may move to."""
+def moves_from(
+    plan: CandidatePlan, constraints: PlanConstraints, nearby: list[list[int]]
+) -> list[Move]:
+    """Return every allowed move. `nearby` lists, by station, those that its units may move to."""
     relocations: list[Move] = [
         (Relocation(unit, station),)
-        for unit in limits.free_units
+        for unit in constraints.free_units
         for station in nearby[plan.homes[unit]]
     ]
-    allowed = {move for move in relocations if limits.allows(plan.changed(move))}
-    few = len(limits.free_units) <= _MOST_UNITS_TO_SWAP_FREELY
+    allowed = {move for move in relocations if constraints.allows(plan.changed(move))}
+    few = len(constraints.free_units) <= _MOST_UNITS_TO_SWAP_FREELY
     swaps: list[Move] = []
-    for one, other in combinations(limits.free_units, 2):
+    for one, other in combinations(constraints.free_units, 2):
         here, there = plan.homes[one], plan.homes[other]
         go, come = Relocation(one, there), Relocation(other, here)
         # In a large department, only where a full or sole-unit station bars the two single moves.
         if there in nearby[here] and (few or not {(go,), (come,)} & allowed):
             swaps.append((go, come))
-    handovers: list[Move] = [(each,) for each in _handovers(plan, limits)]
+    handovers: list[Move] = [(each,) for each in _handovers(plan, constraints)]
     return [*(move for move in relocations if move in allowed), *swaps, *handovers]
 
 
 def units_in(move: Move) -> set[int]:
+    """Return the units that a move affects."""
     return {
         unit
         for change in move
@@ -50,43 +53,48 @@ def units_in(move: Move) -> set[int]:
     }
 
 
-def _handovers(plan: Plan, limits: Limits) -> Iterator[Handover]:
-    for giver in (unit for unit in limits.free_units if len(plan.crews[unit]) > 1):
-        for taker in limits.free_units:
+def _handovers(plan: CandidatePlan, constraints: PlanConstraints) -> Iterator[Handover]:
+    for giver in (unit for unit in constraints.free_units if len(plan.crews[unit]) > 1):
+        for taker in constraints.free_units:
             for vehicle in sorted(plan.crews[giver] - plan.crews[taker]):
                 handover = Handover(vehicle, giver, taker)
-                if limits.allows(handover.made_to(plan)):
+                if constraints.allows(handover.made_to(plan)):
                     yield handover
 
 
-def mended(limits: Limits, between_stations_s: Floats) -> Plan:
-    """Today's plan, with the fewest and shortest moves that bring it within the limits."""
-    homes = np.array(limits.today.homes, np.int64)[list(limits.free_units)]
+def nearest_feasible(constraints: PlanConstraints, between_stations_s: Floats) -> CandidatePlan:
+    """Return today's plan with the fewest and shortest moves that meet the constraints."""
+    homes = np.array(constraints.today.homes, np.int64)[list(constraints.free_units)]
     drive_s = np.nan_to_num(between_stations_s[:, homes].T.astype(float), posinf=1e5)
     moved = np.arange(drive_s.shape[1]) != homes[:, None]
-    return limits.placed(limits.today, moved * (1 + drive_s / (1 + drive_s.sum())))
+    return constraints.placed(constraints.today, moved * (1 + drive_s / (1 + drive_s.sum())))
 
 
-def random_placement(limits: Limits, random: np.random.Generator) -> Plan:
-    plan = limits.placed(limits.today, random.random((len(limits.free_units), len(limits.most))))
-    for _ in range(_SHUFFLES_A_UNIT * len(limits.free_units) + random.integers(2)):
-        if handovers := list(_handovers(plan, limits)):
+def random_placement(constraints: PlanConstraints, random: np.random.Generator) -> CandidatePlan:
+    """Return today's cards with the free units and their vehicles placed at random."""
+    plan = constraints.placed(
+        constraints.today, random.random((len(constraints.free_units), len(constraints.most)))
+    )
+    for _ in range(_SHUFFLES_A_UNIT * len(constraints.free_units) + random.integers(2)):
+        if handovers := list(_handovers(plan, constraints)):
             plan = handovers[random.integers(len(handovers))].made_to(plan)
     return plan
 
 
-def with_fewest_changes(plan: Plan, limits: Limits, city: City) -> Plan:
-    """The same posts, dealt to units that work the same hours so that the fewest are disturbed."""
+def with_fewest_changes(
+    plan: CandidatePlan, constraints: PlanConstraints, city: City
+) -> CandidatePlan:
+    """Return the same posts, dealt among units with like hours so that the fewest change."""
     alike = defaultdict(list)
-    for unit in limits.free_units:
+    for unit in constraints.free_units:
         alike[city.units[unit].hours, city.units[unit].out_of_service].append(unit)
-    today, post = limits.today, np.arange(len(plan.homes))
+    today, post = constraints.today, np.arange(len(plan.homes))
 
     def changes(unit: int, other: int) -> float:
         traded = today.crews[unit] ^ plan.crews[other]
         moved = today.homes[unit] != plan.homes[other]
         # Of equals, moving a crew is simpler than giving it other vehicles.
-        return moved + 0.51 * len(traded) if traded <= limits.pairable else _NEVER
+        return moved + 0.51 * len(traded) if traded <= constraints.pairable else _NEVER
 
     for units in alike.values():
         cost = [[changes(unit, other) for other in units] for unit in units]
@@ -96,4 +104,4 @@ def with_fewest_changes(plan: Plan, limits: Limits, city: City) -> Plan:
         homes=tuple(plan.homes[each] for each in post),
         crews=tuple(plan.crews[each] for each in post),
     )
-    return dealt if limits.allows(dealt) else plan
+    return dealt if constraints.allows(dealt) else plan

@@ -18,8 +18,8 @@ from ersim.engine.loop import advance
 from ersim.engine.scoring import RewardWeights, score
 
 
-class Bench(NamedTuple):
-    """What a run writes to, and what it is scored by."""
+class RunBuffers(NamedTuple):
+    """The arrays that a run writes to, and the goals and weights that score it."""
 
     runs: Records
     via_s: Floats
@@ -40,8 +40,8 @@ class Recording(NamedTuple):
     """By `slot` of such a call, and unit."""
 
 
-class Tally(NamedTuple):
-    """By order: its gains over the recorded run, summed over spells."""
+class CardGains(NamedTuple):
+    """What each running order gains in reward over the recorded run, summed over spells."""
 
     gain: Floats
     squares: Floats
@@ -51,48 +51,50 @@ class Tally(NamedTuple):
 
 
 @lean_kernel
-def record(world: World, state: State, bench: Bench, recording: Recording, stride: int) -> None:
+def record(
+    world: World, state: State, buffers: RunBuffers, recording: Recording, stride: int
+) -> None:
     """Run to the end, saving the units at most once in `stride` calls."""
     cursor = cursor_of(state)
     saved, slot = -stride, -1
-    while advance(world, state, recording.runs, bench.via_s, AT_CALL, math.inf) == AT_CALL:
+    while advance(world, state, recording.runs, buffers.via_s, AT_CALL, math.inf) == AT_CALL:
         call = cursor.next_call
         if not cursor.waiting and call >= saved + stride:
             saved, slot = call, slot + 1
             for index in range(len(state.units)):
                 recording.units[slot, index] = state.units[index]
         recording.saved_at[call], recording.slot[call] = saved, slot
-    score(world.calls, recording.runs, bench.goal_s, bench.weights, bench.outcomes)
+    score(world.calls, recording.runs, buffers.goal_s, buffers.weights, buffers.outcomes)
     for call in range(len(world.calls)):
-        recording.reward[call] = bench.outcomes[world.calls[call].log_row].reward
+        recording.reward[call] = buffers.outcomes[world.calls[call].log_row].reward
 
 
 @lean_kernel
 def try_orders(
     world: World,
     state: State,
-    bench: Bench,
+    buffers: RunBuffers,
     recording: Recording,
     own_calls: Ints,
     ranks: Ints,
     ahead: Ints,
     sets: Ints,
-    tally: Tally,
+    gains: CardGains,
 ) -> None:
-    """Tally each row of `ranks` as the card of `own_calls`. The last row is the recorded card.
+    """Score each row of `ranks` as the card of `own_calls`. The last row is the recorded card.
 
     `ahead[a, b]` is the set of orders that put station a before b. `sets` has two rows of scratch.
     """
     card = world.card_of_site[world.calls[own_calls[0]].site]
     recorded, words = len(ranks) - 1, sets.shape[1]
     pending, alike = sets[0], sets[1]
-    latest_end = max(tally.replayed_to)
+    latest_end = max(gains.replayed_to)
     for call in own_calls:
         for word in range(words):
             in_word = min(64, recorded - 64 * word)
             bits = -1 if in_word == 64 else (1 << in_word) - 1
             for bit in range(in_word if latest_end > call else 0):  # some are mid-spell
-                bits ^= as_index(tally.replayed_to[uint64(64 * word + bit)] > call) << bit
+                bits ^= as_index(gains.replayed_to[uint64(64 * word + bit)] > call) << bit
             pending[word] = alike[word] = bits
         _keep_alike(world, recording.runs, call, ranks, recorded, ahead, alike)
         for word in range(words):
@@ -103,30 +105,34 @@ def try_orders(
                 for station in range(ranks.shape[1]):
                     world.card_rank[card, station] = ranks[order, station]
                 start = recording.saved_at[call]
-                end = _replay_spell(world, state, bench, recording, call)
+                end = _replay_spell(world, state, buffers, recording, call)
                 for other in range(words):
                     alike[other] = pending[other]
                 before = 0.0
                 for each in range(start, end):
                     before += recording.reward[each]
                     if world.card_of_site[world.calls[each].site] == card:
-                        _keep_alike(world, bench.runs, each, ranks, order, ahead, alike)
+                        _keep_alike(world, buffers.runs, each, ranks, order, ahead, alike)
                 calls = world.calls[start:end]
-                after = score(calls, bench.runs, bench.goal_s, bench.weights, bench.outcomes)
-                _credit(tally, pending, alike, after - before, end)
+                after = score(
+                    calls, buffers.runs, buffers.goal_s, buffers.weights, buffers.outcomes
+                )
+                _credit(gains, pending, alike, after - before, end)
                 latest_end = max(latest_end, end)
     for station in range(ranks.shape[1]):
         world.card_rank[card, station] = ranks[recorded, station]
 
 
 @inlined
-def _replay_spell(world: World, state: State, bench: Bench, recording: Recording, call: int) -> int:
+def _replay_spell(
+    world: World, state: State, buffers: RunBuffers, recording: Recording, call: int
+) -> int:
     """Replay from before a call until the run rejoins the recording, and say at which call."""
     cursor = cursor_of(state)
     for index in range(len(state.units)):
         state.units[index] = recording.units[recording.slot[call], index]
     cursor.next_call, cursor.asked = recording.saved_at[call], 1
-    while advance(world, state, bench.runs, bench.via_s, AT_CALL, math.inf) == AT_CALL:
+    while advance(world, state, buffers.runs, buffers.via_s, AT_CALL, math.inf) == AT_CALL:
         now = cursor.next_call
         comparable = now > call and recording.saved_at[now] == now and not cursor.waiting
         if comparable and _has_rejoined(state, recording, now):
@@ -172,14 +178,14 @@ def _keep_alike(
 
 
 @inlined
-def _credit(tally: Tally, pending: Ints, alike: Ints, gain: float, end: int) -> None:
+def _credit(gains: CardGains, pending: Ints, alike: Ints, gain: float, end: int) -> None:
     for word in range(len(alike)):
         bits = alike[word]
         pending[word] &= ~bits
         while bits:
             order = uint64(64 * word + trailing_zeros(bits))
             bits &= bits - 1
-            tally.gain[order] += gain
-            tally.squares[order] += gain * gain
-            tally.spells[order] += gain != 0
-            tally.replayed_to[order] = end
+            gains.gain[order] += gain
+            gains.squares[order] += gain * gain
+            gains.spells[order] += gain != 0
+            gains.replayed_to[order] = end

@@ -2,31 +2,54 @@
 
 from typing import Any
 
+import geopandas as gpd
+import shapely
+
+from ersim._support.chart import Axis, Chart, Series
 from ersim._support.formatting import count, listing
-from ersim.evaluation.comparison import Difference, HardestHit
-from ersim.evaluation.measures import MEASURES, Summary
+from ersim._support.table import COUNT, Column, Entry, Table, written_as
+from ersim.evaluation.comparison import Difference, Differences, HardestHit
+from ersim.evaluation.measures import (
+    FIRST_MEAN,
+    FIRST_P90,
+    FULL_MEAN,
+    LATE_SHARE,
+    MEASURES,
+    REWARD,
+    SHORT_SHARE,
+    Summary,
+)
+from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns
+from ersim.mapping.layer import Layer
 from ersim.model.base import Record
+from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
-from ersim.studies.optimize.options import OptimizeQuestion
+from ersim.prepare.cards import running_order
+from ersim.prepare.tables import Tables
+from ersim.studies.optimize.options import OptimizeOptions
+from ersim.studies.optimize.plan_edits import journeys
+from ersim.studies.result import Proposal, Result
 
-MEAN = "first_response_mean_s"
-_WATCHED = {
-    "first_response_p90_s": "The 90th percentile is",
-    "full_response_mean_s": "Mean full response is",
-    "short_share": "The share of short calls is",
+TRADE_OFF = "trade-off"
+"""The name of a table, whose first row is the current plan and second the optimized one."""
+_FEWER_CHANGES = "fewer-changes"
+_DRAWBACKS = {
+    FIRST_P90: "The 90th percentile is",
+    FULL_MEAN: "Mean full response is",
+    SHORT_SHARE: "The share of short calls is",
 }
-Differences = dict[str, Difference]
-"""By the keys of `MEASURES`."""
 
 
-class HeldOut(Record):
+class HeldOutSummaries(Record):
+    """How three plans answer the later calls."""
+
     current: Summary
     nearest: Summary
     """The current units, always sending the nearest."""
     optimized: Summary
 
 
-class Offer(Record):
+class OfferedPlan(Record):
     """A plan that the planner can take up."""
 
     changes: tuple[str, ...]
@@ -35,13 +58,13 @@ class Offer(Record):
     """The scenario started from, with the changes."""
 
 
-class Step(Offer):
+class SmallerPlan(OfferedPlan):
     """The best plan found with so many changes, against the current one."""
 
     differences: Differences
 
 
-class TradeOff(Offer):
+class TradeOffPlan(OfferedPlan):
     """The plan that is best when only first response and short calls count."""
 
     short_call_minutes: float
@@ -50,16 +73,18 @@ class TradeOff(Offer):
     short_share: float
 
 
-class OptimizeStudy(Offer):
-    """Rewards are by the project's weights, as in a simulation. `gain` is by the question's."""
+class Optimization(OfferedPlan):
+    """The optimized plan, compared with others on the later calls.
 
-    question: OptimizeQuestion
-    seed: int
+    Rewards are by the project's weights, as in a simulation, but `gain` is by the options'.
+    """
+
+    options: OptimizeOptions
     start: str
     """The name of the scenario that is the current plan."""
     forced: bool
     """Whether the current plan breaks the constraints, so that something has to change."""
-    held_out: HeldOut
+    held_out: HeldOutSummaries
     against_current: Differences
     against_nearest: Differences
     against_today: Differences | None
@@ -72,29 +97,38 @@ class OptimizeStudy(Offer):
     """Stations that lose their last unit."""
     all_calls: Summary
     """The plan on the whole log."""
-    steps: tuple[Step, ...]
-    trade_off: tuple[TradeOff, ...]
+    steps: tuple[SmallerPlan, ...]
+    trade_off: tuple[TradeOffPlan, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
     @property
     def recommended(self) -> bool:
+        """Whether the plan changes something, and is better beyond noise."""
         return bool(self.changes) and self.gain.verdict == "better"
 
     def as_dict(self) -> dict[str, Any]:
-        """The JSON of `ersim optimize`."""
-        each = {"__all__": {"scenario"}}
-        figures = self.model_dump(mode="json", exclude={"steps": each, "trade_off": each})
-        return figures | {"scenario": self.scenario.name, "recommended": self.recommended}
+        """Return the JSON of `ersim optimize`."""
+        options, each = self.options, {"__all__": {"scenario"}}
+        left_out: dict[str, Any] = {"options": True, "steps": each, "trade_off": each}
+        kept = self.scenario if options.save_as is None else self.scenario.renamed(options.save_as)
+        return self.model_dump(mode="json", exclude=left_out) | {
+            "question": options.as_question(),
+            "seed": options.seed,
+            "scenario": kept.name,
+            "recommended": self.recommended,
+        }
 
-    def finding(self) -> str:
-        """The answer in a sentence or two."""
+    def headline(self) -> str:
+        """Return the answer in a sentence or two."""
         if not self.changes:
             return "No change is recommended: none that was tried is reliably better."
-        shown = {key: self.against_current[key].show(MEASURES[key]) for key in (MEAN, "late_share")}
+        shown = {
+            key: self.against_current[key].show(MEASURES[key]) for key in (FIRST_MEAN, LATE_SHARE)
+        }
         figures = (
-            f"mean first response changes by {shown[MEAN]}, and the share of late calls by "
-            f"{shown['late_share']}"
+            f"mean first response changes by {shown[FIRST_MEAN]}, and the share of late calls by "
+            f"{shown[LATE_SHARE]}"
         )
         changes = count(len(self.changes), "change")
         changes += "" if self.start == TODAY.name else f" to '{self.start}'"
@@ -105,12 +139,200 @@ class OptimizeStudy(Offer):
         return f"{lead}. With {changes} the plan scores {verdict} on the later calls: {figures}."
 
     def drawbacks(self) -> str:
-        """Who pays for the gain, which a mean over the city hides."""
+        """Return who pays for the gain, which a mean over the city hides."""
         lines = [f"It leaves no unit at {listing(self.left_empty)}."] if self.left_empty else []
         if hit := self.hardest_hit:
-            slower = hit.first_response_mean_s.show(MEASURES[MEAN])
+            slower = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN])
             lines.append(f"{hit.district} loses most: {slower}.")
-        for key, words in _WATCHED.items():
+        for key, words in _DRAWBACKS.items():
             if (change := self.against_current[key]).verdict == "worse":
                 lines.append(f"{words} worse: {change.show(MEASURES[key])}.")
         return " ".join(lines)
+
+    def result(self) -> Result:
+        """Return the optimization as a study's result, without its layers."""
+        tables, charts = {"before-and-after": self._comparison_table()}, {}
+        if self.steps:
+            tables[_FEWER_CHANGES] = self._steps_table()
+            charts[_FEWER_CHANGES] = self._steps_chart()
+        if self.trade_off:
+            tables[TRADE_OFF], charts[TRADE_OFF] = self._trade_off_table(), self._trade_off_chart()
+        return Result(
+            headline=self.headline(),
+            figures=self.as_dict,
+            details=[text] if (text := self.drawbacks()) else [],
+            tables=tables,
+            charts=charts,
+            proposals=self._proposals(),
+            chosen=0,
+            notes=[*self._other_comparisons(), *self.notes, CLOCK_NOTE],
+            warnings=self.warnings,
+            working=self,
+        )
+
+    def _proposals(self) -> list[Proposal]:
+        """The optimized plan, then those with fewer changes, then those of the trade-off."""
+        rows = {_FEWER_CHANGES: len(self.steps) - 1} if self.steps else {}
+        best = Proposal(
+            label="Optimized",
+            scenario=self.scenario,
+            changes=self.changes,
+            recommended=self.recommended,
+            rows=rows | ({TRADE_OFF: 1} if self.trade_off else {}),
+        )
+        smaller = [
+            Proposal(
+                label=f"Best {count(len(step.changes), 'change')}",
+                scenario=step.scenario,
+                changes=step.changes,
+                headline=f"{step.scenario.name}: {_mean_and_reward(step.differences)}.",
+                rows={_FEWER_CHANGES: row},
+            )
+            for row, step in enumerate(self.steps[:-1])
+        ]
+        traded = [
+            Proposal(
+                label=_trade_off_label(plan),
+                scenario=plan.scenario,
+                changes=plan.changes,
+                headline="The best plan found if one short call counts as "
+                f"{plan.short_call_minutes:,.0f} minutes of first response.",
+                rows={TRADE_OFF: row},
+            )
+            for row, plan in enumerate(self.trade_off, start=2)
+        ]
+        return [best, *smaller, *traded]
+
+    def _other_comparisons(self) -> list[str]:
+        others = {
+            "Against today's plan": self.against_today,
+            "Against its own units sent nearest first, with no running orders": self.cost_of_cards,
+        }
+        return [f"{lead}: {_mean_and_reward(each)}." for lead, each in others.items() if each]
+
+    def _comparison_table(self) -> Table:
+        plans = self.held_out
+        rows: list[list[Entry]] = [
+            [
+                measure.short_label,
+                *map(measure.cell, (plans.current, plans.nearest, plans.optimized)),
+                self.against_current[key].cell(measure),
+                self.against_current[key].verdict_cell(),
+                self.against_nearest[key].cell(measure),
+            ]
+            for key in (FIRST_MEAN, FIRST_P90, LATE_SHARE, FULL_MEAN, SHORT_SHARE, REWARD)
+            for measure in [MEASURES[key]]
+        ]
+        if self.options.reward is not None:
+            gain = self.gain.cell(MEASURES[REWARD]), self.gain.verdict_cell()
+            rows.append(["Search's reward", None, None, None, *gain, None])
+        columns = ["Measure", "Current", "Nearest", "Optimized"]
+        columns += ["Against current", "Verdict", "Against nearest"]
+        return Table(f"On the later {plans.optimized.calls:,} calls", columns, rows)
+
+    def _steps_table(self) -> Table:
+        others = (FIRST_MEAN, FIRST_P90, LATE_SHARE, SHORT_SHARE)
+        rows: list[list[Entry]] = [
+            [
+                len(step.changes),
+                *change_cells(step.differences, [REWARD]),
+                *change_cells(step.differences, others, interval=False),
+            ]
+            for step in self.steps
+        ]
+        columns = [Column("Changes", COUNT), *change_columns([REWARD, *others])]
+        return Table("The best plan found with so many changes, on the later calls", columns, rows)
+
+    def _steps_chart(self) -> Chart:
+        gains = [step.differences[REWARD] for step in self.steps]
+        series = Series(
+            "",
+            (0, *(len(step.changes) for step in self.steps)),
+            (0, *(each.change for each in gains)),
+            (0, *(each.change if each.low is None else each.low for each in gains)),
+            (0, *(each.change if each.high is None else each.high for each in gains)),
+        )
+        axes = Axis("Changes", "count"), Axis("Gain in reward", "points")
+        return Chart("What each change adds", *axes, (series,))
+
+    def _trade_off_points(self) -> list[tuple[str, int, float, float]]:
+        """Each plan's name, number of changes, mean first response and share of short calls."""
+        current, best = self.held_out.current, self.held_out.optimized
+        return [
+            ("Current", 0, current.first_response_s.mean, current.short_share),
+            ("Optimized", len(self.changes), best.first_response_s.mean, best.short_share),
+            *(
+                (_trade_off_label(p), len(p.changes), p.first_response_mean_s, p.short_share)
+                for p in self.trade_off
+            ),
+        ]
+
+    def _trade_off_table(self) -> Table:
+        columns = [
+            Column("Plan"),
+            Column("Changes", COUNT),
+            Column("First, mean", written_as("{:.1f} s", "s"), key=FIRST_MEAN),
+            Column("Short", written_as("{:.2%}", "share"), key=SHORT_SHARE),
+        ]
+        title = "First response against short calls, on the later calls"
+        return Table(title, columns, self._trade_off_points())
+
+    def _trade_off_chart(self) -> Chart:
+        names, _, mean_s, short = zip(*self._trade_off_points(), strict=True)
+        marks = (Series(names[at], (mean_s[at],), (short[at],), style="points") for at in (0, 1))
+        axes = Axis("Mean first response", "s"), Axis("Short calls", "share")
+        return Chart("The trade-off", *axes, (Series("", mean_s[2:], short[2:]), *marks))
+
+
+def plan_layers(before: City, after: Tables) -> dict[str, Layer]:
+    """Return the map of an optimized plan: its stations, its moves and its running orders."""
+    city = after.city
+
+    def frame(shapes: list[Any], **columns: list[Any]) -> gpd.GeoDataFrame:
+        return gpd.GeoDataFrame(columns, geometry=shapes, crs=city.crs)
+
+    xy = {each.name: (each.x, each.y) for each in city.stations if not each.closed}
+    stations = frame(
+        [shapely.Point(each) for each in xy.values()],
+        station=list(xy),
+        units_before=[len(before.units_at(name)) for name in xy],
+        units=[len(city.units_at(name)) for name in xy],
+        unit_names=[", ".join(unit.name for unit in city.units_at(name)) for name in xy],
+    )
+    layers = {
+        "stations": Layer(
+            "Units at each station in the optimized plan",
+            stations,
+            {"units_before": "count", "units": "count"},
+            shade_by="units",
+            label_by="station",
+        )
+    }
+    if moves := journeys(before.units, city.units):
+        starts, ends = map(list, zip(*moves, strict=True))
+        lines = [shapely.LineString([xy[start], xy[end]]) for start, end in moves]
+        layers["moves"] = Layer(
+            "Where vehicles move", frame(lines, from_station=starts, to_station=ends)
+        )
+    if city.districts and city.settings.rules.dispatch == "running-order":
+        names = city.station_names
+        cards = [[names[at] for at in running_order(each, after)] for each in city.districts]
+        districts = frame(
+            [each.shape for each in city.districts],
+            district=[each.name for each in city.districts],
+            first_due=[next(filter(city.units_at, card), "") for card in cards],
+            running_order=[", ".join(card) for card in cards],
+        )
+        layers["districts"] = Layer(
+            "First-due station by district", districts, label_by="first_due"
+        )
+    return layers
+
+
+def _mean_and_reward(differences: Differences) -> str:
+    mean, reward = (differences[key].show(MEASURES[key]) for key in (FIRST_MEAN, REWARD))
+    return f"mean first response {mean}, reward {reward}"
+
+
+def _trade_off_label(plan: TradeOffPlan) -> str:
+    return f"Short call = {plan.short_call_minutes:,.0f} min"

@@ -27,8 +27,8 @@ def test_partial_replay_equals_simulating_each_card_in_full(city, saved_units):
     city = replace(city, settings=city.settings.changed({"rules": {"dispatch": "running-order"}}))
     cache, names = Cache(), city.station_names
     prepared = prepare(city, cache=cache)
-    trial = PlanEvaluator(prepared, range(len(city.calls)), prepared.weights)
-    recorded = RecordedRun(trial, plan_of(prepared), saved_units=saved_units)
+    evaluator = PlanEvaluator(prepared, range(len(city.calls)), prepared.weights)
+    recorded = RecordedRun(evaluator, plan_of(prepared), saved_units=saved_units)
     before = simulate(city, cache=cache).reward
     cards = [card for size in {1, len(names)} for card in permutations(range(len(names)), size)]
     for index, district in enumerate(city.districts):
@@ -37,25 +37,25 @@ def test_partial_replay_equals_simulating_each_card_in_full(city, saved_units):
             for card in cards
         ]
         full = [simulate(city, Scenario(name="x", edits=[e]), cache=cache).reward for e in edits]
-        partial = before + recorded.tally(index, cards).gain / len(city.calls)
+        partial = before + recorded.card_gains(index, cards).gain / len(city.calls)
         assert partial == pytest.approx(full, abs=1e-8)
 
 
 def test_all_720_orders_score_as_in_full_on_a_stretch_of_the_town():
     prepared = prepare(generate_city("town", seed=100))
-    trial, plan = PlanEvaluator(prepared, range(500, 1500), prepared.weights), plan_of(prepared)
+    evaluator, plan = PlanEvaluator(prepared, range(500, 1500), prepared.weights), plan_of(prepared)
     cards = list(permutations(range(6)))
-    full = np.array([trial.reward(NewCard(0, card).made_to(plan)) for card in cards])
-    tally = RecordedRun(trial, plan).tally(0, cards)
+    full = np.array([evaluator.reward(NewCard(0, card).made_to(plan)) for card in cards])
+    scored = RecordedRun(evaluator, plan).card_gains(0, cards)
     assert len(set(full)) > 100
-    assert tally.gain == pytest.approx(1000 * (full - trial.reward(plan)), abs=1e-6)
+    assert scored.gain == pytest.approx(1000 * (full - evaluator.reward(plan)), abs=1e-6)
 
 
 def test_racing_drops_losing_orders_and_leaves_the_winners_exact():
     prepared = prepare(generate_city("town", seed=100))
-    trial, plan = PlanEvaluator(prepared, range(6000), prepared.weights), plan_of(prepared)
-    recorded, cards = RecordedRun(trial, plan), list(permutations(range(6)))
-    whole, raced = recorded.tally(0, cards), recorded.tally(0, cards, racing=True)
+    evaluator, plan = PlanEvaluator(prepared, range(6000), prepared.weights), plan_of(prepared)
+    recorded, cards = RecordedRun(evaluator, plan), list(permutations(range(6)))
+    whole, raced = recorded.card_gains(0, cards), recorded.card_gains(0, cards, racing=True)
     winners = whole.gain > 0
     assert winners.any() and np.array_equal(raced.gain[winners], whole.gain[winners])
     assert raced.spells.sum() < whole.spells.sum() / 3

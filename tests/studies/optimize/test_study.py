@@ -13,8 +13,9 @@ from ersim.model.city import Origin, Station
 from ersim.model.edits import AddStation, MoveUnit, SetRunningOrder
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import Reward
-from ersim.studies.optimize.options import OptimizeQuestion
-from ersim.studies.optimize.study import optimize
+from ersim.project.contents import Project
+from ersim.studies.optimize.options import OptimizeOptions
+from ersim.studies.optimize.study import STUDY, optimize
 from tests.cities import make_city, three_in_a_row
 from tests.optimizing import (
     BY_CARDS,
@@ -29,8 +30,8 @@ from tests.optimizing import (
 from tests.reference.random_cities import cities
 
 ONE_EACH = [(f"M{name}", name, "ambulance") for name in STATIONS]
-QUICK = OptimizeQuestion(restarts=1)
-AS_PRINTED = OptimizeQuestion(evidence=False)
+QUICK = OptimizeOptions(restarts=1)
+AS_PRINTED = OptimizeOptions(no_evidence=True)
 
 
 def homes(city, study):
@@ -46,12 +47,12 @@ def test_without_evidence_it_finds_the_training_optimum(seed):
 
 def test_a_thorough_search_tries_cards_for_every_move(monkeypatch):
     monkeypatch.setattr(
-        "ersim.studies.optimize.hill_climbing._CALLS_LOOKED_INTO", 0
+        "ersim.studies.optimize.hill_climbing._CALLS_FOR_CARD_TRIALS", 0
     )  # as on a long log
     city, looked_into = small_city(0), {False: [], True: []}
     for thorough, steps in looked_into.items():
-        question = AS_PRINTED.replace(thorough=thorough, restarts=0)
-        optimize(city, question, monitor=Monitor(steps.append))
+        options = AS_PRINTED.replace(thorough=thorough, restarts=0)
+        optimize(city, options, monitor=Monitor(steps.append))
     usual, every = (
         max(step.total for step in steps if step.stage == "Trying cards for the best moves")
         for steps in looked_into.values()
@@ -91,7 +92,7 @@ def test_a_plan_that_cannot_be_bettered_is_left_alone():
     study = optimize(three_in_a_row())
     assert (study.scenario.edits, study.recommended) == ((), False)
     assert study.held_out.optimized == study.held_out.current
-    assert study.finding().startswith("No change is recommended")
+    assert study.headline().startswith("No change is recommended")
 
 
 def test_a_gain_that_the_later_calls_do_not_show_is_not_recommended():
@@ -99,7 +100,7 @@ def test_a_gain_that_the_later_calls_do_not_show_is_not_recommended():
     study = optimize(make_city(calls, STATIONS, [("M1", "C", "ambulance")]), QUICK)
     assert study.changes == ("Move M1 (ambulance) from C to A.",)
     assert (study.gain.verdict, study.recommended) == ("worse", False)
-    assert study.finding().startswith("No change is recommended")
+    assert study.headline().startswith("No change is recommended")
 
 
 def test_the_later_calls_have_no_say_in_the_plan():
@@ -116,9 +117,9 @@ def test_the_later_calls_have_no_say_in_the_plan():
 def test_a_card_changes_only_on_enough_calls(days, evidence, changes):
     districts = strips(["BAC", "BAC", "CBA"])
     city = make_city(lone_calls([0], days), STATIONS, ONE_EACH, districts=districts, rules=BY_CARDS)
-    question = OptimizeQuestion(evidence=evidence, constraints={"locked_stations": list(STATIONS)})
+    options = OptimizeOptions(no_evidence=not evidence, lock_station=list(STATIONS))
     mended = SetRunningOrder(district="D1", running_order=("A", "B", "C"))
-    assert optimize(city, question).scenario.edits == (mended,) * changes
+    assert optimize(city, options).scenario.edits == (mended,) * changes
 
 
 def test_a_vehicle_goes_to_the_crew_near_its_calls():
@@ -139,9 +140,9 @@ def test_cards_replace_nearest_dispatch_only_where_they_beat_it():
         for day in range(80)
         for after_s, x in ((0, 1600), (300, 3000))
     ]
-    question = OptimizeQuestion(constraints={"locked_stations": list(STATIONS)})
+    options = OptimizeOptions(lock_station=list(STATIONS))
     districts = strips(["", ""], width_m=3500)
-    study = optimize(city := make_city(calls, STATIONS, ONE_EACH, districts=districts), question)
+    study = optimize(city := make_city(calls, STATIONS, ONE_EACH, districts=districts), options)
     assert study.held_out.current.first_response_s.mean == pytest.approx((140 + 300) / 2)
     assert simulate(city, study.scenario).calls["first_response_s"].mean() == pytest.approx(80)
     quiet = optimize(make_city(lone_calls([1600]), STATIONS, ONE_EACH, districts=districts))
@@ -151,7 +152,7 @@ def test_cards_replace_nearest_dispatch_only_where_they_beat_it():
 @settings(max_examples=25)
 @given(cities())
 def test_simulating_the_scenario_gives_what_was_reported(city):
-    study = optimize(city, OptimizeQuestion(restarts=1, evidence=False), seed=3)
+    study = optimize(city, OptimizeOptions(restarts=1, no_evidence=True, seed=3))
     calls = simulate(city, study.scenario, seed=3).calls
     assert (summarize(calls), summarize(calls[25:])) == (study.all_calls, study.held_out.optimized)
     for step in study.steps[-1:]:
@@ -171,7 +172,7 @@ def test_a_closed_station_gets_no_units():
     study = optimize(city := misplaced(), QUICK, TODAY.closing(["A"]))
     assert "A" not in homes(city, study) and "B" in homes(city, study)
     assert study.scenario.name == "Close A, optimized"
-    assert "change to 'Close A'" in study.finding().replace("changes", "change")
+    assert "change to 'Close A'" in study.headline().replace("changes", "change")
     assert study.against_today["first_response_mean_s"].change == pytest.approx(200 - 500)
 
 
@@ -228,3 +229,23 @@ def test_a_large_department_moves_several_units_in_a_pass():
 def test_too_short_a_log_is_refused():
     with pytest.raises(InputError, match="at least 4 calls"):
         optimize(make_city(lone_calls([0], 3), STATIONS, ONE_EACH))
+
+
+def test_the_result_maps_the_plan_and_offers_its_smaller_ones():
+    project = Project(misplaced(districts=strips(["", "", ""]), rules=BY_CARDS))
+    result = STUDY.run(project, QUICK.replace(save_as="Best"))
+    assert [each.label for each in result.proposals] == ["Optimized", "Best 1 change"]
+    assert result.as_dict()["scenario"] == result.new_scenarios[0].name == "Best"
+    stations, moves, districts = (layer.features for layer in result.layers.values())
+    assert (list(stations.units_before), list(stations.units)) == ([0, 0, 2], [1, 1, 0])
+    assert list(moves.from_station + moves.to_station) == ["CA", "CB"]
+    assert list(districts.first_due) == ["A", "B", "B"]
+    steps = result.tables["fewer-changes"].data_frame()
+    assert list(steps.change_in_first_response_mean_s) == pytest.approx([-400, -500])
+
+
+@pytest.mark.parametrize("reward", ["short-x10", "1,1,10,1000", (1, 1, 10, 1000)])
+def test_options_read_back_as_they_were_given(reward):
+    options = OptimizeOptions.given({"reward": reward, "capacity": ["A=1"], "lock_unit": "M1"})
+    assert options.reward == Reward(short_penalty=1000)
+    assert OptimizeOptions.given(options.stated()) == options

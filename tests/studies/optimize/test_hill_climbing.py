@@ -1,4 +1,4 @@
-from ersim.studies.optimize.running_orders import cards_to_try
+from ersim.studies.optimize.hill_climbing import cards_to_try
 
 
 def test_a_small_department_tries_every_order_of_its_staffed_stations():

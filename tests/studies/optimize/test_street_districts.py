@@ -10,13 +10,13 @@ from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.prepare.cache import Cache
 from ersim.prepare.tables import Tables
-from ersim.studies.optimize.options import OptimizeQuestion
-from ersim.studies.optimize.redistricting import districts_along_streets
+from ersim.studies.optimize.options import OptimizeOptions
+from ersim.studies.optimize.street_districts import districts_along_streets
 from ersim.studies.optimize.study import optimize
 from tests.cities import make_city
 from tests.optimizing import lone_calls, misplaced, strips
 
-ALONG_STREETS = OptimizeQuestion(districts="streets", constraints={"most_changes": 0})
+ALONG_STREETS = OptimizeOptions(districts="streets", max_changes=0)
 
 
 def ladder_city():

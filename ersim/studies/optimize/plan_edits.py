@@ -1,4 +1,4 @@
-"""A plan as a scenario's edits, and in plain words."""
+"""A candidate plan as a scenario's edits, and in plain words."""
 
 from collections.abc import Iterable, Sequence
 
@@ -6,13 +6,13 @@ from ersim._support.formatting import listing
 from ersim.model.city import City, Unit
 from ersim.model.edits import ChangeUnits, Edit, MoveUnit, SetRunningOrder
 from ersim.prepare.cards import Card
-from ersim.studies.optimize.plans import Change, Handover, Plan, Relocation
+from ersim.studies.optimize.plans import CandidatePlan, Handover, PlanChange, Relocation
 
 _MOST_NAMED = 8
 
 
-def roster(plan: Plan, city: City) -> tuple[Unit, ...]:
-    """The city's units, where the plan has them and with its vehicles."""
+def roster(plan: CandidatePlan, city: City) -> tuple[Unit, ...]:
+    """Return the city's units, where the plan has them and with its vehicles."""
     return tuple(
         unit.replace(
             station=city.stations[home].name,
@@ -24,7 +24,7 @@ def roster(plan: Plan, city: City) -> tuple[Unit, ...]:
 
 
 def journeys(before: Sequence[Unit], after: Sequence[Unit]) -> list[tuple[str, str]]:
-    """From which station to which the vehicles go, between two rosters."""
+    """Return the pairs of stations that vehicles move from and to, between two rosters."""
     found = set()
     for vehicle in {vehicle for unit in before for vehicle in unit.vehicles}:
         old, new = (
@@ -36,8 +36,8 @@ def journeys(before: Sequence[Unit], after: Sequence[Unit]) -> list[tuple[str, s
     return sorted((start, end) for start, end in found if start != end)
 
 
-def edits_between(today: Plan, plan: Plan, city: City) -> list[Edit]:
-    """`city` has the plan `today`."""
+def edits_between(today: CandidatePlan, plan: CandidatePlan, city: City) -> list[Edit]:
+    """Return the edits that take a city from its plan `today` to another."""
     units = [new for new, old in zip(roster(plan, city), city.units, strict=True) if new != old]
     edits: list[Edit] = [MoveUnit(unit=unit.name, station=unit.station) for unit in units]
     # Made one at a time, moves could overfill a station on the way.
@@ -51,8 +51,10 @@ def edits_between(today: Plan, plan: Plan, city: City) -> list[Edit]:
     ]
 
 
-def in_words(changes: Iterable[Change], before: Plan, whole: Plan, city: City) -> list[str]:
-    """Changes made in turn to `before`, on the way to the `whole` plan."""
+def describe_plan_changes(
+    changes: Iterable[PlanChange], before: CandidatePlan, whole: CandidatePlan, city: City
+) -> list[str]:
+    """Return a sentence for each change made in turn to `before`, on the way to `whole`."""
     lines = []
     for change in changes:
         if isinstance(change, Relocation):
@@ -78,13 +80,13 @@ def in_words(changes: Iterable[Change], before: Plan, whole: Plan, city: City) -
 
 
 def _reordering(new: list[str], old: list[str]) -> str:
-    """The card as far as its last promotion."""
+    """Describe a card as far as its last promotion."""
     for places in range(1, len(new)):
         if new[places:] == [name for name in old if name not in new[:places]]:
             return f"call {', then '.join(new[:places])}, then the rest as before"
     return f"call {listing(new, most=_MOST_NAMED)}, in that order"
 
 
-def _staffed(card: Card, plan: Plan, city: City) -> list[str]:
+def _staffed(card: Card, plan: CandidatePlan, city: City) -> list[str]:
     staffed = [station for station in card if station in plan.homes]
     return [city.stations[station].name for station in staffed or card]

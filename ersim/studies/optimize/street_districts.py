@@ -26,14 +26,19 @@ _CARD_WEIGHTS = np.array([0.9, 0.1])
 
 
 @dataclass(frozen=True)
-class Redistricting:
+class StreetDistricts:
+    """Districts whose boundaries follow streets where they can."""
+
     districts: tuple[District, ...]
     on_streets_share: float
     """Of the length of the boundaries between districts."""
 
 
-def districts_along_streets(tables: Tables, learn_from: range, monitor: Monitor) -> Redistricting:
-    """Blocks that share their two quickest stations form a district. Scraps join a neighbour."""
+def districts_along_streets(tables: Tables, learn_from: range, monitor: Monitor) -> StreetDistricts:
+    """Return districts of blocks that share their two quickest stations.
+
+    Scraps join a neighbour. Only the rows `learn_from` of the log are used.
+    """
     city = tables.city
     if city.roads is None:
         raise InputError("The project has no roads for districts to follow. Add a road layer.")
@@ -56,7 +61,7 @@ def districts_along_streets(tables: Tables, learn_from: range, monitor: Monitor)
         numbered[first] += 1
         name = f"{city.stations[staffed[first]].name} area {numbered[first]}"
         districts.append(District(name=name, shape=shapely.union_all(blocks[piece == each])))
-    return Redistricting(tuple(districts), _on_streets_share(districts, streets))
+    return StreetDistricts(tuple(districts), _on_streets_share(districts, streets))
 
 
 def _blocks(streets: Records, areas: list[shapely.Geometry]) -> Records:

@@ -1,5 +1,5 @@
 from ersim.model.city import Unit
-from ersim.studies.optimize.proposals import journeys
+from ersim.studies.optimize.plan_edits import journeys
 
 
 def units(*crews):
