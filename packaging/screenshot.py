@@ -50,7 +50,7 @@ def shoot(window: MainWindow, name: str, part: QWidget | None = None) -> None:
 
 
 def close_a_station(window: MainWindow) -> None:
-    window.filing.open_demo()
+    window.project_io.open_demo()
     settle(window)
     panel = window.workspace.questions.ask("closures")
     assert isinstance(panel, ClosurePanel)
@@ -94,7 +94,7 @@ def grow(window: MainWindow) -> None:
 
 
 def import_the_samples(window: MainWindow, folder: Path) -> None:
-    window.filing.let_go()
+    window.project_io.let_go()
     window.open_dropped([ROOT / "data" / name for name in _SAMPLES])
     settle(window)
     dialog = window.findChild(NewProjectDialog)
@@ -132,7 +132,7 @@ def main() -> None:
             grow(window)
             import_the_samples(window, Path(folder))
         finally:
-            window.filing.let_go()
+            window.project_io.let_go()
             window.tasks.shut_down()
 
 

@@ -29,6 +29,8 @@ def _is_kept_scenario(window: "MainWindow") -> bool:
 
 @dataclass(frozen=True)
 class Action:
+    """A command of the window: where the menus list it, what it does, and when it can be used."""
+
     key: str
     place: str
     """`File/save`: a menu, and a group in it. A line separates groups."""
@@ -108,7 +110,7 @@ ACTIONS = (
         "demo",
         "File/open",
         "Try the &demo town",
-        lambda window: window.filing.open_demo(),
+        lambda window: window.project_io.open_demo(),
         "map-marker-radius-outline",
         tip="An invented town, ready for a first study",
         start_screen=True,
@@ -129,7 +131,7 @@ ACTIONS = (
         "open",
         "File/open",
         "&Open a project…",
-        lambda window: window.filing.choose_and_open(),
+        lambda window: window.project_io.choose_and_open(),
         "folder-open-outline",
         "Ctrl+O",
         "Go back to work that you saved",
@@ -148,7 +150,7 @@ ACTIONS = (
         "save",
         "File/save",
         "&Save",
-        lambda window: window.filing.save(),
+        lambda window: window.project_io.save(),
         "content-save-outline",
         "Ctrl+S",
         "Save the project",
@@ -158,7 +160,7 @@ ACTIONS = (
         "save-as",
         "File/save",
         "Save &as…",
-        lambda window: window.filing.save_as(),
+        lambda window: window.project_io.save_as(),
         shortcut="Ctrl+Shift+S",
     ),
     Action(
@@ -204,7 +206,7 @@ ACTIONS = (
         "close",
         "File/close",
         "&Close the project",
-        lambda window: window.filing.close_project(),
+        lambda window: window.project_io.close_project(),
         shortcut="Ctrl+W",
     ),
     Action(

@@ -3,25 +3,23 @@
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFormLayout, QFrame, QLineEdit, QSizePolicy
+from PySide6.QtWidgets import QDialog, QFormLayout, QFrame, QLineEdit, QSizePolicy, QWidget
 
 from ersim.cluster.executors import cluster_address, executor_for
 from ersim.errors import InputError
+from ersim_app.preferences import Preferences
+from ersim_app.tasks import TaskManager
 from ersim_app.widgets import button, column, label, row, show_text
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
 
 
 class ClusterBanner(QFrame):
     """Across the top of the workspace, for as long as a cluster is chosen or at work."""
 
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__(workspace)
-        self._workspace, self._preferences = workspace, workspace.main.preferences
+    def __init__(self, parent: QWidget, preferences: Preferences, tasks: TaskManager) -> None:
+        super().__init__(parent)
+        self._preferences = preferences
         self.setProperty("role", "banner")
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self.text = label()
@@ -32,19 +30,21 @@ class ClusterBanner(QFrame):
         self.address = self._preferences.cluster
         """The one on show, which a choice made in another window does not change."""
         self._in_use: list[str | None] = []
-        workspace.tasks.changed.connect(self._refresh)
+        tasks.changed.connect(self._refresh)
         self._refresh()
 
     def choose(self) -> None:
-        ClusterDialog(self._workspace, self).open()
+        """Open the dialog that asks for a cluster's address."""
+        ClusterDialog(self).open()
 
     def use(self, address: str | None) -> None:
+        """Run later studies on the cluster at this address, or on this computer for None."""
         self.address = self._preferences.cluster = address
         self._refresh()
 
     @contextmanager
     def executor(self, address: str | None) -> Iterator[Executor]:
-        """Entered in a task, so it touches no widget."""
+        """Give threads, or the cluster at `address`. A task enters it, so it touches no widget."""
         self._in_use.append(address)
         try:
             with executor_for(cluster=address) as executor:
@@ -66,8 +66,10 @@ class ClusterBanner(QFrame):
 
 
 class ClusterDialog(QDialog):
-    def __init__(self, workspace: "Workspace", banner: ClusterBanner) -> None:
-        super().__init__(workspace)
+    """Asks for a cluster's address, and says what then leaves the computer."""
+
+    def __init__(self, banner: ClusterBanner) -> None:
+        super().__init__(banner.parentWidget())
         self._banner = banner
         self.setWindowTitle("Run studies on a cluster")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)

@@ -14,11 +14,14 @@ _UNSAFE_IN_NAMES = str.maketrans(dict.fromkeys('<>:"/\\|?*\n\t', " "))
 
 
 class Dialogs:
+    """The window's message boxes and file choosers."""
+
     def __init__(self, window: QWidget, preferences: Preferences) -> None:
         self._window = window
         self._preferences = preferences
 
     def tell(self, text: str, *, warning: bool = False) -> None:
+        """Show a message."""
         # An error in painting would otherwise open a box for every frame.
         if all(box.text() != text for box in self._window.findChildren(QMessageBox)):
             kind = QMessageBox.Icon.Warning if warning else QMessageBox.Icon.Information
@@ -39,6 +42,7 @@ class Dialogs:
         box.open()
 
     def failure(self, error: BaseException) -> None:
+        """Show an error. One that the user cannot have caused is logged too."""
         self.tell(self.explain(error), warning=True)
 
     def explain(self, error: BaseException) -> str:
@@ -48,6 +52,7 @@ class Dialogs:
         return f"{log_unexpected(error, self._preferences.log_file)} Your work is kept."
 
     def file_to_open(self, title: str, kinds: str) -> Path | None:
+        """Ask for a file to open. None if the user cancels."""
         name, _ = QFileDialog.getOpenFileName(self._window, title, str(self._folder()), kinds)
         return self._chosen(name)
 

@@ -31,7 +31,7 @@ class _State:
 
 
 class Document(QObject):
-    """Change it only from the GUI thread. Use `cache` only inside a task: it can block."""
+    """The open project and its history. Change it only from the GUI thread."""
 
     changed = Signal()
     """The project, the history, or the choice of scenario."""
@@ -60,27 +60,29 @@ class Document(QObject):
 
     @property
     def city(self) -> City:
-        """Without any scenario's edits."""
+        """The project's city, without any scenario's edits."""
         return self._state.city
 
     @property
     def project(self) -> Project:
+        """The project as it would be saved now."""
         names = {scenario.name for scenario in self.scenarios}
         stored = tuple(result for result in self._stored if result.scenario in names)
         return Project(self.city, self._state.scenarios, stored, self._on_disk)
 
     @property
     def scenarios(self) -> tuple[Scenario, ...]:
-        """Today first."""
+        """The project's scenarios, with today's plan first."""
         return (TODAY, *self._state.scenarios)
 
     @property
     def selected(self) -> Scenario:
+        """The scenario that is chosen in the list."""
         return self._named(self._state.selected)
 
     @property
     def scenario(self) -> Scenario:
-        """The one on show."""
+        """The scenario on show: the previewed one, or else the selected one."""
         return self.previewed or self.selected
 
     @property
@@ -92,27 +94,32 @@ class Document(QObject):
 
     @property
     def shown_city(self) -> City:
-        """With the edits of the latest scenario that could be simulated."""
+        """The city with the edits of the latest scenario that could be simulated."""
         return self.results.outcomes.city if self.results else self.city
 
     @property
     def stale(self) -> bool:
+        """Whether `results` are for other inputs than those on show."""
         return self._answered != self._inputs
 
     @property
     def modified(self) -> bool:
+        """Whether the project differs from what was last saved."""
         now, saved = self.project, self._saved
         return saved is None or replace(now, on_disk=None) != replace(saved, on_disk=None)
 
     @property
     def undo_label(self) -> str:
+        """What undo would take back, or nothing."""
         return self._state.label if self._place else ""
 
     @property
     def redo_label(self) -> str:
+        """What redo would do again, or nothing."""
         return self._history[self._place + 1].label if self._history[self._place + 1 :] else ""
 
     def select(self, name: str) -> None:
+        """Show one of the project's scenarios, and end any preview."""
         self.preview(None, beside=name)
 
     def preview(self, scenario: Scenario | None, *, beside: str | None = None) -> None:
@@ -123,19 +130,20 @@ class Document(QObject):
         self._announce()
 
     def compare_with(self, name: str) -> None:
+        """Compare the selected scenario with the one of this name."""
         self._against = name
         self._announce()
 
     def has_scenario_like(self, scenario: Scenario) -> bool:
-        """One with the same edits, whatever its name."""
+        """Return whether the project has a scenario with the same edits, whatever its name."""
         return any(each.edits == scenario.edits for each in self.scenarios)
 
     def add_edits(self, edits: Iterable[Edit], label: str) -> None:
-        """To the scenario on show, as one step of the history."""
+        """Add edits to the scenario on show, as one step of the history."""
         self.set_edits((*self.scenario.edits, *edits), label)
 
     def set_edits(self, edits: Iterable[Edit], label: str) -> None:
-        """Today is never edited: a new scenario starts from it. A previewed one is kept."""
+        """Replace the edits of the scenario on show. Editing today or a preview adds a scenario."""
         edited = self.scenario.replace(edits=tuple(edits))
         if self.previewed:
             self.add_scenario(edited, label)
@@ -145,7 +153,7 @@ class Document(QObject):
             self._replace_selected(edited, label)
 
     def add_scenario(self, scenario: Scenario, label: str = "") -> None:
-        """And select it. A name that is taken gets a number."""
+        """Add a scenario to the project, and select it. A name that is taken gets a number."""
         taken = {each.name for each in self.scenarios}
         names = (scenario.name if n == 1 else f"{scenario.name} ({n})" for n in count(1))
         scenario = scenario.renamed(next(name for name in names if name not in taken))
@@ -153,6 +161,7 @@ class Document(QObject):
         self._push(_State(self.city, scenarios, scenario.name, label or f"Add {scenario.name}"))
 
     def rename_selected(self, name: str) -> None:
+        """Rename the selected scenario. Its results go with it."""
         old = self.selected
         if not name.strip() or name.strip() == old.name:
             return
@@ -170,6 +179,7 @@ class Document(QObject):
         self._replace_selected(renamed, f"Rename {old.name}")
 
     def delete_selected(self) -> None:
+        """Take the selected scenario out of the project."""
         old = self.selected
         others = tuple(each for each in self._state.scenarios if each is not old)
         self._push(_State(self.city, others, TODAY.name, f"Delete {old.name}"))
@@ -179,20 +189,22 @@ class Document(QObject):
         self._push(replace(self._state, city=city, label=label))
 
     def store(self, result: StoredResult) -> None:
-        """Keep a study's figures in the project. Undo leaves them, and they may then be stale."""
+        """Keep a study's result in the project. Undo leaves it, and it may then be stale."""
         place = (result.kind, result.scenario)
         others = (each for each in self._stored if (each.kind, each.scenario) != place)
         self._stored = (*others, result)
         self.changed.emit()
 
     def undo(self) -> None:
+        """Go back one step in the history."""
         self._go_to(max(self._place - 1, 0))
 
     def redo(self) -> None:
+        """Go forward one step in the history."""
         self._go_to(min(self._place + 1, len(self._history) - 1))
 
     def mark_saved(self, saved: Project) -> None:
-        """`saved` may be older than the project now is, as saving takes time."""
+        """Note what was saved, which may be older than the project now is, as saving takes time."""
         assert saved.on_disk is not None
         self._saved, self._on_disk, self.path = saved, saved.on_disk, saved.on_disk.path
         self.changed.emit()
@@ -230,6 +242,7 @@ class Document(QObject):
 
     @property
     def simulating(self) -> bool:
+        """Whether `results` are being brought up to date."""
         return self._tasks.is_active(_SIMULATION)
 
     @property

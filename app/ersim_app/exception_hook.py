@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from ersim_app.window import MainWindow
 
 
-class SafetyNet(QObject):
+class ExceptionHook(QObject):
+    """Shows and logs each uncaught error, and has unsaved work saved at once."""
+
     _caught = Signal(object)
 
     def __init__(self, window: "MainWindow") -> None:
@@ -24,6 +26,7 @@ class SafetyNet(QObject):
         self._caught.connect(self._tell, Qt.ConnectionType.QueuedConnection)
 
     def install(self) -> None:
+        """Take the place of Python's hooks for uncaught errors."""
         sys.excepthook = lambda _kind, error, _trace: self._caught.emit(error)
         threading.excepthook = lambda failure: self._caught.emit(failure.exc_value)
 
@@ -38,5 +41,5 @@ class SafetyNet(QObject):
         else:
             self._told[place] = window.dialogs.explain(error)
             window.dialogs.tell(self._told[place], warning=True)
-            if window.filing.autosave:
-                window.filing.autosave.hurry()
+            if window.project_io.autosave:
+                window.project_io.autosave.hurry()

@@ -16,6 +16,7 @@ _PAUSE_S = 1.0
 
 @cache
 def load_library() -> None:
+    """Import the modules that a project needs. It takes seconds, so call it on a worker."""
     for name in _MODULES:
         importlib.import_module(name)
     gc.freeze()  # modules are never garbage, and would make up most of each full collection
@@ -35,6 +36,7 @@ class CompileWatch:
         return self._depth > 0 or time.monotonic() - self._ended_s < _PAUSE_S
 
     def start(self) -> None:
+        """Begin listening to numba."""
         from numba.core import event
 
         if self._listener is None:
@@ -43,6 +45,7 @@ class CompileWatch:
             event.register("numba:compile", self._listener)
 
     def stop(self) -> None:
+        """Stop listening to numba."""
         if self._listener is not None:
             from numba.core import event
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
-from ersim_app.exception_hook import SafetyNet
-from ersim_app.precompile_note import WarmingNote
+from ersim_app.exception_hook import ExceptionHook
 from ersim_app.preferences import Preferences
+from ersim_app.task_bar import PrecompileNote
 from ersim_app.tasks import any_at_work
 from ersim_app.theme import app_icon
 from ersim_app.window import MainWindow
@@ -18,27 +18,29 @@ from ersim_app.window import MainWindow
 # Each call from Qt into Python waits this long for a busy worker to hand over the interpreter.
 _SWITCH_INTERVAL_S = 0.0005
 _COLLECT_EVERY_MS = 100
-_WARM_AFTER_MS = 2000  # once the window has had the disk to itself
+_PRECOMPILE_AFTER_MS = 2000  # once the window has had the disk to itself
 _FULL_AFTER, _FULL_AT_LATEST = 100, 5000
 
 
 def run(project: Path | None) -> int:
+    """Open the window, with a project if one is given, and return the exit code once it closes."""
     app = start_application()
     window = MainWindow(Preferences.of_this_user())
-    SafetyNet(window).install()
+    ExceptionHook(window).install()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # or Ctrl+C would be shown as an error
     window.show()
-    QTimer.singleShot(0, lambda: window.filing.begin(project))
-    warming = WarmingNote()
-    window.statusBar().addPermanentWidget(warming)
-    QTimer.singleShot(_WARM_AFTER_MS, warming, warming.start)
+    QTimer.singleShot(0, lambda: window.project_io.begin(project))
+    precompiling = PrecompileNote()
+    window.statusBar().addPermanentWidget(precompiling)
+    QTimer.singleShot(_PRECOMPILE_AFTER_MS, precompiling, precompiling.start)
     status = app.exec()
-    warming.stop()
+    precompiling.stop()
     window.tasks.shut_down()
     return status
 
 
 def start_application() -> QApplication:
+    """Return the Qt application, made and set up on first use."""
     app = QApplication(["ersim"])
     app.setApplicationName("ersim")
     app.setDesktopFileName("ersim")

@@ -19,6 +19,8 @@ _LONGEST_LABEL = 60
 
 
 class Menus(QObject):
+    """The window's menu bar and toolbar. `actions` has each `QAction` by its key."""
+
     def __init__(self, window: "MainWindow") -> None:
         super().__init__(window)
         self._window = window
@@ -82,6 +84,6 @@ class Menus(QObject):
         self._recent.clear()
         for path in self._window.preferences.recent:
             entry = self._recent.addAction(str(path).replace("&", "&&"))
-            entry.triggered.connect(lambda _=False, path=path: self._window.filing.open(path))
+            entry.triggered.connect(lambda _=False, path=path: self._window.project_io.open(path))
         if self._recent.isEmpty():
             self._recent.addAction("None yet").setEnabled(False)

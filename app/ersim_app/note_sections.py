@@ -11,6 +11,8 @@ WARNINGS = "Warnings"
 
 
 class NoteSections(QTextBrowser):
+    """A read-only text box of notes under headings."""
+
     def __init__(self, name: str) -> None:
         super().__init__(openLinks=False)
         self.setAccessibleName(name)

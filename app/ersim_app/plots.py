@@ -24,6 +24,8 @@ _STEPS_S = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1200, 3600)
 
 
 class LinePlot(pg.PlotWidget):  # type: ignore[misc]
+    """A plot that cannot be dragged or zoomed, in the colours of the theme."""
+
     def __init__(self, name: str) -> None:
         super().__init__(enableMenu=False)
         # pyqtgraph gives this menu no parent, so it would outlive the plot.
@@ -48,7 +50,7 @@ class LinePlot(pg.PlotWidget):  # type: ignore[misc]
             self.getAxis(side).setTextPen(theme.muted)
 
     def add_curve(self, name: str, x: Floats, y: Floats) -> None:
-        """The first is the reference, in the colour of text."""
+        """Add a named line. The first is the reference, in the colour of text."""
         index = len(self.plotItem.curves)
         colour = _COLOURS[(index - 1) % len(_COLOURS)] if index else current_theme().text
         stroke = pg.mkPen(colour, width=1.6, style=_DASHES[index % len(_DASHES)])
@@ -89,6 +91,7 @@ class LinePlot(pg.PlotWidget):  # type: ignore[misc]
         self.addLine(x=x, y=y, pen=pg.mkPen(current_theme().muted, style=Qt.PenStyle.DotLine))
 
     def name_axes(self, across: str, up: str) -> None:
+        """Label the horizontal axis and the vertical one."""
         for side, name in (("bottom", across), ("left", up)):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.setLabel(side, name)

@@ -10,6 +10,8 @@ _MOST_RECENT = 8
 
 
 class Preferences:
+    """The user's choices, kept in a folder between runs."""
+
     def __init__(self, folder: Path) -> None:
         self.log_file = folder / "errors.log"
         self.recovery_folder = folder / "recovery"
@@ -18,23 +20,27 @@ class Preferences:
 
     @classmethod
     def of_this_user(cls) -> "Preferences":
+        """Return the preferences in the system's usual place."""
         return cls(platformdirs.user_data_path("ersim", appauthor=False))
 
     def text(self, key: str, default: str = "") -> str:
+        """Return a remembered text, or the default."""
         value = self._settings.value(key)
         return value if isinstance(value, str) else default
 
     def layout(self, key: str) -> QByteArray:
+        """Return the remembered geometry of a window or splitter."""
         value = self._settings.value(f"layout/{key}")
         return value if isinstance(value, QByteArray) else QByteArray()
 
     def remember(self, key: str, value: Any) -> None:
+        """Keep a value for later runs."""
         self._settings.setValue(key, value)
         self._settings.sync()
 
     @property
     def cluster(self) -> str | None:
-        """The address of the Dask cluster that studies run on. No project file can set it."""
+        """The address of the cluster that studies run on, or None."""
         return self.text("cluster") or None
 
     @cluster.setter
@@ -43,8 +49,10 @@ class Preferences:
 
     @property
     def recent(self) -> list[Path]:
+        """The projects that were opened last, the latest first."""
         return [Path(line) for line in self.text("recent").splitlines()]
 
     def add_recent(self, path: Path) -> None:
+        """Put a project at the top of the recent ones."""
         paths = list(dict.fromkeys([path.resolve(), *self.recent]))
         self.remember("recent", "\n".join(map(str, paths[:_MOST_RECENT])))

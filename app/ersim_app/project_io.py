@@ -18,7 +18,9 @@ _LOADING = "loading"
 _SAVING = "saving"
 
 
-class Filing:
+class ProjectIO:
+    """Opens, saves and closes the window's project, asking first wherever work could be lost."""
+
     def __init__(self, window: "MainWindow") -> None:
         self._window = window
         self.autosave: Autosave | None = None
@@ -48,13 +50,17 @@ class Filing:
         )
 
     def choose_and_open(self) -> None:
+        """Ask for a project file, and open it."""
         if path := self._window.dialogs.file_to_open("Open a project", "Projects (*.gpkg)"):
             self.open(path)
 
     def open(self, path: Path) -> None:
+        """Open a project file in the background."""
         self.load("Opening the project", _opener(path))
 
     def open_demo(self) -> None:
+        """Generate a demo city, and show it."""
+
         def generate(monitor: Monitor) -> "Project":
             from ersim.demo import generate_city
             from ersim.project.contents import Project
@@ -70,18 +76,21 @@ class Filing:
         self.when_safe(lambda: self._load(title, work, unsaved, None))
 
     def save(self, then: Callable[[], object] | None = None) -> None:
+        """Save the project, asking where if it has no file yet."""
         if path := self._window.document.path:
             self._save_to(path, then)
         else:
             self.save_as(then)
 
     def save_as(self, then: Callable[[], object] | None = None) -> None:
+        """Ask for a file, and save the project there."""
         document = self._window.document
         name = document.path.stem if document.path else document.city.name
         if path := self._window.dialogs.file_to_save("Save as", name, {".gpkg": "Project"}):
             self._save_to(path, then)
 
     def close_project(self) -> None:
+        """Go back to the start screen."""
         self.when_safe(self.let_go)
 
     @property

@@ -29,12 +29,15 @@ class Draft:
         self._lock.setStaleLockTime(0)  # only the death of its process frees it
 
     def claim(self) -> bool:
+        """Take the draft for this window. False if another that is running has it."""
         return self._lock.isLocked() or self._lock.tryLock(0)
 
     def release(self) -> None:
+        """Let another window claim the draft."""
         self._lock.unlock()
 
     def discard(self) -> None:
+        """Delete the draft."""
         self.release()
         shutil.rmtree(self.path.parent, ignore_errors=True)
 
@@ -46,6 +49,8 @@ def abandoned_draft(folder: Path) -> Draft | None:
 
 
 class Autosave(QObject):
+    """Writes a document's unsaved work to a draft, soon after each change."""
+
     def __init__(
         self, document: "Document", tasks: TaskManager, folder: Path, draft: Draft | None = None
     ) -> None:
@@ -59,11 +64,13 @@ class Autosave(QObject):
         document.changed.connect(self._on_change)
 
     def discard(self) -> None:
+        """Stop, and delete the draft."""
         self.timer.stop()
         self._tasks.drop(_TASK)
         self._draft.discard()
 
     def hurry(self) -> None:
+        """Write the draft now, without the usual wait."""
         if self.timer.isActive():
             self.timer.start(0)
 

@@ -13,6 +13,8 @@ from ersim_app.widgets import button, column, label, plain_tip, row
 
 
 class StartScreen(QWidget):
+    """The ways to begin, and the recent projects."""
+
     recent_chosen = Signal(Path)
 
     def __init__(self, actions: Mapping[str, QAction]) -> None:
@@ -48,6 +50,7 @@ class StartScreen(QWidget):
         self.setLayout(column(None, row(None, card, None), None))
 
     def list_recent(self, paths: list[Path]) -> None:
+        """Show these as the recent projects."""
         self._paths = paths
         self.recent.clear()
         for path in paths:

@@ -18,6 +18,7 @@ _PADDING_PX = 14
 _WIDEST_PX = 320
 _NARROWEST_NAME_PX = 84
 _ROWS_MEASURED = 200
+_MOST_SPARE_PX = 90
 
 
 class _Model(QAbstractTableModel):
@@ -67,6 +68,8 @@ class _Model(QAbstractTableModel):
 
 
 class TableView(QTableView):
+    """Shows a `Table`, with figures to the right and verdicts in colour."""
+
     row_chosen = Signal(int)
     """By the user, with the row's place in the table as it was given."""
 
@@ -102,19 +105,22 @@ class TableView(QTableView):
 
     @property
     def can_be_saved(self) -> bool:
-        """A table that is out of date is disabled."""
+        """Whether it has rows, and is not disabled for being out of date."""
         return self.isEnabled() and bool(self.table.cells)
 
     @property
     def table(self) -> Table:
+        """The table on show."""
         return self._model.table
 
     @property
     def chosen_row(self) -> int | None:
+        """The selected row's place in the table as it was given, or None."""
         rows = self.selectionModel().selectedRows()
         return self._model.order[rows[0].row()] if rows else None
 
     def show_table(self, table: Table) -> None:
+        """Show a table, keeping the sorting and the place scrolled to."""
         header, scrolled = self.horizontalHeader(), self.verticalScrollBar().value()
         descending = header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder
         self._model.arrange(table, header.sortIndicatorSection(), descending=descending)
@@ -129,7 +135,7 @@ class TableView(QTableView):
         self.verticalScrollBar().setValue(scrolled)
 
     def choose_row(self, row: int | None) -> None:
-        """Without `row_chosen`."""
+        """Select a row, or none, without emitting `row_chosen`."""
         self._choosing = True
         if row is None:
             self.clearSelection()
@@ -166,7 +172,7 @@ class TableView(QTableView):
         spare = self.viewport().width() - sum(widths)
         names = next((at for at, each in enumerate(self.table.columns) if each.unit == "text"), -1)
         if spare >= 0:
-            widths = [width + min(spare // len(widths), 90) for width in widths]
+            widths = [width + min(spare // len(widths), _MOST_SPARE_PX) for width in widths]
         elif widths[names] + spare >= _NARROWEST_NAME_PX:
             widths[names] += spare
         for column, width in enumerate(widths):
@@ -180,6 +186,21 @@ class TableView(QTableView):
     def _on_selection(self) -> None:
         if not self._choosing and (row := self.chosen_row) is not None:
             self.row_chosen.emit(row)
+
+
+class TallHeadings(TableView):
+    """A table view whose headings may have two lines. It scrolls rather than cut a name short."""
+
+    def _fit_columns(self) -> None:
+        measure, rows = self.fontMetrics().horizontalAdvance, self.table.cells[:_ROWS_MEASURED]
+        columns = (
+            [*heading.split("\n"), *(cells[at].text for cells in rows)]
+            for at, heading in enumerate(self.table.header)
+        )
+        widths_px = [min(max(map(measure, texts)) + _PADDING_PX, _WIDEST_PX) for texts in columns]
+        spare_px = max(self.viewport().width() - sum(widths_px), 0)
+        for at, width_px in enumerate(widths_px):
+            self.setColumnWidth(at, width_px + min(spare_px // len(widths_px), _MOST_SPARE_PX))
 
 
 def verdict_colour(verdict: str | None) -> QColor | None:

@@ -2,18 +2,69 @@
 
 import math
 import time
+from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QLabel, QProgressBar, QWidget
 
 from ersim._support.formatting import count
 from ersim_app.library import CompileWatch
 from ersim_app.tasks import Task, TaskManager
-from ersim_app.widgets import label, row, tool_button
+from ersim_app.widgets import label, row, show_text, tool_button
+
+if TYPE_CHECKING:
+    from ersim.precompile.child import Precompiler
+
+_POLL_MS = 500
+
+
+class PrecompileNote(QLabel):
+    """A label in the status bar that follows the background compiling."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setProperty("role", "muted")
+        self.setContentsMargins(8, 0, 8, 0)
+        self.setToolTip(
+            "ersim is fitting its calculations to this computer, once, in its spare time.\n"
+            "You can work meanwhile, or close the window: it carries on next time."
+        )
+        self._precompiler: Precompiler | None = None
+        self._timer = QTimer(self, interval=_POLL_MS)
+        self._timer.timeout.connect(self._refresh)
+        self.hide()
+
+    def start(self) -> None:
+        """Begin compiling in the background, if that has not been done."""
+        from ersim.precompile.child import Precompiler
+
+        with suppress(OSError):  # with no process to be had, kernels compile on first use
+            self._precompiler = Precompiler()
+            self._timer.start()
+
+    def stop(self) -> None:
+        """End the background compiling."""
+        self._timer.stop()
+        self.hide()
+        if self._precompiler:
+            self._precompiler.stop()
+            self._precompiler = None
+
+    def _refresh(self) -> None:
+        if not (self._precompiler and self._precompiler.poll()):
+            self.stop()
+        elif self._precompiler.steps:
+            done, total = self._precompiler.steps
+            show_text(self, f"Setting up the studies in the background: {done + 1} of {total}")
+
 
 _UNNOTICED_S = 0.25
 
 
 class TaskBar(QWidget):
+    """Shows the progress of background work, with a button that stops it."""
+
     def __init__(self, tasks: TaskManager, compiling: CompileWatch) -> None:
         super().__init__()
         self._tasks, self._compiling = tasks, compiling
@@ -27,6 +78,7 @@ class TaskBar(QWidget):
         self.hide()
 
     def cancel(self) -> None:
+        """Stop the task on show."""
         if self._shown:
             self._tasks.cancel(self._shown.key)
 
@@ -47,6 +99,7 @@ class TaskBar(QWidget):
 
 
 def show_progress(bar: QProgressBar, task: Task) -> None:
+    """Set a progress bar to how far a task has come."""
     progress = task.progress
     # As a share, because Qt's bar counts no further than 32 bits.
     bar.setMaximum(1000 if progress and progress.total else 0)
@@ -55,6 +108,7 @@ def show_progress(bar: QProgressBar, task: Task) -> None:
 
 
 def describe(task: Task) -> str:
+    """Return a line on what a task is doing, and how long it has left."""
     if task.monitor.cancelled:
         return f"{task.title}: stopping"
     text = task.progress.stage if task.progress else task.title

@@ -20,11 +20,14 @@ _THREAD = "ersim task "
 
 
 def any_at_work() -> bool:
+    """Return whether any task's thread is still alive."""
     return any(thread.name.startswith(_THREAD) for thread in threading.enumerate())
 
 
 @dataclass(eq=False)
 class Task:
+    """One piece of background work, with its callbacks and its progress."""
+
     title: str
     key: str
     work: Callable[[Monitor], Any]
@@ -43,7 +46,7 @@ class Task:
         self._stage_start = (self.started_s, 0)
 
     def seconds_left(self) -> float | None:
-        """In this stage, at its pace so far."""
+        """Return how long this stage has left at its pace so far, or None if that is unknown."""
         progress, (since_s, done_then) = self.progress, self._stage_start
         spent_s = time.monotonic() - since_s
         if not (progress and progress.total and progress.done > done_then):
@@ -58,6 +61,8 @@ class Task:
 
 
 class TaskManager(QObject):
+    """Runs tasks on threads, at most one for each key."""
+
     changed = Signal()
     failed = Signal(Exception)
     """For a task that has no `on_error`."""
@@ -74,15 +79,17 @@ class TaskManager(QObject):
 
     @property
     def active(self) -> list[Task]:
-        """Oldest first."""
+        """The tasks that are running or waiting, oldest first."""
         tasks = [*(task for task, _ in self._running.values()), *self._waiting.values()]
         return [task for task in tasks if not task.dropped]
 
     @property
     def idle(self) -> bool:
+        """Whether no thread is running, not even a dropped task's."""
         return not self._running
 
     def is_active(self, key: str) -> bool:
+        """Return whether a task with this key is running or waiting."""
         return any(task.key == key for task in self.active)
 
     def start(
@@ -109,6 +116,7 @@ class TaskManager(QObject):
         self.changed.emit()
 
     def cancel(self, key: str) -> None:
+        """Ask a task to stop. Whatever it then returns is still delivered."""
         for task in self.active:
             if task.key == key:
                 task.monitor.cancel()
@@ -123,6 +131,7 @@ class TaskManager(QObject):
             task.monitor.cancel()
 
     def drop_all(self) -> None:
+        """Cancel every task, and ignore whatever comes of them."""
         for key in self._running:
             self.drop(key)
         self.changed.emit()

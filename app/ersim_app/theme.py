@@ -150,6 +150,7 @@ QProgressBar::chunk { background: $accent; border-radius: 3px; }
 
 
 def current_theme() -> Theme:
+    """Return the colours in use."""
     return DARK if QGuiApplication.palette().window().color().lightness() < 128 else LIGHT
 
 
@@ -193,4 +194,5 @@ def marked_icon(name: str, colour: str) -> QIcon:
 
 
 def app_icon() -> QIcon:
+    """Return the application's icon."""
     return QIcon(str(_ICONS / "ersim.svg"))

@@ -30,19 +30,20 @@ Part = QWidget | QLayout | None
 
 
 def label(text: str = "", *, role: str = "", wrap: bool = True) -> QLabel:
-    """Roles: heading, figure, muted, better, worse, notice."""
+    """Return a plain-text label. Its `role` is heading, figure, muted, better, worse or notice."""
     made = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
     made.setProperty("role", role)
     return made
 
 
 def show_text(shown: QLabel, text: str) -> None:
-    """An empty label takes no room."""
+    """Set a label's text, and hide the label if that is empty."""
     shown.setText(text)
     shown.setVisible(bool(text))
 
 
 def set_role(widget: QWidget, role: str) -> None:
+    """Restyle a widget for another role."""
     if widget.property("role") != role:
         widget.setProperty("role", role)
         widget.style().polish(widget)
@@ -63,6 +64,7 @@ def numbered_list(lines: Sequence[str]) -> str:
 
 
 def button(text: str, run: Callable[[], object], *, tip: str = "", role: str = "") -> QPushButton:
+    """Return a button that calls `run`."""
     made = QPushButton(text, autoDefault=True)
     made.setProperty("role", role)
     made.setToolTip(tip)
@@ -71,6 +73,7 @@ def button(text: str, run: Callable[[], object], *, tip: str = "", role: str = "
 
 
 def tool_button(icon_name: str, tip: str, run: Callable[[], object]) -> QToolButton:
+    """Return a small icon button that calls `run`."""
     made = QToolButton(autoRaise=True)
     made.setIcon(icon(icon_name))
     made.setToolTip(tip)
@@ -92,6 +95,7 @@ class Choice(QComboBox):
 
     @property
     def value(self) -> Any:
+        """The chosen value, or None if there is nothing to choose."""
         return self._values[self.currentIndex()] if self._values else None
 
     @property
@@ -100,6 +104,7 @@ class Choice(QComboBox):
         return {self.itemText(at): value for at, value in enumerate(self._values)}
 
     def choose(self, value: Any) -> None:
+        """Choose a value, if it is offered."""
         if value in self._values:
             self.setCurrentIndex(self._values.index(value))
 
@@ -114,7 +119,7 @@ class Choice(QComboBox):
 
 
 class Number(QDoubleSpinBox):
-    """`valueChanged` comes only from the user, and only once typing has ended."""
+    """A number field whose `valueChanged` comes only from the user, once typing has ended."""
 
     def __init__(
         self, name: str, least: float, most: float, *, step: float = 1, decimals: int = 0
@@ -130,6 +135,7 @@ class Number(QDoubleSpinBox):
         self.setMinimumSize(64, 24)
 
     def show_value(self, value: float) -> None:
+        """Set the value without emitting `valueChanged`."""
         if value != self.value():  # or it would wipe out what is being typed
             with QSignalBlocker(self):
                 self.setValue(value)
@@ -162,14 +168,17 @@ class Fold(QWidget):
 
 
 def row(*parts: Part, margin: int = 0, spacing: int = 6) -> QHBoxLayout:
+    """Return a layout of parts side by side."""
     return _fill(QHBoxLayout(), parts, margin, spacing)
 
 
 def column(*parts: Part, margin: int = 0, spacing: int = 6) -> QVBoxLayout:
+    """Return a layout of parts one above another."""
     return _fill(QVBoxLayout(), parts, margin, spacing)
 
 
 def scrolling(widget: QWidget) -> QScrollArea:
+    """Return an area that scrolls a widget when it does not fit."""
     area = QScrollArea(widgetResizable=True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)

@@ -13,7 +13,7 @@ from ersim_app.importing.launcher import ImportServices, open_dropped
 from ersim_app.library import CompileWatch
 from ersim_app.menus import Menus
 from ersim_app.preferences import Preferences
-from ersim_app.project_io import Filing
+from ersim_app.project_io import ProjectIO
 from ersim_app.start import StartScreen
 from ersim_app.task_bar import TaskBar
 from ersim_app.tasks import TaskManager
@@ -28,6 +28,8 @@ _MESSAGE_MS = 8000
 
 
 class MainWindow(QMainWindow):
+    """The window, with the menus, the status bar, and the tasks that all its parts share."""
+
     def __init__(self, preferences: Preferences) -> None:
         super().__init__()
         apply_theme(preferences.text("theme"))
@@ -36,7 +38,7 @@ class MainWindow(QMainWindow):
         self.tasks: TaskManager = TaskManager(self)
         self.tasks.failed.connect(self.dialogs.failure)
         self.compiling = CompileWatch()
-        self.filing: Filing = Filing(self)
+        self.project_io: ProjectIO = ProjectIO(self)
         self._workspace: Workspace | None = None
         self.importing: ImportServices = ImportServices(
             parent=self,
@@ -46,12 +48,12 @@ class MainWindow(QMainWindow):
             compiling=self.compiling,
             say=self.say,
             trigger=lambda key: self.menus.actions[key].trigger(),
-            open_file=self.filing.open,
+            open_file=self.project_io.open,
             show_project=self._show_project,
         )
         self.menus: Menus = Menus(self)
         self.start_screen = StartScreen(self.menus.actions)
-        self.start_screen.recent_chosen.connect(self.filing.open)
+        self.start_screen.recent_chosen.connect(self.project_io.open)
         self._screens = QStackedWidget()
         self._screens.addWidget(self.start_screen)
         self.setCentralWidget(self._screens)
@@ -66,19 +68,22 @@ class MainWindow(QMainWindow):
 
     @property
     def has_project(self) -> bool:
+        """Whether a project is open."""
         return self._workspace is not None
 
     @property
     def workspace(self) -> "Workspace":
+        """The open project's panels."""
         assert self._workspace is not None, "No project is open"
         return self._workspace
 
     @property
     def document(self) -> "Document":
+        """The open project."""
         return self.workspace.document
 
     def show_document(self, document: "Document | None") -> None:
-        """Use `filing` instead, which asks about unsaved work first."""
+        """Use `project_io` instead, which asks about unsaved work first."""
         if old := self._workspace:
             old.shut_down()
             self._workspace = None
@@ -99,16 +104,18 @@ class MainWindow(QMainWindow):
         self._refresh()
 
     def say(self, text: str) -> None:
-        """In the status bar, for a few seconds."""
+        """Show a sentence in the status bar for a few seconds."""
         self.statusBar().showMessage(text, _MESSAGE_MS)
 
     def set_theme(self, name: str) -> None:
+        """Switch to the light look, the dark one, or the desktop's."""
         self.preferences.remember("theme", name)
         apply_theme(name)
         if self._workspace:
             self._workspace.theme_changed.emit()
 
     def open_dropped(self, paths: list[Path]) -> None:
+        """Open or import the files that were dropped on the window."""
         open_dropped(self.importing, self.document if self.has_project else None, paths)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
@@ -120,25 +127,25 @@ class MainWindow(QMainWindow):
             self.open_dropped(paths)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self.filing.at_risk:
+        if self.project_io.at_risk:
             event.ignore()
-            self.filing.when_safe(self._close_unasked)
+            self.project_io.when_safe(self._close_unasked)
             return
         self.preferences.remember("layout/window", self.saveGeometry())
-        self.filing.let_go()
+        self.project_io.let_go()
         self.tasks.drop_all()
         self.compiling.stop()
 
     def _show_project(self, project: "Project", then: Callable[[], object]) -> None:
         def show() -> None:
-            self.filing.let_go()
-            self.filing.load("Opening the project", lambda _monitor: project)
+            self.project_io.let_go()
+            self.project_io.load("Opening the project", lambda _monitor: project)
             then()
 
-        self.filing.when_safe(show)
+        self.project_io.when_safe(show)
 
     def _close_unasked(self) -> None:
-        self.filing.let_go()
+        self.project_io.let_go()
         QTimer.singleShot(0, self, self.close)
 
     def _refresh(self) -> None:

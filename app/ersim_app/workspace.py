@@ -16,11 +16,13 @@ from ersim_app.editing.tools import TOOL_OF
 from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
 from ersim_app.panels.background import BackgroundSwitch
+from ersim_app.panels.compare import ComparePanel
 from ersim_app.panels.layers import LayerPanel
-from ersim_app.panels.questions import Question, QuestionsPane, study_questions
+from ersim_app.panels.questions import Question, QuestionsPane
 from ersim_app.panels.results import ResultsPane
 from ersim_app.panels.scenarios import ScenarioPanel
 from ersim_app.playback.bar import PlaybackBar
+from ersim_app.studies.catalogue import study_questions
 from ersim_app.studies.host import StudyHost
 from ersim_app.widgets import column
 
@@ -29,7 +31,7 @@ if TYPE_CHECKING:
 
 
 class Workspace(QWidget):
-    """What a panel is given. It lives exactly as long as its document."""
+    """Builds the panels, and gives each the parts that it uses. It ends with its document."""
 
     theme_changed = Signal()
 
@@ -38,15 +40,17 @@ class Workspace(QWidget):
         document.setParent(self)
         self.main, self.document = main, document
         self.tasks, self.dialogs = main.tasks, main.dialogs
-        self.cluster: ClusterBanner = ClusterBanner(self)
+        self.cluster: ClusterBanner = ClusterBanner(self, main.preferences, self.tasks)
         self.exports: Exports = Exports(self)
         self.scenarios: ScenarioPanel = ScenarioPanel(document, main.menus.actions, self.dialogs)
         self.map: MapView = MapView(document.city, self.tasks)
-        self.editor: Editor = Editor(self, TOOL_OF)
-        self.background = BackgroundSwitch(self)
+        self.questions = QuestionsPane()
+        self.editor = Editor(document, self.map, self.tasks, self.dialogs, self.questions, TOOL_OF)
+        self.editor.noted.connect(main.say)
+        self.background = BackgroundSwitch(self.map, self.tasks, self.dialogs, main.preferences)
         self.layers = LayerPanel(self.map.layers, self.background)
-        self.results: ResultsPane = ResultsPane(self)
-        self.questions: QuestionsPane = QuestionsPane()
+        compare = ComparePanel(document, self.map, self.tasks, self.dialogs, self.theme_changed)
+        self.results = ResultsPane(document, self.tasks, self.dialogs, compare, self.theme_changed)
         host = StudyHost(
             document,
             self.tasks,
@@ -59,10 +63,13 @@ class Workspace(QWidget):
             self.questions.ask,
         )
         cards = Question(
-            "cards", "Districts and running orders", "format-list-numbered", lambda: CardPanel(self)
+            "cards",
+            "Districts and running orders",
+            "format-list-numbered",
+            lambda: CardPanel(self.editor, self.exports.running_orders),
         )
         stations = Question(
-            "stations", "Stations and units", "fire-truck", lambda: StationPanel(self)
+            "stations", "Stations and units", "fire-truck", lambda: StationPanel(self.editor)
         )
         self.questions.offer([*study_questions(host, self), cards, stations])
         # From the outside in, since each move to a new parent restyles all that a widget holds.
@@ -94,6 +101,7 @@ class Workspace(QWidget):
         return self.cluster.executor(self.cluster.address)
 
     def toggle_pane(self, name: str) -> None:
+        """Show or hide one of `panes`."""
         self.panes[name].setVisible(self.panes[name].isHidden())
 
     def show_results(self, title: str) -> None:

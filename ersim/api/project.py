@@ -15,7 +15,7 @@ import pandas as pd
 from ersim._support.formatting import did_you_mean
 from ersim._support.progress import Monitor
 from ersim.cluster.executors import executor_for
-from ersim.errors import ErsimError, InputError, OptionName
+from ersim.errors import ANY_VALUE, ErsimError, InputError, OptionName
 from ersim.evaluation.outcomes import simulate
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
@@ -286,7 +286,10 @@ def errors_in_python_terms() -> Iterator[None]:
 
 
 def _as_argument(option: OptionName) -> str:
-    return f"`{option.name}={option.value!r}`" if option.value else f"`{option.name}=`"
+    value = "..." if option.value in (None, ANY_VALUE) else repr(option.value)
+    if option.name == "columns":
+        value = f"{{{option.kind or 'calls'!r}: {{{option.role or '...'!r}: {value}}}}}"
+    return f"`{option.name}={value}`"
 
 
 def _edits_of(scenario: Scenario) -> list[dict[str, Any]]:

@@ -83,6 +83,7 @@ def _start(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit: with 2 for bad input, 130 if cancelled, and 1 for a fault."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not end the run
             stream.reconfigure(errors="backslashreplace")

@@ -21,5 +21,6 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 @contextmanager
 def announcing_compilation() -> Iterator[None]:
+    """Say once, on standard error, if a kernel starts to compile inside this block."""
     with event.install_listener("numba:compile", _Announcer()):
         yield

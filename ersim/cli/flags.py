@@ -11,6 +11,7 @@ from ersim.errors import InputError
 
 
 def option(metavar: str, text: str, **limits: Any) -> Any:
+    """Return a Typer option with a placeholder and help."""
     return typer.Option(metavar=metavar, help=text, **limits)
 
 

@@ -20,6 +20,7 @@ _NOTE_HEADINGS = {"fitted": "Taken from the log", "assumed": "Assumed", "warning
 
 
 def print_json(values: Mapping[str, Any]) -> None:
+    """Print one JSON object."""
     print(json.dumps(values, indent=2, allow_nan=False))
 
 
@@ -29,11 +30,13 @@ def say(text: str, *, as_json: bool) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
+    """Print each warning on standard error."""
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
 def print_notes(notes: Iterable["Note"], *, as_json: bool) -> None:
+    """Print a project's notes under their headings."""
     listed = list(notes)
     for kind, heading in _NOTE_HEADINGS.items():
         if texts := [f"  - {note.text}" for note in listed if note.kind == kind]:
@@ -41,6 +44,7 @@ def print_notes(notes: Iterable["Note"], *, as_json: bool) -> None:
 
 
 def print_numbered(lines: Iterable[str]) -> None:
+    """Print a numbered list."""
     for number, line in enumerate(lines, start=1):
         print(f"{number:3}. {line}")
 

@@ -43,7 +43,7 @@ def apply_edits(
             keep=_CITIES_KEPT,
         )
     except InputError as error:
-        error.args = (f"Scenario '{scenario.name}': {error}",)
+        error.args = (f"Scenario '{scenario.name}': ", *error.args)
         raise
 
 

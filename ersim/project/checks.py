@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ersim._support.sqlite import catalogue_query, journal_bytes, read_only, stored_tables
-from ersim.errors import NotAProjectError, OutputError, ProjectFileError
+from ersim.errors import NotAProjectError, OptionName, OutputError, ProjectFileError
 
 FORMAT_VERSION = 2
 PROJECT_TABLE = "ersim_project"
@@ -18,7 +18,7 @@ _RESTORE = "Restore it from a backup, or make it again from your files."
 
 
 def check_project_file(path: Path) -> list[str]:
-    """The names of the file's tables."""
+    """Check that a file is a project that this release reads, and return its tables' names."""
     try:
         with path.open("rb") as file:
             header = file.read(len(_SQLITE_HEADER))
@@ -57,7 +57,7 @@ def check_project_file(path: Path) -> list[str]:
 
 
 def stamp_of(path: Path) -> tuple[int, ...]:
-    """Changes whenever the file does. Empty if there is no file."""
+    """Return numbers that change whenever the file does. Empty if there is no file."""
     try:
         status = path.stat()
     except OSError:
@@ -66,6 +66,7 @@ def stamp_of(path: Path) -> tuple[int, ...]:
 
 
 def damaged(path: Path, cause: str) -> ProjectFileError:
+    """Return the error for a project file that cannot be read, with the remedy."""
     return ProjectFileError(f"{path} is damaged ({cause.rstrip('. ')}). {_RESTORE}")
 
 
@@ -76,11 +77,13 @@ def check_new_path(path: Path, *, overwrite: bool) -> None:
     if not path.resolve().parent.is_dir():
         raise OutputError(f"Cannot write {path}: its folder does not exist. Create it first.")
     if path.exists() and not overwrite:
-        raise OutputError(f"{path} exists already. Choose another name, or add --overwrite.")
+        raise OutputError(
+            f"{path} exists already. Choose another name, or add ", OptionName("overwrite"), "."
+        )
 
 
 def check_output_path(path: Path, project: Path | None) -> None:
-    """A layer and a project are both GeoPackages, so one slip of a name could cost a project."""
+    """Refuse to write an export over a project: both are GeoPackages, so a slip is easy."""
     if path.exists() and project and project.exists() and path.samefile(project):
         raise OutputError(f"{path} is the project itself. Choose another name for the output.")
     with suppress(sqlite3.Error), read_only(path) as database:

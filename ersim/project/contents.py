@@ -47,6 +47,8 @@ class OnDisk:
 
 @dataclass(frozen=True)
 class Project:
+    """A city with its scenarios and results, and the file that they came from."""
+
     city: City
     scenarios: tuple[Scenario, ...] = ()
     results: tuple[StoredResult, ...] = ()
@@ -55,7 +57,7 @@ class Project:
     def choose(
         self, name: str | None = None, close: Iterable[str] = (), units: UnitsFate | None = None
     ) -> Scenario:
-        """A saved scenario, or today's plan, with any further stations closed."""
+        """Return a saved scenario, or today's plan, with any further stations closed."""
         known = {scenario.name: scenario for scenario in (TODAY, *self.scenarios)}
         if name is not None and name not in known:
             raise InputError(f"The project has no scenario '{name}'. {did_you_mean(name, known)}")
@@ -75,7 +77,7 @@ class Project:
         return start.closing(stations, units)
 
     def adding(self, scenario: Scenario) -> "Project":
-        """With one more scenario. A different one of the same name is never replaced."""
+        """Return the project with one more scenario. Another of its name is never replaced."""
         for other in (TODAY, *self.scenarios):
             if other == scenario:
                 return self
@@ -118,6 +120,7 @@ class Project:
         return self.with_results(self.new_result(kind, scenario, seed, figures))
 
     def result(self, kind: str, scenario: Scenario) -> StoredResult | None:
+        """Return the stored result of a kind for a scenario, if there is one."""
         wanted = (kind, scenario.name)
         return next((each for each in self.results if (each.kind, each.scenario) == wanted), None)
 
@@ -126,7 +129,7 @@ class Project:
         return result.inputs != fingerprint(self.city, scenario)
 
     def overview(self) -> dict[str, Any]:
-        """The JSON of the commands that make or describe a project."""
+        """Return the JSON of the commands that make or describe a project."""
         city = self.city
         first, last = (time.isoformat(timespec="seconds") for time in period(city))
         return {

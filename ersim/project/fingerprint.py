@@ -17,6 +17,7 @@ _DIGESTS: WeakKeyDictionary[Calls | Roads, bytes] = WeakKeyDictionary()
 
 
 def fingerprint(city: City, scenario: Scenario) -> str:
+    """Return a digest of everything that a simulation of the scenario depends on."""
     digest = hashlib.sha256(city.timezone.encode())
     digest.update(
         city.settings.model_dump_json(exclude={"display"}, exclude_defaults=True).encode()

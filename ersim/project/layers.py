@@ -24,7 +24,9 @@ _SPARE_KEYS = 10_000_000
 
 
 @dataclass(frozen=True)
-class Layer:
+class StoredLayer:
+    """How one part of a city is stored as a table of the project file."""
+
     part: str
     """The field of `City` that it stores."""
     table: Callable[[City], pd.DataFrame]
@@ -33,6 +35,7 @@ class Layer:
     """The columns by which a row is known again after a change."""
 
     def geometry(self, crs: str) -> Geometry | None:
+        """Return the kind of shape that it holds, or None for a plain table."""
         return Geometry(self.geometry_type, crs) if self.geometry_type else None
 
 
@@ -96,13 +99,13 @@ def _responses(city: City) -> pd.DataFrame:
 
 
 LAYERS = {
-    "stations": Layer("stations", _stations, "Point"),
-    "hospitals": Layer("hospitals", _hospitals, "Point"),
-    "districts": Layer("districts", _districts, "MultiPolygon"),
-    "roads": Layer("roads", _roads, "LineString"),
-    "calls": Layer("calls", _calls, "Point", ("key",)),
-    "responses": Layer("calls", _responses, None, ("key", "unit")),
-    "units": Layer("units", _units),
+    "stations": StoredLayer("stations", _stations, "Point"),
+    "hospitals": StoredLayer("hospitals", _hospitals, "Point"),
+    "districts": StoredLayer("districts", _districts, "MultiPolygon"),
+    "roads": StoredLayer("roads", _roads, "LineString"),
+    "calls": StoredLayer("calls", _calls, "Point", ("key",)),
+    "responses": StoredLayer("calls", _responses, None, ("key", "unit")),
+    "units": StoredLayer("units", _units),
 }
 
 

@@ -39,7 +39,7 @@ _MALFORMED = (ValueError, TypeError, AttributeError, RecursionError, pyproj.exce
 
 
 def open_project(path: Path, monitor: Monitor | None = None) -> Project:
-    """Tables are read one by one, so a file that is saved meanwhile is read again."""
+    """Read a project file of any released format. One saved meanwhile is read again."""
     for _ in range(_ATTEMPTS):
         stamp = stamp_of(path)
         try:

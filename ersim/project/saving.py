@@ -26,7 +26,7 @@ from ersim.project.checks import (
 )
 from ersim.project.contents import OnDisk, Project, StoredResult
 from ersim.project.geopackage import added_fields, row_keys, write_table
-from ersim.project.layers import LAYERS, Layer
+from ersim.project.layers import LAYERS, StoredLayer
 from ersim.project.opening import open_project
 from ersim.version import __version__
 
@@ -101,7 +101,9 @@ def _write(project: Project, file: Path, copied: City | None, monitor: Monitor) 
     _check_written(file, rows)
 
 
-def _with_added_fields(table: pd.DataFrame, file: Path, name: str, layer: Layer) -> pd.DataFrame:
+def _with_added_fields(
+    table: pd.DataFrame, file: Path, name: str, layer: StoredLayer
+) -> pd.DataFrame:
     added = added_fields(file, name, table.columns, layer.keys)
     if added.empty:
         return table

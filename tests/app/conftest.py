@@ -27,7 +27,7 @@ def open_window(qapp, qtbot, tmp_path):
             settle(made)
             assert [box.text() for box in messages(made)] == []
         finally:
-            made.filing.let_go()
+            made.project_io.let_go()
             made.close()
             made.tasks.shut_down()
             made.deleteLater()
@@ -58,7 +58,7 @@ def project_file(tmp_path):
 @pytest.fixture
 def workspace(window):
     """With `street_city` open and simulated."""
-    window.filing.load("Opening", lambda _monitor: Project(street_city()))
+    window.project_io.load("Opening", lambda _monitor: Project(street_city()))
     settle(window)
     return window.workspace
 

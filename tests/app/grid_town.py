@@ -37,7 +37,7 @@ def grid_town(**settings):
 
 
 def open_town(window, **settings):
-    window.filing.load("Opening", lambda _monitor: Project(grid_town(**settings)))
+    window.project_io.load("Opening", lambda _monitor: Project(grid_town(**settings)))
     settle(window)
     window.workspace.map.show_bounds((-500, -400, 5000, 2400))
     return window.workspace

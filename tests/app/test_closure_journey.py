@@ -167,7 +167,7 @@ def test_long_names_keep_their_numbers_in_the_narrow_ranking(window, count, expe
         {name: (1000 * place, 0) for place, name in enumerate(names)},
         [(f"E{place}", name, "engine") for place, name in enumerate(names)],
     )
-    window.filing.load("Opening", lambda _monitor: Project(city))
+    window.project_io.load("Opening", lambda _monitor: Project(city))
     settle(window)
     panel = window.workspace.questions.ask("closures")
     panel.form["count"].setCurrentText(count)

@@ -47,7 +47,7 @@ def test_the_address_stays_with_the_user_and_out_of_the_project(workspace, tmp_p
     assert not window.document.modified
     save_project(window.document.project, path := tmp_path / "saved.gpkg")
     assert b"127.0.0.1" not in path.read_bytes()
-    window.filing.open(path)
+    window.project_io.open(path)
     settle(window)
     assert window.workspace is not workspace and window.workspace.cluster.isVisible()
 

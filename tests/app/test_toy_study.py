@@ -97,7 +97,7 @@ def text_of(pdf):
 
 
 def open_panel(window, path):
-    window.filing.open(path)
+    window.project_io.open(path)
     settle(window)
     pick(window.workspace.questions.choice, QuietStations.title)
     settle(window)
@@ -167,10 +167,10 @@ def test_its_layer_is_painted_on_the_map(window, project_file):
     settle(window)
     click(panel.show_button)  # which hides the plan that was on preview
     settle(window)
-    with_layer = window.workspace.map.picture(1)
+    with_layer = window.workspace.map.grab().toImage()
     assert panel.mapped_layer.title == "Calls near"
     panel.layers.choose(None)
-    assert window.workspace.map.picture(1) != with_layer
+    assert window.workspace.map.grab().toImage() != with_layer
 
 
 def test_the_panel_shows_its_result_after_reopening_and_marks_it_stale(window, project_file):

@@ -111,7 +111,7 @@ def main():
         window = MainWindow(Preferences(Path(folder)))
         window.resize(1366, 730)
         window.show()
-        window.filing.open_demo()
+        window.project_io.open_demo()
         rest(window)
         print(f"town, {len(window.document.city.calls):,} calls; target 0.5 s for each edit")
         for name in gestures(window, 0):
@@ -122,7 +122,7 @@ def main():
                     f"{stage:<30}median {np.median(wall_s):.2f} s, worst {wall_s.max():.2f} s; "
                     f"processor {np.median(work_s):.2f} s, worst {work_s.max():.2f} s"
                 )
-        window.filing.let_go()
+        window.project_io.let_go()
         window.tasks.shut_down()
 
 

@@ -99,7 +99,7 @@ def panning(window):
 
 def metro(window, path):
     with stalls("opening"):
-        window.filing.open(path)
+        window.project_io.open(path)
         run_until(lambda: window.tasks.idle or window.document.path)
     with stalls("first simulation"):
         rest(window)
@@ -118,7 +118,7 @@ def metro(window, path):
 
 
 def town(window):
-    window.filing.open_demo()
+    window.project_io.open_demo()
     rest(window)
     times_s, work_s = [], []
     for name in window.document.city.station_names:
@@ -152,7 +152,7 @@ def main():
         window.show()
         town(window)
         metro(window, path)
-        window.filing.let_go()
+        window.project_io.let_go()
         window.tasks.shut_down()
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from ersim.precompile.child import Precompiler
 from ersim.precompile.installs import Install, compiler_lock, kernels_folder, remove_unused_kernels
-from ersim_app.precompile_note import WarmingNote
+from ersim_app.task_bar import PrecompileNote
 from tests.shipping.drills import Drills
 
 ROOT = Path(__file__).parents[2]
@@ -112,7 +112,7 @@ def test_work_that_a_full_disk_cut_short_does_not_count_as_done(diary, kernels, 
 def test_the_status_bar_shows_the_work_only_while_there_is_some(qtbot, diary, monkeypatch):
     drills = Drills(diary, "note", "hang")
     monkeypatch.setattr("ersim.precompile.child.Precompiler", lambda: Precompiler(drills))
-    qtbot.addWidget(note := WarmingNote())
+    qtbot.addWidget(note := PrecompileNote())
     note.start()
     assert not note.isVisible()
     qtbot.waitUntil(lambda: note.isVisible() and note.text().endswith("2 of 2"), timeout=120_000)

@@ -1,10 +1,11 @@
 """One district: its running order, name and goal."""
 
 import re
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
 
-from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QHideEvent, QKeyEvent, QMouseEvent, QShowEvent
+from PySide6.QtWidgets import QFormLayout, QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from ersim._support.formatting import clock, natural_key
 from ersim.drawing.districts import find_district
@@ -14,25 +15,113 @@ from ersim.model.edits import ChangeDistricts, ChangeSettings, Edit, SetRunningO
 from ersim.prepare.cards import running_order
 from ersim.prepare.tables import Tables
 from ersim.reports.running_orders.run_cards import drive_times_s
+from ersim_app.editing.editor import Editor
 from ersim_app.editing.forms import free_name
-from ersim_app.editing.order_list import OrderList
-from ersim_app.editing.sketching import highlight
+from ersim_app.editing.gestures import highlight
 from ersim_app.editing.station_tools import other_open_stations
 from ersim_app.map.drawing import Found
 from ersim_app.map.frame import Frame
+from ersim_app.theme import icon
 from ersim_app.widgets import Choice, button, column, label, row, tool_button
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
+_NAME, _TEXT = Qt.ItemDataRole.UserRole, Qt.ItemDataRole.UserRole + 1
+_STEPS = {Qt.Key.Key_Up: -1, Qt.Key.Key_Down: 1}
+_MOVING = Qt.KeyboardModifier.AltModifier | Qt.KeyboardModifier.ControlModifier
+
+
+class OrderList(QListWidget):
+    """The row follows the pointer as it is dragged, and the ranks change with it."""
+
+    reordered = Signal()
+
+    def __init__(self, name: str) -> None:
+        super().__init__()
+        self.setAccessibleName(name)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self._before_drag: list[str] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The rows' names, in their present order."""
+        return [self.item(row).data(_NAME) for row in range(self.count())]
+
+    def show_rows(self, rows: Iterable[tuple[str, str]]) -> None:
+        """Each is a name and its text. The current name stays current."""
+        current = self.currentItem().data(_NAME) if self.currentItem() else None
+        scrolled, grip = self.verticalScrollBar().value(), icon("drag-horizontal-variant")
+        self.clear()
+        for name, text in rows:
+            item = QListWidgetItem(grip, "", self)
+            item.setData(_NAME, name)
+            item.setData(_TEXT, text)
+            if name == current:
+                self.setCurrentItem(item)
+        self._number()
+        self.doItemsLayout()
+        self.verticalScrollBar().setValue(scrolled)
+
+    def step(self, by: int) -> None:
+        """Move the selected row up or down."""
+        if self._move_to(self.currentRow() + by):
+            self.reordered.emit()
+
+    def remove_current(self) -> None:
+        """Take the selected row off the list."""
+        if self.count() > 1 and self.currentRow() >= 0:
+            self.takeItem(self.currentRow())
+            self._number()
+            self.reordered.emit()
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        super().mousePressEvent(event)
+        on_row = self.indexAt(event.position().toPoint()).isValid()
+        self._before_drag = self.names if on_row else None
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self._before_drag is not None and event.buttons() and self.count():
+            first = self.visualItemRect(self.item(0))
+            row = int((event.position().y() - first.top()) // first.height())
+            self._move_to(min(max(row, 0), self.count() - 1))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        before, self._before_drag = self._before_drag, None
+        if before is None or before == self.names:
+            super().mouseReleaseEvent(event)
+        else:
+            self.reordered.emit()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if (key := Qt.Key(event.key())) in _STEPS and event.modifiers() & _MOVING:
+            self.step(_STEPS[key])
+        elif key == Qt.Key.Key_Delete:
+            self.remove_current()
+        else:
+            super().keyPressEvent(event)
+
+    def _move_to(self, row: int) -> bool:
+        if self.currentRow() in (-1, row) or not 0 <= row < self.count():
+            return False
+        self.insertItem(row, self.takeItem(self.currentRow()))
+        self.setCurrentRow(row)
+        self._number()
+        return True
+
+    def _number(self) -> None:
+        for at in range(self.count()):
+            self.item(at).setText(f"{at + 1}.  {self.item(at).data(_TEXT)}")
+
 
 _READING = "card"
 _MARKED = ("1st due", "2nd due", "3rd due")
 
 
 class CardPanel(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
+    """The panel in which a district's running order, name and goal are edited."""
+
+    def __init__(self, editor: Editor, save_orders: Callable[[], object]) -> None:
         super().__init__()
-        self._workspace, self._editor = workspace, workspace.editor
+        self._editor = editor
         self._district: District | None = None
         """The one whose card is listed."""
         self.district, self.extra = Choice("District"), Choice("Add a station to the card")
@@ -61,7 +150,7 @@ class CardPanel(QWidget):
         )
         more = row(self.extra, self.reset_button)
         more.setStretch(0, 1)
-        export = button("Save running orders…", workspace.exports.running_orders, tip="Ctrl+R")
+        export = button("Save running orders…", save_orders, tip="Ctrl+R")
         self._card = QWidget()
         self._card.setLayout(column(form, heading, self.order, self._key, more, export))
         layout = column(self._none, self.notice, self.dispatch_button, self._card, None)
@@ -72,17 +161,17 @@ class CardPanel(QWidget):
         self.order.reordered.connect(lambda: self._set_order(self.order.names))
         self.name.editingFinished.connect(self._rename)
         self.goal.editingFinished.connect(self._set_goal)
-        workspace.document.results_changed.connect(self._refresh)
+        editor.document.results_changed.connect(self._refresh)
         self._editor.selected.connect(self._refresh)
         self._editor.finished.connect(self._refresh)
-        workspace.map.clicked.connect(self._follow_click)
-        workspace.map.overlays.append(self._mark_on_map)
+        editor.map.clicked.connect(self._follow_click)
+        editor.map.overlays.append(self._mark_on_map)
 
     def showEvent(self, _event: QShowEvent) -> None:
         self._refresh()
 
     def hideEvent(self, _event: QHideEvent) -> None:
-        self._workspace.map.refresh()
+        self._editor.map.refresh()
 
     @property
     def _by_cards(self) -> bool:
@@ -98,7 +187,7 @@ class CardPanel(QWidget):
     def _refresh(self) -> None:
         if not self.isVisible() or self._ahead:
             return
-        city, tasks = self._editor.city, self._workspace.tasks
+        city, tasks = self._editor.city, self._editor.tasks
         self.notice.setVisible(not self._by_cards)
         self.dispatch_button.setVisible(not self._by_cards)
         self._none.setVisible(not city.districts)
@@ -110,7 +199,7 @@ class CardPanel(QWidget):
             self._district = None
             return
         district = find_district(city.districts, self.district.value)
-        if results := self._workspace.document.results:
+        if results := self._editor.document.results:
             tasks.start(
                 "Reading the card",
                 lambda _monitor: _rows(district, results.outcomes.prepared.tables),
@@ -135,7 +224,7 @@ class CardPanel(QWidget):
         self.reset_button.setEnabled(bool(district.running_order))
         kind = "Set by hand" if district.running_order else "In order of mean drive time"
         self._key.setText(f"{kind}. Drag a station, or press Alt+Up or Alt+Down.")
-        self._workspace.map.refresh()
+        self._editor.map.refresh()
 
     def _follow_click(self, found: list[Found]) -> None:
         if self.isVisible() and (names := [f.name for f in found if f.kind == "district"]):

@@ -11,6 +11,8 @@ from ersim_app.widgets import label
 
 
 class Entry(NamedTuple):
+    """How the menu and the toolbar list one map tool."""
+
     key: str
     group: str
     """Its heading on the toolbar. A tool with none shows its own name."""
@@ -37,6 +39,7 @@ TOOLS = (
 
 
 def add_to_toolbar(toolbar: QToolBar, actions: Mapping[str, QAction]) -> None:
+    """Put the tools on the toolbar, with each group behind one button."""
     last = ""
     for key, group in (*((tool.key, tool.group) for tool in TOOLS), ("playback", "")):
         if group != last or not group:

@@ -23,6 +23,7 @@ _SIGNS_APART_PX = 40
 
 
 def closed_road_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint the legend's symbol for a closed road."""
     painter.setPen(pen(theme.ground))
     painter.setBrush(QColor(theme.text))
     painter.drawEllipse(at, 6, 6)
@@ -31,16 +32,20 @@ def closed_road_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
 
 
 def new_road_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint the legend's symbol for a new road."""
     painter.setPen(pen(theme.hospital, 3))
     painter.drawLine(at - QPointF(5, 0), at + QPointF(5, 0))
 
 
 def growth_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint the legend's symbol for a growth area."""
     _dash(painter, theme)
     painter.drawRect(round(at.x()) - 6, round(at.y()) - 5, 12, 10)
 
 
 class ChangesDrawing(Drawing):
+    """A scenario's closed roads, new roads and growth areas, ready to paint."""
+
     def __init__(self, before: Roads | None, after: Roads | None, edits: Sequence[Edit]) -> None:
         self.areas = [each for each in growths_of(edits) if isinstance(each, AddGrowth)]
         self.closed, self.new = _closed_and_new(before, after)
@@ -87,6 +92,7 @@ class ChangesDrawing(Drawing):
         return None
 
     def closure_at(self, x: float, y: float, m_per_px: float) -> CloseRoad | None:
+        """Return the edit that closed the road near a point, if there is one."""
         spot = shapely.Point(x, y)
         if not (self._closures and self.closed.dwithin(spot, _REACH_PX * m_per_px)):
             return None
@@ -95,10 +101,12 @@ class ChangesDrawing(Drawing):
 
 
 def edits_on_show(scene: Scene) -> tuple[Edit, ...]:
+    """Return the edits of the scenario that the map shows."""
     return scene.results.outcomes.prepared.scenario.edits if scene.results else ()
 
 
 def build_changes(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    """Return the drawing of the scenario's changes, or None if it has none."""
     drawing = ChangesDrawing(scene.unedited_roads, scene.city.roads, edits_on_show(scene))
     return drawing if drawing.symbols else None
 

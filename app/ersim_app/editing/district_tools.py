@@ -3,21 +3,87 @@
 from collections.abc import Callable, Sequence
 
 import shapely
+from PySide6.QtCore import QPointF
+from PySide6.QtGui import QColor
 
 from ersim._support.formatting import listing
 from ersim.drawing import districts as drawing
+from ersim.drawing.snapping import Snap, snap_to_boundary
+from ersim.drawing.vertices import delete_vertex, move_vertex
 from ersim.errors import InputError
 from ersim.model.city import City, District
 from ersim.model.edits import ChangeDistricts, Point
 from ersim_app.editing.editor import Editor, Edits
-from ersim_app.editing.sketching import Sketch, Tool, highlight
-from ersim_app.map.frame import Frame
+from ersim_app.editing.gestures import SNAP_PX, Drag, DragTool, Sketch, Tool, highlight, mark_snap
+from ersim_app.map.frame import Frame, pen
+from ersim_app.map.furniture import card
 from ersim_app.map.tools import Pointer
+
+_MOST_HANDLES = 2000
+
+
+class MoveCorners(DragTool[Snap]):
+    """The tool that drags, adds and deletes the corners of districts."""
+
+    hint = "Drag a corner, or any spot on a boundary · Delete: remove the corner under the pointer"
+
+    def __init__(self, editor: Editor) -> None:
+        super().__init__(editor)
+        self._preview: tuple[District, ...] = ()
+        self._refusal = ""
+
+    def grab(self, pointer: Pointer) -> Snap | None:
+        reach_m, districts = SNAP_PX * pointer.m_per_px, self.editor.city.districts
+        snap = snap_to_boundary((pointer.x, pointer.y), reach_m, districts)
+        return None if snap.to == "nothing" else snap
+
+    def move(self, pointer: Pointer) -> bool:
+        super().move(pointer)
+        self._preview, self._refusal = (), ""
+        if self.drag and self.drag.moved:
+            try:
+                at, to = self.drag.held.point, self.snapped(pointer).point
+                self._preview = move_vertex(self.editor.city.districts, at, to).districts
+            except InputError as error:
+                self._refusal = str(error)
+        return True
+
+    def drop(self, drag: Drag[Snap], pointer: Pointer) -> None:
+        at, to = drag.held.point, self.snapped(pointer).point
+        self.editor.make("Move a corner", lambda city: [move_vertex(city.districts, at, to)])
+
+    def take_back(self) -> None:
+        if self.pointer and (snap := self.grab(self.pointer)) and snap.to == "corner":
+            at = snap.point
+            self.editor.make("Delete a corner", lambda city: [delete_vertex(city.districts, at)])
+
+    def paint(self, frame: Frame) -> None:
+        if (pointer := self.pointer) is None:
+            return
+        if self.drag and self.drag.moved:
+            for district in self._preview:
+                highlight(frame, district.shape, frame.theme.accent)
+            mark_snap(frame, self.snapped(pointer))
+            if self._refusal:
+                at = frame.point(pointer.x, pointer.y) + QPointF(16, 16)
+                card(frame, at, [(self._refusal, False)])
+            return
+        if pointed := self.district_at(pointer):
+            corners = frame.pixels(shapely.get_coordinates(pointed.shape))
+            corners = corners[((corners >= 0) & (corners <= (frame.width, frame.height))).all(1)]
+            frame.painter.setPen(pen(frame.theme.accent))
+            frame.painter.setBrush(QColor(frame.theme.surface))
+            for x, y in corners[:_MOST_HANDLES].tolist():
+                frame.painter.drawEllipse(QPointF(x, y), 2.5, 2.5)
+        mark_snap(frame, self.grab(pointer))
+
 
 _TOUCHING_M = 0.1
 
 
 class DrawDistrict(Sketch):
+    """The tool that draws a new district, which takes its ground from the others."""
+
     opening = "Click round the new district. It takes its ground from the others"
     is_outline = True
 
@@ -39,6 +105,8 @@ class DrawDistrict(Sketch):
 
 
 class SplitDistrict(Sketch):
+    """The tool that cuts a district in two along a line."""
+
     opening = "Click a line right across the district to split"
 
     def complete(self, points: list[Point]) -> None:
@@ -46,6 +114,8 @@ class SplitDistrict(Sketch):
 
 
 class RedrawBoundary(Sketch):
+    """The tool that replaces a stretch of a boundary with a new line."""
+
     opening = "Click on a boundary, along its new course, and back on to it"
 
     def complete(self, points: list[Point]) -> None:
@@ -55,6 +125,8 @@ class RedrawBoundary(Sketch):
 
 
 class MergeDistricts(Tool):
+    """The tool that joins the districts that are clicked."""
+
     def __init__(self, editor: Editor) -> None:
         super().__init__(editor)
         self._choose([])
@@ -98,6 +170,8 @@ class MergeDistricts(Tool):
 
 
 class DeleteDistrict(Tool):
+    """The tool that deletes the district that is clicked."""
+
     hint = "Click a district to delete it. Its neighbours share its ground"
 
     def click(self, pointer: Pointer) -> None:

@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import shapely
 from PySide6.QtCore import QObject, Signal
@@ -15,10 +14,12 @@ from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.roads import Roads
 from ersim.prepare.edits import apply_edits
+from ersim_app.dialogs import Dialogs
+from ersim_app.document import Document
 from ersim_app.map.tools import MapTool
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
+from ersim_app.map.view import MapView
+from ersim_app.panels.questions import QuestionsPane
+from ersim_app.tasks import TaskManager
 
 Edits = tuple[Edit, ...]
 
@@ -26,7 +27,7 @@ _TRYING, _INDEXING = "edit", "streets"
 
 
 class Streets:
-    """Slow to build."""
+    """The roads, indexed for snapping and picking. Building it is slow."""
 
     def __init__(self, roads: Roads | None) -> None:
         self.roads, self.snapper = roads, Snapper(roads)
@@ -41,16 +42,27 @@ class _Change:
 
 
 class Editor(QObject):
+    """Holds the tool in use and the selection, and makes each edit once it is known to apply."""
+
     selected = Signal()
     """`station` or `district`."""
+    noted = Signal(str)
+    """A sentence for the status bar."""
     finished = Signal()
     """Every change asked for has been made or refused."""
 
     def __init__(
-        self, workspace: "Workspace", tools: Mapping[str, Callable[["Editor"], MapTool]]
+        self,
+        document: Document,
+        view: MapView,
+        tasks: TaskManager,
+        dialogs: Dialogs,
+        questions: QuestionsPane,
+        tools: Mapping[str, Callable[["Editor"], MapTool]],
     ) -> None:
-        super().__init__(workspace)
-        self.workspace, self.document = workspace, workspace.document
+        super().__init__(view)
+        self.document, self.map, self.tasks = document, view, tasks
+        self.dialogs, self.questions = dialogs, questions
         self.station = self.district = ""
         """The names of the selected ones."""
         self.streets = Streets(None)
@@ -63,45 +75,53 @@ class Editor(QObject):
 
     @property
     def city(self) -> City:
-        """As the map shows it."""
+        """The city as the map shows it."""
         return self.document.shown_city
 
     @property
     def travels_by_road(self) -> bool:
+        """Whether roads affect travel, so that editing them is of any use."""
         return self.city.settings.travel.model == "roads"
 
     @property
     def busy(self) -> bool:
+        """Whether an edit is still being checked."""
         return bool(self._changes)
 
     @property
     def tool_key(self) -> str:
+        """The key of the tool in use, or nothing."""
         key, tool = self._held
-        return key if tool is self.workspace.map.tool else ""
+        return key if tool is self.map.tool else ""
 
     def pick_up(self, key: str) -> None:
+        """Start using a tool."""
         self._held = key, self._tools[key](self)
-        self.workspace.map.set_tool(self._held[1])
+        self.map.set_tool(self._held[1])
         self._index_streets()
 
     def toggle(self, key: str) -> None:
+        """Start using a tool, or stop if it is in use."""
         # Select is often taken up unasked, so pressing its button must not put it down.
         if self.tool_key == key != "select":
-            self.workspace.map.set_tool(None)
+            self.map.set_tool(None)
         else:
             self.pick_up(key)
 
     def select_station(self, name: str) -> None:
+        """Select a station, and show its panel."""
         self.station = name
-        self.workspace.questions.ask("stations")
+        self.questions.ask("stations")
         self.selected.emit()
 
     def select_district(self, name: str) -> None:
+        """Select a district, and show its panel."""
         self.district = name
-        self.workspace.questions.ask("cards")
+        self.questions.ask("cards")
         self.selected.emit()
 
     def add(self, edit: Edit) -> None:
+        """Add one edit to the scenario, if it applies."""
         self.make(edit.describe().rstrip("."), lambda _city: [edit])
 
     def make(
@@ -134,14 +154,13 @@ class Editor(QObject):
             try:
                 apply_edits(city, scenario.replace(edits=edits), document.cache, monitor)
             except InputError as error:
-                cause = str(error).removeprefix(f"Scenario '{scenario.name}': ")
-                raise InputError(cause) from error
+                raise InputError(*error.args[1:]) from error  # without the scenario's name
             monitor.step("Checking the edit")
             return edits
 
         def done(edits: Edits) -> None:
             if document.city is not city or document.scenario.edits != scenario.edits:
-                self.workspace.main.say(f"Not done, as the scenario has changed: {change.label}")
+                self.noted.emit(f"Not done, as the scenario has changed: {change.label}")
             elif edits != scenario.edits:
                 document.set_edits(edits, change.label)
                 if change.then:
@@ -154,7 +173,7 @@ class Editor(QObject):
             else:
                 self.finished.emit()
 
-        self.workspace.tasks.start("Checking the edit", work, done, key=_TRYING, on_end=ended)
+        self.tasks.start("Checking the edit", work, done, key=_TRYING, on_end=ended)
 
     def _index_streets(self) -> None:
         roads = self.city.roads
@@ -165,7 +184,7 @@ class Editor(QObject):
             self._indexed = self.streets.roads
 
         self._indexed, self.streets = roads, Streets(None)
-        self.workspace.tasks.start(
+        self.tasks.start(
             "Finding the streets",
             lambda _monitor: Streets(roads),
             lambda streets: setattr(self, "streets", streets),

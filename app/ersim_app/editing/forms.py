@@ -44,6 +44,7 @@ def numbered(stem: str, taken: list[str]) -> str:
 
 
 def free_name(text: str, taken: list[str], noun: str) -> str:
+    """Return a typed name, trimmed. Raises `InputError` if it is empty or taken."""
     if not (name := text.strip()):
         raise InputError(f"The {noun} needs a name. Type one.")
     if name in taken:

@@ -9,7 +9,7 @@ from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim_app.editing.changes_layer import ChangesDrawing
 from ersim_app.editing.editor import Editor
 from ersim_app.editing.forms import FormDialog
-from ersim_app.editing.sketching import SNAP_PX, Sketch, Tool, shifted
+from ersim_app.editing.gestures import SNAP_PX, Sketch, Tool, shifted
 from ersim_app.map.frame import Frame
 from ersim_app.map.shapes import outline
 from ersim_app.map.tools import Pointer
@@ -17,6 +17,8 @@ from ersim_app.widgets import Choice, label
 
 
 class CloseRoadTool(Tool):
+    """The tool that closes or reopens the road that is clicked."""
+
     hint = "Click a road to close one block, or a closed one to reopen it · Shift: the whole street"
 
     def click(self, pointer: Pointer) -> None:
@@ -29,7 +31,7 @@ class CloseRoadTool(Tool):
             self.pointer = None
             self.editor.add(edit)
         else:
-            self.editor.workspace.main.say("Nothing was closed. Click when a road lights up.")
+            self.editor.noted.emit("Nothing was closed. Click when a road lights up.")
 
     def paint(self, frame: Frame) -> None:
         if (pointer := self.pointer) is None:
@@ -44,7 +46,7 @@ class CloseRoadTool(Tool):
             frame.label(edit.name or "Unnamed road", at, frame.theme.text, bold=True, beside_px=14)
 
     def _closure_at(self, pointer: Pointer) -> CloseRoad | None:
-        shown = self.editor.workspace.map.layers.built.get("changes")
+        shown = self.editor.map.layers.built.get("changes")
         if not isinstance(shown, ChangesDrawing):
             return None
         return shown.closure_at(pointer.x, pointer.y, pointer.m_per_px)
@@ -63,6 +65,8 @@ def _reopening(closure: CloseRoad) -> str:
 
 
 class DrawRoad(Sketch):
+    """The tool that draws a new road or bridge."""
+
     follows_districts = False
     tracing = None
 
@@ -96,4 +100,4 @@ class DrawRoad(Sketch):
             )
             self.editor.add(road)
 
-        FormDialog(self.editor.workspace, f"New {self._noun}", form, "Build it", build)
+        FormDialog(self.editor.map, f"New {self._noun}", form, "Build it", build)

@@ -1,7 +1,5 @@
 """One station: its units, and closing or reopening it."""
 
-from typing import TYPE_CHECKING
-
 import shapely
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QShowEvent
@@ -10,19 +8,19 @@ from PySide6.QtWidgets import QListWidget, QWidget
 from ersim._support.formatting import count, natural_key
 from ersim.model.city import Station, Unit
 from ersim.model.edits import MoveUnit
+from ersim_app.editing.editor import Editor
 from ersim_app.editing.station_tools import close_or_reopen, other_open_stations
 from ersim_app.map.frame import Frame
 from ersim_app.map.shapes import outline
 from ersim_app.widgets import Choice, button, column, label, row
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
 
 class StationPanel(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
+    """The panel that lists a station's units, and moves them or closes it."""
+
+    def __init__(self, editor: Editor) -> None:
         super().__init__()
-        self._editor = editor = workspace.editor
+        self._editor = editor
         self._units: list[Unit] = []
         self.station, self.move_to = Choice("Station"), Choice("Move the selected unit to")
         self.units, self._housed = QListWidget(), label(role="heading")
@@ -38,12 +36,12 @@ class StationPanel(QWidget):
         self.station.activated.connect(lambda: editor.select_station(self.station.value))
         self.move_to.activated.connect(self._move_unit)
         editor.selected.connect(self._refresh)
-        workspace.document.results_changed.connect(self._refresh)
-        workspace.map.overlays.append(self._mark_on_map)
+        editor.document.results_changed.connect(self._refresh)
+        editor.map.overlays.append(self._mark_on_map)
         self._refresh()
 
     def showEvent(self, _event: QShowEvent) -> None:
-        self._editor.workspace.map.refresh()
+        self._editor.map.refresh()
 
     def _refresh(self) -> None:
         city = self._editor.city
@@ -62,7 +60,7 @@ class StationPanel(QWidget):
         self.units.setVisible(bool(units))
         self.move_to.setVisible(bool(units))
         self.close_button.setText("Reopen it" if closed else "Close it…")
-        self._editor.workspace.map.refresh()
+        self._editor.map.refresh()
 
     def _move_unit(self) -> None:
         if to := self.move_to.value:

@@ -11,7 +11,7 @@ from ersim.model.edits import CloseStation, Point, ReopenStation, fate_of_units
 from ersim.studies.growth.new_station import station_edits
 from ersim_app.editing.editor import Editor
 from ersim_app.editing.forms import FormDialog, free_name, numbered
-from ersim_app.editing.sketching import Tool, mark_snap
+from ersim_app.editing.gestures import Tool, mark_snap
 from ersim_app.map.frame import Frame
 from ersim_app.map.places import closed_symbol, station_symbol
 from ersim_app.map.shapes import outline
@@ -23,6 +23,8 @@ _MOST_CREWS = 20
 
 
 class AddStationTool(Tool):
+    """The tool that adds a station where the map is clicked."""
+
     hint = "Click the site of the new station · Shift: no snapping"
 
     def click(self, pointer: Pointer) -> None:
@@ -35,6 +37,8 @@ class AddStationTool(Tool):
 
 
 class CloseStationTool(Tool):
+    """The tool that closes or reopens the station that is clicked."""
+
     hint = "Click a station to close it, or a closed one to reopen it"
 
     def click(self, pointer: Pointer) -> None:
@@ -50,6 +54,8 @@ class CloseStationTool(Tool):
 
 
 def station_at(city: City, pointer: Pointer) -> Station | None:
+    """Return the station under the pointer, if any."""
+
     def apart_m(station: Station) -> float:
         return math.hypot(station.x - pointer.x, station.y - pointer.y)
 
@@ -58,11 +64,13 @@ def station_at(city: City, pointer: Pointer) -> Station | None:
 
 
 def other_open_stations(city: City, name: str) -> list[str]:
+    """Return the names of the open stations but one, in natural order."""
     names = (each.name for each in city.stations if not each.closed and each.name != name)
     return sorted(names, key=natural_key)
 
 
 def close_or_reopen(editor: Editor, station: Station) -> None:
+    """Reopen a closed station, or ask what becomes of an open one's units and close it."""
     name, units = station.name, editor.city.units_at(station.name)
     if station.closed or not units:
         editor.add(ReopenStation(station=name) if station.closed else CloseStation(station=name))
@@ -76,7 +84,7 @@ def close_or_reopen(editor: Editor, station: Station) -> None:
     form.addRow(label(f"{name} houses {listing(unit.name for unit in units)}."))
     form.addRow("Its &units", fate)
     FormDialog(
-        editor.workspace,
+        editor.map,
         "Close a station",
         form,
         "Close the station",
@@ -109,4 +117,4 @@ def _ask_for_station(editor: Editor, site: Point) -> None:
         )
         editor.pick_up("select")
 
-    FormDialog(editor.workspace, "Add a station", form, "Add the station", add)
+    FormDialog(editor.map, "Add a station", form, "Add the station", add)

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from functools import partial
 
-from ersim_app.editing import corners, district_tools, road_tools, selecting, station_tools
+from ersim_app.editing import district_tools, road_tools, select_tool, station_tools
 from ersim_app.editing.editor import Editor
 from ersim_app.growth.drawing import DrawGrowth
 from ersim_app.map.tools import MapTool
 
 TOOL_OF: dict[str, Callable[[Editor], MapTool]] = {
-    "select": selecting.Select,
+    "select": select_tool.Select,
     "add-station": station_tools.AddStationTool,
     "close-station": station_tools.CloseStationTool,
     "draw-district": district_tools.DrawDistrict,
-    "move-corners": corners.MoveCorners,
+    "move-corners": district_tools.MoveCorners,
     "redraw-boundary": district_tools.RedrawBoundary,
     "split-district": district_tools.SplitDistrict,
     "merge-districts": district_tools.MergeDistricts,

@@ -16,7 +16,7 @@ from ersim.model.growth import DEFAULT_RATES, AddGrowth, BuildOut, LandUse, Land
 from ersim.prepare.growth import growths_of
 from ersim_app.editing.editor import Editor, Edits
 from ersim_app.editing.forms import numbered
-from ersim_app.editing.sketching import Sketch
+from ersim_app.editing.gestures import Sketch
 
 _USUAL_DWELLINGS = 1000
 _USUAL_YEARS = 10
@@ -32,12 +32,12 @@ class DrawGrowth(Sketch):
     def __init__(self, editor: Editor) -> None:
         super().__init__(editor)
         editor.document.preview(None)  # a closure that was only looked at is no part of this
-        editor.workspace.questions.show()
-        editor.workspace.questions.ask("grow")
+        editor.questions.show()
+        editor.questions.ask("grow")
 
     def complete(self, points: list[Point]) -> None:
         add_area(self.editor, outline(points))
-        self.editor.workspace.map.set_tool(None)
+        self.editor.map.set_tool(None)
 
 
 def usual_years() -> BuildOut:
@@ -65,13 +65,13 @@ def add_area(editor: Editor, shape: shapely.Geometry) -> None:
 
 
 def import_area(editor: Editor) -> None:
-    if path := editor.workspace.dialogs.file_to_open("Choose the outline of the land", _KINDS):
+    if path := editor.dialogs.file_to_open("Choose the outline of the land", _KINDS):
         editor.document.preview(None)
         _read(editor, path, ImportOptions())
 
 
 def _read(editor: Editor, path: Path, options: ImportOptions) -> None:
-    workspace, city = editor.workspace, editor.document.city
+    city = editor.document.city
 
     def work(monitor: Monitor) -> tuple[shapely.Geometry, tuple[Note, ...]]:
         from ersim.importing.study_inputs import read_area
@@ -81,18 +81,18 @@ def _read(editor: Editor, path: Path, options: ImportOptions) -> None:
     def done(found: tuple[shapely.Geometry, tuple[Note, ...]]) -> None:
         shape, notes = found
         add_area(editor, shape)
-        workspace.map.show_bounds((shape.envelope | shapely.box(*workspace.map.bounds)).bounds)
+        editor.map.show_bounds((shape.envelope | shapely.box(*editor.map.bounds)).bounds)
         if notes:
-            workspace.dialogs.tell("\n\n".join(note.text for note in notes))
+            editor.dialogs.tell("\n\n".join(note.text for note in notes))
 
     def failed(error: Exception) -> None:
         if not (isinstance(error, AmbiguousInputError) and error.option in ("crs", "layer")):
-            workspace.dialogs.failure(error)
+            editor.dialogs.failure(error)
             return
         answers = {
             choice: partial(_read, editor, path, options.replace(**{error.option: choice}))
             for choice in error.choices[:_MOST_CHOICES]
         }
-        workspace.dialogs.ask(str(error), {**answers, "Cancel": None})
+        editor.dialogs.ask(str(error), {**answers, "Cancel": None})
 
-    workspace.tasks.start("Reading the outline", work, done, on_error=failed)
+    editor.tasks.start("Reading the outline", work, done, on_error=failed)

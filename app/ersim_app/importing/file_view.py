@@ -14,7 +14,7 @@ from ersim_app.importing.launcher import ImportServices
 from ersim_app.importing.previews import FilePreview
 from ersim_app.importing.slots import KINDS, Slot, Slots
 from ersim_app.importing.summary import NoteList, export_set_aside
-from ersim_app.tall_headings import TallHeadings
+from ersim_app.table_view import TallHeadings
 from ersim_app.theme import current_theme
 from ersim_app.widgets import Choice, button, column, label, plain_tip, row, scrolling, show_text
 

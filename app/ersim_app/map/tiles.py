@@ -110,7 +110,7 @@ def _tile(url: str, folder: Path) -> tuple[QImage, bool]:
     if not kept.isNull() and time.time() - path.stat().st_mtime < KEEP_S:
         return kept, False
     try:
-        request = urllib.request.ReportRequest(url, headers={"User-Agent": f"ersim/{__version__}"})
+        request = urllib.request.Request(url, headers={"User-Agent": f"ersim/{__version__}"})
         with urllib.request.urlopen(request, timeout=_TIMEOUT_S) as response:
             content = response.read(_MOST_BYTES)
         if (image := QImage.fromData(content)).isNull():

@@ -1,16 +1,15 @@
 """Switching the background map on and off. It is off whenever a project is opened."""
 
-from typing import TYPE_CHECKING
-
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QDialog, QFormLayout, QLineEdit
 
 from ersim.errors import InputError
+from ersim_app.dialogs import Dialogs
 from ersim_app.map.tiles import TileDrawing, TileServer, load_tiles, tiles_in_view
+from ersim_app.map.view import MapView
+from ersim_app.preferences import Preferences
+from ersim_app.tasks import TaskManager
 from ersim_app.widgets import button, column, label, row, show_text
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
 
 _TASK = "tiles"
 _USUAL = TileServer(
@@ -19,35 +18,40 @@ _USUAL = TileServer(
 
 
 class BackgroundSwitch(QCheckBox):
-    def __init__(self, workspace: "Workspace") -> None:
+    """The tick box that fetches background tiles, once the user has agreed to a server."""
+
+    def __init__(
+        self, view: MapView, tasks: TaskManager, dialogs: Dialogs, preferences: Preferences
+    ) -> None:
         super().__init__("Background map…")
-        self._workspace = workspace
+        self._map, self._tasks, self._dialogs, self._preferences = view, tasks, dialogs, preferences
         self._server: TileServer | None = None
         self._view: object = None
         self.setToolTip("Fetch a street map from the internet")
         self.clicked.connect(self._switch)
-        workspace.map.settled.connect(self._fetch)
+        view.settled.connect(self._fetch)
 
     def use(self, server: TileServer | None) -> None:
+        """Fetch tiles from this server, or none."""
         self._server, self._view = server, None
         self.setChecked(server is not None)
-        self._workspace.tasks.drop(_TASK)
+        self._tasks.drop(_TASK)
         self._show(None)
         self._fetch()
 
     def _switch(self, on: bool) -> None:
         self.use(None)
         if on:
-            ServerDialog(self._workspace, self).open()
+            ServerDialog(self, self._preferences).open()
 
     def _fetch(self) -> None:
-        workspace, server = self._workspace, self._server
-        view = workspace.map.bounds, workspace.map.viewport().width()
-        if server is None or view == self._view or not workspace.isVisible():
+        server = self._server
+        view = self._map.bounds, self._map.viewport().width()
+        if server is None or view == self._view or not self._map.isVisible():
             return
         self._view = view
-        crs, folder = workspace.document.city.crs, workspace.main.preferences.tile_folder
-        workspace.tasks.start(
+        crs, folder = self._map.layers.scene.city.crs, self._preferences.tile_folder
+        self._tasks.start(
             "Fetching the background map",
             lambda monitor: load_tiles(server, tiles_in_view(*view, crs), crs, folder, monitor),
             self._show,
@@ -57,18 +61,20 @@ class BackgroundSwitch(QCheckBox):
         )
 
     def _show(self, drawing: TileDrawing | None) -> None:
-        self._workspace.map.backdrop = drawing
-        self._workspace.map.redraw()
+        self._map.backdrop = drawing
+        self._map.redraw()
 
     def _give_up(self, error: Exception) -> None:
         self.use(None)
-        self._workspace.dialogs.failure(error)
+        self._dialogs.failure(error)
 
 
 class ServerDialog(QDialog):
-    def __init__(self, workspace: "Workspace", switch: BackgroundSwitch) -> None:
-        super().__init__(workspace)
-        self._switch, self._preferences = switch, workspace.main.preferences
+    """Asks which tile server to use, and says what it learns."""
+
+    def __init__(self, switch: BackgroundSwitch, preferences: Preferences) -> None:
+        super().__init__(switch)
+        self._switch, self._preferences = switch, preferences
         self.setWindowTitle("Background map")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(480)

@@ -2,10 +2,9 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import shapely
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, SignalInstance
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QMenu, QPushButton, QStackedWidget, QWidget
 
@@ -13,23 +12,33 @@ from ersim._support.formatting import clock, count, natural_key
 from ersim._support.progress import Monitor
 from ersim.evaluation.side_by_side import SideBySide, side_by_side
 from ersim.model.scenario import Scenario
+from ersim_app.dialogs import Dialogs
+from ersim_app.document import Document
 from ersim_app.map.frame import Frame
 from ersim_app.map.shapes import outline
+from ersim_app.map.view import MapView
 from ersim_app.plots import LinePlot
 from ersim_app.table_view import TableView
+from ersim_app.tasks import TaskManager
 from ersim_app.widgets import Choice, column, label, row
-
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
 
 _TASK = "compare"
 _CITY, _IN_VIEW, _FROM_FILE = "city", "view", "file"
 
 
 class ComparePanel(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
+    """The page that sets the project's scenarios side by side, as a table or as curves."""
+
+    def __init__(
+        self,
+        document: Document,
+        view: MapView,
+        tasks: TaskManager,
+        dialogs: Dialogs,
+        theme_changed: SignalInstance,
+    ) -> None:
         super().__init__()
-        self._workspace, self._document = workspace, workspace.document
+        self._document, self._map, self._tasks, self._dialogs = document, view, tasks, dialogs
         self.compared: SideBySide | None = None
         self._left_out: set[str] = set()
         self._own_areas: dict[str, shapely.Geometry] = {}
@@ -55,8 +64,8 @@ class ComparePanel(QWidget):
         choices.setContentsMargins(8, 4, 8, 0)
         self.setLayout(column(choices, self._stack, spacing=4))
         self._document.changed.connect(self._refresh)
-        workspace.theme_changed.connect(self._show)
-        workspace.map.overlays.append(self._outline_area)
+        theme_changed.connect(self._show)
+        view.overlays.append(self._outline_area)
 
     def showEvent(self, _event: QShowEvent) -> None:
         self._refresh()
@@ -91,11 +100,11 @@ class ComparePanel(QWidget):
         if self._shape is not None or self.area.value == _CITY:
             self._refresh()
         elif self.area.value == _IN_VIEW:
-            self._add_area("Chosen on the map", shapely.box(*self._workspace.map.bounds))
+            self._add_area("Chosen on the map", shapely.box(*self._map.bounds))
         else:
             self.area.choose(_CITY)
             self._refresh()
-            if path := self._workspace.dialogs.file_to_open("Choose an area", "All files (*)"):
+            if path := self._dialogs.file_to_open("Choose an area", "All files (*)"):
                 self._read_area(path)
 
     def _read_area(self, path: Path) -> None:
@@ -111,9 +120,7 @@ class ComparePanel(QWidget):
                 parts, _ = read_districts(opened, MapContext(crs), None)
             return shapely.union_all([part.shape for part in parts])
 
-        self._workspace.tasks.start(
-            "Reading the area", work, lambda shape: self._add_area(path.stem, shape)
-        )
+        self._tasks.start("Reading the area", work, lambda shape: self._add_area(path.stem, shape))
 
     def _add_area(self, name: str, shape: shapely.Geometry) -> None:
         self._own_areas[name] = shape
@@ -145,11 +152,11 @@ class ComparePanel(QWidget):
         if self._asked == (city, scenarios, area):
             return
         self._asked = (city, scenarios, area)
-        self._workspace.map.refresh()
-        self._workspace.tasks.drop(_TASK)
+        self._map.refresh()
+        self._tasks.drop(_TASK)
         self._say("Comparing…" if scenarios else "Tick at least one scenario.")
         if scenarios:
-            self._workspace.tasks.start(
+            self._tasks.start(
                 "Comparing scenarios",
                 lambda monitor: side_by_side(
                     city,
@@ -161,7 +168,7 @@ class ComparePanel(QWidget):
                 ),
                 self._take,
                 key=_TASK,
-                on_error=lambda error: self._say(self._workspace.dialogs.explain(error)),
+                on_error=lambda error: self._say(self._dialogs.explain(error)),
                 on_end=self._on_end,
             )
 

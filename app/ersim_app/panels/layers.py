@@ -7,6 +7,8 @@ from ersim_app.widgets import Choice, column, label
 
 
 class LayerPanel(QWidget):
+    """The choices of what colours the map, and which layers it shows."""
+
     def __init__(self, layers: LayerStack, background: QCheckBox) -> None:
         super().__init__()
         self._layers = layers

@@ -1,31 +1,15 @@
-"""The pane that shows one of the planner's questions at a time, and the panel of each study."""
+"""The pane that shows one of the planner's questions at a time."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from importlib import import_module
-from typing import Any
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QStackedWidget, QWidget
 
-from ersim.studies.registry import find_study, study_summaries
-from ersim_app.studies.host import StudyHost
-from ersim_app.studies.panel import StudyPanel
 from ersim_app.theme import icon
 from ersim_app.widgets import Choice, column, scrolling
 
 _FIRST_PANEL_MS = 50
-_OWN_PANELS = {
-    "closures": "studies.closures:ClosurePanel",
-    "grow": "growth.panel:GrowthPanel",
-    "site": "siting.panel:SitingPanel",
-    "allocate": "allocation.panel:AllocationPanel",
-    "optimize": "optimize.panel:OptimizePanel",
-    "move-up": "move_up.panel:MoveUpPanel",
-    "dispatch": "dispatch.panel:DispatchPanel",
-    "validate": "studies.validation:ValidationPanel",
-}
 
 
 @dataclass(frozen=True)
@@ -37,32 +21,6 @@ class Question:
     icon: str
     panel: Callable[[], QWidget]
     """Called when the question is first shown."""
-
-
-def study_questions(host: StudyHost, workspace: Any) -> list[Question]:
-    """Return a question for each study in the registry. Most have a subclass of `StudyPanel`."""
-
-    def panel(name: str) -> QWidget:
-        module, _, class_name = _OWN_PANELS.get(name, "studies.panel:StudyPanel").partition(":")
-        kind = getattr(import_module(f"ersim_app.{module}"), class_name)
-        if not issubclass(kind, StudyPanel):
-            return kind(workspace)  # type: ignore[no-any-return]
-        more = [workspace.editor] * (name == "grow")
-        made: StudyPanel = kind(host, find_study(name), *more)
-        made.connect_parts()
-        return made
-
-    return [
-        Question(
-            name,
-            study.title if study else name,
-            study.icon if study else "help",
-            partial(panel, name),
-        )
-        for name in study_summaries()
-        for study in [find_study(name)]
-        if name != "move-now"
-    ]
 
 
 class QuestionsPane(QWidget):

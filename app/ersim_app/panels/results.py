@@ -1,8 +1,6 @@
 """The results of the scenario on show: headline figures, and tables beneath."""
 
-from typing import TYPE_CHECKING
-
-from PySide6.QtCore import QTimer
+from PySide6.QtCore import QTimer, SignalInstance
 from PySide6.QtWidgets import QFrame, QGraphicsOpacityEffect, QSizePolicy, QTabWidget, QWidget
 
 from ersim._support.formatting import NO_VALUE, clock
@@ -17,13 +15,40 @@ from ersim.evaluation.tables import (
     overall_table,
     unit_table,
 )
+from ersim.model.city import City
+from ersim.model.description import contents_line, period_line
+from ersim_app.dialogs import Dialogs
+from ersim_app.document import Document
+from ersim_app.note_sections import WARNINGS, NoteSections
 from ersim_app.panels.compare import ComparePanel
-from ersim_app.panels.notes import NotesPanel
 from ersim_app.table_view import TableView
+from ersim_app.tasks import TaskManager
 from ersim_app.widgets import button, column, label, row, set_role
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
+
+class NotesPanel(NoteSections):
+    """The page of warnings, assumptions and what was fitted."""
+
+    def __init__(self) -> None:
+        super().__init__("Assumptions and warnings")
+
+    def show_notes(self, city: City, results: ScenarioComparison | None) -> int:
+        """Show the notes of a city and its latest run, and return the number of warnings."""
+
+        def notes(kind: str) -> list[str]:
+            return [note.text for note in city.origin.notes if note.kind == kind]
+
+        warnings = [*(results.warnings if results else ()), *notes("warning")]
+        sections = {
+            WARNINGS: warnings,
+            "What this scenario does": results.changes if results else [],
+            "Assumed, for want of data": notes("assumed"),
+            "Fitted from your calls": notes("fitted"),
+            "The data": [f"{contents_line(city)}; {period_line(city)}.", CLOCK_NOTE],
+        }
+        self.show_sections(sections)
+        return len(warnings)
+
 
 _HEADLINES = {
     "first_response_mean_s": ("Mean first response", "from receipt of the call"),
@@ -38,6 +63,8 @@ _UNNOTICED_MS = 300
 
 
 class Headline(QWidget):
+    """One large figure, with its change and verdict if there is a baseline."""
+
     def __init__(self, key: str) -> None:
         super().__init__()
         self._key = key
@@ -49,6 +76,7 @@ class Headline(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def show_figures(self, figures: Figures) -> None:
+        """Show its measure of a summary or a comparison."""
         measure = MEASURES[self._key]
         self.value.setText(measure.show(measure.of(latest(figures))))
         self.setToolTip(f"{measure.label}. {CLOCK_NOTE}")
@@ -64,9 +92,18 @@ class Headline(QWidget):
 
 
 class ResultsPane(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
+    """The pane below the map: headline figures, and a tab for each table or study."""
+
+    def __init__(
+        self,
+        document: Document,
+        tasks: TaskManager,
+        dialogs: Dialogs,
+        compare: ComparePanel,
+        theme_changed: SignalInstance,
+    ) -> None:
         super().__init__()
-        self._workspace, self._document = workspace, workspace.document
+        self._document, self._tasks, self._dialogs = document, tasks, dialogs
         self._shown: ScenarioComparison | None = None
         self._grouped: ScenarioComparison | None = None
         self.headlines = {key: Headline(key) for key in _HEADLINES}
@@ -88,7 +125,7 @@ class ResultsPane(QWidget):
         self.tables = {title: TableView(title) for title in ("Figures", *_GROUP_TABLES, "Units")}
         for table in self.tables.values():
             table.show_table(_WAITING)
-        self.compare, self.notes = ComparePanel(workspace), NotesPanel()
+        self.compare, self.notes = compare, NotesPanel()
         others = {"Compare": self.compare, "Assumptions": self.notes}
         for title, page in (self.tables | others).items():
             self.add_page(title, page, headlines=page is not self.compare)
@@ -99,11 +136,11 @@ class ResultsPane(QWidget):
         self._waiting = QTimer(self, singleShot=True, interval=_UNNOTICED_MS)
         self._waiting.timeout.connect(self._mark_stale)
         self._document.results_changed.connect(self._refresh)
-        workspace.theme_changed.connect(self._show_notes)
+        theme_changed.connect(self._show_notes)
         self._mark_stale()
 
     def add_page(self, title: str, page: QWidget, *, headlines: bool = True) -> None:
-        """A page with figures of its own can have the room of the headlines too."""
+        """Add a tab. A page with figures of its own can have the room of the `headlines` too."""
         page.setProperty("headlines", headlines)
         self.pages[title] = page
         self.tabs.addTab(page, title)
@@ -124,7 +161,7 @@ class ResultsPane(QWidget):
 
     def _fill_groups(self) -> None:
         """Only once they are looked at, since their intervals are slow to work out."""
-        results, tasks = self._shown, self._workspace.tasks
+        results, tasks = self._shown, self._tasks
         wanted = any(self.tabs.currentWidget() is self.tables[title] for title in _GROUP_TABLES)
         if not wanted or results is None or results is self._grouped or tasks.is_active(_GROUPING):
             return
@@ -153,7 +190,7 @@ class ResultsPane(QWidget):
             )
             self.tables["Figures"].show_table(overall_table(results))
             self.tables["Units"].show_table(unit_table(results))
-            self._workspace.tasks.drop(_GROUPING)
+            self._tasks.drop(_GROUPING)
             for title in _GROUP_TABLES:
                 self.tables[title].show_table(_WAITING)
             self._fill_groups()
@@ -179,7 +216,7 @@ class ResultsPane(QWidget):
         self.undo_button.setVisible(bool(document.error and document.undo_label))
         self.retry_button.setVisible(document.error is None)
         if document.error:
-            cause = self._workspace.dialogs.explain(document.error)
+            cause = self._dialogs.explain(document.error)
             self.message.setText(f"This scenario cannot be simulated. {cause}")
         else:
             self.message.setText("The simulation was stopped, so these results are out of date.")

@@ -37,6 +37,8 @@ class _WholeText(QStyledItemDelegate):
 
 
 class ScenarioPanel(QWidget):
+    """The list of scenarios, with the edits of the one on show and what it is compared with."""
+
     def __init__(
         self, document: Document, actions: Mapping[str, QAction], dialogs: Dialogs
     ) -> None:
@@ -72,12 +74,14 @@ class ScenarioPanel(QWidget):
         self._refresh()
 
     def duplicate(self) -> None:
+        """Add a copy of the scenario on show, and start renaming it."""
         scenario = self._document.scenario
         name = "New scenario" if scenario == TODAY else scenario.name
         self._document.add_scenario(scenario.renamed(name))
         self.rename()
 
     def rename(self) -> None:
+        """Start editing the selected scenario's name."""
         self.list.editItem(self.list.currentItem())
 
     def _refresh(self) -> None:

@@ -18,6 +18,7 @@ from ersim.studies.options import Options
 from ersim.studies.result import Proposal, Result
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
+from ersim_app.map.result_layer import paint_layer
 from ersim_app.studies.form import FormField, StudyForm
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.result_page import ResultPage
@@ -184,8 +185,6 @@ class StudyPanel(QWidget):
     def paint(self, frame: Frame) -> None:
         """Draw over the map, while the panel is on show."""
         if layer := self.mapped_layer:
-            from ersim_app.map.result_layer import paint_layer
-
             paint_layer(frame, layer)
 
     @property

@@ -18,7 +18,7 @@ ODD = "<b>A"
 @pytest.fixture
 def workspace(window):
     city = far_apart(stations={ODD: (0, 0), "B": (5000, 0), "C": (10_000, 0)})
-    window.filing.load("Opening", lambda _monitor: Project(city))
+    window.project_io.load("Opening", lambda _monitor: Project(city))
     settle(window)
     return window.workspace
 
@@ -112,7 +112,7 @@ def test_the_table_on_show_is_saved(workspace, panel, choose_file, tmp_path):
 
 
 def test_a_fire_service_is_first_asked_about_its_engines(window):
-    window.filing.load("Opening", lambda _monitor: Project(mostly_fires()))
+    window.project_io.load("Opening", lambda _monitor: Project(mostly_fires()))
     settle(window)
     ask = window.workspace.questions.ask
     assert ask("allocate").form.question.vehicle == "engine"

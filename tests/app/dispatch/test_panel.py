@@ -18,7 +18,7 @@ from tests.policies.move_up.shrinking import small_searches  # noqa: F401
 def workspace(window):
     city = west_then_farther_west(days=20)
     whole = District(name="<b>All", shape=shapely.box(-9000, -500, 9000, 500))
-    window.filing.load("Opening", lambda _monitor: Project(replace(city, districts=(whole,))))
+    window.project_io.load("Opening", lambda _monitor: Project(replace(city, districts=(whole,))))
     settle(window)
     return window.workspace
 

@@ -107,7 +107,7 @@ def test_a_city_wide_time_replaces_the_fitted_ones_that_would_hide_it(
     enter(editor, "Turnout", "Value", "0:20")
     assert mean_s(workspace) == pytest.approx(before_s - 180)
     path = choose_file(tmp_path / "kept.gpkg")
-    workspace.main.filing.save()
+    workspace.main.project_io.save()
     settle(workspace.main)
     assert open_project(path).scenarios == (workspace.document.scenario,)
 

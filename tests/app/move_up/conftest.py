@@ -13,7 +13,7 @@ def workspace(window):
     """`busy_town`, where the unit at the quiet end has markup for a name."""
     city = busy_town(days=20)
     city = replace(city, units=(*city.units[:2], city.units[2].replace(name="<b>M4")))
-    window.filing.load("Opening", lambda _monitor: Project(city))
+    window.project_io.load("Opening", lambda _monitor: Project(city))
     settle(window)
     return window.workspace
 

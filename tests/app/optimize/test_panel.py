@@ -19,7 +19,7 @@ from tests.optimizing import BY_CARDS, misplaced, strips
 @pytest.fixture
 def workspace(window):
     city = misplaced(districts=strips(["", "", ""]), rules=BY_CARDS)
-    window.filing.load("Opening", lambda _monitor: Project(city))
+    window.project_io.load("Opening", lambda _monitor: Project(city))
     settle(window)
     return window.workspace
 

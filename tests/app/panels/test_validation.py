@@ -31,7 +31,7 @@ def test_a_later_half_that_is_slower_is_shown_and_not_trusted(window, tmp_path):
     table["Arrived"] = pd.to_datetime(table["Received"]) + pd.to_timedelta(waits_s, "s")
     table.to_csv(calls, index=False)
     sources = Sources(calls=calls, stations=written(tmp_path / "stations.csv", STATIONS))
-    window.filing.load("Opening", lambda _: Project(build_city(sources).city))
+    window.project_io.load("Opening", lambda _: Project(build_city(sources).city))
     settle(window)
     panel, document = ask(window), window.document
     assert panel.answer.text() == "Not yet"

@@ -1,7 +1,10 @@
 """The gestures that the tools share. They are those of QGIS."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import groupby
+from typing import Generic, TypeVar
 
 import shapely
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -71,6 +74,7 @@ class Tool(MapTool):
         return self.editor.streets.snapper.snap(point, SNAP_PX * pointer.m_per_px, districts)
 
     def district_at(self, pointer: Pointer | None) -> District | None:
+        """Return the district under the pointer, if any."""
         if pointer is None:
             return None
         districts, spot = self.editor.city.districts, shapely.Point(pointer.x, pointer.y)
@@ -97,6 +101,7 @@ class Sketch(Tool):
 
     @property
     def points(self) -> list[Point]:
+        """The points of the line so far."""
         return [point for leg in self._legs for point in leg]
 
     def complete(self, points: list[Point]) -> None:
@@ -122,7 +127,7 @@ class Sketch(Tool):
         try:
             self.complete(points + (self._way_to(points[0]) if closing else []))
         except InputError as error:
-            self.editor.workspace.dialogs.failure(error)
+            self.editor.dialogs.failure(error)
         else:
             self.cancel()
 
@@ -185,7 +190,63 @@ class Sketch(Tool):
         self.hint = " · ".join(parts)
 
 
+Held = TypeVar("Held")
+
+_SLIP_PX = 5
+
+
+@dataclass
+class Drag(Generic[Held]):
+    """What is being dragged, and from where to where."""
+
+    held: Held
+    start: Pointer
+    moved: bool = False
+    """False while it could still be a click."""
+
+
+class DragTool(Tool, Generic[Held]):
+    """The base of a tool that picks something up and puts it down."""
+
+    def __init__(self, editor: Editor) -> None:
+        super().__init__(editor)
+        self.drag: Drag[Held] | None = None
+        self._cancelled = False
+
+    def grab(self, pointer: Pointer) -> Held | None:
+        """With None, dragging pans the map."""
+        raise NotImplementedError
+
+    def drop(self, drag: Drag[Held], pointer: Pointer) -> None:
+        """Make the edit for a drag that has ended."""
+        raise NotImplementedError
+
+    def press(self, pointer: Pointer) -> bool:
+        held = self.grab(pointer) if pointer.button == LEFT else None
+        self.drag, self._cancelled = None if held is None else Drag(held, pointer), False
+        return held is not None
+
+    def move(self, pointer: Pointer) -> bool:
+        if drag := self.drag:
+            apart_m = math.hypot(pointer.x - drag.start.x, pointer.y - drag.start.y)
+            drag.moved |= apart_m > _SLIP_PX * pointer.m_per_px
+        return super().move(pointer)
+
+    def release(self, pointer: Pointer) -> bool:
+        drag, self.drag = self.drag, None
+        if drag and drag.moved:
+            self.drop(drag, pointer)
+        elif not self._cancelled:
+            super().release(pointer)
+        return True
+
+    def cancel(self) -> bool:
+        self._cancelled, self.drag = self.drag is not None, None
+        return self._cancelled
+
+
 def shifted(pointer: Pointer) -> bool:
+    """Return whether Shift is held."""
     return bool(pointer.modifiers & Qt.KeyboardModifier.ShiftModifier)
 
 
@@ -205,6 +266,7 @@ def mark_snap(frame: Frame, snap: Snap | None) -> None:
 
 
 def highlight(frame: Frame, area: shapely.Geometry, colour: str) -> None:
+    """Paint a shape in a colour, over the map."""
     fill(frame, path_of(area), _wash(colour))
     outline(frame, area, colour)
 

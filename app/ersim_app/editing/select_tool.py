@@ -6,8 +6,7 @@ from PySide6.QtGui import QColor, QFontMetricsF
 
 from ersim.model.city import Station, Unit
 from ersim.model.edits import MoveStation, MoveUnit
-from ersim_app.editing.dragging import Drag, DragTool
-from ersim_app.editing.sketching import mark_snap
+from ersim_app.editing.gestures import Drag, DragTool, mark_snap
 from ersim_app.editing.station_tools import station_at
 from ersim_app.map.frame import Frame, pen
 from ersim_app.map.places import station_symbol
@@ -20,6 +19,8 @@ _BELOW_PX = 17
 
 
 class Select(DragTool[Station | Unit]):
+    """The tool that selects a station or district, and drags stations and units."""
+
     cursor = Qt.CursorShape.ArrowCursor
     hint = (
         "Click a district for its running order · Drag a station to move it · "
@@ -28,7 +29,7 @@ class Select(DragTool[Station | Unit]):
 
     def chips(self) -> list[tuple[Unit, QRectF]]:
         """The units of the selected station, and where each is shown, in pixels."""
-        city, view = self.editor.city, self.editor.workspace.map
+        city, view = self.editor.city, self.editor.map
         if not (units := city.units_at(self.editor.station)):
             return []
         station = city.stations[city.station_names.index(self.editor.station)]
@@ -45,7 +46,7 @@ class Select(DragTool[Station | Unit]):
         ]
 
     def grab(self, pointer: Pointer) -> Station | Unit | None:
-        at = self.editor.workspace.map.to_pixel(pointer.x, pointer.y)
+        at = self.editor.map.to_pixel(pointer.x, pointer.y)
         unit = next((unit for unit, box in self.chips() if box.contains(at)), None)
         return unit or station_at(self.editor.city, pointer)
 
@@ -62,7 +63,7 @@ class Select(DragTool[Station | Unit]):
             x, y = self.snapped(pointer).point
             self.editor.add(MoveStation(station=held.name, x=x, y=y))
         elif (home := station_at(self.editor.city, pointer)) is None:
-            self.editor.workspace.main.say(f"{held.name} stays. Drop it on a station to move it.")
+            self.editor.noted.emit(f"{held.name} stays. Drop it on a station to move it.")
         elif home.name != held.station:
             self.editor.add(MoveUnit(unit=held.name, station=home.name))
 
@@ -85,7 +86,7 @@ class Select(DragTool[Station | Unit]):
             self._paint_chip(frame, unit, box)
 
     def _paint_chip(self, frame: Frame, unit: Unit, box: QRectF) -> None:
-        painter, font = frame.painter, self.editor.workspace.map.font()
+        painter, font = frame.painter, self.editor.map.font()
         painter.setPen(pen(frame.theme.ground))
         painter.setBrush(QColor(frame.theme.accent))
         painter.drawRoundedRect(box, 6, 6)

@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QWidget
 
 from ersim.model.edits import CloseStation
 from ersim.project.opening import open_project
-from ersim_app.exception_hook import SafetyNet
+from ersim_app.exception_hook import ExceptionHook
 from tests.app.driving import add_edit, answer, messages, settle, wait_until
 
 WEST = CloseStation(station="West")
@@ -55,7 +55,7 @@ def guarded(window, workspace, monkeypatch):
 @pytest.mark.qt_no_exception_capture
 @pytest.mark.parametrize("fault", [in_a_slot, on_a_thread, in_painting, after_a_task])
 def test_an_unexpected_error_is_logged_and_told_once_and_the_work_is_autosaved(guarded, fault):
-    SafetyNet(guarded).install()
+    ExceptionHook(guarded).install()
     log, folder = guarded.preferences.log_file, guarded.preferences.recovery_folder
     fault(guarded)
     wait_until(lambda: messages(guarded))
