@@ -4,15 +4,16 @@ from typing import Annotated
 
 import typer
 
-from ersim.cli.flags import Cluster, Json, ProjectPath, ScenarioName, Seed, Workers
-from ersim.cli.move_up_flags import Vehicle
+from ersim.cli.flags import Cluster, Json, ProjectPath, ScenarioName, Seed, Workers, option
 from ersim.cli.terminal import print_json, print_tables, warn, watching
 
 
 def maxwell(
     project: ProjectPath,
     scenario: ScenarioName = None,
-    vehicle: Vehicle = None,
+    vehicle: Annotated[
+        str | None, option("NAME", "Which units move. Default: ambulance, or the most needed.")
+    ] = None,
     effort: Annotated[float, typer.Option(help="Scales the sampled calls to train on.")] = 1,
     calls: Annotated[int, typer.Option(min=1, help="The most held-out calls to run.")] = 10_000,
     workers: Workers = None,

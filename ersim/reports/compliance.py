@@ -34,19 +34,19 @@ def write_compliance_table(
     table: ComplianceTable,
     path: Path,
     *,
-    brief: TrainingData,
+    training: TrainingData,
     city: City,
     paper: Paper = "letter",
     monitor: Monitor | None = None,
 ) -> list[str]:
-    """Write the whole file or nothing, and give any warnings.
+    """Write a compliance table in the format of the path's ending, and return any warnings.
 
-    `brief` is what the table was learnt from, and `city` the project's own, without any edits.
+    `training` is what the table was learnt from, and `city` the project's own, unedited.
     """
     check_ending(path, ENDINGS)
-    earlier, printed = brief.history.earlier, path.suffix.lower() == ".pdf"
+    earlier, printed = training.history.earlier, path.suffix.lower() == ".pdf"
     plan = earlier.scenario
-    calls = "calls of the top priority" if brief.urgent_only else "calls"
+    calls = "calls of the top priority" if training.urgent_only else "calls"
     method = (
         f"Nested expected cover of {calls}, with a busy fraction of {table.busy_share:g}. Learnt "
         f"from {period_line(earlier.city)} ({count(len(earlier.city.calls), 'call')})."
@@ -62,11 +62,11 @@ def write_compliance_table(
             "grid": partial(_grid, table),
         },
         pages=_pages,
-        headline=f"Where the {count(len(table.posts), brief.vehicle + ' unit')} should wait.",
+        headline=f"Where the {count(len(table.posts), training.vehicle + ' unit')} should wait.",
         facts=[("Method", method), *([] if printed else [("How to use it", " ".join(_STEPS))])],
     )
     write_contents(contents, path, monitor or Monitor(), paper=paper)
-    return font_warnings(earlier.city, earlier.scenario, brief.vehicle) if printed else []
+    return font_warnings(earlier.city, earlier.scenario, training.vehicle) if printed else []
 
 
 def _by_idle_units(table: ComplianceTable) -> Table:
@@ -78,13 +78,13 @@ def _by_idle_units(table: ComplianceTable) -> Table:
 
 
 def _by_post(table: ComplianceTable) -> Table:
-    levels: dict[str, list[str]] = defaultdict(list)
+    levels: dict[str, list[int]] = defaultdict(list)
     for idle, post in enumerate(table.posts, start=1):
-        levels[post].append(str(idle))
+        levels[post].append(idle)
     rows = [
-        [Cell(post), Cell(levels[post][0], int(levels[post][0])), Cell(more or NO_VALUE)]
+        [Cell(post), COUNT(levels[post][0]), Cell(more or NO_VALUE)]
         for post in sorted(levels, key=natural_key)
-        for more in [", ".join(levels[post][1:])]
+        for more in [", ".join(map(str, levels[post][1:]))]
     ]
     header = ["Post", "Idle units to hold it", "Idle units to add another"]
     return Table("By post", header, rows)

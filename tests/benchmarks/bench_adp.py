@@ -18,7 +18,7 @@ from ersim._support.progress import Monitor
 from ersim.cli import main as ersim
 from ersim.engine.simulation import Stop
 from ersim.engine.units import move_up
-from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.measures import LATE_SHARE, MEASURES
 from ersim.evaluation.outcomes import run
 from ersim.model.scenario import TODAY
 from ersim.policies.move_up.adp import METHOD, AdpOptions, outlook, outlook_run
@@ -30,10 +30,9 @@ from ersim.policies.move_up.runner import MoveUpDispatcher, run_policy
 from ersim.policies.sample_state import add_future, rewind, sample_state
 from ersim.prepare.cache import Cache
 from ersim.project.opening import open_project
-from ersim.studies.move_up.base_scenario import lay_groundwork
-from ersim.studies.move_up.equivalent_units import best_static
-from ersim.studies.move_up.options import MoveUpQuestion
-from ersim.studies.move_up.result import LATE, Judge
+from ersim.studies.move_up.base_scenario import prepare_base_scenario
+from ersim.studies.move_up.options import MoveUpOptions
+from ersim.studies.move_up.static_baseline import StaticBaseline
 from tests.conftest import SHARED
 
 OWN_LOGS = 7  # a stream that training never uses
@@ -48,8 +47,8 @@ def edmonton():
         with suppress(SystemExit):
             ersim(["new", str(path), *flags])
         city = open_project(path).city
-    given = lay_groundwork(city, MoveUpQuestion(), TODAY, 0, Cache(), Monitor())
-    return best_static(given, None, Monitor())
+    given = prepare_base_scenario(city, MoveUpOptions(), TODAY, Cache(), Monitor())
+    return given.best_static(None, Monitor())
 
 
 def trained(brief, **values):
@@ -59,7 +58,7 @@ def trained(brief, **values):
 
 def speed(plan):
     """An iteration at the paper's size, 30 runs of two weeks with 340 zones, on two threads."""
-    brief = plan.brief
+    brief = plan.training
     logs = [brief.history.sampled(14, stream=(OWN_LOGS, number)) for number in range(30)]
     policies = {}
     with thread_pool(2) as threads:
@@ -83,7 +82,7 @@ def speed(plan):
 
 
 def targets(plan):
-    brief = plan.brief
+    brief = plan.training
     logs = {"sampled": brief.history.sampled(600, stream=(OWN_LOGS,)), "held out": plan.later}
     for moves in (0, 1, 6):
         cpu_s = time.process_time()
@@ -91,13 +90,15 @@ def targets(plan):
         print(f"Up to {moves} extra moves, trained in {time.process_time() - cpu_s:.0f} s of CPU")
         for name, log in logs.items():
             static = run(log)
-            judge = Judge(static, brief)
-            found = judge.figures(run_policy(log, policy, brief.movable))
+            baseline = StaticBaseline(static, brief)
+            found = baseline.figures(run_policy(log, policy, brief.movable))
             gap, crews = found.gap_closed_share, found.crews
             print(
-                f"  {len(judge.rows):,} {name}: static {judge.summary(static).late_share:.2%}, "
-                f"floor {judge.floor_late_share:.2%}, late {found.summary.late_share:.2%}, "
-                f"{found.against_static[LATE].show(MEASURES[LATE])}, gap closed {gap.value:.1%} "
+                f"  {len(baseline.rows):,} {name}: "
+                f"static {baseline.summary(static).late_share:.2%}, "
+                f"floor {baseline.floor_late_share:.2%}, late {found.summary.late_share:.2%}, "
+                f"{found.against_static[LATE_SHARE].show(MEASURES[LATE_SHARE])}, "
+                f"gap closed {gap.value:.1%} "
                 f"({gap.low:.1%} to {gap.high:.1%}), {crews.extra_moves_per_unit_day:.2f} extra of "
                 f"{crews.moves_per_unit_day:.2f} moves",
                 flush=True,
@@ -110,7 +111,7 @@ def headroom(plan, decisions=200):
     Each is followed by the policy through the next 14 calls of many futures. The saving on the
     futures that chose the post is too hopeful; that on fresh ones is what such a search would get.
     """
-    brief, history = plan.brief, plan.brief.history
+    brief, history = plan.training, plan.training.history
     policy, log = trained(brief), history.sampled(decisions / 3, stream=(OWN_LOGS,))
     # An imagined run has no record of the stages of its calls, so it foresees no clearing.
     blind = replace(

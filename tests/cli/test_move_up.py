@@ -4,7 +4,7 @@ from ersim.model.scenario import TODAY
 from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
-from ersim.studies.move_up.saved_policies import kept_policies
+from ersim.studies.move_up.training import saved_policies
 from tests.policies.move_up.scripted import busy_town
 from tests.policies.move_up.shrinking import small_searches  # noqa: F401
 
@@ -52,8 +52,8 @@ def test_policies_are_kept_only_when_asked_and_then_used(ersim, project):
     first = ersim("move-up", project, *COVER, "--json").json
     assert not open_project(project).results
     ersim("move-up", project, *COVER, "--save")
-    assert list(kept_policies(open_project(project), TODAY, 0)) == ["static", "expected-cover"]
-    assert not kept_policies(open_project(project), TODAY, 1)
+    assert list(saved_policies(open_project(project), TODAY, 0)) == ["static", "expected-cover"]
+    assert not saved_policies(open_project(project), TODAY, 1)
     again = ersim("move-up", project, *COVER, "--json").json
     assert "trained before" in again["notes"][-1]
     assert (
@@ -61,6 +61,12 @@ def test_policies_are_kept_only_when_asked_and_then_used(ersim, project):
         == first["policies"]["expected-cover"]["reward"]
     )
     assert "trained before" not in ersim("move-up", project, *COVER, "--retrain").out
+
+
+def test_the_result_and_its_static_plan_are_saved(ersim, project):
+    printed = ersim("move-up", project, *COVER, "--save", "--save-as", "Static", "--json").json
+    assert ersim("results", project, "move-up", "--json").json == printed
+    assert [each.name for each in open_project(project).scenarios] == ["Static"]
 
 
 def test_posts_come_from_any_file_of_places(ersim, project, tmp_path):
@@ -75,7 +81,7 @@ def test_move_now_names_the_move_for_the_units_marked_busy(ersim, project):
     assert ersim(*now, "--json").json["moves"] == [
         {"unit": "M4", "from_post": "S4", "to_post": "S1", "drive_s": 600}
     ]
-    assert "Friday at 17:30.\nNothing should move." in ersim(*now, "--at", "M4=S1").out
+    assert "Friday at 17:30, nothing should move." in ersim(*now, "--at", "M4=S1").out
 
 
 @pytest.mark.parametrize(
@@ -83,7 +89,7 @@ def test_move_now_names_the_move_for_the_units_marked_busy(ersim, project):
     [
         (["move-up", "--policy", "adb"], "Did you mean 'adp'?"),
         (["move-up", "--set", "adp"], "Write it as"),
-        (["move-up", "--set", "adp.kapa=1"], "'options.adp.kapa' is not a known setting"),
+        (["move-up", "--set", "adp.kapa=1"], "'set.adp.kapa' is not a known setting"),
         (["move-up", "--days", "0"], "greater than 0"),
         (["move-up", "--sweep-units", "2.5"], "whole number"),
         (["move-up", "--sweep-rate", "a"], "commas"),

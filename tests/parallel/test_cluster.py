@@ -26,8 +26,8 @@ from ersim.studies.dispatch.options import DispatchQuestion
 from ersim.studies.dispatch.study import compare_dispatch
 from ersim.studies.growth.new_station import NewStation
 from ersim.studies.growth.study import study_growth
-from ersim.studies.move_up.options import MoveUpQuestion
-from ersim.studies.move_up.study import plan_move_up
+from ersim.studies.move_up.comparison import prepare_comparison
+from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.sweeps import sweep
 from ersim.studies.optimize.options import OptimizeOptions
 from ersim.studies.optimize.study import optimize
@@ -114,12 +114,12 @@ def test_the_replays_of_a_change_map_equal_those_from_threads(town, executor):
 
 
 def test_move_up_and_its_sweep_equal_those_from_threads(executor):
-    question = MoveUpQuestion(policies=["greedy"], options={"greedy": {"futures": 5}}, worth=False)
-    plan = plan_move_up(busy_town(), question)
+    options = MoveUpOptions(policy="greedy", set="greedy.futures=5", no_worth=True)
+    plan = prepare_comparison(Project(busy_town()), options)
 
     def figures(executor):
         study = plan.run(executor)
-        (point,) = sweep(plan, study.squad, "call_rate", [1.5], executor, Monitor()).points
+        (point,) = sweep(plan, study.trained, "call_rate", [1.5], executor, Monitor()).points
         found = [*study.policies.values(), *point.policies.values()]
         return [each.replace(decision_ms=0) for each in found]
 

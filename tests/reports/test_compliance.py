@@ -14,7 +14,7 @@ NAMES = ("=SUM(A1)", "<b>x", "03")
 def write(path, posts=(NAMES[1], NAMES[0], NAMES[1])):
     city = three_in_a_row(NAMES)
     table = ComplianceTable(busy_share=0.3, posts=posts, idle_shares=(0.0,) * len(posts))
-    write_compliance_table(table, path, brief=brief_on(city), city=city)
+    write_compliance_table(table, path, training=brief_on(city), city=city)
     return path
 
 

@@ -13,8 +13,8 @@ from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim._support.table import Cell, Table
 from ersim.errors import CancelledError
-from ersim.evaluation.comparison import Difference
-from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.comparison import Difference, Estimate
+from ersim.evaluation.measures import LATE_SHARE, MEASURES
 from ersim.evaluation.outcomes import run
 from ersim.model.base import Record
 from ersim.model.city import City
@@ -30,10 +30,9 @@ from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.cache import Cache
 from ersim.prepare.other_calls import first_calls
 from ersim.prepare.world import Prepared
-from ersim.studies.move_up.base_scenario import lay_groundwork
-from ersim.studies.move_up.equivalent_units import best_static
-from ersim.studies.move_up.options import MoveUpQuestion
-from ersim.studies.move_up.result import LATE, Estimate, Judge
+from ersim.studies.move_up.base_scenario import prepare_base_scenario
+from ersim.studies.move_up.options import MoveUpOptions
+from ersim.studies.move_up.static_baseline import StaticBaseline
 
 _SUBSETS = ((5, 6), (1, 2, 3, 4, 5), (1, 2, 3, 4, 6), (1, 2, 3, 4))
 _EXTRA_MOVES = (3, 6)
@@ -101,15 +100,15 @@ def _row(
     name: str,
 ) -> Row:
     static = run(later)
-    judge = Judge(static, brief)
-    figures = judge.figures(run_policy(later, policies[name], brief.movable, monitor=monitor))
+    baseline = StaticBaseline(static, brief)
+    figures = baseline.figures(run_policy(later, policies[name], brief.movable, monitor=monitor))
     return Row(
         study=study,
         policy=name,
         late_share=figures.summary.late_share,
-        static_late_share=judge.summary(static).late_share,
-        floor_late_share=judge.floor_late_share,
-        late_change=figures.against_static[LATE],
+        static_late_share=baseline.summary(static).late_share,
+        floor_late_share=baseline.floor_late_share,
+        late_change=figures.against_static[LATE_SHARE],
         gap_closed_share=figures.gap_closed_share,
         extra_moves_per_unit_day=figures.crews.extra_moves_per_unit_day,
     )
@@ -134,12 +133,12 @@ def maxwell_study(
     cache = Cache()
 
     def setting(*, zero_turnout: bool) -> _Setting:
-        question = MoveUpQuestion(vehicle=vehicle, zero_turnout=zero_turnout)
-        given = lay_groundwork(city, question, scenario, seed, cache, monitor)
-        _ = given.brief.history.demand  # refuses a short log before the search
-        plan = best_static(given, executor, monitor)
+        question = MoveUpOptions(vehicle=vehicle, zero_turnout=zero_turnout, seed=seed)
+        given = prepare_base_scenario(city, question, scenario, cache, monitor)
+        _ = given.training.history.demand  # refuses a short log before the search
+        plan = given.best_static(executor, monitor)
         later = first_calls(plan.later, most_calls)
-        return _Setting(Ground(plan.brief, executor, monitor), later)
+        return _Setting(Ground(plan.training, executor, monitor), later)
 
     usual = setting(zero_turnout=False)
     paper, learnt = usual.train(options)
@@ -212,7 +211,7 @@ def study_table(study: MaxwellStudy) -> Table:
             Cell(row.policy),
             Cell(percent(row.static_late_share), row.static_late_share),
             Cell(percent(row.late_share), row.late_share),
-            Cell(row.late_change.show(MEASURES[LATE]), row.late_change.change),
+            Cell(row.late_change.show(MEASURES[LATE_SHARE]), row.late_change.change),
             Cell(f"{gap.value:.0%}", gap.value) if gap else Cell(NO_VALUE),
             Cell(f"{row.extra_moves_per_unit_day:.1f}", row.extra_moves_per_unit_day),
         ]

@@ -1,14 +1,21 @@
-"""What should move now? A trained policy's answer, given which units are busy."""
+"""The `move-now` study: which idle units a trained policy would move, given which are busy."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
+import geopandas as gpd
 import numpy as np
+import shapely
+from pydantic import BeforeValidator, Field
 
-from ersim._support.formatting import did_you_mean
+from ersim._support.formatting import count, did_you_mean, listing
+from ersim._support.table import CLOCK, Column, Columns, Table
 from ersim.engine.layout import NO_SITE
 from ersim.errors import InputError
+from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.city import City
 from ersim.model.clock import DAY_S, HOUR_S, WEEK_S, local_s, monday_before_s, utc_s
@@ -19,22 +26,68 @@ from ersim.policies.move_up.registry import PolicyName
 from ersim.policies.move_up.runner import MoveUpDispatcher
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
-from ersim.studies.move_up.training import TrainedPolicies
+from ersim.studies.base import Context, Study
+from ersim.studies.move_up.comparison import how_long, prepare_comparison
+from ersim.studies.move_up.options import POLICY_NAMES, MoveUpOptions, Policy, TrainingOptions
+from ersim.studies.move_up.training import TrainedPolicies, policies_to_save
+from ersim.studies.options import Option
+from ersim.studies.result import Result
+
+
+def _read_time(given: Any) -> Any:
+    try:
+        return datetime.fromisoformat(given.strip()) if isinstance(given, str) else given
+    except ValueError:
+        raise InputError(f"Cannot read the time '{given}'. Write '2026-03-06 17:30'.") from None
+
+
+def _read_unit_posts(given: Any) -> Any:
+    if not isinstance(given, list | tuple):
+        return given
+    posts = {}
+    for text in given:
+        unit, _, station = (part.strip() for part in str(text).partition("="))
+        if not (unit and station):
+            raise InputError(f"Cannot read '{text}'. Write it as 'Medic 1=Station 4'.")
+        posts[unit] = station
+    return posts
+
+
+class MoveNowOptions(TrainingOptions):
+    """How the units stand, and which policy to ask."""
+
+    busy: Annotated[tuple[str, ...], Option("A unit that is on a call.", "UNIT")] = ()
+    at: Annotated[
+        dict[str, str],
+        BeforeValidator(_read_unit_posts),
+        Option("A unit that is not at its own station.", "UNIT=STATION", given_as=list[str]),
+    ] = Field(default_factory=dict)
+    policy: Annotated[Policy, Option(f"{POLICY_NAMES}.", "NAME", given_as=str)] = "expected-cover"
+    time: Annotated[
+        datetime | None,
+        BeforeValidator(_read_time),
+        Option("On the city's clocks: '2026-03-06 17:30'. Default: now.", "TIME", given_as=str),
+    ] = None
 
 
 class Recommendation(Record):
+    """A move that a policy advises."""
+
     unit: str
     from_post: str
     to_post: str
     drive_s: float
 
     def describe(self) -> str:
+        """Return it as a sentence."""
         minutes = max(round(self.drive_s / 60), 1)
         return f"Move {self.unit} from {self.from_post} to {self.to_post} ({minutes} min)."
 
 
 @dataclass(frozen=True)
 class Situation:
+    """How the units stand at the moment that advice is asked for."""
+
     when: datetime
     """On the city's clocks. Only the day of the week and the time matter."""
     busy: Collection[str] = ()
@@ -43,7 +96,66 @@ class Situation:
     """By unit, for those that are not where the scenario has them."""
 
 
-def check_situation(situation: Situation, city: City) -> None:
+class MoveNowStudy(Study[MoveNowOptions]):
+    """Trains a policy, unless the project has it saved, and asks it what should move."""
+
+    name = "move-now"
+    title = "What should move now?"
+    intro = "Says which idle units should move, given which are busy."
+    verb = "Advise"
+    icon = "swap-horizontal"
+    options_type = MoveNowOptions
+
+    def answer(self, context: Context, options: MoveNowOptions) -> Result:
+        project, start, monitor = context.project, context.scenario, context.monitor
+        zone = ZoneInfo(project.city.timezone)
+        when = options.time or datetime.now(zone)
+        situation = Situation(
+            when.astimezone(zone) if when.tzinfo else when, options.busy, options.at
+        )
+        shared = {name: getattr(options, name) for name in TrainingOptions.model_fields}
+        asked = MoveUpOptions(policy=(options.policy,), **shared)
+        prepared = prepare_comparison(project, asked, start, context.cache, monitor)
+        _check_situation(situation, prepared.current.later.city)
+        if prepared.untrained:
+            monitor.tell(
+                f"Training will take {how_long(prepared.training_s)} on two cores. "
+                "Saving the result keeps the policy for next time."
+            )
+        trained = prepared.train(context.executor, monitor)
+        monitor.step("Deciding")
+        result = _advice_result(trained, options.policy, situation)
+        return replace(result, learnt=policies_to_save(project, start, trained))
+
+
+STUDY = MoveNowStudy()
+
+
+def _advice_result(trained: TrainedPolicies, name: PolicyName, situation: Situation) -> Result:
+    moves, base, when = recommend(trained, name, situation), trained.current, situation.when
+    city, listed = base.later.city, [move.model_dump() for move in moves]
+    resting = off_duty(city, base.training.vehicle, when)
+    moving = count(len(moves), "unit") if moves else "nothing"
+    columns: Columns = ["Unit", Column("From", key="from_post"), Column("To", key="to_post")]
+    table = Table("Moves", [*columns, Column("Drive", CLOCK)], ([*m.values()] for m in listed))
+    xy = {station.name: (station.x, station.y) for station in city.stations}
+    lines = [shapely.LineString([xy[move.from_post], xy[move.to_post]]) for move in moves]
+    features = gpd.GeoDataFrame(table.data_frame(), geometry=lines, crs=city.crs)
+    return Result(
+        headline=f"On {when:%A at %H:%M}, {moving} should move.",
+        figures={"policy": name, "time": f"{when:%Y-%m-%dT%H:%M}", "moves": listed},
+        details=[move.describe() for move in moves]
+        + [f"Off duty: {listing(resting)}."] * bool(resting),
+        tables={"moves": table},
+        rows_printed={"moves": 0},  # the details say the same
+        layers={"moves": Layer("Moves", features, {"drive_s": "s"}, label_by="unit")}
+        if moves
+        else {},
+        warnings=base.post_warnings,
+    )
+
+
+def _check_situation(situation: Situation, city: City) -> None:
     units = [unit.name for unit in city.units]
     for unit in (*situation.busy, *situation.posts):
         if unit not in units:
@@ -54,7 +166,7 @@ def check_situation(situation: Situation, city: City) -> None:
 
 
 def off_duty(city: City, vehicle: str, when: datetime) -> list[str]:
-    """The units with that vehicle whose weekly hours leave out that time."""
+    """Return the units with that vehicle whose weekly hours leave out that time."""
     at_s = _into_week_s(when)
     return [
         unit.name
@@ -66,15 +178,16 @@ def off_duty(city: City, vehicle: str, when: datetime) -> list[str]:
 
 
 def recommend(
-    squad: TrainedPolicies, name: PolicyName, situation: Situation
+    trained: TrainedPolicies, name: PolicyName, situation: Situation
 ) -> list[Recommendation]:
-    brief, city = squad.static.brief, squad.current.later.city
-    earlier, stations = _in_service(brief.history.earlier), city.station_names
+    """Return the moves that one of the trained policies would make."""
+    training, city = trained.static.training, trained.current.later.city
+    earlier, stations = _in_service(training.history.earlier), city.station_names
     index = {unit.name: place for place, unit in enumerate(earlier.city.units)}
     posts = {unit.name: unit.station for unit in city.units} | dict(situation.posts)
-    check_situation(situation, city)
+    _check_situation(situation, city)
 
-    dispatcher = MoveUpDispatcher(earlier, brief.movable, None)
+    dispatcher = MoveUpDispatcher(earlier, training.movable, None)
     state, world = dispatcher.simulation.state, earlier.world
     now_s = _next_such_time_s(situation.when, earlier.city.calls.received_s[0], city.timezone)
     state.cursor["clock_s"], state.cursor["end_call"] = now_s, 0
@@ -89,9 +202,9 @@ def recommend(
     for time in ("clear_s", "leave_s", "home_s", "wake_s"):
         state.units[time][busy] = now_s + world.needs["stay_s"].mean() / 2
 
-    moment = dispatcher.decision_point(ON_REQUEST)
-    if moment.may_move.any():
-        dispatcher.apply(squad.policies[name].policy.start(earlier)(moment), moment)
+    point = dispatcher.decision_point(ON_REQUEST)
+    if point.may_move.any():
+        dispatcher.apply(trained.policies[name].policy.start(earlier)(point), point)
     return [
         Recommendation(
             unit=earlier.city.units[move["unit"]].name,

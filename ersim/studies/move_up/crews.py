@@ -1,18 +1,22 @@
-"""What a policy costs the crews."""
+"""What a move-up policy costs the crews: moves made, and distance driven."""
+
+import math
 
 import numpy as np
 
-from ersim._support.arrays import Bools
+from ersim._support.arrays import Bools, Floats, Ints, Records
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.evaluation.outcomes import Outcomes
 from ersim.model.base import Record
 from ersim.model.clock import DAY_S, local_day
-from ersim.studies.move_up.mileage import fill_lengths
+from ersim.travel.layout import NO_EDGE, ROADS, STRAIGHT_LINE, Place, Ways, place_at
+from ersim.travel.trips import apart_m, exits_s, skips_the_road
 
 _SHORTEST_S = 3600.0
 
 
 class CrewCost(Record):
-    """For the units that may move, by calendar day."""
+    """The moves and driving of the units that may move, by calendar day."""
 
     moves_per_unit_day: float
     """Changes of post."""
@@ -24,6 +28,7 @@ class CrewCost(Record):
 
 
 def crew_cost(outcomes: Outcomes, movable: Bools) -> CrewCost:
+    """Return what a run cost the crews of the `movable` units."""
     city, moves = outcomes.city, outcomes.moves
     unit_days = movable.sum() * max(np.diff(city.calls.covered_s).sum(), _SHORTEST_S) / DAY_S
     day = local_day(moves["ordered_s"], city.timezone)
@@ -48,7 +53,7 @@ def _driven_to_posts_m(outcomes: Outcomes, movable: Bools) -> float:
     leave_s, home_s = np.r_[cleared_s, moves["leave_s"]], np.r_[back_s, moves["home_s"]]
     origins = np.concatenate([world.sites[needs["clear_site"]], moves["origin"]])
     lengths_m = np.empty(len(unit))
-    fill_lengths(world.ways, origins, np.r_[runs["post"], moves["to_post"]], lengths_m)
+    _fill_lengths(world.ways, origins, np.r_[runs["post"], moves["to_post"]], lengths_m)
 
     order = np.lexsort((leave_s, ordered_s, unit))
     next_s = np.full(len(unit), np.inf)
@@ -57,3 +62,35 @@ def _driven_to_posts_m(outcomes: Outcomes, movable: Bools) -> float:
     with np.errstate(invalid="ignore", divide="ignore"):
         driven = np.clip((next_s - leave_s) / (home_s - leave_s), 0, 1)
     return float(np.nansum(lengths_m * driven))
+
+
+@lean_kernel
+def _fill_lengths(ways: Ways, starts: Records, bases: Ints, lengths_m: Floats) -> None:
+    """Measure the route that the engine drives from each `PLACE` to its own base."""
+    for trip in range(len(starts)):
+        lengths_m[trip] = _length_m(ways, place_at(starts, trip), bases[trip])
+
+
+@inlined
+def _length_m(ways: Ways, start: Place, base: int) -> float:
+    end = place_at(ways.bases, base)
+    if ways.speeds.model == STRAIGHT_LINE or skips_the_road(start, end):
+        return apart_m(start, end)
+    if ways.speeds.model != ROADS:
+        return abs(start.x - end.x) + abs(start.y - end.y)
+    first, last = ways.edges[start.edge], ways.edges[end.edge]
+    by_start_s, by_end_s, direct_s = exits_s(ways, start, base)
+    length_m = start.off_road_m + end.off_road_m
+    if min(by_start_s, by_end_s, direct_s) == math.inf:
+        return 0.0
+    if direct_s <= min(by_start_s, by_end_s):
+        return float(length_m + abs(end.fraction - start.fraction) * first.length_m)
+    forward = by_end_s < by_start_s
+    length_m += (1 - start.fraction if forward else start.fraction) * first.length_m
+    node = as_index(first.end if forward else first.start)
+    while ways.steps[base, node].edge != NO_EDGE:
+        length_m += ways.edges[ways.steps[base, node].edge].length_m
+        node = as_index(ways.steps[base, node].node)
+    return float(
+        length_m + (end.fraction if node == last.start else 1 - end.fraction) * last.length_m
+    )

@@ -31,7 +31,7 @@ _SPIKES, _SPIKE_CALLS, _FAILURES = range(3)
 
 
 def demand_spikes(history: History, from_s: float, until_s: float, *, seed: int) -> list[Spike]:
-    """Weekday rush hours in the centre, Friday evenings downtown and Saturday games, in order.
+    """Return surges for rush hours in the centre, Friday evenings downtown and Saturday games.
 
     The centre surrounds the median call, downtown the busiest cell, and the stadium a call drawn
     at random. Each spike has two to five times the usual calls.
@@ -58,7 +58,7 @@ def demand_spikes(history: History, from_s: float, until_s: float, *, seed: int)
 def with_spike_calls(
     run: Prepared, history: History, spikes: Sequence[Spike], *, seed: int
 ) -> Prepared:
-    """The run's own calls, each with its own luck, and the generated calls that the spikes add."""
+    """Return a plan with the spikes' generated calls added. Its own keep their random draws."""
     if not spikes:
         return run
     own, demand = run.city.calls, history.demand
@@ -76,9 +76,9 @@ def with_spike_calls(
 def unit_failures(
     movable: Bools, at_once: int, from_s: float, until_s: float, *, seed: int
 ) -> list[Breakdown]:
-    """Every eight hours another `at_once` of the movable units, drawn at random, fail that long.
+    """Return breakdowns in which another `at_once` of the movable units fail every eight hours.
 
-    Under one seed, a larger number fails the same units and more.
+    They are drawn at random. Under one seed, a larger number fails the same units and more.
     """
     units, random = np.flatnonzero(movable), np.random.default_rng([seed, _FAILURES])
     if at_once and not 0 < at_once < len(units):

@@ -1,157 +1,286 @@
-"""What a move-up study found."""
+"""A comparison of move-up policies as a `Result`: its headline, tables, charts, layer and plan."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
 
-import numpy as np
+import geopandas as gpd
+import shapely
 
-from ersim._support.formatting import percent
-from ersim.evaluation.comparison import Baseline, Difference, bootstrap_for
-from ersim.evaluation.measures import Summary, summarize
-from ersim.evaluation.outcomes import Outcomes
-from ersim.model.base import Record
+from ersim._support.chart import Axis, Chart, Series
+from ersim._support.formatting import count, percent
+from ersim._support.table import (
+    BLANK,
+    CLOCK,
+    COUNT,
+    PERCENT,
+    Cell,
+    Column,
+    Columns,
+    Entry,
+    Table,
+    distance_in,
+    written_as,
+)
+from ersim.evaluation.comparison import Difference
+from ersim.evaluation.measures import FIRST_MEAN, FIRST_P90, LATE_SHARE, MEASURES, SHORT_SHARE
+from ersim.evaluation.scenario_comparison import describe_changes
+from ersim.evaluation.tables import CLOCK_NOTE, measure_cells, measure_columns
+from ersim.mapping.layer import Layer
+from ersim.model.city import City, positions
 from ersim.model.edits import AddStation
 from ersim.model.scenario import Scenario
-from ersim.policies.move_up.policy import TrainingData
 from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
-from ersim.policies.move_up.runner import MoveUpRun
-from ersim.studies.move_up.crews import CrewCost, crew_cost
-from ersim.studies.move_up.options import MoveUpQuestion
-from ersim.studies.move_up.reference_outcomes import counted_rows, floor_outcomes, vehicle_outcomes
-from ersim.studies.move_up.training import TrainedPolicies
+from ersim.studies.move_up.comparison import MoveUpComparison
+from ersim.studies.move_up.static_baseline import PolicyFigures
+from ersim.studies.move_up.sweeps import Sweep, Swept
+from ersim.studies.result import Proposal, Result
 
-LATE, MEAN = "late_share", "first_response_mean_s"
+TITLES: dict[PolicyName, str] = {name: each.title for name, each in METHODS.items()} | {
+    "adp": "ADP"
+}
+"""Each policy's title, short enough for a table."""
+SWEEP_TABLES: dict[Swept, str] = {"units": "by-units", "call_rate": "by-call-rate"}
+"""The name of each sweep's table and chart."""
 
-
-class Estimate(Record):
-    """With its 95% interval, where it has one."""
-
-    value: float
-    low: float | None = None
-    high: float | None = None
-
-
-class PolicyFigures(Record):
-    summary: Summary
-    against_static: dict[str, Difference]
-    """By the keys of `MEASURES`."""
-    vehicle_response_s: float | None
-    """The mean time to the first unit of the vehicle that moves, whoever else came sooner."""
-    vehicle_response_change_s: Difference | None
-    gap_closed_share: Estimate | None
-    """Of the late calls between the static plan and the floor."""
-    crews: CrewCost
-    decision_ms: float
-    """The mean."""
-    worth_units: Estimate | None = None
-    """How many more units the static plan needs to be late as seldom."""
-
-    def as_dict(self) -> dict[str, Any]:
-        values = self.model_dump(mode="json")
-        return values.pop("summary") | values.pop("crews") | values  # type: ignore[no-any-return]
+_GLOSSARY = (
+    "The best static plan gives each unit one station, and makes no move-up. Every policy starts "
+    "from it, and is measured against it.",
+    "Gap closed is the share that a policy saves of the late calls that some station could have "
+    "reached in time.",
+    "Worth is how many more units the static plan would need to be late as seldom.",
+    "Moves and distance driven are for each unit, each day. Drives back from calls count too.",
+)
+_CHART_KEYS = TITLES | {
+    STATIC: "Static",
+    "expected-cover": "Cover",
+    "compliance": "Table",
+    "greedy": "Greedy",
+    "hierarchical": "Regions",
+}
+_TENTHS = written_as("{:.1f}")
+_WHOLE_PERCENT = written_as("{:z.0%}", "share")
 
 
-class Judge:
-    """Sets runs on the same calls beside the static plan's."""
+def move_up_result(
+    comparison: MoveUpComparison, start: Scenario, sweeps: Sequence[Sweep] = ()
+) -> Result:
+    """Return the result of a comparison that began from the scenario `start`."""
+    tables = {"gains": _gains_table(comparison), "response-times": _times_table(comparison)}
+    tables |= {SWEEP_TABLES[each.swept]: sweep_table(each) for each in sweeps}
+    charts = {SWEEP_TABLES[each.swept]: sweep_chart(each) for each in sweeps if each.points}
+    for name, trained in comparison.trained.policies.items():
+        for number, table in enumerate(trained.description.tables, start=1):
+            tables[name if number == 1 else f"{name}-{number}"] = table
+        if trained.description.chart:
+            charts[name] = trained.description.chart
+    proposal = _static_proposal(comparison, start)
+    figures = comparison.as_dict()
+    for each in sweeps:
+        figures |= each.as_dict()
+    return Result(
+        headline=_headline(comparison),
+        figures=figures,
+        details=[" ".join(comparison.conditions), *([proposal.headline] if proposal else [])],
+        tables=tables,
+        rows_printed={STATIC: 0} if proposal else {},  # the plan's changes say the same
+        charts=charts,
+        layers={"stations": _stations_layer(comparison)},
+        proposals=[proposal] if proposal else [],
+        chosen=0 if proposal else None,
+        notes=[*comparison.notes, *_GLOSSARY, CLOCK_NOTE],
+        warnings=[*comparison.trained.current.post_warnings, *comparison.warnings],
+        working=comparison,
+    )
 
-    def __init__(self, static: Outcomes, brief: TrainingData) -> None:
-        prepared, self._brief = static.prepared, brief
-        self.rows = counted_rows(prepared, urgent_only=brief.urgent_only)
-        self._days = bootstrap_for(prepared.city, prepared.seed)
-        self._static = Baseline(static.calls, self._days, self.rows)
-        own, rows = vehicle_outcomes(static, brief.vehicle)
-        rows = np.intersect1d(rows, self.rows)
-        self._vehicle = Baseline(own, self._days, rows) if len(rows) else None
-        self._late = static.calls["late"][self.rows].astype(float)
-        self._above_floor = self._late - floor_outcomes(static, brief.vehicle)["late"][self.rows]
-        self.floor_late_share = float((self._late - self._above_floor).mean())
 
-    def summary(self, outcomes: Outcomes) -> Summary:
-        return summarize(outcomes.calls[self.rows])
+def sweep_table(sweep: Sweep) -> Table:
+    """Return a row for each policy at each fleet size or call rate."""
+    title, swept = {
+        "units": ("By the size of the fleet", Column("Units", COUNT)),
+        "call_rate": (
+            "By the number of calls, thinned or topped up with generated ones",
+            Column("Times the calls", written_as("{:g}"), key="call_rate"),
+        ),
+    }[sweep.swept]
+    columns: Columns = [swept, "Policy", *_compared_columns(LATE_SHARE)]
+    columns += measure_columns([FIRST_MEAN])
+    columns += [Column("Moves a unit a day", _TENTHS, key="moves_per_unit_day")]
+    rows: list[list[Entry]] = [
+        [
+            point.value,
+            TITLES[name],
+            *_compared_cells(LATE_SHARE, name, each),
+            *measure_cells(each.summary, [FIRST_MEAN]),
+            each.crews.moves_per_unit_day,
+        ]
+        for point in sweep.points
+        for name, each in point.policies.items()
+    ]
+    return Table(title, columns, rows)
 
-    def figures(self, run: MoveUpRun) -> PolicyFigures:
-        compared = self._static.compare(run.outcomes.calls)
-        own = vehicle_outcomes(run.outcomes, self._brief.vehicle)[0]
-        vehicle = self._vehicle.compare(own) if self._vehicle else None
-        return PolicyFigures(
-            summary=compared.after,
-            against_static=compared.differences,
-            vehicle_response_s=vehicle.after.first_response_s.mean if vehicle else None,
-            vehicle_response_change_s=vehicle.differences[MEAN] if vehicle else None,
-            gap_closed_share=self._gap_closed(run.outcomes),
-            crews=crew_cost(run.outcomes, self._brief.movable),
-            decision_ms=1000 * run.decision_s.mean() if len(run.decision_s) else 0.0,
+
+def sweep_chart(sweep: Sweep) -> Chart:
+    """Return each policy's late share against the fleet size or the call rate."""
+    across = Axis("Units", "count") if sweep.swept == "units" else Axis("Times the calls")
+    series = (
+        Series(
+            _CHART_KEYS[name],
+            tuple(point.value for point in points),
+            tuple(point.policies[name].summary.late_share for point in points),
         )
-
-    def _gap_closed(self, outcomes: Outcomes) -> Estimate | None:
-        saved = self._late - outcomes.calls["late"][self.rows]
-        if self._above_floor.sum() <= 0:
-            return None
-        gaps = self._days.means(self._above_floor, self.rows)
-        shares = self._days.means(saved, self.rows) / np.where(gaps > 0, gaps, np.nan)
-        low, high = self._days.interval(shares, self.rows) or (None, None)
-        return Estimate(value=saved.sum() / self._above_floor.sum(), low=low, high=high)
+        for name in METHODS
+        if (points := [point for point in sweep.points if name in point.policies])
+    )
+    return Chart("Late calls", across, Axis("Late", "share"), tuple(series))
 
 
-@dataclass(frozen=True, eq=False)
-class MoveUpStudy:
-    question: MoveUpQuestion
-    squad: TrainedPolicies
-    days: float
-    current: Summary
-    """With the units where the scenario has them."""
-    static: PolicyFigures
-    floor_late_share: float
-    policies: dict[PolicyName, PolicyFigures]
-    outcomes: dict[PolicyName, Outcomes]
-    setting: tuple[str, ...]
-    """Which calls the figures are for, and what was done to them."""
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+def _headline(comparison: MoveUpComparison) -> str:
+    static, floor = comparison.static.summary.late_share, comparison.floor_late_share
+    calls = "urgent calls" if comparison.prepared.options.urgent_only else "calls"
+    facts = (
+        f"{percent(comparison.current.late_share)} of {calls} are late as the units stand, and "
+        f"{percent(static)} with the best static plan. With a unit always free in every "
+        f"station, {percent(floor)} would be"
+    )
+    facts += ", since units sent from the road start sooner." if static < floor else "."
+    moving = {name: each for name, each in comparison.policies.items() if name != STATIC}
+    better = [
+        n for n, each in moving.items() if each.against_static[LATE_SHARE].verdict == "better"
+    ]
+    if not better:
+        return facts + " No move-up policy clearly beats the static plan." * bool(moving)
+    name = min(better, key=lambda each: moving[each].summary.late_share)
+    best = moving[name]
+    return (
+        f"{facts} {METHODS[name].title} does best: {percent(best.summary.late_share)} late, "
+        f"for {best.crews.moves_per_unit_day:.1f} moves a unit a day."
+    )
 
-    @property
-    def vehicle(self) -> str:
-        return self.squad.static.brief.vehicle
 
-    def static_scenario(self, start: Scenario) -> Scenario | None:
-        """`start` with the best static plan, if that differs. The control is no part of it."""
-        plan = self.squad.static
-        moves = plan.scenario.edits[len(self.squad.current.scenario.edits) :]
-        held = {unit.station for unit in plan.later.city.units}
-        posts = (AddStation(station=post) for post in self.question.posts if post.name in held)
-        name = f"{start.name}, best static plan" if start.edits else METHODS[STATIC].title
-        return Scenario(name=name, edits=(*start.edits, *posts, *moves)) if moves else None
+def _static_proposal(comparison: MoveUpComparison, start: Scenario) -> Proposal | None:
+    """`start` with the best static plan and the posts that it uses, but without the control."""
+    current, static = comparison.trained.current, comparison.trained.static
+    if not (moves := static.scenario.edits[len(current.scenario.edits) :]):
+        return None
+    held = {unit.station for unit in static.later.city.units}
+    posts = (AddStation(station=post) for post in current.posts if post.name in held)
+    title = METHODS[STATIC].title
+    name = f"{start.name}, best static plan" if start.edits else title
+    return Proposal(
+        label=title,
+        scenario=Scenario(name=name, edits=(*start.edits, *posts, *moves)),
+        changes=tuple(describe_changes(current.later.city, static.later.city)),
+        headline=f"The best static plan gives {count(len(moves), 'unit')} another station.",
+    )
 
-    def finding(self) -> str:
-        static = self.static.summary.late_share
-        beats_floor = static < self.floor_late_share
-        facts = (
-            f"{percent(self.current.late_share)} of {'urgent ' * self.question.urgent_only}calls "
-            "are late as the units stand, and "
-            f"{percent(static)} with the best static plan. With a unit always free in every "
-            f"station, {percent(self.floor_late_share)} would be"
+
+def _stations_layer(comparison: MoveUpComparison) -> Layer:
+    def units_by_station(city: City) -> list[int]:
+        held = Counter(unit.station for unit in city.units if comparison.vehicle in unit.vehicles)
+        return [held[station.name] for station in stations]
+
+    city = comparison.trained.current.later.city
+    stations = [station for station in city.stations if not station.closed]
+    now, planned = units_by_station(city), units_by_station(comparison.trained.static.later.city)
+    columns = {
+        "station": [station.name for station in stations],
+        "units_now": now,
+        "units_in_static_plan": planned,
+        "label": [f"{a} to {b}" if a != b else "" for a, b in zip(now, planned, strict=True)],
+    }
+    return Layer(
+        "Units in the best static plan",
+        gpd.GeoDataFrame(columns, geometry=shapely.points(positions(stations)), crs=city.crs),
+        {"units_now": "count", "units_in_static_plan": "count"},
+        shade_by="units_in_static_plan",
+        label_by="label",
+    )
+
+
+def _gains_table(comparison: MoveUpComparison) -> Table:
+    display = comparison.trained.static.later.city.settings.display
+    has_worth = not comparison.prepared.options.no_worth
+    late, change = _compared_columns(LATE_SHARE)
+    columns: Columns = [
+        "Policy",
+        late,
+        Column("Moves", _TENTHS, key="moves_per_unit_day"),
+        Column("Driven", distance_in(display.distance_unit), key="distance_m_per_unit_day"),
+        change,
+        Column("Gap closed", PERCENT),
+        *[Column("Worth, units", _TENTHS)] * has_worth,
+        Column("Moves while idle", _TENTHS, key="extra_moves_per_unit_day"),
+    ]
+    blanks = [None] * (len(columns) - 2)
+    rows: list[list[Entry]] = [["As the units stand", comparison.current.late_share, *blanks]]
+    for name, each in comparison.with_static.items():
+        gap, crews = each.gap_closed_share, each.crews
+        gains = [each.against_static[LATE_SHARE].cell(MEASURES[LATE_SHARE])]
+        gains += [_WHOLE_PERCENT(gap.value, gap.low, gap.high) if gap else BLANK]
+        gains += [_worth_cell(each)] * has_worth
+        rows.append(
+            [
+                TITLES[name],
+                each.summary.late_share,
+                crews.moves_per_unit_day,
+                crews.distance_m_per_unit_day,
+                *([BLANK] * len(gains) if name == STATIC else gains),
+                crews.extra_moves_per_unit_day,
+            ]
         )
-        facts += ", since units sent from the road start sooner." if beats_floor else "."
-        moving = {name: each for name, each in self.policies.items() if name != STATIC}
-        better = [name for name in moving if moving[name].against_static[LATE].verdict == "better"]
-        if not better:
-            return facts + " No move-up policy clearly beats the static plan." * bool(moving)
-        name = min(better, key=lambda each: moving[each].summary.late_share)
-        best = moving[name]
-        return (
-            f"{facts} {METHODS[name].title} does best: {percent(best.summary.late_share)} late, "
-            f"for {best.crews.moves_per_unit_day:.1f} moves a unit a day."
-        )
+    rows.append(["Out of reach (floor)", comparison.floor_late_share, *blanks])
+    return Table("Late calls, and the cost to a crew each day", columns, rows)
 
-    def as_dict(self) -> dict[str, Any]:
-        return {
-            "vehicle": self.vehicle,
-            "seed": self.squad.static.later.seed,
-            "days": self.days,
-            "floor_late_share": self.floor_late_share,
-            "current": self.current.model_dump(),
-            "static": self.static.as_dict(),
-            "policies": {name: each.as_dict() for name, each in self.policies.items()},
-            "notes": [*self.setting, *self.notes],
-            "warnings": list(self.warnings),
-        }
+
+def _times_table(comparison: MoveUpComparison) -> Table:
+    # Where other vehicles are often first on scene, they hide what moving this one does.
+    has_own_times = any(
+        each.vehicle_response_s is not None
+        and abs(each.vehicle_response_s - each.summary.first_response_s.mean) > 1e-6
+        for each in comparison.with_static.values()
+    )
+    vehicle, others = comparison.vehicle.capitalize(), [FIRST_P90, SHORT_SHARE]
+    columns: Columns = ["Policy", *_compared_columns(FIRST_MEAN)]
+    columns += [
+        Column(f"{vehicle}, mean", CLOCK, key="vehicle_response_s"),
+        Column("Against static", CLOCK, key="vehicle_response_change_s", group=vehicle),
+    ] * has_own_times
+    columns += measure_columns(others)
+    columns += [Column("A decision", written_as("{:,.2f} ms", "ms"), key="decision_ms")]
+    rows = []
+    for name, each in comparison.with_static.items():
+        row: list[Entry] = [TITLES[name], *_compared_cells(FIRST_MEAN, name, each)]
+        if has_own_times:
+            change = _change_cell(FIRST_MEAN, name, each.vehicle_response_change_s)
+            row += [each.vehicle_response_s, change]
+        rows.append([*row, *measure_cells(each.summary, others), each.decision_ms])
+    title = "Response times. The static plan is the one that is late least, not the quickest"
+    return Table(title, columns, rows)
+
+
+def _compared_columns(key: str) -> list[Column]:
+    change = Column("Against static", MEASURES[key].format, key=f"change_in_{key}")
+    return [*measure_columns([key]), change]
+
+
+def _compared_cells(key: str, name: PolicyName, figures: PolicyFigures) -> list[Cell]:
+    return [
+        MEASURES[key].cell(figures.summary),
+        _change_cell(key, name, figures.against_static[key]),
+    ]
+
+
+def _change_cell(key: str, name: PolicyName, change: Difference | None) -> Cell:
+    return BLANK if name == STATIC or change is None else change.cell(MEASURES[key])
+
+
+def _worth_cell(figures: PolicyFigures) -> Cell:
+    """An interval that runs past no gain, or past the largest fleet tried, is left open there."""
+    if (worth := figures.worth_units) is None:
+        return BLANK
+    cell = _TENTHS(worth.value)
+    if figures.against_static[LATE_SHARE].low is None:
+        return cell
+    low = "0" if worth.low is None else f"{worth.low:.1f}"
+    ends = f"{low} or more" if worth.high is None else f"{low} to {worth.high:.1f}"
+    return cell.within(worth.low, worth.high).shown_as(f"{cell.text} ({ends})")

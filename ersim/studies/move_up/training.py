@@ -1,4 +1,4 @@
-"""Training the policies of a question, or taking up those that were trained before."""
+"""Training move-up policies, and saving them in the project to be used again."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -10,16 +10,22 @@ from typing import Any
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
 from ersim.model.base import Record
+from ersim.model.scenario import Scenario
 from ersim.policies.move_up.compliance import ComplianceTable
 from ersim.policies.move_up.method import PolicyDescription
-from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
+from ersim.policies.move_up.policy import MoveUpPolicy
 from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
-from ersim.studies.move_up.base_scenario import Groundwork
-from ersim.studies.move_up.options import MoveUpQuestion
+from ersim.project.contents import Project, StoredResult
+from ersim.studies.move_up.base_scenario import BaseScenario
+from ersim.studies.move_up.options import TrainingOptions
+from ersim.version import __version__
+
+POLICIES_KIND = "move-up policies"
+"""The kind of stored result that holds a scenario's trained policies."""
 
 
-class Kept(Record):
-    """A trained policy as a project keeps it."""
+class SavedPolicy(Record):
+    """A trained policy as the project file holds it."""
 
     asked: str
     """A digest of the options, posts and controls that it was trained with."""
@@ -27,91 +33,134 @@ class Kept(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Trained:
+class TrainedPolicy:
+    """A policy that is ready to run, with what it learnt."""
+
     policy: MoveUpPolicy
     learnt: Record
-    account: PolicyDescription
-    kept: Kept | None
+    description: PolicyDescription
+    saved: SavedPolicy | None
     """None if its training was cut short."""
     reused: bool
+    """Whether it was read from the project, and not trained just now."""
 
 
 @dataclass(frozen=True, eq=False)
 class TrainedPolicies:
     """Trained policies, which all start from the best static plan."""
 
-    current: Groundwork
-    static: Groundwork
-    policies: dict[PolicyName, Trained]
+    current: BaseScenario
+    """With the units where the scenario has them."""
+    static: BaseScenario
+    """With the units where the best static plan has them."""
+    policies: dict[PolicyName, TrainedPolicy]
     """The static one is always among them."""
 
     @property
-    def kept(self) -> dict[PolicyName, Kept]:
-        return {name: each.kept for name, each in self.policies.items() if each.kept}
+    def saved(self) -> dict[PolicyName, SavedPolicy]:
+        """The saved form of each policy whose training was finished."""
+        return {name: each.saved for name, each in self.policies.items() if each.saved}
 
     @property
     def compliance_table(self) -> ComplianceTable | None:
+        """The compliance table, if that policy is among them."""
         learnt = (each.learnt for each in self.policies.values())
         return next((each for each in learnt if isinstance(each, ComplianceTable)), None)
 
 
-def obstacles(brief: TrainingData, question: MoveUpQuestion) -> dict[PolicyName, InputError]:
-    """Why each of the question's policies that cannot work here cannot."""
-    found = {}
-    for name in question.policies or METHODS:
-        try:
-            METHODS[name].check(brief, question.options.of(name))
-        except InputError as error:
-            found[name] = error
-    return found
-
-
-def recalled(
-    name: PolicyName, question: MoveUpQuestion, kept: Mapping[PolicyName, Kept]
+def read_learnt(
+    name: PolicyName,
+    base: BaseScenario,
+    options: TrainingOptions,
+    saved: Mapping[PolicyName, SavedPolicy],
 ) -> Record | None:
-    """What a policy learnt before, if that was for this question and can still be read."""
-    if name in kept and kept[name].asked == _digest(name, question):
+    """Return what a policy learnt before, if that was with these options and can still be read."""
+    named = options.replace(vehicle=base.training.vehicle)  # the same as leaving it to be chosen
+    if name in saved and saved[name].asked in (
+        _digest(name, base, each) for each in (options, named)
+    ):
         with suppress(InputError):
-            return METHODS[name].learnt_type.read(kept[name].learnt, source="A kept policy")  # type: ignore[no-any-return]
+            learnt: Record = METHODS[name].learnt_type.read(
+                saved[name].learnt, source=POLICIES_KIND
+            )
+            return learnt
     return None
 
 
 def train(
-    current: Groundwork,
-    question: MoveUpQuestion,
+    current: BaseScenario,
+    options: TrainingOptions,
     names: Sequence[PolicyName],
-    kept: Mapping[PolicyName, Kept],
+    saved: Mapping[PolicyName, SavedPolicy],
     executor: Executor | None,
     monitor: Monitor,
 ) -> TrainedPolicies:
-    """After a cancel it has the policies trained so far, if the static plan was found."""
-    static, policies = current, dict[PolicyName, Trained]()
-    if recalled(STATIC, question, kept) is None:
-        kept = {}  # the others started from that plan
+    """Find the best static plan, then train each named policy from it, unless `saved` has it.
+
+    A cancel returns the policies trained so far, or raises if the static plan is not yet found.
+    """
+    static, policies = current, dict[PolicyName, TrainedPolicy]()
+    if read_learnt(STATIC, current, options, saved) is None:
+        saved = {}  # the others started from that plan
     for name in dict.fromkeys([STATIC, *names]):
-        method, options = METHODS[name], question.options.of(name)
-        before = recalled(name, question, kept)
+        method, own = METHODS[name], options.set.of(name)
+        before = read_learnt(name, current, options, saved)
         try:
             monitor.step(f"Training: {method.title}")
-            learnt: Any = before or method.learn(static.brief, options, executor, monitor)
+            learnt: Any = before or method.learn(static.training, own, executor, monitor)
         except CancelledError:
             if name == STATIC:
                 raise
             break
         if name == STATIC:
             static = current.edited(learnt.edits, monitor)
-        record = Kept(asked=_digest(name, question), learnt=learnt.model_dump(mode="json"))
-        policies[name] = Trained(
-            policy=method.build(static.brief, options, learnt),
+        record = SavedPolicy(
+            asked=_digest(name, current, options), learnt=learnt.model_dump(mode="json")
+        )
+        policies[name] = TrainedPolicy(
+            policy=method.build(static.training, own, learnt),
             learnt=learnt,
-            account=method.describe(static.brief, options, learnt),
-            kept=None if monitor.cancelled and not before else record,
+            description=method.describe(static.training, own, learnt),
+            saved=None if monitor.cancelled and not before else record,
             reused=before is not None,
         )
     return TrainedPolicies(current, static, policies)
 
 
-def _digest(name: PolicyName, question: MoveUpQuestion) -> str:
-    shared = question.model_dump_json(include={"vehicle", "posts", "urgent_only", "zero_turnout"})
-    own = question.options.of(name).model_dump_json()
+def saved_policies(
+    project: Project, scenario: Scenario, seed: int
+) -> dict[PolicyName, SavedPolicy]:
+    """Return a scenario's saved policies, unless the city, the seed or the release has changed."""
+    stored, saved = project.result(POLICIES_KIND, scenario), {}
+    alike = stored is not None and (stored.seed, stored.version) == (seed, __version__)
+    if stored and alike and not project.is_stale(stored, scenario):
+        for name in METHODS:
+            with suppress(InputError):
+                saved[name] = SavedPolicy.read(stored.figures.get(name, {}), source=POLICIES_KIND)
+    return saved
+
+
+def policies_to_save(
+    project: Project, scenario: Scenario, trained: TrainedPolicies
+) -> list[StoredResult]:
+    """Return the one stored result that holds these policies, or nothing if none is new.
+
+    Those saved before stay in it if they started from the same static plan.
+    """
+    if not any(each.saved and not each.reused for each in trained.policies.values()):
+        return []
+    seed, new = trained.current.later.seed, trained.saved
+    before = saved_policies(project, scenario, seed)
+    saved = before | new if before.get(STATIC) == new.get(STATIC) else new
+    figures: dict[str, object] = {
+        name: each.model_dump(mode="json") for name, each in saved.items()
+    }
+    return [project.new_result(POLICIES_KIND, scenario, seed, figures)]
+
+
+def _digest(name: PolicyName, base: BaseScenario, options: TrainingOptions) -> str:
+    shared = options.replace(posts=base.posts).model_dump_json(
+        include={"vehicle", "posts", "urgent_only", "zero_turnout"}
+    )
+    own = options.set.of(name).model_dump_json()
     return hashlib.sha256(f"{shared}{own}".encode()).hexdigest()[:16]

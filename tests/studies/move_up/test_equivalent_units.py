@@ -1,7 +1,7 @@
 import pytest
 
 from ersim.evaluation.comparison import difference
-from ersim.studies.move_up.equivalent_units import worth_in_units
+from ersim.studies.move_up.comparison import worth_in_units
 
 GAINS = {1: 0.02, 2: 0.03, 4: 0.04}
 

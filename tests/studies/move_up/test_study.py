@@ -1,3 +1,4 @@
+import hashlib
 from dataclasses import replace
 from datetime import datetime
 
@@ -12,11 +13,15 @@ from ersim.model.calls import Calls
 from ersim.model.city import Station
 from ersim.model.scenario import TODAY
 from ersim.policies.move_up.registry import METHODS
-from ersim.studies.move_up import tabulating
+from ersim.project.contents import Project
 from ersim.studies.move_up.advice import Situation, off_duty, recommend
-from ersim.studies.move_up.options import MoveUpQuestion
-from ersim.studies.move_up.study import plan_move_up
+from ersim.studies.move_up.comparison import prepare_comparison
+from ersim.studies.move_up.options import MoveUpOptions
+from ersim.studies.move_up.result import move_up_result
+from ersim.studies.move_up.study import STUDY
 from ersim.studies.move_up.sweeps import sweep
+from ersim.studies.move_up.training import policies_to_save
+from ersim.studies.saved import keeping, saved_result
 from tests.cities import make_city, three_in_a_row
 from tests.policies.move_up.scripted import busy_town
 from tests.policies.move_up.shrinking import small_searches  # noqa: F401
@@ -24,14 +29,18 @@ from tests.policies.move_up.shrinking import small_searches  # noqa: F401
 CITY = busy_town(days=20)
 
 
-def planned(city=CITY, kept=None, **asked):
-    question = MoveUpQuestion(**{"policies": ["expected-cover"], "worth": False} | asked)
-    return plan_move_up(city, question, kept=kept)
+def planned(city=CITY, saved=None, **asked):
+    """`saved` is a comparison whose trained policies the project has."""
+    project = Project(city)
+    if saved:
+        project = project.with_results(*policies_to_save(project, TODAY, saved.trained))
+    options = MoveUpOptions(**{"policy": "expected-cover", "no_worth": True} | asked)
+    return prepare_comparison(project, options)
 
 
 @pytest.fixture(scope="module")
 def study():
-    return planned(worth=True).run()
+    return planned(no_worth=False).run()
 
 
 def later_half(city, scenario=TODAY):
@@ -42,7 +51,7 @@ def test_both_static_plans_are_plain_runs_of_the_later_half(study):
     assert study.current.late_share == later_half(CITY)["late"].mean()
     assert (
         study.static.summary.late_share
-        == later_half(CITY, study.squad.static.scenario)["late"].mean()
+        == later_half(CITY, study.trained.static.scenario)["late"].mean()
     )
     assert study.static.summary.late_share < study.current.late_share
 
@@ -55,77 +64,108 @@ def test_the_gap_closed_is_the_gain_over_the_way_from_static_to_the_floor(study)
     assert closed.value < closed.high
 
 
-def test_the_tables_have_a_cell_for_each_heading(study):
-    for table in (tabulating.gains(study), tabulating.times(study)):
-        assert {len(row) for row in table.cells} == {len(table.header)}
+def test_the_result_has_the_figures_in_typed_tables_and_a_layer(study):
+    result, policy = move_up_result(study, TODAY), study.policies["expected-cover"]
+    gains = result.tables["gains"].data_frame().set_index("policy").loc["Expected cover"]
+    assert gains["late_share"] == policy.summary.late_share
+    assert gains["change_in_late_share_high"] == policy.against_static["late_share"].high
+    assert gains["gap_closed_share"] == policy.gap_closed_share.value
+    times = result.tables["response-times"].data_frame()
+    assert times["decision_ms"].tolist() == [0, policy.decision_ms]
+    stations, homes = result.layers["stations"].features, study.trained.static.later.city.units
+    assert stations["units_now"].tolist() == [1, 0, 1, 0, 1]
+    planned = stations["station"].repeat(stations["units_in_static_plan"])
+    assert sorted(planned) == sorted(unit.station for unit in homes)
+
+
+def test_a_saved_result_has_its_sweep_its_plan_and_its_options():
+    settings = ["expected-cover.least_gain=0.1", "greedy.caution=none"]
+    asked = {"policy": "expected-cover", "set": settings, "sweep_rate": "1,2", "no_worth": True}
+    options = MoveUpOptions.given(asked | {"posts": [{"name": "Mall", "x": 1000, "y": 100}]})
+    result = STUDY.run(Project(CITY), options)
+    read = saved_result(keeping(Project(CITY), result, save=True), STUDY, TODAY)
+    assert (read.tables, read.charts) == (result.tables, result.charts)
+    assert read.charts["by-call-rate"].series[0].x == (1, 2)
+    assert read.chosen_proposal == result.chosen_proposal
+    assert MoveUpOptions.given(read.provenance.options) == options
+
+
+def test_a_saved_policy_is_known_by_the_digest_that_older_projects_hold(study):
+    asked = b'{"vehicle":null,"posts":[],"urgent_only":false,"zero_turnout":false}{}'
+    assert study.trained.saved["static"].asked == hashlib.sha256(asked).hexdigest()[:16]
+
+
+def test_a_policy_saved_for_a_named_vehicle_serves_when_that_is_the_usual_one():
+    assert planned(saved=planned(vehicle="ambulance").run()).untrained == []
 
 
 def test_nothing_is_learnt_from_the_later_half(study):
     table = CITY.calls.table.copy()
     table.loc[len(table) // 2 :, "x"] = 8000.0
     assert (
-        planned(replace(CITY, calls=Calls(table))).train(None, Monitor()).kept == study.squad.kept
+        planned(replace(CITY, calls=Calls(table))).train(None, Monitor()).saved
+        == study.trained.saved
     )
 
 
-def test_a_kept_policy_is_taken_up_and_gives_the_same_figures(study):
-    again = planned(kept=study.squad.kept).run()
-    assert all(each.reused for each in again.squad.policies.values())
+def test_a_saved_policy_is_taken_up_and_gives_the_same_figures(study):
+    again = planned(saved=study).run()
+    assert all(each.reused for each in again.trained.policies.values())
     assert again.policies["expected-cover"].summary == study.policies["expected-cover"].summary
 
 
-def test_a_kept_policy_is_passed_over_when_its_options_differ(study):
+def test_a_saved_policy_is_passed_over_when_its_options_differ(study):
     options = {"expected_cover": {"least_gain": 0.5}}
-    squad = planned(kept=study.squad.kept, options=options).train(None, Monitor())
-    assert [each.reused for each in squad.policies.values()] == [True, False]
+    trained = planned(saved=study, set=options).train(None, Monitor())
+    assert [each.reused for each in trained.policies.values()] == [True, False]
 
 
 def test_with_no_moves_allowed_a_policy_is_the_static_plan(study):
-    capped = planned(kept=study.squad.kept, most_moves=0).run()
+    capped = planned(saved=study, most_moves=0).run()
     assert capped.policies["expected-cover"].summary == capped.static.summary
 
 
 def test_days_shorten_the_trial_and_the_notes_say_so(study):
-    short = planned(kept=study.squad.kept, days=2).run()
+    short = planned(saved=study, days=2).run()
     received_s = HoldoutSplit(CITY.calls).later.received_s
     assert short.current.calls == np.count_nonzero(received_s <= received_s[0] + 2 * 86_400)
-    assert "first 2 days" in short.setting[0]
+    assert "first 2 days" in short.conditions[0]
 
 
 def test_a_post_lowers_the_floor_and_the_control_takes_turnout_away():
     city = three_in_a_row(timing={"turnout_s": 100}, rules={"goal_s": 105})
     post = Station(name="Corner", x=0, y=100)
     asked = ({}, {"posts": [post]}, {"zero_turnout": True})
-    floors = [planned(city, policies=["static"], **each).run().floor_late_share for each in asked]
+    floors = [planned(city, policy=["static"], **each).run().floor_late_share for each in asked]
     assert floors == [1, 0.5, 0]
 
 
 def test_the_static_plan_as_a_scenario_has_the_post_that_it_uses():
     post = Station(name="Among the calls", x=3000, y=100)
     city = replace(CITY, stations=CITY.stations[3:], units=CITY.units[2:])
-    study = planned(city, policies=["static"], posts=[post]).run()
-    late = later_half(city, study.static_scenario(TODAY))["late"]
+    study = planned(city, policy=["static"], posts=[post]).run()
+    late = later_half(city, move_up_result(study, TODAY).chosen_proposal.scenario)["late"]
     assert late.mean() == study.static.summary.late_share < study.current.late_share
 
 
 def test_a_policy_that_cannot_work_is_refused_only_if_asked_for_strictly():
-    question = MoveUpQuestion(policies=["hierarchical"], options={"hierarchical": {"regions": 9}})
+    asked = {"policy": "hierarchical", "set": {"hierarchical": {"regions": 9}}}
     with pytest.raises(InputError, match="at most 3"):
-        plan_move_up(CITY, question)
-    plan = plan_move_up(CITY, question, strict=False)
+        planned(**asked)
+    plan = planned(**asked, leave_out_unworkable=True)
     assert (plan.names, list(plan.left_out)) == (("static",), ["hierarchical"])
 
 
 def test_every_report_of_a_sweep_carries_the_points_so_far(study):
     sizes = []
     monitor = Monitor(lambda progress: sizes.append(len(progress.partial.points)))
-    sweep(planned(days=1), study.squad, "call_rate", [1, 2], None, monitor)
+    sweep(planned(days=1), study.trained, "call_rate", [1, 2], None, monitor)
     assert sizes == sorted(sizes) and set(sizes) == {0, 1, 2}
 
 
 def test_a_sweep_of_rates_thins_and_tops_up_the_same_calls(study):
-    plan = planned(kept=study.squad.kept)
-    found = sweep(plan, study.squad, "call_rate", [0.5, 1, 2], None, Monitor())
+    plan = planned(saved=study)
+    found = sweep(plan, study.trained, "call_rate", [0.5, 1, 2], None, Monitor())
     static = [point.policies["static"].summary for point in found.points]
     assert [each.calls for each in static] == pytest.approx([200, 400, 800], rel=0.15)
     assert static[1] == study.static.summary
@@ -133,17 +173,17 @@ def test_a_sweep_of_rates_thins_and_tops_up_the_same_calls(study):
 
 
 def test_a_sweep_of_fleets_is_late_less_with_more_units(study):
-    found = sweep(planned(), study.squad, "units", [5, 2], None, Monitor())
+    found = sweep(planned(), study.trained, "units", [5, 2], None, Monitor())
     fewer, more = (point.policies["static"].summary.late_share for point in found.points)
     assert fewer > study.static.summary.late_share > more
 
 
 def test_with_the_busy_end_uncovered_a_unit_is_told_to_move_there(study):
     monday = datetime(2024, 1, 1, 12)
-    (move,) = recommend(study.squad, "expected-cover", Situation(monday, ["M0", "M2"]))
+    (move,) = recommend(study.trained, "expected-cover", Situation(monday, ["M0", "M2"]))
     assert (move.unit, move.from_post, move.to_post, move.drive_s) == ("M4", "S4", "S1", 600)
     assert not recommend(
-        study.squad, "expected-cover", Situation(monday, ["M0", "M2"], {"M4": "S1"})
+        study.trained, "expected-cover", Situation(monday, ["M0", "M2"], {"M4": "S1"})
     )
 
 
@@ -159,9 +199,9 @@ def with_last_unit(**changes):
 
 def test_a_day_in_the_workshop_during_the_log_does_not_keep_a_unit_from_moving_now():
     city = with_last_unit(out_of_service="2024-01-02 00:00/2024-01-03 00:00")
-    squad = planned(city).train(None, Monitor())
+    trained = planned(city).train(None, Monitor())
     tuesday = Situation(datetime(2026, 3, 3, 12), ["M0", "M2"])
-    assert [move.unit for move in recommend(squad, "expected-cover", tuesday)] == ["M4"]
+    assert [move.unit for move in recommend(trained, "expected-cover", tuesday)] == ["M4"]
 
 
 @pytest.mark.parametrize(("day", "hour", "off"), [(7, 21, ["M4"]), (8, 5, []), (8, 6, ["M4"])])
@@ -179,7 +219,7 @@ def test_a_cancel_before_the_baseline_is_found_gives_nothing():
 def test_a_later_cancel_gives_the_baseline_and_keeps_no_half_trained_policy():
     monitor = Monitor(lambda step: "Training: Expected" in step.stage and monitor.cancel())
     stopped = planned().run(monitor=monitor)
-    assert (stopped.policies, list(stopped.squad.kept)) == ({}, ["static"])
+    assert (stopped.policies, list(stopped.trained.saved)) == ({}, ["static"])
     assert "stopped" in stopped.warnings[0]
 
 
@@ -207,15 +247,15 @@ def test_counting_urgent_calls_only_the_static_plan_is_made_for_them():
     stations = {"West": (0, 0), "East": (9000, 0)}
     units, queue = [("M1", "West", "ambulance")], {"no_unit_free": "queue"}
     city = make_city(calls, stations, units, call_types=kinds, rules=queue)
-    urgent = planned(city, policies=["static"], urgent_only=True).run()
+    urgent = planned(city, policy=["static"], urgent_only=True).run()
     assert (urgent.current.late_share, urgent.static.summary.late_share) == (1, 0)
-    assert planned(city, policies=["static"]).run().static.summary.late_share == 1 / 7
+    assert planned(city, policy=["static"]).run().static.summary.late_share == 1 / 7
 
 
 def test_a_delay_that_moving_units_skip_is_warned_of_and_taken_away_by_the_control():
     city = three_in_a_row(call_types={"medical": {"vehicles": {"ambulance": {"delay_s": 90}}}})
     plain, control = (
-        planned(city, policies=["static"], zero_turnout=on).run() for on in (False, True)
+        planned(city, policy=["static"], zero_turnout=on).run() for on in (False, True)
     )
     assert "1:30" in plain.warnings[0]
     assert (plain.current.first_response_s.mean, control.current.first_response_s.mean) == (100, 10)

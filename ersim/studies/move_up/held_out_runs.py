@@ -1,4 +1,4 @@
-"""Trying trained policies on the same held-out calls."""
+"""Running trained move-up policies on the same held-out calls."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -18,16 +18,19 @@ from ersim.policies.move_up.registry import PolicyName
 from ersim.policies.move_up.runner import Breakdown, MoveUpRun, run_policy
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
-from ersim.studies.move_up.base_scenario import Groundwork
+from ersim.studies.move_up.base_scenario import BaseScenario
 from ersim.studies.move_up.disruptions import demand_spikes, unit_failures, with_spike_calls
-from ersim.studies.move_up.options import MoveUpQuestion
+from ersim.studies.move_up.options import MoveUpOptions
 
 _THINNING = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """Plans that differ only in their units get the same calls and the same luck."""
+class HeldOutCalls:
+    """The calls to try policies on, with any surges, breakdowns and cap on moves.
+
+    Plans that differ only in their units get the same calls and the same random draws.
+    """
 
     prepared: Prepared
     movable: Bools
@@ -36,6 +39,7 @@ class Trial:
     most_moves: int | None
 
     def run(self, policy: MoveUpPolicy, monitor: Monitor) -> MoveUpRun:
+        """Simulate one policy."""
         return run_policy(
             self.prepared,
             policy,
@@ -47,9 +51,11 @@ class Trial:
         )
 
 
-def set_trial(plan: Groundwork, question: MoveUpQuestion, days: float, rate: float = 1) -> Trial:
-    """The first `days` of the later half. A `rate` thins its calls, or adds generated ones."""
-    later, history, seed = plan.later, plan.brief.history, plan.later.seed
+def held_out_calls(
+    base: BaseScenario, options: MoveUpOptions, days: float, rate: float = 1
+) -> HeldOutCalls:
+    """Return the first `days` of the later half. A `rate` thins them, or adds generated calls."""
+    later, history, seed = base.later, base.training.history, base.later.seed
     calls = later.city.calls
     from_s = calls.received_s[0]
     until_s = min(from_s + days * DAY_S, calls.received_s[-1])
@@ -59,47 +65,47 @@ def set_trial(plan: Groundwork, question: MoveUpQuestion, days: float, rate: flo
     if rate > 1 and from_s < until_s:
         more = [Spike(None, from_s, until_s, rate)]
         prepared = with_spike_calls(prepared, history, more, seed=seed + 1)
-    spikes = demand_spikes(history, from_s, until_s, seed=seed) if question.spikes else []
-    return Trial(
+    spikes = demand_spikes(history, from_s, until_s, seed=seed) if options.spikes else []
+    return HeldOutCalls(
         with_spike_calls(prepared, history, spikes, seed=seed),
-        plan.brief.movable,
+        base.training.movable,
         spikes,
-        unit_failures(plan.brief.movable, question.failures, from_s, until_s, seed=seed),
-        question.most_moves,
+        unit_failures(base.training.movable, options.failures, from_s, until_s, seed=seed),
+        options.most_moves,
     )
 
 
 def run_policies(
-    trial: Trial,
+    calls: HeldOutCalls,
     policies: Mapping[PolicyName, MoveUpPolicy],
     effort: Mapping[PolicyName, float],
     executor: Executor | None,
     monitor: Monitor,
 ) -> dict[PolicyName, MoveUpRun]:
-    """In the order given. After a cancel, those that finished. `effort` weights the progress."""
+    """Return each policy's run, or after a cancel those that ended. `effort` weights progress."""
     done = dict.fromkeys(policies, 0.0)
-    monitors = {name: _Share(monitor, name, done, effort) for name in policies}
+    monitors = {name: _PartMonitor(monitor, name, done, effort) for name in policies}
     slowest_first = sorted(policies, key=lambda name: -effort[name])
-    work = partial(_run_one, trial, policies, monitors)
+    work = partial(_run_one, calls, policies, monitors)
     sent = dict(as_finished(work, slowest_first, executor, monitor))
-    return {name: _on(sent[name], trial.prepared) for name in policies if name in sent}
+    return {name: _with_plan(sent[name], calls.prepared) for name in policies if name in sent}
 
 
 def _run_one(
-    trial: Trial,
+    calls: HeldOutCalls,
     policies: Mapping[PolicyName, MoveUpPolicy],
     monitors: Mapping[PolicyName, Monitor],
     name: PolicyName,
 ) -> MoveUpRun:
-    """Without its plan, which a worker on a cluster need not send back."""
-    return _on(trial.run(policies[name], monitors[name]), None)
+    """Return the run without its plan, which a worker on a cluster need not send back."""
+    return _with_plan(calls.run(policies[name], monitors[name]), None)
 
 
-def _on(run: MoveUpRun, prepared: Any) -> MoveUpRun:
+def _with_plan(run: MoveUpRun, prepared: Any) -> MoveUpRun:
     return replace(run, outcomes=replace(run.outcomes, prepared=prepared))
 
 
-class _Share(Monitor):
+class _PartMonitor(Monitor):
     """Reports one run's progress as part of the whole."""
 
     def __init__(

@@ -1,7 +1,7 @@
 from ersim.evaluation.outcomes import run
 from ersim.model.city import Station
 from ersim.prepare.world import prepare
-from ersim.studies.move_up.reference_outcomes import counted_rows, floor_outcomes, vehicle_outcomes
+from ersim.studies.move_up.static_baseline import counted_rows, floor_outcomes, vehicle_outcomes
 from tests.cities import make_city
 
 STATIONS = {"A": (0, 0), "B": (9000, 0), "Shut": Station(name="Shut", x=20_000, y=0, closed=True)}

@@ -1,0 +1,111 @@
+"""Measuring a move-up policy against the best static plan, on the same calls."""
+
+from typing import Any
+
+import numpy as np
+
+from ersim._support.arrays import Ints, Records
+from ersim.engine.scoring import OUTCOME, score
+from ersim.evaluation.comparison import Baseline, Difference, Estimate, bootstrap_for
+from ersim.evaluation.measures import FIRST_MEAN, Summary, summarize
+from ersim.evaluation.outcomes import Outcomes
+from ersim.model.base import Record
+from ersim.policies.move_up.policy import TrainingData
+from ersim.policies.move_up.runner import MoveUpRun
+from ersim.prepare.world import Prepared
+from ersim.solvers.allocation.logs import Log
+from ersim.solvers.allocation.roster import roster_of
+from ersim.studies.move_up.crews import CrewCost, crew_cost
+
+
+class PolicyFigures(Record):
+    """What a policy gains over the static plan, and what it costs."""
+
+    summary: Summary
+    against_static: dict[str, Difference]
+    """By the keys of `MEASURES`."""
+    vehicle_response_s: float | None
+    """The mean time to the first unit of the vehicle that moves, whoever else came sooner."""
+    vehicle_response_change_s: Difference | None
+    gap_closed_share: Estimate | None
+    """The share that it saves of the late calls between the static plan and the floor."""
+    crews: CrewCost
+    decision_ms: float
+    """The mean time that it takes to decide."""
+    worth_units: Estimate | None = None
+    """How many more units the static plan needs to be late as seldom."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return its JSON, in which the summary and the crews' costs are not nested."""
+        values = self.model_dump(mode="json")
+        return values.pop("summary") | values.pop("crews") | values  # type: ignore[no-any-return]
+
+
+class StaticBaseline:
+    """The static plan's run, ready for policies' runs on the same calls to be compared with."""
+
+    def __init__(self, static: Outcomes, training: TrainingData) -> None:
+        prepared, self._training = static.prepared, training
+        self.rows = counted_rows(prepared, urgent_only=training.urgent_only)
+        self._days = bootstrap_for(prepared.city, prepared.seed)
+        self._static = Baseline(static.calls, self._days, self.rows)
+        own, rows = vehicle_outcomes(static, training.vehicle)
+        rows = np.intersect1d(rows, self.rows)
+        self._vehicle = Baseline(own, self._days, rows) if len(rows) else None
+        self._late = static.calls["late"][self.rows].astype(float)
+        self._above_floor = self._late - floor_outcomes(static, training.vehicle)["late"][self.rows]
+        self.floor_late_share = float((self._late - self._above_floor).mean())
+
+    def summary(self, outcomes: Outcomes) -> Summary:
+        """Return the summary of the calls that count, in any run."""
+        return summarize(outcomes.calls[self.rows])
+
+    def figures(self, run: MoveUpRun) -> PolicyFigures:
+        """Compare a policy's run with the static plan's."""
+        compared = self._static.compare(run.outcomes.calls)
+        own = vehicle_outcomes(run.outcomes, self._training.vehicle)[0]
+        vehicle = self._vehicle.compare(own) if self._vehicle else None
+        return PolicyFigures(
+            summary=compared.after,
+            against_static=compared.differences,
+            vehicle_response_s=vehicle.after.first_response_s.mean if vehicle else None,
+            vehicle_response_change_s=vehicle.differences[FIRST_MEAN] if vehicle else None,
+            gap_closed_share=self._gap_closed(run.outcomes),
+            crews=crew_cost(run.outcomes, self._training.movable),
+            decision_ms=1000 * run.decision_s.mean() if len(run.decision_s) else 0.0,
+        )
+
+    def _gap_closed(self, outcomes: Outcomes) -> Estimate | None:
+        saved = self._late - outcomes.calls["late"][self.rows]
+        if self._above_floor.sum() <= 0:
+            return None
+        gaps = self._days.means(self._above_floor, self.rows)
+        shares = self._days.means(saved, self.rows) / np.where(gaps > 0, gaps, np.nan)
+        low, high = self._days.interval(shares, self.rows) or (None, None)
+        return Estimate(value=saved.sum() / self._above_floor.sum(), low=low, high=high)
+
+
+def floor_outcomes(static: Outcomes, vehicle: str) -> Records:
+    """Return each call's outcome if a unit with the vehicle were always free at every station."""
+    prepared = static.prepared
+    log = Log(prepared.world, prepared.goal_s, prepared.weights)
+    return log.at_the_floor(roster_of(prepared, vehicle), static.runs)
+
+
+def vehicle_outcomes(outcomes: Outcomes, vehicle: str) -> tuple[Records, Ints]:
+    """Return each call's outcome by its first such vehicle alone, and the rows that need one."""
+    prepared, world = outcomes.prepared, outcomes.prepared.world
+    own = np.flatnonzero(world.needs["vehicle"] == prepared.workload.vehicles.index(vehicle))
+    first = own[np.unique(world.needs["call"][own], return_index=True)[1]]
+    calls = world.calls[world.needs["call"][first]]
+    calls["first_need"], calls["need_count"] = first, 1
+    scored = np.zeros(len(world.calls), OUTCOME)
+    score(calls, outcomes.runs, prepared.goal_s, prepared.weights, scored)
+    return scored, np.sort(calls["log_row"])
+
+
+def counted_rows(prepared: Prepared, *, urgent_only: bool) -> Ints:
+    """Return the rows of the log that are reported on."""
+    calls, needs = prepared.world.calls, prepared.world.needs
+    counted = (needs["priority"][calls["first_need"]] == 0) | (not urgent_only)
+    return np.sort(calls["log_row"][counted]).astype(np.int64)
