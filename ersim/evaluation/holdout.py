@@ -31,6 +31,18 @@ class HoldoutSplit:
         """Picks the later half from any array with a row for each call."""
         return slice(self.first_later_row, len(self.calls))
 
+    @property
+    def later_from_s(self) -> float:
+        """When the first call of the later half was received."""
+        return float(self.calls.received_s[self.first_later_row])
+
+    def first_row_from(self, later_from_s: float) -> int:
+        """Return the row that cuts this log at another's `later_from_s`, as for one with growth.
+
+        Where that would leave nothing to learn from, the log is cut in half.
+        """
+        return int(np.searchsorted(self.calls.received_s, later_from_s)) or self.first_later_row
+
     @cached_property
     def earlier(self) -> Calls:
         """The calls to learn from."""

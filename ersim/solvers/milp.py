@@ -53,6 +53,7 @@ class Answer:
 
     @property
     def found(self) -> bool:
+        """Whether there is a solution, which need not be the best."""
         return math.isfinite(self.objective)
 
 
@@ -78,12 +79,13 @@ class Program:
         high: ArrayLike = math.inf,
         whole: bool = False,
     ) -> Ints:
-        """New variables, with their weights in the objective: one figure for all, or one each."""
+        """Add variables, and return their numbers. Each figure is one for all, or one each."""
         costs, lows, highs = (_each(figures, count) for figures in (cost, low, high))
         self._columns += zip(costs, lows, highs, [whole] * count, strict=True)
         return np.arange(self.size - count, self.size)
 
     def binaries(self, count: int, *, cost: ArrayLike = 0.0) -> Ints:
+        """Add variables that are 0 or 1, and return their numbers."""
         return self.variables(count, cost=cost, high=1.0, whole=True)
 
     def require(
@@ -107,7 +109,7 @@ class Program:
         at_least: ArrayLike = -math.inf,
         at_most: ArrayLike = math.inf,
     ) -> None:
-        """A constraint for each row of a dense or sparse matrix, whose columns are `variables`."""
+        """Add a constraint for each row of a dense or sparse matrix over `variables`."""
         rows = sparse.csr_array(matrix, dtype=float)
         numbers, weights = np.ravel(variables)[rows.indices].tolist(), rows.data.tolist()
         lows, highs = _each(at_least, rows.shape[0]), _each(at_most, rows.shape[0])

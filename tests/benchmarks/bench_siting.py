@@ -12,10 +12,11 @@ from scipy.spatial.distance import cdist
 
 from ersim import cli
 from ersim.demo.cities import generate_city
-from ersim.solvers.location.problem import Problem
+from ersim.project.contents import Project
+from ersim.solvers.location.problem import LocationProblem
 from ersim.solvers.location.solve import solve
-from ersim.studies.siting.options import SitingQuestion
-from ersim.studies.siting.study import site_stations
+from ersim.studies.siting.options import SitingOptions
+from ersim.studies.siting.study import STUDY
 from tests.conftest import SHARED
 from tests.studies.siting.beasley import optima, read_instance, write_matrix
 
@@ -31,7 +32,9 @@ def timed(work, *arguments):
 def generated(seed, places=800, sites=100, count=15):
     random = np.random.default_rng(seed)
     cost = cdist(random.uniform(0, 10_000, (places, 2)), random.uniform(0, 10_000, (sites, 2)))
-    return Problem("p-median", cost, random.integers(1, 100, places) * 1.0, cost[:, :0], count)
+    return LocationProblem(
+        "p-median", cost, random.integers(1, 100, places) * 1.0, cost[:, :0], count
+    )
 
 
 def by_spopt(problem):
@@ -80,12 +83,12 @@ def beasley():
 
 def on_the_city():
     city = generate_city("city")
-    for label, question in (
-        ("one more station", SitingQuestion()),
-        ("every station free", SitingQuestion(count=0, free_all=True)),
+    for label, options in (
+        ("one more station", SitingOptions()),
+        ("every station free", SitingOptions(count=0, free_all=True)),
     ):
-        study, taken_s = timed(site_stations, city, question)
-        gap = study.ranking.solutions[0].gap_share
+        result, taken_s = timed(STUDY.run, Project(city), options)
+        gap = result.as_dict()["gap_share"]
         print(f"Demo city, {label}, routed and simulated: {taken_s:.1f} s, gap {gap:.2%}")
 
 

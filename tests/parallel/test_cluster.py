@@ -31,7 +31,8 @@ from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.sweeps import sweep
 from ersim.studies.optimize.options import OptimizeOptions
 from ersim.studies.optimize.study import optimize
-from ersim.studies.siting.study import site_stations
+from ersim.studies.siting.options import SitingOptions
+from ersim.studies.siting.study import SitingStudy
 from ersim.version import __version__
 from tests import clustering, growing
 from tests.cities import three_in_a_row
@@ -128,7 +129,9 @@ def test_move_up_and_its_sweep_equal_those_from_threads(executor):
 
 def test_siting_and_dispatch_equal_those_from_threads(executor):
     def figures(executor):
-        sites = site_stations(busy_town(), executor=executor).as_dict()
+        sites = (
+            SitingStudy().run(Project(busy_town()), SitingOptions(), executor=executor).as_dict()
+        )
         question = DispatchQuestion(policies=["hop"], calls=30)
         hop = compare_dispatch(busy_town(), question, executor=executor).as_dict()["policies"][
             "hop"

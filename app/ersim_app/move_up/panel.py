@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QTabBar, QWidget
 from ersim_app.map.frame import Frame
 from ersim_app.move_up.comparing import Comparing
 from ersim_app.move_up.now import MoveNow
-from ersim_app.siting.marks import paint_candidates
+from ersim_app.siting.candidates import paint_candidates
 from ersim_app.studies.basis import preview_notice
 from ersim_app.widgets import column, label, show_text
 

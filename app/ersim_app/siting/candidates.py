@@ -1,9 +1,9 @@
 """The planner's own candidate sites: drawn on the map, or read from a file."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QWidget
 
@@ -12,22 +12,25 @@ from ersim.model.city import Note
 from ersim.studies.siting.candidates import read_candidates
 from ersim.studies.siting.options import Site
 from ersim_app.editing.forms import numbered
+from ersim_app.map.frame import Frame, pen
 from ersim_app.map.tools import MapTool, Pointer
+from ersim_app.studies.host import StudyHost
 from ersim_app.widgets import button, column, label, row, show_text
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
 _HIT_PX = 9
+_LABEL_PX = 12
+_MOST_NAMED = 30
 _FILES = "Points (*.csv *.xlsx *.geojson *.json *.gpkg *.shp *.zip *.kml);;All files (*)"
 
 
 class Candidates(QWidget):
+    """Holds some sites, with buttons to draw, import and clear them."""
+
     changed = Signal()
 
-    def __init__(self, workspace: "Workspace") -> None:
+    def __init__(self, host: StudyHost) -> None:
         super().__init__()
-        self._workspace = workspace
+        self._host = host
         self.sites: tuple[Site, ...] = ()
         self.summary, self.notes = label(), label(role="muted")
         self.draw_button = button("Draw", self._draw, tip="Click the possible sites on the map")
@@ -38,6 +41,7 @@ class Candidates(QWidget):
         self.set_sites(())
 
     def set_sites(self, sites: tuple[Site, ...], notes: tuple[Note, ...] = ()) -> None:
+        """Replace the sites. `notes` say what was assumed in reading them."""
         self.sites = sites
         own = f"Chooses from your {count(len(sites), 'site')}."
         self.summary.setText(own if sites else "Tries sites all over the city, or your own:")
@@ -46,16 +50,17 @@ class Candidates(QWidget):
         self.changed.emit()
 
     def stop_drawing(self) -> None:
-        if isinstance(self._workspace.map.tool, _Drawing):
-            self._workspace.map.set_tool(None)
+        """Put the drawing tool away, if it is in use."""
+        if isinstance(self._host.map.tool, _SiteTool):
+            self._host.map.set_tool(None)
 
     def _draw(self) -> None:
-        self._workspace.map.set_tool(_Drawing(self))
+        self._host.map.set_tool(_SiteTool(self))
 
     def _import(self) -> None:
-        workspace, city = self._workspace, self._workspace.document.city
-        if path := workspace.dialogs.file_to_open("Import candidate sites", _FILES):
-            workspace.tasks.start(
+        host, city = self._host, self._host.document.city
+        if path := host.dialogs.file_to_open("Import candidate sites", _FILES):
+            host.tasks.start(
                 "Reading the sites",
                 lambda monitor: read_candidates(path, city, monitor=monitor),
                 self._add,
@@ -65,7 +70,18 @@ class Candidates(QWidget):
         self.set_sites(tuple(dict.fromkeys((*self.sites, *read[0]))), read[1])
 
 
-class _Drawing(MapTool):
+def paint_candidates(frame: Frame, sites: Sequence[Site]) -> None:
+    """Mark each site with a square, and with its name unless they are many."""
+    for site in sites:
+        at = frame.point(site.x, site.y)
+        frame.painter.setPen(pen(frame.theme.text, 1.5))
+        frame.painter.setBrush(Qt.BrushStyle.NoBrush)
+        frame.painter.drawRect(QRectF(at.x() - 5, at.y() - 5, 10, 10))
+        if len(sites) <= _MOST_NAMED:
+            frame.label(site.name, at, frame.theme.text, beside_px=_LABEL_PX)
+
+
+class _SiteTool(MapTool):
     hint = "Click to add a site, or on one to remove it. Right-click or Esc to finish."
 
     def __init__(self, owner: Candidates) -> None:

@@ -1,202 +1,199 @@
-"""Where should the next station go?"""
+"""The panel of the siting study, with the gain at each candidate and the options on the map."""
 
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING
+from typing import Any
 
+import numpy as np
+import shapely
+from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QHideEvent
-from PySide6.QtWidgets import QCheckBox
+from PySide6.QtWidgets import QLineEdit
 
+from ersim._support.arrays import Floats
 from ersim._support.formatting import clock
-from ersim._support.progress import Monitor
+from ersim.mapping.layer import Layer
 from ersim.model.scenario import Scenario
-from ersim.studies.siting import tabulating
-from ersim.studies.siting.result import GainMap, Glimpse, SitingStudy, UncoverableError
-from ersim.studies.siting.study import site_stations
-from ersim_app.map.frame import Frame
-from ersim_app.map.plain import PlainMap
-from ersim_app.siting import marks
-from ersim_app.siting.candidates import Candidates
-from ersim_app.siting.form import SitingForm
-from ersim_app.studies.page import RANGES, table_view
-from ersim_app.studies.plans import PlanPanel
-from ersim_app.widgets import Choice, button, column, label, row, set_role, show_text
+from ersim.studies.base import AnyStudy
+from ersim.studies.options import Options
+from ersim.studies.siting.candidates import site_positions
+from ersim.studies.siting.options import Site
+from ersim.studies.siting.result import GAINS, OPTION_SITES, IncumbentSites, UncoverableError
+from ersim_app.map.frame import Frame, pen
+from ersim_app.map.furniture import card
+from ersim_app.model_editor.formats import CLOCK
+from ersim_app.siting.candidates import Candidates, paint_candidates
+from ersim_app.studies.form import FormField
+from ersim_app.studies.host import StudyHost
+from ersim_app.studies.panel import StudyPanel
+from ersim_app.widgets import Choice, button, label, show_text
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
-PAGE, _OPTIONS = "Siting", "Options"
-_INTRO = "chooses sites on the earlier half of the calls, and tests them by simulating the rest."
+_RING_PX, _CROSS_PX = 10.0, 3.5
+_MOVING = (("Stay where they are", None), ("Some may move", False), ("All may move", True))
 
 
-class SitingPanel(PlanPanel):
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__(workspace, "siting", PAGE, "Find sites")
-        self.study: SitingStudy | None = None
-        self.glimpse: Glimpse | None = None
-        self._plain, self.candidates = PlainMap(workspace.map), Candidates(workspace)
-        self.form = SitingForm(self.candidates)
-        self.limit_button = button("", self._use_least_limit)
-        self.option = Choice("Option")
-        self.show_button = button(
-            "Show it", self._show_or_hide, tip="Simulate it, and map the change"
-        )
-        self.keep_button = button("Keep as a scenario", self._keep, role="primary")
-        self.show_gains = QCheckBox("Map the gain from one more station")
-        self.show_gains.setChecked(True)
-        self.changes, self.finding, self.proof = label(), label(), label()
-        self.remarks = label(role="muted")
-        choosing = (self.option, self.changes, row(self.show_button, self.keep_button))
-        answer = (self.finding, self.show_gains, self.proof, self.remarks)
-        asking = (self.intro, self.form, self.runner, self.caveat, self.limit_button)
-        self.setLayout(column(*asking, *choosing, *answer, None))
-        workspace.map.overlays.append(self._paint)
-        self.option.activated.connect(self._on_option)
-        for signal in (self.show_gains.toggled, self.page.views.activated):
-            signal.connect(self._refresh)
-        self.candidates.changed.connect(workspace.map.refresh)
-        self._refresh()
+class SitingPanel(StudyPanel):
+    """Takes candidate sites that are drawn or imported, and follows the search on the map."""
+
+    page_title = "Siting"
+
+    def __init__(self, host: StudyHost, study: AnyStudy) -> None:
+        candidates = Candidates(host)
+        own = {
+            "within": _limit_field(),
+            "free_all": _moving_field(),
+            "candidates": _sites_field(candidates),
+        }
+        super().__init__(host, study, own)
+        self.candidates = candidates
+        self.incumbent: IncumbentSites | None = None
+        self.so_far, self.limit_button = label(), button("", self._use_least_limit)
+        self.while_running.addWidget(self.limit_button)
+        self.while_running.addWidget(self.so_far)
+
+    def connect_parts(self) -> None:
+        super().connect_parts()
+        self.session.restored.connect(self._show_free_stations)
 
     def hideEvent(self, event: QHideEvent) -> None:
         self.candidates.stop_drawing()
         super().hideEvent(event)
 
-    def run(self, start: Scenario) -> None:
-        document, question = self._document, self.form.question(self.candidates.sites)
-        city, seed, cache = document.city, document.seed, document.cache
-        scenarios = document.scenarios
+    def options(self) -> Options:
+        if limit := self.form.values().get("within"):
+            CLOCK.read(limit)  # refuses a bare number, which could be minutes or seconds
+        return super().options()
 
-        def work(executor: Executor, monitor: Monitor) -> SitingStudy:
-            return site_stations(
-                city,
-                question,
-                start,
-                scenarios=scenarios,
-                seed=seed,
-                cache=cache,
-                executor=executor,
-                monitor=monitor,
-            )
-
+    def run(self, start: Scenario | None = None) -> None:
         self.candidates.stop_drawing()
-        self.study = None
-        self._begin("Siting", start, work, self._show_study)
+        super().run(start)
+
+    def present(self) -> None:
+        """No option is previewed, since that would take the gains off the map."""
+        if self.isVisible():
+            self.page.turn_to()
+
+    def show_progress(self, partial: Any) -> None:
+        self.incumbent = partial
+        self.refresh()
+
+    def choose_row(self, table: str, at: int) -> None:
+        """A gain's row goes to its site. An option's is previewed only in place of another."""
+        if self.result and table == GAINS:
+            self.host.map.show_around(_positions(self.result.layers[GAINS])[at : at + 1])
+        elif self.previewed:
+            super().choose_row(table, at)
+        elif self.result and table in self.result.proposals[0].rows:
+            self.plans.choose(at)
+            self.refresh()
+
+    def refresh(self) -> None:
+        if not self.session.running:
+            self.incumbent = None
+        super().refresh()
+        show_text(self.so_far, self.incumbent.describe() if self.incumbent else "")
+        self.limit_button.setVisible((error := self._uncoverable) is not None)
+        if error:
+            self.limit_button.setText(f"Try again with {clock(error.least_within)}")
 
     @property
-    def _plans(self) -> list[Scenario]:
-        return [option.scenario for option in self.study.options] if self.study else []
+    def mapped_layer(self) -> Layer | None:
+        if self.incumbent and self.at_start and self.isVisible():
+            return self.incumbent.gains.layer
+        return super().mapped_layer
+
+    def paint(self, frame: Frame) -> None:
+        if not self.result or self.mapped_layer is not self.result.layers.get(OPTION_SITES):
+            super().paint(frame)
+        if self.result and self.at_start:
+            self._paint_options(frame, self.result.layers[OPTION_SITES], len(self.result.proposals))
+        elif self.incumbent:
+            _paint_rings(frame, site_positions(self.incumbent.sites), "", strong=True)
+        if not self.previewed:
+            paint_candidates(frame, self.candidates.sites)
+        if (error := self._uncoverable) and error.xy is not None and self.at_start:
+            _paint_out_of_reach(frame, error.xy)
 
     @property
     def _uncoverable(self) -> UncoverableError | None:
-        return self.runner.error if isinstance(self.runner.error, UncoverableError) else None
-
-    def _show_glimpse(self, glimpse: Glimpse | None) -> None:
-        self.glimpse = glimpse
-        self._refresh()
-
-    def _show_study(self, study: SitingStudy) -> None:
-        self.study = study
-        views = (
-            table_view(_OPTIONS, tabulating.options(study), RANGES, on_row=self._on_row),
-            table_view("After growth", tabulating.growth(study), RANGES),
-            table_view("Gain at each site", tabulating.gains(study.gains), on_row=self._go_to_site),
-        )
-        self._show_views([v for v in views if v.table and v.table.cells], study.ranking.notes)
-        self.option.offer(
-            (f"Option {tabulating.option_name(study, at)}", at) for at in range(len(study.options))
-        )
-        self.option.choose(study.chosen)
-        if self.isVisible():
-            self._workspace.show_results(PAGE)
+        return self.session.error if isinstance(self.session.error, UncoverableError) else None
 
     def _use_least_limit(self) -> None:
         assert self._uncoverable is not None
-        self.form.within.setText(clock(self._uncoverable.least_within))
-        self.runner.run_or_stop()
+        self.form["within"].setText(clock(self._uncoverable.least_within))
+        self.run()
 
-    def _on_row(self, at: int) -> None:
-        self.option.choose(at)
-        self._on_option()
+    def _show_free_stations(self) -> None:
+        options = self.result.provenance.options if self.result else {}
+        if options.get("free") and not options.get("free_all"):
+            self.form["free_all"].choose(False)
+            self.form.changed.emit()
 
-    def _on_option(self) -> None:
-        if self._previewing:
-            self._preview(self._plans[self.option.value])
-        self._refresh()
+    def _paint_options(self, frame: Frame, sites: Layer, options: int) -> None:
+        """The chosen option; the others too, if each is one site or their layer is asked for."""
+        numbers, xy = sites.features["option"].to_numpy(), _positions(sites)
+        singles = numbers.tolist() == list(range(1, options + 1))
+        corner = QPointF(_RING_PX, _RING_PX) * 0.8
+        for x, y in xy.tolist():
+            frame.reserve(QRectF(frame.point(x, y) - corner, frame.point(x, y) + corner))
+        for at in sorted(range(options), key=lambda at: at == self.plans.value):
+            if (chosen := at == self.plans.value) or singles or self.mapped_layer is sites:
+                _paint_rings(
+                    frame, xy[numbers == at + 1], f"Option {at + 1}" * singles, strong=chosen
+                )
 
-    def _show_or_hide(self) -> None:
-        self._preview(self._start.scenario if self._previewing else self._plans[self.option.value])
 
-    def _keep(self) -> None:
-        self._document.add_scenario(self._plans[self.option.value])
+def _limit_field() -> FormField:
+    line = QLineEdit(placeholderText="What the goal leaves, or 4:00")
+    line.setAccessibleName("Limit of driving")
+    line.setToolTip("Minutes and seconds of driving. Turnout is not in it.")
+    return FormField(
+        line,
+        lambda: line.text().strip() or None,
+        lambda seconds: line.setText("" if seconds is None else clock(seconds)),
+        line.textEdited,
+    )
 
-    def _go_to_site(self, rank: int) -> None:
-        assert self.study is not None
-        gains = self.study.gains
-        self._workspace.map.show_around(gains.xy[gains.best_first[rank : rank + 1]])
 
-    def _refresh(self) -> None:
-        document, study, fault = self._document, self.study, self._uncoverable
-        if not self._previewing and not document.stale:
-            self.form.follow(document.shown_city)
-        self._show_state(self.form, _INTRO, answered=study is not None)
-        self.runner.set_verb("Find sites again" if study else "Find sites")
-        set_role(self.runner.button, "" if study else "primary")
-        self.limit_button.setVisible(fault is not None)
-        if fault:
-            self.limit_button.setText(f"Try again with {clock(fault.least_within)}")
-        self._show_answer()
-        self._update_map()
+def _moving_field() -> FormField:
+    choice = Choice("Existing stations", _MOVING)
+    choice.setToolTip("Whether the stations that stand now may move.")
+    return FormField(
+        choice,
+        lambda: choice.value,
+        lambda free_all: choice.choose(free_all or None),
+        choice.activated,
+    )
 
-    def _show_answer(self) -> None:
-        study, at = self.study, self.option.value
-        for part in (self.option, self.show_button, self.keep_button, self.show_gains):
-            part.setVisible(study is not None)
-        show_text(self.changes, "\n".join(study.options[at].changes) if study else "")
-        show_text(self.finding, tabulating.simulated_finding(study, at) if study else "")
-        so_far = tabulating.so_far(self.glimpse) if self.glimpse else ""
-        show_text(self.proof, tabulating.model_finding(study) if study else so_far)
-        show_text(self.remarks, "\n".join(study.ranking.notes) if study else "")
-        if study:
-            self.show_button.setText("Hide it" if self._previewing else "Show it")
-            self.keep_button.setEnabled(not self._document.has_scenario_like(self._plans[at]))
-            if self.page.views.value == _OPTIONS:
-                self.page.table.choose_row(at)
 
-    @property
-    def _at_start(self) -> bool:
-        """What was found holds for the city that the search began from, and for no other."""
-        document, start = self._document, self._start
-        return document.scenario == start.scenario and document.city is start.city
+def _sites_field(candidates: Candidates) -> FormField:
+    def show(given: object) -> None:
+        """A file or a frame that was given from Python is not shown."""
+        listed = given if isinstance(given, list) else []
+        candidates.set_sites(tuple(map(Site.model_validate, listed)))
 
-    @property
-    def _gains(self) -> GainMap | None:
-        found = self.study or self.glimpse
-        shown = self.isVisible() and self._at_start and self.show_gains.isChecked()
-        return found.gains if found and shown else None
+    return FormField(
+        candidates, lambda: candidates.sites, show, candidates.changed, is_labelled=False
+    )
 
-    def _update_map(self) -> None:
-        """The gains cannot be read over a coloured map, so that gives way while they show."""
-        self._plain.set_plain(self._gains is not None)
 
-    def _paint(self, frame: Frame) -> None:
-        if not self.isVisible():
-            return
-        at_start = self._at_start
-        if gains := self._gains:
-            marks.paint_gains(frame, gains)
-        if self.study and at_start:
-            self._paint_options(frame, self.study)
-        elif self.glimpse:
-            marks.paint_chosen(frame, dict.fromkeys(self.glimpse.sites, ""), strong=True)
-        if not self._previewing:
-            marks.paint_candidates(frame, self.candidates.sites)
-        if (fault := self._uncoverable) and fault.xy is not None and at_start:
-            marks.paint_out_of_reach(frame, fault.xy)
+def _positions(layer: Layer) -> Floats:
+    return np.asarray(shapely.get_coordinates(layer.features.geometry.to_numpy()))
 
-    def _paint_options(self, frame: Frame, study: SitingStudy) -> None:
-        """The chosen option; and the others too, if each is a single site."""
-        singles = all(len(option.sites) == 1 for option in study.options)
-        marks.keep_clear(frame, [site for option in study.options for site in option.sites])
-        for at, option in enumerate(study.options):
-            if (chosen := at == self.option.value) or singles:
-                captions = dict.fromkeys(option.sites, f"Option {at + 1}" * singles)
-                marks.paint_chosen(frame, captions, strong=chosen)
+
+def _paint_rings(frame: Frame, xy: Floats, caption: str, *, strong: bool) -> None:
+    colour = frame.theme.text if strong else frame.theme.muted
+    for x, y in xy.tolist():
+        at = frame.point(x, y)
+        frame.painter.setBrush(Qt.BrushStyle.NoBrush)
+        for ink in (pen(frame.theme.ground, 5), pen(colour, 2.5 if strong else 1.5)):
+            frame.painter.setPen(ink)
+            frame.painter.drawEllipse(at, _RING_PX, _RING_PX)
+        if caption:
+            frame.label(caption, at, colour, bold=True, beside_px=_RING_PX + 2, insist=True)
+
+
+def _paint_out_of_reach(frame: Frame, xy: Floats) -> None:
+    frame.painter.setPen(pen(frame.theme.worse, 2))
+    for x, y in frame.pixels(xy).tolist():
+        for slant in (QPointF(_CROSS_PX, _CROSS_PX), QPointF(_CROSS_PX, -_CROSS_PX)):
+            frame.painter.drawLine(QPointF(x, y) - slant, QPointF(x, y) + slant)
+    card(frame, QPointF(frame.width, 0), [("Crosses: places out of reach", True)])

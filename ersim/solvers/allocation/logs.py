@@ -38,12 +38,13 @@ class Reach(NamedTuple):
 
     @property
     def response_s(self) -> Floats:
+        """The time from each call's receipt to the arrival, by need and station."""
         return np.asarray(self.arrival_s - self.calls["received_s"][:, None])
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Only arrays, so that it can be sent to a cluster."""
+    """A call log that is ready to simulate. It holds only arrays, to be sent to a cluster."""
 
     world: World
     goal_s: Floats
@@ -55,7 +56,10 @@ class Log:
     def runs(
         self, roster: Roster, placement: Placement, calls: int, *, losing: bool = False
     ) -> Records:
-        """Simulate the first `calls`. When `losing`, a need that finds no unit free never waits."""
+        """Simulate the first `calls` under a placement, and return the engine's runs.
+
+        When `losing`, a need that finds no unit free never waits.
+        """
         world = self.world._replace(fleet=roster.fleet(self.world.fleet, placement))
         if losing:
             world = world._replace(rules=world.rules._replace(queue=False))
@@ -65,20 +69,22 @@ class Log:
         return simulation.runs
 
     def scored(self, runs: Records, calls: int) -> tuple[Records, float]:
-        """An `OUTCOME` by row of the log, set for the first `calls`, and their total reward."""
+        """Return an `OUTCOME` for each row, set for the first `calls`, and their total reward."""
         outcomes = np.empty(len(self), OUTCOME)
         return outcomes, score(self.world.calls[:calls], runs, self.goal_s, self.weights, outcomes)
 
     def outcomes(self, roster: Roster, placement: Placement, *, losing: bool = False) -> Records:
+        """Return the `OUTCOME` of every call under a placement."""
         return self.scored(self.runs(roster, placement, len(self), losing=losing), len(self))[0]
 
     def outcomes_with(self, fleet: Fleet) -> Records:
+        """Return the `OUTCOME` of every call with another fleet."""
         simulation = Simulation(self.world._replace(fleet=fleet))
         simulation.advance()
         return self.scored(simulation.runs, len(self))[0]
 
     def at_the_floor(self, roster: Roster, runs: Records) -> Records:
-        """The outcomes if a unit were always free in every open station.
+        """Return the outcomes if a unit were always free in every open station.
 
         Other vehicles come as they do in `runs`. A unit sent from the road can beat this.
         """
@@ -92,11 +98,12 @@ class Log:
         return self.scored(runs, len(self))[0]
 
     def limits_s(self, cost: Cost, rows: Ints) -> list[Floats]:
-        """For each of the cost's penalties, a column of the slowest responses that escape it."""
+        """Return, for each penalty, a column of the slowest responses that escape it."""
         limits_s = [np.full(len(rows), each) for each in cost.thresholds_s] or [self.goal_s[rows]]
         return [each[:, None] + GRACE_S for each in limits_s]
 
     def reach(self, roster: Roster, rows: range) -> Reach:
+        """Return how each station would answer the needs for the vehicle in some `rows`."""
         world = self.world
         chosen = (rows.start <= world.calls["log_row"]) & (world.calls["log_row"] < rows.stop)
         own = world.needs["vehicle"] == roster.vehicles.index(roster.vehicle)
@@ -112,7 +119,7 @@ class Log:
 
 
 def log_of(prepared: Prepared, calls: Calls | None = None) -> Log:
-    """The plan's own log, or some `calls` of it."""
+    """Return a plan's own log, or some `calls` of it, ready to simulate."""
     prepared = _with_open_cards(prepared)
     prepared = prepared if calls is None else with_calls(prepared, calls)
     return Log(prepared.world, prepared.goal_s, prepared.weights)
@@ -129,7 +136,10 @@ def _with_open_cards(prepared: Prepared) -> Prepared:
 
 
 class Sampler:
-    """Logs like some calls of a plan's own. Calls of under a day are replayed with other luck."""
+    """Generates logs like some of a plan's calls.
+
+    Calls that cover under a day are replayed instead, with other random draws.
+    """
 
     def __init__(
         self,
@@ -150,14 +160,15 @@ class Sampler:
 
     @property
     def calls_a_week(self) -> float:
+        """How many calls a generated week has, on average."""
         return float(self.model.rates.sum()) if self.model else len(self._calls)
 
     def weeks_for(self, calls: int) -> int:
-        """How many it takes to get about so many calls."""
+        """Return how many weeks it takes to get about so many calls."""
         return min(math.ceil(calls / self.calls_a_week), MOST_USUAL_WEEKS)
 
     def log(self, stream: int, weeks: int) -> Log:
-        """So many weeks end to end. Each `stream` has calls and luck of its own."""
+        """Return a log of so many weeks. Each `stream` has its own calls and random draws."""
         seed = int(np.random.SeedSequence([self._seed, stream]).generate_state(1)[0])
         calls = self._calls
         if self.model:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ersim._support.arrays import Bools, Ints
 from ersim.solvers.location.losses import NO_SITES, cover_losses
-from ersim.solvers.location.problem import Effort, Problem, Report
+from ersim.solvers.location.problem import LocationProblem, OnIncumbent, SearchLimits
 from ersim.solvers.milp import Program
 
 _SWAP_ROUNDS = 25
@@ -14,20 +14,20 @@ _PLACES_ADDED = 30
 _SLACK = 1e-6
 
 
-def fewest_sites(reach: Bools, effort: Effort, report: Report) -> tuple[Ints, float]:
-    """And a bound on their number. Every place must be within reach of some site."""
+def fewest_sites(reach: Bools, limits: SearchLimits, report: OnIncumbent) -> tuple[Ints, float]:
+    """Return a least set cover, and a bound on its size. Some site must reach each place."""
     best, bound = _greedy_cover(reach), float(len(_far_apart(reach, np.arange(len(reach)))))
     report(best, bound)
-    if effort.proof and bound < len(best):
+    if limits.proof and bound < len(best):
         relaxed = _cover_program(reach).solve(
-            time_limit_s=effort.left_s, monitor=effort.monitor, relaxed=True
+            time_limit_s=limits.left_s, monitor=limits.monitor, relaxed=True
         )
         bound = max(bound, float(np.ceil(relaxed.bound - _SLACK)))
-    trial = _CoverTrial(len(reach), effort)
+    search = _CoverSearch(len(reach), limits)
     while bound < len(best):
         alone = reach[:, best].sum(axis=1) == 1
         fewer = np.delete(best, reach[alone][:, best].sum(axis=0).argmin())
-        found, impossible = trial.cover(reach, fewer)
+        found, impossible = search.cover(reach, fewer)
         if found is None:
             return best, float(len(best)) if impossible else bound
         report(best := found, bound)
@@ -35,57 +35,58 @@ def fewest_sites(reach: Bools, effort: Effort, report: Report) -> tuple[Ints, fl
 
 
 def least_worst(
-    problem: Problem, start: Ints, effort: Effort, report: Report
+    problem: LocationProblem, start: Ints, limits: SearchLimits, report: OnIncumbent
 ) -> tuple[Ints, float]:
-    """The p-center, by bisection on the limit: with swaps alone at first, and then with proof."""
+    """Return the p-center and a bound, by bisection: with swaps at first, and then with proof."""
     standing, best = problem.nearest(NO_SITES), start
     if problem.count == 1:
         worst = np.minimum(problem.cost, standing[:, None]).max(axis=0)
         return np.array([worst.argmin()]), float(worst.min())
-    limits = np.unique(np.r_[problem.cost.ravel(), standing])
-    proven = int(np.searchsorted(limits, problem.nearest(np.arange(problem.cost.shape[1])).max()))
-    for proof in (False, True)[: 1 + effort.proof]:
-        trial, low = _CoverTrial(len(standing), replace(effort, proof=proof)), proven
-        while low < (high := int(np.searchsorted(limits, problem.objective(best)))):
-            report(best, limits[proven])
-            if effort.spent:
+    radii = np.unique(np.r_[problem.cost.ravel(), standing])
+    proven = int(np.searchsorted(radii, problem.nearest(np.arange(problem.cost.shape[1])).max()))
+    for proof in (False, True)[: 1 + limits.proof]:
+        search, low = _CoverSearch(len(standing), replace(limits, proof=proof)), proven
+        while low < (high := int(np.searchsorted(radii, problem.objective(best)))):
+            report(best, radii[proven])
+            if limits.spent:
                 break
             middle = (low + high) // 2
-            reach = np.minimum(problem.cost, standing[:, None]) <= limits[middle]
-            found, impossible = trial.cover(reach, best)
+            reach = np.minimum(problem.cost, standing[:, None]) <= radii[middle]
+            found, impossible = search.cover(reach, best)
             if found is None:
                 low, proven = middle + 1, middle + 1 if impossible else proven
             else:
                 best = found
-    return best, float(limits[proven])
+    return best, float(radii[proven])
 
 
 def filled_up(sites: Ints, count: int, choices: int) -> Ints:
+    """Return the sites with enough of the first unused ones added to make `count`."""
     return np.concatenate([sites, np.setdiff1d(np.arange(choices), sites)[: count - len(sites)]])
 
 
-class _CoverTrial:
-    """The solver sees only the places that have been hard to cover, which are few."""
+class _CoverSearch:
+    """Looks for a cover of a given size. The solver sees only the places hard to cover."""
 
-    def __init__(self, places: int, effort: Effort) -> None:
-        self._hard, self._effort = np.zeros(places, bool), effort
+    def __init__(self, places: int, limits: SearchLimits) -> None:
+        self._hard, self._limits = np.zeros(places, bool), limits
 
     def cover(self, reach: Bools, sites: Ints) -> tuple[Ints | None, bool]:
-        """As many sites as these that reach every place; or None, and whether there are none."""
-        effort, count = self._effort, len(sites)
-        while not effort.spent:
+        """Return as many sites that reach every place; or None, and whether there are none."""
+        limits, count = self._limits, len(sites)
+        while not limits.spent:
             self._note_missed(reach, sites)
             sites = self._swapped(reach, sites)
             if reach[:, sites].any(axis=1).all():
                 return sites, False
-            if not effort.proof:
+            if not limits.proof:
                 break
             self._note_missed(reach, sites)
             hard = reach[self._hard]
             useful = _undominated(hard)
             program = _cover_program(hard[:, useful])
             program.require(np.arange(program.size), at_most=count)
-            answer = program.solve(time_limit_s=effort.left_s, monitor=effort.monitor, gap_share=1)
+            answer = program.solve(time_limit_s=limits.left_s, monitor=limits.monitor, gap_share=1)
             if not answer.found:
                 return None, answer.status == "infeasible"
             sites = filled_up(useful[answer.values > 0], count, reach.shape[1])
@@ -100,7 +101,7 @@ class _CoverTrial:
         losses = cover_losses(reach, np.ones(len(reach)), len(sites))
         losses = replace(losses, unserved=np.ones(len(losses.places)))
         for _ in range(_SWAP_ROUNDS):
-            sites = losses.swapped(sites, self._effort)
+            sites = losses.swapped(sites, self._limits)
             if not (missed := losses.by_place(sites)).any():
                 break
             losses = replace(losses, unserved=losses.unserved + missed)

@@ -11,7 +11,7 @@ _AVERAGING = 0.05
 
 @kernel
 def swap_savings(cost: Floats, unserved: Floats, busy_share: float, chosen: Ints) -> Floats:
-    """What each swap saves, by the chosen site that closes and the site that opens."""
+    """Return what each swap saves, by the chosen site that closes and the site that opens."""
     places, sites = cost.shape
     gain, loss = np.zeros(sites), np.zeros(len(chosen))
     saving = np.zeros((len(chosen), sites))

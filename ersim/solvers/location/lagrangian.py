@@ -1,4 +1,4 @@
-"""The least loss, with proof: greedy, swaps, a Lagrangian bound, reduction, and an exact finish."""
+"""Minimizing a loss with proof: swaps, a Lagrangian bound, branching, and an integer program."""
 
 import heapq
 import itertools
@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ersim._support.arrays import Floats, Ints
-from ersim.solvers.location.exact import solve_exactly
 from ersim.solvers.location.kernels import raise_bound
 from ersim.solvers.location.losses import NO_SITES, ROUNDING, Losses
-from ersim.solvers.location.problem import TOLERANCE, Effort, Report
+from ersim.solvers.location.problem import TOLERANCE, OnIncumbent, SearchLimits
+from ersim.solvers.milp import Program
 
 _ROOT_ROUNDS, _ROOT_STEPS, _ROOT_PATIENCE, _SLOWEST_PACE = 40, 60, 20, 1e-3
 _BRANCH_STEPS, _BRANCH_PATIENCE = 60, 8
@@ -20,17 +21,19 @@ _BRANCH_STEPS, _BRANCH_PATIENCE = 60, 8
 _SMALL_MODEL_PAIRS, _PAIRS_A_BRANCH, _MOST_BRANCHES = 1500, 10, 30_000
 
 
-def least_loss(losses: Losses, start: Ints, effort: Effort, report: Report) -> tuple[Ints, float]:
-    """The best sites found from `start`, and a bound, which is infinite once they are proven."""
-    search = _Search(losses, start, effort, report)
-    search.offer(losses, losses.swapped(start, effort))
-    if effort.proof:
+def least_loss(
+    losses: Losses, start: Ints, limits: SearchLimits, report: OnIncumbent
+) -> tuple[Ints, float]:
+    """Return the best sites found from `start`, and a bound: infinite once they are proven."""
+    search = _BranchAndBound(losses, start, limits, report)
+    search.offer(losses, losses.swapped(start, limits))
+    if limits.proof:
         search.prove()
     return search.best, math.inf if search.bound > search.cutoff else search.bound
 
 
 @dataclass(frozen=True, eq=False)
-class _Relaxed:
+class _Relaxation:
     bound: float
     price: Floats
     worth: Floats
@@ -38,11 +41,13 @@ class _Relaxed:
     pace: float
 
 
-class _Search:
-    """It looks only for answers that beat the best so far, and sets aside what cannot."""
+class _BranchAndBound:
+    """Looks only for answers that beat the best so far, and sets aside what cannot."""
 
-    def __init__(self, losses: Losses, start: Ints, effort: Effort, report: Report) -> None:
-        self._losses, self._effort, self._report = losses, effort, report
+    def __init__(
+        self, losses: Losses, start: Ints, limits: SearchLimits, report: OnIncumbent
+    ) -> None:
+        self._losses, self._limits, self._report = losses, limits, report
         figures = np.r_[losses.cost.ravel(), losses.unserved, losses.settled]
         self._whole = not losses.busy_share and bool((figures == figures.round()).all())
         self.best, self._least = start, losses.total(start)
@@ -58,16 +63,18 @@ class _Search:
 
     @property
     def _over(self) -> bool:
-        return self.bound > self.cutoff or self._effort.spent
+        return self.bound > self.cutoff or self._limits.spent
 
     def offer(self, part: Losses, chosen: Ints) -> None:
+        """Take a part's chosen columns as the best so far, if they beat it."""
         if part.total(chosen) < self._least:
-            sites = self._losses.swapped(part.whole_answer(chosen), self._effort)
+            sites = self._losses.swapped(part.whole_answer(chosen), self._limits)
             if (total := self._losses.total(sites)) < self._least:
                 self.best, self._least = sites, total
                 self._note(self.bound)
 
     def prove(self) -> None:
+        """Raise the bound until it meets the best so far, or the limits are spent."""
         if (root := self._reduce()) is None:
             return
         part, relaxed = root
@@ -75,7 +82,7 @@ class _Search:
         if pairs > _SMALL_MODEL_PAIRS:
             self._branch(part, relaxed, min(pairs // _PAIRS_A_BRANCH, _MOST_BRANCHES))
         if not self._over:
-            chosen, bound = solve_exactly(self._trimmed(part, relaxed), self._effort)
+            chosen, bound = _solve_exactly(self._trimmed(part, relaxed), self._limits)
             if chosen is not None:
                 self.offer(part, chosen)
             self._note(bound)
@@ -86,7 +93,7 @@ class _Search:
         self.bound = max(self.bound, bound)
         self._report(self.best, min(self.bound, self._least))
 
-    def _reduce(self) -> tuple[Losses, _Relaxed] | None:
+    def _reduce(self) -> tuple[Losses, _Relaxation] | None:
         """Raise the bound and rule out sites, by turns. None if nothing is left to do."""
         part, pace = self._losses, 1.0
         price = part.by_place(self.best) * (1 - part.busy_share)
@@ -95,7 +102,7 @@ class _Search:
                 break
             relaxed = self._relax(part, price, pace, _ROOT_STEPS, _ROOT_PATIENCE)
             for merit in (relaxed.worth, relaxed.usage):
-                self.offer(part, part.swapped(np.argsort(-merit)[: part.count], self._effort))
+                self.offer(part, part.swapped(np.argsort(-merit)[: part.count], self._limits))
             self._note(relaxed.bound)
             if turn >= _ROOT_ROUNDS or pace < _SLOWEST_PACE:
                 return None if self._over else (part, relaxed)
@@ -108,7 +115,7 @@ class _Search:
 
     def _relax(
         self, part: Losses, price: Floats, pace: float, steps: int, patience: int
-    ) -> _Relaxed:
+    ) -> _Relaxation:
         bound, price, worth, usage, pace = raise_bound(
             part.cost,
             part.unserved,
@@ -122,9 +129,9 @@ class _Search:
             steps,
             patience,
         )
-        return _Relaxed(bound + part.settled, price, worth, usage, pace)
+        return _Relaxation(bound + part.settled, price, worth, usage, pace)
 
-    def _undecided(self, part: Losses, relaxed: _Relaxed) -> tuple[Ints, Ints]:
+    def _undecided(self, part: Losses, relaxed: _Relaxation) -> tuple[Ints, Ints]:
         """The sites that a better answer must have, and those that it may."""
         if (room := self.cutoff - relaxed.bound) < 0:
             return NO_SITES, NO_SITES
@@ -145,7 +152,7 @@ class _Search:
         self.offer(part, replace(part, cost=left).greedy())
         return None
 
-    def _branch(self, root: Losses, first: _Relaxed, most: int) -> None:
+    def _branch(self, root: Losses, first: _Relaxation, most: int) -> None:
         """Open or close the most doubtful site, always in the branch with the lowest bound."""
         order = itertools.count()
         waiting = [(first.bound, next(order), NO_SITES, np.arange(len(root.sites)), first.price)]
@@ -170,9 +177,59 @@ class _Search:
             for branch in branches:
                 heapq.heappush(waiting, (max(bound, relaxed.bound), next(order), *branch, price))
 
-    def _trimmed(self, part: Losses, relaxed: _Relaxed) -> Losses:
+    def _trimmed(self, part: Losses, relaxed: _Relaxation) -> Losses:
         """No better answer has a place pay more than its price and all the room under the best."""
         if part.busy_share:
             return part
         most = relaxed.price + (self._least - relaxed.bound)
         return replace(part, unserved=np.minimum(part.unserved, most))
+
+
+def _solve_exactly(losses: Losses, limits: SearchLimits) -> tuple[Ints | None, float]:
+    """The sites found, if any, and a bound on better ones: infinite if there are none."""
+    program = Program()
+    opened = program.binaries(len(losses.sites))
+    program.require(opened, at_least=losses.count, at_most=losses.count)
+    add_places = _add_units_in_reach if losses.busy_share else _add_rings
+    # The solver's tolerances are absolute, so the weights are brought to a usual size.
+    scale = 1e6 / max(float(losses.unserved.sum()), np.finfo(float).eps)
+    constant = losses.settled + add_places(program, opened, losses, scale)
+    answer = program.solve(time_limit_s=limits.left_s, monitor=limits.monitor)
+    chosen = np.flatnonzero(answer.values[opened]) if answer.found else None
+    if answer.status == "optimal":
+        return chosen, np.inf
+    return chosen, constant + answer.bound / scale if answer.status == "stopped" else -np.inf
+
+
+def _add_rings(program: Program, opened: Ints, losses: Losses, scale: float) -> float:
+    """Each distinct cost is a ring round a place, which pays for every ring it must look beyond."""
+    place, site = np.nonzero(losses.cost < losses.unserved[:, None])
+    order = np.lexsort((losses.cost[place, site], place))
+    place, site = place[order], site[order]
+    cost = losses.cost[place, site]
+    starts = (np.diff(place, prepend=-1) != 0) | (np.diff(cost, prepend=-1.0) != 0)
+    owner, radius = place[starts], cost[starts]
+    innermost, outermost = np.diff(owner, prepend=-1) != 0, np.diff(owner, append=-1) != 0
+    width = np.where(outermost, losses.unserved[owner], np.roll(radius, -1)) - radius
+    beyond = program.variables(len(owner), cost=width * scale, high=1)
+    rings, outer = np.arange(len(owner)), np.flatnonzero(~innermost)
+    rows = np.r_[np.cumsum(starts) - 1, rings, outer]
+    columns = np.r_[opened[site], beyond, beyond[outer - 1]]
+    signs = np.r_[np.ones(len(site) + len(rings)), -np.ones(len(outer))]
+    matrix = sparse.coo_array((signs, (rows, columns)), (len(rings), program.size))
+    program.require_rows(np.arange(program.size), matrix, at_least=innermost)
+    return float(np.minimum(losses.unserved, losses.cost.min(axis=1)).sum())
+
+
+def _add_units_in_reach(program: Program, opened: Ints, losses: Losses, scale: float) -> float:
+    """Daskin's model: each further unit in reach saves less than the one before."""
+    busy_share = losses.busy_share
+    savings: Floats = (1 - busy_share) * busy_share ** np.arange(losses.count) * scale
+    for unserved, row in zip(losses.unserved, losses.cost, strict=True):
+        near = opened[row == 0]
+        units = program.variables(
+            min(len(near), losses.count), cost=-unserved * savings[: len(near)], high=1
+        )
+        signs = np.r_[np.ones(len(near)), -np.ones(len(units))]
+        program.require(np.r_[near, units], signs, at_least=0)
+    return float(losses.unserved.sum())

@@ -7,7 +7,7 @@ import numpy as np
 from ersim._support.arrays import Bools, Floats, Ints
 from ersim.solvers.location.greedy import greedy_add
 from ersim.solvers.location.kernels import swap_savings
-from ersim.solvers.location.problem import Effort, Problem
+from ersim.solvers.location.problem import LocationProblem, SearchLimits
 
 ROUNDING = 1e-11
 NO_SITES: Ints = np.empty(0, np.int64)
@@ -15,7 +15,7 @@ NO_SITES: Ints = np.empty(0, np.int64)
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """A place loses the least of `unserved` and its costs from the chosen sites.
+    """A location problem as a loss at each place: the least of `unserved` and its chosen costs.
 
     With a `busy_share`, costs are 0 in reach and infinite beyond, and each site in reach multiplies
     `unserved` by that share. Costs are weighted already: `weight` only scales the search's steps.
@@ -34,19 +34,22 @@ class Losses:
     """The loss at the places that no remaining site can help."""
 
     def by_place(self, chosen: Ints) -> Floats:
+        """Return the loss at each place, given the chosen columns."""
         cost = self.cost[:, chosen]
         if self.busy_share:
             return np.asarray(self.unserved * self.busy_share ** (cost == 0).sum(axis=1))
         return np.asarray(np.minimum(self.unserved, cost.min(axis=1, initial=np.inf)))
 
     def total(self, chosen: Ints) -> float:
+        """Return the whole loss, given the chosen columns."""
         return self.settled + float(self.by_place(chosen).sum())
 
     def whole_answer(self, chosen: Ints) -> Ints:
+        """Return the chosen columns and the sites already opened, by their original numbers."""
         return np.concatenate([self.opened, self.sites[chosen]])
 
     def narrowed(self, opened: Ints, kept: Ints) -> "Losses":
-        """What is left once some sites are open, and only those `kept` are still in question."""
+        """Return what is left once some sites are open, and only those `kept` are in question."""
         unserved, cost = self.by_place(opened), self.cost.take(kept, axis=1)
         helped = cost.min(axis=1, initial=np.inf) < unserved
         return replace(
@@ -62,25 +65,26 @@ class Losses:
         )
 
     def greedy(self) -> Ints:
+        """Return the columns that Greedy-Add chooses."""
         cost = np.minimum(self.cost, self.unserved[:, None])
         return greedy_add(cost, np.ones(len(cost)), self.count)
 
-    def swapped(self, chosen: Ints, effort: Effort) -> Ints:
-        """Make the best swap of an open site for a closed one, until none helps."""
+    def swapped(self, chosen: Ints, limits: SearchLimits) -> Ints:
+        """Return the columns after swapping open sites for closed ones, until no swap helps."""
         total = self.total(chosen)
-        while len(chosen) and not effort.spent:
+        while len(chosen) and not limits.spent:
             saving = swap_savings(self.cost, self.unserved, self.busy_share, chosen)
             slot, site = np.unravel_index(saving.argmax(), saving.shape)
-            trial = chosen.copy()
-            trial[slot] = site
-            if saving[slot, site] <= 0 or (after := self.total(trial)) >= total * (1 - ROUNDING):
+            swapped = chosen.copy()
+            swapped[slot] = site
+            if saving[slot, site] <= 0 or (after := self.total(swapped)) >= total * (1 - ROUNDING):
                 break
-            chosen, total = trial, after
+            chosen, total = swapped, after
         return chosen
 
 
-def median_losses(problem: Problem, limit: Floats | float = np.inf) -> Losses:
-    """The weighted cost. To leave a place with nothing within its `limit` outweighs all else."""
+def median_losses(problem: LocationProblem, limit: Floats | float = np.inf) -> Losses:
+    """Return the p-median's losses. A place with nothing within its `limit` outweighs all else."""
     cost = np.c_[problem.cost, problem.nearest(NO_SITES)]
     allowed = np.isfinite(cost) & (cost <= np.reshape(limit, (-1, 1)))
     cost = np.where(allowed, cost, 0.0) * problem.weight[:, None]
@@ -93,7 +97,7 @@ def median_losses(problem: Problem, limit: Floats | float = np.inf) -> Losses:
 
 
 def cover_losses(reach: Bools, weight: Floats, count: int, busy_share: float = 0.0) -> Losses:
-    """The weight left uncovered. Places that the same sites reach are taken as one."""
+    """Return the weight left uncovered, as losses. Places that the same sites reach are merged."""
     packed = np.ascontiguousarray(np.packbits(reach, axis=1))
     patterns = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, group = np.unique(patterns, return_index=True, return_inverse=True)

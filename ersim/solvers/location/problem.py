@@ -11,23 +11,23 @@ import numpy as np
 from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.progress import Monitor
 
-Model = Literal["p-median", "max-cover", "set-cover", "p-center", "expected-cover"]
+LocationModel = Literal["p-median", "max-cover", "set-cover", "p-center", "expected-cover"]
 
-COVERING: tuple[Model, ...] = ("max-cover", "set-cover", "expected-cover")
+COVERING: tuple[LocationModel, ...] = ("max-cover", "set-cover", "expected-cover")
 """The models that need a limit."""
-MAXIMIZING: tuple[Model, ...] = ("max-cover", "expected-cover")
+MAXIMIZING: tuple[LocationModel, ...] = ("max-cover", "expected-cover")
 TOLERANCE = 1e-9
 """Objectives that differ by a smaller share than this count as the same."""
 
-Report = Callable[[Ints, float], None]
-"""Hears of the best sites so far, and the bound."""
+OnIncumbent = Callable[[Ints, float], None]
+"""Called with the best sites so far, and the bound."""
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Choose `count` sites to add to the units that are `standing`. Set cover finds the count."""
+class LocationProblem:
+    """Which `count` sites to add to the units that are `standing`. Set cover finds the count."""
 
-    model: Model
+    model: LocationModel
     cost: Floats
     """By place and site. Infinite where there is no way."""
     weight: Floats
@@ -40,21 +40,24 @@ class Problem:
 
     @property
     def reach(self) -> Bools:
+        """Whether each site covers each place, by place and site."""
         return self.covers(self.cost)
 
     def covers(self, cost: Floats) -> Bools:
+        """Return whether each cost is within the limit of cover."""
         return np.asarray((cost <= self.within) & np.isfinite(cost))
 
     def nearest(self, sites: Ints) -> Floats:
-        """By place, the cost from the nearest of these sites and the standing units."""
+        """Return each place's cost from the nearest of these sites and the standing units."""
         return np.asarray(np.c_[self.standing, self.cost[:, sites]].min(axis=1, initial=np.inf))
 
     def total_cost(self, sites: Ints) -> float:
+        """Return the weighted sum of each place's cost from its nearest site or unit."""
         counted = self.weight > 0
         return float(self.weight[counted] @ self.nearest(sites)[counted])
 
     def objective(self, sites: Ints) -> float:
-        """Infinite for sites that leave out a place which the model must reach."""
+        """Return the model's objective: infinite if a place that it must reach is left out."""
         if self.model == "p-median":
             return self.total_cost(sites)
         if self.model == "p-center":
@@ -66,16 +69,19 @@ class Problem:
         return float(self.weight @ (1 - busy_share**units))
 
     def rank(self, sites: Ints) -> tuple[float, float]:
-        """Less is better. The total cost settles a tie."""
+        """Return a key that sorts better sites first. The total cost settles a tie."""
         sign = -1 if self.model in MAXIMIZING else 1
         return sign * self.objective(sites), self.total_cost(sites)
 
-    def among(self, sites: Ints) -> "Problem":
+    def among(self, sites: Ints) -> "LocationProblem":
+        """Return the same problem with only some of its sites to choose from."""
         return replace(self, cost=self.cost[:, sites])
 
 
 @dataclass(frozen=True)
-class Solution:
+class LocationSolution:
+    """Some chosen sites, by their columns in the problem, with their objective and a bound."""
+
     sites: tuple[int, ...]
     objective: float
     bound: float
@@ -83,14 +89,15 @@ class Solution:
 
     @property
     def gap_share(self) -> float:
+        """The objective's distance from the bound, as a share of the larger. 0 proves it best."""
         if math.isclose(self.objective, self.bound, rel_tol=TOLERANCE):
             return 0.0
         return abs(self.objective - self.bound) / max(self.objective, self.bound)
 
 
 @dataclass(frozen=True)
-class Effort:
-    """When to stop. Without `proof`, only the quick searches run."""
+class SearchLimits:
+    """When a search must stop. Without `proof`, only the heuristics run."""
 
     monitor: Monitor = field(default_factory=Monitor)
     deadline: float = math.inf
@@ -98,8 +105,10 @@ class Effort:
 
     @property
     def left_s(self) -> float:
+        """The seconds until the deadline."""
         return self.deadline - time.monotonic()
 
     @property
     def spent(self) -> bool:
+        """Whether the time is up or the work has been cancelled."""
         return self.monitor.cancelled or self.left_s <= 0

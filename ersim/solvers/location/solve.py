@@ -14,7 +14,13 @@ from ersim.solvers.location.covering import fewest_sites, filled_up, least_worst
 from ersim.solvers.location.greedy import greedy_add
 from ersim.solvers.location.lagrangian import least_loss
 from ersim.solvers.location.losses import NO_SITES, cover_losses, median_losses
-from ersim.solvers.location.problem import MAXIMIZING, Effort, Problem, Report, Solution
+from ersim.solvers.location.problem import (
+    MAXIMIZING,
+    LocationProblem,
+    LocationSolution,
+    OnIncumbent,
+    SearchLimits,
+)
 
 _CHANGED_PART = 3
 
@@ -28,57 +34,65 @@ class OutOfReachError(InputError):
 
 
 def solve(
-    problem: Problem,
-    effort: Effort | None = None,
-    watch: Callable[[Solution], object] | None = None,
-) -> Solution:
-    """The best sites and a bound. When the effort is spent, the best so far."""
-    effort = effort or Effort()
+    problem: LocationProblem,
+    limits: SearchLimits | None = None,
+    on_incumbent: Callable[[LocationSolution], object] | None = None,
+) -> LocationSolution:
+    """Return the best sites with a bound, or the best so far once the limits are spent.
+
+    `on_incumbent` is called with each improvement. Raises `OutOfReachError` if the model must reach
+    a place that no site does.
+    """
+    limits = limits or SearchLimits()
     if problem.model != "set-cover" and problem.count > (choices := problem.cost.shape[1]):
         raise InputError(
             f"Cannot choose {count(problem.count, 'site')} from {choices:,}. Ask for fewer, or "
             "add candidates."
         )
 
-    def solution(sites: Ints, bound: float) -> Solution:
+    def solution(sites: Ints, bound: float) -> LocationSolution:
         objective = problem.objective(sites)
         bound = max(bound, objective) if problem.model in MAXIMIZING else min(bound, objective)
-        return Solution(tuple(sorted(sites.tolist())), objective, float(bound))
+        return LocationSolution(tuple(sorted(sites.tolist())), objective, float(bound))
 
     def report(sites: Ints, bound: float) -> None:
-        if watch:
-            watch(solution(sites, bound))
+        if on_incumbent:
+            on_incumbent(solution(sites, bound))
 
-    sites, bound = _search(problem, effort, report)
-    return solution(_nearest_of_equals(problem, sites, effort), bound)
+    sites, bound = _search(problem, limits, report)
+    return solution(_nearest_of_equals(problem, sites, limits), bound)
 
 
-def options(problem: Problem, best: Solution, most: int, effort: Effort) -> list[Solution]:
-    """The best first. Each later one gives up the ground of a third of the sites before it.
+def alternatives(
+    problem: LocationProblem, best: LocationSolution, most: int, limits: SearchLimits
+) -> list[LocationSolution]:
+    """Return up to `most` solutions that really differ, the best first.
 
-    They are found by greedy and swaps, and share the bound of the best.
+    Each later one gives up the ground of a third of the sites before it. They are found by greedy
+    and swaps, and share the bound of the best.
     """
     found, allowed = [np.array(best.sites, np.int64)], np.ones(problem.cost.shape[1], bool)
     nearest = problem.nearest(found[0])
     served = np.isfinite(nearest) & (problem.weight > 0)
     trip = float(np.average(nearest[served], weights=problem.weight[served])) if served.any() else 0
     with suppress(InputError):  # too few sites are left to reach every place
-        while len(found) < most and not effort.monitor.cancelled:
+        while len(found) < most and not limits.monitor.cancelled:
             fewer = _without_weakest(problem, found[-1], allowed, trip)
             if (fewer == allowed).all():
                 break
             allowed, left = fewer, np.flatnonzero(fewer)
-            other = solve(problem.among(left), Effort(effort.monitor, proof=False))
+            other = solve(problem.among(left), SearchLimits(limits.monitor, proof=False))
             found.append(left[list(other.sites)])
     ranked = sorted(found, key=problem.rank)
     others = (
-        Solution(tuple(each.tolist()), problem.objective(each), best.bound) for each in ranked
+        LocationSolution(tuple(each.tolist()), problem.objective(each), best.bound)
+        for each in ranked
     )
     return list(others)
 
 
-def gains(problem: Problem) -> Floats:
-    """What each site alone adds to the standing units: in cost, or else in weight covered."""
+def site_gains(problem: LocationProblem) -> Floats:
+    """Return what each site alone adds to the standing units: in cost, or in weight covered."""
     standing = problem.nearest(NO_SITES)
     if problem.model in ("p-median", "p-center"):
         after = np.minimum(problem.cost, standing[:, None])
@@ -89,9 +103,11 @@ def gains(problem: Problem) -> Floats:
     return np.asarray((uncovered * (1 - busy_share)) @ problem.reach)
 
 
-def _search(problem: Problem, effort: Effort, report: Report) -> tuple[Ints, float]:
+def _search(
+    problem: LocationProblem, limits: SearchLimits, report: OnIncumbent
+) -> tuple[Ints, float]:
     if problem.model == "set-cover":
-        return fewest_sites(_still_to_reach(problem), effort, report)
+        return fewest_sites(_still_to_reach(problem), limits, report)
     if problem.model in MAXIMIZING:
         if not problem.count:
             return NO_SITES, -math.inf
@@ -99,32 +115,32 @@ def _search(problem: Problem, effort: Effort, report: Report) -> tuple[Ints, flo
         losses = cover_losses(problem.reach, uncovered, problem.count, busy_share)
         total = float(problem.weight.sum())
         sites, bound = least_loss(
-            losses, losses.greedy(), effort, lambda sites, bound: report(sites, total - bound)
+            losses, losses.greedy(), limits, lambda sites, bound: report(sites, total - bound)
         )
         return sites, total - bound
     if problem.model == "p-median":
         problem = _weighted_only(problem)
-    start = _reaching_everywhere(problem, effort)
+    start = _reaching_everywhere(problem, limits)
     if not problem.count:
         return start, math.inf
     if problem.model == "p-center":
-        return least_worst(problem, start, effort, report)
-    return least_loss(median_losses(problem), start, effort, report)
+        return least_worst(problem, start, limits, report)
+    return least_loss(median_losses(problem), start, limits, report)
 
 
-def _uncovered(problem: Problem) -> tuple[float, Floats]:
+def _uncovered(problem: LocationProblem) -> tuple[float, Floats]:
     """The chance that a unit is busy, and by place the weight that the standing units miss."""
     busy_share = problem.busy_share if problem.model == "expected-cover" else 0.0
     return busy_share, problem.weight * busy_share ** problem.covers(problem.standing).sum(axis=1)
 
 
-def _weighted_only(problem: Problem) -> Problem:
+def _weighted_only(problem: LocationProblem) -> LocationProblem:
     rows = problem.weight > 0
     cost, weight, standing = problem.cost[rows], problem.weight[rows], problem.standing[rows]
     return replace(problem, cost=cost, weight=weight, standing=standing)
 
 
-def _still_to_reach(problem: Problem) -> Bools:
+def _still_to_reach(problem: LocationProblem) -> Bools:
     least = problem.nearest(np.arange(problem.cost.shape[1]))
     if len(beyond := np.flatnonzero(~problem.covers(least))):
         beyond = beyond[np.argsort(-least[beyond], kind="stable")]
@@ -132,14 +148,14 @@ def _still_to_reach(problem: Problem) -> Bools:
     return np.asarray(problem.reach[~problem.covers(problem.nearest(NO_SITES))])
 
 
-def _reaching_everywhere(problem: Problem, effort: Effort) -> Ints:
+def _reaching_everywhere(problem: LocationProblem, limits: SearchLimits) -> Ints:
     """Greedy-Add's sites or, where they leave a place with no way to it, a cover."""
     cost = np.minimum(problem.cost, problem.nearest(NO_SITES)[:, None])
     sites = greedy_add(cost, problem.weight, problem.count)
     if np.isfinite(problem.nearest(sites)).all():
         return sites
     reach = _still_to_reach(replace(problem, within=math.inf))
-    sites, bound = fewest_sites(reach, effort, lambda *_: None)
+    sites, bound = fewest_sites(reach, limits, lambda *_: None)
     if len(sites) > problem.count:
         verdict = "No" if bound > problem.count else "In the time allowed, no"
         raise InputError(
@@ -149,7 +165,7 @@ def _reaching_everywhere(problem: Problem, effort: Effort) -> Ints:
     return filled_up(sites, problem.count, problem.cost.shape[1])
 
 
-def _nearest_of_equals(problem: Problem, sites: Ints, effort: Effort) -> Ints:
+def _nearest_of_equals(problem: LocationProblem, sites: Ints, limits: SearchLimits) -> Ints:
     """Covers and centers tie often. Shorten the trips, as far as the objective loses nothing."""
     if problem.model in ("p-median", "expected-cover") or not len(sites):
         return sites
@@ -157,11 +173,11 @@ def _nearest_of_equals(problem: Problem, sites: Ints, effort: Effort) -> Ints:
     limit = np.where(problem.covers(nearest), problem.within, np.inf)
     if problem.model == "p-center":
         limit = np.full(len(nearest), nearest.max())
-    swapped = median_losses(problem, limit).swapped(sites, effort)
+    swapped = median_losses(problem, limit).swapped(sites, limits)
     return min(sites, swapped, key=problem.rank)
 
 
-def _without_weakest(problem: Problem, sites: Ints, allowed: Bools, trip: float) -> Bools:
+def _without_weakest(problem: LocationProblem, sites: Ints, allowed: Bools, trip: float) -> Bools:
     """Rule out the sites that matter least, and every other within a usual `trip` of them."""
     wanted = math.ceil(len(sites) / _CHANGED_PART)
     needed = 1 if problem.model == "set-cover" else problem.count

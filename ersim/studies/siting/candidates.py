@@ -1,5 +1,6 @@
 """Where a station could stand: sites from a file, or spread along the streets."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -7,10 +8,13 @@ import shapely
 
 from ersim._support.arrays import Floats, Ints
 from ersim._support.progress import Monitor
+from ersim.errors import InputError
+from ersim.importing.cross_checks import check_same_area
+from ersim.importing.crs import transform
 from ersim.importing.options import ImportOptions
 from ersim.importing.study_inputs import read_further_places
-from ersim.model.city import City, Note
-from ersim.studies.siting.options import Site
+from ersim.model.city import City, Note, positions
+from ersim.studies.siting.options import Site, SiteFrame
 from ersim.travel.graph import RoadGraph
 
 _MOST_SITES = 400
@@ -19,17 +23,42 @@ _APART_M = 100.0
 _MARGIN_M = 200.0
 
 
+def given_candidates(
+    given: tuple[Site, ...] | SiteFrame | Path, city: City, monitor: Monitor
+) -> tuple[tuple[Site, ...], tuple[Note, ...]]:
+    """Return the planner's own sites in the city's CRS, and what was assumed in reading them."""
+    if isinstance(given, tuple):
+        return given, ()
+    if isinstance(given, Path):
+        return read_candidates(given, city, monitor=monitor)
+    xy = transform(site_positions(given.sites), given.crs, city.crs)
+    if not np.isfinite(xy).all():
+        raise InputError("The candidate sites cannot be placed on the Earth. Check their CRS.")
+    check_same_area("The candidate sites", xy, "the project", positions(city.stations))
+    placed = zip(given.sites, xy, strict=True)
+    return tuple(site.replace(x=x, y=y) for site, (x, y) in placed), ()
+
+
+def site_positions(sites: Iterable[Site]) -> Floats:
+    """Return a row of x and y for each site."""
+    return np.reshape([(site.x, site.y) for site in sites], (-1, 2))
+
+
 def read_candidates(
     path: Path, city: City, options: ImportOptions | None = None, monitor: Monitor | None = None
 ) -> tuple[tuple[Site, ...], tuple[Note, ...]]:
-    """Any file that could hold stations, and what was assumed in reading it."""
+    """Return the sites in any file that could hold stations, and what was assumed of it."""
     places = read_further_places(path, city, options, monitor)
     named = zip(places.names, places.xy, strict=True)
     return tuple(Site(name=name, x=x, y=y) for name, (x, y) in named), places.report.notes
 
 
 def generate_candidates(place_xy: Floats, weight: Floats, graph: RoadGraph | None) -> list[Site]:
-    """Half among the calls, closer where there are more, and half evenly over their whole area."""
+    """Return sites for a city that names none: on its streets, if it has any.
+
+    Half are among the calls, closer where there are more, and half are spread evenly over their
+    whole area.
+    """
     area = shapely.multipoints(place_xy).convex_hull.buffer(_MARGIN_M)
     if graph is None:
         axes = np.linspace(area.bounds[:2], area.bounds[2:], _LATTICE_SIDE).T

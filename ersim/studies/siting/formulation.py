@@ -1,4 +1,4 @@
-"""A city's question as a location problem."""
+"""A city's siting question as a location problem, made from the earlier half of its calls."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,63 +8,101 @@ from functools import partial
 
 import numpy as np
 
-from ersim._support.arrays import Floats, Records
-from ersim._support.formatting import clock, count, listing
+from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.formatting import clock, count, did_you_mean, listing
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
-from ersim.engine.arrival import travel_time_s
+from ersim.engine.arrival import longest_travel_s, travel_time_s
+from ersim.engine.simulation import Simulation
 from ersim.errors import InputError
+from ersim.evaluation.holdout import HoldoutSplit
 from ersim.model.city import City, positions
 from ersim.model.names import find_station
 from ersim.model.settings import Travel
 from ersim.prepare.world import Prepared
-from ersim.solvers.location.problem import COVERING, Problem
-from ersim.studies.siting.candidates import generate_candidates
-from ersim.studies.siting.demand import Demand, earlier_demand
-from ersim.studies.siting.options import Site, SitingQuestion
+from ersim.solvers.location.problem import COVERING, LocationProblem
+from ersim.studies.siting.candidates import generate_candidates, site_positions
+from ersim.studies.siting.options import Site, SitingOptions
 from ersim.travel.graph import RoadGraph
 from ersim.travel.network import Network
 
 _SITES_A_JOB = 50
 _FAR_OFF_ROAD_M = 400
+_MOST_PLACES = 2000
+_SMALLEST_CELL_M, _CELL_GROWTH = 50.0, 1.15
+_MOST_BUSY_SHARE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Posed:
-    problem: Problem
-    as_it_stands: Problem
+class EarlierDemand:
+    """Where the earlier calls need one vehicle, and how busy they keep its units."""
+
+    vehicle: str
+    places: Records
+    """`PLACE` records."""
+    calls: Floats
+    """By place."""
+    cell_m: float
+    """The side of the squares whose calls are taken as one place. 0 if each address is its own."""
+    travel_scale: float
+    """How the vehicle's usual drive compares with the travel tables."""
+    time_to_drive_s: float
+    """What the goal usually leaves once the call is processed and the crew has turned out."""
+    busy_s: Floats
+    """By unit."""
+    busy_share: float
+
+    @property
+    def xy(self) -> Floats:
+        """The position of each place."""
+        return np.column_stack([self.places["x"], self.places["y"]])
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    """A location problem, with the city's sites and calls that its columns and rows stand for."""
+
+    problem: LocationProblem
+    as_it_stands: LocationProblem
     """With every station where it is, and so only the candidates to choose from."""
     sites: list[Site]
     """The problem's: first the stations that may move, and then the candidates."""
     free: list[str]
-    demand: Demand
+    demand: EarlierDemand
     notes: list[str]
 
     @property
     def candidates(self) -> list[Site]:
+        """The sites at which no station stands now."""
         return self.sites[len(self.free) :]
 
 
-def pose(
-    prepared: Prepared, question: SitingQuestion, executor: Executor | None, monitor: Monitor
-) -> Posed:
+def formulate(
+    prepared: Prepared,
+    options: SitingOptions,
+    given: Sequence[Site],
+    executor: Executor | None,
+    monitor: Monitor,
+) -> Formulation:
+    """Route from every site to the earlier calls, and return the location problem.
+
+    With no candidate sites `given`, they are generated.
+    """
     city, tables = prepared.city, prepared.tables
-    demand = earlier_demand(prepared, question.vehicle, monitor)
+    demand = _earlier_demand(prepared, options.vehicle, monitor)
     names = city.station_names
     homes = [names.index(unit.station) for unit in city.units if demand.vehicle in unit.vehicles]
-    free = _free_stations(city, question, demand.vehicle, homes)
-    if question.model != "set-cover" and not question.count + len(free):
+    free = _free_stations(city, options, demand.vehicle, homes)
+    if options.model != "set-cover" and not options.new_sites + len(free):
         raise InputError("There is nothing to choose. Add a station, or let one move.")
     graph = tables.graph or (RoadGraph(city.roads) if city.roads else None)
-    candidates = _named_apart(
-        question.candidates or generate_candidates(demand.xy, demand.calls, graph), names
-    )
-    if question.model != "set-cover" and question.count > len(candidates):
+    candidates = _named_apart(given or generate_candidates(demand.xy, demand.calls, graph), names)
+    if options.model != "set-cover" and options.new_sites > len(candidates):
         raise InputError(
-            f"Cannot add {count(question.count, 'station')} on "
+            f"Cannot add {count(options.new_sites, 'station')} on "
             f"{count(len(candidates), 'candidate site')}. Ask for fewer, or add candidates."
         )
-    bases = tables.network.locate(np.array([(site.x, site.y) for site in candidates]))
+    bases = tables.network.locate(site_positions(candidates))
     work = partial(_drives_s, city.settings.travel, tables.graph, demand.places, bases)
     table_s = np.c_[tables.from_stations_s(demand.places), _routed(work, bases, executor, monitor)]
     drive_s = travel_time_s(
@@ -74,44 +112,45 @@ def pose(
     reached = np.isfinite(np.c_[station_s[:, homes], candidate_s]).any(axis=1)
     if not reached.any():
         raise InputError("No road leads from any site to any call. Check the sites and the roads.")
-    notes = _notes(question, demand, candidates, bases, int(demand.calls[~reached].sum()), graph)
+    unreached = int(demand.calls[~reached].sum())
+    notes = _notes(demand, candidates, bases, unreached, graph, generated=not given)
     demand = replace(demand, places=demand.places[reached], calls=demand.calls[reached])
     station_s, candidate_s = station_s[reached], candidate_s[reached]
     # A place that no chosen station has a way to is left to mutual aid.
     aid_s = max(city.settings.rules.mutual_aid_s, drive_s[np.isfinite(drive_s)].max())
-    outside_s = np.full((len(station_s), int(question.model not in COVERING)), aid_s)
-    as_it_stands = Problem(
-        question.model,
+    outside_s = np.full((len(station_s), int(options.model not in COVERING)), aid_s)
+    as_it_stands = LocationProblem(
+        options.model,
         candidate_s,
         demand.calls,
         np.c_[station_s[:, homes], outside_s],
-        within=_within_s(question, demand),
-        busy_share=demand.busy_share if question.busy_share is None else question.busy_share,
+        within=_within_s(options, demand),
+        busy_share=demand.busy_share if options.busy_share is None else options.busy_share,
     )
     problem = replace(
         as_it_stands,
         cost=np.c_[station_s[:, free], candidate_s],
         standing=np.c_[station_s[:, [home for home in homes if home not in free]], outside_s],
-        count=question.count + len(free),
+        count=options.new_sites + len(free),
     )
     own = [
         Site(name=names[at], x=x, y=y)
         for at, (x, y) in zip(free, positions(city.stations)[free], strict=True)
     ]
-    return Posed(problem, as_it_stands, own + candidates, [names[at] for at in free], demand, notes)
+    return Formulation(
+        problem, as_it_stands, own + candidates, [names[at] for at in free], demand, notes
+    )
 
 
-def _free_stations(
-    city: City, question: SitingQuestion, vehicle: str, homes: list[int]
-) -> list[int]:
+def _free_stations(city: City, options: SitingOptions, vehicle: str, homes: list[int]) -> list[int]:
     names = city.station_names
-    named = {names.index(find_station(name, names)) for name in question.free}
+    named = {names.index(find_station(name, names)) for name in options.free}
     if others := [names[at] for at in sorted(named - set(homes))]:
         raise InputError(
             f"There is no {vehicle} at {listing(others)}, so to move it would change nothing in "
             "the model. Choose another station, or another vehicle."
         )
-    return sorted(set(homes) if question.free_all else named)
+    return sorted(set(homes) if options.free_all else named)
 
 
 def _named_apart(sites: Iterable[Site], stations: Sequence[str]) -> list[Site]:
@@ -145,11 +184,11 @@ def _routed(
     return np.hstack([parts[first] for first in jobs])
 
 
-def _within_s(question: SitingQuestion, demand: Demand) -> float:
-    if question.model not in COVERING:
+def _within_s(options: SitingOptions, demand: EarlierDemand) -> float:
+    if options.model not in COVERING:
         return math.inf
-    if question.within is not None:
-        return question.within
+    if options.within is not None:
+        return options.within
     if demand.time_to_drive_s < 1:
         raise InputError(
             "The goal leaves no time to drive once a call is processed and the crew has turned "
@@ -159,12 +198,13 @@ def _within_s(question: SitingQuestion, demand: Demand) -> float:
 
 
 def _notes(
-    question: SitingQuestion,
-    demand: Demand,
+    demand: EarlierDemand,
     candidates: list[Site],
     bases: Records,
     unreached: int,
     graph: RoadGraph | None,
+    *,
+    generated: bool,
 ) -> list[str]:
     notes = []
     if demand.cell_m:
@@ -172,7 +212,7 @@ def _notes(
             f"The model takes the calls in each square of {demand.cell_m:,.0f} m as one place. "
             "The simulation takes each call where it was."
         )
-    if not question.candidates:
+    if generated:
         where = "along the streets" if graph else "over the calls' area, which may include water"
         notes.append(
             f"The {count(len(candidates), 'site')} were generated {where}. Nothing is known of "
@@ -183,3 +223,68 @@ def _notes(
     if unreached:
         notes.append(f"The model leaves out {count(unreached, 'call')} that no site has a way to.")
     return notes
+
+
+def _earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) -> EarlierDemand:
+    city, world, vehicles = prepared.city, prepared.world, prepared.workload.vehicles
+    half = HoldoutSplit(city.calls).first_later_row
+    monitor.step("Simulating the earlier calls")
+    simulation = Simulation(world)
+    earlier = world.calls["log_row"] < half
+    simulation.advance(until_s=np.nextafter(world.calls["choose_s"][earlier].max(), np.inf))
+    rows = np.flatnonzero(earlier[world.needs["call"]])
+    vehicle = vehicle or vehicles[_oftenest_first(world.needs[rows], simulation.runs[rows])]
+    needed = [vehicles[index] for index in np.unique(world.needs["vehicle"][rows])]
+    if vehicle not in needed:
+        raise InputError(
+            f"No call in the earlier half needs '{vehicle}'. {did_you_mean(vehicle, needed)}"
+        )
+    rows = rows[world.needs["vehicle"][rows] == vehicles.index(vehicle)]
+    rows = rows[np.unique(world.needs["call"][rows], return_index=True)[1]]
+    needs, calls = world.needs[rows], world.calls[world.needs["call"][rows]]
+    goal_s, chosen_s = prepared.goal_s[calls["log_row"]], calls["choose_s"] - calls["received_s"]
+    sites, at_site = np.unique(calls["site"], return_counts=True)
+    chosen, weight, cell_m = _merged(prepared.tables.sites.xy[sites], at_site)
+    busy_s = simulation.state.units["busy_s"].copy()
+    return EarlierDemand(
+        vehicle=vehicle,
+        places=world.sites[sites[chosen]],
+        calls=weight,
+        cell_m=cell_m,
+        travel_scale=float(np.median(prepared.workload.stages["usual_scale"][rows])),
+        time_to_drive_s=float(np.median(longest_travel_s(goal_s, chosen_s, needs["turnout_s"]))),
+        busy_s=busy_s,
+        busy_share=_busy_share(prepared, vehicle, busy_s, city.calls.received_s[half - 1]),
+    )
+
+
+def _oftenest_first(needs: Records, runs: Records) -> int:
+    order = np.lexsort((runs["arrival_s"], runs["unit"] < 0, needs["call"]))
+    first = order[np.unique(needs["call"][order], return_index=True)[1]]
+    return int(np.bincount(needs["vehicle"][first]).argmax())
+
+
+def _busy_share(prepared: Prepared, vehicle: str, busy_s: Floats, until_s: float) -> float:
+    """Of the time that the log covers. A unit that is off duty cannot come, and counts as busy."""
+    own = [at for at, unit in enumerate(prepared.city.units) if vehicle in unit.vehicles]
+    covered_s = np.minimum(prepared.city.calls.covered_s, until_s)
+    whole_s = len(own) * np.diff(covered_s).sum()
+    off_s = sum(
+        np.diff(np.clip(prepared.off_duty_s[at].reshape(-1, 2), *stretch_s)).sum()
+        for at in own
+        for stretch_s in covered_s
+    )
+    return float(min((busy_s[own].sum() + off_s) / whole_s, _MOST_BUSY_SHARE)) if whole_s else 0.0
+
+
+def _merged(xy: Floats, calls: Ints) -> tuple[Ints, Floats, float]:
+    """Too many addresses are merged by squares, into the one nearest the middle of the calls."""
+    cell_m, cell = 0.0, np.arange(len(xy))
+    while cell.max() >= _MOST_PLACES:
+        cell_m = float(round(max(cell_m * _CELL_GROWTH, _SMALLEST_CELL_M), -1))
+        column, row = ((xy - xy.min(axis=0)) // cell_m).astype(np.int64).T
+        cell = np.unique(column * (row.max() + 1) + row, return_inverse=True)[1]
+    weight = np.bincount(cell, calls).astype(float)
+    middle = np.column_stack([np.bincount(cell, calls * axis) / weight for axis in xy.T])
+    order = np.lexsort((np.hypot(*(xy - middle[cell]).T), cell))
+    return order[np.unique(cell[order], return_index=True)[1]], weight, cell_m

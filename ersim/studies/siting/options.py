@@ -1,14 +1,20 @@
-"""What to ask of siting."""
+"""What can be asked of the siting study."""
 
-from typing import Annotated
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+import geopandas as gpd
+from pydantic import Field, field_validator, model_validator
 
+from ersim.errors import ANY_VALUE, InputError, OptionName
 from ersim.model.base import Name, Record
 from ersim.model.settings import Vehicle
-from ersim.solvers.location.problem import Model
+from ersim.solvers.location.problem import COVERING, LocationModel
+from ersim.studies.options import Option, ProposingOptions
 
-AIMS: dict[Model, str] = {
+AIMS: dict[LocationModel, str] = {
     "p-median": "Shortest mean drive",
     "max-cover": "Most calls in reach",
     "expected-cover": "Most in reach of a free unit",
@@ -18,31 +24,170 @@ AIMS: dict[Model, str] = {
 
 
 class Site(Record):
+    """A named place where a station could stand, in the city's CRS."""
+
     name: Name
     x: float
     y: float
 
 
-class Asking(Record):
-    """What can be asked of a cost matrix and of a city alike."""
+class SiteFrame(Record):
+    """The points of a GeoDataFrame, which are still in its own CRS."""
 
-    model: Model = "p-median"
-    count: Annotated[int, Field(ge=0)] = 1
-    """How many sites to add to those that stand. Set cover finds this out."""
-    within: Annotated[float, Field(ge=0)] | None = None
-    """The limit of cover: in a matrix's own units, or seconds of driving."""
-    busy_share: Annotated[float, Field(ge=0, lt=1)] | None = None
-    options: Annotated[int, Field(ge=1, le=10)] = 3
-    time_limit_s: Annotated[float, Field(ge=0)] = 120.0
+    crs: str
+    sites: tuple[Site, ...]
+
+    @classmethod
+    def of(cls, frame: gpd.GeoDataFrame) -> Self:
+        """Return a frame's points, named by its column `name` or else numbered."""
+        if frame.active_geometry_name is None or set(frame.geom_type) != {"Point"}:
+            raise ValueError("Give one or more rows, each with a point.")
+        if frame.crs is None:
+            raise ValueError("The points have no CRS. Give them one with set_crs.")
+        column = next((each for each in frame if str(each).casefold() == "name"), None)
+        names = frame[column].astype("string").fillna("") if column else [""] * len(frame)
+        rows = enumerate(zip(names, frame.geometry.x, frame.geometry.y, strict=True), start=1)
+        sites = (Site(name=name.strip() or f"Site {at}", x=x, y=y) for at, (name, x, y) in rows)
+        return cls(crs=frame.crs.to_string(), sites=tuple(sites))
 
 
-class SitingQuestion(Asking):
-    vehicle: Vehicle | None = None
-    """Only its calls and stations count. By default, the one that is most often first on scene."""
-    free: tuple[Name, ...] = ()
-    """The stations that may move."""
-    free_all: bool = False
-    candidates: tuple[Site, ...] = ()
-    """With none, sites are generated."""
-    move_units: bool = False
-    """A new station takes a unit from one that has two, and does not get a new one."""
+class SitingOptions(ProposingOptions):
+    """The location model, what it may choose among, and how long it may search."""
+
+    model: Annotated[LocationModel, Option("What counts as best.", label="Aim", choices=AIMS)] = (
+        "p-median"
+    )
+    within: Annotated[
+        Annotated[float, Field(ge=0)] | None,
+        Option(
+            "The limit of cover: a drive in seconds or mm:ss, without turnout, or a cost in a "
+            "matrix's own units. Default: what the goal leaves for driving.",
+            "X",
+            given_as=str,
+            label="Reach",
+            applies=lambda values: values["model"] in COVERING,
+        ),
+    ] = None
+    count: Annotated[
+        Annotated[int, Field(ge=0)] | None,
+        Option(
+            "How many sites to add to those open now. Default: 1, or 0 if any station may move.",
+            "N",
+            label="New stations",
+            unset="1, or 0 if any may move",
+            applies=lambda values: values["model"] != "set-cover",
+        ),
+    ] = None
+    move_units: Annotated[
+        bool,
+        Option(
+            "Staff each new station from a station that has two units, not with a new unit.",
+            label="Staff them by moving units",
+        ),
+    ] = False
+    free_all: Annotated[bool, Option("Every station may move.", label="Existing ones")] = False
+    free: Annotated[
+        tuple[Name, ...],
+        Option(
+            "A station that may move.",
+            "STATION",
+            label="May move",
+            names="station",
+            # The window's field gives None while every station stays.
+            applies=lambda values: values["free_all"] is False,
+        ),
+    ] = ()
+    vehicle: Annotated[
+        Vehicle | None,
+        Option(
+            "Only the calls that need this vehicle, and the stations that have it, count. "
+            "Default: the one most often first on scene.",
+            "NAME",
+            label="Vehicle",
+            unset="The one most often first",
+            names="vehicle",
+        ),
+    ] = None
+    candidates: Annotated[
+        tuple[Site, ...] | SiteFrame | Path,
+        Option(
+            "The sites to choose from: a file of points or, in Python, a GeoDataFrame. Default: "
+            "sites generated along the streets.",
+            "FILE",
+            given_as=Path,
+        ),
+    ] = ()
+    busy_share: Annotated[
+        Annotated[float, Field(ge=0, lt=1)] | None,
+        Option(
+            "For expected-cover: the share of the time that a unit is busy, under 1. Default: as "
+            "simulated.",
+            "SHARE",
+        ),
+    ] = None
+    options: Annotated[
+        int,
+        Field(ge=1, le=10),
+        Option("How many different answers to offer.", "N", label="Options", advanced=True),
+    ] = 3
+    time_limit: Annotated[
+        float,
+        Field(ge=0),
+        Option(
+            "After this many seconds the search gives its best so far, with the gap.",
+            "SECONDS",
+            label="Time limit",
+            advanced=True,
+            suffix=" s",
+        ),
+    ] = 120.0
+    save_option: Annotated[
+        Annotated[int, Field(ge=1)] | None,
+        Option("Which option to keep as a scenario. Default: the best in simulation.", "N"),
+    ] = None
+
+    @field_validator("within", mode="before")
+    @classmethod
+    def _read_limit(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        if match := re.fullmatch(r"([0-9]{1,6}):([0-5][0-9])", given.strip()):
+            return 60.0 * int(match[1]) + int(match[2])
+        try:
+            return float(given)
+        except ValueError:
+            raise InputError(
+                "Cannot read ",
+                OptionName("within", given),
+                ". Give seconds or mm:ss, as 240 or 4:00.",
+            ) from None
+
+    @field_validator("candidates", mode="before")
+    @classmethod
+    def _read_frame(cls, given: Any) -> Any:
+        if isinstance(given, gpd.GeoDataFrame):
+            return SiteFrame.of(given)
+        if not isinstance(given, str | Path | list | tuple | Mapping | SiteFrame):
+            raise ValueError("Give the name of a file, or a GeoDataFrame of points.")
+        return given
+
+    @model_validator(mode="after")
+    def _an_option_is_kept_under_a_name(self) -> Self:
+        if self.save_option and self.save_as is None:
+            needed = OptionName("save_as", ANY_VALUE)
+            raise InputError(OptionName("save_option"), " needs ", needed, ". Leave it out.")
+        return self
+
+    @property
+    def new_sites(self) -> int:
+        """How many sites to add to those open now. Set cover finds this out for itself."""
+        return int(not (self.free or self.free_all)) if self.count is None else self.count
+
+    def unused(self) -> list[str]:
+        """Return a warning for each option that was given but that the model does not use."""
+        unused = {
+            "count of sites": self.count is not None and self.model == "set-cover",
+            "limit of cover": self.within is not None and self.model not in COVERING,
+            "busy share": self.busy_share is not None and self.model != "expected-cover",
+        }
+        return [f"{self.model} does not use the {what}." for what, so in unused.items() if so]

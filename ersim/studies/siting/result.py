@@ -1,22 +1,73 @@
-"""What siting found."""
+"""What siting found: its figures, and their sentences, tables and layers."""
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
-import pandas as pd
+import shapely
 
-from ersim._support.arrays import Floats, Ints
+from ersim._support.arrays import Floats
+from ersim._support.formatting import clock, count, listing, percent
+from ersim._support.table import (
+    CLOCK,
+    COUNT,
+    PERCENT,
+    Cell,
+    Column,
+    Columns,
+    Entry,
+    Format,
+    Table,
+    written_as,
+)
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Comparison
+from ersim.evaluation.measures import DECIDING_MEASURE, FIRST_MEAN, LATE_SHARE, MEASURES
+from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns
 from ersim.importing.crs import DEGREES, transform
+from ersim.mapping.layer import Layer
 from ersim.model.scenario import Scenario
-from ersim.solvers.location.problem import COVERING, Model, Problem, Solution
+from ersim.solvers.location.problem import (
+    COVERING,
+    LocationModel,
+    LocationProblem,
+    LocationSolution,
+)
+from ersim.studies.result import Proposal, Result
+from ersim.studies.siting.candidates import site_positions
+from ersim.studies.siting.construction import Construction
 from ersim.studies.siting.options import Site
+
+GAINS = "gains"
+"""The name of the table, and of the layer, of the gain at each candidate, greatest first."""
+OPTION_SITES = "option-sites"
+"""The name of the layer of each option's sites."""
+GAP = Format("share", lambda share: f"{math.ceil(share * 1e4) / 100:g}%")
+"""Rounded up, so that it never claims too much."""
+
+_OPTIONS = "options"
+_COMPARED = (FIRST_MEAN, LATE_SHARE, DECIDING_MEASURE)
+_SITES_LISTED = 4
+_GAINS_PRINTED = 5
+# A mean has tenths of a second, since options differ by little.
+_OBJECTIVES: dict[LocationModel, Column] = {
+    "p-median": Column("Mean drive", written_as("{:.1f} s", "s"), key="mean_drive_s"),
+    "max-cover": Column("Calls within {}", PERCENT, key="covered_share"),
+    "expected-cover": Column("Calls with a free unit within {}", PERCENT, key="covered_share"),
+    "p-center": Column("Longest drive", CLOCK, key="longest_drive_s"),
+    "set-cover": Column("Sites needed to reach all within {}", COUNT, key="sites_needed"),
+}
 
 
 class UncoverableError(InputError):
-    """No set cover exists. `least_within` would work; it is infinite if no limit would."""
+    """No set cover exists. `least_within` would work; it is infinite if no limit would.
+
+    In a city, `xy` are the places that are out of reach.
+    """
 
     def __init__(self, message: str, least_within: float, xy: Floats | None = None) -> None:
         super().__init__(message)
@@ -24,18 +75,21 @@ class UncoverableError(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class Ranking:
+class RankedSolutions:
     """The answers to a location problem, the best first."""
 
-    problem: Problem
+    problem: LocationProblem
     names: list[str]
-    solutions: list[Solution]
+    """Of the problem's sites."""
+    solutions: list[LocationSolution]
     notes: list[str]
 
-    def sites_of(self, solution: Solution) -> list[str]:
+    def sites_of(self, solution: LocationSolution) -> list[str]:
+        """Return the names of a solution's sites."""
         return [self.names[site] for site in solution.sites]
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ersim site` that a matrix and a project share."""
         problem = self.problem
         options = [
             {"sites": self.sites_of(each), "objective": each.objective, "gap_share": each.gap_share}
@@ -54,62 +108,86 @@ class Ranking:
 
 
 @dataclass(frozen=True, eq=False)
-class GainMap:
+class CandidateGains:
     """What one more station would gain at each candidate, with every other where it is now."""
 
-    model: Model
+    model: LocationModel
     sites: list[Site]
     gain: Floats
     """Seconds off the mean or the longest drive, or the share of calls brought within reach."""
+    crs: str
 
-    @property
-    def xy(self) -> Floats:
-        return np.reshape([(site.x, site.y) for site in self.sites], (-1, 2))
+    @cached_property
+    def layer(self) -> Layer:
+        """The candidates, the greatest gain first."""
+        column, order = self._column(), np.argsort(-self.gain, kind="stable")
+        assert column.format is not None
+        sites = [self.sites[at] for at in order]
+        columns = {"site": [site.name for site in sites], column.key: self.gain[order]}
+        return Layer(
+            f"One more station: {column.label.lower()}",
+            gpd.GeoDataFrame(columns, geometry=_points(sites), crs=self.crs),
+            {column.key: column.format.unit},
+            shade_by=column.key,
+        )
 
-    @property
-    def best_first(self) -> Ints:
-        return np.argsort(-self.gain, kind="stable")
+    def table(self) -> Table:
+        """Return the same as `layer`, row for row."""
+        rows = zip(self.layer.features["site"], self.layer.values, strict=True)
+        title = "One more station, in the model on the earlier calls"
+        return Table(title, ["Site", self._column()], rows)
 
-    def table(self, crs: str) -> pd.DataFrame:
-        longitude, latitude = transform(self.xy, crs, DEGREES).round(6).T
-        key = "gain_share" if self.model in COVERING else "gain_s"
-        columns = {"longitude": longitude, "latitude": latitude, key: self.gain.round(6)}
-        table = pd.DataFrame({"site": [site.name for site in self.sites], **columns})
-        return table.iloc[self.best_first]
+    def _column(self) -> Column:
+        if self.model in COVERING:
+            points = Format("share", lambda gain: f"{100 * gain:.2g} pts")
+            return Column("More calls within reach", points, key="gain_share")
+        label = "Off the mean drive" if self.model == "p-median" else "Off the longest drive"
+        return Column(label, written_as("{:.3g} s", "s"), key="gain_s")
 
 
 @dataclass(frozen=True, eq=False)
-class Glimpse:
-    """The search so far."""
+class IncumbentSites:
+    """The best sites so far, which the study's progress carries."""
 
-    gains: GainMap
-    problem: Problem
-    solution: Solution
+    gains: CandidateGains
+    problem: LocationProblem
+    solution: LocationSolution
     sites: list[Site]
+
+    def describe(self) -> str:
+        """Return their objective, and how near the best it is."""
+        name, figure = (
+            _objective_name(self.problem),
+            _objective_cell(self.problem, self.solution.objective),
+        )
+        return f"{name}, so far: {figure.text}. {proof(self.solution)}"
 
 
 @dataclass(frozen=True, eq=False)
-class Option:
+class SiteOption:
+    """One choice of sites, what it takes to build, and how it did in simulation."""
+
     sites: list[Site]
-    changes: tuple[str, ...]
-    new_units: int
+    construction: Construction
     scenario: Scenario
-    earlier_reward: float | None = None
-    held_out: Comparison | None = None
+    earlier_reward: float | None
+    held_out: Comparison | None
     """None if it was not simulated."""
-    growth: dict[str, Comparison] = field(default_factory=dict)
+    growth: dict[str, Comparison]
+    """On the later calls, by the name of each scenario with growth."""
 
 
 @dataclass(frozen=True, eq=False)
-class SitingStudy:
-    ranking: Ranking
-    options: list[Option]
+class Siting:
+    """The options that siting offers a city, in the location model's order."""
+
+    ranking: RankedSolutions
+    options: list[SiteOption]
     """One for each of the ranking's solutions."""
     vehicle: str
     current: float
     """The objective as things stand. Infinite for a set cover that they do not give."""
-    gains: GainMap
-    crs: str
+    gains: CandidateGains
 
     @property
     def chosen(self) -> int:
@@ -118,15 +196,160 @@ class SitingStudy:
         return int(np.argmax(rewards)) if len(rewards) == len(self.options) else 0
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ersim site`."""
         figures = self.ranking.as_dict()
         for listed, option in zip(figures["options"], self.options, strict=True):
-            xy = np.reshape([(site.x, site.y) for site in option.sites], (-1, 2))
+            xy = site_positions(option.sites)
             listed |= {
-                "positions": transform(xy, self.crs, DEGREES).round(6).tolist(),
-                "changes": list(option.changes),
-                "new_units": option.new_units,
+                "positions": transform(xy, self.gains.crs, DEGREES).round(6).tolist(),
+                "changes": list(option.construction.changes),
+                "new_units": option.construction.new_units,
                 "earlier_reward": option.earlier_reward,
                 "held_out": option.held_out and option.held_out.model_dump(),
                 "growth": {name: each.model_dump() for name, each in option.growth.items()},
             }
         return figures | {"vehicle": self.vehicle, "chosen": self.chosen + 1}
+
+    def result(self, shown: int) -> Result:
+        """Return this as a study's result, whose headline is about the option at `shown`."""
+        proposals = [
+            Proposal(
+                label=f"Option {at + 1}",
+                scenario=option.scenario,
+                changes=option.construction.changes,
+                headline=self._simulation_summary(at),
+                recommended=self._is_recommended(at),
+                rows={_OPTIONS: at},
+            )
+            for at, option in enumerate(self.options)
+        ]
+        return Result(
+            headline=proposals[shown].headline,
+            figures=self.as_dict(),
+            details=[self._model_summary()],
+            tables={
+                _OPTIONS: self._option_table(),
+                "changes": self._change_table(),
+                "after-growth": self._growth_table(),
+                GAINS: self.gains.table(),
+            },
+            rows_printed={GAINS: _GAINS_PRINTED},
+            layers={GAINS: self.gains.layer, OPTION_SITES: self._site_layer()},
+            proposals=proposals,
+            chosen=shown,
+            notes=[*self.ranking.notes, CLOCK_NOTE],
+            working=self,
+        )
+
+    def _is_recommended(self, at: int) -> bool:
+        """Nothing is recommended that the later calls did not bear out."""
+        later = self.options[at].held_out
+        return at == self.chosen and later is not None and later.verdict == "better"
+
+    def _model_summary(self) -> str:
+        problem, best = self.ranking.problem, self.ranking.solutions[0]
+        now, then = (_objective_cell(problem, each).text for each in (self.current, best.objective))
+        change = then if problem.model == "set-cover" else f"from {now} to {then}"
+        calls = f"{count(int(problem.weight.sum()), 'earlier call')} needing '{self.vehicle}'"
+        if problem.model == "expected-cover":
+            calls += f" with units busy {problem.busy_share:.0%} of the time"
+        return f"{_objective_name(problem)}, for the {calls}: {change} with option 1. {proof(best)}"
+
+    def _simulation_summary(self, at: int) -> str:
+        construction, later = self.options[at].construction, self.options[at].held_out
+        if not construction.changes:
+            return f"Option {at + 1} leaves every station where it is."
+        if later is None:
+            return f"Option {at + 1} was not simulated."
+        chosen = at == self.chosen and len(self.options) > 1
+        lead = "does best when the earlier calls are simulated" if chosen else "was simulated"
+        mean, late = later.differences[FIRST_MEAN], later.differences[LATE_SHARE]
+        text = (
+            f"Option {at + 1} {lead}. On the {count(later.after.calls, 'later call')}, mean first "
+            f"response changes by {mean.show(MEASURES[FIRST_MEAN])}: {mean.verdict}. Late calls go "
+            f"from {percent(later.before.late_share)} to {percent(later.after.late_share)}: "
+            f"{late.verdict}."
+        )
+        if construction.new_units:
+            text += f" That includes the gain from {count(construction.new_units, 'more unit')}."
+        return text
+
+    def _option_table(self) -> Table:
+        problem = self.ranking.problem
+        objective = Column(_objective_name(problem), key=_OBJECTIVES[problem.model].key)
+        columns: Columns = ["Option", "Sites", objective, Column("Gap", GAP), "Verdict"]
+        rows: list[list[Entry]] = [
+            [
+                COUNT(at + 1).shown_as(f"{at + 1}{' (recommended)' * self._is_recommended(at)}"),
+                listing(self.ranking.sites_of(solution), most=_SITES_LISTED) or "None",
+                _objective_cell(problem, solution.objective),
+                solution.gap_share,
+                *_simulated_change(self.options[at].held_out),
+            ]
+            for at, solution in enumerate(self.ranking.solutions)
+        ]
+        title = "The model on the earlier calls, and the simulated change on the later calls"
+        return Table(title, [*columns, *change_columns(_COMPARED)], rows)
+
+    def _change_table(self) -> Table:
+        rows = (
+            (number, change)
+            for number, option in enumerate(self.options, start=1)
+            for change in option.construction.changes or ["Change nothing."]
+        )
+        return Table("What each option changes", [Column("Option", COUNT), "Change"], rows)
+
+    def _growth_table(self) -> Table:
+        rows: list[list[Entry]] = [
+            [name, number, *_simulated_change(option.growth.get(name))]
+            for name in dict.fromkeys(name for option in self.options for name in option.growth)
+            for number, option in enumerate(self.options, start=1)
+        ]
+        columns: Columns = [
+            "Growth",
+            Column("Option", COUNT),
+            "Verdict",
+            *change_columns(_COMPARED),
+        ]
+        return Table("The simulated change after growth, on the later calls", columns, rows)
+
+    def _site_layer(self) -> Layer:
+        numbers = [at for at, each in enumerate(self.options, start=1) for _ in each.sites]
+        sites = [site for each in self.options for site in each.sites]
+        columns = {
+            "option": numbers,
+            "site": [site.name for site in sites],
+            "label": [f"Option {number}" for number in numbers],
+        }
+        features = gpd.GeoDataFrame(columns, geometry=_points(sites), crs=self.gains.crs)
+        return Layer("The options' sites", features, {"option": "count"}, label_by="label")
+
+
+def proof(solution: LocationSolution) -> str:
+    """Return a sentence on how near a solution is to the best possible."""
+    if not solution.gap_share:
+        return "No choice among these sites is better in the model."
+    return f"It is within {GAP.show(solution.gap_share)} of the best possible among these sites."
+
+
+def _objective_name(problem: LocationProblem) -> str:
+    return _OBJECTIVES[problem.model].label.format(clock(problem.within))
+
+
+def _objective_cell(problem: LocationProblem, objective: float) -> Cell:
+    """A city's objective, where a total over its calls is given for one call."""
+    written = _OBJECTIVES[problem.model].format
+    assert written is not None
+    is_total = problem.model not in ("p-center", "set-cover")
+    return written(objective / problem.weight.sum() if is_total else objective)
+
+
+def _simulated_change(comparison: Comparison | None) -> Sequence[Entry]:
+    if comparison is None:
+        return [None] * (len(_COMPARED) + 1)
+    changes = comparison.differences
+    return [changes[DECIDING_MEASURE].verdict_cell(), *change_cells(changes, _COMPARED)]
+
+
+def _points(sites: Sequence[Site]) -> Any:
+    return shapely.points(site_positions(sites))

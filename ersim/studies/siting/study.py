@@ -1,206 +1,246 @@
-"""Where should the next station go? Asked of a city, or of a cost matrix."""
+"""The siting study: where should the next station go?"""
 
 import math
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ersim._support.formatting import clock, count, did_you_mean, listing
+from ersim._support.formatting import clock, count, listing
+from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.evaluation.comparison import Baseline, Comparison
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.outcomes import simulate
 from ersim.importing.crs import DEGREES, transform
 from ersim.model.city import City
-from ersim.model.scenario import TODAY, Scenario
+from ersim.model.edits import AddRoad
+from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
+from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
-from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
-from ersim.solvers.location import solve as solving
+from ersim.prepare.growth import growths_of
+from ersim.prepare.world import Prepared, prepare
 from ersim.solvers.location.losses import NO_SITES
-from ersim.solvers.location.problem import COVERING, Effort, Problem, Solution
-from ersim.studies.siting.building import Works, built, works_for
-from ersim.studies.siting.checking import Check, Checker, grown_from
-from ersim.studies.siting.formulation import Posed, pose
-from ersim.studies.siting.matrix import Matrix
-from ersim.studies.siting.options import Asking, SitingQuestion
+from ersim.solvers.location.problem import LocationProblem, LocationSolution, SearchLimits
+from ersim.solvers.location.solve import OutOfReachError, alternatives, site_gains, solve
+from ersim.studies.base import Context, Exercise, Study
+from ersim.studies.result import Result
+from ersim.studies.siting.candidates import given_candidates
+from ersim.studies.siting.construction import Construction, construction_for, scenario_with
+from ersim.studies.siting.formulation import Formulation, formulate
+from ersim.studies.siting.options import Site, SitingOptions
 from ersim.studies.siting.result import (
-    GainMap,
-    Glimpse,
-    Option,
-    Ranking,
-    SitingStudy,
+    CandidateGains,
+    IncumbentSites,
+    RankedSolutions,
+    SiteOption,
+    Siting,
     UncoverableError,
 )
 
-_STAGE = "Choosing sites"
-_ASSUMED_BUSY_SHARE = 0.3
-_PLACES_LISTED = 200
 _ADDRESSES_LISTED = 6
+_PART_OF_GROWTH = (AddGrowth, GrowCitywide, SetYear, AddRoad)
 
 
-def site_on_matrix(
-    matrix: Matrix, asking: Asking, fixed: Sequence[str] = (), monitor: Monitor | None = None
-) -> Ranking:
-    """`fixed` sites are open already. They are not counted, nor listed in the answer."""
-    for name in (name for name in fixed if name not in matrix.sites):
-        raise InputError(f"The matrix has no site '{name}'. {did_you_mean(name, matrix.sites)}")
-    if asking.model in COVERING and asking.within is None:
-        raise InputError(f"{asking.model} needs a limit. Give --within, in the units of the costs.")
-    stands = np.array([name in fixed for name in matrix.sites])
-    if stands.all() or not (asking.count or fixed or asking.model == "set-cover"):
-        raise InputError("There is nothing to choose. Ask for a site, and leave one unfixed.")
-    problem = Problem(
-        asking.model,
-        matrix.cost[:, ~stands],
-        matrix.weight,
-        matrix.cost[:, stands],
-        asking.count,
-        math.inf if asking.within is None else asking.within,
-        _ASSUMED_BUSY_SHARE if asking.busy_share is None else asking.busy_share,
-    )
-    notes = []
-    if asking.model == "expected-cover" and asking.busy_share is None:
-        notes.append(f"Units are taken to be busy {problem.busy_share:.0%} of the time.")
-    names = [name for name in matrix.sites if name not in fixed]
-    try:
-        return _ranking(problem, names, asking, notes, monitor or Monitor(), lambda _: None)
-    except solving.OutOfReachError as error:
-        # A p-median has only the places that have weight.
-        rows = np.flatnonzero((matrix.weight > 0) | (asking.model != "p-median"))[error.places]
-        raise _uncoverable_points([matrix.places[row] for row in rows], error, problem) from None
+class SitingStudy(Study[SitingOptions]):
+    """Chooses sites by a location model on the earlier calls, and simulates the best options.
 
-
-def site_stations(
-    city: City,
-    question: SitingQuestion | None = None,
-    start: Scenario = TODAY,
-    *,
-    scenarios: Sequence[Scenario] = (),
-    seed: int = DEFAULT_SEED,
-    cache: Cache | None = None,
-    executor: Executor | None = None,
-    monitor: Monitor | None = None,
-) -> SitingStudy:
-    """Choose on the earlier half of the log, and report on the later half.
-
-    The options are also tried under the growth of each of the `scenarios` that has any. Progress
-    carries a `Glimpse`. A cancel gives the best sites so far, without the simulations still to run.
+    They are also tried under the growth of each of the project's scenarios that has any. Progress
+    carries `IncumbentSites`. A cancel gives the best so far, without the simulations still to run.
     """
-    question, cache, monitor = question or SitingQuestion(), cache or Cache(), monitor or Monitor()
-    current = prepare(city, start, seed=seed, cache=cache, monitor=monitor)
-    if len(received_s := current.city.calls.received_s) < 2:
-        raise InputError("Siting needs calls to learn from and calls to test on. Import more.")
-    posed = pose(current, question, executor, monitor)
-    gains = _gain_map(posed)
 
-    def glimpse(best: Solution) -> Glimpse:
-        return Glimpse(gains, posed.problem, best, [posed.sites[at] for at in best.sites])
+    name = "site"
+    title = "Site a station"
+    intro = "Chooses sites on the earlier half of the calls, and tests them by simulating the rest."
+    verb = "Find sites"
+    icon = "home-map-marker"
+    options_type = SitingOptions
+    exercises = (Exercise("cards", {"free_all": True, "options": 1}),)
 
-    names = [site.name for site in posed.sites]
-    try:
-        ranking = _ranking(posed.problem, names, question, posed.notes, monitor, glimpse)
-    except solving.OutOfReachError as error:
-        raise _uncoverable_calls(current, posed, error) from None
-    works = [
-        works_for(current.city, posed, each.sites, move_units=question.move_units)
-        for each in ranking.solutions
-    ]
-    bases = [start, *grown_from(start, scenarios)]
-    checker = Checker(city, bases, works, received_s[(len(received_s) + 1) // 2], seed, cache)
-    checks = checker.check_all(executor, monitor)
-    options = [
-        _option(at, glimpse(solution), checker, checks)
-        for at, solution in enumerate(ranking.solutions)
-    ]
-    notes = [
-        f"Not simulated. {each}" for _, each in sorted(checks.items()) if isinstance(each, str)
-    ]
-    if len(checks) < len(bases) * len(works):
-        notes.append("It was stopped before every option had been simulated.")
-    if current.city.origin.roster != "stated":
-        notes.append("The units' stations were guessed, not stated. Check them before building.")
-    return SitingStudy(
-        replace(ranking, notes=[*ranking.notes, *dict.fromkeys(notes)]),
-        options,
-        posed.demand.vehicle,
-        posed.as_it_stands.objective(NO_SITES),
-        gains,
-        city.crs,
-    )
+    def answer(self, context: Context, options: SitingOptions) -> Result:
+        city, start, monitor = context.city, context.scenario, context.monitor
+        given, assumed = given_candidates(options.candidates, city, monitor)
+        current = prepare(city, start, seed=context.seed, cache=context.cache, monitor=monitor)
+        if len(current.city.calls) < 2:
+            raise InputError("Siting needs calls to learn from and calls to test on. Import more.")
+        formulation = formulate(current, options, given, context.executor, monitor)
+        grown = _grown_from(start, context.project.scenarios)
+        siting = _site_stations(context, options, current, formulation, grown)
+        if (number := options.save_option or siting.chosen + 1) > len(siting.options):
+            raise InputError(f"There is no option {number}. Choose up to {len(siting.options)}.")
+        names = {each.name for each in grown}
+        return replace(
+            siting.result(number - 1),
+            warnings=[*options.unused(), *(note.text for note in assumed)],
+            other_scenarios=[each for each in context.project.scenarios if each.name in names],
+        )
 
 
-def _ranking(
-    problem: Problem,
+STUDY = SitingStudy()
+
+
+def rank_solutions(
+    problem: LocationProblem,
     names: list[str],
-    asking: Asking,
+    options: SitingOptions,
     notes: list[str],
     monitor: Monitor,
-    glimpse: Callable[[Solution], object],
-) -> Ranking:
-    effort = Effort(monitor, time.monotonic() + asking.time_limit_s)
-    best = solving.solve(
-        problem, effort, lambda each: monitor.report(_STAGE, partial=glimpse(each))
+    incumbent: Callable[[LocationSolution], object] = lambda _: None,
+) -> RankedSolutions:
+    """Solve a problem within the time limit, and find other answers that differ from the best.
+
+    Progress carries what `incumbent` makes of each solution that is the best so far.
+    """
+    limits = SearchLimits(monitor, time.monotonic() + options.time_limit)
+    best = solve(
+        problem, limits, lambda each: monitor.report("Choosing sites", partial=incumbent(each))
     )
-    monitor.report("Looking for other options", partial=glimpse(best))
-    solutions = solving.options(problem, best, asking.options, effort)
+    monitor.report("Looking for other options", partial=incumbent(best))
+    solutions = alternatives(problem, best, options.options, limits)
     if solutions[0].gap_share:
         cause = "was stopped" if monitor.cancelled else "ended, at its time limit,"
         notes = [*notes, f"The search {cause} before it had proved its answer the best."]
-    return Ranking(problem, names, solutions, notes)
+    return RankedSolutions(problem, names, solutions, notes)
 
 
-def _gain_map(posed: Posed) -> GainMap:
-    problem = posed.as_it_stands
-    calls = 1.0 if problem.model == "p-center" else problem.weight.sum()
-    return GainMap(problem.model, posed.candidates, solving.gains(problem) / calls)
+def _site_stations(
+    context: Context,
+    options: SitingOptions,
+    current: Prepared,
+    formulation: Formulation,
+    grown: Sequence[Scenario],
+) -> Siting:
+    problem, monitor = formulation.problem, context.monitor
+    gains = _candidate_gains(formulation, context.city.crs)
 
+    def incumbent(best: LocationSolution) -> IncumbentSites:
+        return IncumbentSites(gains, problem, best, [formulation.sites[at] for at in best.sites])
 
-def _option(
-    at: int, found: Glimpse, checker: Checker, checks: dict[tuple[int, int], Check | str]
-) -> Option:
-    works, (start, *grown) = checker.works[at], checker.bases
-    scenario = built(checker.city, start, works, checker.cache)
-    growth = {
-        base.name: check.later
-        for number, base in enumerate(grown, start=1)
-        if isinstance(check := checks.get((number, at)), Check)
-    }
-    scenario = scenario.renamed(_name(start, works, found, at))
-    option = Option(found.sites, works.changes, works.new_units, scenario, growth=growth)
-    if not isinstance(own := checks.get((0, at)), Check):
-        return option
-    return replace(option, earlier_reward=own.earlier_reward, held_out=own.later)
-
-
-def _name(start: Scenario, works: Works, found: Glimpse, at: int) -> str:
-    is_one = len(found.sites) == len(works.changes) == 1
-    name = f"Station at {found.sites[0].name}" if is_one else f"Siting option {at + 1}"
-    return f"{start.name}: {name}" if start.edits else name
-
-
-def _uncoverable_points(
-    names: list[str], error: solving.OutOfReachError, problem: Problem
-) -> UncoverableError:
-    if math.isinf(least := float(error.costs[0])):
-        names = names[: np.isinf(error.costs).sum()]
-        return UncoverableError(
-            f"No site has a way to {listing(names, most=_PLACES_LISTED)}, at any limit. Give the "
-            "missing costs, take those points out, or use max-cover.",
-            least,
-        )
-    return UncoverableError(
-        f"No site is within {problem.within:.12g} of {count(len(names), 'demand point')}: "
-        f"{listing(names, most=_PLACES_LISTED)}. The smallest limit that would work is "
-        f"{np.format_float_positional(least, trim='-')}. Raise the limit, or use max-cover.",
-        least,
+    names = [site.name for site in formulation.sites]
+    try:
+        ranking = rank_solutions(problem, names, options, formulation.notes, monitor, incumbent)
+    except OutOfReachError as error:
+        raise _uncoverable_calls(current, formulation, error) from None
+    constructions = [
+        construction_for(current.city, formulation, each.sites, move_units=options.move_units)
+        for each in ranking.solutions
+    ]
+    bases, later_from_s = [context.scenario, *grown], HoldoutSplit(current.city.calls).later_from_s
+    evaluator = _OptionEvaluator(
+        context.city, bases, constructions, later_from_s, context.seed, context.cache
+    )
+    runs = evaluator.simulate_all(context.executor, monitor)
+    notes = [f"Not simulated. {each}" for _, each in sorted(runs.items()) if isinstance(each, str)]
+    if len(runs) < len(bases) * len(constructions):
+        notes.append("It was stopped before every option had been simulated.")
+    if current.city.origin.roster != "stated":
+        notes.append("The units' stations were guessed, not stated. Check them before building.")
+    return Siting(
+        replace(ranking, notes=[*ranking.notes, *dict.fromkeys(notes)]),
+        [
+            evaluator.option(at, incumbent(each).sites, runs)
+            for at, each in enumerate(ranking.solutions)
+        ],
+        formulation.demand.vehicle,
+        formulation.as_it_stands.objective(NO_SITES),
+        gains,
     )
 
 
+@dataclass(frozen=True)
+class _OptionRun:
+    earlier_reward: float
+    later: Comparison
+
+
+_OptionRuns = dict[tuple[int, ...], _OptionRun | str]
+"""By the places of the base scenario and the option: a run, or the reason why there is none."""
+
+
+@dataclass(frozen=True, eq=False)
+class _OptionEvaluator:
+    """All that a worker needs to simulate any option, as things stand or after growth."""
+
+    city: City
+    bases: Sequence[Scenario]
+    """The scenario that the study starts from, and then that with each growth."""
+    constructions: Sequence[Construction]
+    later_from_s: float
+    seed: int
+    cache: Cache
+
+    def simulate_all(self, executor: Executor, monitor: Monitor) -> _OptionRuns:
+        """Simulate every option on every base. A cancel leaves some out."""
+        jobs = list(np.ndindex(len(self.bases), len(self.constructions)))
+        runs: _OptionRuns = {}
+        monitor.report("Simulating the options", 0, len(jobs))
+        work = partial(self._simulate, monitor.silent())
+        for job, run in as_finished(work, jobs, executor, monitor):
+            runs[job] = run
+            monitor.report("Simulating the options", len(runs), len(jobs))
+        return runs
+
+    def option(self, at: int, sites: list[Site], runs: _OptionRuns) -> SiteOption:
+        """Return one option, with whichever of its runs were made."""
+        construction, (start, *grown) = self.constructions[at], self.bases
+        is_one = len(sites) == len(construction.changes) == 1
+        name = f"Station at {sites[0].name}" if is_one else f"Siting option {at + 1}"
+        scenario = scenario_with(self.city, start, construction, self.cache)
+        scenario = scenario.renamed(f"{start.name}: {name}" if start.edits else name)
+        growth = {
+            base.name: run.later
+            for number, base in enumerate(grown, start=1)
+            if isinstance(run := runs.get((number, at)), _OptionRun)
+        }
+        if not isinstance(own := runs.get((0, at)), _OptionRun):
+            return SiteOption(sites, construction, scenario, None, None, growth)
+        return SiteOption(sites, construction, scenario, own.earlier_reward, own.later, growth)
+
+    def _simulate(self, monitor: Monitor, job: tuple[int, ...]) -> _OptionRun | str:
+        base, construction = self.bases[job[0]], self.constructions[job[1]]
+        try:
+            before, after = (
+                simulate(self.city, each, seed=self.seed, cache=self.cache, monitor=monitor)
+                for each in (base, scenario_with(self.city, base, construction, self.cache))
+            )
+        except InputError as error:
+            return str(error)
+        first = HoldoutSplit(before.city.calls).first_row_from(self.later_from_s)
+        baseline = Baseline.of(before, np.arange(first, len(before.calls)))
+        return _OptionRun(
+            float(after.calls["reward"][:first].mean()), baseline.compare(after.calls)
+        )
+
+
+def _candidate_gains(formulation: Formulation, crs: str) -> CandidateGains:
+    problem = formulation.as_it_stands
+    calls = 1.0 if problem.model == "p-center" else problem.weight.sum()
+    return CandidateGains(problem.model, formulation.candidates, site_gains(problem) / calls, crs)
+
+
+def _grown_from(start: Scenario, scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """`start` with the calls and new roads of each scenario that has growth which it lacks."""
+    grown: dict[str, Scenario] = {}
+    for scenario in scenarios:
+        growth = [
+            edit
+            for edit in scenario.edits
+            if isinstance(edit, _PART_OF_GROWTH) and edit not in start.edits
+        ]
+        if growths_of(growth):
+            each = Scenario(name=scenario.name, edits=(*start.edits, *growth))
+            grown.setdefault(each.model_dump_json(exclude={"name"}), each)
+    return list(grown.values())
+
+
 def _uncoverable_calls(
-    current: Prepared, posed: Posed, error: solving.OutOfReachError
+    current: Prepared, formulation: Formulation, error: OutOfReachError
 ) -> UncoverableError:
-    demand, graph = posed.demand, current.tables.graph
+    demand, graph = formulation.demand, current.tables.graph
     xy, least_s = demand.xy[error.places], math.ceil(error.costs[0])
     edges = demand.places["edge"][error.places]
     streets = [""] * len(xy) if graph is None else graph.roads.name[edges]
@@ -211,7 +251,7 @@ def _uncoverable_calls(
         )
     ]
     return UncoverableError(
-        f"No site is within {clock(posed.problem.within)} of {count(len(xy), 'place')}, with "
+        f"No site is within {clock(formulation.problem.within)} of {count(len(xy), 'place')}, with "
         f"{count(int(demand.calls[error.places].sum()), 'earlier call')}: "
         f"{listing(places, most=_ADDRESSES_LISTED)}. The smallest limit that would work is "
         f"{clock(least_s)} ({least_s} s). Raise the limit, add sites, or cover the most calls.",

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 import shapely
+from ersim.studies.optimize.watching import Glimpsing
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QTextDocumentFragment
 from PySide6.QtTest import QTest
@@ -10,7 +11,6 @@ from PySide6.QtTest import QTest
 from ersim.model.growth import AddGrowth, StatedCalls
 from ersim.model.settings import Reward
 from ersim.project.contents import Project
-from ersim.studies.optimize.watching import Glimpsing
 from ersim_app.optimize.constraints import ConstraintsDialog
 from tests.app.driving import LEFT, add_edit, click, click_row, pick, settle, wait_until
 from tests.optimizing import BY_CARDS, misplaced, strips

@@ -2,9 +2,10 @@ import threading
 
 import pytest
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QTextDocumentFragment
 from PySide6.QtTest import QTest
 
-from ersim.solvers.location import solve as solving
+from ersim.studies.siting import study
 from ersim.studies.siting.options import AIMS, Site
 from tests.app.driving import (
     ODD_NAME,
@@ -26,22 +27,29 @@ def panel(workspace):
 
 
 def find(panel, window):
-    click(panel.runner.button)
+    click(panel.run_button)
     settle(window)
+
+
+def changes(panel):
+    """As the planner reads them, without the first one's number."""
+    return (
+        QTextDocumentFragment.fromHtml(panel.changes.text()).toPlainText().partition(".")[2].strip()
+    )
 
 
 def test_the_best_site_is_mapped_previewed_and_kept(window, workspace, panel):
     bare = workspace.map.grab().toImage()
     find(panel, window)
-    assert "Long Street), with a new engine" in panel.changes.text()
-    assert "-66.7 s" in panel.finding.text()
+    assert "Long Street), with a new engine" in changes(panel)
+    assert "-66.7 s" in panel.headline.text()
     assert workspace.map.grab().toImage() != bare
     click(panel.show_button)
     settle(window)
     assert workspace.document.shown_city.stations[-1].x == 2000
     click(panel.keep_button)
     settle(window)
-    assert workspace.document.selected.edits == panel.study.options[0].scenario.edits
+    assert workspace.document.selected.edits == panel.result.proposals[0].scenario.edits
     assert not panel.keep_button.isEnabled()
 
 
@@ -54,11 +62,11 @@ def test_the_maps_colours_give_way_to_the_gains_and_come_back(window, workspace,
 
 
 def test_a_limit_that_is_no_time_is_refused(window, panel):
-    pick(panel.form.aim, AIMS["max-cover"])
-    QTest.keyClicks(panel.form.within, "4")
+    pick(panel.form["model"], AIMS["max-cover"])
+    QTest.keyClicks(panel.form["within"], "4")
     find(panel, window)
-    assert "Write minutes and seconds" in panel.runner.fault.text()
-    assert panel.study is None
+    assert "Write minutes and seconds" in panel.notice.text()
+    assert panel.result is None
 
 
 def test_sites_drawn_on_the_map_are_the_candidates(window, workspace, panel):
@@ -68,9 +76,9 @@ def test_sites_drawn_on_the_map_are_the_candidates(window, workspace, panel):
     click_map(workspace.map, 0, 0, Qt.MouseButton.RightButton)
     assert workspace.map.tool is None
     find(panel, window)
-    assert [option.sites[0].name for option in panel.study.options] == ["Site 3", "Site 1"]
+    assert panel.result.layers["option-sites"].features["site"].tolist() == ["Site 3", "Site 1"]
     click_row(panel.page.table, 1)
-    assert "Site 1" in panel.changes.text()
+    assert "Site 1" in changes(panel)
 
 
 def test_sites_are_imported_and_their_names_stay_text(window, panel, choose_file, tmp_path):
@@ -82,42 +90,58 @@ def test_sites_are_imported_and_their_names_stay_text(window, panel, choose_file
     click(panel.candidates.import_button)
     settle(window)
     find(panel, window)
-    assert panel.changes.text() == "Build a station at <i>Plot, with a new engine."
-    assert panel.changes.textFormat() == Qt.TextFormat.PlainText
+    assert changes(panel) == "Build a station at <i>Plot, with a new engine."
 
 
 def test_a_ticked_station_may_move(window, panel):
-    panel.form.count.setValue(0)
-    pick(panel.form.moving, "Some may move")
-    (item,) = panel.form.free.findItems(ODD_NAME, Qt.MatchFlag.MatchExactly)
+    pick(panel.form["free_all"], "Some may move")
+    (item,) = panel.form["free"].findItems(ODD_NAME, Qt.MatchFlag.MatchExactly)
     item.setCheckState(Qt.CheckState.Checked)
     find(panel, window)
-    assert panel.changes.text().startswith(f"Move {ODD_NAME}, with its units")
+    assert changes(panel).startswith(f"Move {ODD_NAME}, with its units")
+
+
+def test_a_saved_result_comes_back_with_its_sites_and_choices(window, workspace, panel):
+    sites = (Site(name="Plot", x=2000, y=0),)
+    panel.candidates.set_sites(sites)
+    pick(panel.form["free_all"], "Some may move")
+    panel.form["free"].item(0).setCheckState(Qt.CheckState.Checked)
+    find(panel, window)
+    headline, start = panel.headline.text(), workspace.document.selected
+    workspace.document.select("Today")
+    panel.candidates.set_sites(())
+    pick(panel.form["free_all"], "Stay where they are")
+    find(panel, window)
+    workspace.document.select(start.name)
+    settle(window)
+    assert panel.result.working is None and panel.headline.text() == headline
+    assert panel.candidates.sites == sites and panel.form["free"].isVisible()
+    assert not panel.notice.isVisible()
 
 
 def test_an_impossible_cover_offers_the_limit_that_works(window, workspace, panel):
     panel.candidates.set_sites((Site(name="Plot", x=1000, y=0),))
-    pick(panel.form.aim, AIMS["set-cover"])
-    QTest.keyClicks(panel.form.within, "1:00")
+    pick(panel.form["model"], AIMS["set-cover"])
+    QTest.keyClicks(panel.form["within"], "1:00")
     bare = workspace.map.grab().toImage()
     find(panel, window)
-    assert "Long Street" in panel.runner.fault.text()
+    assert "Long Street" in panel.notice.text()
     assert workspace.map.grab().toImage() != bare
     assert panel.limit_button.text() == "Try again with 1:40"
     click(panel.limit_button)
     settle(window)
-    assert panel.study.as_dict()["sites"] == ["Plot"]
-    assert not panel.runner.fault.isVisible()
+    assert panel.result.as_dict()["sites"] == ["Plot"]
+    assert not panel.notice.isVisible()
 
 
 def test_the_search_shows_live_and_a_stop_keeps_its_best(window, panel, monkeypatch):
-    go_on, options = threading.Event(), solving.options
-    monkeypatch.setattr(solving, "options", lambda *given: go_on.wait(60) and options(*given))
-    click(panel.runner.button)
-    wait_until(lambda: panel.glimpse is not None)
-    assert "so far" in panel.proof.text()
-    click(panel.runner.button)
+    go_on, options = threading.Event(), study.alternatives
+    monkeypatch.setattr(study, "alternatives", lambda *given: go_on.wait(60) and options(*given))
+    click(panel.run_button)
+    wait_until(lambda: panel.incumbent is not None)
+    assert "so far" in panel.so_far.text()
+    click(panel.run_button)
     go_on.set()
     settle(window)
-    assert panel.finding.text() == "Option 1 was not simulated."
+    assert panel.headline.text() == "Option 1 was not simulated."
     assert panel.keep_button.isEnabled()

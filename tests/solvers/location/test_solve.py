@@ -8,10 +8,9 @@ import pytest
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.solvers import milp as solver
-from ersim.solvers.location import covering, losses
-from ersim.solvers.location import lagrangian as lowering
-from ersim.solvers.location.problem import MAXIMIZING, Effort, Problem
-from ersim.solvers.location.solve import OutOfReachError, gains, options, solve
+from ersim.solvers.location import covering, lagrangian, losses
+from ersim.solvers.location.problem import MAXIMIZING, LocationProblem, SearchLimits
+from ersim.solvers.location.solve import OutOfReachError, alternatives, site_gains, solve
 
 MODELS = ("p-median", "max-cover", "expected-cover", "p-center", "set-cover")
 
@@ -26,7 +25,7 @@ def random_problem(model, seed, places=24, sites=11):
         cost[random.random(cost.shape) < 0.3] = np.inf
     standing = cost[:, sites:][:, : 2 * (seed % 5 == 0)]
     count = int(random.integers(1, 6))
-    return Problem(model, cost[:, :sites], weight, standing, count, 14 + seed % 4 * 2, 0.4)
+    return LocationProblem(model, cost[:, :sites], weight, standing, count, 14 + seed % 4 * 2, 0.4)
 
 
 def worth(problem, sites):
@@ -63,13 +62,13 @@ def route(request, monkeypatch):
     """With the swaps off and a weak first bound, the exact search has to find the answer."""
     if request.param != "as it is":
         monkeypatch.setattr(losses.Losses, "swapped", lambda _, chosen, __: chosen)
-        monkeypatch.setattr(lowering, "_ROOT_ROUNDS", 1)
-        monkeypatch.setattr(lowering, "_ROOT_STEPS", 2)
+        monkeypatch.setattr(lagrangian, "_ROOT_ROUNDS", 1)
+        monkeypatch.setattr(lagrangian, "_ROOT_STEPS", 2)
         monkeypatch.setattr(covering, "_SWAP_ROUNDS", 0)
     if request.param == "by branching":
-        monkeypatch.setattr(lowering, "_SMALL_MODEL_PAIRS", 0)
-        monkeypatch.setattr(lowering, "_PAIRS_A_BRANCH", 1)
-        monkeypatch.setattr(lowering, "_BRANCH_STEPS", 5)
+        monkeypatch.setattr(lagrangian, "_SMALL_MODEL_PAIRS", 0)
+        monkeypatch.setattr(lagrangian, "_PAIRS_A_BRANCH", 1)
+        monkeypatch.setattr(lagrangian, "_BRANCH_STEPS", 5)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -80,7 +79,7 @@ def test_the_answer_is_that_of_brute_force_and_no_bound_on_the_way_passes_it(mod
             with pytest.raises(InputError):
                 solve(problem)
             continue
-        found = solve(problem, watch=seen.append)
+        found = solve(problem, on_incumbent=seen.append)
         assert [worth(problem, found.sites), found.objective, found.bound] == pytest.approx(
             [best] * 3
         )
@@ -94,7 +93,7 @@ def test_with_no_time_there_is_still_an_answer_and_an_honest_gap(model):
     gaps = []
     for seed in (7, 11, 19, 23, 35):
         problem = random_problem(model, seed)
-        found, best = solve(problem, Effort(deadline=time.monotonic())), brute_force(problem)
+        found, best = solve(problem, SearchLimits(deadline=time.monotonic())), brute_force(problem)
         assert found.objective == pytest.approx(worth(problem, found.sites))
         ends = sorted([found.objective, found.bound])
         assert ends[0] - 1e-9 <= best <= ends[1] + 1e-9
@@ -110,7 +109,7 @@ def test_a_cancel_during_the_search_keeps_the_bound_reached():
         if solution.bound > seen[0].bound:
             monitor.cancel()
 
-    found = solve(problem, Effort(monitor), watch)
+    found = solve(problem, SearchLimits(monitor), watch)
     assert seen[0].bound < found.bound < found.objective <= seen[0].objective
 
 
@@ -124,7 +123,7 @@ def test_a_solver_that_fails_proves_nothing(route, monkeypatch):
 
 def on_a_line(model, places, sites, weight=None, standing=(), **more):
     cost, fixed = (abs(np.subtract.outer(places, each)) * 1.0 for each in (sites, standing))
-    return Problem(model, cost, np.array(weight or [1] * len(places), float), fixed, **more)
+    return LocationProblem(model, cost, np.array(weight or [1] * len(places), float), fixed, **more)
 
 
 def test_an_impossible_cover_gives_the_places_farthest_first():
@@ -142,7 +141,7 @@ def test_later_options_are_not_next_door_to_earlier_ones():
     towns = [0, 100, 200]
     sites = [town + step for town in towns for step in (0, 1, 2)]
     problem = on_a_line("p-median", towns, sites, [5, 3, 1], standing=[-50, 150, 250])
-    found = options(problem, solve(problem), 5, Effort())
+    found = alternatives(problem, solve(problem), 5, SearchLimits())
     assert [(each.sites, each.objective) for each in found] == [
         ((0,), 200),
         ((3,), 300),
@@ -155,4 +154,4 @@ def test_later_options_are_not_next_door_to_earlier_ones():
 def test_the_gain_at_a_site_is_what_opening_it_changes(model):
     problem = random_problem(model, 5)
     changes = [abs(worth(problem, [site]) - worth(problem, [])) for site in range(11)]
-    assert gains(problem) == pytest.approx(changes)
+    assert site_gains(problem) == pytest.approx(changes)

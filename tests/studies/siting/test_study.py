@@ -1,7 +1,9 @@
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
@@ -11,11 +13,13 @@ from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District, Unit
 from ersim.model.growth import AddGrowth, StatedCalls
-from ersim.model.scenario import Scenario
-from ersim.studies.siting import demand, tabulating
-from ersim.studies.siting.options import AIMS, Site, SitingQuestion
+from ersim.model.scenario import TODAY, Scenario
+from ersim.project.contents import Project
+from ersim.studies.saved import keeping, saved_result
+from ersim.studies.siting import formulation
+from ersim.studies.siting.options import AIMS, Site, SitingOptions
 from ersim.studies.siting.result import UncoverableError
-from ersim.studies.siting.study import site_stations
+from ersim.studies.siting.study import STUDY
 from tests.cities import make_city, three_in_a_row
 
 EAST, FAR_EAST = Site(name="East", x=3000, y=0), Site(name="Far East", x=9000, y=0)
@@ -32,9 +36,13 @@ def line_city(xs=(0, 0, 3000), later_xs=None, units=ONE_UNIT, **options):
     return make_city(calls, {"West": (0, 0)}, units, **options)
 
 
-def ask(city, candidates=(EAST, FAR_EAST), scenarios=(), monitor=None, **question):
-    asked = SitingQuestion(candidates=candidates, **question)
-    return site_stations(city, asked, scenarios=scenarios, monitor=monitor)
+def run(city, candidates=(EAST, FAR_EAST), scenarios=(), monitor=None, executor=None, **options):
+    asked = SitingOptions.given({"candidates": candidates, **options})
+    return STUDY.run(Project(city, scenarios=tuple(scenarios)), asked, monitor, executor=executor)
+
+
+def ask(*given, **options):
+    return run(*given, **options).working
 
 
 def mean_change_s(comparison):
@@ -45,7 +53,7 @@ def test_a_station_at_the_far_calls_saves_their_whole_drive():
     study = ask(line_city())
     best = study.options[0]
     assert (study.current, study.ranking.solutions[0].objective) == (10 * 300, 0)
-    assert best.changes == ("Build a station at East, with a new ambulance.",)
+    assert best.construction.changes == ("Build a station at East, with a new ambulance.",)
     assert (best.held_out.after.calls, mean_change_s(best.held_out)) == (30, pytest.approx(-100))
     assert study.gains.gain.tolist() == pytest.approx([100, 0])
     assert simulate(line_city(), best.scenario).calls["first_response_s"].max() == 0
@@ -55,7 +63,8 @@ def test_the_later_calls_have_no_say_and_a_choice_that_fails_on_them_is_not_reco
     study = ask(line_city(later_xs=(0, 0, 9000)), candidates=(EAST, FAR_EAST))
     assert study.options[study.chosen].sites == [EAST]
     assert mean_change_s(study.options[1].held_out) < mean_change_s(study.options[0].held_out)
-    assert tabulating.option_name(ask(line_city(later_xs=(0, 0, 0))), 0) == "1"
+    assert run(line_city()).chosen_proposal.recommended
+    assert not run(line_city(later_xs=(0, 0, 0))).chosen_proposal.recommended
 
 
 def test_the_simulation_overrules_the_model_where_units_are_busy():
@@ -69,7 +78,10 @@ def test_the_simulation_overrules_the_model_where_units_are_busy():
 
 def test_a_free_station_moves_with_its_units_or_stays():
     moved = ask(line_city((0, 3000, 3000)), free=("west",), count=0).options[0]
-    assert (moved.changes, moved.new_units) == (("Move West, with its units, to East.",), 0)
+    assert (moved.construction.changes, moved.construction.new_units) == (
+        ("Move West, with its units, to East.",),
+        0,
+    )
     assert mean_change_s(moved.held_out) == pytest.approx(-100)
     assert ask(line_city(), free_all=True, count=0).options[0].scenario.edits == ()
 
@@ -77,7 +89,7 @@ def test_a_free_station_moves_with_its_units_or_stays():
 def test_a_set_cover_closes_a_free_station_that_it_does_not_need():
     study = ask(three_in_a_row(), (FAR_EAST,), model="set-cover", within=210, free_all=True)
     assert study.as_dict()["sites"] == ["Station 2"]
-    assert [change.split(";")[0] for change in study.options[0].changes] == [
+    assert [change.split(";")[0] for change in study.options[0].construction.changes] == [
         "Close Station 1",
         "Close Station 3",
     ]
@@ -86,7 +98,10 @@ def test_a_set_cover_closes_a_free_station_that_it_does_not_need():
 def test_a_moved_unit_is_the_least_busy_and_never_a_stations_last():
     units = [*ONE_UNIT, ("M2", "West", "ambulance")]
     best = ask(line_city(units=units), move_units=True).options[0]
-    assert (best.changes, best.new_units) == (("Build a station at East, with M2 from West.",), 0)
+    assert (best.construction.changes, best.construction.new_units) == (
+        ("Build a station at East, with M2 from West.",),
+        0,
+    )
     with pytest.raises(InputError, match="more units than can be moved"):
         ask(line_city(), move_units=True)
 
@@ -97,13 +112,69 @@ def test_a_new_station_joins_the_stated_running_orders():
     assert mean_change_s(ask(city).options[0].held_out) == pytest.approx(-100)
 
 
-def test_the_options_are_tried_under_each_growth():
+def growing(calls_per_year=1500):
     area = AddGrowth(
         name="Estate",
         shape=shapely.box(8900, -100, 9100, 100),
-        calls=StatedCalls(calls_per_year=1500),
+        calls=StatedCalls(calls_per_year=calls_per_year),
     )
-    scenarios = [Scenario(name="Plain"), Scenario(name="Grown", edits=(area,))]
+    return Scenario(name="Plain"), Scenario(name="Grown", edits=(area,))
+
+
+def test_a_saved_result_goes_stale_with_the_growth_that_it_used_and_no_other_scenario():
+    project = Project(line_city(), scenarios=growing())
+    kept = keeping(project, run(project.city, scenarios=project.scenarios), save=True)
+
+    def is_stale(scenarios):
+        return saved_result(replace(kept, scenarios=scenarios), STUDY, TODAY).provenance.stale
+
+    assert not is_stale(growing()[1:])
+    assert is_stale(growing(900))
+
+
+def test_the_layers_have_the_gain_at_each_candidate_and_each_options_sites():
+    layers = run(line_city(), (FAR_EAST, EAST)).layers
+    assert layers["gains"].features["site"].tolist() == ["East", "Far East"]
+    assert layers["gains"].features["gain_s"].tolist() == pytest.approx([100, 0])
+    sites = layers["option-sites"].features
+    assert (sites["option"].tolist(), sites.geometry.x.tolist()) == ([1, 2], [3000, 9000])
+
+
+@pytest.mark.parametrize("as_file", [False, True])
+def test_candidates_may_be_a_frame_in_any_crs_or_a_file(as_file, tmp_path):
+    city, points = line_city(), shapely.points([(9000, 0), (3000, 0)])
+    given = gpd.GeoDataFrame({"Name": ["Far", "Near"]}, geometry=points, crs=city.crs).to_crs(4326)
+    if as_file:
+        given.to_file(path := tmp_path / "plots.gpkg")
+        given = path
+    result = run(city, given)
+    assert result.as_dict()["sites"] == ["Near"]
+    assert result.working.options[0].sites[0].x == pytest.approx(3000, abs=0.01)
+    assert (
+        run(city, **json.loads(json.dumps(result.provenance.options))).as_dict() == result.as_dict()
+    )
+
+
+@pytest.mark.parametrize(
+    ("shapes", "crs", "message"),
+    [
+        ([shapely.Point(0, 0)], None, "no CRS"),
+        ([shapely.box(0, 0, 1, 1)], 4326, "each with a point"),
+        ([], 4326, "one or more rows"),
+        ([shapely.Point(-100, 40)], 4326, "different places"),
+    ],
+)
+def test_a_frame_that_cannot_be_candidates_says_why(shapes, crs, message):
+    with pytest.raises(InputError, match=message):
+        run(line_city(), gpd.GeoDataFrame(geometry=shapes, crs=crs))
+
+
+def test_an_option_that_the_model_does_not_use_is_warned_of():
+    assert run(line_city(), within="4:00").warnings == ["p-median does not use the limit of cover."]
+
+
+def test_the_options_are_tried_under_each_growth():
+    scenarios = growing()
     near, far = (option.growth for option in ask(line_city(), scenarios=scenarios).options)
     assert list(near) == ["Grown"]
     assert near["Grown"].after.calls > 30
@@ -135,12 +206,14 @@ def test_an_impossible_cover_names_the_smallest_limit_which_then_works():
 def test_generated_sites_lie_on_the_streets():
     street = [{"points": [(x, 50), (x + 500, 50)], "name": "High St"} for x in range(0, 3000, 500)]
     study = ask(line_city(roads=street), candidates=())
-    assert study.gains.xy.tolist() == [[x, 50] for x in range(0, 3001, 500)]
+    assert [[site.x, site.y] for site in study.gains.sites] == [
+        [x, 50] for x in range(0, 3001, 500)
+    ]
     assert study.as_dict()["sites"] == ["Site 7 (High St)"]
 
 
 def test_many_addresses_are_merged_without_losing_a_call(monkeypatch):
-    monkeypatch.setattr(demand, "_MOST_PLACES", 2)
+    monkeypatch.setattr(formulation, "_MOST_PLACES", 2)
     study = ask(line_city((0, 2990, 3000, 3010)))
     assert study.ranking.problem.weight.tolist() == [10, 30]
     assert study.ranking.solutions[0].objective == 0
@@ -162,7 +235,7 @@ def test_work_that_is_sent_away_gives_the_same_study():
 
     city = line_city(roads=[[(0, 0), (1500, 0)], [(1500, 0), (3000, 0)]])
     with Sending(1) as executor:
-        assert site_stations(city, executor=executor).as_dict() == site_stations(city).as_dict()
+        assert run(city, (), executor=executor).as_dict() == run(city, ()).as_dict()
 
 
 ISLANDS = [[(0, 0), (2500, 0)], [(2900, 0), (6000, 0)]]
@@ -178,11 +251,14 @@ ODD_CITIES = {
 @pytest.mark.parametrize("model", AIMS)
 @pytest.mark.parametrize("name", ODD_CITIES)
 def test_an_odd_city_gets_a_proven_answer_in_figures_and_words(name, model):
-    study = ask(ODD_CITIES[name], candidates=(), model=model, options=2)
+    result = run(ODD_CITIES[name], candidates=(), model=model, options=2)
+    study = result.working
     figures = json.loads(json.dumps(study.as_dict(), allow_nan=False))
     assert figures["objective"] == pytest.approx(figures["bound"])
     assert np.isfinite(study.gains.gain).all()
-    assert "nan" not in tabulating.model_finding(study) + str(tabulating.options(study).rows)
+    assert "nan" not in result.details[0] + str(result.tables["options"].rows)
+    kept = keeping(Project(ODD_CITIES[name]), result, save=True)
+    assert saved_result(kept, STUDY, TODAY).tables == result.tables
 
 
 @pytest.mark.parametrize(
@@ -192,6 +268,9 @@ def test_an_odd_city_gets_a_proven_answer_in_figures_and_words(name, model):
         ({"count": 0}, "nothing to choose"),
         ({"vehicle": "ambulanse"}, "Did you mean 'ambulance'"),
         ({"free": ("North",)}, "no station 'North'"),
+        ({"within": "soon"}, "as 240 or 4:00"),
+        ({"save_option": 2}, "needs --save-as"),
+        ({"save_option": 3, "save_as": "Third"}, "no option 3"),
     ],
 )
 def test_a_question_that_cannot_be_answered_says_why(question, message):

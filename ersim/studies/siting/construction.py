@@ -17,13 +17,14 @@ from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.tables import Tables
-from ersim.studies.siting.formulation import Posed
+from ersim.studies.siting.candidates import site_positions
+from ersim.studies.siting.formulation import Formulation
 from ersim.studies.siting.options import Site
 
 
 @dataclass(frozen=True)
-class Works:
-    """What is to be built."""
+class Construction:
+    """The stations to build, move and close, as a scenario's edits."""
 
     edits: tuple[edits.Edit, ...]
     changes: tuple[str, ...]
@@ -31,17 +32,26 @@ class Works:
     new_units: int
 
 
-def works_for(city: City, posed: Posed, chosen: Sequence[int], *, move_units: bool) -> Works:
-    """A station that leaves its site goes, with its units, to the nearest of the chosen ones."""
-    leaving = [posed.sites[at] for at in range(len(posed.free)) if at not in chosen]
-    fresh = [posed.sites[at] for at in chosen if at >= len(posed.free)]
+def construction_for(
+    city: City, formulation: Formulation, chosen: Sequence[int], *, move_units: bool
+) -> Construction:
+    """Return what it takes to have stations at the `chosen` sites of a formulation.
+
+    A station that leaves its site goes, with its units, to the nearest of the chosen ones.
+    """
+    leaving = [formulation.sites[at] for at in range(len(formulation.free)) if at not in chosen]
+    fresh = [formulation.sites[at] for at in chosen if at >= len(formulation.free)]
     made: list[edits.Edit] = []
     changes, moves = [], _matched(leaving, fresh)
     for old, site in moves.items():
         made.append(edits.MoveStation(station=old.name, x=site.x, y=site.y))
         changes.append(f"Move {old.name}, with its units, to {site.name}.")
     added = [site for site in fresh if site not in moves.values()]
-    staff = _spare_units(city, posed, len(added)) if move_units else _new_units(city, posed, added)
+    staff = (
+        _spare_units(city, formulation, len(added))
+        if move_units
+        else _new_units(city, formulation, added)
+    )
     for site, unit in zip(added, staff, strict=True):
         made.append(edits.AddStation(station=Station(name=site.name, x=site.x, y=site.y)))
         made.append(edits.ChangeUnits(units=(unit.replace(station=site.name),)))
@@ -49,14 +59,19 @@ def works_for(city: City, posed: Posed, chosen: Sequence[int], *, move_units: bo
         changes.append(f"Build a station at {site.name}, with {crew}.")
     closures = [edits.CloseStation(station=old.name) for old in leaving if old not in moves]
     changes += [closure.describe() for closure in closures]
-    return Works((*made, *closures), tuple(changes), 0 if move_units else len(added))
+    return Construction((*made, *closures), tuple(changes), 0 if move_units else len(added))
 
 
-def built(city: City, base: Scenario, works: Works, cache: Cache) -> Scenario:
-    """A running order that is stated does not follow the stations, so it is rewritten."""
-    scenario = base.replace(edits=(*base.edits, *works.edits))
-    placed = [edit.station for edit in works.edits if isinstance(edit, edits.MoveStation)]
-    placed += [edit.station.name for edit in works.edits if isinstance(edit, edits.AddStation)]
+def scenario_with(city: City, base: Scenario, construction: Construction, cache: Cache) -> Scenario:
+    """Return `base` with the construction's edits.
+
+    A running order that is stated does not follow the stations, so it is rewritten.
+    """
+    scenario = base.replace(edits=(*base.edits, *construction.edits))
+    placed = [edit.station for edit in construction.edits if isinstance(edit, edits.MoveStation)]
+    placed += [
+        edit.station.name for edit in construction.edits if isinstance(edit, edits.AddStation)
+    ]
     if not any(each.running_order for each in apply_edits(city, base, cache).districts):
         return scenario
     tables = Tables(apply_edits(city, scenario, cache), cache)
@@ -64,21 +79,21 @@ def built(city: City, base: Scenario, works: Works, cache: Cache) -> Scenario:
 
 
 def _matched(leaving: list[Site], fresh: list[Site]) -> dict[Site, Site]:
-    ends = (np.reshape([(site.x, site.y) for site in each], (-1, 2)) for each in (leaving, fresh))
-    pairs = zip(*linear_sum_assignment(cdist(*ends)), strict=True)
+    apart_m = cdist(site_positions(leaving), site_positions(fresh))
+    pairs = zip(*linear_sum_assignment(apart_m), strict=True)
     return {leaving[old]: fresh[new] for old, new in pairs}
 
 
-def _new_units(city: City, posed: Posed, sites: list[Site]) -> list[Unit]:
-    vehicle, taken = posed.demand.vehicle, {unit.name for unit in city.units}
+def _new_units(city: City, formulation: Formulation, sites: list[Site]) -> list[Unit]:
+    vehicle, taken = formulation.demand.vehicle, {unit.name for unit in city.units}
     names = (name for number in numbers(1) if (name := f"New {vehicle} {number}") not in taken)
     return [Unit(name=next(names), station=site.name, vehicles=(vehicle,)) for site in sites]
 
 
-def _spare_units(city: City, posed: Posed, wanted: int) -> list[Unit]:
+def _spare_units(city: City, formulation: Formulation, wanted: int) -> list[Unit]:
     """The least busy of those whose station keeps another like it."""
-    vehicle = posed.demand.vehicle
-    by_load = (city.units[at] for at in np.argsort(posed.demand.busy_s, kind="stable"))
+    vehicle = formulation.demand.vehicle
+    by_load = (city.units[at] for at in np.argsort(formulation.demand.busy_s, kind="stable"))
     units = [unit for unit in by_load if vehicle in unit.vehicles]
     housed, spare = Counter(unit.station for unit in units), []
     for unit in units:
