@@ -52,9 +52,15 @@ def read_area(
         raise
     opened.report.set_aside(rows.numbers[shapely.is_empty(parts)], "no outline")
     area = shapely.union_all(parts)
-    if (apart_m := np.min(shapely.distance(area, shapely.points(station_xy)))) > _SAME_PLACE_M:
+    check_near_stations(area, path.name, city)
+    return area, opened.report.notes
+
+
+def check_near_stations(area: shapely.Geometry, source: str, city: City) -> None:
+    """Raise `InputError` if an area, in the city's metres, is too far away to be meant."""
+    stations = shapely.points(positions(city.stations))
+    if (apart_m := np.min(shapely.distance(area, stations))) > _SAME_PLACE_M:
         raise InputError(
-            f"{path.name} lies {apart_m / 1000:,.0f} km from the nearest station. Check that it is "
+            f"{source} lies {apart_m / 1000:,.0f} km from the nearest station. Check that it is "
             "the right file, and its coordinate system."
         )
-    return area, opened.report.notes

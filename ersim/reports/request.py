@@ -11,7 +11,7 @@ from ersim.prepare.world import DEFAULT_SEED
 from ersim.reports.cover.standards import DEFAULT_STANDARD
 from ersim.reports.pages import Paper
 from ersim.reports.running_orders.export import By, Layout
-from ersim.studies.growth.study import DEFAULT_GOAL_SHARE
+from ersim.studies.growth.options import DEFAULT_GOAL_SHARE
 
 
 @dataclass(frozen=True, eq=False)

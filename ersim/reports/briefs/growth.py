@@ -1,5 +1,6 @@
-"""The growth brief."""
+"""The growth brief: what a scenario's growth does to response, for a council."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -7,6 +8,7 @@ import numpy as np
 from reportlab.platypus import Flowable
 
 from ersim._support.formatting import clock, percent
+from ersim._support.table import Table
 from ersim.demand.growth import calls_per_year
 from ersim.errors import InputError
 from ersim.evaluation.scenario_comparison import compare_scenario
@@ -19,14 +21,20 @@ from ersim.reports.request import ReportRequest
 from ersim.reports.sections import figures, section
 from ersim.reports.typography import SMALL, paragraph
 from ersim.studies.growth.new_station import NewStation
-from ersim.studies.growth.result import growth_tables
-from ersim.studies.growth.study import GrowthStudy, study_growth
+from ersim.studies.growth.result import (
+    NEW_STATION,
+    YEARS,
+    GrowthImpact,
+    new_station_table,
+    years_table,
+)
+from ersim.studies.growth.study import study_growth
 
 _MOST_YEARS = 8
-_TABLE_NAMES = ("areas-added", "years", "new-station")
 
 
 def growth_contents(request: ReportRequest) -> ReportContents:
+    """Return the pages, tables and layers of the growth brief."""
     city, scenario, against = request.city, request.scenario, request.against
     seed, cache, monitor = request.seed, request.cache, request.monitor
     if not growths_of(scenario.edits):
@@ -36,7 +44,7 @@ def growth_contents(request: ReportRequest) -> ReportContents:
         )
     if growths_of(against.edits):
         raise InputError(f"'{against.name}' has growth too. Compare with a scenario that has none.")
-    study = study_growth(
+    impact = study_growth(
         city,
         scenario,
         against=against,
@@ -49,59 +57,63 @@ def growth_contents(request: ReportRequest) -> ReportContents:
     results = compare_scenario(
         city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
     )
-    effects, tables = (
-        Effects(results, monitor),
-        dict(zip(_TABLE_NAMES, growth_tables(study), strict=False)),
-    )
+    effects = Effects(results, monitor)
+    tables: dict[str, Callable[[], Table]] = {
+        "areas-added": impact.effects_table,
+        YEARS: partial(years_table, impact.years),
+    }
+    if impact.new_station:
+        tables[NEW_STATION] = partial(new_station_table, impact.new_station)
     areas = [each for each in growths_of(scenario.edits) if isinstance(each, AddGrowth)]
     brief = Brief(
         title="Growth brief",
-        headline=_finding(study, effects),
+        headline=_headline(impact, effects),
         effects=effects,
-        context=" ".join([study.goal.describe(), *results.changes, effects.spread()]),
-        own_sections=partial(_sections, study),
-        own_tables={name: partial(tables.__getitem__, name) for name in tables},
+        context=" ".join([impact.goal.describe(), *results.changes, effects.spread()]),
+        own_sections=partial(_sections, impact),
+        own_tables=tables,
         assumed=[
             "The new calls are generated. Before and after are compared on the logged calls alone, "
             "which stand for today's residents.",
-            *study.assumptions,
+            *impact.assumptions,
         ],
-        warnings=study.warnings,
-        sites_tried=[study.new_station.station] if study.new_station else [],
+        warnings=impact.warnings,
+        sites_tried=[impact.new_station.station] if impact.new_station else [],
         new_land={area.name: area.shape for area in areas},
     )
     return brief_contents(brief, request)
 
 
-def _finding(study: GrowthStudy, effects: Effects) -> str:
+def _headline(impact: GrowthImpact, effects: Effects) -> str:
     edits, logged = effects.after.prepared.scenario.edits, effects.before.city.calls
     added = sum(calls_per_year(growth, logged, year_of(edits)) for growth in growths_of(edits))
     lines = [
         f"For today's residents, a plan with {added:,.0f} more calls a year {effects.citywide()}.",
         effects.local() if effects.losing_minutes else "",
     ]
-    if new := study.new_area:
+    if new := impact.new_area:
         lines.append(
             f"In the new area the first unit takes {clock(new.first_response_s.mean)} on average, "
             f"and {percent(1 - new.late_share)} of calls are on time, against "
-            f"{percent(1 - study.baseline.late_share)} in the city before."
+            f"{percent(1 - impact.baseline.late_share)} in the city before."
         )
     return " ".join(filter(None, lines))
 
 
-def _sections(study: GrowthStudy, width: float) -> list[Flowable]:
-    _, years, *station = growth_tables(study)
-    note = f"The share whose first unit arrives within the goal. {study.goal.describe()}"
+def _sections(impact: GrowthImpact, width: float) -> list[Flowable]:
+    years = years_table(impact.years)
+    note = f"The share whose first unit arrives within the goal. {impact.goal.describe()}"
     if len(years.cells) > _MOST_YEARS:
         spread = np.linspace(0, len(years.cells) - 1, _MOST_YEARS - 1).round()
         rows = [
             row
             for at, row in enumerate(years.cells)
-            if at in spread or row[0].value == study.goal.first_missed
+            if at in spread or row[0].value == impact.goal.first_missed
         ]
         years, note = replace(years, cells=rows), f"{note} The workbook has every year."
     story = section("Calls on time, year by year", figures(years, width), paragraph(note, SMALL))
-    for table in station:
+    if impact.new_station:
+        table = new_station_table(impact.new_station)
         story += section(
             "What a new station would win back",
             figures(table, width),

@@ -15,7 +15,8 @@ from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
-from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.measures import DECIDING_MEASURE, FIRST_MEAN, MEASURES
 from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.model.base import Record
 from ersim.model.city import City, District, Station, Unit
@@ -46,42 +47,54 @@ class NewStation(Record):
     """One new crew for each. With none, for each that a fifth of the new calls need."""
 
 
-class Recovery(Record):
+class NewStationEffect(Record):
     """The grown city without the station and with it, on the later half of the log."""
 
     station: Station
     units: tuple[Unit, ...]
     sites_tried: int
-    edits: tuple[Edit, ...]
-    """Add these to the scenario to build the station."""
+    edits: tuple[Edit, ...] = ()
+    """Add these to the scenario to build the station. The command's JSON leaves them out."""
     overall: Comparison
     existing_area: Comparison
     new_area: Comparison
 
+    @property
+    def clearly_helps(self) -> bool:
+        """Whether the new area or the whole city gains beyond noise."""
+        return any(
+            part.differences[key].verdict == "better"
+            for part in (self.new_area, self.overall)
+            for key in (FIRST_MEAN, DECIDING_MEASURE)
+        )
+
     def describe(self) -> str:
+        """Return what the station would do, in a sentence or two."""
         before, after = (
             percent(1 - each.late_share) for each in (self.new_area.before, self.new_area.after)
         )
-        key = "first_response_mean_s"
-        change = self.existing_area.differences[key]
+        change = self.existing_area.differences[FIRST_MEAN]
         return (
             f"A new station ({listing(unit.vehicles[0] for unit in self.units)}) would take the "
             f"new area from {before} on time to {after}, and change existing residents' mean by "
-            f"{MEASURES[key].show_change(change.change)}: {change.verdict}."
-        )
+            f"{MEASURES[FIRST_MEAN].show_change(change.change)}: {change.verdict}."
+        ) + " The later calls show no clear gain from it." * (not self.clearly_helps)
 
 
-def study_station(
+def try_new_station(
     city: City,
     grown: Outcomes,
     wanted: NewStation,
     cache: Cache,
     monitor: Monitor,
     executor: Executor | None = None,
-) -> Recovery:
-    """The site, crews and cards are chosen on the earlier half of the log alone."""
+) -> NewStationEffect:
+    """Return what a new station would do for the run `grown` of a scenario with growth.
+
+    Its site, crews and cards are chosen on the earlier half of the log alone.
+    """
     calls, scenario, seed = grown.city.calls, grown.prepared.scenario, grown.prepared.seed
-    earlier = calls.received_s <= city.calls.received_s[(len(city.calls) - 1) // 2]
+    earlier = calls.received_s <= city.calls.received_s[HoldoutSplit(city.calls).earlier_rows][-1]
     new, logged = new_area_calls(calls), logged_calls(calls)
     if not all(rows.any() for rows in (new & earlier, new & ~earlier, logged & ~earlier)):
         raise InputError("The new area has too few calls to try a station there. Give it more.")
@@ -106,7 +119,7 @@ def study_station(
     def compare(chosen: Bools) -> Comparison:
         return Baseline(grown.calls, bootstrap, np.flatnonzero(chosen)).compare(after.calls)
 
-    return Recovery(
+    return NewStationEffect(
         station=station,
         units=units,
         sites_tried=len(sites),
@@ -120,10 +133,10 @@ def study_station(
 def station_edits(
     city: City, station: Station, vehicles: tuple[str, ...], cache: Cache
 ) -> tuple[Edit, ...]:
-    """Add a station with a new crew for each vehicle, and put it on the cards by drive time."""
+    """Return edits that add a station, with a crew for each vehicle, and put it on the cards."""
     if not vehicles:
         return (AddStation(station=station),)
-    return _build(city, station, _crews(station.name, vehicles, city), TODAY, cache).edits
+    return _with_station(city, station, _crews(station.name, vehicles, city), TODAY, cache).edits
 
 
 def _try_site(
@@ -135,8 +148,8 @@ def _try_site(
     monitor: Monitor,
     station: Station,
 ) -> tuple[float, tuple[Edit, ...]]:
-    trial = _build(city, station, units, growth, cache)
-    return simulate(city, trial, seed=seed, cache=cache, monitor=monitor).reward, trial.edits
+    built = _with_station(city, station, units, growth, cache)
+    return simulate(city, built, seed=seed, cache=cache, monitor=monitor).reward, built.edits
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:
@@ -175,10 +188,10 @@ def _sites(xy: Floats, tables: Tables) -> list[Point]:
     return list(dict.fromkeys([*map(tuple, on_land.tolist()), *street.tolist()]))
 
 
-def _build(
+def _with_station(
     city: City, station: Station, units: tuple[Unit, ...], growth: Scenario, cache: Cache
 ) -> Scenario:
-    """A station is of no use until it is on the cards."""
+    """Return the scenario that adds the station and its units, and puts it on the cards."""
     edits: list[Edit] = [AddStation(station=station), ChangeUnits(units=units)]
     plan = Scenario(name=station.name, edits=tuple(edits))
     if city.settings.rules.dispatch != "running-order":
@@ -190,7 +203,7 @@ def _build(
 
 
 def _joining_cards(new: str, before: Tables, after: Tables) -> Iterator[SetRunningOrder]:
-    """The other stations keep their order on each card.
+    """Yield each card with the new station on it, and the others in their old order.
 
     A first-due area that gives up ground has new mean drive times. Were its card sorted again, the
     effect of swapping two old stations would pass for that of the new one.

@@ -1,11 +1,13 @@
 from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 
 from ersim._support.progress import Monitor
-from ersim.errors import CancelledError
+from ersim.errors import CancelledError, InputError
+from ersim.evaluation.comparison import Estimate
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.scenario_comparison import compare_scenario
@@ -17,11 +19,15 @@ from ersim.prepare.cards import running_order
 from ersim.prepare.districts import first_due_areas
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.tables import Tables
+from ersim.project.contents import Project
 from ersim.studies.growth.new_station import NewStation, station_edits
-from ersim.studies.growth.study import study_growth
-from ersim.studies.growth.years import GrowthYear, WithinGoal, describe_slide, judge_goal
+from ersim.studies.growth.options import GrowthOptions
+from ersim.studies.growth.result import years_chart
+from ersim.studies.growth.study import STUDY, study_growth
+from ersim.studies.growth.years import GrowthYear, describe_trend, goal_outlook
+from ersim.studies.saved import keeping, saved_result
 from tests.cities import make_city
-from tests.growing import area, scenario, town
+from tests.growing import EAST, area, scenario, town
 
 FOUR_YEARS = BuildOut(first_year=2031, last_year=2034)
 
@@ -69,7 +75,7 @@ def test_the_goal_is_first_missed_in_the_year_that_arithmetic_says():
     growth = scenario(area(800, build_out=FOUR_YEARS))
     study = study_growth(replace(city, settings=settings), growth, goal_share=0.88)
     assert [each.year for each in study.years] == [None, 2031, 2032, 2033, 2034]
-    shares = [each.overall.share for each in study.years]
+    shares = [each.overall.value for each in study.years]
     assert shares == pytest.approx([3650 / (3650 + 200 * n) for n in range(5)], abs=0.015)
     assert (study.goal.status, study.goal.first_missed) == ("missed", 2033)
 
@@ -87,9 +93,9 @@ def test_a_verdict_within_the_intervals_is_not_certain(shares, verdict):
     years = [
         GrowthYear(year=year, calls_per_year=1, overall=each, existing_area=each, new_area=None)
         for year, share in enumerate(shares, start=2000)
-        for each in [WithinGoal(share=share, low=share - 0.01, high=share + 0.01)]
+        for each in [Estimate(value=share, low=share - 0.01, high=share + 0.01)]
     ]
-    goal = judge_goal(years, 0.9)
+    goal = goal_outlook(years, 0.9)
     assert (goal.status, goal.first_missed, goal.certain) == verdict
 
 
@@ -97,21 +103,21 @@ def test_a_verdict_within_the_intervals_is_not_certain(shares, verdict):
 def test_a_new_station_serves_the_new_land_and_is_judged_on_the_later_half(dispatch):
     whole = District(name="All", shape=shapely.box(0, 0, 3000, 1000), running_order=["A"])
     city, growth = town(districts=[whole], rules={"dispatch": dispatch}), scenario(area())
-    recovery = study_growth(city, growth, station=NewStation()).new_station
-    assert recovery.existing_area.after.calls == 300
-    assert recovery.new_area.after.first_response_s.p50 < 70
-    assert recovery.new_area.before.first_response_s.p50 > 150
-    built = simulate(city, scenario(area(), *recovery.edits))
+    effect = study_growth(city, growth, station=NewStation()).new_station
+    assert effect.existing_area.after.calls == 300
+    assert effect.new_area.after.first_response_s.p50 < 70
+    assert effect.new_area.before.first_response_s.p50 > 150
+    built = simulate(city, scenario(area(), *effect.edits))
     assert mean_by_key(built, HoldoutSplit(city.calls).later.key) == pytest.approx(
-        recovery.existing_area.after.first_response_s.mean
+        effect.existing_area.after.first_response_s.mean
     )
 
 
 def test_a_given_site_and_crew_are_used():
     wanted = NewStation(site=(2100, 100), vehicles=["engine"])
-    recovery = study_growth(town(), scenario(area()), station=wanted).new_station
-    assert (recovery.station.x, recovery.sites_tried) == (2100, 1)
-    assert [unit.vehicles for unit in recovery.units] == [("engine",)]
+    effect = study_growth(town(), scenario(area()), station=wanted).new_station
+    assert (effect.station.x, effect.sites_tried) == (2100, 1)
+    assert [unit.vehicles for unit in effect.units] == [("engine",)]
 
 
 def test_a_study_can_be_cancelled_between_years():
@@ -122,18 +128,18 @@ def test_a_study_can_be_cancelled_between_years():
 
 def test_a_goal_that_is_missed_already_still_says_how_growth_moves_the_share():
     def year(number, share):
-        within = WithinGoal(share=share, low=None, high=None)
+        within = Estimate(value=share, low=None, high=None)
         return GrowthYear(
             year=number, calls_per_year=1, overall=within, existing_area=within, new_area=None
         )
 
     years = [year(None, 0.72), year(2031, 0.715), year(2032, 0.705), year(2033, 0.69)]
-    assert describe_slide(years) == (
+    assert describe_trend(years) == (
         "Calls on time go from 72.0% to 69.0% in 2033; the first full point is lost in 2032."
     )
-    assert describe_slide(years[:2]) == "Calls on time go from 72.0% to 71.5% in 2031."
+    assert describe_trend(years[:2]) == "Calls on time go from 72.0% to 71.5% in 2031."
     study = study_growth(town(rules={"goal_s": 30}), scenario(area()))
-    assert describe_slide(study.years) in study.finding()
+    assert describe_trend(study.years) in study.headline()
 
 
 def test_a_new_station_leaves_the_old_ones_in_their_order_on_each_card():
@@ -154,3 +160,58 @@ def test_a_new_station_leaves_the_old_ones_in_their_order_on_each_card():
 
     edits = station_edits(city, Station(name="N", x=1300, y=0), ("engine",), cache)
     assert (card_of_a(), card_of_a(*edits[:2]), card_of_a(*edits)) == ("ACB", "ANBC", "ANCB")
+
+
+def test_a_goal_far_from_the_curves_does_not_flatten_them():
+    on_time = Estimate(value=0.3, low=0.28, high=0.32)
+    year = GrowthYear(
+        year=None, calls_per_year=1, overall=on_time, existing_area=on_time, new_area=None
+    )
+    far, near = (years_chart([year, year], goal_share) for goal_share in (0.9, 0.4))
+    assert not far.levels and "Goal: 90%" in far.title
+    assert [level.y for level in near.levels] == [0.4]
+
+
+@pytest.mark.parametrize(
+    "as_given",
+    [
+        lambda crs: EAST,
+        lambda crs: gpd.GeoSeries([EAST], crs=crs).to_crs(4326),
+        lambda crs: gpd.GeoDataFrame({"lot": [1, 2]}, geometry=[EAST, EAST], crs=crs),
+    ],
+)
+def test_an_area_can_be_given_as_shapes(as_given):
+    project = Project(town())
+    given = {"area": as_given(project.city.crs), "calls_per_year": 1000, "years": (2031, 2032)}
+    options = GrowthOptions.given(given | {"name": "East"})
+    assert GrowthOptions.given(options.stated()) == options
+    result = STUDY.run(project, options)
+    ((growth,),) = (each.edits for each in result.new_scenarios)
+    assert growth.shape.hausdorff_distance(EAST) < 0.01
+    assert list(result.layers["new-land"].features.calls) == [result.as_dict()["new_area"]["calls"]]
+    assert list(result.tables["years"].data_frame().year[1:]) == [2031, 2032]
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({}, "Give the outline"),
+        ({"area": EAST, "calls_per_year": 5}, "Name the scenario"),
+        ({"area": shapely.Point(0, 0)}, "no polygon"),
+        ({"area": shapely.box(9e6, 0, 9.1e6, 9), "like": "A", "name": "S"}, "nearest station"),
+    ],
+)
+def test_growth_that_is_not_fully_described_is_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        STUDY.run(Project(town()), GrowthOptions.given(given))
+
+
+def test_a_scenario_s_own_growth_is_studied_and_its_bare_figures_still_give_tables():
+    project = Project(town(), (growth := scenario(area(build_out=FOUR_YEARS)),))
+    result = STUDY.run(project, GrowthOptions(scenario=growth.name, new_station=True))
+    assert not result.new_scenarios
+    whole = keeping(project, result, save=True)
+    bare = project.with_result("grow", growth, 0, result.as_dict())
+    for saved in (saved_result(each, STUDY, growth) for each in (whole, bare)):
+        assert (saved.headline, saved.as_dict()) == (result.headline, result.as_dict())
+        assert saved.tables == result.tables and len(saved.tables) == 4
