@@ -20,13 +20,12 @@ from ersim._support.table import (
     written_as,
 )
 from ersim.errors import InputError
-from ersim.evaluation.comparison import bootstrap_for
+from ersim.evaluation.comparison import Estimate, bootstrap_for, mean_estimate
 from ersim.fitting.agreement import FEWEST_TO_JUDGE
 from ersim.fitting.classes import class_of
 from ersim.model.city import City
 from ersim.reports.cover.responses import CLOCKS, Responses
 from ersim.reports.cover.standards import ResponseGoal, Standard
-from ersim.studies.growth.years import WithinGoal
 
 UNCONFIRMED = "†"
 GoalVerdict = Literal[
@@ -46,7 +45,7 @@ class GoalAttainment:
     timed: int
     """Those of them that have a record on its clock."""
     percentile_s: float
-    within: WithinGoal | None
+    within: Estimate | None
     assumed: bool = False
     """True if the simulation only repeats a setting that the log cannot bear out."""
 
@@ -102,8 +101,7 @@ def _attainment(goal: ResponseGoal, standard: Standard, responses: Responses) ->
         return GoalAttainment(goal, responses.source, int(chosen.sum()), 0, np.nan, None)
     bootstrap = bootstrap_for(responses.prepared.city, responses.prepared.seed)
     in_time = (times_s[rows] <= goal.within_s).astype(float)
-    low, high = bootstrap.interval(bootstrap.means(in_time, rows), rows) or (None, None)
-    within = WithinGoal(share=in_time.mean(), low=low, high=high)
+    within = mean_estimate(in_time, bootstrap, rows)
     percentile_s = float(np.quantile(times_s[rows], goal.share))
     if percentile_s > times_s[rows][times_s[rows] < _NEVER_S].max(initial=0):
         percentile_s = np.nan
@@ -130,8 +128,8 @@ def goal_table(attainments: Sequence[GoalAttainment]) -> Table:
     return Table("Goals", columns, rows)
 
 
-def _share_cell(within: WithinGoal) -> Cell:
-    return PERCENT(within.share, within.low, within.high).shown_as(within.show())
+def _share_cell(within: Estimate) -> Cell:
+    return PERCENT(within.value, within.low, within.high)
 
 
 def describe(goal: ResponseGoal) -> str:
