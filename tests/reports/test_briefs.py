@@ -132,7 +132,8 @@ def test_the_growth_brief_gives_the_new_area_and_each_year(tmp_path):
     assert f"the first unit takes {clock(study.new_area.first_response_s.mean)} on average" in text
     assert "a plan with 1,460 more calls a year" in text
     for year in study.years[1:]:
-        assert f"{year.year} {year.calls_per_year:,.0f} PERCENT({year.overall.value, {year.overall.low, {year.overall.high).text}" in text
+        on_time = PERCENT(year.overall.value, year.overall.low, year.overall.high).text
+        assert f"{year.year} {year.calls_per_year:,.0f} {on_time}" in text
 
 
 def test_the_longest_brief_keeps_to_four_pages(tmp_path):
