@@ -1,4 +1,4 @@
-"""`ersim import-orders`."""
+"""`ersim import-orders`: makes a scenario of an edited table of running orders."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`ersim report`."""
+"""`ersim report`: writes the running orders, a brief, the Standards of Cover or the results."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal

@@ -1,4 +1,4 @@
-"""Response time by small area, for maps."""
+"""Mean first response, and its change, by small area or by district: for maps."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -30,7 +30,7 @@ Cells = tuple[Ints, Records]
 
 @dataclass(frozen=True, eq=False)
 class AreaTimes:
-    """Mean first response in each hexagon that has calls."""
+    """Mean first response in each area that has calls."""
 
     shapes: Records
     calls: Ints
@@ -38,7 +38,7 @@ class AreaTimes:
     change_s: Floats | None
     """Against the baseline, on the same calls. NaN where all the calls are new."""
     within_noise: Bools | None = None
-    """Where replays with other luck do not agree on a change. None if there were none."""
+    """Where replays with other random draws do not agree on a change. None if there were none."""
 
 
 def first_response_by_area(
@@ -48,7 +48,10 @@ def first_response_by_area(
     cells: Cells | None = None,
     fewest_calls: int = 1,
 ) -> AreaTimes:
-    """By hexagons, unless `cells` are given. A change needs `fewest_calls` in both plans."""
+    """Return mean first response by hexagon, or by the `cells` given.
+
+    An area has a change from the baseline only if both plans have `fewest_calls` in it.
+    """
     cell, shapes = cells or hexagons_over(outcomes.city.calls.xy)
     calls, times_s, change_s = np.bincount(cell), outcomes.calls["first_response_s"], None
     if baseline is not None:
@@ -59,7 +62,33 @@ def first_response_by_area(
     return AreaTimes(shapes, calls, np.bincount(cell, times_s) / calls, change_s)
 
 
-def steadied_by_area(
+def first_response_by_district(
+    outcomes: Outcomes, baseline: Outcomes | None = None
+) -> tuple[list[str], AreaTimes]:
+    """Return the names of the districts that have calls, and their mean first response.
+
+    With a baseline, they are its districts, and only the calls that both plans have are counted.
+    """
+    grouped = (baseline or outcomes).prepared
+    districts = grouped.city.districts
+    paired = outcomes.paired_with(baseline or outcomes)
+
+    def total(values: Floats) -> Floats:
+        group = grouped.district_of_call + 1
+        return np.bincount(group, values * paired.shared, len(districts) + 1)[1:] * 1.0
+
+    calls = total(np.ones(len(paired.shared))).astype(int)
+    shown = np.flatnonzero(calls)
+    mean_s = total(paired.calls["first_response_s"])[shown] / calls[shown]
+    change_s = None
+    if baseline is not None:
+        change_s = mean_s - total(baseline.calls["first_response_s"])[shown] / calls[shown]
+    shapes = np.array([districts[index].shape for index in shown], object)
+    names = [districts[index].name for index in shown]
+    return names, AreaTimes(shapes, calls[shown], mean_s, change_s)
+
+
+def replicated_by_area(
     outcomes: Outcomes,
     baseline: Outcomes | None,
     monitor: Monitor,
@@ -68,7 +97,7 @@ def steadied_by_area(
     fewest_calls: int = 1,
     executor: Executor | None = None,
 ) -> AreaTimes:
-    """As `first_response_by_area`, but a short log's change is the mean of several replays.
+    """Return `first_response_by_area`, with a short log's change as the mean of many replays.
 
     One changed run alters who is free for hours, which would speckle the whole map by chance.
     """
@@ -103,7 +132,7 @@ def _replayed_change_s(
 
 
 def hexagons_over(xy: Floats) -> Cells:
-    """Each point's hexagon, and the hexagons: as fine as the number of points can bear."""
+    """Return each point's hexagon, and the hexagons: the more points, the finer they are."""
     low, high = np.quantile(xy, [0.01, 0.99], axis=0)
     across = np.clip(np.sqrt(len(xy) / _CALLS_A_CELL) * 1.4, _FEWEST_ACROSS, _MOST_ACROSS)
     width_m = max(float((high - low).max() / across), _LEAST_WIDTH_M)

@@ -1,4 +1,4 @@
-"""Drive time along streets, the density of calls, and response by district: for maps."""
+"""Drive time along streets, and the density of calls: for maps."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,6 @@ from scipy.ndimage import gaussian_filter
 
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
-from ersim.evaluation.outcomes import Outcomes
-from ersim.mapping.areas import AreaTimes
 from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S
 from ersim.prepare.tables import Tables
@@ -25,6 +23,8 @@ _MARGIN_CELLS = 5 * _SMOOTHING_CELLS
 
 @dataclass(frozen=True, eq=False)
 class Density:
+    """Calls per km² a year, on a grid of square cells whose corner is at `west`, `south`."""
+
     calls_per_km2_year: Floats
     """By row, from the south, and column, from the west."""
     west: float
@@ -33,9 +33,9 @@ class Density:
 
 
 def street_drive_s(tables: Tables, monitor: Monitor | None = None) -> Floats:
-    """Seconds with siren from the nearest staffed station to the middle of each road segment.
+    """Return the drive with siren from the nearest staffed station to each road segment's middle.
 
-    Infinite where none can get there.
+    It is infinite where no station can get there.
     """
     city = tables.city
     if city.roads is None:
@@ -56,7 +56,10 @@ def street_drive_s(tables: Tables, monitor: Monitor | None = None) -> Floats:
 
 
 def call_density(calls: Calls) -> Density:
-    """Smoothed over about a hundredth of the city's width. Far outliers fall off the grid."""
+    """Return the density of calls, smoothed over about a hundredth of the city's width.
+
+    Far outliers fall off the grid.
+    """
     low, high = (
         np.quantile(calls.xy, 0.001, axis=0, method="lower"),
         np.quantile(calls.xy, 0.999, axis=0, method="higher"),
@@ -71,30 +74,3 @@ def call_density(calls: Calls) -> Density:
     years = max(float(np.diff(calls.covered_s).sum()), DAY_S) / _YEAR_S
     west, south = corner.tolist()
     return Density(smooth / (cell_m / 1000) ** 2 / years, west, south, cell_m)
-
-
-def first_response_by_district(
-    outcomes: Outcomes, baseline: Outcomes | None = None
-) -> tuple[list[str], AreaTimes]:
-    """The districts that have calls, by name and as areas.
-
-    With a baseline, they are its districts, and only the calls that both plans have are counted.
-    """
-    grouped = (baseline or outcomes).prepared
-    districts = grouped.city.districts
-
-    paired = outcomes.paired_with(baseline or outcomes)
-
-    def total(values: Floats) -> Floats:
-        group = grouped.district_of_call + 1
-        return np.bincount(group, values * paired.shared, len(districts) + 1)[1:] * 1.0
-
-    calls = total(np.ones(len(paired.shared))).astype(int)
-    shown = np.flatnonzero(calls)
-    mean_s = total(paired.calls["first_response_s"])[shown] / calls[shown]
-    change_s = None
-    if baseline is not None:
-        change_s = mean_s - total(baseline.calls["first_response_s"])[shown] / calls[shown]
-    shapes = np.array([districts[index].shape for index in shown], object)
-    names = [districts[index].name for index in shown]
-    return names, AreaTimes(shapes, calls[shown], mean_s, change_s)

@@ -5,24 +5,29 @@ from dataclasses import dataclass, field
 from datetime import date
 from enum import IntEnum
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
+from shapely.ops import substring
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
 from ersim.engine.arrival import travel_time_s
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import Outcomes
-from ersim.mapping.routes import Routes
 from ersim.model.clock import DAY_S, local_day, utc_s
 from ersim.model.description import period_line
-from ersim.travel.layout import Place
-from ersim.travel.trips import on_the_way
+from ersim.prepare.tables import Tables
+from ersim.travel.layout import NO_EDGE, PLACE, Place
+from ersim.travel.routing import Router
+from ersim.travel.trips import on_the_way, part_s, skips_the_road
 
+_Leg = tuple[int, float, float]
+"""An edge, and the fractions of it at which a trip enters and leaves."""
 NO_CALL = -1
 _EPOCH = date(1970, 1, 1)
-
 CALL_SPAN = np.dtype(
     [
         ("row", "i8"),
@@ -36,6 +41,8 @@ CALL_SPAN = np.dtype(
 
 
 class Activity(IntEnum):
+    """What a unit is doing."""
+
     IN_STATION = 0
     TURNING_OUT = 1
     TO_CALL = 2
@@ -52,12 +59,13 @@ class Activity(IntEnum):
 
     @property
     def label(self) -> str:
+        """Its name for people: `To hospital`."""
         return self.name.replace("_", " ").capitalize()
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """By unit, in the order of the roster."""
+class UnitPositions:
+    """Where each unit is at one moment, and what it is doing, in the order of the roster."""
 
     xy: Floats
     activity: Ints
@@ -92,7 +100,7 @@ class _Drive(NamedTuple):
 
 
 class Playback:
-    """Times are seconds since 1970 in UTC, from `from_s` to `until_s`."""
+    """A day's units and calls. Times are seconds since 1970 in UTC, from `from_s` to `until_s`."""
 
     def __init__(
         self, day_s: Floats, tracks: list[_Track], off_duty_s: list[Floats], calls: Records
@@ -114,29 +122,30 @@ class Playback:
         self._change_s, self._activity, self._call = np.concatenate(changes).T.copy()
         self._duty_change_s = np.concatenate(spells)
 
-    def positions_at(self, time_s: float) -> Frame:
+    def positions_at(self, time_s: float) -> UnitPositions:
+        """Return the units at a moment, which is clamped to the day."""
         at_s = min(max(time_s, self.from_s), self.until_s) + self._shift_s
         xy = np.column_stack([np.interp(at_s, self._time_s, each) for each in (self._x, self._y)])
         change = np.searchsorted(self._change_s, at_s, side="right") - 1
         activity = self._activity[change].astype(int)
         off_duty = np.searchsorted(self._duty_change_s, at_s, side="right") % 2 == 1
         activity[off_duty & (activity == Activity.IN_STATION)] = Activity.OFF_DUTY
-        return Frame(xy, activity, self._call[change].astype(int))
+        return UnitPositions(xy, activity, self._call[change].astype(int))
 
     def calls_at(self, time_s: float) -> Records:
-        """The `CALL_SPAN` of each call that is open."""
+        """Return the `CALL_SPAN` of each call that is open at a moment."""
         return self.calls[(self.calls["received_s"] <= time_s) & (time_s < self.calls["ended_s"])]
 
 
 def calls_by_day(outcomes: Outcomes) -> dict[date, int]:
-    """The local days that can be played, and how many calls each has."""
+    """Return the local days that can be played, and how many calls each has."""
     city = outcomes.city
     days, counts = np.unique(local_day(city.calls.received_s, city.timezone), return_counts=True)
     return dict(zip(days.astype("datetime64[D]").tolist(), counts.tolist(), strict=True))
 
 
 def play_day(outcomes: Outcomes, day: date, monitor: Monitor | None = None) -> Playback:
-    """Slow, since it finds routes: call it off the GUI thread."""
+    """Return one local day of a simulation. It finds routes, so call it off the GUI thread."""
     city, monitor = outcomes.city, monitor or Monitor()
     midnights_s = ((day - _EPOCH).days + np.array([0.0, 1.0])) * DAY_S
     day_s = utc_s(midnights_s, city.timezone)
@@ -170,7 +179,7 @@ class _Retracer:
     def __init__(self, outcomes: Outcomes) -> None:
         prepared = outcomes.prepared
         self._outcomes, self._runs, self._world = outcomes, outcomes.runs, prepared.world
-        self._routes, self._hospitals = Routes(prepared.tables), prepared.tables.to_hospitals()
+        self._routes, self._hospitals = _Routes(prepared.tables), prepared.tables.to_hospitals()
         self._of_hospital = prepared.tables.sites.of_hospital.tolist()
         self._stages = prepared.workload.stages
         self._clear_s = self._runs["arrival_s"] + self._world.needs["stay_s"]
@@ -277,3 +286,88 @@ class _Retracer:
         spans["received_s"], spans["ended_s"] = calls["received_s"][shown], ended_s[shown]
         spans["reached_s"] = spans["received_s"] + self._outcomes.calls["first_response_s"][rows]
         return spans
+
+
+class _Routes:
+    """The lines that trips follow: rows of seconds, x and y, at the engine's speeds."""
+
+    def __init__(self, tables: Tables) -> None:
+        self._graph, network = tables.graph, tables.network
+        self._edges, self._off_road_mps = network.edges, network.speeds.off_road_mps
+        if self._graph is not None:
+            self._router = Router(self._edges, len(self._graph.node_xy), homeward=False)
+
+    def from_place(self, start: Place) -> Callable[[Place], Floats]:
+        """_Routes with siren from one place to any other. Finding them is the slow part."""
+        if self._graph is None:
+            return lambda end: _straight(start, end)
+        steps = self._router.steps(np.array([tuple(start)], PLACE)[0])
+
+        def route(end: Place) -> Floats:
+            # The steps lead back to the start, against the way that is driven.
+            back = self._legs(end, start, steps, ("backward_s", "forward_s"))
+            legs = [(edge, leave, enter) for edge, enter, leave in reversed(back)]
+            return self._drive(start, end, legs, ("forward_s", "backward_s"))
+
+        return route
+
+    def to_base(self, start: Place, base: Place, steps: Records) -> Floats:
+        """Without siren, by the base's own row of `Ways.steps`."""
+        if self._graph is None:
+            return _straight(start, base)
+        fields = ("quiet_forward_s", "quiet_backward_s")
+        return self._drive(start, base, self._legs(start, base, steps, fields), fields)
+
+    def _leg_s(self, leg: _Leg, fields: tuple[str, str]) -> float:
+        edge, enter, leave = leg
+        return part_s(abs(leave - enter), self._edges[fields[leave < enter]][edge])
+
+    def _legs(
+        self, start: Place, end: Place, steps: Records, fields: tuple[str, str]
+    ) -> list[_Leg]:
+        """Follow the steps that lead to `end`. Ties fall as they do in the engine."""
+        edges = self._edges
+        ends = edges["start"][start.edge], edges["end"][start.edge]
+        exits_s = [
+            self._leg_s((start.edge, start.fraction, side), fields) + steps["time_s"][node]
+            for side, node in enumerate(ends)
+        ]
+        direct = (start.edge, start.fraction, end.fraction)
+        if start.edge == end.edge and self._leg_s(direct, fields) <= min(exits_s):
+            return [direct]
+        side = int(exits_s[1] < exits_s[0])
+        legs: list[_Leg] = [(start.edge, start.fraction, side)]
+        node = ends[side]
+        while (edge := steps["edge"][node]) != NO_EDGE:
+            node = steps["node"][node]
+            legs.append((edge, 0, 1) if edges["end"][edge] == node else (edge, 1, 0))
+        entries = [
+            (end.edge, float(side), end.fraction)
+            for side, field in enumerate(("start", "end"))
+            if edges[field][end.edge] == node
+        ]
+        return legs + sorted(entries, key=lambda leg: self._leg_s(leg, fields))[:1]
+
+    def _drive(self, start: Place, end: Place, legs: list[_Leg], fields: tuple[str, str]) -> Floats:
+        assert self._graph is not None
+        if skips_the_road(start, end):
+            return _straight(start, end)
+        now_s = start.off_road_m / self._off_road_mps
+        rows = [np.array([[0, start.x, start.y]])]
+        for leg in legs:
+            edge, enter, leave = leg
+            line = self._graph.roads.lines[edge]
+            if abs(leave - enter) == 1:
+                xy = shapely.get_coordinates(line)[:: int(leave - enter)]
+            else:
+                xy = shapely.get_coordinates(substring(line, enter, leave, normalized=True))
+            along_m = np.cumsum([0, *(np.hypot(*(b - a)) for a, b in pairwise(xy))])
+            leg_s = self._leg_s(leg, fields)
+            rows.append(np.column_stack([now_s + leg_s * along_m / (along_m[-1] or 1), xy]))
+            now_s += leg_s
+        rows.append(np.array([[now_s + end.off_road_m / self._off_road_mps, end.x, end.y]]))
+        return np.concatenate(rows)
+
+
+def _straight(start: Place, end: Place) -> Floats:
+    return np.array([[0, start.x, start.y], [1, end.x, end.y]])

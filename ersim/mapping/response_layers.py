@@ -1,4 +1,4 @@
-"""A scenario's results as map layers. None has an area with so few calls as to give one away."""
+"""A simulation's results as map layers. No small area has so few calls as to give one away."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,8 +13,14 @@ from ersim._support.progress import Monitor
 from ersim._support.table import Unit
 from ersim.demand.growth import years_covered
 from ersim.evaluation.outcomes import Outcomes
-from ersim.mapping.areas import AreaTimes, Cells, first_response_by_area, steadied_by_area
-from ersim.mapping.geography import first_response_by_district, street_drive_s
+from ersim.mapping.areas import (
+    AreaTimes,
+    Cells,
+    first_response_by_area,
+    first_response_by_district,
+    replicated_by_area,
+)
+from ersim.mapping.geography import street_drive_s
 from ersim.mapping.layer import Layer, ScaleKind
 
 FEWEST_CALLS = 5
@@ -53,12 +59,17 @@ def area_layer(
     baseline: Outcomes | None = None,
     *,
     side_m: float | None = None,
-    steadied: bool = False,
+    replicated: bool = False,
 ) -> Layer:
-    """By the window's hexagons, or by squares. If `steadied`, a change within noise is zero."""
+    """Return mean first response by the window's hexagons, or by squares of `side_m`.
+
+    If `replicated`, a short log's change is the mean of many replays, and zero if within noise.
+    """
     log = outcomes.city.calls
     cells = _squares_over(log.xy, side_m) if side_m else None
-    by_area = partial(steadied_by_area, monitor=Monitor()) if steadied else first_response_by_area
+    by_area = (
+        partial(replicated_by_area, monitor=Monitor()) if replicated else first_response_by_area
+    )
     areas = by_area(outcomes, baseline, cells=cells, fewest_calls=FEWEST_CALLS)
     features, calls, shapes = _features(areas, outcomes), areas.calls, areas.shapes
     if areas.within_noise is not None:
@@ -70,6 +81,7 @@ def area_layer(
 
 
 def district_layer(outcomes: Outcomes, baseline: Outcomes | None = None) -> Layer:
+    """Return mean first response by district, with its change if there is a baseline."""
     names, areas = first_response_by_district(outcomes, baseline)
     features = _features(areas, outcomes)
     features.insert(0, "district", names)

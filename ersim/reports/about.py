@@ -1,4 +1,4 @@
-"""What every report says of itself."""
+"""What every report says of itself: where it came from, and what will not print."""
 
 from ersim._support.formatting import count
 from ersim.model.city import City
@@ -12,7 +12,7 @@ _MOST_EDITS = 6
 
 
 def provenance(city: City, scenario: Scenario, seed: int) -> list[tuple[str, str]]:
-    """Labelled facts from which the report can be made again."""
+    """Return the labelled facts from which a report can be made again."""
     edits = [edit.describe() for edit in scenario.edits[:_MOST_EDITS]]
     if len(scenario.edits) > len(edits):
         edits.append(f"And {count(len(scenario.edits) - len(edits), 'more edit')}.")
@@ -28,13 +28,13 @@ def provenance(city: City, scenario: Scenario, seed: int) -> list[tuple[str, str
 
 
 def stamp(city: City, seed: int) -> str:
-    """One line for the foot of a page, which may be taken out of its report."""
+    """Return a line of provenance for the foot of a page, which may be taken out of its report."""
     invented = "Invented city · " if city.origin.generated else ""
     return f"{invented}Calls of {period_line(city)} · seed {seed} · ersim {__version__}"
 
 
 def font_warnings(city: City, scenario: Scenario, other_text: str = "") -> list[str]:
-    """Which of the names will not print as they should in a PDF."""
+    """Return a warning for each kind of name that will not print as it should in a PDF."""
     names = [
         *(each.name for each in (city, scenario)),
         *(each.name for group in (city.stations, city.units, city.districts) for each in group),

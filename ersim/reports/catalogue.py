@@ -1,4 +1,4 @@
-"""Writing any report in the format that a file's ending names. See docs/reports.md."""
+"""The reports of `ersim report`, and writing any of them to a file. See docs/reports.md."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,6 +43,8 @@ ReportKind = Literal["running-orders", "closure", "growth", "cover", "results"]
 
 @dataclass(frozen=True)
 class WrittenReport:
+    """What to tell the user of a report that was written."""
+
     summary: str
     warnings: list[str]
     values: dict[str, Any]
@@ -50,7 +52,10 @@ class WrittenReport:
 
 
 def write_report(kind: ReportKind, request: ReportRequest, path: Path) -> WrittenReport:
-    """Write the whole file or nothing. For `cover`, a `.toml` file gets the standard, to edit."""
+    """Write a report in the format that the file's ending names: the whole file or nothing.
+
+    For `cover`, a `.toml` file gets a copy of the standard, to edit.
+    """
     ending = path.suffix.lower()
     if kind == "cover" and ending == ".toml":
         copy_standard(request.standard, path)
@@ -100,7 +105,8 @@ def _write_orders(request: ReportRequest, path: Path) -> WrittenReport:
     return WrittenReport(summary, orders.warnings, values)
 
 
-def result_contents(request: ReportRequest) -> ReportContents:
+def _result_contents(request: ReportRequest) -> ReportContents:
+    """Every table and layer of a scenario's results, for a spreadsheet or GIS."""
     city, scenario, seed = request.city, request.scenario, request.seed
     cache, monitor = request.cache, request.monitor
     results = compare_overall(
@@ -138,5 +144,5 @@ _CONTENTS: dict[ReportKind, Callable[[ReportRequest], ReportContents]] = {
     "closure": closure_contents,
     "growth": growth_contents,
     "cover": cover_contents,
-    "results": result_contents,
+    "results": _result_contents,
 }

@@ -95,6 +95,8 @@ class Shading:
 
 @dataclass(frozen=True, eq=False)
 class Landmarks:
+    """The stations and outlines to draw over a map. Each `_key` is an entry in its legend."""
+
     stations: Sequence[Station]
     station_key: str = "Station"
     others: Sequence[Station] = ()
@@ -108,7 +110,7 @@ class Landmarks:
 
 
 class CityMaps:
-    """Maps that all show the same ground: that of `shown` and the stations."""
+    """Makes maps that all show the same ground: that of the shapes `shown` and the stations."""
 
     def __init__(self, city: City, shown: Sequence[shapely.Geometry]) -> None:
         self._basemap = Basemap(city)
@@ -123,7 +125,10 @@ class CityMaps:
         beside: Sequence[Shading] = (),
         bounds: Bounds | None = None,
     ) -> Map:
-        """Maps that stand `beside` each other get the same legend. `bounds` makes a close-up."""
+        """Return a map of `size` points. Maps `beside` each other share their legend's classes.
+
+        `bounds`, in metres, makes it a close-up.
+        """
         dimension = shading.dimension
         # Many lines are the streets themselves.
         roads = dimension != 1 or len(shading.shapes) <= _FEW_SHAPES

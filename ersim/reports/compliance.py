@@ -16,7 +16,7 @@ from ersim.policies.move_up.policy import TrainingData
 from ersim.reports.about import font_warnings
 from ersim.reports.contents import TABLE_ENDINGS, ReportContents, check_ending, write_contents
 from ersim.reports.pages import Paper
-from ersim.reports.sections import colophon, opening, points, section
+from ersim.reports.sections import colophon, opening, paragraphs, section
 from ersim.reports.typography import text_table as typeset
 
 ENDINGS = (".pdf", *TABLE_ENDINGS)
@@ -105,7 +105,7 @@ def _pages(contents: ReportContents, width: float) -> list[Flowable]:
     listed = typeset(posts.header, rows, 0.6 * width, right=(0, 2))
     return [
         *opening(contents),
-        *points([f"{number}. {step}" for number, step in enumerate(_STEPS, start=1)]),
+        *paragraphs([f"{number}. {step}" for number, step in enumerate(_STEPS, start=1)]),
         *section(posts.title, listed),
         *section(by_post.title, typeset(by_post.header, by_post.rows, width, right=(1,))),
         *colophon(contents, width),

@@ -1,4 +1,4 @@
-"""A report as pages, tables and layers, and writing whichever a file's ending asks for."""
+"""A report's pages, tables and layers, and writing whichever a file's ending asks for."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ _UNITS_NOTE = "Times are in seconds, and shares run from 0 to 1, except in colum
 
 @dataclass(frozen=True, eq=False)
 class ReportContents:
-    """Each part is worked out only if it is written. A file that holds one part takes the first."""
+    """All that a report holds. Each table, layer and page is made only if it is written."""
 
     title: str
     city: City
@@ -51,10 +51,12 @@ class ReportContents:
 
     @property
     def about(self) -> list[tuple[str, str]]:
+        """The labelled facts that say where the report came from."""
         return [*provenance(self.city, self.scenario, self.seed), *self.facts]
 
 
 def check_ending(path: Path, endings: Sequence[str]) -> None:
+    """Raise `OutputError` unless the file's name has one of these endings."""
     if path.suffix.lower() not in endings:
         raise OutputError(
             f"Cannot tell which format {path} should be. End its name in one of {' '.join(endings)}"
@@ -75,7 +77,10 @@ def write_contents(
     only: str | None = None,
     paper: Paper = "letter",
 ) -> None:
-    """Write the whole file or nothing. `only` names one table or layer."""
+    """Write a report in the format that the file's ending names: the whole file or nothing.
+
+    `only` names one table or layer. Without it, a CSV or GeoJSON file takes the first.
+    """
     ending, city = path.suffix.lower(), contents.city
     check_ending(path, (*[".pdf"] * bool(contents.pages), *TABLE_ENDINGS, *LAYER_ENDINGS))
     about = [("Report", contents.title), *[("Status", contents.status)] * bool(contents.status)]

@@ -1,4 +1,4 @@
-"""Tables with shapes as GIS layers."""
+"""Writing Excel workbooks and GIS layers."""
 
 import io
 import math
@@ -33,7 +33,7 @@ LAYER_ENDINGS = (".gpkg", ".geojson")
 
 
 def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path, monitor: Monitor) -> None:
-    """A sheet for each table, with a frozen header that prints on every page."""
+    """Write a sheet for each table. Text is never taken for a formula, a link or a number."""
     contents = io.BytesIO()
     workbook = Workbook(contents, {"in_memory": True})
     header = workbook.add_format({"bold": True, "bottom": 1, "bg_color": "#F1F2F4"})

@@ -1,4 +1,4 @@
-"""Finding a font for every character of users' names."""
+"""Fonts for users' names in any script, and right-to-left names, which a PDF does not shape."""
 
 import re
 import struct
@@ -35,15 +35,15 @@ _READERS_FONTS = {
 }
 
 
-def runs(text: str, font: str = REGULAR) -> list[tuple[str, str]]:
-    """Text on one line, in stretches that each come with a font that can print them."""
+def font_runs(text: str, font: str = REGULAR) -> list[tuple[str, str]]:
+    """Return text as one line, in stretches that each come with a font that can print them."""
     _load(font)
     text = " ".join(text.split())
     if text.isascii() and text.isprintable():
         return [(font, text)]
     shown = (
         _printable(character, font)
-        for character in as_drawn(unicodedata.normalize("NFC", text))
+        for character in in_drawing_order(unicodedata.normalize("NFC", text))
         if unicodedata.category(character) not in ("Cc", "Cf")
     )
     return [
@@ -53,11 +53,12 @@ def runs(text: str, font: str = REGULAR) -> list[tuple[str, str]]:
 
 
 def text_width(text: str, font: str, size: float) -> float:
-    return sum(pdfmetrics.stringWidth(part, name, size) for name, part in runs(text, font))
+    """Return the width of a line of text, in points."""
+    return sum(pdfmetrics.stringWidth(part, name, size) for name, part in font_runs(text, font))
 
 
 def shortened(text: str, font: str, size: float, width: float) -> str:
-    """Cut in the middle to fit, since names that start alike differ at the end."""
+    """Return text cut to fit a width. The middle goes, since like names differ at the end."""
     shown, kept = text, min(len(text), int(width))
     while kept > 2 and text_width(shown, font, size) > width:
         kept -= 1 + kept // 20
@@ -66,16 +67,16 @@ def shortened(text: str, font: str, size: float, width: float) -> str:
 
 
 def printing_warnings(text: str) -> list[str]:
-    """What in these names will not print as it should."""
+    """Return a warning for each kind of character here that will not print as it should."""
     warnings = []
     characters = sorted(set(text) - {_MISSING})
-    if missing := [each for each in characters if (REGULAR, _MISSING) in runs(each)]:
+    if missing := [each for each in characters if (REGULAR, _MISSING) in font_runs(each)]:
         codes = listing(f"U+{ord(character):04X}" for character in missing)
         warnings.append(
             f"No font on this computer has some characters in the names ({codes}), so they print "
             f"as {_MISSING}. Install a TrueType font for their script, or use the workbook."
         )
-    if any(font in _READERS_FONTS.values() for font, _ in runs("".join(characters))):
+    if any(font in _READERS_FONTS.values() for font, _ in font_runs("".join(characters))):
         warnings.append(
             "This computer has no Chinese, Japanese or Korean TrueType font to put in the PDF, so "
             "such names show only where the PDF reader has its own. Install one to be sure."
@@ -137,8 +138,8 @@ def _embed(path: Path) -> bool:
     return True
 
 
-def as_drawn(text: str) -> str:
-    """Each name joined up and reversed, with its numbers still reading from the left."""
+def in_drawing_order(text: str) -> str:
+    """Return text with each Hebrew or Arabic name joined up and reversed, but not its digits."""
     return _NAME.sub(
         lambda name: "".join(reversed(re.findall(r"\d+|.", _joined(name[0])))),
         _VOWEL_MARKS.sub("", text),

@@ -31,6 +31,8 @@ class Look:
 
 @dataclass(frozen=True)
 class Marker:
+    """How a point is drawn: a disc or a square, which may hold a few letters."""
+
     radius: float
     fill: Color
     text_color: Color = PAPER
@@ -54,9 +56,11 @@ class MapView:
         self._taken: list[shapely.Geometry] = []
 
     def on_page(self, xy: Floats | Sequence[float]) -> Floats:
+        """Return where points on the ground lie in the frame."""
         return np.asarray((np.asarray(xy) - self._corner) * self.points_per_m)
 
     def draw(self, shapes: Records | Sequence[shapely.Geometry], look: Look) -> None:
+        """Draw lines or areas, clipped to the frame and simplified to what can be seen."""
         near = self.ground.buffer(10 / self.points_per_m).bounds
         clipped = shapely.clip_by_rect(np.asarray(shapes, object), *near)
         parts = shapely.get_parts(shapely.simplify(clipped, 0.25 / self.points_per_m))
@@ -65,26 +69,32 @@ class MapView:
         draw_path(self.canvas, self.on_page(xy), np.diff(line, prepend=-1) != 0, look)
 
     def reserve(self, left: float, bottom: float, right: float, top: float) -> None:
+        """Keep labels off a box in the frame."""
         self._taken.append(shapely.box(left, bottom, right, top))
 
     def is_free(self, box: shapely.Geometry) -> bool:
+        """Return whether a box is within the frame and clear of every label and marker."""
         left, bottom, right, top = box.bounds
         within = min(left, bottom, self.size[0] - right, self.size[1] - top) >= 2
         return bool(within and not (self._taken and shapely.intersects(self._taken, box).any()))
 
     def mark(self, at: Floats, marker: Marker, text: str = "") -> None:
-        """`at` is on the page, as it is for labels."""
+        """Draw a marker at a place in the frame."""
         draw_marker(self.canvas, at[0], at[1], marker, text)
         if marker.rim:
             self.reserve(*(at - marker.radius), *(at + marker.radius))
 
     def label_beside(self, at: Floats, text: str, style: Style, *, gap: float) -> bool:
+        """Write text `gap` from a place in the frame, on any side. Return whether it had room."""
         text, half = self._measured(text, style)
         spots = ((at + np.array(side) * (half + gap + 0.5), 0.0) for side in _BESIDE)
         return self.label(text, style, spots)
 
     def label(self, text: str, style: Style, spots: Iterable[tuple[Floats, float]]) -> bool:
-        """Centre text on the first free spot: a place on the page and an angle in radians."""
+        """Centre text on the first free spot, and return whether there was one.
+
+        A spot is a place in the frame and an angle in radians.
+        """
         text, half = self._measured(text, style)
         for at, angle in spots:
             turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
@@ -112,6 +122,7 @@ class MapView:
 
 
 def bounds_of(shapes: Records | Sequence[shapely.Geometry]) -> Bounds:
+    """Return the west, south, east and north edges of some shapes."""
     west, south, east, north = shapely.total_bounds(shapes)
     return west, south, east, north
 
@@ -119,7 +130,7 @@ def bounds_of(shapes: Records | Sequence[shapely.Geometry]) -> Bounds:
 def areas_in_view(
     view: MapView, areas: shapely.STRtree, *, least_side: float
 ) -> list[tuple[int, shapely.Geometry]]:
-    """What shows of each area, smallest first, if it is as large as a square this wide."""
+    """Return the index and visible part of each area as large as this square, smallest first."""
     found = areas.query(view.ground, "intersects")
     parts = shapely.intersection(areas.geometries[found], view.ground)
     sides = np.sqrt(shapely.area(parts)) * view.points_per_m
@@ -127,7 +138,7 @@ def areas_in_view(
 
 
 def spots_within(view: MapView, area: shapely.Geometry) -> list[tuple[Floats, float]]:
-    """For its label: the point farthest from an area's edge, then some round that."""
+    """Return spots for an area's label: the point farthest from its edge, then some round that."""
     parts = shapely.get_parts(area)
     largest = parts[np.argmax(shapely.area(parts))]
     radius = shapely.maximum_inscribed_circle(largest, 1 / view.points_per_m)
@@ -136,7 +147,7 @@ def spots_within(view: MapView, area: shapely.Geometry) -> list[tuple[Floats, fl
 
 
 def draw_path(canvas: Canvas, xy: Floats, starts: Iterable[bool], look: Look) -> None:
-    """Lines through points on the page. A new one begins wherever `starts` is true."""
+    """Draw lines through points on the page. A new one begins wherever `starts` is true."""
     if not len(xy):
         return
     canvas.saveState()
@@ -167,6 +178,7 @@ def _hatch(canvas: Canvas, xy: Floats, color: Color) -> None:
 
 
 def draw_marker(canvas: Canvas, x: float, y: float, marker: Marker, text: str = "") -> None:
+    """Draw a marker, and any text in it, at a point on the page."""
     canvas.setFillColor(marker.fill)
     canvas.setStrokeColor(INK)
     canvas.setLineWidth(0.8)

@@ -1,4 +1,4 @@
-"""A map on a page: its frame, legend, scale bar, north arrow and credit."""
+"""A map on a page: its roads, frame, legend, scale bar, north arrow and credit."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -57,7 +57,7 @@ class Basemap:
         self._index = shapely.STRtree(self._lines)
 
     def draw(self, view: MapView, *, main_only: bool = False) -> None:
-        """`main_only` draws fine lines that leave the colours under them to be seen."""
+        """Draw the roads. `main_only` draws fine lines that let the colours under them show."""
         lines, _, levels = self._shown(view)
         if main_only:
             view.draw(lines[levels >= min(_LEVELS["arterial"], levels.max(initial=0))], _FINE_ROAD)
@@ -122,7 +122,7 @@ def _spots(
 
 
 class Map(Flowable):  # type: ignore[misc]
-    """`paint` draws what the map is about, and the basemap where it belongs among that."""
+    """A map of `size` points, with its legend below. `paint` draws its subject and its roads."""
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ from reportlab.platypus import BaseDocTemplate, Flowable, Frame, PageTemplate
 
 from ersim._support.files import replacing
 from ersim._support.progress import Monitor
-from ersim.reports.fonts import BOLD, REGULAR, runs, shortened, text_width
+from ersim.reports.fonts import BOLD, REGULAR, font_runs, shortened, text_width
 from ersim.reports.typography import ACCENT, CELL, RULE, SMALL, Style, draw_text
 from ersim.version import __version__
 
@@ -37,7 +37,7 @@ class HeadAndFoot:
 
 
 def text_area(paper: Paper) -> tuple[float, float]:
-    """The width and height that a page has for its contents, in points."""
+    """Return the width and height that a page has for its contents, in points."""
     width, height = _PAPER_SIZES[paper]
     return width - _LEFT - _RIGHT, height - _TOP - _BOTTOM
 
@@ -70,9 +70,9 @@ class PageOf(Flowable):  # type: ignore[misc]
 def write_pdf(
     story: Sequence[Flowable], path: Path, margins: HeadAndFoot, paper: Paper, monitor: Monitor
 ) -> None:
-    """Lay `story` out on as many pages as it takes."""
+    """Write a PDF of as many pages as `story` takes: the whole file or nothing."""
     rl_config.useA85 = 0  # its only effects are a larger file and a slower one
-    runs("")  # loads the font that the document starts in
+    font_runs("")  # loads the font that the document starts in
     marks = [each for each in story if isinstance(each, Bookmark)]
     for number, mark in enumerate(marks):
         mark.key = mark.key or f"section-{number}"

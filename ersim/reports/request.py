@@ -1,4 +1,4 @@
-"""What a report is asked for."""
+"""The choices from which a report is made."""
 
 from dataclasses import dataclass, field
 
@@ -16,7 +16,7 @@ from ersim.studies.growth.options import DEFAULT_GOAL_SHARE
 
 @dataclass(frozen=True, eq=False)
 class ReportRequest:
-    """Each report reads the options that concern it."""
+    """A city, a scenario and every report's options. Each report reads those that concern it."""
 
     city: City
     scenario: Scenario = TODAY

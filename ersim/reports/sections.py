@@ -1,4 +1,4 @@
-"""Parts that the briefs and the Standards of Cover share."""
+"""The sections, tables and standard wording that the PDF reports share."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -76,7 +76,10 @@ def opening(contents: ReportContents) -> list[Flowable]:
 
 
 def section(title: str, *parts: Flowable) -> list[Flowable]:
-    """A short section keeps to one page. A long one starts where its first lines have room."""
+    """Return a heading with its parts, listed in the PDF's outline.
+
+    A short section keeps to one page. A long one starts where its first lines have room.
+    """
     heading = paragraph(title, _HEADING)
     height = height_of([heading, *parts], _NARROWEST_TEXT)
     if height > _SHORT_SECTION:
@@ -86,6 +89,7 @@ def section(title: str, *parts: Flowable) -> list[Flowable]:
 
 
 def figures(shown: Table, width: float, *, strong: Collection[int] = ()) -> Grid:
+    """Return a table in small type, with the rows `strong` in bold."""
     right = shown.figure_columns
     return text_table(shown.header, shown.rows, width, right=right, strong=strong, dense=True)
 
@@ -121,7 +125,7 @@ def fitted_figures(shown: Table, width: float, *, strong: Collection[int] = ()) 
 
 
 def grouped_figures(shown: Table, width: float) -> Grid:
-    """The first column becomes headings across the table."""
+    """Return a table whose first column becomes headings across it."""
     rows: list[Sequence[str]] = []
     for heading, own in groupby(shown.rows, lambda row: row[0]):
         rows += [[heading], *(row[1:] for row in own)]
@@ -130,7 +134,7 @@ def grouped_figures(shown: Table, width: float) -> Grid:
 
 
 def side_by_side(maps: Sequence[tuple[str, Flowable]]) -> Grid:
-    """Maps under their captions, `GAP` apart."""
+    """Return maps in a row, `GAP` apart, each under its caption."""
     style = [(f"{side}PADDING", (0, 0), (-1, -1), 0) for side in ("LEFT", "TOP")]
     widths = [shown.width + GAP for _, shown in maps]
     widths[-1] -= GAP
@@ -138,7 +142,8 @@ def side_by_side(maps: Sequence[tuple[str, Flowable]]) -> Grid:
     return Grid(rows, widths, style=[*style, ("NOSPLIT", (0, 0), (-1, -1))], hAlign="LEFT")
 
 
-def points(texts: Sequence[str]) -> list[Flowable]:
+def paragraphs(texts: Sequence[str]) -> list[Flowable]:
+    """Return each text as a paragraph in small type."""
     return [paragraph(text, _POINT) for text in texts]
 
 
@@ -154,6 +159,7 @@ def bullets(
 
 
 def cached_validation(city: City, seed: int, cache: Cache, monitor: Monitor) -> Validation:
+    """Return the check of the model against the log, made once for each city and seed."""
     # Outside the cache's lock, which would hold up every other task for as long as this takes.
     found: list[Validation] = cache.get("validation", (city, seed), list)
     if not found:
@@ -162,16 +168,17 @@ def cached_validation(city: City, seed: int, cache: Cache, monitor: Monitor) -> 
 
 
 def validation_table(validation: Validation) -> Table:
-    """Every group of calls. With no observed times it has the verdict alone."""
+    """Return observed beside simulated for every group of calls, or else the verdict alone."""
     if not validation.groups:
         return Table("Validation", ["Verdict"], [[line] for line in validation.verdict])
     return response_table("Validation", validation.groups)
 
 
 def model_check(validation: Validation, width: float) -> list[Flowable]:
+    """Return the section on how well the model matches the log's times."""
     title = "How well the model matches observed times"
     if not validation.groups:
-        return section(title, *points([" ".join(validation.verdict[:2])]))
+        return section(title, *paragraphs([" ".join(validation.verdict[:2])]))
     overall = [
         group.replace(name=f"{group.name.capitalize()} calls")
         for group in validation.groups
@@ -183,14 +190,14 @@ def model_check(validation: Validation, width: float) -> list[Flowable]:
     )
     return section(
         title,
-        *points([" ".join(validation.verdict)]),
+        *paragraphs([" ".join(validation.verdict)]),
         figures(response_table(title, overall, ""), width),
         paragraph(note, SMALL),
     )
 
 
 def assumptions(city: City) -> list[str]:
-    """The rules of the simulation, for a reader who has never seen the project."""
+    """Return the rules of the simulation, for a reader who has never seen the project."""
     rules, origin = city.settings.rules, city.origin
     by_cards = rules.dispatch == "running-order" and city.districts
     sent = "by each district's running order" if by_cards else "by who would arrive first"
@@ -211,13 +218,14 @@ def assumptions(city: City) -> list[str]:
 
 
 def assumption_table(city: City, stated: Sequence[str]) -> Table:
-    """With everything that the project noted when it was made."""
+    """Return the `stated` assumptions, and everything that the project noted when it was made."""
     rows = [("assumed", text) for text in stated]
     rows += [(note.kind, note.text) for note in city.origin.notes]
     return Table("Assumptions", ["Kind", "Text"], rows)
 
 
 def colophon(contents: ReportContents, width: float) -> list[Flowable]:
+    """Return the last section, which says where the report came from and when."""
     today = date.today()
     facts = [*contents.about, ("Made on", f"{today.day} {today:%b %Y}")]
     return section("About this report", text_table([], facts, width, dense=True))

@@ -14,7 +14,7 @@ from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable, Paragraph, Table
 
-from ersim.reports.fonts import BOLD, REGULAR, runs, text_width
+from ersim.reports.fonts import BOLD, REGULAR, font_runs, text_width
 
 INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
 ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
@@ -29,6 +29,8 @@ _NARROWEST_WRAPPED, _LONGEST_WORD = 62.0, 110.0
 
 @dataclass(frozen=True)
 class Style:
+    """The type that text is set in, and the space before and after it."""
+
     size: float
     font: str = REGULAR
     color: Color = INK
@@ -51,11 +53,12 @@ _DENSE_CELL, _DENSE_STRONG_CELL, _LISTED = Style(7.5), Style(7.5, BOLD), Style(7
 def paragraph(
     text: str, style: Style = BODY, *, right: bool = False, bullet: str = ""
 ) -> Paragraph:
+    """Return text that wraps, flush left or `right`, after any `bullet`."""
     markup = "".join(
         escape(part)
         if font == style.font
         else f"<font name={quoteattr(font)}>{escape(part)}</font>"
-        for font, part in runs(text, style.font)
+        for font, part in font_runs(text, style.font)
     )
     if right:
         markup = _BRACKETED.sub(lambda found: found[0].replace(" ", "&nbsp;"), markup)
@@ -65,10 +68,10 @@ def paragraph(
 def draw_text(
     canvas: Canvas, x: float, y: float, text: str, style: Style, align: float = 0
 ) -> None:
-    """One line. `align` is 0 to start at `x`, 0.5 to centre on it and 1 to end at it."""
+    """Draw one line. `align` is 0 to start at `x`, 0.5 to centre on it and 1 to end at it."""
     line = canvas.beginText(x - align * text_width(text, style.font, style.size), y)
     line.setFillColor(style.color)
-    for font, part in runs(text, style.font):
+    for font, part in font_runs(text, style.font):
         line.setFont(font, style.size)
         line.textOut(part)
     canvas.drawText(line)
@@ -83,7 +86,7 @@ def text_table(
     strong: Collection[int] = (),
     dense: bool = False,
 ) -> Table:
-    """A table of any length, whose header repeats on each page and whose long cells wrap.
+    """Return a table of any length, whose header repeats on each page and whose cells wrap.
 
     `right` lists the columns of figures, and `strong` the rows to stress. `header` may be empty.
     Under a header, a row of one cell is a heading across the table.
@@ -168,7 +171,7 @@ def least_widths(
 
 
 def numbered_columns(entries: Sequence[tuple[str, str, str]], width: float) -> Table:
-    """Entries of a number, a name and a figure, in small type, across as many columns as fit."""
+    """Return entries of a number, a name and a figure, across as many columns as fit."""
     style, edge = _LISTED, 19.0
     wanted = [text_width(name, style.font, style.size) + 3 for _, name, _ in entries]
     count = int(max(width // (max(wanted) + 3 * edge), 2))
@@ -194,7 +197,7 @@ def numbered_columns(entries: Sequence[tuple[str, str, str]], width: float) -> T
 
 
 def height_of(flowables: Sequence[Flowable], width: float) -> float:
-    """The most room that these take, one under another."""
+    """Return the most room that these take, one under another."""
     heights = (
         each.wrap(width, 1e6)[1] + each.getSpaceBefore() + each.getSpaceAfter()
         for each in flowables
@@ -206,7 +209,7 @@ def _cell(cell: str | Flowable, style: Style, fits: bool, right: bool) -> str | 
     if not isinstance(cell, str):
         return cell
     # A bare string is set many times faster than a paragraph.
-    if fits and runs(cell, style.font) == [(style.font, cell)]:
+    if fits and font_runs(cell, style.font) == [(style.font, cell)]:
         return cell
     return paragraph(cell, style, right=right)
 

@@ -6,7 +6,7 @@ from scipy import stats
 from ersim._support.progress import Monitor
 from ersim.evaluation.comparison import difference
 from ersim.evaluation.scenario_comparison import OUTSIDE, compare_scenario
-from ersim.mapping.areas import first_response_by_area, hexagons_over, steadied_by_area
+from ersim.mapping.areas import first_response_by_area, hexagons_over, replicated_by_area
 from ersim.model.city import District, Unit
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
@@ -120,7 +120,7 @@ def test_a_short_logs_map_is_the_mean_of_twenty_seeds():
     city, closed = three_in_a_row(call_types=kinds), TODAY.closing(["Station 3"])
     runs = [compare_scenario(city, closed, seed=seed) for seed in range(3, 23)]
     each_s = [first_response_by_area(run.outcomes, run.baseline).change_s for run in runs]
-    areas = steadied_by_area(runs[0].outcomes, runs[0].baseline, Monitor())
+    areas = replicated_by_area(runs[0].outcomes, runs[0].baseline, Monitor())
     assert np.std(each_s, axis=0).max() > 1
     assert areas.change_s == pytest.approx(np.mean(each_s, axis=0))
     t = np.nan_to_num(abs(stats.ttest_1samp(each_s, 0).statistic), nan=np.inf)

@@ -15,7 +15,7 @@ from ersim.cluster.executors import executor_for
 from ersim.demo import generate_city
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.evaluation.outcomes import simulate
-from ersim.mapping.areas import steadied_by_area
+from ersim.mapping.areas import replicated_by_area
 from ersim.model.edits import UnitsFate
 from ersim.model.growth import BuildOut
 from ersim.model.scenario import TODAY
@@ -108,7 +108,7 @@ def test_growth_by_year_and_its_station_equal_those_from_threads(executor):
 def test_the_replays_of_a_change_map_equal_those_from_threads(town, executor):
     town = replace(town, calls=town.calls.select(np.arange(len(town.calls)) < 500))
     closed = simulate(town, TODAY.closing(town.station_names[:1], UnitsFate()))
-    areas = partial(steadied_by_area, closed, simulate(town), Monitor())
+    areas = partial(replicated_by_area, closed, simulate(town), Monitor())
     there, here = areas(executor=executor), areas()
     assert here.within_noise is not None
     np.testing.assert_array_equal(there.change_s, here.change_s)

@@ -26,23 +26,28 @@ _REACH_PX = 5
 
 
 def call_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a call."""
     painter.setPen(pen(theme.ground, 0.5))
     painter.setBrush(QColor(theme.text))
     painter.drawEllipse(at, 2.2, 2.2)
 
 
 def unreachable_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a call that no staffed station can reach."""
     painter.setPen(pen(theme.ground))
     painter.setBrush(QColor(_FAULT_COLOUR))
     painter.drawEllipse(at, 3.5, 3.5)
 
 
 def island_symbol(painter: QPainter, at: QPointF, _theme: Theme) -> None:
+    """Paint the legend's sample of a road that is cut off from the main network."""
     painter.setPen(pen(_FAULT_COLOUR, 2))
     painter.drawLine(at - QPointF(6, 0), at + QPointF(6, 0))
 
 
 class DensityDrawing(Drawing):
+    """The density of calls, as an image in the user's unit of area."""
+
     scale: ColourScale
 
     def __init__(self, city: City) -> None:
@@ -66,6 +71,8 @@ class DensityDrawing(Drawing):
 
 
 class PointDrawing(Drawing):
+    """Some `rows` of the log as dots, or as a stipple when too many are in view."""
+
     def __init__(self, city: City, rows: Ints, *, unreachable: bool = False) -> None:
         self._city, self._rows, self._unreachable = city, rows, unreachable
         self._place_of_call, xy = distinct_points(city.calls.xy[rows])
@@ -107,6 +114,8 @@ class PointDrawing(Drawing):
 
 
 class FaultDrawing(Drawing):
+    """The roads that are cut off, and the calls that no unit can reach."""
+
     def __init__(self, islands: Records, calls: PointDrawing | None) -> None:
         self._islands, self._strokes, self._calls = islands, Strokes.of(islands), calls
         self.symbols = (("Cut-off road", island_symbol),) if len(islands) else ()
@@ -127,14 +136,17 @@ class FaultDrawing(Drawing):
 
 
 def build_density(scene: Scene, _monitor: Monitor) -> Drawing:
+    """Return the drawing of the density of calls."""
     return DensityDrawing(scene.city)
 
 
 def build_points(scene: Scene, _monitor: Monitor) -> Drawing:
+    """Return the drawing of every call."""
     return PointDrawing(scene.city, np.arange(len(scene.city.calls)))
 
 
 def build_faults(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    """Return the drawing of cut-off roads and unreachable calls, or None if there are none."""
     if scene.results is None:
         return None
     graph = scene.results.outcomes.prepared.tables.graph

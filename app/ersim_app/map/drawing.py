@@ -1,4 +1,4 @@
-"""What a map layer is."""
+"""The parts of a layer of the map: what it is built from, its drawing, and what a click finds."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -51,17 +51,20 @@ class Drawing:
     credit: str = ""
 
     def paint(self, frame: Frame) -> None:
-        """Layers paint from the bottom up."""
+        """Paint the shapes. Layers paint from the bottom up."""
 
     def label(self, frame: Frame) -> None:
-        """Layers label from the top down, and the first to ask for a place gets it."""
+        """Write the labels. Layers label from the top down, and the first to ask gets a place."""
 
     def identify(self, x: float, y: float, m_per_px: float) -> Found | None:
+        """Return what lies at a point in metres, if anything does."""
         return None
 
 
 @dataclass(frozen=True)
 class MapLayer:
+    """An entry in the list of the map's layers."""
+
     key: str
     title: str
     build: Callable[[Scene, Monitor], Drawing | None]

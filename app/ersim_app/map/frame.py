@@ -29,7 +29,7 @@ _LONGEST_LABEL_PX = 170
 
 
 class Frame:
-    """The painter works in pixels. `hurried` is true while the map moves: draw less then."""
+    """A painter, in pixels, and the ground that it shows. While `hurried`, the map is moving."""
 
     def __init__(
         self, painter: QPainter, size: QSize, bounds: Bounds, *, hurried: bool = False
@@ -43,18 +43,21 @@ class Frame:
 
     @property
     def transform(self) -> QTransform:
-        """For painting shapes that are in metres."""
+        """The transform from metres to pixels."""
         scale, (west, _, _, north) = 1 / self.m_per_px, self.bounds
         return QTransform(scale, 0, 0, -scale, -west * scale, north * scale)
 
     def point(self, x: float, y: float) -> QPointF:
+        """Return the pixel of a point in metres."""
         return QPointF((x - self.bounds[0]) / self.m_per_px, (self.bounds[3] - y) / self.m_per_px)
 
     def pixels(self, xy: Floats) -> Floats:
+        """Return the pixels of many points in metres."""
         origin, scale = (self.bounds[0], self.bounds[3]), (self.m_per_px, -self.m_per_px)
         return np.asarray((xy - origin) / scale)
 
     def shows(self, at: QPointF) -> bool:
+        """Return whether a pixel is within the map."""
         return 0 <= at.x() <= self.width and 0 <= at.y() <= self.height
 
     def in_view(self, xy: Floats) -> Ints:
@@ -77,7 +80,10 @@ class Frame:
         degrees: float = 0,
         insist: bool = False,
     ) -> bool:
-        """Write on a point or `beside_px` from it, if there is room or you `insist`. True if so."""
+        """Write on a pixel or `beside_px` from it, and return whether there was room.
+
+        With `insist`, it is written even where there is none.
+        """
         ratio = self.painter.device().devicePixelRatioF()
         image = _lettering(text, second_line, colour, self.theme.ground, bold, ratio)
         width, height = image.width() / ratio, image.height() / ratio
@@ -111,7 +117,7 @@ class Frame:
 
 
 def pen(colour: str | QColor, width_px: float = 1) -> QPen:
-    """Not cosmetic, which would halve its width on a HiDPI screen. A width of 0 is a hairline."""
+    """Return a pen. It is not cosmetic, which would halve it on HiDPI. Width 0 is a hairline."""
     made = QPen(QColor(colour), width_px)
     made.setJoinStyle(Qt.PenJoinStyle.RoundJoin)
     return made

@@ -104,7 +104,7 @@ class Furniture:
 
 
 def round_distance(most_m: float, unit: DistanceUnit) -> tuple[float, str]:
-    """The longest round distance up to `most_m`: in metres, and as text."""
+    """Return the longest round distance up to `most_m`: in metres, and as text."""
     large, small = (
         ((METRES_PER_MILE, "mi"), (METRES_PER_FOOT, "ft"))
         if unit == "mi"
@@ -117,7 +117,7 @@ def round_distance(most_m: float, unit: DistanceUnit) -> tuple[float, str]:
 
 
 def card(frame: Frame, at: QPointF, lines: Sequence[tuple[str, bool]]) -> QRectF:
-    """Lines of text, each bold or not, in a box whose corner is as near `at` as fits."""
+    """Paint lines of text, each bold or not, in a box as near `at` as fits. Return the box."""
     widest = min(frame.width - 4 * MARGIN_PX, _WIDEST_CARD_PX if len(lines) > 1 else math.inf)
     lines = [
         (QFontMetricsF(_font(bold)).elidedText(text, Qt.TextElideMode.ElideRight, widest), bold)

@@ -18,7 +18,7 @@ _BEND = 0.15
 def paint_journeys(
     frame: Frame, stations: Sequence[Station], before: Sequence[Unit], after: Sequence[Unit]
 ) -> None:
-    """An arrow for the vehicles that go from each station to another."""
+    """Paint an arrow for the vehicles that go from each station to another."""
     pixel = {station.name: frame.point(station.x, station.y) for station in stations}
     colour, painter = frame.theme.accent, frame.painter
     for start, end in journeys(before, after):

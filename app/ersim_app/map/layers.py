@@ -67,11 +67,12 @@ class LayerStack(QObject):
 
     @property
     def drawings(self) -> list[Drawing]:
-        """From the bottom up."""
+        """The drawings on show, from the bottom up."""
         shown = (self.built.get(layer.key) for layer in LAYERS if layer.key in self.shown)
         return [drawing for drawing in shown if drawing]
 
     def update_scene(self, **changes: Any) -> None:
+        """Change fields of the `Scene`, and build again each layer whose inputs changed."""
         self.scene = replace(self.scene, **changes)
         for layer in LAYERS:
             inputs = (layer.inputs(self.scene),)
@@ -85,6 +86,7 @@ class LayerStack(QObject):
         self.changed.emit()
 
     def set_shown(self, key: str, shown: bool) -> None:
+        """Show or hide a layer. One that colours the map hides any other that does."""
         self.shown -= COLOURINGS if key in COLOURINGS and shown else {key}
         if shown:
             self.shown.add(key)

@@ -32,14 +32,17 @@ _LEAST_NAMED_DISTRICT_PX = 110
 
 
 def station_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a station that has units."""
     _house(painter, at, theme.station, theme.ground)
 
 
 def empty_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a station that has no units."""
     _house(painter, at, theme.ground, theme.station)
 
 
 def closed_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a closed station."""
     _house(painter, at, theme.ground, theme.text)
     painter.setPen(pen(theme.worse, 2))
     for side in (-3.5, 3.5):
@@ -47,6 +50,7 @@ def closed_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
 
 
 def hospital_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a hospital."""
     painter.setPen(pen(theme.ground))
     painter.setBrush(QColor(theme.hospital))
     painter.drawEllipse(at, 6.5, 6.5)
@@ -56,11 +60,14 @@ def hospital_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
 
 
 def boundary_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint the legend's sample of a district's boundary."""
     painter.setPen(pen(theme.boundary, 1.4))
     painter.drawLine(at - QPointF(6, 0), at + QPointF(6, 0))
 
 
 class StationDrawing(Drawing):
+    """Stations, with their numbers, and with their names and units where there is room."""
+
     def __init__(self, scene: Scene) -> None:
         self._notes = scene.station_notes
         order = {name: place for place, name in enumerate(self._notes)}
@@ -143,6 +150,8 @@ class StationDrawing(Drawing):
 
 
 class HospitalDrawing(Drawing):
+    """Hospitals, named when few are in view."""
+
     symbols = (("Hospital", hospital_symbol),)
 
     def __init__(self, hospitals: Sequence[Hospital]) -> None:
@@ -164,6 +173,8 @@ class HospitalDrawing(Drawing):
 
 
 class DistrictDrawing(Drawing):
+    """Districts' boundaries, and the names of those that are large enough."""
+
     symbols = (("District boundary", boundary_symbol),)
 
     def __init__(self, districts: Sequence[District]) -> None:
@@ -200,14 +211,17 @@ class DistrictDrawing(Drawing):
 
 
 def build_stations(scene: Scene, _monitor: Monitor) -> Drawing:
+    """Return the drawing of the stations."""
     return StationDrawing(scene)
 
 
 def build_hospitals(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    """Return the drawing of the hospitals, or None if there are none."""
     return HospitalDrawing(scene.city.hospitals) if scene.city.hospitals else None
 
 
 def build_districts(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    """Return the drawing of the districts, or None if there are none."""
     return DistrictDrawing(scene.city.districts) if scene.city.districts else None
 
 

@@ -5,12 +5,14 @@ from ersim_app.map.view import MapView
 
 
 class PlainMap:
+    """Hides the map's colouring for a while, and brings it back."""
+
     def __init__(self, view: MapView) -> None:
         self._view = view
         self._aside: set[str] | None = None
 
     def set_plain(self, plain: bool) -> None:
-        """A colouring that the user turns on meanwhile stays."""
+        """Hide the colouring, or bring it back. One that the user turned on meanwhile stays."""
         layers = self._view.layers
         colouring = layers.shown & COLOURINGS
         if plain != (self._aside is not None):

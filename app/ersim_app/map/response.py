@@ -8,8 +8,7 @@ import shapely
 from ersim._support.formatting import clock, count
 from ersim._support.progress import Monitor
 from ersim.evaluation.comparison import Comparison
-from ersim.mapping.areas import AreaTimes, steadied_by_area
-from ersim.mapping.geography import first_response_by_district
+from ersim.mapping.areas import AreaTimes, first_response_by_district, replicated_by_area
 from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Frame, scale_colours
@@ -17,6 +16,8 @@ from ersim_app.map.shapes import fill, path_of
 
 
 class AreaDrawing(Drawing):
+    """Areas shaded by mean first response, or by its change from the baseline."""
+
     scale: ColourScale
 
     def __init__(self, scene: Scene, areas: AreaTimes, names: list[str] | None = None) -> None:
@@ -65,12 +66,14 @@ def _usual_s(scene: Scene) -> float:
 
 
 def build_by_area(scene: Scene, monitor: Monitor) -> Drawing | None:
+    """Return the drawing by small area, or None before there are results."""
     if (results := scene.results) is None:
         return None
-    return AreaDrawing(scene, steadied_by_area(results.outcomes, results.baseline, monitor))
+    return AreaDrawing(scene, replicated_by_area(results.outcomes, results.baseline, monitor))
 
 
 def build_by_district(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    """Return the drawing by district, or None without results or districts."""
     if (results := scene.results) is None:
         return None
     names, areas = first_response_by_district(results.outcomes, results.baseline)

@@ -33,6 +33,8 @@ _REACH_PX = 4
 
 
 class RoadDrawing(Drawing):
+    """Roads by class, with more of them, and their names, as the map is zoomed in."""
+
     def __init__(self, roads: Roads) -> None:
         self.roads, self.credit = roads, roads.credit
         self.tiers = _tiers(roads)
@@ -81,6 +83,8 @@ class RoadDrawing(Drawing):
 
 
 class DriveDrawing(Drawing):
+    """Streets coloured by the drive from the nearest staffed station, or by its change."""
+
     scale: ColourScale
 
     def __init__(self, roads: Roads, drive_s: Floats, before_s: Floats | None) -> None:
@@ -114,10 +118,12 @@ class DriveDrawing(Drawing):
 
 
 def build_roads(scene: Scene, _monitor: Monitor) -> Drawing | None:
+    """Return the drawing of the roads, or None if there are none."""
     return RoadDrawing(scene.city.roads) if scene.city.roads else None
 
 
 def build_drive_times(scene: Scene, monitor: Monitor) -> Drawing | None:
+    """Return the drawing of drive times, or None without roads or results."""
     roads, results = scene.city.roads, scene.results
     if roads is None or results is None:
         return None

@@ -27,6 +27,7 @@ class Strokes:
 
     @classmethod
     def of(cls, lines: Records) -> "Strokes":
+        """Return the pieces of some Shapely lines."""
         ends, owners = [np.empty((0, 2, 2))], [np.empty(0, np.int64)]
         # In batches, since Shapely holds the interpreter while it reads coordinates.
         for start in range(0, len(lines), _LINES_AT_ONCE):
@@ -38,15 +39,17 @@ class Strokes:
         return cls(np.concatenate(ends), np.concatenate(owners))
 
     def part(self, pieces: Records) -> "Strokes":
+        """Return only these pieces."""
         return Strokes(self.ends[pieces], self.line[pieces])
 
     def within(self, bounds: Bounds) -> Ints:
+        """Return the pieces whose boxes meet `bounds`."""
         west, south, east, north = bounds
         across = (self._east >= west) & (self._west <= east)
         return np.flatnonzero(across & (self._north >= south) & (self._south <= north))
 
     def nearest(self, x: float, y: float, reach_m: float) -> tuple[float, int] | None:
-        """The distance to the nearest line within reach, and its index."""
+        """Return the distance to the nearest line within reach, and its index, or None."""
         near = self.within((x - reach_m, y - reach_m, x + reach_m, y + reach_m))
         if not len(near):
             return None
@@ -57,6 +60,7 @@ class Strokes:
     def paint(
         self, frame: Frame, colour: str | QColor, width_px: float, pieces: Ints | None = None
     ) -> None:
+        """Paint these `pieces`, or all that are in view. Very many are drawn as hairlines."""
         pieces = self.within(frame.bounds) if pieces is None else pieces
         if not len(pieces):
             return
@@ -78,7 +82,7 @@ class Strokes:
 
 
 def path_of(shapes: Records | shapely.Geometry) -> QPainterPath:
-    """Polygons, with their holes, or lines: in metres."""
+    """Return polygons, with their holes, or lines as one path in metres."""
     parts = shapely.get_parts(shapes)
     rings = shapely.get_rings(parts)
     points, line = shapely.get_coordinates(rings if len(rings) else parts, return_index=True)
@@ -89,6 +93,7 @@ def path_of(shapes: Records | shapely.Geometry) -> QPainterPath:
 
 
 def fill(frame: Frame, path: QPainterPath, colour: QColor) -> None:
+    """Fill a path that is in metres."""
     frame.painter.save()
     frame.painter.setRenderHint(QPainter.RenderHint.Antialiasing, not frame.hurried)
     frame.painter.setTransform(frame.transform, combine=True)
@@ -97,7 +102,7 @@ def fill(frame: Frame, path: QPainterPath, colour: QColor) -> None:
 
 
 def outline(frame: Frame, shape: shapely.Geometry, colour: str, width_px: float = 2) -> None:
-    """Of one polygon, line or point in metres."""
+    """Outline one polygon, line or point that is in metres."""
     frame.painter.setPen(pen(colour, width_px))
     frame.painter.setBrush(Qt.BrushStyle.NoBrush)
     if isinstance(shape, shapely.Point):

@@ -39,6 +39,8 @@ Index = tuple[int, int, int]
 
 @dataclass(frozen=True)
 class TileServer:
+    """A server of map tiles: its address, with `{z}`, `{x}` and `{y}`, and its credit."""
+
     address: str
     credit: str
 
@@ -48,11 +50,14 @@ class TileServer:
             raise InputError("A tile address starts with https:// and has {z}, {x} and {y} in it.")
 
     def url(self, index: Index) -> str:
+        """Return the address of one tile."""
         zoom, column, row = map(str, index)
         return self.address.replace("{z}", zoom).replace("{x}", column).replace("{y}", row)
 
 
 class TileDrawing(Drawing):
+    """Tiles, each warped to its four corners in the city's metres, under a veil."""
+
     def __init__(self, tiles: list[tuple[QImage, Floats]], credit: str) -> None:
         self.tiles, self.credit = tiles, credit
 
@@ -74,7 +79,7 @@ class TileDrawing(Drawing):
 
 
 def tiles_in_view(bounds: Bounds, width_px: int, crs: str) -> list[Index]:
-    """At the zoom whose pixels are nearest in size to the map's."""
+    """Return the tiles that cover `bounds`, at the zoom whose pixels best match the map's."""
     west, south, east, north = bounds
     corners = transform((west, south) + _CORNERS * (east - west, north - south), crs, _MERCATOR)
     if not np.isfinite(corners).all():
@@ -89,7 +94,7 @@ def tiles_in_view(bounds: Bounds, width_px: int, crs: str) -> list[Index]:
 def load_tiles(
     server: TileServer, indices: list[Index], crs: str, folder: Path, monitor: Monitor
 ) -> TileDrawing:
-    """Progress carries the drawing so far."""
+    """Return a drawing of these tiles, kept in `folder`. Progress carries the drawing so far."""
     squares = [np.add((column, row), _CORNERS) / 2**zoom - 0.5 for zoom, column, row in indices]
     corners = transform(np.reshape(squares, (-1, 2)) * (_WORLD_M, -_WORLD_M), _MERCATOR, crs)
     tiles: list[tuple[QImage, Floats]] = []

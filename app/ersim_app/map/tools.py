@@ -22,9 +22,10 @@ class Pointer:
 
 
 class MapTool:
-    """Override what is needed. Return True to keep an event; otherwise the map pans as usual.
+    """The base of a tool that takes the map's mouse and keys. Override what is needed.
 
-    An Escape that the tool does not keep puts it down.
+    A handler returns True to keep its event; otherwise the map pans as usual. An Escape that the
+    tool does not keep puts it down.
     """
 
     cursor = Qt.CursorShape.CrossCursor
@@ -32,22 +33,27 @@ class MapTool:
     """Shown at the top of the map. It may change as the tool is used."""
 
     def press(self, pointer: Pointer) -> bool:
+        """Handle the press of a button."""
         return False
 
     def move(self, pointer: Pointer) -> bool:
+        """Handle a move of the pointer."""
         return False
 
     def release(self, pointer: Pointer) -> bool:
+        """Handle the release of a button."""
         return False
 
     def double_click(self, pointer: Pointer) -> bool:
+        """Handle a double click: by default, as a press."""
         return self.press(pointer)
 
     def key(self, event: QKeyEvent) -> bool:
+        """Handle the press of a key."""
         return False
 
     def paint(self, frame: Frame) -> None:
-        """Over the layers, after every event."""
+        """Paint over the layers, after every event."""
 
     def put_down(self) -> None:
-        """The tool is no longer in use."""
+        """Tidy up, since the tool is no longer in use."""

@@ -34,7 +34,7 @@ _ARROWS = {
 
 
 class MapView(pg.GraphicsView):  # type: ignore[misc]
-    """The layers are painted once for each view and kept, so overlays repaint cheaply."""
+    """The map. Its layers are painted once for each view and kept, so overlays repaint cheaply."""
 
     clicked = Signal(object)
     """With the `Found` things at a click that no tool kept, topmost first."""
@@ -74,34 +74,40 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
 
     @property
     def bounds(self) -> Bounds:
+        """The ground in view, in metres."""
         (west, east), (south, north) = self.view_box.viewRange()
         half_m = (east - west) / self.viewport().width() * self.viewport().height() / 2
         return west, (south + north) / 2 - half_m, east, (south + north) / 2 + half_m
 
     @property
     def m_per_px(self) -> float:
+        """The map's scale."""
         return float((self.bounds[2] - self.bounds[0]) / self.viewport().width())
 
     def to_pixel(self, x: float, y: float) -> QPoint:
+        """Return the pixel of a point in metres."""
         west, _, _, north = self.bounds
         return QPoint(round((x - west) / self.m_per_px), round((north - y) / self.m_per_px))
 
     def to_metres(self, at: QPointF) -> tuple[float, float]:
+        """Return the point in metres under a pixel."""
         west, _, _, north = self.bounds
         return west + at.x() * self.m_per_px, north - at.y() * self.m_per_px
 
     def show_bounds(self, bounds: Bounds) -> None:
+        """Move the map to show this ground."""
         self._whole = None
         self.view_box.setRange(xRange=bounds[::2], yRange=bounds[1::2], padding=0.06)
         self.refresh()
         self._moving.start()
 
     def show_all(self) -> None:
+        """Show the whole city, and keep it in view until the user moves the map."""
         self.show_bounds(whole := _extent(self.layers.scene.city))
         self._whole = whole
 
     def show_around(self, xy: Floats) -> None:
-        """Some points, and the stations nearest to them."""
+        """Show some points, and the stations nearest to them."""
         stations = positions(self.layers.scene.city.stations)
         if len(xy):
             apart_m = np.sort(np.hypot(*(stations - xy[0]).T))[:_NEIGHBOURS]
@@ -109,16 +115,19 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
             self.show_bounds(tuple(np.r_[xy.min(axis=0) - reach_m, xy.max(axis=0) + reach_m]))
 
     def zoom(self, factor: float, about: QPointF | None = None) -> None:
+        """Zoom in by a factor, about a pixel or the middle."""
         wanted = np.clip(self.m_per_px / factor, _LEAST_M_PER_PX, _MOST_M_PER_PX)
         centre = QPointF(*self.to_metres(about)) if about is not None else None
         self.view_box.scaleBy((wanted / self.m_per_px,) * 2, center=centre)
         self._moved()
 
     def pan(self, by_px: QPointF) -> None:
+        """Move the ground by so many pixels."""
         self.view_box.translateBy(x=-by_px.x() * self.m_per_px, y=by_px.y() * self.m_per_px)
         self._moved()
 
     def set_tool(self, tool: MapTool | None) -> None:
+        """Put down the tool in use, and take up this one, or none."""
         old, self.tool = self.tool, tool
         if old:
             old.put_down()
@@ -128,7 +137,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
         self.tool_changed.emit()
 
     def identify(self, x: float, y: float) -> list[Found]:
-        """Topmost first."""
+        """Return what each layer has at a point in metres, topmost first."""
         found = (each.identify(x, y, self.m_per_px) for each in reversed(self.layers.drawings))
         return [each for each in found if each]
 
@@ -144,7 +153,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
     def picture(
         self, ratio: float, *, backdrop: Drawing | None = None, hurried: bool = False
     ) -> QImage:
-        """The layers, caption and legend, with `ratio` dots to a pixel."""
+        """Return an image of the layers, caption and legend, with `ratio` dots to a pixel."""
         size, city = self.viewport().size(), self.layers.scene.city
         image = QImage(size * ratio, QImage.Format.Format_RGB32)
         image.setDevicePixelRatio(ratio)

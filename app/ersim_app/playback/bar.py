@@ -85,6 +85,7 @@ class PlaybackBar(QWidget):
 
     @property
     def playing(self) -> bool:
+        """Whether the clock is running."""
         return self._timer.isActive()
 
     def play(self, outcomes: Outcomes, title: str) -> None:
@@ -99,6 +100,7 @@ class PlaybackBar(QWidget):
         self._retrace()
 
     def toggle(self) -> None:
+        """Open the bar and start to play, or close it."""
         self.setVisible(self.isHidden())
         self._plain.set_plain(not self.isHidden())
         if self.isHidden():

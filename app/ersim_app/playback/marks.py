@@ -1,4 +1,4 @@
-"""One moment of a day on the map."""
+"""The marks that show one moment of a day on the map: units, calls, posts and their key."""
 
 from collections.abc import Callable
 
@@ -56,6 +56,7 @@ _STATE_OF = {activity: name for name, state in _STATES.items() for activity in s
 
 
 def paint_moment(frame: Frame, playback: Playback, city: City, time_s: float) -> None:
+    """Paint the open calls, the units that are out, and a key that counts them."""
     units, calls = playback.positions_at(time_s), playback.calls_at(time_s)
     waiting = calls["reached_s"] > time_s
     for call, waits in zip(calls, waiting.tolist(), strict=True):
@@ -77,7 +78,7 @@ def paint_moment(frame: Frame, playback: Playback, city: City, time_s: float) ->
 
 
 def paint_posts(frame: Frame, playback: Playback, time_s: float) -> None:
-    """How many units wait at each post: under move-up, a station's own mark does not say."""
+    """Paint how many units wait at each post, which under move-up a station's mark hides."""
     units = playback.positions_at(time_s)
     posts, counts = np.unique(
         units.xy[units.activity == Activity.IN_STATION].round(), axis=0, return_counts=True

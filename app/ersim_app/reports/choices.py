@@ -42,6 +42,8 @@ _CSV_TABLES = {
 
 
 class ReportChoices(QWidget):
+    """The form that picks a report and its options."""
+
     changed = Signal()
     """Something that shows in the PDF."""
 
@@ -105,6 +107,7 @@ class ReportChoices(QWidget):
             choice.choose(shown)
 
     def request(self) -> ReportRequest:
+        """Return what the form asks for."""
         document, (by, layout) = self._document, self.csv_table.value
         return ReportRequest(
             document.city,

@@ -19,6 +19,7 @@ _LAYER_ON_MAP = {"by-district": "districts", "drive": "streets"}
 
 
 def save_table(document: Document, exports: Exports, name: str, table: Table) -> None:
+    """Ask for a file, and save a table of the window there."""
     shown = _contents(document, f"{name}: {table.title}".rstrip(": "))
     note = "Note", "The scenario is the one that was on show when the table was saved."
     contents = replace(shown, tables={"table": lambda: table}, facts=[*shown.facts, note])
@@ -26,7 +27,10 @@ def save_table(document: Document, exports: Exports, name: str, table: Table) ->
 
 
 def save_layers(document: Document, exports: Exports, on_map: Collection[str]) -> None:
-    """Small areas have both their response time and their density of calls."""
+    """Ask for a file, and save the results' layers. `on_map` has the keys of those on show.
+
+    A GeoPackage gets them all, and any other file the one that colours the map.
+    """
     results, contents = document.results, _contents(document, "Map layers")
     assert results is not None
     shown = [name for key, name in _LAYER_ON_MAP.items() if key in on_map]

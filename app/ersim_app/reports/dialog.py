@@ -47,12 +47,8 @@ class ReportsDialog(QDialog):
         exports: Exports,
     ) -> None:
         super().__init__(parent)
-        self._document, self._tasks, self._dialogs, self._exports = (
-            document,
-            tasks,
-            dialogs,
-            exports,
-        )
+        self._document, self._tasks = document, tasks
+        self._dialogs, self._exports = dialogs, exports
         self._warnings: list[str] = []
         self._followed: object = None
         self.setWindowTitle("Reports")
@@ -89,12 +85,14 @@ class ReportsDialog(QDialog):
         document.changed.connect(self._follow_document)
 
     def present(self) -> None:
+        """Bring the dialog to the front, with a preview of what the document shows now."""
         self.show()
         self.raise_()
         self.activateWindow()
         self._follow_document()
 
     def refresh(self) -> None:
+        """Make the preview again, in the background."""
         kind, request = self.options.kind.value, self.options.request()
         self.import_button.setVisible(kind == "running-orders")
         self._show_warnings([])

@@ -15,6 +15,8 @@ _SETTLED_MS = 80
 
 
 class Preview(QWidget):
+    """Shows a PDF's pages, drawn in the background, with buttons to turn them."""
+
     def __init__(self, tasks: TaskManager) -> None:
         super().__init__()
         self._tasks = tasks
@@ -45,11 +47,12 @@ class Preview(QWidget):
         self.show_text("")
 
     def show_pdf(self, pdf: bytes) -> None:
+        """Show the PDF that these bytes hold."""
         self.pdf = pdf
         self._render()
 
     def show_text(self, text: str) -> None:
-        """In place of the pages."""
+        """Show a message in place of the pages."""
         self.pdf = b""
         self._tasks.drop(_TASK)
         self.sheet.setText(text)

@@ -1,4 +1,4 @@
-"""The closure brief."""
+"""The closure brief: what closing some stations does, and to whom."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ _MOST_RIVALS = 5
 
 
 def closure_contents(request: ReportRequest) -> ReportContents:
-    """For a scenario that closes no station, the brief is on the least harmful one to close."""
+    """Return the brief. If the scenario closes no station, it is on the least harmful one."""
     city, scenario, against = request.city, request.scenario, request.against
     cache, monitor = request.cache, request.monitor
     before, after = (apply_edits(city, each, cache, monitor) for each in (against, scenario))

@@ -23,7 +23,7 @@ from ersim.evaluation.comparison import Comparison, Difference, bootstrap_for, h
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.scenario_comparison import OUTSIDE, ScenarioComparison
-from ersim.mapping.areas import AreaTimes, steadied_by_area
+from ersim.mapping.areas import AreaTimes, replicated_by_area
 from ersim.prepare.cards import running_order
 
 _MINUTE_S = 60
@@ -32,7 +32,10 @@ _HIDDEN_RATIO = 5
 
 
 class Effects:
-    """Of a scenario that has a baseline, on the calls that both have."""
+    """What a scenario does to districts and units, on the calls that it and its baseline have.
+
+    `hardest` names the district that clearly loses most, if one does.
+    """
 
     def __init__(self, results: ScenarioComparison, monitor: Monitor) -> None:
         assert results.baseline is not None and isinstance(results.overall, Comparison)
@@ -82,11 +85,12 @@ class Effects:
 
     @property
     def hardest_change(self) -> Difference:
+        """The change in the hardest-hit district's mean first response."""
         assert self.hardest is not None
         return self._pooled or self.districts[self.hardest].differences[FIRST_MEAN]
 
     def not_borne_out(self) -> list[str]:
-        """The districts that are clearly slower in the first replay alone."""
+        """Return the districts that are clearly slower in the first replay alone."""
         return [
             name
             for name, figures in self.districts.items()
@@ -96,7 +100,7 @@ class Effects:
         ]
 
     def citywide(self) -> str:
-        """Follows a subject: `Closing Station 1 ...`."""
+        """Return the effect on the city's mean, to follow a subject such as `Closing Station 1`."""
         change = self.overall.differences[FIRST_MEAN]
         if change.verdict == "no change":
             return "does not change mean first response"
@@ -113,7 +117,7 @@ class Effects:
         )
 
     def local(self) -> str:
-        """A sentence on the district that loses most, if there are districts."""
+        """Return a sentence on the district that loses most, or nothing if there are none."""
         if self.hardest is None:
             return "No district is slower by more than chance." if self._first_due else ""
         figures = self.districts[self.hardest]
@@ -131,6 +135,7 @@ class Effects:
         )
 
     def spread(self) -> str:
+        """Return a sentence on how many calls gain or lose over a minute."""
         slower, faster = (int((sign * self._change_s > _MINUTE_S).sum()) for sign in (1, -1))
         calls = self.overall.after.calls
         text = (
@@ -193,7 +198,7 @@ class Effects:
 
 
 def span(seconds: float) -> str:
-    """`4.2 s` or `3 min 5 s`, without a sign."""
+    """Return a time without its sign: `4.2 s` or `3 min 5 s`."""
     minutes, rest_s = divmod(round(abs(seconds)), _MINUTE_S)
     return f"{minutes} min {rest_s} s" if minutes else f"{abs(seconds):.1f} s"
 
@@ -214,7 +219,7 @@ def _doubt(change: Difference) -> str:
 
 @dataclass(frozen=True, eq=False)
 class _ReplayedChanges:
-    """Mean changes in first response."""
+    """Mean changes in first response over many replays. One alone can blame a far district."""
 
     call_s: Floats
     """For each of the baseline's calls."""
@@ -227,20 +232,20 @@ def _replayed_changes(
 ) -> _ReplayedChanges | None:
     """None if one replay is enough: the log is long, or nothing is left to chance."""
 
-    def undoing(group_of_call: Ints) -> AreaTimes:
-        # Backwards, so that the calls and districts are the baseline's.
+    def backwards(group_of_call: Ints) -> AreaTimes:
+        # With the plans swapped, so that the calls and districts are the baseline's.
         no_shapes = np.empty(group_of_call.max() + 1, object)
-        return steadied_by_area(before, after, monitor, cells=(group_of_call, no_shapes))
+        return replicated_by_area(before, after, monitor, cells=(group_of_call, no_shapes))
 
     if not before.city.districts:
         return None
     numbers, group_of_call = np.unique(before.prepared.district_of_call, return_inverse=True)
-    districts = undoing(group_of_call)
+    districts = backwards(group_of_call)
     if districts.within_noise is None or districts.change_s is None:
         return None
     rows = zip(numbers, districts.change_s, districts.within_noise, strict=True)
     return _ReplayedChanges(
-        -np.nan_to_num(np.asarray(undoing(np.arange(len(group_of_call))).change_s)),
+        -np.nan_to_num(np.asarray(backwards(np.arange(len(group_of_call))).change_s)),
         {
             before.city.districts[number].name: -float(change_s)
             for number, change_s, noise in rows

@@ -1,4 +1,4 @@
-"""What the two briefs have in common, as pages and as tables."""
+"""The pages, tables and layers that the closure and growth briefs have in common."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -23,7 +23,7 @@ from ersim.reports.city_maps import AREA_EDGE, CityMaps, Landmarks, Shading
 from ersim.reports.contents import ReportContents
 from ersim.reports.map_view import Bounds, bounds_of
 from ersim.reports.request import ReportRequest
-from ersim.reports.sections import GAP, figures, points, section, side_by_side
+from ersim.reports.sections import GAP, figures, paragraphs, section, side_by_side
 from ersim.reports.typography import SMALL, paragraph
 
 _MAP_HEIGHT = 275.0
@@ -61,6 +61,7 @@ class Brief:
 
 
 def brief_contents(brief: Brief, request: ReportRequest) -> ReportContents:
+    """Return the whole of a brief: the shared parts, with its own among them."""
     effects, city = brief.effects, request.city
     results = effects.results
     assumed = [*brief.assumed, *sections.assumptions(effects.after.city)]
@@ -109,9 +110,9 @@ def _pages(
         *sections.model_check(validation, width),
         *section(
             "Assumptions",
-            *points(sections.assumptions(effects.after.city)),
-            *points(_capped(brief.assumed, "assumption")),
-            *points(_capped(_warnings(brief, contents.city), "warning")),
+            *paragraphs(sections.assumptions(effects.after.city)),
+            *paragraphs(_capped(brief.assumed, "assumption")),
+            *paragraphs(_capped(_warnings(brief, contents.city), "warning")),
         ),
         *sections.colophon(contents, width),
     ]
@@ -132,14 +133,14 @@ def _capped(texts: Sequence[str], noun: str) -> list[str]:
 def _districts(effects: Effects, width: float) -> list[Flowable]:
     title = "The districts that lose most"
     if not effects.before.city.districts:
-        return section(title, *points(["The project has no districts."]))
+        return section(title, *paragraphs(["The project has no districts."]))
     losing = [
         name
         for name, comparison in effects.districts.items()
         if comparison.differences[FIRST_MEAN].change >= _LEAST_LOSS_S
     ]
     if not losing:
-        return section(title, *points(["No district's mean first response is slower."]))
+        return section(title, *paragraphs(["No district's mean first response is slower."]))
     names = [name for at, name in enumerate(losing) if at < _MOST_ROWS or name == effects.hardest]
     strong = [at for at, name in enumerate(names) if name == effects.hardest]
     shown = effects.district_table(names).without("late_before_share")
@@ -158,7 +159,7 @@ def _units(effects: Effects, width: float) -> list[Flowable]:
     title, gained = "The units that take up the load", effects.runs_gained
     gaining = sum(runs > 0 for runs in gained.values())
     if not gaining:
-        return section(title, *points(["No unit makes more runs."]))
+        return section(title, *paragraphs(["No unit makes more runs."]))
     note = (
         f"Runs over the whole data period; {count(gaining, 'unit')} of {len(gained):,} "
         "make more. Busy is the share of a unit's time on duty."
@@ -173,7 +174,7 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
     spread_m = np.ptp(np.quantile(effects.after.city.calls.xy, [0.01, 0.99], axis=0), axis=0).max()
     side_m = max(spread_m / _SQUARES_ACROSS, _LEAST_SQUARE_M)
     before = area_layer(effects.before, side_m=side_m).features
-    after = area_layer(effects.after, effects.before, side_m=side_m, steadied=True).features
+    after = area_layer(effects.after, effects.before, side_m=side_m, replicated=True).features
     districts = district_layer(effects.after, effects.before).features
     clear_s = districts["district"].map(effects.clear_changes_s).astype(float).fillna(0.0)
     districts["change_s"] = clear_s.where(districts["change_s"].notna())

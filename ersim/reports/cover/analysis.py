@@ -24,7 +24,10 @@ from ersim.reports.request import ReportRequest
 
 
 class CoverAnalysis:
-    """Observed figures are the log's, so they are those of today's plan whatever the scenario."""
+    """A scenario's times, coverage and workload, beside the log's and a standard's goals.
+
+    Observed figures are the log's, so they are those of today's plan whatever the scenario.
+    """
 
     def __init__(self, request: ReportRequest) -> None:
         city, seed, cache, monitor = request.city, request.seed, request.cache, request.monitor
@@ -40,7 +43,7 @@ class CoverAnalysis:
 
     @cached_property
     def attainments(self) -> list[GoalAttainment]:
-        """The standard's goals, and last the project's own."""
+        """How each source meets the standard's goals, and last the project's own."""
         goal_s = self.outcomes.city.settings.rules.goal_s
         own = ResponseGoal(
             name="The project's limit for a late call", clock="total", within_s=goal_s
@@ -53,6 +56,7 @@ class CoverAnalysis:
 
     @cached_property
     def coverage(self) -> Coverage:
+        """The staff and the road miles within reach of each call and street."""
         return measure_coverage(self.outcomes, self.standard, self.request.monitor)
 
     @cached_property
@@ -61,21 +65,26 @@ class CoverAnalysis:
         return sorted(unit_loads(self.outcomes), key=lambda load: -(load.utilisation or 0))
 
     def percentiles(self, arrival: Arrival) -> Table:
+        """Return the table of 90th percentiles for the first unit or the full force."""
         self.request.monitor.step("Working out the percentiles")
         return percentile_table(self.sources, arrival)
 
     def utilisation(self) -> Table:
+        """Return the table of each unit's runs and busy time, in the order of `loads`."""
         return utilisation_table(self.loads, self.seen if self.compares_with_log else None)
 
     def reliability(self) -> Table:
+        """Return the table of how often a district's own station arrives first."""
         return reliability_table(
             self.sources[::-1] if self.compares_with_log else self.sources[-1:]
         )
 
     def concurrency(self) -> Table:
+        """Return the table of how many calls are under way at once."""
         return concurrency_table(self.sources)
 
     def headline(self) -> str:
+        """Return the 90th percentiles, and how many goals are reached, in two sentences."""
         own = self.attainments[-len(self.sources) :]
         text = f"The first unit reaches nine calls in ten within {self._p90s(urgent=False)}"
         if not all(responses.urgent.all() for responses in self.sources):
@@ -106,6 +115,7 @@ class CoverAnalysis:
         return listing(found)
 
     def assumptions(self) -> list[str]:
+        """Return what the report assumes, with the staffing first."""
         vehicles = dict.fromkeys(v for unit in self.outcomes.city.units for v in unit.vehicles)
         staff = ", ".join(f"{name} {self.standard.staff_on(name)}" for name in vehicles)
         return [

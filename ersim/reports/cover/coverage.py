@@ -1,33 +1,38 @@
 """Full-force coverage by staff count, and road miles from engines and ladders."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from ersim._support.arrays import Bools, Floats, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.formatting import METRES_PER_MILE
 from ersim._support.progress import Monitor
 from ersim._support.table import COUNT, PERCENT, Column, Entry, Table, written_as
+from ersim.engine.arrival import travel_time_s
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.utilisation import unit_loads
 from ersim.fitting.runs import LADDER, vehicle_named
 from ersim.mapping.layer import Layer
-from ersim.mapping.reach import road_distances, staff_within, street_middles
 from ersim.mapping.response_layers import area_layer
-from ersim.model.city import Station, Unit
-from ersim.model.settings import ENGINE
+from ersim.model.city import City, Station, Unit, positions
+from ersim.model.settings import ENGINE, Travel
+from ersim.prepare.tables import Tables
 from ersim.reports.cover.standards import Standard
+from ersim.travel.graph import RoadGraph
+from ersim.travel.network import Network, locate
 
+_A_METRE_A_SECOND_KPH = 3.6
 _SHARES = Column("Calls", PERCENT), Column("Street length", PERCENT)
 _MILES = written_as("{:g}")
 
 
 @dataclass(frozen=True, eq=False)
 class RoadMiles:
-    """From the nearest of `stations`, by the shortest road."""
+    """Miles by the shortest road to each street and call, from the nearest of `stations`."""
 
     stations: list[Station]
     limit: float
@@ -37,6 +42,8 @@ class RoadMiles:
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
+    """What can reach each call and street in time, with every unit in its station."""
+
     shapes: Records
     """The streets or, in a project without roads, small areas."""
     staff_of_shape: Floats
@@ -86,17 +93,18 @@ class Coverage:
 
 
 def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -> Coverage:
+    """Return the staff within the standard's travel time of each place, and its road miles."""
     city, tables, units = outcomes.city, outcomes.prepared.tables, _usual_units(outcomes)
     staff: Counter[str] = Counter()
     for unit in units:
         staff[unit.station] += max(map(standard.staff_on, unit.vehicles))
-    miles, distances = {}, road_distances(tables, monitor)
+    miles, distances = {}, _road_distances(tables, monitor)
     if distances is None or city.roads is None:
         shapes = area_layer(outcomes).features.geometry.to_numpy()
         drive_s = tables.drive_to_s(shapely.get_coordinates(shapely.centroid(shapes)))
     else:
         shapes = city.roads.lines[distances.streets]
-        drive_s = tables.from_stations_s(street_middles(city, distances.streets))
+        drive_s = tables.from_stations_s(_street_middles(city, distances.streets))
         for name, limit in dict(standard.road_miles).items():
             homes = {
                 unit.station
@@ -111,7 +119,7 @@ def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -
             stations = [station for station in city.stations if station.name in homes]
             miles[name] = RoadMiles(stations, limit, of_street, of_site[tables.sites.of_call])
     of_shape, of_site = (
-        staff_within(city, table_s, staff, standard.force.travel_s)
+        _staff_within(city, table_s, staff, standard.force.travel_s)
         for table_s in (drive_s, tables.response_s)
     )
     return Coverage(shapes, of_shape, of_site[tables.sites.of_call], miles)
@@ -122,3 +130,53 @@ def _usual_units(outcomes: Outcomes) -> list[Unit]:
     staffed_s = [load.staffed_s for load in unit_loads(outcomes)]
     pairs = zip(outcomes.city.units, staffed_s, strict=True)
     return [unit for unit, own_s in pairs if own_s >= max(staffed_s) / 2]
+
+
+@dataclass(frozen=True, eq=False)
+class _RoadDistances:
+    """Metres by the shortest road, with a column for each station. Infinite with no way."""
+
+    streets: Ints
+    """The road segments that can have addresses."""
+    to_street_m: Floats
+    """To the middle of each."""
+    to_site_m: Floats
+    """By `Tables.sites`."""
+
+
+def _road_distances(tables: Tables, monitor: Monitor) -> _RoadDistances | None:
+    """None if the city has no roads. One-way streets are obeyed; speeds count for nothing."""
+    city = tables.city
+    if city.roads is None:
+        return None
+    # At a metre a second everywhere, the fastest route is the shortest and its time is its length.
+    speeds_kph = np.full(len(city.roads), _A_METRE_A_SECOND_KPH)
+    graph = RoadGraph(replace(city.roads, speed_kph=speeds_kph))
+    network = Network(Travel(model="roads", off_road_kph=_A_METRE_A_SECOND_KPH), graph)
+    stations, streets = network.locate(positions(city.stations)), graph.takes_addresses.nonzero()[0]
+    sites = tables.sites.places if tables.graph else network.locate(tables.sites.xy)
+    return _RoadDistances(
+        streets,
+        network.response_table_s(stations, _street_middles(city, streets), monitor),
+        network.response_table_s(stations, sites, monitor),
+    )
+
+
+def _street_middles(city: City, streets: Ints) -> Records:
+    """`PLACE` records, each on its own road segment."""
+    assert city.roads is not None
+    middles = shapely.line_interpolate_point(city.roads.lines[streets], 0.5, normalized=True)
+    places = locate(shapely.get_coordinates(middles), None)
+    places["edge"], places["fraction"] = streets, 0.5
+    return places
+
+
+def _staff_within(city: City, drive_s: Floats, staff: Mapping[str, int], travel_s: float) -> Floats:
+    """How many people can get to each place in time. `staff` is by station, as `drive_s` is."""
+    total = np.zeros(len(drive_s))
+    for column, name in enumerate(city.station_names):
+        in_time = (
+            travel_time_s(drive_s[:, column], city.settings.travel.start_up_s, 1.0) <= travel_s
+        )
+        total += staff.get(name, 0) * in_time
+    return total

@@ -38,6 +38,8 @@ _ARRIVALS = {"first": "first unit", "second": "second unit", "full": "last neede
 
 @dataclass(frozen=True)
 class GoalAttainment:
+    """How far the observed or the simulated times meet one goal."""
+
     goal: ResponseGoal
     source: str
     calls: int
@@ -51,6 +53,7 @@ class GoalAttainment:
 
     @property
     def verdict(self) -> GoalVerdict:
+        """Whether the goal is reached: only if the whole interval is clear of its share."""
         if self.within is None:
             return "no records"
         if self.assumed:
@@ -64,7 +67,7 @@ class GoalAttainment:
 
 
 def check_names(standard: Standard, cities: Sequence[City]) -> None:
-    """A misspelt name would leave a goal with no calls, or with the wrong ones."""
+    """Raise `InputError` if a goal names a call type or district that no city here has."""
     known = {
         "call type": {name: None for city in cities for name in city.settings.call_types},
         "district": {each.name: None for city in cities for each in city.districts},
@@ -82,7 +85,7 @@ def check_names(standard: Standard, cities: Sequence[City]) -> None:
 def attainments(
     goal: ResponseGoal, standard: Standard, sources: Sequence[Responses]
 ) -> list[GoalAttainment]:
-    """The simulation is the last of `sources`."""
+    """Return how each source meets a goal. The simulation is the last of `sources`."""
     *seen, model = (_attainment(goal, standard, responses) for responses in sources)
     assumed = goal.clock not in _TO_ARRIVAL and not any(each.timed for each in seen)
     return [*seen, replace(model, assumed=assumed)]
@@ -111,6 +114,7 @@ def _attainment(goal: ResponseGoal, standard: Standard, responses: Responses) ->
 
 
 def goal_table(attainments: Sequence[GoalAttainment]) -> Table:
+    """Return a row for each goal and source."""
     columns: Columns = ["Goal", "Source", Column("Calls", COUNT), Column("Timed", COUNT)]
     columns += [Column("Percentile", CLOCK), "Within the goal", "Result"]
     rows: list[list[Entry]] = [
@@ -133,7 +137,7 @@ def _share_cell(within: Estimate) -> Cell:
 
 
 def describe(goal: ResponseGoal) -> str:
-    """`Travel: 4:00 from en route to arrival (first unit), at 90% of urgent calls.`"""
+    """Return a goal in words: `Travel: 4:00 from en route to arrival, at 90% of all calls`."""
     who = f"{goal.staff} staff" if goal.staff else _ARRIVALS[goal.arrival]
     who += f": {' or '.join(goal.vehicles)}" if goal.vehicles else ""
     kinds = listing([*(name.lower() for name in goal.classes), *goal.call_types], most=8)
@@ -147,7 +151,7 @@ def describe(goal: ResponseGoal) -> str:
 
 
 def class_table(city: City) -> Table:
-    """How the goals' classes were read from the names of the call types."""
+    """Return the class that was read from the name of each call type, and its priority."""
     kinds = city.settings.call_types
     rows = ((name, class_of(name).name, kind.priority) for name, kind in kinds.items())
     return Table("Call types", ["Call type", "Class", Column("Priority", written_as("{}"))], rows)

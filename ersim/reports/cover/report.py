@@ -1,4 +1,4 @@
-"""The pages of the Standards of Cover."""
+"""The Standards of Cover report: its tables, its layer and its pages."""
 
 from collections import defaultdict
 from functools import partial
@@ -20,7 +20,7 @@ from ersim.reports.cover.goals import UNCONFIRMED, class_table, goal_table
 from ersim.reports.cover.responses import CLOCKS
 from ersim.reports.cover.tables import calls_by_hour, demand_table
 from ersim.reports.request import ReportRequest
-from ersim.reports.sections import figures, grouped_figures, points, section, side_by_side
+from ersim.reports.sections import figures, grouped_figures, paragraphs, section, side_by_side
 from ersim.reports.typography import PAPER, SMALL, paragraph
 
 DISCLAIMER = "This report measures against the goals as stated here, and certifies nothing."
@@ -36,6 +36,7 @@ _PERCENTILE_NOTE = (
 
 
 def cover_contents(request: ReportRequest) -> ReportContents:
+    """Return the report for a request's scenario and standard."""
     analysis, city = CoverAnalysis(request), request.city
     standard, plan = analysis.standard, analysis.outcomes.city
     check = partial(sections.cached_validation, city, request.seed, request.cache, request.monitor)
@@ -91,8 +92,8 @@ def _pages(
         *sections.model_check(validation, width),
         *section(
             "Assumptions",
-            *points([*analysis.assumptions(), _classes(analysis)]),
-            *points([f"Warning: {text}" for text in (*analysis.warnings, *noted)]),
+            *paragraphs([*analysis.assumptions(), _classes(analysis)]),
+            *paragraphs([f"Warning: {text}" for text in (*analysis.warnings, *noted)]),
         ),
         *sections.colophon(contents, width),
     ]
@@ -123,7 +124,7 @@ def _goals(analysis: CoverAnalysis, width: float) -> list[Flowable]:
     )
     return section(
         "Goals",
-        *points([f"{analysis.standard.name}. {analysis.standard.note}"]),
+        *paragraphs([f"{analysis.standard.name}. {analysis.standard.note}"]),
         grouped_figures(goal_table(analysis.attainments), width),
         paragraph(note, SMALL),
     )
@@ -135,18 +136,18 @@ def _percentiles(analysis: CoverAnalysis, width: float) -> list[Flowable]:
     )
     story = section(
         "First unit: 90th percentiles",
-        *points([f"{clocks} {_PERCENTILE_NOTE.format(unit='first unit to arrive')}"]),
+        *paragraphs([f"{clocks} {_PERCENTILE_NOTE.format(unit='first unit to arrive')}"]),
         grouped_figures(analysis.percentiles("first"), width),
     )
     title, full = "Full force: 90th percentiles", analysis.percentiles("full")
     if not full.cells:
-        return story + section(title, *points(["No call needs more than one unit."]))
+        return story + section(title, *paragraphs(["No call needs more than one unit."]))
     note = (
         "The full force is every vehicle that the call's type needs. A call at which the log shows "
         "no full force, as when units are turned back, is left out. "
         + _PERCENTILE_NOTE.format(unit="unit that completes the force")
     )
-    return story + section(title, *points([note]), grouped_figures(full, width))
+    return story + section(title, *paragraphs([note]), grouped_figures(full, width))
 
 
 def _force(analysis: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
@@ -172,7 +173,7 @@ def _force(analysis: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowab
     return section(
         "Full force: coverage by staff count",
         side_by_side([(f"Staff within {clock(force.travel_s)} of travel", shown)]),
-        *points([text]),
+        *paragraphs([text]),
         figures(coverage.force_table(force.staff), width),
     )
 
@@ -180,11 +181,13 @@ def _force(analysis: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowab
 def _road_miles(analysis: CoverAnalysis, maps: CityMaps, width: float) -> list[Flowable]:
     title, coverage = "ISO road miles", analysis.coverage
     if not coverage.miles:
-        return section(title, *points(["The project has no roads, so these cannot be measured."]))
+        return section(
+            title, *paragraphs(["The project has no roads, so these cannot be measured."])
+        )
     farthest = coverage.miles["station"]
     story = section(
         title,
-        *points(
+        *paragraphs(
             [
                 "Distance is by the shortest road, not the fastest route, and obeys one-way "
                 f"streets. Ground over {farthest.limit:g} road miles from any station counts as "
@@ -199,7 +202,7 @@ def _road_miles(analysis: CoverAnalysis, maps: CityMaps, width: float) -> list[F
             shown = _miles_map(name, coverage.miles[name], farthest, analysis, maps, width)
             story.append(side_by_side([(f"Road miles from the nearest {name}", shown)]))
         else:
-            story += points([f"No station has a staffed {name}, so it has no map."])
+            story += paragraphs([f"No station has a staffed {name}, so it has no map."])
     return story
 
 
@@ -231,7 +234,7 @@ def _workload(analysis: CoverAnalysis, width: float) -> list[Flowable]:
     unnamed = " A dash marks a unit that the log does not name, such as a pooled shift."
     story = section(
         "Utilisation",
-        *points(
+        *paragraphs(
             [
                 f"Busy time over time on duty. In the simulation {len(heavy):,} of "
                 f"{count(len(units.cells), 'unit')} are busy over {100 * limit:g}% of the time"
@@ -248,8 +251,10 @@ def _workload(analysis: CoverAnalysis, width: float) -> list[Flowable]:
         " Observed figures count only calls whose first unit is on the roster by name, so they can "
         "cover other calls than the simulated ones."
     ) * analysis.compares_with_log
-    shown = [*points([note]), figures(reliability, width, strong=[0])] if reliability.cells else []
-    story += section("Reliability", *shown or points(["The project has no districts."]))
+    shown = (
+        [*paragraphs([note]), figures(reliability, width, strong=[0])] if reliability.cells else []
+    )
+    story += section("Reliability", *shown or paragraphs(["The project has no districts."]))
     note = (
         "The share of calls that come in while others are under way anywhere in the city. A call "
         "is under way from its receipt until its last unit clears."

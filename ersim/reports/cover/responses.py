@@ -27,8 +27,10 @@ _LONGEST_RESPONSE_S = 6 * HOUR_S
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """`runs` has a row for each unit sent, with the call's `row` in the log, `unit`, `vehicle`,
-    and `dispatched_s`, `en_route_s`, `arrived_s` and `cleared_s` since receipt (NaN if unknown).
+    """The runs of the log or of a simulation.
+
+    `runs` has a row for each unit sent, with the call's `row` in the log, `unit`, `vehicle`, and
+    `dispatched_s`, `en_route_s`, `arrived_s` and `cleared_s` since receipt (NaN if unknown).
     """
 
     source: Literal["Observed", "Simulated"]
@@ -37,13 +39,13 @@ class Responses:
 
     @cached_property
     def urgent(self) -> Bools:
-        """By call: whether its type has the highest priority that any call has."""
+        """Whether each call's type has the highest priority that any call has."""
         kinds = self.prepared.city.settings.call_types.values()
         priority = np.array([kind.priority for kind in kinds])[self.prepared.workload.type_of_call]
         return np.asarray(priority == priority.min())
 
     def arrivals(self, arrival: Arrival, vehicles: Collection[str] = ()) -> pd.DataFrame:
-        """For each call that had one, the run of the first, second or last needed unit."""
+        """Return the run of the first, second or last needed unit, for each call that had one."""
         runs = self._arrived(vehicles)
         if arrival != "full":
             return runs[runs.groupby("row").cumcount() == (arrival == "second")]
@@ -65,13 +67,13 @@ class Responses:
     def assembled(
         self, people: int, staff_on: Callable[[str], int], vehicles: Collection[str] = ()
     ) -> pd.DataFrame:
-        """For each call that got so many people, the run that made up the number."""
+        """Return the run that made up so many `people`, for each call that got them."""
         runs = self._arrived(vehicles)
         staff = runs["vehicle"].astype(str).map(staff_on).astype(int)
         return runs[staff.groupby(runs["row"]).cumsum() >= people].drop_duplicates("row")
 
     def clocks(self, timed: pd.DataFrame) -> pd.DataFrame:
-        """Seconds on each of `CLOCKS`, by call, for one run of each. NaN with no record."""
+        """Return each call's seconds on each of `CLOCKS`, for its run in `timed`, or NaN."""
         runs = timed.set_index("row").reindex(range(len(self.prepared.city.calls)))
         runs["alarm_s"] = self.runs.groupby("row")["dispatched_s"].min()
         return pd.DataFrame(
@@ -94,7 +96,7 @@ class Responses:
 
 
 def observed(prepared: Prepared) -> Responses | None:
-    """None if the log has no times but those of receipt."""
+    """Return the log's runs, or None if it has no times but those of receipt."""
     city = prepared.city
     if not city.calls.responses[["dispatched_s", "arrived_s"]].count().any():
         return None
@@ -108,7 +110,7 @@ def observed(prepared: Prepared) -> Responses | None:
 
 
 def simulated(outcomes: Outcomes) -> Responses:
-    """Mutual aid has no turnout: all its time after the dispatch counts as travel."""
+    """Return a simulation's runs. All of mutual aid's time after the dispatch counts as travel."""
     prepared, sent = outcomes.prepared, outcomes.runs
     world, ours = prepared.world, sent["unit"] >= 0
     needs, calls = world.needs, world.calls[world.needs["call"]]

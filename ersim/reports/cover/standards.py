@@ -27,7 +27,7 @@ Miles = Annotated[float, Field(gt=0, le=1000, strict=True)]
 
 
 class ResponseGoal(Record):
-    """An empty list puts no limit on the calls or units that count."""
+    """A time on one clock, which a share of calls should meet. An empty list sets no limit."""
 
     name: Name
     clock: Clock
@@ -61,6 +61,8 @@ class Force(Record):
 
 
 class RoadMileLimits(Record):
+    """How far by road a place may be from an engine, a ladder and any station."""
+
     engine: Miles = 1.5
     ladder: Miles = 2.5
     station: Miles = 5.0
@@ -73,6 +75,8 @@ class RoadMileLimits(Record):
 
 
 class Standard(Record):
+    """A named set of goals, with the staffing that they assume."""
+
     name: Name
     note: str = ""
     goals: tuple[ResponseGoal, ...] = ()
@@ -84,16 +88,17 @@ class Standard(Record):
     utilisation_limit: Fraction = 0.3
 
     def staff_on(self, vehicle: str) -> int:
+        """Return how many people ride on this kind of vehicle."""
         return self.staff.get(vehicle, self.other_staff)
 
 
 def read_standard(source: str) -> Standard:
-    """`source` names a preset or a file."""
+    """Return the standard of a preset's name or a file's path."""
     return Standard.read(read_settings(_file_of(source)), source=source)
 
 
 def copy_standard(source: str, path: Path) -> None:
-    """With its comments, which say how to edit it."""
+    """Copy a preset or a file to `path`, with its comments, which say how to edit it."""
     read_standard(source)
     with replacing(path) as draft:
         draft.write_bytes(_file_of(source).read_bytes())

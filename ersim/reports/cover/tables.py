@@ -1,4 +1,4 @@
-"""Utilisation, reliability, concurrency, and demand through the week."""
+"""The Standards of Cover's tables of percentiles, workload and demand."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -22,7 +22,10 @@ _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 def percentile_table(sources: Sequence[Responses], arrival: Arrival) -> Table:
-    """For the full force, a type that needs one unit is left out: that unit is its first."""
+    """Return the 90th percentile of each clock by call type and year, each of its own records.
+
+    For the full force, a type that needs one unit is left out: that unit is its first.
+    """
     rows: dict[tuple[int, str], list[tuple[str, list[Entry]]]] = {}
     for responses in sources:
         times_s = responses.clocks(responses.arrivals(arrival))[list(_SHOWN)]
@@ -67,7 +70,7 @@ def _groups(responses: Responses, arrival: Arrival) -> Iterator[tuple[tuple[int,
 
 
 def utilisation_table(loads: Sequence[UnitLoad], seen: Responses | None) -> Table:
-    """The busiest first. Observed figures are for the units that the log names alike."""
+    """Return each unit's runs and busy share, beside the log's for a unit of the same name."""
     logged = {}
     if seen:
         busy_s = span_s(seen.runs, "dispatched_s", "cleared_s")
@@ -89,7 +92,7 @@ def utilisation_table(loads: Sequence[UnitLoad], seen: Responses | None) -> Tabl
 
 
 def reliability_table(sources: Sequence[Responses]) -> Table:
-    """How often the first unit to arrive is from the first-due station. The city comes first."""
+    """Return how often the first unit is from the first-due station: citywide, then by district."""
     prepared = sources[0].prepared
     city, district_of_call = prepared.city, prepared.district_of_call
     first_due = [(running_order(each, prepared.tables) or [-1])[0] for each in city.districts]
@@ -118,6 +121,7 @@ def reliability_table(sources: Sequence[Responses]) -> Table:
 
 
 def concurrency_table(sources: Sequence[Responses]) -> Table:
+    """Return the share of calls that come in while so many others are under way."""
     found = {each.source: others for each in sources if len(others := _under_way(each))}
     most = max(int(others.max()) for others in found.values())
     rows: list[list[Entry]] = [
@@ -136,6 +140,7 @@ def calls_by_hour(city: City) -> Ints:
 
 
 def demand_table(city: City) -> Table:
+    """Return `calls_by_hour` as a table, with totals."""
     calls = calls_by_hour(city)
     labels = [*(f"{hour:02d}:00" for hour in range(24)), "All"]
     rows: list[list[Entry]] = [

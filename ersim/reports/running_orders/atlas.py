@@ -1,4 +1,4 @@
-"""The maps of the cards and station sheets. None of them shows calls."""
+"""The maps of the cards and station sheets, and the streets that bound a district."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -44,7 +44,7 @@ _EDGE_INSET = 22.0
 
 
 class Atlas:
-    """`width` and `height` are those of a page's text."""
+    """Makes a book's maps, none of which shows calls. `width` and `height` are a page's text's."""
 
     def __init__(self, orders: RunningOrders, width: float, height: float) -> None:
         city = orders.city
@@ -59,9 +59,11 @@ class Atlas:
         self._stations = [station for station in city.stations if not station.closed]
 
     def bounding_streets(self, card: Card) -> dict[str, list[str]]:
+        """Return the streets along each side of a card's district: North, East, South and West."""
         return self._streets.bounding(card.district.shape) if self._streets else {}
 
     def card_map(self, card: Card, streets: Sequence[str], height: float) -> Map:
+        """Return the map of a district, with its first stations numbered and `streets` named."""
         own = self._names == card.district.name
         (shape,) = self.shapes[own]
         leading = [due.station for due in card.order[:LEADING]]
@@ -88,7 +90,7 @@ class Atlas:
     def station_map(
         self, station: Station, first: Sequence[str], second: Sequence[str], height: float
     ) -> Map:
-        """`first` and `second` name the districts where the station is first and second due."""
+        """Return the map of a station, with the districts where it is `first` and `second` due."""
         own, next_due = np.isin(self._names, first), np.isin(self._names, second)
 
         def paint(view: MapView) -> None:
@@ -156,13 +158,15 @@ def _pin(view: MapView, station: Station, rank: int) -> Floats:
 
 
 class StreetFinder:
+    """Finds the named streets that a district's edge follows."""
+
     def __init__(self, roads: Roads) -> None:
         named = (roads.name != "") & (roads.road_class != "ramp") & ~roads.tunnel
         self._lines, self._names = roads.lines[named], roads.name[named]
         self._index = shapely.STRtree(self._lines)
 
     def bounding(self, shape: shapely.Geometry) -> dict[str, list[str]]:
-        """For each side that has any, the streets that run along most of it, longest first."""
+        """Return the streets that run along most of each side that has any, longest first."""
         xy, heading = _walk_round(shape)
         reach_m = np.clip(_REACH_SHARE * np.sqrt(shape.area), _LEAST_REACH_M, _MOST_REACH_M)
         points = shapely.points(xy)

@@ -1,4 +1,4 @@
-"""The running-order book as a PDF."""
+"""The running-order book as a PDF, with its cover, its list of changes and its assumptions."""
 
 import math
 from collections import Counter, defaultdict
@@ -49,15 +49,16 @@ _DISTRICTS = {
 def write_book(
     orders: RunningOrders, results: ScenarioComparison, path: Path, paper: Paper, monitor: Monitor
 ) -> None:
+    """Write the whole book. `results` is the simulation of its scenario."""
     monitor.step("Preparing the maps")
     atlas = Atlas(orders, *text_area(paper))
     story = [
-        *cover_page(orders, results, atlas.width),
+        *_cover_page(orders, results, atlas.width),
         *index_pages(orders, atlas),
-        *change_pages(orders, atlas.width),
+        *_change_pages(orders, atlas.width),
         *card_pages(orders, atlas, monitor),
         *station_pages(orders, results, atlas, monitor),
-        *assumption_pages(orders),
+        *_assumption_pages(orders),
     ]
     margins = HeadAndFoot(
         f"Running orders · {orders.city.name}",
@@ -67,7 +68,7 @@ def write_book(
     write_pdf(story, path, margins, paper, monitor)
 
 
-def cover_page(orders: RunningOrders, results: ScenarioComparison, width: float) -> list[Flowable]:
+def _cover_page(orders: RunningOrders, results: ScenarioComparison, width: float) -> list[Flowable]:
     city = orders.city
     facts = [fact for fact in provenance(city, orders.scenario, orders.seed) if fact[1] != INVENTED]
     facts += [("Compared with", orders.against.name)] if orders.against else []
@@ -88,7 +89,7 @@ def cover_page(orders: RunningOrders, results: ScenarioComparison, width: float)
         *([paragraph(INVENTED, Style(10, BOLD, after=8))] if city.origin.generated else []),
         text_table([], facts, width),
         paragraph("The effect" if orders.against else "Simulated response", SUBHEADING),
-        paragraph(_finding(orders, results), LEAD),
+        paragraph(_headline(orders, results), LEAD),
         *([paragraph(" ".join(results.changes))] if results.changes else []),
         text_table(figures.header, figures.rows, width, right=range(1, len(figures.header))),
         paragraph(CLOCK_NOTE, SMALL),
@@ -100,7 +101,7 @@ def cover_page(orders: RunningOrders, results: ScenarioComparison, width: float)
     ]
 
 
-def assumption_pages(orders: RunningOrders) -> list[Flowable]:
+def _assumption_pages(orders: RunningOrders) -> list[Flowable]:
     origin, goal_s = orders.city.origin, orders.city.settings.rules.goal_s
     reading = [
         orders.dispatch_note,
@@ -124,7 +125,7 @@ def assumption_pages(orders: RunningOrders) -> list[Flowable]:
     return story
 
 
-def _finding(orders: RunningOrders, results: ScenarioComparison) -> str:
+def _headline(orders: RunningOrders, results: ScenarioComparison) -> str:
     figures = results.overall
     if not isinstance(figures, Comparison):
         first = figures.first_response_s
@@ -150,7 +151,7 @@ def _finding(orders: RunningOrders, results: ScenarioComparison) -> str:
     )
 
 
-def change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
+def _change_pages(orders: RunningOrders, width: float) -> list[Flowable]:
     if orders.against is None:
         return []
     news = [change for change in orders.changes if change.is_news]

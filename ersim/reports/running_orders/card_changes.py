@@ -33,12 +33,13 @@ class RankChange:
 
     @property
     def lost_s(self) -> float:
+        """How much longer the new drive is."""
         return self.new_s - self.old_s
 
 
 @dataclass(frozen=True)
 class CardChange:
-    """Both sets of times are to the ground that the two districts share."""
+    """How a district's card differs from an old one. Times are to the ground that both cover."""
 
     district: str
     old_district: str
@@ -49,12 +50,13 @@ class CardChange:
 
     @property
     def first_rank(self) -> int | None:
-        """Where the two cards first differ, from 1."""
+        """The first rank at which the two cards differ, from 1, or None if none does."""
         ranks = enumerate(self.places, start=1)
         return next((rank for rank, at in ranks if at.old_station != at.new_station), None)
 
     @property
     def changes_lead(self) -> bool:
+        """Whether the district, a leading station or the first drive has changed."""
         return (
             self.district != self.old_district
             or (self.first_rank or math.inf) <= LEADING
@@ -63,11 +65,12 @@ class CardChange:
 
     @property
     def is_news(self) -> bool:
+        """Whether a dispatcher must learn this card again."""
         return self.changes_lead or bool(self.sent)
 
 
 def card_changes(before: Tables, after: Tables, monitor: Monitor) -> list[CardChange]:
-    """The cards that differ at all, in the order of the new districts."""
+    """Return the cards that differ at all, in the order of the new districts."""
     changes = []
     for done, district in enumerate(after.city.districts):
         monitor.step("Comparing the cards", done, len(after.city.districts))

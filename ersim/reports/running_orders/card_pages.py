@@ -1,4 +1,4 @@
-"""A page for each district's card."""
+"""The book's page for each district's card, and its sheet for each open station."""
 
 import math
 from itertools import chain
@@ -36,10 +36,12 @@ _RUN_ON = Style(7.5, before=4)
 
 
 def card_key(index: int) -> str:
+    """Return the key of the bookmark of a card's page."""
     return f"card-{index}"
 
 
 def card_pages(orders: RunningOrders, atlas: Atlas, monitor: Monitor) -> list[Flowable]:
+    """Return a page for each district."""
     story = []
     for index, card in enumerate(orders.cards):
         monitor.step("Setting the cards", index, len(orders.cards))
@@ -146,6 +148,7 @@ def _marked(unit: Unit) -> str:
 def station_pages(
     orders: RunningOrders, results: ScenarioComparison, atlas: Atlas, monitor: Monitor
 ) -> list[Flowable]:
+    """Return a page for each open station, in the order of their names."""
     stations = [station for station in orders.city.stations if not station.closed]
     loads = {load.unit: load for load in results.units}
     story = []

@@ -22,12 +22,15 @@ _NOT_SIMULATED = (
 
 @dataclass(frozen=True)
 class EditedOrders:
+    """A scenario made from an edited table, and the edits that the table added to it."""
+
     scenario: Scenario
     edits: list[SetRunningOrder]
     warnings: list[str]
 
     @property
     def changed_districts(self) -> list[str]:
+        """The districts whose order the table changes."""
         return [edit.district for edit in self.edits]
 
 
@@ -41,7 +44,7 @@ def read_edited_orders(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> EditedOrders:
-    """`start` is the scenario that the table was exported for, and `name` names the new one."""
+    """Return the scenario `name`: `start`, which the table was exported for, with its edits."""
     cache = cache or Cache()
     plan = apply_edits(city, start, cache, monitor)
     if not (edits := read_running_orders(path, Tables(plan, cache, monitor), options, monitor)):

@@ -1,4 +1,4 @@
-"""The running orders as tables for spreadsheets, dispatch systems and GIS."""
+"""Writing the running orders: as the book, or for spreadsheets, dispatch systems and GIS."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -44,7 +44,10 @@ def write_running_orders(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> RunningOrders:
-    """Write the whole file or nothing. `paper` is for a PDF; `layout` and `by` are for CSV."""
+    """Write the running orders in the format that the file's ending names, and return them.
+
+    `paper` is for a PDF; `layout` and `by` are for CSV. The whole file is written, or nothing.
+    """
     ending, cache, monitor = path.suffix.lower(), cache or Cache(), monitor or Monitor()
     check_ending(path, ENDINGS)
     orders = gather_orders(city, scenario, against, seed, cache, monitor)

@@ -48,6 +48,7 @@ _LEGEND_HEIGHT, _LEAST_HEIGHT = 30.0, 200.0
 
 
 def index_pages(orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
+    """Return the index's maps and its table of districts, with the page of each card."""
     names = [card.district.name for card in orders.cards]
     short = _short_names(names)
     labels = short or [str(number) for number in range(1, len(names) + 1)]

@@ -27,6 +27,8 @@ _TRAVEL = {
 
 @dataclass(frozen=True, eq=False)
 class RunningOrders:
+    """A scenario's cards, and how they differ from another plan's."""
+
     city: City
     """With the scenario's edits applied."""
     scenario: Scenario
@@ -40,6 +42,7 @@ class RunningOrders:
 
     @property
     def dispatch_note(self) -> str:
+        """A sentence on whether the simulation follows these cards."""
         if self.simulated_by_cards:
             return "The simulation dispatches by these cards."
         return (
@@ -49,6 +52,7 @@ class RunningOrders:
 
     @property
     def drive_note(self) -> str:
+        """A note on what the cards' drive times measure."""
         return (
             f"Drive time is travel alone, with siren, {_TRAVEL[self.city.settings.travel.model]}: "
             "no call processing or turnout. Time and distance are means over the district's calls, "
@@ -56,14 +60,14 @@ class RunningOrders:
         )
 
     def call_classes(self) -> list[list[str]]:
-        """The call types, in groups that need the same vehicles and so get the same units."""
+        """Return the call types in groups that need the same vehicles, and so the same units."""
         groups = defaultdict(list)
         for name, kind in self.city.settings.call_types.items():
             groups[kind.needs].append(name)
         return list(groups.values())
 
     def as_dict(self) -> dict[str, Any]:
-        """The JSON of `ersim report running-orders`."""
+        """Return the JSON of `ersim report running-orders`."""
         news = (change.district for change in self.changes if change.is_news)
         return {
             "scenario": self.scenario.name,
@@ -79,6 +83,7 @@ class RunningOrders:
 def gather_orders(
     city: City, scenario: Scenario, against: Scenario, seed: int, cache: Cache, monitor: Monitor
 ) -> RunningOrders:
+    """Return a scenario's running orders. A city without districts gets first-due areas."""
     edited = apply_edits(city, scenario, cache, monitor)
     by_cards = edited.settings.rules.dispatch == "running-order" and bool(edited.districts)
     warnings = []
@@ -108,6 +113,7 @@ def gather_orders(
 
 
 def unit_names(units: Iterable[Unit | None], *, with_stations: bool = False) -> str:
+    """Return units' names as a list with commas, in which None is mutual aid."""
     return ", ".join(
         (f"{unit.name} ({unit.station})" if with_stations else unit.name) if unit else MUTUAL_AID
         for unit in units

@@ -26,6 +26,8 @@ class DueStation:
 
 @dataclass(frozen=True)
 class Card:
+    """One district's running order, with its number of calls in the log."""
+
     district: District
     calls: int
     order: tuple[DueStation, ...]
@@ -34,13 +36,14 @@ class Card:
 
     @property
     def station_names(self) -> list[str]:
+        """The names of its stations, in order."""
         return [due.station.name for due in self.order]
 
 
 def run_cards(tables: Tables, monitor: Monitor) -> list[Card]:
-    """In the order of the city's districts."""
+    """Return each district's card, in the order of the city's districts."""
     city = tables.city
-    distances_m = mean_distances_m(tables, monitor)
+    distances_m = _mean_distances_m(tables, monitor)
     calls = np.bincount(tables.district_of_site + 1, tables.sites.call_count, len(distances_m) + 1)
     housed = [tuple(city.units_at(name)) for name in city.station_names]
     cards = []
@@ -57,14 +60,14 @@ def run_cards(tables: Tables, monitor: Monitor) -> list[Card]:
 
 
 def drive_times_s(district: District, tables: Tables) -> Floats:
-    """From each station, with the time that every trip takes to get going. NaN with no route."""
+    """Return the mean travel time from each station, with the start-up. NaN with no route."""
     drive_s = tables.mean_drive_s(district)
     travel_s = travel_time_s(drive_s, tables.city.settings.travel.start_up_s, 1.0)
     return np.where(np.isfinite(drive_s), travel_s, np.nan)
 
 
 def units_sent(district: District, tables: Tables) -> dict[str, tuple[Unit | None, ...]]:
-    """Each need takes the first unit left on the card, and past its end the nearest."""
+    """Return each call type's units. A need takes the first left on the card, or the nearest."""
     city, drive_s = tables.city, tables.mean_drive_s(district)
     station = {name: index for index, name in enumerate(city.station_names)}
     rank = {at: place for place, at in enumerate(running_order(district, tables))}
@@ -86,8 +89,8 @@ def _fill(needs: tuple[str, ...], in_turn: list[Unit]) -> tuple[Unit | None, ...
     return tuple(None if place is None else left.pop(place) for place in places)
 
 
-def mean_distances_m(tables: Tables, monitor: Monitor) -> Floats:
-    """By district and station, over the same places as `Tables.mean_drive_s`. NaN with no route."""
+def _mean_distances_m(tables: Tables, monitor: Monitor) -> Floats:
+    """The length of the fastest route by district and station, over the places that are timed."""
     samples = [tables.sample_of(district) for district in tables.city.districts]
     places, weights = (np.concatenate(part) for part in zip(*samples, strict=True))
     district = np.repeat(np.arange(len(samples)), [len(own) for own, _ in samples])

@@ -3,7 +3,8 @@ import pytest
 import shapely
 
 from ersim.evaluation.outcomes import simulate
-from ersim.mapping.geography import call_density, first_response_by_district, street_drive_s
+from ersim.mapping.areas import first_response_by_district
+from ersim.mapping.geography import call_density, street_drive_s
 from ersim.model.city import District
 from ersim.model.scenario import TODAY
 from ersim.prepare.cache import Cache
