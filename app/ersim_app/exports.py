@@ -4,68 +4,86 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
 from ersim._support.files import replacing
 from ersim._support.progress import Monitor
 from ersim.errors import OutputError
 from ersim.project.checks import check_output_path
+from ersim_app.dialogs import Dialogs
+from ersim_app.document import Document
+from ersim_app.map.view import MapView
+from ersim_app.preferences import Preferences
 from ersim_app.table_view import TableView
-from ersim_app.tasks import Task
+from ersim_app.tasks import Task, TaskManager
 
 if TYPE_CHECKING:
     from ersim_app.reports.dialog import ReportsDialog
-    from ersim_app.workspace import Workspace
 
 _IMAGE_RATIO = 2.0
 _TASK = "export "
+_NO_TABLE = "No up-to-date table is on show. Click one, then save it."
 
 
 class Exports:
-    def __init__(self, workspace: "Workspace") -> None:
-        self._workspace = workspace
+    """Asks where to save a table, map or report, and writes it in the background."""
+
+    def __init__(
+        self,
+        document: Document,
+        tasks: TaskManager,
+        dialogs: Dialogs,
+        say: Callable[[str], object],
+    ) -> None:
+        """`say` shows a sentence in the status bar."""
+        self._document, self._tasks, self._dialogs, self._say = document, tasks, dialogs, say
         self.reports_dialog: ReportsDialog | None = None
 
     @property
     def saving(self) -> list[Task]:
-        return [task for task in self._workspace.tasks.active if task.key.startswith(_TASK)]
+        """The tasks that are writing files."""
+        return [task for task in self._tasks.active if task.key.startswith(_TASK)]
 
     @property
     def busy(self) -> bool:
+        """Whether any file is still being written."""
         return bool(self.saving)
 
-    def reports(self) -> None:
+    def reports(self, parent: QWidget, preferences: Preferences) -> None:
+        """Open the dialog of reports."""
         from ersim_app.reports.dialog import ReportsDialog
 
-        workspace = self._workspace
         self.reports_dialog = self.reports_dialog or ReportsDialog(
-            workspace,
-            workspace.document,
-            workspace.tasks,
-            workspace.dialogs,
-            workspace.main.preferences,
-            self,
+            parent, self._document, self._tasks, self._dialogs, preferences, self
         )
         self.reports_dialog.present()
 
-    def table(self, view: TableView | None = None) -> None:
-        """This one, or else the one with the keyboard's focus, or else that of the results."""
+    def table(self, view: TableView) -> None:
+        """Save the table in a view."""
         from ersim_app.reports.data_export import save_table
 
-        workspace, page = self._workspace, self._workspace.results.tabs.currentWidget()
-        for each in (view, QApplication.focusWidget(), page, *page.findChildren(TableView)):
-            if isinstance(each, TableView) and each.can_be_saved and (view or each.isVisible()):
-                save_table(workspace.document, self, each.accessibleName(), each.table)
-                return
-        workspace.dialogs.tell("No up-to-date table is on show. Click one, then save it.")
+        if view.can_be_saved:
+            save_table(self._document, self, view.accessibleName(), view.table)
+        else:
+            self._dialogs.tell(_NO_TABLE)
 
-    def map_layers(self) -> None:
+    def table_on_show(self, page: QWidget) -> None:
+        """Save the table that has the keyboard's focus, or else the one on a page of results."""
+        for each in (QApplication.focusWidget(), page, *page.findChildren(TableView)):
+            if isinstance(each, TableView) and each.can_be_saved and each.isVisible():
+                self.table(each)
+                return
+        self._dialogs.tell(_NO_TABLE)
+
+    def map_layers(self, view: MapView) -> None:
+        """Save the results that the map shows, for a GIS."""
         from ersim_app.reports.data_export import save_layers
 
-        save_layers(self._workspace.document, self, self._workspace.map.layers.shown)
+        save_layers(self._document, self, view.layers.shown)
 
     def running_orders(self) -> None:
-        document = self._workspace.document
+        """Save the running orders of the scenario on show."""
+        document = self._document
         city, scenario = document.city, document.scenario
 
         def write(path: Path, monitor: Monitor) -> list[str]:
@@ -79,8 +97,9 @@ class Exports:
         kinds = {".pdf": "PDF", ".csv": "CSV", ".xlsx": "Excel workbook", ".gpkg": "GIS layer"}
         self.save("Running orders", kinds, write)
 
-    def map_image(self) -> None:
-        image = self._workspace.map.picture(_IMAGE_RATIO)
+    def map_image(self, view: MapView) -> None:
+        """Save the map as a picture."""
+        image = view.picture(_IMAGE_RATIO)
 
         def write(path: Path, _monitor: Monitor) -> None:
             with replacing(path) as draft:
@@ -102,11 +121,9 @@ class Exports:
         `write` may return warnings. Those not on show already are put in a message.
         `of` goes into the proposed name, in place of the scenario on show.
         """
-        workspace, document = self._workspace, self._workspace.document
+        document = self._document
         name, project = f"{what} - {of or document.scenario.name}", document.path
-        if (
-            path := workspace.dialogs.file_to_save(f"Save the {what.lower()}", name, kinds)
-        ) is None:
+        if (path := self._dialogs.file_to_save(f"Save the {what.lower()}", name, kinds)) is None:
             return
 
         def work(monitor: Monitor) -> list[str]:
@@ -114,9 +131,9 @@ class Exports:
             return write(path, monitor) or []
 
         def done(warnings: list[str]) -> None:
-            workspace.main.say(f"Saved {path}")
+            self._say(f"Saved {path}")
             known = document.results.warnings if document.results else []
             if new := [warning for warning in warnings if warning not in known]:
-                workspace.dialogs.tell("\n\n".join([f"Saved {path}.", *new]), warning=True)
+                self._dialogs.tell("\n\n".join([f"Saved {path}.", *new]), warning=True)
 
-        workspace.tasks.start(f"Saving the {what.lower()}", work, done, key=f"{_TASK}{path}")
+        self._tasks.start(f"Saving the {what.lower()}", work, done, key=f"{_TASK}{path}")

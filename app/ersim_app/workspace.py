@@ -41,7 +41,7 @@ class Workspace(QWidget):
         self.main, self.document = main, document
         self.tasks, self.dialogs = main.tasks, main.dialogs
         self.cluster: ClusterBanner = ClusterBanner(self, main.preferences, self.tasks)
-        self.exports: Exports = Exports(self)
+        self.exports = Exports(document, self.tasks, self.dialogs, main.say)
         self.scenarios: ScenarioPanel = ScenarioPanel(document, main.menus.actions, self.dialogs)
         self.map: MapView = MapView(document.city, self.tasks)
         self.questions = QuestionsPane()

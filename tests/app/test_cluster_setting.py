@@ -4,7 +4,7 @@ import pytest
 
 from ersim.project.saving import save_project
 from ersim_app.cluster_setting import ClusterDialog
-from tests.app.driving import answer, click, messages, settle
+from tests.app.driving import click, settle
 from tests.clustering import closed_address
 
 
@@ -57,9 +57,10 @@ def test_a_study_goes_to_the_chosen_cluster(workspace, monkeypatch):
     monkeypatch.setattr("ersim.cluster.client._CONNECT_S", 0.2)
     choose(workspace, address := closed_address())
     rank_closures(workspace)
-    (box,) = messages(workspace.main)
-    assert f"Cannot connect to the cluster at {address}" in box.text()
-    answer(workspace.main)
+    assert (
+        f"Cannot connect to the cluster at {address}"
+        in workspace.questions.ask("closures").notice.text()
+    )
 
 
 def test_the_banner_stays_until_a_study_on_the_cluster_has_ended(workspace, monkeypatch):

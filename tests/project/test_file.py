@@ -119,7 +119,7 @@ def blank_a_page(path):
         (lambda path: path.write_text("call,time\n"), "not an ersim project"),
         ("DROP TABLE ersim_project", "not an ersim project"),
         ("DROP TABLE units", "'units' is missing"),
-        ("UPDATE ersim_project SET value = '2' WHERE key = 'format_version'", "Upgrade ersim"),
+        ("UPDATE ersim_project SET value = '99' WHERE key = 'format_version'", "Upgrade ersim"),
         ("UPDATE ersim_project SET value = '{' WHERE key = 'settings'", "is damaged"),
         ("UPDATE units SET station = 'Nowhere'", "'Nowhere', which is not an open station"),
         ("UPDATE units SET hours = 'days'", "feature 1 of the layer 'units'"),

@@ -12,6 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import pandas as pd
 import typer
 
 from ersim.cli import commands, main
@@ -56,7 +57,7 @@ COMMANDS = (
     "report P running-orders --close 2 -o orders.csv",
     "import-orders P orders.csv --name Edited",
     "experiment yue P --futures 2 --calls 30 --interval 60",
-    "experiment pettet P --calls 20 --samples 2 --failures 1",
+    "experiment pettet TOWN --calls 20 --samples 2 --failures 1",
     "experiment maxwell P --effort 0.002 --calls 30",
     "experiment dayapule --calls 5",
 )
@@ -66,11 +67,13 @@ def printed_json(line, folder):
     """Run a command in `folder`, on the project there."""
     words = [str(DATA / w[5:]) if w.startswith("DATA/") else w for w in line.split()]
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()) as out:
+        if "TOWN" in words:
+            _run(["demo", "sample.gpkg", "--overwrite"])
         if words[0] == "import-orders":
             _run(["report", "sample.gpkg", "running-orders", "-o", "orders.csv"])
             _swap_first_ranks(Path("orders.csv"))
-            out.truncate(out.seek(0))
-        _run([*("sample.gpkg" if word == "P" else word for word in words), "--json"])
+        out.truncate(out.seek(0))
+        _run([*("sample.gpkg" if word in ("P", "TOWN") else word for word in words), "--json"])
     return json.loads(out.getvalue())
 
 
@@ -82,8 +85,6 @@ def _run(words):
 
 
 def _swap_first_ranks(path):
-    import pandas as pd
-
     orders = pd.read_csv(path)
     orders.loc[[0, 1], "rank"] = orders.loc[[1, 0], "rank"].to_numpy()
     orders.to_csv(path, index=False)

@@ -104,7 +104,7 @@ def test_a_closure_that_helps_the_city_says_how_that_can_be(closed, explained):
     )
     study = rank_closures(city)
     (closure,) = (each for each in study.closures if each.closed == (closed,))
-    assert ("units move nearer" in closure.why_better(study.question.units)) == explained
+    assert ("units move nearer" in closure.why_better(study.options.units_fate)) == explained
     assert "units move nearer" in study.headline()
 
 

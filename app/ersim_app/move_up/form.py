@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import TYPE_CHECKING
 
+from ersim.studies.move_up.tabulating import TITLES
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QWidget
 
@@ -13,7 +14,6 @@ from ersim.policies.move_up.adp.paper import NAMES
 from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
 from ersim.solvers.allocation.roster import needed_vehicles
 from ersim.studies.move_up.options import MoveUpQuestion
-from ersim.studies.move_up.tabulating import TITLES
 from ersim.studies.siting.options import Site
 from ersim_app.siting.candidates import Candidates
 from ersim_app.studies.fields import given, named_rows, number, optional, tick
