@@ -56,6 +56,11 @@ class Dialogs:
         name, _ = QFileDialog.getOpenFileName(self._window, title, str(self._folder()), kinds)
         return self._chosen(name)
 
+    def folder_to_use(self, title: str) -> Path | None:
+        """Ask for a folder. None if the user cancels."""
+        name = QFileDialog.getExistingDirectory(self._window, title, str(self._folder()))
+        return Path(name) if name else None
+
     def file_to_save(self, title: str, name: str, kinds: Mapping[str, str]) -> Path | None:
         """`kinds` maps an ending, such as `.pdf`, to its description. The first is the default."""
         endings = {f"{text} (*{ending})": ending for ending, text in kinds.items()}

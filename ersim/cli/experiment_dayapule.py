@@ -1,4 +1,4 @@
-"""`ersim experiment dayapule`."""
+"""The command `ersim experiment dayapule`: its flags and its printing."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -7,22 +7,22 @@ import numpy as np
 from ersim.demo import generate_city
 from ersim.engine.simulation import Simulation, Stop
 from ersim.evaluation.holdout import split_plan
-from ersim.policies.dispatch.hindsight.options import HindsightOptions
-from ersim.policies.dispatch.hindsight.policy import Planner, hindsight
+from ersim.policies.dispatch.hindsight.policy import HindsightPlanner, build
 from ersim.policies.history import History
 from ersim.policies.rollout import decision_state
 from ersim.prepare.world import prepare
 from ersim.reproductions.dayapule.experiment import VARIANTS
 from ersim.reproductions.dayapule.setting import as_in_the_paper
+from ersim.studies.dispatch.options import DispatchOptions
 
-OPTIONS = HindsightOptions(futures=5, look_ahead=4, time_limit_s=120)
+OPTIONS = DispatchOptions(futures=5, look_ahead=4, time_limit=120).parameters.hindsight
 EVERY = 20
 
 
-def timed(planner, present, variant):
+def timed(planner, current, variant):
     """Drawing the futures and solving them. CPU time, which includes the solver's thread."""
     start_s = time.process_time()
-    planner.look(present)
+    planner.draw_futures(current)
     cost_s = planner.solver.solve(apart=variant == "consensus").cost_s
     return time.process_time() - start_s, cost_s
 
@@ -33,8 +33,8 @@ def main(decisions=21):
     print(f"8 units, 5 futures, look-ahead 4, the paper's rules, {decisions} decisions on the town")
     for variant in VARIANTS:
         planners = [
-            Planner(
-                hindsight(history, variant, OPTIONS.replace(solver=each), may_hold_back=True), later
+            HindsightPlanner(
+                build(history, variant, OPTIONS.replace(solver=each), may_hold_back=True), later
             )
             for each in ("search", "milp")
         ]
@@ -44,8 +44,8 @@ def main(decisions=21):
         while len(found) < decisions:
             simulation.advance(stop_at=[Stop.AT_CALL])
             if simulation.call % EVERY == EVERY - 1:
-                present = decision_state(simulation, later)
-                found.append([timed(planner, present, variant) for planner in planners])
+                current = decision_state(simulation, later)
+                found.append([timed(planner, current, variant) for planner in planners])
         times_s, costs_s = np.array(found).transpose(2, 0, 1)
         (search_s, milp_s), totals_s = np.median(times_s, axis=0), times_s.sum(axis=0)
         print(

@@ -30,8 +30,8 @@ def test_each_named_policy_has_a_summary_and_its_decision_time(ersim, project):
 
 def test_the_text_lists_departures_with_their_gain(ersim, project):
     printed = ersim("dispatch", project, "--policy", "consensus", "--look-ahead", 2).out
-    assert "Where Consensus did not send the nearest: 5 of 10 calls" in printed
-    assert "+180.0 s" in printed
+    assert "Where Consensus did not send the nearest: 10 calls" in printed
+    assert printed.count("+180.0 s") == 5
 
 
 def test_the_saved_running_orders_simulate_as_reported(ersim, project, tmp_path):
@@ -54,10 +54,11 @@ def test_the_export_takes_theta(ersim, project, tmp_path):
         (["--policy", "hops"], "Did you mean 'hop'?"),
         (["--policy", "hop", "--save-as", "Mine"], "Add --policy lspi"),
         (["--save-as", "Today"], "Choose another name"),
-        (["--time-limit", "0"], "time_limit_s"),
+        (["--time-limit", "0"], "time_limit"),
         (["--theta", "nan"], "theta"),
-        (["--look-ahead", "99"], "look_ahead"),
+        (["--look-ahead", "99"], "--look-ahead"),
         (["--rddl", "out", "--policy", "hop"], "only exports"),
+        (["--rddl", "out", "--save"], "only exports"),
     ],
 )
 def test_bad_options_name_their_remedy(ersim, project, flags, message):

@@ -1,220 +1,196 @@
-"""When is the nearest unit the wrong one to send?"""
+"""The panel of the dispatch study, which maps the calls that did not get the nearest unit."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
+import geopandas as gpd
 import numpy as np
-from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QWidget
 
 from ersim._support.formatting import count
-from ersim.evaluation.measures import MEASURES
-from ersim.studies.dispatch import tabulating
-from ersim.studies.dispatch.options import LSPI_ORDERS, TITLES
-from ersim.studies.dispatch.result import DepartedCall, DispatchStudy
-from ersim.studies.dispatch.study import compare_dispatch
+from ersim._support.progress import Monitor
+from ersim.mapping.layer import Layer
+from ersim.model.scenario import Scenario
+from ersim.policies.dispatch.registry import METHODS, NEAREST
+from ersim.reproductions.rddl import RddlOptions, write_rddl
+from ersim.studies.base import AnyStudy
+from ersim.studies.dispatch.options import DispatchOptions
+from ersim.studies.dispatch.result import CHANGES, UNIT_LAYER
+from ersim.studies.result import Result
 from ersim_app.dispatch import marks
-from ersim_app.dispatch.exporting import export_rddl
-from ersim_app.dispatch.form import DispatchForm
 from ersim_app.map.frame import Frame
-from ersim_app.map.plain import PlainMap
-from ersim_app.studies.basis import basis_of, preview_notice
-from ersim_app.studies.page import RANGES, StudyPage, table_view
-from ersim_app.studies.runner import Runner
-from ersim_app.widgets import Choice, Fold, button, column, label, row, set_role, show_text
+from ersim_app.studies.form import FormField
+from ersim_app.studies.host import StudyHost
+from ersim_app.studies.panel import StudyPanel
+from ersim_app.studies.policy_ticks import PolicyTicks
+from ersim_app.widgets import Choice, Fold, button, column, label, row, show_text
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
-
-CHANGES, CALLS = "Against the nearest unit", "Not sent the nearest"
-_INTRO = (
-    "Is the nearest unit always the right one to send? Each policy learns from the earlier half "
-    "of the calls, and is tested on the rest. It usually takes a minute or two."
-)
-_HINTS = {
-    "s": "Click a row to see it.",
-    "points": "Gains are in points of reward. Click a row to see it.",
-}
 _MARGIN_SHARE, _LEAST_MARGIN_M = 0.5, 400.0
 
 
-class DispatchPanel(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__()
-        self._workspace, self._document = workspace, workspace.document
-        self.study: DispatchStudy | None = None
-        self.chosen: DepartedCall | None = None
-        self._departures: list[DepartedCall] = []
-        self._basis, self._plain = basis_of(self._document), PlainMap(workspace.map)
-        self.form, self.page = DispatchForm(), StudyPage(workspace, "Dispatch")
-        self.asking = Fold(column(self.form), "Policies and options")
-        self.asking.handle.setChecked(True)
-        self.runner = Runner(workspace, "dispatch", "Compare", self._run)
-        self.finding, self.orders, self.notes = label(), label(), label(role="muted")
-        self.caveat, self.warnings = label(role="notice"), label(role="notice")
-        self.departing = Choice(CALLS)
+class DispatchPanel(StudyPanel):
+    """The map follows the table of departures on show. Clicking a row shows who went there."""
+
+    page_title = "Dispatch"
+
+    def __init__(self, host: StudyHost, study: AnyStudy) -> None:
+        super().__init__(host, study, {"policy": _policy_field()})
+        self.chosen_row: int | None = None
+        """Of the table of departures on show."""
+        self._listed: Result | None = None
+        self._shows_progress = False
+        place = self.body.indexOf(self.form)
+        self.body.removeWidget(self.form)
+        self.form_fold = Fold(column(self.form), "Policies and options")
+        self.form_fold.handle.setChecked(True)
+        self.body.insertWidget(place, self.form_fold)
+        self.finished = label()
+        self.while_running.addWidget(self.finished)
+        self._departing_label = label("Calls that did not get the nearest unit:")
+        self.departing = Choice("Not sent the nearest")
         self.list_button = button("List them", self._list, tip="And show them on the map")
-        self.keep_button = button("Keep LSPI's running orders as a scenario", self._keep_orders)
-        self.export_button = button(
-            "Export as RDDL…",
-            lambda: export_rddl(workspace, self.form.question),
-            tip="The scenario on show, for other planning programs",
-        )
-        self._listing, self._answer = QWidget(), QWidget()
         choosing = row(self.departing, self.list_button)
         choosing.setStretch(0, 1)
-        self._listing.setLayout(
-            column(label("Calls that did not get the nearest unit:"), choosing, spacing=4)
+        self.actions_box.addLayout(column(self._departing_label, choosing, spacing=4))
+        self.rddl_button = button(
+            "Export as RDDL…",
+            self._export_rddl,
+            tip="The scenario on show, for other planning programs",
         )
-        said = self.caveat, self.finding, self.warnings
-        keeping = self.orders, self.keep_button
-        reading = Fold(column(self.notes), "How to read this")
-        self._answer.setLayout(column(*said, self._listing, *keeping, reading))
-        self.preview = label(role="notice")
-        asking = label(_INTRO, role="muted"), self.preview, self.asking, self.runner
-        self.setLayout(column(*asking, self._answer, None, self.export_button))
-        workspace.map.overlays.append(self._paint)
+        self.body.addWidget(self.rddl_button)
         self.departing.activated.connect(self._list)
-        self.page.views.activated.connect(self._forget_choice)
-        for signal in (self._document.changed, self._document.results_changed, self.runner.changed):
-            signal.connect(self._refresh)
-        self._refresh()
-
-    def showEvent(self, _event: QShowEvent) -> None:
-        self._refresh()
-
-    def hideEvent(self, _event: QHideEvent) -> None:
-        self._plain.set_plain(False)
-
-    def _run(self) -> None:
-        question, seed, cache = self.form.question, self._document.seed, self._document.cache
-        basis = self._basis = basis_of(self._document)
-        self.study, self.chosen, self._departures = None, None, []
-        self.page.show_views([], basis)
-        self.asking.handle.setChecked(False)
-        self.runner.start(
-            "Comparing dispatch policies",
-            lambda executor, monitor: compare_dispatch(
-                basis.city,
-                question,
-                basis.scenario,
-                seed=seed,
-                cache=cache,
-                executor=executor,
-                monitor=monitor,
-            ),
-            self._show_study,
-            self._show_study,
-        )
-
-    def _show_study(self, study: DispatchStudy) -> None:
-        if study is self.study:
-            return
-        first, self.study = self.study is None, study
-        counts = {name: len(each.departures) for name, each in study.results.items()}
-        self.departing.offer(
-            (f"{TITLES[name]}: {count(calls, 'call')}", name)
-            for name, calls in counts.items()
-            if calls
-        )
-        if self.page.views.value != CALLS:
-            asked = [name for name in study.question.policies if counts.get(name)]
-            best = max(asked, key=lambda name: study.results[name].summary.reward, default=None)
-            self.departing.choose(best)
-        show_text(self.warnings, "\n\n".join(study.warnings))
-        show_text(self.orders, _about_orders(study))
-        self.notes.setText("\n\n".join((*_glossary(study), *study.notes)))
-        self._fill_page()
-        if first and self.isVisible():
-            self.page.turn_to(CHANGES)
-        self._refresh()
-
-    def _fill_page(self) -> None:
-        study, name = self.study, self.departing.value
-        assert study is not None
-        views = [
-            table_view(CHANGES, tabulating.against_nearest(study), RANGES),
-            table_view("Figures", tabulating.figures(study)),
-            table_view("Decisions", tabulating.decisions(study)),
-        ]
-        self._departures = tabulating.by_gain(study.results[name]) if name else []
-        if name:
-            table = tabulating.departures(study, name)
-            hint = _HINTS[study.results[name].gain_unit]
-            views.append(table_view(CALLS, table, hint, on_row=self._choose))
-        self.page.show_views(views, self._basis, (*study.notes, *study.warnings))
-
-    def _list(self) -> None:
-        self._fill_page()
-        self.page.turn_to(CALLS)
-        self._forget_choice()
-
-    def _forget_choice(self) -> None:
-        if self.chosen:
-            self._workspace.map.show_all()
-        self.chosen = None
-        self.page.table.choose_row(None)
-        self._refresh()
-
-    def _choose(self, at: int) -> None:
-        call = self.chosen = self._departures[at]
-        self._workspace.questions.ask("dispatch")
-        if self._marks_map:
-            xy = np.array([(call.x, call.y), *call.unit_xy.values()])
-            margin_m = max(_MARGIN_SHARE * np.ptp(xy, axis=0).max(), _LEAST_MARGIN_M)
-            bounds = np.r_[xy.min(axis=0) - margin_m, xy.max(axis=0) + margin_m]
-            self._workspace.map.show_bounds(tuple(bounds))
-        self._refresh()
-
-    def _keep_orders(self) -> None:
-        if self.study and self.study.lspi_orders:
-            self._document.add_scenario(self.study.lspi_orders)
-
-    def _refresh(self) -> None:
-        document, study, running = self._document, self.study, self.runner.running
-        self.form.setEnabled(not running)
-        set_role(self.runner.button, "" if study or running else "primary")
-        self._answer.setVisible(study is not None)
-        show_text(self.preview, preview_notice(document))
-        show_text(self.caveat, self._basis.caveat(document))
-        if study:
-            so_far = f"Finished so far: {', '.join(TITLES[name] for name in study.results)}."
-            self.finding.setText(so_far if running else study.finding())
-            self._listing.setVisible(bool(self._departures))
-            orders = study.lspi_orders
-            self.keep_button.setVisible(bool(orders and not document.has_scenario_like(orders)))
-            self.keep_button.setEnabled(document.city is self._basis.city)
-        self._plain.set_plain(self._marks_map)
+        self.page.views.activated.connect(self._forget_row)
 
     @property
-    def _marks_map(self) -> bool:
-        listed = self.isVisible() and self.page.views.value == CALLS
-        return listed and self._basis.on_show(self._document) and not self._document.stale
+    def mapped_layer(self) -> Layer | None:
+        """The layer of the table on show, if it has one."""
+        if not (self.result and self.at_start and self.isVisible()):
+            return None
+        return self.result.layers.get(self.page.views.value or "")
 
-    def _paint(self, frame: Frame) -> None:
-        if self._marks_map and self.chosen:
-            marks.paint_choice(frame, self.chosen)
-        elif self._marks_map:
-            marks.paint_departures(frame, self._departures, TITLES[self.departing.value])
+    def run(self, start: Scenario | None = None) -> None:
+        super().run(start)
+        self.form_fold.handle.setChecked(not self.session.running)
+
+    def present(self) -> None:
+        if self.result and self.isVisible() and self.at_start:
+            self.page.turn_to(CHANGES)
+            self.update_map()
+
+    def show_progress(self, partial: Any) -> None:
+        if self.session.running and partial.headline != self.finished.text():
+            show_text(self.finished, partial.headline)
+            is_first, self._shows_progress = not self._shows_progress, True
+            self.page.show_result(partial)
+            if is_first and self.isVisible():
+                self.page.turn_to(CHANGES)
+
+    def choose_row(self, table: str, at: int) -> None:
+        if not (self.result and table in self.result.layers):
+            return
+        self.chosen_row = at
+        self.host.ask(self.study.name)
+        if layer := self.mapped_layer:
+            xy = np.vstack([each.get_coordinates() for each in self._call_and_units(layer, at)])
+            margin_m = max(_MARGIN_SHARE * np.ptp(xy, axis=0).max(), _LEAST_MARGIN_M)
+            bounds = np.r_[xy.min(axis=0) - margin_m, xy.max(axis=0) + margin_m]
+            self.host.map.show_bounds(tuple(bounds))
+        self.refresh()
+
+    def paint(self, frame: Frame) -> None:
+        if (layer := self.mapped_layer) is None:
+            return
+        if self.chosen_row is None:
+            marks.paint_departures(frame, layer)
+        else:
+            marks.paint_choice(frame, *self._call_and_units(layer, self.chosen_row))
+
+    def refresh(self) -> None:
+        result = self.result
+        if self._shows_progress and not self.session.running:
+            self._shows_progress = False
+            show_text(self.finished, "")
+            self.page.show_result(result)
+        if result is not self._listed:
+            self._listed, self.chosen_row = result, None
+            self._offer_departures(result)
+        super().refresh()
+        self.page.table.choose_row(self.chosen_row)
+        self.layers.hide()
+        for part in (self._departing_label, self.departing, self.list_button):
+            part.setVisible(self.departing.count() > 0)
+        self.show_button.setText("Hide these orders" if self.previewed else "Show these orders")
+
+    def _offer_departures(self, result: Result | None) -> None:
+        layers = result.layers if result else {}
+        self.departing.offer(
+            (f"{features['policy'].iloc[0]}: {count(len(features), 'call')}", name)
+            for name, layer in layers.items()
+            if name != UNIT_LAYER
+            for features in [layer.features]
+        )
+        self.departing.setCurrentIndex(0)
+        if result:
+            self.form_fold.handle.setChecked(False)
+
+    def _call_and_units(self, layer: Layer, at: int) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+        assert self.result is not None
+        units = self.result.layers[UNIT_LAYER].features
+        are_its = (units["row"] == at) & (units["layer"] == self.page.views.value)
+        return layer.features[at : at + 1], units[are_its]
+
+    def _list(self) -> None:
+        self.page.turn_to(self.departing.value)
+        self._forget_row()
+
+    def _forget_row(self) -> None:
+        if self.chosen_row is not None:
+            self.host.map.show_all()
+        self.chosen_row = None
+        self.departing.choose(self.page.views.value)
+        self.refresh()
+
+    def _export_rddl(self) -> None:
+        document, host, values = self.document, self.host, self.form.values()
+        city, scenario, seed, cache = (
+            document.city,
+            document.scenario,
+            document.seed,
+            document.cache,
+        )
+        options = RddlOptions(theta=values["theta"], may_hold_back=values.get("hold_back", False))
+        if (folder := host.dialogs.folder_to_use("Folder for the RDDL files")) is None:
+            return
+
+        def write(monitor: Monitor) -> str:
+            made = write_rddl(
+                city, folder, options, scenario, seed=seed, cache=cache, monitor=monitor
+            )
+            wrote = f"Wrote {count(len(made.files), 'file')} in {folder}."
+            return "\n".join([wrote, "", *made.lines()])
+
+        def start() -> None:
+            host.tasks.start("Exporting RDDL", write, host.dialogs.tell, key=f"export {folder}")
+
+        if any(folder.glob("*.rddl")):
+            host.dialogs.ask(
+                f"{folder} has RDDL files already.", {"Replace": start, "Cancel": None}
+            )
+        else:
+            start()
 
 
-def _about_orders(study: DispatchStudy) -> str:
-    """They can do worse than LSPI itself, so their own figure stands beside the button."""
-    names = LSPI_ORDERS, "running-orders"
-    if not set(names) <= set(study.results):
-        return ""
-    new, own = (MEASURES["reward"].show(study.results[name].summary.reward) for name in names)
-    return (
-        f"The running orders from LSPI have a reward of {new}, and the project's own {own}. "
-        "Higher is better."
-    )
+def _policy_field() -> FormField:
+    """A tick for each policy that is no baseline, since those are always run."""
+    offered = {name: (m.title, m.summary) for name, m in METHODS.items() if not m.is_baseline}
+    usual = DispatchOptions.given({}).policy
+    ticks, shown = PolicyTicks(offered, usual), list(usual)
 
+    def show(names: list[str]) -> None:
+        shown[:] = [name for name in names if name in METHODS]
+        ticks.tick(names)
 
-def _glossary(study: DispatchStudy) -> list[str]:
-    theta = study.question.hindsight.theta
-    return [
-        "The verdict is by reward, which counts first and full response, and charges for calls "
-        "left to mutual aid.",
-        f"Cost is {1 - theta:g} × first response + {theta:g} × full response.",
-        "An expected gain is the policy's own reckoning over the calls that it imagined: minutes "
-        "and seconds of cost, or for LSPI points of reward.",
-    ]
+    def read() -> list[str]:
+        # A saved result may have named baselines, or its policies in another order.
+        unchanged = shown and offered.keys() & shown == set(ticks.ticked)
+        return list(shown) if unchanged else [NEAREST, *ticks.ticked]
+
+    return FormField(ticks, read, show, ticks.changed, is_labelled=False)

@@ -1,4 +1,4 @@
-"""The policies that others are measured against."""
+"""The simple dispatch policies that others are measured against."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,14 +7,16 @@ import numpy as np
 
 from ersim.engine.layout import NO_UNIT, State, World
 from ersim.engine.simulation import routing_scratch
-from ersim.policies.dispatch.asking import drive_times, units_by_rules
-from ersim.policies.dispatch.policy import Choice, Decide, Moment
+from ersim.policies.dispatch.method import DispatchMethod
+from ersim.policies.dispatch.policy import Decide, DispatchChoice
+from ersim.policies.dispatch.queries import drive_times, units_by_rules
+from ersim.policies.layout import DecisionState
 from ersim.prepare.cards import card_ranks
 from ersim.prepare.world import Prepared
 
 
-class Rulebook:
-    """What a world's own rules would send to the call at hand."""
+class RuleDispatcher:
+    """Says which units a world's own rules would send, without sending them."""
 
     def __init__(self, world: World) -> None:
         self._world, self._via_s = world, routing_scratch(world)
@@ -22,38 +24,43 @@ class Rulebook:
         self._kept_s = np.empty((world.rules.most_needs, 2))
 
     def units(self, state: State) -> list[int]:
+        """Return the unit for each need of the call at hand, or NO_UNIT."""
         needs = units_by_rules(self._world, state, self._via_s, self._units, self._kept_s)
         return list(self._units[:needs].tolist())
 
 
 def nearest_first(world: World) -> World:
-    """The same world without its running orders."""
+    """Return the same world without its running orders."""
     return world._replace(
         card_of_site=np.zeros_like(world.card_of_site), card_rank=np.zeros_like(world.card_rank[:1])
     )
 
 
 def without_cards(prepared: Prepared) -> Prepared:
+    """Return the same plan without its running orders."""
     return replace(prepared, world=nearest_first(prepared.world))
 
 
 def roles_of(world: World, call: int, units: Sequence[int]) -> frozenset[tuple[int, int]]:
-    """Which units go, and as what. Which of two like needs a unit fills makes no difference."""
+    """Return which units go to a call, each with the vehicle that it takes.
+
+    Which of two like needs a unit fills makes no difference to the set.
+    """
     vehicles = world.needs["vehicle"][world.calls["first_need"][call] :][: len(units)].tolist()
     return frozenset(role for role in zip(units, vehicles, strict=True) if role[0] >= 0)
 
 
 @dataclass(frozen=True)
 class Nearest:
-    """The free unit that would arrive first."""
+    """Sends the free unit that would arrive first."""
 
     def start(self, run: Prepared) -> Decide:
-        return lambda moment: Choice()
+        return lambda current, call: DispatchChoice()
 
 
 @dataclass(frozen=True)
 class RunningOrders:
-    """The districts' cards, whether or not the project's rules follow them."""
+    """Follows the districts' running orders, whether or not the project's rules do."""
 
     def start(self, run: Prepared) -> Decide:
         world = run.world
@@ -61,21 +68,21 @@ class RunningOrders:
         if run.city.settings.rules.dispatch != "running-order":
             card_of_site = (run.tables.district_of_site + 1).astype(np.uint32)
             world = world._replace(card_of_site=card_of_site, card_rank=card_ranks(run.tables))
-        cards = Rulebook(world)
-        return lambda moment: Choice(cards.units(moment.present.state))
+        cards = RuleDispatcher(world)
+        return lambda current, call: DispatchChoice(cards.units(current.state))
 
 
 @dataclass(frozen=True)
 class NearestOrRandom:
-    """The baseline of Dayapule et al. (2018): the nearest unit, or any free one if that is out."""
+    """Sends the nearest unit, or any free one if that is out, as in Dayapule et al. (2018)."""
 
     def start(self, run: Prepared) -> Decide:
         random, via_s = np.random.default_rng(run.seed), routing_scratch(run.world)
         drive_s = np.empty(len(run.city.units))
 
-        def decide(moment: Moment) -> Choice:
-            world, state = moment.present.world, moment.present.state
-            call, now_s = world.calls[moment.call], state.cursor["clock_s"][0]
+        def decide(current: DecisionState, call_index: int) -> DispatchChoice:
+            world, state = current.world, current.state
+            call, now_s = world.calls[call_index], state.cursor["clock_s"][0]
             drive_times(world, state, via_s, drive_s)
             left = state.units["home_s"] > now_s
             left |= np.isfinite(drive_s)  # which leaves out the units that are off duty
@@ -92,6 +99,27 @@ class NearestOrRandom:
                     unit = random.choice(free)
                 units.append(int(unit))
                 left[unit] = False
-            return Choice(units)
+            return DispatchChoice(units)
 
         return decide
+
+
+NEAREST = DispatchMethod(
+    "Nearest available",
+    "Sends the free unit that would arrive first.",
+    learn=lambda history, parameters, monitor: Nearest(),
+    is_baseline=True,
+    is_default=True,
+)
+RUNNING_ORDERS = DispatchMethod(
+    "Running orders",
+    "Follows the districts' running orders.",
+    learn=lambda history, parameters, monitor: RunningOrders(),
+    is_baseline=True,
+)
+NEAREST_OR_RANDOM = DispatchMethod(
+    "Nearest, else random",
+    "Sends the nearest unit or, if that is out, any free one.",
+    learn=lambda history, parameters, monitor: NearestOrRandom(),
+    is_baseline=True,
+)

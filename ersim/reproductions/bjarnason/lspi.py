@@ -5,10 +5,16 @@ from typing import Any
 from ersim._support.arrays import Floats, Records
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import Column, Columns, Entry, Format, Table, Unit
 from ersim.errors import CancelledError, InputError
 from ersim.evaluation.bootstrap import DayBootstrap
-from ersim.evaluation.comparison import Difference, bootstrap_for, difference
+from ersim.evaluation.comparison import (
+    Difference,
+    Estimate,
+    bootstrap_for,
+    mean_difference,
+    mean_estimate,
+)
 from ersim.evaluation.holdout import split_plan
 from ersim.evaluation.outcomes import run
 from ersim.model.base import Record
@@ -16,73 +22,70 @@ from ersim.model.city import City
 from ersim.model.edits import ChangeDistricts
 from ersim.model.scenario import TODAY, Scenario
 from ersim.policies.dispatch.baselines import without_cards
-from ersim.policies.dispatch.lspi.learning import learn
-from ersim.policies.dispatch.lspi.options import LspiOptions, LspiWeights
-from ersim.policies.dispatch.lspi.orders import running_orders
-from ersim.policies.dispatch.lspi.policy import build, run_episode
+from ersim.policies.dispatch.lspi.learning import learn, running_orders
+from ersim.policies.dispatch.lspi.policy import LspiWeights, build, run_episode
+from ersim.policies.dispatch.method import LspiParameters
 from ersim.policies.history import History
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import two_scale_grid
 from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
 
-# Each figure's heading, its scale in the table, and whether more of it is better.
-_FIGURES = {
-    "under_5_share": ("Under 5 min, %", 100, True),
-    "under_8_share": ("Under 8 min, %", 100, True),
-    "first_response_mean_s": ("Mean, min", 1 / 60, False),
-    "short_share": ("Short, %", 100, False),
-    "reward": ("Reward", 1, True),
+# Each figure's heading, its unit, its scale in the table, and whether more of it is better.
+_FIGURES: dict[str, tuple[str, Unit, float, bool]] = {
+    "under_5_share": ("Under 5 min, %", "share", 100, True),
+    "under_8_share": ("Under 8 min, %", "share", 100, True),
+    "first_response_mean_s": ("Mean, min", "s", 1 / 60, False),
+    "short_share": ("Short, %", "share", 100, False),
+    "reward": ("Reward", "points", 1, True),
 }
 _NEAREST = "Nearest available"
 
 
-class Estimate(Record):
-    """With its 95% interval, unless the calls fell on one day."""
+class PolicyRow(Record):
+    """One policy's figures, and how each differs from sending the nearest units."""
 
-    value: float
-    low: float | None
-    high: float | None
-
-
-class Row(Record):
     name: str
     figures: dict[str, Estimate]
     against_nearest: dict[str, Difference]
 
 
 class LspiExperiment(Record):
+    """The weights that LSPI learnt, and the rows of the table."""
+
     calls: int
     learned: LspiWeights
-    rows: tuple[Row, ...]
+    rows: tuple[PolicyRow, ...]
 
     def as_dict(self) -> dict[str, Any]:
+        """Return its entry in the JSON of `ersim experiment dayapule`."""
         return self.model_dump(mode="json")
 
     def table(self) -> Table:
-        """Each policy's figures, and then each one's difference from nearest-available."""
-        cells = [
-            [Cell(row.name)]
-            + [_cell(key, each.value, each.low, each.high) for key, each in row.figures.items()]
+        """Return each policy's figures, and then each one's difference from nearest-available."""
+        rows: list[list[Entry]] = [
+            [row.name, *(_format(key)(e.value, e.low, e.high) for key, e in row.figures.items())]
             for row in self.rows
         ]
-        cells += [
-            [Cell(f"{row.name}, less nearest")]
-            + [
-                _cell(key, each.change, each.low, each.high, sign="+")
-                for key, each in row.against_nearest.items()
+        rows += [
+            [
+                f"{row.name}, less nearest",
+                *(
+                    _format(key, "+")(d.change, d.low, d.high)
+                    for key, d in row.against_nearest.items()
+                ),
             ]
             for row in self.rows
             if row.name != _NEAREST
         ]
-        header = ["Policy", *(heading for heading, _, _ in _FIGURES.values())]
+        columns: Columns = ["Policy", *(Column(each[0], key=key) for key, each in _FIGURES.items())]
         return Table(
-            f"LSPI and its running orders, on the later {self.calls:,} calls", header, cells
+            f"LSPI and its running orders, on the later {self.calls:,} calls", columns, rows
         )
 
 
 def lspi_experiment(
     city: City,
-    options: LspiOptions | None = None,
+    parameters: LspiParameters | None = None,
     *,
     seed: int = DEFAULT_SEED,
     monitor: Monitor | None = None,
@@ -105,11 +108,11 @@ def lspi_experiment(
         return History(earlier), later
 
     history, later = halves_of(Scenario(name="Grid", edits=(grid,)))
-    learned = learn(history, options, monitor)
+    learned = learn(history, parameters, monitor)
     if monitor.cancelled:
         raise CancelledError
-    orders = Scenario(name="LSPI", edits=(grid, *running_orders(history, learned, monitor)))
     policy = build(history, learned)
+    orders = Scenario(name="LSPI", edits=(grid, *running_orders(history, policy, monitor)))
     outcomes = {
         _NEAREST: run(without_cards(later)),
         "Today's rules": run(halves_of(TODAY)[1]),
@@ -129,20 +132,15 @@ def _by_call(calls: Records) -> dict[str, Floats]:
 
 def _row(
     name: str, own: dict[str, Floats], nearest: dict[str, Floats], bootstrap: DayBootstrap
-) -> Row:
-    figures, changes = {}, {}
-    for key, (_, _, higher_is_better) in _FIGURES.items():
-        low, high = bootstrap.interval(bootstrap.means(own[key])) or (None, None)
-        figures[key] = Estimate(value=own[key].mean(), low=low, high=high)
-        change = own[key] - nearest[key]
-        interval = bootstrap.interval(bootstrap.means(change))
-        changes[key] = difference(change.mean(), interval, higher_is_better=higher_is_better)
-    return Row(name=name, figures=figures, against_nearest=changes)
+) -> PolicyRow:
+    figures = {key: mean_estimate(own[key], bootstrap) for key in _FIGURES}
+    changes = {
+        key: mean_difference(own[key] - nearest[key], bootstrap, higher_is_better=more_is_better)
+        for key, (*_, more_is_better) in _FIGURES.items()
+    }
+    return PolicyRow(name=name, figures=figures, against_nearest=changes)
 
 
-def _cell(key: str, value: float, low: float | None, high: float | None, sign: str = "") -> Cell:
-    def show(figure: float) -> str:
-        return f"{figure * _FIGURES[key][1]:{sign}z.2f}"
-
-    interval = "" if low is None or high is None else f" ({show(low)} to {show(high)})"
-    return Cell(show(value) + interval, value)
+def _format(key: str, sign: str = "") -> Format:
+    _, unit, scale, _ = _FIGURES[key]
+    return Format(unit, lambda figure: f"{figure * scale:{sign}z.2f}")

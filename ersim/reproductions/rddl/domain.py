@@ -1,4 +1,4 @@
-"""The domain, which is the same for every project."""
+"""The text of the RDDL domain, which is the same for every project."""
 
 NAME = "emergency-dispatch"
 

@@ -1,4 +1,4 @@
-"""A simplified plan as the objects and facts of an instance."""
+"""The instances of an export: which calls each holds, and a simplified plan as objects and facts."""
 
 import re
 import unicodedata
@@ -9,24 +9,76 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ersim._support.arrays import Floats, Ints
 from ersim.engine.transport import transport_slot
+from ersim.evaluation.holdout import HoldoutSplit
+from ersim.model.clock import DAY_S, local_day, local_s
 from ersim.model.durations import median_s
 from ersim.model.settings import AMBULANCE, VehicleTimes
 from ersim.prepare.workload import usual_times
 from ersim.prepare.world import Prepared
 from ersim.reproductions.rddl.domain import NAME
-from ersim.reproductions.rddl.sequences import CallSequence
 
 _LONGEST_NAME = 30
+_CALLS_TO_SAMPLE = 2400
+_FEWEST_DAYS = 7
 
 
-class Role(NamedTuple):
+class CallSequence(NamedTuple):
+    """The calls of an instance: a stretch of the log to replay, or past days to sample."""
+
+    calls: Ints
+    """Indices of `world.calls`, in order of time."""
+    time_s: Floats
+    """When units are chosen, from midnight of the first day."""
+    days: int = 0
+    """How many days are sampled from. 0 is a replay."""
+
+
+def calls_to_replay(plan: Prepared, most_calls: int) -> CallSequence:
+    """Return the first of the later half's calls, or the whole of a log that is no longer."""
+    rows, total = plan.world.calls["log_row"], len(plan.city.calls)
+    first = 0 if total <= most_calls else HoldoutSplit(plan.city.calls).first_later_row
+    calls = np.flatnonzero((rows >= first) & (rows < first + most_calls))
+    choose_s = plan.world.calls["choose_s"][calls]
+    into_day_s = local_s(choose_s[:1], plan.city.timezone) % DAY_S
+    return CallSequence(calls, np.round(choose_s - choose_s[0] + into_day_s, 6))
+
+
+def calls_to_sample(plan: Prepared) -> tuple[CallSequence, bool]:
+    """Return the last whole days of the earlier half, end to end, and whether it has any.
+
+    The first call stands once more at the end, to follow the last day's last.
+    """
+    log, timezone = plan.city.calls, plan.city.timezone
+    calls = np.flatnonzero(plan.world.calls["log_row"] < HoldoutSplit(log).first_later_row)
+    day, into_day_s = np.divmod(local_s(plan.world.calls["choose_s"][calls], timezone), DAY_S)
+    days = np.arange(day.min() + 1, day.max())
+    for gap_s in log.gaps_s:
+        first, last = local_day(gap_s, timezone)
+        days = days[(days < first) | (days > last)]
+    whole = bool(np.isin(day, days).any())
+    days = days if whole else np.unique(day)
+    wanted_from = np.sort(day[np.isin(day, days)])[-_CALLS_TO_SAMPLE:][0]
+    if len(day) > _CALLS_TO_SAMPLE:
+        days = days[-max(int((days >= wanted_from).sum()), _FEWEST_DAYS) :]
+    kept = np.isin(day, days)
+    time_s = np.round(np.searchsorted(days, day[kept]) * DAY_S + into_day_s[kept], 3)
+    order = np.argsort(time_s, kind="stable")
+    calls, time_s = calls[kept][order], time_s[order]
+    again_s = time_s[0] + len(days) * DAY_S
+    return CallSequence(np.r_[calls, calls[0]], np.r_[time_s, again_s], len(days)), whole
+
+
+class RddlRole(NamedTuple):
+    """A vehicle that a call needs."""
+
     vehicle: str
     transporting: bool = False
     """True only where it must be told from another ambulance at the same call."""
 
 
-class Nature(NamedTuple):
+class NatureCode(NamedTuple):
     """A nature code: a call type, and whether and where its patient is taken."""
 
     call_type: str
@@ -34,43 +86,43 @@ class Nature(NamedTuple):
     hospital: str
 
 
-def identifier(prefix: str, number: int, name: str = "") -> str:
-    """Unique by its number, whatever the name, of which only plain letters and digits remain."""
+def _identifier(prefix: str, number: int, name: str = "") -> str:
+    """Return an RDDL name, which is unique by its number and keeps only plain letters and digits."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     return "-".join([f"{prefix}{number}", *re.findall("[a-z0-9]+", plain[:_LONGEST_NAME])])
 
 
-class Encoding:
-    """Its instances have the same responders, roles and codes, so one policy serves them all."""
+class InstanceWriter:
+    """Writes instances with the same responders, roles and codes, so one policy serves them all."""
 
     def __init__(self, plan: Prepared, sequences: Iterable[CallSequence]) -> None:
         self.plan = plan
         calls = np.unique(np.concatenate([each.calls for each in sequences]))
         self.nature_of_call = {int(call): self._nature(call) for call in calls}
         self.natures = {
-            nature: identifier("c", number, f"{nature.call_type} {nature.hospital}")
+            nature: _identifier("c", number, f"{nature.call_type} {nature.hospital}")
             for number, nature in enumerate(sorted(set(self.nature_of_call.values())), 1)
         }
         roles = dict.fromkeys(role for each in self.natures for role in self.roles_of(each))
         self.roles = {
-            role: identifier("r", number, "transporting " * role.transporting + role.vehicle)
+            role: _identifier("r", number, "transporting " * role.transporting + role.vehicle)
             for number, role in enumerate(roles, 1)
         }
         self.units = {
-            unit: identifier("u", number, unit.name)
+            unit: _identifier("u", number, unit.name)
             for number, unit in enumerate(plan.city.units, 1)
         }
 
-    def roles_of(self, nature: Nature) -> list[Role]:
-        """One for each need in turn."""
+    def roles_of(self, nature: NatureCode) -> list[RddlRole]:
+        """Return the role of each of a nature code's needs in turn."""
         kind = self.plan.city.settings.call_types[nature.call_type]
-        roles = [Role(vehicle) for vehicle in kind.needs]
+        roles = [RddlRole(vehicle) for vehicle in kind.needs]
         if nature.transported and kind.needs.count(AMBULANCE) > 1:
-            roles[transport_slot(kind)] = Role(AMBULANCE, transporting=True)
+            roles[transport_slot(kind)] = RddlRole(AMBULANCE, transporting=True)
         return roles
 
     def key(self) -> dict[str, Any]:
-        """What each identifier stands for."""
+        """Return what each identifier stands for."""
         return {
             "responders": {
                 name: {"unit": unit.name, "station": unit.station}
@@ -85,9 +137,13 @@ class Encoding:
         }
 
     def instance(
-        self, name: str, sequence: CallSequence, start: CallSequence, aims: Mapping[str, float]
+        self,
+        name: str,
+        sequence: CallSequence,
+        start: CallSequence,
+        reward_facts: Mapping[str, float],
     ) -> str:
-        """It begins with the first call of `start`, and has as many steps as that has calls."""
+        """Return an instance's text. It begins as `start` does, and has a step for each of its calls."""
         bands = len(self.plan.world.ways.speeds.band_under_m)
         objects = {
             "responder": self.units.values(),
@@ -97,7 +153,7 @@ class Encoding:
             "call": _numbered("k", len(sequence.calls)),
         }
         facts = [
-            *(_fact(each, value) for each, value in aims.items()),
+            *(_fact(each, value) for each, value in reward_facts.items()),
             *self._travel_facts(),
             *self._unit_facts(),
             *(fact for nature in self.natures for fact in self._nature_facts(nature)),
@@ -121,15 +177,15 @@ class Encoding:
         ]
         return "\n".join(lines) + "\n"
 
-    def _nature(self, index: int) -> Nature:
+    def _nature(self, index: int) -> NatureCode:
         plan, call = self.plan, self.plan.world.calls[index]
         call_type = list(plan.city.settings.call_types)[plan.workload.type_of_call[call["log_row"]]]
         needs = call["first_need"] + np.arange(call["need_count"])
         transports = needs[plan.workload.stages["to_hospital_s"][needs] >= 0]
         if not (len(transports) and plan.city.hospitals):
-            return Nature(call_type, bool(len(transports)), "")
+            return NatureCode(call_type, bool(len(transports)), "")
         there = plan.tables.sites.of_hospital == plan.world.needs["clear_site"][transports[0]]
-        return Nature(call_type, True, plan.city.hospitals[there.argmax()].name)
+        return NatureCode(call_type, True, plan.city.hospitals[there.argmax()].name)
 
     def _travel_facts(self) -> Iterator[str]:
         rules, speeds = self.plan.world.rules, self.plan.world.ways.speeds
@@ -157,7 +213,7 @@ class Encoding:
             station = self.plan.city.stations[home]
             yield f"{_fact(x, station.x, name)} {_fact(y, station.y, name)}"
 
-    def _nature_facts(self, nature: Nature) -> Iterator[str]:
+    def _nature_facts(self, nature: NatureCode) -> Iterator[str]:
         """Every time is fixed by now, so that its median is the time itself."""
         settings, code = self.plan.city.settings, self.natures[nature]
         kind, roles = settings.call_types[nature.call_type], self.roles_of(nature)
@@ -206,7 +262,7 @@ class Encoding:
 
 
 def _numbered(prefix: str, total: int) -> list[str]:
-    return [identifier(prefix, number) for number in range(1, total + 1)]
+    return [_identifier(prefix, number) for number in range(1, total + 1)]
 
 
 def _fact(name: str, value: float, *objects: str) -> str:

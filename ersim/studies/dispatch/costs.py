@@ -1,4 +1,4 @@
-"""A run in the measures of Dayapule et al. (2018)."""
+"""The cost of each call of a run, in the measures of Dayapule et al. (2018)."""
 
 from typing import NamedTuple
 
@@ -8,8 +8,8 @@ from ersim._support.arrays import Bools, Floats, Records
 from ersim.engine.layout import World
 
 
-class Costs(NamedTuple):
-    """By call, in the log's order."""
+class CallCosts(NamedTuple):
+    """Each call's first and full response, and whether it was short, in the log's order."""
 
     first_s: Floats
     full_s: Floats
@@ -18,14 +18,16 @@ class Costs(NamedTuple):
     complete: Bools
     """They filled none."""
 
-    def weighed_s(self, theta: float) -> Floats:
+    def weighted_s(self, theta: float) -> Floats:
+        """Return each call's cost, in which the full response has the weight `theta`."""
         return (1 - theta) * self.first_s + theta * self.full_s
 
 
-def costs_of(world: World, runs: Records, unmet_s: float, nearest_runs: Records) -> Costs:
-    """A need that is not ours costs `unmet_s`, or what it took under nearest-first if that is more.
+def call_costs(world: World, runs: Records, unmet_s: float, nearest_runs: Records) -> CallCosts:
+    """Return the costs of a policy's `runs`.
 
-    So no policy gains by leaving a slow call to others.
+    A need that none of our units fills costs `unmet_s`, or what it took under nearest-first if that
+    is more. So no policy gains by leaving a slow call to others.
     """
     calls, ours = world.calls, runs["unit"] >= 0
     received_s = calls["received_s"][world.needs["call"]]
@@ -33,7 +35,7 @@ def costs_of(world: World, runs: Records, unmet_s: float, nearest_runs: Records)
     response_s = np.where(ours, runs["arrival_s"] - received_s, np.maximum(unmet_s, nearest_s))
     starts, in_log_order = calls["first_need"], np.argsort(calls["log_row"])
     some, every = np.logical_or.reduceat(ours, starts), np.logical_and.reduceat(ours, starts)
-    return Costs(
+    return CallCosts(
         first_s=np.minimum.reduceat(response_s, starts)[in_log_order],
         full_s=np.maximum.reduceat(response_s, starts)[in_log_order],
         partial=(some & ~every)[in_log_order],

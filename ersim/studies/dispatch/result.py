@@ -1,15 +1,58 @@
-"""What a dispatch study found. Every figure is from the later half of the log."""
+"""What a dispatch study found, on the later half of the log: its JSON, wording, tables and layers."""
 
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
-from ersim._support.formatting import count
-from ersim.evaluation.comparison import Difference
-from ersim.evaluation.measures import MEASURES, Summary
+import geopandas as gpd
+import numpy as np
+
+from ersim._support.formatting import count, listing
+from ersim._support.table import CLOCK, COUNT, PERCENT, Column, Columns, Format, Table, written_as
+from ersim.evaluation.comparison import Difference, Differences
+from ersim.evaluation.measures import (
+    DECIDING_MEASURE,
+    FIRST_MEAN,
+    FIRST_P90,
+    FULL_MEAN,
+    LATE_SHARE,
+    MEASURES,
+    REWARD,
+    SHORT_SHARE,
+    Summary,
+)
+from ersim.evaluation.tables import (
+    CLOCK_NOTE,
+    change_cells,
+    change_columns,
+    measure_cells,
+    measure_columns,
+)
+from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.scenario import Scenario
-from ersim.studies.dispatch.options import TITLES, DispatchQuestion
+from ersim.policies.dispatch.method import GainUnit
+from ersim.policies.dispatch.registry import NEAREST, RUNNING_ORDERS
+from ersim.studies.dispatch.options import DispatchOptions
+from ersim.studies.result import Deferred, Proposal, Result
 
-MEAN = "first_response_mean_s"
+CHANGES = "against-nearest"
+"""The name of the table that is shown first."""
+UNIT_LAYER = "departure-units"
+"""The name of the layer of where the units were at each departure."""
+_DEPARTURES_PRINTED = 5
+_SHOWN = (FIRST_MEAN, FIRST_P90, LATE_SHARE, FULL_MEAN, SHORT_SHARE, REWARD)
+_COMPARED = (REWARD, FIRST_MEAN, SHORT_SHARE)
+_GAIN_FORMATS = {
+    "s": Format("s", MEASURES[FIRST_MEAN].show_change),
+    "points": Format("points", MEASURES[REWARD].show_change),
+}
+
+
+def departures_name(policy: str) -> str:
+    """Return the name of the table, and of the layer, of a policy's departures."""
+    return f"departures-{policy}"
 
 
 class DepartedCall(Record):
@@ -28,18 +71,20 @@ class DepartedCall(Record):
     nearest: tuple[str, ...]
     """Both are names of units, in the order of the needs."""
     unit_xy: dict[str, tuple[float, float]]
-    """Where each of them was as the units were chosen, in the city's metres."""
+    """Where each of them was, in the city's metres: to the nearest 100 m if out of its station."""
     held_back: bool
     expected_gain: float | None
-    """As the policy reckoned it, in its `gain_unit`."""
+    """As the policy estimated it, in its `gain_unit`."""
 
 
 class PolicyResult(Record):
+    """How one policy did, beside sending the nearest units to the same calls."""
+
+    title: str
     summary: Summary
-    against_nearest: dict[str, Difference]
-    """By the keys of `MEASURES`."""
+    against_nearest: Differences
     cost_s: float
-    """The mean of first and full response, weighed by theta."""
+    """The mean of first and full response, weighted by theta."""
     cost_against_nearest: Difference
     partial_overwhelm_share: float
     complete_overwhelm_share: float
@@ -49,62 +94,250 @@ class PolicyResult(Record):
     consensus_ratio: float | None
     time_outs: int
     solver_failures: int
-    gain_unit: Literal["s", "points"]
+    gain_unit: GainUnit
     """Seconds of cost over the look-ahead, or points of reward."""
     departures: tuple[DepartedCall, ...]
     """In order of time."""
 
     def as_dict(self) -> dict[str, Any]:
-        for_the_map = {"departures": {"__all__": {"x", "y", "unit_xy"}}}
-        figures = self.model_dump(mode="json", exclude=for_the_map)
+        """Return its entry in the JSON of `ersim dispatch`."""
+        for_people: Any = {"title": True, "departures": {"__all__": {"x", "y", "unit_xy"}}}
+        figures = self.model_dump(mode="json", exclude=for_people)
         return dict(figures.pop("summary")) | figures
 
+    def by_gain(self) -> list[DepartedCall]:
+        """Return the departures as their table and layer list them: the greatest gain first."""
+        return sorted(self.departures, key=lambda each: -(each.expected_gain or 0))
 
-class DispatchStudy(Record):
-    question: DispatchQuestion
-    seed: int
-    start: str
-    """The name of the scenario."""
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DispatchComparison:
+    """The policies that have finished, each run on the same later calls."""
+
+    options: DispatchOptions
+    start: Scenario
+    crs: str
     calls: int
     later_calls: int
     """Of which the first `calls` were decided."""
-    results: dict[str, PolicyResult]
-    """By the keys of `TITLES`, nearest first."""
-    lspi_orders: Scenario | None = None
-    """The scenario started from, with the running orders derived from LSPI."""
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    results: Mapping[str, PolicyResult]
+    """By name, nearest first."""
+    orders: Mapping[str, Proposal]
+    """The running orders derived from policies, by the names under which they were run."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     def as_dict(self) -> dict[str, Any]:
-        """The JSON of `ersim dispatch`."""
+        """Return the JSON of `ersim dispatch`."""
+        options, asked = self.options, self.options.policy
         results = {name: result.as_dict() for name, result in self.results.items()}
-        asked = [name for name in self.question.policies if name in results]
-        return self.model_dump(mode="json", exclude={"results", "lspi_orders"}) | {
-            "policies": {name: results[name] for name in asked},
+        parameters = options.parameters.model_dump(mode="json")
+        return {
+            "question": {"policies": list(asked), **parameters, "calls": options.calls},
+            "seed": options.seed,
+            "start": self.start.name,
+            "calls": self.calls,
+            "later_calls": self.later_calls,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+            "policies": {name: results[name] for name in asked if name in results},
             "baselines": {
                 name: {key: value for key, value in result.items() if key != "departures"}
                 for name, result in results.items()
-                if name == "nearest" or name not in asked
+                if name == NEAREST or name not in asked
             },
         }
 
-    def finding(self) -> str:
-        """The answer in a sentence or two. It ranks by reward, which charges for short calls."""
-        better = {
-            name: result
-            for name, result in self.results.items()
-            if result.against_nearest["reward"].verdict == "better"
-        }
-        calls = count(self.calls, "later call")
+    def headline(self) -> str:
+        """Return the answer in a sentence or two."""
+        calls, measure = count(self.calls, "later call"), MEASURES[DECIDING_MEASURE]
+        better = [
+            result
+            for result in self.results.values()
+            if result.against_nearest[DECIDING_MEASURE].verdict == "better"
+        ]
         if not better:
             return f"On {calls}, no policy beats sending the nearest available unit beyond noise."
-        name = max(better, key=lambda name: better[name].summary.reward)
-        shown = {
-            key: better[name].against_nearest[key].show(MEASURES[key])
-            for key in ("reward", MEAN, "short_share")
-        }
+        best = max(better, key=lambda result: measure.of(result.summary))
+        reward, first, short = (best.against_nearest[key].show(MEASURES[key]) for key in _COMPARED)
         return (
-            f"On {calls}, {TITLES[name]} scores best. Against the nearest available unit, reward "
-            f"changes by {shown['reward']}, mean first response by {shown[MEAN]}, and the share "
-            f"of short calls by {shown['short_share']}."
+            f"On {calls}, {best.title} scores best. Against the nearest available unit, reward "
+            f"changes by {reward}, mean first response by {first}, and the share of short calls "
+            f"by {short}."
         )
+
+    def so_far(self) -> Result:
+        """Return the main tables alone, for showing while other policies still run."""
+        titles = ", ".join(result.title for result in self.results.values())
+        tables = Deferred(self._main_tables())
+        return Result(headline=f"Finished so far: {titles}.", figures=self.as_dict, tables=tables)
+
+    def result(self) -> Result:
+        """Return the comparison as a study's result."""
+        asked, theta = self.options.policy, self.options.theta
+        departing = {name: each for name, each in self.results.items() if each.departures}
+        tables = {departures_name(n): partial(_departure_table, r) for n, r in departing.items()}
+        best_first = sorted(departing, key=lambda n: (n not in asked, -departing[n].summary.reward))
+        layers = {
+            departures_name(name): partial(_departure_layer, departing[name], self.crs)
+            for name in best_first
+        }
+        if departing:
+            layers[UNIT_LAYER] = partial(_unit_layer, departing, self.crs)
+        warnings = list(self.warnings)
+        if self.options.save_as is not None and not self.orders:
+            warnings.append("Running orders need districts with calls in them.")
+        return Result(
+            headline=self.headline(),
+            figures=self.as_dict,
+            details=list(self._about_orders()),
+            tables=Deferred(self._main_tables() | tables),
+            rows_printed={
+                departures_name(n): _DEPARTURES_PRINTED * (n in asked) for n in departing
+            },
+            layers=Deferred(layers),
+            proposals=list(self.orders.values()),
+            chosen=0 if self.orders else None,
+            notes=[
+                *self.notes,
+                f"Cost is {1 - theta:g} × first response + {theta:g} × full response. The verdict "
+                "is by reward, which counts both, and charges for calls left to mutual aid.",
+                "An expected gain is the policy's own estimate: seconds of cost over the calls "
+                "that it sampled or, where it has no unit, points of reward.",
+                CLOCK_NOTE,
+            ],
+            warnings=warnings,
+            working=self,
+        )
+
+    def _about_orders(self) -> Iterator[str]:
+        """Derived orders can do worse than their policy, so their own figure is stated."""
+        for name in self.orders:
+            if {name, RUNNING_ORDERS} <= self.results.keys():
+                new, own = self.results[name], self.results[RUNNING_ORDERS]
+                yield (
+                    f"{new.title} have a reward of {MEASURES[REWARD].show(new.summary.reward)}, and "
+                    f"the project's own {MEASURES[REWARD].show(own.summary.reward)}. Higher is better."
+                )
+
+    def _main_tables(self) -> dict[str, Callable[[], Table]]:
+        return {"figures": self._figures, CHANGES: self._changes, "decisions": self._decisions}
+
+    def _figures(self) -> Table:
+        columns: Columns = [
+            "Policy",
+            *measure_columns(_SHOWN),
+            Column("Cost", CLOCK),
+            Column("Partly unmet", PERCENT, key="partial_overwhelm_share"),
+            Column("Wholly unmet", PERCENT, key="complete_overwhelm_share"),
+        ]
+        rows = (
+            (
+                each.title,
+                *measure_cells(each.summary, _SHOWN),
+                each.cost_s,
+                each.partial_overwhelm_share,
+                each.complete_overwhelm_share,
+            )
+            for each in self.results.values()
+        )
+        return Table("On the later calls", columns, rows)
+
+    def _changes(self) -> Table:
+        columns: Columns = ["Policy", "Verdict", *change_columns(_COMPARED)]
+        columns += [Column("Cost", CLOCK, key="change_in_cost_s")]
+        rows = (
+            (
+                each.title,
+                each.against_nearest[DECIDING_MEASURE].verdict_cell(),
+                *change_cells(each.against_nearest, _COMPARED),
+                each.cost_against_nearest.cell(MEASURES[FIRST_MEAN]),
+            )
+            for name, each in self.results.items()
+            if name != NEAREST
+        )
+        return Table("Change from the nearest available unit", columns, rows)
+
+    def _decisions(self) -> Table:
+        columns: Columns = [
+            "Policy",
+            Column("Not the nearest", COUNT, key="departures"),
+            Column("Held back", COUNT),
+            Column("Consensus", PERCENT, key="consensus_ratio"),
+            Column("Median ms", written_as("{:,.2f}", "ms"), key="decision_ms"),
+            Column("Out of time", COUNT, key="time_outs"),
+            Column("Solver failed", COUNT, key="solver_failures"),
+        ]
+        rows = (
+            (
+                each.title,
+                len(each.departures),
+                sum(call.held_back for call in each.departures),
+                each.consensus_ratio,
+                each.decision_ms,
+                each.time_outs,
+                each.solver_failures,
+            )
+            for each in self.results.values()
+        )
+        return Table("Decisions", columns, rows)
+
+
+def _departure_table(result: PolicyResult) -> Table:
+    gain = Column("Expected gain", _GAIN_FORMATS[result.gain_unit], key=_gain_key(result))
+    rows = (
+        (
+            each.call,
+            each.received.replace("T", " "),
+            each.call_type,
+            (listing(each.sent) or "none") + " (held back)" * each.held_back,
+            listing(each.nearest) or "none",
+            each.expected_gain,
+        )
+        for each in result.by_gain()
+    )
+    title = (
+        f"Where {result.title} did not send the nearest: {count(len(result.departures), 'call')}"
+    )
+    return Table(title, ["Call", "Received", "Call type", "Sent", "Nearest", gain], rows)
+
+
+def _gain_key(result: PolicyResult) -> str:
+    return f"expected_gain_{result.gain_unit}"
+
+
+def _departure_layer(result: PolicyResult, crs: str) -> Layer:
+    calls, gain = result.by_gain(), _gain_key(result)
+    gains = np.array([each.expected_gain for each in calls], float)
+    columns = {
+        "policy": result.title,
+        "call": [each.call for each in calls],
+        "sent": [", ".join(each.sent) for each in calls],
+        "nearest": [", ".join(each.nearest) for each in calls],
+        "held_back": [each.held_back for each in calls],
+        gain: gains,
+    }
+    points = gpd.points_from_xy([each.x for each in calls], [each.y for each in calls])
+    return Layer(
+        f"Where {result.title} did not send the nearest",
+        gpd.GeoDataFrame(columns, geometry=points, crs=crs),
+        {gain: result.gain_unit},
+        shade_by=gain if np.isfinite(gains).any() else "",
+    )
+
+
+def _unit_layer(results: Mapping[str, PolicyResult], crs: str) -> Layer:
+    rows = [
+        (departures_name(name), row, call.call, unit, unit in call.sent, xy)
+        for name, result in results.items()
+        for row, call in enumerate(result.by_gain())
+        for unit, xy in call.unit_xy.items()
+    ]
+    *values, xy = zip(*rows, strict=True)
+    columns = dict(zip(("layer", "row", "call", "unit", "was_sent"), values, strict=True))
+    points = gpd.points_from_xy(*np.array(xy).T)
+    return Layer(
+        "Where the units were that were sent, or passed over",
+        gpd.GeoDataFrame(columns, geometry=points, crs=crs),
+        {"row": "count"},
+    )

@@ -1,169 +1,256 @@
-"""When is the nearest unit the wrong one to send?"""
+"""The dispatch study: when is the nearest unit the wrong one to send?"""
 
 import math
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor
-from typing import get_args
+from dataclasses import replace
 
-from ersim._support.formatting import clock, count
+import numpy as np
+from pyproj import Transformer
+
+from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
+from ersim.evaluation.comparison import Baseline, mean_difference
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import split_plan
-from ersim.model.city import City
-from ersim.model.scenario import TODAY, Scenario
-from ersim.policies.dispatch import lspi
-from ersim.policies.dispatch.baselines import Nearest, NearestOrRandom, RunningOrders
-from ersim.policies.dispatch.hindsight.layout import UNLIMITED
-from ersim.policies.dispatch.hindsight.options import Variant
-from ersim.policies.dispatch.hindsight.pacing import decision_s
-from ersim.policies.dispatch.hindsight.policy import Hindsight, hindsight, unmet_s
+from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, SHORT_SHARE
+from ersim.evaluation.outcomes import run
+from ersim.model.clock import local_time
+from ersim.model.scenario import Scenario
+from ersim.policies.dispatch.baselines import RunningOrders, without_cards
+from ersim.policies.dispatch.hindsight.policy import unmet_s
+from ersim.policies.dispatch.method import GainUnit
+from ersim.policies.dispatch.policy import DispatchPolicy
+from ersim.policies.dispatch.registry import METHODS, RUNNING_ORDERS
+from ersim.policies.dispatch.runner import (
+    CombinedProgress,
+    Departure,
+    DispatchJob,
+    DispatchRun,
+    run_jobs,
+)
 from ersim.policies.history import History
-from ersim.prepare.cache import Cache
 from ersim.prepare.other_calls import first_calls
-from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
-from ersim.studies.dispatch.judging import Judge
-from ersim.studies.dispatch.options import LSPI_ORDERS, TITLES, DispatchQuestion
-from ersim.studies.dispatch.result import DispatchStudy, PolicyResult
-from ersim.studies.dispatch.trials import Tally, Trial, try_all
+from ersim.prepare.world import Prepared, prepare
+from ersim.studies.base import Context, Exercise, Study
+from ersim.studies.dispatch.costs import call_costs
+from ersim.studies.dispatch.options import DispatchOptions
+from ersim.studies.dispatch.result import DepartedCall, DispatchComparison, PolicyResult
+from ersim.studies.result import Proposal, Result
 
 _BUDGET_S = 60.0
-_RUNNING_S = 1.5e-4
+_SIMULATING_A_CALL_S = 1.5e-4
 _FEWEST_CALLS = 10
+_LITTLE_EFFORT = {"calls": 20, "lspi": {"iterations": 1, "calls": 100}}
 
 
-def compare_dispatch(
-    city: City,
-    question: DispatchQuestion | None = None,
-    start: Scenario = TODAY,
-    *,
-    seed: int = DEFAULT_SEED,
-    cache: Cache | None = None,
-    executor: Executor | None = None,
-    monitor: Monitor | None = None,
-) -> DispatchStudy:
-    """Learn from the earlier half of the log, and run every policy on the same later calls.
+class DispatchStudy(Study[DispatchOptions]):
+    """Trains each policy on the earlier half of the log, and runs all on the same later calls."""
 
-    Once a policy has finished, progress carries the study so far, and a cancel returns it.
+    name = "dispatch"
+    title = "Look-ahead dispatch"
+    intro = (
+        "Is the nearest unit always the right one to send? Each policy learns from the earlier "
+        "half of the calls, and is tested on the rest. It usually takes a minute or two."
+    )
+    verb = "Compare"
+    icon = "crystal-ball"
+    options_type = DispatchOptions
+    exercises = tuple(Exercise("cards", {"policy": name, **_LITTLE_EFFORT}) for name in METHODS)
+
+    def answer(self, context: Context, options: DispatchOptions) -> Result:
+        return compare_dispatch(context, options).result()
+
+
+STUDY = DispatchStudy()
+
+
+def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComparison:
+    """Run the baselines and the named policies, and judge each against nearest-first.
+
+    Once a policy has finished, progress carries a `Result` so far, and a cancel returns those done.
     """
-    question = question or DispatchQuestion()
-    cache, monitor = cache or Cache(), monitor or Monitor()
-    prepared = prepare(city, start, seed=seed, cache=cache, monitor=monitor)
-    if len(prepared.city.calls) < 2 or not prepared.city.units:
+    start, monitor = context.scenario, context.monitor
+    earlier, all_later = _halves(context, start)
+    history = History(earlier)
+    policies = _trained(history, options, monitor)
+    later = first_calls(all_later, options.calls or _calls_in_time(history, policies, monitor))
+    calls = len(later.city.calls)
+
+    jobs: dict[str, DispatchJob] = {}
+    orders: dict[str, Proposal] = {}
+    for name, policy in policies.items():
+        method = METHODS[name]
+        limits = (options.hold_back, options.time_limit) if method.looks_ahead else ()
+        jobs[name] = DispatchJob(later, policy, *limits)
+        if method.running_orders and (edits := method.running_orders(history, policy, monitor)):
+            title = f"Running orders from {method.title}"
+            named = f"{start.name}, with {method.title}'s orders" if start.edits else title
+            scenario = Scenario(name=named, edits=(*start.edits, *edits))
+            orders[f"{name}-orders"] = Proposal(label=title, scenario=scenario)
+            with_orders = first_calls(_halves(context, scenario)[1], calls)
+            jobs[f"{name}-orders"] = DispatchJob(with_orders, RunningOrders())
+
+    evaluator = _PolicyEvaluator(later, theta=options.theta, unmet_s=unmet_s(earlier))
+    blank = DispatchComparison(
+        options=options,
+        start=start,
+        crs=later.city.crs,
+        calls=calls,
+        later_calls=len(all_later.city.calls),
+        results={},
+        orders=orders,
+        notes=tuple(_notes(options, policies, later, all_later)),
+        warnings=tuple(
+            text.replace("The log covers", "The trial covers")
+            for text in diagnose(evaluator.nearest)
+        ),
+    )
+    progress, results, found = CombinedProgress(monitor, jobs), dict[str, PolicyResult](), blank
+    for name, finished in run_jobs(jobs, context.executor, progress):
+        method = METHODS[RUNNING_ORDERS if name in orders else name]
+        title = orders[name].label if name in orders else method.title
+        results[name] = evaluator.evaluate(finished, title, method.gain_unit)
+        ordered = {each: results[each] for each in jobs if each in results}
+        warnings = (text for each in ordered.values() for text in _warnings(each))
+        found = replace(blank, results=ordered, warnings=(*blank.warnings, *warnings))
+        progress.partial = found.so_far()
+    if not results:
+        raise CancelledError
+    if len(results) < len(jobs):
+        stopped = "The study was stopped early. Only the policies that had finished are shown."
+        return replace(found, warnings=(*found.warnings, stopped))
+    return found
+
+
+def _halves(context: Context, scenario: Scenario) -> tuple[Prepared, Prepared]:
+    plan = prepare(
+        context.city, scenario, seed=context.seed, cache=context.cache, monitor=context.monitor
+    )
+    if len(plan.city.calls) < 2 or not plan.city.units:
         raise InputError(
             "Comparing dispatch policies needs a unit and at least 2 calls, some to learn from and "
             "some to test on. Add units, or import a longer log."
         )
-    earlier, all_later = split_plan(prepared)
-    history, options = History(earlier), question.hindsight
-    planners = {
-        variant: hindsight(history, variant, options, may_hold_back=question.may_hold_back)
-        for variant in get_args(Variant)
-        if variant in question.policies
-    }
-    later = first_calls(
-        all_later, question.calls or _calls_in_time(question, planners, history, monitor)
-    )
-    trials = {
-        "nearest": Trial(later, Nearest()),
-        "running-orders": Trial(later, RunningOrders()),
-        "nearest-or-random": Trial(later, NearestOrRandom()),
-    }
-    orders = None
-    if "lspi" in question.policies:
-        learned = lspi.learn(history, question.lspi, monitor)
-        trials["lspi"] = Trial(later, lspi.build(history, learned))
-        if edits := lspi.running_orders(history, learned, monitor):
-            name = f"{start.name}, with LSPI's orders" if start.edits else TITLES[LSPI_ORDERS]
-            orders = Scenario(name=name, edits=(*start.edits, *edits))
-            carded = split_plan(prepare(city, orders, seed=seed, cache=cache, monitor=monitor))[1]
-            trials[LSPI_ORDERS] = Trial(first_calls(carded, len(later.city.calls)), RunningOrders())
-    for variant, planner in planners.items():
-        trials[variant] = Trial(later, planner, question.may_hold_back, options.time_limit_s)
+    return split_plan(plan)
 
-    judge = Judge(later, theta=options.theta, unmet_s=unmet_s(earlier))
-    blank = DispatchStudy(
-        question=question,
-        seed=seed,
-        start=start.name,
-        calls=len(later.city.calls),
-        later_calls=len(all_later.city.calls),
-        results={},
-        lspi_orders=orders,
-        notes=tuple(_notes(question, planners, later, all_later)),
-        warnings=tuple(
-            text.replace("The log covers", "The trial covers") for text in diagnose(judge.nearest)
-        ),
-    )
-    tally, results = Tally(monitor, trials), dict[str, PolicyResult]()
-    for name, tried in try_all(trials, executor, tally):
-        results[name] = judge.result(name, tried)
-        tally.partial = _with_results(blank, results)
-    if not results:
-        raise CancelledError
-    study = _with_results(blank, results)
-    if len(results) < len(trials):
-        stopped = "The study was stopped early. Only the policies that had finished are shown."
-        return study.replace(warnings=(*study.warnings, stopped))
-    return study
+
+def _trained(
+    history: History, options: DispatchOptions, monitor: Monitor
+) -> dict[str, DispatchPolicy]:
+    """Every method is checked before any is trained."""
+    parameters = options.parameters
+    methods = {name: m for name, m in METHODS.items() if m.is_baseline or name in options.policy}
+    for method in methods.values():
+        method.check(history, parameters)
+    return {name: method.learn(history, parameters, monitor) for name, method in methods.items()}
 
 
 def _calls_in_time(
-    question: DispatchQuestion,
-    planners: Mapping[str, Hindsight],
-    history: History,
-    monitor: Monitor,
+    history: History, policies: Mapping[str, DispatchPolicy], monitor: Monitor
 ) -> int:
-    policies = 3 + len(planners) + 2 * ("lspi" in question.policies)
-    thinking_s = sum(decision_s(each, history.earlier, monitor) for each in planners.values())
-    calls = max(_BUDGET_S / (policies * _RUNNING_S + thinking_s), _FEWEST_CALLS)
+    """How many calls take about a minute on one core, to two significant figures."""
+    runs = sum(1 + (METHODS[name].running_orders is not None) for name in policies)
+    deciding_s = sum(METHODS[n].estimate_s(history, each, monitor) for n, each in policies.items())
+    calls = max(_BUDGET_S / (runs * _SIMULATING_A_CALL_S + deciding_s), _FEWEST_CALLS)
     return int(round(calls, 1 - math.floor(math.log10(calls))))
 
 
+class _PolicyEvaluator:
+    """Sets a policy's run against nearest-first on the same calls."""
+
+    def __init__(self, later: Prepared, *, theta: float, unmet_s: float) -> None:
+        self._later, self._theta, self._unmet_s = later, theta, unmet_s
+        self.nearest = run(without_cards(later))
+        self._baseline = Baseline.of(self.nearest)
+
+    def evaluate(self, finished: DispatchRun, title: str, gain_unit: GainUnit) -> PolicyResult:
+        costs, nearest_costs = (
+            call_costs(self._later.world, runs, self._unmet_s, self.nearest.runs)
+            for runs in (finished.runs, self.nearest.runs)
+        )
+        change_s = costs.weighted_s(self._theta) - nearest_costs.weighted_s(self._theta)
+        comparison = self._baseline.compare(finished.calls)
+        return PolicyResult(
+            title=title,
+            summary=comparison.after,
+            against_nearest=comparison.differences,
+            cost_s=costs.weighted_s(self._theta).mean(),
+            cost_against_nearest=mean_difference(change_s, self._baseline.bootstrap),
+            partial_overwhelm_share=costs.partial.mean(),
+            complete_overwhelm_share=costs.complete.mean(),
+            decision_ms=float(np.median(finished.decision_s)) * 1000,
+            slowest_decision_ms=finished.decision_s.max() * 1000,
+            consensus_ratio=finished.consensus_ratio,
+            time_outs=finished.time_outs,
+            solver_failures=finished.solver_failures,
+            gain_unit=gain_unit,
+            departures=_departed_calls(self._later, finished.departures),
+        )
+
+
+def _departed_calls(later: Prepared, departures: list[Departure]) -> tuple[DepartedCall, ...]:
+    city, kinds = later.city, list(later.city.settings.call_types)
+    rows = later.world.calls["log_row"][[each.call for each in departures]]
+    xy, numbers = city.calls.xy[rows], city.calls.table["call"].iloc[rows].tolist()
+    to_degrees = Transformer.from_crs(city.crs, 4326, always_xy=True)
+    degrees = np.column_stack(to_degrees.transform(*xy.T.tolist())).round(6)
+    stations_xy = {(round(each.x), round(each.y)) for each in city.stations}
+
+    def blurred(spot: tuple[float, float]) -> tuple[float, float]:
+        """A unit out of its station may be at another call, whose place must not be given away."""
+        x, y = spot
+        return spot if (round(x), round(y)) in stations_xy else (round(x, -2), round(y, -2))
+
+    def names(units: tuple[int, ...]) -> tuple[str, ...]:
+        return tuple(city.units[unit].name for unit in units if unit >= 0)
+
+    return tuple(
+        DepartedCall(
+            call=str(numbers[at]),
+            received=local_time(city.calls.received_s[row] // 1, city.timezone).isoformat(),
+            x=xy[at, 0],
+            y=xy[at, 1],
+            longitude=degrees[at, 0],
+            latitude=degrees[at, 1],
+            call_type=kinds[later.workload.type_of_call[row]],
+            sent=names(each.sent),
+            nearest=names(each.nearest),
+            unit_xy={city.units[unit].name: blurred(spot) for unit, spot in each.unit_xy.items()},
+            held_back=each.held_back,
+            expected_gain=each.expected_gain if math.isfinite(each.expected_gain) else None,
+        )
+        for at, (row, each) in enumerate(zip(rows, departures, strict=True))
+    )
+
+
 def _notes(
-    question: DispatchQuestion, planners: Mapping[str, Hindsight], later: Prepared, whole: Prepared
+    options: DispatchOptions,
+    policies: Mapping[str, DispatchPolicy],
+    later: Prepared,
+    whole: Prepared,
 ) -> Iterator[str]:
     calls, available = len(later.city.calls), len(whole.city.calls)
     if calls < available:
-        why = "" if question.calls else ": as many as take a minute or two"
+        why = "" if options.calls else ": as many as take a minute or two"
         yield f"These are the first {calls:,} of the later half's {available:,} calls{why}."
     if not later.city.districts:
         yield "The project has no districts, so its running orders send the nearest unit."
-    if not planners:
-        return
-    options, aim = question.hindsight, next(iter(planners.values())).aim
-    yield (
-        f"Each decision looks at {count(options.futures, 'future')} of "
-        f"{count(options.look_ahead, 'call')}, counting the one at hand. A need that none of our "
-        f"units fills costs {clock(aim.unmet_s)}."
+    yield from dict.fromkeys(
+        note for name, policy in policies.items() for note in METHODS[name].describe(policy)
     )
-    if aim.candidates < UNLIMITED:
-        yield (
-            f"The candidates for each of a call's first {aim.open_needs} needs are limited to the "
-            f"nearest {count(aim.candidates, 'free unit')}. Any further needs get the nearest."
-        )
-    yield f"Holding back a needed unit is {'allowed' if question.may_hold_back else 'off'}."
 
 
-def _with_results(blank: DispatchStudy, results: Mapping[str, PolicyResult]) -> DispatchStudy:
-    ordered = {name: results[name] for name in TITLES if name in results}
-    warnings = [text for name, each in ordered.items() for text in _warnings(TITLES[name], each)]
-    return blank.replace(results=ordered, warnings=(*blank.warnings, *warnings))
-
-
-def _warnings(title: str, result: PolicyResult) -> Iterator[str]:
+def _warnings(result: PolicyResult) -> Iterator[str]:
     faults = {"ran out of time": result.time_outs, "had a solver failure": result.solver_failures}
     for fault, calls in faults.items():
         if calls:
-            yield f"{title} {fault} on {count(calls, 'call')}, and the nearest units were sent."
+            where = count(calls, "call")
+            yield f"{result.title} {fault} on {where}, and the nearest units were sent."
     changes = result.against_nearest
-    quicker = min(changes[f"{which}_response_mean_s"].change for which in ("first", "full")) < 0
-    if (
-        quicker
-        and changes["short_share"].change > 0
-        and any(e.held_back for e in result.departures)
-    ):
+    quicker = min(changes[FIRST_MEAN].change, changes[FULL_MEAN].change) < 0
+    if quicker and changes[SHORT_SHARE].change > 0 and any(e.held_back for e in result.departures):
         yield (
-            f"{title} shows quicker responses but leaves more calls to mutual aid. Judge it by "
-            "reward, which charges for those."
+            f"{result.title} shows quicker responses but leaves more calls to mutual aid. Judge it "
+            "by reward, which charges for those."
         )

@@ -6,12 +6,14 @@ from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QFileDialog
 
 from ersim.model.city import District
-from ersim.policies.dispatch import lspi
+from ersim.policies.dispatch.lspi import learning
 from ersim.project.contents import Project
+from ersim.studies.dispatch.options import DispatchOptions
+from ersim.studies.dispatch.study import STUDY
+from ersim.studies.saved import keeping
 from ersim_app.theme import current_theme
 from tests.app.driving import answer, click, click_row, pick, settle
 from tests.policies.dispatch.deciding import west_then_farther_west
-from tests.policies.move_up.shrinking import small_searches  # noqa: F401
 
 
 @pytest.fixture
@@ -28,10 +30,10 @@ def panel(workspace):
     """With only HSA-HOP ticked."""
     pick(workspace.questions.choice, "Look-ahead dispatch")
     panel = workspace.questions.ask("dispatch")
-    for name, box in panel.form.policies.boxes.items():
+    for name, box in panel.form["policy"].boxes.items():
         box.setChecked(name == "hop")
-    panel.form.futures.setValue(3)
-    panel.form.look_ahead.setValue(2)
+    panel.form["futures"].setValue(3)
+    panel.form["look_ahead"].setValue(2)
     return panel
 
 
@@ -45,15 +47,15 @@ def colour_at(view, x, y):
 
 
 def test_the_form_asks_in_the_librarys_units_and_holds_nothing_back(panel):
-    panel.form.theta.setValue(30)
-    question = panel.form.question
-    assert (question.policies, question.may_hold_back) == (("nearest", "hop"), False)
-    assert (question.hindsight.theta, question.calls) == (0.3, None)
+    panel.form["theta"].setValue(30)
+    options = panel.options()
+    assert (options.policy, options.hold_back) == (("nearest", "hop"), False)
+    assert (options.theta, options.calls) == (0.3, None)
 
 
 def test_a_call_that_got_the_farther_unit_is_listed_and_mapped(panel, workspace):
-    run(panel.runner.button, workspace)
-    assert "HSA-HOP scores best" in panel.finding.text()
+    run(panel.run_button, workspace)
+    assert "HSA-HOP scores best" in panel.headline.text()
     assert panel.page.isVisible()
     run(panel.list_button, workspace)
     assert panel.page.table.table.rows[0][3:] == ["East", "West", "+180.0 s"]
@@ -61,51 +63,67 @@ def test_a_call_that_got_the_farther_unit_is_listed_and_mapped(panel, workspace)
     settle(workspace.main)
     east = next(unit for unit in workspace.document.city.units if unit.name == "East")
     station = next(each for each in workspace.document.city.stations if each.name == east.station)
-    halfway = (station.x + panel.chosen.x) / 2
+    halfway = (station.x + 900) / 2
     assert colour_at(workspace.map, halfway, 0) == QColor(current_theme().accent)
 
 
 def test_results_for_a_city_that_has_changed_say_so_and_leave_the_map(panel, workspace):
     document, coloured = workspace.document, set(workspace.map.layers.shown)
-    run(panel.runner.button, workspace)
+    run(panel.run_button, workspace)
     run(panel.list_button, workspace)
     assert workspace.map.layers.shown < coloured
     document.change_city(replace(document.city, units=document.city.units[:1]), "Remove")
     settle(workspace.main)
-    assert panel.caveat.text().startswith("Out of date")
+    assert panel.notice.text().startswith("Out of date")
     assert workspace.map.layers.shown == coloured
 
 
 def test_lspis_running_orders_are_kept_as_a_scenario(panel, workspace, monkeypatch):
-    learn = lspi.learn
+    learn = learning.learn
 
     def briefly(history, options, monitor):
         return learn(history, options.replace(iterations=2, calls=200), monitor)
 
-    monkeypatch.setattr(lspi, "learn", briefly)
-    panel.form.policies.boxes["lspi"].setChecked(True)
-    run(panel.runner.button, workspace)
+    monkeypatch.setattr(learning, "learn", briefly)
+    panel.form["policy"].boxes["lspi"].setChecked(True)
+    run(panel.run_button, workspace)
+    assert workspace.document.previewed is None
+    orders = panel.result.chosen_proposal.scenario
     run(panel.keep_button, workspace)
-    assert workspace.document.selected == panel.study.lspi_orders
-    assert panel.keep_button.isHidden()
+    assert workspace.document.selected == orders
+    assert not panel.keep_button.isEnabled()
 
 
 def test_a_stop_before_any_result_says_so(panel, workspace):
-    click(panel.runner.button)
-    run(panel.runner.button, workspace)
-    assert "Stopped before" in panel.runner.fault.text()
-    assert panel.runner.button.text() == "Compare"
+    click(panel.run_button)
+    run(panel.run_button, workspace)
+    assert "Stopped before" in panel.notice.text()
+    assert panel.run_button.text() == "Compare"
 
 
 def test_rddl_is_exported_and_replaced_only_when_allowed(panel, workspace, monkeypatch, tmp_path):
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
     (domain := tmp_path / "domain.rddl").write_text("mine")
-    run(panel.export_button, workspace)
+    run(panel.rddl_button, workspace)
     answer(workspace.main, "Cancel")
     settle(workspace.main)
     assert domain.read_text() == "mine"
-    run(panel.export_button, workspace)
+    run(panel.rddl_button, workspace)
     answer(workspace.main, "Replace")
     settle(workspace.main)
     assert answer(workspace.main).startswith("Wrote 5 files")
     assert "domain" in domain.read_text()
+
+
+def test_a_saved_result_is_listed_and_mapped_as_a_fresh_one_is(window):
+    project = Project(west_then_farther_west(days=20))
+    result = STUDY.run(project, DispatchOptions(policy="hop", futures=3, look_ahead=2))
+    window.filing.load("Opening", lambda _monitor: keeping(project, result, save=True))
+    settle(window)
+    panel = window.workspace.questions.ask("dispatch")
+    settle(window)
+    assert (panel.departing.currentText(), panel.notice.text()) == ("HSA-HOP: 10 calls", "")
+    run(panel.list_button, window.workspace)
+    click_row(panel.page.table, 0)
+    settle(window)
+    assert colour_at(window.workspace.map, (2000 + 900) / 2, 0) == QColor(current_theme().accent)

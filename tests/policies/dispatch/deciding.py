@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ersim.evaluation.holdout import split_plan
 from ersim.model.calls import Calls
-from ersim.policies.dispatch.running import run_policy
+from ersim.policies.dispatch.runner import run_policy
 from ersim.policies.history import History
 from ersim.prepare.world import prepare
 from tests.cities import make_city
@@ -47,15 +47,15 @@ def assert_blind_to_the_future(train, city):
             later.workload.stages["scene_s"][on_scene] += 500
         decide, choices = train(History(earlier)).start(later), []
 
-        def noting(moment):
-            choice = decide(moment)
-            if later.world.calls["choose_s"][moment.call] < cut_s:
+        def noting(current, call):
+            choice = decide(current, call)
+            if later.world.calls["choose_s"][call] < cut_s:
                 choices.append(repr(choice))
             return choice
 
         return run_policy(later, Scripted(noting)), choices
 
     real, before = run(city)
-    _, again = run(replace(city, calls=Calls(table)), real.outcomes)
+    _, again = run(replace(city, calls=Calls(table)), real)
     assert real.departures, "the policy always sent the nearest, so this would show nothing"
     assert before == again

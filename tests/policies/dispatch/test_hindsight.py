@@ -3,19 +3,20 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.holdout import split_plan
 from ersim.evaluation.outcomes import run
 from ersim.model.clock import DAY_S, HOUR_S
-from ersim.policies.dispatch.hindsight.futures import days_of
-from ersim.policies.dispatch.hindsight.options import HindsightOptions
-from ersim.policies.dispatch.hindsight.policy import hindsight
-from ersim.policies.dispatch.hindsight.sampling import next_call
-from ersim.policies.dispatch.running import run_policy
+from ersim.policies.dispatch.hindsight.futures import next_call, past_days
+from ersim.policies.dispatch.hindsight.policy import build
+from ersim.policies.dispatch.registry import METHODS
+from ersim.policies.dispatch.runner import run_policy
 from ersim.policies.history import History
 from ersim.policies.random_numbers import new_stream
 from ersim.prepare.world import prepare
 from ersim.solvers.milp import Answer, Program
+from ersim.studies.dispatch.options import DispatchOptions
 from tests.cities import MONDAY_S, make_city
 from tests.policies.dispatch.deciding import assert_blind_to_the_future, west_then_farther_west
 from tests.policies.move_up.scripted import busy_town
@@ -26,13 +27,15 @@ SOLVERS = ["search", "milp"]
 
 def decide(city, variant="hop", *, may_hold_back=False, **options):
     earlier, later = split_plan(prepare(city))
-    options = HindsightOptions(**{"futures": 3, "look_ahead": 2} | options)
-    policy = hindsight(History(earlier), variant, options, may_hold_back=may_hold_back)
+    given = {"futures": 3, "look_ahead": 2, "hold_back": may_hold_back} | options
+    history, parameters = History(earlier), DispatchOptions.given(given).parameters
+    METHODS[variant].check(history, parameters)
+    policy = METHODS[variant].learn(history, parameters, Monitor())
     return run_policy(later, policy, may_hold_back=may_hold_back)
 
 
 def responses_s(decided):
-    return decided.outcomes.calls["first_response_s"].tolist()
+    return decided.calls["first_response_s"].tolist()
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -84,9 +87,7 @@ def test_theta_decides_whether_a_crew_is_saved_for_the_second_role(theta, first_
     units = [("X", "A", "engine+ambulance"), ("M", "B", "ambulance"), ("E", "C", "engine")]
     crash = {"crash": {"needs": ["ambulance", "engine"], "on_scene_s": 600}}
     calls = [(day * DAY_S, "crash", 0, 0) for day in range(6)]
-    outcome = decide(
-        make_city(calls, stations, units, call_types=crash), theta=theta
-    ).outcomes.calls[0]
+    outcome = decide(make_city(calls, stations, units, call_types=crash), theta=theta).calls[0]
     assert (outcome["first_response_s"], outcome["full_response_s"]) == pytest.approx(
         (first_s, full_s)
     )
@@ -116,15 +117,16 @@ def test_a_unit_is_sent_on_a_transfer_so_as_to_wait_where_the_next_call_comes(so
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_no_real_future_call_is_seen(variant):
-    options = HindsightOptions(futures=3)
-    assert_blind_to_the_future(lambda history: hindsight(history, variant, options), busy_town())
+    options = DispatchOptions(futures=3).parameters.hindsight
+    assert_blind_to_the_future(lambda history: build(history, variant, options), busy_town())
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_at_the_time_limit_the_nearest_unit_goes_and_it_is_counted(solver):
-    decided = decide(west_then_farther_west(), solver=solver, time_limit_s=1e-6)
+    decided = decide(west_then_farther_west(), solver=solver, time_limit=1e-6)
     assert (decided.time_outs, decided.solver_failures) == (6, 0)
-    np.testing.assert_array_equal(decided.outcomes.calls, run(decided.outcomes.prepared).calls)
+    later = split_plan(prepare(west_then_farther_west()))[1]
+    np.testing.assert_array_equal(decided.calls, run(later).calls)
 
 
 def test_when_the_solver_fails_the_nearest_unit_goes_and_it_is_counted(monkeypatch):
@@ -147,7 +149,7 @@ def test_each_past_day_offers_its_first_call_after_this_time_of_day():
     """At 10:00 the four days offer 11:00, 13:00, next morning's 08:00, and nothing."""
     hours = [(0, 9), (0, 11), (0, 12), (1, 13), (2, 7), (3, 8)]
     calls = [(day * DAY_S + hour * HOUR_S, "medical", 0, 0) for day, hour in hours]
-    days = days_of(History(prepare(make_city(calls, {"A": (0, 0)}, [("M", "A", "ambulance")]))))
+    days = past_days(History(prepare(make_city(calls, {"A": (0, 0)}, [("M", "A", "ambulance")]))))
     stream, now_s = new_stream(0), MONDAY_S + 40 * DAY_S + 10 * HOUR_S
     drawn = Counter(next_call(days, stream, now_s) for _ in range(3000))
     third = pytest.approx(1000, rel=0.1)
@@ -159,5 +161,5 @@ def test_days_missing_from_the_log_are_not_taken_for_quiet_ones():
     city = make_city(
         [(each, "fire", 0, 0) for each in times_s], {"A": (0, 0)}, [("E", "A", "engine")]
     )
-    days, stream = days_of(History(prepare(city))), new_stream(0)
+    days, stream = past_days(History(prepare(city))), new_stream(0)
     assert {next_call(days, stream, MONDAY_S + 23.5 * HOUR_S)[1] for _ in range(200)} == {1800}

@@ -10,13 +10,13 @@ from ersim.engine.layout import MUTUAL_AID, NO_UNIT
 from ersim.engine.simulation import Simulation, Stop
 from ersim.evaluation.holdout import split_plan
 from ersim.model.city import Unit
-from ersim.policies.dispatch.asking import drive_times
-from ersim.policies.dispatch.baselines import Rulebook
-from ersim.policies.dispatch.hindsight.options import HindsightOptions
-from ersim.policies.dispatch.hindsight.policy import Planner, hindsight
+from ersim.policies.dispatch.baselines import RuleDispatcher
+from ersim.policies.dispatch.hindsight.policy import HindsightPlanner, build
+from ersim.policies.dispatch.queries import drive_times
 from ersim.policies.history import History
 from ersim.policies.rollout import decision_state
 from ersim.prepare.world import prepare
+from ersim.studies.dispatch.options import DispatchOptions
 from tests.cities import make_city
 
 VARIANTS = ["consensus", "hop", "straight-line"]
@@ -60,10 +60,12 @@ def states(seed, rules, variant, may_hold_back, solvers, count):
     """At some random calls: a planner for each solver, which has drawn its futures."""
     earlier, later = split_plan(prepare(small_city(seed, rules)))
     history, random = History(earlier), np.random.default_rng(seed)
-    options = HindsightOptions(futures=2, look_ahead=3, theta=random.uniform(), time_limit_s=100)
+    options = DispatchOptions(
+        futures=2, look_ahead=3, theta=random.uniform(), time_limit=100
+    ).parameters.hindsight
     planners = [
-        Planner(
-            hindsight(history, variant, options.replace(solver=each), may_hold_back=may_hold_back),
+        HindsightPlanner(
+            build(history, variant, options.replace(solver=each), may_hold_back=may_hold_back),
             later,
         )
         for each in solvers
@@ -72,12 +74,12 @@ def states(seed, rules, variant, may_hold_back, solvers, count):
     chosen = set(random.choice(len(later.world.calls), count, replace=False))
     while simulation.advance(stop_at=[Stop.AT_CALL]) == Stop.AT_CALL:
         if simulation.call in chosen:
-            nearest = [each.look(decision_state(simulation, later)) for each in planners]
+            nearest = [each.draw_futures(decision_state(simulation, later)) for each in planners]
             yield nearest[0], planners
 
 
-def future_on_the_engine(lookout, future):
-    rollout, samples = lookout.rollout, lookout.samples
+def future_on_the_engine(sampler, future):
+    rollout, samples = sampler.rollout, sampler.samples
     world = rollout.world._replace(calls=samples.calls[future], needs=samples.needs[future])
     simulation = Simulation(world)
     simulation.restore(rollout.start._replace(units=samples.units[future]))
@@ -115,25 +117,27 @@ def is_over(simulation):
     return simulation.call == simulation.state.cursor["end_call"][0]
 
 
-def cost_s(finished, aim):
+def cost_s(finished, problem):
     total_s = 0
     for call in finished.world.calls[: finished.call]:
         runs = finished.runs[call["first_need"] :][: call["need_count"]]
-        times_s = np.where(runs["unit"] >= 0, runs["arrival_s"] - call["received_s"], aim.unmet_s)
-        total_s += (1 - aim.theta) * times_s.min() + aim.theta * times_s.max()
+        times_s = np.where(
+            runs["unit"] >= 0, runs["arrival_s"] - call["received_s"], problem.unmet_s
+        )
+        total_s += (1 - problem.theta) * times_s.min() + problem.theta * times_s.max()
     return total_s
 
 
-def best_alone_s(simulation, aim):
+def best_alone_s(simulation, problem):
     if is_over(simulation):
-        return cost_s(simulation, aim)
-    ways = ways_to_answer(simulation, aim.may_hold_back)
-    return min(best_alone_s(after(simulation, way), aim) for way in ways)
+        return cost_s(simulation, problem)
+    ways = ways_to_answer(simulation, problem.may_hold_back)
+    return min(best_alone_s(after(simulation, way), problem) for way in ways)
 
 
-def best_together_s(simulations, aim):
+def best_together_s(simulations, problem):
     if is_over(simulations[0]):
-        return sum(cost_s(each, aim) for each in simulations)
+        return sum(cost_s(each, problem) for each in simulations)
     branches = [
         [
             (way, after(each, way))
@@ -147,21 +151,21 @@ def best_together_s(simulations, aim):
         plan = {pair for way, _ in branch for pair in way.items()}
         units = [unit for _, unit in plan if unit >= 0]
         if len(dict(plan)) == len(plan) and len(set(units)) == len(units):
-            best_s = min(best_s, best_together_s([each for _, each in branch], aim))
+            best_s = min(best_s, best_together_s([each for _, each in branch], problem))
     return best_s
 
 
-def brute_force_s(lookout, variant):
-    aim, futures = lookout.aim, [future_on_the_engine(lookout, each) for each in range(2)]
-    fewest = sum(unit >= 0 for unit in Rulebook(futures[0].world).units(futures[0].state))
+def brute_force_s(sampler, variant):
+    problem, futures = sampler.problem, [future_on_the_engine(sampler, each) for each in range(2)]
+    fewest = sum(unit >= 0 for unit in RuleDispatcher(futures[0].world).units(futures[0].state))
     starts = [
         [after(each, way) for each in futures]
-        for way in ways_to_answer(futures[0], aim.may_hold_back)
-        if aim.may_hold_back or sum(unit >= 0 for unit in way.values()) >= fewest
+        for way in ways_to_answer(futures[0], problem.may_hold_back)
+        if problem.may_hold_back or sum(unit >= 0 for unit in way.values()) >= fewest
     ]
     if variant == "straight-line":
-        return min(best_together_s(start, aim) for start in starts) / len(futures)
-    costs_s = np.array([[best_alone_s(each, aim) for each in start] for start in starts])
+        return min(best_together_s(start, problem) for start in starts) / len(futures)
+    costs_s = np.array([[best_alone_s(each, problem) for each in start] for start in starts])
     return costs_s.min(axis=0).mean() if variant == "consensus" else costs_s.mean(axis=1).min()
 
 
@@ -172,7 +176,7 @@ def test_the_search_finds_what_brute_force_on_the_engine_finds(rules, variant, m
     seed = len(rules) + may_hold_back
     for _, [planner] in states(seed, rules, variant, may_hold_back, ["search"], count=5):
         found_s = planner.solver.solve(apart=variant == "consensus").cost_s
-        assert found_s == pytest.approx(brute_force_s(planner.lookout, variant), abs=0.01)
+        assert found_s == pytest.approx(brute_force_s(planner.sampler, variant), abs=0.01)
 
 
 @pytest.mark.parametrize("may_hold_back", [False, True])

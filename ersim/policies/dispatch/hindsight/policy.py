@@ -1,30 +1,47 @@
-"""Consensus, HSA-HOP and Straight Line as dispatch policies."""
+"""Consensus, HSA-HOP and Straight Line: dispatch policies that plan over sampled futures."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
+from itertools import islice
+from typing import Literal
 
 import numpy as np
 
+from ersim._support.formatting import clock, count
+from ersim._support.progress import Monitor
+from ersim.demand.model import covers_a_day
 from ersim.engine.simulation import Simulation, Stop
+from ersim.errors import InputError
 from ersim.evaluation.outcomes import run as run_by_rules
-from ersim.policies.dispatch.baselines import Rulebook, nearest_first, roles_of, without_cards
+from ersim.policies.dispatch.baselines import RuleDispatcher, nearest_first, roles_of, without_cards
 from ersim.policies.dispatch.hindsight.futures import (
-    Lookout,
-    Solver,
+    UNLIMITED,
+    FutureSampler,
+    HindsightProblem,
+    HindsightSolver,
+    PastDays,
     UndecidedError,
     Units,
-    days_of,
+    past_days,
 )
-from ersim.policies.dispatch.hindsight.layout import UNLIMITED, Aim, Days
-from ersim.policies.dispatch.hindsight.milp import Milp, check_rules
-from ersim.policies.dispatch.hindsight.options import HindsightOptions, Variant
-from ersim.policies.dispatch.hindsight.search import Searcher
-from ersim.policies.dispatch.policy import Choice, Decide, Moment
+from ersim.policies.dispatch.method import DispatchMethod, DispatchParameters, HindsightParameters
+from ersim.policies.dispatch.policy import Decide, DispatchChoice
 from ersim.policies.history import History
 from ersim.policies.layout import DecisionState, ServiceTimes
 from ersim.policies.rollout import decision_state, new_rollout
 from ersim.prepare.world import Prepared
 
+Variant = Literal["consensus", "hop", "straight-line"]
+
+# By name, since nothing that only matches a paper may be imported here. Each has a `SOLVER`.
+_SOLVER_MODULES = {
+    "search": "ersim.policies.dispatch.hindsight.search",
+    "milp": "ersim.reproductions.dayapule.milp",
+}
+_PILOT_CALLS = 200
+_PILOT_EVERY = 5
 _SMALL_FLEET = 10
 _USUAL_CANDIDATES = 3
 _OPEN_NEEDS = 3
@@ -32,41 +49,49 @@ _SLOW_RESPONSE_SHARE = 0.99
 
 
 @dataclass(frozen=True, eq=False)
-class Hindsight:
+class HindsightPolicy:
+    """One variant of hindsight optimization, with the past days that it draws futures from."""
+
     variant: Variant
-    options: HindsightOptions
-    aim: Aim
-    days: Days
+    parameters: HindsightParameters
+    problem: HindsightProblem
+    days: PastDays
     service: ServiceTimes
 
     def start(self, run: Prepared) -> Decide:
-        planner = Planner(self, run)
+        planner = HindsightPlanner(self, run)
         planner.warm_up(run)
         return planner.decide
 
 
-def hindsight(
-    history: History, variant: Variant, options: HindsightOptions, *, may_hold_back: bool = False
-) -> Hindsight:
+def build(
+    history: History,
+    variant: Variant,
+    parameters: HindsightParameters,
+    *,
+    may_hold_back: bool = False,
+) -> HindsightPolicy:
+    """Return a variant's policy for the plan and the calls of a history."""
     earlier = history.earlier
-    if options.solver == "milp":
-        check_rules(earlier.city.settings.rules)
     large = len(earlier.city.units) > _SMALL_FLEET
-    candidates = options.candidates or (_USUAL_CANDIDATES if large else UNLIMITED)
-    aim = Aim(
-        theta=float(options.theta),
+    candidates = parameters.candidates or (_USUAL_CANDIDATES if large else UNLIMITED)
+    problem = HindsightProblem(
+        theta=float(parameters.theta),
         unmet_s=unmet_s(earlier),
-        steps=options.look_ahead,
+        steps=parameters.look_ahead,
         may_hold_back=may_hold_back,
         open_loop=variant == "straight-line",
         candidates=candidates,
         open_needs=_OPEN_NEEDS if candidates < UNLIMITED else UNLIMITED,
     )
-    return Hindsight(variant, options, aim, days_of(history), history.service)
+    return HindsightPolicy(variant, parameters, problem, past_days(history), history.service)
 
 
 def unmet_s(earlier: Prepared) -> float:
-    """Mutual aid's time, or that of our own slow runs if it is longer: losing a call is no gain."""
+    """Return the response time that is charged for a need which none of our units fills.
+
+    It is mutual aid's, or that of our own slow runs if longer, so that losing a call is no gain.
+    """
     world, runs = earlier.world, run_by_rules(without_cards(earlier)).runs
     response_s = runs["arrival_s"] - world.calls["received_s"][world.needs["call"]]
     ours_s = response_s[runs["unit"] >= 0]
@@ -74,51 +99,129 @@ def unmet_s(earlier: Prepared) -> float:
     return float(max(world.rules.mutual_aid_s, slow_s))
 
 
-class Planner:
-    """One run's workings."""
+class HindsightPlanner:
+    """Makes the decisions of one run, and owns its sampler and solver."""
 
-    def __init__(self, policy: Hindsight, run: Prepared) -> None:
-        options, self._votes = policy.options, policy.variant == "consensus"
+    def __init__(self, policy: HindsightPolicy, run: Prepared) -> None:
+        parameters, self._votes = policy.parameters, policy.variant == "consensus"
         rollout = new_rollout(
-            without_cards(run), policy.service, most_calls=options.look_ahead, seed=run.seed
+            without_cards(run), policy.service, most_calls=parameters.look_ahead, seed=run.seed
         )
-        self.lookout = Lookout(rollout, policy.days, policy.aim, options.futures)
-        solver = Milp if options.solver == "milp" else Searcher
-        self.solver: Solver = solver(self.lookout, options.time_limit_s)
-        self._rules = Rulebook(rollout.world)
+        self.sampler = FutureSampler(rollout, policy.days, policy.problem, parameters.futures)
+        self.solver = _solver_type(parameters)(self.sampler, parameters.time_limit_s)
+        self._rules = RuleDispatcher(rollout.world)
 
     def warm_up(self, run: Prepared) -> None:
-        """Compiling must not count against the first call's time limit. Nothing of this is kept."""
+        """Decide one call and discard it, so that compiling does not count against a time limit."""
         simulation = Simulation(nearest_first(run.world))
         simulation.advance(stop_at=[Stop.AT_CALL])
-        self.decide(Moment(decision_state(simulation, run), simulation.call))
+        self.decide(decision_state(simulation, run), simulation.call)
 
-    def look(self, present: DecisionState) -> Units:
+    def draw_futures(self, current: DecisionState) -> Units:
         """Draw the futures of the call at hand, and return the nearest units."""
-        self.lookout.draw(present)
-        nearest = tuple(self._rules.units(self.lookout.rollout.start))
+        self.sampler.draw(current)
+        nearest = tuple(self._rules.units(self.sampler.rollout.start))
         self.solver.begin(nearest)
         return nearest
 
-    def decide(self, moment: Moment) -> Choice:
+    def decide(self, current: DecisionState, call: int) -> DispatchChoice:
+        """Return the units for the call at hand, or the reason why the solver could not tell."""
         try:
-            return self._decide(moment)
+            return self._decide(current, call)
         except UndecidedError as error:
-            return Choice(fault=error.fault)
+            return DispatchChoice(fault=error.fault)
 
-    def _decide(self, moment: Moment) -> Choice:
-        nearest = self.look(moment.present)
-        solved = self.solver.solve(apart=self._votes)
-        usual, *ballots = (
-            roles_of(moment.present.world, moment.call, units)
-            for units in (nearest, *solved.firsts)
+    def _decide(self, current: DecisionState, call: int) -> DispatchChoice:
+        nearest = self.draw_futures(current)
+        solution = self.solver.solve(apart=self._votes)
+        nearest_roles, *ballots = (
+            roles_of(current.world, call, units) for units in (nearest, *solution.firsts)
         )
         votes = Counter(ballots)
         # Futures come in random order, so among other ties the first is as good as a random one.
-        winner = max(votes, key=lambda roles: (votes[roles], roles == usual))
+        winner = max(votes, key=lambda roles: (votes[roles], roles == nearest_roles))
         share = votes[winner] / len(ballots) if self._votes else np.nan
-        units = solved.firsts[ballots.index(winner)]
-        if winner == usual:
-            return Choice(consensus_share=share)
-        cost_s = self.solver.cost_after_s(units) if self._votes else solved.cost_s
-        return Choice(units, self.solver.cost_after_s(nearest) - cost_s, share)
+        units = solution.firsts[ballots.index(winner)]
+        if winner == nearest_roles:
+            return DispatchChoice(consensus_share=share)
+        cost_s = self.solver.cost_after_s(units) if self._votes else solution.cost_s
+        return DispatchChoice(units, self.solver.cost_after_s(nearest) - cost_s, share)
+
+
+def _solver_type(parameters: HindsightParameters) -> type[HindsightSolver]:
+    solver: type[HindsightSolver] = import_module(_SOLVER_MODULES[parameters.solver]).SOLVER
+    return solver
+
+
+def _check(history: History, parameters: DispatchParameters) -> None:
+    city = history.earlier.city
+    _solver_type(parameters.hindsight).check_rules(city.settings.rules)
+    if not covers_a_day(city.calls):
+        raise InputError(
+            "Futures are drawn day by day from the earlier half of the calls, which covers less "
+            "than a day. Import a log of two days or more."
+        )
+
+
+def _estimate_s(history: History, policy: HindsightPolicy, monitor: Monitor) -> float:
+    earlier = history.earlier
+    planner = HindsightPlanner(policy, earlier)
+
+    def pilot() -> Iterator[DispatchChoice]:
+        simulation = Simulation(nearest_first(earlier.world))
+        while simulation.advance(stop_at=[Stop.AT_CALL]) == Stop.AT_CALL:
+            done, skipped = divmod(simulation.call, _PILOT_EVERY)
+            if not skipped:
+                monitor.step("Sizing up the search", done, _PILOT_CALLS)
+                yield planner.decide(decision_state(simulation, earlier), simulation.call)
+
+    return planner.solver.estimate_s(islice(pilot(), _PILOT_CALLS))
+
+
+def _describe(policy: HindsightPolicy) -> Iterator[str]:
+    problem = policy.problem
+    yield (
+        f"Each decision looks at {count(policy.parameters.futures, 'future')} of "
+        f"{count(problem.steps, 'call')}, counting the one at hand. A need that none of our "
+        f"units fills costs {clock(problem.unmet_s)}."
+    )
+    if problem.candidates < UNLIMITED:
+        yield (
+            f"The candidates for each of a call's first {problem.open_needs} needs are limited to "
+            f"the nearest {count(problem.candidates, 'free unit')}. Any further needs get the "
+            "nearest."
+        )
+    yield f"Holding back a needed unit is {'allowed' if problem.may_hold_back else 'off'}."
+
+
+def _method(
+    variant: Variant, title: str, summary: str, *, is_default: bool = True
+) -> DispatchMethod[HindsightPolicy]:
+    return DispatchMethod(
+        title,
+        summary,
+        learn=lambda history, parameters, monitor: build(
+            history, variant, parameters.hindsight, may_hold_back=parameters.may_hold_back
+        ),
+        check=_check,
+        estimate_s=_estimate_s,
+        describe=_describe,
+        looks_ahead=True,
+        is_default=is_default,
+    )
+
+
+METHODS = {
+    "consensus": _method(
+        "consensus",
+        "Consensus",
+        "Samples the next calls many times, and sends what is most often best.",
+    ),
+    "hop": _method("hop", "HSA-HOP", "Sends what is best on average over the sampled calls."),
+    "straight-line": _method(
+        "straight-line",
+        "Straight Line",
+        "As HSA-HOP, but with one plan for all the sampled calls.",
+        is_default=False,
+    ),
+}

@@ -5,7 +5,7 @@ import pytest
 
 from ersim.engine.simulation import Simulation, Stop
 from ersim.policies.dispatch.lspi import features
-from ersim.policies.dispatch.lspi.policy import new_menu, usual_of
+from ersim.policies.dispatch.lspi.policy import expected_times, new_action_set
 from ersim.policies.history import History
 from ersim.policies.rollout import decision_state
 from ersim.prepare.world import prepare
@@ -18,15 +18,19 @@ def at_last_call(city):
     history, simulation = History(prepared), Simulation(prepared.world)
     for _ in range(len(city.calls)):
         simulation.advance(stop_at=[Stop.AT_CALL])
-    present, usual = decision_state(simulation, prepared), usual_of(history)
-    menu, rollout = new_menu(prepared.world), history.rollout(prepared, most_calls=0)
-    count, actions = features.list_actions(present, usual, menu, rollout.via_s), []
+    current, expected = decision_state(simulation, prepared), expected_times(history)
+    action_set, rollout = new_action_set(prepared.world), history.rollout(prepared, most_calls=0)
+    count, actions = features.list_actions(current, expected, action_set, rollout.via_s), []
     for action in range(count):
         row = np.zeros(len(city.units) + 2)
-        features.describe_units(present, rollout, row)
-        features.describe_action(present, usual, menu, action, row)
-        actions.append((tuple(menu.runs["unit"][: menu.call["need_count"][0]].tolist()), row))
-    return actions, lambda weights: features.best_action(present, usual, menu, count, weights)
+        features.fill_unit_features(current, rollout, row)
+        features.fill_action_features(current, expected, action_set, action, row)
+        actions.append(
+            (tuple(action_set.runs["unit"][: action_set.call["need_count"][0]].tolist()), row)
+        )
+    return actions, lambda weights: features.best_action(
+        current, expected, action_set, count, weights
+    )
 
 
 def eight_units(calls, **options):
@@ -75,7 +79,7 @@ def test_a_need_without_a_unit_is_an_overwhelm(rule, penalty):
     assert row[-2:] == pytest.approx([-7 - 30 - penalty, 1])
 
 
-def test_a_units_time_away_is_its_mean_and_not_this_calls_luck():
+def test_a_units_time_away_is_its_mean_and_not_this_calls_random_draw():
     medical = {
         "on_scene_s": {"distribution": "exponential", "mean": 600},
         "transport_share": 0.5,

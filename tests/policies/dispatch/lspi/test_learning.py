@@ -11,15 +11,15 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
 from ersim.model.city import Unit
 from ersim.model.scenario import Scenario
-from ersim.policies.dispatch.lspi import LspiOptions, LspiWeights, build, learn, running_orders
-from ersim.policies.dispatch.lspi.learning import lstdq
-from ersim.policies.dispatch.lspi.policy import run_episode
-from ersim.policies.dispatch.running import run_policy
+from ersim.policies.dispatch.lspi.learning import learn, lstdq, running_orders
+from ersim.policies.dispatch.lspi.policy import LspiWeights, build, run_episode
+from ersim.policies.dispatch.method import LspiParameters
+from ersim.policies.dispatch.runner import run_policy
 from tests.policies.dispatch.deciding import assert_blind_to_the_future
 from tests.policies.dispatch.lspi.towns import history_of, spare_the_west
 from tests.policies.move_up.scripted import busy_town
 
-QUICK = LspiOptions(iterations=3, calls=5000)
+QUICK = LspiParameters(iterations=3, calls=5000)
 FAST = {"speed_kph": 3600}
 
 
@@ -47,23 +47,23 @@ def test_lstdq_gives_no_weight_to_a_feature_that_never_varies():
 
 
 def test_it_learns_to_send_the_farther_unit_and_gains_on_later_calls(trained):
-    history, learned = trained
-    assert learned.minute_away["West"] < learned.minute_away["East"] < 0
-    assert learned.iteration_rewards[learned.kept_iteration] == max(learned.iteration_rewards)
+    history, learnt = trained
+    assert learnt.minute_away["West"] < learnt.minute_away["East"] < 0
+    assert learnt.iteration_rewards[learnt.kept_iteration] == max(learnt.iteration_rewards)
     later = replace(spare_the_west(), calls=HoldoutSplit(spare_the_west().calls).later)
     nearest = simulate(later)
-    run = run_policy(nearest.prepared, build(history_of(later), learned))
+    run = run_policy(nearest.prepared, build(history_of(later), learnt))
     assert {(each.sent, each.nearest) for each in run.departures} == {((1,), (0,))}
     assert all(each.expected_gain > 0 for each in run.departures)
-    assert run.outcomes.reward > nearest.reward + 0.5
+    assert run.calls["reward"].mean() > nearest.reward + 0.5
     assert run.refused == 0
     assert history.earlier.city.calls.received_s[-1] <= later.calls.received_s[0]
 
 
 def test_the_kept_iteration_is_the_one_whose_reward_is_reported(trained):
-    history, learned = trained
-    outcomes = run_policy(history.earlier, build(history, learned)).outcomes
-    assert outcomes.reward == pytest.approx(max(learned.iteration_rewards))
+    history, learnt = trained
+    calls = run_policy(history.earlier, build(history, learnt)).calls
+    assert calls["reward"].mean() == pytest.approx(max(learnt.iteration_rewards))
 
 
 def test_what_it_learns_does_not_depend_on_the_later_calls(trained):
@@ -96,7 +96,7 @@ def test_the_training_loop_and_the_studys_runner_give_the_same_run():
     episode = run_episode(history, history.earlier, policy, Monitor())
     assert run.departures
     assert run.refused == 0
-    np.testing.assert_array_equal(episode.outcomes.runs, run.outcomes.runs)
+    np.testing.assert_array_equal(episode.outcomes.runs, run.runs)
 
 
 def test_training_features_do_not_show_how_long_a_busy_unit_will_really_stay():
@@ -125,19 +125,19 @@ def test_exploration_takes_a_random_action_on_that_share_of_calls():
 
 def test_a_cancel_keeps_the_best_so_far(trained):
     monitor = Monitor(lambda progress: progress.done == 2 and monitor.cancel())
-    learned = learn(trained[0], QUICK, monitor)
-    assert learned.iteration_rewards == trained[1].iteration_rewards[:3]
+    learnt = learn(trained[0], QUICK, monitor)
+    assert learnt.iteration_rewards == trained[1].iteration_rewards[:3]
 
 
 def test_what_it_learns_is_plain_data_for_its_own_roster_only(trained):
-    learned = LspiWeights.model_validate_json(trained[1].model_dump_json())
-    assert learned == trained[1]
+    learnt = LspiWeights.model_validate_json(trained[1].model_dump_json())
+    assert learnt == trained[1]
     with pytest.raises(InputError, match="Train it again"):
-        build(history_of(busy_town()), learned)
+        build(history_of(busy_town()), learnt)
 
 
 def test_a_running_order_lists_stations_by_how_often_they_were_sent(trained):
-    edits = running_orders(*trained)
+    edits = running_orders(trained[0], build(*trained))
     city = simulate(spare_the_west(), Scenario(name="LSPI", edits=edits)).city
     assert {each.name: each.running_order for each in city.districts} == {
         "East": ("East", "West", "Far"),
@@ -148,10 +148,11 @@ def test_a_running_order_lists_stations_by_how_often_they_were_sent(trained):
 
 
 def test_a_city_without_districts_gets_no_running_orders(trained):
-    assert running_orders(history_of(spare_the_west(districts=[])), trained[1]) == ()
+    history = history_of(spare_the_west(districts=[]))
+    assert running_orders(history, build(history, trained[1])) == ()
 
 
 def test_a_city_whose_calls_no_unit_can_answer_still_gets_weights():
     city = replace(busy_town(), units=(Unit(name="E", station="S0", vehicles=["engine"]),))
-    learned = learn(history_of(city), QUICK)
-    assert (learned.kept_iteration, learned.minute_away) == (0, {"E": 0})
+    learnt = learn(history_of(city), QUICK)
+    assert (learnt.kept_iteration, learnt.minute_away) == (0, {"E": 0})

@@ -12,7 +12,7 @@ from ersim.model.city import Unit
 from ersim.model.scenario import TODAY
 from ersim.prepare.world import prepare
 from ersim.reproductions.rddl import RddlOptions, write_rddl
-from ersim.reproductions.rddl.simplifying import simplify
+from ersim.reproductions.rddl.simplification import simplify
 from tests.cities import make_city, three_in_a_row
 
 DAY_S = 86_400

@@ -7,7 +7,7 @@ from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import Fleet, World, cursor_of
 from ersim.engine.units import is_free, is_on_duty, travel_s
-from ersim.policies.dispatch.hindsight.layout import Aim, Responses
+from ersim.policies.dispatch.hindsight.futures import HindsightProblem, ResponseTimes
 from ersim.policies.layout import Rollout
 from ersim.travel.layout import place_at
 from ersim.travel.trips import between_s
@@ -15,7 +15,7 @@ from ersim.travel.trips import between_s
 
 @inlined
 def response_s(world: World, need_index: int, drive_s: float, in_station: bool) -> float:
-    """Infinite if the drive is over the limit."""
+    """Return the response time to a need after a drive, or infinity if that is over the limit."""
     need = world.needs[need_index]
     call = world.calls[need.call]
     if drive_s > world.rules.max_travel_s:
@@ -27,7 +27,7 @@ def response_s(world: World, need_index: int, drive_s: float, in_station: bool) 
 
 @lean_kernel
 def from_site_s(world: World, need_index: int, site: int, via_s: Floats) -> float:
-    """The response of a unit that waits at a site."""
+    """Return the response time to a need of a unit that waits at a site."""
     end = place_at(world.sites, world.calls[world.needs[need_index].call].site)
     drive_s = between_s(world.ways, place_at(world.sites, site), end, via_s)
     return response_s(world, need_index, drive_s, False)
@@ -35,6 +35,7 @@ def from_site_s(world: World, need_index: int, site: int, via_s: Floats) -> floa
 
 @inlined
 def is_cross_staffed(fleet: Fleet, vehicle: int) -> bool:
+    """Return whether any unit that has this vehicle has another too."""
     for slot in range(fleet.carriers_start[vehicle], fleet.carriers_start[vehicle + 1]):
         for other in range(fleet.carries.shape[1]):
             if other != vehicle and fleet.carries[fleet.carriers[slot], other]:
@@ -43,10 +44,10 @@ def is_cross_staffed(fleet: Fleet, vehicle: int) -> bool:
 
 
 @lean_kernel
-def note_responses(
-    rollout: Rollout, aim: Aim, responses: Responses, future: int, step: int
+def fill_responses(
+    rollout: Rollout, problem: HindsightProblem, responses: ResponseTimes, future: int, step: int
 ) -> None:
-    """For the call of a step, as things stand in `rollout.state`, if no unit is sent before."""
+    """Fill in each unit's response to a step's call, from `rollout.state`, if none goes before."""
     world, state = rollout.world, rollout.state
     call = world.calls[cursor_of(rollout.start).next_call + step]
     now_s, at_hand = call.choose_s, world.calls[cursor_of(state).next_call].first_need
@@ -60,7 +61,7 @@ def note_responses(
                 seconds = response_s(world, need_index, drive_s, state.units[unit].home_s <= now_s)
             responses.by_unit_s[step, future, slot, unit] = seconds
             spare += seconds < math.inf
-        responses.unsent_s[step, future, slot] = aim.unmet_s
+        responses.unsent_s[step, future, slot] = problem.unmet_s
         if world.rules.queue:
             shared = is_cross_staffed(world.fleet, vehicle)
             for rival in range(at_hand if at_hand == call.first_need else 0, need_index):
@@ -70,10 +71,14 @@ def note_responses(
 
 
 @lean_kernel
-def note_least_responses(
-    rollout: Rollout, aim: Aim, responses: Responses, future: int, outside_s: Floats
+def fill_least_responses(
+    rollout: Rollout,
+    problem: HindsightProblem,
+    responses: ResponseTimes,
+    future: int,
+    outside_s: Floats,
 ) -> None:
-    """For every step, responses that no plan can beat. `rollout.state` must be at the start.
+    """Fill in responses that no plan can beat, at every step. `rollout.state` must be the start.
 
     `outside_s` is scratch: by need and unit, from and until when that job may leave the unit free
     outside its station, where it can be nearer to a later call than it is now.
@@ -82,9 +87,9 @@ def note_least_responses(
     at_hand = cursor_of(state).next_call
     for waiting in range(at_hand):
         for unit in range(len(state.units)):
-            _note_spell(world, waiting, unit, 0.0, math.inf, outside_s)
-    for step in range(aim.steps):
-        note_responses(rollout, aim, responses, future, step)
+            _fill_time_outside(world, waiting, unit, 0.0, math.inf, outside_s)
+    for step in range(problem.steps):
+        fill_responses(rollout, problem, responses, future, step)
         call = world.calls[at_hand + step]
         for slot in range(call.need_count if world.rules.free_outside else 0):
             need_index = as_index(call.first_need + slot)
@@ -96,7 +101,7 @@ def note_least_responses(
                     soonest_s, latest_s = _after_a_job(rollout, need_index, unit, outside_s)
                     least_s, most_s = min(least_s, soonest_s), max(most_s, latest_s)
                 responses.by_unit_s[step, future, slot, unit] = least_s
-                _note_spell(world, need_index, unit, least_s, most_s, outside_s)
+                _fill_time_outside(world, need_index, unit, least_s, most_s, outside_s)
 
 
 @inlined
@@ -123,7 +128,7 @@ def _after_a_job(
 
 
 @inlined
-def _note_spell(
+def _fill_time_outside(
     world: World, need_index: int, unit: int, least_s: float, most_s: float, outside_s: Floats
 ) -> None:
     need = world.needs[need_index]

@@ -6,14 +6,14 @@ import pytest
 from ersim.errors import InputError
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import simulate
-from ersim.policies.dispatch.lspi import LspiOptions
+from ersim.policies.dispatch.method import LspiParameters
 from ersim.reproductions.bjarnason.lspi import lspi_experiment
 from tests.policies.dispatch.lspi.towns import EAST, spare_the_west
 
 
 @pytest.fixture(scope="module")
 def experiment():
-    return lspi_experiment(spare_the_west(), LspiOptions(iterations=3, calls=5000))
+    return lspi_experiment(spare_the_west(), LspiParameters(iterations=3, calls=5000))
 
 
 def test_the_baseline_is_the_engine_on_the_later_half(experiment):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ersim.demand.stressed import fit_stressed, sample_stressed
 from ersim.errors import InputError
+from ersim.reproductions.dayapule.setting import fit_stressed, sample_stressed
 from tests.cities import MONDAY_S, make_calls
 
 

@@ -1,4 +1,4 @@
-"""Kernels that ask the engine about the call at hand, and change nothing."""
+"""Kernels that query the engine about the call at hand, and change nothing."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The nearest city to a plan that the encoding can hold, and what was lost on the way."""
+"""Simplifies a plan to what the RDDL encoding can hold, and notes what was lost."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,7 @@ _MODELS = {"roads": "Roads", "straight-line": "Straight-line travel", "rand": "T
 
 
 def simplify(plan: Prepared) -> tuple[City, list[str]]:
-    """The engine runs that city just as the encoding does. Each note names one stand-in."""
+    """Return a city that the engine runs just as the encoding does, and a note on each stand-in."""
     city, notes = plan.city, list[str]()
     travel = city.settings.travel
     if travel.model != "taxicab":

@@ -1,4 +1,4 @@
-"""The files of an export, and what their reader must be told."""
+"""Writes the files of an RDDL export, with notes on how they differ from the project."""
 
 import json
 import textwrap
@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field
@@ -24,21 +24,37 @@ from ersim.prepare.cache import Cache
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
 from ersim.reproductions.rddl.domain import DOMAIN
-from ersim.reproductions.rddl.instance import Encoding
-from ersim.reproductions.rddl.sequences import CallSequence, replayed, sampled
-from ersim.reproductions.rddl.simplifying import simplify
+from ersim.reproductions.rddl.instance import (
+    CallSequence,
+    InstanceWriter,
+    calls_to_replay,
+    calls_to_sample,
+)
+from ersim.reproductions.rddl.simplification import simplify
+from ersim.studies.dispatch.options import DispatchOptions
 
 
 class RddlOptions(Record):
+    """What can be chosen about an export."""
+
     calls: Annotated[int, Field(ge=1, le=20_000)] = 240
     """How many to replay, which is also the horizon of both instances."""
     theta: Share = 0.5
     """The weight of the full response in a call's cost. The first response has the rest."""
     may_hold_back: bool = False
 
+    @classmethod
+    def of_study(cls, options: DispatchOptions) -> Self:
+        """Return those that the dispatch study's options ask for."""
+        values = {"theta": options.theta, "may_hold_back": options.hold_back}
+        calls = {"calls": options.calls} if options.calls else {}
+        return cls.read(values | calls, source="The export")
+
 
 @dataclass(frozen=True)
 class RddlExport:
+    """The files that were written, and what their reader must be told."""
+
     files: tuple[Path, ...]
     notes: tuple[str, ...]
     """What the files hold."""
@@ -46,10 +62,11 @@ class RddlExport:
     """Each thing that the encoding cannot hold, a colon, and what stands in for it."""
 
     def lines(self) -> list[str]:
-        """All that must be shown to whoever exports."""
+        """Return all that must be shown to whoever exports."""
         return _in_words(self.notes, self.stand_ins)
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ersim dispatch --rddl`."""
         files = [str(path) for path in self.files]
         return {"files": files, "notes": list(self.notes), "stand_ins": list(self.stand_ins)}
 
@@ -72,8 +89,8 @@ def write_rddl(
         raise InputError("No unit is ever on duty, so there is nothing to plan for. Add units.")
     monitor.step("Writing RDDL")
     plan = prepare(simple, seed=seed)
-    replay, (stock, whole_days) = replayed(plan, options.calls), sampled(plan)
-    encoding = Encoding(plan, [replay, stock])
+    replay, (stock, whole_days) = calls_to_replay(plan, options.calls), calls_to_sample(plan)
+    writer = InstanceWriter(plan, [replay, stock])
     notes = _notes(plan, replay, stock, options)
     kinds = [kind for kind in simple.settings.call_types.values() if kind.transport_share]
     if any(kind.transport_share < 1 or len(kind.destinations) > 1 for kind in kinds):
@@ -90,12 +107,13 @@ def write_rddl(
         notes.append(_effect(real, plan, replay))
 
     lines = _in_words(notes, stand_ins)
-    aims = {"THETA": options.theta, "MAY-HOLD-BACK": options.may_hold_back}
-    key = encoding.key() | {"crs": city.crs}
+    reward_facts = {"THETA": options.theta, "MAY-HOLD-BACK": options.may_hold_back}
+    key = writer.key() | {"crs": city.crs}
     texts = {
         "domain.rddl": DOMAIN,
         **{
-            f"{name}.rddl": _as_comment(lines) + encoding.instance(name, sequence, replay, aims)
+            f"{name}.rddl": _as_comment(lines)
+            + writer.instance(name, sequence, replay, reward_facts)
             for name, sequence in (("replay", replay), ("sampled", stock))
         },
         "rddl-key.json": json.dumps(key, indent=2, ensure_ascii=False) + "\n",
