@@ -22,8 +22,8 @@ from ersim.model.scenario import TODAY
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
 from ersim.studies.closures import ClosureOptions, rank_closures
-from ersim.studies.dispatch.options import DispatchQuestion
-from ersim.studies.dispatch.study import compare_dispatch
+from ersim.studies.dispatch.options import DispatchOptions
+from ersim.studies.dispatch.study import STUDY as DISPATCH
 from ersim.studies.growth.new_station import NewStation
 from ersim.studies.growth.study import study_growth
 from ersim.studies.move_up.comparison import prepare_comparison
@@ -132,10 +132,9 @@ def test_siting_and_dispatch_equal_those_from_threads(executor):
         sites = (
             SitingStudy().run(Project(busy_town()), SitingOptions(), executor=executor).as_dict()
         )
-        question = DispatchQuestion(policies=["hop"], calls=30)
-        hop = compare_dispatch(busy_town(), question, executor=executor).as_dict()["policies"][
-            "hop"
-        ]
+        options = DispatchOptions(policy="hop", calls=30)
+        dispatch = DISPATCH.run(Project(busy_town()), options, executor=executor)
+        hop = dispatch.as_dict()["policies"]["hop"]
         return sites, hop["reward"], hop["departures"]
 
     assert figures(executor) == figures(None)

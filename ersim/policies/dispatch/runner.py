@@ -126,7 +126,7 @@ def run_policy(
 ) -> DispatchRun:
     """Simulate a plan, asking a policy which units to send to each call.
 
-    A call on which the policy fails, or takes over `time_limit_s`, gets the nearest available units.
+    A call on which the policy fails, or takes over `time_limit_s`, gets the nearest units.
     """
     monitor, world = monitor or Monitor(), nearest_first(prepared.world)
     simulation, rules, decide = Simulation(world), RuleDispatcher(world), policy.start(prepared)

@@ -95,7 +95,7 @@ class MilpSolver(HindsightSolver):
         model.begin_with(first)
         return model.mean_cost_s(self._solved(model))
 
-    def _solved(self, model: _Formulation) -> Answer:
+    def _solved(self, model: "_Formulation") -> Answer:
         answer = model.program.solve(time_limit_s=self._deadline_s - time.monotonic())
         if answer.status != "optimal":
             raise UndecidedError("time limit" if answer.status == "stopped" else "solver failure")

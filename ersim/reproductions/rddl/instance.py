@@ -1,4 +1,4 @@
-"""The instances of an export: which calls each holds, and a simplified plan as objects and facts."""
+"""The RDDL instances: which calls each holds, and a simplified plan as objects and facts."""
 
 import re
 import unicodedata
@@ -87,13 +87,13 @@ class NatureCode(NamedTuple):
 
 
 def _identifier(prefix: str, number: int, name: str = "") -> str:
-    """Return an RDDL name, which is unique by its number and keeps only plain letters and digits."""
+    """Return an RDDL name, unique by its number, which keeps only plain letters and digits."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
     return "-".join([f"{prefix}{number}", *re.findall("[a-z0-9]+", plain[:_LONGEST_NAME])])
 
 
 class InstanceWriter:
-    """Writes instances with the same responders, roles and codes, so one policy serves them all."""
+    """Writes instances with the same responders, roles and codes, so one policy serves all."""
 
     def __init__(self, plan: Prepared, sequences: Iterable[CallSequence]) -> None:
         self.plan = plan
@@ -143,7 +143,7 @@ class InstanceWriter:
         start: CallSequence,
         reward_facts: Mapping[str, float],
     ) -> str:
-        """Return an instance's text. It begins as `start` does, and has a step for each of its calls."""
+        """Return an instance's text. It has the first call of `start`, and as many steps."""
         bands = len(self.plan.world.ways.speeds.band_under_m)
         objects = {
             "responder": self.units.values(),

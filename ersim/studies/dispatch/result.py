@@ -1,4 +1,4 @@
-"""What a dispatch study found, on the later half of the log: its JSON, wording, tables and layers."""
+"""What a dispatch study found on the later calls: its JSON, wording, tables and layers."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,7 +9,17 @@ import geopandas as gpd
 import numpy as np
 
 from ersim._support.formatting import count, listing
-from ersim._support.table import CLOCK, COUNT, PERCENT, Column, Columns, Format, Table, written_as
+from ersim._support.table import (
+    CLOCK,
+    COUNT,
+    PERCENT,
+    Column,
+    Columns,
+    Entry,
+    Format,
+    Table,
+    written_as,
+)
 from ersim.evaluation.comparison import Difference, Differences
 from ersim.evaluation.measures import (
     DECIDING_MEASURE,
@@ -214,10 +224,13 @@ class DispatchComparison:
         """Derived orders can do worse than their policy, so their own figure is stated."""
         for name in self.orders:
             if {name, RUNNING_ORDERS} <= self.results.keys():
-                new, own = self.results[name], self.results[RUNNING_ORDERS]
+                new, own = (
+                    MEASURES[REWARD].show(self.results[each].summary.reward)
+                    for each in (name, RUNNING_ORDERS)
+                )
                 yield (
-                    f"{new.title} have a reward of {MEASURES[REWARD].show(new.summary.reward)}, and "
-                    f"the project's own {MEASURES[REWARD].show(own.summary.reward)}. Higher is better."
+                    f"{self.results[name].title} have a reward of {new}, and the project's own "
+                    f"{own}. Higher is better."
                 )
 
     def _main_tables(self) -> dict[str, Callable[[], Table]]:
@@ -231,14 +244,14 @@ class DispatchComparison:
             Column("Partly unmet", PERCENT, key="partial_overwhelm_share"),
             Column("Wholly unmet", PERCENT, key="complete_overwhelm_share"),
         ]
-        rows = (
-            (
+        rows: Iterator[list[Entry]] = (
+            [
                 each.title,
                 *measure_cells(each.summary, _SHOWN),
                 each.cost_s,
                 each.partial_overwhelm_share,
                 each.complete_overwhelm_share,
-            )
+            ]
             for each in self.results.values()
         )
         return Table("On the later calls", columns, rows)
@@ -246,13 +259,13 @@ class DispatchComparison:
     def _changes(self) -> Table:
         columns: Columns = ["Policy", "Verdict", *change_columns(_COMPARED)]
         columns += [Column("Cost", CLOCK, key="change_in_cost_s")]
-        rows = (
-            (
+        rows: Iterator[list[Entry]] = (
+            [
                 each.title,
                 each.against_nearest[DECIDING_MEASURE].verdict_cell(),
                 *change_cells(each.against_nearest, _COMPARED),
                 each.cost_against_nearest.cell(MEASURES[FIRST_MEAN]),
-            )
+            ]
             for name, each in self.results.items()
             if name != NEAREST
         )

@@ -224,7 +224,7 @@ def least_cost_s(
     futures: tuple[int, int],
     settled: int,
 ) -> float:
-    """Return a step's least cost, summed over futures, once its first `settled` roles have units."""
+    """Return a step's least cost over its futures, once its first `settled` roles have units."""
     cost_s = 0.0
     for future in range(futures[0], futures[1]):
         first_s, full_s = math.inf, 0.0
