@@ -199,6 +199,7 @@ def _ranges(breaks: Sequence[float], show: Callable[[float], str]) -> tuple[str,
 
 def _spread(classes: int, ink: bool) -> tuple[Ramp, Ramp]:
     """So many colours, taken evenly from the whole ramp."""
-    places = np.linspace(0, _CLASSES - 1, classes).round().astype(int) if classes > 1 else [4]
+    alone = [4 if ink else 2]
+    places = np.linspace(0, _CLASSES - 1, classes).round().astype(int) if classes > 1 else alone
     light, dark = (tuple(ramp[at] for at in places) for ramp in (_INKS if ink else _FILLS))
     return light, dark

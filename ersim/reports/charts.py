@@ -50,10 +50,12 @@ class ChartFigure(Flowable):  # type: ignore[misc]
         self._draw_axes()
         for series, look in looks:
             self._draw_interval(series, look.line)
+        label_x = left + 4  # side by side, since levels may lie close together
         for level in chart.levels:
             y = self._on_page((0,), (level.y,))[0, 1]
             self._line([(left, y), (self.width - _RIGHT, y)], _LEVEL)
-            draw_text(canvas, self.width - _RIGHT - 2, y + 2.5, level.label, _LEVEL_LABEL, 1)
+            draw_text(canvas, label_x, y + 2.5, level.label, _LEVEL_LABEL)
+            label_x += text_width(level.label, _LEVEL_LABEL.font, _LEVEL_LABEL.size) + 12
         for at, (series, look) in enumerate(looks):
             xy = self._on_page(series.x, series.y)
             if series.style != "points":

@@ -22,7 +22,7 @@ _OUTLINE = Look(INK, 1.3)
 _GAIN_HATCH, _GAIN_DASH, _BLANK_EDGE = HexColor("#1f4f7d"), (2.0, 1.2), HexColor("#4b2f7d")
 _STATION, _CLOSED, _OTHER_STATION = Marker(1.8, INK), Marker(3.6, PAPER, INK), Marker(2.2, PAPER)
 _NAME, _STRESSED_NAME = Style(6), Style(7, BOLD)
-_MOST_NAMED_STATIONS, _MOST_LABELS = 12, 60
+_MOST_NAMED_STATIONS, _ROOM_A_LABEL = 12, 10.0
 _FEW_SHAPES = 150
 _MAP_HEIGHTS, _LEGEND_HEIGHT = (230.0, 360.0), 40.0
 _MOST_CALLS = 0.01, 0.99
@@ -42,11 +42,12 @@ class Shading:
     """Each with its place on the ground."""
 
     @classmethod
-    def of(cls, layer: Layer) -> Self:
-        """Return a result's layer on the scale that it asks for, with its labels if it has few."""
+    def of(cls, layer: Layer, width: float) -> Self:
+        """Return a result's layer on its scale, with its labels if a map this wide has room."""
         (shapes, row), (texts, xy) = layer.parts(), layer.labels()
         edged = layer.dimension == 2 and (texts or len(shapes) <= _FEW_SHAPES)
-        labels = list(zip(texts, xy, strict=True)) if len(texts) <= _MOST_LABELS else []
+        most_labels = width / (_ROOM_A_LABEL if layer.dimension == 0 else 2 * _ROOM_A_LABEL)
+        labels = list(zip(texts, xy, strict=True)) if len(texts) <= most_labels else []
         shapes = shapely.make_valid(shapes, method="structure")
         return cls(
             shapes, layer.values[row], scale_for(layer), AREA_EDGE if edged else None, labels
@@ -130,6 +131,9 @@ class CityMaps:
         `bounds`, in metres, makes it a close-up.
         """
         dimension = shading.dimension
+        # A station's dot would hide the colour of a point that stands for it.
+        points = {(each.x, each.y) for each in shading.shapes if isinstance(each, shapely.Point)}
+        dots = [station for station in marks.stations if (station.x, station.y) not in points]
         # Many lines are the streets themselves.
         roads = dimension != 1 or len(shading.shapes) <= _FEW_SHAPES
 
@@ -141,39 +145,38 @@ class CityMaps:
                 view.draw(shading.shapes, shading.edge)
             shading.paint(view, 1)
             shading.paint(view, 0)
-            _paint_landmarks(view, marks, shading.labels)
+            _paint_landmarks(view, marks, dots, shading.labels)
 
         legend: list[tuple[Look | Marker, str]] = [
             *shading.legend(beside),
             *([(_OUTLINE, marks.outline_key)] if marks.outlines else []),
-            *([(_STATION, marks.station_key)] if marks.stations else []),
+            *([(_STATION, marks.station_key)] if dots else []),
             *([(_OTHER_STATION, marks.other_key)] if marks.others else []),
             *([(_CLOSED, marks.closing_key)] if marks.closing else []),
         ]
         return Map(self._basemap, bounds or self.bounds, size, paint, legend, roads=roads)
 
 
-def layer_map(layer: Layer, plan: City, width: float) -> Map:
-    """Return the map of a result's layer, with the roads and stations of the plan that it is of."""
-    shading = Shading.of(layer)
-    maps = CityMaps(
-        plan, [*shading.shapes, shapely.box(*np.quantile(plan.calls.xy, _MOST_CALLS, axis=0).flat)]
-    )
-    # A station's dot would hide the colour of a point that stands for it.
-    marked = {(each.x, each.y) for each in shading.shapes if isinstance(each, shapely.Point)}
+def layer_maps(layers: Sequence[Layer], plan: City, width: float) -> list[Map]:
+    """Return a map of each layer, all of the same ground, with a plan's roads and stations."""
+    shadings = [Shading.of(layer, width) for layer in layers]
+    most_calls = shapely.box(*np.quantile(plan.calls.xy, _MOST_CALLS, axis=0).flat)
+    maps = CityMaps(plan, [most_calls, *(shape for each in shadings for shape in each.shapes)])
+    west, south, east, north = maps.bounds
+    height = width * (north - south) / max(east - west, 1) + _LEGEND_HEIGHT
     marks = Landmarks(
-        [at for at in plan.stations if not at.closed and (at.x, at.y) not in marked],
+        [station for station in plan.stations if not station.closed],
         closing=[station for station in plan.stations if station.closed],
         closing_key="Closed station",
     )
-    west, south, east, north = maps.bounds
-    height = width * (north - south) / max(east - west, 1) + _LEGEND_HEIGHT
-    return maps.draw(shading, marks, (width, float(np.clip(height, *_MAP_HEIGHTS))))
+    return [maps.draw(each, marks, (width, np.clip(height, *_MAP_HEIGHTS))) for each in shadings]
 
 
-def _paint_landmarks(view: MapView, marks: Landmarks, labels: Sequence[tuple[str, Floats]]) -> None:
+def _paint_landmarks(
+    view: MapView, marks: Landmarks, dots: Sequence[Station], labels: Sequence[tuple[str, Floats]]
+) -> None:
     view.draw(list(marks.outlines.values()), _OUTLINE)
-    groups = ((marks.others, _OTHER_STATION), (marks.stations, _STATION), (marks.closing, _CLOSED))
+    groups = ((marks.others, _OTHER_STATION), (dots, _STATION), (marks.closing, _CLOSED))
     for stations, marker in groups:
         for station in stations:
             at = view.on_page((station.x, station.y))
@@ -193,12 +196,12 @@ def _paint_landmarks(view: MapView, marks: Landmarks, labels: Sequence[tuple[str
     if len(shown) <= _MOST_NAMED_STATIONS:
         for station in (each for each in shown if each.name not in labelled):
             at = view.on_page((station.x, station.y))
-            view.label_beside(at, station.name, _NAME, gap=_STATION.radius)
+            _label_near(view, at, station.name, _STATION.radius, _NAME)
 
 
 def _label_near(
     view: MapView, at: Floats, text: str, gap: float, style: Style = _STRESSED_NAME
 ) -> None:
-    for tried in (gap, gap / 2, gap + 3, gap + 6, gap + 12):
+    for tried in (gap, gap / 2, gap + 3, gap + 7, gap + 12):
         if view.label_beside(at, text, style, gap=tried):
             return

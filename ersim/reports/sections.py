@@ -27,7 +27,7 @@ from ersim.reports.typography import (
     TITLE,
     Style,
     height_of,
-    least_widths,
+    least_dense_widths,
     paragraph,
     text_table,
 )
@@ -101,8 +101,8 @@ def fitted_figures(shown: Table, width: float, *, strong: Collection[int] = ()) 
     """
     header, right = [column.full_label for column in shown.columns], shown.figure_columns
     least = [
-        own + _TEXT_GUTTER * (at not in right)
-        for at, own in enumerate(least_widths(header, shown.rows))
+        own + _TEXT_GUTTER * (at > 1 and at - 1 in right and at not in right)
+        for at, own in enumerate(least_dense_widths(header, shown.rows, strong))
     ]
     naming = 2 if 0 in right and 1 not in right and len(header) > 1 else 1
     room, rest = width - sum(least[:naming]), range(naming, len(header))

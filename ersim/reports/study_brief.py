@@ -17,7 +17,7 @@ from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
 from ersim.reports.about import font_warnings
 from ersim.reports.charts import ChartFigure
-from ersim.reports.city_maps import layer_map
+from ersim.reports.city_maps import layer_maps
 from ersim.reports.contents import (
     ENDINGS,
     ReportContents,
@@ -163,10 +163,11 @@ def _maps(
     for first in range(0, len(layers), 2):
         monitor.step("Preparing the maps", first, len(layers))
         if len(pair := layers[first : first + 2]) == 1:
-            yield from section(pair[0].title, layer_map(pair[0], plan, width))
+            yield from section(pair[0].title, *layer_maps(pair, plan, width))
             continue
+        drawn = layer_maps(pair, plan, (width - GAP) / 2)
         maps = side_by_side(
-            [(each.title, layer_map(each, plan, (width - GAP) / 2)) for each in pair]
+            [(layer.title, shown) for layer, shown in zip(pair, drawn, strict=True)]
         )
         yield from [maps] if first else section("Maps", maps)
 
@@ -245,5 +246,5 @@ def _wording(value: Any, option: Option) -> str:
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if isinstance(value, int | float):
-        return f"{100 * value if option.suffix == '%' else value:.10g}{option.suffix}"
+        return f"{100 * value if option.suffix.startswith('%') else value:.10g}{option.suffix}"
     return str(value)

@@ -18,7 +18,7 @@ from ersim.reports.fonts import BOLD, REGULAR, font_runs, text_width
 
 INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
 ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
-_PADDING, _GUTTER = 4.0, 8.0
+_PADDING, _GUTTER = 3.5, 8.0
 _MOST_LINES = 20
 _BRACKETED = re.compile(r"\([^()<>]{1,22}\)")
 """Such as an interval, which is kept on one line."""
@@ -104,15 +104,15 @@ def text_table(
     gutters = [at + 1 for at in right if at and at + 1 < len(wanted[0]) and at + 1 not in right]
     wanted = [[own + _GUTTER * (at in gutters) for at, own in enumerate(row)] for row in wanted]
     natural = [max(column) for column in zip(*wanted, strict=True)]
+    if len(natural) == 2 and not (header or right) and natural[0] <= _LABEL_WIDTH:
+        natural = [_LABEL_WIDTH, width - _LABEL_WIDTH]  # labelled facts line up, table to table
     least = natural
     if sum(natural) > width:
-        least = least_widths(header, [row for row in rows if len(row) == len(natural)], stressed)
+        least = _least_widths(styled)
         least = [own + _GUTTER * (at in gutters) for at, own in enumerate(least)]
         # Headings wrap before the cells under them do.
         bodies = [max(column) for column in zip(least, *wanted[bool(header) :], strict=True)]
         least = bodies if sum(bodies) <= width else least
-    elif len(natural) == 2 and not (header or right):  # labelled facts line up, table to table
-        natural[1] = max(width - max(natural[0], _LABEL_WIDTH), natural[1])
     widths = _share_out(natural, least, width, right)
     commands: list[tuple[Any, ...]] = [
         ("VALIGN", (0, 0), (-1, -1), "TOP"),
@@ -151,23 +151,14 @@ def text_table(
     )
 
 
-def least_widths(
-    header: Sequence[str],
-    rows: Sequence[Sequence[str | Flowable]],
-    style: Style = _DENSE_STRONG_CELL,
+def least_dense_widths(
+    header: Sequence[str], rows: Sequence[Sequence[str]], strong: Collection[int]
 ) -> list[float]:
-    """Return the width that each column of a table needs to stay legible once its cells wrap."""
-
-    def least(cell: str | Flowable, style: Style, floor: float) -> float:
-        natural = _natural_width(cell, style)
-        if natural <= floor or not isinstance(cell, str):
-            return natural
-        word = max((_natural_width(each, style) for each in _WORD.findall(cell)), default=0)
-        return max(min(word, _LONGEST_WORD), floor)
-
-    widths = [[least(cell, style, _NARROWEST_WRAPPED) for cell in row] for row in rows]
-    widths += [[least(cell, HEADER_CELL, 0) for cell in header]] if header else []
-    return [max(column) for column in zip(*widths, strict=True)]
+    """Return the width that each column of a dense table needs to stay legible when it wraps."""
+    styled = [
+        (row, _DENSE_STRONG_CELL if at in strong else _DENSE_CELL) for at, row in enumerate(rows)
+    ]
+    return _least_widths([(header, HEADER_CELL), *styled])
 
 
 def numbered_columns(entries: Sequence[tuple[str, str, str]], width: float) -> Table:
@@ -217,6 +208,21 @@ def _cell(cell: str | Flowable, style: Style, fits: bool, right: bool) -> str | 
 def _natural_width(cell: str | Flowable, style: Style) -> float:
     inner = text_width(cell, style.font, style.size) if isinstance(cell, str) else cell.width
     return float(inner) + 2 * _PADDING + 1
+
+
+def _least_widths(styled: Sequence[tuple[Sequence[str | Flowable], Style]]) -> list[float]:
+    """No word is broken, and no short cell wraps, though a heading may."""
+
+    def least(cell: str | Flowable, style: Style) -> float:
+        natural = _natural_width(cell, style)
+        floor = 0 if style is HEADER_CELL else _NARROWEST_WRAPPED
+        if natural <= floor or not isinstance(cell, str):
+            return natural
+        word = max((_natural_width(each, style) for each in _WORD.findall(cell)), default=0)
+        return max(min(word, _LONGEST_WORD), floor)
+
+    widths = ([least(cell, style) for cell in row] for row, style in styled)
+    return [max(column) for column in zip(*widths, strict=True)]
 
 
 def _share_out(

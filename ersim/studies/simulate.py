@@ -29,6 +29,8 @@ from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.options import ClosingOptions, Option
 from ersim.studies.result import Deferred, Result
 
+_MAP_NOTE = "Its maps are of one replay, so the change in an area with few calls may be chance."
+
 
 class SimulateOptions(ClosingOptions):
     """What can be asked of a simulation."""
@@ -70,7 +72,7 @@ class SimulateStudy(Study[SimulateOptions]):
             tables=Deferred(simulation_tables(compared, grouped)),
             rows_printed={"districts": 0, "call-types": 0, "units": 0},
             layers=Deferred(response_layers(compared.outcomes, compared.baseline)),
-            notes=[CLOCK_NOTE],
+            notes=[CLOCK_NOTE, *[_MAP_NOTE] * (compared.baseline is not None)],
             warnings=compared.warnings,
             new_scenarios=[scenario] * (options.save_as is not None),
             working=compared,
