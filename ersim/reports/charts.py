@@ -119,6 +119,6 @@ def _ticks(values: list[float], axis: Axis, most_steps: int) -> dict[float, str]
     )
     if axis.unit == "s" and steps[-1] >= 60 and steps[1] - steps[0] >= 1:
         return {each: clock(each) for each in steps}
-    if whole and axis.unit == "number":  # such as years, which take no comma
+    if whole and steps[-1] < 10_000:  # such as years, which take no comma
         return {each: f"{each:.0f}" for each in steps}
     return {each: show_round(each, axis.unit) for each in steps}

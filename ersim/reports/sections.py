@@ -104,8 +104,10 @@ def fitted_figures(shown: Table, width: float, *, strong: Collection[int] = ()) 
         own + _TEXT_GUTTER * (at > 1 and at - 1 in right and at not in right)
         for at, own in enumerate(least_dense_widths(header, shown.rows, strong))
     ]
+    if len(header) == 2 and 1 in right:  # or the eye would have far to go
+        width = max(0.6 * width, sum(least))
     naming = 2 if 0 in right and 1 not in right and len(header) > 1 else 1
-    room, rest = width - sum(least[:naming]), range(naming, len(header))
+    room, rest = max(width - sum(least[:naming]), 1), range(naming, len(header))
     even = sum(least[naming:]) / max(math.ceil(sum(least[naming:]) / room), 1)
     parts: list[list[int]] = [[]]
     for at in rest:

@@ -1,7 +1,7 @@
 """Any study's result as a file: a PDF brief, a workbook, a CSV table or GIS layers."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,7 +39,7 @@ from ersim.reports.sections import (
 from ersim.reports.typography import BODY, SMALL, paragraph, text_table
 from ersim.studies.base import AnyStudy
 from ersim.studies.options import Option
-from ersim.studies.registry import find_study
+from ersim.studies.registry import find_study, study_summaries
 from ersim.studies.result import Provenance, Result
 
 STALE = "Out of date: the project has changed since this study was run. Run it again."
@@ -90,7 +90,7 @@ def write_result(
         pages=partial(_pages, result, study, whole, cache or Cache(), monitor),
         headline=result.headline,
         facts=[
-            ("Study", f"ersim {study.name}. {study.intro}".strip()),
+            ("Study", f"ersim {study.name}. {study_summaries()[study.name]}"),
             *(options if ending != ".pdf" else ()),
         ],
         status=" ".join([STALE] * made.stale + [STOPPED] * made.stopped),
@@ -236,10 +236,12 @@ def _options_used(study: AnyStudy, made: Provenance) -> list[tuple[str, str]]:
 
 def _wording(value: Any, option: Option) -> str:
     if isinstance(value, Mapping):
-        return listing(f"{key} = {_wording(each, option)}" for key, each in value.items()) or "None"
+        return (
+            "; ".join(f"{key}: {_wording(each, option)}" for key, each in value.items()) or "None"
+        )
     if isinstance(value, list | tuple):
         return listing((_wording(each, option) for each in value), most=12) or option.unset
-    if value in option.choices:
+    if isinstance(value, Hashable) and value in option.choices:
         return option.choices[value]
     if value is None:
         return option.unset
@@ -247,4 +249,4 @@ def _wording(value: Any, option: Option) -> str:
         return "Yes" if value else "No"
     if isinstance(value, int | float):
         return f"{100 * value if option.suffix.startswith('%') else value:.10g}{option.suffix}"
-    return str(value)
+    return path.name if (path := Path(str(value))).is_absolute() else str(value)

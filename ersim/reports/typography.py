@@ -20,9 +20,9 @@ INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
 ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
 _PADDING, _GUTTER = 3.5, 8.0
 _MOST_LINES = 20
-_BRACKETED = re.compile(r"\([^()<>]{1,22}\)")
-"""Such as an interval, which is kept on one line."""
-_WORD = re.compile(rf"{_BRACKETED.pattern}|\S+")
+_UNBROKEN = re.compile(r"\([^()<>]{1,22}\)|[^\s<>]*\d (?:s|pts)\b")
+"""An interval, or a figure with its unit: each is kept on one line."""
+_WORD = re.compile(rf"{_UNBROKEN.pattern}|\S+")
 _LABEL_WIDTH = 125.0
 _NARROWEST_WRAPPED, _LONGEST_WORD = 62.0, 110.0
 
@@ -61,7 +61,7 @@ def paragraph(
         for font, part in font_runs(text, style.font)
     )
     if right:
-        markup = _BRACKETED.sub(lambda found: found[0].replace(" ", "&nbsp;"), markup)
+        markup = _UNBROKEN.sub(lambda found: found[0].replace(" ", "&nbsp;"), markup)
     return Paragraph(markup, _paragraph_style(style, right, bullet), bullet or None)
 
 

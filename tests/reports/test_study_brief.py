@@ -156,6 +156,12 @@ def test_a_file_that_would_be_empty_is_refused(tmp_path, parts, only, ending):
     assert not list(tmp_path.iterdir())
 
 
+def test_options_are_worded_as_the_form_words_them(tmp_path):
+    options = {"target_share": 0.85, "area": str(tmp_path / "land.geojson"), "limits": {"A": 2}}
+    text = text_of(result_with(provenance=Provenance("allocate", options)), tmp_path)
+    assert "Target 85% within the goal" in text and "Area land.geojson Limits A: 2" in text
+
+
 def test_a_misspelt_table_is_refused_with_the_choices(tmp_path):
     with pytest.raises(InputError, match=r"no table 'time'\. Choose from times"):
         written(result_with(tables={"times": TIMES}), tmp_path / "a.csv", only="time")

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt
@@ -16,7 +17,7 @@ from PySide6.QtGui import (
     QTransform,
 )
 
-from ersim._support.arrays import Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim.mapping.scales import ColourScale
 from ersim_app.theme import Theme, current_theme
 
@@ -26,6 +27,13 @@ Bounds = tuple[float, float, float, float]
 _CELL_PX = 3
 _HALO_PX = 1.5
 _LONGEST_LABEL_PX = 170
+
+
+class LabelSpace(NamedTuple):
+    """The cells of the map that labels and marks have taken, and the labels' texts."""
+
+    taken: Bools
+    texts: set[str]
 
 
 class Frame:
@@ -38,7 +46,10 @@ class Frame:
         self.width, self.height = size.width(), size.height()
         self.m_per_px = (bounds[2] - bounds[0]) / self.width
         self.theme = current_theme()
-        self._taken = np.zeros((self.height // _CELL_PX + 1, self.width // _CELL_PX + 1), bool)
+        cells = self.height // _CELL_PX + 1, self.width // _CELL_PX + 1
+        self.space = LabelSpace(np.zeros(cells, bool), set())
+        self.space_beneath: LabelSpace | None = None
+        """In an overlay's frame: what the layers under it have taken."""
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
 
     @property
@@ -68,6 +79,12 @@ class Frame:
         """Keep labels off this part of the map."""
         self._cells(box)[:] = True
 
+    def avoid_labels_beneath(self) -> None:
+        """Count the labels and marks of the layers under this overlay as its own."""
+        if (beneath := self.space_beneath) and beneath.taken.shape == self.space.taken.shape:
+            self.space.taken[beneath.taken] = True
+            self.space.texts.update(beneath.texts)
+
     def label(
         self,
         text: str,
@@ -95,6 +112,7 @@ class Frame:
             if turn == len(offsets) or all(self._is_free(box) for box in boxes):
                 for box in boxes:
                     self.reserve(box)
+                self.space.texts.add(text)
                 self.painter.save()
                 self.painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, bool(degrees))
                 self.painter.translate(centre.toPoint())
@@ -113,7 +131,7 @@ class Frame:
             max(round(edge / _CELL_PX), 0)
             for edge in (box.left(), box.top(), box.right(), box.bottom())
         )
-        return self._taken[top:bottom, left:right]
+        return self.space.taken[top:bottom, left:right]
 
 
 def pen(colour: str | QColor, width_px: float = 1) -> QPen:

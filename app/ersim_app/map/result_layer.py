@@ -91,8 +91,10 @@ class _LayerDrawing:
                 frame.reserve(QRectF(at - corner, at + corner))
 
     def _paint_labels(self, frame: Frame) -> None:
-        shown = frame.in_view(self._label_xy)
+        frame.avoid_labels_beneath()
+        shown, written = frame.in_view(self._label_xy), set(frame.space.texts)
         beside_px = self._radii_px[1] + 2 if len(self._xy) else 0
         for row in shown.tolist() if len(shown) <= _MOST_LABELS else ():
             at = frame.point(*self._label_xy[row].tolist())
-            frame.label(self._labels[row], at, frame.theme.text, bold=True, beside_px=beside_px)
+            if (text := self._labels[row]) not in written:
+                frame.label(text, at, frame.theme.text, bold=True, beside_px=beside_px)

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QImage, QKeyEvent, QMouseEvent, QPainter, QWhe
 from ersim._support.arrays import Floats
 from ersim.model.city import City, positions
 from ersim_app.map.drawing import Drawing, Found, Scene
-from ersim_app.map.frame import Bounds, Frame
+from ersim_app.map.frame import Bounds, Frame, LabelSpace
 from ersim_app.map.furniture import MARGIN_PX, Furniture, card
 from ersim_app.map.layers import LayerStack
 from ersim_app.map.shapes import outline
@@ -62,6 +62,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
         """What the card describes."""
         self._card_at, self._pinned = (0.0, 0.0), False
         self._picture: tuple[Bounds, QImage] | None = None
+        self._label_space: LabelSpace | None = None
         self._whole: Bounds | None = _extent(city)
         """Kept in view through resizes, until the user moves the map."""
         self._pressed: QPointF | None = None
@@ -173,6 +174,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
             for drawing in reversed(drawings):
                 drawing.label(frame)
             furniture.paint()
+        self._label_space = frame.space
         return image
 
     def drawBackground(self, painter: QPainter, _area: QRectF) -> None:
@@ -186,6 +188,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
 
     def drawForeground(self, painter: QPainter, _area: QRectF) -> None:
         frame = Frame(painter, self.viewport().size(), self.bounds, hurried=self._moving.isActive())
+        frame.space_beneath = self._label_space
         for overlay in (*self.overlays, *([self.tool.paint] if self.tool else [])):
             painter.save()
             overlay(frame)

@@ -1,11 +1,12 @@
 import geopandas as gpd
+import numpy as np
 import pytest
 import shapely
 from PySide6.QtGui import QColor, QImage, QPainter
 
 from ersim.mapping.layer import Layer
 from ersim.mapping.scales import scale_for
-from ersim_app.map.frame import Frame, scale_colours
+from ersim_app.map.frame import Frame, LabelSpace, scale_colours
 from ersim_app.map.result_layer import paint_layer
 from ersim_app.theme import current_theme
 
@@ -16,11 +17,13 @@ SHAPES = {
 }
 
 
-def painted(layer):
+def painted(layer, beneath=None):
     image = QImage(600, 400, QImage.Format.Format_RGB32)
     image.fill(QColor(current_theme().ground))
     with QPainter(image) as painter:
-        paint_layer(Frame(painter, image.size(), (0, 0, 600, 400)), layer)
+        frame = Frame(painter, image.size(), (0, 0, 600, 400))
+        frame.space_beneath = beneath
+        paint_layer(frame, layer)
     return image
 
 
@@ -43,6 +46,12 @@ def test_a_shape_and_the_legend_have_the_colour_of_its_class(qapp, kind, shade_b
 def test_labels_are_written_only_if_they_are_few(qapp, points, labelled):
     shapes = [shapely.Point(50 + 10 * at, 100) for at in range(points)]
     assert (painted(layer_of(shapes, label_by="name")) != painted(layer_of(shapes))) == labelled
+
+
+@pytest.mark.parametrize(("crowded", "texts"), [(True, set()), (False, {"Pier"})])
+def test_a_label_neither_covers_nor_repeats_one_of_the_map_beneath(qapp, crowded, texts):
+    beneath, shapes = LabelSpace(np.full((134, 201), crowded), texts), [SHAPES["point"]]
+    assert painted(layer_of(shapes, label_by="name"), beneath) == painted(layer_of(shapes))
 
 
 def test_a_layer_with_no_features_paints_nothing(qapp):
