@@ -64,10 +64,12 @@ class LinePlot(pg.PlotWidget):  # type: ignore[misc]
         ys += [level.y for level in chart.levels]
         self.begin(_ticks(chart.x, xs), _ticks(chart.y, ys))
         self.name_axes(escape(chart.x.label), escape(chart.y.label))
-        for level in chart.levels:
+        # Levels can be close together, so their labels are spread along them.
+        label_xs = np.linspace(min(xs, default=0), max(xs, default=0), len(chart.levels) + 2)
+        for level, label_x in zip(chart.levels, label_xs, strict=False):
             self.add_mark(y=level.y)
             self.addItem(text := pg.TextItem(level.label, theme.muted, anchor=(0, 0.85)))
-            text.setPos(min(xs, default=0), level.y)
+            text.setPos(label_x, level.y)
         for index, each in enumerate(series):
             colour = _COLOURS[(index - 1) % len(_COLOURS)] if index else theme.text
             stroke = pg.mkPen(colour, width=1.6, style=_DASHES[index % len(_DASHES)])
@@ -84,6 +86,8 @@ class LinePlot(pg.PlotWidget):  # type: ignore[misc]
                 **({} if each.style == "line" else dots(colour, 6)),
             )
         if xs:
+            ends_low = series[-1].y[-1] < (min(ys) + max(ys)) / 2
+            self._legend.setOffset((-8, 1 if ends_low else -8))
             self.setRange(xRange=(min(xs), max(xs)), yRange=(min(ys), max(ys)), padding=0.1)
 
     def add_mark(self, *, x: float | None = None, y: float | None = None) -> None:
