@@ -5,8 +5,8 @@ A variable is its number, so a block of variables is an array that can be sliced
     program = Program(maximize=True)
     packed = program.binaries(3, cost=[4, 5, 6])
     program.require(packed, [2, 3, 4], at_most=6)
-    answer = program.solve(time_limit_s=10)
-    answer.values[packed]  # 1, 0, 1
+    solution = program.solve(time_limit_s=10)
+    solution.values[packed]  # 1, 0, 1
 """
 
 import math
@@ -39,7 +39,7 @@ _STATUSES: dict[Any, Status] = {
 
 
 @dataclass(frozen=True)
-class Answer:
+class ProgramSolution:
     """What a solve found. "stopped" is a time limit or a cancel; an unbounded program "failed".
 
     With no solution, `values` is empty and `objective` is the worst there is: an infinity.
@@ -128,7 +128,7 @@ class Program:
         start: ArrayLike | None = None,
         gap_share: float = 0.0,
         relaxed: bool = False,
-    ) -> Answer:
+    ) -> ProgramSolution:
         """Solve until proven within `gap_share` of the best, out of time, or cancelled.
 
         `start` is a known solution, with a value for every variable; NaN leaves one to the
@@ -146,7 +146,9 @@ class Program:
             values = run.values[: self.size].copy()
             if len(values):
                 values[whole] = values[whole].round() + 0.0
-            return Answer(run.status, self._sign * run.objective, self._sign * run.bound, values)
+            return ProgramSolution(
+                run.status, self._sign * run.objective, self._sign * run.bound, values
+            )
 
     def _problem(self, run: "_Run") -> Any:
         """The program in PuLP's terms, always as a least cost. None if time ran out first."""

@@ -10,7 +10,7 @@ from ersim.model.clock import WEEK_S
 from ersim.prepare.world import prepare
 from ersim.solvers.allocation.costs import YUE_1
 from ersim.solvers.allocation.cover import CoverHeuristic
-from ersim.solvers.allocation.logs import Sampler
+from ersim.solvers.allocation.logs import LogSampler
 from ersim.solvers.allocation.roster import roster_of
 from ersim.solvers.allocation.search import (
     PlacementEvaluator,
@@ -50,7 +50,7 @@ def by_swaps(evaluator, size):
 
 def main():
     prepared = prepare(city_like_the_papers())
-    sampler = Sampler(prepared, prepared.city.calls, 0, Monitor())
+    sampler = LogSampler(prepared, prepared.city.calls, 0, Monitor())
     roster = roster_of(prepared)
     logs = [sampler.log(stream, WEEKS) for stream in range(SAMPLES)]
     simulator = PlacementSimulator(roster, YUE_1.table, (*logs, sampler.log(SAMPLES, 5 * WEEKS)))

@@ -25,7 +25,7 @@ from ersim.policies.dispatch.hindsight.futures import (
     simulate_plan,
 )
 from ersim.policies.layout import Rollout
-from ersim.solvers.milp import Answer, Program
+from ersim.solvers.milp import Program, ProgramSolution
 
 _MINUTE_S = 60.0
 # A unit that is due within this is counted as there, which is wider than the solver's rounding.
@@ -95,7 +95,7 @@ class MilpSolver(HindsightSolver):
         model.begin_with(first)
         return model.mean_cost_s(self._solved(model))
 
-    def _solved(self, model: "_Formulation") -> Answer:
+    def _solved(self, model: "_Formulation") -> ProgramSolution:
         answer = model.program.solve(time_limit_s=self._deadline_s - time.monotonic())
         if answer.status != "optimal":
             raise UndecidedError("time limit" if answer.status == "stopped" else "solver failure")
@@ -140,7 +140,7 @@ class _Formulation:
             self.program, _terms(trip.variable for trip in self._first_trips[0]), low=_sent(first)
         )
 
-    def first_units(self, answer: Answer, future: int) -> Units:
+    def first_units(self, answer: ProgramSolution, future: int) -> Units:
         """Return the units that an answer sends to the call at hand in one future."""
         units: list[int] = []
         for slot in range(len(self._nearest)):
@@ -150,7 +150,7 @@ class _Formulation:
             units.append(sent[0] if sent else MUTUAL_AID if held else NO_UNIT)
         return tuple(units)
 
-    def mean_cost_s(self, answer: Answer) -> float:
+    def mean_cost_s(self, answer: ProgramSolution) -> float:
         """Return an answer's mean cost over the futures, without the charges that break ties."""
         minutes = sum(answer.values[variable] * weight for variable, weight in self._costs)
         return float(minutes) * _MINUTE_S / self._sampler.futures

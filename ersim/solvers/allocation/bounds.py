@@ -17,9 +17,9 @@ from ersim._support.progress import Monitor
 from ersim.model.base import Record
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import Cost
-from ersim.solvers.allocation.logs import Log
+from ersim.solvers.allocation.logs import PreparedLog
 from ersim.solvers.allocation.roster import Placement, Roster
-from ersim.solvers.milp import Answer, Program
+from ersim.solvers.milp import Program, ProgramSolution
 
 _MOST_TRIPS = 40_000
 _MOST_TRIPS_IN_A_BATCH = 8000
@@ -88,7 +88,7 @@ def rules_to_change(prepared: Prepared, roster: Roster, size: int) -> list[str]:
 
 
 def bounds_on(
-    log: Log,
+    log: PreparedLog,
     rows: range,
     outcomes: Records,
     roster: Roster,
@@ -108,13 +108,13 @@ def bounds_on(
     optimal = optimal_bound(trips, size, room, time_limit_s=_SOLVER_LIMIT_S, monitor=monitor)
     monitor.report("Bounding the best possible", 1, 2)
     units = np.bincount(placement, minlength=len(room))
-    answer, omniscient_gains = omniscient_dispatch(
+    solution, omniscient_gains = omniscient_dispatch(
         trips, units, time_limit_s=_SOLVER_LIMIT_S, monitor=monitor
     )
     return GainBounds(
         calls=len(rows),
         gain=simulated.sum(),
-        omniscient_gain=omniscient_gains.sum() if answer.status == "optimal" else None,
+        omniscient_gain=omniscient_gains.sum() if solution.status == "optimal" else None,
         submodular_bound=min(
             submodular_bound(trips, size, room, gains) for gains in (omniscient_gains, simulated)
         ),
@@ -123,7 +123,12 @@ def bounds_on(
 
 
 def sampled_gap(
-    log: Log, outcomes: Records, roster: Roster, placement: Placement, cost: Cost, monitor: Monitor
+    log: PreparedLog,
+    outcomes: Records,
+    roster: Roster,
+    placement: Placement,
+    cost: Cost,
+    monitor: Monitor,
 ) -> SampledGap | None:
     """Estimate the gap from batches of an unseen log, after Mak, Morton and Wood (1999).
 
@@ -174,7 +179,7 @@ class Trips:
         return np.flatnonzero(self.station == station)
 
 
-def trips_of(log: Log, roster: Roster, cost: Cost, rows: range) -> Trips:
+def trips_of(log: PreparedLog, roster: Roster, cost: Cost, rows: range) -> Trips:
     """Return the trips by which the roster's vehicle could answer some `rows` of a log."""
     reach = log.reach(roster, rows)
     own_rows, needs = reach.calls["log_row"], log.world.needs[reach.needs]
@@ -195,11 +200,13 @@ def trips_of(log: Log, roster: Roster, cost: Cost, rows: range) -> Trips:
 
 def omniscient_dispatch(
     trips: Trips, units: Ints, *, time_limit_s: float = math.inf, monitor: Monitor | None = None
-) -> tuple[Answer, Floats]:
+) -> tuple[ProgramSolution, Floats]:
     """Solve for the best dispatch of `units` by station. Also return its gain on each call."""
     program, made = _program(trips, int(units.sum()), units)
-    answer = program.solve(time_limit_s=time_limit_s, monitor=monitor)
-    return answer, trips.gains_of_calls(answer.values[made] if answer.found else 0 * trips.gain)
+    solution = program.solve(time_limit_s=time_limit_s, monitor=monitor)
+    return solution, trips.gains_of_calls(
+        solution.values[made] if solution.found else 0 * trips.gain
+    )
 
 
 def submodular_bound(trips: Trips, size: int, room: Ints, gains_of_calls: Floats) -> float:
@@ -241,10 +248,10 @@ def optimal_bound(
     If the solver is stopped before it has one, every call is granted its best trip.
     """
     program, _ = _program(trips, size, room)
-    answer = program.solve(time_limit_s=time_limit_s, monitor=monitor, relaxed=relaxed)
+    solution = program.solve(time_limit_s=time_limit_s, monitor=monitor, relaxed=relaxed)
     best_trips = np.zeros(len(trips.rows))
     np.maximum.at(best_trips, trips.call, trips.gain)
-    return min(answer.bound, float(best_trips.sum()))
+    return min(solution.bound, float(best_trips.sum()))
 
 
 def _program(trips: Trips, size: int, room: Ints) -> tuple[Program, Ints]:
@@ -280,7 +287,7 @@ def _gains(trips: Trips, outcomes: Records, cost: Cost) -> Floats:
     return cost.worst - cost.of_calls(outcomes[trips.rows])
 
 
-def _within(log: Log, roster: Roster, cost: Cost, rows: range, most_trips: int) -> range:
+def _within(log: PreparedLog, roster: Roster, cost: Cost, rows: range, most_trips: int) -> range:
     """The first of the rows, with about so many trips at most."""
     probe = rows[:_PROBED_CALLS]
     trips_a_call = max(len(trips_of(log, roster, cost, probe).gain) / len(probe), 0.5)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ersim._support.arrays import Floats
 from ersim.solvers.allocation.costs import Cost
-from ersim.solvers.allocation.logs import Log
+from ersim.solvers.allocation.logs import PreparedLog
 from ersim.solvers.allocation.roster import Placement, Roster
 
 BUSY_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75)
@@ -23,7 +23,7 @@ _ANY_ANSWER_S = np.array([1e300])
 class CoverHeuristic:
     """Expected cover of a log's calls, grouped by the stations that could spare them a penalty."""
 
-    def __init__(self, roster: Roster, cost: Cost, log: Log) -> None:
+    def __init__(self, roster: Roster, cost: Cost, log: PreparedLog) -> None:
         self.roster, reach = roster, log.reach(roster, range(_MOST_CALLS))
         _, first = np.unique(reach.calls["log_row"], return_index=True)
         rows, response_s = reach.calls["log_row"][first], reach.response_s[first]

@@ -27,8 +27,8 @@ MOST_USUAL_WEEKS = 1000
 _ROWS_AT_A_TIME = 20_000
 
 
-class Reach(NamedTuple):
-    """Needs of one vehicle, and how each would go for a unit in each station."""
+class StationArrivals(NamedTuple):
+    """Needs for one vehicle, and when a unit from each station would arrive at each."""
 
     needs: Ints
     calls: Records
@@ -43,7 +43,7 @@ class Reach(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class PreparedLog:
     """A call log that is ready to simulate. It holds only arrays, to be sent to a cluster."""
 
     world: World
@@ -102,7 +102,7 @@ class Log:
         limits_s = [np.full(len(rows), each) for each in cost.thresholds_s] or [self.goal_s[rows]]
         return [each[:, None] + GRACE_S for each in limits_s]
 
-    def reach(self, roster: Roster, rows: range) -> Reach:
+    def reach(self, roster: Roster, rows: range) -> StationArrivals:
         """Return how each station would answer the needs for the vehicle in some `rows`."""
         world = self.world
         chosen = (rows.start <= world.calls["log_row"]) & (world.calls["log_row"] < rows.stop)
@@ -115,14 +115,14 @@ class Log:
         chosen_s, turnout_s = of_needs["choose_s"][:, None], needs["turnout_s"][:, None]
         start_up_s, scale = world.rules.start_up_s, needs["travel_scale"][:, None]
         arrival_s = arrival_time_s(chosen_s, turnout_s, drive_s, start_up_s, scale)
-        return Reach(indices, of_needs, arrival_s)
+        return StationArrivals(indices, of_needs, arrival_s)
 
 
-def log_of(prepared: Prepared, calls: Calls | None = None) -> Log:
+def log_of(prepared: Prepared, calls: Calls | None = None) -> PreparedLog:
     """Return a plan's own log, or some `calls` of it, ready to simulate."""
     prepared = _with_open_cards(prepared)
     prepared = prepared if calls is None else with_calls(prepared, calls)
-    return Log(prepared.world, prepared.goal_s, prepared.weights)
+    return PreparedLog(prepared.world, prepared.goal_s, prepared.weights)
 
 
 def _with_open_cards(prepared: Prepared) -> Prepared:
@@ -135,7 +135,7 @@ def _with_open_cards(prepared: Prepared) -> Prepared:
     return replace(prepared, world=prepared.world._replace(card_rank=ranks))
 
 
-class Sampler:
+class LogSampler:
     """Generates logs like some of a plan's calls.
 
     Calls that cover under a day are replayed instead, with other random draws.
@@ -167,7 +167,7 @@ class Sampler:
         """Return how many weeks it takes to get about so many calls."""
         return min(math.ceil(calls / self.calls_a_week), MOST_USUAL_WEEKS)
 
-    def log(self, stream: int, weeks: int) -> Log:
+    def log(self, stream: int, weeks: int) -> PreparedLog:
         """Return a log of so many weeks. Each `stream` has its own calls and random draws."""
         seed = int(np.random.SeedSequence([self._seed, stream]).generate_state(1)[0])
         calls = self._calls
@@ -180,4 +180,4 @@ class Sampler:
         if self._urgent_only:  # the others are then never late
             can_wait = world.needs["priority"][world.calls["first_need"]] > 0
             goal_s[world.calls["log_row"][can_wait]] = np.inf
-        return Log(world, goal_s, other.weights)
+        return PreparedLog(world, goal_s, other.weights)

@@ -11,7 +11,7 @@ from ersim.errors import CancelledError, InputError
 from ersim.model.city import City, Unit
 from ersim.solvers.allocation.costs import Cost
 from ersim.solvers.allocation.cover import BUSY_SHARES, CoverHeuristic
-from ersim.solvers.allocation.logs import Log, Sampler
+from ersim.solvers.allocation.logs import LogSampler, PreparedLog
 from ersim.solvers.allocation.roster import Placement, Roster
 from ersim.solvers.allocation.search import (
     PlacementEvaluator,
@@ -71,7 +71,7 @@ class SampleAverageSearch:
 
     def __init__(
         self,
-        sampler: Sampler,
+        sampler: LogSampler,
         roster: Roster,
         cost: Cost,
         sampling: Sampling,
@@ -95,7 +95,7 @@ class SampleAverageSearch:
         )
         self.cover = CoverHeuristic(roster, cost, logs[1])
 
-    def test_log(self) -> Log:
+    def test_log(self) -> PreparedLog:
         """Return a generated log that neither the searches nor the choice has seen."""
         assert self.sampling.test_weeks
         return self._sampler.log(_TEST_STREAM, self.sampling.test_weeks)
@@ -160,7 +160,7 @@ class SampleAverageSearch:
         self._monitor.report("Placing the units", sample, len(self.training), incumbent)
 
 
-def _filled_in(sampling: Sampling, sampler: Sampler, training_calls: int) -> Sampling:
+def _filled_in(sampling: Sampling, sampler: LogSampler, training_calls: int) -> Sampling:
     train_weeks = sampling.train_weeks or sampler.weeks_for(training_calls)
     usual = sampler.weeks_for(_CHECKS_TO_TRAINING * training_calls)
     validation_weeks, test_weeks = sampling.validation_weeks or usual, sampling.test_weeks or usual

@@ -16,7 +16,7 @@ from ersim.engine.scoring import RewardWeights
 from ersim.errors import CancelledError
 from ersim.solvers.allocation.costs import CostTable, total_cost
 from ersim.solvers.allocation.cover import CoverHeuristic
-from ersim.solvers.allocation.logs import Log
+from ersim.solvers.allocation.logs import PreparedLog
 from ersim.solvers.allocation.roster import Placement, Roster
 
 # Of two placements that cost the same, the quicker wins: by far less than one call's penalty.
@@ -32,7 +32,7 @@ _MOVES_TRIED = 64
 
 
 class SimulationJob(NamedTuple):
-    """One placement to simulate on the first `calls` of one log. See `Log.runs` for `losing`."""
+    """One placement to simulate on the first `calls` of a log. When `losing`, no need waits."""
 
     log: int
     placement: Placement
@@ -46,7 +46,7 @@ class PlacementSimulator:
 
     roster: Roster
     table: CostTable
-    logs: tuple[Log, ...]
+    logs: tuple[PreparedLog, ...]
 
     def score(self, job: SimulationJob) -> float:
         """Return the mean cost a call of one job."""

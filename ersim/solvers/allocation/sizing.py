@@ -5,7 +5,7 @@ from itertools import islice
 
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
-from ersim.solvers.allocation.logs import Log
+from ersim.solvers.allocation.logs import PreparedLog
 from ersim.solvers.allocation.roster import MOST_UNITS, Placement, Roster
 from ersim.solvers.allocation.sample_average import SampleAverageSearch
 from ersim.solvers.allocation.search import swap_search
@@ -93,7 +93,9 @@ class FleetSizeSearch:
         self.late_shares[len(placement)] = float(late.mean())
 
 
-def floor_late_share(log: Log, roster: Roster, placement: Placement, first_row: int = 0) -> float:
+def floor_late_share(
+    log: PreparedLog, roster: Roster, placement: Placement, first_row: int = 0
+) -> float:
     """Return the share late from `first_row` on, with a unit always free in every station."""
     runs = log.runs(roster, placement, len(log))
     return float(log.at_the_floor(roster, runs)["late"][first_row:].mean())

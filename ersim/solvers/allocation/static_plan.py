@@ -12,7 +12,7 @@ from ersim.model.clock import DAY_S, WEEK_S
 from ersim.model.edits import Edit
 from ersim.prepare.world import DEFAULT_SEED, Prepared
 from ersim.solvers.allocation.costs import LATE, Cost
-from ersim.solvers.allocation.logs import MOST_USUAL_WEEKS, Sampler
+from ersim.solvers.allocation.logs import MOST_USUAL_WEEKS, LogSampler
 from ersim.solvers.allocation.roster import roster_of
 from ersim.solvers.allocation.sample_average import USUAL_SAMPLES, SampleAverageSearch, Sampling
 
@@ -49,7 +49,7 @@ def static_plan(
         return []
     with ExitStack() as stack:
         search = SampleAverageSearch(
-            Sampler(prepared, calls, seed, monitor, urgent_only=urgent_only),
+            LogSampler(prepared, calls, seed, monitor, urgent_only=urgent_only),
             roster,
             cost,
             Sampling(USUAL_SAMPLES),

@@ -86,10 +86,12 @@ class _CoverSearch:
             useful = _undominated(hard)
             program = _cover_program(hard[:, useful])
             program.require(np.arange(program.size), at_most=count)
-            answer = program.solve(time_limit_s=limits.left_s, monitor=limits.monitor, gap_share=1)
-            if not answer.found:
-                return None, answer.status == "infeasible"
-            sites = filled_up(useful[answer.values > 0], count, reach.shape[1])
+            solution = program.solve(
+                time_limit_s=limits.left_s, monitor=limits.monitor, gap_share=1
+            )
+            if not solution.found:
+                return None, solution.status == "infeasible"
+            sites = filled_up(useful[solution.values > 0], count, reach.shape[1])
         return None, False
 
     def _note_missed(self, reach: Bools, sites: Ints) -> None:

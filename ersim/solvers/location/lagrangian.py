@@ -194,11 +194,11 @@ def _solve_exactly(losses: Losses, limits: SearchLimits) -> tuple[Ints | None, f
     # The solver's tolerances are absolute, so the weights are brought to a usual size.
     scale = 1e6 / max(float(losses.unserved.sum()), np.finfo(float).eps)
     constant = losses.settled + add_places(program, opened, losses, scale)
-    answer = program.solve(time_limit_s=limits.left_s, monitor=limits.monitor)
-    chosen = np.flatnonzero(answer.values[opened]) if answer.found else None
-    if answer.status == "optimal":
+    solution = program.solve(time_limit_s=limits.left_s, monitor=limits.monitor)
+    chosen = np.flatnonzero(solution.values[opened]) if solution.found else None
+    if solution.status == "optimal":
         return chosen, np.inf
-    return chosen, constant + answer.bound / scale if answer.status == "stopped" else -np.inf
+    return chosen, constant + solution.bound / scale if solution.status == "stopped" else -np.inf
 
 
 def _add_rings(program: Program, opened: Ints, losses: Losses, scale: float) -> float:

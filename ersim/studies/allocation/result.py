@@ -343,7 +343,8 @@ class Allocation(Record):
                 "current": each.current,
                 "allocated": each.optimized,
                 "change": each.optimized - each.current,
-                "label": f"{each.current} to {each.optimized}" * (each.current != each.optimized),
+                "label": each.name
+                + f": {each.current} to {each.optimized}" * (each.current != each.optimized),
             }
             for each in self.stations
         ]

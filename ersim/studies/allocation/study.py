@@ -23,7 +23,7 @@ from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.fleet import build_fleet, spells_off_s
 from ersim.prepare.world import Prepared, prepare
 from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
-from ersim.solvers.allocation.logs import Sampler, log_of
+from ersim.solvers.allocation.logs import LogSampler, log_of
 from ersim.solvers.allocation.roster import (
     Placement,
     Roster,
@@ -95,7 +95,7 @@ def _allocate(
         raise InputError(f"No unit has the vehicle '{roster.vehicle}'. Say how many to allocate.")
     roster.check_room(size)
     split, unmet_rules = HoldoutSplit(calls), rules_to_change(current, roster, size)
-    sampler = Sampler(current, split.earlier, context.seed, context.monitor)
+    sampler = LogSampler(current, split.earlier, context.seed, context.monitor)
     search = SampleAverageSearch(
         sampler, roster, cost, options.sampling, executor=context.executor, monitor=timed
     )
@@ -213,7 +213,7 @@ def _fleet_curve(
 
 
 def _notes(
-    sampler: Sampler, roster: Roster, size: int, *, stopped: bool, bounded: bool
+    sampler: LogSampler, roster: Roster, size: int, *, stopped: bool, bounded: bool
 ) -> Iterator[str]:
     if stopped:
         yield "The work was stopped early. This is the best that it had found."

@@ -13,7 +13,7 @@ from ersim.model.base import Record
 from ersim.policies.move_up.policy import TrainingData
 from ersim.policies.move_up.runner import MoveUpRun
 from ersim.prepare.world import Prepared
-from ersim.solvers.allocation.logs import Log
+from ersim.solvers.allocation.logs import PreparedLog
 from ersim.solvers.allocation.roster import roster_of
 from ersim.studies.move_up.crews import CrewCost, crew_cost
 
@@ -88,7 +88,7 @@ class StaticBaseline:
 def floor_outcomes(static: Outcomes, vehicle: str) -> Records:
     """Return each call's outcome if a unit with the vehicle were always free at every station."""
     prepared = static.prepared
-    log = Log(prepared.world, prepared.goal_s, prepared.weights)
+    log = PreparedLog(prepared.world, prepared.goal_s, prepared.weights)
     return log.at_the_floor(roster_of(prepared, vehicle), static.runs)
 
 

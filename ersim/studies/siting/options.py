@@ -85,13 +85,21 @@ class SitingOptions(ProposingOptions):
             label="Staff them by moving units",
         ),
     ] = False
-    free_all: Annotated[bool, Option("Every station may move.", label="Existing ones")] = False
+    free_all: Annotated[
+        bool,
+        Option(
+            "Every station may move.",
+            label="Existing ones",
+            choices={False: "Stay, unless listed", True: "All may move"},
+        ),
+    ] = False
     free: Annotated[
         tuple[Name, ...],
         Option(
             "A station that may move.",
             "STATION",
             label="May move",
+            unset="None",
             names="station",
             # The window's field gives None while every station stays.
             applies=lambda values: values["free_all"] is False,
@@ -115,6 +123,8 @@ class SitingOptions(ProposingOptions):
             "sites generated along the streets.",
             "FILE",
             given_as=Path,
+            label="Candidate sites",
+            unset="Generated",
         ),
     ] = ()
     busy_share: Annotated[

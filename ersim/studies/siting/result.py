@@ -53,6 +53,10 @@ _OPTIONS = "options"
 _COMPARED = (FIRST_MEAN, LATE_SHARE, DECIDING_MEASURE)
 _SITES_LISTED = 4
 _GAINS_PRINTED = 5
+_GAIN_TITLES = {
+    "p-median": "Mean drive that one more station would save",
+    "p-center": "Longest drive that one more station would save",
+}
 # A mean has tenths of a second, since options differ by little.
 _OBJECTIVES: dict[LocationModel, Column] = {
     "p-median": Column("Mean drive", written_as("{:.1f} s", "s"), key="mean_drive_s"),
@@ -125,7 +129,7 @@ class CandidateGains:
         sites = [self.sites[at] for at in order]
         columns = {"site": [site.name for site in sites], column.key: self.gain[order]}
         return Layer(
-            f"One more station: {column.label.lower()}",
+            _GAIN_TITLES.get(self.model, "Calls that one more station would reach"),
             gpd.GeoDataFrame(columns, geometry=_points(sites), crs=self.crs),
             {column.key: column.format.unit},
             shade_by=column.key,

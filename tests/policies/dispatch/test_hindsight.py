@@ -15,7 +15,7 @@ from ersim.policies.dispatch.runner import run_policy
 from ersim.policies.history import History
 from ersim.policies.random_numbers import new_stream
 from ersim.prepare.world import prepare
-from ersim.solvers.milp import Answer, Program
+from ersim.solvers.milp import Program, ProgramSolution
 from ersim.studies.dispatch.options import DispatchOptions
 from tests.cities import MONDAY_S, make_city
 from tests.policies.dispatch.deciding import assert_blind_to_the_future, west_then_farther_west
@@ -130,7 +130,7 @@ def test_at_the_time_limit_the_nearest_unit_goes_and_it_is_counted(solver):
 
 
 def test_when_the_solver_fails_the_nearest_unit_goes_and_it_is_counted(monkeypatch):
-    failed = Answer("failed", np.inf, -np.inf, np.empty(0))
+    failed = ProgramSolution("failed", np.inf, -np.inf, np.empty(0))
     monkeypatch.setattr(Program, "solve", lambda *_, **__: failed)
     decided = decide(west_then_farther_west(), solver="milp")
     assert (decided.time_outs, decided.solver_failures) == (0, 6)
