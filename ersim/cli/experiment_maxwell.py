@@ -25,12 +25,16 @@ def maxwell(
     from ersim.cluster.executors import executor_for
     from ersim.evaluation.tables import CLOCK_NOTE
     from ersim.project.opening import open_project
-    from ersim.reproductions.maxwell.experiment import maxwell_study, study_notes, study_table
+    from ersim.reproductions.maxwell.experiment import (
+        maxwell_experiments,
+        result_notes,
+        result_table,
+    )
 
     opened = open_project(project)
     start = opened.choose(scenario)
     with watching() as monitor, executor_for(workers, cluster) as executor:
-        found = maxwell_study(
+        found = maxwell_experiments(
             opened.city,
             start,
             vehicle=vehicle,
@@ -43,6 +47,6 @@ def maxwell(
     if as_json:
         print_json({"scenario": start.name, "seed": seed, **found.model_dump(mode="json")})
     else:
-        print_tables(study_table(found))
-        print("", *study_notes(found), CLOCK_NOTE, sep="\n")
+        print_tables(result_table(found))
+        print("", *result_notes(found), CLOCK_NOTE, sep="\n")
     warn(["The studies were stopped early."] if monitor.cancelled else [])

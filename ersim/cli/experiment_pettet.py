@@ -39,7 +39,7 @@ def pettet(
     from ersim.policies.move_up.hierarchical.method import errors_table, search_note
     from ersim.policies.move_up.hierarchical.options import HierarchicalOptions
     from ersim.project.opening import open_project
-    from ersim.reproductions.pettet.experiment import findings_table, pettet_experiments
+    from ersim.reproductions.pettet import pettet_experiments, testbed_table
 
     given = {"regions": regions, "samples": samples, "iterations": iterations}
     options = HierarchicalOptions.read(
@@ -62,6 +62,6 @@ def pettet(
     generated = "The spikes' calls and the failures" if project else "Its calls"
     print(f"{city.name}. {generated} are generated, and the city is not the paper's.")
     print(search_note(options))
-    tables = [findings_table(testbed, failures) for testbed in found.testbeds]
+    tables = [testbed_table(testbed, failures) for testbed in found.testbeds]
     print_tables(*tables, errors_table(found.hierarchy))
     print(f"\n{CLOCK_NOTE}")

@@ -18,9 +18,8 @@ from ersim.evaluation.measures import MEASURES, Measure, Summary
 from ersim.evaluation.outcomes import run
 from ersim.model.base import Record
 from ersim.model.clock import HOUR_S
-from ersim.policies.move_up.baselines.coverage import counted_calls
-from ersim.policies.move_up.greedy.policy import METHOD, Greedy, GreedyOptions, greedy_for
-from ersim.policies.move_up.policy import TrainingData
+from ersim.policies.move_up.greedy import METHOD, Greedy, GreedyOptions, greedy_policy
+from ersim.policies.move_up.policy import TrainingData, counted_calls
 from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import LATE
@@ -51,7 +50,7 @@ class IntervalSweep(Record):
 
 
 def sweep_intervals(
-    brief: TrainingData,
+    training_data: TrainingData,
     held_out: Prepared,
     options: GreedyOptions,
     intervals_s: Sequence[float] = INTERVALS_S,
@@ -61,13 +60,13 @@ def sweep_intervals(
 ) -> IntervalSweep:
     """`held_out` is the brief's plan on later calls. A cancel gives the intervals that finished."""
     monitor, intervals_s = monitor or Monitor(), sorted(set(intervals_s))
-    METHOD.check(brief, options)
+    METHOD.check(training_data, options)
     monitor.step(_STAGE, 0, len(intervals_s))
-    rows = np.flatnonzero(counted_calls(brief, held_out))
+    rows = np.flatnonzero(counted_calls(held_out, urgent_only=training_data.urgent_only))
     static, bootstrap = run(held_out).calls, bootstrap_for(held_out.city, held_out.seed)
     baseline, static_costs = Baseline(static, bootstrap, rows), options.cost.of_calls(static)[rows]
     hours = max(np.diff(held_out.city.calls.covered_s).sum() / HOUR_S, 1)
-    work = partial(_run, held_out, greedy_for(brief, options), monitor.silent())
+    work = partial(_run, held_out, greedy_policy(training_data, options), monitor.silent())
     found: dict[float, IntervalResult] = {}
     for interval_s, (calls, moves) in as_finished(work, intervals_s, executor, monitor):
         compared, costs = baseline.compare(calls), options.cost.of_calls(calls)[rows]

@@ -21,15 +21,15 @@ from ersim.engine.units import move_up
 from ersim.evaluation.measures import LATE_SHARE, MEASURES
 from ersim.evaluation.outcomes import run
 from ersim.model.scenario import TODAY
-from ersim.policies.move_up.adp import METHOD, AdpOptions, outlook, outlook_run
-from ersim.policies.move_up.adp.iteration import improved
-from ersim.policies.move_up.adp.learning import untrained
-from ersim.policies.move_up.adp.trainee import Ground
+from ersim.policies.move_up.adp import METHOD, AdpOptions, value_function
+from ersim.policies.move_up.adp.method import load_variant
+from ersim.policies.move_up.adp.training import PolicyEvaluator
 from ersim.policies.move_up.policy import ON_CLEARING
 from ersim.policies.move_up.runner import MoveUpDispatcher, run_policy
 from ersim.policies.sample_state import add_future, rewind, sample_state
 from ersim.prepare.cache import Cache
 from ersim.project.opening import open_project
+from ersim.reproductions.maxwell.policy import policy_iteration_step
 from ersim.studies.move_up.base_scenario import prepare_base_scenario
 from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.static_baseline import StaticBaseline
@@ -51,30 +51,40 @@ def edmonton():
     return given.best_static(None, Monitor())
 
 
-def trained(brief, **values):
+def trained(training_data, **values):
     options = AdpOptions(**values)
-    return METHOD.build(brief, options, METHOD.learn(brief, options, None, Monitor()))
+    return METHOD.build(
+        training_data, options, METHOD.learn(training_data, options, None, Monitor())
+    )
 
 
 def speed(plan):
     """An iteration at the paper's size, 30 runs of two weeks with 340 zones, on two threads."""
-    brief = plan.training
-    logs = [brief.history.sampled(14, stream=(OWN_LOGS, number)) for number in range(30)]
+    training_data = plan.training
+    logs = [training_data.history.sampled(14, stream=(OWN_LOGS, number)) for number in range(30)]
     policies = {}
     with thread_pool(2) as threads:
-        ground = Ground(brief, threads, Monitor())
+        evaluator = PolicyEvaluator(training_data, threads, Monitor())
         for samples in (10, 25):
             options = AdpOptions(variant="policy-iteration", kappa=0.1, samples=samples)
-            policy = improved(untrained(brief, options, Monitor()), logs[:2], ground)
+            policy = policy_iteration_step(
+                load_variant(options).untrained(training_data, options, Monitor()),
+                logs[:2],
+                evaluator,
+            )
             wall_s, cpu_s = time.perf_counter(), time.process_time()
-            policies[f"{samples} micro-simulations"] = improved(policy, logs, ground)
+            policies[f"{samples} micro-simulations"] = policy_iteration_step(
+                policy, logs, evaluator
+            )
             wall_s, cpu_s = time.perf_counter() - wall_s, time.process_time() - cpu_s
             print(f"Iteration, {samples} micro-simulations: {wall_s:.1f} s ({cpu_s:.1f} s of CPU)")
     for moves in (0, 6):
         options = AdpOptions(extra_moves=moves)
-        policies[f"routes, {moves} extra moves"] = untrained(brief, options, Monitor())
+        policies[f"routes, {moves} extra moves"] = load_variant(options).untrained(
+            training_data, options, Monitor()
+        )
     for name, policy in policies.items():
-        decision_ms = 1000 * run_policy(logs[0], policy, brief.movable).decision_s[1:]
+        decision_ms = 1000 * run_policy(logs[0], policy, training_data.movable).decision_s[1:]
         print(
             f"Decision, {name}: median {np.median(decision_ms):.3f} ms, "
             f"mean {decision_ms.mean():.3f}"
@@ -82,16 +92,19 @@ def speed(plan):
 
 
 def targets(plan):
-    brief = plan.training
-    logs = {"sampled": brief.history.sampled(600, stream=(OWN_LOGS,)), "held out": plan.later}
+    training_data = plan.training
+    logs = {
+        "sampled": training_data.history.sampled(600, stream=(OWN_LOGS,)),
+        "held out": plan.later,
+    }
     for moves in (0, 1, 6):
         cpu_s = time.process_time()
-        policy = trained(brief, extra_moves=moves)
+        policy = trained(training_data, extra_moves=moves)
         print(f"Up to {moves} extra moves, trained in {time.process_time() - cpu_s:.0f} s of CPU")
         for name, log in logs.items():
             static = run(log)
-            baseline = StaticBaseline(static, brief)
-            found = baseline.figures(run_policy(log, policy, brief.movable))
+            baseline = StaticBaseline(static, training_data)
+            found = baseline.figures(run_policy(log, policy, training_data.movable))
             gap, crews = found.gap_closed_share, found.crews
             print(
                 f"  {len(baseline.rows):,} {name}: "
@@ -111,50 +124,52 @@ def headroom(plan, decisions=200):
     Each is followed by the policy through the next 14 calls of many futures. The saving on the
     futures that chose the post is too hopeful; that on fresh ones is what such a search would get.
     """
-    brief, history = plan.training, plan.training.history
-    policy, log = trained(brief), history.sampled(decisions / 3, stream=(OWN_LOGS,))
-    # An imagined run has no record of the stages of its calls, so it foresees no clearing.
+    training_data, history = plan.training, plan.training.history
+    policy, log = trained(training_data), history.sampled(decisions / 3, stream=(OWN_LOGS,))
+    # A rollout has no record of the stages of its calls, so it foresees no clearing.
     blind = replace(
         policy, weights=np.where(np.array(policy.names) == "clearing", -99, policy.weights)
     )
-    planner, follower = policy.planner(log), blind.planner(log)
+    context, follower = policy.context(log), blind.context(log)
     rollout, futures = history.rollout(log, most_calls=14), history.futures()
 
-    def missed(moment, posts, draws):
-        imagined = moment.current._replace(
+    def missed(point, posts, draws):
+        sampled = point.current._replace(
             world=rollout.world, state=rollout.state, runs=rollout.runs
         )
         calls = np.zeros(len(posts))
         for draw in draws:
-            sample_state(moment.current, rollout, draw)
+            sample_state(point.current, rollout, draw)
             add_future(rollout, futures, np.inf, 14)
             for place, post in enumerate(posts):
                 rewind(rollout)
-                move_up(rollout.world, rollout.state, moment.unit, int(post))
-                calls[place] += outlook_run.play(follower, imagined, rollout.via_s)
+                move_up(rollout.world, rollout.state, point.unit, int(post))
+                calls[place] += value_function.simulate_log(follower, sampled, rollout.via_s)
         return calls / len(draws)
 
-    dispatcher, savings, seen = MoveUpDispatcher(log, brief.movable, None), [], 0
-    parts = (planner.reach, planner.routes, planner.weights, planner.outlook)
+    dispatcher, savings, seen = MoveUpDispatcher(log, training_data.movable, None), [], 0
+    parts = (context.reach, context.routes, context.weights, context.forecast)
     while len(savings) < decisions and dispatcher.simulation.advance(stop_at=[Stop.AT_CLEARING]):
-        moment, seen = dispatcher.decision_point(ON_CLEARING), seen + 1
-        planner.outlook.settled[:] = ~moment.may_move
-        outlook_run.decide(planner, moment.current, moment.unit)
-        chosen = int(planner.outlook.posts[moment.unit])
+        point, seen = dispatcher.decision_point(ON_CLEARING), seen + 1
+        context.forecast.fixed[:] = ~point.may_move
+        value_function.decide_moves(context, point.current, point.unit)
+        chosen = int(context.forecast.posts[point.unit])
         if seen % 25 == 0:
-            outlook.lift(planner.reach, planner.routes, planner.outlook, moment.unit)
+            value_function.remove_unit(context.reach, context.routes, context.forecast, point.unit)
             rate, others = (
                 policy.reach.citywide.mean(),
                 np.delete(range(policy.reach.nowhere), chosen),
             )
-            worths = np.array([outlook.worth(*parts, rate, moment.unit, post) for post in others])
-            others = others[np.argsort(-worths)[:7]]
-            posts = [chosen, *others[np.argsort(missed(moment, others, range(60)))[:3]]]
-            calls = missed(moment, posts, range(60, 180))
+            values = np.array(
+                [value_function.marginal_value(*parts, rate, point.unit, post) for post in others]
+            )
+            others = others[np.argsort(-values)[:7]]
+            posts = [chosen, *others[np.argsort(missed(point, others, range(60)))[:3]]]
+            calls = missed(point, posts, range(60, 180))
             best = posts[calls.argmin()]
-            fresh = missed(moment, [chosen, best], range(180, 330)) if best != chosen else (0, 0)
+            fresh = missed(point, [chosen, best], range(180, 330)) if best != chosen else (0, 0)
             savings.append((calls[0] - calls.min(), fresh[0] - fresh[1]))
-        dispatcher.apply([(moment.unit, chosen)], moment)
+        dispatcher.apply([(point.unit, chosen)], point)
     for name, saved in zip(("hopeful", "fresh"), 100 * np.array(savings).T, strict=True):
         error = 1.96 * saved.std() / len(saved) ** 0.5
         print(

@@ -17,41 +17,46 @@ from ersim.policies.move_up.policy import ON_REQUEST, TrainingData
 from ersim.policies.move_up.runner import MoveUpDispatcher, run_policy
 from ersim.prepare.world import prepare
 
-MOMENTS, DAYS = 12, 3
+DECISIONS, DAYS = 12, 3
 
 
-def whole_decisions(brief, learnt, log, options):
-    planner = METHOD.build(brief, options, learnt).start(log)
-    dispatcher, times_s = MoveUpDispatcher(log, brief.movable, None), []
-    for sent_s in log.world.calls["choose_s"][:: len(log.world.calls) // MOMENTS][:MOMENTS]:
+def whole_decisions(training_data, learnt, log, options):
+    planner = METHOD.build(training_data, options, learnt).start(log)
+    dispatcher, times_s = MoveUpDispatcher(log, training_data.movable, None), []
+    for sent_s in log.world.calls["choose_s"][:: len(log.world.calls) // DECISIONS][:DECISIONS]:
         dispatcher.simulation.advance(until_s=sent_s)
-        moment, start_s = dispatcher.decision_point(ON_REQUEST), time.process_time()
-        planner(moment)
+        point, start_s = dispatcher.decision_point(ON_REQUEST), time.process_time()
+        planner(point)
         times_s.append(time.process_time() - start_s)
     print(
         f"Whole decision, {len(learnt.centres)} regions, {options.borders} borders, 50 chains of "
         f"{options.horizon_s / 60:g} minutes, 1,000 iterations: {np.mean(times_s):.2f} s, at worst "
         f"{max(times_s):.2f} s (target 2 s; paper 180 s); "
-        f"{planner.low_level.trees.rollouts[0] / MOMENTS:,.0f} rollouts"
+        f"{planner.low_level.trees.rollouts[0] / DECISIONS:,.0f} rollouts"
     )
 
 
 def main():
     earlier, _ = split_plan(prepare(generate_city("city")))
-    brief, usual = TrainingData(History(earlier), "ambulance"), HierarchicalOptions()
-    log, start_s = brief.history.sampled(DAYS, stream=(0,)), time.process_time()
-    learnt = METHOD.learn(brief, usual, None, Monitor())
-    train_s, policy = time.process_time() - start_s, METHOD.build(brief, usual, learnt)
-    run_policy(brief.history.sampled(0.2, stream=(1,)), policy, brief.movable)  # compiles
+    training_data, usual = TrainingData(History(earlier), "ambulance"), HierarchicalOptions()
+    log, start_s = training_data.history.sampled(DAYS, stream=(0,)), time.process_time()
+    learnt = METHOD.learn(training_data, usual, None, Monitor())
+    train_s, policy = time.process_time() - start_s, METHOD.build(training_data, usual, learnt)
+    run_policy(
+        training_data.history.sampled(0.2, stream=(1,)), policy, training_data.movable
+    )  # compiles
 
     for borders in ("closed", "open"):
         for horizon_s in (usual.horizon_s, 2 * 3600):
             paper = usual.replace(samples=50, iterations=1000, borders=borders, horizon_s=horizon_s)
-            whole_decisions(brief, learnt, log, paper)
+            whole_decisions(training_data, learnt, log, paper)
 
     start_s = time.process_time()
-    decision_s = run_policy(log, policy, brief.movable).decision_s
-    run_s, estimated_s = time.process_time() - start_s, METHOD.estimate_s(brief, usual, DAYS)
+    decision_s = run_policy(log, policy, training_data.movable).decision_s
+    run_s, estimated_s = (
+        time.process_time() - start_s,
+        METHOD.estimate_s(training_data, usual, DAYS),
+    )
     print(
         f"Defaults: {1000 * decision_s.mean():.1f} ms a decision; training {train_s:.1f} s "
         f"(estimated {estimated_s[0]:.1f}); {DAYS} days {run_s:.1f} s "

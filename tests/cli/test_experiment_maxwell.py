@@ -6,7 +6,7 @@ from ersim.cli.experiment_maxwell import maxwell
 from ersim.errors import InputError
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
-from ersim.reproductions.maxwell.experiment import MaxwellStudy, study_notes, study_table
+from ersim.reproductions.maxwell.experiment import MaxwellResult, result_notes, result_table
 from tests.policies.move_up.scripted import busy_town
 
 
@@ -19,15 +19,15 @@ def project(tmp_path):
 def test_it_reruns_each_study_on_the_held_out_calls(project, capsys):
     maxwell(project, effort=0.1, calls=200, as_json=True)
     printed = json.loads(capsys.readouterr().out)
-    study = MaxwellStudy(**{key: printed[key] for key in MaxwellStudy.model_fields})
+    study = MaxwellResult(**{key: printed[key] for key in MaxwellResult.model_fields})
     rows = {(row.study, row.policy): row for row in study.rows}
     myopic, control = rows["Moves on clearing", "Myopic"], rows["No turnout time", "Routes"]
     assert (study.calls, len(rows)) == (200, 18)
     assert myopic.late_share == myopic.static_late_share
     assert control.static_late_share < myopic.static_late_share
     assert 0 < rows["Extra moves", "Routes, 3 by threshold"].extra_moves_per_unit_day <= 3
-    assert len(study_table(study).rows) == 18
-    assert study_notes(study)[-1].startswith("Of 20 random weights")
+    assert len(result_table(study).rows) == 18
+    assert result_notes(study)[-1].startswith("Of 20 random weights")
 
 
 def test_an_effort_of_nothing_is_refused(project):

@@ -5,7 +5,7 @@ from ersim.errors import OutputError
 from ersim.policies.move_up.compliance import ComplianceTable
 from ersim.reports.compliance import write_compliance_table
 from tests.cities import three_in_a_row
-from tests.policies.move_up.asking import brief_on
+from tests.policies.move_up.asking import training_data_on
 from tests.reports.towns import csv_rows, pages
 
 NAMES = ("=SUM(A1)", "<b>x", "03")
@@ -14,7 +14,7 @@ NAMES = ("=SUM(A1)", "<b>x", "03")
 def write(path, posts=(NAMES[1], NAMES[0], NAMES[1])):
     city = three_in_a_row(NAMES)
     table = ComplianceTable(busy_share=0.3, posts=posts, idle_shares=(0.0,) * len(posts))
-    write_compliance_table(table, path, training=brief_on(city), city=city)
+    write_compliance_table(table, path, training=training_data_on(city), city=city)
     return path
 
 

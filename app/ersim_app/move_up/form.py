@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QWidget
 from ersim._support.formatting import count
 from ersim.errors import InputError
 from ersim.model.city import City, Note, Station
-from ersim.policies.move_up.adp.paper import NAMES
+from ersim.policies.move_up.adp.options import BASIS_FUNCTIONS
 from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
 from ersim.solvers.allocation.roster import needed_vehicles
 from ersim.studies.move_up.options import MoveUpQuestion
@@ -105,7 +105,7 @@ class MoveUpForm(QWidget):
         self.variant.setToolTip("How approximate dynamic programming values a position.")
         self.basis = [
             tick(name, "A basis function of the paper's value function.", ticked=True)
-            for name in NAMES
+            for name in BASIS_FUNCTIONS
         ]
         self.high_level = Choice("Between regions", _HIGH_LEVELS)
         self.high_level.setToolTip("What decides how many units each region has.")

@@ -1,1 +1,1 @@
-"""Repositioning idle units: one file or folder a policy, and the study that compares them."""
+"""Move-up policies, which reposition idle units. `registry` lists them, and `runner` runs one."""

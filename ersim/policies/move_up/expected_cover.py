@@ -14,21 +14,16 @@ from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.progress import Monitor
 from ersim.demand import Spike
 from ersim.model.base import Share
-from ersim.policies.move_up.baselines.coverage import Coverage, coverage_of, unmoved_run
-from ersim.policies.move_up.baselines.posting import (
-    check_movable,
-    drives_from,
-    idle_units,
-    posts_of,
-    room_left,
-)
-from ersim.policies.move_up.baselines.tuning import (
-    Tuned,
-    Tuning,
+from ersim.policies.move_up.coverage import (
+    Coverage,
+    TunedBusyShare,
+    TuningOptions,
+    coverage_of,
     tune,
     tuning_chart,
     tuning_note,
     tuning_tables,
+    unmoved_run,
 )
 from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import (
@@ -39,6 +34,13 @@ from ersim.policies.move_up.policy import (
     TrainingData,
     Triggers,
 )
+from ersim.policies.move_up.posts import (
+    check_movable,
+    drives_from,
+    idle_units,
+    posts_of,
+    room_left,
+)
 from ersim.prepare.world import Prepared
 
 _MOST_MOVES_ASKED = 3
@@ -46,13 +48,17 @@ _SAME_GAIN = 1e-12
 _S_A_CALL = 1.5e-4
 
 
-class ExpectedCoverOptions(Tuning):
+class ExpectedCoverOptions(TuningOptions):
+    """The options of expected-cover move-up."""
+
     least_gain: Share = 0.005
     """When asked what should move now: the share of calls that a move must add to the cover."""
 
 
 @dataclass(frozen=True, eq=False)
 class ExpectedCover:
+    """The policy that sends a unit which clears to where it adds most expected cover."""
+
     coverage: Coverage
     movable: Bools
     busy_share: float
@@ -65,14 +71,14 @@ class ExpectedCover:
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
         return self._decide
 
-    def _decide(self, moment: DecisionPoint) -> list[Move]:
-        present, asked = moment.current, moment.trigger == ON_REQUEST
-        posts, covering = posts_of(present), self.movable & idle_units(present)
-        units = np.flatnonzero(moment.may_move) if asked else np.array([moment.unit])
-        drives_s, moves = drives_from(present, units), []
+    def _decide(self, point: DecisionPoint) -> list[Move]:
+        current, asked = point.current, point.trigger == ON_REQUEST
+        posts, covering = posts_of(current), self.movable & idle_units(current)
+        units = np.flatnonzero(point.may_move) if asked else np.array([point.unit])
+        drives_s, moves = drives_from(current, units), []
         for _ in range(_MOST_MOVES_ASKED if asked else 1):
             gains = np.array([self._gains(unit, posts, covering) for unit in units.tolist()])
-            has_room = room_left(present.world.fleet.room, posts) > 0
+            has_room = room_left(current.world.fleet.room, posts) > 0
             gains = np.where(has_room & np.isfinite(drives_s), gains, 0.0)
             if gains.max(initial=0.0) <= max(self.least_gain * asked, _SAME_GAIN):
                 break
@@ -90,30 +96,35 @@ class ExpectedCover:
 
 
 def _estimate_s(
-    brief: TrainingData, options: ExpectedCoverOptions, days: float
+    training_data: TrainingData, options: ExpectedCoverOptions, days: float
 ) -> tuple[float, float]:
-    calls = brief.history.demand.calls_an_hour.mean() * 24 * days
+    calls = training_data.history.demand.calls_an_hour.mean() * 24 * days
     return options.calls_to_run * _S_A_CALL, float(calls * _S_A_CALL)
 
 
 def _learn(
-    brief: TrainingData, options: ExpectedCoverOptions, executor: Executor | None, monitor: Monitor
-) -> Tuned:
-    coverage = coverage_of(brief, unmoved_run(brief))
+    training_data: TrainingData,
+    options: ExpectedCoverOptions,
+    executor: Executor | None,
+    monitor: Monitor,
+) -> TunedBusyShare:
+    coverage = coverage_of(training_data, unmoved_run(training_data))
     policies = {
-        share: ExpectedCover(coverage, brief.movable, share, options.least_gain)
+        share: ExpectedCover(coverage, training_data.movable, share, options.least_gain)
         for share in options.busy_shares
     }
-    return tune(brief, options, policies, executor, monitor)
+    return tune(training_data, options, policies, executor, monitor)
 
 
-def _build(brief: TrainingData, options: ExpectedCoverOptions, learnt: Tuned) -> ExpectedCover:
-    coverage = coverage_of(brief, unmoved_run(brief))
-    return ExpectedCover(coverage, brief.movable, learnt.busy_share, options.least_gain)
+def _build(
+    training_data: TrainingData, options: ExpectedCoverOptions, learnt: TunedBusyShare
+) -> ExpectedCover:
+    coverage = coverage_of(training_data, unmoved_run(training_data))
+    return ExpectedCover(coverage, training_data.movable, learnt.busy_share, options.least_gain)
 
 
 def _describe(
-    _brief: TrainingData, _options: ExpectedCoverOptions, learnt: Tuned
+    _training_data: TrainingData, _options: ExpectedCoverOptions, learnt: TunedBusyShare
 ) -> PolicyDescription:
     rule = "A unit that clears a call goes to the post where it adds most to the expected cover."
     return PolicyDescription(
@@ -122,5 +133,5 @@ def _describe(
 
 
 METHOD = MoveUpMethod(
-    "Expected cover", Tuned, check_movable, _estimate_s, _learn, _build, _describe
+    "Expected cover", TunedBusyShare, check_movable, _estimate_s, _learn, _build, _describe
 )

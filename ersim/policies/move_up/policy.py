@@ -9,6 +9,8 @@ import numpy as np
 
 from ersim._support.arrays import Bools
 from ersim.demand import Spike
+from ersim.errors import InputError
+from ersim.evaluation.outcomes import Outcomes
 from ersim.policies.history import History
 from ersim.policies.layout import DecisionState
 from ersim.prepare.world import Prepared
@@ -30,10 +32,26 @@ class TrainingData:
     """Count only calls of the top priority. The others still keep units busy."""
 
     @property
+    def earlier(self) -> Prepared:
+        """The plan on the earlier half of its calls."""
+        return self.history.earlier
+
+    @property
+    def vehicle_index(self) -> int:
+        """The vehicle's number in the engine's needs."""
+        return self.earlier.workload.vehicles.index(self.vehicle)
+
+    @property
     def movable(self) -> Bools:
         """Whether each unit can take out the vehicle, and so may be moved."""
-        units = self.history.earlier.city.units
-        return np.array([self.vehicle in unit.vehicles for unit in units], bool)
+        return np.array([self.vehicle in unit.vehicles for unit in self.earlier.city.units], bool)
+
+    def no_calls_error(self) -> InputError:
+        """Return the error to raise if no call that counts needs the vehicle."""
+        return InputError(
+            f"No {'urgent ' * self.urgent_only}call in the earlier half of the log needs "
+            f"'{self.vehicle}'. Choose another vehicle."
+        )
 
 
 class Triggers(NamedTuple):
@@ -79,3 +97,17 @@ class MoveUpPolicy(Protocol):
         It may read the fleet and the travel tables of `run`, but never its calls. `spikes` are
         those in the run's calls, for a policy whose forecast includes them.
         """
+
+
+def counted_calls(prepared: Prepared, *, urgent_only: bool) -> Bools:
+    """Return whether each call counts, in the log's order: all, or those of the top priority."""
+    calls, counted = prepared.world.calls, np.ones(len(prepared.world.calls), bool)
+    if urgent_only:
+        counted[calls["log_row"]] = prepared.world.needs["priority"][calls["first_need"]] == 0
+    return counted
+
+
+def late_share(outcomes: Outcomes, *, urgent_only: bool) -> float:
+    """Return the share of the calls that count which were reached late."""
+    late = outcomes.calls["late"][counted_calls(outcomes.prepared, urgent_only=urgent_only)]
+    return float(late.sum() / max(len(late), 1))

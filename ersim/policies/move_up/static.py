@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import Table
 from ersim.demand import Spike
 from ersim.model.base import Name, Record
 from ersim.model.edits import Edit
@@ -23,40 +23,49 @@ class StaticOptions(Record):
 
 
 class StaticPlan(Record):
+    """The best static plan that the search found."""
+
     edits: tuple[Edit, ...]
     """What turns the scenario into the plan."""
     stations_before: dict[Name, Name]
-    """By unit."""
+    """Each unit's station in the scenario, by the unit's name."""
 
 
 @dataclass(frozen=True)
 class Static:
-    """It moves a unit only when asked, and then to its own station."""
+    """The policy that moves a unit only on request, and then to its own station."""
 
     triggers = Triggers()
 
     def start(self, run: Prepared, spikes: Sequence[Spike] = ()) -> Decide:
-        def go_home(_moment: DecisionPoint) -> list[Move]:
+        def go_home(_point: DecisionPoint) -> list[Move]:
             return list(enumerate(run.world.fleet.home.tolist()))
 
         return go_home
 
 
-def _estimate_s(brief: TrainingData, _options: StaticOptions, _days: float) -> tuple[float, float]:
-    city = brief.history.earlier.city
-    return _SEARCH_S * brief.movable.sum() * len(city.stations) * training_share(city.calls), 0.0
+def _estimate_s(
+    training_data: TrainingData, _options: StaticOptions, _days: float
+) -> tuple[float, float]:
+    city = training_data.earlier.city
+    return _SEARCH_S * training_data.movable.sum() * len(city.stations) * training_share(
+        city.calls
+    ), 0.0
 
 
 def _learn(
-    brief: TrainingData, _options: StaticOptions, executor: Executor | None, monitor: Monitor
+    training_data: TrainingData,
+    _options: StaticOptions,
+    executor: Executor | None,
+    monitor: Monitor,
 ) -> StaticPlan:
-    """Unlike the others, it is briefed on the scenario as it stands."""
-    earlier = brief.history.earlier
+    """Unlike the other methods, it is given the scenario as it stands."""
+    earlier = training_data.earlier
     edits = static_plan(
         earlier,
         earlier.city.calls,
-        vehicle=brief.vehicle,
-        urgent_only=brief.urgent_only,
+        vehicle=training_data.vehicle,
+        urgent_only=training_data.urgent_only,
         seed=earlier.seed,
         executor=executor,
         monitor=monitor,
@@ -66,10 +75,12 @@ def _learn(
     return StaticPlan(edits=tuple(edits), stations_before=before)
 
 
-def _describe(brief: TrainingData, _options: StaticOptions, plan: StaticPlan) -> PolicyDescription:
+def _describe(
+    training_data: TrainingData, _options: StaticOptions, plan: StaticPlan
+) -> PolicyDescription:
     rows = [
-        [Cell(unit.name), Cell(plan.stations_before[unit.name]), Cell(unit.station)]
-        for unit in brief.history.earlier.city.units
+        [unit.name, plan.stations_before[unit.name], unit.station]
+        for unit in training_data.earlier.city.units
         if unit.station != plan.stations_before[unit.name]
     ]
     if not rows:
@@ -81,9 +92,9 @@ def _describe(brief: TrainingData, _options: StaticOptions, plan: StaticPlan) ->
 METHOD = MoveUpMethod(
     title="Best static plan",
     learnt_type=StaticPlan,
-    check=lambda _brief, _options: None,
+    check=lambda _training_data, _options: None,
     estimate_s=_estimate_s,
     learn=_learn,
-    build=lambda _brief, _options, _plan: Static(),
+    build=lambda _training_data, _options, _plan: Static(),
     describe=_describe,
 )

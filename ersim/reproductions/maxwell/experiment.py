@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from ersim._support.formatting import NO_VALUE, listing, percent
+from ersim._support.formatting import listing, percent
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import PERCENT, Column, Entry, Table, written_as
 from ersim.errors import CancelledError
 from ersim.evaluation.comparison import Difference, Estimate
 from ersim.evaluation.measures import LATE_SHARE, MEASURES
@@ -19,17 +19,23 @@ from ersim.evaluation.outcomes import run
 from ersim.model.base import Record
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
-from ersim.policies.move_up.adp import learning
-from ersim.policies.move_up.adp.method import build
+from ersim.policies.move_up.adp.method import build, learn
 from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions, TrainingCurve
-from ersim.policies.move_up.adp.paper import PaperPolicy
-from ersim.policies.move_up.adp.search import in_the_box
-from ersim.policies.move_up.adp.trainee import CHECKING, Ground, Trainee
+from ersim.policies.move_up.adp.policy import AdpPolicy
+from ersim.policies.move_up.adp.training import (
+    CHECKING,
+    STATIC_LINE,
+    PolicyEvaluator,
+    scaled,
+    static_late_share,
+    tuned_threshold,
+)
 from ersim.policies.move_up.policy import TrainingData
 from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.cache import Cache
 from ersim.prepare.other_calls import first_calls
 from ersim.prepare.world import Prepared
+from ersim.reproductions.maxwell.policy import MaxwellPolicy, random_weights_near
 from ersim.studies.move_up.base_scenario import prepare_base_scenario
 from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.static_baseline import StaticBaseline
@@ -41,7 +47,9 @@ _BOX_LOGS = 2
 _FEWER_ITERATIONS = 3
 
 
-class Row(Record):
+class MaxwellRow(Record):
+    """One policy of one study, beside the best static plan on the held-out calls."""
+
     study: str
     policy: str
     late_share: float
@@ -60,49 +68,55 @@ class RandomSearch(Record):
     static_late_share: float
 
 
-class MaxwellStudy(Record):
+class MaxwellResult(Record):
+    """The figures of the studies that finished."""
+
     calls: int
     """Held out."""
     kappa: float
     iterations: TrainingCurve | None = None
     random_search: RandomSearch | None = None
-    rows: tuple[Row, ...] = ()
+    rows: tuple[MaxwellRow, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class _Setting:
     """A best static plan, and the held-out calls on which policies are set beside it."""
 
-    ground: Ground
+    evaluator: PolicyEvaluator
     later: Prepared
 
-    def train(self, options: AdpOptions) -> tuple[Trainee, AdpLearnt]:
-        brief, monitor = self.ground.brief, self.ground.monitor
-        learnt = learning.learn(brief, options, self.ground.executor, monitor, checked=False)
+    def train(self, options: AdpOptions) -> tuple[AdpPolicy, AdpLearnt]:
+        training_data, monitor = self.evaluator.training_data, self.evaluator.monitor
+        learnt = learn(training_data, options, self.evaluator.executor, monitor, checked=False)
         if monitor.cancelled:
             raise CancelledError("Training")
-        return build(brief, options, learnt), learnt
+        return build(training_data, options, learnt), learnt
 
-    def rows(self, study: str, policies: dict[str, Trainee]) -> list[Row]:
-        monitor = self.ground.monitor
+    def rows(self, study: str, policies: dict[str, AdpPolicy]) -> list[MaxwellRow]:
+        monitor = self.evaluator.monitor
         monitor.step(f"Trying on the later calls: {study.lower()}")
-        work = partial(_row, self.ground.brief, self.later, study, policies, monitor.silent())
-        done = dict(as_finished(work, policies, self.ground.executor, monitor))
+        work = partial(
+            _run_row, self.evaluator.training_data, self.later, study, policies, monitor.silent()
+        )
+        done = dict(as_finished(work, policies, self.evaluator.executor, monitor))
         return [done[name] for name in policies if name in done]
 
 
-def _row(
-    brief: TrainingData,
+def _run_row(
+    training_data: TrainingData,
     later: Prepared,
     study: str,
-    policies: dict[str, Trainee],
+    policies: dict[str, AdpPolicy],
     monitor: Monitor,
     name: str,
-) -> Row:
+) -> MaxwellRow:
     static = run(later)
-    baseline = StaticBaseline(static, brief)
-    figures = baseline.figures(run_policy(later, policies[name], brief.movable, monitor=monitor))
-    return Row(
+    baseline = StaticBaseline(static, training_data)
+    figures = baseline.figures(
+        run_policy(later, policies[name], training_data.movable, monitor=monitor)
+    )
+    return MaxwellRow(
         study=study,
         policy=name,
         late_share=figures.summary.late_share,
@@ -114,7 +128,7 @@ def _row(
     )
 
 
-def maxwell_study(
+def maxwell_experiments(
     city: City,
     scenario: Scenario,
     *,
@@ -124,8 +138,8 @@ def maxwell_study(
     seed: int,
     executor: Executor | None,
     monitor: Monitor,
-) -> MaxwellStudy:
-    """After a cancel, it has the studies that were finished."""
+) -> MaxwellResult:
+    """Rerun the studies on at most `most_calls` held-out calls. A cancel keeps those finished."""
     options = AdpOptions.read(
         {"variant": "policy-iteration", "effort": effort},
         source="The experiment",
@@ -133,41 +147,44 @@ def maxwell_study(
     cache = Cache()
 
     def setting(*, zero_turnout: bool) -> _Setting:
-        question = MoveUpOptions(vehicle=vehicle, zero_turnout=zero_turnout, seed=seed)
-        given = prepare_base_scenario(city, question, scenario, cache, monitor)
+        controls = MoveUpOptions(vehicle=vehicle, zero_turnout=zero_turnout, seed=seed)
+        given = prepare_base_scenario(city, controls, scenario, cache, monitor)
         _ = given.training.history.demand  # refuses a short log before the search
         plan = given.best_static(executor, monitor)
         later = first_calls(plan.later, most_calls)
-        return _Setting(Ground(plan.training, executor, monitor), later)
+        return _Setting(PolicyEvaluator(plan.training, executor, monitor), later)
 
     usual = setting(zero_turnout=False)
     paper, learnt = usual.train(options)
-    assert isinstance(paper, PaperPolicy)
-    found = MaxwellStudy(
+    assert isinstance(paper, MaxwellPolicy)
+    found = MaxwellResult(
         calls=len(usual.later.city.calls), kappa=paper.kappa, iterations=learnt.curve
     )
     with suppress(CancelledError):
         for rows in _studies(usual, paper):
             found = found.replace(rows=(*found.rows, *rows))
-        found = found.replace(random_search=_random_search(usual.ground, paper))
+        found = found.replace(random_search=_random_search(usual.evaluator, paper))
         control = setting(zero_turnout=True)
-        again = {"Policy iteration": _briefly(paper), "Routes": AdpOptions(effort=effort)}
+        again = {
+            "Policy iteration": _with_fewer_iterations(paper),
+            "Routes": AdpOptions(effort=effort),
+        }
         policies = {name: control.train(each)[0] for name, each in again.items()}
         found = found.replace(rows=(*found.rows, *control.rows("No turnout time", policies)))
     return found
 
 
-def _briefly(paper: PaperPolicy, **changes: object) -> AdpOptions:
+def _with_fewer_iterations(paper: MaxwellPolicy, **changes: object) -> AdpOptions:
     return paper.options.replace(kappa=paper.kappa, iterations=_FEWER_ITERATIONS, **changes)
 
 
-def _studies(setting: _Setting, paper: PaperPolicy) -> Iterator[list[Row]]:
+def _studies(setting: _Setting, paper: MaxwellPolicy) -> Iterator[list[MaxwellRow]]:
     further = replace(paper, options=paper.options.replace(look_to="decision"))
     routes = setting.train(AdpOptions(effort=paper.options.effort))[0]
     yield setting.rows(
         "Moves on clearing",
         {
-            "Myopic": paper.weighted(0 * paper.weights),
+            "Myopic": paper.with_weights(0 * paper.weights),
             "Policy iteration": paper,
             "The same, looking to the next decision": further,
             "Routes": routes,
@@ -176,7 +193,7 @@ def _studies(setting: _Setting, paper: PaperPolicy) -> Iterator[list[Row]]:
     yield setting.rows(
         "Some basis functions",
         {
-            listing(map(str, each)): setting.train(_briefly(paper, basis=each))[0]
+            listing(map(str, each)): setting.train(_with_fewer_iterations(paper, basis=each))[0]
             for each in _SUBSETS
         },
     )
@@ -187,51 +204,58 @@ def _studies(setting: _Setting, paper: PaperPolicy) -> Iterator[list[Row]]:
                 paced = replace(
                     policy, options=policy.options.replace(extra_moves=moves, extra_by=by)
                 )
-                policies[f"{name}, {moves} by {by}"] = learning.tuned_threshold(
-                    paced, setting.ground
-                )
+                policies[f"{name}, {moves} by {by}"] = tuned_threshold(paced, setting.evaluator)
         yield setting.rows("Extra moves", policies)
 
 
-def _random_search(ground: Ground, paper: PaperPolicy) -> RandomSearch:
-    ground.monitor.step("Searching at random")
-    logs = ground.logs(CHECKING, learning.scaled(_BOX_LOGS, paper.options), learning.LOG_CALLS)
-    drawn = in_the_box(paper.weights, _BOX_SAMPLES, ground.brief.history.earlier.seed)
-    iterated, *late = ground.late_shares(paper, logs, [paper.weights, *drawn]).tolist()
-    static = learning.static_late(logs, ground.brief)
+def _random_search(evaluator: PolicyEvaluator, paper: MaxwellPolicy) -> RandomSearch:
+    evaluator.monitor.step("Searching at random")
+    logs = evaluator.logs(CHECKING, scaled(_BOX_LOGS, paper.options))
+    drawn = random_weights_near(paper.weights, _BOX_SAMPLES, evaluator.training_data.earlier.seed)
+    iterated, *late = evaluator.late_shares(paper, logs, [paper.weights, *drawn]).tolist()
+    static = static_late_share(logs, evaluator.training_data)
     return RandomSearch(
         late_shares=tuple(late), iteration_late_share=iterated, static_late_share=static
     )
 
 
-def study_table(study: MaxwellStudy) -> Table:
-    rows = [
-        [
-            Cell(row.study),
-            Cell(row.policy),
-            Cell(percent(row.static_late_share), row.static_late_share),
-            Cell(percent(row.late_share), row.late_share),
-            Cell(row.late_change.show(MEASURES[LATE_SHARE]), row.late_change.change),
-            Cell(f"{gap.value:.0%}", gap.value) if gap else Cell(NO_VALUE),
-            Cell(f"{row.extra_moves_per_unit_day:.1f}", row.extra_moves_per_unit_day),
-        ]
-        for row in study.rows
-        for gap in [row.gap_closed_share]
+def result_table(result: MaxwellResult) -> Table:
+    """Return a row for each policy of each study."""
+    columns = [
+        Column("Study"),
+        Column("Policy"),
+        Column("Static", PERCENT),
+        Column("Late", PERCENT),
+        Column("Change"),
+        Column("Gap closed", written_as("{:.0%}", "share")),
+        Column("Extra moves", written_as("{:.1f}")),
     ]
-    header = ["Study", "Policy", "Static", "Late", "Change", "Gap closed", "Extra moves"]
-    return Table(f"Late calls among {study.calls:,} held out", header, rows)
+    rows: list[list[Entry]] = [
+        [
+            row.study,
+            row.policy,
+            row.static_late_share,
+            row.late_share,
+            row.late_change.cell(MEASURES[LATE_SHARE]),
+            row.gap_closed_share.value if row.gap_closed_share else None,
+            row.extra_moves_per_unit_day,
+        ]
+        for row in result.rows
+    ]
+    return Table(f"Late calls among {result.calls:,} held out", columns, rows)
 
 
-def study_notes(study: MaxwellStudy) -> list[str]:
+def result_notes(result: MaxwellResult) -> list[str]:
+    """Return the lines that explain the table, and give the figures of training."""
     notes = [
         "The gap is between the best static plan and the calls that no station reaches in time. "
         "Extra moves are a unit a day.",
-        f"Kappa was tuned to {study.kappa:g}. Late on sampled calls, at each step of training:",
+        f"Kappa was tuned to {result.kappa:g}. Late on sampled calls, at each step of training:",
     ]
-    for name, points in study.iterations.lines.items() if study.iterations else ():
-        shown = points[:1] if name == learning.STATIC_LINE else points
+    for name, points in result.iterations.lines.items() if result.iterations else ():
+        shown = points[:1] if name == STATIC_LINE else points
         notes.append(f"  {name}: {', '.join(percent(late / 100) for _, late in shown)}")
-    if search := study.random_search:
+    if search := result.random_search:
         late = np.array(search.late_shares)
         notes.append(
             f"Of {len(late)} random weights near those of policy iteration, "

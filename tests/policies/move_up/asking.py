@@ -1,4 +1,4 @@
-"""Training a method on a small city, and asking it about one moment."""
+"""Training a method on a small city, and asking it for moves once."""
 
 import numpy as np
 
@@ -28,20 +28,22 @@ def villages(calls_a_day, homes, *, capacity=None, closed=(), **rules):
     return make_city(calls, stations, units, rules=rules)
 
 
-def brief_on(city, **options):
+def training_data_on(city, **options):
     return TrainingData(History(prepare(city)), "ambulance", **options)
 
 
-def trained(method, brief, options):
-    method.check(brief, options)
-    return method.build(brief, options, method.learn(brief, options, None, Monitor()))
+def trained(method, training_data, options):
+    method.check(training_data, options)
+    return method.build(
+        training_data, options, method.learn(training_data, options, None, Monitor())
+    )
 
 
-def moment_with(brief, *, busy=(), trigger=ON_REQUEST, unit=-1):
+def decision_point_with(training_data, *, busy=(), trigger=ON_REQUEST, unit=-1):
     """At the first call's time, with every unit at its own station or else busy for hours."""
-    earlier = brief.history.earlier
+    earlier = training_data.earlier
     dispatcher, now_s = (
-        MoveUpDispatcher(earlier, brief.movable, None),
+        MoveUpDispatcher(earlier, training_data.movable, None),
         earlier.city.calls.received_s[0],
     )
     state = dispatcher.simulation.state
@@ -51,5 +53,5 @@ def moment_with(brief, *, busy=(), trigger=ON_REQUEST, unit=-1):
     return dispatcher.decision_point(trigger)._replace(unit=unit)
 
 
-def asked(policy, brief, **situation):
-    return policy.start(brief.history.earlier)(moment_with(brief, **situation))
+def asked(policy, training_data, **situation):
+    return policy.start(training_data.earlier)(decision_point_with(training_data, **situation))

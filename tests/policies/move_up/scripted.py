@@ -38,8 +38,11 @@ def busy_town(days=6, calls_a_day=40, **options):
 
 
 def assert_blind_to_the_future(train, city):
-    """`train(brief)` gives a policy. Moving and delaying the last calls, and changing how long the
-    units out at that moment will stay, must change none of its moves before then."""
+    """Check that the policy from `train(training_data)` does not see what is to come.
+
+    Moving and delaying the last calls, and changing how long the units then out will stay, must
+    change none of its earlier moves.
+    """
     table = city.calls.table.copy()
     first_changed = len(table) * 7 // 8
     cut_s = city.calls.received_s[first_changed]
@@ -48,13 +51,13 @@ def assert_blind_to_the_future(train, city):
 
     def moves(city, longer_after=None):
         earlier, later = split_plan(prepare(city))
-        brief = TrainingData(History(earlier), "ambulance")
+        training_data = TrainingData(History(earlier), "ambulance")
         if longer_after is not None:
             clear_s = longer_after.runs["arrival_s"] + later.world.needs["stay_s"]
             later.world.needs["stay_s"][clear_s > cut_s] += 500
             on_scene = longer_after.runs["arrival_s"] + later.workload.stages["scene_s"] > cut_s
             later.workload.stages["scene_s"][on_scene] += 500
-        return run_policy(later, train(brief), brief.movable).outcomes
+        return run_policy(later, train(training_data), training_data.movable).outcomes
 
     real = moves(city)
     changed = moves(replace(city, calls=Calls(table)), real)

@@ -3,23 +3,27 @@
 import pytest
 
 from ersim.policies import history
-from ersim.policies.move_up.adp import learning
-from ersim.policies.move_up.baselines import coverage, tuning
-from ersim.policies.move_up.hierarchical import surrogate
+from ersim.policies.move_up import coverage
+from ersim.policies.move_up.adp import training
+from ersim.policies.move_up.hierarchical import high_level
 from ersim.solvers.allocation.static_plan import static_plan
 
 
 @pytest.fixture(scope="module", autouse=True)
 def small_searches():
-    def short_log(brief, _calls, stream):
-        return coverage.sampled_log(brief, 200, stream)
+    sampled_log = coverage.sampled_log
+
+    def short_log(training_data, calls, stream):
+        return sampled_log(
+            training_data, 200 if stream == coverage._TUNING_STREAM else calls, stream
+        )
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(static_plan.__kwdefaults__, "training_calls", 1500)
         patch.setattr(history, "_STOCK_CALLS", 3000)
         patch.setattr(coverage, "_CALLS", 2000)
-        patch.setattr(tuning, "sampled_log", short_log)
-        patch.setattr(learning, "LOG_CALLS", 200)
-        for name, size in {"_TREES": 20, "TRAINING_CHAINS": 8, "CHAIN_CALLS": 100}.items():
-            patch.setattr(surrogate, name, size)
+        patch.setattr(coverage, "sampled_log", short_log)
+        patch.setattr(training, "LOG_CALLS", 200)
+        for name, size in {"_TREES": 20, "_TRAINING_CHAINS": 8, "_CHAIN_CALLS": 100}.items():
+            patch.setattr(high_level, name, size)
         yield

@@ -5,7 +5,13 @@ from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.policies.move_up.compliance import METHOD, Compliance, ComplianceOptions, ComplianceTable
 from ersim.policies.move_up.runner import run_policy
-from tests.policies.move_up.asking import asked, brief_on, moment_with, trained, villages
+from tests.policies.move_up.asking import (
+    asked,
+    decision_point_with,
+    trained,
+    training_data_on,
+    villages,
+)
 from tests.policies.move_up.scripted import Scripted, assert_blind_to_the_future, busy_town
 
 OPTIONS = ComplianceOptions(busy_share=0.3)
@@ -15,8 +21,8 @@ OPTIONS = ComplianceOptions(busy_share=0.3)
     ("capacity", "posts"), [(None, ("S1", "S0", "S1")), (1, ("S1", "S0", "S2"))]
 )
 def test_posts_stand_in_order_of_what_they_add(capacity, posts):
-    brief = brief_on(villages([10, 20, 1], homes=[0, 1, 2], capacity=capacity))
-    table = METHOD.learn(brief, OPTIONS, None, Monitor())
+    training_data = training_data_on(villages([10, 20, 1], homes=[0, 1, 2], capacity=capacity))
+    table = METHOD.learn(training_data, OPTIONS, None, Monitor())
     assert ComplianceTable.model_validate_json(table.model_dump_json()).posts == posts
 
 
@@ -24,42 +30,54 @@ def test_posts_stand_in_order_of_what_they_add(capacity, posts):
     ("relay_saving_s", "moves"), [(None, [(2, 0)]), (200, [(1, 0), (2, 1)]), (400, [(2, 0)])]
 )
 def test_a_long_move_is_shared_if_that_saves_enough(relay_saving_s, moves):
-    brief = brief_on(villages([3, 2, 1], homes=[0, 1, 2]))
-    assert asked(Compliance(np.arange(3), brief.movable, relay_saving_s), brief, busy=[0]) == moves
+    training_data = training_data_on(villages([3, 2, 1], homes=[0, 1, 2]))
+    assert (
+        asked(
+            Compliance(np.arange(3), training_data.movable, relay_saving_s), training_data, busy=[0]
+        )
+        == moves
+    )
 
 
 def test_a_post_kept_full_by_a_busy_unit_gives_way_to_the_next():
-    brief = brief_on(villages([3, 2, 1], homes=[0, 2], capacity=1))
-    assert asked(Compliance(np.arange(2), brief.movable, None), brief, busy=[0]) == [(1, 1)]
+    training_data = training_data_on(villages([3, 2, 1], homes=[0, 2], capacity=1))
+    assert asked(
+        Compliance(np.arange(2), training_data.movable, None), training_data, busy=[0]
+    ) == [(1, 1)]
 
 
 def test_a_unit_that_may_not_move_still_holds_its_post():
-    brief = brief_on(villages([3, 2, 1], homes=[0, 2]))
-    moment = moment_with(brief)._replace(may_move=np.array([False, True]))
-    assert Compliance(np.arange(2), brief.movable, None).start(None)(moment) == [(1, 1)]
+    training_data = training_data_on(villages([3, 2, 1], homes=[0, 2]))
+    point = decision_point_with(training_data)._replace(may_move=np.array([False, True]))
+    assert Compliance(np.arange(2), training_data.movable, None).start(None)(point) == [(1, 1)]
 
 
 def test_once_in_line_each_event_takes_at_most_two_moves_and_restores_the_table():
-    brief, counts = brief_on(busy_town()), []
-    policy, log = trained(METHOD, brief, OPTIONS.replace(relay_saving_s=0)), brief.history.earlier
+    training_data, counts = training_data_on(busy_town()), []
+    policy, log = (
+        trained(METHOD, training_data, OPTIONS.replace(relay_saving_s=0)),
+        training_data.earlier,
+    )
 
-    def checked(moment):
-        moves, posts = policy.start(log)(moment), moment.current.state.units["post"].copy()
+    def checked(point):
+        moves, posts = policy.start(log)(point), point.current.state.units["post"].copy()
         for unit, post in moves:
             posts[unit] = post
-        assert sorted(posts[moment.may_move]) == sorted(policy.order[: moment.may_move.sum()])
+        assert sorted(posts[point.may_move]) == sorted(policy.order[: point.may_move.sum()])
         counts.append(len(moves))
         return moves
 
-    run_policy(log, Scripted(policy.triggers, checked), brief.movable)
+    run_policy(log, Scripted(policy.triggers, checked), training_data.movable)
     assert set(counts[1:]) == {0, 1, 2}
 
 
 def test_a_table_for_other_stations_is_refused():
     table = ComplianceTable(busy_share=0.3, posts=("Gone",), idle_shares=(1.0,))
     with pytest.raises(InputError, match="'Gone'"):
-        METHOD.build(brief_on(busy_town()), OPTIONS, table)
+        METHOD.build(training_data_on(busy_town()), OPTIONS, table)
 
 
 def test_it_is_blind_to_the_future():
-    assert_blind_to_the_future(lambda brief: trained(METHOD, brief, OPTIONS), busy_town())
+    assert_blind_to_the_future(
+        lambda training_data: trained(METHOD, training_data, OPTIONS), busy_town()
+    )

@@ -7,14 +7,14 @@ from ersim.evaluation.outcomes import run
 from ersim.policies.move_up.expected_cover import METHOD, ExpectedCoverOptions
 from ersim.policies.move_up.policy import ON_CLEARING
 from ersim.policies.move_up.runner import run_policy
-from tests.policies.move_up.asking import asked, brief_on, trained, villages
+from tests.policies.move_up.asking import asked, trained, training_data_on, villages
 from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_town
 
 
 def answer(city, busy_share=0.1, **situation):
-    brief = brief_on(city)
-    policy = trained(METHOD, brief, ExpectedCoverOptions(busy_share=busy_share))
-    return asked(pickle.loads(pickle.dumps(policy)), brief, **situation)
+    training_data = training_data_on(city)
+    policy = trained(METHOD, training_data, ExpectedCoverOptions(busy_share=busy_share))
+    return asked(pickle.loads(pickle.dumps(policy)), training_data, **situation)
 
 
 @pytest.mark.parametrize(
@@ -44,15 +44,19 @@ def test_when_asked_it_moves_nothing_that_is_well_placed():
 
 
 def test_tuning_keeps_the_best_and_beats_a_poor_plan():
-    brief, options = brief_on(busy_town()), ExpectedCoverOptions(tuning_calls=200)
-    learnt = METHOD.learn(brief, options, None, Monitor())
+    training_data, options = training_data_on(busy_town()), ExpectedCoverOptions(tuning_calls=200)
+    learnt = METHOD.learn(training_data, options, None, Monitor())
     assert dict(learnt.tried)[learnt.busy_share] == min(dict(learnt.tried).values())
-    assert METHOD.describe(brief, options, learnt).tables[0].rows[0][0] == "0.05"
-    log = brief.history.sampled(20, stream=(1,))
-    moved = run_policy(log, METHOD.build(brief, options, learnt), brief.movable).outcomes
+    assert METHOD.describe(training_data, options, learnt).tables[0].rows[0][0] == "0.05"
+    log = training_data.history.sampled(20, stream=(1,))
+    moved = run_policy(
+        log, METHOD.build(training_data, options, learnt), training_data.movable
+    ).outcomes
     assert moved.calls["late"].mean() < run(log).calls["late"].mean() - 0.02
 
 
 def test_it_is_blind_to_the_future():
     options = ExpectedCoverOptions(busy_share=0.3)
-    assert_blind_to_the_future(lambda brief: trained(METHOD, brief, options), busy_town())
+    assert_blind_to_the_future(
+        lambda training_data: trained(METHOD, training_data, options), busy_town()
+    )

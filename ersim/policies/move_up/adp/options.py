@@ -1,4 +1,4 @@
-"""What can be asked of approximate dynamic programming, and what it learns."""
+"""The options of approximate dynamic programming, and what it saves of its training."""
 
 from typing import Annotated, Literal
 
@@ -9,13 +9,26 @@ from ersim.model.base import Record, Share
 
 Variant = Literal["routes", "policy-iteration", "random-search", "direct-search", "myopic"]
 
+BASIS_FUNCTIONS = (
+    "Baseline",
+    "Unreachable calls",
+    "Uncovered call rate",
+    "Missed call rate",
+    "Future uncovered call rate",
+    "Future missed call rate",
+)
+"""The paper's, which the `basis` option numbers from 1."""
+
 
 class AdpOptions(Record):
+    """The options of approximate dynamic programming."""
+
     variant: Variant = "routes"
     """`routes` has its own value function. The others have the paper's, with weights found thus."""
     extra_moves: Annotated[float, Field(ge=0, le=100)] = 0
     """At most so many a unit a day, on average, besides the moves made on clearing."""
     extra_by: Literal["threshold", "clock"] = "threshold"
+    """Whether extra moves are made when they gain enough, or at even intervals."""
     effort: Annotated[float, Field(gt=0, le=100)] = 1
     """Scales the number of sampled calls that it trains on."""
     zones: Annotated[int, Field(ge=1, le=5000)] | None = None
@@ -57,7 +70,7 @@ class TrainingCurve(Record):
         return Chart(self.title, Axis(self.x_label, "count"), Axis("Late", "share"), tuple(series))
 
 
-class Check(Record):
+class TrainingCheck(Record):
     """How the policy did on sampled calls that played no part in its training."""
 
     calls: int
@@ -67,9 +80,11 @@ class Check(Record):
 
 
 class AdpLearnt(Record):
+    """A trained value function, as it is saved."""
+
     weights: dict[str, float]
     kappa: float | None = None
     threshold: float
     """The gain that an extra move must bring, as a share."""
     curve: TrainingCurve | None = None
-    check: Check | None = None
+    check: TrainingCheck | None = None

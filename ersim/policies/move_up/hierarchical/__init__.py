@@ -1,4 +1,4 @@
-"""Hierarchical planning (Pettet et al. 2021). See docs/move-up-hierarchical.md."""
+"""Hierarchical planning, after Pettet, Mukhopadhyay, Kochenderfer and Dubey (2021)."""
 
 from ersim.policies.move_up.hierarchical.method import METHOD
 from ersim.policies.move_up.hierarchical.options import HierarchicalOptions

@@ -1,27 +1,31 @@
-"""Hierarchical planning as the move-up study trains, keeps and describes it."""
+"""Hierarchical planning as a `MoveUpMethod`."""
 
+import math
 from concurrent.futures import Executor
 
 import numpy as np
 
 from ersim._support.arrays import Ints
-from ersim._support.formatting import NO_VALUE, count, listing
+from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Table
+from ersim._support.table import COUNT, Column, Entry, Table, written_as
 from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.clock import DAY_S
-from ersim.policies.move_up.hierarchical import surrogate
-from ersim.policies.move_up.hierarchical.estimating import estimate_s
 from ersim.policies.move_up.hierarchical.high_level import (
-    Estimator,
+    ForestModel,
     QueueModel,
+    RegionTable,
+    WaitEstimator,
+    allocate_units,
     mean_service_s,
-    share_out,
+    response_chart,
+    train_forests,
+    training_calls,
 )
-from ersim.policies.move_up.hierarchical.low_level import Knowledge
+from ersim.policies.move_up.hierarchical.low_level import FIRST_ROUND, SearchInputs
 from ersim.policies.move_up.hierarchical.options import HierarchicalOptions
-from ersim.policies.move_up.hierarchical.planner import HierarchicalPolicy
+from ersim.policies.move_up.hierarchical.planner import REPLAN_S, HierarchicalPolicy
 from ersim.policies.move_up.hierarchical.regions import (
     Regions,
     find_centres,
@@ -29,8 +33,8 @@ from ersim.policies.move_up.hierarchical.regions import (
     regions_around,
 )
 from ersim.policies.move_up.hierarchical.vehicle_calls import (
+    calls_per_s,
     vehicle_futures,
-    vehicle_index,
 )
 from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import TrainingData
@@ -38,25 +42,34 @@ from ersim.policies.move_up.policy import TrainingData
 # With open borders, a call concerns the regions of this many of its nearest stations.
 _NEAR_STATIONS = 3
 
+# Measured costs on one core, for `_estimate_s`.
+_SET_UP_S, _FOREST_S, _SIMULATED_CALL_S = 1.5, 0.6, 6e-7
+_SEARCH_S, _ROLLOUT_CALL_S, _UNIT_S = 8e-4, 6e-7, 2e-8
+# Drawing a chain takes about as long as so many rollouts.
+_CHAIN_ROLLOUTS = 3
+# One when a unit is sent, one when it clears, and one more after each move.
+_SEARCHES_A_CALL = 3
+
 
 class Hierarchy(Record):
+    """The regions and their forests, as they are saved."""
+
     centres: tuple[tuple[float, float], ...]
     """Of the regions, in the city's metres. A place belongs to the nearest."""
-    forests: tuple[surrogate.RegionTable, ...] = ()
+    forests: tuple[RegionTable, ...] = ()
 
 
-def check(brief: TrainingData, options: HierarchicalOptions) -> None:
-    earlier, units = brief.history.earlier, int(brief.movable.sum())
+def _check(training_data: TrainingData, options: HierarchicalOptions) -> None:
+    earlier, units = training_data.earlier, int(training_data.movable.sum())
     if not units:
-        raise InputError(f"No unit has the vehicle '{brief.vehicle}'. Choose another vehicle.")
-    needs = earlier.world.needs
-    counted = needs[needs["priority"] == 0] if brief.urgent_only else needs
-    known = brief.vehicle in earlier.workload.vehicles
-    if not known or vehicle_index(brief) not in counted["vehicle"]:
         raise InputError(
-            f"No {'urgent ' * brief.urgent_only}call in the earlier half of the log needs "
-            f"'{brief.vehicle}'. Choose another vehicle."
+            f"No unit has the vehicle '{training_data.vehicle}'. Choose another vehicle."
         )
+    needs = earlier.world.needs
+    counted = needs[needs["priority"] == 0] if training_data.urgent_only else needs
+    known = training_data.vehicle in earlier.workload.vehicles
+    if not known or training_data.vehicle_index not in counted["vehicle"]:
+        raise training_data.no_calls_error()
     most = min(units, int(np.count_nonzero(earlier.world.fleet.room)))
     if options.regions and options.regions > most:
         raise InputError(
@@ -65,51 +78,60 @@ def check(brief: TrainingData, options: HierarchicalOptions) -> None:
         )
 
 
-def learn(
-    brief: TrainingData, options: HierarchicalOptions, executor: Executor | None, monitor: Monitor
+def _learn(
+    training_data: TrainingData,
+    options: HierarchicalOptions,
+    executor: Executor | None,
+    monitor: Monitor,
 ) -> Hierarchy:
     monitor.step("Drawing the regions")
-    centres = find_centres(brief, region_count(brief, options.regions))
+    centres = find_centres(training_data, region_count(training_data, options.regions))
     if options.high_level != "forest":
         return Hierarchy(centres=centres.tolist())
-    forests = surrogate.train_forests(brief, regions_around(brief, centres), executor, monitor)
+    forests = train_forests(
+        training_data, regions_around(training_data, centres), executor, monitor
+    )
     return Hierarchy(centres=centres.tolist(), forests=forests)
 
 
-def build(
-    brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+def _build(
+    training_data: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
 ) -> HierarchicalPolicy:
-    regions = regions_around(brief, np.array(learnt.centres))
-    knowledge = Knowledge(
+    regions = regions_around(training_data, np.array(learnt.centres))
+    inputs = SearchInputs(
         options=options,
-        vehicle=brief.vehicle,
-        urgent_only=brief.urgent_only,
+        vehicle=training_data.vehicle,
+        urgent_only=training_data.urgent_only,
         regions=regions,
-        regions_of_site=_regions_of_site(brief, options, regions),
-        futures=vehicle_futures(brief),
-        service=brief.history.service,
+        regions_of_site=_regions_of_site(training_data, options, regions),
+        futures=vehicle_futures(training_data),
+        service=training_data.history.service,
     )
-    return HierarchicalPolicy(knowledge, mean_service_s(brief), _estimator(brief, options, learnt))
+    return HierarchicalPolicy(
+        inputs, mean_service_s(training_data), _estimator(training_data, options, learnt)
+    )
 
 
-def describe(
-    brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+def _describe(
+    training_data: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
 ) -> PolicyDescription:
-    regions, wanted = regions_around(brief, np.array(learnt.centres)), options.regions
+    regions, wanted = regions_around(training_data, np.array(learnt.centres)), options.regions
+    vehicle = training_data.vehicle
     notes = [
         search_note(options),
-        f"It aims at the mean response time of the {brief.vehicle} units, not at late calls.",
+        f"It aims at the mean response time of the {vehicle} units, not at late calls.",
     ]
     if wanted and len(regions) < wanted:
         notes.append(f"Only {len(regions)} of the {wanted} regions had both calls and a station.")
-    tables = [_regions_table(brief, regions, _estimator(brief, options, learnt))]
+    tables = [_regions_table(training_data, regions, _estimator(training_data, options, learnt))]
     if not learnt.forests:
         return PolicyDescription(tuple(notes), tuple(tables))
-    chart = surrogate.response_chart(dict(enumerate(learnt.forests)), regions)
+    chart = response_chart(dict(enumerate(learnt.forests)), regions)
     return PolicyDescription(tuple(notes), (*tables, errors_table(learnt)), chart)
 
 
 def search_note(options: HierarchicalOptions) -> str:
+    """Return a sentence on how much a search does, beside the paper's."""
     depth = "tries each move once on each"
     if options.iterations > 1:
         depth = f"grows a tree of {count(options.iterations, 'iteration')} on each"
@@ -121,59 +143,58 @@ def search_note(options: HierarchicalOptions) -> str:
 
 
 def errors_table(learnt: Hierarchy) -> Table:
-    def error(seconds: float | None) -> Cell:
-        return Cell(NO_VALUE if seconds is None else f"{seconds:.0f} s", seconds)
-
-    return Table(
-        "Error in a region's mean response on unseen runs (root mean square)",
-        ["Region", "Runs", "Random forest", "Queueing model"],
-        [
-            [
-                Cell(f"Region {number}"),
-                Cell(f"{table.unseen:,}", table.unseen),
-                error(table.forest_error_s),
-                error(table.queue_error_s),
-            ]
-            for number, table in enumerate(learnt.forests, start=1)
-        ],
-    )
+    """Return how far the forests and the queueing model miss each region's mean response."""
+    seconds = written_as("{:.0f} s", "s")
+    columns = [Column("Region"), Column("Runs", COUNT)]
+    columns += [Column("Random forest", seconds), Column("Queueing model", seconds)]
+    rows: list[list[Entry]] = [
+        [f"Region {number}", table.unseen, table.forest_error_s, table.queue_error_s]
+        for number, table in enumerate(learnt.forests, start=1)
+    ]
+    title = "Error in a region's mean response on unseen runs (root mean square)"
+    return Table(title, columns, rows)
 
 
-def _regions_table(brief: TrainingData, regions: Regions, wait_s: Estimator | None) -> Table:
-    earlier, rates = brief.history.earlier, regions.total(regions.site_calls_per_s)
-    homes = earlier.world.fleet.home[brief.movable]
+def _regions_table(
+    training_data: TrainingData, regions: Regions, wait_s: WaitEstimator | None
+) -> Table:
+    earlier, rates = training_data.earlier, regions.total(regions.site_calls_per_s)
+    homes = earlier.world.fleet.home[training_data.movable]
     held: Ints = np.bincount(regions.of_station[homes], minlength=len(regions))
-    columns = {"Units at the start": held}
+    unit_counts = {"Units at the start": held}
     if wait_s is not None:
-        columns["High level's share"] = share_out(
-            len(homes), rates, regions.most_units, mean_service_s(brief), wait_s
+        unit_counts["High level's share"] = allocate_units(
+            len(homes), rates, regions.most_units, mean_service_s(training_data), wait_s
         )
     names = earlier.city.station_names
     rows = [
         [
-            Cell(f"Region {region + 1}"),
-            Cell(listing(names[station] for station in regions.stations(region))),
-            Cell(f"{rate * DAY_S:,.1f}", rate * DAY_S),
-            *(Cell(str(units[region]), int(units[region])) for units in columns.values()),
+            f"Region {region + 1}",
+            listing(names[station] for station in regions.stations(region)),
+            rate * DAY_S,
+            *(int(units[region]) for units in unit_counts.values()),
         ]
         for region, rate in enumerate(rates.tolist())
     ]
-    return Table("Regions", ["Region", "Stations", "Calls a day", *columns], rows)
+    columns = [Column("Region"), Column("Stations"), Column("Calls a day", written_as("{:,.1f}"))]
+    return Table("Regions", [*columns, *(Column(each, COUNT) for each in unit_counts)], rows)
 
 
 def _estimator(
-    brief: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
-) -> Estimator | None:
+    training_data: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+) -> WaitEstimator | None:
     if options.high_level == "forest":
-        return surrogate.Forests(learnt.forests)
-    return QueueModel(mean_service_s(brief)) if options.high_level == "queue" else None
+        return ForestModel(learnt.forests)
+    return QueueModel(mean_service_s(training_data)) if options.high_level == "queue" else None
 
 
-def _regions_of_site(brief: TrainingData, options: HierarchicalOptions, regions: Regions) -> Ints:
+def _regions_of_site(
+    training_data: TrainingData, options: HierarchicalOptions, regions: Regions
+) -> Ints:
     if options.borders == "closed":
         return np.array(regions.of_site[:, None], np.int16)
     stations, columns = np.flatnonzero(regions.room), [regions.of_site]
-    drive_s = brief.history.earlier.world.response_s.take(stations, axis=1)
+    drive_s = training_data.earlier.world.response_s.take(stations, axis=1)
     for _ in range(min(_NEAR_STATIONS, len(stations))):
         nearest = drive_s.argmin(axis=1)
         columns.append(regions.of_station[stations[nearest]])
@@ -181,4 +202,40 @@ def _regions_of_site(brief: TrainingData, options: HierarchicalOptions, regions:
     return np.column_stack(columns).astype(np.int16)
 
 
-METHOD = MoveUpMethod("Hierarchical planning", Hierarchy, check, estimate_s, learn, build, describe)
+def _estimate_s(
+    training_data: TrainingData, options: HierarchicalOptions, days: float
+) -> tuple[float, float]:
+    fleet, rate = training_data.earlier.world.fleet, calls_per_s(training_data)
+    stations, units = int(np.count_nonzero(fleet.room)), int(training_data.movable.sum())
+    regions, train_s = min(region_count(training_data, options.regions), stations), _SET_UP_S
+    if options.high_level == "forest":
+        simulated = max(stations, units) * training_calls()
+        train_s += regions * _FOREST_S + simulated * _SIMULATED_CALL_S
+
+    unstaffed = stations - len(np.unique(fleet.home[training_data.movable]))
+    moves = 1 + units / regions * min(unstaffed / regions + 2, stations / regions - 1)
+    is_open = options.borders == "open"
+    expected = rate * options.horizon_s * min((1 + is_open) / regions, 1)
+    chain_calls = expected / -math.expm1(-expected)
+    rollout_s = chain_calls * (_ROLLOUT_CALL_S + _UNIT_S * (units if is_open else units / regions))
+    search_s = _SEARCH_S + _rollouts(options, moves, expected) * rollout_s
+    searches = days * DAY_S * (_SEARCHES_A_CALL * rate + regions / REPLAN_S)
+    return train_s, searches * search_s
+
+
+def _rollouts(options: HierarchicalOptions, moves: float, expected_calls: float) -> float:
+    """In one search. Only a chain of two calls or more has a later decision to search."""
+    deep_share = 1 - expected_calls / math.expm1(min(expected_calls, 50))
+    tree_size = moves ** min(2 + expected_calls / 2, 8)
+    deeper = deep_share * max(min(options.iterations, tree_size) - moves, 0)
+    drawn, remaining, rollouts = 0, moves, 0.0
+    while drawn < options.samples:
+        chains = min(max(drawn, FIRST_ROUND), options.samples - drawn)
+        rollouts += chains * (remaining + deeper + _CHAIN_ROLLOUTS)
+        drawn, remaining = drawn + chains, 1 + remaining / 3
+    return rollouts
+
+
+METHOD = MoveUpMethod(
+    "Hierarchical planning", Hierarchy, _check, _estimate_s, _learn, _build, _describe
+)

@@ -1,4 +1,4 @@
-"""What a planner can set."""
+"""The options of hierarchical planning."""
 
 from typing import Annotated, Literal
 
@@ -8,6 +8,8 @@ from ersim.model.base import Record
 
 
 class HierarchicalOptions(Record):
+    """How the city is divided, and how hard each region is searched."""
+
     regions: Annotated[int, Field(ge=1, le=100)] | None = None
     """None gives about one for every five units."""
     high_level: Literal["forest", "queue", "none"] = "forest"

@@ -1,4 +1,4 @@
-"""Dividing the city into regions, by k-means on the places of its calls."""
+"""The city's regions, found by k-means on the places of its calls."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from ersim.model.city import positions
 from ersim.policies.move_up.hierarchical.vehicle_calls import (
     calls_needing,
     calls_per_s,
-    vehicle_index,
 )
 from ersim.policies.move_up.policy import TrainingData
 from ersim.solvers.location.greedy import greedy_add
@@ -23,6 +22,8 @@ _MOST_PLACED_ON = 5000
 
 @dataclass(frozen=True, eq=False)
 class Regions:
+    """The region of each site and station, and what each region can hold."""
+
     of_site: Ints
     of_station: Ints
     site_calls_per_s: Floats
@@ -36,13 +37,15 @@ class Regions:
         return len(self.most_units)
 
     def total(self, by_site: Floats) -> Floats:
+        """Return the sum of a value over each region's sites."""
         return np.asarray(np.bincount(self.of_site, by_site, len(self)), float)
 
     def stations(self, region: int) -> Ints:
+        """Return the region's stations that have room for a movable unit."""
         return np.flatnonzero((self.of_station == region) & (self.room > 0))
 
     def placement(self, region: int, response_s: Floats) -> Ints:
-        """Greedy-Add's stations for `most_units`, of which the first k serve for k units.
+        """Return Greedy-Add's stations for `most_units`, of which the first k serve for k units.
 
         No station gets a second unit before all have one.
         """
@@ -54,31 +57,40 @@ class Regions:
         return np.concatenate(rounds)[: self.most_units[region]]
 
 
-def region_count(brief: TrainingData, wanted: int | None) -> int:
-    return wanted or max(round(int(brief.movable.sum()) / _UNITS_A_REGION), 1)
+def region_count(training_data: TrainingData, wanted: int | None) -> int:
+    """Return the number of regions wanted or, if none is, one for every five units."""
+    return wanted or max(round(int(training_data.movable.sum()) / _UNITS_A_REGION), 1)
 
 
-def find_centres(brief: TrainingData, count: int) -> Floats:
-    """At most `count`: a cluster with no station to post a unit at is shared out among the rest."""
+def find_centres(training_data: TrainingData, count: int) -> Floats:
+    """Return the centres of at most `count` regions, in the city's metres.
+
+    A cluster with no station to post a unit at is shared out among the rest.
+    """
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
-    earlier = brief.history.earlier
-    calls = _calls_by_site(brief)
+    earlier = training_data.earlier
+    calls = _calls_by_site(training_data)
     xy = earlier.tables.sites.xy[calls > 0]
     # In order of place, so that the result owes nothing to how the sites are numbered.
     order = np.lexsort(xy.T)
     k_means = KMeans(min(count, len(xy)), n_init=_STARTS, random_state=earlier.seed)
     with threadpool_limits(1, "openmp"):  # more threads would sum in another order
         centres = k_means.fit(xy[order], sample_weight=calls[calls > 0][order]).cluster_centers_
-    station_xy = positions(earlier.city.stations)[_room(brief) > 0]
+    station_xy = positions(earlier.city.stations)[_room(training_data) > 0]
     centres = centres[np.unique(cKDTree(centres).query(station_xy)[1])]
     return np.asarray(centres[np.lexsort(centres.T[::-1])])
 
 
-def regions_around(brief: TrainingData, centres: Floats) -> Regions:
-    earlier, nearest = brief.history.earlier, cKDTree(centres)
-    calls, room, units = _calls_by_site(brief), _room(brief), int(brief.movable.sum())
+def regions_around(training_data: TrainingData, centres: Floats) -> Regions:
+    """Return the regions in which each place belongs to the nearest centre."""
+    earlier, nearest = training_data.earlier, cKDTree(centres)
+    calls, room, units = (
+        _calls_by_site(training_data),
+        _room(training_data),
+        int(training_data.movable.sum()),
+    )
     of_station = nearest.query(positions(earlier.city.stations))[1]
     each = math.ceil(units / np.count_nonzero(room))
     while np.minimum(room, each).sum() < min(units, room.sum()):
@@ -87,19 +99,19 @@ def regions_around(brief: TrainingData, centres: Floats) -> Regions:
     return Regions(
         of_site=nearest.query(earlier.tables.sites.xy)[1],
         of_station=of_station,
-        site_calls_per_s=calls / calls.sum() * calls_per_s(brief),
+        site_calls_per_s=calls / calls.sum() * calls_per_s(training_data),
         room=room,
         most_units=np.minimum(most_units, units),
     )
 
 
-def _calls_by_site(brief: TrainingData) -> Ints:
-    world = brief.history.earlier.world
-    sites = world.calls["site"][calls_needing(world, vehicle_index(brief))]
+def _calls_by_site(training_data: TrainingData) -> Ints:
+    world = training_data.earlier.world
+    sites = world.calls["site"][calls_needing(world, training_data.vehicle_index)]
     return np.bincount(sites, minlength=len(world.sites))
 
 
-def _room(brief: TrainingData) -> Ints:
-    fleet = brief.history.earlier.world.fleet
-    staying = np.bincount(fleet.home[~brief.movable], minlength=len(fleet.room))
+def _room(training_data: TrainingData) -> Ints:
+    fleet = training_data.earlier.world.fleet
+    staying = np.bincount(fleet.home[~training_data.movable], minlength=len(fleet.room))
     return np.asarray(np.maximum(fleet.room - staying, 0))

@@ -27,27 +27,29 @@ def line_city(calls_a_day, homes, *, first=(), stations=None, **settings):
     return make_city([*first, *calls], stations, units, **{"rules": RULES} | settings)
 
 
-def brief_on(city, **options):
+def training_data_on(city, **options):
     return TrainingData(History(prepare(city)), "ambulance", **options)
 
 
-def trained(brief, **values):
+def trained(training_data, **values):
     options = HierarchicalOptions(**{"high_level": "none"} | values)
-    METHOD.check(brief, options)
-    return METHOD.build(brief, options, METHOD.learn(brief, options, None, Monitor()))
+    METHOD.check(training_data, options)
+    return METHOD.build(
+        training_data, options, METHOD.learn(training_data, options, None, Monitor())
+    )
 
 
-def paused(brief, after_s=1):
-    dispatcher = MoveUpDispatcher(brief.history.earlier, brief.movable, None)
+def paused(training_data, after_s=1):
+    dispatcher = MoveUpDispatcher(training_data.earlier, training_data.movable, None)
     dispatcher.simulation.advance(until_s=MONDAY_S + after_s)
     return dispatcher
 
 
-def advice(brief, *, spikes=(), failed=(), **values):
+def advice(training_data, *, spikes=(), failed=(), **values):
     """The name of each unit's post, once the planner has been asked."""
-    dispatcher, earlier = paused(brief), brief.history.earlier
+    dispatcher, earlier = paused(training_data), training_data.earlier
     for unit in failed:
         dispatcher.simulation.stand_down(unit, MONDAY_S + 8 * 3600)
-    moment = dispatcher.decision_point(ON_REQUEST)
-    dispatcher.apply(trained(brief, **values).start(earlier, spikes)(moment), moment)
-    return [earlier.city.station_names[post] for post in moment.current.state.units["post"]]
+    point = dispatcher.decision_point(ON_REQUEST)
+    dispatcher.apply(trained(training_data, **values).start(earlier, spikes)(point), point)
+    return [earlier.city.station_names[post] for post in point.current.state.units["post"]]

@@ -3,14 +3,19 @@ import itertools
 import numpy as np
 import pytest
 
-from ersim.policies.move_up.hierarchical.high_level import QueueModel, share_out, starting_placement
+from ersim._support.parallel import thread_pool
+from ersim._support.progress import Monitor
+from ersim.errors import CancelledError
+from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
+from ersim.policies.move_up.hierarchical.high_level import ForestModel, QueueModel, allocate_units
 from ersim.policies.move_up.hierarchical.regions import find_centres, regions_around
-from tests.policies.move_up.hierarchical.cities import brief_on, line_city
+from ersim.reproductions.pettet import starting_placement
+from tests.policies.move_up.hierarchical.cities import line_city, training_data_on
 
 
 def shares(units, loads, most=9):
     most = np.broadcast_to(most, len(loads))
-    return share_out(units, np.array(loads), most, 1.0, QueueModel(1.0)).tolist()
+    return allocate_units(units, np.array(loads), most, 1.0, QueueModel(1.0)).tolist()
 
 
 def test_the_queue_model_is_erlang_c():
@@ -50,6 +55,41 @@ def test_the_shares_are_the_best_of_all(seed):
 
 def test_the_papers_static_plan_takes_each_regions_medians():
     calls_a_day = {0: 20, 1000: 5, 3000: 21, 50_000: 1, 51_000: 4}
-    brief = brief_on(line_city(calls_a_day, [0, 0, 0]))
-    placement = starting_placement(brief, regions_around(brief, find_centres(brief, 2)))
+    training_data = training_data_on(line_city(calls_a_day, [0, 0, 0]))
+    placement = starting_placement(
+        training_data, regions_around(training_data, find_centres(training_data, 2))
+    )
     assert placement.tolist() == [1, 2, 4]
+
+
+OPTIONS = HierarchicalOptions(regions=2)
+
+
+def two_towns():
+    return training_data_on(line_city({0: 9, 1000: 3, 50_000: 24}, [0, 1000, 50_000]))
+
+
+def test_the_forest_learns_the_wait_of_a_known_queue():
+    """The eastern town is M/D/1: a call takes 600 s and the unit is 10 s away, or still there."""
+    learnt = METHOD.learn(two_towns(), OPTIONS, None, Monitor())
+    load = 0.4
+    wait_s = 600 * load / (2 * (1 - load))
+    assert ForestModel(learnt.forests)(1, 1, load / 600) == pytest.approx(wait_s + 10, rel=0.2)
+    assert all(0 < table.forest_error_s < table.queue_error_s for table in learnt.forests)
+
+
+def test_what_is_learnt_is_plain_data_and_does_not_depend_on_the_workers():
+    training_data, seen = two_towns(), []
+    with thread_pool(1) as one, thread_pool(2) as two:
+        alone = METHOD.learn(training_data, OPTIONS, one, Monitor(seen.append))
+        shared = METHOD.learn(training_data, OPTIONS, two, Monitor())
+    assert METHOD.learnt_type.model_validate_json(shared.model_dump_json()) == alone
+    description = METHOD.describe(training_data, OPTIONS, alone)
+    assert seen[-1].partial == description.chart
+    assert [row[1] for row in description.tables[0].rows] == ["S0 and S1000", "S50000"]
+
+
+def test_a_cancel_leaves_no_half_trained_planner():
+    monitor = Monitor(lambda step: step.total and monitor.cancel())
+    with pytest.raises(CancelledError):
+        METHOD.learn(two_towns(), OPTIONS, None, monitor)

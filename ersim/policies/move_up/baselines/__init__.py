@@ -1,1 +1,0 @@
-"""What expected cover, the compliance table and greedy redeployment have in common."""
