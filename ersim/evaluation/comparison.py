@@ -211,10 +211,14 @@ def difference(
 
 
 def mean_difference(
-    changes: Floats, bootstrap: DayBootstrap, *, higher_is_better: bool = False
+    changes: Floats,
+    bootstrap: DayBootstrap,
+    rows: Ints | slice = slice(None),
+    *,
+    higher_is_better: bool = False,
 ) -> Difference:
-    """Judge the mean of a change in each call, for a figure that is not one of `MEASURES`."""
-    interval = bootstrap.interval(bootstrap.means(changes))
+    """Judge the mean of a change in each call of `rows`, for a figure not among `MEASURES`."""
+    interval = bootstrap.interval(bootstrap.means(changes, rows), rows)
     return difference(float(changes.mean()), interval, higher_is_better=higher_is_better)
 
 

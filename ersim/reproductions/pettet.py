@@ -15,7 +15,7 @@ from ersim._support.progress import Monitor
 from ersim._support.table import Cell, Column, Entry, Table, written_as
 from ersim.demand import Spike
 from ersim.errors import CancelledError, InputError
-from ersim.evaluation.comparison import Difference, bootstrap_for, difference
+from ersim.evaluation.comparison import Difference, bootstrap_for, mean_difference
 from ersim.evaluation.holdout import split_plan
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES
 from ersim.evaluation.outcomes import run
@@ -283,8 +283,7 @@ def _compare(
 
     def paired(changes_s: Floats) -> Difference:
         rows = np.flatnonzero(np.isfinite(changes_s))
-        interval = bootstrap.interval(bootstrap.means(changes_s[rows], rows), rows)
-        return difference(float(changes_s[rows].mean()), interval)
+        return mean_difference(changes_s[rows], bootstrap, rows)
 
     rows = [
         PlanFigures(

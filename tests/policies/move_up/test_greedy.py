@@ -3,10 +3,6 @@ import pickle
 import numpy as np
 import pytest
 
-from ersim._support.parallel import thread_pool
-from ersim.evaluation.holdout import split_plan
-from ersim.evaluation.outcomes import run
-from ersim.policies.history import History
 from ersim.policies.move_up.greedy import (
     METHOD,
     GreedyOptions,
@@ -15,11 +11,8 @@ from ersim.policies.move_up.greedy import (
     place_greedily,
 )
 from ersim.policies.move_up.greedy_rollouts import AWAY
-from ersim.policies.move_up.policy import TrainingData
 from ersim.policies.move_up.posts import drives_from
 from ersim.policies.move_up.runner import run_policy
-from ersim.prepare.world import prepare
-from ersim.reproductions.yue import sweep_intervals, sweep_table
 from ersim.solvers.allocation.costs import Cost
 from tests.policies.move_up.asking import (
     asked,
@@ -116,18 +109,3 @@ def test_it_is_blind_to_the_future():
     assert_blind_to_the_future(
         lambda training_data: trained(METHOD, training_data, options), busy_town()
     )
-
-
-def test_the_sweep_gives_each_intervals_own_run_whatever_the_workers():
-    earlier, later = split_plan(prepare(busy_town()))
-    training_data, options = TrainingData(History(earlier), "ambulance"), GreedyOptions(futures=20)
-    with thread_pool(2) as executor:
-        sweep = sweep_intervals(training_data, later, options, [7200, 3600], executor=executor)
-    policy = trained(METHOD, training_data, options.replace(interval_s=3600))
-    own, first = run_policy(later, policy, training_data.movable).outcomes, sweep.intervals[0]
-    hours = np.ptp(later.city.calls.received_s) / 3600
-    assert first.moves_per_hour == pytest.approx(len(own.moves) / hours)
-    change = own.calls["late"].mean() - run(later).calls["late"].mean()
-    assert first.changes["late_share"].change == pytest.approx(change)
-    assert first.changes["cost"].low == pytest.approx(first.changes["late_share"].low)
-    assert [row[0] for row in sweep_table(sweep).rows] == ["Never", "Every 60 min", "Every 120 min"]

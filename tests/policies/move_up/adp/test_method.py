@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -147,3 +149,15 @@ def test_a_log_with_no_urgent_call_for_the_vehicle_is_refused():
 def test_options_out_of_range_are_refused(values):
     with pytest.raises(InputError, match=next(iter(values))):
         AdpOptions.read(values, source="test")
+
+
+def test_the_papers_code_is_not_loaded_until_one_of_its_variants_is_chosen():
+    script = """
+import sys
+from ersim.policies.move_up.adp.method import AdpOptions, load_variant
+for variant in ("routes", "myopic"):
+    load_variant(AdpOptions(variant=variant))
+    print("ersim.reproductions" in sys.modules)
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == ["False", "True"]

@@ -8,8 +8,6 @@ from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
 from ersim.policies.move_up.hierarchical import METHOD, HierarchicalOptions
 from ersim.policies.move_up.hierarchical.high_level import ForestModel, QueueModel, allocate_units
-from ersim.policies.move_up.hierarchical.regions import find_centres, regions_around
-from ersim.reproductions.pettet import starting_placement
 from tests.policies.move_up.hierarchical.cities import line_city, training_data_on
 
 
@@ -51,15 +49,6 @@ def test_the_shares_are_the_best_of_all(seed):
 
     splits = (each for each in itertools.product(range(1, 10), repeat=3) if sum(each) == 11)
     assert shares(11, loads) == list(min(splits, key=waiting))
-
-
-def test_the_papers_static_plan_takes_each_regions_medians():
-    calls_a_day = {0: 20, 1000: 5, 3000: 21, 50_000: 1, 51_000: 4}
-    training_data = training_data_on(line_city(calls_a_day, [0, 0, 0]))
-    placement = starting_placement(
-        training_data, regions_around(training_data, find_centres(training_data, 2))
-    )
-    assert placement.tolist() == [1, 2, 4]
 
 
 OPTIONS = HierarchicalOptions(regions=2)

@@ -1,8 +1,13 @@
 import pytest
 
+from ersim.policies.move_up.hierarchical.regions import find_centres, regions_around
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
-from tests.policies.move_up.hierarchical.cities import line_city
+from ersim.reproductions.pettet import starting_placement
+from tests.cli import conftest as cli
+from tests.policies.move_up.hierarchical.cities import line_city, training_data_on
+
+ersim = cli.ersim
 
 
 @pytest.fixture(scope="module")
@@ -42,3 +47,12 @@ def test_the_tables_say_how_much_was_searched(ersim, project):
 )
 def test_what_cannot_be_run_is_refused(ersim, project, flag, value, message):
     assert message in ersim("experiment", "pettet", project, flag, value, code=2).err
+
+
+def test_the_papers_static_plan_takes_each_regions_medians():
+    calls_a_day = {0: 20, 1000: 5, 3000: 21, 50_000: 1, 51_000: 4}
+    training_data = training_data_on(line_city(calls_a_day, [0, 0, 0]))
+    placement = starting_placement(
+        training_data, regions_around(training_data, find_centres(training_data, 2))
+    )
+    assert placement.tolist() == [1, 2, 4]

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from ersim.cli.experiment_maxwell import maxwell
+from ersim.cli.experiments import maxwell
 from ersim.errors import InputError
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
