@@ -30,6 +30,8 @@ class Layer:
     scale: ScaleKind = "amount"
     label_by: str = ""
     """The column whose text is written beside the shapes."""
+    directed: bool = False
+    """Whether its lines are journeys, which a PDF draws as arrows."""
 
     @property
     def values(self) -> Floats:

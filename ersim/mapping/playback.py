@@ -298,7 +298,7 @@ class _Routes:
             self._router = Router(self._edges, len(self._graph.node_xy), homeward=False)
 
     def from_place(self, start: Place) -> Callable[[Place], Floats]:
-        """_Routes with siren from one place to any other. Finding them is the slow part."""
+        """Routes with siren from one place to any other. Finding them is the slow part."""
         if self._graph is None:
             return lambda end: _straight(start, end)
         steps = self._router.steps(np.array([tuple(start)], PLACE)[0])

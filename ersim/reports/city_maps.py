@@ -13,7 +13,7 @@ from ersim.mapping.layer import Layer
 from ersim.mapping.scales import ColourScale, scale_for
 from ersim.model.city import City, Station
 from ersim.reports.fonts import BOLD
-from ersim.reports.map_view import Bounds, Look, MapView, Marker, bounds_of
+from ersim.reports.map_view import Bounds, Look, MapView, Marker, bounds_of, draw_path
 from ersim.reports.maps import Basemap, Map
 from ersim.reports.typography import INK, MUTED, PAPER, Style
 
@@ -40,6 +40,7 @@ class Shading:
     edge: Look | None = None
     labels: Sequence[tuple[str, Floats]] = ()
     """Each with its place on the ground."""
+    arrows: bool = False
 
     @classmethod
     def of(cls, layer: Layer, width: float) -> Self:
@@ -50,7 +51,12 @@ class Shading:
         labels = list(zip(texts, xy, strict=True)) if len(texts) <= most_labels else []
         shapes = shapely.make_valid(shapes, method="structure")
         return cls(
-            shapes, layer.values[row], scale_for(layer), AREA_EDGE if edged else None, labels
+            shapes,
+            layer.values[row],
+            scale_for(layer),
+            AREA_EDGE if edged else None,
+            labels,
+            layer.directed,
         )
 
     @property
@@ -89,6 +95,8 @@ class Shading:
             shapes, symbol = self.shapes[own & (classes == at)], symbols[at]
             if isinstance(symbol, Look):
                 view.draw(shapes, symbol)
+                for line in shapes if self.arrows and dimension == 1 else ():
+                    _paint_arrowhead(view, line, symbol)
                 continue
             for xy in view.on_page(shapely.get_coordinates(shapes)):
                 view.mark(xy, symbol)
@@ -163,13 +171,25 @@ def layer_maps(layers: Sequence[Layer], plan: City, width: float) -> list[Map]:
     most_calls = shapely.box(*np.quantile(plan.calls.xy, _MOST_CALLS, axis=0).flat)
     maps = CityMaps(plan, [most_calls, *(shape for each in shadings for shape in each.shapes)])
     west, south, east, north = maps.bounds
-    height = width * (north - south) / max(east - west, 1) + _LEGEND_HEIGHT
+    height = width * min((north - south) / max(east - west, 1), 1) + _LEGEND_HEIGHT
     marks = Landmarks(
         [station for station in plan.stations if not station.closed],
         closing=[station for station in plan.stations if station.closed],
         closing_key="Closed station",
     )
     return [maps.draw(each, marks, (width, np.clip(height, *_MAP_HEIGHTS))) for each in shadings]
+
+
+def _paint_arrowhead(view: MapView, line: shapely.Geometry, look: Look) -> None:
+    """Short of the line's end, where a station would hide it."""
+    back, tip = view.on_page(
+        [line.interpolate(at, normalized=True).coords[0] for at in (0.7, 0.75)]
+    )
+    if length := np.hypot(*(tip - back)):
+        along = (tip - back) / length
+        across = along[::-1] * (1, -1)
+        corners = tip + np.array([5 * along, 4 * across - 4 * along, -4 * across - 4 * along])
+        draw_path(view.canvas, corners, [True, False, False], Look(fill=look.line))
 
 
 def _paint_landmarks(

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import geopandas as gpd
 import pyogrio
 import pytest
 import shapely
+from pypdf import PdfReader
 
 from ersim._support.chart import Axis, Chart, Level, Series
 from ersim._support.table import CLOCK, COUNT, Column, Table
@@ -77,6 +80,15 @@ def test_areas_lines_and_points_each_get_a_map_with_stations(tmp_path):
     text = text_of(result_with(layers={**layers, "none": layer_of(title="Bare")}), tmp_path)
     assert all(layer.title in text for layer in layers.values()) and "Bare" not in text
     assert text.count("20 to 60 s slower") == text.count("Cedar") == text.count("Main road") == 3
+
+
+def test_a_journey_shows_which_way_it_goes(tmp_path):
+    def drawn(layer):
+        path = written(result_with(layers={"moves": layer}), tmp_path / "a.pdf")
+        return PdfReader(path).pages[0].get_contents().get_data()
+
+    moves = layer_of(shapely.LineString([(0, 0), (1000, 0)]), shapely.LineString([(9, 9), (9, 9)]))
+    assert drawn(replace(moves, directed=True)).count(b"f*") == drawn(moves).count(b"f*") + 1
 
 
 def test_a_chart_has_its_axes_in_their_units_and_its_levels(tmp_path):

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor
 from ersim._support.formatting import listing
 from ersim.mapping.layer import Layer
 from ersim_app.map.frame import Frame, pen
-from ersim_app.map.furniture import card
+from ersim_app.map.furniture import info_box
 
 _SMALLEST_PX, _LARGEST_PX, _RING_PX = 2.0, 8.0, 11.0
 _MOST_DOTS = 2000
@@ -35,7 +35,7 @@ def paint_departures(frame: Frame, layer: Layer) -> None:
     }
     lines = [(layer.title, True)]
     lines += [(text, False) for text, applies in remarks.items() if applies]
-    frame.reserve(card(frame, QPointF(frame.width, 0), lines))
+    frame.reserve(info_box(frame, QPointF(frame.width, 0), lines))
 
 
 def paint_choice(frame: Frame, call: gpd.GeoDataFrame, units: gpd.GeoDataFrame) -> None:
@@ -59,4 +59,4 @@ def paint_choice(frame: Frame, call: gpd.GeoDataFrame, units: gpd.GeoDataFrame) 
     for text, place, colour in (*captions, (name, at, theme.text)):
         frame.label(text, place - QPointF(0, 20), colour, bold=True, beside_px=1, insist=True)
     lines = [(name, True), ("Lines start where each unit was", False)]
-    card(frame, QPointF(frame.width, 0), lines)
+    info_box(frame, QPointF(frame.width, 0), lines)

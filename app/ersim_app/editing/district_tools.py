@@ -16,7 +16,7 @@ from ersim.model.edits import ChangeDistricts, Point
 from ersim_app.editing.editor import Editor, Edits
 from ersim_app.editing.gestures import SNAP_PX, Drag, DragTool, Sketch, Tool, highlight, mark_snap
 from ersim_app.map.frame import Frame, pen
-from ersim_app.map.furniture import card
+from ersim_app.map.furniture import info_box
 from ersim_app.map.tools import Pointer
 
 _MOST_HANDLES = 2000
@@ -66,7 +66,7 @@ class MoveCorners(DragTool[Snap]):
             mark_snap(frame, self.snapped(pointer))
             if self._refusal:
                 at = frame.point(pointer.x, pointer.y) + QPointF(16, 16)
-                card(frame, at, [(self._refusal, False)])
+                info_box(frame, at, [(self._refusal, False)])
             return
         if pointed := self.district_at(pointer):
             corners = frame.pixels(shapely.get_coordinates(pointed.shape))

@@ -1,4 +1,4 @@
-"""What lies on top of the map: legend, scale bar, credit and cards."""
+"""What lies on top of the map: legend, scale bar, credit and info boxes."""
 
 import math
 import textwrap
@@ -18,7 +18,7 @@ _LINE_PX = 15
 _KEY_PX = 20
 _TITLE_LETTERS = 30
 _LONGEST_BAR_PX = 120
-_WIDEST_CARD_PX = 420
+_WIDEST_BOX_PX = 420
 
 
 class Legend:
@@ -116,9 +116,9 @@ def round_distance(most_m: float, unit: DistanceUnit) -> tuple[float, str]:
     return number * size_m, f"{number:,g} {name}"
 
 
-def card(frame: Frame, at: QPointF, lines: Sequence[tuple[str, bool]]) -> QRectF:
+def info_box(frame: Frame, at: QPointF, lines: Sequence[tuple[str, bool]]) -> QRectF:
     """Paint lines of text, each bold or not, in a box as near `at` as fits. Return the box."""
-    widest = min(frame.width - 4 * MARGIN_PX, _WIDEST_CARD_PX if len(lines) > 1 else math.inf)
+    widest = min(frame.width - 4 * MARGIN_PX, _WIDEST_BOX_PX if len(lines) > 1 else math.inf)
     lines = [
         (QFontMetricsF(_font(bold)).elidedText(text, Qt.TextElideMode.ElideRight, widest), bold)
         for text, bold in lines

@@ -11,7 +11,7 @@ from ersim._support.arrays import Floats
 from ersim.model.city import City, positions
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Bounds, Frame, LabelSpace
-from ersim_app.map.furniture import MARGIN_PX, Furniture, card
+from ersim_app.map.furniture import MARGIN_PX, Furniture, info_box
 from ersim_app.map.layers import LayerStack
 from ersim_app.map.shapes import outline
 from ersim_app.map.tools import MapTool, Pointer
@@ -59,8 +59,8 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
         self.tool: MapTool | None = None
         self.caption = ""
         self.found: list[Found] = []
-        """What the card describes."""
-        self._card_at, self._pinned = (0.0, 0.0), False
+        """What the info box describes."""
+        self._info_at, self._pinned = (0.0, 0.0), False
         self._picture: tuple[Bounds, QImage] | None = None
         self._label_space: LabelSpace | None = None
         self._whole: Bounds | None = _extent(city)
@@ -133,7 +133,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
         if old:
             old.put_down()
         self.viewport().setCursor(tool.cursor if tool else Qt.CursorShape.ArrowCursor)
-        self._show_card([])
+        self._show_info([])
         self.setFocus()
         self.tool_changed.emit()
 
@@ -170,7 +170,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
             painter.setOpacity(1)
             furniture = Furniture(frame, drawings, city.settings.display.distance_unit, credit)
             if self.caption:
-                frame.reserve(card(frame, QPointF(), [(self.caption, True)]))
+                frame.reserve(info_box(frame, QPointF(), [(self.caption, True)]))
             for drawing in reversed(drawings):
                 drawing.label(frame)
             furniture.paint()
@@ -194,14 +194,14 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
             overlay(frame)
             painter.restore()
         if self.tool and self.tool.hint:
-            card(frame, QPointF(0, MARGIN_PX + 30), [(self.tool.hint, False)])
+            info_box(frame, QPointF(0, MARGIN_PX + 30), [(self.tool.hint, False)])
         if self.found:
             outline(frame, self.found[0].shape, frame.theme.accent)
             lines: list[tuple[str, bool]] = []
             for found in self.found:
                 lines += [] if (found.name, True) in lines else [(found.name, True)]
                 lines += [(text, False) for text in found.details]
-            card(frame, frame.point(*self._card_at) + QPointF(16, 16), lines)
+            info_box(frame, frame.point(*self._info_at) + QPointF(16, 16), lines)
 
     def resizeEvent(self, event: object) -> None:
         super().resizeEvent(event)
@@ -244,7 +244,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
     def leaveEvent(self, _event: QEvent) -> None:
         self._resting.stop()
         if not self._pinned:
-            self._show_card([])
+            self._show_info([])
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = Qt.Key(event.key())
@@ -273,7 +273,7 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
     def _moved(self) -> None:
         self._whole = None
         self._moving.start()
-        self._show_card(self.found if self._pinned else [], pinned=self._pinned)
+        self._show_info(self.found if self._pinned else [], pinned=self._pinned)
 
     def _settle(self) -> None:
         self.redraw()
@@ -281,25 +281,25 @@ class MapView(pg.GraphicsView):  # type: ignore[misc]
 
     def _hover(self) -> None:
         if not self._pinned:
-            self._card_at = self.to_metres(self._pointer)
-            found = self.identify(*self._card_at)
+            self._info_at = self.to_metres(self._pointer)
+            found = self.identify(*self._info_at)
             # A district lies under everything, so it would hide the figures of the area.
-            self._show_card(sorted(found, key=lambda each: each.kind == "district")[:1])
+            self._show_info(sorted(found, key=lambda each: each.kind == "district")[:1])
 
     def _pin(self, at: QPointF) -> None:
-        """A second click lets go of the card."""
-        self._card_at = self.to_metres(at)
-        found = self.identify(*self._card_at)
-        self._show_card([] if self._pinned else found, pinned=not self._pinned)
+        """A second click lets go of the info box."""
+        self._info_at = self.to_metres(at)
+        found = self.identify(*self._info_at)
+        self._show_info([] if self._pinned else found, pinned=not self._pinned)
         self.clicked.emit(found)
 
-    def _show_card(self, found: list[Found], *, pinned: bool = False) -> None:
+    def _show_info(self, found: list[Found], *, pinned: bool = False) -> None:
         self.found, self._pinned = found, pinned and bool(found)
         self.setAccessibleDescription(" ".join(" ".join((f.name, *f.details)) for f in found))
         self.refresh()
 
     def _on_layers_changed(self) -> None:
-        self._show_card(self.identify(*self._card_at) if self._pinned else [], pinned=self._pinned)
+        self._show_info(self.identify(*self._info_at) if self._pinned else [], pinned=self._pinned)
         self.redraw()
 
 

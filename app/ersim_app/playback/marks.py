@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor, QPainter, QPolygonF
 from ersim.mapping.playback import Activity, Playback
 from ersim.model.city import City
 from ersim_app.map.frame import Frame, pen
-from ersim_app.map.furniture import card
+from ersim_app.map.furniture import info_box
 
 Mark = Callable[[QPainter, QPointF], object]
 
@@ -115,7 +115,7 @@ def _key(frame: Frame, units: list[int], waiting: list[bool]) -> None:
     counts |= {"Calls waiting": waiting.count(True), "Calls reached": waiting.count(False)}
     lines = [(f"Units in station: {units[Activity.IN_STATION]}".ljust(26), True)]
     lines += [(f"{_KEY_INDENT}{name}: {number}", False) for name, number in counts.items()]
-    box = card(frame, QPointF(frame.width, 0), lines)
+    box = info_box(frame, QPointF(frame.width, 0), lines)
     frame.reserve(box)
     line_px = (box.height() - 10) / len(lines)
     for line, name in enumerate(counts, start=1):

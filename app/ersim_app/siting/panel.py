@@ -18,7 +18,7 @@ from ersim.studies.siting.candidates import site_positions
 from ersim.studies.siting.options import Site
 from ersim.studies.siting.result import GAINS, OPTION_SITES, IncumbentSites, UncoverableError
 from ersim_app.map.frame import Frame, pen
-from ersim_app.map.furniture import card
+from ersim_app.map.furniture import info_box
 from ersim_app.model_editor.formats import CLOCK
 from ersim_app.siting.candidates import Candidates, paint_candidates
 from ersim_app.studies.form import FormField
@@ -196,4 +196,4 @@ def _paint_out_of_reach(frame: Frame, xy: Floats) -> None:
     for x, y in frame.pixels(xy).tolist():
         for slant in (QPointF(_CROSS_PX, _CROSS_PX), QPointF(_CROSS_PX, -_CROSS_PX)):
             frame.painter.drawLine(QPointF(x, y) - slant, QPointF(x, y) + slant)
-    card(frame, QPointF(frame.width, 0), [("Crosses: places out of reach", True)])
+    info_box(frame, QPointF(frame.width, 0), [("Crosses: places out of reach", True)])

@@ -51,7 +51,7 @@ class Brief:
     headline: str
     effects: Effects
     context: str
-    """The paragraph under the finding."""
+    """The paragraph under the headline."""
     own_sections: Callable[[float], list[Flowable]]
     own_tables: Mapping[str, Callable[[], Table]]
     assumed: Sequence[str]

@@ -148,7 +148,7 @@ def _advice_result(trained: TrainedPolicies, name: PolicyName, situation: Situat
         + [f"Off duty: {listing(resting)}."] * bool(resting),
         tables={"moves": table},
         rows_printed={"moves": 0},  # the details say the same
-        layers={"moves": Layer("Moves", features, {"drive_s": "s"}, label_by="unit")}
+        layers={"moves": Layer("Moves", features, {"drive_s": "s"}, label_by="unit", directed=True)}
         if moves
         else {},
         warnings=base.post_warnings,

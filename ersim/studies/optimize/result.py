@@ -312,7 +312,7 @@ def plan_layers(before: City, after: Tables) -> dict[str, Layer]:
         starts, ends = map(list, zip(*moves, strict=True))
         lines = [shapely.LineString([xy[start], xy[end]]) for start, end in moves]
         layers["moves"] = Layer(
-            "Where vehicles move", frame(lines, from_station=starts, to_station=ends)
+            "Where vehicles move", frame(lines, from_station=starts, to_station=ends), directed=True
         )
     if city.districts and city.settings.rules.dispatch == "running-order":
         names = city.station_names
