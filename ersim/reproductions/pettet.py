@@ -35,10 +35,7 @@ from ersim.policies.move_up.hierarchical.high_level import (
 from ersim.policies.move_up.hierarchical.method import METHOD, Hierarchy
 from ersim.policies.move_up.hierarchical.options import HierarchicalOptions
 from ersim.policies.move_up.hierarchical.regions import Regions, regions_around
-from ersim.policies.move_up.hierarchical.vehicle_calls import (
-    calls_needing,
-    need_response_s,
-)
+from ersim.policies.move_up.hierarchical.vehicle_calls import calls_needing, need_response_s
 from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
 from ersim.policies.move_up.runner import Breakdown, run_policy
 from ersim.policies.move_up.static import Static

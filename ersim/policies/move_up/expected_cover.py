@@ -34,13 +34,7 @@ from ersim.policies.move_up.policy import (
     TrainingData,
     Triggers,
 )
-from ersim.policies.move_up.posts import (
-    check_movable,
-    drives_from,
-    idle_units,
-    posts_of,
-    room_left,
-)
+from ersim.policies.move_up.posts import check_movable, drives_from, idle_units, posts_of, room_left
 from ersim.prepare.world import Prepared
 
 _MOST_MOVES_ASKED = 3

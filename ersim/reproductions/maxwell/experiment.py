@@ -141,8 +141,7 @@ def maxwell_experiments(
 ) -> MaxwellResult:
     """Rerun the studies on at most `most_calls` held-out calls. A cancel keeps those finished."""
     options = AdpOptions.read(
-        {"variant": "policy-iteration", "effort": effort},
-        source="The experiment",
+        {"variant": "policy-iteration", "effort": effort}, source="The experiment"
     )
     cache = Cache()
 

@@ -22,12 +22,7 @@ from ersim.model.clock import HOUR_S
 from ersim.policies.layout import Futures
 from ersim.policies.move_up.adp.move_budget import MoveBudget, budget_on_request, new_balance
 from ersim.policies.move_up.adp.options import BASIS_FUNCTIONS, AdpLearnt, AdpOptions
-from ersim.policies.move_up.adp.policy import (
-    AdpPolicy,
-    RunScore,
-    finished,
-    roomy_simulation,
-)
+from ersim.policies.move_up.adp.policy import AdpPolicy, RunScore, finished, roomy_simulation
 from ersim.policies.move_up.adp.training import (
     CHOOSING,
     CHOOSING_LOGS,
@@ -120,7 +115,7 @@ class MaxwellPolicy(AdpPolicy):
     def context(self, run: Prepared) -> MicroSimulation:
         """Return the kernels' inputs and buffers for one run."""
         units, zones = len(self.reach.movable), self.reach.calls_an_hour.shape[1]
-        most_trials = 1 + max(units, self.reach.nowhere)
+        most_candidates = 1 + max(units, self.reach.nowhere)
         load_hours = self.kappa * self.service_hours
         return MicroSimulation(
             basis=Basis(self.reach, self.spot_calls_an_hour, load_hours, self.urgent_only),
@@ -140,8 +135,8 @@ class MaxwellPolicy(AdpPolicy):
                 missed=np.zeros(2),
             ),
             candidates=Candidates(
-                moves=np.zeros((most_trials, 2), np.int64),
-                cost=np.zeros(most_trials),
+                moves=np.zeros((most_candidates, 2), np.int64),
+                cost=np.zeros(most_candidates),
                 posts=np.zeros(units, np.int64),
                 fixed=np.zeros(units, bool),
                 late_s=np.zeros(units),
@@ -186,12 +181,8 @@ class MaxwellPolicy(AdpPolicy):
         current = decision_state(simulation, log)
         recorded = simulate_log(context, current, simulation.via_s, times_s, values)
         outcomes = finished(simulation, log)
-        return (
-            self.score_of(outcomes, context.balance),
-            outcomes,
-            times_s[:recorded],
-            values[:recorded],
-        )
+        score = self.score_of(outcomes, context.balance)
+        return score, outcomes, times_s[:recorded], values[:recorded]
 
 
 def costs_to_come(times_s: Floats, late_s: Floats) -> Floats:
@@ -251,13 +242,12 @@ def policy_iteration_step(
 
 
 def _iterations(
-    policy: MaxwellPolicy, numbers: range, logs: int, evaluator: PolicyEvaluator
+    policy: MaxwellPolicy, numbers: range, log_count: int, evaluator: PolicyEvaluator
 ) -> Iterator[MaxwellPolicy]:
     """The iterations of those numbers. Each has logs of its own, whatever the kappa."""
     for number in numbers:
-        policy = policy_iteration_step(
-            policy, evaluator.logs(FITTING, logs, batch=number), evaluator
-        )
+        logs = evaluator.logs(FITTING, log_count, batch=number)
+        policy = policy_iteration_step(policy, logs, evaluator)
         yield policy
 
 
@@ -294,7 +284,7 @@ def _step_count(options: AdpOptions) -> int:
 def _scored_policies(
     myopic: MaxwellPolicy, logs: Sequence[Prepared], evaluator: PolicyEvaluator
 ) -> Iterator[tuple[str, MaxwellPolicy, float]]:
-    """Each policy, after the chart's line that it is on and before its late share on `logs`."""
+    """Yield each policy that is tried, with its line of the chart and its late share on `logs`."""
     options, seen = myopic.options, list[tuple[str, MaxwellPolicy, float]]()
 
     def scored(line: str, policy: MaxwellPolicy) -> tuple[str, MaxwellPolicy, float]:
@@ -324,9 +314,8 @@ def _scored_policies(
             yield scored("Random search", centre.with_weights(weights))
     if options.variant == "direct-search":
         others = evaluator.logs(SEARCHING, scaled(SEARCH_LOGS, options), length=0.5)
-        for policy in evolution_strategy(
-            centre, _scale(centre), others, scaled(_SEARCH_ROUNDS, options), evaluator
-        ):
+        rounds = scaled(_SEARCH_ROUNDS, options)
+        for policy in evolution_strategy(centre, _scale(centre), others, rounds, evaluator):
             yield scored("Direct search", policy)
 
 

@@ -127,10 +127,8 @@ class TrainingProgress:
 
     def begin(self, steps: int, logs: Sequence[Prepared]) -> None:
         """Start a training of so many `steps`, whose late shares will be measured on `logs`."""
-        self.steps, self.static_late_share = (
-            steps,
-            static_late_share(logs, self.evaluator.training_data),
-        )
+        self.steps = steps
+        self.static_late_share = static_late_share(logs, self.evaluator.training_data)
         self.evaluator.monitor.report(STAGE, 0, steps)
 
     def add(self, line: str, late: float) -> None:
@@ -142,11 +140,8 @@ class TrainingProgress:
     def curve(self) -> TrainingCurve:
         """Return the steps so far, beside the static plan's late share."""
         lines = {name: tuple(points) for name, points in self.lines.items()}
-        last = sum(map(len, lines.values()))
-        lines[STATIC_LINE] = (
-            (1, 100 * self.static_late_share),
-            (max(last, 1), 100 * self.static_late_share),
-        )
+        last, static = sum(map(len, lines.values())), 100 * self.static_late_share
+        lines[STATIC_LINE] = ((1, static), (max(last, 1), static))
         return TrainingCurve(
             title="Approximate dynamic programming, on sampled calls",
             x_label="Step of training",
@@ -162,10 +157,11 @@ def evolution_strategy(
     rounds: int,
     evaluator: PolicyEvaluator,
 ) -> Iterator[AnyAdpPolicy]:
-    """Search for weights with mirrored samples (Salimans et al., 2017), `scale` apart.
+    """Search for weights with mirrored samples (Salimans et al., 2017).
 
-    The two of a pair meet the same calls, and each pair other calls, so no one log is fitted.
-    After each round it yields the mean of the last third of its steps.
+    `scale` is a large change in each weight, or 0 to keep it. The two of a pair meet the same
+    calls, and each pair other calls, so no one log is fitted. After each round it yields the mean
+    of the last third of its steps.
     """
     random, path = np.random.default_rng(evaluator.training_data.earlier.seed), []
     for step in np.linspace(_FIRST_STEP, _LAST_STEP, rounds):
@@ -179,9 +175,8 @@ def evolution_strategy(
         scores = evaluator.scores(policy, logs, jobs)
         rise = np.reshape([score.objective for score in scores], (SEARCH_PAIRS, 2)) @ (1, -1)
         slope = rise @ directions / SEARCH_PAIRS / (np.sqrt(np.mean(rise**2)) + 1e-12)
-        policy = policy.with_weights(policy.weights - step * scale * slope).with_threshold_from(
-            scores
-        )
+        policy = policy.with_weights(policy.weights - step * scale * slope)
+        policy = policy.with_threshold_from(scores)
         path.append(policy.weights)
         yield policy.with_weights(np.mean(path[len(path) * 2 // 3 :], axis=0))
 
@@ -211,6 +206,5 @@ def check_on_fresh_calls(policy: AdpPolicy, evaluator: PolicyEvaluator) -> Train
 
 def static_late_share(logs: Sequence[Prepared], training_data: TrainingData) -> float:
     """Return the mean late share of the logs without move-up."""
-    return float(
-        np.mean([late_share(run(log), urgent_only=training_data.urgent_only) for log in logs])
-    )
+    shares = [late_share(run(log), urgent_only=training_data.urgent_only) for log in logs]
+    return float(np.mean(shares))

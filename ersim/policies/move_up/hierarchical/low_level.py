@@ -199,9 +199,8 @@ def successive_halving(
         error = np.sqrt(np.maximum(squares[remaining] / drawn - gain**2, 0) / (drawn - 1))
         if drawn == samples:
             lower_bounds = gain - caution[remaining] * error
-            return (
-                int(remaining[lower_bounds.argmax()]) if must_move or lower_bounds.max() > 0 else 0
-            )
+            surest = int(remaining[lower_bounds.argmax()])
+            return surest if must_move or lower_bounds.max() > 0 else 0
         upper_bounds = gain + error
         best = np.argsort(-upper_bounds, kind="stable")[: math.ceil(len(remaining) / 2)]
         remaining = remaining[best[must_move | (upper_bounds[best] > 0)]]

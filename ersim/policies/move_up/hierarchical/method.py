@@ -32,10 +32,7 @@ from ersim.policies.move_up.hierarchical.regions import (
     region_count,
     regions_around,
 )
-from ersim.policies.move_up.hierarchical.vehicle_calls import (
-    calls_per_s,
-    vehicle_futures,
-)
+from ersim.policies.move_up.hierarchical.vehicle_calls import calls_per_s, vehicle_futures
 from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import TrainingData
 

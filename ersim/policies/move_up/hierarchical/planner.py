@@ -22,7 +22,7 @@ _MOST_MOVES_A_REGION = 3
 
 @dataclass(frozen=True, eq=False)
 class HierarchicalPolicy:
-    """The trained policy."""
+    """The hierarchical planner as a `MoveUpPolicy`."""
 
     inputs: SearchInputs
     service_s: float
@@ -71,13 +71,9 @@ class HierarchicalPlanner:
         return [(unit, int(planned_posts[unit])) for unit in changed if not on_call[unit]]
 
     def _allocate(self, wait_s: WaitEstimator, on_duty: Bools, spikes: Ints) -> Ints:
-        regions, spike_forecast, units = self._regions, self._spike_forecast, int(on_duty.sum())
+        regions, forecast, units = self._regions, self._spike_forecast, int(on_duty.sum())
         if (key := (units, *spikes)) not in self._shares:
-            factor = (
-                1
-                + spike_forecast.spikes[spikes, 2]
-                @ spike_forecast.in_area[spike_forecast.area[spikes]]
-            )
+            factor = 1 + forecast.spikes[spikes, 2] @ forecast.in_area[forecast.area[spikes]]
             rates = regions.total(regions.site_calls_per_s * factor)
             service_s = self._policy.service_s
             self._shares[key] = allocate_units(units, rates, regions.most_units, service_s, wait_s)

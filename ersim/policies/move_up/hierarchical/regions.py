@@ -8,10 +8,7 @@ from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Floats, Ints
 from ersim.model.city import positions
-from ersim.policies.move_up.hierarchical.vehicle_calls import (
-    calls_needing,
-    calls_per_s,
-)
+from ersim.policies.move_up.hierarchical.vehicle_calls import calls_needing, calls_per_s
 from ersim.policies.move_up.policy import TrainingData
 from ersim.solvers.location.greedy import greedy_add
 

@@ -20,7 +20,9 @@ from ersim.policies.sample_state import add_future, rewind, sample_state
 
 _LOG_DISCOUNT_PER_S = math.log(0.99995)
 EXPLORATION = 1.44
+"""UCT's constant, for costs from 0 to 1."""
 UNEXPANDED = -1
+"""In place of a node's number of children."""
 UNCOUNTED = 2**30
 """In place of the priority of a need that is no concern of the search."""
 _MOST_DRAWS = 200
