@@ -124,7 +124,7 @@ class Effects:
         change, (before_s, after_s) = self.hardest_change, _means_s(figures)
         basis = f"from {clock(before_s)} to {clock(after_s)}"
         if self._pooled:
-            basis = "in many replays with different random draws"
+            basis = "in many replays with different luck"
         least_hidden_s = max(_MINUTE_S, _HIDDEN_RATIO * self.overall.differences[FIRST_MEAN].change)
         station = self._first_due.get(self.hardest, self.hardest)
         where = self.hardest + f", where {station} is first due," * (station != self.hardest)
