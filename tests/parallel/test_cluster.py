@@ -185,7 +185,7 @@ def test_finished_work_does_not_pile_up_and_nothing_stays_afterwards(cluster):
 
 def test_nothing_stays_after_a_crash_of_the_client(cluster):
     program = (
-        "import sys; from ersim._support.parallel import executor_for\n"
+        "import sys; from ersim.cluster.executors import executor_for\n"
         "with executor_for(cluster=sys.argv[1]) as executor:\n"
         "    print(executor.submit(abs, -1).result(), flush=True); input()"
     )
