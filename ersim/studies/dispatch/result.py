@@ -213,7 +213,7 @@ class DispatchComparison:
                 f"Cost is {1 - theta:g} × first response + {theta:g} × full response. The verdict "
                 "is by reward, which counts both, and charges for calls left to mutual aid.",
                 "An expected gain is the policy's own estimate: seconds of cost over the calls "
-                "that it sampled or, where it has no unit, points of reward.",
+                "that it sampled, or points of reward.",
                 CLOCK_NOTE,
             ],
             warnings=warnings,
@@ -297,7 +297,8 @@ class DispatchComparison:
 
 
 def _departure_table(result: PolicyResult) -> Table:
-    gain = Column("Expected gain", _GAIN_FORMATS[result.gain_unit], key=_gain_key(result))
+    label = "Expected gain" + ", points" * (result.gain_unit == "points")
+    gain = Column(label, _GAIN_FORMATS[result.gain_unit], key=_gain_key(result))
     rows = (
         (
             each.call,
