@@ -17,8 +17,8 @@ _RADIUS_PX, _ABOVE_PX, _APART_PX, _REACH_PX = 7, 18, 16, 26
 _CROSS_PX = 3
 
 
-class Board:
-    """Each unit is a disc above its post."""
+class UnitBoard:
+    """Where the units of one vehicle stand. The map shows each as a disc above its post."""
 
     def __init__(self, city: City, vehicle: str) -> None:
         self.city = city
@@ -28,6 +28,7 @@ class Board:
         """These are not on the map."""
 
     def places(self, m_per_px: float) -> dict[str, tuple[float, float]]:
+        """Return the middle of each unit's disc, in the city's metres."""
         stations = {station.name: station for station in self.city.stations}
         posts = {unit: post for unit, post in self.posts.items() if unit not in self.off_duty}
         held, seen, places = Counter(posts.values()), Counter[str](), {}
@@ -39,6 +40,7 @@ class Board:
         return places
 
     def paint(self, frame: Frame, busy: Collection[str], moves: Sequence[Recommendation]) -> None:
+        """Draw the units, with a cross on the busy ones and an arrow for each move."""
         theme, painter = frame.theme, frame.painter
         for station in self.city.stations:
             _reserve(frame, frame.point(station.x, station.y))
@@ -61,7 +63,9 @@ class Board:
             frame.label(unit, pixels[unit], colour, bold=True, beside_px=_RADIUS_PX + 3)
 
 
-class Marking(MapTool):
+class BusyTool(MapTool):
+    """The map tool that marks a unit busy, or free again, when it is clicked."""
+
     cursor = Qt.CursorShape.PointingHandCursor
     hint = "Click a unit to mark it busy, or free again. Esc to finish."
 

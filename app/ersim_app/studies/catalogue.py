@@ -31,7 +31,7 @@ def study_questions(host: StudyHost, workspace: Any) -> list[Question]:
         kind = getattr(import_module(f"ersim_app.{module}"), class_name)
         if not issubclass(kind, StudyPanel):
             return kind(workspace)  # type: ignore[no-any-return]
-        more = [workspace.editor] * (name == "grow")
+        more = {"grow": [workspace.editor], "move-up": [workspace.playback]}.get(name, [])
         made: StudyPanel = kind(host, find_study(name), *more)
         made.connect_parts()
         return made

@@ -23,8 +23,8 @@ def panel(workspace):
     """With only expected cover ticked."""
     pick(workspace.questions.choice, "Move up idle units")
     panel = workspace.questions.ask("move-up")
-    for name, box in panel.comparing.form.policies.boxes.items():
+    for name, box in panel.ticks.boxes.items():
         box.setChecked(name == "expected-cover")
-    panel.comparing.form.worth.setChecked(False)
+    panel.form["no_worth"].setChecked(True)
     settle(workspace.main)
     return panel

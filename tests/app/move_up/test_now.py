@@ -13,7 +13,7 @@ def now(panel, workspace):
     panel.tabs.setCurrentIndex(1)
     settle(workspace.main)
     assert "must first be trained" in panel.now.status.text()
-    click(panel.now.runner.button)
+    click(panel.now.training.button)
     settle(workspace.main)
     return panel.now
 
@@ -51,7 +51,7 @@ def test_a_kept_policy_is_ready_at_once_and_the_situation_stays(now, workspace):
     mark(now, workspace, "M0")
     pick(now.policy, "Compliance table")
     settle(workspace.main)
-    assert now.runner.isVisible() and not now.units.isVisible()
+    assert now.training.isVisible() and not now.units.isVisible()
     pick(now.policy, "Expected cover")
     settle(workspace.main)
     assert now.units.isVisible() and now.busy == ["M0"]
@@ -79,7 +79,7 @@ def test_a_unit_that_is_off_duty_is_greyed_and_left_off_the_map(now, workspace):
     units = (first.replace(hours="08:00-20:00"), *others)
     document.change_city(replace(document.city, units=units), "Shift")
     settle(workspace.main)
-    click(now.runner.button)
+    click(now.training.button)
     settle(workspace.main)
     for hour, text, on_duty in ((3, "M0, off duty", False), (12, "M0, at S0", True)):
         now.time.setTime(QTime(hour, 0))
