@@ -58,6 +58,7 @@ class Workspace(QWidget):
             self.map,
             self.results,
             self.exports,
+            main.preferences,
             self.theme_changed,
             self.executor,
             self.questions.ask,

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
 from ersim._support.formatting import natural_key
 from ersim.errors import OptionName
 from ersim.model.city import City
-from ersim.studies.options import Options, OptionSpec
+from ersim.studies.options import Option, Options, OptionSpec
 from ersim_app.widgets import Choice, Fold, Number, column
 
 _NO_LIMIT = 1_000_000
@@ -38,6 +38,8 @@ class FormField:
     """Offers the names of a city."""
     is_labelled: bool = True
     """False if it has its own text, and takes the form's whole width."""
+    group: Option | None = None
+    """Its label and place, if it holds several options. It then reads and shows a dict of them."""
 
 
 class StudyForm(QWidget):
@@ -73,13 +75,19 @@ class StudyForm(QWidget):
     def values(self) -> dict[str, Any]:
         """Return the value of each option that applies, by its name."""
         values = self._all_values()
-        return {name: values[name] for name in self._fields if self._applies(name, values)}
+        chosen: dict[str, Any] = {}
+        for name, field in self._fields.items():
+            if self._applies(name, values):
+                chosen |= values[name] if field.group else {name: values[name]}
+        return chosen
 
     def show_values(self, values: Mapping[str, Any]) -> None:
         """Fill the form in. An option that is not among the values shows its default."""
         defaults = self._options_type.model_construct().model_dump(mode="json")
         for name, field in self._fields.items():
-            field.show(values.get(name, defaults.get(name)))
+            field.show(
+                {**defaults, **values} if field.group else values.get(name, defaults.get(name))
+            )
         self._show_rows_that_apply()
 
     def follow(self, city: City) -> None:
@@ -93,16 +101,19 @@ class StudyForm(QWidget):
         spec = self._specs.get(option.name)
         return f"“{(spec and spec.option.label) or option.name.replace('_', ' ').capitalize()}”"
 
+    def _option_of(self, name: str) -> Option | None:
+        return self._specs[name].option if name in self._specs else self._fields[name].group
+
     def _rows_of(self, name: str) -> QFormLayout:
-        spec = self._specs.get(name)
-        return self._advanced if spec and spec.option.advanced else self._usual
+        option = self._option_of(name)
+        return self._advanced if option and option.advanced else self._usual
 
     def _add_row(self, name: str, field: FormField) -> None:
-        spec = self._specs.get(name)
-        if spec and not field.widget.toolTip():
-            field.widget.setToolTip(spec.option.help)
-        if spec and field.is_labelled:
-            self._rows_of(name).addRow(spec.option.label, field.widget)
+        option = self._option_of(name)
+        if option and not field.widget.toolTip():
+            field.widget.setToolTip(option.help)
+        if option and field.is_labelled:
+            self._rows_of(name).addRow(option.label, field.widget)
         else:
             self._rows_of(name).addRow(field.widget)
         field.changed.connect(self.changed)

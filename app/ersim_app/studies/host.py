@@ -13,6 +13,7 @@ from ersim_app.document import Document
 from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
 from ersim_app.panels.results import ResultsPane
+from ersim_app.preferences import Preferences
 from ersim_app.tasks import TaskManager
 
 
@@ -26,6 +27,7 @@ class StudyHost:
     map: MapView
     results: ResultsPane
     exports: Exports
+    preferences: Preferences
     theme_changed: SignalInstance
     executor: Callable[[], AbstractContextManager[Executor]]
     """Gives threads or the user's cluster. Call it on the GUI thread, and enter it in a task."""

@@ -175,6 +175,10 @@ class StudyPanel(QWidget):
     def show_progress(self, partial: Any) -> None:
         """Show what the study has found so far. A subclass knows what kind of thing that is."""
 
+    def fill_page(self) -> None:
+        """Put the result's tables and charts in the results pane."""
+        self.page.show_result(self.result)
+
     def choose_row(self, table: str, at: int) -> None:
         """Preview the plan that a row of one of the result's tables lists, if any."""
         for place, each in enumerate(self.result.proposals if self.result else ()):
@@ -262,7 +266,7 @@ class StudyPanel(QWidget):
 
     def _offer(self, result: Result | None) -> None:
         self._shown = result
-        self.page.show_result(result)
+        self.fill_page()
         proposals, layers = (result.proposals, result.layers) if result else ((), {})
         chosen = result.chosen if result else None
         plans = [

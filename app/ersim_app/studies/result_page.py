@@ -46,7 +46,6 @@ class ResultPage(QWidget):
 
     def show_result(self, result: Result | None) -> None:
         """Offer a result's tables and charts, starting at the one that was chosen last."""
-        self._last_view = self.views.value or self._last_view
         self._result = result or Result(headline="", figures={})
         tables = (name for name, table in self._result.tables.items() if table.cells)
         names = dict.fromkeys([*tables, *self._result.charts])
@@ -63,6 +62,7 @@ class ResultPage(QWidget):
     def turn_to(self, name: str | None = None) -> None:
         """Bring the page to the front, with one of its tables or charts, unsorted."""
         self.table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        self._last_view = name or self._last_view
         self.views.choose(name)
         self.redraw()
         if self.views.count():

@@ -50,6 +50,11 @@ class StudySession(QObject):
         """Whether the result is whole but starts from a plan that the project does not have."""
         return self._stored is not None and not self._is_in_project
 
+    @property
+    def is_looking_up(self) -> bool:
+        """Whether a saved result is still being read, or checked against the project."""
+        return self._host.tasks.is_active(self._look_up)
+
     def run(self, options: Options, start: Scenario, on_done: Callable[[], object]) -> None:
         """Run the study in the background. `on_done` follows once its result is on show."""
         document, workers = self._document, self._host.executor()
