@@ -89,7 +89,7 @@ def grow(window: MainWindow) -> None:
         QTest.mouseClick(view.viewport(), Qt.MouseButton.LeftButton, pos=corner)
     QTest.mouseClick(view.viewport(), Qt.MouseButton.RightButton, pos=corners[-1])
     settle(window)
-    assert panel.studying.study, "The study failed"
+    assert panel.result, "The study failed"
     shoot(window, "growth")
 
 

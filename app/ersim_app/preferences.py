@@ -48,6 +48,16 @@ class Preferences:
         self.remember("cluster", address or "")
 
     @property
+    def goal_share(self) -> float | None:
+        """The share of calls that should be on time: an agency's standard outlasts any project."""
+        percent = self.text("goal_percent")
+        return int(percent) / 100 if percent.isdecimal() and 0 < int(percent) <= 100 else None
+
+    @goal_share.setter
+    def goal_share(self, share: float) -> None:
+        self.remember("goal_percent", str(round(100 * share)))
+
+    @property
     def recent(self) -> list[Path]:
         """The projects that were opened last, the latest first."""
         return [Path(line) for line in self.text("recent").splitlines()]

@@ -51,24 +51,24 @@ def test_drawn_annexation(window, town, tmp_path):
     draw(take_tool(window, "draw-growth"), land)
     settle(window)
     panel = town.questions.ask("grow")
-    pick(panel.form.basis, "A number of calls a year")
+    pick(panel.area_form.basis, "A number of calls a year")
     settle(window)
-    type_in(panel.form.calls, "280")
-    type_in(panel.form.years.first, "2041")
-    type_in(panel.form.years.last, "2044")
+    type_in(panel.area_form.calls, "280")
+    type_in(panel.area_form.years.first, "2041")
+    type_in(panel.area_form.years.last, "2044")
     settle(window)
 
     # The log has 730 calls a year. The first year's 70 are 9% of all; the second's 140 are 16%.
-    assert "0.0% of calls are on time" in panel.finding.text()
-    assert "first missed in 2042" in panel.finding.text()
+    assert "0.0% of calls are on time" in panel.headline.text()
+    assert "first missed in 2042" in panel.headline.text()
     assert panel.page.plot.isVisible()
-    assert panel.studying.study.existing_area.after.calls == 40
-    assert "from 0.0% on time to 100.0%" in panel.recovery.text()
-    assert panel.next_button.property("role") == "primary"
+    assert panel.result.working.existing_area.after.calls == 40
+    assert "from 0.0% on time to 100.0%" in panel.details.text()
+    assert panel.station_button.property("role") == "primary"
 
-    click(panel.next_button)
+    click(panel.station_button)
     settle(window)
-    assert "is still met" in panel.finding.text()
+    assert "is still met" in panel.headline.text()
     station = window.document.shown_city.stations[-1]
     assert 4980 < station.x < 5420 and 480 < station.y < 1520
     shortcut(window, Qt.Key.Key_S)

@@ -90,13 +90,13 @@ def timed(window, name, place):
     rest(window, 0.2)
     started_s, worked_s = time.perf_counter(), time.process_time()
     gesture()
-    run_until(lambda: all(task.key == "growth" for task in window.tasks.active))
+    run_until(lambda: all(task.key in ("grow", "new station") for task in window.tasks.active))
     workspace.map.viewport().repaint()
     spent_s = [(time.perf_counter() - started_s, time.process_time() - worked_s)]
     assert document.scenario.edits and not document.stale, [m.text() for m in messages(window)]
     if tool == "draw-growth":
-        studying = workspace.questions.ask("grow").studying
-        for done in (lambda: studying.study, lambda: not studying.running):
+        panel = workspace.questions.ask("grow")
+        for done in (lambda: panel.result, lambda: not window.tasks.active):
             run_until(done)
             spent_s.append((time.perf_counter() - started_s, time.process_time() - worked_s))
     document.undo()

@@ -25,6 +25,8 @@ _KINDS = "Outlines (*.geojson *.json *.gpkg *.shp *.zip *.kml *.kmz);;All files 
 
 
 class DrawGrowth(Sketch):
+    """The tool with which the planner outlines a growth area."""
+
     opening = "Click round the land that will be annexed or built on"
     is_outline = True
     tracing: bool | None = False
@@ -41,15 +43,19 @@ class DrawGrowth(Sketch):
 
 
 def usual_years() -> BuildOut:
+    """Return the years that new growth starts with: the next ten."""
     year = date.today().year
     return BuildOut(first_year=year + 1, last_year=year + _USUAL_YEARS)
 
 
 def usual_use(name: str = "Houses") -> LandUse:
+    """Return the land use that a new area starts with."""
     return LandUse(name=name, amount=_USUAL_DWELLINGS, rate=DEFAULT_RATES[name]["dwellings"])
 
 
 def add_area(editor: Editor, shape: shapely.Geometry) -> None:
+    """Add an area with the usual land use and years to the scenario."""
+
     def rewrite(city: City, edits: Edits) -> list[Edit]:
         # Its name may become that of a district.
         taken = [*map(name_of, growths_of(edits)), *(each.name for each in city.districts)]
@@ -65,6 +71,7 @@ def add_area(editor: Editor, shape: shapely.Geometry) -> None:
 
 
 def import_area(editor: Editor) -> None:
+    """Ask for a file, and add its outline to the scenario as an area."""
     if path := editor.dialogs.file_to_open("Choose the outline of the land", _KINDS):
         editor.document.preview(None)
         _read(editor, path, ImportOptions())

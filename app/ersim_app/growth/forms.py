@@ -1,23 +1,26 @@
 """The fields of an area, and of citywide growth."""
 
+from collections.abc import Sequence
+
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
 from ersim._support.formatting import natural_key
 from ersim.model.city import City
 from ersim.model.growth import (
+    DEFAULT_RATES,
     AddGrowth,
     BuildOut,
     GrowCitywide,
+    LandUse,
     LandUseCalls,
     Neighbourhood,
     SameDensity,
     StatedCalls,
     StreetGrid,
 )
-from ersim_app.growth.drawing import usual_years
-from ersim_app.growth.land_uses import LandUses
-from ersim_app.widgets import Choice, Fold, Number, column, label, row
+from ersim_app.growth.drawing import usual_use, usual_years
+from ersim_app.widgets import Choice, Fold, Number, column, label, row, tool_button
 
 _BASES = (
     ("By dwellings or residents", "land-use"),
@@ -27,8 +30,8 @@ _BASES = (
 _USUAL_SHARE = 0.01
 
 
-class Years(QWidget):
-    """One end pushes the other along, so that they never cross."""
+class YearRange(QWidget):
+    """A first and a last year. One pushes the other along, so that they never cross."""
 
     changed = Signal()
 
@@ -41,9 +44,11 @@ class Years(QWidget):
 
     @property
     def years(self) -> BuildOut:
+        """The years chosen."""
         return BuildOut(first_year=int(self.first.value()), last_year=int(self.last.value()))
 
     def show_years(self, years: BuildOut) -> None:
+        """Fill in the years, without emitting `changed`."""
         self.first.show_value(years.first_year)
         self.last.show_value(years.last_year)
 
@@ -53,7 +58,100 @@ class Years(QWidget):
         self.changed.emit()
 
 
+class LandUseRow(QWidget):
+    """The fields of one land use: its kind, how much of it, and its rate of calls."""
+
+    def __init__(self, owner: "LandUses") -> None:
+        super().__init__()
+        self.kind = Choice("Land use")
+        self.amount = Number("How many", 0, 1e7, step=100)
+        self.amount.setGroupSeparatorShown(True)
+        self.counted = Choice("Counted in", [(each, each) for each in ("dwellings", "residents")])
+        for choice in (self.kind, self.counted):
+            choice.setMinimumContentsLength(5)
+        self.rate = Number("Calls a year for each", 0, 1000, step=0.01, decimals=3)
+        self.rate.setToolTip("A round starting value. Replace it with a local one.")
+        self.add = tool_button("plus", "Add a land use", owner.add)
+        self.remove = tool_button("minus", "Take out this land use", lambda: owner.remove(self))
+        rate = row(self.rate, label("calls a year each", wrap=False), self.add, self.remove)
+        amount = row(self.kind, self.amount, self.counted, spacing=4)
+        for index, share in enumerate((11, 8, 9)):
+            amount.setStretch(index, share)
+        self.setLayout(column(amount, rate, spacing=4))
+        for choice in (self.kind, self.counted):
+            choice.activated.connect(self._take_usual_rate)
+            choice.activated.connect(owner.announce)
+        self.amount.valueChanged.connect(owner.announce)
+        self.rate.valueChanged.connect(owner.announce)
+
+    @property
+    def use(self) -> LandUse:
+        """The land use that the fields describe."""
+        amount, rate = self.amount.value(), self.rate.value()
+        return LandUse(name=self.kind.value, amount=amount, counted=self.counted.value, rate=rate)
+
+    def show_use(self, use: LandUse) -> None:
+        """Fill in the fields."""
+        self.kind.offer((name, name) for name in dict.fromkeys([*DEFAULT_RATES, use.name]))
+        self.kind.choose(use.name)
+        self.counted.choose(use.counted)
+        self.amount.show_value(use.amount)
+        self.rate.show_value(use.rate)
+
+    def _take_usual_rate(self) -> None:
+        if rates := DEFAULT_RATES.get(self.kind.value):
+            self.rate.show_value(rates[self.counted.value])
+
+
+class LandUses(QWidget):
+    """A row for each of an area's land uses."""
+
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[LandUseRow] = []
+        self._column = column(spacing=8)
+        self.setLayout(self._column)
+        self.show_uses([usual_use()])
+
+    @property
+    def uses(self) -> tuple[LandUse, ...]:
+        """The land uses that the rows describe."""
+        return tuple(each.use for each in self.rows)
+
+    def show_uses(self, uses: Sequence[LandUse]) -> None:
+        """Show these land uses, without emitting `changed`."""
+        while len(self.rows) > len(uses):
+            self.rows[-1].hide()
+            self.rows.pop().deleteLater()
+        while len(self.rows) < len(uses):
+            self.rows.append(LandUseRow(self))
+            self._column.addWidget(self.rows[-1])
+        for each, use in zip(self.rows, uses, strict=True):
+            each.show_use(use)
+            each.remove.setEnabled(len(uses) > 1)
+
+    def add(self) -> None:
+        """Add a row, of a kind that has none yet if there is one."""
+        used = {use.name for use in self.uses}
+        name = next((name for name in DEFAULT_RATES if name not in used), "Houses")
+        self.show_uses([*self.uses, usual_use(name).replace(amount=100)])
+        self.announce()
+
+    def remove(self, gone: LandUseRow) -> None:
+        """Take out a row."""
+        self.show_uses([each.use for each in self.rows if each is not gone])
+        self.announce()
+
+    def announce(self) -> None:
+        """Emit `changed`."""
+        self.changed.emit()
+
+
 class AreaForm(QWidget):
+    """The fields of a growth area: its calls, years, name and street access."""
+
     changed = Signal(object)
     """With the fields of `AddGrowth` that the user has changed."""
 
@@ -62,7 +160,7 @@ class AreaForm(QWidget):
         self._grid = StreetGrid()
         self.basis, self.like = Choice("Calls", _BASES), Choice("Like")
         self.like.setToolTip("Whose mix of call types the new calls have")
-        self.uses, self.years, self.name = LandUses(), Years(), QLineEdit()
+        self.uses, self.years, self.name = LandUses(), YearRange(), QLineEdit()
         self.calls = Number("Calls a year", 0, 1e6, step=50)
         self.calls.setGroupSeparatorShown(True)
         self.dated = QCheckBox("Built")
@@ -95,6 +193,7 @@ class AreaForm(QWidget):
         self.name.editingFinished.connect(self._rename)
 
     def show_area(self, area: AddGrowth, city: City) -> None:
+        """Fill in the fields, offering the city's districts as models."""
         calls, self._grid = area.calls, area.streets or StreetGrid()
         self.basis.offer(_BASES if city.districts or area.like else _BASES[:2])
         self.basis.choose(calls.basis)
@@ -157,13 +256,15 @@ class AreaForm(QWidget):
 
 
 class CitywideForm(QWidget):
+    """The fields of citywide growth."""
+
     changed = Signal(object)
     """With a `GrowCitywide`, or None."""
 
     def __init__(self) -> None:
         super().__init__()
         self._growth = GrowCitywide(share_per_year=_USUAL_SHARE, build_out=usual_years())
-        self.grows, self.years = QCheckBox("Calls grow citywide"), Years()
+        self.grows, self.years = QCheckBox("Calls grow citywide"), YearRange()
         self.rate = Number("Growth a year", 0, 100, step=0.5, decimals=1)
         self.rate.setSuffix("% a year")
         self.setLayout(column(row(self.grows, self.rate), self.years))
@@ -171,6 +272,7 @@ class CitywideForm(QWidget):
             signal.connect(self._change)
 
     def show_growth(self, growth: GrowCitywide | None) -> None:
+        """Fill in the fields. With None, they keep their last values and are switched off."""
         self._growth = growth or self._growth
         self.grows.setChecked(growth is not None)
         self.rate.show_value(100 * self._growth.share_per_year)

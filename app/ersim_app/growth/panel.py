@@ -1,29 +1,36 @@
-"""What does annexing or building on this land do to us?"""
+"""The panel of the growth study, which edits a scenario's growth and keeps its study up to date."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import shapely
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QFormLayout, QWidget
 
-from ersim._support.formatting import count, listing
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.model.city import City
-from ersim.model.edits import Edit
+from ersim.model.edits import AddStation, Edit
 from ersim.model.growth import CITYWIDE, AddGrowth, GrowCitywide, Growth, SetYear, name_of
+from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.growth import growths_of, with_latest_growth
-from ersim.studies.growth.new_station import Recovery
-from ersim_app.editing.editor import Edits
+from ersim.studies.base import AnyStudy
+from ersim.studies.growth.new_station import NewStation, NewStationEffect, try_new_station
+from ersim.studies.growth.options import DEFAULT_GOAL_SHARE, GrowthOptions
+from ersim.studies.growth.result import NEW_STATION, YEARS, with_new_station, years_chart
+from ersim.studies.growth.years import GrowthYear
+from ersim.studies.result import Result
+from ersim_app.editing.editor import Editor, Edits
 from ersim_app.editing.forms import free_name
 from ersim_app.growth.drawing import import_area
 from ersim_app.growth.forms import AreaForm, CitywideForm
-from ersim_app.growth.page import PAGE, GrowthPage
-from ersim_app.growth.studying import Studying
 from ersim_app.map.frame import Frame
 from ersim_app.map.places import empty_symbol
 from ersim_app.map.shapes import outline
-from ersim_app.optimize.panel import reoptimize
+from ersim_app.studies.host import StudyHost
+from ersim_app.studies.panel import StudyPanel
 from ersim_app.widgets import (
     Choice,
     Fold,
@@ -37,71 +44,165 @@ from ersim_app.widgets import (
     tool_button,
 )
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
+_STATION_TASK = "new station"
 
 
-class GrowthPanel(QWidget):
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__()
-        self._workspace, self._document = workspace, workspace.document
-        self._editor = editor = workspace.editor
+class GrowthPanel(StudyPanel):
+    """It runs the study by itself after each change, so no result on show is ever out of date."""
+
+    page_title = "Growth"
+    lists_plans = maps_first_layer = False
+
+    def __init__(self, host: StudyHost, study: AnyStudy, editor: Editor) -> None:
+        super().__init__(host, study)
+        self._editor = editor
         self._names: list[str] = []
-        self.studying = Studying(workspace)
-        self.page = GrowthPage(workspace, self.studying)
-        self._intro = label(
-            "Draw the land to annex or build on. Its calls are simulated with yours, year by year.",
-            role="muted",
-        )
+        self._inputs: object = None
+        self._checking = self._begun = self._has_page = False
+        self._years_so_far: tuple[GrowthYear, ...] = ()
+        self._station_fault = ""
         self.draw_button = button(
             "Draw an area", lambda: editor.pick_up("draw-growth"), tip="Ctrl+G"
         )
         self.import_button = button("Import one…", lambda: import_area(editor))
-        self.area, self.form, self.citywide = Choice("Area"), AreaForm(), CitywideForm()
+        self.area, self.area_form, self.citywide = Choice("Area"), AreaForm(), CitywideForm()
         self.remove_button = tool_button("trash-can-outline", "Take out this area", self._remove)
-        self._details = QWidget()
-        self._details.setLayout(column(row(self.area, self.remove_button), self.form))
+        self._area_fields = QWidget()
+        self._area_fields.setLayout(column(row(self.area, self.remove_button), self.area_form))
         self.goal = Number("Goal", 1, 100)
         self.goal.setSuffix("% of calls on time")
-        self.goal.show_value(100 * self.studying.goal_share)
+        self.goal.show_value(100 * (host.preferences.goal_share or DEFAULT_GOAL_SHARE))
         more = QFormLayout()
         more.addRow(self.citywide)
         more.addRow("&Goal", self.goal)
         self.advanced = Fold(more, "Citywide growth and the goal")
-        self.finding, self.recovery, self.notice = label(), label(), label(role="notice")
-        self._heading = label("What it does", role="heading")
-        self.next_button = button("", self._go_on)
-        self.optimize_button = button("Grow, then re-optimize", lambda: reoptimize(workspace))
-        asking = (self._intro, row(self.draw_button, self.import_button), self._details)
-        answer = (self._heading, self.finding, self.recovery, self.next_button, self.notice)
-        self.setLayout(column(*asking, self.advanced, *answer, self.optimize_button, None))
-        workspace.results.add_page(PAGE, self.page, headlines=False)
+        self._heading, self._waiting = label("What it does", role="heading"), label(role="muted")
+        self.station_button = button("", self._add_or_try_station)
+        self.optimize_button = button("Grow, then re-optimize", self._optimize)
+        buttons = row(self.draw_button, self.import_button)
+        asking = column(buttons, self._area_fields, self.advanced, self._heading)
+        self.body.insertLayout(self.body.indexOf(self.form), asking)
+        self.form.hide()
+        for part in (self._waiting, self.station_button, self.optimize_button):
+            self.in_answer.addWidget(part)
         self.area.activated.connect(self._show_inputs)
-        self.form.changed.connect(self._change_area)
+        self.area_form.changed.connect(self._change_area)
         self.citywide.changed.connect(self._change_citywide)
         self.goal.valueChanged.connect(self._change_goal)
-        self.studying.changed.connect(self._show_answer)
-        for signal in (self._document.changed, self._document.results_changed, editor.finished):
-            signal.connect(self._follow)
-        workspace.results.tabs.currentChanged.connect(self._follow)
-        workspace.theme_changed.connect(self.page.redraw)
-        workspace.map.overlays.append(self._mark_site)
+        editor.finished.connect(self.refresh)
+        host.results.tabs.currentChanged.connect(self.refresh)
+
+    @property
+    def result(self) -> Result | None:
+        """The result for the scenario on show, under the goal and baseline that are set now."""
+        result = self.session.result
+        if result is None or self._checking or self.session.stale:
+            return None
+        asked, used = self.options().stated(), result.provenance.options
+        same = all(asked.get(name) == used.get(name) for name in ("goal_share", "against", "seed"))
+        return result if same and result.provenance.scenario == self.document.scenario else None
+
+    @property
+    def next_start(self) -> Scenario:
+        return self.document.scenario
+
+    def options(self) -> GrowthOptions:
+        against = self.document.baseline
+        return GrowthOptions(
+            goal_share=self.goal.value() / 100,
+            against=None if against == TODAY else against.name,
+            seed=self.document.seed,
+        )
+
+    def present(self) -> None:
+        """Go on to try a station on the new land, unless the scenario adds one already."""
+        adds_station = any(isinstance(edit, AddStation) for edit in self.document.scenario.edits)
+        if self._has_new_area and not adds_station:
+            self._try_station()
+
+    def show_progress(self, partial: Any) -> None:
+        self._years_so_far = partial
+        self.fill_page()
+
+    def fill_page(self) -> None:
+        """Until there is a result, the page plots the years that have been simulated."""
+        chart = years_chart(self._years_so_far, self.options().goal_share)
+        so_far = Result(headline="", figures={}, charts={YEARS: chart}) if self._growths else None
+        self.page.show_result(self.result or so_far)
+
+    def paint(self, frame: Frame) -> None:
+        super().paint(frame)
+        if self.result and (layer := self.result.layers.get(NEW_STATION)):
+            site: shapely.Point = layer.features.geometry.iloc[0]
+            outline(frame, site, frame.theme.accent)
+            empty_symbol(frame.painter, at := frame.point(site.x, site.y), frame.theme)
+            frame.label("Suggested station", at, frame.theme.accent, bold=True, beside_px=15)
+
+    def refresh(self) -> None:
+        self._keep_up_to_date()
+        super().refresh()
+        self._show_inputs()
+        result, grows, tasks = self.result, bool(self._growths), self.host.tasks
+        if grows != self._has_page:
+            self._has_page = grows
+            self.fill_page()
+            if grows and self.isVisible():
+                self.host.results.tabs.setCurrentWidget(self.page)
+        self.page.show_caveat("", stale=False)
+        show_text(self.intro, "" if grows else self.study.intro)
+        self._heading.setVisible(grows)
+        self.optimize_button.setVisible(grows)
+        busy = self.session.running or self.document.simulating or tasks.is_active(_STATION_TASK)
+        doing = "Trying sites for a new station…" if result else "Simulating each year…"
+        show_text(self._waiting, doing * (busy and grows))
+        self.run_button.setVisible(self._begun and not (result or busy or self.document.stale))
+        station = next(iter(result.proposals), None) if result else None
+        self.station_button.setText("Add this station" if station else "Try a new station")
+        self.station_button.setVisible(self._has_new_area and not busy)
+        set_role(self.station_button, "primary" if station and station.recommended else "")
+
+    def caveat(self) -> str:
+        document, error = self.document, self.session.error
+        if self.result is None:
+            return error.worded(self.form.spell) if error and self._begun else ""
+        others = sum(
+            not isinstance(edit, Growth | SetYear) and edit not in document.baseline.edits
+            for edit in document.scenario.edits
+        )
+        note = f"Every year after 'Before' includes the scenario's {count(others, 'other edit')}."
+        return f"{self._station_fault} {note * bool(others)}".strip()
 
     def showEvent(self, _event: QShowEvent) -> None:
-        self._follow()
+        self.refresh()
 
     @property
     def _growths(self) -> dict[str, Growth]:
-        return {name_of(each): each for each in growths_of(self._document.scenario.edits)}
+        return {name_of(each): each for each in growths_of(self.document.scenario.edits)}
 
-    def _follow(self) -> None:
-        tabs, grows = self._workspace.results.tabs, bool(self._growths)
-        if grows != tabs.isTabVisible(index := tabs.indexOf(self.page)):
-            self._workspace.results.offer_page(self.page, grows)
-            if grows and self.isVisible():
-                tabs.setCurrentIndex(index)
-        self._show_inputs()
-        self.studying.follow(wanted=self.isVisible() or self.page.isVisible())
+    @property
+    def _has_new_area(self) -> bool:
+        return self.result is not None and self.result.as_dict()["new_area"] is not None
+
+    def _keep_up_to_date(self) -> None:
+        """Drop the study when its inputs change, and run it again unless the project has it.
+
+        It waits for the scenario's own simulation, which the map and the figures need first.
+        """
+        document, session = self.document, self.session
+        inputs = (document.city, document.scenario, document.baseline, self.options())
+        if inputs != self._inputs:
+            self._inputs, self._checking, self._begun = inputs, True, False
+            self._years_so_far, self._station_fault = (), ""
+            self.host.tasks.drop(_STATION_TASK)
+            with QSignalBlocker(session):  # or this would run again before the look-up starts
+                session.abandon()
+                session.follow_document()
+            self.fill_page()
+        self._checking &= session.is_looking_up
+        is_due = self._growths and not (self._begun or self._checking or document.stale)
+        if is_due and self.result is None and (self.isVisible() or self.page.isVisible()):
+            self._begun = True
+            self.run()
 
     def _show_inputs(self) -> None:
         if self._editor.busy:  # the fields are ahead of the scenario
@@ -114,67 +215,57 @@ class GrowthPanel(QWidget):
             self.area.choose(next((name for name in growths if name not in self._names), None))
             self._names = list(growths)
         if isinstance(area := growths.get(self.area.value), AddGrowth):
-            self.form.show_area(area, self._document.city)
-        self._details.setVisible(bool(growths))
-        self._intro.setVisible(not growths)
+            self.area_form.show_area(area, self.document.city)
+        self._area_fields.setVisible(bool(growths))
         self.draw_button.setText("Draw another" if growths else "Draw an area")
         set_role(self.draw_button, "" if growths else "primary")
 
-    def _show_answer(self) -> None:
-        studying, document, grows = self.studying, self._document, bool(self._growths)
-        study, busy = studying.study, studying.running or document.simulating
-        recovery = study.new_station if study else None
-        waiting = "Simulating each year…" if busy and grows else ""
-        self._heading.setVisible(grows)
-        self.optimize_button.setVisible(grows)
-        show_text(self.finding, study.replace(new_station=None).finding() if study else waiting)
-        trying = "Trying sites for a new station…" if busy and study else ""
-        helps = recovery is not None and _clearly_helps(recovery)
-        doubt = "" if helps else " The later calls show no clear gain from it."
-        show_text(self.recovery, recovery.describe() + doubt if recovery else trying)
-        self.next_button.setText(
-            "Add this station" if recovery else "Try a new station" if study else "Study the growth"
-        )
-        set_role(self.next_button, "primary" if helps else "")
-        can_go_on = study.new_area is not None if study else grows and not document.stale
-        self.next_button.setVisible(can_go_on and not busy)
-        show_text(self.notice, self._caveat())
-        self._workspace.map.refresh()
-
-    def _caveat(self) -> str:
-        document, study = self._document, self.studying.study
-        notes = [self.studying.fault]
-        if study and document.results:
-            notes += [each for each in study.warnings if each not in document.results.warnings][:2]
-            others = [
-                edit
-                for edit in document.scenario.edits
-                if not isinstance(edit, Growth | SetYear) and edit not in document.baseline.edits
-            ]
-            if others:
-                edits = count(len(others), "other edit")
-                notes.append(f"Every year after 'Before' includes the scenario's {edits}.")
-        return " ".join(filter(None, notes))
-
-    def _go_on(self) -> None:
-        if (study := self.studying.study) is None:
-            self.studying.start()
-        elif (recovery := study.new_station) is None:
-            self.studying.try_station()
+    def _add_or_try_station(self) -> None:
+        if not (self.result and self.result.proposals):
+            self._try_station()
         elif not self._editor.busy:
-            crews = listing(unit.name for unit in recovery.units)
-            self._editor.make(f"Add {recovery.station.name} with {crews}", lambda _: recovery.edits)
+            (station,) = self.result.proposals
+            edits = station.scenario.edits[len(self.document.scenario.edits) :]
+            self._editor.make(station.changes[0].removesuffix("."), lambda _: edits)
 
-    def _mark_site(self, frame: Frame) -> None:
-        if self.isVisible() and (study := self.studying.study) and study.new_station:
-            site = study.new_station.station
-            outline(frame, shapely.Point(site.x, site.y), frame.theme.accent)
-            empty_symbol(frame.painter, at := frame.point(site.x, site.y), frame.theme)
-            frame.label("Suggested station", at, frame.theme.accent, bold=True, beside_px=15)
+    def _try_station(self) -> None:
+        """Apart from the study, so that the rest of the answer neither waits nor fails with it."""
+        document = self.document
+        if self.result is None or document.results is None or document.stale:
+            return
+        city, grown, workers = document.city, document.results.outcomes, self.host.executor()
+
+        def work(monitor: Monitor) -> NewStationEffect:
+            with workers as executor:
+                return try_new_station(city, grown, NewStation(), document.cache, monitor, executor)
+
+        def done(effect: NewStationEffect) -> None:
+            if self.result:
+                result = with_new_station(self.result, effect, document.scenario, city)
+                self.session.revise(result, self.options().replace(new_station=True))
+
+        def failed(error: Exception) -> None:
+            self._station_fault = self.host.dialogs.explain(error)
+
+        self._station_fault = ""
+        self.host.tasks.start(
+            "Trying sites for a station",
+            work,
+            done,
+            key=_STATION_TASK,
+            on_error=failed,
+            on_end=self.refresh,
+        )
+        self.refresh()
+
+    def _optimize(self) -> None:
+        scenario, panel = self.document.scenario, self.host.ask("optimize")
+        assert isinstance(panel, StudyPanel)
+        panel.run(scenario)
 
     def _change_goal(self) -> None:
-        self.studying.goal_share = self.goal.value() / 100
-        self._follow()
+        self.host.preferences.goal_share = self.goal.value() / 100
+        self.refresh()
 
     def _change_area(self, changes: Mapping[str, Any]) -> None:
         name = self.area.value
@@ -209,11 +300,3 @@ class GrowthPanel(QWidget):
             return others
 
         self._editor.rewrite(step, rewrite)
-
-
-def _clearly_helps(recovery: Recovery) -> bool:
-    return any(
-        part.differences[key].verdict == "better"
-        for part in (recovery.new_area, recovery.overall)
-        for key in ("first_response_mean_s", "reward")
-    )

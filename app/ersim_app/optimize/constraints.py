@@ -1,13 +1,15 @@
-"""The dialog in which a planner says what the optimizer must leave alone."""
+"""The button and dialog with which a planner says what the optimizer must leave alone."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
     QCheckBox,
     QGridLayout,
     QListWidget,
     QListWidgetItem,
+    QPushButton,
     QTabWidget,
     QWidget,
 )
@@ -15,14 +17,64 @@ from PySide6.QtWidgets import (
 from ersim._support.formatting import natural_key
 from ersim.model.city import City
 from ersim.studies.optimize.constraints import check_constraints
-from ersim.studies.optimize.options import Constraints
+from ersim.studies.optimize.options import OptimizeOptions
+from ersim.studies.options import Option
 from ersim_app.editing.forms import FormDialog
+from ersim_app.studies.form import FormField
 from ersim_app.widgets import Number, column, label, scrolling
 
 _NO_LIMIT = -1
+_OPTIONS = ("lock_unit", "lock_station", "lock_card", "keep_staffed", "capacity")
 
 
-class Ticks(QListWidget):
+class ConstraintsButton(QPushButton):
+    """Says how many constraints are set, and opens the dialog that sets them."""
+
+    changed = Signal()
+
+    def __init__(self, city: City) -> None:
+        super().__init__()
+        self._city, self._given = city, OptimizeOptions()
+        self.clicked.connect(lambda: ConstraintsDialog(self, self._city, self._known(), self._keep))
+
+    def field(self) -> FormField:
+        """Return the button as a field of the form."""
+        group = Option("Locks, capacities and stations that must stay staffed", label="Constraints")
+        return FormField(self, self._read, self._show, self.changed, self._follow, group=group)
+
+    def _known(self) -> OptimizeOptions:
+        """Without what the scenario on show lacks or has closed, which the dialog cannot list."""
+        city, given = self._city, self._given
+        stations = {station.name for station in city.stations if not station.closed}
+        units, districts = ({part.name for part in parts} for parts in (city.units, city.districts))
+        return OptimizeOptions(
+            lock_unit=tuple(name for name in given.lock_unit if name in units),
+            lock_station=tuple(name for name in given.lock_station if name in stations),
+            lock_card=tuple(name for name in given.lock_card if name in districts),
+            keep_staffed=tuple(name for name in given.keep_staffed if name in stations),
+            capacity={name: room for name, room in given.capacity.items() if name in stations},
+        )
+
+    def _read(self) -> dict[str, Any]:
+        return self._known().model_dump(include=set(_OPTIONS))
+
+    def _show(self, values: Mapping[str, Any]) -> None:
+        self._keep(OptimizeOptions(**{name: values[name] for name in _OPTIONS}))
+
+    def _keep(self, given: OptimizeOptions) -> None:
+        self._given = given
+        self._follow(self._city)
+        self.changed.emit()
+
+    def _follow(self, city: City) -> None:
+        self._city = city
+        total = sum(map(len, self._read().values()))
+        self.setText(f"{total} set…" if total else "None…")
+
+
+class TickList(QListWidget):
+    """A list of names to tick, each under a text of its own."""
+
     def __init__(self, name: str, texts: dict[str, str], ticked: Collection[str]) -> None:
         super().__init__()
         self.setAccessibleName(name)
@@ -33,16 +85,21 @@ class Ticks(QListWidget):
 
     @property
     def ticked(self) -> tuple[str, ...]:
+        """The names that are ticked."""
         states = (self.item(row).checkState() for row in range(self.count()))
         pairs = zip(self._names, states, strict=True)
         return tuple(name for name, state in pairs if state == Qt.CheckState.Checked)
 
 
 class ConstraintsDialog(FormDialog):
-    """Constraints that clash keep it open, with the reason."""
+    """Sets locks, staffing and capacities. Constraints that clash keep it open, with the reason."""
 
     def __init__(
-        self, parent: QWidget, city: City, given: Constraints, keep: Callable[[Constraints], object]
+        self,
+        parent: QWidget,
+        city: City,
+        given: OptimizeOptions,
+        keep: Callable[[OptimizeOptions], object],
     ) -> None:
         tabs = QTabWidget()
         super().__init__(parent, "Constraints", column(tabs), "Apply", self._apply)
@@ -54,9 +111,9 @@ class ConstraintsDialog(FormDialog):
             unit.name: f"{unit.name}: {' + '.join(unit.vehicles)}, at {unit.station}"
             for unit in city.units
         }
-        self.units = Ticks("Locked units", crews, given.locked_units)
-        self.cards = Ticks(
-            "Locked cards", {each.name: each.name for each in city.districts}, given.locked_cards
+        self.units = TickList("Locked units", crews, given.lock_unit)
+        self.cards = TickList(
+            "Locked cards", {each.name: each.name for each in city.districts}, given.lock_card
         )
         pages = {
             "Stations": (
@@ -72,7 +129,7 @@ class ConstraintsDialog(FormDialog):
             tabs.addTab(page, title)
         self.resize(540, 440)
 
-    def _stations(self, given: Constraints) -> QWidget:
+    def _stations(self, given: OptimizeOptions) -> QWidget:
         grid = QGridLayout()
         for place, title in enumerate(("Station", "Units", "Locked", "Stays staffed", "Room for")):
             grid.addWidget(label(title, role="muted", wrap=False), 0, place)
@@ -82,8 +139,8 @@ class ConstraintsDialog(FormDialog):
         )
         for line, station in enumerate(stations, start=1):
             name = station.name
-            self.locked[name] = _box(f"Lock {name}", name in given.locked_stations)
-            self.staffed[name] = _box(f"Keep {name} staffed", name in given.staffed)
+            self.locked[name] = _box(f"Lock {name}", name in given.lock_station)
+            self.staffed[name] = _box(f"Keep {name} staffed", name in given.keep_staffed)
             own = station.capacity
             self.capacity[name] = room = Number(
                 f"Room at {name}", _NO_LIMIT, 999 if own is None else own
@@ -104,11 +161,11 @@ class ConstraintsDialog(FormDialog):
 
     def _apply(self) -> None:
         rooms = {name: round(field.value()) for name, field in self.capacity.items()}
-        constraints = Constraints(
-            locked_units=self.units.ticked,
-            locked_stations=tuple(name for name, box in self.locked.items() if box.isChecked()),
-            locked_cards=self.cards.ticked,
-            staffed=tuple(name for name, box in self.staffed.items() if box.isChecked()),
+        constraints = OptimizeOptions(
+            lock_unit=self.units.ticked,
+            lock_station=tuple(name for name, box in self.locked.items() if box.isChecked()),
+            lock_card=self.cards.ticked,
+            keep_staffed=tuple(name for name, box in self.staffed.items() if box.isChecked()),
             capacity={name: room for name, room in rooms.items() if room != _NO_LIMIT},
         )
         check_constraints(constraints, self._city)
@@ -120,21 +177,3 @@ def _box(name: str, ticked: bool) -> QCheckBox:
     box.setAccessibleName(name)
     box.setChecked(ticked)
     return box
-
-
-def still_known(constraints: Constraints, city: City) -> Constraints:
-    """Without what the scenario on show lacks or has closed, which the dialog could not list."""
-    stations = {station.name for station in city.stations if not station.closed}
-    units, districts = ({part.name for part in parts} for parts in (city.units, city.districts))
-    return Constraints(
-        locked_units=tuple(name for name in constraints.locked_units if name in units),
-        locked_stations=tuple(name for name in constraints.locked_stations if name in stations),
-        locked_cards=tuple(name for name in constraints.locked_cards if name in districts),
-        staffed=tuple(name for name in constraints.staffed if name in stations),
-        capacity={name: room for name, room in constraints.capacity.items() if name in stations},
-    )
-
-
-def summary(constraints: Constraints) -> str:
-    total = sum(len(names) for _, names in constraints if isinstance(names, Collection))
-    return f"{total} set" if total else "None"

@@ -1,133 +1,137 @@
-"""Where should the units stand, and which station should each district call first?"""
+"""The panel of the optimization study, which shows the search on the map while it runs."""
 
-from concurrent.futures import Executor
-from typing import TYPE_CHECKING
+from typing import Any
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QFormLayout, QWidget
 
-from ersim._support.progress import Monitor
-from ersim.model.scenario import Scenario
-from ersim.studies.optimize.result import Offer, OptimizeStudy
-from ersim.studies.optimize.study import optimize
-from ersim.studies.optimize.tabulating import remarks
-from ersim.studies.optimize.watching import Glimpse
+from ersim.model.city import City
+from ersim.model.settings import Reward
+from ersim.studies.base import AnyStudy
+from ersim.studies.optimize.incumbent import IncumbentPlan
+from ersim.studies.optimize.options import REWARD_PRESETS
+from ersim.studies.optimize.result import TRADE_OFF
+from ersim.studies.options import Option
 from ersim_app.map.frame import Frame
 from ersim_app.map.journeys import paint_journeys
-from ersim_app.optimize.form import QuestionForm
-from ersim_app.optimize.live_map import LiveMap
-from ersim_app.optimize.plots import show_scores
-from ersim_app.optimize.views import study_views
+from ersim_app.optimize.constraints import ConstraintsButton
+from ersim_app.optimize.live_search import LiveMap, show_scores
 from ersim_app.plots import LinePlot
-from ersim_app.studies.plans import PlanPanel
-from ersim_app.widgets import button, column, label, numbered_list, plain_tip, set_role, show_text
+from ersim_app.studies.form import FormField
+from ersim_app.studies.host import StudyHost
+from ersim_app.studies.panel import StudyPanel
+from ersim_app.widgets import Choice, Number, label, set_role, show_text
 
-if TYPE_CHECKING:
-    from ersim_app.workspace import Workspace
+_OWN = "own"
+_WEIGHTS = {
+    "first_response_weight": ("First response", " a minute"),
+    "full_response_weight": ("Full response", " a minute"),
+    "time_bonus": ("Bonus, in time", ""),
+    "short_penalty": ("Penalty, short", ""),
+}
 
-KEY = "optimize"
-_INTRO = (
-    "searches for better stations for the units and better running orders. It learns from the "
-    "earlier half of the calls; the rest are its test."
-)
 
+class OptimizePanel(StudyPanel):
+    """Arrows on the map show where the plan on preview moves vehicles."""
 
-class OptimizePanel(PlanPanel):
-    def __init__(self, workspace: "Workspace") -> None:
-        super().__init__(workspace, KEY, "Optimization", "Optimize")
-        self.study: OptimizeStudy | None = None
-        self.form = QuestionForm(self._document.shown_city)
-        self.live, self.plot = LiveMap(workspace.map), LinePlot("The score of the search")
+    page_title = "Optimization"
+    maps_first_layer = False
+
+    def __init__(self, host: StudyHost, study: AnyStudy) -> None:
+        city = host.document.shown_city
+        own = RewardWeights(city).fields() | {"constraints": ConstraintsButton(city).field()}
+        super().__init__(host, study, own)
+        self.live, self.plot = LiveMap(host.map), LinePlot("The score of the search")
         self.plot.setFixedHeight(190)
-        self._caption, self.remarks = label(role="muted"), label(role="muted")
-        self.finding, self.drawbacks, self.changes = label(), label(role="notice"), label()
-        self.changes.setTextFormat(Qt.TextFormat.RichText)
-        self.keep_button = button("", lambda: self._show_or_keep(self._best))
-        asking = (self.intro, self.form, self.runner, self.caveat, self._caption, self.plot)
-        answer = (self.finding, self.drawbacks, self.keep_button, self.changes, self.remarks)
-        self.setLayout(column(*asking, *answer, None))
-        workspace.map.overlays.append(self._mark_journeys)
-        self._refresh()
+        self._caption = label(role="muted")
+        for part in (self._caption, self.plot):
+            self.while_running.addWidget(part)
+        set_role(self.details, "notice")  # they are the plan's drawbacks
 
-    def run(self, start: Scenario) -> None:
-        document, question = self._document, self.form.question
-        city, seed, cache = document.city, document.seed, document.cache
+    def show_progress(self, partial: Any) -> None:
+        if partial is not self.live.incumbent:
+            self.live.show(partial)
+            show_scores(self.plot, partial)
+            self.refresh()
 
-        def work(executor: Executor, monitor: Monitor) -> OptimizeStudy:
-            return optimize(
-                city, question, start, seed=seed, cache=cache, executor=executor, monitor=monitor
-            )
-
-        self.study = None
-        self._begin("Optimizing", start, work, self._show_study)
-
-    @property
-    def _offers(self) -> list[Offer]:
-        return [self.study, *self.study.steps, *self.study.trade_off] if self.study else []
-
-    @property
-    def _plans(self) -> list[Scenario]:
-        return [offer.scenario for offer in self._offers]
-
-    @property
-    def _best(self) -> Scenario | None:
-        return self.study.scenario if self.study and self.study.changes else None
-
-    def _show_glimpse(self, glimpse: Glimpse | None) -> None:
-        if glimpse is None:
+    def refresh(self) -> None:
+        super().refresh()
+        if self.live.incumbent and not self.session.running:
             self.live.clear()
-        elif glimpse is not self.live.glimpse:
-            self.live.show(glimpse)
-            show_scores(self.plot, glimpse)
-            self._refresh()
+        incumbent = self.live.incumbent
+        self.plot.setVisible(incumbent is not None)
+        show_text(self._caption, _caption(incumbent) if incumbent else "")
 
-    def _show_study(self, study: OptimizeStudy) -> None:
-        self.study = study
-        self._show_views(study_views(study, self._start.scenario, self._preview), remarks(study))
-        self._present(self._best)
+    def choose_row(self, table: str, at: int) -> None:
+        super().choose_row(table, at)
+        if (table, at) == (TRADE_OFF, 0):
+            self.plans.choose(0)
+            self.preview(self.session.start)
 
-    def _refresh(self) -> None:
-        study, glimpse = self.study, self.live.glimpse
-        if not self._previewing:
-            self.form.follow(self._document.shown_city)
-        self._show_state(self.form, _INTRO, answered=study is not None)
-        self.runner.set_verb("Optimize again" if study else "Optimize")
-        self.runner.button.setToolTip(plain_tip(f"Starting from {self._next_start.name}"))
-        recommended = study is not None and study.recommended
-        set_role(self.runner.button, "" if recommended else "primary")
-        set_role(self.keep_button, "primary" if recommended else "")
-        self.plot.setVisible(glimpse is not None)
-        show_text(self._caption, _caption(glimpse) if glimpse else "")
-        self._show_answer()
-        self._offer_to_keep(self.keep_button, self._best)
+    def paint(self, frame: Frame) -> None:
+        super().paint(frame)
+        results, plans = self.document.results, self.result.proposals if self.result else ()
+        if results and results.baseline:
+            edits, city = results.outcomes.prepared.scenario.edits, results.outcomes.city
+            if any(each.scenario.edits == edits for each in plans):
+                paint_journeys(frame, city.stations, results.baseline.city.units, city.units)
 
-    def _show_answer(self) -> None:
-        """Of the plan on show, if it is one of the study's others."""
-        study, previewed = self.study, self._document.previewed
-        offer = next((each for each in self._offers if each.scenario == previewed), study)
-        own = study if offer is study else None
-        show_text(
-            self.finding, own.finding() if own else f"{offer.scenario.name}:" if offer else ""
+
+class RewardWeights(QWidget):
+    """The reward's four weights, which follow a list of presets until one of them is changed."""
+
+    changed = Signal()
+
+    def __init__(self, city: City) -> None:
+        super().__init__()
+        self._project_reward = city.settings.reward
+        self.presets = Choice(
+            "Reward",
+            [("The project's weights", None), *REWARD_PRESETS.values(), ("My own weights", _OWN)],
         )
-        show_text(self.drawbacks, own.drawbacks() if own else "")
-        show_text(self.changes, numbered_list(offer.changes) if offer else "")
-        show_text(self.remarks, "\n".join(remarks(own)) if own else "")
+        self.presets.setToolTip("What counts as better. The weights are under Advanced.")
+        self.presets.activated.connect(lambda: self._fill(self._read()))
+        self.boxes = {key: Number(name, 0, 1e9, decimals=2) for key, (name, _) in _WEIGHTS.items()}
+        rows = QFormLayout(self)
+        rows.setContentsMargins(0, 0, 0, 0)
+        for key, (name, suffix) in _WEIGHTS.items():
+            self.boxes[key].setSuffix(suffix)
+            self.boxes[key].valueChanged.connect(self._take_own)
+            rows.addRow(name, self.boxes[key])
 
-    def _mark_journeys(self, frame: Frame) -> None:
-        results, plans = self._document.results, [each.edits for each in self._plans]
-        shown = results and results.outcomes.prepared.scenario.edits in plans
-        if self.isVisible() and results and results.baseline and shown:
-            city = results.outcomes.city
-            paint_journeys(frame, city.stations, results.baseline.city.units, city.units)
+    def fields(self) -> dict[str, FormField]:
+        """Return the list of presets, and the weights, as fields of the form."""
+        presets, group = self.presets, Option("The weights of the reward.", advanced=True)
+        return {
+            "reward": FormField(presets, self._read, self._show, presets.activated, self._follow),
+            "weights": FormField(
+                self, dict, lambda _: None, self.changed, is_labelled=False, group=group
+            ),
+        }
+
+    def _read(self) -> Reward | None:
+        own = Reward(**{key: box.value() for key, box in self.boxes.items()})
+        return own if self.presets.value == _OWN else self.presets.value
+
+    def _show(self, weights: dict[str, float] | None) -> None:
+        reward = None if weights is None else Reward(**weights)
+        self.presets.choose(reward if reward in self.presets.offered.values() else _OWN)
+        self._fill(reward)
+
+    def _fill(self, reward: Reward | None) -> None:
+        for key, weight in reward or self._project_reward:
+            self.boxes[key].show_value(weight)
+
+    def _take_own(self) -> None:
+        self.presets.choose(_OWN)
+        self.changed.emit()
+
+    def _follow(self, city: City) -> None:
+        self._project_reward = city.settings.reward
+        self._fill(self._read())
 
 
-def _caption(glimpse: Glimpse) -> str:
-    climb, best = glimpse.scores[-1][0], max(score for _, score in glimpse.scores)
+def _caption(incumbent: IncumbentPlan) -> str:
+    climb, best = incumbent.scores[-1][0], max(score for _, score in incumbent.scores)
     origin = f"random plan {climb}" if climb else "the current plan"
     return f"Climbing from {origin}. Gain in reward on the earlier calls; the best is {best:+.2f}."
-
-
-def reoptimize(workspace: "Workspace") -> None:
-    """Go to the panel, and optimize the scenario on show."""
-    panel = workspace.questions.ask(KEY)
-    assert isinstance(panel, OptimizePanel)
-    panel.run(workspace.document.scenario)

@@ -11,9 +11,9 @@ from ersim.prepare.growth import growths_of
 from ersim.reports.catalogue import ReportKind
 from ersim.reports.cover.standards import PRESETS, copy_standard
 from ersim.reports.request import ReportRequest
+from ersim.studies.growth.options import DEFAULT_GOAL_SHARE
 from ersim_app.dialogs import Dialogs
 from ersim_app.document import Document
-from ersim_app.growth.studying import remembered_goal_share
 from ersim_app.preferences import Preferences
 from ersim_app.widgets import Choice, button, column, label, row
 
@@ -60,7 +60,7 @@ class ReportChoices(QWidget):
         self.paper.choose(preferences.text("paper"))
         self.csv_table = Choice("Table for CSV", _CSV_TABLES.items())
         self.goal_percent = QSpinBox(minimum=1, maximum=100, suffix="% on time")
-        self.goal_percent.setValue(round(100 * remembered_goal_share(preferences)))
+        self.goal_percent.setValue(round(100 * (preferences.goal_share or DEFAULT_GOAL_SHARE)))
         self.goal_percent.setKeyboardTracking(False)
         self.new_station = QCheckBox("Also try a new station")
         self.standard = Choice("Standard")

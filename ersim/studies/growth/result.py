@@ -200,7 +200,7 @@ def years_chart(years: Sequence[GrowthYear], goal_share: float) -> Chart:
     new = {at: each.new_area.value for at, each in enumerate(years) if each.new_area}
     if len(new) > 1 and all(abs(new[at] - overall[at]) < _FAR_SHARE for at in new):
         series.append(Series("New area", tuple(x[at] for at in new), tuple(new.values())))
-    elif last := years[-1].new_area:
+    elif years and (last := years[-1].new_area):
         title += f". New area: {percent(last.value)}"
     if any(abs(goal_share - each) < _FAR_SHARE for each in overall):
         levels.append(Level(f"Goal {100 * goal_share:g}%", goal_share))

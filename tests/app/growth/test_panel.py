@@ -6,8 +6,8 @@ from PySide6.QtTest import QTest
 
 from ersim.model.growth import GrowCitywide, SameDensity, StreetGrid
 from ersim.model.scenario import TODAY
+from ersim.studies.growth.result import with_new_station
 from ersim.studies.growth.study import study_growth
-from ersim.studies.growth.years import GrowthYear, WithinGoal
 from tests.app.driving import answer, click, pick, saved_rows, settle, wait_until
 from tests.app.gestures import draw, type_in
 from tests.app.grid_town import open_town
@@ -26,7 +26,7 @@ def panel(window, empty):
     click(empty.draw_button)
     draw(window.workspace.map, LAND)
     wait_until(lambda: not window.workspace.editor.busy)  # and not for its ten years' study
-    QTest.keyClick(empty.form.dated, Qt.Key.Key_Space)
+    QTest.keyClick(empty.area_form.dated, Qt.Key.Key_Space)
     settle(window)
     return empty
 
@@ -37,39 +37,38 @@ def edits(window):
 
 
 def test_land_uses_add_up(window, panel):
-    click(panel.form.uses.rows[0].add)
-    second = panel.form.uses.rows[1]
+    click(panel.area_form.uses.rows[0].add)
+    second = panel.area_form.uses.rows[1]
     pick(second.kind, "Care home")
     type_in(second.amount, "50")
     (area,) = edits(window)
     assert area.calls.calls_per_year == pytest.approx(1000 * 0.2 + 50 * 1.2)
-    click(panel.form.uses.rows[0].remove)
+    click(panel.area_form.uses.rows[0].remove)
     assert edits(window)[0].calls.calls_per_year == pytest.approx(50 * 1.2)
 
 
 def test_the_table_on_show_is_saved(window, panel, choose_file, tmp_path):
-    assert panel.page.save_button.isHidden()
-    panel.page.views.setCurrentRow(1)
+    pick(panel.page.views, "Existing residents")
     rows = saved_rows(window, panel.page.save_button, choose_file(tmp_path / "growth.csv"))
-    assert [row[0] for row in rows[1:]] == [row[0] for row in panel.page.tables[0].table.rows]
+    assert [row[0] for row in rows[1:]] == [row[0] for row in panel.page.table.table.rows]
 
 
 def test_like_a_district_starts_from_the_nearest(window, panel):
-    pick(panel.form.basis, "Like an existing district")
+    pick(panel.area_form.basis, "Like an existing district")
     (area,) = edits(window)
     assert (area.calls, area.like.name) == (SameDensity(), "Right")
     # Right has 20 calls on 4.08 km², and the area is 1 km².
-    assert panel.studying.study.new_area.calls == 5
+    assert panel.result.working.new_area.calls == 5
 
 
 def test_a_street_grid_is_folded_away_and_reaches_the_scenario(window, panel):
-    assert not panel.form.access.isVisible()
-    click(panel.form.advanced.handle)
-    pick(panel.form.access, "On an assumed grid of streets")
+    assert not panel.area_form.access.isVisible()
+    click(panel.area_form.advanced.handle)
+    pick(panel.area_form.access, "On an assumed grid of streets")
     settle(window)
-    type_in(panel.form.speed, "45")
+    type_in(panel.area_form.speed, "45")
     assert edits(window)[0].streets == StreetGrid(speed_kph=45)
-    assert "driven at 45 km/h" in panel.page.notes.toPlainText()
+    assert "driven at 45 km/h" in panel.notes.text()
 
 
 def test_areas_and_citywide_growth_combine_as_in_the_library(window, panel):
@@ -81,40 +80,40 @@ def test_areas_and_citywide_growth_combine_as_in_the_library(window, panel):
     type_in(panel.citywide.rate, "5")
     *_, citywide = edits(window)
     assert isinstance(citywide, GrowCitywide) and citywide.share_per_year == 0.05
-    study = panel.studying.study
+    study = panel.result.working
     assert list(study.added) == ["Citywide growth", "New area 1", "New area 2"]
     expected = study_growth(window.document.city, window.document.scenario)
     assert study.replace(new_station=None) == expected
     assert panel.area.value == "New area 2"
     click(panel.remove_button)
     settle(window)
-    assert list(panel.studying.study.added) == ["Citywide growth", "New area 1"]
+    assert list(panel.result.working.added) == ["Citywide growth", "New area 1"]
 
 
 def test_a_study_is_never_shown_for_other_inputs(window, panel):
-    assert "existing residents" in panel.finding.text()
+    assert "existing residents" in panel.headline.text()
     window.document.undo()
-    assert panel.studying.study is None and "existing residents" not in panel.finding.text()
+    assert panel.result is None and "existing residents" not in panel.headline.text()
     window.document.undo()
     settle(window)
-    assert not (panel.finding.isVisible() or panel.page.isVisible() or panel.form.isVisible())
+    assert not (panel.headline.isVisible() or panel.page.isVisible() or panel.area_form.isVisible())
 
 
 def test_too_few_calls_for_a_station_leave_the_rest_of_the_answer(window, panel):
-    pick(panel.form.basis, "A number of calls a year")
+    pick(panel.area_form.basis, "A number of calls a year")
     settle(window)
-    type_in(panel.form.calls, "20")
+    type_in(panel.area_form.calls, "20")
     settle(window)
-    assert "existing residents" in panel.finding.text()
+    assert "existing residents" in panel.headline.text()
     assert "too few calls" in panel.notice.text()
 
 
 def test_a_blank_name_is_refused(window, panel):
-    click(panel.form.advanced.handle)
-    type_in(panel.form.name, " ")
+    click(panel.area_form.advanced.handle)
+    type_in(panel.area_form.name, " ")
     settle(window)
     assert "needs a name" in answer(window)
-    assert panel.form.name.text() == "New area 1"
+    assert panel.area_form.name.text() == "New area 1"
 
 
 def test_an_outline_is_imported(window, empty, choose_file, tmp_path):
@@ -135,7 +134,7 @@ def test_the_goal_is_remembered_for_the_next_project(window, empty):
     click(empty.advanced.handle)
     type_in(empty.goal, "75")
     again = open_town(window).questions.ask("grow")
-    assert (again.goal.value(), again.studying.goal_share) == (75, 0.75)
+    assert (again.goal.value(), again.options().goal_share) == (75, 0.75)
 
 
 def test_a_closure_that_was_only_previewed_is_left_out_of_the_growth(window, empty):
@@ -147,27 +146,37 @@ def test_a_closure_that_was_only_previewed_is_left_out_of_the_growth(window, emp
     window.document.undo()
 
 
-def test_a_goal_far_from_the_curves_does_not_flatten_them(panel):
-    on_time = WithinGoal(share=0.3, low=0.28, high=0.32)
-    year = GrowthYear(
-        year=None, calls_per_year=1, overall=on_time, existing_area=on_time, new_area=None
-    )
-    for goal_share, in_view in ((0.9, False), (0.4, True)):
-        panel.page.plot.show_years([year, year], goal_share, None)
-        assert (panel.page.plot.viewRange()[1][1] > 100 * goal_share) == in_view
-
-
 def test_a_station_that_gains_nothing_is_not_urged(window, panel):
-    recovery = panel.studying.study.new_station
-    assert "no clear gain" not in panel.recovery.text()
-    unchanged = recovery.overall.replace(
+    effect, document = panel.result.working.new_station, window.document
+    assert "no clear gain" not in panel.details.text()
+    unchanged = effect.overall.replace(
         differences={
             key: each.replace(verdict="within noise")
-            for key, each in recovery.overall.differences.items()
+            for key, each in effect.overall.differences.items()
         }
     )
-    useless = recovery.replace(overall=unchanged, new_area=unchanged)
-    panel.studying.study = panel.studying.study.replace(new_station=useless)
-    panel.studying.changed.emit()
-    assert "no clear gain" in panel.recovery.text()
-    assert panel.next_button.property("role") != "primary"
+    useless = effect.replace(overall=unchanged, new_area=unchanged)
+    result = with_new_station(panel.result, useless, document.scenario, document.city)
+    panel.session.revise(result, panel.options())
+    assert "no clear gain" in panel.details.text()
+    assert panel.station_button.property("role") != "primary"
+
+
+def test_a_saved_study_is_shown_again_without_being_run(window, panel):
+    headline, project = panel.headline.text(), window.document.project
+    window.document.mark_saved(project)
+    window.project_io.load("Opening", lambda _monitor: project)
+    settle(window)
+    window.workspace.scenarios.list.setCurrentRow(1)
+    again = window.workspace.questions.ask("grow")
+    settle(window)
+    assert again is not panel and again.result.working is None
+    assert (again.headline.text(), again.station_button.text()) == (headline, "Add this station")
+    assert window.document.project.results == project.results
+
+
+def test_the_chosen_table_stays_in_front_as_the_growth_changes(window, panel):
+    pick(panel.page.views, "New calls")
+    type_in(panel.area_form.uses.rows[0].amount, "2000")
+    settle(window)
+    assert panel.page.isVisible() and panel.page.views.value == "new-calls"
