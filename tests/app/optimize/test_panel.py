@@ -75,7 +75,7 @@ def test_asking_again_keeps_the_view_and_a_changed_city_is_noted(workspace, pane
     run(panel.run_button, workspace)
     pick(panel.page.views, "Fewer changes")
     run(panel.run_button, workspace)
-    assert panel.page.views.value == "Fewer changes"
+    assert panel.page.views.value == "fewer-changes"
     assert panel.notice.isHidden() and panel.page.caveat.isHidden()
     workspace.document.change_city(replace(workspace.document.city, name="Other"), "Rename")
     settle(workspace.main)
