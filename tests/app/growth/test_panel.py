@@ -164,6 +164,9 @@ def test_a_station_that_gains_nothing_is_not_urged(window, panel):
 
 def test_a_saved_study_is_shown_again_without_being_run(window, panel):
     headline, project = panel.headline.text(), window.document.project
+    window.document.undo()
+    window.document.undo()  # so that nothing asks to be saved
+    settle(window)
     window.project_io.load("Opening", lambda _monitor: project)
     settle(window)
     window.workspace.scenarios.list.setCurrentRow(1)

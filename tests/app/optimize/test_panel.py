@@ -77,7 +77,9 @@ def test_asking_again_keeps_the_view_and_a_changed_city_is_noted(workspace, pane
     run(panel.run_button, workspace)
     assert panel.page.views.value == "fewer-changes"
     assert panel.notice.isHidden() and panel.page.caveat.isHidden()
-    workspace.document.change_city(replace(workspace.document.city, name="Other"), "Rename")
+    city = workspace.document.city
+    slower = city.settings.changed({"rules": {"mutual_aid_s": 999}})
+    workspace.document.change_city(replace(city, settings=slower), "Change a rule")
     settle(workspace.main)
     outdated = "Out of date: the project has changed. Run it again."
     assert panel.notice.text() == panel.page.caveat.text() == outdated
