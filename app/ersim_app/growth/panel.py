@@ -19,7 +19,7 @@ from ersim.prepare.growth import growths_of, with_latest_growth
 from ersim.studies.base import AnyStudy
 from ersim.studies.growth.new_station import NewStation, NewStationEffect, try_new_station
 from ersim.studies.growth.options import DEFAULT_GOAL_SHARE, GrowthOptions
-from ersim.studies.growth.result import NEW_STATION, YEARS, with_new_station, years_chart
+from ersim.studies.growth.result import NEW_STATION, YEAR_CHART, with_new_station, years_chart
 from ersim.studies.growth.years import GrowthYear
 from ersim.studies.result import Result
 from ersim_app.editing.editor import Editor, Edits
@@ -83,6 +83,7 @@ class GrowthPanel(StudyPanel):
         asking = column(buttons, self._area_fields, self.advanced, self._heading)
         self.body.insertLayout(self.body.indexOf(self.form), asking)
         self.form.hide()
+        self.page.turn_to(YEAR_CHART)
         for part in (self._waiting, self.station_button, self.optimize_button):
             self.in_answer.addWidget(part)
         self.area.activated.connect(self._show_inputs)
@@ -127,7 +128,7 @@ class GrowthPanel(StudyPanel):
     def fill_page(self) -> None:
         """Until there is a result, the page plots the years that have been simulated."""
         chart = years_chart(self._years_so_far, self.options().goal_share)
-        so_far = Result(headline="", figures={}, charts={YEARS: chart}) if self._growths else None
+        so_far = Result(headline="", figures={}, charts={YEAR_CHART: chart}) if self._growths else None
         self.page.show_result(self.result or so_far)
 
     def paint(self, frame: Frame) -> None:

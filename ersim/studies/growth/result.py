@@ -26,7 +26,8 @@ from ersim.studies.result import Proposal, Result
 
 YEARS = "years"
 NEW_STATION = "new-station"
-"""The names of two of the result's tables, and of the chart and the layer that go with them."""
+YEAR_CHART = "year-by-year"
+"""The names of two of the result's tables, and of its chart."""
 _EXISTING_COLUMNS = 5
 _FAR_SHARE = 0.15
 _YEAR = written_as("{:.0f}", "count")
@@ -104,7 +105,7 @@ class GrowthImpact(Record):
                 ),
                 "new-calls": replace(new, title="The generated calls, once growth is complete"),
             },
-            charts={YEARS: years_chart(self.years, self.goal.share)},
+            charts={YEAR_CHART: years_chart(self.years, self.goal.share)},
             layers={"new-land": self._land_layer(areas, city)} if areas else {},
             notes=[*self.assumptions, CLOCK_NOTE],
             warnings=self.warnings,
