@@ -111,6 +111,11 @@ class ScenarioOptions(Options):
     scenario: Annotated[str | None, Option("Start from a saved scenario.", "NAME")] = None
 
 
+def _closes_a_station(values: Mapping[str, Any]) -> bool:
+    """A study with no option `close` chooses the stations to close itself."""
+    return bool(values.get("close", True))
+
+
 class UnitsFateOptions(ScenarioOptions):
     """Adds what becomes of the units of a station that closes."""
 
@@ -122,11 +127,16 @@ class UnitsFateOptions(ScenarioOptions):
             label="Its units go to",
             unset="The nearest station",
             names="station",
-            applies=lambda values: not values["stand_down"],
+            applies=lambda values: _closes_a_station(values) and not values["stand_down"],
         ),
     ] = None
     stand_down: Annotated[
-        bool, Option("Take a closed station's units out of service.", label="Stand its units down")
+        bool,
+        Option(
+            "Take a closed station's units out of service.",
+            label="Stand its units down",
+            applies=_closes_a_station,
+        ),
     ] = False
 
     @property

@@ -128,7 +128,9 @@ class GrowthPanel(StudyPanel):
     def fill_page(self) -> None:
         """Until there is a result, the page plots the years that have been simulated."""
         chart = years_chart(self._years_so_far, self.options().goal_share)
-        so_far = Result(headline="", figures={}, charts={YEAR_CHART: chart}) if self._growths else None
+        so_far = (
+            Result(headline="", figures={}, charts={YEAR_CHART: chart}) if self._growths else None
+        )
         self.page.show_result(self.result or so_far)
 
     def paint(self, frame: Frame) -> None:

@@ -165,6 +165,10 @@ def test_one_click_optimizes_for_growth(workspace):
     assert homes(workspace).count("C") == 1  # with no growth, both leave
 
 
+def test_the_form_asks_nothing_about_a_station_that_it_cannot_close(panel):
+    assert not (panel.form["units_to"].isVisible() or panel.form["stand_down"].isVisible())
+
+
 def test_changing_a_weight_makes_the_reward_the_planner_s_own(panel):
     pick(panel.form["reward"], "Short calls × 0")
     click(panel.form.advanced.handle)
