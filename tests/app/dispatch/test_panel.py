@@ -118,7 +118,7 @@ def test_rddl_is_exported_and_replaced_only_when_allowed(panel, workspace, monke
 def test_a_saved_result_is_listed_and_mapped_as_a_fresh_one_is(window):
     project = Project(west_then_farther_west(days=20))
     result = STUDY.run(project, DispatchOptions(policy="hop", futures=3, look_ahead=2))
-    window.filing.load("Opening", lambda _monitor: keeping(project, result, save=True))
+    window.project_io.load("Opening", lambda _monitor: keeping(project, result, save=True))
     settle(window)
     panel = window.workspace.questions.ask("dispatch")
     settle(window)

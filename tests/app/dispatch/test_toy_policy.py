@@ -123,7 +123,7 @@ def test_python_runs_it(path):
 
 
 def test_the_window_offers_it_and_shows_its_result(window):
-    window.filing.load("Opening", lambda _monitor: Project(west_then_farther_west(days=20)))
+    window.project_io.load("Opening", lambda _monitor: Project(west_then_farther_west(days=20)))
     settle(window)
     panel = window.workspace.questions.ask("dispatch")
     assert panel.form["policy"].boxes["toy"].text() == "Farthest"
