@@ -72,7 +72,7 @@ class Workspace(QWidget):
         stations = Question(
             "stations", "Stations and units", "fire-truck", lambda: StationPanel(self.editor)
         )
-        self.questions.offer([*study_questions(host, self), cards, stations])
+        self.questions.offer([*study_questions(host, self.editor), cards, stations])
         # From the outside in, since each move to a new parent restyles all that a widget holds.
         columns = _splitter(Qt.Orientation.Horizontal, self)
         left, rows = QWidget(columns), _splitter(Qt.Orientation.Vertical, columns)
@@ -104,10 +104,6 @@ class Workspace(QWidget):
     def toggle_pane(self, name: str) -> None:
         """Show or hide one of `panes`."""
         self.panes[name].setVisible(self.panes[name].isHidden())
-
-    def show_results(self, title: str) -> None:
-        self.results.show()
-        self.results.tabs.setCurrentWidget(self.results.pages[title])
 
     def shut_down(self) -> None:
         """Remember the layout, and stop everything that could still call back."""

@@ -62,12 +62,7 @@ def build_app(wanted: Collection[str]) -> typer.Typer:
 def _study_command(name: str) -> Callable[..., None]:
     from ersim.cli.study_command import command_for
 
-    if (study := find_study(name)) is None:
-        module = __import__(
-            f"ersim.cli.{name.replace('now', 'up').replace('-', '_')}", fromlist="x"
-        )
-        return getattr(module, name.replace("-", "_"))
-    return command_for(study)
+    return command_for(find_study(name))
 
 
 def _start(

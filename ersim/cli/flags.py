@@ -1,13 +1,9 @@
 """Arguments and flags that several commands share."""
 
-import re
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
-
-from ersim.errors import InputError
 
 
 def option(metavar: str, text: str, **limits: Any) -> Any:
@@ -43,8 +39,6 @@ UnitsTo = Annotated[
 StandDown = Annotated[
     bool, typer.Option("--stand-down", help="Take a closed station's units out of service.")
 ]
-Capacity = Annotated[list[str] | None, repeatable("STATION=N", "It houses at most N units.")]
-SaveAs = Annotated[str | None, option("NAME", "Keep the result as a scenario.")]
 ResultFile = Annotated[
     Path | None,
     typer.Option(
@@ -69,12 +63,3 @@ Cluster = Annotated[
         "unencrypted unless the address begins tls://.",
     ),
 ]
-
-
-def read_capacities(texts: Iterable[str] | None) -> dict[str, int]:
-    capacities = {}
-    for text in texts or ():
-        if not (match := re.fullmatch(r"(.+?)\s*=\s*([0-9]{1,9})", text.strip())):
-            raise InputError(f"Cannot read the capacity '{text}'. Write it as 'Station 1=2'.")
-        capacities[match[1]] = int(match[2])
-    return capacities

@@ -60,6 +60,8 @@ class Study(ABC, Generic[OptionsT]):
     """On the panel's button."""
     icon: ClassVar[str] = "help-circle-outline"
     """The name of a Material Design icon."""
+    has_panel: ClassVar[bool] = True
+    """False if the window offers it inside another study's panel."""
     exercises: ClassVar[Sequence[Exercise]] = ()
 
     @abstractmethod

@@ -45,13 +45,13 @@ def find_study(name: str) -> "AnyStudy":
     if name not in _ENTRIES:
         raise InputError(f"There is no study '{name}'. {did_you_mean(name, _ENTRIES)}")
     if isinstance(source := _ENTRIES[name].source, str):
-        return cast("AnyStudy", getattr(import_module(f"ersim.studies.{source}"), "STUDY", None))
+        return cast("AnyStudy", import_module(f"ersim.studies.{source}").STUDY)
     return source
 
 
 def all_studies() -> list["AnyStudy"]:
     """Return every study, importing them all."""
-    return [study for name in _ENTRIES if (study := find_study(name))]
+    return [find_study(name) for name in _ENTRIES]
 
 
 @contextmanager

@@ -10,7 +10,9 @@ import json
 import shutil
 import sys
 import tempfile
+from enum import EnumType
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 import pandas as pd
 import typer
@@ -125,13 +127,19 @@ def flags(command=None, name="ersim"):
             "repeats": each.multiple,
             "required": each.required,
         }
-        choices = [f"={getattr(c, 'value', c)}" for c in getattr(each.type, "choices", ())]
+        choices = [f"={word}" for word in _choices(each.type_descriptor.annotation)]
         for spelling in each.opts if is_flag else [f"argument {place + 1}"]:
             own[spelling] = [trait for trait, has in traits.items() if has] + choices
     found = {name: own}
     for word, below in getattr(command, "commands", {}).items():
         found |= flags(below, f"{name} {word}")
     return found
+
+
+def _choices(annotation):
+    if isinstance(annotation, EnumType):
+        return [each.value for each in annotation]
+    return get_args(annotation) if get_origin(annotation) is Literal else ()
 
 
 def settings_keys():
@@ -162,6 +170,7 @@ def settings_keys():
 
 
 def record(name):
+    parts = {"flags": flags(), "settings": settings_keys()}
     with tempfile.TemporaryDirectory() as top:
         printed_json(NEW, top)
         keys = {}
@@ -169,7 +178,7 @@ def record(name):
             (folder := Path(top, str(number))).mkdir()
             shutil.copy(Path(top, "sample.gpkg"), folder)
             keys[line] = key_tree(printed_json(line, folder))
-    parts = {"flags": flags(), "settings": settings_keys(), "json": keys}
+    parts["json"] = keys
     lines = (
         f" {json.dumps(part)}: {{\n"
         + ",\n".join(f"  {json.dumps(key)}: {json.dumps(each)}" for key, each in entries.items())

@@ -1,12 +1,13 @@
 """The studies as the window's questions, each with its panel."""
 
 from functools import partial
-from importlib import import_module
-from typing import Any
+from pkgutil import resolve_name
 
 from PySide6.QtWidgets import QWidget
 
-from ersim.studies.registry import find_study, study_summaries
+from ersim.studies.base import AnyStudy
+from ersim.studies.registry import all_studies
+from ersim_app.editing.editor import Editor
 from ersim_app.panels.questions import Question
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.panel import StudyPanel
@@ -21,29 +22,18 @@ _OWN_PANELS = {
     "dispatch": "dispatch.panel:DispatchPanel",
     "validate": "studies.validation:ValidationPanel",
 }
+_DRAW_ON_THE_MAP = ("grow",)
 
 
-def study_questions(host: StudyHost, workspace: Any) -> list[Question]:
-    """Return a question for each study in the registry. Most have a subclass of `StudyPanel`."""
+def study_questions(host: StudyHost, editor: Editor) -> list[Question]:
+    """Return a question for each study in the registry that has a panel."""
 
-    def panel(name: str) -> QWidget:
-        module, _, class_name = _OWN_PANELS.get(name, "studies.panel:StudyPanel").partition(":")
-        kind = getattr(import_module(f"ersim_app.{module}"), class_name)
-        if not issubclass(kind, StudyPanel):
-            return kind(workspace)  # type: ignore[no-any-return]
-        more = {"grow": [workspace.editor], "move-up": [workspace.playback]}.get(name, [])
-        made: StudyPanel = kind(host, find_study(name), *more)
+    def panel(study: AnyStudy) -> QWidget:
+        path = _OWN_PANELS.get(study.name, "studies.panel:StudyPanel")
+        drawing = [editor] * (study.name in _DRAW_ON_THE_MAP)
+        made: StudyPanel = resolve_name(f"ersim_app.{path}")(host, study, *drawing)
         made.connect_parts()
         return made
 
-    return [
-        Question(
-            name,
-            study.title if study else name,
-            study.icon if study else "help",
-            partial(panel, name),
-        )
-        for name in study_summaries()
-        for study in [find_study(name)]
-        if name != "move-now"
-    ]
+    studies = (study for study in all_studies() if study.has_panel)
+    return [Question(each.name, each.title, each.icon, partial(panel, each)) for each in studies]

@@ -100,6 +100,7 @@ class MoveNowStudy(Study[MoveNowOptions]):
     """Trains a policy, unless the project has it saved, and asks it what should move."""
 
     name = "move-now"
+    has_panel = False
     title = "What should move now?"
     intro = "Says which idle units should move, given which are busy."
     verb = "Advise"
