@@ -137,26 +137,26 @@ def pettet_experiments(
     """
     cache = Cache()
     earlier, later = split_plan(prepare(city, seed=seed, cache=cache, monitor=monitor))
-    training_data, options = (
+    training, options = (
         TrainingData(History(earlier), AMBULANCE),
         options.replace(high_level="forest"),
     )
-    METHOD.check(training_data, options)
-    needing = later.world.calls["log_row"][calls_needing(later.world, training_data.vehicle_index)]
+    METHOD.check(training, options)
+    needing = later.world.calls["log_row"][calls_needing(later.world, training.vehicle_index)]
     if not len(needing):
         raise InputError("No call in the later half of the log needs an ambulance. Import more.")
     last = np.sort(needing)[:calls].max()
     held_out = later.city.calls.select(np.arange(len(later.city.calls)) <= last)
     from_s, until_s = held_out.received_s[[0, -1]]
-    spikes = demand_spikes(training_data.history, from_s, until_s, seed=seed)
-    broken = unit_failures(training_data.movable, failures, from_s, until_s, seed=seed)
-    spiked = with_spike_calls(with_calls(later, held_out), training_data.history, spikes, seed=seed)
+    spikes = demand_spikes(training.history, from_s, until_s, seed=seed)
+    broken = unit_failures(training.movable, failures, from_s, until_s, seed=seed)
+    spiked = with_spike_calls(with_calls(later, held_out), training.history, spikes, seed=seed)
     testbeds: dict[str, tuple[Calls, Sequence[Spike], Sequence[Breakdown]]] = {
         "steady": (held_out, (), ()),
         "spikes": (spiked.city.calls, spikes, ()),
         "failures": (held_out, (), broken),
     }
-    learnt = METHOD.learn(training_data, options, executor, monitor)
+    learnt = METHOD.learn(training, options, executor, monitor)
 
     def planned(edits: list[Edit]) -> Prepared:
         monitor.step("Finding the static plans")  # a cancel would leave one half found
@@ -165,15 +165,13 @@ def pettet_experiments(
 
     def planner(high_level: str, borders: str) -> MoveUpPolicy:
         return METHOD.build(
-            training_data, options.replace(high_level=high_level, borders=borders), learnt
+            training, options.replace(high_level=high_level, borders=borders), learnt
         )
 
-    paper = planned(
-        _paper_plan(training_data, regions_around(training_data, np.array(learnt.centres)))
-    )
+    paper = planned(_paper_plan(training, regions_around(training, np.array(learnt.centres))))
     search = partial(static_plan, vehicle=AMBULANCE, seed=seed, executor=executor, monitor=monitor)
     fewest_late = planned(search(earlier, earlier.city.calls))
-    quickest = planned(_quickest_plan(training_data, executor, monitor))
+    quickest = planned(_quickest_plan(training, executor, monitor))
     plans: dict[str, tuple[Prepared, MoveUpPolicy]] = {
         _PAPER: (paper, Static()),
         "low-level": (paper, planner("none", "closed")),
@@ -188,14 +186,14 @@ def pettet_experiments(
         for testbed, (log, forecast, out) in testbeds.items()
         for name, (start, policy) in plans.items()
     }
-    work, times = partial(_run, plan_runs, training_data.movable, monitor.silent()), {}
+    work, times = partial(_run, plan_runs, training.movable, monitor.silent()), {}
     monitor.step(_STAGE, 0, len(plan_runs))
     for key, result in as_finished(work, plan_runs, executor, monitor):
         times[key] = result
         monitor.report(_STAGE, len(times), len(plan_runs))
     if len(times) < len(plan_runs):
         raise CancelledError(_STAGE)
-    days, units = (until_s - from_s) / DAY_S, int(training_data.movable.sum())
+    days, units = (until_s - from_s) / DAY_S, int(training.movable.sum())
     found = [
         _compare(
             name,
@@ -300,34 +298,34 @@ def _compare(
     )
 
 
-def starting_placement(training_data: TrainingData, regions: Regions) -> Ints:
+def starting_placement(training: TrainingData, regions: Regions) -> Ints:
     """Return the paper's static baseline, as a station for each movable unit.
 
     The queueing model shares the units out, and Greedy-Add places them in each region.
     """
-    service_s, response_s = mean_service_s(training_data), training_data.earlier.world.response_s
-    rates, units = regions.total(regions.site_calls_per_s), int(training_data.movable.sum())
+    service_s, response_s = mean_service_s(training), training.earlier.world.response_s
+    rates, units = regions.total(regions.site_calls_per_s), int(training.movable.sum())
     shares = allocate_units(units, rates, regions.most_units, service_s, QueueModel(service_s))
     return np.concatenate(
         [regions.placement(region, response_s)[:share] for region, share in enumerate(shares)]
     )
 
 
-def _paper_plan(training_data: TrainingData, regions: Regions) -> list[Edit]:
-    roster = roster_of(training_data.earlier, training_data.vehicle)
-    return roster.edits(tuple(starting_placement(training_data, regions).tolist()))
+def _paper_plan(training: TrainingData, regions: Regions) -> list[Edit]:
+    roster = roster_of(training.earlier, training.vehicle)
+    return roster.edits(tuple(starting_placement(training, regions).tolist()))
 
 
 def _quickest_plan(
-    training_data: TrainingData, executor: Executor | None, monitor: Monitor
+    training: TrainingData, executor: Executor | None, monitor: Monitor
 ) -> list[Edit]:
     """The best static plan by the paper's measure, the ambulance's own mean response.
 
     It is searched for on the ambulances' needs alone, with a cost that rises in even steps.
     """
-    earlier, vehicle = training_data.earlier, training_data.vehicle
+    earlier, vehicle = training.earlier, training.vehicle
     city, world = earlier.city, earlier.world
-    needing = world.calls[calls_needing(world, training_data.vehicle_index)]
+    needing = world.calls[calls_needing(world, training.vehicle_index)]
     calls = city.calls.select(np.isin(np.arange(len(city.calls)), needing["log_row"]))
     kinds = {
         name: kind.replace(needs=[need for need in kind.needs if need == vehicle] or kind.needs)

@@ -92,15 +92,15 @@ def yue_experiment(
     )
     best = scenario.replace(edits=(*scenario.edits, *edits))
     static = prepare(city, best, seed=seed, cache=cache, monitor=monitor)
-    training_data = TrainingData(history.under(with_calls(static, split.earlier)), vehicle)
+    training = TrainingData(history.under(with_calls(static, split.earlier)), vehicle)
     held_out = first_calls(with_calls(static, split.later), most_calls)
     return vehicle, sweep_intervals(
-        training_data, held_out, options, intervals_s, executor=executor, monitor=monitor
+        training, held_out, options, intervals_s, executor=executor, monitor=monitor
     )
 
 
 def sweep_intervals(
-    training_data: TrainingData,
+    training: TrainingData,
     held_out: Prepared,
     options: GreedyOptions,
     intervals_s: Sequence[float] = INTERVALS_S,
@@ -113,13 +113,13 @@ def sweep_intervals(
     `held_out` is the training data's plan on later calls.
     """
     monitor, intervals_s = monitor or Monitor(), sorted(set(intervals_s))
-    METHOD.check(training_data, options)
+    METHOD.check(training, options)
     monitor.step(_STAGE, 0, len(intervals_s))
-    rows = np.flatnonzero(counted_calls(held_out, urgent_only=training_data.urgent_only))
+    rows = np.flatnonzero(counted_calls(held_out, urgent_only=training.urgent_only))
     static, bootstrap = run(held_out).calls, bootstrap_for(held_out.city, held_out.seed)
     baseline, static_costs = Baseline(static, bootstrap, rows), options.cost.of_calls(static)[rows]
     hours = max(np.diff(held_out.city.calls.covered_s).sum() / HOUR_S, 1)
-    work = partial(_run, held_out, greedy_policy(training_data, options), monitor.silent())
+    work = partial(_run, held_out, greedy_policy(training, options), monitor.silent())
     found: dict[float, IntervalResult] = {}
     for interval_s, (calls, moves) in as_finished(work, intervals_s, executor, monitor):
         compared, costs = baseline.compare(calls), options.cost.of_calls(calls)[rows]

@@ -51,26 +51,22 @@ def edmonton():
     return given.best_static(None, Monitor())
 
 
-def trained(training_data, **values):
+def trained(training, **values):
     options = AdpOptions(**values)
-    return METHOD.build(
-        training_data, options, METHOD.learn(training_data, options, None, Monitor())
-    )
+    return METHOD.build(training, options, METHOD.learn(training, options, None, Monitor()))
 
 
 def speed(plan):
     """An iteration at the paper's size, 30 runs of two weeks with 340 zones, on two threads."""
-    training_data = plan.training
-    logs = [training_data.history.sampled(14, stream=(OWN_LOGS, number)) for number in range(30)]
+    training = plan.training
+    logs = [training.history.sampled(14, stream=(OWN_LOGS, number)) for number in range(30)]
     policies = {}
     with thread_pool(2) as threads:
-        evaluator = PolicyEvaluator(training_data, threads, Monitor())
+        evaluator = PolicyEvaluator(training, threads, Monitor())
         for samples in (10, 25):
             options = AdpOptions(variant="policy-iteration", kappa=0.1, samples=samples)
             policy = policy_iteration_step(
-                load_variant(options).untrained(training_data, options, Monitor()),
-                logs[:2],
-                evaluator,
+                load_variant(options).untrained(training, options, Monitor()), logs[:2], evaluator
             )
             wall_s, cpu_s = time.perf_counter(), time.process_time()
             policies[f"{samples} micro-simulations"] = policy_iteration_step(
@@ -81,10 +77,10 @@ def speed(plan):
     for moves in (0, 6):
         options = AdpOptions(extra_moves=moves)
         policies[f"routes, {moves} extra moves"] = load_variant(options).untrained(
-            training_data, options, Monitor()
+            training, options, Monitor()
         )
     for name, policy in policies.items():
-        decision_ms = 1000 * run_policy(logs[0], policy, training_data.movable).decision_s[1:]
+        decision_ms = 1000 * run_policy(logs[0], policy, training.movable).decision_s[1:]
         print(
             f"Decision, {name}: median {np.median(decision_ms):.3f} ms, "
             f"mean {decision_ms.mean():.3f}"
@@ -92,19 +88,16 @@ def speed(plan):
 
 
 def targets(plan):
-    training_data = plan.training
-    logs = {
-        "sampled": training_data.history.sampled(600, stream=(OWN_LOGS,)),
-        "held out": plan.later,
-    }
+    training = plan.training
+    logs = {"sampled": training.history.sampled(600, stream=(OWN_LOGS,)), "held out": plan.later}
     for moves in (0, 1, 6):
         cpu_s = time.process_time()
-        policy = trained(training_data, extra_moves=moves)
+        policy = trained(training, extra_moves=moves)
         print(f"Up to {moves} extra moves, trained in {time.process_time() - cpu_s:.0f} s of CPU")
         for name, log in logs.items():
             static = run(log)
-            baseline = StaticBaseline(static, training_data)
-            found = baseline.figures(run_policy(log, policy, training_data.movable))
+            baseline = StaticBaseline(static, training)
+            found = baseline.figures(run_policy(log, policy, training.movable))
             gap, crews = found.gap_closed_share, found.crews
             print(
                 f"  {len(baseline.rows):,} {name}: "
@@ -124,8 +117,8 @@ def headroom(plan, decisions=200):
     Each is followed by the policy through the next 14 calls of many futures. The saving on the
     futures that chose the post is too hopeful; that on fresh ones is what such a search would get.
     """
-    training_data, history = plan.training, plan.training.history
-    policy, log = trained(training_data), history.sampled(decisions / 3, stream=(OWN_LOGS,))
+    training, history = plan.training, plan.training.history
+    policy, log = trained(training), history.sampled(decisions / 3, stream=(OWN_LOGS,))
     # A rollout has no record of the stages of its calls, so it foresees no clearing.
     blind = replace(
         policy, weights=np.where(np.array(policy.names) == "clearing", -99, policy.weights)
@@ -147,7 +140,7 @@ def headroom(plan, decisions=200):
                 calls[place] += value_function.simulate_log(follower, sampled, rollout.via_s)
         return calls / len(draws)
 
-    dispatcher, savings, seen = MoveUpDispatcher(log, training_data.movable, None), [], 0
+    dispatcher, savings, seen = MoveUpDispatcher(log, training.movable, None), [], 0
     parts = (context.reach, context.routes, context.weights, context.forecast)
     while len(savings) < decisions and dispatcher.simulation.advance(stop_at=[Stop.AT_CLEARING]):
         point, seen = dispatcher.decision_point(ON_CLEARING), seen + 1

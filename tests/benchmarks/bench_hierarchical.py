@@ -20,9 +20,9 @@ from ersim.prepare.world import prepare
 DECISIONS, DAYS = 12, 3
 
 
-def whole_decisions(training_data, learnt, log, options):
-    planner = METHOD.build(training_data, options, learnt).start(log)
-    dispatcher, times_s = MoveUpDispatcher(log, training_data.movable, None), []
+def whole_decisions(training, learnt, log, options):
+    planner = METHOD.build(training, options, learnt).start(log)
+    dispatcher, times_s = MoveUpDispatcher(log, training.movable, None), []
     for sent_s in log.world.calls["choose_s"][:: len(log.world.calls) // DECISIONS][:DECISIONS]:
         dispatcher.simulation.advance(until_s=sent_s)
         point, start_s = dispatcher.decision_point(ON_REQUEST), time.process_time()
@@ -38,25 +38,20 @@ def whole_decisions(training_data, learnt, log, options):
 
 def main():
     earlier, _ = split_plan(prepare(generate_city("city")))
-    training_data, usual = TrainingData(History(earlier), "ambulance"), HierarchicalOptions()
-    log, start_s = training_data.history.sampled(DAYS, stream=(0,)), time.process_time()
-    learnt = METHOD.learn(training_data, usual, None, Monitor())
-    train_s, policy = time.process_time() - start_s, METHOD.build(training_data, usual, learnt)
-    run_policy(
-        training_data.history.sampled(0.2, stream=(1,)), policy, training_data.movable
-    )  # compiles
+    training, usual = TrainingData(History(earlier), "ambulance"), HierarchicalOptions()
+    log, start_s = training.history.sampled(DAYS, stream=(0,)), time.process_time()
+    learnt = METHOD.learn(training, usual, None, Monitor())
+    train_s, policy = time.process_time() - start_s, METHOD.build(training, usual, learnt)
+    run_policy(training.history.sampled(0.2, stream=(1,)), policy, training.movable)  # compiles
 
     for borders in ("closed", "open"):
         for horizon_s in (usual.horizon_s, 2 * 3600):
             paper = usual.replace(samples=50, iterations=1000, borders=borders, horizon_s=horizon_s)
-            whole_decisions(training_data, learnt, log, paper)
+            whole_decisions(training, learnt, log, paper)
 
     start_s = time.process_time()
-    decision_s = run_policy(log, policy, training_data.movable).decision_s
-    run_s, estimated_s = (
-        time.process_time() - start_s,
-        METHOD.estimate_s(training_data, usual, DAYS),
-    )
+    decision_s = run_policy(log, policy, training.movable).decision_s
+    run_s, estimated_s = (time.process_time() - start_s, METHOD.estimate_s(training, usual, DAYS))
     print(
         f"Defaults: {1000 * decision_s.mean():.1f} ms a decision; training {train_s:.1f} s "
         f"(estimated {estimated_s[0]:.1f}); {DAYS} days {run_s:.1f} s "

@@ -51,8 +51,6 @@ def test_what_cannot_be_run_is_refused(ersim, project, flag, value, message):
 
 def test_the_papers_static_plan_takes_each_regions_medians():
     calls_a_day = {0: 20, 1000: 5, 3000: 21, 50_000: 1, 51_000: 4}
-    training_data = training_data_on(line_city(calls_a_day, [0, 0, 0]))
-    placement = starting_placement(
-        training_data, regions_around(training_data, find_centres(training_data, 2))
-    )
+    training = training_data_on(line_city(calls_a_day, [0, 0, 0]))
+    placement = starting_placement(training, regions_around(training, find_centres(training, 2)))
     assert placement.tolist() == [1, 2, 4]

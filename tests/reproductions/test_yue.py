@@ -41,11 +41,11 @@ def test_a_short_log_is_refused(tmp_path):
 
 def test_the_sweep_gives_each_intervals_own_run_whatever_the_workers():
     earlier, later = split_plan(prepare(busy_town()))
-    training_data, options = TrainingData(History(earlier), "ambulance"), GreedyOptions(futures=20)
+    training, options = TrainingData(History(earlier), "ambulance"), GreedyOptions(futures=20)
     with thread_pool(2) as executor:
-        sweep = sweep_intervals(training_data, later, options, [7200, 3600], executor=executor)
-    policy = trained(METHOD, training_data, options.replace(interval_s=3600))
-    own, first = run_policy(later, policy, training_data.movable).outcomes, sweep.intervals[0]
+        sweep = sweep_intervals(training, later, options, [7200, 3600], executor=executor)
+    policy = trained(METHOD, training, options.replace(interval_s=3600))
+    own, first = run_policy(later, policy, training.movable).outcomes, sweep.intervals[0]
     hours = np.ptp(later.city.calls.received_s) / 3600
     assert first.moves_per_hour == pytest.approx(len(own.moves) / hours)
     change = own.calls["late"].mean() - run(later).calls["late"].mean()

@@ -180,24 +180,17 @@ def _improve(
 
 
 def _estimate_s(
-    training_data: TrainingData, options: ComplianceOptions, days: float
+    training: TrainingData, options: ComplianceOptions, days: float
 ) -> tuple[float, float]:
-    calls = training_data.history.demand.calls_an_hour.mean() * 24 * days
+    calls = training.history.demand.calls_an_hour.mean() * 24 * days
     return options.calls_to_run * _S_A_CALL, float(calls * _S_A_CALL)
 
 
 def _learn(
-    training_data: TrainingData,
-    options: ComplianceOptions,
-    executor: Executor | None,
-    monitor: Monitor,
+    training: TrainingData, options: ComplianceOptions, executor: Executor | None, monitor: Monitor
 ) -> ComplianceTable:
-    earlier, movable, unmoved = (
-        training_data.earlier,
-        training_data.movable,
-        unmoved_run(training_data),
-    )
-    coverage, shares = coverage_of(training_data, unmoved), idle_shares(unmoved, movable)
+    earlier, movable, unmoved = (training.earlier, training.movable, unmoved_run(training))
+    coverage, shares = coverage_of(training, unmoved), idle_shares(unmoved, movable)
     homes = earlier.world.fleet.home
     room = room_left(earlier.world.fleet.room, homes[~movable])
     policies: dict[float, Compliance] = {}
@@ -205,26 +198,26 @@ def _learn(
         monitor.step("Drawing up compliance tables", len(policies), len(options.busy_shares))
         order = nested_posts(coverage, shares, room, busy_share, homes[movable])
         policies[busy_share] = Compliance(order, movable, options.relay_saving_s)
-    tuned = tune(training_data, options, policies, executor, monitor)
+    tuned = tune(training, options, policies, executor, monitor)
     posts = tuple(earlier.city.stations[post].name for post in policies[tuned.busy_share].order)
     return ComplianceTable(**dict(tuned), posts=posts, idle_shares=tuple(shares))
 
 
 def _build(
-    training_data: TrainingData, options: ComplianceOptions, table: ComplianceTable
+    training: TrainingData, options: ComplianceOptions, table: ComplianceTable
 ) -> Compliance:
-    names = list(training_data.earlier.city.station_names)
+    names = list(training.earlier.city.station_names)
     if lost := [post for post in table.posts if post not in names]:
         raise InputError(
             f"The compliance table posts a unit at '{lost[0]}', which this scenario does not "
             "have. Train the table again."
         )
     order = np.array([names.index(post) for post in table.posts])
-    return Compliance(order, training_data.movable, options.relay_saving_s)
+    return Compliance(order, training.movable, options.relay_saving_s)
 
 
 def _describe(
-    _training_data: TrainingData, _options: ComplianceOptions, table: ComplianceTable
+    _training: TrainingData, _options: ComplianceOptions, table: ComplianceTable
 ) -> PolicyDescription:
     rule = "After each call and each clearing, idle units move to hold the first posts of a table."
     tables = (posts_table(table), *tuning_tables(table))

@@ -66,30 +66,30 @@ class Coverage:
         return np.asarray((1 - busy_share) * (self.reached_by @ missed))
 
 
-def sampled_log(training_data: TrainingData, calls: int, stream: int) -> Prepared:
+def sampled_log(training: TrainingData, calls: int, stream: int) -> Prepared:
     """Return the plan on as many whole weeks of sampled calls as hold about `calls`."""
-    weeks = np.ceil(calls / training_data.history.demand.calls_an_hour.sum())
-    return training_data.history.sampled(7 * min(weeks, _MOST_WEEKS), stream=(stream,))
+    weeks = np.ceil(calls / training.history.demand.calls_an_hour.sum())
+    return training.history.sampled(7 * min(weeks, _MOST_WEEKS), stream=(stream,))
 
 
-def unmoved_run(training_data: TrainingData) -> Outcomes:
+def unmoved_run(training: TrainingData) -> Outcomes:
     """Simulate the plan without move-up, on the sampled calls from which cover is reckoned."""
-    return run(sampled_log(training_data, _CALLS, _COVER_STREAM))
+    return run(sampled_log(training, _CALLS, _COVER_STREAM))
 
 
-def coverage_of(training_data: TrainingData, unmoved: Outcomes) -> Coverage:
+def coverage_of(training: TrainingData, unmoved: Outcomes) -> Coverage:
     """Return the coverage of a run's calls, each with its own goal and random draws.
 
     A call that another vehicle reaches in time is left out.
     """
     prepared, runs = unmoved.prepared, unmoved.runs
     world, needs = prepared.world, prepared.world.needs
-    counted = counted_calls(prepared, urgent_only=training_data.urgent_only)
+    counted = counted_calls(prepared, urgent_only=training.urgent_only)
     calls = world.calls[needs["call"]]
-    ours = needs["vehicle"] == prepared.workload.vehicles.index(training_data.vehicle)
+    ours = needs["vehicle"] == prepared.workload.vehicles.index(training.vehicle)
     ours &= counted[calls["log_row"]]
     if not ours.any():
-        raise training_data.no_calls_error()
+        raise training.no_calls_error()
     due_s = calls["received_s"] + prepared.goal_s[calls["log_row"]]
     by_others = ~ours & (runs["unit"] >= 0) & (runs["arrival_s"] <= due_s)
     at_stake = np.flatnonzero(ours & ~np.isin(needs["call"], needs["call"][by_others]))
@@ -130,7 +130,7 @@ class TunedBusyShare(Record):
 
 
 def tune(
-    training_data: TrainingData,
+    training: TrainingData,
     options: TuningOptions,
     policies: Mapping[float, MoveUpPolicy],
     executor: Executor | None,
@@ -140,14 +140,9 @@ def tune(
     if options.busy_share is not None:
         return TunedBusyShare(busy_share=options.busy_share)
     monitor.step(_STAGE, 0, len(policies))
-    log = sampled_log(training_data, options.tuning_calls, _TUNING_STREAM)
+    log = sampled_log(training, options.tuning_calls, _TUNING_STREAM)
     work = partial(
-        _late_share,
-        log,
-        policies,
-        training_data.movable,
-        training_data.urgent_only,
-        monitor.silent(),
+        _late_share, log, policies, training.movable, training.urgent_only, monitor.silent()
     )
     tried: list[tuple[float, float]] = []
     for result in as_finished(work, policies, executor, monitor):

@@ -90,35 +90,35 @@ class ExpectedCover:
 
 
 def _estimate_s(
-    training_data: TrainingData, options: ExpectedCoverOptions, days: float
+    training: TrainingData, options: ExpectedCoverOptions, days: float
 ) -> tuple[float, float]:
-    calls = training_data.history.demand.calls_an_hour.mean() * 24 * days
+    calls = training.history.demand.calls_an_hour.mean() * 24 * days
     return options.calls_to_run * _S_A_CALL, float(calls * _S_A_CALL)
 
 
 def _learn(
-    training_data: TrainingData,
+    training: TrainingData,
     options: ExpectedCoverOptions,
     executor: Executor | None,
     monitor: Monitor,
 ) -> TunedBusyShare:
-    coverage = coverage_of(training_data, unmoved_run(training_data))
+    coverage = coverage_of(training, unmoved_run(training))
     policies = {
-        share: ExpectedCover(coverage, training_data.movable, share, options.least_gain)
+        share: ExpectedCover(coverage, training.movable, share, options.least_gain)
         for share in options.busy_shares
     }
-    return tune(training_data, options, policies, executor, monitor)
+    return tune(training, options, policies, executor, monitor)
 
 
 def _build(
-    training_data: TrainingData, options: ExpectedCoverOptions, learnt: TunedBusyShare
+    training: TrainingData, options: ExpectedCoverOptions, learnt: TunedBusyShare
 ) -> ExpectedCover:
-    coverage = coverage_of(training_data, unmoved_run(training_data))
-    return ExpectedCover(coverage, training_data.movable, learnt.busy_share, options.least_gain)
+    coverage = coverage_of(training, unmoved_run(training))
+    return ExpectedCover(coverage, training.movable, learnt.busy_share, options.least_gain)
 
 
 def _describe(
-    _training_data: TrainingData, _options: ExpectedCoverOptions, learnt: TunedBusyShare
+    _training: TrainingData, _options: ExpectedCoverOptions, learnt: TunedBusyShare
 ) -> PolicyDescription:
     rule = "A unit that clears a call goes to the post where it adds most to the expected cover."
     return PolicyDescription(

@@ -201,45 +201,36 @@ def _varied(plan: Ints, units: Ints, posts: Ints) -> Ints:
     return plans
 
 
-def greedy_policy(training_data: TrainingData, options: GreedyOptions) -> Greedy:
+def greedy_policy(training: TrainingData, options: GreedyOptions) -> Greedy:
     """Return the policy, which needs no training."""
-    history = training_data.history
+    history = training.history
     return Greedy(
-        options,
-        history.futures(),
-        history.service,
-        training_data.movable,
-        training_data.urgent_only,
+        options, history.futures(), history.service, training.movable, training.urgent_only
     )
 
 
-def _estimate_s(
-    training_data: TrainingData, options: GreedyOptions, days: float
-) -> tuple[float, float]:
-    world = training_data.earlier.world
-    calls = training_data.history.demand.calls_an_hour.mean() * 24 * days
-    tries = len(world.fleet.room) * (1 if options.lazy else int(training_data.movable.sum()))
+def _estimate_s(training: TrainingData, options: GreedyOptions, days: float) -> tuple[float, float]:
+    world = training.earlier.world
+    calls = training.history.demand.calls_an_hour.mean() * 24 * days
+    tries = len(world.fleet.room) * (1 if options.lazy else int(training.movable.sum()))
     running_s = calls * options.futures * (_S_A_CHECK + tries * _S_A_STATION)
     return 0.0, float(running_s + days * DAY_S / options.interval_s * _S_A_DECISION)
 
 
 def _learn(
-    _training_data: TrainingData,
-    _options: GreedyOptions,
-    _executor: Executor | None,
-    _monitor: Monitor,
+    _training: TrainingData, _options: GreedyOptions, _executor: Executor | None, _monitor: Monitor
 ) -> NothingLearnt:
     return NothingLearnt()
 
 
-def _build(training_data: TrainingData, options: GreedyOptions, _learnt: NothingLearnt) -> Greedy:
-    return greedy_policy(training_data, options)
+def _build(training: TrainingData, options: GreedyOptions, _learnt: NothingLearnt) -> Greedy:
+    return greedy_policy(training, options)
 
 
 def _describe(
-    training_data: TrainingData, options: GreedyOptions, _learnt: NothingLearnt
+    training: TrainingData, options: GreedyOptions, _learnt: NothingLearnt
 ) -> PolicyDescription:
-    calls = training_data.history.demand.calls_an_hour.mean() * options.interval_s / HOUR_S
+    calls = training.history.demand.calls_an_hour.mean() * options.interval_s / HOUR_S
     rule = (
         f"Every {options.interval_s / 60:g} minutes the idle units are placed afresh, on "
         f"{options.futures:,} sampled futures of that length, with {calls:.1f} calls on average."

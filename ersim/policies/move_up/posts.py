@@ -16,12 +16,12 @@ from ersim.travel.trips import to_base_s
 _ANY_MOVE_S = 1e7
 
 
-def check_movable(training_data: TrainingData, _options: object) -> None:
+def check_movable(training: TrainingData, _options: object) -> None:
     """Raise an `InputError` unless some unit has the vehicle, and some call needs it."""
-    if not training_data.movable.any():
-        raise InputError(f"No unit can take out '{training_data.vehicle}'. Choose another vehicle.")
-    if training_data.vehicle not in training_data.earlier.workload.vehicles:
-        raise InputError(f"No call needs '{training_data.vehicle}'. Choose another vehicle.")
+    if not training.movable.any():
+        raise InputError(f"No unit can take out '{training.vehicle}'. Choose another vehicle.")
+    if training.vehicle not in training.earlier.workload.vehicles:
+        raise InputError(f"No call needs '{training.vehicle}'. Choose another vehicle.")
 
 
 def posts_of(current: DecisionState) -> Ints:

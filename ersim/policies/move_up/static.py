@@ -45,27 +45,22 @@ class Static:
 
 
 def _estimate_s(
-    training_data: TrainingData, _options: StaticOptions, _days: float
+    training: TrainingData, _options: StaticOptions, _days: float
 ) -> tuple[float, float]:
-    city = training_data.earlier.city
-    return _SEARCH_S * training_data.movable.sum() * len(city.stations) * training_share(
-        city.calls
-    ), 0.0
+    city = training.earlier.city
+    return _SEARCH_S * training.movable.sum() * len(city.stations) * training_share(city.calls), 0.0
 
 
 def _learn(
-    training_data: TrainingData,
-    _options: StaticOptions,
-    executor: Executor | None,
-    monitor: Monitor,
+    training: TrainingData, _options: StaticOptions, executor: Executor | None, monitor: Monitor
 ) -> StaticPlan:
     """Unlike the other methods, it is given the scenario as it stands."""
-    earlier = training_data.earlier
+    earlier = training.earlier
     edits = static_plan(
         earlier,
         earlier.city.calls,
-        vehicle=training_data.vehicle,
-        urgent_only=training_data.urgent_only,
+        vehicle=training.vehicle,
+        urgent_only=training.urgent_only,
         seed=earlier.seed,
         executor=executor,
         monitor=monitor,
@@ -76,11 +71,11 @@ def _learn(
 
 
 def _describe(
-    training_data: TrainingData, _options: StaticOptions, plan: StaticPlan
+    training: TrainingData, _options: StaticOptions, plan: StaticPlan
 ) -> PolicyDescription:
     rows = [
         [unit.name, plan.stations_before[unit.name], unit.station]
-        for unit in training_data.earlier.city.units
+        for unit in training.earlier.city.units
         if unit.station != plan.stations_before[unit.name]
     ]
     if not rows:
@@ -92,9 +87,9 @@ def _describe(
 METHOD = MoveUpMethod(
     title="Best static plan",
     learnt_type=StaticPlan,
-    check=lambda _training_data, _options: None,
+    check=lambda _training, _options: None,
     estimate_s=_estimate_s,
     learn=_learn,
-    build=lambda _training_data, _options, _plan: Static(),
+    build=lambda _training, _options, _plan: Static(),
     describe=_describe,
 )

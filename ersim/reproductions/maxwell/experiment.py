@@ -87,24 +87,24 @@ class _Setting:
     later: Prepared
 
     def train(self, options: AdpOptions) -> tuple[AdpPolicy, AdpLearnt]:
-        training_data, monitor = self.evaluator.training_data, self.evaluator.monitor
-        learnt = learn(training_data, options, self.evaluator.executor, monitor, checked=False)
+        training, monitor = self.evaluator.training, self.evaluator.monitor
+        learnt = learn(training, options, self.evaluator.executor, monitor, checked=False)
         if monitor.cancelled:
             raise CancelledError("Training")
-        return build(training_data, options, learnt), learnt
+        return build(training, options, learnt), learnt
 
     def rows(self, study: str, policies: dict[str, AdpPolicy]) -> list[MaxwellRow]:
         monitor = self.evaluator.monitor
         monitor.step(f"Trying on the later calls: {study.lower()}")
         work = partial(
-            _run_row, self.evaluator.training_data, self.later, study, policies, monitor.silent()
+            _run_row, self.evaluator.training, self.later, study, policies, monitor.silent()
         )
         done = dict(as_finished(work, policies, self.evaluator.executor, monitor))
         return [done[name] for name in policies if name in done]
 
 
 def _run_row(
-    training_data: TrainingData,
+    training: TrainingData,
     later: Prepared,
     study: str,
     policies: dict[str, AdpPolicy],
@@ -112,10 +112,8 @@ def _run_row(
     name: str,
 ) -> MaxwellRow:
     static = run(later)
-    baseline = StaticBaseline(static, training_data)
-    figures = baseline.figures(
-        run_policy(later, policies[name], training_data.movable, monitor=monitor)
-    )
+    baseline = StaticBaseline(static, training)
+    figures = baseline.figures(run_policy(later, policies[name], training.movable, monitor=monitor))
     return MaxwellRow(
         study=study,
         policy=name,
@@ -210,9 +208,9 @@ def _studies(setting: _Setting, paper: MaxwellPolicy) -> Iterator[list[MaxwellRo
 def _random_search(evaluator: PolicyEvaluator, paper: MaxwellPolicy) -> RandomSearch:
     evaluator.monitor.step("Searching at random")
     logs = evaluator.logs(CHECKING, scaled(_BOX_LOGS, paper.options))
-    drawn = random_weights_near(paper.weights, _BOX_SAMPLES, evaluator.training_data.earlier.seed)
+    drawn = random_weights_near(paper.weights, _BOX_SAMPLES, evaluator.training.earlier.seed)
     iterated, *late = evaluator.late_shares(paper, logs, [paper.weights, *drawn]).tolist()
-    static = static_late_share(logs, evaluator.training_data)
+    static = static_late_share(logs, evaluator.training)
     return RandomSearch(
         late_shares=tuple(late), iteration_late_share=iterated, static_late_share=static
     )

@@ -195,12 +195,10 @@ def costs_to_come(times_s: Floats, late_s: Floats) -> Floats:
     return np.asarray(np.exp(log_tails[after] - per_s * (times_s - origin_s)))
 
 
-def _myopic_policy(
-    training_data: TrainingData, options: AdpOptions, monitor: Monitor
-) -> MaxwellPolicy:
+def _myopic_policy(training: TrainingData, options: AdpOptions, monitor: Monitor) -> MaxwellPolicy:
     """With every weight zero."""
     found = reach_table(
-        training_data, most_zones=options.zones or _ZONES, whole_zones=True, monitor=monitor
+        training, most_zones=options.zones or _ZONES, whole_zones=True, monitor=monitor
     )
     reach = found.reach
     shape = (len(reach.start) - 1, reach.calls_an_hour.shape[1])
@@ -208,15 +206,15 @@ def _myopic_policy(
     return MaxwellPolicy(
         options=options,
         reach=reach,
-        service=training_data.history.service,
-        urgent_only=training_data.urgent_only,
+        service=training.history.service,
+        urgent_only=training.urgent_only,
         names=BASIS_FUNCTIONS,
         weights=np.zeros(FUNCTIONS),
         threshold=_FIRST_THRESHOLD,
         kappa=1.0 if options.kappa is None else options.kappa,
         service_hours=found.service_hours,
         spot_calls_an_hour=np.ascontiguousarray(reach.calls_an_hour @ reached.T),
-        futures=training_data.history.futures(),
+        futures=training.history.futures(),
     )
 
 
@@ -309,7 +307,7 @@ def _scored_policies(
         yield scored(f"Kappa {kappa:g}, continued", policy)
     centre = best_fitted()
     if options.variant == "random-search":
-        seed = evaluator.training_data.earlier.seed
+        seed = evaluator.training.earlier.seed
         for weights in random_weights_near(centre.weights, scaled(_BOX_SAMPLES, options), seed):
             yield scored("Random search", centre.with_weights(weights))
     if options.variant == "direct-search":
@@ -326,9 +324,9 @@ def _scale(policy: MaxwellPolicy) -> Floats:
     return np.asarray(size * used)
 
 
-def _cost(training_data: TrainingData, options: AdpOptions) -> VariantCost:
-    units, posts = int(training_data.movable.sum()), len(training_data.earlier.city.stations)
-    calls_a_day = 24 * float(training_data.history.demand.calls_an_hour.mean())
+def _cost(training: TrainingData, options: AdpOptions) -> VariantCost:
+    units, posts = int(training.movable.sum()), len(training.earlier.city.stations)
+    calls_a_day = 24 * float(training.history.demand.calls_an_hour.mean())
     move_s = _MICRO_SIMULATION_S_A_UNIT * units * options.samples
     move_s *= _TO_DECISION_FACTOR if options.look_to == "decision" else 1
     considered = options.extra_moves * units if options.extra_by == "clock" else _CONSIDERED_A_DAY

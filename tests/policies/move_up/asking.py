@@ -32,18 +32,16 @@ def training_data_on(city, **options):
     return TrainingData(History(prepare(city)), "ambulance", **options)
 
 
-def trained(method, training_data, options):
-    method.check(training_data, options)
-    return method.build(
-        training_data, options, method.learn(training_data, options, None, Monitor())
-    )
+def trained(method, training, options):
+    method.check(training, options)
+    return method.build(training, options, method.learn(training, options, None, Monitor()))
 
 
-def decision_point_with(training_data, *, busy=(), trigger=ON_REQUEST, unit=-1):
+def decision_point_with(training, *, busy=(), trigger=ON_REQUEST, unit=-1):
     """At the first call's time, with every unit at its own station or else busy for hours."""
-    earlier = training_data.earlier
+    earlier = training.earlier
     dispatcher, now_s = (
-        MoveUpDispatcher(earlier, training_data.movable, None),
+        MoveUpDispatcher(earlier, training.movable, None),
         earlier.city.calls.received_s[0],
     )
     state = dispatcher.simulation.state
@@ -53,5 +51,5 @@ def decision_point_with(training_data, *, busy=(), trigger=ON_REQUEST, unit=-1):
     return dispatcher.decision_point(trigger)._replace(unit=unit)
 
 
-def asked(policy, training_data, **situation):
-    return policy.start(training_data.earlier)(decision_point_with(training_data, **situation))
+def asked(policy, training, **situation):
+    return policy.start(training.earlier)(decision_point_with(training, **situation))

@@ -38,7 +38,7 @@ def busy_town(days=6, calls_a_day=40, **options):
 
 
 def assert_blind_to_the_future(train, city):
-    """Check that the policy from `train(training_data)` does not see what is to come.
+    """Check that the policy from `train(training)` does not see what is to come.
 
     Moving and delaying the last calls, and changing how long the units then out will stay, must
     change none of its earlier moves.
@@ -51,13 +51,13 @@ def assert_blind_to_the_future(train, city):
 
     def moves(city, longer_after=None):
         earlier, later = split_plan(prepare(city))
-        training_data = TrainingData(History(earlier), "ambulance")
+        training = TrainingData(History(earlier), "ambulance")
         if longer_after is not None:
             clear_s = longer_after.runs["arrival_s"] + later.world.needs["stay_s"]
             later.world.needs["stay_s"][clear_s > cut_s] += 500
             on_scene = longer_after.runs["arrival_s"] + later.workload.stages["scene_s"] > cut_s
             later.workload.stages["scene_s"][on_scene] += 500
-        return run_policy(later, train(training_data), training_data.movable).outcomes
+        return run_policy(later, train(training), training.movable).outcomes
 
     real = moves(city)
     changed = moves(replace(city, calls=Calls(table)), real)

@@ -21,8 +21,8 @@ OPTIONS = ComplianceOptions(busy_share=0.3)
     ("capacity", "posts"), [(None, ("S1", "S0", "S1")), (1, ("S1", "S0", "S2"))]
 )
 def test_posts_stand_in_order_of_what_they_add(capacity, posts):
-    training_data = training_data_on(villages([10, 20, 1], homes=[0, 1, 2], capacity=capacity))
-    table = METHOD.learn(training_data, OPTIONS, None, Monitor())
+    training = training_data_on(villages([10, 20, 1], homes=[0, 1, 2], capacity=capacity))
+    table = METHOD.learn(training, OPTIONS, None, Monitor())
     assert ComplianceTable.model_validate_json(table.model_dump_json()).posts == posts
 
 
@@ -30,34 +30,27 @@ def test_posts_stand_in_order_of_what_they_add(capacity, posts):
     ("relay_saving_s", "moves"), [(None, [(2, 0)]), (200, [(1, 0), (2, 1)]), (400, [(2, 0)])]
 )
 def test_a_long_move_is_shared_if_that_saves_enough(relay_saving_s, moves):
-    training_data = training_data_on(villages([3, 2, 1], homes=[0, 1, 2]))
+    training = training_data_on(villages([3, 2, 1], homes=[0, 1, 2]))
     assert (
-        asked(
-            Compliance(np.arange(3), training_data.movable, relay_saving_s), training_data, busy=[0]
-        )
+        asked(Compliance(np.arange(3), training.movable, relay_saving_s), training, busy=[0])
         == moves
     )
 
 
 def test_a_post_kept_full_by_a_busy_unit_gives_way_to_the_next():
-    training_data = training_data_on(villages([3, 2, 1], homes=[0, 2], capacity=1))
-    assert asked(
-        Compliance(np.arange(2), training_data.movable, None), training_data, busy=[0]
-    ) == [(1, 1)]
+    training = training_data_on(villages([3, 2, 1], homes=[0, 2], capacity=1))
+    assert asked(Compliance(np.arange(2), training.movable, None), training, busy=[0]) == [(1, 1)]
 
 
 def test_a_unit_that_may_not_move_still_holds_its_post():
-    training_data = training_data_on(villages([3, 2, 1], homes=[0, 2]))
-    point = decision_point_with(training_data)._replace(may_move=np.array([False, True]))
-    assert Compliance(np.arange(2), training_data.movable, None).start(None)(point) == [(1, 1)]
+    training = training_data_on(villages([3, 2, 1], homes=[0, 2]))
+    point = decision_point_with(training)._replace(may_move=np.array([False, True]))
+    assert Compliance(np.arange(2), training.movable, None).start(None)(point) == [(1, 1)]
 
 
 def test_once_in_line_each_event_takes_at_most_two_moves_and_restores_the_table():
-    training_data, counts = training_data_on(busy_town()), []
-    policy, log = (
-        trained(METHOD, training_data, OPTIONS.replace(relay_saving_s=0)),
-        training_data.earlier,
-    )
+    training, counts = training_data_on(busy_town()), []
+    policy, log = (trained(METHOD, training, OPTIONS.replace(relay_saving_s=0)), training.earlier)
 
     def checked(point):
         moves, posts = policy.start(log)(point), point.current.state.units["post"].copy()
@@ -67,7 +60,7 @@ def test_once_in_line_each_event_takes_at_most_two_moves_and_restores_the_table(
         counts.append(len(moves))
         return moves
 
-    run_policy(log, Scripted(policy.triggers, checked), training_data.movable)
+    run_policy(log, Scripted(policy.triggers, checked), training.movable)
     assert set(counts[1:]) == {0, 1, 2}
 
 
@@ -78,6 +71,4 @@ def test_a_table_for_other_stations_is_refused():
 
 
 def test_it_is_blind_to_the_future():
-    assert_blind_to_the_future(
-        lambda training_data: trained(METHOD, training_data, OPTIONS), busy_town()
-    )
+    assert_blind_to_the_future(lambda training: trained(METHOD, training, OPTIONS), busy_town())

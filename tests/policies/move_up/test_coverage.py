@@ -56,16 +56,16 @@ def mixed_town():
 def test_only_calls_that_count_and_that_no_other_unit_reaches_are_at_stake(
     mixed_town, urgent_only, gains
 ):
-    training_data = training_data_on(mixed_town, urgent_only=urgent_only)
-    coverage = coverage_of(training_data, run(training_data.earlier))
+    training = training_data_on(mixed_town, urgent_only=urgent_only)
+    coverage = coverage_of(training, run(training.earlier))
     assert coverage.gains(np.zeros(0, int), 0.0) == pytest.approx(gains)
 
 
 def test_a_vehicle_that_no_logged_call_needs_is_refused():
     calls = [(hour * 3600, "fire", 0, 0) for hour in range(100)]
-    training_data = training_data_on(make_city(calls, {"A": (0, 0)}, [("M1", "A", "ambulance")]))
+    training = training_data_on(make_city(calls, {"A": (0, 0)}, [("M1", "A", "ambulance")]))
     with pytest.raises(InputError, match="needs 'ambulance'"):
-        coverage_of(training_data, unmoved_run(training_data))
+        coverage_of(training, unmoved_run(training))
 
 
 def test_idle_shares_are_what_the_engine_has_at_each_call():

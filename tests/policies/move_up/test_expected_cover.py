@@ -12,9 +12,9 @@ from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_tow
 
 
 def answer(city, busy_share=0.1, **situation):
-    training_data = training_data_on(city)
-    policy = trained(METHOD, training_data, ExpectedCoverOptions(busy_share=busy_share))
-    return asked(pickle.loads(pickle.dumps(policy)), training_data, **situation)
+    training = training_data_on(city)
+    policy = trained(METHOD, training, ExpectedCoverOptions(busy_share=busy_share))
+    return asked(pickle.loads(pickle.dumps(policy)), training, **situation)
 
 
 @pytest.mark.parametrize(
@@ -44,19 +44,15 @@ def test_when_asked_it_moves_nothing_that_is_well_placed():
 
 
 def test_tuning_keeps_the_best_and_beats_a_poor_plan():
-    training_data, options = training_data_on(busy_town()), ExpectedCoverOptions(tuning_calls=200)
-    learnt = METHOD.learn(training_data, options, None, Monitor())
+    training, options = training_data_on(busy_town()), ExpectedCoverOptions(tuning_calls=200)
+    learnt = METHOD.learn(training, options, None, Monitor())
     assert dict(learnt.tried)[learnt.busy_share] == min(dict(learnt.tried).values())
-    assert METHOD.describe(training_data, options, learnt).tables[0].rows[0][0] == "0.05"
-    log = training_data.history.sampled(20, stream=(1,))
-    moved = run_policy(
-        log, METHOD.build(training_data, options, learnt), training_data.movable
-    ).outcomes
+    assert METHOD.describe(training, options, learnt).tables[0].rows[0][0] == "0.05"
+    log = training.history.sampled(20, stream=(1,))
+    moved = run_policy(log, METHOD.build(training, options, learnt), training.movable).outcomes
     assert moved.calls["late"].mean() < run(log).calls["late"].mean() - 0.02
 
 
 def test_it_is_blind_to_the_future():
     options = ExpectedCoverOptions(busy_share=0.3)
-    assert_blind_to_the_future(
-        lambda training_data: trained(METHOD, training_data, options), busy_town()
-    )
+    assert_blind_to_the_future(lambda training: trained(METHOD, training, options), busy_town())

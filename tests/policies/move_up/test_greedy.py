@@ -24,11 +24,11 @@ from tests.policies.move_up.asking import (
 from tests.policies.move_up.scripted import assert_blind_to_the_future, busy_town
 
 
-def evaluator_of(training_data, futures, **options):
-    policy = trained(METHOD, training_data, GreedyOptions(**options))
-    rollouts = policy.rollouts(training_data.earlier)
+def evaluator_of(training, futures, **options):
+    policy = trained(METHOD, training, GreedyOptions(**options))
+    rollouts = policy.rollouts(training.earlier)
     rollouts.futures.calls_per_s[:] = rollouts.futures.calls_per_s.mean()
-    return PlacementEvaluator(decision_point_with(training_data).current, rollouts, futures)
+    return PlacementEvaluator(decision_point_with(training).current, rollouts, futures)
 
 
 @pytest.mark.parametrize(
@@ -52,16 +52,16 @@ def test_calls_are_late_while_a_move_has_far_to_go(free_again, post, late_for_s)
 @pytest.mark.parametrize(("free_again", "late_for_s"), [("on-clearing", 400), ("at-station", 600)])
 def test_a_unit_caught_mid_move_finishes_it_only_under_at_station_rules(free_again, late_for_s):
     # It passes the calls after 300 s, and is in reach of them for 200 s only if it may turn off.
-    training_data = training_data_on(villages([0, 2, 0], homes=[0], free_again=free_again))
-    evaluator = evaluator_of(training_data, 100_000, interval_s=600)
+    training = training_data_on(villages([0, 2, 0], homes=[0], free_again=free_again))
+    evaluator = evaluator_of(training, 100_000, interval_s=600)
     expected = evaluator.rollouts.futures.calls_per_s[0] * late_for_s
     assert evaluator.costs(np.array([[2]]), 0).mean() == pytest.approx(expected, rel=0.1)
 
 
 def test_the_planners_cost_is_used():
-    training_data = training_data_on(villages([2, 0], homes=[1]))
+    training = training_data_on(villages([2, 0], homes=[1]))
     steps = Cost(thresholds_s=(100, 250, 20_000), penalties=(1, 3, 7))
-    late, stepped = (evaluator_of(training_data, 500, **each) for each in ({}, {"cost": steps}))
+    late, stepped = (evaluator_of(training, 500, **each) for each in ({}, {"cost": steps}))
     assert late.costs(np.array([[1]]), 0).sum() > 10
     # A second call can find the unit nearby.
     assert stepped.costs(np.array([[1]]), 0).sum() == pytest.approx(
@@ -86,26 +86,22 @@ def test_only_the_moves_that_gain_on_fresh_futures_are_confirmed():
 
 
 def test_the_check_spares_most_moves_that_are_only_noise():
-    training_data = training_data_on(villages([10] * 6, homes=[0, 2, 4]))
-    log = training_data.history.sampled(2, stream=(1,))
-    policies = (trained(METHOD, training_data, GreedyOptions(caution=each)) for each in (2, None))
+    training = training_data_on(villages([10] * 6, homes=[0, 2, 4]))
+    log = training.history.sampled(2, stream=(1,))
+    policies = (trained(METHOD, training, GreedyOptions(caution=each)) for each in (2, None))
     checked, unchecked = (
-        len(run_policy(log, each, training_data.movable).outcomes.moves) for each in policies
+        len(run_policy(log, each, training.movable).outcomes.moves) for each in policies
     )
     assert checked < unchecked / 3
 
 
 @pytest.mark.parametrize(("capacity", "post"), [(None, 0), (1, 1)])
 def test_a_busy_units_post_is_covered_if_there_is_room(capacity, post):
-    training_data = training_data_on(villages([60, 20, 0], homes=[0, 2], capacity=capacity))
-    policy = pickle.loads(
-        pickle.dumps(trained(METHOD, training_data, GreedyOptions(interval_s=14_400)))
-    )
-    assert asked(policy, training_data, busy=[0]) == [(1, post)]
+    training = training_data_on(villages([60, 20, 0], homes=[0, 2], capacity=capacity))
+    policy = pickle.loads(pickle.dumps(trained(METHOD, training, GreedyOptions(interval_s=14_400))))
+    assert asked(policy, training, busy=[0]) == [(1, post)]
 
 
 def test_it_is_blind_to_the_future():
     options = GreedyOptions(futures=20)
-    assert_blind_to_the_future(
-        lambda training_data: trained(METHOD, training_data, options), busy_town()
-    )
+    assert_blind_to_the_future(lambda training: trained(METHOD, training, options), busy_town())

@@ -26,10 +26,8 @@ STATIONS = {"A": (0, 0), "B": (3000, 0)}
     ids=["one station", "every station full", "no call in reach"],
 )
 def test_nothing_moves_where_no_move_could_help(method, options, city):
-    training_data = training_data_on(city)
-    run = run_policy(
-        training_data.earlier, trained(method, training_data, options), training_data.movable
-    )
+    training = training_data_on(city)
+    run = run_policy(training.earlier, trained(method, training, options), training.movable)
     assert len(run.decision_s) and not len(run.outcomes.moves)
 
 

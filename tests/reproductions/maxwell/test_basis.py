@@ -37,8 +37,8 @@ def worked_case(last_call_y=3000, *, urgent_only=False):
             "minor": {"needs": ["ambulance"], "on_scene_s": 600, "priority": 2},
         },
     )
-    training_data, later = split_city(city, urgent_only=urgent_only)
-    policy, rates = ready(training_data, variant=PAPER), np.tile([3.0, 2.0, 1.0], (168, 1))
+    training, later = split_city(city, urgent_only=urgent_only)
+    policy, rates = ready(training, variant=PAPER), np.tile([3.0, 2.0, 1.0], (168, 1))
     policy = replace(
         policy,
         reach=policy.reach._replace(calls_an_hour=rates, citywide=rates.sum(axis=1)),
@@ -77,8 +77,8 @@ def test_a_late_call_that_is_not_urgent_need_not_count():
 
 
 def test_the_running_sums_equal_the_printed_definitions_all_through_a_run():
-    training_data, later = town()
-    policy = ready(training_data, variant=PAPER)
+    training, later = town()
+    policy = ready(training, variant=PAPER)
     context, reach, table = policy.context(later), policy.reach, share_table(policy.reach)
 
     def printed(spots, time_s):
@@ -88,7 +88,7 @@ def test_the_running_sums_equal_the_printed_definitions_all_through_a_run():
         return [rates @ (servers == 0), rates @ list(map(erlang_b, loads, servers))]
 
     seen = set()
-    for point in clearings(training_data, later, policy):
+    for point in clearings(training, later, policy):
         world, state = point.current.world, point.current.state
         now_s = state.cursor["clock_s"][0]
         spots = [covering_spot(reach, world, state, unit) for unit in range(3)]

@@ -53,10 +53,10 @@ def replayed_cost(policy, log, current: DecisionState, unit, post, draw):
 
 @pytest.mark.parametrize("look_to", ["event", "decision"])
 def test_each_move_costs_what_plain_replays_with_the_same_draws_give(look_to):
-    training_data, later = town()
-    policy = ready(training_data, variant=PAPER, samples=3, look_to=look_to)
+    training, later = town()
+    policy = ready(training, variant=PAPER, samples=3, look_to=look_to)
     context = policy.context(later)
-    for point in islice(clearings(training_data, later, policy), 15):
+    for point in islice(clearings(training, later, policy), 15):
         best = micro_simulation.best_candidate(context, point.current, point.unit)
         posts = [point.current.state.units["post"][point.unit], *context.candidates.moves[1:5, 1]]
         replays = [
@@ -73,28 +73,26 @@ def test_each_move_costs_what_plain_replays_with_the_same_draws_give(look_to):
 
 
 def test_the_myopic_policy_sees_no_reason_to_move_before_the_next_event():
-    training_data, later = town()
-    myopic = ready(training_data, variant="myopic").with_weights(np.zeros(6))
-    assert not len(run_policy(later, myopic, training_data.movable).outcomes.moves)
+    training, later = town()
+    myopic = ready(training, variant="myopic").with_weights(np.zeros(6))
+    assert not len(run_policy(later, myopic, training.movable).outcomes.moves)
 
 
 def test_the_states_noted_are_those_of_every_call_arrival_and_clearing():
-    training_data, later = town()
-    _, outcomes, times_s, _ = ready(training_data, variant=PAPER).simulate(
-        later, most_events=10_000
-    )
+    training, later = town()
+    _, outcomes, times_s, _ = ready(training, variant=PAPER).simulate(later, most_events=10_000)
     calls_s, arrival_s = later.world.calls["choose_s"], outcomes.runs["arrival_s"]
     events_s = np.r_[calls_s, arrival_s, arrival_s + later.world.needs["stay_s"]]
     assert np.isin(events_s[events_s <= calls_s[-1]], times_s).all()
 
 
 def test_an_iteration_is_least_squares_on_the_chosen_functions():
-    training_data, later = town()
-    policy = ready(training_data, variant=PAPER, basis=(6, 1))
+    training, later = town()
+    policy = ready(training, variant=PAPER, basis=(6, 1))
     _, outcomes, times_s, values = policy.simulate(later, most_events=10_000)
     late_s = outcomes.runs["arrival_s"][outcomes.calls["late"]]
     kept = times_s <= times_s[-1] - 21 * 3600
     costs = [(0.8 ** ((late_s[late_s > at_s] - at_s) / 3600)).sum() for at_s in times_s[kept]]
     slope, level = np.polyfit(values[kept, 5], costs, 1)
-    fitted = policy_iteration_step(policy, [later], PolicyEvaluator(training_data, None, Monitor()))
+    fitted = policy_iteration_step(policy, [later], PolicyEvaluator(training, None, Monitor()))
     assert fitted.weights == pytest.approx([level, 0, 0, 0, 0, slope])

@@ -8,10 +8,15 @@ from typing import Any
 from ersim._support.formatting import percent
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
-from ersim.policies.move_up.adp import training
 from ersim.policies.move_up.adp.options import AdpLearnt, AdpOptions
 from ersim.policies.move_up.adp.policy import AdpPolicy
-from ersim.policies.move_up.adp.training import AdpVariant, PolicyEvaluator, TrainingProgress
+from ersim.policies.move_up.adp.training import (
+    STAGE,
+    AdpVariant,
+    PolicyEvaluator,
+    TrainingProgress,
+    check_on_fresh_calls,
+)
 from ersim.policies.move_up.adp.zones import gather_zones
 from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import TrainingData
@@ -37,7 +42,7 @@ def load_variant(options: AdpOptions) -> AdpVariant[Any]:
 
 
 def learn(
-    training_data: TrainingData,
+    training: TrainingData,
     options: AdpOptions,
     executor: Executor | None,
     monitor: Monitor,
@@ -45,42 +50,37 @@ def learn(
     checked: bool = True,
 ) -> AdpLearnt:
     """Train the chosen variant and, if `checked`, try the result on fresh sampled calls."""
-    variant, evaluator = load_variant(options), PolicyEvaluator(training_data, executor, monitor)
-    first = variant.untrained(training_data, options, monitor)
+    variant, evaluator = load_variant(options), PolicyEvaluator(training, executor, monitor)
+    first = variant.untrained(training, options, monitor)
     best: AdpPolicy | None = None
     progress, check = TrainingProgress(evaluator), None
     with suppress(CancelledError):
         for so_far in variant.train(first, progress):
             best = so_far
-        check = training.check_on_fresh_calls(best or first, evaluator) if checked else None
+        check = check_on_fresh_calls(best or first, evaluator) if checked else None
     if best is None:
-        raise CancelledError(training.STAGE)
+        raise CancelledError(STAGE)
     return best.learnt().replace(curve=progress.curve(), check=check)
 
 
-def build(training_data: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> AdpPolicy:
+def build(training: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> AdpPolicy:
     """Return the chosen variant's policy, with the weights that were learnt."""
-    untrained: AdpPolicy = load_variant(options).untrained(training_data, options, Monitor())
+    untrained: AdpPolicy = load_variant(options).untrained(training, options, Monitor())
     return untrained.restored(learnt)
 
 
-def _check(training_data: TrainingData, _options: AdpOptions) -> None:
-    gather_zones(training_data, most=1)
+def _check(training: TrainingData, _options: AdpOptions) -> None:
+    gather_zones(training, most=1)
 
 
-def _estimate_s(
-    training_data: TrainingData, options: AdpOptions, days: float
-) -> tuple[float, float]:
-    logs, call_s, extra_s = load_variant(options).cost(training_data, options)
-    calls_a_day = 24 * float(training_data.history.demand.calls_an_hour.mean())
-    checked = training.CHECKING_LOGS * options.effort
-    train_s = training.LOG_CALLS * (logs * call_s + checked * (call_s + extra_s))
-    return _REACH_TABLE_S + train_s, days * calls_a_day * (call_s + extra_s + _DECISION_S)
+def _estimate_s(training: TrainingData, options: AdpOptions, days: float) -> tuple[float, float]:
+    cost = load_variant(options).cost(training, options)
+    calls_a_day = 24 * float(training.history.demand.calls_an_hour.mean())
+    running_s = days * calls_a_day * (cost.call_s + cost.extra_s + _DECISION_S)
+    return _REACH_TABLE_S + cost.training_s(options), running_s
 
 
-def _describe(
-    training_data: TrainingData, options: AdpOptions, learnt: AdpLearnt
-) -> PolicyDescription:
+def _describe(training: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> PolicyDescription:
     notes = ["It chooses a post for each unit that clears a call."]
     if options.extra_moves:
         how = "at even intervals" if options.extra_by == "clock" else "when they gain most"
@@ -95,7 +95,7 @@ def _describe(
         notes.append("Its training was stopped early.")
     chart = learnt.curve.chart() if learnt.curve else None
     return PolicyDescription(
-        tuple(notes), (build(training_data, options, learnt).weights_table(),), chart
+        tuple(notes), (build(training, options, learnt).weights_table(),), chart
     )
 
 

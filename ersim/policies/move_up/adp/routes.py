@@ -140,25 +140,25 @@ class RoutesPolicy(AdpPolicy):
         return self.score_of(finished(simulation, log), context.balance, objective)
 
 
-def _untrained(training_data: TrainingData, options: AdpOptions, monitor: Monitor) -> RoutesPolicy:
+def _untrained(training: TrainingData, options: AdpOptions, monitor: Monitor) -> RoutesPolicy:
     found = reach_table(
-        training_data, most_zones=options.zones or _ZONES, whole_zones=False, monitor=monitor
+        training, most_zones=options.zones or _ZONES, whole_zones=False, monitor=monitor
     )
     return RoutesPolicy(
         options=options,
         reach=found.reach,
-        service=training_data.history.service,
-        urgent_only=training_data.urgent_only,
+        service=training.history.service,
+        urgent_only=training.urgent_only,
         names=NAMES,
         weights=np.zeros(len(NAMES)),
         threshold=_FIRST_THRESHOLD,
-        routes=_routes(training_data, found),
+        routes=_routes(training, found),
         service_hours=found.service_hours,
     )
 
 
-def _routes(training_data: TrainingData, found: ReachTable) -> RouteTable:
-    world, after_s = training_data.earlier.world, AFTER_MINUTES * 60
+def _routes(training: TrainingData, found: ReachTable) -> RouteTable:
+    world, after_s = training.earlier.world, AFTER_MINUTES * 60
     stations = len(world.fleet.room)
     drive_s = np.zeros((len(found.spots), stations), np.float32)
     ahead = np.zeros((*drive_s.shape, len(after_s)), np.uint16)
@@ -179,10 +179,8 @@ def _train(policy: RoutesPolicy, progress: TrainingProgress) -> Iterator[RoutesP
         progress.add("Direct search", evaluator.late_shares(found, shown, [found.weights])[0])
 
 
-def _cost(training_data: TrainingData, options: AdpOptions) -> VariantCost:
-    call_s = _S_A_UNIT_OR_POST * (
-        int(training_data.movable.sum()) + len(training_data.earlier.city.stations)
-    )
+def _cost(training: TrainingData, options: AdpOptions) -> VariantCost:
+    call_s = _S_A_UNIT_OR_POST * (int(training.movable.sum()) + len(training.earlier.city.stations))
     call_s *= _EXTRA_MOVES_FACTOR if options.extra_moves else 1
     logs = _SEARCH_ROUNDS * (2 * SEARCH_PAIRS + CHOOSING_LOGS) * options.effort
     return VariantCost(logs, call_s, 0.0)

@@ -45,6 +45,11 @@ class VariantCost(NamedTuple):
     extra_s: float
     """What extra moves add to a call, where training leaves them out."""
 
+    def training_s(self, options: AdpOptions) -> float:
+        """Return the seconds to train, and then to check the result."""
+        checking_s = CHECKING_LOGS * options.effort * (self.call_s + self.extra_s)
+        return LOG_CALLS * (self.training_logs * self.call_s + checking_s)
+
 
 @dataclass(frozen=True)
 class AdpVariant(Generic[AnyAdpPolicy]):
@@ -63,7 +68,7 @@ class PolicyEvaluator:
     Its methods raise `CancelledError` after a cancel.
     """
 
-    training_data: TrainingData
+    training: TrainingData
     executor: Executor | None
     monitor: Monitor
 
@@ -71,7 +76,7 @@ class PolicyEvaluator:
         self, purpose: int, count: int, *, length: float = 1, batch: int = 0
     ) -> list[Prepared]:
         """Sample logs of `length` times `LOG_CALLS`. Each purpose and batch has other calls."""
-        history, logs = self.training_data.history, []
+        history, logs = self.training.history, []
         days = length * LOG_CALLS / history.demand.calls_an_hour.mean() / 24
         days = float(np.clip(days, _SHORTEST_LOG_DAYS, _LONGEST_LOG_DAYS))
         for number in range(count):
@@ -128,7 +133,7 @@ class TrainingProgress:
     def begin(self, steps: int, logs: Sequence[Prepared]) -> None:
         """Start a training of so many `steps`, whose late shares will be measured on `logs`."""
         self.steps = steps
-        self.static_late_share = static_late_share(logs, self.evaluator.training_data)
+        self.static_late_share = static_late_share(logs, self.evaluator.training)
         self.evaluator.monitor.report(STAGE, 0, steps)
 
     def add(self, line: str, late: float) -> None:
@@ -163,7 +168,7 @@ def evolution_strategy(
     calls, and each pair other calls, so no one log is fitted. After each round it yields the mean
     of the last third of its steps.
     """
-    random, path = np.random.default_rng(evaluator.training_data.earlier.seed), []
+    random, path = np.random.default_rng(evaluator.training.earlier.seed), []
     for step in np.linspace(_FIRST_STEP, _LAST_STEP, rounds):
         directions = random.standard_normal((SEARCH_PAIRS, len(scale))) * (scale > 0)
         chosen = random.choice(len(logs), SEARCH_PAIRS, replace=len(logs) < SEARCH_PAIRS)
@@ -199,12 +204,12 @@ def check_on_fresh_calls(policy: AdpPolicy, evaluator: PolicyEvaluator) -> Train
     return TrainingCheck(
         calls=sum(len(log.world.calls) for log in logs),
         late_share=float(np.mean([score.late_share for score in scores])),
-        static_late_share=static_late_share(logs, evaluator.training_data),
+        static_late_share=static_late_share(logs, evaluator.training),
         extra_moves=float(np.mean([score.extra_moves for score in scores])),
     )
 
 
-def static_late_share(logs: Sequence[Prepared], training_data: TrainingData) -> float:
+def static_late_share(logs: Sequence[Prepared], training: TrainingData) -> float:
     """Return the mean late share of the logs without move-up."""
-    shares = [late_share(run(log), urgent_only=training_data.urgent_only) for log in logs]
+    shares = [late_share(run(log), urgent_only=training.urgent_only) for log in logs]
     return float(np.mean(shares))

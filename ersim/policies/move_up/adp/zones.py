@@ -50,20 +50,16 @@ class Zones:
     """By index of the earlier half's `world.calls`: its zone, or -1 if it is not counted."""
 
 
-def gather_zones(training_data: TrainingData, *, most: int) -> Zones:
+def gather_zones(training: TrainingData, *, most: int) -> Zones:
     """Gather the calls that count, and that need the vehicle, into at most `most` squares."""
-    history, earlier, demand = (
-        training_data.history,
-        training_data.earlier,
-        training_data.history.demand,
-    )
+    history, earlier, demand = (training.history, training.earlier, training.history.demand)
     world, stages = earlier.world, earlier.workload.stages
-    counted = world.needs["vehicle"] == training_data.vehicle_index
-    if training_data.urgent_only:
+    counted = world.needs["vehicle"] == training.vehicle_index
+    if training.urgent_only:
         counted &= world.needs["priority"] == 0
     call, first = np.unique(world.needs["call"][counted], return_index=True)
     if not len(call):
-        raise training_data.no_calls_error()
+        raise training.no_calls_error()
     need, calls = np.flatnonzero(counted)[first], world.calls[call]
     row, xy = calls["log_row"], earlier.tables.sites.xy[calls["site"]]
     zone = _squares(xy, most)
@@ -122,26 +118,24 @@ class ReachTable:
 
 
 def reach_table(
-    training_data: TrainingData, *, most_zones: int, whole_zones: bool, monitor: Monitor
+    training: TrainingData, *, most_zones: int, whole_zones: bool, monitor: Monitor
 ) -> ReachTable:
     """Work out what each spot reaches, or return the table that is cached.
 
     With `whole_zones` the zones are squares, each reached if its central call is. Otherwise they
     are groups of calls that the same places reach, each reached in part.
     """
-    make = partial(_reach_table, training_data, most_zones, whole_zones, monitor)
-    return training_data.earlier.tables.remember(
-        "reach", (training_data, most_zones, whole_zones), make
-    )
+    make = partial(_reach_table, training, most_zones, whole_zones, monitor)
+    return training.earlier.tables.remember("reach", (training, most_zones, whole_zones), make)
 
 
 def _reach_table(
-    training_data: TrainingData, most_zones: int, whole_zones: bool, monitor: Monitor
+    training: TrainingData, most_zones: int, whole_zones: bool, monitor: Monitor
 ) -> ReachTable:
-    history, world = training_data.history, training_data.earlier.world
+    history, world = training.history, training.earlier.world
     most = most_zones if whole_zones else _FINE_SQUARES
-    squares = gather_zones(training_data, most=most)
-    grid, outside = _spot_grid(training_data)
+    squares = gather_zones(training, most=most)
+    grid, outside = _spot_grid(training)
     square: Ints
     if whole_zones:
         site, square, scatter = squares.site, np.arange(len(squares.site)), 0.0
@@ -190,7 +184,7 @@ def _reach_table(
         calls_an_hour=calls_an_hour,
         citywide=calls_an_hour.sum(axis=1),
         calendar=history.calendar,
-        movable=training_data.movable,
+        movable=training.movable,
     )
     nearest_s = world.response_s[site].min(axis=1)
     typical_s = np.median(nearest_s[nearest_s < np.inf]) if (nearest_s < np.inf).any() else 0.0
@@ -236,9 +230,9 @@ def _pick(group: Ints, most: int) -> Ints:
     return order[np.union1d(firsts, np.linspace(0, len(order) - 1, most).astype(int))]
 
 
-def _spot_grid(training_data: TrainingData) -> tuple[SpotGrid, Records]:
+def _spot_grid(training: TrainingData) -> tuple[SpotGrid, Records]:
     """The squares that units drive through, each stood for by a place that they pass in it."""
-    world, random = training_data.earlier.world, np.random.default_rng(0)
+    world, random = training.earlier.world, np.random.default_rng(0)
     bases = world.ways.bases
     cleared = world.sites[random.choice(world.needs["clear_site"], _TRIPS)]
     starts = np.concatenate([cleared, random.choice(bases, _TRIPS)])

@@ -56,10 +56,10 @@ class QueueModel:
         return erlang_c_wait(calls_per_s, 1 / self.service_s, units)
 
 
-def mean_service_s(training_data: TrainingData) -> float:
+def mean_service_s(training: TrainingData) -> float:
     """Return the mean seconds from a movable unit's arrival at a call to its clearing."""
-    needs = training_data.earlier.world.needs
-    return max(float(needs["stay_s"][needs["vehicle"] == training_data.vehicle_index].mean()), 1.0)
+    needs = training.earlier.world.needs
+    return max(float(needs["stay_s"][needs["vehicle"] == training.vehicle_index].mean()), 1.0)
 
 
 def allocate_units(
@@ -170,19 +170,15 @@ def training_calls() -> int:
 
 
 def train_forests(
-    training_data: TrainingData, regions: Regions, executor: Executor | None, monitor: Monitor
+    training: TrainingData, regions: Regions, executor: Executor | None, monitor: Monitor
 ) -> tuple[RegionTable, ...]:
     """Train each region's forest, and return the tables of their predictions."""
     monitor.step(_STAGE, 0, len(regions))
-    earlier = training_data.earlier
+    earlier = training.earlier
     simulator = RegionSimulator(
-        earlier.world,
-        vehicle_futures(training_data),
-        regions,
-        training_data.vehicle_index,
-        earlier.seed,
+        earlier.world, vehicle_futures(training), regions, training.vehicle_index, earlier.seed
     )
-    work = partial(_train, simulator, QueueModel(mean_service_s(training_data)))
+    work = partial(_train, simulator, QueueModel(mean_service_s(training)))
     tables: dict[int, RegionTable] = {}
     for region, table in as_finished(work, range(len(regions)), executor, monitor):
         tables[region] = table

@@ -56,17 +56,15 @@ class Hierarchy(Record):
     forests: tuple[RegionTable, ...] = ()
 
 
-def _check(training_data: TrainingData, options: HierarchicalOptions) -> None:
-    earlier, units = training_data.earlier, int(training_data.movable.sum())
+def _check(training: TrainingData, options: HierarchicalOptions) -> None:
+    earlier, units = training.earlier, int(training.movable.sum())
     if not units:
-        raise InputError(
-            f"No unit has the vehicle '{training_data.vehicle}'. Choose another vehicle."
-        )
+        raise InputError(f"No unit has the vehicle '{training.vehicle}'. Choose another vehicle.")
     needs = earlier.world.needs
-    counted = needs[needs["priority"] == 0] if training_data.urgent_only else needs
-    known = training_data.vehicle in earlier.workload.vehicles
-    if not known or training_data.vehicle_index not in counted["vehicle"]:
-        raise training_data.no_calls_error()
+    counted = needs[needs["priority"] == 0] if training.urgent_only else needs
+    known = training.vehicle in earlier.workload.vehicles
+    if not known or training.vehicle_index not in counted["vehicle"]:
+        raise training.no_calls_error()
     most = min(units, int(np.count_nonzero(earlier.world.fleet.room)))
     if options.regions and options.regions > most:
         raise InputError(
@@ -76,51 +74,49 @@ def _check(training_data: TrainingData, options: HierarchicalOptions) -> None:
 
 
 def _learn(
-    training_data: TrainingData,
+    training: TrainingData,
     options: HierarchicalOptions,
     executor: Executor | None,
     monitor: Monitor,
 ) -> Hierarchy:
     monitor.step("Drawing the regions")
-    centres = find_centres(training_data, region_count(training_data, options.regions))
+    centres = find_centres(training, region_count(training, options.regions))
     if options.high_level != "forest":
         return Hierarchy(centres=centres.tolist())
-    forests = train_forests(
-        training_data, regions_around(training_data, centres), executor, monitor
-    )
+    forests = train_forests(training, regions_around(training, centres), executor, monitor)
     return Hierarchy(centres=centres.tolist(), forests=forests)
 
 
 def _build(
-    training_data: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+    training: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
 ) -> HierarchicalPolicy:
-    regions = regions_around(training_data, np.array(learnt.centres))
+    regions = regions_around(training, np.array(learnt.centres))
     inputs = SearchInputs(
         options=options,
-        vehicle=training_data.vehicle,
-        urgent_only=training_data.urgent_only,
+        vehicle=training.vehicle,
+        urgent_only=training.urgent_only,
         regions=regions,
-        regions_of_site=_regions_of_site(training_data, options, regions),
-        futures=vehicle_futures(training_data),
-        service=training_data.history.service,
+        regions_of_site=_regions_of_site(training, options, regions),
+        futures=vehicle_futures(training),
+        service=training.history.service,
     )
     return HierarchicalPolicy(
-        inputs, mean_service_s(training_data), _estimator(training_data, options, learnt)
+        inputs, mean_service_s(training), _estimator(training, options, learnt)
     )
 
 
 def _describe(
-    training_data: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+    training: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
 ) -> PolicyDescription:
-    regions, wanted = regions_around(training_data, np.array(learnt.centres)), options.regions
-    vehicle = training_data.vehicle
+    regions, wanted = regions_around(training, np.array(learnt.centres)), options.regions
+    vehicle = training.vehicle
     notes = [
         search_note(options),
         f"It aims at the mean response time of the {vehicle} units, not at late calls.",
     ]
     if wanted and len(regions) < wanted:
         notes.append(f"Only {len(regions)} of the {wanted} regions had both calls and a station.")
-    tables = [_regions_table(training_data, regions, _estimator(training_data, options, learnt))]
+    tables = [_regions_table(training, regions, _estimator(training, options, learnt))]
     if not learnt.forests:
         return PolicyDescription(tuple(notes), tuple(tables))
     chart = response_chart(dict(enumerate(learnt.forests)), regions)
@@ -152,16 +148,14 @@ def errors_table(learnt: Hierarchy) -> Table:
     return Table(title, columns, rows)
 
 
-def _regions_table(
-    training_data: TrainingData, regions: Regions, wait_s: WaitEstimator | None
-) -> Table:
-    earlier, rates = training_data.earlier, regions.total(regions.site_calls_per_s)
-    homes = earlier.world.fleet.home[training_data.movable]
+def _regions_table(training: TrainingData, regions: Regions, wait_s: WaitEstimator | None) -> Table:
+    earlier, rates = training.earlier, regions.total(regions.site_calls_per_s)
+    homes = earlier.world.fleet.home[training.movable]
     held: Ints = np.bincount(regions.of_station[homes], minlength=len(regions))
     unit_counts = {"Units at the start": held}
     if wait_s is not None:
         unit_counts["High level's share"] = allocate_units(
-            len(homes), rates, regions.most_units, mean_service_s(training_data), wait_s
+            len(homes), rates, regions.most_units, mean_service_s(training), wait_s
         )
     names = earlier.city.station_names
     rows = [
@@ -178,20 +172,20 @@ def _regions_table(
 
 
 def _estimator(
-    training_data: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
+    training: TrainingData, options: HierarchicalOptions, learnt: Hierarchy
 ) -> WaitEstimator | None:
     if options.high_level == "forest":
         return ForestModel(learnt.forests)
-    return QueueModel(mean_service_s(training_data)) if options.high_level == "queue" else None
+    return QueueModel(mean_service_s(training)) if options.high_level == "queue" else None
 
 
 def _regions_of_site(
-    training_data: TrainingData, options: HierarchicalOptions, regions: Regions
+    training: TrainingData, options: HierarchicalOptions, regions: Regions
 ) -> Ints:
     if options.borders == "closed":
         return np.array(regions.of_site[:, None], np.int16)
     stations, columns = np.flatnonzero(regions.room), [regions.of_site]
-    drive_s = training_data.earlier.world.response_s.take(stations, axis=1)
+    drive_s = training.earlier.world.response_s.take(stations, axis=1)
     for _ in range(min(_NEAR_STATIONS, len(stations))):
         nearest = drive_s.argmin(axis=1)
         columns.append(regions.of_station[stations[nearest]])
@@ -200,16 +194,16 @@ def _regions_of_site(
 
 
 def _estimate_s(
-    training_data: TrainingData, options: HierarchicalOptions, days: float
+    training: TrainingData, options: HierarchicalOptions, days: float
 ) -> tuple[float, float]:
-    fleet, rate = training_data.earlier.world.fleet, calls_per_s(training_data)
-    stations, units = int(np.count_nonzero(fleet.room)), int(training_data.movable.sum())
-    regions, train_s = min(region_count(training_data, options.regions), stations), _SET_UP_S
+    fleet, rate = training.earlier.world.fleet, calls_per_s(training)
+    stations, units = int(np.count_nonzero(fleet.room)), int(training.movable.sum())
+    regions, train_s = min(region_count(training, options.regions), stations), _SET_UP_S
     if options.high_level == "forest":
         simulated = max(stations, units) * training_calls()
         train_s += regions * _FOREST_S + simulated * _SIMULATED_CALL_S
 
-    unstaffed = stations - len(np.unique(fleet.home[training_data.movable]))
+    unstaffed = stations - len(np.unique(fleet.home[training.movable]))
     moves = 1 + units / regions * min(unstaffed / regions + 2, stations / regions - 1)
     is_open = options.borders == "open"
     expected = rate * options.horizon_s * min((1 + is_open) / regions, 1)

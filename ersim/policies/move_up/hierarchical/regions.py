@@ -54,12 +54,12 @@ class Regions:
         return np.concatenate(rounds)[: self.most_units[region]]
 
 
-def region_count(training_data: TrainingData, wanted: int | None) -> int:
+def region_count(training: TrainingData, wanted: int | None) -> int:
     """Return the number of regions wanted or, if none is, one for every five units."""
-    return wanted or max(round(int(training_data.movable.sum()) / _UNITS_A_REGION), 1)
+    return wanted or max(round(int(training.movable.sum()) / _UNITS_A_REGION), 1)
 
 
-def find_centres(training_data: TrainingData, count: int) -> Floats:
+def find_centres(training: TrainingData, count: int) -> Floats:
     """Return the centres of at most `count` regions, in the city's metres.
 
     A cluster with no station to post a unit at is shared out among the rest.
@@ -67,27 +67,23 @@ def find_centres(training_data: TrainingData, count: int) -> Floats:
     from sklearn.cluster import KMeans
     from threadpoolctl import threadpool_limits
 
-    earlier = training_data.earlier
-    calls = _calls_by_site(training_data)
+    earlier = training.earlier
+    calls = _calls_by_site(training)
     xy = earlier.tables.sites.xy[calls > 0]
     # In order of place, so that the result owes nothing to how the sites are numbered.
     order = np.lexsort(xy.T)
     k_means = KMeans(min(count, len(xy)), n_init=_STARTS, random_state=earlier.seed)
     with threadpool_limits(1, "openmp"):  # more threads would sum in another order
         centres = k_means.fit(xy[order], sample_weight=calls[calls > 0][order]).cluster_centers_
-    station_xy = positions(earlier.city.stations)[_room(training_data) > 0]
+    station_xy = positions(earlier.city.stations)[_room(training) > 0]
     centres = centres[np.unique(cKDTree(centres).query(station_xy)[1])]
     return np.asarray(centres[np.lexsort(centres.T[::-1])])
 
 
-def regions_around(training_data: TrainingData, centres: Floats) -> Regions:
+def regions_around(training: TrainingData, centres: Floats) -> Regions:
     """Return the regions in which each place belongs to the nearest centre."""
-    earlier, nearest = training_data.earlier, cKDTree(centres)
-    calls, room, units = (
-        _calls_by_site(training_data),
-        _room(training_data),
-        int(training_data.movable.sum()),
-    )
+    earlier, nearest = training.earlier, cKDTree(centres)
+    calls, room, units = (_calls_by_site(training), _room(training), int(training.movable.sum()))
     of_station = nearest.query(positions(earlier.city.stations))[1]
     each = math.ceil(units / np.count_nonzero(room))
     while np.minimum(room, each).sum() < min(units, room.sum()):
@@ -96,19 +92,19 @@ def regions_around(training_data: TrainingData, centres: Floats) -> Regions:
     return Regions(
         of_site=nearest.query(earlier.tables.sites.xy)[1],
         of_station=of_station,
-        site_calls_per_s=calls / calls.sum() * calls_per_s(training_data),
+        site_calls_per_s=calls / calls.sum() * calls_per_s(training),
         room=room,
         most_units=np.minimum(most_units, units),
     )
 
 
-def _calls_by_site(training_data: TrainingData) -> Ints:
-    world = training_data.earlier.world
-    sites = world.calls["site"][calls_needing(world, training_data.vehicle_index)]
+def _calls_by_site(training: TrainingData) -> Ints:
+    world = training.earlier.world
+    sites = world.calls["site"][calls_needing(world, training.vehicle_index)]
     return np.bincount(sites, minlength=len(world.sites))
 
 
-def _room(training_data: TrainingData) -> Ints:
-    fleet = training_data.earlier.world.fleet
-    staying = np.bincount(fleet.home[~training_data.movable], minlength=len(fleet.room))
+def _room(training: TrainingData) -> Ints:
+    fleet = training.earlier.world.fleet
+    staying = np.bincount(fleet.home[~training.movable], minlength=len(fleet.room))
     return np.asarray(np.maximum(fleet.room - staying, 0))

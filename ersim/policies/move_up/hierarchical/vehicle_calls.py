@@ -16,22 +16,22 @@ def calls_needing(world: World, vehicle: int) -> Ints:
     return np.unique(world.needs["call"][world.needs["vehicle"] == vehicle])
 
 
-def calls_per_s(training_data: TrainingData) -> float:
+def calls_per_s(training: TrainingData) -> float:
     """Return the mean rate over the week of the calls that need the vehicle."""
-    history = training_data.history
+    history = training.history
     world = history.earlier.world
-    share = len(calls_needing(world, training_data.vehicle_index)) / len(world.calls)
+    share = len(calls_needing(world, training.vehicle_index)) / len(world.calls)
     return float(share * history.demand.calls_an_hour.mean() / HOUR_S)
 
 
-def vehicle_futures(training_data: TrainingData) -> Futures:
+def vehicle_futures(training: TrainingData) -> Futures:
     """Return the sampled calls that need the vehicle, each with only those needs."""
-    world = training_data.history.stock.world
-    needs = world.needs[world.needs["vehicle"] == training_data.vehicle_index]
+    world = training.history.stock.world
+    needs = world.needs[world.needs["vehicle"] == training.vehicle_index]
     calls = world.calls.copy()
     calls["need_count"] = np.bincount(needs["call"], minlength=len(calls))
     calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
-    return training_data.history.futures(1.0 * (calls["need_count"] > 0))._replace(
+    return training.history.futures(1.0 * (calls["need_count"] > 0))._replace(
         calls=calls, needs=needs
     )
 

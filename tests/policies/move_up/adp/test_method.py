@@ -23,20 +23,17 @@ BOTH = pytest.mark.parametrize("variant", ["routes", PAPER])
 BRIEFLY = {"effort": 0.2, "iterations": 2, "samples": 3}
 
 
-def learn(training_data, monitor=None, executor=None, **options):
+def learn(training, monitor=None, executor=None, **options):
     options = AdpOptions(**BRIEFLY | options)
-    return options, METHOD.learn(training_data, options, executor, monitor or Monitor())
+    return options, METHOD.learn(training, options, executor, monitor or Monitor())
 
 
 @BOTH
 @pytest.mark.parametrize("extra", [{}, {"extra_moves": 4}, {"extra_moves": 4, "extra_by": "clock"}])
 def test_the_compiled_run_is_the_run_that_a_study_makes(variant, extra):
-    training_data, later = town()
-    policy = ready(training_data, variant=variant, **extra)
-    outcomes, score = (
-        run_policy(later, policy, training_data.movable).outcomes,
-        policy.score_on(later),
-    )
+    training, later = town()
+    policy = ready(training, variant=variant, **extra)
+    outcomes, score = (run_policy(later, policy, training.movable).outcomes, policy.score_on(later))
     days = np.ptp(later.city.calls.received_s) / 86_400
     assert score.late_share == outcomes.calls["late"].mean()
     assert score.extra_moves == pytest.approx(outcomes.moves["extra"].sum() / 3 / days)
@@ -45,40 +42,40 @@ def test_the_compiled_run_is_the_run_that_a_study_makes(variant, extra):
 
 @BOTH
 def test_the_threshold_is_tuned_to_use_the_moves_allowed_and_no_more(variant):
-    training_data, _ = town()
-    _, learnt = learn(training_data, variant=variant, extra_moves=2, effort=0.4)
+    training, _ = town()
+    _, learnt = learn(training, variant=variant, extra_moves=2, effort=0.4)
     assert 1.7 < learnt.check.extra_moves <= 2
 
 
 @BOTH
 def test_it_never_sees_the_future(variant):
     assert_blind_to_the_future(
-        lambda training_data: ready(training_data, variant=variant, extra_moves=4), busy_town()
+        lambda training: ready(training, variant=variant, extra_moves=4), busy_town()
     )
 
 
 @pytest.mark.parametrize("variant", ["routes", PAPER, "random-search", "direct-search"])
 def test_a_kept_policy_beats_the_roster_on_fresh_calls(variant):
-    training_data, _ = town()
-    options, learnt = learn(training_data, variant=variant)
+    training, _ = town()
+    options, learnt = learn(training, variant=variant)
     kept = METHOD.learnt_type.model_validate_json(learnt.model_dump_json())
-    log = training_data.history.sampled(100, stream=(1,))
-    late = METHOD.build(training_data, options, kept).score_on(log).late_share
+    log = training.history.sampled(100, stream=(1,))
+    late = METHOD.build(training, options, kept).score_on(log).late_share
     assert late < run(log).calls["late"].mean() - 0.02
-    assert METHOD.describe(training_data, options, kept).tables[0].cells
+    assert METHOD.describe(training, options, kept).tables[0].cells
 
 
 def test_the_iteration_kept_is_the_best_on_the_calls_set_aside():
-    training_data, _ = town()
-    options, learnt = learn(training_data, variant=PAPER, iterations=3)
-    days = 1350 / training_data.history.demand.calls_an_hour.sum() * 7
-    log = training_data.history.sampled(days, stream=(CHOOSING, 0, 0))
+    training, _ = town()
+    options, learnt = learn(training, variant=PAPER, iterations=3)
+    days = 1350 / training.history.demand.calls_an_hour.sum() * 7
+    log = training.history.sampled(days, stream=(CHOOSING, 0, 0))
     lines = [points for name, points in learnt.curve.lines.items() if "Kappa" in name]
     late = [late for points in lines for _, late in points]
     assert len(late) == 4 * 2 + 1
-    assert 100 * METHOD.build(training_data, options, learnt).score_on(
-        log
-    ).late_share == pytest.approx(min(late))
+    assert 100 * METHOD.build(training, options, learnt).score_on(log).late_share == pytest.approx(
+        min(late)
+    )
 
 
 def test_random_search_keeps_within_half_of_each_weight():
@@ -104,14 +101,12 @@ def test_a_cancel_keeps_the_best_so_far(variant):
 
 @BOTH
 def test_when_asked_it_sends_a_unit_from_the_quiet_east_to_the_empty_west(variant):
-    training_data, later = town()
-    dispatcher = MoveUpDispatcher(later, training_data.movable, None)
+    training, later = town()
+    dispatcher = MoveUpDispatcher(later, training.movable, None)
     state = dispatcher.simulation.state
     state.cursor["clock_s"], state.units["post"] = later.city.calls.received_s[0] - 1, 4
     state.origins[:], state.units["origin_site"] = later.world.ways.bases[4], -1
-    moves = ready(training_data, variant=variant).start(later)(
-        dispatcher.decision_point(ON_REQUEST)
-    )
+    moves = ready(training, variant=variant).start(later)(dispatcher.decision_point(ON_REQUEST))
     assert moves
     assert moves[0][1] <= 2
 
@@ -124,8 +119,8 @@ def test_it_proposes_no_move_to_a_closed_or_full_station(variant, free_again):
         Station(name=each.name, x=each.x, y=each.y, capacity=1, closed=each.name == "S1")
         for each in city.stations
     ]
-    training_data, later = split_city(replace(city, stations=tuple(stations)))
-    policy, proposed = ready(training_data, variant=variant, extra_moves=8), []
+    training, later = split_city(replace(city, stations=tuple(stations)))
+    policy, proposed = ready(training, variant=variant, extra_moves=8), []
 
     class Watched:
         triggers = policy.triggers
@@ -134,15 +129,15 @@ def test_it_proposes_no_move_to_a_closed_or_full_station(variant, free_again):
             decide = policy.start(log)
             return lambda point: (proposed.extend(moves := decide(point)), moves)[1]
 
-    made = run_policy(later, Watched(), training_data.movable).outcomes.moves
+    made = run_policy(later, Watched(), training.movable).outcomes.moves
     assert len(made) == len(proposed) > 0
 
 
 def test_a_log_with_no_urgent_call_for_the_vehicle_is_refused():
     kinds = {"medical": {"priority": 2}, "fire": {"priority": 1}}
-    training_data, _ = split_city(busy_town(call_types=kinds), urgent_only=True)
+    training, _ = split_city(busy_town(call_types=kinds), urgent_only=True)
     with pytest.raises(InputError, match="No urgent call"):
-        METHOD.check(training_data, AdpOptions())
+        METHOD.check(training, AdpOptions())
 
 
 @pytest.mark.parametrize("values", [{"basis": []}, {"basis": [7]}, {"extra_moves": -1}])

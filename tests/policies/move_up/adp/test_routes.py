@@ -36,10 +36,10 @@ def plain_value(context, table, now_s, idle, posts):
 
 @pytest.mark.parametrize("weights", [np.zeros(6), np.array([1, -1, 0.5, 1, 2, 3])])
 def test_a_unit_that_clears_takes_the_post_with_the_least_value(weights):
-    training_data, later = town()
-    policy = ready(training_data).with_weights(weights)
+    training, later = town()
+    policy = ready(training).with_weights(weights)
     context, table, chosen = policy.context(later), share_table(policy.reach), set()
-    for point in islice(clearings(training_data, later, policy), 80):
+    for point in islice(clearings(training, later, policy), 80):
         state, values = point.current.state, []
         context.forecast.fixed[:] = ~point.may_move
         value_function.decide_moves(context, point.current, point.unit)
@@ -63,6 +63,6 @@ def test_a_route_is_where_a_unit_would_be_at_each_time_ahead():
 
 
 def test_the_demand_out_of_reach_foretells_the_late_share():
-    training_data, _ = town()
-    score = ready(training_data).score_on(training_data.history.sampled(200, stream=(1,)))
+    training, _ = town()
+    score = ready(training).score_on(training.history.sampled(200, stream=(1,)))
     assert score.objective == pytest.approx(score.late_share, abs=0.02)

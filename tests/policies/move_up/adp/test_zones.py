@@ -42,10 +42,10 @@ def test_a_vehicle_that_no_call_needs_is_refused():
 
 
 def test_any_set_of_stations_reaches_the_share_of_calls_that_it_really_does():
-    training_data, _ = town()
+    training, _ = town()
     world, reach = (
-        training_data.earlier.world,
-        reach_table(training_data, most_zones=40, whole_zones=False, monitor=Monitor()).reach,
+        training.earlier.world,
+        reach_table(training, most_zones=40, whole_zones=False, monitor=Monitor()).reach,
     )
     rates, table = reach.calls_an_hour.sum(axis=0), share_table(reach)
     for stations in ([0], [1, 2], [0, 1, 4]):
@@ -55,9 +55,9 @@ def test_any_set_of_stations_reaches_the_share_of_calls_that_it_really_does():
 
 
 def test_a_unit_on_the_road_reaches_further_by_its_turnout():
-    training_data, _ = split_city(busy_town(timing={"turnout_s": 100}))
-    reach = reach_table(training_data, most_zones=40, whole_zones=False, monitor=Monitor()).reach
-    rates, east_m = reach.calls_an_hour.sum(axis=0), training_data.earlier.city.calls.xy[:, 0]
+    training, _ = split_city(busy_town(timing={"turnout_s": 100}))
+    reach = reach_table(training, most_zones=40, whole_zones=False, monitor=Monitor()).reach
+    rates, east_m = reach.calls_an_hour.sum(axis=0), training.earlier.city.calls.xy[:, 0]
     reached = share_table(reach)[[1, spot_at(reach.grid, 2000.0, 0.0)]] @ rates / rates.sum()
     expected = [(abs(east_m - 2000) <= within_m).mean() for within_m in (900, 1900)]
     assert reached == pytest.approx(expected, abs=0.04)

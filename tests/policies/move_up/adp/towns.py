@@ -29,18 +29,18 @@ def town():
     return split_city(busy_town(days=12))
 
 
-def ready(training_data, **options):
+def ready(training, **options):
     """A policy with sensible weights, without training."""
     options = AdpOptions(**options)
-    policy = load_variant(options).untrained(training_data, options, Monitor())
+    policy = load_variant(options).untrained(training, options, Monitor())
     if policy.options.variant == "routes":
         return policy
     return replace(policy, weights=np.array([1, 1, 0.1, 0.1, 0.5, 1]), kappa=0.5)
 
 
-def clearings(training_data, log, policy):
+def clearings(training, log, policy):
     """Each decision point at which a unit clears, in a run of the policy."""
-    dispatcher, decide = MoveUpDispatcher(log, training_data.movable, None), policy.start(log)
+    dispatcher, decide = MoveUpDispatcher(log, training.movable, None), policy.start(log)
     while dispatcher.simulation.advance(stop_at=[Stop.AT_CLEARING]) != Stop.FINISHED:
         point = dispatcher.decision_point(ON_CLEARING)
         yield point

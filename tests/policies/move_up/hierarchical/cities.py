@@ -31,25 +31,23 @@ def training_data_on(city, **options):
     return TrainingData(History(prepare(city)), "ambulance", **options)
 
 
-def trained(training_data, **values):
+def trained(training, **values):
     options = HierarchicalOptions(**{"high_level": "none"} | values)
-    METHOD.check(training_data, options)
-    return METHOD.build(
-        training_data, options, METHOD.learn(training_data, options, None, Monitor())
-    )
+    METHOD.check(training, options)
+    return METHOD.build(training, options, METHOD.learn(training, options, None, Monitor()))
 
 
-def paused(training_data, after_s=1):
-    dispatcher = MoveUpDispatcher(training_data.earlier, training_data.movable, None)
+def paused(training, after_s=1):
+    dispatcher = MoveUpDispatcher(training.earlier, training.movable, None)
     dispatcher.simulation.advance(until_s=MONDAY_S + after_s)
     return dispatcher
 
 
-def advice(training_data, *, spikes=(), failed=(), **values):
+def advice(training, *, spikes=(), failed=(), **values):
     """The name of each unit's post, once the planner has been asked."""
-    dispatcher, earlier = paused(training_data), training_data.earlier
+    dispatcher, earlier = paused(training), training.earlier
     for unit in failed:
         dispatcher.simulation.stand_down(unit, MONDAY_S + 8 * 3600)
     point = dispatcher.decision_point(ON_REQUEST)
-    dispatcher.apply(trained(training_data, **values).start(earlier, spikes)(point), point)
+    dispatcher.apply(trained(training, **values).start(earlier, spikes)(point), point)
     return [earlier.city.station_names[post] for post in point.current.state.units["post"]]

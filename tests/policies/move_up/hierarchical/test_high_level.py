@@ -68,12 +68,12 @@ def test_the_forest_learns_the_wait_of_a_known_queue():
 
 
 def test_what_is_learnt_is_plain_data_and_does_not_depend_on_the_workers():
-    training_data, seen = two_towns(), []
+    training, seen = two_towns(), []
     with thread_pool(1) as one, thread_pool(2) as two:
-        alone = METHOD.learn(training_data, OPTIONS, one, Monitor(seen.append))
-        shared = METHOD.learn(training_data, OPTIONS, two, Monitor())
+        alone = METHOD.learn(training, OPTIONS, one, Monitor(seen.append))
+        shared = METHOD.learn(training, OPTIONS, two, Monitor())
     assert METHOD.learnt_type.model_validate_json(shared.model_dump_json()) == alone
-    description = METHOD.describe(training_data, OPTIONS, alone)
+    description = METHOD.describe(training, OPTIONS, alone)
     assert seen[-1].partial == description.chart
     assert [row[1] for row in description.tables[0].rows] == ["S0 and S1000", "S50000"]
 

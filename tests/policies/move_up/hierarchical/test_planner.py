@@ -45,11 +45,8 @@ def test_only_urgent_calls_draw_a_unit_when_only_they_count():
 
 
 def test_a_unit_that_is_covered_for_takes_the_other_post_when_it_clears():
-    training_data = training_data_on(line_city({0: 30, 1000: 8}, [0, 1000], first=FIRST_CALL))
-    dispatcher, planner = (
-        paused(training_data),
-        trained(training_data, samples=800).start(training_data.earlier),
-    )
+    training = training_data_on(line_city({0: 30, 1000: 8}, [0, 1000], first=FIRST_CALL))
+    dispatcher, planner = (paused(training), trained(training, samples=800).start(training.earlier))
     point = dispatcher.decision_point(ON_CALL)
     assert planner(point) == [(1, 0)]
     dispatcher.apply([(1, 0)], point)
@@ -59,38 +56,31 @@ def test_a_unit_that_is_covered_for_takes_the_other_post_when_it_clears():
 
 def test_no_unit_is_sent_to_a_full_station():
     full = {"S0": Station(name="S0", x=0, y=0, capacity=1)}
-    training_data = training_data_on(
+    training = training_data_on(
         line_city({0: 40, 1000: 2}, [0, 1000], first=FIRST_CALL, stations=full)
     )
-    assert (
-        trained(training_data).start(training_data.earlier)(
-            paused(training_data).decision_point(ON_CALL)
-        )
-        == []
-    )
+    assert trained(training).start(training.earlier)(paused(training).decision_point(ON_CALL)) == []
 
 
 @pytest.mark.parametrize("borders", ["open", "closed"])
 @pytest.mark.parametrize("high_level", ["queue", "forest"])
 def test_the_high_level_refills_a_region_whose_units_have_failed(high_level, borders):
-    training_data = training_data_on(line_city(TWO_TOWNS, list(TWO_TOWNS)))
-    posts = advice(training_data, failed=[0, 1], regions=2, high_level=high_level, borders=borders)
+    training = training_data_on(line_city(TWO_TOWNS, list(TWO_TOWNS)))
+    posts = advice(training, failed=[0, 1], regions=2, high_level=high_level, borders=borders)
     assert len({"S0", "S2000"} & set(posts[2:])) == len({"S9000", "S11000"} & set(posts[2:])) == 1
 
 
 def test_the_low_level_alone_keeps_units_in_their_regions():
-    training_data = training_data_on(line_city(TWO_TOWNS, list(TWO_TOWNS)))
-    assert set(advice(training_data, failed=[0, 1], regions=2)[2:]) == {"S9000", "S11000"}
+    training = training_data_on(line_city(TWO_TOWNS, list(TWO_TOWNS)))
+    assert set(advice(training, failed=[0, 1], regions=2)[2:]) == {"S9000", "S11000"}
 
 
 def test_the_high_level_sends_a_unit_toward_a_spike():
-    training_data = training_data_on(line_city(TWO_TOWNS, [0, 2000, 9000]))
+    training = training_data_on(line_city(TWO_TOWNS, [0, 2000, 9000]))
     spike = Spike(shapely.box(8000, 0, 12_000, 200), MONDAY_S, MONDAY_S + 7200, 4)
 
     def in_the_east(spikes):
-        posts = advice(
-            training_data, spikes=spikes, regions=2, high_level="queue", borders="closed"
-        )
+        posts = advice(training, spikes=spikes, regions=2, high_level="queue", borders="closed")
         return sum(post in ("S9000", "S11000") for post in posts)
 
     assert (in_the_east([]), in_the_east([spike])) == (1, 2)
@@ -98,12 +88,12 @@ def test_the_high_level_sends_a_unit_toward_a_spike():
 
 def test_a_region_is_searched_again_only_after_a_change_or_an_hour_or_when_asked():
     homes = [0, 9000]
-    training_data = training_data_on(line_city({0: 2, 2000: 0.2, 9000: 2, 11_000: 0.2}, homes))
-    planner = trained(training_data, regions=2, samples=10).start(training_data.earlier)
+    training = training_data_on(line_city({0: 2, 2000: 0.2, 9000: 2, 11_000: 0.2}, homes))
+    planner = trained(training, regions=2, samples=10).start(training.earlier)
 
     def searched(trigger, after_s):
         before = planner.low_level.trees.rollouts[0]
-        planner(paused(training_data, after_s).decision_point(trigger))
+        planner(paused(training, after_s).decision_point(trigger))
         return (planner.low_level.trees.rollouts[0] - before) / (10 * 2)
 
     asked = [(ON_CLOCK, -3000), (ON_CLOCK, -2000), (ON_CLOCK, 700), (ON_REQUEST, 800)]
@@ -112,16 +102,16 @@ def test_a_region_is_searched_again_only_after_a_change_or_an_hour_or_when_asked
 
 def test_it_beats_a_poor_static_plan_on_later_calls_and_survives_pickling():
     earlier, later = split_plan(prepare(busy_town(days=20)))
-    training_data = TrainingData(History(earlier), "ambulance")
-    policy = pickle.loads(pickle.dumps(trained(training_data)))
-    moved = run_policy(later, policy, training_data.movable).outcomes.calls["first_response_s"]
+    training = TrainingData(History(earlier), "ambulance")
+    policy = pickle.loads(pickle.dumps(trained(training)))
+    moved = run_policy(later, policy, training.movable).outcomes.calls["first_response_s"]
     assert moved.mean() < run(later).calls["first_response_s"].mean() - 10
 
 
 @pytest.mark.parametrize("values", [{}, {"regions": 2, "high_level": "queue", "iterations": 30}])
 def test_it_never_sees_a_future_call(values):
     assert_blind_to_the_future(
-        lambda training_data: trained(training_data, samples=30, **values), busy_town()
+        lambda training: trained(training, samples=30, **values), busy_town()
     )
 
 
@@ -143,13 +133,11 @@ def test_it_runs_overloaded_with_shifts_cross_staffing_and_a_cap(rules, borders)
         city.units[2],
         Unit(name="E1", station="S1", vehicles=("engine",)),
     )
-    training_data = training_data_on(replace(city, units=units))
+    training = training_data_on(replace(city, units=units))
     policy = trained(
-        training_data, regions=2, high_level="forest", borders=borders, samples=20, iterations=20
+        training, regions=2, high_level="forest", borders=borders, samples=20, iterations=20
     )
-    outcomes = run_policy(
-        training_data.earlier, policy, training_data.movable, most_moves=3
-    ).outcomes
+    outcomes = run_policy(training.earlier, policy, training.movable, most_moves=3).outcomes
     assert np.isfinite(outcomes.calls["full_response_s"]).all()
     assert set(outcomes.moves["unit"]) <= {0, 1, 2}
     assert len(outcomes.moves)
@@ -169,6 +157,6 @@ def test_too_many_regions_and_a_vehicle_that_no_call_needs_are_refused():
 
 @pytest.mark.parametrize("calls_a_day", [{0: 3}, {0: 3, 2000: 0}])
 def test_a_large_fleet_with_calls_at_one_place_is_timed_and_left_there(calls_a_day):
-    training_data = training_data_on(line_city(calls_a_day, [0] * 12))
-    assert min(METHOD.estimate_s(training_data, HierarchicalOptions(), 1)) > 0
-    assert advice(training_data, high_level="forest") == ["S0"] * 12
+    training = training_data_on(line_city(calls_a_day, [0] * 12))
+    assert min(METHOD.estimate_s(training, HierarchicalOptions(), 1)) > 0
+    assert advice(training, high_level="forest") == ["S0"] * 12

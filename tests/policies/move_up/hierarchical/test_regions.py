@@ -9,10 +9,10 @@ TWO_TOWNS = {0: 30, 2000: 10, 50_000: 5, 52_000: 5}
 
 
 def test_regions_centre_on_the_clusters_of_calls():
-    training_data = training_data_on(line_city(TWO_TOWNS, [0, 50_000]))
-    centres = find_centres(training_data, 2)
+    training = training_data_on(line_city(TWO_TOWNS, [0, 50_000]))
+    centres = find_centres(training, 2)
     np.testing.assert_allclose(centres, [[500, 100], [51_000, 100]])
-    regions = regions_around(training_data, centres)
+    regions = regions_around(training, centres)
     assert regions.of_station.tolist() == [0, 0, 1, 1]
     assert regions.total(regions.site_calls_per_s) * 86_400 == pytest.approx([40, 10], rel=0.03)
 
@@ -26,6 +26,6 @@ def test_a_cluster_with_no_open_station_joins_another():
 
 def test_a_large_fleet_doubles_up_only_where_there_is_room():
     small = {"S0": Station(name="S0", x=0, y=0, capacity=1)}
-    training_data = training_data_on(line_city({0: 30, 2000: 10}, [2000] * 4, stations=small))
-    regions = regions_around(training_data, find_centres(training_data, 1))
-    assert regions.placement(0, training_data.earlier.world.response_s).tolist() == [0, 1, 1, 1]
+    training = training_data_on(line_city({0: 30, 2000: 10}, [2000] * 4, stations=small))
+    regions = regions_around(training, find_centres(training, 1))
+    assert regions.placement(0, training.earlier.world.response_s).tolist() == [0, 1, 1, 1]

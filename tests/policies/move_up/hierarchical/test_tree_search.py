@@ -22,9 +22,9 @@ def searches(monkeypatch):
         lambda scored, caution, *_, **__: len(scored(np.arange(len(caution)), 0, 0)),
     )
 
-    def start(training_data, spikes=(), region=0, **values):
-        planner = trained(training_data, **values).start(training_data.earlier, spikes)
-        planner(paused(training_data).decision_point(ON_REQUEST))
+    def start(training, spikes=(), region=0, **values):
+        planner = trained(training, **values).start(training.earlier, spikes)
+        planner(paused(training).decision_point(ON_REQUEST))
         given = seen[region]
 
         def costs(draw, iterations=1):
@@ -52,8 +52,8 @@ def test_the_moves_are_to_stations_less_well_staffed_and_a_busy_unit_trades_post
 
 
 def test_a_move_costs_what_the_engine_gives_for_the_same_chain(searches):
-    training_data = training_data_on(line_city({0: 60, 3000: 60, 6000: 30}, [0, 6000]))
-    (_, rollout, *_, moves), costs = searches(training_data)
+    training = training_data_on(line_city({0: 60, 3000: 60, 6000: 30}, [0, 6000]))
+    (_, rollout, *_, moves), costs = searches(training)
     for draw in range(30):
         found, calls = costs(draw)
         world = rollout.world._replace(calls=calls)
@@ -70,8 +70,8 @@ def test_a_move_costs_what_the_engine_gives_for_the_same_chain(searches):
 def test_a_deep_tree_finds_the_move_to_make_after_the_first_call(searches):
     """Both units stay for a call at their station, and one then leaves for a call at the next."""
     quick = {"medical": {"on_scene_s": 1}}
-    training_data = training_data_on(line_city({0: 6, 3000: 6}, [0, 0], call_types=quick))
-    (_, rollout, *_), costs = searches(training_data, horizon_s=4 * 3600)
+    training = training_data_on(line_city({0: 6, 3000: 6}, [0, 0], call_types=quick))
+    (_, rollout, *_), costs = searches(training, horizon_s=4 * 3600)
 
     def suits(calls):
         places = rollout.world.sites["x"][calls["site"]].tolist()
@@ -97,8 +97,8 @@ def test_chains_hold_a_spikes_calls_in_its_area_and_time(searches):
 
 @pytest.mark.parametrize(("borders", "places"), [("closed", {7000}), ("open", {0, 7000})])
 def test_closed_borders_keep_a_search_to_its_own_calls_and_units(searches, borders, places):
-    training_data = training_data_on(line_city({0: 30, 7000: 30}, [0, 7000]))
-    (_, rollout, *_), costs = searches(training_data, region=1, regions=2, borders=borders)
+    training = training_data_on(line_city({0: 30, 7000: 30}, [0, 7000]))
+    (_, rollout, *_), costs = searches(training, region=1, regions=2, borders=borders)
     sites = np.concatenate([costs(draw)[1]["site"] for draw in range(40)])
     assert set(rollout.world.sites["x"][sites]) == places
     assert rollout.world.fleet.carries.sum() == len(places)
