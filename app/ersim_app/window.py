@@ -33,7 +33,7 @@ class MainWindow(QMainWindow):
     def __init__(self, preferences: Preferences) -> None:
         super().__init__()
         apply_theme(preferences.text("theme"))
-        self.preferences = preferences
+        self.preferences: Preferences = preferences
         self.dialogs: Dialogs = Dialogs(self, preferences)
         self.tasks: TaskManager = TaskManager(self)
         self.tasks.failed.connect(self.dialogs.failure)

@@ -41,7 +41,7 @@ class Workspace(QWidget):
         self.main, self.document = main, document
         self.tasks, self.dialogs = main.tasks, main.dialogs
         self.cluster: ClusterBanner = ClusterBanner(self, main.preferences, self.tasks)
-        self.exports = Exports(document, self.tasks, self.dialogs, main.say)
+        self.exports: Exports = Exports(document, self.tasks, self.dialogs, main.say)
         self.scenarios: ScenarioPanel = ScenarioPanel(document, main.menus.actions, self.dialogs)
         self.map: MapView = MapView(document.city, self.tasks)
         self.questions = QuestionsPane()
@@ -50,7 +50,9 @@ class Workspace(QWidget):
         self.background = BackgroundSwitch(self.map, self.tasks, self.dialogs, main.preferences)
         self.layers = LayerPanel(self.map.layers, self.background)
         compare = ComparePanel(document, self.map, self.tasks, self.dialogs, self.theme_changed)
-        self.results = ResultsPane(document, self.tasks, self.dialogs, compare, self.theme_changed)
+        self.results: ResultsPane = ResultsPane(
+            document, self.tasks, self.dialogs, compare, self.theme_changed
+        )
         host = StudyHost(
             document,
             self.tasks,
@@ -104,6 +106,10 @@ class Workspace(QWidget):
     def toggle_pane(self, name: str) -> None:
         """Show or hide one of `panes`."""
         self.panes[name].setVisible(self.panes[name].isHidden())
+
+    def show_results(self, title: str) -> None:
+        """Bring a page of the results pane to the front."""
+        self.results.bring_forward(self.results.pages[title])
 
     def shut_down(self) -> None:
         """Remember the layout, and stop everything that could still call back."""
