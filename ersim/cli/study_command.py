@@ -141,7 +141,7 @@ def _parameter(spec: OptionSpec) -> inspect.Parameter:
     is_plain = not spec.many and isinstance(spec.default, bool | int | float | str)
     limits = {"min": spec.least, "max": spec.most} if spec.kind in (int, float) else {}
     option = typer.Option(
-        f"--{spec.name.replace('_', '-')}",
+        f"--{spec.option.flag or spec.name.replace('_', '-')}",
         help=spec.option.help + " May be repeated." * spec.many,
         metavar=spec.option.metavar or None,
         readable=False,

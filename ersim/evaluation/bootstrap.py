@@ -46,20 +46,27 @@ class DayBootstrap:
         return results
 
     def interval(
-        self, resampled: Floats, rows: Ints | slice = slice(None)
+        self, resampled: Floats, rows: Ints | slice = slice(None), *, tests: int = 1
     ) -> tuple[float, float] | None:
         """Return the 95% interval of a resampled figure, or None if its calls are on one day.
 
         Plain percentiles are too narrow for a short log, so they are widened to match Student's t.
+        With several `tests`, it is widened so that all of them hold together (Bonferroni).
         """
-        days = self.day_count if _is_all(rows) else np.count_nonzero(np.bincount(self.day[rows]))
+        days = self.days_with(rows)
         resampled = resampled[np.isfinite(resampled)]
         if days < 2 or not len(resampled):
             return None
-        t = special.stdtrit(days - 1, (1 + _CONFIDENCE) / 2)
+        t = special.stdtrit(days - 1, 1 - (1 - _CONFIDENCE) / (2 * tests))
         tail = special.ndtr(-t * math.sqrt(days / (days - 1)))
         low, high = np.quantile(resampled, [tail, 1 - tail])
         return float(low), float(high)
+
+    def days_with(self, rows: Ints | slice) -> int:
+        """Return on how many days some calls fall."""
+        return (
+            self.day_count if _is_all(rows) else int(np.count_nonzero(np.bincount(self.day[rows])))
+        )
 
     def _around(
         self, values: Floats, day: Ints, ranked: Floats, start: int, ranks: Floats

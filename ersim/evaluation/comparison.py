@@ -1,11 +1,13 @@
 """Judging one plan against another on the same calls and the same random draws.
 
-Every verdict in ersim comes from `difference`, and every choice between plans from
-`DECIDING_MEASURE`, so that no two screens can disagree.
+Every verdict in ersim comes from `difference`, and every choice between plans from the project's
+headline measure, so that no two screens can disagree. A plan's records may pool many runs. Each
+day's mean then carries what is left of the draws' noise, so resampling days covers both.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -15,7 +17,6 @@ from ersim._support.table import Cell
 from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.measures import (
-    DECIDING_MEASURE,
     FIRST_MEAN,
     MEASURES,
     Measure,
@@ -23,13 +24,18 @@ from ersim.evaluation.measures import (
     summarize,
 )
 from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.scope import Scope, scope_of
 from ersim.model.base import Record
 from ersim.model.calls import Calls
 from ersim.model.city import City
 from ersim.model.clock import local_day
 
-Verdict = Literal["worse", "better", "no change", "within noise", "too few days"]
+Verdict = Literal[
+    "worse", "better", "no change", "too small to matter", "within noise", "too few days"
+]
 
+# One district's change matters from this many times the least that does over the city.
+_LOCAL_FACTOR = 5
 _STANDARD_ERRORS = 2
 
 
@@ -82,17 +88,51 @@ Differences = dict[str, Difference]
 """By the keys of `MEASURES`."""
 
 
+class HeadlineChange(Record):
+    """The headline measure under two plans."""
+
+    measure: str
+    """Its key in `MEASURES`."""
+    label: str
+    """It and its calls in words: `mean first response to urgent calls`."""
+    before: float
+    after: float
+    difference: Difference
+
+    @property
+    def loss(self) -> float:
+        """The change, signed so that less is better."""
+        return self.difference.change * (-1 if MEASURES[self.measure].higher_is_better else 1)
+
+    def show(self) -> str:
+        """Return the change with its interval: `+4.1 s (+2.0 to +6.3)`."""
+        return self.difference.show(MEASURES[self.measure])
+
+    def sentence(self) -> str:
+        """Return `mean first response changes by +4.1 s (+2.0 to +6.3): worse`."""
+        if self.difference.verdict == "no change":
+            return f"{self.label} does not change"
+        return f"{self.label} changes by {self.show()}: {self.difference.verdict}"
+
+    def cell(self, *, interval: bool = True) -> Cell:
+        """Return the change as a table's cell."""
+        return self.difference.cell(MEASURES[self.measure], interval=interval)
+
+
 class Comparison(Record):
     """The figures of two plans, and how each measure differs between them."""
 
     before: Summary
     after: Summary
     differences: Differences
+    headline: HeadlineChange
+    harm_s: Difference
+    """The change in mean first response to urgent calls, whatever the headline measure is."""
 
     @property
     def verdict(self) -> Verdict:
-        """Whether the plan is better or worse than the baseline, on the whole."""
-        return self.differences[DECIDING_MEASURE].verdict
+        """Whether the plan is better or worse than the baseline, by the headline measure."""
+        return self.headline.difference.verdict
 
 
 class HardestHit(Record):
@@ -117,50 +157,144 @@ def bootstrap_for(city: City, seed: int, calls: Calls | None = None) -> DayBoots
 class Baseline:
     """One plan's outcomes, ready for other plans to be compared with.
 
-    `calls` are `OUTCOME` records, and `bootstrap` has a day for each. Only `rows` are counted.
+    `calls` are `OUTCOME` records, of one run or by run and call, and `bootstrap` has a day for
+    each call. `scope` says which are counted: some rows alone are judged by reward. `tests` is how
+    many such parts of the city are judged side by side, as districts are.
     """
 
     def __init__(
-        self, calls: Records, bootstrap: DayBootstrap, rows: Ints | slice = slice(None)
+        self,
+        calls: Records,
+        bootstrap: DayBootstrap,
+        scope: Scope | Ints | slice = slice(None),
+        *,
+        tests: int = 1,
     ) -> None:
-        self.bootstrap = bootstrap
-        self._rows = rows
-        self._call_count = len(calls)
-        self.summary = summarize(calls[rows])
-        self._resampled = self._resample(calls[rows])
+        calls = np.atleast_2d(calls)
+        if not isinstance(scope, Scope):
+            rows = np.arange(calls.shape[1])[scope]
+            scope = Scope(rows, rows)
+        self.bootstrap, self.scope = bootstrap, scope
+        self._shape, self._tests = calls.shape, tests
+        self._first_s = _mean_by_call(calls, "first_response_s")
+        self.summary = summarize(calls[:, self._narrowed(scope.rows)])
+        self._resampled = self._resample(calls, scope.rows, MEASURES)
+        self._headline = self._figure(calls, scope.headline_rows, scope.measure_key)
+        self._harm = self._figure(calls, scope.urgent_rows, FIRST_MEAN)
 
     @classmethod
-    def of(cls, outcomes: Outcomes, rows: Ints | slice = slice(None)) -> Self:
-        """Return the baseline for a run, counting only some `rows` of its log if given."""
-        return cls(outcomes.calls, bootstrap_for(outcomes.city, outcomes.prepared.seed), rows)
+    def of(cls, outcomes: Outcomes, rows: Ints | None = None, calls: Records | None = None) -> Self:
+        """Return the baseline for a plan, under its project's headline measure.
+
+        Only some `rows` of the log count, if given. `calls` are its pooled runs, if not just one.
+        """
+        prepared = outcomes.prepared
+        among = None if rows is None else np.isin(np.arange(len(outcomes.calls)), rows)
+        bootstrap = bootstrap_for(prepared.city, prepared.seed)
+        return cls(
+            outcomes.calls if calls is None else calls, bootstrap, scope_of(prepared, among=among)
+        )
+
+    @property
+    def headline_value(self) -> float:
+        """The baseline's own figure in the headline measure."""
+        return self._headline[0]
 
     def compare(self, calls: Records) -> Comparison:
-        """Judge another plan by its `OUTCOME` records for the same calls, in every measure."""
-        if len(calls) != self._call_count:
-            raise ValueError("The plans have different calls: use `Outcomes.paired_with` first")
-        own = calls[self._rows]
-        after, resampled = summarize(own), self._resample(own)
+        """Judge another plan by its `OUTCOME` records for the same calls and runs."""
+        return self.compare_resampled(calls)[0]
+
+    def compare_resampled(self, calls: Records) -> tuple[Comparison, Floats]:
+        """As `compare`, with the plan's loss in the headline measure in each resample."""
+        calls, scope = self._checked(calls), self.scope
+        after = summarize(calls[:, self._narrowed(scope.rows)])
+        resampled = self._resample(calls, scope.rows, MEASURES)
         differences = {
-            key: difference(
+            key: self._difference(
+                key,
                 measure.of(after) - measure.of(self.summary),
-                self.bootstrap.interval(resampled[key] - self._resampled[key], self._rows),
-                higher_is_better=measure.higher_is_better,
+                resampled[key] - self._resampled[key],
+                scope.rows,
             )
             for key, measure in MEASURES.items()
         }
-        return Comparison(before=self.summary, after=after, differences=differences)
+        value, drawn = self._figure(calls, scope.urgent_rows, FIRST_MEAN)
+        changes = value - self._harm[0], drawn - self._harm[1]
+        harm_s = self._difference(FIRST_MEAN, *changes, scope.urgent_rows)
+        headline, losses = self.compare_headline(calls)
+        return Comparison(
+            before=self.summary,
+            after=after,
+            differences=differences,
+            headline=headline,
+            harm_s=harm_s,
+        ), losses
 
-    def _resample(self, calls: Records) -> dict[str, Floats]:
-        resampled: dict[str, Floats] = {}
+    def compare_headline(self, calls: Records) -> tuple[HeadlineChange, Floats]:
+        """Judge a plan in the headline measure alone, and give its loss in each resample too."""
+        scope, (before, drawn_before) = self.scope, self._headline
+        after, drawn = self._figure(self._checked(calls), scope.headline_rows, scope.measure_key)
+        changes = drawn - drawn_before
+        headline = HeadlineChange(
+            measure=scope.measure_key,
+            label=scope.headline_label,
+            before=before,
+            after=after,
+            difference=self._difference(
+                scope.measure_key, after - before, changes, scope.headline_rows
+            ),
+        )
+        return headline, -changes if scope.measure.higher_is_better else changes
+
+    def hardest_hit(
+        self, calls: Records, district_of_call: Ints, names: Sequence[str]
+    ) -> HardestHit | None:
+        """Return the district whose urgent calls another plan slows most, if any clearly is."""
+        rows = self.scope.urgent_rows
+        change_s = _mean_by_call(self._checked(calls), "first_response_s") - self._first_s
+        counted = np.full(len(change_s), -1)
+        counted[rows] = district_of_call[rows]
+        return hardest_hit(change_s, counted, names, self.bootstrap)
+
+    def _checked(self, calls: Records) -> Records:
+        if (calls := np.atleast_2d(calls)).shape != self._shape:
+            raise ValueError("The plans have different calls or runs: see `Outcomes.paired_with`")
+        return calls
+
+    def _narrowed(self, rows: Ints) -> Ints | slice:
+        """Picking every row of a million by index would cost as much as simulating them."""
+        return slice(None) if len(rows) == self._shape[1] else rows
+
+    def _difference(self, key: str, change: float, resampled: Floats, rows: Ints) -> Difference:
+        measure, is_local = MEASURES[key], self._tests > 1
+        return difference(
+            change,
+            self.bootstrap.interval(resampled, self._narrowed(rows), tests=self._tests),
+            higher_is_better=measure.higher_is_better,
+            least=measure.least_change * (_LOCAL_FACTOR if is_local else 1),
+        )
+
+    def _figure(self, calls: Records, rows: Ints, key: str) -> tuple[float, Floats]:
+        """One measure of some rows, and the same in each resample."""
+        measure = MEASURES[key]
+        values = calls[measure.field][:, self._narrowed(rows)]
+        value = values.mean() if measure.quantile is None else np.quantile(values, measure.quantile)
+        return float(value), self._resample(calls, rows, [key])[key]
+
+    def _resample(self, calls: Records, counted: Ints, keys: Iterable[str]) -> dict[str, Floats]:
+        rows, resampled = self._narrowed(counted), {}
         quantiles: dict[str, dict[str, float]] = defaultdict(dict)
-        for key, measure in MEASURES.items():
-            if measure.quantile is None:
-                resampled[key] = self.bootstrap.means(calls[measure.field], self._rows)
+        for key in keys:
+            if (measure := MEASURES[key]).quantile is None:
+                resampled[key] = self.bootstrap.means(
+                    _mean_by_call(calls, measure.field)[rows], rows
+                )
             else:
                 quantiles[measure.field][key] = measure.quantile
+        of_each_run = rows if len(calls) == 1 else np.tile(counted, len(calls))
         for field, shares in quantiles.items():
-            values = np.ascontiguousarray(calls[field])
-            found = self.bootstrap.quantiles(values, list(shares.values()), self._rows)
+            values = np.ascontiguousarray(calls[field][:, rows]).ravel()
+            found = self.bootstrap.quantiles(values, list(shares.values()), of_each_run)
             resampled.update(zip(shares, found, strict=True))
         return resampled
 
@@ -173,36 +307,55 @@ class HeldOutBaseline:
     """
 
     def __init__(self, outcomes: Outcomes, calls: Records | None = None) -> None:
-        """`calls` stand in for the run's own records: those of another plan, or another reward."""
+        """`calls` stand in for the run's own records: its pooled runs, or those of another plan."""
         city, self._prepared = outcomes.city, outcomes.prepared
         self.rows = HoldoutSplit(city.calls).later_rows
-        self._calls = (outcomes.calls if calls is None else calls)[self.rows]
         days = local_day(city.calls.received_s[self.rows], city.timezone)
         self.bootstrap = DayBootstrap(days, outcomes.prepared.seed)
-        self._baseline = Baseline(self._calls, self.bootstrap)
+        first = self.rows.start
+        scope = scope_of(self._prepared, among=np.arange(len(city.calls)) >= first)
+        later = replace(scope, rows=scope.rows - first, urgent_rows=scope.urgent_rows - first)
+        own = outcomes.calls if calls is None else calls
+        self._baseline = Baseline(own[..., self.rows], self.bootstrap, later)
 
     def compare(self, calls: Records) -> Comparison:
         """Judge another plan on the later calls, in every measure."""
-        return self._baseline.compare(calls[self.rows])
+        return self._baseline.compare(calls[..., self.rows])
+
+    def compare_headline(self, calls: Records) -> tuple[HeadlineChange, Floats]:
+        """Judge it in the headline measure alone. Also gives its loss in each resample."""
+        return self._baseline.compare_headline(calls[..., self.rows])
 
     def hardest_hit(self, calls: Records) -> HardestHit | None:
-        """Return the district whose later calls another plan slows most, if any."""
-        change_s = calls["first_response_s"][self.rows] - self._calls["first_response_s"]
+        """Return the district whose later urgent calls another plan slows most, if any."""
         names = [district.name for district in self._prepared.city.districts]
         districts = self._prepared.district_of_call[self.rows]
-        return hardest_hit(change_s, districts, names, self.bootstrap)
+        return self._baseline.hardest_hit(calls[..., self.rows], districts, names)
+
+
+def _mean_by_call(calls: Records, field: str) -> Floats:
+    return np.asarray(calls[field][0] if len(calls) == 1 else calls[field].mean(axis=0))
 
 
 def difference(
-    change: float, interval: tuple[float, float] | None, *, higher_is_better: bool = False
+    change: float,
+    interval: tuple[float, float] | None,
+    *,
+    higher_is_better: bool = False,
+    least: float = 0.0,
 ) -> Difference:
-    """Give the verdict on a change, from its 95% interval: None if it has too few days for one."""
+    """Give the verdict on a change, from its 95% interval: None if it has too few days for one.
+
+    A change under `least` is too small to matter, unless it could be nil and could be larger.
+    """
     low, high = interval or (None, None)
     verdict: Verdict
     if change == 0 and not low and not high:
         verdict = "no change"
     elif low is None or high is None:
         verdict = "too few days"
+    elif max(-low, high) < least or (abs(change) < least and low * high > 0):
+        verdict = "too small to matter"
     elif low <= 0 <= high:
         verdict = "within noise"
     else:
@@ -235,7 +388,8 @@ def hardest_hit(
 ) -> HardestHit | None:
     """Return the district that is slowed most, from each call's change in first response.
 
-    None if no district is slower beyond chance.
+    None if no district is slower by enough to matter and beyond chance, allowing for how many there
+    are. A call in district -1 is not counted.
     """
     group, groups = district_of_call + 1, len(names) + 1
     calls = np.bincount(group, minlength=groups)[1:]
@@ -246,13 +400,15 @@ def hardest_hit(
     error_s = np.sqrt(np.maximum(mean_square - mean_s**2, 0) / np.maximum(calls - 1, 1))
     # Discounting by the error keeps one unlucky call in a quiet district from taking the place.
     sure_s = np.where(calls > 1, mean_s - _STANDARD_ERRORS * error_s, 0)
-    if not len(names) or sure_s.max() <= 0:
-        return None
-    worst = int(sure_s.argmax())
-    rows = np.flatnonzero(district_of_call == worst)
-    interval = bootstrap.interval(bootstrap.means(change_s[rows], rows), rows)
-    return HardestHit(
-        district=names[worst],
-        calls=len(rows),
-        first_response_mean_s=difference(float(mean_s[worst]), interval),
-    )
+    least_s, tests = MEASURES[FIRST_MEAN].least_change * _LOCAL_FACTOR, np.count_nonzero(calls)
+    for worst in np.argsort(-sure_s, kind="stable"):
+        if sure_s[worst] <= 0:
+            break
+        if mean_s[worst] < least_s:
+            continue
+        rows = np.flatnonzero(district_of_call == worst)
+        interval = bootstrap.interval(bootstrap.means(change_s[rows], rows), rows, tests=int(tests))
+        change = difference(float(mean_s[worst]), interval, least=least_s)
+        if change.verdict in ("worse", "too few days"):
+            return HardestHit(district=names[worst], calls=len(rows), first_response_mean_s=change)
+    return None

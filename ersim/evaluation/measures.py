@@ -1,6 +1,6 @@
 """The measures by which a plan is judged, and the summary of a run that holds them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -18,9 +18,9 @@ LATE_SHARE = "late_share"
 SHORT_SHARE = "short_share"
 REWARD = "reward"
 DECIDING_MEASURE = REWARD
-"""The measure that ranks plans, and says whether one is better on the whole."""
 
 _MOST_DECIMALS = 4
+_LEAST_CHANGE = {"s": 1.0, "share": 0.001, "points": 0.02}
 
 
 class Times(Record):
@@ -50,11 +50,18 @@ class Measure:
     label: str
     short_label: str
     """For the heading of a column."""
+    phrase: str
+    """For the middle of a sentence."""
     unit: Literal["s", "share", "points"]
     field: str
     of: Callable[[Summary], float]
     quantile: float | None = None
     higher_is_better: bool = False
+
+    @property
+    def least_change(self) -> float:
+        """The least change over a whole city that could matter to a decision."""
+        return _LEAST_CHANGE[self.unit]
 
     @property
     def format(self) -> Format:
@@ -87,6 +94,7 @@ def _response_measures(name: str, times: Callable[[Summary], Times]) -> dict[str
         return Measure(
             f"{name.capitalize()} response, {label}",
             f"{name.capitalize()}, {short}",
+            f"{label} {name} response",
             "s",
             f"{name}_response_s",
             lambda summary: getattr(times(summary), key),
@@ -103,34 +111,72 @@ def _response_measures(name: str, times: Callable[[Summary], Times]) -> dict[str
 MEASURES: dict[str, Measure] = {
     **_response_measures("first", lambda summary: summary.first_response_s),
     LATE_SHARE: Measure(
-        "First response over goal (late)", "Late", "share", "late", lambda s: s.late_share
+        "First response over goal (late)",
+        "Late",
+        "the share of late calls",
+        "share",
+        "late",
+        lambda s: s.late_share,
     ),
     **_response_measures("full", lambda summary: summary.full_response_s),
     "full_late_share": Measure(
         "Full response over goal",
         "Full response over goal",
+        "the share of late full responses",
         "share",
         "full_late",
         lambda summary: 1 - summary.full_response_s.within_goal_share,
     ),
     SHORT_SHARE: Measure(
-        "Short calls (mutual aid)", "Short", "share", "short", lambda s: s.short_share
+        "Short calls (mutual aid)",
+        "Short",
+        "the share of short calls",
+        "share",
+        "short",
+        lambda s: s.short_share,
     ),
     REWARD: Measure(
-        "Reward a call", "Reward", "points", "reward", lambda s: s.reward, higher_is_better=True
+        "Reward a call",
+        "Reward",
+        "reward",
+        "points",
+        "reward",
+        lambda s: s.reward,
+        higher_is_better=True,
     ),
 }
 
 
 def summarize(calls: Records) -> Summary:
-    """Return the summary of one or more `OUTCOME` records."""
+    """Return the summary of some `OUTCOME` records: of one run, or by run and call."""
     return Summary(
-        calls=len(calls),
+        calls=calls.shape[-1],
         reward=calls["reward"].mean(),
         short_share=calls["short"].mean(),
         late_share=calls["late"].mean(),
         first_response_s=_times(calls["first_response_s"], calls["late"].mean()),
         full_response_s=_times(calls["full_response_s"], calls["full_late"].mean()),
+    )
+
+
+def shifted(summary: Summary, changes: Mapping[str, float]) -> Summary:
+    """Return a summary with a change added to each of `MEASURES`."""
+    at = {key: measure.of(summary) + changes[key] for key, measure in MEASURES.items()}
+    late, full_late, short = (
+        min(max(at[key], 0.0), 1.0) for key in (LATE_SHARE, "full_late_share", SHORT_SHARE)
+    )
+
+    def times(name: str, late_share: float) -> Times:
+        figures = {key: at[f"{name}_response_{key}_s"] for key in ("mean", "p50", "p90")}
+        return Times(**figures, within_goal_share=1 - late_share)
+
+    return Summary(
+        calls=summary.calls,
+        reward=at[REWARD],
+        short_share=short,
+        late_share=late,
+        first_response_s=times("first", late),
+        full_response_s=times("full", full_late),
     )
 
 
@@ -145,5 +191,5 @@ def rows_by_group(group_of_call: Ints, names: list[str]) -> dict[str, Ints]:
 
 def _times(times_s: Floats, late_share: float) -> Times:
     # Sorting is quicker than the partial sort that `quantile` would make.
-    p50, p90 = np.quantile(np.sort(times_s), [0.5, 0.9], overwrite_input=True)
+    p50, p90 = np.quantile(np.sort(times_s, axis=None), [0.5, 0.9], overwrite_input=True)
     return Times(mean=times_s.mean(), p50=p50, p90=p90, within_goal_share=1 - late_share)

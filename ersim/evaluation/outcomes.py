@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ersim._support.arrays import Bools, Floats, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.progress import Monitor
 from ersim.engine.layout import MOVE
 from ersim.engine.scoring import OUTCOME, score
@@ -26,6 +26,12 @@ class PairedOutcomes:
     """By call of the baseline."""
     new: Bools
     """By call of the scenario: True where the baseline lacks it."""
+    row: Ints | None = None
+    """By call of the baseline, the scenario's row for it. None if their calls are the same."""
+
+    def lined_up(self, own: Records, baseline: Records) -> Records:
+        """Return the scenario's pooled runs in the order of the baseline's calls, as `calls` is."""
+        return own if self.row is None else np.where(self.shared, own[..., self.row], baseline)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Outcomes:
         shared &= (own.xy[row] == other.xy).all(axis=1)
         new = np.ones(len(own), bool)
         new[row[shared]] = False
-        return PairedOutcomes(np.where(shared, self.calls[row], baseline.calls), shared, new)
+        return PairedOutcomes(np.where(shared, self.calls[row], baseline.calls), shared, new, row)
 
     def call_table(self) -> pd.DataFrame:
         """Return a row a call, without positions. `first_unit` is empty for mutual aid."""
@@ -102,13 +108,6 @@ def run(prepared: Prepared, monitor: Monitor | None = None) -> Outcomes:
     simulation = Simulation(prepared.world)
     simulation.finish(monitor)
     return outcomes_of(simulation, prepared)
-
-
-def replicated(first: Outcomes, repeats: int, monitor: Monitor) -> Records:
-    """Return the `OUTCOME` records of `repeats` runs, end to end: this one, then later seeds."""
-    seeds = range(first.prepared.seed + 1, first.prepared.seed + repeats)
-    again = (run(first.prepared.reseeded(other), monitor).calls for other in seeds)
-    return np.concatenate([first.calls, *again]) if seeds else first.calls
 
 
 def outcomes_of(finished: Simulation, prepared: Prepared) -> Outcomes:

@@ -1,19 +1,21 @@
 """Everything that is reported of one scenario, beside a baseline if it differs from one."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ersim._support.arrays import Ints
+from ersim._support.arrays import Ints, Records
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
-from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
+from ersim.evaluation.comparison import Baseline, Comparison, HardestHit, bootstrap_for
 from ersim.evaluation.diagnostics import diagnose, slower_than_mutual_aid
 from ersim.evaluation.measures import Summary, rows_by_group, summarize
 from ersim.evaluation.outcomes import Outcomes, simulate
-from ersim.evaluation.utilisation import UnitLoad, unit_loads
+from ersim.evaluation.replications import Replications, draw_error, repeats_for
+from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
+from ersim.evaluation.utilisation import UnitLoad
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
@@ -21,41 +23,70 @@ from ersim.prepare.world import DEFAULT_SEED
 
 OUTSIDE = "Outside every district"
 _STAGE = "Working out the figures"
+_REPLAYING = "Replaying the calls"
+_NOISE_SHARE = 0.1
+"""The draws may blur a change by this share of itself, or of the least that matters."""
 
 Figures = Summary | Comparison
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ScenarioComparison:
     """The figures of one scenario: overall, and by district, call type and unit.
 
-    With a `baseline`, every figure is a `Comparison` on the calls that both have, and the districts
-    are the baseline's. The calls that growth adds are in `new_calls`.
+    They all come from the same pooled runs. With a `baseline`, each is a `Comparison` on the calls
+    that both have, and the districts are the baseline's. Growth's calls are in `new_calls`.
     """
 
     outcomes: Outcomes
     baseline: Outcomes | None
+    """Both are the first run alone, for playback and for a row a call."""
+    calls: Records
+    baseline_calls: Records | None = None
+    """Both are each plan's own `OUTCOME` records, by run and call."""
+    scope: Scope
+    """Of the baseline's calls, if there is one."""
+    call_filter: CallFilter = EVERY_CALL
     overall: Figures
-    districts: dict[str, Figures]
-    call_types: dict[str, Figures]
+    headline_value: float
+    """The scenario's own figure in the headline measure."""
+    hardest_hit: HardestHit | None = None
+    districts: dict[str, Figures] = field(default_factory=dict)
+    call_types: dict[str, Figures] = field(default_factory=dict)
     units: list[UnitLoad]
-    baseline_units: list[UnitLoad]
-    changes: list[str]
+    baseline_units: list[UnitLoad] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
     """What the scenario does, in plain words."""
     warnings: list[str]
     new_calls: Summary | None = None
+
+    @property
+    def repeats(self) -> int:
+        """How many runs of each plan are pooled."""
+        return len(self.calls)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim simulate`: a summary, with the rest under further keys."""
         values = figures_as_dict(self.overall)
         if self.new_calls is not None:
-            values |= summarize(self.outcomes.calls).model_dump() | {
+            rows = scope_of(self.outcomes.prepared, self.call_filter).rows
+            values |= summarize(self.calls[:, rows]).model_dump() | {
                 "shared_calls": latest(self.overall).model_dump(),
                 "new_calls": self.new_calls.model_dump(),
             }
+        if self.baseline is None:
+            scope = self.scope
+            values["headline"] = {
+                "measure": scope.measure_key,
+                "label": scope.headline_label,
+                "after": self.headline_value,
+            }
+        else:
+            values["hardest_hit"] = self.hardest_hit and self.hardest_hit.model_dump()
         return values | {
             "scenario": self.outcomes.prepared.scenario.name,
             "seed": self.outcomes.prepared.seed,
+            "repeats": self.repeats,
             "districts": _groups_as_dicts(self.districts),
             "call_types": _groups_as_dicts(self.call_types),
             "units": [load.model_dump() for load in self.units],
@@ -64,18 +95,10 @@ class ScenarioComparison:
 
 
 def compare_scenario(
-    city: City,
-    scenario: Scenario = TODAY,
-    *,
-    against: Scenario = TODAY,
-    seed: int = DEFAULT_SEED,
-    cache: Cache | None = None,
-    monitor: Monitor | None = None,
+    city: City, scenario: Scenario = TODAY, *, monitor: Monitor | None = None, **options: Any
 ) -> ScenarioComparison:
-    """Simulate a scenario, and compare it with `against` unless their edits are the same."""
-    overall = compare_overall(
-        city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
-    )
+    """As `compare_overall`, with the figures by district and by call type too."""
+    overall = compare_overall(city, scenario, monitor=monitor, **options)
     return with_groups(overall, monitor or Monitor())
 
 
@@ -85,42 +108,64 @@ def compare_overall(
     *,
     against: Scenario = TODAY,
     seed: int = DEFAULT_SEED,
+    repeats: int | None = None,
+    call_filter: CallFilter = EVERY_CALL,
+    first_figures: bool = False,
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> ScenarioComparison:
-    """As `compare_scenario`, but quicker: `districts` and `call_types` are left empty.
+    """Simulate a scenario, and compare it with `against` unless their edits are the same.
 
-    `with_groups` adds them.
+    The log is replayed until the headline is steady, or else `repeats` times. With `first_figures`,
+    progress carries the comparison of the first run alone. `districts` and `call_types` are left
+    empty, since their intervals take longer than a simulation: `with_groups` adds them.
     """
     cache, monitor = cache or Cache(), monitor or Monitor()
+
+    def replications(plan: Scenario) -> Replications:
+        return Replications(simulate(city, plan, seed=seed, cache=cache, monitor=monitor))
+
     reference = scenario if scenario.edits == against.edits else against
     key = (city, reference.model_dump_json(), seed)
-    before = cache.get(
-        "baseline", key, lambda: simulate(city, reference, seed=seed, cache=cache, monitor=monitor)
-    )
-    if reference is scenario:
-        return _gather_overall(before, None, cache, monitor)
-    after = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor)
-    return _gather_overall(after, before, cache, monitor)
+    before = cache.get("baseline", key, lambda: replications(reference))
+    after = before if reference is scenario else replications(scenario)
+    pooled = repeats or max(before.usual_repeats, after.usual_repeats)
+    found = None
+    if first_figures and pooled > 1:
+        found = _pooled(after, before, 1, call_filter, cache, monitor)
+    monitor.report(_REPLAYING, partial=found)
+    found = _pooled(after, before, pooled, call_filter, cache, monitor)
+    if repeats is None and (more := _repeats_needed(found, after.most_repeats)) > pooled:
+        monitor.report(_REPLAYING, partial=found if first_figures else None)
+        found = _pooled(after, before, more, call_filter, cache, monitor)
+    return found
 
 
 def with_groups(overall: ScenarioComparison, monitor: Monitor) -> ScenarioComparison:
-    """Return the result of `compare_overall` with its figures by district and by call type."""
-    outcomes, baseline = overall.outcomes, overall.baseline
-    grouped = (baseline or outcomes).prepared
-    bootstrap = bootstrap_for(grouped.city, grouped.seed) if baseline else None
-    paired = outcomes.paired_with(baseline or outcomes)
-    shared = np.flatnonzero(paired.shared)
+    """Return the result of `compare_overall` with its figures by district and by call type.
 
-    def figures(rows: Ints) -> Figures:
-        monitor.step(_STAGE)
-        if baseline is None or bootstrap is None:
-            return summarize(outcomes.calls[rows])
-        return Baseline(baseline.calls, bootstrap, rows).compare(paired.calls)
+    Their intervals allow for how many groups are judged at once.
+    """
+    outcomes, baseline, before = overall.outcomes, overall.baseline, overall.baseline_calls
+    grouped = (baseline or outcomes).prepared
+    bootstrap, rows, after = (
+        bootstrap_for(grouped.city, grouped.seed),
+        overall.scope.rows,
+        overall.calls,
+    )
+    if baseline is not None and before is not None:
+        after = outcomes.paired_with(baseline).lined_up(after, before)
 
     def by_group(group_of_call: Ints, names: list[str]) -> dict[str, Figures]:
-        groups = rows_by_group(group_of_call[shared], names)
-        return {name: figures(shared[rows]) for name, rows in groups.items()}
+        groups, figures = rows_by_group(group_of_call[rows], names), dict[str, Figures]()
+        for name, own in groups.items():
+            monitor.step(_STAGE)
+            if before is None:
+                figures[name] = summarize(after[:, rows[own]])
+            else:
+                scope = overall.scope.within(rows[own])
+                figures[name] = Baseline(before, bootstrap, scope, tests=len(groups)).compare(after)
+        return figures
 
     districts = [*(district.name for district in grouped.city.districts), OUTSIDE]
     return replace(
@@ -130,41 +175,77 @@ def with_groups(overall: ScenarioComparison, monitor: Monitor) -> ScenarioCompar
     )
 
 
-def _gather_overall(
-    outcomes: Outcomes, baseline: Outcomes | None, cache: Cache, monitor: Monitor
+def _pooled(
+    after: Replications,
+    before: Replications,
+    repeats: int,
+    call_filter: CallFilter,
+    cache: Cache,
+    monitor: Monitor,
 ) -> ScenarioComparison:
-    """With `districts` and `call_types` empty: their intervals take longer than a simulation."""
-    monitor.step(_STAGE)
-    loads, warnings = unit_loads(outcomes), diagnose(outcomes)
-    if baseline is None:
-        return ScenarioComparison(
-            outcomes, None, summarize(outcomes.calls), {}, {}, loads, [], [], warnings
-        )
+    outcomes, baseline, quiet = after.first, before.first, monitor.silent()
+    calls, before_calls = after.calls(repeats, quiet), before.calls(repeats, quiet)
+    quiet.step(_STAGE)
+    warnings, paired = diagnose(outcomes), outcomes.paired_with(baseline)
+    scope = scope_of(baseline.prepared, call_filter, paired.shared)
+    alone = ScenarioComparison(
+        outcomes=outcomes,
+        baseline=None,
+        calls=calls,
+        scope=scope,
+        call_filter=call_filter,
+        overall=summarize(
+            before_calls if len(scope.rows) == len(baseline.calls) else before_calls[:, scope.rows]
+        ),
+        headline_value=scope.headline_of(before_calls),
+        units=after.unit_loads(repeats),
+        warnings=warnings,
+    )
+    if after is before:
+        return alone
     # A plan that loses the slow calls has no slow runs of its own to warn of.
     if not slower_than_mutual_aid(outcomes) and (slow := slower_than_mutual_aid(baseline)):
         warnings.append(f"Before the change: {slow}")
-    paired = outcomes.paired_with(baseline)
-    shared = slice(None) if paired.shared.all() else np.flatnonzero(paired.shared)
     resampled = cache.get(
         "resampled baseline",
-        (baseline, np.packbits(paired.shared).tobytes()),
-        lambda: Baseline(
-            baseline.calls, bootstrap_for(baseline.city, baseline.prepared.seed), shared
-        ),
+        (baseline, repeats, call_filter, np.packbits(paired.shared).tobytes()),
+        lambda: Baseline(before_calls, bootstrap_for(baseline.city, baseline.prepared.seed), scope),
+        keep=4,
     )
-    monitor.step(_STAGE)
-    return ScenarioComparison(
-        outcomes=outcomes,
+    quiet.step(_STAGE)
+    lined_up = paired.lined_up(calls, before_calls)
+    overall, districts = (
+        resampled.compare(lined_up),
+        [each.name for each in baseline.city.districts],
+    )
+    new = np.flatnonzero(paired.new)
+    if len(new) and call_filter != EVERY_CALL:
+        new = np.intersect1d(new, scope_of(outcomes.prepared, call_filter).rows)
+    return replace(
+        alone,
         baseline=baseline,
-        overall=resampled.compare(paired.calls),
-        districts={},
-        call_types={},
-        units=loads,
-        baseline_units=unit_loads(baseline),
+        baseline_calls=before_calls,
+        overall=overall,
+        headline_value=overall.headline.after,
+        hardest_hit=resampled.hardest_hit(lined_up, baseline.prepared.district_of_call, districts),
+        baseline_units=before.unit_loads(repeats),
         changes=describe_changes(baseline.city, outcomes.city),
-        warnings=warnings,
-        new_calls=summarize(outcomes.calls[paired.new]) if paired.new.any() else None,
+        new_calls=summarize(calls[:, new]) if len(new) else None,
     )
+
+
+def _repeats_needed(found: ScenarioComparison, most: int) -> int:
+    before, scope = found.baseline_calls, found.scope
+    if found.repeats == 1 or before is None or found.baseline is None:
+        return found.repeats
+    after = found.outcomes.paired_with(found.baseline).lined_up(found.calls, before)
+    rows, name = scope.headline_rows, scope.measure.field
+    changes = after[name][:, rows].astype(float) - before[name][:, rows]
+    error = draw_error(
+        changes, bootstrap_for(found.baseline.city, found.outcomes.prepared.seed), rows
+    )
+    tolerance = _NOISE_SHARE * max(scope.measure.least_change, abs(float(changes.mean())) / 2)
+    return repeats_for(error, tolerance, found.repeats, max(most, found.repeats))
 
 
 def describe_changes(before: City, after: City) -> list[str]:
@@ -196,7 +277,7 @@ def figures_as_dict(figures: Figures) -> dict[str, Any]:
     values = latest(figures).model_dump()
     if isinstance(figures, Comparison):
         values["baseline"] = figures.before.model_dump()
-        values["differences"] = figures.model_dump()["differences"]
+        values |= figures.model_dump(include={"differences", "headline", "harm_s"})
     return values
 
 

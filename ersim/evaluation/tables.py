@@ -94,9 +94,7 @@ def unit_table(compared: ScenarioComparison) -> Table:
 
 def _group_table(title: str, noun: str, groups: Mapping[str, Figures]) -> Table:
     changes = {
-        name: figures.differences[FIRST_MEAN]
-        for name, figures in groups.items()
-        if isinstance(figures, Comparison)
+        name: figures.harm_s for name, figures in groups.items() if isinstance(figures, Comparison)
     }
     columns = [Column(noun), Column("Calls", COUNT)]
     if changes:

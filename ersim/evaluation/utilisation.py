@@ -19,25 +19,30 @@ class UnitLoad(Record):
     """Busy time over staffed time. None for a unit that was never on duty."""
 
 
-def unit_loads(outcomes: Outcomes) -> list[UnitLoad]:
+def unit_work(outcomes: Outcomes) -> Floats:
+    """Return two rows by unit: its runs, and its busy seconds."""
+    sent = outcomes.runs["unit"]
+    return np.array([np.bincount(sent[sent >= 0], minlength=len(outcomes.busy_s)), outcomes.busy_s])
+
+
+def unit_loads(outcomes: Outcomes, work: Floats | None = None) -> list[UnitLoad]:
     """Return the load of each unit, in the roster's order.
 
     Staffed time runs from the first call until the last is done with, less gaps in the log.
     """
-    city, sent = outcomes.city, outcomes.runs["unit"]
+    city, (runs, busy) = outcomes.city, unit_work(outcomes) if work is None else work
     covered_s = city.calls.covered_s.copy()
     covered_s[-1, 1] = max(covered_s[-1, 1], outcomes.finished_s)
-    runs = np.bincount(sent[sent >= 0], minlength=len(city.units))
     loads = []
     for index, unit in enumerate(city.units):
         off_s = _overlap_s(outcomes.prepared.off_duty_s[index], covered_s)
         staffed_s = max(float(np.diff(covered_s).sum()) - off_s, 0.0)
-        busy_s = float(outcomes.busy_s[index])
+        busy_s = float(busy[index])
         loads.append(
             UnitLoad(
                 unit=unit.name,
                 station=unit.station,
-                runs=runs[index],
+                runs=round(runs[index]),
                 busy_s=busy_s,
                 staffed_s=staffed_s,
                 utilisation=busy_s / staffed_s if staffed_s >= 1 else None,

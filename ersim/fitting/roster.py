@@ -112,7 +112,7 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
     if pools:
         text = (
             "The log does not say where pooled units wait, so their posts are assumed. Closing a "
-            "station moves its pooled units too, which may be much of that closure's effect."
+            "station neither moves them nor stands them down."
         )
         found.append(Note(kind="assumed", topic="staffing", text=text))
     if (runs["unit_type"] == "").all():
@@ -213,6 +213,7 @@ def _pool(
             station=homes.names[post],
             vehicles=(vehicle,),
             hours=hours_text(on_duty > place),
+            pooled=True,
         )
         for place, (post, name) in enumerate(
             zip(homes.post(runs, on_duty.max()), (n for n in names if n not in taken), strict=False)

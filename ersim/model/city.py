@@ -45,6 +45,8 @@ class Unit(Record):
     vehicles: Annotated[tuple[Vehicle, ...], Field(min_length=1)]
     hours: str = ""
     out_of_service: str = ""
+    pooled: bool = False
+    """True if it belongs to no station: `station` is only where it waits, even once closed."""
 
     @field_validator("hours")
     @classmethod
@@ -144,7 +146,8 @@ class City:
         stations = dict.fromkeys(station.name for station in self.stations if not station.closed)
         hospitals = dict.fromkeys(hospital.name for hospital in self.hospitals)
         for unit in self.units:
-            _check_known(f"Unit '{unit.name}'", [unit.station], stations, "an open station")
+            homes = dict.fromkeys(self.station_names) if unit.pooled else stations
+            _check_known(f"Unit '{unit.name}'", [unit.station], homes, "an open station")
         for district in self.districts:
             card = f"The running order of '{district.name}'"
             _check_known(card, district.running_order, stations, "an open station")

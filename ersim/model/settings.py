@@ -133,6 +133,31 @@ class CallType(Record):
         return self
 
 
+MeasureKey = Literal[
+    "first_response_mean_s",
+    "first_response_p50_s",
+    "first_response_p90_s",
+    "late_share",
+    "full_response_mean_s",
+    "full_response_p50_s",
+    "full_response_p90_s",
+    "full_late_share",
+    "short_share",
+    "reward",
+]
+
+
+class Headline(Record):
+    """The measure that gives every verdict and default ranking, and the calls that it is of."""
+
+    measure: MeasureKey = "first_response_mean_s"
+    calls: Literal["urgent", "all"] = "urgent"
+
+
+BY_REWARD = Headline(measure="reward", calls="all")
+"""The headline of every project of format 1."""
+
+
 class Display(Record):
     """How figures are shown."""
 
@@ -146,6 +171,7 @@ class Settings(Record):
     travel: Travel = Travel()
     rules: Rules = Rules()
     reward: Reward = Reward()
+    headline: Headline = Headline()
     display: Display = Display()
     call_types: dict[Name, CallType] = Field(default_factory=dict)
 

@@ -65,7 +65,7 @@ def _rehome(closures: dict[str, CloseStation], tables: Tables) -> tuple[Unit, ..
                     f"The units of '{name}' cannot move to '{choices[0]}', which is closed too. "
                     "Choose an open station."
                 )
-        for unit in city.units_at(name):
+        for unit in (each for each in city.units_at(name) if not each.pooled):
             home = next((choice for choice in choices if room[choice] > 0), None)
             if home is None:
                 where = f"'{choices[0]}' has no" if closure.units.to else "no open station has"
@@ -78,7 +78,7 @@ def _rehome(closures: dict[str, CloseStation], tables: Tables) -> tuple[Unit, ..
     return tuple(
         unit.replace(station=homes[unit.name]) if unit.name in homes else unit
         for unit in city.units
-        if unit.station not in closures or unit.name in homes
+        if unit.pooled or unit.station not in closures or unit.name in homes
     )
 
 

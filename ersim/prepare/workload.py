@@ -50,6 +50,11 @@ class RandomStreams:
         self._keys = keys
         self._streams: dict[tuple[DrawKind, int], Floats] = {}
 
+    @property
+    def is_used(self) -> bool:
+        """Whether any draw has been made."""
+        return bool(self._streams)
+
     def shares(self, draw_kind: DrawKind, rows: Ints, slot: int = 0) -> Floats:
         """Return a uniform draw for some rows of the log. `slot` tells a call's needs apart."""
         if (draw_kind, slot) not in self._streams:
@@ -78,6 +83,8 @@ class Workload:
     """By need, the part of its `turnout_s` that is the vehicle's delay."""
     stages: Records
     """`STAGES` by need."""
+    is_random: bool = True
+    """Whether anything in it was drawn, so that another seed would give another."""
 
 
 def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> Workload:
@@ -132,7 +139,9 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
             needs["stay_s"][at] += drive_s + at_hospital_s
             stages["to_hospital_s"][at] = drive_s
     needs["turnout_s"] += delay_s
-    return Workload(calls, needs, vehicles, len(priorities), type_of_call, delay_s, stages)
+    return Workload(
+        calls, needs, vehicles, len(priorities), type_of_call, delay_s, stages, streams.is_used
+    )
 
 
 def _first_set(*choices: Duration | None) -> Duration:

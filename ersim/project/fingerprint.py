@@ -12,6 +12,7 @@ from ersim.model.calls import Calls
 from ersim.model.city import City
 from ersim.model.roads import Roads
 from ersim.model.scenario import Scenario
+from ersim.model.settings import BY_REWARD
 
 _DIGESTS: WeakKeyDictionary[Calls | Roads, bytes] = WeakKeyDictionary()
 
@@ -20,8 +21,12 @@ def fingerprint(city: City, scenario: Scenario) -> str:
     """Return a digest of everything that a simulation of the scenario depends on."""
     digest = hashlib.sha256(city.timezone.encode())
     digest.update(
-        city.settings.model_dump_json(exclude={"display"}, exclude_defaults=True).encode()
+        city.settings.model_dump_json(
+            exclude={"display", "headline"}, exclude_defaults=True
+        ).encode()
     )
+    if city.settings.headline != BY_REWARD:  # so that results of format 1 stay up to date
+        digest.update(city.settings.headline.model_dump_json().encode())
     for record in (*city.stations, *city.units, *city.hospitals, *scenario.edits):
         digest.update(record.model_dump_json(exclude_defaults=True).encode())
     for district in city.districts:

@@ -58,7 +58,7 @@ def _hospitals(city: City) -> pd.DataFrame:
 
 def _units(city: City) -> pd.DataFrame:
     vehicles = {"vehicles": (["+".join(unit.vehicles) for unit in city.units], "str")}
-    duty = _fields(city.units, hours="str", out_of_service="str")
+    duty = _fields(city.units, hours="str", out_of_service="str", pooled="boolean")
     return _frame(_fields(city.units, name="str", station="str") | vehicles | duty)
 
 

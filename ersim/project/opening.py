@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -18,7 +19,7 @@ from ersim.errors import InputError, ProjectFileError
 from ersim.fitting.draft import SettingKey, marked_keys, value_at
 from ersim.model.city import City, Origin
 from ersim.model.scenario import Scenario
-from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, Settings
+from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, BY_REWARD, Settings
 from ersim.project.checks import (
     PROJECT_TABLE,
     RESULT_TABLE,
@@ -77,6 +78,8 @@ def _read(path: Path, monitor: Monitor) -> Project:
         values = {row.key: json.loads(row.value) for row in tables[PROJECT_TABLE].itertuples()}
         for name, layer in LAYERS.items():
             tables[name] = read_table(file, name, layer.geometry(values["crs"]), monitor)
+    if values["format_version"] == 1:
+        _add_what_format_1_lacks(values, tables["units"])
     city = City(
         name=values["name"],
         crs=values["crs"],
@@ -97,6 +100,21 @@ def _read(path: Path, monitor: Monitor) -> Project:
         for row in stored[list(StoredResult.model_fields)].to_dict("records")
     )
     return Project(city, scenarios, results)
+
+
+def _add_what_format_1_lacks(values: dict[str, Any], units: pd.DataFrame) -> None:
+    """It always judged by reward, and told a fitted roster's pooled units only by their names."""
+    headline = {"headline": BY_REWARD.model_dump()}
+    values["settings"] |= headline
+    origin = values["origin"]
+    origin["stated_settings"] = origin.get("stated_settings", {}) | headline
+    is_shift = units["name"].str.fullmatch(r".+ shift \d+").fillna(False)
+    units["pooled"] = is_shift & (origin.get("roster") == "log")
+    for note in origin.get("notes", ()):
+        note["text"] = note["text"].replace(
+            "moves its pooled units too, which may be much of that closure's effect",
+            "neither moves them nor stands them down",
+        )
 
 
 def _results_from_format_1(table: pd.DataFrame) -> pd.DataFrame:

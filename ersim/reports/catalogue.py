@@ -35,7 +35,8 @@ from ersim.reports.sections import (
     cached_validation,
     validation_table,
 )
-from ersim.studies.closures import ClosureOptions, rank_closures
+from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.study import rank_closures
 from ersim.studies.simulate import simulation_tables
 
 ReportKind = Literal["running-orders", "closure", "growth", "cover", "results"]

@@ -20,6 +20,8 @@ from pydantic.fields import FieldInfo
 
 from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
+from ersim.evaluation.replications import MOST_REPEATS
+from ersim.evaluation.scope import CallFilter
 from ersim.model.base import Name, Record
 from ersim.model.edits import UnitsFate, fate_of_units
 
@@ -34,6 +36,8 @@ class Option:
     """A sentence or two, for `--help`, the form's tooltip and the API's reference."""
     metavar: str = ""
     """What stands for its value in `--help`, as `N` or `STATION`."""
+    flag: str = ""
+    """Its flag, where its name cannot be that: `in`, which Python reserves."""
     given_as: Any = None
     """What the user types, such as `str` or `list[str]`, where a validator parses that."""
     label: str = ""
@@ -46,7 +50,7 @@ class Option:
     """After a number in the form, as ` s`. With `%`, a share is shown as a percentage."""
     choices: Mapping[Any, str] = field(default_factory=dict)
     """The values that the form offers, each with its wording."""
-    names: Literal["station", "unit", "district", "vehicle"] | None = None
+    names: Literal["station", "unit", "district", "vehicle", "calls"] | None = None
     """What in the city its value names, so that the form can offer those."""
     applies: Callable[[Mapping[str, Any]], bool] | None = None
     """Whether the form shows it, given the values of the others."""
@@ -149,6 +153,76 @@ class ClosingOptions(UnitsFateOptions):
     """Adds stations to close before the study starts."""
 
     close: Annotated[tuple[str, ...], Option("Close a station.", "STATION")] = ()
+
+
+class FilterOptions(Options):
+    """The options of a study that can count only some of the calls."""
+
+    calls: Annotated[
+        str | None,
+        Option(
+            "Count only these calls: urgent, all, or one call type. Every call is still simulated.",
+            "urgent|all|TYPE",
+            label="Calls",
+            unset="All, judged by the headline",
+            names="calls",
+            advanced=True,
+        ),
+    ] = None
+    hours: Annotated[
+        str | None,
+        Option(
+            "Count only calls in these hours.",
+            "22:00-06:00",
+            label="Hours",
+            unset="All, or 22:00-06:00",
+            advanced=True,
+        ),
+    ] = None
+    weekdays: Annotated[
+        str | None,
+        Option(
+            "Count only calls on these days.",
+            "Sat,Sun",
+            label="Weekdays",
+            unset="All, or Sat,Sun",
+            advanced=True,
+        ),
+    ] = None
+    in_area: Annotated[
+        str | None,
+        Option(
+            "Count only calls in this district.",
+            "AREA",
+            flag="in",
+            label="Area",
+            unset="The whole city",
+            names="district",
+            advanced=True,
+        ),
+    ] = None
+
+    @property
+    def call_filter(self) -> CallFilter:
+        """The four options as one value."""
+        return CallFilter(
+            calls=self.calls, hours=self.hours, weekdays=self.weekdays, area=self.in_area
+        )
+
+
+Repeats = Annotated[
+    int | None,
+    Field(ge=1, le=MOST_REPEATS),
+    Option(
+        "Replay the log exactly so many times, each with new random draws. Default: until the "
+        "answer is steady.",
+        "N",
+        label="Replay the calls",
+        advanced=True,
+        unset="Until steady",
+        choices={1: "Once", 3: "3 times", 10: "10 times", 30: "30 times"},
+    ),
+]
 
 
 class ProposingOptions(ScenarioOptions):

@@ -22,7 +22,7 @@ class _Entry(NamedTuple):
 
 
 _ENTRIES = {
-    "closures": _Entry("closures", "Rank the closure of each station, least harmful first."),
+    "closures": _Entry("closures.study", "Rank the closure of each station, least harmful first."),
     "grow": _Entry("growth.study", "Add growth as a saved scenario, and show what it does."),
     "site": _Entry("siting.study", "Find the best sites for stations, with proof of how good."),
     "allocate": _Entry("allocation.study", "Find how many units are needed, and where."),

@@ -4,14 +4,13 @@ from collections.abc import Callable
 from functools import cache, partial
 from typing import Annotated
 
-from ersim._support.formatting import clock, count, percent
+from ersim._support.formatting import count
 from ersim._support.table import Table
 from ersim.evaluation.comparison import Comparison
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES
 from ersim.evaluation.scenario_comparison import (
     ScenarioComparison,
     compare_overall,
-    latest,
     with_groups,
 )
 from ersim.evaluation.tables import (
@@ -26,15 +25,16 @@ from ersim.model.description import period_line
 from ersim.model.scenario import Scenario
 from ersim.project.contents import Project
 from ersim.studies.base import Context, Exercise, Study
-from ersim.studies.options import ClosingOptions, Option
+from ersim.studies.options import ClosingOptions, FilterOptions, Option, Repeats
 from ersim.studies.result import Deferred, Result
 
 _MAP_NOTE = "Its maps are of one replay, so the change in an area with few calls may be chance."
 
 
-class SimulateOptions(ClosingOptions):
+class SimulateOptions(ClosingOptions, FilterOptions):
     """What can be asked of a simulation."""
 
+    repeats: Repeats = None
     save_as: Annotated[
         str | None, Option("Keep this scenario, and its result, in the project.", "NAME")
     ] = None
@@ -62,7 +62,13 @@ class SimulateStudy(Study[SimulateOptions]):
     def answer(self, context: Context, options: SimulateOptions) -> Result:
         city, scenario, monitor = context.city, context.scenario, context.monitor
         compared = compare_overall(
-            city, scenario, seed=context.seed, cache=context.cache, monitor=monitor
+            city,
+            scenario,
+            seed=context.seed,
+            repeats=options.repeats,
+            call_filter=options.call_filter,
+            cache=context.cache,
+            monitor=monitor,
         )
         grouped = cache(partial(with_groups, compared, monitor))
         return Result(
@@ -95,13 +101,16 @@ def simulation_tables(
 
 
 def _headline(compared: ScenarioComparison) -> str:
-    city, summary = compared.outcomes.city, latest(compared.overall)
+    city, scope, figures = compared.outcomes.city, compared.scope, compared.overall
     text = (
-        f"Over {count(summary.calls, 'call')}, {period_line(city)}, mean first response is "
-        f"{clock(summary.first_response_s.mean)} and {percent(summary.late_share)} are late."
+        f"Over {count(len(scope.headline_rows), 'call')}, {period_line(city)}, "
+        f"{scope.headline_label} is {scope.measure.show(compared.headline_value)}."
     )
-    if not isinstance(compared.overall, Comparison):
+    if not isinstance(figures, Comparison):
         return text
-    change = compared.overall.differences[FIRST_MEAN]
-    shown = change.show(MEASURES[FIRST_MEAN])
-    return f"{text} Against today's plan the mean changes by {shown}: {change.verdict}."
+    change = figures.headline
+    text += f" Against today's plan it changes by {change.show()}: {change.difference.verdict}."
+    if hit := compared.hardest_hit:
+        slower = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN])
+        text += f" It is hardest on {hit.district} ({count(hit.calls, 'call')}): {slower}."
+    return text

@@ -55,7 +55,7 @@ def generate(metro, tenth):
     from ersim.demo import generate_city
     from ersim.project.contents import Project
     from ersim.project.saving import save_project
-    from ersim.studies.closures import rank_closures
+    from ersim.studies.closures.study import rank_closures
 
     city, town = generate_city("metro"), generate_city("town")
     save_project(Project(city), metro)
@@ -70,7 +70,7 @@ def with_travel_cached(path):
     from ersim.prepare.cache import Cache
     from ersim.prepare.other_calls import with_calls
     from ersim.project.opening import open_project
-    from ersim.studies.closures import rank_closures
+    from ersim.studies.closures.study import rank_closures
 
     city, cache = open_project(path).city, Cache()
     prepared = simulate(city, cache=cache).prepared

@@ -10,7 +10,7 @@ import pytest
 from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
-from ersim.studies import closures
+from ersim.studies.closures import study as closures
 from tests.cities import three_in_a_row
 
 SUMMARY_KEYS = {

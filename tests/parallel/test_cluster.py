@@ -21,7 +21,8 @@ from ersim.model.growth import BuildOut
 from ersim.model.scenario import TODAY
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
-from ersim.studies.closures import ClosureOptions, rank_closures
+from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.study import rank_closures
 from ersim.studies.dispatch.options import DispatchOptions
 from ersim.studies.dispatch.study import STUDY as DISPATCH
 from ersim.studies.growth.new_station import NewStation

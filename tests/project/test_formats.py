@@ -15,7 +15,7 @@ from ersim.project.checks import FORMAT_VERSION, PROJECT_TABLE
 from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
-from ersim.studies.closures import ClosureRanking
+from ersim.studies.closures.result import ClosureRanking
 from tests.fitting.generated import true_city, unfitted
 from tests.project.formats.make import FOLDER, figures
 

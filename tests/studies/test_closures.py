@@ -9,7 +9,8 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
-from ersim.studies.closures import ClosureOptions, rank_closures
+from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.study import rank_closures
 from tests.cities import make_city, three_in_a_row
 
 RANDOM = {"medical": {"on_scene_s": {"distribution": "exponential", "mean": 5000}}}

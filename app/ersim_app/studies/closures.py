@@ -7,12 +7,11 @@ from PySide6.QtCore import Qt
 
 from ersim._support.formatting import clock, listing
 from ersim._support.table import COUNT, Cell, Column, Format, Table
-from ersim.evaluation.measures import DECIDING_MEASURE, FIRST_MEAN, MEASURES
 from ersim.model.city import positions
 from ersim.model.names import station_number
 from ersim.model.scenario import Scenario
 from ersim.studies.base import AnyStudy
-from ersim.studies.closures import MOST_PROPOSALS, RANKING, ClosureRanking
+from ersim.studies.closures.result import MOST_PROPOSALS, RANKING, ClosureRanking
 from ersim.studies.result import Result
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.panel import StudyPanel
@@ -20,7 +19,7 @@ from ersim_app.table_view import TableView
 from ersim_app.widgets import button, label, row, show_text
 
 _LETTERS_THAT_FIT = 16
-_FEW_CALLS = 10_000
+_SHORT_VERDICTS = {"within noise": "noise", "too small to matter": "slight"}
 _LOSS = Format("s", lambda seconds: f"+{clock(seconds)}")
 
 
@@ -48,7 +47,6 @@ class ClosurePanel(StudyPanel):
         self.table.row_chosen.connect(lambda at: self.choose_row(RANKING, at))
         self.table.activated.connect(self._zoom_to_closed)
         self.table.doubleClicked.connect(self._zoom_to_closed)
-        self.form["rank_by"].activated.connect(self._rank_again)
 
     @property
     def next_start(self) -> Scenario:
@@ -72,12 +70,7 @@ class ClosurePanel(StudyPanel):
         for each in (self.orders_button, self.optimize_button):
             each.setVisible(result is not None)
         self.optimize_button.setEnabled(previewed is not None)
-        about = ""
-        if ranking and previewed:
-            few = ranking.options.repeats * ranking.baseline.calls < _FEW_CALLS
-            about = f"{previewed.label}? {previewed.headline}"
-            about += " On so few calls that may be chance: Advanced has more replays." * few
-        show_text(self.detail, about)
+        show_text(self.detail, f"{previewed.label}? {previewed.headline}" if previewed else "")
         show_text(self._key, _key_to(ranking) if ranking and result and not previewed else "")
         self.notes.hide()  # the ranking needs the room
 
@@ -96,14 +89,6 @@ class ClosurePanel(StudyPanel):
         self.table.horizontalHeader().setToolTip(_key_to(ranking) if ranking else "")
         self.update_map()
 
-    def _rank_again(self) -> None:
-        """Every measure was worked out, so nothing need be simulated."""
-        if self.ranking and self.result and not self.session.stale:
-            ranking = self.ranking.ranked_by(self.form["rank_by"].value)
-            self.session.revise(
-                ranking.result(self.session.start, self.document.city), ranking.options
-            )
-
     def _zoom_to_closed(self) -> None:
         if self.ranking and (at := self.table.chosen_row) is not None:
             stations, closed = self.document.shown_city.stations, self.ranking.closures[at].closed
@@ -116,24 +101,14 @@ class ClosurePanel(StudyPanel):
 
 
 def _ranking_in(result: Result) -> ClosureRanking:
-    return result.working or ClosureRanking.from_dict(result.as_dict())
-
-
-def _shown_measure(ranking: ClosureRanking) -> str:
-    """Seconds say more to a planner than points of reward."""
-    key = ranking.options.rank_by
-    return FIRST_MEAN if key == DECIDING_MEASURE else key
+    return result.working or ClosureRanking.from_dict(result.as_dict(), result.provenance.options)
 
 
 def _key_to(ranking: ClosureRanking) -> str:
-    key, repeats = ranking.options.rank_by, ranking.options.repeats
-    shown = MEASURES[key].label.lower()
-    if key != _shown_measure(ranking):
-        shown = "mean first response, ranked by reward"
-    pooled = f" Over {repeats} replays; the map shows the first." * (repeats > 1)
+    subject = ranking.closures[0].headline.label if ranking.closures else "the headline measure"
     return (
-        f"City: the change in {shown}. Local: the worst district's change in the mean."
-        f"{pooled} Click a row to see it."
+        f"City: the change in {subject}. Local: the worst district's change in the mean; ! marks a "
+        "place left with no near cover. 1= is a tie. Click a row to see it."
     )
 
 
@@ -158,19 +133,18 @@ def _row_names(closed: Sequence[Sequence[str]]) -> list[str]:
 
 def _narrow_table(ranking: ClosureRanking) -> Table:
     """What fits beside the map. The results pane has the whole table."""
-    key, closures = _shown_measure(ranking), ranking.closures[:MOST_PROPOSALS]
+    closures, rows = ranking.closures[:MOST_PROPOSALS], []
     names = _row_names([closure.closed for closure in closures])
-    rows = (
-        (
-            rank,
-            name,
-            change.cell(MEASURES[key], interval=False),
-            Cell(change.verdict.removeprefix("within "), verdict=change.verdict),
-            _LOSS(
-                closure.hardest_hit.first_response_mean_s.change if closure.hardest_hit else None
-            ),
+    for place, (closure, name) in enumerate(zip(closures, names, strict=True)):
+        verdict, hit = closure.headline.difference.verdict, closure.hardest_hit
+        local = _LOSS(hit.first_response_mean_s.change if hit else None)
+        rows.append(
+            (
+                ranking.rank_cell(place),
+                name,
+                closure.headline.cell(interval=False),
+                Cell(_SHORT_VERDICTS.get(verdict, verdict), verdict=verdict),
+                local.shown_as(f"! {local.text}") if closure.lost_cover else local,
+            )
         )
-        for rank, (closure, name) in enumerate(zip(closures, names, strict=True), start=1)
-        for change in [closure.differences[key]]
-    )
     return Table("", [Column("#", COUNT), "Station", "City", "Verdict", "Local"], rows)

@@ -158,6 +158,9 @@ def _offered(spec: OptionSpec, city: City | None = None) -> list[tuple[str, Any]
         return [(text, value) for value, text in choices.items()]
     if city is None:
         return []
+    if spec.option.names == "calls":
+        kinds = ((f"{name} calls", name) for name in city.settings.call_types)
+        return [("Urgent calls", "urgent"), ("All calls alike", "all"), *kinds]
     names = {
         "station": [station.name for station in city.stations if not station.closed],
         "unit": [unit.name for unit in city.units],

@@ -19,7 +19,8 @@ from ersim.reports.contents import ReportContents
 from ersim.reports.request import ReportRequest
 from ersim.reports.sections import figures, section
 from ersim.reports.typography import SMALL, paragraph
-from ersim.studies.closures import ClosureOptions, ClosureRanking, rank_closures
+from ersim.studies.closures.result import ClosureOptions, ClosureRanking
+from ersim.studies.closures.study import rank_closures
 
 _MOST_RIVALS = 5
 

@@ -1,0 +1,159 @@
+"""Which calls a comparison counts, and which measure decides it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ersim._support.arrays import Bools, Ints, Records
+from ersim._support.formatting import did_you_mean
+from ersim.errors import InputError
+from ersim.evaluation.measures import FIRST_MEAN, MEASURES, REWARD, Measure
+from ersim.model.base import Record
+from ersim.model.duty import off_duty_s, parse_hours
+from ersim.prepare.world import Prepared
+
+URGENT, ALL = "urgent", "all"
+
+
+class CallFilter(Record):
+    """A choice of calls to count. Every call is still simulated, since all keep units busy."""
+
+    calls: str | None = None
+    """`urgent`, `all`, or the name of a call type."""
+    hours: str | None = None
+    """As a unit's hours are written: `22:00-06:00`."""
+    weekdays: str | None = None
+    """Such as `Sat,Sun` or `Mon-Fri`."""
+    area: str | None = None
+    """The name of a district."""
+
+    def describe(self) -> str:
+        """Return when and where the calls are, such as ` at 22:00-06:00 in Northside`."""
+        parts = (("on", self.weekdays), ("at", self.hours), ("in", self.area))
+        return "".join(f" {word} {text}" for word, text in parts if text)
+
+
+EVERY_CALL = CallFilter()
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The calls that a comparison counts, as rows of the log, and its headline measure."""
+
+    rows: Ints
+    """Those that summaries are of."""
+    urgent_rows: Ints
+    """The urgent ones among them. All of them if the planner chose the calls, or none is urgent."""
+    measure_key: str = REWARD
+    urgent_decide: bool = False
+    """Whether the headline measure is taken over `urgent_rows`."""
+    calls_in_words: str = ""
+    """What `urgent_rows` are, such as `urgent calls`. Empty if they are simply the calls."""
+    filter_in_words: str = ""
+
+    @property
+    def measure(self) -> Measure:
+        """The headline measure."""
+        return MEASURES[self.measure_key]
+
+    @property
+    def headline_rows(self) -> Ints:
+        """The calls that the headline measure is taken over."""
+        return self.urgent_rows if self.urgent_decide else self.rows
+
+    @property
+    def headline_label(self) -> str:
+        """The headline measure in words: `mean first response to urgent calls`."""
+        return self._label(self.measure_key, self.urgent_decide)
+
+    @property
+    def harm_label(self) -> str:
+        """Mean first response to `urgent_rows`, in words."""
+        return self._label(FIRST_MEAN, True)
+
+    def headline_of(self, calls: Records) -> float:
+        """Return the headline measure of a plan's `OUTCOME` records: of one run, or of many."""
+        values, share = calls[self.measure.field][..., self.headline_rows], self.measure.quantile
+        return float(values.mean() if share is None else np.quantile(values, share))
+
+    def within(self, rows: Ints) -> "Scope":
+        """Return the scope narrowed to some of its rows, such as a district's."""
+        urgent = rows[np.isin(rows, self.urgent_rows, kind="table")]
+        if not len(urgent):
+            return replace(self, rows=rows, urgent_rows=rows, calls_in_words="")
+        return replace(self, rows=rows, urgent_rows=urgent)
+
+    def _label(self, key: str, urgent: bool) -> str:
+        link = "to" if MEASURES[key].unit == "s" else "for"
+        calls = f" {link} {self.calls_in_words}" if urgent and self.calls_in_words else ""
+        return f"{MEASURES[key].phrase}{calls}{self.filter_in_words}"
+
+
+def scope_of(
+    prepared: Prepared, chosen: CallFilter = EVERY_CALL, among: Bools | None = None
+) -> Scope:
+    """Return the calls of a plan that a filter keeps, under its project's headline measure.
+
+    `among` narrows them further. Raises `InputError` if the filter is unreadable or leaves none.
+    """
+    city, urgent = prepared.city, is_urgent(prepared)
+    kept = np.ones(len(urgent), bool) if among is None else among.copy()
+    kept &= _of_type(prepared, chosen.calls, urgent)
+    for hours in (chosen.hours, chosen.weekdays and f"{chosen.weekdays} 00:00-24:00"):
+        kept &= _at_hours(prepared, hours, chosen) if hours else True
+    kept &= _in_area(prepared, chosen.area) if chosen.area else True
+    if not kept.any():
+        raise InputError(
+            f"The log has no {'' if chosen.calls in (None, ALL) else f'{chosen.calls} '}calls"
+            f"{chosen.describe()}. Widen the filter."
+        )
+    by_choice = chosen.calls is not None
+    picks_urgent = not by_choice and bool((kept & urgent).any()) and not urgent[kept].all()
+    words = f"{chosen.calls} calls" if by_choice else "urgent calls" * picks_urgent
+    headline = city.settings.headline
+    return Scope(
+        rows=np.flatnonzero(kept),
+        urgent_rows=np.flatnonzero(kept & urgent if picks_urgent else kept),
+        measure_key=headline.measure,
+        urgent_decide=headline.calls == URGENT or by_choice,
+        calls_in_words=words,
+        filter_in_words=chosen.describe(),
+    )
+
+
+def is_urgent(prepared: Prepared) -> Bools:
+    """Return, by call, whether its type has the top priority of any call in the log."""
+    kinds = prepared.city.settings.call_types.values()
+    priority = np.array([kind.priority for kind in kinds])[prepared.workload.type_of_call]
+    return np.asarray(priority == priority.min())
+
+
+def _of_type(prepared: Prepared, name: str | None, urgent: Bools) -> Bools | bool:
+    if name is None or name.casefold() in (ALL, URGENT):
+        return urgent if name and name.casefold() == URGENT else True
+    kinds = list(prepared.city.settings.call_types)
+    place = next((at for at, kind in enumerate(kinds) if kind.casefold() == name.casefold()), None)
+    if place is None:
+        known = [URGENT, ALL, *kinds]
+        raise InputError(f"There is no call type '{name}'. {did_you_mean(name, known)}")
+    return np.asarray(prepared.workload.type_of_call == place)
+
+
+def _at_hours(prepared: Prepared, hours: str, chosen: CallFilter) -> Bools:
+    try:
+        parse_hours(hours)
+    except ValueError as error:
+        days = f"Cannot read the weekdays '{chosen.weekdays}'. Write them as Mon-Fri or Sat,Sun."
+        raise InputError(str(error) if hours == chosen.hours else days) from error
+    city = prepared.city
+    first_s, last_s = city.calls.received_s[[0, -1]]
+    others_s = off_duty_s(hours, "", from_s=first_s, until_s=last_s, timezone=city.timezone)
+    return np.asarray(np.searchsorted(others_s.ravel(), city.calls.received_s, "right") % 2 == 0)
+
+
+def _in_area(prepared: Prepared, name: str) -> Bools:
+    city = prepared.city
+    names = [district.name for district in city.districts]
+    if name not in names:
+        raise InputError(f"There is no district '{name}'. {did_you_mean(name, names)}")
+    return np.asarray(prepared.district_of_call == names.index(name))

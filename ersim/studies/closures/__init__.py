@@ -1,0 +1,1 @@
+"""The closure study: which station can close with the least harm?"""

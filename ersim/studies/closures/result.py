@@ -1,0 +1,342 @@
+"""What the closure study is asked, and the ranking that it gives."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import geopandas as gpd
+import shapely
+from pydantic import Field, field_validator
+
+from ersim._support.formatting import clock, count, did_you_mean, listing
+from ersim._support.table import BLANK, CLOCK, COUNT, Cell, Column, Columns, Entry, Table
+from ersim.evaluation.comparison import Difference, Differences, HardestHit, HeadlineChange
+from ersim.evaluation.measures import (
+    FIRST_MEAN,
+    FIRST_P90,
+    FULL_MEAN,
+    LATE_SHARE,
+    MEASURES,
+    SHORT_SHARE,
+    Summary,
+)
+from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns
+from ersim.mapping.layer import Layer
+from ersim.model.base import Record
+from ersim.model.city import City
+from ersim.model.edits import UnitsFate
+from ersim.model.scenario import Scenario
+from ersim.studies.options import FilterOptions, Option, Repeats, UnitsFateOptions
+from ersim.studies.result import Deferred, Proposal, Provenance, Result
+
+RANKING = "closures"
+"""The name of the result's table."""
+MOST_PROPOSALS = 1000
+_BESIDE = (FIRST_MEAN, FIRST_P90, LATE_SHARE, FULL_MEAN, SHORT_SHARE)
+
+
+class ClosureOptions(UnitsFateOptions, FilterOptions):
+    """What can be asked of the closure study."""
+
+    count: Annotated[
+        int,
+        Field(ge=1),
+        Option(
+            "How many stations close together.",
+            "K",
+            label="Close",
+            advanced=True,
+            choices={1: "One station", 2: "Pairs", 3: "Three at a time"},
+        ),
+    ] = 1
+    rank_by: Annotated[
+        str | None,
+        Option(
+            "A measure of all the calls to rank by, such as late_share or reward. Default: the "
+            "project's headline measure.",
+            "MEASURE",
+            label="Rank by",
+            advanced=True,
+            unset="The headline measure",
+            choices={key: measure.label for key, measure in MEASURES.items()},
+        ),
+    ] = None
+    repeats: Repeats = None
+
+    @field_validator("rank_by")
+    @classmethod
+    def _is_a_measure(cls, key: str | None) -> str | None:
+        if key is not None and key not in MEASURES:
+            raise ValueError(f"There is no measure '{key}'. {did_you_mean(key, MEASURES)}")
+        return key
+
+    @classmethod
+    def with_fate(cls, units: UnitsFate, **others: Any) -> Self:
+        """Return the options under which a closed station's units meet this fate."""
+        return cls(units_to=units.to, stand_down=units.action == "stand-down", **others)
+
+
+class LostCover(Record):
+    """Calls that a closure leaves far from every staffed station, as on an island."""
+
+    district: str
+    """That has most of them. Empty if they lie in none."""
+    calls: int
+    drive_before_s: float
+    drive_s: float | None
+    """Both are medians, from the nearest staffed station. None if no road leads from any."""
+
+    def sentence(self) -> str:
+        """Return what that means for the place."""
+        drive = "has no way there" if self.drive_s is None else f"is {clock(self.drive_s)} away"
+        return (
+            f"It leaves {count(self.calls, 'call')}{f' in {self.district}' * bool(self.district)} "
+            f"with no near cover: the nearest crew {drive}, not {clock(self.drive_before_s)}."
+        )
+
+
+class MoveInstead(Record):
+    """The best move of one unit that leaves every station staffed, beside a closure that helps."""
+
+    move: str
+    change: Difference
+    """In the measure that is ranked by."""
+
+
+class Closure(Summary):
+    """How calls are answered with some stations closed, and how that differs from before."""
+
+    closed: tuple[str, ...]
+    changes: tuple[str, ...]
+    differences: Differences
+    hardest_hit: HardestHit | None
+    headline: HeadlineChange
+    """In the measure that is ranked by."""
+    harm_s: Difference | None = None
+    """In mean first response to urgent calls. A ranking of format 1 has none."""
+    repeats: int = 1
+    could_be_best: bool = False
+    """Whether it is in the group that cannot be told from the least harmful."""
+    other_fate: Difference | None = None
+    """The headline's change if its crews were stood down instead of moved, or the reverse."""
+    lost_cover: LostCover | None = None
+    move_instead: MoveInstead | None = None
+
+    def local_harm(self) -> str:
+        """Return sentences on the places that lose most, or nothing if none clearly does."""
+        sentences = [self.lost_cover.sentence()] if self.lost_cover else []
+        if hit := self.hardest_hit:
+            change = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN])
+            calls = count(hit.calls, "call")
+            sentences.insert(0, f"It is hardest on {hit.district} ({calls}): {change}.")
+        return " ".join(sentences)
+
+    def other_costs(self) -> str:
+        """Return a sentence on full response and short calls, where they are worse."""
+        worse = [
+            f"{MEASURES[key].phrase} by {self.differences[key].show(MEASURES[key])}"
+            for key in (FULL_MEAN, SHORT_SHARE)
+            if self.differences[key].verdict == "worse" and key != self.headline.measure
+        ]
+        return f"It worsens {listing(worse)}." if worse else ""
+
+    def why_better(self, units: UnitsFate) -> str:
+        """Return how a closure can help the city, or nothing if it does not."""
+        if self.headline.difference.verdict != "better":
+            return ""
+        if units.action == "stand-down" and self.differences[SHORT_SHARE].change > 0:
+            return "That may be no real gain: more calls are left to mutual aid, at its set time."
+        if units.action == "stand-down":
+            return "The city gains with fewer units, so today's dispatch may send the wrong ones."
+        text = "The city as a whole gains, as it can when units move nearer to most of the calls."
+        if instead := self.move_instead:
+            change = instead.change.show(MEASURES[self.headline.measure])
+            text += f" With no closure, the best single move ({instead.move}) gives {change}."
+        return text
+
+    def consequences(self, units: UnitsFate) -> str:
+        """Return all that a decision turns on besides the headline."""
+        parts = self.local_harm() or "No district is clearly slower.", self.other_costs()
+        return " ".join(filter(None, (*parts, self.why_better(units))))
+
+
+class ClosureRanking(Record):
+    """The closures that were simulated, least harmful first."""
+
+    options: ClosureOptions
+    baseline: Summary
+    closures: tuple[Closure, ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def from_dict(cls, figures: Mapping[str, Any], stated: Mapping[str, Any] | None = None) -> Self:
+        """Return the ranking that `as_dict` described, in any release. `stated` are its options."""
+        question = dict(figures["question"])
+        units = UnitsFate.model_validate(question.pop("units"))
+        options = ClosureOptions.with_fate(units, seed=figures["seed"], **question)
+        baseline, closures = Summary(**figures["baseline"]), figures["closures"]
+        if closures and "headline" not in closures[0]:
+            closures = _from_format_1(closures, baseline, question["rank_by"])
+        options = options if stated is None else ClosureOptions.given(stated)
+        return cls(
+            options=options, baseline=baseline, closures=closures, warnings=figures["warnings"]
+        )
+
+    @property
+    def leaders(self) -> list[Closure]:
+        """The closures that cannot be told from the least harmful: one, if it is a clear winner."""
+        return [each for each in self.closures if each.could_be_best]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the JSON of `ersim closures`."""
+        options, closures = self.options, self.closures
+        question = {
+            "count": options.count,
+            "units": options.units_fate.model_dump(),
+            "rank_by": closures[0].headline.measure if closures else options.rank_by,
+            "repeats": options.repeats or min((each.repeats for each in closures), default=1),
+        }
+        figures = self.model_dump(mode="json", exclude={"options"})
+        least_harmful = [list(each.closed) for each in self.leaders]
+        return {
+            "question": question,
+            "seed": options.seed,
+            **figures,
+            "least_harmful": least_harmful,
+        }
+
+    def headline(self) -> str:
+        """Return the answer in a sentence or two. A tie names no winner."""
+        if not (leaders := self.leaders or list(self.closures[:1])):
+            return "No closure was simulated."
+        best, units = leaders[0], self.options.units_fate
+        if len(leaders) == 1:
+            return (
+                f"Closing {listing(best.closed)} does the least harm: {best.headline.sentence()}. "
+                f"{best.consequences(units)}"
+            )
+        measure, plural = MEASURES[best.headline.measure], self.options.count > 1
+        names = ("(" * plural + listing(each.closed) + ")" * plural for each in leaders)
+        ends = [
+            measure.show_change(each.headline.difference.change) for each in (best, leaders[-1])
+        ]
+        span = ends[0] if ends[0] == ends[1] else f"between {ends[0]} and {ends[1]}"
+        text = (
+            f"{count(len(leaders), 'closure')} tie for the least harm: {listing(names, most=8)}. "
+            f"With each, {best.headline.label} changes by {span}, and the log cannot say which is "
+            "best. Choose among them by what each does locally."
+        )
+        if isolating := [listing(each.closed) for each in leaders if each.lost_cover]:
+            text += f" Closing {listing(isolating)} would leave a place with no near cover."
+        return text
+
+    def table(self) -> Table:
+        """Return a row for each closure, with the change that it makes."""
+        first = self.closures[0].headline if self.closures else None
+        measure = MEASURES[first.measure if first else FIRST_MEAN]
+        moved = self.options.units_fate.action != "stand-down"
+        has_other = any(each.other_fate for each in self.closures)
+        columns: Columns = [Column("Rank", COUNT), "Station"]
+        columns += [Column("Change", measure.format, key="headline_change"), "Verdict"]
+        other = "If stood down" if moved else "If moved"
+        columns += [Column(other, measure.format, key="other_fate_change")] * has_other
+        columns += [Column("Hardest hit", CLOCK, key="hardest_hit_change_s")]
+        columns += [Column("No near cover", COUNT, key="calls_without_near_cover")]
+        columns += change_columns(_BESIDE)
+        rows: list[list[Entry]] = [
+            [
+                self.rank_cell(place),
+                listing(each.closed),
+                each.headline.cell(),
+                each.headline.difference.verdict_cell(),
+                *[each.other_fate.cell(measure, interval=False) if each.other_fate else BLANK]
+                * has_other,
+                CLOCK(hit.first_response_mean_s.change).shown_as(hit.show()) if hit else None,
+                each.lost_cover.calls if each.lost_cover else None,
+                *change_cells(each.differences, _BESIDE, interval=False),
+            ]
+            for place, each in enumerate(self.closures)
+            for hit in [each.hardest_hit]
+        ]
+        subject = first.label if first else measure.phrase
+        fate = self.options.units_fate.describe()
+        return Table(f"Change in {subject} if it closes and {fate}", columns, rows)
+
+    def rank_cell(self, place: int) -> Cell:
+        """Return a closure's rank. All those that tie for the least harm show `1=`."""
+        rank = COUNT(place + 1)
+        # The group has no gaps, so it is a tie if it reaches both this row and the second.
+        is_tied = len(self.closures) > 1 and self.closures[max(place, 1)].could_be_best
+        return rank.shown_as("1=") if is_tied else rank
+
+    def result(self, start: Scenario, plan: City | None = None) -> Result:
+        """Return the ranking as a result. Given the `plan` that it is of, it has a layer."""
+        units = self.options.units_fate
+        proposals = [
+            Proposal(
+                label=f"Close {listing(closure.closed)}",
+                scenario=start.closing(closure.closed, units),
+                headline=closure.consequences(units),
+                rows={RANKING: row},
+            )
+            for row, closure in enumerate(self.closures[:MOST_PROPOSALS])
+        ]
+        return Result(
+            headline=self.headline(),
+            figures=self.as_dict,
+            tables=Deferred({RANKING: self.table}),
+            layers={"stations": self._layer(plan)} if plan and self.options.count == 1 else {},
+            proposals=proposals,
+            notes=[self._method_note(), CLOCK_NOTE],
+            warnings=self.warnings,
+            provenance=Provenance(options=self.options.stated()),
+            working=self,
+        )
+
+    def _method_note(self) -> str:
+        repeats = sorted({each.repeats for each in self.closures} or {1})
+        times = f"{repeats[0]} to {repeats[-1]} times, close rivals most" * (len(repeats) > 1)
+        replayed = f"The log was replayed {times or f'{repeats[0]} times'}. " * (repeats != [1])
+        return (
+            f"{replayed}1= marks those that tie for the least harm. No near cover counts the "
+            "calls that are left far from every staffed station. The columns after it are of all "
+            "the calls that were counted, urgent or not."
+        )
+
+    def _layer(self, plan: City) -> Layer:
+        places = {each.name: shapely.Point(each.x, each.y) for each in plan.stations}
+        ranked = [(rank, c) for rank, c in enumerate(self.closures, 1) if c.closed[0] in places]
+        columns = {
+            "station": [closure.closed[0] for _, closure in ranked],
+            "rank": [rank for rank, _ in ranked],
+            "change_s": [(c.harm_s or c.differences[FIRST_MEAN]).change for _, c in ranked],
+        }
+        points = [places[closure.closed[0]] for _, closure in ranked]
+        return Layer(
+            "Change in the city's mean first response if it closes",
+            gpd.GeoDataFrame(columns, geometry=points, crs=plan.crs),
+            {"rank": "count", "change_s": "s"},
+            shade_by="change_s",
+            scale="change",
+            label_by="station",
+        )
+
+
+def _from_format_1(
+    closures: list[dict[str, Any]], baseline: Summary, key: str
+) -> list[dict[str, Any]]:
+    """It had no headline, and took closures whose intervals overlap for a tie."""
+    measure, best = MEASURES[key], Difference(**closures[0]["differences"][key])
+    before, converted = measure.of(baseline), []
+    for each in closures:
+        change = Difference(**each["differences"][key])
+        headline = HeadlineChange(
+            measure=key,
+            label=measure.phrase,
+            before=before,
+            after=before + change.change,
+            difference=change,
+        )
+        converted.append(
+            each | {"headline": headline, "could_be_best": change == best or change.overlaps(best)}
+        )
+    return converted
