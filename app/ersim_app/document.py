@@ -9,6 +9,7 @@ from PySide6.QtCore import QObject, Signal
 
 from ersim.errors import InputError
 from ersim.evaluation.scenario_comparison import ScenarioComparison, compare_overall
+from ersim.evaluation.scope import EVERY_CALL, CallFilter
 from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.scenario import TODAY, Scenario
@@ -42,6 +43,8 @@ class Document(QObject):
         super().__init__()
         self.cache = Cache()
         self.seed = DEFAULT_SEED
+        self.call_filter = EVERY_CALL
+        """The calls that every figure counts. It is no part of the project, or of the history."""
         self.path: Path | None = project.on_disk.path if project.on_disk and not unsaved else None
         self.previewed: Scenario | None = None
         """On show without being part of the project."""
@@ -134,6 +137,11 @@ class Document(QObject):
         self._against = name
         self._announce()
 
+    def filter_calls(self, call_filter: CallFilter) -> None:
+        """Count only some of the calls, in the results and in any study that can."""
+        self.call_filter = call_filter
+        self._announce()
+
     def has_scenario_like(self, scenario: Scenario) -> bool:
         """Return whether the project has a scenario with the same edits, whatever its name."""
         return any(each.edits == scenario.edits for each in self.scenarios)
@@ -211,7 +219,7 @@ class Document(QObject):
 
     def simulate(self) -> None:
         """Bring `results` up to date. Every change does this by itself."""
-        city, scenario, baseline = self._asked = inputs = self._inputs
+        city, scenario, baseline, call_filter = self._asked = inputs = self._inputs
         self.error = None
 
         def done(results: ScenarioComparison) -> None:
@@ -228,6 +236,7 @@ class Document(QObject):
                     scenario,
                     against=baseline,
                     seed=self.seed,
+                    call_filter=call_filter,
                     cache=self.cache,
                     monitor=monitor,
                 ),
@@ -250,8 +259,8 @@ class Document(QObject):
         return self._history[self._place]
 
     @property
-    def _inputs(self) -> tuple[City, Scenario, Scenario]:
-        return self.city, self.scenario, self.baseline
+    def _inputs(self) -> tuple[City, Scenario, Scenario, CallFilter]:
+        return self.city, self.scenario, self.baseline, self.call_filter
 
     def _named(self, name: str) -> Scenario:
         return next((each for each in self.scenarios if each.name == name), TODAY)
