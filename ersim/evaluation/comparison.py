@@ -13,18 +13,21 @@ from typing import Literal, Self
 import numpy as np
 
 from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.formatting import listing
 from ersim._support.table import Cell
 from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.measures import (
     FIRST_MEAN,
+    FULL_MEAN,
     MEASURES,
+    SHORT_SHARE,
     Measure,
     Summary,
     summarize,
 )
 from ersim.evaluation.outcomes import Outcomes
-from ersim.evaluation.scope import Scope, scope_of
+from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
 from ersim.model.base import Record
 from ersim.model.calls import Calls
 from ersim.model.city import City
@@ -133,6 +136,16 @@ class Comparison(Record):
     def verdict(self) -> Verdict:
         """Whether the plan is better or worse than the baseline, by the headline measure."""
         return self.headline.difference.verdict
+
+    def describe(self) -> str:
+        """Return `HeadlineChange.sentence`, and a second on full response and short calls."""
+        first = () if self.headline.measure == FIRST_MEAN else (FIRST_MEAN,)
+        beside = listing(
+            f"{MEASURES[key].phrase} {self.differences[key].show(MEASURES[key])}"
+            for key in (*first, FULL_MEAN, SHORT_SHARE)
+            if key != self.headline.measure
+        )
+        return f"{self.headline.sentence()}. Beside that: {beside}."
 
 
 class HardestHit(Record):
@@ -306,17 +319,20 @@ class HeldOutBaseline:
     too means that units are as busy as ever when the held-out ones begin.
     """
 
-    def __init__(self, outcomes: Outcomes, calls: Records | None = None) -> None:
+    def __init__(
+        self, outcomes: Outcomes, calls: Records | None = None, chosen: CallFilter = EVERY_CALL
+    ) -> None:
         """`calls` stand in for the run's own records: its pooled runs, or those of another plan."""
         city, self._prepared = outcomes.city, outcomes.prepared
         self.rows = HoldoutSplit(city.calls).later_rows
         days = local_day(city.calls.received_s[self.rows], city.timezone)
         self.bootstrap = DayBootstrap(days, outcomes.prepared.seed)
         first = self.rows.start
-        scope = scope_of(self._prepared, among=np.arange(len(city.calls)) >= first)
-        later = replace(scope, rows=scope.rows - first, urgent_rows=scope.urgent_rows - first)
+        scope = scope_of(self._prepared, chosen, np.arange(len(city.calls)) >= first)
+        self.scope = replace(scope, rows=scope.rows - first, urgent_rows=scope.urgent_rows - first)
+        """Its rows count from the first of the later calls."""
         own = outcomes.calls if calls is None else calls
-        self._baseline = Baseline(own[..., self.rows], self.bootstrap, later)
+        self._baseline = Baseline(own[..., self.rows], self.bootstrap, self.scope)
 
     def compare(self, calls: Records) -> Comparison:
         """Judge another plan on the later calls, in every measure."""

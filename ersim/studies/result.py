@@ -49,6 +49,8 @@ class Proposal(Record):
     headline: str = ""
     """What this plan would do, where that is not the result's own headline."""
     recommended: bool = False
+    offered: bool = True
+    """False for a plan that was tried and is no better, which is shown only when asked for."""
     rows: dict[str, int] = Field(default_factory=dict)
     """Its row in each of the result's tables that lists it, by the table's name."""
 

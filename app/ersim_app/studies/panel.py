@@ -163,7 +163,7 @@ class StudyPanel(QWidget):
         """Bring a new result to the front, unless the planner has gone on to other work."""
         if self.result and self.isVisible() and self.at_start:
             self.page.turn_to()
-            if (chosen := self.result.chosen_proposal) and chosen.changes:
+            if (chosen := self.result.chosen_proposal) and chosen.changes and chosen.offered:
                 self.preview(chosen.scenario)
 
     def preview(self, scenario: Scenario) -> None:
