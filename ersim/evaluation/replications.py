@@ -5,43 +5,63 @@ Replication `r` uses the seed `seed + r`, so every plan meets the same draws in 
 
 import math
 import threading
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.progress import Monitor
+from ersim.engine.layout import MUTUAL_AID, NO_UNIT
+from ersim.engine.simulation import Simulation
 from ersim.evaluation.bootstrap import DayBootstrap
-from ersim.evaluation.outcomes import Outcomes, run
+from ersim.evaluation.outcomes import Outcomes, outcomes_of, run
 from ersim.evaluation.utilisation import UnitLoad, unit_loads, unit_work
+from ersim.prepare.world import Prepared
 
 MOST_REPEATS = 128
+_STAGE = "Replaying the calls"
 _USUAL_CALLS = 80_000
 """A log this long is steady in one run, and a shorter one is replayed until it has as many."""
-_MOST_CALLS = 700_000
+_MOST_CALLS = 600_000
 
 
 class Replications:
     """A plan's runs under successive seeds, each made when it is first asked for."""
 
-    def __init__(self, first: Outcomes) -> None:
-        self.first = first
+    def __init__(self, first: Outcomes, like: "Replications | None" = None) -> None:
+        """`like` is another plan's, whose runs serve for the vehicles that both staff alike."""
+        self.first, self._like = first, like
         self._calls, self._work = [first.calls], [unit_work(first)]
+        self._runs: list[Outcomes] = [first]
+        self._shared = (
+            _SharedVehicles.between(first.prepared, like.first.prepared) if like else None
+        )
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy makes its later runs again, which costs less than sending them."""
-        return Replications, (self.first,)
+        return Replications, (self.first, self._like)
 
     def calls(self, repeats: int, monitor: Monitor | None = None) -> Records:
         """Return the `OUTCOME` records of the first `repeats` runs, by run and call."""
-        prepared = self.first.prepared
+        self._extend(repeats, monitor)
+        return np.stack(self._calls[:repeats]) if repeats > 1 else self._calls[0][None]
+
+    def _extend(self, repeats: int, monitor: Monitor | None) -> None:
+        prepared, like = self.first.prepared, self._like
         with self._lock:
             while (done := len(self._calls)) < repeats:
-                again = run(prepared.reseeded(prepared.seed + done), monitor)
-                self._calls.append(again.calls)
+                if monitor:
+                    monitor.silent().step(_STAGE)
+                if like and self._shared:
+                    like._extend(done + 1, monitor)
+                    again = self._shared.run(prepared, like._runs[done])
+                else:
+                    again = run(prepared.reseeded(prepared.seed + done), monitor)
+                self._runs += [again] * (like is None)
                 self._work.append(unit_work(again))
-        return np.stack(self._calls[:repeats]) if repeats > 1 else self._calls[0][None]
+                self._calls.append(again.calls)
 
     def unit_loads(self, repeats: int) -> list[UnitLoad]:
         """Return each unit's mean work over the first `repeats` runs, which `calls` has made."""
@@ -64,6 +84,70 @@ class Replications:
         affordable = power_of_two(_MOST_CALLS / len(self.first.calls) / 2)
         usual = self.usual_repeats
         return max(min(affordable, MOST_REPEATS), usual) if usual > 1 else 1
+
+
+@dataclass(frozen=True, eq=False)
+class _SharedVehicles:
+    """The vehicles whose units two plans place alike, so that their runs need be made only once.
+
+    A need takes only a unit with its vehicle, so vehicles that share no crew never affect each
+    other. Closing a fire station then spares simulating the ambulances, which is most of the work.
+    """
+
+    is_shared: Bools
+    """By vehicle."""
+    own_unit: Ints
+    """By unit of the other plan, its place in this one's roster, and then the codes for no unit."""
+
+    @classmethod
+    def between(cls, own: Prepared, other: Prepared) -> "_SharedVehicles | None":
+        """None if no run can be borrowed."""
+        parts = ("needs", "calls", "response_s", "return_s")
+        alike = all(getattr(own.world, part) is getattr(other.world, part) for part in parts)
+        cards = ("card_of_site", "card_rank")
+        alike = alike and all(
+            np.array_equal(*(getattr(p.world, n) for p in (own, other))) for n in cards
+        )
+        if not alike or own.city.settings != other.city.settings:
+            return None
+        rosters, vehicles = (own.city.units, other.city.units), own.workload.vehicles
+        crews = [
+            [[u for u in units if each in u.vehicles] for units in rosters] for each in vehicles
+        ]
+        changed = {each for each, (new, old) in zip(vehicles, crews, strict=True) if new != old}
+        for _ in vehicles:  # a crew with two vehicles carries a change from one to the other
+            changed.update(
+                *(u.vehicles for units in rosters for u in units if changed & set(u.vehicles))
+            )
+        if changed >= set(vehicles):
+            return None
+        places = {unit.name: at for at, unit in enumerate(own.city.units)}
+        own_unit = [
+            *(places.get(unit.name, NO_UNIT) for unit in other.city.units),
+            MUTUAL_AID,
+            NO_UNIT,
+        ]
+        return cls(np.array([each not in changed for each in vehicles]), np.array(own_unit))
+
+    def run(self, own: Prepared, other: Outcomes) -> Outcomes:
+        """Simulate a plan under the draws of the other's run, for the vehicles that differ."""
+        workload = other.prepared.workload
+        whole = own.world._replace(calls=workload.calls, needs=workload.needs)
+        differs = np.flatnonzero(~self.is_shared[whole.needs["vehicle"]])
+        calls, needs = whole.calls.copy(), whole.needs[differs]
+        calls["need_count"] = np.bincount(needs["call"], minlength=len(calls))
+        calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
+        simulation = Simulation(whole._replace(calls=calls, needs=needs))
+        simulation.finish()
+        runs = other.runs.copy()
+        runs["unit"] = self.own_unit[runs["unit"]]
+        runs[differs] = simulation.runs
+        simulation.runs = runs
+        borrowed = other.prepared.world.fleet.carries[:, self.is_shared].any(axis=1)
+        simulation.state.units["busy_s"][self.own_unit[:-2][borrowed]] = other.busy_s[borrowed]
+        prepared = replace(own, seed=other.prepared.seed, workload=workload, world=whole)
+        vars(prepared).update(goal_s=own.goal_s)
+        return outcomes_of(simulation, prepared)
 
 
 def power_of_two(number: float) -> int:

@@ -122,13 +122,13 @@ def compare_overall(
     """
     cache, monitor = cache or Cache(), monitor or Monitor()
 
-    def replications(plan: Scenario) -> Replications:
-        return Replications(simulate(city, plan, seed=seed, cache=cache, monitor=monitor))
+    def replications(plan: Scenario, like: Replications | None = None) -> Replications:
+        return Replications(simulate(city, plan, seed=seed, cache=cache, monitor=monitor), like)
 
     reference = scenario if scenario.edits == against.edits else against
     key = (city, reference.model_dump_json(), seed)
     before = cache.get("baseline", key, lambda: replications(reference))
-    after = before if reference is scenario else replications(scenario)
+    after = before if reference is scenario else replications(scenario, before)
     pooled = repeats or max(before.usual_repeats, after.usual_repeats)
     found = None
     if first_figures and pooled > 1:

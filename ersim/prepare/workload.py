@@ -21,6 +21,7 @@ from ersim.travel.network import times_to_bases_s
 # No call has so many needs, so this stream of draws is no need's own.
 _WHOLE_CALL_SLOT = 64
 NO_TRANSPORT = -1.0
+_NO_OWN_TIMES = VehicleTimes()
 
 # The parts of a need that the engine knows only folded into `stay_s` and `travel_scale`.
 # `usual_scale` is the travel scale without its random scatter.
@@ -115,18 +116,19 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
     stages["to_hospital_s"] = NO_TRANSPORT
     first_need = np.empty(len(calls), np.int64)
     first_need[calls["log_row"]] = calls["first_need"]
+    hour_factor = _hour_factors(city)
     for kind, rows in zip(call_types, rows_by_type, strict=True):
         for slot, vehicle in enumerate(kind.needs):
-            at = first_need[rows] + slot
+            at, own = first_need[rows] + slot, kind.vehicles.get(vehicle, _NO_OWN_TIMES)
             needs["vehicle"][at] = vehicles.index(vehicle)
             needs["priority"][at] = priorities.index(kind.priority)
-            stages["usual_scale"][at] = scale = _usual_scale(city, kind, vehicle, rows)
+            stages["usual_scale"][at] = scale = 1 / own.travel_speed_factor / hour_factor[rows]
             times = _times(city, kind, slot, rows, streams)
             times["travel_scale"] *= scale
             for field, values in times.items():
                 needs[field][at] = values
             stages["scene_s"][at] = times["stay_s"]
-            if delay := kind.vehicles.get(vehicle, VehicleTimes()).delay_s:
+            if delay := own.delay_s:
                 # One draw a call: what holds up one unit holds up the others.
                 delay_s[at] = streams.seconds(delay, DrawKind.TURNOUT, rows, _WHOLE_CALL_SLOT)
         if kind.transport_share:
@@ -150,7 +152,7 @@ def _first_set(*choices: Duration | None) -> Duration:
 
 def usual_times(settings: Settings, kind: CallType, vehicle: str) -> dict[str, Duration]:
     """Return the turnout, delay, time on scene and wait of one vehicle at one type of call."""
-    own = kind.vehicles.get(vehicle, VehicleTimes())
+    own = kind.vehicles.get(vehicle, _NO_OWN_TIMES)
     return {
         "turnout_s": _first_set(own.turnout_s, kind.turnout_s, settings.timing.turnout_s),
         "delay_s": own.delay_s or 0.0,
@@ -159,20 +161,18 @@ def usual_times(settings: Settings, kind: CallType, vehicle: str) -> dict[str, D
     }
 
 
-def _usual_scale(city: City, kind: CallType, vehicle: str, rows: Ints) -> Floats:
-    factor = kind.vehicles.get(vehicle, VehicleTimes()).travel_speed_factor
-    scale: Floats = np.full(len(rows), 1 / factor)
-    if hour_factors := city.settings.travel.hour_factors:
-        hour = hour_of_week(city.calls.received_s[rows], city.timezone) % 24
-        scale /= np.array(hour_factors)[hour]
-    return scale
+def _hour_factors(city: City) -> Floats:
+    """By call, how fast traffic is at its hour."""
+    if not (factors := city.settings.travel.hour_factors):
+        return np.ones(len(city.calls))
+    return np.asarray(np.array(factors)[hour_of_week(city.calls.received_s, city.timezone) % 24])
 
 
 def _times(
     city: City, kind: CallType, slot: int, rows: Ints, streams: RandomStreams
 ) -> dict[str, Floats]:
     usual = usual_times(city.settings, kind, kind.needs[slot])
-    own = kind.vehicles.get(kind.needs[slot], VehicleTimes())
+    own = kind.vehicles.get(kind.needs[slot], _NO_OWN_TIMES)
     scale: Floats = np.ones(len(rows))
     scatters = (own.travel_scatter, kind.travel_scatter, city.settings.travel.scatter)
     if scatter := next(each for each in scatters if each is not None):

@@ -6,12 +6,13 @@ import shapely
 from ersim._support.parallel import thread_pool
 from ersim._support.progress import Monitor
 from ersim.evaluation.outcomes import simulate
-from ersim.model.city import District
+from ersim.model.city import District, Unit
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
 from ersim.studies.closures.result import ClosureOptions
 from ersim.studies.closures.study import rank_closures
 from tests.cities import make_city, three_in_a_row
+from tests.known_towns import generated_town
 
 RANDOM = {"medical": {"on_scene_s": {"distribution": "exponential", "mean": 5000}}}
 
@@ -48,7 +49,7 @@ def test_the_results_do_not_depend_on_the_number_of_workers():
 
 def test_each_closure_is_the_scenario_simulated_alone():
     city, fate = three_in_a_row(call_types=RANDOM), fate_of_units(stand_down=True)
-    for closure in rank_closures(city, ClosureOptions.with_fate(fate, seed=3)).closures:
+    for closure in rank_closures(city, ClosureOptions.with_fate(fate, seed=3, repeats=1)).closures:
         alone = simulate(city, TODAY.closing(closure.closed, fate), seed=3)
         assert closure.reward == pytest.approx(alone.reward)
 
@@ -117,6 +118,123 @@ def test_a_gain_from_quick_mutual_aid_is_not_blamed_on_dispatch():
         rules={"mutual_aid_s": 30},
     )
     question = ClosureOptions.with_fate(fate_of_units(stand_down=True))
-    worst = rank_closures(city, question).closures[-1]
-    assert worst.closed == ("A",)
-    assert "left to mutual aid" in worst.why_better(question.units)
+    ranking = rank_closures(city, question)
+    (lost,) = (each for each in ranking.closures if each.closed == ("A",))
+    assert "left to mutual aid" in lost.why_better(question.units_fate)
+    assert "the share of short calls by +100" in lost.other_costs()
+    assert "longer than mutual aid" in ranking.warnings[0]
+    assert rank_closures(city, question.replace(rank_by="reward")).closures[-1].closed == ("A",)
+
+
+def street(calls_a_day, units, **settings):
+    """Stations A, B and C, 2 km apart at 10 m/s. Each day has the calls (hour, type, x)."""
+    calls = [
+        (day * 86_400 + hour * 3600, kind, x, 0)
+        for day in range(10)
+        for hour, kind, x in calls_a_day
+    ]
+    return make_city(calls, {"A": (0, 0), "B": (2000, 0), "C": (4000, 0)}, units, **settings)
+
+
+ENGINES = [(f"E{name}", name, "engine") for name in "ABC"]
+ROUTINE = {"alarm": {"needs": ["engine"], "on_scene_s": 600, "priority": 2}}
+STOOD_DOWN = ClosureOptions(stand_down=True)
+
+
+def harms_s(city, options=None):
+    return {c.closed[0]: c.harm_s.change for c in rank_closures(city, options).closures}
+
+
+def test_urgent_calls_decide_the_ranking_unless_the_project_says_otherwise():
+    day = [
+        (1, "fire", 0),
+        (3, "fire", 2000),
+        (5, "fire", 2000),
+        *((h, "alarm", 4000) for h in (7, 9, 11)),
+    ]
+    city = street(day, ENGINES, call_types=ROUTINE)
+    assert harms_s(city) == pytest.approx({"C": 0, "A": 200 / 3, "B": 400 / 3})
+    assert list(harms_s(city)) == ["C", "A", "B"]
+    by_all = replace(city, settings=city.settings.changed({"headline": {"calls": "all"}}))
+    assert list(harms_s(by_all)) == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize(
+    ("chosen", "expected"),
+    [
+        ({"hours": "22:00-06:00"}, {"A": 200, "B": 0, "C": 0}),
+        ({"hours": "06:00-22:00"}, {"A": 0, "B": 200, "C": 0}),
+        ({"calls": "alarm"}, {"A": 0, "B": 0, "C": 200}),
+        ({"calls": "all"}, {"A": 200 / 3, "B": 200 / 3, "C": 200 / 3}),
+        ({"in_area": "West"}, {"A": 200, "B": 0, "C": 0}),
+    ],
+)
+def test_a_filter_chooses_the_calls_that_are_judged(chosen, expected):
+    west = District(name="West", shape=shapely.box(-500, -500, 500, 500))
+    day = [(2, "fire", 0), (12, "fire", 2000), (15, "alarm", 4000)]
+    city = street(day, ENGINES, call_types=ROUTINE, districts=[west])
+    assert harms_s(city, ClosureOptions(**chosen)) == pytest.approx(expected)
+
+
+def test_pooled_units_are_neither_moved_nor_stood_down():
+    roaming = Unit(name="Shift", station="A", vehicles=["ambulance"], pooled=True)
+    city = street([(1, "medical", 0), (5, "fire", 0)], [*ENGINES, roaming])
+    for options in (None, STOOD_DOWN):
+        assert harms_s(city, options)["A"] == pytest.approx(200 / 2)
+
+
+def test_closures_that_cannot_be_told_apart_are_a_tie_with_no_winner():
+    ranking = rank_closures(
+        street([(1, "fire", 0), (3, "fire", 4000), *((h, "fire", 2000) for h in (5, 7))], ENGINES)
+    )
+    assert ranking.as_dict()["least_harmful"] == [["A"], ["C"]]
+    assert ranking.headline().startswith("2 closures tie for the least harm: A and C.")
+    assert [row[0] for row in ranking.table().rows] == ["1=", "1=", "3"]
+
+
+def test_crews_moved_and_stood_down_stand_side_by_side():
+    # Two calls at once at B: the second is met by A's crew, which is nearer once it has moved.
+    city = street([(1, "fire", 2000), (1.01, "fire", 2000)], ENGINES[:2])
+    moved, down = (
+        next(c for c in rank_closures(city, options).closures if c.closed == ("A",))
+        for options in (None, STOOD_DOWN)
+    )
+    assert (moved.headline.difference, down.headline.difference) == (
+        down.other_fate,
+        moved.other_fate,
+    )
+    assert moved.harm_s.change == pytest.approx(-100) and down.harm_s.change > 0
+
+
+def test_a_closure_that_helps_is_set_beside_a_move_that_closes_nothing():
+    city = street([(1, "fire", 2000), (1.01, "fire", 2000)], [*ENGINES, ("E2", "C", "engine")])
+    best = rank_closures(city).closures[0]
+    assert best.headline.difference.verdict == "better" and best.move_instead.move.endswith("to B")
+    assert best.move_instead.change.change == pytest.approx(best.harm_s.change)
+    assert "With no closure" in best.consequences(fate_of_units())
+
+
+def test_an_island_left_without_near_cover_is_flagged():
+    calls = [(hour * 3600, "fire", 9000 if hour % 50 == 0 else 0, 0) for hour in range(240)]
+    island = District(name="Island", shape=shapely.box(8000, -500, 9500, 500))
+    city = make_city(
+        calls, {"A": (0, 0), "B": (500, 0), "C": (9000, 0)}, ENGINES, districts=[island]
+    )
+    flags = {each.closed[0]: each.lost_cover for each in rank_closures(city).closures}
+    assert flags["A"] is None and flags["B"] is None
+    assert dict(flags["C"]) == {
+        "district": "Island",
+        "calls": 5,
+        "drive_before_s": 0,
+        "drive_s": 850,
+    }
+
+
+def test_close_rivals_get_more_replays_and_every_figure_is_the_baseline_plus_its_change():
+    ranking = rank_closures(generated_town(0), STOOD_DOWN)
+    assert ranking.closures[0].repeats >= ranking.closures[-1].repeats >= 4
+    for each in ranking.closures:
+        change = each.differences["first_response_mean_s"].change
+        assert each.first_response_s.mean == pytest.approx(
+            ranking.baseline.first_response_s.mean + change
+        )

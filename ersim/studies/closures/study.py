@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ersim._support.arrays import Floats, Records
+from ersim._support.arrays import Floats
 from ersim._support.formatting import listing, natural_key
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
@@ -135,7 +135,7 @@ class _Search:
         ):
             plan = replace(plan, districts=())  # they affect nothing, so spare redrawing them
         cover = NearCover(first.prepared, self._scope.rows)
-        self._evaluator = _ClosureEvaluator(plan, options.seed, cover, cache, monitor.silent())
+        self._evaluator = _ClosureEvaluator(plan, before, cover, cache, monitor.silent())
         self._found: dict[Stations, _Simulated] = {}
         self._refusals: dict[Stations, str] = {}
         self._warnings = diagnose(first)
@@ -233,7 +233,7 @@ class _Search:
                 for each, is_tied in zip(leading, tied, strict=True)
             )
         fewest = min((each.repeats for each in closures), default=1)
-        baseline = self._baseline(fewest, self._monitor.silent() if closures else None).summary
+        baseline = self._baseline(fewest).summary
         more = sorted(self._refusals.values())
         slow = {closed: each.warning for closed, each in self._found.items() if each.warning}
         if slow and not self._is_slow_already:
@@ -247,11 +247,10 @@ class _Search:
             warnings=(*self._warnings, *more),
         )
 
-    def _baseline(self, repeats: int, monitor: Monitor | None) -> Baseline:
+    def _baseline(self, repeats: int) -> Baseline:
         if repeats not in self._evaluator.baselines:
-            calls = self._before.calls(repeats, monitor)
+            calls = self._before.calls(repeats)
             self._evaluator.baselines[repeats] = Baseline(calls, self._bootstrap, self._scope)
-            self._evaluator.note_pilot(calls)
         return self._evaluator.baselines[repeats]
 
     def _run(
@@ -262,7 +261,9 @@ class _Search:
         total: int,
     ) -> None:
         for each in sorted(repeats):
-            self._baseline(each, None)
+            if self._monitor.cancelled:
+                return
+            self._baseline(each)
         finished = as_finished(self._evaluator.close, jobs, self._executor, self._monitor)
         for done, ((closed, _, _), found) in enumerate(finished, start=1):
             if isinstance(found, str):
@@ -277,7 +278,7 @@ class _Search:
     ) -> dict[Any, HeadlineChange]:
         if self._monitor.cancelled or not plans:
             return {}
-        self._baseline(repeats, None)
+        self._baseline(repeats)
         keys, changes = list(plans), {}
         jobs = [(at, plans[key], repeats) for at, key in enumerate(keys)]
         finished = as_finished(self._evaluator.headline, jobs, self._executor, self._monitor)
@@ -304,18 +305,12 @@ class _ClosureEvaluator:
     """All that a worker needs to simulate any closure and compare it with the baseline."""
 
     plan: City
-    seed: int
+    before: Replications
     cover: NearCover
     cache: Cache
     monitor: Monitor
     baselines: dict[int, Baseline] = field(default_factory=dict)
     """By the number of runs that each pools."""
-    _pilot: Records | None = None
-
-    def note_pilot(self, calls: Records) -> None:
-        """Keep the baseline's runs, if they are those that show how noisy each closure is."""
-        if len(calls) == _PILOT_REPEATS:
-            self._pilot = calls
 
     def close(self, job: tuple[Stations, UnitsFate, int]) -> _Simulated | str:
         """Return a closure's figures, or why it cannot be made."""
@@ -344,9 +339,9 @@ class _ClosureEvaluator:
             lost_cover=self.cover.lost_in(city),
         )
         error = 0.0
-        if self._pilot is not None and repeats == _PILOT_REPEATS:
+        if repeats == _PILOT_REPEATS:
             rows, name = baseline.scope.headline_rows, baseline.scope.measure.field
-            changes = calls[name][:, rows].astype(float) - self._pilot[name][:, rows]
+            changes = calls[name][:, rows].astype(float) - self.before.calls(repeats)[name][:, rows]
             error = draw_error(changes, baseline.bootstrap, rows)
         warning = slower_than_mutual_aid(after.first)
         return _Simulated(closure, resampled_loss.astype(np.float32), error, warning)
@@ -361,9 +356,14 @@ class _ClosureEvaluator:
         return self.baselines[repeats].compare_headline(calls)[0]
 
     def _replications(self, scenario: Scenario) -> Replications:
-        return Replications(
-            simulate(self.plan, scenario, seed=self.seed, cache=self.cache, monitor=self.monitor)
+        first = simulate(
+            self.plan,
+            scenario,
+            seed=self.before.first.prepared.seed,
+            cache=self.cache,
+            monitor=self.monitor,
         )
+        return Replications(first, self.before)
 
 
 def _against(baseline: Summary, closure: Closure, repeats: int) -> Closure:

@@ -25,7 +25,7 @@ KEPT = ("calls", "reward", "short_share", "late_share")
 
 
 def figures(path, scenario):
-    summary = ersim.simulate(path, scenario=scenario)
+    summary = ersim.open_project(path).run("simulate", scenario=scenario, repeats=1).as_dict()
     return {key: summary[key] for key in KEPT} | summary["first_response_s"]
 
 
@@ -41,7 +41,7 @@ def generated_city():
         [
             ("E1", "A", "engine+ambulance"),
             ("E2", "B", "engine"),
-            Unit(name="M3", station="C", vehicles=["ambulance"], hours="07:00-19:00"),
+            Unit(name="M3", station="C", vehicles=["ambulance"], hours="07:00-19:00", pooled=True),
         ],
         hospitals={"General": (2000, 2000)},
         districts=[
@@ -104,7 +104,11 @@ def main():
     scenarios = [Scenario(name=name, edits=own) for name, own in every_kind_of_edit(city).items()]
     project = Project(city, tuple(scenarios))
     save_project(project, path)
-    save_project(project.with_result("closures", TODAY, 0, ersim.rank_closures(path)), path)
+    opened = ersim.open_project(path)
+    opened.run("closures", repeats=1)
+    opened.run("grow", scenario="Growth")
+    opened.run("site", options=1)
+    opened.save()
     expected = {each.name: figures(path, each.name) for each in (TODAY, *scenarios)}
     path.with_suffix(".json").write_text(json.dumps(expected, indent=2) + "\n")
 
