@@ -328,8 +328,11 @@ def _quickest_plan(
     needing = world.calls[calls_needing(world, training.vehicle_index)]
     calls = city.calls.select(np.isin(np.arange(len(city.calls)), needing["log_row"]))
     kinds = {
-        name: kind.replace(needs=[need for need in kind.needs if need == vehicle] or kind.needs)
+        name: kind.replace(
+            needs=own, vehicles={v: times for v, times in kind.vehicles.items() if v in own}
+        )
         for name, kind in city.settings.call_types.items()
+        for own in [[need for need in kind.needs if need == vehicle] or kind.needs]
     }
     alone = replace(earlier, city=replace(city, settings=city.settings.replace(call_types=kinds)))
     alone = with_calls(alone, calls)

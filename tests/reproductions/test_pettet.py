@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from ersim.policies.move_up.hierarchical.regions import find_centres, regions_around
@@ -54,3 +56,12 @@ def test_the_papers_static_plan_takes_each_regions_medians():
     training = training_data_on(line_city(calls_a_day, [0, 0, 0]))
     placement = starting_placement(training, regions_around(training, find_centres(training, 2)))
     assert placement.tolist() == [1, 2, 4]
+
+
+def test_a_call_type_may_have_times_for_other_vehicles_than_the_ambulance(ersim, tmp_path):
+    city = line_city({0: 12, 3000: 12, 9000: 0.2}, [9000, 9000])
+    medical = {"needs": ["ambulance", "engine"], "vehicles": {"engine": {"turnout_s": 30}}}
+    city = replace(city, settings=city.settings.changed({"call_types": {"medical": medical}}))
+    save_project(Project(city), path := tmp_path / "p.gpkg")
+    flags = "--calls", 20, "--failures", 1, "--samples", 2, "--json"
+    assert ersim("experiment", "pettet", path, *flags).json["testbeds"][0]["calls"] == 20
