@@ -37,7 +37,7 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     """
     cache, monitor = cache or Cache(), monitor or Monitor()
     monitor.step("Fitting the model")
-    origin = city.origin
+    origin, old_districts = city.origin, city.districts
     if origin.districts != "stated":
         city = replace(city, districts=())
     draft = DraftSettings(origin.stated_settings)
@@ -94,7 +94,7 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     roster = staff(all_runs)
     city = replace(city, settings=draft.finished(), units=roster.units)
     _warn_of_missing_vehicles(city, draft)
-    city = _with_districts(city, draft, cache, monitor)
+    city = _with_districts(replace(city, districts=old_districts), draft, cache, monitor)
     notes = (*(n for n in origin.notes if n.topic not in _TOPICS), *roster.notes, *draft.notes)
     origin = origin.replace(roster=source, fitted_keys=draft.fitted_keys(), notes=notes)
     return replace(city, origin=origin)

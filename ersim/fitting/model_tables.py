@@ -118,5 +118,8 @@ def _rules(city: City) -> Table:
 
 
 def _roster(city: City) -> Table:
-    rows = [(u.name, u.station, "+".join(u.vehicles), u.hours or "always") for u in city.units]
-    return Table("Roster", ["Unit", "Station", "Vehicles", "Hours"], rows)
+    rows = [
+        (u.name, u.station, "+".join(u.vehicles), u.hours or "always", "yes" if u.pooled else "no")
+        for u in city.units
+    ]
+    return Table("Roster", ["Unit", "Station", "Vehicles", "Hours", "Pooled"], rows)

@@ -159,6 +159,7 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
         ),
         "hours": ColumnRole("Hours on duty", ("(duty|shift|staffed)?hours(onduty)?|schedule",)),
         "out_of_service": ColumnRole("Out of service", ("outofservice|oos",)),
+        "pooled": ColumnRole("Pooled", ("(is)?pooled(unit)?",)),
     },
     "districts": {
         "name": _name(f"(fire|response)?{_DISTRICT}"),

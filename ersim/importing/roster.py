@@ -9,6 +9,8 @@ from ersim.importing.input_file import InputFile
 from ersim.importing.places import PlaceNames, read_names, refuse_broken_rows
 from ersim.model.city import Unit
 
+_YES, _NO = ("yes", "y", "true", "t", "1", "1.0", "x"), ("no", "n", "false", "f", "0", "0.0", "")
+
 
 def read_units(opened: InputFile, stations: PlaceNames | None) -> tuple[Unit, ...]:
     """Read a roster. With no `stations` to match, a unit's station stays as the file words it."""
@@ -30,6 +32,12 @@ def read_units(opened: InputFile, stations: PlaceNames | None) -> tuple[Unit, ..
                 f"{where}: an earlier unit is also named '{name}'. Give each its own name. For "
                 "one crew with two vehicles, write engine+ladder in one row."
             )
+        if (pooled := cells.plain(row.get("pooled", ""))).casefold() not in (*_YES, *_NO):
+            raise InputError(
+                f"{where}: cannot tell from '{pooled}' whether '{name}' is pooled. Write yes for a "
+                "unit that belongs to no station, and otherwise no or nothing."
+            )
+        row["pooled"] = pooled.casefold() in _YES
         station = stations.find(station, source=where) if stations else station
         values = row | {"name": name, "station": station, "vehicles": vehicles}
         units[name] = Unit.read(values, source=where)

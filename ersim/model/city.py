@@ -117,6 +117,8 @@ class City:
     districts: tuple[District, ...] = ()
     roads: Roads | None = None
     origin: Origin = field(default_factory=Origin)
+    cards_before_closures: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By district, its stated running order before a scenario closed stations. It is not saved."""
 
     def __post_init__(self) -> None:
         if not len(self.calls) or not self.stations:

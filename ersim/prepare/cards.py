@@ -1,5 +1,7 @@
 """The running order of each district."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ersim._support.arrays import Ints
@@ -11,11 +13,12 @@ Card = tuple[int, ...]
 
 
 def running_order(district: District, tables: Tables) -> list[int]:
-    """Return a district's stated card, else staffed stations by drive time, as indices."""
+    """Return a district's stated card, else open stations with units by drive time, as indices."""
     names = tables.city.station_names
     if district.running_order:
         return [names.index(name) for name in district.running_order]
     staffed = {unit.station for unit in tables.city.units}
+    staffed -= {station.name for station in tables.city.stations if station.closed}
     drive_s = tables.mean_drive_s(district)
     return [
         int(station)
@@ -24,13 +27,35 @@ def running_order(district: District, tables: Tables) -> list[int]:
     ]
 
 
-def card_ranks(tables: Tables) -> Ints:
-    """Return each station's place on each district's card, after a row for nearest dispatch."""
+def with_pooled_posts(district: District, tables: Tables, card: Card | None = None) -> list[int]:
+    """Return the order in which a district's units are sent: by `card`, or its running order.
+
+    A closed station is on no card, but pooled units that wait there keep the place that it had.
+    """
+    city, names = tables.city, tables.city.station_names
+    order = running_order(district, tables) if card is None else list(card)
+    posts = {
+        at for at, each in enumerate(city.stations) if each.closed and city.units_at(each.name)
+    }
+    if posts:
+        before = [names.index(name) for name in city.cards_before_closures.get(district.name, ())]
+        before = before or np.argsort(tables.mean_drive_s(district), kind="stable").tolist()
+        for place, station in enumerate([at for at in before if at in posts or at in order]):
+            if station not in order:
+                order.insert(place, station)
+    return order
+
+
+def card_ranks(tables: Tables, cards: Sequence[Card] = ()) -> Ints:
+    """Return each station's place on each district's card, after a row for nearest dispatch.
+
+    `cards` stand in for the districts' running orders.
+    """
     city = tables.city
     ranks = np.full((len(city.districts) + 1, len(city.stations)), len(city.stations), np.int32)
-    for row, district in enumerate(city.districts, start=1):
-        order = running_order(district, tables)
-        ranks[row, order] = np.arange(len(order))
+    for index, district in enumerate(city.districts):
+        order = with_pooled_posts(district, tables, cards[index] if cards else None)
+        ranks[index + 1, order] = np.arange(len(order))
     return ranks
 
 

@@ -10,6 +10,7 @@ from ersim.errors import InputError, NoRoomError
 from ersim.model.city import City, District, Unit
 from ersim.model.edits import CloseStation
 from ersim.model.names import find_station
+from ersim.prepare.cards import with_pooled_posts
 from ersim.prepare.districts import share_out
 from ersim.prepare.tables import Tables
 
@@ -24,8 +25,14 @@ def close_stations(tables: Tables, edits: Sequence[CloseStation]) -> City:
     )
     if all(station.closed for station in stations):
         raise InputError("Every station is closed. Leave at least one open.")
+    cards = {
+        each.name: tuple(city.stations[at].name for at in with_pooled_posts(each, tables))
+        for each in city.districts
+        if each.running_order
+    }
     edited = replace(
         city,
+        cards_before_closures=city.cards_before_closures | cards,
         stations=stations,
         units=_rehome(closures, tables),
         districts=tuple(_without(district, closures) for district in city.districts),

@@ -1,7 +1,10 @@
 """Drawing districts for a city that has none."""
 
 import itertools
+import re
+import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from string import ascii_lowercase
 
@@ -11,7 +14,7 @@ from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.formatting import METRES_PER_FOOT
-from ersim.model.city import City, District, positions
+from ersim.model.city import City, District, Unit, positions
 from ersim.model.names import station_number
 from ersim.prepare.cards import running_order
 from ersim.prepare.sites import inside
@@ -28,6 +31,8 @@ _OUTLINE_CELLS = 60
 # A smaller share of a closed station's area is not worth a card of its own.
 _LEAST_PART_SHARE = 0.08
 _CRACK_M = 0.01
+_NUMBERED = re.compile(r"District \d+[a-z]*")
+_LONGEST_STATION_NAME = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +48,22 @@ class _Tessellation:
 def first_due_areas(
     tables: Tables, outline: shapely.Geometry | None = None
 ) -> tuple[District, ...]:
-    """Return a district for each staffed station: the ground that it reaches before any other."""
-    city = tables.city
+    """Return a district for each staffed station: the ground that it reaches before any other.
+
+    Each is named for its station. A city whose areas are numbered keeps its numbers, since its
+    scenarios may name them.
+    """
+    city, numbers = tables.city, _district_numbers(tables.city)
+    names, stations = _area_names(city), _staffed(city)
+    old = {each.name for each in city.districts if city.origin.districts == "first-due"}
+    if any(map(_NUMBERED.fullmatch, old)):
+        names = [f"District {number}" for number in numbers]
+        kept = [at for at in _open_homes(city, city.units) if names[at] in old]
+        stations = np.array(sorted({*stations, *kept}))
     tiles = _tessellate(_served_area(tables) if outline is None else outline, tables)
-    areas = _areas(tiles, _first_due(tables.from_stations_s(tiles.places), _staffed(city)))
-    numbers = _district_numbers(city)
+    areas = _areas(tiles, _first_due(tables.from_stations_s(tiles.places), stations))
     return tuple(
-        District(name=f"District {numbers[station]}", shape=areas[station])
+        District(name=names[station], shape=areas[station])
         for station in sorted(areas, key=numbers.__getitem__)
     )
 
@@ -72,10 +86,11 @@ def redraw_first_due(tables: Tables) -> City:
 
 def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
     """Split each first-due area that lost its station among the stations now first to it."""
-    staffed = _staffed(after.city)
+    staffed, was_staffed = _staffed(after.city), set(_staffed(before.city).tolist())
     districts: list[District] = []
     for district in after.city.districts:
         order = [] if district.running_order else running_order(district, before)
+        order = [station for station in order if station in was_staffed]
         if not order or not after.city.stations[order[0]].closed:
             districts.append(district)
             continue
@@ -89,9 +104,11 @@ def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
         if len(parts) == 1:
             districts.append(district)
         else:
+            numbered = _NUMBERED.fullmatch(district.name)
+            endings = (letter if numbered else f" {letter.upper()}" for letter in ascii_lowercase)
             districts += [
-                district.replace(name=f"{district.name}{letter}", shape=part)
-                for letter, part in zip(ascii_lowercase, parts.values(), strict=False)
+                district.replace(name=district.name + ending, shape=part)
+                for ending, part in zip(endings, parts.values(), strict=False)
             ]
     return tuple(districts)
 
@@ -125,9 +142,17 @@ def _square(corner: Floats, column: float, row: float, side_m: float) -> shapely
 
 
 def _staffed(city: City) -> Ints:
-    homes = {unit.station for unit in city.units}
-    stations = [index for index, station in enumerate(city.stations) if station.name in homes]
-    return np.array(stations or [i for i, each in enumerate(city.stations) if not each.closed])
+    """Open stations with crews of their own. If there are none, those with pooled units, or all."""
+    return np.array(
+        _open_homes(city, [unit for unit in city.units if not unit.pooled])
+        or _open_homes(city, city.units)
+        or [index for index, station in enumerate(city.stations) if not station.closed]
+    )
+
+
+def _open_homes(city: City, units: Sequence[Unit]) -> list[int]:
+    homes = {unit.station for unit in units}
+    return [at for at, each in enumerate(city.stations) if each.name in homes and not each.closed]
 
 
 def _first_due(drive_s: Floats, stations: Ints) -> Ints:
@@ -200,6 +225,21 @@ def _areas(tiles: _Tessellation, owner: Ints) -> dict[int, shapely.Geometry]:
         for each, area in zip(owners, smoothed, strict=True)
     }
     return {each: area for each, area in areas.items() if not area.is_empty}
+
+
+def _area_names(city: City) -> list[str]:
+    """By station: `Station 17 area`. One that is added later changes no other's."""
+    names: list[str] = []
+    for name in city.station_names:
+        number, is_long = station_number(name), len(name) > _LONGEST_STATION_NAME
+        if number is not None and (is_long or name.isdigit()):
+            name = f"Station {number}"
+        elif is_long:
+            place = re.sub(r"(?i)\s+(fire |ambulance |ems |rescue |and |& )*station\b", "", name)
+            name = textwrap.wrap(place, _LONGEST_STATION_NAME)[0].rstrip(" ,-–:(&")
+        choices = (f"{name} area" + f" {n}" * (n > 1) for n in itertools.count(1))
+        names.append(next(each for each in choices if each not in names))
+    return names
 
 
 def _district_numbers(city: City) -> list[int]:

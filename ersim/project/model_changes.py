@@ -95,14 +95,15 @@ def refit(
     """Fit again, with `settings` laid over those stated before, and `units` as the whole roster.
 
     `settings` are in the layout of a settings file. `forget_stated` first drops the settings and
-    roster that were stated before.
+    roster that were stated before, but not the headline measure, which no log can show.
     """
     origin = city.origin
     if forget_stated or units is not None:
         notes = tuple(note for note in origin.notes if note.topic != "roster")
         origin = origin.replace(roster="log" if units is None else "stated", notes=notes)
     check_stated(settings or {}, source="The settings")
-    stated = _restated({} if forget_stated else origin.stated_settings, settings or {})
+    kept = {k: v for k, v in origin.stated_settings.items() if k == "headline" or not forget_stated}
+    stated = _restated(kept, settings or {})
     check_stated(stated, source="The settings")
     roster = city.units if units is None else tuple(units)
     city = replace(city, units=roster, origin=origin.replace(stated_settings=stated))
@@ -145,7 +146,8 @@ def export_units(city: City, path: Path) -> None:
         for unit in city.units
     ]
     columns = ["unit", "station", "vehicles", "hours", "out_of_service"]
-    write_csv(pd.DataFrame(rows, columns=columns), path)
+    pooled = ["yes" if unit.pooled else "no" for unit in city.units]
+    write_csv(pd.DataFrame(rows, columns=columns).assign(pooled=pooled), path)
 
 
 def _applied(city: City, change: ModelChange) -> City:

@@ -67,8 +67,8 @@ def test_a_district_that_the_model_gets_wrong_is_named(drawn):
     runs = drawn.calls.responses
     slow = (runs["key"] >= 2500) & (drawn.calls.xy[runs["key"], 0] < 2000)
     found = validate(changed(drawn, arrived_s=runs["arrived_s"] + 120 * slow))
-    assert [g.name for g in found.groups if g.by == "district" and g.is_off] == ["District 1"]
-    assert "'District 1'" in " ".join(found.verdict)
+    assert [g.name for g in found.groups if g.by == "district" and g.is_off] == ["West area"]
+    assert "'West area'" in " ".join(found.verdict)
 
 
 def test_full_response_is_the_last_arrival_where_every_need_arrived(drawn, checked):

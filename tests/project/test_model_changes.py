@@ -5,8 +5,10 @@ import pytest
 
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
+from ersim.fitting.model_tables import model_tables
 from ersim.model.city import Unit
-from ersim.project.create import build_city
+from ersim.model.settings import BY_REWARD
+from ersim.project.create import append_export, build_city
 from ersim.project.model_changes import export_settings, export_units, refit, refit_from_files
 
 
@@ -50,3 +52,35 @@ def test_an_edited_roster_is_kept_until_it_is_forgotten(city):
 def test_an_impossible_edit_is_refused(city):
     with pytest.raises(InputError, match=r"timing\.turnout_s"):
         refit(city, settings={"timing": {"turnout_s": -1}})
+
+
+def test_pooled_units_survive_an_export_and_show_in_the_roster(city, tmp_path):
+    units = (city.units[0].replace(pooled=True), city.units[1].replace(pooled=False))
+    export_units(replace(city, units=units), tmp_path / "units.csv")
+    again = refit_from_files(city, units=tmp_path / "units.csv")
+    assert again.units == units
+    assert [row[-1] for row in model_tables(again)[-1].rows] == ["yes", "no"]
+
+
+def test_the_pooled_column_takes_yes_or_no_in_the_usual_ways(city, tmp_path):
+    def pooled(*words):
+        rows = (f"U{at},West,engine,{word}\n" for at, word in enumerate(words))
+        (path := tmp_path / "units.csv").write_text(
+            "unit,station,vehicles,Pooled\n" + "".join(rows)
+        )
+        return [unit.pooled for unit in refit_from_files(city, units=path).units]
+
+    assert pooled("Y", "TRUE", "1", "", "No", "0") == [True] * 3 + [False] * 3
+    with pytest.raises(InputError, match="cannot tell from 'maybe' whether 'U1' is pooled"):
+        pooled("yes", "maybe")
+
+
+def test_an_older_project_keeps_its_headline_and_its_districts_names(sources, city, tmp_path):
+    numbered = tuple(d.replace(name=f"District {n}") for n, d in enumerate(city.districts, 1))
+    old = refit(replace(city, districts=numbered), settings={"headline": BY_REWARD.model_dump()})
+    for after in (refit(old, forget_stated=True), append_export(old, sources.calls).city):
+        assert after.settings.headline == BY_REWARD
+        assert [each.name for each in after.districts] == [each.name for each in numbered]
+    (path := tmp_path / "model.toml").write_text('[headline]\nmeasure = "late_share"\n')
+    changed = refit_from_files(old, settings=path, forget_stated=True)
+    assert changed.settings.headline == BY_REWARD.replace(measure="late_share")

@@ -189,7 +189,7 @@ def test_a_cell_taller_than_a_page_runs_on(book):
 
 def test_a_city_without_districts_gets_first_due_areas(book):
     path = book(replace(three_stations(), districts=()))
-    assert "First due: Cedar" in section(path, "District 3")
+    assert "First due: Cedar" in section(path, "Cedar area")
     assert "has no districts" in section(path, "Cover")
 
 

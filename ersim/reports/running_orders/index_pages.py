@@ -140,7 +140,8 @@ def _enlargements(shapes: Records, whole: Bounds, width: float) -> list[tuple[Bo
 
 
 def _short_names(names: list[str]) -> list[str] | None:
-    """`1` and `2a` for `District 1` and `District 2a`. None if they are too long for the map."""
+    """`1` and `2a` for `Station 1 area` and `District 2a`. None if too long for the map."""
+    names = [name.replace(" area", "") for name in names]
     words, _, rests = zip(*(name.partition(" ") for name in names), strict=True)
     short = list(rests) if len(set(words)) == 1 and all(rests) else names
     return short if max(map(len, short)) <= _LONGEST_LABEL else None

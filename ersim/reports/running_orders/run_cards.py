@@ -8,7 +8,7 @@ from ersim._support.arrays import Floats, Records
 from ersim._support.progress import Monitor
 from ersim.engine.arrival import travel_time_s
 from ersim.model.city import District, Station, Unit
-from ersim.prepare.cards import running_order
+from ersim.prepare.cards import running_order, with_pooled_posts
 from ersim.prepare.tables import Tables
 from ersim.travel.layout import NO_EDGE
 from ersim.travel.routing import Router
@@ -70,7 +70,7 @@ def units_sent(district: District, tables: Tables) -> dict[str, tuple[Unit | Non
     """Return each call type's units. A need takes the first left on the card, or the nearest."""
     city, drive_s = tables.city, tables.mean_drive_s(district)
     station = {name: index for index, name in enumerate(city.station_names)}
-    rank = {at: place for place, at in enumerate(running_order(district, tables))}
+    rank = {at: place for place, at in enumerate(with_pooled_posts(district, tables))}
     limit_s = city.settings.rules.max_travel_s
     in_reach = np.isfinite(drive_s) if limit_s is None else drive_s <= limit_s
     in_turn = sorted(

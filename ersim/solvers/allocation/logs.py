@@ -16,7 +16,7 @@ from ersim.engine.scoring import OUTCOME, RewardWeights, score
 from ersim.engine.simulation import Simulation
 from ersim.model.calls import Calls
 from ersim.model.clock import WEEK_S
-from ersim.prepare.cards import stated_cards
+from ersim.prepare.cards import card_ranks, stated_cards
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import GRACE_S, Cost
@@ -129,9 +129,7 @@ def _with_open_cards(prepared: Prepared) -> Prepared:
     """A card in order of drive time lists staffed stations alone. Give the others a place too."""
     if prepared.city.settings.rules.dispatch != "running-order":
         return prepared
-    ranks = np.full_like(prepared.world.card_rank, len(prepared.city.stations))
-    for row, card in enumerate(stated_cards(prepared.tables), start=1):
-        ranks[row, list(card)] = np.arange(len(card))
+    ranks = card_ranks(prepared.tables, stated_cards(prepared.tables))
     return replace(prepared, world=prepared.world._replace(card_rank=ranks))
 
 

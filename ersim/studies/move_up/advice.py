@@ -162,7 +162,8 @@ def _check_situation(situation: Situation, city: City) -> None:
         if unit not in units:
             raise InputError(f"There is no unit '{unit}'. {did_you_mean(unit, units)}")
     for unit, post in situation.posts.items():
-        if city.stations[city.station_names.index(find_station(post, city.station_names))].closed:
+        station = city.stations[city.station_names.index(find_station(post, city.station_names))]
+        if station.closed and city.units[units.index(unit)].station != station.name:
             raise InputError(f"{post} is closed. Put {unit} at an open station.")
 
 

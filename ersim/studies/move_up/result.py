@@ -180,7 +180,7 @@ def _stations_layer(comparison: MoveUpComparison) -> Layer:
         return [held[station.name] for station in stations]
 
     city = comparison.trained.current.later.city
-    stations = [station for station in city.stations if not station.closed]
+    stations = [each for each in city.stations if not each.closed or city.units_at(each.name)]
     now, planned = units_by_station(city), units_by_station(comparison.trained.static.later.city)
     columns = {
         "station": [station.name for station in stations],
