@@ -30,6 +30,8 @@ from ersim.project.layers import LAYERS, StoredLayer
 from ersim.project.opening import open_project
 from ersim.version import __version__
 
+_LAYERS_CHANGED_IN_FORMAT_2 = ("units",)
+
 
 def save_project(project: Project, path: Path, monitor: Monitor | None = None) -> Project:
     """Save, and return the project as it now stands on disk.
@@ -82,10 +84,13 @@ def _copy(old: OnDisk, draft: Path, crs: str) -> bool:
 
 def _write(project: Project, file: Path, copied: City | None, monitor: Monitor) -> None:
     city = project.city
+    outdated = _LAYERS_CHANGED_IN_FORMAT_2 if copied and _is_format_1(file) else ()
     changed = {
         name: layer
         for name, layer in LAYERS.items()
-        if copied is None or getattr(city, layer.part) is not getattr(copied, layer.part)
+        if copied is None
+        or name in outdated
+        or getattr(city, layer.part) is not getattr(copied, layer.part)
     }
     rows = {}
     for done, (name, layer) in enumerate(changed.items()):
@@ -99,6 +104,12 @@ def _write(project: Project, file: Path, copied: City | None, monitor: Monitor) 
         write_table(table, file, name, None)
         rows[name] = len(table)
     _check_written(file, rows)
+
+
+def _is_format_1(file: Path) -> bool:
+    with read_only(file) as database:
+        query = f"SELECT value FROM {PROJECT_TABLE} WHERE key = 'format_version'"
+        return bool(database.execute(query).fetchone() == ("1",))
 
 
 def _with_added_fields(

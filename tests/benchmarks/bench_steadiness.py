@@ -1,4 +1,4 @@
-"""Whether the default answers are the same under other seeds, and right where the truth is known."""
+"""Whether default answers are the same under other seeds, and right where the truth is known."""
 
 import time
 from collections import Counter
@@ -107,3 +107,7 @@ def main():
     for name in FILES if (SHARED / "data").is_dir() else ():
         rankings(name, city := real_city(name))
         far_districts(name, city)
+
+
+if __name__ == "__main__":
+    main()

@@ -61,7 +61,8 @@ def test_format_1_keeps_reward_as_its_headline_and_knows_its_pooled_units(tmp_pa
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("UPDATE units SET name = 'Ambulance shift 1' WHERE name = 'M3'")
         database.execute(
-            f"UPDATE {PROJECT_TABLE} SET value = json_set(value, '$.roster', 'log') WHERE key = 'origin'"
+            f"UPDATE {PROJECT_TABLE} SET value = json_set(value, '$.roster', 'log') "
+            "WHERE key = 'origin'"
         )
     city = open_project(path).city
     assert (city.settings.headline.measure, city.settings.headline.calls) == ("reward", "all")
