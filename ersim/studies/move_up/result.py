@@ -164,13 +164,15 @@ def _static_proposal(comparison: MoveUpComparison, start: Scenario) -> Proposal 
         return None
     held = {unit.station for unit in static.later.city.units}
     posts = (AddStation(station=post) for post in current.posts if post.name in held)
+    homes = {unit.name: unit.station for unit in current.later.city.units}
+    moved = sum(unit.station != homes[unit.name] for unit in static.later.city.units)
     title = METHODS[STATIC].title
     name = f"{start.name}, best static plan" if start.edits else title
     return Proposal(
         label=title,
         scenario=Scenario(name=name, edits=(*start.edits, *posts, *moves)),
         changes=tuple(describe_changes(current.later.city, static.later.city)),
-        headline=f"The best static plan gives {count(len(moves), 'unit')} another station.",
+        headline=f"The best static plan gives {count(moved, 'unit')} another station.",
     )
 
 
