@@ -74,7 +74,6 @@ class Workspace(QWidget):
         stations = Question(
             "stations", "Stations and units", "fire-truck", lambda: StationPanel(self.editor)
         )
-        self.questions.offer([*study_questions(host, self.editor), cards, stations])
         # From the outside in, since each move to a new parent restyles all that a widget holds.
         columns = _splitter(Qt.Orientation.Horizontal, self)
         left, rows = QWidget(columns), _splitter(Qt.Orientation.Vertical, columns)
@@ -86,6 +85,7 @@ class Workspace(QWidget):
         self.playback: PlaybackBar = PlaybackBar(document, self.tasks, self.map)
         self.playback.toggled.connect(main.menus.refresh)
         self.map_column.addWidget(self.playback)
+        self.questions.offer([*study_questions(host, self.editor, self.playback), cards, stations])
         self.panes = {"left": left, "questions": self.questions, "results": self.results}
         _fill(rows, {middle: 440, self.results: 240}, grows=0)
         _fill(columns, {left: 226, rows: 800, self.questions: 340}, grows=1)

@@ -77,22 +77,24 @@ class StudyCommand:
             kept = keeping(opened, result, save=self.save)
         if write_files:
             write_files(result)
-        if figures is None:
-            print_result(result, opened.city, tables)
-        else:
-            print_json(figures)
-        warn(result.warnings)
-        self._save(result, kept)
+        try:
+            if figures is None:
+                print_result(result, opened.city, tables)
+            else:
+                print_json(figures)
+            warn(result.warnings)
+        finally:  # a pipe that is closed early must not lose the result
+            if kept is not opened:
+                save_project(kept, self.project)
+        self._say_what_was_saved(result)
         if self.output:
             write_result_file(
                 result, opened.city, self.output, self.table, self.paper, self.details
             )
             say(f"Wrote {self.output}.", as_json=self.as_json)
 
-    def _save(self, result: Result, kept: Project) -> None:
+    def _say_what_was_saved(self, result: Result) -> None:
         chosen = result.chosen_proposal
-        if kept is not self.opened:
-            save_project(kept, self.project)
         for scenario in result.new_scenarios:
             which = f"{chosen.label.lower()} as " if chosen and len(result.proposals) > 1 else ""
             saved = f"\nSaved {which}the scenario '{scenario.name}' in {self.project}."

@@ -9,6 +9,7 @@ from ersim.studies.base import AnyStudy
 from ersim.studies.registry import all_studies
 from ersim_app.editing.editor import Editor
 from ersim_app.panels.questions import Question
+from ersim_app.playback.bar import PlaybackBar
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.panel import StudyPanel
 
@@ -22,16 +23,15 @@ _OWN_PANELS = {
     "dispatch": "dispatch.panel:DispatchPanel",
     "validate": "studies.validation:ValidationPanel",
 }
-_DRAW_ON_THE_MAP = ("grow",)
 
 
-def study_questions(host: StudyHost, editor: Editor) -> list[Question]:
+def study_questions(host: StudyHost, editor: Editor, playback: PlaybackBar) -> list[Question]:
     """Return a question for each study in the registry that has a panel."""
 
     def panel(study: AnyStudy) -> QWidget:
         path = _OWN_PANELS.get(study.name, "studies.panel:StudyPanel")
-        drawing = [editor] * (study.name in _DRAW_ON_THE_MAP)
-        made: StudyPanel = resolve_name(f"ersim_app.{path}")(host, study, *drawing)
+        more = {"grow": [editor], "move-up": [playback]}.get(study.name, [])
+        made: StudyPanel = resolve_name(f"ersim_app.{path}")(host, study, *more)
         made.connect_parts()
         return made
 
