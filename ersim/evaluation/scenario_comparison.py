@@ -17,6 +17,7 @@ from ersim.evaluation.replications import Replications, draw_error, repeats_for
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
 from ersim.evaluation.utilisation import UnitLoad
 from ersim.model.city import City
+from ersim.model.edits import ChangeSettings, SetRunningOrder
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
@@ -26,6 +27,7 @@ _STAGE = "Working out the figures"
 _REPLAYING = "Replaying the calls"
 _NOISE_SHARE = 0.1
 """The draws may blur a change by this share of itself, or of the least that matters."""
+_DISPATCH_WORDS = {"nearest": "the nearest free unit", "running-order": "running order"}
 
 Figures = Summary | Comparison
 
@@ -57,6 +59,8 @@ class ScenarioComparison:
     baseline_units: list[UnitLoad] = field(default_factory=list)
     changes: list[str] = field(default_factory=list)
     """What the scenario does, in plain words."""
+    baseline_note: str = ""
+    """Why the baseline is not the one asked for, if it is not. It is also among `changes`."""
     warnings: list[str]
     new_calls: Summary | None = None
 
@@ -125,6 +129,7 @@ def compare_overall(
     def replications(plan: Scenario, like: Replications | None = None) -> Replications:
         return Replications(simulate(city, plan, seed=seed, cache=cache, monitor=monitor), like)
 
+    against, note = like_for_like(city, scenario, against)
     reference = scenario if scenario.edits == against.edits else against
     key = (city, reference.model_dump_json(), seed)
     before = cache.get("baseline", key, lambda: replications(reference))
@@ -138,7 +143,29 @@ def compare_overall(
     if repeats is None and (more := _repeats_needed(found, after.most_repeats)) > pooled:
         monitor.report(_REPLAYING, partial=found if first_figures else None)
         found = _pooled(after, before, more, call_filter, cache, monitor)
-    return found
+    return replace(found, baseline_note=note, changes=[*found.changes, note]) if note else found
+
+
+def like_for_like(city: City, scenario: Scenario, against: Scenario) -> tuple[Scenario, str]:
+    """Return the plan to compare a scenario with, and a note if that is not simply `against`.
+
+    A switch of the dispatch rule would swamp a change of cards, so the baseline then switches too.
+    """
+
+    def dispatch(plan: Scenario) -> str:
+        changes = (edit.changes for edit in plan.edits if isinstance(edit, ChangeSettings))
+        rules = [(each.get("rules") or {}).get("dispatch") for each in changes]
+        return str(next(filter(None, reversed(rules)), city.settings.rules.dispatch))
+
+    rule, cards = dispatch(scenario), (e for e in scenario.edits if isinstance(e, SetRunningOrder))
+    if rule == dispatch(against) or all(edit in against.edits for edit in cards):
+        return against, ""
+    switch = ChangeSettings(changes={"rules": {"dispatch": rule}})
+    name = f"{against.name} by {_DISPATCH_WORDS.get(rule, rule)}"
+    return Scenario(name=name, edits=(*against.edits, switch)), (
+        f"It is compared with {name}: the same dispatch rule, with the cards unchanged. What the "
+        "switch of rule itself costs or gains is left out."
+    )
 
 
 def with_groups(overall: ScenarioComparison, monitor: Monitor) -> ScenarioComparison:

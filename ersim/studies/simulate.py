@@ -109,7 +109,8 @@ def _headline(compared: ScenarioComparison) -> str:
     if not isinstance(figures, Comparison):
         return text
     change = figures.headline
-    text += f" Against today's plan it changes by {change.show()}: {change.difference.verdict}."
+    plan = "today's cards under the same rule" if compared.baseline_note else "today's plan"
+    text += f" Against {plan} it changes by {change.show()}: {change.difference.verdict}."
     if hit := compared.hardest_hit:
         slower = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN])
         text += f" It is hardest on {hit.district} ({count(hit.calls, 'call')}): {slower}."

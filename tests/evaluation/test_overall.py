@@ -1,8 +1,11 @@
 from dataclasses import replace
 
 import pytest
+import shapely
 
 from ersim.evaluation.scenario_comparison import compare_overall, compare_scenario
+from ersim.model.city import District
+from ersim.model.edits import ChangeSettings, SetRunningOrder
 from ersim.model.growth import BuildOut, GrowCitywide
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
@@ -38,3 +41,28 @@ def test_a_changed_city_gets_a_new_baseline():
     assert compare_overall(CITY, CLOSED, cache=cache).baseline is first.baseline
     changed = compare_overall(replace(CITY, units=CITY.units[:1]), CLOSED, cache=cache)
     assert len(changed.baseline_units) == 1
+
+
+def test_a_new_card_is_compared_with_todays_cards_under_the_same_rule():
+    """A call a day in each district, 10 s from one station and 190 s from the other.
+
+    East's card already names the far station first, so the switch alone costs 180 s / 2.
+    """
+    calls = [(day * 86_400 + x * 9, "fire", x, 0) for day in range(8) for x in (100, 1900)]
+    districts = [
+        District(name=name, shape=shapely.box(x, -9, x + 1000, 9), running_order=("A", "B"))
+        for name, x in (("West", 0), ("East", 1000))
+    ]
+    city = make_city(
+        calls, {"A": (0, 0), "B": (2000, 0)}, CITY.units, districts=districts,
+        rules={"dispatch": "nearest"},
+    )
+    switch = ChangeSettings(changes={"rules": {"dispatch": "running-order"}})
+    card = SetRunningOrder(district="East", running_order=("B", "A"))
+    alone, both = (
+        compare_overall(city, Scenario(name="Cards", edits=edits))
+        for edits in ((switch,), (card, switch))
+    )
+    assert (alone.overall.harm_s.change, alone.baseline_note) == (pytest.approx(90), "")
+    assert both.overall.harm_s.change == pytest.approx(-90)
+    assert "compared with Today by running order" in both.changes[-1]
