@@ -37,7 +37,7 @@ class Document(QObject):
     changed = Signal()
     """The project, the history, or the choice of scenario."""
     results_changed = Signal()
-    """`results`, `stale` or `error`."""
+    """`results`, `stale`, `sharpening` or `error`."""
 
     def __init__(self, project: Project, tasks: TaskManager, *, unsaved: bool = False) -> None:
         super().__init__()
@@ -60,6 +60,7 @@ class Document(QObject):
         self._against = TODAY.name
         self._asked: object = None
         self._answered: object = None
+        self._has_first_figures = False
 
     @property
     def city(self) -> City:
@@ -102,8 +103,13 @@ class Document(QObject):
 
     @property
     def stale(self) -> bool:
-        """Whether `results` are for other inputs than those on show."""
+        """Whether `results` are for other inputs than those on show, or are not yet steady."""
         return self._answered != self._inputs
+
+    @property
+    def sharpening(self) -> bool:
+        """Whether `results` are first figures for what is on show, with more runs under way."""
+        return self._has_first_figures and self.simulating
 
     @property
     def modified(self) -> bool:
@@ -220,7 +226,11 @@ class Document(QObject):
     def simulate(self) -> None:
         """Bring `results` up to date. Every change does this by itself."""
         city, scenario, baseline, call_filter = self._asked = inputs = self._inputs
-        self.error = None
+        self.error, self._has_first_figures = None, False
+
+        def show_first(results: ScenarioComparison) -> None:
+            self.results, self._answered, self._has_first_figures = results, None, True
+            self.results_changed.emit()
 
         def done(results: ScenarioComparison) -> None:
             self.results, self._answered = results, inputs
@@ -237,11 +247,13 @@ class Document(QObject):
                     against=baseline,
                     seed=self.seed,
                     call_filter=call_filter,
+                    first_figures=True,
                     cache=self.cache,
                     monitor=monitor,
                 ),
                 done,
                 key=_SIMULATION,
+                on_partial=show_first,
                 on_error=failed,
                 on_end=self.results_changed.emit,
             )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
+from ersim.evaluation.scope import EVERY_CALL
 from ersim_app.cluster_setting import ClusterBanner
 from ersim_app.document import Document
 from ersim_app.editing.card_panel import CardPanel
@@ -17,6 +18,7 @@ from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
 from ersim_app.panels.background import BackgroundSwitch
 from ersim_app.panels.compare import ComparePanel
+from ersim_app.panels.filter_bar import calls_counted
 from ersim_app.panels.layers import LayerPanel
 from ersim_app.panels.questions import Question, QuestionsPane
 from ersim_app.panels.results import ResultsPane
@@ -87,7 +89,7 @@ class Workspace(QWidget):
         self.map_column.addWidget(self.playback)
         self.questions.offer([*study_questions(host, self.editor, self.playback), cards, stations])
         self.panes = {"left": left, "questions": self.questions, "results": self.results}
-        _fill(rows, {middle: 440, self.results: 240}, grows=0)
+        _fill(rows, {middle: 410, self.results: 270}, grows=0)
         _fill(columns, {left: 226, rows: 800, self.questions: 340}, grows=1)
         self._splitters = {"rows": rows, "columns": columns}
         self.setLayout(column(self.cluster, columns, spacing=0))
@@ -129,7 +131,11 @@ class Workspace(QWidget):
             caption = results.outcomes.prepared.scenario.name
             if results.baseline:
                 caption += f", against {results.baseline.prepared.scenario.name}"
-            if document.stale:
+            if results.call_filter != EVERY_CALL:
+                caption += f": {calls_counted(results.call_filter)}"
+            if document.sharpening:
+                caption += " (sharpening…)"
+            elif document.stale:
                 caption += " (updating…)" if document.simulating else " (out of date)"
         self.map.caption = caption
         self.map.layers.update_scene(

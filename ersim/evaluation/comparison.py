@@ -385,10 +385,13 @@ def mean_difference(
     rows: Ints | slice = slice(None),
     *,
     higher_is_better: bool = False,
+    least: float = 0.0,
 ) -> Difference:
     """Judge the mean of a change in each call of `rows`, for a figure not among `MEASURES`."""
     interval = bootstrap.interval(bootstrap.means(changes, rows), rows)
-    return difference(float(changes.mean()), interval, higher_is_better=higher_is_better)
+    return difference(
+        float(changes.mean()), interval, higher_is_better=higher_is_better, least=least
+    )
 
 
 def mean_estimate(

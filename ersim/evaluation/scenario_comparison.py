@@ -9,9 +9,16 @@ import numpy as np
 from ersim._support.arrays import Ints, Records
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
-from ersim.evaluation.comparison import Baseline, Comparison, HardestHit, bootstrap_for
+from ersim.evaluation.comparison import (
+    Baseline,
+    Comparison,
+    Difference,
+    HardestHit,
+    bootstrap_for,
+    mean_difference,
+)
 from ersim.evaluation.diagnostics import diagnose, slower_than_mutual_aid
-from ersim.evaluation.measures import Summary, rows_by_group, summarize
+from ersim.evaluation.measures import LATE_SHARE, MEASURES, Summary, rows_by_group, summarize
 from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.evaluation.replications import Replications, draw_error, repeats_for
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
@@ -52,6 +59,9 @@ class ScenarioComparison:
     overall: Figures
     headline_value: float
     """The scenario's own figure in the headline measure."""
+    urgent_late_share: float
+    urgent_late_change: Difference | None = None
+    """Both are of `scope.urgent_rows`, since a goal is seldom meant for routine calls."""
     hardest_hit: HardestHit | None = None
     districts: dict[str, Figures] = field(default_factory=dict)
     call_types: dict[str, Figures] = field(default_factory=dict)
@@ -215,6 +225,7 @@ def _pooled(
     quiet.step(_STAGE)
     warnings, paired = diagnose(outcomes), outcomes.paired_with(baseline)
     scope = scope_of(baseline.prepared, call_filter, paired.shared)
+    late_before = before_calls["late"][:, scope.urgent_rows].mean(axis=0)
     alone = ScenarioComparison(
         outcomes=outcomes,
         baseline=None,
@@ -225,6 +236,7 @@ def _pooled(
             before_calls if len(scope.rows) == len(baseline.calls) else before_calls[:, scope.rows]
         ),
         headline_value=scope.headline_of(before_calls),
+        urgent_late_share=float(late_before.mean()),
         units=after.unit_loads(repeats),
         warnings=warnings,
     )
@@ -245,6 +257,8 @@ def _pooled(
         resampled.compare(lined_up),
         [each.name for each in baseline.city.districts],
     )
+    late = lined_up["late"][:, scope.urgent_rows].mean(axis=0)
+    least = MEASURES[LATE_SHARE].least_change
     new = np.flatnonzero(paired.new)
     if len(new) and call_filter != EVERY_CALL:
         new = np.intersect1d(new, scope_of(outcomes.prepared, call_filter).rows)
@@ -254,6 +268,10 @@ def _pooled(
         baseline_calls=before_calls,
         overall=overall,
         headline_value=overall.headline.after,
+        urgent_late_share=float(late.mean()),
+        urgent_late_change=mean_difference(
+            late - late_before, resampled.bootstrap, scope.urgent_rows, least=least
+        ),
         hardest_hit=resampled.hardest_hit(lined_up, baseline.prepared.district_of_call, districts),
         baseline_units=before.unit_loads(repeats),
         changes=describe_changes(baseline.city, outcomes.city),

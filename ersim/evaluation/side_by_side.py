@@ -11,8 +11,10 @@ from ersim._support.progress import Monitor
 from ersim._support.table import Cell, Column, Table
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Baseline, Comparison, Difference, bootstrap_for
-from ersim.evaluation.measures import MEASURES, Measure, Summary
-from ersim.evaluation.outcomes import simulate
+from ersim.evaluation.measures import MEASURES, Measure, Summary, summarize
+from ersim.evaluation.scenario_comparison import compare_overall, like_for_like
+from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
+from ersim.evaluation.tables import measure_change, measure_labels
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
@@ -28,26 +30,34 @@ class SideBySide:
     """The figures of several scenarios on the same calls, each compared with the first."""
 
     names: list[str]
+    scope: Scope
     baseline: Summary
+    headline_value: float
+    """Both are of the first scenario."""
     comparisons: list[Comparison]
     """Of each scenario after the first, with the first."""
+    compared_with: list[str]
+    """The name of each one's baseline, which `like_for_like` may have given another rule."""
     curve_s: Floats
     reached_shares: list[Floats]
-    """For each scenario, the share of calls with a first response within each of `curve_s`."""
+    """For each scenario, the share of the headline's calls reached within each of `curve_s`."""
     leaves_out_growth: bool
     """True if some scenario has calls that another lacks, which are not counted."""
 
     def table(self) -> Table:
         """Return a row a measure. A change and its verdict share a cell, so that many fit."""
         columns = [Column("Measure"), Column(self.names[0])]
-        for name in self.names[1:]:
-            columns += [Column(name), Column("Change", group=name)]
+        for name, other in zip(self.names[1:], self.compared_with, strict=True):
+            heading = "Change" if other == self.names[0] else f"Change from {other}"
+            columns += [Column(name), Column(heading, group=name)]
         rows = []
-        for key, measure in MEASURES.items():
-            row = [Cell(measure.label), measure.cell(self.baseline)]
+        for key, label in measure_labels(self.scope).items():
+            measure = MEASURES[key or self.scope.measure_key]
+            first = measure.cell(self.baseline) if key else measure.format(self.headline_value)
+            row = [Cell(label), first]
             for comparison in self.comparisons:
-                change = comparison.differences[key]
-                row += [measure.cell(comparison.after), _change_cell(change, measure)]
+                _, after, change = measure_change(comparison, key)
+                row += [after, _change_cell(change, measure)]
             rows.append(row)
         return Table("Side by side", columns, rows)
 
@@ -57,33 +67,56 @@ def side_by_side(
     scenarios: Sequence[Scenario],
     *,
     area: shapely.Geometry | None = None,
+    call_filter: CallFilter = EVERY_CALL,
     seed: int = DEFAULT_SEED,
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> SideBySide:
     """Simulate some scenarios, and compare each with the first.
 
-    Every call is simulated, since all compete for units. Only those in `area` are counted.
+    Each pools the runs that it would alone. Every call is simulated, since all compete for units,
+    but only those in `area` that pass the filter are counted.
     """
     cache, monitor = cache or Cache(), monitor or Monitor()
-    first = simulate(city, scenarios[0], seed=seed, cache=cache, monitor=monitor)
+    plans = []
+    for done, scenario in enumerate(scenarios):
+        monitor.step("Simulating the scenarios", done, len(scenarios))
+        plans.append(
+            compare_overall(
+                city,
+                scenario,
+                against=scenarios[0],
+                seed=seed,
+                call_filter=call_filter,
+                cache=cache,
+                monitor=monitor.silent(),
+            )
+        )
+    first = plans[0].outcomes
+    pairs = [each.outcomes.paired_with(first) for each in plans[1:]]
     counted = np.zeros(len(first.calls), bool)
     counted[slice(None) if area is None else inside(area, first.city.calls.xy)] = True
-    others, grows = [], False
-    for done, scenario in enumerate(scenarios[1:], start=1):
-        monitor.step("Simulating the scenarios", done, len(scenarios))
-        after = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor.silent())
-        paired = after.paired_with(first)
-        others.append(paired.calls)
+    for paired in pairs:
         counted &= paired.shared
-        grows |= bool(paired.new.any() or not paired.shared.all())
-    if not len(rows := np.flatnonzero(counted)):
+    grows = any(paired.new.any() or not paired.shared.all() for paired in pairs)
+    if not counted[plans[0].scope.rows].any():
         raise InputError("No call that all the scenarios have lies in this area. Choose another.")
-    baseline, comparisons = Baseline(first.calls, bootstrap_for(first.city, seed), rows), []
-    for done, calls in enumerate(others):
-        monitor.step("Working out the figures", done, len(others))
-        comparisons.append(baseline.compare(calls))
-    times_s = [np.sort(calls["first_response_s"][rows]) for calls in (first.calls, *others)]
+    scope, bootstrap = (
+        scope_of(first.prepared, call_filter, counted),
+        bootstrap_for(first.city, seed),
+    )
+    comparisons, pooled = [], [plans[0].calls]
+    for done, (each, paired) in enumerate(zip(plans[1:], pairs, strict=True)):
+        monitor.step("Working out the figures", done, len(pairs))
+        before = each.calls if each.baseline_calls is None else each.baseline_calls
+        pooled.append(paired.lined_up(each.calls, before))
+        if counted.all() and isinstance(each.overall, Comparison):
+            comparisons.append(each.overall)
+        else:
+            comparisons.append(Baseline(before, bootstrap, scope).compare(pooled[-1]))
+    times_s = [
+        np.sort(each["first_response_s"][:, scope.headline_rows], axis=None) for each in pooled
+    ]
     # Mutual aid's fixed time would stretch the curves until their differences vanished.
     longest_s = max(
         min(np.quantile(each, _CURVE_REACHES_SHARE), 3 * np.median(each)) for each in times_s
@@ -92,8 +125,17 @@ def side_by_side(
     shares: list[Floats] = [
         np.searchsorted(each, curve_s, side="right") / len(each) for each in times_s
     ]
-    names = [scenario.name for scenario in scenarios]
-    return SideBySide(names, baseline.summary, comparisons, curve_s, shares, grows)
+    return SideBySide(
+        names=[scenario.name for scenario in scenarios],
+        scope=scope,
+        baseline=summarize(pooled[0][:, scope.rows]),
+        headline_value=scope.headline_of(pooled[0]),
+        comparisons=comparisons,
+        compared_with=[like_for_like(city, each, scenarios[0])[0].name for each in scenarios[1:]],
+        curve_s=curve_s,
+        reached_shares=shares,
+        leaves_out_growth=grows,
+    )
 
 
 def _change_cell(change: Difference, measure: Measure) -> Cell:

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from ersim._support.table import COUNT, PERCENT, Cell, Column, Entry, Table
-from ersim.evaluation.comparison import Comparison, Differences
+from ersim.evaluation.comparison import Comparison, Difference, Differences
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES, Summary
 from ersim.evaluation.scenario_comparison import Figures, ScenarioComparison, latest
+from ersim.evaluation.scope import Scope
 from ersim.evaluation.utilisation import UnitLoad
 
 CLOCK_NOTE = (
@@ -39,35 +40,60 @@ def change_cells(
     return [differences[key].cell(MEASURES[key], interval=interval) for key in keys]
 
 
+def measure_labels(scope: Scope) -> dict[str | None, str]:
+    """Return the label of each row of figures, by the key of its measure. None is the headline."""
+    label, differs = scope.headline_label, len(scope.headline_rows) < len(scope.rows)
+    if not differs:
+        return {key: MEASURES[key].label for key in (scope.measure_key, *MEASURES)}
+    others = {key: f"{measure.label}, all calls" for key, measure in MEASURES.items()}
+    return {None: label[0].upper() + label[1:], **others}
+
+
+def measure_change(compared: Comparison, key: str | None) -> tuple[Cell, Cell, Difference]:
+    """Return a measure before and after, and its change. None is the headline measure."""
+    if key is None:
+        headline = compared.headline
+        cell = MEASURES[headline.measure].format
+        return cell(headline.before), cell(headline.after), headline.difference
+    measure = MEASURES[key]
+    return measure.cell(compared.before), measure.cell(compared.after), compared.differences[key]
+
+
 def overall_table(compared: ScenarioComparison) -> Table:
-    """Return every measure over all calls, beside the baseline's if there is one."""
-    figures, new = compared.overall, compared.new_calls
+    """Return the headline measure and then every other, beside the baseline's if there is one."""
+    figures, new, scope = compared.overall, compared.new_calls, compared.scope
+    labels = measure_labels(scope)
+    calls = "all calls" if compared.call_filter.calls is None else scope.calls_in_words
+    title = calls[0].upper() + calls[1:] + scope.filter_in_words
     if not isinstance(figures, Comparison):
-        values = [(each.label, each.cell(figures)) for each in MEASURES.values()]
-        return Table("All calls", ["Measure", "Value"], values)
-    rows: list[list[Entry]] = [
-        [
-            measure.label,
-            measure.cell(figures.before),
-            measure.cell(figures.after),
-            change.cell(measure, interval=False),
-            change.show_interval(measure),
-            change.verdict_cell(),
-            *([measure.cell(new)] if new else []),
+        headline = scope.measure.format(compared.headline_value)
+        values = [
+            (label, MEASURES[key].cell(figures) if key else headline)
+            for key, label in labels.items()
         ]
-        for key, measure in MEASURES.items()
-        for change in [figures.differences[key]]
-    ]
+        return Table(title, ["Measure", "Value"], values)
+    rows: list[list[Entry]] = []
+    for key, label in labels.items():
+        measure = MEASURES[key or scope.measure_key]
+        before, after, change = measure_change(figures, key)
+        judged = change.cell(measure, interval=False), change.show_interval(measure)
+        rows.append([label, before, after, *judged, change.verdict_cell()])
+        if new:
+            rows[-1].append(measure.cell(new) if key else None)
     columns = ["Measure", "Before", "After", "Change", "Range", "Verdict"]
     if new is None:
-        return Table("All calls", columns, rows)
+        return Table(title, columns, rows)
     title = f"The {figures.after.calls:,} calls in both plans, and {new.calls:,} new ones"
     return Table(title, [*columns, "New calls"], rows)
 
 
 def district_table(compared: ScenarioComparison) -> Table:
     """Return a row for each district: the one that loses most first, if there is a baseline."""
-    return _group_table("By district", "District", compared.districts)
+    scope = compared.scope
+    # A district with no urgent call is judged by all of its calls.
+    calls = f" to {scope.calls_in_words}" * bool(scope.calls_in_words)
+    calls += ", if any" * (len(scope.urgent_rows) < len(scope.rows))
+    return _group_table("By district", "District", compared.districts, calls)
 
 
 def call_type_table(compared: ScenarioComparison) -> Table:
@@ -92,13 +118,13 @@ def unit_table(compared: ScenarioComparison) -> Table:
     return Table("By unit", ["Unit", "Station", *columns], rows)
 
 
-def _group_table(title: str, noun: str, groups: Mapping[str, Figures]) -> Table:
+def _group_table(title: str, noun: str, groups: Mapping[str, Figures], calls: str = "") -> Table:
     changes = {
         name: figures.harm_s for name, figures in groups.items() if isinstance(figures, Comparison)
     }
     columns = [Column(noun), Column("Calls", COUNT)]
     if changes:
-        columns += [Column("Change in mean first response", key=f"change_in_{FIRST_MEAN}")]
+        columns += [Column(f"Change in mean first response{calls}", key=f"change_in_{FIRST_MEAN}")]
         columns += [Column("Verdict")]
     rows = []
     for name in sorted(groups, key=lambda name: -changes[name].change if changes else 0):

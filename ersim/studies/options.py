@@ -50,7 +50,7 @@ class Option:
     """After a number in the form, as ` s`. With `%`, a share is shown as a percentage."""
     choices: Mapping[Any, str] = field(default_factory=dict)
     """The values that the form offers, each with its wording."""
-    names: Literal["station", "unit", "district", "vehicle", "calls"] | None = None
+    names: Literal["station", "unit", "district", "vehicle"] | None = None
     """What in the city its value names, so that the form can offer those."""
     applies: Callable[[Mapping[str, Any]], bool] | None = None
     """Whether the form shows it, given the values of the others."""
@@ -164,9 +164,6 @@ class FilterOptions(Options):
             "Count only these calls: urgent, all, or one call type. Every call is still simulated.",
             "urgent|all|TYPE",
             label="Calls",
-            unset="All, judged by the headline",
-            names="calls",
-            advanced=True,
         ),
     ] = None
     hours: Annotated[
@@ -175,8 +172,6 @@ class FilterOptions(Options):
             "Count only calls in these hours.",
             "22:00-06:00",
             label="Hours",
-            unset="All, or 22:00-06:00",
-            advanced=True,
         ),
     ] = None
     weekdays: Annotated[
@@ -185,8 +180,6 @@ class FilterOptions(Options):
             "Count only calls on these days.",
             "Sat,Sun",
             label="Weekdays",
-            unset="All, or Sat,Sun",
-            advanced=True,
         ),
     ] = None
     in_area: Annotated[
@@ -196,9 +189,6 @@ class FilterOptions(Options):
             "AREA",
             flag="in",
             label="Area",
-            unset="The whole city",
-            names="district",
-            advanced=True,
         ),
     ] = None
 

@@ -46,7 +46,7 @@ def test_from_a_project_file_to_running_orders(window, project_file, choose_file
 
     click_row(panel.table, 2)
     settle(window)
-    mean = workspace.results.headlines["first_response_mean_s"]
+    mean = workspace.results.headlines["headline"]
     assert (mean.change.text(), mean.verdict.text()) == ("+133.3 s", "worse (+133.3 to +133.3)")
     click_map(workspace.map, 0, 0)
     found = {each.kind: each for each in workspace.map.found}
@@ -140,7 +140,7 @@ def test_the_district_hit_hardest_is_in_each_row_and_spelled_out_for_the_clicked
     assert not ranked.detail.isVisible()
     click_row(ranked.table, 1)
     assert "Middle? It is hardest on Right (10 calls): +200.0 s" in ranked.detail.text()
-    assert "On so few calls that may be chance" in ranked.detail.text()
+    assert "It worsens mean full response by +66.7 s" in ranked.detail.text()
     assert ranked.detail.visibleRegion().boundingRect() == ranked.detail.rect()
 
 

@@ -45,7 +45,7 @@ def test_an_edit_to_a_preview_keeps_it(workspace):
 
 
 def test_undo_and_redo_bring_back_the_results(window, workspace):
-    document, mean = workspace.document, workspace.results.headlines["first_response_mean_s"]
+    document, mean = workspace.document, workspace.results.headlines["headline"]
     add_edit(document, WEST)
     assert document.stale and document.modified
     shortcut(window, Qt.Key.Key_Z)
@@ -111,4 +111,4 @@ def test_any_scenario_can_be_the_baseline(window, workspace):
         workspace.document.add_scenario(TODAY.closing([station]))
     pick(workspace.scenarios.against, "Close West")
     settle(window)
-    assert workspace.results.headlines["first_response_mean_s"].change.text() == "-66.7 s"
+    assert workspace.results.headlines["headline"].change.text() == "-66.7 s"

@@ -54,7 +54,10 @@ def test_a_new_card_is_compared_with_todays_cards_under_the_same_rule():
         for name, x in (("West", 0), ("East", 1000))
     ]
     city = make_city(
-        calls, {"A": (0, 0), "B": (2000, 0)}, CITY.units, districts=districts,
+        calls,
+        {"A": (0, 0), "B": (2000, 0)},
+        CITY.units,
+        districts=districts,
         rules={"dispatch": "nearest"},
     )
     switch = ChangeSettings(changes={"rules": {"dispatch": "running-order"}})

@@ -149,9 +149,10 @@ class ComparePanel(QWidget):
             document.city,
             [s for s in self._scenarios if s.name not in self._left_out],
         )
-        if self._asked == (city, scenarios, area):
+        call_filter = document.call_filter
+        if self._asked == (asked := (city, scenarios, area, call_filter)):
             return
-        self._asked = (city, scenarios, area)
+        self._asked = asked
         self._map.refresh()
         self._tasks.drop(_TASK)
         self._say("Comparing…" if scenarios else "Tick at least one scenario.")
@@ -162,6 +163,7 @@ class ComparePanel(QWidget):
                     city,
                     scenarios,
                     area=area,
+                    call_filter=call_filter,
                     seed=document.seed,
                     cache=document.cache,
                     monitor=monitor,
@@ -207,7 +209,9 @@ class ComparePanel(QWidget):
         for name, shares in zip(compared.names, compared.reached_shares, strict=True):
             plot.add_curve(name, compared.curve_s, shares)
         plot.setRange(xRange=(0, longest_s), yRange=(0, 1), padding=0.03)
-        self.summary.setText(f"Share of {self.summary.text()} reached")
+        scope = compared.scope
+        calls = f"{len(scope.headline_rows):,} {scope.urgent_decide and scope.calls_in_words or 'calls'}"
+        self.summary.setText(f"Share of {calls} reached")
 
     def _outline_area(self, frame: Frame) -> None:
         if self.isVisible() and (shape := self._shape) is not None:

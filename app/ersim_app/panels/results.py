@@ -3,11 +3,11 @@
 from PySide6.QtCore import QTimer, SignalInstance
 from PySide6.QtWidgets import QFrame, QGraphicsOpacityEffect, QSizePolicy, QTabWidget, QWidget
 
-from ersim._support.formatting import NO_VALUE, clock
+from ersim._support.formatting import NO_VALUE, clock, count
 from ersim._support.table import Table
-from ersim.evaluation.comparison import Comparison
-from ersim.evaluation.measures import MEASURES
-from ersim.evaluation.scenario_comparison import Figures, ScenarioComparison, latest, with_groups
+from ersim.evaluation.comparison import Comparison, Difference
+from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, LATE_SHARE, MEASURES, SHORT_SHARE
+from ersim.evaluation.scenario_comparison import ScenarioComparison, latest, with_groups
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
     call_type_table,
@@ -17,13 +17,15 @@ from ersim.evaluation.tables import (
 )
 from ersim.model.city import City
 from ersim.model.description import contents_line, period_line
+from ersim.model.settings import Rules
 from ersim_app.dialogs import Dialogs
 from ersim_app.document import Document
 from ersim_app.note_sections import WARNINGS, NoteSections
 from ersim_app.panels.compare import ComparePanel
+from ersim_app.panels.filter_bar import FilterBar
 from ersim_app.table_view import TableView
 from ersim_app.tasks import TaskManager
-from ersim_app.widgets import button, column, label, row, set_role
+from ersim_app.widgets import button, column, label, plain_tip, row, set_role, show_text
 
 
 class NotesPanel(NoteSections):
@@ -50,12 +52,13 @@ class NotesPanel(NoteSections):
         return len(warnings)
 
 
-_HEADLINES = {
-    "first_response_mean_s": ("Mean first response", "from receipt of the call"),
-    "first_response_p90_s": ("90th percentile", "9 in 10 are reached by then"),
-    "late_share": ("Late calls", "of all calls"),
-    "short_share": ("Short (needed mutual aid)", "of all calls"),
+HEADLINE = "headline"
+_BESIDE = {
+    FIRST_MEAN: "Mean first response",
+    FULL_MEAN: "Mean full response",
+    SHORT_SHARE: "Short (mutual aid)",
 }
+_SHARPENING = "First figures: still sharpening…"
 _GROUP_TABLES = {"Districts": district_table, "Call types": call_type_table}
 _GROUPING = "groups"
 _WAITING = Table("", ["Working out the figures…"], [])
@@ -65,24 +68,25 @@ _UNNOTICED_MS = 300
 class Headline(QWidget):
     """One large figure, with its change and verdict if there is a baseline."""
 
-    def __init__(self, key: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._key = key
-        self.name = label(_HEADLINES[key][0], role="muted", wrap=False)
+        self.name = label(role="muted", wrap=False)
         self.value = label(NO_VALUE, role="figure", wrap=False)
         self.change, self.verdict = label(wrap=False), label(wrap=False)
         figure = row(self.value, self.change, None, spacing=8)
         self.setLayout(column(self.name, figure, self.verdict, spacing=0))
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
-    def show_figures(self, figures: Figures) -> None:
-        """Show its measure of a summary or a comparison."""
-        measure = MEASURES[self._key]
-        self.value.setText(measure.show(measure.of(latest(figures))))
-        self.setToolTip(f"{measure.label}. {CLOCK_NOTE}")
-        change = figures.differences[self._key] if isinstance(figures, Comparison) else None
+    def show_figure(
+        self, name: str, key: str, value: float, change: Difference | None, note: str
+    ) -> None:
+        """Show a value of the measure with this key. `note` stands where a verdict would."""
+        measure, name = MEASURES[key], name[0].upper() + name[1:]
+        self.name.setText(name)
+        self.value.setText(measure.show(value))
+        self.setToolTip(plain_tip(f"{name}: {note}. {CLOCK_NOTE}"))
         self.change.setText(measure.show_change(change.change) if change else "")
-        verdict = change.verdict if change else _HEADLINES[self._key][1]
+        verdict = change.verdict if change else note
         if change and change.verdict != "no change":
             verdict += f" ({change.show_interval(measure)})"
         self.verdict.setText(verdict)
@@ -106,10 +110,14 @@ class ResultsPane(QWidget):
         self._document, self._tasks, self._dialogs = document, tasks, dialogs
         self._shown: ScenarioComparison | None = None
         self._grouped: ScenarioComparison | None = None
-        self.headlines = {key: Headline(key) for key in _HEADLINES}
-        self._figures = QWidget()
-        self._figures.setLayout(row(*self.headlines.values()))
-        self._figures.setContentsMargins(12, 6, 4, 0)
+        self.filter_bar = FilterBar(document)
+        self.headlines = {key: Headline() for key in (HEADLINE, *_BESIDE, LATE_SHARE)}
+        self.hardest_hit, self.sharpening = label(), label(role="muted", wrap=False)
+        self._tiles, self._figures = row(*self.headlines.values()), QWidget()
+        under = row(self.hardest_hit, self.sharpening)
+        under.setStretch(0, 1)
+        self._figures.setLayout(column(self._tiles, under, spacing=2))
+        self._figures.setContentsMargins(12, 2, 4, 0)
         self._fading = QGraphicsOpacityEffect(self._figures, opacity=0.35)
         self._figures.setGraphicsEffect(self._fading)
         self.message = label()
@@ -132,7 +140,7 @@ class ResultsPane(QWidget):
         self.tabs.setTabToolTip(0, CLOCK_NOTE)
         self.tabs.currentChanged.connect(self._make_room)
         self.tabs.currentChanged.connect(self._fill_groups)
-        self.setLayout(column(self.banner, self._figures, self.tabs, spacing=2))
+        self.setLayout(column(self.filter_bar, self.banner, self._figures, self.tabs, spacing=2))
         self._waiting = QTimer(self, singleShot=True, interval=_UNNOTICED_MS)
         self._waiting.timeout.connect(self._mark_stale)
         self._document.results_changed.connect(self._refresh)
@@ -165,6 +173,8 @@ class ResultsPane(QWidget):
         wanted = any(self.tabs.currentWidget() is self.tables[title] for title in _GROUP_TABLES)
         if not wanted or results is None or results is self._grouped or tasks.is_active(_GROUPING):
             return
+        if self._document.sharpening:
+            return
 
         def done(whole: ScenarioComparison) -> None:
             self._grouped = results
@@ -182,23 +192,47 @@ class ResultsPane(QWidget):
         results = self._document.results
         if results and results is not self._shown:
             self._shown = results
-            for headline in self.headlines.values():
-                headline.show_figures(results.overall)
-            self.headlines["late_share"].name.setText(_late_title(results))
-            self.headlines["first_response_mean_s"].name.setText(
-                "Mean, existing calls only" if results.new_calls else "Mean first response"
-            )
+            self._show_headlines(results)
             self.tables["Figures"].show_table(overall_table(results))
             self.tables["Units"].show_table(unit_table(results))
             self._tasks.drop(_GROUPING)
             for title in _GROUP_TABLES:
                 self.tables[title].show_table(_WAITING)
-            self._fill_groups()
+        self._fill_groups()
         self._show_notes()
-        if self._document.simulating:  # a quick run should not make the figures flicker
+        show_text(self.sharpening, _SHARPENING * self._document.sharpening)
+        # A quick run should not make the figures flicker.
+        if self._document.simulating and not self._document.sharpening:
             self._waiting.start()
         else:
             self._mark_stale()
+
+    def _show_headlines(self, results: ScenarioComparison) -> None:
+        scope, tiles, summary = results.scope, self.headlines, latest(results.overall)
+        compared = results.overall if isinstance(results.overall, Comparison) else None
+        tiles[HEADLINE].show_figure(
+            scope.headline_label + ", existing calls only" * bool(results.new_calls),
+            scope.measure_key,
+            results.headline_value,
+            compared.headline.difference if compared else None,
+            count(len(scope.headline_rows), "call")
+            + ", timed from receipt" * (scope.measure.unit == "s"),
+        )
+        mixed = len(scope.urgent_rows) < len(scope.rows)
+        for key, name in _BESIDE.items():
+            change = compared.differences[key] if compared else None
+            note = f"of {'all ' * mixed}{count(summary.calls, 'call')}"
+            tiles[key].show_figure(name, key, MEASURES[key].of(summary), change, note)
+        name, note = _late_wording(results)
+        tiles[LATE_SHARE].show_figure(
+            name, LATE_SHARE, results.urgent_late_share, results.urgent_late_change, note
+        )
+        tiles[FIRST_MEAN].setVisible(scope.measure_key != FIRST_MEAN)
+        tiles[LATE_SHARE].setVisible(scope.measure_key != LATE_SHARE or not scope.urgent_decide)
+        for place, tile in enumerate(tiles.values()):
+            self._tiles.setStretch(place, tile.sizeHint().width())
+        self.hardest_hit.setText(f"{_local_harm(results)} {results.baseline_note}".strip())
+        self.hardest_hit.setVisible(compared is not None)
 
     def _show_notes(self) -> None:
         warnings = self.notes.show_notes(self._document.city, self._document.results)
@@ -208,20 +242,39 @@ class ResultsPane(QWidget):
     def _mark_stale(self) -> None:
         document = self._document
         self._waiting.stop()
-        self._fading.setEnabled(document.stale)
+        outdated = document.stale and not document.sharpening
+        self._fading.setEnabled(outdated)
         for table in self.tables.values():
-            table.setEnabled(not document.stale)
+            table.setEnabled(not outdated)
         stuck = document.stale and not document.simulating
         self.banner.setVisible(stuck)
-        self.undo_button.setVisible(bool(document.error and document.undo_label))
+        refiltered = document.results and document.results.call_filter != document.call_filter
+        self.undo_button.setVisible(bool(document.error and document.undo_label and not refiltered))
         self.retry_button.setVisible(document.error is None)
         if document.error:
             cause = self._dialogs.explain(document.error)
-            self.message.setText(f"This scenario cannot be simulated. {cause}")
+            self.message.setText(
+                cause if refiltered else f"This scenario cannot be simulated. {cause}"
+            )
         else:
             self.message.setText("The simulation was stopped, so these results are out of date.")
 
 
-def _late_title(results: ScenarioComparison) -> str:
-    goal_s = results.outcomes.prepared.goal_s
-    return f"Late (over {clock(goal_s[0])})" if goal_s.min() == goal_s.max() else "Late (over goal)"
+def _local_harm(results: ScenarioComparison) -> str:
+    if not (hit := results.hardest_hit):
+        return "No district is clearly slower."
+    change, calls = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN]), count(hit.calls, "call")
+    return f"Hardest hit: {hit.district} ({calls}), {change} in {results.scope.harm_label}."
+
+
+def _late_wording(results: ScenarioComparison) -> tuple[str, str]:
+    """The name of the late share, with its calls and its goal, and who set that goal."""
+    plan, baseline = results.outcomes, results.baseline
+    if baseline and baseline.city.calls is not plan.city.calls:  # the rows are the baseline's
+        plan = baseline
+    goal_s = plan.prepared.goal_s[results.scope.urgent_rows]
+    goal = clock(goal_s[0]) if goal_s.min() == goal_s.max() else "their goals"
+    is_assumed = "goal_s" not in plan.city.origin.stated_settings.get("rules", {})
+    is_assumed &= bool((goal_s == Rules().goal_s).all())
+    note = "late, by an assumed goal" if is_assumed else "late, by your goal"
+    return f"{results.scope.calls_in_words or 'calls'} over {goal}", note

@@ -17,11 +17,13 @@ from PySide6.QtWidgets import (
 from ersim._support.formatting import natural_key
 from ersim.errors import OptionName
 from ersim.model.city import City
-from ersim.studies.options import Option, Options, OptionSpec
+from ersim.studies.options import FilterOptions, Option, Options, OptionSpec
 from ersim_app.widgets import Choice, Fold, Number, column
 
 _NO_LIMIT = 1_000_000
 _LIST_HEIGHT_PX = 110
+FILTER_OPTIONS = FilterOptions.model_fields.keys() - Options.model_fields.keys()
+"""No form has these, since the bar above the results sets them for every study."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +57,11 @@ class StudyForm(QWidget):
         own = own_fields or {}
         self._specs = {spec.name: spec for spec in options_type.specs()}
         self._options_type = options_type
+        left_out = FILTER_OPTIONS if issubclass(options_type, FilterOptions) else ()
         self._fields = {
             name: own.get(name) or _field_for(spec)
             for name, spec in self._specs.items()
-            if spec.option.label or name in own
+            if (spec.option.label and name not in left_out) or name in own
         } | dict(own)
         self._usual, self._advanced = QFormLayout(), QFormLayout()
         for name, field in self._fields.items():
@@ -158,9 +161,6 @@ def _offered(spec: OptionSpec, city: City | None = None) -> list[tuple[str, Any]
         return [(text, value) for value, text in choices.items()]
     if city is None:
         return []
-    if spec.option.names == "calls":
-        kinds = ((f"{name} calls", name) for name in city.settings.call_types)
-        return [("Urgent calls", "urgent"), ("All calls alike", "all"), *kinds]
     names = {
         "station": [station.name for station in city.stations if not station.closed],
         "unit": [unit.name for unit in city.units],

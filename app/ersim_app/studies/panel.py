@@ -11,15 +11,17 @@ from PySide6.QtWidgets import QWidget
 
 from ersim._support.progress import Monitor
 from ersim.errors import ErsimError
+from ersim.evaluation.scope import EVERY_CALL
 from ersim.mapping.layer import Layer
 from ersim.model.scenario import TODAY, Scenario
 from ersim.studies.base import AnyStudy
-from ersim.studies.options import Options
+from ersim.studies.options import FilterOptions, Options
 from ersim.studies.result import Proposal, Result
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
 from ersim_app.map.result_layer import paint_layer
-from ersim_app.studies.form import FormField, StudyForm
+from ersim_app.panels.filter_bar import calls_counted
+from ersim_app.studies.form import FILTER_OPTIONS, FormField, StudyForm
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.result_page import ResultPage
 from ersim_app.studies.session import StudySession
@@ -134,6 +136,9 @@ class StudyPanel(QWidget):
     def options(self) -> Options:
         """Return the form's values, validated. Raises `InputError` if one cannot be used."""
         values = self.form.values() | {"seed": self.document.seed}
+        if issubclass(self.study.options_type, FilterOptions):
+            values |= dict(self.document.call_filter)
+            values["in_area"] = values.pop("area")
         options: Options = self.study.options_type.given(values)
         return options
 
@@ -211,7 +216,8 @@ class StudyPanel(QWidget):
         self.run_button.setToolTip(plain_tip(f"Starting from {self.next_start.name}"))
         set_role(self.run_button, "primary" if result is None or session.stale else "")
         show_text(self.notice, self.caveat())
-        self.page.show_caveat(self._stale_text(), stale=session.stale)
+        other_calls = self._other_calls_text(result) if result else ""
+        self.page.show_caveat(self._stale_text() or other_calls, stale=session.stale)
         self._show_answer()
         self.update_map()
 
@@ -226,6 +232,8 @@ class StudyPanel(QWidget):
             return "Stopped before there was anything to show." * session.stopped_too_soon
         if session.stale:
             return self._stale_text()
+        if other_calls := self._other_calls_text(result):
+            return other_calls
         if self._has_other_options(result):
             return "This result was made with other choices. Run it again."
         if session.is_unsaved:
@@ -255,6 +263,15 @@ class StudyPanel(QWidget):
 
     def _stale_text(self) -> str:
         return "Out of date: the project has changed. Run it again." * self.session.stale
+
+    def _other_calls_text(self, result: Result) -> str:
+        wanted = self.document.call_filter
+        if not issubclass(self.study.options_type, FilterOptions):
+            return "This answer takes no notice of the filter." * (wanted != EVERY_CALL)
+        stated = result.provenance.options
+        used = FilterOptions.given({name: stated.get(name) for name in FILTER_OPTIONS}).call_filter
+        made = "with no filter" if used == EVERY_CALL else f"for {calls_counted(used)}"
+        return f"This result was made {made}. Run it again." * (used != wanted)
 
     def _has_other_options(self, result: Result) -> bool:
         try:

@@ -34,6 +34,7 @@ def test_a_dragged_order_has_no_effect_until_dispatch_follows_the_cards(window, 
     click(card.dispatch_button)
     assert mean_s(window) == (250 + 50) / 2
     assert not card.notice.isVisible()
+    assert "compared with Today by running order" in window.workspace.results.hardest_hit.text()
 
 
 def test_the_keyboard_reorders_and_undo_puts_the_list_back(window, card):

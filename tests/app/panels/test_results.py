@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import geopandas as gpd
@@ -7,9 +8,13 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
+from ersim.evaluation.replications import Replications
 from ersim.model.city import Note, Origin
 from ersim.model.scenario import TODAY
-from tests.app.driving import CTRL, LEFT, click_row, pick, settle, shortcut
+from ersim.project.contents import Project
+from tests.app.driving import CTRL, LEFT, click, click_row, pick, settle, shortcut, wait_until
+from tests.app.gestures import type_in
+from tests.cities import make_city, three_in_a_row
 
 
 @pytest.fixture
@@ -101,3 +106,84 @@ def test_district_figures_are_worked_out_when_looked_at_and_follow_edits(window,
     window.document.add_scenario(TODAY.closing(["Middle"]))
     settle(window)
     assert table.table.rows[0][:4] == ["Right", "10", "+200.0 s (+200.0 to +200.0)", "worse"]
+
+
+def load(window, city):
+    window.project_io.load("Opening", lambda _monitor: Project(city))
+    settle(window)
+    return window.workspace.results
+
+
+def test_the_headline_and_the_late_share_are_of_urgent_calls(window):
+    """Each day has a fire 10 s from the station, and a routine call 400 s from it."""
+    calls = [
+        (day * 86_400 + x * 5, kind, x, 0)
+        for day in range(8)
+        for kind, x in (("fire", 100), ("routine", 4000))
+    ]
+    routine = {"needs": ["engine"], "on_scene_s": 60, "priority": 2}
+    city = make_city(calls, {"A": (0, 0)}, [("E1", "A", "engine")], call_types={"routine": routine})
+    results = load(window, city)
+    shown = [(t.name.text(), t.value.text()) for t in results.headlines.values() if t.isVisible()]
+    assert shown == [
+        ("Mean first response to urgent calls", "0:10"),
+        ("Mean full response", "3:25"),
+        ("Short (mutual aid)", "0.0%"),
+        ("Urgent calls over 5:00", "0.0%"),
+    ]
+    assert results.tables["Figures"].table.rows[:2] == [
+        ["Mean first response to urgent calls", "0:10"],
+        ["First response, mean, all calls", "3:25"],
+    ]
+    window.workspace.show_results("Compare")
+    settle(window)
+    assert results.compare.table.table.rows[0] == ["Mean first response to urgent calls", "0:10"]
+
+
+def test_a_first_figure_is_shown_while_it_is_sharpened(window, monkeypatch):
+    turnout = {"distribution": "lognormal", "mean": 60, "sd": 20}
+    results, seen = load(window, three_in_a_row(timing={"turnout_s": turnout})), threading.Event()
+    calls = Replications.calls
+
+    def held_up(self, repeats, monitor=None):
+        assert repeats == 1 or seen.wait(60)
+        return calls(self, repeats, monitor)
+
+    monkeypatch.setattr(Replications, "calls", held_up)
+    window.document.add_scenario(TODAY.closing(["Station 3"]))
+    wait_until(results.sharpening.isVisible)
+    assert (window.document.results.repeats, window.document.stale) == (1, True)
+    assert results.headlines["headline"].change.text().startswith("+")
+    seen.set()
+    settle(window)
+    assert window.document.results.repeats > 1 and not results.sharpening.isVisible()
+    window.workspace.show_results("Compare")
+    settle(window)
+    assert results.compare.compared.comparisons == [window.document.results.overall]
+
+
+def test_a_filter_reaches_the_headline_compare_and_the_studies(window, workspace, compare):
+    results, bar = workspace.results, workspace.results.filter_bar
+    assert results.hardest_hit.text().startswith("Hardest hit: Right (10 calls), +200.0 s")
+    type_in(bar.hours.lineEdit(), "03:00-05:00")  # only the call at Middle
+    panel = workspace.questions.ask("closures")
+    click(panel.run_button)
+    settle(window)
+    assert bar.state.text() == "Filter on: calls at 03:00-05:00"
+    assert results.headlines["headline"].change.text() == "+200.0 s"
+    assert means(compare) == ["0:00", "0:00", "3:20"]
+    assert panel.ranking.baseline.calls == 10
+    click(bar.clear_button)
+    settle(window)
+    assert (bar.hours.currentText(), means(compare)) == ("Any hour", ["0:00", "2:13", "1:07"])
+    assert panel.notice.text() == "This result was made for calls at 03:00-05:00. Run it again."
+
+
+def test_a_filter_that_leaves_no_call_says_so(window, workspace):
+    results = workspace.results
+    pick(results.filter_bar.hours, "06:00-22:00")
+    settle(window)
+    assert results.message.text() == "The log has no calls at 06:00-22:00. Widen the filter."
+    click(results.filter_bar.clear_button)
+    settle(window)
+    assert not results.banner.isVisible() and not window.document.stale
