@@ -24,7 +24,7 @@ from ersim.evaluation.replications import Replications, draw_error, repeats_for
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
 from ersim.evaluation.utilisation import UnitLoad
 from ersim.model.city import City
-from ersim.model.edits import ChangeSettings, SetRunningOrder
+from ersim.model.edits import ChangeDistricts, ChangeSettings, SetRunningOrder
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
@@ -160,6 +160,7 @@ def like_for_like(city: City, scenario: Scenario, against: Scenario) -> tuple[Sc
     """Return the plan to compare a scenario with, and a note if that is not simply `against`.
 
     A switch of the dispatch rule would swamp a change of cards, so the baseline then switches too.
+    A plan with other districts has other cards altogether, and is judged whole.
     """
 
     def dispatch(plan: Scenario) -> str:
@@ -167,8 +168,8 @@ def like_for_like(city: City, scenario: Scenario, against: Scenario) -> tuple[Sc
         rules = [(each.get("rules") or {}).get("dispatch") for each in changes]
         return str(next(filter(None, reversed(rules)), city.settings.rules.dispatch))
 
-    rule, cards = dispatch(scenario), (e for e in scenario.edits if isinstance(e, SetRunningOrder))
-    if rule == dispatch(against) or all(edit in against.edits for edit in cards):
+    rule, edited = dispatch(scenario), {type(e) for e in scenario.edits if e not in against.edits}
+    if rule == dispatch(against) or SetRunningOrder not in edited or ChangeDistricts in edited:
         return against, ""
     switch = ChangeSettings(changes={"rules": {"dispatch": rule}})
     name = f"{against.name} by {_DISPATCH_WORDS.get(rule, rule)}"

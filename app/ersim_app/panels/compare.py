@@ -210,8 +210,8 @@ class ComparePanel(QWidget):
             plot.add_curve(name, compared.curve_s, shares)
         plot.setRange(xRange=(0, longest_s), yRange=(0, 1), padding=0.03)
         scope = compared.scope
-        calls = f"{len(scope.headline_rows):,} {scope.urgent_decide and scope.calls_in_words or 'calls'}"
-        self.summary.setText(f"Share of {calls} reached")
+        calls = scope.calls_in_words * scope.urgent_decide or "calls"
+        self.summary.setText(f"Share of {len(scope.headline_rows):,} {calls} reached")
 
     def _outline_area(self, frame: Frame) -> None:
         if self.isVisible() and (shape := self._shape) is not None:
