@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
 from ersim.importing.sample_points import holds_sample_points, read_sample_points
 from ersim.model.city import City, Note, Origin
-from ersim.model.settings import Settings
+from ersim.model.settings import Settings, overlay
 
 DistrictsBy = Literal["first-due", "grid"]
 
@@ -42,12 +42,13 @@ def build_city(
     *,
     name: str | None = None,
     districts_by: DistrictsBy = "first-due",
+    stated: Mapping[str, Any] | None = None,
     monitor: Monitor | None = None,
 ) -> ImportedCity:
     """Read a project's files, and fit a city's model to them.
 
     `name` defaults to that of the call log. `districts_by` says how to draw districts if the
-    sources have none.
+    sources have none. `stated` settings are laid over those of the sources.
     """
     inputs = _read(sources, monitor or Monitor())
     if sources.settings:
@@ -64,7 +65,7 @@ def build_city(
         districts=inputs.districts,
         roads=inputs.roads,
         origin=Origin(
-            stated_settings=inputs.stated_settings,
+            stated_settings=overlay(inputs.stated_settings, stated or {}),
             roster="log" if inputs.units is None else "stated",
             districts="stated" if inputs.districts else districts_by,
             import_choices=inputs.import_choices,

@@ -71,6 +71,8 @@ def as_edit(city: City, change: ModelChange) -> tuple[Edit, City]:
     `city` has the scenario's earlier edits.
     """
     changed = _applied(city, change)
+    if "headline" in change.settings:
+        raise InputError("Every scenario is judged by the same measure. Change it on Today.")
     if change.stations is not None:
         raise InputError("A scenario cannot change a station's capacity. Change it on Today.")
     if change.districts is not None:

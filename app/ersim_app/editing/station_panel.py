@@ -52,9 +52,16 @@ class StationPanel(QWidget):
         if (units := city.units_at(name)) != self._units:
             self._units = units
             self.units.clear()
-            self.units.addItems([f"{unit.name}  ·  {' + '.join(unit.vehicles)}" for unit in units])
+            self.units.addItems(
+                [
+                    f"{unit.name}  ·  {' + '.join(unit.vehicles)}{', pooled' * unit.pooled}"
+                    for unit in units
+                ]
+            )
             self.units.setCurrentRow(0)
-        self._housed.setText("Closed" if closed else count(len(units), "unit"))
+        pooled = sum(unit.pooled for unit in units)
+        own = "Closed" if closed else count(len(units) - pooled, "unit")
+        self._housed.setText(own + f", with {count(pooled, 'pooled unit')} waiting" * bool(pooled))
         others = ((f"Move it to {to}", to) for to in other_open_stations(city, name))
         self.move_to.offer([("Move the selected unit…", ""), *others])
         self.units.setVisible(bool(units))

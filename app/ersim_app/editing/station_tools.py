@@ -71,7 +71,8 @@ def other_open_stations(city: City, name: str) -> list[str]:
 
 def close_or_reopen(editor: Editor, station: Station) -> None:
     """Reopen a closed station, or ask what becomes of an open one's units and close it."""
-    name, units = station.name, editor.city.units_at(station.name)
+    name, present = station.name, editor.city.units_at(station.name)
+    units = [unit for unit in present if not unit.pooled]
     if station.closed or not units:
         editor.add(ReopenStation(station=name) if station.closed else CloseStation(station=name))
         return
@@ -83,6 +84,8 @@ def close_or_reopen(editor: Editor, station: Station) -> None:
     form, fate = QFormLayout(), Choice("What becomes of its units", fates)
     form.addRow(label(f"{name} houses {listing(unit.name for unit in units)}."))
     form.addRow("Its &units", fate)
+    if pooled := listing(unit.name for unit in present if unit.pooled):
+        form.addRow(label(f"Pooled units go on waiting here: {pooled}.", role="muted"))
     FormDialog(
         editor.map,
         "Close a station",

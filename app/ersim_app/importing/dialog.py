@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QListWidget, QListWidgetItem, 
 
 from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
+from ersim.errors import InputError
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.inputs import Sources
 from ersim.importing.options import ImportOptions
@@ -22,6 +23,7 @@ from ersim.project.saving import save_project
 from ersim_app.document import Document
 from ersim_app.importing.download import DownloadDialog
 from ersim_app.importing.file_view import FileView
+from ersim_app.importing.goal import GoalQuestion
 from ersim_app.importing.launcher import ImportServices
 from ersim_app.importing.progress_line import ProgressLine
 from ersim_app.importing.slots import KINDS, Slots
@@ -69,9 +71,9 @@ class ImportDialog(QDialog):
         self.files = QWidget()
         self.files.setLayout(row(self.list, self.view, spacing=12))
         self.footer = row(None, self.status, self.go_button, self.cancel_button, spacing=8)
-        layout = column(self.files, self.progress, self.footer, margin=12, spacing=10)
-        layout.setStretch(0, 1)
-        self.setLayout(layout)
+        self.body = column(self.files, self.progress, self.footer, margin=12, spacing=10)
+        self.body.setStretch(0, 1)
+        self.setLayout(self.body)
         self.list.currentRowChanged.connect(self.refresh)
         self.progress.changed.connect(self.refresh)
         slots.changed.connect(self.refresh)
@@ -157,6 +159,8 @@ class NewProjectDialog(ImportDialog):
         self.name.setFixedWidth(240)
         self.footer.insertWidget(0, label("Name", wrap=False))
         self.footer.insertWidget(1, self.name)
+        self.goal = GoalQuestion()
+        self.body.insertWidget(1, self.goal)
         self.download_button = button("Download roads…", self._download)
         self.view.buttons.insertWidget(1, self.download_button)
 
@@ -174,6 +178,11 @@ class NewProjectDialog(ImportDialog):
 
     def go(self) -> None:
         name, paths = self.name.text().strip(), self.slots.paths
+        try:
+            stated = self.goal.settings()
+        except InputError as error:
+            self.progress.say(str(error))
+            return
         kinds = {".gpkg": "Project"}
         path = self.services.dialogs.file_to_save("Save the project", name or "New project", kinds)
         if path is None:
@@ -183,7 +192,7 @@ class NewProjectDialog(ImportDialog):
         def work(monitor: Monitor) -> tuple[ImportedCity, Project]:
             check_not_in_use(path, paths.values())
             check_new_path(path, overwrite=True)  # the chooser has asked
-            imported = build_city(sources, name=name or path.stem, monitor=monitor)
+            imported = build_city(sources, name=name or path.stem, stated=stated, monitor=monitor)
             return imported, save_project(Project(imported.city), path, monitor)
 
         self.progress.start("Creating the project", work, lambda made: self._open(*made, path))

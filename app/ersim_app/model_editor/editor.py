@@ -6,10 +6,8 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QKeyEvent
 from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QToolButton, QWidget
 
-from ersim._support.formatting import clock, percent
+from ersim._support.formatting import percent
 from ersim.errors import InputError
-from ersim.evaluation.measures import MEASURES
-from ersim.evaluation.scenario_comparison import latest
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.project.model_changes import ModelChange, as_edit, corrected, refit
@@ -27,7 +25,8 @@ _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
     _ROSTER: (
         place_sheets.roster,
         "A unit is one crew, with vehicles such as engine+ladder. Write hours as Mon-Fri "
-        "07:00-19:00, and time out of service as 2024-05-06 08:00/2024-05-09 08:00.",
+        "07:00-19:00, and time out of service as 2024-05-06 08:00/2024-05-09 08:00. A pooled "
+        "unit belongs to no station: it only waits there, even once that is closed.",
     ),
     "Stations": (place_sheets.stations, "How many units each station can house."),
     "Call types": (
@@ -50,6 +49,10 @@ _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
         f"{_VARIES} A time set here replaces those fitted for each call type.",
     ),
     "Goals": (place_sheets.goals, "A call is late if no unit arrives within its goal."),
+    "Headline measure": (
+        setting_sheets.headline,
+        "It gives every verdict, and ranks the plans of every study.",
+    ),
     "Travel": (setting_sheets.travel, "Once a speed is stated, fitting again fits no speeds."),
     "Speed by road class": (
         setting_sheets.road_speeds,
@@ -57,7 +60,10 @@ _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
         "middle column is stated, fitting again fits no speeds.",
     ),
     "Speed by hour": (setting_sheets.hour_speeds, "Each hour's speed, against the usual."),
-    "Reward": (setting_sheets.reward, "Each call gets a score, and plans are ranked by its mean."),
+    "Reward": (
+        setting_sheets.reward,
+        "Each call gets a score. Its mean can be the headline measure.",
+    ),
 }
 _REFITTING = "refitting"
 _EDITED_MEANWHILE = "The model was edited while it was being fitted. Fit it again."
@@ -174,10 +180,10 @@ class ModelEditor(QDialog):
             return "This cannot be simulated. The main window says why."
         if document.stale or document.results is None:
             return "Simulating…" if document.simulating else "Not simulated yet."
-        figures = latest(document.results.overall)
-        shown = (MEASURES[key] for key in ("first_response_mean_s", "late_share"))
-        mean_s, late = (measure.of(figures) for measure in shown)
-        return f"Mean first response {clock(mean_s)}, with {percent(late)} of calls late."
+        results = document.results
+        scope, late = results.scope, percent(results.urgent_late_share)
+        value, calls = scope.measure.show(results.headline_value), scope.calls_in_words or "calls"
+        return f"Now {scope.headline_label} is {value}, with {late} of {calls} late."
 
     def _show_part(self) -> None:
         self._tables.setVisible(self._part != _DEMAND)

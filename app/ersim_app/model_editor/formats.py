@@ -110,7 +110,7 @@ def speed(unit: DistanceUnit) -> CellFormat:
     )
 
 
-def one_of(wording: Mapping[str, str]) -> CellFormat:
+def one_of(wording: Mapping[Any, str]) -> CellFormat:
     """Return the format of a choice. `wording` gives the text for each value."""
     values = {text: value for value, text in wording.items()}
     return CellFormat(wording.__getitem__, values.__getitem__, tuple(values))

@@ -26,12 +26,14 @@ def roster(view: ShownModel) -> Sheet:
     """Return the sheet of units."""
     city, today = view.city, set(view.today.units)
     stations = sorted((each.name for each in city.stations if not each.closed), key=natural_key)
+    posts = tuple(sorted(city.station_names, key=natural_key))
     columns = {
         "name": ("Unit", formats.TEXT, ""),
         "station": ("Station", CellFormat(str, str, tuple(stations)), ""),
         "vehicles": ("Vehicles", formats.VEHICLES, ""),
         "hours": ("Hours", formats.TEXT, "always"),
         "out_of_service": ("Out of service", formats.TEXT, "never"),
+        "pooled": ("Pooled", formats.one_of({False: "No", True: "Yes"}), ""),
     }
 
     def change(unit: Unit, key: str, text: str) -> ModelChange:
@@ -48,7 +50,7 @@ def roster(view: ShownModel) -> Sheet:
                     form.show(getattr(unit, key)),
                     source if key == "name" else None,
                     if_empty,
-                    form.choices,
+                    posts if key == "station" and unit.pooled else form.choices,
                     partial(change, unit, key),
                 )
                 for key, (_, form, if_empty) in columns.items()

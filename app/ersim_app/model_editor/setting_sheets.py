@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ersim._support.formatting import distance
+from ersim.evaluation.measures import MEASURES
 from ersim.fitting.draft import SettingKey, value_at
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import AMBULANCE
@@ -42,6 +43,12 @@ _REWARD: tuple[_Row, ...] = (
     ("Full response", NUMBER, "reward.full_response_weight", "Points lost for each minute"),
     ("Within the goal", NUMBER, "reward.time_bonus", "Points won"),
     ("Short of units", NUMBER, "reward.short_penalty", "Points lost if mutual aid is needed"),
+)
+_MEASURE = one_of({key: measure.label for key, measure in MEASURES.items()})
+_CALLS = one_of({"urgent": "Urgent calls", "all": "All calls"})
+_HEADLINE: tuple[_Row, ...] = (
+    ("Measure", _MEASURE, "headline.measure", "It leads the results"),
+    ("Taken over", _CALLS, "headline.calls", "Urgent calls are those of the top priority"),
 )
 _UNITS = one_of({"km": "Kilometres", "mi": "Miles"})
 _IF_EMPTY = {"rules.max_travel_s": "no limit"}
@@ -103,6 +110,11 @@ def vehicle_times(view: ShownModel) -> Sheet:
 def rules(view: ShownModel) -> Sheet:
     """Return the sheet of city-wide times and dispatch rules."""
     return _listed(view, _RULES)
+
+
+def headline(view: ShownModel) -> Sheet:
+    """Return the sheet of the headline measure and its calls."""
+    return _listed(view, _HEADLINE)
 
 
 def reward(view: ShownModel) -> Sheet:

@@ -295,3 +295,23 @@ def test_a_typed_correction_counts_once_its_field_is_left(window, calls):
     QTest.keyClick(zone, Qt.Key.Key_Tab)
     settle(window)
     assert "'Mars/Olympus' is not a time zone" in dialog.view.problem.text()
+
+
+@pytest.mark.parametrize(
+    ("choice", "goal_s"),
+    [("6:24, NFPA 1710, fire (1:04 + 1:20 + 4:00)", 384), ("Our own time…", 450)],
+)
+def test_the_departments_goal_is_asked_for_and_stated(
+    window, calls, stations, target, choice, goal_s
+):
+    dialog = drop(window, calls, stations)
+    pick(dialog.goal.choice, choice)
+    if dialog.goal.own.isVisible():
+        press(window, dialog.go_button)
+        assert not target.exists()
+        QTest.keyClicks(dialog.goal.own, "7:30")
+    press(window, dialog.go_button)
+    assert "A call is late if" not in read_report(window)
+    city = open_project(target).city
+    assert city.settings.rules.goal_s == city.origin.stated_settings["rules"]["goal_s"] == goal_s
+    assert window.workspace.results.headlines["late_share"].verdict.text() == "late, by your goal"

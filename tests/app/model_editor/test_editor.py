@@ -239,3 +239,29 @@ def test_only_what_was_typed_becomes_stated(workspace, editor):
     show(editor, "Timing and rules")
     enter(editor, "Turnout", "Value", "0:20")
     assert workspace.document.city.origin.stated_settings == {"timing": {"turnout_s": 20}}
+
+
+def test_the_headline_measure_is_chosen_for_the_whole_project(workspace, editor):
+    show(editor, "Headline measure")
+    enter(editor, "Measure", "Value", "First response, 90th percentile")
+    enter(editor, "Taken over", "Value", "Urgent calls")
+    settle(workspace.main)
+    assert workspace.results.headlines["headline"].name.text() == "90th percentile first response"
+    assert workspace.document.city.settings.headline.calls == "urgent"
+
+
+def test_a_pooled_unit_stays_when_its_station_closes(workspace, editor):
+    show(editor, "Roster")
+    enter(editor, "E1", "Pooled", "Yes")
+    settle(workspace.main)
+    editor.close()
+    panel = workspace.questions.ask("stations")
+    pick(panel.station, "West")
+    click(panel.close_button)  # with no crew of its own, there is nothing to ask
+    assert mean_s(workspace) == 0
+    assert (panel.close_button.text(), panel.units.item(0).text()) == (
+        "Reopen it",
+        "E1  ·  engine, pooled",
+    )
+    pick(panel.move_to, "Move it to Middle")
+    assert mean_s(workspace) == pytest.approx(400 / 3)
