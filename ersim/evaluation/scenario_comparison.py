@@ -139,10 +139,14 @@ def compare_overall(
     def replications(plan: Scenario, like: Replications | None = None) -> Replications:
         return Replications(simulate(city, plan, seed=seed, cache=cache, monitor=monitor), like)
 
-    against, note = like_for_like(city, scenario, against)
-    reference = scenario if scenario.edits == against.edits else against
-    key = (city, reference.model_dump_json(), seed)
-    before = cache.get("baseline", key, lambda: replications(reference))
+    def kept(plan: Scenario) -> Replications:
+        return cache.get(
+            "baseline", (city, plan.model_dump_json(), seed), lambda: replications(plan)
+        )
+
+    alike = like_for_like(city, scenario, against)
+    reference = scenario if scenario.edits == against.edits else alike
+    before = kept(reference)
     after = before if reference is scenario else replications(scenario, before)
     pooled = repeats or max(before.usual_repeats, after.usual_repeats)
     found = None
@@ -153,11 +157,19 @@ def compare_overall(
     if repeats is None and (more := _repeats_needed(found, after.most_repeats)) > pooled:
         monitor.report(_REPLAYING, partial=found if first_figures else None)
         found = _pooled(after, before, more, call_filter, cache, monitor)
-    return replace(found, baseline_note=note, changes=[*found.changes, note]) if note else found
+    if alike is against:
+        return found
+    whole = _pooled(after, kept(against), found.repeats, call_filter, cache, monitor).overall
+    assert isinstance(whole, Comparison)
+    note = (
+        f"It is compared with {alike.name}, to leave out the switch of dispatch rule. Against "
+        f"{against.name} itself, with the switch, {whole.headline.sentence()}."
+    )
+    return replace(found, baseline_note=note, changes=[*found.changes, note])
 
 
-def like_for_like(city: City, scenario: Scenario, against: Scenario) -> tuple[Scenario, str]:
-    """Return the plan to compare a scenario with, and a note if that is not simply `against`.
+def like_for_like(city: City, scenario: Scenario, against: Scenario) -> Scenario:
+    """Return the plan to compare a scenario with: usually `against` itself.
 
     A switch of the dispatch rule would swamp a change of cards, so the baseline then switches too.
     A plan with other districts has other cards altogether, and is judged whole.
@@ -170,13 +182,10 @@ def like_for_like(city: City, scenario: Scenario, against: Scenario) -> tuple[Sc
 
     rule, edited = dispatch(scenario), {type(e) for e in scenario.edits if e not in against.edits}
     if rule == dispatch(against) or SetRunningOrder not in edited or ChangeDistricts in edited:
-        return against, ""
+        return against
     switch = ChangeSettings(changes={"rules": {"dispatch": rule}})
     name = f"{against.name} by {_DISPATCH_WORDS.get(rule, rule)}"
-    return Scenario(name=name, edits=(*against.edits, switch)), (
-        f"It is compared with {name}: the same dispatch rule, with the cards unchanged. What the "
-        "switch of rule itself costs or gains is left out."
-    )
+    return Scenario(name=name, edits=(*against.edits, switch))
 
 
 def with_groups(overall: ScenarioComparison, monitor: Monitor) -> ScenarioComparison:

@@ -131,7 +131,7 @@ def side_by_side(
         baseline=summarize(pooled[0][:, scope.rows]),
         headline_value=scope.headline_of(pooled[0]),
         comparisons=comparisons,
-        compared_with=[like_for_like(city, each, scenarios[0])[0].name for each in scenarios[1:]],
+        compared_with=[like_for_like(city, each, scenarios[0]).name for each in scenarios[1:]],
         curve_s=curve_s,
         reached_shares=shares,
         leaves_out_growth=grows,
