@@ -61,6 +61,7 @@ class Document(QObject):
         self._asked: object = None
         self._answered: object = None
         self._has_first_figures = False
+        self._studied: tuple[object, int | None] = (None, None)
 
     @property
     def city(self) -> City:
@@ -148,6 +149,12 @@ class Document(QObject):
         self.call_filter = call_filter
         self._announce()
 
+    def match_study(
+        self, scenario: Scenario, baseline: Scenario, call_filter: CallFilter, repeats: int
+    ) -> None:
+        """Pool as many runs as a study did when its plan is next shown, so the figures agree."""
+        self._studied = (self.city, scenario.edits, baseline.edits, call_filter), repeats
+
     def has_scenario_like(self, scenario: Scenario) -> bool:
         """Return whether the project has a scenario with the same edits, whatever its name."""
         return any(each.edits == scenario.edits for each in self.scenarios)
@@ -228,6 +235,9 @@ class Document(QObject):
         city, scenario, baseline, call_filter = self._asked = inputs = self._inputs
         self.error, self._has_first_figures = None, False
 
+        is_studied = self._studied[0] == (city, scenario.edits, baseline.edits, call_filter)
+        repeats = self._studied[1] if is_studied else None
+
         def show_first(results: ScenarioComparison) -> None:
             self.results, self._answered, self._has_first_figures = results, None, True
             self.results_changed.emit()
@@ -246,6 +256,7 @@ class Document(QObject):
                     scenario,
                     against=baseline,
                     seed=self.seed,
+                    repeats=repeats,
                     call_filter=call_filter,
                     first_figures=True,
                     cache=self.cache,

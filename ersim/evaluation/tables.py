@@ -45,7 +45,9 @@ def measure_labels(scope: Scope) -> dict[str | None, str]:
     label, differs = scope.headline_label, len(scope.headline_rows) < len(scope.rows)
     if not differs:
         return {key: MEASURES[key].label for key in (scope.measure_key, *MEASURES)}
-    others = {key: f"{measure.label}, all calls" for key, measure in MEASURES.items()}
+    # A goal is seldom meant for routine calls, so their late shares come last.
+    keys = sorted(MEASURES, key=lambda key: MEASURES[key].field in ("late", "full_late"))
+    others = {key: f"{MEASURES[key].label}, all calls" for key in keys}
     return {None: label[0].upper() + label[1:], **others}
 
 
@@ -91,8 +93,7 @@ def district_table(compared: ScenarioComparison) -> Table:
     """Return a row for each district: the one that loses most first, if there is a baseline."""
     scope = compared.scope
     # A district with no urgent call is judged by all of its calls.
-    calls = f" to {scope.calls_in_words}" * bool(scope.calls_in_words)
-    calls += ", if any" * (len(scope.urgent_rows) < len(scope.rows))
+    calls = " (urgent, if any)" * (len(scope.urgent_rows) < len(scope.rows))
     return _group_table("By district", "District", compared.districts, calls)
 
 

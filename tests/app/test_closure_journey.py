@@ -19,7 +19,7 @@ from tests.app.driving import (
     settle,
     shortcut,
 )
-from tests.cities import make_city
+from tests.cities import make_city, three_in_a_row
 
 
 @pytest.fixture
@@ -174,3 +174,17 @@ def test_long_names_keep_their_numbers_in_the_narrow_ranking(window, count, expe
     click(panel.run_button)
     settle(window)
     assert {row[1] for row in panel.table.table.rows} == expected
+
+
+def test_a_clicked_row_and_the_results_pane_give_the_same_figures(window):
+    turnout = {"distribution": "lognormal", "mean": 60, "sd": 20}
+    city = three_in_a_row(timing={"turnout_s": turnout})
+    window.project_io.load("Opening", lambda _monitor: Project(city))
+    settle(window)
+    panel = window.workspace.questions.ask("closures")
+    panel.form["repeats"].choose(3)
+    click(panel.run_button)
+    settle(window)
+    click_row(panel.table, 1)
+    settle(window)
+    assert window.document.results.overall.headline == panel.ranking.closures[1].headline

@@ -87,7 +87,7 @@ class Headline(QWidget):
         self.setToolTip(plain_tip(f"{name}: {note}. {CLOCK_NOTE}"))
         self.change.setText(measure.show_change(change.change) if change else "")
         verdict = change.verdict if change else note
-        if change and change.verdict != "no change":
+        if change and change.verdict not in ("no change", "too small to matter"):
             verdict += f" ({change.show_interval(measure)})"
         self.verdict.setText(verdict)
         role = change.verdict if change and change.verdict in ("worse", "better") else "muted"
@@ -211,7 +211,8 @@ class ResultsPane(QWidget):
         scope, tiles, summary = results.scope, self.headlines, latest(results.overall)
         compared = results.overall if isinstance(results.overall, Comparison) else None
         tiles[HEADLINE].show_figure(
-            scope.headline_label + ", existing calls only" * bool(results.new_calls),
+            scope.headline_label.removesuffix(scope.filter_in_words)
+            + ", existing calls only" * bool(results.new_calls),
             scope.measure_key,
             results.headline_value,
             compared.headline.difference if compared else None,
@@ -264,7 +265,8 @@ def _local_harm(results: ScenarioComparison) -> str:
     if not (hit := results.hardest_hit):
         return "No district is clearly slower."
     change, calls = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN]), count(hit.calls, "call")
-    return f"Hardest hit: {hit.district} ({calls}), {change} in {results.scope.harm_label}."
+    measure = results.scope.harm_label.removesuffix(results.scope.filter_in_words)
+    return f"Hardest hit: {hit.district} ({calls}), {change} in {measure}."
 
 
 def _late_wording(results: ScenarioComparison) -> tuple[str, str]:

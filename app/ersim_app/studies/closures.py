@@ -56,6 +56,13 @@ class ClosurePanel(StudyPanel):
     def present(self) -> None:
         """The ranking is in the panel, so the results pane keeps to the previewed closure."""
 
+    def choose_row(self, table: str, at: int) -> None:
+        if (ranking := self.ranking) and self.result and not self.session.stale:
+            start, options, closure = self.session.start, ranking.options, ranking.closures[at]
+            plan = start.closing(closure.closed, options.units_fate)
+            self.document.match_study(plan, start, options.call_filter, closure.repeats)
+        super().choose_row(table, at)
+
     def show_progress(self, partial: Any) -> None:
         self._show_ranking(partial)
 
@@ -77,8 +84,11 @@ class ClosurePanel(StudyPanel):
     def update_map(self) -> None:
         super().update_map()
         shown = self.ranking if self.isVisible() and not self.session.stale else None
-        closures = enumerate(shown.closures[:MOST_PROPOSALS] if shown else (), start=1)
-        notes = {c.closed[0]: f"rank {rank}" for rank, c in closures if len(c.closed) == 1}
+        notes = {
+            closure.closed[0]: f"rank {shown.rank_cell(place).text}"
+            for place, closure in enumerate(shown.closures[:MOST_PROPOSALS] if shown else ())
+            if shown and len(closure.closed) == 1
+        }
         self.host.map.layers.update_scene(station_notes=notes)
 
     def _show_ranking(self, ranking: ClosureRanking | None) -> None:
