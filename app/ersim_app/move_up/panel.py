@@ -113,8 +113,8 @@ class MoveUpPanel(StudyPanel):
 
     def present(self) -> None:
         """The answer is about the policies, so the static plan is not previewed unasked."""
-        if self.comparing.isVisible() and self.at_start:
-            self.page.turn_to("gains")
+        if self.comparing.isVisible() and self.at_start and self.result:
+            self.page.turn_to(next(iter(self.result.tables)))
 
     def show_progress(self, partial: Any) -> None:
         if isinstance(partial, Chart) and partial != self.training_chart:
@@ -236,8 +236,8 @@ class MoveUpPanel(StudyPanel):
 
     def _offer_follow_ups(self, comparison: MoveUpComparison) -> None:
         self.watched.offer((METHODS[name].title, name) for name in comparison.outcomes)
-        late = {name: each.summary.late_share for name, each in comparison.with_static.items()}
-        self.watched.choose(min(late, key=late.__getitem__))
+        loss = {name: each.headline.loss for name, each in comparison.with_static.items()}
+        self.watched.choose(min(loss, key=loss.__getitem__))
         self.table_button.setVisible(comparison.trained.compliance_table is not None)
 
     @property

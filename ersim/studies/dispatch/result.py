@@ -20,9 +20,8 @@ from ersim._support.table import (
     Table,
     written_as,
 )
-from ersim.evaluation.comparison import Difference, Differences
+from ersim.evaluation.comparison import Difference, Differences, HeadlineChange
 from ersim.evaluation.measures import (
-    DECIDING_MEASURE,
     FIRST_MEAN,
     FIRST_P90,
     FULL_MEAN,
@@ -34,8 +33,6 @@ from ersim.evaluation.measures import (
 )
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
-    change_cells,
-    change_columns,
     measure_cells,
     measure_columns,
 )
@@ -43,7 +40,8 @@ from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.scenario import Scenario
 from ersim.policies.dispatch.method import GainUnit
-from ersim.policies.dispatch.registry import NEAREST, RUNNING_ORDERS
+from ersim.policies.dispatch.registry import NEAREST
+from ersim.studies.best_policies import describe_best, verdict_cells, verdict_columns
 from ersim.studies.dispatch.options import DispatchOptions
 from ersim.studies.result import Deferred, Proposal, Result
 
@@ -53,7 +51,6 @@ UNIT_LAYER = "departure-units"
 """The name of the layer of where the units were at each departure."""
 _DEPARTURES_PRINTED = 5
 _SHOWN = (FIRST_MEAN, FIRST_P90, LATE_SHARE, FULL_MEAN, SHORT_SHARE, REWARD)
-_COMPARED = (REWARD, FIRST_MEAN, SHORT_SHARE)
 _GAIN_FORMATS = {
     "s": Format("s", MEASURES[FIRST_MEAN].show_change),
     "points": Format("points", MEASURES[REWARD].show_change),
@@ -92,6 +89,7 @@ class PolicyResult(Record):
 
     title: str
     summary: Summary
+    headline: HeadlineChange
     against_nearest: Differences
     cost_s: float
     """The mean of first and full response, weighted by theta."""
@@ -134,6 +132,10 @@ class DispatchComparison:
     """By name, nearest first."""
     orders: Mapping[str, Proposal]
     """The running orders derived from policies, by the names under which they were run."""
+    orders_against_today: Mapping[str, HeadlineChange]
+    """How each does against the scenario's own rule of dispatch."""
+    best: tuple[str, ...]
+    """The policy that beats nearest-first by most, or those that tie. Empty if none beats it."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -148,6 +150,7 @@ class DispatchComparison:
             "start": self.start.name,
             "calls": self.calls,
             "later_calls": self.later_calls,
+            "best": list(self.best),
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "policies": {name: results[name] for name in asked if name in results},
@@ -160,21 +163,13 @@ class DispatchComparison:
 
     def headline(self) -> str:
         """Return the answer in a sentence or two."""
-        calls, measure = count(self.calls, "later call"), MEASURES[DECIDING_MEASURE]
-        better = [
-            result
-            for result in self.results.values()
-            if result.against_nearest[DECIDING_MEASURE].verdict == "better"
-        ]
-        if not better:
-            return f"On {calls}, no policy beats sending the nearest available unit beyond noise."
-        best = max(better, key=lambda result: measure.of(result.summary))
-        reward, first, short = (best.against_nearest[key].show(MEASURES[key]) for key in _COMPARED)
-        return (
-            f"On {calls}, {best.title} scores best. Against the nearest available unit, reward "
-            f"changes by {reward}, mean first response by {first}, and the share of short calls "
-            f"by {short}."
-        )
+        calls, baseline = count(self.calls, "later call"), "the nearest available unit"
+        if not self.best:
+            label = next(iter(self.results.values())).headline.label
+            return f"On {calls}, no policy clearly beats sending {baseline}, by {label}."
+        best = [self.results[name] for name in self.best]
+        changes = [(each.title, each.headline, each.against_nearest) for each in best]
+        return f"On {calls}, {describe_best(changes, baseline)}"
 
     def so_far(self) -> Result:
         """Return the main tables alone, for showing while other policies still run."""
@@ -187,13 +182,18 @@ class DispatchComparison:
         asked, theta = self.options.policy, self.options.theta
         departing = {name: each for name, each in self.results.items() if each.departures}
         tables = {departures_name(n): partial(_departure_table, r) for n, r in departing.items()}
-        best_first = sorted(departing, key=lambda n: (n not in asked, -departing[n].summary.reward))
+        best_first = sorted(departing, key=lambda n: (n not in asked, departing[n].headline.loss))
         layers = {
             departures_name(name): partial(_departure_layer, departing[name], self.crs)
             for name in best_first
         }
         if departing:
             layers[UNIT_LAYER] = partial(_unit_layer, departing, self.crs)
+        offered = [
+            self.orders[name]
+            for name, change in self.orders_against_today.items()
+            if change.difference.verdict == "better" or self.options.save_as is not None
+        ]
         warnings = list(self.warnings)
         if self.options.save_as is not None and not self.orders:
             warnings.append("Running orders need districts with calls in them.")
@@ -206,12 +206,12 @@ class DispatchComparison:
                 departures_name(n): _DEPARTURES_PRINTED * (n in asked) for n in departing
             },
             layers=Deferred(layers),
-            proposals=list(self.orders.values()),
-            chosen=0 if self.orders else None,
+            proposals=offered,
+            chosen=0 if offered else None,
             notes=[
                 *self.notes,
                 f"Cost is {1 - theta:g} × first response + {theta:g} × full response. The verdict "
-                "is by reward, which counts both, and charges for calls left to mutual aid.",
+                "is by the project's headline measure, and every other figure is of all calls.",
                 "An expected gain is the policy's own estimate: seconds of cost over the calls "
                 "that it sampled, or points of reward.",
                 CLOCK_NOTE,
@@ -222,16 +222,11 @@ class DispatchComparison:
 
     def _about_orders(self) -> Iterator[str]:
         """Derived orders can do worse than their policy, so their own figure is stated."""
-        for name in self.orders:
-            if {name, RUNNING_ORDERS} <= self.results.keys():
-                new, own = (
-                    MEASURES[REWARD].show(self.results[each].summary.reward)
-                    for each in (name, RUNNING_ORDERS)
-                )
-                yield (
-                    f"{self.results[name].title} have a reward of {new}, and the project's own "
-                    f"{own}. Higher is better."
-                )
+        for name, change in self.orders_against_today.items():
+            yield (
+                f"{self.results[name].title}, against dispatch as it is now: {change.sentence()}."
+                + " They are not recommended." * (change.difference.verdict != "better")
+            )
 
     def _main_tables(self) -> dict[str, Callable[[], Table]]:
         return {"figures": self._figures, CHANGES: self._changes, "decisions": self._decisions}
@@ -257,19 +252,19 @@ class DispatchComparison:
         return Table("On the later calls", columns, rows)
 
     def _changes(self) -> Table:
-        columns: Columns = ["Policy", "Verdict", *change_columns(_COMPARED)]
+        headline = next(iter(self.results.values())).headline
+        columns: Columns = ["Policy", *verdict_columns(headline)]
         columns += [Column("Cost", CLOCK, key="change_in_cost_s")]
         rows: Iterator[list[Entry]] = (
             [
                 each.title,
-                each.against_nearest[DECIDING_MEASURE].verdict_cell(),
-                *change_cells(each.against_nearest, _COMPARED),
+                *verdict_cells(each.headline, each.against_nearest, is_best=name in self.best),
                 each.cost_against_nearest.cell(MEASURES[FIRST_MEAN]),
             ]
             for name, each in self.results.items()
             if name != NEAREST
         )
-        return Table("Change from the nearest available unit", columns, rows)
+        return Table(f"Change from the nearest available unit, by {headline.label}", columns, rows)
 
     def _decisions(self) -> Table:
         columns: Columns = [

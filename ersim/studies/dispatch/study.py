@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 from pyproj import Transformer
 
+from ersim._support.arrays import Records
 from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
-from ersim.evaluation.comparison import Baseline, mean_difference
+from ersim.evaluation.comparison import Baseline, HeadlineChange, mean_difference
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import split_plan
 from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, SHORT_SHARE
@@ -33,6 +34,7 @@ from ersim.policies.history import History
 from ersim.prepare.other_calls import first_calls
 from ersim.prepare.world import Prepared, prepare
 from ersim.studies.base import Context, Exercise, Study
+from ersim.studies.best_policies import best_policies
 from ersim.studies.dispatch.costs import call_costs
 from ersim.studies.dispatch.options import DispatchOptions
 from ersim.studies.dispatch.result import DepartedCall, DispatchComparison, PolicyResult
@@ -100,6 +102,8 @@ def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComp
         later_calls=len(all_later.city.calls),
         results={},
         orders=orders,
+        orders_against_today={},
+        best=(),
         notes=tuple(_notes(options, policies, later, all_later)),
         warnings=tuple(
             text.replace("The log covers", "The trial covers")
@@ -107,13 +111,23 @@ def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComp
         ),
     )
     progress, results, found = CombinedProgress(monitor, jobs), dict[str, PolicyResult](), blank
+    outcomes: dict[str, Records] = {}
     for name, finished in run_jobs(jobs, context.executor, progress):
         method = METHODS[RUNNING_ORDERS if name in orders else name]
         title = orders[name].label if name in orders else method.title
         results[name] = evaluator.evaluate(finished, title, method.gain_unit)
         ordered = {each: results[each] for each in jobs if each in results}
         warnings = (text for each in ordered.values() for text in _warnings(each))
-        found = replace(blank, results=ordered, warnings=(*blank.warnings, *warnings))
+        outcomes[name] = finished.calls
+        found = replace(
+            blank,
+            results=ordered,
+            orders_against_today={
+                each: evaluator.against_today(outcomes[each]) for each in orders if each in results
+            },
+            best=best_policies(evaluator.baseline, {each: outcomes[each] for each in ordered}),
+            warnings=(*blank.warnings, *warnings),
+        )
         progress.partial = found.so_far()
     if not results:
         raise CancelledError
@@ -162,7 +176,10 @@ class _PolicyEvaluator:
     def __init__(self, later: Prepared, *, theta: float, unmet_s: float) -> None:
         self._later, self._theta, self._unmet_s = later, theta, unmet_s
         self.nearest = run(without_cards(later))
-        self._baseline = Baseline.of(self.nearest)
+        self.baseline = Baseline.of(self.nearest)
+
+    def against_today(self, calls: Records) -> HeadlineChange:
+        return Baseline.of(run(self._later)).compare_headline(calls)[0]
 
     def evaluate(self, finished: DispatchRun, title: str, gain_unit: GainUnit) -> PolicyResult:
         costs, nearest_costs = (
@@ -170,13 +187,14 @@ class _PolicyEvaluator:
             for runs in (finished.runs, self.nearest.runs)
         )
         change_s = costs.weighted_s(self._theta) - nearest_costs.weighted_s(self._theta)
-        comparison = self._baseline.compare(finished.calls)
+        comparison = self.baseline.compare(finished.calls)
         return PolicyResult(
             title=title,
             summary=comparison.after,
+            headline=comparison.headline,
             against_nearest=comparison.differences,
             cost_s=costs.weighted_s(self._theta).mean(),
-            cost_against_nearest=mean_difference(change_s, self._baseline.bootstrap),
+            cost_against_nearest=mean_difference(change_s, self.baseline.bootstrap),
             partial_overwhelm_share=costs.partial.mean(),
             complete_overwhelm_share=costs.complete.mean(),
             decision_ms=float(np.median(finished.decision_s)) * 1000,
@@ -251,6 +269,6 @@ def _warnings(result: PolicyResult) -> Iterator[str]:
     quicker = min(changes[FIRST_MEAN].change, changes[FULL_MEAN].change) < 0
     if quicker and changes[SHORT_SHARE].change > 0 and any(e.held_back for e in result.departures):
         yield (
-            f"{result.title} shows quicker responses but leaves more calls to mutual aid. Judge it "
-            "by reward, which charges for those."
+            f"{result.title} shows quicker responses but leaves more calls to mutual aid. Weigh "
+            "those too: reward charges for them."
         )

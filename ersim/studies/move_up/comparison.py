@@ -12,7 +12,7 @@ import numpy as np
 from ersim._support.formatting import clock, count, listing
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
-from ersim.evaluation.comparison import Difference, Estimate
+from ersim.evaluation.comparison import Difference, Estimate, HeadlineChange
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.measures import LATE_SHARE, Summary
 from ersim.evaluation.outcomes import Outcomes
@@ -60,6 +60,10 @@ class MoveUpComparison:
     """If a unit were always free at every station."""
     policies: dict[PolicyName, PolicyFigures]
     """Those that were asked for."""
+    against_current: dict[PolicyName, HeadlineChange]
+    """The change from the units as they stand, of those and of the static plan."""
+    best: tuple[PolicyName, ...]
+    """The best of those that beat both the static plan and the units as they stand, or a tie."""
     outcomes: dict[PolicyName, Outcomes]
     conditions: tuple[str, ...]
     """Which calls the figures are for, and what was done to them."""
@@ -86,6 +90,8 @@ class MoveUpComparison:
             "current": self.current.model_dump(),
             "static": self.static.as_dict(),
             "policies": {name: each.as_dict() for name, each in self.policies.items()},
+            "against_current": {n: each.model_dump() for n, each in self.against_current.items()},
+            "best": list(self.best),
             "notes": [*self.conditions, *self.notes],
             "warnings": list(self.warnings),
         }
@@ -153,6 +159,9 @@ class PreparedComparison:
             said = [*each.description.notes, *["It was trained before."] * each.reused]
             notes += [f"{METHODS[name].title}: {' '.join(said)}"] if said else []
         current = held_out_calls(trained.current, options, self.days).run(Static(), Monitor())
+        changes = baseline.against_current(current.outcomes, runs)
+        # The static plan is found by late calls, and may be the worse by another measure.
+        gaining = {n: run for n, run in runs.items() if changes[n].difference.verdict == "better"}
         untried = listing(METHODS[name].title for name in self.names if name not in runs)
         stopped = "The study was stopped early." + f" Not tried: {untried}." * bool(untried)
         warnings = [stopped] * monitor.cancelled + [
@@ -165,6 +174,8 @@ class PreparedComparison:
             static=figures[STATIC],
             floor_late_share=baseline.floor_late_share,
             policies={name: figures[name] for name in self.names if name in figures},
+            against_current=changes,
+            best=baseline.best_of(gaining),
             outcomes={name: run.outcomes for name, run in runs.items()},
             conditions=tuple(self._conditions(baseline)),
             notes=tuple(notes),

@@ -7,7 +7,7 @@ import geopandas as gpd
 import shapely
 
 from ersim._support.chart import Axis, Chart, Series
-from ersim._support.formatting import count, percent
+from ersim._support.formatting import count, listing, percent
 from ersim._support.table import (
     BLANK,
     CLOCK,
@@ -30,6 +30,7 @@ from ersim.model.city import City, positions
 from ersim.model.edits import AddStation
 from ersim.model.scenario import Scenario
 from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
+from ersim.studies.best_policies import describe_best, verdict_cells, verdict_columns
 from ersim.studies.move_up.comparison import MoveUpComparison
 from ersim.studies.move_up.static_baseline import PolicyFigures
 from ersim.studies.move_up.sweeps import Sweep, Swept
@@ -65,7 +66,8 @@ def move_up_result(
     comparison: MoveUpComparison, start: Scenario, sweeps: Sequence[Sweep] = ()
 ) -> Result:
     """Return the result of a comparison that began from the scenario `start`."""
-    tables = {"gains": _gains_table(comparison), "response-times": _times_table(comparison)}
+    tables = {"verdicts": _verdicts_table(comparison)} if len(comparison.with_static) > 1 else {}
+    tables |= {"gains": _gains_table(comparison), "response-times": _times_table(comparison)}
     tables |= {SWEEP_TABLES[each.swept]: sweep_table(each) for each in sweeps}
     charts = {SWEEP_TABLES[each.swept]: sweep_chart(each) for each in sweeps if each.points}
     for name, trained in comparison.trained.policies.items():
@@ -80,7 +82,11 @@ def move_up_result(
     return Result(
         headline=_headline(comparison),
         figures=figures,
-        details=[" ".join(comparison.conditions), *([proposal.headline] if proposal else [])],
+        details=[
+            _late_calls(comparison),
+            " ".join(comparison.conditions),
+            *([proposal.headline] if proposal else []),
+        ],
         tables=tables,
         rows_printed={STATIC: 0} if proposal else {},  # the plan's changes say the same
         charts=charts,
@@ -135,30 +141,37 @@ def sweep_chart(sweep: Sweep) -> Chart:
 
 
 def _headline(comparison: MoveUpComparison) -> str:
+    change = comparison.against_current[STATIC]
+    static = f"With the best static plan in place of the units as they stand, {change.sentence()}."
+    if not (best := {name: comparison.policies[name] for name in comparison.best}):
+        none = "No move-up policy clearly beats both the static plan and the units as they stand. "
+        return none * (len(comparison.with_static) > 1) + static
+    changes = [(METHODS[n].title, each.headline, each.against_static) for n, each in best.items()]
+    moves = listing((f"{e.crews.moves_per_unit_day:.1f}" for e in best.values()), most=len(best))
+    return (
+        f"{describe_best(changes, 'the best static plan')} That takes {moves} moves a unit a day. "
+        f"{static}"
+    )
+
+
+def _late_calls(comparison: MoveUpComparison) -> str:
     static, floor = comparison.static.summary.late_share, comparison.floor_late_share
     calls = "urgent calls" if comparison.prepared.options.urgent_only else "calls"
-    facts = (
+    return (
         f"{percent(comparison.current.late_share)} of {calls} are late as the units stand, and "
         f"{percent(static)} with the best static plan. With a unit always free in every "
         f"station, {percent(floor)} would be"
-    )
-    facts += ", since units sent from the road start sooner." if static < floor else "."
-    moving = {name: each for name, each in comparison.policies.items() if name != STATIC}
-    better = [
-        n for n, each in moving.items() if each.against_static[LATE_SHARE].verdict == "better"
-    ]
-    if not better:
-        return facts + " No move-up policy clearly beats the static plan." * bool(moving)
-    name = min(better, key=lambda each: moving[each].summary.late_share)
-    best = moving[name]
-    return (
-        f"{facts} {METHODS[name].title} does best: {percent(best.summary.late_share)} late, "
-        f"for {best.crews.moves_per_unit_day:.1f} moves a unit a day."
-    )
+    ) + (", since units sent from the road start sooner." if static < floor else ".")
 
 
 def _static_proposal(comparison: MoveUpComparison, start: Scenario) -> Proposal | None:
-    """`start` with the best static plan and the posts that it uses, but without the control."""
+    """`start` with the best static plan and the posts that it uses, but without the control.
+
+    None if it is no better than the units as they stand, unless the planner asked to keep it.
+    """
+    is_better = comparison.against_current[STATIC].difference.verdict == "better"
+    if not is_better and comparison.prepared.options.save_as is None:
+        return None
     current, static = comparison.trained.current, comparison.trained.static
     if not (moves := static.scenario.edits[len(current.scenario.edits) :]):
         return None
@@ -197,6 +210,22 @@ def _stations_layer(comparison: MoveUpComparison) -> Layer:
         shade_by="units_in_static_plan",
         label_by="label",
     )
+
+
+def _verdicts_table(comparison: MoveUpComparison) -> Table:
+    headline = comparison.static.headline
+    rows: list[list[Entry]] = [
+        [
+            TITLES[name],
+            *verdict_cells(each.headline, each.against_static, is_best=name in comparison.best),
+            each.crews.moves_per_unit_day,
+        ]
+        for name, each in sorted(comparison.policies.items(), key=lambda it: it[1].headline.loss)
+        if name != STATIC
+    ]
+    moves = Column("Moves", _TENTHS, key="moves_per_unit_day")
+    columns: Columns = ["Policy", *verdict_columns(headline), moves]
+    return Table(f"Change from the best static plan, by {headline.label}", columns, rows)
 
 
 def _gains_table(comparison: MoveUpComparison) -> Table:

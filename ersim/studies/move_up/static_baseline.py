@@ -1,20 +1,32 @@
 """Measuring a move-up policy against the best static plan, on the same calls."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ersim._support.arrays import Ints, Records
 from ersim.engine.scoring import OUTCOME, score
-from ersim.evaluation.comparison import Baseline, Difference, Estimate, bootstrap_for
-from ersim.evaluation.measures import FIRST_MEAN, Summary, summarize
+from ersim.evaluation.comparison import (
+    Baseline,
+    Difference,
+    Estimate,
+    HeadlineChange,
+    bootstrap_for,
+)
+from ersim.evaluation.measures import FIRST_MEAN, LATE_SHARE, Summary, summarize
 from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.scope import URGENT, CallFilter, Scope, scope_of
 from ersim.model.base import Record
+from ersim.model.settings import BY_REWARD
 from ersim.policies.move_up.policy import TrainingData
+from ersim.policies.move_up.registry import PolicyName
 from ersim.policies.move_up.runner import MoveUpRun
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.logs import PreparedLog
 from ersim.solvers.allocation.roster import roster_of
+from ersim.studies.best_policies import best_policies
 from ersim.studies.move_up.crews import CrewCost, crew_cost
 
 
@@ -22,6 +34,8 @@ class PolicyFigures(Record):
     """What a policy gains over the static plan, and what it costs."""
 
     summary: Summary
+    headline: HeadlineChange
+    """From the static plan."""
     against_static: dict[str, Difference]
     """By the keys of `MEASURES`."""
     vehicle_response_s: float | None
@@ -48,7 +62,7 @@ class StaticBaseline:
         prepared, self._training = static.prepared, training
         self.rows = counted_rows(prepared, urgent_only=training.urgent_only)
         self._days = bootstrap_for(prepared.city, prepared.seed)
-        self._static = Baseline(static.calls, self._days, self.rows)
+        self._static = Baseline(static.calls, self._days, _scope(prepared, training))
         own, rows = vehicle_outcomes(static, training.vehicle)
         rows = np.intersect1d(rows, self.rows)
         self._vehicle = Baseline(own, self._days, rows) if len(rows) else None
@@ -67,6 +81,7 @@ class StaticBaseline:
         vehicle = self._vehicle.compare(own) if self._vehicle else None
         return PolicyFigures(
             summary=compared.after,
+            headline=compared.headline,
             against_static=compared.differences,
             vehicle_response_s=vehicle.after.first_response_s.mean if vehicle else None,
             vehicle_response_change_s=vehicle.differences[FIRST_MEAN] if vehicle else None,
@@ -74,6 +89,17 @@ class StaticBaseline:
             crews=crew_cost(run.outcomes, self._training.movable),
             decision_ms=1000 * run.decision_s.mean() if len(run.decision_s) else 0.0,
         )
+
+    def against_current(
+        self, current: Outcomes, runs: Mapping[PolicyName, MoveUpRun]
+    ) -> dict[PolicyName, HeadlineChange]:
+        """Return each run's change from `current`, which has the units where they stand."""
+        baseline = Baseline(current.calls, self._days, self._static.scope)
+        return {name: baseline.compare_headline(r.outcomes.calls)[0] for name, r in runs.items()}
+
+    def best_of(self, runs: Mapping[PolicyName, MoveUpRun]) -> tuple[PolicyName, ...]:
+        """Return the policy that beats the static plan by most, or those that tie."""
+        return best_policies(self._static, {name: run.outcomes.calls for name, run in runs.items()})
 
     def _gap_closed(self, outcomes: Outcomes) -> Estimate | None:
         saved = self._late - outcomes.calls["late"][self.rows]
@@ -83,6 +109,15 @@ class StaticBaseline:
         shares = self._days.means(saved, self.rows) / np.where(gaps > 0, gaps, np.nan)
         low, high = self._days.interval(shares, self.rows) or (None, None)
         return Estimate(value=saved.sum() / self._above_floor.sum(), low=low, high=high)
+
+
+def _scope(prepared: Prepared, training: TrainingData) -> Scope:
+    """Where reward on all calls is the headline, as in format 1, move-up goes by late calls."""
+    rows = counted_rows(prepared, urgent_only=training.urgent_only)
+    chosen = CallFilter(calls=URGENT if training.urgent_only else None)
+    scope = scope_of(prepared, chosen, np.isin(np.arange(len(prepared.city.calls)), rows))
+    by_reward = prepared.city.settings.headline == BY_REWARD
+    return replace(scope, measure_key=LATE_SHARE) if by_reward else scope
 
 
 def floor_outcomes(static: Outcomes, vehicle: str) -> Records:

@@ -5,7 +5,7 @@ import shapely
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QFileDialog
 
-from ersim.model.city import District
+from ersim.model.city import District, Station
 from ersim.policies.dispatch.lspi import learning
 from ersim.project.contents import Project
 from ersim.studies.dispatch.options import DispatchOptions
@@ -15,11 +15,13 @@ from ersim_app.theme import current_theme
 from tests.app.driving import answer, click, click_row, pick, settle
 from tests.policies.dispatch.deciding import west_then_farther_west
 
+WHOLE = shapely.box(-9000, -500, 9000, 500)
+
 
 @pytest.fixture
 def workspace(window):
     city = west_then_farther_west(days=20)
-    whole = District(name="<b>All", shape=shapely.box(-9000, -500, 9000, 500))
+    whole = District(name="<b>All", shape=WHOLE)
     window.project_io.load("Opening", lambda _monitor: Project(replace(city, districts=(whole,))))
     settle(window)
     return window.workspace
@@ -55,7 +57,7 @@ def test_the_form_asks_in_the_librarys_units_and_holds_nothing_back(panel):
 
 def test_a_call_that_got_the_farther_unit_is_listed_and_mapped(panel, workspace):
     run(panel.run_button, workspace)
-    assert "HSA-HOP scores best" in panel.headline.text()
+    assert "HSA-HOP does best" in panel.headline.text()
     assert panel.page.isVisible()
     run(panel.list_button, workspace)
     assert panel.page.table.table.rows[0][3:] == ["East", "West", "+180.0 s"]
@@ -78,14 +80,28 @@ def test_results_for_a_city_that_has_changed_say_so_and_leave_the_map(panel, wor
     assert workspace.map.layers.shown == coloured
 
 
-def test_lspis_running_orders_are_kept_as_a_scenario(panel, workspace, monkeypatch):
+def test_lspis_running_orders_are_kept_as_a_scenario(window, monkeypatch):
     learn = learning.learn
 
     def briefly(history, options, monitor):
         return learn(history, options.replace(iterations=2, calls=200), monitor)
 
     monkeypatch.setattr(learning, "learn", briefly)
-    panel.form["policy"].boxes["lspi"].setChecked(True)
+    city = west_then_farther_west(days=20)
+    far_first = replace(
+        city,
+        stations=(*city.stations, Station(name="Far", x=8000, y=0)),
+        units=(*city.units, city.units[0].replace(name="Far", station="Far")),
+        districts=(District(name="All", shape=WHOLE, running_order=["Far"]),),
+        settings=city.settings.changed({"rules": {"dispatch": "running-order"}}),
+    )
+    window.project_io.load("Opening", lambda _monitor: Project(far_first))
+    settle(window)
+    workspace = window.workspace
+    pick(workspace.questions.choice, "Look-ahead dispatch")
+    panel = workspace.questions.ask("dispatch")
+    for name, box in panel.form["policy"].boxes.items():
+        box.setChecked(name == "lspi")
     run(panel.run_button, workspace)
     assert workspace.document.previewed is None
     orders = panel.result.chosen_proposal.scenario

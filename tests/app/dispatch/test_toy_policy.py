@@ -25,7 +25,7 @@ from tests.policies.dispatch.deciding import west_then_farther_west
 from tests.reports.towns import pages
 
 FIRST_DEPARTURE = ["21", "2024-01-11 01:00:00", "medical", "East", "West", "+2.500"]
-CHANGE = "mean first response by -90.0 s"
+CHANGE = "mean first response changes by -90.0 s"
 
 
 class Farthest:
@@ -112,7 +112,7 @@ def test_its_result_is_kept_in_the_project_file(command, path):
 def test_it_has_a_brief(command, path):
     command("dispatch", path, "--policy", "toy", "-o", brief := path.with_suffix(".pdf"))
     text = " ".join(pages(brief))
-    assert all(part in text for part in ("Farthest scores best", CHANGE, "1:45", "3:15"))
+    assert all(part in text for part in ("Farthest does best", CHANGE, "1:45", "3:15"))
 
 
 def test_python_runs_it(path):

@@ -40,6 +40,8 @@ def test_a_comparison_shows_the_librarys_figures_and_saves_them(
     share = expected.working.policies["expected-cover"].summary.late_share
     assert panel.headline.text() == expected.headline
     assert panel.page.isVisible()
+    assert panel.page.table.table == panel.result.tables["verdicts"]
+    panel.page.turn_to("gains")
     assert ["Expected cover", percent(share)] in [row[:2] for row in panel.page.table.table.rows]
     path = choose_file(tmp_path / "gains.csv")
     run(panel.page.save_button, workspace)

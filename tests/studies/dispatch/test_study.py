@@ -10,12 +10,13 @@ from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import run
 from ersim.model.city import District
+from ersim.model.scenario import TODAY
 from ersim.prepare.world import prepare
 from ersim.project.contents import Project
 from ersim.studies.dispatch.costs import call_costs
 from ersim.studies.dispatch.options import DispatchOptions
 from ersim.studies.dispatch.study import STUDY
-from tests.cities import make_calls, make_city
+from tests.cities import make_calls, make_city, three_in_a_row
 from tests.policies.dispatch.deciding import west_then_farther_west
 from tests.policies.move_up.scripted import busy_town
 
@@ -39,7 +40,7 @@ def test_a_policy_is_set_against_nearest_first_on_the_later_calls():
     hop, nearest = study.results["hop"], study.results["nearest"]
     assert (study.calls, nearest.cost_s, hop.cost_s) == pytest.approx((20, 195, 105))
     assert hop.cost_against_nearest.change == pytest.approx(-90)
-    assert "HSA-HOP scores best" in study.headline()
+    assert "HSA-HOP does best" in study.headline()
     assert (hop.departures[0].x, hop.departures[0].y) == (900, 0)
     assert study.result().tables["departures-hop"].rows[0] == [
         *("21", "2024-01-11 01:00:00", "medical", "East", "West", "+180.0 s")
@@ -150,3 +151,38 @@ def test_orders_cannot_be_saved_without_districts_and_it_says_why():
     result = STUDY.run(Project(west_then_farther_west(days=20)), options)
     assert not result.new_scenarios
     assert "need districts" in result.warnings[-1]
+
+
+def test_policies_that_cannot_be_told_apart_tie_and_no_winner_is_named():
+    study = compare(west_then_farther_west(days=20), HOP.replace(policy=("consensus", "hop")))
+    assert study.as_dict()["best"] == ["consensus", "hop"]
+    assert "Consensus and HSA-HOP tie for best" in study.headline()
+    assert "mean first response changes by -90.0 s. Mean full response" in study.headline()
+    table = study.result().tables["against-nearest"].data_frame()
+    assert table["could_be_best"].tolist() == ["no", "no", "yes", "yes"]
+
+
+@pytest.mark.parametrize(("measure", "best"), [("reward", ("hop",)), ("short_share", ())])
+def test_the_verdict_is_by_the_projects_headline_measure(measure, best):
+    city = west_then_farther_west(days=20)
+    settings = city.settings.changed({"headline": {"measure": measure, "calls": "all"}})
+    study = compare(replace(city, settings=settings), HOP)
+    assert study.best == best
+    assert study.results["hop"].headline.difference == study.results["hop"].against_nearest[measure]
+
+
+def test_orders_that_are_no_better_are_not_offered_but_can_be_kept():
+    """Calls are hours apart, so nothing can beat the nearest unit."""
+    city = three_in_a_row(districts=[District(name="All", shape=shapely.box(-9, -9, 4009, 200))])
+    options = DispatchOptions(policy="lspi", lspi={"iterations": 1, "calls": 100})
+    result = STUDY.run(Project(city), options)
+    assert not result.proposals
+    assert "not recommended" in result.details[0]
+    assert STUDY.run(Project(city), options.replace(save_as="Mine")).new_scenarios
+
+
+def test_a_pooled_unit_at_a_closed_station_is_sent_under_every_policy():
+    city = west_then_farther_west(days=20)
+    city = replace(city, units=tuple(unit.replace(pooled=True) for unit in city.units))
+    closed = compare(city, HOP, scenario=TODAY.closing(["West"])).results
+    assert (closed["nearest"].cost_s, closed["hop"].cost_s) == pytest.approx((195, 105))

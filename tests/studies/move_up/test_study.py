@@ -12,6 +12,7 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.calls import Calls
 from ersim.model.city import Station
 from ersim.model.scenario import TODAY
+from ersim.model.settings import BY_REWARD
 from ersim.policies.move_up.registry import METHODS
 from ersim.project.contents import Project
 from ersim.studies.move_up.advice import Situation, off_duty, recommend
@@ -259,3 +260,41 @@ def test_a_delay_that_moving_units_skip_is_warned_of_and_taken_away_by_the_contr
     )
     assert "1:30" in plain.warnings[0]
     assert (plain.current.first_response_s.mean, control.current.first_response_s.mean) == (100, 10)
+
+
+def test_the_verdict_is_by_the_headline_measure_and_by_late_calls_in_an_older_project(study):
+    policy = study.policies["expected-cover"]
+    assert policy.headline.difference == policy.against_static["first_response_mean_s"]
+    (row,) = move_up_result(study, TODAY).tables["verdicts"].data_frame().to_dict("records")
+    assert row["change_in_headline"] == policy.headline.difference.change
+    assert {"change_in_full_response_mean_s", "change_in_short_share"} < set(row)
+    old = planned(replace(CITY, settings=CITY.settings.replace(headline=BY_REWARD))).run()
+    assert old.policies["expected-cover"].headline.difference == policy.against_static["late_share"]
+
+
+def test_what_is_no_better_is_neither_named_nor_offered(study):
+    capped = planned(saved=study, most_moves=0).run()
+    assert capped.best == ()
+    assert move_up_result(capped, TODAY).headline.startswith("No move-up policy clearly beats")
+    settings = CITY.settings.changed(
+        {"headline": {"measure": "short_share"}, "rules": {"no_unit_free": "queue"}}
+    )
+    city = replace(CITY, settings=settings)  # no call is ever short
+    assert not move_up_result(planned(city).run(), TODAY).proposals
+    assert move_up_result(planned(city, save_as="Mine").run(), TODAY).proposals
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("vehicle", ["ambulance", "engine"])
+def test_no_unit_moves_to_a_closed_station_where_a_pooled_one_waits(name, vehicle):
+    closed = CITY.units[0].station
+    pooled = CITY.units[0].replace(name="P", vehicles=[vehicle], pooled=True)
+    city = replace(CITY, units=(pooled, *CITY.units[1:]))
+    options = MoveUpOptions.given(STUDY.exercises[0].options | {"policy": name, "days": 2})
+    found = prepare_comparison(Project(city), options, TODAY.closing([closed])).run()
+    assert city.station_names.index(closed) not in found.outcomes[name].moves["to_post"]
+    assert all(unit.pooled for unit in found.trained.static.later.city.units_at(closed))
+    advice = recommend(found.trained, name, Situation(when=datetime(2024, 1, 1, 12), posts={"P": closed}))
+    assert closed not in [move.to_post for move in advice]
+    stations = move_up_result(found, TODAY).layers["stations"].features
+    assert stations["units_now"].sum() == found.trained.static.training.movable.sum()
