@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ersim.cli.flags import Close, Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo
+from ersim.cli.flags import Close, Json, ProjectPath, ScenarioName, Seed, StandDown, UnitsTo, option
 from ersim.cli.terminal import print_json, warn, watching
 
 if TYPE_CHECKING:
@@ -58,6 +58,17 @@ def report(
     new_station: Annotated[
         bool, typer.Option("--new-station", help="For growth: also try a new station.")
     ] = False,
+    calls: Annotated[
+        str | None, option("urgent|all|TYPE", "Count only these calls. All are still simulated.")
+    ] = None,
+    hours: Annotated[str | None, option("22:00-06:00", "Count only calls in these hours.")] = None,
+    weekdays: Annotated[str | None, option("Sat,Sun", "Count only calls on these days.")] = None,
+    in_area: Annotated[
+        str | None, typer.Option("--in", metavar="AREA", help="Count only calls in this district.")
+    ] = None,
+    repeats: Annotated[
+        int | None, option("N", "Replay the log exactly so many times. Default: until steady.")
+    ] = None,
     seed: Seed = 0,
     as_json: Json = False,
 ) -> None:
@@ -67,7 +78,17 @@ def report(
     from ersim.project.opening import open_project
     from ersim.reports.catalogue import write_report
     from ersim.reports.request import ReportRequest
+    from ersim.studies.closures.result import ClosureOptions
 
+    counted = ClosureOptions.given(
+        {
+            "calls": calls,
+            "hours": hours,
+            "weekdays": weekdays,
+            "in_area": in_area,
+            "repeats": repeats,
+        }
+    )
     opened = open_project(project)
     check_output_path(output, project)
     if kind == "growth" and scenario is None:
@@ -85,6 +106,9 @@ def report(
             layout=layout,
             by=by,
             units=units,
+            call_filter=counted.call_filter,
+            repeats=counted.repeats,
+            project=opened,
             goal_share=goal_share,
             new_station=new_station,
             standard=standard,

@@ -1,27 +1,28 @@
-"""Mean first response, and its change, by small area or by district: for maps."""
+"""First response, and its change, by small area or by district: for maps.
 
-from collections.abc import Callable
-from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import partial
+Both are for the calls that a comparison judges local harm by: its scope's urgent calls.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from ersim._support.arrays import Bools, Floats, Ints, Records
-from ersim._support.parallel import as_finished
+from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
-from ersim.evaluation.outcomes import Outcomes, run
-from ersim.prepare.world import Prepared
+from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.evaluation.scope import scope_of
+from ersim.mapping.probes import probe_first_response_s
 
 _CALLS_A_CELL = 12
 _FEWEST_ACROSS, _MOST_ACROSS = 8, 70
 _LEAST_WIDTH_M = 150.0
-_SHORT_LOG_CALLS = 10_000
-_REPLAYS = 20
-_STAGE = "Replaying the calls"
-_STANDARD_ERRORS = 3  # a map has hundreds of cells, so two would pass dozens by chance
+_PROBES = 400_000
+"""About how many a map may cost for each plan."""
+_FEWEST_MOMENTS, _MOST_MOMENTS = 200, 2000
+_MOST_RUNS = 8
 _CORNERS = np.radians(np.arange(30, 390, 60))
 
 Cells = tuple[Ints, Records]
@@ -37,98 +38,108 @@ class AreaTimes:
     mean_s: Floats
     change_s: Floats | None
     """Against the baseline, on the same calls. NaN where all the calls are new."""
-    within_noise: Bools | None = None
-    """Where replays with other random draws do not agree on a change. None if there were none."""
 
 
 def first_response_by_area(
-    outcomes: Outcomes,
-    baseline: Outcomes | None = None,
+    results: ScenarioComparison,
+    monitor: Monitor | None = None,
     *,
-    cells: Cells | None = None,
+    side_m: float | None = None,
     fewest_calls: int = 1,
 ) -> AreaTimes:
-    """Return mean first response by hexagon, or by the `cells` given.
+    """Return what a call could expect in each hexagon, or square of `side_m`, with counted calls.
 
-    An area has a change from the baseline only if both plans have `fewest_calls` in it.
+    Each is probed at the places of its own calls, at the same moments in every area and in both
+    plans. An area has a change from the baseline only if both plans have `fewest_calls` in it.
     """
-    cell, shapes = cells or hexagons_over(outcomes.city.calls.xy)
-    calls, times_s, change_s = np.bincount(cell), outcomes.calls["first_response_s"], None
-    if baseline is not None:
-        before = baseline.paired_with(outcomes)
-        shared = np.bincount(cell, before.shared)
-        lost_s = np.bincount(cell, (times_s - before.calls["first_response_s"]) * before.shared)
-        change_s = lost_s / np.where(shared >= fewest_calls, shared, np.nan)
-    return AreaTimes(shapes, calls, np.bincount(cell, times_s) / calls, change_s)
+    after, before, scope = results.outcomes, results.baseline, results.scope
+    paired, monitor = after.paired_with(before or after), (monitor or Monitor()).silent()
+    own_row = np.arange(len(after.calls)) if paired.row is None else paired.row
+    rows = own_row[scope.rows]
+    if paired.new.any():
+        counted = scope_of(after.prepared, results.call_filter).rows
+        rows = np.r_[rows, counted[paired.new[counted]]]
+    xy = after.city.calls.xy[rows]
+    cell, shapes = _squares_over(xy, side_m) if side_m else hexagons_over(xy)
+    calls = np.bincount(cell)
+    shared = np.bincount(cell[: len(scope.rows)], minlength=len(calls))
+    compared = shared >= fewest_calls
 
+    random = np.random.default_rng(after.prepared.seed)
+    choices = min(results.repeats, _MOST_RUNS) * len(scope.urgent_rows)
+    wanted = min(choices, max(_FEWEST_MOMENTS, min(_PROBES // len(calls), _MOST_MOMENTS)))
+    run, moments = np.divmod(random.choice(choices, wanted, replace=False), len(scope.urgent_rows))
+    moments = scope.urgent_rows[moments]
+    # A cell's calls take turns as the place, and only those of both plans if it has enough.
+    in_turn, turns = np.argsort(cell, kind="stable"), np.where(compared, shared, calls)
+    turn = np.arange(wanted)[:, None] * np.maximum(turns // wanted, 1) % turns
+    places = in_turn[np.cumsum(calls) - calls + turn]
 
-def first_response_by_district(
-    outcomes: Outcomes, baseline: Outcomes | None = None
-) -> tuple[list[str], AreaTimes]:
-    """Return the names of the districts that have calls, and their mean first response.
-
-    With a baseline, they are its districts, and only the calls that both plans have are counted.
-    """
-    grouped = (baseline or outcomes).prepared
-    districts = grouped.city.districts
-    paired = outcomes.paired_with(baseline or outcomes)
-
-    def total(values: Floats) -> Floats:
-        group = grouped.district_of_call + 1
-        return np.bincount(group, values * paired.shared, len(districts) + 1)[1:] * 1.0
-
-    calls = total(np.ones(len(paired.shared))).astype(int)
-    shown = np.flatnonzero(calls)
-    mean_s = total(paired.calls["first_response_s"])[shown] / calls[shown]
+    after_s = _probed_s(after, results.calls, run, own_row[moments], rows[places], monitor)
     change_s = None
-    if baseline is not None:
-        change_s = mean_s - total(baseline.calls["first_response_s"])[shown] / calls[shown]
+    if before is not None and results.baseline_calls is not None:
+        logged = scope.rows[places[:, compared]]
+        before_s = _probed_s(before, results.baseline_calls, run, moments, logged, monitor)
+        change_s = np.full(len(calls), np.nan)
+        change_s[compared] = after_s[compared] - before_s
+    return AreaTimes(shapes, calls, after_s, change_s)
+
+
+def first_response_by_district(results: ScenarioComparison) -> tuple[list[str], AreaTimes]:
+    """Return the names of the districts that have counted calls, and their mean first response.
+
+    With a baseline they are its districts, and each change is that district's `harm_s`.
+    """
+    after, before, scope = results.outcomes, results.baseline, results.scope
+    grouped, paired = (before or after).prepared, after.paired_with(before or after)
+    districts, group = grouped.city.districts, grouped.district_of_call + 1
+
+    def total(rows: Ints, values: Floats | None = None) -> Floats:
+        weights = None if values is None else values[rows]
+        return np.bincount(group[rows], weights, len(districts) + 1)[1:] * 1.0
+
+    # As in `Scope.within`, a district with no urgent calls is judged by those that it has.
+    no_urgent = np.r_[False, total(scope.urgent_rows) == 0]
+    rows = np.r_[scope.urgent_rows, scope.rows[no_urgent[group[scope.rows]]]]
+    calls = total(rows).astype(int)
+    shown = np.flatnonzero(calls)
+    times_s, change_s = results.calls["first_response_s"].mean(axis=0), None
+    times_s = times_s if paired.row is None else times_s[paired.row]
+    if results.baseline_calls is not None:
+        lost_s = times_s - results.baseline_calls["first_response_s"].mean(axis=0)
+        change_s = total(rows, lost_s)[shown] / calls[shown]
     shapes = np.array([districts[index].shape for index in shown], object)
     names = [districts[index].name for index in shown]
+    mean_s = total(rows, times_s)[shown] / calls[shown]
     return names, AreaTimes(shapes, calls[shown], mean_s, change_s)
 
 
-def replicated_by_area(
-    outcomes: Outcomes,
-    baseline: Outcomes | None,
-    monitor: Monitor,
-    *,
-    cells: Cells | None = None,
-    fewest_calls: int = 1,
-    executor: Executor | None = None,
-) -> AreaTimes:
-    """Return `first_response_by_area`, with a short log's change as the mean of many replays.
-
-    One changed run alters who is free for hours, which would speckle the whole map by chance.
-    """
-    cells = cells or hexagons_over(outcomes.city.calls.xy)
-    by_area = partial(first_response_by_area, cells=cells, fewest_calls=fewest_calls)
-    first = by_area(outcomes, baseline)
-    if baseline is None or first.change_s is None or len(outcomes.calls) > _SHORT_LOG_CALLS:
-        return first
-    after, seed = outcomes.prepared, outcomes.prepared.seed
-    if np.array_equal(after.reseeded(seed + 1).world.needs, after.world.needs):
-        return first  # nothing is left to chance
-    work = partial(_replayed_change_s, by_area, after, baseline.prepared)
-    by_seed = {seed: first.change_s}
-    for other, replayed_s in as_finished(work, range(seed + 1, seed + _REPLAYS), executor, monitor):
-        by_seed[other] = replayed_s
-        monitor.report(_STAGE, len(by_seed), _REPLAYS)
-    monitor.silent().step(_STAGE)
-    changes_s = [by_seed[each] for each in sorted(by_seed)]
-    change_s, error_s = (
-        np.mean(changes_s, axis=0),
-        np.std(changes_s, axis=0, ddof=1) / _REPLAYS**0.5,
-    )
-    return replace(
-        first, change_s=change_s, within_noise=abs(change_s) < _STANDARD_ERRORS * error_s
-    )
+def usual_response_s(results: ScenarioComparison) -> float:
+    """Return the baseline's mean of what the maps show, so that all scenarios share one scale."""
+    calls = results.calls if results.baseline_calls is None else results.baseline_calls
+    return float(calls["first_response_s"][:, results.scope.urgent_rows].mean())
 
 
-def _replayed_change_s(
-    by_area: Callable[[Outcomes, Outcomes], AreaTimes], after: Prepared, before: Prepared, seed: int
+def _probed_s(
+    plan: Outcomes, pooled: Records, run: Ints, moments: Ints, places: Ints, monitor: Monitor
 ) -> Floats:
-    return np.asarray(by_area(run(after.reseeded(seed)), run(before.reseeded(seed))).change_s)
+    """Mean first response by cell. Both moments and places are rows of the plan's own log."""
+    prepared, total_s = plan.prepared, np.zeros(places.shape[1])
+    for each in np.unique(run).tolist():
+        world = (prepared.reseeded(prepared.seed + each) if each else prepared).world
+        own = moments[run == each]
+        sites = np.ascontiguousarray(prepared.tables.sites.of_call[places[run == each]], np.int64)
+        first_s = probe_first_response_s(world, own, sites, monitor)
+        # With no unit free, it waits as long as the real call did.
+        waited_s = pooled["first_response_s"][each, own, None]
+        total_s += np.where(np.isfinite(first_s), first_s, waited_s).sum(axis=0)
+    return total_s / len(moments)
+
+
+def _squares_over(xy: Floats, side_m: float) -> Cells:
+    cell, corners = pd.factorize(np.floor(xy / side_m) @ [1, 1j])
+    west, south = corners.real * side_m, corners.imag * side_m
+    return cell, shapely.box(west, south, west + side_m, south + side_m)
 
 
 def hexagons_over(xy: Floats) -> Cells:

@@ -41,7 +41,8 @@ def street_drive_s(tables: Tables, monitor: Monitor | None = None) -> Floats:
     if city.roads is None:
         return np.empty(0)
     drive_s = np.full(len(city.roads), np.inf)
-    homes = {unit.station for unit in city.units}
+    # A pooled unit that waits at a closed station does not make it a staffed one.
+    homes = {unit.station for unit in city.units} - {at.name for at in city.stations if at.closed}
     staffed = tables.stations[[name in homes for name in city.station_names]]
     for start in range(0, len(drive_s) if homes else 0, _STREETS_AT_ONCE):
         (monitor or Monitor()).step("Timing the streets", start, len(drive_s))

@@ -5,7 +5,6 @@ from functools import partial
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
 from ersim._support.arrays import Floats
@@ -13,17 +12,17 @@ from ersim._support.progress import Monitor
 from ersim._support.table import Unit
 from ersim.demand.growth import years_covered
 from ersim.evaluation.outcomes import Outcomes
-from ersim.mapping.areas import (
-    AreaTimes,
-    Cells,
-    first_response_by_area,
-    first_response_by_district,
-    replicated_by_area,
-)
+from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.mapping.areas import AreaTimes, first_response_by_area, first_response_by_district
 from ersim.mapping.geography import street_drive_s
 from ersim.mapping.layer import Layer, ScaleKind
 
 FEWEST_CALLS = 5
+AREA_NOTE = (
+    "A small area shows what a call there could expect, given which units were free when the "
+    f"log's calls came. One with under {FEWEST_CALLS} calls is left blank, so that no single call "
+    "can be picked out."
+)
 _MEAN = "first_response_mean_s"
 _UNITS: dict[str, Unit] = {
     "calls": "count",
@@ -36,62 +35,40 @@ _A_DAY_IN_YEARS = 1 / 365.25
 
 
 def response_layers(
-    outcomes: Outcomes,
-    baseline: Outcomes | None,
-    monitor: Monitor | None = None,
-    *,
-    streets: bool = False,
+    results: ScenarioComparison, monitor: Monitor | None = None, *, streets: bool = False
 ) -> dict[str, Callable[[], Layer]]:
     """Return a maker of each layer of a simulation: `areas`, `districts` and, if asked, `streets`.
 
     With a baseline, each is shaded by the change from it.
     """
-    layers: dict[str, Callable[[], Layer]] = {"areas": partial(area_layer, outcomes, baseline)}
+    outcomes, baseline = results.outcomes, results.baseline
+    layers: dict[str, Callable[[], Layer]] = {"areas": partial(area_layer, results, monitor)}
     if (baseline or outcomes).city.districts:
-        layers["districts"] = partial(district_layer, outcomes, baseline)
+        layers["districts"] = partial(district_layer, results)
     if streets and outcomes.city.roads:
         layers["streets"] = partial(_street_layer, outcomes, baseline, monitor)
     return layers
 
 
 def area_layer(
-    outcomes: Outcomes,
-    baseline: Outcomes | None = None,
-    *,
-    side_m: float | None = None,
-    replicated: bool = False,
+    results: ScenarioComparison, monitor: Monitor | None = None, *, side_m: float | None = None
 ) -> Layer:
-    """Return mean first response by the window's hexagons, or by squares of `side_m`.
-
-    If `replicated`, a short log's change is the mean of many replays, and zero if within noise.
-    """
-    log = outcomes.city.calls
-    cells = _squares_over(log.xy, side_m) if side_m else None
-    by_area = (
-        partial(replicated_by_area, monitor=Monitor()) if replicated else first_response_by_area
-    )
-    areas = by_area(outcomes, baseline, cells=cells, fewest_calls=FEWEST_CALLS)
-    features, calls, shapes = _features(areas, outcomes), areas.calls, areas.shapes
-    if areas.within_noise is not None:
-        features.loc[areas.within_noise, "change_s"] = 0.0
-    per_km2 = calls / shapely.area(shapes) * 1e6 / max(years_covered(log), _A_DAY_IN_YEARS)
-    features.insert(1, "calls_per_km2_year", per_km2.round(1))
+    """Return the first response to expect in the window's hexagons, or in squares of `side_m`."""
+    areas = first_response_by_area(results, monitor, side_m=side_m, fewest_calls=FEWEST_CALLS)
+    features, calls, shapes = _features(areas, results.outcomes), areas.calls, areas.shapes
+    years = max(years_covered(results.outcomes.city.calls), _A_DAY_IN_YEARS)
+    features.insert(1, "calls_per_km2_year", (calls / shapely.area(shapes) * 1e6 / years).round(1))
     shown = features[calls >= FEWEST_CALLS].reset_index(drop=True)
-    return _layer("mean first response by small area", shown, _MEAN, "response")
+    return _layer(f"{results.scope.harm_label}, by small area", shown, _MEAN, "response")
 
 
-def district_layer(outcomes: Outcomes, baseline: Outcomes | None = None) -> Layer:
+def district_layer(results: ScenarioComparison) -> Layer:
     """Return mean first response by district, with its change if there is a baseline."""
-    names, areas = first_response_by_district(outcomes, baseline)
-    features = _features(areas, outcomes)
+    names, areas = first_response_by_district(results)
+    features = _features(areas, results.outcomes)
     features.insert(0, "district", names)
-    return _layer("mean first response by district", features, _MEAN, "response", "district")
-
-
-def _squares_over(xy: Floats, side_m: float) -> Cells:
-    cell, corners = pd.factorize(np.floor(xy / side_m) @ [1, 1j])
-    west, south = corners.real * side_m, corners.imag * side_m
-    return cell, shapely.box(west, south, west + side_m, south + side_m)
+    subject = f"{results.scope.harm_label}, by district"
+    return _layer(subject, features, _MEAN, "response", "district")
 
 
 def _features(areas: AreaTimes, outcomes: Outcomes) -> gpd.GeoDataFrame:
@@ -124,4 +101,4 @@ def _layer(
     units = {name: unit for name, unit in _UNITS.items() if name in features}
     if "change_s" in features:
         return Layer(f"Change in {subject}", features, units, "change_s", "change", label_by)
-    return Layer(subject.capitalize(), features, units, column, scale, label_by)
+    return Layer(subject[0].upper() + subject[1:], features, units, column, scale, label_by)

@@ -1,6 +1,8 @@
 """What every report says of itself: where it came from, and what will not print."""
 
 from ersim._support.formatting import count
+from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.evaluation.scope import ALL
 from ersim.model.city import City
 from ersim.model.description import period_line
 from ersim.model.scenario import Scenario
@@ -25,6 +27,23 @@ def provenance(city: City, scenario: Scenario, seed: int) -> list[tuple[str, str
         ("Seed", str(seed)),
         ("Version", f"ersim {__version__}"),
     ]
+
+
+def calls_counted(results: ScenarioComparison) -> str:
+    """Return sentences on which calls a result's figures count, and how many runs they pool."""
+    scope, chosen = results.scope, results.call_filter
+    logged = len((results.baseline or results.outcomes).calls)
+    kind = "" if chosen.calls in (None, ALL) else f"{chosen.calls} "
+    text = f"The figures count all {count(logged, 'call')}."
+    if len(scope.rows) < logged:
+        text = (
+            f"The figures count only {kind}calls{chosen.describe()}: {len(scope.rows):,} of "
+            f"{logged:,}. The others still keep units busy."
+        )
+    if (urgent := len(scope.urgent_rows)) < len(scope.rows):
+        parts = "The headline, the maps" if scope.urgent_decide else "The maps"
+        text += f" {parts} and each district's change are of the {urgent:,} urgent ones."
+    return text + f" The log was replayed {results.repeats} times." * (results.repeats > 1)
 
 
 def stamp(city: City, seed: int) -> str:

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ersim._support.formatting import count
-from ersim._support.table import Table
 from ersim.errors import InputError
-from ersim.evaluation.scenario_comparison import compare_overall, with_groups
+from ersim.evaluation.scenario_comparison import with_groups
+from ersim.evaluation.scope import EVERY_CALL
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
 )
 from ersim.mapping.response_layers import response_layers
-from ersim.reports.about import font_warnings
-from ersim.reports.briefs.closure import closure_contents
+from ersim.reports.about import calls_counted, font_warnings
+from ersim.reports.briefs.closure import closure_contents, closure_ranking
 from ersim.reports.briefs.growth import growth_contents
 from ersim.reports.contents import (
     ENDINGS,
@@ -35,11 +35,11 @@ from ersim.reports.sections import (
     cached_validation,
     validation_table,
 )
-from ersim.studies.closures.result import ClosureOptions
-from ersim.studies.closures.study import rank_closures
 from ersim.studies.simulate import simulation_tables
 
 ReportKind = Literal["running-orders", "closure", "growth", "cover", "results"]
+FILTERED = ("closure", "growth", "results")
+"""The reports that can count only some calls, or pool a stated number of runs."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,11 @@ def write_report(kind: ReportKind, request: ReportRequest, path: Path) -> Writte
     For `cover`, a `.toml` file gets a copy of the standard, to edit.
     """
     ending = path.suffix.lower()
+    if kind not in FILTERED and (request.call_filter != EVERY_CALL or request.repeats):
+        raise InputError(
+            f"The {kind} report always counts every call. Leave out --calls, --hours, --weekdays, "
+            "--in and --repeats, which are for the closure, growth and results reports."
+        )
     if kind == "cover" and ending == ".toml":
         copy_standard(request.standard, path)
         return WrittenReport(
@@ -110,16 +115,7 @@ def _result_contents(request: ReportRequest) -> ReportContents:
     """Every table and layer of a scenario's results, for a spreadsheet or GIS."""
     city, scenario, seed = request.city, request.scenario, request.seed
     cache, monitor = request.cache, request.monitor
-    results = compare_overall(
-        city, scenario, against=request.against, seed=seed, cache=cache, monitor=monitor
-    )
-
-    def ranking() -> Table:
-        options = ClosureOptions.with_fate(request.units, seed=request.seed)
-        study = rank_closures(city, options, scenario, cache=cache, monitor=monitor)
-        monitor.step("Simulating closures")  # a cancelled study returns a part of the ranking
-        return study.table()
-
+    results = request.compare()
     return ReportContents(
         "Results",
         city,
@@ -128,12 +124,13 @@ def _result_contents(request: ReportRequest) -> ReportContents:
         tables={
             **simulation_tables(results, once(partial(with_groups, results, monitor))),
             "assumptions": lambda: assumption_table(city, assumptions(results.outcomes.city)),
-            "closures": ranking,
+            "closures": lambda: closure_ranking(request)[0].table(),
             "validation": lambda: validation_table(cached_validation(city, seed, cache, monitor)),
         },
-        layers=response_layers(results.outcomes, results.baseline, monitor, streets=True),
+        layers=response_layers(results, monitor, streets=True),
         facts=[
             *([("Compared with", request.against.name)] if results.baseline else []),
+            ("Calls counted", calls_counted(results)),
             ("Clock", CLOCK_NOTE),
         ],
         warnings=results.warnings,

@@ -12,6 +12,9 @@ from reportlab.platypus import Table as Grid
 from ersim._support.formatting import clock
 from ersim._support.progress import Monitor
 from ersim._support.table import Table
+from ersim.evaluation.measures import MEASURES, REWARD
+from ersim.evaluation.scenario_comparison import ScenarioComparison
+from ersim.evaluation.tables import overall_table
 from ersim.fitting.validation import Validation, validate
 from ersim.model.city import City
 from ersim.prepare.cache import Cache
@@ -92,6 +95,15 @@ def figures(shown: Table, width: float, *, strong: Collection[int] = ()) -> Grid
     """Return a table in small type, with the rows `strong` in bold."""
     right = shown.figure_columns
     return text_table(shown.header, shown.rows, width, right=right, strong=strong, dense=True)
+
+
+def printed_figures(results: ScenarioComparison) -> Table:
+    """Return a result's overall figures for a page, with reward only if it is the headline."""
+    table = overall_table(results)
+    if results.scope.measure_key == REWARD:
+        return table
+    label = MEASURES[REWARD].label
+    return replace(table, cells=[row for row in table.cells if label not in row[0].text])
 
 
 def fitted_figures(shown: Table, width: float, *, strong: Collection[int] = ()) -> list[Flowable]:

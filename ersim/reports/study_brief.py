@@ -38,7 +38,7 @@ from ersim.reports.sections import (
 )
 from ersim.reports.typography import BODY, SMALL, paragraph, text_table
 from ersim.studies.base import AnyStudy
-from ersim.studies.options import Option
+from ersim.studies.options import FilterOptions, Option
 from ersim.studies.registry import find_study, study_summaries
 from ersim.studies.result import Provenance, Result
 
@@ -219,14 +219,15 @@ def _chart(chart: Chart, width: float) -> list[Flowable]:
 
 
 def _options_used(study: AnyStudy, made: Provenance) -> list[tuple[str, str]]:
-    """Each option that was stated, and each other that the window's form shows, with its value."""
+    """Each option that was stated, and each other in the window's form but an unused filter."""
     specs = {spec.name: spec for spec in study.options_type.specs()}
     values = {name: spec.default for name, spec in specs.items()} | dict(made.options)
     used = []
     for name, value in values.items():
         option = specs[name].option if name in specs else Option("")
         in_form = option.label and (option.applies is None or option.applies(values))
-        if name not in _STATED_ELSEWHERE and (name in made.options or in_form):
+        is_usual = in_form and name not in FilterOptions.model_fields
+        if name not in _STATED_ELSEWHERE and (name in made.options or is_usual):
             label = option.label or name.replace("_", " ").capitalize()
             used.append(
                 (label, textwrap.shorten(_wording(value, option), _LONGEST_VALUE, placeholder="…"))

@@ -20,15 +20,13 @@ from ersim.evaluation.tables import (
     overall_table,
     unit_table,
 )
-from ersim.mapping.response_layers import response_layers
+from ersim.mapping.response_layers import AREA_NOTE, response_layers
 from ersim.model.description import period_line
 from ersim.model.scenario import Scenario
 from ersim.project.contents import Project
 from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.options import ClosingOptions, FilterOptions, Option, Repeats
 from ersim.studies.result import Deferred, Result
-
-_MAP_NOTE = "Its maps are of one replay, so the change in an area with few calls may be chance."
 
 
 class SimulateOptions(ClosingOptions, FilterOptions):
@@ -77,8 +75,8 @@ class SimulateStudy(Study[SimulateOptions]):
             details=compared.changes,
             tables=Deferred(simulation_tables(compared, grouped)),
             rows_printed={"districts": 0, "call-types": 0, "units": 0},
-            layers=Deferred(response_layers(compared.outcomes, compared.baseline)),
-            notes=[CLOCK_NOTE, *[_MAP_NOTE] * (compared.baseline is not None)],
+            layers=Deferred(response_layers(compared)),
+            notes=[CLOCK_NOTE, AREA_NOTE],
             warnings=compared.warnings,
             new_scenarios=[scenario] * (options.save_as is not None),
             working=compared,

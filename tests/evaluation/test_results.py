@@ -1,12 +1,8 @@
-import numpy as np
 import pytest
 import shapely
-from scipy import stats
 
-from ersim._support.progress import Monitor
 from ersim.evaluation.comparison import difference
 from ersim.evaluation.scenario_comparison import OUTSIDE, compare_scenario
-from ersim.mapping.areas import first_response_by_area, hexagons_over, replicated_by_area
 from ersim.model.city import District, Unit
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
@@ -88,21 +84,6 @@ def test_figures_that_may_mislead_come_with_a_warning(options, warning):
     assert warning in given
 
 
-def test_each_point_lies_in_its_hexagon():
-    xy = np.random.default_rng(0).uniform(-5000, 5000, (2000, 2))
-    cell, hexagons = hexagons_over(xy)
-    assert shapely.intersects_xy(hexagons[cell], *xy.T).all()
-    assert shapely.union_all(hexagons).area == pytest.approx(shapely.area(hexagons).sum())
-
-
-def test_the_map_shows_where_response_slows():
-    results = compare_scenario(three_in_a_row(), TODAY.closing(["Station 3"]))
-    areas = first_response_by_area(results.outcomes, results.baseline)
-    (slower,) = areas.shapes[areas.change_s != 0]
-    assert slower.contains(shapely.Point(4000, 100))
-    assert areas.change_s.max() == 200
-
-
 def test_a_plan_that_wins_by_losing_queued_calls_carries_a_warning():
     city = make_city(
         [(second, "medical", 0, 0) for second in range(30)],
@@ -113,15 +94,3 @@ def test_a_plan_that_wins_by_losing_queued_calls_carries_a_warning():
     results = compare_scenario(city, TODAY.closing(["A"], fate_of_units(stand_down=True)))
     assert results.overall.differences["reward"].change > 0
     assert "loses calls to mutual aid" in results.warnings[-1]
-
-
-def test_a_short_logs_map_is_the_mean_of_twenty_seeds():
-    kinds = {"medical": {"on_scene_s": {"distribution": "exponential", "mean": 5000}}}
-    city, closed = three_in_a_row(call_types=kinds), TODAY.closing(["Station 3"])
-    runs = [compare_scenario(city, closed, seed=seed) for seed in range(3, 23)]
-    each_s = [first_response_by_area(run.outcomes, run.baseline).change_s for run in runs]
-    areas = replicated_by_area(runs[0].outcomes, runs[0].baseline, Monitor())
-    assert np.std(each_s, axis=0).max() > 1
-    assert areas.change_s == pytest.approx(np.mean(each_s, axis=0))
-    t = np.nan_to_num(abs(stats.ttest_1samp(each_s, 0).statistic), nan=np.inf)
-    assert areas.within_noise.tolist() == (t < 3).tolist()

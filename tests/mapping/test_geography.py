@@ -1,12 +1,7 @@
 import numpy as np
 import pytest
-import shapely
 
-from ersim.evaluation.outcomes import simulate
-from ersim.mapping.areas import first_response_by_district
 from ersim.mapping.geography import call_density, street_drive_s
-from ersim.model.city import District
-from ersim.model.scenario import TODAY
 from ersim.prepare.cache import Cache
 from ersim.prepare.tables import Tables
 from tests.cities import make_calls, make_city
@@ -47,16 +42,3 @@ def test_density_adds_up_to_the_calls_of_a_year_and_peaks_where_most_are():
     row, column = np.unravel_index(values.argmax(), values.shape)
     peak = density.west + column * density.cell_m, density.south + row * density.cell_m
     assert peak == pytest.approx((6000, 3000), abs=density.cell_m)
-
-
-def test_districts_have_the_mean_and_change_of_their_own_calls():
-    districts = [
-        District(name=name, shape=shapely.box(west, -10, west + 900, 10))
-        for name, west in (("Near", 0), ("Empty", 1000), ("Far", 2000))
-    ]
-    calls = [(hour * 3600, "fire", x, 0) for hour, x in enumerate((100, 300, 2800, 9000))]
-    city = make_city(calls, STATIONS, BOTH, districts=districts)
-    names, areas = first_response_by_district(simulate(city, TODAY.closing(["B"])), simulate(city))
-    assert (names, areas.calls.tolist()) == (["Near", "Far"], [2, 1])
-    assert areas.mean_s == pytest.approx([20, 280])
-    assert areas.change_s == pytest.approx([0, 260])

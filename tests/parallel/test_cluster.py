@@ -2,10 +2,8 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pytest
 
 from ersim._support.parallel import as_finished
@@ -14,11 +12,7 @@ from ersim.cli import main
 from ersim.cluster.executors import executor_for
 from ersim.demo import generate_city
 from ersim.errors import AmbiguousInputError, InputError
-from ersim.evaluation.outcomes import simulate
-from ersim.mapping.areas import replicated_by_area
-from ersim.model.edits import UnitsFate
 from ersim.model.growth import BuildOut
-from ersim.model.scenario import TODAY
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
 from ersim.studies.closures.result import ClosureOptions
@@ -104,15 +98,6 @@ def test_growth_by_year_and_its_station_equal_those_from_threads(executor):
     plan = growing.scenario(growing.area(build_out=BuildOut(first_year=2030, last_year=2033)))
     study = partial(study_growth, growing.town(), plan, station=NewStation())
     assert study(executor=executor) == study()
-
-
-def test_the_replays_of_a_change_map_equal_those_from_threads(town, executor):
-    town = replace(town, calls=town.calls.select(np.arange(len(town.calls)) < 500))
-    closed = simulate(town, TODAY.closing(town.station_names[:1], UnitsFate()))
-    areas = partial(replicated_by_area, closed, simulate(town), Monitor())
-    there, here = areas(executor=executor), areas()
-    assert here.within_noise is not None
-    np.testing.assert_array_equal(there.change_s, here.change_s)
 
 
 def test_move_up_and_its_sweep_equal_those_from_threads(executor):

@@ -1,25 +1,45 @@
 import re
+from dataclasses import replace
 
 import numpy as np
+import pyogrio
 import pytest
 import shapely
 
 from ersim._support.formatting import clock
-from ersim._support.progress import Monitor
 from ersim._support.table import PERCENT
+from ersim.cli import main
 from ersim.errors import InputError
 from ersim.evaluation.measures import MEASURES
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.scenario_comparison import compare_scenario
-from ersim.model.city import District
+from ersim.evaluation.scope import CallFilter
+from ersim.model.city import District, Unit
 from ersim.model.edits import MoveUnit, UnitsFate
 from ersim.model.growth import BuildOut, GrowCitywide
 from ersim.model.scenario import TODAY, Scenario
-from ersim.reports.briefs.effects import Effects
+from ersim.project.contents import Project
+from ersim.project.saving import save_project
+from ersim.reports.briefs.closure import closure_ranking
+from ersim.reports.briefs.effects import span
+from ersim.reports.request import ReportRequest
+from ersim.reports.running_orders.edited import read_edited_orders
+from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.study import STUDY
 from ersim.studies.growth.study import study_growth
+from ersim.studies.saved import keeping
 from ersim.version import __version__
 from tests.cities import make_city, three_in_a_row
-from tests.reports.towns import DAY_S, growing, pages, sheets, three_stations, with_log, written
+from tests.reports.towns import (
+    DAY_S,
+    growing,
+    pages,
+    section,
+    sheets,
+    three_stations,
+    with_log,
+    written,
+)
 
 CLOSE_ALDER = TODAY.closing(["Alder"])
 RANDOM_TURNOUT = {"timing": {"turnout_s": {"distribution": "exponential", "mean": 60}}}
@@ -86,14 +106,17 @@ def test_the_pdf_and_workbook_have_the_figures_of_the_simulation(tmp_path, kind,
     results = compare_scenario(city, scenario, seed=4)
     text = text_of(kind, city, tmp_path / "a.pdf", scenario, seed=4)
     book = sheets(written(kind, city, tmp_path / "a.xlsx", scenario, seed=4))
-    for (key, measure), row in zip(MEASURES.items(), book["Figures"], strict=True):
+    for key, measure in MEASURES.items():
+        (row,) = (each for each in book["Figures"] if each["Measure"] == measure.label)
         before, after = (measure.of(s) for s in (results.overall.before, results.overall.after))
         change = results.overall.differences[key]
         assert (row["Before"], row["After"], row["Change"]) == pytest.approx(
             (before, after, change.change), abs=1e-6
         )
         shown = [measure.show(before), measure.show(after), measure.show_change(change.change)]
-        assert " ".join([measure.label, *shown, change.show_interval(measure)]) in text
+        line = " ".join([measure.label, *shown, change.show_interval(measure)])
+        assert (line in text) == (key != "reward")
+    assert not re.search("luck|reward", text, re.IGNORECASE)
     assert {row["District"]: row["After (s)"] for row in book["Districts"]} == pytest.approx(
         {name: each.after.first_response_s.mean for name, each in results.districts.items()}
     )
@@ -129,7 +152,8 @@ def test_the_growth_brief_gives_the_new_area_and_each_year(tmp_path):
     city, scenario = three_stations(), growing(build_out=BuildOut(first_year=2030, last_year=2031))
     study = study_growth(city, scenario)
     text = text_of("growth", city, tmp_path / "a.pdf", scenario)
-    assert f"the first unit takes {clock(study.new_area.first_response_s.mean)} on average" in text
+    new = compare_scenario(city, scenario).new_calls
+    assert f"the first unit takes {clock(new.first_response_s.mean)} on average" in text
     assert "a plan with 1,460 more calls a year" in text
     for year in study.years[1:]:
         on_time = PERCENT(year.overall.value, year.overall.low, year.overall.high).text
@@ -153,14 +177,14 @@ def test_a_growth_brief_needs_growth(tmp_path):
         written("growth", three_stations(), tmp_path / "a.pdf", CLOSE_ALDER)
 
 
-def test_on_a_short_log_the_hardest_hit_is_judged_over_many_replays():
-    """One crew serves both ends, so whether it is free depends on luck at the last call."""
+def test_the_hardest_hit_has_one_figure_in_headline_table_and_map(tmp_path):
+    """One crew serves both ends, so whether it is free depends on how long the last call took."""
     calls = [
         (day * DAY_S + at * 1200, "fire", 2000 * (at % 2), 100)
         for day in range(10)
         for at in range(12)
     ]
-    fire = {"needs": ["engine"], "on_scene_s": {"distribution": "exponential", "mean": 400}}
+    fire = {"needs": ["engine"], "on_scene_s": {"distribution": "exponential", "mean": 200}}
     city = make_city(
         calls,
         {"West": (0, 0), "East": (2000, 0)},
@@ -174,14 +198,95 @@ def test_on_a_short_log_the_hardest_hit_is_judged_over_many_replays():
     moved = Scenario(name="Moved", edits=(MoveUnit(unit="E1", station="East"),))
     lost_s = [
         np.mean(after[::2] - before[::2])
-        for seed in range(20)
+        for seed in range(8)
         for after, before in [
             [simulate(city, plan, seed=seed).calls["first_response_s"] for plan in (moved, TODAY)]
         ]
     ]
     assert abs(lost_s[0] - np.mean(lost_s)) > 1
-    effects = Effects(compare_scenario(city, moved), Monitor())
-    assert effects.hardest == "Left"
-    assert effects.hardest_change.change == pytest.approx(np.mean(lost_s))
-    assert effects.clear_changes_s["Left"] == pytest.approx(np.mean(lost_s))
-    assert "in many replays" in effects.local()
+    plan, mean_s = moved.closing(["West"]), np.mean(lost_s)
+    text = text_of("closure", city, tmp_path / "a.pdf", plan, repeats=8)
+    assert f"waits {span(mean_s)} longer" in text and f"Left: +{span(mean_s)}" in text
+    assert re.search(rf"Left 60 \S+ \S+ \+{mean_s:.1f} s", text)
+    layer = written("closure", city, tmp_path / "a.gpkg", plan, repeats=8)
+    assert pyogrio.read_dataframe(layer, layer="districts")["change_s"][0] == round(mean_s, 1)
+
+
+def test_reward_is_shown_where_it_is_the_headline(tmp_path):
+    city = three_stations(headline={"measure": "reward", "calls": "all"})
+    text = text_of("closure", city, tmp_path / "a.pdf", CLOSE_ALDER)
+    assert "closing Alder moves reward by -" in text and "Reward scores each call" in text
+
+
+def test_a_tie_is_named_and_the_brief_shows_one_that_leaves_no_place_uncovered(tmp_path):
+    """Closing Isle adds 599 s to 10 calls, and closing Mill adds 60 s to 100."""
+    places = [0] * 40 + [600] * 10 + [-5990]
+    calls = [
+        (day * DAY_S + at * 1500, "fire", x, 0) for day in range(10) for at, x in enumerate(places)
+    ]
+    stations = {"Isle": (-5990, 0), "Town": (0, 0), "Mill": (600, 0)}
+    city = make_city(calls, stations, [(f"E{name}", name, "engine") for name in stations])
+    text = text_of("closure", city, tmp_path / "a.pdf")
+    assert "2 closures tie for the least harm: Isle and Mill." in text
+    assert "the first of them that leaves no place without near cover: Mill." in text
+    assert "If stood down Hardest hit No near cover" in text
+
+
+def test_the_planners_saved_ranking_is_used_if_it_is_the_one_asked_for(tmp_path):
+    city, stood_down = three_stations(**RANDOM_TURNOUT), UnitsFate(action="stand-down")
+    ranked = STUDY.run(Project(city), ClosureOptions(stand_down=True, seed=9, repeats=3))
+    project = keeping(Project(city), ranked, save=True)
+
+    def is_saved(project=project, **asked):
+        return closure_ranking(ReportRequest(project.city, project=project, **asked))[1]
+
+    assert is_saved() and is_saved(units=stood_down)
+    assert not is_saved(units=UnitsFate())
+    assert not is_saved(call_filter=CallFilter(calls="fire"))
+    assert not is_saved(replace(project, city=three_stations()))
+    text = text_of("closure", city, tmp_path / "a.pdf", project=project)
+    assert "is the one saved in the project" in text and "seed 9" in text
+    best = ranked.working.closures[0].headline
+    assert best.difference.show_interval(MEASURES[best.measure]) in text.split("Where it")[0]
+
+
+@pytest.mark.parametrize(("kind", "scenario"), [("closure", CLOSE_ALDER), ("growth", growing())])
+def test_a_filtered_brief_says_which_calls_count(tmp_path, kind, scenario):
+    early = CallFilter(calls="fire", hours="00:00-05:00")
+    text = text_of(kind, three_stations(), tmp_path / "a.pdf", scenario, call_filter=early)
+    assert "The figures count only fire calls at 00:00-05:00: 20 of 40." in text
+    assert "mean first response to fire calls at 00:00-05:00" in text
+
+
+def test_the_command_takes_filters_for_the_reports_that_can_use_them(tmp_path, capsys):
+    project, out = tmp_path / "a.gpkg", str(tmp_path / "a.xlsx")
+    save_project(Project(three_stations()), project)
+    flags = ["-o", out, "--in", "West", "--weekdays", "Sat,Sun", "--repeats", "2"]
+
+    def status(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main(["report", str(project), *arguments])
+        return ended.value.code
+
+    assert status("results", *flags) == 0
+    facts = {row["Item"]: row["Value"] for row in sheets(out)["About"]}
+    assert "only calls on Sat,Sun in West: 6 of 40" in facts["Calls counted"]
+    assert "replayed 2 times" in facts["Calls counted"]
+    assert status("cover", *flags)
+    assert "always counts every call" in capsys.readouterr().err
+    assert status("closure", "-o", out, "--repeats", "0")
+
+
+def test_pooled_units_at_a_closed_station_are_listed_as_such(tmp_path):
+    city = three_stations()
+    pooled = Unit(name="Shift 1", station="Alder", vehicles=["ambulance"], pooled=True)
+    city = replace(city, units=(*city.units, pooled))
+    text = text_of("closure", city, tmp_path / "a.pdf", CLOSE_ALDER)
+    assert "Pooled units belong to no station, and still wait there: Shift 1." in text
+    book = written("running-orders", city, tmp_path / "b.pdf", CLOSE_ALDER)
+    assert "Shift 1" in section(book, "West")
+    assert re.search("Alder Closed, and on no card.* Shift 1 ambulance", section(book, "Alder"))
+    orders = written("running-orders", city, tmp_path / "c.csv", CLOSE_ALDER)
+    with pytest.raises(InputError, match="has the same running orders"):
+        read_edited_orders(orders, city, CLOSE_ALDER, "Again")
+    assert pages(written("cover", city, tmp_path / "d.pdf", CLOSE_ALDER))

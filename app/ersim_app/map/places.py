@@ -138,7 +138,9 @@ class StationDrawing(Drawing):
         units = [f"{unit.name}: {' + '.join(unit.vehicles)}" for unit in self._units[station.name]]
         if len(units) > _MOST_UNITS_LISTED:
             units[_MOST_UNITS_LISTED - 1 :] = [f"and {len(units) - _MOST_UNITS_LISTED + 1} more"]
-        details = tuple(units) or (("Closed",) if station.closed else ("No units",))
+        details = tuple(units) or ("No units",)
+        if station.closed:
+            details = ("Closed" + ", but pooled units still wait here" * bool(units), *units)
         return Found("station", station.name, details, shapely.Point(station.x, station.y))
 
     def _kind(self, station: Station) -> tuple[str, Symbol]:

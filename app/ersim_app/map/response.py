@@ -1,14 +1,16 @@
 """Response time, or its change, by small area or by district."""
 
-from dataclasses import replace
-
 import numpy as np
 import shapely
 
 from ersim._support.formatting import clock, count
 from ersim._support.progress import Monitor
-from ersim.evaluation.comparison import Comparison
-from ersim.mapping.areas import AreaTimes, first_response_by_district, replicated_by_area
+from ersim.mapping.areas import (
+    AreaTimes,
+    first_response_by_area,
+    first_response_by_district,
+    usual_response_s,
+)
 from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim_app.map.drawing import Drawing, Found, Scene
 from ersim_app.map.frame import Frame, scale_colours
@@ -21,16 +23,12 @@ class AreaDrawing(Drawing):
     scale: ColourScale
 
     def __init__(self, scene: Scene, areas: AreaTimes, names: list[str] | None = None) -> None:
-        self._areas, self._names = areas, names
+        assert scene.results is not None
+        self._areas, self._names, self._label = areas, names, scene.results.scope.harm_label
         if scene.as_change and areas.change_s is not None:
             self.scale, values = change_scale("Change in first response"), areas.change_s
-            if areas.within_noise is not None:
-                values = np.where(areas.within_noise, 0, values)
-                names = [*self.scale.names]
-                names[self.scale.gains] += ", or noise"
-                self.scale = replace(self.scale, names=tuple(names))
         else:
-            self.scale, values = response_scale(_usual_s(scene)), areas.mean_s
+            self.scale, values = response_scale(usual_response_s(scene.results)), areas.mean_s
         classes = self.scale.classes(values)
         if np.isnan(values).any():  # growth, where the baseline has nothing to subtract
             self.scale = self.scale.with_blank("Only new calls")
@@ -47,34 +45,27 @@ class AreaDrawing(Drawing):
         if not len(hits := self._index.query(shapely.Point(x, y), "intersects")):
             return None
         areas, index = self._areas, int(np.min(hits))
-        details = [f"Mean first response {clock(areas.mean_s[index])}"]
+        details = [f"{self._label[0].upper()}{self._label[1:]} {clock(areas.mean_s[index])}"]
         if areas.change_s is not None and np.isfinite(areas.change_s[index]):
-            noise = areas.within_noise is not None and areas.within_noise[index]
-            details.append(
-                f"Change {areas.change_s[index]:+z.0f} s{', within noise' if noise else ''}"
-            )
-        details.append(f"From {count(int(areas.calls[index]), 'call')}")
+            details.append(f"Change {areas.change_s[index]:+z.0f} s")
+        calls = count(int(areas.calls[index]), "call")
+        details.append(
+            f"From {calls}" if self._names else f"What a call can expect; it had {calls}"
+        )
         name = self._names[index] if self._names else "This small area"
         return Found("area", name, tuple(details), areas.shapes[index])
-
-
-def _usual_s(scene: Scene) -> float:
-    """The baseline's, so that every scenario is drawn on one scale."""
-    assert scene.results is not None
-    figures = scene.results.overall
-    return (figures.before if isinstance(figures, Comparison) else figures).first_response_s.mean
 
 
 def build_by_area(scene: Scene, monitor: Monitor) -> Drawing | None:
     """Return the drawing by small area, or None before there are results."""
     if (results := scene.results) is None:
         return None
-    return AreaDrawing(scene, replicated_by_area(results.outcomes, results.baseline, monitor))
+    return AreaDrawing(scene, first_response_by_area(results, monitor))
 
 
 def build_by_district(scene: Scene, _monitor: Monitor) -> Drawing | None:
     """Return the drawing by district, or None without results or districts."""
     if (results := scene.results) is None:
         return None
-    names, areas = first_response_by_district(results.outcomes, results.baseline)
+    names, areas = first_response_by_district(results)
     return AreaDrawing(scene, areas, names) if names else None

@@ -6,9 +6,10 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QSpinBox, QWidget
 
 from ersim.errors import ErsimError
+from ersim.evaluation.scope import EVERY_CALL
 from ersim.model.scenario import Scenario
 from ersim.prepare.growth import growths_of
-from ersim.reports.catalogue import ReportKind
+from ersim.reports.catalogue import FILTERED, ReportKind
 from ersim.reports.cover.standards import PRESETS, copy_standard
 from ersim.reports.request import ReportRequest
 from ersim.studies.growth.options import DEFAULT_GOAL_SHARE
@@ -25,7 +26,7 @@ REPORTS: dict[ReportKind, tuple[str, str]] = {
     "closure": (
         "Closure brief",
         "For the council: what a closure does, and to whom. If the scenario closes no station, "
-        "it is on the least harmful one.",
+        "it is on the least harmful one in your ranking.",
     ),
     "growth": ("Growth brief", "For the council: what growth does to response times."),
     "cover": (
@@ -117,6 +118,8 @@ class ReportChoices(QWidget):
             paper=self.paper.value,
             layout=layout,
             by=by,
+            call_filter=document.call_filter if self.kind.value in FILTERED else EVERY_CALL,
+            project=document.project,
             goal_share=self.goal_percent.value() / 100,
             new_station=self.new_station.isChecked(),
             standard=self.standard.value,

@@ -36,7 +36,7 @@ def save_layers(document: Document, exports: Exports, on_map: Collection[str]) -
     shown = [name for key, name in _LAYER_ON_MAP.items() if key in on_map]
 
     def write(path: Path, monitor: Monitor) -> None:
-        layers = response_layers(results.outcomes, results.baseline, monitor, streets=True)
+        layers = response_layers(results, monitor, streets=True)
         only = next((name for name in shown if name in layers), "areas")
         whole = path.suffix.lower() == ".gpkg"
         write_contents(

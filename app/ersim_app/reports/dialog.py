@@ -129,7 +129,8 @@ class ReportsDialog(QDialog):
 
     def _follow_document(self) -> None:
         document = self._document
-        shown = document.city, document.scenarios, document.scenario, document.baseline
+        plans = document.scenarios, document.scenario, document.baseline
+        shown = document.city, plans, document.call_filter
         if self.isVisible() and shown != self._followed:
             self._followed = shown
             self.options.follow_document()

@@ -1,10 +1,7 @@
 """Who loses by a change and who takes up the load, in words and tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
 
 from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import clock, count, listing, percent
@@ -19,16 +16,24 @@ from ersim._support.table import (
     Table,
     written_as,
 )
-from ersim.evaluation.comparison import Comparison, Difference, bootstrap_for, hardest_hit
-from ersim.evaluation.measures import FIRST_MEAN, MEASURES
+from ersim.evaluation.comparison import Comparison, Difference
+from ersim.evaluation.measures import (
+    FIRST_MEAN,
+    FULL_MEAN,
+    MEASURES,
+    SHORT_SHARE,
+    Measure,
+    rows_by_group,
+)
 from ersim.evaluation.outcomes import Outcomes
-from ersim.evaluation.scenario_comparison import OUTSIDE, ScenarioComparison
-from ersim.mapping.areas import AreaTimes, replicated_by_area
+from ersim.evaluation.scenario_comparison import OUTSIDE, ScenarioComparison, with_groups
+from ersim.evaluation.tables import change_cells, change_columns
 from ersim.prepare.cards import running_order
 
 _MINUTE_S = 60
 # A district's loss is hidden by the city's mean if it is this many times as large.
 _HIDDEN_RATIO = 5
+_BESIDE = (FULL_MEAN, SHORT_SHARE)
 
 
 class Effects:
@@ -39,110 +44,76 @@ class Effects:
 
     def __init__(self, results: ScenarioComparison, monitor: Monitor) -> None:
         assert results.baseline is not None and isinstance(results.overall, Comparison)
-        self.results, self.overall = results, results.overall
+        self.results, self.overall = with_groups(results, monitor), results.overall
         self.before: Outcomes = results.baseline
         self.after = results.outcomes
-        compared = [(n, f) for n, f in results.districts.items() if isinstance(f, Comparison)]
-        self.districts = dict(
-            sorted(compared, key=lambda each: -each[1].differences[FIRST_MEAN].change)
-        )
-        paired, prepared = self.after.paired_with(self.before), self.before.prepared
-        self._change_s = paired.calls["first_response_s"] - self.before.calls["first_response_s"]
-        city = self.before.city
+        compared = [(n, f) for n, f in self.results.districts.items() if isinstance(f, Comparison)]
+        self.districts = dict(sorted(compared, key=lambda each: -each[1].harm_s.change))
+        self.hardest = hit.district if (hit := results.hardest_hit) else None
+        city, tables = self.before.city, self.before.prepared.tables
         self._first_due = {
             district.name: city.stations[order[0]].name
             for district in city.districts
-            if (order := running_order(district, prepared.tables))
+            if (order := running_order(district, tables))
         }
-        self.replayed = _replayed_changes(self.before, self.after, monitor)
-        hit = hardest_hit(
-            self.replayed.call_s if self.replayed else self._change_s,
-            np.where(paired.shared, prepared.district_of_call, -1),
-            [district.name for district in city.districts],
-            bootstrap_for(city, prepared.seed),
-        )
-        changes = {
-            name: figures.differences[FIRST_MEAN] for name, figures in self.districts.items()
-        }
-        changes_s = {name: each.change for name, each in changes.items()}
-        self.clear_changes_s = {
-            name: each.change for name, each in changes.items() if each.verdict != "within noise"
-        }
-        """By district, where chance does not explain them."""
-        if self.replayed:
-            changes_s = self.clear_changes_s = self.replayed.district_s
-        self.losing_minutes = [
-            name
-            for name in sorted(changes_s, key=lambda name: -changes_s[name])
-            if changes_s[name] >= _MINUTE_S and name != OUTSIDE
-        ]
-        sure = hit and (
-            hit.first_response_mean_s.verdict == "worse" or hit.district in self.losing_minutes
-        )
-        next_worst = (name for name in self.losing_minutes if changes[name].change > 0)
-        self.hardest = hit.district if hit and sure else next(next_worst, None)
-        self._pooled = hit.first_response_mean_s if self.replayed and hit and sure else None
-
-    @property
-    def hardest_change(self) -> Difference:
-        """The change in the hardest-hit district's mean first response."""
-        assert self.hardest is not None
-        return self._pooled or self.districts[self.hardest].differences[FIRST_MEAN]
-
-    def not_borne_out(self) -> list[str]:
-        """Return the districts that are clearly slower in the first replay alone."""
-        return [
-            name
-            for name, figures in self.districts.items()
-            if figures.differences[FIRST_MEAN].verdict == "worse"
-            and name not in (self.hardest, OUTSIDE)
-            and self.clear_changes_s.get(name, 0) <= 0
-        ]
 
     def citywide(self) -> str:
-        """Return the effect on the city's mean, to follow a subject such as `Closing Station 1`."""
-        change = self.overall.differences[FIRST_MEAN]
+        """Return the effect on the headline, to follow a subject such as `Closing Station 1`."""
+        headline = self.overall.headline
+        change, measure = headline.difference, MEASURES[headline.measure]
         if change.verdict == "no change":
-            return "does not change mean first response"
-        before, after = (clock(each) for each in _means_s(self.overall))
+            return f"does not change {headline.label}"
+        before, after = measure.show(headline.before), measure.show(headline.after)
         level = f"at {after}" if before == after else f"from {before} to {after}"
-        if change.verdict == "within noise":
-            return (
-                f"moves mean first response by {MEASURES[FIRST_MEAN].show_change(change.change)}, "
-                f"{level}{_doubt(change)}"
-            )
-        direction = "slower" if change.change > 0 else "faster"
-        return (
-            f"makes mean first response {span(change.change)} {direction}, {level}{_doubt(change)}"
+        effect = f"moves {headline.label} by {measure.show_change(change.change)}"
+        if measure.unit == "s" and change.verdict in ("better", "worse", "too few days"):
+            direction = "slower" if change.change > 0 else "faster"
+            effect = f"makes {headline.label} {span(change.change)} {direction}"
+        return f"{effect}, {level}{_doubt(change, measure)}"
+
+    def beside(self) -> str:
+        """Return sentences on full response and short calls, which first response can hide."""
+        return " ".join(
+            f"{subject} does not change."
+            if change.verdict == "no change"
+            else f"{subject} changes by {change.show(measure)}: {change.verdict}."
+            for key in _BESIDE
+            for measure, change in [(MEASURES[key], self.overall.differences[key])]
+            for subject in [measure.phrase.capitalize()]
         )
 
     def local(self) -> str:
         """Return a sentence on the district that loses most, or nothing if there are none."""
         if self.hardest is None:
-            return "No district is slower by more than chance." if self._first_due else ""
-        figures = self.districts[self.hardest]
-        change, (before_s, after_s) = self.hardest_change, _means_s(figures)
-        basis = f"from {clock(before_s)} to {clock(after_s)}"
-        if self._pooled:
-            basis = "in many replays with different luck"
-        least_hidden_s = max(_MINUTE_S, _HIDDEN_RATIO * self.overall.differences[FIRST_MEAN].change)
+            return "No district is clearly slower." if self._first_due else ""
+        change = self.districts[self.hardest].harm_s
+        calls, before_s, after_s = self._levels(self.hardest)
+        least_hidden_s = max(_MINUTE_S, _HIDDEN_RATIO * self.overall.harm_s.change)
         station = self._first_due.get(self.hardest, self.hardest)
-        where = self.hardest + f", where {station} is first due," * (station != self.hardest)
-        lead = "That mean hides a local loss" if change.change >= least_hidden_s else "Hardest hit"
+        where = self.hardest + f", where {station} is first due," * (station not in self.hardest)
+        lead = "That hides a local loss" if change.change >= least_hidden_s else "Hardest hit"
         return (
             f"{lead}: {where} waits {span(change.change)} longer on average over its "
-            f"{count(figures.after.calls, 'call')}, {basis}{_doubt(change)}."
+            f"{count(calls, 'call')}, from {clock(before_s)} to {clock(after_s)}"
+            f"{_doubt(change, MEASURES[FIRST_MEAN])}."
         )
 
     def spread(self) -> str:
-        """Return a sentence on how many calls gain or lose over a minute."""
-        slower, faster = (int((sign * self._change_s > _MINUTE_S).sum()) for sign in (1, -1))
-        calls = self.overall.after.calls
+        """Return a sentence on how many calls gain or lose over a minute, on average over runs."""
+        rows = self.results.scope.urgent_rows
+        change_s = (self._first_s[1] - self._first_s[0])[rows]
+        slower, faster = (int((sign * change_s > _MINUTE_S).sum()) for sign in (1, -1))
         text = (
-            f"Of {count(calls, 'call')}, {slower:,} ({percent(slower / calls)}) wait over a minute "
-            f"longer for their first unit, and {faster:,} over a minute less."
+            f"Of {count(len(rows), 'call')}, {slower:,} ({percent(slower / len(rows))}) wait over "
+            f"a minute longer for their first unit, and {faster:,} over a minute less."
         )
-        if others := [name for name in self.losing_minutes if name != self.hardest]:
+        others = [
+            name
+            for name, figures in self.districts.items()
+            if figures.harm_s.change >= _MINUTE_S and name not in (self.hardest, OUTSIDE)
+            if figures.harm_s.verdict != "within noise"
+        ]
+        if others:
             text += f" The mean also rises by a minute or more in {listing(others)}."
         return text
 
@@ -155,18 +126,37 @@ class Effects:
             [
                 name,
                 self._first_due.get(name),
-                figures.after.calls,
-                *_means_s(figures),
-                change.cell(MEASURES[FIRST_MEAN]),
-                change.verdict_cell(),
+                *self._levels(name),
+                figures.harm_s.cell(MEASURES[FIRST_MEAN]),
+                figures.harm_s.verdict_cell(),
                 figures.before.late_share,
                 figures.after.late_share,
+                *change_cells(figures.differences, _BESIDE, interval=False),
             ]
             for name, figures in self.districts.items()
             if names is None or name in names
-            for change in [figures.differences[FIRST_MEAN]]
         ]
-        return Table("Mean first response", columns, rows)
+        label = self.results.scope.harm_label
+        return Table(label[0].upper() + label[1:], [*columns, *change_columns(_BESIDE)], rows)
+
+    @cached_property
+    def _first_s(self) -> tuple[Floats, Floats]:
+        """First response before and after, by call of the baseline: the mean of the runs."""
+        before = self.results.baseline_calls
+        assert before is not None
+        after = self.after.paired_with(self.before).lined_up(self.results.calls, before)
+        return before["first_response_s"].mean(axis=0), after["first_response_s"].mean(axis=0)
+
+    @cached_property
+    def _rows_of(self) -> dict[str, Ints]:
+        rows, names = self.results.scope.rows, [each.name for each in self.before.city.districts]
+        groups = rows_by_group(self.before.prepared.district_of_call[rows], [*names, OUTSIDE])
+        return {name: rows[own] for name, own in groups.items()}
+
+    def _levels(self, district: str) -> tuple[int, float, float]:
+        """How many calls a district's `harm_s` is of, and their mean before and after."""
+        rows = self.results.scope.within(self._rows_of[district]).urgent_rows
+        return len(rows), float(self._first_s[0][rows].mean()), float(self._first_s[1][rows].mean())
 
     @cached_property
     def runs_gained(self) -> dict[str, int]:
@@ -203,52 +193,11 @@ def span(seconds: float) -> str:
     return f"{minutes} min {rest_s} s" if minutes else f"{abs(seconds):.1f} s"
 
 
-def _means_s(figures: Comparison) -> tuple[float, float]:
-    return figures.before.first_response_s.mean, figures.after.first_response_s.mean
-
-
-def _doubt(change: Difference) -> str:
+def _doubt(change: Difference, measure: Measure) -> str:
     if change.low is None or change.high is None:
         return " (too few days of calls for an interval)"
-    ends = f"{change.show_interval(MEASURES[FIRST_MEAN])} s"
-    if change.low >= _MINUTE_S:
+    ends = change.show_interval(measure) + " s" * (measure.unit == "s")
+    if measure.unit == "s" and change.low >= _MINUTE_S:
         ends = f"{span(change.low)} to {span(change.high)} longer"
-    noise = ", which is within noise" if change.verdict == "within noise" else ""
-    return f" (95% interval {ends}{noise})"
-
-
-@dataclass(frozen=True, eq=False)
-class _ReplayedChanges:
-    """Mean changes in first response over many replays. One alone can blame a far district."""
-
-    call_s: Floats
-    """For each of the baseline's calls."""
-    district_s: dict[str, float]
-    """Only where the replays agree on a change."""
-
-
-def _replayed_changes(
-    before: Outcomes, after: Outcomes, monitor: Monitor
-) -> _ReplayedChanges | None:
-    """None if one replay is enough: the log is long, or nothing is left to chance."""
-
-    def backwards(group_of_call: Ints) -> AreaTimes:
-        # With the plans swapped, so that the calls and districts are the baseline's.
-        no_shapes = np.empty(group_of_call.max() + 1, object)
-        return replicated_by_area(before, after, monitor, cells=(group_of_call, no_shapes))
-
-    if not before.city.districts:
-        return None
-    numbers, group_of_call = np.unique(before.prepared.district_of_call, return_inverse=True)
-    districts = backwards(group_of_call)
-    if districts.within_noise is None or districts.change_s is None:
-        return None
-    rows = zip(numbers, districts.change_s, districts.within_noise, strict=True)
-    return _ReplayedChanges(
-        -np.nan_to_num(np.asarray(backwards(np.arange(len(group_of_call))).change_s)),
-        {
-            before.city.districts[number].name: -float(change_s)
-            for number, change_s, noise in rows
-            if number >= 0 and not noise
-        },
-    )
+    is_plain = measure.unit == "s" and change.verdict in ("better", "worse")
+    return f" (95% interval {ends}{f', which is {change.verdict}' * (not is_plain)})"

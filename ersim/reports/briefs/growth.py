@@ -11,7 +11,7 @@ from ersim._support.formatting import clock, percent
 from ersim._support.table import Table
 from ersim.demand.growth import calls_per_year
 from ersim.errors import InputError
-from ersim.evaluation.scenario_comparison import compare_scenario
+from ersim.evaluation.scope import EVERY_CALL
 from ersim.model.growth import AddGrowth
 from ersim.prepare.growth import growths_of, year_of
 from ersim.reports.briefs.effects import Effects
@@ -31,6 +31,7 @@ from ersim.studies.growth.result import (
 from ersim.studies.growth.study import study_growth
 
 _MOST_YEARS = 8
+_UNFILTERED = "The goal, the years and any new station are judged without the filter of calls."
 
 
 def growth_contents(request: ReportRequest) -> ReportContents:
@@ -54,10 +55,7 @@ def growth_contents(request: ReportRequest) -> ReportContents:
         cache=cache,
         monitor=monitor,
     )
-    results = compare_scenario(
-        city, scenario, against=against, seed=seed, cache=cache, monitor=monitor
-    )
-    effects = Effects(results, monitor)
+    effects = Effects(request.compare(), monitor)
     tables: dict[str, Callable[[], Table]] = {
         "areas-added": impact.effects_table,
         YEARS: partial(years_table, impact.years),
@@ -67,14 +65,17 @@ def growth_contents(request: ReportRequest) -> ReportContents:
     areas = [each for each in growths_of(scenario.edits) if isinstance(each, AddGrowth)]
     brief = Brief(
         title="Growth brief",
-        headline=_headline(impact, effects),
+        headline=_headline(effects),
         effects=effects,
-        context=" ".join([impact.goal.describe(), *results.changes, effects.spread()]),
+        context=" ".join(
+            [effects.beside(), impact.goal.describe(), *effects.results.changes, effects.spread()]
+        ),
         own_sections=partial(_sections, impact),
         own_tables=tables,
         assumed=[
             "The new calls are generated. Before and after are compared on the logged calls alone, "
             "which stand for today's residents.",
+            *[_UNFILTERED] * (request.call_filter != EVERY_CALL),
             *impact.assumptions,
         ],
         warnings=impact.warnings,
@@ -84,18 +85,18 @@ def growth_contents(request: ReportRequest) -> ReportContents:
     return brief_contents(brief, request)
 
 
-def _headline(impact: GrowthImpact, effects: Effects) -> str:
+def _headline(effects: Effects) -> str:
     edits, logged = effects.after.prepared.scenario.edits, effects.before.city.calls
     added = sum(calls_per_year(growth, logged, year_of(edits)) for growth in growths_of(edits))
     lines = [
         f"For today's residents, a plan with {added:,.0f} more calls a year {effects.citywide()}.",
-        effects.local() if effects.losing_minutes else "",
+        effects.local() if effects.hardest else "",
     ]
-    if new := impact.new_area:
+    if new := effects.results.new_calls:
         lines.append(
-            f"In the new area the first unit takes {clock(new.first_response_s.mean)} on average, "
-            f"and {percent(1 - new.late_share)} of calls are on time, against "
-            f"{percent(1 - impact.baseline.late_share)} in the city before."
+            f"At new calls the first unit takes {clock(new.first_response_s.mean)} on average, "
+            f"and {percent(1 - new.late_share)} are on time, against "
+            f"{percent(1 - effects.overall.before.late_share)} in the city before."
         )
     return " ".join(filter(None, lines))
 

@@ -9,15 +9,18 @@ import numpy as np
 import shapely
 from reportlab.platypus import Flowable
 
-from ersim._support.formatting import count, listing
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor
 from ersim._support.table import Table
-from ersim.evaluation.measures import FIRST_MEAN
+from ersim.evaluation.measures import REWARD
 from ersim.evaluation.tables import CLOCK_NOTE, call_type_table, overall_table
 from ersim.fitting.validation import Validation
-from ersim.mapping.response_layers import FEWEST_CALLS, area_layer, district_layer, response_layers
+from ersim.mapping.areas import usual_response_s
+from ersim.mapping.response_layers import AREA_NOTE, area_layer, district_layer, response_layers
 from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim.model.city import City, Station
 from ersim.reports import sections
+from ersim.reports.about import calls_counted
 from ersim.reports.briefs.effects import Effects, span
 from ersim.reports.city_maps import AREA_EDGE, CityMaps, Landmarks, Shading
 from ersim.reports.contents import ReportContents
@@ -28,19 +31,15 @@ from ersim.reports.typography import SMALL, paragraph
 
 _MAP_HEIGHT = 275.0
 _LEAST_LOSS_S = 0.05
+_MEAN = "first_response_mean_s"
 _SQUARES_ACROSS, _LEAST_SQUARE_M = 24, 200.0
 _MOST_ROWS, _MOST_POINTS, _MOST_STATIONS_OVER_DISTRICTS = 6, 6, 50
 _CHANGE = change_scale("Change in mean first response").with_blank("New calls")
-_MAP_NOTE = (
-    f"Mean time from receipt of the call to the first arrival. A small area with under "
-    f"{FEWEST_CALLS} calls is left blank, so that no single call can be picked out. "
-    "On a short log a change is the mean of many replays. One that is within noise is grey."
-)
 _FIGURES_NOTE = (
     f"{CLOCK_NOTE} Both plans meet the same calls and the same random draws. Full response is the "
-    "last needed unit's arrival. Reward scores each call by its times and any shortfall; more is "
-    "better."
+    "last needed unit's arrival."
 )
+_REWARD_NOTE = " Reward scores each call by its times and any shortfall; more is better."
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,29 +79,39 @@ def brief_contents(brief: Brief, request: ReportRequest) -> ReportContents:
             "validation": lambda: sections.validation_table(check()),
             "assumptions": partial(sections.assumption_table, city, assumed),
         },
-        layers=response_layers(effects.after, effects.before, request.monitor, streets=True),
-        pages=lambda contents, width: _pages(brief, contents, check(), width),
+        layers=response_layers(results, request.monitor, streets=True),
+        pages=lambda contents, width: _pages(brief, contents, check(), request.monitor, width),
         headline=brief.headline,
-        facts=[("Compared with", effects.before.prepared.scenario.name), ("Clock", CLOCK_NOTE)],
+        facts=[
+            ("Compared with", effects.before.prepared.scenario.name),
+            ("Calls counted", calls_counted(results)),
+            ("Clock", CLOCK_NOTE),
+        ],
         warnings=brief.warnings,
     )
 
 
 def _pages(
-    brief: Brief, contents: ReportContents, validation: Validation, width: float
+    brief: Brief, contents: ReportContents, validation: Validation, monitor: Monitor, width: float
 ) -> list[Flowable]:
-    effects = brief.effects
-    change_maps, level_maps = _maps(brief, width)
+    effects, scope = brief.effects, brief.effects.results.scope
+    change_maps, level_maps = _maps(brief, monitor, width)
+    map_note = f"The maps are of {scope.harm_label}, from receipt of the call. {AREA_NOTE}"
+    map_note += " A district whose change is within noise is grey." * bool(
+        effects.before.city.districts
+    )
     return [
         *sections.opening(contents),
         paragraph(brief.context),
-        paragraph(f"{validation.verdict[0]} See the check at the end."),
-        *section("Where it changes", change_maps, paragraph(_MAP_NOTE, SMALL)),
+        paragraph(
+            f"{calls_counted(effects.results)} {validation.verdict[0]} See the check at the end."
+        ),
+        *section("Where it changes", change_maps, paragraph(map_note, SMALL)),
         *_districts(effects, width),
         *section(
             "The figures",
-            figures(overall_table(effects.results), width),
-            paragraph(_FIGURES_NOTE, SMALL),
+            figures(sections.printed_figures(effects.results), width),
+            paragraph(_FIGURES_NOTE + _REWARD_NOTE * (scope.measure_key == REWARD), SMALL),
         ),
         *section("Before and after", level_maps),
         *_units(effects, width),
@@ -137,21 +146,21 @@ def _districts(effects: Effects, width: float) -> list[Flowable]:
     losing = [
         name
         for name, comparison in effects.districts.items()
-        if comparison.differences[FIRST_MEAN].change >= _LEAST_LOSS_S
+        if comparison.harm_s.change >= _LEAST_LOSS_S
     ]
     if not losing:
         return section(title, *paragraphs(["No district's mean first response is slower."]))
     names = [name for at, name in enumerate(losing) if at < _MOST_ROWS or name == effects.hardest]
+    worse = sum(each.harm_s.verdict == "worse" for each in effects.districts.values())
     strong = [at for at, name in enumerate(names) if name == effects.hardest]
-    shown = effects.district_table(names).without("late_before_share")
+    shown = effects.district_table(names).without(
+        "first_due", "late_before_share", "late_after_share"
+    )
     note = (
-        f"Mean first response, from receipt of the call, with the 95% interval of its change. "
-        f"It is slower in {len(losing):,} of {count(len(effects.districts), 'district')}."
+        f"{shown.title}, with the 95% interval of its change. It is clearly slower in {worse:,} of "
+        f"{count(len(effects.districts), 'district')}. The last two columns are changes over all "
+        "of a district's counted calls."
     ) + " In bold is the hardest hit, once chance is allowed for." * bool(strong)
-    if effects.replayed:
-        note += " These figures are of one replay."
-    if by_chance := effects.not_borne_out():
-        note += f" Other replays do not bear out the loss in {listing(by_chance)}."
     return section(title, figures(shown, width, strong=strong), paragraph(note, SMALL))
 
 
@@ -168,19 +177,23 @@ def _units(effects: Effects, width: float) -> list[Flowable]:
     return section(title, figures(shown, width), paragraph(note, SMALL))
 
 
-def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
+def _maps(brief: Brief, monitor: Monitor, width: float) -> tuple[Flowable, Flowable]:
     """The change by district and by small area; and the times before and after."""
     effects = brief.effects
     spread_m = np.ptp(np.quantile(effects.after.city.calls.xy, [0.01, 0.99], axis=0), axis=0).max()
     side_m = max(spread_m / _SQUARES_ACROSS, _LEAST_SQUARE_M)
-    before = area_layer(effects.before, side_m=side_m).features
-    after = area_layer(effects.after, effects.before, side_m=side_m, replicated=True).features
-    districts = district_layer(effects.after, effects.before).features
-    clear_s = districts["district"].map(effects.clear_changes_s).astype(float).fillna(0.0)
-    districts["change_s"] = clear_s.where(districts["change_s"].notna())
+    after = area_layer(effects.results, monitor, side_m=side_m).features
+    before = after.assign(**{_MEAN: after[_MEAN] - after["change_s"]}).dropna(subset=_MEAN)
+    districts = district_layer(effects.results).features
+    unsure = [
+        name
+        for name, each in effects.districts.items()
+        if each.harm_s.verdict == "within noise" and name != effects.hardest
+    ]
+    districts.loc[districts["district"].isin(unsure), "change_s"] = 0.0
     named = districts[districts["district"] == effects.hardest]
     hardest = {
-        f"{name}: +{span(effects.hardest_change.change)}": shape
+        f"{name}: +{span(effects.districts[name].harm_s.change)}": shape
         for name, shape in zip(named["district"], named.geometry, strict=True)
     }
     ground = [*after.geometry, *brief.new_land.values(), *hardest.values()]
@@ -212,8 +225,8 @@ def _maps(brief: Brief, width: float) -> tuple[Flowable, Flowable]:
     ]
     if not len(districts):
         changes = [("Change by small area", maps.draw(by_area, marks, (width, _MAP_HEIGHT)))]
-    scale = response_scale(effects.overall.before.first_response_s.mean)
-    old, new = (_shading(layer, "first_response_mean_s", scale) for layer in (before, after))
+    scale = response_scale(usual_response_s(effects.results))
+    old, new = (_shading(layer, _MEAN, scale) for layer in (before, after))
     levels = [
         (f"Mean first response {when}", maps.draw(own, marks, size, beside=[old, new]))
         for when, own in (("before", old), ("after", new))

@@ -16,8 +16,9 @@ from ersim.engine.arrival import travel_time_s
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.utilisation import unit_loads
 from ersim.fitting.runs import LADDER, vehicle_named
+from ersim.mapping.areas import hexagons_over
 from ersim.mapping.layer import Layer
-from ersim.mapping.response_layers import area_layer
+from ersim.mapping.response_layers import FEWEST_CALLS
 from ersim.model.city import City, Station, Unit, positions
 from ersim.model.settings import ENGINE, Travel
 from ersim.prepare.tables import Tables
@@ -100,7 +101,8 @@ def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -
         staff[unit.station] += max(map(standard.staff_on, unit.vehicles))
     miles, distances = {}, _road_distances(tables, monitor)
     if distances is None or city.roads is None:
-        shapes = area_layer(outcomes).features.geometry.to_numpy()
+        cell, shapes = hexagons_over(city.calls.xy)
+        shapes = shapes[np.bincount(cell) >= FEWEST_CALLS]
         drive_s = tables.drive_to_s(shapely.get_coordinates(shapely.centroid(shapes)))
     else:
         shapes = city.roads.lines[distances.streets]

@@ -11,7 +11,7 @@ from ersim._support.formatting import NO_VALUE, clock, count, natural_key
 from ersim._support.progress import Monitor
 from ersim.evaluation.comparison import Comparison
 from ersim.evaluation.scenario_comparison import ScenarioComparison
-from ersim.evaluation.tables import CLOCK_NOTE, overall_table
+from ersim.evaluation.tables import CLOCK_NOTE
 from ersim.reports.about import INVENTED, provenance, stamp
 from ersim.reports.fonts import BOLD
 from ersim.reports.pages import Bookmark, HeadAndFoot, PageOf, Paper, text_area, write_pdf
@@ -20,6 +20,7 @@ from ersim.reports.running_orders.card_changes import LEADING, NOTABLE_S, CardCh
 from ersim.reports.running_orders.card_pages import card_pages, station_pages
 from ersim.reports.running_orders.index_pages import index_pages
 from ersim.reports.running_orders.orders import RunningOrders, unit_names
+from ersim.reports.sections import printed_figures
 from ersim.reports.typography import (
     ACCENT,
     HEADING,
@@ -73,12 +74,12 @@ def _cover_page(orders: RunningOrders, results: ScenarioComparison, width: float
     facts = [fact for fact in provenance(city, orders.scenario, orders.seed) if fact[1] != INVENTED]
     facts += [("Compared with", orders.against.name)] if orders.against else []
     facts += [("Made on", f"{date.today().day} {date.today():%b %Y}")]
-    figures = overall_table(results)
+    figures = printed_figures(results)
     contents = [
         ("Index of districts", PageOf("index")),
         *([("What changes", PageOf("changes"))] if orders.against else []),
         (f"District cards ({len(orders.cards):,})", PageOf("cards")),
-        (f"Station sheets ({sum(not at.closed for at in city.stations):,})", PageOf("stations")),
+        (f"Station sheets ({len(orders.posts()):,})", PageOf("stations")),
         ("Assumptions" + " and warnings" * bool(orders.warnings), PageOf("assumptions")),
     ]
     return [
@@ -126,27 +127,16 @@ def _assumption_pages(orders: RunningOrders) -> list[Flowable]:
 
 
 def _headline(orders: RunningOrders, results: ScenarioComparison) -> str:
-    figures = results.overall
+    figures, scope = results.overall, results.scope
     if not isinstance(figures, Comparison):
-        first = figures.first_response_s
-        return (
-            f"The first unit arrives {clock(first.mean)} after the call on average, and within "
-            f"{clock(first.p90)} at nine calls in ten."
-        )
-    mean = figures.differences["first_response_mean_s"]
-    effect = f"is {abs(mean.change):.1f} s {'slower' if mean.change > 0 else 'faster'}"
-    if mean.verdict == "no change":
-        effect = "does not change"
-    elif mean.low is None or mean.high is None:
-        effect += ", on too few days of calls for an interval"
-    else:
-        effect += f" (95% interval {mean.low:+z.1f} to {mean.high:+z.1f} s)"
-        effect += ", which is within noise" if mean.verdict == "within noise" else ""
+        value = scope.measure.show(results.headline_value)
+        return f"Over the whole city, {scope.headline_label} is {value}."
+    effect = figures.headline.sentence()
     if results.new_calls:
         effect += f", leaving out the {count(results.new_calls.calls, 'call')} that growth adds"
     new_first = {change.district for change in orders.changes if change.first_rank == 1}
     return (
-        f"Over the whole city, mean first response {effect}. The first-due station changes on "
+        f"Over the whole city, {effect}. The first-due station changes on "
         f"{len(new_first):,} of {count(len(orders.cards), 'card')}."
     )
 

@@ -31,6 +31,7 @@ _LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.35, 0.62
 _STATIONS_SHOWN = ((10, None), (5, None), (5, 45), (5, 25), (5, 15))
 _MOST_ROOMY_CLASSES = 6
 _TIGHT_MAP_SHARE, _LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.2, 0.3, 0.58
+_CLOSED = "Closed, and on no card. Pooled units still wait here, and are sent in its old turn."
 _PART_TIME = "†"
 _RUN_ON = Style(7.5, before=4)
 
@@ -148,8 +149,8 @@ def _marked(unit: Unit) -> str:
 def station_pages(
     orders: RunningOrders, results: ScenarioComparison, atlas: Atlas, monitor: Monitor
 ) -> list[Flowable]:
-    """Return a page for each open station, in the order of their names."""
-    stations = [station for station in orders.city.stations if not station.closed]
+    """Return a page for each station that is open or has units, in the order of their names."""
+    stations = orders.posts()
     loads = {load.unit: load for load in results.units}
     story = []
     for index, station in enumerate(sorted(stations, key=lambda each: natural_key(each.name))):
@@ -173,9 +174,10 @@ def _sheet(
     )
     calls = count(sum(card.calls for _, card in first), "call")
     summary = f"First due in {count(len(first), 'district')}, with {calls} in the log"
+    otherwise = _CLOSED if station.closed else "First due in no district"
     above = [
         paragraph(station.name, HEADING),
-        paragraph(summary if first else "First due in no district", LEAD),
+        paragraph(summary if first else otherwise, LEAD),
     ]
     below = _units(station, orders, loads, atlas.width)
     if first:

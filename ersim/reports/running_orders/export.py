@@ -187,7 +187,12 @@ def _response(results: ScenarioComparison) -> pd.DataFrame:
         if isinstance(figures, Comparison):
             row |= {"old_value": measure.of(figures.before), **dict(figures.differences[key])}
         rows.append(row)
-    return pd.DataFrame(rows)
+    scope = results.scope
+    row = {"measure": f"Headline: {scope.headline_label}", "unit": scope.measure.unit}
+    row["value"] = results.headline_value
+    if isinstance(figures, Comparison):
+        row |= {"old_value": figures.headline.before, **dict(figures.headline.difference)}
+    return pd.DataFrame([*rows, row])
 
 
 def _table(rows: Iterable[Sequence[object]], columns: str) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
-from ersim.model.city import City, Unit
+from ersim.model.city import City, Station, Unit
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas
@@ -58,6 +58,10 @@ class RunningOrders:
             "no call processing or turnout. Time and distance are means over the district's calls, "
             "or over its area if it has none."
         )
+
+    def posts(self) -> list[Station]:
+        """Return the open stations, and the closed ones at which pooled units still wait."""
+        return [at for at in self.city.stations if not at.closed or self.city.units_at(at.name)]
 
     def call_classes(self) -> list[list[str]]:
         """Return the call types in groups that need the same vehicles, and so the same units."""

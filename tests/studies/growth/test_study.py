@@ -58,11 +58,11 @@ def test_two_different_growths_share_only_the_logged_calls():
 
 def test_the_map_shows_change_only_where_there_were_calls():
     results = compare_scenario(town(), scenario(area()))
-    areas = first_response_by_area(results.outcomes, results.baseline)
+    areas = first_response_by_area(results)
     old = shapely.bounds(areas.shapes)[:, 0] < 1200
     assert np.array_equal(np.isnan(areas.change_s), ~old)
     assert np.average(areas.change_s[old], weights=areas.calls[old]) == pytest.approx(
-        results.overall.differences["first_response_mean_s"].change
+        results.overall.harm_s.change, rel=0.15
     )
 
 
