@@ -98,7 +98,7 @@ def test_tables_and_layers_hold_numbers_with_their_units(project):
     table, layer = result.tables["closures"], result.layers["stations"]
     assert list(table["station"]) == ["Station 3", "Station 2", "Station 1"]
     changes_s = pytest.approx([200 / 6, 400 / 6, 600 / 6])
-    assert list(table["change_in_first_response_mean_s"]) == changes_s == list(layer["change_s"])
+    assert list(table["headline_change"]) == changes_s == list(layer["change_s"])
     assert (table["change_in_first_response_mean_s_low"] <= 600 / 6 + 1e-6).all()
     assert table.attrs["units"]["change_in_late_share"] == "share"
     assert (layer.attrs["units"]["change_s"], layer.crs) == ("s", project.crs)

@@ -126,7 +126,7 @@ class Project:
 
     @property
     def roster(self) -> pd.DataFrame:
-        """A row a crew: `name`, `station`, `vehicles`, `hours` and `out_of_service`."""
+        """A row a crew: `name`, `station`, `vehicles`, `hours`, `out_of_service`, `pooled`."""
         return LAYERS["units"].table(self._project.city)
 
     @property
@@ -219,7 +219,7 @@ class Project:
         return None if result is None else Result(result, self._project.city)
 
     def outcomes(self, *, scenario: str | None = None, seed: int = 0) -> gpd.GeoDataFrame:
-        """Simulate a plan, and return what happened to each call.
+        """Simulate a plan once, and return what happened to each call.
 
         Args:
             scenario: The name of a scenario. By default, today's plan.

@@ -7,17 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ersim.cli import (
-    demand,
-    experiments,
-    import_orders,
-    inspect,
-    new,
-    projects,
-    report,
-    results,
-    window,
-)
+from ersim.cli import demand, experiments, import_orders, inspect, new, projects, report, results
 from ersim.errors import CancelledError, ErsimError
 from ersim.studies.registry import find_study, study_summaries
 from ersim.version import __version__
@@ -27,7 +17,7 @@ _BAD_INPUT = 2
 _INTERRUPTED = 130
 
 _BEFORE_THE_STUDIES: dict[str, Callable[..., None]] = {
-    "open": window.open_window,
+    "open": projects.open_window,
     "demo": projects.demo,
     "inspect": inspect.inspect,
     "new": new.new,
@@ -74,7 +64,7 @@ def _start(
         print(f"ersim {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        window.open_window()
+        projects.open_window()
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -231,10 +231,12 @@ class Baseline:
             )
             for key, measure in MEASURES.items()
         }
-        value, drawn = self._figure(calls, scope.urgent_rows, FIRST_MEAN)
-        changes = value - self._harm[0], drawn - self._harm[1]
-        harm_s = self._difference(FIRST_MEAN, *changes, scope.urgent_rows)
         headline, losses = self.compare_headline(calls)
+        harm_s = headline.difference
+        if scope.measure_key != FIRST_MEAN or scope.headline_rows is not scope.urgent_rows:
+            value, drawn = self._figure(calls, scope.urgent_rows, FIRST_MEAN)
+            changes = value - self._harm[0], drawn - self._harm[1]
+            harm_s = self._difference(FIRST_MEAN, *changes, scope.urgent_rows)
         return Comparison(
             before=self.summary,
             after=after,
@@ -289,10 +291,12 @@ class Baseline:
 
     def _figure(self, calls: Records, rows: Ints, key: str) -> tuple[float, Floats]:
         """One measure of some rows, and the same in each resample."""
-        measure = MEASURES[key]
-        values = calls[measure.field][:, self._narrowed(rows)]
-        value = values.mean() if measure.quantile is None else np.quantile(values, measure.quantile)
-        return float(value), self._resample(calls, rows, [key])[key]
+        measure, own = MEASURES[key], self._narrowed(rows)
+        if measure.quantile is not None:
+            value = np.quantile(calls[measure.field][:, own], measure.quantile)
+            return float(value), self._resample(calls, rows, [key])[key]
+        values = _mean_by_call(calls, measure.field)[own]
+        return float(values.mean()), self.bootstrap.means(values, own)
 
     def _resample(self, calls: Records, counted: Ints, keys: Iterable[str]) -> dict[str, Floats]:
         rows, resampled = self._narrowed(counted), {}

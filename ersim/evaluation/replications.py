@@ -6,7 +6,7 @@ Replication `r` uses the seed `seed + r`, so every plan meets the same draws in 
 import math
 import threading
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _STAGE = "Replaying the calls"
 _USUAL_CALLS = 80_000
 """A log this long is steady in one run, and a shorter one is replayed until it has as many."""
 _MOST_CALLS = 600_000
+_LEAST_SHARED = 0.25
+"""With a smaller share of the needs to borrow, sorting them out costs more than it saves."""
 
 
 class Replications:
@@ -38,6 +40,17 @@ class Replications:
             _SharedVehicles.between(first.prepared, like.first.prepared) if like else None
         )
         self._lock = threading.Lock()
+
+    @classmethod
+    def of(cls, prepared: Prepared, like: "Replications | None", monitor: Monitor | None) -> Self:
+        """Make a plan's first run, borrowing from `like` there too."""
+        shared = like and _SharedVehicles.between(prepared, like.first.prepared)
+        return cls(
+            shared.run(prepared, like.first, monitor)
+            if like and shared
+            else run(prepared, monitor),
+            like,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy makes its later runs again, which costs less than sending them."""
@@ -119,7 +132,8 @@ class _SharedVehicles:
             changed.update(
                 *(u.vehicles for units in rosters for u in units if changed & set(u.vehicles))
             )
-        if changed >= set(vehicles):
+        is_shared = np.array([each not in changed for each in vehicles])
+        if is_shared[own.world.needs["vehicle"]].mean() < _LEAST_SHARED:
             return None
         places = {unit.name: at for at, unit in enumerate(own.city.units)}
         own_unit = [
@@ -127,9 +141,9 @@ class _SharedVehicles:
             MUTUAL_AID,
             NO_UNIT,
         ]
-        return cls(np.array([each not in changed for each in vehicles]), np.array(own_unit))
+        return cls(is_shared, np.array(own_unit))
 
-    def run(self, own: Prepared, other: Outcomes) -> Outcomes:
+    def run(self, own: Prepared, other: Outcomes, monitor: Monitor | None = None) -> Outcomes:
         """Simulate a plan under the draws of the other's run, for the vehicles that differ."""
         workload = other.prepared.workload
         whole = own.world._replace(calls=workload.calls, needs=workload.needs)
@@ -138,7 +152,7 @@ class _SharedVehicles:
         calls["need_count"] = np.bincount(needs["call"], minlength=len(calls))
         calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
         simulation = Simulation(whole._replace(calls=calls, needs=needs))
-        simulation.finish()
+        simulation.finish(monitor)
         runs = other.runs.copy()
         runs["unit"] = self.own_unit[runs["unit"]]
         runs[differs] = simulation.runs
@@ -147,7 +161,8 @@ class _SharedVehicles:
         simulation.state.units["busy_s"][self.own_unit[:-2][borrowed]] = other.busy_s[borrowed]
         prepared = replace(own, seed=other.prepared.seed, workload=workload, world=whole)
         vars(prepared).update(goal_s=own.goal_s)
-        return outcomes_of(simulation, prepared)
+        found = outcomes_of(simulation, prepared)
+        return replace(found, finished_s=max(found.finished_s, other.finished_s))
 
 
 def power_of_two(number: float) -> int:

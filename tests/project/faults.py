@@ -13,8 +13,7 @@ from dataclasses import replace
 
 from ersim.errors import ErsimError
 from ersim.model.scenario import TODAY, Scenario
-from ersim.project.contents import Project
-from ersim.project.fingerprint import fingerprint
+from ersim.project.contents import Project, fingerprint
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from tests.cities import make_calls, three_in_a_row

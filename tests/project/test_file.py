@@ -20,8 +20,7 @@ from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls
 from ersim.model.city import District, Note, Origin, Station
 from ersim.model.edits import AddStation, ChangeDistricts, fate_of_units
 from ersim.model.scenario import TODAY, Scenario
-from ersim.project.contents import Project
-from ersim.project.fingerprint import fingerprint
+from ersim.project.contents import Project, fingerprint
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from tests.cities import MONDAY_S, three_in_a_row

@@ -8,10 +8,11 @@ from numba import typeof
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
 from ersim._support.progress import Monitor
-from ersim.travel import hubs, label_cache
+from ersim.travel import hubs
+from ersim.travel import network as label_cache
 from ersim.travel.hubs import build_labels
-from ersim.travel.label_cache import labels_for
 from ersim.travel.layout import EDGE
+from ersim.travel.network import labels_for
 
 NODES = 60
 

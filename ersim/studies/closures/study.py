@@ -29,6 +29,7 @@ from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
+from ersim.prepare.world import prepare
 from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.closures.cover import NearCover
 from ersim.studies.closures.result import Closure, ClosureOptions, ClosureRanking, MoveInstead
@@ -44,7 +45,9 @@ _BUDGET_CALLS = 9_000_000
 _NOISE_SHARE = 0.08
 """The draws may blur a closure's harm by this share of the closures' spread."""
 _MOST_COMPARED_FOR_TIES = 300
-_OTHER_FATE_CALLS = 5_000_000
+_OTHER_FATE_CALLS = 10_000_000
+_FEW_LEADERS = 5
+"""On a log too long to try every closure both ways, so many are."""
 _MOVES_TRIED_CALLS = 500_000
 _MOST_MOVES_TRIED = 12
 
@@ -188,6 +191,11 @@ class _Search:
         other = UnitsFate(action="stand-down" if moved else "nearest")
         repeats = self._options.repeats or max(self._before.usual_repeats // 2, 1)
         most = max(_OTHER_FATE_CALLS // (repeats * len(self._before.first.calls)), 3)
+        most = (
+            most
+            if self._before.usual_repeats > 1 or most >= self.total
+            else min(most, _FEW_LEADERS)
+        )
         leading = [each.closed for each in self._in_order()[:most]]
         plans = {closed: TODAY.closing(closed, other) for closed in leading}
         for closed, change in self._headlines(
@@ -356,14 +364,9 @@ class _ClosureEvaluator:
         return self.baselines[repeats].compare_headline(calls)[0]
 
     def _replications(self, scenario: Scenario) -> Replications:
-        first = simulate(
-            self.plan,
-            scenario,
-            seed=self.before.first.prepared.seed,
-            cache=self.cache,
-            monitor=self.monitor,
-        )
-        return Replications(first, self.before)
+        seed = self.before.first.prepared.seed
+        prepared = prepare(self.plan, scenario, seed=seed, cache=self.cache, monitor=self.monitor)
+        return Replications.of(prepared, self.before, self.monitor)
 
 
 def _against(baseline: Summary, closure: Closure, repeats: int) -> Closure:
