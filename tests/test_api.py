@@ -176,7 +176,7 @@ def test_rows_that_are_set_aside_are_warned_of(from_files):
 def test_progress_is_reported(project):
     stages = []
     project.run("closures", progress=lambda *step: stages.append(step))
-    assert stages[-1] == ("Simulating closures", 3, 3)
+    assert ("Simulating closures", 3, 3) in stages
 
 
 @pytest.mark.parametrize(

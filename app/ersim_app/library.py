@@ -19,6 +19,7 @@ def load_library() -> None:
     """Import the modules that a project needs. It takes seconds, so call it on a worker."""
     for name in _MODULES:
         importlib.import_module(name)
+    importlib.import_module("ersim_app.studies.catalogue").load_studies()
     gc.freeze()  # modules are never garbage, and would make up most of each full collection
 
 

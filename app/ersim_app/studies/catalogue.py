@@ -25,12 +25,20 @@ _OWN_PANELS = {
 }
 
 
+def load_studies() -> None:
+    """Import every study and its panel. That takes a second or two, so call it on a worker."""
+    all_studies()
+    for path in _OWN_PANELS.values():
+        resolve_name(f"ersim_app.{path}")
+
+
 def study_questions(host: StudyHost, editor: Editor, playback: PlaybackBar) -> list[Question]:
     """Return a question for each study in the registry that has a panel."""
 
     def panel(study: AnyStudy) -> QWidget:
         path = _OWN_PANELS.get(study.name, "studies.panel:StudyPanel")
-        more = {"grow": [editor], "move-up": [playback]}.get(study.name, [])
+        needs: dict[str, list[object]] = {"grow": [editor], "move-up": [playback]}
+        more = needs.get(study.name, [])
         made: StudyPanel = resolve_name(f"ersim_app.{path}")(host, study, *more)
         made.connect_parts()
         return made

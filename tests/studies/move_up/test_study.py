@@ -294,7 +294,9 @@ def test_no_unit_moves_to_a_closed_station_where_a_pooled_one_waits(name, vehicl
     found = prepare_comparison(Project(city), options, TODAY.closing([closed])).run()
     assert city.station_names.index(closed) not in found.outcomes[name].moves["to_post"]
     assert all(unit.pooled for unit in found.trained.static.later.city.units_at(closed))
-    advice = recommend(found.trained, name, Situation(when=datetime(2024, 1, 1, 12), posts={"P": closed}))
+    advice = recommend(
+        found.trained, name, Situation(when=datetime(2024, 1, 1, 12), posts={"P": closed})
+    )
     assert closed not in [move.to_post for move in advice]
     stations = move_up_result(found, TODAY).layers["stations"].features
     assert stations["units_now"].sum() == found.trained.static.training.movable.sum()
