@@ -21,6 +21,7 @@ from ersim.studies.siting.candidates import read_candidates
 from ersim.studies.siting.matrix import matrix_headline, matrix_table, read_matrix, site_on_matrix
 from ersim.studies.siting.result import GAINS
 
+_OF_THE_CHECK = ("repeats", "calls", "hours", "weekdays", "in_area")
 _FOR_A_PROJECT = (
     "free",
     "free_all",
@@ -61,7 +62,7 @@ def extend(
         raise InputError("Give either a project or --matrix FILE.")
     if matrix:
         files = {"gains_out": gains_out, "output": command.output, "table": command.table}
-        own = {name: command.values[name] for name in _FOR_A_PROJECT}
+        own = {name: command.values[name] for name in (*_FOR_A_PROJECT, *_OF_THE_CHECK)}
         _refuse(own | files | {"save": command.save}, "needs a project")
         return _site_on_matrix(command, matrix, reading, fixed or ())
     _refuse({"fixed": fixed}, "is for a matrix: a project's stations are fixed unless --free")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from ersim._support.table import COUNT, PERCENT, Cell, Column, Entry, Table
-from ersim.evaluation.comparison import Comparison, Difference, Differences
+from ersim.evaluation.comparison import Comparison, Difference, Differences, HeadlineChange
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES, Summary
 from ersim.evaluation.scenario_comparison import Figures, ScenarioComparison, latest
 from ersim.evaluation.scope import Scope
@@ -59,6 +59,12 @@ def measure_change(compared: Comparison, key: str | None) -> tuple[Cell, Cell, D
         return cell(headline.before), cell(headline.after), headline.difference
     measure = MEASURES[key]
     return measure.cell(compared.before), measure.cell(compared.after), compared.differences[key]
+
+
+def headline_row(change: HeadlineChange) -> list[Entry]:
+    """Return the headline measure's name, its figures before and after, its change and verdict."""
+    figures = map(MEASURES[change.measure].format, (change.before, change.after))
+    return [f"Headline: {change.label}", *figures, change.cell(), change.difference.verdict_cell()]
 
 
 def overall_table(compared: ScenarioComparison) -> Table:

@@ -35,7 +35,10 @@ def test_other_commands_can_use_the_saved_scenario(ersim):
     grown = ersim("grow p.gpkg --area east.geojson --calls-per-year 1000 --name S --json")
     calls = [grown[key]["calls"] for key in ("baseline", "existing_area", "new_area", "scenario")]
     assert calls == pytest.approx([600, 600, 164, 764], abs=1)
-    assert ersim("simulate p.gpkg --scenario S --json").items() >= grown["scenario"].items()
+    simulated = ersim("simulate p.gpkg --scenario S --json")
+    assert simulated["repeats"] == grown["repeats"]
+    for key, figure in grown["scenario"].items():
+        assert simulated[key] == pytest.approx(figure)
     assert ersim("closures p.gpkg --scenario S --json")["baseline"] == grown["scenario"]
     assert ersim("report p.gpkg running-orders --scenario S -o r.csv --json")["scenario"] == "S"
 

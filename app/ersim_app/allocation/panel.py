@@ -73,24 +73,27 @@ class _CostField(QWidget):
     def __init__(self) -> None:
         super().__init__()
         presets = [(name, key) for key, (name, _) in COST_PRESETS.items()]
-        self.preset = Choice("What to avoid", [*presets, ("My own penalties", "")])
+        self.preset = Choice(
+            "What to avoid",
+            [("Late calls, judged by the headline", None), *presets, ("My own penalties", "")],
+        )
         self.penalties = QLineEdit(OWN_COST_EXAMPLE)
         self.penalties.setAccessibleName("Penalties")
         self.penalties.setToolTip("What a call costs if its first response is over each time.")
         self.setLayout(column(self.preset, self.penalties))
-        self.changed.connect(lambda: self.penalties.setVisible(not self.preset.value))
+        self.changed.connect(lambda: self.penalties.setVisible(self.preset.value == ""))
         self.preset.activated.connect(self.changed)
         self.penalties.textEdited.connect(self.changed)
 
-    def value(self) -> str:
-        return self.preset.value or self.penalties.text()
+    def value(self) -> str | None:
+        return self.penalties.text() if self.preset.value == "" else self.preset.value
 
-    def show_value(self, cost: str) -> None:
-        is_preset = cost in COST_PRESETS
+    def show_value(self, cost: str | None) -> None:
+        is_preset = cost is None or cost in COST_PRESETS
         self.preset.choose(cost if is_preset else "")
         self.penalties.setVisible(not is_preset)
         if not is_preset:
-            self.penalties.setText(cost)
+            self.penalties.setText(cost or "")
 
 
 def _paint_placement(frame: Frame, placement: IncumbentPlacement) -> None:

@@ -238,9 +238,13 @@ class GrowthPanel(StudyPanel):
             return
         city, grown, workers = document.city, document.results.outcomes, self.host.executor()
 
+        repeats = self.result.as_dict().get("repeats", 1)
+
         def work(monitor: Monitor) -> NewStationEffect:
             with workers as executor:
-                return try_new_station(city, grown, NewStation(), document.cache, monitor, executor)
+                return try_new_station(
+                    city, grown, NewStation(), repeats, document.cache, monitor, executor
+                )
 
         def done(effect: NewStationEffect) -> None:
             if self.result:

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from ersim.model.settings import Vehicle
-from ersim.solvers.allocation.costs import COST_PRESETS, OWN_COST_EXAMPLE, Cost, read_cost
+from ersim.solvers.allocation.costs import COST_PRESETS, LATE, OWN_COST_EXAMPLE, Cost, read_cost
 from ersim.solvers.allocation.roster import MOST_UNITS
 from ersim.solvers.allocation.sample_average import USUAL_SAMPLES, Sampling, SearchMethod
-from ersim.studies.options import Capacities, Option, ProposingOptions
+from ersim.studies.options import Capacities, FilterOptions, Option, ProposingOptions, Repeats
 
 _Weeks = Annotated[int, Field(ge=1, le=5000)] | None
 
@@ -19,7 +19,7 @@ def _weeks(purpose: str, label: str) -> Option:
     return Option(text, "N", label=label, advanced=True)
 
 
-class AllocationOptions(ProposingOptions):
+class AllocationOptions(ProposingOptions, FilterOptions):
     """Which fleet to place, what to avoid, and how hard to search."""
 
     vehicle: Annotated[
@@ -37,14 +37,15 @@ class AllocationOptions(ProposingOptions):
         Option("How many units to place. Default: as many as now.", "K", label="Units"),
     ] = None
     cost: Annotated[
-        str,
+        str | None,
         Option(
             f"What to avoid: one of {', '.join(COST_PRESETS)}; or what a call costs if its first "
-            f"response is over each time, as in '{OWN_COST_EXAMPLE}'.",
+            f"response is over each time, as in '{OWN_COST_EXAMPLE}'. It then gives the verdict. "
+            "Default: the search avoids late calls, and the headline measure gives the verdict.",
             "NAME|PENALTIES",
             label="Avoid",
         ),
-    ] = "late"
+    ] = None
     capacity: Capacities = Field(default_factory=dict)
     target_share: Annotated[
         float,
@@ -89,6 +90,7 @@ class AllocationOptions(ProposingOptions):
             suffix=" s",
         ),
     ] = None
+    repeats: Repeats = None
 
     @field_validator("cost", mode="before")
     @classmethod
@@ -96,13 +98,14 @@ class AllocationOptions(ProposingOptions):
         """From Python, penalties may also be a mapping: `{"8:00": 1, "unanswered": 10}`."""
         if isinstance(given, Mapping):
             given = ", ".join(f"{time}={penalty}" for time, penalty in given.items())
-        read_cost(str(given))
+        if given is not None:
+            read_cost(str(given))
         return given
 
     @property
     def cost_function(self) -> Cost:
         """The penalties that `cost` names or states."""
-        return read_cost(self.cost)
+        return LATE if self.cost is None else read_cost(self.cost)
 
     @property
     def sampling(self) -> Sampling:

@@ -10,7 +10,7 @@ import shapely
 from ersim._support.chart import Axis, Chart, Level, Series
 from ersim._support.formatting import count, listing, percent
 from ersim._support.table import CLOCK, COUNT, PERCENT, Column, Columns, Entry, Format, Table
-from ersim.evaluation.comparison import Difference, Differences, HardestHit
+from ersim.evaluation.comparison import Comparison, Difference, HardestHit
 from ersim.evaluation.measures import (
     FIRST_MEAN,
     FIRST_P90,
@@ -19,9 +19,8 @@ from ersim.evaluation.measures import (
     MEASURES,
     REWARD,
     SHORT_SHARE,
-    Summary,
 )
-from ersim.evaluation.tables import CLOCK_NOTE
+from ersim.evaluation.tables import CLOCK_NOTE, headline_row
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.city import City, positions
@@ -35,13 +34,6 @@ _SIZES = "size-of-fleet"
 _COMPARED = (LATE_SHARE, FIRST_MEAN, FIRST_P90, FULL_MEAN, SHORT_SHARE)
 _POINTS = MEASURES[REWARD]
 _UNITS_GAINED = Format("count", lambda change: f"{change:+.0f}" if change else "")
-
-
-class HeldOutSummaries(Record):
-    """How the later calls are answered under the current placement and the one found."""
-
-    current: Summary
-    optimized: Summary
 
 
 class StationUnits(Record):
@@ -85,10 +77,11 @@ class FleetSize(Record):
 
 
 class FleetCurve(Record):
-    """Service against the size of the fleet, on so many of the later `calls`."""
+    """Service against the size of the fleet, on so many of the later `calls`, unfiltered."""
 
     calls: int
     sizes: tuple[FleetSize, ...]
+    current_late_share: float
     floor_late_share: float
     """With a unit always free in every open station."""
     units_needed: int | None
@@ -110,8 +103,12 @@ class Allocation(Record):
     changes: tuple[str, ...]
     """In plain words."""
     stations: tuple[StationUnits, ...]
-    held_out: HeldOutSummaries
-    against_current: Differences
+    comparison: Comparison
+    """With the current placement."""
+    repeats: int
+    """How many runs of each placement are pooled."""
+    forced: bool
+    """Whether the current placement is over a capacity that was asked for."""
     cost: MeanCost
     hardest_hit: HardestHit | None
     bounds: GainBounds | None
@@ -131,8 +128,14 @@ class Allocation(Record):
 
     @property
     def recommended(self) -> bool:
-        """Whether it changes anything, and lowers the cost beyond the noise."""
-        return bool(self.changes) and self.cost.difference.verdict == "better"
+        """Whether it changes anything and is better: by a cost asked for, or else the headline."""
+        judge = self.cost.difference if self.options.cost else self.comparison
+        return bool(self.changes) and judge.verdict == "better"
+
+    @property
+    def offered(self) -> bool:
+        """Whether it is recommended, or else is a change that the planner asked for."""
+        return self.recommended or self.forced or self.units != self.current_units
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim allocate`."""
@@ -145,9 +148,14 @@ class Allocation(Record):
             "sampling": asdict(options.sampling),
             "time_limit_s": options.time_limit,
         }
-        figures = self.model_dump(
-            mode="json", exclude={"options": True, "curve": {"sizes": {"__all__": {"scenario"}}}}
-        )
+        compared = self.comparison.model_dump(mode="json")
+        each = {"sizes": {"__all__": {"scenario"}}}
+        left_out: dict[str, Any] = {"options": True, "comparison": True, "curve": each}
+        figures = self.model_dump(mode="json", exclude=left_out) | {
+            "held_out": {"current": compared["before"], "optimized": compared["after"]},
+            "against_current": compared["differences"],
+            "headline": compared["headline"],
+        }
         return {
             "question": question,
             "seed": options.seed,
@@ -168,6 +176,7 @@ class Allocation(Record):
                 f"{percent(size.late_share)} of the later calls are late. A study of that number "
                 "would search more fully.",
                 recommended=self.recommended and size.units == self.units,
+                offered=self.offered or size.units != self.units,
                 rows={_SIZES: row},
             )
             for row, size in enumerate(self.curve.sizes)
@@ -175,7 +184,7 @@ class Allocation(Record):
         return Result(
             headline=self.headline(),
             figures=self.as_dict(),
-            details=[text for text in (self._drawbacks(), self.units_needed()) if text],
+            details=list(filter(None, [self._drawbacks() * self.offered, self.units_needed()])),
             tables={
                 _SIZES: self._size_table(),
                 "before-and-after": self._comparison_table(),
@@ -192,25 +201,23 @@ class Allocation(Record):
 
     def headline(self) -> str:
         """Return the answer in a sentence or two."""
-        fleet, held_out = self._fleet(self.units), self.held_out
+        fleet, change = self._fleet(self.units), self.comparison.headline
         if not self.changes:
             return (
-                f"No better placement of {fleet} was found. "
-                f"{percent(held_out.current.late_share)} of the later calls are late."
+                f"No change is recommended: no better placement of {fleet} was found. On the later "
+                f"calls, {change.label} is {MEASURES[change.measure].show(change.before)}."
             )
-        same_size = self.units == self.current_units
-        figures = (
-            f"With {fleet} placed as below, {percent(held_out.optimized.late_share)} of the "
-            f"later calls are late, against {percent(held_out.current.late_share)} "
-            f"{'now' if same_size else f'with {self.current_units:,} now'}: "
-            f"{self.against_current[LATE_SHARE].show(MEASURES[LATE_SHARE])}."
-        )
-        if self.options.cost_function != LATE:
-            figures += f" The cost a call changes by {self.cost.difference.show(_POINTS)}."
-        if self.recommended or not same_size:
-            return figures
-        worse = self.cost.difference.verdict == "worse"
-        return f"{figures} That is {'worse than' if worse else 'not clearly better than'} now."
+        now = f", against {self.current_units:,} now" * (self.units != self.current_units)
+        lead = f"With {fleet} placed as below{now}"
+        if not self.offered:
+            lead = f"No change is recommended. With the best placement found for {fleet}"
+        text = f"{lead}, on the later calls {self.comparison.describe()}"
+        if self.options.cost:
+            cost = self.cost.difference
+            text += (
+                f" The cost a call, which decides, changes by {cost.show(_POINTS)}: {cost.verdict}."
+            )
+        return text
 
     def units_needed(self) -> str:
         """Return a sentence or two on how many units it takes to meet the target."""
@@ -248,12 +255,14 @@ class Allocation(Record):
                 "How near this is to the best possible cannot be proven under these rules. For a "
                 f"bound: {'; '.join(self.rules_to_change)}."
             )
-        every = bounds.calls == self.held_out.optimized.calls
+        every = bounds.calls == self.comparison.after.calls
         calls = "the later calls" if every else f"the first {bounds.calls:,} of the later calls"
         gain = "calls reached in time" if self.options.cost_function == LATE else "penalty spared"
         text = (
             f"On {calls}, it is within {_rounded_up(bounds.gap_share)} of the best possible in "
             f"{gain}, even for a dispatcher who knows the future."
+            + " That is proven for the first replay of the calls."
+            * (self.repeats > 1)
         )
         if gap := self.sampled.gap:
             high = _rounded_up(gap.high)
@@ -273,7 +282,7 @@ class Allocation(Record):
         return count(units, f"{self.vehicle} unit")
 
     def _comparison_table(self) -> Table:
-        current, optimized = self.held_out.current, self.held_out.optimized
+        current, optimized = self.comparison.before, self.comparison.after
         rows: list[list[Entry]] = [
             [
                 measure.label,
@@ -282,9 +291,11 @@ class Allocation(Record):
                 change.cell(measure),
                 change.verdict_cell(),
             ]
-            for measure, change in ((MEASURES[key], self.against_current[key]) for key in _COMPARED)
+            for key in _COMPARED
+            for measure, change in [(MEASURES[key], self.comparison.differences[key])]
         ]
-        if self.options.cost_function != LATE:
+        rows.insert(0, headline_row(self.comparison.headline))
+        if self.options.cost:
             costs = map(_POINTS.format, (self.cost.current, self.cost.optimized))
             change = self.cost.difference
             rows.insert(0, ["Cost a call", *costs, change.cell(_POINTS), change.verdict_cell()])
@@ -324,7 +335,7 @@ class Allocation(Record):
             for size in self.curve.sizes
         )
         units, late, low, high = zip(*points, strict=True)
-        now = (self.current_units,), (self.held_out.current.late_share,)
+        now = (self.current_units,), (self.curve.current_late_share,)
         return Chart(
             "Late calls by size of fleet",
             Axis("Units", "count"),

@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from ersim._support.arrays import Records
 from ersim._support.formatting import clock, count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
@@ -19,6 +20,7 @@ from ersim.evaluation.comparison import (
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import run, simulate
+from ersim.evaluation.replications import Replications
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.fleet import build_fleet, spells_off_s
 from ersim.prepare.world import Prepared, prepare
@@ -38,7 +40,6 @@ from ersim.studies.allocation.result import (
     Allocation,
     FleetCurve,
     FleetSize,
-    HeldOutSummaries,
     MeanCost,
     SampledCosts,
     StationUnits,
@@ -94,6 +95,10 @@ def _allocate(
     if not (size := options.units or len(roster.slots)):
         raise InputError(f"No unit has the vehicle '{roster.vehicle}'. Say how many to allocate.")
     roster.check_room(size)
+    before = Replications(run(current))
+    repeats = options.repeats or before.usual_repeats
+    old_calls = before.calls(repeats)
+    baseline = HeldOutBaseline(before.first, old_calls, options.call_filter)
     split, unmet_rules = HoldoutSplit(calls), rules_to_change(current, roster, size)
     sampler = LogSampler(current, split.earlier, context.seed, context.monitor)
     search = SampleAverageSearch(
@@ -104,7 +109,6 @@ def _allocate(
 
     context.monitor.report("Testing on the later calls")
     scenario = _scenario_of(context.scenario, roster, placement)
-    before = run(current)
     after = simulate(context.city, scenario, seed=context.seed, cache=context.cache)
     test_log = search.test_log()
     tested = test_log.outcomes(roster, placement)
@@ -118,9 +122,13 @@ def _allocate(
     sizing.explore()
     stopped = timed.cancelled
 
-    baseline = HeldOutBaseline(before)
-    comparison = baseline.compare(after.calls)
-    old_costs, new_costs = (cost.of_calls(each.calls[baseline.rows]) for each in (before, after))
+    new_calls, counted = Replications(after).calls(repeats), baseline.scope.rows
+    comparison = baseline.compare(new_calls)
+    old_costs, new_costs = (
+        np.mean([cost.of_calls(each[baseline.rows][counted]) for each in runs], axis=0)
+        for runs in (old_calls, new_calls)
+    )
+    is_open = [not station.closed for station in current.city.stations]
     return Allocation(
         options=options.replace(units=size, vehicle=roster.vehicle, **asdict(search.sampling)),
         start=context.scenario.name,
@@ -130,14 +138,15 @@ def _allocate(
         scenario=scenario,
         changes=roster.changes(placement),
         stations=_units_by_station(roster, placement),
-        held_out=HeldOutSummaries(current=comparison.before, optimized=comparison.after),
-        against_current=comparison.differences,
+        comparison=comparison,
+        repeats=repeats,
+        forced=bool((roster.room_left(roster.today, len(roster.slots))[is_open] < 0).any()),
         cost=MeanCost(
             current=old_costs.mean(),
             optimized=new_costs.mean(),
-            difference=mean_difference(new_costs - old_costs, baseline.bootstrap),
+            difference=mean_difference(new_costs - old_costs, baseline.bootstrap, counted),
         ),
-        hardest_hit=baseline.hardest_hit(after.calls),
+        hardest_hit=baseline.hardest_hit(new_calls),
         bounds=bounds,
         rules_to_change=tuple(unmet_rules),
         sampled=SampledCosts(
@@ -146,7 +155,7 @@ def _allocate(
             test_cost=cost.of_calls(tested).mean(),
             gap=gap,
         ),
-        curve=_fleet_curve(sizing, placement, current, roster, split),
+        curve=_fleet_curve(sizing, placement, current, roster, split, old_calls),
         stopped=stopped,
         notes=tuple(_notes(sampler, roster, size, stopped=stopped, bounded=not unmet_rules)),
         warnings=(*_skipped_delay(current, roster.vehicle), *diagnose(after)),
@@ -178,12 +187,17 @@ def _fleet_curve(
     current: Prepared,
     roster: Roster,
     split: HoldoutSplit,
+    current_calls: Records,
 ) -> FleetCurve:
-    """Each size on the later calls: on the first of them, if they are very many."""
+    """Each size on the later calls: on the first of them, if they are very many.
+
+    It pools as many runs as the current plan's `current_calls` have.
+    """
     warm_up = min(split.first_later_row, _WARM_UP_CALLS)
     later_row = np.arange(len(split.calls)) - split.first_later_row
     window = split.calls.select((-warm_up <= later_row) & (later_row < _MOST_CURVE_CALLS))
-    log = log_of(current, window)
+    seeds = range(current.seed, current.seed + len(current_calls))
+    logs = [log_of(current.reseeded(seed), window) for seed in seeds]
     counted = window.select(np.arange(len(window)) >= warm_up)
     bootstrap = bootstrap_for(current.city, current.seed, counted)
 
@@ -191,8 +205,9 @@ def _fleet_curve(
         # As its scenario lists the units, since that settles ties within a station.
         city = replace(current.city, calls=window, units=roster.staffed(placement))
         off_s = [spells_off_s(city, unit) for unit in city.units]
-        outcomes = log.outcomes_with(build_fleet(city, roster.vehicles, off_s))[warm_up:]
-        late = mean_estimate(outcomes["late"], bootstrap)
+        fleet = build_fleet(city, roster.vehicles, off_s)
+        outcomes = np.stack([log.outcomes_with(fleet)[warm_up:] for log in logs])
+        late = mean_estimate(outcomes["late"].mean(axis=0), bootstrap)
         return FleetSize(
             units=len(placement),
             late_share=late.value,
@@ -207,7 +222,8 @@ def _fleet_curve(
     return FleetCurve(
         calls=len(counted),
         sizes=tuple(map(point, sorted(sizing.placements.values(), key=len))),
-        floor_late_share=floor_late_share(log, roster, chosen, warm_up),
+        current_late_share=current_calls["late"][:, split.later_rows][:, : len(counted)].mean(),
+        floor_late_share=np.mean([floor_late_share(log, roster, chosen, warm_up) for log in logs]),
         units_needed=sizing.needed,
     )
 
@@ -224,7 +240,10 @@ def _notes(
         )
     if sampler.city.origin.roster != "stated":
         yield "The units' stations were guessed, not stated. Check them before moving any."
+    closed = {station.name for station in sampler.city.stations if station.closed}
     own = [roster.units[index] for index in roster.slots]
+    if any(unit.station in closed for unit in own):
+        yield "Pooled units that wait at a closed station are placed at open ones, like the rest."
     if any(unit.hours for unit in own):
         yield (
             "Units keep their hours. A smaller fleet loses those with the fewest hours, and a "

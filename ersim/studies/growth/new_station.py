@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -16,8 +17,10 @@ from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
 from ersim.evaluation.holdout import HoldoutSplit
-from ersim.evaluation.measures import DECIDING_MEASURE, FIRST_MEAN, MEASURES
 from ersim.evaluation.outcomes import Outcomes, simulate
+from ersim.evaluation.replications import Replications
+from ersim.evaluation.scope import scope_of
+from ersim.evaluation.ties import could_be_best
 from ersim.model.base import Record
 from ersim.model.city import City, District, Station, Unit
 from ersim.model.edits import AddStation, ChangeDistricts, ChangeUnits, Edit, Point, SetRunningOrder
@@ -53,6 +56,8 @@ class NewStationEffect(Record):
     station: Station
     units: tuple[Unit, ...]
     sites_tried: int
+    sites_tied: int = 1
+    """How many of them the earlier calls cannot tell from the best, which is one of them."""
     edits: tuple[Edit, ...] = ()
     """Add these to the scenario to build the station. The command's JSON leaves them out."""
     overall: Comparison
@@ -61,37 +66,39 @@ class NewStationEffect(Record):
 
     @property
     def clearly_helps(self) -> bool:
-        """Whether the new area or the whole city gains beyond noise."""
-        return any(
-            part.differences[key].verdict == "better"
-            for part in (self.new_area, self.overall)
-            for key in (FIRST_MEAN, DECIDING_MEASURE)
-        )
+        """Whether the new area or the whole city is better, by the headline measure."""
+        return "better" in (self.new_area.verdict, self.overall.verdict)
 
     def describe(self) -> str:
-        """Return what the station would do, in a sentence or two."""
+        """Return what the station would do, in a few sentences."""
         before, after = (
             percent(1 - each.late_share) for each in (self.new_area.before, self.new_area.after)
         )
-        change = self.existing_area.differences[FIRST_MEAN]
+        tie = f" Of the {self.sites_tried} sites tried, {self.sites_tied} tie, and this is one."
         return (
-            f"A new station ({listing(unit.vehicles[0] for unit in self.units)}) would take the "
-            f"new area from {before} on time to {after}, and change existing residents' mean by "
-            f"{MEASURES[FIRST_MEAN].show_change(change.change)}: {change.verdict}."
-        ) + " The later calls show no clear gain from it." * (not self.clearly_helps)
+            "No new station is recommended: the later calls show no clear gain. "
+            * (not self.clearly_helps)
+            + f"With a new station ({listing(unit.vehicles[0] for unit in self.units)}), in the "
+            f"new area {self.new_area.describe()} Its calls on time go from {before} to {after}. "
+            f"For existing residents, {self.existing_area.headline.sentence()}."
+            + tie
+            * (self.sites_tied > 1)
+        )
 
 
 def try_new_station(
     city: City,
     grown: Outcomes,
     wanted: NewStation,
+    repeats: int,
     cache: Cache,
     monitor: Monitor,
     executor: Executor | None = None,
 ) -> NewStationEffect:
     """Return what a new station would do for the run `grown` of a scenario with growth.
 
-    Its site, crews and cards are chosen on the earlier half of the log alone.
+    Its site, crews and cards are chosen on the earlier half of the log alone. Every plan is
+    judged on `repeats` pooled runs.
     """
     calls, scenario, seed = grown.city.calls, grown.prepared.scenario, grown.prepared.seed
     earlier = calls.received_s <= city.calls.received_s[HoldoutSplit(city.calls).earlier_rows][-1]
@@ -103,26 +110,40 @@ def try_new_station(
     units = _crews(name, wanted.vehicles or _common_needs(grown, new & earlier), known)
     sites = [wanted.site] if wanted.site else _sites(calls.xy[new & earlier], Tables(known, cache))
     stations = [Station(name=name, x=x, y=y) for x, y in sites]
-    work = partial(_try_site, known, units, scenario, seed, cache, monitor.silent())
-    tried: dict[Station, tuple[float, tuple[Edit, ...]]] = {}
+    unbuilt = simulate(known, seed=seed, cache=cache, monitor=monitor.silent())
+    learning = Baseline.of(unbuilt, calls=Replications(unbuilt).calls(repeats, monitor.silent()))
+    work = partial(
+        _try_site, known, units, scenario, learning, seed, repeats, cache, monitor.silent()
+    )
+    tried: dict[Station, _TriedSite] = {}
     monitor.step(_STAGE, 0, len(sites))
     for station, result in as_finished(work, stations, executor, monitor):
         tried[station] = result
         monitor.report(_STAGE, len(tried), len(sites))
     monitor.silent().step(_STAGE)
-    station = max(stations, key=lambda each: tried[each][0])
-    edits = tried[station][1]
+    station = min(stations, key=lambda each: tried[each].loss)
+    edits = tried[station].edits
+    tied = could_be_best(
+        np.array([tried[each].loss for each in stations]),
+        np.array([tried[each].resampled_loss for each in stations]),
+        learning.bootstrap.days_with(learning.scope.headline_rows),
+        learning.scope.measure.least_change / 10,
+    )
     built = scenario.replace(edits=(*scenario.edits, *edits))
     after = simulate(city, built, seed=seed, cache=cache, monitor=monitor)
+    old, calls_after = (
+        Replications(each).calls(repeats, monitor.silent()) for each in (grown, after)
+    )
     bootstrap = bootstrap_for(grown.city, seed)
 
     def compare(chosen: Bools) -> Comparison:
-        return Baseline(grown.calls, bootstrap, np.flatnonzero(chosen)).compare(after.calls)
+        return Baseline(old, bootstrap, scope_of(grown.prepared, among=chosen)).compare(calls_after)
 
     return NewStationEffect(
         station=station,
         units=units,
         sites_tried=len(sites),
+        sites_tied=tied.sum(),
         edits=edits,
         overall=compare(~earlier),
         existing_area=compare(logged & ~earlier),
@@ -139,17 +160,27 @@ def station_edits(
     return _with_station(city, station, _crews(station.name, vehicles, city), TODAY, cache).edits
 
 
+class _TriedSite(NamedTuple):
+    edits: tuple[Edit, ...]
+    loss: float
+    resampled_loss: Floats
+
+
 def _try_site(
     city: City,
     units: tuple[Unit, ...],
     growth: Scenario,
+    unbuilt: Baseline,
     seed: int,
+    repeats: int,
     cache: Cache,
     monitor: Monitor,
     station: Station,
-) -> tuple[float, tuple[Edit, ...]]:
+) -> _TriedSite:
     built = _with_station(city, station, units, growth, cache)
-    return simulate(city, built, seed=seed, cache=cache, monitor=monitor).reward, built.edits
+    runs = Replications(simulate(city, built, seed=seed, cache=cache, monitor=monitor))
+    change, resampled = unbuilt.compare_headline(runs.calls(repeats, monitor))
+    return _TriedSite(built.edits, change.loss, resampled)
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:

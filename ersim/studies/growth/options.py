@@ -15,7 +15,7 @@ from ersim.model.base import Area, Record
 from ersim.model.city import City, Note
 from ersim.model.growth import AddGrowth, BuildOut, GrowCitywide, Growth, Neighbourhood
 from ersim.model.scenario import TODAY
-from ersim.studies.options import Option, ScenarioOptions
+from ersim.studies.options import Option, Repeats, ScenarioOptions
 
 DEFAULT_GOAL_SHARE = 0.9
 
@@ -95,6 +95,7 @@ class GrowthOptions(ScenarioOptions):
     layer: Annotated[str | None, Option("The outline's layer, in a file with several.", "NAME")] = (
         None
     )
+    repeats: Repeats = None
     against: str | None = None
     """The saved scenario to compare with, as the window may choose. None is today's plan."""
 

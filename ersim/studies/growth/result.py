@@ -12,7 +12,7 @@ from ersim._support.formatting import clock, listing, percent
 from ersim._support.table import COUNT, PERCENT, Cell, Column, Entry, Table, written_as
 from ersim.evaluation.comparison import Comparison, Estimate
 from ersim.evaluation.measures import FIRST_MEAN, FIRST_P90, LATE_SHARE, MEASURES, Summary
-from ersim.evaluation.tables import CLOCK_NOTE
+from ersim.evaluation.tables import CLOCK_NOTE, headline_row
 from ersim.importing.crs import DEGREES, transform
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
@@ -38,6 +38,8 @@ class GrowthImpact(Record):
 
     name: str
     seed: int
+    repeats: int = 1
+    """How many runs of each plan are pooled."""
     baseline: Summary
     scenario: Summary
     """Of all calls, logged and generated."""
@@ -58,20 +60,18 @@ class GrowthImpact(Record):
         """Return the JSON of `ersim grow`."""
         values = self.model_dump(mode="json", exclude={"new_station": {"edits"}})
         existing = values["existing_area"]
-        values["existing_area"] = existing["after"] | {"differences": existing["differences"]}
+        values["existing_area"] = existing["after"] | {
+            key: existing[key] for key in ("differences", "headline", "harm_s")
+        }
         return values
 
     def headline(self) -> str:
         """Return the answer in a few sentences."""
-        change = self.existing_area.differences[FIRST_MEAN]
-        lines = [
-            "For existing residents, mean first response changes by "
-            f"{change.show(MEASURES[FIRST_MEAN])}: {change.verdict}."
-        ]
+        lines = [f"For existing residents, {self.existing_area.describe()}"]
         if self.new_area:
             times = self.new_area.first_response_s
             lines.append(
-                f"In the new area it is {clock(times.mean)}, "
+                f"In the new area mean first response is {clock(times.mean)}, "
                 f"and {percent(times.within_goal_share)} of calls are on time."
             )
         lines.append(self.goal.describe())
@@ -92,7 +92,14 @@ class GrowthImpact(Record):
     def result(self, scenario: Scenario, city: City) -> Result:
         """Return the impact of a scenario's growth as a study's result."""
         effects = self.effects_table()
-        existing = effects.with_columns(range(_EXISTING_COLUMNS))
+        existing = Table(
+            "The logged calls, before growth and once it is complete",
+            effects.columns[:_EXISTING_COLUMNS],
+            [
+                headline_row(self.existing_area.headline),
+                *(row[:_EXISTING_COLUMNS] for row in effects.cells),
+            ],
+        )
         new = effects.with_columns([0, *range(_EXISTING_COLUMNS, len(effects.columns))])
         areas = [each for each in growths_of(scenario.edits) if isinstance(each, AddGrowth)]
         result = Result(
@@ -100,9 +107,7 @@ class GrowthImpact(Record):
             figures=self.as_dict,
             tables={
                 YEARS: years_table(self.years),
-                "existing-residents": replace(
-                    existing, title="The logged calls, before growth and once it is complete"
-                ),
+                "existing-residents": existing,
                 "new-calls": replace(new, title="The generated calls, once growth is complete"),
             },
             charts={YEAR_CHART: years_chart(self.years, self.goal.share)},
@@ -150,6 +155,7 @@ def with_new_station(
         changes=(f"Add {station.name} with {listing(unit.name for unit in effect.units)}.",),
         headline=effect.describe(),
         recommended=effect.clearly_helps,
+        offered=effect.clearly_helps,
     )
     figures = effect.model_dump(mode="json", exclude={"edits"})
     return replace(
@@ -220,9 +226,15 @@ def new_station_table(effect: NewStationEffect) -> Table:
         "All calls": effect.overall,
     }
     rows = (
-        [name, MEASURES[key].label, *_compared(group, key)]
+        [name, *row]
         for name, group in groups.items()
-        for key in (FIRST_MEAN, FIRST_P90, LATE_SHARE)
+        for row in (
+            headline_row(group.headline),
+            *(
+                [MEASURES[key].label, *_compared(group, key)]
+                for key in (FIRST_MEAN, FIRST_P90, LATE_SHARE)
+            ),
+        )
     )
     site = f" at the best of {effect.sites_tried} sites" if effect.sites_tried > 1 else ""
     crews = listing(unit.vehicles[0] for unit in effect.units)

@@ -14,10 +14,12 @@ from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.demand.growth import calls_per_year, comparable_calls, growth_of_call
 from ersim.errors import InputError
-from ersim.evaluation.comparison import Baseline, bootstrap_for
+from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
 from ersim.evaluation.diagnostics import diagnose
-from ersim.evaluation.measures import summarize
+from ersim.evaluation.measures import FIRST_MEAN, REWARD, summarize
 from ersim.evaluation.outcomes import Outcomes, simulate
+from ersim.evaluation.replications import Replications
+from ersim.evaluation.scope import scope_of
 from ersim.model.city import City
 from ersim.model.growth import AddGrowth
 from ersim.model.scenario import TODAY, Scenario
@@ -74,6 +76,7 @@ class GrowthStudy(Study[GrowthOptions]):
             goal_share=options.goal_share,
             station=NewStation() if options.new_station else None,
             seed=context.seed,
+            repeats=options.repeats,
             cache=context.cache,
             executor=context.executor,
             monitor=context.monitor,
@@ -90,8 +93,13 @@ class GrowthStudy(Study[GrowthOptions]):
     def from_figures(self, figures: Mapping[str, Any], city: City, scenario: Scenario) -> Result:
         # Format 1 always compared with today's plan, whose calls are all existing residents'.
         after = dict(figures["existing_area"])
-        existing = {"differences": after.pop("differences"), "before": figures["baseline"]}
-        impact = GrowthImpact(**{**figures, "existing_area": existing | {"after": after}})
+        existing = {key: after.pop(key) for key in Comparison.model_fields if key in after}
+        existing["before"] = figures["baseline"]
+        values = {**figures, "existing_area": _by_reward(existing | {"after": after})}
+        if station := figures.get("new_station"):
+            parts = ("overall", "existing_area", "new_area")
+            values["new_station"] = station | {key: _by_reward(station[key]) for key in parts}
+        impact = GrowthImpact(**values)
         options = GrowthOptions(
             goal_share=impact.goal.share, new_station=bool(impact.new_station), seed=impact.seed
         )
@@ -102,6 +110,14 @@ class GrowthStudy(Study[GrowthOptions]):
 STUDY = GrowthStudy()
 
 
+def _by_reward(comparison: Mapping[str, Any]) -> dict[str, Any]:
+    """A comparison's figures as format 1 kept them, with the headline measure that it had."""
+    changes = comparison["differences"]
+    headline = {"measure": REWARD, "label": REWARD, "difference": changes[REWARD]}
+    headline |= {key: comparison[key][REWARD] for key in ("before", "after")}
+    return {"headline": headline, "harm_s": changes[FIRST_MEAN], **comparison}
+
+
 def study_growth(
     city: City,
     scenario: Scenario,
@@ -110,14 +126,15 @@ def study_growth(
     goal_share: float = DEFAULT_GOAL_SHARE,
     station: NewStation | None = None,
     seed: int = DEFAULT_SEED,
+    repeats: int | None = None,
     cache: Cache | None = None,
     executor: Executor | None = None,
     monitor: Monitor | None = None,
 ) -> GrowthImpact:
     """Simulate a scenario's growth year by year, and compare it with the scenario `against`.
 
-    `goal_share` of calls should be on time. With a `station`, that is tried too. Progress carries
-    every `GrowthYear` so far.
+    `goal_share` of calls should be on time. With a `station`, that is tried too. Every figure pools
+    `repeats` runs, or the usual number. Progress carries every `GrowthYear` so far.
     """
     cache, monitor = cache or Cache(), monitor or Monitor()
     if not growths_of(scenario.edits):
@@ -126,29 +143,33 @@ def study_growth(
         raise InputError(f"The goal is a share of {goal_share:g}. For 90% of calls, give 0.9.")
     before = simulate(city, against, seed=seed, cache=cache, monitor=monitor)
     grown = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor)
-    years, dates = [year_figures(before, None)], years_of(scenario)
+    runs = Replications(before), Replications(grown)
+    repeats = repeats or max(each.usual_repeats for each in runs)
+    old, calls = (each.calls(repeats, monitor.silent()) for each in runs)
+    years, dates = [year_figures(before, old, None)], years_of(scenario)
     monitor.report(_EACH_YEAR, 0, len(dates), tuple(years))
-    work = partial(_simulate_year, city, scenario, seed, cache, monitor.silent())
+    work = partial(_simulate_year, city, scenario, seed, repeats, cache, monitor.silent())
     by_year: dict[int, GrowthYear] = {}
     for year, figures in as_finished(work, dates[:-1], executor, monitor):
         by_year[year] = figures
         years[1:] = (by_year[each] for each in takewhile(by_year.__contains__, dates))
         monitor.report(_EACH_YEAR, len(by_year), len(dates), tuple(years))
     monitor.silent().step(_EACH_YEAR)
-    years.append(year_figures(grown, dates[-1] if dates else None))
+    years.append(year_figures(grown, calls, dates[-1] if dates else None))
 
-    logged = np.flatnonzero(logged_calls(before.city.calls))
-    baseline = Baseline(before.calls, bootstrap_for(before.city, seed), logged)
+    logged = scope_of(before.prepared, among=logged_calls(before.city.calls))
+    baseline = Baseline(old, bootstrap_for(before.city, seed), logged)
     source, new = growth_of_call(grown.city.calls), new_area_calls(grown.city.calls)
     impact = GrowthImpact(
         name=scenario.name,
         seed=seed,
-        baseline=summarize(before.calls),
-        scenario=summarize(grown.calls),
-        existing_area=baseline.compare(grown.paired_with(before).calls),
-        new_area=summarize(grown.calls[new]) if new.any() else None,
+        repeats=repeats,
+        baseline=summarize(old),
+        scenario=summarize(calls),
+        existing_area=baseline.compare(grown.paired_with(before).lined_up(calls, old)),
+        new_area=summarize(calls[:, new]) if new.any() else None,
         added={
-            name: summarize(grown.calls[np.asarray(source == name)])
+            name: summarize(calls[:, np.asarray(source == name)])
             for name in sorted(set(source.unique()) - {""})
         },
         years=tuple(years),
@@ -158,15 +179,21 @@ def study_growth(
     )
     if station is None:
         return impact
-    effect = try_new_station(city, grown, station, cache, monitor, executor)
+    effect = try_new_station(city, grown, station, repeats, cache, monitor, executor)
     return impact.replace(new_station=effect)
 
 
 def _simulate_year(
-    city: City, scenario: Scenario, seed: int, cache: Cache, monitor: Monitor, year: int
+    city: City,
+    scenario: Scenario,
+    seed: int,
+    repeats: int,
+    cache: Cache,
+    monitor: Monitor,
+    year: int,
 ) -> GrowthYear:
     outcomes = simulate(city, in_year(scenario, year), seed=seed, cache=cache, monitor=monitor)
-    return year_figures(outcomes, year)
+    return year_figures(outcomes, Replications(outcomes).calls(repeats, monitor), year)
 
 
 def _areas(grown: Outcomes) -> list[AddGrowth]:

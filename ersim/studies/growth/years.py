@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, PlainSerializer
 
-from ersim._support.arrays import Bools, Ints
+from ersim._support.arrays import Bools, Ints, Records
 from ersim._support.formatting import percent
 from ersim.demand.growth import growth_of_call, years_covered
 from ersim.evaluation.comparison import Estimate, bootstrap_for, mean_estimate
@@ -95,14 +95,14 @@ def new_area_calls(calls: Calls) -> Bools:
     return np.asarray(~growth_of_call(calls).isin(["", CITYWIDE]))
 
 
-def year_figures(outcomes: Outcomes, year: int | None) -> GrowthYear:
-    """Return the shares on time in a run of one year's growth."""
-    calls, on_time = outcomes.city.calls, ~outcomes.calls["late"]
+def year_figures(outcomes: Outcomes, pooled: Records, year: int | None) -> GrowthYear:
+    """Return the shares on time in one year of growth, from its `pooled` runs."""
+    calls, on_time = outcomes.city.calls, (~pooled["late"]).mean(axis=0)
     bootstrap = bootstrap_for(outcomes.city, outcomes.prepared.seed)
     new = np.flatnonzero(new_area_calls(calls))
 
     def share_on_time(rows: Ints) -> Estimate:
-        return mean_estimate(on_time[rows].astype(float), bootstrap, rows)
+        return mean_estimate(on_time[rows], bootstrap, rows)
 
     return GrowthYear(
         year=year,

@@ -78,6 +78,9 @@ def resolve_constraints(
     locked_stations = stations(options.lock_station)
     locked = _indices(options.lock_unit, [unit.name for unit in city.units], "unit")
     locked |= {unit for unit, home in enumerate(today.homes) if home in locked_stations}
+    # Only a pooled unit can stand at a closed station. It stays, and no other may join it.
+    waiting = [unit for unit, home in enumerate(today.homes) if city.stations[home].closed]
+    locked |= set(waiting)
     cards = _indices(options.lock_card, [each.name for each in city.districts], "district")
     least, most = np.zeros((2, len(names)), np.int64)
     least[stations(options.keep_staffed)] = 1
@@ -86,6 +89,7 @@ def resolve_constraints(
     np.minimum.at(most, stations(options.capacity), np.array(room, np.int64))
     takes_units = np.array([not station.closed for station in city.stations])
     most *= takes_units
+    np.add.at(most, [today.homes[unit] for unit in waiting], 1)
     takes_units[locked_stations] = False
     constraints = PlanConstraints(
         today=today,

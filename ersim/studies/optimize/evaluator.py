@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 
 import numpy as np
@@ -16,7 +16,7 @@ from ersim.engine.scoring import OUTCOME, RewardWeights, score
 from ersim.engine.simulation import routing_scratch, starting_state
 from ersim.model.settings import Reward
 from ersim.prepare.cache import Cache
-from ersim.prepare.cards import Card
+from ersim.prepare.cards import Card, with_pooled_posts
 from ersim.prepare.fleet import with_crews
 from ersim.prepare.world import Prepared, prepare, reward_weights
 from ersim.studies.optimize.plans import CandidatePlan
@@ -46,6 +46,9 @@ class PlanEvaluator(SentOnce):
         self._scratch = threading.local()
         self._fleet = lru_cache(64)(self._fleet_of)
         self._ranks = lru_cache(8)(self.ranks_of)
+        city = prepared.city
+        self._has_posts = any(each.closed and city.units_at(each.name) for each in city.stations)
+        self._with_posts = lru_cache(4096)(self._with_posts_of)
 
     def __reduce__(self) -> tuple[type["PlanEvaluator"], tuple[Prepared, range, RewardWeights]]:
         return PlanEvaluator, (self.prepared, self.calls, self.weights)
@@ -65,7 +68,14 @@ class PlanEvaluator(SentOnce):
     def world_of(self, plan: CandidatePlan) -> World:
         """Return the engine's inputs under a plan."""
         fleet = self._fleet(plan.crews)._replace(home=np.array(plan.homes, np.int32))
-        return self._world._replace(fleet=fleet, card_rank=self._ranks(((), *plan.cards)))
+        cards = (self.as_sent(*each, plan) for each in enumerate(plan.cards))
+        return self._world._replace(fleet=fleet, card_rank=self._ranks(((), *cards)))
+
+    def as_sent(self, district: int, card: Card, plan: CandidatePlan) -> Card:
+        """Return a district's card with the closed stations at which pooled units wait."""
+        if not (self._has_posts and card):
+            return card
+        return self._with_posts(district, tuple(filter(set(plan.homes).__contains__, card)))
 
     def ranks_of(self, cards: Sequence[Card]) -> Ints:
         """Return each station's place on each card."""
@@ -101,6 +111,10 @@ class PlanEvaluator(SentOnce):
             )
         buffers: RunBuffers = self._scratch.buffers
         return buffers
+
+    def _with_posts_of(self, district: int, card: Card) -> Card:
+        tables = self.prepared.tables
+        return tuple(with_pooled_posts(tables.city.districts[district], tables, card))
 
     def _fleet_of(self, crews: tuple[frozenset[str], ...]) -> Fleet:
         return with_crews(self._world.fleet, crews, self.prepared.workload.vehicles)
@@ -183,7 +197,8 @@ class RecordedRun:
         """
         count, own_calls = len(cards), self._evaluator.calls_of_district[district]
         gains = CardGains(*np.zeros((2, count)), *np.zeros((2, count), np.int64))
-        ranks = self._evaluator.ranks_of([*cards, self._plan.cards[district]])
+        sent = partial(self._evaluator.as_sent, district, plan=self._plan)
+        ranks = self._evaluator.ranks_of([*map(sent, (*cards, self._plan.cards[district]))])
         places = np.zeros((ranks.shape[1], 64 * math.ceil(count / 64)), np.int32)
         places[:, :count] = ranks[:count].T
         ahead = np.packbits(places[:, None] < places, axis=-1, bitorder="little").view(np.int64)

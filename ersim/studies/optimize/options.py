@@ -9,7 +9,14 @@ from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
 from ersim.model.base import Name
 from ersim.model.settings import Reward
-from ersim.studies.options import Capacities, ClosingOptions, Option, ProposingOptions
+from ersim.studies.options import (
+    Capacities,
+    ClosingOptions,
+    FilterOptions,
+    Option,
+    ProposingOptions,
+    Repeats,
+)
 
 REWARD_PRESETS: dict[str, tuple[str, Reward]] = {
     "balanced": ("Balanced", Reward()),
@@ -38,7 +45,7 @@ def _read_reward(given: Any) -> Any:
         ) from None
 
 
-class OptimizeOptions(ClosingOptions, ProposingOptions):
+class OptimizeOptions(ClosingOptions, ProposingOptions, FilterOptions):
     """What counts as better, what must not change, and how hard to search."""
 
     reward: Annotated[
@@ -47,7 +54,8 @@ class OptimizeOptions(ClosingOptions, ProposingOptions):
         Option(
             "What counts as better: balanced, first-x10, first-x0, short-x10 or short-x0; or four "
             "weights, as in 1,1,10,100: first response, full response, time bonus, short penalty. "
-            "By default, the project's weights.",
+            "It then gives the verdict. By default the search uses the project's weights, and the "
+            "headline measure gives the verdict.",
             "NAME|WEIGHTS",
             given_as=str,
             label="Reward",
@@ -116,6 +124,7 @@ class OptimizeOptions(ClosingOptions, ProposingOptions):
             advanced=True,
         ),
     ] = False
+    repeats: Repeats = None
     from_today: bool = True
     """Whether to climb from the current plan too. The paper climbs only from random ones."""
 

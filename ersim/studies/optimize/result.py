@@ -8,7 +8,13 @@ import shapely
 from ersim._support.chart import Axis, Chart, Series
 from ersim._support.formatting import count, listing
 from ersim._support.table import COUNT, Column, Entry, Table, written_as
-from ersim.evaluation.comparison import Difference, Differences, HardestHit
+from ersim.evaluation.comparison import (
+    Comparison,
+    Difference,
+    Differences,
+    HardestHit,
+    HeadlineChange,
+)
 from ersim.evaluation.measures import (
     FIRST_MEAN,
     FIRST_P90,
@@ -19,7 +25,7 @@ from ersim.evaluation.measures import (
     SHORT_SHARE,
     Summary,
 )
-from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns
+from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns, headline_row
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.city import City
@@ -40,15 +46,6 @@ _DRAWBACKS = {
 }
 
 
-class HeldOutSummaries(Record):
-    """How three plans answer the later calls."""
-
-    current: Summary
-    nearest: Summary
-    """The current units, always sending the nearest."""
-    optimized: Summary
-
-
 class OfferedPlan(Record):
     """A plan that the planner can take up."""
 
@@ -62,6 +59,7 @@ class SmallerPlan(OfferedPlan):
     """The best plan found with so many changes, against the current one."""
 
     differences: Differences
+    headline: HeadlineChange
 
 
 class TradeOffPlan(OfferedPlan):
@@ -84,12 +82,14 @@ class Optimization(OfferedPlan):
     """The name of the scenario that is the current plan."""
     forced: bool
     """Whether the current plan breaks the constraints, so that something has to change."""
-    held_out: HeldOutSummaries
-    against_current: Differences
-    against_nearest: Differences
-    against_today: Differences | None
+    repeats: int
+    """How many runs of each plan are pooled."""
+    against_current: Comparison
+    against_nearest: Comparison
+    """Against the current units, always sending the nearest."""
+    against_today: Comparison | None
     """Set if the current plan is a scenario, such as a closure, with the same calls as today."""
-    cost_of_cards: Differences | None
+    cost_of_cards: Comparison | None
     """The plan against its own units sent nearest first. None if that is how it sends them."""
     gain: Difference
     hardest_hit: HardestHit | None
@@ -104,15 +104,31 @@ class Optimization(OfferedPlan):
 
     @property
     def recommended(self) -> bool:
-        """Whether the plan changes something, and is better beyond noise."""
-        return bool(self.changes) and self.gain.verdict == "better"
+        """Whether it changes anything and is better: by a reward asked for, or the headline."""
+        judge = self.against_current if self.options.reward is None else self.gain
+        return bool(self.changes) and judge.verdict == "better"
+
+    @property
+    def offered(self) -> bool:
+        """Whether it is recommended, or else is what the constraints call for."""
+        return self.recommended or self.forced
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim optimize`."""
         options, each = self.options, {"__all__": {"scenario"}}
         left_out: dict[str, Any] = {"options": True, "steps": each, "trade_off": each}
         kept = self.scenario if options.save_as is None else self.scenario.renamed(options.save_as)
-        return self.model_dump(mode="json", exclude=left_out) | {
+        values = self.model_dump(mode="json", exclude=left_out)
+        current, nearest = values["against_current"], values["against_nearest"]
+        for key in ("against_current", "against_nearest", "against_today", "cost_of_cards"):
+            values[key] = values[key] and values[key]["differences"]
+        return values | {
+            "held_out": {
+                "current": current["before"],
+                "nearest": nearest["before"],
+                "optimized": current["after"],
+            },
+            "headline": current["headline"],
             "question": options.as_question(),
             "seed": options.seed,
             "scenario": kept.name,
@@ -123,20 +139,14 @@ class Optimization(OfferedPlan):
         """Return the answer in a sentence or two."""
         if not self.changes:
             return "No change is recommended: none that was tried is reliably better."
-        shown = {
-            key: self.against_current[key].show(MEASURES[key]) for key in (FIRST_MEAN, LATE_SHARE)
-        }
-        figures = (
-            f"mean first response changes by {shown[FIRST_MEAN]}, and the share of late calls by "
-            f"{shown[LATE_SHARE]}"
-        )
         changes = count(len(self.changes), "change")
         changes += "" if self.start == TODAY.name else f" to '{self.start}'"
-        if self.recommended:
-            return f"With {changes} the plan scores better on the later calls: {figures}."
-        verdict = "worse" if self.gain.verdict == "worse" else "no better beyond noise"
+        text = f"With {changes}, on the later calls {self.against_current.describe()}"
+        if self.options.reward is not None:
+            gain = f"{self.gain.show(MEASURES[REWARD])}: {self.gain.verdict}"
+            text += f" The reward that you chose, which decides, changes by {gain}."
         lead = "The constraints force a change" if self.forced else "No change is recommended"
-        return f"{lead}. With {changes} the plan scores {verdict} on the later calls: {figures}."
+        return text if self.recommended else f"{lead}. {text}"
 
     def drawbacks(self) -> str:
         """Return who pays for the gain, which a mean over the city hides."""
@@ -145,7 +155,7 @@ class Optimization(OfferedPlan):
             slower = hit.first_response_mean_s.show(MEASURES[FIRST_MEAN])
             lines.append(f"{hit.district} loses most: {slower}.")
         for key, words in _DRAWBACKS.items():
-            if (change := self.against_current[key]).verdict == "worse":
+            if (change := self.against_current.differences[key]).verdict == "worse":
                 lines.append(f"{words} worse: {change.show(MEASURES[key])}.")
         return " ".join(lines)
 
@@ -178,6 +188,7 @@ class Optimization(OfferedPlan):
             scenario=self.scenario,
             changes=self.changes,
             recommended=self.recommended,
+            offered=self.offered,
             rows=rows | ({TRADE_OFF: 1} if self.trade_off else {}),
         )
         smaller = [
@@ -185,7 +196,7 @@ class Optimization(OfferedPlan):
                 label=f"Best {count(len(step.changes), 'change')}",
                 scenario=step.scenario,
                 changes=step.changes,
-                headline=f"{step.scenario.name}: {_mean_and_reward(step.differences)}.",
+                headline=f"{step.scenario.name}: {step.headline.sentence()}.",
                 rows={_FEWER_CHANGES: row},
             )
             for row, step in enumerate(self.steps[:-1])
@@ -208,43 +219,47 @@ class Optimization(OfferedPlan):
             "Against today's plan": self.against_today,
             "Against its own units sent nearest first, with no running orders": self.cost_of_cards,
         }
-        return [f"{lead}: {_mean_and_reward(each)}." for lead, each in others.items() if each]
+        return [f"{lead}: {each.headline.sentence()}." for lead, each in others.items() if each]
 
     def _comparison_table(self) -> Table:
-        plans = self.held_out
+        current, nearest = self.against_current, self.against_nearest
         rows: list[list[Entry]] = [
             [
                 measure.short_label,
-                *map(measure.cell, (plans.current, plans.nearest, plans.optimized)),
-                self.against_current[key].cell(measure),
-                self.against_current[key].verdict_cell(),
-                self.against_nearest[key].cell(measure),
+                *map(measure.cell, (current.before, nearest.before, current.after)),
+                self.against_current.differences[key].cell(measure),
+                self.against_current.differences[key].verdict_cell(),
+                self.against_nearest.differences[key].cell(measure),
             ]
             for key in (FIRST_MEAN, FIRST_P90, LATE_SHARE, FULL_MEAN, SHORT_SHARE, REWARD)
             for measure in [MEASURES[key]]
         ]
+        label, before, *rest = headline_row(current.headline)
+        _, by_nearest, _, against_nearest, _ = headline_row(nearest.headline)
+        rows.insert(0, [label, before, by_nearest, *rest, against_nearest])
         if self.options.reward is not None:
             gain = self.gain.cell(MEASURES[REWARD]), self.gain.verdict_cell()
             rows.append(["Search's reward", None, None, None, *gain, None])
         columns = ["Measure", "Current", "Nearest", "Optimized"]
         columns += ["Against current", "Verdict", "Against nearest"]
-        return Table(f"On the later {plans.optimized.calls:,} calls", columns, rows)
+        return Table(f"On the later {current.after.calls:,} calls", columns, rows)
 
     def _steps_table(self) -> Table:
-        others = (FIRST_MEAN, FIRST_P90, LATE_SHARE, SHORT_SHARE)
+        others = (FIRST_MEAN, FIRST_P90, LATE_SHARE, FULL_MEAN, SHORT_SHARE, REWARD)
         rows: list[list[Entry]] = [
             [
                 len(step.changes),
-                *change_cells(step.differences, [REWARD]),
+                step.headline.cell(),
                 *change_cells(step.differences, others, interval=False),
             ]
             for step in self.steps
         ]
-        columns = [Column("Changes", COUNT), *change_columns([REWARD, *others])]
+        headline = Column(f"Change in {self.steps[0].headline.label}", key="change_in_headline")
+        columns = [Column("Changes", COUNT), headline, *change_columns(others)]
         return Table("The best plan found with so many changes, on the later calls", columns, rows)
 
     def _steps_chart(self) -> Chart:
-        gains = [step.differences[REWARD] for step in self.steps]
+        gains = [step.headline.difference for step in self.steps]
         series = Series(
             "",
             (0, *(len(step.changes) for step in self.steps)),
@@ -252,12 +267,13 @@ class Optimization(OfferedPlan):
             (0, *(each.change if each.low is None else each.low for each in gains)),
             (0, *(each.change if each.high is None else each.high for each in gains)),
         )
-        axes = Axis("Changes", "count"), Axis("Gain in reward", "points")
+        measure = MEASURES[self.against_current.headline.measure]
+        axes = Axis("Changes", "count"), Axis(f"Change in {measure.phrase}", measure.unit)
         return Chart("What each change adds", *axes, (series,))
 
     def _trade_off_points(self) -> list[tuple[str, int, float, float]]:
         """Each plan's name, number of changes, mean first response and share of short calls."""
-        current, best = self.held_out.current, self.held_out.optimized
+        current, best = self.against_current.before, self.against_current.after
         return [
             ("Current", 0, current.first_response_s.mean, current.short_share),
             ("Optimized", len(self.changes), best.first_response_s.mean, best.short_share),
@@ -291,7 +307,11 @@ def plan_layers(before: City, after: Tables) -> dict[str, Layer]:
     def frame(shapes: list[Any], **columns: list[Any]) -> gpd.GeoDataFrame:
         return gpd.GeoDataFrame(columns, geometry=shapes, crs=city.crs)
 
-    xy = {each.name: (each.x, each.y) for each in city.stations if not each.closed}
+    xy = {
+        each.name: (each.x, each.y)
+        for each in city.stations
+        if not each.closed or city.units_at(each.name)
+    }
     stations = frame(
         [shapely.Point(each) for each in xy.values()],
         station=list(xy),
@@ -327,11 +347,6 @@ def plan_layers(before: City, after: Tables) -> dict[str, Layer]:
             "First-due station by district", districts, label_by="first_due"
         )
     return layers
-
-
-def _mean_and_reward(differences: Differences) -> str:
-    mean, reward = (differences[key].show(MEASURES[key]) for key in (FIRST_MEAN, REWARD))
-    return f"mean first response {mean}, reward {reward}"
 
 
 def _trade_off_label(plan: TradeOffPlan) -> str:

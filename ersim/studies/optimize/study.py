@@ -1,18 +1,25 @@
 """The optimization study: where should the units stand, and whom should each district call?"""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
 
+import numpy as np
+
+from ersim._support.arrays import Records
 from ersim._support.formatting import count
 from ersim._support.parallel import thread_pool
 from ersim._support.progress import Monitor
+from ersim.engine.scoring import RewardWeights
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Comparison, HeldOutBaseline
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import HoldoutSplit
-from ersim.evaluation.measures import DECIDING_MEASURE, REWARD, summarize
+from ersim.evaluation.measures import REWARD, summarize
 from ersim.evaluation.outcomes import run, simulate
+from ersim.evaluation.replications import Replications
+from ersim.evaluation.scope import scope_of
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
@@ -25,7 +32,6 @@ from ersim.studies.optimize.evaluator import PlanEvaluator
 from ersim.studies.optimize.options import OptimizeOptions
 from ersim.studies.optimize.plans import CandidatePlan, plan_of
 from ersim.studies.optimize.result import (
-    HeldOutSummaries,
     Optimization,
     SmallerPlan,
     TradeOffPlan,
@@ -84,38 +90,59 @@ def optimize(
             f"Optimizing needs a unit and at least {_FEWEST_CALLS} calls, some to learn from and "
             "some to test on. Add units, or import a longer log."
         )
-    earlier = range(HoldoutSplit(current.city.calls).first_later_row)[-_MOST_TRAINING_CALLS:]
+    half = HoldoutSplit(current.city.calls).first_later_row
+    # Refuses a bad filter before the search.
+    scope_of(current, options.call_filter, np.arange(len(current.city.calls)) >= half)
+    earlier = range(half)[-_MOST_TRAINING_CALLS:]
     base = base_scenario(current, options, earlier, monitor)
     with nullcontext(executor) if executor else thread_pool() as workers:
         found = PlanSearch(city, options, earlier, cache, workers, monitor).run(base)
     return _held_out_figures(city, current, found, options, cache)
 
 
+def _pooled_runs(
+    prepared: Prepared, repeats: int, weights: RewardWeights
+) -> Callable[[CandidatePlan], Records]:
+    """Return what gives a plan's `OUTCOME` records by run and call, as `Replications` would."""
+    whole_log, seeds = (
+        range(len(prepared.city.calls)),
+        range(prepared.seed, prepared.seed + repeats),
+    )
+    evaluators = [PlanEvaluator(prepared.reseeded(seed), whole_log, weights) for seed in seeds]
+    return lambda plan: np.stack([each.outcomes(plan) for each in evaluators])
+
+
 def _held_out_figures(
     city: City, current: Prepared, found: FoundPlans, options: OptimizeOptions, cache: Cache
 ) -> Optimization:
     """Simulate the plans on the whole log, as `simulate` does, and compare their later halves."""
-    seed, whole_log = options.seed, range(len(current.city.calls))
-    scenario = found.scenario(found.plan, "optimized")
-    before, after = run(current), simulate(city, scenario, seed=seed, cache=cache)
-    baseline = HeldOutBaseline(before)
-    evaluator = PlanEvaluator(found.prepared, whole_log, current.weights)
+    seed, scenario = options.seed, found.scenario(found.plan, "optimized")
+    before, after = Replications(run(current)), simulate(city, scenario, seed=seed, cache=cache)
+    repeats = options.repeats or before.usual_repeats
+
+    def baseline_of(calls: Records) -> HeldOutBaseline:
+        return HeldOutBaseline(before.first, calls, options.call_filter)
+
+    baseline, calls = baseline_of(before.calls(repeats)), Replications(after).calls(repeats)
+    pooled = _pooled_runs(found.prepared, repeats, current.weights)
 
     def against(other: Scenario) -> Comparison:
-        calls = simulate(city, other, seed=seed, cache=cache).calls
-        return HeldOutBaseline(before, calls).compare(after.calls)
+        runs = Replications(simulate(city, other, seed=seed, cache=cache))
+        return baseline_of(runs.calls(repeats)).compare(calls)
 
     def smaller_plan(plan: CandidatePlan) -> SmallerPlan:
         changes = found.changes(plan)
         label = "optimized" if plan == found.plan else f"best {count(len(changes), 'change')}"
+        compared = baseline.compare(pooled(plan))
         return SmallerPlan(
             changes=changes,
             scenario=found.scenario(plan, label),
-            differences=baseline.compare(evaluator.outcomes(plan)).differences,
+            differences=compared.differences,
+            headline=compared.headline,
         )
 
     def trade_off_plan(minutes: float, plan: CandidatePlan) -> TradeOffPlan:
-        summary = summarize(evaluator.outcomes(plan)[baseline.rows])
+        summary = summarize(pooled(plan)[:, baseline.rows][:, baseline.scope.rows])
         return TradeOffPlan(
             short_call_minutes=minutes,
             changes=found.changes(plan),
@@ -124,14 +151,14 @@ def _held_out_figures(
             scenario=found.scenario(plan, f"short call = {minutes:g} min"),
         )
 
-    overall, nearest = baseline.compare(after.calls), against(by_nearest(current.scenario))
-    gain = overall.differences[DECIDING_MEASURE]
+    overall, nearest = baseline.compare(calls), against(by_nearest(current.scenario))
+    gain = overall.differences[REWARD]
     if options.reward is not None:
         old, new = (
-            PlanEvaluator(each, whole_log, reward_weights(options.reward)).outcomes(plan_of(each))
+            _pooled_runs(each, repeats, reward_weights(options.reward))(plan_of(each))
             for each in (current, after.prepared)
         )
-        gain = HeldOutBaseline(before, old).compare(new).differences[REWARD]
+        gain = baseline_of(old).compare(new).differences[REWARD]
     has_todays_calls = current.scenario.edits and current.city.calls is city.calls
     staffed = (name for name in current.city.station_names if current.city.units_at(name))
     return Optimization(
@@ -140,17 +167,15 @@ def _held_out_figures(
         scenario=scenario,
         changes=found.changes(found.plan),
         forced=found.forced,
-        held_out=HeldOutSummaries(
-            current=overall.before, nearest=nearest.before, optimized=overall.after
-        ),
-        against_current=overall.differences,
-        against_nearest=nearest.differences,
-        against_today=against(TODAY).differences if has_todays_calls else None,
-        cost_of_cards=against(by_nearest(scenario)).differences if any(found.plan.cards) else None,
+        repeats=repeats,
+        against_current=overall,
+        against_nearest=nearest,
+        against_today=against(TODAY) if has_todays_calls else None,
+        cost_of_cards=against(by_nearest(scenario)) if any(found.plan.cards) else None,
         gain=gain,
-        hardest_hit=baseline.hardest_hit(after.calls),
+        hardest_hit=baseline.hardest_hit(calls),
         left_empty=tuple(name for name in staffed if not after.city.units_at(name)),
-        all_calls=summarize(after.calls),
+        all_calls=summarize(calls),
         steps=tuple(step for step in map(smaller_plan, found.by_size) if step.changes),
         trade_off=tuple(trade_off_plan(*each) for each in found.trade_off.items()),
         notes=tuple(found.notes),

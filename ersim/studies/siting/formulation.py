@@ -145,12 +145,15 @@ def formulate(
 def _free_stations(city: City, options: SitingOptions, vehicle: str, homes: list[int]) -> list[int]:
     names = city.station_names
     named = {names.index(find_station(name, names)) for name in options.free}
+    closed = {at for at, station in enumerate(city.stations) if station.closed}
+    if shut := [names[at] for at in sorted(named & closed)]:
+        raise InputError(f"A closed station cannot move. Reopen {listing(shut)}, or add a station.")
     if others := [names[at] for at in sorted(named - set(homes))]:
         raise InputError(
             f"There is no {vehicle} at {listing(others)}, so to move it would change nothing in "
             "the model. Choose another station, or another vehicle."
         )
-    return sorted(set(homes) if options.free_all else named)
+    return sorted(set(homes) - closed if options.free_all else named)
 
 
 def _named_apart(sites: Iterable[Site], stations: Sequence[str]) -> list[Site]:

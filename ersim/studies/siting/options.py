@@ -12,7 +12,7 @@ from ersim.errors import ANY_VALUE, InputError, OptionName
 from ersim.model.base import Name, Record
 from ersim.model.settings import Vehicle
 from ersim.solvers.location.problem import COVERING, LocationModel
-from ersim.studies.options import Option, ProposingOptions
+from ersim.studies.options import FilterOptions, Option, ProposingOptions, Repeats
 
 AIMS: dict[LocationModel, str] = {
     "p-median": "Shortest mean drive",
@@ -51,7 +51,7 @@ class SiteFrame(Record):
         return cls(crs=frame.crs.to_string(), sites=tuple(sites))
 
 
-class SitingOptions(ProposingOptions):
+class SitingOptions(ProposingOptions, FilterOptions):
     """The location model, what it may choose among, and how long it may search."""
 
     model: Annotated[LocationModel, Option("What counts as best.", label="Aim", choices=AIMS)] = (
@@ -155,6 +155,7 @@ class SitingOptions(ProposingOptions):
         Annotated[int, Field(ge=1)] | None,
         Option("Which option to keep as a scenario. Default: the best in simulation.", "N"),
     ] = None
+    repeats: Repeats = None
 
     @field_validator("within", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from ersim._support.arrays import Floats
-from ersim._support.formatting import clock, count, listing, percent
+from ersim._support.formatting import clock, count, listing
 from ersim._support.table import (
     CLOCK,
     COUNT,
@@ -25,8 +25,8 @@ from ersim._support.table import (
     written_as,
 )
 from ersim.errors import InputError
-from ersim.evaluation.comparison import Comparison
-from ersim.evaluation.measures import DECIDING_MEASURE, FIRST_MEAN, LATE_SHARE, MEASURES
+from ersim.evaluation.comparison import Comparison, HeadlineChange
+from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, LATE_SHARE, REWARD, SHORT_SHARE
 from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns
 from ersim.importing.crs import DEGREES, transform
 from ersim.mapping.layer import Layer
@@ -50,7 +50,7 @@ GAP = Format("share", lambda share: f"{math.ceil(share * 1e4) / 100:g}%")
 """Rounded up, so that it never claims too much."""
 
 _OPTIONS = "options"
-_COMPARED = (FIRST_MEAN, LATE_SHARE, DECIDING_MEASURE)
+_COMPARED = (FIRST_MEAN, LATE_SHARE, FULL_MEAN, SHORT_SHARE, REWARD)
 _SITES_LISTED = 4
 _GAINS_PRINTED = 5
 _GAIN_TITLES = {
@@ -174,11 +174,17 @@ class SiteOption:
     sites: list[Site]
     construction: Construction
     scenario: Scenario
-    earlier_reward: float | None
-    held_out: Comparison | None
-    """None if it was not simulated."""
     growth: dict[str, Comparison]
     """On the later calls, by the name of each scenario with growth."""
+    earlier_reward: float | None = None
+    earlier: HeadlineChange | None = None
+    held_out: Comparison | None = None
+    """All three are None if it was not simulated."""
+
+    @property
+    def is_better(self) -> bool:
+        """Whether the later calls show a gain in the headline measure."""
+        return self.held_out is not None and self.held_out.verdict == "better"
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,12 +198,20 @@ class Siting:
     current: float
     """The objective as things stand. Infinite for a set cover that they do not give."""
     gains: CandidateGains
+    best_group: tuple[int, ...]
+    """The places of the options that could be the best, by simulating the earlier calls."""
+    repeats: int
+    """How many runs of each plan are pooled."""
 
     @property
     def chosen(self) -> int:
-        """The option with the best simulated reward on the earlier calls, or else the first."""
-        rewards = [each.earlier_reward for each in self.options if each.earlier_reward is not None]
-        return int(np.argmax(rewards)) if len(rewards) == len(self.options) else 0
+        """The first option that could be the best, or the very first if that is unknown."""
+        return min(self.best_group, default=0)
+
+    @property
+    def tied(self) -> tuple[int, ...]:
+        """The `best_group` if it has no winner, and otherwise nothing."""
+        return self.best_group if len(self.best_group) > 1 else ()
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim site`."""
@@ -209,10 +223,17 @@ class Siting:
                 "changes": list(option.construction.changes),
                 "new_units": option.construction.new_units,
                 "earlier_reward": option.earlier_reward,
+                "earlier": option.earlier and option.earlier.model_dump(),
                 "held_out": option.held_out and option.held_out.model_dump(),
                 "growth": {name: each.model_dump() for name, each in option.growth.items()},
             }
-        return figures | {"vehicle": self.vehicle, "chosen": self.chosen + 1}
+        return figures | {
+            "vehicle": self.vehicle,
+            "chosen": self.chosen + 1,
+            "tied": [at + 1 for at in self.tied],
+            "recommended": self._is_recommended(self.chosen),
+            "repeats": self.repeats,
+        }
 
     def result(self, shown: int) -> Result:
         """Return this as a study's result, whose headline is about the option at `shown`."""
@@ -223,6 +244,7 @@ class Siting:
                 changes=option.construction.changes,
                 headline=self._simulation_summary(at),
                 recommended=self._is_recommended(at),
+                offered=option.is_better,
                 rows={_OPTIONS: at},
             )
             for at, option in enumerate(self.options)
@@ -246,9 +268,8 @@ class Siting:
         )
 
     def _is_recommended(self, at: int) -> bool:
-        """Nothing is recommended that the later calls did not bear out."""
-        later = self.options[at].held_out
-        return at == self.chosen and later is not None and later.verdict == "better"
+        """A tie has no winner, and nor is there one that the later calls did not bear out."""
+        return self.best_group == (at,) and self.options[at].is_better
 
     def _model_summary(self) -> str:
         problem, best = self.ranking.problem, self.ranking.solutions[0]
@@ -262,29 +283,50 @@ class Siting:
     def _simulation_summary(self, at: int) -> str:
         construction, later = self.options[at].construction, self.options[at].held_out
         if not construction.changes:
-            return f"Option {at + 1} leaves every station where it is."
-        if later is None:
-            return f"Option {at + 1} was not simulated."
-        chosen = at == self.chosen and len(self.options) > 1
-        lead = "does best when the earlier calls are simulated" if chosen else "was simulated"
-        mean, late = later.differences[FIRST_MEAN], later.differences[LATE_SHARE]
-        text = (
-            f"Option {at + 1} {lead}. On the {count(later.after.calls, 'later call')}, mean first "
-            f"response changes by {mean.show(MEASURES[FIRST_MEAN])}: {mean.verdict}. Late calls go "
-            f"from {percent(later.before.late_share)} to {percent(later.after.late_share)}: "
-            f"{late.verdict}."
-        )
-        if construction.new_units:
-            text += f" That includes the gain from {count(construction.new_units, 'more unit')}."
-        return text
+            text = f"Option {at + 1} leaves every station where it is."
+        elif later is None:
+            text = f"Option {at + 1} was not simulated."
+        else:
+            text = f"With option {at + 1}, on the later calls, {later.describe()}"
+            if construction.new_units:
+                text += (
+                    f" That includes the gain from {count(construction.new_units, 'more unit')}."
+                )
+        return f"{self._advice()} {text}".lstrip() if at in self.best_group else text
+
+    def _advice(self) -> str:
+        better = [at for at in self.best_group if self.options[at].is_better]
+        lines = [] if better else ["No change is recommended."]
+        if self.tied:
+            numbers = listing((str(at + 1) for at in self.tied), most=len(self.tied))
+            lines.append(f"Options {numbers} tie: the earlier calls cannot tell them apart.")
+            if len(better) == len(self.tied):
+                lines.append("Each is better than now, so choose by land and cost.")
+            elif better:
+                names = listing(f"option {at + 1}" for at in better)
+                lines.append(f"The later calls show a clear gain only from {names}.")
+        elif len(self.options) > 1:
+            lines.append(
+                f"Option {self.chosen + 1} does best when the earlier calls are simulated."
+            )
+        return " ".join(lines)
+
+    def _change_columns(self) -> Columns:
+        runs = (each.held_out for each in self.options)
+        label = next((each.headline.label for each in runs if each), "the headline measure")
+        headline = Column(f"Change in {label}", key="change_in_headline")
+        return ["Verdict", headline, *change_columns(_COMPARED)]
 
     def _option_table(self) -> Table:
         problem = self.ranking.problem
         objective = Column(_objective_name(problem), key=_OBJECTIVES[problem.model].key)
-        columns: Columns = ["Option", "Sites", objective, Column("Gap", GAP), "Verdict"]
+        columns: Columns = ["Option", "Sites", objective, Column("Gap", GAP)]
         rows: list[list[Entry]] = [
             [
-                COUNT(at + 1).shown_as(f"{at + 1}{' (recommended)' * self._is_recommended(at)}"),
+                COUNT(at + 1).shown_as(
+                    f"{at + 1}{' (recommended)' * self._is_recommended(at)}"
+                    + " (tied)" * (at in self.tied)
+                ),
                 listing(self.ranking.sites_of(solution), most=_SITES_LISTED) or "None",
                 _objective_cell(problem, solution.objective),
                 solution.gap_share,
@@ -293,7 +335,7 @@ class Siting:
             for at, solution in enumerate(self.ranking.solutions)
         ]
         title = "The model on the earlier calls, and the simulated change on the later calls"
-        return Table(title, [*columns, *change_columns(_COMPARED)], rows)
+        return Table(title, [*columns, *self._change_columns()], rows)
 
     def _change_table(self) -> Table:
         rows = (
@@ -309,12 +351,7 @@ class Siting:
             for name in dict.fromkeys(name for option in self.options for name in option.growth)
             for number, option in enumerate(self.options, start=1)
         ]
-        columns: Columns = [
-            "Growth",
-            Column("Option", COUNT),
-            "Verdict",
-            *change_columns(_COMPARED),
-        ]
+        columns: Columns = ["Growth", Column("Option", COUNT), *self._change_columns()]
         return Table("The simulated change after growth, on the later calls", columns, rows)
 
     def _site_layer(self) -> Layer:
@@ -350,9 +387,12 @@ def _objective_cell(problem: LocationProblem, objective: float) -> Cell:
 
 def _simulated_change(comparison: Comparison | None) -> Sequence[Entry]:
     if comparison is None:
-        return [None] * (len(_COMPARED) + 1)
-    changes = comparison.differences
-    return [changes[DECIDING_MEASURE].verdict_cell(), *change_cells(changes, _COMPARED)]
+        return [None] * (len(_COMPARED) + 2)
+    headline, others = (
+        comparison.headline,
+        change_cells(comparison.differences, _COMPARED, interval=False),
+    )
+    return [headline.difference.verdict_cell(), headline.cell(), *others]
 
 
 def _points(sites: Sequence[Site]) -> Any:

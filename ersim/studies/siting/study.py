@@ -9,13 +9,18 @@ from functools import partial
 
 import numpy as np
 
+from ersim._support.arrays import Floats
 from ersim._support.formatting import clock, count, listing
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.evaluation.comparison import Baseline, Comparison
+from ersim.evaluation.comparison import Baseline, Comparison, HeadlineChange, bootstrap_for
 from ersim.evaluation.holdout import HoldoutSplit
-from ersim.evaluation.outcomes import simulate
+from ersim.evaluation.measures import MEASURES
+from ersim.evaluation.outcomes import run, simulate
+from ersim.evaluation.replications import Replications
+from ersim.evaluation.scope import CallFilter, scope_of
+from ersim.evaluation.ties import could_be_best
 from ersim.importing.crs import DEGREES, transform
 from ersim.model.city import City
 from ersim.model.edits import AddRoad
@@ -67,6 +72,7 @@ class SitingStudy(Study[SitingOptions]):
         current = prepare(city, start, seed=context.seed, cache=context.cache, monitor=monitor)
         if len(current.city.calls) < 2:
             raise InputError("Siting needs calls to learn from and calls to test on. Import more.")
+        scope_of(current, options.call_filter)  # refuses a bad filter before the search
         formulation = formulate(current, options, given, context.executor, monitor)
         grown = _grown_from(start, context.project.scenarios)
         siting = _site_stations(context, options, current, formulation, grown)
@@ -130,8 +136,16 @@ def _site_stations(
         for each in ranking.solutions
     ]
     bases, later_from_s = [context.scenario, *grown], HoldoutSplit(current.city.calls).later_from_s
+    repeats = options.repeats or Replications(run(current)).usual_repeats
     evaluator = _OptionEvaluator(
-        context.city, bases, constructions, later_from_s, context.seed, context.cache
+        context.city,
+        bases,
+        constructions,
+        later_from_s,
+        context.seed,
+        repeats,
+        options.call_filter,
+        context.cache,
     )
     runs = evaluator.simulate_all(context.executor, monitor)
     notes = [f"Not simulated. {each}" for _, each in sorted(runs.items()) if isinstance(each, str)]
@@ -148,13 +162,33 @@ def _site_stations(
         formulation.demand.vehicle,
         formulation.as_it_stands.objective(NO_SITES),
         gains,
+        _best_group([runs.get((0, at)) for at in range(len(constructions))]),
+        repeats,
     )
 
 
 @dataclass(frozen=True)
 class _OptionRun:
     earlier_reward: float
+    earlier: HeadlineChange
+    resampled_loss: Floats
+    """On the earlier calls, which fall on so many `days`."""
+    days: int
     later: Comparison
+
+
+def _best_group(runs: Sequence[_OptionRun | str | None]) -> tuple[int, ...]:
+    """The options that the earlier calls cannot tell from the best. None if any has no run."""
+    made = [each for each in runs if isinstance(each, _OptionRun)]
+    if len(made) < len(runs):
+        return ()
+    tied = could_be_best(
+        np.array([each.earlier.loss for each in made]),
+        np.array([each.resampled_loss for each in made]),
+        made[0].days,
+        MEASURES[made[0].earlier.measure].least_change / 10,
+    )
+    return tuple(np.flatnonzero(tied).tolist())
 
 
 _OptionRuns = dict[tuple[int, ...], _OptionRun | str]
@@ -171,6 +205,8 @@ class _OptionEvaluator:
     constructions: Sequence[Construction]
     later_from_s: float
     seed: int
+    repeats: int
+    call_filter: CallFilter
     cache: Cache
 
     def simulate_all(self, executor: Executor, monitor: Monitor) -> _OptionRuns:
@@ -179,8 +215,8 @@ class _OptionEvaluator:
         runs: _OptionRuns = {}
         monitor.report("Simulating the options", 0, len(jobs))
         work = partial(self._simulate, monitor.silent())
-        for job, run in as_finished(work, jobs, executor, monitor):
-            runs[job] = run
+        for job, made in as_finished(work, jobs, executor, monitor):
+            runs[job] = made
             monitor.report("Simulating the options", len(runs), len(jobs))
         return runs
 
@@ -192,27 +228,41 @@ class _OptionEvaluator:
         scenario = scenario_with(self.city, start, construction, self.cache)
         scenario = scenario.renamed(f"{start.name}: {name}" if start.edits else name)
         growth = {
-            base.name: run.later
+            base.name: made.later
             for number, base in enumerate(grown, start=1)
-            if isinstance(run := runs.get((number, at)), _OptionRun)
+            if isinstance(made := runs.get((number, at)), _OptionRun)
         }
         if not isinstance(own := runs.get((0, at)), _OptionRun):
-            return SiteOption(sites, construction, scenario, None, None, growth)
-        return SiteOption(sites, construction, scenario, own.earlier_reward, own.later, growth)
+            return SiteOption(sites, construction, scenario, growth)
+        return SiteOption(
+            sites, construction, scenario, growth, own.earlier_reward, own.earlier, own.later
+        )
 
     def _simulate(self, monitor: Monitor, job: tuple[int, ...]) -> _OptionRun | str:
         base, construction = self.bases[job[0]], self.constructions[job[1]]
+
+        def replayed(plan: Scenario) -> Replications:
+            first = simulate(self.city, plan, seed=self.seed, cache=self.cache, monitor=monitor)
+            return Replications(first)
+
         try:
-            before, after = (
-                simulate(self.city, each, seed=self.seed, cache=self.cache, monitor=monitor)
-                for each in (base, scenario_with(self.city, base, construction, self.cache))
-            )
+            key = self.city, base.model_dump_json(), self.seed
+            before = self.cache.get("siting baseline", key, partial(replayed, base))
+            plan, city = before.first.prepared, before.first.city
+            first = HoldoutSplit(city.calls).first_row_from(self.later_from_s)
+            is_later = np.arange(len(city.calls)) >= first
+            halves = [scope_of(plan, self.call_filter, half) for half in (~is_later, is_later)]
+            built = replayed(scenario_with(self.city, base, construction, self.cache))
         except InputError as error:
             return str(error)
-        first = HoldoutSplit(before.city.calls).first_row_from(self.later_from_s)
-        baseline = Baseline.of(before, np.arange(first, len(before.calls)))
+        old, new = (each.calls(self.repeats, monitor) for each in (before, built))
+        bootstrap = bootstrap_for(city, self.seed)
+        earlier, later = (Baseline(old, bootstrap, half) for half in halves)
         return _OptionRun(
-            float(after.calls["reward"][:first].mean()), baseline.compare(after.calls)
+            float(new["reward"][:, :first].mean()),
+            *earlier.compare_headline(new),
+            bootstrap.days_with(earlier.scope.headline_rows),
+            later.compare(new),
         )
 
 

@@ -47,7 +47,8 @@ def test_the_plan_is_shown_with_its_proof_and_kept_as_a_scenario(workspace, pane
     assert "within 0.0% of the best possible" in panel.notes.text()
     assert panel.page.isVisible()
     pick(panel.page.views, "Before and after")
-    assert panel.page.table.table.rows[0][1:3] == ["90.0%", "10.0%"]
+    headline, late = panel.page.table.table.rows[:2]
+    assert (headline[1:3], late[1:3]) == (["12:30", "0:50"], ["90.0%", "10.0%"])
     assert (homes(workspace), workspace.document.project.scenarios) == ([ODD, "B"], ())
     run(panel.keep_button, workspace)
     assert workspace.document.selected.name == "2 ambulance units"

@@ -8,8 +8,10 @@ from ersim._support.parallel import thread_pool
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
+from ersim.evaluation.replications import Replications
 from ersim.importing.inputs import Sources
 from ersim.model.calls import Calls
+from ersim.model.city import Unit
 from ersim.model.edits import MoveUnit
 from ersim.model.scenario import TODAY
 from ersim.prepare.world import prepare
@@ -22,6 +24,7 @@ from ersim.studies.allocation.study import STUDY
 from ersim.studies.saved import keeping, saved_result
 from tests.allocating import busy_town, evaluator_of, every_placement, far_apart, quick
 from tests.cities import make_city
+from tests.optimizing import lone_calls
 
 QUEUE = {"no_unit_free": "queue"}
 
@@ -38,8 +41,8 @@ def placed(study):
 def test_units_go_to_the_busiest_stations_which_is_proven_best(method):
     study = allocate(far_apart(), quick(method=method))
     assert placed(study) == "AB" and study.recommended
-    assert study.held_out.current.late_share == pytest.approx(0.9)
-    assert study.held_out.optimized.late_share == pytest.approx(0.1)
+    assert study.comparison.before.late_share == pytest.approx(0.9)
+    assert study.comparison.after.late_share == pytest.approx(0.1)
     assert (study.bounds.gain, study.bounds.optimal_bound, study.gap_share) == (180, 180, 0)
     assert study.sampled.test_cost == pytest.approx(0.1, abs=0.04)
 
@@ -76,8 +79,8 @@ def test_each_size_on_the_curve_has_the_figures_of_its_own_scenario():
     """Beside a cross-staffed crew, it matters which of two like ambulances is listed first."""
     units = [("M1", "D", "ambulance"), ("X", "A", "engine+ambulance")]
     city = busy_town(1, calls=400, units=units)
-    for size in allocate(city, quick(weeks=2, units=3)).curve.sizes:
-        later = simulate(city, size.scenario).calls[200:]
+    for size in allocate(city, quick(weeks=2, units=3, repeats=4)).curve.sizes:
+        later = Replications(simulate(city, size.scenario)).calls(4)[:, 200:]
         assert size.first_response_mean_s == pytest.approx(later["first_response_s"].mean())
 
 
@@ -118,8 +121,9 @@ def test_the_later_calls_change_the_figures_and_not_the_plan():
     table.loc[200:, "x"] = 10_000.0
     usual, moved = (allocate(each, quick()) for each in (city, replace(city, calls=Calls(table))))
     assert (moved.scenario, moved.sampled) == (usual.scenario, usual.sampled)
-    assert moved.held_out.optimized.late_share == moved.gap_share == 1
-    assert not moved.recommended and "worse than now" in moved.headline()
+    assert moved.comparison.after.late_share == moved.gap_share == 1
+    assert not moved.offered and moved.comparison.verdict == "worse"
+    assert moved.headline().startswith("No change is recommended")
 
 
 def test_the_gap_holds_against_every_placement_on_the_later_calls():
@@ -144,6 +148,44 @@ def test_other_vehicles_stay_in_place_and_closed_stations_stay_empty():
     before, after = (prepare(city, each).city.units for each in (start, study.scenario))
     assert [unit for unit in after if "engine" not in unit.vehicles] == list(before[1:])
     assert len(placed(study)) == 2 and "A" not in placed(study)
+
+
+def test_a_pooled_unit_at_a_closed_station_is_placed_and_stays_pooled():
+    pooled = [
+        Unit(name=each, station="C", vehicles=(each,), pooled=True)
+        for each in ("ambulance", "engine")
+    ]
+    study = allocate(city := far_apart(pooled), quick(), TODAY.closing(["C"]))
+    units = prepare(city, study.scenario).city.units
+    assert [(unit.station, unit.pooled) for unit in units] == [("A", True), ("C", True)]
+    assert study.recommended and not study.forced
+
+
+def test_the_headline_measure_decides_unless_a_cost_is_asked_for():
+    """From B every call is in time, and from A the mean is less."""
+    city = make_city(
+        lone_calls([0, 0, 0, 5000]), {"A": (0, 0), "B": (2500, 0)}, [("M1", "A", "ambulance")]
+    )
+    usual, by_cost = (STUDY.run(Project(city), quick(cost=each)) for each in (None, "late"))
+    assert placed(usual.working) == placed(by_cost.working) == "B"
+    assert usual.working.comparison.headline.difference.change == pytest.approx(125)
+    assert not (usual.chosen_proposal.recommended or usual.chosen_proposal.offered)
+    assert by_cost.chosen_proposal.recommended and by_cost.chosen_proposal.offered
+
+
+def test_a_smaller_fleet_or_a_capacity_that_was_asked_for_is_shown_though_no_better():
+    city = far_apart([("M1", "A", "ambulance"), ("M2", "B", "ambulance")])
+    for asked in (quick(units=1), quick(capacity={"A": 0})):
+        study = allocate(city, asked)
+        assert study.offered and not study.recommended
+        assert study.headline().startswith("With ")
+
+
+def test_a_filter_narrows_the_calls_that_are_judged():
+    study = allocate(far_apart(), quick(hours="00:00-01:00"))
+    assert study.comparison.after.calls == 20
+    assert study.cost.optimized == study.comparison.after.late_share
+    assert "at 00:00-01:00" in study.headline()
 
 
 def test_the_result_does_not_depend_on_the_workers():
@@ -178,7 +220,7 @@ def test_a_time_limit_that_has_already_passed_still_gives_an_answer():
 def test_two_calls_and_one_station_get_an_answer_and_a_note():
     calls = [(0, "fire", 100, 0), (60, "fire", 100, 0)]
     study = allocate(make_city(calls, {"A": (0, 0)}, [("E", "A", "engine")]), quick())
-    assert (study.vehicle, study.changes, study.held_out.optimized.late_share) == ("engine", (), 1)
+    assert (study.vehicle, study.changes, study.comparison.after.late_share) == ("engine", (), 1)
     assert "less than a day" in study.notes[0]
 
 
@@ -216,5 +258,5 @@ def test_the_static_plan_learns_from_the_calls_that_it_is_given():
 def test_edmonton_has_three_points_fewer_late_calls_than_its_roster(shared):
     kinds = ("calls", "stations", "roads", "units", "hospitals", "settings")
     files = {kind: next((shared / "data/edmonton").glob(f"{kind}.*")) for kind in kinds}
-    held_out = allocate(build_city(Sources(**files)).city, quick(units=16)).held_out
-    assert held_out.optimized.late_share <= held_out.current.late_share - 0.03
+    comparison = allocate(build_city(Sources(**files)).city, quick(units=16)).comparison
+    assert comparison.after.late_share <= comparison.before.late_share - 0.03

@@ -12,8 +12,9 @@ from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.scenario_comparison import compare_scenario
 from ersim.mapping.areas import first_response_by_area
-from ersim.model.city import District, Station
+from ersim.model.city import District, Station, Unit
 from ersim.model.growth import BuildOut
+from ersim.model.scenario import TODAY
 from ersim.prepare.cache import Cache
 from ersim.prepare.cards import running_order
 from ersim.prepare.districts import first_due_areas
@@ -38,12 +39,35 @@ def mean_by_key(outcomes, keys):
 
 def test_existing_residents_are_compared_on_their_own_calls():
     city, growth = town(), scenario(area())
-    study, results = study_growth(city, growth), compare_scenario(city, growth)
+    study, results = (
+        study_growth(city, growth, repeats=1),
+        compare_scenario(city, growth, repeats=1),
+    )
     change_s = mean_by_key(results.outcomes, city.calls.key) - study.baseline.first_response_s.mean
     change = study.existing_area.differences["first_response_mean_s"]
     assert (change.change, change.verdict) == (pytest.approx(change_s), "worse")
     assert (results.overall, results.new_calls) == (study.existing_area, study.new_area)
     assert results.as_dict()["calls"] == study.scenario.calls == 600 + study.new_area.calls
+
+
+def test_every_figure_pools_the_same_runs():
+    city = town(timing={"turnout_s": {"distribution": "exponential", "mean": 60}})
+    study = study_growth(city, growth := scenario(area()), repeats=3, station=NewStation())
+    assert study.existing_area == compare_scenario(city, growth, repeats=3).overall
+    assert study.years[-1].overall.value == pytest.approx(1 - study.scenario.late_share)
+    assert study.existing_area.headline.sentence() in study.headline()
+    once = study_growth(city, growth, repeats=1, station=NewStation())
+    assert once.new_station.overall.before != study.new_station.overall.before
+
+
+def test_a_new_station_joins_cards_beside_a_pooled_unit_at_a_closed_station():
+    units = [Unit(name="P", station="A", vehicles=("engine",), pooled=True), ("E", "B", "engine")]
+    districts = [District(name="All", shape=shapely.box(-9000, -9000, 9000, 9000))]
+    stations, rules = {"A": (0, 0), "B": (3000, 0)}, {"dispatch": "running-order"}
+    city = make_city([(0, "fire", 0, 0)], stations, units, districts=districts, rules=rules)
+    city = apply_edits(city, TODAY.closing(["A"]), cache := Cache())
+    edits = station_edits(city, Station(name="N", x=10, y=0), ("engine",), cache)
+    assert apply_edits(city, scenario(*edits), cache).units[0] == units[0]
 
 
 def test_no_new_calls_change_nothing():
@@ -103,7 +127,7 @@ def test_a_verdict_within_the_intervals_is_not_certain(shares, verdict):
 def test_a_new_station_serves_the_new_land_and_is_judged_on_the_later_half(dispatch):
     whole = District(name="All", shape=shapely.box(0, 0, 3000, 1000), running_order=["A"])
     city, growth = town(districts=[whole], rules={"dispatch": dispatch}), scenario(area())
-    effect = study_growth(city, growth, station=NewStation()).new_station
+    effect = study_growth(city, growth, station=NewStation(), repeats=1).new_station
     assert effect.existing_area.after.calls == 300
     assert effect.new_area.after.first_response_s.p50 < 70
     assert effect.new_area.before.first_response_s.p50 > 150

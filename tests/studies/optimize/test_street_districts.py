@@ -36,7 +36,9 @@ def test_a_block_is_never_split_and_the_cost_of_that_is_reported():
     assert west.shape.contains(shapely.box(1, 1, 1999, 999))
     assert east.shape.contains(shapely.box(2001, 1, 3999, 999))
     # One call in five, at x = 2,100, is answered from 1,900 m away instead of 1,700 m.
-    assert study.cost_of_cards["first_response_mean_s"].change == pytest.approx(20 / 5, rel=0.01)
+    assert study.cost_of_cards.differences["first_response_mean_s"].change == pytest.approx(
+        20 / 5, rel=0.01
+    )
     assert not study.recommended
 
 

@@ -9,7 +9,8 @@ from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.measures import summarize
 from ersim.evaluation.outcomes import simulate
-from ersim.model.city import Origin, Station
+from ersim.evaluation.replications import Replications
+from ersim.model.city import Origin, Station, Unit
 from ersim.model.edits import AddStation, MoveUnit, SetRunningOrder
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import Reward
@@ -66,7 +67,7 @@ def test_units_move_to_the_calls_and_each_step_shows_its_gain():
     assert homes(city, study) == ["A", "B"]
     assert study.changes == ("Move M1 (ambulance) from C to A.", "Move M2 (ambulance) from C to B.")
     assert all(isinstance(edit, MoveUnit) for edit in study.scenario.edits)
-    assert study.held_out.current.first_response_s.mean == pytest.approx(500)
+    assert study.against_current.before.first_response_s.mean == pytest.approx(500)
     gains_s = [step.differences["first_response_mean_s"].change for step in study.steps]
     assert gains_s == pytest.approx([-400, -500])
     assert study.recommended
@@ -91,7 +92,7 @@ def test_the_district_that_pays_for_the_gain_is_named():
 def test_a_plan_that_cannot_be_bettered_is_left_alone():
     study = optimize(three_in_a_row())
     assert (study.scenario.edits, study.recommended) == ((), False)
-    assert study.held_out.optimized == study.held_out.current
+    assert study.against_current.after == study.against_current.before
     assert study.headline().startswith("No change is recommended")
 
 
@@ -100,6 +101,7 @@ def test_a_gain_that_the_later_calls_do_not_show_is_not_recommended():
     study = optimize(make_city(calls, STATIONS, [("M1", "C", "ambulance")]), QUICK)
     assert study.changes == ("Move M1 (ambulance) from C to A.",)
     assert (study.gain.verdict, study.recommended) == ("worse", False)
+    assert not study.result().chosen_proposal.offered
     assert study.headline().startswith("No change is recommended")
 
 
@@ -130,7 +132,7 @@ def test_a_vehicle_goes_to_the_crew_near_its_calls():
     city = make_city(calls, STATIONS, [("U1", "A", "engine+ambulance"), ("U2", "C", "engine")])
     study = optimize(city, QUICK)
     assert study.changes == ("Hand the ambulance of U1 at A to U2 at C.",)
-    assert study.held_out.optimized.first_response_s.mean == 0
+    assert study.against_current.after.first_response_s.mean == 0
 
 
 def test_cards_replace_nearest_dispatch_only_where_they_beat_it():
@@ -143,7 +145,7 @@ def test_cards_replace_nearest_dispatch_only_where_they_beat_it():
     options = OptimizeOptions(lock_station=list(STATIONS))
     districts = strips(["", ""], width_m=3500)
     study = optimize(city := make_city(calls, STATIONS, ONE_EACH, districts=districts), options)
-    assert study.held_out.current.first_response_s.mean == pytest.approx((140 + 300) / 2)
+    assert study.against_current.before.first_response_s.mean == pytest.approx((140 + 300) / 2)
     assert simulate(city, study.scenario).calls["first_response_s"].mean() == pytest.approx(80)
     quiet = optimize(make_city(lone_calls([1600]), STATIONS, ONE_EACH, districts=districts))
     assert "do not beat" in quiet.notes[-1]
@@ -152,9 +154,12 @@ def test_cards_replace_nearest_dispatch_only_where_they_beat_it():
 @settings(max_examples=25)
 @given(cities())
 def test_simulating_the_scenario_gives_what_was_reported(city):
-    study = optimize(city, OptimizeOptions(restarts=1, no_evidence=True, seed=3))
-    calls = simulate(city, study.scenario, seed=3).calls
-    assert (summarize(calls), summarize(calls[25:])) == (study.all_calls, study.held_out.optimized)
+    study = optimize(city, OptimizeOptions(restarts=1, no_evidence=True, seed=3, repeats=2))
+    calls = Replications(simulate(city, study.scenario, seed=3)).calls(2)
+    assert (summarize(calls), summarize(calls[:, 25:])) == (
+        study.all_calls,
+        study.against_current.after,
+    )
     for step in study.steps[-1:]:
         assert step.differences["reward"].change == pytest.approx(study.gain.change)
 
@@ -173,7 +178,38 @@ def test_a_closed_station_gets_no_units():
     assert "A" not in homes(city, study) and "B" in homes(city, study)
     assert study.scenario.name == "Close A, optimized"
     assert "change to 'Close A'" in study.headline().replace("changes", "change")
-    assert study.against_today["first_response_mean_s"].change == pytest.approx(200 - 500)
+    assert study.against_today.differences["first_response_mean_s"].change == pytest.approx(
+        200 - 500
+    )
+
+
+@pytest.mark.parametrize("rules", [{}, BY_CARDS])
+def test_a_pooled_unit_stays_at_its_closed_station_and_another_stays_pooled_when_moved(rules):
+    units = [
+        Unit(name=f"P{home}", station=home, vehicles=("ambulance",), pooled=True) for home in "AC"
+    ]
+    districts = strips(["", "CB", ""])
+    city = make_city(lone_calls([0, 3000]), STATIONS, units, districts=districts, rules=rules)
+    result = STUDY.run(Project(city), AS_PRINTED.replace(close=("A",), restarts=2))
+    study = result.working
+    after = simulate(city, study.scenario).city.units
+    assert [(unit.station, unit.pooled) for unit in after] == [("A", True), ("B", True)]
+    assert study.recommended and not study.forced
+    assert study.steps[-1].headline == study.against_current.headline
+    assert list(result.layers["stations"].features.units) == [1, 1, 0]
+    assert not optimize(city, QUICK.replace(max_changes=0), TODAY.closing(["A"])).changes
+
+
+def test_the_headline_measure_decides_unless_a_reward_is_asked_for():
+    """From A the mean is least; from B every call is in time."""
+    stations = {"A": (0, 0), "B": (2500, 0)}
+    city = make_city(lone_calls([0, 0, 0, 5000]), stations, [("M1", "A", "ambulance")])
+    city = replace(city, settings=city.settings.changed({"reward": {"time_bonus": 100}}))
+    usual, asked = (optimize(city, QUICK.replace(reward=x)) for x in (None, city.settings.reward))
+    assert usual.changes == asked.changes == ("Move M1 (ambulance) from A to B.",)
+    assert (usual.gain.verdict, usual.against_current.verdict) == ("better", "worse")
+    assert (usual.recommended, asked.recommended) == (False, True)
+    assert optimize(city, QUICK.replace(hours="05:00-07:00")).recommended  # the far call's hour
 
 
 def test_the_weights_steer_the_search_and_leave_the_project_s_reward_alone():
@@ -183,7 +219,9 @@ def test_the_weights_steer_the_search_and_leave_the_project_s_reward_alone():
     quickest = optimize(city, QUICK.replace(reward=Reward(time_bonus=0, full_response_weight=3)))
     assert homes(city, quickest) == ["A"]
     assert quickest.gain.change == pytest.approx(4 * 125 / 60)
-    assert quickest.against_current["reward"].change == pytest.approx(2 * 125 / 60 - 10 / 4)
+    assert quickest.against_current.differences["reward"].change == pytest.approx(
+        2 * 125 / 60 - 10 / 4
+    )
     assert not optimize(city, QUICK.replace(reward=Reward(time_bonus=100))).changes
 
 
@@ -223,7 +261,7 @@ def test_a_large_department_moves_several_units_in_a_pass():
     units = [(f"M{number}", "S29", "ambulance") for number in range(14)]
     xs = np.arange(0, 12_000, 3000)
     city = make_city(lone_calls(xs), stations, units, districts=strips([""] * 4), rules=BY_CARDS)
-    assert optimize(city).held_out.optimized.first_response_s.mean == 0
+    assert optimize(city).against_current.after.first_response_s.mean == 0
 
 
 def test_too_short_a_log_is_refused():

@@ -11,6 +11,7 @@ import shapely
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
+from ersim.evaluation.replications import Replications
 from ersim.model.city import District, Unit
 from ersim.model.growth import AddGrowth, StatedCalls
 from ersim.model.scenario import TODAY, Scenario
@@ -74,6 +75,45 @@ def test_the_simulation_overrules_the_model_where_units_are_busy():
     study = ask(city, (Site(name="Next door", x=10, y=0), Site(name="Beyond", x=3500, y=0)))
     assert [option.sites[0].name for option in study.options] == ["Beyond", "Next door"]
     assert study.chosen == 1
+
+
+def test_options_that_the_earlier_calls_cannot_separate_tie_whatever_the_later_ones_say():
+    sites = (EAST, Site(name="Other way", x=-3000, y=0))
+    result = run(line_city((-3000, 3000), later_xs=(3000, 3000)), sites)
+    assert result.as_dict()["tied"] == [1, 2] and not result.as_dict()["recommended"]
+    assert result.headline.startswith("Options 1 and 2 tie")
+    assert not any(each.recommended for each in result.proposals)
+    assert sorted(each.offered for each in result.proposals) == [False, True]
+    assert run(line_city()).as_dict()["tied"] == []
+
+
+def test_a_filter_narrows_the_calls_that_are_judged():
+    result = run(line_city(), hours="00:00-03:00", save_as="Kept")
+    assert result.working.options[0].held_out.after.calls == 20
+    assert result.headline.startswith("No change is recommended") and result.new_scenarios
+    with pytest.raises(InputError, match="no call type"):
+        run(line_city(), calls="flood")
+
+
+def test_an_options_figures_pool_the_runs():
+    city = line_city(timing={"turnout_s": {"distribution": "exponential", "mean": 60}})
+    study = ask(city)
+    pooled = Replications(simulate(city, study.options[0].scenario)).calls(study.repeats)
+    assert study.repeats > 1 and ask(city, repeats=2).repeats == 2
+    mean_s = study.options[0].held_out.after.first_response_s.mean
+    assert mean_s == pytest.approx(pooled["first_response_s"][:, 30:].mean())
+
+
+def test_a_closed_station_where_a_pooled_unit_waits_does_not_move():
+    units = [*ONE_UNIT, Unit(name="P", station="Shut", vehicles=("ambulance",), pooled=True)]
+    calls = [(day * 86_400, "medical", 3000, 0) for day in range(20)]
+    city = make_city(calls, {"West": (0, 0), "Shut": (-900, 0)}, units)
+    start = TODAY.closing(["Shut"]).renamed("Closed")
+    best = ask(city, scenarios=[start], scenario="Closed", free_all=True).options[0]
+    assert best.construction.changes == ("Move West, with its units, to East.",)
+    assert simulate(city, best.scenario).city.units == city.units
+    with pytest.raises(InputError, match="closed station cannot move"):
+        ask(city, scenarios=[start], scenario="Closed", free="Shut")
 
 
 def test_a_free_station_moves_with_its_units_or_stays():
