@@ -9,6 +9,7 @@ from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.evaluation.tables import CLOCK_NOTE
 from ersim.mapping.response_layers import response_layers
+from ersim.reports.about import calls_counted
 from ersim.reports.contents import ReportContents, write_contents
 from ersim_app.document import Document
 from ersim_app.exports import Exports
@@ -39,9 +40,9 @@ def save_layers(document: Document, exports: Exports, on_map: Collection[str]) -
         layers = response_layers(results, monitor, streets=True)
         only = next((name for name in shown if name in layers), "areas")
         whole = path.suffix.lower() == ".gpkg"
-        write_contents(
-            replace(contents, layers=layers), path, monitor, only=None if whole else only
-        )
+        facts = [*contents.facts, ("Calls counted", calls_counted(results))]
+        made = replace(contents, layers=layers, facts=facts)
+        write_contents(made, path, monitor, only=None if whole else only)
 
     exports.save("Map layers", _LAYER_FORMATS | _TABLE_FORMATS, write)
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 import shapely
 from PySide6.QtCore import QPoint, QPointF, QRectF, QSize, Qt
@@ -7,6 +9,7 @@ from PySide6.QtWidgets import QApplication
 
 from ersim.model.edits import CloseStation
 from ersim.model.growth import AddGrowth, StatedCalls
+from ersim.model.scenario import TODAY
 from ersim_app.map.drawing import Scene
 from ersim_app.map.frame import Frame, scale_colours
 from ersim_app.map.furniture import round_distance
@@ -67,6 +70,18 @@ def test_hovering_names_a_station_and_its_units(view):
     QTest.mouseMove(view.viewport(), view.to_pixel(2000, 0))
     wait_until(lambda: view.found)
     assert [(each.name, each.details) for each in view.found] == [("Middle", ("E2: engine",))]
+
+
+def test_a_closed_station_is_called_closed_though_pooled_units_wait_there(window, view):
+    city = window.document.city
+    units = tuple(unit.replace(pooled=unit.name == "E2") for unit in city.units)
+    window.document.change_city(replace(city, units=units), "Pool E2")
+    window.document.add_scenario(TODAY.closing(["Middle"]))
+    settle(window)
+    QTest.mouseMove(view.viewport(), view.to_pixel(1500, 300))
+    QTest.mouseMove(view.viewport(), view.to_pixel(2000, 0))
+    wait_until(lambda: view.found)
+    assert view.found[0].details == ("Closed, but pooled units still wait here", "E2: engine")
 
 
 def test_a_road_that_joins_nothing_is_marked(view):

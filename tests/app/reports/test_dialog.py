@@ -4,6 +4,7 @@ import pyogrio
 import pytest
 from PySide6.QtCore import Qt
 
+from ersim.evaluation.scope import CallFilter
 from ersim.model.scenario import TODAY
 from ersim_app.reports import dialog as dialog_module
 from ersim_app.table_view import TableView
@@ -53,6 +54,16 @@ def test_the_options_reach_the_file(window, dialog, choose_file, tmp_path):
     pick(dialog.options.standard, "NFPA 1720")
     goals = sheets(save(window, dialog, tmp_path / "a.xlsx", choose_file))["Goals"]
     assert goals[0]["Goal"].startswith("Urban")
+
+
+def test_the_windows_filter_reaches_the_briefs_alone(window, dialog, choose_file, tmp_path):
+    window.document.filter_calls(CallFilter(area="Left"))
+    settle(window)
+    assert dialog.preview.pdf  # the running orders, which would refuse a filter
+    pick(dialog.options.kind, "Closure brief")
+    settle(window)
+    first = pages(save(window, dialog, tmp_path / "a.pdf", choose_file))[0]
+    assert "The figures count only calls in Left" in first
 
 
 def test_a_standard_is_copied_edited_and_refreshed(window, dialog, choose_file, tmp_path):
