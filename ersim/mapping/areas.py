@@ -4,6 +4,7 @@ Both are for the calls that a comparison judges local harm by: its scope's urgen
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -79,7 +80,9 @@ def first_response_by_area(
     change_s = None
     if before is not None and results.baseline_calls is not None:
         logged = scope.rows[places[:, compared]]
-        before_s = _probed_s(before, results.baseline_calls, run, moments, logged, monitor)
+        probe = partial(_probed_s, before, results.baseline_calls, run, moments, logged, monitor)
+        key = before, run.tobytes(), moments.tobytes(), logged.tobytes()
+        before_s = before.prepared.tables.remember("probed baseline", key, probe)
         change_s = np.full(len(calls), np.nan)
         change_s[compared] = after_s[compared] - before_s
     return AreaTimes(shapes, calls, after_s, change_s)

@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pyogrio
@@ -14,6 +15,7 @@ from ersim.evaluation.measures import MEASURES
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.scenario_comparison import compare_scenario
 from ersim.evaluation.scope import CallFilter
+from ersim.mapping.playback import play_day
 from ersim.model.city import District, Unit
 from ersim.model.edits import MoveUnit, UnitsFate
 from ersim.model.growth import BuildOut, GrowCitywide
@@ -289,4 +291,6 @@ def test_pooled_units_at_a_closed_station_are_listed_as_such(tmp_path):
     orders = written("running-orders", city, tmp_path / "c.csv", CLOSE_ALDER)
     with pytest.raises(InputError, match="has the same running orders"):
         read_edited_orders(orders, city, CLOSE_ALDER, "Again")
+    played = play_day(simulate(city, CLOSE_ALDER), date(2024, 1, 1))
+    assert played.positions_at(city.calls.received_s[0]).xy[-1].tolist() == [0, 0]
     assert pages(written("cover", city, tmp_path / "d.pdf", CLOSE_ALDER))

@@ -45,6 +45,7 @@ def growth_contents(request: ReportRequest) -> ReportContents:
         )
     if growths_of(against.edits):
         raise InputError(f"'{against.name}' has growth too. Compare with a scenario that has none.")
+    effects = Effects(request.compare(), monitor)
     impact = study_growth(
         city,
         scenario,
@@ -52,10 +53,10 @@ def growth_contents(request: ReportRequest) -> ReportContents:
         goal_share=request.goal_share,
         station=NewStation() if request.new_station else None,
         seed=seed,
+        repeats=effects.results.repeats,
         cache=cache,
         monitor=monitor,
     )
-    effects = Effects(request.compare(), monitor)
     tables: dict[str, Callable[[], Table]] = {
         "areas-added": impact.effects_table,
         YEARS: partial(years_table, impact.years),
