@@ -47,7 +47,7 @@ def measure_labels(scope: Scope) -> dict[str | None, str]:
         return {key: MEASURES[key].label for key in (scope.measure_key, *MEASURES)}
     # A goal is seldom meant for routine calls, so their late shares come last.
     keys = sorted(MEASURES, key=lambda key: MEASURES[key].field in ("late", "full_late"))
-    others = {key: f"{MEASURES[key].label}, all calls" for key in keys}
+    others: dict[str | None, str] = {key: f"{MEASURES[key].label}, all calls" for key in keys}
     return {None: label[0].upper() + label[1:], **others}
 
 

@@ -47,7 +47,7 @@ def guarded(window, workspace, monkeypatch):
     for module in (sys, threading):
         monkeypatch.setattr(module, "excepthook", module.excepthook)
     add_edit(window.document, WEST)
-    window.filing.autosave.timer.start(10**9)
+    window.project_io.autosave.timer.start(10**9)
     settle(window)
     return window
 

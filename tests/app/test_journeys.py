@@ -35,8 +35,8 @@ def test_closure(window, town, choose_file, tmp_path):
     click(panel.run_button)
     settle(window)
     # Whichever closes, half the calls are 2,500 m from a station instead of 500 m.
-    assert [row[2] for row in panel.ranking.table.rows] == ["+100.0 s"] * 2
-    click_row(panel.ranking, [row[1] for row in panel.ranking.table.rows].index("West"))
+    assert [row[2] for row in panel.table.table.rows] == ["+100.0 s"] * 2
+    click_row(panel.table, [row[1] for row in panel.table.table.rows].index("West"))
     assert mean_s(window) == 150
     click(panel.keep_button)
     choose_file(tmp_path / "orders.csv")

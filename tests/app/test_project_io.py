@@ -19,7 +19,7 @@ WEST = CloseStation(station="West")
 
 @pytest.fixture
 def edited(window, project_file):
-    window.filing.open(project_file)
+    window.project_io.open(project_file)
     settle(window)
     add_edit(window.document, WEST)
     settle(window)
@@ -27,8 +27,8 @@ def edited(window, project_file):
 
 
 def autosave(window):
-    assert window.filing.autosave.timer.isActive()
-    window.filing.autosave.timer.start(0)
+    assert window.project_io.autosave.timer.isActive()
+    window.project_io.autosave.timer.start(0)
     wait_until(lambda: drafts(window) and window.tasks.idle)
 
 
@@ -92,7 +92,7 @@ def test_closing_asks_while_a_file_is_being_written(window, workspace, choose_fi
 
 def test_a_damaged_file_leaves_the_open_project(window, workspace, tmp_path):
     (tmp_path / "bad.gpkg").write_text("nothing")
-    window.filing.open(tmp_path / "bad.gpkg")
+    window.project_io.open(tmp_path / "bad.gpkg")
     settle(window)
     assert "bad.gpkg is not an ersim project" in answer(window)
     assert window.workspace is workspace
@@ -104,9 +104,9 @@ def test_work_left_by_a_crash_is_offered_again(edited, open_window, project_file
     left = edited.preferences.recovery_folder / "crashed"
     left.mkdir()
     shutil.copy(drafts(edited)[0], left)
-    edited.filing.let_go()
+    edited.project_io.let_go()
     with open_window() as later:
-        later.filing.begin(None)
+        later.project_io.begin(None)
         answer(later, "Recover")
         settle(later)
         assert later.document.scenarios[1].edits == (WEST,)
@@ -117,7 +117,7 @@ def test_work_left_by_a_crash_is_offered_again(edited, open_window, project_file
 def test_the_autosave_of_a_running_window_is_not_offered(edited, open_window):
     autosave(edited)
     with open_window() as second:
-        second.filing.begin(None)
+        second.project_io.begin(None)
         assert messages(second) == []
 
 
@@ -133,12 +133,12 @@ def test_a_dropped_project_opens(window, project_file):
 
 def test_theme_and_layout_are_remembered(open_window, project_file):
     with open_window() as first:
-        first.filing.open(project_file)
+        first.project_io.open(project_file)
         settle(first)
         shortcut(first, Qt.Key.Key_3)
         first.menus.actions["theme-dark"].trigger()
     with open_window() as second:
-        second.filing.open(project_file)
+        second.project_io.open(project_file)
         settle(second)
         assert second.workspace.results.isHidden() and current_theme().dark
 
@@ -154,15 +154,15 @@ def test_a_second_window_cannot_save_over_the_first_and_keeps_its_work(
     edited, open_window, project_file, choose_file
 ):
     with open_window() as second:
-        second.filing.open(project_file)
+        second.project_io.open(project_file)
         settle(second)
         add_edit(second.document, middle := CloseStation(station="Middle"))
         for each in (edited, second):
-            each.filing.save()
+            each.project_io.save()
             settle(each)
         assert "a second copy of ersim" in answer(second)
         other = choose_file(project_file.with_name("other.gpkg"))
-        second.filing.save_as()
+        second.project_io.save_as()
         settle(second)
     kept = [open_project(path).scenarios[0].edits for path in (project_file, other)]
     assert kept == [(WEST,), (middle,)]
@@ -170,7 +170,7 @@ def test_a_second_window_cannot_save_over_the_first_and_keeps_its_work(
 
 def test_a_style_saved_in_qgis_meanwhile_is_no_obstacle(edited, project_file):
     edit_in_qgis(project_file, "CREATE TABLE layer_styles AS SELECT '<qgis/>' AS styleQML")
-    edited.filing.save()
+    edited.project_io.save()
     settle(edited)
     assert open_project(project_file).scenarios[0].edits == (WEST,)
     assert b"<qgis/>" in project_file.read_bytes()
@@ -178,10 +178,10 @@ def test_a_style_saved_in_qgis_meanwhile_is_no_obstacle(edited, project_file):
 
 def test_an_autosave_that_cannot_be_written_is_told_once(edited):
     edited.preferences.recovery_folder.write_text("in the way")
-    edited.filing.autosave.hurry()
+    edited.project_io.autosave.hurry()
     wait_until(lambda: messages(edited))
     assert "save the project yourself" in answer(edited)
     add_edit(edited.document, CloseStation(station="Middle"))
-    edited.filing.autosave.hurry()
-    wait_until(lambda: not edited.filing.autosave.timer.isActive())
+    edited.project_io.autosave.hurry()
+    wait_until(lambda: not edited.project_io.autosave.timer.isActive())
     assert messages(edited) == []
