@@ -63,7 +63,7 @@ def test_drawn_annexation(window, town, tmp_path):
     assert "first missed in 2042" in panel.headline.text()
     assert panel.page.plot.isVisible()
     assert panel.result.working.existing_area.after.calls == 40
-    assert "from 0.0% on time to 100.0%" in panel.details.text()
+    assert "calls on time go from 0.0% to 100.0%" in panel.details.text()
     assert panel.station_button.property("role") == "primary"
 
     click(panel.station_button)
