@@ -231,10 +231,10 @@ def _area_names(city: City) -> list[str]:
     """By station: `Station 17 area`. One that is added later changes no other's."""
     names: list[str] = []
     for name in city.station_names:
-        number, is_long = station_number(name), len(name) > _LONGEST_STATION_NAME
-        if number is not None and (is_long or name.isdigit()):
+        number = station_number(name)
+        if number is not None and f"Station {number} area" not in names:
             name = f"Station {number}"
-        elif is_long:
+        elif len(name) > _LONGEST_STATION_NAME:
             place = re.sub(r"(?i)\s+(fire |ambulance |ems |rescue |and |& )*station\b", "", name)
             name = textwrap.wrap(place, _LONGEST_STATION_NAME)[0].rstrip(" ,-–:(&")
         choices = (f"{name} area" + f" {n}" * (n > 1) for n in itertools.count(1))

@@ -91,6 +91,8 @@ def test_names_are_short_and_unique():
     expected = {
         "1": "Station 1 area",
         "Fire Station #2 - Headquarters": "Station 2 area",
+        "Fire Station #3": "Station 3 area",
+        "EMS 3": "EMS 3 area",
         "Soho": "Soho area",
         "Kentish Town Fire Station": "Kentish Town area",
         "Saint Bartholomew the Great, north": "Saint Bartholomew area",
