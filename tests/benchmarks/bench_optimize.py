@@ -81,7 +81,7 @@ def towns():
     gains = []
     for seed in range(10):
         study = optimize(generate_city("town", seed=seed), OptimizeOptions(from_today=False))
-        today, nearest = study.against_current, study.against_nearest
+        today, nearest = study.against_current.differences, study.against_nearest.differences
         gains.append([each[key].change for key in (REWARD, MEAN) for each in (today, nearest)])
         shown = (each[REWARD].show(MEASURES[REWARD]) for each in (today, nearest))
         slowest = today["first_response_p90_s"].change

@@ -127,7 +127,7 @@ def try_new_station(
         np.array([tried[each].loss for each in stations]),
         np.array([tried[each].resampled_loss for each in stations]),
         learning.bootstrap.days_with(learning.scope.headline_rows),
-        learning.scope.measure.least_change / 10,
+        learning.scope.measure.least_change,
     )
     built = scenario.replace(edits=(*scenario.edits, *edits))
     after = simulate(city, built, seed=seed, cache=cache, monitor=monitor)

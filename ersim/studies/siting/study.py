@@ -186,7 +186,7 @@ def _best_group(runs: Sequence[_OptionRun | str | None]) -> tuple[int, ...]:
         np.array([each.earlier.loss for each in made]),
         np.array([each.resampled_loss for each in made]),
         made[0].days,
-        MEASURES[made[0].earlier.measure].least_change / 10,
+        MEASURES[made[0].earlier.measure].least_change,
     )
     return tuple(np.flatnonzero(tied).tolist())
 

@@ -78,7 +78,7 @@ def test_the_simulation_overrules_the_model_where_units_are_busy():
 
 
 def test_options_that_the_earlier_calls_cannot_separate_tie_whatever_the_later_ones_say():
-    sites = (EAST, Site(name="Other way", x=-3000, y=0))
+    sites = (EAST, Site(name="Other way", x=-2990, y=0))  # surely slower, but by half a second
     result = run(line_city((-3000, 3000), later_xs=(3000, 3000)), sites)
     assert result.as_dict()["tied"] == [1, 2] and not result.as_dict()["recommended"]
     assert result.headline.startswith("Options 1 and 2 tie")
