@@ -17,7 +17,6 @@ FULL_MEAN = "full_response_mean_s"
 LATE_SHARE = "late_share"
 SHORT_SHARE = "short_share"
 REWARD = "reward"
-DECIDING_MEASURE = REWARD
 
 _MOST_DECIMALS = 4
 _LEAST_CHANGE = {"s": 1.0, "share": 0.001, "points": 0.02}
