@@ -203,3 +203,30 @@ def test_a_mistake_is_an_ersim_error_that_names_the_remedy(project, mistake, wor
     with pytest.raises(ersim.ErsimError, match=words):
         mistake(project)
     assert project.scenarios == {}
+
+
+def test_a_logged_call_keeps_its_index_when_growth_adds_calls(from_files):
+    years = {"first_year": 2030, "last_year": 2032}
+    growth = {"edit": "grow-citywide", "share_per_year": 0.2, "build_out": years}
+    from_files.add_scenario("More", [growth], overwrite=True)
+    today, grown = from_files.outcomes(), from_files.outcomes(scenario="More")
+    assert len(grown) > len(today)
+    assert list(grown.loc[today.index, "call"]) == list(from_files.calls["call"])
+
+
+def test_a_site_in_degrees_is_refused(from_files):
+    move = {"edit": "move-station", "station": "Station 1", "x": -119.4, "y": 43.3}
+    with pytest.raises(ersim.ErsimError, match="in degrees"):
+        from_files.add_scenario("Moved", [move])
+
+
+def test_a_ranking_says_that_it_left_a_closure_out(from_files):
+    ranking = from_files.run("closures", repeats=1)
+    assert len(ranking.tables["closures"]) == len(from_files.stations) - 1
+    assert "1 closure could not be ranked" in ranking.headline
+
+
+@pytest.mark.parametrize("stations", [None, ["Station 1"]])
+def test_an_input_that_is_no_file_or_frame_is_refused(stations):
+    with pytest.raises(ersim.ErsimError, match="Give a path or a data frame"):
+        ersim.create_project(calls=DATA / "calls.csv", stations=stations)

@@ -3,12 +3,14 @@
 import tempfile
 import warnings
 from collections.abc import Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import geopandas as gpd
 import pandas as pd
 import tomli_w
+from pyproj import CRS
 
 from ersim._support.formatting import did_you_mean
 from ersim._support.gdal_paths import GEOPACKAGE_VERSION
@@ -33,7 +35,7 @@ def create_project(
     responses: Source | None = None,
     settings: FilePath | Mapping[str, Any] | None = None,
     name: str | None = None,
-    crs: str | None = None,
+    crs: str | int | CRS | None = None,
     timezone: str | None = None,
     columns: Mapping[str, Mapping[str, str]] | None = None,
 ) -> Project:
@@ -69,7 +71,8 @@ def create_project(
         "districts": districts,
         "responses": responses,
     }
-    given = {kind: source for kind, source in inputs.items() if source is not None}
+    needed = ("calls", "stations")
+    given = {kind: each for kind, each in inputs.items() if each is not None or kind in needed}
     for kind in (kind for kind in columns or () if kind not in given):
         raise InputError(
             f"`columns` names '{kind}', which is no input. {did_you_mean(kind, given)}"
@@ -77,7 +80,7 @@ def create_project(
     options = {
         kind: ImportOptions.read(
             {
-                "crs": crs,
+                "crs": f"EPSG:{crs}" if isinstance(crs, int) else crs and str(crs),
                 "timezone": timezone if kind == "calls" else None,
                 "columns": (columns or {}).get(kind, {}),
             },
@@ -99,10 +102,15 @@ def create_project(
     return Project(contents.Project(built.city))
 
 
-def _as_file(source: Source, stem: Path) -> Path:
-    if not isinstance(source, pd.DataFrame):
+def _as_file(source: Source | None, stem: Path) -> Path:
+    if isinstance(source, str | PathLike):
         return Path(source)
-    frame = source.reset_index(drop=not any(source.index.names)).rename(columns=str)
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(
+            f"`{stem.name}` is a {type(source).__name__}. Give a path or a data frame."
+        )
+    adds_columns = any(name and name not in source for name in source.index.names)
+    frame = source.reset_index(drop=not adds_columns).rename(columns=str)
     if frame.columns.has_duplicates:
         twice = frame.columns[frame.columns.duplicated()][0]
         raise InputError(f"Two columns of {stem.name} are named '{twice}'. Rename or drop one.")

@@ -149,8 +149,8 @@ class Project:
             ErsimError: If an edit is malformed or cannot be made, or the name is in use.
         """
         values = {
-            "name": name.strip(),
-            "edits": [edits] if isinstance(edits, Mapping) else list(edits),
+            "name": name.strip() if isinstance(name, str) else name,
+            "edits": [edits] if isinstance(edits, Mapping) else edits and list(edits),
         }
         scenario, project = Scenario.read(values, source=f"Scenario '{name}'"), self._project
         apply_edits(project.city, scenario, self._cache, None)
@@ -228,12 +228,14 @@ class Project:
         Returns:
             The columns of `calls`, with `first_unit` (empty if mutual aid came first),
             `first_response_s`, `full_response_s`, `short`, `late`, `reward`, `call_type` and
-            `district`. Calls that a scenario's growth generates are among them.
+            `district`. Calls that a scenario's growth generates are among them. A logged call has
+            the same index in every plan, so two plans' columns can be subtracted.
         """
         start, seed = self._project.choose(scenario), Options.given({"seed": seed}).seed
         found = simulate(self._project.city, start, seed=seed, cache=self._cache)
         table = found.call_table().drop(columns="call").astype({"short": bool, "late": bool})
-        return _calls_of(found.city).join(table.reset_index(drop=True))
+        calls = _calls_of(found.city)
+        return calls.join(table.set_axis(calls.index))
 
     def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> None:
         """Write the project, with the latest result of each study for each of its scenarios.
@@ -297,7 +299,7 @@ def _edits_of(scenario: Scenario) -> list[dict[str, Any]]:
 
 
 def _calls_of(city: City) -> gpd.GeoDataFrame:
-    table = LAYERS["calls"].table(city).reset_index(drop=True)
+    table = LAYERS["calls"].table(city).set_axis(city.calls.key)
     table["received"] = table["received"].dt.tz_convert(city.timezone)
     return _with_points(table[["call", "received", "type", "priority"]], table, city.crs)
 

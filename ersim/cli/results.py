@@ -48,8 +48,10 @@ def results(
     check_result_file(output, table, project)
     start = opened.choose(scenario)
     if (result := saved_result(opened, find_study(study), start)) is None:
+        others = [each.scenario for each in saved_results(opened) if each.study == study]
+        remedy = f"Add --scenario '{others[-1]}', or run" if others else "Run"
         raise InputError(
-            f"The project holds no result of '{study}' for {start.name}. Run it with --save."
+            f"The project holds no result of '{study}' for {start.name}. {remedy} it with --save."
         )
     if as_json:
         print_json(result.as_dict())

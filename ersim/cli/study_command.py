@@ -25,7 +25,7 @@ from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from ersim.studies.base import AnyStudy, named_in
-from ersim.studies.options import OptionSpec, ProposingOptions
+from ersim.studies.options import FilterOptions, OptionSpec, ProposingOptions
 from ersim.studies.result import Result
 from ersim.studies.saved import keeping
 
@@ -122,7 +122,7 @@ def command_for(study: AnyStudy) -> Callable[..., None]:
     specs = study.options_type.specs()
 
     def command(**given: Any) -> None:
-        values = {spec.name: given[spec.name] for spec in specs}
+        values = {spec.name: _value(spec, given[spec.name]) for spec in specs}
         use = StudyCommand(
             study, values, **{each.name: given[each.name] for each in (project, *shared)}
         )
@@ -137,19 +137,37 @@ def command_for(study: AnyStudy) -> Callable[..., None]:
     return command
 
 
+def _flag(spec: OptionSpec) -> str:
+    return f"--{spec.option.flag or spec.name.replace('_', '-')}"
+
+
+def _is_filter(spec: OptionSpec) -> bool:
+    return spec.name != "seed" and spec in FilterOptions.specs()
+
+
+def _value(spec: OptionSpec, given: Any) -> Any:
+    """A filter is read as a list only to refuse a second, which would replace the first."""
+    if not _is_filter(spec):
+        return given
+    if given and len(given) > 1:
+        raise InputError(f"{_flag(spec)} takes one value. Give it once: {spec.option.metavar}.")
+    return given[0] if given else None
+
+
 def _parameter(spec: OptionSpec) -> inspect.Parameter:
     """A default that is no plain value is left to the options, which fill it in for None."""
     kind: Any = Literal[spec.allowed] if spec.allowed and not spec.many else spec.kind
     is_plain = not spec.many and isinstance(spec.default, bool | int | float | str)
     limits = {"min": spec.least, "max": spec.most} if spec.kind in (int, float) else {}
     option = typer.Option(
-        f"--{spec.option.flag or spec.name.replace('_', '-')}",
+        _flag(spec),
         help=spec.option.help + " May be repeated." * spec.many,
         metavar=spec.option.metavar or None,
         readable=False,
         **limits,  # type: ignore[arg-type]
     )
-    annotation: Any = Annotated[(list[kind] if spec.many else kind) | None, option]
+    is_list = spec.many or _is_filter(spec)
+    annotation: Any = Annotated[(list[kind] if is_list else kind) | None, option]
     default = spec.default if is_plain else None
     return inspect.Parameter(
         spec.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation

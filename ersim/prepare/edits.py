@@ -1,5 +1,6 @@
 """Applying a scenario's edits to a city."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
@@ -23,6 +24,7 @@ from ersim.prepare.tables import Tables
 
 Named = TypeVar("Named", Station, Unit, District)
 
+_FAR_M = 100_000
 _MOVES_FIRST_DUE = (edits.AddStation, edits.MoveStation, edits.ReopenStation)
 _NAMES_DISTRICTS = (edits.SetRunningOrder, edits.ChangeDistricts, edits.CloseStation, AddGrowth)
 _CITIES_KEPT = 8
@@ -82,8 +84,10 @@ def _apply_all(city: City, given: list[Edit], cache: Cache, monitor: Monitor | N
 def _apply(city: City, edit: Edit, cache: Cache) -> City:
     match edit:
         case edits.AddStation():
+            _check_metres(city, edit.station.x, edit.station.y)
             return replace(city, stations=(*city.stations, edit.station))
         case edits.MoveStation():
+            _check_metres(city, edit.x, edit.y)
             return _with_station(city, edit.station, x=edit.x, y=edit.y)
         case edits.ReopenStation():
             return _with_station(city, edit.station, closed=False)
@@ -114,6 +118,15 @@ def _apply(city: City, edit: Edit, cache: Cache) -> City:
             raise ValueError("Closures are applied together")
         case _:
             assert_never(edit)
+
+
+def _check_metres(city: City, x: float, y: float) -> None:
+    """Refuse a site that is far from the city and would make sense as a longitude and latitude."""
+    is_far = all(math.dist((x, y), (each.x, each.y)) > _FAR_M for each in city.stations)
+    if is_far and max(abs(x), abs(y)) <= 180:
+        raise InputError(
+            f"The site {x:g}, {y:g} seems to be in degrees. Give it in metres, in {city.crs}."
+        )
 
 
 def _with_station(city: City, name: str, **changes: float) -> City:

@@ -100,8 +100,11 @@ def simulation_tables(
 
 def _headline(compared: ScenarioComparison) -> str:
     city, scope, figures = compared.outcomes.city, compared.scope, compared.overall
+    counted = count(len(city.calls), "call")
+    if len(scope.headline_rows) < len(city.calls):
+        counted = f"{len(scope.headline_rows):,} of {counted}"
     text = (
-        f"Over {count(len(scope.headline_rows), 'call')}, {period_line(city)}, "
+        f"Over {counted}, {period_line(city)}, "
         f"{scope.headline_label} is {scope.measure.show(compared.headline_value)}."
     )
     if not isinstance(figures, Comparison):

@@ -121,3 +121,8 @@ def test_a_ranking_cut_short_does_not_replace_the_saved_one(ersim, project, monk
     assert len(printed.json["closures"]) == 1
     assert "not saved" in printed.err
     assert project.read_bytes() == before
+
+
+def test_a_second_filter_of_one_kind_is_refused(ersim, project):
+    run = ersim("simulate", project, "--weekdays", "Sat", "--weekdays", "Sun", code=2)
+    assert "--weekdays takes one value" in run.err

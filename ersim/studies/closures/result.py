@@ -166,20 +166,26 @@ class ClosureRanking(Record):
     baseline: Summary
     closures: tuple[Closure, ...]
     warnings: tuple[str, ...]
+    unranked: int = 0
+    """How many closures were left out because their crews had nowhere to go."""
+    harm_label: str = "mean first response"
+    """What each closure's `harm_s` is of."""
 
     @classmethod
     def from_dict(cls, figures: Mapping[str, Any], stated: Mapping[str, Any] | None = None) -> Self:
         """Return the ranking that `as_dict` described, in any release. `stated` are its options."""
         question = dict(figures["question"])
+        question.update(question.pop("filter", {}))
         units = UnitsFate.model_validate(question.pop("units"))
         options = ClosureOptions.with_fate(units, seed=figures["seed"], **question)
         baseline, closures = Summary(**figures["baseline"]), figures["closures"]
         if closures and "headline" not in closures[0]:
             closures = _from_format_1(closures, baseline, question["rank_by"])
         options = options if stated is None else ClosureOptions.given(stated)
-        return cls(
-            options=options, baseline=baseline, closures=closures, warnings=figures["warnings"]
-        )
+        rest = {
+            key: figures[key] for key in ("warnings", "unranked", "harm_label") if key in figures
+        }
+        return cls(options=options, baseline=baseline, closures=closures, **rest)
 
     @property
     def leaders(self) -> list[Closure]:
@@ -194,6 +200,7 @@ class ClosureRanking(Record):
             "units": options.units_fate.model_dump(),
             "rank_by": closures[0].headline.measure if closures else options.rank_by,
             "repeats": options.repeats or min((each.repeats for each in closures), default=1),
+            "filter": options.model_dump(include={"calls", "hours", "weekdays", "in_area"}),
         }
         figures = self.model_dump(mode="json", exclude={"options"})
         least_harmful = [list(each.closed) for each in self.leaders]
@@ -206,6 +213,13 @@ class ClosureRanking(Record):
 
     def headline(self) -> str:
         """Return the answer in a sentence or two. A tie names no winner."""
+        left_out = (
+            f" {count(self.unranked, 'closure')} could not be ranked: no other station has room "
+            "for the crews."
+        )
+        return self._least_harm() + left_out * bool(self.unranked)
+
+    def _least_harm(self) -> str:
         if not (leaders := self.leaders or list(self.closures[:1])):
             return "No closure was simulated."
         best, units = leaders[0], self.options.units_fate
@@ -312,7 +326,7 @@ class ClosureRanking(Record):
         }
         points = [places[closure.closed[0]] for _, closure in ranked]
         return Layer(
-            "Change in the city's mean first response if it closes",
+            f"Change in {self.harm_label} if it closes",
             gpd.GeoDataFrame(columns, geometry=points, crs=plan.crs),
             {"rank": "count", "change_s": "s"},
             shade_by="change_s",

@@ -253,6 +253,8 @@ class _Search:
             baseline=baseline,
             closures=tuple(_against(baseline, each, fewest) for each in closures),
             warnings=(*self._warnings, *more),
+            unranked=len(self._refusals),
+            harm_label=self._scope.harm_label,
         )
 
     def _baseline(self, repeats: int) -> Baseline:
