@@ -2,16 +2,18 @@
 
 import time
 from collections import Counter
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import shapely
 from scipy.stats import spearmanr
 
+from ersim.demo import generate_city
 from ersim.evaluation.scenario_comparison import compare_overall, compare_scenario
 from ersim.importing.inputs import Sources
 from ersim.model.city import Unit
-from ersim.model.edits import ChangeUnits, fate_of_units
+from ersim.model.edits import ChangeUnits, CloseRoad, fate_of_units
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.project.create import build_city
@@ -102,8 +104,23 @@ def known_best():
     )
 
 
+def closed_roads():
+    town, random, verdicts = generate_city("town"), np.random.default_rng(0), Counter()
+    town = replace(town, settings=town.settings.changed({"rules": {"dispatch": "nearest"}}))
+    fortnight = (town.calls.received_s - town.calls.received_s[0]) // (14 * 86_400)
+    for log in range(TOWNS):
+        city, cache = replace(town, calls=town.calls.select(fortnight == log)), Cache()
+        for lines in random.choice(town.roads.lines, (LOGS, 20), replace=False):
+            middles = shapely.line_interpolate_point(lines, 0.5, normalized=True)
+            edit = CloseRoad(at=shapely.get_coordinates(middles).tolist())
+            compared = compare_overall(city, Scenario(name="Works", edits=[edit]), cache=cache)
+            verdicts[compared.overall.verdict] += 1
+    print(f"Closing 20 segments of `town`, on logs of two weeks: {dict(verdicts)}")
+
+
 def main():
     known_best()
+    closed_roads()
     for name in FILES if (SHARED / "data").is_dir() else ():
         rankings(name, city := real_city(name))
         far_districts(name, city)
