@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 from scipy.stats import spearmanr
 
+from ersim import api
 from ersim.demo import generate_city
 from ersim.evaluation.scenario_comparison import compare_overall, compare_scenario
 from ersim.importing.inputs import Sources
@@ -16,6 +17,7 @@ from ersim.model.city import Unit
 from ersim.model.edits import ChangeUnits, CloseRoad, fate_of_units
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
+from ersim.project.contents import Project
 from ersim.project.create import build_city
 from ersim.studies.closures.result import ClosureOptions
 from ersim.studies.closures.study import rank_closures
@@ -67,6 +69,20 @@ def far_districts(name, city):
     over = sum(change_s > 5 for change_s, _, _ in far)
     print(f"{name}, each station stood down: {len(better)} districts better {better[:3]};")
     print(f"  {over} of {len(far)} over 5 km away change by over 5 s; the most is {max(far)}")
+
+
+def recommendations(name, city, studies=("site", "allocate", "grow", "optimize")):
+    """The growth is a square kilometre beside the first station, with 1,000 calls a year."""
+    x, y = city.stations[0].x, city.stations[0].y
+    land = shapely.box(x + 500, y, x + 1500, y + 1000)
+    growth = {"name": "New land", "area": land, "calls_per_year": 1000, "new_station": True}
+    for study in studies:
+        for seed in range(0, 5000, 1000):
+            start = time.perf_counter()
+            options = growth if study == "grow" else {}
+            result = api.Project(Project(city)).run(study, seed=seed, **options)
+            print(f"{name}, {study}, seed {seed}, {time.perf_counter() - start:.0f} s:")
+            print(f"  {result.headline}")
 
 
 def _point(station):
@@ -124,6 +140,7 @@ def main():
     for name in FILES if (SHARED / "data").is_dir() else ():
         rankings(name, city := real_city(name))
         far_districts(name, city)
+        recommendations(name, city)
 
 
 if __name__ == "__main__":

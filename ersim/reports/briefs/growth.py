@@ -113,7 +113,7 @@ def _sections(impact: GrowthImpact, width: float) -> list[Flowable]:
             if at in spread or row[0].value == impact.goal.first_missed
         ]
         years, note = replace(years, cells=rows), f"{note} The workbook has every year."
-    story = section("Calls on time, year by year", figures(years, width), paragraph(note, SMALL))
+    story = section(f"{years.title}, year by year", figures(years, width), paragraph(note, SMALL))
     if impact.new_station:
         table = new_station_table(impact.new_station)
         story += section(

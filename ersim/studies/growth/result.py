@@ -8,7 +8,7 @@ import geopandas as gpd
 import shapely
 
 from ersim._support.chart import Axis, Chart, Level, Series
-from ersim._support.formatting import clock, listing, percent
+from ersim._support.formatting import clock, count, listing, percent
 from ersim._support.table import COUNT, PERCENT, Cell, Column, Entry, Table, written_as
 from ersim.evaluation.comparison import Comparison, Estimate
 from ersim.evaluation.measures import FIRST_MEAN, FIRST_P90, LATE_SHARE, MEASURES, Summary
@@ -21,7 +21,7 @@ from ersim.model.growth import AddGrowth
 from ersim.model.scenario import Scenario
 from ersim.prepare.growth import growths_of
 from ersim.studies.growth.new_station import NewStationEffect
-from ersim.studies.growth.years import GoalOutlook, GrowthYear, describe_trend
+from ersim.studies.growth.years import GoalOutlook, GrowthYear, describe_trend, on_time_label
 from ersim.studies.result import Proposal, Result
 
 YEARS = "years"
@@ -68,11 +68,12 @@ class GrowthImpact(Record):
     def headline(self) -> str:
         """Return the answer in a few sentences."""
         lines = [f"For existing residents, {self.existing_area.describe()}"]
-        if self.new_area:
-            times = self.new_area.first_response_s
+        if self.new_area and (share := self.years[-1].new_area):
+            span = f" ({percent(share.low)} to {percent(share.high)})" if share.high else ""
             lines.append(
-                f"In the new area mean first response is {clock(times.mean)}, "
-                f"and {percent(times.within_goal_share)} of calls are on time."
+                f"In the new area {percent(share.value)}{span} of {self.goal.counted} are on time. "
+                f"Mean first response to its {count(self.new_area.calls, 'generated call')} is "
+                f"{clock(self.new_area.first_response_s.mean)}."
             )
         lines.append(self.goal.describe())
         if self.goal.status == "missed already":
@@ -185,7 +186,7 @@ def years_table(years: Sequence[GrowthYear]) -> Table:
     ]
     shares = (Column(label, PERCENT) for label in ("All calls", "Existing residents", "New area"))
     return Table(
-        "Calls on time", [Column("Year", _YEAR), Column("Calls a year", COUNT), *shares], rows
+        on_time_label(years), [Column("Year", _YEAR), Column("Calls a year", COUNT), *shares], rows
     )
 
 
@@ -214,7 +215,7 @@ def years_chart(years: Sequence[GrowthYear], goal_share: float) -> Chart:
     else:
         title += f". Goal: {100 * goal_share:g}%"
     across = f"Year ({start} is before growth)" if first_year else "Before (0) and complete (1)"
-    axes = Axis(across, "count"), Axis("Calls on time", "share")
+    axes = Axis(across, "count"), Axis(on_time_label(years), "share")
     return Chart(title, *axes, tuple(series), tuple(levels))
 
 

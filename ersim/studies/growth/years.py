@@ -11,6 +11,7 @@ from ersim._support.formatting import percent
 from ersim.demand.growth import growth_of_call, years_covered
 from ersim.evaluation.comparison import Estimate, bootstrap_for, mean_estimate
 from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.scope import scope_of
 from ersim.model.base import Record
 from ersim.model.calls import Calls
 from ersim.model.growth import CITYWIDE, SetYear
@@ -45,6 +46,8 @@ class GrowthYear(Record):
     overall: OnTimeShare
     existing_area: OnTimeShare
     new_area: OnTimeShare | None
+    counted: str = "calls"
+    """Which calls the shares are of: those of the headline measure, such as `urgent calls`."""
 
 
 class GoalOutlook(Record):
@@ -56,6 +59,7 @@ class GoalOutlook(Record):
     """The year, if the status is `missed` and the growth has dates."""
     certain: bool
     """False if, within the intervals, the status or the year could be another."""
+    counted: str = "calls"
 
     def describe(self) -> str:
         """Return the outlook as a sentence."""
@@ -67,7 +71,7 @@ class GoalOutlook(Record):
             else "is missed once the growth is complete",
         }[self.status]
         doubt = "" if self.certain else " That is within the noise: see the ranges."
-        return f"The goal of {100 * self.share:g}% of calls on time {verdict}.{doubt}"
+        return f"The goal of {100 * self.share:g}% of {self.counted} on time {verdict}.{doubt}"
 
 
 def in_year(scenario: Scenario, year: int) -> Scenario:
@@ -99,17 +103,20 @@ def year_figures(outcomes: Outcomes, pooled: Records, year: int | None) -> Growt
     """Return the shares on time in one year of growth, from its `pooled` runs."""
     calls, on_time = outcomes.city.calls, (~pooled["late"]).mean(axis=0)
     bootstrap = bootstrap_for(outcomes.city, outcomes.prepared.seed)
-    new = np.flatnonzero(new_area_calls(calls))
+    scope = scope_of(outcomes.prepared)
+    rows = scope.headline_rows
+    logged, new = rows[logged_calls(calls)[rows]], rows[new_area_calls(calls)[rows]]
 
-    def share_on_time(rows: Ints) -> Estimate:
-        return mean_estimate(on_time[rows], bootstrap, rows)
+    def share_on_time(chosen: Ints) -> Estimate:
+        return mean_estimate(on_time[chosen], bootstrap, chosen)
 
     return GrowthYear(
         year=year,
         calls_per_year=len(calls) / years_covered(calls),
-        overall=share_on_time(np.arange(len(calls))),
-        existing_area=share_on_time(np.flatnonzero(logged_calls(calls))),
+        overall=share_on_time(rows),
+        existing_area=share_on_time(logged),
         new_area=share_on_time(new) if len(new) else None,
+        counted=(scope.urgent_decide and scope.calls_in_words) or "calls",
     )
 
 
@@ -126,13 +133,19 @@ def goal_outlook(years: Sequence[GrowthYear], goal_share: float) -> GoalOutlook:
         status="met" if missed is None else "missed" if missed else "missed already",
         first_missed=years[missed].year if missed else None,
         certain=first_under("low") == missed == first_under("high"),
+        counted=years[0].counted,
     )
+
+
+def on_time_label(years: Sequence[GrowthYear]) -> str:
+    """Return what the years' shares are, such as `Urgent calls on time`."""
+    return f"{years[0].counted if years else 'calls'} on time".capitalize()
 
 
 def describe_trend(years: Sequence[GrowthYear]) -> str:
     """Return a sentence on how growth moves the share on time. `years` start with the baseline."""
     start, end = years[0].overall.value, years[-1]
     when = f"in {end.year}" if end.year else "once it is complete"
-    text = f"Calls on time go from {percent(start)} to {percent(end.overall.value)} {when}"
+    text = f"{on_time_label(years)} go from {percent(start)} to {percent(end.overall.value)} {when}"
     lost = next((each.year for each in years if each.overall.value <= start - _POINT), None)
     return f"{text}; the first full point is lost in {lost}." if lost else f"{text}."

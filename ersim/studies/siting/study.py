@@ -136,7 +136,8 @@ def _site_stations(
         for each in ranking.solutions
     ]
     bases, later_from_s = [context.scenario, *grown], HoldoutSplit(current.city.calls).later_from_s
-    repeats = options.repeats or Replications(run(current)).usual_repeats
+    # One station seldom moves a city's mean by much more than the draws do, and options are few.
+    repeats = options.repeats or Replications(run(current)).most_repeats
     evaluator = _OptionEvaluator(
         context.city,
         bases,

@@ -239,3 +239,14 @@ def test_a_scenario_s_own_growth_is_studied_and_its_bare_figures_still_give_tabl
     for saved in (saved_result(each, STUDY, growth) for each in (whole, bare)):
         assert (saved.headline, saved.as_dict()) == (result.headline, result.as_dict())
         assert saved.tables == result.tables and len(saved.tables) == 4
+
+
+def test_the_years_count_the_calls_of_the_headline_measure():
+    city = town(rules={"goal_s": 60})
+    changes = {"call_types": {"medical": {"priority": 2}}, "headline": {"calls": "urgent"}}
+    city = replace(city, settings=city.settings.changed(changes))
+    study = study_growth(city, scenario(area()), repeats=1)
+    on_time, is_fire = ~simulate(city).calls["late"], np.asarray(city.calls.table["type"] == "fire")
+    assert on_time[is_fire].mean() != pytest.approx(on_time.mean())
+    assert study.years[0].overall.value == pytest.approx(on_time[is_fire].mean())
+    assert "of urgent calls on time" in study.goal.describe()
