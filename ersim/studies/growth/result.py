@@ -69,7 +69,8 @@ class GrowthImpact(Record):
         """Return the answer in a few sentences."""
         lines = [f"For existing residents, {self.existing_area.describe()}"]
         if self.new_area and (share := self.years[-1].new_area):
-            span = f" ({percent(share.low)} to {percent(share.high)})" if share.high else ""
+            ends = [percent(end) for end in (share.low, share.high) if end is not None]
+            span = f" ({' to '.join(ends)})" * bool(ends)
             lines.append(
                 f"In the new area {percent(share.value)}{span} of {self.goal.counted} are on time. "
                 f"Mean first response to its {count(self.new_area.calls, 'generated call')} is "
