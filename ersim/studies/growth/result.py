@@ -70,7 +70,7 @@ class GrowthImpact(Record):
         lines = [f"For existing residents, {self.existing_area.describe()}"]
         if self.new_area and (share := self.years[-1].new_area):
             ends = [percent(end) for end in (share.low, share.high) if end is not None]
-            span = f" ({' to '.join(ends)})" * bool(ends)
+            span = f" ({' to '.join(ends)})" * (len(set(ends)) > 1)
             lines.append(
                 f"In the new area {percent(share.value)}{span} of {self.goal.counted} are on time. "
                 f"Mean first response to its {count(self.new_area.calls, 'generated call')} is "
