@@ -25,7 +25,7 @@ from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from ersim.studies.base import AnyStudy, named_in
-from ersim.studies.options import FilterOptions, OptionSpec, ProposingOptions
+from ersim.studies.options import FILTER_OPTIONS, FilterOptions, OptionSpec, ProposingOptions
 from ersim.studies.result import Result
 from ersim.studies.saved import keeping
 
@@ -142,7 +142,8 @@ def _flag(spec: OptionSpec) -> str:
 
 
 def _is_filter(spec: OptionSpec) -> bool:
-    return spec.name != "seed" and spec in FilterOptions.specs()
+    """The name alone does not tell: dispatch's `--calls` is a count."""
+    return spec.name in FILTER_OPTIONS and spec in FilterOptions.specs()
 
 
 def _value(spec: OptionSpec, given: Any) -> Any:

@@ -200,6 +200,9 @@ class FilterOptions(Options):
         )
 
 
+FILTER_OPTIONS = FilterOptions.model_fields.keys() - Options.model_fields.keys()
+"""The names of the options that make up a filter."""
+
 Repeats = Annotated[
     int | None,
     Field(ge=1, le=MOST_REPEATS),

@@ -17,12 +17,11 @@ from PySide6.QtWidgets import (
 from ersim._support.formatting import natural_key
 from ersim.errors import OptionName
 from ersim.model.city import City
-from ersim.studies.options import FilterOptions, Option, Options, OptionSpec
+from ersim.studies.options import FILTER_OPTIONS, FilterOptions, Option, Options, OptionSpec
 from ersim_app.widgets import Choice, Fold, Number, column
 
 _NO_LIMIT = 1_000_000
 _LIST_HEIGHT_PX = 110
-FILTER_OPTIONS = FilterOptions.model_fields.keys() - Options.model_fields.keys()
 """No form has these, since the bar above the results sets them for every study."""
 
 

@@ -15,13 +15,13 @@ from ersim.evaluation.scope import EVERY_CALL
 from ersim.mapping.layer import Layer
 from ersim.model.scenario import TODAY, Scenario
 from ersim.studies.base import AnyStudy
-from ersim.studies.options import FilterOptions, Options
+from ersim.studies.options import FILTER_OPTIONS, FilterOptions, Options
 from ersim.studies.result import Proposal, Result
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
 from ersim_app.map.result_layer import paint_layer
 from ersim_app.panels.filter_bar import calls_counted
-from ersim_app.studies.form import FILTER_OPTIONS, FormField, StudyForm
+from ersim_app.studies.form import FormField, StudyForm
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.result_page import ResultPage
 from ersim_app.studies.session import StudySession

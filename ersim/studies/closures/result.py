@@ -25,7 +25,7 @@ from ersim.model.base import Record
 from ersim.model.city import City
 from ersim.model.edits import UnitsFate
 from ersim.model.scenario import Scenario
-from ersim.studies.options import FilterOptions, Option, Repeats, UnitsFateOptions
+from ersim.studies.options import FILTER_OPTIONS, FilterOptions, Option, Repeats, UnitsFateOptions
 from ersim.studies.result import Deferred, Proposal, Provenance, Result
 
 RANKING = "closures"
@@ -200,7 +200,7 @@ class ClosureRanking(Record):
             "units": options.units_fate.model_dump(),
             "rank_by": closures[0].headline.measure if closures else options.rank_by,
             "repeats": options.repeats or min((each.repeats for each in closures), default=1),
-            "filter": options.model_dump(include={"calls", "hours", "weekdays", "in_area"}),
+            "filter": options.model_dump(include=FILTER_OPTIONS),
         }
         figures = self.model_dump(mode="json", exclude={"options"})
         least_harmful = [list(each.closed) for each in self.leaders]
