@@ -10,7 +10,8 @@ from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import clock, count, listing, natural_key
 from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.outcomes import Outcomes
-from ersim.fitting.runs import UNKNOWN, span_s
+from ersim.fitting.runs import span_s
+from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.base import Record
 
 _FEWEST_RUNS = 30

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ersim.fitting.runs import LADDER
+from ersim.fitting.vehicles import LADDER
 from ersim.model.settings import AMBULANCE, ENGINE
 
 

@@ -10,7 +10,7 @@ from ersim._support.formatting import clock, count, percent
 from ersim.fitting.call_types import name_list
 from ersim.fitting.classes import MEDICAL, CallClass
 from ersim.fitting.draft import DraftSettings
-from ersim.fitting.runs import UNKNOWN, span_s
+from ersim.fitting.runs import span_s
 from ersim.fitting.times import (
     ENOUGH_TIMES,
     FEWEST_TIMES,
@@ -18,6 +18,7 @@ from ersim.fitting.times import (
     empirical,
     since_arrival_s,
 )
+from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.durations import median_s
 from ersim.model.settings import AMBULANCE, VehicleTimes
 from ersim.prepare.tables import Tables

@@ -5,8 +5,8 @@ import pytest
 from ersim.fitting.classes import class_of
 from ersim.fitting.fit import fit_city
 from ersim.fitting.priorities import rank_priorities
-from ersim.fitting.runs import identify_vehicles
 from ersim.fitting.times import empirical
+from ersim.fitting.vehicles import identify_vehicles
 from ersim.model.calls import Calls
 from ersim.model.durations import Distribution, seconds_at
 from tests.cities import make_calls, make_city

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ersim._support.arrays import Bools
 from ersim.evaluation.outcomes import Outcomes
-from ersim.fitting.runs import UNKNOWN, observed_runs, span_s
+from ersim.fitting.runs import observed_runs, span_s
+from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.clock import DAY_S, HOUR_S
 from ersim.prepare.world import Prepared
 from ersim.reports.cover.standards import Arrival, Clock
