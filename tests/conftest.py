@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# The developer's own terms must not change how the tests' files are read.
+os.environ["ERSIM_VOCABULARY_DIR"] = str(Path(__file__).parent / "no-own-terms")
 
 settings.register_profile(
     "seeded",

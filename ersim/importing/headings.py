@@ -4,30 +4,16 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-# NEMSIS, the US standard for EMS reports, numbers its elements.
-_NEMSIS = {
-    "etimes01": "psap time",
-    "etimes02": "call created time",
-    "etimes03": "dispatched time",
-    "etimes05": "en route time",
-    "etimes06": "on scene time",
-    "etimes07": "at patient time",
-    "etimes09": "left scene time",
-    "etimes11": "arrived hospital time",
-    "etimes13": "cleared time",
-    "eresponse03": "incident number",
-    "eresponse13": "first unit",
-    "eresponse14": "unit",
-    "edispatch01": "incident type",
-    "edispatch05": "priority",
-    "edisposition01": "hospital",
-}
+from ersim.importing.vocabulary import load_vocabulary
 
 
 def spelled_out(name: str) -> str:
     """Return the words for a heading that is a NEMSIS element's number, such as `eTimes.06`."""
     element = re.search(r"e(times|response|dispatch|disposition)\d\d", squash(name))
-    return _NEMSIS.get(element[0], name) if element else name
+    elements = load_vocabulary("headings", "elements").items() if element else ()
+    return next(
+        (words for words, terms in elements if element and element[0] in terms.built_in), name
+    )
 
 
 def squash(name: str) -> str:
