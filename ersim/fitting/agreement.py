@@ -1,6 +1,6 @@
 """How closely simulated times and workloads follow observed ones, in figures and in words."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,10 +9,10 @@ import pandas as pd
 from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import clock, count, listing, natural_key
 from ersim.evaluation.bootstrap import DayBootstrap
-from ersim.evaluation.outcomes import Outcomes
 from ersim.fitting.runs import span_s
 from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.base import Record
+from ersim.model.city import City
 
 _FEWEST_RUNS = 30
 Trust = Literal["good", "fair", "poor", "unchecked"]
@@ -20,6 +20,7 @@ GroupedBy = Literal["overall", "priority", "class", "district", "vehicle"]
 
 FEWEST_TO_JUDGE = 30
 
+_FEWEST_EARLIER_CALLS = 10
 _SHARES = [0.5, 0.9]
 _GOOD_FOR_URGENT, _GOOD_FOR_ALL, _FAIR = 0.05, 0.10, 0.20
 _WORKLOAD_WITHIN = 0.25
@@ -119,6 +120,41 @@ class GroupAgreement(Record):
         )
 
 
+class DistrictError(Record):
+    """The mean error of districts' later medians, as a share, by two ways of predicting them."""
+
+    districts: int
+    calls: int
+    model_share: float
+    earlier_share: float
+    """Of each district's own median in the earlier half of the log, which needs no model."""
+
+
+def compare_districts(
+    groups: Sequence[GroupAgreement], earlier_s: Mapping[str, Floats]
+) -> DistrictError | None:
+    """Set the model beside each district's `earlier_s` first responses. None with too few calls."""
+    checked = [
+        group
+        for group in groups
+        if group.by == "district"
+        and group.calls >= FEWEST_TO_JUDGE
+        and group.observed_s.p50 > 0
+        and len(earlier_s.get(group.name, ())) >= _FEWEST_EARLIER_CALLS
+    ]
+    if len(checked) < 2:
+        return None
+    seen_s = np.array([group.observed_s.p50 for group in checked])
+    model_s = np.array([group.simulated_s.p50 for group in checked])
+    own_s = np.array([np.median(earlier_s[group.name]) for group in checked])
+    return DistrictError(
+        districts=len(checked),
+        calls=sum(group.calls for group in checked),
+        model_share=np.abs(model_s / seen_s - 1).mean(),
+        earlier_share=np.abs(own_s / seen_s - 1).mean(),
+    )
+
+
 def compare_times(
     name: str,
     by: GroupedBy,
@@ -129,11 +165,14 @@ def compare_times(
 ) -> GroupAgreement:
     """Compare a group's observed and simulated times.
 
-    `simulated_s` has a row for each replication. `rows` are the calls' indices in `bootstrap`.
+    `simulated_s` has a row for each replication, with NaN where that one has no such time.
+    `rows` are the calls' indices in `bootstrap`.
     """
+    timed = np.isfinite(simulated_s)
+    simulated_s, model_rows = simulated_s[timed], np.broadcast_to(rows, timed.shape)[timed]
     seen_s, model_s = np.quantile(observed_s, _SHARES), np.quantile(simulated_s, _SHARES)
     drawn_seen = bootstrap.quantiles(observed_s, _SHARES, rows)
-    drawn_model = bootstrap.quantiles(simulated_s.ravel(), _SHARES, np.tile(rows, len(simulated_s)))
+    drawn_model = bootstrap.quantiles(simulated_s, _SHARES, model_rows)
     with np.errstate(divide="ignore", invalid="ignore"):
         p50, p90 = (
             RelativeError(
@@ -232,41 +271,28 @@ def _weak_spots(groups: Sequence[GroupAgreement], noun: str) -> list[str]:
 
 
 def compare_workloads(
-    seen: pd.DataFrame, outcomes: Sequence[Outcomes]
+    seen: pd.DataFrame, simulated: Sequence[pd.DataFrame], city: City
 ) -> tuple[tuple[WorkloadAgreement, ...], tuple[WorkloadAgreement, ...]]:
     """Compare workloads by vehicle, and by each unit that both the roster and `seen` runs name."""
-    city = outcomes[0].city
-    seen = seen[seen["vehicle"] != UNKNOWN]
-    seen = seen.assign(busy_s=span_s(seen, "start_s", "cleared_s"))
+    seen, model = seen[seen["vehicle"] != UNKNOWN], pd.concat(simulated, ignore_index=True)
     if not len(seen):
         return (), ()
-    model = pd.concat(map(_simulated_runs, outcomes))
+    seen, model = (
+        runs.assign(busy_s=span_s(runs, "start_s", "cleared_s"))
+        for runs in (seen, model[model["unit"] != ""])
+    )
     by_vehicle = _totals(seen, "vehicle").join(
-        _totals(model, "vehicle").add_suffix("_model") / len(outcomes), how="outer"
+        _totals(model, "vehicle").add_suffix("_model") / len(simulated), how="outer"
     )
     names = {unit.name.casefold(): unit.name for unit in city.units}
     of_log = {name: names.get(name.casefold()) for name in seen["unit"].cat.categories}
     by_unit = _totals(seen.assign(unit=seen["unit"].map(of_log)), "unit").join(
-        _totals(model, "unit").add_suffix("_model") / len(outcomes)
+        _totals(model, "unit").add_suffix("_model") / len(simulated)
     )
     timed = bool(seen["busy_s"].count())
     return (
         _workloads(by_vehicle.sort_values("runs", ascending=False), timed=timed),
         _workloads(by_unit.loc[sorted(by_unit.index, key=natural_key)], timed=timed),
-    )
-
-
-def _simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
-    ours = outcomes.runs["unit"] >= 0
-    runs, needs = outcomes.runs[ours], outcomes.prepared.world.needs[ours]
-    return pd.DataFrame(
-        {
-            "unit": pd.Categorical.from_codes(runs["unit"], [u.name for u in outcomes.city.units]),
-            "vehicle": pd.Categorical.from_codes(
-                needs["vehicle"], outcomes.prepared.workload.vehicles
-            ),
-            "busy_s": runs["arrival_s"] - runs["sent_s"] + needs["stay_s"],
-        }
     )
 
 

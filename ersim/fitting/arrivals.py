@@ -1,4 +1,4 @@
-"""Each need's simulated arrival beside the logged arrival of the same vehicle at the same call."""
+"""Logged and simulated runs in one shape, and their arrivals at the same calls side by side."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ersim._support.arrays import Floats, Ints
+from ersim.engine.layout import NO_UNIT
 from ersim.evaluation.outcomes import Outcomes
-from ersim.fitting.runs import LONGEST_RESPONSE_S, span_s
+from ersim.fitting.runs import LONGEST_RESPONSE_S, observed_runs, span_s
+from ersim.model.calls import Calls
+from ersim.prepare.world import Prepared
+
+_ARRIVAL = ["row", "vehicle", "place"]
 
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """Times from receipt, a column a need. A call's second engine is the second to arrive."""
+    """Times from receipt, a column an arrival. A call's second engine is the second to arrive."""
 
     row: Ints
     """Of the call in the log, rising."""
@@ -23,39 +28,66 @@ class Arrivals:
     observed_s: Floats
     """NaN where the log has no such arrival."""
     simulated_s: Floats
-    """A row for each time that the calls were simulated."""
+    """A row for each time that the calls were simulated. NaN where it had no such arrival."""
 
-    def full_response_s(self) -> tuple[Floats, Floats]:
-        """Return observed and simulated full response by call. NaN unless every need is timed."""
+    def full_response_s(self) -> tuple[Ints, Floats, Floats]:
+        """Return calls' rows, with observed and simulated full response. NaN if a unit lacks."""
         starts = np.flatnonzero(np.diff(self.row, prepend=-1))
         return (
+            self.row[starts],
             np.maximum.reduceat(self.observed_s, starts),
             np.maximum.reduceat(self.simulated_s, starts, axis=1),
         )
 
 
-def pair_arrivals(runs: pd.DataFrame, outcomes: Sequence[Outcomes]) -> Arrivals:
-    """Pair each need's simulated arrivals with its logged one.
+def logged_runs(calls: Calls, prepared: Prepared) -> pd.DataFrame:
+    """Return a log's `observed_runs`, with vehicles named as a model of it names them."""
+    city = prepared.city
+    stated_units = city.units if city.origin.roster == "stated" else ()
+    words = {word for need in prepared.workload.vehicles for word in need.split("|")}
+    return observed_runs(calls, stated_units, words)
 
-    `runs` are the observed runs of the calls that each of `outcomes` simulated.
+
+def simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
+    """Return a simulation's runs with the columns that `observed_runs` gives a log's.
+
+    Mutual aid has no `unit`, and a unit that never arrived has no `arrived_s`.
     """
-    vehicles, simulated_s = outcomes[0].prepared.workload.vehicles, []
-    for each in outcomes:
-        needs = each.prepared.world.needs
-        calls = each.prepared.world.calls[needs["call"]]
-        response_s = each.runs["arrival_s"] - calls["received_s"]
-        order = np.lexsort((response_s, needs["vehicle"], calls["log_row"]))
-        simulated_s.append(response_s[order])
-    wanted = pd.DataFrame({"row": calls["log_row"][order], "code": needs["vehicle"][order]})
-    wanted["place"] = wanted.groupby(["row", "code"]).cumcount()
-    seen = timed_arrivals(runs, np.bincount(wanted["row"]))
-    seen = seen.assign(code=pd.Index(vehicles).get_indexer(seen["vehicle"].astype(str)))
-    paired = wanted.merge(seen[["row", "code", "place", "response_s"]], how="left")
+    prepared, units = outcomes.prepared, outcomes.city.units
+    sent = outcomes.runs["unit"] != NO_UNIT
+    runs, needs = outcomes.runs[sent], prepared.world.needs[sent]
+    calls, unit = prepared.world.calls[needs["call"]], np.maximum(runs["unit"], -1)
+    choices = [need.split("|") for need in prepared.workload.vehicles]
+    crews = [*(each.vehicles for each in units), ()]
+    taken = [next((v for v in own if v in crew), own[0]) for crew in crews for own in choices]
+    arrived_s = np.where(np.isfinite(runs["arrival_s"]), runs["arrival_s"], np.nan)
+    return pd.DataFrame(
+        {
+            "row": calls["log_row"].astype(int),
+            "unit": pd.Categorical([*(each.name for each in units), ""]).take(unit),
+            "vehicle": pd.Categorical(taken).take(unit * len(choices) + needs["vehicle"]),
+            "received_s": calls["received_s"],
+            "start_s": runs["sent_s"],
+            "arrived_s": arrived_s,
+            "cleared_s": arrived_s + needs["stay_s"],
+        }
+    )
+
+
+def pair_arrivals(seen: pd.DataFrame, simulated: Sequence[pd.DataFrame]) -> Arrivals:
+    """Pair each arrival of the first simulation with its like in the log and in the others."""
+    models = [_in_order(runs, np.inf) for runs in simulated]
+    wanted = models[0][_ARRIVAL].sort_values(_ARRIVAL)
+    logged = timed_arrivals(seen, np.bincount(wanted["row"], minlength=seen["row"].max() + 1))
+    observed_s, *simulated_s = (
+        wanted.merge(runs[[*_ARRIVAL, "response_s"]], how="left")["response_s"].to_numpy(float)
+        for runs in (logged, *models)
+    )
     return Arrivals(
         row=wanted["row"].to_numpy(int),
-        vehicle=pd.Categorical.from_codes(wanted["code"], vehicles),
+        vehicle=pd.Categorical(wanted["vehicle"]),
         place=wanted["place"].to_numpy(),
-        observed_s=paired["response_s"].to_numpy(float),
+        observed_s=observed_s,
         simulated_s=np.stack(simulated_s),
     )
 
@@ -68,6 +100,10 @@ def timed_arrivals(runs: pd.DataFrame, need_count: Ints) -> pd.DataFrame:
     """
     if runs["row"].is_unique:
         runs = runs[need_count[runs["row"]] == 1]
-    runs = runs.assign(response_s=span_s(runs, "received_s", "arrived_s", LONGEST_RESPONSE_S))
+    return _in_order(runs, LONGEST_RESPONSE_S)
+
+
+def _in_order(runs: pd.DataFrame, longest_s: float) -> pd.DataFrame:
+    runs = runs.assign(response_s=span_s(runs, "received_s", "arrived_s", longest_s))
     runs = runs.dropna(subset="response_s").sort_values("response_s", kind="stable")
     return runs.assign(place=runs.groupby(["row", "vehicle"], observed=True).cumcount())

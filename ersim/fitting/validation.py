@@ -14,21 +14,25 @@ from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.measures import rows_by_group
 from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.fitting.agreement import (
+    DistrictError,
     GroupAgreement,
     Trust,
     WorkloadAgreement,
     assess_trust,
+    compare_districts,
     compare_times,
     compare_workloads,
 )
-from ersim.fitting.arrivals import Arrivals, pair_arrivals
+from ersim.fitting.arrivals import Arrivals, logged_runs, pair_arrivals, simulated_runs
+from ersim.fitting.first_due import FirstDueBusy, compare_first_due, most_urgent_rows
 from ersim.fitting.fit import fit_city
 from ersim.fitting.priorities import rank_priorities
-from ersim.fitting.runs import first_response_s, observed_runs
+from ersim.fitting.runs import first_response_s
 from ersim.model.calls import Calls
 from ersim.model.city import City
 from ersim.model.clock import local_day, local_time
 from ersim.prepare.cache import Cache
+from ersim.prepare.sites import inside
 from ersim.prepare.world import DEFAULT_SEED
 
 URGENT, ALL = "urgent", "all"
@@ -63,6 +67,8 @@ class Validation:
     vehicle_response: tuple[GroupAgreement, ...] = ()
     vehicles: tuple[WorkloadAgreement, ...] = ()
     units: tuple[WorkloadAgreement, ...] = ()
+    first_due_busy: FirstDueBusy | None = None
+    district_error: DistrictError | None = None
     fitted_calls: int = 0
     later_calls: int = 0
     later_from: str | None = None
@@ -84,6 +90,8 @@ class Validation:
             "vehicle_response": [group.model_dump(mode="json") for group in self.vehicle_response],
             "vehicles": [load.model_dump() for load in self.vehicles],
             "units": [load.model_dump() for load in self.units],
+            "first_due_busy": self.first_due_busy and self.first_due_busy.model_dump(mode="json"),
+            "district_error": self.district_error and self.district_error.model_dump(),
         }
 
 
@@ -121,12 +129,11 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
             curves.append(
                 ResponseQuantiles(*(np.quantile(each, CURVE_SHARES) for each in (seen_s, model_s)))
             )
-    stated_units = model.units if model.origin.roster == "stated" else ()
-    runs = observed_runs(later, stated_units, outcomes[0].prepared.workload.vehicles)
-    arrivals, urgent = pair_arrivals(runs, outcomes), members[0][2]
+    runs, model_runs = logged_runs(later, outcomes[0].prepared), [*map(simulated_runs, outcomes)]
+    arrivals, urgent = pair_arrivals(runs, model_runs), members[0][2]
     full = _full_response(arrivals, urgent, bootstrap)
     by_vehicle = _vehicle_response(arrivals, urgent, bootstrap)
-    vehicles, units = compare_workloads(runs, outcomes)
+    vehicles, units = compare_workloads(runs, model_runs, model)
     trust, verdict = assess_trust(
         groups, full, by_vehicle, vehicles, days=bootstrap.day_count, later_calls=len(later)
     )
@@ -139,6 +146,8 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
         vehicle_response=by_vehicle,
         vehicles=vehicles,
         units=units,
+        first_due_busy=compare_first_due(later, outcomes, urgent, seed=seed),
+        district_error=compare_districts(groups, _by_district_s(earlier, model)),
         fitted_calls=len(earlier),
         later_calls=len(later),
         later_from=local_time(later.received_s[0], city.timezone).isoformat(timespec="seconds"),
@@ -149,14 +158,14 @@ def _full_response(
     arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap
 ) -> tuple[GroupAgreement, ...]:
     """Nothing where it would only repeat first response."""
-    seen_s, model_s = arrivals.full_response_s()
-    whole = np.flatnonzero(np.isfinite(seen_s))
-    if not (np.bincount(arrivals.row)[whole] > 1).any():
+    rows, seen_s, model_s = arrivals.full_response_s()
+    whole = np.isfinite(seen_s)
+    if not (np.bincount(arrivals.row)[rows[whole]] > 1).any():
         return ()
     return tuple(
-        compare_times(name, "overall", seen_s[rows], model_s[:, rows], bootstrap, rows)
-        for name, rows in ((URGENT, np.intersect1d(whole, urgent)), (ALL, whole))
-        if len(rows)
+        compare_times(name, "overall", seen_s[at], model_s[:, at], bootstrap, rows[at])
+        for name, at in ((URGENT, whole & np.isin(rows, urgent)), (ALL, whole))
+        if at.any()
     )
 
 
@@ -183,16 +192,14 @@ def _members(
     priority, kinds = city.calls.table["priority"], city.settings.call_types
     type_of_call = prepared.workload.type_of_call
     ranked = rank_priorities(blind)
+    urgent = most_urgent_rows(prepared)
     if len(ranked.levels) > 1:
-        urgent = priority.isin(ranked.urgent).to_numpy()
-    else:
-        level = np.array([kind.priority for kind in kinds.values()])[type_of_call]
-        urgent = level == level.min()
+        urgent = np.flatnonzero(priority.isin(ranked.urgent))
     by_priority = pd.Series(priority).groupby(priority, observed=True).indices
     districts = [*(district.name for district in city.districts), _NO_DISTRICT]
     by_type = rows_by_group(type_of_call, list(kinds))
     return [
-        ("overall", URGENT, np.flatnonzero(urgent)),
+        ("overall", URGENT, urgent),
         ("overall", ALL, np.arange(len(priority))),
         *(
             ("priority", f"Priority {name or '(blank)'}", by_priority[name])
@@ -208,6 +215,16 @@ def _members(
             for name, rows in rows_by_group(prepared.district_of_call, districts).items()
         ),
     ]
+
+
+def _by_district_s(calls: Calls, city: City) -> dict[str, Floats]:
+    """Each district's logged first responses. A call is in the first district that holds it."""
+    response_s, found = first_response_s(calls), {}
+    for district in city.districts:
+        rows = inside(district.shape, calls.xy)
+        found[_distinct(district.name, "district")] = response_s[rows][~np.isnan(response_s[rows])]
+        response_s[rows] = np.nan
+    return found
 
 
 def _distinct(name: str, noun: str) -> str:

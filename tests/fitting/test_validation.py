@@ -2,10 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from shapely import box
 
 from ersim.fitting.fit import fit_city
 from ersim.fitting.validation import validate
 from ersim.model.calls import RESPONSE_TIMES
+from ersim.model.city import District
 from ersim.studies.validation import validation_tables
 from tests.fitting.generated import changed, without
 
@@ -116,3 +118,23 @@ def test_a_log_with_no_arrivals_cannot_be_checked(short_log):
 def test_a_handful_of_calls_earns_no_verdict(short_log):
     few = short_log.calls.select(np.arange(len(short_log.calls)) < 12)
     assert validate(replace(short_log, calls=few)).trust == "unchecked"
+
+
+def test_districts_error_is_set_beside_that_of_their_own_earlier_medians(drawn):
+    runs, table = drawn.calls.responses, drawn.calls.table
+    # The west is slow throughout, which its own past shows.
+    city = changed(
+        drawn, arrived_s=runs["arrived_s"] + 200 * (drawn.calls.xy[runs["key"], 0] < 2000)
+    )
+    thirds = [
+        District(name=str(n), shape=box(n * 2700, -1, n * 2700 + 2699.5, 5001)) for n in range(3)
+    ]
+    city = replace(city, districts=tuple(thirds), origin=city.origin.replace(districts="stated"))
+    found = validate(city)
+    first_s = city.calls.responses.groupby("key")["arrived_s"].min() - table["received_s"]
+    medians_s = first_s.groupby([table.index >= 2500, table["x"] // 2700]).median()
+    errors = [abs(g.difference.p50.share) for g in found.groups if g.by == "district"]
+    assert found.district_error.model_share == pytest.approx(np.mean(errors))
+    assert found.district_error.earlier_share == pytest.approx(
+        (medians_s[False] / medians_s[True] - 1).abs().mean()
+    )
