@@ -98,10 +98,11 @@ def first_due_calls(runs: pd.DataFrame, vehicle: str, area: Ints, rows: Ints) ->
     """Measure logged or simulated runs, at those of the calls in `rows` that `vehicle` reached.
 
     `area` is by call. An area's first-due unit is the one that most often arrived there first.
-    It was busy if it was on another call when the first such vehicle to arrive was dispatched.
+    It was busy if it was on another call when the first such vehicle was dispatched.
     """
     runs = runs[runs["unit"] != ""]
     first = runs[(runs["vehicle"] == vehicle) & runs["row"].isin(rows)]
+    first = first.assign(start_s=first.groupby("row")["start_s"].transform("min"))
     first = first.assign(took_s=span_s(first, "start_s", "arrived_s", HOUR_S))
     first = first.dropna(subset="took_s").sort_values("arrived_s").drop_duplicates("row")
     first = first.assign(area=area[first["row"]]).sort_values("start_s", ignore_index=True)
