@@ -24,6 +24,7 @@ from ersim.prepare.world import Prepared
 FEWEST_BUSY_CALLS = 20
 # With fewer of the runs named and timed to their end, the log hides too many busy spells.
 _COMPLETE_SHARE = 0.8
+_KEPT_SHARE = 0.99
 
 
 class FirstDueBusy(Record):
@@ -117,7 +118,9 @@ def first_due_calls(runs: pd.DataFrame, vehicle: str, area: Ints, rows: Ints) ->
         by="unit",
     )
     busy = (latest["row"] != first["row"]) & (latest["cleared_s"] > first["start_s"])
-    lost_s = first["took_s"] - first["took_s"].mask(busy).groupby(first["area"]).transform("mean")
+    # A crew that stood by, or reported late, would outweigh dozens of calls.
+    took_s = first["took_s"].clip(upper=first["took_s"].quantile(_KEPT_SHARE))
+    lost_s = took_s - took_s.mask(busy).groupby(first["area"]).transform("mean")
     known = lost_s.notna().to_numpy()
     return FirstDueCalls(
         first["row"].to_numpy(int)[known], busy.to_numpy()[known], lost_s.to_numpy()[known]
