@@ -10,6 +10,7 @@ from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError, OptionName
 from ersim.importing import cells
 from ersim.importing.headings import rank, squash
+from ersim.importing.name_column import guess_name_column
 from ersim.importing.options import FileKind, column_option
 from ersim.importing.positions.sources import guess_sources
 from ersim.importing.roles import ANY_ID, ROLES, ColumnRole
@@ -20,7 +21,6 @@ from ersim.importing.times.stamps import read_stamps
 JOINER = "+"
 """Between the columns that make one time: `Date+Time`."""
 
-_NOT_A_NAME = "addr|street|rue|phone|global|guid|shape|area|perim|length|zip|post|desc|order|url"
 _MOST_CATEGORIES = 300
 
 
@@ -70,7 +70,11 @@ def choose_columns(table: SourceTable, kind: FileKind, stated: Mapping[str, str]
     for role, wanted in roles.items():
         if wanted.content not in ("time", "position"):
             free = [name for name in table.columns if name not in used]
-            if names := chosen.get(role, _guess(sample, free, wanted)):
+            is_name = wanted.content == "name"
+            guess = (
+                guess_name_column(sample, free, kind) if is_name else _guess(sample, free, wanted)
+            )
+            if names := chosen.get(role, guess):
                 texts[role] = names[0]
                 used.add(names[0])
     if "arrived" in times and "response_time" not in chosen:
@@ -152,17 +156,9 @@ def _guess(sample: Rows, free: list[str], role: ColumnRole) -> tuple[str, ...]:
     ranked = []
     for place, name in enumerate(free):
         order = rank(name, role.names)
-        if order is None and role.content == "name" and not re.search(_NOT_A_NAME, squash(name)):
-            order = 50 if _are_words(sample, name) and not _doubt(sample, name, role) else None
         if order is not None and (doubt := _doubt(sample, name, role)) is not None:
             ranked.append((order + doubt, place, name))
     return (min(ranked)[2],) if ranked else ()
-
-
-def _are_words(sample: Rows, name: str) -> bool:
-    values = cells.values(sample.cells[name])
-    wordy = sum(bool(re.search(r"[^\W\d]", value)) and len(value) < 80 for value in values)
-    return wordy > len(sample) / 2 and not any(re.search(r"\d\.\d{3}", each) for each in values)
 
 
 def _doubt(sample: Rows, name: str, role: ColumnRole) -> int | None:
@@ -173,9 +169,7 @@ def _doubt(sample: Rows, name: str, role: ColumnRole) -> int | None:
     if role.content == "any":
         return 0
     if not values:
-        return None if role.content == "name" else 20
-    if role.content == "name":
-        return 0 if distinct >= len(sample) / 2 else 60
+        return 20
     stamps = read_stamps(text.filter(np.isnan(cells.numbers(text))))
     if role.content == "number":
         return None if np.isfinite(stamps.days).any() else 0

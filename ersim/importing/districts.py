@@ -13,10 +13,11 @@ from ersim.importing.crs import transform_shapes, working_crs
 from ersim.importing.headings import squash
 from ersim.importing.import_report import name_rows
 from ersim.importing.input_file import InputFile
-from ersim.importing.places import PlaceNames, leave_out, read_names, refuse_broken_rows
+from ersim.importing.places import PlaceNames, leave_out, read_names
 from ersim.importing.positions.rows import MapContext
 from ersim.importing.positions.sources import CoordinatePairs
 from ersim.importing.positions.systems import settle_system
+from ersim.importing.status import load_in_service
 from ersim.importing.tables.table import Rows
 from ersim.model.city import District
 
@@ -30,8 +31,7 @@ def read_districts(
 ) -> tuple[tuple[District, ...], str]:
     """Return a file's districts, and the CRS they are in. Rows with one name make one district."""
     report, texts = opened.report, opened.columns.texts
-    rows = opened.load()
-    refuse_broken_rows(report, rows)
+    rows, _ = load_in_service(opened)
     shapes, crs = read_outlines(opened, rows, context)
     names = read_names(opened, rows)
     lost = shapely.is_empty(shapes)

@@ -17,7 +17,7 @@ from ersim.importing.roles import ROLES
 from ersim.importing.tables.formats import open_table
 from ersim.importing.tables.table import Rows, SourceTable
 
-_ESSENTIAL = {"calls": "received", "responses": "call", "units": "vehicles"}
+_ESSENTIAL = {"calls": "received", "responses": "call", "units": "station"}
 _COLUMNS_NAMED = 3
 
 

@@ -149,7 +149,7 @@ def _read_all(
         check_same_area(places.report.file, places.xy, sources.roads.name, area.points)
     else:
         context = replace(context, near=transform(places.xy, places.crs, DEGREES))
-    names = PlaceNames(places.names, places.aliases)
+    names = PlaceNames(places.names, places.aliases, places.not_in_service)
     units = read_units(files["units"], names) if "units" in files else None
     districts: tuple[District, ...] = ()
     if "districts" in files:

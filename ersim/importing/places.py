@@ -1,7 +1,9 @@
 """Reading stations and hospitals."""
 
+import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,11 +19,12 @@ from ersim.importing.input_file import InputFile
 from ersim.importing.options import column_option
 from ersim.importing.positions.rows import UNREADABLE, MapContext, place_rows
 from ersim.importing.roles import ROLES
+from ersim.importing.status import load_in_service
 from ersim.importing.tables.table import Rows
 from ersim.model.city import Hospital, Station
 from ersim.model.names import find_station, match_station, station_number
 
-_ENDED = "(date)?(closed|closing|closure|end|fin|retired|decommissioned)(date|on)?"
+_TWIN_NUMBER = r" \(\d+\)$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,8 @@ class Places:
     capacities: list[int | None]
     aliases: Mapping[str, str]
     """From a place's other names and numbers in its file, to its name."""
+    not_in_service: Mapping[str, str]
+    """By name, why each closed, planned or other site was left out."""
 
     def stations(self) -> tuple[Station, ...]:
         """Return the places as stations."""
@@ -53,7 +58,13 @@ class Places:
 class PlaceNames:
     """Finds the station, or hospital, that another file means."""
 
-    def __init__(self, names: Iterable[str], aliases: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        names: Iterable[str],
+        aliases: Mapping[str, str],
+        not_in_service: Mapping[str, str] | None = None,
+    ) -> None:
+        self._not_in_service = not_in_service or {}
         self._names = list(names)
         self._aliases = dict(aliases)
 
@@ -73,11 +84,20 @@ class PlaceNames:
 
     def find(self, name: str, *, source: str) -> str:
         """As `match`, but raise `InputError` for no match. `source` says where the name was."""
-        return self.match(name) or find_station(name, self._names, source=source)
+        if match := self.match(name):
+            return match
+        if idle := PlaceNames(self._not_in_service, {}).match(name):
+            raise InputError(
+                f"{source}: '{idle}' was left out of the stations as {self._not_in_service[idle]}. "
+                "Remove it here, or keep every station with ",
+                column_option("stations", "status", ""),
+                ".",
+            )
+        return find_station(name, self._names, source=source)
 
 
 def _numbers_in(name: str) -> list[int]:
-    return [int(digits) for digits in re.findall(r"\d{1,9}", name)]
+    return [int(digits) for digits in re.findall(r"\d{1,9}", re.sub(_TWIN_NUMBER, "", name))]
 
 
 def _bare(name: str) -> str:
@@ -85,13 +105,11 @@ def _bare(name: str) -> str:
 
 
 def read_places(opened: InputFile, context: MapContext) -> Places:
-    """Read a file of stations or hospitals. A row that has no position is left out."""
+    """Read a file of stations or hospitals. Rows with no position or not in use are left out."""
     report, texts = opened.report, opened.columns.texts
     name_patterns = ROLES[report.kind]["name"].names
     other_names = [name for name in opened.table.columns if rank(name, name_patterns) is not None]
-    endings = [name for name in opened.table.columns if re.fullmatch(_ENDED, squash(name))]
-    rows = opened.load(also=[*other_names, *endings])
-    refuse_broken_rows(report, rows)
+    rows, not_in_service = load_in_service(opened, also=other_names)
     placed = place_rows(report, rows, opened.columns.positions, opened.table.crs, context)
     names = read_names(opened, rows)
     if placed.faults[UNREADABLE].any():
@@ -104,12 +122,7 @@ def read_places(opened: InputFile, context: MapContext) -> Places:
     kept = _distinct(report, rows, names, placed.xy)
     if not len(kept):
         raise opened.nothing_usable()
-    for column in endings:
-        ended = [
-            at for at in kept if re.search(r"\d{4}|^(y|true)", _cell(rows, column, at).lower())
-        ]
-        if ended:
-            report.warn(f"'{column}' suggests that {listing(names[ended])} closed. It is kept.")
+    names[kept] = _numbered_twins(report, names[kept], rows.numbers[kept])
     opened.note_columns()
     return Places(
         report,
@@ -119,6 +132,7 @@ def read_places(opened: InputFile, context: MapContext) -> Places:
         rows.numbers[kept],
         [_capacity(report, rows, texts.get("capacity"), at) for at in kept],
         _aliases(rows, other_names, names, kept),
+        not_in_service,
     )
 
 
@@ -137,15 +151,6 @@ def read_names(opened: InputFile, rows: Rows) -> np.ndarray:
     return names
 
 
-def refuse_broken_rows(report: ImportReport, rows: Rows) -> None:
-    """Raise `InputError` if any row could not be split into cells."""
-    for number, reason in rows.broken.items():
-        raise InputError(
-            f"{report.at(number)}: {reason}. Put quotation marks round any cell that holds the "
-            "separator, or export the file again."
-        )
-
-
 def leave_out(report: ImportReport, row_numbers: Ints, names: Iterable[str], reason: str) -> None:
     """Set some rows aside, with a warning that names them."""
     if len(row_numbers):
@@ -157,16 +162,28 @@ def _distinct(report: ImportReport, rows: Rows, names: np.ndarray, xy: Floats) -
     places = pd.DataFrame({"name": names, "x": xy[:, 0], "y": xy[:, 1]}).dropna()
     repeats = places.index[places.duplicated()]
     leave_out(report, rows.numbers[repeats], names[repeats], "repeats an earlier row")
-    places = places.drop(repeats)
-    for name in places["name"][places["name"].duplicated()]:
-        twins = rows.numbers[places.index[places["name"] == name]]
-        raise InputError(
-            f"{report.file}, {name_rows(twins)}: different places are all named '{name}'. Give "
-            "each its own name, or use another column: ",
-            column_option(report.kind, "name"),
-            ".",
-        )
-    return np.asarray(places.index)
+    return np.asarray(places.index.drop(repeats))
+
+
+def _numbered_twins(report: ImportReport, names: np.ndarray, row_numbers: Ints) -> list[str]:
+    for name, times in Counter(names).items():
+        if times > 1:
+            report.warn(
+                f"different places are all named '{name}' ({name_rows(row_numbers[names == name])}"
+                "), so they were numbered. If they are one place, remove the wrong row."
+            )
+    return numbered(list(names), "{} ({})")
+
+
+def numbered(names: list[str], form: str) -> list[str]:
+    """Return the names, with a number put in `form` for each that occurs more than once."""
+    times = Counter(names)
+    spare = {name: _unused(name, form, times) for name in times}
+    return [next(spare[name]) if times[name] > 1 else name for name in names]
+
+
+def _unused(name: str, form: str, taken: Container[str]) -> Iterator[str]:
+    return (new for number in itertools.count(1) if (new := form.format(name, number)) not in taken)
 
 
 def _cell(rows: Rows, column: str, at: int) -> str:

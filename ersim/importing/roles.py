@@ -42,6 +42,7 @@ _POSITION = {
     "y": ColumnRole("Latitude or northing", content="position"),
     "position": ColumnRole("Position in one cell", content="position"),
 }
+_STATUS = {"status": ColumnRole("Open or closed")}
 _CALL_NUMBER = ColumnRole(
     "Call number",
     (
@@ -146,8 +147,9 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
         "name": _name(_STATION),
         **_POSITION,
         "capacity": ColumnRole("Room for units", ("capacity|(unit|vehicle)capacity|maxunits",)),
+        **_STATUS,
     },
-    "hospitals": {"name": _name(_HOSPITAL), **_POSITION},
+    "hospitals": {"name": _name(_HOSPITAL), **_POSITION, **_STATUS},
     "units": {
         "name": _name("(unit|callsign|crew)", f"{_UNIT}{_ID}?"),
         "station": ColumnRole(
@@ -160,6 +162,8 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
         "hours": ColumnRole("Hours on duty", ("(duty|shift|staffed)?hours(onduty)?|schedule",)),
         "out_of_service": ColumnRole("Out of service", ("outofservice|oos",)),
         "pooled": ColumnRole("Pooled", ("(is)?pooled(unit)?",)),
+        "count": ColumnRole("Number of such units"),
+        **_STATUS,
     },
     "districts": {
         "name": _name(f"(fire|response)?{_DISTRICT}"),
@@ -169,5 +173,6 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
         ),
         "goal_s": ColumnRole("Response goal", ("(response)?(goal|target)(time)?(s|sec.*|min.*)?",)),
         "position": ColumnRole("Outline as WKT", content="position"),
+        **_STATUS,
     },
 }

@@ -18,8 +18,9 @@ from ersim.importing.import_report import ImportReport
 from ersim.importing.input_file import open_file
 from ersim.importing.inputs import Inputs
 from ersim.importing.options import ImportOptions
-from ersim.importing.places import PlaceNames, refuse_broken_rows
+from ersim.importing.places import PlaceNames
 from ersim.importing.positions.rows import MapContext, place_rows
+from ersim.importing.status import refuse_broken_rows
 from ersim.model.city import District, positions
 
 _MARGIN_M = 500

@@ -12,8 +12,9 @@ from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_outlines
 from ersim.importing.input_file import open_file
 from ersim.importing.options import ImportOptions
-from ersim.importing.places import Places, read_places, refuse_broken_rows
+from ersim.importing.places import Places, read_places
 from ersim.importing.positions.rows import MapContext
+from ersim.importing.status import refuse_broken_rows
 from ersim.model.city import City, Note, positions
 
 _SAME_PLACE_M = 100_000
@@ -27,7 +28,10 @@ def read_further_places(
     """Read sites or posts into the city's metres, from any file that could hold stations."""
     station_xy = positions(city.stations)
     context = MapContext(city.crs, transform(station_xy, city.crs, DEGREES))
-    with open_file(path, "stations", options or ImportOptions(), monitor or Monitor()) as opened:
+    options = options or ImportOptions()
+    # A planned or closed site is just what such a file may offer.
+    options = options.replace(columns={"status": ""} | options.columns)
+    with open_file(path, "stations", options, monitor or Monitor()) as opened:
         places = read_places(opened, context)
     check_same_area(path.name, places.xy, "the project", station_xy)
     return places

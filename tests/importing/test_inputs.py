@@ -55,16 +55,9 @@ def test_a_station_without_a_position_is_left_out_by_name(tmp_path):
     assert inputs.rejected.to_numpy().tolist() == [["stations.csv", 4, "no position"]]
 
 
-@pytest.mark.parametrize(
-    ("row", "cause"),
-    [
-        (["Station 3", "west", 44.5], "row 4: the position"),
-        (["Station 1", *PLACES[2]], "rows 2 and 4"),
-    ],
-)
-def test_a_garbled_or_twice_named_station_is_an_error(tmp_path, row, cause):
-    with pytest.raises(InputError, match=cause):
-        read(tmp_path, stations=[*STATIONS, row])
+def test_a_garbled_station_is_an_error(tmp_path):
+    with pytest.raises(InputError, match="row 4: the position"):
+        read(tmp_path, stations=[*STATIONS, ["Station 3", "west", 44.5]])
 
 
 def test_names_and_capacities_stay_as_written(tmp_path):

@@ -74,7 +74,7 @@ def test_london_as_two_files(shared, tmp_path):
     [
         ("call-logs/pittsburgh.csv", "calls", 8124, {"no position": 803, "no time": 18}),
         ("call-logs/london-incidents.csv", "calls", 20, {}),
-        ("station-layers/montreal.csv", "stations", 68, {}),
+        ("station-layers/montreal.csv", "stations", 67, {"closed": 1}),
         ("station-layers/calgary-ems.xlsx", "stations", 28, {}),
         ("station-layers/seattle.zip", "stations", 36, {}),
         ("station-layers/edmonton-titled.csv", "stations", 17, {}),

@@ -88,6 +88,8 @@ def place_rows(
     target = context.crs or working_crs(source, [*middle, *middle])
     xy = transform(raw, source, target)
     xy[~main.usable] = np.nan
+    if report.kind != "calls":
+        _mend_slips(report, rows, xy, raw, source, target)
     unread = np.isnan(raw[:, 0] + raw[:, 1])
     for other in options:
         if other is not main and other.usable.any():
@@ -106,6 +108,26 @@ def place_rows(
         FAR_AWAY: far,
     }
     return RowPositions(xy, target, faults)
+
+
+def _mend_slips(
+    report: ImportReport, rows: Rows, xy: Floats, raw: Floats, source: str, crs: str
+) -> None:
+    """Move a place that is far from the rest, if undoing a slip in typing puts it among them."""
+    given = ~np.isnan(raw[:, 0] + raw[:, 1])
+    far = _far_away(xy, crs, None, 5 * _LEAST_RADIUS_M)
+    slips = {"the wrong way round": raw[:, ::-1], "missing a minus sign": raw * [-1, 1]}
+    for slip, undone in (*slips.items(), ("missing a minus sign", raw * [1, -1])):
+        if far.all() or not (doubtful := np.flatnonzero(given & far)).size:
+            return
+        moved = np.nan_to_num(transform(undone[doubtful], source, crs), nan=1e12, posinf=1e12)
+        fits = cKDTree(xy[~far]).query(moved)[0] < _LEAST_RADIUS_M
+        if fits.any():
+            xy[doubtful[fits]], far[doubtful[fits]] = moved[fits], False
+            report.warn(
+                f"the coordinates in {name_rows(rows.numbers[doubtful[fits]])} seem to be {slip}. "
+                "They were corrected to lie among the others: check them on the map."
+            )
 
 
 def _main_source(

@@ -17,7 +17,7 @@ from ersim.errors import ANY_VALUE, InputError, OptionName
 from ersim.importing import cells
 from ersim.importing.import_report import ImportReport, name_rows
 from ersim.importing.options import ImportOptions
-from ersim.importing.places import refuse_broken_rows
+from ersim.importing.status import refuse_broken_rows
 from ersim.importing.tables.formats import open_table
 from ersim.importing.tables.table import Rows, SourceTable
 from ersim.solvers.location.problem import COVERING, LocationModel, LocationProblem
