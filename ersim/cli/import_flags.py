@@ -18,12 +18,13 @@ _KINDS = ("calls", "responses", "stations", "hospitals", "units", "districts", "
 _FOR_EVERY_FILE = ("crs", "encoding", "date_order")
 _CORRECTIONS = {
     "timezone": "--timezone ZONE",
+    "clock": "--clock {other}",
     "layer": "--layer {kind}=NAME",
     "encoding": "--encoding {kind}=NAME",
     "axes": "--axes {kind}={other}",
     "speed_unit": "--speed-unit {other}",
 }
-_OPPOSITES = {"xy": "yx", "yx": "xy", "mph": "kph", "kph": "mph"}
+_OPPOSITES = {"xy": "yx", "yx": "xy", "mph": "kph", "kph": "mph", "utc": "local", "local": "utc"}
 
 
 def _aimable(flag: str, value: str, text: str) -> Any:
@@ -37,6 +38,10 @@ Crs = Annotated[
 Timezone = Annotated[
     str | None,
     typer.Option("--timezone", metavar="ZONE", help="Such as America/Chicago. Default: by place."),
+]
+Clock = Annotated[
+    str | None,
+    typer.Option("--clock", metavar="utc|local", help="What times marked as UTC really are."),
 ]
 Column = Annotated[
     list[str] | None,
@@ -72,6 +77,7 @@ def import_options(
     *,
     crs: Iterable[str] | None = None,
     timezone: str | None = None,
+    clock: str | None = None,
     column: Iterable[str] | None = None,
     layer: Iterable[str] | None = None,
     encoding: Iterable[str] | None = None,
@@ -112,6 +118,8 @@ def import_options(
             raise InputError(f"Cannot read --column {text}. Write it as calls.received=NAME.")
         kind, _, role = target.strip().rpartition(".")
         values_for(kind or kinds[0], f"--column {text}")["columns"][role] = name.strip()
+    if clock:
+        values_for("calls", "--clock")["clock"] = clock.lower()
     if speed_unit:
         values_for("roads", "--speed-unit")["speed_unit"] = speed_unit
     return {
@@ -130,7 +138,7 @@ def print_corrections(
     for kind, options in stated.items():
         for option, guess in choices.get(kind, {}).items():
             if option in _CORRECTIONS and guess and not getattr(options, option):
-                other = _OPPOSITES.get(guess) if option in ("axes", "speed_unit") else None
+                other = _OPPOSITES.get(guess) if option in ("axes", "speed_unit", "clock") else None
                 flags.append(_CORRECTIONS[option].format(kind=kind, other=other))
     if len(stated) > 1:
         flags.append("--column KIND.ROLE=NAME (`ersim inspect` lists a file's columns)")

@@ -21,7 +21,7 @@ from ersim.importing.options import ImportOptions
 
 # Text files count as data only where an archive holds nothing better: most are read-me files.
 _DATA_ENDING = re.compile(
-    r"\.(csv|tsv|psv|xls[xmb]?|ods|(geo|nd)?jsonl?|shp|gpkg|gdb|km[lz]|osm|pbf|graphml|zip)"
+    r"\.(csv|tsv|psv|parquet|xls[xmb]?|ods|(geo|nd)?jsonl?|shp|gpkg|gdb|km[lz]|osm|pbf|graphml|zip)"
     r"(\.gz|\.bz2)?$",
     re.IGNORECASE,
 )

@@ -3,25 +3,35 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from ersim._support.arrays import Floats
 from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError, OptionName
 from ersim.importing import cells
-from ersim.importing.headings import rank, squash
+from ersim.importing.headings import OWN_TERM, meaning, pattern, reload_terms, squash
+from ersim.importing.logs.unit_columns import Choices, split_by_unit
 from ersim.importing.name_column import guess_name_column
 from ersim.importing.options import FileKind, column_option
 from ersim.importing.positions.sources import guess_sources
-from ersim.importing.roles import ANY_ID, ROLES, ColumnRole
+from ersim.importing.roles import ROLES, UNIT_ROLES, ColumnRole, find_role, numbered, unnumbered
 from ersim.importing.tables.table import Rows, SourceTable
-from ersim.importing.times.columns import guess_times
+from ersim.importing.times.columns import (
+    columns_like_times,
+    guess_receipt,
+    guess_unit_times,
+    local_clock_s,
+)
+from ersim.importing.times.durations import SPANS, named_measure, read_durations
 from ersim.importing.times.stamps import read_stamps
 
 JOINER = "+"
-"""Between the columns that make one time: `Date+Time`."""
+"""Between the columns that make one time, `Date+Time`, or lengths of time that are summed."""
 
 _MOST_CATEGORIES = 300
+_MOST_UNITS_SENT = 30
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,7 @@ class ChosenColumns:
 
     texts: dict[str, str]
     times: dict[str, tuple[str, ...]]
+    durations: dict[str, tuple[str, ...]]
     positions: list[tuple[str, ...]]
     """Each source of positions, the most trusted first."""
 
@@ -38,48 +49,153 @@ class ChosenColumns:
         """The column for each role, as `ImportOptions.columns` gives it."""
         first = self.positions[0] if self.positions else ()
         position = zip(("x", "y") if len(first) == 2 else ("position",), first, strict=False)
-        times = {role: JOINER.join(names) for role, names in self.times.items()}
-        return self.texts | times | dict(position)
+        times = {role: JOINER.join(names) for role, names in (self.times | self.durations).items()}
+        roles = self.texts | times | dict(position)
+        return dict(sorted(roles.items(), key=lambda each: unnumbered(each[0])[1]))
 
     @property
     def needed(self) -> list[str]:
         """Every column that has a role, each once."""
-        groups = (self.texts.values(), *self.times.values(), *self.positions)
+        timed = self.times | self.durations
+        groups = (self.texts.values(), *timed.values(), *self.positions)
         return list(dict.fromkeys(name for group in groups for name in group))
+
+    @property
+    def by_unit(self) -> dict[int, Choices]:
+        """For each unit that a row has, by its place from 1, the columns of its roles."""
+        units: dict[int, Choices] = {1: {}}
+        texts = {role: (name,) for role, name in self.texts.items()}
+        for name, columns in (texts | self.times | self.durations).items():
+            role, place = unnumbered(name)
+            if role in UNIT_ROLES:
+                units.setdefault(place, {})[role] = columns
+        return dict(sorted(units.items()))
 
 
 def choose_columns(table: SourceTable, kind: FileKind, stated: Mapping[str, str]) -> ChosenColumns:
     """Choose a column for each role of a `kind` of file. `stated` choices, by role, are kept."""
+    reload_terms()
     roles, sample = ROLES[kind], table.sample
     chosen = {role: _stated(table, kind, role, name) for role, name in stated.items()}
-    times: dict[str, tuple[str, ...]] = {}
-    if "arrived" in roles:
-        taken = {names[-1] for names in chosen.values() if names}
-        guesses = guess_times(sample, needs_receipt="received" in roles)
-        times = {
-            role: names
-            for role, names in guesses.items()
-            if role in roles and (names[-1] not in taken or role == "received")
-        }
-        times |= {role: names for role, names in chosen.items() if roles[role].content == "time"}
-        times = {role: times[role] for role in roles if times.get(role)}
     positions = _positions(table, kind, chosen) if "position" in roles else []
-    used = {name for group in (*times.values(), *chosen.values()) for name in group}
+    if "received" in roles and "received" not in chosen:
+        chosen["received"] = guess_receipt(sample)
+    used = {name for group in chosen.values() for name in group}
     used |= {name for group in positions for name in group if len(group) == 2}
-    texts = {}
+    is_log = "arrived" in roles
     for role, wanted in roles.items():
-        if wanted.content not in ("time", "position"):
+        is_units = is_log and role in UNIT_ROLES
+        if role not in chosen and not is_units and wanted.content not in ("time", "position"):
             free = [name for name in table.columns if name not in used]
             is_name = wanted.content == "name"
-            guess = (
+            chosen[role] = (
                 guess_name_column(sample, free, kind) if is_name else _guess(sample, free, wanted)
             )
-            if names := chosen.get(role, guess):
-                texts[role] = names[0]
-                used.add(names[0])
-    if "arrived" in times and "response_time" not in chosen:
-        texts.pop("response_time", None)
-    return ChosenColumns(texts, times, positions)
+            used.update(chosen[role])
+    if is_log:
+        chosen = _with_units(sample, chosen, used)
+    order = sorted(
+        chosen, key=lambda role: (unnumbered(role)[1], list(roles).index(unnumbered(role)[0]))
+    )
+
+    def holding(*contents: str) -> Choices:
+        return {
+            role: chosen[role]
+            for role in order
+            if chosen[role] and roles[unnumbered(role)[0]].content in contents
+        }
+
+    texts = holding(*{role.content for role in roles.values()} - {"time", "duration", "position"})
+    texts_by_role = {role: names[0] for role, names in texts.items()}
+    return ChosenColumns(texts_by_role, holding("time"), holding("duration"), positions)
+
+
+def unused_columns(sample: Rows, chosen: ChosenColumns) -> list[str]:
+    """Return a log's columns that have no role, though they look like times or units."""
+    used = set(chosen.needed)
+    free = {name: text for name, text in sample.cells.items() if name not in used}
+    times = set(columns_like_times(Rows(free, sample.numbers)))
+
+    def looks_useful(name: str) -> bool:
+        if name in times:
+            return True
+        lasts = named_measure(name) or pattern("{length}$|^time").search(squash(name))
+        if lasts and np.isfinite(cells.numbers(free[name][:200])).any():
+            return True
+        roles = ("unit", "unit_type", *SPANS)
+        return len(cells.values(free[name])) > 0 and any(
+            _guess(sample, [name], UNIT_ROLES[role]) for role in roles
+        )
+
+    return list(filter(looks_useful, free))
+
+
+def _with_units(sample: Rows, chosen: Choices, used: set[str]) -> Choices:
+    """Add guesses at the roles of each unit in a row to the choices made so far."""
+    receipt = chosen.get("received", ())
+    guess = partial(_guess_unit, received_s=local_clock_s(sample, receipt))
+    # A log with no time of receipt starts its calls at their dispatch, so that column serves twice.
+    stated = {
+        name
+        for role, names in chosen.items()
+        if unnumbered(role)[0] in UNIT_ROLES
+        for name in names
+    }
+    taken = used - stated - set(receipt)
+    free = Rows(
+        {name: text for name, text in sample.cells.items() if name not in taken}, sample.numbers
+    )
+    guesses = guess(free)
+    numbers = cells.values(sample.cells[chosen["call"][0]]) if chosen.get("call") else []
+    if "received" in chosen and len(set(numbers)) >= 0.9 * len(numbers):  # else a row is one unit's
+        guesses = split_by_unit(free, guesses, guess)
+    guesses = {
+        role: names
+        for role, names in guesses.items()
+        if names[-1] not in stated
+        and (names[-1] not in receipt or unnumbered(role)[0] == "dispatched")
+    }
+    choices = guesses | chosen
+    for place in {unnumbered(role)[1] for role in choices}:
+        _drop_spare_durations(sample, choices, place, chosen, has_receipt=bool(receipt))
+    return choices
+
+
+def _guess_unit(sample: Rows, received_s: Floats | None) -> Choices:
+    guesses = guess_unit_times(sample, received_s)
+    for role, wanted in UNIT_ROLES.items():
+        used = {name for names in guesses.values() for name in names}
+        free = [name for name in sample.cells if name not in used]
+        if wanted.content != "time" and (names := _guess(sample, free, wanted)):
+            guesses[role] = names
+    return guesses
+
+
+def _drop_spare_durations(
+    sample: Rows, choices: Choices, place: int, stated: Choices, *, has_receipt: bool
+) -> None:
+    """Keep a guessed length of time only where nothing better gives the time at which it ends."""
+
+    def given(role: str) -> bool:
+        names = choices.get(numbered(role, place))
+        return bool(names and cells.filled(sample.cells[names[-1]]).any())
+
+    attendance, response = (numbered(role, place) for role in ("attendance_time", "response_time"))
+    undispatched = has_receipt and not (given("dispatched") or given("processing_time"))
+    if undispatched and attendance in choices.keys() - stated.keys() and response not in choices:
+        choices[response] = choices.pop(attendance)
+    if undispatched and not given("travel_time") and numbered("turnout_time", place) not in stated:
+        choices.pop(numbered("turnout_time", place), None)  # it has no start, and leads nowhere
+    ended = {
+        span.end
+        for role, span in SPANS.items()
+        if given(span.end) or stated.get(numbered(role, place))
+    }
+    for role, span in SPANS.items():
+        if span.end in ended and numbered(role, place) not in stated:
+            choices.pop(numbered(role, place), None)
+        elif given(role):
+            ended.add(span.end)
 
 
 def find_columns(table: SourceTable, name: str) -> tuple[str, ...] | None:
@@ -100,13 +216,13 @@ def shared_call_column(
     for name in guesses:
         here, there = (find_columns(table, name) for table in (one, other))
         # In each file, a plain `ID` may number its own rows.
-        if here and there and not re.fullmatch(ANY_ID, squash(name)):
+        if here and there and not pattern("{id}|nerisid|internalid").fullmatch(squash(name)):
             return here[0], there[0]
     return None
 
 
 def _stated(table: SourceTable, kind: FileKind, role: str, name: str) -> tuple[str, ...]:
-    if role not in ROLES[kind]:
+    if (wanted := find_role(kind, role)) is None:
         raise InputError(
             OptionName("columns"),
             f": a file of {kind} has no role '{role}'. {did_you_mean(role, ROLES[kind])}",
@@ -114,7 +230,7 @@ def _stated(table: SourceTable, kind: FileKind, role: str, name: str) -> tuple[s
     if not name:
         return ()
     names = find_columns(table, name)
-    if names is None or (len(names) > 1 and ROLES[kind][role].content != "time"):
+    if names is None or (len(names) > 1 and wanted.content not in ("time", "duration")):
         raise InputError(
             f"{table.name} has no column '{name}' for ",
             column_option(kind, role, None),
@@ -155,7 +271,9 @@ def _positions(
 def _guess(sample: Rows, free: list[str], role: ColumnRole) -> tuple[str, ...]:
     ranked = []
     for place, name in enumerate(free):
-        order = rank(name, role.names)
+        order = role.rank(name)
+        if order == OWN_TERM:
+            return (name,)
         if order is not None and (doubt := _doubt(sample, name, role)) is not None:
             ranked.append((order + doubt, place, name))
     return (min(ranked)[2],) if ranked else ()
@@ -169,16 +287,22 @@ def _doubt(sample: Rows, name: str, role: ColumnRole) -> int | None:
     if role.content == "any":
         return 0
     if not values:
-        return 20
-    stamps = read_stamps(text.filter(np.isnan(cells.numbers(text))))
-    if role.content == "number":
-        return None if np.isfinite(stamps.days).any() else 0
+        return None if role.content == "duration" else 20
+    if role.content == "duration":
+        return None if read_durations(sample.cells, [name], role.terms.split(".")[1]) is None else 0
+    if role.terms == "calls.away":
+        return (
+            0 if sum(bool(meaning("set_out", each)) for each in values) > len(values) / 2 else None
+        )
+    numbers = cells.numbers(text)
+    stamps = read_stamps(text.filter(np.isnan(numbers)))
     # A priority or a unit called `2A` is not two in the morning.
     if np.isfinite(stamps.clock_s).sum() > len(values) / 2 and max(map(len, values)) > 3:
         return None
     if role.content == "identifier":
         return 0 if distinct >= len(values) / 20 or "E+" in values[0] else None
-    if squash(name).endswith("units") and np.isfinite(cells.numbers(text)).any():
+    plural = pattern("{unit}(s|es|e|en)(dispatched|assigned|sent|responding|attending|engages)?$")
+    if plural.search(squash(name)) and (numbers < _MOST_UNITS_SENT).sum() > len(values) / 2:
         return None  # how many were sent
     is_free_text = distinct > _MOST_CATEGORIES and distinct > 0.6 * len(values)
     if is_free_text or ("desc" in squash(name) and distinct > max(30, 0.8 * len(values))):

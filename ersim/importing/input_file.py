@@ -1,6 +1,5 @@
 """A file that is open for import, with its columns chosen."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,15 +9,20 @@ from pathlib import Path
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.errors import ANY_VALUE, InputError, MessagePart, OptionName
-from ersim.importing.columns import ChosenColumns, choose_columns, shared_call_column
+from ersim.importing.columns import (
+    ChosenColumns,
+    choose_columns,
+    shared_call_column,
+    unused_columns,
+)
 from ersim.importing.import_report import ImportReport
 from ersim.importing.options import FileKind, ImportOptions, column_option
-from ersim.importing.roles import ROLES
+from ersim.importing.roles import ROLES, find_role
 from ersim.importing.tables.formats import open_table
 from ersim.importing.tables.table import Rows, SourceTable
 
 _ESSENTIAL = {"calls": "received", "responses": "call", "units": "station"}
-_COLUMNS_NAMED = 3
+_MOST_UNUSED_NAMED = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +76,20 @@ class InputFile:
         return InputError(f"No row of {report.file} can be used: {report.reasons()}. ", *remedy)
 
     def note_columns(self) -> None:
-        """Say which columns were taken, where their names do not say it already."""
+        """Say which columns were taken, and which were not though they look like times or units."""
         report = self.report
-        plain = {"x": "lon.*|lng", "y": "lat.*", "received": "time", "name": report.kind[:-1]}
-        guessed = [
-            f"'{name}' as {ROLES[report.kind][role].label.lower()}"
+        taken = [
+            f"'{name}' as {found.label.lower()}"
             for role, name in report.resolved.columns.items()
-            if role not in report.stated.columns
-            and not re.fullmatch(f"{role}|{plain.get(role, role)}", name.lower())
+            if name and (found := find_role(report.kind, role))
         ]
-        if guessed:
-            report.assume(f"read {listing(guessed, most=_COLUMNS_NAMED)}.")
+        if taken:
+            report.assume(f"read {listing(taken, most=len(taken))}.")
+        if "arrived" in ROLES[report.kind] and (
+            unused := unused_columns(self.table.sample, self.columns)
+        ):
+            names = listing((f"'{name:.60}'" for name in unused), most=_MOST_UNUSED_NAMED)
+            report.assume(f"these columns look like times or units, and were not used: {names}.")
 
 
 def join_by_one_column(calls: InputFile, responses: InputFile) -> None:

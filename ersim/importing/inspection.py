@@ -29,7 +29,7 @@ from ersim.importing.roads import ROAD_ROLES, RoadImport
 from ersim.importing.roads.fields import Fields
 from ersim.importing.roads.reader import make_roads_near, open_roads
 from ersim.importing.roads.source import RoadSource
-from ersim.importing.roles import ROLES
+from ersim.importing.roles import ROLES, find_role, unnumbered
 from ersim.importing.roster import read_units
 from ersim.model.city import Note
 from ersim.model.clock import local_time
@@ -81,7 +81,12 @@ class Inspection:
     @property
     def roles(self) -> dict[str, str]:
         """The roles on offer, each with its label."""
-        return role_labels(self.kind)
+        later = {
+            role: find_role(self.kind, role)
+            for role in self.options.columns
+            if unnumbered(role)[1] > 1 and self.kind == "calls"
+        }
+        return role_labels(self.kind) | {role: each.label for role, each in later.items() if each}
 
     @property
     def rejected(self) -> int:

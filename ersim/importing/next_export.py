@@ -21,7 +21,8 @@ from ersim.importing.input_file import InputFile, open_file
 from ersim.importing.inputs import plain_choices
 from ersim.importing.logs import call_numbers
 from ersim.importing.logs.checks import check_gaps
-from ersim.importing.logs.reader import ImportedLog, read_log, stack
+from ersim.importing.logs.reader import ImportedLog, read_log
+from ersim.importing.logs.responses import stack
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.places import PlaceNames
 from ersim.importing.positions.area import RoadArea
@@ -77,6 +78,10 @@ def append_calls(
         kind: ImportOptions.read(city.origin.import_choices.get(kind, {}), source="The project")
         for kind in paths
     }
+    # A month's calls may be too few to show that their UTC is really local time.
+    stated["calls"] = stated["calls"].replace(
+        clock=stated["calls"].clock or remembered["calls"].clock
+    )
     recalled: dict[str, str] = {}
     while True:
         try:

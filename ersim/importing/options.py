@@ -22,6 +22,8 @@ class ImportOptions(Record):
     """By role, the column to use. An empty name means that the file has none."""
     encoding: str | None = None
     date_order: Literal["day-first", "month-first"] | None = None
+    clock: Literal["utc", "local"] | None = None
+    """What times that are marked as UTC, or are epoch numbers, really are."""
     axes: Literal["xy", "yx"] | None = None
     speed_unit: Literal["kph", "mph"] | None = None
 

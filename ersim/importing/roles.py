@@ -1,12 +1,16 @@
 """What a column can stand for in each kind of file, and the names by which it is known.
 
-Names are patterns over `headings.squash`, the likeliest first.
+The names are in the vocabulary of headings.
 """
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Literal
 
+from ersim.importing.headings import rank, rank_as
 from ersim.importing.options import FileKind
+
+Content = Literal["any", "identifier", "name", "category", "duration", "time", "position"]
 
 
 @dataclass(frozen=True)
@@ -15,13 +19,17 @@ class ColumnRole:
 
     label: str
     names: tuple[str, ...] = ()
-    content: Literal["any", "identifier", "name", "category", "number", "time", "position"] = "any"
+    content: Content = "any"
+    terms: str = ""
+    """The key of its headings in the vocabulary, if they are not in `names`."""
+
+    def rank(self, heading: str) -> int | None:
+        """Return how well a heading suits the role, lower being better, or None if it does not."""
+        return rank_as(heading, self.terms) if self.terms else rank(heading, self.names)
 
 
 # A Shapefile cuts names to ten letters.
 _ID = "(number|numbe?|num?|numero|nummer|nbr|no|nr|id|identifier|key|code|ref|reference)"
-ANY_ID = f"{_ID}|nerisid|internalid"
-_CALL = "(call|incident|inci?|event|cad|run|dispatch|alarm|case|report|einsatz|intervention)"
 _UNIT = (
     "(unit|apparatus|app|resource|vehicle|appliance|truck|ambulance|company|rescuesquad|rig"
     "|fahrzeug|vehicule|unidad)"
@@ -32,10 +40,7 @@ _STATION = (
 _HOSPITAL = "(hospital|hosp|hopital|facility|destination)"
 _DISTRICT = "(district|dist|zone|area|beat|box|firstdue|stationground|territory|sector)"
 _KIND = "(type|typ|kind|class|category)"
-_WORDS = "(desc|description|descr|name|text)"
 _NAME = "(name|nom|nombre|naam|label|title)"
-_FINAL = "(final|primary|main)"
-_PRIORITY = "(priority|prio|pri|priorite|prioritat|urgency|severity|acuity)"
 
 _POSITION = {
     "x": ColumnRole("Longitude or easting", content="position"),
@@ -43,53 +48,46 @@ _POSITION = {
     "position": ColumnRole("Position in one cell", content="position"),
 }
 _STATUS = {"status": ColumnRole("Open or closed")}
-_CALL_NUMBER = ColumnRole(
-    "Call number",
-    (
-        rf"(ems|fire|cad|master|im)?{_CALL}{{1,2}}(internal|neris)?{_ID}",
-        rf"{_CALL}|{_ID}{_CALL}",
-        rf".*(call|incident|event){_ID}",
-        ANY_ID,
-    ),
-    "identifier",
+
+
+def _log_roles(content: Content, **labels: str) -> dict[str, ColumnRole]:
+    return {
+        role: ColumnRole(label, content=content, terms=f"calls.{role}")
+        for role, label in labels.items()
+    }
+
+
+_CALL_NUMBER = _log_roles("identifier", call="Call number")
+UNIT_ROLES = (
+    _log_roles(
+        "category",
+        unit="Unit",
+        unit_type="Kind of unit",
+        station="Unit's station",
+        away="In station or away",
+        hospital="Hospital",
+    )
+    | _log_roles(
+        "time",
+        dispatched="Time dispatched",
+        en_route="Time en route",
+        arrived="Time on scene",
+        left_scene="Time left for hospital",
+        at_hospital="Time at hospital",
+        cleared="Time free again",
+    )
+    | _log_roles(
+        "duration",
+        processing_time="Call processing time",
+        turnout_time="Turnout time",
+        response_time="Response time",
+        attendance_time="Dispatch to arrival",
+        travel_time="Travel time",
+        busy_time="Dispatch to free again",
+        on_scene_time="Stay on scene",
+    )
 )
-_RESPONSE = {
-    "unit": ColumnRole(
-        "Unit",
-        (
-            rf"(reported|responding|assigned)?{_UNIT}({_ID}|name|callsign)?|callsign|radioname",
-            rf"(first|primary|firstarriving|firstin){_UNIT}({_ID}|name)?|.*unit(neris)?id(reported)?",
-            rf"{_UNIT}{{2}}({_ID}|name)|.*callsign",
-            r"(responding|assigned|dispatched)?units(dispatched|assigned|sent)?",
-        ),
-        "category",
-    ),
-    "unit_type": ColumnRole(
-        "Kind of unit", (rf"{_UNIT}{{1,2}}{_KIND}{_WORDS}?", rf".*{_UNIT}{_KIND}code"), "category"
-    ),
-    "station": ColumnRole(
-        "Unit's station",
-        (
-            rf"(first.*)?(home|unit|apparatus|deployedfrom|responding){_STATION}(name)?",
-            rf"(home|unit|apparatus|deployedfrom|responding)?{_STATION}({_ID}|name)?",
-        ),
-        "category",
-    ),
-    "hospital": ColumnRole(
-        "Hospital",
-        (
-            rf"(destination|receiving|transport)?{_HOSPITAL}(name)?|transportedto",
-            rf"(hospital|destination){_ID}",
-        ),
-        "category",
-    ),
-    "dispatched": ColumnRole("Time dispatched", content="time"),
-    "en_route": ColumnRole("Time en route", content="time"),
-    "arrived": ColumnRole("Time on scene", content="time"),
-    "left_scene": ColumnRole("Time left for hospital", content="time"),
-    "at_hospital": ColumnRole("Time at hospital", content="time"),
-    "cleared": ColumnRole("Time free again", content="time"),
-}
+"""The roles that each unit has, so that a row with several units has them several times."""
 
 
 def _name(noun: str, last_resort: str = "facility|site") -> ColumnRole:
@@ -109,40 +107,13 @@ def _name(noun: str, last_resort: str = "facility|site") -> ColumnRole:
 
 ROLES: dict[FileKind, dict[str, ColumnRole]] = {
     "calls": {
-        "call": _CALL_NUMBER,
-        "received": ColumnRole("Time received", content="time"),
-        "type": ColumnRole(
-            "Call type",
-            (
-                "type",
-                rf"{_FINAL}{_CALL}?type|{_CALL}{_FINAL}type|{_CALL}type{_FINAL}",
-                rf"(nfirs|neris)?{_CALL}?types?(code|1)?|nfirs(code)?|typeof{_CALL}",
-                rf"({_FINAL}|initial|original)?{_CALL}?(type|nature|problem|complaint){_WORDS}?",
-                rf"{_CALL}?(nature|problem)(code|of.*)|chiefcomplaint|einsatzart|stichwort",
-                rf"{_CALL}?(type)?(category|group|class|classification|kind){_WORDS}?",
-                rf".*(call|incident|event)type.*|{_CALL}?(desc|description)",
-                ".*complaint.*|title",
-            ),
-            "category",
-        ),
-        "priority": ColumnRole(
-            "Priority",
-            (
-                rf"final{_CALL}?{_PRIORITY}(level)?(code)?|{_PRIORITY}final",
-                rf"({_CALL}|response)?{_PRIORITY}({_ID}|level|{_WORDS})?",
-                r".*(priority|severity|acuity).*|response(mode|code|level)",
-            ),
-            "category",
-        ),
+        **_CALL_NUMBER,
+        **_log_roles("time", received="Time received"),
+        **_log_roles("category", type="Call type", priority="Priority"),
         **_POSITION,
-        **_RESPONSE,
-        "response_time": ColumnRole(
-            "Response time",
-            (r"(first.*|total|incident)?(response|attendance)(time)?(in)?(s|sec.*|min.*)?",),
-            "number",
-        ),
+        **UNIT_ROLES,
     },
-    "responses": {"call": _CALL_NUMBER, **_RESPONSE},
+    "responses": _CALL_NUMBER | UNIT_ROLES,
     "stations": {
         "name": _name(_STATION),
         **_POSITION,
@@ -176,3 +147,23 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
         **_STATUS,
     },
 }
+
+
+def numbered(role: str, place: int) -> str:
+    """Return a role's name for the first, second or later unit of a row: `unit`, `unit_2`."""
+    return role if place == 1 else f"{role}_{place}"
+
+
+def unnumbered(role: str) -> tuple[str, int]:
+    """Return the role and the unit's place that `numbered` made a name of."""
+    match = re.fullmatch(r"(.*)_([2-9]|[1-9][0-9])", role)
+    return (match[1], int(match[2])) if match and match[1] in UNIT_ROLES else (role, 1)
+
+
+def find_role(kind: FileKind, role: str) -> ColumnRole | None:
+    """Return a role of a kind of file by its name, which may be that of a row's later unit."""
+    plain, place = unnumbered(role)
+    found = ROLES[kind].get(plain)
+    if found is None or place == 1:
+        return found
+    return replace(found, label=f"{found.label}, unit {place}") if kind == "calls" else None

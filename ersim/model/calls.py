@@ -19,6 +19,7 @@ RESPONSE_TIMES = (
     "at_hospital_s",
     "cleared_s",
 )
+AWAY = "away"
 
 _SHORTEST_GAP_S = 2 * 86_400
 _GAP_IN_USUAL_WAITS = 30
@@ -45,8 +46,9 @@ class Calls:
     - `type` and `priority`: as the log words them (categories; empty where it has none).
 
     `responses` has a row for each unit that was really sent: the call's `key`, the categories of
-    `RESPONSE_TEXTS` (empty where unknown) and `RESPONSE_TIMES` (NaN where unknown). A log with one
-    row a call gives one response a call, for its first unit.
+    `RESPONSE_TEXTS` (empty where unknown) and `RESPONSE_TIMES` (NaN where unknown). `station` is
+    the one that the unit set out from if the log says so, and else its home. Only if the log tells
+    is there a column `AWAY`: 1 for a unit sent while away from its station, 0 from it, or NaN.
     """
 
     table: pd.DataFrame

@@ -12,7 +12,7 @@ import shapely
 from ersim._support.arrays import Floats
 from ersim.errors import InputError
 from ersim.model.base import Record
-from ersim.model.calls import RESPONSE_TEXTS, RESPONSE_TIMES, Calls
+from ersim.model.calls import AWAY, RESPONSE_TEXTS, RESPONSE_TIMES, Calls
 from ersim.model.city import City, District, Hospital, Station, Unit
 from ersim.model.roads import DEFAULT_CLASS_KPH, Roads
 from ersim.project.geopackage import SHAPE, Geometry
@@ -95,6 +95,8 @@ def _responses(city: City) -> pd.DataFrame:
     frame = responses[["key", *RESPONSE_TEXTS]].astype(dict.fromkeys(RESPONSE_TEXTS, "str"))
     for name in RESPONSE_TIMES:
         frame[name.removesuffix("_s")] = _as_times(responses[name].to_numpy(float))
+    if AWAY in responses:
+        frame[AWAY] = responses[AWAY].astype("boolean")
     return frame
 
 
@@ -184,6 +186,8 @@ def _read_calls(calls: pd.DataFrame, responses: pd.DataFrame) -> Calls:
             frame[name] = frame[name].fillna("").astype("category")
     for name in RESPONSE_TIMES:
         sent[name] = _read_times_s(responses, "responses", name.removesuffix("_s"))
+    if AWAY in responses and pd.api.types.is_numeric_dtype(responses[AWAY]):
+        sent[AWAY] = responses[AWAY].astype(float)
     sent = sent[sent["key"].isin(table["key"])].reset_index(drop=True)
     return Calls(table.sort_values("received_s", kind="stable", ignore_index=True), sent)
 

@@ -6,9 +6,14 @@ from datetime import UTC, datetime
 import numpy as np
 from pyproj import Transformer
 
+from ersim._support.progress import Monitor
+from ersim.importing.input_file import open_file
 from ersim.importing.inputs import Sources, read_inputs
 from ersim.importing.inspection import inspect_file
+from ersim.importing.logs.reader import read_log
 from ersim.importing.options import ImportOptions
+from ersim.importing.positions.rows import MapContext
+from ersim.model.calls import RESPONSE_TIMES
 
 ZONE = "America/Los_Angeles"
 PLACES = [(-123.26204, 44.56457), (-123.28011, 44.58102), (-123.25113, 44.55231)]
@@ -67,3 +72,16 @@ def assert_is_the_log(found):
     assert (found.rows, found.accepted, found.rejected) == (3, 3, 0)
     assert (str(found.first_time), str(found.last_time)) == (TIMES[0], TIMES[2])
     np.testing.assert_allclose(found.bounds, BOUNDS, atol=2e-5)
+
+
+def log_of(path, **options):
+    """The calls of a log that is read with no other file."""
+    with open_file(path, "calls", ImportOptions(**options), Monitor()) as opened:
+        return read_log(opened, MapContext()).calls
+
+
+def waits(calls):
+    """For each response, the seconds from receipt to each of its times."""
+    both = calls.responses.merge(calls.table, on="key")
+    after_s = both[list(RESPONSE_TIMES)].sub(both["received_s"], axis=0).round(2)
+    return [{name[:-2]: s for name, s in row.dropna().items()} for _, row in after_s.iterrows()]

@@ -98,6 +98,7 @@ def test_the_command_names_the_flags_and_the_notes_do_not(tmp_path, capsys):
     assert [line.strip() for line in advice.strip().splitlines()] == [
         "--column calls.ROLE=NAME",
         "--encoding calls=NAME",
+        "--clock local",
         "--axes calls=xy",
     ]
 

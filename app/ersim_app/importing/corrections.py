@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QFormLayout, QLineEdit, QWidget
 from ersim.importing.columns import JOINER
 from ersim.importing.inspection import Inspection
 from ersim.importing.options import ImportOptions
+from ersim.importing.roles import find_role
 from ersim_app.importing.previews import timezones
 from ersim_app.importing.remedies import OPTION_LABELS, VALUE_LABELS
 from ersim_app.widgets import Choice, label, plain_tip
@@ -17,7 +18,7 @@ from ersim_app.widgets import Choice, label, plain_tip
 _TIMED = ("layer", "encoding", "date_order")
 _PLACED = ("layer", "encoding", "axes", "crs")
 _OPTIONS = {
-    "calls": (*_TIMED, "timezone", "axes", "crs"),
+    "calls": (*_TIMED, "timezone", "clock", "axes", "crs"),
     "responses": _TIMED,
     "units": ("layer", "encoding"),
     "roads": ("layer", "encoding", "crs", "speed_unit"),
@@ -25,6 +26,7 @@ _OPTIONS = {
 _VALUES = {
     "encoding": ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp850", "mac-roman"),
     "date_order": ("day-first", "month-first"),
+    "clock": ("utc", "local"),
     "axes": ("xy", "yx"),
     "speed_unit": ("kph", "mph"),
 }
@@ -32,6 +34,10 @@ _TYPED = {
     "encoding": "Choose one, or type its name",
     "timezone": "Choose one, or type a name such as America/Chicago",
     "crs": "For positions that state no system and are not degrees. Type a code such as EPSG:2227",
+}
+_JOINED = {
+    "time": f"For a date and a time in two columns, type Date{JOINER}Time",
+    "duration": f"A length of time. For the sum of two columns, type One{JOINER}Other",
 }
 _AUTOMATIC = "Automatic"
 _NO_COLUMN = ("None", "")
@@ -62,13 +68,15 @@ class Corrections(QWidget):
         """Fill the lists for a file. `stated` is what the user has chosen so far."""
         if found.kind != self._kind:
             self._build(found)
+        self._list_roles(found)
         self._stated, self._resolved = stated, found.options
         for option, choice in self.options.items():
             own, guess = getattr(stated, option), getattr(found.options, option)
             values = _VALUES.get(option, found.layers if option == "layer" else ())
             values = timezones() if option == "timezone" else values
             _offer(choice, own, guess, [(VALUE_LABELS.get(each, each), each) for each in values])
-            self._form.setRowVisible(choice, option != "layer" or bool(found.layers or own))
+            applies = {"layer": found.layers, "clock": guess}.get(option, True)
+            self._form.setRowVisible(choice, bool(applies or own))
         names = [_NO_COLUMN, *((name, name) for name in found.columns)]
         for role, choice in self.columns.items():
             _offer(choice, stated.columns.get(role), found.options.columns.get(role), names)
@@ -84,10 +92,18 @@ class Corrections(QWidget):
             use = partial(self._set_option, option)
             self.options[option] = self._add(OPTION_LABELS[option], _TYPED.get(option, ""), use)
         self._form.addRow(label("Columns", role="heading"))
+
+    def _list_roles(self, found: Inspection) -> None:
+        """A log with several units in a row has more roles than another."""
         for role, text in found.roles.items():
-            tip = f"For a date and a time in two columns, type Date{JOINER}Time"
-            use = partial(self._set_column, role)
-            self.columns[role] = self._add(text, tip if text.startswith("Time") else "", use)
+            if role not in self.columns:
+                content = getattr(
+                    found.kind != "roads" and find_role(found.kind, role), "content", ""
+                )
+                use = partial(self._set_column, role)
+                self.columns[role] = self._add(text, _JOINED.get(content, ""), use)
+        for role, choice in self.columns.items():
+            self._form.setRowVisible(choice, role in found.roles)
 
     def _add(self, text: str, typing_tip: str, use: Callable[[], None]) -> Choice:
         choice = _Guess(text)

@@ -85,6 +85,7 @@ def make_preview(
     options = options.replace(
         encoding=options.encoding or remembered.encoding,
         timezone=options.timezone or remembered.timezone,
+        clock=options.clock or remembered.clock,
     )
     found = read(options)
     if usable := _still_there(remembered.columns, found, options):

@@ -14,11 +14,14 @@ OPTION_LABELS = {
     "axes": "Axes",
     "crs": "Coordinates",
     "timezone": "Time zone",
+    "clock": "Times marked UTC",
     "speed_unit": "Speeds in",
 }
 VALUE_LABELS = {
     "day-first": "Day first",
     "month-first": "Month first",
+    "utc": "Are UTC",
+    "local": "Are really local",
     "xy": "Longitude or east first",
     "yx": "Latitude or north first",
     "kph": "km/h",

@@ -15,13 +15,7 @@ _EXPORT_LIMITS = (1000, 2000, 5000, 10_000, 50_000, 65_535, 1_048_575)
 
 
 def note_clock(report: ImportReport, receipt: Timestamps) -> None:
-    """Note receipt times that are in UTC, or that lack a time of day or its minutes."""
-    in_utc = receipt.offset_s == 0
-    if in_utc.any():
-        report.assume(
-            "times given in UTC, or as epoch numbers, were converted to local time. If they are "
-            "really local already, import them with UTC as the time zone."
-        )
+    """Note receipt times that lack a time of day or its minutes."""
     clock_s = np.nan_to_num(receipt.clock_s[np.isfinite(receipt.days)])
     midnight = clock_s == 0
     if len(clock_s) > 1 and (midnight.all() or midnight.sum() > max(5, 0.1 * len(clock_s))):

@@ -19,6 +19,7 @@ from ersim.importing.logs.responses import (
     first_arrival_s,
     no_category,
     response_table,
+    stack,
     unit_rows,
 )
 from ersim.importing.options import column_option
@@ -27,7 +28,14 @@ from ersim.importing.positions.rows import MapContext, RowPositions, place_rows
 from ersim.importing.positions.systems import evenly_sampled
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.columns import read_time
-from ersim.importing.times.instants import Instants, find_timezone, instants, settle_date_order
+from ersim.importing.times.instants import (
+    Instants,
+    find_timezone,
+    instants,
+    settle_clock,
+    settle_date_order,
+    without_utc,
+)
 from ersim.importing.times.stamps import Timestamps
 from ersim.model.calls import RESPONSE_TEXTS, Calls
 from ersim.model.clock import DAY_S
@@ -69,6 +77,9 @@ def read_log(
     timezone = find_timezone(report, placed.degrees(1000))
     stamps = _read_stamps(opened, rows)
     order = settle_date_order(report, stamps, rows.numbers, near_days=None)
+    checks.note_clock(report, stamps["received"])
+    if settle_clock(report, stamps["received"], order, timezone) == "local":
+        stamps = without_utc(stamps)
     receipt = instants(stamps["received"], order, timezone, after_s=None)
     faults = _faults(opened, rows, receipt.first_s, placed, area)
     good = ~np.logical_or.reduce(list(faults.values()))
@@ -84,12 +95,11 @@ def read_log(
         raise _nothing_usable(opened, rows, receipt.first_s)
     receipt = receipt.take(first_row)
     sent = [unit_rows(opened, rows, call_of_row, stamps, order, timezone, receipt.first_s)]
-    checks.note_clock(report, stamps["received"])
     del stamps
     numbers = numbers.take(pa.array(_numbered_rows(numbers, call_of_row, first_row)))
     if responses is not None:
         opened.require("call")
-        sent.append(_join(responses, numbers, receipt.first_s, timezone))
+        sent.append(_join(responses, numbers, receipt.first_s, timezone, report.resolved.clock))
     received_s = _settle_repeated_hour(receipt, sent[-1])
 
     step("Reading the units sent")
@@ -118,7 +128,7 @@ def read_log(
 def read_unit_times(opened: InputFile, most: int | None) -> tuple[Rows, dict[str, Timestamps]]:
     """Return the first `most` rows, or all, of a file of unit rows, and their times by role."""
     opened.require("call")
-    if not opened.columns.times:
+    if not opened.columns.times and not opened.columns.durations:
         opened.require("unit")
     rows = opened.load(most)
     return rows, _read_stamps(opened, rows)
@@ -217,8 +227,11 @@ def _numbered_rows(numbers: Text, call_of_row: Ints, first_row: Ints) -> Ints:
     return np.where(given[first_row], first_row, found)
 
 
-def _join(opened: InputFile, numbers: Text, received_s: Floats, timezone: str) -> UnitRows:
+def _join(
+    opened: InputFile, numbers: Text, received_s: Floats, timezone: str, clock: str | None
+) -> UnitRows:
     rows, stamps = read_unit_times(opened, None)
+    stamps = without_utc(stamps) if clock == "local" else stamps
     report = opened.report
     codes, call_codes = call_numbers.number_codes(_call_numbers(opened, rows), numbers)
     time_s, order = np.full(len(rows), np.nan), "month-first"
@@ -289,16 +302,3 @@ def _in_order(table: pd.DataFrame, responses: list[pd.DataFrame], by_time: Ints)
     for role in RESPONSE_TEXTS:
         sent[role] = cells.without_unused(sent[role].array)
     return Calls(table, sent)
-
-
-def stack(upper: pd.DataFrame, lower: pd.DataFrame) -> pd.DataFrame:
-    """Return one table below another, with their categories merged and spelt as in the upper."""
-    upper, lower = upper.copy(), lower[upper.columns]
-    for name in upper.select_dtypes("category"):
-        spelling = {word.casefold(): word for word in upper[name].cat.categories}
-        words = [spelling.get(word.casefold(), word) for word in lower[name].cat.categories]
-        merged = pd.Index(dict.fromkeys([*upper[name].cat.categories, *words]), dtype=str)
-        upper[name] = upper[name].cat.set_categories(merged)
-        codes = merged.get_indexer(words)[lower[name].cat.codes]
-        lower[name] = pd.Categorical.from_codes(codes, merged)
-    return pd.concat([upper, lower], ignore_index=True)

@@ -22,13 +22,21 @@ def open_records(path: Path, options: ImportOptions) -> SourceTable:
     try:
         documents = list(_documents(read_text(path, options.encoding)))
         records = documents if len(documents) > 1 else _find_records(documents[0])
-        limits.check_rows(path.name, len(records))
-        rows = [row for record in records if isinstance(record, dict) for row in _flatten(record)]
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path.name}, line {error.lineno}: the JSON is damaged or cut short ({error.msg}). "
             "Export it again."
         ) from error
+    except (RecursionError, ValueError, TypeError, AttributeError):
+        records = []
+    return table_of_records(path, records)
+
+
+def table_of_records(path: Path, records: list[Any]) -> SourceTable:
+    """Return a file's records as a table, with a row for each unit where they list their units."""
+    limits.check_rows(path.name, len(records))
+    try:
+        rows = [row for record in records if isinstance(record, dict) for row in _flatten(record)]
     except (RecursionError, ValueError, TypeError, AttributeError):
         rows = []
     if not rows:
@@ -80,8 +88,8 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> list[dict[str, Any]]:
         if key.startswith(":"):
             continue
         if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
-            inner = [flat for each in value for flat in _flatten(each, f"{prefix}{key}.")]
-            inner = inner if _UNIT_LISTS.search(key) else inner[:1]
+            listed = value if _UNIT_LISTS.search(key) else [max(value, key=_is_primary)]
+            inner = [flat for each in listed for flat in _flatten(each, f"{prefix}{key}.")]
         elif isinstance(value, dict) and "coordinates" not in value:
             inner = _flatten(value, f"{prefix}{key}.")
         else:
@@ -91,3 +99,8 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> list[dict[str, Any]]:
         else:
             row |= inner[0]
     return [row | unit_row for unit_row in unit_rows] or [row]
+
+
+def _is_primary(entry: dict[str, Any]) -> bool:
+    marks = (value for key, value in entry.items() if re.fullmatch(r"(?i)(is_?)?primary", key))
+    return any(str(mark).lower() in ("true", "1", "y", "yes") for mark in marks)

@@ -1,7 +1,7 @@
 """Recognising which columns hold which of a call's times, and reading a time from several."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ersim._support.arrays import Floats
 from ersim.importing import cells
 from ersim.importing.cells import Text
-from ersim.importing.headings import spelled_out, squash
+from ersim.importing.headings import OWN_TERM, keys, pattern, rank_as, spelled_out, squash
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.stamps import (
     Timestamps,
@@ -21,41 +21,10 @@ from ersim.importing.times.stamps import (
 )
 from ersim.model.clock import DAY_S, HOUR_S
 
-_TIME_WORD = "date|time|dttm|stamp|epoch|datum|zeit|heure|hora|fecha|^(dt|tm|ts)|(dt|tm|ts|at|utc)$"
-_NOT_A_TIME = (
-    "updat|modif|edit|load|export|birth|dob$|watch|shift|control|cancel|stag|contact|"
-    "patient(?!.*dest)|seconds|secs?$|minutes|mins?$|duration|elapsed|total|interval|asof|zone$|(num|number|no|id)$"
-)
-# The first pattern found in a name gives its role. Within a role, a lower rank is better.
-_MEANINGS = (
-    ("received", 0, "psap|callarriv|receiv|rece?v|rcvd?|recd|pickup|callanswer"),
-    ("received", 1, "callcreat|dispatchnotif"),
-    ("cleared", 2, "(clear|le(ft|ave)|depart).*(hosp|facil|dest)|(hosp|facil).*(clear|depart)"),
-    ("at_hospital", 0, "arriv.*(hosp|facil|dest)|(hosp|facil|dest|transport).*(arriv|complet)"),
-    ("left_scene", 0, "transp|(left|leave|depart).*scene|to(hosp|facil|dest)|enroute.*hosp"),
-    ("at_hospital", 1, "hosp|facil|destination"),
-    ("cleared", 1, "(incident|call|event|lastunit|lu)(clear|clos)"),
-    ("cleared", 0, "clear|clr|avail|inservice|inserv"),
-    ("cleared", 3, "left|depart|clos|complet|finish|^end|end(ed)?(date|time|$)"),
-    ("cleared", 4, "return|quarters"),
-    ("en_route", 0, "enroute|enrt|^enr|responding|mobile(?!d)|turnout|rolling"),
-    ("arrived", 0, "scene|arriv|^arr|arr$|arv|onsite|inattend|onloc"),
-    ("dispatched", 0, "dispatch|^disp|assign|mobili[sz]|notif|alert|paged|toned|activat"),
-    ("en_route", 1, "respon"),
-    ("received", 2, "alarm|^alm|call|report|appel"),
-    ("received", 5, "creat|entry|enter|open|queue"),
-    ("received", 3, "^inc|incident|event|occur|start"),
-)
-_PARTS = {
-    "year": "year|yr|yyyy|annee|jahr|ano",
-    "month": "month|mon|mo|mois|monat|mes",
-    "day": "day|dd|dayofmonth|jour|tag|dia",
-    "hour": "hour|hr|hh|hourofday",
-    "minute": "minute|min",
-    "second": "second|sec|ss",
-    "half": "ampm|meridiem",
-}
 _OF_THE_CALL = "(call|cal|calendar|alarm|alm|inc|incident|received)?"
+_BEFORE_ARRIVAL = ("dispatched", "en_route", "arrived")
+_TIME_ROLES = ("received", *_BEFORE_ARRIVAL, "left_scene", "at_hospital", "cleared")
+_FOLLOWING_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -68,45 +37,101 @@ class _Candidate:
     usual_s: float
 
 
-def guess_times(sample: Rows, *, needs_receipt: bool) -> dict[str, tuple[str, ...]]:
-    """Return, by role, the columns that together give that time.
-
-    If the file `needs_receipt` and no column is named as it, the earliest time stands in.
-    """
-    candidates = filter(None, (_examine(name, text) for name, text in sample.cells.items()))
-    found = list(candidates)
+def guess_receipt(sample: Rows) -> tuple[str, ...]:
+    """Return the columns that give the time of receipt. If none is so named, the earliest time."""
+    found = _candidates(sample)
     # A time that only some calls have, such as a phone's pick-up, must not cost the other calls.
     filled = {each.column: cells.filled(sample.cells[each.column]).sum() for each in found}
     most = max((filled[each.column] for each in found if each.role == "received"), default=0)
-    found.sort(
-        key=lambda each: (each.role == "received" and filled[each.column] < 0.9 * most, each.rank)
-    )
-    guesses: dict[str, tuple[str, ...]] = {}
-    for role in dict.fromkeys(role for role, _, _ in _MEANINGS):
-        own = [candidate for candidate in found if candidate.role == role]
-        dates = [each.column for each in own if each.dated and not each.timed]
-        if role == "received":
-            dates += [each.column for each in found if each.dated and not each.timed]
-        for best in (each for each in own if each.timed):
-            namesakes = [name for name in dates if _stem(name) == _stem(best.column)]
-            date = () if best.dated else tuple((namesakes or dates)[:1])
-            if role == "received" and not best.dated:
-                date = date or _parts(sample, "year", "month", "day")
-                if not date:
-                    continue
-            guesses[role] = (*date, best.column, *(() if best.dated else _parts(sample, "half")))
-            break
-    if needs_receipt and "received" not in guesses and (receipt := _any_receipt(sample, found)):
-        guesses = {
-            role: columns
-            for role, columns in guesses.items()
-            if columns[-1] not in receipt or role == "dispatched"
-        } | {"received": receipt}
+    found.sort(key=lambda each: each.role == "received" and filled[each.column] < 0.9 * most)
+    return next(_readings(sample, found, "received"), ()) or _any_receipt(sample, found)
+
+
+def guess_unit_times(sample: Rows, received_s: Floats | None) -> dict[str, tuple[str, ...]]:
+    """Return, by role, the columns that together give each of a unit's times.
+
+    A time of day must follow the rows' own, `received_s`, or it is a length of time or a code.
+    """
+    found, guesses, clocks_s = _candidates(sample), {}, {}
+    for role in _TIME_ROLES[1:]:
+        for columns in _readings(sample, found, role):
+            stamps = read_time(sample.cells, columns, dated=False)
+            bare = not np.isfinite(stamps.days).any()
+            if received_s is None or not bare or _follows(stamps.clock_s, received_s, role):
+                guesses[role], clocks_s[role] = columns, stamps.clock_s
+                break
+    # "Departure" may be from the station or from the scene.
+    for role, other, sign in (("cleared", "en_route", -1), ("en_route", "cleared", 1)):
+        if {role, "arrived"} <= guesses.keys() and other not in guesses:
+            wait_s = _wait_s(clocks_s[role], clocks_s["arrived"])
+            if len(wait_s) and (np.sign(wait_s) == sign).mean() > 0.9:
+                guesses[other] = guesses.pop(role)
+                break
     return guesses
 
 
+def local_clock_s(sample: Rows, receipt: Sequence[str]) -> Floats | None:
+    """Return each row's time of day at receipt. None if the log has none, or has it in UTC."""
+    stamps = read_time(sample.cells, receipt, dated=True) if receipt else Timestamps.empty(0)
+    return stamps.clock_s if (stamps.clock_s > 0).any() and 0 not in stamps.offset_s else None
+
+
+def columns_like_times(sample: Rows) -> list[str]:
+    """Return the columns whose cells hold times of day, with or without a date."""
+    timed = (each.column for each in _candidates(sample) if each.timed)
+    return [name for name in timed if cells.filled(sample.cells[name]).any()]
+
+
+def _candidates(sample: Rows) -> list[_Candidate]:
+    found = filter(None, (_examine(name, text) for name, text in sample.cells.items()))
+    return sorted(found, key=lambda each: each.rank)
+
+
+def _readings(sample: Rows, found: list[_Candidate], role: str) -> Iterator[tuple[str, ...]]:
+    """Each set of columns that may give a role's time, the likeliest first."""
+    own = [candidate for candidate in found if candidate.role == role]
+    dates = [each.column for each in own if each.dated and not each.timed]
+    if role == "received":
+        dates += [each.column for each in found if each.dated and not each.timed]
+    for best in (each for each in own if each.timed):
+        namesakes = [name for name in dates if _stem(name) == _stem(best.column)]
+        date = () if best.dated else tuple((namesakes or dates)[:1])
+        if role == "received" and not best.dated:
+            date = date or _parts(sample, "year", "month", "day")
+            if not date:
+                continue
+        yield (*date, best.column, *(() if best.dated else _parts(sample, "half")))
+
+
+def _wait_s(clock_s: Floats, start_s: Floats) -> Floats:
+    """From one time of day to the nearest such other, in the rows that have both."""
+    wait_s = (clock_s - start_s + DAY_S / 2) % DAY_S - DAY_S / 2
+    return np.asarray(wait_s[np.isfinite(wait_s) & (clock_s > 0)])
+
+
+def _follows(clock_s: Floats, received_s: Floats, role: str) -> bool:
+    wait_s = _wait_s(clock_s, received_s)
+    # When the clocks go back, a time can seem to be up to an hour early.
+    near = (wait_s >= -HOUR_S) & (wait_s <= (2 if role in _BEFORE_ARRIVAL else 5) * HOUR_S)
+    return bool(len(wait_s) and near.mean() >= _FOLLOWING_SHARE)
+
+
 def _stem(column: str) -> str:
-    return re.sub(_TIME_WORD, "", squash(column))
+    return pattern("{time}").sub("", squash(column))
+
+
+def _meaning(column: str, name: str) -> tuple[str | None, int] | None:
+    """The role that a heading suggests, and its rank. None if it is not the heading of a time."""
+    for role in _TIME_ROLES:
+        if rank_as(column, f"calls.{role}") == OWN_TERM:
+            return role, OWN_TERM
+    if pattern("{not_a_time}").search(name) or _part(column):
+        return None
+    for key in keys("times"):
+        if pattern(f"{{times.{key}}}").search(name):
+            return key[:-2], int(key[-1])
+    rest = pattern("{time}|and|of|day|local|uhr|unix|ms$").sub("", name)
+    return ("received", 4) if rest in ("", "et", "y", "e", "und", "en") else (None, 9)
 
 
 def _any_receipt(sample: Rows, found: list[_Candidate]) -> tuple[str, ...]:
@@ -125,14 +150,10 @@ def _any_receipt(sample: Rows, found: list[_Candidate]) -> tuple[str, ...]:
 def _examine(column: str, text: Text) -> _Candidate | None:
     name = squash(spelled_out(column))
     name = re.sub(r"^(dispatch)?unitresponses?|^dispatch(?=.*(call|clear))", "", name)
-    if re.search(_NOT_A_TIME, name) or _part(column):
+    if (meant := _meaning(column, name)) is None:
         return None
-    role, rank = next(
-        ((role, rank) for role, rank, pattern in _MEANINGS if re.search(pattern, name)), (None, 9)
-    )
-    says_time = bool(re.search(_TIME_WORD, name))
-    if role is None and not re.sub(f"{_TIME_WORD}|and|of|day|local|uhr|unix|ms$", "", name):
-        role, rank = "received", 4
+    role, rank = meant
+    says_time = rank == OWN_TERM or bool(pattern("{time}").search(name))
     text = cells.first_filled(text, 300)
     if not len(text):  # it may be filled further down
         late = role not in (None, "received") and says_time
@@ -140,7 +161,7 @@ def _examine(column: str, text: Text) -> _Candidate | None:
     numeric = np.isfinite(cells.numbers(text)).mean() > 0.5
     if numeric and not says_time and (role is None or len(name) > 10):
         return None
-    if says_time and not re.search("date|datum|fecha", name):
+    if says_time and not pattern("{date}").search(name):
         stamps = read_stamps(text, clock=True)
         clocks = np.isfinite(stamps.clock_s) & np.isnan(stamps.days)
         if clocks.mean() > (0.95 if numeric else 0.5) and (role or not numeric):
@@ -171,8 +192,8 @@ def _are_times_of_day(text: Text, stamps: Timestamps) -> bool:
 
 def _part(column: str) -> str | None:
     name = squash(column)
-    for part, words in _PARTS.items():
-        if re.fullmatch(f"{_OF_THE_CALL}({words})(of(the)?{_OF_THE_CALL})?", name):
+    for part in keys("parts"):
+        if pattern(f"{_OF_THE_CALL}{{parts.{part}}}(of(the)?{_OF_THE_CALL})?").fullmatch(name):
             return part
     return None
 

@@ -1,7 +1,8 @@
 """From what a log's clocks showed to moments in UTC: day or month first, zones, summer time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -19,6 +20,9 @@ _ORDERS = ("month-first", "day-first")
 _TYPING_ERROR_SHARE = 0.02
 # A time of day with no date may be this much before the receipt without being on the next day.
 _EARLIEST_S = 3 * HOUR_S
+# The circular mean of the time of day is 15:40 to 17:35 in five cities' logs.
+_USUAL_PEAK_H = 16.25
+_USUAL_SPREAD_H = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,27 @@ class Instants:
     def take(self, rows: Ints | Bools) -> "Instants":
         """Return the times of some rows."""
         return Instants(self.first_s[rows], self.repeat_s[rows])
+
+
+class _DailyRhythm(NamedTuple):
+    """The circular mean of some times of day, its standard error, and the share before dawn."""
+
+    peak_h: float
+    error_h: float
+    night_share: float
+
+    @classmethod
+    def of(cls, wall_s: Floats) -> Self:
+        hour, radian_h = wall_s % DAY_S / HOUR_S, 12 / np.pi
+        total = np.exp(1j * hour / radian_h).sum()
+        # With few calls, a mean can be sharp by chance.
+        error_h = radian_h * np.sqrt(len(hour) / 2) / abs(total) if len(hour) >= 100 else np.inf
+        night = ((hour >= 2) & (hour < 7)).sum() / max(len(hour), 1)
+        return cls(np.angle(total) * radian_h % 24, error_h, night)
+
+    @property
+    def off_usual_h(self) -> float:
+        return abs((self.peak_h - _USUAL_PEAK_H + 12) % 24 - 12)
 
 
 def find_timezone(report: ImportReport, degrees: Floats) -> str:
@@ -123,6 +148,45 @@ def _orders_near(readings: Mapping[str, Floats], near_days: Floats) -> str | Non
         for order, days in readings.items()
     }
     return max(hits, key=hits.__getitem__) if len(set(hits.values())) > 1 else None
+
+
+def settle_clock(
+    report: ImportReport, receipt: Timestamps, order: str, timezone: str
+) -> str | None:
+    """Return whether times marked as UTC are `utc` or really `local`. None if none is so marked.
+
+    Exports often put the mark on local times. The daily rhythm of calls tells.
+    """
+    marked = np.flatnonzero((receipt.offset_s == 0) & (receipt.clock_s > 0))
+    if report.stated.clock or not len(marked):
+        return report.stated.clock
+    marked = marked[:: len(marked) // 50_000 + 1]
+    days = (receipt.month_first if order == "month-first" else receipt.day_first)[marked]
+    written_s = (days.astype(float) * DAY_S + receipt.clock_s[marked])[np.isfinite(days)]
+    written, converted = _DailyRhythm.of(written_s), _DailyRhythm.of(local_s(written_s, timezone))
+    if (
+        written.off_usual_h <= _USUAL_SPREAD_H
+        and converted.off_usual_h > _USUAL_SPREAD_H + 0.5 + 2.5 * converted.error_h
+        and written.night_share < converted.night_share
+    ):
+        report.warn(
+            "the times are marked as UTC, but were taken as local time. As written, calls are "
+            f"busiest around {written.peak_h:02.0f}:00, as is usual, and converted they would be "
+            f"around {converted.peak_h:02.0f}:00. Check a call whose time you know."
+        )
+        report.resolve(clock="local")
+    else:
+        report.assume("times given in UTC, or as epoch numbers, were converted to local time.")
+        report.resolve(clock="utc")
+    return report.resolved.clock
+
+
+def without_utc(times: Mapping[str, Timestamps]) -> dict[str, Timestamps]:
+    """Return the times, by role, with those that are marked as UTC made local as written."""
+    return {
+        role: replace(each, offset_s=np.where(each.offset_s == 0, np.nan, each.offset_s))
+        for role, each in times.items()
+    }
 
 
 def instants(stamps: Timestamps, order: str, timezone: str, *, after_s: Floats | None) -> Instants:

@@ -75,3 +75,14 @@ def test_the_order_of_a_sorted_log_tells_the_two_passes_of_the_hour_apart(tmp_pa
     calls = read(tmp_path, calls=located(["call", "time"], rows[::step])).calls
     assert list(calls.table["call"]) == list("012345")
     assert list(np.diff(calls.received_s) / 60) == [40, 40, 15, 35, 30]
+
+
+@pytest.mark.parametrize(("ahead_h", "clock"), [(0, "local"), (7, "utc")])
+def test_the_daily_rhythm_tells_whether_utc_is_really_local(tmp_path, ahead_h, clock):
+    hours = np.random.default_rng(0).vonmises(0, 0.5, 600) * 12 / np.pi + 15.5 + ahead_h
+    seconds = (np.arange(600) // 10 * 24 + hours) * 3600
+    times = np.datetime64("2024-05-01T00:00:00") + seconds.astype("timedelta64[s]")
+    log = write(tmp_path / "log.csv", located(["time"], [[f"{time}Z"] for time in times]))
+    found = look(log)
+    assert found.options.clock == clock
+    assert np.datetime64(found.first_time) == times.min() - np.timedelta64(ahead_h, "h")
