@@ -13,21 +13,26 @@ from ersim.evaluation.holdout import HoldoutSplit
 from ersim.fitting.calibration import calibrate
 from ersim.fitting.call_types import classes_of_types, fit_needs, group_calls
 from ersim.fitting.draft import DraftSettings
+from ersim.fitting.plausibility import REFUSED_SPEEDS, fit_if_plausible, lone_units, plausible_times
 from ersim.fitting.priorities import rank_priorities
-from ersim.fitting.roster import FittedRoster, default_roster, roster_from_log
+from ersim.fitting.roster import FittedRoster
 from ersim.fitting.rules import fit_rules
 from ersim.fitting.runs import observed_runs
 from ersim.fitting.speeds import fit_speeds
+from ersim.fitting.stations import fit_roster, roster_source
 from ersim.fitting.times import fit_on_scene, fit_processing, fit_turnout
 from ersim.fitting.transports import fit_transports
-from ersim.model.city import City
+from ersim.model.city import STATIONS_IN_USE, City
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas, two_scale_grid
 from ersim.prepare.tables import Tables
 
 # Notes on these are written anew by each fit. The rest come from importing.
-_TOPICS = ("call types", "times", "travel", "rules", "staffing", "drawn districts")
-_NAMED_SHARE = 0.5
+_TOPICS = (
+    *("call types", "times", "travel", "rules", "staffing", "drawn districts"),
+    STATIONS_IN_USE,
+    REFUSED_SPEEDS,
+)
 
 
 def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None = None) -> City:
@@ -40,7 +45,8 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     origin, old_districts = city.origin, city.districts
     if origin.districts != "stated":
         city = replace(city, districts=())
-    draft = DraftSettings(origin.stated_settings)
+    logged, (calls, notes) = city.calls, plausible_times(city.calls)
+    city, draft = replace(city, calls=calls), DraftSettings(origin.stated_settings, notes=notes)
     _choose_basics(city, draft)
     priorities = rank_priorities(city.calls)
     type_of_call = group_calls(city.calls, priorities, draft)
@@ -58,12 +64,14 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     for table in (all_runs, runs):
         table["call_type"] = type_of_call[table["row"]]
         table["level"] = levels[table["call_type"]]
-    source = origin.roster if origin.roster == "stated" else _roster_source(all_runs)
+    source, (lone, notes) = roster_source(city, all_runs), lone_units(all_runs)
+    draft.notes += notes * (source == "unit")
 
     monitor.step("Fitting the model")
-    fleet = Counter(all_runs["vehicle"][all_runs["unit"] != ""].value_counts().to_dict())
-    if source != "log":
-        units = stated_units if source == "stated" else default_roster(city).units
+    named = all_runs[~all_runs["unit"].isin(["", *lone])]
+    fleet = Counter(named["vehicle"].value_counts().to_dict())
+    if source != "unit":
+        units = fit_roster(city, all_runs, source).units
         fleet = Counter(vehicle for unit in units for vehicle in unit.vehicles)
     later_types = all_runs[~all_runs["call_type"].isin(runs["call_type"].unique())]
     fit_needs(pd.concat([runs, later_types], ignore_index=True), classes, +fleet, draft)
@@ -74,29 +82,37 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
 
     def staff(own_runs: pd.DataFrame) -> FittedRoster:
         monitor.step("Fitting the roster")
-        if source == "stated":
-            return FittedRoster(stated_units)
-        if source == "default" or (own_runs["unit"] == "").all():
-            return default_roster(city)
         vehicles = {need for each in draft.table("call_types").values() for need in each["needs"]}
-        return roster_from_log(city, own_runs, vehicles)
+        return fit_roster(city, own_runs[~own_runs["unit"].isin(lone)], source, vehicles)
 
     then = replace(city, calls=earlier_calls, units=staff(runs).units)
 
     def current() -> City:
         return replace(then, settings=draft.as_observed())
 
-    timed = fit_speeds(runs, lambda: Tables(current(), cache, monitor), draft)
+    timed = fit_if_plausible(
+        lambda: fit_speeds(runs, lambda: Tables(current(), cache, monitor), draft),
+        runs,
+        current,
+        draft,
+    )
     fit_transports(runs, classes, Tables(current(), cache, monitor), draft)
     if timed:
-        calibrate(runs, current, draft, cache, monitor)
+        fit_if_plausible(
+            lambda: calibrate(runs, current, draft, cache, monitor), runs, current, draft
+        )
 
     roster = staff(all_runs)
-    city = replace(city, settings=draft.finished(), units=roster.units)
+    city = replace(city, calls=logged, settings=draft.finished(), units=roster.units)
     _warn_of_missing_vehicles(city, draft)
     city = _with_districts(replace(city, districts=old_districts), draft, cache, monitor)
-    notes = (*(n for n in origin.notes if n.topic not in _TOPICS), *roster.notes, *draft.notes)
-    origin = origin.replace(roster=source, fitted_keys=draft.fitted_keys(), notes=notes)
+    kept = (note for note in origin.notes if note.topic not in _TOPICS)
+    origin = origin.replace(
+        roster=source if source in ("stated", "default") else "log",
+        fitted_keys=draft.fitted_keys(),
+        notes=(*kept, *roster.notes, *draft.notes),
+        unused_stations=roster.unused_stations,
+    )
     return replace(city, origin=origin)
 
 
@@ -110,10 +126,6 @@ def _warn_of_missing_vehicles(city: City, draft: DraftSettings) -> None:
             "mutual aid. Change the needs, or give a units file that has it."
         )
         draft.note("warning", "call types", text)
-
-
-def _roster_source(runs: pd.DataFrame) -> str:
-    return "log" if len(runs) and (runs["unit"] != "").mean() >= _NAMED_SHARE else "default"
 
 
 def _choose_basics(city: City, draft: DraftSettings) -> None:

@@ -1,7 +1,8 @@
 """The roster, from the units that a log names: which there are, and where each is based."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,9 +15,9 @@ from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import count, listing, natural_key
 from ersim.fitting.runs import span_s
 from ersim.fitting.shifts import CallTimeline, DutyPattern, hours_text
-from ersim.model.city import City, Note, Unit, positions
+from ersim.model.city import STATIONS_IN_USE, City, Note, Station, Unit, positions
 from ersim.model.clock import DAY_S
-from ersim.model.names import match_station
+from ersim.model.names import match_station, station_number
 from ersim.model.settings import AMBULANCE, ENGINE
 
 _CANDIDATES = 6
@@ -32,6 +33,9 @@ _ENOUGH_TO_BE_REGULAR = 200
 _RARE_SHARE = 0.1
 # A unit with less than this of its share of its own area's work is not there to be sent.
 _SPARE_SHARE = 0.2
+_SAME_ADDRESS_M = 60
+# Units are taken to be numbered for their stations if this many, and this share, are found there.
+_FEWEST_NUMBERED, _NUMBERED_SHARE = 4, 0.7
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class FittedRoster:
 
     units: tuple[Unit, ...]
     notes: tuple[Note, ...] = ()
+    unused_stations: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +70,26 @@ def default_roster(city: City) -> FittedRoster:
     return FittedRoster(tuple(units), (Note(kind="assumed", topic="staffing", text=text),))
 
 
+def latest_year(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs that show today's roster."""
+    return runs[runs["received_s"] > runs["received_s"].max() - _LATEST_S]
+
+
+def main_at_address(stations: Sequence[Station]) -> Ints:
+    """Return, by station, the main one at its address: `Lambeth` for `Lambeth River` too."""
+    xy = positions(stations)
+    return np.array(
+        [
+            min(near, key=lambda at: (len(stations[at].name), at))
+            for near in cKDTree(xy).query_ball_point(xy, _SAME_ADDRESS_M)
+        ]
+    )
+
+
 def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -> FittedRoster:
     """Return the units with these vehicles, from the latest year of the runs that name a unit."""
-    runs = runs[runs["unit"] != ""]
+    runs = latest_year(runs[runs["unit"] != ""])
     last_s = runs["received_s"].max()
-    runs = runs[runs["received_s"] > last_s - _LATEST_S]
     recent = (city.calls.received_s > last_s - _LATEST_S) & (city.calls.received_s <= last_s)
     timeline = CallTimeline(
         replace(city.calls, responses=city.calls.responses[:0]).select(recent), city.timezone
@@ -89,7 +109,8 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
             )
     homes = _HomeStations(city, runs)
     regular, pooled = _split(needed, timeline)
-    units = _based(regular, _usual_runs(needed), homes)
+    preferences, lacking = _likely_homes(regular, homes)
+    units = _based(regular, preferences, _usual_runs(needed), homes)
     notes, pools = [_based_note(units)] if units else [], []
     for vehicle, _ in Counter(each.vehicle for each in pooled).most_common():
         members = [each for each in pooled if each.vehicle == vehicle]
@@ -115,6 +136,8 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
             "station neither moves them nor stands them down."
         )
         found.append(Note(kind="assumed", topic="staffing", text=text))
+    if strays := [unit for unit in units if unit.name in lacking]:
+        found.append(_strays_note(strays, lacking))
     if (runs["unit_type"] == "").all():
         text = "Vehicles are told from units' names and transports, or else taken for engines."
         found.append(Note(kind="assumed", topic="staffing", text=text))
@@ -163,12 +186,61 @@ def _usual_runs(seen: list[_LoggedUnit]) -> dict[str, float]:
     return {vehicle: float(np.median(np.repeat(own, own))) for vehicle, own in sizes.items()}
 
 
-def _based(seen: list[_LoggedUnit], usual: dict[str, float], homes: "_HomeStations") -> list[Unit]:
+def _likely_homes(
+    seen: list[_LoggedUnit], homes: "_HomeStations"
+) -> tuple[dict[str, Ints], dict[str, str]]:
+    """By unit, the stations in order of likelihood; and the home of each that the project lacks.
+
+    A family such as E1, E2 and so on may be numbered for its stations. That settles a close
+    choice between two, and shows a station to be missing.
+    """
+    preferences = {each.name: homes.preferences(each.runs, each.vehicle) for each in seen}
+    # Importing empties the name of a station that the project does not have.
+    unnamed = [each.name for each in seen if (each.runs["station"] == "").all()]
+    is_rare = len(unnamed) <= (1 - _NUMBERED_SHARE) * len(seen)
+    lacking = dict.fromkeys(unnamed if is_rare else (), "a station")
+    numbers = [station_number(name) for name in homes.names]
+    families: dict[int, dict[str, int]] = defaultdict(dict)
+    for each in seen:
+        if digits := re.fullmatch(r"\D*(\d{1,9})\D?", each.name):
+            families[each.family][each.name] = int(digits[1])
+    for family in families.values():
+        found = sum(numbers[preferences[name][0]] == number for name, number in family.items())
+        if found < max(_FEWEST_NUMBERED, _NUMBERED_SHARE * len(family)):
+            continue
+        for name, number in family.items():
+            order = preferences[name]
+            if is_rare and name not in unnamed:
+                continue  # the log itself says where it is
+            if number not in numbers:
+                lacking[name] = f"station {number}"
+            elif (home := numbers.index(number)) in order[:_CANDIDATES]:
+                preferences[name] = np.r_[home, order[order != home]]
+    return preferences, lacking
+
+
+def _strays_note(units: list[Unit], lacking: dict[str, str]) -> Note:
+    homes = listing((f"{lacking[unit.name]} for {unit.name}" for unit in units), most=12)
+    hosts = listing(dict.fromkeys(unit.station for unit in units), most=12)
+    text = (
+        f"The log points to stations that the project lacks: {homes}. For now those units are "
+        f"housed at {hosts}, so times and closures near there are misjudged. Add the missing "
+        "stations to the stations file, and make the project again."
+    )
+    return Note(kind="warning", topic=STATIONS_IN_USE, text=text)
+
+
+def _based(
+    seen: list[_LoggedUnit],
+    likely: dict[str, Ints],
+    usual: dict[str, float],
+    homes: "_HomeStations",
+) -> list[Unit]:
     """A unit that seldom runs is kept only where it is alone, and there is little to run to."""
     units: list[Unit] = []
     housed: Counter[tuple[int, str]] = Counter()
     for each in sorted(seen, key=lambda each: -len(each.runs)):
-        preferences = homes.preferences(each.runs, each.vehicle)
+        preferences = likely[each.name]
         rare = len(each.runs) < _RARE_SHARE * usual[each.vehicle]
         others = housed[preferences[0], each.vehicle]
         work = homes.work_near(preferences[0], each.vehicle, from_row=each.runs["row"].min())
@@ -230,7 +302,7 @@ class _HomeStations:
         self.names = [station.name for station in stations]
         self._room = np.array([np.inf if s.capacity is None else s.capacity for s in stations])
         self._station_xy, self._call_xy = positions(stations), city.calls.xy
-        self._area = cKDTree(self._station_xy).query(self._call_xy)[1]
+        self._area = main_at_address(stations)[cKDTree(self._station_xy).query(self._call_xy)[1]]
         by_vehicle = runs[["row"]].groupby(runs["vehicle"], observed=True)
         self._work = {vehicle: self._by_area(own) for vehicle, own in by_vehicle}
         self._rows = {vehicle: own["row"].to_numpy() for vehicle, own in by_vehicle}

@@ -26,6 +26,7 @@ from ersim.fitting.agreement import (
 from ersim.fitting.arrivals import Arrivals, logged_runs, pair_arrivals, simulated_runs
 from ersim.fitting.first_due import FirstDueBusy, compare_first_due, most_urgent_rows
 from ersim.fitting.fit import fit_city
+from ersim.fitting.plausibility import plausible_times
 from ersim.fitting.priorities import rank_priorities
 from ersim.fitting.runs import first_response_s
 from ersim.model.calls import Calls
@@ -98,7 +99,7 @@ class Validation:
 def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = None) -> Validation:
     """Fit on the earlier half of the log, simulate the later half, and compare."""
     monitor, cache = monitor or Monitor(), Cache()
-    split = HoldoutSplit(city.calls)
+    split = HoldoutSplit(plausible_times(city.calls)[0])
     earlier, later = split.earlier, split.later
     observed_s = first_response_s(later)
     timed = np.flatnonzero(np.isfinite(observed_s))

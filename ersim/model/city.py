@@ -71,6 +71,10 @@ class District(Record):
     goal_s: Seconds | None = None
 
 
+STATIONS_IN_USE = "stations in use"
+"""The topic of the notes on stations that answer nothing, or that the project lacks."""
+
+
 class Note(Record):
     """Something the planner should know about how the model came to be."""
 
@@ -96,6 +100,8 @@ class Origin(Record):
     import_choices: dict[str, Any] = Field(default_factory=dict)
     """How each kind of file was read, as plain values, for reading the next export alike."""
     notes: tuple[Note, ...] = ()
+    unused_stations: tuple[str, ...] = ()
+    """Those that the fit found to answer nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +149,13 @@ class City:
     def units_at(self, station: str) -> list[Unit]:
         """Return the units whose home is the station of this name."""
         return [unit for unit in self.units if unit.station == station]
+
+    def unused_stations(self) -> set[str]:
+        """Return the stations found to answer nothing, less any given a working unit since."""
+        needs = {need for kind in self.settings.call_types.values() for need in kind.needs}
+        needed = {vehicle for need in needs for vehicle in need.split("|")}
+        working = {unit.station for unit in self.units if needed.intersection(unit.vehicles)}
+        return set(self.origin.unused_stations) - working
 
     def _check_references(self) -> None:
         stations = dict.fromkeys(station.name for station in self.stations if not station.closed)

@@ -65,6 +65,7 @@ def _rehome(closures: dict[str, CloseStation], tables: Tables) -> tuple[Unit, ..
             continue
         if closure.units.to is None:
             choices = [other for other in _nearest_first(name, tables) if other in room]
+            choices.sort(key=city.unused_stations().__contains__)  # it may not even be there
         else:
             choices = [find_station(closure.units.to, city.station_names)]
             if choices[0] not in room:

@@ -53,9 +53,8 @@ def test_each_units_workload_is_reproduced(checked):
 def test_scrambling_the_later_half_leaves_the_simulated_side_identical(drawn, checked):
     runs, random = drawn.calls.responses, np.random.default_rng(0)
     later = runs["key"] >= 2500
-    columns = {
-        name: runs[name] + later * random.uniform(0, 900, len(runs)) for name in RESPONSE_TIMES
-    }
+    shifts_s = random.uniform(0, 300, (len(RESPONSE_TIMES), len(runs))).cumsum(axis=0)
+    columns = {name: runs[name] + later * shifts_s[at] for at, name in enumerate(RESPONSE_TIMES)}
     for name in ("unit", "unit_type", "hospital"):
         columns[name] = np.where(later, random.permutation(runs[name].astype(str)), runs[name])
     # Fitted first, so that what the project learnt from the later half could leak too.

@@ -23,7 +23,7 @@ from ersim.evaluation.replications import Replications, draw_error, power_of_two
 from ersim.evaluation.scenario_comparison import describe_changes
 from ersim.evaluation.scope import scope_of
 from ersim.evaluation.ties import could_be_best
-from ersim.model.city import City
+from ersim.model.city import STATIONS_IN_USE, City
 from ersim.model.edits import MoveUnit, UnitsFate
 from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
@@ -141,7 +141,8 @@ class _Search:
         self._evaluator = _ClosureEvaluator(plan, before, cover, cache, monitor.silent())
         self._found: dict[Stations, _Simulated] = {}
         self._refusals: dict[Stations, str] = {}
-        self._warnings = diagnose(first)
+        notes = (note.text for note in first.city.origin.notes if note.topic == STATIONS_IN_USE)
+        self._warnings = (*diagnose(first), *notes)
         self._is_slow_already = bool(slower_than_mutual_aid(first))
 
     def every_closure(self) -> Iterable[Stations]:
@@ -395,14 +396,16 @@ def _spare_moves(before: City, after: City) -> list[MoveUnit]:
 
 
 def _candidates(city: City, together: int, units: UnitsFate) -> list[str]:
-    names = [station.name for station in city.stations if not station.closed]
+    unused = city.unused_stations()  # closing one would be free, and save nothing
+    names = [each.name for each in city.stations if not each.closed and each.name not in unused]
     if together >= len(names):
         raise InputError(
             f"Closing {together} of {len(names)} open stations would leave none. "
             + ("Close fewer." if len(names) > 1 else "A closure study needs at least two.")
         )
     if units.to is not None:
-        names.remove(find_station(units.to, names))
+        target = find_station(units.to, [*names, *unused])
+        names = [name for name in names if name != target]
     if (total := math.comb(len(names), together)) > _MOST_CLOSURES:
         raise InputError(
             f"There are {total:,} ways to close {together} of {len(names)} stations; "
