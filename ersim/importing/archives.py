@@ -21,7 +21,8 @@ from ersim.importing.options import ImportOptions
 
 # Text files count as data only where an archive holds nothing better: most are read-me files.
 _DATA_ENDING = re.compile(
-    r"\.(csv|tsv|psv|parquet|xls[xmb]?|ods|(geo|nd)?jsonl?|shp|gpkg|gdb|km[lz]|osm|pbf|graphml|zip)"
+    r"\.(csv|tsv|psv|xls[xmb]?|ods|(geo|nd)?jsonl?|shp|gpkg|gdb|km[lz]|osm|pbf|graphml|zip"
+    r"|fgb|(geo)?parquet)"
     r"(\.gz|\.bz2)?$",
     re.IGNORECASE,
 )
@@ -78,6 +79,13 @@ def first_bytes(path: Path, size: int = 4096) -> bytes:
     if not start:
         raise InputError(f"{path.name} is empty. Export it again.")
     return start
+
+
+def last_bytes(path: Path, size: int = 4096) -> bytes:
+    """Return the end of a file that `first_bytes` has accepted."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - size, 0))
+        return file.read()
 
 
 def is_geodatabase(path: Path) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from ersim._support.arrays import Floats
+from ersim._support.arrays import Bools, Floats
 from ersim._support.formatting import count, listing
 from ersim.errors import InputError, OptionName
 from ersim.importing.import_report import ImportReport
@@ -70,14 +70,21 @@ def travels_on_roads(stated_settings: Mapping[str, Any]) -> bool:
 def note_off_road(
     report: ImportReport, xy: Floats, area: RoadArea, *, names: Collection[str] = ()
 ) -> None:
-    """Warn of places that are far from any road: by `names`, or else as a count of calls."""
+    """Warn of places that no road leads to: by `names`, or else as a count of calls."""
+
+    def warn(where: str, places: Bools, remedy: str) -> None:
+        named = listing(np.array(list(names))[places]) if len(names) else ""
+        report.warn(
+            f"{where}: {named or count(int(places.sum()), 'call')}. That stretch is driven in a "
+            f"straight line at the off-road speed, even across water. {remedy}"
+        )
+
     off = area.distance_m(xy) > _NOTICEABLY_OFF_ROAD_M
     if off.any() and (len(names) or off.mean() > 0.02):
-        which = listing(np.array(list(names))[off]) if len(names) else count(int(off.sum()), "call")
-        report.warn(
-            f"over {_NOTICEABLY_OFF_ROAD_M} m from any road: {which}. That stretch is driven in a "
-            "straight line at the off-road speed, even across water. Add roads that reach them."
-        )
+        warn(f"over {_NOTICEABLY_OFF_ROAD_M} m from any road", off, "Add roads that reach them.")
+    if (stranded := area.stranded(xy)).any():
+        where = "on roads that are cut off from the rest, with no way there by road"
+        warn(where, stranded, "Join those roads, or leave out what only a boat can reach.")
 
 
 def with_station_names(calls: Calls, stations: PlaceNames, report: ImportReport) -> Calls:

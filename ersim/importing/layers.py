@@ -28,8 +28,9 @@ from ersim._support.sqlite import (
 )
 from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing import limits
-from ersim.importing.archives import first_bytes, inner_layer, is_geodatabase, unpacked
+from ersim.importing.archives import first_bytes, inner_layer, is_geodatabase, last_bytes, unpacked
 from ersim.importing.crs import in_degrees
+from ersim.importing.curves import without_esri_curves
 from ersim.importing.encodings import read_text
 from ersim.importing.options import ImportOptions
 
@@ -131,10 +132,8 @@ def _without_queries(name: str, source: str, copy: Path, wanted: str | None) -> 
 
 def _is_one_page(file: Path) -> bool:
     """An ArcGIS server marks an answer that it cut short, before its features or after them."""
-    with file.open("rb") as stream:
-        ends = stream.read(_END_BYTES)
-        stream.seek(max(file.stat().st_size - _END_BYTES, 0))
-        return bool(re.search(rb'"exceededTransferLimit"\s*:\s*true', ends + stream.read()))
+    ends = first_bytes(file, _END_BYTES) + last_bytes(file, _END_BYTES)
+    return bool(re.search(rb'"exceededTransferLimit"\s*:\s*true', ends))
 
 
 @contextmanager
@@ -163,7 +162,7 @@ def _safe_source(file: Path, form: LayerFormat, options: ImportOptions) -> Itera
         else:
             text = text.replace(r"\u0000", r"\u0020")  # GDAL would end a key there
             _refuse_linked_crs(file.name, text)
-            text = _with_feature_types(text) if form == "GeoJSON" else text
+            text = _with_feature_types(text) if form == "GeoJSON" else without_esri_curves(text)
             copy = Path(folder) / "layer.json"
             copy.write_bytes(text.encode())
             yield f"{form}:{copy}"

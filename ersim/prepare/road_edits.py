@@ -20,14 +20,15 @@ _PASSED_OVER = ("freeway", "ramp")
 
 def close_road(roads: Roads, edit: CloseRoad) -> Roads:
     """Return the roads without the segments under the edit's points."""
-    found, closed = shapely.STRtree(roads.lines).query_nearest(
-        shapely.points(edit.at), max_distance=_UNDER_POINT_M
-    )
+    index, points = shapely.STRtree(roads.lines), shapely.points(edit.at)
+    (found, _), gap_m = index.query_nearest(points, _UNDER_POINT_M, return_distance=True)
     if len(set(found)) < len(edit.at):
         raise InputError(
             f"'{edit.describe()}' points at no road: the roads have changed since. "
             "Remove that edit and close the road again."
         )
+    # A street's two directions may be two lines, whose distances differ only by rounding.
+    closed = index.query(points[found], "dwithin", gap_m + 1e-6)[1]
     kept = np.setdiff1d(np.arange(len(roads)), closed)
     if not len(kept):
         raise InputError("Every road is closed. Leave some open.")

@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Bools, Floats, Ints
 from ersim.model.roads import Roads
+from ersim.travel.graph import RoadGraph
 
 OFF_THE_ROADS = "far outside the roads"
 _FAR_M = 1000
@@ -20,6 +23,7 @@ class RoadArea:
     """The ground near a road network. `points` lie along its roads, in metres."""
 
     def __init__(self, roads: Roads) -> None:
+        self._roads = roads
         points = shapely.get_coordinates(shapely.segmentize(roads.lines, 2 * _STEP_M))
         self.points = _cells(points)[1]
         self._tree = cKDTree(self.points)
@@ -41,6 +45,24 @@ class RoadArea:
         usual_m = float(np.median(distance_m[inside])) if inside.any() else 0.0
         margin_m = max(_FAR_M, _MARGIN_IN_USUAL_DISTANCES * usual_m)
         return np.asarray(distance_m > np.where(inside, max(margin_m, _FAR_INSIDE_M), margin_m))
+
+    def stranded(self, xy: Floats) -> Bools:
+        """Return whether each place is on a few roads, such as an islet's, that none leads to."""
+        graph, stranded = RoadGraph(self._roads), np.zeros(len(xy), bool)
+        links = coo_array((graph.length_m + 1, (graph.start, graph.end)), (len(graph.node_xy),) * 2)
+        island = connected_components(links, directed=False)[1][graph.start]
+        cut_off = self._roads.lines[~np.isin(island, island[graph.takes_addresses])]
+        if not len(cut_off):
+            return stranded
+        cell_of_place, centres = _cells(xy)
+        index = shapely.STRtree(cut_off)
+        close = index.query(shapely.points(centres), "dwithin", _FAR_M / 2)[0]
+        near = np.flatnonzero(np.isin(cell_of_place, close))
+        gap_m = index.query_nearest(
+            shapely.points(xy[near]), return_distance=True, all_matches=False
+        )[1]
+        stranded[near] = graph.attach(xy[near])["off_road_m"] > gap_m + _STEP_M
+        return stranded
 
 
 def _cells(xy: Floats) -> tuple[Ints, Floats]:

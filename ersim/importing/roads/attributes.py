@@ -10,13 +10,13 @@ from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.formatting import count, listing, natural_key
 from ersim.errors import InputError
 from ersim.importing.options import column_option
-from ersim.importing.roads import classes, directions, speeds
+from ersim.importing.roads import access, classes, directions, speeds, status
 from ersim.importing.roads.classes import federal_classes, infer_classes
-from ersim.importing.roads.fields import Fields
+from ersim.importing.roads.fields import Fields, unread_statuses, unvaried_classes
 from ersim.model.city import Note
+from ersim.model.roads import DEFAULT_CLASS_KPH
 
 _NO = ("", "no", "n", "false", "f", "0", "none", "building_passage")
-_OPEN_TO_EMERGENCIES = ("yes", "designated", "destination", "official")
 
 
 @dataclass
@@ -34,11 +34,10 @@ class RoadAttributes:
     @cached_property
     def from_osm(self) -> bool:
         """Whether the classes are OpenStreetMap's tags."""
-        tags = self["class"].str.fullmatch(
-            r"residential|unclassified|living_street|service|\w+_link"
-            r"|motorway|trunk|primary|secondary|tertiary|busway|track|footway|cycleway"
-        )
-        return self.roles["class"].lower() in ("highway", "fclass") and bool(tags.any())
+        tags = classes.are_osm_tags(self["class"])
+        if self.roles["class"].lower() in ("highway", "fclass"):
+            return bool(tags.any())
+        return any(self.fields.called("osmid|osmwayid")) and bool(tags.mean() > 0.5)
 
     def assume(self, text: str) -> None:
         """Note a guess."""
@@ -54,9 +53,11 @@ class RoadAttributes:
         named = classes.classes_of_names(self["name"])
         if not column:
             found = named.replace(classes.UNKNOWN, "local")
+            same = next(unvaried_classes(self.fields), "")
+            why = f"'{same}' gives every road the same class, and was not used"
             self.assume(
-                "The roads have no class field, so all are local streets unless named as a "
-                "freeway or a ramp."
+                f"{why if same else 'The roads have no class field'}, so all are local streets "
+                "unless named as a freeway or a ramp."
             )
         elif classes.share_understood(values) >= 0.5 or self.from_osm:
             found = self._classes_from_words(values)
@@ -74,22 +75,52 @@ class RoadAttributes:
             found[named == classes.NOT_A_ROAD] = classes.NOT_A_ROAD
             for name in self.fields.descriptions():
                 found[classes.says_undrivable(self.fields[name])] = classes.NOT_A_ROAD
-        for_emergencies = self.fields.tag("emergency").isin(_OPEN_TO_EMERGENCIES)
-        for_emergencies |= self.fields.tag("service") == "emergency_access"
-        unbuilt = values.str.contains("construction|proposed|steps", case=False)
-        found[(found == classes.NOT_A_ROAD) & for_emergencies & ~unbuilt] = "service"
-        found[self.fields.tag("area") == "yes"] = classes.NOT_A_ROAD
+        let_in = access.for_emergencies(self.fields) | access.for_motors(self.fields)
+        unbuilt = values.str.contains("construction|proposed|planned|steps", case=False)
+        found[(found == classes.NOT_A_ROAD) & let_in & ~unbuilt & (values != "")] = "service"
+        found[(self.fields.tag("area") == "yes") | self.ferries()] = classes.NOT_A_ROAD
+        found[self._closed_to_cars()] = classes.NOT_A_ROAD
         return found
 
-    def directions(self, *, run_xy: Floats, explain: bool) -> Ints:
+    def ferries(self) -> pd.Series:
+        """Return whether each row is a ferry's route."""
+        flagged = self.fields[next(self.fields.called("(?:is)?ferry(?:yn|flag)?"), "")]
+        described = self["class"].str.contains(r"\bferry\b", case=False)
+        return (self.fields.tag("route") == "ferry") | ~flagged.str.lower().isin(_NO) | described
+
+    def not_open(self, is_road: Bools) -> Bools:
+        """Return whether each of the roads is not built or not open, and list those in a note."""
+        column, values = self.roles["status"], self["status"]
+        closed = np.array(status.not_open(column, values) & is_road, bool)
+        if closed.any():
+            names = listing(dict.fromkeys(filter(None, self["name"][closed])), most=12)
+            self.assume(
+                f"Left out {count(closed.sum(), 'road')} whose '{column}' is "
+                f"{_quoted(values[closed])}{': ' * bool(names)}{names}."
+            )
+        elif not column and (unread := next(unread_statuses(self.fields), "")):
+            self.assume(
+                f"'{unread}' holds {_quoted(self.fields[unread])}, and was not used: every road is "
+                "taken to be open. Delete from the layer any that are not."
+            )
+        return closed
+
+    def directions(self, road_class: Records, *, run_xy: Floats, explain: bool) -> Ints:
         """Return each row's direction, as a code of the module `directions`.
 
         `run_xy` leads from each line's start to its end. `explain` notes how the field was read.
         """
         column, values = self.roles["one_way"], self["one_way"]
-        ways, reading = directions.read_directions(values, run_xy)
+        if self.from_osm:
+            own = self.fields.tag("oneway_motor_vehicle")
+            values = values.mask(own != "", own)
+        if cost := self.fields.cost_beside(column):
+            ways = directions.of_costs(self.fields[cost], values)
+            reading = f"as in '{cost}', a negative or huge cost closes that direction"
+        else:
+            ways, reading = directions.read_directions(values, run_xy)
         if (unknown := ways == directions.UNKNOWN).any():
-            strange = listing(f"'{value:.20}'" for value in sorted(values[unknown].unique()))
+            strange = _quoted(values[unknown])
             if unknown.mean() > 0.5 and explain:
                 raise InputError(
                     f"{self.file}: the one-way field '{column}' holds {strange}, which are not "
@@ -110,7 +141,17 @@ class RoadAttributes:
         )
         ways[implied & (values == "")] = directions.FORWARD
         ways[self.fields.tag("oneway_emergency") == "no"] = directions.BOTH
-        ways[self._barred()] = directions.CLOSED
+        # Such a road runs the other way for hours at a time, so no trip can count on it.
+        reversible = np.isin(road_class, ("freeway", "ramp")) | self.from_osm
+        for name in self.fields.called("oneway") if column else ():
+            ways[reversible & (self.fields[name].str.lower() == "reversible")] = directions.CLOSED
+        if self.from_osm:
+            ways = directions.of_open_sides(
+                np.isin(ways, (directions.BOTH, directions.FORWARD))
+                & ~access.barred(self.fields, "forward"),
+                np.isin(ways, (directions.BOTH, directions.BACKWARD))
+                & ~access.barred(self.fields, "backward"),
+            )
         if explain and not column:
             self.assume("The roads have no one-way field, so all streets are two-way.")
         elif explain:
@@ -120,25 +161,45 @@ class RoadAttributes:
     def speeds_kph(
         self, unit: speeds.SpeedUnit | None, *, lon_lat: tuple[float, float], driven: Bools
     ) -> tuple[Floats, speeds.SpeedUnit | None]:
-        """Return each row's speed or NaN, and the unit in which plain numbers were read."""
-        column, values = self.roles["speed"], speeds.with_decimal_points(self["speed"])
-        if not column:
+        """Return each row's speeds along and against its line, and the unit of plain numbers.
+
+        A speed is NaN where the row gives none.
+        """
+        kph = np.full((len(driven), 2), np.nan)
+        sides = {"speed": [0, 1], "forward_speed": [0], "backward_speed": [1]}
+        if not self.from_osm and not self.roles["backward_speed"]:
+            sides["forward_speed"] = [0, 1]
+        texts = {role: speeds.with_decimal_points(self[role]) for role in sides if self.roles[role]}
+        if not texts:
             self.assume("The roads have no speed field, so each has the speed of its class.")
-            return np.full(len(values), np.nan), unit
+            return kph, unit
+        column = self.roles[next(iter(texts))]
         if unit is None:
+            values = pd.concat(texts.values())
             unit, why = speeds.likely_unit(column, values, lon_lat=lon_lat, from_osm=self.from_osm)
             if why:
                 self.assume(
                     f"The speeds in '{column}' were taken to be in {unit.replace('kph', 'km/h')}, "
                     f"{why}."
                 )
-        kph = speeds.read_speeds(values, unit)
-        if missing := np.isnan(kph[driven]).sum():
+        for role, values in texts.items():
+            stated = speeds.read_speeds(values, unit)[:, None]
+            kph[:, sides[role]] = np.where(np.isnan(stated), kph[:, sides[role]], stated)
+        if missing := np.isnan(kph[driven]).all(axis=1).sum():
             self.assume(
                 f"'{column}' gives no usable speed for {missing:,} of "
                 f"{count(driven.sum(), 'road')}, which have the speed of their class."
             )
         return kph, unit
+
+    def slowed_by_surface(self, kph: Floats, road_class: Records, *, driven: Bools) -> Floats:
+        """Return the speeds of `speeds_kph`, less where a road is too rough for them."""
+        class_kph = pd.Series(road_class).map(DEFAULT_CLASS_KPH).to_numpy(float)[:, None]
+        limit_kph = speeds.rough_limits_kph(self.fields)[:, None]
+        slowed = limit_kph < np.where(np.isnan(kph), class_kph, kph)
+        if rough := slowed[driven].any(axis=1).sum():
+            self.assume(f"An unpaved or rough surface lowers the speed of {count(rough, 'road')}.")
+        return np.where(slowed, limit_kph, kph)
 
     def tunnels(self) -> Bools:
         """Return whether each row is a tunnel."""
@@ -162,13 +223,12 @@ class RoadAttributes:
             levels = text.mask(text == "").rank(method="dense")
         return np.array(levels, float).reshape(2, -1).T
 
-    def _barred(self) -> pd.Series:
-        """Engines use private roads and bus lanes, but not what is closed to all."""
-        tag = self.fields.tag
-        excepted = (tag("service") == "emergency_access") | (tag("highway") == "busway")
-        for user in ("emergency", "psv", "bus"):
-            excepted |= tag(user).isin(_OPEN_TO_EMERGENCIES)
-        return (((tag("access") == "no") & ~excepted) | (tag("emergency") == "no")) & self.from_osm
+    def _closed_to_cars(self) -> pd.Series:
+        """A travel model lists the modes that may use a link, as letters or as words."""
+        modes = self.fields[next(self.fields.called("modes|alloweduses"), "")].str.lower()
+        cars = modes.str.contains(r"\b(?:auto|car|all|sov|drive)\b")
+        cars = cars if cars.any() else modes.str.fullmatch(r"[a-z]*c[a-z]*")
+        return ~cars & (modes != "") & bool(cars.any())
 
     def _flag(self, role: str) -> pd.Series:
         described = self["class"].str.contains(rf"\b{role}\b", case=False)
@@ -182,6 +242,10 @@ class RoadAttributes:
         legend = _legend(dict(zip(values, found, strict=True)))
         self.assume(f"The classes in '{self.roles['class']}' were read as follows: {legend}.")
         return found
+
+
+def _quoted(values: pd.Series) -> str:
+    return listing(f"'{value:.20}'" for value in sorted(values.unique()) if value)
 
 
 def _legend(meaning: dict[str, str]) -> str:

@@ -14,8 +14,10 @@ UNKNOWN = ""
 _UNDRIVABLE = (
     r"pedestri|foot ?(?:way|path|bridge)|side ?walk|walkway|stair|\bstwy\b|\bsteps\b"
     r"|cycle ?(?:way|path)|\brail(?:road|way)?s?\b|\bpaper\b|proposed|unbuilt|vacated"
+    r"|centroid|^(?:car |vehicle )?ferry\b"
 )
-# The first match counts: `motorway_link` is a ramp, and a `minor arterial` is no minor road.
+# The first match counts: `motorway_link` is a ramp, a `minor arterial` is no minor road, and
+# an edge that OSMnx merged from `residential` and `steps` is no road.
 _PATTERNS = {
     NOT_A_ROAD: _UNDRIVABLE
     + r"|\b(path|(?<!vehicular )trail|bridleway|bike\w*|bicycle|boardwalk|walk|ferry|tram"
@@ -48,15 +50,16 @@ _FEDERAL_SCHEMES = (
     {"freeway": (1, 2), "arterial": (3, 4), "collector": (5, 6), "local": (7,)},
     {"freeway": (1, 11, 12), "arterial": (2, 6, 14, 16), "collector": (7, 8, 17), "local": (9, 19)},
 )
+_OSM_TAG = (
+    r"residential|unclassified|living_street|service|\w+_link"
+    r"|motorway|trunk|primary|secondary|tertiary|busway|track|footway|cycleway"
+)
 _MAIN_ROADS = ("collector", "arterial", "highway")
 _TOO_RARE_TO_JUDGE = 0.005
 
 
 def class_of_word(value: str) -> str:
     """Return the road class that a field's value names, `NOT_A_ROAD` or `UNKNOWN`."""
-    if value.startswith("[") and "," in value:  # OSMnx lists the classes of ways that it merged
-        parts = [class_of_word(part) for part in value[1:].split(",")]
-        return next((part for part in parts if part not in (NOT_A_ROAD, UNKNOWN)), parts[0])
     text = re.sub(r"[\W_]+", " ", value.casefold()).strip()
     return next((name for name, pattern in _COMPILED.items() if pattern.search(text)), UNKNOWN)
 
@@ -70,6 +73,11 @@ def share_understood(values: pd.Series) -> float:
     """Return the share of the values, empty ones aside, that name a class."""
     stated = values[values != ""]
     return float((classes_of_words(stated) != UNKNOWN).mean()) if len(stated) else 0.0
+
+
+def are_osm_tags(values: pd.Series) -> pd.Series:
+    """Return whether each value is one of the usual ones of OpenStreetMap's `highway`."""
+    return values.str.fullmatch(_OSM_TAG)
 
 
 def says_undrivable(values: pd.Series) -> pd.Series:

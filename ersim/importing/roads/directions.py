@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ersim._support.arrays import Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints
 
 BOTH, FORWARD, BACKWARD, CLOSED, UNKNOWN = 0, 1, -1, 2, 3
 
@@ -30,6 +30,7 @@ _COMPASS |= {
     for other in ("east", "west")
     for spelling in (one + other, one[0] + other[0])
 }
+_PROHIBITIVE_COST = 999_999
 _CLEARLY_ALONG = 0.2
 _AGREEING_SHARE = 0.9
 _LABELS = {
@@ -53,6 +54,8 @@ def direction_codes(values: pd.Series) -> dict[str, int]:
         meaning |= {"w": FORWARD, "a": BACKWARD, "t": BOTH, "p": CLOSED}
     elif used & {"ft", "tf"} and max(blanks, counts.get("b", 0)) > counts.get("n", 0):
         meaning["n"] = CLOSED
+    elif used & {"2", "3"} and ("-1" in used or (values.name == "one_way" and "0" in used)):
+        meaning |= {"2": BOTH, "3": CLOSED}  # osm2pgrouting's `no` and `reversible`
     elif used & {"2", "3"} and used <= {"0", "1", "2", "3"}:
         two_way = "0" if "0" in used else min(counts.index, key=lambda word: (-counts[word], word))
         one_way = sorted(used - {two_way})
@@ -100,6 +103,22 @@ def read_directions(values: pd.Series, run_xy: Floats) -> tuple[Ints, str]:
         if (spelled := sorted(value for value in codes if codes[value] == way))
     ]
     return np.array(values.map(codes), int), "; ".join(readings)
+
+
+def of_costs(cost: pd.Series, reverse_cost: pd.Series) -> Ints:
+    """Return the directions that pgRouting's costs leave open. A negative or huge one closes."""
+    forward, backward = (
+        ~((number < 0) | (number >= _PROHIBITIVE_COST))
+        for number in (pd.to_numeric(each, errors="coerce") for each in (cost, reverse_cost))
+    )
+    return of_open_sides(forward, backward)
+
+
+def of_open_sides(forward: pd.Series | Bools, backward: pd.Series | Bools) -> Ints:
+    """Return the direction of each road from whether it is open along its line, and against it."""
+    return np.where(
+        forward, np.where(backward, BOTH, FORWARD), np.where(backward, BACKWARD, CLOSED)
+    )
 
 
 def _word(value: str) -> str:

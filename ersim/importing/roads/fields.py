@@ -9,14 +9,24 @@ import pandas as pd
 from ersim._support.formatting import did_you_mean
 from ersim.errors import InputError
 from ersim.importing.options import column_option
-from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, classes_of_words, share_understood
-from ersim.importing.roads.directions import gives_sense_of, looks_like_directions
+from ersim.importing.roads.classes import (
+    NOT_A_ROAD,
+    UNKNOWN,
+    are_osm_tags,
+    classes_of_words,
+    share_understood,
+)
+from ersim.importing.roads.directions import BOTH, gives_sense_of, looks_like_directions, of_costs
+from ersim.importing.roads.status import CLOSED_FLAG, OPEN_FLAG, not_open
 
 ROAD_ROLES = {
     "name": "Street name",
     "class": "Road class",
     "one_way": "One-way",
     "speed": "Speed",
+    "forward_speed": "Speed along the line",
+    "backward_speed": "Speed against the line",
+    "status": "Built or open",
     "bridge": "Bridge",
     "tunnel": "Tunnel",
     "level": "Level",
@@ -27,16 +37,32 @@ ROAD_ROLES = {
 _ROAD = r"(?:road|rd|street|str|st|route|segment|seg)?"
 _LEVEL = r"(?:z|zlev|zlevel|zlvl|elev|elevation|level|lev|lvl|levelcode|lvlco|grade)"
 # A street's class in a plan for walking or cycling says nothing of who may drive on it.
-_FOR_DRIVING = r"(?!.*(?:^ped|pedestr|walk|bike|bicyc|cycle|transit|curb|cross|landuse))"
+_FOR_DRIVING = r"(?!.*(?:^ped|pedestr|walk|bike|bicyc|(?<!life)cycle|transit|curb|cross|landuse))"
 _CLASS = (
     rf"{_FOR_DRIVING}(?:.*(?:class|clas|cls|klass).*|.*func.*|nfc|fc|frc|fow|c?fcc|mtfcc|fsystem|highway|hierarchy"
     r"|major(?:road|rd|street)?|arterial.*|artcode|(?:road|rd|rw|seg|segment)(?:type|typ|cat\w*))"
 )
 _KIND = (
-    rf"{_FOR_DRIVING}(?:.*(?:type|typ|category|kind|use|desc|description|descript|status)"
+    rf"{_FOR_DRIVING}(?:.*(?:type|typ|category|kind|use|desc|description|descript)"
     r"|layer|.*class.*)"
 )
+# A road whose paving or sidewalk is planned is there all the same.
+_STATUS = (
+    rf"{_FOR_DRIVING}(?!.*(?:pav|surf|maint|plow|snow|sweep|light|review|edit|qa|qc|addr|name|proj))"
+    rf"(?:.*(?:status|statut|lifecycle\w*|existence)(?:desc\w*|code|cd|type)?|stat|stage|phase"
+    rf"|etat|estado|zustand|{OPEN_FLAG}|{CLOSED_FLAG})"
+)
+_SPEED = r"(?:max|posted|post|avg|average|travel|free|ff|freeflow)?(?:speed|spd)(?:limit|lim|lmt)?"
+_UNIT = r"(?:mph|kph|kmh|kmph)?"
+_ONE_SIDE = {
+    role: rf"{_SPEED}{_UNIT}(?:{side}){_UNIT}|(?:{side})(?:{_SPEED}{_UNIT}|mph|kph)"
+    for role, side in (
+        ("forward_speed", "forward|fwd|ab|ft"),
+        ("backward_speed", "backward|bwd|reverse|ba|tf"),
+    )
+}
 _MOST_CODES = 30
+_TOO_FEW_TO_VARY = 3
 
 
 class Fields:
@@ -45,7 +71,9 @@ class Fields:
     def __init__(self, table: pd.DataFrame) -> None:
         self._table = table
         self._text: dict[str, pd.Series] = {}
+        self._lower: dict[str, pd.Series] = {}
         self.names = tuple(str(name) for name in table.columns)
+        self._plain = {name: re.sub(r"[\W_]", "", name.casefold()) for name in self.names}
 
     def __getitem__(self, name: str) -> pd.Series:
         """All empty if there is no such field."""
@@ -55,15 +83,23 @@ class Fields:
 
     def tag(self, key: str) -> pd.Series:
         """Return the values of an OpenStreetMap tag, in lower case."""
-        return self[next(self.called(key.replace("_", "")), "")].str.lower()
+        name = next(self.called(key.replace("_", "")), "")
+        if name not in self._lower:
+            self._lower[name] = self[name].str.lower()
+        return self._lower[name]
 
     def called(self, *patterns: str) -> Iterator[str]:
         """Yield the fields that hold something and match a pattern, in any case and spacing."""
         for pattern in patterns:
-            for name in self.names:
-                plain = re.sub(r"[\W_]", "", name.casefold())
+            for name, plain in self._plain.items():
                 if re.fullmatch(pattern, plain) and (self[name] != "").any():
                     yield name
+
+    def cost_beside(self, name: str) -> str:
+        """Return the field of costs that goes with `name`, if that is a `reverse_cost`."""
+        reverse = re.fullmatch(r"r(?:ev(?:erse)?)?_?co(?:st(.*))?", name, re.IGNORECASE)
+        cost = f"cost{reverse[1] or ''}".lower() if reverse else None
+        return next((each for each in self.names if each.lower() == cost), "")
 
     def descriptions(self) -> list[str]:
         """Return the fields that sort roads into kinds."""
@@ -73,9 +109,11 @@ class Fields:
         if name not in self.names:
             return pd.Series("", index=self._table.index, dtype="str")
         values = self._table.iloc[:, self.names.index(name)]
-        text = values.astype("str").fillna("").str.normalize("NFKC").str.strip()
+        codes, distinct = pd.factorize(values.astype("str").fillna(""))
+        text = pd.Series(distinct, dtype="str").str.normalize("NFKC").str.strip()
         text = text.str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
-        return text.mask(text.str.lower().isin(["<null>", "null", "nan", "n/a"]), "")
+        text = text.mask(text.str.lower().isin(["<null>", "null", "nan", "n/a"]), "")
+        return pd.Series(text.array.take(codes), self._table.index, name=name)
 
 
 def find_roles(fields: Fields, chosen: dict[str, str], *, file: str) -> dict[str, str]:
@@ -95,6 +133,8 @@ def find_roles(fields: Fields, chosen: dict[str, str], *, file: str) -> dict[str
                 column_option("roads", role, None),
                 f". {did_you_mean(name, fields.names)}",
             )
+    if "speed" in roles:
+        roles = dict.fromkeys(_ONE_SIDE, "") | roles
     return {role: roles[role] if role in roles else _recognise(fields, role) for role in ROAD_ROLES}
 
 
@@ -109,28 +149,36 @@ def _recognise(fields: Fields, role: str) -> str:
             fullest = max(names, key=lambda name: fields[name].str.len().sum(), default="")
             return first("name") or fullest or first(".*name")
         case "class":
-            words = first("highway|fclass", ".*func.*", _CLASS, such_that=_names_classes)
-            words = words or first(_KIND, such_that=_names_classes_of_road)
-            codes = (".*func.*|nfc", f"{_FOR_DRIVING}.*class.*", _CLASS)
-            return words or first(*codes, such_that=_holds_codes)
+            return _class_field(fields)
         case "one_way":
             plainly = (
                 r"(?!.*(?:emergency|bicycle|bike|bus)).*(?:oneway|onewy|1way|sensunique|einbahn).*"
-                r"|dir(?:of)?trav\w*|trafdir"
+                r"|dir(?:of)?trav\w*|trafdir|directed"
             )
             vaguely = r".*(?:dir|direction|directionality|flow|sens\w*)(?:code)?|travel"
+            for name in fields.names:
+                cost = fields.cost_beside(name)
+                if cost and (of_costs(fields[cost], fields[name]) != BOTH).any():
+                    return name
             if flags := first("oneway", plainly):
                 sense = partial(gives_sense_of, fields[flags])
                 return first(vaguely, plainly, such_that=sense) or flags
             return first(vaguely, such_that=looks_like_directions)
         case "speed":
-            limit = r"(?:max|posted|post|avg|average|travel)?(?:speed|spd)(?:limit|lim|lmt)?"
-            names = fields.called(rf"{limit}(?:mph|kph|kmh|kmph)?|mph|kph|kmh")
+            names = fields.called(rf"{_SPEED}{_UNIT}|mph|kph|kmh")
             fullest = max(names, key=lambda name: (fields[name] != "").sum(), default="")
             return fullest or first(
+                rf"(?!(?:{'|'.join(_ONE_SIDE.values())})$)"
                 r"(?!.*(?:hump|bump|cam|date|zone|source|cat|class|rank))"
                 r".*(?:speed|spd|mph|kph|kmh|vitesse).*"
             )
+        case "forward_speed" | "backward_speed":
+            return first(_ONE_SIDE[role])
+        case "status":
+            closed = {name: not_open(name, fields[name]).mean() for name in fields.called(_STATUS)}
+            # A field that closes most of a layer is about something else.
+            fitting = {name: share for name, share in closed.items() if 0 < share <= 0.5}
+            return max(fitting, key=fitting.__getitem__, default="")
         case "bridge" | "tunnel":
             return first(f"(?:is)?{role}(?:yn|flag|ind)?")
         case "level":
@@ -139,6 +187,46 @@ def _recognise(fields: Fields, role: str) -> str:
             return first(rf"(?:f|fr|from|start){_LEVEL}|{_LEVEL}(?:f|from)")
         case _:
             return first(rf"(?:t|to|end){_LEVEL}|{_LEVEL}(?:t|to)")
+
+
+def _class_field(fields: Fields) -> str:
+    """A class varies: a field that calls every road a highway names only the kind of feature."""
+    tagged = (name for name in fields.called("highway|fclass") if are_osm_tags(fields[name]).any())
+    if name := next((name for name in tagged if _names_classes(fields[name])), ""):
+        return name
+    named = fields.called("highway|fclass", ".*func.*", _CLASS)
+    worded = [name for name in named if _names_classes(fields[name])]
+    worded += [name for name in fields.called(_KIND) if _names_classes_of_road(fields[name])]
+    found = {name: _classes_driven(fields[name]) for name in worded}
+    varied = [name for name in worded if len(found[name]) > 1]
+    minor = [
+        name for name in worded if found[name] <= {"local"} or len(fields[name]) <= _TOO_FEW_TO_VARY
+    ]
+    sorting = [name for name in minor if fields[name].nunique() > 1]
+    coded = fields.called(".*func.*|nfc", f"{_FOR_DRIVING}.*class.*", _CLASS)
+    codes = [name for name in coded if name not in worded and _holds_codes(fields[name])]
+    return next(iter([*varied, *sorting, *codes, *minor]), "")
+
+
+def unvaried_classes(fields: Fields) -> Iterator[str]:
+    """Yield the fields that would give the class, but give all roads the same one."""
+    for name in fields.called(_CLASS):
+        if _names_classes(fields[name]) and len(_classes_driven(fields[name])) == 1:
+            yield name
+
+
+def unread_statuses(fields: Fields) -> Iterator[str]:
+    """Yield the fields of status that hold only codes, or that close most of the roads."""
+    for name in fields.called(_STATUS):
+        values = fields[name]
+        is_coded = values.nunique() > 1 and values.str.len().max() <= 3 and "stat" in name.lower()
+        if is_coded or not_open(name, values).mean() > 0.5:
+            yield name
+
+
+def _classes_driven(values: pd.Series) -> set[str]:
+    found = classes_of_words(values).mask(values == "", "local")
+    return set(found.unique()) - {NOT_A_ROAD, UNKNOWN}
 
 
 def _names_classes(values: pd.Series) -> bool:

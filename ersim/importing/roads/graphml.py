@@ -1,6 +1,5 @@
 """Roads from GraphML, as OSMnx of any age or another tool writes it."""
 
-import ast
 import re
 import warnings
 from collections import defaultdict
@@ -19,6 +18,7 @@ from pyproj.exceptions import CRSError
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing import limits
+from ersim.importing.roads.exports import merged_text
 from ersim.importing.roads.fields import Fields
 from ersim.importing.roads.source import RoadSource
 
@@ -43,7 +43,9 @@ def read_graphml(path: Path, monitor: Monitor) -> RoadSource:
         )
     rows, courses = [], []
     for start, end, values in graph.edges(data=True):
-        row = {key: _text(value) for key, value in values.items() if key.lower() not in _SHAPES}
+        row = {
+            key: merged_text(value) for key, value in values.items() if key.lower() not in _SHAPES
+        }
         if not graph.is_directed() and row.get("from") == str(end):
             start, end = end, start
         rows.append(row)
@@ -126,14 +128,6 @@ def _course(
         else:  # a one-way field then refers to the direction in which the shape is drawn
             start, end = end, start
     return (start, *points[1:-1], end)
-
-
-def _text(value: object) -> str:
-    """A merged edge lists its ways' values in an order that is left to chance."""
-    if isinstance(value, str) and value.startswith("["):
-        with suppress(ValueError, SyntaxError, RecursionError, MemoryError):
-            value = ast.literal_eval(value)
-    return "; ".join(sorted(map(str, value))) if isinstance(value, list) else str(value)
 
 
 def _crs(values: dict[str, Any]) -> CRS | None:

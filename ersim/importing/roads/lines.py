@@ -16,6 +16,8 @@ SAME_POINT_M = 0.01
 _LONGEST_STRETCH_M = 200_000
 _LEVEL_HEIGHT = 10.0
 _MOST_LEVELS = 26
+_HIGHEST_BRIDGE = 50  # in feet or metres
+_RAISED_PER_GROUND = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +190,23 @@ def centre_lon_lat(polylines: Polylines, crs: str) -> tuple[float, float]:
     """Return the longitude and latitude of the middle of the lines."""
     lon, lat = transform(np.median(polylines.xy, axis=0)[None], crs, DEGREES)[0]
     return float(lon), float(lat)
+
+
+def without_false_heights(polylines: Polylines) -> Polylines:
+    """Return the lines with NaN for the heights that stand for none: -9999, and often 0.
+
+    Zero is the ground in a layer that raises only its bridges. Among heights above the sea, it
+    marks what was drawn later.
+    """
+    height = polylines.xyz[:, 2].copy()
+    height[(height <= -999) | np.isin(height, (9999, 99999)) | (height > 1e6)] = np.nan
+    zero, other = height == 0, np.abs(height) > 0
+    if zero.any() and other.any():
+        on_zero = len(np.unique(polylines.line[zero]))
+        is_rare = len(polylines.source) - on_zero > _RAISED_PER_GROUND * on_zero
+        if is_rare or np.median(np.abs(height[other])) > _HIGHEST_BRIDGE:
+            height[zero] = np.nan
+    return replace(polylines, xyz=np.column_stack([polylines.xy, height]))
 
 
 def with_levels(polylines: Polylines, end_levels: Floats) -> Polylines:

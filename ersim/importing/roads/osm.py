@@ -1,5 +1,6 @@
 """Roads from an OpenStreetMap file, which is streamed: most of an extract is not roads."""
 
+import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
@@ -18,14 +19,16 @@ from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing import limits
+from ersim.importing.archives import last_bytes
 from ersim.importing.crs import DEGREES
+from ersim.importing.roads.access import BARRIER_TAGS, WAY_TAGS, blocks
 from ersim.importing.roads.classes import NOT_A_ROAD, UNKNOWN, class_of_word
+from ersim.importing.roads.fields import Fields
 from ersim.importing.roads.source import NOT_DRIVEN, RoadSource
 
-_TAGS = (
-    *("highway", "name", "ref", "oneway", "oneway:emergency", "junction", "maxspeed"),
-    *("bridge", "tunnel", "layer", "area", "service", "access", "emergency", "psv", "bus"),
-)
+_KEPT_TAGS = frozenset(WAY_TAGS)
+_GAVE_UP = re.compile(rb"<remark>\s*(runtime error[^<]*)")
+_BARRIER_GAP_DEGREES = 5e-6
 _UNITS_PER_DEGREE = 1e7
 _REPORT_EVERY = 5000
 _class_of_tag = lru_cache(maxsize=256)(class_of_word)
@@ -36,11 +39,16 @@ class _Ways:
     tags: list[dict[str, str]] = field(default_factory=list)
     points: "array[int]" = field(default_factory=lambda: array("q"))
     """For each point of each way: the way's index, the node's id, x and y."""
+    barriers: dict[int, dict[str, str]] = field(default_factory=dict)
+    """The tags of each node that is one."""
     others: int = 0
+    ferries: int = 0
 
 
 def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadSource:
     """Read an OpenStreetMap file: one row a way, in parts that run from junction to junction."""
+    if form == "osm" and (remark := _GAVE_UP.search(last_bytes(path))):
+        raise cut_short_by_server(path.name, remark[1].decode(errors="replace"))
     file = osmium.io.File(str(path.resolve()), form)
     try:
         ways = _read_ways(file, path.name, monitor)
@@ -60,9 +68,14 @@ def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadS
         raise InputError(
             f"{path.name} holds roads but not their nodes. Export it with the nodes of each way."
         )
-    shapes = _between_junctions(way, np.where(placed, node, 0), lon_lat)
-    frame = gpd.GeoDataFrame(pd.DataFrame(ways.tags, columns=_TAGS), geometry=shapes, crs=DEGREES)
-    frame["name"] = frame["name"].where(frame["name"].notna(), frame["ref"])
+    table = pd.DataFrame(ways.tags, columns=WAY_TAGS)
+    table["name"] = table["name"].where(table["name"].notna(), table["ref"])
+    node = np.where(placed, node, 0)
+    blocked = _blocked(ways.barriers, table, way, node)
+    shapes = _between_junctions(*_parted_at(blocked, way, node, lon_lat))
+    frame = gpd.GeoDataFrame(table.dropna(axis=1, how="all"), geometry=shapes, crs=DEGREES)
+    barriers = len(np.unique(node[blocked]))
+    assumed = f"Roads are closed at {count(barriers, 'barrier')} that an engine cannot pass."
     clipped = len(np.unique(way[~placed]))
     warning = (
         f"The file lacks some nodes of {count(clipped, 'road')}, as at the edge of an extract. "
@@ -72,7 +85,17 @@ def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadS
         frame,
         is_network=True,
         rejected=Counter({NOT_DRIVEN: ways.others}),
+        ferries=ways.ferries,
+        assumed=(assumed,) if barriers else (),
         warnings=(warning,) if clipped else (),
+    )
+
+
+def cut_short_by_server(name: str, remark: str) -> InputError:
+    """Return the error for a saved answer that an Overpass server gave up on."""
+    return InputError(
+        f"{name} is cut short: the server gave up before it had sent all the roads "
+        f"({remark.strip():.200}). Fetch it again, or a smaller area."
     )
 
 
@@ -82,10 +105,12 @@ def _read_ways(file: osmium.io.File, name: str, monitor: Monitor) -> _Ways:
     locations = osmium.NodeLocationsForWays(index)
     locations.ignore_errors()
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
-    for _ in nodes.with_filter(osmium.filter.KeyFilter("highway")):
+    ways = _Ways()
+    for point in nodes.with_filter(osmium.filter.KeyFilter("highway", "barrier")):
         if monitor.cancelled:
             monitor.step("Reading roads")
-    ways = _Ways()
+        if "barrier" in point.tags:
+            ways.barriers[point.id] = dict(point.tags)
     for seen, way in enumerate(osmium.FileProcessor(file, osmium.osm.WAY).with_filter(locations)):
         assert isinstance(way, osmium.osm.Way)
         if seen % _REPORT_EVERY == 0:
@@ -93,11 +118,12 @@ def _read_ways(file: osmium.io.File, name: str, monitor: Monitor) -> _Ways:
             limits.check_rows(name, len(ways.tags))
         if way.deleted or not len(way.nodes) or not _may_be_driven(way.tags):
             ways.others += 1
+            ways.ferries += way.tags.get("route") == "ferry"
             continue
         for node in way.nodes:
             at = node.location
             ways.points.extend((len(ways.tags), node.ref, at.x, at.y))
-        ways.tags.append({key: value for key, value in way.tags if key in _TAGS})
+        ways.tags.append({key: value for key, value in way.tags if key in _KEPT_TAGS})
     return ways
 
 
@@ -106,8 +132,41 @@ def _may_be_driven(tags: osmium.osm.TagList) -> bool:
     if not (highway := tags.get("highway")):
         return False
     return _class_of_tag(highway) not in (NOT_A_ROAD, UNKNOWN) or (
-        "emergency" in tags or "service" in tags
+        "emergency" in tags
+        or "service" in tags
+        or tags.get("access") == "emergency"
+        or tags.get("motorcar", tags.get("motor_vehicle")) in ("yes", "designated", "emergency")
     )
+
+
+def _blocked(
+    barriers: dict[int, dict[str, str]], ways: pd.DataFrame, way: Ints, node: Ints
+) -> Ints:
+    """The points at which a barrier stops an engine. At a junction, nothing says on which road."""
+    if not len(at := np.flatnonzero(np.isin(node, list(barriers)))):
+        return at
+    tags = pd.DataFrame([barriers[each] for each in node[at]], columns=BARRIER_TAGS)
+    stops = blocks(Fields(tags), Fields(ways.iloc[way[at]].reset_index(drop=True)))
+    beside = np.r_[-1, way, -1]
+    arms = (beside[at] == way[at]).astype(int) + (beside[at + 2] == way[at])
+    by_node = pd.DataFrame({"arms": arms, "stops": stops}).groupby(node[at])
+    closed = by_node["stops"].transform("all") & (by_node["arms"].transform("sum") == 2)
+    return np.extract(closed, at)
+
+
+def _parted_at(at: Ints, way: Ints, node: Ints, lon_lat: Floats) -> tuple[Ints, Ints, Floats]:
+    """Replace each of these points with a missing node, and a dead end on either side of it."""
+    copies = np.ones(len(way), int)
+    copies[at] = 3
+    middle = np.cumsum(copies)[at] - 2
+    new_node, new_xy = np.repeat(node, copies), np.repeat(lon_lat, copies, axis=0)
+    new_node[middle] = 0
+    for side in (-1, 1):
+        towards = np.nan_to_num(lon_lat[np.clip(at + side, 0, len(way) - 1)] - lon_lat[at])
+        length = np.maximum(np.hypot(*towards.T), 3 * _BARRIER_GAP_DEGREES)
+        new_xy[middle + side] += towards * (_BARRIER_GAP_DEGREES / length)[:, None]
+        new_node[middle + side] = node.max() + 1 + middle + side
+    return np.repeat(way, copies), new_node, new_xy
 
 
 def _place_new_nodes(file: osmium.io.File, node: Ints, lon_lat: Floats) -> None:

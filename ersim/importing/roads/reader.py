@@ -24,6 +24,7 @@ from ersim.importing.options import ImportOptions, column_option
 from ersim.importing.positions.systems import ask_for_crs
 from ersim.importing.roads import directions, lines
 from ersim.importing.roads.attributes import RoadAttributes
+from ersim.importing.roads.carriageways import with_both_directions
 from ersim.importing.roads.classes import NOT_A_ROAD
 from ersim.importing.roads.fields import Fields, find_roles
 from ersim.importing.roads.graphml import read_graphml
@@ -33,6 +34,7 @@ from ersim.importing.roads.osm import read_osm
 from ersim.importing.roads.source import (
     NO_LINE,
     NOT_DRIVEN,
+    NOT_OPEN,
     RoadSource,
     read_centerlines,
     read_wkt_table,
@@ -125,13 +127,19 @@ def make_roads(
     )
     if source.layers:
         attributes.assume(f"{path.name}: read '{source.layer}', of {listing(source.layers)}.")
+    for guess in source.assumed:
+        attributes.assume(guess)
     for warning in source.warnings:
         attributes.warn(warning)
 
     dead_end = (polylines.degree[polylines.node] == 1).reshape(-1, 2).any(axis=1)
     road_class = attributes.road_classes(length_m=polylines.length_m, dead_end=dead_end)
-    way = attributes.directions(run_xy=polylines.run_xy, explain=not source.is_network)
-    driven = (road_class != NOT_A_ROAD) & (way != directions.CLOSED)
+    is_road = road_class != NOT_A_ROAD
+    not_open = attributes.not_open(is_road)
+    way = attributes.directions(road_class, run_xy=polylines.run_xy, explain=source.is_layer)
+    driven = is_road & ~not_open & (way != directions.CLOSED)
+    if ferries := source.ferries + source.rows_behind(row[attributes.ferries()]):
+        attributes.assume(f"Left out {count(ferries, 'ferry route')}: units travel only by road.")
     if not driven.any():
         raise InputError(
             f"{path.name} holds only footways, rail or other lines that cannot be driven. If "
@@ -142,6 +150,8 @@ def make_roads(
     speed_kph, speed_unit = attributes.speeds_kph(
         options.speed_unit, lon_lat=lines.centre_lon_lat(polylines, crs), driven=driven
     )
+    speed_kph = attributes.slowed_by_surface(speed_kph, road_class, driven=driven)
+    speed_kph[way == directions.BACKWARD, 0] = speed_kph[way == directions.BACKWARD, 1]
     kept = np.flatnonzero(driven)
     polylines = polylines.only(kept)
     if not source.is_network:
@@ -153,13 +163,16 @@ def make_roads(
         name=attributes["name"].to_numpy(object)[of],
         road_class=road_class[of],
         one_way=way[of] != directions.BOTH,
-        speed_kph=speed_kph[of],
+        speed_kph=speed_kph[of, 0],
         tunnel=attributes.tunnels()[of],
         credit=OSM_CREDIT if attributes.from_osm or any(fields.called("osmid")) else "",
     )
+    roads = with_both_directions(roads, speed_kph[of, 1])
     _note_what_is_cut_off(roads, attributes)
     total, with_line, accepted = map(source.rows_behind, (np.arange(len(frame)), row, row[driven]))
-    rejected = Counter({NO_LINE: total - with_line, NOT_DRIVEN: with_line - accepted})
+    unopened = source.rows_behind(row[driven | not_open]) - accepted
+    undriven = with_line - accepted - unopened
+    rejected = Counter({NO_LINE: total - with_line, NOT_DRIVEN: undriven, NOT_OPEN: unopened})
     resolved = {"columns": attributes.roles, "speed_unit": speed_unit}
     return RoadImport(
         roads,
@@ -250,6 +263,8 @@ def _joined(
 ) -> Polylines:
     if (end_levels := attributes.end_levels()) is not None:
         polylines = lines.with_levels(polylines, end_levels[kept])
+    else:
+        polylines = lines.without_false_heights(polylines)
     road_class = road_class[kept]
     grades = Grades(attributes.levels()[kept], road_class == "freeway", road_class == "ramp")
     joined = join_lines(polylines, grades, monitor)

@@ -11,6 +11,7 @@ import tzfpy
 
 from ersim._support.arrays import Floats
 from ersim._support.formatting import METRES_PER_MILE
+from ersim.importing.roads.fields import Fields
 
 SpeedUnit = Literal["kph", "mph"]
 
@@ -18,6 +19,16 @@ _KPH_PER = {"kph": 1.0, "mph": METRES_PER_MILE / 1000}
 _SANE_KPH = (4.0, 145.0)
 _NUMBER = re.compile(r"(?<![\d.])(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)\s*(mph|mi|k)?")
 _ZONE_KPH = {"living": 15.0, "walk": 7.0, "urban": 50.0, "rural": 80.0}
+# The most that an engine does on a rough road, by OpenStreetMap's tags.
+_ROUGH_KPH = {
+    "surface": {
+        50.0: "unpaved|gravel|pebblestone",
+        30.0: "dirt|earth|ground|grass|native",
+        15.0: "sand|mud",
+    },
+    "smoothness": {40.0: "bad", 20.0: "very_bad", 10.0: "horrible"},
+    "tracktype": {30.0: "grade3", 20.0: "grade4", 15.0: "grade5"},
+}
 _MPH_COUNTRIES = {"US", "GB", "PR", "GU", "VI", "AS", "MP", "IM", "JE", "GG", "BS", "KY", "BZ"}
 
 
@@ -46,6 +57,18 @@ def read_speeds(values: pd.Series, unit: SpeedUnit) -> Floats:
     return np.array(values.map({text: speed_kph(text, unit) for text in values.unique()}), float)
 
 
+def rough_limits_kph(fields: Fields) -> Floats:
+    """Return the most speed that each row's surface allows: infinity on a good one."""
+    limit_kph = np.full(len(fields[""]), np.inf)
+    for key, limits in _ROUGH_KPH.items():
+        pattern = "(?:road|rd)?surf(?:ace)?(?:type?)?" if key == "surface" else key
+        if name := next(fields.called(pattern), ""):
+            for kph, words in limits.items():
+                rough = fields[name].str.contains(rf"\b(?:{words})\b", case=False).to_numpy(bool)
+                limit_kph[rough] = np.minimum(limit_kph[rough], kph)
+    return limit_kph
+
+
 def likely_unit(
     column: str, values: pd.Series, *, lon_lat: tuple[float, float], from_osm: bool
 ) -> tuple[SpeedUnit, str]:
@@ -55,7 +78,7 @@ def likely_unit(
         return "mph", ""
     bare = pd.to_numeric(values, errors="coerce")
     bare = bare[bare > 0]
-    if re.search("kph|kmh|kmph", name) or bare.empty or (from_osm and name == "maxspeed"):
+    if re.search("kph|kmh|kmph", name) or bare.empty or (from_osm and name.startswith("maxspeed")):
         return "kph", ""
     if _country(*lon_lat) not in _MPH_COUNTRIES:
         return "kph", "as signs in this country are"

@@ -13,6 +13,7 @@ from ersim.travel.network import Network
 
 UTM = "EPSG:32610"
 ORIGIN = np.array([550_000.0, 4_180_000.0])  # in California
+LINK, DETOUR = [(0, 0), (1000, 0)], [(0, 0), (0, 1000), (1000, 1000), (1000, 0)]
 CLASSES = ("freeway", "highway", "arterial", "collector", "local", "ramp", "service")
 
 
@@ -55,6 +56,19 @@ class Sketch:
         blocks = [[(100 * i, 0), (100 * i + 100, 0)] for i in range(len(values))]
         roads = [(line, {name: value}) for line, value in zip(blocks, values, strict=True)]
         return self.read(roads, **options)
+
+    def blocks(self, **fields):
+        """As `field`, with several fields."""
+        rows = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
+        return self.read([([(100 * i, 0), (100 * i + 100, 0)], row) for i, row in enumerate(rows)])
+
+    def there_and_back_s(self, link, detour, *more):
+        """The times each way over a 1,000 m link with these fields, or round a 3,000 m detour."""
+        roads = [(LINK, link), *((DETOUR[at : at + 2], detour) for at in range(3)), *more]
+        return self.both_ways_s(self.read(roads))
+
+    def both_ways_s(self, imported):
+        return self.seconds(imported, *LINK), self.seconds(imported, *LINK[::-1])
 
     def seconds(self, imported, start, end):
         """The time by road, or infinity if either point is not on the main network."""

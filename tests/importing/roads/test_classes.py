@@ -1,4 +1,5 @@
 import pytest
+import shapely
 
 from ersim.errors import InputError
 
@@ -77,9 +78,49 @@ def test_a_citys_own_codes_are_judged_by_their_roads(sketch, codes):
 
 
 def test_a_second_field_can_mark_what_is_not_a_road(sketch):
-    street = {"CLASS": "Local", "STATUS": "Built"}
-    roads = [([(0, 0), (100, 0)], street), ([(0, 0), (0, 100)], street | {"STATUS": "Paper"})]
+    street = {"CLASS": "Local", "LAYER": "Streets"}
+    roads = [([(0, 0), (100, 0)], street), ([(0, 0), (0, 100)], street | {"LAYER": "Paper"})]
     assert sketch.read(roads).rejected == {"not a road for motor vehicles": 1}
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected"),
+    [
+        ({"class": ["highway"] * 4}, ["local"] * 4),
+        ({"class": ["highway"] * 4 + ["railway"]}, ["local"] * 4),
+        ({"ROADCLASS": ["Road"] * 2, "KIND": ["Arterial", "Alley"]}, ["arterial", "service"]),
+        ({"CLASS": ["Major"] * 4, "FUNC_CLASS": [3, 7, 7, 7]}, ["arterial"] + ["local"] * 3),
+        ({"MAJOR": ["Arterial", None]}, ["arterial", "local"]),
+        ({"highway": ["primary"] * 4}, ["arterial"] * 4),
+    ],
+    ids=str,
+)
+def test_a_class_varies(sketch, fields, expected):
+    assert list(sketch.blocks(**fields).roads.road_class) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "kept"),
+    [
+        ("STATUS", ["Open", "Existing", "Open - seasonal", "Under Construction", "Future"], 3),
+        ("LifecycleStatus", ["Active", "Unimproved", "Retired", "NOT BUILT"], 2),
+        ("STATUT", ["Existant", "Projeté"], 1),
+        ("ACTIVE", [True, False], 1),
+        ("IS_PROPOSED", ["N", "Y"], 1),
+        ("PAVING_STATUS", ["Done", "Planned"], 2),
+        ("STATUS", ["Closed", "Closed", "Open"], 3),
+    ],
+    ids=str,
+)
+def test_roads_that_are_not_open_are_left_out(sketch, name, values, kept):
+    imported = sketch.field(name, values)
+    assert shapely.total_bounds(imported.roads.lines)[2] == sketch.place([(100 * kept, 0)])[0, 0]
+    assert imported.rejected.get("not built or not open", 0) == len(values) - kept
+
+
+def test_a_status_that_is_not_understood_or_not_wanted_closes_nothing(sketch):
+    assert "'STATUS' holds 'A' and 'P'" in sketch.said(sketch.field("STATUS", ["A", "P"]))
+    assert sketch.field("STATUS", ["Open", "Paper"], columns={"status": ""}).accepted == 2
 
 
 def test_a_layer_of_footways_alone_is_refused(sketch):
@@ -96,7 +137,7 @@ def test_a_layer_of_footways_alone_is_refused(sketch):
         {"PED_CLASS": "City Walkway"},
         {"BIKE_CLASS": "Bike lane"},
         {"RoadClass": "Vehicular Trail"},
-        {"highway": "['footway', 'residential']"},
+        {"highway": "['service', 'residential']"},
     ],
 )
 def test_a_street_is_kept_whatever_is_beside_it_or_in_its_name(sketch, fields):

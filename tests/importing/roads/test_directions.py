@@ -28,6 +28,8 @@ def arrows(imported):
         ("OneWay", ["Y", "N"], ">="),
         ("oneway", [1.0, 0.0, -1.0, None], ">=<="),
         ("ONEWAY", [0, 1, 2], "=><"),
+        ("one_way", [0, 1, 2], "=>="),
+        ("ONEWAY", [1, 2, -1], ">=<"),
         ("ONEWAY", [2, 2, 1], "==>"),
         ("ONEWAY", [1, 1, 2, 3], "==><"),
         ("DIR_TRAVEL", ["B", "F", "T"], "=><"),
@@ -72,11 +74,6 @@ def test_a_field_of_unknown_values_is_refused_until_it_is_set_aside(sketch):
     assert "all streets are two-way" in sketch.said(imported)
 
 
-def blocks(sketch, **fields):
-    rows = [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
-    return sketch.read([([(100 * i, 0), (100 * i + 100, 0)], row) for i, row in enumerate(rows)])
-
-
 @pytest.mark.parametrize(
     ("sense", "expected"),
     [
@@ -86,7 +83,7 @@ def blocks(sketch, **fields):
     ],
 )
 def test_a_second_field_may_say_which_way_the_flagged_roads_run(sketch, sense, expected):
-    assert arrows(blocks(sketch, ONEWAY=["N", "Y", "Y"], **sense)) == expected
+    assert arrows(sketch.blocks(ONEWAY=["N", "Y", "Y"], **sense)) == expected
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,13 @@ def test_heights_tell_a_bridge(sketch, height, expected_s, form):
     assert sketch.seconds(sketch.open(copy), (0, 0), (500, -500)) == expected_s
 
 
+@pytest.mark.parametrize(("ground", "none"), [(812, 0), (6, 0), (812, -9999)])
+def test_a_line_drawn_without_heights_joins_those_that_have_them(sketch, ground, none):
+    streets = [[(0, y, ground), (1000, y, ground)] for y in (0, 600, 700, 800)]
+    imported = sketch.read([*streets, [(500, 0, none), (500, -500, none)]])
+    assert sketch.seconds(imported, (0, 0), (500, -500)) == 100
+
+
 def test_levels_at_the_ends_part_lines_that_are_split_at_an_overpass(sketch):
     levels = [(0, 1), (1, 0), (0, 0), (0, 0)]
     roads = [(arm, {"F_ZLEV": f, "T_ZLEV": t}) for arm, (f, t) in zip(ARMS, levels, strict=True)]

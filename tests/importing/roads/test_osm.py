@@ -14,16 +14,21 @@ SQUARE = {1: (0, 0), 2: (1000, 0), 3: (1000, 1000), 4: (0, 1000)}
 STREET = {"highway": "residential"}
 
 
-def write_osm(sketch, nodes, ways, *, nodes_last=False):
+def tags_xml(tags):
+    return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+
+
+def write_osm(sketch, nodes, ways, *, nodes_last=False, node_tags=None):
     places = sketch.place(list(nodes.values()), "EPSG:4326")
     node_xml = [
-        f'<node id="{number}" lon="{lon:.7f}" lat="{lat:.7f}"/>'
+        f'<node id="{number}" lon="{lon:.7f}" lat="{lat:.7f}">'
+        f"{tags_xml((node_tags or {}).get(number, {}))}</node>"
         for number, (lon, lat) in zip(nodes, places, strict=True)
     ]
     way_xml = [
         f'<way id="{number}">'
         + "".join(f'<nd ref="{ref}"/>' for ref in refs)
-        + "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+        + tags_xml(tags)
         + "</way>"
         for number, (refs, tags) in enumerate(ways, 1)
     ]
@@ -55,6 +60,22 @@ def write_osm(sketch, nodes, ways, *, nodes_last=False):
         ({"highway": "steps", "emergency": "yes"}, 300, 300),
         ({"highway": "construction"}, 300, 300),
         ({"highway": "service", "area": "yes"}, 300, 300),
+        (STREET | {"motor_vehicle": "no"}, 300, 300),
+        (STREET | {"vehicle": "no", "psv": "yes"}, 100, 100),
+        (STREET | {"access": "no", "motorcar": "destination"}, 100, 100),
+        (STREET | {"hgv": "no"}, 100, 100),
+        (STREET | {"motor_vehicle:backward": "no"}, 100, 300),
+        (STREET | {"oneway:motor_vehicle": "-1"}, 300, 100),
+        (STREET | {"oneway": "reversible"}, 300, 300),
+        (STREET | {"oneway": "alternating"}, 100, 100),
+        (STREET | {"maxspeed": "18", "maxspeed:backward": "72"}, 200, 50),
+        (STREET | {"maxspeed:forward": "45 mph"}, 50, 100),
+        (STREET | {"oneway": "-1", "maxspeed:forward": "9", "maxspeed:backward": "72"}, 300, 50),
+        (STREET | {"surface": "dirt", "maxspeed": "80"}, 120, 120),
+        (STREET | {"surface": "gravel"}, 100, 100),
+        (STREET | {"smoothness": "impassable"}, 300, 300),
+        (STREET | {"route": "ferry"}, 300, 300),
+        ({"highway": "path", "motor_vehicle": "yes"}, 100, 100),
         ({"railway": "rail"}, 300, 300),
         ({"waterway": "river"}, 300, 300),
     ],
@@ -64,6 +85,40 @@ def test_tags_decide_whether_and_how_a_way_is_driven(sketch, tags, out_s, back_s
     imported = sketch.open(write_osm(sketch, SQUARE, [([1, 2], tags), ([2, 3, 4, 1], STREET)]))
     assert sketch.seconds(imported, (0, 0), (1000, 0)) == out_s
     assert sketch.seconds(imported, (1000, 0), (0, 0)) == back_s
+
+
+@pytest.mark.parametrize(
+    ("barrier", "way", "expected_s"),
+    [
+        ({"barrier": "bollard"}, {}, 300),
+        ({"barrier": "bollard", "bollard": "removable"}, {}, 100),
+        ({"barrier": "bollard"}, {"emergency": "yes"}, 100),
+        ({"barrier": "block"}, {"emergency": "yes"}, 300),
+        ({"barrier": "block", "emergency": "yes"}, {}, 100),
+        ({"barrier": "gate", "access": "private"}, {}, 100),
+        ({"barrier": "gate", "access": "no"}, {}, 300),
+        ({"barrier": "toll_booth"}, {}, 100),
+    ],
+    ids=str,
+)
+def test_a_barrier_stops_an_engine_unless_it_opens(sketch, barrier, way, expected_s):
+    ways = [([1, 5, 2], STREET | way), ([2, 3, 4, 1], STREET)]
+    path = write_osm(sketch, SQUARE | {5: (500, 0)}, ways, node_tags={5: barrier})
+    assert sketch.seconds(sketch.open(path), (0, 0), (1000, 0)) == expected_s
+
+
+def test_each_side_of_a_barrier_between_two_ways_is_reached_from_its_own_end(sketch):
+    ways = [([1, 5], STREET), ([2, 5], STREET), ([2, 3, 4, 1], STREET)]
+    path = write_osm(sketch, SQUARE | {5: (500, 0)}, ways, node_tags={5: {"barrier": "block"}})
+    imported = sketch.open(path)
+    assert [sketch.seconds(imported, (0, 0), (x, 0)) for x in (490, 510)] == [49, 349]
+
+
+def test_a_place_on_a_street_with_two_speeds_is_reached_directly_from_either_end(sketch):
+    tags = STREET | {"maxspeed:forward": "72", "maxspeed:backward": "18"}
+    imported = sketch.open(write_osm(sketch, SQUARE, [([1, 2], tags)]))
+    assert sketch.seconds(imported, (0, 0), (500, 0)) == 25
+    assert sketch.seconds(imported, (1000, 0), (500, 0)) == 100
 
 
 @pytest.mark.parametrize(("crossing", "expected_s"), [(5, 100), (6, math.inf)])
