@@ -12,10 +12,12 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable, typeof_impl
 
 from ersim._support.files import cache_folder
 
@@ -40,7 +42,12 @@ def lean_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a lean kernel into its callers, so that passing it many arrays costs nothing."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile_twice(function, forceinline=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a lean kernel for other kernels to call, which is too large or rare to inline."""
+    return _compile_twice(function)
 
 
 def formula(function: Function) -> Function:
@@ -49,13 +56,39 @@ def formula(function: Function) -> Function:
     return function
 
 
-def _compile(function: Function, **options: bool) -> Function:
+class _TwoWayKernel(CPUDispatcher):  # type: ignore[misc]
+    """A kernel that other kernels reach through a copy which Python cannot call.
+
+    Unpacking a `World` from Python objects is half of all that numba compiles for a small kernel,
+    so the copy that can do that is compiled only if Python does call it.
+    """
+
+    inner: Any
+
+
+@typeof_impl.register(_TwoWayKernel)  # type: ignore[untyped-decorator]
+def _type_in_kernels(value: _TwoWayKernel, _context: Any) -> Any:
+    return numba.typeof(value.inner)
+
+
+def _compile_twice(function: Function, **options: bool) -> Function:
+    copy = FunctionType(function.__code__, function.__globals__, None, function.__defaults__)
+    copy.__qualname__ = f"{function.__qualname__}_inner"  # which names its files in the cache
+    both: Any = _compile(function, _TwoWayKernel, _nrt=False, **options)
+    both.inner = _compile(copy, _nrt=False, no_cpython_wrapper=True, **options)
+    return cast(Function, both)
+
+
+def _compile(function: Function, kind: Any = CPUDispatcher, **options: bool) -> Function:
+    always = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = kind(function, targetoptions=always | options)
     folder = _cache_folder(Path(function.__code__.co_filename))
-    # numba reads the setting while it decorates. Other users of numba keep their own folder.
+    # numba reads the setting as it sets the cache up. Other users of numba keep their own folder.
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        decorate = numba.njit(nogil=True, error_model="numpy", cache=bool(folder), **options)
-        return cast(Function, decorate(function))
+        if folder:
+            compiled.enable_caching()
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = previous
 

@@ -30,7 +30,7 @@ print(*{kernel.py_func.__module__ for kernel in reached})
 
 def test_every_file_of_kernels_is_compiled_in_the_background():
     modules = runpy.run_path(str(ROOT / "packaging" / "bundle" / "contents.py"))["own_modules"]()
-    marks = (b"\n@kernel", b"\n@lean_kernel", b"\n@inlined")
+    marks = (b"\n@kernel", b"\n@lean_kernel", b"\n@inlined", b"\n@inner_kernel")
     wanted = {name for name, path in modules.items() if any(m in path.read_bytes() for m in marks)}
     # In a process of its own, where no other test has called a kernel.
     reached = subprocess.check_output([sys.executable, "-c", REACHED], text=True).split()
