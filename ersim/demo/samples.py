@@ -158,7 +158,7 @@ def _unit_rows(outcomes: Outcomes, calls: pd.DataFrame) -> pd.DataFrame:
     runs, needs = outcomes.runs[ours], world.needs[ours]
     times_s = {
         "dispatched": runs["sent_s"],
-        "en_route": runs["sent_s"] + needs["turnout_s"] * runs["from_station"],
+        "en_route": runs["sent_s"] + runs["turnout_s"],
         "arrived": runs["arrival_s"],
         "cleared": runs["arrival_s"] + needs["stay_s"],
     }

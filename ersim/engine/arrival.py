@@ -1,10 +1,11 @@
 """The arrival formula and its inverse, for kernels and for numpy arrays alike.
 
-    arrival = moment of choice + turnout + (start-up + drive) * travel scale
+    arrival = moment of choice + turnout + (start-up + drive) * travel scale + unexplained time
 
 A *drive* is a time from the travel tables. *Travel* is what a unit really takes over it. The
-travel scale stands for the vehicle's speed factor, the hour's factor and the trip's scatter.
-Turnout includes the vehicle's delay, and is 0 for a unit that is not in a station.
+travel scale stands for the vehicle's speed factor, the hour's and the area's factors and the trip's
+scatter. Turnout includes the vehicle's delay, and is 0 for a unit that is not in a station.
+Unexplained time is the same for every unit, so callers add it to the moment of choice.
 """
 
 from typing import Any

@@ -17,6 +17,11 @@ FINISHED, PAUSED, QUEUE_FULL, AT_CALL, AT_CLEARING, AFTER_CALL = 0, 1, 2, 4, 8, 
 NO_UNIT, MUTUAL_AID = -1, -2
 NO_SITE = -1
 NO_NEED = -1
+NO_TRANSPORT = -1.0
+
+# In place of an on-call crew. A pooled unit's turnout does not depend on where it waits.
+IN_STATION, POOLED = -1, -2
+TURNOUT_RANKS = 1024
 
 # Calls stand in the order in which units are chosen for them.
 CALL = np.dtype(
@@ -31,7 +36,10 @@ CALL = np.dtype(
 )
 
 # One vehicle that a call needs, with its random draws made. `stay_s` runs from arrival to clearing,
-# at `clear_site`: for a transport it includes the drive to the hospital and the time there.
+# at `clear_site`: `scene_s` and, for a transport, `to_hospital_s` and the time there. A dispatcher
+# knows only the usual turnout and travel scale. The unit is cancelled `cancel_s` after it is sent,
+# unless it has arrived. `slot` is the need's place among its call type's, `stand_in` is its row of
+# `Turnouts.stand_ins`, and `hour`, `turnout_rank` and `muster_draw` are for on-call crews.
 NEED = np.dtype(
     [
         ("turnout_s", "f8"),
@@ -42,6 +50,44 @@ NEED = np.dtype(
         ("clear_site", "u4"),
         ("vehicle", "u4"),
         ("priority", "i4"),
+        ("usual_turnout_s", "f4"),
+        ("usual_scale", "f4"),
+        ("unexplained_s", "f4"),
+        ("cancel_s", "f4"),
+        ("scene_s", "f4"),
+        ("to_hospital_s", "f4"),
+        ("muster_draw", "u4"),
+        ("turnout_rank", "u2"),
+        ("stand_in", "u2"),
+        ("slot", "u1"),
+        ("hour", "u1"),
+        ("keep_free", "u1"),
+    ],
+    align=True,
+)
+
+# How the times of a need's first vehicle become those of another that may fill it. Each is
+# multiplied by its factor, and then has its seconds added.
+STAND_IN = np.dtype(
+    [
+        ("turnout_factor", "f8"),
+        ("turnout_s", "f8"),
+        ("scene_factor", "f8"),
+        ("scene_s", "f8"),
+        ("scale_factor", "f8"),
+    ]
+)
+
+# Who staffs a unit: IN_STATION, POOLED, or an index of the on-call crews. `key` picks its draws.
+STAFFING = np.dtype([("crew", "i4"), ("key", "u4")])
+
+# An on-call crew at one hour of the day. `turnout_factor` multiplies its drawn turnout.
+CREW_HOUR = np.dtype(
+    [
+        ("usual_turnout_s", "f8"),
+        ("turnout_factor", "f8"),
+        ("no_muster_share", "f8"),
+        ("give_up_s", "f8"),
     ]
 )
 
@@ -83,14 +129,19 @@ CURSOR = np.dtype(
 )
 
 # What became of a need. `post` is where the unit belonged when it was sent. `from_station` is
-# whether it was in that station, and so turned out: never for mutual aid.
+# whether it was in that station, and so turned out: never for mutual aid. `drive_s` is its time in
+# the travel tables. If it was `cancelled`, at `clear_s`, then `arrival_s` is when it was due.
 RUN = np.dtype(
     [
         ("sent_s", "f8"),
         ("arrival_s", "f8"),
+        ("clear_s", "f8"),
+        ("turnout_s", "f4"),
+        ("drive_s", "f4"),
         ("unit", "i4"),
         ("post", "i4"),
         ("from_station", "?"),
+        ("cancelled", "?"),
     ]
 )
 
@@ -123,6 +174,15 @@ class EngineRules(NamedTuple):
     start_up_s: float
     priority_count: int
     most_needs: int
+    uneven: bool
+    """Whether turnout or speed depends on which unit is sent: see `Turnouts`."""
+    musters: bool
+    """Whether an on-call crew can fail to muster."""
+    holds: bool
+    """Whether needs can be held back. They wait in a lane of the queue after the priorities'."""
+    longest_hold_s: float
+    divert_to_save_s: float
+    """Infinite if no unit is ever diverted."""
 
 
 class Fleet(NamedTuple):
@@ -130,15 +190,30 @@ class Fleet(NamedTuple):
 
     home: Ints
     carries: Ints
-    """1 or 0, by unit and vehicle."""
+    """By unit and vehicle, 0 if it cannot take it out, else 1. A need such as `engine|ladder`
+    counts as a vehicle of its own, for which a unit has 1 by its engine or 2 by its ladder."""
     carriers_start: Ints
     carriers: Ints
-    """The units that can take out each vehicle, one list after another."""
+    """The units that can take out each vehicle, one list after another, each in order of choice."""
+    staffing: Records
+    """`STAFFING` by unit."""
     first_off_spell: Ints
     off_spells_s: Floats
     """Start and end of the spells off duty. Each unit's last one starts at infinity."""
     room: Ints
     """How many units each station can house: 0 if it is closed."""
+
+
+class Turnouts(NamedTuple):
+    """What makes a need's times depend on which unit fills it."""
+
+    station_extra_s: Floats
+    stand_ins: Records
+    """`STAND_IN` by a need's `stand_in` and by the vehicle's place in the need."""
+    crew_hours: Records
+    """`CREW_HOUR` by on-call crew and hour."""
+    crew_turnout_s: Floats
+    """By on-call crew and a need's `turnout_rank`."""
 
 
 class World(NamedTuple):
@@ -148,6 +223,7 @@ class World(NamedTuple):
     calls: Records
     needs: Records
     fleet: Fleet
+    turnouts: Turnouts
     sites: Records
     response_s: Floats
     """Seconds with siren, by site and station."""

@@ -1,11 +1,12 @@
-"""Kernels for the queue of needs that found no unit free."""
+"""Kernels for the queue of needs that found no unit free, or that are held back."""
 
 import math
 
 from ersim._support.arrays import Floats, Records
-from ersim._support.compiling import inlined, lean_kernel
+from ersim._support.compiling import inlined, inner_kernel
 from ersim.engine.dispatch import call_mutual_aid
 from ersim.engine.layout import NO_UNIT, State, World, cursor_of
+from ersim.engine.turnout import fails_to_muster
 from ersim.engine.units import is_free, is_on_duty, send, travel_s
 
 
@@ -26,19 +27,23 @@ def has_room(state: State, need_count: int) -> bool:
     return bool(cursor_of(state).waiting + need_count <= state.queue.shape[2])
 
 
-@inlined
-def enqueue(world: World, state: State, runs: Records, need_index: int) -> None:
-    """Put a need at the back of its lane of the queue."""
-    priority, vehicle = world.needs[need_index].priority, world.needs[need_index].vehicle
-    slot = _slot(state, priority, vehicle, state.queue_size[priority, vehicle])
-    state.queue[priority, vehicle, slot] = need_index
+@inner_kernel
+def enqueue(state: State, runs: Records, need_index: int, priority: int, vehicle: int) -> None:
+    """Put a need in a lane of the queue, behind those that are older."""
+    place = state.queue_size[priority, vehicle]
+    while place and queued(state, priority, vehicle, place - 1) > need_index:
+        newer = queued(state, priority, vehicle, place - 1)
+        state.queue[priority, vehicle, _slot(state, priority, vehicle, place)] = newer
+        place -= 1
+    state.queue[priority, vehicle, _slot(state, priority, vehicle, place)] = need_index
     state.queue_size[priority, vehicle] += 1
     cursor_of(state).waiting += 1
     runs[need_index].unit = NO_UNIT
 
 
 @inlined
-def _dequeue(state: State, priority: int, vehicle: int, place: int) -> int:
+def dequeue(state: State, priority: int, vehicle: int, place: int) -> int:
+    """Take the need at a place out of a lane, and return it."""
     need_index = queued(state, priority, vehicle, place)
     for ahead in range(place, 0, -1):
         older = queued(state, priority, vehicle, ahead - 1)
@@ -49,13 +54,14 @@ def _dequeue(state: State, priority: int, vehicle: int, place: int) -> int:
     return need_index
 
 
-@lean_kernel
+@inner_kernel
 def offer(world: World, state: State, runs: Records, index: int, via_s: Floats) -> bool:
     """Give a unit, if it is free, the most urgent and then oldest need that it can fill."""
     now_s = cursor_of(state).clock_s
     if not is_free(world, state, index, now_s):
         return False
-    for priority in range(state.queue.shape[0]):
+    in_station = state.units[index].home_s <= now_s
+    for priority in range(world.rules.priority_count):
         oldest, oldest_place, oldest_drive_s = len(world.needs), 0, math.inf
         for vehicle in range(state.queue.shape[1]):
             if not world.fleet.carries[index, vehicle]:
@@ -64,14 +70,16 @@ def offer(world: World, state: State, runs: Records, index: int, via_s: Floats) 
                 need_index = queued(state, priority, vehicle, place)
                 if need_index > oldest:
                     break
+                if in_station and fails_to_muster(world, world.needs[need_index], index):
+                    continue
                 site = world.calls[world.needs[need_index].call].site
                 drive_s = travel_s(world, state, index, site, now_s, via_s)
                 if drive_s < math.inf:
                     oldest, oldest_place, oldest_drive_s = need_index, place, drive_s
                     break
         if oldest < len(world.needs):
-            _dequeue(state, priority, world.needs[oldest].vehicle, oldest_place)
-            send(world, state, runs, index, oldest, oldest_drive_s)
+            dequeue(state, priority, world.needs[oldest].vehicle, oldest_place)
+            send(world, state, runs, index, oldest, oldest_drive_s, 0.0)
             return True
     return False
 
@@ -86,7 +94,7 @@ def next_wake_s(world: World, state: State, index: int, after_s: float) -> float
     return float(min(unit.home_s if unit.home_s > after_s else math.inf, unit.off_until_s))
 
 
-@lean_kernel
+@inner_kernel
 def first_to_wake(world: World, state: State) -> tuple[int, float]:
     """The unit that next looks at the queue, or NO_UNIT, and when."""
     now_s = cursor_of(state).clock_s
@@ -100,10 +108,10 @@ def first_to_wake(world: World, state: State) -> tuple[int, float]:
     return first, first_s
 
 
-@lean_kernel
+@inner_kernel
 def give_up(world: World, state: State, runs: Records) -> None:
     """Leave to mutual aid what still waits when no unit will ever wake again."""
     for priority in range(state.queue.shape[0]):
         for vehicle in range(state.queue.shape[1]):
             while state.queue_size[priority, vehicle]:
-                call_mutual_aid(world, runs, _dequeue(state, priority, vehicle, 0))
+                call_mutual_aid(world, runs, dequeue(state, priority, vehicle, 0), 0.0)

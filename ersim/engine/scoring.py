@@ -39,25 +39,35 @@ class RewardWeights(NamedTuple):
 def score(
     calls: Records, runs: Records, goal_s: Floats, weights: RewardWeights, outcomes: Records
 ) -> float:
-    """Fill in `outcomes`, and return the total reward. It and `goal_s` are in the log's order."""
+    """Fill in `outcomes`, and return the total reward. It and `goal_s` are in the log's order.
+
+    A cancelled unit is never the first. Full response counts it as it was due, or else a plan
+    would gain by being so slow that more units are cancelled.
+    """
     total = 0.0
     for index in range(len(calls)):
         call = calls[index]
         first_s, full_s, first_unit, from_outside = math.inf, -math.inf, MUTUAL_AID, 0
+        cancelled = 0
         for need_index in range(call.first_need, call.first_need + call.need_count):
             run = runs[need_index]
             from_outside += run.unit == MUTUAL_AID
             full_s = max(full_s, run.arrival_s)
-            if run.arrival_s < first_s or (
+            if run.cancelled:
+                cancelled += 1
+            elif run.arrival_s < first_s or (
                 run.arrival_s == first_s and (first_unit < 0 or 0 <= run.unit < first_unit)
             ):
                 first_s, first_unit = run.arrival_s, run.unit
+        if cancelled and cancelled == call.need_count:  # only some of a call's needs are scored
+            first_s, first_unit, cancelled = full_s, runs[call.first_need].unit, 0
         outcome = outcomes[call.log_row]
         outcome.first_response_s = first_s - call.received_s
         outcome.full_response_s = full_s - call.received_s
         outcome.first_unit = first_unit
         outcome.short = from_outside > 0
-        unanswered, due_s = from_outside == call.need_count, goal_s[call.log_row] + _ROUNDING_S
+        unanswered = from_outside + cancelled == call.need_count
+        due_s = goal_s[call.log_row] + _ROUNDING_S
         outcome.late = unanswered | (outcome.first_response_s > due_s)
         outcome.full_late = unanswered | (outcome.full_response_s > due_s)
         outcome.reward = (

@@ -143,7 +143,7 @@ def starting_state(world: World, *, queue_room: int = 0) -> State:
     units["post"], units["off_spell"] = fleet.home, fleet.first_off_spell
     units["off_from_s"], units["off_until_s"] = fleet.off_spells_s[fleet.first_off_spell].T
     units["wake_s"], units["need"] = units["off_until_s"], NO_NEED
-    lanes = (world.rules.priority_count, fleet.carries.shape[1])
+    lanes = (world.rules.priority_count + world.rules.holds, fleet.carries.shape[1])
     return State(
         cursor=cursor,
         units=units,

@@ -15,7 +15,7 @@ NO_SLOT = NO_HOSPITAL = -1
 
 
 def transport_slot(call_type: CallType) -> int:
-    """The index in `call_type.needs` of the need that transports, or NO_SLOT if none ever does."""
+    """The `slot` of the need that transports, or NO_SLOT if none ever does."""
     return call_type.needs.index(AMBULANCE) if call_type.transport_share else NO_SLOT
 
 

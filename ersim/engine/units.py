@@ -3,10 +3,11 @@
 import math
 
 from ersim._support.arrays import Bools, Floats, Records
-from ersim._support.compiling import inlined, lean_kernel
+from ersim._support.compiling import inlined, inner_kernel, lean_kernel
 from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import NO_SITE, State, World, cursor_of
 from ersim.engine.prefetch import fetch_hubs
+from ersim.engine.turnout import drawn_turnout_s, scale_factor, stay_s
 from ersim.travel.layout import ROADS, Place, place_at, put_place
 from ersim.travel.trips import apart_m, between_within_s, on_the_way, skips_the_road, to_base_s
 
@@ -108,7 +109,7 @@ def is_surely_too_far(
     return False
 
 
-@lean_kernel
+@inner_kernel
 def travel_from_outside_s(
     world: World, state: State, index: int, site: int, now_s: float, within_s: float, via_s: Floats
 ) -> float:
@@ -152,23 +153,75 @@ def _head_for_post(
 
 @inlined
 def send(
-    world: World, state: State, runs: Records, index: int, need_index: int, drive_s: float
+    world: World,
+    state: State,
+    runs: Records,
+    index: int,
+    need_index: int,
+    drive_s: float,
+    lost_s: float,
 ) -> None:
-    """Commit a free unit to a need, from now until it is home again."""
+    """Commit a free unit to a need, from now until it is home again.
+
+    It is told `lost_s` from now: the time spent waiting for crews that do not muster.
+    """
     unit, need, run = state.units[index], world.needs[need_index], runs[need_index]
     now_s = cursor_of(state).clock_s
-    from_station = unit.home_s <= now_s
-    turnout_s = need.turnout_s if from_station else 0.0
-    run.unit, run.post, run.sent_s, run.from_station = index, unit.post, now_s, from_station
+    from_station, sent_s = unit.home_s <= now_s, now_s + lost_s
+    turnout_s = drawn_turnout_s(world, need, index, unit.post) if from_station else 0.0
+    scale = need.travel_scale * scale_factor(world, need, index)
+    run.unit, run.post, run.sent_s, run.from_station = index, unit.post, sent_s, from_station
+    run.turnout_s, run.drive_s = turnout_s, drive_s
     run.arrival_s = arrival_time_s(
-        now_s, turnout_s, drive_s, world.rules.start_up_s, need.travel_scale
+        sent_s + need.unexplained_s, turnout_s, drive_s, world.rules.start_up_s, scale
     )
-    unit.clear_s = unit.wake_s = run.arrival_s + need.stay_s
+    run.cancelled = sent_s + need.cancel_s < run.arrival_s
+    clear_s = (
+        sent_s + need.cancel_s if run.cancelled else run.arrival_s + stay_s(world, need, index)
+    )
+    run.clear_s = unit.clear_s = unit.wake_s = clear_s
     unit.uncleared, unit.need, unit.moving_up = 1, need_index, 0
-    unit.busy_s += unit.clear_s - now_s
+    unit.busy_s += clear_s - sent_s
     unit.origin_site = need.clear_site
-    return_s = world.return_s[need.clear_site, unit.post]
-    _head_for_post(world, state, index, unit.clear_s + need.wait_s, return_s, now_s)
+    return_s = 0.0 if run.cancelled else world.return_s[need.clear_site, unit.post]
+    _head_for_post(world, state, index, clear_s + need.wait_s, return_s, now_s)
+    if run.cancelled:
+        _turn_for_post(world, state, runs, index)
+
+
+@inner_kernel
+def _turn_for_post(world: World, state: State, runs: Records, index: int) -> None:
+    """Have a unit that clears on its way to a call go back to its post.
+
+    It is taken to be on the route back from that call, as far from the scene as it had still to
+    drive, just as if it had left the scene a while before.
+    """
+    unit = state.units[index]
+    run, site = runs[unit.need], world.calls[world.needs[unit.need].call].site
+    return_s, whole_s = float(world.return_s[site, unit.post]), world.response_s[site, unit.post]
+    trip_s, share_back = run.arrival_s - run.sent_s - run.turnout_s, 1.0
+    if trip_s > 0 and whole_s > 0:
+        to_go = min((run.arrival_s - unit.clear_s) / trip_s, 1.0)
+        share_back = min(to_go * run.drive_s / whole_s, 1.0)
+    if return_s == math.inf:
+        unit.leave_s, unit.home_s = unit.clear_s, math.inf
+    else:
+        unit.leave_s = unit.clear_s - share_back * return_s
+        unit.home_s = unit.clear_s + (1 - share_back) * return_s
+    unit.origin_site, unit.passed_node = site, -1
+    if not world.rules.free_on_clearing:
+        unit.busy_s += unit.home_s - unit.clear_s
+
+
+@inner_kernel
+def turn_back(world: World, state: State, runs: Records, index: int) -> None:
+    """Take a unit off the call that it is on its way to. It is free at once, where it is."""
+    unit, now_s = state.units[index], cursor_of(state).clock_s
+    unit.busy_s -= unit.clear_s - now_s
+    if not world.rules.free_on_clearing:
+        unit.busy_s -= unit.home_s - max(unit.clear_s, unit.leave_s)
+    unit.clear_s = now_s
+    _turn_for_post(world, state, runs, index)
 
 
 @lean_kernel

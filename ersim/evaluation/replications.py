@@ -124,14 +124,11 @@ class _SharedVehicles:
         if not alike or own.city.settings != other.city.settings:
             return None
         rosters, vehicles = (own.city.units, other.city.units), own.workload.vehicles
-        crews = [
-            [[u for u in units if each in u.vehicles] for units in rosters] for each in vehicles
-        ]
+        crews = [[[u for u in units if u.fills(each)] for units in rosters] for each in vehicles]
         changed = {each for each, (new, old) in zip(vehicles, crews, strict=True) if new != old}
         for _ in vehicles:  # a crew with two vehicles carries a change from one to the other
-            changed.update(
-                *(u.vehicles for units in rosters for u in units if changed & set(u.vehicles))
-            )
+            touched = [u for units in rosters for u in units if any(u.fills(c) for c in changed)]
+            changed.update(each for each in vehicles if any(u.fills(each) for u in touched))
         is_shared = np.array([each not in changed for each in vehicles])
         if is_shared[own.world.needs["vehicle"]].mean() < _LEAST_SHARED:
             return None

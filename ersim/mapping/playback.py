@@ -181,8 +181,7 @@ class _Retracer:
         self._outcomes, self._runs, self._world = outcomes, outcomes.runs, prepared.world
         self._routes, self._hospitals = _Routes(prepared.tables), prepared.tables.to_hospitals()
         self._of_hospital = prepared.tables.sites.of_hospital.tolist()
-        self._stages = prepared.workload.stages
-        self._clear_s = self._runs["arrival_s"] + self._world.needs["stay_s"]
+        self._clear_s = self._runs["clear_s"]
 
     def track(self, unit: int, day_s: Floats) -> _Track:
         world, runs, moves = self._world, self._runs, self._outcomes.moves
@@ -215,13 +214,14 @@ class _Retracer:
         drive: _Drive,
         from_place: Callable[[Place], Callable[[Place], Floats]],
     ) -> None:
-        world, (sent_s, arrival_s, _, _, from_station) = self._world, self._runs[index].item()
+        world, run = self._world, self._runs[index]
+        sent_s, arrival_s, from_station = run["sent_s"], run["arrival_s"], run["from_station"]
         need, (origin, post, leave_s, home_s) = world.needs[index], drive
         call, station = world.calls[need["call"]], _place(world.ways.bases, post)
         row, scene = int(call["log_row"]), _place(world.sites, call["site"])
         # The first order retraced may be before the day, and have no known drive to be sent from.
         if from_station or home_s == -np.inf:
-            off_s, route = sent_s + need["turnout_s"], from_place(station)(scene)
+            off_s, route = sent_s + run["turnout_s"], from_place(station)(scene)
             track.changes += [(sent_s, Activity.TURNING_OUT, row), (off_s, Activity.TO_CALL, row)]
         elif leave_s <= sent_s and not world.rules.free_on_clearing:  # it finishes its move first
             rest = _within(track.points[-1], np.array([sent_s, home_s])) - [sent_s, 0, 0]
@@ -246,9 +246,9 @@ class _Retracer:
         world, need, run = self._world, self._world.needs[index], self._runs[index]
         call, origin = world.calls[need["call"]], _place(world.sites, need["clear_site"])
         if need["clear_site"] != call["site"]:
-            row, stages = int(call["log_row"]), self._stages[index]
-            left_s = run["arrival_s"] + stages["scene_s"]
-            there_s = left_s + stages["to_hospital_s"]
+            row = int(call["log_row"])
+            left_s = run["arrival_s"] + need["scene_s"]
+            there_s = left_s + need["to_hospital_s"]
             steps = self._hospitals.steps[self._of_hospital.index(need["clear_site"])]
             route = self._routes.to_base(_place(world.sites, call["site"]), origin, steps)
             track.points.append(_timed(route, left_s, there_s))
@@ -277,7 +277,7 @@ class _Retracer:
 
     def spans(self, day_s: Floats) -> Records:
         calls, ours = self._world.calls, self._runs["unit"] >= 0
-        done_s = self._runs["arrival_s"] + np.where(ours, self._stages["scene_s"], 0)
+        done_s = self._runs["arrival_s"] + np.where(ours, self._world.needs["scene_s"], 0)
         ended_s = np.maximum.reduceat(done_s, calls["first_need"])
         shown = (calls["received_s"] < day_s[1]) & (ended_s > day_s[0])
         spans = np.zeros(np.count_nonzero(shown), CALL_SPAN)

@@ -56,7 +56,7 @@ def _probe(
             if unit != NO_UNIT:
                 sent[taken], as_they_were[taken] = unit, state.units[unit]
                 taken += 1
-                send(world, state, runs, unit, need, drive_s)
+                send(world, state, runs, unit, need, drive_s, 0.0)
                 soonest_s = min(soonest_s, runs[need].arrival_s - call.received_s)
             elif not (world.rules.queue and could_ever_fill(world, state, need, site)):
                 soonest_s = min(soonest_s, world.rules.mutual_aid_s)

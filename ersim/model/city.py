@@ -15,7 +15,10 @@ from ersim.model.base import Area, Name, Record, Seconds
 from ersim.model.calls import Calls
 from ersim.model.duty import parse_hours, parse_periods
 from ersim.model.roads import Roads
-from ersim.model.settings import Settings, Vehicle
+from ersim.model.settings import Settings, Vehicle, vehicles_for
+
+StationKind = Literal["station", "post", "neighbour"]
+"""One of our stations, a street corner where roaming units wait, or a neighbour's station."""
 
 
 class Station(Record):
@@ -27,6 +30,7 @@ class Station(Record):
     capacity: Annotated[int, Field(ge=0)] | None = None
     """How many units it can house. None is no limit."""
     closed: bool = False
+    kind: StationKind = "station"
 
 
 class Hospital(Record):
@@ -47,6 +51,12 @@ class Unit(Record):
     out_of_service: str = ""
     pooled: bool = False
     """True if it belongs to no station: `station` is only where it waits, even once closed."""
+    crew: str = ""
+    """The name of its on-call crew in the settings. Empty for a crew that waits in the station."""
+
+    def fills(self, need: str) -> bool:
+        """Return whether it has a vehicle that can fill a need, such as `engine|ladder`."""
+        return any(vehicle in self.vehicles for vehicle in vehicles_for(need))
 
     @field_validator("hours")
     @classmethod

@@ -73,6 +73,17 @@ def median_s(duration: Duration) -> float:
     return float(seconds_at(duration, np.array([0.5]))[0])
 
 
+def mean_s(duration: Duration) -> float:
+    """Return the mean of a duration."""
+    if not isinstance(duration, Distribution):
+        return duration
+    if steps := duration.quantiles:
+        return (
+            (sum(steps) - (steps[0] + steps[-1]) / 2) / (len(steps) - 1) if steps[1:] else steps[0]
+        )
+    return duration.mean or 0.0
+
+
 def _weibull_shape(variation: float) -> float:
     from scipy.optimize import brentq
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from ersim._support.formatting import DistanceUnit
 from ersim.model.base import Name, Record, Seconds, Share
@@ -13,6 +13,8 @@ from ersim.model.roads import RoadClass
 AMBULANCE = "ambulance"
 ENGINE = "engine"
 ANY_LOG_TYPE = "*"
+MOST_CHOICES = 8
+"""How many vehicles one need may name."""
 
 
 def _vehicle_name(name: str) -> str:
@@ -21,11 +23,41 @@ def _vehicle_name(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
+def need_name(need: str) -> str:
+    """Return a need as settings keep it: in lower case, with no spaces around a bar."""
+    vehicles = [_vehicle_name(each) if each.strip() else "" for each in need.split("|")]
+    if not all(vehicles) or len(set(vehicles)) < len(vehicles) or len(vehicles) > MOST_CHOICES:
+        raise ValueError(
+            f"'{need}' is not a vehicle. Name one, such as 'engine', or up to {MOST_CHOICES} "
+            "different ones of which any will do, such as 'engine|ladder'."
+        )
+    return "|".join(vehicles)
+
+
+def vehicles_for(need: str) -> list[str]:
+    """Return the vehicles that can fill a need, the preferred one first."""
+    return need.split("|")
+
+
 Vehicle = Annotated[str, AfterValidator(_vehicle_name)]
+Need = Annotated[str, AfterValidator(need_name)]
 Kph = Annotated[float, Field(ge=0.1, le=1e9, strict=True)]
 Factor = Annotated[float, Field(ge=0.01, le=100, strict=True)]
 Scatter = Annotated[float, Field(ge=0, le=2, strict=True)]
 Weight = Annotated[float, Field(ge=0, le=1e9, strict=True)]
+HourFactors = Annotated[tuple[Factor, ...], Field(min_length=24, max_length=24)]
+Metres = Annotated[float, Field(strict=True)]
+
+
+def _one_or_several(value: Any) -> str:
+    return "<several>" if isinstance(value, list | tuple) else "<one>"
+
+
+Shares = Annotated[
+    Annotated[Share, Tag("<one>")]
+    | Annotated[tuple[Share, ...], Field(min_length=1), Tag("<several>")],
+    Discriminator(_one_or_several),
+]
 
 
 class Timing(Record):
@@ -33,6 +65,46 @@ class Timing(Record):
 
     call_processing_s: Duration = 60.0
     turnout_s: Duration = 60.0
+    station_extra_s: dict[Name, Annotated[float, Field(ge=-3600, le=3600, strict=True)]] = Field(
+        default_factory=dict
+    )
+    """By station, how much longer its crews take to turn out. Below zero if they are quicker."""
+
+
+class Crew(Record):
+    """A volunteer or on-call crew, which must come to the station before its unit can leave."""
+
+    turnout_s: Duration = 300.0
+    """From being called out to leaving, in place of the call type's turnout and delay."""
+    turnout_hour_factors: HourFactors | None = None
+    no_muster_share: Shares = 0.0
+    """The chance that no crew comes: one for all hours, or one for each hour of the day."""
+    give_up_s: Annotated[float, Field(ge=1, le=86_400, strict=True)] = 300.0
+    """How long the dispatcher waits for a crew before calling out the next unit."""
+
+    @model_validator(mode="after")
+    def _has_every_hour(self) -> Self:
+        if isinstance(self.no_muster_share, tuple) and len(self.no_muster_share) != 24:
+            raise ValueError("Give one no_muster_share, or a list of 24, from midnight on.")
+        return self
+
+
+class AreaFactors(Record):
+    """Factors on the speed to a call by where it is, at the crossings of a square grid.
+
+    `rows` run from south to north, each from west to east. Beyond the grid the factor is 1.
+    """
+
+    west_m: Metres
+    south_m: Metres
+    cell_m: Annotated[float, Field(ge=1, strict=True)]
+    rows: Annotated[tuple[tuple[Factor, ...], ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _is_a_grid(self) -> Self:
+        if len({len(row) for row in self.rows}) > 1 or not self.rows[0]:
+            raise ValueError("Give every one of the rows the same number of factors.")
+        return self
 
 
 class SpeedBand(Record):
@@ -58,7 +130,8 @@ class Travel(Record):
     off_road_kph: Kph = 20.0
 
     start_up_s: Seconds = 0.0
-    hour_factors: Annotated[tuple[Factor, ...], Field(min_length=24, max_length=24)] | None = None
+    hour_factors: HourFactors | None = None
+    area_factors: AreaFactors | None = None
     scatter: Scatter = 0.0
 
     @model_validator(mode="after")
@@ -70,7 +143,9 @@ class Travel(Record):
 
     def routing_key(self) -> str:
         """Return a cache key of the settings that travel tables depend on."""
-        return self.model_dump_json(exclude={"start_up_s", "hour_factors", "scatter"})
+        return self.model_dump_json(
+            exclude={"start_up_s", "hour_factors", "area_factors", "scatter"}
+        )
 
 
 class Rules(Record):
@@ -82,6 +157,10 @@ class Rules(Record):
     free_again: Literal["at-station", "on-clearing"] = "at-station"
     wait_after_clearing_s: Seconds = 0.0
     max_travel_s: Seconds | None = None
+    divert_to_save_s: Seconds | None = None
+    """A unit on its way is diverted to a more urgent call if that saves so long. None is never."""
+    longest_hold_s: Seconds = 1800.0
+    """How long a need may be held back to keep units free."""
     goal_s: Seconds = 300.0
 
 
@@ -102,12 +181,24 @@ class VehicleTimes(Record):
     travel_speed_factor: Factor = 1.0
     travel_scatter: Scatter | None = None
     delay_s: Duration | None = None
+    unexplained_s: Duration | None = None
+    """Time that every response takes besides, wherever the unit starts from."""
+    share: Shares | None = None
+    """The share of calls that have this need, or the shares with a first one, a second one..."""
+    cancel_share: Share | None = None
+    cancel_after_s: Duration | None = None
+    """From being sent. A unit that has arrived by then is not cancelled."""
+    keep_free: Annotated[int, Field(ge=0, le=255, strict=True)] | None = None
+    """The need is held back while no more units than this are free to fill it."""
+
+
+_NO_OWN_TIMES = VehicleTimes()
 
 
 class CallType(Record):
     """What a type of call needs. A value left unset follows the city-wide setting."""
 
-    needs: Annotated[tuple[Vehicle, ...], Field(min_length=1, max_length=64)]
+    needs: Annotated[tuple[Need, ...], Field(min_length=1, max_length=64)]
     on_scene_s: Duration
     priority: Annotated[int, Field(ge=1, le=99, strict=True)] = 1
     transport_share: Share = 0.0
@@ -118,7 +209,7 @@ class CallType(Record):
     turnout_s: Duration | None = None
     travel_scatter: Scatter | None = None
     wait_after_clearing_s: Seconds | None = None
-    vehicles: dict[Vehicle, VehicleTimes] = Field(default_factory=dict)
+    vehicles: dict[Need, VehicleTimes] = Field(default_factory=dict)
     log_types: tuple[str, ...] = ()
     log_priorities: tuple[str, ...] = ()
 
@@ -128,9 +219,46 @@ class CallType(Record):
             raise ValueError(f"Only an '{AMBULANCE}' transports. Add one to the needs.")
         if self.destinations and not any(self.destinations.values()):
             raise ValueError("Give at least one of the destinations a share above zero.")
-        if stray := sorted(set(self.vehicles) - set(self.needs)):
+        if stray := sorted(set(self.vehicles) - {*self.needs, *self.needed_vehicles}):
             raise ValueError(f"'{stray[0]}' has times but is not in the needs. Add or remove it.")
+        if self.shares[0] < 1:
+            raise ValueError(
+                f"Every call has its first need, so '{self.needs[0]}' cannot have a share below 1. "
+                "List first a need that every call has."
+            )
+        if self.times_of(self.needs[0]).cancel_share and self.needs.count(self.needs[0]) == 1:
+            raise ValueError(
+                f"A call's first need is never cancelled, so '{self.needs[0]}' cannot have a "
+                "cancel_share. List first the unit that always goes on to the scene."
+            )
         return self
+
+    @property
+    def needed_vehicles(self) -> list[str]:
+        """Every vehicle that can fill one of the needs, once each."""
+        return list(dict.fromkeys(each for need in self.needs for each in vehicles_for(need)))
+
+    @property
+    def shares(self) -> list[float]:
+        """The share of calls that have each of the needs."""
+        found = []
+        for slot, need in enumerate(self.needs):
+            given = self.times_of(need).share
+            listed = given if isinstance(given, tuple) else (1.0 if given is None else given,)
+            found.append(listed[min(self.needs[:slot].count(need), len(listed) - 1)])
+        return found
+
+    def times_of(self, need: str, vehicle: str | None = None) -> VehicleTimes:
+        """Return what applies to a need, when its first vehicle or else `vehicle` fills it.
+
+        What is set for a whole need, such as `engine|ladder`, outranks what is set for a vehicle.
+        """
+        own = self.vehicles.get(vehicle or vehicles_for(need)[0], _NO_OWN_TIMES)
+        if "|" not in need or need not in self.vehicles:
+            return own
+        whole = self.vehicles[need]
+        differs = {key: each for key, each in whole if each != getattr(_NO_OWN_TIMES, key)}
+        return own.model_copy(update=differs)
 
 
 MeasureKey = Literal[
@@ -174,6 +302,7 @@ class Settings(Record):
     headline: Headline = Headline()
     display: Display = Display()
     call_types: dict[Name, CallType] = Field(default_factory=dict)
+    crews: dict[Name, Crew] = Field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain values, in the layout of a settings file."""

@@ -21,7 +21,6 @@ class DecisionState(NamedTuple):
     world: World
     state: State
     runs: Records
-    stages: Records
     type_of_call: Ints
     goal_s: Floats
     """This and `type_of_call` are in the log's order."""

@@ -29,7 +29,6 @@ def decision_state(simulation: Simulation, prepared: Prepared) -> DecisionState:
         simulation.world,
         simulation.state,
         simulation.runs,
-        workload.stages,
         workload.type_of_call,
         prepared.goal_s,
     )

@@ -154,7 +154,7 @@ def _add_known(current: DecisionState, rollout: Rollout, first_need: int, needs:
         at = rollout.world.calls[index].first_need + slot
         rollout.world.needs[at] = world.needs[first_need + slot]
         need = rollout.world.needs[at]
-        need.call, need.travel_scale = index, current.stages[first_need + slot].usual_scale
+        need.call, need.travel_scale = index, need.usual_scale
         need.turnout_s = rollout.service.turnout_s[current.type_of_call[log_row], need.vehicle]
         need.stay_s, need.clear_site = _stay(current, rollout, first_need + slot, -1.0)
         rollout.runs[at].unit = NO_UNIT
@@ -177,16 +177,16 @@ def _stay(
     current: DecisionState, rollout: Rollout, need_index: int, spent_s: float
 ) -> tuple[float, int]:
     """Draw a stay that is longer than `spent_s`, and the site at which it ends."""
-    service, stream, stages = rollout.service, rollout.stream, current.stages[need_index]
+    service, stream = rollout.service, rollout.stream
     need = current.world.needs[need_index]
     call = current.world.calls[need.call]
     kind = current.type_of_call[call.log_row]
-    if stages.to_hospital_s >= 0 and spent_s >= stages.scene_s:
-        there_s = stages.scene_s + stages.to_hospital_s
+    if need.to_hospital_s >= 0 and spent_s >= need.scene_s:
+        there_s = need.scene_s + need.to_hospital_s
         at_hospital_s = _longer_than(service.at_hospital_s[kind], spent_s - there_s, stream)
         return there_s + at_hospital_s, as_index(need.clear_site)
     stay_s = _longer_than(service.on_scene_s[kind, need.vehicle], spent_s, stream)
-    transports = need_index - call.first_need == service.transport_slot[kind]
+    transports = need.slot == service.transport_slot[kind]
     if not transports or uniform(stream) >= service.transport_share[kind]:
         return stay_s, as_index(call.site)
     stay_s += _longer_than(service.at_hospital_s[kind], -1.0, stream)

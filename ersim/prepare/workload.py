@@ -2,30 +2,27 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.special import ndtri
 
 from ersim._support.arrays import Floats, Ints, Records
-from ersim.engine.layout import CALL, NEED
+from ersim.engine.layout import CALL, NEED, NO_TRANSPORT, TURNOUT_RANKS
 from ersim.engine.transport import NO_HOSPITAL, choose_hospitals, transport_slot
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week
-from ersim.model.durations import Distribution, Duration, seconds_at
-from ersim.model.settings import CallType, Settings, VehicleTimes
+from ersim.model.durations import Distribution, Duration, mean_s, seconds_at
+from ersim.model.settings import AreaFactors, CallType, Settings, vehicles_for
 from ersim.prepare.sites import Sites
 from ersim.travel.layout import Ways
 from ersim.travel.network import times_to_bases_s
 
 # No call has so many needs, so this stream of draws is no need's own.
 _WHOLE_CALL_SLOT = 64
-NO_TRANSPORT = -1.0
-_NO_OWN_TIMES = VehicleTimes()
-
-# The parts of a need that the engine knows only folded into `stay_s` and `travel_scale`.
-# `usual_scale` is the travel scale without its random scatter.
-STAGES = np.dtype([("scene_s", "f4"), ("to_hospital_s", "f4"), ("usual_scale", "f4")])
+_USUAL_CANCEL_S = 180.0
 
 
 class DrawKind(IntEnum):
@@ -38,6 +35,11 @@ class DrawKind(IntEnum):
     TRANSPORT = 4
     DESTINATION = 5
     AT_HOSPITAL = 6
+    NEEDED = 7
+    CANCELLED = 8
+    CANCELLED_AFTER = 9
+    UNEXPLAINED = 10
+    MUSTER = 11
 
 
 class RandomStreams:
@@ -77,13 +79,12 @@ class Workload:
     calls: Records
     needs: Records
     vehicles: tuple[str, ...]
+    """Each different need, such as `engine` or `engine|ladder`."""
     priority_count: int
     type_of_call: Ints
     """In the log's order, an index of `settings.call_types`."""
     delay_s: Floats
     """By need, the part of its `turnout_s` that is the vehicle's delay."""
-    stages: Records
-    """`STAGES` by need."""
     is_random: bool = True
     """Whether anything in it was drawn, so that another seed would give another."""
 
@@ -95,94 +96,159 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
     settings, streams = city.settings, RandomStreams(seed, city.calls.key)
     call_types = list(settings.call_types.values())
     type_of_call = city.calls.classify(settings)
-    rows_by_type = [np.flatnonzero(type_of_call == index) for index in range(len(call_types))]
+    rows_by_type: list[Ints] = [
+        np.flatnonzero(type_of_call == index) for index in range(len(call_types))
+    ]
     vehicles = tuple(dict.fromkeys(need for kind in call_types for need in kind.needs))
     priorities = sorted({kind.priority for kind in call_types})
 
     calls = np.zeros(len(city.calls), CALL)
     calls["received_s"] = calls["choose_s"] = city.calls.received_s
     calls["site"], calls["log_row"] = sites.of_call, np.arange(len(calls))
-    for kind, rows in zip(call_types, rows_by_type, strict=True):
+    needing = [
+        _needing(kind, rows, streams) for kind, rows in zip(call_types, rows_by_type, strict=True)
+    ]
+    for kind, rows, by_slot in zip(call_types, rows_by_type, needing, strict=True):
         processing = _first_set(kind.call_processing_s, settings.timing.call_processing_s)
         calls["choose_s"][rows] += streams.seconds(processing, DrawKind.CALL_PROCESSING, rows)
-        calls["need_count"][rows] = len(kind.needs)
+        for having in by_slot:
+            calls["need_count"][having] += 1
     calls = calls[np.argsort(calls["choose_s"], kind="stable")]
     calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
 
-    needs = np.zeros(calls["need_count"].sum(), NEED)
+    needs, delay_s = np.zeros(calls["need_count"].sum(), NEED), np.zeros(calls["need_count"].sum())
     needs["call"] = np.repeat(np.arange(len(calls)), calls["need_count"])
     needs["clear_site"] = calls["site"][needs["call"]]
-    delay_s, stages = np.zeros(len(needs)), np.empty(len(needs), STAGES)
-    stages["to_hospital_s"] = NO_TRANSPORT
-    first_need = np.empty(len(calls), np.int64)
-    first_need[calls["log_row"]] = calls["first_need"]
-    hour_factor = _hour_factors(city)
-    for kind, rows in zip(call_types, rows_by_type, strict=True):
-        for slot, vehicle in enumerate(kind.needs):
-            at, own = first_need[rows] + slot, kind.vehicles.get(vehicle, _NO_OWN_TIMES)
-            needs["vehicle"][at] = vehicles.index(vehicle)
-            needs["priority"][at] = priorities.index(kind.priority)
-            stages["usual_scale"][at] = scale = 1 / own.travel_speed_factor / hour_factor[rows]
-            times = _times(city, kind, slot, rows, streams)
-            times["travel_scale"] *= scale
-            for field, values in times.items():
+    needs["to_hospital_s"], needs["cancel_s"] = NO_TRANSPORT, np.inf
+    next_need: Ints = np.empty(len(calls), np.int64)
+    next_need[calls["log_row"]] = calls["first_need"]
+    by_hour = settings.travel.hour_factors or settings.crews
+    hour = (
+        hour_of_week(city.calls.received_s, city.timezone) % 24
+        if by_hour
+        else np.zeros(len(calls), int)
+    )
+    speed = np.array(settings.travel.hour_factors or (1.0,) * 24)[hour]
+    speed *= area_factor(settings.travel.area_factors, city.calls.xy)
+    stand_ins = stand_in_rows(settings)
+    for (name, kind), by_slot in zip(settings.call_types.items(), needing, strict=True):
+        for slot, (need, rows) in enumerate(zip(kind.needs, by_slot, strict=True)):
+            at, own = next_need[rows], kind.times_of(need)
+            next_need[rows] += 1
+            fields = _times(settings, kind, slot, rows, streams, speed[rows])
+            fields |= {"vehicle": vehicles.index(need), "priority": priorities.index(kind.priority)}
+            fields |= {"slot": slot, "stand_in": stand_ins.get((name, need), 0)}
+            if settings.crews:
+                fields |= _crew_draws(slot, rows, streams) | {"hour": hour[rows]}
+            for field, values in fields.items():
                 needs[field][at] = values
-            stages["scene_s"][at] = times["stay_s"]
             if delay := own.delay_s:
                 # One draw a call: what holds up one unit holds up the others.
                 delay_s[at] = streams.seconds(delay, DrawKind.TURNOUT, rows, _WHOLE_CALL_SLOT)
-        if kind.transport_share:
-            rows = rows[streams.shares(DrawKind.TRANSPORT, rows) < kind.transport_share]
-            at = first_need[rows] + transport_slot(kind)
-            needs["clear_site"][at], drive_s = _transports(
-                city, kind, rows, streams, sites, to_hospitals
-            )
-            at_hospital_s = streams.seconds(kind.at_hospital_s, DrawKind.AT_HOSPITAL, rows)
-            needs["stay_s"][at] += drive_s + at_hospital_s
-            stages["to_hospital_s"][at] = drive_s
+            if slot == transport_slot(kind):
+                goes = streams.shares(DrawKind.TRANSPORT, rows) < kind.transport_share
+                at, taken = at[goes], rows[goes]
+                needs["clear_site"][at], drive_s = _transports(
+                    city, kind, taken, streams, sites, to_hospitals
+                )
+                at_hospital_s = streams.seconds(kind.at_hospital_s, DrawKind.AT_HOSPITAL, taken)
+                needs["stay_s"][at] += drive_s + at_hospital_s
+                needs["to_hospital_s"][at] = drive_s
     needs["turnout_s"] += delay_s
-    return Workload(
-        calls, needs, vehicles, len(priorities), type_of_call, delay_s, stages, streams.is_used
-    )
+    return Workload(calls, needs, vehicles, len(priorities), type_of_call, delay_s, streams.is_used)
 
 
 def _first_set(*choices: Duration | None) -> Duration:
     return next(choice for choice in choices if choice is not None)
 
 
-def usual_times(settings: Settings, kind: CallType, vehicle: str) -> dict[str, Duration]:
-    """Return the turnout, delay, time on scene and wait of one vehicle at one type of call."""
-    own = kind.vehicles.get(vehicle, _NO_OWN_TIMES)
+def usual_times(
+    settings: Settings, kind: CallType, need: str, vehicle: str | None = None
+) -> dict[str, Duration]:
+    """Return the turnout, delay, unexplained time, time on scene and wait of one need of a type.
+
+    They are those of its first vehicle, unless another `vehicle` fills it.
+    """
+    own = kind.times_of(need, vehicle)
     return {
         "turnout_s": _first_set(own.turnout_s, kind.turnout_s, settings.timing.turnout_s),
         "delay_s": own.delay_s or 0.0,
+        "unexplained_s": own.unexplained_s or 0.0,
         "on_scene_s": _first_set(own.on_scene_s, kind.on_scene_s),
         "wait_s": _first_set(kind.wait_after_clearing_s, settings.rules.wait_after_clearing_s),
     }
 
 
-def _hour_factors(city: City) -> Floats:
-    """By call, how fast traffic is at its hour."""
-    if not (factors := city.settings.travel.hour_factors):
-        return np.ones(len(city.calls))
-    return np.asarray(np.array(factors)[hour_of_week(city.calls.received_s, city.timezone) % 24])
+def stand_in_rows(settings: Settings) -> dict[tuple[str, str], int]:
+    """Number from 1 each call type's needs that several vehicles can fill."""
+    pairs = (
+        (name, need)
+        for name, kind in settings.call_types.items()
+        for need in dict.fromkeys(kind.needs)
+        if vehicles_for(need)[1:]
+    )
+    return {pair: row for row, pair in enumerate(pairs, start=1)}
+
+
+def area_factor(grid: AreaFactors | None, xy: Floats) -> Floats:
+    """Return the factor on the speed to each point. Its logarithm is linear between crossings."""
+    if grid is None:
+        return np.ones(len(xy))
+    at = ((xy - (grid.west_m, grid.south_m)) / grid.cell_m).T[::-1]
+    return np.asarray(np.exp(map_coordinates(np.log(grid.rows), at, order=1, mode="grid-constant")))
+
+
+def _needing(kind: CallType, rows: Ints, streams: RandomStreams) -> list[Ints]:
+    """By need of a call type, the calls that have it. One draw a call: a large one needs all."""
+    return [
+        rows
+        if share == 1
+        else rows[streams.shares(DrawKind.NEEDED, rows) < share]
+        if share
+        else rows[:0]
+        for share in kind.shares
+    ]
 
 
 def _times(
-    city: City, kind: CallType, slot: int, rows: Ints, streams: RandomStreams
-) -> dict[str, Floats]:
-    usual = usual_times(city.settings, kind, kind.needs[slot])
-    own = kind.vehicles.get(kind.needs[slot], _NO_OWN_TIMES)
-    scale: Floats = np.ones(len(rows))
-    scatters = (own.travel_scatter, kind.travel_scatter, city.settings.travel.scatter)
+    settings: Settings, kind: CallType, slot: int, rows: Ints, streams: RandomStreams, speed: Floats
+) -> dict[str, Any]:
+    """The `NEED` fields of one need of some calls. `speed` is by call, for its hour and area."""
+    usual, own = usual_times(settings, kind, kind.needs[slot]), kind.times_of(kind.needs[slot])
+    scale = usual_scale = 1 / own.travel_speed_factor / speed
+    scatters = (own.travel_scatter, kind.travel_scatter, settings.travel.scatter)
     if scatter := next(each for each in scatters if each is not None):
-        scale *= np.exp(scatter * ndtri(streams.shares(DrawKind.TRAVEL, rows, slot)))
-    return {
+        scale = scale * np.exp(scatter * ndtri(streams.shares(DrawKind.TRAVEL, rows, slot)))
+    # One draw a call: an incident that runs long does so for every unit at it.
+    scene_s = streams.seconds(usual["on_scene_s"], DrawKind.ON_SCENE, rows)
+    fields = {
         "turnout_s": streams.seconds(usual["turnout_s"], DrawKind.TURNOUT, rows, slot),
+        "usual_turnout_s": mean_s(usual["turnout_s"]) + mean_s(usual["delay_s"]),
         "travel_scale": scale,
-        # One draw a call: an incident that runs long does so for every unit at it.
-        "stay_s": streams.seconds(usual["on_scene_s"], DrawKind.ON_SCENE, rows),
-        "wait_s": np.full(len(rows), usual["wait_s"]),
+        "usual_scale": usual_scale,
+        "stay_s": scene_s,
+        "scene_s": scene_s,
+        "wait_s": usual["wait_s"],
+    }
+    if own.unexplained_s:
+        fields["unexplained_s"] = streams.seconds(
+            own.unexplained_s, DrawKind.UNEXPLAINED, rows, slot
+        )
+    if own.keep_free:
+        fields["keep_free"] = own.keep_free
+    if slot and own.cancel_share:
+        after = _first_set(own.cancel_after_s, _USUAL_CANCEL_S)
+        after_s = streams.seconds(after, DrawKind.CANCELLED_AFTER, rows, slot)
+        cancelled = streams.shares(DrawKind.CANCELLED, rows, slot) < own.cancel_share
+        fields["cancel_s"] = np.where(cancelled, after_s, np.inf)
+    return fields
+
+
+def _crew_draws(slot: int, rows: Ints, streams: RandomStreams) -> dict[str, Any]:
+    """The draws for an on-call crew, which are made before it is known who will be sent."""
+    return {
+        "turnout_rank": streams.shares(DrawKind.TURNOUT, rows, slot) * TURNOUT_RANKS,
+        "muster_draw": streams.shares(DrawKind.MUSTER, rows) * 2.0**32,
     }
 
 

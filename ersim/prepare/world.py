@@ -15,7 +15,7 @@ from ersim.model.settings import Reward
 from ersim.prepare.cache import Cache, lazy
 from ersim.prepare.cards import card_ranks
 from ersim.prepare.edits import apply_edits
-from ersim.prepare.fleet import build_fleet, spells_off_s
+from ersim.prepare.fleet import build_fleet, build_turnouts, spells_off_s
 from ersim.prepare.tables import Tables
 from ersim.prepare.workload import Workload, build_workload
 
@@ -124,6 +124,7 @@ def prepare(
         card_of_site = np.zeros(len(sites.places), np.uint32)
         ranks = np.zeros((1, len(city.stations)), np.int32)
     ways = tables.to_stations(from_anywhere=free_outside)
+    turnouts = build_turnouts(city)
     world = World(
         rules=EngineRules(
             queue=rules.no_unit_free == "queue",
@@ -134,7 +135,19 @@ def prepare(
             start_up_s=settings.travel.start_up_s,
             priority_count=workload.priority_count,
             most_needs=max(len(kind.needs) for kind in settings.call_types.values()),
+            uneven=bool(
+                turnouts.station_extra_s.any() or settings.crews or len(turnouts.stand_ins) > 1
+            ),
+            musters=bool(turnouts.crew_hours["no_muster_share"].any()),
+            holds=any(
+                kind.times_of(need).keep_free
+                for kind in settings.call_types.values()
+                for need in kind.needs
+            ),
+            longest_hold_s=rules.longest_hold_s,
+            divert_to_save_s=np.inf if rules.divert_to_save_s is None else rules.divert_to_save_s,
         ),
+        turnouts=turnouts,
         calls=workload.calls,
         needs=workload.needs,
         fleet=build_fleet(city, workload.vehicles, off_duty_s),

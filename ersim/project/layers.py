@@ -19,6 +19,8 @@ from ersim.project.geopackage import SHAPE, Geometry
 
 Part = TypeVar("Part", bound=Record)
 _XY = {"x": "float64", "y": "float64"}
+# Columns that a layer lacks if it has not changed since an earlier format saved it.
+_OPTIONAL = ("kind", "crew")
 # A number is drawn for every key up to the largest, so a huge one would fill the memory.
 _SPARE_KEYS = 10_000_000
 
@@ -49,7 +51,8 @@ def _fields(records: Sequence[Record], **kinds: str) -> dict[str, tuple[Any, str
 
 
 def _stations(city: City) -> pd.DataFrame:
-    return _frame(_fields(city.stations, name="str", capacity="Int64", closed="boolean", **_XY))
+    kinds = {"name": "str", "capacity": "Int64", "closed": "boolean", "kind": "str"}
+    return _frame(_fields(city.stations, **kinds, **_XY))
 
 
 def _hospitals(city: City) -> pd.DataFrame:
@@ -58,7 +61,7 @@ def _hospitals(city: City) -> pd.DataFrame:
 
 def _units(city: City) -> pd.DataFrame:
     vehicles = {"vehicles": (["+".join(unit.vehicles) for unit in city.units], "str")}
-    duty = _fields(city.units, hours="str", out_of_service="str", pooled="boolean")
+    duty = _fields(city.units, hours="str", out_of_service="str", pooled="boolean", crew="str")
     return _frame(_fields(city.units, name="str", station="str") | vehicles | duty)
 
 
@@ -136,9 +139,10 @@ def _card(text: str) -> Any:
 
 
 def _records(kind: type[Part], table: pd.DataFrame, layer: str) -> Iterator[Part]:
-    if missing := [name for name in kind.model_fields if name not in table]:
+    columns = [name for name in kind.model_fields if name in table or name not in _OPTIONAL]
+    if missing := [name for name in columns if name not in table]:
         raise InputError(f"the layer '{layer}' has no column '{missing[0]}'.")
-    rows = table[list(kind.model_fields)].to_dict("index")
+    rows = table[columns].to_dict("index")
     for feature, row in rows.items():
         given = {key: each for key, each in row.items() if isinstance(each, list) or pd.notna(each)}
         yield kind.read(given, source=f"feature {feature} of the layer '{layer}'")

@@ -3,7 +3,7 @@
 import math
 
 from ersim._support.arrays import Floats, Ints, Records
-from ersim._support.compiling import as_index, inlined, lean_kernel
+from ersim._support.compiling import as_index, inlined, inner_kernel, lean_kernel
 from ersim.travel.layout import (
     NO_EDGE,
     RAND,
@@ -185,7 +185,7 @@ def on_the_way(
     return _walk(ways, base, node, road_s)
 
 
-@lean_kernel
+@inner_kernel
 def _walk(ways: Ways, base: int, passed: int, left_s: float) -> tuple[Place, int]:
     """Follow the route to a base from a node, until `left_s` of road remains."""
     while ways.steps[base, passed].edge != NO_EDGE:

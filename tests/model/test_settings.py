@@ -60,7 +60,8 @@ def test_a_change_keeps_the_rest_but_replaces_a_distribution_whole():
     )
     settings = Settings.read({"timing": {"call_processing_s": 7, "turnout_s": weibull}}, source="")
     changed = settings.changed({"timing": {"turnout_s": exponential}})
-    assert changed.as_dict()["timing"] == {"call_processing_s": 7, "turnout_s": exponential}
+    assert changed.timing.call_processing_s == 7
+    assert changed.as_dict()["timing"]["turnout_s"] == exponential
 
 
 @pytest.mark.parametrize(

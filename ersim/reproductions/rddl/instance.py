@@ -181,7 +181,7 @@ class InstanceWriter:
         plan, call = self.plan, self.plan.world.calls[index]
         call_type = list(plan.city.settings.call_types)[plan.workload.type_of_call[call["log_row"]]]
         needs = call["first_need"] + np.arange(call["need_count"])
-        transports = needs[plan.workload.stages["to_hospital_s"][needs] >= 0]
+        transports = needs[plan.world.needs["to_hospital_s"][needs] >= 0]
         if not (len(transports) and plan.city.hospitals):
             return NatureCode(call_type, bool(len(transports)), "")
         there = plan.tables.sites.of_hospital == plan.world.needs["clear_site"][transports[0]]

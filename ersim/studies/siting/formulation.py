@@ -254,7 +254,7 @@ def _earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) -
         places=world.sites[sites[chosen]],
         calls=weight,
         cell_m=cell_m,
-        travel_scale=float(np.median(prepared.workload.stages["usual_scale"][rows])),
+        travel_scale=float(np.median(needs["usual_scale"])),
         time_to_drive_s=float(np.median(longest_travel_s(goal_s, chosen_s, needs["turnout_s"]))),
         busy_s=busy_s,
         busy_share=_busy_share(prepared, vehicle, busy_s, city.calls.received_s[half - 1]),

@@ -43,8 +43,8 @@ def assert_blind_to_the_future(train, city):
         if longer_after is not None:
             clear_s = longer_after.runs["arrival_s"] + later.world.needs["stay_s"]
             later.world.needs["stay_s"][clear_s > cut_s] += 500
-            on_scene = longer_after.runs["arrival_s"] + later.workload.stages["scene_s"] > cut_s
-            later.workload.stages["scene_s"][on_scene] += 500
+            on_scene = longer_after.runs["arrival_s"] + later.world.needs["scene_s"] > cut_s
+            later.world.needs["scene_s"][on_scene] += 500
         decide, choices = train(History(earlier)).start(later), []
 
         def noting(current, call):

@@ -157,9 +157,7 @@ def past_days(history: History) -> PastDays:
     earlier = history.earlier
     log, timezone, calls = earlier.city.calls, earlier.city.timezone, earlier.world.calls
     needs = earlier.world.needs.copy()
-    kind = earlier.workload.type_of_call[calls["log_row"][needs["call"]]]
-    needs["turnout_s"] = history.service.turnout_s[kind, needs["vehicle"]]
-    needs["travel_scale"] = earlier.workload.stages["usual_scale"]
+    needs["turnout_s"], needs["travel_scale"] = needs["usual_turnout_s"], needs["usual_scale"]
     stretch = np.searchsorted(log.covered_s[:, 0], calls["received_s"], side="right")
     ends = local_day(log.covered_s.ravel(), timezone).reshape(-1, 2)
     days = [np.arange(first, last + 1) for first, last in ends]

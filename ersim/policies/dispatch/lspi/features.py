@@ -100,7 +100,7 @@ def _list_units(
     world, state = current.world, current.state
     now_s, call = cursor_of(state).clock_s, world.calls[cursor_of(state).next_call]
     need, kind = world.needs[call.first_need + slot], current.type_of_call[call.log_row]
-    scale, listed = current.stages[call.first_need + slot].usual_scale, 0
+    scale, listed = need.usual_scale, 0
     for index in range(len(state.units)):
         if not world.fleet.carries[index, need.vehicle] or action_set.drive_s[index] == math.inf:
             continue

@@ -53,7 +53,7 @@ class Zones:
 def gather_zones(training: TrainingData, *, most: int) -> Zones:
     """Gather the calls that count, and that need the vehicle, into at most `most` squares."""
     history, earlier, demand = (training.history, training.earlier, training.history.demand)
-    world, stages = earlier.world, earlier.workload.stages
+    world = earlier.world
     counted = world.needs["vehicle"] == training.vehicle_index
     if training.urgent_only:
         counted &= world.needs["priority"] == 0
@@ -69,7 +69,7 @@ def gather_zones(training: TrainingData, *, most: int) -> Zones:
 
     off_centre_m = np.hypot(xy[:, 0] - mean(xy[:, 0])[zone], xy[:, 1] - mean(xy[:, 1])[zone])
     central = pd.Series(off_centre_m).groupby(zone).idxmin().to_numpy()
-    kind, scale = earlier.workload.type_of_call[row], stages["usual_scale"][need]
+    kind, scale = earlier.workload.type_of_call[row], world.needs["usual_scale"][need]
     turnout_s = history.service.turnout_s[kind, world.needs["vehicle"][need]]
     processing_s = (calls["choose_s"] - calls["received_s"]).mean()
     allowed_s = longest_drive_s(
