@@ -52,8 +52,10 @@ def _straightened(cells: Records) -> Records:
     rows = (f'{at},"{text}"\n' for at, text in enumerate(plain))
     with tempfile.TemporaryDirectory(prefix="ersim-") as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        (path := Path(folder) / "curves.csv").write_text("row,WKT\n" + "".join(rows), "utf-8")
-        frame = pyogrio.read_dataframe(path, on_invalid="ignore", MAX_LINE_SIZE=-1)
+        (path := Path(folder) / "curves.csv").write_text("row,shape\n" + "".join(rows), "utf-8")
+        frame = pyogrio.read_dataframe(
+            path, on_invalid="ignore", GEOM_POSSIBLE_NAMES="shape", MAX_LINE_SIZE=-1
+        )
     return np.asarray(frame.geometry.array)
 
 

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import sqlite3
+import struct
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -32,10 +33,21 @@ from ersim.importing.archives import first_bytes, inner_layer, is_geodatabase, l
 from ersim.importing.crs import in_degrees
 from ersim.importing.curves import without_esri_curves
 from ersim.importing.encodings import read_text
+from ersim.importing.geoparquet import is_geoparquet, read_geoparquet
 from ersim.importing.options import ImportOptions
+from ersim.importing.tables.parquet import PARQUET_START
 
 GeometryKind = Literal["Point", "LineString", "Polygon"]
-LayerFormat = Literal["Shapefile", "GeoPackage", "geodatabase", "KML", "GeoJSON", "ESRIJSON"]
+LayerFormat = Literal[
+    "Shapefile",
+    "GeoPackage",
+    "geodatabase",
+    "FlatGeobuf",
+    "GeoParquet",
+    "KML",
+    "GeoJSON",
+    "ESRIJSON",
+]
 
 _UNREADABLE = (DataSourceError, DataLayerError, ShapelyError, ValueError, IndexError, sqlite3.Error)
 _POINTS_ELSEWHERE = re.compile(rb"<OGRVRT|<OGRWFS|WFS_Capabilities|gdal_streamed_alg", re.I)
@@ -56,6 +68,10 @@ def layer_format(path: Path) -> LayerFormat | None:
         return None
     if start.startswith(b"\x00\x00\x27\x0a"):
         return "Shapefile"
+    if re.match(rb"fgb.fgb", start, re.DOTALL):
+        return "FlatGeobuf"
+    if start.startswith(PARQUET_START):
+        return "GeoParquet" if is_geoparquet(path) else None
     if start.startswith(b"SQLite format 3"):
         return "GeoPackage" if start[68:70] == b"GP" or path.suffix.lower() == ".gpkg" else None
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
@@ -91,13 +107,18 @@ def read_layer(
         if (form := layer_format(file)) is None:
             raise InputError(
                 f"{file.name} is not a map layer that can be read. Save it as GeoPackage, "
-                "Shapefile, GeoJSON or KML."
+                "Shapefile, GeoJSON, GeoParquet, FlatGeobuf or KML."
             )
         try:
-            with _safe_source(file, form, options) as source:
-                layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(source)}
-                layer = _choose_layer(file, source, layers, inner_layer(file, options), shape)
-                frame = _read(file.name, source, layer, form, options, rows, shape)
+            if form == "GeoParquet":
+                layer, layers = file.stem, {file.stem: ""}
+                frame = read_geoparquet(file, rows, keep_heights=shape == "LineString")
+            else:
+                with _safe_source(file, form, options) as source:
+                    layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(source)}
+                    layer = _choose_layer(file, source, layers, inner_layer(file, options), shape)
+                    frame = _read(file.name, source, layer, form, options, rows, shape)
+            frame = _without_false_crs(frame)
         except _UNREADABLE as error:
             cause = str(error).split(";")[0].replace(str(file.parent), "")
             raise InputError(
@@ -139,14 +160,11 @@ def _is_one_page(file: Path) -> bool:
 @contextmanager
 def _safe_source(file: Path, form: LayerFormat, options: ImportOptions) -> Iterator[str]:
     if form == "Shapefile":
-        beside = {each.name.lower() for each in file.parent.iterdir()}
-        for ending in (".shx", ".dbf"):
-            if (file.stem + ending).lower() not in beside:
-                raise InputError(
-                    f"{file.name} is only part of a Shapefile. Put {file.stem}{ending} beside it."
-                )
+        _check_shapefile(file)
     with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as folder:
-        if form in ("Shapefile", "GeoPackage", "geodatabase"):
+        if form == "FlatGeobuf" and file.suffix != ".fgb":  # GDAL goes by some endings first
+            file = Path(shutil.copyfile(file, Path(folder) / "layer.fgb"))
+        if form in ("Shapefile", "GeoPackage", "geodatabase", "FlatGeobuf"):
             source = _plain_path(file.absolute(), Path(folder))
             if form == "GeoPackage":
                 copy, wanted = Path(folder) / "stored.gpkg", inner_layer(file, options)
@@ -166,6 +184,22 @@ def _safe_source(file: Path, form: LayerFormat, options: ImportOptions) -> Itera
             copy = Path(folder) / "layer.json"
             copy.write_bytes(text.encode())
             yield f"{form}:{copy}"
+
+
+def _check_shapefile(file: Path) -> None:
+    """Each part states its own length. GDAL reads what a short one lacks as empty features."""
+    beside = {each.name.lower(): each for each in file.parent.iterdir()}
+    for ending in (file.suffix, ".shx", ".dbf"):
+        if not (part := beside.get((file.stem + ending).lower())):
+            raise InputError(
+                f"{file.name} is only part of a Shapefile. Put {file.stem}{ending} beside it."
+            )
+        header = first_bytes(part, 28).ljust(28, b"\xff")
+        records, header_bytes, record_bytes = struct.unpack_from("<IHH", header, 4)
+        words = int.from_bytes(header[24:])
+        size_bytes = header_bytes + records * record_bytes if ending == ".dbf" else 2 * words
+        if part.stat().st_size < size_bytes:
+            raise ValueError(f"{part.name} is shorter than it says")
 
 
 def _with_feature_types(text: str) -> str:
@@ -249,8 +283,8 @@ def _read(
     shape: GeometryKind | None,
 ) -> gpd.GeoDataFrame:
     is_json = form in ("GeoJSON", "ESRIJSON")
-    if not is_json:
-        limits.check_rows(name, pyogrio.read_info(source, layer=layer)["features"])
+    stated = 0 if is_json else pyogrio.read_info(source, layer=layer)["features"]
+    limits.check_rows(name, stated)
     frame = pyogrio.read_dataframe(
         source,
         layer=layer,
@@ -262,6 +296,8 @@ def _read(
         **({"DATE_AS_STRING": "YES"} if form == "GeoJSON" else {}),
     )
     limits.check_rows(name, len(frame))
+    if form in ("FlatGeobuf", "geodatabase") and len(frame) < min(stated, rows or stated):
+        raise ValueError(f"it holds {len(frame):,} of its {stated:,} features")
     if form == "geodatabase":
         # Its dates have no zone. GDAL calls them UTC by a flag that concerns only editors' stamps.
         for field in frame.select_dtypes(["object", "str"]):
@@ -270,6 +306,10 @@ def _read(
             )
     if not isinstance(frame, gpd.GeoDataFrame):
         return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries([None] * len(frame)))
+    return frame
+
+
+def _without_false_crs(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     crs = frame.crs
     if crs is not None and crs.is_geographic and frame.geometry.notna().any():
         # GDAL calls every GeoJSON without a `crs` degrees, whatever its numbers are.

@@ -16,6 +16,7 @@ from ersim._support.arrays import Floats, Records
 from ersim._support.gdal_paths import GEOPACKAGE_VERSION
 from ersim._support.progress import Monitor
 from ersim.importing.crs import transform
+from ersim.importing.curves import read_shapes
 
 SHAPE = "shape"
 _BATCH_ROWS = 10_000
@@ -126,10 +127,23 @@ def _places(wkb: pa.Array, kind: str, move: Callable[[Floats], Floats] | None) -
             points = np.frombuffer(packed, _POINT)
             if (points["little_endian"] == 1).all() and (points["kind"] == 1).all():
                 return points["xy"]
-    shapes = shapely.from_wkb(blobs)
-    if move or shapely.has_z(shapes).any():
+    shapes = read_shapes(blobs)
+    if not kind.startswith("Multi"):
+        shapes = _single_parts(shapes)
+    if move or (shapely.get_coordinate_dimension(shapes) > 2).any():
         shapes = shapely.transform(shapes, move or (lambda xy: xy))
     if kind != "Point":
         return np.asarray(shapes)
     is_point = shapely.get_type_id(shapes) == shapely.GeometryType.POINT
     return np.where(is_point[:, None], shapely.bounds(shapes)[:, :2], np.nan)
+
+
+def _single_parts(shapes: Records) -> Records:
+    """Many GIS tools turn every shape into a collection of one, or of lines that run end to end."""
+    is_lines = shapely.get_type_id(shapes) == shapely.GeometryType.MULTILINESTRING
+    several = is_lines & (shapely.get_num_geometries(shapes) > 1)
+    shapes[several] = shapely.line_merge(shapes[several], directed=True)
+    is_one = shapely.get_num_geometries(shapes) == 1
+    is_one &= shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT
+    shapes[is_one] = shapely.get_geometry(shapes[is_one], 0)
+    return shapes

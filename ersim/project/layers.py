@@ -159,7 +159,7 @@ def _read_roads(table: pd.DataFrame, credit: str) -> Roads | None:
         return None
     lines = table[SHAPE].to_numpy()
     is_line = shapely.get_type_id(lines) == shapely.GeometryType.LINESTRING
-    _require(is_line & ~shapely.is_empty(lines), table, "roads", "is not a single line")
+    _require(is_line & ~shapely.is_empty(lines), table, "roads", "is not one unbroken line")
     road_class, speed_kph = table["road_class"].fillna("local"), table["speed_kph"].to_numpy(float)
     classes = ", ".join(DEFAULT_CLASS_KPH)
     _require(road_class.isin(DEFAULT_CLASS_KPH), table, "roads", f"is not one of {classes}")

@@ -2,13 +2,14 @@ import json
 import zipfile
 
 import geopandas as gpd
+import pandas as pd
 import pytest
 import shapely
 
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing.layers import read_layer
 from ersim.importing.options import ImportOptions
-from tests.importing.exports import BOUNDS, PLACES, look, said
+from tests.importing.exports import BOUNDS, PLACES, TIMES, assert_is_the_log, look, projected, said
 
 
 def collection(path, position, **extra):
@@ -68,6 +69,32 @@ def test_a_feature_with_the_wrong_type_is_still_read(tmp_path, kind):
 def test_one_page_of_a_servers_answer_gets_a_warning(tmp_path, cut_short):
     path = collection(tmp_path / "a.geojson", [-123.2, 44.5], exceededTransferLimit=cut_short)
     assert ("more records" in said(look(path, "stations"), "warning")) == cut_short
+
+
+def plain_parquet(frame, path):
+    frame.to_crs(4326).to_wkb().to_parquet(path)
+
+
+WRITERS = {
+    "geoparquet": lambda frame, path: frame.to_parquet(path, write_covering_bbox=True),
+    "geoarrow": lambda frame, path: frame.to_parquet(path, geometry_encoding="geoarrow"),
+    "parquet with WKB": plain_parquet,
+    "flatgeobuf": lambda frame, path: (
+        frame.to_file(fgb := path.with_suffix(".fgb")) or fgb.rename(path)
+    ),
+}
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_calls_and_districts_in_the_newer_formats(tmp_path, form):
+    points = shapely.points(projected("EPSG:2269"))
+    calls = gpd.GeoDataFrame({"time": pd.to_datetime(TIMES)}, geometry=points, crs=2269)
+    WRITERS[form](calls, path := tmp_path / "export.csv")
+    assert_is_the_log(look(path))
+    areas = gpd.GeoDataFrame({"name": list("ABC")}, geometry=shapely.buffer(points, 99), crs=2269)
+    WRITERS[form](areas, path)
+    found = look(path, "districts")
+    assert (found.accepted, found.options.columns["name"]) == (3, "name")
 
 
 def test_a_kmz_with_icons_beside_its_placemarks(tmp_path):

@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import struct
 import subprocess
 import warnings
 from contextlib import closing
@@ -8,6 +9,7 @@ from dataclasses import replace
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyogrio
 import pytest
 import shapely
@@ -165,6 +167,57 @@ def test_a_layer_saved_back_in_another_crs_is_in_the_same_place(path):
     assert [(each.x, each.y) for each in moved] == [
         pytest.approx((x, 0), abs=0.001) for x in (0, 2000, 4000)
     ]
+
+
+def reshape(path, layer, kind, wkbs):
+    """Save a layer back with other shapes, as a GIS would."""
+    about, table = pyogrio.read_arrow(path, layer)
+    table = table.drop_columns("geom").append_column("geom", pa.array(wkbs, pa.binary()))
+    options = {"geometry_name": "geom", "geometry_type": kind, "crs": about["crs"]}
+    pyogrio.write_arrow(table, path, layer=layer, driver="GPKG", **options)
+
+
+def wkb(kind, *parts):
+    packed = [part if isinstance(part, bytes) else struct.pack("<2d", *part) for part in parts]
+    return struct.pack("<BII", 1, kind, len(parts)) + b"".join(packed)
+
+
+HALF_CIRCLE = wkb(8, (0, 0), (2000, 2000), (4000, 0))
+
+
+@pytest.mark.filterwarnings("ignore:Registering non-standard")
+@pytest.mark.parametrize(
+    ("line", "length_m"),
+    [
+        (wkb(5, wkb(2, (0, 0), (4000, 0))), 4000),
+        (wkb(5, wkb(2, (0, 0), (10, 0)), wkb(2, (10, 0), (4000, 0))), 4000),
+        (wkb(11, wkb(9, wkb(2, (0, 0), (4000, 0)))), 4000),
+        (wkb(9, HALF_CIRCLE), 2000 * np.pi),
+    ],
+    ids=["multiline", "two parts", "multicurve", "arc"],
+)
+def test_a_project_opens_after_a_gis_has_wrapped_its_shapes(path, line, length_m):
+    before = open_project(path).city
+    reshape(path, "roads", "Unknown", [line])
+    for layer in ("stations", "calls"):
+        points = pyogrio.read_dataframe(path, layer).geometry
+        reshape(path, layer, "MultiPoint", [wkb(4, point.wkb) for point in points])
+    ring = wkb(9, wkb(2, *DISTRICT.shape.exterior.coords))
+    reshape(path, "districts", "Unknown", [wkb(12, wkb(10, ring))])
+    city = open_project(path).city
+    assert city.stations == before.stations and (city.calls.xy == before.calls.xy).all()
+    assert city.districts[0].shape.equals(DISTRICT.shape)
+    [road] = city.roads.lines
+    assert (road.coords[0], road.coords[-1]) == ((0, 0), (4000, 0))
+    assert road.length == pytest.approx(length_m, rel=0.001)
+
+
+def test_a_road_in_parts_that_do_not_meet_is_named(path):
+    reshape(path, "roads", "Unknown", [wkb(5, wkb(2, (0, 0), (5, 0)), wkb(2, (9, 0), (20, 0)))])
+    with pytest.raises(
+        ProjectFileError, match="feature 1 of the layer 'roads' is not one unbroken"
+    ):
+        open_project(path)
 
 
 def test_a_save_never_undoes_another_programs_change(path):

@@ -21,7 +21,7 @@ from ersim_app.editing.gestures import Sketch
 _USUAL_DWELLINGS = 1000
 _USUAL_YEARS = 10
 _MOST_CHOICES = 5
-_KINDS = "Outlines (*.geojson *.json *.gpkg *.shp *.zip *.kml *.kmz);;All files (*)"
+_KINDS = "Outlines (*.geojson *.json *.gpkg *.shp *.fgb *.parquet *.zip *.kml *.kmz);;All files (*)"
 
 
 class DrawGrowth(Sketch):

@@ -20,7 +20,9 @@ from ersim_app.widgets import button, column, label, row, show_text
 _HIT_PX = 9
 _LABEL_PX = 12
 _MOST_NAMED = 30
-_FILES = "Points (*.csv *.xlsx *.geojson *.json *.gpkg *.shp *.zip *.kml);;All files (*)"
+_FILES = (
+    "Points (*.csv *.xlsx *.geojson *.json *.gpkg *.shp *.fgb *.parquet *.zip *.kml);;All files (*)"
+)
 
 
 class Candidates(QWidget):

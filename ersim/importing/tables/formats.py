@@ -17,7 +17,7 @@ from ersim.importing.crs import crs_text
 from ersim.importing.layers import layer_format, read_layer
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.importing.tables.delimited import open_delimited
-from ersim.importing.tables.parquet import PARQUET_START, is_plain_parquet, open_parquet
+from ersim.importing.tables.parquet import PARQUET_START, open_parquet
 from ersim.importing.tables.records import open_records
 from ersim.importing.tables.table import SourceTable, distinct_names, held_columns
 from ersim.importing.tables.workbooks import open_workbook
@@ -71,11 +71,11 @@ def _open(
     monitor: Monitor,
 ) -> SourceTable:
     file = stack.enter_context(unpacked(path, options))
-    if file.is_file() and first_bytes(file).startswith(PARQUET_START) and is_plain_parquet(file):
-        return open_parquet(file)
     if layer_format(file):
         return _open_layer(file, kind, options)
     start = first_bytes(file)
+    if start.startswith(PARQUET_START):
+        return open_parquet(file)
     if start.startswith(_WORKBOOK_STARTS):
         return open_workbook(file, inner_layer(file, options), fits, monitor)
     text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n\x1e")

@@ -20,36 +20,30 @@ PARQUET_START = b"PAR1"
 _BATCH_ROWS = 16_384
 
 
-def is_plain_parquet(path: Path) -> bool:
-    """Return whether a file that starts as Parquet does is a table, and not a GeoParquet layer."""
-    with _opened(path) as file:
-        return b"geo" not in (file.schema_arrow.metadata or {})
-
-
 def open_parquet(path: Path) -> SourceTable:
     """Open a Parquet file, with nested fields as columns named `a.b`."""
-    with _opened(path) as file:
+    with opened_parquet(path) as file:
         limits.check_rows(path.name, file.metadata.num_rows)
         schema = file.schema_arrow
         if any(_holds_records(field.type) for field in schema):
-            batches = _batches(path, file, schema.names, None, whole=True)
+            batches = row_batches(path, file, schema.names, None, whole=True)
             return table_of_records(path, [row for each in batches for row in each.to_pylist()])
         fields = [
             (field.name, leaf)
             for field in schema
-            for leaf in _flat(pa.schema([field]).empty_table()).column_names
+            for leaf in flattened(pa.schema([field]).empty_table()).column_names
         ]
     field_of = dict(zip(distinct_names(leaf for _, leaf in fields), fields, strict=True))
 
     def load(wanted: Sequence[str], most: int | None) -> Rows:
         chunks: dict[str, list[Text]] = {name: [] for name in wanted}
-        with _opened(path) as file:
+        with opened_parquet(path) as file:
             rows = min(file.metadata.num_rows, most or limits.MOST_ROWS)
             roots = list(dict.fromkeys(field_of[name][0] for name in wanted))
-            for batch in map(_flat, _batches(path, file, roots, most)):
+            for batch in map(flattened, row_batches(path, file, roots, most)):
                 for name, chunk in chunks.items():
                     place = batch.column_names.index(field_of[name][1])
-                    chunk.append(_as_text(batch.column(place).combine_chunks()))
+                    chunk.append(cells_as_text(batch.column(place).combine_chunks()))
             cells = {
                 name: pa.chunked_array(chunk, pa.string()).combine_chunks()[:rows]
                 for name, chunk in chunks.items()
@@ -60,7 +54,8 @@ def open_parquet(path: Path) -> SourceTable:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened_parquet(path: Path) -> Iterator[Any]:
+    """Open a `ParquetFile` for a block, in which Arrow's errors mean that it is damaged."""
     from pyarrow.parquet import ParquetFile
 
     try:
@@ -72,7 +67,7 @@ def _opened(path: Path) -> Iterator[Any]:
         ) from error
 
 
-def _batches(
+def row_batches(
     path: Path, file: Any, columns: list[str], most: int | None, *, whole: bool = False
 ) -> Iterator[Any]:
     """Tables of some rows each, until there are `most`. `whole` ones become Python's objects."""
@@ -94,13 +89,15 @@ def _holds_records(kind: Any) -> bool:
     return bool(is_list and pa.types.is_struct(kind.value_type))
 
 
-def _flat(table: Any) -> Any:
+def flattened(table: Any) -> Any:
+    """Return a table with its nested fields as columns named `a.b`."""
     while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
     return table
 
 
-def _as_text(values: Any) -> Text:
+def cells_as_text(values: Any) -> Text:
+    """Return an Arrow array of any type as trimmed text."""
     kind = values.type
     if pa.types.is_binary(kind) or pa.types.is_large_binary(kind):
         shapes = shapely.from_wkb(values.to_numpy(zero_copy_only=False), on_invalid="ignore")

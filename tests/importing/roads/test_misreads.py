@@ -40,6 +40,8 @@ def read(shared):
         ("z_zero_tee.gpkg", 200),
         ("curve_wkt.csv", 140),
         ("curve_esri.json", 140),
+        ("geoparquet.parquet", 140),
+        ("flatgeobuf.fgb", 140),
     ],
 )
 def test_the_drive_takes_what_it_should(read, name, expected_s):

@@ -94,6 +94,15 @@ def test_rules_that_a_flat_format_holds_as_text(sketch, form):
     assert (list(roads.one_way), list(roads.name)) == ([True], ["O'Neil, Jr. Street"])
 
 
+def test_segments_as_overture_publishes_them(sketch):
+    fields = {name: [value] for name, value in STREET.items()} | {"access_restrictions": [ONE_WAY]}
+    shapes = [shapely.LineString(sketch.place([(0, 0), (100, 0)], "EPSG:4326"))]
+    frame = gpd.GeoDataFrame(fields | {"speed_limits": [[limit(50)]]}, geometry=shapes, crs=4326)
+    frame.to_parquet(path := sketch.folder / "segments.parquet", write_covering_bbox=True)
+    roads = sketch.open(path).roads
+    assert (roads.one_way[0], roads.speed_kph[0], roads.name[0]) == (True, 50, "O'Neil, Jr. Street")
+
+
 def test_rules_that_were_cut_short_are_refused(sketch):
     with pytest.raises(InputError, match="feature 1: its 'access_restrictions' cannot be read"):
         sketch.open(write_flat(sketch, PRINTED["json"][:60]))
