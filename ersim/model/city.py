@@ -15,7 +15,7 @@ from ersim.model.base import Area, Name, Record, Seconds
 from ersim.model.calls import Calls
 from ersim.model.duty import parse_hours, parse_periods
 from ersim.model.roads import Roads
-from ersim.model.settings import Settings, Vehicle, vehicles_for
+from ersim.model.settings import AMBULANCE, Settings, Vehicle, vehicles_for
 
 StationKind = Literal["station", "post", "neighbour"]
 """One of our stations, a street corner where roaming units wait, or a neighbour's station."""
@@ -31,6 +31,17 @@ class Station(Record):
     """How many units it can house. None is no limit."""
     closed: bool = False
     kind: StationKind = "station"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether it is a building of our own: the only kind to open, close, move or count."""
+        return self.kind == "station"
+
+    def takes(self, unit: "Unit") -> bool:
+        """Return whether a unit of ours may be sent to wait here, room apart."""
+        if self.kind == "post":
+            return not unit.crew and (unit.pooled or unit.vehicles == (AMBULANCE,))
+        return self.is_ours
 
 
 class Hospital(Record):
@@ -155,6 +166,17 @@ class City:
     def station_names(self) -> list[str]:
         """The name of every station, open or closed, in order."""
         return [station.name for station in self.stations]
+
+    @property
+    def our_stations(self) -> list[Station]:
+        """Our own stations, open or closed: neither posts nor neighbours' stations."""
+        return [station for station in self.stations if station.is_ours]
+
+    @property
+    def our_units(self) -> list[Unit]:
+        """Every unit but the neighbours', which we never move, stand down or count."""
+        theirs = {station.name for station in self.stations if station.kind == "neighbour"}
+        return [unit for unit in self.units if unit.station not in theirs]
 
     def units_at(self, station: str) -> list[Unit]:
         """Return the units whose home is the station of this name."""

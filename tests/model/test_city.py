@@ -33,3 +33,16 @@ def test_a_station_is_matched_by_its_number(name):
 
 def test_a_number_that_two_stations_share_matches_neither():
     assert match_station("2", ["Fire Station 2", "EMS Station 2"]) is None
+
+
+def test_posts_and_neighbours_are_not_our_stations_and_take_only_what_roams():
+    kinds = {"A": "station", "P": "post", "N": "neighbour"}
+    stations = {name: Station(name=name, x=0, y=0, kind=kind) for name, kind in kinds.items()}
+    units = [("E1", "A", "engine"), ("M1", "P", "ambulance"), ("M2", "N", "ambulance")]
+    city = make_city(CALLS, stations, units)
+    engine, ambulance = city.our_units
+    assert [each.name for each in (*city.our_stations, engine, ambulance)] == ["A", "E1", "M1"]
+    assert [each.takes(engine) for each in city.stations] == [True, False, False]
+    assert [each.takes(ambulance) for each in city.stations] == [True, True, False]
+    assert stations["P"].takes(engine.replace(pooled=True))
+    assert not stations["P"].takes(ambulance.replace(crew="volunteers"))
