@@ -66,6 +66,18 @@ Axes = Annotated[
 SpeedUnit = Annotated[
     str | None, typer.Option("--speed-unit", metavar="UNIT", help="Of road speeds: mph or kph.")
 ]
+Vehicle = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vehicle",
+        metavar="UNIT=VEHICLE",
+        help="Correct a unit of the log, by its name or type: R5=ambulance. `none` leaves it out.",
+    ),
+]
+Class = Annotated[
+    list[str] | None,
+    typer.Option("--class", metavar="TYPE=CLASS", help="Correct a type's class: UNK=medical."),
+]
 RejectedOut = Annotated[
     Path | None,
     typer.Option("--rejected-out", metavar="FILE.csv", help="List the rows that were set aside."),
@@ -84,6 +96,8 @@ def import_options(
     date_order: Iterable[str] | None = None,
     axes: Iterable[str] | None = None,
     speed_unit: str | None = None,
+    vehicle: Iterable[str] | None = None,
+    call_class: Iterable[str] | None = None,
 ) -> dict["FileKind", "ImportOptions"]:
     """Return the flags as options for each of the `kinds` of file given, the main one first."""
     from ersim.importing.options import ImportOptions
@@ -120,6 +134,15 @@ def import_options(
         values_for(kind or kinds[0], f"--column {text}")["columns"][role] = name.strip()
     if clock:
         values_for("calls", "--clock")["clock"] = clock.lower()
+    for flag, option, texts in (
+        ("--vehicle", "vehicles", vehicle),
+        ("--class", "classes", call_class),
+    ):
+        for text in texts or ():
+            name, _, meaning = text.rpartition("=")
+            if not name.strip():
+                raise InputError(f"Cannot read {flag} {text}. Write it as NAME={flag[2:].upper()}.")
+            values_for("calls", flag).setdefault(option, {})[name.strip()] = meaning
     if speed_unit:
         values_for("roads", "--speed-unit")["speed_unit"] = speed_unit
     return {
@@ -142,4 +165,5 @@ def print_corrections(
                 flags.append(_CORRECTIONS[option].format(kind=kind, other=other))
     if len(stated) > 1:
         flags.append("--column KIND.ROLE=NAME (`ersim inspect` lists a file's columns)")
+        flags.append("--vehicle UNIT=VEHICLE, --class TYPE=CLASS (`ersim model` lists them)")
     say("\n  ".join(["\nTo change a guess:", *flags]), as_json=as_json)

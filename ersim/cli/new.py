@@ -65,6 +65,8 @@ def new(
     date_order: flags.DateOrder = None,
     axes: flags.Axes = None,
     speed_unit: flags.SpeedUnit = None,
+    vehicle: flags.Vehicle = None,
+    call_class: flags.Class = None,
     rejected_out: flags.RejectedOut = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -102,6 +104,8 @@ def new(
         date_order=date_order,
         axes=axes,
         speed_unit=speed_unit,
+        vehicle=vehicle,
+        call_class=call_class,
     )
     sources = Sources(
         calls=calls,
@@ -143,6 +147,8 @@ def append(
     encoding: flags.Encoding = None,
     date_order: flags.DateOrder = None,
     axes: flags.Axes = None,
+    vehicle: flags.Vehicle = None,
+    call_class: flags.Class = None,
     rejected_out: flags.RejectedOut = None,
     as_json: Json = False,
 ) -> None:
@@ -163,6 +169,8 @@ def append(
         encoding=encoding,
         date_order=date_order,
         axes=axes,
+        vehicle=vehicle,
+        call_class=call_class,
     )
     with watching() as monitor:
         imported = append_export(
@@ -187,20 +195,25 @@ def refit(
     project: ProjectPath,
     settings: SettingsFile = None,
     units: UnitsFile = None,
+    vehicle: flags.Vehicle = None,
+    call_class: flags.Class = None,
     forget_stated: Annotated[
         bool, typer.Option("--forget-stated", help="Drop the settings and roster given before.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Apply edited settings or an edited roster, and fit the rest again."""
+    """Apply edited settings, an edited roster or corrections, and fit the rest again."""
+    from ersim.fitting.corrections import with_corrections
+    from ersim.importing.options import log_options
     from ersim.project.model_changes import refit_from_files
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
 
     opened = open_project(project)
+    corrected = flags.import_options(["calls"], vehicle=vehicle, call_class=call_class)["calls"]
     with watching() as monitor:
         city = refit_from_files(
-            opened.city,
+            with_corrections(opened.city, corrected, log_options(opened.city)),
             settings=settings,
             units=units,
             forget_stated=forget_stated,

@@ -10,6 +10,7 @@ from ersim._support.arrays import Floats, Ints
 from ersim.engine.layout import NO_UNIT
 from ersim.evaluation.outcomes import Outcomes
 from ersim.fitting.runs import LONGEST_RESPONSE_S, observed_runs, span_s
+from ersim.importing.options import log_options
 from ersim.model.calls import Calls
 from ersim.prepare.world import Prepared
 
@@ -45,7 +46,7 @@ def logged_runs(calls: Calls, prepared: Prepared) -> pd.DataFrame:
     city = prepared.city
     stated_units = city.units if city.origin.roster == "stated" else ()
     words = {word for need in prepared.workload.vehicles for word in need.split("|")}
-    return observed_runs(calls, stated_units, words)
+    return observed_runs(calls, stated_units, words, log_options(city).vehicles)
 
 
 def simulated_runs(outcomes: Outcomes) -> pd.DataFrame:

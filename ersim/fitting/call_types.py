@@ -8,9 +8,10 @@ import pandas as pd
 
 from ersim._support.arrays import Ints
 from ersim._support.formatting import count, listing, natural_key
-from ersim.fitting.classes import OTHER, CallClass, class_of, is_coded
+from ersim.fitting.classes import CallClass, Classifier, is_coded
 from ersim.fitting.draft import DraftSettings, Values
 from ersim.fitting.priorities import Priorities
+from ersim.fitting.vehicles import planners_word
 from ersim.model.calls import Calls, call_type_of
 from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, ENGINE, Settings
 
@@ -26,10 +27,12 @@ Wordings = Mapping[tuple[str, str], int]
 """How many calls have each pair of type and priority."""
 
 
-def group_calls(calls: Calls, priorities: Priorities, draft: DraftSettings) -> Ints:
-    """DraftSettings the call types, stated ones first, and return each call's place among them."""
+def group_calls(
+    calls: Calls, priorities: Priorities, classifier: Classifier, draft: DraftSettings
+) -> Ints:
+    """Draft the call types, stated ones first, and return each call's place among them."""
     wordings = calls.table.groupby(["type", "priority"], observed=True).size().to_dict()
-    usual = _usual_groups(wordings, priorities, shared=set())
+    usual = _usual_groups(wordings, priorities, classifier, shared=set())
     # A stated type that only amends one of the usual ones keeps that one's calls.
     stated = {
         name: {key: own[key] for key in _MATCHING_KEYS if key in own}
@@ -39,7 +42,7 @@ def group_calls(calls: Calls, priorities: Priorities, draft: DraftSettings) -> I
     claims = _matching_only(stated)
     left = {pair: n for pair, n in wordings.items() if not call_type_of(pair[0], pair[1], claims)}
     shared = {log_type.casefold() for log_type, _ in wordings.keys() - left}
-    groups = stated | _usual_groups(left, priorities, shared=shared)
+    groups = stated | _usual_groups(left, priorities, classifier, shared=shared)
     if groups.keys() == (described := draft.stated_at("call_types") or {}).keys():
         groups = {name: groups[name] for name in described}
     else:
@@ -57,15 +60,6 @@ def group_calls(calls: Calls, priorities: Priorities, draft: DraftSettings) -> I
             text = f"The settings describe '{name}', but no call in the log is of that type."
             draft.note("warning", "call types", text)
     return type_of_call
-
-
-def classes_of_types(calls: Calls, type_of_call: Ints, type_count: int) -> list[CallClass]:
-    """Return, for each call type, the class of most of its calls."""
-    classes = [OTHER] * type_count
-    sizes = calls.table.groupby([type_of_call, "type"], observed=True).size()
-    for index, log_type in sizes.sort_values(kind="stable").index:
-        classes[index] = class_of(log_type)
-    return classes
 
 
 def fit_needs(
@@ -124,7 +118,7 @@ def _matching_only(groups: Mapping[str, Values]) -> Settings:
 
 
 def _usual_groups(
-    wordings: Wordings, priorities: Priorities, *, shared: set[str]
+    wordings: Wordings, priorities: Priorities, classifier: Classifier, *, shared: set[str]
 ) -> dict[str, Values]:
     """A call type for each common log type, and each class of the rest, at each urgency.
 
@@ -141,7 +135,7 @@ def _usual_groups(
     for log_type, priority in sorted(wordings, key=lambda pair: -wordings[pair]):
         title = log_type = spelling[log_type.casefold()]
         if log_type not in named or log_type == FALLBACK:
-            title = class_of(log_type).name if log_type else "Unclassified"
+            title = classifier.class_of(log_type).name if log_type else "Unclassified"
             title += " (other types)" if log_type and (named or title.casefold() in taken) else ""
         members[title][priorities.levels[priority]].append(log_type)
     groups: dict[str, Values] = {}
@@ -169,8 +163,9 @@ def _usually_sent(runs: pd.DataFrame) -> list[str]:
 
 
 def _default_needs(call_class: CallClass, fleet: Counter[str]) -> list[str]:
-    wanted = Counter(call_class.needs) & fleet
-    return list(wanted.elements()) or [ENGINE if ENGINE in fleet else _commonest(fleet)]
+    wanted = Counter(planners_word(need, fleet) for need in call_class.needs) & fleet
+    engine = planners_word(ENGINE, fleet)
+    return list(wanted.elements()) or [engine if engine in fleet else _commonest(fleet)]
 
 
 def _commonest(fleet: Counter[str]) -> str:

@@ -14,7 +14,7 @@ from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.outcomes import Outcomes
 from ersim.fitting.arrivals import logged_runs, simulated_runs
 from ersim.fitting.runs import span_s
-from ersim.fitting.vehicles import vehicle_named
+from ersim.importing.vehicle_names import vehicle_named
 from ersim.model.base import Record
 from ersim.model.calls import Calls
 from ersim.model.clock import HOUR_S, local_day

@@ -11,7 +11,9 @@ from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.fitting.calibration import calibrate
-from ersim.fitting.call_types import classes_of_types, fit_needs, group_calls
+from ersim.fitting.call_types import fit_needs, group_calls
+from ersim.fitting.classes import Classifier
+from ersim.fitting.corrections import correction_notes
 from ersim.fitting.draft import DraftSettings
 from ersim.fitting.plausibility import REFUSED_SPEEDS, fit_if_plausible, lone_units, plausible_times
 from ersim.fitting.priorities import rank_priorities
@@ -22,6 +24,7 @@ from ersim.fitting.speeds import fit_speeds
 from ersim.fitting.stations import fit_roster, roster_source
 from ersim.fitting.times import fit_on_scene, fit_processing, fit_turnout
 from ersim.fitting.transports import fit_transports
+from ersim.importing.options import log_options
 from ersim.model.city import STATIONS_IN_USE, City
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas, two_scale_grid
@@ -49,18 +52,22 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
     city, draft = replace(city, calls=calls), DraftSettings(origin.stated_settings, notes=notes)
     _choose_basics(city, draft)
     priorities = rank_priorities(city.calls)
-    type_of_call = group_calls(city.calls, priorities, draft)
+    corrected = log_options(city)
+    classifier = Classifier(corrected.classes)
+    type_of_call = group_calls(city.calls, priorities, classifier, draft)
     if not all(draft.stated_at("call_types", n, "priority") for n in draft.table("call_types")):
         draft.notes += priorities.notes()
-    classes = classes_of_types(city.calls, type_of_call, len(draft.table("call_types")))
+    classes = classifier.of_call_types(list(draft.table("call_types")), city.calls, type_of_call)
 
     earlier_calls = HoldoutSplit(city.calls).earlier
     stated_units = city.units if origin.roster == "stated" else ()
     levels = np.array([each["priority"] for each in draft.table("call_types").values()])
     words = {need for name in draft.table("call_types") for need in draft.stated_needs(name)}
     all_runs, runs = (
-        observed_runs(calls, stated_units, words) for calls in (city.calls, earlier_calls)
+        observed_runs(calls, stated_units, words, corrected.vehicles)
+        for calls in (city.calls, earlier_calls)
     )
+    draft.notes += correction_notes(city, all_runs)
     for table in (all_runs, runs):
         table["call_type"] = type_of_call[table["row"]]
         table["level"] = levels[table["call_type"]]

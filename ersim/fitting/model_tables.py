@@ -2,6 +2,7 @@
 
 from ersim._support.formatting import METRES_PER_MILE, clock
 from ersim._support.table import CLOCK, COUNT, Column, Columns, Table, written_as
+from ersim.fitting.classes import classes_of_city
 from ersim.model.city import City
 from ersim.model.durations import Duration, median_s
 from ersim.model.roads import DEFAULT_CLASS_KPH
@@ -19,10 +20,11 @@ def _median_s(*choices: Duration | None) -> float:
 
 
 def _call_types(city: City) -> Table:
-    settings = city.settings
+    settings, classes = city.settings, classes_of_city(city)
     type_of_call = city.calls.classify(settings)
     columns: Columns = [
         "Call type",
+        "Class",
         "Needs",
         Column("Calls", COUNT),
         Column("Priority", written_as("{:.0f}")),
@@ -33,6 +35,7 @@ def _call_types(city: City) -> Table:
     rows = [
         (
             name,
+            classes[name].name,
             _needs(kind),
             int((type_of_call == index).sum()),
             kind.priority,

@@ -1,12 +1,13 @@
 """What the log says of each run of a unit: its times, less impossible ones, and its vehicle."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ersim._support.arrays import Floats
 from ersim.fitting.vehicles import identify_vehicles
+from ersim.importing.options import NO_VEHICLE
 from ersim.model.calls import Calls
 from ersim.model.city import Unit
 from ersim.model.clock import DAY_S, HOUR_S
@@ -18,7 +19,10 @@ LONGEST_RESPONSE_S = 6 * HOUR_S
 
 
 def observed_runs(
-    calls: Calls, roster: Sequence[Unit] = (), words: Collection[str] = ()
+    calls: Calls,
+    roster: Sequence[Unit] = (),
+    words: Collection[str] = (),
+    corrections: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Return `calls.responses` in order of dispatch, with these columns added.
 
@@ -26,7 +30,8 @@ def observed_runs(
     - `start_s` and `end_s`, which are never missing;
     - `idle_s` since the unit last cleared, and whether that left it `rested`.
 
-    Vehicles are named as a stated `roster` or the `words` of stated needs name them.
+    Vehicles are named as a stated `roster` or the `words` of stated needs name them. The runs of
+    a unit that never arrives, or that the planner's `corrections` call no vehicle, are left out.
     """
     row = pd.Index(calls.key).get_indexer(calls.responses["key"])
     runs = calls.responses.assign(row=row, received_s=calls.received_s[row])
@@ -42,7 +47,12 @@ def observed_runs(
     last_cleared_s = runs.groupby("unit", observed=True)["cleared_s"].shift()
     runs["idle_s"] = (runs["start_s"] - last_cleared_s).where(runs["unit"] != "")
     runs["rested"] = ~(runs["idle_s"] < _RESTED_AFTER_S)
-    return runs.join(identify_vehicles(runs, runs["transported"].to_numpy(), roster, words))
+    transported = runs["transported"].to_numpy()
+    runs = runs.join(identify_vehicles(runs, transported, roster, words, corrections))
+    if NO_VEHICLE in runs["vehicle"].cat.categories:
+        runs = runs[runs["vehicle"] != NO_VEHICLE].reset_index(drop=True)
+        runs["vehicle"] = runs["vehicle"].cat.remove_categories(NO_VEHICLE)
+    return runs
 
 
 def span_s(runs: pd.DataFrame, start: str, end: str, longest_s: float = DAY_S) -> pd.Series:

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Bools, Ints
 from ersim._support.formatting import count, listing, natural_key
-from ersim.fitting.classes import class_of
+from ersim.fitting.classes import Classifier
 from ersim.fitting.roster import (
     FittedRoster,
     default_roster,
@@ -20,6 +20,7 @@ from ersim.fitting.roster import (
     roster_from_log,
 )
 from ersim.fitting.vehicles import UNKNOWN
+from ersim.importing.options import log_options
 from ersim.model.city import STATIONS_IN_USE, City, Note, Station, Unit, positions
 from ersim.model.settings import AMBULANCE, ENGINE
 
@@ -111,6 +112,7 @@ def _from_stations(
 
 def _with_vehicles(runs: pd.DataFrame, city: City) -> pd.DataFrame:
     types = city.calls.table["type"].astype("category").cat
+    class_of = Classifier(log_options(city).classes).class_of
     is_medical = np.array([AMBULANCE in class_of(name).needs for name in types.categories], bool)
     carries = is_medical[types.codes.to_numpy()[runs["row"]]] | runs["transported"]
     return runs.assign(vehicle=np.where(carries, AMBULANCE, ENGINE))

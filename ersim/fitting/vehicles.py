@@ -1,67 +1,68 @@
 """Which vehicle a unit of the log is, from its type, its name and whether it transports."""
 
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ersim._support.arrays import Bools
+from ersim.importing.options import NO_VEHICLE
+from ersim.importing.vehicle_names import (
+    known_vehicle,
+    vehicle_named,
+    vehicles_of_types,
+    vehicles_of_units,
+)
 from ersim.model.city import Unit
 from ersim.model.settings import AMBULANCE, ENGINE
 
 LADDER = "ladder"
 UNKNOWN = ""
 
-_TYPE_WORDS = {
-    AMBULANCE: r"\b(ambulances?|amb|medic|mics?u)\b|^(als|bls)( unit)?$",
-    LADDER: r"\b(ladder|aerial|tower|quint)\b|^truck$",
-    ENGINE: r"\b(engine|pumper|pump)\b",
-}
-_NAME_STEMS = {
-    AMBULANCE: ("a", "am", "amb", "m", "med"),
-    LADDER: ("l", "lad", "t", "tk", "tl", "trk"),
-    ENGINE: ("e", "en", "eng", "p"),
-    "chief": ("b", "bc", "bat", "batt", "battalion", "c"),
-}
 _TRANSPORTS_ON_SHARE = 0.2
 _FAMILIAR_SHARE = 0.8
-
-
-def vehicle_named(text: str) -> str:
-    """Return our word for a type of unit if there is one, else the log's own."""
-    words = " ".join(re.findall(r"[^\W_]+", text.casefold()))
-    return next((name for name, rule in _TYPE_WORDS.items() if re.search(rule, words)), words)
+_BY_CHANCE = 0.005
+# However reliable the other units are, a real one may be turned back this often.
+_LEAST_TURNED_BACK, _LEAST_FOR_AN_ODD_NAME = 0.3, 0.1
 
 
 def identify_vehicles(
-    responses: pd.DataFrame, transported: Bools, roster: Sequence[Unit], words: Collection[str]
+    responses: pd.DataFrame,
+    transported: Bools,
+    roster: Sequence[Unit] = (),
+    words: Collection[str] = (),
+    corrections: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """Return each response's `vehicle`, and `family`: the units typed and named alike (E1, E2)."""
+    """Return each response's `vehicle`, and `family`: the units typed and named alike (E1, E2).
+
+    The vehicle is `NO_VEHICLE` for a unit that never arrives. The planner's `corrections` are by
+    a unit's name or type, and only the `roster` outranks them.
+    """
     groups = responses.groupby(["unit", "unit_type"], observed=True)
     kinds = groups.size().rename("runs").reset_index().astype({"unit": str, "unit_type": str})
     kind = groups.ngroup().to_numpy()
     kinds["transports"] = np.bincount(kind, transported, len(kinds))
+    arrived = responses["arrived_s"].notna().to_numpy() | transported
+    kinds["arrivals"] = np.bincount(kind, arrived, len(kinds))
     kinds["stem"] = kinds["unit"].str.casefold().str.extract(r"([^\W\d_]+)")[0].fillna("")
-    families = kinds.groupby(["unit_type", "stem"])
-    totals = families[["runs", "transports"]].transform("sum")
+    by_name, by_type = vehicles_of_units(kinds["unit"]), vehicles_of_types(set(kinds["unit_type"]))
+    kinds["named"] = [by_name.get(unit, UNKNOWN) for unit in kinds["unit"]]
+    kinds["typed"] = [by_type[unit_type] for unit_type in kinds["unit_type"]]
+    families = kinds.groupby(["unit_type", "stem", "named"])
+    totals = families[["runs", "transports", "arrivals"]].transform("sum")
     kinds["carries"] = totals["transports"] >= _TRANSPORTS_ON_SHARE * totals["runs"]
-    # Letters may stand for areas instead, which shows in their being mostly unfamiliar.
-    untyped = kinds[(kinds["unit_type"] == "") & (kinds["unit"] != "")]
-    familiar = untyped["carries"] | untyped["stem"].map(_by_stem).isin(list(_NAME_STEMS))
-    names_tell = untyped["runs"][familiar].sum() >= _FAMILIAR_SHARE * untyped["runs"].sum()
+    kinds["absent"] = _never_arrives(kinds, family_arrives=totals["arrivals"] > 0)
+    kinds["guess"] = _guesses(kinds)
+
+    corrected = {name.casefold(): each for name, each in (corrections or {}).items() if each}
     listed = {unit.name.casefold(): unit.vehicles for unit in roster}
     known = {*words, *(vehicle for unit in roster for vehicle in unit.vehicles)}
     vehicles = []
     for each in kinds.itertuples():
-        vehicle = vehicle_named(each.unit_type)
-        if each.unit and not vehicle:
-            vehicle = _by_stem(each.stem) if names_tell else AMBULANCE if each.carries else ENGINE
-        # Some dispatch systems copy the ambulance's times to every unit at the call.
-        if each.carries and vehicle not in (ENGINE, LADDER, UNKNOWN):
-            vehicle = AMBULANCE
         own = listed.get(each.unit.casefold(), ())
-        vehicle = _among(vehicle, own or known)
+        stated = corrected.get(each.unit.casefold()) or corrected.get(each.unit_type.casefold())
+        guess = NO_VEHICLE if each.absent and not own else each.guess
+        vehicle = planners_word(stated or guess, own or known)
         vehicles.append(own[0] if own and vehicle not in own else vehicle)
     return pd.DataFrame(
         {
@@ -71,13 +72,42 @@ def identify_vehicles(
     )
 
 
-def _by_stem(stem: str) -> str:
-    named = (name for name, stems in _NAME_STEMS.items() if stem in stems)
-    return next(named, vehicle_named(stem) or "unit")
-
-
-def _among(vehicle: str, known: Collection[str]) -> str:
-    """The planner's word for a vehicle, which may be `truck` where we say `ladder`."""
+def planners_word(vehicle: str, known: Collection[str]) -> str:
+    """Return the planner's word for a vehicle, which may be `truck` where we say `ladder`."""
     if vehicle in known:
         return vehicle
-    return next((name for name in sorted(known) if vehicle_named(name) == vehicle), vehicle)
+    ours = vehicle_named(vehicle)
+    return next((name for name in sorted(known) if vehicle_named(name) == ours), ours)
+
+
+def _guesses(kinds: pd.DataFrame) -> list[str]:
+    # Letters may stand for areas instead, which shows in their being mostly unfamiliar.
+    untyped = kinds[(kinds["typed"] == UNKNOWN) & (kinds["unit"] != "") & ~kinds["absent"]]
+    familiar = untyped["carries"] | (untyped["named"] != UNKNOWN)
+    names_tell = untyped["runs"][familiar].sum() >= _FAMILIAR_SHARE * untyped["runs"].sum()
+    guesses = []
+    for each in kinds.itertuples():
+        vehicle = each.typed
+        if each.unit and not vehicle and names_tell:
+            vehicle = each.named or each.stem or "unit"
+        elif each.unit and not vehicle:
+            vehicle = AMBULANCE if each.carries else known_vehicle(each.stem, whole=True) or ENGINE
+        # Some dispatch systems copy the ambulance's times to every unit at the call.
+        guesses.append(
+            AMBULANCE if each.carries and vehicle not in (ENGINE, LADDER, UNKNOWN) else vehicle
+        )
+    return guesses
+
+
+def _never_arrives(kinds: pd.DataFrame, *, family_arrives: pd.Series) -> pd.Series:
+    """Whether each is a name for filing calls under: it has too many runs to miss all by chance."""
+    own = kinds.groupby("unit")[["runs", "arrivals"]].transform("sum")
+    others = own["arrivals"] > 0
+    if not others.any():
+        return others
+    missed = 1 - kinds["arrivals"][others].sum() / kinds["runs"][others].sum()
+    real = (kinds["named"] != UNKNOWN) | kinds["typed"].isin([ENGINE, LADDER, AMBULANCE])
+    chance = np.maximum(missed, np.where(real, _LEAST_TURNED_BACK, _LEAST_FOR_AN_ODD_NAME))
+    # A log may have no arrival times for a whole fleet, such as another agency's ambulances.
+    unrecorded = real & ~family_arrives
+    return ~others & ~unrecorded & (kinds["unit"] != "") & (chance ** own["runs"] < _BY_CHANCE)

@@ -9,9 +9,9 @@ from ersim.importing.glossary import Glossary, plain_words
 _SHORTEST_PREFIX = 2
 
 
-def known_vehicle(text: str) -> str | None:
+def known_vehicle(text: str, *, whole: bool = False) -> str | None:
     """Return our word for a type of unit: `engine` for `Pumper`. None if we have none."""
-    return Glossary("vehicles", "types").meaning(text)
+    return Glossary("vehicles", "types").meaning(text, whole=whole)
 
 
 def vehicle_named(text: str) -> str:

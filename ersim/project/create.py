@@ -9,12 +9,13 @@ import pandas as pd
 
 from ersim._support.formatting import count
 from ersim._support.progress import Monitor
+from ersim.fitting.corrections import with_corrections
 from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_city
 from ersim.importing.inputs import Inputs, Sources, read_inputs
 from ersim.importing.inspection import inspect_file
 from ersim.importing.next_export import append_calls
-from ersim.importing.options import FileKind, ImportOptions
+from ersim.importing.options import FileKind, ImportOptions, log_options
 from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
 from ersim.importing.sample_points import holds_sample_points, read_sample_points
 from ersim.model.city import City, Note, Origin
@@ -72,6 +73,7 @@ def build_city(
             notes=inputs.notes,
         ),
     )
+    city = with_corrections(city, sources.options_for("calls"), ImportOptions())
     return ImportedCity(
         fit_city(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls)
     )
@@ -114,7 +116,11 @@ def append_export(
     found = append_calls(city, calls, responses=responses, options=options, monitor=monitor)
     notes = tuple(dict.fromkeys((*city.origin.notes, *found.notes)))
     origin = city.origin.replace(import_choices=found.import_choices, notes=notes)
-    city = fit_city(_labelled(replace(city, calls=found.calls, origin=origin)), monitor=monitor)
+    stated = (options or {}).get("calls", ImportOptions())
+    longer = with_corrections(
+        replace(city, calls=found.calls, origin=origin), stated, log_options(city)
+    )
+    city = fit_city(_labelled(longer), monitor=monitor)
     return ImportedCity(city, found.rejected, found.added, found.duplicates)
 
 

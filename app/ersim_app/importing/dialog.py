@@ -1,6 +1,7 @@
 """The dialogs that make a project from files, and that add next month's calls to one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,11 @@ from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing.crs import DEGREES, transform
-from ersim.importing.inputs import Sources
+from ersim.importing.inputs import Sources, read_inputs
+from ersim.importing.next_export import append_calls
 from ersim.importing.options import ImportOptions
 from ersim.importing.positions.systems import evenly_sampled
+from ersim.model.calls import Calls
 from ersim.project.checks import check_new_path
 from ersim.project.contents import Project
 from ersim.project.create import ImportedCity, append_export, build_city
@@ -25,7 +28,9 @@ from ersim_app.importing.download import DownloadDialog
 from ersim_app.importing.file_view import FileView
 from ersim_app.importing.goal import GoalQuestion
 from ersim_app.importing.launcher import ImportServices
+from ersim_app.importing.meanings import LogGuesses, MeaningsDialog
 from ersim_app.importing.progress_line import ProgressLine
+from ersim_app.importing.remedies import MEANINGS_LABEL
 from ersim_app.importing.slots import KINDS, Slots
 from ersim_app.importing.summary import ImportSummary, check_not_in_use
 from ersim_app.theme import icon, marked_icon
@@ -68,9 +73,12 @@ class ImportDialog(QDialog):
         self.status = label(role="muted", wrap=False)
         self.go_button = button(verb, self.go, role="primary")
         self.cancel_button = button("Cancel", self.reject)
+        self.meanings_button = button(f"{MEANINGS_LABEL}…", self._read_meanings)
         self.files = QWidget()
         self.files.setLayout(row(self.list, self.view, spacing=12))
-        self.footer = row(None, self.status, self.go_button, self.cancel_button, spacing=8)
+        self.footer = row(
+            None, self.status, self.meanings_button, self.go_button, self.cancel_button, spacing=8
+        )
         self.body = column(self.files, self.progress, self.footer, margin=12, spacing=10)
         self.body.setStretch(0, 1)
         self.setLayout(self.body)
@@ -82,6 +90,10 @@ class ImportDialog(QDialog):
 
     def go(self) -> None:
         """Start the import."""
+        raise NotImplementedError
+
+    def log_reader(self) -> Callable[[Monitor], Calls]:
+        """Return the work of reading the whole log, as the import would have it."""
         raise NotImplementedError
 
     def begin(self, paths: Sequence[Path]) -> None:
@@ -111,6 +123,7 @@ class ImportDialog(QDialog):
         running, obstacle = self.progress.running, self.slots.obstacle
         self.status.setText(obstacle or "Importing sends nothing off this computer.")
         self.go_button.setEnabled(not running and not obstacle)
+        self.meanings_button.setEnabled(self.go_button.isEnabled())
         self.cancel_button.setText("Stop" if running else "Cancel")
         self.files.setEnabled(not running)
 
@@ -134,6 +147,26 @@ class ImportDialog(QDialog):
         event.accept()
         urls = event.mimeData().urls()
         self._take([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
+
+    def _read_meanings(self) -> None:
+        read = self.log_reader()
+        self.progress.start(
+            "Reading the log", lambda monitor: LogGuesses.of(read(monitor)), self._show_meanings
+        )
+
+    def _show_meanings(self, guesses: LogGuesses) -> None:
+        slot = self.slots.all["calls"]
+        page = MeaningsDialog(
+            self, guesses, ImportOptions(**slot.options.corrections_after(slot.remembered))
+        )
+        # A correction that was taken back stays as an empty one, or the remembered would return.
+        earlier = {"vehicles": slot.options.vehicles, "classes": slot.options.classes}
+        page.accepted.connect(
+            lambda: self.slots.correct(
+                "calls", {key: earlier[key] | own for key, own in page.corrections.items()}
+            )
+        )
+        page.open()
 
     def _take(self, paths: Sequence[Path]) -> None:
         paths = data_files(paths)
@@ -197,6 +230,12 @@ class NewProjectDialog(ImportDialog):
 
         self.progress.start("Creating the project", work, lambda made: self._open(*made, path))
 
+    def log_reader(self) -> Callable[[Monitor], Calls]:
+        # Districts may be sample points, which only the import itself can read.
+        paths = {kind: path for kind, path in self.slots.paths.items() if kind != "districts"}
+        sources = Sources(options=self.slots.options, **paths)
+        return lambda monitor: read_inputs(sources, monitor).calls
+
     def _open(self, imported: ImportedCity, project: Project, path: Path) -> None:
         services, used = self.services, list(self.slots.paths.values())
 
@@ -250,6 +289,13 @@ class MoreCallsDialog(ImportDialog):
             ),
             self._keep,
         )
+
+    def log_reader(self) -> Callable[[Monitor], Calls]:
+        city, paths, options = self._document.city, self.slots.paths, self.slots.options
+        read = partial(
+            append_calls, city, paths["calls"], responses=paths.get("responses"), options=options
+        )
+        return lambda monitor: read(monitor=monitor).calls
 
     def _keep(self, imported: ImportedCity) -> None:
         added = count(imported.added, "call")

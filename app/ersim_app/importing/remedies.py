@@ -28,7 +28,15 @@ VALUE_LABELS = {
     "mph": "mph",
 }
 
-_OTHERS = {"responses": "Unit rows", "roads": "Roads", "server": "Server", "margin_km": "Margin"}
+MEANINGS_LABEL = "Vehicles and classes"
+_OTHERS = {
+    "responses": "Unit rows",
+    "roads": "Roads",
+    "server": "Server",
+    "margin_km": "Margin",
+    "vehicle": MEANINGS_LABEL,
+    "class": MEANINGS_LABEL,
+}
 
 
 def control_name(option: OptionName) -> str:

@@ -15,7 +15,8 @@ from ersim._support.table import COUNT, PERCENT, Column, Entry, Table, written_a
 from ersim.engine.arrival import travel_time_s
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.utilisation import unit_loads
-from ersim.fitting.vehicles import LADDER, vehicle_named
+from ersim.fitting.vehicles import LADDER
+from ersim.importing.vehicle_names import vehicle_named
 from ersim.mapping.areas import hexagons_over
 from ersim.mapping.layer import Layer
 from ersim.mapping.response_layers import FEWEST_CALLS

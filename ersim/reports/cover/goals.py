@@ -22,7 +22,7 @@ from ersim._support.table import (
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Estimate, bootstrap_for, mean_estimate
 from ersim.fitting.agreement import FEWEST_TO_JUDGE
-from ersim.fitting.classes import class_of
+from ersim.fitting.classes import classes_of_city
 from ersim.model.city import City
 from ersim.reports.cover.responses import CLOCKS, Responses
 from ersim.reports.cover.standards import ResponseGoal, Standard
@@ -151,9 +151,9 @@ def describe(goal: ResponseGoal) -> str:
 
 
 def class_table(city: City) -> Table:
-    """Return the class that was read from the name of each call type, and its priority."""
-    kinds = city.settings.call_types
-    rows = ((name, class_of(name).name, kind.priority) for name, kind in kinds.items())
+    """Return the class of each call type, and its priority."""
+    kinds, classes = city.settings.call_types, classes_of_city(city)
+    rows = ((name, classes[name].name, kind.priority) for name, kind in kinds.items())
     return Table("Call types", ["Call type", "Class", Column("Priority", written_as("{}"))], rows)
 
 
@@ -161,7 +161,7 @@ def _calls_of(goal: ResponseGoal, responses: Responses) -> Bools:
     prepared = responses.prepared
     counted = [
         name in goal.call_types
-        or class_of(name).name in goal.classes
+        or responses.classes[name].name in goal.classes
         or not (goal.call_types or goal.classes)
         for name in prepared.city.settings.call_types
     ]

@@ -8,7 +8,6 @@ from reportlab.lib.colors import HexColor, linearlyInterpolatedColor
 from reportlab.platypus import Flowable
 
 from ersim._support.formatting import clock, count, listing, percent
-from ersim.fitting.classes import class_of
 from ersim.fitting.validation import Validation
 from ersim.mapping.scales import coverage_scale
 from ersim.reports import sections
@@ -282,8 +281,6 @@ def _demand(analysis: CoverAnalysis, width: float) -> list[Flowable]:
 def _classes(analysis: CoverAnalysis) -> str:
     members = defaultdict(list)
     for name, kind in analysis.outcomes.city.settings.call_types.items():
-        members[class_of(name).name].append(f"'{name}' ({kind.priority})")
+        members[analysis.sources[-1].classes[name].name].append(f"'{name}' ({kind.priority})")
     classes = " ".join(f"{group}: {listing(names, most=12)}." for group, names in members.items())
-    return (
-        f"Classes are read from the names of the call types, here with their priorities. {classes}"
-    )
+    return f"Classes are told from the call types, here with their priorities. {classes}"

@@ -10,7 +10,9 @@ import pandas as pd
 
 from ersim._support.arrays import Bools
 from ersim.evaluation.outcomes import Outcomes
-from ersim.fitting.runs import observed_runs, span_s
+from ersim.fitting.arrivals import logged_runs
+from ersim.fitting.classes import CallClass, classes_of_city
+from ersim.fitting.runs import span_s
 from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.clock import DAY_S, HOUR_S
 from ersim.prepare.world import Prepared
@@ -44,6 +46,11 @@ class Responses:
         kinds = self.prepared.city.settings.call_types.values()
         priority = np.array([kind.priority for kind in kinds])[self.prepared.workload.type_of_call]
         return np.asarray(priority == priority.min())
+
+    @cached_property
+    def classes(self) -> dict[str, CallClass]:
+        """The class of each call type, by its name."""
+        return classes_of_city(self.prepared.city)
 
     def arrivals(self, arrival: Arrival, vehicles: Collection[str] = ()) -> pd.DataFrame:
         """Return the run of the first, second or last needed unit, for each call that had one."""
@@ -101,8 +108,7 @@ def observed(prepared: Prepared) -> Responses | None:
     city = prepared.city
     if not city.calls.responses[["dispatched_s", "arrived_s"]].count().any():
         return None
-    roster = city.units if city.origin.roster == "stated" else ()
-    logged = observed_runs(city.calls, roster, prepared.workload.vehicles)
+    logged = logged_runs(city.calls, prepared)
     runs = logged[["row", "unit", "vehicle"]].assign(ours=True)
     for name in ("dispatched_s", "en_route_s", "arrived_s", "cleared_s"):
         longest_s = DAY_S if name == "cleared_s" else _LONGEST_RESPONSE_S

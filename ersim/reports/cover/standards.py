@@ -10,6 +10,7 @@ from ersim._support.files import replacing
 from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing.inputs import read_settings
+from ersim.importing.options import ClassName
 from ersim.model.base import Name, Record, Seconds
 from ersim.model.settings import Vehicle
 
@@ -18,9 +19,6 @@ DEFAULT_STANDARD = "nfpa-1710"
 
 Clock = Literal["call-processing", "turnout", "travel", "turnout-and-travel", "total"]
 Arrival = Literal["first", "second", "full"]
-CallClass = Literal[
-    "Medical", "Alarm", "Building fire", "Fire", "Rescue", "Hazard", "Service", "Other"
-]
 People = Annotated[int, Field(ge=0, le=1000, strict=True)]
 Fraction = Annotated[float, Field(gt=0, le=1, strict=True)]
 Miles = Annotated[float, Field(gt=0, le=1000, strict=True)]
@@ -37,7 +35,7 @@ class ResponseGoal(Record):
     staff: Annotated[People, Field(ge=1)] | None = None
     """Time the arrival that brings this many people to the scene."""
     vehicles: tuple[Vehicle, ...] = ()
-    classes: tuple[CallClass, ...] = ()
+    classes: tuple[ClassName, ...] = ()
     call_types: tuple[Name, ...] = ()
     districts: tuple[Name, ...] = ()
     urgent_only: bool = False
