@@ -24,6 +24,7 @@ class OptionName(NamedTuple):
         flag = "column" if self.name == "columns" else self.name.replace("_", "-")
         target = ".".join(filter(None, (self.kind, self.role))) or None
         argument = "=".join(part for part in (target, self.value) if part is not None)
+        argument = f'"{argument}"' if self.role and " " in argument else argument
         return f"--{flag} {argument}".strip()
 
 
@@ -56,6 +57,7 @@ class AmbiguousInputError(InputError):
     """A file can be read in more than one way, and only the user knows which is right.
 
     `option` is the import option that settles it; `choices` are its likely values, best first.
+    For the option `columns`, each choice is a JSON object of columns by role.
     """
 
     def __init__(self, *message: MessagePart, option: str, choices: Sequence[str] = ()) -> None:

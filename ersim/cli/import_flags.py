@@ -41,7 +41,7 @@ Timezone = Annotated[
 ]
 Clock = Annotated[
     str | None,
-    typer.Option("--clock", metavar="utc|local", help="What times marked as UTC really are."),
+    typer.Option("--clock", metavar="utc|local", help="What times marked with a zone really are."),
 ]
 Column = Annotated[
     list[str] | None,

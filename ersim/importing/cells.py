@@ -24,7 +24,7 @@ _GUARD = re.compile(r"^'(?=\s*[=+\-@\t\r])")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\u200b\ufeff]")
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _ANGLE = re.compile(
-    r"([NSEW]?) ?(-?)([\d.]+)(?:[°ºd ] ?(?:([\d.]+)['′’m ]? ?(?:([\d.]+)(?:[\"″”]|'')?)?)?)?"
+    r"([NSEW]?) ?(-?)([\d.]+)(?:[°ºd: ] ?(?:([\d.]+)['′’m: ]? ?(?:([\d.]+)(?:[\"″”]|'')?)?)?)?"
     r" ?([NSEW]?)"
 )
 
@@ -109,10 +109,11 @@ def unguarded(cell: str) -> str:
     return _GUARD.sub("", cell)
 
 
-def numbers(text: Text) -> Floats:
+def numbers(text: Text, *, colons: bool = False) -> Floats:
     """Return the number in each cell, or NaN.
 
-    The whole column decides whether a comma is a decimal mark.
+    The whole column decides whether a comma is a decimal mark. With `colons`, `40:36:01` and
+    `40 36 01` are degrees.
     """
     text = known(text)
     try:
@@ -120,7 +121,8 @@ def numbers(text: Text) -> Floats:
     except pa.ArrowInvalid:
         text = _with_decimal_point(text)
         found = np.array(_cast(text, flags(pc.match_substring_regex(text, _PLAIN_NUMBER))))
-        odd = np.isnan(found) & flags(pc.match_substring_regex(text, r"\d.*[°ºNSEW]|^[NSEW] ?\d"))
+        angle = r"\d.*[°ºNSEW]|^[NSEW] ?\d" + r"|\d[: ]\d" * colons
+        odd = np.isnan(found) & flags(pc.match_substring_regex(text, angle))
         found[odd] = [_angle(cell) for cell in text.filter(odd).to_pylist()]
     found[np.isinf(found)] = np.nan
     return found
@@ -131,7 +133,7 @@ def number_pairs(first: Text, second: Text) -> Floats:
     try:
         pairs = np.stack([_cast(text, filled(text)) for text in (first, second)]).T
     except pa.ArrowInvalid:
-        return numbers(pa.concat_arrays([first, second])).reshape(2, -1).T
+        return numbers(pa.concat_arrays([first, second]), colons=True).reshape(2, -1).T
     pairs[np.isinf(pairs)] = np.nan
     return pairs
 

@@ -15,7 +15,7 @@ from ersim.importing.headings import OWN_TERM, meaning, pattern, reload_terms, s
 from ersim.importing.logs.unit_columns import Choices, split_by_unit
 from ersim.importing.name_column import guess_name_column
 from ersim.importing.options import FileKind, column_option
-from ersim.importing.positions.sources import guess_sources
+from ersim.importing.positions.sources import guess_sources, is_of_another_place
 from ersim.importing.roles import ROLES, UNIT_ROLES, ColumnRole, find_role, numbered, unnumbered
 from ersim.importing.tables.table import Rows, SourceTable
 from ersim.importing.times.columns import (
@@ -168,6 +168,11 @@ def _guess_unit(sample: Rows, received_s: Floats | None) -> Choices:
         free = [name for name in sample.cells if name not in used]
         if wanted.content != "time" and (names := _guess(sample, free, wanted)):
             guesses[role] = names
+    if (
+        "unit_id" in guesses
+        and cells.filled(sample.cells[guesses.get("unit", guesses["unit_id"])[0]]).all()
+    ):
+        del guesses["unit_id"]
     return guesses
 
 
@@ -251,6 +256,8 @@ def _positions(
         return [chosen["position"]] if chosen.get("position") else outlines[:1]
     refused = [size for role, size in (("position", 1), ("x", 2)) if chosen.get(role) == ()]
     guesses = [each for each in guess_sources(table.sample) if len(each) not in refused]
+    if kind != "calls":  # for calls, the contents have a say
+        guesses = [each for each in guesses if not is_of_another_place(each)] or guesses
     if chosen.get("position"):
         first = chosen["position"]
     elif chosen.get("x") or chosen.get("y"):

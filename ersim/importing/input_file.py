@@ -1,5 +1,6 @@
 """A file that is open for import, with its columns chosen."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -8,8 +9,9 @@ from pathlib import Path
 
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
-from ersim.errors import ANY_VALUE, InputError, MessagePart, OptionName
+from ersim.errors import ANY_VALUE, AmbiguousInputError, InputError, MessagePart, OptionName
 from ersim.importing.columns import (
+    JOINER,
     ChosenColumns,
     choose_columns,
     shared_call_column,
@@ -20,6 +22,7 @@ from ersim.importing.options import FileKind, ImportOptions, column_option
 from ersim.importing.roles import ROLES, find_role
 from ersim.importing.tables.formats import open_table
 from ersim.importing.tables.table import Rows, SourceTable
+from ersim.importing.times.columns import local_clock_s, rival_arrivals
 
 _ESSENTIAL = {"calls": "received", "responses": "call", "units": "station"}
 _MOST_UNUSED_NAMED = 30
@@ -66,6 +69,33 @@ class InputFile:
                     ". Its columns are "
                     f"{listing((f'{name:.40}' for name in self.table.columns), most=12)}.",
                 )
+
+    def ask_between_arrivals(self) -> None:
+        """Refuse a log in which two columns fit the time on scene, until one of them is named."""
+        report = self.report
+        if "arrived" in report.stated.columns or len(self.columns.by_unit) > 1:
+            return
+        sample = self.table.sample
+        received_s = local_clock_s(sample, self.columns.times.get("received", ()))
+        taken = {
+            name
+            for role, names in self.columns.times.items()
+            if role != "arrived"
+            for name in names
+        }
+        free = {name: text for name, text in sample.cells.items() if name not in taken}
+        if rivals := [
+            JOINER.join(each) for each in rival_arrivals(Rows(free, sample.numbers), received_s)
+        ]:
+            raise AmbiguousInputError(
+                f"{report.file} has two columns of arrivals, and either may come first. Give ",
+                column_option(report.kind, "arrived", rivals[0]),
+                " or ",
+                column_option(report.kind, "arrived", rivals[1]),
+                ".",
+                option="columns",
+                choices=[json.dumps({"arrived": name}) for name in rivals],
+            )
 
     def nothing_usable(self, *remedy: MessagePart) -> InputError:
         """Return the error for a file with no usable row, which ends in `remedy`."""

@@ -16,6 +16,7 @@ MOST_MEMBERS = 10_000
 MOST_DOCUMENT_BYTES = _GB // 2
 MOST_SHEET_CELLS = 50_000_000
 
+_EXPORT_LIMITS = (1000, 2000, 5000, 10_000, 32_000, 50_000, 65_535, 1_048_575)
 _REMEDY = "Export a shorter period, a smaller area or fewer columns."
 
 
@@ -67,6 +68,16 @@ def check_unpacked_size(name: str, size_bytes: int, *, packed_bytes: int, member
         raise InputError(
             f"{name} holds more than the limit of {MOST_MEMBERS:,} files. Pack only the data."
         )
+
+
+def export_limit_warning(length: int, noun: str) -> str | None:
+    """Return a warning if a file has just as many rows or records as other tools stop at."""
+    if length not in _EXPORT_LIMITS:
+        return None
+    return (
+        f"it has exactly {length:,} {noun}, a usual limit of downloads and spreadsheets. Check "
+        "that the export was not cut short."
+    )
 
 
 def _gb(size_bytes: int) -> str:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ersim._support.arrays import Bools, Ints
 from ersim._support.progress import Monitor
@@ -28,6 +27,7 @@ from ersim.importing.places import PlaceNames
 from ersim.importing.positions.area import RoadArea
 from ersim.importing.positions.rows import MapContext
 from ersim.importing.positions.systems import evenly_sampled
+from ersim.importing.tables.table import text_column
 from ersim.model.calls import Calls
 from ersim.model.city import City, Note, positions
 
@@ -37,6 +37,7 @@ _OPTION_WORDS = {
     "layer": "sheet or layer",
     "date_order": "order of dates",
     "axes": "order of axes",
+    "clock": "clock of marked times",
 }
 
 
@@ -78,10 +79,8 @@ def append_calls(
         kind: ImportOptions.read(city.origin.import_choices.get(kind, {}), source="The project")
         for kind in paths
     }
-    # A month's calls may be too few to show that their UTC is really local time.
-    stated["calls"] = stated["calls"].replace(
-        clock=stated["calls"].clock or remembered["calls"].clock
-    )
+    if remembered["calls"].clock == "local":  # a month's calls may be too few to show it again
+        stated["calls"] = stated["calls"].replace(clock=stated["calls"].clock or "local")
     recalled: dict[str, str] = {}
     while True:
         try:
@@ -91,7 +90,8 @@ def append_calls(
             answers = {
                 kind: stated[kind].replace(**{error.option: answer})
                 for kind in paths
-                if (answer := getattr(remembered[kind], error.option))
+                if error.option in _OPTION_WORDS
+                and (answer := getattr(remembered[kind], error.option))
                 and not getattr(stated[kind], error.option)
                 and (error.option != "layer" or answer in error.choices)
             }
@@ -167,7 +167,7 @@ def _recall_columns(opened: InputFile, remembered: Mapping[str, str]) -> None:
 def _already_there(old: Calls, new: Calls, numbered: Bools) -> Ints:
     """For each new call, its place among the old, or -1."""
     old_codes, new_codes = call_numbers.number_codes(
-        *(pa.array(calls.table["call"], pa.string()) for calls in (old, new))
+        *(text_column(calls.table["call"]) for calls in (old, new))
     )
     new_codes[~numbered] = -1
     place = call_numbers.find_calls(

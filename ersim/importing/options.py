@@ -31,7 +31,7 @@ class ImportOptions(Record):
     encoding: str | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     clock: Literal["utc", "local"] | None = None
-    """What times that are marked as UTC, or are epoch numbers, really are."""
+    """What times really are that are epoch numbers, or marked as UTC or with a zone's name."""
     axes: Literal["xy", "yx"] | None = None
     speed_unit: Literal["kph", "mph"] | None = None
     vehicles: dict[str, str] = Field(default_factory=dict)

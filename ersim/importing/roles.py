@@ -62,6 +62,7 @@ UNIT_ROLES = (
     _log_roles(
         "category",
         unit="Unit",
+        unit_id="Unit, if that is empty",
         unit_type="Kind of unit",
         station="Unit's station",
         away="In station or away",

@@ -1,5 +1,8 @@
 from dataclasses import replace
 
+import pandas as pd
+import pyarrow as pa
+
 from ersim.importing.next_export import append_calls
 from ersim.importing.options import ImportOptions
 from ersim.model.city import Origin
@@ -74,3 +77,21 @@ def test_a_lost_column_is_warned_of(tmp_path):
     old = located(["time", "priority"], [["2024-05-20 08:00", 1]])
     result = append(tmp_path, old, located(["time"], [["2024-05-21 08:00"]]))
     assert "lacks the column 'priority'" in said(result, "warning")
+
+
+def test_a_project_whose_columns_are_in_pieces_can_be_added_to(tmp_path):
+    """A project of over 10,000 calls is read from its file in batches."""
+    inputs = read(tmp_path, calls=numbered((1, "19 08:00"), (2, "20 08:00")))
+    table = inputs.calls.table
+    calls = replace(inputs.calls, table=pd.concat([table[:1], table[1:]]))
+    assert pa.array(calls.table["call"]).num_chunks == 2
+    stations = {station.name: station for station in inputs.stations}
+    city = replace(make_city(calls, stations, [], timezone=inputs.timezone), crs=inputs.crs)
+    new = write(tmp_path / "next.csv", numbered((2, "20 08:00"), (3, "21 08:00")))
+    assert list(append_calls(city, new).calls.table["call"]) == ["1", "2", "3"]
+
+
+def test_a_fact_that_only_one_export_has_is_unknown_for_the_other(tmp_path):
+    old = located(["time", "unit"], [["2024-05-20 08:00", "E1"]])
+    new = located(["time", "unit", "In Quarters"], [["2024-05-21 08:00", "E1", "N"]])
+    assert list(append(tmp_path, old, new).calls.responses["away"].fillna(-1)) == [-1, 1]

@@ -26,6 +26,8 @@ _QUESTIONS = {
     "crs": "What coordinate system is it in?",
     "date_order": "Does the day or the month come first?",
     "axes": "Does latitude or longitude come first?",
+    "clock": "Which clock are the times on?",
+    "columns": "Which columns are meant?",
     "layer": "Which sheet or layer is it?",
 }
 
@@ -172,7 +174,8 @@ class FileView(QWidget):
     def _answer(self) -> None:
         if self._shown and self._shown.question:
             self.choose_button.setFocus()  # or it would pass to Cancel
-            self._slots.correct(self.slot.kind, {self._shown.question.option: self.answers.value})
+            changes = self._shown.question.correction(self.answers.value, self.slot.options)
+            self._slots.correct(self.slot.kind, changes)
 
     def _export(self) -> None:
         if self._shown and (found := self._shown.found) and found.rejected_rows is not None:

@@ -1,5 +1,6 @@
 """What the dialog shows of one file. It is worked out on a worker."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -36,6 +37,12 @@ class ImportQuestion:
     option: str
     answers: Mapping[str, str]
     """The wording of each value, the likeliest first."""
+
+    def correction(self, answer: str, stated: ImportOptions) -> dict[str, Any]:
+        """Return the changes to a file's options that one of the answers makes."""
+        if self.option == "columns":
+            return {"columns": stated.columns | json.loads(answer)}
+        return {self.option: answer}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +92,7 @@ def make_preview(
     options = options.replace(
         encoding=options.encoding or remembered.encoding,
         timezone=options.timezone or remembered.timezone,
-        clock=options.clock or remembered.clock,
+        clock=options.clock or ("local" if remembered.clock == "local" else None),
     )
     found = read(options)
     if usable := _still_there(remembered.columns, found, options):
@@ -93,7 +100,7 @@ def make_preview(
     while isinstance(error := found.error, AmbiguousInputError):
         answer = getattr(remembered, error.option)
         is_gone = error.option == "layer" and answer not in error.choices
-        if not answer or is_gone or getattr(options, error.option):
+        if not answer or is_gone or error.option == "columns" or getattr(options, error.option):
             break
         found = read(options := options.replace(**{error.option: answer}))
     no_outlines = kind == "districts" and found.error and found.columns
@@ -130,6 +137,9 @@ def _question(found: Inspection) -> ImportQuestion | None:
         return None
     if error.option == "crs":
         return ImportQuestion("crs", {code: f"{CRS(code).name} ({code})" for code in error.choices})
+    if error.option == "columns":
+        worded = {each: " and ".join(json.loads(each).values()) for each in error.choices}
+        return ImportQuestion("columns", worded)
     return ImportQuestion(
         error.option, {each: VALUE_LABELS.get(each, each) for each in error.choices}
     )

@@ -14,14 +14,14 @@ OPTION_LABELS = {
     "axes": "Axes",
     "crs": "Coordinates",
     "timezone": "Time zone",
-    "clock": "Times marked UTC",
+    "clock": "Marked times",
     "speed_unit": "Speeds in",
 }
 VALUE_LABELS = {
     "day-first": "Day first",
     "month-first": "Month first",
-    "utc": "Are UTC",
-    "local": "Are really local",
+    "utc": "UTC",
+    "local": "Local time",
     "xy": "Longitude or east first",
     "yx": "Latitude or north first",
     "kph": "km/h",
@@ -44,6 +44,8 @@ def control_name(option: OptionName) -> str:
     if option.name == "columns":
         labels = role_labels(cast(FileKind, option.kind)) if option.kind else {}
         role = labels.get(option.role)
+        if role and option.value not in (None, ANY_VALUE):
+            return f"“{role}: {option.value}”"
         return f"“{role}” under Columns" if role else "the lists under Columns"
     if (name := (OPTION_LABELS | _OTHERS).get(option.name)) is None:
         return option.as_flag()

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ersim._support.arrays import Floats
+from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import count, listing, percent
+from ersim.importing import limits
 from ersim.importing.import_report import ImportReport
 from ersim.importing.positions.systems import evenly_sampled
 from ersim.importing.times.stamps import Timestamps
@@ -11,7 +12,6 @@ from ersim.model.calls import Calls
 from ersim.model.clock import DAY_S, HOUR_S, local_s, local_time, utc_s
 
 _ENOUGH_CALLS = 100
-_EXPORT_LIMITS = (1000, 2000, 5000, 10_000, 50_000, 65_535, 1_048_575)
 
 
 def note_clock(report: ImportReport, receipt: Timestamps) -> None:
@@ -39,11 +39,7 @@ def check_log(report: ImportReport, calls: Calls, timezone: str, *, whole: bool)
     """Warn of a log's gaps, odd hours and odd places. Gaps need the `whole` file to be read."""
     if whole:
         check_gaps(report, calls, timezone)
-        if report.rows in _EXPORT_LIMITS:
-            report.warn(
-                f"it has exactly {report.rows:,} rows, a usual limit of downloads and "
-                "spreadsheets. Check that the export was not cut short."
-            )
+    check_length(report, whole=whole)
     if "type" not in report.resolved.columns:
         report.assume("no column was recognised as the call type, so all calls are of one type.")
     if report.resolved.columns.get("dispatched") == report.resolved.columns["received"]:
@@ -51,6 +47,28 @@ def check_log(report: ImportReport, calls: Calls, timezone: str, *, whole: bool)
     if len(calls) >= _ENOUGH_CALLS:
         _check_rhythm(report, local_s(evenly_sampled(calls.received_s, 20_000), timezone))
         _check_places(report, calls)
+
+
+def check_length(report: ImportReport, *, whole: bool) -> None:
+    """Warn of a file whose length, if the `whole` was read, suggests that it was cut short."""
+    if whole and (doubt := limits.export_limit_warning(report.rows, "rows")):
+        report.warn(doubt)
+
+
+def check_joined_period(
+    report: ImportReport, received_s: Floats, call_of_row: Ints, timezone: str
+) -> None:
+    """Warn of a file of unit rows that starts after the calls do, or ends before them."""
+    joined = np.bincount(call_of_row[call_of_row >= 0], minlength=len(received_s)) > 0
+    first_s, last_s = received_s[joined].min(), received_s[joined].max()
+    beyond = int(((received_s < first_s) | (received_s > last_s)).sum())
+    # Some calls at either end lack units by chance, the more so if few calls have any.
+    if beyond > max(0.02 * len(joined), 20 * (len(joined) - beyond) / joined.sum()):
+        span = " to ".join(f"{local_time(end_s, timezone):%Y-%m-%d}" for end_s in (first_s, last_s))
+        report.warn(
+            f"it covers only {span}, so {count(beyond, 'call')} before or after have no units. "
+            "Check that the export was not cut short."
+        )
 
 
 def check_gaps(report: ImportReport, calls: Calls, timezone: str) -> None:

@@ -30,6 +30,7 @@ from ersim.importing.tables.table import Rows
 from ersim.importing.times.columns import read_time
 from ersim.importing.times.instants import (
     Instants,
+    check_words,
     find_timezone,
     instants,
     settle_clock,
@@ -37,6 +38,7 @@ from ersim.importing.times.instants import (
     without_utc,
 )
 from ersim.importing.times.stamps import Timestamps
+from ersim.importing.times.words import Locality
 from ersim.model.calls import RESPONSE_TEXTS, Calls
 from ersim.model.clock import DAY_S
 
@@ -75,11 +77,12 @@ def read_log(
     step("Reading the positions")
     placed = place_rows(report, rows, opened.columns.positions, opened.table.crs, context)
     timezone = find_timezone(report, placed.degrees(1000))
-    stamps = _read_stamps(opened, rows)
+    locality = Locality(timezone, report.stated.clock)
+    stamps = _read_stamps(opened, rows, locality)
     order = settle_date_order(report, stamps, rows.numbers, near_days=None)
     checks.note_clock(report, stamps["received"])
     if settle_clock(report, stamps["received"], order, timezone) == "local":
-        stamps = without_utc(stamps)
+        stamps, locality = without_utc(stamps), Locality(timezone, "local")
     receipt = instants(stamps["received"], order, timezone, after_s=None)
     faults = _faults(opened, rows, receipt.first_s, placed, area)
     good = ~np.logical_or.reduce(list(faults.values()))
@@ -99,7 +102,7 @@ def read_log(
     numbers = numbers.take(pa.array(_numbered_rows(numbers, call_of_row, first_row)))
     if responses is not None:
         opened.require("call")
-        sent.append(_join(responses, numbers, receipt.first_s, timezone, report.resolved.clock))
+        sent.append(_join(responses, numbers, receipt.first_s, locality))
     received_s = _settle_repeated_hour(receipt, sent[-1])
 
     step("Reading the units sent")
@@ -125,20 +128,25 @@ def read_log(
     return ImportedLog(calls, placed.crs, timezone, numbered[by_time])
 
 
-def read_unit_times(opened: InputFile, most: int | None) -> tuple[Rows, dict[str, Timestamps]]:
+def read_unit_times(
+    opened: InputFile, most: int | None, locality: Locality | None = None
+) -> tuple[Rows, dict[str, Timestamps]]:
     """Return the first `most` rows, or all, of a file of unit rows, and their times by role."""
     opened.require("call")
     if not opened.columns.times and not opened.columns.durations:
         opened.require("unit")
     rows = opened.load(most)
-    return rows, _read_stamps(opened, rows)
+    checks.check_length(opened.report, whole=most is None or opened.report.rows < most)
+    return rows, _read_stamps(opened, rows, locality)
 
 
-def _read_stamps(opened: InputFile, rows: Rows) -> dict[str, Timestamps]:
+def _read_stamps(opened: InputFile, rows: Rows, locality: Locality | None) -> dict[str, Timestamps]:
+    opened.ask_between_arrivals()
     stamps = {}
     for done, (role, columns) in enumerate(opened.columns.times.items()):
         opened.monitor.step("Reading the times", done, len(opened.columns.times))
-        stamps[role] = read_time(rows.cells, columns, dated=role == "received")
+        stamps[role] = read_time(rows.cells, columns, dated=role == "received", locality=locality)
+    check_words(opened.report, stamps, rows.numbers)
     return stamps
 
 
@@ -227,10 +235,9 @@ def _numbered_rows(numbers: Text, call_of_row: Ints, first_row: Ints) -> Ints:
     return np.where(given[first_row], first_row, found)
 
 
-def _join(
-    opened: InputFile, numbers: Text, received_s: Floats, timezone: str, clock: str | None
-) -> UnitRows:
-    rows, stamps = read_unit_times(opened, None)
+def _join(opened: InputFile, numbers: Text, received_s: Floats, locality: Locality) -> UnitRows:
+    rows, stamps = read_unit_times(opened, None, locality)
+    timezone, clock = locality
     stamps = without_utc(stamps) if clock == "local" else stamps
     report = opened.report
     codes, call_codes = call_numbers.number_codes(_call_numbers(opened, rows), numbers)
@@ -253,6 +260,7 @@ def _join(
             column_option("responses", "call"),
             ".",
         )
+    checks.check_joined_period(report, received_s, call_of_row, timezone)
     return unit_rows(opened, rows, call_of_row, stamps, order, timezone, received_s)
 
 

@@ -100,7 +100,9 @@ def response_table(units: UnitRows, received_s: Floats) -> pd.DataFrame:
         # A time that all of a row's units share does not show that this one was sent.
         own = {role: of for role, of in unit.items() if len(by_unit) == 1 or uses[of[-1]] == 1}
         facts = {f"{SPANS[role].end if role in SPANS else role}_s" for role in own}
-        tells = (table[[role for role in RESPONSE_TEXTS if role in own]] != "").any(axis=1)
+        tells = (
+            table[[role for role in RESPONSE_TEXTS if role in own or f"{role}_id" in own]] != ""
+        ).any(axis=1)
         told.append(
             tells | table[[name for name in RESPONSE_TIMES if name in facts]].notna().any(axis=1)
         )
@@ -150,6 +152,9 @@ def _unit_table(units: UnitRows, place: int, received_s: Floats) -> pd.DataFrame
             table[role] = cells.categories(units.rows.cells[chosen[role][0]])[units.used]
         else:
             table[role] = no_category(len(table))
+    if "unit_id" in chosen:
+        ids = cells.categories(units.rows.cells[chosen["unit_id"][0]])[units.used]
+        table["unit"] = _named_by_id(table["unit"].array, ids)
     times_s, latest_s = {"received": received_s}, received_s
     for role in TIME_ROLES:
         time_s = np.full(len(table), np.nan)
@@ -170,6 +175,16 @@ def _unit_table(units: UnitRows, place: int, received_s: Floats) -> pd.DataFrame
     if "away" in chosen:
         table[AWAY] = _away(units, chosen["away"][0])
     return table
+
+
+def _named_by_id(names: pd.Categorical, ids: pd.Categorical) -> pd.Categorical:
+    """A unit with no name takes the one that its ID has in other rows, or else the ID itself."""
+    pairs = pd.DataFrame({"id": ids, "name": names}).drop_duplicates().astype(str)
+    known = pairs[(pairs != "").all(axis=1)].drop_duplicates("id", keep=False)
+    name_of_id = dict(zip(known["id"], known["name"], strict=True))
+    words = [*names.categories, *(name_of_id.get(each, each) for each in ids.categories)]
+    of_ids = ids.codes.astype(np.int64) + len(names.categories)
+    return cells.categories(pa.array(words))[np.where(names == "", of_ids, names.codes)]
 
 
 def _not_before(times: Instants, earliest_s: Floats) -> Floats:

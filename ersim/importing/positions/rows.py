@@ -12,7 +12,13 @@ from ersim.errors import InputError, OptionName
 from ersim.importing.crs import DEGREES, transform, working_crs
 from ersim.importing.import_report import ImportReport, name_rows
 from ersim.importing.options import column_option
-from ersim.importing.positions.sources import CoordinatePairs, pairs_of_shapes, read_pairs
+from ersim.importing.positions.rivals import call_position
+from ersim.importing.positions.sources import (
+    CoordinatePairs,
+    is_of_another_place,
+    pairs_of_shapes,
+    read_pairs,
+)
 from ersim.importing.positions.systems import (
     are_degrees,
     as_true_degrees,
@@ -77,10 +83,11 @@ def place_rows(
         options.insert(bool(stated), shapes)
     main = _main_source(report, rows, options, stated=bool(stated))
     if main.columns:
-        roles = ("x", "y") if len(main.columns) == 2 else ("position",)
-        unused = {"x", "y", "position"} - set(roles) - set(report.stated.columns)
+        unused = {"x", "y", "position"} - set(main.by_role) - set(report.stated.columns)
         kept = {role: name for role, name in report.resolved.columns.items() if role not in unused}
-        report.resolve(columns=kept | dict(zip(roles, main.columns, strict=True)))
+        report.resolve(columns=kept | main.by_role)
+    if report.kind == "calls":  # a call with no position of its own must not take its station's
+        options = [each for each in options if not is_of_another_place(each.columns)]
     main = as_true_degrees(report, main, context.near)
     source, swapped = settle_system(report, main, context.near)
     raw = main.xy[:, ::-1] if swapped else main.xy
@@ -139,8 +146,12 @@ def _main_source(
     if not any(counts):
         raise _no_positions(report, rows, options)
     filled = [pairs for pairs, n in zip(options, counts, strict=True) if n > 0.2 * max(counts)]
-    plain = (each for each in filled if each.crs or are_degrees(each.some(200)))
-    return next(plain, filled[0])
+    is_guess_for_calls = report.kind == "calls" and not stated
+    own = [
+        each for each in filled if not (is_guess_for_calls and is_of_another_place(each.columns))
+    ] or filled
+    first = next((each for each in own if each.crs or are_degrees(each.some(200))), own[0])
+    return call_position(report, first, filled) if is_guess_for_calls else first
 
 
 def _no_positions(report: ImportReport, rows: Rows, options: list[CoordinatePairs]) -> InputError:

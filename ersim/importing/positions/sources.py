@@ -12,26 +12,27 @@ import shapely
 from ersim._support.arrays import Bools, Floats
 from ersim.importing import cells
 from ersim.importing.cells import Text
-from ersim.importing.headings import squash
+from ersim.importing.headings import pattern, squash
 from ersim.importing.tables.table import Rows
 
 # Each names the east and the north column. The rest of the two names must be the same.
 _AXIS_WORDS = (
     ("longitude", "latitude"),
     ("longitud", "latitud"),
+    ("lengtegraad|lengte", "breedtegraad|breedte"),
     ("long|lng|lon", "lat"),
     ("langengrad|laengengrad|lange|laenge", "breitengrad|breite"),
     ("easting|east", "northing|north"),
-    ("rechtswert", "hochwert"),
+    ("rechtswert|ostwert", "hochwert|nordwert"),
+    ("este|leste", "norte"),
     ("x", "y"),
 )
-_OTHER_PLACE = "station|hosp|dest|unit|vehicle|avl|caller|home|centroid"
-_PLACE_NAME = "location|point|geom|wkt|shape|coord|position|latl|lonlat|gps|geo"
+_PLACE_NAME = "location|point|geom|wkt|shape|coord|position|latl|lonlat|gps|geo|ubicacion|koordinat"
 
 _NUMBER = r"[-+]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
 _PRECISE = r"[-+]?(?:\d+\.\d+|\d{5,}|0)"
 _COMMA_NUMBER = r"[-+]?\d+,\d+"
-_ANGLE = r"\d[\d.°º'′\" ″]*"
+_ANGLE = r"\d[\d.:°º'′\" ″]*"
 _LABELLED_EAST = rf"\b(?:lon|lng|x\b)[a-z]*\W+?(?P<a>{_NUMBER})"
 _LABELLED_NORTH = rf"\b(?:lat|y\b)[a-z]*\W+?(?P<b>{_NUMBER})"
 # Each layout, and whether it says which number is east.
@@ -71,6 +72,12 @@ class CoordinatePairs:
         return self.xy[rows[:: len(rows) // most + 1]]
 
     @property
+    def by_role(self) -> dict[str, str]:
+        """Its columns, as `ImportOptions.columns` gives them."""
+        roles = ("x", "y") if len(self.columns) == 2 else ("position",)
+        return dict(zip(roles, self.columns, strict=False))
+
+    @property
     def label(self) -> str:
         """The source, as a message names it."""
         return " and ".join(f"'{name}'" for name in self.columns) or "the layer's shapes"
@@ -89,8 +96,12 @@ def guess_sources(sample: Rows) -> list[tuple[str, ...]]:
     sources: list[tuple[str, ...]] = [(name,) for name, is_wkt in single.items() if is_wkt]
     sources += _named_pairs(list(sample.cells))
     sources += [(name,) for name, is_wkt in single.items() if not is_wkt]
-    own = [each for each in sources if not re.search(_OTHER_PLACE, squash(each[0]))]
-    return own or sources or _pairs_like_degrees(sample)
+    return sorted(sources, key=is_of_another_place) or _pairs_like_degrees(sample)
+
+
+def is_of_another_place(columns: tuple[str, ...]) -> bool:
+    """Return whether a position's heading names a station, a hospital or a vehicle."""
+    return bool(columns and pattern("{places.other}").search(squash(columns[0])))
 
 
 def _named_pairs(columns: list[str]) -> list[tuple[str, ...]]:

@@ -3,16 +3,23 @@
 import json
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ersim.errors import InputError
 from ersim.importing import limits
 from ersim.importing.encodings import read_text
+from ersim.importing.headings import squash
 from ersim.importing.options import ImportOptions
 from ersim.importing.tables.table import SourceTable, distinct_names, held_columns
 
 _UNIT_LISTS = re.compile(r"unit|apparatus|response|resource", re.IGNORECASE)
+_NEXT_PAGE = re.compile(
+    r"(odata)?next(page|cursor|link|url)?(token)?|has(more|next)|exceededtransferlimit"
+)
+_TOTAL = re.compile(r"total(count|records|results)?|(odata)?count|nhits|numbermatched")
+_ONE_PAGE = "it is one page of a longer download, so it was cut short. Fetch all the records."
 _SPACE = re.compile(r"[\s\x1e]*")
 
 
@@ -28,8 +35,11 @@ def open_records(path: Path, options: ImportOptions) -> SourceTable:
             "Export it again."
         ) from error
     except (RecursionError, ValueError, TypeError, AttributeError):
-        records = []
-    return table_of_records(path, records)
+        documents = records = []
+    table = table_of_records(path, records)
+    if len(documents) == 1 and _has_more_pages(documents[0], len(records)):
+        return replace(table, warnings=(_ONE_PAGE,))
+    return table
 
 
 def table_of_records(path: Path, records: list[Any]) -> SourceTable:
@@ -44,7 +54,25 @@ def table_of_records(path: Path, records: list[Any]) -> SourceTable:
     keys = dict.fromkeys(key for row in rows for key in row)
     names = distinct_names(keys)
     columns = {name: [row.get(key) for row in rows] for name, key in zip(names, keys, strict=True)}
-    return SourceTable(path.name, names, held_columns(columns))
+    doubt = len(rows) > len(records) and limits.export_limit_warning(len(records), "records")
+    return SourceTable(path.name, names, held_columns(columns), warnings=(doubt,) if doubt else ())
+
+
+def _has_more_pages(document: Any, records: int, depth: int = 3) -> bool:
+    """Whether what wraps the records points to a next page, or counts more than there are."""
+    if not isinstance(document, dict) or not depth:
+        return False
+    totals = [
+        value
+        for key, value in document.items()
+        if _TOTAL.fullmatch(squash(key)) and type(value) is int
+    ]
+    if totals:  # some servers offer a next page even after the last
+        return max(totals) > records
+    return any(
+        (_NEXT_PAGE.fullmatch(squash(key)) and value) or _has_more_pages(value, records, depth - 1)
+        for key, value in document.items()
+    )
 
 
 def _documents(text: str) -> Iterator[Any]:

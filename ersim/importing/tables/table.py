@@ -70,7 +70,9 @@ def held_columns(columns: Mapping[str, Sequence[Any]], shapes: Records | None = 
 def text_column(values: Sequence[Any]) -> Text:
     """Return values of any type as a column of trimmed text."""
     try:
-        return trimmed(pa.array(values, pa.string(), from_pandas=True))
+        text = pa.array(values, pa.string(), from_pandas=True)
+        # pandas hands over its own Arrow column, which is in pieces if it was read or built so.
+        return trimmed(text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text)
     except (pa.ArrowException, UnicodeError):
         return trimmed(pa.array([as_text(value) for value in values], pa.string()))
 

@@ -14,17 +14,19 @@ from ersim.importing.headings import OWN_TERM, keys, pattern, rank_as, spelled_o
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.stamps import (
     Timestamps,
+    UnknownWord,
     days_since_1970,
-    month_number,
     read_stamps,
     seconds_of_day,
 )
+from ersim.importing.times.words import Locality, month_number
 from ersim.model.clock import DAY_S, HOUR_S
 
 _OF_THE_CALL = "(call|cal|calendar|alarm|alm|inc|incident|received)?"
 _BEFORE_ARRIVAL = ("dispatched", "en_route", "arrived")
 _TIME_ROLES = ("received", *_BEFORE_ARRIVAL, "left_scene", "at_hospital", "cleared")
 _FOLLOWING_SHARE = 0.6
+_MOST_MONTH_WORDS = 500
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,8 @@ def guess_unit_times(sample: Rows, received_s: Floats | None) -> dict[str, tuple
     """
     found, guesses, clocks_s = _candidates(sample), {}, {}
     for role in _TIME_ROLES[1:]:
-        for columns in _readings(sample, found, role):
-            stamps = read_time(sample.cells, columns, dated=False)
-            bare = not np.isfinite(stamps.days).any()
-            if received_s is None or not bare or _follows(stamps.clock_s, received_s, role):
-                guesses[role], clocks_s[role] = columns, stamps.clock_s
-                break
+        for columns, clock_s in _fitting(sample, found, role, received_s)[:1]:
+            guesses[role], clocks_s[role] = columns, clock_s
     # "Departure" may be from the station or from the scene.
     for role, other, sign in (("cleared", "en_route", -1), ("en_route", "cleared", 1)):
         if {role, "arrived"} <= guesses.keys() and other not in guesses:
@@ -68,6 +66,14 @@ def guess_unit_times(sample: Rows, received_s: Floats | None) -> dict[str, tuple
                 guesses[other] = guesses.pop(role)
                 break
     return guesses
+
+
+def rival_arrivals(sample: Rows, received_s: Floats | None) -> list[tuple[str, ...]]:
+    """Return two choices of the time on scene, if neither heading nor content prefers one."""
+    fitting = _fitting(sample, _candidates(sample), "arrived", received_s)
+    if len(fitting) > 1 and len(wait_s := _wait_s(fitting[1][1], fitting[0][1])):
+        return [each for each, _ in fitting[:2]] if (wait_s < -60).mean() > 0.2 else []
+    return []
 
 
 def local_clock_s(sample: Rows, receipt: Sequence[str]) -> Floats | None:
@@ -101,6 +107,33 @@ def _readings(sample: Rows, found: list[_Candidate], role: str) -> Iterator[tupl
             if not date:
                 continue
         yield (*date, best.column, *(() if best.dated else _parts(sample, "half")))
+
+
+def _fitting(
+    sample: Rows, found: list[_Candidate], role: str, received_s: Floats | None
+) -> list[tuple[tuple[str, ...], Floats]]:
+    """The best-named columns for a role whose contents fit it, with their times of day.
+
+    Of several, one that few rows have is dropped, and up to the arrival the earliest comes first.
+    """
+    ranks = {each.column: each.rank for each in found if each.timed}
+    fitting: list[tuple[tuple[str, ...], Floats]] = []
+    best = None
+    for columns in _readings(sample, found, role):
+        rank = next(ranks[name] for name in columns if name in ranks)
+        if fitting and rank != best:
+            break
+        stamps = read_time(sample.cells, columns, dated=False)
+        bare = not np.isfinite(stamps.days).any()
+        if received_s is None or not bare or _follows(stamps.clock_s, received_s, role):
+            fitting.append((columns, stamps.clock_s))
+            best = rank
+    most = max((np.isfinite(clock_s).sum() for _, clock_s in fitting), default=0)
+    fitting = [each for each in fitting if np.isfinite(each[1]).sum() >= most / 2]
+    if role in _BEFORE_ARRIVAL and len(fitting) > 1:
+        first_s = fitting[0][1]
+        fitting.sort(key=lambda each: np.sign(_wait_s(each[1], first_s)).sum())
+    return fitting
 
 
 def _wait_s(clock_s: Floats, start_s: Floats) -> Floats:
@@ -208,7 +241,13 @@ def _parts(sample: Rows, *parts: str) -> tuple[str, ...]:
     return tuple(columns[part] for part in parts) if set(parts) <= set(columns) else ()
 
 
-def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) -> Timestamps:
+def read_time(
+    text: Mapping[str, Text],
+    columns: Sequence[str],
+    *,
+    dated: bool,
+    locality: Locality | None = None,
+) -> Timestamps:
     """Read one time from its columns. Unless it must be `dated`, it can be a time of day alone."""
     parts = {part: text[name] for name in columns if (part := _part(name)) and len(columns) > 1}
     rest = [text[name] for name in columns if _part(name) not in parts]
@@ -217,23 +256,34 @@ def read_time(text: Mapping[str, Text], columns: Sequence[str], *, dated: bool) 
     if {"year", "month", "day"} <= set(parts):
         year = cells.numbers(parts["year"])
         year += np.where(year < 70, 2000, 0)
-        days = days_since_1970(year, _months(parts["month"]), cells.numbers(parts["day"]))
-        stamps = replace(Timestamps.empty(len(days)), month_first=days, day_first=days)
+        months, unknown = _months(parts["month"], locality)
+        days = days_since_1970(year, months, cells.numbers(parts["day"]))
+        stamps = replace(
+            Timestamps.empty(len(days)), month_first=days, day_first=days, unknown=unknown
+        )
     else:
         rest = rest or list(parts.values())
         if len(rest) > 1:
             rest.sort(key=lambda column: -_dated_share(column))
         first = rest.pop(0)
-        stamps = read_stamps(first, clock=not dated and not rest and _dated_share(first) < 0.5)
+        stamps = read_stamps(
+            first, clock=not dated and not rest and _dated_share(first) < 0.5, locality=locality
+        )
     if rest or "hour" in parts:
-        clock = read_stamps(rest[0], clock=True) if rest else _clock_of_parts(parts)
+        clock = (
+            read_stamps(rest[0], clock=True, locality=locality) if rest else _clock_of_parts(parts)
+        )
         # A date whose time of day is missing is no time at all, and not midnight.
         lost = np.where(np.isnan(clock.clock_s), np.nan, 0)
         if not (np.nan_to_num(stamps.clock_s) % HOUR_S).any():
             # East of Greenwich, a date kept as local midnight in UTC shows the evening before.
             lost += (stamps.offset_s == 0) & (stamps.clock_s >= DAY_S / 2)
         stamps = Timestamps(
-            stamps.month_first + lost, stamps.day_first + lost, clock.clock_s, clock.offset_s
+            stamps.month_first + lost,
+            stamps.day_first + lost,
+            clock.clock_s,
+            clock.offset_s,
+            stamps.unknown + clock.unknown,
         )
     if any(re.search("utc|gmt|zulu", squash(name)) for name in columns):
         stamps = replace(stamps, offset_s=np.nan_to_num(stamps.offset_s))
@@ -245,10 +295,16 @@ def _dated_share(text: Text) -> float:
     return float(np.isfinite(read_stamps(some).days).mean()) if len(some) else 0.0
 
 
-def _months(text: Text) -> Floats:
+def _months(text: Text, locality: Locality | None) -> tuple[Floats, list[UnknownWord]]:
     words = cells.categories(text)
-    months = [int(word) if word.isdecimal() else month_number(word) for word in words.categories]
-    return np.asarray(np.array(months, float)[words.codes])
+    months, unknown = np.full(len(words.categories), np.nan), []
+    for code, word in enumerate(words.categories[:_MOST_MONTH_WORDS]):
+        number = re.match(r"\d\d?\b", word)  # `01-Jan` as well as `1`
+        if month := int(number[0]) if number else word and month_number(word, locality):
+            months[code] = month
+        elif word.isalpha():
+            unknown.append(UnknownWord(word, "month", np.flatnonzero(words.codes == code)))
+    return months[words.codes], unknown
 
 
 def _clock_of_parts(parts: Mapping[str, Text]) -> Timestamps:

@@ -14,6 +14,7 @@ from ersim._support.formatting import did_you_mean
 from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing.import_report import ImportReport
 from ersim.importing.times.stamps import Timestamps
+from ersim.importing.vocabulary import own_folder
 from ersim.model.clock import DAY_S, HOUR_S, local_s
 
 _ORDERS = ("month-first", "day-first")
@@ -78,6 +79,32 @@ def find_timezone(report: ImportReport, degrees: Floats) -> str:
         report.assume(f"the time zone is taken to be {zone}, from the positions.")
     report.resolve(timezone=zone)
     return zone
+
+
+def check_words(report: ImportReport, times: Mapping[str, Timestamps], row_numbers: Ints) -> None:
+    """Ask about any unknown month or zone, unless it is in so few rows as to be a typing error."""
+    for stamps in times.values():
+        rows = sum(len(each.rows) for each in stamps.unknown)
+        if rows <= _TYPING_ERROR_SHARE * (rows + np.isfinite(stamps.clock_s).sum()):
+            continue
+        word, kind, places = max(stamps.unknown, key=lambda each: len(each.rows))
+        at = report.at(row_numbers[places[0]])
+        if kind == "month":
+            raise InputError(
+                f"{at}: which month is '{word}'? Export the dates in numbers, or list the word "
+                f'in {own_folder() / "dates.toml"}, as months.1 = ["{word}"] for January.'
+            )
+        raise AmbiguousInputError(
+            f"{at}: which time zone is '{word.upper():.40}'? If it is the local time, give ",
+            OptionName("clock", "local"),
+            ", and check ",
+            OptionName("timezone"),
+            ". If it is UTC, give ",
+            OptionName("clock", "utc"),
+            ".",
+            option="clock",
+            choices=("local", "utc"),
+        )
 
 
 def settle_date_order(

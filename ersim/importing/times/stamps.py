@@ -5,8 +5,9 @@ once, and the digits of all its cells are then read from their fixed places.
 """
 
 import re
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 
 from ersim._support.arrays import Floats, Ints
 from ersim.importing.cells import Text, numbers, raw_bytes
-from ersim.importing.headings import squash
+from ersim.importing.times.words import Locality, month_number, zone_offset_s
 from ersim.model.clock import DAY_S, HOUR_S
 
 # Earlier years are what databases and spreadsheets write for "no date".
@@ -23,48 +24,37 @@ _EPOCH_RANGE_S = (631_152_000, 4_102_444_800)
 _SERIAL_RANGE = (32_874, 73_050)
 _SERIAL_OF_1970 = 25_569
 
-_MONTHS = (
-    "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu",
-    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|out|ott", "nov", "dec|dez|dic",
-)  # fmt: skip
-_ZONE_HOURS = {
-    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2, "ast": -4, "adt": -3, "est": -5,
-    "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "akst": -9,
-    "akdt": -8, "hst": -10, "awst": 8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
-}  # fmt: skip
-# Some dispatch systems leave out the last letter: `20240506083000PD`.
-_ZONE_HOURS |= {area + time: _ZONE_HOURS[f"{area}{time}t"] for area in "ecmp" for time in "sd"}
-
-_WORD = r"[a-z\x80-\xff]{3,12}"
-_DAY = r"(?P<day>99?)(?:st|nd|rd|th)?"
+_LETTER = r"[a-z\x80-\xff]"
+_WORD = rf"{_LETTER}{{3,26}}"
+_DAY = r"(?P<day>99?)(?:st|nd|rd|th|er)?"
 _YEAR = r"(?P<year>9999|99)"
 _DATES = (
     r"(?P<year>9999)[-/. ](?P<month>99?)[-/. ](?P<day>99?)",
     rf"(?P<first>99?)[-/.] ?(?P<second>99?)[-/.] ?{_YEAR}",
     r"(?P<year>9999)(?P<month>99)(?P<day>99)",
-    rf"{_DAY}[-/. ]*(?P<name>{_WORD})[-/., ]*{_YEAR}",
+    rf"{_DAY}[-/. ]*(?:de )?(?P<name>{_WORD})[-/., ]*(?:del? )?{_YEAR}",
     rf"(?P<name>{_WORD})[-/. ]*{_DAY}[-/., ]+{_YEAR}",
-    rf"(?P<year>9999)[-/ ](?P<name>{_WORD})[-/. ]+{_DAY}",
+    rf"(?P<year>9999)\.?[-/ ](?P<name>{_WORD})[-/. ]+{_DAY}\.?",
 )
-_HALF = r" *(?:(?P<half>[ap])\.? ?(?:m\.?)?)"
+_HALF = rf" *(?:(?P<half>[ap])\.?(?: ?m\.?)?(?!{_LETTER}))"
+_ZONE_NAME = rf"{_LETTER}+(?:[ /_'.]+{_LETTER}+){{0,6}}\.?"
 _ZONE = (
-    rf" *(?P<zone>{'|'.join(_ZONE_HOURS)})? ?"
-    r"(?:(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?)?(?: ?[(\[].*[)\]]| utc)?"
+    rf" *(?P<zone>{_ZONE_NAME})? ?"
+    rf"(?:(?P<sign>[-+])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?: {_LETTER}+)?)?"
+    r"(?: ?[(\[](?P<aside>.*)[)\]])?"
 )
 _CLOCKS = (
-    r"(?P<hour>99?)[:.h](?P<minute>99?)(?:[:.](?P<sec>99?)(?:[.,:](?P<part>9{1,9}))?)?"
-    rf"(?: ?(?:uhr|hrs?|h))?{_HALF}?{_ZONE}",
-    rf"(?P<hour>99)(?P<minute>99)(?P<sec>99)?{_ZONE}",
+    r"(?P<hour>99?)(?:[:.h]| h )(?P<minute>99?)(?:[:.](?P<sec>99?)(?:[.,:](?P<part>9{1,9}))?)?"
+    rf"(?: ?(?:uhr|uur|horas|hours|hr?s?)\.?(?!{_LETTER}))?{_HALF}?{_ZONE}",
+    rf"(?P<hour>99)(?P<minute>99)(?P<sec>99)?(?: ?(?:hours|hr?s?)(?!{_LETTER}))?{_ZONE}",
     rf"(?P<hour>99?){_HALF}",
 )
-_WEEKDAY = r"'?(?:[a-z\x80-\xff]+\.?,? +)??"
+# `\xc3\xa0` is à.
+_AT = r"(?:[t:_]|,? +(?:(?:at|[uo]m|klo?\.?|a las?|(?:a|\xc3\xa0)s?|alle|-) )?)"
+_WEEKDAY = rf"'?(?:{_LETTER}+(?:-feira)?\.?,? +)??"
 _WITH_DATE = [
     *(re.compile(rf"{_WEEKDAY}{date}z?") for date in _DATES),
-    *(
-        re.compile(rf"{_WEEKDAY}{date}(?:[t:_]|,? +(?:at |um |kl\.? |- )?){clock}")
-        for date in _DATES
-        for clock in _CLOCKS
-    ),
+    *(re.compile(rf"{_WEEKDAY}{date}{_AT}{clock}") for date in _DATES for clock in _CLOCKS),
     re.compile(_DATES[2] + _CLOCKS[1]),
     *(re.compile(rf"{_CLOCKS[0]},? +{date}") for date in _DATES),
     re.compile(rf"{_WEEKDAY}(?P<name>{_WORD}) +{_DAY} {_CLOCKS[0]} (?P<year>9999)"),
@@ -78,6 +68,14 @@ _MONTH_STARTS = (
 ).astype(np.int64)
 
 
+class UnknownWord(NamedTuple):
+    """A word that stands where a month or a zone would, and the rows that it makes unreadable."""
+
+    word: str
+    kind: Literal["month", "zone"]
+    rows: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Timestamps:
     """The date, time of day and offset from UTC in each cell. NaN where it does not say."""
@@ -88,6 +86,7 @@ class Timestamps:
     clock_s: Floats
     offset_s: Floats
     """How far ahead of UTC."""
+    unknown: list[UnknownWord] = field(default_factory=list)
 
     @classmethod
     def empty(cls, length: int) -> Self:
@@ -101,8 +100,11 @@ class Timestamps:
         return np.asarray(np.fmin(self.month_first, self.day_first))
 
 
-def read_stamps(text: Text, *, clock: bool = False) -> Timestamps:
-    """Read a column of dates or times. With `clock`, `0830` or `08.30.15` is a time of day."""
+def read_stamps(text: Text, *, clock: bool = False, locality: Locality | None = None) -> Timestamps:
+    """Read a column of dates or times. With `clock`, `0830` or `08.30.15` is a time of day.
+
+    With no `locality`, words are read loosely: enough to tell what a column holds, but not when.
+    """
     stamps = Timestamps.empty(len(text))
     data, offsets = raw_bytes(text)
     if not len(data):
@@ -116,7 +118,7 @@ def read_stamps(text: Text, *, clock: bool = False) -> Timestamps:
     for layout, rows in zip(layouts.dictionary.to_pylist(), groups, strict=True):
         if _NUMBER.fullmatch(layout) and not (clock and layout in (b"99.99", b"9.99")):
             numeric[rows] = True
-        elif b"9" in layout and len(layout) < 80:
+        elif b"9" in layout and len(layout) < 100:
             # Latin-1 and spaces of the same length keep every digit in its place.
             plain = layout.replace(b"\xe2\x80\xaf", b"   ").replace(b"\xc2\xa0", b"  ")
             matches = (pattern.fullmatch(plain.decode("latin-1")) for pattern in patterns)
@@ -125,7 +127,8 @@ def read_stamps(text: Text, *, clock: bool = False) -> Timestamps:
                 year_first = _has_year_first(match, cells, offsets[rows])
                 # In pieces that stay in the processor's cache.
                 for piece in np.array_split(rows, len(rows) // _PIECE_ROWS + 1):
-                    _read_layout(match, cells[offsets[piece]] - ord("0"), stamps, piece, year_first)
+                    digits = cells[offsets[piece]] - ord("0")
+                    _read_layout(match, digits, stamps, piece, year_first, locality)
     if numeric.any():
         read = _read_clock_numbers if clock else _read_numbers
         text = text.filter(numeric)
@@ -133,12 +136,6 @@ def read_stamps(text: Text, *, clock: bool = False) -> Timestamps:
             text = pc.replace_substring_regex(text, r"(?i)^/date\((\d+).*", r"\1")
         read(numbers(text), stamps, np.flatnonzero(numeric))
     return stamps
-
-
-def month_number(name: str) -> int:
-    """Return the month, from 1 to 12, that a word names. 0 if it names none."""
-    matches = (re.match(starts, squash(name)) for starts in _MONTHS)
-    return next((month for month, match in enumerate(matches, start=1) if match), 0)
 
 
 def days_since_1970(year: Floats, month: Floats, day: Floats) -> Floats:
@@ -156,26 +153,34 @@ def seconds_of_day(hour: Floats, minute: Floats, second: Floats) -> Floats:
 
 
 def _read_layout(
-    match: re.Match[str], digits: Ints, stamps: Timestamps, rows: Ints, year_first: bool
+    match: re.Match[str],
+    digits: Ints,
+    stamps: Timestamps,
+    rows: Ints,
+    year_first: bool,
+    locality: Locality | None,
 ) -> None:
     found = {name: value for name, value in match.groupdict().items() if value}
 
-    def field(name: str) -> Floats:
+    def number(name: str) -> Floats:
         value: Floats = np.zeros(len(rows), "f8" if name in ("part", "sec") else "f4")
         for place in range(*match.span(name)) if name in found else ():
             value = value * 10 + digits[:, place]
         return value
 
-    clock_s = np.full(len(rows), np.nan)
+    def word(name: str) -> str:
+        return found[name].encode("latin-1").decode(errors="ignore")
+
+    clock_s, year = np.full(len(rows), np.nan), np.full(1, datetime.now().year)
     if "hour" in found:
-        hour = field("hour")
+        hour = number("hour")
         if "half" in found:
             hour = np.where(hour > 12, hour, hour % 12 + 12 * (found["half"] == "p"))
-        second = field("sec") + field("part") / 10 ** len(found.get("part", ""))
-        clock_s = seconds_of_day(hour, field("minute"), second)
+        second = number("sec") + number("part") / 10 ** len(found.get("part", ""))
+        clock_s = seconds_of_day(hour, number("minute"), second)
     if "year" in found:
-        year = field("year")
-        first, then = field("first"), field("second")
+        year = number("year")
+        first, then = number("first"), number("second")
         year, first = (first, year) if year_first else (year, first)
         if len(found["year"]) == 2:
             year += np.where(year < 70, 2000, 1900)
@@ -184,19 +189,27 @@ def _read_layout(
         elif "first" in found:
             readings = days_since_1970(year, first, then), days_since_1970(year, then, first)
         else:
-            name = found.get("name", "").encode("latin-1").decode(errors="ignore")
-            month = field("month") + month_number(name)
-            readings = (days_since_1970(year, month, field("day")),) * 2
+            named = month_number(word("name"), locality) if "name" in found else 0
+            if named is None and locality:
+                stamps.unknown.append(UnknownWord(word("name"), "month", rows))
+            elif named is None and ("hour" in found or len(found["year"]) == 4):
+                named = 1
+            readings = (days_since_1970(year, number("month") + (named or 0), number("day")),) * 2
         spoilt = np.isnan(clock_s) & ("hour" in found)
         stamps.month_first[rows], stamps.day_first[rows] = np.where(spoilt, np.nan, readings)
         no_date = np.isnan(np.fmin(*readings))
         clock_s[no_date & ((year >= _YEARS[0]) | (clock_s == 0))] = np.nan
     stamps.clock_s[rows] = clock_s
     if "sign" in found:
-        offset_s = field("zone_hour") * HOUR_S + field("zone_minute") * 60
+        offset_s = number("zone_hour") * HOUR_S + number("zone_minute") * 60
         stamps.offset_s[rows] = -offset_s if found["sign"] == "-" else offset_s
-    elif "zone" in found:
-        stamps.offset_s[rows] = _ZONE_HOURS[found["zone"]] * HOUR_S
+    elif zone := next((word(name) for name in ("zone", "aside") if name in found), None):
+        ahead_s = zone_offset_s(zone, locality, int(np.clip(np.median(year), *_YEARS)))
+        if ahead_s is None:
+            stamps.unknown.append(UnknownWord(zone, "zone", rows))
+            stamps.month_first[rows] = stamps.day_first[rows] = stamps.clock_s[rows] = np.nan
+        else:
+            stamps.offset_s[rows] = ahead_s
 
 
 def _has_year_first(match: re.Match[str], cells: Ints, starts: Ints) -> bool:
@@ -225,8 +238,8 @@ def _read_numbers(values: Floats, stamps: Timestamps, rows: Ints) -> None:
     else:
         read = _serial(values) if best == 6 else _epoch(values / 1000 ** (best - 7))
     dated = np.isfinite(read.days)
-    for name, column in vars(read).items():
-        getattr(stamps, name)[rows] = np.where(dated, column, np.nan)
+    for name in ("month_first", "day_first", "clock_s", "offset_s"):
+        getattr(stamps, name)[rows] = np.where(dated, getattr(read, name), np.nan)
 
 
 def _packed(values: Floats, clock_digits: int, year_first: bool) -> Timestamps:

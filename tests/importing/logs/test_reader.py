@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -163,3 +165,27 @@ def test_a_unit_row_that_lacks_its_number_joins_the_call_of_its_time_and_place(t
     calls = read(tmp_path, calls=located(UNIT_HEADER, rows)).calls
     assert list(calls.table["call"]) == ["77"]
     assert list(calls.responses["unit"]) == ["E1", "M1"]
+
+
+def test_a_file_of_unit_rows_that_was_cut_short(shared, tmp_path):
+    folder = shared / "misreads/logs"
+    files = {"calls": "calls_700", "responses": "responses_1000", "stations": "neris_stations"}
+    inputs = read(tmp_path, **{kind: folder / f"{name}.csv" for kind, name in files.items()})
+    assert "responses_1000.csv: it has exactly 1,000 rows" in said(inputs, "warning")
+    assert "200 calls before or after have no units" in said(inputs, "warning")
+
+
+@pytest.mark.parametrize(
+    ("wrapping", "cut"),
+    [
+        ({"next_cursor": "abc"}, True),
+        ({"next_cursor": None}, False),
+        ({"total": 900}, True),
+        ({"total": 1, "_links": {"next": "page/2"}}, False),
+    ],
+)
+def test_one_page_of_a_download_gets_a_warning(tmp_path, wrapping, cut):
+    path = tmp_path / "page.json"
+    records = [{"time": at("08:00"), "lon": PLACES[0][0], "lat": PLACES[0][1]}]
+    path.write_text(json.dumps({"result": {"records": records, **wrapping}}))
+    assert ("cut short" in said(read(tmp_path, calls=path), "warning")) == cut

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ersim.errors import AmbiguousInputError
 from ersim.importing.inputs import Sources, read_inputs
 from ersim.importing.options import ImportOptions
 from ersim.model.calls import RESPONSE_TIMES
@@ -174,3 +175,29 @@ def test_whether_a_unit_was_away_is_kept(tmp_path, heading, cells):
 def test_the_station_set_out_from_is_preferred_to_the_home(tmp_path):
     calls = one_call(tmp_path, {"Home Station": "1", "Responded From Station": "2"}).calls
     assert list(calls.responses["station"]) == ["Station 2"]
+
+
+def test_neris_layouts(shared):
+    folder = shared / "misreads/logs"
+    sent = log_of(folder / "neris_ids_mixed.json").responses
+    assert list(sent["unit"]) == ["FD16000001S001U000", "E9"] * 60
+    sent = log_of(folder / "neris_framework.csv").responses
+    assert (set(sent["unit"]), set(sent["hospital"])) == ({"M2"}, {"General"})
+    types = log_of(folder / "neris_primary_second.json").table["type"]
+    assert set(types) == {"FIRE||STRUCTURE_FIRE||ROOM_AND_CONTENTS_FIRE"}
+
+
+def test_a_unit_with_no_name_in_one_row_is_known_by_its_id(tmp_path):
+    rows = [[1, AT_8, "E1", "U7"], [2, AT_8, "", "U7"], [3, AT_8, "", "U8"], [4, AT_8, "E2", ""]]
+    log = located(["call", "time", "reported_unit_id", "unit_neris_id"], rows)
+    assert list(read(tmp_path, calls=log).calls.responses["unit"]) == ["E1", "E1", "U8", "E2"]
+
+
+def test_of_two_arrivals_the_earlier_is_taken_or_else_the_user_is_asked(tmp_path):
+    header = ["call", "time", "Latest Arrival", "Police Arrival"]
+    rows = [[1, AT_8, "08:09", "08:05"], [2, AT_8, "08:08", "08:04"]]
+    calls = read(tmp_path, calls=located(header, rows)).calls
+    assert waits(calls) == [{"arrived": 300}, {"arrived": 240}]
+    rows[1][2] = "08:02"
+    with pytest.raises(AmbiguousInputError, match=r'--column "calls\.arrived=Police Arrival"'):
+        read(tmp_path, calls=located(header, rows))

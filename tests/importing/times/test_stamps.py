@@ -7,7 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ersim.importing.times.stamps import read_stamps
-from tests.importing.exports import utc
+from ersim.importing.times.words import Locality
+from tests.importing.exports import ZONE, utc
+
+OREGON = Locality(ZONE)
 
 
 def shown_s(texts, reading="month_first"):
@@ -73,7 +76,9 @@ def test_a_two_digit_year_can_come_first():
 
 def test_offsets():
     zones = ["Z", "+05:30", " -0700", "-07", " PDT", " GMT+1", ""]
-    stamps = read_stamps(pa.array([f"2024-05-06 08:30:00{zone}" for zone in zones]))
+    stamps = read_stamps(
+        pa.array([f"2024-05-06 08:30:00{zone}" for zone in zones]), locality=OREGON
+    )
     np.testing.assert_array_equal(stamps.offset_s / 3600, [0, 5.5, -7, -7, -7, 1, np.nan])
 
 
@@ -102,6 +107,6 @@ def test_numbers_as_times_of_day(texts):
     ],
 )
 def test_times_with_words_or_wrapping(text, offset_s):
-    stamps = read_stamps(pa.array([text]))
+    stamps = read_stamps(pa.array([text]), locality=OREGON)
     assert float(stamps.days[0]) * 86_400 + stamps.clock_s[0] == utc("2024-05-16 08:30")
     np.testing.assert_equal(stamps.offset_s[0], offset_s)
