@@ -21,8 +21,8 @@ from ersim.importing.options import ImportOptions
 
 # Text files count as data only where an archive holds nothing better: most are read-me files.
 _DATA_ENDING = re.compile(
-    r"\.(csv|tsv|psv|xls[xmb]?|ods|(geo|nd)?jsonl?|shp|gpkg|gdb|km[lz]|osm|pbf|graphml|zip"
-    r"|fgb|(geo)?parquet)"
+    r"\.(csv|tsv|psv|xls[xmb]?|ods|(geo|nd)?json(l|seq)?|shp|gpkg|gdb|km[lz]|osm|pbf"
+    r"|graphml|zip|fgb|(geo)?parquet)"
     r"(\.gz|\.bz2)?$",
     re.IGNORECASE,
 )

@@ -11,6 +11,7 @@ import charset_normalizer
 
 from ersim.errors import InputError, OptionName
 from ersim.importing.archives import first_bytes
+from ersim.importing.cut_short import refuse_unfilled
 
 _BLOCK_BYTES = 1 << 22
 _MARKS = (
@@ -38,6 +39,7 @@ def find_encoding(path: Path, stated: str | None) -> TextEncoding:
     A byte-order mark or valid UTF-8 wins over `stated`, which may be last month's choice.
     """
     start = first_bytes(path)
+    refuse_unfilled(path)
     for mark, name in _MARKS:
         if start.startswith(mark):
             return TextEncoding(name)
@@ -72,6 +74,10 @@ def utf8_blocks(path: Path, encoding: TextEncoding) -> Iterator[bytes]:
             text = decoder.decode(block, final=not block).replace("\ufeff", "")
             yield (re.sub("[\udc80-\udcff]", _western_letter, text) if mixed else text).encode()
     except UnicodeError as error:
+        if not block and first_bytes(path).startswith(tuple(mark for mark, _ in _MARKS)):
+            raise InputError(
+                f"{path.name} is cut short within a letter. Fetch it again."
+            ) from error
         raise InputError(
             f"{path.name} is not text in {encoding.name}. Name its encoding with ",
             OptionName("encoding"),

@@ -4,7 +4,6 @@ import json
 import re
 import shutil
 import sqlite3
-import struct
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -32,6 +31,7 @@ from ersim.importing import limits
 from ersim.importing.archives import first_bytes, inner_layer, is_geodatabase, last_bytes, unpacked
 from ersim.importing.crs import in_degrees
 from ersim.importing.curves import without_esri_curves
+from ersim.importing.cut_short import short_shapefile_part
 from ersim.importing.encodings import read_text
 from ersim.importing.geoparquet import is_geoparquet, read_geoparquet
 from ersim.importing.options import ImportOptions
@@ -74,7 +74,7 @@ def layer_format(path: Path) -> LayerFormat | None:
         return "GeoParquet" if is_geoparquet(path) else None
     if start.startswith(b"SQLite format 3"):
         return "GeoPackage" if start[68:70] == b"GP" or path.suffix.lower() == ".gpkg" else None
-    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    text = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n\x1e")
     if text.startswith(b"<") and re.search(rb"<(\w+:)?kml\b", text):
         return "KML"
     if text.startswith(b"{"):
@@ -180,26 +180,34 @@ def _safe_source(file: Path, form: LayerFormat, options: ImportOptions) -> Itera
         else:
             text = text.replace(r"\u0000", r"\u0020")  # GDAL would end a key there
             _refuse_linked_crs(file.name, text)
-            text = _with_feature_types(text) if form == "GeoJSON" else without_esri_curves(text)
+            if form == "GeoJSON":
+                text = _with_feature_types(_as_one_collection(text))
+            else:
+                text = without_esri_curves(text)
             copy = Path(folder) / "layer.json"
             copy.write_bytes(text.encode())
             yield f"{form}:{copy}"
 
 
 def _check_shapefile(file: Path) -> None:
-    """Each part states its own length. GDAL reads what a short one lacks as empty features."""
     beside = {each.name.lower(): each for each in file.parent.iterdir()}
-    for ending in (file.suffix, ".shx", ".dbf"):
+    parts = []
+    for ending in (".shx", ".dbf"):
         if not (part := beside.get((file.stem + ending).lower())):
             raise InputError(
                 f"{file.name} is only part of a Shapefile. Put {file.stem}{ending} beside it."
             )
-        header = first_bytes(part, 28).ljust(28, b"\xff")
-        records, header_bytes, record_bytes = struct.unpack_from("<IHH", header, 4)
-        words = int.from_bytes(header[24:])
-        size_bytes = header_bytes + records * record_bytes if ending == ".dbf" else 2 * words
-        if part.stat().st_size < size_bytes:
-            raise ValueError(f"{part.name} is shorter than it says")
+        parts.append(part)
+    if short := short_shapefile_part(file, *parts):
+        raise ValueError(f"{short.name} holds less than it says")
+
+
+def _as_one_collection(text: str) -> str:
+    """GeoJSON with one feature a line, as Overture's downloader writes it, gets its wrapping."""
+    if not re.match(r"\{[^\r\n]*\}[ \r]*\n\s*\{", text):
+        return text
+    features = ",".join(filter(None, (line.strip() for line in text.split("\n"))))
+    return f'{{"type": "FeatureCollection", "features": [{features}]}}'
 
 
 def _with_feature_types(text: str) -> str:
@@ -244,7 +252,7 @@ def _choose_layer(
     file: Path, source: str, layers: dict[str, str], wanted: str | None, shape: GeometryKind | None
 ) -> str:
     if not layers:
-        raise InputError(f"{file.name} holds no layer. Export it again.")
+        raise InputError(f"{file.name} holds no layer: it is empty or cut short. Export it again.")
     for name in layers:
         if wanted and name.casefold() == wanted.casefold():
             return name

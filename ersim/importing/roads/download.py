@@ -1,8 +1,10 @@
 """Downloading OpenStreetMap's roads for an area: the only import that uses the network."""
 
 import hashlib
+import itertools
 import math
 import multiprocessing
+import signal
 import time
 from collections.abc import Sequence
 from multiprocessing.connection import Connection
@@ -13,8 +15,9 @@ import osmium
 import platformdirs
 
 from ersim._support.files import replacing
-from ersim._support.progress import Monitor
-from ersim.errors import InputError, OptionName, OutputError
+from ersim._support.formatting import count
+from ersim._support.progress import Monitor, Progress
+from ersim.errors import ErsimError, InputError, OptionName, OutputError
 
 DEFAULT_SERVER = "https://overpass-api.de/api"
 DEFAULT_MARGIN_M = 2000.0
@@ -23,6 +26,9 @@ MOST_AREA_KM2 = 10_000
 _STEPS_PER_DEGREE = 20
 _METRES_PER_DEGREE = 111_000
 _KEPT_FOR_S = 30 * 86_400
+_PART_SIDE_M = 50_000
+_MOST_QUARTERINGS = 2
+_STAGE = "Downloading roads"
 _POLL_S = 0.1
 _ENDINGS = (".osm", ".osm.pbf", ".osm.bz2", ".osm.gz")
 
@@ -42,16 +48,13 @@ def download_roads(
     bounds = area_asked_for(bounds_in_degrees, margin_m=margin_m)
     server = _checked_server(server)
     folder = cache_folder or platformdirs.user_cache_path("ersim", appauthor=False) / "roads"
-    key = hashlib.sha256(repr((bounds, server)).encode()).hexdigest()[:16]
-    cached = folder / f"roads-{key}.osm.pbf"
-    if cached.is_file() and time.time() - cached.stat().st_mtime < _KEPT_FOR_S:
+    if _is_recent(cached := _cached_file(folder, bounds, server)):
         return cached
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise OutputError(f"Cannot keep downloads in {folder}: {error.strerror}.") from error
-    with replacing(cached) as draft:
-        _fetch_in_child(bounds, server, draft, monitor or Monitor())
+    _fetch_in_child(bounds, server, folder, monitor or Monitor())
     return cached
 
 
@@ -78,6 +81,53 @@ def area_asked_for(bounds_in_degrees: Sequence[float], *, margin_m: float) -> tu
     low = [math.ceil(edge * _STEPS_PER_DEGREE) - 1 for edge in (west - wide, south - tall)]
     high = [math.floor(edge * _STEPS_PER_DEGREE) + 1 for edge in (east + wide, north + tall)]
     return tuple(max(-180.0, min(steps / _STEPS_PER_DEGREE, 180.0)) for steps in (*low, *high))
+
+
+def fetch_parts(bounds: tuple[float, ...], server: str, folder: Path, monitor: Monitor) -> Path:
+    """Fetch the parts of an area that `folder` lacks, and return the file that joins them.
+
+    A part that the server gives up on is asked for again in quarters.
+    """
+    from ersim.importing.roads import overpass  # so that only a download loads Requests
+
+    west, south, east, north = bounds
+    sides = ((east - west) * math.cos(math.radians((south + north) / 2)), north - south)
+    across, up = (math.ceil(side * _METRES_PER_DEGREE / _PART_SIDE_M) for side in sides)
+    waiting = [(part, 0) for part in _grid(bounds, across, up)]
+    files: list[Path] = []
+    marks: list[Path] = []
+
+    def on_wait(cause: str, left_s: int) -> None:
+        monitor.step(f"The server {cause}. Asking again in {left_s} s")
+
+    while waiting:
+        monitor.step(_STAGE, len(files), (len(files) + len(waiting)) * bool(files))
+        part, depth = waiting.pop(0)
+        file = _cached_file(folder, part, server, "part")
+        too_large = file.with_suffix(".quartered")
+        try:
+            if not _is_recent(file) and not _is_recent(too_large):
+                overpass.fetch(part, server, file, on_wait)
+        except InputError as error:
+            if not isinstance(error, overpass.TooMuchAskedError) or depth == _MOST_QUARTERINGS:
+                if files:
+                    parts = count(len(files) + len(waiting) + 1, "part")
+                    error.args += (f" The next try will reuse {len(files)} of the {parts}.",)
+                raise
+            too_large.touch()
+        if _is_recent(file):
+            files.append(file)
+        else:
+            marks.append(too_large)
+            waiting[:0] = [(quarter, depth + 1) for quarter in _grid(part, 2, 2)]
+    has_roads = any(any(True for _ in osmium.FileProcessor(f, osmium.osm.WAY)) for f in files)
+    if has_roads:
+        _join(files, _cached_file(folder, bounds, server))
+    for file in (*files, *marks):
+        file.unlink(missing_ok=True)
+    if not has_roads:
+        raise InputError(f"{server} has no roads in this area. Check the calls' positions.")
+    return _cached_file(folder, bounds, server)
 
 
 def check_osm_name(target: Path) -> None:
@@ -112,20 +162,53 @@ def _checked_server(server: str) -> str:
     return server.strip().rstrip("/").removesuffix("/interpreter")
 
 
-def _fetch_in_child(bounds: tuple[float, ...], server: str, draft: Path, monitor: Monitor) -> None:
-    monitor.step("Downloading roads")
+def _cached_file(folder: Path, bounds: tuple[float, ...], server: str, kind: str = "area") -> Path:
+    key = hashlib.sha256(repr((bounds, server)).encode()).hexdigest()[:16]
+    return folder / f"roads-{kind}-{key}.osm.pbf"
+
+
+def _is_recent(file: Path) -> bool:
+    return file.is_file() and time.time() - file.stat().st_mtime < _KEPT_FOR_S
+
+
+def _grid(bounds: tuple[float, ...], across: int, up: int) -> list[tuple[float, ...]]:
+    columns, rows = (
+        list(itertools.pairwise(round(low + (high - low) * at / n, 6) for at in range(n + 1)))
+        for low, high, n in ((bounds[0], bounds[2], across), (bounds[1], bounds[3], up))
+    )
+    return [(west, south, east, north) for south, north in rows for west, east in columns]
+
+
+def _join(parts: list[Path], target: Path) -> None:
+    """A road that crosses from one part to another is in both, and is written once."""
+    merged = osmium.MergeInputReader()
+    with replacing(target) as draft:
+        try:
+            for part in parts:
+                merged.add_file(str(part))
+            with osmium.SimpleWriter(draft) as writer:
+                merged.apply(writer)
+        except RuntimeError as error:
+            raise OSError(str(error)) from error
+
+
+def _fetch_in_child(bounds: tuple[float, ...], server: str, folder: Path, monitor: Monitor) -> None:
+    """A process can be ended while it looks up a name or waits on a socket, and a thread cannot."""
+    monitor.step(_STAGE)
     context = multiprocessing.get_context("spawn")
     answer, answering = context.Pipe(duplex=False)
-    child = context.Process(target=_fetch, args=(bounds, server, draft, answering), daemon=True)
+    child = context.Process(target=_fetch, args=(bounds, server, folder, answering), daemon=True)
     child.start()
     answering.close()
+    news: Progress | ErsimError | None = Progress(_STAGE)
     try:
-        while not answer.poll(_POLL_S):
-            monitor.step("Downloading roads")
-        failure = answer.recv()
+        while isinstance(news, Progress):
+            monitor.step(news.stage, news.done, news.total)
+            if answer.poll(_POLL_S):
+                news = answer.recv()
     except (EOFError, BrokenPipeError):
-        monitor.step("Downloading roads")
-        failure = (
+        monitor.step(_STAGE)
+        news = InputError(
             "The download stopped unexpectedly. Try again, or use a road file with ",
             OptionName("roads"),
             ".",
@@ -134,11 +217,15 @@ def _fetch_in_child(bounds: tuple[float, ...], server: str, draft: Path, monitor
         child.kill()
         child.join()
         answer.close()
-    if failure:
-        raise InputError(*failure)
+    if news:
+        raise news
 
 
-def _fetch(bounds: tuple[float, ...], server: str, draft: Path, parent: Connection) -> None:
-    from ersim.importing.roads.overpass import fetch  # so that only the child loads OSMnx
-
-    fetch(bounds, server, draft, parent)
+def _fetch(bounds: tuple[float, ...], server: str, folder: Path, parent: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends this process
+    try:
+        fetch_parts(bounds, server, folder, Monitor(parent.send))
+    except ErsimError as error:  # a subclass would make the parent load its module
+        parent.send((OutputError if isinstance(error, OutputError) else InputError)(*error.args))
+    else:
+        parent.send(None)

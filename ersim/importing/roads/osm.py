@@ -1,12 +1,14 @@
 """Roads from an OpenStreetMap file, which is streamed: most of an extract is not roads."""
 
+import json
 import re
+import tempfile
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
@@ -48,7 +50,7 @@ class _Ways:
 def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadSource:
     """Read an OpenStreetMap file: one row a way, in parts that run from junction to junction."""
     if form == "osm" and (remark := _GAVE_UP.search(last_bytes(path))):
-        raise cut_short_by_server(path.name, remark[1].decode(errors="replace"))
+        raise _cut_short_by_server(path.name, remark[1].decode(errors="replace"))
     file = osmium.io.File(str(path.resolve()), form)
     try:
         ways = _read_ways(file, path.name, monitor)
@@ -57,10 +59,7 @@ def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadS
         if (node < 0).any():
             _place_new_nodes(file, node, lon_lat)
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise InputError(
-            f"Cannot read {path.name} as OpenStreetMap data: it is damaged or cut short "
-            f"({error!s:.160}). Fetch it again."
-        ) from error
+        raise _damaged(path.name, error) from error
     if not ways.tags:
         raise InputError(f"{path.name} holds no roads for motor vehicles. Export it with them.")
     placed = np.abs(lon_lat[:, 1]) <= 90
@@ -91,8 +90,49 @@ def read_osm(path: Path, form: Literal["osm", "pbf"], monitor: Monitor) -> RoadS
     )
 
 
-def cut_short_by_server(name: str, remark: str) -> InputError:
-    """Return the error for a saved answer that an Overpass server gave up on."""
+def read_overpass_json(path: Path, text: str, monitor: Monitor) -> RoadSource:
+    """Read the `text` of an Overpass server's answer, which was saved as `path`."""
+    with tempfile.TemporaryDirectory(prefix="ersim-", ignore_cleanup_errors=True) as folder:
+        try:
+            reply = json.loads(text)
+            if "error" in (remark := reply.get("remark", "")):
+                raise _cut_short_by_server(path.name, remark)
+            write_elements(reply["elements"], copy := Path(folder) / path.name)
+        except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+            raise _damaged(path.name, error) from error
+        return read_osm(copy, "pbf", monitor)
+
+
+def write_elements(elements: list[Any], target: Path) -> None:
+    """Write Overpass's JSON elements as `.osm.pbf`. A fault in writing is an `OSError`."""
+    nodes: dict[int, Any] = {}
+    ways = {each["id"]: each for each in elements if each["type"] == "way"}
+    for way in ways.values():  # `out geom` gives each way its own points
+        nodes |= {n: at for n, at in zip(way["nodes"], way.get("geometry", ()), strict=False) if at}
+    for each in elements:
+        if each["type"] == "node":
+            nodes[each["id"]] = nodes.get(each["id"], {}) | each
+    mutable = osmium.osm.mutable
+    try:
+        with osmium.SimpleWriter(osmium.io.File(str(target), "pbf")) as writer:
+            for number, node in sorted(nodes.items()):
+                at = (float(node["lon"]), float(node["lat"]))
+                writer.add_node(mutable.Node(id=int(number), location=at, tags=node.get("tags")))
+            for number, way in sorted(ways.items()):
+                refs = [int(ref) for ref in way["nodes"]]
+                writer.add_way(mutable.Way(id=int(number), nodes=refs, tags=way.get("tags")))
+    except RuntimeError as error:
+        raise (ValueError if "cast" in str(error) else OSError)(str(error)) from error
+
+
+def _damaged(name: str, error: Exception) -> InputError:
+    return InputError(
+        f"Cannot read {name} as OpenStreetMap data: it is damaged or cut short ({error!s:.160}). "
+        "Fetch it again."
+    )
+
+
+def _cut_short_by_server(name: str, remark: str) -> InputError:
     return InputError(
         f"{name} is cut short: the server gave up before it had sent all the roads "
         f"({remark.strip():.200}). Fetch it again, or a smaller area."

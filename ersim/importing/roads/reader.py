@@ -15,9 +15,10 @@ from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.formatting import count, listing, percent
 from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, InputError, OptionName
+from ersim.importing import limits
 from ersim.importing.archives import first_bytes, unpacked
 from ersim.importing.crs import source_crs
-from ersim.importing.encodings import find_encoding, utf8_blocks
+from ersim.importing.encodings import find_encoding, read_text, utf8_blocks
 from ersim.importing.input_file import naming_the_kind
 from ersim.importing.layers import layer_format
 from ersim.importing.options import ImportOptions, column_option
@@ -30,7 +31,7 @@ from ersim.importing.roads.fields import Fields, find_roles
 from ersim.importing.roads.graphml import read_graphml
 from ersim.importing.roads.junctions import Grades, join_lines
 from ersim.importing.roads.lines import Polylines
-from ersim.importing.roads.osm import read_osm
+from ersim.importing.roads.osm import read_osm, read_overpass_json
 from ersim.importing.roads.source import (
     NO_LINE,
     NOT_DRIVEN,
@@ -229,6 +230,9 @@ def _read_file(file: Path, options: ImportOptions, monitor: Monitor) -> RoadSour
             return read_osm(xml, "osm", monitor) if is_osm else read_graphml(xml, monitor)
     if layer_format(file):
         return read_centerlines(file, options)
+    if re.search(rb'"elements"\s*:\s*\[', start):
+        limits.check_document_size(file.name, file.stat().st_size)
+        return read_overpass_json(file, read_text(file, options.encoding), monitor)
     return read_wkt_table(file, options, monitor)
 
 

@@ -20,6 +20,7 @@ from ersim.errors import InputError
 from ersim.importing import limits
 from ersim.importing.archives import first_bytes
 from ersim.importing.cells import flags, trimmed
+from ersim.importing.cut_short import last_row_warnings
 from ersim.importing.encodings import find_encoding, utf8_blocks
 from ersim.importing.options import ImportOptions
 from ersim.importing.tables.grids import HEAD_ROWS, Header, below_header, collect_rows, find_header
@@ -67,7 +68,13 @@ def open_delimited(
             return collect_rows(name, below, header, wanted, monitor)
 
     marked = encoding.name.startswith("utf") and not encoding.guessed
-    return SourceTable(name, header.columns, load, encoding=None if marked else encoding.name)
+    return SourceTable(
+        name,
+        header.columns,
+        load,
+        encoding=None if marked else encoding.name,
+        warnings=last_row_warnings(path, separator, width),
+    )
 
 
 def _layout(head: str) -> tuple[str, Header]:

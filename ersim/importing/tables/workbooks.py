@@ -36,8 +36,8 @@ def open_workbook(
             tables = [_sheet(path.name, book, name, monitor) for name in chosen or shown]
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"Cannot read {path.name} as a workbook: it is damaged or locked with a password "
-            f"({error}). Open it in a spreadsheet and save it again."
+            f"Cannot read {path.name} as a workbook: it is damaged, cut short or locked with a "
+            f"password ({error}). Open it in a spreadsheet and save it again."
         ) from error
     if not tables:
         raise InputError(f"{path.name} has no sheet of cells. Choose another file.")
