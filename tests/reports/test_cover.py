@@ -5,9 +5,13 @@ import pytest
 from ersim._support.formatting import METRES_PER_MILE, clock
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
+from ersim.importing.inputs import Sources
 from ersim.model.scenario import TODAY
+from ersim.project.create import build_city
+from ersim.reports.cover.analysis import CoverAnalysis
 from ersim.reports.cover.responses import simulated
 from ersim.reports.cover.standards import PRESETS, read_standard
+from ersim.reports.request import ReportRequest
 from tests.cities import make_city
 from tests.reports.towns import DAY_S, pages, sheets, three_stations, with_log, written
 
@@ -148,7 +152,7 @@ def test_a_unit_sent_from_the_road_has_no_turnout(tmp_path):
     [
         ('clock = "travel"\nwithin_s = 240\nclasses = ["Medical"]', 12, 11, 3 / 11),
         ('clock = "total"\nwithin_s = 350\narrival = "second"', 15, 2, 1 / 2),
-        ('clock = "turnout-and-travel"\nwithin_s = 280\nstaff = 8', 15, 2, 1 / 2),
+        ('clock = "turnout-and-travel"\nwithin_s = 280\nstaff = 8', 15, 14, 1 / 14),
         ('clock = "total"\nwithin_s = 150\nstaff = 4\ncall_types = ["structure fire"]', 3, 3, 1),
         ('clock = "turnout"\nwithin_s = 30\nvehicles = ["engine"]', 15, 3, 1),
     ],
@@ -168,6 +172,79 @@ def test_in_the_simulation_too_few_staff_sent_is_a_miss(tmp_path):
     ][0]
     assert (row["Timed"], row["Within the goal (share)"]) == (40, 0.75)  # an ambulance has two
     assert (row["Percentile (s)"], row["Result"]) == (None, "not reached")
+
+
+def goals_of(city, standard):
+    analysis = CoverAnalysis(ReportRequest(city, standard=standard))
+    return {(each.goal.name, each.source[0]): each for each in analysis.attainments}
+
+
+def fires(units, calls_x=(500,), **stations):
+    """Thirty building fires at each place, to which every unit is sent."""
+    calls = [(day * DAY_S + x / 2, "house fire", x, 0) for day in range(30) for x in calls_x]
+    kind = {"needs": [vehicle for _, _, vehicle in units], "on_scene_s": 60}
+    return make_city(calls, {"A": (0, 0), **stations}, units, call_types={"house fire": kind})
+
+
+def test_nfpa_1710_waits_for_the_engine_and_counts_heads(shared):
+    files = {kind: shared / f"misreads/nfpa/{kind}.csv" for kind in ("calls", "stations", "units")}
+    city = build_city(Sources(**files, settings=shared / "misreads/nfpa/settings.toml")).city
+    goals = goals_of(city, "nfpa-1710")
+    engine = goals["Travel, first engine at a fire", "S"]
+    assert engine.percentile_s == pytest.approx(409, abs=3)
+    travel = {
+        name: each.verdict for (name, _), each in goals.items() if "Travel" in name and each.calls
+    }
+    assert travel == dict.fromkeys(
+        ["Travel, first engine at a fire", "Travel, second company", "Travel, full first alarm"],
+        "not reached",
+    )
+
+
+@pytest.mark.parametrize(
+    ("vehicles", "verdict"),
+    [
+        ("pumper pumper pumper pumper", "reached"),
+        ("engine engine engine truck", "not reached"),
+        ("engine engine engine truck chief", "reached"),
+    ],
+)
+def test_a_full_first_alarm_is_16_people_or_17_with_an_aerial(vehicles, verdict):
+    city = fires([(f"U{at}", "A", each) for at, each in enumerate(vehicles.split())])
+    assert goals_of(city, "nfpa-1710")["Travel, full first alarm", "S"].verdict == verdict
+
+
+def test_in_the_log_too_few_sent_is_a_miss_but_being_turned_back_is_not():
+    city = fires([(f"E{at}", "A", "engine") for at in range(4)])
+    runs = [(key, f"E{at}", 0, 60, 200, 900) for key in range(30) for at in range(2)]
+    runs += [
+        (key, f"E{at}", 0, 60, 300 if key < 5 else None, 900) for key in range(15) for at in (2, 3)
+    ]
+    full = goals_of(with_log(city, runs), "nfpa-1710")["Travel, full first alarm", "O"]
+    assert (full.timed, full.within.value) == (5 + 15, 5 / 20)
+
+
+def test_nfpa_1720_holds_remote_calls_to_a_head_count_alone():
+    """Eight miles are 12,875 m. The far calls wait 1,300 s, which would miss the rural goal."""
+    city = fires([("E1", "A", "engine"), ("E2", "A", "engine")], calls_x=(500, 13_000))
+    goals = goals_of(city, "nfpa-1720")
+    rural, remote = goals["Rural", "S"], goals["Remote", "S"]
+    assert (rural.calls, rural.verdict, remote.calls, remote.verdict) == (30, "reached") * 2
+    alone = goals_of(fires([("E1", "A", "engine")], calls_x=(13_000,)), "nfpa-1720")
+    assert alone["Remote", "S"].verdict == "not reached"
+
+
+def test_a_need_that_either_vehicle_can_fill_completes_the_force():
+    kind = {"needs": ["engine", "engine|ladder"], "on_scene_s": 60}
+    units = [("L", "A", "ladder"), ("E", "B", "engine")]
+    city = make_city(
+        [(0, "fire", 0, 0)], {"A": (100, 0), "B": (900, 0)}, units, call_types={"fire": kind}
+    )
+    responses = simulated(simulate(city))
+    assert responses.arrivals("first")[["vehicle", "arrived_s"]].to_numpy().tolist() == [
+        ["ladder", 10]
+    ]
+    assert responses.arrivals("full")["arrived_s"].tolist() == [90]
 
 
 def test_a_turnout_that_is_only_a_setting_reaches_no_goal(tmp_path):

@@ -26,11 +26,11 @@ def preset_goals_s() -> dict[str, float]:
             for goal in standard.goals
             if goal.urgent_only and goal.arrival == "first" and not (goal.staff or goal.vehicles)
         ]
-        shared_s = {goal.clock: goal.within_s for goal in first if not goal.classes}
+        shared_s = {goal.clock: goal.within_s for goal in first if goal.within_s}
         if "total" in shared_s:
             found[f"{clock(shared_s['total'])}, an example goal"] = shared_s["total"]
         for turnout in (goal for goal in first if goal.clock == "turnout"):
-            steps_s = shared_s["call-processing"], turnout.within_s, shared_s["travel"]
+            steps_s = shared_s["call-processing"], turnout.within_s or 0, shared_s["travel"]
             name = f"{standard.name}, {turnout.name.removeprefix('Turnout, ')}"
             found[f"{clock(sum(steps_s))}, {name} ({' + '.join(map(clock, steps_s))})"] = sum(
                 steps_s

@@ -92,14 +92,16 @@ class CoverAnalysis:
         text += ", counted from receipt of the call."
         source = "Simulated" if self.request.scenario.edits or not own[0].timed else own[0].source
         verdicts = Counter(
-            each.verdict for each in self.attainments[: -len(own)] if each.source == source
+            each.verdict
+            for each in self.attainments[: -len(own)]
+            if each.source == source and each.calls
         )
         if not verdicts:
             return text
         reached, missed = verdicts["reached"], verdicts["not reached"]
         unsure = verdicts.total() - reached - missed
         return (
-            f"{text} Of {count(verdicts.total(), 'goal')} in {self.standard.name}, the "
+            f"{text} Of {count(verdicts.total(), 'goal')} in {self.standard.name} that apply, the "
             f"{source.lower()} times reach {reached} and miss {missed}"
             + f"; {unsure} cannot be judged from these calls" * bool(unsure)
             + "."

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import geopandas as gpd
 import numpy as np
 import shapely
+from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.formatting import METRES_PER_MILE
@@ -126,6 +127,18 @@ def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -
         for table_s in (drive_s, tables.response_s)
     )
     return Coverage(shapes, of_shape, of_site[tables.sites.of_call], miles)
+
+
+def miles_from_station(tables: Tables) -> Floats:
+    """Return each call's miles from the nearest staffed station: by road, or else along a grid."""
+    city = tables.city
+    homes = {unit.station for unit in city.units if not unit.pooled} or set(city.station_names)
+    staffed = [name in homes for name in city.station_names]
+    if distances := _road_distances(tables, Monitor()):
+        apart_m = distances.to_site_m[:, staffed].min(axis=1)[tables.sites.of_call]
+    else:
+        apart_m = cKDTree(positions(city.stations)[staffed]).query(city.calls.xy, p=1)[0]
+    return np.asarray(apart_m / METRES_PER_MILE, float)
 
 
 def _usual_units(outcomes: Outcomes) -> list[Unit]:

@@ -29,7 +29,13 @@ from ersim.reports.cover.standards import ResponseGoal, Standard
 
 UNCONFIRMED = "†"
 GoalVerdict = Literal[
-    "reached", "not reached", "too close to tell", "too few calls", "no records", "assumed"
+    "reached",
+    "not reached",
+    "too close to tell",
+    "too few calls",
+    "no calls",
+    "no records",
+    "assumed",
 ]
 _TO_ARRIVAL = ("travel", "turnout-and-travel", "total")
 _NEVER_S = 1e12
@@ -55,7 +61,7 @@ class GoalAttainment:
     def verdict(self) -> GoalVerdict:
         """Whether the goal is reached: only if the whole interval is clear of its share."""
         if self.within is None:
-            return "no records"
+            return "no records" if self.calls else "no calls"
         if self.assumed:
             return "assumed"
         low, high = self.within.low, self.within.high
@@ -92,18 +98,20 @@ def attainments(
 
 
 def _attainment(goal: ResponseGoal, standard: Standard, responses: Responses) -> GoalAttainment:
-    if goal.staff:
-        timed = responses.assembled(goal.staff, standard.staff_on, goal.vehicles)
-    else:
-        timed = responses.arrivals(goal.arrival, goal.vehicles)
-    chosen, times_s = _calls_of(goal, responses), responses.clocks(timed)[goal.clock].to_numpy()
-    if goal.staff and responses.source == "Simulated" and goal.clock in _TO_ARRIVAL:
-        times_s = np.nan_to_num(times_s, nan=_NEVER_S)  # too few were sent, which is a miss
+    chosen = _calls_of(goal, responses)
+    times_s = responses.clocks(responses.of_goal(goal, standard))[goal.clock].to_numpy()
+    # A log with no such clock would otherwise show the misses alone.
+    if (
+        goal.clock in _TO_ARRIVAL
+        and responses.clocks(responses.arrivals("first"))[goal.clock].count()
+    ):
+        times_s = np.where(responses.too_few_sent(goal, standard), _NEVER_S, times_s)
     rows = np.flatnonzero(chosen & np.isfinite(times_s))
     if not len(rows):
         return GoalAttainment(goal, responses.source, int(chosen.sum()), 0, np.nan, None)
     bootstrap = bootstrap_for(responses.prepared.city, responses.prepared.seed)
-    in_time = (times_s[rows] <= goal.within_s).astype(float)
+    limit_s = _NEVER_S - 1 if goal.within_s is None else goal.within_s
+    in_time = (times_s[rows] <= limit_s).astype(float)
     within = mean_estimate(in_time, bootstrap, rows)
     percentile_s = float(np.quantile(times_s[rows], goal.share))
     if percentile_s > times_s[rows][times_s[rows] < _NEVER_S].max(initial=0):
@@ -139,14 +147,19 @@ def _share_cell(within: Estimate) -> Cell:
 def describe(goal: ResponseGoal) -> str:
     """Return a goal in words: `Travel: 4:00 from en route to arrival, at 90% of all calls`."""
     who = f"{goal.staff} staff" if goal.staff else _ARRIVALS[goal.arrival]
+    who += f", or {(goal.staff or 0) + goal.aerial_staff} with a ladder" * bool(goal.aerial_staff)
     who += f": {' or '.join(goal.vehicles)}" if goal.vehicles else ""
     kinds = listing([*(name.lower() for name in goal.classes), *goal.call_types], most=8)
     calls = " ".join(filter(None, ["urgent" * goal.urgent_only, kinds])) or "all"
+    within = "any time" if goal.within_s is None else clock(goal.within_s)
+    ends = [f"{goal.from_miles:g} or more"] if goal.from_miles else []
+    ends += [f"under {goal.under_miles:g}"] if goal.under_miles else []
     return (
-        f"{goal.name}{'' if goal.confirmed else f' {UNCONFIRMED}'}: {clock(goal.within_s)} "
+        f"{goal.name}{'' if goal.confirmed else f' {UNCONFIRMED}'}: {within} "
         f"{CLOCKS[goal.clock][1]}{f' ({who})' * (goal.clock != 'call-processing')}, at "
         f"{100 * goal.share:g}% of {calls} calls"
         f"{f' in {listing(goal.districts)}' * bool(goal.districts)}"
+        f"{f' {listing(ends)} road miles from a station' * bool(ends)}"
     )
 
 
@@ -169,4 +182,8 @@ def _calls_of(goal: ResponseGoal, responses: Responses) -> Bools:
     if goal.districts:
         within = [*(each.name in goal.districts for each in prepared.city.districts), False]
         chosen &= np.array(within)[prepared.district_of_call]
+    if goal.from_miles:
+        chosen &= responses.miles_from_station >= goal.from_miles
+    if goal.under_miles:
+        chosen &= responses.miles_from_station < goal.under_miles
     return chosen & responses.urgent if goal.urgent_only else chosen

@@ -115,11 +115,11 @@ def _sources(analysis: CoverAnalysis) -> str:
 
 def _goals(analysis: CoverAnalysis, width: float) -> list[Flowable]:
     note = (
-        "Timed calls are those with a record on the goal's clock. A call at which the unit or the "
-        "staff never arrived is left out, which flatters the result; but in the simulation, too "
-        "few staff sent is a miss. The percentile is at the goal's share. A range is a 95% "
-        "interval, from resampling whole days. Urgent calls are those of the highest priority. "
-        + UNCONFIRMED_NOTE
+        "Timed calls are those with a record on the goal's clock. A call to which too few staff or "
+        "companies were sent is a miss, so a log must list every unit. One at which they were sent "
+        "but never arrived is left out, which flatters the result. The percentile is at the goal's "
+        "share. A range is a 95% interval, from resampling whole days. Urgent calls are those of "
+        "the highest priority. " + UNCONFIRMED_NOTE
     )
     return section(
         "Goals",
@@ -142,7 +142,8 @@ def _percentiles(analysis: CoverAnalysis, width: float) -> list[Flowable]:
     if not full.cells:
         return story + section(title, *paragraphs(["No call needs more than one unit."]))
     note = (
-        "The full force is every vehicle that the call's type needs. A call at which the log shows "
+        "The full force here is every vehicle that most calls of the type need, which may be fewer "
+        "people than a goal asks for. A call at which the log shows "
         "no full force, as when units are turned back, is left out. "
         + _PERCENTILE_NOTE.format(unit="unit that completes the force")
     )

@@ -1,6 +1,6 @@
 """Observed and simulated runs in one form, and the clocks that are read from them."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -8,15 +8,19 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ersim._support.arrays import Bools
+from ersim._support.arrays import Bools, Floats
+from ersim.engine.layout import NO_UNIT
 from ersim.evaluation.outcomes import Outcomes
-from ersim.fitting.arrivals import logged_runs
+from ersim.fitting.arrivals import logged_runs, simulated_runs
 from ersim.fitting.classes import CallClass, classes_of_city
 from ersim.fitting.runs import span_s
-from ersim.fitting.vehicles import UNKNOWN
+from ersim.fitting.vehicles import LADDER, UNKNOWN
+from ersim.importing.vehicle_names import vehicle_named
 from ersim.model.clock import DAY_S, HOUR_S
+from ersim.model.settings import CallType, vehicles_for
 from ersim.prepare.world import Prepared
-from ersim.reports.cover.standards import Arrival, Clock
+from ersim.reports.cover.coverage import miles_from_station
+from ersim.reports.cover.standards import Arrival, Clock, ResponseGoal, Standard
 
 CLOCKS: dict[Clock, tuple[str, str]] = {
     "call-processing": ("Call processing", "from receipt of the call to the first dispatch"),
@@ -58,27 +62,49 @@ class Responses:
         if arrival != "full":
             return runs[runs.groupby("row").cumcount() == (arrival == "second")]
         kinds = list(self.prepared.city.settings.call_types.values())
-        names = runs["vehicle"].cat.categories
-        # The only unit that a call needs is the one that came, if the log does not say otherwise.
-        wanted = np.array(
-            [
-                [kind.needs.count(v) + (v == UNKNOWN and len(kind.needs) == 1) for v in names]
-                for kind in kinds
-            ]
-        )
-        type_of_call = self.prepared.workload.type_of_call
-        nth = runs.groupby(["row", "vehicle"], observed=True).cumcount()
-        runs = runs[nth < wanted[type_of_call[runs["row"]], runs["vehicle"].cat.codes]]
-        needs = np.array([len(kind.needs) for kind in kinds])[type_of_call[runs["row"]]]
-        return runs[runs.groupby("row").cumcount() == needs - 1]
+        of_type = runs.groupby(self.prepared.workload.type_of_call[runs["row"]])
+        return pd.concat([runs[:0], *(_completing(own, kinds[index]) for index, own in of_type)])
 
-    def assembled(
-        self, people: int, staff_on: Callable[[str], int], vehicles: Collection[str] = ()
+    def of_goal(self, goal: ResponseGoal, standard: Standard) -> pd.DataFrame:
+        """Return the run that a goal times, for each call that had one."""
+        if not goal.staff:
+            return self.arrivals(goal.arrival, goal.vehicles)
+        return self._making_up(self._arrived(goal.vehicles), goal, standard)
+
+    def too_few_sent(self, goal: ResponseGoal, standard: Standard) -> Bools:
+        """Return, for each call, whether a goal would be missed even if every unit sent arrived.
+
+        A log shows that only if it names its vehicles, and lists several at some calls.
+        """
+        runs, short = self.runs, np.zeros(len(self.prepared.city.calls), bool)
+        if self.source == "Observed":
+            runs = runs[~runs["row"].isin(runs["row"][runs["vehicle"] == UNKNOWN])]
+            if runs["row"].is_unique:
+                return short
+        short[runs["row"]] = bool(goal.staff or goal.required)
+        runs = _with_vehicles(runs, goal.vehicles)
+        if goal.staff:
+            short[self._making_up(runs, goal, standard)["row"]] = False
+        else:
+            short[runs["row"][runs.groupby("row").cumcount() == (goal.arrival == "second")]] = False
+        return short
+
+    @cached_property
+    def miles_from_station(self) -> Floats:
+        """Each call's distance from the nearest staffed station."""
+        return miles_from_station(self.prepared.tables)
+
+    def _making_up(
+        self, runs: pd.DataFrame, goal: ResponseGoal, standard: Standard
     ) -> pd.DataFrame:
-        """Return the run that made up so many `people`, for each call that got them."""
-        runs = self._arrived(vehicles)
-        staff = runs["vehicle"].astype(str).map(staff_on).astype(int)
-        return runs[staff.groupby(runs["row"]).cumsum() >= people].drop_duplicates("row")
+        """The first of each call's runs by which the goal's staff are all counted."""
+        on_each = np.array(
+            [standard.staff_on(each) for each in runs["vehicle"].cat.categories], int
+        )
+        staff = pd.Series(on_each[runs["vehicle"].cat.codes], runs.index)
+        has_aerial = runs["row"].isin(_with_vehicles(self.runs, [LADDER])["row"])
+        wanted = has_aerial * goal.aerial_staff + (goal.staff or 0)
+        return runs[staff.groupby(runs["row"]).cumsum() >= wanted].drop_duplicates("row")
 
     def clocks(self, timed: pd.DataFrame) -> pd.DataFrame:
         """Return each call's seconds on each of `CLOCKS`, for its run in `timed`, or NaN."""
@@ -95,12 +121,35 @@ class Responses:
         )
 
     def _arrived(self, vehicles: Collection[str]) -> pd.DataFrame:
-        runs = self._in_order
-        return runs[runs["vehicle"].isin(vehicles)] if vehicles else runs
+        return _with_vehicles(self._in_order, vehicles)
 
     @cached_property
     def _in_order(self) -> pd.DataFrame:
         return self.runs.dropna(subset="arrived_s").sort_values(["row", "arrived_s"], kind="stable")
+
+
+def _with_vehicles(runs: pd.DataFrame, vehicles: Collection[str]) -> pd.DataFrame:
+    """A goal for an engine holds for what the planner calls a pumper. No vehicles means any."""
+    names = runs["vehicle"].cat.categories
+    meant = [name for name in names if name in vehicles or vehicle_named(name) in vehicles]
+    return runs[runs["vehicle"].isin(meant)] if vehicles else runs
+
+
+def usual_needs(kind: CallType) -> list[str]:
+    """Return the needs that most calls of a type have, which are its full force."""
+    return [need for need, share in zip(kind.needs, kind.shares, strict=True) if share > 0.5]
+
+
+def _completing(runs: pd.DataFrame, kind: CallType) -> pd.DataFrame:
+    """Of runs in order of arrival, the one at each call that fills the last of its needs."""
+    needs = [frozenset(vehicles_for(need)) for need in usual_needs(kind)]
+    # The only unit that a call needs is the one that came, if the log does not say otherwise.
+    unnamed = [UNKNOWN] * (len(needs) == 1)
+    filled = np.ones(len(runs), bool)
+    for vehicles in {*needs, frozenset[str]().union(*needs)}:
+        come = runs["vehicle"].isin([*vehicles, *unnamed]).groupby(runs["row"]).cumsum()
+        filled &= come.to_numpy() >= sum(need <= vehicles for need in needs)
+    return runs[filled].drop_duplicates("row")
 
 
 def observed(prepared: Prepared) -> Responses | None:
@@ -118,23 +167,17 @@ def observed(prepared: Prepared) -> Responses | None:
 
 def simulated(outcomes: Outcomes) -> Responses:
     """Return a simulation's runs. All of mutual aid's time after the dispatch counts as travel."""
-    prepared, sent = outcomes.prepared, outcomes.runs
-    world, ours = prepared.world, sent["unit"] >= 0
-    needs, calls = world.needs, world.calls[world.needs["call"]]
-    arrived_s = sent["arrival_s"] - calls["received_s"]
-    dispatched_s = np.minimum(sent["sent_s"] - calls["received_s"], arrived_s)
-    turnout_s = needs["turnout_s"] - prepared.workload.delay_s  # a delay counts as travel
-    units = np.array([*(unit.name for unit in outcomes.city.units), ""], object)
-    runs = pd.DataFrame(
-        {
-            "row": calls["log_row"].astype(int),
-            "unit": units[np.maximum(sent["unit"], -1)],
-            "vehicle": pd.Categorical.from_codes(needs["vehicle"], prepared.workload.vehicles),
-            "ours": ours,
-            "dispatched_s": dispatched_s,
-            "en_route_s": np.minimum(dispatched_s + turnout_s * sent["from_station"], arrived_s),
-            "arrived_s": arrived_s,
-            "cleared_s": arrived_s + needs["stay_s"],
-        }
+    made = outcomes.runs["unit"] != NO_UNIT
+    sent, timed = outcomes.runs[made], simulated_runs(outcomes)
+    arrived_s = timed["arrived_s"] - timed["received_s"]
+    dispatched_s = np.fmin(timed["start_s"] - timed["received_s"], arrived_s)
+    # A delay counts as travel.
+    turnout_s = np.maximum(sent["turnout_s"] - outcomes.prepared.workload.delay_s[made], 0)
+    runs = timed[["row", "unit", "vehicle"]].assign(
+        ours=sent["unit"] >= 0,
+        dispatched_s=dispatched_s,
+        en_route_s=np.fmin(dispatched_s + turnout_s * sent["from_station"], arrived_s),
+        arrived_s=arrived_s,
+        cleared_s=timed["cleared_s"] - timed["received_s"],
     )
-    return Responses("Simulated", prepared, runs.round(3))
+    return Responses("Simulated", outcomes.prepared, runs.round(3))

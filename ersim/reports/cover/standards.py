@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from ersim._support.files import replacing
 from ersim._support.formatting import listing
 from ersim.errors import InputError
+from ersim.fitting.vehicles import planners_word
 from ersim.importing.inputs import read_settings
 from ersim.importing.options import ClassName
 from ersim.model.base import Name, Record, Seconds
@@ -29,20 +30,30 @@ class ResponseGoal(Record):
 
     name: Name
     clock: Clock
-    within_s: Seconds
+    within_s: Seconds | None = None
+    """None only with `staff`: they must come, in whatever time the distance takes."""
     share: Fraction = 0.9
     arrival: Arrival = "first"
     staff: Annotated[People, Field(ge=1)] | None = None
     """Time the arrival that brings this many people to the scene."""
+    aerial_staff: People = 0
+    """How many more people are needed at a call to which a ladder is sent."""
+    required: bool = False
+    """Whether a call to which no such unit is sent is a miss. It always is with `staff`."""
     vehicles: tuple[Vehicle, ...] = ()
     classes: tuple[ClassName, ...] = ()
     call_types: tuple[Name, ...] = ()
     districts: tuple[Name, ...] = ()
+    from_miles: Miles | None = None
+    under_miles: Miles | None = None
+    """Both limit the goal to calls that lie so far by road from the nearest staffed station."""
     urgent_only: bool = False
     confirmed: bool = True
 
     @model_validator(mode="after")
     def _times_one_arrival(self) -> Self:
+        if self.within_s is None and not self.staff:
+            raise ValueError("It has no time. Add within_s.")
         if self.staff and self.arrival != "first":
             raise ValueError("It has both staff and an arrival. Remove one.")
         if self.vehicles and self.arrival == "full":
@@ -87,7 +98,7 @@ class Standard(Record):
 
     def staff_on(self, vehicle: str) -> int:
         """Return how many people ride on this kind of vehicle."""
-        return self.staff.get(vehicle, self.other_staff)
+        return self.staff.get(planners_word(vehicle, self.staff), self.other_staff)
 
 
 def read_standard(source: str) -> Standard:

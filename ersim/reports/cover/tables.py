@@ -12,7 +12,7 @@ from ersim.fitting.runs import span_s
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week, local_day
 from ersim.prepare.cards import running_order
-from ersim.reports.cover.responses import CLOCKS, Responses
+from ersim.reports.cover.responses import CLOCKS, Responses, usual_needs
 from ersim.reports.cover.standards import Arrival, Clock
 
 _SHOWN: tuple[Clock, ...] = ("call-processing", "turnout", "travel", "total")
@@ -59,7 +59,9 @@ def _groups(responses: Responses, arrival: Arrival) -> Iterator[tuple[tuple[int,
     """Each group's place and name, and its calls."""
     kinds = responses.prepared.city.settings.call_types
     type_of_call = responses.prepared.workload.type_of_call
-    counted = np.array([arrival == "first" or len(kind.needs) > 1 for kind in kinds.values()])
+    counted = np.array(
+        [arrival == "first" or len(usual_needs(kind)) > 1 for kind in kinds.values()]
+    )
     every = counted[type_of_call]
     which = "calls" if arrival == "first" else "calls that need several units"
     yield (-2, f"All {which}"), every
