@@ -15,6 +15,7 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable, Paragraph, Table
 
 from ersim.reports.fonts import BOLD, REGULAR, font_runs, text_width
+from ersim.reports.right_to_left import has_right_to_left
 
 INK, MUTED, RULE = HexColor("#1b1f24"), HexColor("#555d66"), HexColor("#c5cad0")
 ACCENT, TINT, PAPER = HexColor("#9c1c1c"), HexColor("#f1f2f4"), white
@@ -50,10 +51,47 @@ CELL, STRONG_CELL, HEADER_CELL = Style(8.5), Style(8.5, BOLD), Style(7.5, BOLD, 
 _DENSE_CELL, _DENSE_STRONG_CELL, _LISTED = Style(7.5), Style(7.5, BOLD), Style(7)
 
 
-def paragraph(
-    text: str, style: Style = BODY, *, right: bool = False, bullet: str = ""
-) -> Paragraph:
+def paragraph(text: str, style: Style = BODY, *, right: bool = False, bullet: str = "") -> Flowable:
     """Return text that wraps, flush left or `right`, after any `bullet`."""
+    if has_right_to_left(text):
+        return _WrappedFirst(text, style, right, bullet)
+    return _of_lines([text], style, right, bullet)
+
+
+class _WrappedFirst(Flowable):  # type: ignore[misc]
+    """A paragraph broken into lines before they are reversed, or its end would be on top."""
+
+    def __init__(self, text: str, style: Style, right: bool, bullet: str) -> None:
+        super().__init__()
+        self._words, self._look = text.split(), (style, right, bullet)
+        self.style = _paragraph_style(style, right, bullet)
+
+    def _set(self, width: float) -> Paragraph:
+        style, lines = self._look[0], self._words[:1]
+        for word in self._words[1:]:
+            longer = f"{lines[-1]} {word}"
+            fits = text_width(longer, style.font, style.size) <= width - self.style.leftIndent
+            lines[-1:] = [longer] if fits else [lines[-1], word]
+        return _of_lines(lines, *self._look)
+
+    def wrap(self, width: float, height: float) -> tuple[float, float]:
+        self._lines = self._set(width)
+        self.width, self.height = self._lines.wrap(width, height)
+        return self.width, self.height
+
+    def split(self, width: float, height: float) -> list[Flowable]:
+        return list(self._set(width).split(width, height))
+
+    def draw(self) -> None:
+        self._lines.drawOn(self.canv, 0, 0)
+
+
+def _of_lines(lines: Sequence[str], style: Style, right: bool, bullet: str) -> Paragraph:
+    markup = "<br/>".join(_markup(line, style, right) for line in lines)
+    return Paragraph(markup, _paragraph_style(style, right, bullet), bullet or None)
+
+
+def _markup(text: str, style: Style, right: bool) -> str:
     markup = "".join(
         escape(part)
         if font == style.font
@@ -62,7 +100,7 @@ def paragraph(
     )
     if right:
         markup = _UNBROKEN.sub(lambda found: found[0].replace(" ", "&nbsp;"), markup)
-    return Paragraph(markup, _paragraph_style(style, right, bullet), bullet or None)
+    return markup
 
 
 def draw_text(

@@ -19,6 +19,7 @@ ersim is bundled with the software below. The licence texts of each are in the f
 Qt and PySide6 are used under the GNU LGPL 3 (https://www.gnu.org/licenses/lgpl-3.0.html), and GEOS,
 inside Shapely, under the LGPL 2.1. They are unchanged, and are separate files that you may replace.
 Their source is at https://download.qt.io/official_releases/ and https://libgeos.org.
+python-bidi is used likewise under the LGPL 3: https://github.com/MeirKriheli/python-bidi.
 The icon fonts in QtAwesome have licences of their own: https://github.com/spyder-ide/qtawesome.
 Time zones' borders, in tzfpy, are from OpenStreetMap contributors, under the ODbL.
 """

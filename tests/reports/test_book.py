@@ -8,7 +8,6 @@ from pypdf import PdfReader
 from ersim.model.city import District, Origin
 from ersim.model.edits import ChangeSettings, MoveUnit, UnitsFate
 from ersim.model.scenario import TODAY, Scenario
-from ersim.reports.fonts import in_drawing_order
 from ersim.reports.running_orders import write_running_orders
 from ersim.version import __version__
 from tests.cities import make_calls, make_city
@@ -153,12 +152,6 @@ def test_a_character_that_no_font_has_is_reported(tmp_path):
     city = three_stations(["A\U000e1234", "B", "C"])
     (warning,) = write_running_orders(city, TODAY, tmp_path / "a.pdf").warnings
     assert "U+E1234" in warning
-
-
-def test_right_to_left_names_are_reversed_and_joined():
-    assert in_drawing_order("Due: \u05d0\u05d1 12, B") == "Due: 12 \u05d1\u05d0, B"
-    # Salam: seen (initial), lam with alef (final), meem (isolated), drawn from the right.
-    assert in_drawing_order("\u0633\u0644\u0627\u0645") == "\ufee1\ufefc\ufeb3"
 
 
 def test_a_long_order_that_was_set_is_printed_whole_and_a_cut_one_says_so(book):
