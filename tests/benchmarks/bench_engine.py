@@ -12,7 +12,7 @@ from ersim.prepare.world import prepare
 from ersim.travel.network import times_to_bases_s
 from tests.benchmarks.timing import best_times_s
 from tests.reference.geography import ByTable
-from tests.reference.model import Call, Department, Need, Unit
+from tests.reference.model import Call, Department, Need, Times, Unit
 from tests.reference.reading import rules_of
 
 
@@ -25,15 +25,12 @@ def simpy_scorer(prepared):
         [times_to_bases_s(world.ways, world.sites, station).tolist() for station in stations],
     )
     cards = [()] + [tuple(running_order(each, prepared.tables)) for each in city.districts]
-    needs = [
-        Need(
-            prepared.workload.vehicles[need["vehicle"]],
-            float(need["turnout_s"]),
-            float(need["stay_s"]),
-            hospital=int(need["clear_site"]),
-        )
-        for need in world.needs
-    ]
+    needs = []
+    for need in world.needs:
+        vehicle = prepared.workload.vehicles[need["vehicle"]]
+        times = Times(vehicle, *need[["turnout_s", "usual_turnout_s", "stay_s"]].item())
+        by_unit = {unit.name: times for unit in city.units if vehicle in unit.vehicles}
+        needs.append(Need(vehicle, by_unit, hospital=int(need["clear_site"])))
     calls = [
         Call(
             received_s=float(call["received_s"] - world.calls["received_s"][0]),

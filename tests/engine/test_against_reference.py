@@ -18,21 +18,30 @@ def runs_by_call(outcomes):
     return [outcomes.runs[call["first_need"] :][: call["need_count"]] for call in calls]
 
 
-@settings(max_examples=400)
-@given(cities(), st.integers(0, 3))
-def test_every_need_gets_the_unit_and_arrival_of_the_simpy_model(city, seed):
+def assert_agrees(city, seed):
+    """Compare every need's run, the reward and the busy times. Return the SimPy model."""
     outcomes = simulate(city, seed=seed)
     reference = department_of(city, seed).run()
 
     names = {MUTUAL_AID: model.MUTUAL_AID} | {i: unit.name for i, unit in enumerate(city.units)}
-    for runs, arrivals in zip(runs_by_call(outcomes), reference.arrivals, strict=True):
-        assert [names[unit] for unit in runs["unit"]] == [name for _, name in arrivals]
-        expected_s = [arrival_s for arrival_s, _ in arrivals]
-        assert runs["arrival_s"] - origin_s(city) == pytest.approx(expected_s, abs=0.05)
-    from_station = [runs["from_station"].tolist() for runs in runs_by_call(outcomes)]
-    assert from_station == reference.from_station
+    by_call = runs_by_call(outcomes)
+    assert [len(runs) for runs in by_call] == [len(runs) for runs in reference.runs]
+    runs, expected = np.concatenate(by_call), [run for runs in reference.runs for run in runs]
+    assert [names[unit] for unit in runs["unit"]] == [run.unit for run in expected]
+    for flag in ("from_station", "cancelled"):
+        assert runs[flag].tolist() == [getattr(run, flag) for run in expected]
+    for time in ("sent_s", "arrival_s", "clear_s"):
+        expected_s = [getattr(run, time) for run in expected]
+        np.testing.assert_allclose(runs[time] - origin_s(city), expected_s, rtol=0, atol=0.05)
     assert outcomes.reward == pytest.approx(reference.mean_reward(), abs=0.01)
     assert outcomes.busy_s == pytest.approx([unit.busy_s for unit in reference.units], abs=0.5)
+    return reference
+
+
+@settings(max_examples=200)
+@given(cities(), st.integers(0, 3))
+def test_every_need_gets_the_unit_and_times_of_the_simpy_model(city, seed):
+    assert_agrees(city, seed)
 
 
 @settings(max_examples=100)
@@ -90,5 +99,5 @@ def test_a_large_fleet_sent_from_the_road_matches_the_simpy_model(dispatch, no_s
     outcomes, reference = simulate(city), department_of(city, 0).run()
 
     sent = [units[runs["unit"].item()].name for runs in runs_by_call(outcomes)]
-    assert sent == [name for ((_, name),) in reference.arrivals]
+    assert sent == [run.unit for (run,) in reference.runs]
     assert "U74" in sent

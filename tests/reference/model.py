@@ -5,6 +5,7 @@ Travel comes from a `geography`: see tests/reference/geography.py.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 
 import simpy
@@ -19,17 +20,35 @@ class Rules:
     mutual_aid_s: float = 1800.0
     max_travel_s: float = math.inf
     start_up_s: float = 0.0
+    divert_to_save_s: float | None = None
+    longest_hold_s: float = 1800.0
+
+
+@dataclass(slots=True)
+class Times:
+    """What a unit takes over one need. The dispatcher knows only the usual times."""
+
+    vehicle: str
+    turnout_s: float
+    usual_turnout_s: float
+    on_scene_s: float
+    travel_scale: float = 1.0
+    usual_scale: float = 1.0
+    give_up_s: float = 0.0
+    """If its crew would not muster, how long the dispatcher waits for it."""
 
 
 @dataclass(slots=True)
 class Need:
-    vehicle: str
-    turnout_s: float
-    on_scene_s: float
+    name: str
+    times: dict
+    """`Times` by the name of each unit that can fill it."""
     wait_s: float = 0.0
-    travel_scale: float = 1.0
     hospital: object = None
     to_and_at_hospital_s: float = 0.0
+    unexplained_s: float = 0.0
+    cancel_s: float = math.inf
+    keep_free: int = 0
 
 
 @dataclass(slots=True)
@@ -43,6 +62,23 @@ class Call:
     goal_s: float = 300.0
 
 
+@dataclass(slots=True)
+class Run:
+    """A unit sent to a need. If it is cancelled or diverted, `arrival_s` is when it was due."""
+
+    need: tuple
+    """Priority, turn, the call's number and the need's place in it: the order of the queue."""
+    unit: str
+    sent_s: float
+    arrival_s: float
+    clear_s: float
+    vehicle: str = ""
+    from_station: bool = False
+    cancelled: bool = False
+    set_off_s: float = 0.0
+    drive_s: float = 0.0
+
+
 @dataclass(slots=True, eq=False)
 class Unit:
     name: str
@@ -54,6 +90,7 @@ class Unit:
     doing: str = "in station"
     place: object = None
     left_s: float = 0.0
+    run: Run | None = None
     process: object = None
     busy_s: float = 0.0
 
@@ -63,14 +100,13 @@ class Department:
         self.rules, self.units, self.calls, self.geography = rules, units, calls, geography
         self.free_when = {"in station", "waiting"} | ({"driving"} if rules.on_clearing else set())
         self.carriers = {}
-        for unit in units:
-            for vehicle in unit.vehicles:
-                self.carriers.setdefault(vehicle, []).append(unit)
-        self.arrivals = [[None] * len(call.needs) for call in calls]
-        """(time, unit name) for each need of each call."""
-        self.from_station = [[False] * len(call.needs) for call in calls]
-        self.queue = []
-        self.woken = []
+        self.runs = [[None] * len(call.needs) for call in calls]
+        """The `Run` that filled each need of each call."""
+        self.diverted = []
+        """The runs that were cut short."""
+        self.seen = Counter()
+        """How often each of the rarer rules came into play."""
+        self.queue, self.held, self.overdue, self.woken = [], [], set(), []
         self.env = simpy.Environment()
 
     def run(self):
@@ -79,18 +115,28 @@ class Department:
                 self.env.process(self.shifts(unit))
         self.env.process(self.dispatcher())
         self.env.run()
-        for _, _, number, slot in self.queue:
-            self.call_mutual_aid(number, slot)
+        for key in self.queue:
+            self.call_mutual_aid(key, 0.0)
         return self
 
     def mean_reward(self):
         total = 0.0
-        for call, arrivals in zip(self.calls, self.arrivals, strict=True):
-            first_s = min(arrivals)[0] - call.received_s
-            full_s = max(arrivals)[0] - call.received_s
-            outside = [name == MUTUAL_AID for _, name in arrivals]
-            in_time = first_s <= call.goal_s and not all(outside)
-            total += 10 * in_time - (first_s + full_s) / 60 - 100 * any(outside)
+        for call, runs in zip(self.calls, self.runs, strict=True):
+            first_s, full_s, short, answered = math.inf, 0.0, False, False
+            for run in runs:
+                response_s = run.arrival_s - call.received_s
+                if response_s > full_s:
+                    full_s = response_s
+                if run.unit == MUTUAL_AID:
+                    short = True
+                elif run.cancelled:
+                    continue
+                else:
+                    answered = True
+                if response_s < first_s:
+                    first_s = response_s
+            in_time = answered and first_s <= call.goal_s
+            total += 10 * in_time - (first_s + full_s) / 60 - 100 * short
         return total / len(self.calls)
 
     def dispatcher(self):
@@ -102,71 +148,125 @@ class Department:
                 yield env.timeout(0)
             call = self.calls[number]
             for slot, need in enumerate(call.needs):
-                if choice := self.choose(call, need):
-                    self.send(*choice, number, slot)
-                elif self.rules.queue and self.could_ever_fill(call, need):
-                    self.queue.append((call.priority, turn, number, slot))
-                    self.queue.sort()
-                else:
-                    self.call_mutual_aid(number, slot)
+                self.fill((call.priority, turn, number, slot), call, need)
+
+    def call_and_need(self, key):
+        call = self.calls[key[2]]
+        return call, call.needs[key[3]]
+
+    def able(self, need):
+        """The units that can fill a need, by the vehicle named first and then by the roster."""
+        if need.name not in self.carriers:
+            able = [u for each in need.name.split("|") for u in self.units if each in u.vehicles]
+            self.carriers[need.name] = list(dict.fromkeys(able))
+        return self.carriers[need.name]
+
+    def free(self, need):
+        return [unit for unit in self.able(need) if unit.on_duty and unit.doing in self.free_when]
+
+    def fill(self, key, call, need):
+        if need.keep_free and self.must_hold(key, call, need):
+            self.held = sorted([*self.held, key])
+            self.env.process(self.hold(key, call))
+            return
+        lost_s = 0.0
+        while True:
+            unit, drive_s, after_s = self.choose(call, need)
+            if self.rules.divert_to_save_s is not None and self.divert(key, after_s, lost_s):
+                return
+            if unit is None:
+                break
+            give_up_s = need.times[unit.name].give_up_s
+            if not give_up_s or unit.doing != "in station":
+                self.send(unit, drive_s, key, call, need, lost_s)
+                return
+            lost_s += give_up_s
+            unit.doing = "without a crew"
+            self.env.process(self.wait_for_crew(unit, lost_s))
+        if self.rules.queue and self.could_ever_fill(call, need):
+            self.queue = sorted([*self.queue, key])
+        else:
+            self.call_mutual_aid(key, self.env.now - call.received_s - call.processing_s + lost_s)
 
     def choose(self, call, need):
-        free = [
-            unit
-            for unit in self.carriers.get(need.vehicle, ())
-            if unit.on_duty and unit.doing in self.free_when
-        ]
+        free = self.free(need)
         for station in call.card:
-            if choice := self.soonest([u for u in free if u.station == station], call, need):
+            choice = self.soonest([unit for unit in free if unit.station == station], call, need)
+            if choice[0]:
                 return choice
         return self.soonest(free, call, need)
 
     def soonest(self, units, call, need):
-        best, best_s = None, math.inf
+        """The unit that is first by the usual times, its drive, and that usual time."""
+        best, best_drive_s, best_s = None, math.inf, math.inf
         for unit in units:
-            if (after_s := self.time_to_arrive(unit, call, need)) < best_s:
-                best, best_s = unit, after_s
-        return best and (best, best_s)
-
-    def time_to_arrive(self, unit, call, need):
-        if unit.doing == "in station":
-            turnout_s, drive_s = need.turnout_s, self.geography.response_s(unit.station, call.place)
-        else:
-            gone_s = self.env.now - unit.left_s if unit.doing == "driving" else 0.0
-            turnout_s = 0.0
-            drive_s = self.geography.diverted_s(unit.place, unit.station, gone_s, call.place)
-        if drive_s > self.rules.max_travel_s:
-            return math.inf
-        return turnout_s + (self.rules.start_up_s + drive_s) * need.travel_scale
+            times = need.times[unit.name]
+            if unit.doing == "in station":
+                after_s = times.usual_turnout_s
+                drive_s = self.geography.response_s(unit.station, call.place)
+            else:
+                gone_s = self.env.now - unit.left_s if unit.doing == "driving" else 0.0
+                after_s = 0.0
+                drive_s = self.geography.diverted_s(unit.place, unit.station, gone_s, call.place)
+            after_s += (self.rules.start_up_s + drive_s) * times.usual_scale
+            if after_s < best_s and drive_s <= self.rules.max_travel_s:
+                best, best_drive_s, best_s = unit, drive_s, after_s
+        return best, best_drive_s, best_s
 
     def could_ever_fill(self, call, need):
         drives_s = [
             self.geography.response_s(unit.station, call.place)
-            for unit in self.carriers.get(need.vehicle, ())
+            for unit in self.able(need)
+            if not need.times[unit.name].give_up_s
         ]
         return any(each <= self.rules.max_travel_s and each < math.inf for each in drives_s)
 
-    def call_mutual_aid(self, number, slot):
-        arrival_s = self.calls[number].received_s + self.rules.mutual_aid_s
-        self.arrivals[number][slot] = (arrival_s, MUTUAL_AID)
+    def call_mutual_aid(self, key, lost_s):
+        call, (_, _, number, slot) = self.calls[key[2]], key
+        sent_s = call.received_s + call.processing_s + lost_s
+        arrival_s = call.received_s + self.rules.mutual_aid_s + lost_s
+        self.runs[number][slot] = Run(key, MUTUAL_AID, sent_s, arrival_s, arrival_s)
 
-    def send(self, unit, after_s, number, slot):
-        self.from_station[number][slot] = unit.doing == "in station"
-        if unit.doing != "in station":
+    def send(self, unit, drive_s, key, call, need, lost_s=0.0):
+        times, sent_s = need.times[unit.name], self.env.now + lost_s
+        from_station = unit.doing == "in station"
+        if unit.process and not from_station:
             unit.process.interrupt()
+        set_off_s = sent_s + times.turnout_s if from_station else sent_s
+        travel_s = (self.rules.start_up_s + drive_s) * times.travel_scale
+        arrival_s = set_off_s + travel_s + need.unexplained_s
+        clear_s = arrival_s + times.on_scene_s + need.to_and_at_hospital_s
+        if cancelled := sent_s + need.cancel_s < arrival_s:
+            clear_s = sent_s + need.cancel_s
+        unit.run = self.runs[key[2]][key[3]] = Run(
+            key,
+            unit.name,
+            sent_s,
+            arrival_s,
+            clear_s,
+            times.vehicle,
+            from_station,
+            cancelled,
+            set_off_s,
+            drive_s,
+        )
         unit.doing = "on a call"
-        self.arrivals[number][slot] = (self.env.now + after_s, unit.name)
-        call = self.calls[number]
-        unit.process = self.env.process(self.work(unit, call, call.needs[slot], after_s))
+        unit.busy_s += clear_s - sent_s
+        unit.process = self.env.process(self.work(unit, call, need))
 
-    def work(self, unit, call, need, after_s):
-        env = self.env
-        busy_s = after_s + need.on_scene_s + need.to_and_at_hospital_s
-        unit.busy_s += busy_s
+    def work(self, unit, call, need):
+        env, busy_s = self.env, unit.run.clear_s - self.env.now
         unit.place = call.place if need.hospital is None else need.hospital
         home_s = self.geography.return_s(unit.place, unit.station)
         try:
-            if need.wait_s or self.rules.on_clearing:
+            if unit.run.cancelled:
+                yield env.timeout(busy_s)
+                home_s = self.turn_back(unit)
+                self.seen["cancelled " + unit.doing] += 1
+                if home_s:
+                    self.wake(unit)
+                    yield env.timeout(home_s)
+            elif need.wait_s or self.rules.on_clearing:
                 yield env.timeout(busy_s)
                 unit.doing = "waiting"
                 self.wake(unit)
@@ -174,13 +274,72 @@ class Department:
                     yield env.timeout(need.wait_s)
                 unit.doing, unit.left_s = "driving", env.now
                 yield env.timeout(home_s)
-            else:  # nothing can happen to it before it is home, so one event will do
+            else:  # once it has arrived nothing can happen to it, so one event will do
                 yield env.timeout(busy_s + home_s)
         except simpy.Interrupt:
             return
         unit.busy_s += 0.0 if self.rules.on_clearing else home_s
         unit.doing = "in station"
         self.wake(unit)
+
+    def turn_back(self, unit):
+        """Put a unit on the way home from the call that it has not reached. How long is left?"""
+        run, now_s, scene = unit.run, self.env.now, self.calls[unit.run.need[2]].place
+        to_drive_s = run.drive_s
+        if now_s > run.set_off_s:
+            to_drive_s *= (run.arrival_s - now_s) / (run.arrival_s - run.set_off_s)
+        whole_s = self.geography.response_s(unit.station, scene)
+        if to_drive_s >= whole_s:
+            unit.doing = "in station"
+            return 0.0
+        return_s = self.geography.return_s(scene, unit.station)
+        gone_s = return_s * to_drive_s / whole_s
+        unit.doing, unit.place, unit.left_s = "driving", scene, now_s - gone_s
+        return return_s - gone_s
+
+    def divert(self, key, free_unit_s, lost_s):
+        """Take a unit from a less urgent call, if it beats the free one by enough. Did it?"""
+        (call, need), now_s, doubles = self.call_and_need(key), self.env.now, {}
+        for unit in self.able(need):
+            run = unit.run
+            on_its_way = unit.doing == "on a call" and run.sent_s <= now_s < run.arrival_s
+            if on_its_way and unit.on_duty and run.need[0] > call.priority:
+                double = Unit(unit.name, unit.station, unit.vehicles, run=run)
+                self.turn_back(double)
+                doubles[double] = unit
+        double, drive_s, after_s = self.soonest(doubles, call, need)
+        if after_s >= free_unit_s - self.rules.divert_to_save_s:
+            return False
+        self.seen["diverted, none free" if free_unit_s == math.inf else "diverted, sooner"] += 1
+        unit, left = doubles[double], double.run
+        unit.process.interrupt()
+        unit.process = None
+        self.turn_back(unit)
+        unit.busy_s -= left.clear_s - now_s
+        left.clear_s = now_s
+        self.diverted.append(left)
+        self.send(unit, drive_s, key, call, need, lost_s)
+        self.fill(left.need, *self.call_and_need(left.need))
+        return True
+
+    def wait_for_crew(self, unit, until_given_up_s):
+        self.seen["no crew"] += 1
+        yield self.env.timeout(until_given_up_s)
+        unit.doing = "in station"
+        self.wake(unit)
+
+    def hold_left_s(self, call):
+        return call.received_s + call.processing_s + self.rules.longest_hold_s - self.env.now
+
+    def must_hold(self, key, call, need):
+        may_wait = key[2] not in self.overdue and self.hold_left_s(call) > 0
+        return may_wait and len(self.free(need)) <= need.keep_free
+
+    def hold(self, key, call):
+        yield self.env.timeout(self.hold_left_s(call))
+        self.seen["held to the limit" if key in self.held else "held until more were free"] += 1
+        self.overdue.add(key[2])
+        self.wake(None)
 
     def shifts(self, unit):
         for time_s, on_duty in unit.duty_changes:
@@ -189,26 +348,31 @@ class Department:
             self.wake(unit)
 
     def wake(self, unit):
-        if self.queue:
+        if self.queue or self.held:
             if not self.woken:
-                self.env.process(self.serve_queue())
+                self.env.process(self.serve_waiting())
             self.woken.append(unit)
 
-    def serve_queue(self):
-        """Units that become free at one moment take their turns in the order of the roster."""
+    def serve_waiting(self):
+        """Units that become free at one moment take turns by the roster. Held needs come last."""
         for _ in range(3):
             yield self.env.timeout(0)
         woken, self.woken = self.woken, []
         for unit in self.units:
             if unit in woken and unit.on_duty and unit.doing in self.free_when:
                 self.take_from_queue(unit)
+        for key in list(self.held):
+            if not self.must_hold(key, *self.call_and_need(key)):
+                self.held.remove(key)
+                self.fill(key, *self.call_and_need(key))
 
     def take_from_queue(self, unit):
-        for entry in self.queue:
-            _, _, number, slot = entry
-            call = self.calls[number]
-            need = call.needs[slot]
-            if need.vehicle in unit.vehicles and (choice := self.soonest([unit], call, need)):
-                self.queue.remove(entry)
-                self.send(*choice, number, slot)
+        for key in self.queue:
+            call, need = self.call_and_need(key)
+            times = need.times.get(unit.name)
+            if times is None or (times.give_up_s and unit.doing == "in station"):
+                continue
+            if (drive_s := self.soonest([unit], call, need)[1]) < math.inf:
+                self.queue.remove(key)
+                self.send(unit, drive_s, key, call, need)
                 return

@@ -4,10 +4,13 @@ Hypothesis picks the structure. Positions and times come from a seeded generator
 round numbers would make ties that only rounding could break.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 from hypothesis import strategies as st
 
+from ersim.model.calls import Calls
 from ersim.model.city import District, Unit
 from tests.cities import make_city
 
@@ -135,3 +138,86 @@ def cities(draw):
         },
         call_types=kinds,
     )
+
+
+@st.composite
+def cities_with_every_rule(draw):
+    """As `cities`, with any mix of stand-ins, cancelling, diverting, holds and on-call crews."""
+    city = draw(cities())
+    random = np.random.default_rng([draw(st.integers(0, 10_000)), int(city.calls.xy.sum())])
+    return with_every_rule(city, random)
+
+
+def with_every_rule(city, random):
+    def some(share, **values):
+        return {key: value for key, value in values.items() if random.random() < share}
+
+    def duration(most_s):
+        mean_s = random.uniform(10, most_s)
+        varying = [
+            {"distribution": "gamma", "mean": mean_s, "sd": mean_s / 2},
+            {"distribution": "empirical", "quantiles": sorted(random.uniform(0, most_s, 4))},
+        ]
+        return [mean_s, *varying][random.integers(3)]
+
+    def own_times():
+        return some(
+            0.3,
+            turnout_s=duration(150),
+            on_scene_s=duration(1200),
+            delay_s=duration(200),
+            unexplained_s=duration(200),
+            travel_speed_factor=random.uniform(0.6, 1.4),
+            travel_scatter=random.uniform(0, 0.4),
+        )
+
+    def call_type(kind, priority):
+        needs = list(kind.needs)
+        for _ in range(random.integers(3)):
+            choices = random.permutation(VEHICLES)[: random.integers(1, 4)]
+            needs.insert(random.integers(len(needs) + 1), "|".join(choices))
+        own = {each: own_times() for need in needs for each in (*need.split("|"), need)}
+        for need in dict.fromkeys(needs):
+            shares, is_first = random.random(2).tolist(), need in (needs[0], needs[0].split("|")[0])
+            own[need] |= some(0.15, keep_free=int(random.integers(1, 3)))
+            if not is_first or (need == needs[0] and needs.count(need) > 1):
+                own[need] |= some(0.5, cancel_share=0.7, cancel_after_s=duration(300))
+            own[need] |= some(0.4, share=[1.0, *shares] if is_first else shares[0])
+        return {"needs": needs, "vehicles": own, "priority": priority}
+
+    def crew():
+        by_hour = random.uniform(0.5, 2, 24).tolist()
+        shares = [0.3, random.uniform(0, 0.8, 24).tolist()][random.integers(2)]
+        return {"turnout_s": duration(400), "give_up_s": random.uniform(60, 400)} | some(
+            0.7, turnout_hour_factors=by_hour, no_muster_share=shares
+        )
+
+    # A third type, so that a diverted unit's call can itself take a unit from another.
+    table = city.calls.table.copy()
+    table["type"] = table["type"].cat.add_categories("routine")
+    table.loc[random.random(len(table)) < 0.4, "type"] = "routine"
+    kinds = city.settings.call_types | {"routine": city.settings.call_types["medical"]}
+    settings = city.settings.replace(call_types=kinds)
+    priorities = random.permutation([1, 2, random.integers(2, 4)]).tolist()
+    crews = some(0.35, day=crew(), night=crew())
+    grid = {"west_m": 500.0, "south_m": -300.0, "cell_m": 1200.0}
+    changes = {
+        "call_types": {name: call_type(kinds[name], priorities.pop()) for name in kinds},
+        "crews": crews,
+        "timing": some(
+            0.4, station_extra_s={name: random.uniform(-80, 80) for name in city.station_names}
+        ),
+        "travel": some(0.4, area_factors=grid | {"rows": random.uniform(0.5, 2, (4, 3)).tolist()}),
+        "rules": some(
+            0.6, divert_to_save_s=random.uniform(0, 60), longest_hold_s=random.uniform(0, 900)
+        ),
+    }
+    spares = [
+        Unit(name=f"X{number}", station=random.choice(city.station_names), vehicles=[vehicle])
+        for number, vehicle in enumerate(random.choice(VEHICLES, random.integers(6)).tolist())
+    ]
+    units = [
+        unit.replace(**(some(0.2, pooled=True) or {"crew": str(random.choice(["", *crews]))}))
+        for unit in (*city.units, *spares)
+    ]
+    return replace(city, settings=settings.changed(changes), calls=Calls(table), units=tuple(units))
