@@ -98,7 +98,7 @@ def _nth(values, place):
 
 
 def _stated(settings, kind, need, vehicle):
-    """A vehicle's settings at a need: the need's own, else the vehicle's, the type's, the city's."""
+    """What is set for the need, or else for the vehicle, the call type or the city."""
     stated = defaultdict(
         float,
         turnout_s=_first(kind.turnout_s, settings.timing.turnout_s),
