@@ -235,7 +235,7 @@ class Project:
         found = simulate(self._project.city, start, seed=seed, cache=self._cache)
         table = found.call_table().drop(columns="call").astype({"short": bool, "late": bool})
         calls = _calls_of(found.city)
-        return calls.join(table.set_axis(calls.index))
+        return calls.join(table.drop(columns=found.city.calls.area_kinds).set_axis(calls.index))
 
     def save(self, path: FilePath | None = None, *, overwrite: bool = False) -> None:
         """Write the project, with the latest result of each study for each of its scenarios.
@@ -301,7 +301,9 @@ def _edits_of(scenario: Scenario) -> list[dict[str, Any]]:
 def _calls_of(city: City) -> gpd.GeoDataFrame:
     table = LAYERS["calls"].table(city).set_axis(city.calls.key)
     table["received"] = table["received"].dt.tz_convert(city.timezone)
-    return _with_points(table[["call", "received", "type", "priority"]], table, city.crs)
+    areas = {kind: city.calls.table[kind].astype("str").array for kind in city.calls.area_kinds}
+    columns = table[["call", "received", "type", "priority"]].assign(**areas)
+    return _with_points(columns, table, city.crs)
 
 
 def _with_points(columns: pd.DataFrame, positions: pd.DataFrame, crs: str) -> gpd.GeoDataFrame:

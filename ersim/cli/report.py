@@ -64,7 +64,12 @@ def report(
     hours: Annotated[str | None, option("22:00-06:00", "Count only calls in these hours.")] = None,
     weekdays: Annotated[str | None, option("Sat,Sun", "Count only calls on these days.")] = None,
     in_area: Annotated[
-        str | None, typer.Option("--in", metavar="AREA", help="Count only calls in this district.")
+        str | None,
+        typer.Option(
+            "--in",
+            metavar="AREA",
+            help="Count only calls in this district, or this area of the log.",
+        ),
     ] = None,
     repeats: Annotated[
         int | None, option("N", "Replay the log exactly so many times. Default: until steady.")

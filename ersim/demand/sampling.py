@@ -62,7 +62,8 @@ def sample_calls(
             extra = model.rates * (spike.factor - 1) * within.share_of_cell[:, None]
             drawn.append(_draw(model, extra, within, window_s, rng))
     times_s, rows = (np.concatenate(parts) for parts in zip(*drawn, strict=True))
-    table = model.calls.table[["x", "y", "type", "priority"]].iloc[rows].reset_index(drop=True)
+    copied = ["x", "y", "type", "priority", *model.calls.area_kinds]
+    table = model.calls.table[copied].iloc[rows].reset_index(drop=True)
     table.insert(0, "key", first_key + np.arange(len(rows)))
     table.insert(1, "call", "generated-" + table["key"].astype("str"))
     table.insert(2, "received_s", times_s)

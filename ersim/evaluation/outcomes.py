@@ -87,6 +87,7 @@ class Outcomes:
                 "reward": calls["reward"].round(4),
                 "call_type": call_types[self.prepared.workload.type_of_call],
                 "district": districts[self.prepared.district_of_call],
+                **{kind: city.calls.table[kind] for kind in city.calls.area_kinds},
             }
         )
 

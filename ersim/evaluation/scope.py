@@ -1,11 +1,13 @@
 """Which calls a comparison counts, and which measure decides it."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Bools, Ints, Records
-from ersim._support.formatting import did_you_mean
+from ersim._support.formatting import did_you_mean, listing
 from ersim.errors import InputError
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES, REWARD, Measure
 from ersim.model.base import Record
@@ -25,7 +27,7 @@ class CallFilter(Record):
     weekdays: str | None = None
     """Such as `Sat,Sun` or `Mon-Fri`."""
     area: str | None = None
-    """The name of a district."""
+    """The name of a district, or of an area that the log gives: `Mission`, `ward 5`."""
 
     def describe(self) -> str:
         """Return when and where the calls are, such as ` at 22:00-06:00 in Northside`."""
@@ -154,6 +156,30 @@ def _at_hours(prepared: Prepared, hours: str, chosen: CallFilter) -> Bools:
 def _in_area(prepared: Prepared, name: str) -> Bools:
     city = prepared.city
     names = [district.name for district in city.districts]
-    if name not in names:
-        raise InputError(f"There is no district '{name}'. {did_you_mean(name, names)}")
-    return np.asarray(prepared.district_of_call == names.index(name))
+    if name in names:
+        return np.asarray(prepared.district_of_call == names.index(name))
+    calls, wanted = city.calls, _spelling(name)
+    found = [label for label in calls.areas if _spelling(label) == wanted]
+    found = found or [
+        label for label, (_, word) in calls.areas.items() if _spelling(word) == wanted
+    ]
+    if not found:
+        words = (word for _, word in calls.areas.values())
+        known = list(dict.fromkeys([*names, *words, *calls.areas]))
+        noun = "district or area" if calls.areas else "district"
+        raise InputError(f"There is no {noun} '{name}'. {did_you_mean(name, known)}")
+    if len({calls.areas[label][0] for label in found}) > 1:
+        quoted = listing(f"'{label}'" for label in found)
+        raise InputError(f"'{name}' is the name of several areas: {quoted}. Give one of those.")
+    column = calls.table[calls.areas[found[0]][0]]
+    inside = np.array(column.isin([calls.areas[label][1] for label in found]))
+    if (added := column.isna().to_numpy()).any():  # growth's calls go with the nearest logged one
+        logged = np.flatnonzero(~added & (column != "").to_numpy())
+        inside[added] = inside[logged[cKDTree(calls.xy[logged]).query(calls.xy[added])[1]]]
+    return inside
+
+
+def _spelling(name: str) -> str:
+    """`Ward=05` as `ward 5`."""
+    words = re.findall(r"[^\W_]+", name.casefold().replace("neighborhood", "neighbourhood"))
+    return " ".join(word.lstrip("0") or "0" for word in words)

@@ -30,6 +30,7 @@ from ersim.importing.times.stamps import read_stamps
 JOINER = "+"
 """Between the columns that make one time, `Date+Time`, or lengths of time that are summed."""
 
+_NOT_AN_AREA = re.compile(r"^\d+ \w+ \w|\d[.,]\d{2}")
 _MOST_CATEGORIES = 300
 _MOST_UNITS_SENT = 30
 
@@ -293,6 +294,10 @@ def _doubt(sample: Rows, name: str, role: ColumnRole) -> int | None:
     distinct = len(set(values))
     if role.content == "any":
         return 0
+    if role.content == "area":
+        # Neither an address nor an outline's size, and not the same for all.
+        odd = sum(len(each) > 60 or bool(_NOT_AN_AREA.search(each)) for each in values)
+        return 0 if distinct > 1 and odd < len(values) / 2 else None
     if not values:
         return None if role.content == "duration" else 20
     if role.content == "duration":

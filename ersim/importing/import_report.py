@@ -46,7 +46,7 @@ class ImportReport:
         """Record that these rows are not used, and why."""
         rows = row_numbers if isinstance(row_numbers, np.ndarray) else np.fromiter(row_numbers, int)
         if len(rows):
-            self._set_aside.append((rows, reason))
+            self._set_aside.append((pd.unique(rows), reason))
 
     def at(self, row_number: int) -> str:
         """Return a row's place for a message: `calls.csv, row 7`."""

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.errors import ANY_VALUE, AmbiguousInputError, InputError, MessagePart, OptionName
@@ -18,6 +20,7 @@ from ersim.importing.columns import (
     unused_columns,
 )
 from ersim.importing.import_report import ImportReport
+from ersim.importing.logs.unit_lists import with_a_row_a_unit
 from ersim.importing.options import FileKind, ImportOptions, column_option
 from ersim.importing.roles import ROLES, find_role
 from ersim.importing.tables.formats import open_table
@@ -48,7 +51,8 @@ class InputFile:
         """Read the first `most` rows, or all, of the columns with a role and those in `also`."""
         report = self.report
         rows = self.table.load(list(dict.fromkeys([*self.columns.needed, *also])), most)
-        report.rows = len(rows) + len(rows.broken)
+        # A row that lists several units comes once for each.
+        report.rows = int(np.count_nonzero(np.diff(rows.numbers, prepend=-1))) + len(rows.broken)
         for reason in dict.fromkeys(rows.broken.values()):
             report.set_aside((row for row, why in rows.broken.items() if why == reason), reason)
         if not len(rows):
@@ -164,7 +168,7 @@ def open_file(
             report.assume(f"it is not plain UTF-8, and was read as {table.encoding}.")
         for warning in table.warnings:
             report.warn(warning)
-        yield InputFile(table, report, monitor)
+        yield InputFile(with_a_row_a_unit(table) if kind == "calls" else table, report, monitor)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import re
 
 from ersim.importing import cells
 from ersim.importing.glossary import Glossary, heading_words
-from ersim.importing.headings import rank, squash
+from ersim.importing.headings import squash
 from ersim.importing.options import FileKind
 from ersim.importing.roles import ROLES
 from ersim.importing.tables.table import Rows
@@ -35,11 +35,11 @@ def guess_name_column(sample: Rows, free: list[str], kind: FileKind) -> tuple[st
 
 
 def _heading_cost(column: str, values: list[str], kind: FileKind, words: Glossary) -> float | None:
-    order, heading = rank(column, ROLES[kind]["name"].names), heading_words(column)
+    order, heading = ROLES[kind]["name"].rank(column), heading_words(column)
     if order is not None and order <= _PLAINLY_A_NAME:
         return order
-    others = (role.names for name, role in ROLES[kind].items() if name != "name")
-    if words.has("none", heading) or any(rank(column, names) is not None for names in others):
+    others = (role for name, role in ROLES[kind].items() if name != "name")
+    if words.has("none", heading) or any(role.rank(column) is not None for role in others):
         return None
     if words.has(kind, heading):
         return min(order or _HOLDS_THE_NOUN, _HOLDS_THE_NOUN)

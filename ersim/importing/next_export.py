@@ -192,7 +192,11 @@ def _already_there(old: Calls, new: Calls, numbered: Bools) -> Ints:
 def _merge(old: Calls, new: Calls, old_place: Ints) -> Calls:
     added = old_place < 0
     keys = np.where(added, old.key.max() + np.cumsum(added), old.key[old_place])
-    table = stack(old.table, new.table.assign(key=keys)[added])
+    table = stack(old.table, new.table.assign(key=keys))
+    for kind in new.area_kinds:  # a call that is there already can still learn its ward
+        lacking = np.flatnonzero(~added & (table[kind] == "").to_numpy()[old_place])
+        table.loc[old_place[lacking], kind] = table[kind].array[len(old) + lacking]
+    table = table[np.r_[np.ones(len(old), bool), added]]
     sent = new.responses.assign(key=keys[new.responses["key"]])
     # A call that was still going on at the last export is more complete in this one.
     facts = [

@@ -13,7 +13,7 @@ from ersim._support.arrays import Floats, Ints
 from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing import cells
-from ersim.importing.headings import rank, squash
+from ersim.importing.headings import squash
 from ersim.importing.import_report import ImportReport, name_rows
 from ersim.importing.input_file import InputFile
 from ersim.importing.options import column_option
@@ -107,8 +107,8 @@ def _bare(name: str) -> str:
 def read_places(opened: InputFile, context: MapContext) -> Places:
     """Read a file of stations or hospitals. Rows with no position or not in use are left out."""
     report, texts = opened.report, opened.columns.texts
-    name_patterns = ROLES[report.kind]["name"].names
-    other_names = [name for name in opened.table.columns if rank(name, name_patterns) is not None]
+    naming = ROLES[report.kind]["name"]
+    other_names = [name for name in opened.table.columns if naming.rank(name) is not None]
     rows, not_in_service = load_in_service(opened, also=other_names)
     placed = place_rows(report, rows, opened.columns.positions, opened.table.crs, context)
     names = read_names(opened, rows)

@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ersim.importing.headings import rank, rank_as
+from ersim.importing.headings import rank_as
 from ersim.importing.options import FileKind
 
-Content = Literal["any", "identifier", "name", "category", "duration", "time", "position"]
+Content = Literal["any", "identifier", "name", "category", "area", "duration", "time", "position"]
 
 
 @dataclass(frozen=True)
@@ -18,29 +18,14 @@ class ColumnRole:
     """What a column can stand for: its label, the headings that suggest it, and its content."""
 
     label: str
-    names: tuple[str, ...] = ()
     content: Content = "any"
     terms: str = ""
-    """The key of its headings in the vocabulary, if they are not in `names`."""
+    """The key of its headings in the vocabulary. With none, it is recognised elsewhere."""
 
     def rank(self, heading: str) -> int | None:
         """Return how well a heading suits the role, lower being better, or None if it does not."""
-        return rank_as(heading, self.terms) if self.terms else rank(heading, self.names)
+        return rank_as(heading, self.terms) if self.terms else None
 
-
-# A Shapefile cuts names to ten letters.
-_ID = "(number|numbe?|num?|numero|nummer|nbr|no|nr|id|identifier|key|code|ref|reference)"
-_UNIT = (
-    "(unit|apparatus|app|resource|vehicle|appliance|truck|ambulance|company|rescuesquad|rig"
-    "|fahrzeug|vehicule|unidad)"
-)
-_STATION = (
-    "(fire|ems|ambulance)?(station|stn|sta|house|hall|caserne|wache|base|depot|post|estacion)"
-)
-_HOSPITAL = "(hospital|hosp|hopital|facility|destination)"
-_DISTRICT = "(district|dist|zone|area|beat|box|firstdue|stationground|territory|sector)"
-_KIND = "(type|typ|kind|class|category)"
-_NAME = "(name|nom|nombre|naam|label|title)"
 
 _POSITION = {
     "x": ColumnRole("Longitude or easting", content="position"),
@@ -91,19 +76,8 @@ UNIT_ROLES = (
 """The roles that each unit has, so that a row with several units has them several times."""
 
 
-def _name(noun: str, last_resort: str = "facility|site") -> ColumnRole:
-    return ColumnRole(
-        "Name",
-        (
-            noun,
-            rf"{noun}{_NAME}|{_NAME}(de|of|du)?(la)?{noun}",
-            rf"(common|site|facility|full|short|display)?{_NAME}\d?",
-            rf".*{noun}{_ID}|{_ID}(de)?{noun}",
-            rf"(?!.*(street|road|city|owner|county|contact|agency|dept)).*{_NAME}.*",
-            rf"{_ID}|{last_resort}",
-        ),
-        "name",
-    )
+def _name(kind: FileKind) -> ColumnRole:
+    return ColumnRole("Name", "name", f"{kind}.name")
 
 
 ROLES: dict[FileKind, dict[str, ColumnRole]] = {
@@ -113,37 +87,38 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
         **_log_roles("category", type="Call type", priority="Priority"),
         **_POSITION,
         **UNIT_ROLES,
+        **_log_roles(
+            "area",
+            station_area="Station area",
+            box="Box or beat",
+            ward="Ward",
+            neighbourhood="Neighbourhood",
+            borough="Borough or town",
+            area="Other area",
+        ),
     },
     "responses": _CALL_NUMBER | UNIT_ROLES,
     "stations": {
-        "name": _name(_STATION),
+        "name": _name("stations"),
         **_POSITION,
-        "capacity": ColumnRole("Room for units", ("capacity|(unit|vehicle)capacity|maxunits",)),
+        "capacity": ColumnRole("Room for units", terms="stations.capacity"),
         **_STATUS,
     },
-    "hospitals": {"name": _name(_HOSPITAL), **_POSITION, **_STATUS},
+    "hospitals": {"name": _name("hospitals"), **_POSITION, **_STATUS},
     "units": {
-        "name": _name("(unit|callsign|crew)", f"{_UNIT}{_ID}?"),
-        "station": ColumnRole(
-            "Station", (rf"(home|assigned)?{_STATION}({_ID}|name)?", "home|location")
-        ),
-        "vehicles": ColumnRole(
-            "Vehicles",
-            ("vehicles", rf"{_UNIT}?{_KIND}s?", "vehicle|apparatus|capabilit(y|ies)|role"),
-        ),
-        "hours": ColumnRole("Hours on duty", ("(duty|shift|staffed)?hours(onduty)?|schedule",)),
-        "out_of_service": ColumnRole("Out of service", ("outofservice|oos",)),
-        "pooled": ColumnRole("Pooled", ("(is)?pooled(unit)?",)),
+        "name": _name("units"),
+        "station": ColumnRole("Station", terms="units.station"),
+        "vehicles": ColumnRole("Vehicles", terms="units.vehicles"),
+        "hours": ColumnRole("Hours on duty", terms="units.hours"),
+        "out_of_service": ColumnRole("Out of service", terms="units.out_of_service"),
+        "pooled": ColumnRole("Pooled", terms="units.pooled"),
         "count": ColumnRole("Number of such units"),
         **_STATUS,
     },
     "districts": {
-        "name": _name(f"(fire|response)?{_DISTRICT}"),
-        "running_order": ColumnRole(
-            "Running order",
-            ("(running|run|station|response|dispatch)(order|orde?|or?|card)|stations",),
-        ),
-        "goal_s": ColumnRole("Response goal", ("(response)?(goal|target)(time)?(s|sec.*|min.*)?",)),
+        "name": _name("districts"),
+        "running_order": ColumnRole("Running order", terms="districts.running_order"),
+        "goal_s": ColumnRole("Response goal", terms="districts.goal_s"),
         "position": ColumnRole("Outline as WKT", content="position"),
         **_STATUS,
     },

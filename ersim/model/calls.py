@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.formatting import natural_key
 from ersim.errors import InputError
 from ersim.model.settings import ANY_LOG_TYPE, Settings
 
@@ -20,6 +21,8 @@ RESPONSE_TIMES = (
     "cleared_s",
 )
 AWAY = "away"
+AREAS = ("station_area", "box", "ward", "neighbourhood", "borough", "area")
+"""The kinds of area that a log may put its calls in. They are kept for reporting."""
 
 _SHORTEST_GAP_S = 2 * 86_400
 _GAP_IN_USUAL_WAITS = 30
@@ -43,7 +46,8 @@ class Calls:
     - `key`: a small whole number that stays with the call for life and picks its random draws;
     - `call`: its number in the log, as text;
     - `received_s`, and `x` and `y` in the city's metres;
-    - `type` and `priority`: as the log words them (categories; empty where it has none).
+    - `type` and `priority`: as the log words them (categories; empty where it has none);
+    - any of `AREAS` that the log gives, likewise.
 
     `responses` has a row for each unit that was really sent: the call's `key`, the categories of
     `RESPONSE_TEXTS` (empty where unknown) and `RESPONSE_TIMES` (NaN where unknown). `station` is
@@ -91,6 +95,21 @@ class Calls:
         """Start and end of each stretch that the log covers."""
         ends = [self.received_s[:1], self.gaps_s.ravel(), self.received_s[-1:]]
         return np.concatenate(ends).reshape(-1, 2)
+
+    @property
+    def area_kinds(self) -> list[str]:
+        """Those of `AREAS` that the log gives."""
+        return [kind for kind in AREAS if kind in self.table]
+
+    @cached_property
+    def areas(self) -> dict[str, tuple[str, str]]:
+        """The kind and the log's wording of each area, by a name such as `ward 5`."""
+        return {
+            f"{kind.replace('_', ' ')} {word}": (kind, word)
+            for kind in self.area_kinds
+            for word in sorted(self.table[kind].dropna().unique(), key=natural_key)
+            if word
+        }
 
     def select(self, chosen: Bools) -> "Calls":
         """Return the calls that `chosen` marks, with their responses."""

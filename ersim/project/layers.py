@@ -12,7 +12,7 @@ import shapely
 from ersim._support.arrays import Floats
 from ersim.errors import InputError
 from ersim.model.base import Record
-from ersim.model.calls import AWAY, RESPONSE_TEXTS, RESPONSE_TIMES, Calls
+from ersim.model.calls import AREAS, AWAY, RESPONSE_TEXTS, RESPONSE_TIMES, Calls
 from ersim.model.city import City, District, Hospital, Station, Unit
 from ersim.model.roads import DEFAULT_CLASS_KPH, Roads
 from ersim.project.geopackage import SHAPE, Geometry
@@ -23,6 +23,8 @@ _XY = {"x": "float64", "y": "float64"}
 _OPTIONAL = ("kind", "crew")
 # A number is drawn for every key up to the largest, so a huge one would fill the memory.
 _SPARE_KEYS = 10_000_000
+# Named so as not to meet a field that a spatial join in a GIS has added.
+_AREA_FIELDS = {kind: f"log_{kind}" for kind in AREAS}
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,8 @@ def _calls(city: City) -> pd.DataFrame:
         {"call": "str", "type": "str", "priority": "str"}
     )
     frame.insert(2, "received", _as_times(calls.received_s))
+    for kind in calls.area_kinds:
+        frame[_AREA_FIELDS[kind]] = calls.table[kind].astype("str")
     return frame
 
 
@@ -184,13 +188,16 @@ def _read_calls(calls: pd.DataFrame, responses: pd.DataFrame) -> Calls:
     table = calls[["key", "call", "type", "priority", "x", "y"]]
     table["received_s"] = _read_times_s(calls, "calls", "received")
     table["call"] = table["call"].fillna("")
+    for kind, field in _AREA_FIELDS.items():
+        if field in calls:
+            table[kind] = calls[field].astype("str").fillna("").astype("category")
     sent = responses[["key", *RESPONSE_TEXTS]].copy()
     for frame, names in ((table, ("type", "priority")), (sent, RESPONSE_TEXTS)):
         for name in names:
             frame[name] = frame[name].fillna("").astype("category")
     for name in RESPONSE_TIMES:
         sent[name] = _read_times_s(responses, "responses", name.removesuffix("_s"))
-    if AWAY in responses and pd.api.types.is_numeric_dtype(responses[AWAY]):
+    if AWAY in responses and responses[AWAY].dropna().isin([0, 1]).all():
         sent[AWAY] = responses[AWAY].astype(float)
     sent = sent[sent["key"].isin(table["key"])].reset_index(drop=True)
     return Calls(table.sort_values("received_s", kind="stable", ignore_index=True), sent)

@@ -185,7 +185,7 @@ class FilterOptions(Options):
     in_area: Annotated[
         str | None,
         Option(
-            "Count only calls in this district.",
+            "Count only calls in this district, or this area of the log.",
             "AREA",
             flag="in",
             label="Area",

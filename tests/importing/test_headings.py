@@ -61,3 +61,10 @@ def test_every_column_used_is_named_and_so_are_the_likely_ones_left(tmp_path):
     used, unused = said(look(write(tmp_path / "log.csv", [header, row]))).split("were not used")
     assert all(f"'{name}' as" in used for name in ("time", "unit", "lon", "lat"))
     assert unused.startswith(": 'T3', 'Wait (s)' and 'Apparatus'.")
+
+
+def test_the_users_own_headings_for_a_position(tmp_path, monkeypatch):
+    monkeypatch.setenv("ERSIM_VOCABULARY_DIR", str(tmp_path))
+    (tmp_path / "headings.toml").write_text('[calls]\nx = ["Pituus"]\ny = ["Leveys"]')
+    path = write(tmp_path / "log.csv", [["Leveys", "time", "Pituus"], [60.2, CELLS[6], 24.9]])
+    assert look(path).bounds[:2] == (24.9, 60.2)

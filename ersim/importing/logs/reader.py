@@ -39,7 +39,7 @@ from ersim.importing.times.instants import (
 )
 from ersim.importing.times.stamps import Timestamps
 from ersim.importing.times.words import Locality
-from ersim.model.calls import RESPONSE_TEXTS, Calls
+from ersim.model.calls import AREAS, RESPONSE_TEXTS, Calls
 from ersim.model.clock import DAY_S
 
 _YEARS_ASTRAY_S = 5 * 365 * DAY_S
@@ -115,8 +115,10 @@ def read_log(
             "received_s": received_s,
             "x": placed.xy[first_row, 0],
             "y": placed.xy[first_row, 1],
-            "type": _by_call(opened, rows, "type", call_of_row, len(first_row)),
-            "priority": _by_call(opened, rows, "priority", call_of_row, len(first_row)),
+            **{
+                role: _by_call(opened, rows, role, call_of_row, len(first_row))
+                for role in ("type", "priority", *filter(opened.columns.texts.get, AREAS))
+            },
         },
         copy=False,
     )

@@ -16,6 +16,7 @@ from ersim.importing import cells
 from ersim.importing.headings import meaning, squash
 from ersim.importing.input_file import InputFile
 from ersim.importing.logs.unit_columns import vehicle_in_headings
+from ersim.importing.logs.unit_lists import listed_units
 from ersim.importing.roles import UNIT_ROLES, numbered
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.durations import SPANS, read_durations
@@ -275,7 +276,7 @@ def _repeats(table: pd.DataFrame) -> Bools:
 
 def _one_unit_a_row(table: pd.DataFrame) -> pd.DataFrame:
     """A cell such as `E1, M2` lists several. The times stay with the first of them."""
-    lists = [_listed_units(cell) for cell in table["unit"].cat.categories]
+    lists = [listed_units(cell) for cell in table["unit"].cat.categories]
     if all(len(units) == 1 for units in lists):
         return table
     sizes = np.array([len(units) for units in lists])
@@ -290,9 +291,3 @@ def _one_unit_a_row(table: pd.DataFrame) -> pd.DataFrame:
         table[role] = table[role].cat.set_categories(table[role].cat.categories.union([""]))
         table.loc[place > 0, role] = ""
     return table
-
-
-def _listed_units(cell: str) -> list[str]:
-    spaced = re.fullmatch(r"[A-Z]+\d+( [A-Z]+\d+)+", cell)
-    parts = (part.strip() for part in re.split(" " if spaced else "[,;|]", cell))
-    return list(dict.fromkeys(filter(None, parts))) or [""]

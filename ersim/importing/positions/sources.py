@@ -12,7 +12,7 @@ import shapely
 from ersim._support.arrays import Bools, Floats
 from ersim.importing import cells
 from ersim.importing.cells import Text
-from ersim.importing.headings import pattern, squash
+from ersim.importing.headings import OWN_TERM, pattern, rank_as, squash
 from ersim.importing.tables.table import Rows
 
 # Each names the east and the north column. The rest of the two names must be the same.
@@ -96,6 +96,12 @@ def guess_sources(sample: Rows) -> list[tuple[str, ...]]:
     sources: list[tuple[str, ...]] = [(name,) for name, is_wkt in single.items() if is_wkt]
     sources += _named_pairs(list(sample.cells))
     sources += [(name,) for name, is_wkt in single.items() if not is_wkt]
+    east, north, whole = (
+        [name for name in sample.cells if rank_as(name, f"calls.{role}") == OWN_TERM][:1]
+        for role in ("x", "y", "position")
+    )
+    if own := tuple(east + north if east and north else whole):
+        return [own]
     return sorted(sources, key=is_of_another_place) or _pairs_like_degrees(sample)
 
 
@@ -144,7 +150,9 @@ def read_pairs(rows: Rows, columns: tuple[str, ...], *, stated: bool = False) ->
         return _unpack(columns[0], rows.cells[columns[0]])
     east, north = (rows.cells[name] for name in columns)
     xy = cells.number_pairs(east, north)
-    ordered = stated or bool(_named_pairs(list(columns)))
+    ordered = (
+        stated or bool(_named_pairs(list(columns))) or rank_as(columns[0], "calls.x") == OWN_TERM
+    )
     return CoordinatePairs(columns, xy, cells.filled(east) & cells.filled(north), ordered)
 
 

@@ -315,3 +315,20 @@ def test_the_departments_goal_is_asked_for_and_stated(
     city = open_project(target).city
     assert city.settings.rules.goal_s == city.origin.stated_settings["rules"]["goal_s"] == goal_s
     assert window.workspace.results.headlines["late_share"].verdict.text() == "late, by your goal"
+
+
+def test_two_positions_are_a_question_and_a_second_unit_has_its_own_lists(
+    window, stations, tmp_path
+):
+    rows = (
+        f"2024-03-13 08:0{n},E1,M2,{44.55 + n / 200},-123.27,44.6,{-123.2 - n / 200}"
+        for n in range(9)
+    )
+    header = "time,unit 1,unit 2,lat_a,lon_a,lat_b,lon_b"
+    dialog = drop(window, written(tmp_path / "calls.csv", "\n".join([header, *rows])), stations)
+    view = select(dialog, "calls")
+    assert "“Longitude or easting: lon_a”" in view.problem.text()
+    pick(view.answers, "lon_b and lat_b")
+    press(window, view.answer_button)
+    assert view.map.own[:, 1] == pytest.approx(44.6)
+    assert view.corrections.columns["unit_2"].currentText() == "unit 2 (guess)"

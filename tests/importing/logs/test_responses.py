@@ -8,7 +8,7 @@ from ersim.errors import AmbiguousInputError
 from ersim.importing.inputs import Sources, read_inputs
 from ersim.importing.options import ImportOptions
 from ersim.model.calls import RESPONSE_TIMES
-from tests.importing.exports import located, log_of, read, said, waits
+from tests.importing.exports import located, log_of, look, read, said, waits
 
 AT_8 = "2024-05-16 08:00:00"
 
@@ -201,3 +201,30 @@ def test_of_two_arrivals_the_earlier_is_taken_or_else_the_user_is_asked(tmp_path
     rows[1][2] = "08:02"
     with pytest.raises(AmbiguousInputError, match=r'--column "calls\.arrived=Police Arrival"'):
         read(tmp_path, calls=located(header, rows))
+
+
+@pytest.mark.parametrize(
+    ("cell", "units"),
+    [
+        ("E1/M2", ["E1", "M2"]),
+        ("Engine 1 and Medic 2", ["Engine 1", "Medic 2"]),
+        ("['E1', 'M2', 'E1']", ["E1", "M2"]),
+        ("E-1\nbc2a", ["E-1", "bc2a"]),
+        ("Florian Ulm 1/44-1", ["Florian Ulm 1/44-1"]),
+    ],
+)
+def test_ways_to_list_units_in_one_cell(tmp_path, cell, units):
+    assert list(one_call(tmp_path, {"Units": cell}).calls.responses["unit"]) == units
+
+
+@pytest.mark.parametrize("separator", ["; ", ",", "\n"])
+def test_lists_of_times_and_stations_go_with_the_list_of_units(tmp_path, separator):
+    lists = [[["E1", "M2", "L3"], ["08:05", "", "08:09"], "121"], [["E1"], ["08:04"], "2"]]
+    rows = [[n, AT_8, "Fire, large", *map(separator.join, each)] for n, each in enumerate(lists)]
+    log = located(["call", "time", "type", "Units", "Arrival Times", "Station"], rows)
+    calls = read(tmp_path, calls=log).calls
+    assert list(calls.table["type"]) == ["Fire, large"] * 2
+    assert list(calls.responses["unit"]) == ["E1", "M2", "L3", "E1"]
+    assert [each.get("arrived") for each in waits(calls)] == [300, None, 540, 240]
+    assert [name[-1] for name in calls.responses["station"]] == list("1212")
+    assert look(tmp_path / "calls.csv").rows == 2
