@@ -49,8 +49,8 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt the answer."""
-        return list(self._result.warnings)
+        """Reasons to doubt the answer, starting with any failed check that it rests on."""
+        return [*self._result.cautions.values(), *self._result.warnings]
 
     @property
     def stale(self) -> bool:

@@ -177,6 +177,8 @@ def _parameter(spec: OptionSpec) -> inspect.Parameter:
 
 def print_result(result: Result, city: City, tables: Sequence[Table]) -> None:
     """Print a result for people: its answer, the plan's changes, its tables and its notes."""
+    for text in result.cautions.values():
+        print(f"Caution: {text}", end="\n\n")
     print(f"{city.name}, {result.provenance.scenario.name}. {result.headline}")
     for line in result.details:
         print(line)

@@ -1,13 +1,14 @@
-"""How closely simulated times and workloads follow observed ones, in figures and in words."""
+"""How closely simulated times and workloads follow observed ones."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ersim._support.arrays import Floats, Ints
-from ersim._support.formatting import clock, count, listing, natural_key
+from ersim._support.formatting import natural_key
 from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.fitting.runs import span_s
 from ersim.fitting.vehicles import UNKNOWN
@@ -15,27 +16,13 @@ from ersim.model.base import Record
 from ersim.model.city import City
 
 _FEWEST_RUNS = 30
-Trust = Literal["good", "fair", "poor", "unchecked"]
 GroupedBy = Literal["overall", "priority", "class", "district", "vehicle"]
 
 FEWEST_TO_JUDGE = 30
 
 _FEWEST_EARLIER_CALLS = 10
 _SHARES = [0.5, 0.9]
-_GOOD_FOR_URGENT, _GOOD_FOR_ALL, _FAIR = 0.05, 0.10, 0.20
-_WORKLOAD_WITHIN = 0.25
-_FEWEST_DAYS = 28
-_TIMED_SHARE = 0.8
-_FIRST_ONLY = (
-    "The model reproduces first response well, but not full response. Rank plans by late calls, "
-    "and use the reward with care."
-)
-_HEADLINES: dict[Trust, str] = {
-    "good": "The model reproduces city-wide response times well.",
-    "fair": "The model is near the observed times. Use it to rank plans, and its times with care.",
-    "poor": "The model does not reproduce the observed times. Correct it before you rely on it.",
-    "unchecked": "The later half of the log has too few arrival times to check the model.",
-}
+_CLEARLY_OFF = 0.10
 
 
 class WorkloadAgreement(Record):
@@ -115,7 +102,7 @@ class GroupAgreement(Record):
     def is_off(self) -> bool:
         """Whether a percentile is wrong by more than a tenth, and by more than chance."""
         return self.calls >= FEWEST_TO_JUDGE and any(
-            each.is_over(_GOOD_FOR_ALL) and each.is_beyond_chance
+            each.is_over(_CLEARLY_OFF) and each.is_beyond_chance
             for each in (self.difference.p50, self.difference.p90)
         )
 
@@ -128,6 +115,8 @@ class DistrictError(Record):
     model_share: float
     earlier_share: float
     """Of each district's own median in the earlier half of the log, which needs no model."""
+    model_is_worse: bool
+    """By more than chance, in a paired t-test over the districts."""
 
 
 def compare_districts(
@@ -147,11 +136,14 @@ def compare_districts(
     seen_s = np.array([group.observed_s.p50 for group in checked])
     model_s = np.array([group.simulated_s.p50 for group in checked])
     own_s = np.array([np.median(earlier_s[group.name]) for group in checked])
+    model, earlier = np.abs(model_s / seen_s - 1), np.abs(own_s / seen_s - 1)
+    chance = stdtrit(len(checked) - 1, 0.95) * np.std(model - earlier, ddof=1) / len(checked) ** 0.5
     return DistrictError(
         districts=len(checked),
         calls=sum(group.calls for group in checked),
-        model_share=np.abs(model_s / seen_s - 1).mean(),
-        earlier_share=np.abs(own_s / seen_s - 1).mean(),
+        model_share=model.mean(),
+        earlier_share=earlier.mean(),
+        model_is_worse=bool(np.mean(model - earlier) > chance),
     )
 
 
@@ -189,85 +181,6 @@ def compare_times(
         simulated_s=Percentiles(p50=model_s[0], p90=model_s[1]),
         difference=PercentileErrors(p50=p50, p90=p90),
     )
-
-
-def assess_trust(
-    groups: Sequence[GroupAgreement],
-    full_response: Sequence[GroupAgreement],
-    vehicle_response: Sequence[GroupAgreement],
-    vehicles: Sequence[WorkloadAgreement],
-    *,
-    days: int,
-    later_calls: int,
-) -> tuple[Trust, tuple[str, ...]]:
-    """Return how far the model can be trusted, and sentences on why, the most important first."""
-    overall = [group for group in groups if group.by == "overall"]
-    urgent, every = overall[0], overall[-1]
-    trust: Trust = "poor"
-    if every.calls < FEWEST_TO_JUDGE:
-        trust = "unchecked"
-    elif urgent.is_within(_GOOD_FOR_URGENT) and every.is_within(_GOOD_FOR_ALL):
-        trust = "good"
-    elif urgent.is_within(_FAIR) and every.is_within(_FAIR):
-        trust = "fair"
-    lines = [_HEADLINES[trust], *map(_figures, overall[urgent.calls == every.calls :])]
-    if trust == "good" and any(group.is_off for group in full_response):
-        trust, lines[0] = "fair", _FIRST_ONLY
-    lines += _later_arrivals(full_response, vehicle_response)
-    for by, noun in (("class", "call type"), ("district", "district")):
-        lines += _weak_spots([group for group in groups if group.by == by], noun)
-    if off := [load.name for load in vehicles if load.is_off(_WORKLOAD_WITHIN)]:
-        lines.append(f"Do not rely on its workloads for: {listing(off)}.")
-    if every.calls < _TIMED_SHARE * later_calls:
-        lines.append(f"Only {every.calls / later_calls:.0%} of the calls have an arrival time.")
-    if days < _FEWEST_DAYS:
-        lines.append(f"The check covers only {count(days, 'day')}, so other seasons may differ.")
-    lines.append("It checks today's plan only: the log cannot show what a change would do.")
-    return trust, tuple(lines)
-
-
-def _figures(group: GroupAgreement) -> str:
-    seen, model, change = group.observed_s, group.simulated_s, group.difference
-    return (
-        f"For {group.name} calls it gives a median of {clock(model.p50)} against {clock(seen.p50)} "
-        f"observed ({change.p50.show()}), and a 90th percentile of {clock(model.p90)} against "
-        f"{clock(seen.p90)} ({change.p90.show()})."
-    )
-
-
-def _later_arrivals(
-    full_response: Sequence[GroupAgreement], vehicle_response: Sequence[GroupAgreement]
-) -> list[str]:
-    checked = [group for group in full_response if group.calls >= FEWEST_TO_JUDGE]
-    checked = checked[len(checked) == 2 and checked[0].calls == checked[1].calls :]
-    if not checked:
-        lines = ["Full response is not checked: the log shows too few calls with a second unit."]
-    elif off := [group for group in checked if group.is_off]:
-        lines = [f"Full response is clearly more than a tenth off. {_figures(off[0])}"]
-    else:
-        lines = [f"Full response is not clearly more than a tenth off. {_figures(checked[0])}"]
-    if off := [group for group in vehicle_response if group.is_off]:
-        named = listing(f"{group.name} ({_worst(group)})" for group in off)
-        lines.append(f"Do not rely on its response times for: {named}.")
-    return lines
-
-
-def _worst(group: GroupAgreement) -> str:
-    figures = {"median": group.difference.p50, "90th percentile": group.difference.p90}
-    name = max(figures, key=lambda name: abs(figures[name].share or 0))
-    return f"{name} {figures[name].show()}"
-
-
-def _weak_spots(groups: Sequence[GroupAgreement], noun: str) -> list[str]:
-    checked = [group for group in groups if group.calls >= FEWEST_TO_JUDGE]
-    if len(groups) < 2:
-        return []
-    if not checked:
-        return [f"No {noun} has enough calls to be checked on its own."]
-    among = f"the {count(len(checked), noun)} with enough calls to check"
-    if off := [f"'{group.name}'" for group in checked if group.is_off]:
-        return [f"Of {among}, it is clearly more than a tenth off in {listing(off)}."]
-    return [f"Of {among}, none is clearly more than a tenth off."]
 
 
 def compare_workloads(

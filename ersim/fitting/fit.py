@@ -39,11 +39,15 @@ _TOPICS = (
 
 
 def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None = None) -> City:
-    """Return the city with its settings, and its roster and districts unless stated, fitted.
+    """Return the city with its settings, and its roster and districts unless stated, fitted."""
+    return fit_models(city, cache or Cache(), monitor or Monitor())[0]
+
+
+def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
+    """Return the fitted city, and the same with the roster of the earlier half, to check it by.
 
     Settings are learnt from the earlier half alone. The roster is that of the latest year.
     """
-    cache, monitor = cache or Cache(), monitor or Monitor()
     monitor.step("Fitting the model")
     origin, old_districts = city.origin, city.districts
     if origin.districts != "stated":
@@ -120,7 +124,8 @@ def fit_city(city: City, *, cache: Cache | None = None, monitor: Monitor | None 
         notes=(*kept, *roster.notes, *draft.notes),
         unused_stations=roster.unused_stations,
     )
-    return replace(city, origin=origin)
+    city = replace(city, origin=origin)
+    return city, replace(city, stations=then.stations, units=then.units)
 
 
 def _warn_of_missing_vehicles(city: City, draft: DraftSettings) -> None:

@@ -1,7 +1,8 @@
 """Checking the model against calls that it has not seen. See docs/validation.md."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,24 +15,24 @@ from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.measures import rows_by_group
 from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.fitting.agreement import (
-    DistrictError,
     GroupAgreement,
-    Trust,
-    WorkloadAgreement,
-    assess_trust,
+    GroupedBy,
     compare_districts,
     compare_times,
     compare_workloads,
 )
 from ersim.fitting.arrivals import Arrivals, logged_runs, pair_arrivals, simulated_runs
-from ersim.fitting.first_due import FirstDueBusy, compare_first_due, most_urgent_rows
+from ersim.fitting.first_due import compare_first_due, most_urgent_rows
 from ersim.fitting.fit import fit_city
 from ersim.fitting.plausibility import plausible_times
 from ersim.fitting.priorities import rank_priorities
 from ersim.fitting.runs import first_response_s
+from ersim.fitting.trust import Evidence, in_words, judge, overall_trust
 from ersim.model.calls import Calls
 from ersim.model.city import City
 from ersim.model.clock import local_day, local_time
+from ersim.model.settings import AMBULANCE
+from ersim.model.trust import PURPOSES, Purpose, Trust, Verdict
 from ersim.prepare.cache import Cache
 from ersim.prepare.sites import inside
 from ersim.prepare.world import DEFAULT_SEED
@@ -43,6 +44,7 @@ CURVE_SHARES = np.linspace(0.01, 0.99, 99)
 _SIMULATED_CALLS = 50_000
 _MOST_REPEATS = 20
 _RESAMPLES = 500
+_MOST_CHECKED_CALLS = 100_000
 _NO_DISTRICT = "Outside every district"
 
 
@@ -54,25 +56,22 @@ class ResponseQuantiles:
     simulated_s: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Validation(Evidence):
     """How a model fitted on the earlier half of the log agrees with the later half."""
 
-    trust: Trust
+    trust_for: dict[Purpose, Verdict]
     verdict: tuple[str, ...]
     """Sentences, the most important first."""
-    groups: tuple[GroupAgreement, ...] = ()
     curves: tuple[ResponseQuantiles, ...] = ()
     """One for each of `groups`."""
-    full_response: tuple[GroupAgreement, ...] = ()
-    vehicle_response: tuple[GroupAgreement, ...] = ()
-    vehicles: tuple[WorkloadAgreement, ...] = ()
-    units: tuple[WorkloadAgreement, ...] = ()
-    first_due_busy: FirstDueBusy | None = None
-    district_error: DistrictError | None = None
     fitted_calls: int = 0
-    later_calls: int = 0
     later_from: str | None = None
+
+    @property
+    def trust(self) -> Trust:
+        """One grade for the whole model."""
+        return overall_trust(self.trust_for)
 
     def group(self, name: str) -> GroupAgreement:
         """Return the group with this name."""
@@ -82,6 +81,7 @@ class Validation:
         """Return the JSON of `ersim validate`."""
         return {
             "trust": self.trust,
+            "trust_for": {purpose: own.model_dump() for purpose, own in self.trust_for.items()},
             "verdict": " ".join(self.verdict),
             "fitted_calls": self.fitted_calls,
             "later_calls": self.later_calls,
@@ -89,6 +89,7 @@ class Validation:
             "groups": [group.model_dump(mode="json") for group in self.groups],
             "full_response": [group.model_dump(mode="json") for group in self.full_response],
             "vehicle_response": [group.model_dump(mode="json") for group in self.vehicle_response],
+            "ambulance_districts": [g.model_dump(mode="json") for g in self.ambulance_districts],
             "vehicles": [load.model_dump() for load in self.vehicles],
             "units": [load.model_dump() for load in self.units],
             "first_due_busy": self.first_due_busy and self.first_due_busy.model_dump(mode="json"),
@@ -100,57 +101,81 @@ def validate(city: City, *, seed: int = DEFAULT_SEED, monitor: Monitor | None = 
     """Fit on the earlier half of the log, simulate the later half, and compare."""
     monitor, cache = monitor or Monitor(), Cache()
     split = HoldoutSplit(plausible_times(city.calls)[0])
-    earlier, later = split.earlier, split.later
-    observed_s = first_response_s(later)
-    timed = np.flatnonzero(np.isfinite(observed_s))
-    if not len(timed):
-        return Validation(
-            "unchecked", _why_unchecked(city), fitted_calls=len(earlier), later_calls=len(later)
-        )
+    if np.isnan(first_response_s(split.later)).all():
+        return _unchecked(city, split)
+    blind = replace(city, calls=Calls(city.calls.table, split.earlier.responses))
+    model = fit_city(blind, cache=cache, monitor=monitor)
+    return _compare(city, model, split, split.later, seed, cache, monitor)
 
-    blind = Calls(city.calls.table, earlier.responses)
-    model = fit_city(replace(city, calls=blind), cache=cache, monitor=monitor)
-    model = replace(model, calls=Calls(later.table))
+
+def check_model(city: City, model: City, cache: Cache, monitor: Monitor) -> dict[Purpose, Verdict]:
+    """Return the verdicts that `validate` gives a city, without the time that it takes to fit.
+
+    `model` is the one to simulate: the city's own, or that of the earlier half of its log.
+    """
+    split = HoldoutSplit(plausible_times(city.calls)[0])
+    later = split.later
+    later = later.select(np.arange(len(later)) >= len(later) - _MOST_CHECKED_CALLS)
+    if np.isnan(first_response_s(later)).all():
+        return _unchecked(city, split).trust_for
+    return _compare(city, model, split, later, DEFAULT_SEED, cache, monitor).trust_for
+
+
+def _compare(
+    city: City,
+    model: City,
+    split: HoldoutSplit,
+    later: Calls,
+    seed: int,
+    cache: Cache,
+    monitor: Monitor,
+) -> Validation:
+    observed_s, model = first_response_s(later), replace(model, calls=Calls(later.table))
     repeats = min(-(-_SIMULATED_CALLS // len(later)), _MOST_REPEATS)
     outcomes = []
     for repeat in range(repeats):
-        monitor.step("Simulating the later half", repeat, repeats)
+        monitor.step("Checking the model on the later calls", repeat, repeats)
         own_seed = seed * _MOST_REPEATS + repeat
         outcomes.append(simulate(model, seed=own_seed, cache=cache, monitor=monitor.silent()))
     simulated_s = np.stack([each.calls["first_response_s"] for each in outcomes])
 
     bootstrap = DayBootstrap(local_day(later.received_s, city.timezone), seed, resamples=_RESAMPLES)
     groups, curves = [], []
-    members = _members(blind, outcomes[0])
+    members = _members(split.calls, outcomes[0])
     for done, (by, name, rows) in enumerate(members):
-        monitor.step("Comparing", done, len(members))
+        monitor.step("Comparing the model with the log", done, len(members))
         if len(rows := rows[np.isfinite(observed_s[rows])]):
             seen_s, model_s = observed_s[rows], simulated_s[:, rows]
             groups.append(compare_times(name, by, seen_s, model_s, bootstrap, rows))
             curves.append(
                 ResponseQuantiles(*(np.quantile(each, CURVE_SHARES) for each in (seen_s, model_s)))
             )
-    runs, model_runs = logged_runs(later, outcomes[0].prepared), [*map(simulated_runs, outcomes)]
+    prepared = outcomes[0].prepared
+    runs, model_runs = logged_runs(later, prepared), [*map(simulated_runs, outcomes)]
     arrivals, urgent = pair_arrivals(runs, model_runs), members[0][2]
-    full = _full_response(arrivals, urgent, bootstrap)
-    by_vehicle = _vehicle_response(arrivals, urgent, bootstrap)
     vehicles, units = compare_workloads(runs, model_runs, model)
-    trust, verdict = assess_trust(
-        groups, full, by_vehicle, vehicles, days=bootstrap.day_count, later_calls=len(later)
-    )
-    return Validation(
-        trust=trust,
-        verdict=verdict,
+    districts = {
+        name: np.intersect1d(rows, urgent) for by, name, rows in members if by == "district"
+    }
+    evidence = Evidence(
         groups=tuple(groups),
-        curves=tuple(curves),
-        full_response=full,
-        vehicle_response=by_vehicle,
+        full_response=_full_response(arrivals, urgent, bootstrap),
+        vehicle_response=_vehicle_response(arrivals, urgent, bootstrap),
+        ambulance_districts=_first_arrivals(arrivals, AMBULANCE, districts, "district", bootstrap),
         vehicles=vehicles,
         units=units,
         first_due_busy=compare_first_due(later, outcomes, urgent, seed=seed),
-        district_error=compare_districts(groups, _by_district_s(earlier, model)),
-        fitted_calls=len(earlier),
+        district_error=compare_districts(groups, _by_district_s(split.earlier, model)),
         later_calls=len(later),
+        later_days=bootstrap.day_count,
+    )
+    verdicts = judge(evidence, city)
+    return Validation(
+        **vars(evidence),
+        trust_for=verdicts,
+        verdict=in_words(evidence, verdicts),
+        curves=tuple(curves),
+        fitted_calls=len(split.earlier),
         later_from=local_time(later.received_s[0], city.timezone).isoformat(timespec="seconds"),
     )
 
@@ -174,25 +199,39 @@ def _vehicle_response(
     arrivals: Arrivals, urgent: Ints, bootstrap: DayBootstrap
 ) -> tuple[GroupAgreement, ...]:
     """The first of each vehicle to arrive, at the calls that need it."""
-    timed = (arrivals.place == 0) & np.isfinite(arrivals.observed_s)
-    is_urgent, groups = np.isin(arrivals.row, urgent), []
-    for urgency, chosen in ((URGENT, timed & is_urgent), ("other", timed & ~is_urgent)):
-        for vehicle in arrivals.vehicle.categories:
-            if len(at := np.flatnonzero(chosen & (arrivals.vehicle == vehicle))):
-                name, rows = f"{vehicle} to {urgency} calls", arrivals.row[at]
-                times_s = arrivals.observed_s[at], arrivals.simulated_s[:, at]
-                groups.append(compare_times(name, "vehicle", *times_s, bootstrap, rows))
+    parts = {URGENT: urgent, "other": np.setdiff1d(arrivals.row, urgent)}
+    groups = [
+        group.replace(name=f"{vehicle} to {group.name} calls")
+        for vehicle in arrivals.vehicle.categories
+        for group in _first_arrivals(arrivals, vehicle, parts, "vehicle", bootstrap)
+    ]
     return tuple(sorted(groups, key=lambda group: -group.calls))
 
 
-def _members(
-    blind: Calls, outcomes: Outcomes
-) -> list[tuple[Literal["overall", "priority", "class", "district"], str, Ints]]:
+def _first_arrivals(
+    arrivals: Arrivals,
+    vehicle: str,
+    parts: Mapping[str, Ints],
+    by: GroupedBy,
+    bootstrap: DayBootstrap,
+) -> tuple[GroupAgreement, ...]:
+    """The first of one vehicle to arrive, at each part of the calls."""
+    first = (arrivals.vehicle == vehicle) & (arrivals.place == 0) & np.isfinite(arrivals.observed_s)
+    rows, seen_s = arrivals.row[first], arrivals.observed_s[first]
+    model_s = arrivals.simulated_s[:, first]
+    return tuple(
+        compare_times(name, by, seen_s[at], model_s[:, at], bootstrap, rows[at])
+        for name, own in parts.items()
+        if (at := np.isin(rows, own)).any()
+    )
+
+
+def _members(calls: Calls, outcomes: Outcomes) -> list[tuple[GroupedBy, str, Ints]]:
     """The later half's calls in each group."""
     city, prepared = outcomes.city, outcomes.prepared
     priority, kinds = city.calls.table["priority"], city.settings.call_types
     type_of_call = prepared.workload.type_of_call
-    ranked = rank_priorities(blind)
+    ranked = rank_priorities(calls)
     urgent = most_urgent_rows(prepared)
     if len(ranked.levels) > 1:
         urgent = np.flatnonzero(priority.isin(ranked.urgent))
@@ -232,10 +271,17 @@ def _distinct(name: str, noun: str) -> str:
     return f"{name} ({noun})" if name in (URGENT, ALL) else name
 
 
-def _why_unchecked(city: City) -> tuple[str, ...]:
-    part = "later half of the log" if city.calls.responses["arrived_s"].count() else "log"
-    return (
-        f"The model cannot be checked: the {part} has no arrival times.",
-        "Its times rest on the settings, so use it to compare plans and not to predict times.",
-        "To check it, import a log that says when units arrived.",
+def _unchecked(city: City, split: HoldoutSplit) -> Validation:
+    part = "later half of the log" if split.calls.responses["arrived_s"].count() else "log"
+    usable = "usable " * bool(len(split.calls.responses) and split.calls is not city.calls)
+    lack = f"{part} has no {usable}arrival times."
+    return Validation(
+        trust_for=dict.fromkeys(PURPOSES, Verdict(trust="unchecked", reason=f"The {lack}")),
+        verdict=(
+            f"The model cannot be checked: the {lack}",
+            "Its times rest on the settings, so use it to compare plans and not to predict times.",
+            "To check it, import a log that says when units arrived.",
+        ),
+        fitted_calls=len(split.earlier),
+        later_calls=len(split.later),
     )

@@ -16,6 +16,7 @@ from ersim.model.calls import Calls
 from ersim.model.duty import parse_hours, parse_periods
 from ersim.model.roads import Roads
 from ersim.model.settings import AMBULANCE, Settings, Vehicle, vehicles_for
+from ersim.model.trust import Checked
 
 StationKind = Literal["station", "post", "neighbour"]
 """One of our stations, a street corner where roaming units wait, or a neighbour's station."""
@@ -123,6 +124,7 @@ class Origin(Record):
     notes: tuple[Note, ...] = ()
     unused_stations: tuple[str, ...] = ()
     """Those that the fit found to answer nothing."""
+    checked: Checked | None = None
 
 
 @dataclass(frozen=True, eq=False)

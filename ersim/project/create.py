@@ -11,7 +11,8 @@ from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.fitting.corrections import with_corrections
 from ersim.fitting.draft import check_stated
-from ersim.fitting.fit import fit_city
+from ersim.fitting.fit import fit_models
+from ersim.fitting.validation import check_model
 from ersim.importing.inputs import Inputs, Sources, read_inputs
 from ersim.importing.inspection import inspect_file
 from ersim.importing.next_export import append_calls
@@ -19,7 +20,11 @@ from ersim.importing.options import FileKind, ImportOptions, log_options
 from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
 from ersim.importing.sample_points import holds_sample_points, read_sample_points
 from ersim.model.city import City, Note, Origin
+from ersim.model.scenario import TODAY
 from ersim.model.settings import Settings, overlay
+from ersim.model.trust import Checked
+from ersim.prepare.cache import Cache
+from ersim.project.contents import fingerprint
 
 DistrictsBy = Literal["first-due", "grid"]
 
@@ -75,8 +80,18 @@ def build_city(
     )
     city = with_corrections(city, sources.options_for("calls"), ImportOptions())
     return ImportedCity(
-        fit_city(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls)
+        fit_and_check(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls)
     )
+
+
+def fit_and_check(city: City, *, monitor: Monitor | None = None) -> City:
+    """Return the city fitted, with the verdicts on its model, so that no study waits for them."""
+    cache, monitor, checked = Cache(), monitor or Monitor(), None
+    city, earlier = fit_models(city, cache, monitor)
+    if city.calls.responses["arrived_s"].count():
+        verdicts = check_model(city, earlier, cache, monitor)
+        checked = Checked(inputs=fingerprint(city, TODAY), verdicts=verdicts)
+    return replace(city, origin=city.origin.replace(checked=checked))
 
 
 def _labelled(city: City) -> City:
@@ -120,7 +135,7 @@ def append_export(
     longer = with_corrections(
         replace(city, calls=found.calls, origin=origin), stated, log_options(city)
     )
-    city = fit_city(_labelled(longer), monitor=monitor)
+    city = fit_and_check(_labelled(longer), monitor=monitor)
     return ImportedCity(city, found.rejected, found.added, found.duplicates)
 
 

@@ -13,7 +13,6 @@ from ersim._support.files import replacing
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.fitting.draft import check_stated
-from ersim.fitting.fit import fit_city
 from ersim.importing.input_file import open_file
 from ersim.importing.inputs import read_settings
 from ersim.importing.options import ImportOptions
@@ -22,6 +21,7 @@ from ersim.importing.roster import read_units
 from ersim.model.city import City, District, Note, Station, Unit
 from ersim.model.edits import ChangeDistricts, ChangeSettings, ChangeUnits, Edit
 from ersim.model.settings import AMBULANCE, Settings, amended, overlay
+from ersim.project.create import fit_and_check
 
 _SOURCE = "Not changed"
 # The next fit rewrites the notes on this topic, and so takes this one away.
@@ -109,7 +109,7 @@ def refit(
     check_stated(stated, source="The settings")
     roster = city.units if units is None else tuple(units)
     city = replace(city, units=roster, origin=origin.replace(stated_settings=stated))
-    return fit_city(city, monitor=monitor)
+    return fit_and_check(city, monitor=monitor)
 
 
 def refit_from_files(

@@ -204,7 +204,7 @@ def model_check(validation: Validation, width: float) -> list[Flowable]:
     )
     return section(
         title,
-        *paragraphs([" ".join(validation.verdict)]),
+        *paragraphs(validation.verdict),
         figures(response_table(title, overall, ""), width),
         paragraph(note, SMALL),
     )

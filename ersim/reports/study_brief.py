@@ -93,7 +93,9 @@ def write_result(
             ("Study", f"ersim {study.name}. {study_summaries()[study.name]}"),
             *(options if ending != ".pdf" else ()),
         ],
-        status=" ".join([STALE] * made.stale + [STOPPED] * made.stopped),
+        status=" ".join(
+            [STALE] * made.stale + [STOPPED] * made.stopped + [*result.cautions.values()]
+        ),
         remarks=[
             *(("Detail", text) for text in result.details),
             *(("Change", text) for text in _changes(result)),

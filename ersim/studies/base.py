@@ -12,12 +12,16 @@ from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import AMBULANCE
+from ersim.model.trust import PURPOSES, Checked, Purpose, Verdict
 from ersim.prepare.cache import Cache
-from ersim.project.contents import Project
+from ersim.project.contents import Project, fingerprint
 from ersim.studies.options import ClosingOptions, Options, ProposingOptions, ScenarioOptions
 from ersim.studies.result import Provenance, Result
 
 OptionsT = TypeVar("OptionsT", bound=Options)
+STATION_PURPOSES: tuple[Purpose, ...] = ("city", "districts", "closures")
+"""What any question about stations and their crews rests on."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,10 @@ class Study(ABC, Generic[OptionsT]):
     def answer(self, context: Context, options: OptionsT) -> Result:
         """Do the work. After a cancel, return the best so far or raise `CancelledError`."""
 
+    def rests_on(self, context: Context, options: OptionsT) -> Sequence[Purpose]:
+        """Return what the model must be good for. If it is not, the result says so first."""
+        return STATION_PURPOSES
+
     def starting_scenario(self, project: Project, options: OptionsT, base: Scenario) -> Scenario:
         """Return the plan to study: `base`, with any edits that the options make."""
         if isinstance(options, ClosingOptions):
@@ -101,7 +109,8 @@ class Study(ABC, Generic[OptionsT]):
             _check_name_is_free(save_as, project)
         with nullcontext(executor) if executor else thread_pool() as workers:
             context = Context(project, start, options.seed, cache or Cache(), workers, monitor)
-            result = self.answer(context, options)
+            cautions = _cautions(context, self.rests_on(context, options))
+            result = replace(self.answer(context, options), cautions=cautions)
         if save_as is not None and (chosen := result.chosen_proposal):
             result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
         provenance = Provenance(self.name, options.stated(), start, options.seed, monitor.cancelled)
@@ -114,6 +123,45 @@ AnyStudy = Study[Any]
 def named_in(options: Options, project: Project) -> Scenario:
     """Return the saved scenario that the options name, or today's plan."""
     return project.choose(options.scenario if isinstance(options, ScenarioOptions) else None)
+
+
+def placing(vehicle: str) -> Sequence[Purpose]:
+    """Return what a study rests on if it places the units of a vehicle."""
+    return ("city", "ambulance_placement") if vehicle.casefold() == AMBULANCE else STATION_PURPOSES
+
+
+def _cautions(context: Context, purposes: Sequence[Purpose]) -> dict[Purpose, str]:
+    if not purposes or not context.city.calls.responses["arrived_s"].count():
+        return {}
+    verdicts = _verdicts(context)
+    failed = [each for each in purposes if verdicts[each].trust == "poor"]
+    failed = ["city"] if "city" in failed else failed
+    # One cause, such as wrong city-wide times, is told once.
+    causes = {verdicts[each].reason: each for each in reversed(failed)}
+    return {
+        each: f"This answer rests on the model for {PURPOSES[each]}, where the log shows that it "
+        f"cannot be trusted. {verdicts[each].reason}"
+        for each in failed
+        if each in causes.values()
+    }
+
+
+def _verdicts(context: Context) -> Mapping[Purpose, Verdict]:
+    """The latest that the project holds on its model as it now is, or else new ones."""
+    city, inputs = context.city, fingerprint(context.city, TODAY)
+    saved = context.project.result("validate", TODAY)
+    if saved and saved.inputs == inputs and "trust_for" in saved.figures:
+        values = {"inputs": inputs, "verdicts": saved.figures["trust_for"]}
+        return Checked.read(values, source="The saved validation").verdicts
+    if city.origin.checked and city.origin.checked.inputs == inputs:
+        return city.origin.checked.verdicts
+    # Outside the cache's lock, so that another study that waits for it can still be stopped.
+    found: dict[Purpose, Verdict] = context.cache.get("verdicts", inputs, dict)
+    if not found:
+        from ersim.fitting.validation import check_model  # slow to import, and seldom needed
+
+        found.update(check_model(city, city, context.cache, context.monitor))
+    return found
 
 
 def _check_name_is_free(name: str, project: Project) -> None:

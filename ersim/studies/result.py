@@ -11,6 +11,7 @@ from ersim._support.table import Table
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.trust import Purpose
 from ersim.project.contents import StoredResult
 
 Part = TypeVar("Part")
@@ -95,6 +96,8 @@ class Result:
     notes: Sequence[str] = ()
     """On the method, and how to read the tables."""
     warnings: Sequence[str] = ()
+    cautions: Mapping[Purpose, str] = field(default_factory=dict)
+    """Set by `Study.run`: each failed check that the answer rests on. They come before all else."""
     other_scenarios: Sequence[Scenario] = ()
     """Those of the project that it used too, so that a change in them makes it stale."""
     provenance: Provenance = Provenance()
@@ -113,7 +116,8 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """Return what the study's command prints with `--json`."""
-        return dict(self.figures() if callable(self.figures) else self.figures)
+        first = {"cautions": dict(self.cautions)} if self.cautions else {}
+        return {**first, **(self.figures() if callable(self.figures) else self.figures)}
 
     def printed_tables(self, *, whole: bool = False) -> list[Table]:
         """Return the tables that have rows, cut to `rows_printed` unless `whole`."""

@@ -13,6 +13,7 @@ from ersim.errors import ProjectFileError
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.trust import Purpose
 from ersim.project.contents import Project, StoredResult
 from ersim.studies.base import AnyStudy
 from ersim.studies.registry import find_study, study_summaries
@@ -33,6 +34,7 @@ class _Presentation(Record):
     chosen: int | None = Field(ge=0)
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    cautions: dict[Purpose, str] = Field(default_factory=dict)
     other_scenarios: tuple[Scenario, ...]
     tables: dict[str, dict[str, Any]]
     layers: dict[str, dict[str, Any]]

@@ -1,6 +1,6 @@
 """The plainest study: simulate one plan, and compare it with today's if it differs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Annotated
 
@@ -23,8 +23,9 @@ from ersim.evaluation.tables import (
 from ersim.mapping.response_layers import AREA_NOTE, response_layers
 from ersim.model.description import period_line
 from ersim.model.scenario import Scenario
+from ersim.model.trust import Purpose
 from ersim.project.contents import Project
-from ersim.studies.base import Context, Exercise, Study
+from ersim.studies.base import STATION_PURPOSES, Context, Exercise, Study
 from ersim.studies.options import ClosingOptions, FilterOptions, Option, Repeats
 from ersim.studies.result import Deferred, Result
 
@@ -56,6 +57,9 @@ class SimulateStudy(Study[SimulateOptions]):
         if options.save_as is not None:
             project.adding(chosen := chosen.renamed(options.save_as))  # refuses a name in use
         return chosen
+
+    def rests_on(self, context: Context, options: SimulateOptions) -> Sequence[Purpose]:
+        return STATION_PURPOSES if context.scenario.edits else ("city", "districts")
 
     def answer(self, context: Context, options: SimulateOptions) -> Result:
         city, scenario, monitor = context.city, context.scenario, context.monitor

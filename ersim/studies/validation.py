@@ -7,8 +7,10 @@ from ersim._support.formatting import count
 from ersim._support.table import CLOCK, COUNT, Column, Columns, Entry, Table, written_as
 from ersim.evaluation.tables import CLOCK_NOTE
 from ersim.fitting.agreement import GroupAgreement, WorkloadAgreement
+from ersim.fitting.first_due import FirstDueBusy
 from ersim.fitting.validation import CURVE_SHARES, ResponseQuantiles, Validation, validate
 from ersim.model.clock import HOUR_S
+from ersim.model.trust import Purpose
 from ersim.studies.base import Context, Study
 from ersim.studies.options import Options
 from ersim.studies.result import Result
@@ -22,6 +24,7 @@ GROUP_TABLES = {
 """The name and title of the table of first response for each way of grouping the calls."""
 _CHARTED_PERCENTILES = 95
 _GAP = written_as("{:+z.1%}", "share")
+_SHARE, _SECONDS = written_as("{:.1%}", "share"), written_as("{:z.0f} s", "s")
 _HOURS = written_as("{:,.1f}", "h")
 
 
@@ -38,6 +41,9 @@ class ValidationStudy(Study[Options]):
     icon = "check-decagram-outline"
     options_type = Options
 
+    def rests_on(self, context: Context, options: Options) -> Sequence[Purpose]:
+        return ()
+
     def answer(self, context: Context, options: Options) -> Result:
         found = validate(context.city, seed=context.seed, monitor=context.monitor)
         charts: dict[str, list[Chart]] = {}
@@ -52,7 +58,7 @@ class ValidationStudy(Study[Options]):
             figures=found.as_dict(),
             details=found.verdict[1:],
             tables=validation_tables(found),
-            rows_printed={"districts": 0, "units": 0},
+            rows_printed={"districts": 0, "ambulance-districts": 0, "units": 0},
             charts={"first-response": charts["first-response"][0]} if charts else {},
             row_charts=charts,
             notes=[halves, CLOCK_NOTE] if found.groups else [],
@@ -69,9 +75,13 @@ def validation_tables(validation: Validation) -> dict[str, Table]:
         for by, (name, title) in GROUP_TABLES.items()
     }
     tables |= {
+        "first-due": _first_due_table(validation.first_due_busy),
         "full-response": response_table("Full response", validation.full_response, "Full force at"),
         "vehicle-response": response_table(
             "Response by vehicle", validation.vehicle_response, "Vehicle"
+        ),
+        "ambulance-districts": response_table(
+            "Ambulances to urgent calls, by district", validation.ambulance_districts
         ),
         "vehicles": _workload_table("Vehicle", validation.vehicles),
         "units": _workload_table("Unit", validation.units),
@@ -100,6 +110,22 @@ def response_table(title: str, groups: Sequence[GroupAgreement], noun: str = "Ca
             row += [f"{low:+z.0%} to {high:+z.0%}" if gap.interval else None]
         rows.append(row)
     return Table(title, columns, rows)
+
+
+def _first_due_table(busy: FirstDueBusy | None) -> Table:
+    columns: Columns = [
+        "Vehicle",
+        Column("Urgent calls", COUNT, key="calls"),
+        Column("Out, observed", _SHARE, key="observed_share"),
+        Column("Simulated", _SHARE, key="simulated_share", group="Out"),
+        Column("Time lost, observed", _SECONDS, key="observed_s"),
+        Column("Simulated", _SECONDS, key="simulated_s", group="Time lost"),
+    ]
+    rows: list[list[Entry]] = []
+    if busy:
+        shares = [busy.observed_share, busy.simulated_share]
+        rows.append([busy.vehicle, busy.calls, *shares, busy.observed_s, busy.simulated_s])
+    return Table("When the first-due unit is out", columns, rows)
 
 
 def _workload_table(noun: str, loads: Sequence[WorkloadAgreement]) -> Table:

@@ -69,6 +69,7 @@ class StudyPanel(QWidget):
         self.intro, self.notice = label(role="muted"), label(role="notice")
         self.run_button = button(study.verb, self.run_or_stop)
         self.headline, self.details, self.changes = label(), label(), label()
+        self.cautions = label(role="notice")
         self.changes.setTextFormat(Qt.TextFormat.RichText)
         self.plans, self.layers = Choice("Plan"), Choice("On the map")
         self.show_button = button("", self._show_or_hide, tip="Simulate it, and map the change")
@@ -79,7 +80,7 @@ class StudyPanel(QWidget):
         self.while_running, self.in_answer, self.actions_box = column(), column(), column()
         self.body = column(
             *(self.intro, self.form, self.run_button, self.notice, self.while_running),
-            *(self.plans, self.headline, self.details, self.in_answer),
+            *(self.cautions, self.plans, self.headline, self.details, self.in_answer),
             *(row(self.show_button, self.keep_button), self.changes, self.actions_box, self.layers),
             *(row(self.brief_button, self.export_button), self.warnings, self.notes, None),
         )
@@ -306,6 +307,7 @@ class StudyPanel(QWidget):
             proposal in (None, result.chosen_proposal) or not self.lists_plans
         )
         headline = result.headline if result and is_main else proposal.headline if proposal else ""
+        show_text(self.cautions, "\n\n".join(result.cautions.values()) if result else "")
         show_text(self.headline, headline)
         show_text(self.details, "\n\n".join(result.details) if result and is_main else "")
         show_text(self.changes, numbered_list(proposal.changes) if proposal else "")

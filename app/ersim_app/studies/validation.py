@@ -1,16 +1,20 @@
 """The panel of the validation study, which answers its question in a word first."""
 
+from PySide6.QtWidgets import QWidget
+
+from ersim.model.trust import ANSWERS, PURPOSES
 from ersim.studies.base import AnyStudy
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.panel import StudyPanel
-from ersim_app.widgets import label, set_role, show_text
+from ersim_app.widgets import column, label, row, set_role, show_text
 
 _ANSWERS = {
-    "good": ("Yes, city-wide", "better"),
-    "fair": ("With care", "worse"),
-    "poor": ("Not yet", "worse"),
-    "unchecked": ("It cannot be checked", "muted"),
+    "good": "Yes, city-wide",
+    "fair": "With care",
+    "poor": "Not yet",
+    "unchecked": "It cannot be checked",
 }
+_ROLES = {"good": "better", "fair": "", "poor": "worse", "unchecked": "muted"}
 
 
 class ValidationPanel(StudyPanel):
@@ -21,10 +25,25 @@ class ValidationPanel(StudyPanel):
     def __init__(self, host: StudyHost, study: AnyStudy) -> None:
         super().__init__(host, study)
         self.answer = label(role="figure")
-        self.body.insertWidget(self.body.indexOf(self.headline), self.answer)
+        self.answers = {purpose: label(wrap=False) for purpose in PURPOSES}
+        self._by_purpose = QWidget()
+        self._by_purpose.setLayout(
+            column(
+                *(
+                    row(label(f"For {words}", wrap=False), None, self.answers[purpose])
+                    for purpose, words in PURPOSES.items()
+                )
+            )
+        )
+        for widget in (self.answer, self._by_purpose):
+            self.body.insertWidget(self.body.indexOf(self.headline), widget)
 
     def refresh(self) -> None:
         super().refresh()
-        answer, role = _ANSWERS[self.result.as_dict()["trust"]] if self.result else ("", "")
-        show_text(self.answer, answer)
-        set_role(self.headline, role)
+        figures = self.result.as_dict() if self.result else {}
+        show_text(self.answer, _ANSWERS[figures["trust"]] if figures else "")
+        verdicts = figures.get("trust_for", {})  # an earlier release saved none
+        self._by_purpose.setVisible(bool(verdicts))
+        for purpose, verdict in verdicts.items():
+            self.answers[purpose].setText(ANSWERS[verdict["trust"]])
+            set_role(self.answers[purpose], _ROLES[verdict["trust"]])

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -22,6 +22,7 @@ from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import run, simulate
 from ersim.evaluation.replications import Replications
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.trust import Purpose
 from ersim.prepare.fleet import build_fleet, spells_off_s
 from ersim.prepare.world import Prepared, prepare
 from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
@@ -31,6 +32,7 @@ from ersim.solvers.allocation.roster import (
     Roster,
     count_by_station,
     mean_delay_s,
+    needed_vehicles,
     roster_of,
 )
 from ersim.solvers.allocation.sample_average import SampleAverageSearch
@@ -44,7 +46,7 @@ from ersim.studies.allocation.result import (
     SampledCosts,
     StationUnits,
 )
-from ersim.studies.base import Context, Exercise, Study
+from ersim.studies.base import Context, Exercise, Study, placing
 from ersim.studies.result import Result
 
 _MOST_CURVE_CALLS = 50_000
@@ -68,6 +70,9 @@ class AllocationStudy(Study[AllocationOptions]):
     icon = "ambulance"
     options_type = AllocationOptions
     exercises = (Exercise("cards", _QUICKEST), Exercise("formula", _QUICKEST))
+
+    def rests_on(self, context: Context, options: AllocationOptions) -> Sequence[Purpose]:
+        return placing(options.vehicle or needed_vehicles(context.city)[0])
 
     def answer(self, context: Context, options: AllocationOptions) -> Result:
         timed = _TimedMonitor(context.monitor, options.time_limit)

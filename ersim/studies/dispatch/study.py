@@ -1,7 +1,7 @@
 """The dispatch study: when is the nearest unit the wrong one to send?"""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, SHORT_SHARE
 from ersim.evaluation.outcomes import run
 from ersim.model.clock import local_time
 from ersim.model.scenario import Scenario
+from ersim.model.trust import Purpose
 from ersim.policies.dispatch.baselines import RunningOrders, without_cards
 from ersim.policies.dispatch.hindsight.policy import unmet_s
 from ersim.policies.dispatch.method import GainUnit
@@ -59,6 +60,9 @@ class DispatchStudy(Study[DispatchOptions]):
     icon = "crystal-ball"
     options_type = DispatchOptions
     exercises = tuple(Exercise("cards", {"policy": name, **_LITTLE_EFFORT}) for name in METHODS)
+
+    def rests_on(self, context: Context, options: DispatchOptions) -> Sequence[Purpose]:
+        return ("city",)
 
     def answer(self, context: Context, options: DispatchOptions) -> Result:
         return compare_dispatch(context, options).result()

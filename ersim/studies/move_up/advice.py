@@ -1,6 +1,6 @@
 """The `move-now` study: which idle units a trained policy would move, given which are busy."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Annotated, Any
@@ -21,12 +21,14 @@ from ersim.model.city import City
 from ersim.model.clock import DAY_S, HOUR_S, WEEK_S, local_s, monday_before_s, utc_s
 from ersim.model.duty import parse_hours
 from ersim.model.names import find_station
+from ersim.model.trust import Purpose
 from ersim.policies.move_up.policy import ON_REQUEST
 from ersim.policies.move_up.registry import PolicyName
 from ersim.policies.move_up.runner import MoveUpDispatcher
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
-from ersim.studies.base import Context, Study
+from ersim.solvers.allocation.roster import needed_vehicles
+from ersim.studies.base import Context, Study, placing
 from ersim.studies.move_up.comparison import how_long, prepare_comparison
 from ersim.studies.move_up.options import POLICY_NAMES, MoveUpOptions, Policy, TrainingOptions
 from ersim.studies.move_up.training import TrainedPolicies, policies_to_save
@@ -106,6 +108,9 @@ class MoveNowStudy(Study[MoveNowOptions]):
     verb = "Advise"
     icon = "swap-horizontal"
     options_type = MoveNowOptions
+
+    def rests_on(self, context: Context, options: MoveNowOptions) -> Sequence[Purpose]:
+        return placing(options.vehicle or needed_vehicles(context.city)[0])
 
     def answer(self, context: Context, options: MoveNowOptions) -> Result:
         project, start, monitor = context.project, context.scenario, context.monitor

@@ -1,9 +1,12 @@
 """The move-up study: what would repositioning idle units gain, and what would it cost the crews?"""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+from ersim.model.trust import Purpose
 from ersim.policies.move_up.registry import METHODS
-from ersim.studies.base import Context, Exercise, Study
+from ersim.solvers.allocation.roster import needed_vehicles
+from ersim.studies.base import Context, Exercise, Study, placing
 from ersim.studies.move_up.comparison import how_long, prepare_comparison
 from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.result import move_up_result
@@ -38,6 +41,9 @@ class MoveUpStudy(Study[MoveUpOptions]):
     icon = "swap-horizontal"
     options_type = MoveUpOptions
     exercises = (*map(_exercise, METHODS), _exercise("adp", "adp.variant=policy-iteration"))
+
+    def rests_on(self, context: Context, options: MoveUpOptions) -> Sequence[Purpose]:
+        return placing(options.vehicle or needed_vehicles(context.city)[0])
 
     def answer(self, context: Context, options: MoveUpOptions) -> Result:
         project, start = context.project, context.scenario

@@ -35,6 +35,7 @@ def test_a_later_half_that_is_slower_is_shown_and_not_trusted(window, tmp_path):
     settle(window)
     panel, document = ask(window), window.document
     assert panel.answer.text() == "Not yet"
+    assert panel.answers["city"].text() == "No"
     assert window.workspace.results.tabs.currentWidget() is panel.page
     pick(panel.page.views, "Call types")
     shown = panel.page.table.table
@@ -52,3 +53,6 @@ def test_a_later_half_that_is_slower_is_shown_and_not_trusted(window, tmp_path):
     shortcut(window, Qt.Key.Key_Z)
     settle(window)
     assert not panel.notice.isVisible()
+    closures = window.workspace.questions.ask("closures")
+    press(window, closures.run_button)
+    assert closures.cautions.isVisible() and "the city as a whole" in closures.cautions.text()
