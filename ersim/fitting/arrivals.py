@@ -12,6 +12,7 @@ from ersim.evaluation.outcomes import Outcomes
 from ersim.fitting.runs import LONGEST_RESPONSE_S, observed_runs, span_s
 from ersim.importing.options import log_options
 from ersim.model.calls import Calls
+from ersim.model.settings import vehicles_for
 from ersim.prepare.world import Prepared
 
 _ARRIVAL = ["row", "vehicle", "place"]
@@ -45,7 +46,7 @@ def logged_runs(calls: Calls, prepared: Prepared) -> pd.DataFrame:
     """Return a log's `observed_runs`, with vehicles named as a model of it names them."""
     city = prepared.city
     stated_units = city.units if city.origin.roster == "stated" else ()
-    words = {word for need in prepared.workload.vehicles for word in need.split("|")}
+    words = {word for need in prepared.workload.vehicles for word in vehicles_for(need)}
     return observed_runs(calls, stated_units, words, log_options(city).vehicles)
 
 
@@ -58,10 +59,10 @@ def simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
     sent = outcomes.runs["unit"] != NO_UNIT
     runs, needs = outcomes.runs[sent], prepared.world.needs[sent]
     calls, unit = prepared.world.calls[needs["call"]], np.maximum(runs["unit"], -1)
-    choices = [need.split("|") for need in prepared.workload.vehicles]
+    choices = [vehicles_for(need) for need in prepared.workload.vehicles]
     crews = [*(each.vehicles for each in units), ()]
     taken = [next((v for v in own if v in crew), own[0]) for crew in crews for own in choices]
-    arrived_s = np.where(np.isfinite(runs["arrival_s"]), runs["arrival_s"], np.nan)
+    arrived = np.isfinite(runs["arrival_s"]) & ~runs["cancelled"]
     return pd.DataFrame(
         {
             "row": calls["log_row"].astype(int),
@@ -69,8 +70,8 @@ def simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
             "vehicle": pd.Categorical(taken).take(unit * len(choices) + needs["vehicle"]),
             "received_s": calls["received_s"],
             "start_s": runs["sent_s"],
-            "arrived_s": arrived_s,
-            "cleared_s": arrived_s + needs["stay_s"],
+            "arrived_s": np.where(arrived, runs["arrival_s"], np.nan),
+            "cleared_s": runs["clear_s"],
         }
     )
 

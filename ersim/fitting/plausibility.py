@@ -27,6 +27,7 @@ _LONGEST_USUAL_STAY_S, _LONGEST_STAY_S = 4 * HOUR_S, 6 * HOUR_S
 _FREAK_IN_MEDIANS = 12
 _SLOWEST_KPH, _FASTEST_KPH = 6.0, 125.0
 _LEAST_CORRELATION = 0.15
+_ROAD_IN_STRAIGHT_M = 1.3
 _ENOUGH_RUNS_A_UNIT = 30
 
 
@@ -107,11 +108,17 @@ def fit_if_plausible(
         return found
     draft.fitted = fitted
     del draft.notes[notes:]
+    trips = _first_trips(runs, city)
+    if "start_up_s" not in draft.table("travel"):
+        # At usual speeds, whatever else the usual trip takes is put down to getting going.
+        drive_s = _ROAD_IN_STRAIGHT_M * trips["apart_m"] / (_speeds_kph(current())[0] / 3.6)
+        rest_s = trips["travel_s"].median() - drive_s.median()
+        draft.assume("travel", start_up_s=float(round(rest_s)) if rest_s > 0 else 0.0)
     kph = usual_kph if usual_kph < _SLOWEST_KPH else fastest_kph
     in_miles = city.settings.display.distance_unit == "mi"
     speed = f"{kph * 1000 / METRES_PER_MILE:.0f} mph" if in_miles else f"{kph:.0f} km/h"
     text = f"Matching the log would have units drive at {speed}, so that fit is refused. " + _cause(
-        runs, city, too_fast=kph > _SLOWEST_KPH
+        trips, city, too_fast=kph > _SLOWEST_KPH
     )
     draft.note("warning", REFUSED_SPEEDS, text)
     return None
@@ -143,22 +150,25 @@ def _speeds_kph(city: City) -> tuple[float, float]:
     return kph, kph * max([1, *factors])
 
 
-def _cause(runs: pd.DataFrame, city: City, *, too_fast: bool) -> str:
+def _first_trips(runs: pd.DataFrame, city: City) -> pd.DataFrame:
+    """Each first arrival's `travel_s`, and its straight distance `apart_m` from a station."""
     first = runs.assign(travel_s=travel_s(runs, city.settings.timing)).dropna(subset="travel_s")
     first = first.sort_values("arrived_s", kind="stable").drop_duplicates("row")
     homes = [station for station in city.stations if city.units_at(station.name)] or city.stations
-    apart_m = pd.Series(
-        cKDTree(positions(homes)).query(city.calls.xy[first["row"]])[0], first.index
-    )
-    ranks = pd.concat([apart_m, first["travel_s"]], axis=1).rank()
+    apart_m = cKDTree(positions(homes)).query(city.calls.xy[first["row"]])[0]
+    return first[["travel_s"]].assign(apart_m=apart_m)
+
+
+def _cause(trips: pd.DataFrame, city: City, *, too_fast: bool) -> str:
+    ranks = trips.rank()
     if not ranks.corr().iloc[0, 1] >= _LEAST_CORRELATION:
         return (
             "The log's times hardly grow with distance from the stations. Check whether calls' "
             "positions are blurred, and whether units start from places that the stations lack."
         )
+    apart = distance(trips["apart_m"].median(), city.settings.display.distance_unit)
     drive = (
-        f"The usual drive is {clock(first['travel_s'].median())}, to a call "
-        f"{distance(apart_m.median(), city.settings.display.distance_unit)} from a station."
+        f"The usual drive is {clock(trips['travel_s'].median())}, to a call {apart} from a station."
     )
     if too_fast:
         return (

@@ -64,6 +64,7 @@ def fit_roster(
     elif source == "station":
         roster = _from_stations(city, runs, stations, vehicles)
     else:
+        stations = [station for station in stations if station.kind != "post"] or stations
         mains = [stations[at] for at in np.unique(main_at_address(stations))]
         roster = default_roster(replace(city, stations=tuple(mains), units=(), districts=()))
     return _with_idle_stations(roster, city, runs, source, vehicles)
@@ -141,7 +142,8 @@ def _with_idle_stations(
     vehicles: Collection[str] | None,
 ) -> FittedRoster:
     """Sort the stations that have no units into the unused, and those that may only be quiet."""
-    stations = [station for station in city.stations if not station.closed]
+    if not (stations := [station for station in city.our_stations if not station.closed]):
+        return roster
     names, address = np.array([each.name for each in stations], object), main_at_address(stations)
     working = [u for u in roster.units if vehicles is None or set(u.vehicles) & set(vehicles)]
     staffed = pd.Index(names).isin([unit.station for unit in working])

@@ -16,7 +16,7 @@ from ersim.fitting.draft import value_at
 from ersim.fitting.first_due import FirstDueBusy
 from ersim.fitting.plausibility import REFUSED_SPEEDS
 from ersim.model.city import City
-from ersim.model.settings import AMBULANCE
+from ersim.model.settings import AMBULANCE, vehicles_for
 from ersim.model.trust import ANSWERS, PURPOSES, Purpose, Trust, Verdict
 
 _GOOD_FOR_URGENT, _GOOD_FOR_ALL, _FAIR = 0.05, 0.10, 0.20
@@ -244,7 +244,7 @@ def _has_fitted_delay(city: City) -> bool:
         ("call_types", name, "vehicles", need, "delay_s")
         for name, kind in city.settings.call_types.items()
         for need, own in kind.vehicles.items()
-        if own.delay_s and AMBULANCE in need.split("|")
+        if own.delay_s and AMBULANCE in vehicles_for(need)
     )
     return any(
         value_at(origin.fitted_keys, key) and value_at(origin.stated_settings, key) is None

@@ -35,7 +35,7 @@ from ersim.model.settings import AMBULANCE
 from ersim.model.trust import PURPOSES, Purpose, Trust, Verdict
 from ersim.prepare.cache import Cache
 from ersim.prepare.sites import inside
-from ersim.prepare.world import DEFAULT_SEED
+from ersim.prepare.world import DEFAULT_SEED, Prepared
 
 URGENT, ALL = "urgent", "all"
 CURVE_SHARES = np.linspace(0.01, 0.99, 99)
@@ -162,6 +162,7 @@ def _compare(
         full_response=_full_response(arrivals, urgent, bootstrap),
         vehicle_response=_vehicle_response(arrivals, urgent, bootstrap),
         ambulance_districts=_first_arrivals(arrivals, AMBULANCE, districts, "district", bootstrap),
+        ambulance_unexplained_s=_unexplained_s(prepared, urgent),
         vehicles=vehicles,
         units=units,
         first_due_busy=compare_first_due(later, outcomes, urgent, seed=seed),
@@ -224,6 +225,14 @@ def _first_arrivals(
         for name, own in parts.items()
         if (at := np.isin(rows, own)).any()
     )
+
+
+def _unexplained_s(prepared: Prepared, urgent: Ints) -> float:
+    """The mean over the ambulances that urgent calls need."""
+    needs, rows = prepared.world.needs, prepared.world.calls["log_row"]
+    own = np.array(prepared.workload.vehicles)[needs["vehicle"]] == AMBULANCE
+    own &= np.isin(rows[needs["call"]], urgent)
+    return float(needs["unexplained_s"][own].mean()) if own.any() else 0.0
 
 
 def _members(calls: Calls, outcomes: Outcomes) -> list[tuple[GroupedBy, str, Ints]]:

@@ -186,8 +186,8 @@ class City:
 
     def unused_stations(self) -> set[str]:
         """Return the stations found to answer nothing, less any given a working unit since."""
-        needs = {need for kind in self.settings.call_types.values() for need in kind.needs}
-        needed = {vehicle for need in needs for vehicle in need.split("|")}
+        kinds = self.settings.call_types.values()
+        needed = {vehicle for kind in kinds for vehicle in kind.needed_vehicles}
         working = {unit.station for unit in self.units if needed.intersection(unit.vehicles)}
         return set(self.origin.unused_stations) - working
 

@@ -63,11 +63,20 @@ def test_a_sample_of_the_calls_cannot_show_it(busy_city):
     assert compare_first_due(sample, [simulate(replace(busy_city, calls=sample))]) is None
 
 
+def test_cancelled_units_and_needs_that_only_some_calls_have_are_read_as_a_log_has_them():
+    own = {"share": 0.5, "cancel_share": 0.4, "cancel_after_s": 5}
+    city = true_city(days=200, calls=2000, call_types={"medical": {"vehicles": {"engine": own}}})
+    runs, table = simulated_runs(simulate(city)), city.calls.table
+    medical = table.index[(table["type"] == "medical") & (table["priority"] == "9")]
+    sent = runs[(runs["vehicle"] == "engine") & runs["row"].isin(medical)]
+    assert len(sent) / len(medical) == pytest.approx(0.5, abs=0.05)
+    cancelled = sent[sent["arrived_s"].isna()]
+    assert len(cancelled) / len(sent) == pytest.approx(0.4, abs=0.06)
+    assert np.allclose(cancelled["cleared_s"] - cancelled["start_s"], 5)
+
+
 def test_a_runs_vehicle_is_that_of_the_unit_sent(busy_city):
-    outcomes = simulate(busy_city)
-    workload = outcomes.prepared.workload
-    either = tuple(name.replace("engine", "ladder|engine") for name in workload.vehicles)
-    prepared = replace(outcomes.prepared, workload=replace(workload, vehicles=either))
-    runs = simulated_runs(replace(outcomes, prepared=prepared))
+    either = {"fire": {"needs": ["ladder|engine", "engine|ladder"]}}
+    runs = simulated_runs(simulate(true_city(days=30, calls=300, call_types=either)))
     sent = set(zip(runs["unit"], runs["vehicle"], strict=True))
     assert {pair for pair in sent if pair[0]} == {(u.name, *u.vehicles) for u in busy_city.units}

@@ -28,12 +28,12 @@ def run(name, project, **options):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    """Its engines stay far longer in the later half, so they are out more than the model says."""
+    """Its engines leave fires at once in the later half, so are out less than the model says."""
     city = unfitted(true_city(days=30, calls=1500))
-    longer = {"medical": {"vehicles": {"engine": {"on_scene_s": 1500}}}}
+    briefer = {"fire": {"on_scene_s": 60}}
     early, late = (
         city.calls.responses,
-        recorded(true_city(days=30, calls=1500, call_types=longer)).responses,
+        recorded(true_city(days=30, calls=1500, call_types=briefer)).responses,
     )
     runs = pd.concat([early[early["key"] < 750], late[late["key"] >= 750]], ignore_index=True)
     city = replace(city, calls=replace(city.calls, responses=runs))
