@@ -75,6 +75,8 @@ def test_the_names_that_dispatch_systems_use(tmp_path, names):
         {"Date": "16.05.2024", "Time": "8:00", "AM/PM": "AM"},
         {"Last Updated": "2024-06-01 10:00", "Call Date": "2024-05-16", "Received": AT_8},
         {"CreationDate": "2024-06-01 10:00", "Date": "2024-05-16", "Time": "08:00"},
+        {"Fecha": "2024-05-16", "Hora Intervención": "08:07", "Hora T0": "08:00"},
+        {"Date": "2024-05-16", "Durée d'intervention": "01:06:40", "Heure d'alerte": "08:00"},
         {"time_utc": "2024-05-16 15:00"},
         {"Response_Date": AT_8, "Cleared": "2024-05-16 09:00"},
         {"b": "2024-05-16 09:00", "a": AT_8},

@@ -46,7 +46,35 @@ def guess_receipt(sample: Rows) -> tuple[str, ...]:
     filled = {each.column: cells.filled(sample.cells[each.column]).sum() for each in found}
     most = max((filled[each.column] for each in found if each.role == "received"), default=0)
     found.sort(key=lambda each: each.role == "received" and filled[each.column] < 0.9 * most)
-    return next(_readings(sample, found, "received"), ()) or _any_receipt(sample, found)
+    receipt = next(_readings(sample, found, "received"), ()) or _any_receipt(sample, found)
+    if not receipt or any(
+        each.rank < 2 and each.role == "received" and each.column in receipt for each in found
+    ):
+        return receipt
+    # A heading as loose as `Incident Time` gives way to a time that always comes just before it.
+    rivals = [
+        each for each in found if each.timed and each.role in ("received", "dispatched", None)
+    ]
+    for rival in rivals:
+        dates = [name for name in receipt if not any(e.timed and e.column == name for e in found)]
+        columns = (rival.column,) if rival.dated else (*dates, rival.column)
+        if (
+            (rival.dated or dates)
+            and not _part(receipt[-1])
+            and _comes_just_before(sample, columns, receipt)
+        ):
+            receipt = columns
+    return receipt
+
+
+def _comes_just_before(sample: Rows, one: Sequence[str], other: Sequence[str]) -> bool:
+    one_s, other_s = (
+        stamps.days.astype(float) * DAY_S + stamps.clock_s - np.nan_to_num(stamps.offset_s)
+        for stamps in (read_time(sample.cells, columns, dated=True) for columns in (one, other))
+    )
+    wait_s = (other_s - one_s)[np.isfinite(other_s)]
+    near = (wait_s >= 0) & (wait_s < HOUR_S / 2)
+    return bool(len(wait_s) and near.mean() >= 0.9 and np.median(wait_s[near]) > 0)
 
 
 def guess_unit_times(sample: Rows, received_s: Floats | None) -> dict[str, tuple[str, ...]]:
