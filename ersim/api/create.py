@@ -16,6 +16,7 @@ from ersim._support.formatting import did_you_mean
 from ersim._support.gdal_paths import GEOPACKAGE_VERSION
 from ersim.api.project import FilePath, Project, errors_in_python_terms
 from ersim.errors import InputError
+from ersim.importing.addresses.review import read_corrections, write_list
 from ersim.importing.inputs import Sources
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.project import contents
@@ -33,6 +34,9 @@ def create_project(
     hospitals: Source | None = None,
     districts: Source | None = None,
     responses: Source | None = None,
+    addresses: Source | None = None,
+    address_corrections: FilePath | Mapping[str, str] | None = None,
+    unmatched_out: FilePath | None = None,
     settings: FilePath | Mapping[str, Any] | None = None,
     name: str | None = None,
     crs: str | int | CRS | None = None,
@@ -52,6 +56,11 @@ def create_project(
         hospitals: The hospitals.
         districts: Response districts, with any running orders. With none, they are drawn.
         responses: A row a unit sent, if the log is in two tables.
+        addresses: Address points, centerlines or zones, for calls that have no coordinates. The
+            roads are used for this too.
+        address_corrections: The list from `unmatched_out` as you corrected it, or a dict from an
+            address to another, to `"latitude, longitude"` or to `"none"`.
+        unmatched_out: A CSV file to write, of the addresses that were not matched or were guessed.
         settings: Settings that fitting must keep: a TOML file, or a dict of the same layout.
         name: The project's name. By default, that of the call log's file.
         crs: For inputs that state no CRS and are not in degrees, such as `EPSG:2227`.
@@ -70,6 +79,7 @@ def create_project(
         "hospitals": hospitals,
         "districts": districts,
         "responses": responses,
+        "addresses": addresses,
     }
     needed = ("calls", "stations")
     given = {kind: each for kind, each in inputs.items() if each is not None or kind in needed}
@@ -94,8 +104,17 @@ def create_project(
         paths: dict[str, Any] = {
             kind: _as_file(each, folder / kind) for kind, each in given.items()
         }
-        sources = Sources(**paths, settings=_settings_file(settings, folder), options=options)
+        if isinstance(address_corrections, str | PathLike):
+            address_corrections = read_corrections(Path(address_corrections))
+        sources = Sources(
+            **paths,
+            address_corrections=address_corrections or {},
+            settings=_settings_file(settings, folder),
+            options=options,
+        )
         built = build_city(sources, name=name)
+        if unmatched_out is not None:
+            write_list(built.addresses, Path(unmatched_out))
     for note in built.city.origin.notes:
         if note.kind == "warning":
             warnings.warn(note.text, stacklevel=2)

@@ -13,7 +13,7 @@ from ersim.errors import InputError
 if TYPE_CHECKING:
     from ersim.importing.options import FileKind, ImportOptions
 
-_KINDS = ("calls", "responses", "stations", "hospitals", "units", "districts", "roads")
+_KINDS = ("calls", "responses", "stations", "hospitals", "units", "districts", "roads", "addresses")
 # A value with no kind before it is for every file if it is one of these, and else for the first.
 _FOR_EVERY_FILE = ("crs", "encoding", "date_order")
 _CORRECTIONS = {
@@ -148,6 +148,15 @@ def import_options(
     return {
         kind: ImportOptions.read(values[kind], source=f"The flags for {kind}") for kind in kinds
     }
+
+
+def check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse to write one output over an input, or over another output."""
+    used = [path.resolve() for path in inputs if path]
+    for output in filter(None, outputs):
+        if output.resolve() in used:
+            raise InputError(f"Writing {output} would replace a file in use. Choose another name.")
+        used.append(output.resolve())
 
 
 def print_corrections(

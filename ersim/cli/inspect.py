@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from ersim._support.formatting import count
+from ersim.cli import addresses as address_flags
 from ersim.cli import import_flags as flags
 from ersim.cli.flags import Json
 from ersim.cli.terminal import print_json, print_notes, print_tables, say, warn, watching
@@ -27,6 +28,7 @@ class Kind(StrEnum):
     UNITS = "units"
     DISTRICTS = "districts"
     ROADS = "roads"
+    ADDRESSES = "addresses"
 
 
 def inspect(
@@ -41,6 +43,9 @@ def inspect(
     date_order: flags.DateOrder = None,
     axes: flags.Axes = None,
     speed_unit: flags.SpeedUnit = None,
+    addresses: address_flags.Layer = None,
+    address_corrections: address_flags.Corrections = None,
+    unmatched_out: address_flags.UnmatchedOut = None,
     rejected_out: flags.RejectedOut = None,
     as_json: Json = False,
 ) -> None:
@@ -52,8 +57,12 @@ def inspect(
         raise InputError("Roads that are left out are counted, not listed. Drop --rejected-out.")
     if rejected_out and rejected_out.exists() and file.exists() and rejected_out.samefile(file):
         raise InputError(f"--rejected-out would replace {file.name}. Choose another name.")
+    if kind != "calls" and (addresses or address_corrections or unmatched_out):
+        raise InputError("Only a log's addresses are matched. Use --as calls.")
+    flags.check_apart([rejected_out, unmatched_out], [file, addresses])
+    flags.check_apart([rejected_out], [address_corrections])
     options = flags.import_options(
-        [kind],
+        [kind, "addresses"] if addresses else [kind],
         crs=crs,
         timezone=timezone,
         clock=clock,
@@ -65,7 +74,9 @@ def inspect(
         speed_unit=speed_unit,
     )
     with watching() as monitor:
-        found = inspect_file(file, kind, options[kind], monitor=monitor)
+        finder = address_flags.finder_for(addresses, options, address_corrections, monitor)
+        found = inspect_file(file, kind, options[kind], finder=finder, monitor=monitor)
+    address_flags.save_list(found.addresses, unmatched_out)
     if rejected_out:
         from ersim._support.csv_files import write_csv
 
@@ -75,6 +86,7 @@ def inspect(
         warn(note.text for note in found.notes if note.kind == "warning")
     else:
         _print_inspection(file.name, found)
+        address_flags.print_review(found.addresses, unmatched_out, as_json=False)
         flags.print_corrections(options, {kind: found.options.model_dump()}, as_json=False)
     if rejected_out:
         say(f"\nListed {count(found.rejected, 'row')} in {rejected_out}.", as_json=as_json)
@@ -83,7 +95,7 @@ def inspect(
 def _print_inspection(name: str, found: "Inspection") -> None:
     from ersim._support.table import COUNT, Column, Table
 
-    accepted = count(found.accepted, found.kind.removesuffix("s"))
+    accepted = count(found.accepted, found.noun)
     print(f"{name}: {accepted} from {count(found.rows, 'row')}; {found.rejected:,} set aside.")
     if found.first_time and found.last_time:
         first, last = (f"{time:%Y-%m-%d %H:%M}" for time in (found.first_time, found.last_time))

@@ -1,6 +1,5 @@
 """The commands that import: `new`, `append`, `refit` and `download-roads`."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from ersim._support.formatting import count
+from ersim.cli import addresses as address_flags
 from ersim.cli import import_flags as flags
 from ersim.cli.flags import Json, Overwrite, ProjectPath, option
 from ersim.cli.projects import print_project
@@ -67,6 +67,9 @@ def new(
     speed_unit: flags.SpeedUnit = None,
     vehicle: flags.Vehicle = None,
     call_class: flags.Class = None,
+    addresses: address_flags.Layer = None,
+    address_corrections: address_flags.Corrections = None,
+    unmatched_out: address_flags.UnmatchedOut = None,
     rejected_out: flags.RejectedOut = None,
     overwrite: Overwrite = False,
     as_json: Json = False,
@@ -86,8 +89,10 @@ def new(
         "units": units,
         "hospitals": hospitals,
         "districts": districts,
+        "addresses": addresses,
     }
-    _check_apart([project, rejected_out], [*paths.values(), settings])
+    flags.check_apart([project, rejected_out, unmatched_out], [*paths.values(), settings])
+    flags.check_apart([project, rejected_out], [address_corrections])
     check_new_path(project, overwrite=overwrite)
     if download_roads and roads:
         raise InputError("Roads cannot come from both a file and a download. Choose one.")
@@ -116,6 +121,8 @@ def new(
         hospitals=hospitals,
         districts=districts,
         settings=settings,
+        addresses=addresses,
+        address_corrections=address_flags.corrections_in(address_corrections),
         options=options,
     )
     with watching() as monitor:
@@ -127,9 +134,16 @@ def new(
         imported = build_city(
             sources, name=name or project.stem, districts_by=districts_by, monitor=monitor
         )
+        address_flags.save_list(imported.addresses, unmatched_out)
         _list_rejected(imported, rejected_out)
         saved = save_project(Project(imported.city), project, monitor)
-    print_project(saved, as_json=as_json, rejected=len(imported.rejected))
+    print_project(
+        saved,
+        as_json=as_json,
+        rejected=len(imported.rejected),
+        **address_flags.json_keys(imported.addresses),
+    )
+    address_flags.print_review(imported.addresses, unmatched_out, as_json=as_json)
     flags.print_corrections(options, saved.city.origin.import_choices, as_json=as_json)
     if imported.city.calls.responses["arrived_s"].count():
         say("\nCheck the model against the log with `ersim validate`.", as_json=as_json)
@@ -149,6 +163,9 @@ def append(
     axes: flags.Axes = None,
     vehicle: flags.Vehicle = None,
     call_class: flags.Class = None,
+    addresses: address_flags.Layer = None,
+    address_corrections: address_flags.Corrections = None,
+    unmatched_out: address_flags.UnmatchedOut = None,
     rejected_out: flags.RejectedOut = None,
     as_json: Json = False,
 ) -> None:
@@ -157,10 +174,16 @@ def append(
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
 
-    _check_apart([project, rejected_out], [calls, responses])
+    flags.check_apart([project, rejected_out, unmatched_out], [calls, responses, addresses])
+    flags.check_apart([project, rejected_out], [address_corrections])
     opened = open_project(project)
+    paths: dict[FileKind, Path | None] = {
+        "calls": calls,
+        "responses": responses,
+        "addresses": addresses,
+    }
     options = flags.import_options(
-        ["calls", "responses"] if responses else ["calls"],
+        [kind for kind, path in paths.items() if path],
         crs=crs,
         timezone=timezone,
         clock=clock,
@@ -174,8 +197,15 @@ def append(
     )
     with watching() as monitor:
         imported = append_export(
-            opened.city, calls, responses=responses, options=options, monitor=monitor
+            opened.city,
+            calls,
+            responses=responses,
+            addresses=addresses,
+            address_corrections=address_flags.corrections_in(address_corrections),
+            options=options,
+            monitor=monitor,
         )
+        address_flags.save_list(imported.addresses, unmatched_out)
         _list_rejected(imported, rejected_out)
         saved = save_project(replace(opened, city=imported.city), project, monitor)
     say(
@@ -187,7 +217,8 @@ def append(
         "duplicates": imported.duplicates,
         "rejected": len(imported.rejected),
     }
-    print_project(saved, as_json=as_json, **counts)
+    print_project(saved, as_json=as_json, **counts, **address_flags.json_keys(imported.addresses))
+    address_flags.print_review(imported.addresses, unmatched_out, as_json=as_json)
     flags.print_corrections(options, saved.city.origin.import_choices, as_json=as_json)
 
 
@@ -230,6 +261,7 @@ def download_roads(
     ],
     margin_km: MarginKm = None,
     server: Server = None,
+    addresses: address_flags.Layer = None,
     crs: flags.Crs = None,
     timezone: flags.Timezone = None,
     column: flags.Column = None,
@@ -246,7 +278,7 @@ def download_roads(
 
     download.check_osm_name(output)
     options = flags.import_options(
-        ["calls"],
+        ["calls", "addresses"] if addresses else ["calls"],
         crs=crs,
         timezone=timezone,
         column=column,
@@ -257,7 +289,10 @@ def download_roads(
     )
     margin_m = download.DEFAULT_MARGIN_M if margin_km is None else margin_km * 1000
     with watching() as monitor:
-        bounds = inspect_file(calls, "calls", options["calls"], monitor=monitor).bounds
+        finder = address_flags.finder_for(addresses, options, None, monitor)
+        bounds = inspect_file(
+            calls, "calls", options["calls"], finder=finder, monitor=monitor
+        ).bounds
         assert bounds is not None
         cached = download.download_roads(
             bounds,
@@ -271,14 +306,6 @@ def download_roads(
         print_json({"file": str(output), "bounds": area})
     else:
         print(f"Saved the roads to {output}. {OSM_CREDIT}, under the Open Database License.")
-
-
-def _check_apart(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    used = [path.resolve() for path in inputs if path]
-    for output in filter(None, outputs):
-        if output.resolve() in used:
-            raise InputError(f"Writing {output} would replace a file in use. Choose another name.")
-        used.append(output.resolve())
 
 
 def _list_rejected(imported: "ImportedCity", path: Path | None) -> None:

@@ -106,7 +106,8 @@ def choose_columns(table: SourceTable, kind: FileKind, stated: Mapping[str, str]
             if chosen[role] and roles[unnumbered(role)[0]].content in contents
         }
 
-    texts = holding(*{role.content for role in roles.values()} - {"time", "duration", "position"})
+    others = {"time", "duration", "position", "address"}
+    texts = holding(*{role.content for role in roles.values()} - others)
     texts_by_role = {role: names[0] for role, names in texts.items()}
     return ChosenColumns(texts_by_role, holding("time"), holding("duration"), positions)
 
@@ -236,7 +237,7 @@ def _stated(table: SourceTable, kind: FileKind, role: str, name: str) -> tuple[s
     if not name:
         return ()
     names = find_columns(table, name)
-    if names is None or (len(names) > 1 and wanted.content not in ("time", "duration")):
+    if names is None or (len(names) > 1 and wanted.content not in ("time", "duration", "address")):
         raise InputError(
             f"{table.name} has no column '{name}' for ",
             column_option(kind, role, None),

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ersim._support.arrays import Ints
 from ersim._support.formatting import count, listing
+from ersim.importing.addresses.review import AddressReview
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.model.city import Note
 
@@ -27,6 +28,8 @@ class ImportReport:
         self.stated = options
         self.resolved = options
         self.rows = 0
+        self.addresses: AddressReview | None = None
+        """Of a log, how the rows that have no coordinates were placed."""
         self._notes: list[Note] = []
         self._set_aside: list[tuple[Ints, str]] = []
 
@@ -34,9 +37,9 @@ class ImportReport:
         """Note a guess. `text` follows the file's name."""
         self._notes.append(Note(kind="assumed", topic=self._topic, text=f"{self.file}: {text}"))
 
-    def warn(self, text: str) -> None:
+    def warn(self, text: str, *, topic: str = "") -> None:
         """Note something that may mislead. `text` follows the file's name."""
-        self._notes.append(self._warning(text))
+        self._notes.append(self._warning(text).replace(topic=topic or self._topic))
 
     def resolve(self, **choices: Any) -> None:
         """Record the values that were found for some of the `ImportOptions`."""

@@ -12,6 +12,7 @@ import numpy as np
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.errors import ANY_VALUE, AmbiguousInputError, InputError, MessagePart, OptionName
+from ersim.importing.addresses.columns import names_a_place
 from ersim.importing.columns import (
     JOINER,
     ChosenColumns,
@@ -153,6 +154,7 @@ def open_file(
         except InputError:
             return False
         placed = "position" not in ROLES[kind] or "x" in found or "position" in found
+        placed = placed or (kind == "calls" and names_a_place(table, options.columns))
         return placed and (kind not in _ESSENTIAL or _ESSENTIAL[kind] in found)
 
     monitor.step(f"Reading {path.name}")

@@ -15,6 +15,13 @@ from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.importing import limits
+from ersim.importing.addresses.finder import AddressFinder, Lookup
+from ersim.importing.addresses.layers import (
+    file_readers,
+    project_readers,
+    road_reader,
+)
+from ersim.importing.addresses.review import AddressReview
 from ersim.importing.cross_checks import (
     check_same_area,
     note_off_road,
@@ -64,6 +71,9 @@ class Sources:
     hospitals: Path | None = None
     districts: Path | None = None
     settings: Path | None = None
+    addresses: Path | None = None
+    """Address points, centerlines or zones, for calls that have no coordinates."""
+    address_corrections: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[FileKind, ImportOptions] = field(default_factory=dict)
 
     def options_for(self, kind: FileKind) -> ImportOptions:
@@ -90,6 +100,7 @@ class Inputs:
     notes: tuple[Note, ...]
     rejected: pd.DataFrame
     """The rows set aside: `file`, `row` and `reason`."""
+    addresses: AddressReview | None = None
 
 
 def read_inputs(sources: Sources, monitor: Monitor | None = None) -> Inputs:
@@ -178,14 +189,22 @@ def _read_all(
         if area is not None:
             note_off_road(found.report, found.xy, area, names=found.names)
 
-    log = read_log(files["calls"], context, responses=files.get("responses"), area=area)
+    readers, layer_reports = file_readers(
+        sources.addresses, sources.options_for("addresses"), context.near, monitor
+    )
+    readers += [road_reader(sources.roads, roads)] if roads and sources.roads else []
+    readers += project_readers(places.crs, None, districts)
+    finder = AddressFinder(Lookup(readers), sources.address_corrections)
+    log = read_log(
+        files["calls"], context, responses=files.get("responses"), area=area, finder=finder
+    )
     check_same_area(files["calls"].report.file, log.calls.xy, places.report.file, places.xy)
     if area is not None:
         note_off_road(files["calls"].report, log.calls.xy, area)
     calls = with_station_names(log.calls, names, files.get("responses", files["calls"]).report)
     calls = with_hospital_names(calls, hospital_names)
 
-    reports = [opened.report for opened in files.values()]
+    reports = [*(opened.report for opened in files.values()), *layer_reports]
     choices = {report.kind: report.resolved for report in reports}
     choices |= {"roads": roads.options} if roads else {}
     notes = [note for report in reports for note in report.notes]
@@ -202,6 +221,7 @@ def _read_all(
         import_choices={kind: plain_choices(options) for kind, options in choices.items()},
         notes=(*notes, *(roads.notes if roads else ())),
         rejected=rejected_rows(reports),
+        addresses=files["calls"].report.addresses,
     )
 
 

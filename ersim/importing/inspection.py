@@ -14,6 +14,15 @@ from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.importing import cells
+from ersim.importing.addresses.finder import AddressFinder
+from ersim.importing.addresses.layers import (
+    LayerReader,
+    open_address_file,
+    project_readers,
+    read_address_layer,
+    road_reader,
+)
+from ersim.importing.addresses.review import AddressReview
 from ersim.importing.cross_checks import note_off_road, warn_of_stations_outside
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_districts
@@ -77,6 +86,10 @@ class Inspection:
     notes: tuple[Note, ...] = ()
     reach: RoadReach | None = None
     """Of roads, for the preview of calls and stations."""
+    layer_reader: LayerReader | None = None
+    """Of a file in which a log's addresses or zones can be looked up."""
+    addresses: AddressReview | None = None
+    """Of a log, how the rows that have no coordinates were placed."""
 
     @property
     def roles(self) -> dict[str, str]:
@@ -87,6 +100,11 @@ class Inspection:
             if unnumbered(role)[1] > 1 and self.kind == "calls"
         }
         return role_labels(self.kind) | {role: each.label for role, each in later.items() if each}
+
+    @property
+    def noun(self) -> str:
+        """What `accepted` counts."""
+        return {"responses": "unit row", "addresses": "place"}.get(self.kind, self.kind[:-1])
 
     @property
     def rejected(self) -> int:
@@ -111,6 +129,7 @@ class Inspection:
             "columns": {role: name for role, name in self.options.columns.items() if name},
             "assumed": [note.text for note in self.notes if note.kind != "warning"],
             "warnings": [note.text for note in self.notes if note.kind == "warning"],
+            **({"addresses": self.addresses.as_dict()} if self.addresses else {}),
         }
 
 
@@ -127,6 +146,7 @@ def inspect_file(
     options: ImportOptions,
     *,
     near: Floats | None = None,
+    finder: AddressFinder | None = None,
     sample_rows: int | None = None,
     monitor: Monitor | None = None,
 ) -> Inspection:
@@ -134,7 +154,9 @@ def inspect_file(
 
     `near` is longitudes and latitudes from other files. `sample_rows` cuts a long log short.
     """
-    found = preview_file(path, kind, options, near=near, sample_rows=sample_rows, monitor=monitor)
+    found = preview_file(
+        path, kind, options, near=near, finder=finder, sample_rows=sample_rows, monitor=monitor
+    )
     if found.error is not None:
         raise found.error
     return found
@@ -147,6 +169,7 @@ def preview_file(
     *,
     near: Floats | None = None,
     reach: RoadReach | None = None,
+    finder: AddressFinder | None = None,
     sample_rows: int | None = None,
     monitor: Monitor | None = None,
 ) -> Inspection:
@@ -161,17 +184,24 @@ def preview_file(
         if kind == "roads":
             source = open_roads(path, options, monitor)
             found = _first_roads(found, source)
-            return _with_roads(found, make_roads_near(path, source, options, near, monitor))
-        with open_file(path, kind, options, monitor) as opened:
+            read = make_roads_near(path, source, options, near, monitor)
+            return replace(_with_roads(found, read), layer_reader=road_reader(path, read))
+        with (
+            open_address_file(path, options, monitor)
+            if kind == "addresses"
+            else open_file(path, kind, options, monitor)
+        ) as opened:
             found = _first_rows(found, opened)
             try:
-                found = _inspect_table(found, opened, near, reach, sample_rows)
+                found = _inspect_table(found, opened, near, reach, finder, sample_rows)
             finally:
                 found = _with_report(found, opened.report)
     except InputError as error:
         asks = error.option if isinstance(error, AmbiguousInputError) else None
         if asks == "date_order" and sample_rows is not None and found.rows >= sample_rows:
-            return preview_file(path, kind, options, near=near, reach=reach, monitor=monitor)
+            return preview_file(
+                path, kind, options, near=near, reach=reach, finder=finder, monitor=monitor
+            )
         if isinstance(error, AmbiguousInputError) and asks == "layer":
             found = replace(found, layers=error.choices)
         return replace(found, error=error)
@@ -193,6 +223,7 @@ def _with_report(found: Inspection, report: ImportReport) -> Inspection:
         rejected_by_reason=report.counts,
         rejected_rows=report.rejected(),
         notes=report.notes,
+        addresses=report.addresses,
     )
 
 
@@ -201,6 +232,7 @@ def _inspect_table(
     opened: InputFile,
     near: Floats | None,
     reach: RoadReach | None,
+    finder: AddressFinder | None,
     most: int | None,
 ) -> Inspection:
     context, area = (
@@ -208,9 +240,15 @@ def _inspect_table(
     )
     if found.kind == "units":
         return replace(found, accepted=len(read_units(opened, None)))
+    if found.kind == "addresses":
+        layer = read_address_layer(opened, near)
+        drawn = int(shapely.is_geometry(layer.shapes).sum())
+        found = replace(found, accepted=drawn, layer_reader=lambda _monitor: layer)
+        return _mapped(found, shapely.get_coordinates(layer.shapes), layer.crs)
     if found.kind == "districts":
         districts, crs = read_districts(opened, context, None)
         corners = shapely.get_coordinates([district.shape for district in districts])
+        found = replace(found, layer_reader=project_readers(crs, None, districts)[0])
         return _mapped(replace(found, accepted=len(districts)), corners, crs)
     if found.kind in ("stations", "hospitals"):
         places = read_places(opened, context)
@@ -224,7 +262,7 @@ def _inspect_table(
         opened.note_columns()
         found = replace(found, accepted=int(numbered.sum()))
     else:
-        log = read_log(opened, context, area=area, most=most)
+        log = read_log(opened, context, area=area, finder=finder, most=most)
         if area:
             note_off_road(opened.report, log.calls.xy, area)
         first, last = (local_time(log.calls.received_s[at], log.timezone) for at in (0, -1))

@@ -12,6 +12,8 @@ import pandas as pd
 from ersim._support.arrays import Bools, Ints
 from ersim._support.progress import Monitor
 from ersim.errors import AmbiguousInputError
+from ersim.importing.addresses.finder import AddressFinder
+from ersim.importing.addresses.review import AddressReview
 from ersim.importing.columns import find_columns
 from ersim.importing.cross_checks import check_same_area, with_hospital_names, with_station_names
 from ersim.importing.crs import DEGREES, transform
@@ -55,6 +57,7 @@ class AppendedCalls:
     """The city's, with those for this file laid over them."""
     notes: tuple[Note, ...]
     rejected: pd.DataFrame
+    addresses: AddressReview | None
 
 
 def append_calls(
@@ -62,6 +65,7 @@ def append_calls(
     path: Path,
     *,
     responses: Path | None = None,
+    finder: AddressFinder | None = None,
     options: Mapping[FileKind, ImportOptions] | None = None,
     monitor: Monitor | None = None,
 ) -> AppendedCalls:
@@ -84,7 +88,7 @@ def append_calls(
     recalled: dict[str, str] = {}
     while True:
         try:
-            log, reports = _read(city, paths, stated, remembered, monitor or Monitor())
+            log, reports = _read(city, paths, stated, remembered, finder, monitor or Monitor())
             break
         except AmbiguousInputError as error:
             answers = {
@@ -123,6 +127,7 @@ def append_calls(
         import_choices={**city.origin.import_choices, **choices},
         notes=tuple(note for each in reports for note in each.notes),
         rejected=rejected_rows(reports),
+        addresses=report.addresses,
     )
 
 
@@ -131,6 +136,7 @@ def _read(
     paths: Mapping[FileKind, Path],
     stated: Mapping[FileKind, ImportOptions],
     remembered: Mapping[FileKind, ImportOptions],
+    finder: AddressFinder | None,
     monitor: Monitor,
 ) -> tuple[ImportedLog, list[ImportReport]]:
     known = np.vstack([positions(city.stations), evenly_sampled(city.calls.xy, 20_000)])
@@ -145,7 +151,9 @@ def _read(
             )
             files[kind] = held.enter_context(open_file(path, kind, options, monitor))
             _recall_columns(files[kind], remembered[kind].columns)
-        log = read_log(files["calls"], context, responses=files.get("responses"), area=area)
+        log = read_log(
+            files["calls"], context, responses=files.get("responses"), area=area, finder=finder
+        )
     return log, [opened.report for opened in files.values()]
 
 

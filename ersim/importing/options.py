@@ -9,7 +9,9 @@ from ersim.errors import ANY_VALUE, OptionName
 from ersim.model.base import Record
 from ersim.model.city import City
 
-FileKind = Literal["calls", "responses", "stations", "hospitals", "units", "districts", "roads"]
+FileKind = Literal[
+    "calls", "responses", "stations", "hospitals", "units", "districts", "roads", "addresses"
+]
 ClassName = Literal[
     "Medical", "Alarm", "Building fire", "Fire", "Rescue", "Hazard", "Service", "Other"
 ]

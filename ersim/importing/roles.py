@@ -10,7 +10,9 @@ from typing import Literal
 from ersim.importing.headings import rank_as
 from ersim.importing.options import FileKind
 
-Content = Literal["any", "identifier", "name", "category", "area", "duration", "time", "position"]
+Content = Literal[
+    "any", "identifier", "name", "category", "area", "duration", "time", "position", "address"
+]
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,13 @@ _POSITION = {
     "position": ColumnRole("Position in one cell", content="position"),
 }
 _STATUS = {"status": ColumnRole("Open or closed")}
+# These are recognised in `addresses.columns`, and only if some rows have no coordinates.
+_ADDRESS = {
+    "address": ColumnRole("Address", content="address"),
+    "postcode": ColumnRole("Postcode", content="address"),
+    "town": ColumnRole("Town of the address", content="address"),
+    "zone": ColumnRole("Zone to spread over", content="address"),
+}
 
 
 def _log_roles(content: Content, **labels: str) -> dict[str, ColumnRole]:
@@ -96,6 +105,8 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
             borough="Borough or town",
             area="Other area",
         ),
+        **_ADDRESS,
+        "cross_street": ColumnRole("Cross street", content="address"),
     },
     "responses": _CALL_NUMBER | UNIT_ROLES,
     "stations": {
@@ -114,6 +125,15 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
         "pooled": ColumnRole("Pooled", terms="units.pooled"),
         "count": ColumnRole("Number of such units"),
         **_STATUS,
+    },
+    "addresses": {
+        **_ADDRESS,
+        **{
+            f"{side}_{end}": ColumnRole(f"{which} number on the {side}", content="address")
+            for side in ("left", "right")
+            for end, which in (("from", "First"), ("to", "Last"))
+        },
+        **_POSITION,
     },
     "districts": {
         "name": _name("districts"),

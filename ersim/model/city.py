@@ -95,6 +95,8 @@ class District(Record):
 
 STATIONS_IN_USE = "stations in use"
 """The topic of the notes on stations that answer nothing, or that the project lacks."""
+ROUGH_POSITIONS = "rough positions"
+"""The topic of a note that calls were spread over their zones or streets."""
 
 
 class Note(Record):

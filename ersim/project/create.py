@@ -13,13 +13,17 @@ from ersim.fitting.corrections import with_corrections
 from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_models
 from ersim.fitting.validation import check_model
+from ersim.importing.addresses.finder import AddressFinder, Lookup
+from ersim.importing.addresses.layers import file_readers
+from ersim.importing.addresses.review import AddressReview
+from ersim.importing.crs import DEGREES, transform
 from ersim.importing.inputs import Inputs, Sources, read_inputs
 from ersim.importing.inspection import inspect_file
 from ersim.importing.next_export import append_calls
 from ersim.importing.options import FileKind, ImportOptions, log_options
 from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
 from ersim.importing.sample_points import holds_sample_points, read_sample_points
-from ersim.model.city import City, Note, Origin
+from ersim.model.city import City, Note, Origin, positions
 from ersim.model.scenario import TODAY
 from ersim.model.settings import Settings, overlay
 from ersim.model.trust import Checked
@@ -41,6 +45,8 @@ class ImportedCity:
     added: int
     duplicates: int = 0
     """Calls that the city had already."""
+    addresses: AddressReview | None = None
+    """How the rows with no coordinates were placed. The project does not keep it."""
 
 
 def build_city(
@@ -80,7 +86,10 @@ def build_city(
     )
     city = with_corrections(city, sources.options_for("calls"), ImportOptions())
     return ImportedCity(
-        fit_and_check(_labelled(city), monitor=monitor), inputs.rejected, len(city.calls)
+        fit_and_check(_labelled(city), monitor=monitor),
+        inputs.rejected,
+        len(city.calls),
+        addresses=inputs.addresses,
     )
 
 
@@ -124,11 +133,20 @@ def append_export(
     calls: Path,
     *,
     responses: Path | None = None,
+    addresses: Path | None = None,
+    address_corrections: Mapping[str, str] | None = None,
     options: Mapping[FileKind, ImportOptions] | None = None,
     monitor: Monitor | None = None,
 ) -> ImportedCity:
     """Return the city with the new calls of an export, fitted again. What was stated is kept."""
-    found = append_calls(city, calls, responses=responses, options=options, monitor=monitor)
+    near = transform(positions(city.stations), city.crs, DEGREES)
+    layer_options = (options or {}).get("addresses", ImportOptions())
+    readers = file_readers(addresses, layer_options, near, monitor or Monitor())[0]
+    finder = AddressFinder.of_project(city).with_layers(readers)
+    finder = replace(finder, corrections=address_corrections or {})
+    found = append_calls(
+        city, calls, responses=responses, finder=finder, options=options, monitor=monitor
+    )
     notes = tuple(dict.fromkeys((*city.origin.notes, *found.notes)))
     origin = city.origin.replace(import_choices=found.import_choices, notes=notes)
     stated = (options or {}).get("calls", ImportOptions())
@@ -136,7 +154,7 @@ def append_export(
         replace(city, calls=found.calls, origin=origin), stated, log_options(city)
     )
     city = fit_and_check(_labelled(longer), monitor=monitor)
-    return ImportedCity(city, found.rejected, found.added, found.duplicates)
+    return ImportedCity(city, found.rejected, found.added, found.duplicates, found.addresses)
 
 
 def with_downloaded_roads(
@@ -151,8 +169,18 @@ def with_downloaded_roads(
     This uses the network.
     """
     stations = inspect_file(sources.stations, "stations", sources.options_for("stations"))
+    layer_options = sources.options_for("addresses")
+    readers = file_readers(sources.addresses, layer_options, stations.points, monitor or Monitor())[
+        0
+    ]
+    finder = AddressFinder(Lookup(readers), sources.address_corrections)
     calls = inspect_file(
-        sources.calls, "calls", sources.options_for("calls"), near=stations.points, monitor=monitor
+        sources.calls,
+        "calls",
+        sources.options_for("calls"),
+        near=stations.points,
+        finder=finder,
+        monitor=monitor,
     )
     west, south, east, north = zip(calls.bounds or (), stations.bounds or (), strict=True)
     bounds = min(west), min(south), max(east), max(north)

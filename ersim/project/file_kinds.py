@@ -23,6 +23,7 @@ _NAMES = {
     "stations": r"\b(fire ?)?(station|house|hall)s?\b",
     "roads": r"\b(road|street|cent(er|re)line)s?\b",
     "hospitals": r"\bhospitals?\b",
+    "addresses": r"\baddress(es)?\b",
     "units": r"\b(units|roster)\b",
     "districts": r"\b(district|zone|beat)s?\b",
 }

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Literal, NamedTuple, TypeVar
 from ersim._support.parallel import thread_pool
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.model.city import City
+from ersim.model.city import ROUGH_POSITIONS, City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import AMBULANCE
 from ersim.model.trust import PURPOSES, Checked, Purpose, Verdict
@@ -22,6 +22,11 @@ from ersim.studies.result import Provenance, Result
 OptionsT = TypeVar("OptionsT", bound=Options)
 STATION_PURPOSES: tuple[Purpose, ...] = ("city", "districts", "closures")
 """What any question about stations and their crews rests on."""
+
+_ROUGH = (
+    "Many calls have only rough positions: they were spread over a zone or along a street. Do not "
+    "rely on times for small areas, or on close rankings."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +118,8 @@ class Study(ABC, Generic[OptionsT]):
             result = replace(self.answer(context, options), cautions=cautions)
         if save_as is not None and (chosen := result.chosen_proposal):
             result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
+        if any(note.topic == ROUGH_POSITIONS for note in project.city.origin.notes):
+            result = replace(result, warnings=[*result.warnings, _ROUGH])
         provenance = Provenance(self.name, options.stated(), start, options.seed, monitor.cancelled)
         return replace(result, provenance=provenance)
 

@@ -30,12 +30,14 @@ found = Analysis(
         *collect_submodules("tzdata"),
         # Compiled modules import these, unseen.
         *collect_submodules("osmium"),
+        *collect_submodules("pycrfsuite"),
         *collect_submodules("pyogrio", lambda name: ".tests" not in name),
     ],
     datas=[
         *contents.own_data(),
         *entry_point,
         *collect_data_files("pyogrio", includes=["gdal_data", "proj_data"]),
+        *collect_data_files("usaddress"),
         *(file for name in ("numba", "osmnx", "pulp") for file in copy_metadata(name)),
     ],
     excludes=list(contents.LEFT_OUT),

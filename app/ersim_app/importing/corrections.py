@@ -36,6 +36,7 @@ _TYPED = {
     "crs": "For positions that state no system and are not degrees. Type a code such as EPSG:2227",
 }
 _JOINED = {
+    "address": f"For an address in several columns, type Number{JOINER}Street",
     "time": f"For a date and a time in two columns, type Date{JOINER}Time",
     "duration": f"A length of time. For the sum of two columns, type One{JOINER}Other",
 }

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QListWidget, QListWidgetItem, 
 from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.importing.addresses.finder import AddressFinder
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.inputs import Sources, read_inputs
 from ersim.importing.next_export import append_calls
@@ -220,7 +221,8 @@ class NewProjectDialog(ImportDialog):
         path = self.services.dialogs.file_to_save("Save the project", name or "New project", kinds)
         if path is None:
             return
-        sources = Sources(options=self.slots.options, **paths)
+        corrections = self.slots.finder.corrections
+        sources = Sources(options=self.slots.options, address_corrections=corrections, **paths)
 
         def work(monitor: Monitor) -> tuple[ImportedCity, Project]:
             check_not_in_use(path, paths.values())
@@ -232,8 +234,11 @@ class NewProjectDialog(ImportDialog):
 
     def log_reader(self) -> Callable[[Monitor], Calls]:
         # Districts may be sample points, which only the import itself can read.
-        paths = {kind: path for kind, path in self.slots.paths.items() if kind != "districts"}
-        sources = Sources(options=self.slots.options, **paths)
+        paths, preview = self.slots.paths, self.slots.all["districts"].preview
+        if not (preview and preview.found and preview.found.layer_reader):
+            paths.pop("districts", None)
+        corrections = self.slots.finder.corrections
+        sources = Sources(options=self.slots.options, address_corrections=corrections, **paths)
         return lambda monitor: read_inputs(sources, monitor).calls
 
     def _open(self, imported: ImportedCity, project: Project, path: Path) -> None:
@@ -272,18 +277,28 @@ class MoreCallsDialog(ImportDialog):
         }
         remembered["calls"] = remembered["calls"].replace(timezone=city.timezone)
         known = transform(evenly_sampled(city.calls.xy, _MAP_POINTS), city.crs, DEGREES)
-        slots = Slots(services.tasks, services.dialogs, _KINDS, remembered=remembered, known=known)
+        slots = Slots(
+            services.tasks,
+            services.dialogs,
+            (*_KINDS, "addresses"),
+            remembered=remembered,
+            known=known,
+            finder=AddressFinder.of_project(city),
+        )
         super().__init__(services, slots, title="Add next month's calls", verb="Add the calls")
         self._document = document
 
     def go(self) -> None:
         city, paths, options = self._document.city, self.slots.paths, self.slots.options
+        corrections = self.slots.finder.corrections
         self.progress.start(
             "Adding the calls",
             lambda monitor: append_export(
                 city,
                 paths["calls"],
                 responses=paths.get("responses"),
+                addresses=paths.get("addresses"),
+                address_corrections=corrections,
                 options=options,
                 monitor=monitor,
             ),
@@ -293,7 +308,12 @@ class MoreCallsDialog(ImportDialog):
     def log_reader(self) -> Callable[[Monitor], Calls]:
         city, paths, options = self._document.city, self.slots.paths, self.slots.options
         read = partial(
-            append_calls, city, paths["calls"], responses=paths.get("responses"), options=options
+            append_calls,
+            city,
+            paths["calls"],
+            responses=paths.get("responses"),
+            finder=self.slots.finder,
+            options=options,
         )
         return lambda monitor: read(monitor=monitor).calls
 

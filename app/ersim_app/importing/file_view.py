@@ -6,9 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent, QPen
-from PySide6.QtWidgets import QFrame, QSizePolicy, QWidget
+from PySide6.QtWidgets import QFrame, QSizePolicy, QTabWidget, QWidget
 
 from ersim._support.arrays import Floats
+from ersim.importing.addresses.review import AddressReview
+from ersim_app.importing.address_list import AddressList
 from ersim_app.importing.corrections import Corrections
 from ersim_app.importing.launcher import ImportServices
 from ersim_app.importing.previews import FilePreview
@@ -106,6 +108,12 @@ class FileView(QWidget):
         self._banner.setLayout(column(self._verdict, self.problem, answering, margin=8))
         self.rows, self.notes = TallHeadings("The first rows"), NoteList()
         self.rows.horizontalHeader().setSectionsClickable(False)
+        self.addresses, self.pages = AddressList(services, slots), QTabWidget()
+        self.pages.setTabBarAutoHide(True)
+        self.pages.setDocumentMode(True)
+        self.pages.addTab(self.rows, "First rows")
+        self.addresses.setParent(self)
+        self.addresses.hide()
         self.export_button = button("Save the rows set aside…", self._export)
         self.map, self.corrections = SmallMap(), Corrections()
         self.corrections.corrected.connect(lambda changes: slots.correct(self.slot.kind, changes))
@@ -115,10 +123,10 @@ class FileView(QWidget):
         self._hint = label(role="muted")
         self._hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         middle = column(
-            *(self._banner, self.summary, self.rows, self.notes, self._hint),
+            *(self._banner, self.summary, self.pages, self.notes, self._hint),
             row(self.export_button, None),
         )
-        for part, stretch in ((self.rows, 5), (self.notes, 4), (self._hint, 1)):
+        for part, stretch in ((self.pages, 5), (self.notes, 4), (self._hint, 1)):
             middle.setStretchFactor(part, stretch)
         body = row(middle, self._side, spacing=12)
         body.setStretch(0, 1)
@@ -134,7 +142,7 @@ class FileView(QWidget):
         has_rows = bool(preview and preview.rows.header)
         self._hint.setText("" if preview else f"{KINDS[slot.kind][1]}\n\n{waiting}")
         self._hint.setVisible(not has_rows)
-        self.rows.setVisible(has_rows)
+        self.pages.setVisible(has_rows)
         self.rows.setEnabled(not slot.outdated)
         self.answer_button.setEnabled(not slot.outdated)
         found = preview.found if preview else None
@@ -154,6 +162,7 @@ class FileView(QWidget):
 
     def _show_preview(self, preview: FilePreview) -> None:
         self.rows.show_table(preview.rows)
+        self._show_addresses(preview.found.addresses if preview.found else None)
         self.problem.setText(preview.problem)
         asked = preview.question.option if preview.question else ""
         self._verdict.setText(_QUESTIONS.get(asked, "This file cannot be used as it is"))
@@ -165,6 +174,16 @@ class FileView(QWidget):
         if found := preview.found:
             self.corrections.show_guesses(found, self.slot.options)
             self.notes.show_notes(found.notes, found.rejected_by_reason)
+
+    def _show_addresses(self, review: AddressReview | None) -> None:
+        if review is None:
+            self.pages.removeTab(1)
+            return
+        self.addresses.show_review(review)
+        if self.pages.count() == 1:
+            self.pages.addTab(self.addresses, "Addresses to check")
+            if review.reasons:
+                self.pages.setCurrentWidget(self.addresses)
 
     def _choose(self) -> None:
         title = f"Choose the {self.slot.title.lower()}"

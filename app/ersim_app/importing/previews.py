@@ -17,6 +17,7 @@ from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.errors import AmbiguousInputError, InputError
 from ersim.fitting.draft import check_stated
+from ersim.importing.addresses.finder import AddressFinder
 from ersim.importing.columns import JOINER
 from ersim.importing.cross_checks import travels_on_roads
 from ersim.importing.inputs import read_settings
@@ -27,7 +28,6 @@ from ersim.importing.sample_points import holds_sample_points
 from ersim_app.importing.remedies import VALUE_LABELS, control_name
 
 _SAMPLE_ROWS = 200_000
-_NOUNS = {"responses": "unit row"}
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,7 @@ def make_preview(
     remembered: ImportOptions,
     near: Floats | None,
     reach: RoadReach | None,
+    finder: AddressFinder,
     monitor: Monitor,
 ) -> FilePreview:
     """Read the start of a file, and return its preview.
@@ -86,7 +87,14 @@ def make_preview(
     def read(given: ImportOptions) -> Inspection:
         own = cast(FileKind, kind)
         return preview_file(
-            path, own, given, near=near, reach=reach, sample_rows=_SAMPLE_ROWS, monitor=monitor
+            path,
+            own,
+            given,
+            near=near,
+            reach=reach,
+            finder=finder,
+            sample_rows=_SAMPLE_ROWS,
+            monitor=monitor,
         )
 
     options = options.replace(
@@ -146,9 +154,8 @@ def _question(found: Inspection) -> ImportQuestion | None:
 
 
 def _summary(found: Inspection) -> str:
-    noun = _NOUNS.get(found.kind, found.kind.removesuffix("s"))
     rows = f"{'the first ' * found.sampled}{count(found.rows, 'row')}"
-    text = f"{count(found.accepted, noun)} from {rows}"
+    text = f"{count(found.accepted, found.noun)} from {rows}"
     if found.first_time and found.last_time:
         ends = (f"{time.day} {time:%b %Y %H:%M}" for time in (found.first_time, found.last_time))
         text += f", {' to '.join(ends)}"

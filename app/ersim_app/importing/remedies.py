@@ -30,6 +30,7 @@ VALUE_LABELS = {
 
 MEANINGS_LABEL = "Vehicles and classes"
 _OTHERS = {
+    "addresses": "Addresses",
     "responses": "Unit rows",
     "roads": "Roads",
     "server": "Server",

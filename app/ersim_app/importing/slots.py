@@ -1,7 +1,7 @@
 """The files chosen for an import, their corrections, and their previews."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, cast
 
@@ -10,6 +10,9 @@ from PySide6.QtCore import QObject, Signal
 from ersim._support.arrays import Floats
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
+from ersim.importing.addresses.finder import AddressFinder
+from ersim.importing.addresses.layers import LayerReader
+from ersim.importing.addresses.review import correction_key
 from ersim.importing.inspection import RoadReach
 from ersim.importing.options import FileKind, ImportOptions
 from ersim.project.file_kinds import guess_kind
@@ -24,12 +27,17 @@ KINDS = {
     "calls": (
         "Calls",
         "A dispatch export: a row for each call, or for each unit sent.\n"
-        "It needs the time received and coordinates: street addresses are not looked up.\n"
+        "It needs the time received, and coordinates or else addresses or zones.\n"
         "With the units and their times, the model is fitted to your own service.",
     ),
     "responses": ("Unit rows", "Only if the units sent are in a second file, by call number."),
     "stations": ("Stations", "A table or map layer with the name and position of each."),
     "roads": ("Roads", "Centerlines, OpenStreetMap or GraphML. Without them, trips follow a grid."),
+    "addresses": (
+        "Addresses",
+        "Only for calls with no coordinates, if the roads have no house numbers:\n"
+        "address points, centerlines, or the outlines of zones. They are not kept in the project.",
+    ),
     "hospitals": ("Hospitals", "Where ambulances take their patients."),
     "units": (
         "Units",
@@ -38,6 +46,7 @@ KINDS = {
     "districts": ("Districts", "With any running orders. Without them, first-due areas are drawn."),
     "settings": ("Settings", "A TOML file of values that fitting must keep."),
 }
+_LOOKED_IN = ("addresses", "roads", "districts")
 _PREVIEW, _SORTING = "import preview", "import sorting"
 
 
@@ -57,6 +66,16 @@ class Slot:
     """The other file's points that the preview was made with."""
     reach: RoadReach | None = None
     """Likewise, the area that the roads serve."""
+    finder: AddressFinder | None = None
+    """Likewise, the layers and corrections for addresses."""
+
+    @property
+    def lacks_positions(self) -> bool:
+        """Whether it is a log that looking addresses up might do something for."""
+        found = self.preview and self.preview.found
+        return bool(
+            self.kind == "calls" and found and (found.error or found.rejected or found.addresses)
+        )
 
     @property
     def title(self) -> str:
@@ -94,9 +113,12 @@ class Slots(QObject):
         *,
         remembered: Mapping[str, ImportOptions],
         known: Floats | None,
+        finder: AddressFinder | None = None,
     ) -> None:
-        """`known` is longitudes and latitudes of what the project has already."""
+        """`known`, in degrees, and `finder` are of what the project has already."""
         super().__init__()
+        self.finder = self._project_finder = finder or AddressFinder()
+        self._readers: list[LayerReader] = []
         self._tasks, self._dialogs, self.known = tasks, dialogs, known
         self.all = {
             kind: Slot(kind, kind in ("calls", "stations"), remembered.get(kind, ImportOptions()))
@@ -143,6 +165,14 @@ class Slots(QObject):
             changes = {**changes, "columns": {}}
         slot.options = slot.options.replace(**changes)
         self._read_again(slot)
+
+    def correct_addresses(self, changes: Mapping[str, str]) -> None:
+        """Put other text in the place of some addresses. Empty text takes a correction back."""
+        both = (*self.finder.corrections.items(), *changes.items())
+        latest = {correction_key(address): (address, text) for address, text in both}
+        kept = {address: text for address, text in latest.values() if text}
+        self.finder = replace(self.finder, corrections=kept)
+        self._read_again(self.all["calls"])
 
     def sort(self, paths: Sequence[Path], *, otherwise: str | None) -> None:
         """Put each file in the slot for its kind. One of no known kind goes to `otherwise`."""
@@ -191,8 +221,18 @@ class Slots(QObject):
             (each.found.reach for each in previews if each.found and each.found.reach), None
         )
 
+    def _renew_finder(self) -> None:
+        previews = (self.all[kind].preview for kind in _LOOKED_IN if kind in self.all)
+        found = (each.found for each in previews if each and each.found)
+        readers = [each.layer_reader for each in found if each.layer_reader]
+        if readers != self._readers:
+            finder, self._readers = self._project_finder.with_layers(readers), readers
+            self.finder = replace(finder, corrections=self.finder.corrections)
+
     def _read_next(self) -> None:
+        self._renew_finder()
         for slot in self.all.values():
+            slot.outdated |= slot.lacks_positions and slot.finder is not self.finder
             slot.outdated |= slot.path is not None and self._reach(slot) is not slot.reach
             question = slot.preview and slot.preview.question
             if question and question.option in ("crs", "axes"):
@@ -205,9 +245,11 @@ class Slots(QObject):
 
     def _read(self, slot: Slot, path: Path) -> None:
         options, near, reach = slot.options, self._near(slot), self._reach(slot)
+        finder = self.finder
 
         def done(preview: FilePreview) -> None:
             slot.preview, slot.near, slot.reach, slot.outdated = preview, near, reach, False
+            slot.finder = finder
 
         def ended() -> None:
             if slot.outdated:
@@ -223,6 +265,7 @@ class Slots(QObject):
                 remembered=slot.remembered,
                 near=near,
                 reach=reach,
+                finder=finder,
                 monitor=monitor,
             ),
             done,

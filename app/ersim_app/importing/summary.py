@@ -1,6 +1,7 @@
 """What an import did, and what the model now rests on."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -10,6 +11,7 @@ from PySide6.QtWidgets import QDialog
 from ersim._support.csv_files import write_csv
 from ersim._support.progress import Monitor
 from ersim.errors import OutputError
+from ersim.importing.addresses.review import AddressReview, write_list
 from ersim.model.city import Note
 from ersim.model.description import contents_line, period_line
 from ersim.project.create import ImportedCity
@@ -42,13 +44,26 @@ def check_not_in_use(path: Path, used: Iterable[Path]) -> None:
 
 def export_set_aside(services: ImportServices, rows: pd.DataFrame, used: Sequence[Path]) -> None:
     """Ask where to save the rows set aside, and write them. `used` are the imported files."""
-    kinds = {".csv": "CSV"}
-    path = services.dialogs.file_to_save("Save the rows set aside", "Rows set aside", kinds)
+    _save_csv(services, "Rows set aside", partial(write_csv, rows), used)
+
+
+def save_address_list(
+    services: ImportServices, review: AddressReview | None, used: Sequence[Path]
+) -> None:
+    """Ask where to save the addresses to check, and write them with their corrections."""
+    write = partial(write_list, review, replace_any=True)  # the chooser has asked
+    _save_csv(services, "Addresses to check", write, used)
+
+
+def _save_csv(
+    services: ImportServices, name: str, save: Callable[[Path], None], used: Sequence[Path]
+) -> None:
+    path = services.dialogs.file_to_save(f"Save the {name.lower()}", name, {".csv": "CSV"})
 
     def write(_monitor: Monitor) -> None:
         assert path is not None
         check_not_in_use(path, used)
-        write_csv(rows, path)
+        save(path)
 
     if path:
         services.tasks.start(
@@ -73,9 +88,13 @@ class ImportSummary(QDialog):
         self.export_button = button(
             "Save the rows set aside…", lambda: export_set_aside(services, imported.rejected, used)
         )
+        self.addresses_button = button(
+            "Save the addresses to check…",
+            lambda: save_address_list(services, imported.addresses, used),
+        )
         self.close_button = button("Go to the map", self.accept, role="primary")
         buttons = row(
-            *(self.export_button, None),
+            *(self.export_button, self.addresses_button, None),
             button("See the model", lambda: self._go_on("model")),
             button("Can I trust it?", lambda: self._go_on("validate")),
             self.close_button,
@@ -83,6 +102,7 @@ class ImportSummary(QDialog):
         contents = label(f"{contents_line(imported.city)}; {period_line(imported.city)}.")
         self.setLayout(column(self.headline, contents, self.notes, buttons, margin=14, spacing=8))
         self.export_button.setVisible(bool(len(imported.rejected)))
+        self.addresses_button.setVisible(bool(imported.addresses and imported.addresses.listed))
         self.close_button.setDefault(True)
 
     def _go_on(self, action: str) -> None:

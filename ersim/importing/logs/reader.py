@@ -11,6 +11,8 @@ from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.formatting import count
 from ersim.errors import InputError, OptionName
 from ersim.importing import cells
+from ersim.importing.addresses.finder import AddressFinder
+from ersim.importing.addresses.placing import place_calls
 from ersim.importing.cells import Text
 from ersim.importing.input_file import InputFile, join_by_one_column
 from ersim.importing.logs import call_numbers, checks
@@ -24,7 +26,7 @@ from ersim.importing.logs.responses import (
 )
 from ersim.importing.options import column_option
 from ersim.importing.positions.area import OFF_THE_ROADS, RoadArea
-from ersim.importing.positions.rows import MapContext, RowPositions, place_rows
+from ersim.importing.positions.rows import MapContext, RowPositions
 from ersim.importing.positions.systems import evenly_sampled
 from ersim.importing.tables.table import Rows
 from ersim.importing.times.columns import read_time
@@ -63,11 +65,13 @@ def read_log(
     *,
     responses: InputFile | None = None,
     area: RoadArea | None = None,
+    finder: AddressFinder | None = None,
     most: int | None = None,
 ) -> ImportedLog:
     """Read a call log, joined to the file of `responses` if there is one.
 
-    Calls outside `area` are set aside. `most` reads only the first rows.
+    Calls outside `area` are set aside. `finder` places rows that have no coordinates.
+    `most` reads only the first rows.
     """
     report, step = opened.report, opened.monitor.step
     opened.require("received")
@@ -75,7 +79,7 @@ def read_log(
         join_by_one_column(opened, responses)
     rows = opened.load(most)
     step("Reading the positions")
-    placed = place_rows(report, rows, opened.columns.positions, opened.table.crs, context)
+    placed = place_calls(opened, rows, context, finder)
     timezone = find_timezone(report, placed.degrees(1000))
     locality = Locality(timezone, report.stated.clock)
     stamps = _read_stamps(opened, rows, locality)

@@ -155,7 +155,7 @@ def _main_source(
 
 
 def _no_positions(report: ImportReport, rows: Rows, options: list[CoordinatePairs]) -> InputError:
-    remedy = "Ask for an export with true coordinates; addresses are never looked up."
+    remedy = "Ask for an export with true coordinates."
     for pairs in (each for each in options if each.given.any()):
         if np.isfinite(pairs.xy).all(axis=1).any():
             return InputError(f"{report.file}: every position in {pairs.label} is 0,0. {remedy}")
@@ -177,7 +177,7 @@ def _no_positions(report: ImportReport, rows: Rows, options: list[CoordinatePair
         column_option(report.kind, "y"),
         ", or with ",
         column_option(report.kind, "position"),
-        " for both in one cell. Addresses are never looked up.",
+        " for both in one cell.",
         *(second_file if report.kind == "calls" else ()),
     )
 

@@ -29,6 +29,7 @@ _LAYER_NAMES = {
     "hospitals": "hospital",
     "units": "unit|roster|apparatus",
     "districts": "district|zone|area",
+    "addresses": "addr|adres",
     "roads": "(?<!rail)road|street|cent(er|re).?line",
 }
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
