@@ -161,7 +161,7 @@ def _read_all(
     else:
         context = replace(context, near=transform(places.xy, places.crs, DEGREES))
     names = PlaceNames(places.names, places.aliases, places.not_in_service)
-    units = read_units(files["units"], names) if "units" in files else None
+    units = read_units(files["units"], names, settings) if "units" in files else None
     districts: tuple[District, ...] = ()
     if "districts" in files:
         districts = read_districts(files["districts"], context, names)[0]

@@ -4,20 +4,27 @@ A row is one unit, or several of one kind with a count, or a station with a colu
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing import cells
 from ersim.importing.glossary import Glossary, heading_words
+from ersim.importing.import_report import ImportReport
 from ersim.importing.input_file import InputFile
 from ersim.importing.options import column_option
 from ersim.importing.places import PlaceNames, numbered
 from ersim.importing.status import load_in_service
-from ersim.importing.vehicle_names import known_vehicle, vehicle_named, vehicles_of_units
+from ersim.importing.vehicle_names import (
+    known_vehicle,
+    vehicle_named,
+    vehicles_of_types,
+    vehicles_of_units,
+)
 from ersim.model.city import Unit
 from ersim.model.names import station_number
+from ersim.model.settings import AMBULANCE
 
 _MOST_OF_A_KIND = 99
 # Four stations seldom all differ in how many engines they have, and none has over a dozen.
@@ -25,12 +32,19 @@ _FEWEST_UNIT_NUMBERS = 4
 _MOST_AT_A_STATION = 12
 _SEPARATORS = r"\s*[+,;/|]\s*"
 
+_IF_A_COUNT = " If the number is how many there are, use ", column_option("units", "count"), "."
+
 Crew = tuple[str, list[str]]
 """A unit's name, which is empty if the file gives none, and its vehicles."""
 
 
-def read_units(opened: InputFile, stations: PlaceNames | None) -> tuple[Unit, ...]:
-    """Read a roster. With no `stations` to match, a unit's station stays as the file words it."""
+def read_units(
+    opened: InputFile, stations: PlaceNames | None, settings: Mapping[str, Any] | None = None
+) -> tuple[Unit, ...]:
+    """Read a roster. With no `stations` to match, a unit's station stays as the file words it.
+
+    `settings` are those stated, in which the planner may use the roster's words for vehicles.
+    """
     opened.require("station")
     report, layout = opened.report, _Layout(opened)
     rows, _ = load_in_service(opened, also=layout.columns)
@@ -54,7 +68,7 @@ def read_units(opened: InputFile, stations: PlaceNames | None) -> tuple[Unit, ..
         raise InputError(f"{report.file} lists no unit. Give a station at least one.")
     _note_layout(opened, layout)
     opened.note_columns()
-    return _named_units(found)
+    return _with_ambulances(_named_units(found), settings or {}, report)
 
 
 class _Layout:
@@ -64,6 +78,7 @@ class _Layout:
         self._texts, self._sample = opened.columns.texts, opened.table.sample
         self._words = Glossary("vehicles", "roster")
         stated = opened.report.stated.columns
+        self._mend_roles(stated)
         fixed = {column for role, column in self._texts.items() if role != "name" or role in stated}
         free = [column for column in opened.table.columns if column not in fixed]
         self.by_heading = {} if "vehicles" in self._texts else self._vehicle_columns(free)
@@ -72,7 +87,9 @@ class _Layout:
             self.count = next((column for column in free if self._is_count(column)), None)
         if self._texts.get("name") in (*self.by_heading, self.count) and "name" in self._texts:
             del self._texts["name"]
-        roles = {"name": self._texts.get("name"), "count": self.count}
+        roles = {role: self._texts.get(role) for role in ("name", "vehicles")} | {
+            "count": self.count
+        }
         others = {
             role: name
             for role, name in opened.report.resolved.columns.items()
@@ -87,6 +104,15 @@ class _Layout:
                 self.by_name = vehicles_of_units(name for names in listed for name in names)
             if not self.by_name:
                 opened.require("vehicles")
+        for column in self.by_heading:
+            if self._words.has("shift", heading_words(column)):
+                raise InputError(
+                    f"{opened.report.file}: '{column}' counts units on duty for only some hours. "
+                    "Give a row to each shift, in the columns station, vehicles, count and hours "
+                    "(07:00-19:00)."
+                )
+        types = self._values(self._texts["vehicles"]) if "vehicles" in self._texts else []
+        self._by_code = vehicles_of_types({each for each in types if each.isdecimal()})
         self.numbers_are_names = any(map(self._holds_unit_numbers, self.by_heading))
 
     @property
@@ -94,8 +120,25 @@ class _Layout:
         """The columns to read besides those with a role."""
         return [*self.by_heading, *filter(None, [self.count])]
 
+    def _mend_roles(self, stated: Collection[str]) -> None:
+        """`Crew` may be a head count, and `Apparatus` may name units and not their types."""
+        name, vehicles = self._texts.get("name"), self._texts.get("vehicles")
+        if name and "name" not in stated and self._words.has("other", heading_words(name)):
+            values = self._values(name)
+            if all(map(str.isdecimal, values)) and "id" not in heading_words(name).split():
+                del self._texts["name"]
+        if vehicles and "name" not in self._texts and "vehicles" not in stated:
+            parts = {
+                part for cell in self._values(vehicles) for part in re.split(_SEPARATORS, cell)
+            }
+            units = vehicles_of_units(part for part in parts if re.search(r"\D ?\d+\w?$", part))
+            if len(units) > len(parts) / 2:
+                self._texts["name"] = self._texts.pop("vehicles")
+
     def crews(self, row: Mapping[str, str], where: str) -> Iterator[Crew]:
         """The units of one row."""
+        if self._words.meaning(row[self._texts["station"]], whole=True) == "total":
+            return
         for column, vehicle in self.by_heading.items():
             yield from self._under_heading(row[column], column, vehicle, where)
         if self.by_heading:
@@ -109,7 +152,7 @@ class _Layout:
                 "Give it in a column named vehicles, or remove the row."
             )
         counted = [re.fullmatch(r"(?:(\d\d?) ?[x×]? (?=\D))?(.*)", part) for part in parts]
-        crews: list[Crew] = [(name, parts)]
+        crews: list[Crew] = [(name, [self._by_code.get(part, part) for part in parts])]
         if self.by_name:
             crews = [(part, [self.by_name[part]]) for part in parts]
         elif not name and any(each and each[1] for each in counted):  # 2 engines, 1 ladder
@@ -137,11 +180,15 @@ class _Layout:
     def _bare(self, column: str) -> str:
         return self._words.without("filler", self._words.without("count", heading_words(column)))
 
+    def _says_count(self, column: str) -> bool:
+        words = heading_words(column)
+        return self._words.has("count", words) or bool(re.search(r"\w{3}s$", words))
+
     def _is_count(self, column: str) -> bool:
         """A bare `Number` is a count only if it cannot be the 2 of Engine 2."""
         if self._bare(column) or not any(map(str.isdecimal, self._values(column))):
             return False
-        if self._words.has("count", heading_words(column)) or column.casefold().endswith("s"):
+        if self._says_count(column):
             return True
         both = (
             self._sample.cells[name].to_pylist()
@@ -168,7 +215,7 @@ class _Layout:
 
     def _holds_unit_numbers(self, column: str) -> bool:
         """Under `Engine`, a 7 may be Engine 7."""
-        if self._words.has("count", heading_words(column)):
+        if self._says_count(column):
             return False
         homes = self._sample.cells[self._texts["station"]].to_pylist()
         pairs = zip(map(cells.plain, self._sample.cells[column].to_pylist()), homes, strict=True)
@@ -212,7 +259,8 @@ def _named_units(found: list[tuple[str, dict[str, Any]]]) -> tuple[Unit, ...]:
         elif name in given:
             raise InputError(
                 f"{where}: an earlier unit is also named '{name}'. Give each its own name. For "
-                "one crew with two vehicles, write engine+ladder in one row."
+                "one crew with two vehicles, write engine+ladder in one row.",
+                *(_IF_A_COUNT if name.isdecimal() else ()),
             )
         given.add(name)
         names.append(name)
@@ -220,6 +268,28 @@ def _named_units(found: list[tuple[str, dict[str, Any]]]) -> tuple[Unit, ...]:
     return tuple(
         Unit.read(values | {"name": name}, source=where) for (where, values), name in pairs
     )
+
+
+def _with_ambulances(
+    units: tuple[Unit, ...], settings: Mapping[str, Any], report: ImportReport
+) -> tuple[Unit, ...]:
+    """Only an `ambulance` transports, so a roster's one word for it is replaced."""
+    words = {each for unit in units for each in unit.vehicles if known_vehicle(each) == AMBULANCE}
+    if len(words) != 1 or (word := words.pop()) == AMBULANCE or word in _needs_in(settings):
+        return units
+    report.assume(f"a '{word}' is taken for an ambulance.")
+    return tuple(
+        unit.replace(vehicles=[AMBULANCE if each == word else each for each in unit.vehicles])
+        for unit in units
+    )
+
+
+def _needs_in(settings: Mapping[str, Any]) -> set[str]:
+    """The settings have not been checked yet, so any part may be of the wrong kind."""
+    call_types = settings.get("call_types")
+    kinds = call_types.values() if isinstance(call_types, Mapping) else ()
+    listed = " | ".join(str(kind.get("needs")) for kind in kinds if isinstance(kind, Mapping))
+    return {each.strip() for each in re.split(r"""[][()|,'"]""", listed.casefold())}
 
 
 def _note_layout(opened: InputFile, layout: _Layout) -> None:

@@ -22,6 +22,7 @@ _DATE_WORDS = r"\b(is|date|dt|on|year|yr|de|fecha|data|datum|flag|yn)\b"
 # Databases write the first day that they can hold for no date.
 _NO_DATE = re.compile(r"\b(0001|1753|1899|1900)\b|1970-01-01")
 _MOST_STATUSES = 12
+_LONGEST_CODE = 1
 
 Reading = Callable[[str], str]
 """From a cell to why its row is not in service, or to an empty string."""
@@ -102,10 +103,16 @@ class _Readings:
         """The values of a status column that differ, and yet are no known words."""
         if self._heading(column) != "status" or not 1 < len(values) <= _MOST_STATUSES:
             return []
-        known = (self._words[table].meaning for table in ("status", "use", "units"))
-        for meaning in known:
-            values = [value for value in values if not meaning(value)]
-        return [f"'{value:.30}'" for value in values]
+        glossaries = [self._words[table] for table in ("status", "use", "units")]
+        unknown = [each for each in values if not any(own.meaning(each) for own in glossaries)]
+        # With no known word and no codes, it is another kind of column: `Estado` is a state too.
+        if (
+            unknown == values
+            and max(map(len, values)) > _LONGEST_CODE
+            and "stat" not in column.lower()
+        ):
+            return []
+        return [f"'{value:.30}'" for value in unknown]
 
     def _heading(self, column: str) -> str | None:
         words = re.sub(_DATE_WORDS, "", heading_words(column))
@@ -115,7 +122,7 @@ class _Readings:
     def _reading(self, column: str) -> Reading | None:
         texts, heading = self._opened.columns.texts, self._heading(column)
         if column == texts.get("name"):
-            return self._by_name
+            return self._by_name if self._kind in ("stations", "hospitals") else None
         if column in self._opened.columns.needed and column != texts.get("status"):
             return None
         if heading == "ended":
@@ -128,6 +135,8 @@ class _Readings:
             return lambda cell: CLOSED * self._is(cell, "no")
         if heading == "begun":
             return lambda cell: PLANNED if _has_passed(cell) is False else self._by_status(cell)
+        if heading == "description" and len(values) > len(self._opened.table.sample) / 2:
+            return None
         if heading:
             return self._by_words
         all_known = all(self._words["status"].meaning(value, whole=True) for value in values)
@@ -145,17 +154,18 @@ class _Readings:
         return status if status in (CLOSED, PLANNED) else ""
 
     def _by_words(self, cell: str) -> str:
-        return self._by_status(cell) or OTHER_USE * self._has_other_use(cell, "use")
+        uses = [use for use in re.split(r"[,;/&+]| and ", cell) if use.strip()] or [cell]
+        is_other = all(self._has_other_use(use, "use") for use in uses)
+        return self._by_status(cell) or OTHER_USE * is_other
 
     def _by_name(self, name: str) -> str:
         """A remark stands apart or at an end: `Station 5 (former Engine 12)` is open."""
-        words = plain_words(name).split()
-        remarks = [*re.split(r"[(),]| [-–] ", name), *words[:1], *words[-1:]]
-        for remark in remarks:
-            status = self._words["status"].meaning(remark, whole=True)
-            if status in (CLOSED, PLANNED):
+        for remark in re.split(r"[(),]| [-–] ", name):
+            if (status := self._words["status"].meaning(remark, whole=True)) in (CLOSED, PLANNED):
                 return status
-        numbered = any(word.isdecimal() for word in words)
+        if (status := self._words["names"].meaning(name)) in (CLOSED, PLANNED):
+            return status
+        numbered = any(word.isdecimal() for word in plain_words(name).split())
         return OTHER_USE * (not numbered and self._has_other_use(name, "names"))
 
     def _has_other_use(self, text: str, table: str) -> bool:

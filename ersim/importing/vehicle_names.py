@@ -6,8 +6,6 @@ from collections.abc import Collection, Iterable
 
 from ersim.importing.glossary import Glossary, plain_words
 
-_SHORTEST_PREFIX = 2
-
 
 def known_vehicle(text: str, *, whole: bool = False) -> str | None:
     """Return our word for a type of unit: `engine` for `Pumper`. None if we have none."""
@@ -48,10 +46,12 @@ def vehicles_of_units(names: Iterable[str]) -> dict[str, str]:
     unknown = {own[0] for name, own in stems.items() if own and not found[name]}
     after = defaultdict(set)
     for stem in unknown:
-        for size in range(_SHORTEST_PREFIX, len(stem)):
+        for size in range(1, len(stem)):
             if vehicle := by_letters(stem[size:]):
                 after[stem[:size]].add(vehicle)
-    shared = sorted((p for p in after if len(after[p]) > 1), key=lambda p: (-len(after[p]), p))
+    # One letter comes before two vehicles by chance too easily.
+    shared = [prefix for prefix, own in after.items() if len(own) > 1 + (len(prefix) == 1)]
+    shared.sort(key=lambda prefix: (-len(after[prefix]), prefix))
     for name, own in stems.items():
         if own and not found[name]:
             # A neighbour's prefix is as long, even if the log has only its engines.

@@ -128,7 +128,8 @@ def refit_from_files(
     notes: tuple[Note, ...] = ()
     if units:
         with open_file(units, "units", ImportOptions(), monitor or Monitor()) as opened:
-            roster = read_units(opened, PlaceNames(city.station_names, {}))
+            in_use = overlay(city.settings.as_dict(), changes)
+            roster = read_units(opened, PlaceNames(city.station_names, {}), in_use)
             notes = opened.report.notes
     city = refit(city, settings=changes, units=roster, forget_stated=forget_stated, monitor=monitor)
     return replace(city, origin=city.origin.replace(notes=(*notes, *city.origin.notes)))

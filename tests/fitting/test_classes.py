@@ -26,12 +26,12 @@ TYPES = {
         Psychiatric/Abnormal Behavior; Stab/Gunshot; Unknown Problem (Man Down); Animal Bites;
         Medical Alarm; 10D4; 06-D-02 Not alert; 26A; 911 Medical; ChestPain; Aid Response; RTC;
         Arrêt cardiaque; Secours à personne; Dolor torácico; Doença súbita; Atemnot;
-        Verkehrsunfall; Reanimatie; Onwelwording""",
+        Dizziness; Fire: VEHICLE ACCIDENT; Verkehrsunfall; Reanimatie; Onwelwording""",
     "Alarm": """745; 740A - Unnecessary alarm; PUBSERV||ALARMS_NONMED||FIRE_ALARM; Fire Alarm; AFA;
         NOEMERG||FALSE_ALARM||ACCIDENTAL_ALARM; Accidental alarm; Commercial Fire Alarm; 52C3G;
         Public Service - Alarms (Non Medical) - Fire / Smoke Alarm; Alarm, non-medical; CO detector;
         Sprinkler activation, no fire; Alarme incendie; Falsa alarma; Brandmeldeanlage;
-        Automatische brandmelding; Automatic Fire Alarm""",
+        Automatische brandmelding; Automatic Fire Alarm; Zone 3 alarm""",
     "Building fire": """111; FIRE||STRUCTURE_FIRE||ROOM_AND_CONTENTS_FIRE; 69E6; 69-D-5; 2nd Alarm;
         Structure Fire - 2nd Alarm; Fire - Residential; BOXHI - HIRISE Structure Fire; 3 Alarm Fire;
         House fire with injuries; Fire in Building; Feu de bâtiment; Incendio de vivienda;
@@ -39,7 +39,7 @@ TYPES = {
     "Fire": """131 - Passenger vehicle fire; FIRE||OUTSIDE_FIRE||UTILITY_INFRASTRUCTURE_FIRE; 67B1;
         Brush Fire 2nd Alarm; Cooking fire, confined to container; Electrical Fire; Fire;
         Commercial vehicle fire; Non-structure fire; Smoke Investigation (Outside); Feu de forêt;
-        Incendio forestal; Florestal; Containerbrand; Buitenbrand""",
+        Incendio forestal; Gas stove fire; Florestal; Containerbrand; Buitenbrand""",
     "Rescue": """353; RESCUE||WATER||PERSON_IN_WATER_STANDING; 72D1; MVA with entrapment;
         Elevator / Escalator Rescue; Lift Release; Sauvetage; Rescate; Wasserrettung""",
     "Hazard": """412; HAZSIT||HAZARD_NONCHEM||MOTOR_VEHICLE_COLLISION; 60C1; Wires Down; Fuel Spill;
@@ -121,6 +121,7 @@ def test_letters_that_stand_for_areas_are_not_read_as_vehicles():
         "SPFDENG1 SPFDTRK1 SPFDMED2 SPFDBC1 SPFDE7",
         "XFD-E1 XFD-L1 XFD_M2 XFD.BC1 OCFA-E7",
         "31E1 31TK1 31A2 31B1 E7A",
+        "FE1 FL1 FM2 FB1 FE7",
         "HLF20 DLK23 RTW1 ELW1 LF10",
     ],
 )

@@ -78,6 +78,7 @@ def test_toronto_has_a_district_for_each_station_and_no_training_site(shared):
         ("DateClosed", ["1899-12-30", "9/1/2014", "1389225600000"]),
         ("END_DATE", ["9999-12-31", "20140109", "09-Jan-14"]),
         ("Year opened", [0, NEXT_YEAR, f"{NEXT_YEAR}-03-01"]),
+        ("Station Type", ["Wholetime", "Fire Control", "Workshop"]),
         ("FacilityType", ["Fire Station / Training", "Administration", "Police Station"]),
     ],
 )
@@ -95,6 +96,8 @@ def test_only_the_first_site_is_in_service(tmp_path, column, values):
         ("Other uses", ["", "Training tower", "Prevention office"]),
         ("Status", ["Career", "Volunteer", ""]),
         ("Status", ["Proposed", "Proposed", "Planned"]),
+        ("Description", ["Brick", "Next to the library", "Former bank"]),
+        ("Type", ["Fire", "Fire, Administration", "EMS/Police"]),
         ("Staffed", ["Y", "N", "N"]),
         ("Closing date", ["", NEXT_YEAR, "3000-01-01"]),
     ],
@@ -111,6 +114,7 @@ def test_an_unknown_status_is_kept_and_named(tmp_path):
 
 def test_a_name_may_say_that_a_site_is_not_in_service(tmp_path):
     kept = ["Academy Road", "Station 5 (former Engine 12)", "Station 6 & Training", "Headquarters"]
+    kept += ["Design District", "Ferme Neuve", "Future Way"]
     left = ["Fire Training Center", "Future Station 9", "Station 3 (closed)", "Fire Academy"]
     rows = [[name, -123.2 + at / 100, 44.5] for at, name in enumerate(kept + left)]
     assert places_of(write(tmp_path / "s.csv", [STATIONS[0], *rows])).names == kept
@@ -199,6 +203,10 @@ def test_a_roster_with_no_names_or_with_counts(misreads):
         "Unit;Station;Status|E1;1;|E21;1;|M1;1;|E9;1;Reserve|E2;2;|TK2;2;Active",
         "Unit;Station;Seats|E1;1;4|E21;1;|M1;1;2|E2;2;4|L2;2;4",
         "Station;Type;Unit Num|1;engine;11|1;engine;12|1;ambulance;13|2;engine;21|2;ladder;22",
+        "Station;Apparatus|1;Engine 1, Engine 21, Medic 1|2;Engine 2|2;Truck 2",
+        "Station;Pumps;Ambulances;Aerials|1;2;1;0|2;1;0;1|Total;3;1;1",
+        "Apparatus ID;Apparatus Type;Station|411;11;1|412;11;1|461;76;1|421;11;2|422;12;2",
+        "Station;Type;Crew|1;engine;4|1;engine;4|1;ambulance;2|2;engine;3|2;ladder;3",
         "Wache;Anzahl HLF;Anzahl DLK;Anzahl RTW|1;2;0;1|2;1;1;0",
     ],
 )
@@ -210,6 +218,24 @@ def test_one_fleet_as_other_agencies_list_it(tmp_path, text):
         ("2", "engine"): 1,
         ("2", "ladder"): 1,
     }
+
+
+def test_a_plural_heading_counts_even_if_every_station_differs(tmp_path):
+    rows = [["Base", "Ambulances"], *zip("ABCD", (3, 1, 2, 4), strict=True)]
+    assert len(units_of(write(tmp_path / "u.csv", rows))) == 10
+
+
+def test_a_medic_is_an_ambulance_unless_the_settings_ask_for_a_medic(tmp_path):
+    units = [["station", "type"], [1, "Medic"]]
+    assert read(tmp_path, units=units).units[0].vehicles == ("ambulance",)
+    (settings := tmp_path / "s.toml").write_text('call_types.sick.needs = ["engine|Medic"]')
+    assert read(tmp_path, units=units, settings=settings).units[0].vehicles == ("medic",)
+
+
+def test_counts_by_shift_are_not_added_up(tmp_path):
+    rows = [["Station", "Day ambulances", "Night ambulances"], ["A", 2, 1]]
+    with pytest.raises(InputError, match="'Day ambulances' counts units on duty for only some"):
+        units_of(write(tmp_path / "u.csv", rows))
 
 
 @pytest.mark.parametrize("count", ["1.5", "-1", "2000"])
