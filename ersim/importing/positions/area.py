@@ -1,5 +1,7 @@
 """The area that the roads serve, for telling which places cannot be modelled with them."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -8,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ersim._support.arrays import Bools, Floats, Ints
+from ersim.errors import InputError
 from ersim.model.roads import Roads
 from ersim.travel.graph import RoadGraph
 
@@ -48,14 +51,10 @@ class RoadArea:
 
     def stranded(self, xy: Floats) -> Bools:
         """Return whether each place is on a few roads, such as an islet's, that none leads to."""
-        graph, stranded = RoadGraph(self._roads), np.zeros(len(xy), bool)
-        links = coo_array((graph.length_m + 1, (graph.start, graph.end)), (len(graph.node_xy),) * 2)
-        island = connected_components(links, directed=False)[1][graph.start]
-        cut_off = self._roads.lines[~np.isin(island, island[graph.takes_addresses])]
-        if not len(cut_off):
+        graph, stranded = self._graph, np.zeros(len(xy), bool)
+        if not (index := self._cut_off):
             return stranded
         cell_of_place, centres = _cells(xy)
-        index = shapely.STRtree(cut_off)
         close = index.query(shapely.points(centres), "dwithin", _FAR_M / 2)[0]
         near = np.flatnonzero(np.isin(cell_of_place, close))
         gap_m = index.query_nearest(
@@ -63,6 +62,22 @@ class RoadArea:
         )[1]
         stranded[near] = graph.attach(xy[near])["off_road_m"] > gap_m + _STEP_M
         return stranded
+
+    @cached_property
+    def _graph(self) -> RoadGraph:
+        return RoadGraph(self._roads)
+
+    @cached_property
+    def _cut_off(self) -> shapely.STRtree:
+        """The roads that join, in neither direction, any street that a call may attach to."""
+        graph = self._graph
+        links = coo_array((graph.length_m + 1, (graph.start, graph.end)), (len(graph.node_xy),) * 2)
+        island = connected_components(links, directed=False)[1][graph.start]
+        try:
+            reached = island[graph.takes_addresses]
+        except InputError:  # no trip has a way back, which the roads' own notes say
+            reached = island
+        return shapely.STRtree(self._roads.lines[~np.isin(island, reached)])
 
 
 def _cells(xy: Floats) -> tuple[Ints, Floats]:

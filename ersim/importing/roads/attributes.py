@@ -13,6 +13,7 @@ from ersim.importing.options import column_option
 from ersim.importing.roads import access, classes, directions, speeds, status
 from ersim.importing.roads.classes import federal_classes, infer_classes
 from ersim.importing.roads.fields import Fields, unread_statuses, unvaried_classes
+from ersim.importing.roads.lines import Polylines
 from ersim.model.city import Note
 from ersim.model.roads import DEFAULT_CLASS_KPH
 
@@ -84,9 +85,14 @@ class RoadAttributes:
 
     def ferries(self) -> pd.Series:
         """Return whether each row is a ferry's route."""
-        flagged = self.fields[next(self.fields.called("(?:is)?ferry(?:yn|flag)?"), "")]
-        described = self["class"].str.contains(r"\bferry\b", case=False)
-        return (self.fields.tag("route") == "ferry") | ~flagged.str.lower().isin(_NO) | described
+        fields = self.fields
+        ferry = (fields.tag("route") == "ferry") | fields.tag("ferry_type").isin(["b", "r"])
+        ferry |= ~fields[next(fields.called("(?:is)?ferry(?:yn|flag)?"), "")].str.lower().isin(_NO)
+        for name in (self.roles["class"], *fields.descriptions()):
+            # Among `Ave` and `Rd`, it is the end of a street's name.
+            if not fields[name].str.fullmatch("ave?|avenue|rd|dr|drive|st", case=False).any():
+                ferry |= fields[name].str.contains(r"\bferry\b", case=False)
+        return ferry
 
     def not_open(self, is_road: Bools) -> Bools:
         """Return whether each of the roads is not built or not open, and list those in a note."""
@@ -96,19 +102,19 @@ class RoadAttributes:
             names = listing(dict.fromkeys(filter(None, self["name"][closed])), most=12)
             self.assume(
                 f"Left out {count(closed.sum(), 'road')} whose '{column}' is "
-                f"{_quoted(values[closed])}{': ' * bool(names)}{names}."
+                f"{_quoted(values[closed]).replace(' and ', ' or ')}{': ' * bool(names)}{names}."
             )
-        elif not column and (unread := next(unread_statuses(self.fields), "")):
-            self.assume(
+        for unread, closes_most in () if column else unread_statuses(self.fields):
+            (self.warn if closes_most else self.assume)(
                 f"'{unread}' holds {_quoted(self.fields[unread])}, and was not used: every road is "
                 "taken to be open. Delete from the layer any that are not."
             )
         return closed
 
-    def directions(self, road_class: Records, *, run_xy: Floats, explain: bool) -> Ints:
+    def directions(self, road_class: Records, polylines: Polylines, *, explain: bool) -> Ints:
         """Return each row's direction, as a code of the module `directions`.
 
-        `run_xy` leads from each line's start to its end. `explain` notes how the field was read.
+        `explain` notes how the field was read.
         """
         column, values = self.roles["one_way"], self["one_way"]
         if self.from_osm:
@@ -118,7 +124,7 @@ class RoadAttributes:
             ways = directions.of_costs(self.fields[cost], values)
             reading = f"as in '{cost}', a negative or huge cost closes that direction"
         else:
-            ways, reading = directions.read_directions(values, run_xy)
+            ways, reading = directions.read_directions(values, polylines.run_xy)
         if (unknown := ways == directions.UNKNOWN).any():
             strange = _quoted(values[unknown])
             if unknown.mean() > 0.5 and explain:
@@ -152,7 +158,10 @@ class RoadAttributes:
                 np.isin(ways, (directions.BOTH, directions.BACKWARD))
                 & ~access.barred(self.fields, "backward"),
             )
-        if explain and not column:
+        if explain and not column and polylines.share_retraced > 0.5:
+            ways[ways == directions.BOTH] = directions.FORWARD
+            self.assume("Most streets are drawn once each way, so one drawn only once is one-way.")
+        elif explain and not column:
             self.assume("The roads have no one-way field, so all streets are two-way.")
         elif explain:
             self.assume(f"In '{column}', {reading}.")
@@ -224,11 +233,12 @@ class RoadAttributes:
         return np.array(levels, float).reshape(2, -1).T
 
     def _closed_to_cars(self) -> pd.Series:
-        """A travel model lists the modes that may use a link, as letters or as words."""
+        """A travel model lists each link's modes, as letters or words. HERE flags them."""
         modes = self.fields[next(self.fields.called("modes|alloweduses"), "")].str.lower()
         cars = modes.str.contains(r"\b(?:auto|car|all|sov|drive)\b")
         cars = cars if cars.any() else modes.str.fullmatch(r"[a-z]*c[a-z]*")
-        return ~cars & (modes != "") & bool(cars.any())
+        closed = (self.fields.tag("ar_auto") == "n") & (self.fields.tag("ar_emerveh") != "y")
+        return closed | (~cars & (modes != "") & bool(cars.any()))
 
     def _flag(self, role: str) -> pd.Series:
         described = self["class"].str.contains(rf"\b{role}\b", case=False)

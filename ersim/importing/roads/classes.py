@@ -14,7 +14,7 @@ UNKNOWN = ""
 _UNDRIVABLE = (
     r"pedestri|foot ?(?:way|path|bridge)|side ?walk|walkway|stair|\bstwy\b|\bsteps\b"
     r"|cycle ?(?:way|path)|\brail(?:road|way)?s?\b|\bpaper\b|proposed|unbuilt|vacated"
-    r"|centroid|^(?:car |vehicle )?ferry\b"
+    r"|centroid|sentier|escalier|piste cyclable|liaison maritime"
 )
 # The first match counts: `motorway_link` is a ramp, a `minor arterial` is no minor road, and
 # an edge that OSMnx merged from `residential` and `steps` is no road.
@@ -25,16 +25,17 @@ _PATTERNS = {
     r"|disused|platform|corridor$|elevator|raceway|runway|bus stop|guideway|via ferrata|rest area"
     r"|services|non ?vehicular)\b|^s1(710|720|8[23]0)$|^a7[12]$|^[rhlp]\d{4}$|^[b-h]\d\d$",
     "ramp": r"ramp|(motorway|trunk) link|slip road|interchange|bretelle|^s1630$|^a6[03]$",
-    "freeway": r"freeway|motorway|interstate|\bfwy\b|tollway|limited access|autoroute|autobahn"
+    "freeway": r"freeway|motorway|interstate|\bfwy\b|tollway|limited access|autorout|autobahn"
     r"|^s1100$|^a1\d$",
     "service": r"alley|lane ?way|^lane$|driveway|parking|private|^service\b|^track|living street"
-    r"|vehicular trail|emergency|fire (lane|road)|ruelle|^s1(500|730|740|750|780)$|^a(5\d|7\d)$",
+    r"|vehicular trail|emergency|fire (lane|road)|ruelle|^chemin$|secondary access|^restricted"
+    r"|^s1(500|730|740|750|780)$|^a(5\d|7\d)$",
     "collector": r"collect|tertiary|distributor|^b road|^s1640$|^a64$",
     "arterial": r"arteri|art[eè]re|primary|secondary|major|principal|thoroughfare|^main\b|^a road"
     r"|^s1200$|^a3\d$",
     "highway": r"highway|trunk|expressway|^(state|us) route|^a2\d$",
     "local": r"local|residential|unclassified|minor|neighbou?rhood|busway|^road$|^city street"
-    r"|^s1400$|^a(4\d|6\d)$",
+    r"|^route (à|a|empierr)|^rond point|^s1400$|^a(4\d|6\d)$",
 }
 _COMPILED = {road_class: re.compile(pattern) for road_class, pattern in _PATTERNS.items()}
 # A name may lack its ending, so that `Railroad` alone is Railroad Avenue.

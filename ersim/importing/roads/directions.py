@@ -11,11 +11,11 @@ BOTH, FORWARD, BACKWARD, CLOSED, UNKNOWN = 0, 1, -1, 2, 3
 
 _SPELLINGS = {
     BOTH: "no n false 0 b both bothways bothdirections bd bi bidirectional tw two twoway 2way "
-    "none non nein reversible alternating unknown u",
+    "none non nein reversible alternating unknown u doublesens sansobjet",
     FORWARD: "yes y true 1 ft fromto forward forwards f oneway 1way one ow with positive + oui ja "
-    "onewayft onewayfromto samedirection indirection increasing",
+    "onewayft onewayfromto samedirection indirection increasing sensdirect",
     BACKWARD: "-1 tf tofrom backward backwards reverse reversed r t against negative - opposite "
-    "onewaytf onewaytofrom oppositedirection inoppositedirection decreasing",
+    "onewaytf onewaytofrom oppositedirection inoppositedirection decreasing sensinverse",
     CLOSED: "closed nv nonvehicular",
 }
 _MEANING = {"": BOTH} | {word: way for way, words in _SPELLINGS.items() for word in words.split()}

@@ -44,12 +44,12 @@ _CLASS = (
 )
 _KIND = (
     rf"{_FOR_DRIVING}(?:.*(?:type|typ|category|kind|use|desc|description|descript)"
-    r"|layer|.*class.*)"
+    r"|nature|layer|.*class.*)"
 )
 # A road whose paving or sidewalk is planned is there all the same.
 _STATUS = (
     rf"{_FOR_DRIVING}(?!.*(?:pav|surf|maint|plow|snow|sweep|light|review|edit|qa|qc|addr|name|proj))"
-    rf"(?:.*(?:status|statut|lifecycle\w*|existence)(?:desc\w*|code|cd|type)?|stat|stage|phase"
+    rf"(?:.*(?:status|statut|lifecycle\w*|existence)(?:desc\w*|code|cd|type)?|{_ROAD}statu?|stage|phase"
     rf"|etat|estado|zustand|{OPEN_FLAG}|{CLOSED_FLAG})"
 )
 _SPEED = r"(?:max|posted|post|avg|average|travel|free|ff|freeflow)?(?:speed|spd)(?:limit|lim|lmt)?"
@@ -57,8 +57,8 @@ _UNIT = r"(?:mph|kph|kmh|kmph)?"
 _ONE_SIDE = {
     role: rf"{_SPEED}{_UNIT}(?:{side}){_UNIT}|(?:{side})(?:{_SPEED}{_UNIT}|mph|kph)"
     for role, side in (
-        ("forward_speed", "forward|fwd|ab|ft"),
-        ("backward_speed", "backward|bwd|reverse|ba|tf"),
+        ("forward_speed", "forward|fwd|ab|ft|fr"),
+        ("backward_speed", "backward|bwd|reverse|ba|tf|to"),
     )
 }
 _MOST_CODES = 30
@@ -170,7 +170,7 @@ def _recognise(fields: Fields, role: str) -> str:
             return fullest or first(
                 rf"(?!(?:{'|'.join(_ONE_SIDE.values())})$)"
                 r"(?!.*(?:hump|bump|cam|date|zone|source|cat|class|rank))"
-                r".*(?:speed|spd|mph|kph|kmh|vitesse).*"
+                r".*(?:speed|spd|mph|kph|kmh|vitesse|vitmoy).*"
             )
         case "forward_speed" | "backward_speed":
             return first(_ONE_SIDE[role])
@@ -215,13 +215,13 @@ def unvaried_classes(fields: Fields) -> Iterator[str]:
             yield name
 
 
-def unread_statuses(fields: Fields) -> Iterator[str]:
-    """Yield the fields of status that hold only codes, or that close most of the roads."""
+def unread_statuses(fields: Fields) -> Iterator[tuple[str, bool]]:
+    """Yield each field of status that holds only codes, or (true) that closes most roads."""
     for name in fields.called(_STATUS):
         values = fields[name]
         is_coded = values.nunique() > 1 and values.str.len().max() <= 3 and "stat" in name.lower()
-        if is_coded or not_open(name, values).mean() > 0.5:
-            yield name
+        if (closes_most := bool(not_open(name, values).mean() > 0.5)) or is_coded:
+            yield name, closes_most
 
 
 def _classes_driven(values: pd.Series) -> set[str]:

@@ -85,6 +85,15 @@ class Polylines:
         return self.xy[self.ends[1::2]] - self.xy[self.ends[::2]]
 
     @property
+    def share_retraced(self) -> float:
+        """The share of the lines along which another as long runs back, end to end."""
+        start, end, length = self.node[::2], self.node[1::2], np.round(self.length_m)
+        there, back = (
+            pd.MultiIndex.from_arrays([a, b, length]) for a, b in ((start, end), (end, start))
+        )
+        return float((there.isin(back) & (start != end)).mean())
+
+    @property
     def is_speck(self) -> Bools:
         """Whether each line is only what cutting leaves between two cuts at one point."""
         return np.asarray((self.node[::2] == self.node[1::2]) & (self.length_m < 5 * SAME_POINT_M))

@@ -137,7 +137,7 @@ def make_roads(
     road_class = attributes.road_classes(length_m=polylines.length_m, dead_end=dead_end)
     is_road = road_class != NOT_A_ROAD
     not_open = attributes.not_open(is_road)
-    way = attributes.directions(road_class, run_xy=polylines.run_xy, explain=source.is_layer)
+    way = attributes.directions(road_class, polylines, explain=source.is_layer)
     driven = is_road & ~not_open & (way != directions.CLOSED)
     if ferries := source.ferries + source.rows_behind(row[attributes.ferries()]):
         attributes.assume(f"Left out {count(ferries, 'ferry route')}: units travel only by road.")

@@ -7,7 +7,8 @@ import pandas as pd
 from ersim.importing.roads.classes import says_undrivable
 
 _NOT_OPEN = re.compile(
-    r"\b(plan+ed|planning|propos\w*|future|project(ed|e|ee)|concept\w*|prelim\w*|platted|paper"
+    r"\b(plan+ed|planning|propos\w*|future|project(ed|e|ee)|concept\w*|prelim\w*|platted"
+    r"|paper|en projet"
     r"|(under|in|en) ?constr\w*|construction$"
     r"|(un|not ?(yet )?)(built|open(ed)?|constructed|developed)"
     r"|closed|abandon\w*|vacat\w*|retired|removed|demolished|deleted|decommissioned|obliterated"
@@ -29,6 +30,8 @@ def not_open(column: str, values: pd.Series) -> pd.Series:
     flags = (
         _NO if re.fullmatch(OPEN_FLAG, name) else _YES if re.fullmatch(CLOSED_FLAG, name) else ()
     )
+    if not values.str.lower().isin(["", *_NO, *_YES]).all():  # `BUILT` may be a year
+        flags = ()
     closed = [value for value in values.unique() if value.lower() in flags or _says_closed(value)]
     return values.isin(closed) | says_undrivable(values)
 

@@ -106,6 +106,7 @@ def test_a_class_varies(sketch, fields, expected):
         ("LifecycleStatus", ["Active", "Unimproved", "Retired", "NOT BUILT"], 2),
         ("STATUT", ["Existant", "Projeté"], 1),
         ("ACTIVE", [True, False], 1),
+        ("BUILT", [1990, 0], 2),
         ("IS_PROPOSED", ["N", "Y"], 1),
         ("PAVING_STATUS", ["Done", "Planned"], 2),
         ("STATUS", ["Closed", "Closed", "Open"], 3),

@@ -34,6 +34,9 @@ MODEL = {"link_type": "residential", "modes": "cw", "direction": 0, "speed_ab": 
         (MODEL, {"speed_ab": "72 km/h", "speed_ba": "18 km/h"}, (50, 200)),
         ({"allowed_uses": "auto,bike"}, {"allowed_uses": "walk,bike"}, (300, 300)),
         ({"FACTYPE": "Local"}, {"FACTYPE": "Centroid Connector"}, (300, 300)),
+        ({"St_PosTyp": "Avenue"}, {"St_PosTyp": "Ferry"}, (100, 100)),
+        ({"AR_AUTO": "Y"}, {"FR_SPD_LIM": "72 kph", "TO_SPD_LIM": "18 kph"}, (50, 200)),
+        ({"SENS": "Double sens"}, {"SENS": "Sens inverse"}, (300, 100)),
         ({"CLASS": "Local", "FERRY": "N"}, {"FERRY": "Y"}, (300, 300)),
     ],
     ids=str,
@@ -49,8 +52,9 @@ def test_lines_that_name_their_nodes_rightly_meet_only_there(sketch, nodes, expe
     assert sketch.seconds(sketch.read([under, over]), (0, 0), (500, 500)) == expected_s
 
 
-def test_a_street_listed_once_for_each_direction_is_one_road(sketch):
-    line, edge = [(0, 0), (1000, 0)], {"directed": True}
+@pytest.mark.parametrize("edge", [{"directed": True}, {}])
+def test_a_street_listed_once_for_each_direction_is_one_road(sketch, edge):
+    line = [(0, 0), (1000, 0)]
     bent = [(1000, 0), (500, 50), (0, 0)]
     roads = sketch.read([(line, edge), (line[::-1], edge), (bent, edge)]).roads
     assert list(roads.one_way) == [False, True]
