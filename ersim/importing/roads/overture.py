@@ -43,15 +43,16 @@ class Pieces(NamedTuple):
     is_network: bool
 
 
-def is_overture(frame: pd.DataFrame) -> bool:
-    """Return whether a layer has the fields of Overture's segments."""
+def is_overture(frame: gpd.GeoDataFrame) -> bool:
+    """Return whether a layer has lines, and the fields of Overture's segments."""
     fields = Fields(frame)
     if "class" not in frame or any(fields.called("oneway")):  # someone has worked the rules out
         return False
     kinds = set(fields["subtype"].unique()) - {""}
     has_rules = any(_field(frame, name) for name in ("access_restrictions", "road_flags"))
     is_marked = has_rules or ("road" in kinds and kinds <= {"road", "rail", "water"})
-    return is_marked and bool(are_osm_tags(fields["class"]).any())
+    has_tags = is_marked and are_osm_tags(fields["class"]).any()
+    return bool(has_tags and len(single_lines(frame.geometry.to_numpy())[0]))
 
 
 def read_segments(frame: gpd.GeoDataFrame, file: str) -> Pieces:
@@ -60,11 +61,11 @@ def read_segments(frame: gpd.GeoDataFrame, file: str) -> Pieces:
     lines = Polylines.of(shapes)
     # Positions along a segment are shares of its length on the ground.
     scale = np.ones(3)
-    if len(shapes) and in_degrees(shapely.total_bounds(shapes)):
+    if in_degrees(shapely.total_bounds(shapes)):
         scale[:2] = _METRES_PER_DEGREE * np.array([np.cos(np.radians(lines.xy[:, 1].mean())), 1])
     lines = Polylines(lines.xyz * scale, lines.line, lines.source)
     segments = _segments(frame, file)
-    is_network = len(set(rows)) == len(rows) > 0 and all(segments[r]["connectors"] for r in rows)
+    is_network = len(set(rows)) == len(rows) and all(segments[r]["connectors"] for r in rows)
     tags, cuts = [], []
     try:
         for line, (row, length_m) in enumerate(zip(rows, lines.length_m, strict=True)):
@@ -75,8 +76,8 @@ def read_segments(frame: gpd.GeoDataFrame, file: str) -> Pieces:
             ]
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise _unreadable(file, row, "rules") from error
-    pieces = _cut(lines, pd.DataFrame(cuts, columns=["line", "at", "node"])) if cuts else lines
-    shapes = shapely.linestrings(pieces.xy / scale[:2], indices=pieces.line) if cuts else shapes
+    pieces = _cut(lines, pd.DataFrame(cuts, columns=["line", "at", "node"]))
+    shapes = shapely.linestrings(pieces.xy / scale[:2], indices=pieces.line)
     bare = np.setdiff1d(np.arange(len(frame)), rows)
     table = pd.DataFrame([*tags, *({} for _ in bare)])
     geometry = np.r_[shapes, np.full(len(bare), None)]

@@ -103,6 +103,11 @@ def test_segments_as_overture_publishes_them(sketch):
     assert (roads.one_way[0], roads.speed_kph[0], roads.name[0]) == (True, 50, "O'Neil, Jr. Street")
 
 
+def test_segments_without_lines_are_refused(sketch):
+    with pytest.raises(InputError, match="holds no lines"):
+        sketch.read([([(0, 0), (0, 0)], STREET)])
+
+
 def test_rules_that_were_cut_short_are_refused(sketch):
     with pytest.raises(InputError, match="feature 1: its 'access_restrictions' cannot be read"):
         sketch.open(write_flat(sketch, PRINTED["json"][:60]))
