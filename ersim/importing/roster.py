@@ -113,6 +113,7 @@ class _Layout:
                 )
         types = self._values(self._texts["vehicles"]) if "vehicles" in self._texts else []
         self._by_code = vehicles_of_types({each for each in types if each.isdecimal()})
+        self._counting = {column for column in self.by_heading if self._holds_counts(column)}
         self.numbers_are_names = any(map(self._holds_unit_numbers, self.by_heading))
 
     @property
@@ -168,17 +169,24 @@ class _Layout:
         is_number = re.fullmatch(r"-?\d[\d.,]*", cell)
         if not cell or answer == "no":
             return
-        if self.numbers_are_names or not (answer or is_number):
+        if self.numbers_are_names or not (answer or is_number or column in self._counting):
             for name in filter(None, re.split(_SEPARATORS, cell)):
                 yield f"{vehicle.capitalize()} {name}" if name.isdecimal() else name, [vehicle]
         else:
-            yield from [("", [vehicle])] * (_count(cell, column, where) if is_number else 1)
+            yield from [("", [vehicle])] * (
+                1 if answer and not is_number else _count(cell, column, where)
+            )
 
     def _values(self, column: str) -> list[str]:
         return [cells.plain(cell) for cell in cells.values(self._sample.cells[column])]
 
     def _bare(self, column: str) -> str:
         return self._words.without("filler", self._words.without("count", heading_words(column)))
+
+    def _holds_counts(self, column: str) -> bool:
+        values = self._values(column)
+        is_numbers = sum(map(str.isdecimal, values)) > len(values) / 2
+        return is_numbers or self._words.has("count", heading_words(column))
 
     def _says_count(self, column: str) -> bool:
         words = heading_words(column)

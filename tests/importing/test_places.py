@@ -238,7 +238,7 @@ def test_counts_by_shift_are_not_added_up(tmp_path):
         units_of(write(tmp_path / "u.csv", rows))
 
 
-@pytest.mark.parametrize("count", ["1.5", "-1", "2000"])
+@pytest.mark.parametrize("count", ["1.5", "-1", "2000", "#DIV/0!"])
 def test_a_count_must_be_a_small_whole_number(tmp_path, count):
     path = write(tmp_path / "u.csv", [["station", "engine count"], [1, 1], [2, count]])
     with pytest.raises(InputError, match=r"row 3: 'engine count' is .* whole number"):
