@@ -24,8 +24,8 @@ STATION_PURPOSES: tuple[Purpose, ...] = ("city", "districts", "closures")
 """What any question about stations and their crews rests on."""
 
 _ROUGH = (
-    "Many calls have only rough positions: they were spread over a zone or along a street. Do not "
-    "rely on times for small areas, or on close rankings."
+    "Many calls have only rough positions: they were spread over a zone or along a street. "
+    "Travel times, and rankings of stations, may be far off."
 )
 
 

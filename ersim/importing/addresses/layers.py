@@ -37,6 +37,7 @@ from ersim.importing.tables.table import Rows, SourceTable, distinct_names, held
 from ersim.model.city import District
 from ersim.model.roads import Roads
 
+_FEWEST_PARCELS = 200
 _ROAD_FORMATS = {".osm", ".pbf", ".graphml"}
 
 
@@ -194,6 +195,8 @@ def _open_roads(path: Path, options: ImportOptions, monitor: Monitor) -> InputFi
 def _read(opened: InputFile, near: Floats | None, *, street: str) -> AddressLayer:
     table, report, sample = opened.table, opened.report, opened.table.sample
     dimension = 0 if sample.shapes is None else _usual_dimension(sample.shapes)
+    are_parcels = dimension == 2 and _are_parcels(table, report.stated)
+    dimension *= not are_parcels
     if dimension == 1 and not street:
         street = next((name for name in table.columns if name.casefold() == "name"), "")
     columns = address_columns(table, report.stated.columns, street=street, numbered=not dimension)
@@ -202,13 +205,20 @@ def _read(opened: InputFile, near: Floats | None, *, street: str) -> AddressLaye
     aliases = headed(sample, "alias") if dimension == 1 else ()
     zones = columns.get("zone") or (table.columns if dimension == 2 else headed(sample, "zone"))
     rows = opened.load(also=[*itertools.chain(*columns.values()), *aliases, *zones])
-    if rows.shapes is not None and dimension:
+    if rows.shapes is not None and (dimension or are_parcels):
         shapes, crs = _in_metres(rows.shapes, table.crs, report.stated, report.file)
+        shapes = shapely.centroid(shapes) if are_parcels else shapes
     else:
         sources = opened.columns.positions
         placed = place_rows(report, rows, sources, table.crs, MapContext(near=near))
         shapes, crs = _only(shapely.points(placed.xy), np.isfinite(placed.xy[:, 0])), placed.crs
     return AddressLayer(report.file, crs, rows, shapes, columns, aliases, zones)
+
+
+def _are_parcels(table: SourceTable, options: ImportOptions) -> bool:
+    """Whether outlines are parcels or buildings, not zones with their stations' addresses."""
+    many = len(table.sample) >= _FEWEST_PARCELS or "address" in options.columns
+    return many and "address" in address_columns(table, options.columns)
 
 
 def _streets(roads: Roads) -> Records:

@@ -10,8 +10,9 @@ from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.formatting import count, listing, percent
 from ersim.errors import AmbiguousInputError, InputError, OptionName
 from ersim.importing import cells
-from ersim.importing.addresses.columns import address_columns, as_options, joined_text
+from ersim.importing.addresses.columns import address_columns, as_options, headed, joined_text
 from ersim.importing.addresses.finder import LEFT_OUT, Address, AddressFinder
+from ersim.importing.addresses.layers import AddressLayer
 from ersim.importing.addresses.matching import Match
 from ersim.importing.addresses.names import is_withheld
 from ersim.importing.addresses.review import (
@@ -36,7 +37,7 @@ from ersim.importing.positions.systems import evenly_sampled
 from ersim.importing.tables.table import Rows
 from ersim.model.city import ROUGH_POSITIONS
 
-NOT_MATCHED = "the address was not matched"
+NOT_MATCHED = "the address or zone was not matched"
 UNKNOWN_ZONE = "no zone has that name"
 
 # Below this share of the log, it is better to lose rows than to guess where they were.
@@ -83,7 +84,7 @@ def _without_coordinates(
     layers = finder.lookup.layers(opened.monitor) if finder else []
     log = finder and layers and _AddressedRows(opened, rows, finder, context.crs or layers[0].crs)
     if not log or not log.place(np.ones(len(rows), bool)):
-        raise _with_remedy(opened, refusal, finder)
+        raise _with_remedy(opened, refusal, finder, layers)
     used = report.resolved.columns.items()
     report.resolve(
         columns={r: name for r, name in used if r not in ("x", "y", "position") or not name}
@@ -104,13 +105,15 @@ def _without_coordinates(
 
 
 def _with_remedy(
-    opened: InputFile, refusal: InputError, finder: AddressFinder | None
+    opened: InputFile, refusal: InputError, finder: AddressFinder | None, layers: list[AddressLayer]
 ) -> InputError:
     """The refusal of a log with no coordinates, with what its addresses or zones would need."""
     report = opened.report
     columns = address_columns(opened.table, report.stated.columns)
-    roles = [role for role in ("address", "zone", "postcode") if role in columns]
-    if not roles:
+    if zones := headed(opened.table.sample, "zone"):
+        columns = {"zone": columns.get("postcode", zones[:1])} | columns
+    role = next((role for role in ("address", "zone", "postcode") if role in columns), None)
+    if role is None or report.stated.columns.get(role) == "":
         return InputError(
             *refusal.args,
             " If it has addresses or zones, name that column with ",
@@ -119,17 +122,22 @@ def _with_remedy(
             column_option("calls", "zone"),
             ".",
         )
-    named = as_options(columns)[roles[0]]
-    report.resolve(columns=report.resolved.columns | {roles[0]: named})
-    sources = [each for each in opened.columns.positions if each != (named,)]
-    needed = "address points or street centerlines" if "address" in roles else "a layer of them"
-    roads = "The project's roads keep only their names"
-    roads = roads if finder and finder.names_only else "A new project's roads are searched too"
+    named = as_options(columns)[role]
+    if role == "address":
+        report.resolve(columns=report.resolved.columns | {role: named})
+    needed = "address points or street centerlines" if role == "address" else "a layer of its zones"
+    if finder and finder.names_only:
+        aside = "The project's roads keep only their names."
+    elif layers:
+        aside = f"Nothing in {listing(layer.file for layer in layers)} was found to fit it."
+    else:
+        aside = "A new project's roads are searched too."
+    is_plain = role == "address" and all(each == (named,) for each in opened.columns.positions)
     return InputError(
-        *(refusal.args if sources else [f"{report.file} has no coordinates."]),
+        *([f"{report.file} has no coordinates that are recognised."] if is_plain else refusal.args),
         f" To place its calls by '{named}', on this computer, give {needed} as ",
         OptionName("addresses"),
-        f". {roads}.",
+        f". {aside}",
     )
 
 
@@ -143,7 +151,7 @@ class _AddressedRows:
         self.tried = np.zeros(len(rows), bool)
         self._listed: list[ListedAddress] = []
         self._spread: dict[str, int] = {}
-        self._agreement = ""
+        self._agreement = self._unused = ""
         self._text = self._load([name for names in self._columns.values() for name in names])
 
     def agrees_with(self, placed: RowPositions) -> bool:
@@ -159,7 +167,7 @@ class _AddressedRows:
         usual_m = float(np.median(apart_m))
         self._agreement = f" In rows that have both, the two usually agree to {usual_m:,.0f} m."
         if usual_m > _AGREEMENT_M:
-            self._opened.report.warn(
+            self._opened.report.assume(
                 f"the addresses in '{as_options(self._columns)['address']}' are usually "
                 f"{usual_m:,.0f} m from the coordinates, so rows that lack coordinates were not "
                 "placed by them."
@@ -207,12 +215,17 @@ class _AddressedRows:
             report.warn(f"{text} Without those calls, units seem freer than they are.")
         else:
             report.assume(text)
+        if self._unused:
+            report.warn(
+                f"the addresses in '{self._unused}' were not used, since no street names or house "
+                f"numbers were recognised in {listing(layer.file for layer in layers)}."
+            )
         if review.rough:
             how = listing(f"{count(rows, 'row')} {where}" for where, rows in self._spread.items())
             report.warn(
                 f"the positions of {percent(review.rough / len(self._rows))} of the rows are "
-                f"rough. They were spread at random: {how}. Times for the whole city are a fair "
-                "guide, but not those for small areas, nor close rankings.",
+                f"rough. They were spread at random: {how}. Travel times, and rankings of "
+                "stations, may be far off. Ask for an export with addresses or coordinates.",
                 topic=ROUGH_POSITIONS,
             )
 
@@ -221,6 +234,7 @@ class _AddressedRows:
         group, addresses, at = self._addresses(wanted)
         finder, monitor = self._finder, self._opened.monitor
         if not addresses or not (gazetteer := finder.lookup.matcher(monitor).gazetteer):
+            self._unused = as_options(self._columns)["address"] if addresses else ""
             self._columns = {r: n for r, n in self._columns.items() if r in ("zone", "postcode")}
             return True
         matches = finder.find(addresses, monitor)

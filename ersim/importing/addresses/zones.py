@@ -95,7 +95,9 @@ def _fit(source: ZoneSource, sample: Rows, *, stated: bool) -> tuple[float, int]
     ]
     shared = set(keys) & members.keys()
     known = sum(key in members for key in keys)
-    if known < _LEAST_KNOWN_SHARE * len(keys) or len(shared) < 2:
+    if known < _LEAST_KNOWN_SHARE * len(keys) or len(shared) < (
+        1 if source.postal or stated else 2
+    ):
         return 0, 0
     # Wards, battalions and districts are all numbered from 1.
     if all(key.isdecimal() and len(key) < 4 for key in shared) and not source.postal:

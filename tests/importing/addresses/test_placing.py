@@ -43,7 +43,10 @@ def test_a_log_of_addresses_is_placed_and_the_doubtful_are_listed(files, tmp_pat
         ("=Zebra Mall", 1, 5, "not placed"),
         ("301 Sycamoer Ave", 1, 4, "guessed"),
     ]
-    assert read.rejected["reason"].tolist() == ["the address was not matched", "no position"]
+    assert read.rejected["reason"].tolist() == [
+        "the address or zone was not matched",
+        "no position",
+    ]
     assert "placed 3 of 5 rows with no coordinates (60.0%), 1 of them by a guess" in said(read)
     assert read.import_choices["calls"]["columns"]["address"] == "Location" and not is_rough(read)
 
@@ -66,13 +69,21 @@ def test_address_points_are_preferred_to_ranges(files, tmp_path):
     assert places(read) == [[130, 60], [200, 0]]
 
 
+def test_parcels_serve_as_address_points(files, tmp_path):
+    lots = [shapely.Point(*CORNER + np.array([n, 30])).buffer(4) for n in range(200)]
+    names = {"SITUS_ADDR": [f"{n} PLUM LN" for n in range(200)]}
+    gpd.GeoDataFrame(names, geometry=lots, crs=CRS).to_file(path := tmp_path / "parcels.gpkg")
+    calls = log(tmp_path / "c.csv", Address=["77 Plum Lane"])
+    assert places(read_inputs(Sources(calls=calls, addresses=path, **files))) == [[77, 30]]
+
+
 @pytest.mark.parametrize(("at", "calls"), [((100, 0), 13), ((300, 400), 12)])
 def test_gaps_in_coordinates_are_filled_only_if_the_addresses_agree(files, tmp_path, at, calls):
     lon, lat = zip(*(lon_lat(at[0] + n, at[1]) for n in range(12)), (0, 0), strict=True)
     path = log(tmp_path / "c.csv", lon=lon, lat=lat, Address=["201 Main St"] * 12 + ["101 Main St"])
     read = read_inputs(Sources(calls=path, **files))
     assert places(read)[11:] == [[at[0] + 11, at[1]], [0, 0]][: calls - 11]
-    assert ("were not placed by them" in said(read, "warning")) == (calls == 12)
+    assert ("were not placed by them" in said(read)) == (calls == 12)
 
 
 def test_a_postcode_is_spread_over_its_streets_alike_in_any_export(files, tmp_path):
@@ -83,6 +94,13 @@ def test_a_postcode_is_spread_over_its_streets_alike_in_any_export(files, tmp_pa
     assert is_rough(read) and read.addresses.rough == 200
     later = read_inputs(Sources(calls=log(tmp_path / "d.csv", 101, Zip=postcodes[100:]), **files))
     assert places(later) == places(read)[100:]
+
+
+def test_addresses_that_no_layer_can_place_are_not_passed_over_silently(files, tmp_path):
+    town.streets(files["roads"], [each[-2:] for each in BLOCKS], ["ZIP"])
+    calls = log(tmp_path / "c.csv", Address=["201 Main St"], Zip=[97330])
+    read = read_inputs(Sources(calls=calls, **files))
+    assert is_rough(read) and "addresses in 'Address' were not used" in said(read, "warning")
 
 
 def test_a_zone_is_spread_over_the_streets_in_its_district(files, tmp_path):
