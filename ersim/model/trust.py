@@ -1,5 +1,6 @@
 """What a model can be trusted for, as a project keeps it. `ersim.fitting.trust` decides."""
 
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from ersim.model.base import Record
@@ -19,6 +20,8 @@ PURPOSES: dict[Purpose, str] = {
     "closures": "closures",
     "ambulance_placement": "ambulance placement",
 }
+STATION_PURPOSES: tuple[Purpose, ...] = ("city", "districts", "closures")
+"""What any question about stations and their crews rests on."""
 
 
 class Verdict(Record):
@@ -34,3 +37,23 @@ class Checked(Record):
     inputs: str
     """The fingerprint of the city that was checked."""
     verdicts: dict[Purpose, Verdict]
+
+
+def cautions_for(
+    purposes: Sequence[Purpose], verdicts: Mapping[Purpose, Verdict]
+) -> dict[Purpose, str]:
+    """Return what an answer must say first, for each purpose that it rests on and that failed.
+
+    One cause, such as wrong city-wide times, is told once.
+    """
+    failed = [each for each in purposes if verdicts[each].trust == "poor"]
+    by_cause: dict[str, Purpose] = {}
+    for purpose in failed:
+        by_cause.setdefault(verdicts[purpose].reason, purpose)
+        if purpose == "city":
+            break
+    return {
+        purpose: f"The model cannot be trusted for {PURPOSES[purpose]}, and this answer rests on "
+        f"that. {reason}"
+        for reason, purpose in by_cause.items()
+    }

@@ -13,16 +13,13 @@ from ersim.errors import InputError
 from ersim.model.city import ROUGH_POSITIONS, City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import AMBULANCE
-from ersim.model.trust import PURPOSES, Checked, Purpose, Verdict
+from ersim.model.trust import STATION_PURPOSES, Checked, Purpose, Verdict, cautions_for
 from ersim.prepare.cache import Cache
 from ersim.project.contents import Project, fingerprint
 from ersim.studies.options import ClosingOptions, Options, ProposingOptions, ScenarioOptions
 from ersim.studies.result import Provenance, Result
 
 OptionsT = TypeVar("OptionsT", bound=Options)
-STATION_PURPOSES: tuple[Purpose, ...] = ("city", "districts", "closures")
-"""What any question about stations and their crews rests on."""
-
 _ROUGH = (
     "Many calls have only rough positions: they were spread over a zone or along a street. "
     "Travel times, and rankings of stations, may be far off."
@@ -114,7 +111,9 @@ class Study(ABC, Generic[OptionsT]):
             _check_name_is_free(save_as, project)
         with nullcontext(executor) if executor else thread_pool() as workers:
             context = Context(project, start, options.seed, cache or Cache(), workers, monitor)
-            cautions = _cautions(context, self.rests_on(context, options))
+            is_timed = project.city.calls.responses["arrived_s"].count() > 0
+            purposes = self.rests_on(context, options) if is_timed else ()
+            cautions = cautions_for(purposes, _verdicts(context)) if purposes else {}
             result = replace(self.answer(context, options), cautions=cautions)
         if save_as is not None and (chosen := result.chosen_proposal):
             result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
@@ -135,22 +134,6 @@ def named_in(options: Options, project: Project) -> Scenario:
 def placing(vehicle: str) -> Sequence[Purpose]:
     """Return what a study rests on if it places the units of a vehicle."""
     return ("city", "ambulance_placement") if vehicle.casefold() == AMBULANCE else STATION_PURPOSES
-
-
-def _cautions(context: Context, purposes: Sequence[Purpose]) -> dict[Purpose, str]:
-    if not purposes or not context.city.calls.responses["arrived_s"].count():
-        return {}
-    verdicts = _verdicts(context)
-    failed = [each for each in purposes if verdicts[each].trust == "poor"]
-    failed = ["city"] if "city" in failed else failed
-    # One cause, such as wrong city-wide times, is told once.
-    causes = {verdicts[each].reason: each for each in reversed(failed)}
-    return {
-        each: f"This answer rests on the model for {PURPOSES[each]}, where the log shows that it "
-        f"cannot be trusted. {verdicts[each].reason}"
-        for each in failed
-        if each in causes.values()
-    }
 
 
 def _verdicts(context: Context) -> Mapping[Purpose, Verdict]:

@@ -23,9 +23,9 @@ from ersim.evaluation.tables import (
 from ersim.mapping.response_layers import AREA_NOTE, response_layers
 from ersim.model.description import period_line
 from ersim.model.scenario import Scenario
-from ersim.model.trust import Purpose
+from ersim.model.trust import STATION_PURPOSES, Purpose
 from ersim.project.contents import Project
-from ersim.studies.base import STATION_PURPOSES, Context, Exercise, Study
+from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.options import ClosingOptions, FilterOptions, Option, Repeats
 from ersim.studies.result import Deferred, Result
 

@@ -19,6 +19,7 @@ from ersim.mapping.areas import usual_response_s
 from ersim.mapping.response_layers import AREA_NOTE, area_layer, district_layer, response_layers
 from ersim.mapping.scales import ColourScale, change_scale, response_scale
 from ersim.model.city import City, Station
+from ersim.model.trust import STATION_PURPOSES, cautions_for
 from ersim.reports import sections
 from ersim.reports.about import calls_counted
 from ersim.reports.briefs.effects import Effects, span
@@ -100,8 +101,9 @@ def _pages(
     map_note += " A district whose change is within noise is grey." * bool(
         effects.before.city.districts
     )
+    cautions = cautions_for(STATION_PURPOSES, validation.trust_for).values()
     return [
-        *sections.opening(contents),
+        *sections.opening(replace(contents, status=" ".join(cautions))),
         paragraph(brief.context),
         paragraph(
             f"{calls_counted(effects.results)} {validation.verdict[0]} See the check at the end."
