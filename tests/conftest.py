@@ -26,3 +26,10 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("needs the real data in ../shared, which is not part of the repository")
     return SHARED
+
+
+@pytest.fixture
+def few_runs(monkeypatch):
+    """For tests that are not about steadiness: unless told otherwise, a plan is replayed twice."""
+    for limit in ("MOST_REPEATS", "MOST_USUAL_REPEATS"):
+        monkeypatch.setattr(f"ersim.evaluation.replications.{limit}", 2)

@@ -1,7 +1,7 @@
 """The calls that growth adds to a log."""
 
-import zlib
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,18 @@ _YEAR_S = 365.25 * DAY_S
 _MOST_CALLS = 5_000_000
 _PART_OF_DAY_HOURS = 4
 _ONE_CELL_M = 1e5
+_KIND = ("type", "priority")
+_SPOTS = 1024
+"""How many places an area's redrawn calls share, so that one travel table serves every draw."""
+# Multiples of these fill a cube evenly, however many are taken in a row (a Kronecker sequence).
+_EVEN_STEPS = 1.2207440846057595 ** -np.arange(1.0, 4.0)
+
+
+class _Added(NamedTuple):
+    like: Ints
+    """The row of the logged call whose type each call has."""
+    received_s: Floats
+    xy: Floats
 
 
 def weekly_rhythm(calls: Calls, timezone: str) -> Floats:
@@ -58,13 +70,20 @@ def comparable_calls(like: Neighbourhood | None, logged: Calls) -> Ints:
 
 
 def grown_calls(
-    logged: Calls, growths: Sequence[Growth], year: int | None, rhythm: Floats, timezone: str
+    logged: Calls,
+    growths: Sequence[Growth],
+    year: int | None,
+    rhythm: Floats,
+    timezone: str,
+    redraw: int | None = None,
 ) -> Calls:
     """Return the log with growth's calls added, and their edit's name in the column `growth`.
 
     Each edit has one stream of calls and one block of keys, and a year takes the first so many.
+    `redraw` is a seed for other calls, as many and with the same keys.
     """
-    tables = [logged.table.assign(growth="")]
+    parts = [_Added(np.arange(len(logged)), logged.table["received_s"].to_numpy(), logged.xy)]
+    keys, names = [logged.key], [""]
     first_key, years = int(logged.key.max()) + 1, years_covered(logged)
     complete = [round(calls_per_year(growth, logged) * years) for growth in growths]
     if sum(complete) > _MOST_CALLS:
@@ -72,16 +91,25 @@ def grown_calls(
             f"Growth would add {sum(complete):,.0f} calls to the log, and the limit is "
             f"{_MOST_CALLS:,}. Check the calls a year and the rates."
         )
-    for growth, block in zip(growths, complete, strict=True):
+    for place, (growth, block) in enumerate(zip(growths, complete, strict=True)):
         if count := round(calls_per_year(growth, logged, year) * years):
-            table = _generate(growth, count, logged, rhythm, timezone)
-            table["key"] = first_key + np.arange(count)
-            table["call"] = "generated-" + table["key"].astype("str")
-            tables.append(table.assign(growth=name_of(growth)))
+            parts.append(_generate(growth, place, redraw, count, logged, rhythm, timezone))
+            keys.append(first_key + np.arange(count))
+            names.append(name_of(growth))
         first_key += block
-    table = pd.concat(tables).sort_values("received_s", kind="stable", ignore_index=True)
-    texts = dict.fromkeys(("type", "priority", "growth"), "category")
-    return Calls(table.astype(texts), logged.responses)
+    like, received_s, xy = (np.concatenate(each) for each in zip(*parts, strict=True))
+    key, order = np.concatenate(keys), np.argsort(received_s, kind="stable")
+    numbers = np.array(
+        [*logged.table["call"].to_numpy(), *map("generated-{}".format, key[len(logged) :])], object
+    )
+    source = np.repeat(np.arange(len(names)), [len(each) for each in keys])
+    columns = {"key": key, "call": numbers, "received_s": received_s, "x": xy[:, 0], "y": xy[:, 1]}
+    table = pd.DataFrame(
+        {name: values[order] for name, values in columns.items()}
+        | {name: logged.table[name].astype("category").array[like[order]] for name in _KIND}
+        | {"growth": pd.Categorical.from_codes(source[order], pd.Index(names))}
+    )
+    return Calls(table, logged.responses)
 
 
 def growth_of_call(calls: Calls) -> pd.Series:
@@ -89,22 +117,55 @@ def growth_of_call(calls: Calls) -> pd.Series:
     return calls.table["growth"] if "growth" in calls.table else pd.Series([""] * len(calls))
 
 
+def with_every_spot(calls: Calls, growths: Sequence[Growth]) -> Calls:
+    """Return some calls, and a copy of the last at each place where an area's may be redrawn."""
+    table = calls.table
+    spots = (spots_over(each.shape) for each in growths if isinstance(each, AddGrowth))
+    copies = (table.iloc[[-1] * len(xy)].assign(x=xy[:, 0], y=xy[:, 1]) for xy in spots)
+    return Calls(pd.concat([table, *copies], ignore_index=True), calls.responses)
+
+
+def spots_over(shape: shapely.Geometry, count: int = _SPOTS) -> Floats:
+    """Return points in a shape, of which any number in a row are spread evenly over it."""
+    share, depth = ((0.5 + np.arange(count)[:, None] * _EVEN_STEPS[:2]) % 1).T
+    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(shape))
+    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
+    areas = shapely.area(triangles)
+    own = _pick(areas, share)
+    across = 1 - (np.cumsum(areas)[own] - share * areas.sum()) / areas[own]
+    a, b, c, _ = corners[own].transpose(1, 0, 2)
+    return np.asarray(a + np.sqrt(depth)[:, None] * (b - a + across[:, None] * (c - b)))
+
+
 def _generate(
-    growth: Growth, count: int, logged: Calls, rhythm: Floats, timezone: str
-) -> pd.DataFrame:
-    stream = np.random.default_rng([growth.seed, zlib.crc32(name_of(growth).encode())])
-    draws = stream.random((count, 6))
+    growth: Growth,
+    place: int,
+    redraw: int | None,
+    count: int,
+    logged: Calls,
+    rhythm: Floats,
+    timezone: str,
+) -> _Added:
+    """Types and places are balanced. Times are not, since it is calls that bunch that find no unit.
+
+    The stream goes by the growth's `place` among the edits, so that its name changes nothing.
+    """
+    stream = np.random.default_rng([growth.seed, place, 0 if redraw is None else redraw + 1])
+    first_share, first_spot, nth = stream.random(), stream.integers(_SPOTS), np.arange(count)
+    draws = stream.random((count, 2))
     slots = cut_into_slots(logged.covered_s, timezone)
     slot = _pick(rhythm[slots.hour_of_week] * slots.hours, draws[:, 0])
-    like = growth.like if isinstance(growth, AddGrowth) else None
-    rows = comparable_calls(like, logged)
+    rows = comparable_calls(growth.like if isinstance(growth, AddGrowth) else None, logged)
+    kinds = (pd.factorize(logged.table[name], sort=True)[0][rows] for name in _KIND)
+    rows = rows[np.lexsort(tuple(kinds))]
     logged_hour = hour_of_week(logged.received_s[rows], timezone)
-    rows = rows[_at_like_time(logged_hour, slots.hour_of_week[slot], draws[:, 1])]
-    table = logged.table[["x", "y", "type", "priority"]].iloc[rows].reset_index(drop=True)
-    table["received_s"] = slots.start_s[slot] + draws[:, 2] * slots.hours[slot] * HOUR_S
-    if isinstance(growth, AddGrowth):
-        table[["x", "y"]] = _spread_over(growth.shape, draws[:, 3:])
-    return table
+    shares = (first_share + nth * _EVEN_STEPS[2]) % 1
+    rows = rows[_at_like_time(logged_hour, slots.hour_of_week[slot], shares)]
+    received_s = slots.start_s[slot] + draws[:, 1] * slots.hours[slot] * HOUR_S
+    if not isinstance(growth, AddGrowth):
+        return _Added(rows, received_s, logged.xy[rows])
+    spot = first_spot + nth if redraw is None else (first_spot + nth) % _SPOTS
+    return _Added(rows, received_s, spots_over(growth.shape, int(spot.max()) + 1)[spot])
 
 
 def _pick(weights: Floats, draws: Floats) -> Ints:
@@ -120,12 +181,3 @@ def _at_like_time(logged_hour: Ints, new_hour: Ints, draws: Floats) -> Ints:
     counts = np.where(counts, counts, len(logged_part))
     places = first[part] + (draws * counts[part]).astype(int)
     return np.asarray(np.argsort(logged_part, kind="stable")[places])
-
-
-def _spread_over(shape: shapely.Geometry, draws: Floats) -> Floats:
-    """An evenly random point for each row of three draws."""
-    triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(shape))
-    corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)
-    a, b, c, _ = corners[_pick(shapely.area(triangles), draws[:, 0])].transpose(1, 0, 2)
-    reach, across = np.sqrt(draws[:, 1:2]), draws[:, 2:3]
-    return np.asarray(a + reach * (b - a + across * (c - b)))

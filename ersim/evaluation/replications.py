@@ -20,6 +20,7 @@ from ersim.evaluation.utilisation import UnitLoad, unit_loads, unit_work
 from ersim.prepare.world import Prepared
 
 MOST_REPEATS = 128
+MOST_USUAL_REPEATS = 32
 _STAGE = "Replaying the calls"
 _USUAL_CALLS = 80_000
 """A log this long is steady in one run, and a shorter one is replayed until it has as many."""
@@ -62,19 +63,21 @@ class Replications:
         return np.stack(self._calls[:repeats]) if repeats > 1 else self._calls[0][None]
 
     def _extend(self, repeats: int, monitor: Monitor | None) -> None:
-        prepared, like = self.first.prepared, self._like
         with self._lock:
             while (done := len(self._calls)) < repeats:
                 if monitor:
                     monitor.silent().step(_STAGE)
-                if like and self._shared:
-                    like._extend(done + 1, monitor)
-                    again = self._shared.run(prepared, like._runs[done])
-                else:
-                    again = run(prepared.reseeded(prepared.seed + done), monitor)
-                self._runs += [again] * (like is None)
+                again = self._run(done, monitor)
+                self._runs += [again] * (self._like is None)
                 self._work.append(unit_work(again))
                 self._calls.append(again.calls)
+
+    def _run(self, number: int, monitor: Monitor | None) -> Outcomes:
+        prepared, like = self.first.prepared, self._like
+        if like and self._shared:
+            like._extend(number + 1, monitor)
+            return self._shared.run(prepared, like._runs[number])
+        return run(prepared.reseeded(prepared.seed + number), monitor)
 
     def unit_loads(self, repeats: int) -> list[UnitLoad]:
         """Return each unit's mean work over the first `repeats` runs, which `calls` has made."""
@@ -89,14 +92,17 @@ class Replications:
     def usual_repeats(self) -> int:
         """How many runs any figure pools unless there is cause for more: a power of two."""
         wanted = power_of_two(_USUAL_CALLS / len(self.first.calls))
-        return min(wanted, MOST_REPEATS // 4) if self.is_random else 1
+        return min(wanted, MOST_USUAL_REPEATS) if self.is_random else 1
 
     @property
     def most_repeats(self) -> int:
         """The most runs that are ever pooled unasked, which bounds both time and memory."""
-        affordable = power_of_two(_MOST_CALLS / len(self.first.calls) / 2)
         usual = self.usual_repeats
-        return max(min(affordable, MOST_REPEATS), usual) if usual > 1 else 1
+        return max(self._affordable_repeats, usual) if usual > 1 else 1
+
+    @property
+    def _affordable_repeats(self) -> int:
+        return min(power_of_two(_MOST_CALLS / len(self.first.calls) / 2), MOST_REPEATS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ersim._support.arrays import Ints, Records
+from ersim._support.arrays import Bools, Ints, Records
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.evaluation.comparison import (
@@ -18,6 +18,7 @@ from ersim.evaluation.comparison import (
     mean_difference,
 )
 from ersim.evaluation.diagnostics import diagnose, slower_than_mutual_aid
+from ersim.evaluation.growth_runs import GrowthReplications, growth_replications
 from ersim.evaluation.measures import LATE_SHARE, MEASURES, Summary, rows_by_group, summarize
 from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.evaluation.replications import Replications, draw_error, repeats_for
@@ -27,6 +28,7 @@ from ersim.model.city import City
 from ersim.model.edits import ChangeDistricts, ChangeSettings, SetRunningOrder
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
+from ersim.prepare.growth import growths_of
 from ersim.prepare.world import DEFAULT_SEED
 
 OUTSIDE = "Outside every district"
@@ -73,6 +75,8 @@ class ScenarioComparison:
     """Why the baseline is not the one asked for, if it is not. It is also among `changes`."""
     warnings: list[str]
     new_calls: Summary | None = None
+    with_new_calls: Summary | None = None
+    """Of all the scenario's calls, if some are new."""
 
     @property
     def repeats(self) -> int:
@@ -82,9 +86,8 @@ class ScenarioComparison:
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim simulate`: a summary, with the rest under further keys."""
         values = figures_as_dict(self.overall)
-        if self.new_calls is not None:
-            rows = scope_of(self.outcomes.prepared, self.call_filter).rows
-            values |= summarize(self.calls[:, rows]).model_dump() | {
+        if self.new_calls and self.with_new_calls:
+            values |= self.with_new_calls.model_dump() | {
                 "shared_calls": latest(self.overall).model_dump(),
                 "new_calls": self.new_calls.model_dump(),
             }
@@ -147,7 +150,10 @@ def compare_overall(
     alike = like_for_like(city, scenario, against)
     reference = scenario if scenario.edits == against.edits else alike
     before = kept(reference)
-    after = before if reference is scenario else replications(scenario, before)
+    if growths_of(scenario.edits) and not growths_of(against.edits):
+        after: Replications = growth_replications(city, scenario, seed, cache, monitor)
+    else:
+        after = before if reference is scenario else replications(scenario, before)
     pooled = repeats or max(before.usual_repeats, after.usual_repeats)
     found = None
     if first_figures and pooled > 1:
@@ -269,9 +275,7 @@ def _pooled(
     )
     late = lined_up["late"][:, scope.urgent_rows].mean(axis=0)
     least = MEASURES[LATE_SHARE].least_change
-    new = np.flatnonzero(paired.new)
-    if len(new) and call_filter != EVERY_CALL:
-        new = np.intersect1d(new, scope_of(outcomes.prepared, call_filter).rows)
+    new_calls, with_new_calls = _growth_summaries(after, calls, paired.new, call_filter)
     return replace(
         alone,
         baseline=baseline,
@@ -285,8 +289,23 @@ def _pooled(
         hardest_hit=resampled.hardest_hit(lined_up, baseline.prepared.district_of_call, districts),
         baseline_units=before.unit_loads(repeats),
         changes=describe_changes(baseline.city, outcomes.city),
-        new_calls=summarize(calls[:, new]) if len(new) else None,
+        new_calls=new_calls,
+        with_new_calls=with_new_calls,
     )
+
+
+def _growth_summaries(
+    runs: Replications, calls: Records, new: Bools, call_filter: CallFilter
+) -> tuple[Summary | None, Summary | None]:
+    """Of the counted calls that the baseline lacks, and of all the counted calls."""
+    if not new.any():
+        return None, None
+    if isinstance(runs, GrowthReplications):
+        pooled = runs.pooled(len(calls), call_filter)
+        return pooled.summary(~pooled.logged), pooled.summary()
+    rows = scope_of(runs.first.prepared, call_filter).rows
+    own = rows[new[rows]]
+    return summarize(calls[:, own]) if len(own) else None, summarize(calls[:, rows])
 
 
 def _repeats_needed(found: ScenarioComparison, most: int) -> int:

@@ -69,6 +69,11 @@ class Scope:
         return self._label(self.measure_key, self.urgent_decide)
 
     @property
+    def headline_calls(self) -> str:
+        """`headline_rows` in words: `urgent calls at 22:00-06:00`."""
+        return f"{(self.urgent_decide and self.calls_in_words) or 'calls'}{self.filter_in_words}"
+
+    @property
     def harm_label(self) -> str:
         """Mean first response to `urgent_rows`, in words."""
         return self._label(FIRST_MEAN, True)

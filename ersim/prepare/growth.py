@@ -10,6 +10,7 @@ from scipy.ndimage import label
 from ersim._support.arrays import Floats
 from ersim.demand.growth import grown_calls, weekly_rhythm
 from ersim.errors import InputError
+from ersim.model.calls import Calls
 from ersim.model.city import City, District
 from ersim.model.edits import AddRoad, Edit
 from ersim.model.growth import AddGrowth, GrowCitywide, Growth, SetYear, StreetGrid, name_of
@@ -50,16 +51,24 @@ def with_new_calls(city: City, edits: Sequence[Edit], cache: Cache) -> City:
     """Return the city with the calls that the edits' growth adds to its log."""
     if not (growths := growths_of(edits)):
         return city
-    logged, zone, year = city.calls, city.timezone, year_of(edits)
-    rhythm = cache.get("rhythm", (logged, zone), lambda: weekly_rhythm(logged, zone))
+    year = year_of(edits)
     # The same growth gives the same object, so that its calls are placed on the roads once.
     calls = cache.get(
         "grown calls",
-        (logged, zone, year, *growths),
-        lambda: grown_calls(logged, growths, year, rhythm, zone),
+        (city.calls, city.timezone, year, *growths),
+        lambda: drawn_calls(city, growths, year, cache),
         keep=_LOGS_KEPT,
     )
     return replace(city, calls=calls)
+
+
+def drawn_calls(
+    city: City, growths: Sequence[Growth], year: int | None, cache: Cache, redraw: int | None = None
+) -> Calls:
+    """Return the city's log with some growth's calls, as `grown_calls` draws them."""
+    logged, zone = city.calls, city.timezone
+    rhythm = cache.get("rhythm", (logged, zone), lambda: weekly_rhythm(logged, zone))
+    return grown_calls(logged, growths, year, rhythm, zone, redraw)
 
 
 def with_new_land(city: City, area: AddGrowth, cache: Cache) -> City:

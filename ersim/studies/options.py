@@ -203,6 +203,12 @@ class FilterOptions(Options):
 FILTER_OPTIONS = FilterOptions.model_fields.keys() - Options.model_fields.keys()
 """The names of the options that make up a filter."""
 
+
+def filter_options(chosen: CallFilter) -> dict[str, Any]:
+    """Return a filter as the values of those options."""
+    return chosen.model_dump(exclude={"area"}) | {"in_area": chosen.area}
+
+
 Repeats = Annotated[
     int | None,
     Field(ge=1, le=MOST_REPEATS),

@@ -11,6 +11,8 @@ from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from tests.growing import EAST, town
 
+pytestmark = pytest.mark.usefixtures("few_runs")
+
 
 @pytest.fixture
 def ersim(tmp_path, monkeypatch, capsys):
@@ -39,7 +41,8 @@ def test_other_commands_can_use_the_saved_scenario(ersim):
     assert simulated["repeats"] == grown["repeats"]
     for key, figure in grown["scenario"].items():
         assert simulated[key] == pytest.approx(figure)
-    assert ersim("closures p.gpkg --scenario S --json")["baseline"] == grown["scenario"]
+    once = "p.gpkg --scenario S --repeats 1 --json"
+    assert ersim(f"closures {once}")["baseline"] == ersim(f"grow {once}")["scenario"]
     assert ersim("report p.gpkg running-orders --scenario S -o r.csv --json")["scenario"] == "S"
 
 

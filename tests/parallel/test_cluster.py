@@ -96,7 +96,7 @@ def test_an_optimization_equals_that_from_threads_and_sends_the_city_once(execut
 
 def test_growth_by_year_and_its_station_equal_those_from_threads(executor):
     plan = growing.scenario(growing.area(build_out=BuildOut(first_year=2030, last_year=2033)))
-    study = partial(study_growth, growing.town(), plan, station=NewStation())
+    study = partial(study_growth, growing.town(), plan, station=NewStation(), repeats=2)
     assert study(executor=executor) == study()
 
 

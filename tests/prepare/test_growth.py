@@ -74,7 +74,8 @@ def test_new_calls_keep_the_daily_and_weekly_rhythm_and_stay_out_of_gaps():
 def test_a_second_area_leaves_the_calls_of_the_first_alone():
     city, first, second = town(), area(build_out=DECADE), area(name="North")
     assert rows(new_calls(city, first)) == rows(new_calls(city, first, second))
-    assert rows(new_calls(city, second, name="North")) != rows(new_calls(city, area()))
+    own, other = (new_calls(city, first, second, name=name) for name in ("East", "North"))
+    assert not set(own["received_s"]) & set(other["received_s"])
 
 
 @pytest.mark.parametrize("name", ["East", "North", "Citywide growth"])

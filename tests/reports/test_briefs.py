@@ -162,6 +162,7 @@ def test_the_growth_brief_gives_the_new_area_and_each_year(tmp_path):
         assert f"{year.year} {year.calls_per_year:,.0f} {on_time}" in text
 
 
+@pytest.mark.usefixtures("few_runs")
 def test_the_longest_brief_keeps_to_four_pages(tmp_path):
     years = BuildOut(first_year=2030, last_year=2041)
     areas = [growing(f"The long meadow beside the river, phase {n}").edits[0] for n in range(8)]

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QFormLayout, QWidget
 from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
+from ersim.evaluation.growth_runs import growth_replications
 from ersim.model.city import City
 from ersim.model.edits import AddStation, Edit
 from ersim.model.growth import CITYWIDE, AddGrowth, GrowCitywide, Growth, SetYear, name_of
@@ -21,6 +22,7 @@ from ersim.studies.growth.new_station import NewStation, NewStationEffect, try_n
 from ersim.studies.growth.options import DEFAULT_GOAL_SHARE, GrowthOptions
 from ersim.studies.growth.result import NEW_STATION, YEAR_CHART, with_new_station, years_chart
 from ersim.studies.growth.years import GrowthYear
+from ersim.studies.options import FILTER_OPTIONS, filter_options
 from ersim.studies.result import Result
 from ersim_app.editing.editor import Editor, Edits
 from ersim_app.editing.forms import free_name
@@ -95,12 +97,13 @@ class GrowthPanel(StudyPanel):
 
     @property
     def result(self) -> Result | None:
-        """The result for the scenario on show, under the goal and baseline that are set now."""
+        """The result for the scenario on show, under the goal, baseline and filter set now."""
         result = self.session.result
         if result is None or self._checking or self.session.stale:
             return None
         asked, used = self.options().stated(), result.provenance.options
-        same = all(asked.get(name) == used.get(name) for name in ("goal_share", "against", "seed"))
+        names = ("goal_share", "against", "seed", *FILTER_OPTIONS)
+        same = all(asked.get(name) == used.get(name) for name in names)
         return result if same and result.provenance.scenario == self.document.scenario else None
 
     @property
@@ -113,6 +116,7 @@ class GrowthPanel(StudyPanel):
             goal_share=self.goal.value() / 100,
             against=None if against == TODAY else against.name,
             seed=self.document.seed,
+            **filter_options(self.document.call_filter),
         )
 
     def present(self) -> None:
@@ -236,15 +240,14 @@ class GrowthPanel(StudyPanel):
         document = self.document
         if self.result is None or document.results is None or document.stale:
             return
-        city, grown, workers = document.city, document.results.outcomes, self.host.executor()
-
+        city, scenario, seed = document.city, document.scenario, document.seed
+        call_filter, workers = document.call_filter, self.host.executor()
         repeats = self.result.as_dict().get("repeats", 1)
 
         def work(monitor: Monitor) -> NewStationEffect:
+            runs = growth_replications(city, scenario, seed, document.cache, monitor)
             with workers as executor:
-                return try_new_station(
-                    city, grown, NewStation(), repeats, document.cache, monitor, executor
-                )
+                return try_new_station(runs, NewStation(), repeats, call_filter, monitor, executor)
 
         def done(effect: NewStationEffect) -> None:
             if self.result:

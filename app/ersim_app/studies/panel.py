@@ -15,7 +15,7 @@ from ersim.evaluation.scope import EVERY_CALL
 from ersim.mapping.layer import Layer
 from ersim.model.scenario import TODAY, Scenario
 from ersim.studies.base import AnyStudy
-from ersim.studies.options import FILTER_OPTIONS, FilterOptions, Options
+from ersim.studies.options import FILTER_OPTIONS, FilterOptions, Options, filter_options
 from ersim.studies.result import Proposal, Result
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
@@ -138,8 +138,7 @@ class StudyPanel(QWidget):
         """Return the form's values, validated. Raises `InputError` if one cannot be used."""
         values = self.form.values() | {"seed": self.document.seed}
         if issubclass(self.study.options_type, FilterOptions):
-            values |= dict(self.document.call_filter)
-            values["in_area"] = values.pop("area")
+            values |= filter_options(self.document.call_filter)
         options: Options = self.study.options_type.given(values)
         return options
 

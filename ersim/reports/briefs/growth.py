@@ -11,7 +11,6 @@ from ersim._support.formatting import clock, percent
 from ersim._support.table import Table
 from ersim.demand.growth import calls_per_year
 from ersim.errors import InputError
-from ersim.evaluation.scope import EVERY_CALL
 from ersim.model.growth import AddGrowth
 from ersim.prepare.growth import growths_of, year_of
 from ersim.reports.briefs.effects import Effects
@@ -31,7 +30,6 @@ from ersim.studies.growth.result import (
 from ersim.studies.growth.study import study_growth
 
 _MOST_YEARS = 8
-_UNFILTERED = "The goal, the years and any new station are judged without the filter of calls."
 
 
 def growth_contents(request: ReportRequest) -> ReportContents:
@@ -54,6 +52,7 @@ def growth_contents(request: ReportRequest) -> ReportContents:
         station=NewStation() if request.new_station else None,
         seed=seed,
         repeats=effects.results.repeats,
+        call_filter=request.call_filter,
         cache=cache,
         monitor=monitor,
     )
@@ -66,17 +65,16 @@ def growth_contents(request: ReportRequest) -> ReportContents:
     areas = [each for each in growths_of(scenario.edits) if isinstance(each, AddGrowth)]
     brief = Brief(
         title="Growth brief",
-        headline=_headline(effects),
+        headline=_headline(effects, impact),
         effects=effects,
         context=" ".join(
-            [effects.beside(), impact.goal.describe(), *effects.results.changes, effects.spread()]
+            [effects.beside(), impact.outlook(), *effects.results.changes, effects.spread()]
         ),
         own_sections=partial(_sections, impact),
         own_tables=tables,
         assumed=[
             "The new calls are generated. Before and after are compared on the logged calls alone, "
             "which stand for today's residents.",
-            *[_UNFILTERED] * (request.call_filter != EVERY_CALL),
             *impact.assumptions,
         ],
         warnings=impact.warnings,
@@ -86,25 +84,26 @@ def growth_contents(request: ReportRequest) -> ReportContents:
     return brief_contents(brief, request)
 
 
-def _headline(effects: Effects) -> str:
+def _headline(effects: Effects, impact: GrowthImpact) -> str:
     edits, logged = effects.after.prepared.scenario.edits, effects.before.city.calls
     added = sum(calls_per_year(growth, logged, year_of(edits)) for growth in growths_of(edits))
     lines = [
         f"For today's residents, a plan with {added:,.0f} more calls a year {effects.citywide()}.",
         effects.local() if effects.hardest else "",
     ]
-    if new := effects.results.new_calls:
+    if (share := impact.years[-1].new_area) and (mean_s := impact.new_area_first_response_s):
+        before = impact.years[0]
         lines.append(
-            f"At new calls the first unit takes {clock(new.first_response_s.mean)} on average, "
-            f"and {percent(1 - new.late_share)} are on time, against "
-            f"{percent(1 - effects.overall.before.late_share)} in the city before."
+            f"At the new area's {before.counted} the first unit takes {clock(mean_s.value)} on "
+            f"average, and {percent(share.value)} are on time, against "
+            f"{percent(before.overall.value)} in the city before."
         )
     return " ".join(filter(None, lines))
 
 
 def _sections(impact: GrowthImpact, width: float) -> list[Flowable]:
     years = years_table(impact.years)
-    note = f"The share whose first unit arrives within the goal. {impact.goal.describe()}"
+    note = f"The share whose first unit arrives within the goal. {impact.outlook()}"
     if len(years.cells) > _MOST_YEARS:
         spread = np.linspace(0, len(years.cells) - 1, _MOST_YEARS - 1).round()
         rows = [

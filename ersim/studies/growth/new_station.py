@@ -1,6 +1,7 @@
 """What a new station would win back after growth."""
 
 import itertools
+import math
 from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -10,34 +11,39 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ersim._support.arrays import Bools, Floats
-from ersim._support.formatting import listing, percent
+from ersim._support.arrays import Floats, Records
+from ersim._support.formatting import listing
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
+from ersim.demand.growth import calls_per_year, comparable_calls, spots_over
 from ersim.errors import InputError
-from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
+from ersim.evaluation.comparison import Baseline, Comparison
+from ersim.evaluation.growth_runs import GrowthReplications
 from ersim.evaluation.holdout import HoldoutSplit
-from ersim.evaluation.outcomes import Outcomes, simulate
-from ersim.evaluation.replications import Replications
-from ersim.evaluation.scope import scope_of
+from ersim.evaluation.outcomes import run
+from ersim.evaluation.scope import EVERY_CALL, CallFilter
 from ersim.evaluation.ties import could_be_best
 from ersim.model.base import Record
+from ersim.model.calls import Calls
 from ersim.model.city import City, District, Station, Unit
 from ersim.model.edits import AddStation, ChangeDistricts, ChangeUnits, Edit, Point, SetRunningOrder
 from ersim.model.growth import AddGrowth
 from ersim.model.scenario import TODAY, Scenario
-from ersim.model.settings import Vehicle
+from ersim.model.settings import Settings, Vehicle
 from ersim.prepare.cache import Cache
 from ersim.prepare.cards import running_order
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.ground import give_ground
-from ersim.prepare.growth import growths_of
+from ersim.prepare.growth import growths_of, year_of
+from ersim.prepare.growth_draws import GrowthDraws
 from ersim.prepare.tables import Tables
-from ersim.studies.growth.years import logged_calls, new_area_calls
+from ersim.prepare.world import prepare
+from ersim.travel.network import Network
 
 _STAGE = "Trying sites for a station"
 _CLUSTERS = 4
 _CLUSTER_ROUNDS = 10
+_SPOTS = 400
 _COMMON_NEED_SHARE = 0.2
 
 
@@ -45,7 +51,7 @@ class NewStation(Record):
     """The station to try."""
 
     site: Point | None = None
-    """With none, the best of a few sites among the new calls."""
+    """With none, a few sites on the new land are tried."""
     vehicles: tuple[Vehicle, ...] = ()
     """One new crew for each. With none, for each that a fifth of the new calls need."""
 
@@ -57,7 +63,7 @@ class NewStationEffect(Record):
     units: tuple[Unit, ...]
     sites_tried: int
     sites_tied: int = 1
-    """How many of them the earlier calls cannot tell from the best, which is one of them."""
+    """How many of them the earlier calls cannot tell from the best. This is one of them."""
     edits: tuple[Edit, ...] = ()
     """Add these to the scenario to build the station. The command's JSON leaves them out."""
     overall: Comparison
@@ -71,15 +77,15 @@ class NewStationEffect(Record):
 
     def describe(self) -> str:
         """Return what the station would do, in a few sentences."""
-        before, after = (
-            percent(1 - each.late_share) for each in (self.new_area.before, self.new_area.after)
+        tie = (
+            f" Of the {self.sites_tried} sites tried, {self.sites_tied} tie, and this one has the "
+            "shortest drives to the new land."
         )
-        tie = f" Of the {self.sites_tried} sites tried, {self.sites_tied} tie, and this is one."
         return (
             "No new station is recommended: the later calls show no clear gain. "
             * (not self.clearly_helps)
             + f"With a new station ({listing(unit.vehicles[0] for unit in self.units)}), in the "
-            f"new area {self.new_area.describe()} Its calls on time go from {before} to {after}. "
+            f"new area {self.new_area.describe()} "
             f"For existing residents, {self.existing_area.headline.sentence()}."
             + tie
             * (self.sites_tied > 1)
@@ -87,67 +93,62 @@ class NewStationEffect(Record):
 
 
 def try_new_station(
-    city: City,
-    grown: Outcomes,
+    runs: GrowthReplications,
     wanted: NewStation,
     repeats: int,
-    cache: Cache,
+    call_filter: CallFilter,
     monitor: Monitor,
     executor: Executor | None = None,
 ) -> NewStationEffect:
-    """Return what a new station would do for the run `grown` of a scenario with growth.
+    """Return what a new station would do for a scenario with growth, over `repeats` of its `runs`.
 
-    Its site, crews and cards are chosen on the earlier half of the log alone. Every plan is
-    judged on `repeats` pooled runs.
+    Its site and cards are chosen on the earlier half of the log alone.
     """
-    calls, scenario, seed = grown.city.calls, grown.prepared.scenario, grown.prepared.seed
-    earlier = calls.received_s <= city.calls.received_s[HoldoutSplit(city.calls).earlier_rows][-1]
-    new, logged = new_area_calls(calls), logged_calls(calls)
-    if not all(rows.any() for rows in (new & earlier, new & ~earlier, logged & ~earlier)):
-        raise InputError("The new area has too few calls to try a station there. Give it more.")
-    known = replace(grown.city, calls=calls.select(earlier))
-    name = _free_name("New station", known.station_names)
-    units = _crews(name, wanted.vehicles or _common_needs(grown, new & earlier), known)
-    sites = [wanted.site] if wanted.site else _sites(calls.xy[new & earlier], Tables(known, cache))
-    stations = [Station(name=name, x=x, y=y) for x, y in sites]
-    unbuilt = simulate(known, seed=seed, cache=cache, monitor=monitor.silent())
-    learning = Baseline.of(unbuilt, calls=Replications(unbuilt).calls(repeats, monitor.silent()))
-    work = partial(
-        _try_site, known, units, scenario, learning, seed, repeats, cache, monitor.silent()
+    city, grown, cache, quiet = (
+        runs.draws.logged,
+        runs.draws.first,
+        runs.draws.cache,
+        monitor.silent(),
     )
+    scenario, seed, without = grown.scenario, grown.seed, runs.pooled(repeats, call_filter, quiet)
+    until_s = city.calls.received_s[HoldoutSplit(city.calls).earlier_rows][-1]
+    later, new, logged = without.received_s > until_s, without.in_new_area, without.logged
+    if not all(without.summary(rows) for rows in (new & ~later, new & later, logged & later)):
+        remedy = "Give it more" if call_filter == EVERY_CALL else "Widen the filter"
+        raise InputError(f"The new area has too few calls to try a station there. {remedy}.")
+    calls, areas = grown.city.calls, _shares_of_areas(scenario, city.calls)
+    known = replace(grown.city, calls=calls.select(calls.received_s <= until_s))
+    name = _free_name("New station", known.station_names)
+    units = _crews(name, wanted.vehicles or _common_needs(areas, city.calls, known.settings), known)
+    sites = [wanted.site] if wanted.site else _sites(areas, grown.tables.network)
+    stations = [Station(name=name, x=x, y=y) for x, y in sites]
+    learning = without.baseline(~later)
+    work = partial(_try_site, city, known, units, scenario, learning, seed, repeats, cache, quiet)
     tried: dict[Station, _TriedSite] = {}
     monitor.step(_STAGE, 0, len(sites))
     for station, result in as_finished(work, stations, executor, monitor):
         tried[station] = result
         monitor.report(_STAGE, len(tried), len(sites))
-    monitor.silent().step(_STAGE)
-    station = min(stations, key=lambda each: tried[each].loss)
-    edits = tried[station].edits
+    quiet.step(_STAGE)
     tied = could_be_best(
         np.array([tried[each].loss for each in stations]),
         np.array([tried[each].resampled_loss for each in stations]),
         learning.bootstrap.days_with(learning.scope.headline_rows),
         learning.scope.measure.least_change,
     )
-    built = scenario.replace(edits=(*scenario.edits, *edits))
-    after = simulate(city, built, seed=seed, cache=cache, monitor=monitor)
-    old, calls_after = (
-        Replications(each).calls(repeats, monitor.silent()) for each in (grown, after)
-    )
-    bootstrap = bootstrap_for(grown.city, seed)
-
-    def compare(chosen: Bools) -> Comparison:
-        return Baseline(old, bootstrap, scope_of(grown.prepared, among=chosen)).compare(calls_after)
-
+    # Which of a tie comes out ahead is chance, so the drives decide: the sites are in that order.
+    station = stations[int(tied.argmax())]
+    after = _calls_with(tried[station].edits, city, scenario, seed, repeats, cache, quiet)
     return NewStationEffect(
         station=station,
         units=units,
         sites_tried=len(sites),
         sites_tied=tied.sum(),
-        edits=edits,
-        overall=compare(~earlier),
-        existing_area=compare(logged & ~earlier),
-        new_area=compare(new & ~earlier),
+        edits=tried[station].edits,
+        overall=without.compare(after, later),
+        existing_area=without.compare(after, logged & later),
+        # It is judged as a district is, and is a second chance for the station to look good.
+        new_area=without.compare(after, new & later, tests=2),
     )
 
 
@@ -168,6 +169,7 @@ class _TriedSite(NamedTuple):
 
 def _try_site(
     city: City,
+    known: City,
     units: tuple[Unit, ...],
     growth: Scenario,
     unbuilt: Baseline,
@@ -177,10 +179,26 @@ def _try_site(
     monitor: Monitor,
     station: Station,
 ) -> _TriedSite:
-    built = _with_station(city, station, units, growth, cache)
-    runs = Replications(simulate(city, built, seed=seed, cache=cache, monitor=monitor))
-    change, resampled = unbuilt.compare_headline(runs.calls(repeats, monitor))
-    return _TriedSite(built.edits, change.loss, resampled)
+    """`known` is the grown city with its earlier calls, which are those that `unbuilt` counts."""
+    edits = _with_station(known, station, units, growth, cache).edits
+    calls = _calls_with(edits, city, growth, seed, repeats, cache, monitor)
+    change, resampled = unbuilt.compare_headline(calls)
+    return _TriedSite(edits, change.loss, resampled)
+
+
+def _calls_with(
+    edits: tuple[Edit, ...],
+    city: City,
+    growth: Scenario,
+    seed: int,
+    repeats: int,
+    cache: Cache,
+    monitor: Monitor,
+) -> Records:
+    """The grown city's runs with a station's edits, laid out as `PooledCalls` are."""
+    built = growth.replace(edits=(*growth.edits, *edits))
+    draws = GrowthDraws(city, prepare(city, built, seed=seed, cache=cache, monitor=monitor), cache)
+    return np.concatenate([run(draws.for_run(each), monitor).calls for each in range(repeats)])
 
 
 def _free_name(name: str, taken: Collection[str]) -> str:
@@ -188,12 +206,26 @@ def _free_name(name: str, taken: Collection[str]) -> str:
     return next(each for each in names if each not in taken)
 
 
-def _common_needs(grown: Outcomes, rows: Bools) -> tuple[str, ...]:
-    kinds, workload = grown.city.settings.call_types.values(), grown.prepared.workload
-    needs = np.array([[each in kind.needs for each in workload.vehicles] for kind in kinds])
-    shares = needs[workload.type_of_call[rows]].mean(axis=0)
+def _shares_of_areas(growth: Scenario, logged: Calls) -> dict[AddGrowth, float]:
+    """Each area's share of the calls on all the new land."""
+    areas = (each for each in growths_of(growth.edits) if isinstance(each, AddGrowth))
+    calls = {area: calls_per_year(area, logged, year_of(growth.edits)) for area in areas}
+    return {area: own / sum(calls.values()) for area, own in calls.items() if own}
+
+
+def _common_needs(
+    areas: dict[AddGrowth, float], logged: Calls, settings: Settings
+) -> tuple[str, ...]:
+    """From the logged calls that the new ones copy, so that no draw can tip it."""
+    kinds, type_of_call = settings.call_types.values(), logged.classify(settings)
+    vehicles = list(dict.fromkeys(need for kind in kinds for need in kind.needs))
+    needs = np.array([[each in kind.needs for each in vehicles] for kind in kinds])
+    mixes = [
+        needs[type_of_call[comparable_calls(each.like, logged)]].mean(axis=0) for each in areas
+    ]
+    shares = np.average(mixes, axis=0, weights=list(areas.values()))
     common = np.flatnonzero(shares >= min(_COMMON_NEED_SHARE, shares.max()))
-    return tuple(workload.vehicles[index] for index in common)
+    return tuple(vehicles[index] for index in common)
 
 
 def _crews(station: str, vehicles: tuple[str, ...], city: City) -> tuple[Unit, ...]:
@@ -207,16 +239,22 @@ def _crews(station: str, vehicles: tuple[str, ...], city: City) -> tuple[Unit, .
     return tuple(units[len(city.units) :])
 
 
-def _sites(xy: Floats, tables: Tables) -> list[Point]:
-    """The middle of the new calls and of each cluster of them, and the street nearest the first."""
-    centres = xy[:_CLUSTERS]
+def _sites(areas: dict[AddGrowth, float], network: Network) -> list[Point]:
+    """The middle of the new land and of each part of it, and the street nearest the first.
+
+    The site with the shortest mean drive to the land is first.
+    """
+    xy = np.concatenate([spots_over(a.shape, math.ceil(_SPOTS * s)) for a, s in areas.items()])
+    centres = xy[:: len(xy) // _CLUSTERS + 1]
     for _ in range(_CLUSTER_ROUNDS):
         nearest = cKDTree(centres).query(xy)[1]
         centres = np.array([xy[nearest == each].mean(axis=0) for each in np.unique(nearest)])
-    # The middle of a bent area may lie outside it, so each site is that of a call.
+    # The middle of a bent area may lie outside it, so each site is one of its spots.
     on_land = xy[cKDTree(xy).query([xy.mean(axis=0), *centres])[1]]
-    street = tables.network.locate(on_land[:1])[["road_x", "road_y"]]
-    return list(dict.fromkeys([*map(tuple, on_land.tolist()), *street.tolist()]))
+    street = network.locate(on_land[:1])[["road_x", "road_y"]]
+    sites = list(dict.fromkeys([*map(tuple, on_land.tolist()), *street.tolist()]))
+    drives_s = network.response_table_s(network.locate(np.array(sites)), network.locate(xy))
+    return [sites[at] for at in np.argsort(drives_s.mean(axis=0), kind="stable")]
 
 
 def _with_station(

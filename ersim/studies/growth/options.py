@@ -15,7 +15,7 @@ from ersim.model.base import Area, Record
 from ersim.model.city import City, Note
 from ersim.model.growth import AddGrowth, BuildOut, GrowCitywide, Growth, Neighbourhood
 from ersim.model.scenario import TODAY
-from ersim.studies.options import Option, Repeats, ScenarioOptions
+from ersim.studies.options import FilterOptions, Option, Repeats, ScenarioOptions
 
 DEFAULT_GOAL_SHARE = 0.9
 
@@ -49,7 +49,7 @@ def _read_years(given: Any) -> Any:
     return {"first_year": int(match[1]), "last_year": int(match[2] or match[1])}
 
 
-class GrowthOptions(ScenarioOptions):
+class GrowthOptions(ScenarioOptions, FilterOptions):
     """The growth to add to a scenario. With none, the scenario's own is studied."""
 
     name: Annotated[
@@ -109,7 +109,7 @@ class GrowthOptions(ScenarioOptions):
     def growth_edits(self, city: City) -> list[Growth]:
         """Return the growth that the options describe. Raises `InputError` if any is missing."""
         name, edits = self._complete_name(), list[Growth]()
-        shared = {"build_out": self.years, "seed": self.seed}
+        shared = {"build_out": self.years}
         if self.area is not None:
             values = {
                 "name": name,

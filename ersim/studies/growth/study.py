@@ -12,16 +12,17 @@ import numpy as np
 from ersim._support.formatting import count, distance
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
-from ersim.demand.growth import calls_per_year, comparable_calls, growth_of_call
+from ersim.demand.growth import calls_per_year, comparable_calls, growth_of_call, years_covered
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Baseline, Comparison, bootstrap_for
 from ersim.evaluation.diagnostics import diagnose
-from ersim.evaluation.measures import FIRST_MEAN, REWARD, summarize
-from ersim.evaluation.outcomes import Outcomes, simulate
-from ersim.evaluation.replications import Replications
-from ersim.evaluation.scope import scope_of
+from ersim.evaluation.growth_runs import PooledCalls, growth_replications
+from ersim.evaluation.measures import FIRST_MEAN, REWARD
+from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.scenario_comparison import compare_overall
+from ersim.evaluation.scope import EVERY_CALL, CallFilter, scope_of
 from ersim.model.city import City
-from ersim.model.growth import AddGrowth
+from ersim.model.growth import AddGrowth, name_of
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.growth import growths_of, year_of
@@ -34,9 +35,6 @@ from ersim.studies.growth.result import GrowthImpact
 from ersim.studies.growth.years import (
     GrowthYear,
     goal_outlook,
-    in_year,
-    logged_calls,
-    new_area_calls,
     year_figures,
     years_of,
 )
@@ -77,6 +75,7 @@ class GrowthStudy(Study[GrowthOptions]):
             station=NewStation() if options.new_station else None,
             seed=context.seed,
             repeats=options.repeats,
+            call_filter=options.call_filter,
             cache=context.cache,
             executor=context.executor,
             monitor=context.monitor,
@@ -127,6 +126,7 @@ def study_growth(
     station: NewStation | None = None,
     seed: int = DEFAULT_SEED,
     repeats: int | None = None,
+    call_filter: CallFilter = EVERY_CALL,
     cache: Cache | None = None,
     executor: Executor | None = None,
     monitor: Monitor | None = None,
@@ -134,52 +134,67 @@ def study_growth(
     """Simulate a scenario's growth year by year, and compare it with the scenario `against`.
 
     `goal_share` of calls should be on time. With a `station`, that is tried too. Every figure pools
-    `repeats` runs, or the usual number. Progress carries every `GrowthYear` so far.
+    `repeats` runs, or as many as `simulate` does. Progress carries every `GrowthYear` so far.
     """
     cache, monitor = cache or Cache(), monitor or Monitor()
     if not growths_of(scenario.edits):
         raise InputError(f"Scenario '{scenario.name}' has no growth. Add an area to it.")
     if not 0 < goal_share <= 1:
         raise InputError(f"The goal is a share of {goal_share:g}. For 90% of calls, give 0.9.")
-    before = simulate(city, against, seed=seed, cache=cache, monitor=monitor)
-    grown = simulate(city, scenario, seed=seed, cache=cache, monitor=monitor)
-    runs = Replications(before), Replications(grown)
-    repeats = repeats or max(each.usual_repeats for each in runs)
-    old, calls = (each.calls(repeats, monitor.silent()) for each in runs)
-    years, dates = [year_figures(before, old, None)], years_of(scenario)
+    compared = compare_overall(
+        city,
+        scenario,
+        against=against,
+        seed=seed,
+        repeats=repeats,
+        call_filter=call_filter,
+        cache=cache,
+        monitor=monitor,
+    )
+    repeats, before = compared.repeats, compared.baseline or compared.outcomes
+    old = compared.calls if compared.baseline_calls is None else compared.baseline_calls
+    unchanged = PooledCalls.of([(before.prepared, each) for each in old], call_filter)
+    years_logged = years_covered(city.calls)
+    years, dates = [year_figures(unchanged, years_logged, None)], years_of(scenario)
     monitor.report(_EACH_YEAR, 0, len(dates), tuple(years))
-    work = partial(_simulate_year, city, scenario, seed, repeats, cache, monitor.silent())
+    runs = growth_replications(city, scenario, seed, cache, monitor.silent())
+    grown, pooled = runs.first, runs.pooled(repeats, call_filter, monitor.silent())
+    work = partial(
+        _simulate_year, city, scenario, seed, repeats, call_filter, cache, monitor.silent()
+    )
     by_year: dict[int, GrowthYear] = {}
     for year, figures in as_finished(work, dates[:-1], executor, monitor):
         by_year[year] = figures
         years[1:] = (by_year[each] for each in takewhile(by_year.__contains__, dates))
         monitor.report(_EACH_YEAR, len(by_year), len(dates), tuple(years))
     monitor.silent().step(_EACH_YEAR)
-    years.append(year_figures(grown, calls, dates[-1] if dates else None))
+    years.append(year_figures(pooled, years_logged, dates[-1] if dates else None))
 
-    logged = scope_of(before.prepared, among=logged_calls(before.city.calls))
+    is_logged = np.asarray(growth_of_call(before.city.calls) == "")
+    logged = scope_of(before.prepared, call_filter, is_logged)
     baseline = Baseline(old, bootstrap_for(before.city, seed), logged)
-    source, new = growth_of_call(grown.city.calls), new_area_calls(grown.city.calls)
+    names = sorted(map(name_of, growths_of(scenario.edits)))
+    added = {name: pooled.summary(pooled.source == name) for name in names}
     impact = GrowthImpact(
         name=scenario.name,
         seed=seed,
         repeats=repeats,
-        baseline=summarize(old),
-        scenario=summarize(calls),
-        existing_area=baseline.compare(grown.paired_with(before).lined_up(calls, old)),
-        new_area=summarize(calls[:, new]) if new.any() else None,
-        added={
-            name: summarize(calls[:, np.asarray(source == name)])
-            for name in sorted(set(source.unique()) - {""})
-        },
+        baseline=unchanged.summary(),
+        scenario=pooled.summary(),
+        existing_area=baseline.compare(grown.paired_with(before).lined_up(compared.calls, old)),
+        new_area=pooled.summary(pooled.in_new_area),
+        new_area_first_response_s=pooled.estimate(
+            pooled.calls["first_response_s"], pooled.in_new_area
+        ),
+        added={name: summary for name, summary in added.items() if summary},
         years=tuple(years),
         goal=goal_outlook(years, goal_share),
         assumptions=tuple(_assumptions(city, grown)),
-        warnings=(*diagnose(grown), *_warnings(city, grown)),
+        warnings=(*diagnose(grown), *_warnings(city, grown, pooled)),
     )
     if station is None:
         return impact
-    effect = try_new_station(city, grown, station, repeats, cache, monitor, executor)
+    effect = try_new_station(runs, station, repeats, call_filter, monitor, executor)
     return impact.replace(new_station=effect)
 
 
@@ -188,12 +203,14 @@ def _simulate_year(
     scenario: Scenario,
     seed: int,
     repeats: int,
+    call_filter: CallFilter,
     cache: Cache,
     monitor: Monitor,
     year: int,
 ) -> GrowthYear:
-    outcomes = simulate(city, in_year(scenario, year), seed=seed, cache=cache, monitor=monitor)
-    return year_figures(outcomes, Replications(outcomes).calls(repeats, monitor), year)
+    runs = growth_replications(city, scenario, seed, cache, monitor)
+    pooled = runs.pooled_in(year, repeats, call_filter, monitor)
+    return year_figures(pooled, years_covered(city.calls), year)
 
 
 def _areas(grown: Outcomes) -> list[AddGrowth]:
@@ -224,15 +241,15 @@ def _assumptions(city: City, grown: Outcomes) -> list[str]:
     return lines
 
 
-def _warnings(city: City, grown: Outcomes) -> list[str]:
+def _warnings(city: City, grown: Outcomes, pooled: PooledCalls) -> list[str]:
     source, sites = growth_of_call(grown.city.calls), grown.prepared.tables.sites
     lines = []
     for area in _areas(grown):
         off_road_m = sites.places["off_road_m"][sites.of_call[np.asarray(source == area.name)]]
-        if len(off_road_m) < _FEW_CALLS:
+        if (drawn := int((pooled.source[pooled.scope.rows] == area.name).sum())) < _FEW_CALLS:
             lines.append(
-                f"{area.name} gets only {count(len(off_road_m), 'call')} over the length of the "
-                "log, so its figures are rough."
+                f"Only {count(drawn, 'call')} in {area.name} could be counted, over all the "
+                "replays of the log, so its figures are rough."
             )
         if len(off_road_m) and (usual_m := np.median(off_road_m)) > _FAR_FROM_STREETS_M:
             apart = distance(float(usual_m), city.settings.display.distance_unit)

@@ -18,6 +18,7 @@ from ersim.model.settings import Reward
 from ersim.prepare.cache import Cache
 from ersim.prepare.cards import Card, with_pooled_posts
 from ersim.prepare.fleet import with_crews
+from ersim.prepare.other_calls import only_calls
 from ersim.prepare.world import Prepared, prepare, reward_weights
 from ersim.studies.optimize.plans import CandidatePlan
 from ersim.studies.optimize.replay import CardGains, Recording, RunBuffers, record, try_orders
@@ -35,7 +36,9 @@ class PlanEvaluator(SentOnce):
     def __init__(self, prepared: Prepared, calls: range, weights: RewardWeights) -> None:
         self.prepared, self.calls, self.weights = prepared, calls, weights
         self.received_s: Floats = prepared.city.calls.received_s[calls.start : calls.stop]
-        self._world = _only(prepared.world, calls)._replace(
+        kept = np.zeros(len(prepared.city.calls), bool)
+        kept[calls.start : calls.stop] = True
+        self._world = only_calls(prepared.world, kept)._replace(
             card_of_site=(prepared.tables.district_of_site + 1).astype(np.uint32)
         )
         card_of_call = self._world.card_of_site[self._world.calls["site"]]
@@ -208,13 +211,3 @@ class RecordedRun:
             try_orders(*run, batch, ranks, ahead, sets, gains)
             gains.replayed_to[is_losing(gains)] = len(self._evaluator.calls)
         return gains
-
-
-def _only(world: World, rows: range) -> World:
-    """The world with those rows of the log alone, whose outcomes are numbered from the first."""
-    own = (world.calls["log_row"] >= rows.start) & (world.calls["log_row"] < rows.stop)
-    calls, needs = world.calls[own], world.needs[own[world.needs["call"]]]
-    calls["log_row"] -= rows.start
-    calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
-    needs["call"] = np.repeat(np.arange(len(calls)), calls["need_count"])
-    return world._replace(calls=calls, needs=needs)

@@ -4,6 +4,8 @@ import shapely
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
+from ersim.evaluation.replications import Replications
+from ersim.evaluation.scope import CallFilter
 from ersim.model.growth import GrowCitywide, SameDensity, StreetGrid
 from ersim.model.scenario import TODAY
 from ersim.studies.growth.result import with_new_station
@@ -16,7 +18,7 @@ LAND = [(3600, 500), (4600, 500), (4600, 1500), (3600, 1500)]
 
 
 @pytest.fixture
-def empty(window):
+def empty(window, few_runs):
     return open_town(window).questions.ask("grow")
 
 
@@ -99,13 +101,23 @@ def test_a_study_is_never_shown_for_other_inputs(window, panel):
     assert not (panel.headline.isVisible() or panel.page.isVisible() or panel.area_form.isVisible())
 
 
-def test_too_few_calls_for_a_station_leave_the_rest_of_the_answer(window, panel):
+def test_too_few_calls_for_a_station_leave_the_rest_of_the_answer(window, panel, monkeypatch):
+    monkeypatch.setattr(Replications, "usual_repeats", 1)
+    monkeypatch.setattr("ersim.evaluation.replications.MOST_REPEATS", 1)
     pick(panel.area_form.basis, "A number of calls a year")
     settle(window)
     type_in(panel.area_form.calls, "20")
     settle(window)
     assert "existing residents" in panel.headline.text()
     assert "too few calls" in panel.notice.text()
+
+
+def test_the_filter_applies_to_the_years_and_the_station(window, panel):
+    everything = panel.result.working.new_station.new_area.after.calls
+    window.document.filter_calls(CallFilter(hours="00:00-12:00"))
+    settle(window)
+    assert "calls at 00:00-12:00 are on time" in panel.headline.text()
+    assert panel.result.working.new_station.new_area.after.calls < everything
 
 
 def test_a_blank_name_is_refused(window, panel):
@@ -149,12 +161,8 @@ def test_a_closure_that_was_only_previewed_is_left_out_of_the_growth(window, emp
 def test_a_station_that_gains_nothing_is_not_urged(window, panel):
     effect, document = panel.result.working.new_station, window.document
     assert "no clear gain" not in panel.details.text()
-    unchanged = effect.overall.replace(
-        differences={
-            key: each.replace(verdict="within noise")
-            for key, each in effect.overall.differences.items()
-        }
-    )
+    noise = effect.overall.headline.difference.replace(verdict="within noise")
+    unchanged = effect.overall.replace(headline=effect.overall.headline.replace(difference=noise))
     useless = effect.replace(overall=unchanged, new_area=unchanged)
     result = with_new_station(panel.result, useless, document.scenario, document.city)
     panel.session.revise(result, panel.options())

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -11,9 +12,10 @@ from ersim.evaluation.comparison import Estimate
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.scenario_comparison import compare_scenario
+from ersim.evaluation.scope import CallFilter
 from ersim.mapping.areas import first_response_by_area
 from ersim.model.city import District, Station, Unit
-from ersim.model.growth import BuildOut
+from ersim.model.growth import BuildOut, SetYear
 from ersim.model.scenario import TODAY
 from ersim.prepare.cache import Cache
 from ersim.prepare.cards import running_order
@@ -30,6 +32,7 @@ from ersim.studies.saved import keeping, saved_result
 from tests.cities import make_city
 from tests.growing import EAST, area, scenario, town
 
+pytestmark = pytest.mark.usefixtures("few_runs")
 FOUR_YEARS = BuildOut(first_year=2031, last_year=2034)
 
 
@@ -76,12 +79,60 @@ def test_no_new_calls_change_nothing():
 
 
 def test_two_different_growths_share_only_the_logged_calls():
-    results = compare_scenario(town(), scenario(area()), against=scenario(area(name="Other")))
+    results = compare_scenario(town(), scenario(area()), against=scenario(area(seed=1)))
     assert results.overall.after.calls == 600
 
 
+def test_an_areas_name_changes_nothing():
+    east, other = (study_growth(town(), scenario(area(name=n)), repeats=3) for n in ("East", "Z"))
+    assert (east.years, east.existing_area) == (other.years, other.existing_area)
+
+
+def test_a_handful_of_new_calls_is_redrawn_until_their_mean_is_the_whole_areas():
+    # Nothing takes time on scene, so a call's response depends on its place alone.
+    quick = {"on_scene_s": 0}
+    city = town()
+    settings = city.settings.changed({"call_types": {"fire": quick, "medical": quick}})
+    city = replace(city, settings=settings)
+    dense = simulate(city, scenario(area(20_000)))
+    is_new = dense.city.calls.xy[:, 0] > 2000
+    truth_s = np.median(dense.calls["first_response_s"][is_new & ~dense.calls["short"]])
+    study = study_growth(city, scenario(area(12)), repeats=32, station=NewStation())
+    found = study.new_area_first_response_s
+    assert study.new_area.calls == 2
+    assert study.new_area.first_response_s.p50 == pytest.approx(truth_s, abs=5)
+    assert found.low < truth_s < found.high
+    assert study.new_station.new_area.verdict == "better"
+
+
+def test_the_suggested_station_is_the_same_under_other_seeds_and_draws():
+    study = partial(study_growth, town(), repeats=16, station=NewStation())
+    first, second = (study(scenario(area(600, seed=seed)), seed=seed) for seed in (0, 1000))
+    assert first.new_area != second.new_area
+    assert first.new_station.edits == second.new_station.edits
+
+
+def test_an_earlier_year_is_what_simulating_that_year_gives():
+    growth = area(build_out=FOUR_YEARS)
+    study = study_growth(town(rules={"goal_s": 90}), scenario(growth), repeats=3)
+    early = scenario(growth, SetYear(year=2032))
+    alone = compare_scenario(town(rules={"goal_s": 90}), early, repeats=3).with_new_calls
+    assert study.years[2].overall.value == pytest.approx(1 - alone.late_share)
+
+
+def test_a_filter_applies_to_the_years_and_the_new_station():
+    city, growth, fires = town(rules={"goal_s": 60}), scenario(area()), CallFilter(calls="fire")
+    study = study_growth(city, growth, repeats=1, call_filter=fires, station=NewStation())
+    grown = simulate(city, growth)
+    is_fire, is_new = grown.city.calls.table["type"] == "fire", grown.city.calls.xy[:, 0] > 2000
+    later = grown.city.calls.received_s > city.calls.received_s[299]
+    assert study.years[-1].overall.value == pytest.approx(1 - grown.calls["late"][is_fire].mean())
+    assert study.new_station.new_area.after.calls == (is_fire & is_new & later).sum()
+    assert "of fire calls on time" in study.headline()
+
+
 def test_the_map_shows_change_only_where_there_were_calls():
-    results = compare_scenario(town(), scenario(area()))
+    results = compare_scenario(town(), scenario(area()), repeats=1)
     areas = first_response_by_area(results)
     old = shapely.bounds(areas.shapes)[:, 0] < 1200
     assert np.array_equal(np.isnan(areas.change_s), ~old)
@@ -100,7 +151,9 @@ def test_the_goal_is_first_missed_in_the_year_that_arithmetic_says():
     study = study_growth(replace(city, settings=settings), growth, goal_share=0.88)
     assert [each.year for each in study.years] == [None, 2031, 2032, 2033, 2034]
     shares = [each.overall.value for each in study.years]
-    assert shares == pytest.approx([3650 / (3650 + 200 * n) for n in range(5)], abs=0.015)
+    assert shares == pytest.approx(
+        [shares[0] * 3650 / (3650 + 200 * n) for n in range(5)], abs=0.01
+    )
     assert (study.goal.status, study.goal.first_missed) == ("missed", 2033)
 
 
@@ -249,4 +302,4 @@ def test_the_years_count_the_calls_of_the_headline_measure():
     on_time, is_fire = ~simulate(city).calls["late"], np.asarray(city.calls.table["type"] == "fire")
     assert on_time[is_fire].mean() != pytest.approx(on_time.mean())
     assert study.years[0].overall.value == pytest.approx(on_time[is_fire].mean())
-    assert "of urgent calls on time" in study.goal.describe()
+    assert "of urgent calls on time" in study.outlook()
