@@ -18,7 +18,7 @@ from ersim.studies.optimize.constraints import PlanConstraints
 from ersim.studies.optimize.evaluator import PlanEvaluator, RecordedRun, ReplicatedEvaluator
 from ersim.studies.optimize.moves import Move, moves_from, random_placement, units_in
 from ersim.studies.optimize.plans import CandidatePlan, NewCard
-from ersim.studies.optimize.significance import ROUNDING, proven_gains
+from ersim.studies.optimize.significance import FALSE_ALARM_SHARE, ROUNDING, proven_gains
 
 Job = TypeVar("Job")
 Output = TypeVar("Output")
@@ -126,7 +126,11 @@ class HillClimber:
     def _move_units(self, plan: CandidatePlan) -> Iterator[CandidatePlan]:
         """Make the best move. A large department goes on down the list, to spare another pass."""
         start, reward, moved_units = plan, self.training.reward(plan), set[int]()
-        for estimate, move, moved in self._best_moves(plan):
+        ranked = self._best_moves(plan)
+        # The best of hundreds of moves is usually the luckiest, and would pass a test of one. Once
+        # made, it also bars the real gains, since any further move would reshuffle its luck.
+        false_alarm_share = FALSE_ALARM_SHARE / max(len(ranked), 1)
+        for estimate, move, moved in ranked:
             if estimate <= reward + ROUNDING or self.monitor.cancelled:
                 return
             if self.is_small:
@@ -135,7 +139,7 @@ class HillClimber:
             moved = moved if plan is start else plan.changed(move)
             if not units_in(move) & moved_units and self.constraints.allows(moved):
                 gain = self.training.gain(moved, plan)
-                if gain.holds() if self.evidence else gain.mean > ROUNDING:
+                if gain.holds(false_alarm_share) if self.evidence else gain.mean > ROUNDING:
                     plan, moved_units = moved, moved_units | units_in(move)
                     yield plan
 

@@ -1,5 +1,6 @@
 """What an optimization found. Every figure is from the later half of the log unless it says so."""
 
+import math
 from typing import Any
 
 import geopandas as gpd
@@ -80,6 +81,8 @@ class Optimization(OfferedPlan):
     options: OptimizeOptions
     start: str
     """The name of the scenario that is the current plan."""
+    unit_moves: int = 0
+    """How many of the changes move a unit or a vehicle."""
     forced: bool
     """Whether the current plan breaks the constraints, so that something has to change."""
     repeats: int
@@ -104,9 +107,20 @@ class Optimization(OfferedPlan):
 
     @property
     def recommended(self) -> bool:
-        """Whether it changes anything and is better: by a reward asked for, or the headline."""
-        judge = self.against_current if self.options.reward is None else self.gain
-        return bool(self.changes) and judge.verdict == "better"
+        """Whether it changes anything, is better, and gains enough to be worth its moves."""
+        gain, least = self._deciding_gain
+        return bool(self.changes) and gain.verdict == "better" and abs(gain.change) >= least
+
+    @property
+    def _deciding_gain(self) -> tuple[Difference, float]:
+        """In a reward asked for, or else the headline measure, and the least that would do.
+
+        Enough trifling moves add up to any fixed bar, so it rises with the root of their number.
+        """
+        headline, by_reward = self.against_current.headline, self.options.reward is not None
+        least = MEASURES[REWARD if by_reward else headline.measure].least_change
+        gain = self.gain if by_reward else headline.difference
+        return gain, least * math.sqrt(max(self.unit_moves, 1))
 
     @property
     def offered(self) -> bool:
@@ -146,6 +160,8 @@ class Optimization(OfferedPlan):
             gain = f"{self.gain.show(MEASURES[REWARD])}: {self.gain.verdict}"
             text += f" The reward that you chose, which decides, changes by {gain}."
         lead = "The constraints force a change" if self.forced else "No change is recommended"
+        if not self.forced and self._deciding_gain[0].verdict == "better":
+            lead += f": the gain is too small to be worth {count(self.unit_moves, 'move')}"
         return text if self.recommended else f"{lead}. {text}"
 
     def drawbacks(self) -> str:

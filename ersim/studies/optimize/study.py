@@ -30,7 +30,7 @@ from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.optimize.base_scenario import base_scenario, by_nearest
 from ersim.studies.optimize.evaluator import PlanEvaluator
 from ersim.studies.optimize.options import OptimizeOptions
-from ersim.studies.optimize.plans import CandidatePlan, plan_of
+from ersim.studies.optimize.plans import CandidatePlan, plan_of, unit_changes
 from ersim.studies.optimize.result import (
     Optimization,
     SmallerPlan,
@@ -116,9 +116,11 @@ def _held_out_figures(
     city: City, current: Prepared, found: FoundPlans, options: OptimizeOptions, cache: Cache
 ) -> Optimization:
     """Simulate the plans on the whole log, as `simulate` does, and compare their later halves."""
+    changes = found.changes(found.plan)
     seed, scenario = options.seed, found.scenario(found.plan, "optimized")
     before, after = Replications(run(current)), simulate(city, scenario, seed=seed, cache=cache)
-    repeats = options.repeats or before.usual_repeats
+    # A plan's gain is often near the least that matters, where the draws must not tip the verdict.
+    repeats = options.repeats or (before.most_repeats if changes else before.usual_repeats)
 
     def baseline_of(calls: Records) -> HeldOutBaseline:
         return HeldOutBaseline(before.first, calls, options.call_filter)
@@ -165,7 +167,8 @@ def _held_out_figures(
         options=options,
         start=current.scenario.name,
         scenario=scenario,
-        changes=found.changes(found.plan),
+        changes=changes,
+        unit_moves=len(unit_changes(plan_of(found.prepared), found.plan)),
         forced=found.forced,
         repeats=repeats,
         against_current=overall,

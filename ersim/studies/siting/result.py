@@ -205,8 +205,8 @@ class Siting:
 
     @property
     def chosen(self) -> int:
-        """The first option that could be the best, or the very first if that is unknown."""
-        return min(self.best_group, default=0)
+        """The first option that could be the best and shows a gain, or failing that, the first."""
+        return min(self.best_group, key=lambda at: (not self.options[at].is_better, at), default=0)
 
     @property
     def tied(self) -> tuple[int, ...]:
