@@ -33,3 +33,11 @@ def few_runs(monkeypatch):
     """For tests that are not about steadiness: unless told otherwise, a plan is replayed twice."""
     for limit in ("MOST_REPEATS", "MOST_USUAL_REPEATS"):
         monkeypatch.setattr(f"ersim.evaluation.replications.{limit}", 2)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_run_of_a_policy():
+    """Pooling would fill each study's minute. A test that wants it raises the limit again."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ersim.evaluation.replications.MOST_POLICY_REPEATS", 1)
+        yield

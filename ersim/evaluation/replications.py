@@ -21,6 +21,7 @@ from ersim.prepare.world import Prepared
 
 MOST_REPEATS = 128
 MOST_USUAL_REPEATS = 32
+MOST_POLICY_REPEATS = 16
 _STAGE = "Replaying the calls"
 _USUAL_CALLS = 80_000
 """A log this long is steady in one run, and a shorter one is replayed until it has as many."""
@@ -91,8 +92,7 @@ class Replications:
     @property
     def usual_repeats(self) -> int:
         """How many runs any figure pools unless there is cause for more: a power of two."""
-        wanted = power_of_two(_USUAL_CALLS / len(self.first.calls))
-        return min(wanted, MOST_USUAL_REPEATS) if self.is_random else 1
+        return usual_repeats_of(len(self.first.calls)) if self.is_random else 1
 
     @property
     def most_repeats(self) -> int:
@@ -166,6 +166,22 @@ class _SharedVehicles:
         vars(prepared).update(goal_s=own.goal_s)
         found = outcomes_of(simulation, prepared)
         return replace(found, finished_s=max(found.finished_s, other.finished_s))
+
+
+def usual_repeats_of(calls: int) -> int:
+    """Return how many runs of a log of so many calls make its figures steady."""
+    return min(power_of_two(_USUAL_CALLS / calls), MOST_USUAL_REPEATS)
+
+
+def affordable_repeats(prepared: Prepared, runs_in_time: float) -> int:
+    """Return how many runs of a slow policy to pool: the usual number, or as many as fit."""
+    usual = usual_repeats_of(len(prepared.city.calls)) if prepared.workload.is_random else 1
+    return max(int(min(usual, runs_in_time, MOST_POLICY_REPEATS)), 1)
+
+
+def replayed(prepared: Prepared, repeats: int) -> list[Prepared]:
+    """Return a plan under the draws of each of its first `repeats` runs."""
+    return [prepared, *(prepared.reseeded(prepared.seed + more) for more in range(1, repeats))]
 
 
 def power_of_two(number: float) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from ersim._support.arrays import Bools, Ints, Records
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
+from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.comparison import (
     Baseline,
     Comparison,
@@ -241,7 +242,6 @@ def _pooled(
     quiet.step(_STAGE)
     warnings, paired = diagnose(outcomes), outcomes.paired_with(baseline)
     scope = scope_of(baseline.prepared, call_filter, paired.shared)
-    late_before = before_calls["late"][:, scope.urgent_rows].mean(axis=0)
     alone = ScenarioComparison(
         outcomes=outcomes,
         baseline=None,
@@ -252,7 +252,7 @@ def _pooled(
             before_calls if len(scope.rows) == len(baseline.calls) else before_calls[:, scope.rows]
         ),
         headline_value=scope.headline_of(before_calls),
-        urgent_late_share=float(late_before.mean()),
+        urgent_late_share=float(before_calls["late"][:, scope.urgent_rows].mean()),
         units=after.unit_loads(repeats),
         warnings=warnings,
     )
@@ -273,8 +273,6 @@ def _pooled(
         resampled.compare(lined_up),
         [each.name for each in baseline.city.districts],
     )
-    late = lined_up["late"][:, scope.urgent_rows].mean(axis=0)
-    least = MEASURES[LATE_SHARE].least_change
     new_calls, with_new_calls = _growth_summaries(after, calls, paired.new, call_filter)
     return replace(
         alone,
@@ -282,16 +280,23 @@ def _pooled(
         baseline_calls=before_calls,
         overall=overall,
         headline_value=overall.headline.after,
-        urgent_late_share=float(late.mean()),
-        urgent_late_change=mean_difference(
-            late - late_before, resampled.bootstrap, scope.urgent_rows, least=least
-        ),
+        urgent_late_share=float(lined_up["late"][:, scope.urgent_rows].mean()),
+        urgent_late_change=urgent_late_change(before_calls, lined_up, resampled.bootstrap, scope),
         hardest_hit=resampled.hardest_hit(lined_up, baseline.prepared.district_of_call, districts),
         baseline_units=before.unit_loads(repeats),
         changes=describe_changes(baseline.city, outcomes.city),
         new_calls=new_calls,
         with_new_calls=with_new_calls,
     )
+
+
+def urgent_late_change(
+    before: Records, after: Records, bootstrap: DayBootstrap, scope: Scope
+) -> Difference:
+    """Judge the change in the share of urgent calls that are late, from two plans' pooled runs."""
+    rows = scope.urgent_rows
+    changes = after["late"][:, rows].mean(axis=0) - before["late"][:, rows].mean(axis=0)
+    return mean_difference(changes, bootstrap, rows, least=MEASURES[LATE_SHARE].least_change)
 
 
 def _growth_summaries(

@@ -52,6 +52,8 @@ class Scope:
     calls_in_words: str = ""
     """What `urgent_rows` are, such as `urgent calls`. Empty if they are simply the calls."""
     filter_in_words: str = ""
+    routine_lacks_goal: bool = False
+    """Whether some of `rows` are routine calls that have only the goal meant for urgent ones."""
 
     @property
     def measure(self) -> Measure:
@@ -117,7 +119,8 @@ def scope_of(
     by_choice = chosen.calls is not None
     picks_urgent = not by_choice and bool((kept & urgent).any()) and not urgent[kept].all()
     words = f"{chosen.calls} calls" if by_choice else "urgent calls" * picks_urgent
-    headline = city.settings.headline
+    headline, kinds = city.settings.headline, city.settings.call_types.values()
+    no_own_goal = np.array([kind.goal_s is None for kind in kinds])[prepared.workload.type_of_call]
     return Scope(
         rows=np.flatnonzero(kept),
         urgent_rows=np.flatnonzero(kept & urgent if picks_urgent else kept),
@@ -125,6 +128,7 @@ def scope_of(
         urgent_decide=headline.calls == URGENT or by_choice,
         calls_in_words=words,
         filter_in_words=chosen.describe(),
+        routine_lacks_goal=picks_urgent and bool((kept & ~urgent & no_own_goal).any()),
     )
 
 

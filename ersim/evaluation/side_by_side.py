@@ -10,11 +10,16 @@ from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
 from ersim._support.table import Cell, Column, Table
 from ersim.errors import InputError
-from ersim.evaluation.comparison import Baseline, Comparison, Difference, bootstrap_for
-from ersim.evaluation.measures import MEASURES, Measure, Summary, summarize
-from ersim.evaluation.scenario_comparison import compare_overall, like_for_like
+from ersim.evaluation.comparison import (
+    Baseline,
+    Comparison,
+    Difference,
+    bootstrap_for,
+)
+from ersim.evaluation.measures import LATE_SHARE, MEASURES, Measure, Summary, summarize
+from ersim.evaluation.scenario_comparison import compare_overall, like_for_like, urgent_late_change
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
-from ersim.evaluation.tables import measure_change, measure_labels
+from ersim.evaluation.tables import measure_change, measure_labels, urgent_late_label
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
@@ -38,6 +43,10 @@ class SideBySide:
     """Of each scenario after the first, with the first."""
     compared_with: list[str]
     """The name of each one's baseline, which `like_for_like` may have given another rule."""
+    urgent_late_shares: list[float]
+    """For each scenario."""
+    urgent_late_changes: list[Difference]
+    """As `comparisons`."""
     curve_s: Floats
     reached_shares: list[Floats]
     """For each scenario, the share of the headline's calls reached within each of `curve_s`."""
@@ -59,6 +68,12 @@ class SideBySide:
                 _, after, change = measure_change(comparison, key)
                 row += [after, _change_cell(change, measure)]
             rows.append(row)
+        if label := urgent_late_label(self.scope):
+            late, (own, *others) = MEASURES[LATE_SHARE], self.urgent_late_shares
+            row = [Cell(label), late.format(own)]
+            for share, change in zip(others, self.urgent_late_changes, strict=True):
+                row += [late.format(share), _change_cell(change, late)]
+            rows.insert(1, row)
         return Table("Side by side", columns, rows)
 
 
@@ -105,11 +120,12 @@ def side_by_side(
         scope_of(first.prepared, call_filter, counted),
         bootstrap_for(first.city, seed),
     )
-    comparisons, pooled = [], [plans[0].calls]
+    comparisons, late_changes, pooled = [], [], [plans[0].calls]
     for done, (each, paired) in enumerate(zip(plans[1:], pairs, strict=True)):
         monitor.step("Working out the figures", done, len(pairs))
         before = each.calls if each.baseline_calls is None else each.baseline_calls
         pooled.append(paired.lined_up(each.calls, before))
+        late_changes.append(urgent_late_change(before, pooled[-1], bootstrap, scope))
         if counted.all() and isinstance(each.overall, Comparison):
             comparisons.append(each.overall)
         else:
@@ -132,6 +148,8 @@ def side_by_side(
         headline_value=scope.headline_of(pooled[0]),
         comparisons=comparisons,
         compared_with=[like_for_like(city, each, scenarios[0]).name for each in scenarios[1:]],
+        urgent_late_shares=[float(each["late"][:, scope.urgent_rows].mean()) for each in pooled],
+        urgent_late_changes=late_changes,
         curve_s=curve_s,
         reached_shares=shares,
         leaves_out_growth=grows,

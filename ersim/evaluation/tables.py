@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from ersim._support.table import COUNT, PERCENT, Cell, Column, Entry, Table
 from ersim.evaluation.comparison import Comparison, Difference, Differences, HeadlineChange
-from ersim.evaluation.measures import FIRST_MEAN, MEASURES, Summary
+from ersim.evaluation.measures import FIRST_MEAN, LATE_SHARE, MEASURES, Summary
 from ersim.evaluation.scenario_comparison import Figures, ScenarioComparison, latest
 from ersim.evaluation.scope import Scope
 from ersim.evaluation.utilisation import UnitLoad
@@ -45,10 +45,16 @@ def measure_labels(scope: Scope) -> dict[str | None, str]:
     label, differs = scope.headline_label, len(scope.headline_rows) < len(scope.rows)
     if not differs:
         return {key: MEASURES[key].label for key in (scope.measure_key, *MEASURES)}
-    # A goal is seldom meant for routine calls, so their late shares come last.
-    keys = sorted(MEASURES, key=lambda key: MEASURES[key].field in ("late", "full_late"))
+    of_goal = {key for key, each in MEASURES.items() if each.field in ("late", "full_late")}
+    keys = [key for key in MEASURES if not (scope.routine_lacks_goal and key in of_goal)]
     others: dict[str | None, str] = {key: f"{MEASURES[key].label}, all calls" for key in keys}
     return {None: label[0].upper() + label[1:], **others}
+
+
+def urgent_late_label(scope: Scope) -> str:
+    """Return the label of a row for the urgent calls' late share, if the headline needs one."""
+    is_needed = len(scope.headline_rows) < len(scope.rows) and scope.measure_key != LATE_SHARE
+    return f"{MEASURES[LATE_SHARE].label}, {scope.calls_in_words}" * is_needed
 
 
 def measure_change(compared: Comparison, key: str | None) -> tuple[Cell, Cell, Difference]:
@@ -70,7 +76,8 @@ def headline_row(change: HeadlineChange) -> list[Entry]:
 def overall_table(compared: ScenarioComparison) -> Table:
     """Return the headline measure and then every other, beside the baseline's if there is one."""
     figures, new, scope = compared.overall, compared.new_calls, compared.scope
-    labels = measure_labels(scope)
+    labels, late_label = measure_labels(scope), urgent_late_label(scope)
+    late, late_share = MEASURES[LATE_SHARE], compared.urgent_late_share
     calls = "all calls" if compared.call_filter.calls is None else scope.calls_in_words
     title = calls[0].upper() + calls[1:] + scope.filter_in_words
     if not isinstance(figures, Comparison):
@@ -79,6 +86,7 @@ def overall_table(compared: ScenarioComparison) -> Table:
             (label, MEASURES[key].cell(figures) if key else headline)
             for key, label in labels.items()
         ]
+        values[1:1] = [(late_label, late.format(late_share))] * bool(late_label)
         return Table(title, ["Measure", "Value"], values)
     rows: list[list[Entry]] = []
     for key, label in labels.items():
@@ -88,6 +96,11 @@ def overall_table(compared: ScenarioComparison) -> Table:
         rows.append([label, before, after, *judged, change.verdict_cell()])
         if new:
             rows[-1].append(measure.cell(new) if key else None)
+    if late_label and compared.urgent_late_change:
+        change = compared.urgent_late_change
+        shares = map(late.format, (late_share - change.change, late_share))
+        judged = change.cell(late, interval=False), change.show_interval(late)
+        rows.insert(1, [late_label, *shares, *judged, change.verdict_cell(), *[None] * bool(new)])
     columns = ["Measure", "Before", "After", "Change", "Range", "Verdict"]
     if new is None:
         return Table(title, columns, rows)

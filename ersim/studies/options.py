@@ -223,6 +223,18 @@ Repeats = Annotated[
     ),
 ]
 
+PolicyRepeats = Annotated[
+    int | None,
+    Field(ge=1, le=MOST_REPEATS),
+    Option(
+        "Replay the later calls so many times, each with new random draws. Default: as many as "
+        "there is time for, or once if you say how many calls or days to test.",
+        "N",
+        label="Replay the calls",
+        advanced=True,
+    ),
+]
+
 
 class ProposingOptions(ScenarioOptions):
     """The options of a study that proposes a plan."""

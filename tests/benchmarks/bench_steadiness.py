@@ -77,12 +77,22 @@ def recommendations(name, city, studies=("site", "allocate", "grow", "optimize")
     land = shapely.box(x + 500, y, x + 1500, y + 1000)
     growth = {"name": "New land", "area": land, "calls_per_year": 1000, "new_station": True}
     for study in studies:
+        advice = Counter()
         for seed in range(0, 5000, 1000):
             start = time.perf_counter()
             options = growth if study == "grow" else {}
             result = api.Project(Project(city)).run(study, seed=seed, **options)
             print(f"{name}, {study}, seed {seed}, {time.perf_counter() - start:.0f} s:")
             print(f"  {result.headline}")
+            figures = result.as_dict()
+            if station := figures.get("new_station"):
+                site = round(station["station"]["x"]), round(station["station"]["y"])
+                change = station["new_area"]["headline"]["difference"]
+                print(f"  A station at {site}: {change['change']:+.1f} s, {change['verdict']}")
+                advice[site, change["verdict"]] += 1
+            else:
+                advice[figures.get("recommended"), *figures.get("tied", ())] += 1
+        print(f"{name}, {study}: {max(advice.values())} of 5 seeds give the same advice (target 5)")
 
 
 def _point(station):

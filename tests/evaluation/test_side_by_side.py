@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
 
 from ersim.errors import InputError
+from ersim.evaluation.scenario_comparison import compare_overall
 from ersim.evaluation.side_by_side import side_by_side
+from ersim.evaluation.tables import overall_table
 from ersim.model.growth import BuildOut, GrowCitywide
 from ersim.model.scenario import TODAY, Scenario
 from tests.cities import make_city
@@ -75,3 +79,21 @@ def test_the_table_keeps_each_figure_with_its_unit_and_each_change_with_its_verd
     assert [cell.value for cell in (today, closed, change)] == pytest.approx([10, 190, 180])
     assert {cell.unit for cell in (today, closed, change, no_change)} == {"s"}
     assert (closed.verdict, change.verdict, no_change.verdict) == (None, "worse", "no change")
+
+
+@pytest.mark.parametrize("routine_goal_s", [None, 900])
+def test_routine_calls_are_called_late_only_by_a_goal_of_their_own(routine_goal_s):
+    calls = [(day * 86_400, "fire", 100, 0) for day in range(4)]
+    calls += [(day * 86_400 + 9000, "medical", 5000, 0) for day in range(4)]
+    units = [("E", "A", "engine"), ("M", "A", "ambulance"), ("F", "B", "engine")]
+    town = make_city(calls, {"A": (0, 0), "B": (-4000, 0)}, units, rules={"goal_s": 300})
+    routine = {"medical": {"priority": 2, "goal_s": routine_goal_s}}
+    changes = {"call_types": routine, "headline": {"calls": "urgent"}}
+    town = replace(town, settings=town.settings.changed(changes))
+    alone, closed = (overall_table(compare_overall(town, each)) for each in SCENARIOS[:2])
+    both = side_by_side(town, SCENARIOS[:2]).table()
+    label = "First response over goal (late), urgent calls"
+    assert alone.rows[1] == [label, "0.0%"]
+    assert closed.rows[1][:3] == both.rows[1][:3] == [label, "0.0%", "100.0%"]
+    for table in (alone, closed, both):
+        assert any("(late), all calls" in row[0] for row in table.rows) == bool(routine_goal_s)

@@ -45,6 +45,13 @@ class MoveUpRun:
     """With its `moves`."""
     decision_s: Floats
     """How long each decision took."""
+    again: tuple[Outcomes, ...] = ()
+    """Of the same policy under further seeds, where runs are pooled."""
+
+    @property
+    def pooled(self) -> tuple[Outcomes, ...]:
+        """The outcomes under every seed."""
+        return self.outcomes, *self.again
 
 
 def run_policy(

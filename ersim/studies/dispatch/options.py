@@ -15,7 +15,7 @@ from ersim.policies.dispatch.method import (
     SolverName,
 )
 from ersim.policies.dispatch.registry import METHODS
-from ersim.studies.options import Option, OptionSpec, ProposingOptions
+from ersim.studies.options import Option, OptionSpec, PolicyRepeats, ProposingOptions
 
 _USUAL_FUTURES: dict[SolverName, int] = {"search": 20, "milp": 5}
 
@@ -98,6 +98,7 @@ class DispatchOptions(ProposingOptions):
             advanced=True,
         ),
     ] = None
+    repeats: PolicyRepeats = None
     candidates: Annotated[
         Annotated[int, Field(ge=1, le=1000)] | None,
         Option(

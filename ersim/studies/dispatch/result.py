@@ -128,6 +128,8 @@ class DispatchComparison:
     calls: int
     later_calls: int
     """Of which the first `calls` were decided."""
+    repeats: int
+    """How many runs of each policy are pooled."""
     results: Mapping[str, PolicyResult]
     """By name, nearest first."""
     orders: Mapping[str, Proposal]
@@ -150,6 +152,7 @@ class DispatchComparison:
             "start": self.start.name,
             "calls": self.calls,
             "later_calls": self.later_calls,
+            "repeats": self.repeats,
             "best": list(self.best),
             "notes": list(self.notes),
             "warnings": list(self.warnings),

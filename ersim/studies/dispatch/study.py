@@ -1,7 +1,8 @@
 """The dispatch study: when is the nearest unit the wrong one to send?"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,8 @@ from ersim.evaluation.comparison import Baseline, HeadlineChange, mean_differenc
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import split_plan
 from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, SHORT_SHARE
-from ersim.evaluation.outcomes import run
+from ersim.evaluation.outcomes import Outcomes, run
+from ersim.evaluation.replications import affordable_repeats, replayed
 from ersim.model.clock import local_time
 from ersim.model.scenario import Scenario
 from ersim.model.trust import Purpose
@@ -80,8 +82,10 @@ def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComp
     earlier, all_later = _halves(context, start)
     history = History(earlier)
     policies = _trained(history, options, monitor)
-    later = first_calls(all_later, options.calls or _calls_in_time(history, policies, monitor))
+    in_time = options.calls or _calls_in_time(history, policies, monitor)
+    later = first_calls(all_later, in_time)
     calls = len(later.city.calls)
+    repeats = options.repeats or affordable_repeats(later, 1 if options.calls else in_time / calls)
 
     jobs: dict[str, DispatchJob] = {}
     orders: dict[str, Proposal] = {}
@@ -97,32 +101,38 @@ def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComp
             with_orders = first_calls(_halves(context, scenario)[1], calls)
             jobs[f"{name}-orders"] = DispatchJob(with_orders, RunningOrders())
 
-    evaluator = _PolicyEvaluator(later, theta=options.theta, unmet_s=unmet_s(earlier))
+    evaluator = _PolicyEvaluator(later, repeats, theta=options.theta, unmet_s=unmet_s(earlier))
     blank = DispatchComparison(
         options=options,
         start=start,
         crs=later.city.crs,
         calls=calls,
         later_calls=len(all_later.city.calls),
+        repeats=repeats,
         results={},
         orders=orders,
         orders_against_today={},
         best=(),
-        notes=tuple(_notes(options, policies, later, all_later)),
+        notes=tuple(_notes(options, policies, later, all_later, repeats)),
         warnings=tuple(
             text.replace("The log covers", "The trial covers")
-            for text in diagnose(evaluator.nearest)
+            for text in diagnose(evaluator.nearest[0])
         ),
     )
-    progress, results, found = CombinedProgress(monitor, jobs), dict[str, PolicyResult](), blank
+    each_run = {
+        f"{name} {number}": replace(job, plan=plan)
+        for name, job in jobs.items()
+        for number, plan in enumerate(replayed(job.plan, repeats))
+    }
+    progress, results, found = CombinedProgress(monitor, each_run), dict[str, PolicyResult](), blank
     outcomes: dict[str, Records] = {}
-    for name, finished in run_jobs(jobs, context.executor, progress):
+    for name, finished in _by_policy(run_jobs(each_run, context.executor, progress), repeats):
         method = METHODS[RUNNING_ORDERS if name in orders else name]
         title = orders[name].label if name in orders else method.title
         results[name] = evaluator.evaluate(finished, title, method.gain_unit)
         ordered = {each: results[each] for each in jobs if each in results}
         warnings = (text for each in ordered.values() for text in _warnings(each))
-        outcomes[name] = finished.calls
+        outcomes[name] = _calls_of(finished)
         found = replace(
             blank,
             results=ordered,
@@ -139,6 +149,22 @@ def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComp
         stopped = "The study was stopped early. Only the policies that had finished are shown."
         return replace(found, warnings=(*found.warnings, stopped))
     return found
+
+
+def _by_policy(
+    ended: Iterable[tuple[str, DispatchRun]], repeats: int
+) -> Iterator[tuple[str, list[DispatchRun]]]:
+    """Yield each policy's runs in order, once all have ended. Each is named `policy number`."""
+    runs: dict[str, dict[int, DispatchRun]] = defaultdict(dict)
+    for job, finished in ended:
+        name, number = job.rsplit(" ", 1)
+        runs[name][int(number)] = finished
+        if len(runs[name]) == repeats:
+            yield name, [runs[name][each] for each in range(repeats)]
+
+
+def _calls_of(runs: Iterable[DispatchRun | Outcomes]) -> Records:
+    return np.stack([each.calls for each in runs])
 
 
 def _halves(context: Context, scenario: Scenario) -> tuple[Prepared, Prepared]:
@@ -177,35 +203,44 @@ def _calls_in_time(
 class _PolicyEvaluator:
     """Sets a policy's run against nearest-first on the same calls."""
 
-    def __init__(self, later: Prepared, *, theta: float, unmet_s: float) -> None:
+    def __init__(self, later: Prepared, repeats: int, *, theta: float, unmet_s: float) -> None:
         self._later, self._theta, self._unmet_s = later, theta, unmet_s
-        self.nearest = run(without_cards(later))
-        self.baseline = Baseline.of(self.nearest)
+        self._plans = replayed(later, repeats)
+        self.nearest = [run(without_cards(each)) for each in self._plans]
+        self.baseline = Baseline.of(self.nearest[0], calls=_calls_of(self.nearest))
 
     def against_today(self, calls: Records) -> HeadlineChange:
-        return Baseline.of(run(self._later)).compare_headline(calls)[0]
+        today = [run(each) for each in self._plans]
+        return Baseline.of(today[0], calls=_calls_of(today)).compare_headline(calls)[0]
 
-    def evaluate(self, finished: DispatchRun, title: str, gain_unit: GainUnit) -> PolicyResult:
+    def evaluate(self, runs: list[DispatchRun], title: str, gain_unit: GainUnit) -> PolicyResult:
+        """The figures pool the runs. The departures and the vote are those of the first."""
         costs, nearest_costs = (
-            call_costs(self._later.world, runs, self._unmet_s, self.nearest.runs)
-            for runs in (finished.runs, self.nearest.runs)
+            [
+                call_costs(nearest.prepared.world, own, self._unmet_s, nearest.runs)
+                for own, nearest in zip(side, self.nearest, strict=True)
+            ]
+            for side in ([each.runs for each in runs], [each.runs for each in self.nearest])
         )
-        change_s = costs.weighted_s(self._theta) - nearest_costs.weighted_s(self._theta)
-        comparison = self.baseline.compare(finished.calls)
+        cost_s, nearest_s = (
+            np.mean([each.weighted_s(self._theta) for each in side], axis=0)
+            for side in (costs, nearest_costs)
+        )
+        comparison, finished = self.baseline.compare(_calls_of(runs)), runs[0]
         return PolicyResult(
             title=title,
             summary=comparison.after,
             headline=comparison.headline,
             against_nearest=comparison.differences,
-            cost_s=costs.weighted_s(self._theta).mean(),
-            cost_against_nearest=mean_difference(change_s, self.baseline.bootstrap),
-            partial_overwhelm_share=costs.partial.mean(),
-            complete_overwhelm_share=costs.complete.mean(),
+            cost_s=cost_s.mean(),
+            cost_against_nearest=mean_difference(cost_s - nearest_s, self.baseline.bootstrap),
+            partial_overwhelm_share=np.mean([each.partial for each in costs]),
+            complete_overwhelm_share=np.mean([each.complete for each in costs]),
             decision_ms=float(np.median(finished.decision_s)) * 1000,
             slowest_decision_ms=finished.decision_s.max() * 1000,
             consensus_ratio=finished.consensus_ratio,
-            time_outs=finished.time_outs,
-            solver_failures=finished.solver_failures,
+            time_outs=max(each.time_outs for each in runs),
+            solver_failures=max(each.solver_failures for each in runs),
             gain_unit=gain_unit,
             departures=_departed_calls(self._later, finished.departures),
         )
@@ -251,11 +286,14 @@ def _notes(
     policies: Mapping[str, DispatchPolicy],
     later: Prepared,
     whole: Prepared,
+    repeats: int,
 ) -> Iterator[str]:
     calls, available = len(later.city.calls), len(whole.city.calls)
     if calls < available:
         why = "" if options.calls else ": as many as take a minute or two"
         yield f"These are the first {calls:,} of the later half's {available:,} calls{why}."
+    if repeats > 1:
+        yield f"The figures pool {repeats} replays of the calls. The departures are of the first."
     if not later.city.districts:
         yield "The project has no districts, so its running orders send the nearest unit."
     yield from dict.fromkeys(

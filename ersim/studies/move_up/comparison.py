@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from ersim.evaluation.comparison import Difference, Estimate, HeadlineChange
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.measures import LATE_SHARE, Summary
 from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.replications import affordable_repeats
 from ersim.model.clock import DAY_S
 from ersim.model.scenario import TODAY, Scenario
 from ersim.policies.move_up.policy import TrainingData
@@ -39,6 +40,7 @@ from ersim.studies.move_up.training import (
 
 # The estimates are formulas, not timings, so that the calls tried do not depend on the computer.
 _USUAL_RUN_S, _LONGEST_RUN_S = 90.0, 180.0
+_POOLING_S, _LEAST_RUN_S = 60.0, 1.0
 _FEWEST_CALLS = 1000
 _CORES = 2
 _USUAL_LARGER_FLEETS = 2
@@ -86,6 +88,7 @@ class MoveUpComparison:
             "vehicle": self.vehicle,
             "seed": self.prepared.options.seed,
             "days": self.prepared.days,
+            "repeats": self.prepared.repeats,
             "floor_late_share": self.floor_late_share,
             "current": self.current.model_dump(),
             "static": self.static.as_dict(),
@@ -109,11 +112,14 @@ class PreparedComparison:
     saved: Mapping[PolicyName, SavedPolicy]
     days: float
     """Of held-out calls."""
+    repeats: int = 1
+    """How many runs of each policy are pooled."""
 
     def effort_s(self, name: PolicyName) -> tuple[float, float]:
         """Return roughly the seconds on one core to train a policy, and to run it."""
         options = self.options.set.of(name)
-        return METHODS[name].estimate_s(self.current.training, options, self.days)
+        training_s, run_s = METHODS[name].estimate_s(self.current.training, options, self.days)
+        return training_s, run_s * self.repeats
 
     @property
     def untrained(self) -> list[PolicyName]:
@@ -158,8 +164,8 @@ class PreparedComparison:
         for name, each in trained.policies.items():
             said = [*each.description.notes, *["It was trained before."] * each.reused]
             notes += [f"{METHODS[name].title}: {' '.join(said)}"] if said else []
-        current = held_out_calls(trained.current, options, self.days).run(Static(), Monitor())
-        changes = baseline.against_current(current.outcomes, runs)
+        current = self._calls(trained.current).run(Static(), Monitor())
+        changes = baseline.against_current(current, runs)
         # The static plan is found by late calls, and may be the worse by another measure.
         gaining = {n: run for n, run in runs.items() if changes[n].difference.verdict == "better"}
         untried = listing(METHODS[name].title for name in self.names if name not in runs)
@@ -170,7 +176,7 @@ class PreparedComparison:
         return MoveUpComparison(
             prepared=self,
             trained=trained,
-            current=baseline.summary(current.outcomes),
+            current=baseline.summary(*current.pooled),
             static=figures[STATIC],
             floor_late_share=baseline.floor_late_share,
             policies={name: figures[name] for name in self.names if name in figures},
@@ -203,10 +209,10 @@ class PreparedComparison:
         moving = {name: each.policy for name, each in trained.policies.items() if name != STATIC}
         effort = {name: self.effort_s(name)[1] or 1 for name in moving}
         runs = {STATIC: static, **run_policies(calls, moving, effort, executor, monitor)}
-        return StaticBaseline(static.outcomes, trained.static.training), runs
+        return StaticBaseline(static.outcomes, trained.static.training, static.again), runs
 
     def _calls(self, base: BaseScenario, rate: float = 1) -> HeldOutCalls:
-        calls = held_out_calls(base, self.options, self.days, rate)
+        calls = held_out_calls(base, self.options, self.days, rate, self.repeats)
         if not len(counted_rows(calls.prepared, urgent_only=self.options.urgent_only)):
             raise InputError(
                 "None of the later calls is urgent. Count all calls, or try more days."
@@ -237,7 +243,7 @@ class PreparedComparison:
             except InputError:  # the stations are full
                 break
             run = self._calls(base).run(Static(), monitor.silent())
-            gains[more] = static - baseline.summary(run.outcomes).late_share
+            gains[more] = static - baseline.summary(*run.pooled).late_share
         beyond = []
         for name, change in changes.items():
             worth = worth_in_units(change, gains)
@@ -253,6 +259,8 @@ class PreparedComparison:
         notes = [f"Trained on the earlier half of the log, and tried on {calls} of the later."]
         if self.days < _days_of(self.current):
             notes[0] += f" Those are its first {self.days:g} days, of {held_out:,} calls in all."
+        if self.repeats > 1:
+            notes[0] += f" The figures pool {self.repeats} replays; the crews' are of the first."
         if options.spikes:
             notes.append("Generated calls add spikes at rush hours, Friday evenings and Saturdays.")
         if options.failures:
@@ -287,7 +295,9 @@ def prepare_comparison(
     days = min(options.days or _days_that_fit(current, options, names, whole), whole)
     held_out_calls(current, options, min(days, 1))  # so that a fault shows before the training
     saved = {} if options.retrain else saved_policies(project, scenario, options.seed)
-    return PreparedComparison(options, current, tuple(names), left_out, saved, days)
+    once = PreparedComparison(options, current, tuple(names), left_out, saved, days)
+    runs_in_time = 1 if options.days else _POOLING_S / max(once.running_s, _LEAST_RUN_S)
+    return replace(once, repeats=options.repeats or affordable_repeats(current.later, runs_in_time))
 
 
 def worth_in_units(gain: Difference, gains: Mapping[int, float]) -> Estimate | None:

@@ -12,10 +12,12 @@ from ersim._support.arrays import Bools
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.demand import Spike
+from ersim.evaluation.replications import replayed
 from ersim.model.clock import DAY_S
 from ersim.policies.move_up.policy import MoveUpPolicy
 from ersim.policies.move_up.registry import PolicyName
 from ersim.policies.move_up.runner import Breakdown, MoveUpRun, run_policy
+from ersim.prepare.cache import lazy
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
 from ersim.studies.move_up.base_scenario import BaseScenario
@@ -37,22 +39,32 @@ class HeldOutCalls:
     spikes: Sequence[Spike]
     failures: Sequence[Breakdown]
     most_moves: int | None
+    repeats: int = 1
+
+    @lazy
+    def plans(self) -> list[Prepared]:
+        """The plan under the draws of each run."""
+        return replayed(self.prepared, self.repeats)
 
     def run(self, policy: MoveUpPolicy, monitor: Monitor) -> MoveUpRun:
-        """Simulate one policy."""
-        return run_policy(
-            self.prepared,
-            policy,
-            self.movable,
-            most_moves=self.most_moves,
-            spikes=self.spikes,
-            failures=self.failures,
-            monitor=monitor,
+        """Simulate one policy, `repeats` times."""
+        first, *others = (
+            run_policy(
+                plan,
+                policy,
+                self.movable,
+                most_moves=self.most_moves,
+                spikes=self.spikes,
+                failures=self.failures,
+                monitor=_RunMonitor(monitor, number, self.repeats),
+            )
+            for number, plan in enumerate(self.plans)
         )
+        return replace(first, again=tuple(each.outcomes for each in others))
 
 
 def held_out_calls(
-    base: BaseScenario, options: MoveUpOptions, days: float, rate: float = 1
+    base: BaseScenario, options: MoveUpOptions, days: float, rate: float = 1, repeats: int = 1
 ) -> HeldOutCalls:
     """Return the first `days` of the later half. A `rate` thins them, or adds generated calls."""
     later, history, seed = base.later, base.training.history, base.later.seed
@@ -72,6 +84,7 @@ def held_out_calls(
         spikes,
         unit_failures(base.training.movable, options.failures, from_s, until_s, seed=seed),
         options.most_moves,
+        repeats,
     )
 
 
@@ -88,7 +101,7 @@ def run_policies(
     slowest_first = sorted(policies, key=lambda name: -effort[name])
     work = partial(_run_one, calls, policies, monitors)
     sent = dict(as_finished(work, slowest_first, executor, monitor))
-    return {name: _with_plan(sent[name], calls.prepared) for name in policies if name in sent}
+    return {name: _with_plans(sent[name], calls.plans) for name in policies if name in sent}
 
 
 def _run_one(
@@ -98,11 +111,23 @@ def _run_one(
     name: PolicyName,
 ) -> MoveUpRun:
     """Return the run without its plan, which a worker on a cluster need not send back."""
-    return _with_plan(calls.run(policies[name], monitors[name]), None)
+    return _with_plans(calls.run(policies[name], monitors[name]), [None] * calls.repeats)
 
 
-def _with_plan(run: MoveUpRun, prepared: Any) -> MoveUpRun:
-    return replace(run, outcomes=replace(run.outcomes, prepared=prepared))
+def _with_plans(run: MoveUpRun, plans: Sequence[Any]) -> MoveUpRun:
+    first, *again = (replace(own, prepared=p) for own, p in zip(run.pooled, plans, strict=True))
+    return replace(run, outcomes=first, again=tuple(again))
+
+
+class _RunMonitor(Monitor):
+    """Reports one run's progress as part of a policy's."""
+
+    def __init__(self, whole: Monitor, number: int, repeats: int) -> None:
+        super().__init__(within=whole)
+        self._whole, self._number, self._repeats = whole, number, repeats
+
+    def report(self, stage: str, done: int = 0, total: int = 0, partial: object = None) -> None:
+        self._whole.report(stage, self._number * total + done, self._repeats * total, partial)
 
 
 class _PartMonitor(Monitor):

@@ -13,7 +13,7 @@ from ersim.errors import InputError
 from ersim.model.city import Station
 from ersim.model.settings import Vehicle, overlay
 from ersim.policies.move_up.registry import METHODS, PolicyName, PolicyOptions
-from ersim.studies.options import Option, ProposingOptions, ScenarioOptions
+from ersim.studies.options import Option, PolicyRepeats, ProposingOptions, ScenarioOptions
 
 POLICY_NAMES = "static, expected-cover, compliance, greedy, adp or hierarchical"
 
@@ -150,6 +150,7 @@ class MoveUpOptions(TrainingOptions, ProposingOptions):
             advanced=True,
         ),
     ] = None
+    repeats: PolicyRepeats = None
     failures: Annotated[
         int,
         Field(ge=0),

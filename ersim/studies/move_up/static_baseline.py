@@ -1,12 +1,12 @@
 """Measuring a move-up policy against the best static plan, on the same calls."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ersim._support.arrays import Ints, Records
+from ersim._support.arrays import Floats, Ints, Records
 from ersim.engine.scoring import OUTCOME, score
 from ersim.evaluation.comparison import (
     Baseline,
@@ -58,57 +58,70 @@ class PolicyFigures(Record):
 class StaticBaseline:
     """The static plan's run, ready for policies' runs on the same calls to be compared with."""
 
-    def __init__(self, static: Outcomes, training: TrainingData) -> None:
-        prepared, self._training = static.prepared, training
+    def __init__(
+        self, static: Outcomes, training: TrainingData, again: Sequence[Outcomes] = ()
+    ) -> None:
+        """`again` are its runs under further seeds, of which every policy then has as many."""
+        prepared, self._training, runs = static.prepared, training, (static, *again)
         self.rows = counted_rows(prepared, urgent_only=training.urgent_only)
         self._days = bootstrap_for(prepared.city, prepared.seed)
-        self._static = Baseline(static.calls, self._days, _scope(prepared, training))
-        own, rows = vehicle_outcomes(static, training.vehicle)
-        rows = np.intersect1d(rows, self.rows)
-        self._vehicle = Baseline(own, self._days, rows) if len(rows) else None
-        self._late = static.calls["late"][self.rows].astype(float)
-        self._above_floor = self._late - floor_outcomes(static, training.vehicle)["late"][self.rows]
+        self._static = Baseline(_calls_of(runs), self._days, _scope(prepared, training))
+        rows = np.intersect1d(vehicle_outcomes(static, training.vehicle)[1], self.rows)
+        self._vehicle = Baseline(self._by_vehicle(runs), self._days, rows) if len(rows) else None
+        self._late = self._late_share(_calls_of(runs))
+        floor = np.stack([floor_outcomes(each, training.vehicle) for each in runs])
+        self._above_floor = self._late - self._late_share(floor)
         self.floor_late_share = float((self._late - self._above_floor).mean())
 
-    def summary(self, outcomes: Outcomes) -> Summary:
-        """Return the summary of the calls that count, in any run."""
-        return summarize(outcomes.calls[self.rows])
+    def summary(self, *runs: Outcomes) -> Summary:
+        """Return the summary of the calls that count, in any plan's runs."""
+        return summarize(_calls_of(runs)[:, self.rows])
 
     def figures(self, run: MoveUpRun) -> PolicyFigures:
-        """Compare a policy's run with the static plan's."""
-        compared = self._static.compare(run.outcomes.calls)
-        own = vehicle_outcomes(run.outcomes, self._training.vehicle)[0]
-        vehicle = self._vehicle.compare(own) if self._vehicle else None
+        """Compare a policy's runs with the static plan's. The crews' costs are of the first."""
+        compared = self._static.compare(calls := _calls_of(run.pooled))
+        vehicle = self._vehicle.compare(self._by_vehicle(run.pooled)) if self._vehicle else None
         return PolicyFigures(
             summary=compared.after,
             headline=compared.headline,
             against_static=compared.differences,
             vehicle_response_s=vehicle.after.first_response_s.mean if vehicle else None,
             vehicle_response_change_s=vehicle.differences[FIRST_MEAN] if vehicle else None,
-            gap_closed_share=self._gap_closed(run.outcomes),
+            gap_closed_share=self._gap_closed(calls),
             crews=crew_cost(run.outcomes, self._training.movable),
             decision_ms=1000 * run.decision_s.mean() if len(run.decision_s) else 0.0,
         )
 
     def against_current(
-        self, current: Outcomes, runs: Mapping[PolicyName, MoveUpRun]
+        self, current: MoveUpRun, runs: Mapping[PolicyName, MoveUpRun]
     ) -> dict[PolicyName, HeadlineChange]:
         """Return each run's change from `current`, which has the units where they stand."""
-        baseline = Baseline(current.calls, self._days, self._static.scope)
-        return {name: baseline.compare_headline(r.outcomes.calls)[0] for name, r in runs.items()}
+        baseline = Baseline(_calls_of(current.pooled), self._days, self._static.scope)
+        return {name: baseline.compare_headline(_calls_of(r.pooled))[0] for name, r in runs.items()}
 
     def best_of(self, runs: Mapping[PolicyName, MoveUpRun]) -> tuple[PolicyName, ...]:
         """Return the policy that beats the static plan by most, or those that tie."""
-        return best_policies(self._static, {name: run.outcomes.calls for name, run in runs.items()})
+        return best_policies(self._static, {name: _calls_of(r.pooled) for name, r in runs.items()})
 
-    def _gap_closed(self, outcomes: Outcomes) -> Estimate | None:
-        saved = self._late - outcomes.calls["late"][self.rows]
+    def _by_vehicle(self, runs: Sequence[Outcomes]) -> Records:
+        return np.stack([vehicle_outcomes(each, self._training.vehicle)[0] for each in runs])
+
+    def _late_share(self, calls: Records) -> Floats:
+        """By counted call, over the runs."""
+        return np.asarray(calls["late"][:, self.rows].mean(axis=0))
+
+    def _gap_closed(self, calls: Records) -> Estimate | None:
+        saved = self._late - self._late_share(calls)
         if self._above_floor.sum() <= 0:
             return None
         gaps = self._days.means(self._above_floor, self.rows)
         shares = self._days.means(saved, self.rows) / np.where(gaps > 0, gaps, np.nan)
         low, high = self._days.interval(shares, self.rows) or (None, None)
         return Estimate(value=saved.sum() / self._above_floor.sum(), low=low, high=high)
+
+
+def _calls_of(runs: Sequence[Outcomes]) -> Records:
+    return np.stack([each.calls for each in runs])
 
 
 def _scope(prepared: Prepared, training: TrainingData) -> Scope:

@@ -131,8 +131,9 @@ def test_the_headline_and_the_late_share_are_of_urgent_calls(window):
         ("Short (mutual aid)", "0.0%"),
         ("Urgent calls over 5:00", "0.0%"),
     ]
-    assert results.tables["Figures"].table.rows[:2] == [
+    assert results.tables["Figures"].table.rows[:3] == [
         ["Mean first response to urgent calls", "0:10"],
+        ["First response over goal (late), urgent calls", "0.0%"],
         ["First response, mean, all calls", "3:25"],
     ]
     window.workspace.show_results("Compare")

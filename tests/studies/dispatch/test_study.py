@@ -186,3 +186,15 @@ def test_a_pooled_unit_at_a_closed_station_is_sent_under_every_policy():
     city = replace(city, units=tuple(unit.replace(pooled=True) for unit in city.units))
     closed = compare(city, HOP, scenario=TODAY.closing(["West"])).results
     assert (closed["nearest"].cost_s, closed["hop"].cost_s) == pytest.approx((195, 105))
+
+
+def test_a_short_log_is_replayed_and_its_verdicts_pool_the_runs(monkeypatch):
+    city, options = busy_town(), DispatchOptions(policy="nearest")
+    alone = [compare(city, options.replace(seed=seed)).results["nearest"] for seed in range(3)]
+    monkeypatch.setattr("ersim.evaluation.replications.MOST_POLICY_REPEATS", 3)
+    study = compare(city, options)
+    pooled, means_s = study.results["nearest"], [e.summary.first_response_s.mean for e in alone]
+    assert study.repeats == len(set(means_s)) == 3
+    assert pooled.summary.first_response_s.mean == pytest.approx(np.mean(means_s))
+    assert pooled.headline.difference.verdict == "no change"
+    assert compare(city, options.replace(calls=20)).repeats == 1

@@ -300,3 +300,16 @@ def test_no_unit_moves_to_a_closed_station_where_a_pooled_one_waits(name, vehicl
     assert closed not in [move.to_post for move in advice]
     stations = move_up_result(found, TODAY).layers["stations"].features
     assert stations["units_now"].sum() == found.trained.static.training.movable.sum()
+
+
+def test_a_short_log_is_replayed_and_its_verdicts_pool_the_runs(study, monkeypatch):
+    monkeypatch.setattr("ersim.evaluation.replications.MOST_POLICY_REPEATS", 2)
+    pooled = planned(saved=study).run()
+    later = replace(CITY, calls=HoldoutSplit(CITY.calls).later)
+    late = [simulate(later, study.trained.static.scenario, seed=s).calls["late"] for s in (0, 1)]
+    policy, static = pooled.policies["expected-cover"], pooled.static.summary.late_share
+    assert pooled.as_dict()["repeats"] == 2 and planned(days=3).repeats == 1
+    assert study.static.summary.late_share != static == pytest.approx(np.mean(late))
+    assert policy.summary != study.policies["expected-cover"].summary
+    change = policy.against_static["late_share"].change
+    assert change == pytest.approx(policy.summary.late_share - static)

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from ersim._support.parallel import thread_pool
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
-from ersim.evaluation.measures import summarize
+from ersim.evaluation.comparison import Difference
+from ersim.evaluation.measures import FIRST_MEAN, summarize
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.replications import Replications
 from ersim.model.city import Origin, Station, Unit
@@ -16,6 +17,7 @@ from ersim.model.scenario import TODAY, Scenario
 from ersim.model.settings import Reward
 from ersim.project.contents import Project
 from ersim.studies.optimize.options import OptimizeOptions
+from ersim.studies.optimize.significance import PairedGain
 from ersim.studies.optimize.study import STUDY, optimize
 from tests.cities import make_city, three_in_a_row
 from tests.optimizing import (
@@ -256,12 +258,34 @@ def test_the_number_of_threads_changes_nothing():
     assert alone == together
 
 
-def test_a_large_department_moves_several_units_in_a_pass():
+def large_department():
     stations = {f"S{number}": (1000 * number, 0) for number in range(30)}
     units = [(f"M{number}", "S29", "ambulance") for number in range(14)]
     xs = np.arange(0, 12_000, 3000)
-    city = make_city(lone_calls(xs), stations, units, districts=strips([""] * 4), rules=BY_CARDS)
-    assert optimize(city).against_current.after.first_response_s.mean == 0
+    return make_city(lone_calls(xs), stations, units, districts=strips([""] * 4), rules=BY_CARDS)
+
+
+def test_a_large_department_moves_several_units_in_a_pass():
+    assert optimize(large_department()).against_current.after.first_response_s.mean == 0
+
+
+def test_the_best_of_hundreds_of_moves_needs_more_evidence_than_one_would(monkeypatch):
+    lucky = PairedGain(mean=2.5, error=1, batches=40)
+    monkeypatch.setattr(
+        "ersim.studies.optimize.evaluator.paired_gain",
+        lambda after, before, _: lucky if after.sum() > before.sum() else PairedGain(0, 1, 40),
+    )
+    assert lucky.holds() and optimize(large_department()).unit_moves == 0
+
+
+@pytest.mark.parametrize(("moves", "is_worth_it"), [(2, True), (9, False)])
+def test_a_gain_must_be_worth_its_moves(moves, is_worth_it):
+    study = optimize(misplaced(), QUICK)
+    gain = Difference(change=-2, low=-2.5, high=-1.5, verdict="better")
+    headline = study.against_current.headline.replace(measure=FIRST_MEAN, difference=gain)
+    slight = study.against_current.replace(headline=headline)
+    study = study.replace(against_current=slight, unit_moves=moves)
+    assert study.offered == is_worth_it != ("too small to be worth 9 moves" in study.headline())
 
 
 def test_too_short_a_log_is_refused():

@@ -87,6 +87,15 @@ def test_options_that_the_earlier_calls_cannot_separate_tie_whatever_the_later_o
     assert run(line_city()).as_dict()["tied"] == []
 
 
+@pytest.mark.parametrize("later_x", [-3000, 3000])
+def test_the_headline_of_a_tie_quotes_an_option_that_shows_a_gain(later_x):
+    sites = (EAST, Site(name="Other way", x=-2990, y=0))
+    result = run(line_city((-3000, 3000), later_xs=(later_x, later_x)), sites)
+    chosen = result.as_dict()["chosen"]
+    assert result.working.options[chosen - 1].sites[0].x * later_x > 0
+    assert f"With option {chosen}," in result.headline
+
+
 def test_a_filter_narrows_the_calls_that_are_judged():
     result = run(line_city(), hours="00:00-03:00", save_as="Kept")
     assert result.working.options[0].held_out.after.calls == 20
