@@ -42,6 +42,20 @@ def longest_drive_s(
 
 
 @formula
+def share_to_drive(
+    sent_s: float, turnout_s: float, arrival_s: float, now_s: float, drive_s: float, whole_s: float
+) -> float:
+    """What a unit on its way has still to drive, as a share of `whole_s`: the drive from its post.
+
+    A unit that turns back is taken to be that share of the way home from the scene.
+    """
+    trip_s = arrival_s - sent_s - turnout_s
+    if trip_s <= 0 or whole_s <= 0:
+        return 1.0
+    return min(min((arrival_s - now_s) / trip_s, 1.0) * drive_s / whole_s, 1.0)
+
+
+@formula
 def turnout_as_drive_s(turnout_s: Any, scale: Any) -> Any:
     """How much longer a drive may be for a unit that needs no turnout."""
     return turnout_s / scale

@@ -48,35 +48,25 @@ def choose(
     """
     fleet, need, now_s = world.fleet, world.needs[need_index], cursor_of(state).clock_s
     card, limit_s = world.card_of_site[site], world.rules.max_travel_s
-    first = as_index(fleet.carriers_start[need.vehicle])
-    stop = as_index(fleet.carriers_start[need.vehicle + 1])
-    # One integer orders by rank and then time, so that the loop has no branch to guess wrong: a
-    # time's bits rise as it does. Bit `b` of `outside` stands for slots `b`, `b + 64` and so on.
-    best, best_key, outside = NO_UNIT, _NO_KEY, 0
-    for slot in range(np.uint64(first), np.uint64(stop)):
-        index = fleet.carriers[slot]
-        unit = state.units[index]
-        if not is_on_duty(world, state, index, now_s):
-            continue
-        drive_s, away = np.float32(world.response_s[site, unit.post]), as_index(now_s < unit.home_s)
-        time_s = drive_s
-        if world.rules.uneven and not away:
-            time_s = np.float32(usual_response_s(world, state, need_index, index, float(drive_s)))
-        key = as_index(world.card_rank[card, unit.post]) << 32 | _bits(time_s)
-        key |= (away | as_index(drive_s > limit_s)) * _NO_KEY
-        best, best_key = as_index(index) if key < best_key else best, min(key, best_key)
-        outside |= (away & as_index(unit.clear_s <= now_s)) << (as_index(slot) & 63)
+    # Written twice, so that the loop of an even city is compiled without the other's work.
+    if world.rules.uneven:
+        best, outside = _first_in_station(world, state, need_index, site, True)
+    else:
+        best, outside = _first_in_station(world, state, need_index, site, False)
     best_rank, best_drive_s = _NO_RANK, math.inf
     if best != NO_UNIT:
         post = state.units[best].post
         best_rank, best_drive_s = world.card_rank[card, post], world.response_s[site, post]
-    if not (world.rules.free_outside | (cursor_of(state).any_moved_up == 1)):
+    if not ((world.rules.free_outside or cursor_of(state).any_moved_up) and outside):
         return best, best_drive_s
 
     # Routing from outside is dear, so it comes second, when there is a time to beat.
     to_beat_s, start_up_s = math.inf, world.rules.start_up_s
     if best != NO_UNIT:
         to_beat_s = usual_response_s(world, state, need_index, best, best_drive_s)
+    as_soon_s = longest_drive_s(to_beat_s, 0.0, 0.0, start_up_s, need.usual_scale)
+    first = as_index(fleet.carriers_start[need.vehicle])
+    stop = as_index(fleet.carriers_start[need.vehicle + 1])
     while outside:
         bit, outside = trailing_zeros(outside), outside & (outside - 1)
         for place in range(first + ((bit - first) & 63), stop, 64):
@@ -86,10 +76,11 @@ def choose(
             rank = world.card_rank[card, state.units[index].post]
             if rank > best_rank or not is_on_duty(world, state, index, now_s):
                 continue
-            scale, within_s = need.usual_scale * scale_factor(world, need, index), limit_s
-            if rank == best_rank:
+            scale = np.float64(need.usual_scale)
+            if world.rules.uneven:
+                scale *= scale_factor(world, need, index)
                 as_soon_s = longest_drive_s(to_beat_s, 0.0, 0.0, start_up_s, scale)
-                within_s = min(as_soon_s + _TIE_S, limit_s)
+            within_s = min(as_soon_s + _TIE_S, limit_s) if rank == best_rank else limit_s
             if is_surely_too_far(world, state, index, site, now_s, within_s):
                 continue
             road_s = travel_from_outside_s(world, state, index, site, now_s, within_s, via_s)
@@ -99,7 +90,38 @@ def choose(
             is_sooner = rank < best_rank or after_s < to_beat_s - _TIE_S
             if is_sooner or _is_listed_before(world, need.vehicle, index, best):
                 best, best_rank, best_drive_s, to_beat_s = index, rank, road_s, after_s
+                as_soon_s = road_s
     return best, best_drive_s
+
+
+@inlined
+def _first_in_station(
+    world: World, state: State, need_index: int, site: int, uneven: bool
+) -> tuple[int, int]:
+    """The best of the units in stations, and a mask of those that have cleared outside.
+
+    Bit `b` of the mask stands for slots `b`, `b + 64` and so on of `fleet.carriers`.
+    """
+    fleet, vehicle, now_s = world.fleet, world.needs[need_index].vehicle, cursor_of(state).clock_s
+    card, limit_s = world.card_of_site[site], world.rules.max_travel_s
+    first, stop = fleet.carriers_start[vehicle], fleet.carriers_start[vehicle + 1]
+    # One integer orders by rank and then time, so that the loop has no branch to guess wrong: a
+    # time's bits rise as it does.
+    best, best_key, outside = NO_UNIT, _NO_KEY, 0
+    for slot in range(np.uint64(first), np.uint64(stop)):
+        index = fleet.carriers[slot]
+        unit = state.units[index]
+        if not is_on_duty(world, state, index, now_s):
+            continue
+        drive_s, away = np.float32(world.response_s[site, unit.post]), as_index(now_s < unit.home_s)
+        time_s = drive_s
+        if uneven and not away:
+            time_s = np.float32(usual_response_s(world, state, need_index, index, float(drive_s)))
+        key = as_index(world.card_rank[card, unit.post]) << 32 | _bits(time_s)
+        key |= (away | as_index(drive_s > limit_s)) * _NO_KEY
+        best, best_key = as_index(index) if key < best_key else best, min(key, best_key)
+        outside |= (away & as_index(unit.clear_s <= now_s)) << (as_index(slot) & 63)
+    return best, outside
 
 
 @inlined

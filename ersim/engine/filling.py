@@ -19,9 +19,9 @@ def fill(
 
     Return the need from which a unit was diverted, which must be filled again, or NO_NEED.
     """
-    rules, need, now_s = world.rules, world.needs[need_index], cursor_of(state).clock_s
+    rules, need = world.rules, world.needs[need_index]
     call, lost_s, left_need = world.calls[need.call], 0.0, NO_NEED
-    if need.keep_free and is_held(world, state, need_index):
+    if rules.holds and need.keep_free and is_held(world, state, need_index):
         enqueue(state, runs, need_index, rules.priority_count, 0)
         return NO_NEED
     index, drive_s = NO_UNIT, math.inf
@@ -37,7 +37,7 @@ def fill(
                 index, drive_s, left_need = _divert(
                     world, state, runs, need_index, index, drive_s, via_s
                 )
-        if index == NO_UNIT or left_need != NO_NEED or not rules.musters:
+        if not rules.musters or index == NO_UNIT or left_need != NO_NEED:
             break
         waited_s = _wait_for_crew_s(world, state, need_index, index, lost_s)
         if not waited_s:
@@ -50,7 +50,7 @@ def fill(
     ):
         enqueue(state, runs, need_index, need.priority, need.vehicle)
     else:
-        call_mutual_aid(world, runs, need_index, now_s - call.choose_s + lost_s)
+        call_mutual_aid(world, runs, need_index, cursor_of(state).clock_s - call.choose_s + lost_s)
     return left_need
 
 
@@ -118,8 +118,23 @@ def _divert(
             best, best_drive_s, to_beat_s = index, own_drive_s, after_s
     if best == NO_UNIT:
         return chosen, drive_s, NO_NEED
+    _record_diversion(state, runs, state.units[best].need)
     turn_back(world, state, runs, best)
     return best, best_drive_s, as_index(state.units[best].need)
+
+
+@inlined
+def _record_diversion(state: State, runs: Records, need_index: int) -> None:
+    """Keep a need's run, which is overwritten when the need is filled again."""
+    cursor, run = cursor_of(state), runs[need_index]
+    if cursor.diversions < len(state.diversions):
+        trip = state.diversions[cursor.diversions]
+        trip.need, trip.diverted_s = need_index, cursor.clock_s
+        trip.sent_s, trip.arrival_s, trip.clear_s = run.sent_s, run.arrival_s, run.clear_s
+        trip.turnout_s, trip.drive_s = run.turnout_s, run.drive_s
+        trip.unit, trip.post = run.unit, run.post
+        trip.from_station, trip.cancelled = run.from_station, run.cancelled
+        cursor.diversions += 1
 
 
 @inlined

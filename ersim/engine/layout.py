@@ -125,6 +125,7 @@ CURSOR = np.dtype(
         ("unit", "i8"),
         ("refused", "i8"),
         ("any_moved_up", "i8"),
+        ("diversions", "i8"),
     ]
 )
 
@@ -144,6 +145,9 @@ RUN = np.dtype(
         ("cancelled", "?"),
     ]
 )
+
+# A run with its need. If its unit was taken for another call, `diverted_s` says when.
+TRIP = np.dtype([*RUN.descr, ("need", "i4"), ("diverted_s", "f8")])
 
 # A move-up. The unit leaves `origin` at `leave_s`, and reaches `to_post` at `home_s` unless it is
 # sent elsewhere first. It is `extra` unless it was ordered as the unit cleared a call.
@@ -249,6 +253,9 @@ class State(NamedTuple):
     """Waiting needs, oldest first: a ring buffer for each priority and vehicle."""
     queue_head: Ints
     queue_size: Ints
+    diversions: Records
+    """A `TRIP` for each run that a diversion cut short, while there is room. Like the runs it is
+    output, which snapshots share, and a rollout has no room for it."""
 
 
 @inlined

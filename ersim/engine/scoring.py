@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ersim._support.arrays import Floats, Records
-from ersim._support.compiling import lean_kernel
+from ersim._support.compiling import as_index, lean_kernel
 from ersim.engine.layout import MUTUAL_AID
 
 OUTCOME = np.dtype(
@@ -47,18 +47,19 @@ def score(
     total = 0.0
     for index in range(len(calls)):
         call = calls[index]
-        first_s, full_s, first_unit, from_outside = math.inf, -math.inf, MUTUAL_AID, 0
-        cancelled = 0
+        first_s, full_s, first_unit = math.inf, -math.inf, as_index(MUTUAL_AID)
+        from_outside, cancelled = 0, 0
         for need_index in range(call.first_need, call.first_need + call.need_count):
             run = runs[need_index]
             from_outside += run.unit == MUTUAL_AID
+            cancelled += run.cancelled
             full_s = max(full_s, run.arrival_s)
-            if run.cancelled:
-                cancelled += 1
-            elif run.arrival_s < first_s or (
-                run.arrival_s == first_s and (first_unit < 0 or 0 <= run.unit < first_unit)
-            ):
-                first_s, first_unit = run.arrival_s, run.unit
+            # Without branches, since which unit is first cannot be guessed.
+            wins_a_tie = (first_unit < 0) | ((run.unit >= 0) & (run.unit < first_unit))
+            is_first = (run.arrival_s < first_s) | ((run.arrival_s == first_s) & wins_a_tie)
+            is_first &= not run.cancelled
+            first_s = run.arrival_s if is_first else first_s
+            first_unit = as_index(run.unit) if is_first else first_unit
         if cancelled and cancelled == call.need_count:  # only some of a call's needs are scored
             first_s, first_unit, cancelled = full_s, runs[call.first_need].unit, 0
         outcome = outcomes[call.log_row]

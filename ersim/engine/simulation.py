@@ -7,10 +7,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.progress import Monitor
 from ersim.engine import layout
-from ersim.engine.layout import MUTUAL_AID, NO_NEED, NO_UNIT, State, World
+from ersim.engine.layout import MUTUAL_AID, NO_NEED, NO_UNIT, RUN, TRIP, State, World
 from ersim.engine.loop import advance
 from ersim.engine.units import mark_idle, move_up, stand_down
 
@@ -36,8 +36,11 @@ class Simulation:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        self.state = starting_state(world)
-        self.runs = np.empty(len(world.needs), layout.RUN)
+        # A need takes a unit only from a less urgent one, which bounds what each can set off.
+        most = len(world.needs) * (world.rules.priority_count - 1)
+        diversions = np.empty(most if world.rules.divert_to_save_s < math.inf else 0, TRIP)
+        self.state = starting_state(world)._replace(diversions=diversions)
+        self.runs = np.empty(len(world.needs), RUN)
         self.via_s = routing_scratch(world)
 
     @property
@@ -59,6 +62,11 @@ class Simulation:
     def refused(self) -> int:
         """How many proposed units could not be sent. The rules chose in their place."""
         return int(self.state.cursor["refused"][0])
+
+    @property
+    def diversions(self) -> Records:
+        """A `TRIP` for each run that a diversion has cut short so far, as it would have gone."""
+        return self.state.diversions[: self.state.cursor["diversions"][0]]
 
     @property
     def idle(self) -> Bools:
@@ -115,12 +123,15 @@ class Simulation:
 
     def restore(self, snapshot: State) -> None:
         """Go back to a snapshot. The runs since then are overwritten as they happen again."""
+        for trip in self.diversions[snapshot.cursor["diversions"][0] :][::-1]:
+            self.runs[trip["need"]] = trip.item()[: len(RUN.descr)]
         self.state = _copy(snapshot)
 
     def fork(self) -> "Simulation":
         """Return an independent copy, with the runs so far."""
         other = copy.copy(self)
         other.state, other.runs = self.snapshot(), self.runs.copy()
+        other.state = other.state._replace(diversions=self.state.diversions.copy())
         other.via_s = self.via_s.copy()
         return other
 
@@ -152,11 +163,12 @@ def starting_state(world: World, *, queue_room: int = 0) -> State:
         queue=np.zeros((*lanes, queue_room + 2 * world.rules.most_needs), np.int64),
         queue_head=np.zeros(lanes, np.int64),
         queue_size=np.zeros(lanes, np.int64),
+        diversions=np.empty(0, TRIP),
     )
 
 
 def _copy(state: State) -> State:
-    return State(*(array.copy() for array in state))
+    return State(*(array if array is state.diversions else array.copy() for array in state))
 
 
 def _with_longer_queue(state: State) -> State:

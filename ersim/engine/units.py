@@ -4,7 +4,7 @@ import math
 
 from ersim._support.arrays import Bools, Floats, Records
 from ersim._support.compiling import inlined, inner_kernel, lean_kernel
-from ersim.engine.arrival import arrival_time_s
+from ersim.engine.arrival import arrival_time_s, share_to_drive
 from ersim.engine.layout import NO_SITE, State, World, cursor_of
 from ersim.engine.prefetch import fetch_hubs
 from ersim.engine.turnout import drawn_turnout_s, scale_factor, stay_s
@@ -167,25 +167,27 @@ def send(
     """
     unit, need, run = state.units[index], world.needs[need_index], runs[need_index]
     now_s = cursor_of(state).clock_s
-    from_station, sent_s = unit.home_s <= now_s, now_s + lost_s
-    turnout_s = drawn_turnout_s(world, need, index, unit.post) if from_station else 0.0
-    scale = need.travel_scale * scale_factor(world, need, index)
-    run.unit, run.post, run.sent_s, run.from_station = index, unit.post, sent_s, from_station
-    run.turnout_s, run.drive_s = turnout_s, drive_s
-    run.arrival_s = arrival_time_s(
+    from_station, sent_s, post = unit.home_s <= now_s, now_s + lost_s, unit.post
+    turnout_s, scale, stays_s = need.turnout_s, need.travel_scale, need.stay_s
+    if world.rules.uneven:
+        turnout_s = drawn_turnout_s(world, need, index, post)
+        scale, stays_s = scale * scale_factor(world, need, index), stay_s(world, need, index)
+    turnout_s = turnout_s if from_station else 0.0
+    arrival_s = arrival_time_s(
         sent_s + need.unexplained_s, turnout_s, drive_s, world.rules.start_up_s, scale
     )
-    run.cancelled = sent_s + need.cancel_s < run.arrival_s
-    clear_s = (
-        sent_s + need.cancel_s if run.cancelled else run.arrival_s + stay_s(world, need, index)
-    )
-    run.clear_s = unit.clear_s = unit.wake_s = clear_s
+    clear_s, wait_s, site = arrival_s + stays_s, need.wait_s, need.clear_site
+    return_s, cancelled = float(world.return_s[site, post]), sent_s + need.cancel_s < arrival_s
+    if cancelled:
+        clear_s, return_s = sent_s + need.cancel_s, 0.0
+    run.unit, run.post, run.sent_s, run.from_station = index, post, sent_s, from_station
+    run.turnout_s, run.drive_s, run.arrival_s = turnout_s, drive_s, arrival_s
+    run.clear_s, run.cancelled = clear_s, cancelled
+    unit.clear_s, unit.wake_s, unit.origin_site = clear_s, clear_s, site
     unit.uncleared, unit.need, unit.moving_up = 1, need_index, 0
     unit.busy_s += clear_s - sent_s
-    unit.origin_site = need.clear_site
-    return_s = 0.0 if run.cancelled else world.return_s[need.clear_site, unit.post]
-    _head_for_post(world, state, index, clear_s + need.wait_s, return_s, now_s)
-    if run.cancelled:
+    _head_for_post(world, state, index, clear_s + wait_s, return_s, now_s)
+    if cancelled:
         _turn_for_post(world, state, runs, index)
 
 
@@ -199,10 +201,9 @@ def _turn_for_post(world: World, state: State, runs: Records, index: int) -> Non
     unit = state.units[index]
     run, site = runs[unit.need], world.calls[world.needs[unit.need].call].site
     return_s, whole_s = float(world.return_s[site, unit.post]), world.response_s[site, unit.post]
-    trip_s, share_back = run.arrival_s - run.sent_s - run.turnout_s, 1.0
-    if trip_s > 0 and whole_s > 0:
-        to_go = min((run.arrival_s - unit.clear_s) / trip_s, 1.0)
-        share_back = min(to_go * run.drive_s / whole_s, 1.0)
+    share_back = share_to_drive(
+        run.sent_s, run.turnout_s, run.arrival_s, unit.clear_s, run.drive_s, whole_s
+    )
     if return_s == math.inf:
         unit.leave_s, unit.home_s = unit.clear_s, math.inf
     else:

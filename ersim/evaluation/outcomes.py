@@ -7,11 +7,12 @@ import pandas as pd
 
 from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.progress import Monitor
-from ersim.engine.layout import MOVE
+from ersim.engine.layout import MOVE, RUN, TRIP
 from ersim.engine.scoring import OUTCOME, score
 from ersim.engine.simulation import Simulation
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import vehicles_for
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED, Prepared, prepare
 
@@ -51,6 +52,8 @@ class Outcomes:
     """The mean over calls."""
     moves: Records = field(default_factory=lambda: np.empty(0, MOVE))
     """A `MOVE` for each move-up, in order of time."""
+    diversions: Records = field(default_factory=lambda: np.empty(0, TRIP))
+    """A `TRIP` for each run that a diversion cut short. Its need's run is the one that followed."""
 
     @property
     def city(self) -> City:
@@ -69,6 +72,48 @@ class Outcomes:
         new = np.ones(len(own), bool)
         new[row[shared]] = False
         return PairedOutcomes(np.where(shared, self.calls[row], baseline.calls), shared, new, row)
+
+    def trips(self) -> Records:
+        """Return a `TRIP` for each time that a unit of ours was sent, in order of time.
+
+        A diverted one counts as `cancelled` at that moment. For the others `diverted_s` is NaN.
+        """
+        needs = np.flatnonzero(self.runs["unit"] >= 0)
+        whole, cut = np.empty(len(needs), TRIP), self.diversions.copy()
+        whole[list(RUN.names or ())] = self.runs[needs]
+        whole["need"], whole["diverted_s"] = needs, np.nan
+        cut["cancelled"], cut["clear_s"] = True, cut["diverted_s"]
+        trips = np.concatenate([cut, whole])
+        return trips[np.argsort(trips["sent_s"], kind="stable")]
+
+    def vehicles_taken(self, trips: Records) -> Records:
+        """Return the name of the vehicle that the unit of each `TRIP` took out."""
+        world, needs = self.prepared.world, self.prepared.workload.vehicles
+        names = [vehicles_for(need) for need in needs]
+        start = np.cumsum([0, *map(len, names)])
+        need = world.needs["vehicle"][trips["need"]]
+        place = world.fleet.carries[trips["unit"], need] - 1
+        return np.asarray(np.concatenate(names)[start[need] + place])
+
+    def run_table(self) -> pd.DataFrame:
+        """Return a row a unit sent, with times in seconds since 1970 in UTC.
+
+        A unit that was cancelled or diverted has no `arrival_s`, and `ended` says which it was.
+        """
+        city, world, trips = self.city, self.prepared.world, self.trips()
+        rows = world.calls["log_row"][world.needs["call"][trips["need"]]]
+        ended = trips["cancelled"].astype(int) + ~np.isnan(trips["diverted_s"])
+        return pd.DataFrame(
+            {
+                "call": city.calls.table["call"].to_numpy()[rows],
+                "unit": np.array([unit.name for unit in city.units], object)[trips["unit"]],
+                "vehicle": self.vehicles_taken(trips),
+                "sent_s": trips["sent_s"].round(2),
+                "arrival_s": np.where(trips["cancelled"], np.nan, trips["arrival_s"].round(2)),
+                "clear_s": trips["clear_s"].round(2),
+                "ended": np.array(["arrived", "cancelled", "diverted"])[ended],
+            }
+        )
 
     def call_table(self) -> pd.DataFrame:
         """Return a row a call, without positions. `first_unit` is empty for mutual aid."""
@@ -118,4 +163,12 @@ def outcomes_of(finished: Simulation, prepared: Prepared) -> Outcomes:
     units = finished.state.units
     free_s = units["clear_s" if prepared.world.rules.free_on_clearing else "home_s"]
     finished_s = float(free_s.max(initial=-np.inf))
-    return Outcomes(prepared, calls, finished.runs, units["busy_s"], finished_s, total / len(calls))
+    return Outcomes(
+        prepared,
+        calls,
+        finished.runs,
+        units["busy_s"],
+        finished_s,
+        total / len(calls),
+        diversions=finished.diversions.copy(),
+    )

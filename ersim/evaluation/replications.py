@@ -165,7 +165,14 @@ class _SharedVehicles:
         prepared = replace(own, seed=other.prepared.seed, workload=workload, world=whole)
         vars(prepared).update(goal_s=own.goal_s)
         found = outcomes_of(simulation, prepared)
-        return replace(found, finished_s=max(found.finished_s, other.finished_s))
+        found.diversions["need"] = differs[found.diversions["need"]]
+        kept = other.diversions[self.is_shared[whole.needs["vehicle"][other.diversions["need"]]]]
+        kept["unit"] = self.own_unit[kept["unit"]]
+        return replace(
+            found,
+            finished_s=max(found.finished_s, other.finished_s),
+            diversions=np.concatenate([kept, found.diversions]),
+        )
 
 
 def usual_repeats_of(calls: int) -> int:

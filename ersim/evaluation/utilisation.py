@@ -20,8 +20,8 @@ class UnitLoad(Record):
 
 
 def unit_work(outcomes: Outcomes) -> Floats:
-    """Return two rows by unit: its runs, and its busy seconds."""
-    sent = outcomes.runs["unit"]
+    """Return two rows by unit: its runs, cancelled and diverted too, and its busy seconds."""
+    sent = np.concatenate([outcomes.runs["unit"], outcomes.diversions["unit"]])
     return np.array([np.bincount(sent[sent >= 0], minlength=len(outcomes.busy_s)), outcomes.busy_s])
 
 

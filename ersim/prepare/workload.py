@@ -113,7 +113,7 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
         calls["choose_s"][rows] += streams.seconds(processing, DrawKind.CALL_PROCESSING, rows)
         for having in by_slot:
             calls["need_count"][having] += 1
-    calls = calls[np.argsort(calls["choose_s"], kind="stable")]
+    calls = calls.take(np.argsort(calls["choose_s"], kind="stable"))
     calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
 
     needs, delay_s = np.zeros(calls["need_count"].sum(), NEED), np.zeros(calls["need_count"].sum())
@@ -141,10 +141,12 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
             if settings.crews:
                 fields |= _crew_draws(slot, rows, streams) | {"hour": hour[rows]}
             for field, values in fields.items():
-                needs[field][at] = values
+                if np.ndim(values) or values:  # most cities leave most fields at zero
+                    needs[field][at] = values
             if delay := own.delay_s:
                 # One draw a call: what holds up one unit holds up the others.
                 delay_s[at] = streams.seconds(delay, DrawKind.TURNOUT, rows, _WHOLE_CALL_SLOT)
+                needs["turnout_s"][at] += delay_s[at]
             if slot == transport_slot(kind):
                 goes = streams.shares(DrawKind.TRANSPORT, rows) < kind.transport_share
                 at, taken = at[goes], rows[goes]
@@ -154,7 +156,6 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
                 at_hospital_s = streams.seconds(kind.at_hospital_s, DrawKind.AT_HOSPITAL, taken)
                 needs["stay_s"][at] += drive_s + at_hospital_s
                 needs["to_hospital_s"][at] = drive_s
-    needs["turnout_s"] += delay_s
     return Workload(calls, needs, vehicles, len(priorities), type_of_call, delay_s, streams.is_used)
 
 

@@ -101,7 +101,8 @@ def prepare(
         kind.wait_after_clearing_s for kind in settings.call_types.values()
     )
     free_outside = bool(on_clearing or waits)
-    with tables.routing_back_meanwhile(from_anywhere=free_outside):
+    from_anywhere = free_outside or rules.divert_to_save_s is not None
+    with tables.routing_back_meanwhile(from_anywhere=from_anywhere):
         sites = tables.sites
         workload = cache.get(
             "workload",
@@ -123,7 +124,7 @@ def prepare(
     else:
         card_of_site = np.zeros(len(sites.places), np.uint32)
         ranks = np.zeros((1, len(city.stations)), np.int32)
-    ways = tables.to_stations(from_anywhere=free_outside)
+    ways = tables.to_stations(from_anywhere=from_anywhere)
     turnouts = build_turnouts(city)
     world = World(
         rules=EngineRules(

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 import shapely
@@ -9,7 +11,7 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District, Unit
 from tests.cities import make_city
 from tests.reference import model
-from tests.reference.random_cities import SIDE_M, cities, street_grid
+from tests.reference.random_cities import SIDE_M, cities, cities_with_every_rule, street_grid
 from tests.reference.reading import department_of, origin_s
 
 
@@ -33,42 +35,77 @@ def assert_agrees(city, seed):
     for time in ("sent_s", "arrival_s", "clear_s"):
         expected_s = [getattr(run, time) for run in expected]
         np.testing.assert_allclose(runs[time] - origin_s(city), expected_s, rtol=0, atol=0.05)
+    cut, origin = outcomes.diversions, origin_s(city)
+    assert [names[unit] for unit in cut["unit"]] == [run.unit for run in reference.diverted]
+    expected_s = [each for run in reference.diverted for each in (run.sent_s, run.clear_s)]
+    cut_s = np.column_stack([cut["sent_s"], cut["diverted_s"]]).ravel() - origin
+    np.testing.assert_allclose(cut_s, expected_s, rtol=0, atol=0.05)
+    trips = outcomes.trips()
+    ours = [run for run in expected if run.unit != model.MUTUAL_AID] + reference.diverted
+    taken = zip(map(names.get, trips["unit"]), outcomes.vehicles_taken(trips), strict=True)
+    assert Counter(taken) == Counter((run.unit, run.vehicle) for run in ours)
     assert outcomes.reward == pytest.approx(reference.mean_reward(), abs=0.01)
     assert outcomes.busy_s == pytest.approx([unit.busy_s for unit in reference.units], abs=0.5)
     return reference
 
 
-@settings(max_examples=200)
+def rules_at_work(city, reference):
+    """Count the runs that each rule shaped, by what the SimPy model saw."""
+    seen, units = Counter(reference.seen), {unit.name: unit for unit in city.units}
+    diverted = Counter(run.need for run in reference.diverted)
+    seen["call lost its unit twice"] += sum(times > 1 for times in diverted.values())
+    for name, call, runs in zip(
+        city.calls.table["type"], reference.calls, reference.runs, strict=True
+    ):
+        seen["fewer needs"] += len(call.needs) < len(city.settings.call_types[name].needs)
+        for need, run in zip(call.needs, runs, strict=True):
+            if unit := units.get(run.unit):
+                extra = run.from_station and bool(city.settings.timing.station_extra_s)
+                seen["stand-in"] += run.vehicle != need.name.split("|")[0]
+                seen["on-call turnout"] += run.from_station and bool(unit.crew)
+                seen["station's extra, pooled" if unit.pooled else "station's extra"] += extra
+                seen["area factor"] += bool(city.settings.travel.area_factors)
+                seen["unexplained on the road"] += need.unexplained_s > 0 and not run.from_station
+    return seen
+
+
+@settings(max_examples=120)
 @given(cities(), st.integers(0, 3))
 def test_every_need_gets_the_unit_and_times_of_the_simpy_model(city, seed):
     assert_agrees(city, seed)
 
 
-@settings(max_examples=100)
-@given(cities())
-def test_no_unit_is_sent_before_it_has_cleared_its_last_call(city):
+def test_the_simpy_model_agrees_under_every_rule_and_each_comes_into_play():
+    cities_seen = Counter()
+
+    @settings(max_examples=150)
+    @given(cities_with_every_rule(), st.integers(0, 3))
+    def agrees(city, seed):
+        cities_seen.update((+rules_at_work(city, assert_agrees(city, seed))).keys())
+
+    agrees()
+    assert len(cities_seen) == 15, cities_seen
+    assert min(cities_seen.values()) >= 10, cities_seen
+
+
+@settings(max_examples=60)
+@given(cities_with_every_rule())
+def test_every_need_is_met_by_mutual_aid_or_by_a_fitting_unit_that_has_cleared(city):
     outcomes = simulate(city)
 
-    runs, needs = outcomes.runs, outcomes.prepared.world.needs
-    for unit in range(len(city.units)):
-        own = np.flatnonzero(runs["unit"] == unit)
-        own = own[np.argsort(runs["sent_s"][own])]
-        cleared_s = runs["arrival_s"][own] + needs["stay_s"][own]
-        assert (runs["sent_s"][own][1:] >= cleared_s[:-1]).all()
-        assert (runs["arrival_s"][own] >= runs["sent_s"][own]).all()
-
-
-@settings(max_examples=100)
-@given(cities())
-def test_every_need_of_every_call_is_met_by_a_fitting_unit_or_by_mutual_aid(city):
-    outcomes = simulate(city)
-
-    rows = zip(city.calls.table["type"], runs_by_call(outcomes), outcomes.calls, strict=True)
-    for log_type, runs, outcome in rows:
-        for need, unit in zip(city.settings.call_types[log_type].needs, runs["unit"], strict=True):
-            assert unit == MUTUAL_AID or (unit >= 0 and need in city.units[unit].vehicles)
-        assert outcome["short"] == (MUTUAL_AID in runs["unit"])
-        assert 0 <= outcome["first_response_s"] <= outcome["full_response_s"] < np.inf
+    runs, calls, workload = outcomes.runs, outcomes.calls, outcomes.prepared.workload
+    trips = outcomes.trips()
+    assert ((runs["unit"] >= 0) | (runs["unit"] == MUTUAL_AID)).all()
+    for index, unit in enumerate(city.units):
+        needs = workload.needs["vehicle"][runs["unit"] == index]
+        assert all(unit.fills(workload.vehicles[need]) for need in set(needs))
+        own = trips[trips["unit"] == index]
+        assert (own["sent_s"][1:] >= own["clear_s"][:-1]).all()
+        assert (own["arrival_s"] >= own["sent_s"]).all()
+    assert calls["short"].tolist() == [MUTUAL_AID in own["unit"] for own in runs_by_call(outcomes)]
+    assert (calls["first_response_s"] >= 0).all()
+    assert (calls["first_response_s"] <= calls["full_response_s"]).all()
+    assert np.isfinite(calls["full_response_s"]).all()
 
 
 @pytest.mark.parametrize("dispatch", ["nearest", "running-order"])

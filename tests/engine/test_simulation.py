@@ -11,7 +11,7 @@ from ersim.evaluation.outcomes import outcomes_of, run
 from ersim.model.city import Station, Unit
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S, make_city
-from tests.reference.random_cities import cities
+from tests.reference.random_cities import cities_with_every_rule
 
 DECISIONS = (Stop.AT_CALL, Stop.AT_CLEARING)
 STATIONS = {"A": (0, 0), "B": (3000, 0), "Full": Station(name="Full", x=9, y=9, capacity=0)}
@@ -29,8 +29,8 @@ def answers(simulation, prepared):
     return list(zip(table["first_unit"], table["first_response_s"], strict=True))
 
 
-@settings(max_examples=60)
-@given(cities())
+@settings(max_examples=45)
+@given(cities_with_every_rule())
 def test_stopping_at_every_decision_changes_nothing(city):
     prepared = prepare(city)
     simulation, calls_seen, clock_s = Simulation(prepared.world), [], -np.inf
@@ -45,8 +45,8 @@ def test_stopping_at_every_decision_changes_nothing(city):
     np.testing.assert_array_equal(simulation.runs, run(prepared).runs)
 
 
-@settings(max_examples=60)
-@given(cities(), st.floats(0, 1))
+@settings(max_examples=45)
+@given(cities_with_every_rule(), st.floats(0, 1))
 def test_a_copy_and_a_restored_snapshot_end_as_an_unbroken_run_does(city, share):
     prepared = prepare(city)
     simulation = Simulation(prepared.world)
@@ -62,6 +62,7 @@ def test_a_copy_and_a_restored_snapshot_end_as_an_unbroken_run_does(city, share)
     for resumed in (simulation, copy):
         resumed.finish()
         np.testing.assert_array_equal(resumed.runs, run(prepared).runs)
+        np.testing.assert_array_equal(resumed.diversions, run(prepared).diversions)
 
 
 def test_the_state_does_not_grow_with_the_log():

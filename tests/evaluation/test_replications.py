@@ -3,15 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from pandas.testing import assert_frame_equal
 
 from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.replications import Replications, draw_error, repeats_for
+from ersim.model.city import Unit
 from ersim.model.edits import ChangeUnits
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from tests.cities import make_city, three_in_a_row
-from tests.reference.random_cities import cities
+from tests.reference.random_cities import cities_with_every_rule
 
 RANDOM = {"on_scene_s": {"distribution": "exponential", "mean": 5000}}
 
@@ -65,12 +67,47 @@ def test_untouched_vehicles_are_borrowed_and_give_the_same_runs():
     assert borrowed.unit_loads(4) == whole.unit_loads(4)
 
 
-@settings(max_examples=60)
-@given(cities())
+def assert_borrowing_changes_nothing(city):
+    borrowed, whole = borrowed_and_whole(city)
+    assert (borrowed.calls(3) == whole.calls(3)).all()
+    assert borrowed.unit_loads(3) == whole.unit_loads(3)
+    again = Replications.of(whole.first.prepared, borrowed._like, None).first
+    tables = [each.run_table() for each in (again, whole.first)]
+    assert_frame_equal(*(each.sort_values(list(each), ignore_index=True) for each in tables))
+    return borrowed
+
+
+@settings(max_examples=40)
+@given(cities_with_every_rule())
 def test_borrowing_changes_no_call_under_any_rules(city):
     rules = city.settings.changed({"rules": {"dispatch": "nearest"}})
-    borrowed, whole = borrowed_and_whole(replace(city, settings=rules))
-    assert (borrowed.calls(3) == whole.calls(3)).all()
+    assert_borrowing_changes_nothing(replace(city, settings=rules))
+
+
+@pytest.mark.parametrize("no_unit_free", ["mutual-aid", "queue"])
+def test_borrowed_and_simulated_vehicles_each_keep_their_shares_holds_and_diversions(no_unit_free):
+    city = fire_and_medical()
+    own = {"share": [1, 0.5], "cancel_share": 0.5}
+    kind = {
+        "needs": ["engine|ladder", "ambulance", "engine|ladder", "ambulance"],
+        "on_scene_s": {"distribution": "exponential", "mean": 400},
+    }
+    changes = {
+        "call_types": {
+            "fire": kind | {"vehicles": {"engine": own, "ambulance": own}},
+            "medical": kind | {"priority": 2, "vehicles": {"ambulance": own | {"keep_free": 1}}},
+        },
+        "crews": {"on call": {"no_muster_share": 0.3}},
+        "rules": {"divert_to_save_s": 0, "no_unit_free": no_unit_free},
+        "travel": {"speed_kph": 7},
+    }
+    on_call = [unit.replace(crew="on call") for unit in city.units[-2:]]
+    units = (*city.units[:-2], *on_call, Unit(name="L", station="S1", vehicles=["ladder"]))
+    borrowed = assert_borrowing_changes_nothing(
+        replace(city, settings=city.settings.changed(changes), units=units)
+    )
+    diverted = borrowed.first.prepared.world.needs["vehicle"][borrowed.first.diversions["need"]]
+    assert set(borrowed._shared.is_shared[diverted]) == {True, False}
 
 
 def test_the_error_of_the_draws_is_that_of_a_mean():

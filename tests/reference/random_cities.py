@@ -149,8 +149,8 @@ def cities_with_every_rule(draw):
 
 
 def with_every_rule(city, random):
-    def some(share, **values):
-        return {key: value for key, value in values.items() if random.random() < share}
+    def some(chance, **values):
+        return {key: value for key, value in values.items() if random.random() < chance}
 
     def duration(most_s):
         mean_s = random.uniform(10, most_s)
