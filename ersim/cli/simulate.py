@@ -1,7 +1,7 @@
-"""The flag of `ersim simulate` that writes each call's outcome."""
+"""The flags of `ersim simulate` that write each call's outcome and each unit's runs."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from ersim._support.csv_files import write_csv
 from ersim.cli.flags import option
@@ -15,11 +15,22 @@ def extend(
     calls_out: Annotated[
         Path | None, option("FILE.csv", "Write the outcome of every call.")
     ] = None,
+    runs_out: Annotated[
+        Path | None, option("FILE.csv", "Write the times of every unit sent.")
+    ] = None,
 ) -> None:
-    """Run the simulation, and write its calls if asked to."""
-    if calls_out is None:
-        return command.run()
-    check_output_path(calls_out, command.project)
-    if calls_out.suffix.lower() != ".csv":
-        raise OutputError(f"{calls_out} would be a CSV file. End its name in .csv.")
-    return command.run(lambda result: write_csv(result.working.outcomes.call_table(), calls_out))
+    """Run the simulation, and write its calls and runs if asked to."""
+    for path in filter(None, (calls_out, runs_out)):
+        check_output_path(path, command.project)
+        if path.suffix.lower() != ".csv":
+            raise OutputError(f"{path} would be a CSV file. End its name in .csv.")
+    if calls_out and runs_out and calls_out.resolve() == runs_out.resolve():
+        raise OutputError(f"The calls and the runs would both go to {runs_out}. Name two files.")
+
+    def write(result: Any) -> None:
+        if calls_out:
+            write_csv(result.working.outcomes.call_table(), calls_out)
+        if runs_out:
+            write_csv(result.working.outcomes.run_table(), runs_out)
+
+    return command.run(write) if calls_out or runs_out else command.run()

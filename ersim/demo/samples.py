@@ -108,12 +108,15 @@ def _files(city: City) -> dict[str, str]:
     assert city.roads is not None
     roads, calls = city.roads, city.calls.table[["call", "type", "priority", "x", "y"]].copy()
     calls.insert(1, "time", _clock_text(city.calls.received_s, city.timezone))
-    units = [unit.model_dump() | {"vehicles": "+".join(unit.vehicles)} for unit in city.units]
+    units = [
+        unit.model_dump(exclude={"crew"}) | {"vehicles": "+".join(unit.vehicles)}
+        for unit in city.units
+    ]
     return {
         "calls.csv": _csv(calls),
         "unit-log.csv": _csv(_unit_rows(simulate(city), calls)),
         "stations.csv": _named(
-            "station", (each.model_dump(exclude={"closed"}) for each in city.stations)
+            "station", (each.model_dump(exclude={"closed", "kind"}) for each in city.stations)
         ),
         "units.csv": _named("unit", units),
         "hospitals.csv": _named("hospital", (each.model_dump() for each in city.hospitals)),
@@ -154,25 +157,29 @@ def _siting_files(city: City) -> dict[str, str]:
 
 def _unit_rows(outcomes: Outcomes, calls: pd.DataFrame) -> pd.DataFrame:
     """What a dispatch system would have logged of the simulated runs. Mutual aid is not in it."""
-    city, world, ours = outcomes.city, outcomes.prepared.world, outcomes.runs["unit"] >= 0
-    runs, needs = outcomes.runs[ours], world.needs[ours]
+    city, world, trips = outcomes.city, outcomes.prepared.world, outcomes.trips()
+    trips = trips[np.argsort(trips["need"], kind="stable")]
+    en_route_s = trips["sent_s"] + trips["turnout_s"]
     times_s = {
-        "dispatched": runs["sent_s"],
-        "en_route": runs["sent_s"] + runs["turnout_s"],
-        "arrived": runs["arrival_s"],
-        "cleared": runs["arrival_s"] + needs["stay_s"],
+        "dispatched": trips["sent_s"],
+        "en_route": np.where(en_route_s <= trips["clear_s"], en_route_s, np.nan),
+        "arrived": np.where(trips["cancelled"], np.nan, trips["arrival_s"]),
+        "cleared": trips["clear_s"],
     }
-    return calls.iloc[world.calls["log_row"][needs["call"]]].assign(
-        unit=[city.units[unit].name for unit in runs["unit"]],
-        unit_type=np.array(outcomes.prepared.workload.vehicles)[needs["vehicle"]],
-        station=[city.units[unit].station for unit in runs["unit"]],
+    return calls.iloc[world.calls["log_row"][world.needs["call"][trips["need"]]]].assign(
+        unit=[city.units[unit].name for unit in trips["unit"]],
+        unit_type=outcomes.vehicles_taken(trips),
+        station=[city.units[unit].station for unit in trips["unit"]],
         **{name: _clock_text(each, city.timezone) for name, each in times_s.items()},
     )
 
 
 def _clock_text(times_s: Floats, timezone: str) -> list[str]:
-    wall = local_s(np.round(times_s), timezone).astype("datetime64[s]")
-    return [str(time).replace("T", " ") for time in wall]
+    known = ~np.isnan(times_s)
+    wall = local_s(np.round(times_s[known]), timezone).astype("datetime64[s]")
+    text = np.full(len(times_s), "", object)
+    text[known] = [str(time).replace("T", " ") for time in wall]
+    return list(text)
 
 
 def _named(noun: str, records: Iterable[Mapping[str, Any]]) -> str:

@@ -16,6 +16,7 @@ def diagnose(outcomes: Outcomes) -> list[str]:
     """Return a warning for each sign that a run's figures may mislead."""
     found = [
         _missing_vehicles(outcomes),
+        _unknown_stations(outcomes),
         _out_of_reach(outcomes),
         slower_than_mutual_aid(outcomes),
         _overloaded(outcomes),
@@ -38,8 +39,13 @@ def unreachable_calls(outcomes: Outcomes) -> Bools:
 def slower_than_mutual_aid(outcomes: Outcomes) -> str:
     """Return a warning if our own units are often slower than mutual aid, or else nothing."""
     world, runs = outcomes.prepared.world, outcomes.runs
-    ours = runs["unit"] >= 0
+    ours = (runs["unit"] >= 0) & ~runs["cancelled"]
     response_s = runs["arrival_s"] - world.calls["received_s"][world.needs["call"]]
+    if world.rules.holds or world.rules.musters or len(outcomes.diversions):
+        # Mutual aid would have been asked as much later, for any wait but one in the queue.
+        waited_s = runs["sent_s"] - world.calls["choose_s"][world.needs["call"]]
+        held_s = np.minimum(waited_s, world.rules.longest_hold_s) * (world.needs["keep_free"] > 0)
+        response_s -= held_s if world.rules.queue else waited_s
     slower = np.count_nonzero(ours & (response_s > world.rules.mutual_aid_s))
     if not slower or (share := slower / np.count_nonzero(ours)) < _OFTEN:
         return ""
@@ -59,6 +65,16 @@ def _missing_vehicles(outcomes: Outcomes) -> str:
     return (
         f"No unit has this vehicle: {listing(vehicles[index] for index in missing)}. "
         "Every call that needs one is short. Check the roster against the call types."
+    )
+
+
+def _unknown_stations(outcomes: Outcomes) -> str:
+    city = outcomes.city
+    if not (unknown := set(city.settings.timing.station_extra_s) - set(city.station_names)):
+        return ""
+    return (
+        f"No station has this name in timing.station_extra_s: {listing(sorted(unknown))}. "
+        "Its time is not used. Spell it as the stations do, or remove it."
     )
 
 

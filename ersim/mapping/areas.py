@@ -129,10 +129,11 @@ def _probed_s(
     """Mean first response by cell. Both moments and places are rows of the plan's own log."""
     prepared, total_s = plan.prepared, np.zeros(places.shape[1])
     for each in np.unique(run).tolist():
-        world = (prepared.reseeded(prepared.seed + each) if each else prepared).world
-        own = moments[run == each]
-        sites = np.ascontiguousarray(prepared.tables.sites.of_call[places[run == each]], np.int64)
-        first_s = probe_first_response_s(world, own, sites, monitor)
+        seeded, own = (
+            prepared.reseeded(prepared.seed + each) if each else prepared,
+            moments[run == each],
+        )
+        first_s = probe_first_response_s(seeded, own, places[run == each], monitor)
         # With no unit free, it waits as long as the real call did.
         waited_s = pooled["first_response_s"][each, own, None]
         total_s += np.where(np.isfinite(first_s), first_s, waited_s).sum(axis=0)

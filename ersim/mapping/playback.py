@@ -14,7 +14,7 @@ from shapely.ops import substring
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
-from ersim.engine.arrival import travel_time_s
+from ersim.engine.arrival import share_to_drive, travel_time_s
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import Outcomes
 from ersim.model.clock import DAY_S, local_day, utc_s
@@ -81,11 +81,11 @@ class _Track:
     """When it takes up each activity, and for which call."""
 
     def cut(self, at_s: float) -> Floats:
-        """Drop the rest of the drive to its post, and give the x and y that it had reached.
+        """Drop the rest of what it was doing, and give the x and y that it had reached.
 
         What follows must start there: the engine's point is on a bent street's chord.
         """
-        self.points[-1] = _within(self.points[-1], np.array([0, at_s]))[1:]
+        self.points = [_within(np.concatenate(self.points), np.array([0, at_s]))]
         self.changes = [each for each in self.changes if each[0] <= at_s]
         return np.asarray(self.points[-1][-1, 1:])
 
@@ -97,6 +97,7 @@ class _Drive(NamedTuple):
     post: int
     leave_s: float
     home_s: float
+    is_move: bool = False
 
 
 class Playback:
@@ -181,18 +182,18 @@ class _Retracer:
         self._outcomes, self._runs, self._world = outcomes, outcomes.runs, prepared.world
         self._routes, self._hospitals = _Routes(prepared.tables), prepared.tables.to_hospitals()
         self._of_hospital = prepared.tables.sites.of_hospital.tolist()
-        self._clear_s = self._runs["clear_s"]
+        self._trips = outcomes.trips()
 
     def track(self, unit: int, day_s: Floats) -> _Track:
-        world, runs, moves = self._world, self._runs, self._outcomes.moves
-        moves, own = moves[moves["unit"] == unit], np.flatnonzero(runs["unit"] == unit)
+        world, trips, moves = self._world, self._trips, self._outcomes.moves
+        moves, trips = moves[moves["unit"] == unit], trips[trips["unit"] == unit]
         # Moves come first, since a unit may be sent at the very moment that it is moved.
-        ordered_s = np.r_[moves["ordered_s"], runs["sent_s"][own]]
+        ordered_s = np.r_[moves["ordered_s"], trips["sent_s"]]
         orders = np.argsort(ordered_s, kind="stable")
         first, end = np.searchsorted(ordered_s[orders], day_s)
         # The order under way at midnight may have cut short the drive of the one before.
         orders = orders[max(first - 2, 0) : end]
-        posts = np.r_[moves["from_post"], runs["post"][own]][orders]
+        posts = np.r_[moves["from_post"], trips["post"]][orders]
         post = int(posts[0] if len(posts) else world.fleet.home[unit])
         station = _place(world.ways.bases, post)
         track = _Track(
@@ -203,27 +204,29 @@ class _Retracer:
             if order < len(moves):
                 drive = self._move_up(track, moves[order])
             else:
-                self._respond(track, own[order - len(moves)], drive, from_place)
-                drive = self._clear(track, own[order - len(moves)])
+                run = trips[order - len(moves)]
+                self._respond(track, run, drive, from_place)
+                drive = self._turn_back(track, run) if run["cancelled"] else self._clear(track, run)
         return track
 
     def _respond(
         self,
         track: _Track,
-        index: int,
+        run: Any,
         drive: _Drive,
         from_place: Callable[[Place], Callable[[Place], Floats]],
     ) -> None:
-        world, run = self._world, self._runs[index]
+        world = self._world
         sent_s, arrival_s, from_station = run["sent_s"], run["arrival_s"], run["from_station"]
-        need, (origin, post, leave_s, home_s) = world.needs[index], drive
+        need, (origin, post, leave_s, home_s, is_move) = world.needs[run["need"]], drive
         call, station = world.calls[need["call"]], _place(world.ways.bases, post)
         row, scene = int(call["log_row"]), _place(world.sites, call["site"])
         # The first order retraced may be before the day, and have no known drive to be sent from.
         if from_station or home_s == -np.inf:
             off_s, route = sent_s + run["turnout_s"], from_place(station)(scene)
             track.changes += [(sent_s, Activity.TURNING_OUT, row), (off_s, Activity.TO_CALL, row)]
-        elif leave_s <= sent_s and not world.rules.free_on_clearing:  # it finishes its move first
+        elif is_move and leave_s <= sent_s < home_s and not world.rules.free_on_clearing:
+            # It finishes its move first.
             rest = _within(track.points[-1], np.array([sent_s, home_s])) - [sent_s, 0, 0]
             drive_s = float(world.response_s[call["site"], post])
             onward_s = travel_time_s(drive_s, world.rules.start_up_s, 1.0)
@@ -233,7 +236,9 @@ class _Retracer:
             track.points.append(_timed(rest, sent_s, off_s))
             track.changes.append((sent_s, Activity.DIVERTED, row))
         else:
-            if sent_s > leave_s:
+            if sent_s >= home_s:  # it got there while another unit's crew was waited for
+                origin = station
+            elif sent_s > leave_s:
                 gone_s, left_s = sent_s - leave_s, home_s - sent_s
                 origin, _ = on_the_way(world.ways, origin, post, gone_s, left_s, -1)
             off_s, route = sent_s, self._routes.from_place(origin)(scene)
@@ -242,8 +247,23 @@ class _Retracer:
         track.points.append(_timed(route, off_s, arrival_s))
         track.changes.append((arrival_s, Activity.ON_SCENE, row))
 
-    def _clear(self, track: _Track, index: int) -> _Drive:
-        world, need, run = self._world, self._world.needs[index], self._runs[index]
+    def _turn_back(self, track: _Track, run: Any) -> _Drive:
+        """Break off the response just drawn, and join the route home from its scene."""
+        world, post, clear_s = self._world, int(run["post"]), run["clear_s"]
+        site = world.calls["site"][world.needs["call"][run["need"]]]
+        whole_s, return_s = float(world.response_s[site, post]), float(world.return_s[site, post])
+        sent_s, turnout_s, due_s, drive_s = run[["sent_s", "turnout_s", "arrival_s", "drive_s"]]
+        share = share_to_drive(sent_s, turnout_s, due_s, clear_s, drive_s, whole_s)
+        home_s = clear_s + (1 - share) * return_s
+        drive, back = _Drive(_place(world.sites, site), post, home_s - return_s, home_s), _Track()
+        self._go_to_post(back, drive, Activity.RETURNING)
+        track.cut(clear_s)
+        track.points.append(_within(back.points[0], np.array([clear_s, home_s]))[1:])
+        track.changes += [(clear_s, Activity.RETURNING, NO_CALL), back.changes[-1]]
+        return drive
+
+    def _clear(self, track: _Track, run: Any) -> _Drive:
+        world, need = self._world, self._world.needs[run["need"]]
         call, origin = world.calls[need["call"]], _place(world.sites, need["clear_site"])
         if need["clear_site"] != call["site"]:
             row = int(call["log_row"])
@@ -254,8 +274,8 @@ class _Retracer:
             track.points.append(_timed(route, left_s, there_s))
             track.changes += [(left_s, Activity.TO_HOSPITAL, row)]
             track.changes += [(there_s, Activity.AT_HOSPITAL, row)]
-        track.changes.append((self._clear_s[index], Activity.WAITING, NO_CALL))
-        leave_s = self._clear_s[index] + need["wait_s"]
+        track.changes.append((run["clear_s"], Activity.WAITING, NO_CALL))
+        leave_s = run["clear_s"] + need["wait_s"]
         home_s = leave_s + world.return_s[need["clear_site"], run["post"]]
         drive = _Drive(origin, int(run["post"]), leave_s, home_s)
         self._go_to_post(track, drive, Activity.RETURNING)
@@ -263,21 +283,22 @@ class _Retracer:
 
     def _move_up(self, track: _Track, move: Any) -> _Drive:
         origin = Place(*move["origin"].item())
-        drive = _Drive(origin, int(move["to_post"]), move["leave_s"], move["home_s"])
+        drive = _Drive(origin, int(move["to_post"]), move["leave_s"], move["home_s"], is_move=True)
         here = track.cut(move["ordered_s"])
         self._go_to_post(track, drive, Activity.MOVING_UP)
         track.points[-1][0, 1:] = here
         return drive
 
     def _go_to_post(self, track: _Track, drive: _Drive, activity: Activity) -> None:
-        ways, (origin, post, leave_s, home_s) = self._world.ways, drive
+        ways, (origin, post, leave_s, home_s, _) = self._world.ways, drive
         route = self._routes.to_base(origin, _place(ways.bases, post), ways.steps[post])
         track.points.append(_timed(route, leave_s, home_s))
         track.changes += [(leave_s, activity, NO_CALL), (home_s, Activity.IN_STATION, NO_CALL)]
 
     def spans(self, day_s: Floats) -> Records:
-        calls, ours = self._world.calls, self._runs["unit"] >= 0
-        done_s = self._runs["arrival_s"] + np.where(ours, self._world.needs["scene_s"], 0)
+        calls, needs, runs = self._world.calls, self._world.needs, self._runs
+        transports = (needs["to_hospital_s"] >= 0) & (runs["unit"] >= 0) & ~runs["cancelled"]
+        done_s = np.where(transports, runs["arrival_s"] + needs["scene_s"], runs["clear_s"])
         ended_s = np.maximum.reduceat(done_s, calls["first_need"])
         shown = (calls["received_s"] < day_s[1]) & (ended_s > day_s[0])
         spans = np.zeros(np.count_nonzero(shown), CALL_SPAN)

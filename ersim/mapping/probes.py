@@ -1,7 +1,7 @@
 """What a call at some place could expect: the engine's own choice of units, at logged moments.
 
 A probe is one of the log's calls, moved to another place. It meets the units as they stood when the
-real call came, with that call's needs and draws, and is then taken back, so the run is unchanged.
+real call came, with that call's needs and draws, and is answered on a copy of them.
 """
 
 import math
@@ -9,21 +9,30 @@ import math
 import numpy as np
 
 from ersim._support.arrays import Floats, Ints, Records
-from ersim._support.compiling import lean_kernel
+from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim._support.progress import Monitor
-from ersim.engine.dispatch import choose, could_ever_fill
-from ersim.engine.layout import NO_UNIT, UNIT, State, World, cursor_of
-from ersim.engine.simulation import Simulation, Stop
-from ersim.engine.units import send
+from ersim.engine.layout import AFTER_CALL, NO_NEED, NO_UNIT, State, World, cursor_of
+from ersim.engine.loop import advance
+from ersim.engine.simulation import Simulation, Stop, starting_state
+from ersim.prepare.workload import area_factor
+from ersim.prepare.world import Prepared
 
 
-def probe_first_response_s(world: World, moments: Ints, sites: Ints, monitor: Monitor) -> Floats:
-    """Return first response by moment and probe. It is infinite if the call would have to queue.
+def probe_first_response_s(
+    prepared: Prepared, moments: Ints, places: Ints, monitor: Monitor
+) -> Floats:
+    """Return first response by moment and probe. It is infinite if the call would have to wait.
 
-    `moments` are distinct rows of the log, and `sites` says where to probe, by moment and probe.
+    `moments` are distinct rows of the log. `places` are the rows at whose places to probe, by
+    moment and probe.
     """
+    world, city = prepared.world, prepared.city
+    sites = np.ascontiguousarray(prepared.tables.sites.of_call[places], np.int64)
+    speed = area_factor(city.settings.travel.area_factors, city.calls.xy)
+    slower = np.ascontiguousarray(speed[moments, None] / speed[places])
     simulation, first_s = Simulation(world), np.empty(sites.shape)
-    sent = np.empty(world.rules.most_needs, np.int64), np.empty(world.rules.most_needs, UNIT)
+    moved = world._replace(calls=world.calls.copy(), needs=world.needs.copy())
+    trial, trial_runs = starting_state(world), np.empty_like(simulation.runs)
     turn = np.empty(len(world.calls), np.int64)
     turn[world.calls["log_row"]] = np.arange(len(turn))
     for moment in np.argsort(turn[moments]):
@@ -32,34 +41,55 @@ def probe_first_response_s(world: World, moments: Ints, sites: Ints, monitor: Mo
         simulation.advance(until_s=np.nextafter(world.calls["choose_s"][call], -np.inf))
         while simulation.advance(stop_at=[Stop.AT_CALL]) == Stop.AT_CALL and simulation.call < call:
             pass  # other calls of the same instant
-        state, runs, via_s = simulation.state, simulation.runs, simulation.via_s
-        _probe(world, state, runs, via_s, sites[moment], *sent, first_s[moment])
+        real = world.needs, simulation.state, simulation.runs, simulation.via_s
+        _probe(moved, trial, trial_runs, *real, sites[moment], slower[moment], first_s[moment])
     return first_s
 
 
 @lean_kernel
 def _probe(
-    world: World,
+    moved: World,
+    trial: State,
+    trial_runs: Records,
+    needs: Records,
     state: State,
     runs: Records,
     via_s: Floats,
     sites: Ints,
-    sent: Ints,
-    as_they_were: Records,
+    slower: Floats,
     first_s: Floats,
 ) -> None:
-    call = world.calls[cursor_of(state).next_call]
+    """Answer the call at hand at each site. Only `moved`, `trial` and `trial_runs` are written."""
+    call = moved.calls[cursor_of(state).next_call]
+    own_site, own_needs = call.site, range(call.first_need, call.first_need + call.need_count)
+    touches_others = moved.rules.musters or moved.rules.divert_to_save_s < math.inf
     for probe in range(len(sites)):
-        site, soonest_s, taken = sites[probe], math.inf, 0
-        for need in range(call.first_need, call.first_need + call.need_count):
-            unit, drive_s = choose(world, state, need, site, via_s)
-            if unit != NO_UNIT:
-                sent[taken], as_they_were[taken] = unit, state.units[unit]
-                taken += 1
-                send(world, state, runs, unit, need, drive_s, 0.0)
-                soonest_s = min(soonest_s, runs[need].arrival_s - call.received_s)
-            elif not (world.rules.queue and could_ever_fill(world, state, need, site)):
-                soonest_s = min(soonest_s, world.rules.mutual_aid_s)
-        for slot in range(taken - 1, -1, -1):
-            state.units[sent[slot]] = as_they_were[slot]
-        first_s[probe] = soonest_s
+        if probe == 0 or touches_others:
+            _copy_units(state, runs, trial, trial_runs)
+        trial.cursor[0] = state.cursor[0]
+        cursor_of(trial).waiting, call.site = 0, sites[probe]
+        for index in own_needs:
+            moved.needs[index].travel_scale = needs[index].travel_scale * slower[probe]
+            moved.needs[index].usual_scale = needs[index].usual_scale * slower[probe]
+        advance(moved, trial, trial_runs, via_s, as_index(AFTER_CALL), math.inf)
+        first_s[probe] = math.inf
+        for index in own_needs:
+            run = trial_runs[index]
+            if run.unit != NO_UNIT and not run.cancelled:
+                first_s[probe] = min(first_s[probe], run.arrival_s - call.received_s)
+            if run.unit >= 0:
+                trial.units[run.unit] = state.units[run.unit]
+        if cursor_of(trial).waiting:
+            for lane in np.ndindex(trial.queue_size.shape):
+                trial.queue_size[lane] = 0
+    call.site = own_site
+    for index in own_needs:
+        moved.needs[index] = needs[index]
+
+
+@inlined
+def _copy_units(state: State, runs: Records, trial: State, trial_runs: Records) -> None:
+    for index in range(len(state.units)):
+        trial.units[index] = state.units[index]
+        if state.units[index].need != NO_NEED:
+            trial_runs[state.units[index].need] = runs[state.units[index].need]

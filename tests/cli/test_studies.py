@@ -11,7 +11,7 @@ from ersim.project.contents import Project
 from ersim.project.opening import open_project
 from ersim.project.saving import save_project
 from ersim.studies.closures import study as closures
-from tests.cities import three_in_a_row
+from tests.cities import make_city, three_in_a_row
 
 SUMMARY_KEYS = {
     "calls",
@@ -76,6 +76,8 @@ def test_a_saved_ranking_records_its_seed(ersim, project):
         (["simulate", "--close", "1", "--save-as", "Today"], "Choose another name"),
         (["simulate", "--calls-out", "nowhere/calls.csv"], "folder does not exist"),
         (["simulate", "--calls-out", "calls.xlsx"], "End its name in .csv"),
+        (["simulate", "--runs-out", "runs.xlsx"], "End its name in .csv"),
+        (["simulate", "--runs-out", "a.csv", "--calls-out", "a.csv"], "Name two files"),
         (["simulate", "--calls-out", "x" * 300 + ".csv"], "Choose another name"),
         (["closures", "--count", "3"], "would leave none"),
         (["closures", "--rank-by", "late"], "late_share"),
@@ -89,6 +91,20 @@ def test_bad_input_exits_2_with_a_remedy_and_changes_nothing(ersim, project, fla
     assert message in printed.err
     assert printed.out == ""
     assert project.read_bytes() == before
+
+
+def test_the_runs_are_written_with_the_vehicle_taken_and_no_arrival_if_cancelled(ersim, tmp_path):
+    chief = {"cancel_share": 1, "cancel_after_s": 40}
+    kinds = {"fire": {"needs": ["engine|ladder", "chief", "boat"], "vehicles": {"chief": chief}}}
+    units = [("L1", "A", "ladder"), ("C1", "A", "chief")]
+    city = make_city([(0, "fire", 1000, 0)], {"A": (0, 0)}, units, call_types=kinds)
+    save_project(Project(city), tmp_path / "one.gpkg")
+    ersim("simulate", tmp_path / "one.gpkg", "--runs-out", tmp_path / "runs.csv")
+    assert (tmp_path / "runs.csv").read_text().splitlines() == [
+        "call,unit,vehicle,sent_s,arrival_s,clear_s,ended",
+        "1,L1,ladder,1704067200.0,1704067300.0,1704067900.0,arrived",
+        "1,C1,chief,1704067200.0,,1704067240.0,cancelled",
+    ]
 
 
 def test_output_never_replaces_the_project(ersim, project):

@@ -1,17 +1,24 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
+from hypothesis import given, settings
 
 from ersim._support.progress import Monitor
+from ersim.engine.simulation import Simulation, Stop
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.scenario_comparison import compare_overall, compare_scenario
 from ersim.evaluation.scope import CallFilter
 from ersim.mapping.areas import first_response_by_area, first_response_by_district, hexagons_over
 from ersim.mapping.probes import probe_first_response_s
+from ersim.model.calls import Calls
 from ersim.model.city import District
 from ersim.model.edits import UnitsFate
 from ersim.model.scenario import TODAY
+from ersim.prepare.world import prepare
 from tests.cities import make_city, three_in_a_row
+from tests.reference.random_cities import cities_with_every_rule
 
 STOOD_DOWN = UnitsFate(action="stand-down")
 STATIONS = {"A": (0, 0), "B": (3000, 0)}
@@ -50,11 +57,38 @@ def test_a_probe_at_a_calls_own_place_gets_that_calls_response(free_again):
         calls, STATIONS, units, call_types={"fire": fire}, rules={"free_again": free_again}
     )
     outcomes, moments = simulate(city), np.arange(0, 300, 2)
-    own = outcomes.prepared.tables.sites.of_call[moments].astype(np.int64)
-    sites = np.column_stack([own[::-1], own])  # the first probe must leave no trace
-    first_s = probe_first_response_s(outcomes.prepared.world, moments, sites, Monitor())
+    places = np.column_stack([moments[::-1], moments])  # the first probe must leave no trace
+    first_s = probe_first_response_s(outcomes.prepared, moments, places, Monitor())
     assert outcomes.calls["short"].any()
     assert first_s[:, 1] == pytest.approx(outcomes.calls["first_response_s"][moments])
+
+
+@settings(max_examples=25)
+@given(cities_with_every_rule())
+def test_a_probe_gets_what_the_call_would_have_got_there_under_every_rule(city):
+    rules = city.settings.changed({"rules": {"no_unit_free": "mutual-aid", "longest_hold_s": 0}})
+    city, moments = replace(city, settings=rules), np.arange(10, 50, 13)
+    places = np.column_stack([moments - 2, moments - 1, moments])
+    first_s = probe_first_response_s(prepare(city), moments, places, Monitor())
+    for moment, probed_s in zip(moments, first_s, strict=True):
+        table = city.calls.table.copy()
+        table.loc[moment, ["x", "y"]] = city.calls.xy[moment - 1]
+        # Later calls, which a probe never meets, could take its unit away.
+        world = prepare(replace(city, calls=Calls(table))).world
+        turn = world.calls["log_row"].tolist().index(moment)
+        simulation, call = Simulation(world), world.calls[turn]
+        while simulation.call <= turn:
+            simulation.advance(stop_at=[Stop.AFTER_CALL])
+        runs = simulation.runs[call["first_need"] :][: call["need_count"]]
+        arrived_s = runs["arrival_s"][~runs["cancelled"]]
+        assert probed_s[1] == pytest.approx(arrived_s.min() - call["received_s"], abs=0.01)
+
+
+def test_a_probe_that_would_be_held_has_no_time():
+    held = {"fire": {"vehicles": {"engine": {"keep_free": 1}}}}
+    city = make_city([(0, "fire", 100, 0), (10, "fire", 200, 0)], STATIONS, BOTH, call_types=held)
+    first_s = probe_first_response_s(prepare(city), np.arange(2), np.array([[1, 0]] * 2), Monitor())
+    assert first_s.tolist() == [[20, 10], [np.inf, np.inf]]
 
 
 @pytest.mark.parametrize("no_unit_free", ["mutual-aid", "queue"])

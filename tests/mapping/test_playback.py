@@ -4,18 +4,20 @@ from itertools import product
 import numpy as np
 import pytest
 import shapely
+from hypothesis import given, settings
 
 from ersim.engine.simulation import Simulation
 from ersim.engine.units import position
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.mapping.playback import Activity, calls_by_day, play_day
-from ersim.model.city import Unit
+from ersim.model.city import Unit, positions
 from ersim.policies.move_up.policy import Triggers
 from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import prepare
 from tests.cities import MONDAY_S, make_city
 from tests.policies.move_up.scripted import Scripted
+from tests.reference.random_cities import cities_with_every_rule
 
 MONDAY, TUESDAY = date(2024, 1, 1), date(2024, 1, 2)
 CARRIES = {"medical": {"transport_share": 1.0, "at_hospital_s": 300}}
@@ -133,6 +135,66 @@ def test_no_unit_jumps_or_leaves_the_roads_for_long(busy_day):
     if roads := outcomes.city.roads:
         driving = shapely.points(xy[activity == Activity.TO_CALL])
         assert shapely.dwithin(shapely.union_all(roads.lines), driving, 0.01).mean() > 0.7
+
+
+def frames_of(city, unit, *times_s):
+    playback = play_day(simulate(city), MONDAY)
+    frames = [playback.positions_at(MONDAY_S + at_s) for at_s in times_s]
+    return [(frame.activity[unit], round(frame.xy[unit, 0]), frame.call[unit]) for frame in frames]
+
+
+def test_a_cancelled_unit_turns_back_and_a_stand_in_stays_its_own_time():
+    own = {"chief": {"cancel_share": 1, "cancel_after_s": 40}, "ladder": {"on_scene_s": 200}}
+    city = make_city(
+        [(1000, "fire", 1000, 0)],
+        {"A": (0, 0)},
+        [("L1", "A", "ladder"), ("C1", "A", "chief")],
+        call_types={"fire": {"needs": ["engine|ladder", "chief"], "vehicles": own}},
+    )
+    assert frames_of(city, 1, 1030, 1060, 1081) == [
+        (Activity.TO_CALL, 300, 0),
+        (Activity.RETURNING, 200, -1),
+        (Activity.IN_STATION, 0, -1),
+    ]
+    assert frames_of(city, 0, 1299, 1310) == [
+        (Activity.ON_SCENE, 1000, 0),
+        (Activity.RETURNING, 900, -1),
+    ]
+    assert play_day(simulate(city), MONDAY).calls["ended_s"] == [MONDAY_S + 1300]
+
+
+def test_a_diverted_unit_is_seen_on_its_way_to_both_calls():
+    city = make_city(
+        [(1000, "fire", 2000, 0), (1100, "medical", 500, 0)],
+        {"A": (0, 0)},
+        [("X1", "A", "engine+ambulance")],
+        rules={"divert_to_save_s": 0},
+        call_types={"fire": {"priority": 2}},
+    )
+    assert frames_of(city, 0, 1090, 1120, 1151) == [
+        (Activity.TO_CALL, 900, 0),
+        (Activity.DIVERTED, 800, 1),
+        (Activity.ON_SCENE, 500, 1),
+    ]
+
+
+@settings(max_examples=25)
+@given(cities_with_every_rule())
+def test_under_every_rule_units_arrive_and_get_home_when_the_engine_says(city):
+    outcomes = simulate(city)
+    playback, world = play_day(outcomes, MONDAY), outcomes.prepared.world
+    trips = outcomes.trips()
+    for trip in trips[~trips["cancelled"] & (trips["arrival_s"] < playback.until_s)]:
+        row = world.calls["log_row"][world.needs["call"][trip["need"]]]
+        frame, unit = playback.positions_at(trip["arrival_s"] + 1e-3), trip["unit"]
+        assert (frame.activity[unit], frame.call[unit]) == (Activity.ON_SCENE, row)
+        assert frame.xy[unit] == pytest.approx(city.calls.xy[row], abs=1)
+    simulation, homes = Simulation(world), positions(city.stations)[world.fleet.home]
+    for time_s in np.arange(MONDAY_S, MONDAY_S + 20_000, 333.0):
+        simulation.advance(until_s=time_s)
+        frame, home = playback.positions_at(time_s), simulation.state.units["home_s"] <= time_s
+        assert set(frame.activity[home]) <= {Activity.IN_STATION, Activity.OFF_DUTY}
+        assert frame.xy[home] == pytest.approx(homes[home], abs=1)
 
 
 def test_a_unit_sent_mid_move_finishes_it_first_if_it_is_free_only_at_a_station():
