@@ -85,3 +85,33 @@ def three_in_a_row(names=("Station 1", "Station 2", "Station 3"), unit_prefix="M
     stations = {name: (2000 * index, 0) for index, name in enumerate(names)}
     units = [(f"{unit_prefix}{number}", name, "ambulance") for number, name in enumerate(names, 1)]
     return make_city(calls, stations, units, **options)
+
+
+def border_town(**options):
+    """West, East and a neighbour on a line, with an engine each, and two posted ambulances.
+
+    On each of ten days there is a fire beside each station, and a medical call beside East.
+    """
+    daily = [("fire", 0), ("fire", 4000), ("fire", 5000), ("medical", 4000)]
+    calls = [
+        (day * 86_400 + hour * 3600, kind, x, 100)
+        for day in range(10)
+        for hour, (kind, x) in enumerate(daily)
+    ]
+    stations = {
+        "West": (0, 0),
+        "East": (4000, 0),
+        "County": Station(name="County", x=5000, y=0, kind="neighbour"),
+        "Post 1": Station(name="Post 1", x=1000, y=0, kind="post"),
+        "Post 2": Station(name="Post 2", x=3500, y=0, kind="post"),
+    }
+    units = [
+        ("E1", "West", "engine"),
+        ("E2", "East", "engine"),
+        ("C1", "County", "engine"),
+        *(
+            Unit(name=f"M{n}", station=f"Post {n}", vehicles=["ambulance"], pooled=True)
+            for n in (1, 2)
+        ),
+    ]
+    return make_city(calls, stations, units, **options)

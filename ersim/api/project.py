@@ -104,9 +104,8 @@ class Project:
 
     def __repr__(self) -> str:
         city = self._project.city
-        return (
-            f"<ersim.Project {city.name}: {len(city.calls):,} calls, {len(city.stations)} stations>"
-        )
+        stations = len(city.our_stations)
+        return f"<ersim.Project {city.name}: {len(city.calls):,} calls, {stations} stations>"
 
     @property
     def crs(self) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ersim._support.arrays import Bools, Ints, Records
-from ersim._support.formatting import listing
+from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
 from ersim.evaluation.bootstrap import DayBootstrap
 from ersim.evaluation.comparison import (
@@ -84,6 +84,22 @@ class ScenarioComparison:
         """How many runs of each plan are pooled."""
         return len(self.calls)
 
+    @property
+    def neighbours_first(self) -> int | None:
+        """How many counted calls a neighbour reaches first. None if the plan has no neighbour."""
+        return _neighbours_first(self.outcomes, self.calls, self.call_filter)
+
+    @property
+    def neighbours_note(self) -> str:
+        """A sentence on the calls that neighbours reach first. Empty if there is no neighbour."""
+        after, before = self.neighbours_first, None
+        if self.baseline is not None and self.baseline_calls is not None:
+            before = _neighbours_first(self.baseline, self.baseline_calls, self.call_filter)
+        if after is None and before is None:
+            return ""
+        was = "" if self.baseline is None else f", against {before or 0:,} before"
+        return f"A neighbour's unit is first on scene at {count(after or 0, 'call')}{was}."
+
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim simulate`: a summary, with the rest under further keys."""
         values = figures_as_dict(self.overall)
@@ -101,6 +117,8 @@ class ScenarioComparison:
             }
         else:
             values["hardest_hit"] = self.hardest_hit and self.hardest_hit.model_dump()
+        if (neighbours_first := self.neighbours_first) is not None:
+            values["neighbours_first"] = neighbours_first
         return values | {
             "scenario": self.outcomes.prepared.scenario.name,
             "seed": self.outcomes.prepared.seed,
@@ -110,6 +128,16 @@ class ScenarioComparison:
             "units": [load.model_dump() for load in self.units],
             "warnings": self.warnings,
         }
+
+
+def _neighbours_first(outcomes: Outcomes, calls: Records, call_filter: CallFilter) -> int | None:
+    """The mean over the runs that `calls` pools."""
+    city = outcomes.city
+    homes = {station.name for station in city.stations if station.kind == "neighbour"}
+    if not (theirs := [at for at, unit in enumerate(city.units) if unit.station in homes]):
+        return None
+    rows = scope_of(outcomes.prepared, call_filter).rows
+    return round(int(np.isin(calls["first_unit"][:, rows], theirs).sum()) / len(calls))
 
 
 def compare_scenario(

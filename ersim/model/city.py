@@ -14,12 +14,18 @@ from ersim.errors import InputError
 from ersim.model.base import Area, Name, Record, Seconds
 from ersim.model.calls import Calls
 from ersim.model.duty import parse_hours, parse_periods
+from ersim.model.names import find_station
 from ersim.model.roads import Roads
 from ersim.model.settings import AMBULANCE, Settings, Vehicle, vehicles_for
 from ersim.model.trust import Checked
 
 StationKind = Literal["station", "post", "neighbour"]
 """One of our stations, a street corner where roaming units wait, or a neighbour's station."""
+KIND_NAMES: dict[StationKind, str] = {
+    "station": "station",
+    "post": "post",
+    "neighbour": "neighbour's station",
+}
 
 
 class Station(Record):
@@ -37,6 +43,19 @@ class Station(Record):
     def is_ours(self) -> bool:
         """Whether it is a building of our own: the only kind to open, close, move or count."""
         return self.kind == "station"
+
+    @property
+    def is_on_cards(self) -> bool:
+        """Whether it can stand in a running order: it is open, and not a post."""
+        return not self.closed and self.kind != "post"
+
+    def check_is_ours(self, refused: str) -> None:
+        """Refuse a post or a neighbour's station. `refused` ends the sentence: `cannot close`."""
+        if not self.is_ours:
+            raise InputError(
+                f"'{self.name}' is a {KIND_NAMES[self.kind]}, so it {refused}. "
+                "Choose one of your own stations."
+            )
 
     def takes(self, unit: "Unit") -> bool:
         """Return whether a unit of ours may be sent to wait here, room apart."""
@@ -181,6 +200,11 @@ class City:
         """Every unit but the neighbours', which we never move, stand down or count."""
         theirs = {station.name for station in self.stations if station.kind == "neighbour"}
         return [unit for unit in self.units if unit.station not in theirs]
+
+    def station(self, name: str) -> Station:
+        """Return the station or post that a name means, in full or by its number."""
+        names = self.station_names
+        return self.stations[names.index(find_station(name, names))]
 
     def units_at(self, station: str) -> list[Unit]:
         """Return the units whose home is the station of this name."""

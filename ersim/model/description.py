@@ -22,8 +22,10 @@ def contents(city: City) -> dict[str, int]:
     """Return how many of each thing the city has, by its singular noun."""
     return {
         "call": len(city.calls),
-        "station": len(city.stations),
-        "unit": len(city.units),
+        "station": len(city.our_stations),
+        "post": sum(each.kind == "post" for each in city.stations),
+        "neighbouring station": sum(each.kind == "neighbour" for each in city.stations),
+        "unit": len(city.our_units),
         "hospital": len(city.hospitals),
         "district": len(city.districts),
         "road segment": len(city.roads or ()),
@@ -33,3 +35,8 @@ def contents(city: City) -> dict[str, int]:
 def contents_line(city: City) -> str:
     """Return what the city has: `5,292 calls, 44 stations and 90 units`."""
     return listing(count(number, noun) for noun, number in contents(city).items() if number)
+
+
+def share_in_words(share: float) -> str:
+    """Return a share of calls in whole percent, but never rounded to none or all of them."""
+    return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from ersim._support.formatting import clock, count, listing
 from ersim.errors import InputError
 from ersim.model.base import Name, Record
-from ersim.model.city import District, Station, Unit
+from ersim.model.city import KIND_NAMES, District, Station, Unit
 from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.roads import RoadClass
 from ersim.model.settings import Kph
@@ -71,13 +71,13 @@ class ReopenStation(Record):
 
 
 class AddStation(Record):
-    """Adds a station, with no units."""
+    """Adds a station, a post or a neighbour's station, with no units."""
 
     edit: Literal["add-station"] = "add-station"
     station: Station
 
     def describe(self) -> str:
-        return f"Add the station {self.station.name}."
+        return f"Add the {KIND_NAMES[self.station.kind]} {self.station.name}."
 
 
 class MoveStation(Record):

@@ -248,6 +248,11 @@ class CallType(Record):
             found.append(listed[min(self.needs[:slot].count(need), len(listed) - 1)])
         return found
 
+    def share_needing(self, vehicle: str) -> float:
+        """Return the largest share of calls with a need for which `vehicle` is the first choice."""
+        pairs = zip(self.needs, self.shares, strict=True)
+        return max((share for need, share in pairs if vehicles_for(need)[0] == vehicle), default=0)
+
     def times_of(self, need: str, vehicle: str | None = None) -> VehicleTimes:
         """Return what applies to a need, when its first vehicle or else `vehicle` fills it.
 
@@ -303,6 +308,11 @@ class Settings(Record):
     display: Display = Display()
     call_types: dict[Name, CallType] = Field(default_factory=dict)
     crews: dict[Name, Crew] = Field(default_factory=dict)
+
+    @property
+    def needed_vehicles(self) -> list[str]:
+        """Every vehicle that can fill a need of any call type, in alphabetical order."""
+        return sorted({each for kind in self.call_types.values() for each in kind.needed_vehicles})
 
     def as_dict(self) -> dict[str, Any]:
         """Return plain values, in the layout of a settings file."""

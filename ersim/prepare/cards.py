@@ -13,12 +13,15 @@ Card = tuple[int, ...]
 
 
 def running_order(district: District, tables: Tables) -> list[int]:
-    """Return a district's stated card, else open stations with units by drive time, as indices."""
+    """Return a district's stated card, else open stations with units by drive time, as indices.
+
+    A post is on no card.
+    """
     names = tables.city.station_names
     if district.running_order:
         return [names.index(name) for name in district.running_order]
     staffed = {unit.station for unit in tables.city.units}
-    staffed -= {station.name for station in tables.city.stations if station.closed}
+    staffed &= {station.name for station in tables.city.stations if station.is_on_cards}
     drive_s = tables.mean_drive_s(district)
     return [
         int(station)
@@ -31,18 +34,25 @@ def with_pooled_posts(district: District, tables: Tables, card: Card | None = No
     """Return the order in which a district's units are sent: by `card`, or its running order.
 
     A closed station is on no card, but pooled units that wait there keep the place that it had.
+    Nor is a post: it comes before the first station that is farther from the district.
     """
     city, names = tables.city, tables.city.station_names
     order = running_order(district, tables) if card is None else list(card)
-    posts = {
+    closed = {
         at for at, each in enumerate(city.stations) if each.closed and city.units_at(each.name)
     }
-    if posts:
+    if closed:
         before = [names.index(name) for name in city.cards_before_closures.get(district.name, ())]
         before = before or np.argsort(tables.mean_drive_s(district), kind="stable").tolist()
-        for place, station in enumerate([at for at in before if at in posts or at in order]):
+        for place, station in enumerate([at for at in before if at in closed or at in order]):
             if station not in order:
                 order.insert(place, station)
+    if posts := [at for at, each in enumerate(city.stations) if each.kind == "post"]:
+        drive_s = tables.mean_drive_s(district)
+        for post in sorted(set(posts) - set(order), key=lambda at: (drive_s[at], at)):
+            farther = (place for place, at in enumerate(order) if drive_s[at] > drive_s[post])
+            if (place := next(farther, -1)) >= 0:  # past the card, the nearest goes anyway
+                order.insert(place, post)
     return order
 
 
@@ -66,7 +76,7 @@ def natural_cards(tables: Tables) -> tuple[Card, ...]:
         tuple(
             station
             for station in np.argsort(drive_s, kind="stable").tolist()
-            if np.isfinite(drive_s[station]) and not stations[station].closed
+            if np.isfinite(drive_s[station]) and stations[station].is_on_cards
         )
         for drive_s in map(tables.mean_drive_s, tables.city.districts)
     )

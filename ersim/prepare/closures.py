@@ -19,11 +19,13 @@ def close_stations(tables: Tables, edits: Sequence[CloseStation]) -> City:
     """Return the city with some stations closed together, and their units and cards changed."""
     city = tables.city
     closures = {find_station(edit.station, city.station_names): edit for edit in edits}
+    for name in closures:
+        city.station(name).check_is_ours("is not yours to close")
     stations = tuple(
         station.replace(closed=True) if station.name in closures else station
         for station in city.stations
     )
-    if all(station.closed for station in stations):
+    if all(station.closed for station in stations if station.is_ours):
         raise InputError("Every station is closed. Leave at least one open.")
     cards = {
         each.name: tuple(city.stations[at].name for at in with_pooled_posts(each, tables))
@@ -55,7 +57,7 @@ def _rehome(closures: dict[str, CloseStation], tables: Tables) -> tuple[Unit, ..
         station.name: np.inf
         if station.capacity is None
         else station.capacity - housed[station.name]
-        for station in city.stations
+        for station in city.our_stations
         if not station.closed and station.name not in closures
     }
     homes: dict[str, str] = {}
@@ -68,6 +70,7 @@ def _rehome(closures: dict[str, CloseStation], tables: Tables) -> tuple[Unit, ..
             choices.sort(key=city.unused_stations().__contains__)  # it may not even be there
         else:
             choices = [find_station(closure.units.to, city.station_names)]
+            city.station(choices[0]).check_is_ours("cannot house a closed station's crews")
             if choices[0] not in room:
                 raise InputError(
                     f"The units of '{name}' cannot move to '{choices[0]}', which is closed too. "

@@ -115,7 +115,7 @@ def share_out(before: Tables, after: Tables) -> tuple[District, ...]:
 
 def two_scale_grid(city: City) -> tuple[District, ...]:
     """Return Bjarnason's districts: small squares over the stations, and large ones beyond."""
-    station_xy = positions(city.stations)
+    station_xy = positions(city.our_stations or city.stations)
     span_m = np.ptp(station_xy, axis=0)
     side_m = max(_SMALL_CELL_M, float(np.sqrt(span_m.prod() / _MOST_SMALL_CELLS)))
     shape = (span_m // side_m).astype(int) + 1
@@ -146,13 +146,14 @@ def _staffed(city: City) -> Ints:
     return np.array(
         _open_homes(city, [unit for unit in city.units if not unit.pooled])
         or _open_homes(city, city.units)
+        or [index for index, station in enumerate(city.stations) if station.is_on_cards]
         or [index for index, station in enumerate(city.stations) if not station.closed]
     )
 
 
 def _open_homes(city: City, units: Sequence[Unit]) -> list[int]:
     homes = {unit.station for unit in units}
-    return [at for at, each in enumerate(city.stations) if each.name in homes and not each.closed]
+    return [at for at, each in enumerate(city.stations) if each.name in homes and each.is_on_cards]
 
 
 def _first_due(drive_s: Floats, stations: Ints) -> Ints:
@@ -169,7 +170,7 @@ def _street_points(tables: Tables) -> Floats:
 
 def _served_area(tables: Tables) -> shapely.Geometry:
     """A smooth outline round the calls and stations, and the streets among them."""
-    served_xy = np.concatenate([tables.sites.xy, positions(tables.city.stations)])
+    served_xy = np.concatenate([tables.sites.xy, positions(tables.city.our_stations)])
     cell_m = max(float(np.ptp(served_xy, axis=0).max()) / _OUTLINE_CELLS, 50.0)
     hull = shapely.multipoints(served_xy).convex_hull.buffer(2 * cell_m)
     if tables.graph is None:

@@ -92,13 +92,17 @@ def _apply(city: City, edit: Edit, cache: Cache) -> City:
         case edits.ReopenStation():
             return _with_station(city, edit.station, closed=False)
         case edits.MoveUnit():
-            station = find_station(edit.station, city.station_names)
-            moved = _find(city.units, edit.unit, "unit").replace(station=station)
+            moved = _moved(city, _find(city.units, edit.unit, "unit"), city.station(edit.station))
             return replace(city, units=_merged(city.units, [moved], (), "unit"))
         case edits.ChangeUnits():
             return replace(city, units=_merged(city.units, edit.units, edit.removed, "unit"))
         case edits.SetRunningOrder():
             order = [find_station(name, city.station_names) for name in edit.running_order]
+            if posts := [name for name in order if city.station(name).kind == "post"]:
+                raise InputError(
+                    f"'{posts[0]}' is a post, and is on no card: its units are sent nearest "
+                    "first. Take it out of the running order."
+                )
             district = _find(city.districts, edit.district, "district").replace(running_order=order)
             return replace(city, districts=_merged(city.districts, [district], (), "district"))
         case edits.ChangeDistricts():
@@ -120,6 +124,15 @@ def _apply(city: City, edit: Edit, cache: Cache) -> City:
             assert_never(edit)
 
 
+def _moved(city: City, unit: Unit, to: Station) -> Unit:
+    if city.station(unit.station).kind == "neighbour":
+        if to.kind != "neighbour":
+            raise InputError(f"'{unit.name}' is a neighbour's unit. Move one of your own.")
+    elif not to.takes(unit):
+        to.check_is_ours(f"cannot house '{unit.name}'")
+    return unit.replace(station=to.name)
+
+
 def _check_metres(city: City, x: float, y: float) -> None:
     """Refuse a site that is far from the city and would make sense as a longitude and latitude."""
     is_far = all(math.dist((x, y), (each.x, each.y)) > _FAR_M for each in city.stations)
@@ -130,10 +143,8 @@ def _check_metres(city: City, x: float, y: float) -> None:
 
 
 def _with_station(city: City, name: str, **changes: float) -> City:
-    station = _find(city.stations, find_station(name, city.station_names), "station")
-    return replace(
-        city, stations=_merged(city.stations, [station.replace(**changes)], (), "station")
-    )
+    station = city.station(name).replace(**changes)
+    return replace(city, stations=_merged(city.stations, [station], (), "station"))
 
 
 def _with_road_edit(city: City, edit: edits.CloseRoad | edits.AddRoad, cache: Cache) -> City:

@@ -14,7 +14,7 @@ from ersim.mapping.scales import ColourScale, scale_for
 from ersim.model.city import City, Station
 from ersim.reports.fonts import BOLD
 from ersim.reports.map_view import Bounds, Look, MapView, Marker, bounds_of, draw_path
-from ersim.reports.maps import Basemap, Map
+from ersim.reports.maps import Basemap, Map, station_legend, station_marker
 from ersim.reports.typography import INK, MUTED, PAPER, Style
 
 AREA_EDGE = Look(MUTED, 0.35)
@@ -158,10 +158,11 @@ class CityMaps:
         legend: list[tuple[Look | Marker, str]] = [
             *shading.legend(beside),
             *([(_OUTLINE, marks.outline_key)] if marks.outlines else []),
-            *([(_STATION, marks.station_key)] if dots else []),
-            *([(_OTHER_STATION, marks.other_key)] if marks.others else []),
+            *station_legend(dots, _STATION, marks.station_key),
+            *station_legend(marks.others, _OTHER_STATION, marks.other_key),
             *([(_CLOSED, marks.closing_key)] if marks.closing else []),
         ]
+        legend = list(dict.fromkeys(legend))
         return Map(self._basemap, bounds or self.bounds, size, paint, legend, roads=roads)
 
 
@@ -197,9 +198,9 @@ def _paint_landmarks(
 ) -> None:
     view.draw(list(marks.outlines.values()), _OUTLINE)
     groups = ((marks.others, _OTHER_STATION), (dots, _STATION), (marks.closing, _CLOSED))
-    for stations, marker in groups:
-        for station in stations:
-            at = view.on_page((station.x, station.y))
+    for stations, ours in groups:
+        for station in sorted(stations, key=lambda each: each.is_ours):
+            at, marker = view.on_page((station.x, station.y)), station_marker(station, ours)
             view.canvas.setFillColor(PAPER)  # a rim, to stand out from dark ground
             view.canvas.circle(*at, marker.radius + 1.1, stroke=0, fill=1)
             view.mark(at, marker, "×" * (marker is _CLOSED))
@@ -211,7 +212,7 @@ def _paint_landmarks(
     for text, xy in labels:
         _label_near(view, view.on_page(xy), text, _RADII[0][0], _NAME)
     labelled = {text for text, _ in labels}
-    places = (*marks.stations, *marks.others)
+    places = [at for at in (*marks.stations, *marks.others) if at.kind != "post"]
     shown = [at for at in places if shapely.contains_xy(view.ground, at.x, at.y)]
     if len(shown) <= _MOST_NAMED_STATIONS:
         for station in (each for each in shown if each.name not in labelled):

@@ -1,6 +1,6 @@
 """A map on a page: its roads, frame, legend, scale bar, north arrow and credit."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from reportlab.platypus import Flowable
 
 from ersim._support.arrays import Floats, Records
 from ersim._support.formatting import METRES_PER_MILE
-from ersim.model.city import City
+from ersim.model.city import City, Station, StationKind
 from ersim.reports.fonts import BOLD, shortened, text_width
 from ersim.reports.map_view import Bounds, Look, MapView, Marker, draw_marker, draw_path
 from ersim.reports.typography import INK, MUTED, PAPER, Style, draw_text
@@ -29,6 +29,23 @@ Legend = Sequence[tuple[Look | Marker, str]]
 _KEY, _CREDIT = Style(7), Style(6, color=MUTED)
 _ROW, _SWATCH = 13.0, 16.0
 _LONGEST_BAR = 90.0
+OTHER_KINDS: dict[StationKind, tuple[Marker, str]] = {
+    "post": (Marker(1.4, HexColor("#1f4f7d"), square=True, rim=False), "Post"),
+    "neighbour": (Marker(2.6, PAPER, INK, square=True), "Neighbour's station"),
+}
+"""The marker and the legend's words for whatever is not a station of ours."""
+
+
+def station_legend(stations: Iterable[Station], ours: Marker, key: str = "Station") -> Legend:
+    """Return a legend's entry for each kind that is among some stations."""
+    kinds = {station.kind for station in stations}
+    entries = {"station": (ours, key), **OTHER_KINDS}
+    return [entry for kind, entry in entries.items() if kind in kinds]
+
+
+def station_marker(station: Station, ours: Marker) -> Marker:
+    """Return the marker of a post or a neighbour's station, or else `ours`."""
+    return ours if station.is_ours else OTHER_KINDS[station.kind][0]
 
 
 class Basemap:

@@ -76,7 +76,7 @@ class SimulateStudy(Study[SimulateOptions]):
         return Result(
             headline=_headline(compared),
             figures=lambda: grouped().as_dict(),
-            details=compared.changes,
+            details=[*compared.changes, *filter(None, [compared.neighbours_note])],
             tables=Deferred(simulation_tables(compared, grouped)),
             rows_printed={"districts": 0, "call-types": 0, "units": 0},
             layers=Deferred(response_layers(compared)),

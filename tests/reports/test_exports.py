@@ -60,7 +60,7 @@ def test_the_workbook_holds_the_cards_the_changes_and_the_simulated_effect(tmp_p
     book = openpyxl.load_workbook(exported(tmp_path / "a.xlsx", scenario=NO_ALDER, seed=7))
     rows = {sheet.title: list(sheet.values) for sheet in book}
     assert rows["By station"][1] == ("West", 1, "Birch", 70, 700, "E1, E2, M2")
-    assert ("West", "fire", "engine", "E1", "Birch") in rows["Units sent"]
+    assert ("West", "fire", "engine", "E1", "Birch", 1) in rows["Units sent"]
     assert rows["Changes"][1] == ("West", "West", 1, "Alder", 30, "Birch", 70, 40)
     mean = dict(zip(*rows["Response"][:2], strict=True))
     before_s, after_s = (10 + 90 + 30 + 60) / 4, (90 + 90 + 30 + 60) / 4

@@ -18,7 +18,6 @@ from ersim.reports.running_orders.run_cards import drive_times_s
 from ersim_app.editing.editor import Editor
 from ersim_app.editing.forms import free_name
 from ersim_app.editing.gestures import highlight
-from ersim_app.editing.station_tools import other_open_stations
 from ersim_app.map.drawing import Found
 from ersim_app.map.frame import Frame
 from ersim_app.theme import icon
@@ -218,7 +217,8 @@ class CardPanel(QWidget):
                 field.setText(text)
         self.goal.setPlaceholderText(f"{clock(city.settings.rules.goal_s)}, as the city")
         self.order.show_rows(rows)
-        others = [name for name in other_open_stations(city, "") if name not in self.order.names]
+        on_cards = {each.name for each in city.stations if each.is_on_cards}
+        others = sorted(on_cards - set(self.order.names), key=natural_key)
         self.extra.offer([("Add a station…", ""), *((name, name) for name in others)])
         self.extra.setEnabled(bool(others))
         self.reset_button.setEnabled(bool(district.running_order))

@@ -9,7 +9,7 @@ from ersim.model.edits import MoveStation, MoveUnit
 from ersim_app.editing.gestures import Drag, DragTool, mark_snap
 from ersim_app.editing.station_tools import station_at
 from ersim_app.map.frame import Frame, pen
-from ersim_app.map.places import station_symbol
+from ersim_app.map.places import KIND_SYMBOLS
 from ersim_app.map.shapes import outline
 from ersim_app.map.tools import Pointer
 
@@ -78,7 +78,7 @@ class Select(DragTool[Station | Unit]):
             frame.painter.setPen(stroke)
             frame.painter.drawLine(frame.point(held.x, held.y), frame.point(*snap.point))
             mark_snap(frame, snap)
-            station_symbol(frame.painter, frame.point(*snap.point), frame.theme)
+            KIND_SYMBOLS[held.kind](frame.painter, frame.point(*snap.point), frame.theme)
             return
         for unit, box in self.chips():
             if pointer and unit == held:

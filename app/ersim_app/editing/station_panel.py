@@ -66,6 +66,7 @@ class StationPanel(QWidget):
         self.move_to.offer([("Move the selected unit…", ""), *others])
         self.units.setVisible(bool(units))
         self.move_to.setVisible(bool(units))
+        self.close_button.setVisible(self._station.is_ours)
         self.close_button.setText("Reopen it" if closed else "Close it…")
         self._editor.map.refresh()
 

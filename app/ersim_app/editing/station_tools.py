@@ -47,7 +47,8 @@ class CloseStationTool(Tool):
             close_or_reopen(self.editor, station)
 
     def paint(self, frame: Frame) -> None:
-        if self.pointer and (station := station_at(self.editor.city, self.pointer)):
+        station = station_at(self.editor.city, self.pointer) if self.pointer else None
+        if station and station.is_ours:
             outline(frame, shapely.Point(station.x, station.y), frame.theme.accent)
             symbol = station_symbol if station.closed else closed_symbol
             symbol(frame.painter, frame.point(station.x, station.y), frame.theme)
@@ -64,8 +65,8 @@ def station_at(city: City, pointer: Pointer) -> Station | None:
 
 
 def other_open_stations(city: City, name: str) -> list[str]:
-    """Return the names of the open stations but one, in natural order."""
-    names = (each.name for each in city.stations if not each.closed and each.name != name)
+    """Return the names of our open stations but one, in natural order."""
+    names = (each.name for each in city.our_stations if not each.closed and each.name != name)
     return sorted(names, key=natural_key)
 
 
@@ -73,7 +74,7 @@ def close_or_reopen(editor: Editor, station: Station) -> None:
     """Reopen a closed station, or ask what becomes of an open one's units and close it."""
     name, present = station.name, editor.city.units_at(station.name)
     units = [unit for unit in present if not unit.pooled]
-    if station.closed or not units:
+    if station.closed or not units or not station.is_ours:
         editor.add(ReopenStation(station=name) if station.closed else CloseStation(station=name))
         return
     fates = [
@@ -102,7 +103,7 @@ def _ask_for_station(editor: Editor, site: Point) -> None:
     form.addRow("&Name", name)
     form.addRow(label("New crews", role="heading"))
     owned = [vehicle for unit in city.units for vehicle in unit.vehicles]
-    needed = sorted({need for kind in city.settings.call_types.values() for need in kind.needs})
+    needed = city.settings.needed_vehicles
     crews = {vehicle: Number(vehicle, 0, _MOST_CREWS) for vehicle in needed}
     for vehicle, number in crews.items():
         form.addRow(label(vehicle.capitalize(), wrap=False), number)

@@ -7,12 +7,12 @@ from typing import TypeVar
 
 import numpy as np
 import shapely
-from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtCore import QPointF, QRectF, QSizeF, Qt
 from PySide6.QtGui import QColor, QPainter, QPolygonF
 
 from ersim._support.formatting import clock, listing
 from ersim._support.progress import Monitor
-from ersim.model.city import District, Hospital, Station
+from ersim.model.city import KIND_NAMES, District, Hospital, Station, StationKind
 from ersim.model.names import station_number
 from ersim_app.map.drawing import Drawing, Found, Scene, Symbol
 from ersim_app.map.frame import Frame, pen
@@ -23,6 +23,7 @@ Place = TypeVar("Place", Station, Hospital)
 
 _RADIUS_PX = 8
 _HOUSE = ((0, -9), (8, -4), (8, 7), (-8, 7), (-8, -4))
+_DIAMOND = ((0, -5.5), (5.5, 0), (0, 5.5), (-5.5, 0))
 _UNCROWDED = 14
 """With more places in view than this, labels are kept short."""
 _MOST_NAMED = 40
@@ -39,6 +40,34 @@ def station_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
 def empty_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
     """Paint a station that has no units."""
     _house(painter, at, theme.ground, theme.station)
+
+
+def neighbour_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a neighbour's station."""
+    _house(painter, at, theme.muted, theme.ground)
+    font = painter.font()
+    font.setPixelSize(9)
+    font.setBold(True)
+    painter.save()
+    painter.setFont(font)
+    painter.drawText(
+        QRectF(at + QPointF(-8, -5), QSizeF(16, 12)), Qt.AlignmentFlag.AlignCenter, "N"
+    )
+    painter.restore()
+
+
+def post_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
+    """Paint a post: a street corner where roaming units wait."""
+    painter.setPen(pen(theme.ground))
+    painter.setBrush(QColor(theme.text))
+    painter.drawPolygon(QPolygonF([at + QPointF(*corner) for corner in _DIAMOND]))
+
+
+KIND_SYMBOLS: dict[StationKind, Symbol] = {
+    "station": station_symbol,
+    "post": post_symbol,
+    "neighbour": neighbour_symbol,
+}
 
 
 def closed_symbol(painter: QPainter, at: QPointF, theme: Theme) -> None:
@@ -73,11 +102,11 @@ class StationDrawing(Drawing):
         order = {name: place for place, name in enumerate(self._notes)}
         self._stations = sorted(
             scene.city.stations,
-            key=lambda each: (not each.closed, order.get(each.name, len(order))),
+            key=lambda each: (not each.closed, order.get(each.name, len(order)), not each.is_ours),
         )
         """Those with the first claim to room come first."""
         self._units = {each.name: scene.city.units_at(each.name) for each in self._stations}
-        numbers = {each.name: station_number(each.name) for each in self._stations}
+        numbers = {each.name: station_number(each.name) for each in scene.city.our_stations}
         uses = Counter(numbers.values())
         self._numbers = {
             name: str(number)
@@ -85,19 +114,22 @@ class StationDrawing(Drawing):
             if number is not None and number < 1000 and uses[number] == 1
         }
         kinds = {self._kind(station) for station in self._stations}
-        self.symbols = tuple(sorted(kinds, key=lambda kind: kind[0] != "Station"))
+        self.symbols = tuple(sorted(kinds, key=lambda kind: (kind[0] != "Station", kind[0])))
 
     def paint(self, frame: Frame) -> None:
         roomy: list[tuple[Station, QPointF]] = []
         taken: list[tuple[float, float]] = []
         for station, at in _in_view(self._stations, frame):
             place = at.x(), at.y()
-            if station.closed or not any(_overlap(place, other) for other in taken):
+            if station.kind == "post":
+                post_symbol(frame.painter, at, frame.theme)
+            elif station.closed or not any(_overlap(place, other) for other in taken):
                 roomy.append((station, at))
                 taken.append(place)
             else:  # a dot, until the map is zoomed in
                 frame.painter.setPen(pen(frame.theme.ground))
-                frame.painter.setBrush(QColor(frame.theme.station))
+                colour = frame.theme.station if station.is_ours else frame.theme.muted
+                frame.painter.setBrush(QColor(colour))
                 frame.painter.drawEllipse(at, 3, 3)
         for station, at in reversed(roomy):
             symbol = self._kind(station)[1]
@@ -110,10 +142,13 @@ class StationDrawing(Drawing):
         shown = _in_view(self._stations, frame)
         notable = list(self._notes)[:_NOTABLE]
         closed = sum(station.closed for station, _ in shown)
+        buildings = sum(station.kind != "post" for station, _ in shown)
         for station, at in shown:
             # In a crowd, the number on the symbol is enough for all but the notable few.
-            room_for = _UNCROWDED if station.name in self._numbers else _MOST_NAMED
-            if len(shown) > room_for and station.name not in notable and not station.closed:
+            is_crowded = buildings > (_UNCROWDED if station.name in self._numbers else _MOST_NAMED)
+            if station.kind == "post":
+                is_crowded = len(shown) > _UNCROWDED
+            if is_crowded and station.name not in notable and not station.closed:
                 continue
             note = "closed" if station.closed else self._notes.get(station.name, "")
             if not note and len(shown) <= _UNCROWDED:
@@ -126,7 +161,7 @@ class StationDrawing(Drawing):
                     at,
                     frame.theme.text,
                     second_line=line,
-                    bold=True,
+                    bold=station.kind != "post",
                     beside_px=11,
                     insist=insist,
                 ):
@@ -141,11 +176,15 @@ class StationDrawing(Drawing):
         details = tuple(units) or ("No units",)
         if station.closed:
             details = ("Closed" + ", but pooled units still wait here" * bool(units), *units)
+        elif not station.is_ours:
+            details = (KIND_NAMES[station.kind].capitalize(), *details)
         return Found("station", station.name, details, shapely.Point(station.x, station.y))
 
     def _kind(self, station: Station) -> tuple[str, Symbol]:
         if station.closed:
             return "Closed station", closed_symbol
+        if not station.is_ours:
+            return KIND_NAMES[station.kind].capitalize(), KIND_SYMBOLS[station.kind]
         if self._units[station.name]:
             return "Station", station_symbol
         return "Station, no units", empty_symbol

@@ -232,8 +232,8 @@ class ResultsPane(QWidget):
         tiles[LATE_SHARE].setVisible(scope.measure_key != LATE_SHARE or not scope.urgent_decide)
         for place, tile in enumerate(tiles.values()):
             self._tiles.setStretch(place, tile.sizeHint().width())
-        self.hardest_hit.setText(f"{_local_harm(results)} {results.baseline_note}".strip())
-        self.hardest_hit.setVisible(compared is not None)
+        lines = [_local_harm(results), results.baseline_note] if compared else []
+        show_text(self.hardest_hit, " ".join(filter(None, [*lines, results.neighbours_note])))
 
     def _show_notes(self) -> None:
         warnings = self.notes.show_notes(self._document.city, self._document.results)

@@ -161,10 +161,10 @@ def _offered(spec: OptionSpec, city: City | None = None) -> list[tuple[str, Any]
     if city is None:
         return []
     names = {
-        "station": [station.name for station in city.stations if not station.closed],
+        "station": [station.name for station in city.our_stations if not station.closed],
         "unit": [unit.name for unit in city.units],
         "district": [district.name for district in city.districts],
-        "vehicle": [need for kind in city.settings.call_types.values() for need in kind.needs],
+        "vehicle": city.settings.needed_vehicles,
     }[spec.option.names]
     return [(name, name) for name in sorted(set(names), key=natural_key)]
 

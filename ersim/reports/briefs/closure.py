@@ -59,6 +59,7 @@ def closure_contents(request: ReportRequest) -> ReportContents:
         effects.beside(),
         *results.changes,
         *_pooled_units(effects, closed),
+        results.neighbours_note,
         effects.spread(),
     ]
     if ranking and chosen:

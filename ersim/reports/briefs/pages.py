@@ -215,7 +215,7 @@ def _maps(brief: Brief, monitor: Monitor, width: float) -> tuple[Flowable, Flowa
     by_area = _shading(after, "change_s", _CHANGE)
     by_district = replace(_shading(districts, "change_s", _CHANGE), edge=AREA_EDGE)
     hit = replace(marks, outlines=hardest, outline_key="Hardest hit")
-    if len(marks.stations) > _MOST_STATIONS_OVER_DISTRICTS:
+    if sum(each.is_ours for each in marks.stations) > _MOST_STATIONS_OVER_DISTRICTS:
         hit = replace(hit, stations=())
     close_up = _close_up(marks.closing, list(hardest.values()), spread_m)
     changes = [

@@ -120,7 +120,15 @@ class CoverAnalysis:
         """Return what the report assumes, with the staffing first."""
         vehicles = dict.fromkeys(v for unit in self.outcomes.city.units for v in unit.vehicles)
         staff = ", ".join(f"{name} {self.standard.staff_on(name)}" for name in vehicles)
+        city = self.outcomes.city
+        aid = (
+            "Neighbours' units count towards the full force and the road miles, as automatic aid. "
+            "Their stations are not counted among yours."
+        )
+        on_call = "On-call crews count at full strength, though one may fail to muster."
         return [
             f"Staff are assumed, since a call log does not count them. By vehicle: {staff}.",
-            *sections.assumptions(self.outcomes.city),
+            *[aid] * (len(city.our_units) < len(city.units)),
+            *[on_call] * any(unit.crew for unit in city.units),
+            *sections.assumptions(city),
         ]

@@ -70,7 +70,7 @@ class Coverage:
             [
                 name.capitalize(),
                 miles.limit,
-                len(miles.stations),
+                sum(station.is_ours for station in miles.stations),
                 *self._shares(miles.of_call <= miles.limit, miles.of_street <= miles.limit),
             ]
             for name, miles in self.miles.items()
@@ -109,8 +109,9 @@ def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -
     else:
         shapes = city.roads.lines[distances.streets]
         drive_s = tables.from_stations_s(_street_middles(city, distances.streets))
+        buildings = {station.name for station in city.stations if station.kind != "post"}
         for name, limit in dict(standard.road_miles).items():
-            homes = {
+            homes = buildings & {
                 unit.station
                 for unit in units
                 if name not in (ENGINE, LADDER) or name in map(vehicle_named, unit.vehicles)
@@ -132,7 +133,9 @@ def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -
 def miles_from_station(tables: Tables) -> Floats:
     """Return each call's miles from the nearest staffed station: by road, or else along a grid."""
     city = tables.city
-    homes = {unit.station for unit in city.units if not unit.pooled} or set(city.station_names)
+    buildings = {station.name for station in city.stations if station.kind != "post"}
+    homes = buildings & {unit.station for unit in city.units if not unit.pooled}
+    homes = homes or buildings or set(city.station_names)
     staffed = [name in homes for name in city.station_names]
     if distances := _road_distances(tables, Monitor()):
         apart_m = distances.to_site_m[:, staffed].min(axis=1)[tables.sites.of_call]

@@ -20,7 +20,7 @@ from ersim.reports.map_view import (
     draw_path,
     spots_within,
 )
-from ersim.reports.maps import Basemap, Map
+from ersim.reports.maps import Basemap, Map, station_legend, station_marker
 from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.orders import RunningOrders
 from ersim.reports.running_orders.run_cards import Card
@@ -83,7 +83,7 @@ class Atlas:
             (_OTHER_EDGE, "Others"),
             (_FIRST_DUE, "First due"),
             (_LATER_DUE, "Next due (arrow: off the map)"),
-            (_STATION, "Station"),
+            *station_legend(self._stations, _STATION),
         ]
         return Map(self.basemap, shape.bounds, (self.width, height), paint, legend)
 
@@ -109,7 +109,7 @@ class Atlas:
             (_SECOND, "Second due"),
             (_OTHER_EDGE, "District"),
             (_FIRST_DUE, "This station"),
-            (_STATION, "Station"),
+            *station_legend(self._stations, _STATION),
         ]
         site = shapely.Point(station.x, station.y)
         around = self._index.query_nearest(site)
@@ -130,8 +130,9 @@ class Atlas:
         others = [station for station in self._stations if station not in but]
         for station, at in zip(others, view.on_page(positions(others)), strict=True):
             if view.is_free(shapely.box(*(at - _STATION.radius), *(at + _STATION.radius))):
-                view.mark(at, _STATION)
-                view.label_beside(at, station.name, _OTHER_STATION_NAME, gap=_STATION.radius)
+                view.mark(at, station_marker(station, _STATION))
+                if station.kind != "post":
+                    view.label_beside(at, station.name, _OTHER_STATION_NAME, gap=_STATION.radius)
 
     def _name_districts(self, view: MapView, chosen: Records, style: Style) -> None:
         for index, part in areas_in_view(view, self._index, least_side=45):

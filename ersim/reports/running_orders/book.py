@@ -79,7 +79,7 @@ def _cover_page(orders: RunningOrders, results: ScenarioComparison, width: float
         ("Index of districts", PageOf("index")),
         *([("What changes", PageOf("changes"))] if orders.against else []),
         (f"District cards ({len(orders.cards):,})", PageOf("cards")),
-        (f"Station sheets ({len(orders.posts()):,})", PageOf("stations")),
+        (f"Station sheets ({len(orders.stations_with_sheets()):,})", PageOf("stations")),
         ("Assumptions" + " and warnings" * bool(orders.warnings), PageOf("assumptions")),
     ]
     return [

@@ -10,10 +10,12 @@ from ersim._support.progress import Monitor
 from ersim.evaluation.scenario_comparison import ScenarioComparison
 from ersim.evaluation.utilisation import UnitLoad
 from ersim.model.city import Station, Unit
+from ersim.model.description import share_in_words
+from ersim.model.settings import vehicles_for
 from ersim.reports.pages import Bookmark, PageOf
 from ersim.reports.running_orders.atlas import Atlas
 from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders
-from ersim.reports.running_orders.run_cards import Card
+from ersim.reports.running_orders.run_cards import Card, card_needs
 from ersim.reports.typography import (
     HEADING,
     LEAD,
@@ -33,6 +35,7 @@ _MOST_ROOMY_CLASSES = 6
 _TIGHT_MAP_SHARE, _LEAST_MAP_SHARE, _MOST_MAP_SHARE = 0.2, 0.3, 0.58
 _CLOSED = "Closed, and on no card. Pooled units still wait here, and are sent in its old turn."
 _PART_TIME = "†"
+_POSTS_SHOWN = 3
 _RUN_ON = Style(7.5, before=4)
 
 
@@ -75,7 +78,7 @@ def _card(card: Card, orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
 
 def _summary(card: Card, orders: RunningOrders) -> str:
     first = (
-        f"First due: {card.order[0].station.name}"
+        f"First due: {_station_name(card.order[0].station)}"
         if card.order
         else "No staffed station has a route"
     )
@@ -97,7 +100,7 @@ def _stations(
     rows = [
         [
             str(rank),
-            due.station.name,
+            _station_name(due.station),
             "no route" if math.isnan(due.drive_s) else clock(due.drive_s),
             NO_VALUE if math.isnan(due.distance_m) else distance(due.distance_m, unit),
             ", ".join(map(_marked, due.units)) or "no units",
@@ -105,7 +108,7 @@ def _stations(
         for rank, due in enumerate(card.order[:tabled], start=1)
     ]
     rest = [
-        (str(rank), due.station.name, clock(due.drive_s))
+        (str(rank), _station_name(due.station), clock(due.drive_s))
         for rank, due in enumerate(card.order[tabled:listed], start=tabled + 1)
     ]
     unlisted = len(card.order) - len(rows) - len(rest)
@@ -122,11 +125,16 @@ def _stations(
 
 def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
     call_types, rows = orders.city.settings.call_types, []
+    posted = {unit for post in card.posts for unit in post.units}
     for names in orders.call_classes():
-        needs = zip(call_types[names[0]].needs, card.sent[names[0]], strict=True)
-        rows.append(["; ".join(names), ", ".join(_filling(*need) for need in needs)])
+        needs = zip(card_needs(call_types[names[0]]), card.sent[names[0]], strict=True)
+        sent = (_filling(*need, unit, is_posted=unit in posted) for need, unit in needs)
+        rows.append(["; ".join(names), ", ".join(sent)])
     note = "Drive is mean travel time alone (min:s). If a unit is busy, send the next of its kind."
-    if any(unit.hours for unit in orders.city.units):
+    if posted:
+        nearest = [f"{at.station.name} ({clock(at.drive_s)})" for at in card.posts]
+        note += f" Nearest posts: {', '.join(nearest[:_POSTS_SHOWN])}."
+    if any(unit.hours and unit not in posted for unit in orders.city.units):
         note += f" {_PART_TIME} Set hours: see its station's sheet."
     return [
         paragraph("Units sent when all are free", SUBHEADING),
@@ -135,22 +143,32 @@ def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
     ]
 
 
-def _filling(vehicle: str, unit: Unit | None) -> str:
+def _filling(need: str, share: float, unit: Unit | None, *, is_posted: bool) -> str:
     """The vehicle is named only where the unit does not settle it."""
+    vehicles = [each for each in vehicles_for(need) if unit is None or each in unit.vehicles]
+    remarks = [f"at {share_in_words(share)} of calls"] * (share < 1)
     if unit is None:
-        return f"{MUTUAL_AID} ({vehicle})"
-    return _marked(unit) + f" ({vehicle})" * (len(unit.vehicles) > 1)
+        name, remarks = MUTUAL_AID, [" or ".join(vehicles), *remarks]
+    elif is_posted:
+        name = f"nearest {vehicles[0]}"
+    else:
+        name, remarks = _marked(unit), [*vehicles[: len(unit.vehicles) > 1], *remarks]
+    return f"{name} ({', '.join(remarks)})" if remarks else name
 
 
 def _marked(unit: Unit) -> str:
-    return unit.name + _PART_TIME * bool(unit.hours)
+    return unit.name + _PART_TIME * bool(unit.hours) + " [on call]" * bool(unit.crew)
+
+
+def _station_name(station: Station) -> str:
+    return station.name + " (neighbour)" * (station.kind == "neighbour")
 
 
 def station_pages(
     orders: RunningOrders, results: ScenarioComparison, atlas: Atlas, monitor: Monitor
 ) -> list[Flowable]:
     """Return a page for each station that is open or has units, in the order of their names."""
-    stations = orders.posts()
+    stations = orders.stations_with_sheets()
     loads = {load.unit: load for load in results.units}
     story = []
     for index, station in enumerate(sorted(stations, key=lambda each: natural_key(each.name))):
@@ -212,7 +230,7 @@ def _units(
         [
             unit.name,
             " or ".join(unit.vehicles),
-            unit.hours or "all",
+            (unit.hours or "all") + f", {unit.crew} crew" * bool(unit.crew),
             f"{load.runs:,}",
             NO_VALUE if load.utilisation is None else percent(load.utilisation),
         ]

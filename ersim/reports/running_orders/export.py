@@ -17,6 +17,7 @@ from ersim.evaluation.scenario_comparison import ScenarioComparison, compare_ove
 from ersim.mapping.layer import Layer
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import vehicles_for
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
 from ersim.reports.about import font_warnings, provenance
@@ -26,6 +27,7 @@ from ersim.reports.pages import Paper
 from ersim.reports.running_orders.book import write_book
 from ersim.reports.running_orders.card_changes import LEADING
 from ersim.reports.running_orders.orders import MUTUAL_AID, RunningOrders, gather_orders, unit_names
+from ersim.reports.running_orders.run_cards import card_needs
 
 Layout = Literal["long", "wide"]
 By = Literal["station", "unit"]
@@ -140,7 +142,8 @@ def _by_unit(orders: RunningOrders) -> pd.DataFrame:
         for card in orders.cards
         for vehicle in vehicles
         for rank, (due, unit) in enumerate(
-            ((due, unit) for due in card.order for unit in due.units if vehicle in unit.vehicles), 1
+            ((due, unit) for due in card.in_turn for unit in due.units if vehicle in unit.vehicles),
+            start=1,
         )
     )
     return _table(rows, "district vehicle rank unit station drive_time_s distance_m")
@@ -149,12 +152,13 @@ def _by_unit(orders: RunningOrders) -> pd.DataFrame:
 def _units_sent(orders: RunningOrders) -> pd.DataFrame:
     call_types = orders.city.settings.call_types
     rows = (
-        (card.district.name, name, need, *((unit.name, unit.station) if unit else (MUTUAL_AID, "")))
+        (card.district.name, name, " or ".join(vehicles_for(need)), *who, share)
         for card in orders.cards
         for name, sent in card.sent.items()
-        for need, unit in zip(call_types[name].needs, sent, strict=True)
+        for (need, share), unit in zip(card_needs(call_types[name]), sent, strict=True)
+        for who in [(unit.name, unit.station) if unit else (MUTUAL_AID, "")]
     )
-    return _table(rows, "district call_type vehicle unit station")
+    return _table(rows, "district call_type vehicle unit station share_of_calls")
 
 
 def _changes(orders: RunningOrders) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from reportlab.platypus import Flowable, PageBreak, Spacer
 
 from ersim._support.arrays import Records
 from ersim._support.formatting import NO_VALUE, clock
-from ersim.model.city import positions
+from ersim.model.city import Station, positions
 from ersim.reports.fonts import BOLD
 from ersim.reports.map_view import (
     Bounds,
@@ -21,7 +21,7 @@ from ersim.reports.map_view import (
     bounds_of,
     spots_within,
 )
-from ersim.reports.maps import Legend, Map
+from ersim.reports.maps import Legend, Map, station_legend, station_marker
 from ersim.reports.pages import Bookmark, PageOf
 from ersim.reports.running_orders.atlas import Atlas
 from ersim.reports.running_orders.card_changes import LEADING
@@ -69,8 +69,8 @@ def index_pages(orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
 
     room = atlas.height - 50
     beside_table = room - height_of([listed], atlas.width)
-    stations = shapely.points(positions(at for at in orders.city.stations if not at.closed))
-    whole = bounds_of([*atlas.shapes, *stations])
+    stations = [each for each in orders.city.stations if each.is_on_cards]
+    whole = bounds_of([*atlas.shapes, *shapely.points(positions(stations))])
     draw = _drawing(orders, atlas, labels, stations)
     story = [
         PageBreak(),
@@ -84,7 +84,7 @@ def index_pages(orders: RunningOrders, atlas: Atlas) -> list[Flowable]:
 
 
 def _drawing(
-    orders: RunningOrders, atlas: Atlas, labels: list[str], stations: Records
+    orders: RunningOrders, atlas: Atlas, labels: list[str], stations: list[Station]
 ) -> Callable[[Bounds, float], Map]:
     """Makes the map of some bounds, no taller than a given height."""
     among = partial(np.isin, [card.district.name for card in orders.cards])
@@ -93,7 +93,7 @@ def _drawing(
     districts = shapely.STRtree(atlas.shapes)
     legend: Legend = [
         (_EDGE, "District"),
-        (_STATION, "Station"),
+        *station_legend(stations, _STATION),
         *[(_NEW_FIRST, "New first-due station")] * bool(first.any()),
         *[(_NEWS, f"Other change in the first {LEADING}")] * bool((news & ~first).any()),
     ]
@@ -103,8 +103,8 @@ def _drawing(
         view.draw(atlas.shapes[first], Look(fill=_NEW_FIRST.fill))
         atlas.basemap.draw(view)
         view.draw(atlas.shapes, _EDGE)
-        for at in view.on_page(shapely.get_coordinates(stations)):
-            view.mark(at, _STATION)
+        for station, at in zip(stations, view.on_page(positions(stations)), strict=True):
+            view.mark(at, station_marker(station, _STATION))
         for index, part in areas_in_view(view, districts, least_side=0.7 * _LEAST_LABELLED_SIDE):
             spots = spots_within(view, part)
             any(view.label(labels[index], style, spots) for style in _LABELS)

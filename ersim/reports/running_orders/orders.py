@@ -14,7 +14,7 @@ from ersim.prepare.districts import first_due_areas
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.tables import Tables
 from ersim.reports.running_orders.card_changes import CardChange, card_changes
-from ersim.reports.running_orders.run_cards import Card, run_cards
+from ersim.reports.running_orders.run_cards import Card, card_needs, run_cards
 
 MUTUAL_AID = "mutual aid"
 _TRAVEL = {
@@ -59,15 +59,15 @@ class RunningOrders:
             "or over its area if it has none."
         )
 
-    def posts(self) -> list[Station]:
-        """Return the open stations, and the closed ones at which pooled units still wait."""
-        return [at for at in self.city.stations if not at.closed or self.city.units_at(at.name)]
+    def stations_with_sheets(self) -> list[Station]:
+        """Return our open stations, and the closed ones at which pooled units still wait."""
+        return [at for at in self.city.our_stations if not at.closed or self.city.units_at(at.name)]
 
     def call_classes(self) -> list[list[str]]:
         """Return the call types in groups that need the same vehicles, and so the same units."""
         groups = defaultdict(list)
         for name, kind in self.city.settings.call_types.items():
-            groups[kind.needs].append(name)
+            groups[card_needs(kind)].append(name)
         return list(groups.values())
 
     def as_dict(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from ersim._support.arrays import Floats, Records
 from ersim._support.progress import Monitor
 from ersim.engine.arrival import travel_time_s
 from ersim.model.city import District, Station, Unit
+from ersim.model.settings import CallType, vehicles_for
 from ersim.prepare.cards import running_order, with_pooled_posts
 from ersim.prepare.tables import Tables
 from ersim.travel.layout import NO_EDGE
@@ -32,7 +33,14 @@ class Card:
     calls: int
     order: tuple[DueStation, ...]
     sent: dict[str, tuple[Unit | None, ...]]
-    """By call type, a unit for each need when all are on duty and at home. None is mutual aid."""
+    """By call type, a unit for each of `card_needs` when all are at home. None is mutual aid."""
+    in_turn: tuple[DueStation, ...]
+    """The order, with the posts in their places among the stations."""
+
+    @property
+    def posts(self) -> list[DueStation]:
+        """The posts that have units, nearest first. They are not printed among the stations."""
+        return [due for due in self.in_turn if due.station.kind == "post" and due.units]
 
     @property
     def station_names(self) -> list[str]:
@@ -45,17 +53,25 @@ def run_cards(tables: Tables, monitor: Monitor) -> list[Card]:
     city = tables.city
     distances_m = _mean_distances_m(tables, monitor)
     calls = np.bincount(tables.district_of_site + 1, tables.sites.call_count, len(distances_m) + 1)
+    posts = [at for at, each in enumerate(city.stations) if each.kind == "post"]
     housed = [tuple(city.units_at(name)) for name in city.station_names]
     cards = []
     for index, district in enumerate(city.districts):
         monitor.step("Working out the cards", index, len(city.districts))
         drive_s = drive_times_s(district, tables)
         distance_m = np.where(np.isnan(drive_s), np.nan, distances_m[index])
-        order = tuple(
-            DueStation(city.stations[at], float(drive_s[at]), float(distance_m[at]), housed[at])
-            for at in running_order(district, tables)
+        sent_from = with_pooled_posts(district, tables)
+        beyond = (at for at in posts if drive_s[at] >= 0 and at not in sent_from)
+        sent_from += sorted(beyond, key=drive_s.__getitem__)
+        order, in_turn = (
+            tuple(
+                DueStation(city.stations[at], float(drive_s[at]), float(distance_m[at]), housed[at])
+                for at in places
+            )
+            for places in (running_order(district, tables), sent_from)
         )
-        cards.append(Card(district, int(calls[index + 1]), order, units_sent(district, tables)))
+        sent = units_sent(district, tables)
+        cards.append(Card(district, int(calls[index + 1]), order, sent, in_turn))
     return cards
 
 
@@ -80,13 +96,25 @@ def units_sent(district: District, tables: Tables) -> dict[str, tuple[Unit | Non
             drive_s[station[unit.station]],
         ),
     )
-    return {name: _fill(kind.needs, in_turn) for name, kind in city.settings.call_types.items()}
+    return {name: _fill(kind, in_turn) for name, kind in city.settings.call_types.items()}
 
 
-def _fill(needs: tuple[str, ...], in_turn: list[Unit]) -> tuple[Unit | None, ...]:
-    left = list(in_turn)
-    places = (next((i for i, unit in enumerate(left) if n in unit.vehicles), None) for n in needs)
-    return tuple(None if place is None else left.pop(place) for place in places)
+def card_needs(kind: CallType) -> tuple[tuple[str, float], ...]:
+    """Return each need that any call of a type has, with the share of calls that have it."""
+    return tuple(each for each in zip(kind.needs, kind.shares, strict=True) if each[1])
+
+
+def _fill(kind: CallType, in_turn: list[Unit]) -> tuple[Unit | None, ...]:
+    """At the first station that can fill a need, its preferred vehicle goes."""
+    left, sent = list(in_turn), []
+    for need, _ in card_needs(kind):
+        able = [unit for unit in left if unit.fills(need)]
+        first = [unit for unit in able if unit.station == able[0].station]
+        unit = next((u for each in vehicles_for(need) for u in first if each in u.vehicles), None)
+        sent.append(unit)
+        if unit:
+            left.remove(unit)
+    return tuple(sent)
 
 
 def _mean_distances_m(tables: Tables, monitor: Monitor) -> Floats:

@@ -383,7 +383,7 @@ def _against(baseline: Summary, closure: Closure, repeats: int) -> Closure:
 def _spare_moves(before: City, after: City) -> list[MoveUnit]:
     """Moves to where a closure's crews go, of like crews from stations that keep another."""
     homes = {unit.name: unit.station for unit in after.units}
-    crews = [unit for unit in before.units if not unit.pooled]
+    crews = [unit for unit in before.our_units if not unit.pooled]
     moved = [unit for unit in crews if homes[unit.name] != unit.station]
     wanted = dict.fromkeys((unit.vehicles[0], homes[unit.name]) for unit in moved)
     housed = Counter(unit.station for unit in crews)
@@ -397,13 +397,14 @@ def _spare_moves(before: City, after: City) -> list[MoveUnit]:
 
 def _candidates(city: City, together: int, units: UnitsFate) -> list[str]:
     unused = city.unused_stations()  # closing one would be free, and save nothing
-    names = [each.name for each in city.stations if not each.closed and each.name not in unused]
+    names = [at.name for at in city.our_stations if not at.closed and at.name not in unused]
     if together >= len(names):
         raise InputError(
             f"Closing {together} of {len(names)} open stations would leave none. "
             + ("Close fewer." if len(names) > 1 else "A closure study needs at least two.")
         )
     if units.to is not None:
+        city.station(units.to).check_is_ours("cannot house a closed station's crews")
         target = find_station(units.to, [*names, *unused])
         names = [name for name in names if name != target]
     if (total := math.comb(len(names), together)) > _MOST_CLOSURES:

@@ -218,8 +218,8 @@ def _common_needs(
 ) -> tuple[str, ...]:
     """From the logged calls that the new ones copy, so that no draw can tip it."""
     kinds, type_of_call = settings.call_types.values(), logged.classify(settings)
-    vehicles = list(dict.fromkeys(need for kind in kinds for need in kind.needs))
-    needs = np.array([[each in kind.needs for each in vehicles] for kind in kinds])
+    vehicles = list(dict.fromkeys(each for kind in kinds for each in kind.needed_vehicles))
+    needs = np.array([[kind.share_needing(each) for each in vehicles] for kind in kinds])
     mixes = [
         needs[type_of_call[comparable_calls(each.like, logged)]].mean(axis=0) for each in areas
     ]
@@ -229,7 +229,7 @@ def _common_needs(
 
 
 def _crews(station: str, vehicles: tuple[str, ...], city: City) -> tuple[Unit, ...]:
-    needed = {need for kind in city.settings.call_types.values() for need in kind.needs}
+    needed = city.settings.needed_vehicles
     units = list(city.units)
     for vehicle in vehicles:
         if vehicle not in needed:
