@@ -28,7 +28,7 @@ def spelled_out(name: str) -> str:
 @cache
 def pattern(template: str) -> re.Pattern[str]:
     """Compile a pattern in which `{unit}` or `{parts.year}` stands for any of those terms."""
-    return re.compile(re.sub(r"\{([a-z][\w. ]*)\}", lambda key: _any_term(key[1]), template))
+    return re.compile(_expanded(template))
 
 
 @cache
@@ -72,9 +72,13 @@ def _terms() -> dict[str, Terms]:
     return load_vocabulary("headings")
 
 
+def _expanded(template: str) -> str:
+    return re.sub(r"\{([a-z][\w. ]*)\}", lambda key: _any_term(key[1]), template)
+
+
 def _any_term(key: str) -> str:
     terms = _terms()[key if "." in key else f"words.{key}"]
-    built_in = (pattern(each).pattern for each in terms.built_in)
+    built_in = map(_expanded, terms.built_in)
     return f"(?:{'|'.join([*filter(None, map(squash, terms.own)), *built_in]) or '(?!)'})"
 
 

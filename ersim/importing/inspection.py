@@ -38,7 +38,7 @@ from ersim.importing.roads import ROAD_ROLES, RoadImport
 from ersim.importing.roads.fields import Fields
 from ersim.importing.roads.reader import make_roads_near, open_roads
 from ersim.importing.roads.source import RoadSource
-from ersim.importing.roles import ROLES, find_role, unnumbered
+from ersim.importing.roles import ROLES, find_role, numbered, unnumbered
 from ersim.importing.roster import read_units
 from ersim.model.city import Note
 from ersim.model.clock import local_time
@@ -94,12 +94,13 @@ class Inspection:
     @property
     def roles(self) -> dict[str, str]:
         """The roles on offer, each with its label."""
-        later = {
-            role: find_role(self.kind, role)
-            for role in self.options.columns
-            if unnumbered(role)[1] > 1 and self.kind == "calls"
-        }
-        return role_labels(self.kind) | {role: each.label for role, each in later.items() if each}
+        labels = role_labels(self.kind)
+        if self.kind == "calls":  # those of a row's later units, and the means to add one more
+            last = max((unnumbered(role)[1] for role in self.options.columns), default=1)
+            spare = (numbered(role, last + 1) for role in ("unit", "arrived"))
+            found = {role: find_role("calls", role) for role in (*self.options.columns, *spare)}
+            labels |= {role: each.label for role, each in found.items() if each}
+        return labels
 
     @property
     def noun(self) -> str:

@@ -24,6 +24,8 @@ _AGREEING_SHARE = 0.9
 
 def listed_units(cell: str) -> list[str]:
     """Return the units in a cell such as `E1, M2`, `E1/M2` or `["E1", "M2"]`, each once."""
+    if re.fullmatch(r"\d\d?,\d{3}", cell):  # unit 9101, as a spreadsheet may show it
+        return [cell.replace(",", "")]
     parts = [part.strip(_WRAPPING) for part in re.split(r"[,;|]| (?:&|\+|and) ", cell)]
     units = []
     for part in filter(None, parts):

@@ -63,6 +63,7 @@ def _better(report: ImportReport, one: CoordinatePairs, other: CoordinatePairs) 
         return one
     elif _marking(one) != _marking(other) or not by_name.columns:
         return by_name
+    one, other = (varied, dull) if more_spots > spots else (one, other)
     raise AmbiguousInputError(
         f"{report.file} has two positions in a row, and either could be the call's. Give ",
         *_flags(one),

@@ -82,7 +82,7 @@ def guess_unit_times(sample: Rows, received_s: Floats | None) -> dict[str, tuple
 
     A time of day must follow the rows' own, `received_s`, or it is a length of time or a code.
     """
-    found, guesses, clocks_s = _candidates(sample), {}, {}
+    found, guesses, clocks_s = _candidates(sample, _TIME_ROLES[1:]), {}, {}
     for role in _TIME_ROLES[1:]:
         for columns, clock_s in _fitting(sample, found, role, received_s)[:1]:
             guesses[role], clocks_s[role] = columns, clock_s
@@ -98,7 +98,7 @@ def guess_unit_times(sample: Rows, received_s: Floats | None) -> dict[str, tuple
 
 def rival_arrivals(sample: Rows, received_s: Floats | None) -> list[tuple[str, ...]]:
     """Return two choices of the time on scene, if neither heading nor content prefers one."""
-    fitting = _fitting(sample, _candidates(sample), "arrived", received_s)
+    fitting = _fitting(sample, _candidates(sample, ["arrived"]), "arrived", received_s)
     if len(fitting) > 1 and len(wait_s := _wait_s(fitting[1][1], fitting[0][1])):
         return [each for each, _ in fitting[:2]] if (wait_s < -60).mean() > 0.2 else []
     return []
@@ -116,8 +116,9 @@ def columns_like_times(sample: Rows) -> list[str]:
     return [name for name in timed if cells.filled(sample.cells[name]).any()]
 
 
-def _candidates(sample: Rows) -> list[_Candidate]:
-    found = filter(None, (_examine(name, text) for name, text in sample.cells.items()))
+def _candidates(sample: Rows, roles: Sequence[str] = ()) -> list[_Candidate]:
+    """The columns that hold dates or times, the best named first. `roles` keeps only theirs."""
+    found = filter(None, (_examine(name, text, roles) for name, text in sample.cells.items()))
     return sorted(found, key=lambda each: each.rank)
 
 
@@ -208,10 +209,10 @@ def _any_receipt(sample: Rows, found: list[_Candidate]) -> tuple[str, ...]:
     return date + tuple(each.column for each in early[:1] if date)
 
 
-def _examine(column: str, text: Text) -> _Candidate | None:
+def _examine(column: str, text: Text, roles: Sequence[str]) -> _Candidate | None:
     name = squash(spelled_out(column))
     name = re.sub(r"^(dispatch)?unitresponses?|^dispatch(?=.*(call|clear))", "", name)
-    if (meant := _meaning(column, name)) is None:
+    if (meant := _meaning(column, name)) is None or (roles and meant[0] not in roles):
         return None
     role, rank = meant
     says_time = rank == OWN_TERM or bool(pattern("{time}").search(name))

@@ -17,7 +17,8 @@ import numpy as np
 
 from ersim.importing.vocabulary import load_vocabulary
 
-_COMMON_LANGUAGES = ("en", "fr", "es", "pt", "de", "nl")
+# English stands apart, so that most logs need load no other.
+_COMMON_LANGUAGES = (("en",), ("fr", "es", "pt", "de", "nl"))
 _UTC_WORDS = ("z", "ut", "utc", "gmt", "zulu")
 _SHORTEST_ABBREVIATION = 3
 
@@ -38,7 +39,7 @@ def month_number(word: str, locality: Locality | None) -> int | None:
     for month, terms in load_vocabulary("dates", "months").items():
         if word in map(_plain, terms.own + terms.built_in):
             return int(month)
-    near = (_languages(_country(locality.timezone)) if locality else (), _COMMON_LANGUAGES)
+    near = (_languages(_country(locality.timezone)) if locality else (), *_COMMON_LANGUAGES)
     for languages in near:
         if months := _month_names(languages).get(word):
             return _only(months)
