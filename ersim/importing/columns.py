@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ersim._support.arrays import Floats
 from ersim._support.formatting import did_you_mean
@@ -308,9 +309,12 @@ def _doubt(sample: Rows, name: str, role: ColumnRole) -> int | None:
             0 if sum(bool(meaning("set_out", each)) for each in values) > len(values) / 2 else None
         )
     numbers = cells.numbers(text)
-    stamps = read_stamps(text.filter(np.isnan(numbers)))
-    # A priority or a unit called `2A` is not two in the morning.
-    if np.isfinite(stamps.clock_s).sum() > len(values) / 2 and max(map(len, values)) > 3:
+    worded = text.filter(np.isnan(numbers))
+    stamps = read_stamps(worded)
+    # A unit called `2A` is not two in the morning, nor is `10.50 Crash` a time in some zone.
+    is_code = np.isnan(stamps.days) & cells.flags(pc.match_substring_regex(worded, r"\pL{3}"))
+    times = (np.isfinite(stamps.clock_s) & ~is_code).sum()
+    if times > len(values) / 2 and max(map(len, values)) > 3:
         return None
     if role.content == "identifier":
         return 0 if distinct >= len(values) / 20 or "E+" in values[0] else None

@@ -159,6 +159,7 @@ def test_nemsis_elements_are_known_by_their_numbers(tmp_path, heading):
         ("unit", "Apparatus Resource ID (FD18.1)", "E1"),
         ("unit", "EMS Unit Call Sign", "M1"),
         ("priority", "Priority", "2A"),
+        ("type", "Call Type", "10.50 Crash"),
         ("at_hospital", "Patient Arrived At Destination Time", "2024-05-16 08:36:00"),
         ("en_route", "Response Time", "08:02:10 AM"),
         ("response_time", "Response Time", "00:05:30"),

@@ -277,7 +277,7 @@ def _repeats(table: pd.DataFrame) -> Bools:
 def _one_unit_a_row(table: pd.DataFrame) -> pd.DataFrame:
     """A cell such as `E1, M2` lists several. The times stay with the first of them."""
     lists = [listed_units(cell) for cell in table["unit"].cat.categories]
-    if all(len(units) == 1 for units in lists):
+    if lists == [[cell] for cell in table["unit"].cat.categories]:
         return table
     sizes = np.array([len(units) for units in lists])
     codes = table["unit"].cat.codes.to_numpy()

@@ -210,13 +210,14 @@ def test_of_two_arrivals_the_earlier_is_taken_or_else_the_user_is_asked(tmp_path
         ("Engine 1 and Medic 2", ["Engine 1", "Medic 2"]),
         ("['E1', 'M2', 'E1']", ["E1", "M2"]),
         ("E-1\nbc2a", ["E-1", "bc2a"]),
+        ('["E1"]', ["E1"]),
         ("9,101", ["9101"]),
         ("101,102", ["101", "102"]),
         ("Florian Ulm 1/44-1", ["Florian Ulm 1/44-1"]),
     ],
 )
 def test_ways_to_list_units_in_one_cell(tmp_path, cell, units):
-    assert list(one_call(tmp_path, {"Units": cell}).calls.responses["unit"]) == units
+    assert list(one_call(tmp_path, {"Unit": cell}).calls.responses["unit"]) == units
 
 
 @pytest.mark.parametrize("separator", ["; ", ",", "\n"])
