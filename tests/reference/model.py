@@ -95,11 +95,23 @@ class Unit:
     busy_s: float = 0.0
 
 
+class _Carriers(dict):
+    """By need, the units that can fill it: by the vehicle named first, and then by the roster."""
+
+    def __init__(self, units):
+        self.units = units
+
+    def __missing__(self, need):
+        able = [unit for each in need.split("|") for unit in self.units if each in unit.vehicles]
+        self[need] = list(dict.fromkeys(able))
+        return self[need]
+
+
 class Department:
     def __init__(self, rules, units, calls, geography):
         self.rules, self.units, self.calls, self.geography = rules, units, calls, geography
         self.free_when = {"in station", "waiting"} | ({"driving"} if rules.on_clearing else set())
-        self.carriers = {}
+        self.carriers = _Carriers(units)
         self.runs = [[None] * len(call.needs) for call in calls]
         """The `Run` that filled each need of each call."""
         self.diverted = []
@@ -143,7 +155,8 @@ class Department:
         env = self.env
         due = sorted((call.received_s + call.processing_s, i) for i, call in enumerate(self.calls))
         for turn, (choose_s, number) in enumerate(due):
-            yield env.timeout(max(choose_s - env.now, 0))
+            wait_s = choose_s - env.now
+            yield env.timeout(wait_s if wait_s > 0 else 0)
             while env.peek() == env.now:  # a unit that is free at this very moment counts
                 yield env.timeout(0)
             call = self.calls[number]
@@ -153,16 +166,6 @@ class Department:
     def call_and_need(self, key):
         call = self.calls[key[2]]
         return call, call.needs[key[3]]
-
-    def able(self, need):
-        """The units that can fill a need, by the vehicle named first and then by the roster."""
-        if need.name not in self.carriers:
-            able = [u for each in need.name.split("|") for u in self.units if each in u.vehicles]
-            self.carriers[need.name] = list(dict.fromkeys(able))
-        return self.carriers[need.name]
-
-    def free(self, need):
-        return [unit for unit in self.able(need) if unit.on_duty and unit.doing in self.free_when]
 
     def fill(self, key, call, need):
         if need.keep_free and self.must_hold(key, call, need):
@@ -189,34 +192,39 @@ class Department:
             self.call_mutual_aid(key, self.env.now - call.received_s - call.processing_s + lost_s)
 
     def choose(self, call, need):
-        free = self.free(need)
+        free, by_station = [], {}
+        for unit in self.carriers[need.name]:
+            if unit.on_duty and unit.doing in self.free_when:
+                free.append(unit)
+                if call.card:
+                    by_station.setdefault(unit.station, []).append(unit)
         for station in call.card:
-            choice = self.soonest([unit for unit in free if unit.station == station], call, need)
-            if choice[0]:
-                return choice
+            if station in by_station and (best := self.soonest(by_station[station], call, need))[0]:
+                return best
         return self.soonest(free, call, need)
 
     def soonest(self, units, call, need):
         """The unit that is first by the usual times, its drive, and that usual time."""
         best, best_drive_s, best_s = None, math.inf, math.inf
+        rules, geography, times_of = self.rules, self.geography, need.times
         for unit in units:
-            times = need.times[unit.name]
+            times = times_of[unit.name]
             if unit.doing == "in station":
                 after_s = times.usual_turnout_s
-                drive_s = self.geography.response_s(unit.station, call.place)
+                drive_s = geography.response_s(unit.station, call.place)
             else:
                 gone_s = self.env.now - unit.left_s if unit.doing == "driving" else 0.0
                 after_s = 0.0
-                drive_s = self.geography.diverted_s(unit.place, unit.station, gone_s, call.place)
-            after_s += (self.rules.start_up_s + drive_s) * times.usual_scale
-            if after_s < best_s and drive_s <= self.rules.max_travel_s:
+                drive_s = geography.diverted_s(unit.place, unit.station, gone_s, call.place)
+            after_s += (rules.start_up_s + drive_s) * times.usual_scale
+            if after_s < best_s and drive_s <= rules.max_travel_s:
                 best, best_drive_s, best_s = unit, drive_s, after_s
         return best, best_drive_s, best_s
 
     def could_ever_fill(self, call, need):
         drives_s = [
             self.geography.response_s(unit.station, call.place)
-            for unit in self.able(need)
+            for unit in self.carriers[need.name]
             if not need.times[unit.name].give_up_s
         ]
         return any(each <= self.rules.max_travel_s and each < math.inf for each in drives_s)
@@ -228,9 +236,10 @@ class Department:
         self.runs[number][slot] = Run(key, MUTUAL_AID, sent_s, arrival_s, arrival_s)
 
     def send(self, unit, drive_s, key, call, need, lost_s=0.0):
-        times, sent_s = need.times[unit.name], self.env.now + lost_s
+        times, now_s = need.times[unit.name], self.env.now
+        sent_s = now_s + lost_s
         from_station = unit.doing == "in station"
-        if unit.process and not from_station:
+        if unit.process:
             unit.process.interrupt()
         set_off_s = sent_s + times.turnout_s if from_station else sent_s
         travel_s = (self.rules.start_up_s + drive_s) * times.travel_scale
@@ -252,10 +261,10 @@ class Department:
         )
         unit.doing = "on a call"
         unit.busy_s += clear_s - sent_s
-        unit.process = self.env.process(self.work(unit, call, need))
+        unit.process = self.env.process(self.work(unit, call, need, clear_s - now_s))
 
-    def work(self, unit, call, need):
-        env, busy_s = self.env, unit.run.clear_s - self.env.now
+    def work(self, unit, call, need, busy_s):
+        env = self.env
         unit.place = call.place if need.hospital is None else need.hospital
         home_s = self.geography.return_s(unit.place, unit.station)
         try:
@@ -279,8 +288,9 @@ class Department:
         except simpy.Interrupt:
             return
         unit.busy_s += 0.0 if self.rules.on_clearing else home_s
-        unit.doing = "in station"
-        self.wake(unit)
+        unit.doing, unit.process = "in station", None
+        if self.queue or self.held:
+            self.wake(unit)
 
     def turn_back(self, unit):
         """Put a unit on the way home from the call that it has not reached. How long is left?"""
@@ -300,7 +310,7 @@ class Department:
     def divert(self, key, free_unit_s, lost_s):
         """Take a unit from a less urgent call, if it beats the free one by enough. Did it?"""
         (call, need), now_s, doubles = self.call_and_need(key), self.env.now, {}
-        for unit in self.able(need):
+        for unit in self.carriers[need.name]:
             run = unit.run
             on_its_way = unit.doing == "on a call" and run.sent_s <= now_s < run.arrival_s
             if on_its_way and unit.on_duty and run.need[0] > call.priority:
@@ -333,7 +343,8 @@ class Department:
 
     def must_hold(self, key, call, need):
         may_wait = key[2] not in self.overdue and self.hold_left_s(call) > 0
-        return may_wait and len(self.free(need)) <= need.keep_free
+        free = sum(u.on_duty and u.doing in self.free_when for u in self.carriers[need.name])
+        return may_wait and free <= need.keep_free
 
     def hold(self, key, call):
         yield self.env.timeout(self.hold_left_s(call))
