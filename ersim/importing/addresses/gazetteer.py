@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from rapidfuzz import process
-from rapidfuzz.distance import OSA
 
-from ersim._support.arrays import Floats
+from ersim._support.arrays import Ints
 from ersim.importing.addresses.layers import AddressLayer
 from ersim.importing.addresses.names import Locality, Spelling, StreetName, locality, words
 from ersim.importing.addresses.parsing import house_number, tidy
@@ -78,7 +76,9 @@ class Street:
     def at_numbers(self, low: int, high: int, *, either_side: bool = False) -> list[Spot]:
         """Return where a house number is, or the middle of each part of a block."""
         lows, highs = self._ends
-        found = [self.stretches[at] for at in ((lows <= high) & (highs >= low)).nonzero()[0]]
+        found = [
+            self.stretches[at] for at in ((lows <= high) & (highs >= low)).nonzero()[0].tolist()
+        ]
         if low == high and not either_side:  # odd and even numbers need not keep step
             found = [each for each in found if each.has_side_of(low)]
         if len(found) > 1:
@@ -129,8 +129,9 @@ class Street:
         return self._extents[where]
 
     @cached_property
-    def _ends(self) -> Floats:
-        return np.sort(np.array([each[:2] for each in self.stretches]).reshape(-1, 2)).T.copy()
+    def _ends(self) -> tuple[Ints, Ints]:
+        ends = np.array([each[:2] for each in self.stretches]).reshape(-1, 2)
+        return ends.min(axis=1), ends.max(axis=1)
 
     @cached_property
     def _m_a_number(self) -> float:
@@ -154,9 +155,10 @@ class Gazetteer:
         self._trees: dict[str, Any] = {}
         for layer in layers:
             self._add(layer)
-        self._cores = list(self._by_spelling)
+        self._by_initial: dict[str, list[str]] = defaultdict(list)
         self._by_length: dict[int, list[str]] = defaultdict(list)
-        for core in self._cores:
+        for core in self._by_spelling:
+            self._by_initial[core[:1]].append(core)
             self._by_length[len(core)].append(core)
         self._numbers = set(_DIGITS.findall(" ".join(self._by_name)))
         self.localities = set(self._in_locality)
@@ -186,26 +188,34 @@ class Gazetteer:
 
     def misspelt(self, name: StreetName) -> list[Street]:
         """Return the streets fewest slips from a name. Digits and short names allow none."""
+        from rapidfuzz import distance, process
+
         core, digits = name.core, _DIGITS.findall(name.core)
         slips = (len(core) >= _LETTERS_FOR_ONE_SLIP - 1) + (len(core) >= _LETTERS_FOR_TWO_SLIPS)
         close = [
-            (distance, other)
+            (slipped, other)
             for length in range(len(core) - slips, len(core) + slips + 1)
             if max(length, len(core)) >= _LETTERS_FOR_ONE_SLIP
-            for other, distance, _ in process.extract(
-                core, self._by_length[length], scorer=OSA.distance, score_cutoff=slips, limit=None
+            for other, slipped, _ in process.extract(
+                core,
+                self._by_length[length],
+                scorer=distance.OSA.distance,
+                score_cutoff=slips,
+                limit=None,
             )
             if _DIGITS.findall(other) == digits
         ]
-        closest = (other for distance, other in close if distance == min(close)[0])
+        closest = (other for slipped, other in close if slipped == min(close)[0])
         return list(dict.fromkeys(each for other in closest for each in self._by_spelling[other]))
 
     def suggestion(self, name: StreetName) -> Street | None:
-        """Return the street most like a name, for the planner to judge."""
+        """Return the street most like a name and with its initial, for the planner to judge."""
+        from rapidfuzz import distance, process
+
         best = process.extractOne(
             name.core,
-            self._cores,
-            scorer=OSA.normalized_similarity,
+            self._by_initial[name.core[:1]],
+            scorer=distance.OSA.normalized_similarity,
             score_cutoff=_LEAST_SUGGESTED_LIKENESS,
         )
         streets = self._by_spelling[best[0]] if best else []

@@ -44,6 +44,8 @@ class Locality(NamedTuple):
 
     def including(self, other: "Locality") -> "Locality":
         """Return the postcodes and towns of both."""
+        if not any(other):
+            return self
         return Locality(self.postcodes | other.postcodes, self.towns | other.towns)
 
 
@@ -104,6 +106,8 @@ class Spelling:
 
 def fold(text: str) -> str:
     """Return text in lower case, without accents or apostrophes."""
+    if text.isascii():
+        return text.lower().replace("'", "").replace("`", "")
     return _DROPPED.sub("", unicodedata.normalize("NFKD", text.casefold()))
 
 

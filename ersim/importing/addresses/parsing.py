@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ersim.importing.addresses.names import Locality, fold, locality
 
 _LONGEST = 200
+_MAY_NEED_TIDYING = re.compile(r"[:(/⁄]| of\b")
 _NOISE = re.compile(r"^[^:]*:|\([^)]*\)?|\b(?:corner|cnr|intersection|junction) of\b")
 _FRACTION = re.compile(r"(?<=\d) ?\b1[/⁄]2\b|1⁄2")
 _FLAT_FIRST = re.compile(r"^\w{1,4}/(?=\d+[a-z]? +\w+ +\w)")
@@ -24,6 +25,7 @@ _NUMBER_LAST = re.compile(
 _ONLY_NUMBER = re.compile(r"(?:no? ?)?\d{1,4} ?(?:[a-z]|bis|ter)?")
 _LETTER_AFTER = re.compile(r"(?:[a-d]|bis|ter)[ ,]+(\w.*)")
 _BEFORE_POSTCODE = re.compile(r"(\S+ .*?[^\s,]) +(\d{4,5}\b.*)")
+_LONGEST_PREFIX = 2
 _NEIGHBOURS = 20
 _FLAT_TAGS = ("Occupancy", "Subaddress")
 _TOWN_TAGS = ("PlaceName", "StateName", "ZipCode")
@@ -56,8 +58,10 @@ class AddressParser:
 
 def tidy(address: str) -> str:
     """Return an address in lower case on one line, without remarks, labels or a house's half."""
-    text = _FRACTION.sub("", _NOISE.sub(" ", fold(address[:_LONGEST]).replace("\n", ", ")))
-    return _FLAT_FIRST.sub("", " ".join(text.split()))
+    text = fold(address[:_LONGEST]).replace("\n", ", ")
+    if _MAY_NEED_TIDYING.search(text):
+        text = _FLAT_FIRST.sub("", _FRACTION.sub("", _NOISE.sub(" ", text)).strip())
+    return " ".join(text.split())
 
 
 def readings(text: str, *, tagged: bool = True) -> Iterator[Reading]:
@@ -112,12 +116,20 @@ def _number_first(text: str, where: Locality) -> Reading | None:
 
 
 def _tagged_readings(text: str, where: Locality) -> Iterator[Reading]:
+    from usaddress import STREET_NAMES  # it loads a model, which few logs need
+
     known = _number_first(text, where)
-    tagged = _tags(f"1 {known.street}" if known else text)
+    first, _, rest = (known.street if known else "").partition(" ")
+    if first.isalpha() and len(first) > _LONGEST_PREFIX and first not in STREET_NAMES:
+        # Tagging is slow. With one name standing for all, most addresses have been tagged already.
+        number, (_, tag), *others = _tags(f"1 maple {rest}")
+        tagged = [number, (first, tag), *others]
+    else:
+        tagged = _tags(f"1 {known.street}" if known else text)
     street = " ".join(word for word, tag in tagged if tag.startswith("StreetName"))
-    number = next((word for word, tag in tagged if tag == "AddressNumber"), "")
+    house = next((word for word, tag in tagged if tag == "AddressNumber"), "")
     where = where.including(locality(" ".join(word for word, tag in tagged if tag in _TOWN_TAGS)))
-    found = known or _number_first(f"{number} {street}", where)
+    found = known or _number_first(f"{house} {street}", where)
     if street:
         shortened = not any(tag.startswith(_FLAT_TAGS) for _, tag in tagged)
         yield Reading(street, found.numbers if found else None, where, shortened)
@@ -125,6 +137,6 @@ def _tagged_readings(text: str, where: Locality) -> Iterator[Reading]:
 
 @lru_cache(maxsize=4096)
 def _tags(text: str) -> list[tuple[str, str]]:
-    import usaddress  # it loads a model
+    import usaddress
 
     return list(usaddress.parse(text))
