@@ -53,7 +53,7 @@ def logged_runs(calls: Calls, prepared: Prepared) -> pd.DataFrame:
 def simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
     """Return a simulation's runs with the columns that `observed_runs` gives a log's.
 
-    Mutual aid has no `unit`, and a unit that never arrived has no `arrived_s`.
+    Mutual aid has no `unit`, and a cancelled unit counts as it was due, as in full response.
     """
     prepared, units = outcomes.prepared, outcomes.city.units
     sent = outcomes.runs["unit"] != NO_UNIT
@@ -62,7 +62,6 @@ def simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
     choices = [vehicles_for(need) for need in prepared.workload.vehicles]
     crews = [*(each.vehicles for each in units), ()]
     taken = [next((v for v in own if v in crew), own[0]) for crew in crews for own in choices]
-    arrived = np.isfinite(runs["arrival_s"]) & ~runs["cancelled"]
     return pd.DataFrame(
         {
             "row": calls["log_row"].astype(int),
@@ -70,7 +69,7 @@ def simulated_runs(outcomes: Outcomes) -> pd.DataFrame:
             "vehicle": pd.Categorical(taken).take(unit * len(choices) + needs["vehicle"]),
             "received_s": calls["received_s"],
             "start_s": runs["sent_s"],
-            "arrived_s": np.where(arrived, runs["arrival_s"], np.nan),
+            "arrived_s": runs["arrival_s"],
             "cleared_s": runs["clear_s"],
         }
     )

@@ -1,4 +1,4 @@
-"""Grouping the log's types and priorities into call types, and what each needs."""
+"""Grouping the log's types and priorities into call types."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
@@ -7,20 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ersim._support.arrays import Ints
-from ersim._support.formatting import count, listing, natural_key
-from ersim.fitting.classes import CallClass, Classifier, is_coded
+from ersim._support.formatting import listing, natural_key
+from ersim.fitting.classes import Classifier, is_coded
 from ersim.fitting.draft import DraftSettings, Values
 from ersim.fitting.priorities import Priorities
-from ersim.fitting.vehicles import planners_word
 from ersim.model.calls import Calls, call_type_of
-from ersim.model.settings import AMBULANCE, ANY_LOG_TYPE, ENGINE, Settings
+from ersim.model.settings import ANY_LOG_TYPE, ENGINE, Settings
 
 FALLBACK = "Any other call"
 
 _FEWEST_CALLS = 5
 _MOST_NAMED_TYPES = 30
-_MOST_OF_A_VEHICLE = 8
-_MOST_NEEDS = 24
 _MATCHING_KEYS = ("log_types", "log_priorities")
 
 Wordings = Mapping[tuple[str, str], int]
@@ -60,45 +57,6 @@ def group_calls(
             text = f"The settings describe '{name}', but no call in the log is of that type."
             draft.note("warning", "call types", text)
     return type_of_call
-
-
-def fit_needs(
-    runs: pd.DataFrame, classes: Sequence[CallClass], fleet: Counter[str], draft: DraftSettings
-) -> None:
-    """Draft each call type's needs: the vehicles usually sent, or else those of its class.
-
-    `fleet` counts the units that have each vehicle. No other vehicle is needed.
-    """
-    runs = runs[runs["vehicle"].isin(list(fleet))]
-    of_type = runs.groupby("call_type").indices
-    fitted, assumed = [], []
-    for index, (name, call_type) in enumerate(draft.table("call_types").items()):
-        if needs := draft.stated_needs(name):
-            call_type["needs"] = needs
-            continue
-        own = runs.iloc[of_type.get(index, [])]
-        if len(own):
-            call_type["needs"] = _usually_sent(own)
-            fitted.append(name)
-        else:
-            draft.assume("call_types", name, needs=_default_needs(classes[index], fleet))
-            assumed += [name] * (name != FALLBACK)
-        stated = draft.stated_at("call_types", name) or {}
-        implied = [*stated.get("vehicles", ()), *[AMBULANCE] * bool(stated.get("transport_share"))]
-        call_type["needs"] += [v for v in dict.fromkeys(implied) if v not in call_type["needs"]]
-    if fitted:
-        text = f"A call needs the units usually sent to its type ({count(len(fitted), 'type')})."
-        draft.note("fitted", "call types", text)
-    if fitted and runs["row"].is_unique:
-        text = (
-            "The log names one unit a call, so no call needs more. If some do, state their needs."
-        )
-        draft.note("assumed", "call types", text)
-    by_needs = defaultdict(list)
-    for name in assumed:
-        by_needs[" + ".join(draft.table("call_types", name)["needs"])].append(name)
-    for sent, names in by_needs.items():
-        draft.note("assumed", "call types", f"{sent.capitalize()} sent to: {name_list(names)}.")
 
 
 def name_list(names: Sequence[str]) -> str:
@@ -150,23 +108,3 @@ def _usual_groups(
                 name += f", priority {'/'.join(each or 'blank' for each in wording[:3])}"
             groups[name] = group
     return groups
-
-
-def _usually_sent(runs: pd.DataFrame) -> list[str]:
-    """A second engine is needed if most of the calls got one, and so on."""
-    nth = runs.groupby(["row", "vehicle"], observed=True).cumcount()
-    sent = runs.groupby(["vehicle", nth], observed=True).size()
-    sent = sent.sort_values(ascending=False, kind="stable")
-    usual = sent[sent > runs["row"].nunique() / 2]
-    needs = [vehicle for vehicle, place in usual.index if place < _MOST_OF_A_VEHICLE]
-    return needs[:_MOST_NEEDS] or [sent.index[0][0]]
-
-
-def _default_needs(call_class: CallClass, fleet: Counter[str]) -> list[str]:
-    wanted = Counter(planners_word(need, fleet) for need in call_class.needs) & fleet
-    engine = planners_word(ENGINE, fleet)
-    return list(wanted.elements()) or [engine if engine in fleet else _commonest(fleet)]
-
-
-def _commonest(fleet: Counter[str]) -> str:
-    return fleet.most_common(1)[0][0] if fleet else ENGINE

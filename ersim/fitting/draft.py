@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ersim.model.city import Note
-from ersim.model.settings import AMBULANCE, Settings, overlay
+from ersim.model.settings import AMBULANCE, Settings, need_name, overlay, vehicles_for
 
 Values = dict[str, Any]
 SettingKey = tuple[str, ...]
@@ -14,6 +14,12 @@ SettingKey = tuple[str, ...]
 
 _SOURCE = "The settings"
 _SPEED_KEYS = {"speed_factor", "speed_kph", "speed_bands", "class_kph"}
+# What differs by station or area, and the setting that each would alter.
+_LOCAL_KEYS = (
+    ("timing", "station_extra_s", "turnout_s"),
+    ("timing", "on_scene_factors", "on_scene_s"),
+    ("travel", "area_factors", "area_factors"),
+)
 
 
 def value_at(values: Mapping[str, Any], key: SettingKey) -> Any:
@@ -50,7 +56,7 @@ def _completed(call_type: Any) -> Any:
     if not isinstance(call_type, Mapping):
         return call_type
     vehicles = call_type.get("vehicles")
-    needs = [AMBULANCE, *(vehicles if isinstance(vehicles, Mapping) else ())]
+    needs = ["any vehicle", AMBULANCE, *(vehicles if isinstance(vehicles, Mapping) else ())]
     return {"needs": needs, "on_scene_s": 0, **call_type}
 
 
@@ -87,7 +93,7 @@ class DraftSettings:
     def stated_needs(self, name: str) -> list[str]:
         """Return the needs stated for a call type, in lower case. Empty if there are none."""
         needs = self.stated_at("call_types", name, "needs") or ()
-        return [" ".join(need.casefold().split()) for need in needs]
+        return [need_name(need) for need in needs]
 
     @property
     def states_speeds(self) -> bool:
@@ -115,8 +121,12 @@ class DraftSettings:
 
     def _in_force(self) -> Values:
         fitted = copy.deepcopy(self.fitted)
+        for table, key, alters in _LOCAL_KEYS:
+            if self.stated_at(table, key) is not None or self._states_anywhere(alters):
+                fitted.get(table, {}).pop(key, None)
         for name, call_type in fitted.get("call_types", {}).items():
             own = self.stated_at("call_types", name) or {}
+            _give_way_to_vehicles(call_type, own)
             outranked = {*(self.stated_at("timing") or {}), *own}
             if self.stated_at("travel", "scatter") is not None:
                 outranked.add("travel_scatter")
@@ -126,3 +136,21 @@ class DraftSettings:
                 if "on_scene_s" in own:
                     values.pop("on_scene_s", None)
         return fitted
+
+    def _states_anywhere(self, key: str) -> bool:
+        kinds = (self.stated_at("call_types") or {}).values()
+        vehicles = (own for kind in kinds for own in kind.get("vehicles", {}).values())
+        tables = (self.stated_at("timing") or {}, *kinds, *vehicles)
+        return any(key in table for table in tables)
+
+
+def _give_way_to_vehicles(fitted: Values, stated: Mapping[str, Any]) -> None:
+    """Drop from one call type's fitted vehicles whatever would hide or add to a stated value."""
+    given = {need_name(need): own for need, own in stated.get("vehicles", {}).items()}
+    for need, values in fitted.get("vehicles", {}).items():
+        keys = {key for each in (need, *vehicles_for(need)) for key in given.get(each, ())}
+        keys |= {"unexplained_s"} if "delay_s" in keys else set()
+        if "needs" in stated or "on_scene_s" in {*stated, *keys}:
+            keys |= {"cancel_share", "cancel_after_s"}
+        for key in keys:
+            values.pop(key, None)

@@ -11,21 +11,25 @@ from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.fitting.calibration import calibrate
-from ersim.fitting.call_types import fit_needs, group_calls
+from ersim.fitting.call_types import group_calls
 from ersim.fitting.classes import Classifier
 from ersim.fitting.corrections import correction_notes
+from ersim.fitting.crews import crews_of_units, did_not_muster, fit_crews
 from ersim.fitting.draft import DraftSettings
+from ersim.fitting.local_effects import describe_local_effects, fit_stays_by_area
+from ersim.fitting.needs import fit_needs, stand_in_families
 from ersim.fitting.plausibility import REFUSED_SPEEDS, fit_if_plausible, lone_units, plausible_times
 from ersim.fitting.priorities import rank_priorities
 from ersim.fitting.roster import FittedRoster
-from ersim.fitting.rules import fit_rules
+from ersim.fitting.rules import fit_diversions, fit_holds, fit_rules
 from ersim.fitting.runs import observed_runs
-from ersim.fitting.speeds import fit_speeds
+from ersim.fitting.speeds import fit_speeds, fit_turnout_by_station
 from ersim.fitting.stations import fit_roster, roster_source
-from ersim.fitting.times import fit_on_scene, fit_processing, fit_turnout
+from ersim.fitting.times import fit_cancellations, fit_on_scene, fit_processing, fit_turnout
 from ersim.fitting.transports import fit_transports
 from ersim.importing.options import log_options
-from ersim.model.city import STATIONS_IN_USE, City
+from ersim.model.city import STATIONS_IN_USE, City, District
+from ersim.model.settings import vehicles_for
 from ersim.prepare.cache import Cache
 from ersim.prepare.districts import first_due_areas, two_scale_grid
 from ersim.prepare.tables import Tables
@@ -52,6 +56,9 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
     origin, old_districts = city.origin, city.districts
     if origin.districts != "stated":
         city = replace(city, districts=())
+    if origin.roster != "stated" and origin.fitted_posts:
+        kept_stations = tuple(each for each in city.stations if each not in origin.fitted_posts)
+        city = replace(city, stations=kept_stations, units=(), districts=_without_posts(city))
     logged, (calls, notes) = city.calls, plausible_times(city.calls)
     city, draft = replace(city, calls=calls), DraftSettings(origin.stated_settings, notes=notes)
     _choose_basics(city, draft)
@@ -66,7 +73,12 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
     earlier_calls = HoldoutSplit(city.calls).earlier
     stated_units = city.units if origin.roster == "stated" else ()
     levels = np.array([each["priority"] for each in draft.table("call_types").values()])
-    words = {need for name in draft.table("call_types") for need in draft.stated_needs(name)}
+    words = {
+        v
+        for name in draft.table("call_types")
+        for need in draft.stated_needs(name)
+        for v in vehicles_for(need)
+    }
     all_runs, runs = (
         observed_runs(calls, stated_units, words, corrected.vehicles)
         for calls in (city.calls, earlier_calls)
@@ -75,6 +87,16 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
     for table in (all_runs, runs):
         table["call_type"] = type_of_call[table["row"]]
         table["level"] = levels[table["call_type"]]
+    apart = {} if stated_units else stand_in_families(runs)
+    crews = crews_of_units(runs, stated_units or None)
+    for table in (all_runs, runs):
+        table["crew"] = table["unit"].astype(str).map(crews).fillna("") if crews else ""
+        if apart:
+            own_names = table["family"].map(apart).fillna(table["vehicle"].astype(str))
+            table["vehicle"] = own_names.astype("category")
+    fit_crews(runs, {u.name: u.crew for u in stated_units if u.crew} or crews, city.timezone, draft)
+    # A run that came to nothing was made again by another unit, and must not count as a need.
+    made = runs[~(did_not_muster(runs) | fit_diversions(runs, draft))]
     source, (lone, notes) = roster_source(city, all_runs), lone_units(all_runs)
     draft.notes += notes * (source == "unit")
 
@@ -85,18 +107,24 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
         units = fit_roster(city, all_runs, source).units
         fleet = Counter(vehicle for unit in units for vehicle in unit.vehicles)
     later_types = all_runs[~all_runs["call_type"].isin(runs["call_type"].unique())]
-    fit_needs(pd.concat([runs, later_types], ignore_index=True), classes, +fleet, draft)
-    fit_processing(runs, draft)
-    fit_turnout(runs, draft)
-    fit_on_scene(runs, classes, draft)
-    fit_rules(runs, city, draft)
+    fit_needs(pd.concat([made, later_types], ignore_index=True), classes, +fleet, draft)
 
     def staff(own_runs: pd.DataFrame) -> FittedRoster:
         monitor.step("Fitting the roster")
-        vehicles = {need for each in draft.table("call_types").values() for need in each["needs"]}
+        needs = {need for each in draft.table("call_types").values() for need in each["needs"]}
+        vehicles = {vehicle for need in needs for vehicle in vehicles_for(need)}
         return fit_roster(city, own_runs[~own_runs["unit"].isin(lone)], source, vehicles)
 
-    then = replace(city, calls=earlier_calls, units=staff(runs).units)
+    then = _staffed(replace(city, calls=earlier_calls), staff(runs))
+    runs = made
+    fit_rules(runs, city, draft)
+    held = fit_holds(runs, then, draft)
+    fit_processing(runs[~runs["row"].isin(runs["row"][held])], draft)
+    fit_turnout(runs[runs["crew"] == ""], draft)
+    fit_turnout_by_station(runs, then, draft)
+    stayed = runs[~fit_cancellations(runs, draft)]
+    fit_on_scene(stayed, classes, draft)
+    fit_stays_by_area(stayed, then, draft)
 
     def current() -> City:
         return replace(then, settings=draft.as_observed())
@@ -107,14 +135,16 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
         current,
         draft,
     )
-    fit_transports(runs, classes, Tables(current(), cache, monitor), draft)
+    fit_transports(stayed, classes, Tables(current(), cache, monitor), draft)
     if timed:
         fit_if_plausible(
             lambda: calibrate(runs, current, draft, cache, monitor), runs, current, draft
         )
 
     roster = staff(all_runs)
-    city = replace(city, calls=logged, settings=draft.finished(), units=roster.units)
+    city = _staffed(replace(city, calls=logged, settings=draft.finished()), roster)
+    _describe_formula(city, draft)
+    describe_local_effects(city, draft)
     _warn_of_missing_vehicles(city, draft)
     city = _with_districts(replace(city, districts=old_districts), draft, cache, monitor)
     kept = (note for note in origin.notes if note.topic not in _TOPICS)
@@ -123,16 +153,37 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
         fitted_keys=draft.fitted_keys(),
         notes=(*kept, *roster.notes, *draft.notes),
         unused_stations=roster.unused_stations,
+        fitted_posts=origin.fitted_posts if source == "stated" else roster.posts,
     )
     city = replace(city, origin=origin)
     return city, replace(city, stations=then.stations, units=then.units)
+
+
+def _staffed(city: City, roster: FittedRoster) -> City:
+    return replace(city, stations=(*city.stations, *roster.posts), units=roster.units)
+
+
+def _without_posts(city: City) -> tuple[District, ...]:
+    posts = {each.name for each in city.origin.fitted_posts}
+    return tuple(
+        each.replace(running_order=tuple(name for name in each.running_order if name not in posts))
+        for each in city.districts
+    )
+
+
+def _describe_formula(city: City, draft: DraftSettings) -> None:
+    if city.roads is None and draft.stated_at("travel", "model") is None:
+        text = "With no roads given, a trip is as long as on a north-south grid of streets."
+        if city.settings.travel.model != "taxicab":
+            text = "With no roads given, a trip goes by the straight line, which fits the log best."
+        draft.note("assumed", "travel", text)
 
 
 def _warn_of_missing_vehicles(city: City, draft: DraftSettings) -> None:
     kinds = list(city.settings.call_types.values())
     used = np.unique(city.calls.classify(city.settings))
     needed = {need for index in used for need in kinds[index].needs}
-    if missing := needed - {vehicle for unit in city.units for vehicle in unit.vehicles}:
+    if missing := {need for need in needed if not any(unit.fills(need) for unit in city.units)}:
         text = (
             f"Some calls need a vehicle that no unit has: {listing(sorted(missing))}. They get "
             "mutual aid. Change the needs, or give a units file that has it."
@@ -143,9 +194,6 @@ def _warn_of_missing_vehicles(city: City, draft: DraftSettings) -> None:
 def _choose_basics(city: City, draft: DraftSettings) -> None:
     if draft.stated_at("travel", "model") is None:
         draft.assume("travel", model="taxicab" if city.roads is None else "roads")
-        if city.roads is None:
-            text = "With no roads given, a trip is as long as on a north-south grid of streets."
-            draft.note("assumed", "travel", text)
     if draft.stated_at("display", "distance_unit") is None:
         draft.assume("display", distance_unit="mi" if _is_in_the_us(city.timezone) else "km")
 

@@ -11,8 +11,9 @@ from scipy.ndimage import median_filter
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
-from ersim._support.arrays import Floats, Ints
+from ersim._support.arrays import Ints
 from ersim._support.formatting import count, listing, natural_key
+from ersim.fitting.posts import place_in_turn, roams, street_posts
 from ersim.fitting.runs import span_s
 from ersim.fitting.shifts import CallTimeline, DutyPattern, hours_text
 from ersim.model.city import STATIONS_IN_USE, City, Note, Station, Unit, positions
@@ -25,7 +26,6 @@ _FEWEST_TIMED_RUNS = 5
 _MOST_TIMED_RUNS = 500
 # Keeps one call in a quiet area from looking like all of that area's work.
 _PRIOR_RUNS = 3
-_BUSY_SHARE = 0.5
 _LATEST_S = 365 * DAY_S
 _FEWEST_TO_VOTE = 8
 _ENOUGH_TO_BE_IRREGULAR = 60
@@ -45,6 +45,8 @@ class FittedRoster:
     units: tuple[Unit, ...]
     notes: tuple[Note, ...] = ()
     unused_stations: tuple[str, ...] = ()
+    posts: tuple[Station, ...] = ()
+    """Street corners that the city lacks, at which some of the units wait."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,8 @@ def default_roster(city: City) -> FittedRoster:
     """Return an engine and an ambulance at each station, with one crew if it has room for one."""
     units = []
     for station in city.stations:
-        room = 0 if station.closed else 2 if station.capacity is None else station.capacity
+        room = 2 if station.capacity is None else station.capacity
+        room *= not station.closed and station.kind != "post"
         crews = [(ENGINE, AMBULANCE)] if room == 1 else [(ENGINE,), (AMBULANCE,)][:room]
         units += [
             Unit(name=f"{station.name} {crew[0]}", station=station.name, vehicles=crew)
@@ -112,15 +115,16 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
     preferences, lacking = _likely_homes(regular, homes)
     units = _based(regular, preferences, _usual_runs(needed), homes)
     notes, pools = [_based_note(units)] if units else [], []
+    posts: list[Station] = []
     for vehicle, _ in Counter(each.vehicle for each in pooled).most_common():
         members = [each for each in pooled if each.vehicle == vehicle]
-        shifts, summary = _pool(members, timeline, homes, units)
+        shifts, summary = _pool(members, city, timeline, homes, units, posts)
         units += shifts
         pools += [summary] if shifts else []
     if pools:
         notes.append(
-            "Units with no regular hours or home are pooled into shifts, posted at stations near "
-            f"their calls. On duty, by the hour: {listing(pools)}."
+            "Units with no regular hours or home are pooled into shifts, which wait near their "
+            f"calls. On duty, by the hour: {listing(pools)}."
         )
     counted = {unit.name for unit in units} | {each.name for each in pooled}
     if left := sorted({each.name for each in seen} - counted, key=natural_key):
@@ -135,13 +139,18 @@ def roster_from_log(city: City, runs: pd.DataFrame, vehicles: Collection[str]) -
             "The log does not say where pooled units wait, so their posts are assumed. Closing a "
             "station neither moves them nor stands them down."
         )
+        if posts:
+            text += (
+                f" Some roam, and wait at {count(len(posts), 'street corner')}: move these to the "
+                "real posts if you know them."
+            )
         found.append(Note(kind="assumed", topic="staffing", text=text))
     if strays := [unit for unit in units if unit.name in lacking]:
         found.append(_strays_note(strays, lacking))
     if (runs["unit_type"] == "").all():
         text = "Vehicles are told from units' names and transports, or else taken for engines."
         found.append(Note(kind="assumed", topic="staffing", text=text))
-    return FittedRoster(tuple(units), tuple(found))
+    return FittedRoster(tuple(units), tuple(found), posts=tuple(posts))
 
 
 def _split(
@@ -162,6 +171,7 @@ def _split(
         for each in members:
             enough = _ENOUGH_TO_BE_REGULAR if each.duty_pattern.regular else _ENOUGH_TO_BE_IRREGULAR
             keeps_hours = each.duty_pattern.regular if len(each.runs) >= enough else settled
+            keeps_hours |= each.runs["crew"].iloc[0] != ""
             (regular if keeps_hours else pooled).append(each)
     return regular, pooled
 
@@ -255,6 +265,7 @@ def _based(
                     station=homes.names[home],
                     vehicles=(each.vehicle,),
                     hours=hours_text(each.duty_pattern.on_duty),
+                    crew=each.runs["crew"].iloc[0],
                 )
             )
     return sorted(units, key=lambda unit: natural_key(unit.name))
@@ -270,25 +281,42 @@ def _based_note(units: list[Unit]) -> str:
 
 
 def _pool(
-    members: list[_LoggedUnit], timeline: CallTimeline, homes: "_HomeStations", others: list[Unit]
+    members: list[_LoggedUnit],
+    city: City,
+    timeline: CallTimeline,
+    homes: "_HomeStations",
+    others: list[Unit],
+    posts: list[Station],
 ) -> tuple[list[Unit], str]:
-    """As many units as are at work at each hour, in place of all those that take turns."""
+    """As many units as are at work at each hour, in place of all those that take turns.
+
+    Any new street corners at which they wait are added to `posts`.
+    """
     vehicle, runs = members[0].vehicle, pd.concat([each.runs for each in members])
     on_duty = median_filter(np.round(timeline.units_on_duty(runs)).astype(int), 3, mode="wrap")
     if not any(vehicle in unit.vehicles for unit in others):
         on_duty = np.maximum(on_duty, 1)
     taken = {unit.name for unit in others}
     names = (f"{vehicle.capitalize()} shift {n}" for n in range(1, len(taken) + on_duty.max() + 1))
+    if roams(runs, on_duty.max()):
+        busy = (runs["end_s"] - runs["start_s"]).sum() / timeline.covered_s
+        # A dispatcher covers as many corners as there are usually units free.
+        corners = max(round(on_duty.mean() - busy), 1)
+        waiting = street_posts(city, city.calls.xy[runs["row"]], on_duty.max(), corners, posts)
+        posts += [each for each in dict.fromkeys(waiting) if each not in (*posts, *city.stations)]
+        places = [each.name for each in waiting]
+    else:
+        places = [homes.names[post] for post in homes.post(runs, on_duty.max())]
     units = [
         Unit(
             name=name,
-            station=homes.names[post],
+            station=post,
             vehicles=(vehicle,),
             hours=hours_text(on_duty > place),
             pooled=True,
         )
         for place, (post, name) in enumerate(
-            zip(homes.post(runs, on_duty.max()), (n for n in names if n not in taken), strict=False)
+            zip(places, (n for n in names if n not in taken), strict=False)
         )
     ]
     return units, f"{on_duty.min()} to {on_duty.max()} {vehicle} (for {len(members)} named)"
@@ -298,7 +326,7 @@ class _HomeStations:
     """Gives out places in the open stations. Stations are indices of `names`."""
 
     def __init__(self, city: City, runs: pd.DataFrame) -> None:
-        stations = [station for station in city.stations if not station.closed]
+        stations = [each for each in city.stations if not each.closed and each.kind != "post"]
         self.names = [station.name for station in stations]
         self._room = np.array([np.inf if s.capacity is None else s.capacity for s in stations])
         self._station_xy, self._call_xy = positions(stations), city.calls.xy
@@ -338,15 +366,7 @@ class _HomeStations:
         xy, area = self._call_xy[runs["row"]], self._area[runs["row"]]
         middles = np.column_stack([np.bincount(area, axis)[served] for axis in xy.T])
         apart_m = cdist(middles / demand[served, None], self._station_xy)
-        posts: list[int] = []
-        for _ in range(count):
-            trips_m = [
-                demand[served] @ _expected_trip_m(apart_m[:, [*posts, station]])
-                for station in range(len(self.names))
-            ]
-            if (post := self.take(np.argsort(trips_m, kind="stable"))) is not None:
-                posts.append(post)
-        return posts
+        return place_in_turn(demand[served], apart_m, count, self.take)
 
     def _by_area(self, runs: pd.DataFrame) -> Ints:
         return np.bincount(self._area[runs["row"]], minlength=len(self.names))
@@ -368,9 +388,3 @@ class _HomeStations:
         # The leading station keeps its place unless another is better by more than chance.
         fit = fit.to_numpy()[:-1] + (stations == stations[0]) * 0.5 / np.sqrt(len(time_s))
         return int(stations[np.argmax(np.nan_to_num(fit, nan=-1))])
-
-
-def _expected_trip_m(apart_m: Floats) -> Floats:
-    """By area: the nearest post answers unless its unit is busy, then the next, and so on."""
-    chance = _BUSY_SHARE ** np.arange(apart_m.shape[1])
-    return np.asarray(np.sort(apart_m, axis=1) @ chance)

@@ -26,7 +26,8 @@ def observed_runs(
 ) -> pd.DataFrame:
     """Return `calls.responses` in order of dispatch, with these columns added.
 
-    - `row` in `calls.table`, `received_s`, `vehicle`, `family` and `transported`;
+    - `row` in `calls.table`, `received_s`, `vehicle`, `stem`, `family` and `transported`;
+    - `crew`, left empty for the fit to name on-call crews in;
     - `start_s` and `end_s`, which are never missing;
     - `idle_s` since the unit last cleared, and whether that left it `rested`.
 
@@ -47,6 +48,7 @@ def observed_runs(
     last_cleared_s = runs.groupby("unit", observed=True)["cleared_s"].shift()
     runs["idle_s"] = (runs["start_s"] - last_cleared_s).where(runs["unit"] != "")
     runs["rested"] = ~(runs["idle_s"] < _RESTED_AFTER_S)
+    runs["crew"] = ""
     transported = runs["transported"].to_numpy()
     runs = runs.join(identify_vehicles(runs, transported, roster, words, corrections))
     if NO_VEHICLE in runs["vehicle"].cat.categories:

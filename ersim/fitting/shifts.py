@@ -42,7 +42,8 @@ class CallTimeline:
         self._hour = hour_of_week(calls.received_s, timezone)
         self._share = np.bincount(self._hour, minlength=168).reshape(7, 24) / len(calls)
         self._timezone = timezone
-        self._covered_s = calls.covered_s
+        self._stretches_s = calls.covered_s
+        self.covered_s = max(float(np.ptp(calls.covered_s, axis=1).sum()), HOUR_S)
 
     def hours(self, start_s: Floats) -> Bools:
         """Return which hours of the week are worked: all but those with tellingly few runs."""
@@ -80,7 +81,7 @@ class CallTimeline:
         starts_s = np.sort(runs["start_s"].to_numpy()[~follows]) - wait_s
         ends_s = np.sort(runs["end_s"].to_numpy()[np.r_[~follows[1:], True]]) + overhang_s
         times_s = np.concatenate(
-            [np.arange(start, end + 1, _SAMPLE_EVERY_S) for start, end in self._covered_s]
+            [np.arange(start, end + 1, _SAMPLE_EVERY_S) for start, end in self._stretches_s]
         )
         working = pd.Series(np.searchsorted(starts_s, times_s) - np.searchsorted(ends_s, times_s))
         week = np.arange(168)

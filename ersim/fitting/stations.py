@@ -55,7 +55,7 @@ def fit_roster(
     """Return the units with these vehicles, or with any, and the stations that are not in use."""
     if source in ("unit", "station") and (runs[source] == "").all():
         source = "default"
-    stations = [station for station in city.stations if not station.closed]
+    stations = [each for each in city.stations if not each.closed and each.kind != "post"]
     runs = latest_year(runs)
     if source == "stated":
         roster = FittedRoster(city.units)
@@ -172,7 +172,7 @@ def _with_idle_stations(
         if (which := _in_words(names[chosen].tolist()))
     )
     unused = tuple(names[silent | beside | (quiet & (usual is None))])
-    return FittedRoster((*roster.units, *assumed), (*roster.notes, *notes), unused)
+    return FittedRoster((*roster.units, *assumed), (*roster.notes, *notes), unused, roster.posts)
 
 
 def _would_be_seen(

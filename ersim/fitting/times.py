@@ -1,19 +1,20 @@
-"""Call processing, turnout and on-scene times."""
+"""Call processing, turnout and on-scene times, and units cancelled on the way."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ersim._support.arrays import Floats, Ints
-from ersim._support.formatting import clock, count
+from ersim._support.formatting import clock, count, percent
 from ersim.fitting.call_types import FALLBACK, name_list
 from ersim.fitting.classes import CallClass
 from ersim.fitting.draft import DraftSettings, Values
 from ersim.fitting.runs import span_s
 from ersim.model.clock import HOUR_S
 from ersim.model.durations import median_s
-from ersim.model.settings import Timing
+from ersim.model.settings import Timing, vehicles_for
 
 FEWEST_TIMES = 5
 ENOUGH_TIMES = 30
@@ -21,6 +22,9 @@ ENOUGH_TIMES = 30
 _MOST_STEPS = 40
 _LONGEST_TURNOUT_S = 900
 _USUAL_TRAVEL_S = 240
+# A unit that clears later than nearly all arrive was probably there, and nobody logged it.
+_ARRIVED_BY_SHARE = 0.95
+_LEAST_CANCELLED = 0.02
 
 
 def empirical(times_s: Floats) -> float | Values:
@@ -73,17 +77,67 @@ def fit_processing(runs: pd.DataFrame, draft: DraftSettings) -> None:
             call_type["call_processing_s"] = own
 
 
+def turnout_s(runs: pd.DataFrame) -> pd.Series:
+    """Return each run's time from dispatch to leaving. NaN if it is too long to be true."""
+    return span_s(runs, "dispatched_s", "en_route_s", _LONGEST_TURNOUT_S)
+
+
 def fit_turnout(runs: pd.DataFrame, draft: DraftSettings) -> None:
     """Draft the time from dispatch to leaving, for the city and by call type and vehicle."""
-    samples = _of_rested(runs, span_s(runs, "dispatched_s", "en_route_s", _LONGEST_TURNOUT_S))
+    samples = _of_rested(runs, turnout_s(runs))
     if not _fit_city_wide("turnout_s", "Turnout", samples, draft):
         return
     for index, (name, call_type) in enumerate(draft.table("call_types").items()):
         groups: list[Values] = [{"call_type": index}, {"level": call_type["priority"]}, {}]
-        for vehicle in call_type["needs"]:
-            own = samples.first_of(*(group | {"vehicle": vehicle} for group in groups), groups[0])
+        for need in call_type["needs"]:
+            sent = {"vehicle": vehicles_for(need)[0]}
+            own = samples.first_of(*(group | sent for group in groups), groups[0])
             if own is not None and own != draft.table("timing")["turnout_s"]:
-                draft.table("call_types", name, "vehicles", vehicle)["turnout_s"] = own
+                draft.table("call_types", name, "vehicles", need)["turnout_s"] = own
+
+
+def fit_cancellations(runs: pd.DataFrame, draft: DraftSettings) -> pd.Series:
+    """Draft how often and how soon each vehicle is cancelled, and return which runs that covers.
+
+    A call's first need is never cancelled, so its vehicle's runs count as short stays instead.
+    """
+    covered = pd.Series(False, runs.index)
+    reach_s, busy_s = (span_s(runs, "start_s", end) for end in ("arrived_s", "cleared_s"))
+    turned_back = runs["arrived_s"].isna() & ~runs["transported"] & busy_s.notna()
+    if not turned_back.any():
+        return covered
+    of_group = runs.groupby(["call_type", "vehicle"], observed=True).indices
+    for index, (name, call_type) in enumerate(draft.table("call_types").items()):
+        lead = vehicles_for(call_type["needs"][0])[0]
+        for need in dict.fromkeys(call_type["needs"]):
+            vehicle = vehicles_for(need)[0]
+            at = of_group.get((index, vehicle), [])
+            arrivals_s = reach_s.iloc[at].dropna()
+            if vehicle == lead or len(arrivals_s) < FEWEST_TIMES or draft.stated_needs(name):
+                continue
+            early = turned_back.iloc[at] & (
+                busy_s.iloc[at] < arrivals_s.quantile(_ARRIVED_BY_SHARE)
+            )
+            if early.sum() >= max(FEWEST_TIMES, _LEAST_CANCELLED * len(at)):
+                own = _cancelling(busy_s.iloc[at][early].to_numpy(), arrivals_s.to_numpy())
+                draft.table("call_types", name, "vehicles", need).update(own)
+                covered[early.index[early]] = True
+    if covered.any():
+        text = f"Units are cancelled on the way, as {percent(covered.mean())} of the runs were."
+        draft.note("fitted", "times", text)
+    return covered
+
+
+def _cancelling(cancelled_s: Floats, arrivals_s: Floats) -> Values:
+    """More units are due to be cancelled than are, since some arrive first."""
+    in_time = 1 - np.searchsorted(np.sort(arrivals_s), cancelled_s, "right").mean() / len(
+        arrivals_s
+    )
+    share = len(cancelled_s) / (len(cancelled_s) + len(arrivals_s)) / in_time
+    return {
+        "cancel_share": round(float(min(share, 1)), 3),
+        "cancel_after_s": empirical(cancelled_s),
+    }
 
 
 def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: DraftSettings) -> None:
@@ -92,7 +146,8 @@ def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: DraftS
     samples = ObservedTimes(runs, left_s.where(runs["transported"], cleared_s))
     fitted, assumed = 0, []
     for index, (name, call_type) in enumerate(draft.table("call_types").items()):
-        vehicles = list(dict.fromkeys(call_type["needs"]))
+        needs = list(dict.fromkeys(call_type["needs"]))
+        vehicles = [vehicles_for(need)[0] for need in needs]
         own: Values = {"call_type": index}
         groups = [own | {"vehicle": vehicles[0]}, own, {"vehicle": vehicles[0]}]
         usual = samples.first_of(*groups, fewest=FEWEST_TIMES)
@@ -104,10 +159,10 @@ def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: DraftS
             continue
         call_type["on_scene_s"] = usual
         fitted += not stated
-        for vehicle in vehicles[1:]:
+        for need, vehicle in zip(needs[1:], vehicles[1:], strict=True):
             other = samples.first_of(own | {"vehicle": vehicle}, fewest=FEWEST_TIMES)
             if other is not None and other != usual:
-                draft.table("call_types", name, "vehicles", vehicle)["on_scene_s"] = other
+                draft.table("call_types", name, "vehicles", need)["on_scene_s"] = other
     if fitted:
         text = f"Time on scene, by call type and vehicle: {_summary(samples)}."
         draft.note("fitted", "times", text)
@@ -118,21 +173,41 @@ def fit_on_scene(runs: pd.DataFrame, classes: Sequence[CallClass], draft: DraftS
 
 def travel_s(runs: pd.DataFrame, timing: Timing) -> pd.Series:
     """Return each run's driving time. With no en-route times, the usual turnout is taken off."""
+    start, before_s = clock_of_travel(runs, timing)
+    return span_s(runs, start, "arrived_s", 2 * HOUR_S) - before_s
+
+
+def clock_of_travel(runs: pd.DataFrame, timing: Timing) -> tuple[str, float]:
+    """Return the log's last time before a unit drives, and the usual wait from then."""
     if runs["en_route_s"].count() >= FEWEST_TIMES:
-        return span_s(runs, "en_route_s", "arrived_s", 2 * HOUR_S)
-    before_s = median_s(timing.turnout_s)
+        return "en_route_s", 0.0
     if runs["dispatched_s"].count() >= FEWEST_TIMES:
-        return span_s(runs, "dispatched_s", "arrived_s", 2 * HOUR_S) - before_s
-    before_s += median_s(timing.call_processing_s)
-    return span_s(runs, "received_s", "arrived_s", 2 * HOUR_S) - before_s
+        return "dispatched_s", median_s(timing.turnout_s)
+    return "received_s", median_s(timing.turnout_s) + median_s(timing.call_processing_s)
 
 
 def since_arrival_s(runs: pd.DataFrame, end: str) -> pd.Series:
-    """Return the time from each run's arrival to `end`. With no arrivals, a usual one is taken."""
+    """Return the time from each run's arrival to `end`. Where it has none, a usual one is taken."""
+    before_s: Any = median_s(Timing().turnout_s) + _USUAL_TRAVEL_S
     if runs["arrived_s"].count() >= FEWEST_TIMES:
-        return span_s(runs, "arrived_s", end)
-    before_s = median_s(Timing().turnout_s) + _USUAL_TRAVEL_S
-    return (span_s(runs, "start_s", end) - before_s).clip(lower=0)
+        reach_s = span_s(runs, "start_s", "arrived_s")
+        alike = reach_s.groupby([runs["level"], runs["vehicle"]], observed=True)
+        before_s = alike.transform("median").fillna(reach_s.median())
+    unseen_s = (span_s(runs, "start_s", end) - before_s).clip(lower=0)
+    return span_s(runs, "arrived_s", end).where(runs["arrived_s"].notna(), unseen_s)
+
+
+def hour_effects(errors: Floats, hour: Ints, scatter: float, hour_sd: float) -> Floats:
+    """Return the mean of some errors by hour. An hour with few follows its neighbours.
+
+    `scatter` is how far errors differ within an hour, and `hour_sd` how far hours are likely to.
+    """
+    runs = np.bincount(hour, minlength=24)
+    medians = pd.Series(errors).groupby(hour).median().reindex(range(24), fill_value=0).to_numpy()
+    step = np.eye(24) - np.roll(np.eye(24), 1, axis=1)
+    smoothing = (step.T @ step + np.eye(24) / 4) * (scatter / hour_sd) ** 2 * np.pi
+    effects = np.linalg.solve(np.diag(runs) + smoothing, runs * medians)
+    return np.asarray(effects - np.average(effects, weights=runs))
 
 
 def _of_rested(runs: pd.DataFrame, times_s: pd.Series) -> ObservedTimes:

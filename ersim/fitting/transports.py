@@ -20,7 +20,7 @@ from ersim.fitting.times import (
 )
 from ersim.fitting.vehicles import UNKNOWN
 from ersim.model.durations import median_s
-from ersim.model.settings import AMBULANCE, VehicleTimes
+from ersim.model.settings import AMBULANCE
 from ersim.prepare.tables import Tables
 from ersim.travel.network import times_to_bases_s
 
@@ -76,10 +76,7 @@ def _at_hospital_s(carried: pd.DataFrame, drive_s: Floats, tables: Tables) -> pd
     """Whatever the model's drive leaves out is counted here, so that the unit is away as long."""
     call_types = tables.city.settings.call_types.values()
     on_scene_s = np.array(
-        [
-            median_s(kind.vehicles.get(AMBULANCE, VehicleTimes()).on_scene_s or kind.on_scene_s)
-            for kind in call_types
-        ]
+        [median_s(kind.times_of(AMBULANCE).on_scene_s or kind.on_scene_s) for kind in call_types]
     )
     rest_s = since_arrival_s(carried, "cleared_s") - on_scene_s[carried["call_type"]]
     away_s = span_s(carried, "left_scene_s", "cleared_s").fillna(rest_s)

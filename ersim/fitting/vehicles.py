@@ -33,7 +33,7 @@ def identify_vehicles(
     words: Collection[str] = (),
     corrections: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """Return each response's `vehicle`, and `family`: the units typed and named alike (E1, E2).
+    """Return each response's `vehicle`, its name's `stem`, and its `family`, such as E1 and E2.
 
     The vehicle is `NO_VEHICLE` for a unit that never arrives. The planner's `corrections` are by
     a unit's name or type, and only the `roster` outranks them.
@@ -62,11 +62,14 @@ def identify_vehicles(
         own = listed.get(each.unit.casefold(), ())
         stated = corrected.get(each.unit.casefold()) or corrected.get(each.unit_type.casefold())
         guess = NO_VEHICLE if each.absent and not own else each.guess
-        vehicle = planners_word(stated or guess, own or known)
+        # A family of units may be known by its letters: see `needs.stand_in_families`.
+        is_apart = each.stem in known and guess not in (ENGINE, LADDER, AMBULANCE, NO_VEHICLE)
+        vehicle = planners_word(stated or (each.stem if is_apart else guess), own or known)
         vehicles.append(own[0] if own and vehicle not in own else vehicle)
     return pd.DataFrame(
         {
             "vehicle": pd.Categorical(vehicles).take(kind),
+            "stem": pd.Categorical(kinds["stem"]).take(kind),
             "family": families.ngroup().to_numpy()[kind],
         }
     )

@@ -146,6 +146,8 @@ class Origin(Record):
     unused_stations: tuple[str, ...] = ()
     """Those that the fit found to answer nothing."""
     checked: Checked | None = None
+    fitted_posts: tuple[Station, ...] = ()
+    """The street corners that the fit chose. The next fit replaces any left unchanged."""
 
 
 @dataclass(frozen=True, eq=False)

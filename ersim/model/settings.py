@@ -60,6 +60,24 @@ Shares = Annotated[
 ]
 
 
+class AreaFactors(Record):
+    """Factors that differ by where a call is, given at the crossings of a square grid.
+
+    `rows` run from south to north, each from west to east. Beyond the grid the factor is 1.
+    """
+
+    west_m: Metres
+    south_m: Metres
+    cell_m: Annotated[float, Field(ge=1, strict=True)]
+    rows: Annotated[tuple[tuple[Factor, ...], ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _is_a_grid(self) -> Self:
+        if len({len(row) for row in self.rows}) > 1 or not self.rows[0]:
+            raise ValueError("Give every one of the rows the same number of factors.")
+        return self
+
+
 class Timing(Record):
     """The city-wide times from a call's receipt until a unit leaves its station."""
 
@@ -69,6 +87,8 @@ class Timing(Record):
         default_factory=dict
     )
     """By station, how much longer its crews take to turn out. Below zero if they are quicker."""
+    on_scene_factors: AreaFactors | None = None
+    """On the time on scene of every vehicle but an ambulance."""
 
 
 class Crew(Record):
@@ -86,24 +106,6 @@ class Crew(Record):
     def _has_every_hour(self) -> Self:
         if isinstance(self.no_muster_share, tuple) and len(self.no_muster_share) != 24:
             raise ValueError("Give one no_muster_share, or a list of 24, from midnight on.")
-        return self
-
-
-class AreaFactors(Record):
-    """Factors on the speed to a call by where it is, at the crossings of a square grid.
-
-    `rows` run from south to north, each from west to east. Beyond the grid the factor is 1.
-    """
-
-    west_m: Metres
-    south_m: Metres
-    cell_m: Annotated[float, Field(ge=1, strict=True)]
-    rows: Annotated[tuple[tuple[Factor, ...], ...], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _is_a_grid(self) -> Self:
-        if len({len(row) for row in self.rows}) > 1 or not self.rows[0]:
-            raise ValueError("Give every one of the rows the same number of factors.")
         return self
 
 
@@ -133,6 +135,8 @@ class Travel(Record):
     hour_factors: HourFactors | None = None
     area_factors: AreaFactors | None = None
     scatter: Scatter = 0.0
+    scatter_correlation: Share = 0.0
+    """Between the units sent to one call, which meet the same traffic and the same address."""
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:
@@ -143,9 +147,8 @@ class Travel(Record):
 
     def routing_key(self) -> str:
         """Return a cache key of the settings that travel tables depend on."""
-        return self.model_dump_json(
-            exclude={"start_up_s", "hour_factors", "area_factors", "scatter"}
-        )
+        per_call = {"start_up_s", "hour_factors", "area_factors", "scatter", "scatter_correlation"}
+        return self.model_dump_json(exclude=per_call)
 
 
 class Rules(Record):

@@ -15,7 +15,7 @@ from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.clock import hour_of_week
 from ersim.model.durations import Distribution, Duration, mean_s, seconds_at
-from ersim.model.settings import AreaFactors, CallType, Settings, vehicles_for
+from ersim.model.settings import AMBULANCE, AreaFactors, CallType, Settings, vehicles_for
 from ersim.prepare.sites import Sites
 from ersim.travel.layout import Ways
 from ersim.travel.network import times_to_bases_s
@@ -130,12 +130,15 @@ def build_workload(city: City, seed: int, sites: Sites, to_hospitals: Ways) -> W
     )
     speed = np.array(settings.travel.hour_factors or (1.0,) * 24)[hour]
     speed *= area_factor(settings.travel.area_factors, city.calls.xy)
+    longer = area_factor(settings.timing.on_scene_factors, city.calls.xy)
     stand_ins = stand_in_rows(settings)
     for (name, kind), by_slot in zip(settings.call_types.items(), needing, strict=True):
         for slot, (need, rows) in enumerate(zip(kind.needs, by_slot, strict=True)):
             at, own = next_need[rows], kind.times_of(need)
             next_need[rows] += 1
             fields = _times(settings, kind, slot, rows, streams, speed[rows])
+            if settings.timing.on_scene_factors and need != AMBULANCE:
+                fields["stay_s"] = fields["scene_s"] = fields["scene_s"] * longer[rows]
             fields |= {"vehicle": vehicles.index(need), "priority": priorities.index(kind.priority)}
             fields |= {"slot": slot, "stand_in": stand_ins.get((name, need), 0)}
             if settings.crews:
@@ -192,7 +195,7 @@ def stand_in_rows(settings: Settings) -> dict[tuple[str, str], int]:
 
 
 def area_factor(grid: AreaFactors | None, xy: Floats) -> Floats:
-    """Return the factor on the speed to each point. Its logarithm is linear between crossings."""
+    """Return the factor at each point. Its logarithm is linear between crossings."""
     if grid is None:
         return np.ones(len(xy))
     at = ((xy - (grid.west_m, grid.south_m)) / grid.cell_m).T[::-1]
@@ -219,7 +222,11 @@ def _times(
     scale = usual_scale = 1 / own.travel_speed_factor / speed
     scatters = (own.travel_scatter, kind.travel_scatter, settings.travel.scatter)
     if scatter := next(each for each in scatters if each is not None):
-        scale = scale * np.exp(scatter * ndtri(streams.shares(DrawKind.TRAVEL, rows, slot)))
+        normal = ndtri(streams.shares(DrawKind.TRAVEL, rows, slot))
+        if alike := settings.travel.scatter_correlation:
+            shared = ndtri(streams.shares(DrawKind.TRAVEL, rows, _WHOLE_CALL_SLOT))
+            normal = np.sqrt(alike) * shared + np.sqrt(1 - alike) * normal
+        scale = scale * np.exp(scatter * normal)
     # One draw a call: an incident that runs long does so for every unit at it.
     scene_s = streams.seconds(usual["on_scene_s"], DrawKind.ON_SCENE, rows)
     fields = {
@@ -231,10 +238,8 @@ def _times(
         "scene_s": scene_s,
         "wait_s": usual["wait_s"],
     }
-    if own.unexplained_s:
-        fields["unexplained_s"] = streams.seconds(
-            own.unexplained_s, DrawKind.UNEXPLAINED, rows, slot
-        )
+    if own.unexplained_s:  # one draw a call: what holds up one unit holds up the others
+        fields["unexplained_s"] = streams.seconds(own.unexplained_s, DrawKind.UNEXPLAINED, rows)
     if own.keep_free:
         fields["keep_free"] = own.keep_free
     if slot and own.cancel_share:

@@ -87,20 +87,21 @@ def recorded(city):
     if city.hospitals:
         hospital = (needs["clear_site"][:, None] == tables.sites.of_hospital).argmax(axis=1)
         drive_s = times_to_bases_s(tables.to_hospitals(), world.sites[calls["site"]], hospital)
-    cleared_s = runs["arrival_s"] + needs["stay_s"]
+    cleared_s = runs["clear_s"]
+    carried &= ~runs["cancelled"]
     at_hospital_s = np.where(carried, cleared_s - AT_HOSPITAL_S, np.nan)
     responses = pd.DataFrame(
         {
             "key": city.calls.key[calls["log_row"]],
             "unit": np.array([unit.name for unit in city.units])[runs["unit"]],
-            "unit_type": np.array(outcomes.prepared.workload.vehicles)[needs["vehicle"]],
+            "unit_type": np.array([unit.vehicles[0] for unit in city.units])[runs["unit"]],
             "station": "",
             "hospital": np.where(
                 carried, np.array([each.name for each in city.hospitals] or [""])[hospital], ""
             ),
             "dispatched_s": runs["sent_s"],
-            "en_route_s": runs["sent_s"] + needs["turnout_s"] * runs["from_station"],
-            "arrived_s": runs["arrival_s"],
+            "en_route_s": runs["sent_s"] + runs["turnout_s"],
+            "arrived_s": np.where(runs["cancelled"], np.nan, runs["arrival_s"]),
             "left_scene_s": at_hospital_s - drive_s,
             "at_hospital_s": at_hospital_s,
             "cleared_s": cleared_s,

@@ -63,14 +63,14 @@ def test_a_sample_of_the_calls_cannot_show_it(busy_city):
     assert compare_first_due(sample, [simulate(replace(busy_city, calls=sample))]) is None
 
 
-def test_cancelled_units_and_needs_that_only_some_calls_have_are_read_as_a_log_has_them():
+def test_cancelled_units_and_needs_that_only_some_calls_have_are_among_the_runs():
     own = {"share": 0.5, "cancel_share": 0.4, "cancel_after_s": 5}
     city = true_city(days=200, calls=2000, call_types={"medical": {"vehicles": {"engine": own}}})
     runs, table = simulated_runs(simulate(city)), city.calls.table
     medical = table.index[(table["type"] == "medical") & (table["priority"] == "9")]
     sent = runs[(runs["vehicle"] == "engine") & runs["row"].isin(medical)]
     assert len(sent) / len(medical) == pytest.approx(0.5, abs=0.05)
-    cancelled = sent[sent["arrived_s"].isna()]
+    cancelled = sent[sent["cleared_s"] < sent["arrived_s"]]
     assert len(cancelled) / len(sent) == pytest.approx(0.4, abs=0.06)
     assert np.allclose(cancelled["cleared_s"] - cancelled["start_s"], 5)
 

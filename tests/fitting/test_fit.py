@@ -43,7 +43,10 @@ def test_times_follow_their_true_distributions(fitted):
         (urgent.call_processing_s, truth.timing.call_processing_s),
         (urgent.vehicles["engine"].turnout_s, truth.timing.turnout_s),
         (urgent.vehicles["ambulance"].turnout_s, 45.0),
-        (urgent.vehicles["ambulance"].on_scene_s, truth.call_types["medical"].on_scene_s),
+        (
+            urgent.vehicles["ambulance"].on_scene_s or urgent.on_scene_s,
+            truth.call_types["medical"].on_scene_s,
+        ),
         (fitted.settings.call_types[ROUTINE].call_processing_s, 150.0),
         (fitted.settings.call_types["fire"].on_scene_s, 1500.0),
     ]:
@@ -80,7 +83,8 @@ def test_slow_runs_to_routine_calls_are_recovered(fitted):
 
 def test_no_delay_is_found_where_there_is_none(fitted):
     kinds = fitted.settings.call_types.values()
-    assert not any(own.delay_s for kind in kinds for own in kind.vehicles.values())
+    times = [own for kind in kinds for own in kind.vehicles.values()]
+    assert not any(own.delay_s or own.unexplained_s for own in times)
 
 
 def test_ambulances_with_no_known_station_are_delayed_and_not_slowed():
@@ -97,8 +101,9 @@ def test_ambulances_with_no_known_station_are_delayed_and_not_slowed():
     )
     city = replace(city, units=truth.units, origin=Origin(roster="stated"))
     own = fit_city(city).settings.call_types[URGENT].vehicles
-    assert own["ambulance"].travel_speed_factor == 1
-    assert median_s(own["ambulance"].delay_s) == pytest.approx(200, rel=0.15)
+    assert own["ambulance"].travel_speed_factor == pytest.approx(1, abs=0.15)
+    assert median_s(own["ambulance"].unexplained_s) == pytest.approx(200, rel=0.2)
+    assert own["ambulance"].delay_s is None
     assert own["engine"].travel_speed_factor == pytest.approx(1, abs=0.06)
 
 

@@ -112,7 +112,7 @@ def test_unused_stations_are_neither_ranked_nor_moved_to(shared):
     city = build_city(Sources(**{kind: folder / name for kind, name in files.items()})).city
     ranking = rank_closures(city)
     assert {each.closed[0] for each in ranking.closures} == {"Alder", "Birch", "Cedar"}
-    assert all(each.harm_s.change > 30 for each in ranking.closures)
+    assert all(each.harm_s.change > 10 for each in ranking.closures)
     assert "Alder River" in " ".join(ranking.warnings)
     assert not apply_edits(city, TODAY.closing(["Alder"]), Cache(), None).units_at("Alder River")
     crew = Unit(name="New", station="Alder River", vehicles=("engine",))

@@ -205,9 +205,15 @@ def with_every_rule(city, random):
         "call_types": {name: call_type(kinds[name], priorities.pop()) for name in kinds},
         "crews": crews,
         "timing": some(
-            0.4, station_extra_s={name: random.uniform(-80, 80) for name in city.station_names}
+            0.4,
+            station_extra_s={name: random.uniform(-80, 80) for name in city.station_names},
+            on_scene_factors=grid | {"rows": random.uniform(0.5, 2, (3, 3)).tolist()},
         ),
-        "travel": some(0.4, area_factors=grid | {"rows": random.uniform(0.5, 2, (4, 3)).tolist()}),
+        "travel": some(
+            0.4,
+            area_factors=grid | {"rows": random.uniform(0.5, 2, (4, 3)).tolist()},
+            scatter_correlation=random.random(),
+        ),
         "rules": some(
             0.6, divert_to_save_s=random.uniform(0, 60), longest_hold_s=random.uniform(0, 900)
         ),

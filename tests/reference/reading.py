@@ -136,7 +136,13 @@ def _need(city, row, kind, slot, draws, hour, speed):
     turnout_s = draws.seconds(first["turnout_s"], DrawKind.TURNOUT, slot)[row]
     turnout_s += draws.seconds(first["delay_s"], DrawKind.TURNOUT, _WHOLE_CALL)[row]
     on_scene_s = draws.seconds(first["on_scene_s"], DrawKind.ON_SCENE)[row]
-    normal = NormalDist().inv_cdf(draws.shares(DrawKind.TRAVEL, slot)[row])
+    place = tuple(city.calls.xy[row].tolist())
+    longer = 1 if name == "ambulance" else _area_factor(settings.timing.on_scene_factors, place)
+    alike = settings.travel.scatter_correlation
+    normal = sum(
+        weight**0.5 * NormalDist().inv_cdf(draws.shares(DrawKind.TRAVEL, stream)[row])
+        for weight, stream in ((1 - alike, slot), (alike, _WHOLE_CALL))
+    )
 
     def mean_s(own, *keys):
         return sum(_mean_s(own[key]) for key in keys)
@@ -161,7 +167,7 @@ def _need(city, row, kind, slot, draws, hour, speed):
             vehicle,
             turnout_s=max(real_s + extra_s, 0),
             usual_turnout_s=max(usual_s + extra_s, 0),
-            on_scene_s=stretched_s(on_scene_s, own, "on_scene_s"),
+            on_scene_s=stretched_s(on_scene_s, own, "on_scene_s") * longer,
             travel_scale=usual_scale * math.exp(first["travel_scatter"] * normal),
             usual_scale=usual_scale,
             give_up_s=give_up_s,
@@ -172,7 +178,7 @@ def _need(city, row, kind, slot, draws, hour, speed):
         name,
         {unit.name: times(unit, vehicle) for unit, vehicle in taken if vehicle},
         wait_s=_first(kind.wait_after_clearing_s, settings.rules.wait_after_clearing_s),
-        unexplained_s=draws.seconds(first["unexplained_s"], DrawKind.UNEXPLAINED, slot)[row],
+        unexplained_s=draws.seconds(first["unexplained_s"], DrawKind.UNEXPLAINED)[row],
         keep_free=first["keep_free"],
     )
     if slot and draws.shares(DrawKind.CANCELLED, slot)[row] < first["cancel_share"]:
