@@ -115,7 +115,7 @@ def calibrate(
         for need in call_type["needs"]:
             draft.table("call_types", name, "vehicles", need).update(plain | {"delay_s": 0})
     type_of_call = calls.classify(city.settings)
-    need_count = np.array([len(kind.needs) for kind in city.settings.call_types.values()])
+    need_count = np.array([kind.shares.count(1) for kind in city.settings.call_types.values()])
     runs = runs.assign(row=runs["row"] - skipped, travel_s=travel_s(runs, city.settings.timing))
     runs = timed_arrivals(runs[runs["row"] >= 0], need_count[type_of_call])
     groups = _groups(runs, {unit.name.casefold() for unit in city.units if not unit.pooled}, draft)

@@ -1,18 +1,20 @@
 """Fitting every part of a city that the planner has not stated."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 
+from ersim._support.arrays import Ints
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.fitting.calibration import calibrate
 from ersim.fitting.call_types import group_calls
-from ersim.fitting.classes import Classifier
+from ersim.fitting.classes import CallClass, Classifier
 from ersim.fitting.corrections import correction_notes
 from ersim.fitting.crews import crews_of_units, did_not_muster, fit_crews
 from ersim.fitting.draft import DraftSettings
@@ -28,6 +30,7 @@ from ersim.fitting.stations import fit_roster, roster_source
 from ersim.fitting.times import fit_cancellations, fit_on_scene, fit_processing, fit_turnout
 from ersim.fitting.transports import fit_transports
 from ersim.importing.options import log_options
+from ersim.model.calls import Calls
 from ersim.model.city import STATIONS_IN_USE, City, District
 from ersim.model.settings import vehicles_for
 from ersim.prepare.cache import Cache
@@ -63,38 +66,14 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
     city, draft = replace(city, calls=calls), DraftSettings(origin.stated_settings, notes=notes)
     _choose_basics(city, draft)
     priorities = rank_priorities(city.calls)
-    corrected = log_options(city)
-    classifier = Classifier(corrected.classes)
+    classifier = Classifier(log_options(city).classes)
     type_of_call = group_calls(city.calls, priorities, classifier, draft)
     if not all(draft.stated_at("call_types", n, "priority") for n in draft.table("call_types")):
         draft.notes += priorities.notes()
     classes = classifier.of_call_types(list(draft.table("call_types")), city.calls, type_of_call)
 
     earlier_calls = HoldoutSplit(city.calls).earlier
-    stated_units = city.units if origin.roster == "stated" else ()
-    levels = np.array([each["priority"] for each in draft.table("call_types").values()])
-    words = {
-        v
-        for name in draft.table("call_types")
-        for need in draft.stated_needs(name)
-        for v in vehicles_for(need)
-    }
-    all_runs, runs = (
-        observed_runs(calls, stated_units, words, corrected.vehicles)
-        for calls in (city.calls, earlier_calls)
-    )
-    draft.notes += correction_notes(city, all_runs)
-    for table in (all_runs, runs):
-        table["call_type"] = type_of_call[table["row"]]
-        table["level"] = levels[table["call_type"]]
-    apart = {} if stated_units else stand_in_families(runs)
-    crews = crews_of_units(runs, stated_units or None)
-    for table in (all_runs, runs):
-        table["crew"] = table["unit"].astype(str).map(crews).fillna("") if crews else ""
-        if apart:
-            own_names = table["family"].map(apart).fillna(table["vehicle"].astype(str))
-            table["vehicle"] = own_names.astype("category")
-    fit_crews(runs, {u.name: u.crew for u in stated_units if u.crew} or crews, city.timezone, draft)
+    all_runs, runs = _runs_to_fit(city, earlier_calls, type_of_call, draft)
     # A run that came to nothing was made again by another unit, and must not count as a need.
     made = runs[~(did_not_muster(runs) | fit_diversions(runs, draft))]
     source, (lone, notes) = roster_source(city, all_runs), lone_units(all_runs)
@@ -117,14 +96,7 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
 
     then = _staffed(replace(city, calls=earlier_calls), staff(runs))
     runs = made
-    fit_rules(runs, city, draft)
-    held = fit_holds(runs, then, draft)
-    fit_processing(runs[~runs["row"].isin(runs["row"][held])], draft)
-    fit_turnout(runs[runs["crew"] == ""], draft)
-    fit_turnout_by_station(runs, then, draft)
-    stayed = runs[~fit_cancellations(runs, draft)]
-    fit_on_scene(stayed, classes, draft)
-    fit_stays_by_area(stayed, then, draft)
+    stayed = _fit_rules_and_times(runs, then, classes, draft)
 
     def current() -> City:
         return replace(then, settings=draft.as_observed())
@@ -157,6 +129,48 @@ def fit_models(city: City, cache: Cache, monitor: Monitor) -> tuple[City, City]:
     )
     city = replace(city, origin=origin)
     return city, replace(city, stations=then.stations, units=then.units)
+
+
+def _runs_to_fit(
+    city: City, earlier: Calls, type_of_call: Ints, draft: DraftSettings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """All runs and the earlier half's, with `call_type`, `level` and `crew`. Drafts the crews."""
+    units = city.units if city.origin.roster == "stated" else ()
+    levels = np.array([each["priority"] for each in draft.table("call_types").values()])
+    needs = (need for name in draft.table("call_types") for need in draft.stated_needs(name))
+    words = {vehicle for need in needs for vehicle in vehicles_for(need)}
+
+    def runs_of(calls: Calls) -> pd.DataFrame:
+        runs = observed_runs(calls, units, words, log_options(city).vehicles)
+        return runs.assign(
+            call_type=type_of_call[runs["row"]], level=levels[type_of_call[runs["row"]]]
+        )
+
+    runs = runs_of(earlier)
+    if not units and (letters := stand_in_families(runs)):
+        words |= letters
+        runs = runs_of(earlier)
+    all_runs, crews = runs_of(city.calls), crews_of_units(runs, units or None)
+    draft.notes += correction_notes(city, all_runs)
+    for table in (all_runs, runs) if crews else ():
+        table["crew"] = table["unit"].astype(str).map(crews).fillna("")
+    fit_crews(runs, {u.name: u.crew for u in units if u.crew} or crews, city.timezone, draft)
+    return all_runs, runs
+
+
+def _fit_rules_and_times(
+    runs: pd.DataFrame, city: City, classes: Sequence[CallClass], draft: DraftSettings
+) -> pd.DataFrame:
+    """Draft the rules and every time but travel. Return the runs that were not cancelled."""
+    fit_rules(runs, city, draft)
+    held = fit_holds(runs, city, draft)
+    fit_processing(runs[~runs["row"].isin(runs["row"][held])], draft)
+    fit_turnout(runs[runs["crew"] == ""], draft)
+    fit_turnout_by_station(runs, city, draft)
+    stayed = runs[~fit_cancellations(runs, draft)]
+    fit_on_scene(stayed, classes, draft)
+    fit_stays_by_area(stayed, city, draft)
+    return stayed
 
 
 def _staffed(city: City, roster: FittedRoster) -> City:

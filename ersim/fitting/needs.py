@@ -28,8 +28,8 @@ _AS_USUAL = 0.1
 _BEYOND_CHANCE, _QUIET_SHARE = 2, 0.25
 
 
-def stand_in_families(runs: pd.DataFrame) -> dict[int, str]:
-    """Return the families of units that stand in for a vehicle though their like do not.
+def stand_in_families(runs: pd.DataFrame) -> set[str]:
+    """Return the letters of any family of units that stands in for a vehicle, unlike its kind.
 
     A log may call a rapid-response car and a supply van both `support`. The first then needs a
     name of its own, which is the letters that its units' names start with.
@@ -39,7 +39,7 @@ def stand_in_families(runs: pd.DataFrame) -> dict[int, str]:
     families = families[families["vehicle"].astype(str).map(_is_catch_all).astype(bool)]
     stems = dict(zip(families["family"], families["stem"], strict=True))
     if not stems:
-        return {}
+        return set()
     apart = runs.assign(vehicle=runs["family"].map(stems).fillna(runs["vehicle"].astype(str)))
     found = {
         vehicle
@@ -47,7 +47,7 @@ def stand_in_families(runs: pd.DataFrame) -> dict[int, str]:
         for need in _with_stand_ins(_sent(own))
         for vehicle in vehicles_for(need)[1:]
     }
-    return {family: stem for family, stem in stems.items() if stem in found}
+    return found & set(stems.values())
 
 
 def fit_needs(

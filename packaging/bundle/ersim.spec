@@ -18,7 +18,7 @@ ersim = distribution("ersim")
 # The command line finds the window by its entry point. The other files name the checkout's place.
 entry_point = [
     (str(file.locate()), str(file.parent))
-    for file in ersim._support.files
+    for file in ersim.files
     if file.name in ("METADATA", "entry_points.txt")
 ]
 found = Analysis(

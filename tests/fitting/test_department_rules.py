@@ -83,7 +83,10 @@ def test_only_the_family_that_stands_in_is_sent_of_units_that_share_a_type():
     units = [*UNITS, ("RRV1", "West", "car"), ("VAN1", "Middle", "van")]
     log = unfitted(true_city(days=12, calls=1500, units=units, call_types=kinds))
     typed = log.calls.responses["unit_type"].astype(str)
-    city = quickly(changed(log, unit_type=typed.replace({"car": "support", "van": "support"})))
+    # A family that only the later half has must not shift the others' numbers.
+    late = log.calls.responses["key"] == 1400
+    typed = typed.replace({"car": "support", "van": "support"}).mask(late, "boat")
+    city = quickly(changed(log, unit_type=typed))
     assert sorted(city.settings.call_types[URGENT].needs) == ["ambulance", "engine|rrv"]
     vehicles = {unit.name: unit.vehicles for unit in city.units}
     assert (vehicles["RRV1"], vehicles["VAN1"]) == (("rrv",), ("support",))

@@ -45,7 +45,7 @@ def control_name(option: OptionName) -> str:
     if option.name == "columns":
         labels = role_labels(cast(FileKind, option.kind)) if option.kind else {}
         role = labels.get(option.role)
-        if role and option.value not in (None, ANY_VALUE):
+        if role and option.value not in (None, "", ANY_VALUE):
             return f"“{role}: {option.value}”"
         return f"“{role}” under Columns" if role else "the lists under Columns"
     if (name := (OPTION_LABELS | _OTHERS).get(option.name)) is None:
