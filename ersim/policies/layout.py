@@ -15,7 +15,7 @@ class DecisionState(NamedTuple):
     """The real run, at the time of a decision.
 
     A policy may read who is free, where and at which post. The rest is the real future (the calls
-    to come, and when units will clear), for which it must use `sample_state` instead.
+    to come, every draw, and when units will arrive or clear), for which it must use `sample_state`.
     """
 
     world: World
@@ -27,12 +27,14 @@ class DecisionState(NamedTuple):
 
 
 class ServiceTimes(NamedTuple):
-    """The distributions that the settings give each stage of a call, by call type and vehicle."""
+    """The distributions that the settings give each stage of a call, by call type and need."""
 
-    turnout_s: Floats
+    unexplained_s: Floats
     """The mean."""
     on_scene_s: Floats
-    """Evenly spaced quantiles, in the last dimension."""
+    """And by the vehicle's place in the need: evenly spaced quantiles, in the last dimension."""
+    cancel_share: Floats
+    cancel_after_s: Floats
     at_hospital_s: Floats
     transport_share: Floats
     transport_slot: Ints

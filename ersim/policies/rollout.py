@@ -7,11 +7,12 @@ from ersim.engine.layout import CALL, NEED, RUN
 from ersim.engine.simulation import Simulation, routing_scratch, starting_state
 from ersim.engine.transport import transport_slot
 from ersim.model.clock import DAY_S, HOUR_S, local_s
-from ersim.model.durations import seconds_at
+from ersim.model.durations import mean_s, seconds_at
+from ersim.model.settings import vehicles_for
 from ersim.policies.layout import Calendar, DecisionState, Rollout, ServiceTimes
 from ersim.policies.random_numbers import new_stream
 from ersim.policies.sample_state import MOST_WAITING
-from ersim.prepare.workload import usual_times
+from ersim.prepare.workload import stand_in_rows, usual_times
 from ersim.prepare.world import Prepared
 from ersim.travel.network import return_table_s
 
@@ -60,25 +61,29 @@ def service_times(prepared: Prepared) -> ServiceTimes:
     city, tables, vehicles = prepared.city, prepared.tables, prepared.workload.vehicles
     kinds = list(city.settings.call_types.values())
 
-    def quantiles_s(key: str) -> Floats:
-        return np.array(
-            [
-                [
-                    seconds_at(usual_times(city.settings, kind, each)[key], _SHARES)
-                    for each in vehicles
-                ]
-                for kind in kinds
-            ]
-        )
+    usual = [[usual_times(city.settings, kind, each) for each in vehicles] for kind in kinds]
 
+    def quantiles_s(key: str) -> Floats:
+        return np.array([[seconds_at(each[key], _SHARES) for each in own] for own in usual])
+
+    choices = max(len(vehicles_for(each)) for each in vehicles)
+    on_scene_s = np.repeat(quantiles_s("on_scene_s")[:, :, None], choices, axis=2)
+    for (name, need), row in stand_in_rows(city.settings).items():
+        at = list(city.settings.call_types).index(name), vehicles.index(need)
+        others = prepared.world.turnouts.stand_ins[row, :choices, None]
+        on_scene_s[at] = on_scene_s[at] * others["scene_factor"] + others["scene_s"]
     shares = np.array(
         [[kind.destinations.get(each.name, 0.0) for each in city.hospitals] for kind in kinds]
     )
     total = shares.sum(axis=1, keepdims=True)
     places, hospital_site = tables.sites.places, tables.sites.of_hospital.astype(np.int64)
     return ServiceTimes(
-        turnout_s=(quantiles_s("turnout_s") + quantiles_s("delay_s")).mean(axis=2),
-        on_scene_s=quantiles_s("on_scene_s"),
+        unexplained_s=np.array([[mean_s(each["unexplained_s"]) for each in own] for own in usual]),
+        on_scene_s=on_scene_s,
+        cancel_share=np.array(
+            [[kind.times_of(each).cancel_share or 0.0 for each in vehicles] for kind in kinds]
+        ),
+        cancel_after_s=quantiles_s("cancel_after_s"),
         at_hospital_s=np.array([seconds_at(kind.at_hospital_s, _SHARES) for kind in kinds]),
         transport_share=np.array([kind.transport_share for kind in kinds]),
         transport_slot=np.array([transport_slot(kind) for kind in kinds]),

@@ -1,17 +1,22 @@
 """Kernels that set up a rollout from what a dispatcher knows, and from nothing else.
 
-Known are each unit's post and arrival time, whether it has left for a hospital and which, and the
-calls in hand. How long anything will yet take is drawn afresh, given how long it has taken.
+Known are each unit's post, whether it has arrived, whether it has left for a hospital and which,
+and the calls in hand. Responses take their usual times. Cancellations, stays and crews' draws are
+drawn afresh, given how long each has taken so far.
 """
 
 import math
+from typing import Any
 
 from ersim._support.arrays import Floats, Ints, Records
-from ersim._support.compiling import as_index, inlined, lean_kernel
-from ersim.engine.layout import NO_NEED, NO_UNIT, cursor_of
+from ersim._support.compiling import as_index, inlined, inner_kernel, lean_kernel
+from ersim.engine.arrival import arrival_time_s
+from ersim.engine.layout import NO_NEED, NO_TRANSPORT, NO_UNIT, TURNOUT_RANKS, cursor_of
 from ersim.engine.queue import queued
 from ersim.engine.transport import NO_HOSPITAL, choose_hospital
-from ersim.policies.layout import DecisionState, Futures, Rollout, into_week_s
+from ersim.engine.turnout import scale_factor, usual_turnout_s
+from ersim.engine.units import turn_back
+from ersim.policies.layout import DecisionState, Futures, Rollout, ServiceTimes, into_week_s
 from ersim.policies.random_numbers import below, restart, uniform
 
 MOST_WAITING = 64
@@ -38,7 +43,7 @@ def sample_state(current: DecisionState, rollout: Rollout, draw: int) -> None:
         start.units[index], start.origins[index] = real.units[index], real.origins[index]
         if real.units[index].clear_s > cursor.clock_s and real.units[index].need != NO_NEED:
             _redraw_clearing(current, rollout, index)
-        start.units[index].need = NO_NEED
+        start.units[index].need, start.units[index].busy_s = NO_NEED, 0.0
 
     cursor.end_call = cursor.waiting = 0
     for priority in range(real.queue.shape[0]):
@@ -150,33 +155,100 @@ def _add_known(current: DecisionState, rollout: Rollout, first_need: int, needs:
     row = world.needs[first_need].call
     log_row = world.calls[row].log_row
     index = _append(rollout, world.calls, row, needs, current.goal_s[log_row])
+    kind, service, stream = current.type_of_call[log_row], rollout.service, rollout.stream
+    has_crews = len(world.turnouts.crew_turnout_s) > 0
+    muster_draw = below(stream, 2**32) if has_crews else 0
     for slot in range(needs):
         at = rollout.world.calls[index].first_need + slot
         rollout.world.needs[at] = world.needs[first_need + slot]
         need = rollout.world.needs[at]
-        need.call, need.travel_scale = index, need.usual_scale
-        need.turnout_s = rollout.service.turnout_s[current.type_of_call[log_row], need.vehicle]
-        need.stay_s, need.clear_site = _stay(current, rollout, first_need + slot, -1.0)
+        need.call, need.travel_scale, need.turnout_s = index, need.usual_scale, need.usual_turnout_s
+        need.unexplained_s = service.unexplained_s[kind, need.vehicle]
+        need.stay_s, need.clear_site = _stay(current, rollout, first_need + slot, 0, -1.0)
+        need.scene_s, need.to_hospital_s = need.stay_s, NO_TRANSPORT
+        need.cancel_s = _cancel_after_s(service, stream, kind, need, -1.0)
+        need.muster_draw = muster_draw
+        need.turnout_rank = below(stream, TURNOUT_RANKS) if has_crews else 0
         rollout.runs[at].unit = NO_UNIT
 
 
 @inlined
+def expected_arrival_s(current: DecisionState, service: ServiceTimes, need_index: int) -> float:
+    """Return when the unit sent to a need arrived, or else when a dispatcher expects it to."""
+    world, run, now_s = current.world, current.runs[need_index], cursor_of(current.state).clock_s
+    if run.arrival_s <= now_s:
+        return float(run.arrival_s)
+    need = world.needs[need_index]
+    kind = current.type_of_call[world.calls[need.call].log_row]
+    due_s = arrival_time_s(
+        run.sent_s + service.unexplained_s[kind, need.vehicle],
+        _expected_turnout_s(current, need_index),
+        float(run.drive_s),
+        world.rules.start_up_s,
+        need.usual_scale * scale_factor(world, need, run.unit),
+    )
+    return float(due_s if due_s > now_s else now_s + _OVERDUE_S)
+
+
+@inlined
+def _expected_turnout_s(current: DecisionState, need_index: int) -> float:
+    run, need = current.runs[need_index], current.world.needs[need_index]
+    return usual_turnout_s(current.world, need, run.unit, run.post) if run.from_station else 0.0
+
+
+@inlined
 def _redraw_clearing(current: DecisionState, rollout: Rollout, index: int) -> None:
-    unit = rollout.start.units[index]
-    arrival_s = current.runs[unit.need].arrival_s
-    spent_s = cursor_of(rollout.start).clock_s - arrival_s
-    stay_s, site = _stay(current, rollout, unit.need, spent_s)
+    world, unit = current.world, rollout.start.units[index]
+    need, sent_s = world.needs[unit.need], current.runs[unit.need].sent_s
+    now_s, place = cursor_of(rollout.start).clock_s, world.fleet.carries[index, need.vehicle] - 1
+    arrival_s = expected_arrival_s(current, rollout.service, unit.need)
+    stay_s, site = _stay(current, rollout, unit.need, place, now_s - arrival_s)
     unit.clear_s = unit.wake_s = arrival_s + stay_s
     unit.origin_site = site
-    unit.leave_s = unit.clear_s + current.world.needs[unit.need].wait_s
-    unit.home_s = unit.leave_s + current.world.return_s[site, unit.post]
+    unit.leave_s = unit.clear_s + need.wait_s
+    unit.home_s = unit.leave_s + world.return_s[site, unit.post]
+    if arrival_s > now_s:
+        kind = current.type_of_call[world.calls[need.call].log_row]
+        after_s = _cancel_after_s(rollout.service, rollout.stream, kind, need, now_s - sent_s)
+        if sent_s + after_s < arrival_s:
+            _cancel(current, rollout, index, sent_s + after_s, arrival_s)
+
+
+@inner_kernel
+def _cancel(
+    current: DecisionState, rollout: Rollout, index: int, at_s: float, arrival_s: float
+) -> None:
+    """Have the engine turn a unit back at a time to come. The rollout's calls are scratch."""
+    world, cursor, unit = rollout.world, cursor_of(rollout.start), rollout.start.units[index]
+    real, run, now_s = current.runs[unit.need], rollout.runs[0], cursor.clock_s
+    run.sent_s, run.arrival_s, run.drive_s = real.sent_s, arrival_s, real.drive_s
+    run.turnout_s = _expected_turnout_s(current, unit.need)
+    world.calls[0].site = current.world.calls[current.world.needs[unit.need].call].site
+    world.needs[0].call, unit.need, cursor.clock_s = 0, 0, at_s
+    turn_back(world, rollout.start, rollout.runs, index)
+    cursor.clock_s, unit.wake_s = now_s, at_s
+
+
+@inlined
+def _cancel_after_s(
+    service: ServiceTimes, stream: Ints, kind: int, need: Any, spent_s: float
+) -> float:
+    """Draw when a unit is cancelled, given that it was not in `spent_s`. Infinite for never."""
+    share = service.cancel_share[kind, need.vehicle] if need.slot else 0.0
+    if not share:
+        return math.inf
+    quantiles_s = service.cancel_after_s[kind, need.vehicle]
+    past = share * count_up_to(quantiles_s, spent_s) / len(quantiles_s)
+    if uniform(stream) * (1 - past) >= share - past:
+        return math.inf
+    return _longer_than(quantiles_s, spent_s, stream)
 
 
 @inlined
 def _stay(
-    current: DecisionState, rollout: Rollout, need_index: int, spent_s: float
+    current: DecisionState, rollout: Rollout, need_index: int, place: int, spent_s: float
 ) -> tuple[float, int]:
-    """Draw a stay that is longer than `spent_s`, and the site at which it ends."""
+    """Draw a stay of over `spent_s` for the vehicle at a `place` in the need, and where it ends."""
     service, stream = rollout.service, rollout.stream
     need = current.world.needs[need_index]
     call = current.world.calls[need.call]
@@ -185,7 +257,7 @@ def _stay(
         there_s = need.scene_s + need.to_hospital_s
         at_hospital_s = _longer_than(service.at_hospital_s[kind], spent_s - there_s, stream)
         return there_s + at_hospital_s, as_index(need.clear_site)
-    stay_s = _longer_than(service.on_scene_s[kind, need.vehicle], spent_s, stream)
+    stay_s = _longer_than(service.on_scene_s[kind, need.vehicle, place], spent_s, stream)
     transports = need.slot == service.transport_slot[kind]
     if not transports or uniform(stream) >= service.transport_share[kind]:
         return stay_s, as_index(call.site)
@@ -198,11 +270,18 @@ def _stay(
 
 
 @inlined
-def _longer_than(quantiles_s: Floats, least_s: float, stream: Ints) -> float:
+def count_up_to(quantiles_s: Floats, most_s: float) -> int:
+    """Return how many of some quantiles are no more than a time."""
     low, high = 0, len(quantiles_s)
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if quantiles_s[middle] > least_s else (middle + 1, high)
+        low, high = (low, middle) if quantiles_s[middle] > most_s else (middle + 1, high)
+    return low
+
+
+@inlined
+def _longer_than(quantiles_s: Floats, least_s: float, stream: Ints) -> float:
+    low = count_up_to(quantiles_s, least_s)
     if low == len(quantiles_s):
         return least_s + _OVERDUE_S
     return float(quantiles_s[low + below(stream, len(quantiles_s) - low)])

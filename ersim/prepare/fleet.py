@@ -1,12 +1,13 @@
 """The roster, and how its stations, crews and vehicles differ, as the engine reads them."""
 
 import zlib
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from ersim._support.arrays import Floats
+from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.formatting import did_you_mean
 from ersim.engine.layout import (
     CREW_HOUR,
@@ -69,6 +70,39 @@ def with_crews(fleet: Fleet, crews: Sequence[Collection[str]], vehicles: Sequenc
     added = np.array([(IN_STATION, 0)] * (len(crews) - len(fleet.staffing)), STAFFING)
     staffing = np.concatenate([fleet.staffing[: len(crews)], added])
     return fleet._replace(**_carrying(crews, vehicles), staffing=staffing)
+
+
+def fillable_by(vehicle: str, needs: Sequence[str]) -> Bools:
+    """Return whether a vehicle can fill each of some needs, such as `engine|ladder`."""
+    return np.array([vehicle in vehicles_for(need) for need in needs], bool)
+
+
+def meant_for(vehicle: str, needs: Sequence[str]) -> Bools:
+    """Return whether a vehicle is each need's first choice. If it never is, whether it will do."""
+    first = np.array([vehicles_for(need)[0] == vehicle for need in needs], bool)
+    return first if first.any() else fillable_by(vehicle, needs)
+
+
+def usual_unit(city: City, vehicle: str) -> Unit:
+    """Return the model for new units: always on duty, and staffed as most with the vehicle are."""
+    own = Counter((unit.pooled, unit.crew) for unit in city.our_units if vehicle in unit.vehicles)
+    pooled, crew = max(own, key=own.__getitem__, default=(False, ""))
+    station = city.stations[0].name
+    return Unit(name="New", station=station, vehicles=(vehicle,), pooled=pooled, crew=crew)
+
+
+def fleet_of_one_vehicle(own: Fleet, crews: Ints, vehicle: str, needs: Sequence[str]) -> Fleet:
+    """Return a fleet with a unit for each of `crews`, as `STAFFING` has them, and no other.
+
+    They are always on duty, and at the first station.
+    """
+    staffing = np.array([(crew, key) for key, crew in enumerate(crews)], STAFFING)
+    fleet = own._replace(
+        home=np.zeros(len(crews), own.home.dtype),
+        staffing=staffing,
+        first_off_spell=np.full(len(crews), len(own.off_spells_s) - 1),
+    )
+    return with_crews(fleet, [(vehicle,)] * len(crews), needs)
 
 
 def _carrying(crews: Sequence[Collection[str]], vehicles: Sequence[str]) -> dict[str, Any]:

@@ -169,7 +169,7 @@ def _first_set(*choices: Duration | None) -> Duration:
 def usual_times(
     settings: Settings, kind: CallType, need: str, vehicle: str | None = None
 ) -> dict[str, Duration]:
-    """Return the turnout, delay, unexplained time, time on scene and wait of one need of a type.
+    """Return the settings for each length of time of one need of a type, by key.
 
     They are those of its first vehicle, unless another `vehicle` fills it.
     """
@@ -179,6 +179,7 @@ def usual_times(
         "delay_s": own.delay_s or 0.0,
         "unexplained_s": own.unexplained_s or 0.0,
         "on_scene_s": _first_set(own.on_scene_s, kind.on_scene_s),
+        "cancel_after_s": _first_set(own.cancel_after_s, _USUAL_CANCEL_S),
         "wait_s": _first_set(kind.wait_after_clearing_s, settings.rules.wait_after_clearing_s),
     }
 
@@ -243,8 +244,7 @@ def _times(
     if own.keep_free:
         fields["keep_free"] = own.keep_free
     if slot and own.cancel_share:
-        after = _first_set(own.cancel_after_s, _USUAL_CANCEL_S)
-        after_s = streams.seconds(after, DrawKind.CANCELLED_AFTER, rows, slot)
+        after_s = streams.seconds(usual["cancel_after_s"], DrawKind.CANCELLED_AFTER, rows, slot)
         cancelled = streams.shares(DrawKind.CANCELLED, rows, slot) < own.cancel_share
         fields["cancel_s"] = np.where(cancelled, after_s, np.inf)
     return fields

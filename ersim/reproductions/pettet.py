@@ -25,7 +25,7 @@ from ersim.model.city import City
 from ersim.model.clock import DAY_S
 from ersim.model.edits import Edit
 from ersim.model.scenario import Scenario
-from ersim.model.settings import AMBULANCE
+from ersim.model.settings import AMBULANCE, CallType
 from ersim.policies.history import History
 from ersim.policies.move_up.hierarchical.high_level import (
     QueueModel,
@@ -40,6 +40,7 @@ from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData
 from ersim.policies.move_up.runner import Breakdown, run_policy
 from ersim.policies.move_up.static import Static
 from ersim.prepare.cache import Cache
+from ersim.prepare.fleet import meant_for
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared, prepare
 from ersim.solvers.allocation.costs import Cost
@@ -142,7 +143,7 @@ def pettet_experiments(
         options.replace(high_level="forest"),
     )
     METHOD.check(training, options)
-    needing = later.world.calls["log_row"][calls_needing(later.world, training.vehicle_index)]
+    needing = later.world.calls["log_row"][calls_needing(later.world, training)]
     if not len(needing):
         raise InputError("No call in the later half of the log needs an ambulance. Import more.")
     last = np.sort(needing)[:calls].max()
@@ -265,7 +266,7 @@ def _run(
         monitor=monitor,
     ).outcomes
     world = plan_run.run.world
-    own = world.needs["vehicle"] == plan_run.run.workload.vehicles.index(AMBULANCE)
+    own = meant_for(AMBULANCE, plan_run.run.workload.vehicles)[world.needs["vehicle"]]
     calls, ambulance_s = world.calls[world.needs["call"][own]], np.full(len(world.calls), np.nan)
     np.fmin.at(ambulance_s, calls["log_row"], need_response_s(world, outcomes.runs)[own])
     return _Times(ambulance_s, outcomes.calls["first_response_s"].copy(), len(outcomes.moves))
@@ -316,6 +317,21 @@ def _paper_plan(training: TrainingData, regions: Regions) -> list[Edit]:
     return roster.edits(tuple(starting_placement(training, regions).tolist()))
 
 
+def _needing_only(kind: CallType, vehicle: str) -> CallType:
+    """A call type with only its needs for a vehicle, if it has any. Every call has the first."""
+    own = [
+        need
+        for need, is_own in zip(kind.needs, meant_for(vehicle, kind.needs), strict=True)
+        if is_own
+    ]
+    if not own:
+        return kind
+    times = {need: kind.times_of(need) for need in own}
+    times[own[0]] = times[own[0]].replace(share=None, cancel_share=None)
+    transport_share = kind.transport_share * (AMBULANCE in own)
+    return kind.replace(needs=own, vehicles=times, transport_share=transport_share)
+
+
 def _quickest_plan(
     training: TrainingData, executor: Executor | None, monitor: Monitor
 ) -> list[Edit]:
@@ -325,15 +341,9 @@ def _quickest_plan(
     """
     earlier, vehicle = training.earlier, training.vehicle
     city, world = earlier.city, earlier.world
-    needing = world.calls[calls_needing(world, training.vehicle_index)]
+    needing = world.calls[calls_needing(world, training)]
     calls = city.calls.select(np.isin(np.arange(len(city.calls)), needing["log_row"]))
-    kinds = {
-        name: kind.replace(
-            needs=own, vehicles={v: times for v, times in kind.vehicles.items() if v in own}
-        )
-        for name, kind in city.settings.call_types.items()
-        for own in [[need for need in kind.needs if need == vehicle] or kind.needs]
-    }
+    kinds = {name: _needing_only(kind, vehicle) for name, kind in city.settings.call_types.items()}
     alone = replace(earlier, city=replace(city, settings=city.settings.replace(call_types=kinds)))
     alone = with_calls(alone, calls)
     response_s = run(alone).calls["first_response_s"]

@@ -14,6 +14,7 @@ from ersim.policies.layout import into_week_s
 from ersim.policies.rollout import calendar_from, decision_state
 from ersim.policies.sample_state import add_future, need_count, rewind, sample_state
 from ersim.prepare.world import prepare
+from tests.all_rules import FURTHER, city_with
 from tests.cities import MONDAY_S, make_city, three_in_a_row
 
 STATIONS = {"A": (0, 0), "B": (3000, 0)}
@@ -82,6 +83,55 @@ def test_whether_and_where_a_unit_on_scene_will_transport_is_not_known():
     clear_s = sampled_clearings(*stopped)["clear_s"] - MONDAY_S
     shares = [np.mean(np.isclose(clear_s, each_s)) for each_s in (600, 800, 900)]
     assert shares == pytest.approx([0.5, 0.125, 0.375], abs=0.025)
+
+
+def test_whether_a_unit_on_its_way_will_be_cancelled_is_drawn_given_that_it_has_not_been():
+    after = {"distribution": "empirical", "quantiles": [0, 400]}
+    own = {"ambulance": {"cancel_share": 0.5, "cancel_after_s": after}}
+    kinds = {"fire": {"needs": ["engine", "ambulance"], "vehicles": own}}
+    seen = set()
+    for seed in range(8):  # it is due at 300 s, and it is 100 s now
+        stopped = paused([(0, "fire", 3000, 0)], 100, seed, call_types=kinds)
+        if stopped[0].state.units["clear_s"][0] > MONDAY_S + 100:
+            seen.add(bool(stopped[0].runs["cancelled"][1]))
+            units = sampled_clearings(*stopped, draws=600)
+            clear_s, home_s = (units[key] - MONDAY_S for key in ("clear_s", "home_s"))
+            cancelled = clear_s < 300
+            assert cancelled.mean() == pytest.approx(0.25 / 0.875, abs=0.06)
+            assert home_s == pytest.approx(np.where(cancelled, 2 * clear_s, 1200), abs=0.01)
+    assert seen == {True, False}
+
+
+def test_other_draws_for_the_calls_in_hand_give_the_same_sample():
+    prepared = prepare(city_with(*FURTHER, days=1, rules={"no_unit_free": "queue"}))
+    simulation, rollout = (
+        Simulation(prepared.world),
+        History(prepared).rollout(prepared, most_calls=0),
+    )
+    on_the_way = waiting = 0
+    while simulation.advance(stop_at=[Stop.AT_CALL]) == Stop.AT_CALL and simulation.call < 60:
+        other, now_s = simulation.fork(), simulation.clock_s
+        needs, units = prepared.world.needs.copy(), other.state.units
+        other.world = other.world._replace(needs=needs)
+        for key in ("turnout_s", "travel_scale", "unexplained_s", "muster_draw", "turnout_rank"):
+            needs[key] += 1
+        needs["cancel_s"] = 5000
+        for index in np.flatnonzero((units["clear_s"] > now_s) & (units["need"] >= 0)):
+            if (its := other.runs[units["need"][index]])["arrival_s"] > now_s:
+                its["arrival_s"] += 50
+                its["turnout_s"] += 50
+                its["cancelled"] = not its["cancelled"]
+                for key in ("clear_s", "leave_s", "home_s", "wake_s", "busy_s"):
+                    units[key][index] += 50
+                on_the_way += 1
+        samples = []
+        for each in (simulation, other):
+            sample_state(decision_state(each, prepared), rollout, 0)
+            in_hand = rollout.world.needs[: need_count(rollout)]
+            samples.append((rollout.start.units.tolist(), in_hand.tolist()))
+        assert samples[0] == samples[1]
+        waiting += simulation.state.cursor["waiting"][0]
+    assert on_the_way > 10 and waiting > 10
 
 
 def test_the_hospital_is_known_once_the_unit_has_left_for_it():

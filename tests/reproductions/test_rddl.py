@@ -13,6 +13,7 @@ from ersim.model.scenario import TODAY
 from ersim.prepare.world import prepare
 from ersim.reproductions.rddl import RddlOptions, write_rddl
 from ersim.reproductions.rddl.simplification import simplify
+from tests.all_rules import FURTHER, city_with
 from tests.cities import make_city, three_in_a_row
 
 DAY_S = 86_400
@@ -115,6 +116,19 @@ def mixed_town(**changes):
     stations = {"A": (0, 0), "B": (4000, 500), "C": (2000, 4500)}
     calls = list(zip(times_s, kinds, x, y, strict=True))
     return make_city(calls, stations, units, **settings | changes)
+
+
+def test_shares_and_stand_ins_are_encoded_and_every_other_rule_is_named(load, tmp_path):
+    city = city_with(*FURTHER, calls=60)
+    said = " ".join(write_rddl(city, tmp_path).stand_ins)
+    for key in ("cancel_share", "unexplained_s", "station_extra_s", "area_factors", "keep_free"):
+        assert key in said
+    assert "divert_to_save_s" in said and "no_muster_share" in said and "engine|ladder" in said
+    outcomes = simulate(simplify(prepare(city))[0])
+    assert_same_responses(follow_the_engine(load(tmp_path), tmp_path, outcomes), outcomes)
+    world = outcomes.prepared.world
+    assert world.calls["need_count"].tolist() == prepare(city).world.calls["need_count"].tolist()
+    assert len(set(world.needs["vehicle"][outcomes.runs["unit"] == 2])) == 2, "no ladder stood in"
 
 
 def test_a_replay_gives_the_engines_response_times(load, tmp_path):

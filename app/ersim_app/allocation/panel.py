@@ -45,7 +45,7 @@ class AllocationPanel(StudyPanel):
         super().refresh()
         if not (self.previewed or self.session.running):
             vehicle = self.form["vehicle"].value or self._usual_vehicle
-            units = count_by_station(self.document.shown_city.units, vehicle).total()
+            units = count_by_station(self.document.shown_city.our_units, vehicle).total()
             self.form["units"].setSpecialValueText(f"As now: {count(units, f'{vehicle} unit')}")
 
     def paint(self, frame: Frame) -> None:
@@ -109,7 +109,7 @@ def _paint_placement(frame: Frame, placement: IncumbentPlacement) -> None:
     painter.setFont(font)
     for station in city.stations:
         old, new = before[station.name], after[station.name]
-        if not old and not new:
+        if not (old or new) or station.kind == "neighbour":
             continue
         ink, paper = (theme.text, theme.ground) if old == new else (theme.ground, theme.accent)
         box = QRectF(0, 0, 2 * _BADGE_RADIUS_PX, 2 * _BADGE_RADIUS_PX)

@@ -62,13 +62,16 @@ class Nearest:
 class RunningOrders:
     """Follows the districts' running orders, whether or not the project's rules do."""
 
-    def start(self, run: Prepared) -> Decide:
-        world = run.world
+    def world(self, run: Prepared) -> World:
+        """Return the run's world with its cards, by which the engine itself dispatches."""
         # Cards in order of drive time could come out differently on this part of the log.
-        if run.city.settings.rules.dispatch != "running-order":
-            card_of_site = (run.tables.district_of_site + 1).astype(np.uint32)
-            world = world._replace(card_of_site=card_of_site, card_rank=card_ranks(run.tables))
-        cards = RuleDispatcher(world)
+        if run.city.settings.rules.dispatch == "running-order":
+            return run.world
+        card_of_site = (run.tables.district_of_site + 1).astype(np.uint32)
+        return run.world._replace(card_of_site=card_of_site, card_rank=card_ranks(run.tables))
+
+    def start(self, run: Prepared) -> Decide:
+        cards = RuleDispatcher(self.world(run))
         return lambda current, call: DispatchChoice(cards.units(current.state))
 
 
@@ -87,19 +90,19 @@ class NearestOrRandom:
             left = state.units["home_s"] > now_s
             left |= np.isfinite(drive_s)  # which leaves out the units that are off duty
             from_post_s = world.response_s[call["site"], state.units["post"]]
-            units = []
+            units, by_chance = [], False
             for vehicle in world.needs["vehicle"][call["first_need"] :][: call["need_count"]]:
-                able = left & (world.fleet.carries[:, vehicle] == 1)
+                able = left & (world.fleet.carries[:, vehicle] > 0)
                 free = np.flatnonzero(able & np.isfinite(drive_s))
                 if not len(free):
                     units.append(NO_UNIT)
                     continue
                 unit = free[drive_s[free].argmin()]
                 if (from_post_s[able & np.isinf(drive_s)] < drive_s[unit]).any():
-                    unit = random.choice(free)
+                    unit, by_chance = random.choice(free), True
                 units.append(int(unit))
                 left[unit] = False
-            return DispatchChoice(units)
+            return DispatchChoice(units if by_chance else ())
 
         return decide
 

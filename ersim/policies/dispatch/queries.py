@@ -5,6 +5,7 @@ import math
 from ersim._support.arrays import Floats, Ints
 from ersim._support.compiling import lean_kernel
 from ersim.engine.dispatch import choose
+from ersim.engine.filling import is_held
 from ersim.engine.layout import NO_UNIT, State, World, cursor_of
 from ersim.engine.units import is_free, travel_s
 
@@ -17,7 +18,9 @@ def units_by_rules(world: World, state: State, via_s: Floats, units: Ints, kept_
     """
     call = world.calls[cursor_of(state).next_call]
     for slot in range(call.need_count):
-        units[slot] = choose(world, state, call.first_need + slot, call.site, via_s)[0]
+        index, units[slot] = call.first_need + slot, NO_UNIT
+        if not (world.needs[index].keep_free and is_held(world, state, index)):
+            units[slot] = choose(world, state, index, call.site, via_s)[0]
         if units[slot] != NO_UNIT:
             unit = state.units[units[slot]]
             kept_s[slot, 0], kept_s[slot, 1] = unit.clear_s, unit.home_s

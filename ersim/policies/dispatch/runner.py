@@ -18,7 +18,7 @@ from ersim.engine.layout import MUTUAL_AID, NO_UNIT, State, World
 from ersim.engine.simulation import Simulation, Stop
 from ersim.engine.units import position
 from ersim.evaluation.outcomes import outcomes_of
-from ersim.policies.dispatch.baselines import RuleDispatcher, nearest_first, roles_of
+from ersim.policies.dispatch.baselines import RuleDispatcher, RunningOrders, nearest_first, roles_of
 from ersim.policies.dispatch.policy import DecisionFault, DispatchPolicy
 from ersim.policies.rollout import decision_state
 from ersim.prepare.world import Prepared
@@ -129,7 +129,10 @@ def run_policy(
     A call on which the policy fails, or takes over `time_limit_s`, gets the nearest units.
     """
     monitor, world = monitor or Monitor(), nearest_first(prepared.world)
-    simulation, rules, decide = Simulation(world), RuleDispatcher(world), policy.start(prepared)
+    rules, decide = RuleDispatcher(world), policy.start(prepared)
+    # Cards also decide who goes after a hold or a crew that fails to muster, when nobody is asked.
+    by_cards = policy.world(prepared) if isinstance(policy, RunningOrders) else None
+    simulation = Simulation(by_cards or world)
     faults: Counter[DecisionFault] = Counter()
     decision_s, shares, departures, forbidden, report_at_s = [], [], [], 0, 0.0
     stop = simulation.advance(stop_at=[Stop.AT_CALL])
@@ -149,8 +152,9 @@ def run_policy(
             shares.append(choice.consensus_share)
             if len(choice.units):
                 nearest, before = rules.units(simulation.state), simulation.snapshot()
-                sent = _send(simulation, choice.units)
-                if roles_of(world, call, sent) != roles_of(world, call, nearest):
+                sent = _send(simulation, () if by_cards else choice.units)
+                usual = roles_of(world, call, nearest)
+                if usual not in (roles_of(world, call, sent), roles_of(world, call, choice.units)):
                     xy = _positions(world, before, (*sent, *nearest))
                     departures.append(
                         Departure(call, sent, tuple(nearest), choice.expected_gain, xy)

@@ -126,7 +126,7 @@ def _relayed(move: Move, posts: Ints, drives_s: Floats, saving_s: float) -> list
 def idle_shares(unmoved: Outcomes, movable: Bools) -> Floats:
     """Return the share of calls that found 1, 2, 3 and so on of the movable units idle."""
     world, runs = unmoved.prepared.world, unmoved.runs
-    at_s, clear_s = world.calls["choose_s"], runs["arrival_s"] + world.needs["stay_s"]
+    at_s, clear_s = world.calls["choose_s"], runs["clear_s"]
     idle = np.zeros(len(at_s), np.int64)
     for unit in np.flatnonzero(movable):
         own = runs["unit"] == unit

@@ -19,13 +19,15 @@ from ersim._support.chart import Axis, Chart, Series
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim._support.table import PERCENT, Column, Table, written_as
-from ersim.engine.arrival import longest_drive_s
 from ersim.errors import CancelledError
 from ersim.evaluation.outcomes import Outcomes, run
 from ersim.model.base import Record
 from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData, counted_calls, late_share
 from ersim.policies.move_up.runner import run_policy
 from ersim.prepare.world import Prepared
+from ersim.solvers.allocation.costs import GRACE_S
+from ersim.solvers.allocation.logs import PreparedLog
+from ersim.solvers.allocation.roster import roster_of
 
 BusyShare = Annotated[float, Field(ge=0, lt=1)]
 BUSY_SHARES = (0.05, 0.15, 0.3, 0.45, 0.6)
@@ -69,7 +71,7 @@ class Coverage:
 def sampled_log(training: TrainingData, calls: int, stream: int) -> Prepared:
     """Return the plan on as many whole weeks of sampled calls as hold about `calls`."""
     weeks = np.ceil(calls / training.history.demand.calls_an_hour.sum())
-    return training.history.sampled(7 * min(weeks, _MOST_WEEKS), stream=(stream,))
+    return training.sampled(7 * min(weeks, _MOST_WEEKS), stream=(stream,))
 
 
 def unmoved_run(training: TrainingData) -> Outcomes:
@@ -80,26 +82,23 @@ def unmoved_run(training: TrainingData) -> Outcomes:
 def coverage_of(training: TrainingData, unmoved: Outcomes) -> Coverage:
     """Return the coverage of a run's calls, each with its own goal and random draws.
 
-    A call that another vehicle reaches in time is left out.
+    A call that another vehicle or a neighbour reaches in time is left out.
     """
     prepared, runs = unmoved.prepared, unmoved.runs
     world, needs = prepared.world, prepared.world.needs
     counted = counted_calls(prepared, urgent_only=training.urgent_only)
-    calls = world.calls[needs["call"]]
-    ours = needs["vehicle"] == prepared.workload.vehicles.index(training.vehicle)
-    ours &= counted[calls["log_row"]]
+    calls, roster = world.calls[needs["call"]], roster_of(training.earlier, training.vehicle)
+    ours = roster.fillable[needs["vehicle"]] & counted[calls["log_row"]]
     if not ours.any():
         raise training.no_calls_error()
-    due_s = calls["received_s"] + prepared.goal_s[calls["log_row"]]
-    by_others = ~ours & (runs["unit"] >= 0) & (runs["arrival_s"] <= due_s)
+    goal_s = prepared.goal_s[calls["log_row"]]
+    in_time = (runs["unit"] >= 0) & (runs["arrival_s"] - calls["received_s"] <= goal_s)
+    by_others = in_time & ~runs["cancelled"] & ~(ours & training.movable[runs["unit"].clip(0)])
     at_stake = np.flatnonzero(ours & ~np.isin(needs["call"], needs["call"][by_others]))
     first = at_stake[np.unique(needs["call"][at_stake], return_index=True)[1]]
-    allowed_s = longest_drive_s(
-        due_s, calls["choose_s"], needs["turnout_s"], world.rules.start_up_s, needs["travel_scale"]
-    )
-    allowed_s = np.minimum(allowed_s, world.rules.max_travel_s)
-    on_time = world.response_s[calls["site"][first]] <= allowed_s[first, None]
-    return Coverage.of(on_time & (world.fleet.room > 0), int(counted.sum()))
+    reach = PreparedLog(world, prepared.goal_s, prepared.weights).reach(roster, range(len(counted)))
+    response_s = reach.response_s[np.searchsorted(reach.needs, first)]
+    return Coverage.of(response_s <= goal_s[first, None] + GRACE_S, int(counted.sum()))
 
 
 class TuningOptions(Record):

@@ -16,6 +16,7 @@ from pydantic import Field
 from ersim._support.arrays import Bools, Floats, Ints
 from ersim._support.progress import Monitor
 from ersim.demand import Spike
+from ersim.engine.layout import NO_UNIT
 from ersim.engine.scoring import OUTCOME
 from ersim.model.base import Record
 from ersim.model.clock import DAY_S, HOUR_S
@@ -81,13 +82,14 @@ class Greedy:
         options, futures = self.options, self.futures
         most_calls = int(2 * futures.calls_per_s.max() * options.interval_s) + 20
         rollout = new_rollout(run, self.service, most_calls=most_calls, seed=run.seed)
+        carries = (run.world.fleet.carries > 0) & self.movable[:, None]
         return IntervalRollouts(
             rollout=rollout,
             futures=futures,
             costs=options.cost.table,
             ahead_s=float(options.interval_s),
             longest_wait_s=float(max(options.cost.thresholds_s or [futures.goal_s.max()])),
-            carried=run.world.fleet.carries[self.movable].sum(axis=0) > 0,
+            carrier=np.where(carries.any(axis=0), carries.argmax(axis=0), NO_UNIT),
             urgent_only=self.urgent_only,
             outcomes=np.zeros(len(rollout.world.calls), OUTCOME),
         )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
-from ersim.engine.arrival import arrival_time_s
-from ersim.engine.layout import State, World, cursor_of
+from ersim.engine.layout import NO_UNIT, State, World, cursor_of
 from ersim.engine.loop import advance
+from ersim.engine.queries import drawn_response_s
 from ersim.engine.queue import give_up
 from ersim.engine.scoring import RewardWeights, score
 from ersim.engine.units import move_up, stand_down
@@ -30,8 +30,8 @@ class IntervalRollouts(NamedTuple):
     ahead_s: float
     longest_wait_s: float
     """A call that has waited this long can cost no more."""
-    carried: Bools
-    """By vehicle: whether a movable unit can take it out. Other calls are not costed."""
+    carrier: Ints
+    """By vehicle: a movable unit that can take it out, or NO_UNIT. Other calls are not costed."""
     urgent_only: bool
     outcomes: Records
     """Scratch: an `OUTCOME` for each call of the rollout."""
@@ -113,17 +113,11 @@ def _fill_most_saved(rollouts: IntervalRollouts, most_saved: Floats) -> None:
         cost = call_cost(rollouts.costs, outcome)
         if need_index == _NOT_OURS or cost == 0:
             continue
-        call, need = world.calls[index], world.needs[need_index]
+        call, unit = world.calls[index], rollouts.carrier[world.needs[need_index].vehicle]
         outcome.first_unit = 0
         for station in range(len(most_saved)):
-            drive_s = world.response_s[call.site, station]
-            outcome.first_response_s = arrival_time_s(
-                call.choose_s - call.received_s,
-                need.turnout_s,
-                drive_s,
-                world.rules.start_up_s,
-                need.travel_scale,
-            )
+            drive_s = float(world.response_s[call.site, station])
+            outcome.first_response_s = drawn_response_s(world, need_index, unit, station, drive_s)
             outcome.late = outcome.first_response_s > rollout.goal_s[index]
             if drive_s <= world.rules.max_travel_s:
                 most_saved[station] += max(cost - call_cost(rollouts.costs, outcome), 0.0)
@@ -136,6 +130,7 @@ def _our_need(rollouts: IntervalRollouts, index: int) -> int:
     call = world.calls[index]
     for need_index in range(call.first_need, call.first_need + call.need_count):
         need = world.needs[need_index]
-        if rollouts.carried[need.vehicle] and not (rollouts.urgent_only and need.priority > 0):
+        counts = need.priority == 0 or not rollouts.urgent_only
+        if counts and rollouts.carrier[need.vehicle] != NO_UNIT:
             return as_index(need_index)
     return _NOT_OURS

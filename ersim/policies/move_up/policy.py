@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ersim._support.arrays import Bools
+from ersim._support.arrays import Bools, Records
 from ersim.demand import Spike
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import Outcomes
 from ersim.policies.history import History
 from ersim.policies.layout import DecisionState
+from ersim.prepare.cache import lazy
+from ersim.prepare.fleet import meant_for
 from ersim.prepare.world import Prepared
+from ersim.solvers.allocation.roster import ours_with
 
 ON_CLEARING, ON_CALL, ON_CLOCK, ON_REQUEST = range(4)
 """What triggers a decision: a unit has cleared, units were sent to a call, an interval has passed,
@@ -27,24 +30,28 @@ class TrainingData:
 
     history: History
     vehicle: str
-    """The units that can take this out are the ones that move."""
+    """Our own units that can take this out are the ones that move."""
     urgent_only: bool = False
     """Count only calls of the top priority. The others still keep units busy."""
 
-    @property
+    @lazy
     def earlier(self) -> Prepared:
-        """The plan on the earlier half of its calls."""
-        return self.history.earlier
-
-    @property
-    def vehicle_index(self) -> int:
-        """The vehicle's number in the engine's needs."""
-        return self.earlier.workload.vehicles.index(self.vehicle)
+        """The plan on the earlier half of its calls, with room only where the units may go."""
+        return open_to(self.history.earlier, self.movable)
 
     @property
     def movable(self) -> Bools:
-        """Whether each unit can take out the vehicle, and so may be moved."""
-        return np.array([self.vehicle in unit.vehicles for unit in self.earlier.city.units], bool)
+        """Whether each unit is ours and can take out the vehicle, and so may be moved."""
+        return ours_with(self.history.earlier.city, self.vehicle)
+
+    def are_own(self, needs: Records) -> Bools:
+        """Return whether each of some `NEED` records is meant for the vehicle."""
+        is_own = meant_for(self.vehicle, self.history.earlier.workload.vehicles)
+        return is_own.take(needs["vehicle"])
+
+    def sampled(self, days: float, *, stream: Sequence[int]) -> Prepared:
+        """Return `earlier` on a generated log, as `History.sampled` makes it."""
+        return open_to(self.history.sampled(days, stream=stream), self.movable)
 
     def no_calls_error(self) -> InputError:
         """Return the error to raise if no call that counts needs the vehicle."""
@@ -52,6 +59,16 @@ class TrainingData:
             f"No {'urgent ' * self.urgent_only}call in the earlier half of the log needs "
             f"'{self.vehicle}'. Choose another vehicle."
         )
+
+
+def open_to(prepared: Prepared, movable: Bools) -> Prepared:
+    """Return a plan with no room at neighbours' stations, or posts that take no movable unit."""
+    city, fleet = prepared.city, prepared.world.fleet
+    units = [city.units[index] for index in np.flatnonzero(movable)]
+    room = fleet.room * [at.is_ours or any(map(at.takes, units)) for at in city.stations]
+    if np.array_equal(room, fleet.room):
+        return prepared
+    return replace(prepared, world=prepared.world._replace(fleet=fleet._replace(room=room)))
 
 
 class Triggers(NamedTuple):

@@ -8,8 +8,10 @@ from ersim._support.compiling import lean_kernel
 from ersim.engine.layout import State, World, cursor_of
 from ersim.engine.units import mark_idle, position
 from ersim.errors import InputError
+from ersim.model.working_rules import Method, check_rules
 from ersim.policies.layout import DecisionState
 from ersim.policies.move_up.policy import Move, TrainingData
+from ersim.prepare.fleet import fillable_by
 from ersim.travel.trips import to_base_s
 
 # Longer than all drives together, so that fewer moves always win.
@@ -17,11 +19,12 @@ _ANY_MOVE_S = 1e7
 
 
 def check_movable(training: TrainingData, _options: object) -> None:
-    """Raise an `InputError` unless some unit has the vehicle, and some call needs it."""
+    """Raise an `InputError` unless some unit has the vehicle and can move, and a call needs it."""
     if not training.movable.any():
         raise InputError(f"No unit can take out '{training.vehicle}'. Choose another vehicle.")
-    if training.vehicle not in training.earlier.workload.vehicles:
+    if not fillable_by(training.vehicle, training.earlier.workload.vehicles).any():
         raise InputError(f"No call needs '{training.vehicle}'. Choose another vehicle.")
+    check_rules(Method.MOVE_UP, training.earlier.city, "Choose another vehicle", training.vehicle)
 
 
 def posts_of(current: DecisionState) -> Ints:

@@ -22,6 +22,7 @@ from ersim.policies.move_up.policy import (
     DecisionPoint,
     Move,
     MoveUpPolicy,
+    open_to,
 )
 from ersim.policies.rollout import decision_state
 from ersim.prepare.world import Prepared
@@ -72,7 +73,7 @@ def run_policy(
     """
     monitor, triggers, calls = monitor or Monitor(), policy.triggers, prepared.world.calls
     dispatcher = MoveUpDispatcher(prepared, movable, most_moves)
-    simulation, decide = dispatcher.simulation, policy.start(prepared, spikes)
+    simulation, decide = dispatcher.simulation, policy.start(dispatcher.prepared, spikes)
     stop_at = [Stop.AT_CLEARING] * triggers.on_clearing + [Stop.AFTER_CALL] * triggers.after_call
     to_fail = sorted(failures, reverse=True)
     tick_s, decision_s, report_at_s = calls["received_s"][0] + triggers.every_s, [], 0.0
@@ -112,8 +113,8 @@ class MoveUpDispatcher:
     """A simulation that makes decision points for a policy, and applies the moves allowed."""
 
     def __init__(self, prepared: Prepared, movable: Bools, most_moves: int | None) -> None:
-        self.simulation = Simulation(prepared.world)
-        self._prepared, self._movable = prepared, movable
+        self.prepared, self._movable = open_to(prepared, movable), movable
+        self.simulation = Simulation(self.prepared.world)
         self._most_moves = math.inf if most_moves is None else most_moves
         self._moved_today = np.zeros(len(movable), np.int64)
         self._midnight_s = -math.inf
@@ -135,13 +136,13 @@ class MoveUpDispatcher:
 
     def decision_point(self, trigger: int) -> DecisionPoint:
         """Return what the policy is told where the simulation now stands."""
-        simulation, timezone = self.simulation, self._prepared.city.timezone
+        simulation, timezone = self.simulation, self.prepared.city.timezone
         if self._most_moves < math.inf and simulation.clock_s >= self._midnight_s:
             tomorrow = local_day(np.array([simulation.clock_s]), timezone) + 1.0
             self._midnight_s, self._moved_today[:] = utc_s(tomorrow * DAY_S, timezone)[0], 0
         may_move = self._movable & simulation.idle & (self._moved_today < self._most_moves)
         unit = simulation.unit if trigger == ON_CLEARING else NO_UNIT
-        return DecisionPoint(trigger, decision_state(simulation, self._prepared), unit, may_move)
+        return DecisionPoint(trigger, decision_state(simulation, self.prepared), unit, may_move)
 
     def apply(self, moves: Sequence[Move], point: DecisionPoint) -> None:
         """Make those of the moves that are allowed. One into a full station waits for one out."""
@@ -151,10 +152,11 @@ class MoveUpDispatcher:
             left = {unit: post for unit, post in left.items() if unit not in made}
 
     def _move(self, unit: int, post: int, point: DecisionPoint) -> bool:
-        simulation = self.simulation
+        simulation, city = self.simulation, self.prepared.city
         record = simulation.state.units[unit]
         from_post = int(record["post"])
-        if not simulation.move_up(int(unit), int(post)):
+        is_taken = city.stations[post].takes(city.units[unit])
+        if not (is_taken and simulation.move_up(int(unit), int(post))):
             return False
         self._moved_today[unit] += 1
         times_s = (simulation.clock_s, record["leave_s"], record["home_s"])

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ersim._support.arrays import Bools
-from ersim.engine.layout import MUTUAL_AID, NO_UNIT
-from ersim.errors import InputError
-from ersim.model.settings import Rules
-from ersim.policies.dispatch.hindsight.bounds import fill_least_responses, from_site_s, response_s
+from ersim._support.compiling import lean_kernel
+from ersim.engine.layout import MUTUAL_AID, NO_SITE, NO_UNIT, cursor_of
+from ersim.engine.units import send
+from ersim.model.city import City
+from ersim.model.working_rules import Method, check_rules
+from ersim.policies.dispatch.hindsight.bounds import fill_least_responses, from_site_s
 from ersim.policies.dispatch.hindsight.futures import (
     FutureSampler,
     HindsightSolver,
@@ -46,6 +48,7 @@ class _Trip(NamedTuple):
     unit: int
     slot: int
     response_min: float
+    cancelled: bool
     ready: _Terms
     """Its sum is 1 if the unit is free at the start of this trip, and otherwise 0 or less."""
     times_min: Sequence[float]
@@ -61,17 +64,9 @@ class MilpSolver(HindsightSolver):
         self._deadline_s = math.inf
 
     @staticmethod
-    def check_rules(rules: Rules) -> None:
-        beyond = [
-            f'rules.{key} = "{value}"'
-            for key, value in (("no_unit_free", "queue"), ("free_again", "on-clearing"))
-            if getattr(rules, key) == value
-        ]
-        if beyond:
-            raise InputError(
-                f"The integer program cannot express {' or '.join(beyond)}. Use the search, "
-                "which follows every rule, or change the rule."
-            )
+    def check_rules(city: City) -> None:
+        check_rules(Method.HINDSIGHT, city, "Choose another policy")
+        check_rules(Method.INTEGER_PROGRAM, city, "Use the search")
 
     def estimate_s(self, pilot: Iterable[object]) -> float:
         """By the program's size, since a pilot would be slow."""
@@ -211,7 +206,11 @@ class _Formulation:
             saved = [(trip.variable, unmet - trip.response_min) for trip in trips]
             _require(program, _terms(trip.variable for trip in trips), high=1)
             _require(program, [(full, 1), *saved], low=unmet)
-            _require(program, [(first, 1), *saved, (chosen, -most)], low=unmet - most)
+            sooner = [
+                (trip.variable, unmet - (most if trip.cancelled else trip.response_min))
+                for trip in trips
+            ]
+            _require(program, [(first, 1), *sooner, (chosen, -most)], low=unmet - most)
 
     def _forbid_holding_back(self, by_slot: list[list[_Trip]]) -> None:
         """A need is filled if some unit that could fill it is free, and not sent to one before."""
@@ -284,24 +283,17 @@ class _UnitTimeline:
     def _trip(
         self, step: int, slot: int, start: int | None, ready: _Terms, cost: float
     ) -> _Trip | None:
-        world = self._rollout.world
-        call = world.calls[step]
+        rollout = self._rollout
+        call = rollout.world.calls[step]
         index = int(call["first_need"]) + slot
-        if start is None:
-            seconds = response_s(
-                world, index, float(world.response_s[call["site"], self._post]), True
-            )
-        else:
-            seconds = from_site_s(world, index, start, self._rollout.via_s)
-        if seconds == math.inf:
+        if not _try_trip(rollout, index, self._unit, NO_SITE if start is None else start):
             return None
-        need = world.needs[index]
-        clear_s = call["received_s"] + seconds + need["stay_s"]
-        leave_s = clear_s + need["wait_s"]
-        home_s = leave_s + float(world.return_s[need["clear_site"], self._post])
-        times_min = self._minutes((home_s, clear_s, leave_s))
-        variable = _binary(self._program, cost)
-        return _Trip(variable, self._unit, slot, seconds / _MINUTE_S, ready, times_min)
+        run, after = rollout.runs[index], rollout.state.units[self._unit]
+        leave_s = max(after["leave_s"], after["clear_s"])  # a cancelled unit waits nowhere
+        times_min = self._minutes((after["home_s"], after["clear_s"], leave_s))
+        response_min = float(run["arrival_s"] - call["received_s"]) / _MINUTE_S
+        variable, cancelled = _binary(self._program, cost), bool(run["cancelled"])
+        return _Trip(variable, self._unit, slot, response_min, cancelled, ready, times_min)
 
     def _move_on(self, step: int, trips: list[_Trip]) -> None:
         program, world, big = self._program, self._rollout.world, self._big_min
@@ -326,6 +318,21 @@ class _UnitTimeline:
                 went = (trip.variable for trip in trips if trip.slot == slot)
                 _require(program, [(there, -1), *_terms(went)], 0, 0)
                 self._places.append((int(need["clear_site"]), there))
+
+
+@lean_kernel
+def _try_trip(rollout: Rollout, need_index: int, index: int, start: int) -> bool:
+    """Send a unit in `rollout.state` from a site, or from its station for NO_SITE, if it can go."""
+    world, state = rollout.world, rollout.state
+    call, unit = world.calls[world.needs[need_index].call], state.units[index]
+    drive_s, unit.home_s = float(world.response_s[call.site, unit.post]), -math.inf
+    if start != NO_SITE:
+        drive_s, unit.home_s = from_site_s(world, need_index, start, rollout.via_s), math.inf
+    if drive_s > world.rules.max_travel_s:
+        return False
+    cursor_of(state).clock_s = call.choose_s
+    send(world, state, rollout.runs, index, need_index, drive_s, 0.0)
+    return True
 
 
 def _terms(variables: Iterable[int], coefficient: float = 1.0) -> _Terms:

@@ -11,8 +11,9 @@ from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import MUTUAL_AID, NO_NEED, NO_UNIT, State, World, cursor_of
 from ersim.policies.erlang import erlang_b
-from ersim.policies.layout import DecisionState
+from ersim.policies.layout import DecisionState, Rollout
 from ersim.policies.move_up.adp.reach import Reach, covering_spot, hour_at, is_idle
+from ersim.policies.sample_state import expected_arrival_s
 
 FUNCTIONS = 6
 NOW, FUTURE = 0, 1
@@ -109,12 +110,15 @@ def fill_basis(
 
 @inlined
 def late_at_s(basis: Basis, world: World, runs: Records, goal_s: Floats, index: int) -> float:
-    """Return when a call that counts is first reached, if that is late. Else minus infinity."""
+    """Return when a call that counts is first reached, if that is late. Else minus infinity.
+
+    `runs` begin with the call's own.
+    """
     call, first_s, from_outside = world.calls[index], math.inf, 0
-    for need in range(call.first_need, call.first_need + call.need_count):
-        from_outside += runs[need].unit == MUTUAL_AID
-        if runs[need].unit != NO_UNIT:
-            first_s = min(first_s, runs[need].arrival_s)
+    for slot in range(call.need_count):
+        from_outside += runs[slot].unit == MUTUAL_AID
+        if runs[slot].unit != NO_UNIT and not runs[slot].cancelled:
+            first_s = min(first_s, runs[slot].arrival_s)
     over = first_s - call.received_s > goal_s[call.log_row] + _ROUNDING_S
     late = first_s < math.inf and (over or from_outside == call.need_count)
     counts = world.needs[call.first_need].priority == 0 or not basis.urgent_only
@@ -122,23 +126,32 @@ def late_at_s(basis: Basis, world: World, runs: Records, goal_s: Floats, index: 
 
 
 @lean_kernel
-def list_late_arrivals(basis: Basis, current: DecisionState, late_s: Floats) -> tuple[int, float]:
-    """List in `late_s` when the late calls that units are driving to will be reached.
+def list_late_arrivals(
+    basis: Basis, current: DecisionState, rollout: Rollout, late_s: Floats
+) -> tuple[int, float]:
+    """List in `late_s` when the late calls that units are driving to are expected to be reached.
 
-    Return how many there are, and when next a movable unit arrives at any call.
+    Return how many there are, and when next a movable unit is expected at any call. The rollout's
+    runs are scratch.
     """
     world, units, now_s = current.world, current.state.units, cursor_of(current.state).clock_s
-    count, next_s = 0, math.inf
+    count, next_s, known = 0, math.inf, rollout.runs
     for index in range(len(units)):
         need = units[index].need
-        if need == NO_NEED or current.runs[need].arrival_s <= now_s:
+        if need == NO_NEED or min(current.runs[need].arrival_s, units[index].clear_s) <= now_s:
             continue
-        arrival_s, call = current.runs[need].arrival_s, world.needs[need].call
+        call = world.needs[need].call
+        first_need = world.calls[call].first_need
+        for slot in range(world.calls[call].need_count):
+            known[slot] = current.runs[first_need + slot]
+            if known[slot].unit >= 0 and known[slot].clear_s > now_s:
+                arrival_s = expected_arrival_s(current, rollout.service, first_need + slot)
+                known[slot].arrival_s, known[slot].cancelled = arrival_s, False
+        arrival_s = known[need - first_need].arrival_s
         next_s = min(next_s, arrival_s) if basis.reach.movable[index] else next_s
-        first = late_at_s(basis, world, current.runs, current.goal_s, call) == arrival_s
-        for earlier in range(world.calls[call].first_need, need):
-            run = current.runs[earlier]
-            first &= run.unit < 0 or run.arrival_s != arrival_s
+        first = late_at_s(basis, world, known, current.goal_s, call) == arrival_s
+        for earlier in range(need - first_need):
+            first &= known[earlier].unit < 0 or known[earlier].arrival_s != arrival_s
         if first:
             late_s[count], count = arrival_s, count + 1
     return count, next_s

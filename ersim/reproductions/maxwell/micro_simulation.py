@@ -138,7 +138,7 @@ def _try_moves(context: MicroSimulation, current: DecisionState, cleared: int, c
     one, the nearest post would seem to spare the late calls that fall just after that.
     """
     candidates, rollout = context.candidates, context.rollout
-    known, arrival_s = list_late_arrivals(context.basis, current, candidates.late_s)
+    known, arrival_s = list_late_arrivals(context.basis, current, rollout, candidates.late_s)
     for candidate in range(count):
         candidates.cost[candidate] = 0.0
     for draw in range(context.samples):
@@ -184,7 +184,8 @@ def _cost(context: MicroSimulation, known: int) -> float:
         if call < 0:
             late_s = context.candidates.late_s[known + call]
         else:
-            late_s = late_at_s(basis, rollout.world, rollout.runs, rollout.goal_s, call)
+            runs = rollout.runs[rollout.world.calls[call].first_need :]
+            late_s = late_at_s(basis, rollout.world, runs, rollout.goal_s, call)
         if late_s > cursor.clock_s:
             unreachable += 1
         elif late_s > -math.inf:
@@ -222,7 +223,9 @@ def simulate_log(
         stop = advance(world, state, current.runs, via_s, AT_CLEARING | AFTER_CALL, until_s)
         ticked = stop == PAUSED and tick_s <= event_s
         if recorded < len(times_s):
-            unreachable, event_s = list_late_arrivals(basis, current, candidates.late_s)
+            unreachable, event_s = list_late_arrivals(
+                basis, current, context.rollout, candidates.late_s
+            )
             fill_basis(basis, context.sums, world, state, unreachable, values[recorded])
             times_s[recorded], recorded = cursor.clock_s, recorded + 1
         tick_s += context.budget.every_s if ticked else 0.0

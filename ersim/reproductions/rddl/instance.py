@@ -79,11 +79,13 @@ class RddlRole(NamedTuple):
 
 
 class NatureCode(NamedTuple):
-    """A nature code: a call type, and whether and where its patient is taken."""
+    """A nature code: a call type, which of its needs a call has, and where its patient is taken."""
 
     call_type: str
     transported: bool
     hospital: str
+    slots: tuple[int, ...]
+    """The places of the call's needs among its type's."""
 
 
 def _identifier(prefix: str, number: int, name: str = "") -> str:
@@ -119,7 +121,7 @@ class InstanceWriter:
         roles = [RddlRole(vehicle) for vehicle in kind.needs]
         if nature.transported and kind.needs.count(AMBULANCE) > 1:
             roles[transport_slot(kind)] = RddlRole(AMBULANCE, transporting=True)
-        return roles
+        return [roles[slot] for slot in nature.slots]
 
     def key(self) -> dict[str, Any]:
         """Return what each identifier stands for."""
@@ -130,7 +132,7 @@ class InstanceWriter:
             },
             "roles": {name: role._asdict() for role, name in self.roles.items()},
             "codes": {
-                name: nature._asdict()
+                name: {key: each for key, each in nature._asdict().items() if key != "slots"}
                 | {"needs": [self.roles[role] for role in self.roles_of(nature)]}
                 for nature, name in self.natures.items()
             },
@@ -182,10 +184,11 @@ class InstanceWriter:
         call_type = list(plan.city.settings.call_types)[plan.workload.type_of_call[call["log_row"]]]
         needs = call["first_need"] + np.arange(call["need_count"])
         transports = needs[plan.world.needs["to_hospital_s"][needs] >= 0]
+        slots = tuple(plan.world.needs["slot"][needs].tolist())
         if not (len(transports) and plan.city.hospitals):
-            return NatureCode(call_type, bool(len(transports)), "")
+            return NatureCode(call_type, bool(len(transports)), "", slots)
         there = plan.tables.sites.of_hospital == plan.world.needs["clear_site"][transports[0]]
-        return NatureCode(call_type, True, plan.city.hospitals[there.argmax()].name)
+        return NatureCode(call_type, True, plan.city.hospitals[there.argmax()].name, slots)
 
     def _travel_facts(self) -> Iterator[str]:
         rules, speeds = self.plan.world.rules, self.plan.world.ways.speeds
@@ -229,7 +232,9 @@ class InstanceWriter:
                 key: median_s(each)
                 for key, each in usual_times(settings, kind, role.vehicle).items()
             }
-            transports = nature.transported and role == roles[transport_slot(kind)]
+            transports = (
+                nature.transported and role == roles[nature.slots.index(transport_slot(kind))]
+            )
             factor = kind.vehicles.get(role.vehicle, VehicleTimes()).travel_speed_factor
             values = {
                 "REQUIRED": required,

@@ -9,14 +9,27 @@ import numpy as np
 
 from ersim._support.formatting import clock, count, listing
 from ersim.model.city import City, Unit, positions
-from ersim.model.durations import Distribution
-from ersim.model.settings import Rules, Settings, SpeedBand, Travel
+from ersim.model.durations import Distribution, mean_s
+from ersim.model.settings import CallType, Rules, Settings, SpeedBand, Travel
+from ersim.model.working_rules import Method, Rule, rules_beyond
 from ersim.prepare.world import Prepared
 
 _BANDS = 10
 _NEAREST_STATIONS = 3
 _MOST_CALLS_TO_FIT = 5000
 _MODELS = {"roads": "Roads", "straight-line": "Straight-line travel", "rand": "The RAND formula"}
+# What stands in for each rule. `_notes_on` has the rest.
+_IN_PLACE_OF = {
+    Rule.STAND_IN_TIMES: "it takes the times of the need's first vehicle",
+    Rule.CANCELLING: "every unit goes on to the scene",
+    Rule.UNEXPLAINED_TIME: "its mean is added to turnout",
+    Rule.STATION_TURNOUT: "every station has the same",
+    Rule.AREA_SPEEDS: "every area has a factor of 1",
+    Rule.HOLDING: "the RDDL planner chooses when to send a unit",
+    Rule.DIVERTING: "a unit that has been sent goes on",
+    Rule.ON_CALL_CREWS: "they turn out as crews in the station do",
+    Rule.MUSTERING: "every crew comes",
+}
 
 
 def simplify(plan: Prepared) -> tuple[City, list[str]]:
@@ -28,7 +41,7 @@ def simplify(plan: Prepared) -> tuple[City, list[str]]:
         notes.append(note)
     if travel.hour_factors and set(travel.hour_factors) != {1}:
         notes.append("Speeds that change by the hour: every hour has a factor of 1.")
-    settings = city.settings.replace(travel=travel.replace(hour_factors=None))
+    settings = city.settings.replace(travel=travel.replace(hour_factors=None, area_factors=None))
     varying: set[str] = set()
     settings = Settings.model_validate(_without_chance(settings.as_dict(), varying))
     if varying - {"scatter"}:
@@ -38,8 +51,16 @@ def simplify(plan: Prepared) -> tuple[City, list[str]]:
     if "scatter" in varying:
         notes.append("Scatter in travel times: each trip takes its median.")
     notes += _notes_on(settings.rules)
+    notes += [
+        f"{rule.value[0].upper()}{rule.value[1:]}: {_IN_PLACE_OF[rule]}."
+        for rule in rules_beyond(Method.RDDL, city)
+        if rule in _IN_PLACE_OF
+    ]
     rules = settings.rules.replace(
-        dispatch="nearest", no_unit_free="mutual-aid", free_again="at-station"
+        dispatch="nearest",
+        no_unit_free="mutual-aid",
+        free_again="at-station",
+        divert_to_save_s=None,
     )
     units = _always_on_duty(plan)
     if any(unit.hours or unit.out_of_service for unit in city.units):
@@ -50,8 +71,38 @@ def simplify(plan: Prepared) -> tuple[City, list[str]]:
             "on duty, as many of each kind as are on duty on average."
             + (f" Left out: {listing(left_out)}." if left_out else "")
         )
-    settings = settings.replace(rules=rules)
+    needs = [need for need in plan.workload.vehicles if "|" in need]
+    units = tuple(
+        unit.replace(
+            crew="", vehicles=(*unit.vehicles, *map(_as_vehicle, filter(unit.fills, needs)))
+        )
+        for unit in units
+    )
+    settings = settings.replace(
+        rules=rules,
+        timing=settings.timing.replace(station_extra_s={}),
+        call_types={name: _plain(kind) for name, kind in settings.call_types.items()},
+        crews={},
+    )
     return replace(city, settings=settings, units=units, districts=(), roads=None), notes
+
+
+def _as_vehicle(need: str) -> str:
+    """A need that several vehicles can fill is a vehicle of its own, which all their units have."""
+    return need.replace("|", " or ")
+
+
+def _plain(kind: CallType) -> CallType:
+    """A call type whose needs are single vehicles, never cancelled or held. Its times are fixed."""
+    vehicles = {
+        _as_vehicle(need): own.replace(
+            delay_s=mean_s(own.delay_s or 0.0) + mean_s(own.unexplained_s or 0.0) or None,
+            **dict.fromkeys(("unexplained_s", "cancel_share", "cancel_after_s", "keep_free")),
+        )
+        for need in kind.needs
+        for own in [kind.times_of(need)]
+    }
+    return kind.replace(needs=tuple(map(_as_vehicle, kind.needs)), vehicles=vehicles)
 
 
 def _notes_on(rules: Rules) -> Iterator[str]:
@@ -77,22 +128,13 @@ def _without_chance(values: Mapping[str, Any], varying: set[str]) -> dict[str, A
             steady[key] = {name: _without_chance(each, varying) for name, each in value.items()}
         elif key in ("timing", "travel"):
             steady[key] = _without_chance(value, varying)
-        elif key.endswith("_s") and isinstance(value, Mapping):
-            steady[key] = _mean_s(Distribution.model_validate(value))
+        elif key.endswith("_s") and isinstance(value, Mapping) and key != "station_extra_s":
+            steady[key] = mean_s(Distribution.model_validate(value))
             varying.add(key)
         elif key.endswith("scatter") and value:
             steady[key] = 0.0
             varying.add("scatter")
     return steady
-
-
-def _mean_s(duration: Distribution) -> float:
-    if duration.mean is not None:
-        return duration.mean
-    quantiles = np.array(duration.quantiles)
-    return float(
-        (quantiles[1:] + quantiles[:-1]).mean() / 2 if len(quantiles) > 1 else quantiles[0]
-    )
 
 
 def _fitted_taxicab(plan: Prepared) -> tuple[Travel, str]:

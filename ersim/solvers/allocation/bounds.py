@@ -15,6 +15,8 @@ from ersim._support.compiling import kernel
 from ersim._support.formatting import listing
 from ersim._support.progress import Monitor
 from ersim.model.base import Record
+from ersim.model.settings import vehicles_for
+from ersim.model.working_rules import Method, rules_beyond
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import Cost
 from ersim.solvers.allocation.logs import PreparedLog
@@ -60,7 +62,8 @@ def rules_to_change(prepared: Prepared, roster: Roster, size: int) -> list[str]:
     """Return why no bound holds, each as the change that would mend it. Empty if they hold.
 
     They need each trip's times and gain to follow from its call and station alone. Shifts, running
-    orders and a limit on travel only take choices away, so the bounds survive them.
+    orders, crews that fail to muster and a limit on travel only take choices away, so the bounds
+    survive them.
     """
     settings, vehicle = prepared.city.settings, roster.vehicle
     rules, logged = settings.rules, set(np.unique(prepared.workload.type_of_call).tolist())
@@ -69,21 +72,30 @@ def rules_to_change(prepared: Prepared, roster: Roster, size: int) -> list[str]:
         for index, (name, kind) in enumerate(settings.call_types.items())
         if index in logged
     }
-    own = {name: kind for name, kind in kinds.items() if vehicle in kind.needs}
-    other_vehicles = {need for kind in kinds.values() for need in kind.needs} - {vehicle}
-    changes = []
-    if rules.no_unit_free != "mutual-aid":
-        changes.append('queue no calls (rules.no_unit_free = "mutual-aid")')
-    if rules.free_again != "at-station":
-        changes.append('send units only from stations (rules.free_again = "at-station")')
+    own = {name: kind for name, kind in kinds.items() if vehicle in kind.needed_vehicles}
+    needs = dict.fromkeys(need for kind in kinds.values() for need in kind.needs)
+    fillable = [need for need in needs if vehicle in vehicles_for(need)]
+    beyond = rules_beyond(Method.ALLOCATION_BOUND, prepared.city, vehicle)
+    changes = [f"do without {rule.value}" for rule in beyond]
     waits_s = (kind.wait_after_clearing_s for kind in own.values())
     if any(rules.wait_after_clearing_s if each is None else each for each in waits_s):
         changes.append("send units straight home (wait_after_clearing_s = 0)")
     if several := [f"'{name}'" for name, kind in own.items() if len(kind.needs) > 1]:
         changes.append(f"send only one unit to {listing(several, most=3)}")
     placed = (roster.units[index] for index in roster.slots[:size])
-    if crossed := [unit.name for unit in placed if other_vehicles & set(unit.vehicles)]:
+    if crossed := [u.name for u in placed if any(map(u.fills, needs.keys() - set(fillable)))]:
         changes.append(f"take the other vehicles off {listing(crossed, most=3)}")
+    staying = [unit for at, unit in enumerate(roster.units) if at not in roster.slots[:size]]
+    carried = {each for unit in staying for each in unit.vehicles} - {vehicle}
+    if shared := [
+        f"'{need}'"
+        for need in fillable
+        if vehicles_for(need)[0] != vehicle or carried & set(vehicles_for(need))
+    ]:
+        changes.append(f"let only the {vehicle} fill {listing(shared, most=3)}")
+    ours = prepared.city.our_units
+    if theirs := [u.name for u in staying if vehicle in u.vehicles and u not in ours]:
+        changes.append(f"leave out the neighbours' {listing(theirs, most=3)}")
     return changes
 
 

@@ -58,14 +58,15 @@ class CoverHeuristic:
         while len(placement) > size:
             placement = self._one_fewer(placement, busy_share)
         room, kept = self.roster.room(size), list[int]()
-        absent = self._absent(size, busy_share)
+        absent, allowed = self._absent(size, busy_share), self.roster.allowed(size)
         while len(kept) < size:
             slot = len(kept)
-            if slot < len(placement) and room[placement[slot]]:
+            is_open = (room > 0) & allowed[slot]
+            if slot < len(placement) and is_open[placement[slot]]:
                 station = placement[slot]
             else:
                 gains = self._missed(tuple(kept), absent[:slot]) @ self._reaches
-                station = int(np.argmax(np.where(room > 0, gains, -1.0)))
+                station = int(np.argmax(np.where(is_open, gains, -1.0)))
             kept.append(station)
             room[station] -= 1
         return self.roster.canonical(tuple(kept))
@@ -93,6 +94,8 @@ class CoverHeuristic:
         ratio = absent[units, None] / np.r_[absent[units], np.ones(len(free))]
         changes = only[start, end] * (1 / ratio - 1) + only[end, start] * (ratio - 1)
         allowed = (start != end) & ((others < 0) | (kinds[units, None] < kinds[others]))
+        takes = self.roster.allowed(size)
+        allowed &= takes[units[:, None], end] & ((others < 0) | takes[others, start])
         rows, columns = np.nonzero(allowed)
         order = np.argsort(changes[allowed], kind="stable")[:most]
         moved = []

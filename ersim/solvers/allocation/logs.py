@@ -10,13 +10,14 @@ from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
 from ersim.demand import DemandModel, fit_demand, sample_calls
 from ersim.demand.model import covers_a_day
-from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import Fleet, World
+from ersim.engine.queries import fill_station_responses
 from ersim.engine.scoring import OUTCOME, RewardWeights, score
 from ersim.engine.simulation import Simulation
 from ersim.model.calls import Calls
 from ersim.model.clock import WEEK_S
 from ersim.prepare.cards import card_ranks, stated_cards
+from ersim.prepare.fleet import fleet_of_one_vehicle
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import GRACE_S, Cost
@@ -28,18 +29,21 @@ _ROWS_AT_A_TIME = 20_000
 
 
 class StationArrivals(NamedTuple):
-    """Needs for one vehicle, and when a unit from each station would arrive at each."""
+    """Needs that one vehicle can fill, and when a unit from each station would arrive at each."""
 
     needs: Ints
     calls: Records
     """The `CALL` of each."""
     arrival_s: Floats
     """By need and station. Infinite where a unit cannot or may not go."""
+    cancel_s: Floats
+    """By need, when a unit that has not arrived is cancelled."""
 
     @property
     def response_s(self) -> Floats:
-        """The time from each call's receipt to the arrival, by need and station."""
-        return np.asarray(self.arrival_s - self.calls["received_s"][:, None])
+        """The time from each call's receipt to the arrival. Infinite if it is cancelled first."""
+        response_s = self.arrival_s - self.calls["received_s"][:, None]
+        return np.where(self.arrival_s > self.cancel_s[:, None], np.inf, response_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +90,17 @@ class PreparedLog:
     def at_the_floor(self, roster: Roster, runs: Records) -> Records:
         """Return the outcomes if a unit were always free in every open station.
 
-        Other vehicles come as they do in `runs`. A unit sent from the road can beat this.
+        Other vehicles and neighbours come as in `runs`. A unit sent from the road can beat this.
         """
-        runs = runs.copy()
+        runs, others = runs.copy(), np.delete(np.arange(len(roster.units)), roster.slots)
         for start in range(0, len(self), _ROWS_AT_A_TIME):
             reach = self.reach(roster, range(start, start + _ROWS_AT_A_TIME))
             soonest_s = reach.arrival_s.min(axis=1)
-            reached = np.isfinite(soonest_s)
-            runs["unit"][reach.needs[reached]] = 0
-            runs["arrival_s"][reach.needs[reached]] = soonest_s[reached]
+            real = runs[reach.needs]
+            sooner = soonest_s < np.where(np.isin(real["unit"], others), real["arrival_s"], np.inf)
+            runs["unit"][reach.needs[sooner]] = 0
+            runs["arrival_s"][reach.needs[sooner]] = soonest_s[sooner]
+            runs["cancelled"][reach.needs[sooner]] = (reach.cancel_s < soonest_s)[sooner]
         return self.scored(runs, len(self))[0]
 
     def limits_s(self, cost: Cost, rows: Ints) -> list[Floats]:
@@ -103,19 +109,24 @@ class PreparedLog:
         return [each[:, None] + GRACE_S for each in limits_s]
 
     def reach(self, roster: Roster, rows: range) -> StationArrivals:
-        """Return how each station would answer the needs for the vehicle in some `rows`."""
+        """Return how each station would answer the needs in some `rows` that the vehicle can fill.
+
+        Where the roster's units are staffed in several ways, the quickest way counts.
+        """
         world = self.world
         chosen = (rows.start <= world.calls["log_row"]) & (world.calls["log_row"] < rows.stop)
-        own = world.needs["vehicle"] == roster.vehicles.index(roster.vehicle)
+        own = roster.fillable[world.needs["vehicle"]]
         indices = np.flatnonzero(own & chosen[world.needs["call"]])
         needs = world.needs[indices]
         of_needs = world.calls[needs["call"]]
-        drive_s = world.response_s[of_needs["site"]].astype(float)
-        drive_s[(drive_s > world.rules.max_travel_s) | (roster.capacity == 0)] = np.inf
-        chosen_s, turnout_s = of_needs["choose_s"][:, None], needs["turnout_s"][:, None]
-        start_up_s, scale = world.rules.start_up_s, needs["travel_scale"][:, None]
-        arrival_s = arrival_time_s(chosen_s, turnout_s, drive_s, start_up_s, scale)
-        return StationArrivals(indices, of_needs, arrival_s)
+        crews, response_s = np.unique(roster.crews), np.empty((len(needs), len(roster.stations)))
+        fleet = fleet_of_one_vehicle(world.fleet, crews, roster.vehicle, roster.vehicles)
+        fill_station_responses(world._replace(fleet=fleet), indices, response_s)
+        response_s[:, roster.capacity == 0] = np.inf
+        arrival_s = of_needs["received_s"][:, None] + response_s
+        return StationArrivals(
+            indices, of_needs, arrival_s, of_needs["choose_s"] + needs["cancel_s"]
+        )
 
 
 def log_of(prepared: Prepared, calls: Calls | None = None) -> PreparedLog:

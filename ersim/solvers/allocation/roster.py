@@ -9,17 +9,17 @@ from itertools import islice
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ersim._support.arrays import Floats, Ints
-from ersim._support.formatting import count, did_you_mean
-from ersim.engine.layout import Fleet
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.formatting import clock, count, did_you_mean
+from ersim.engine.layout import IN_STATION, STAFFING, Fleet
 from ersim.errors import InputError
 from ersim.model.city import City, Unit
 from ersim.model.clock import WEEK_S
 from ersim.model.duty import parse_hours
 from ersim.model.edits import ChangeUnits, Edit, MoveUnit
 from ersim.model.names import find_station
-from ersim.model.settings import AMBULANCE
-from ersim.prepare.fleet import with_crews
+from ersim.model.settings import AMBULANCE, vehicles_for
+from ersim.prepare.fleet import fillable_by, meant_for, usual_unit, with_crews
 from ersim.prepare.world import Prepared
 
 Placement = tuple[int, ...]
@@ -27,6 +27,10 @@ Placement = tuple[int, ...]
 
 MOST_UNITS = 1000
 
+_REFIT = (
+    " An earlier release fitted that delay. To replace it, run `ersim refit`, or choose 'Fit the "
+    "rest again' in the model editor."
+)
 _NO_LIMIT = 10**6
 _NO_WAY_S = 1e6
 # A fire service's log may have a stray medical call or two.
@@ -35,11 +39,10 @@ _LEAST_AMBULANCE_SHARE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    """A scenario's units, with those of one vehicle ordered into slots that a search can place.
+    """A scenario's units, with our own of one vehicle ordered into slots that a search can place.
 
-    New units fill the slots after the scenario's own, and are always on duty. A smaller fleet
-    leaves out the last slots. A crew that is left out but has other vehicles stays where it is with
-    those.
+    New units fill the slots after the scenario's own. A smaller fleet leaves out the last slots. A
+    crew that is left out but has other vehicles stays where it is with those.
     """
 
     vehicle: str
@@ -51,8 +54,19 @@ class Roster:
     """All the scenario's."""
     homes: Ints
     slots: tuple[int, ...]
-    """Indices of `units`: cross-staffed crews first, and then those with the most hours."""
+    """Indices of `units`: first any that no post takes, then the cross-staffed, then by hours."""
     between_stations_s: Floats
+    new_unit: Unit
+    """What each new unit is, but for its name and station."""
+    crews: Ints
+    """How each slot's unit is staffed, and last a new one, as `STAFFING` has it."""
+    takes: Bools
+    """By station, whether each slot's unit may wait there, and last a new one."""
+
+    @property
+    def fillable(self) -> Bools:
+        """Whether the vehicle can fill each of `vehicles`."""
+        return fillable_by(self.vehicle, self.vehicles)
 
     @property
     def today(self) -> Placement:
@@ -73,12 +87,28 @@ class Roster:
         """Return the room at each station once part of a fleet of `size` is placed."""
         return self.room(size) - np.bincount(np.array(placement, int), minlength=len(self.stations))
 
+    def allowed(self, size: int) -> Bools:
+        """Return, by slot and station, whether the unit may wait there: a post takes few kinds."""
+        return self.takes[np.minimum(np.arange(size), len(self.slots))]
+
+    def open_to_next(self, placement: Placement, size: int) -> Ints:
+        """Return the room at each station for the next unit of a fleet of `size`."""
+        return np.where(self.allowed(size)[len(placement)], self.room_left(placement, size), 0)
+
     def check_room(self, size: int) -> None:
         """Raise `InputError` unless the open stations can house a fleet of `size`."""
         if (room := int(self.room(size).sum())) < size:
             raise InputError(
                 f"The open stations have room for {count(room, self.vehicle + ' unit')}, not "
                 f"{size:,}. Allocate fewer units, or raise a station's capacity."
+            )
+        allowed = self.allowed(size)
+        for_all = allowed.all(axis=0)
+        housed = int((~allowed[:, self.capacity > 0].all(axis=1)).sum())
+        if (room := int(self.room(size)[for_all].sum())) < housed:
+            raise InputError(
+                f"{count(housed, self.vehicle + ' unit')} cannot wait at a post, and the stations "
+                f"have room for {room:,}. Allocate fewer units, or raise a station's capacity."
             )
 
     def kinds(self, size: int) -> list[int]:
@@ -109,7 +139,12 @@ class Roster:
         home[[*self.slots[:size], *range(len(self.units), len(home))]] = placement
         never_off = np.full(added, len(own.off_spells_s) - 1)
         first_off_spell = np.concatenate([own.first_off_spell, never_off])
-        placed = own._replace(home=home, first_off_spell=first_off_spell)
+        staffed = np.array([(self.crews[-1], key) for key in range(added)], STAFFING)
+        placed = own._replace(
+            home=home,
+            first_off_spell=first_off_spell,
+            staffing=np.concatenate([own.staffing, staffed]),
+        )
         return with_crews(placed, crews, self.vehicles)
 
     def staffed(self, placement: Placement) -> tuple[Unit, ...]:
@@ -135,7 +170,7 @@ class Roster:
                 after[indices[row]] = self.units[indices[row]].replace(station=station_name)
             unfilled += np.delete(stations, matched[1]).tolist()
         added = (
-            Unit(name=name, station=self.stations[station], vehicles=(self.vehicle,))
+            self.new_unit.replace(name=name, station=self.stations[station])
             for station, name in zip(unfilled, self._new_names(), strict=False)
         )
         return (*(after[index] for index in sorted(after)), *added)
@@ -181,9 +216,8 @@ class Roster:
         return np.where(homes[:, None] == stations, 0.0, 1 + drive_s / _NO_WAY_S / len(stations))
 
     def _in_slots(self, size: int) -> list[Unit]:
-        new = Unit(name="new", station=self.stations[0], vehicles=(self.vehicle,))
         own = [self.units[index] for index in islice(self.slots, size)]
-        return own + [new] * (size - len(own))
+        return own + [self.new_unit] * (size - len(own))
 
     def _other_vehicles(self, unit: Unit) -> tuple[str, ...]:
         return tuple(each for each in unit.vehicles if each != self.vehicle)
@@ -207,14 +241,17 @@ def roster_of(
         vehicle = needed[0]
     if vehicle not in needed:
         raise InputError(f"No call needs the vehicle '{vehicle}'. {did_you_mean(vehicle, needed)}")
-    units = city.units
+    units, new_unit = city.units, usual_unit(city, vehicle)
+    takes = np.array([[at.takes(unit) for at in city.stations] for unit in (*units, new_unit)])
     slots = sorted(
-        (index for index, unit in enumerate(units) if vehicle in unit.vehicles),
-        key=lambda index: (-len(set(units[index].vehicles)), -_duty_share(units[index])),
+        np.flatnonzero(ours_with(city, vehicle)).tolist(),
+        key=lambda at: (takes[at].sum(), -len(set(units[at].vehicles)), -_duty_share(units[at])),
     )
+    takes, crews = takes[[*slots, -1]], prepared.world.fleet.staffing["crew"][slots].tolist()
+    alike = (crew for at, crew in zip(slots, crews, strict=True) if _staffed(units[at], new_unit))
     capacity = [
-        0 if station.closed else _NO_LIMIT if station.capacity is None else station.capacity
-        for station in city.stations
+        0 if at.closed or not is_open else _NO_LIMIT if at.capacity is None else at.capacity
+        for at, is_open in zip(city.stations, takes.sum(axis=0).tolist(), strict=True)
     ]
     for name, most in (limits or {}).items():
         index = city.station_names.index(find_station(name, city.station_names))
@@ -228,7 +265,16 @@ def roster_of(
         homes=prepared.world.fleet.home,
         slots=tuple(slots),
         between_stations_s=prepared.tables.between_stations_s,
+        new_unit=new_unit,
+        crews=np.array([*crews, next(alike, IN_STATION)]),
+        takes=takes,
     )
+
+
+def ours_with(city: City, vehicle: str) -> Bools:
+    """Return whether each unit is one of our own that has a vehicle."""
+    ours = {unit.name for unit in city.our_units if vehicle in unit.vehicles}
+    return np.array([unit.name in ours for unit in city.units], bool)
 
 
 def needed_vehicles(city: City) -> list[str]:
@@ -238,18 +284,32 @@ def needed_vehicles(city: City) -> list[str]:
     """
     kinds = city.settings.call_types.values()
     calls = np.bincount(city.calls.classify(city.settings), minlength=len(kinds))
-    needs = Counter[str]()
+    needs: dict[str, float] = {}
     for kind, number in zip(kinds, calls.tolist(), strict=True):
-        for vehicle in kind.needs:
-            needs[vehicle] += number
-    common = needs[AMBULANCE] >= _LEAST_AMBULANCE_SHARE * len(city.calls)
-    return sorted(+needs, key=lambda each: (not (common and each == AMBULANCE), -needs[each]))
+        for need, share in zip(kind.needs, kind.shares, strict=True):
+            for place, vehicle in enumerate(vehicles_for(need) if number * share else ()):
+                needs[vehicle] = needs.get(vehicle, 0.0) + number * share * (place == 0)
+    common = needs.get(AMBULANCE, 0.0) >= _LEAST_AMBULANCE_SHARE * len(city.calls)
+    return sorted(needs, key=lambda each: (not (common and each == AMBULANCE), -needs[each]))
 
 
-def mean_delay_s(prepared: Prepared, vehicle: str) -> float:
-    """Return the mean of a vehicle's `delay_s`, which a unit sent from the road does not have."""
-    own = prepared.world.needs["vehicle"] == prepared.workload.vehicles.index(vehicle)
-    return float(prepared.workload.delay_s[own].mean())
+def delay_warning(prepared: Prepared, vehicle: str, effect: str) -> list[str]:
+    """Return a warning, with its `effect`, if the vehicle has a `delay_s`."""
+    own = meant_for(vehicle, prepared.workload.vehicles)[prepared.world.needs["vehicle"]]
+    if not prepared.workload.delay_s[own].any():
+        return []
+    fitted = prepared.city.origin.fitted_keys.get("call_types", {}).values()
+    is_fitted = any(
+        times.get("delay_s")
+        for kind in fitted
+        for need, times in kind.get("vehicles", {}).items()
+        if vehicle in vehicles_for(need)
+    )
+    return [
+        f"The model delays each {vehicle} that leaves a station by "
+        f"{clock(prepared.workload.delay_s[own].mean())} on average (delay_s), and none that is "
+        f"on the road. {effect}" + _REFIT * is_fitted
+    ]
 
 
 def count_by_station(units: Sequence[Unit], vehicle: str) -> Counter[str]:
@@ -258,7 +318,11 @@ def count_by_station(units: Sequence[Unit], vehicle: str) -> Counter[str]:
 
 
 def _kind(unit: Unit) -> object:
-    return frozenset(unit.vehicles), unit.hours, unit.out_of_service
+    return frozenset(unit.vehicles), unit.hours, unit.out_of_service, unit.pooled, unit.crew
+
+
+def _staffed(unit: Unit, like: Unit) -> bool:
+    return (unit.pooled, unit.crew) == (like.pooled, like.crew)
 
 
 def _duty_share(unit: Unit) -> float:

@@ -106,7 +106,7 @@ def greedy(evaluator: PlacementEvaluator, size: int) -> Iterator[Placement]:
     """Yield the fleet after each unit is added where it gains most (Yue et al., Algorithm 3)."""
     evaluator, placement = _losing(evaluator), Placement()
     while len(placement) < size:
-        stations = np.flatnonzero(evaluator.simulator.roster.room_left(placement, size)).tolist()
+        stations = np.flatnonzero(evaluator.simulator.roster.open_to_next(placement, size)).tolist()
         placement = evaluator.best([(*placement, station) for station in stations])
         yield placement
 
@@ -119,13 +119,14 @@ def lazy_greedy(evaluator: PlacementEvaluator, size: int) -> Iterator[Placement]
     than the one before it, every station is tried again.
     """
     evaluator, placement = _losing(evaluator), Placement()
-    room = evaluator.simulator.roster.room(size)
+    roster = evaluator.simulator.roster
+    room, allowed = roster.room(size), roster.allowed(size)
     cost, last_change = evaluator.costs([placement])[0], 0.0
     # Each entry is a change of cost, a station, and the size of the fleet that it was measured on.
     heap: list[tuple[float, int, int]] = []
     while (placed := len(placement)) < size:
         if not heap:
-            stations = np.flatnonzero(room).tolist()
+            stations = np.flatnonzero(room * allowed[placed]).tolist()
             changes = evaluator.costs([(*placement, each) for each in stations]) - cost
             heap = sorted(zip(changes.tolist(), stations, repeat(placed)))
         change, station, measured_on = heap[0]
@@ -135,7 +136,7 @@ def lazy_greedy(evaluator: PlacementEvaluator, size: int) -> Iterator[Placement]
             heapq.heapreplace(heap, (with_one_more - cost, station, placed))
             continue
         room[station] -= 1
-        if change < last_change:
+        if change < last_change or (allowed[placed : placed + 2] != allowed[placed]).any():
             heap.clear()
         elif not room[station]:
             heapq.heappop(heap)

@@ -359,7 +359,8 @@ class Allocation(Record):
             }
             for each in self.stations
         ]
-        points = shapely.points(positions(plan.stations))
+        by_name = {station.name: station for station in plan.stations}
+        points = shapely.points(positions(by_name[each.name] for each in self.stations))
         return Layer(
             f"{self.vehicle.capitalize()} units allocated",
             gpd.GeoDataFrame(rows, geometry=points, crs=plan.crs),

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ersim._support.arrays import Records
-from ersim._support.formatting import clock, count
+from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.comparison import (
@@ -21,6 +21,7 @@ from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import HoldoutSplit
 from ersim.evaluation.outcomes import run, simulate
 from ersim.evaluation.replications import Replications
+from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.trust import Purpose
 from ersim.prepare.fleet import build_fleet, spells_off_s
@@ -31,7 +32,7 @@ from ersim.solvers.allocation.roster import (
     Placement,
     Roster,
     count_by_station,
-    mean_delay_s,
+    delay_warning,
     needed_vehicles,
     roster_of,
 )
@@ -142,7 +143,7 @@ def _allocate(
         current_units=len(roster.slots),
         scenario=scenario,
         changes=roster.changes(placement),
-        stations=_units_by_station(roster, placement),
+        stations=_units_by_station(current.city, roster, placement),
         comparison=comparison,
         repeats=repeats,
         forced=bool((roster.room_left(roster.today, len(roster.slots))[is_open] < 0).any()),
@@ -175,14 +176,15 @@ def _scenario_of(start: Scenario, roster: Roster, placement: Placement) -> Scena
     )
 
 
-def _units_by_station(roster: Roster, placement: Placement) -> tuple[StationUnits, ...]:
+def _units_by_station(city: City, roster: Roster, placement: Placement) -> tuple[StationUnits, ...]:
     current, optimized = (
         count_by_station(units, roster.vehicle)
         for units in (roster.units, roster.staffed(placement))
     )
     return tuple(
         StationUnits(name=name, current=current[name], optimized=optimized[name])
-        for name in roster.stations
+        for name, station, room in zip(roster.stations, city.stations, roster.capacity, strict=True)
+        if station.is_ours or (station.kind == "post" and (room or current[name]))
     )
 
 
@@ -254,17 +256,18 @@ def _notes(
             "Units keep their hours. A smaller fleet loses those with the fewest hours, and a "
             "larger one gains units that are always on duty."
         )
+    if size > len(own) and (crew := roster.new_unit.crew):
+        yield f"New units have the on-call crew '{crew}', as most {roster.vehicle} units do."
     if bounded and any(unit.hours or unit.out_of_service for unit in own[:size]):
         yield "The bound counts every unit as always on duty, so it overstates the gap."
 
 
-def _skipped_delay(prepared: Prepared, vehicle: str) -> Iterator[str]:
-    if prepared.world.rules.free_on_clearing and (delay_s := mean_delay_s(prepared, vehicle)):
-        yield (
-            f"The model delays each {vehicle} that leaves a station by {clock(delay_s)} on average "
-            "(delay_s), and none that is still driving back. So stations far from the calls can "
-            "look better than they are. Distrust a plan that crowds units at the edge of the city."
-        )
+def _skipped_delay(prepared: Prepared, vehicle: str) -> list[str]:
+    effect = (
+        "So stations far from the calls can look better than they are. Distrust a plan that "
+        "crowds units at the edge of the city."
+    )
+    return delay_warning(prepared, vehicle, effect) * prepared.world.rules.free_on_clearing
 
 
 class _TimedMonitor(Monitor):

@@ -27,16 +27,17 @@ def call_costs(world: World, runs: Records, unmet_s: float, nearest_runs: Record
     """Return the costs of a policy's `runs`.
 
     A need that none of our units fills costs `unmet_s`, or what it took under nearest-first if that
-    is more. So no policy gains by leaving a slow call to others.
+    is more. So no policy gains by leaving a slow call to others. A cancelled unit is never first.
     """
     calls, ours = world.calls, runs["unit"] >= 0
     received_s = calls["received_s"][world.needs["call"]]
     nearest_s = np.where(nearest_runs["unit"] >= 0, nearest_runs["arrival_s"] - received_s, 0)
     response_s = np.where(ours, runs["arrival_s"] - received_s, np.maximum(unmet_s, nearest_s))
+    arrived_s = np.where(ours & runs["cancelled"], np.inf, response_s)
     starts, in_log_order = calls["first_need"], np.argsort(calls["log_row"])
     some, every = np.logical_or.reduceat(ours, starts), np.logical_and.reduceat(ours, starts)
     return CallCosts(
-        first_s=np.minimum.reduceat(response_s, starts)[in_log_order],
+        first_s=np.minimum.reduceat(arrived_s, starts)[in_log_order],
         full_s=np.maximum.reduceat(response_s, starts)[in_log_order],
         partial=(some & ~every)[in_log_order],
         complete=~some[in_log_order],

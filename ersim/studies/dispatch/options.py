@@ -144,6 +144,11 @@ class DispatchOptions(ProposingOptions):
         return self
 
     @property
+    def asks_for_usual(self) -> bool:
+        """Whether the policies are the default ones, of which any that cannot work is left out."""
+        return set(self.policy) == set(_usual_policies())
+
+    @property
     def parameters(self) -> DispatchParameters:
         """The options that the policies are given."""
         hindsight = HindsightParameters(

@@ -21,6 +21,7 @@ from ersim.evaluation.replications import affordable_repeats, replayed
 from ersim.model.clock import local_time
 from ersim.model.scenario import Scenario
 from ersim.model.trust import Purpose
+from ersim.model.working_rules import RuleError
 from ersim.policies.dispatch.baselines import RunningOrders, without_cards
 from ersim.policies.dispatch.hindsight.policy import unmet_s
 from ersim.policies.dispatch.method import GainUnit
@@ -81,7 +82,7 @@ def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComp
     start, monitor = context.scenario, context.monitor
     earlier, all_later = _halves(context, start)
     history = History(earlier)
-    policies = _trained(history, options, monitor)
+    policies, left_out = _trained(history, options, monitor)
     in_time = options.calls or _calls_in_time(history, policies, monitor)
     later = first_calls(all_later, in_time)
     calls = len(later.city.calls)
@@ -114,9 +115,12 @@ def compare_dispatch(context: Context, options: DispatchOptions) -> DispatchComp
         orders_against_today={},
         best=(),
         notes=tuple(_notes(options, policies, later, all_later, repeats)),
-        warnings=tuple(
-            text.replace("The log covers", "The trial covers")
-            for text in diagnose(evaluator.nearest[0])
+        warnings=(
+            *left_out,
+            *(
+                text.replace("The log covers", "The trial covers")
+                for text in diagnose(evaluator.nearest[0])
+            ),
         ),
     )
     each_run = {
@@ -181,13 +185,19 @@ def _halves(context: Context, scenario: Scenario) -> tuple[Prepared, Prepared]:
 
 def _trained(
     history: History, options: DispatchOptions, monitor: Monitor
-) -> dict[str, DispatchPolicy]:
-    """Every method is checked before any is trained."""
+) -> tuple[dict[str, DispatchPolicy], list[str]]:
+    """The policies, and a warning for each that is left out. All are checked first."""
     parameters = options.parameters
     methods = {name: m for name, m in METHODS.items() if m.is_baseline or name in options.policy}
-    for method in methods.values():
-        method.check(history, parameters)
-    return {name: method.learn(history, parameters, monitor) for name, method in methods.items()}
+    left_out = []
+    for name, method in list(methods.items()):
+        try:
+            method.check(history, parameters)
+        except RuleError as error:
+            if not options.asks_for_usual:
+                raise
+            left_out.append(f"{methods.pop(name).title} is left out. {error}")
+    return {name: m.learn(history, parameters, monitor) for name, m in methods.items()}, left_out
 
 
 def _calls_in_time(

@@ -168,8 +168,18 @@ def _check_situation(situation: Situation, city: City) -> None:
             raise InputError(f"There is no unit '{unit}'. {did_you_mean(unit, units)}")
     for unit, post in situation.posts.items():
         station = city.stations[city.station_names.index(find_station(post, city.station_names))]
-        if station.closed and city.units[units.index(unit)].station != station.name:
+        moved = city.units[units.index(unit)]
+        if moved.station == station.name:
+            continue
+        if station.closed:
             raise InputError(f"{post} is closed. Put {unit} at an open station.")
+        if moved not in city.our_units:
+            raise InputError(
+                f"{unit} is a neighbour's, and stays at {moved.station}. Leave it out."
+            )
+        if not station.takes(moved):
+            what = "a post for roaming units" if station.kind == "post" else "a neighbour's station"
+            raise InputError(f"{post} is {what}. Put {unit} at one of your own stations.")
 
 
 def off_duty(city: City, vehicle: str, when: datetime) -> list[str]:
@@ -177,7 +187,7 @@ def off_duty(city: City, vehicle: str, when: datetime) -> list[str]:
     at_s = _into_week_s(when)
     return [
         unit.name
-        for unit in city.units
+        for unit in city.our_units
         if vehicle in unit.vehicles
         and (shifts := parse_hours(unit.hours))
         and not any((at_s - start_s) % WEEK_S < end_s - start_s for start_s, end_s in shifts)
@@ -211,7 +221,7 @@ def recommend(
 
     point = dispatcher.decision_point(ON_REQUEST)
     if point.may_move.any():
-        dispatcher.apply(trained.policies[name].policy.start(earlier)(point), point)
+        dispatcher.apply(trained.policies[name].policy.start(dispatcher.prepared)(point), point)
     return [
         Recommendation(
             unit=earlier.city.units[move["unit"]].name,

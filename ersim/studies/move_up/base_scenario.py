@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class BaseScenario:
         roster.check_room(size)
         placement = roster.today[:size]
         while len(placement) < size:
-            placement += (int(roster.room_left(placement, size).argmax()),)
+            placement += (int(roster.open_to_next(placement, size).argmax()),)
         return self.edited(roster.edits(placement), monitor)
 
     def best_static(self, executor: Executor | None, monitor: Monitor) -> "BaseScenario":
@@ -82,9 +81,14 @@ def prepare_base_scenario(
         raise InputError("Move-up cannot be studied on one call. Import a longer log.")
     if taken := set(given.city.station_names) & {post.name for post in posts}:
         raise InputError(f"The post '{min(taken)}' has a station's name. Give it its own.")
+    roster = roster_of(given, options.vehicle)
+    # An engine cannot wait at a street corner, so for engines the places given are stations.
+    corners = tuple(post.replace(kind="post") for post in posts)
+    if all(post.takes(roster.units[slot]) for post in corners for slot in roster.slots):
+        posts = corners
     edits: list[Edit] = [AddStation(station=post) for post in posts]
     if options.zero_turnout:
-        edits.append(ChangeSettings(changes=_without_turnout(given.city.settings)))
+        edits.append(without_turnout(given.city.settings))
     scenario = scenario.replace(edits=(*scenario.edits, *edits))
     earlier, later = split_plan(prepare(city, scenario, seed=seed, cache=cache, monitor=monitor))
     training = TrainingData(
@@ -95,7 +99,7 @@ def prepare_base_scenario(
             f"No unit has the vehicle '{training.vehicle}', so none can move up. Add one to the "
             "roster, or choose another vehicle."
         )
-    if np.count_nonzero(later.world.fleet.room) < 2:
+    if np.count_nonzero(training.earlier.world.fleet.room) < 2:
         raise InputError(
             "Only one station is open, so no unit can move up. Add a post or a station."
         )
@@ -112,10 +116,13 @@ def _read_posts(
     return tuple(places.stations()), tuple(note.text for note in places.report.notes)
 
 
-def _without_turnout(settings: Settings) -> dict[str, Any]:
+def without_turnout(settings: Settings) -> ChangeSettings:
+    """Return the zero-turnout control: an edit by which every unit leaves its station at once."""
     unset = {"turnout_s": None, "delay_s": None}
     kinds = {
         name: {"turnout_s": None, "vehicles": dict.fromkeys(kind.vehicles, unset)}
         for name, kind in settings.call_types.items()
     }
-    return {"timing": {"turnout_s": 0}, "call_types": kinds}
+    timing = {"turnout_s": 0, "station_extra_s": None}
+    crews = {name: {"turnout_s": 0} for name in settings.crews}
+    return ChangeSettings(changes={"timing": timing, "call_types": kinds, "crews": crews})

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ersim._support.formatting import clock, count, listing
+from ersim._support.formatting import count, listing
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError, InputError
 from ersim.evaluation.comparison import Difference, Estimate, HeadlineChange
@@ -25,7 +25,7 @@ from ersim.policies.move_up.runner import MoveUpRun
 from ersim.policies.move_up.static import Static
 from ersim.prepare.cache import Cache
 from ersim.project.contents import Project
-from ersim.solvers.allocation.roster import mean_delay_s
+from ersim.solvers.allocation.roster import delay_warning
 from ersim.studies.move_up.base_scenario import BaseScenario, prepare_base_scenario
 from ersim.studies.move_up.held_out_runs import HeldOutCalls, held_out_calls, run_policies
 from ersim.studies.move_up.options import MoveUpOptions
@@ -335,13 +335,11 @@ def on_two_cores_s(runs_s: list[float]) -> float:
 
 
 def _skipped_delay(training: TrainingData) -> list[str]:
-    if not (delay_s := mean_delay_s(training.history.earlier, training.vehicle)):
-        return []
-    return [
-        f"The model delays each {training.vehicle} that leaves a station by {clock(delay_s)} on "
-        "average (delay_s), and none that is on the road. So merely keeping units moving looks "
-        "like a gain. Check any gain with the zero-turnout control, which takes that delay away."
-    ]
+    effect = (
+        "So merely keeping units moving looks like a gain. The zero-turnout control takes that "
+        "delay away."
+    )
+    return delay_warning(training.history.earlier, training.vehicle, effect)
 
 
 def _days_of(base: BaseScenario) -> int:

@@ -46,14 +46,20 @@ def _driven_to_posts_m(outcomes: Outcomes, movable: Bools) -> float:
     world, moves = outcomes.prepared.world, outcomes.moves
     own = np.flatnonzero((outcomes.runs["unit"] >= 0) & movable[outcomes.runs["unit"].clip(0)])
     runs, needs = outcomes.runs[own], world.needs[own]
-    cleared_s = runs["arrival_s"] + needs["stay_s"] + needs["wait_s"]
-    back_s = cleared_s + world.return_s[needs["clear_site"], runs["post"]]
+    cancelled, off_s = runs["cancelled"], runs["sent_s"] + runs["turnout_s"]
+    site = np.where(cancelled, world.calls["site"][needs["call"]], needs["clear_site"])
+    cleared_s = runs["clear_s"] + needs["wait_s"] * ~cancelled
+    # A cancelled unit has only as far to drive back as it had gone.
+    gone = np.clip((cleared_s - off_s) / np.maximum(runs["arrival_s"] - off_s, 1e-9), 1e-9, 1)
+    gone[~cancelled] = 1
+    back_s = cleared_s + gone * world.return_s[site, runs["post"]]
 
     unit, ordered_s = np.r_[runs["unit"], moves["unit"]], np.r_[runs["sent_s"], moves["ordered_s"]]
     leave_s, home_s = np.r_[cleared_s, moves["leave_s"]], np.r_[back_s, moves["home_s"]]
-    origins = np.concatenate([world.sites[needs["clear_site"]], moves["origin"]])
+    origins = np.concatenate([world.sites[site], moves["origin"]])
     lengths_m = np.empty(len(unit))
     _fill_lengths(world.ways, origins, np.r_[runs["post"], moves["to_post"]], lengths_m)
+    lengths_m[: len(runs)] *= gone
 
     order = np.lexsort((leave_s, ordered_s, unit))
     next_s = np.full(len(unit), np.inf)

@@ -191,11 +191,14 @@ def _static_proposal(comparison: MoveUpComparison, start: Scenario) -> Proposal 
 
 def _stations_layer(comparison: MoveUpComparison) -> Layer:
     def units_by_station(city: City) -> list[int]:
-        held = Counter(unit.station for unit in city.units if comparison.vehicle in unit.vehicles)
+        held = Counter(
+            unit.station for unit in city.our_units if comparison.vehicle in unit.vehicles
+        )
         return [held[station.name] for station in stations]
 
     city = comparison.trained.current.later.city
     stations = [each for each in city.stations if not each.closed or city.units_at(each.name)]
+    stations = [each for each in stations if each.kind != "neighbour"]
     now, planned = units_by_station(city), units_by_station(comparison.trained.static.later.city)
     columns = {
         "station": [station.name for station in stations],

@@ -23,6 +23,7 @@ from ersim.model.settings import BY_REWARD
 from ersim.policies.move_up.policy import TrainingData
 from ersim.policies.move_up.registry import PolicyName
 from ersim.policies.move_up.runner import MoveUpRun
+from ersim.prepare.fleet import meant_for
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.logs import PreparedLog
 from ersim.solvers.allocation.roster import roster_of
@@ -143,7 +144,7 @@ def floor_outcomes(static: Outcomes, vehicle: str) -> Records:
 def vehicle_outcomes(outcomes: Outcomes, vehicle: str) -> tuple[Records, Ints]:
     """Return each call's outcome by its first such vehicle alone, and the rows that need one."""
     prepared, world = outcomes.prepared, outcomes.prepared.world
-    own = np.flatnonzero(world.needs["vehicle"] == prepared.workload.vehicles.index(vehicle))
+    own = np.flatnonzero(meant_for(vehicle, prepared.workload.vehicles)[world.needs["vehicle"]])
     first = own[np.unique(world.needs["call"][own], return_index=True)[1]]
     calls = world.calls[world.needs["call"][first]]
     calls["first_need"], calls["need_count"] = first, 1

@@ -78,16 +78,16 @@ def resolve_constraints(
     locked_stations = stations(options.lock_station)
     locked = _indices(options.lock_unit, [unit.name for unit in city.units], "unit")
     locked |= {unit for unit, home in enumerate(today.homes) if home in locked_stations}
-    # Only a pooled unit can stand at a closed station. It stays, and no other may join it.
-    waiting = [unit for unit, home in enumerate(today.homes) if city.stations[home].closed]
-    locked |= set(waiting)
+    # Units at posts, neighbours' and closed stations stay, and no other may join them.
+    takes_units = np.array([at.is_ours and not at.closed for at in city.stations])
+    waiting = [unit for unit, home in enumerate(today.homes) if not takes_units[home]]
+    locked |= {*waiting, *(index for index, unit in enumerate(city.units) if unit.pooled)}
     cards = _indices(options.lock_card, [each.name for each in city.districts], "district")
     least, most = np.zeros((2, len(names)), np.int64)
     least[stations(options.keep_staffed)] = 1
     most[:] = [len(city.units) if at.capacity is None else at.capacity for at in city.stations]
     room = [min(each, len(city.units)) for each in options.capacity.values()]
     np.minimum.at(most, stations(options.capacity), np.array(room, np.int64))
-    takes_units = np.array([not station.closed for station in city.stations])
     most *= takes_units
     np.add.at(most, [today.homes[unit] for unit in waiting], 1)
     takes_units[locked_stations] = False
@@ -128,6 +128,8 @@ def _clash_at_a_station(constraints: PlanConstraints, city: City) -> str:
         staffed = f"'{station.name}' must stay staffed, but"
         if constraints.least[index] and station.closed:
             return f"{staffed} it is closed. Reopen it, or let it go unstaffed."
+        if constraints.least[index] and not (station.is_ours or locked):
+            return f"{staffed} it is not one of your stations. Let it go unstaffed."
         if constraints.least[index] > constraints.most[index]:
             return f"{staffed} has room for no unit. Raise its capacity, or let it go unstaffed."
         if constraints.least[index] and not locked and not constraints.takes_units[index]:

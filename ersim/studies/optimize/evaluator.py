@@ -93,7 +93,7 @@ class PlanEvaluator(SentOnce):
     def starting_state(self, world: World) -> State:
         """Return the engine's state before the first call."""
         state = starting_state(world)
-        if not world.rules.queue:
+        if not (world.rules.queue or world.rules.holds):
             return state
         # Room for every need, so that a run never has to stop for a longer queue.
         if not hasattr(self._scratch, "queue"):

@@ -84,10 +84,11 @@ def random_placement(constraints: PlanConstraints, random: np.random.Generator) 
 def with_fewest_changes(
     plan: CandidatePlan, constraints: PlanConstraints, city: City
 ) -> CandidatePlan:
-    """Return the same posts, dealt among units with like hours so that the fewest change."""
+    """Return the same posts, dealt among units staffed alike so that the fewest change."""
     alike = defaultdict(list)
     for unit in constraints.free_units:
-        alike[city.units[unit].hours, city.units[unit].out_of_service].append(unit)
+        own = city.units[unit]
+        alike[own.hours, own.out_of_service, own.crew].append(unit)
     today, post = constraints.today, np.arange(len(plan.homes))
 
     def changes(unit: int, other: int) -> float:

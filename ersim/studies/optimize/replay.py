@@ -12,8 +12,8 @@ from numba import uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ersim._support.arrays import Floats, Ints, Records
-from ersim._support.compiling import as_index, inlined, lean_kernel
-from ersim.engine.layout import AT_CALL, State, World, cursor_of
+from ersim._support.compiling import as_index, inlined, inner_kernel, lean_kernel
+from ersim.engine.layout import AT_CALL, NO_NEED, State, World, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.scoring import RewardWeights, score
 
@@ -29,7 +29,7 @@ class RunBuffers(NamedTuple):
 
 
 class Recording(NamedTuple):
-    """A run, with the units saved at moments when nothing waited. Indexed as `world.calls`."""
+    """A run, with the units saved at moments when all was settled. Indexed as `world.calls`."""
 
     runs: Records
     reward: Floats
@@ -59,7 +59,7 @@ def record(
     saved, slot = -stride, -1
     while advance(world, state, recording.runs, buffers.via_s, AT_CALL, math.inf) == AT_CALL:
         call = cursor.next_call
-        if not cursor.waiting and call >= saved + stride:
+        if call >= saved + stride and _is_settled(world, state, recording.runs):
             saved, slot = call, slot + 1
             for index in range(len(state.units)):
                 recording.units[slot, index] = state.units[index]
@@ -131,13 +131,31 @@ def _replay_spell(
     cursor = cursor_of(state)
     for index in range(len(state.units)):
         state.units[index] = recording.units[recording.slot[call], index]
+        state.units[index].need = NO_NEED  # none can be diverted, and their runs are not in hand
     cursor.next_call, cursor.asked = recording.saved_at[call], 1
     while advance(world, state, buffers.runs, buffers.via_s, AT_CALL, math.inf) == AT_CALL:
         now = cursor.next_call
-        comparable = now > call and recording.saved_at[now] == now and not cursor.waiting
+        comparable = now > call and recording.saved_at[now] == now
+        comparable = comparable and _is_settled(world, state, buffers.runs)
         if comparable and _has_rejoined(state, recording, now):
             break
     return as_index(cursor.next_call)
+
+
+@inlined
+def _is_settled(world: World, state: State, runs: Records) -> bool:
+    """Whether every need so far has its unit for good: none waits, and none could be diverted."""
+    cursor = cursor_of(state)
+    for index in range(len(state.units) if world.rules.divert_to_save_s < math.inf else 0):
+        unit = state.units[index]
+        is_out = unit.need != NO_NEED and unit.clear_s > cursor.clock_s
+        if (
+            is_out
+            and world.needs[unit.need].priority
+            and runs[unit.need].arrival_s > cursor.clock_s
+        ):
+            return False
+    return not cursor.waiting
 
 
 @inlined
@@ -162,6 +180,9 @@ def _keep_alike(
     """Keep the orders in which no rival station gains on any that `order` chose for a call."""
     fleet, first = world.fleet, world.calls[call].first_need
     for need in range(first, first + world.calls[call].need_count):
+        if not _is_first_choice(world, runs, call, need):
+            _keep_identical(world, world.needs[need].vehicle, ranks, order, ahead, alike)
+            continue
         if runs[need].unit < 0:
             continue
         chosen, vehicle = runs[need].post, world.needs[need].vehicle
@@ -175,6 +196,35 @@ def _keep_alike(
             elif ranks[order, chosen] == ranks[order, rival]:
                 for word in range(len(alike)):
                     alike[word] &= ~ahead[rival, chosen, word]
+
+
+@inlined
+def _is_first_choice(world: World, runs: Records, call: int, need: int) -> bool:
+    """Whether a need's run shows the one choice that its card made, as it does under most rules."""
+    diverts, run = world.rules.divert_to_save_s < math.inf, runs[need]
+    if not (diverts or world.rules.musters):
+        return True
+    choose_s = world.calls[call].choose_s
+    if run.unit < 0 or run.sent_s != choose_s:
+        return False
+    # The next call could have diverted its unit in that very moment.
+    is_tied = call + 1 < len(world.calls) and world.calls[call + 1].choose_s == choose_s
+    return bool(not diverts or (run.from_station and not is_tied))
+
+
+@inner_kernel
+def _keep_identical(
+    world: World, vehicle: int, ranks: Ints, order: int, ahead: Ints, alike: Ints
+) -> None:
+    """Keep the orders that list the stations with a vehicle just as `order` does."""
+    fleet = world.fleet
+    units = fleet.carriers[fleet.carriers_start[vehicle] : fleet.carriers_start[vehicle + 1]]
+    for unit in units:
+        for rival in units:
+            one, other = fleet.home[unit], fleet.home[rival]
+            flip = 0 if ranks[order, one] < ranks[order, other] else -1
+            for word in range(len(alike)):
+                alike[word] &= ahead[one, other, word] ^ flip
 
 
 @inlined

@@ -16,6 +16,7 @@ from ersim.model.city import City, Station, Unit
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
+from ersim.prepare.fleet import usual_unit
 from ersim.prepare.tables import Tables
 from ersim.studies.siting.candidates import site_positions
 from ersim.studies.siting.formulation import Formulation
@@ -87,14 +88,16 @@ def _matched(leaving: list[Site], fresh: list[Site]) -> dict[Site, Site]:
 def _new_units(city: City, formulation: Formulation, sites: list[Site]) -> list[Unit]:
     vehicle, taken = formulation.demand.vehicle, {unit.name for unit in city.units}
     names = (name for number in numbers(1) if (name := f"New {vehicle} {number}") not in taken)
-    return [Unit(name=next(names), station=site.name, vehicles=(vehicle,)) for site in sites]
+    return [
+        usual_unit(city, vehicle).replace(name=next(names), station=site.name) for site in sites
+    ]
 
 
 def _spare_units(city: City, formulation: Formulation, wanted: int) -> list[Unit]:
     """The least busy of those whose station keeps another like it."""
-    vehicle = formulation.demand.vehicle
+    vehicle, ours = formulation.demand.vehicle, city.our_units
     by_load = (city.units[at] for at in np.argsort(formulation.demand.busy_s, kind="stable"))
-    units = [unit for unit in by_load if vehicle in unit.vehicles]
+    units = [unit for unit in by_load if vehicle in unit.vehicles and unit in ours]
     housed, spare = Counter(unit.station for unit in units), []
     for unit in units:
         if housed[unit.station] > 1:

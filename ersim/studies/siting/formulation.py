@@ -16,10 +16,14 @@ from ersim.engine.arrival import longest_travel_s, travel_time_s
 from ersim.engine.simulation import Simulation
 from ersim.errors import InputError
 from ersim.evaluation.holdout import HoldoutSplit
-from ersim.model.city import City, positions
+from ersim.model.city import City, Unit, positions
+from ersim.model.durations import mean_s
 from ersim.model.names import find_station
-from ersim.model.settings import Travel
+from ersim.model.settings import Crew, Travel, vehicles_for
+from ersim.prepare.fleet import meant_for, usual_unit
+from ersim.prepare.workload import area_factor
 from ersim.prepare.world import Prepared
+from ersim.solvers.allocation.roster import ours_with
 from ersim.solvers.location.problem import COVERING, LocationProblem
 from ersim.studies.siting.candidates import generate_candidates, site_positions
 from ersim.studies.siting.options import Site, SitingOptions
@@ -44,8 +48,10 @@ class EarlierDemand:
     """By place."""
     cell_m: float
     """The side of the squares whose calls are taken as one place. 0 if each address is its own."""
-    travel_scale: float
-    """How the vehicle's usual drive compares with the travel tables."""
+    travel_scale: Floats
+    """By place, how the vehicle's usual drive compares with the travel tables."""
+    turnout_s: float
+    """What the vehicle's crews usually take, if they wait in their station."""
     time_to_drive_s: float
     """What the goal usually leaves once the call is processed and the crew has turned out."""
     busy_s: Floats
@@ -91,7 +97,8 @@ def formulate(
     city, tables = prepared.city, prepared.tables
     demand = _earlier_demand(prepared, options.vehicle, monitor)
     names = city.station_names
-    homes = [names.index(unit.station) for unit in city.units if demand.vehicle in unit.vehicles]
+    units = [unit for unit in city.units if demand.vehicle in unit.vehicles]
+    homes = [names.index(unit.station) for unit in units]
     free = _free_stations(city, options, demand.vehicle, homes)
     if options.model != "set-cover" and not options.new_sites + len(free):
         raise InputError("There is nothing to choose. Add a station, or let one move.")
@@ -106,7 +113,7 @@ def formulate(
     work = partial(_drives_s, city.settings.travel, tables.graph, demand.places, bases)
     table_s = np.c_[tables.from_stations_s(demand.places), _routed(work, bases, executor, monitor)]
     drive_s = travel_time_s(
-        table_s.astype(float), city.settings.travel.start_up_s, demand.travel_scale
+        table_s.astype(float), city.settings.travel.start_up_s, demand.travel_scale[:, None]
     )
     station_s, candidate_s = np.split(drive_s, [len(names)], axis=1)
     reached = np.isfinite(np.c_[station_s[:, homes], candidate_s]).any(axis=1)
@@ -114,8 +121,21 @@ def formulate(
         raise InputError("No road leads from any site to any call. Check the sites and the roads.")
     unreached = int(demand.calls[~reached].sum())
     notes = _notes(demand, candidates, bases, unreached, graph, generated=not given)
-    demand = replace(demand, places=demand.places[reached], calls=demand.calls[reached])
-    station_s, candidate_s = station_s[reached], candidate_s[reached]
+    by_place = {key: getattr(demand, key)[reached] for key in ("places", "calls", "travel_scale")}
+    demand, station_s, candidate_s = (
+        replace(demand, **by_place),
+        station_s[reached],
+        candidate_s[reached],
+    )
+    # A station that moves takes its turnout with it, and a stated limit is one of driving alone.
+    is_fixed = ~np.isin(homes, free)
+    later_s = _turnout_beyond_new_s(city, units, demand) * is_fixed * (options.within is None)
+    unit_s = np.maximum(station_s[:, homes] + later_s, 0)
+    if later_s.any():
+        notes.append(
+            "Where a crew turns out more slowly or quickly than a new station's would, the model "
+            "counts the difference as driving."
+        )
     # A place that no chosen station has a way to is left to mutual aid.
     aid_s = max(city.settings.rules.mutual_aid_s, drive_s[np.isfinite(drive_s)].max())
     outside_s = np.full((len(station_s), int(options.model not in COVERING)), aid_s)
@@ -123,14 +143,14 @@ def formulate(
         options.model,
         candidate_s,
         demand.calls,
-        np.c_[station_s[:, homes], outside_s],
+        np.c_[unit_s, outside_s],
         within=_within_s(options, demand),
         busy_share=demand.busy_share if options.busy_share is None else options.busy_share,
     )
     problem = replace(
         as_it_stands,
         cost=np.c_[station_s[:, free], candidate_s],
-        standing=np.c_[station_s[:, [home for home in homes if home not in free]], outside_s],
+        standing=np.c_[unit_s[:, is_fixed], outside_s],
         count=options.new_sites + len(free),
     )
     own = [
@@ -142,18 +162,43 @@ def formulate(
     )
 
 
+def _turnout_beyond_new_s(city: City, units: Sequence[Unit], demand: EarlierDemand) -> Floats:
+    """How much longer each unit usually takes to turn out than one at a new station would."""
+    settings = city.settings
+
+    def usual_s(unit: Unit) -> float:
+        return _crew_turnout_s(settings.crews[unit.crew]) if unit.crew else demand.turnout_s
+
+    new_s, extra_s = usual_s(usual_unit(city, demand.vehicle)), settings.timing.station_extra_s
+    return np.array(
+        [usual_s(each) - new_s + extra_s.get(each.station, 0) * (not each.pooled) for each in units]
+    )
+
+
+def _crew_turnout_s(crew: Crew) -> float:
+    """The mean over the day, with the time lost when it does not muster."""
+    turnout_s = mean_s(crew.turnout_s) * np.mean(crew.turnout_hour_factors or 1.0)
+    return float(turnout_s + np.mean(crew.no_muster_share) * crew.give_up_s)
+
+
 def _free_stations(city: City, options: SitingOptions, vehicle: str, homes: list[int]) -> list[int]:
     names = city.station_names
     named = {names.index(find_station(name, names)) for name in options.free}
     closed = {at for at, station in enumerate(city.stations) if station.closed}
     if shut := [names[at] for at in sorted(named & closed)]:
         raise InputError(f"A closed station cannot move. Reopen {listing(shut)}, or add a station.")
+    foreign = {at for at, station in enumerate(city.stations) if not station.is_ours}
+    if fixed := [names[at] for at in sorted(named & foreign)]:
+        raise InputError(
+            f"A post or a neighbour's station is not yours to move: {listing(fixed)}. Choose one "
+            "of your own stations."
+        )
     if others := [names[at] for at in sorted(named - set(homes))]:
         raise InputError(
             f"There is no {vehicle} at {listing(others)}, so to move it would change nothing in "
             "the model. Choose another station, or another vehicle."
         )
-    return sorted(set(homes) - closed if options.free_all else named)
+    return sorted(set(homes) - closed - foreign if options.free_all else named)
 
 
 def _named_apart(sites: Iterable[Site], stations: Sequence[str]) -> list[Site]:
@@ -236,40 +281,50 @@ def _earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) -
     earlier = world.calls["log_row"] < half
     simulation.advance(until_s=np.nextafter(world.calls["choose_s"][earlier].max(), np.inf))
     rows = np.flatnonzero(earlier[world.needs["call"]])
-    vehicle = vehicle or vehicles[_oftenest_first(world.needs[rows], simulation.runs[rows])]
-    needed = [vehicles[index] for index in np.unique(world.needs["vehicle"][rows])]
+    oftenest = vehicles[_oftenest_first(world.needs[rows], simulation.runs[rows])]
+    vehicle, present = vehicle or vehicles_for(oftenest)[0], np.unique(world.needs["vehicle"][rows])
+    met = [vehicles[index] for index in present]
+    needed = list(dict.fromkeys(each for need in met for each in vehicles_for(need)))
     if vehicle not in needed:
         raise InputError(
             f"No call in the earlier half needs '{vehicle}'. {did_you_mean(vehicle, needed)}"
         )
-    rows = rows[world.needs["vehicle"][rows] == vehicles.index(vehicle)]
+    rows = rows[np.isin(world.needs["vehicle"][rows], present[meant_for(vehicle, met)])]
     rows = rows[np.unique(world.needs["call"][rows], return_index=True)[1]]
     needs, calls = world.needs[rows], world.calls[world.needs["call"][rows]]
-    goal_s, chosen_s = prepared.goal_s[calls["log_row"]], calls["choose_s"] - calls["received_s"]
+    goal_s = prepared.goal_s[calls["log_row"]]
+    chosen_s = calls["choose_s"] - calls["received_s"] + needs["unexplained_s"]
     sites, at_site = np.unique(calls["site"], return_counts=True)
     chosen, weight, cell_m = _merged(prepared.tables.sites.xy[sites], at_site)
     busy_s = simulation.state.units["busy_s"].copy()
+    speed = area_factor(city.settings.travel.area_factors, prepared.tables.sites.xy)
+    turnout_s, extra_s = float(needs["usual_turnout_s"].mean()), 0.0
+    if crew := city.settings.crews.get(usual_unit(city, vehicle).crew):
+        extra_s = _crew_turnout_s(crew) - turnout_s
     return EarlierDemand(
         vehicle=vehicle,
         places=world.sites[sites[chosen]],
         calls=weight,
         cell_m=cell_m,
-        travel_scale=float(np.median(needs["usual_scale"])),
-        time_to_drive_s=float(np.median(longest_travel_s(goal_s, chosen_s, needs["turnout_s"]))),
+        travel_scale=np.median(needs["usual_scale"] * speed[calls["site"]]) / speed[sites[chosen]],
+        turnout_s=turnout_s,
+        time_to_drive_s=float(
+            np.median(longest_travel_s(goal_s, chosen_s, needs["turnout_s"] + extra_s))
+        ),
         busy_s=busy_s,
         busy_share=_busy_share(prepared, vehicle, busy_s, city.calls.received_s[half - 1]),
     )
 
 
 def _oftenest_first(needs: Records, runs: Records) -> int:
-    order = np.lexsort((runs["arrival_s"], runs["unit"] < 0, needs["call"]))
+    order = np.lexsort((runs["arrival_s"], (runs["unit"] < 0) | runs["cancelled"], needs["call"]))
     first = order[np.unique(needs["call"][order], return_index=True)[1]]
     return int(np.bincount(needs["vehicle"][first]).argmax())
 
 
 def _busy_share(prepared: Prepared, vehicle: str, busy_s: Floats, until_s: float) -> float:
     """Of the time that the log covers. A unit that is off duty cannot come, and counts as busy."""
-    own = [at for at, unit in enumerate(prepared.city.units) if vehicle in unit.vehicles]
+    own = np.flatnonzero(ours_with(prepared.city, vehicle))
     covered_s = np.minimum(prepared.city.calls.covered_s, until_s)
     whole_s = len(own) * np.diff(covered_s).sum()
     off_s = sum(

@@ -17,6 +17,7 @@ from ersim.policies.history import History
 from ersim.policies.rollout import decision_state
 from ersim.prepare.world import prepare
 from ersim.studies.dispatch.options import DispatchOptions
+from tests.all_rules import city_with
 from tests.cities import make_city
 
 VARIANTS = ["consensus", "hop", "straight-line"]
@@ -28,9 +29,16 @@ RULES = {
     "queue": {"no_unit_free": "queue", "wait_after_clearing_s": 300},
     "from the road": {"no_unit_free": "queue", "free_again": "on-clearing"},
 }
+FITTED = {
+    "fitted": {},
+    "fitted, waiting": PAPER,
+    "fitted, from the road": RULES["from the road"],
+}
 
 
 def small_city(seed, rules):
+    if rules in FITTED:
+        return city_with("on call", seed=seed, days=2, rules=FITTED[rules])
     random = np.random.default_rng(seed)
     kinds = random.choice(["medical", "crash", "fire"], 260, p=[0.6, 0.2, 0.2])
     calls = [(random.uniform(0, 4 * 86_400), kind, *random.uniform(0, 4000, 2)) for kind in kinds]
@@ -94,7 +102,7 @@ def ways_to_answer(simulation, may_hold_back):
     vehicles = world.needs["vehicle"][call["first_need"] :][: call["need_count"]].tolist()
     ways = [[]]
     for vehicle in vehicles:
-        free = np.flatnonzero(np.isfinite(drive_s) & (world.fleet.carries[:, vehicle] == 1))
+        free = np.flatnonzero(np.isfinite(drive_s) & (world.fleet.carries[:, vehicle] > 0))
         ways = [
             [*way, unit]
             for way in ways
@@ -124,7 +132,8 @@ def cost_s(finished, problem):
         times_s = np.where(
             runs["unit"] >= 0, runs["arrival_s"] - call["received_s"], problem.unmet_s
         )
-        total_s += (1 - problem.theta) * times_s.min() + problem.theta * times_s.max()
+        first_s = times_s[~runs["cancelled"]].min(initial=times_s.max())
+        total_s += (1 - problem.theta) * first_s + problem.theta * times_s.max()
     return total_s
 
 
@@ -177,6 +186,20 @@ def test_the_search_finds_what_brute_force_on_the_engine_finds(rules, variant, m
     for _, [planner] in states(seed, rules, variant, may_hold_back, ["search"], count=5):
         found_s = planner.solver.solve(apart=variant == "consensus").cost_s
         assert found_s == pytest.approx(brute_force_s(planner.sampler, variant), abs=0.01)
+
+
+@pytest.mark.parametrize("rules", FITTED)
+def test_the_search_is_exact_with_stand_ins_cancellations_and_crews(rules):
+    for _, [planner] in states(1, rules, "hop", False, ["search"], count=20):
+        found_s = planner.solver.solve(apart=False).cost_s
+        assert found_s == pytest.approx(brute_force_s(planner.sampler, "hop"), abs=0.01)
+
+
+@pytest.mark.parametrize("rules", ["fitted", "fitted, waiting"])
+def test_so_is_the_integer_program(rules):
+    for _, planners in states(1, rules, "hop", False, ["search", "milp"], 8):
+        search, milp = (each.solver.solve(apart=False).cost_s for each in planners)
+        assert milp == pytest.approx(search, abs=0.05)
 
 
 @pytest.mark.parametrize("may_hold_back", [False, True])

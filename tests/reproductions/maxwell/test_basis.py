@@ -15,7 +15,9 @@ from tests.policies.move_up.adp.towns import PAPER, clearings, ready, share_tabl
 
 def basis_of(context, current):
     values = np.zeros(6)
-    unreachable, _ = list_late_arrivals(context.basis, current, context.candidates.late_s)
+    unreachable, _ = list_late_arrivals(
+        context.basis, current, context.rollout, context.candidates.late_s
+    )
     fill_basis(context.basis, context.sums, current.world, current.state, unreachable, values)
     return values
 

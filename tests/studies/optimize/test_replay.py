@@ -14,6 +14,7 @@ from ersim.prepare.cache import Cache
 from ersim.prepare.world import prepare
 from ersim.studies.optimize.evaluator import PlanEvaluator, RecordedRun
 from ersim.studies.optimize.plans import NewCard, plan_of
+from tests.all_rules import FURTHER, city_with
 from tests.reference.random_cities import cities
 
 
@@ -39,6 +40,20 @@ def test_partial_replay_equals_simulating_each_card_in_full(city, saved_units):
         full = [simulate(city, Scenario(name="x", edits=[e]), cache=cache).reward for e in edits]
         partial = before + recorded.card_gains(index, cards).gain / len(city.calls)
         assert partial == pytest.approx(full, abs=1e-8)
+
+
+@pytest.mark.parametrize("rules", [{}, {"no_unit_free": "queue", "free_again": "on-clearing"}])
+@pytest.mark.parametrize("further", [["mustering"], ["holding"], ["diverting"], list(FURTHER)])
+def test_and_so_it_does_when_crews_fail_to_muster_and_calls_are_held_or_lose_their_unit(
+    further, rules
+):
+    prepared = prepare(city_with(*further, days=2, rules={"dispatch": "running-order"} | rules))
+    evaluator, plan = PlanEvaluator(prepared, range(260), prepared.weights), plan_of(prepared)
+    cards = list(permutations(range(5)))
+    full = np.array([evaluator.reward(NewCard(0, card).made_to(plan)) for card in cards])
+    scored = RecordedRun(evaluator, plan).card_gains(0, cards)
+    assert len(set(full)) > 20
+    assert scored.gain == pytest.approx(260 * (full - evaluator.reward(plan)), abs=1e-6)
 
 
 def test_all_720_orders_score_as_in_full_on_a_stretch_of_the_town():

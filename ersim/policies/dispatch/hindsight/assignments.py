@@ -156,7 +156,8 @@ def _alike(
                 samples.needs[future, first_need + slot],
                 samples.needs[future, first_need + other_slot],
             )
-            if a.vehicle != b.vehicle or a.stay_s != b.stay_s or a.clear_site != b.clear_site:
+            ends_alike = a.stay_s == b.stay_s and a.cancel_s == b.cancel_s
+            if a.vehicle != b.vehicle or a.clear_site != b.clear_site or not ends_alike:
                 return False
     return True
 
@@ -224,7 +225,10 @@ def least_cost_s(
     futures: tuple[int, int],
     settled: int,
 ) -> float:
-    """Return a step's least cost over its futures, once its first `settled` roles have units."""
+    """Return a step's least cost over its futures, once its first `settled` roles have units.
+
+    A unit that would be cancelled may count as the first, which can only lower the cost.
+    """
     cost_s = 0.0
     for future in range(futures[0], futures[1]):
         first_s, full_s = math.inf, 0.0

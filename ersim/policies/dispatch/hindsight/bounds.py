@@ -4,8 +4,9 @@ import math
 
 from ersim._support.arrays import Floats
 from ersim._support.compiling import as_index, inlined, lean_kernel
-from ersim.engine.arrival import arrival_time_s
 from ersim.engine.layout import Fleet, World, cursor_of
+from ersim.engine.queries import OUTSIDE, drawn_response_s
+from ersim.engine.turnout import stay_s
 from ersim.engine.units import is_free, is_on_duty, travel_s
 from ersim.policies.dispatch.hindsight.futures import HindsightProblem, ResponseTimes
 from ersim.policies.layout import Rollout
@@ -13,24 +14,11 @@ from ersim.travel.layout import place_at
 from ersim.travel.trips import between_s
 
 
-@inlined
-def response_s(world: World, need_index: int, drive_s: float, in_station: bool) -> float:
-    """Return the response time to a need after a drive, or infinity if that is over the limit."""
-    need = world.needs[need_index]
-    call = world.calls[need.call]
-    if drive_s > world.rules.max_travel_s:
-        return math.inf
-    chosen_s, turnout_s = call.choose_s - call.received_s, need.turnout_s if in_station else 0.0
-    start_up_s = world.rules.start_up_s
-    return float(arrival_time_s(chosen_s, turnout_s, drive_s, start_up_s, need.travel_scale))
-
-
 @lean_kernel
 def from_site_s(world: World, need_index: int, site: int, via_s: Floats) -> float:
-    """Return the response time to a need of a unit that waits at a site."""
+    """Return the drive to a need of a unit that waits at a site."""
     end = place_at(world.sites, world.calls[world.needs[need_index].call].site)
-    drive_s = between_s(world.ways, place_at(world.sites, site), end, via_s)
-    return response_s(world, need_index, drive_s, False)
+    return between_s(world.ways, place_at(world.sites, site), end, via_s)
 
 
 @inlined
@@ -58,7 +46,9 @@ def fill_responses(
             seconds = math.inf
             if world.fleet.carries[unit, vehicle] and is_free(world, state, unit, now_s):
                 drive_s = travel_s(world, state, unit, call.site, now_s, rollout.via_s)
-                seconds = response_s(world, need_index, drive_s, state.units[unit].home_s <= now_s)
+                own = state.units[unit]
+                station = as_index(own.post) if own.home_s <= now_s else OUTSIDE
+                seconds = drawn_response_s(world, need_index, unit, station, drive_s)
             responses.by_unit_s[step, future, slot, unit] = seconds
             spare += seconds < math.inf
         responses.unsent_s[step, future, slot] = problem.unmet_s
@@ -111,18 +101,20 @@ def _after_a_job(
     """The least and the most that a unit may take, if it has been to an earlier call."""
     world, least_s, most_s = rollout.world, math.inf, 0.0
     call = world.calls[world.needs[need_index].call]
-    from_post_s = world.response_s[call.site, rollout.state.units[unit].post]
+    post = as_index(rollout.state.units[unit].post)
+    from_post_s = float(world.response_s[call.site, post])
     for job in range(call.first_need):
         if outside_s[job, unit, 0] > call.choose_s:
             continue
-        seconds = response_s(world, need_index, from_post_s, True)
+        seconds = drawn_response_s(world, need_index, unit, post, from_post_s)
         least_s, most_s = min(least_s, seconds), max(most_s, seconds)
         if call.choose_s > outside_s[job, unit, 1]:
             continue
         if world.rules.free_on_clearing:  # it may be anywhere on its way home
-            return response_s(world, need_index, 0.0, False), math.inf
+            return drawn_response_s(world, need_index, unit, OUTSIDE, 0.0), math.inf
         site = as_index(world.needs[job].clear_site)
-        seconds = from_site_s(world, need_index, site, rollout.via_s)
+        drive_s = from_site_s(world, need_index, site, rollout.via_s)
+        seconds = drawn_response_s(world, need_index, unit, OUTSIDE, drive_s)
         least_s, most_s = min(least_s, seconds), max(most_s, seconds)
     return least_s, most_s
 
@@ -132,12 +124,15 @@ def _fill_time_outside(
     world: World, need_index: int, unit: int, least_s: float, most_s: float, outside_s: Floats
 ) -> None:
     need = world.needs[need_index]
-    if not world.fleet.carries[unit, need.vehicle]:
-        least_s = math.inf
-    elif world.rules.queue:  # it may be sent later
+    call, home = world.calls[need.call], world.fleet.home[unit]
+    if world.rules.queue:  # it may be sent later
         least_s, most_s = 0.0, math.inf
-    clear_s = world.calls[need.call].received_s + need.stay_s
+    if least_s == math.inf or not world.fleet.carries[unit, need.vehicle]:
+        outside_s[need_index, unit, 0] = outside_s[need_index, unit, 1] = math.inf
+        return
+    clear_s = call.received_s + stay_s(world, need, unit)
     until_s = clear_s + most_s + need.wait_s
-    if world.rules.free_on_clearing:
-        until_s += world.return_s[need.clear_site, world.fleet.home[unit]]
-    outside_s[need_index, unit, 0], outside_s[need_index, unit, 1] = clear_s + least_s, until_s
+    if world.rules.free_on_clearing:  # a cancelled unit drives back from short of the scene
+        until_s += max(world.return_s[need.clear_site, home], world.return_s[call.site, home])
+    outside_s[need_index, unit, 0] = min(clear_s + least_s, call.choose_s + need.cancel_s)
+    outside_s[need_index, unit, 1] = until_s

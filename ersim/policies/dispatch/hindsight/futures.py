@@ -9,10 +9,10 @@ import numpy as np
 
 from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
-from ersim.engine.layout import AT_CALL, MUTUAL_AID, NO_UNIT, cursor_of
+from ersim.engine.layout import AT_CALL, MUTUAL_AID, NO_UNIT, World, cursor_of
 from ersim.engine.loop import advance
+from ersim.model.city import City
 from ersim.model.clock import DAY_S, local_day, utc_s
-from ersim.model.settings import Rules
 from ersim.policies.dispatch.policy import DecisionFault
 from ersim.policies.history import History
 from ersim.policies.layout import Calendar, DecisionState, Rollout, into_week_s
@@ -83,8 +83,9 @@ class FutureSampler:
     def __init__(
         self, rollout: Rollout, days: PastDays, problem: HindsightProblem, futures: int
     ) -> None:
-        self.rollout, self.problem, self.futures, self._days = rollout, problem, futures, days
-        world, units = rollout.world, rollout.start.units
+        world, units = _with_usual_crews(rollout.world), rollout.start.units
+        self.rollout, self._days = rollout._replace(world=world), days
+        self.problem, self.futures = problem, futures
         self.samples = SampledFutures(
             *(
                 np.zeros((futures, len(each)), each.dtype)
@@ -99,6 +100,13 @@ class FutureSampler:
     def draw(self, current: DecisionState) -> None:
         """Replace the futures with new ones that start at the call at hand."""
         draw_futures(current, self.rollout, self._days, self.problem.steps, self.samples)
+
+
+def _with_usual_crews(world: World) -> World:
+    """The search takes a unit's response to the call at hand to be the same in every future."""
+    drawn_s = world.turnouts.crew_turnout_s
+    usual_s = np.zeros_like(drawn_s) + drawn_s.mean(axis=1, keepdims=True)
+    return world._replace(turnouts=world.turnouts._replace(crew_turnout_s=usual_s))
 
 
 class Solution(NamedTuple):
@@ -129,7 +137,7 @@ class HindsightSolver(ABC):
 
     @staticmethod
     @abstractmethod
-    def check_rules(rules: Rules) -> None:
+    def check_rules(city: City) -> None:
         """Raise an `InputError` that names any rule which this solver cannot follow."""
 
     @abstractmethod
@@ -152,12 +160,14 @@ class HindsightSolver(ABC):
 def past_days(history: History) -> PastDays:
     """Return the earlier calls as days to draw futures from.
 
-    They keep their stays and transports. Turnout and travel take their usual times.
+    They keep their stays, transports and cancellations. Responses take their usual times.
     """
     earlier = history.earlier
     log, timezone, calls = earlier.city.calls, earlier.city.timezone, earlier.world.calls
     needs = earlier.world.needs.copy()
     needs["turnout_s"], needs["travel_scale"] = needs["usual_turnout_s"], needs["usual_scale"]
+    kind = earlier.workload.type_of_call[calls["log_row"]][needs["call"]]
+    needs["unexplained_s"] = history.service.unexplained_s[kind, needs["vehicle"]]
     stretch = np.searchsorted(log.covered_s[:, 0], calls["received_s"], side="right")
     ends = local_day(log.covered_s.ravel(), timezone).reshape(-1, 2)
     days = [np.arange(first, last + 1) for first, last in ends]
@@ -217,8 +227,9 @@ def _even_out_like_needs(current: DecisionState, rollout: Rollout) -> None:
     for slot in range(call.need_count):
         need = needs[call.first_need + slot]
         for before in range(slot):
-            if before != transports and needs[call.first_need + before].vehicle == need.vehicle:
-                need.stay_s = needs[call.first_need + before].stay_s
+            other = needs[call.first_need + before]
+            if other.slot != transports and other.vehicle == need.vehicle:
+                need.stay_s = other.stay_s
 
 
 @lean_kernel
@@ -232,7 +243,7 @@ def simulate_plan(
 ) -> float:
     """Run the first steps of a plan, up to the next call, and return their cost.
 
-    A need that is still waiting is charged its wait so far.
+    A need that is still waiting is charged its wait so far. A cancelled unit is never the first.
     """
     world, start, state = rollout.world, rollout.start, rollout.state
     for index in range(cursor_of(start).end_call):
@@ -256,8 +267,10 @@ def simulate_plan(
             run = rollout.runs[need_index]
             arrival_s = cursor_of(state).clock_s if run.unit == NO_UNIT else run.arrival_s
             response_s = problem.unmet_s if run.unit == MUTUAL_AID else arrival_s - call.received_s
-            first_s, full_s = min(first_s, response_s), max(full_s, response_s)
-        cost_s += call_cost_s(problem, first_s, full_s)
+            full_s = max(full_s, response_s)
+            if run.unit < 0 or not run.cancelled:
+                first_s = min(first_s, response_s)
+        cost_s += call_cost_s(problem, min(first_s, full_s), full_s)
     return cost_s
 
 

@@ -109,7 +109,7 @@ class HindsightPlanner:
         )
         self.sampler = FutureSampler(rollout, policy.days, policy.problem, parameters.futures)
         self.solver = _solver_type(parameters)(self.sampler, parameters.time_limit_s)
-        self._rules = RuleDispatcher(rollout.world)
+        self._rules = RuleDispatcher(self.sampler.rollout.world)
 
     def warm_up(self, run: Prepared) -> None:
         """Decide one call and discard it, so that compiling does not count against a time limit."""
@@ -155,7 +155,7 @@ def _solver_type(parameters: HindsightParameters) -> type[HindsightSolver]:
 
 def _check(history: History, parameters: DispatchParameters) -> None:
     city = history.earlier.city
-    _solver_type(parameters.hindsight).check_rules(city.settings.rules)
+    _solver_type(parameters.hindsight).check_rules(city)
     if not covers_a_day(city.calls):
         raise InputError(
             "Futures are drawn day by day from the earlier half of the calls, which covers less "

@@ -9,7 +9,8 @@ import numpy as np
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
 from ersim.engine.layout import cursor_of
-from ersim.model.settings import Rules
+from ersim.model.city import City
+from ersim.model.working_rules import Method, check_rules
 from ersim.policies.dispatch.hindsight.assignments import (
     ROLE,
     Assignments,
@@ -94,8 +95,8 @@ class BranchAndBound(HindsightSolver):
         )
 
     @staticmethod
-    def check_rules(rules: Rules) -> None:
-        """It follows every rule, since the engine simulates each step."""
+    def check_rules(city: City) -> None:
+        check_rules(Method.HINDSIGHT, city, "Choose another policy")
 
     def estimate_s(self, pilot: Iterable[object]) -> float:
         efforts_s: list[float] = []

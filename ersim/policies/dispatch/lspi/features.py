@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
-from ersim.engine.arrival import travel_time_s
-from ersim.engine.dispatch import could_ever_fill
+from ersim.engine.dispatch import could_ever_fill, usual_response_s
 from ersim.engine.layout import AT_CALL, MUTUAL_AID, NO_UNIT, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.scoring import RewardWeights, score
@@ -20,7 +19,7 @@ from ersim.engine.transport import nearest_hospital
 from ersim.policies.dispatch.queries import drive_times
 from ersim.policies.layout import DecisionState, Rollout, ServiceTimes
 from ersim.policies.random_numbers import below, restart, uniform
-from ersim.policies.sample_state import sample_state
+from ersim.policies.sample_state import count_up_to, sample_state
 
 MOST_CANDIDATES = 8
 MOST_ACTIONS = 256
@@ -100,13 +99,14 @@ def _list_units(
     world, state = current.world, current.state
     now_s, call = cursor_of(state).clock_s, world.calls[cursor_of(state).next_call]
     need, kind = world.needs[call.first_need + slot], current.type_of_call[call.log_row]
-    scale, listed = need.usual_scale, 0
-    for index in range(len(state.units)):
-        if not world.fleet.carries[index, need.vehicle] or action_set.drive_s[index] == math.inf:
+    fleet, service, listed = world.fleet, expected.service, 0
+    for at in range(fleet.carriers_start[need.vehicle], fleet.carriers_start[need.vehicle + 1]):
+        index = as_index(fleet.carriers[at])
+        drive_s = action_set.drive_s[index]
+        if drive_s == math.inf:
             continue
-        arrival_s = now_s + travel_time_s(action_set.drive_s[index], world.rules.start_up_s, scale)
-        if state.units[index].home_s <= now_s:
-            arrival_s += expected.service.turnout_s[kind, need.vehicle]
+        arrival_s = now_s + service.unexplained_s[kind, need.vehicle]
+        arrival_s += usual_response_s(world, state, call.first_need + slot, index, drive_s)
         place = listed
         while place and action_set.arrival_s[slot, place - 1] > arrival_s:
             action_set.units[slot, place] = action_set.units[slot, place - 1]
@@ -116,19 +116,22 @@ def _list_units(
         # Each need before this one may take a unit from its list.
         listed = min(listed + 1, MOST_CANDIDATES + slot)
     action_set.listed[slot] = listed
-    share = expected.service.transport_share[kind] * (slot == expected.service.transport_slot[kind])
+    share = service.transport_share[kind] * (need.slot == service.transport_slot[kind])
     for place in range(listed):
-        post = state.units[action_set.units[slot, place]].post
-        back_s = min(world.return_s[call.site, post], _LONGEST_AWAY_S)
+        index = action_set.units[slot, place]
+        post, due_s = state.units[index].post, action_set.arrival_s[slot, place] - now_s
+        back_s = from_scene_s = min(world.return_s[call.site, post], _LONGEST_AWAY_S)
         if share:
             by_hospital_s = _by_hospital_s(current, expected, kind, call.site, post)
             back_s += share * (min(by_hospital_s, _LONGEST_AWAY_S) - back_s)
-        leave_s = (
-            action_set.arrival_s[slot, place]
-            + expected.on_scene_s[kind, need.vehicle]
-            + need.wait_s
-        )
-        action_set.away_min[slot, place] = (leave_s + back_s - now_s) / 60
+        scene_s = expected.on_scene_s[kind, need.vehicle, fleet.carries[index, need.vehicle] - 1]
+        away_s = due_s + scene_s + need.wait_s + back_s
+        if need.slot and due_s > 0:  # it may be cancelled part of the way there
+            after_s = service.cancel_after_s[kind, need.vehicle]
+            in_time = count_up_to(after_s, due_s)
+            chance = service.cancel_share[kind, need.vehicle] * in_time / len(after_s)
+            away_s += chance * (after_s[in_time // 2] * (1 + from_scene_s / due_s) - away_s)
+        action_set.away_min[slot, place] = away_s / 60
 
 
 @inlined

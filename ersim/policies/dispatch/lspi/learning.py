@@ -8,6 +8,7 @@ from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
 from ersim.errors import CancelledError
 from ersim.model.edits import ChangeSettings, Edit, SetRunningOrder
+from ersim.model.working_rules import Method, check_rules
 from ersim.policies.dispatch.lspi.features import OVERWHELM, REWARD
 from ersim.policies.dispatch.lspi.policy import (
     LspiPolicy,
@@ -137,6 +138,9 @@ METHOD = DispatchMethod(
     "Learns which units are worth keeping free, and gives running orders too.",
     learn=lambda history, parameters, monitor: build(
         history, learn(history, parameters.lspi, monitor)
+    ),
+    check=lambda history, parameters: check_rules(
+        Method.LSPI, history.earlier.city, "Use the running-order optimizer"
     ),
     running_orders=running_orders,
     gain_unit="points",

@@ -91,7 +91,7 @@ def expected_times(history: History) -> ExpectedTimes:
     service = history.service
     return ExpectedTimes(
         service=service,
-        on_scene_s=service.on_scene_s.mean(axis=2),
+        on_scene_s=service.on_scene_s.mean(axis=3),
         at_hospital_s=service.at_hospital_s.mean(axis=1),
         destinations=np.diff(service.destinations, prepend=0.0),
         weights=history.earlier.weights,

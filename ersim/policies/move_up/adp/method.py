@@ -20,6 +20,7 @@ from ersim.policies.move_up.adp.training import (
 from ersim.policies.move_up.adp.zones import gather_zones
 from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import TrainingData
+from ersim.policies.move_up.posts import check_movable
 
 _PAPERS = "ersim.reproductions.maxwell.policy"
 _VARIANT_MODULES = {
@@ -69,8 +70,9 @@ def build(training: TrainingData, options: AdpOptions, learnt: AdpLearnt) -> Adp
     return untrained.restored(learnt)
 
 
-def _check(training: TrainingData, _options: AdpOptions) -> None:
+def _check(training: TrainingData, options: AdpOptions) -> None:
     gather_zones(training, most=1)
+    check_movable(training, options)
 
 
 def _estimate_s(training: TrainingData, options: AdpOptions, days: float) -> tuple[float, float]:

@@ -82,7 +82,7 @@ class PolicyEvaluator:
         for number in range(count):
             if self.monitor.cancelled:
                 raise CancelledError("Sampling calls")
-            logs.append(history.sampled(days, stream=(purpose, batch, number)))
+            logs.append(self.training.sampled(days, stream=(purpose, batch, number)))
         return logs
 
     def scores(

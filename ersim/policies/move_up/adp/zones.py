@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.progress import Monitor
 from ersim.engine.arrival import longest_drive_s, travel_time_s, turnout_as_drive_s
-from ersim.engine.layout import World
+from ersim.engine.layout import POOLED, World
 from ersim.engine.simulation import routing_scratch
 from ersim.model.clock import HOUR_S
 from ersim.policies.move_up.adp.reach import Reach, SpotGrid, fill_drives, fill_passed
@@ -44,6 +44,8 @@ class Zones:
     """The longest drive from a station, as `response_s` gives it, that is on time on average."""
     turnout_drive_s: Floats
     """How much longer a drive may be for a unit that needs no turnout."""
+    drive_per_s: Floats
+    """How much of a drive a second more of turnout costs."""
     mean_busy_s: float
     """From arrival to clearing."""
     of_call: Ints
@@ -52,9 +54,9 @@ class Zones:
 
 def gather_zones(training: TrainingData, *, most: int) -> Zones:
     """Gather the calls that count, and that need the vehicle, into at most `most` squares."""
-    history, earlier, demand = (training.history, training.earlier, training.history.demand)
+    earlier, demand = training.earlier, training.history.demand
     world = earlier.world
-    counted = world.needs["vehicle"] == training.vehicle_index
+    counted = training.are_own(world.needs)
     if training.urgent_only:
         counted &= world.needs["priority"] == 0
     call, first = np.unique(world.needs["call"][counted], return_index=True)
@@ -69,9 +71,10 @@ def gather_zones(training: TrainingData, *, most: int) -> Zones:
 
     off_centre_m = np.hypot(xy[:, 0] - mean(xy[:, 0])[zone], xy[:, 1] - mean(xy[:, 1])[zone])
     central = pd.Series(off_centre_m).groupby(zone).idxmin().to_numpy()
-    kind, scale = earlier.workload.type_of_call[row], world.needs["usual_scale"][need]
-    turnout_s = history.service.turnout_s[kind, world.needs["vehicle"][need]]
+    own = world.needs[need]
+    turnout_s, scale = own["usual_turnout_s"].astype(float), own["usual_scale"]
     processing_s = (calls["choose_s"] - calls["received_s"]).mean()
+    processing_s += np.median(own["unexplained_s"])
     allowed_s = longest_drive_s(
         earlier.goal_s[row], processing_s, turnout_s, world.rules.start_up_s, scale
     )
@@ -91,6 +94,7 @@ def gather_zones(training: TrainingData, *, most: int) -> Zones:
         calls_per_s=as_logged * smoothed.sum() / as_logged.sum() / HOUR_S,
         allowed_s=mean(allowed_s),
         turnout_drive_s=mean(turnout_as_drive_s(turnout_s, scale)),
+        drive_per_s=mean(turnout_as_drive_s(1.0, scale)),
         mean_busy_s=float(world.needs["stay_s"][need].mean()),
         of_call=of_call,
     )
@@ -153,7 +157,10 @@ def _reach_table(
         drive_s = _drives_s(world, starts, site[points], float(within_s))
         return _in_time(world, drive_s, rolling_s[points], scatter)
 
-    from_stations = _in_time(world, world.response_s[site].T, squares.allowed_s[square], scatter)
+    housed_share = (world.fleet.staffing["crew"][training.movable] != POOLED).mean()
+    extra_s = np.outer(world.turnouts.station_extra_s * housed_share, squares.drive_per_s[square])
+    allowed_s = squares.allowed_s[square] - extra_s
+    from_stations = _in_time(world, world.response_s[site].T, allowed_s, scatter)
     zone, every = square, np.arange(len(site))
     if not whole_zones:
         some = outside[:: len(outside) // _SPOTS_TO_GROUP_BY + 1]

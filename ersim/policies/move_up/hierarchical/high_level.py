@@ -29,7 +29,8 @@ from ersim.policies.move_up.hierarchical.vehicle_calls import (
     worst_response_s,
 )
 from ersim.policies.move_up.policy import TrainingData
-from ersim.prepare.fleet import with_crews
+from ersim.prepare.fleet import fleet_of_one_vehicle
+from ersim.solvers.allocation.roster import roster_of
 
 _TRAINING_CHAINS, _UNSEEN_CHAINS, _CHAIN_CALLS = 40, 10, 1000
 
@@ -59,7 +60,7 @@ class QueueModel:
 def mean_service_s(training: TrainingData) -> float:
     """Return the mean seconds from a movable unit's arrival at a call to its clearing."""
     needs = training.earlier.world.needs
-    return max(float(needs["stay_s"][needs["vehicle"] == training.vehicle_index].mean()), 1.0)
+    return max(float(needs["stay_s"][training.are_own(needs)].mean()), 1.0)
 
 
 def allocate_units(
@@ -121,7 +122,10 @@ class RegionSimulator:
     world: World
     futures: Futures
     regions: Regions
-    vehicle: int
+    vehicle: str
+    needs: tuple[str, ...]
+    crew: int
+    """How its units are staffed, as `STAFFING` has it."""
     seed: int
 
     def samples(self, region: int, chains: int) -> Floats:
@@ -157,11 +161,9 @@ class RegionSimulator:
         return calls, needs
 
     def _fleet(self, stations: Ints) -> Fleet:
-        own = self.world.fleet
-        never_off = np.full(len(stations), len(own.off_spells_s) - 1)
-        placed = own._replace(home=stations.astype(own.home.dtype), first_off_spell=never_off)
-        vehicles = [str(index) for index in range(own.carries.shape[1])]
-        return with_crews(placed, [(vehicles[self.vehicle],)] * len(stations), vehicles)
+        crews = np.full(len(stations), self.crew)
+        fleet = fleet_of_one_vehicle(self.world.fleet, crews, self.vehicle, self.needs)
+        return fleet._replace(home=stations.astype(fleet.home.dtype))
 
 
 def training_calls() -> int:
@@ -176,7 +178,13 @@ def train_forests(
     monitor.step(_STAGE, 0, len(regions))
     earlier = training.earlier
     simulator = RegionSimulator(
-        earlier.world, vehicle_futures(training), regions, training.vehicle_index, earlier.seed
+        earlier.world,
+        vehicle_futures(training),
+        regions,
+        training.vehicle,
+        earlier.workload.vehicles,
+        int(roster_of(earlier, training.vehicle).crews[-1]),
+        earlier.seed,
     )
     work = partial(_train, simulator, QueueModel(mean_service_s(training)))
     tables: dict[int, RegionTable] = {}

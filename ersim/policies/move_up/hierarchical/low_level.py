@@ -23,6 +23,7 @@ from ersim.policies.move_up.hierarchical.tree_search import (
 from ersim.policies.move_up.hierarchical.vehicle_calls import worst_response_s
 from ersim.policies.move_up.policy import DecisionPoint
 from ersim.policies.rollout import new_rollout
+from ersim.prepare.fleet import meant_for
 from ersim.prepare.sites import inside
 from ersim.prepare.world import Prepared
 
@@ -43,6 +44,7 @@ class SearchInputs:
 
     options: HierarchicalOptions
     vehicle: str
+    movable: Bools
     urgent_only: bool
     regions: Regions
     regions_of_site: Ints
@@ -77,8 +79,9 @@ class LowLevelPlanner:
     def __init__(self, inputs: SearchInputs, run: Prepared, spike_forecast: SpikeForecast) -> None:
         self._inputs, self._spike_forecast = inputs, spike_forecast
         options, fleet = inputs.options, run.world.fleet
-        self._vehicle = run.workload.vehicles.index(inputs.vehicle)
-        self.movable: Bools = fleet.carries[:, self._vehicle] == 1
+        self.movable, self._whole_fleet = inputs.movable, fleet
+        self._is_own = meant_for(inputs.vehicle, run.workload.vehicles)
+        self._own_carriers = np.repeat(self._is_own, np.diff(fleet.carriers_start))
         self._usual = np.bincount(fleet.home[self.movable], minlength=len(fleet.room))
 
         around = (
@@ -125,10 +128,12 @@ class LowLevelPlanner:
         own = self.movable & from_regions[region_of_unit]
         if not (own & point.may_move).any():
             return False
-        self._use_only(self.movable & (searched[region_of_unit] | (options.borders == "open")))
+        answering = searched[region_of_unit] | (options.borders == "open")
+        self._use_only(answering)
         scope = SearchScope(
             units=np.flatnonzero(own & (point.may_move | (units["clear_s"] > now_s))),
             stations=np.flatnonzero(to_regions[regions.of_station]),
+            members=self.movable & answering,
             planned_posts=planned_posts,
             usual=self._usual,
             cleared=int(point.unit),
@@ -156,11 +161,12 @@ class LowLevelPlanner:
         return True
 
     def _use_only(self, members: Bools) -> None:
-        """Let only these units answer the rollout's calls."""
-        fleet, indices = self._fleet, np.flatnonzero(members)
-        fleet.carries[:, self._vehicle] = members
-        fleet.carriers[: len(indices)] = indices
-        fleet.carriers_start[self._vehicle + 1 :] = len(indices)
+        """Let only these units answer the rollout's calls, and only the vehicle's needs."""
+        fleet, whole = self._fleet, self._whole_fleet
+        kept = self._own_carriers & members[whole.carriers]
+        fleet.carries[:] = whole.carries * (members[:, None] & self._is_own)
+        fleet.carriers[: kept.sum()] = whole.carriers[kept]
+        fleet.carriers_start[1:] = np.append(0, kept.cumsum())[whole.carriers_start[1:]]
 
     def _forecast(self, now_s: float, searched: Bools) -> CallForecast:
         inputs, spike_forecast = self._inputs, self._spike_forecast

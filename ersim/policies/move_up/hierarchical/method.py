@@ -35,6 +35,7 @@ from ersim.policies.move_up.hierarchical.regions import (
 from ersim.policies.move_up.hierarchical.vehicle_calls import calls_per_s, vehicle_futures
 from ersim.policies.move_up.method import MoveUpMethod, PolicyDescription
 from ersim.policies.move_up.policy import TrainingData
+from ersim.policies.move_up.posts import check_movable
 
 # With open borders, a call concerns the regions of this many of its nearest stations.
 _NEAR_STATIONS = 3
@@ -62,9 +63,9 @@ def _check(training: TrainingData, options: HierarchicalOptions) -> None:
         raise InputError(f"No unit has the vehicle '{training.vehicle}'. Choose another vehicle.")
     needs = earlier.world.needs
     counted = needs[needs["priority"] == 0] if training.urgent_only else needs
-    known = training.vehicle in earlier.workload.vehicles
-    if not known or training.vehicle_index not in counted["vehicle"]:
+    if not training.are_own(counted).any():
         raise training.no_calls_error()
+    check_movable(training, options)
     most = min(units, int(np.count_nonzero(earlier.world.fleet.room)))
     if options.regions and options.regions > most:
         raise InputError(
@@ -94,6 +95,7 @@ def _build(
     inputs = SearchInputs(
         options=options,
         vehicle=training.vehicle,
+        movable=training.movable,
         urgent_only=training.urgent_only,
         regions=regions,
         regions_of_site=_regions_of_site(training, options, regions),

@@ -100,7 +100,7 @@ def regions_around(training: TrainingData, centres: Floats) -> Regions:
 
 def _calls_by_site(training: TrainingData) -> Ints:
     world = training.earlier.world
-    sites = world.calls["site"][calls_needing(world, training.vehicle_index)]
+    sites = world.calls["site"][calls_needing(world, training)]
     return np.bincount(sites, minlength=len(world.sites))
 
 

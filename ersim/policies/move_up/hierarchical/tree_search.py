@@ -66,6 +66,8 @@ class SearchScope(NamedTuple):
 
     units: Ints
     stations: Ints
+    members: Bools
+    """By unit of the whole fleet: it is movable, and answers the rollout's calls."""
     planned_posts: Ints
     """By unit of the whole fleet: its post, or the one that it has been promised."""
     usual: Ints
@@ -197,9 +199,9 @@ def _list_moves(
         idle_at[state.units[index].post] += 1
     for station in range(len(idle_at)):
         trees.full[station], idle_at[station] = idle_at[station] >= fleet.room[station], 0
-    for slot in range(as_index(fleet.carriers_start[-1])):
-        index = as_index(fleet.carriers[slot])
-        idle_at[state.units[index].post] += _is_idle(world, state, index, now_s)
+    for index in range(len(state.units)):
+        if scope.members[index]:
+            idle_at[state.units[index].post] += _is_idle(world, state, index, now_s)
 
     put_node(trees.nodes, first, NO_UNIT, 0, NO_UNIT)
     count = 1
@@ -336,7 +338,8 @@ def _add_chain(rollout: Rollout, forecast: CallForecast) -> None:
 def _post_after_call(world: World, state: State, index: int, station: int) -> None:
     """What `move_up` would come to as the unit clears, without stopping the rollout there."""
     unit = state.units[index]
-    unit.post, unit.home_s = station, unit.leave_s + world.return_s[unit.origin_site, station]
+    home_s = unit.leave_s + world.return_s[unit.origin_site, station]
+    unit.post, unit.home_s = station, max(home_s, unit.clear_s)
 
 
 @inlined
@@ -363,9 +366,11 @@ def _drop_others_waiting(rollout: Rollout, forecast: CallForecast) -> None:
     carriers_start = world.fleet.carriers_start
     for priority in range(start.queue.shape[0]):
         for vehicle in range(start.queue.shape[1]):
-            carried, kept = carriers_start[vehicle + 1] > carriers_start[vehicle], 0
+            kept = 0
             for place in range(start.queue_size[priority, vehicle]):
                 need = start.queue[priority, vehicle, place]
+                wanted = world.needs[need].vehicle  # held needs share one lane
+                carried = carriers_start[wanted + 1] > carriers_start[wanted]
                 if carried and _is_searched(forecast, world.calls[need].site):
                     start.queue[priority, vehicle, kept] = need
                     kept += 1

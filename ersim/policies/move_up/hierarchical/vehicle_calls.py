@@ -11,23 +11,23 @@ from ersim.policies.move_up.policy import TrainingData
 _LONG_WAIT_S = 1800.0
 
 
-def calls_needing(world: World, vehicle: int) -> Ints:
-    """Return the indices of `world.calls` that need a vehicle."""
-    return np.unique(world.needs["call"][world.needs["vehicle"] == vehicle])
+def calls_needing(world: World, training: TrainingData) -> Ints:
+    """Return the indices of `world.calls` that need the vehicle."""
+    return np.unique(world.needs["call"][training.are_own(world.needs)])
 
 
 def calls_per_s(training: TrainingData) -> float:
     """Return the mean rate over the week of the calls that need the vehicle."""
     history = training.history
     world = history.earlier.world
-    share = len(calls_needing(world, training.vehicle_index)) / len(world.calls)
+    share = len(calls_needing(world, training)) / len(world.calls)
     return float(share * history.demand.calls_an_hour.mean() / HOUR_S)
 
 
 def vehicle_futures(training: TrainingData) -> Futures:
     """Return the sampled calls that need the vehicle, each with only those needs."""
     world = training.history.stock.world
-    needs = world.needs[world.needs["vehicle"] == training.vehicle_index]
+    needs = world.needs[training.are_own(world.needs)]
     calls = world.calls.copy()
     calls["need_count"] = np.bincount(needs["call"], minlength=len(calls))
     calls["first_need"] = np.cumsum(calls["need_count"]) - calls["need_count"]
