@@ -22,7 +22,7 @@ class UnitBoard:
 
     def __init__(self, city: City, vehicle: str) -> None:
         self.city = city
-        self.units = {unit.name: unit for unit in city.units if vehicle in unit.vehicles}
+        self.units = {unit.name: unit for unit in city.our_units if vehicle in unit.vehicles}
         self.posts = {name: unit.station for name, unit in self.units.items()}
         self.off_duty: Collection[str] = ()
         """These are not on the map."""

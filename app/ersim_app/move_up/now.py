@@ -21,7 +21,7 @@ from ersim._support.formatting import natural_key
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.policies.move_up.registry import METHODS, STATIC
-from ersim.studies.move_up.advice import Recommendation, Situation, off_duty, recommend
+from ersim.studies.move_up.advice import Advice, Recommendation, Situation, advise, off_duty
 from ersim.studies.move_up.comparison import PreparedComparison, how_long, prepare_comparison
 from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.training import TrainedPolicies, policies_to_save
@@ -107,8 +107,9 @@ class MoveNow(QWidget):
         return [unit for unit, item in self._items.items() if item.checkState() == _TICKED]
 
     def _options(self) -> MoveUpOptions:
-        """The other tab's, without what concerns only the held-out calls."""
-        only = {"days": 1, "failures": 0, "spikes": False, "leave_out_unworkable": False}
+        """The other tab's, but with the held-out calls as they are."""
+        only = {"days": None, "most_moves": None, "failures": 0, "spikes": False}
+        only |= {"no_worth": True, "leave_out_unworkable": False}
         return self._form_options().replace(policy=self.policy.value, **only)
 
     def _preparing(self, options: MoveUpOptions) -> Callable[[Monitor], PreparedComparison]:
@@ -137,13 +138,15 @@ class MoveNow(QWidget):
 
         def work(monitor: Monitor) -> TrainedPolicies | float:
             prepared = prepare(monitor)
-            return prepared.training_s if prepared.untrained else prepared.train(None, monitor)
+            return prepared.estimate_s if prepared.untried else prepared.train(None, monitor)
 
         def done(found: TrainedPolicies | float) -> None:
             if isinstance(found, TrainedPolicies):
                 self._take(found)
             else:
-                self._wait(f"It must first be trained on this scenario: {how_long(found)}.")
+                self._wait(
+                    f"It must first be trained and tried on this scenario: {how_long(found)}."
+                )
                 self.training.show()
 
         def ended() -> None:
@@ -161,7 +164,7 @@ class MoveNow(QWidget):
         start, prepare = document.scenario, self._preparing(self._options())
 
         def work(executor: Executor, monitor: Monitor) -> TrainedPolicies:
-            return prepare(monitor).train(executor, monitor)
+            return prepare(monitor).train_and_try(executor, monitor)
 
         def done(trained: TrainedPolicies) -> None:
             self._take(trained)
@@ -255,18 +258,19 @@ class MoveNow(QWidget):
         self.board.off_duty = off_duty(self.board.city, trained.current.training.vehicle, when)
         self._list_units(self.board)
         situation = Situation(when, self.busy, dict(self.board.posts))
-        self._show_moves([], "…")
+        self._show_advice(Advice(), "…")
         self._host.tasks.start(
             "Deciding",
-            lambda _monitor: recommend(trained, name, situation),
-            self._show_moves,
+            lambda _monitor: advise(trained, name, situation),
+            self._show_advice,
             key=_ADVICE,
         )
 
-    def _show_moves(self, moves: list[Recommendation], none: str = "Nothing should move.") -> None:
-        self.moves = moves
-        self.advice.setText("\n".join(move.describe() for move in moves) or none)
-        self.accept_button.setVisible(bool(moves))
+    def _show_advice(self, advice: Advice, none: str = "Nothing should move.") -> None:
+        self.moves = list(advice.moves)
+        lines = [move.describe() for move in self.moves] or [none]
+        self.advice.setText("\n".join([*lines, advice.reason]).rstrip())
+        self.accept_button.setVisible(bool(self.moves))
         self._host.map.refresh()
 
     def _paint(self, frame: Frame) -> None:

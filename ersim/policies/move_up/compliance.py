@@ -225,5 +225,12 @@ def _describe(
 
 
 METHOD = MoveUpMethod(
-    "Compliance table", ComplianceTable, check_movable, _estimate_s, _learn, _build, _describe
+    "Compliance table",
+    ComplianceTable,
+    check_movable,
+    _estimate_s,
+    _learn,
+    _build,
+    _describe,
+    why_no_move="The idle units already hold the first posts of the table that have room.",
 )

@@ -127,5 +127,13 @@ def _describe(
 
 
 METHOD = MoveUpMethod(
-    "Expected cover", TunedBusyShare, check_movable, _estimate_s, _learn, _build, _describe
+    "Expected cover",
+    TunedBusyShare,
+    check_movable,
+    _estimate_s,
+    _learn,
+    _build,
+    _describe,
+    why_no_move="The idle units cover the city well enough: no move would add the share of calls "
+    "that expected_cover.least_gain asks for.",
 )

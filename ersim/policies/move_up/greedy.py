@@ -246,5 +246,12 @@ def _describe(
 
 
 METHOD = MoveUpMethod(
-    "Periodic greedy", NothingLearnt, check_movable, _estimate_s, _learn, _build, _describe
+    "Periodic greedy",
+    NothingLearnt,
+    check_movable,
+    _estimate_s,
+    _learn,
+    _build,
+    _describe,
+    why_no_move="No move gains on the calls sampled for the interval ahead.",
 )

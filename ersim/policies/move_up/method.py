@@ -45,6 +45,8 @@ class MoveUpMethod(Generic[Options, Learnt]):
     build: Callable[[TrainingData, Options, Learnt], MoveUpPolicy]
     """Makes the policy from what was learnt, whether just now or read from the project."""
     describe: Callable[[TrainingData, Options, Learnt], PolicyDescription]
+    why_no_move: str
+    """What it means when the policy is asked for moves and makes none."""
 
 
 AnyMoveUpMethod = MoveUpMethod[Any, Any]

@@ -92,4 +92,5 @@ METHOD = MoveUpMethod(
     learn=_learn,
     build=lambda _training, _options, _plan: Static(),
     describe=_describe,
+    why_no_move="Each idle unit is at its station in the best static plan, or that is full.",
 )

@@ -23,7 +23,7 @@ from ersim.model.duty import parse_hours
 from ersim.model.names import find_station
 from ersim.model.trust import Purpose
 from ersim.policies.move_up.policy import ON_REQUEST
-from ersim.policies.move_up.registry import PolicyName
+from ersim.policies.move_up.registry import METHODS, PolicyName
 from ersim.policies.move_up.runner import MoveUpDispatcher
 from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared
@@ -86,6 +86,14 @@ class Recommendation(Record):
         return f"Move {self.unit} from {self.from_post} to {self.to_post} ({minutes} min)."
 
 
+class Advice(Record):
+    """What should move."""
+
+    moves: tuple[Recommendation, ...] = ()
+    reason: str = ""
+    """Why nothing should, or else any doubt about the policy."""
+
+
 @dataclass(frozen=True)
 class Situation:
     """How the units stand at the moment that advice is asked for."""
@@ -99,7 +107,7 @@ class Situation:
 
 
 class MoveNowStudy(Study[MoveNowOptions]):
-    """Trains a policy, unless the project has it saved, and asks it what should move."""
+    """Trains and tries a policy, unless the project has it saved, and asks what should move."""
 
     name = "move-now"
     has_panel = False
@@ -120,15 +128,15 @@ class MoveNowStudy(Study[MoveNowOptions]):
             when.astimezone(zone) if when.tzinfo else when, options.busy, options.at
         )
         shared = {name: getattr(options, name) for name in TrainingOptions.model_fields}
-        asked = MoveUpOptions(policy=(options.policy,), **shared)
+        asked = MoveUpOptions(policy=(options.policy,), no_worth=True, **shared)
         prepared = prepare_comparison(project, asked, start, context.cache, monitor)
         _check_situation(situation, prepared.current.later.city)
-        if prepared.untrained:
+        if prepared.untried:
             monitor.tell(
-                f"Training will take {how_long(prepared.training_s)} on two cores. "
+                f"Training and trying it will take {how_long(prepared.estimate_s)} on two cores. "
                 "Saving the result keeps the policy for next time."
             )
-        trained = prepared.train(context.executor, monitor)
+        trained = prepared.train_and_try(context.executor, monitor)
         monitor.step("Deciding")
         result = _advice_result(trained, options.policy, situation)
         return replace(result, learnt=policies_to_save(project, start, trained))
@@ -138,7 +146,8 @@ STUDY = MoveNowStudy()
 
 
 def _advice_result(trained: TrainedPolicies, name: PolicyName, situation: Situation) -> Result:
-    moves, base, when = recommend(trained, name, situation), trained.current, situation.when
+    advice, base, when = advise(trained, name, situation), trained.current, situation.when
+    moves = advice.moves
     city, listed = base.later.city, [move.model_dump() for move in moves]
     resting = off_duty(city, base.training.vehicle, when)
     moving = count(len(moves), "unit") if moves else "nothing"
@@ -149,8 +158,14 @@ def _advice_result(trained: TrainedPolicies, name: PolicyName, situation: Situat
     features = gpd.GeoDataFrame(table.data_frame(), geometry=lines, crs=city.crs)
     return Result(
         headline=f"On {when:%A at %H:%M}, {moving} should move.",
-        figures={"policy": name, "time": f"{when:%Y-%m-%dT%H:%M}", "moves": listed},
+        figures={
+            "policy": name,
+            "time": f"{when:%Y-%m-%dT%H:%M}",
+            "moves": listed,
+            "reason": advice.reason,
+        },
         details=[move.describe() for move in moves]
+        + [advice.reason] * bool(advice.reason)
         + [f"Off duty: {listing(resting)}."] * bool(resting),
         tables={"moves": table},
         rows_printed={"moves": 0},  # the details say the same
@@ -192,6 +207,25 @@ def off_duty(city: City, vehicle: str, when: datetime) -> list[str]:
         and (shifts := parse_hours(unit.hours))
         and not any((at_s - start_s) % WEEK_S < end_s - start_s for start_s, end_s in shifts)
     ]
+
+
+def advise(trained: TrainedPolicies, name: PolicyName, situation: Situation) -> Advice:
+    """Return a trained policy's moves, or none if it lost to staying put on the later calls."""
+    moves, method = recommend(trained, name, situation), METHODS[name]
+    saved, city = trained.policies[name].saved, trained.current.later.city
+    if not (verdict := saved.verdict if saved else None):
+        doubt = f"{method.title} has not been tried on the later calls."
+    elif verdict.loss:
+        return Advice(reason=f"{verdict.caveat(method.title)} So its moves are not advised.")
+    else:
+        doubt = verdict.caveat(method.title)
+    if moves:
+        return Advice(moves=tuple(moves), reason=doubt)
+    vehicle = trained.current.training.vehicle
+    away = {*situation.busy, *off_duty(city, vehicle, situation.when)}
+    if all(unit.name in away for unit in city.our_units if vehicle in unit.vehicles):
+        return Advice(reason=f"Every {vehicle} is busy or off duty.")
+    return Advice(reason=method.why_no_move)
 
 
 def recommend(

@@ -26,7 +26,7 @@ from ersim.policies.move_up.static import Static
 from ersim.prepare.cache import Cache
 from ersim.project.contents import Project
 from ersim.solvers.allocation.roster import delay_warning
-from ersim.studies.move_up.base_scenario import BaseScenario, prepare_base_scenario
+from ersim.studies.move_up.base_scenario import BaseScenario, prepare_base_scenario, without_turnout
 from ersim.studies.move_up.held_out_runs import HeldOutCalls, held_out_calls, run_policies
 from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.static_baseline import PolicyFigures, StaticBaseline, counted_rows
@@ -37,6 +37,7 @@ from ersim.studies.move_up.training import (
     saved_policies,
     train,
 )
+from ersim.studies.move_up.verdict import PolicyVerdict
 
 # The estimates are formulas, not timings, so that the calls tried do not depend on the computer.
 _USUAL_RUN_S, _LONGEST_RUN_S = 90.0, 180.0
@@ -62,10 +63,10 @@ class MoveUpComparison:
     """If a unit were always free at every station."""
     policies: dict[PolicyName, PolicyFigures]
     """Those that were asked for."""
-    against_current: dict[PolicyName, HeadlineChange]
-    """The change from the units as they stand, of those and of the static plan."""
+    verdicts: dict[PolicyName, PolicyVerdict]
+    """Of those and of the static plan."""
     best: tuple[PolicyName, ...]
-    """The best of those that beat both the static plan and the units as they stand, or a tie."""
+    """The best, or a tie, of those that beat both ways of staying put and survive the control."""
     outcomes: dict[PolicyName, Outcomes]
     conditions: tuple[str, ...]
     """Which calls the figures are for, and what was done to them."""
@@ -76,6 +77,11 @@ class MoveUpComparison:
     def vehicle(self) -> str:
         """The vehicle of the units that move."""
         return self.trained.static.training.vehicle
+
+    @property
+    def against_current(self) -> dict[PolicyName, HeadlineChange]:
+        """Each one's change from the units as they stand."""
+        return {name: each.against_current for name, each in self.verdicts.items()}
 
     @property
     def with_static(self) -> dict[PolicyName, PolicyFigures]:
@@ -94,6 +100,11 @@ class MoveUpComparison:
             "static": self.static.as_dict(),
             "policies": {name: each.as_dict() for name, each in self.policies.items()},
             "against_current": {n: each.model_dump() for n, each in self.against_current.items()},
+            "without_turnout": {
+                name: each.without_turnout.model_dump()
+                for name, each in self.verdicts.items()
+                if each.without_turnout
+            },
             "best": list(self.best),
             "notes": [*self.conditions, *self.notes],
             "warnings": list(self.warnings),
@@ -129,6 +140,11 @@ class PreparedComparison:
         return names if STATIC in missing else missing
 
     @property
+    def untried(self) -> list[PolicyName]:
+        """The policies that cannot advise until they are trained, or tried on the later calls."""
+        return self.untrained or [name for name in self.names if not self.saved[name].verdict]
+
+    @property
     def training_s(self) -> float:
         """Roughly how long the training takes, on two cores."""
         return sum(self.effort_s(name)[0] for name in self.untrained) / _CORES
@@ -143,7 +159,20 @@ class PreparedComparison:
         """Roughly how long the whole comparison takes, on two cores."""
         has_worth = not self.options.no_worth and self.names != (STATIC,)
         worth_s = has_worth * _USUAL_LARGER_FLEETS * self.effort_s(STATIC)[0] / _CORES
-        return self.training_s + self.running_s + worth_s
+        return self.training_s + self.running_s * (1 + self._needs_control) + worth_s
+
+    @property
+    def _needs_control(self) -> bool:
+        """Whether the units that move have a turnout, which one on the road skips."""
+        training, world = self.current.training, self.current.later.world
+        own_s = world.needs["turnout_s"][training.are_own(world.needs)]
+        return bool(own_s.any() or world.turnouts.station_extra_s.any())
+
+    def train_and_try(self, executor: Executor | None, monitor: Monitor) -> TrainedPolicies:
+        """Return the policies with their verdicts, which are read if they are saved too."""
+        if not self.untried:
+            return self.train(executor, monitor)
+        return self.run(executor, monitor).trained
 
     def train(self, executor: Executor | None, monitor: Monitor) -> TrainedPolicies:
         """Train the policies, or read those that are saved."""
@@ -157,6 +186,7 @@ class PreparedComparison:
         trained = self.train(executor, monitor)
         baseline, runs = self.run_trained(trained, executor, monitor)
         figures = {name: baseline.figures(run) for name, run in runs.items()}
+        controls = self._controls(trained, figures, executor, monitor)
         notes: list[str] = []
         if not options.no_worth:
             with suppress(CancelledError):
@@ -168,11 +198,30 @@ class PreparedComparison:
         changes = baseline.against_current(current, runs)
         # The static plan is found by late calls, and may be the worse by another measure.
         gaining = {n: run for n, run in runs.items() if changes[n].difference.verdict == "better"}
+        verdicts = {
+            name: PolicyVerdict(
+                against_static=each.headline,
+                against_current=changes[name],
+                without_turnout=controls.get(name),
+            )
+            for name, each in figures.items()
+        }
+        for name in (name for name, each in verdicts.items() if each.fails_control):
+            gaining.pop(name, None)
+            figures[name] = figures[name].replace(worth_units=None)
+        if self._is_plain and not monitor.cancelled:
+            trained = trained.with_verdicts(verdicts)
         untried = listing(METHODS[name].title for name in self.names if name not in runs)
         stopped = "The study was stopped early." + f" Not tried: {untried}." * bool(untried)
         warnings = [stopped] * monitor.cancelled + [
             f"{METHODS[name].title} is left out. {why}" for name, why in self.left_out.items()
         ]
+        caveats = (v.caveat(METHODS[n].title) for n, v in verdicts.items() if n != STATIC)
+        warnings += filter(None, caveats)
+        if unchecked := [n for n in self._to_control(figures) if n not in controls]:
+            gaining = {name: run for name, run in gaining.items() if name not in unchecked}
+            titles = listing(METHODS[name].title for name in unchecked)
+            warnings.append(f"The zero-turnout control was not run for {titles}.")
         return MoveUpComparison(
             prepared=self,
             trained=trained,
@@ -180,7 +229,7 @@ class PreparedComparison:
             static=figures[STATIC],
             floor_late_share=baseline.floor_late_share,
             policies={name: figures[name] for name in self.names if name in figures},
-            against_current=changes,
+            verdicts=verdicts,
             best=baseline.best_of(gaining),
             outcomes={name: run.outcomes for name, run in runs.items()},
             conditions=tuple(self._conditions(baseline)),
@@ -210,6 +259,37 @@ class PreparedComparison:
         effort = {name: self.effort_s(name)[1] or 1 for name in moving}
         runs = {STATIC: static, **run_policies(calls, moving, effort, executor, monitor)}
         return StaticBaseline(static.outcomes, trained.static.training, static.again), runs
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the later calls are met as they are, so that the verdicts can be kept."""
+        options = self.options
+        is_cut_short = options.days is not None and self.days < _days_of(self.current)
+        is_capped = options.most_moves is not None
+        return not (options.spikes or options.failures or is_capped or is_cut_short)
+
+    def _to_control(self, figures: Mapping[PolicyName, PolicyFigures]) -> list[PolicyName]:
+        gaining = [n for n, each in figures.items() if each.headline.difference.verdict == "better"]
+        return gaining if self._needs_control else []
+
+    def _controls(
+        self,
+        trained: TrainedPolicies,
+        figures: Mapping[PolicyName, PolicyFigures],
+        executor: Executor | None,
+        monitor: Monitor,
+    ) -> dict[PolicyName, HeadlineChange]:
+        """Run each policy that gains again, as it was trained, with no crew taking any turnout."""
+        if monitor.cancelled or not (names := self._to_control(figures)):
+            return {}
+        edit = without_turnout(trained.static.later.city.settings)
+        control = TrainedPolicies(
+            trained.current,
+            trained.static.edited([edit], Monitor()),
+            {name: trained.policies[name] for name in names},
+        )
+        baseline, runs = self.run_trained(control, executor, monitor)
+        return {name: baseline.figures(runs[name]).headline for name in names if name in runs}
 
     def _calls(self, base: BaseScenario, rate: float = 1) -> HeldOutCalls:
         calls = held_out_calls(base, self.options, self.days, rate, self.repeats)

@@ -46,6 +46,8 @@ SWEEP_TABLES: dict[Swept, str] = {"units": "by-units", "call_rate": "by-call-rat
 _GLOSSARY = (
     "The best static plan gives each unit one station, and makes no move-up. Every policy starts "
     "from it, and is measured against it.",
+    "A unit on the road needs no turnout, so merely keeping units moving can look like a gain. "
+    "Each policy that gains is run again with no turnout at all, and its gain must survive that.",
     "Gap closed is the share that a policy saves of the late calls that some station could have "
     "reached in time.",
     "Worth is how many more units the static plan would need to be late as seldom.",
@@ -145,6 +147,8 @@ def _headline(comparison: MoveUpComparison) -> str:
     static = f"With the best static plan in place of the units as they stand, {change.sentence()}."
     if not (best := {name: comparison.policies[name] for name in comparison.best}):
         none = "No move-up policy clearly beats both the static plan and the units as they stand. "
+        if any(each.fails_control for each in comparison.verdicts.values()):
+            none = "No move-up policy has a clear gain that survives the zero-turnout control. "
         return none * (len(comparison.with_static) > 1) + static
     changes = [(METHODS[n].title, each.headline, each.against_static) for n, each in best.items()]
     moves = listing((f"{e.crews.moves_per_unit_day:.1f}" for e in best.values()), most=len(best))
@@ -217,17 +221,20 @@ def _stations_layer(comparison: MoveUpComparison) -> Layer:
 
 def _verdicts_table(comparison: MoveUpComparison) -> Table:
     headline = comparison.static.headline
-    rows: list[list[Entry]] = [
-        [
-            TITLES[name],
-            *verdict_cells(each.headline, each.against_static, is_best=name in comparison.best),
-            each.crews.moves_per_unit_day,
-        ]
-        for name, each in sorted(comparison.policies.items(), key=lambda it: it[1].headline.loss)
-        if name != STATIC
-    ]
+    has_control = any(each.without_turnout for each in comparison.verdicts.values())
+    rows: list[list[Entry]] = []
+    for name, each in sorted(comparison.policies.items(), key=lambda it: it[1].headline.loss):
+        if name == STATIC:
+            continue
+        cells = verdict_cells(each.headline, each.against_static, is_best=name in comparison.best)
+        verdict = comparison.verdicts[name]
+        if verdict.fails_control:
+            cells[0] = "fails the control"
+        control = verdict.without_turnout.cell() if verdict.without_turnout else BLANK
+        rows.append([TITLES[name], *cells, each.crews.moves_per_unit_day, *[control] * has_control])
     moves = Column("Moves", _TENTHS, key="moves_per_unit_day")
-    columns: Columns = ["Policy", *verdict_columns(headline), moves]
+    without = Column("With no turnout", MEASURES[headline.measure].format, key="without_turnout")
+    columns: Columns = ["Policy", *verdict_columns(headline), moves, *[without] * has_control]
     return Table(f"Change from the best static plan, by {headline.label}", columns, rows)
 
 

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ersim._support.progress import Monitor
@@ -18,6 +18,7 @@ from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName
 from ersim.project.contents import Project, StoredResult
 from ersim.studies.move_up.base_scenario import BaseScenario
 from ersim.studies.move_up.options import TrainingOptions
+from ersim.studies.move_up.verdict import PolicyVerdict
 from ersim.version import __version__
 
 POLICIES_KIND = "move-up policies"
@@ -30,6 +31,8 @@ class SavedPolicy(Record):
     asked: str
     """A digest of the options, posts and controls that it was trained with."""
     learnt: dict[str, Any]
+    verdict: PolicyVerdict | None = None
+    """None until it has been tried on the later calls as they are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,15 @@ class TrainedPolicies:
     def saved(self) -> dict[PolicyName, SavedPolicy]:
         """The saved form of each policy whose training was finished."""
         return {name: each.saved for name, each in self.policies.items() if each.saved}
+
+    def with_verdicts(self, verdicts: Mapping[PolicyName, PolicyVerdict]) -> "TrainedPolicies":
+        """Return these policies with how some of them did, which is saved with each."""
+        tried = {
+            name: replace(self.policies[name], saved=saved.replace(verdict=verdicts[name]))
+            for name, saved in self.saved.items()
+            if name in verdicts
+        }
+        return replace(self, policies=self.policies | tried)
 
     @property
     def compliance_table(self) -> ComplianceTable | None:
@@ -115,7 +127,9 @@ def train(
         if name == STATIC:
             static = current.edited(learnt.edits, monitor)
         record = SavedPolicy(
-            asked=_digest(name, current, options), learnt=learnt.model_dump(mode="json")
+            asked=_digest(name, current, options),
+            learnt=learnt.model_dump(mode="json"),
+            verdict=saved[name].verdict if before else None,
         )
         policies[name] = TrainedPolicy(
             policy=method.build(static.training, own, learnt),
@@ -147,11 +161,16 @@ def policies_to_save(
 
     Those saved before stay in it if they started from the same static plan.
     """
-    if not any(each.saved and not each.reused for each in trained.policies.values()):
-        return []
     seed, new = trained.current.later.seed, trained.saved
     before = saved_policies(project, scenario, seed)
-    saved = before | new if before.get(STATIC) == new.get(STATIC) else new
+    is_tried = any(
+        each.verdict and not before.get(name, each).verdict for name, each in new.items()
+    )
+    if not (is_tried or any(each.saved and not each.reused for each in trained.policies.values())):
+        return []
+    old, static = before.get(STATIC), new.get(STATIC)
+    is_alike = old and static and (old.asked, old.learnt) == (static.asked, static.learnt)
+    saved = before | new if is_alike else new
     figures: dict[str, object] = {
         name: each.model_dump(mode="json") for name, each in saved.items()
     }

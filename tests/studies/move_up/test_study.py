@@ -13,9 +13,10 @@ from ersim.model.calls import Calls
 from ersim.model.city import Station
 from ersim.model.scenario import TODAY
 from ersim.model.settings import BY_REWARD
+from ersim.policies.move_up.policy import Triggers
 from ersim.policies.move_up.registry import METHODS
 from ersim.project.contents import Project
-from ersim.studies.move_up.advice import Situation, off_duty, recommend
+from ersim.studies.move_up.advice import Situation, advise, off_duty, recommend
 from ersim.studies.move_up.comparison import prepare_comparison
 from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.result import move_up_result
@@ -23,8 +24,8 @@ from ersim.studies.move_up.study import STUDY
 from ersim.studies.move_up.sweeps import sweep
 from ersim.studies.move_up.training import policies_to_save
 from ersim.studies.saved import keeping, saved_result
-from tests.cities import make_city, three_in_a_row
-from tests.policies.move_up.scripted import busy_town
+from tests.cities import make_calls, make_city, three_in_a_row
+from tests.policies.move_up.scripted import Scripted, busy_town
 from tests.policies.move_up.shrinking import small_searches  # noqa: F401
 
 CITY = busy_town(days=20)
@@ -103,10 +104,8 @@ def test_a_policy_saved_for_a_named_vehicle_serves_when_that_is_the_usual_one():
 def test_nothing_is_learnt_from_the_later_half(study):
     table = CITY.calls.table.copy()
     table.loc[len(table) // 2 :, "x"] = 8000.0
-    assert (
-        planned(replace(CITY, calls=Calls(table))).train(None, Monitor()).saved
-        == study.trained.saved
-    )
+    again = planned(replace(CITY, calls=Calls(table))).train(None, Monitor()).saved
+    assert again == {n: each.replace(verdict=None) for n, each in study.trained.saved.items()}
 
 
 def test_a_saved_policy_is_taken_up_and_gives_the_same_figures(study):
@@ -188,6 +187,65 @@ def test_with_the_busy_end_uncovered_a_unit_is_told_to_move_there(study):
     )
 
 
+def test_nothing_should_move_says_why(study):
+    def reason(busy):
+        situation = Situation(datetime(2024, 1, 1), busy, {"M4": "S1"})
+        return advise(study.trained, "expected-cover", situation).reason
+
+    assert reason(["M0", "M2", "M4"]) == "Every ambulance is busy or off duty."
+    assert "least_gain" in reason(["M0", "M2"])
+
+
+def restless(monkeypatch):
+    """In place of expected cover: every idle unit is forever sent on to the next station."""
+
+    def onward(point):
+        units, now_s = point.current.state.units, point.current.state.cursor["clock_s"][0]
+        arrived = np.flatnonzero(point.may_move & (units["home_s"] <= now_s + 60))
+        return [(unit, (units["post"][unit] + 1) % 3) for unit in arrived]
+
+    policy = Scripted(Triggers(every_s=120), onward)
+    method = replace(METHODS["expected-cover"], build=lambda *_: policy)
+    monkeypatch.setitem(METHODS, "expected-cover", method)
+    return {"set": ["expected_cover.busy_share=0.3"]}
+
+
+def spread_out(turnout_s):
+    """Twenty days of a call at each of three stations, which are 200 s apart."""
+    calls = [(n * 28_811, "medical", 2000 * (n % 3), 100) for n in range(60)]
+    rules = {"free_again": "on-clearing", "goal_s": turnout_s + 100}
+    city = three_in_a_row(timing={"turnout_s": turnout_s}, rules=rules)
+    return replace(city, calls=make_calls(calls))
+
+
+def test_a_policy_that_loses_to_staying_put_gives_no_advice_even_when_read_back(monkeypatch):
+    city, options = spread_out(turnout_s=0), restless(monkeypatch)
+    found = planned(city, **options).run()
+    assert "does worse than staying put" in found.warnings[0] and not found.best
+    again, noon = planned(city, saved=found, **options), Situation(datetime(2024, 1, 1, 12))
+    assert not again.untried
+    trained = again.train_and_try(None, Monitor())
+    assert recommend(trained, "expected-cover", noon)
+    advice = advise(trained, "expected-cover", noon)
+    assert not advice.moves and "does worse than staying put" in advice.reason
+
+
+def test_a_gain_that_is_only_turnout_skipped_is_not_claimed(monkeypatch):
+    found = planned(spread_out(turnout_s=600), **restless(monkeypatch)).run()
+    verdict, result = found.verdicts["expected-cover"], move_up_result(found, TODAY)
+    assert verdict.against_static.difference.change < -300
+    assert verdict.without_turnout.difference.change > 0
+    assert not found.best and "zero-turnout control" in result.headline
+    assert result.tables["verdicts"].data_frame()["verdict"].tolist() == ["fails the control"]
+
+
+def test_a_gain_from_better_cover_survives_the_control():
+    settings = CITY.settings.changed({"timing": {"turnout_s": 30}})
+    found = planned(replace(CITY, settings=settings)).run()
+    assert found.verdicts["expected-cover"].without_turnout.difference.verdict == "better"
+    assert found.best == ("expected-cover",)
+
+
 def test_a_thin_log_is_not_run_for_hours_to_reach_a_thousand_calls(monkeypatch):
     slow = replace(METHODS["expected-cover"], estimate_s=lambda _b, _o, days: (0, 60 * days))
     monkeypatch.setitem(METHODS, "expected-cover", slow)
@@ -258,7 +316,10 @@ def test_a_delay_that_moving_units_skip_is_warned_of_and_taken_away_by_the_contr
     plain, control = (
         planned(city, policy=["static"], zero_turnout=on).run() for on in (False, True)
     )
-    assert "1:30" in plain.warnings[0]
+    assert "1:30" in plain.warnings[0] and "refit" not in plain.warnings[0]
+    keys = {"call_types": {"medical": {"vehicles": {"ambulance": {"delay_s": True}}}}}
+    fitted = replace(city, origin=city.origin.replace(fitted_keys=keys))
+    assert "ersim refit" in planned(fitted, policy=["static"]).run().warnings[0]
     assert (plain.current.first_response_s.mean, control.current.first_response_s.mean) == (100, 10)
 
 

@@ -102,5 +102,12 @@ def _describe(training: TrainingData, options: AdpOptions, learnt: AdpLearnt) ->
 
 
 METHOD = MoveUpMethod(
-    "Approximate dynamic programming", AdpLearnt, _check, _estimate_s, learn, build, _describe
+    "Approximate dynamic programming",
+    AdpLearnt,
+    _check,
+    _estimate_s,
+    learn,
+    build,
+    _describe,
+    why_no_move="No move would add enough to the cover of the next hour to be worth the drive.",
 )

@@ -230,5 +230,12 @@ def _rollouts(options: HierarchicalOptions, moves: float, expected_calls: float)
 
 
 METHOD = MoveUpMethod(
-    "Hierarchical planning", Hierarchy, _check, _estimate_s, _learn, _build, _describe
+    "Hierarchical planning",
+    Hierarchy,
+    _check,
+    _estimate_s,
+    _learn,
+    _build,
+    _describe,
+    why_no_move="No move clearly shortens the responses to the calls that were sampled.",
 )
