@@ -24,6 +24,7 @@ from ersim.evaluation.outcomes import Outcomes, run
 from ersim.model.base import Record
 from ersim.policies.move_up.policy import MoveUpPolicy, TrainingData, counted_calls, late_share
 from ersim.policies.move_up.runner import run_policy
+from ersim.prepare.fleet import fillable_by
 from ersim.prepare.world import Prepared
 from ersim.solvers.allocation.costs import GRACE_S
 from ersim.solvers.allocation.logs import PreparedLog
@@ -87,8 +88,11 @@ def coverage_of(training: TrainingData, unmoved: Outcomes) -> Coverage:
     prepared, runs = unmoved.prepared, unmoved.runs
     world, needs = prepared.world, prepared.world.needs
     counted = counted_calls(prepared, urgent_only=training.urgent_only)
-    calls, roster = world.calls[needs["call"]], roster_of(training.earlier, training.vehicle)
-    ours = roster.fillable[needs["vehicle"]] & counted[calls["log_row"]]
+    calls, fillable = (
+        world.calls[needs["call"]],
+        fillable_by(training.vehicle, prepared.workload.vehicles),
+    )
+    ours = fillable[needs["vehicle"]] & counted[calls["log_row"]]
     if not ours.any():
         raise training.no_calls_error()
     goal_s = prepared.goal_s[calls["log_row"]]
@@ -96,6 +100,7 @@ def coverage_of(training: TrainingData, unmoved: Outcomes) -> Coverage:
     by_others = in_time & ~runs["cancelled"] & ~(ours & training.movable[runs["unit"].clip(0)])
     at_stake = np.flatnonzero(ours & ~np.isin(needs["call"], needs["call"][by_others]))
     first = at_stake[np.unique(needs["call"][at_stake], return_index=True)[1]]
+    roster = roster_of(training.earlier, training.vehicle)
     reach = PreparedLog(world, prepared.goal_s, prepared.weights).reach(roster, range(len(counted)))
     response_s = reach.response_s[np.searchsorted(reach.needs, first)]
     return Coverage.of(response_s <= goal_s[first, None] + GRACE_S, int(counted.sum()))

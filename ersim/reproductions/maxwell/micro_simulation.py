@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.compiling import as_index, inlined, lean_kernel
-from ersim.engine.layout import AFTER_CALL, AT_CLEARING, NO_UNIT, PAUSED, cursor_of
+from ersim.engine.layout import AFTER_CALL, AT_CLEARING, NO_NEED, NO_UNIT, PAUSED, cursor_of
 from ersim.engine.loop import advance
 from ersim.engine.units import move_up
 from ersim.policies.layout import DecisionState, Futures, Rollout
@@ -223,9 +223,8 @@ def simulate_log(
         stop = advance(world, state, current.runs, via_s, AT_CLEARING | AFTER_CALL, until_s)
         ticked = stop == PAUSED and tick_s <= event_s
         if recorded < len(times_s):
-            unreachable, event_s = list_late_arrivals(
-                basis, current, context.rollout, candidates.late_s
-            )
+            unreachable, _ = list_late_arrivals(basis, current, context.rollout, candidates.late_s)
+            event_s = _next_arrival_s(current, basis.reach.movable)
             fill_basis(basis, context.sums, world, state, unreachable, values[recorded])
             times_s[recorded], recorded = cursor.clock_s, recorded + 1
         tick_s += context.budget.every_s if ticked else 0.0
@@ -239,3 +238,14 @@ def simulate_log(
         event_s = min(event_s, next_change_s(basis.reach, state, NO_UNIT))
         event_s = event_s if recorded < len(times_s) else math.inf
     return recorded
+
+
+@inlined
+def _next_arrival_s(current: DecisionState, movable: Bools) -> float:
+    """When next a movable unit really arrives: a moment to record, of which no policy is told."""
+    units, now_s, next_s = current.state.units, cursor_of(current.state).clock_s, math.inf
+    for index in range(len(units)):
+        need = units[index].need
+        if movable[index] and need != NO_NEED and current.runs[need].arrival_s > now_s:
+            next_s = min(next_s, current.runs[need].arrival_s)
+    return next_s

@@ -139,7 +139,7 @@ def test_the_gap_holds_against_every_placement_on_the_later_calls():
 def test_under_a_queue_there_is_no_gap_and_the_rule_is_named():
     study = allocate(far_apart(rules=QUEUE), quick())
     assert study.as_dict()["gap_share"] is study.sampled.gap is None
-    assert 'rules.no_unit_free = "mutual-aid"' in study.proof()
+    assert 'do without queueing (rules.no_unit_free = "queue")' in study.proof()
 
 
 def test_other_vehicles_stay_in_place_and_closed_stations_stay_empty():

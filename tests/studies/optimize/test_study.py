@@ -186,16 +186,17 @@ def test_a_closed_station_gets_no_units():
 
 
 @pytest.mark.parametrize("rules", [{}, BY_CARDS])
-def test_a_pooled_unit_stays_at_its_closed_station_and_another_stays_pooled_when_moved(rules):
+def test_a_pooled_unit_stays_at_its_closed_station_while_another_unit_is_moved(rules):
     units = [
-        Unit(name=f"P{home}", station=home, vehicles=("ambulance",), pooled=True) for home in "AC"
+        Unit(name=f"P{home}", station=home, vehicles=("ambulance",), pooled=home == "A")
+        for home in "AC"
     ]
     districts = strips(["", "CB", ""])
     city = make_city(lone_calls([0, 3000]), STATIONS, units, districts=districts, rules=rules)
     result = STUDY.run(Project(city), AS_PRINTED.replace(close=("A",), restarts=2))
     study = result.working
     after = simulate(city, study.scenario).city.units
-    assert [(unit.station, unit.pooled) for unit in after] == [("A", True), ("B", True)]
+    assert [(unit.station, unit.pooled) for unit in after] == [("A", True), ("B", False)]
     assert study.recommended and not study.forced
     assert study.steps[-1].headline == study.against_current.headline
     assert list(result.layers["stations"].features.units) == [1, 1, 0]
