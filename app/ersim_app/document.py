@@ -205,9 +205,12 @@ class Document(QObject):
         others = tuple(each for each in self._state.scenarios if each is not old)
         self._push(_State(self.city, others, TODAY.name, f"Delete {old.name}"))
 
-    def change_city(self, city: City, label: str) -> None:
-        """Change what every scenario starts from."""
-        self._push(replace(self._state, city=city, label=label))
+    def change_city(
+        self, city: City, label: str, scenarios: tuple[Scenario, ...] | None = None
+    ) -> None:
+        """Change what every scenario starts from, and any `scenarios` that must change with it."""
+        scenarios = self._state.scenarios if scenarios is None else scenarios
+        self._push(replace(self._state, city=city, scenarios=scenarios, label=label))
 
     def store(self, result: StoredResult) -> None:
         """Keep a study's result in the project. Undo leaves it, and it may then be stale."""

@@ -45,6 +45,9 @@ def new(
     roads: Annotated[Path | None, _file("Centerlines, OpenStreetMap or GraphML.")] = None,
     units: UnitsFile = None,
     hospitals: Annotated[Path | None, _file("The hospitals.")] = None,
+    neighbours: Annotated[
+        Path | None, _file("Neighbours' stations that give automatic aid.")
+    ] = None,
     districts: Annotated[Path | None, _file("Districts, with any running orders.")] = None,
     settings: SettingsFile = None,
     download_roads: Annotated[
@@ -91,7 +94,9 @@ def new(
         "districts": districts,
         "addresses": addresses,
     }
-    flags.check_apart([project, rejected_out, unmatched_out], [*paths.values(), settings])
+    flags.check_apart(
+        [project, rejected_out, unmatched_out], [*paths.values(), settings, neighbours]
+    )
     flags.check_apart([project, rejected_out], [address_corrections])
     check_new_path(project, overwrite=overwrite)
     if download_roads and roads:
@@ -119,6 +124,7 @@ def new(
         roads=roads,
         units=units,
         hospitals=hospitals,
+        neighbours=neighbours,
         districts=districts,
         settings=settings,
         addresses=addresses,

@@ -38,6 +38,7 @@ def open_window(
 
 
 if TYPE_CHECKING:
+    from ersim.model.city import City
     from ersim.project.contents import Project
 
 
@@ -76,25 +77,34 @@ def model(
     units_out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the roster, to edit it.")
     ] = None,
+    stations_out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the stations, with any posts.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Show the call types, times, speeds, rules and roster in use."""
     from ersim.errors import InputError
     from ersim.fitting.model_tables import model_tables
     from ersim.project.checks import check_output_path
-    from ersim.project.model_changes import export_settings, export_units
+    from ersim.project.model_changes import export_settings, export_stations, export_units
     from ersim.project.opening import open_project
 
     city = open_project(project).city
     exports = [(settings_out, export_settings), (units_out, export_units)]
+    exports.append((stations_out, export_stations))
     wanted = {path.resolve(): export for path, export in exports if path}
-    if settings_out and units_out and len(wanted) == 1:
-        raise InputError("The settings and the roster cannot share a file. Give each its own name.")
+    if len(wanted) < sum(path is not None for path, _ in exports):
+        raise InputError(
+            "The settings, the roster and the stations cannot share a file. Give each its own name."
+        )
     for path in wanted:
         check_output_path(path, project)
     for path, export in wanted.items():
         export(city, path)
-        say(f"Wrote {path.name}. Edit it, then apply it with `ersim refit`.", as_json=as_json)
+        use = (
+            "give it to `ersim new`" if export is export_stations else "apply it with `ersim refit`"
+        )
+        say(f"Wrote {path.name}. Edit it, then {use}.", as_json=as_json)
     if as_json:
         print_json(
             {
@@ -108,6 +118,7 @@ def model(
         print(f"The model of {city.name}. A time that varies is shown as its median.")
         print_tables(*model_tables(city))
         print_notes(city.origin.notes, as_json=False)
+    offer_refit(city, as_json=as_json)
 
 
 def print_project(project: "Project", *, as_json: bool, **more: object) -> None:
@@ -122,3 +133,12 @@ def print_project(project: "Project", *, as_json: bool, **more: object) -> None:
         for scenario in project.scenarios:
             print(f"Scenario '{scenario.name}':", *(edit.describe() for edit in scenario.edits))
     print_notes(city.origin.notes, as_json=as_json)
+    offer_refit(city, as_json=as_json)
+
+
+def offer_refit(city: "City", *, as_json: bool) -> None:
+    """Say so if the model is of an earlier version's fit, which would mislead."""
+    from ersim.model.description import OUTDATED_FIT, has_fitted_delay
+
+    if has_fitted_delay(city):
+        say(f"\n{OUTDATED_FIT} Run `ersim refit` on the project.", as_json=as_json)

@@ -16,6 +16,7 @@ import typer
 
 from ersim._support.table import Table
 from ersim.cli import flags
+from ersim.cli.projects import offer_refit
 from ersim.cli.terminal import print_json, print_numbered, print_tables, say, warn, watching
 from ersim.cluster.executors import executor_for
 from ersim.errors import InputError
@@ -87,6 +88,7 @@ class StudyCommand:
             if kept is not opened:
                 save_project(kept, self.project)
         self._say_what_was_saved(result)
+        offer_refit(opened.city, as_json=self.as_json)
         if self.output:
             write_result_file(
                 result, opened.city, self.output, self.table, self.paper, self.details

@@ -67,7 +67,25 @@ def fit_roster(
         stations = [station for station in stations if station.kind != "post"] or stations
         mains = [stations[at] for at in np.unique(main_at_address(stations))]
         roster = default_roster(replace(city, stations=tuple(mains), units=(), districts=()))
-    return _with_idle_stations(roster, city, runs, source, vehicles)
+    roster = _with_idle_stations(roster, city, runs, source, vehicles)
+    return roster if source == "stated" else with_neighbours_units(roster, city.stations)
+
+
+def with_neighbours_units(roster: FittedRoster, stations: Sequence[Station]) -> FittedRoster:
+    """Return a roster with a unit at each neighbour's station that has none, as in most logs."""
+    homes = {unit.station for unit in roster.units}
+    empty = [at.name for at in stations if at.kind == "neighbour" and at.name not in homes]
+    if not empty or not (vehicle := _usual_vehicle(roster.units, "station")):
+        return roster
+    text = (
+        f"A neighbour sends one {vehicle} from {_in_words(empty)}. It leaves as quickly as yours, "
+        "and is never busy with calls of its own. If that is wrong, change the roster."
+    )
+    return replace(
+        roster,
+        units=(*roster.units, *(_unit(name, vehicle) for name in empty)),
+        notes=(*roster.notes, Note(kind="assumed", topic="staffing", text=text)),
+    )
 
 
 def _names_most(runs: pd.DataFrame, column: str) -> bool:

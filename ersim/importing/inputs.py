@@ -43,6 +43,7 @@ from ersim.importing.positions.rows import MapContext, place_rows
 from ersim.importing.positions.systems import evenly_sampled
 from ersim.importing.roads.reader import read_roads_near
 from ersim.importing.roster import read_units
+from ersim.importing.station_kinds import with_neighbours
 from ersim.model.calls import Calls
 from ersim.model.city import District, Hospital, Note, Station, Unit
 from ersim.model.roads import Roads
@@ -73,6 +74,8 @@ class Sources:
     settings: Path | None = None
     addresses: Path | None = None
     """Address points, centerlines or zones, for calls that have no coordinates."""
+    neighbours: Path | None = None
+    """Neighbours' stations that give automatic aid, unless the stations' `kind` marks them."""
     address_corrections: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[FileKind, ImportOptions] = field(default_factory=dict)
 
@@ -160,7 +163,17 @@ def _read_all(
         check_same_area(places.report.file, places.xy, sources.roads.name, area.points)
     else:
         context = replace(context, near=transform(places.xy, places.crs, DEGREES))
-    names = PlaceNames(places.names, places.aliases, places.not_in_service)
+    theirs: tuple[Station, ...] = ()
+    more_reports = []
+    if sources.neighbours:
+        with open_file(sources.neighbours, "stations", ImportOptions(), monitor) as opened:
+            found = read_places(opened, context)
+        check_same_area(found.report.file, found.xy, places.report.file, places.xy)
+        if area is not None and travels_on_roads(settings):
+            note_off_road(found.report, found.xy, area, names=found.names)
+        theirs, more_reports = found.stations(), [found.report]
+    stations = with_neighbours(places.stations(), theirs)
+    names = PlaceNames((each.name for each in stations), places.aliases, places.not_in_service)
     units = read_units(files["units"], names, settings) if "units" in files else None
     districts: tuple[District, ...] = ()
     if "districts" in files:
@@ -172,12 +185,12 @@ def _read_all(
 
     if not travels_on_roads(settings):
         area = None
-    stations = places.stations()
     if area is not None:
         named = {unit.station for unit in units or ()}
         named |= {name for district in districts for name in district.running_order}
         kept = stations_on_roads(places, area, named=named)
-        stations = tuple(station for station in stations if station.name in kept)
+        left_out = set(places.names) - set(kept)
+        stations = tuple(station for station in stations if station.name not in left_out)
         aliases = {alias: name for alias, name in places.aliases.items() if name in kept}
         names = PlaceNames((station.name for station in stations), aliases)
     hospitals: tuple[Hospital, ...] = ()
@@ -207,6 +220,7 @@ def _read_all(
     reports = [*(opened.report for opened in files.values()), *layer_reports]
     choices = {report.kind: report.resolved for report in reports}
     choices |= {"roads": roads.options} if roads else {}
+    reports += more_reports
     notes = [note for report in reports for note in report.notes]
     return Inputs(
         crs=places.crs,

@@ -19,9 +19,10 @@ from ersim.importing.input_file import InputFile
 from ersim.importing.options import column_option
 from ersim.importing.positions.rows import UNREADABLE, MapContext, place_rows
 from ersim.importing.roles import ROLES
+from ersim.importing.station_kinds import columns_of_owners, neighbours_name, read_kinds
 from ersim.importing.status import load_in_service
 from ersim.importing.tables.table import Rows
-from ersim.model.city import Hospital, Station
+from ersim.model.city import Hospital, Station, StationKind
 from ersim.model.names import find_station, match_station, station_number
 
 _TWIN_NUMBER = r" \(\d+\)$"
@@ -37,6 +38,7 @@ class Places:
     xy: Floats
     row_numbers: Ints
     capacities: list[int | None]
+    kinds: list[StationKind]
     aliases: Mapping[str, str]
     """From a place's other names and numbers in its file, to its name."""
     not_in_service: Mapping[str, str]
@@ -45,8 +47,10 @@ class Places:
     def stations(self) -> tuple[Station, ...]:
         """Return the places as stations."""
         return tuple(
-            Station(name=name, x=x, y=y, capacity=capacity)
-            for name, (x, y), capacity in zip(self.names, self.xy, self.capacities, strict=True)
+            Station(name=name, x=x, y=y, capacity=capacity, kind=kind)
+            for name, (x, y), capacity, kind in zip(
+                self.names, self.xy, self.capacities, self.kinds, strict=True
+            )
         )
 
     def hospitals(self) -> tuple[Hospital, ...]:
@@ -109,7 +113,7 @@ def read_places(opened: InputFile, context: MapContext) -> Places:
     report, texts = opened.report, opened.columns.texts
     naming = ROLES[report.kind]["name"]
     other_names = [name for name in opened.table.columns if naming.rank(name) is not None]
-    rows, not_in_service = load_in_service(opened, also=other_names)
+    rows, not_in_service = load_in_service(opened, also=[*other_names, *columns_of_owners(opened)])
     placed = place_rows(report, rows, opened.columns.positions, opened.table.crs, context)
     names = read_names(opened, rows)
     if placed.faults[UNREADABLE].any():
@@ -122,6 +126,10 @@ def read_places(opened: InputFile, context: MapContext) -> Places:
     kept = _distinct(report, rows, names, placed.xy)
     if not len(kept):
         raise opened.nothing_usable()
+    kinds = read_kinds(opened, rows)
+    ours = [names[at] for at in kept if kinds[at] != "neighbour"]
+    for at in (at for at in kept if kinds[at] == "neighbour"):
+        names[at] = neighbours_name(names[at], ours)
     names[kept] = _numbered_twins(report, names[kept], rows.numbers[kept])
     opened.note_columns()
     return Places(
@@ -131,6 +139,7 @@ def read_places(opened: InputFile, context: MapContext) -> Places:
         placed.xy[kept],
         rows.numbers[kept],
         [_capacity(report, rows, texts.get("capacity"), at) for at in kept],
+        [kinds[at] for at in kept],
         _aliases(rows, other_names, names, kept),
         not_in_service,
     )

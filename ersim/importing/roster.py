@@ -10,11 +10,12 @@ from typing import Any
 from ersim._support.formatting import listing
 from ersim.errors import InputError
 from ersim.importing import cells
-from ersim.importing.glossary import Glossary, heading_words
+from ersim.importing.glossary import Glossary, heading_words, plain_words
 from ersim.importing.import_report import ImportReport
 from ersim.importing.input_file import InputFile
 from ersim.importing.options import column_option
 from ersim.importing.places import PlaceNames, numbered
+from ersim.importing.roles import ROLES
 from ersim.importing.status import load_in_service
 from ersim.importing.vehicle_names import (
     known_vehicle,
@@ -46,7 +47,9 @@ def read_units(
     `settings` are those stated, in which the planner may use the roster's words for vehicles.
     """
     opened.require("station")
-    report, layout = opened.report, _Layout(opened)
+    stated_crews = (settings or {}).get("crews")
+    crews = list(stated_crews) if isinstance(stated_crews, Mapping) else []
+    report, layout = opened.report, _Layout(opened, crews)
     rows, _ = load_in_service(opened, also=layout.columns)
     columns = {name: cells.known(text).to_pylist() for name, text in rows.cells.items()}
     found: list[tuple[str, dict[str, Any]]] = []
@@ -63,6 +66,7 @@ def read_units(
             station = stations.find(station, source=where) if stations else station
             values = {role: values[role] for role in values.keys() & Unit.model_fields.keys()}
             values["pooled"] = _is_pooled(values.get("pooled", ""), where)
+            values["crew"] = _crew(values.get("crew", ""), crews, where)
             found.append((where, values | {"name": name, "station": station, "vehicles": vehicles}))
     if not found:
         raise InputError(f"{report.file} lists no unit. Give a station at least one.")
@@ -74,10 +78,12 @@ def read_units(
 class _Layout:
     """Which columns of a roster give the vehicles and their numbers."""
 
-    def __init__(self, opened: InputFile) -> None:
+    def __init__(self, opened: InputFile, crews: Collection[str]) -> None:
         self._texts, self._sample = opened.columns.texts, opened.table.sample
         self._words = Glossary("vehicles", "roster")
         stated = opened.report.stated.columns
+        if "crew" not in stated:
+            self._find_crews(opened, crews)
         self._mend_roles(stated)
         fixed = {column for role, column in self._texts.items() if role != "name" or role in stated}
         free = [column for column in opened.table.columns if column not in fixed]
@@ -87,7 +93,7 @@ class _Layout:
             self.count = next((column for column in free if self._is_count(column)), None)
         if self._texts.get("name") in (*self.by_heading, self.count) and "name" in self._texts:
             del self._texts["name"]
-        roles = {role: self._texts.get(role) for role in ("name", "vehicles")} | {
+        roles = {role: self._texts.get(role) for role in ("name", "vehicles", "crew")} | {
             "count": self.count
         }
         others = {
@@ -119,7 +125,32 @@ class _Layout:
     @property
     def columns(self) -> list[str]:
         """The columns to read besides those with a role."""
-        return [*self.by_heading, *filter(None, [self.count])]
+        return [
+            *self.by_heading,
+            *filter(None, [self.count, *map(self._texts.get, ("name", "crew"))]),
+        ]
+
+    def _find_crews(self, opened: InputFile, known: Collection[str]) -> None:
+        """`Crew` may also name units or shifts, or count heads, so its values must show it."""
+        headings, words = Glossary("places", "owner_headings"), Glossary("places", "crews")
+        for column in opened.table.columns:
+            if headings.meaning(heading_words(column), whole=True) != "crew":
+                continue
+            whole = opened.table.load([column], None).cells[column]
+            values = {cells.unguarded(cells.plain(cell)) for cell in cells.values(whole)}
+            is_name = self._texts.get("name") == column
+            if column in opened.report.stated.columns.values() or not any(
+                each in known or words.meaning(each, whole=is_name) for each in values
+            ):
+                continue
+            self._texts["crew"] = column
+            if is_name:
+                del self._texts["name"]
+                naming = ROLES["units"]["name"]
+                free = (each for each in opened.table.columns if each not in self._texts.values())
+                ranks = {each: rank for each in free if (rank := naming.rank(each)) is not None}
+                self._texts |= {"name": min(ranks, key=ranks.__getitem__)} if ranks else {}
+            return
 
     def _mend_roles(self, stated: Collection[str]) -> None:
         """`Crew` may be a head count, and `Apparatus` may name units and not their types."""
@@ -255,6 +286,25 @@ def _is_pooled(cell: str, where: str) -> bool:
             "unit that belongs to no station, and otherwise no or nothing."
         )
     return answer == "yes"
+
+
+def _crew(cell: str, known: Collection[str], where: str) -> str:
+    """The name of a unit's on-call crew, or nothing for one that waits in the station."""
+    words, cell = Glossary("places", "crews"), cells.unguarded(cell)
+    if cell in known or not cell:
+        return cell
+    if alike := [name for name in known if plain_words(name) == plain_words(cell)]:
+        return alike[0]
+    is_on_call = words.has("on_call", cell)
+    if is_on_call == words.has("in_station", words.without("on_call", cell)):
+        raise InputError(
+            f"{where}: cannot tell from '{cell:.40}' whether the crew is in the station. Write "
+            "career, volunteer or on-call, or the name of one of the settings' [crews], or ignore "
+            "the column with ",
+            column_option("units", "crew", ""),
+            ".",
+        )
+    return "-".join(plain_words(cell).split()) if is_on_call else ""
 
 
 def _named_units(found: list[tuple[str, dict[str, Any]]]) -> tuple[Unit, ...]:

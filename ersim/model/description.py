@@ -1,10 +1,33 @@
 """A city's period and contents, as figures and as lines of text."""
 
+from collections.abc import Mapping
 from datetime import datetime
+from typing import Any
 
 from ersim._support.formatting import count, listing
 from ersim.model.city import City
 from ersim.model.clock import local_time
+
+OUTDATED_FIT = (
+    "An earlier version fitted this model with a delay that a unit on the road skips, which "
+    "misleads advice on where ambulances should wait. Fitting again replaces it, and keeps all "
+    "that you stated."
+)
+
+
+def has_fitted_delay(city: City) -> bool:
+    """Return whether any `delay_s` in use was fitted, and not stated."""
+
+    def delays(values: Mapping[str, Any]) -> set[tuple[str, str]]:
+        return {
+            (name, need.casefold())
+            for name, kind in values.get("call_types", {}).items()
+            for need, own in kind.get("vehicles", {}).items()
+            if own.get("delay_s")
+        }
+
+    fitted = delays(city.origin.fitted_keys) - delays(city.origin.stated_settings)
+    return bool(fitted and fitted & delays(city.settings.as_dict()))
 
 
 def period(city: City) -> tuple[datetime, datetime]:

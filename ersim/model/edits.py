@@ -15,10 +15,25 @@ from ersim.errors import InputError
 from ersim.model.base import Name, Record
 from ersim.model.city import KIND_NAMES, District, Station, Unit
 from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
+from ersim.model.needs import need_in_words
 from ersim.model.roads import RoadClass
 from ersim.model.settings import Kph
 
 Point = tuple[float, float]
+
+_SUBJECTS = {
+    "share": "the share of calls",
+    "cancel_share": "the share cancelled",
+    "cancel_after_s": "the time until cancelled",
+    "keep_free": "the units kept free",
+    "unexplained_s": "unexplained time",
+    "divert_to_save_s": "the saving that diverts a unit",
+    "station_extra_s": "extra turnout",
+    "area_factors": "speed by area",
+    "on_scene_factors": "time on scene by area",
+    "no_muster_share": "the chance that no crew comes",
+    "give_up_s": "the wait for a crew",
+}
 
 
 class UnitsFate(Record):
@@ -78,6 +93,16 @@ class AddStation(Record):
 
     def describe(self) -> str:
         return f"Add the {KIND_NAMES[self.station.kind]} {self.station.name}."
+
+
+class RemoveStation(Record):
+    """Removes a post, whose units go to the next, or a neighbour's station with its units."""
+
+    edit: Literal["remove-station"] = "remove-station"
+    station: Name
+
+    def describe(self) -> str:
+        return f"Remove {self.station}."
 
 
 class MoveStation(Record):
@@ -208,13 +233,18 @@ class ChangeSettings(Record):
     changes: dict[str, Any]
 
     def describe(self) -> str:
-        return f"Set {listing(_assignments(self.changes))}."
+        assigned = dict(_assignments(self.changes))
+        stopped = [path for path, value in assigned.items() if path[-1] == "share" and value == 0]
+        words = [_in_words(path, value) for path, value in assigned.items() if path not in stopped]
+        stops = [f"{need_in_words(path[-2])} to {path[1]} calls" for path in stopped]
+        return _sentences({"Stop sending": stops, "Set": words})
 
 
 Edit = Annotated[
     CloseStation
     | ReopenStation
     | AddStation
+    | RemoveStation
     | MoveStation
     | MoveUnit
     | ChangeUnits
@@ -234,25 +264,39 @@ def _sentences(names_by_verb: Mapping[str, list[str]]) -> str:
     return " ".join(f"{verb} {listing(names)}." for verb, names in names_by_verb.items() if names)
 
 
-def _assignments(changes: Mapping[str, Any], path: tuple[str, ...] = ()) -> Iterator[str]:
-    """`turnout for medical, engine to 1:10`, for `call_types.medical.vehicles.engine.turnout_s`."""
+def _assignments(
+    changes: Mapping[str, Any], path: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each value with the way to it. A distribution or a grid of factors is one value."""
     for key, value in changes.items():
-        if isinstance(value, Mapping) and "distribution" not in value:
+        if isinstance(value, Mapping) and not {"distribution", "rows"} & value.keys():
             yield from _assignments(value, (*path, key))
-            continue
-        parts = [part for part in (*path, key)[1:] if part != "vehicles"] or [key]
-        # A call type's name comes before its keys; a road class's comes after.
-        name = parts.pop() if path[:1] == ("call_types",) else parts.pop(0)
-        subject = name.removesuffix("_s").replace("_", " ")
-        owner = f" for {', '.join(parts)}" if parts else ""
-        yield f"{subject}{owner} to {_value_in_words(value, is_time=name.endswith('_s'))}"
+        else:
+            yield (*path, key), value
 
 
-def _value_in_words(value: Any, *, is_time: bool) -> str:
+def _in_words(path: tuple[str, ...], value: Any) -> str:
+    """`turnout for medical, engine to 1:10`, for `call_types.medical.vehicles.engine.turnout_s`."""
+    parts = [need_in_words(part) for part in path[1:] if part != "vehicles"] or [path[0]]
+    # The name of a call type or a crew comes before its keys; a road class's comes after.
+    name = parts.pop() if path[0] in ("call_types", "crews") else parts.pop(0)
+    subject = _SUBJECTS.get(name) or name.removesuffix("_s").replace("_", " ")
+    owner = f" for {', '.join(parts)}" if parts else ""
+    return f"{subject}{owner} to {_value_in_words(value, name)}"
+
+
+def _value_in_words(value: Any, key: str) -> str:
     if value is None:
         return "none"
     if isinstance(value, Mapping):
+        if "rows" in value:
+            return "the same everywhere" if value["rows"] == [[1]] else "new values"
         return f"a new {value['distribution']} distribution"
     if isinstance(value, list | tuple):
-        return " + ".join(value) if all(isinstance(each, str) for each in value) else "new values"
-    return clock(value) if is_time and isinstance(value, int | float) else str(value)
+        are_words = all(isinstance(each, str) for each in value)
+        return " + ".join(map(need_in_words, value)) if are_words else "new values"
+    if not isinstance(value, int | float):
+        return str(value)
+    if key.endswith("_s"):
+        return "−" * (value < 0) + clock(abs(value))
+    return f"{100 * value:g}%" if key.endswith("share") else str(value)

@@ -14,18 +14,20 @@ from ersim.model.city import City, District, Station, Unit
 from ersim.model.edits import Edit
 from ersim.model.growth import AddGrowth, GrowCitywide, SetYear
 from ersim.model.names import find_station
+from ersim.model.needs import with_leftovers_cleared
 from ersim.model.scenario import Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.closures import close_stations
 from ersim.prepare.districts import redraw_first_due
 from ersim.prepare.growth import with_latest_growth, with_new_calls, with_new_land
 from ersim.prepare.road_edits import add_road, close_road
+from ersim.prepare.station_changes import check_station_names, without_station
 from ersim.prepare.tables import Tables
 
 Named = TypeVar("Named", Station, Unit, District)
 
 _FAR_M = 100_000
-_MOVES_FIRST_DUE = (edits.AddStation, edits.MoveStation, edits.ReopenStation)
+_MOVES_FIRST_DUE = (edits.AddStation, edits.MoveStation, edits.ReopenStation, edits.RemoveStation)
 _NAMES_DISTRICTS = (edits.SetRunningOrder, edits.ChangeDistricts, edits.CloseStation, AddGrowth)
 _CITIES_KEPT = 8
 _ROAD_EDITS_KEPT = 64
@@ -68,6 +70,7 @@ def _apply_all(city: City, given: list[Edit], cache: Cache, monitor: Monitor | N
     outdated = False
     for kind, alike in groupby(with_latest_growth(given), type):
         run = list(alike)
+        moves_first_due = kind in _MOVES_FIRST_DUE and not all(_is_of_a_post(e, city) for e in run)
         if outdated and kind in _NAMES_DISTRICTS:
             city, outdated = redraw_first_due(Tables(city, cache, monitor)), False
         # Stations that close one after another close together, so no unit moves to one of them.
@@ -76,9 +79,16 @@ def _apply_all(city: City, given: list[Edit], cache: Cache, monitor: Monitor | N
         for edit in run:
             if not isinstance(edit, edits.CloseStation):
                 city = _apply(city, edit, cache)
-        outdated |= kind in _MOVES_FIRST_DUE and city.origin.districts == "first-due"
+        outdated |= moves_first_due and city.origin.districts == "first-due"
     city = redraw_first_due(Tables(city, cache, monitor)) if outdated else city
     return with_new_calls(city, given, cache)
+
+
+def _is_of_a_post(edit: Edit, city: City) -> bool:
+    if isinstance(edit, edits.AddStation):
+        return edit.station.kind == "post"
+    posts = {each.name for each in city.stations if each.kind == "post"}
+    return getattr(edit, "station", None) in posts
 
 
 def _apply(city: City, edit: Edit, cache: Cache) -> City:
@@ -86,6 +96,10 @@ def _apply(city: City, edit: Edit, cache: Cache) -> City:
         case edits.AddStation():
             _check_metres(city, edit.station.x, edit.station.y)
             return replace(city, stations=(*city.stations, edit.station))
+        case edits.RemoveStation():
+            if city.station(edit.station).is_ours:
+                raise InputError(f"'{edit.station}' is your own station. Close it instead.")
+            return without_station(city, edit.station)
         case edits.MoveStation():
             _check_metres(city, edit.x, edit.y)
             return _with_station(city, edit.station, x=edit.x, y=edit.y)
@@ -113,7 +127,9 @@ def _apply(city: City, edit: Edit, cache: Cache) -> City:
         case edits.CloseRoad() | edits.AddRoad():
             return _with_road_edit(city, edit, cache)
         case edits.ChangeSettings():
-            return replace(city, settings=city.settings.changed(edit.changes))
+            check_station_names(edit.changes, city.station_names, "The settings")
+            changes = with_leftovers_cleared(city.settings, edit.changes)
+            return replace(city, settings=city.settings.changed(changes))
         case AddGrowth():
             return with_new_land(city, edit, cache)
         case GrowCitywide() | SetYear():

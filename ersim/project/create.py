@@ -12,6 +12,8 @@ from ersim._support.progress import Monitor
 from ersim.fitting.corrections import with_corrections
 from ersim.fitting.draft import check_stated
 from ersim.fitting.fit import fit_models
+from ersim.fitting.roster import FittedRoster
+from ersim.fitting.stations import with_neighbours_units
 from ersim.fitting.validation import check_model
 from ersim.importing.addresses.finder import AddressFinder, Lookup
 from ersim.importing.addresses.layers import file_readers
@@ -28,6 +30,7 @@ from ersim.model.scenario import TODAY
 from ersim.model.settings import Settings, overlay
 from ersim.model.trust import Checked
 from ersim.prepare.cache import Cache
+from ersim.prepare.station_changes import check_station_names
 from ersim.project.contents import fingerprint
 
 DistrictsBy = Literal["first-due", "grid"]
@@ -65,6 +68,9 @@ def build_city(
     inputs = _read(sources, monitor or Monitor())
     if sources.settings:
         check_stated(inputs.stated_settings, source=sources.settings.name)
+        names = [station.name for station in inputs.stations]
+        check_station_names(inputs.stated_settings, names, sources.settings.name)
+    roster = with_neighbours_units(FittedRoster(inputs.units or ()), inputs.stations)
     city = City(
         name=(name or "").strip() or sources.calls.stem,
         crs=inputs.crs,
@@ -72,7 +78,7 @@ def build_city(
         settings=Settings(),
         calls=inputs.calls,
         stations=inputs.stations,
-        units=inputs.units or (),
+        units=roster.units,
         hospitals=inputs.hospitals,
         districts=inputs.districts,
         roads=inputs.roads,
@@ -81,7 +87,7 @@ def build_city(
             roster="log" if inputs.units is None else "stated",
             districts="stated" if inputs.districts else districts_by,
             import_choices=inputs.import_choices,
-            notes=inputs.notes,
+            notes=(*inputs.notes, *(note.replace(topic="roster") for note in roster.notes)),
         ),
     )
     city = with_corrections(city, sources.options_for("calls"), ImportOptions())

@@ -1,6 +1,6 @@
 """Changing a city's model. Whatever is changed becomes stated, and no later fit alters it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,20 @@ from ersim._support.files import replacing
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.fitting.draft import check_stated
+from ersim.importing.crs import DEGREES, transform
 from ersim.importing.input_file import open_file
 from ersim.importing.inputs import read_settings
 from ersim.importing.options import ImportOptions
 from ersim.importing.places import PlaceNames
 from ersim.importing.roster import read_units
-from ersim.model.city import City, District, Note, Station, Unit
-from ersim.model.edits import ChangeDistricts, ChangeSettings, ChangeUnits, Edit
-from ersim.model.settings import AMBULANCE, Settings, amended, overlay
+from ersim.model.city import City, District, Note, Station, Unit, positions
+from ersim.model.edits import ChangeDistricts, ChangeSettings, ChangeUnits, Edit, RemoveStation
+from ersim.model.needs import with_leftovers_cleared
+from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import AMBULANCE, Settings, amended, need_name, overlay, vehicles_for
+from ersim.prepare.cache import Cache
+from ersim.prepare.edits import apply_edits
+from ersim.prepare.station_changes import check_station_names, with_station_renamed, without_station
 from ersim.project.create import fit_and_check
 
 _SOURCE = "Not changed"
@@ -48,12 +54,17 @@ class ModelChange:
     units: tuple[Unit, ...] | None = None
     districts: tuple[District, ...] | None = None
     stations: tuple[Station, ...] | None = None
+    removed: str = ""
+    """The name of a station to remove."""
+    renamed: tuple[str, str] | None = None
+    """A station's old name and its new one."""
 
 
 def corrected(city: City, change: ModelChange) -> City:
     """Return the city with a change made and marked as stated. Nothing is fitted again."""
-    changed, origin = _applied(city, change), city.origin
-    stated = amended(origin.stated_settings, change.settings)
+    changed = _applied(city, change)
+    origin = changed.origin
+    stated = amended(origin.stated_settings, with_leftovers_cleared(city.settings, change.settings))
     check_stated(stated, source=_SOURCE)
     outdated = any(note.topic != "calls" for note in origin.notes)
     origin = origin.replace(
@@ -62,28 +73,61 @@ def corrected(city: City, change: ModelChange) -> City:
         districts=origin.districts if change.districts is None else "stated",
         notes=tuple(dict.fromkeys((*origin.notes, *[_STATED_SINCE] * outdated))),
     )
+    return _with_stated_places(replace(changed, origin=origin), city)
+
+
+def corrected_by_edits(
+    city: City, edits: Iterable[Edit], cache: Cache, monitor: Monitor | None = None
+) -> City:
+    """Return the city with edits to its posts or neighbours made for good, not as a scenario."""
+    try:
+        changed = apply_edits(city, Scenario(name=TODAY.name, edits=tuple(edits)), cache, monitor)
+    except InputError as error:
+        raise InputError(*error.args[1:]) from error  # without the scenario's name
+    return _with_stated_places(changed, city)
+
+
+def _with_stated_places(changed: City, before: City) -> City:
+    """Once one post is changed all are the planner's, or the next fit would keep only that one."""
+    origin = changed.origin
+    old, new = ([at for at in each.stations if at.kind == "post"] for each in (before, changed))
+    if old != new:
+        origin = origin.replace(fitted_posts=())
+    if {unit.name for unit in before.units} != {unit.name for unit in changed.units} or (
+        old and not new
+    ):
+        origin = origin.replace(roster="stated")
     return replace(changed, origin=origin)
 
 
-def as_edit(city: City, change: ModelChange) -> tuple[Edit, City]:
-    """Return a change as a scenario's edit, and the city that it leaves.
+def as_edits(city: City, change: ModelChange) -> tuple[list[Edit], City]:
+    """Return a change as a scenario's edits, and the city that they leave.
 
     `city` has the scenario's earlier edits.
     """
-    changed = _applied(city, change)
     if "headline" in change.settings:
         raise InputError("Every scenario is judged by the same measure. Change it on Today.")
-    if change.stations is not None:
-        raise InputError("A scenario cannot change a station's capacity. Change it on Today.")
+    if change.stations is not None or change.renamed:
+        raise InputError(
+            "A scenario cannot change a station's name, kind or capacity. Change it on Today."
+        )
+    if change.removed:
+        if city.station(change.removed).is_ours:
+            raise InputError("A scenario does not remove a station of yours. Close it on the map.")
+        return [RemoveStation(station=change.removed)], _applied(city, change)
+    changed = _applied(city, change)
+    edits: list[Edit] = [ChangeSettings(changes=dict(change.settings))] if change.settings else []
     if change.districts is not None:
-        return ChangeDistricts.between(city.districts, change.districts), changed
-    if change.units is not None:
+        edits.append(ChangeDistricts.between(city.districts, change.districts))
+    if change.units is not None and change.units != city.units:
         kept = {unit.name for unit in change.units}
-        return ChangeUnits(
-            units=tuple(unit for unit in change.units if unit not in city.units),
-            removed=tuple(unit.name for unit in city.units if unit.name not in kept),
-        ), changed
-    return ChangeSettings(changes=dict(change.settings)), changed
+        edits.append(
+            ChangeUnits(
+                units=tuple(unit for unit in change.units if unit not in city.units),
+                removed=tuple(unit.name for unit in city.units if unit.name not in kept),
+            )
+        )
+    return edits, changed
 
 
 def refit(
@@ -103,9 +147,9 @@ def refit(
     if forget_stated or units is not None:
         notes = tuple(note for note in origin.notes if note.topic != "roster")
         origin = origin.replace(roster="log" if units is None else "stated", notes=notes)
-    check_stated(settings or {}, source="The settings")
+    settings = _checked(settings or {}, city, "The settings")
     kept = {k: v for k, v in origin.stated_settings.items() if k == "headline" or not forget_stated}
-    stated = _restated(kept, settings or {})
+    stated = _restated(kept, settings)
     check_stated(stated, source="The settings")
     roster = city.units if units is None else tuple(units)
     city = replace(city, units=roster, origin=origin.replace(stated_settings=stated))
@@ -123,7 +167,7 @@ def refit_from_files(
     """As `refit`, with the settings and the roster read from files."""
     changes = read_settings(settings) if settings else {}
     if settings:
-        check_stated(changes, source=settings.name)
+        changes = _checked(changes, city, settings.name)
     roster: tuple[Unit, ...] | None = None
     notes: tuple[Note, ...] = ()
     if units:
@@ -150,20 +194,75 @@ def export_units(city: City, path: Path) -> None:
     ]
     columns = ["unit", "station", "vehicles", "hours", "out_of_service"]
     pooled = ["yes" if unit.pooled else "no" for unit in city.units]
-    write_csv(pd.DataFrame(rows, columns=columns).assign(pooled=pooled), path)
+    table = pd.DataFrame(rows, columns=columns).assign(pooled=pooled)
+    if any(unit.crew for unit in city.units):
+        table["crew"] = [unit.crew for unit in city.units]
+    write_csv(table, path)
+
+
+def export_stations(city: City, path: Path) -> None:
+    """Write the open stations, posts and neighbours, as a CSV file that `build_city` reads."""
+    stations = [each for each in city.stations if not each.closed]
+    longitude, latitude = transform(positions(stations), city.crs, DEGREES).round(9).T
+    table = {
+        "name": [each.name for each in stations],
+        "kind": [each.kind for each in stations],
+        "longitude": longitude,
+        "latitude": latitude,
+        "capacity": pd.array([each.capacity for each in stations], "Int64"),
+    }
+    write_csv(pd.DataFrame(table), path)
+
+
+def _checked(changes: Mapping[str, Any], city: City, source: str) -> dict[str, Any]:
+    """Stated settings, less what a removed need has left behind in them."""
+    cleared = with_leftovers_cleared(city.settings, changes)
+    if isinstance(kinds := cleared.get("call_types"), dict):
+        for name, kind in kinds.items():
+            if isinstance(kind, Mapping) and isinstance(own := kind.get("vehicles"), Mapping):
+                kinds[name] = {**kind, "vehicles": {k: v for k, v in own.items() if v is not None}}
+    check_stated(cleared, source=source)
+    check_station_names(cleared, city.station_names, source)
+    return cleared
 
 
 def _applied(city: City, change: ModelChange) -> City:
+    if change.removed:
+        return without_station(city, change.removed)
+    if change.renamed:
+        return with_station_renamed(city, *change.renamed)
     parts = {
         name: value
         for name in ("units", "districts", "stations")
         if (value := getattr(change, name)) is not None
     }
     if change.settings:
-        parts["settings"] = settings = city.settings.changed(change.settings, source=_SOURCE)
+        changes = with_leftovers_cleared(city.settings, change.settings)
+        check_station_names(changes, city.station_names, _SOURCE)
+        parts["settings"] = settings = city.settings.changed(changes, source=_SOURCE)
         if _matching(settings) != _matching(city.settings):
             city.calls.classify(settings)  # refuses to leave a call with no type
-    return replace(city, **parts)
+    changed = replace(city, **parts)
+    _check_posts(changed, city)
+    return changed
+
+
+def _check_posts(city: City, before: City) -> None:
+    """Refuse a change that puts a post on a card, or a unit at a post that cannot wait there."""
+    posts = {each.name: each for each in city.stations if each.kind == "post"}
+    for unit in city.units:
+        post = posts.get(unit.station)
+        if post and not post.takes(unit) and not (unit in before.units and post in before.stations):
+            raise InputError(
+                f"'{unit.name}' cannot wait at the post '{post.name}'. Only ambulances and pooled "
+                "units can, with no on-call crew. Give it a station first."
+            )
+    for district in city.districts:
+        if named := posts.keys() & district.running_order:
+            raise InputError(
+                f"'{min(named)}' is in the running order of '{district.name}', where no post can "
+                "be. Take it off the cards first."
+            )
 
 
 def _matching(settings: Settings) -> list[object]:
@@ -175,11 +274,10 @@ def _restated(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     call_types = dict(stated.get("call_types", {}))
     for name, change in changes.get("call_types", {}).items():
         if "needs" in change and name in call_types:
-            needs, old = {need.casefold() for need in change["needs"]}, dict(call_types[name])
+            needs, old = set(map(need_name, change["needs"])), dict(call_types[name])
+            used = needs.union(*map(vehicles_for, needs))
             if "vehicles" in old:
-                old["vehicles"] = {
-                    v: t for v, t in old["vehicles"].items() if v.casefold() in needs
-                }
+                old["vehicles"] = {v: t for v, t in old["vehicles"].items() if need_name(v) in used}
             if AMBULANCE not in needs:
                 old.pop("transport_share", None)
             call_types[name] = old

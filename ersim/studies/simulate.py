@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from ersim._support.formatting import count
 from ersim._support.table import Table
+from ersim.errors import InputError
 from ersim.evaluation.comparison import Comparison
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES
 from ersim.evaluation.scenario_comparison import (
@@ -22,6 +24,8 @@ from ersim.evaluation.tables import (
 )
 from ersim.mapping.response_layers import AREA_NOTE, response_layers
 from ersim.model.description import period_line
+from ersim.model.edits import ChangeSettings
+from ersim.model.needs import stop_sending, with_leftovers_cleared
 from ersim.model.scenario import Scenario
 from ersim.model.trust import STATION_PURPOSES, Purpose
 from ersim.project.contents import Project
@@ -33,6 +37,13 @@ from ersim.studies.result import Deferred, Result
 class SimulateOptions(ClosingOptions, FilterOptions):
     """What can be asked of a simulation."""
 
+    stop_sending: Annotated[
+        tuple[str, ...],
+        Option("Stop a vehicle going to a type of call, as in engine=Medical.", "VEHICLE=TYPE"),
+    ] = ()
+    settings: Annotated[
+        Path | None, Option("Try these settings as a scenario. Today stays as it is.", "FILE.toml")
+    ] = None
     repeats: Repeats = None
     save_as: Annotated[
         str | None, Option("Keep this scenario, and its result, in the project.", "NAME")
@@ -53,7 +64,7 @@ class SimulateStudy(Study[SimulateOptions]):
     def starting_scenario(
         self, project: Project, options: SimulateOptions, base: Scenario
     ) -> Scenario:
-        chosen = super().starting_scenario(project, options, base)
+        chosen = super().starting_scenario(project, options, _with_rules(project, options, base))
         if options.save_as is not None:
             project.adding(chosen := chosen.renamed(options.save_as))  # refuses a name in use
         return chosen
@@ -88,6 +99,38 @@ class SimulateStudy(Study[SimulateOptions]):
 
 
 STUDY = SimulateStudy()
+
+
+def _with_rules(project: Project, options: SimulateOptions, scenario: Scenario) -> Scenario:
+    """The scenario with the options' changes to the settings, and named for them."""
+
+    def changed(changes: dict[str, Any], name: str) -> Scenario:
+        name = f"{scenario.name}, and {name[0].lower()}{name[1:]}" if scenario.edits else name
+        return Scenario(name=name, edits=(*scenario.edits, ChangeSettings(changes=changes)))
+
+    if options.settings:
+        from ersim.importing.inputs import read_settings  # slow to import
+
+        if not (given := read_settings(options.settings)) or "headline" in given:
+            raise InputError(
+                f"{options.settings.name} must change a setting, and not [headline]: every "
+                "scenario is judged by the same measure."
+            )
+        scenario = changed(given, f"Settings of {options.settings.name}")
+    for text in options.stop_sending:
+        vehicle, _, call_type = (part.strip() for part in text.partition("="))
+        if not (vehicle and call_type):
+            raise InputError(
+                f"Cannot read '{text}'. Write a vehicle and a call type: engine=Medical."
+            )
+        rules = [edit for edit in scenario.edits if isinstance(edit, ChangeSettings)]
+        settings = project.city.settings
+        for edit in rules:
+            settings = settings.changed(with_leftovers_cleared(settings, edit.changes))
+        scenario = changed(
+            stop_sending(settings, vehicle, call_type), f"No {vehicle} to {call_type}"
+        )
+    return scenario
 
 
 def simulation_tables(

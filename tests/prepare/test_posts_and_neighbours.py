@@ -8,14 +8,16 @@ from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.scenario_comparison import compare_overall
 from ersim.model.city import District
 from ersim.model.description import contents_line
-from ersim.model.edits import MoveUnit, SetRunningOrder, fate_of_units
+from ersim.model.edits import MoveUnit, RemoveStation, SetRunningOrder, fate_of_units
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.prepare.cards import running_order, with_pooled_posts
 from ersim.prepare.districts import first_due_areas
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.tables import Tables
+from ersim.project.contents import Project
 from ersim.studies.closures.study import rank_closures
+from ersim.studies.simulate import STUDY, SimulateOptions
 from tests.cities import border_town
 
 
@@ -70,3 +72,25 @@ def test_outcomes_count_the_calls_that_a_neighbour_reaches_first():
     assert today.as_dict()["neighbours_first"] == 10
     closed = compare_overall(border_town(), TODAY.closing(["East"]))
     assert closed.neighbours_note.endswith("at 20 calls, against 10 before.")
+
+
+def test_a_removed_post_hands_on_its_units_and_a_neighbour_takes_its_own():
+    city = border_town(timing={"station_extra_s": {"County": 30, "West": 5}})
+    after = edited(city, RemoveStation(station="Post 2"), RemoveStation(station="County"))
+    assert {unit.name: unit.station for unit in after.units} == {
+        "E1": "West",
+        "E2": "East",
+        "M1": "Post 1",
+        "M2": "Post 1",
+    }
+    assert after.settings.timing.station_extra_s == {"West": 5}
+    with pytest.raises(InputError, match="Close it instead"):
+        edited(city, RemoveStation(station="West"))
+
+
+def test_stopping_a_vehicle_is_one_option_of_a_simulation():
+    own = {"needs": ["ambulance", "engine"], "vehicles": {"engine": {"share": 1}}}
+    project = Project(border_town(call_types={"medical": own}))
+    compared = STUDY.run(project, SimulateOptions(stop_sending=["engine=medical"])).working
+    runs = [{e.unit: e.runs for e in loads} for loads in (compared.baseline_units, compared.units)]
+    assert (runs[0]["E2"], runs[1]["E2"]) == (20, 10)

@@ -6,10 +6,20 @@ import pytest
 from ersim.errors import InputError
 from ersim.evaluation.outcomes import simulate
 from ersim.fitting.model_tables import model_tables
-from ersim.model.city import Unit
+from ersim.importing.options import ImportOptions
+from ersim.model.city import Station, Unit
+from ersim.model.description import has_fitted_delay
 from ersim.model.settings import BY_REWARD
 from ersim.project.create import append_export, build_city
-from ersim.project.model_changes import export_settings, export_units, refit, refit_from_files
+from ersim.project.model_changes import (
+    ModelChange,
+    corrected,
+    export_settings,
+    export_stations,
+    export_units,
+    refit,
+    refit_from_files,
+)
 
 
 def test_an_exported_model_makes_the_same_city_even_without_observed_times(sources, city, tmp_path):
@@ -71,7 +81,7 @@ def test_the_pooled_column_takes_yes_or_no_in_the_usual_ways(city, tmp_path):
         return [unit.pooled for unit in refit_from_files(city, units=path).units]
 
     assert pooled("Y", "TRUE", "1", "", "No", "0") == [True] * 3 + [False] * 3
-    with pytest.raises(InputError, match="cannot tell from 'maybe' whether 'U1' is pooled"):
+    with pytest.raises(InputError, match="cannot tell from 'maybe' whether the unit is pooled"):
         pooled("yes", "maybe")
 
 
@@ -84,3 +94,52 @@ def test_an_older_project_keeps_its_headline_and_its_districts_names(sources, ci
     (path := tmp_path / "model.toml").write_text('[headline]\nmeasure = "late_share"\n')
     changed = refit_from_files(old, settings=path, forget_stated=True)
     assert changed.settings.headline == BY_REWARD.replace(measure="late_share")
+
+
+def test_posts_neighbours_and_crews_survive_an_export(sources, city, tmp_path):
+    x, y = city.stations[0].x, city.stations[0].y
+    post = Station(name="Post 1", x=x + 500, y=y, kind="post")
+    county = Station(name="County", x=x, y=y + 900, kind="neighbour")
+    units = (
+        *city.units,
+        Unit(name="M9", station="Post 1", vehicles=["ambulance"], pooled=True),
+        Unit(name="C1", station="County", vehicles=["engine"], crew="Hill Company"),
+    )
+    stated = {
+        "crews": {"Hill Company": {"no_muster_share": 0.2}},
+        "timing": {"station_extra_s": {"County": 20}},
+    }
+    city = replace(city, stations=(*city.stations, post, county))
+    city = refit(city, settings=stated, units=units)
+    files = {"settings": tmp_path / "model.toml", "units": tmp_path / "units.csv"}
+    export_settings(city, files["settings"])
+    export_units(city, files["units"])
+    export_stations(city, tmp_path / "stations.csv")
+    again = refit_from_files(city, forget_stated=True, **files)
+    assert (again.settings, again.units, again.stations) == (city.settings, units, city.stations)
+    options = {**sources.options, "stations": ImportOptions()}
+    new = build_city(replace(sources, stations=tmp_path / "stations.csv", options=options, **files))
+    assert new.city.units == units
+    assert [each.kind for each in new.city.stations] == [each.kind for each in city.stations]
+
+
+def test_extra_turnout_follows_a_renamed_station_and_a_wrong_name_is_refused(city):
+    city = corrected(city, ModelChange("", {"timing": {"station_extra_s": {"West": 20}}}))
+    renamed = refit(corrected(city, ModelChange("", renamed=("West", "Harbour"))))
+    assert renamed.settings.timing.station_extra_s["Harbour"] == 20
+    assert renamed.units_at("Harbour") and "West" not in renamed.station_names
+    with pytest.raises(InputError, match=r"'Wset', which is not a station\. Did you mean 'West'"):
+        refit(city, settings={"timing": {"station_extra_s": {"Wset": 20}}})
+
+
+def test_a_refit_is_offered_only_for_a_delay_that_was_fitted(city):
+    def delay(value):
+        return {"call_types": {"fire": {"vehicles": {"engine": {"delay_s": value}}}}}
+
+    old = replace(
+        city,
+        settings=city.settings.changed(delay(90)),
+        origin=city.origin.replace(fitted_keys=delay(True)),
+    )
+    assert has_fitted_delay(old) and not has_fitted_delay(refit(old))
+    assert not has_fitted_delay(corrected(old, ModelChange("", delay(60))))

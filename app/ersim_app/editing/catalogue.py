@@ -24,6 +24,8 @@ class Entry(NamedTuple):
 TOOLS = (
     Entry("select", "", "&Select or move", "cursor-default-outline", "Ctrl+E"),
     Entry("add-station", "Stations", "&Add a station", "home-plus-outline"),
+    Entry("add-post", "Stations", "Add or remove a &post", "map-marker-plus-outline"),
+    Entry("add-neighbour", "Stations", "Add a &neighbour's station", "home-import-outline"),
     Entry("close-station", "Stations", "&Close or reopen a station", "home-remove-outline"),
     Entry("draw-district", "Districts", "&Draw a district", "shape-polygon-plus"),
     Entry("move-corners", "Districts", "Move a district's c&orners", "vector-polyline-edit"),

@@ -13,6 +13,7 @@ from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.roads import Roads
+from ersim.model.scenario import TODAY
 from ersim.prepare.edits import apply_edits
 from ersim_app.dialogs import Dialogs
 from ersim_app.document import Document
@@ -39,6 +40,8 @@ class _Change:
     label: str
     rewrite: Callable[[City, Edits], Iterable[Edit]]
     then: Callable[[Edits], object] | None
+    corrects_today: bool = False
+    """Whether, made on Today, it changes the project itself and starts no scenario."""
 
 
 class Editor(QObject):
@@ -120,18 +123,23 @@ class Editor(QObject):
         self.questions.ask("cards")
         self.selected.emit()
 
-    def add(self, edit: Edit) -> None:
+    def add(self, edit: Edit, *, corrects_today: bool = False) -> None:
         """Add one edit to the scenario, if it applies."""
-        self.make(edit.describe().rstrip("."), lambda _city: [edit])
+        self.make(edit.describe().rstrip("."), lambda _city: [edit], corrects_today=corrects_today)
 
     def make(
         self,
         label: str,
         edits_of: Callable[[City], Iterable[Edit]],
         then: Callable[[Edits], object] | None = None,
+        *,
+        corrects_today: bool = False,
     ) -> None:
-        """Add the edits that `edits_of` makes, on a worker, of the city as it then stands."""
-        self.rewrite(label, lambda city, edits: (*edits, *edits_of(city)), then)
+        """Add the edits that `edits_of` makes, on a worker, of the city as it then stands.
+
+        With `corrects_today`, on Today they change the project itself and start no scenario.
+        """
+        self._queue(_Change(label, lambda now, old: (*old, *edits_of(now)), then, corrects_today))
 
     def rewrite(
         self,
@@ -140,7 +148,10 @@ class Editor(QObject):
         then: Callable[[Edits], object] | None = None,
     ) -> None:
         """Replace the scenario's edits, if the new ones apply. Changes wait their turn."""
-        self._changes.append(_Change(label, rewrite, then))
+        self._queue(_Change(label, rewrite, then))
+
+    def _queue(self, change: _Change) -> None:
+        self._changes.append(change)
         if len(self._changes) == 1:
             self._try_next()
 
@@ -148,21 +159,30 @@ class Editor(QObject):
         document, change = self.document, self._changes[0]
         city, scenario = document.city, document.scenario
 
-        def work(monitor: Monitor) -> Edits:
+        def work(monitor: Monitor) -> tuple[Edits, City | None]:
             edited = apply_edits(city, scenario, document.cache, monitor)
             edits = tuple(change.rewrite(edited, scenario.edits))
+            if change.corrects_today and scenario == TODAY:
+                from ersim.project.model_changes import corrected_by_edits  # slow to import
+
+                return edits, corrected_by_edits(city, edits, document.cache, monitor)
             try:
                 apply_edits(city, scenario.replace(edits=edits), document.cache, monitor)
             except InputError as error:
                 raise InputError(*error.args[1:]) from error  # without the scenario's name
             monitor.step("Checking the edit")
-            return edits
+            return edits, None
 
-        def done(edits: Edits) -> None:
+        def done(made: tuple[Edits, City | None]) -> None:
+            edits, corrected = made
             if document.city is not city or document.scenario.edits != scenario.edits:
                 self.noted.emit(f"Not done, as the scenario has changed: {change.label}")
             elif edits != scenario.edits:
-                document.set_edits(edits, change.label)
+                if corrected is None:
+                    document.set_edits(edits, change.label)
+                else:
+                    document.change_city(corrected, change.label)
+                    self.noted.emit(f"{change.label}: done in the project, for every scenario.")
                 if change.then:
                     change.then(edits)
 

@@ -61,7 +61,9 @@ class Select(DragTool[Station | Unit]):
     def drop(self, drag: Drag[Station | Unit], pointer: Pointer) -> None:
         if isinstance(held := drag.held, Station):
             x, y = self.snapped(pointer).point
-            self.editor.add(MoveStation(station=held.name, x=x, y=y))
+            self.editor.add(
+                MoveStation(station=held.name, x=x, y=y), corrects_today=not held.is_ours
+            )
         elif (home := station_at(self.editor.city, pointer)) is None:
             self.editor.noted.emit(f"{held.name} stays. Drop it on a station to move it.")
         elif home.name != held.station:

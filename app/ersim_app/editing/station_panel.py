@@ -6,10 +6,10 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QListWidget, QWidget
 
 from ersim._support.formatting import count, natural_key
-from ersim.model.city import Station, Unit
+from ersim.model.city import KIND_NAMES, Station, Unit
 from ersim.model.edits import MoveUnit
 from ersim_app.editing.editor import Editor
-from ersim_app.editing.station_tools import close_or_reopen, other_open_stations
+from ersim_app.editing.station_tools import close_or_reopen, remove
 from ersim_app.map.frame import Frame
 from ersim_app.map.shapes import outline
 from ersim_app.widgets import Choice, button, column, label, row
@@ -28,12 +28,13 @@ class StationPanel(QWidget):
         self.units.setMaximumHeight(220)
         self.units.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # the vehicles are at the end
         self.units.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.close_button = button("", lambda: close_or_reopen(editor, self._station))
+        self.close_button = button("", self._close_or_remove)
         add = button("Add a station", lambda: editor.pick_up("add-station"))
         how = "On the map, Select or move (Ctrl+E) drags a station, or its units to another."
         parts = (self.station, self._housed, self.units, self.move_to, label(how, role="muted"))
         self.setLayout(column(*parts, row(self.close_button, add), None))
         self.station.activated.connect(lambda: editor.select_station(self.station.value))
+        self.units.currentRowChanged.connect(self._offer_moves)
         self.move_to.activated.connect(self._move_unit)
         editor.selected.connect(self._refresh)
         editor.document.results_changed.connect(self._refresh)
@@ -61,14 +62,31 @@ class StationPanel(QWidget):
             self.units.setCurrentRow(0)
         pooled = sum(unit.pooled for unit in units)
         own = "Closed" if closed else count(len(units) - pooled, "unit")
-        self._housed.setText(own + f", with {count(pooled, 'pooled unit')} waiting" * bool(pooled))
-        others = ((f"Move it to {to}", to) for to in other_open_stations(city, name))
-        self.move_to.offer([("Move the selected unit…", ""), *others])
+        housed = own + f", with {count(pooled, 'pooled unit')} waiting" * bool(pooled)
+        if not self._station.is_ours:
+            housed = f"A {KIND_NAMES[self._station.kind]}, with {count(len(units), 'unit')}"
+        self._housed.setText(housed)
         self.units.setVisible(bool(units))
-        self.move_to.setVisible(bool(units))
-        self.close_button.setVisible(self._station.is_ours)
-        self.close_button.setText("Reopen it" if closed else "Close it…")
+        self._offer_moves()
+        verb = "Reopen it" if closed else "Close it…"
+        self.close_button.setText(verb if self._station.is_ours else "Remove it")
         self._editor.map.refresh()
+
+    def _close_or_remove(self) -> None:
+        (close_or_reopen if self._station.is_ours else remove)(self._editor, self._station)
+
+    def _offer_moves(self) -> None:
+        """To each open place that takes the selected unit. A neighbour's units stay."""
+        here, unit = self._station, self._units[self.units.currentRow() :][:1]
+        places = [
+            each.name
+            for each in self._editor.city.stations
+            if unit and here.kind != "neighbour" and each.takes(unit[0])
+            if not each.closed and each.name != here.name
+        ]
+        moves = ((f"Move it to {to}", to) for to in sorted(places, key=natural_key))
+        self.move_to.offer([("Move the selected unit…", ""), *moves])
+        self.move_to.setVisible(bool(places))
 
     def _move_unit(self) -> None:
         if to := self.move_to.value:

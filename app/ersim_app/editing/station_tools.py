@@ -6,14 +6,21 @@ import shapely
 from PySide6.QtWidgets import QFormLayout, QLineEdit
 
 from ersim._support.formatting import listing, natural_key
-from ersim.model.city import City, Station
-from ersim.model.edits import CloseStation, Point, ReopenStation, fate_of_units
+from ersim.model.city import KIND_NAMES, City, Station, StationKind
+from ersim.model.edits import (
+    AddStation,
+    CloseStation,
+    Point,
+    RemoveStation,
+    ReopenStation,
+    fate_of_units,
+)
 from ersim.studies.growth.new_station import station_edits
 from ersim_app.editing.editor import Editor
 from ersim_app.editing.forms import FormDialog, free_name, numbered
 from ersim_app.editing.gestures import Tool, mark_snap
 from ersim_app.map.frame import Frame
-from ersim_app.map.places import closed_symbol, station_symbol
+from ersim_app.map.places import KIND_SYMBOLS, closed_symbol, station_symbol
 from ersim_app.map.shapes import outline
 from ersim_app.map.tools import Pointer
 from ersim_app.widgets import Choice, Number, label
@@ -26,14 +33,41 @@ class AddStationTool(Tool):
     """The tool that adds a station where the map is clicked."""
 
     hint = "Click the site of the new station · Shift: no snapping"
+    kind: StationKind = "station"
 
     def click(self, pointer: Pointer) -> None:
-        _ask_for_station(self.editor, self.snapped(pointer).point)
+        _ask_for_station(self.editor, self.snapped(pointer).point, self.kind)
 
     def paint(self, frame: Frame) -> None:
         if self.pointer:
             mark_snap(frame, snap := self.snapped(self.pointer))
-            station_symbol(frame.painter, frame.point(*snap.point), frame.theme)
+            KIND_SYMBOLS[self.kind](frame.painter, frame.point(*snap.point), frame.theme)
+
+
+class AddNeighbourTool(AddStationTool):
+    """The tool that adds a neighbour's station, which gives automatic aid."""
+
+    hint = "Click the site of the neighbour's station · Shift: no snapping"
+    kind = "neighbour"
+
+
+class PostTool(AddStationTool):
+    """The tool that adds a post where the map is clicked, or removes the one that is there."""
+
+    hint = "Click a street corner to add a post, or a post to remove it · Shift: no snapping"
+    kind = "post"
+
+    def click(self, pointer: Pointer) -> None:
+        if (there := station_at(self.editor.city, pointer)) and there.kind == "post":
+            remove(self.editor, there)
+            return
+        x, y = self.snapped(pointer).point
+
+        def add(city: City) -> list[AddStation]:
+            name = numbered("Post", city.station_names)
+            return [AddStation(station=Station(name=name, x=x, y=y, kind="post"))]
+
+        self.editor.make("Add a post", add, corrects_today=True)
 
 
 class CloseStationTool(Tool):
@@ -96,29 +130,38 @@ def close_or_reopen(editor: Editor, station: Station) -> None:
     )
 
 
-def _ask_for_station(editor: Editor, site: Point) -> None:
+def remove(editor: Editor, station: Station) -> None:
+    """Remove a post or a neighbour's station."""
+    editor.add(RemoveStation(station=station.name), corrects_today=True)
+
+
+def _ask_for_station(editor: Editor, site: Point, kind: StationKind) -> None:
+    is_ours = kind == "station"
+    stem = "New station" if is_ours else "Neighbour"
     city, cache = editor.city, editor.document.cache
-    form, name = QFormLayout(), QLineEdit(numbered("New station", city.station_names))
+    form, name = QFormLayout(), QLineEdit(numbered(stem, city.station_names))
     name.selectAll()
     form.addRow("&Name", name)
-    form.addRow(label("New crews", role="heading"))
-    owned = [vehicle for unit in city.units for vehicle in unit.vehicles]
+    form.addRow(label("New crews" if is_ours else "Units that it sends", role="heading"))
+    owned = [vehicle for unit in city.units if not unit.pooled for vehicle in unit.vehicles]
     needed = city.settings.needed_vehicles
     crews = {vehicle: Number(vehicle, 0, _MOST_CREWS) for vehicle in needed}
     for vehicle, number in crews.items():
         form.addRow(label(vehicle.capitalize(), wrap=False), number)
     crews[max(needed, key=owned.count)].show_value(1)
-    form.addRow(label("Or leave it empty, and drag units to it from elsewhere.", role="muted"))
+    if is_ours:
+        form.addRow(label("Or leave it empty, and drag units to it from elsewhere.", role="muted"))
 
     def add() -> None:
         called = free_name(name.text(), city.station_names, "station")
-        station = Station(name=called, x=site[0], y=site[1])
-        vehicles = tuple(kind for kind, each in crews.items() for _ in range(int(each.value())))
+        station = Station(name=called, x=site[0], y=site[1], kind=kind)
+        vehicles = tuple(key for key, each in crews.items() for _ in range(int(each.value())))
         editor.make(
             f"Add {called}",
             lambda now: station_edits(now, station, vehicles, cache),
             lambda _edits: editor.select_station(called),
+            corrects_today=not is_ours,
         )
         editor.pick_up("select")
 
-    FormDialog(editor.map, "Add a station", form, "Add the station", add)
+    FormDialog(editor.map, f"Add a {KIND_NAMES[kind]}", form, "Add the station", add)

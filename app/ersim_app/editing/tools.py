@@ -11,6 +11,8 @@ from ersim_app.map.tools import MapTool
 TOOL_OF: dict[str, Callable[[Editor], MapTool]] = {
     "select": select_tool.Select,
     "add-station": station_tools.AddStationTool,
+    "add-post": station_tools.PostTool,
+    "add-neighbour": station_tools.AddNeighbourTool,
     "close-station": station_tools.CloseStationTool,
     "draw-district": district_tools.DrawDistrict,
     "move-corners": district_tools.MoveCorners,

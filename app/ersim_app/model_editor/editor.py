@@ -1,6 +1,7 @@
 """The window that shows the model part by part, and applies what is typed in it."""
 
 from collections.abc import Callable
+from functools import partial
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QKeyEvent
@@ -10,17 +11,18 @@ from ersim._support.formatting import percent
 from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
-from ersim.project.model_changes import ModelChange, as_edit, corrected, refit
-from ersim_app.model_editor import place_sheets, setting_sheets
+from ersim.prepare.station_changes import scenario_with_station_renamed
+from ersim.project.model_changes import ModelChange, as_edits, corrected
+from ersim_app.model_editor import crew_sheets, place_sheets, setting_sheets
 from ersim_app.model_editor.demand import DemandPage
-from ersim_app.model_editor.launcher import EditorServices
+from ersim_app.model_editor.launcher import EditorServices, fit_again
 from ersim_app.model_editor.sheet_view import MARKS, SheetView
 from ersim_app.model_editor.sheets import Sheet, ShownModel
 from ersim_app.theme import marked_icon
 from ersim_app.widgets import Choice, button, column, label, row
 
 _VARIES = "1:30 is fixed; 1:30 / 3:00 varies, with that median and 90th percentile."
-_ROSTER, _DEMAND = "Roster", "Demand"
+_ROSTER, _STATIONS, _CREWS, _DEMAND = "Roster", "Stations", "On-call crews", "Demand"
 _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
     _ROSTER: (
         place_sheets.roster,
@@ -28,17 +30,42 @@ _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
         "07:00-19:00, and time out of service as 2024-05-06 08:00/2024-05-09 08:00. A pooled "
         "unit belongs to no station: it only waits there, even once that is closed.",
     ),
-    "Stations": (place_sheets.stations, "How many units each station can house."),
+    _STATIONS: (
+        place_sheets.stations,
+        "A post is a street corner where roaming units wait. A neighbour's station gives automatic "
+        "aid, and is never yours to close. Add and move both on the map. Extra turnout is how much "
+        "slower (+0:15) or quicker (-0:10) a station's crews leave than the city's.",
+    ),
+    _CREWS: (
+        crew_sheets.crews,
+        "A volunteer or on-call crew must first come to the station. If none comes, the next unit "
+        f"is called out. Give a unit its crew in the roster. {_VARIES}",
+    ),
+    "On-call crews by hour": (
+        crew_sheets.crews_by_hour,
+        "Each hour's turnout against the crew's usual, and the chance that no crew comes.",
+    ),
     "Call types": (
         setting_sheets.call_types,
-        "Needs are filled in order, and priority 1 is the most urgent. Separate log types with "
-        "semicolons. One that you add to a call type leaves the one that had it.",
+        "Needs are filled in order; write engine or ladder where either will do. Priority 1 is the "
+        "most urgent. Separate log types with semicolons. One that you add to a call type leaves "
+        "the one that had it.",
+    ),
+    "Units sent": (
+        setting_sheets.units_sent,
+        "The share of calls that each vehicle is sent to: type 0% to stop sending it. For two, "
+        "100%; 40% sends the second to 40%. Some are cancelled on the way, after so long. A call "
+        "is held back while no more units are free than are to be kept free.",
     ),
     "Times by call type": (
         setting_sheets.call_times,
         f"{_VARIES} A time set here replaces those fitted for the type's vehicles.",
     ),
-    "Times by vehicle": (setting_sheets.vehicle_times, f"{_VARIES} These outrank the call type's."),
+    "Times by vehicle": (
+        setting_sheets.vehicle_times,
+        f"{_VARIES} These outrank the call type's. A delay is lost only in leaving a station; "
+        "unexplained time is lost on every response, wherever it starts.",
+    ),
     "Transport": (
         setting_sheets.transports,
         "For the call types that need an ambulance. The first one takes the patient. Write "
@@ -60,13 +87,22 @@ _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
         "middle column is stated, fitting again fits no speeds.",
     ),
     "Speed by hour": (setting_sheets.hour_speeds, "Each hour's speed, against the usual."),
+    "By area": (
+        setting_sheets.by_area,
+        "Speed and time on scene against the city's usual, as the mean over each district's calls. "
+        "They belong to the ground, so they stay when a station closes. No switches one off.",
+    ),
     "Reward": (
         setting_sheets.reward,
         "Each call gets a score. Its mean can be the headline measure.",
     ),
 }
-_REFITTING = "refitting"
-_EDITED_MEANWHILE = "The model was edited while it was being fitted. Fit it again."
+_ADDING = {_ROSTER: place_sheets.add_unit, _CREWS: crew_sheets.add_crew}
+_REMOVING = {
+    _ROSTER: ("unit", place_sheets.remove_unit),
+    _STATIONS: ("station", place_sheets.remove_station),
+    _CREWS: ("crew", crew_sheets.remove_crew),
+}
 
 
 class ModelEditor(QDialog):
@@ -90,11 +126,11 @@ class ModelEditor(QDialog):
         self.parts.setFixedWidth(180)
         for title in (*_PARTS, _DEMAND):
             QListWidgetItem(title, self.parts).setSizeHint(
-                QSize(0, self.fontMetrics().height() + 14)
+                QSize(0, self.fontMetrics().height() + 11)
             )
         self.table, self._help = SheetView(self._apply), label(role="muted")
-        self.add_button = button("Add a unit", self._add_unit)
-        self.remove_button = button("Remove the unit", self._remove_unit)
+        self.add_button = button("Add a unit", self._add_row)
+        self.remove_button = button("Remove the unit", self._remove_row)
         self._marks = {key: label() for key in MARKS}
         legend = row(spacing=4)
         for key, mark in self._marks.items():
@@ -188,8 +224,11 @@ class ModelEditor(QDialog):
     def _show_part(self) -> None:
         self._tables.setVisible(self._part != _DEMAND)
         self.demand.setVisible(self._part == _DEMAND)
-        self.add_button.setVisible(self._part == _ROSTER)
-        self.remove_button.setVisible(self._part == _ROSTER)
+        self.add_button.setVisible(self._part in _ADDING)
+        self.remove_button.setVisible(self._part in _REMOVING)
+        if self._part in _REMOVING:
+            self.add_button.setText(f"Add a {_REMOVING[self._part][0]}")
+            self.remove_button.setText(f"Remove the {_REMOVING[self._part][0]}")
         self._fill(afresh=True)
 
     def _fill(self, *, afresh: bool) -> None:
@@ -204,49 +243,43 @@ class ModelEditor(QDialog):
         if city is None:
             raise InputError("The scenario is still being worked out. Try again in a moment.")
         if document.scenario == TODAY:
-            document.change_city(corrected(city, change), change.label)
+            scenarios = None
+            if names := change.renamed:
+                saved = document.project.scenarios
+                scenarios = tuple(scenario_with_station_renamed(each, *names) for each in saved)
+            document.change_city(corrected(city, change), change.label, scenarios)
             return
-        edit, changed = as_edit(city, change)
-        scenario = document.scenario.replace(edits=(*document.scenario.edits, edit))
+        edits, changed = as_edits(city, change)
+        scenario = document.scenario.replace(edits=(*document.scenario.edits, *edits))
         self._expected = (document.city, scenario, changed)
-        document.add_edits([edit], change.label)
+        document.add_edits(edits, change.label)
 
     def _start_scenario(self) -> None:
         self._document.add_scenario(TODAY.renamed("New scenario"))
 
-    def _add_unit(self) -> None:
+    def _add_row(self) -> None:
         assert self._view is not None
         current = self.table.currentIndex()
-        if self._try(
-            place_sheets.add_unit(self._view, current.row() if current.isValid() else None)
-        ):
+        like = current.row() if current.isValid() else None
+        if self._try(partial(_ADDING[self._part], self._view, like)):
             self.table.setFocus()
             self.table.setCurrentIndex(self.table.model().index(len(self.table.sheet.rows) - 1, 0))
 
-    def _remove_unit(self) -> None:
+    def _remove_row(self) -> None:
         assert self._view is not None
+        noun, remove = _REMOVING[self._part]
         if self.table.currentIndex().isValid():
-            self._try(place_sheets.remove_unit(self._view, self.table.currentIndex().row()))
+            self._try(partial(remove, self._view, self.table.currentIndex().row()))
         else:
-            self._services.dialogs.tell("Click the unit's row first.")
+            self._services.dialogs.tell(f"Click the {noun}'s row first.")
 
-    def _try(self, change: ModelChange) -> bool:
+    def _try(self, make_change: Callable[[], ModelChange]) -> bool:
         try:
-            self._apply(change)
+            self._apply(make_change())
         except InputError as error:
             self._services.dialogs.failure(error)
             return False
         return True
 
     def _refit(self) -> None:
-        document, services, city = self._document, self._services, self._document.city
-
-        def done(fitted: City) -> None:
-            if document.city is city:
-                document.change_city(fitted, "Fit the model again")
-            else:
-                services.dialogs.tell(_EDITED_MEANWHILE)
-
-        services.tasks.start(
-            "Fitting the model", lambda monitor: refit(city, monitor=monitor), done, key=_REFITTING
-        )
+        fit_again(self._document, self._services.tasks, self._services.dialogs)

@@ -13,6 +13,7 @@ import numpy as np
 from ersim._support.formatting import METRES_PER_MILE, DistanceUnit, clock
 from ersim.errors import InputError
 from ersim.model.durations import Distribution, seconds_at
+from ersim.model.needs import need_in_words
 
 _CLOCK = re.compile(r"(?:(\d+):(?=\d\d:))?(\d+):([0-5]\d)", re.ASCII)
 _NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+|\d+,\d\d?)", re.ASCII)
@@ -79,8 +80,10 @@ def _parts(text: str, separators: str = ";") -> list[str]:
 def _show_needs(needs: list[str]) -> str:
     """In the order in which they are filled, so only a run of one vehicle is counted."""
     if needs != list(Counter(needs).elements()):
-        return ", ".join(needs)
-    return ", ".join(name if n == 1 else f"{n} × {name}" for name, n in Counter(needs).items())
+        return ", ".join(map(need_in_words, needs))
+    return ", ".join(
+        f"{n} × " * (n > 1) + need_in_words(need) for need, n in Counter(needs).items()
+    )
 
 
 def _read_needs(text: str) -> list[str]:
@@ -88,7 +91,22 @@ def _read_needs(text: str) -> list[str]:
     for part in _parts(text.casefold(), ",;+"):
         match = re.fullmatch(r"(\d{1,2}) ?(?:×|x |\* ?| ) ?(.+)", part)
         needs += [match[2]] * int(match[1]) if match else [part]
-    return [" ".join(need.split()) for need in needs]
+    return [re.sub(r" ?\| ?| or ", "|", " ".join(need.split())) for need in needs]
+
+
+def _show_shares(shares: float | list[float]) -> str:
+    return "; ".join(map(PERCENT.show, shares if isinstance(shares, list) else [shares]))
+
+
+def _read_shares(text: str) -> float | list[float]:
+    shares = [PERCENT.read(part) for part in _parts(text) or [text]]
+    return shares if len(shares) > 1 else shares[0]
+
+
+def _read_extra(text: str) -> float:
+    bare = text.strip().replace("−", "-")
+    seconds = _read_clock(bare[1:] if bare[:1] in "+-" else bare)
+    return -seconds if bare.startswith("-") and seconds else seconds
 
 
 def _read_destinations(text: str) -> dict[str, float]:
@@ -124,6 +142,9 @@ PERCENT = CellFormat(
     lambda value: f"{round(value * 100, 1):g}%",
     lambda text: round(_read_number(text, "%") / 100, 6),
 )
+SHARES = CellFormat(_show_shares, _read_shares)
+EXTRA = CellFormat(lambda value: ("−" if value < 0 else "+") + clock(abs(value)), _read_extra)
+YES_OR_NO = one_of({False: "No", True: "Yes"})
 TEXT = CellFormat(str, str.strip)
 WORDS = CellFormat(
     lambda words: "; ".join(word or "(blank)" for word in words),

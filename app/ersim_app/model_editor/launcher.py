@@ -15,6 +15,7 @@ from ersim_app.dialogs import Dialogs
 from ersim_app.tasks import TaskManager
 
 if TYPE_CHECKING:
+    from ersim.model.city import City
     from ersim_app.document import Document
 
 _MODULES = ("ersim.project.model_changes", "ersim.demand.logs", "scipy.optimize")
@@ -50,3 +51,21 @@ def show_model(services: EditorServices) -> None:
     services.tasks.start(
         "Opening the model", lambda _monitor: list(map(importlib.import_module, _MODULES)), show
     )
+
+
+def fit_again(document: "Document", tasks: TaskManager, dialogs: Dialogs) -> None:
+    """Fit the project's model again in the background, as one step of the history."""
+    city = document.city
+
+    def work(monitor: Monitor) -> "City":
+        from ersim.project.model_changes import refit
+
+        return refit(city, monitor=monitor)
+
+    def done(fitted: "City") -> None:
+        if document.city is city:
+            document.change_city(fitted, "Fit the model again")
+        else:
+            dialogs.tell("The model was edited while it was being fitted. Fit it again.")
+
+    tasks.start("Fitting the model", work, done, key="refitting")

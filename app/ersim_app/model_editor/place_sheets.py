@@ -6,15 +6,20 @@ from itertools import count
 from typing import Any, TypeVar
 
 from ersim._support.formatting import clock, natural_key
-from ersim.model.city import District, Station, Unit
+from ersim.model.city import City, District, Station, Unit
 from ersim.model.settings import ENGINE
 from ersim.project.model_changes import ModelChange
+from ersim_app.editing.forms import free_name
 from ersim_app.model_editor import formats
+from ersim_app.model_editor.crew_sheets import FIRST_CREW, IN_STATION, new_crew
 from ersim_app.model_editor.formats import CellFormat
 from ersim_app.model_editor.sheets import Sheet, SheetCell, ShownModel, ValueSource
 
 Part = TypeVar("Part", Unit, Station, District)
 
+_KINDS = formats.one_of(
+    {"station": "Our station", "post": "Street-corner post", "neighbour": "Neighbour's station"}
+)
 _ROSTER_SOURCES: dict[str, ValueSource] = {
     "stated": "stated",
     "log": "fitted",
@@ -27,19 +32,24 @@ def roster(view: ShownModel) -> Sheet:
     city, today = view.city, set(view.today.units)
     stations = sorted((each.name for each in city.stations if not each.closed), key=natural_key)
     posts = tuple(sorted(city.station_names, key=natural_key))
+    crews = dict.fromkeys([*city.settings.crews, *(u.crew for u in city.units if u.crew)])
+    crews = crews or {FIRST_CREW: None}
     columns = {
         "name": ("Unit", formats.TEXT, ""),
         "station": ("Station", CellFormat(str, str, tuple(stations)), ""),
         "vehicles": ("Vehicles", formats.VEHICLES, ""),
         "hours": ("Hours", formats.TEXT, "always"),
         "out_of_service": ("Out of service", formats.TEXT, "never"),
-        "pooled": ("Pooled", formats.one_of({False: "No", True: "Yes"}), ""),
+        "pooled": ("Pooled", formats.YES_OR_NO, ""),
+        "crew": ("Crew", formats.one_of({"": IN_STATION, **{name: name for name in crews}}), ""),
     }
 
     def change(unit: Unit, key: str, text: str) -> ModelChange:
         title, form, _ = columns[key]
-        units = _with(city.units, unit, key, form.read(text))
-        return ModelChange(f"Change {unit.name}: {title.lower()}", units=units)
+        units = _with(city.units, unit, key, value := form.read(text))
+        is_new_crew = key == "crew" and value and value not in city.settings.crews
+        settings = new_crew(value) if is_new_crew else {}
+        return ModelChange(f"Change {unit.name}: {title.lower()}", settings, units=units)
 
     rows = []
     for unit in city.units:
@@ -66,16 +76,21 @@ def add_unit(view: ShownModel, like: int | None) -> ModelChange:
     name = next(name for n in count(1) if (name := f"New unit {n}") not in taken)
     model = None if like is None else city.units[like]
     stations = [each for each in city.stations if not each.closed]
+    unit = Unit(
+        name=name,
+        station=stations[0].name,
+        vehicles=model.vehicles if model else (ENGINE,),
+        pooled=bool(model and model.pooled),
+        crew=model.crew if model else "",
+    )
     stations.sort(
         key=lambda each: (
             each.capacity is not None and len(city.units_at(each.name)) >= each.capacity,
+            not each.takes(unit) and not (model and each.name == model.station),
             model is None or each.name != model.station,
         )
     )
-    unit = Unit(
-        name=name, station=stations[0].name, vehicles=model.vehicles if model else (ENGINE,)
-    )
-    return ModelChange(f"Add {name}", units=(*city.units, unit))
+    return ModelChange(f"Add {name}", units=(*city.units, unit.replace(station=stations[0].name)))
 
 
 def remove_unit(view: ShownModel, row: int) -> ModelChange:
@@ -85,28 +100,54 @@ def remove_unit(view: ShownModel, row: int) -> ModelChange:
 
 
 def stations(view: ShownModel) -> Sheet:
-    """Return the sheet of stations and their capacities."""
+    """Return the sheet of stations, posts and neighbours' stations."""
     city = view.city
 
-    def change(station: Station, text: str) -> ModelChange:
-        capacity = formats.WHOLE.read(text) if text else None
-        changed = _with(city.stations, station, "capacity", capacity)
-        return ModelChange(f"Set the capacity of {station.name}", stations=changed)
+    def rename(station: Station, text: str) -> ModelChange:
+        new = free_name(text, city.station_names, "station")
+        return ModelChange(f"Rename {station.name}", renamed=(station.name, new))
+
+    def change(station: Station, key: str, form: CellFormat, text: str) -> ModelChange:
+        changed = _with(city.stations, station, key, form.read(text) if text else None)
+        return ModelChange(f"Set the {key} of {station.name}", stations=changed)
 
     rows = [
         [
-            SheetCell(each.name + " (closed)" * each.closed),
+            SheetCell(each.name + " (closed)")
+            if each.closed
+            else SheetCell(each.name, change=partial(rename, each)),
+            SheetCell(
+                _KINDS.show(each.kind),
+                choices=_KINDS.choices,
+                change=partial(change, each, "kind", _KINDS),
+            ),
             SheetCell(
                 "" if each.capacity is None else str(each.capacity),
                 None if each.capacity is None else "stated",
                 "no limit",
-                change=partial(change, each),
+                change=partial(change, each, "capacity", formats.WHOLE),
+            ),
+            view.setting(
+                f"the extra turnout of {each.name}",
+                formats.EXTRA,
+                *("timing", "station_extra_s", each.name),
+                if_empty="none",
             ),
             SheetCell(", ".join(unit.name for unit in city.units_at(each.name))),
         ]
-        for each in sorted(city.stations, key=lambda each: natural_key(each.name))
+        for each in _in_order(city)
     ]
-    return Sheet(["Station", "Room for units", "Its units"], rows)
+    return Sheet(["Station", "Kind", "Room for units", "Extra turnout", "Its units"], rows)
+
+
+def remove_station(view: ShownModel, row: int) -> ModelChange:
+    """Return the change that removes the station in a row."""
+    name = _in_order(view.city)[row].name
+    return ModelChange(f"Remove {name}", removed=name)
+
+
+def _in_order(city: City) -> list[Station]:
+    return sorted(city.stations, key=lambda each: (each.kind == "post", natural_key(each.name)))
 
 
 def goals(view: ShownModel) -> Sheet:

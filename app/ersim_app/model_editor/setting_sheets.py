@@ -1,18 +1,32 @@
 """The tables of call types, times, rules and speeds."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from ersim._support.formatting import distance
+from ersim.errors import InputError
 from ersim.evaluation.measures import MEASURES
 from ersim.fitting.draft import SettingKey, value_at
+from ersim.model.needs import need_in_words, share_change
 from ersim.model.roads import DEFAULT_CLASS_KPH
-from ersim.model.settings import AMBULANCE
+from ersim.model.settings import AMBULANCE, vehicles_for
+from ersim.prepare.sites import inside
+from ersim.prepare.workload import area_factor
 from ersim.project.model_changes import ModelChange
 from ersim_app.model_editor import formats
-from ersim_app.model_editor.formats import CLOCK, DURATION, NUMBER, PERCENT, CellFormat, one_of
-from ersim_app.model_editor.sheets import Sheet, SheetCell, ShownModel, nested
+from ersim_app.model_editor.formats import (
+    CLOCK,
+    DURATION,
+    NUMBER,
+    PERCENT,
+    YES_OR_NO,
+    CellFormat,
+    one_of,
+)
+from ersim_app.model_editor.sheets import HOURS, Sheet, SheetCell, ShownModel, nested
 
 _Row = tuple[str, CellFormat, str, str]
 """A title, a format, the setting's dotted key, and what it means."""
@@ -36,6 +50,8 @@ _RULES: tuple[_Row, ...] = (
     ("Mutual aid arrives in", CLOCK, "rules.mutual_aid_s", "From receipt of the call"),
     ("A unit is free again", _FREE, "rules.free_again", "When it can take another call"),
     ("Wait after clearing", CLOCK, "rules.wait_after_clearing_s", "It can be sent meanwhile"),
+    ("Divert a unit to save", CLOCK, "rules.divert_to_save_s", "For a more urgent call"),
+    ("Hold a call for at most", CLOCK, "rules.longest_hold_s", "While units are kept free"),
     ("Longest drive", CLOCK, "rules.max_travel_s", "A unit that is farther away is not sent"),
 )
 _REWARD: tuple[_Row, ...] = (
@@ -51,7 +67,9 @@ _HEADLINE: tuple[_Row, ...] = (
     ("Taken over", _CALLS, "headline.calls", "Urgent calls are those of the top priority"),
 )
 _UNITS = one_of({"km": "Kilometres", "mi": "Miles"})
-_IF_EMPTY = {"rules.max_travel_s": "no limit"}
+_SAME_EVERYWHERE = {"west_m": 0.0, "south_m": 0.0, "cell_m": 1.0, "rows": [[1.0]]}
+_MOST_CALLS_AVERAGED = 20_000
+_IF_EMPTY = {"rules.max_travel_s": "no limit", "rules.divert_to_save_s": "never diverted"}
 
 
 def call_types(view: ShownModel) -> Sheet:
@@ -88,23 +106,107 @@ def transports(view: ShownModel) -> Sheet:
     return replace(sheet, rows=[row for row in sheet.rows if AMBULANCE in kinds[row[0].text].needs])
 
 
-def vehicle_times(view: ShownModel) -> Sheet:
-    """Return the sheet of times by call type and vehicle."""
+def units_sent(view: ShownModel) -> Sheet:
+    """Return the sheet of how often each need arises, is cancelled or is held back."""
+
+    def share(name: str, need: str, text: str) -> ModelChange:
+        kind = view.city.settings.call_types[name]
+        changes = share_change(name, kind, need, formats.SHARES.read(text))
+        return ModelChange(f"Send the {need_in_words(need)} to {text} of {name} calls", changes)
+
     rows = []
     for name, kind in view.city.settings.call_types.items():
-        for vehicle in dict.fromkeys(kind.needs):
-            path, whose = ("call_types", name, "vehicles", vehicle), f"of {vehicle} at {name}"
-            times = [
-                view.setting(f"{title} {whose}", DURATION, *path, key, if_empty="as the call type")
-                for title, key in (("turnout", "turnout_s"), ("time on scene", "on_scene_s"))
-            ]
-            speed = view.setting(f"speed {whose}", PERCENT, *path, "travel_speed_factor", usual=1)
-            delay = view.setting(f"delay {whose}", DURATION, *path, "delay_s", if_empty="none")
-            scatter = view.setting(
-                f"scatter {whose}", PERCENT, *path, "travel_scatter", if_empty="as the call type"
+        for need, number in Counter(kind.needs).items():
+            cell = partial(_of_need, view, name, need)
+            sent = cell("the share", formats.SHARES, "share", usual=1)
+            rows.append(
+                [
+                    SheetCell(name),
+                    SheetCell(formats.NEEDS.show([need] * number)),
+                    replace(sent, change=partial(share, name, need)),
+                    cell("the share cancelled", PERCENT, "cancel_share", if_empty="never"),
+                    cell("time until cancelled", DURATION, "cancel_after_s", if_empty="3:00"),
+                    cell("the units kept free", formats.WHOLE, "keep_free", if_empty="none"),
+                ]
             )
-            rows.append([SheetCell(name), SheetCell(vehicle), *times, speed, delay, scatter])
-    return Sheet(["Call type", "Vehicle", "Turnout", "On scene", "Speed", "Delay", "Scatter"], rows)
+    return Sheet(["Call type", "Vehicle", "Sent to", "Cancelled", "After", "Keep free"], rows)
+
+
+def vehicle_times(view: ShownModel) -> Sheet:
+    """Return the sheet of times by call type and need, and of any stand-in that has its own."""
+    rows, usual = [], "as the call type"
+    for name, kind in view.city.settings.call_types.items():
+        first_choices = {vehicles_for(need)[0] for need in kind.needs}
+        stand_ins = (each for each in kind.vehicles if each not in first_choices)
+        for need in dict.fromkeys((*kind.needs, *stand_ins)):
+            cell = partial(_of_need, view, name, need)
+            rows.append(
+                [
+                    SheetCell(name),
+                    SheetCell(need_in_words(need) + ", standing in" * (need not in kind.needs)),
+                    cell("turnout", DURATION, "turnout_s", if_empty=usual),
+                    cell("time on scene", DURATION, "on_scene_s", if_empty=usual),
+                    cell("speed", PERCENT, "travel_speed_factor", usual=1),
+                    cell("delay", DURATION, "delay_s", if_empty="none"),
+                    cell("unexplained time", DURATION, "unexplained_s", if_empty="none"),
+                    cell("scatter", PERCENT, "travel_scatter", if_empty=usual),
+                ]
+            )
+    times = ["Turnout", "On scene", "Speed", "Delay", "Unexplained", "Scatter"]
+    return Sheet(["Call type", "Vehicle", *times], rows)
+
+
+def _of_need(
+    view: ShownModel, name: str, need: str, title: str, form: CellFormat, key: str, **options: Any
+) -> SheetCell:
+    """The cell of the value in force, which a need may have from its first vehicle."""
+    table, first = ("call_types", name, "vehicles"), vehicles_for(need)[0]
+    owners = (each for each in (need, first) if _is_set(view, (*table, each, key)))
+    title = f"{title} of {need_in_words(need)} at {name}"
+    return view.setting(title, form, *table, next(owners, need), key, **options)
+
+
+def _is_set(view: ShownModel, path: SettingKey) -> bool:
+    value = value_at(view.values, path)
+    return value is not None and (path[-1], value) != ("travel_speed_factor", 1)
+
+
+def by_area(view: ShownModel) -> Sheet:
+    """Return the sheet that switches factors by area on or off, and shows each district's mean."""
+    city, settings = view.city, view.city.settings
+    xy = city.calls.xy[:: len(city.calls) // _MOST_CALLS_AVERAGED + 1]
+    factors = [
+        area_factor(grid, xy)
+        for grid in (settings.travel.area_factors, settings.timing.on_scene_factors)
+    ]
+    switches = [
+        _area_switch(view, "speed by area", ("travel", "area_factors")),
+        _area_switch(view, "time on scene by area", ("timing", "on_scene_factors")),
+    ]
+    rows = [[SheetCell("Differs by area"), *switches]]
+    for district in city.districts:
+        if len(calls := inside(district.shape, xy)):
+            means = (SheetCell(f"{each[calls].mean():.0%}") for each in factors)
+            rows.append([SheetCell(district.name), *means])
+    return Sheet(["Area", "Speed", "Time on scene"], rows)
+
+
+def _area_switch(view: ShownModel, title: str, path: SettingKey) -> SheetCell:
+    """Off is stated as a grid of ones, so that the next fit does not switch it on again."""
+    now, today = (value_at(each, path) for each in (view.values, view.today.settings.as_dict()))
+
+    def change(text: str) -> ModelChange:
+        if not YES_OR_NO.read(text):
+            return ModelChange(f"Switch off {title}", nested(path, _SAME_EVERYWHERE))
+        if today not in (None, _SAME_EVERYWHERE):
+            return ModelChange(f"Switch on {title}", nested(path, today))
+        if now is None or view.city is not view.today:
+            raise InputError("These factors come from your calls, and today's model has none.")
+        return ModelChange(f"Let the next fit find {title}", nested(path, None))
+
+    is_on = now not in (None, _SAME_EVERYWHERE)
+    source = view.source(path)
+    return SheetCell(YES_OR_NO.show(is_on), source, choices=YES_OR_NO.choices, change=change)
 
 
 def rules(view: ShownModel) -> Sheet:
@@ -138,6 +240,7 @@ def travel(view: ShownModel) -> Sheet:
             ("Travel", _TRAVEL, "travel.model", "How a trip's time is worked out"),
             ("Start-up delay", CLOCK, "travel.start_up_s", "Time lost in getting going"),
             ("Scatter", PERCENT, "travel.scatter", "How much one trip differs from the next"),
+            ("Shared scatter", PERCENT, "travel.scatter_correlation", "By the units of one call"),
             ("All speeds", PERCENT, "travel.speed_factor", "Scales every speed"),
             ("Without siren", PERCENT, "travel.no_siren_factor", "Of the speed with it"),
             *own,
@@ -177,22 +280,8 @@ def road_speeds(view: ShownModel) -> Sheet:
 
 def hour_speeds(view: ShownModel) -> Sheet:
     """Return the sheet of speeds by hour of the day."""
-    path: SettingKey = ("travel", "hour_factors")
-    factors = value_at(view.values, path) or [1.0] * 24
-
-    def change(hour: int, text: str) -> ModelChange:
-        changed = [*factors[:hour], PERCENT.read(text), *factors[hour + 1 :]]
-        return ModelChange(f"Set the speed at {hour:02d}:00 to {text}", nested(path, changed))
-
-    plain = SheetCell("", view.source(path))
-    rows = [
-        [
-            SheetCell(f"{hour:02d}:00 to {hour + 1:02d}:00"),
-            replace(plain, text=PERCENT.show(factor), change=partial(change, hour)),
-        ]
-        for hour, factor in enumerate(factors)
-    ]
-    return Sheet(["Hour", "Speed"], rows)
+    speeds = view.by_hour("speed", "travel", "hour_factors")
+    return Sheet(["Hour", "Speed"], [list(row) for row in zip(HOURS, speeds, strict=True)])
 
 
 def _by_call_type(view: ShownModel, *columns: tuple[str, CellFormat, str, str]) -> Sheet:

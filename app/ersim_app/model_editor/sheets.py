@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 from ersim.errors import InputError
 from ersim.fitting.draft import SettingKey, value_at
 from ersim.model.city import City
-from ersim.model.settings import AMBULANCE, overlay
+from ersim.model.settings import overlay
 from ersim.project.model_changes import ModelChange
-from ersim_app.model_editor.formats import CellFormat
+from ersim_app.model_editor.formats import PERCENT, CellFormat
 
 ValueSource = Literal["stated", "fitted", "assumed", "changed"]
 
@@ -24,6 +25,9 @@ class SheetCell:
     """What applies while the cell is empty."""
     choices: tuple[str, ...] = ()
     change: Callable[[str], ModelChange] | None = field(default=None, compare=False)
+
+
+HOURS = [SheetCell(f"{hour:02d}:00 to {hour + 1:02d}:00") for hour in range(24)]
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,20 @@ class ShownModel:
             text, source if text or source == "changed" else None, if_empty, form.choices, change
         )
 
+    def by_hour(self, title: str, *path: str) -> list[SheetCell]:
+        """Return a cell for each hour of a share or factor. Where nothing is set it is 100%."""
+        value = value_at(self.values, path)
+        values = value if isinstance(value, list) else [1.0 if value is None else value] * 24
+
+        def change(hour: int, text: str) -> ModelChange:
+            changed = [*values[:hour], PERCENT.read(text), *values[hour + 1 :]]
+            return ModelChange(f"Set the {title} at {hour:02d}:00 to {text}", nested(path, changed))
+
+        return [
+            SheetCell(PERCENT.show(each), self.source(path), change=partial(change, hour))
+            for hour, each in enumerate(values)
+        ]
+
     def _consequences(self, path: SettingKey, new: Any) -> dict[str, Any]:
         """What must change with a value for it to take effect."""
         changes: dict[str, Any] = {}
@@ -89,6 +107,8 @@ class ShownModel:
     def _outranking(self, path: SettingKey) -> Iterator[SettingKey]:
         """The narrower values that would hide a wider one."""
         key = "travel_scatter" if path == ("travel", "scatter") else path[-1]
+        if key == "delay_s":  # it accounts for the time that the fit could not
+            yield (*path[:-1], "unexplained_s")
         if key not in ("call_processing_s", "turnout_s", "on_scene_s", "travel_scatter"):
             return
         for name, kind in self.values["call_types"].items():
@@ -109,13 +129,6 @@ def nested(path: SettingKey, value: Any) -> dict[str, Any]:
 
 def _for_call_types(kinds: Mapping[str, Any], name: str, key: str, new: Any) -> dict[str, Any]:
     own = kinds[name]
-    if key == "needs":
-        dropped: dict[str, Any] = {}
-        if gone := [vehicle for vehicle in own["vehicles"] if vehicle not in new]:
-            dropped["vehicles"] = dict.fromkeys(gone)
-        if own["transport_share"] and AMBULANCE not in new:
-            dropped["transport_share"] = 0.0
-        return {name: dropped}
     if key not in ("log_types", "log_priorities"):
         return {}
     # The two are stated together. A log type that is listed here leaves the class that had it.

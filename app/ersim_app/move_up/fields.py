@@ -7,13 +7,17 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QFormLayout, QWidget
 
 from ersim._support.formatting import count
-from ersim.model.city import Note
+from ersim.model.city import Note, Station
+from ersim.model.edits import AddStation, Edit, RemoveStation
 from ersim.policies.move_up.adp.options import BASIS_FUNCTIONS
 from ersim.policies.move_up.registry import METHODS, STATIC, PolicyName, PolicyOptions
+from ersim.project.model_changes import corrected_by_edits
 from ersim.studies.move_up.result import TITLES
 from ersim.studies.siting.options import Site
+from ersim_app.editing.forms import numbered
 from ersim_app.siting.candidates import Candidates
 from ersim_app.studies.form import FormField
+from ersim_app.studies.host import StudyHost
 from ersim_app.studies.policy_ticks import PolicyTicks
 from ersim_app.widgets import Choice, Number
 
@@ -51,24 +55,39 @@ class MoveUpTicks(PolicyTicks):
 
 
 class Posts(Candidates):
-    """Places besides stations where units may wait, drawn on the map or imported."""
+    """The project's posts that no unit has, with buttons to draw, import and clear them."""
+
+    def __init__(self, host: StudyHost) -> None:
+        self.sites = ()
+        super().__init__(host)
+        host.document.changed.connect(self._follow_project)
 
     def set_sites(self, sites: tuple[Site, ...], notes: tuple[Note, ...] = ()) -> None:
-        super().set_sites(sites, notes)
-        own = f"Units may also wait at your {count(len(sites), 'site')}."
-        self.summary.setText(own if sites else "Sites besides stations where units may wait:")
+        document = self._host.document
+        edits: list[Edit] = [RemoveStation(station=at.name) for at in self.sites if at not in sites]
+        taken = document.city.station_names
+        for site in (each for each in sites if each not in self.sites):
+            is_unnamed = site.name in taken or site.name.startswith("Site ")
+            taken.append(name := numbered("Post", taken) if is_unnamed else site.name)
+            edits.append(AddStation(station=Station(name=name, x=site.x, y=site.y, kind="post")))
+        if edits:
+            city = corrected_by_edits(document.city, edits, document.cache)
+            document.change_city(city, "Change the posts")
+        self._follow_project(notes)
 
     def form_field(self) -> FormField:
-        """Return this as the field of the option `posts`."""
+        """Return this as the field of the option `posts`, which the project's own make needless."""
+        return FormField(self, list, lambda _posts: None, self.changed, is_labelled=False)
 
-        def read() -> list[dict[str, Any]]:
-            return [{"name": site.name, "x": site.x, "y": site.y} for site in self.sites]
-
-        def show(posts: Any) -> None:
-            listed = posts if isinstance(posts, list) else ()  # and not the name of a file
-            self.set_sites(tuple(Site(name=p["name"], x=p["x"], y=p["y"]) for p in listed))
-
-        return FormField(self, read, show, self.changed, is_labelled=False)
+    def _follow_project(self, notes: tuple[Note, ...] = ()) -> None:
+        city = self._host.document.city
+        posts = [each for each in city.stations if each.kind == "post"]
+        empty = (each for each in posts if not city.units_at(each.name))
+        sites = tuple(Site(name=each.name, x=each.x, y=each.y) for each in empty)
+        if notes or sites != self.sites or not self.summary.text():
+            super().set_sites(sites, notes)
+        own = f"Ambulances may also wait at the project's {count(len(posts), 'post')}."
+        self.summary.setText(own if posts else "Street corners where ambulances may wait:")
 
 
 class PolicySettings(QWidget):

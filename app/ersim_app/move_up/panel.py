@@ -21,13 +21,11 @@ from ersim.studies.move_up.comparison import (
 )
 from ersim.studies.move_up.options import MoveUpOptions
 from ersim.studies.move_up.training import POLICIES_KIND
-from ersim_app.map.frame import Frame
 from ersim_app.move_up.fields import MoveUpTicks, PolicySettings, Posts
 from ersim_app.move_up.now import MoveNow
 from ersim_app.move_up.sweep_form import AnySweep, SweepForm, with_sweep
 from ersim_app.playback.bar import PlaybackBar
 from ersim_app.plots import LinePlot
-from ersim_app.siting.candidates import paint_candidates
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.panel import StudyPanel
 from ersim_app.widgets import Choice, Fold, button, column, label, row, set_role, show_text
@@ -120,10 +118,6 @@ class MoveUpPanel(StudyPanel):
         if isinstance(partial, Chart) and partial != self.training_chart:
             self.training_chart = partial
             self._draw_training()
-
-    def paint(self, frame: Frame) -> None:
-        super().paint(frame)
-        paint_candidates(frame, self.posts.sites)
 
     def refresh(self) -> None:
         super().refresh()

@@ -16,10 +16,11 @@ from ersim.evaluation.tables import (
     unit_table,
 )
 from ersim.model.city import City
-from ersim.model.description import contents_line, period_line
+from ersim.model.description import OUTDATED_FIT, contents_line, has_fitted_delay, period_line
 from ersim.model.settings import Rules
 from ersim_app.dialogs import Dialogs
 from ersim_app.document import Document
+from ersim_app.model_editor.launcher import fit_again
 from ersim_app.note_sections import WARNINGS, NoteSections
 from ersim_app.panels.compare import ComparePanel
 from ersim_app.panels.filter_bar import FilterBar
@@ -123,11 +124,9 @@ class ResultsPane(QWidget):
         self.message = label()
         self.undo_button = button("Undo", self._document.undo)
         self.retry_button = button("Simulate again", self._document.simulate)
-        self.banner = QFrame()
-        self.banner.setProperty("role", "banner")
-        banner = row(self.message, self.undo_button, self.retry_button, margin=6)
-        banner.setStretch(0, 1)
-        self.banner.setLayout(banner)
+        self.banner = _banner(self.message, self.undo_button, self.retry_button)
+        self.refit_button = button("Fit again", lambda: fit_again(document, tasks, dialogs))
+        self.refit_offer = _banner(label(OUTDATED_FIT), self.refit_button)
         self.tabs = QTabWidget()
         self.pages: dict[str, QWidget] = {}
         self.tables = {title: TableView(title) for title in ("Figures", *_GROUP_TABLES, "Units")}
@@ -140,7 +139,10 @@ class ResultsPane(QWidget):
         self.tabs.setTabToolTip(0, CLOCK_NOTE)
         self.tabs.currentChanged.connect(self._make_room)
         self.tabs.currentChanged.connect(self._fill_groups)
-        self.setLayout(column(self.filter_bar, self.banner, self._figures, self.tabs, spacing=2))
+        parts = (self.filter_bar, self.refit_offer, self.banner, self._figures, self.tabs)
+        self.setLayout(column(*parts, spacing=2))
+        document.changed.connect(self._offer_refit)
+        self._offer_refit()
         self._waiting = QTimer(self, singleShot=True, interval=_UNNOTICED_MS)
         self._waiting.timeout.connect(self._mark_stale)
         self._document.results_changed.connect(self._refresh)
@@ -163,6 +165,9 @@ class ResultsPane(QWidget):
         """Show the pane, with one of its pages in front."""
         self.show()
         self.tabs.setCurrentWidget(page)
+
+    def _offer_refit(self) -> None:
+        self.refit_offer.setVisible(has_fitted_delay(self._document.city))
 
     def _make_room(self) -> None:
         self._figures.setVisible(self.tabs.currentWidget().property("headlines"))
@@ -259,6 +264,14 @@ class ResultsPane(QWidget):
             )
         else:
             self.message.setText("The simulation was stopped, so these results are out of date.")
+
+
+def _banner(message: QWidget, *buttons: QWidget) -> QFrame:
+    banner, parts = QFrame(), row(message, *buttons, margin=6)
+    banner.setProperty("role", "banner")
+    parts.setStretch(0, 1)
+    banner.setLayout(parts)
+    return banner
 
 
 def _local_harm(results: ScenarioComparison) -> str:

@@ -16,8 +16,8 @@ from ersim.evaluation.measures import MEASURES
 from ersim.evaluation.scenario_comparison import ScenarioComparison, compare_overall, latest
 from ersim.mapping.layer import Layer
 from ersim.model.city import City
+from ersim.model.needs import need_in_words
 from ersim.model.scenario import TODAY, Scenario
-from ersim.model.settings import vehicles_for
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
 from ersim.reports.about import font_warnings, provenance
@@ -152,7 +152,7 @@ def _by_unit(orders: RunningOrders) -> pd.DataFrame:
 def _units_sent(orders: RunningOrders) -> pd.DataFrame:
     call_types = orders.city.settings.call_types
     rows = (
-        (card.district.name, name, " or ".join(vehicles_for(need)), *who, share)
+        (card.district.name, name, need_in_words(need), *who, share)
         for card in orders.cards
         for name, sent in card.sent.items()
         for (need, share), unit in zip(card_needs(call_types[name]), sent, strict=True)

@@ -158,7 +158,9 @@ def station_edits(
     """Return edits that add a station, with a crew for each vehicle, and put it on the cards."""
     if not vehicles:
         return (AddStation(station=station),)
-    return _with_station(city, station, _crews(station.name, vehicles, city), TODAY, cache).edits
+    label = "New" if station.is_ours else station.name
+    crews = _crews(station.name, vehicles, city, label)
+    return _with_station(city, station, crews, TODAY, cache).edits
 
 
 class _TriedSite(NamedTuple):
@@ -228,13 +230,15 @@ def _common_needs(
     return tuple(vehicles[index] for index in common)
 
 
-def _crews(station: str, vehicles: tuple[str, ...], city: City) -> tuple[Unit, ...]:
+def _crews(
+    station: str, vehicles: tuple[str, ...], city: City, label: str = "New"
+) -> tuple[Unit, ...]:
     needed = city.settings.needed_vehicles
     units = list(city.units)
     for vehicle in vehicles:
         if vehicle not in needed:
             raise InputError(f"No call needs '{vehicle}'. Choose from {', '.join(sorted(needed))}.")
-        name = _free_name(f"New {vehicle}", [unit.name for unit in units])
+        name = _free_name(f"{label} {vehicle}", [unit.name for unit in units])
         units.append(Unit(name=name, station=station, vehicles=(vehicle,)))
     return tuple(units[len(city.units) :])
 

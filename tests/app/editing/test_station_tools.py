@@ -108,3 +108,23 @@ def test_pressing_select_while_it_is_in_hand_keeps_it(window):
     take_tool(window, "select")
     assert window.workspace.editor.tool_key == "select"
     assert window.menus.actions["select"].isChecked()
+
+
+def test_posts_and_neighbours_are_added_moved_and_removed_in_the_project_itself(window, town):
+    def others():
+        settle(window)
+        stations = window.document.project.city.stations
+        return {each.name: (each.kind, round(each.x, -2)) for each in stations if not each.is_ours}
+
+    click_map(take_tool(window, "add-post"), 1000, 1000)
+    click_map(take_tool(window, "add-neighbour"), 2000, 1000)
+    confirm(window)
+    assert others() == {"Post 1": ("post", 1000), "Neighbour 1": ("neighbour", 2000)}
+    assert "Neighbour 1" in homes(window).values()
+    drag_map(take_tool(window, "select"), (1000, 1000), (1500, 1000))
+    assert others()["Post 1"] == ("post", 1500)
+    click_map(take_tool(window, "add-post"), 1500, 1000)
+    panel = town.questions.ask("stations")
+    pick(panel.station, "Neighbour 1")
+    click(panel.close_button)
+    assert others() == {} and len(window.document.scenarios) == 1

@@ -11,6 +11,7 @@ from scipy import stats
 from ersim.evaluation.scenario_comparison import latest
 from ersim.fitting.fit import fit_city
 from ersim.model.edits import ChangeSettings, ChangeUnits
+from ersim.model.scenario import TODAY
 from ersim.project.opening import open_project
 from ersim_app.model_editor import formats
 from ersim_app.model_editor.editor import ModelEditor
@@ -265,3 +266,42 @@ def test_a_pooled_unit_stays_when_its_station_closes(workspace, editor):
     )
     pick(panel.move_to, "Move it to Middle")
     assert mean_s(workspace) == pytest.approx(400 / 3)
+
+
+def test_a_scenario_stops_a_vehicle_and_makes_a_unit_on_call(workspace, editor):
+    change_settings(workspace, {"call_types": {"fire": {"needs": ["engine", "ladder"]}}})
+    click(editor.try_button)
+    enter(editor, "E1", "Crew", "on-call")
+    show(editor, "On-call crews")
+    enter(editor, "on-call", "Crew", "Hill")
+    enter(editor, "Hill", "No crew comes", "20%")
+    show(editor, "Units sent")
+    enter(editor, "ladder", "Sent to", "0%")
+    settle(workspace.main)
+    city = workspace.document.shown_city
+    assert city.units[0].crew == "Hill" and list(city.settings.crews) == ["Hill"]
+    assert city.settings.crews["Hill"].no_muster_share == 0.2
+    assert city.settings.call_types["fire"].shares == [1, 0]
+    assert not workspace.document.city.settings.crews
+
+
+def test_a_renamed_station_keeps_its_extra_turnout_and_its_scenarios(workspace, editor):
+    document = workspace.document
+    document.add_scenario(TODAY.closing(["Middle"]))
+    document.select(TODAY.name)
+    show(editor, "Stations")
+    enter(editor, "Middle", "Extra turnout", "-0:10")
+    enter(editor, "Middle", "Station", "Centre")
+    assert document.city.settings.timing.station_extra_s == {"Centre": -10}
+    assert document.scenarios[1].edits[0].station == "Centre"
+
+
+def test_speeds_by_area_are_switched_off_and_on_in_a_scenario(workspace, editor):
+    grid = {"west_m": -1e5, "south_m": -1e5, "cell_m": 2e5, "rows": [[0.5, 0.5], [0.5, 0.5]]}
+    usual_s = mean_s(workspace)
+    change_settings(workspace, {"travel": {"area_factors": grid}})
+    click(editor.try_button)
+    show(editor, "By area")
+    for answered, factor in (("No", 1), ("Yes", 2)):
+        enter(editor, "Differs by area", "Speed", answered)
+        assert mean_s(workspace) == pytest.approx(usual_s * factor)

@@ -148,7 +148,8 @@ def test_the_static_plan_is_kept_without_the_control_or_an_unused_post(panel, wo
     workspace.map.show_bounds((-2000, -4000, 10_000, 4000))
     click_map(workspace.map, 8000, 3000)
     run(panel.run_button, workspace)
-    assert "Site 1" in panel.comparison.trained.static.later.city.station_names
+    assert workspace.document.project.city.station("Post 1").kind == "post"
+    assert "Post 1" in panel.comparison.trained.static.later.city.station_names
     planned = {unit.name: unit.station for unit in panel.comparison.trained.static.later.city.units}
     run(panel.keep_button, workspace)
     document = workspace.document
