@@ -57,7 +57,8 @@ def contents(city: City) -> dict[str, int]:
 
 def contents_line(city: City) -> str:
     """Return what the city has: `5,292 calls, 44 stations and 90 units`."""
-    return listing(count(number, noun) for noun, number in contents(city).items() if number)
+    parts = [count(number, noun) for noun, number in contents(city).items() if number]
+    return listing(parts, most=len(parts))
 
 
 def share_in_words(share: float) -> str:
