@@ -155,6 +155,12 @@ class Document(QObject):
         """Pool as many runs as a study did when its plan is next shown, so the figures agree."""
         self._studied = (self.city, scenario.edits, baseline.edits, call_filter), repeats
 
+    def repeats_for(self, scenario: Scenario, baseline: Scenario) -> int | None:
+        """Return how many runs a study pooled for this comparison, or None if none made it."""
+        asked, repeats = self._studied
+        is_same = asked == (self.city, scenario.edits, baseline.edits, self.call_filter)
+        return repeats if is_same else None
+
     def has_scenario_like(self, scenario: Scenario) -> bool:
         """Return whether the project has a scenario with the same edits, whatever its name."""
         return any(each.edits == scenario.edits for each in self.scenarios)
@@ -238,8 +244,7 @@ class Document(QObject):
         city, scenario, baseline, call_filter = self._asked = inputs = self._inputs
         self.error, self._has_first_figures = None, False
 
-        is_studied = self._studied[0] == (city, scenario.edits, baseline.edits, call_filter)
-        repeats = self._studied[1] if is_studied else None
+        repeats = self.repeats_for(scenario, baseline)
 
         def show_first(results: ScenarioComparison) -> None:
             self.results, self._answered, self._has_first_figures = results, None, True

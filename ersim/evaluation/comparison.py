@@ -141,9 +141,10 @@ class Comparison(Record):
         """Return `HeadlineChange.sentence`, and a second on full response and short calls."""
         first = () if self.headline.measure == FIRST_MEAN else (FIRST_MEAN,)
         beside = listing(
-            f"{MEASURES[key].phrase} {self.differences[key].show(MEASURES[key])}"
+            f"{MEASURES[key].phrase} "
+            + ("unchanged" if change.verdict == "no change" else change.show(MEASURES[key]))
             for key in (*first, FULL_MEAN, SHORT_SHARE)
-            if key != self.headline.measure
+            if key != self.headline.measure and (change := self.differences[key])
         )
         return f"{self.headline.sentence()}. Beside that: {beside}."
 

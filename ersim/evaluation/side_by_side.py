@@ -1,6 +1,6 @@
 """Several scenarios beside the first of them, for the whole city or a chosen area."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,13 +84,14 @@ def side_by_side(
     area: shapely.Geometry | None = None,
     call_filter: CallFilter = EVERY_CALL,
     seed: int = DEFAULT_SEED,
+    repeats: Mapping[str, int | None] | None = None,
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> SideBySide:
     """Simulate some scenarios, and compare each with the first.
 
-    Each pools the runs that it would alone. Every call is simulated, since all compete for units,
-    but only those in `area` that pass the filter are counted.
+    Each pools the runs that it would alone, or the `repeats` given for its name. Every call is
+    simulated, since all compete for units, but only those in `area` that pass the filter count.
     """
     cache, monitor = cache or Cache(), monitor or Monitor()
     plans = []
@@ -102,6 +103,7 @@ def side_by_side(
                 scenario,
                 against=scenarios[0],
                 seed=seed,
+                repeats=(repeats or {}).get(scenario.name),
                 call_filter=call_filter,
                 cache=cache,
                 monitor=monitor.silent(),
@@ -130,6 +132,9 @@ def side_by_side(
             comparisons.append(each.overall)
         else:
             comparisons.append(Baseline(before, bootstrap, scope).compare(pooled[-1]))
+    # With one rival, the first shows the very runs that it is compared on, as `simulate` does.
+    if len(plans) == 2 and not plans[1].baseline_note and plans[1].baseline_calls is not None:
+        pooled[0] = plans[1].baseline_calls
     times_s = [
         np.sort(each["first_response_s"][:, scope.headline_rows], axis=None) for each in pooled
     ]

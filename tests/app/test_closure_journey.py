@@ -188,3 +188,10 @@ def test_a_clicked_row_and_the_results_pane_give_the_same_figures(window):
     click_row(panel.table, 1)
     settle(window)
     assert window.document.results.overall.headline == panel.ranking.closures[1].headline
+    click(panel.keep_button)
+    window.workspace.show_results("Compare")
+    settle(window)
+    results = window.workspace.results
+    assert results.compare.table.table.rows[0][3].startswith(
+        panel.ranking.closures[1].headline.show()
+    )

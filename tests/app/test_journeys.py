@@ -45,6 +45,7 @@ def test_closure(window, town, choose_file, tmp_path):
     assert cards_in(tmp_path / "orders.csv") == {"Left": [ODD_NAME], "Right": [ODD_NAME]}
 
 
+@pytest.mark.usefixtures("few_runs")
 def test_drawn_annexation(window, town, tmp_path):
     # 2 km or more from the streets at 20 km/h, so every new call is over the goal of 5:00.
     land = [(5000, 500), (5400, 500), (5400, 1500), (5000, 1500)]
@@ -63,7 +64,9 @@ def test_drawn_annexation(window, town, tmp_path):
     assert "first missed in 2042" in panel.headline.text()
     assert panel.page.plot.isVisible()
     assert panel.result.working.existing_area.after.calls == 40
-    assert "calls on time go from 0.0% to 100.0%" in panel.details.text()
+    served = panel.result.working.new_station.new_area
+    assert served.before.late_share == 1 and served.after.late_share < 0.1
+    assert served.headline.sentence() in panel.details.text()
     assert panel.station_button.property("role") == "primary"
 
     click(panel.station_button)

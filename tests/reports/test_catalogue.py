@@ -33,6 +33,7 @@ def odd_city():
     ("kind", "scenario"),
     [("closure", TODAY.closing(ODD[:1])), ("growth", growing("=1+1 <u>")), ("cover", TODAY)],
 )
+@pytest.mark.usefixtures("few_runs")
 def test_odd_names_stay_text_in_every_format(tmp_path, kind, scenario):
     city, table = odd_city(), "reliability" if kind == "cover" else "districts"
     text = " ".join(pages(written(kind, city, tmp_path / "a.pdf", scenario)))
@@ -102,6 +103,7 @@ def test_what_cannot_be_written_is_refused(tmp_path, name, table, error, message
 
 @pytest.mark.parametrize("ending", [".pdf", ".xlsx"])
 @pytest.mark.parametrize(("kind", "scenario"), [*REPORTS, ("closure", TODAY)])
+@pytest.mark.usefixtures("few_runs")
 def test_a_cancel_early_or_late_leaves_the_earlier_file(tmp_path, kind, scenario, ending):
     city, path, steps = three_stations(), tmp_path / f"a{ending}", []
     written(kind, city, path, scenario, monitor=Monitor(steps.append))

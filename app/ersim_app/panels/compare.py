@@ -150,7 +150,8 @@ class ComparePanel(QWidget):
             [s for s in self._scenarios if s.name not in self._left_out],
         )
         call_filter = document.call_filter
-        if self._asked == (asked := (city, scenarios, area, call_filter)):
+        repeats = {each.name: document.repeats_for(each, scenarios[0]) for each in scenarios}
+        if self._asked == (asked := (city, scenarios, area, call_filter, repeats)):
             return
         self._asked = asked
         self._map.refresh()
@@ -165,6 +166,7 @@ class ComparePanel(QWidget):
                     area=area,
                     call_filter=call_filter,
                     seed=document.seed,
+                    repeats=repeats,
                     cache=document.cache,
                     monitor=monitor,
                 ),

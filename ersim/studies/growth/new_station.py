@@ -87,8 +87,9 @@ class NewStationEffect(Record):
             + f"With a new station ({listing(unit.vehicles[0] for unit in self.units)}), in the "
             f"new area {self.new_area.describe()} "
             f"For existing residents, {self.existing_area.headline.sentence()}."
-            + tie
-            * (self.sites_tied > 1)
+            + " The gain is only local, so weigh it against the cost of the crews."
+            * (self.clearly_helps and self.overall.verdict != "better")
+            + tie * (self.sites_tied > 1)
         )
 
 

@@ -206,7 +206,7 @@ def years_chart(years: Sequence[GrowthYear], goal_share: float) -> Chart:
     low = tuple(each.overall.low for each in years if each.overall.low is not None)
     high = tuple(each.overall.high for each in years if each.overall.high is not None)
     series = [
-        Series("All calls", x, overall, *((low, high) if len(low) == len(years) else ((), ()))),
+        Series("Whole city", x, overall, *((low, high) if len(low) == len(years) else ((), ()))),
         Series("Existing residents", x, tuple(each.existing_area.value for each in years)),
     ]
     title, levels = "The share on time, year by year", []

@@ -115,6 +115,8 @@ def describe_trend(years: Sequence[GrowthYear]) -> str:
     """Return a sentence on how growth moves the share on time. `years` start with the baseline."""
     start, end = years[0].overall.value, years[-1]
     when = f"in {end.year}" if end.year else "once it is complete"
-    text = f"{on_time_label(years)} go from {percent(start)} to {percent(end.overall.value)} {when}"
+    before, after = percent(start), percent(end.overall.value)
+    trend = f"are still {after}" if before == after else f"go from {before} to {after}"
+    text = f"{on_time_label(years)} {trend} {when}"
     lost = next((each.year for each in years if each.overall.value <= start - _POINT), None)
     return f"{text}; the first full point is lost in {lost}." if lost else f"{text}."
