@@ -58,18 +58,23 @@ class _LoggedUnit:
     duty_pattern: DutyPattern
 
 
-def default_roster(city: City) -> FittedRoster:
-    """Return an engine and an ambulance at each station, with one crew if it has room for one."""
+def default_roster(city: City, needed: Collection[str] = ()) -> FittedRoster:
+    """Return an engine and an ambulance at each station, with one crew if it has room for one.
+
+    If calls have `needed` only one of the two, the other is left out.
+    """
+    vehicles = [each for each in (ENGINE, AMBULANCE) if each in needed] or [ENGINE, AMBULANCE]
     units = []
     for station in city.stations:
         room = 2 if station.capacity is None else station.capacity
         room *= not station.closed and station.kind != "post"
-        crews = [(ENGINE, AMBULANCE)] if room == 1 else [(ENGINE,), (AMBULANCE,)][:room]
+        crews = [tuple(vehicles)] if room == 1 else [(each,) for each in vehicles][:room]
         units += [
             Unit(name=f"{station.name} {crew[0]}", station=station.name, vehicles=crew)
             for crew in crews
         ]
-    text = "Each station has an engine and an ambulance at all hours: the log names no units."
+    kinds = listing(f"an {each}" for each in vehicles)
+    text = f"Each station has {kinds} at all hours: the log names no units."
     return FittedRoster(tuple(units), (Note(kind="assumed", topic="staffing", text=text),))
 
 

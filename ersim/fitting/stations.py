@@ -64,9 +64,9 @@ def fit_roster(
     elif source == "station":
         roster = _from_stations(city, runs, stations, vehicles)
     else:
-        stations = [station for station in stations if station.kind != "post"] or stations
         mains = [stations[at] for at in np.unique(main_at_address(stations))]
-        roster = default_roster(replace(city, stations=tuple(mains), units=(), districts=()))
+        bare = replace(city, stations=tuple(mains), units=(), districts=())
+        roster = default_roster(bare, vehicles or ())
     roster = _with_idle_stations(roster, city, runs, source, vehicles)
     return roster if source == "stated" else with_neighbours_units(roster, city.stations)
 
