@@ -10,7 +10,7 @@ import shapely
 from ersim._support.chart import Axis, Chart, Level, Series
 from ersim._support.formatting import count, listing, percent
 from ersim._support.table import CLOCK, COUNT, PERCENT, Column, Columns, Entry, Format, Table
-from ersim.evaluation.comparison import Comparison, Difference, HardestHit
+from ersim.evaluation.comparison import Comparison, Difference, HardestHit, HeadlineChange
 from ersim.evaluation.measures import (
     FIRST_MEAN,
     FIRST_P90,
@@ -72,6 +72,9 @@ class FleetSize(Record):
     """On the validation log, which decides whether it meets the target."""
     first_response_mean_s: float
     short_share: float
+    headline: HeadlineChange
+    full_response_change_s: Difference
+    """Both against the current roster, call by call, which is far surer than two ranges."""
     changes: tuple[str, ...]
     scenario: Scenario
 
@@ -312,11 +315,15 @@ class Allocation(Record):
         return Table(f"{self.vehicle.capitalize()} units by station", columns, rows)
 
     def _size_table(self) -> Table:
+        headline = MEASURES[self.comparison.headline.measure]
         columns = [
             Column("Units", COUNT),
             Column("Late", PERCENT),
             Column("First, mean", CLOCK, key=FIRST_MEAN),
             Column("Short", PERCENT),
+            Column("Headline, against now", headline.format, key="change_in_headline"),
+            Column("Verdict"),
+            Column("Full, against now", MEASURES[FULL_MEAN].format, key=f"change_in_{FULL_MEAN}"),
         ]
         rows = (
             (
@@ -324,6 +331,9 @@ class Allocation(Record):
                 PERCENT(size.late_share, *size.late_share_range or ()),
                 size.first_response_mean_s,
                 size.short_share,
+                size.headline.cell(),
+                size.headline.difference.verdict_cell(),
+                size.full_response_change_s.cell(MEASURES[FULL_MEAN]),
             )
             for size in self.curve.sizes
         )

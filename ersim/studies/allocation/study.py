@@ -12,6 +12,7 @@ from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.evaluation.comparison import (
+    Baseline,
     HeldOutBaseline,
     bootstrap_for,
     mean_difference,
@@ -19,12 +20,15 @@ from ersim.evaluation.comparison import (
 )
 from ersim.evaluation.diagnostics import diagnose
 from ersim.evaluation.holdout import HoldoutSplit
+from ersim.evaluation.measures import FULL_MEAN
 from ersim.evaluation.outcomes import run, simulate
 from ersim.evaluation.replications import Replications
-from ersim.model.city import City
+from ersim.evaluation.scope import scope_of
+from ersim.model.city import City, Unit
 from ersim.model.scenario import TODAY, Scenario
 from ersim.model.trust import Purpose
 from ersim.prepare.fleet import build_fleet, spells_off_s
+from ersim.prepare.other_calls import with_calls
 from ersim.prepare.world import Prepared, prepare
 from ersim.solvers.allocation.bounds import bounds_on, rules_to_change, sampled_gap
 from ersim.solvers.allocation.logs import LogSampler, log_of
@@ -208,12 +212,18 @@ def _fleet_curve(
     counted = window.select(np.arange(len(window)) >= warm_up)
     bootstrap = bootstrap_for(current.city, current.seed, counted)
 
-    def point(placement: Placement) -> FleetSize:
-        # As its scenario lists the units, since that settles ties within a station.
-        city = replace(current.city, calls=window, units=roster.staffed(placement))
+    def outcomes_of(units: tuple[Unit, ...]) -> Records:
+        city = replace(current.city, calls=window, units=units)
         off_s = [spells_off_s(city, unit) for unit in city.units]
         fleet = build_fleet(city, roster.vehicles, off_s)
-        outcomes = np.stack([log.outcomes_with(fleet)[warm_up:] for log in logs])
+        return np.stack([log.outcomes_with(fleet)[warm_up:] for log in logs])
+
+    as_now = Baseline(outcomes_of(roster.units), bootstrap, scope_of(with_calls(current, counted)))
+
+    def point(placement: Placement) -> FleetSize:
+        # As its scenario lists the units, since that settles ties within a station.
+        outcomes = outcomes_of(roster.staffed(placement))
+        compared = as_now.compare(outcomes)
         late = mean_estimate(outcomes["late"].mean(axis=0), bootstrap)
         return FleetSize(
             units=len(placement),
@@ -222,6 +232,8 @@ def _fleet_curve(
             sampled_late_share=sizing.late_shares[len(placement)],
             first_response_mean_s=outcomes["first_response_s"].mean(),
             short_share=outcomes["short"].mean(),
+            headline=compared.headline,
+            full_response_change_s=compared.differences[FULL_MEAN],
             changes=roster.changes(placement),
             scenario=_scenario_of(current.scenario, roster, placement),
         )

@@ -58,6 +58,11 @@ def test_a_saved_result_has_the_plans_the_chart_and_the_layer():
     units = result.layers["stations"].features[["current", "allocated"]]
     assert units.to_numpy().tolist() == [[0, 1], [0, 1], [2, 0]]
     assert result.tables["size-of-fleet"].data_frame()["late_share"][1] == pytest.approx(0.1)
+    sizes = result.tables["size-of-fleet"].data_frame()
+    now_s = result.as_dict()["held_out"]["current"]["first_response_s"]["mean"]
+    assert sizes["change_in_headline"].tolist() == pytest.approx(
+        sizes["first_response_mean_s"] - now_s
+    )
 
 
 def test_the_curve_finds_the_smallest_fleet_that_meets_the_target():

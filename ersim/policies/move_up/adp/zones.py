@@ -41,7 +41,10 @@ class Zones:
     calls_per_s: Floats
     """By zone and hour of the week."""
     allowed_s: Floats
-    """The longest drive from a station, as `response_s` gives it, that is on time on average."""
+    """By counted call, as the next two are: the longest drive from a station that is on time.
+
+    It is by the call's own draws. The usual call may leave no time at all, though many do.
+    """
     turnout_drive_s: Floats
     """How much longer a drive may be for a unit that needs no turnout."""
     drive_per_s: Floats
@@ -72,9 +75,8 @@ def gather_zones(training: TrainingData, *, most: int) -> Zones:
     off_centre_m = np.hypot(xy[:, 0] - mean(xy[:, 0])[zone], xy[:, 1] - mean(xy[:, 1])[zone])
     central = pd.Series(off_centre_m).groupby(zone).idxmin().to_numpy()
     own = world.needs[need]
-    turnout_s, scale = own["usual_turnout_s"].astype(float), own["usual_scale"]
-    processing_s = (calls["choose_s"] - calls["received_s"]).mean()
-    processing_s += np.median(own["unexplained_s"])
+    turnout_s, scale = own["turnout_s"], own["usual_scale"].astype(float)
+    processing_s = calls["choose_s"] - calls["received_s"] + own["unexplained_s"]
     allowed_s = longest_drive_s(
         earlier.goal_s[row], processing_s, turnout_s, world.rules.start_up_s, scale
     )
@@ -92,9 +94,9 @@ def gather_zones(training: TrainingData, *, most: int) -> Zones:
     return Zones(
         site=calls["site"][central].astype(np.int64),
         calls_per_s=as_logged * smoothed.sum() / as_logged.sum() / HOUR_S,
-        allowed_s=mean(allowed_s),
-        turnout_drive_s=mean(turnout_as_drive_s(turnout_s, scale)),
-        drive_per_s=mean(turnout_as_drive_s(1.0, scale)),
+        allowed_s=allowed_s,
+        turnout_drive_s=turnout_as_drive_s(turnout_s, scale),
+        drive_per_s=turnout_as_drive_s(1.0, scale),
         mean_busy_s=float(world.needs["stay_s"][need].mean()),
         of_call=of_call,
     )
@@ -141,14 +143,22 @@ def _reach_table(
     squares = gather_zones(training, most=most)
     grid, outside = _spot_grid(training)
     square: Ints
+    by_point: list[Floats]
+    calls = np.flatnonzero(squares.of_call >= 0)
+    of_call, by_call = (
+        squares.of_call[calls],
+        (squares.allowed_s, squares.turnout_drive_s, squares.drive_per_s),
+    )
     if whole_zones:
         site, square, scatter = squares.site, np.arange(len(squares.site)), 0.0
+        by_point = [np.bincount(of_call, each) / np.bincount(of_call) for each in by_call]
     else:
-        calls = np.flatnonzero(squares.of_call >= 0)
-        calls = calls[_pick(squares.of_call[calls], _MOST_POINTS)]
-        site, square = world.calls["site"][calls].astype(np.int64), squares.of_call[calls]
+        picked = _pick(of_call, _MOST_POINTS)
+        site, square = world.calls["site"][calls[picked]].astype(np.int64), of_call[picked]
+        by_point = [each[picked] for each in by_call]
         scatter = history.earlier.city.settings.travel.scatter
-    rolling_s = (squares.allowed_s + squares.turnout_drive_s)[square]
+    allowed_s, turnout_drive_s, drive_per_s = by_point
+    rolling_s = allowed_s + turnout_drive_s
     within_s = travel_time_s(
         rolling_s.max(), world.rules.start_up_s, np.exp(_WIDEST_SCATTER * scatter)
     )
@@ -158,9 +168,8 @@ def _reach_table(
         return _in_time(world, drive_s, rolling_s[points], scatter)
 
     housed_share = (world.fleet.staffing["crew"][training.movable] != POOLED).mean()
-    extra_s = np.outer(world.turnouts.station_extra_s * housed_share, squares.drive_per_s[square])
-    allowed_s = squares.allowed_s[square] - extra_s
-    from_stations = _in_time(world, world.response_s[site].T, allowed_s, scatter)
+    extra_s = np.outer(world.turnouts.station_extra_s * housed_share, drive_per_s)
+    from_stations = _in_time(world, world.response_s[site].T, allowed_s - extra_s, scatter)
     zone, every = square, np.arange(len(site))
     if not whole_zones:
         some = outside[:: len(outside) // _SPOTS_TO_GROUP_BY + 1]

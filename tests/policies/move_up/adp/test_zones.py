@@ -54,6 +54,16 @@ def test_any_set_of_stations_reaches_the_share_of_calls_that_it_really_does():
         assert 1 - missed == pytest.approx(really, abs=0.005)
 
 
+def test_calls_are_in_reach_although_the_usual_one_leaves_no_time_to_drive():
+    slow = {"call_processing_s": {"distribution": "empirical", "quantiles": [0, 800]}}
+    training = TrainingData(History(prepare(three_in_a_row(timing=slow))), "ambulance")
+    reach = reach_table(training, most_zones=40, whole_zones=False, monitor=Monitor()).reach
+    rates, calls = reach.calls_an_hour.sum(axis=0), training.earlier.world.calls
+    missed = rates @ (1 - share_table(reach)[:3]).prod(axis=0) / rates.sum()
+    really = (calls["choose_s"] - calls["received_s"] + 10 <= 300).mean()
+    assert 1 - missed == pytest.approx(really, abs=0.01) and really > 0.2
+
+
 def test_a_unit_on_the_road_reaches_further_by_its_turnout():
     training, _ = split_city(busy_town(timing={"turnout_s": 100}))
     reach = reach_table(training, most_zones=40, whole_zones=False, monitor=Monitor()).reach
