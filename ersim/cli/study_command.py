@@ -182,7 +182,7 @@ def print_result(result: Result, city: City, tables: Sequence[Table]) -> None:
     for text in result.cautions.values():
         print(f"Caution: {text}", end="\n\n")
     print(f"{city.name}, {result.provenance.scenario.name}. {result.headline}")
-    for line in result.details:
+    for line in result.all_details:
         print(line)
     if chosen := result.chosen_proposal:
         print_numbered(chosen.changes)

@@ -12,7 +12,7 @@ from ersim._support.formatting import did_you_mean
 from ersim._support.progress import Monitor
 from ersim.demo.calls import draw_calls, place_addresses
 from ersim.demo.land import EDGE_OF_TOWN, Land
-from ersim.demo.presets import PRESETS, Preset, Size
+from ersim.demo.presets import INVENTED_COSTS, PRESETS, Preset, Size
 from ersim.demo.roads import MAIN_ROADS, build_roads
 from ersim.demo.streets import place_names
 from ersim.errors import InputError
@@ -52,11 +52,12 @@ def city_from_preset(preset: Preset, seed: int, monitor: Monitor) -> City:
         f"{preset.name} is an invented place. Its streets, stations and calls were generated from "
         f"seed {seed}, and its results say nothing about any real department."
     )
+    settings = {**preset.settings, "costs": INVENTED_COSTS}
     city = City(
         name=f"{preset.name} (invented)",
         crs=preset.crs,
         timezone=preset.timezone,
-        settings=Settings.read(preset.settings, source=preset.name),
+        settings=Settings.read(settings, source=preset.name),
         calls=calls,
         stations=stations,
         units=staff(preset, stations, calls.xy),
@@ -64,7 +65,7 @@ def city_from_preset(preset: Preset, seed: int, monitor: Monitor) -> City:
         roads=roads,
         origin=Origin(
             generated=True,
-            stated_settings=preset.settings,
+            stated_settings=settings,
             districts="first-due",
             notes=(Note(kind="assumed", topic="calls", text=note),),
         ),

@@ -82,6 +82,19 @@ _CALL_MIX = {
     "small fire": 0.05,
     "structure fire": 0.02,
 }
+INVENTED_COSTS = {
+    "currency": "$",
+    "basis": "invented prices",
+    "station_per_year": 300_000,
+    "building": 9_000_000,
+    "building_years": 30,
+    "unit_per_year": {
+        "engine": 2_000_000,
+        "ladder": 2_400_000,
+        "ambulance": 1_100_000,
+        "chief": 700_000,
+    },
+}
 _QUEUE = {
     "dispatch": "nearest",
     "no_unit_free": "queue",

@@ -18,6 +18,7 @@ from ersim.evaluation.comparison import (
     bootstrap_for,
     mean_difference,
 )
+from ersim.evaluation.costs import AssetChange, asset_change
 from ersim.evaluation.diagnostics import diagnose, slower_than_mutual_aid
 from ersim.evaluation.growth_runs import GrowthReplications, growth_replications
 from ersim.evaluation.measures import LATE_SHARE, MEASURES, Summary, rows_by_group, summarize
@@ -99,6 +100,12 @@ class ScenarioComparison:
             return ""
         was = "" if self.baseline is None else f", against {before or 0:,} before"
         return f"A neighbour's unit is first on scene at {count(after or 0, 'call')}{was}."
+
+    def assets(self, today: City) -> AssetChange | None:
+        """Return how its stations and crews differ from the baseline's, if there is one."""
+        if self.baseline is None:
+            return None
+        return asset_change(self.baseline.city, self.outcomes.city, today)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim simulate`: a summary, with the rest under further keys."""

@@ -16,12 +16,22 @@ from ersim.evaluation.comparison import (
     Difference,
     bootstrap_for,
 )
+from ersim.evaluation.costs import (
+    Asset,
+    AssetChange,
+    asset_change,
+    assets_of,
+    basis_of,
+    money_format,
+    total_cost,
+)
 from ersim.evaluation.measures import LATE_SHARE, MEASURES, Measure, Summary, summarize
 from ersim.evaluation.scenario_comparison import compare_overall, like_for_like, urgent_late_change
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
 from ersim.evaluation.tables import measure_change, measure_labels, urgent_late_label
 from ersim.model.city import City
 from ersim.model.scenario import Scenario
+from ersim.model.settings import Costs
 from ersim.prepare.cache import Cache
 from ersim.prepare.sites import inside
 from ersim.prepare.world import DEFAULT_SEED
@@ -52,8 +62,12 @@ class SideBySide:
     """For each scenario, the share of the headline's calls reached within each of `curve_s`."""
     leaves_out_growth: bool
     """True if some scenario has calls that another lacks, which are not counted."""
+    assets: list[list[Asset]]
+    """What each scenario pays for."""
+    asset_changes: list[AssetChange]
+    """As `comparisons`."""
 
-    def table(self) -> Table:
+    def table(self, costs: Costs | None = None) -> Table:
         """Return a row a measure. A change and its verdict share a cell, so that many fit."""
         columns = [Column("Measure"), Column(self.names[0])]
         for name, other in zip(self.names[1:], self.compared_with, strict=True):
@@ -74,7 +88,16 @@ class SideBySide:
             for share, change in zip(others, self.urgent_late_changes, strict=True):
                 row += [late.format(share), _change_cell(change, late)]
             rows.insert(1, row)
+        if costs and costs.has_prices:
+            rows.insert(1, self._cost_row(costs))
         return Table("Side by side", columns, rows)
+
+    def _cost_row(self, costs: Costs) -> list[Cell]:
+        own, *others = (money_format(costs)(total_cost(at, costs).per_year) for at in self.assets)
+        row = [Cell(f"Cost a year{basis_of(costs)}"), own]
+        for total, change in zip(others, self.asset_changes, strict=True):
+            row += [total, AssetChange(dropped=change.added, added=change.dropped).cell(costs)]
+        return row
 
 
 def side_by_side(
@@ -158,6 +181,8 @@ def side_by_side(
         curve_s=curve_s,
         reached_shares=shares,
         leaves_out_growth=grows,
+        assets=[assets_of(each.outcomes.city, city) for each in plans],
+        asset_changes=[asset_change(first.city, each.outcomes.city, city) for each in plans[1:]],
     )
 
 

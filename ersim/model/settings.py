@@ -300,6 +300,48 @@ class Display(Record):
     distance_unit: DistanceUnit = "km"
 
 
+Money = Annotated[float, Field(ge=0, le=1e15, strict=True)]
+People = Annotated[int, Field(ge=0, le=1000, strict=True)]
+
+
+class StationCosts(Record):
+    """One station's own prices, in place of the usual ones."""
+
+    per_year: Money | None = None
+    building: Money | None = None
+
+
+class UnitCosts(Record):
+    """One unit's own price, were its crew on duty at all hours."""
+
+    per_year: Money
+
+
+class Costs(Record):
+    """The prices of stations and crews, none of which has a default. No simulation reads them."""
+
+    currency: Annotated[str, Field(min_length=1, max_length=8)] | None = None
+    basis: Annotated[str, Field(min_length=1, max_length=60)] | None = None
+    """Where the prices come from, such as `2026 budget`. It is shown beside every saving."""
+    station_per_year: Money | None = None
+    """To run one station, without its crews."""
+    building: Money | None = None
+    building_years: Annotated[int, Field(ge=1, le=200, strict=True)] | None = None
+    """The one-off cost of building a station, and the years that it is spread over evenly."""
+    unit_per_year: dict[Vehicle, Money] = Field(default_factory=dict)
+    on_call_per_year: Money | None = None
+    """Both are for one crew at all hours."""
+    crew_size: dict[Vehicle, People] = Field(default_factory=dict)
+    stations: dict[Name, StationCosts] = Field(default_factory=dict)
+    units: dict[Name, UnitCosts] = Field(default_factory=dict)
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether any price is stated."""
+        usual = (self.station_per_year, self.building, self.on_call_per_year)
+        return usual != (None,) * 3 or bool(self.unit_per_year or self.stations or self.units)
+
+
 class Settings(Record):
     """All of a city's settings, with a field for each table of a settings file."""
 
@@ -311,6 +353,7 @@ class Settings(Record):
     display: Display = Display()
     call_types: dict[Name, CallType] = Field(default_factory=dict)
     crews: dict[Name, Crew] = Field(default_factory=dict)
+    costs: Costs = Costs()
 
     @property
     def needed_vehicles(self) -> list[str]:

@@ -126,6 +126,8 @@ def _apply(city: City, edit: Edit, cache: Cache) -> City:
             )
         case edits.CloseRoad() | edits.AddRoad():
             return _with_road_edit(city, edit, cache)
+        case edits.ChangeSettings() if "costs" in edit.changes:
+            raise InputError("Every scenario has the same prices. Change the project's costs.")
         case edits.ChangeSettings():
             check_station_names(edit.changes, city.station_names, "The settings")
             changes = with_leftovers_cleared(city.settings, edit.changes)

@@ -82,14 +82,15 @@ def _renamed(
     units: tuple[Unit, ...],
 ) -> City:
     """`names` has each changed station's new name, or None if it is removed."""
-    origin, timing = city.origin, city.settings.timing
+    origin, timing, costs = city.origin, city.settings.timing, city.settings.costs
+    costs = costs.replace(stations=_keys(costs.stations, names))
     timing = timing.replace(station_extra_s=_keys(timing.station_extra_s, names))
     return replace(
         city,
         stations=stations,
         units=units,
         districts=tuple(_district(each, names) for each in city.districts),
-        settings=city.settings.replace(timing=timing),
+        settings=city.settings.replace(timing=timing, costs=costs),
         cards_before_closures={
             district: _names(card, names) for district, card in city.cards_before_closures.items()
         },
@@ -117,6 +118,8 @@ def _keys(values: Mapping[str, Any], names: Mapping[str, str | None]) -> dict[st
 
 
 def _settings(values: Mapping[str, Any], names: Mapping[str, str | None]) -> dict[str, Any]:
+    if own := values.get("costs", {}).get("stations"):
+        values = {**values, "costs": {**values["costs"], "stations": _keys(own, names)}}
     if not (extras := _extras(values)):
         return dict(values)
     return {**values, "timing": {**values["timing"], "station_extra_s": _keys(extras, names)}}

@@ -42,6 +42,7 @@ _EXPORT_HEADING = """\
 
 """
 _LONGEST_LINE = 100
+_NEVER_FITTED = ("headline", "costs")
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,14 @@ def as_edits(city: City, change: ModelChange) -> tuple[list[Edit], City]:
     return edits, changed
 
 
+def with_costs(city: City, changes: Mapping[str, Any], *, source: str = _SOURCE) -> City:
+    """Return the city with changes to `[costs]` alone, in the layout of a settings file."""
+    costs = city.settings.changed(changes, source=source).costs
+    stated = {**city.origin.stated_settings, "costs": costs.model_dump(exclude_defaults=True)}
+    origin = city.origin.replace(stated_settings=amended(stated, {}))
+    return replace(city, settings=city.settings.replace(costs=costs), origin=origin)
+
+
 def refit(
     city: City,
     *,
@@ -141,14 +150,19 @@ def refit(
     """Fit again, with `settings` laid over those stated before, and `units` as the whole roster.
 
     `settings` are in the layout of a settings file. `forget_stated` first drops the settings and
-    roster that were stated before, but not the headline measure, which no log can show.
+    roster that were stated before, but not the headline measure or the costs, which no log can
+    show. Costs alone are only stated, with no fit.
     """
+    if settings and set(settings) == {"costs"} and units is None and not forget_stated:
+        return with_costs(city, settings, source="The settings")
     origin = city.origin
     if forget_stated or units is not None:
         notes = tuple(note for note in origin.notes if note.topic != "roster")
         origin = origin.replace(roster="log" if units is None else "stated", notes=notes)
     settings = _checked(settings or {}, city, "The settings")
-    kept = {k: v for k, v in origin.stated_settings.items() if k == "headline" or not forget_stated}
+    kept = {
+        k: v for k, v in origin.stated_settings.items() if k in _NEVER_FITTED or not forget_stated
+    }
     stated = _restated(kept, settings)
     check_stated(stated, source="The settings")
     roster = city.units if units is None else tuple(units)

@@ -97,7 +97,7 @@ def write_result(
             [STALE] * made.stale + [STOPPED] * made.stopped + [*result.cautions.values()]
         ),
         remarks=[
-            *(("Detail", text) for text in result.details),
+            *(("Detail", text) for text in result.all_details),
             *(("Change", text) for text in _changes(result)),
             *(("Note", text) for text in result.notes),
         ],
@@ -137,7 +137,7 @@ def _pages(
     contents: ReportContents,
     width: float,
 ) -> list[Flowable]:
-    story = [*opening(contents), *map(paragraph, result.details)]
+    story = [*opening(contents), *map(paragraph, result.all_details)]
     if (chosen := result.chosen_proposal) and chosen.changes:
         title = "The plan" + f": {chosen.label}" * (len(result.proposals) > 1)
         story += section(title, *bullets(_cut(chosen.changes, whole), BODY, numbered=True))

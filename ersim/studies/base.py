@@ -12,11 +12,12 @@ from ersim._support.progress import Monitor
 from ersim.errors import InputError
 from ersim.model.city import ROUGH_POSITIONS, City
 from ersim.model.scenario import TODAY, Scenario
-from ersim.model.settings import AMBULANCE
+from ersim.model.settings import AMBULANCE, Costs
 from ersim.model.trust import STATION_PURPOSES, Checked, Purpose, Verdict, cautions_for
 from ersim.prepare.cache import Cache
 from ersim.project.contents import Project, fingerprint
 from ersim.studies.options import ClosingOptions, Options, ProposingOptions, ScenarioOptions
+from ersim.studies.pricing import unused_prices, with_assets, with_prices
 from ersim.studies.result import Provenance, Result
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -89,6 +90,10 @@ class Study(ABC, Generic[OptionsT]):
         headline = "An earlier ersim saved only the figures. Run the study again for its tables."
         return Result(headline=headline, figures=figures)
 
+    def priced(self, result: Result, costs: Costs) -> Result:
+        """Return one of its results with its savings at these prices. Nothing is simulated."""
+        return with_prices(result, costs)
+
     def run(
         self,
         project: Project,
@@ -115,12 +120,14 @@ class Study(ABC, Generic[OptionsT]):
             purposes = self.rests_on(context, options) if is_timed else ()
             cautions = cautions_for(purposes, _verdicts(context)) if purposes else {}
             result = replace(self.answer(context, options), cautions=cautions)
+        result = with_assets(result, project.city, start, context.cache)
+        result = replace(result, warnings=[*result.warnings, *unused_prices(project, start)])
         if save_as is not None and (chosen := result.chosen_proposal):
             result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
         if any(note.topic == ROUGH_POSITIONS for note in project.city.origin.notes):
             result = replace(result, warnings=[*result.warnings, _ROUGH])
         provenance = Provenance(self.name, options.stated(), start, options.seed, monitor.cancelled)
-        return replace(result, provenance=provenance)
+        return self.priced(replace(result, provenance=provenance), project.city.settings.costs)
 
 
 AnyStudy = Study[Any]

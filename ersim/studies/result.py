@@ -8,9 +8,11 @@ from pydantic import Field
 
 from ersim._support.chart import Chart
 from ersim._support.table import Table
+from ersim.evaluation.costs import AssetChange
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import Costs
 from ersim.model.trust import Purpose
 from ersim.project.contents import StoredResult
 
@@ -54,6 +56,8 @@ class Proposal(Record):
     """False for a plan that was tried and is no better, which is shown only when asked for."""
     rows: dict[str, int] = Field(default_factory=dict)
     """Its row in each of the result's tables that lists it, by the table's name."""
+    assets: AssetChange | None = None
+    """How its stations and crews differ from the starting scenario's. `Study.run` sets it."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +77,7 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """A study's answer. Everything here but the last three fields is saved in the project."""
+    """A study's answer. Everything here but the last four fields is saved in the project."""
 
     headline: str
     """The answer in a sentence or two."""
@@ -100,8 +104,12 @@ class Result:
     """Set by `Study.run`: each failed check that the answer rests on. They come before all else."""
     other_scenarios: Sequence[Scenario] = ()
     """Those of the project that it used too, so that a change in them makes it stale."""
+    assets: AssetChange | None = None
+    """How the stations and crews of the scenario itself differ, if it was compared with another."""
     provenance: Provenance = Provenance()
     """Set by `Study.run`."""
+    costs: Costs = field(default_factory=Costs)
+    """The prices that its savings are at. Set by `Study.priced`."""
     new_scenarios: Sequence[Scenario] = ()
     """Those that the options asked to add to the project."""
     learnt: Sequence[StoredResult] = ()
@@ -113,6 +121,17 @@ class Result:
     def chosen_proposal(self) -> Proposal | None:
         """The plan that the headline is about, if it is about one."""
         return None if self.chosen is None else self.proposals[self.chosen]
+
+    @property
+    def main_assets(self) -> AssetChange | None:
+        """The change in stations and crews that the headline is about, if any."""
+        return chosen.assets if (chosen := self.chosen_proposal) else self.assets
+
+    @property
+    def all_details(self) -> list[str]:
+        """The saving or cost, where the project has prices, and then `details`."""
+        saving = "" if self.main_assets is None else self.main_assets.sentence(self.costs)
+        return [*filter(None, [saving]), *self.details]
 
     def as_dict(self) -> dict[str, Any]:
         """Return what the study's command prints with `--json`."""

@@ -10,6 +10,7 @@ from shapely.errors import ShapelyError
 from ersim._support.chart import Chart
 from ersim._support.table import Table
 from ersim.errors import ProjectFileError
+from ersim.evaluation.costs import AssetChange
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
 from ersim.model.scenario import TODAY, Scenario
@@ -36,6 +37,7 @@ class _Presentation(Record):
     warnings: tuple[str, ...]
     cautions: dict[Purpose, str] = Field(default_factory=dict)
     other_scenarios: tuple[Scenario, ...]
+    assets: AssetChange | None = None
     tables: dict[str, dict[str, Any]]
     layers: dict[str, dict[str, Any]]
     options: dict[str, Any]
@@ -90,15 +92,15 @@ def saved_result(project: Project, study: AnyStudy, scenario: Scenario) -> Resul
             result, options = study.from_figures(stored.figures, project.city, scenario), {}
         else:
             result, options = _read(stored.presentation, stored.figures, project.city.crs)
+        stated = Provenance(options=options or result.provenance.options, scenario=scenario)
+        result = study.priced(replace(result, provenance=stated), project.city.settings.costs)
     except _MALFORMED as error:
         raise ProjectFileError(
             f"The saved result of '{study.name}' for {scenario.name} is damaged. "
             "Run the study again, and save it."
         ) from error
     stale = is_stale(project, stored, result, scenario)
-    made = Provenance(
-        study.name, options or result.provenance.options, scenario, stored.seed, stale=stale
-    )
+    made = Provenance(study.name, stated.options, scenario, stored.seed, stale=stale)
     return replace(result, provenance=made)
 
 

@@ -94,6 +94,7 @@ class SimulateStudy(Study[SimulateOptions]):
             notes=[CLOCK_NOTE, AREA_NOTE],
             warnings=compared.warnings,
             new_scenarios=[scenario] * (options.save_as is not None),
+            assets=compared.assets(city),
             working=compared,
         )
 

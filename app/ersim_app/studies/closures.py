@@ -12,6 +12,7 @@ from ersim.model.names import station_number
 from ersim.model.scenario import Scenario
 from ersim.studies.base import AnyStudy
 from ersim.studies.closures.result import MOST_PROPOSALS, RANKING, ClosureRanking
+from ersim.studies.closures.study import ranking_in
 from ersim.studies.result import Result
 from ersim_app.studies.host import StudyHost
 from ersim_app.studies.panel import StudyPanel
@@ -70,7 +71,7 @@ class ClosurePanel(StudyPanel):
         result = self.result
         if result is not self._ranked or not (result or self.session.running):
             self._ranked = result
-            self._show_ranking(_ranking_in(result) if result else None)
+            self._show_ranking(ranking_in(result) if result else None)
         super().refresh()
         ranking, previewed = self.ranking, self.previewed
         self.table.choose_row(previewed.rows[RANKING] if previewed else None)
@@ -108,10 +109,6 @@ class ClosurePanel(StudyPanel):
         scenario, panel = self.document.scenario, self.host.ask("optimize")
         assert isinstance(panel, StudyPanel)
         panel.run(scenario)
-
-
-def _ranking_in(result: Result) -> ClosureRanking:
-    return result.working or ClosureRanking.from_dict(result.as_dict(), result.provenance.options)
 
 
 def _key_to(ranking: ClosureRanking) -> str:

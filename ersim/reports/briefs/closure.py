@@ -1,12 +1,14 @@
 """The closure brief: what closing some stations does, and to whom."""
 
 from dataclasses import replace
+from functools import partial
 
 from reportlab.platypus import Flowable
 
 from ersim._support.formatting import count, listing
 from ersim._support.parallel import thread_pool
 from ersim.errors import InputError
+from ersim.evaluation.costs import AssetChange
 from ersim.evaluation.measures import FIRST_MEAN, FIRST_P90, LATE_SHARE
 from ersim.model.city import City
 from ersim.model.edits import CloseStation, ReopenStation, UnitsFate
@@ -21,10 +23,18 @@ from ersim.reports.sections import fitted_figures, section
 from ersim.reports.typography import SMALL, paragraph
 from ersim.studies.closures.cover import NearCover
 from ersim.studies.closures.result import Closure, ClosureOptions, ClosureRanking
-from ersim.studies.closures.study import STUDY, rank_closures
+from ersim.studies.closures.study import STUDY, rank_closures, ranking_in
 from ersim.studies.saved import saved_result
 
 _FEWEST_RIVALS, _MOST_RIVALS = 5, 10
+_PRICED = (
+    "The saving is in the yearly cost of stations and crews. A crew that moves is still paid. It "
+    "leaves out the sale of a site, severance, and any change in insurance ratings."
+)
+_UNPRICED = (
+    "The brief counts no savings, since the project has no prices: give them under Costs, in the "
+    "model or the settings. Nor does it count insurance ratings."
+)
 
 
 def closure_contents(request: ReportRequest) -> ReportContents:
@@ -51,7 +61,9 @@ def closure_contents(request: ReportRequest) -> ReportContents:
     results, does_more = effects.results, _does_more(request.scenario, request.against)
     subject = f"closing {listing(closed)}" + ", with the plan's other changes," * does_more
     where = f"In {area}" if (area := request.call_filter.area) else "Across the city"
-    headline = [lead, f"{where}, {subject} {effects.citywide()}.", effects.local()]
+    costs, assets = city.settings.costs, results.assets(city) or AssetChange()
+    saving = ranking.saving_sentence(chosen) if ranking and chosen else assets.sentence(costs)
+    headline = [lead, f"{where}, {subject} {effects.citywide()}.", saving, effects.local()]
     cover = NearCover(effects.before.prepared, results.scope.rows)
     if not does_more and (lost := cover.lost_in(effects.after.city)):
         headline.append(lost.sentence())
@@ -72,8 +84,9 @@ def closure_contents(request: ReportRequest) -> ReportContents:
         effects=effects,
         context=" ".join(filter(None, context)),
         own_sections=lambda width: _rivals(ranking, chosen, width) if ranking and chosen else [],
-        own_tables={"closures": ranking.table} if ranking else {},
-        assumed=["The brief counts response times alone: not costs, savings or insurance ratings."],
+        own_tables=({"closures": ranking.table} if ranking else {})
+        | ({"saving": partial(assets.table, costs)} if costs.has_prices else {}),
+        assumed=[_PRICED if costs.has_prices else _UNPRICED],
         warnings=list(dict.fromkeys([*results.warnings, *(ranking.warnings if ranking else ())])),
     )
     return brief_contents(brief, request)
@@ -113,11 +126,12 @@ def _saved_ranking(request: ReportRequest) -> ClosureRanking | None:
     saved = saved_result(request.project, STUDY, request.scenario) if request.project else None
     if saved is None or saved.provenance.stale:
         return None
-    ranking = ClosureRanking.from_dict(saved.as_dict(), saved.provenance.options or None)
+    ranking = ranking_in(saved)
     options = ranking.options
     fits = (
         request.units in (None, options.units_fate)
         and request.call_filter == options.call_filter
+        and not options.per_saving
         and request.repeats in (None, options.repeats)
         and request.seed in (DEFAULT_SEED, options.seed)
         # One of format 1 moved the pooled units too, so no brief could have its figures.
@@ -176,7 +190,9 @@ def _rivals(ranking: ClosureRanking, chosen: Closure, width: float) -> list[Flow
     whole, place = ranking.table(), ranking.closures.index(chosen)
     spared = (f"change_in_{key}" for key in (FIRST_MEAN, FIRST_P90, LATE_SHARE))
     rows = max(_FEWEST_RIVALS, min(len(ranking.leaders), _MOST_RIVALS), place + 1)
-    shown = whole.without("verdict", *spared).head(rows)
+    shown = whole.without(
+        "verdict", "other_fate_saving_per_year", "change_per_million_saved", *spared
+    ).head(rows)
     note = (
         f"{whole.title}. In bold is the closure that this brief shows, and 1= marks a tie. No near "
         "cover counts the calls left far from every staffed station. Full response and short calls "

@@ -31,7 +31,8 @@ class CoverAnalysis:
 
     def __init__(self, request: ReportRequest) -> None:
         city, seed, cache, monitor = request.city, request.seed, request.cache, request.monitor
-        self.request, self.standard = request, read_standard(request.standard)
+        self.request, sizes = request, city.settings.costs.crew_size
+        self.standard = read_standard(request.standard).with_crew_sizes(sizes)
         self.outcomes = simulate(city, request.scenario, seed=seed, cache=cache, monitor=monitor)
         check_names(self.standard, [city, self.outcomes.city])
         monitor.step("Reading the log's times")
@@ -126,8 +127,12 @@ class CoverAnalysis:
             "Their stations are not counted among yours."
         )
         on_call = "On-call crews count at full strength, though one may fail to muster."
+        stated = [name for name in vehicles if name in city.settings.costs.crew_size]
+        source = "assumed, since a call log does not count them"
+        if stated:
+            source = f"as the project states for {listing(stated)}, and otherwise assumed"
         return [
-            f"Staff are assumed, since a call log does not count them. By vehicle: {staff}.",
+            f"Staff are {source}. By vehicle: {staff}.",
             *[aid] * (len(city.our_units) < len(city.units)),
             *[on_call] * any(unit.crew for unit in city.units),
             *sections.assumptions(city),

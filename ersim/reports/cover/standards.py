@@ -1,5 +1,6 @@
 """The goals that a Standards of Cover report measures against: a preset, or a planner's file."""
 
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -13,14 +14,13 @@ from ersim.fitting.vehicles import planners_word
 from ersim.importing.inputs import read_settings
 from ersim.importing.options import ClassName
 from ersim.model.base import Name, Record, Seconds
-from ersim.model.settings import Vehicle
+from ersim.model.settings import People, Vehicle
 
 PRESETS = {"nfpa-1710": "NFPA 1710", "nfpa-1720": "NFPA 1720", "own-goals": "Own goals, to edit"}
 DEFAULT_STANDARD = "nfpa-1710"
 
 Clock = Literal["call-processing", "turnout", "travel", "turnout-and-travel", "total"]
 Arrival = Literal["first", "second", "full"]
-People = Annotated[int, Field(ge=0, le=1000, strict=True)]
 Fraction = Annotated[float, Field(gt=0, le=1, strict=True)]
 Miles = Annotated[float, Field(gt=0, le=1000, strict=True)]
 
@@ -95,6 +95,11 @@ class Standard(Record):
     force: Force = Force()
     road_miles: RoadMileLimits = RoadMileLimits()
     utilisation_limit: Fraction = 0.3
+
+    def with_crew_sizes(self, sizes: Mapping[str, int]) -> Self:
+        """Return the standard with a project's own sizes of crews in place of those it assumes."""
+        own = {planners_word(vehicle, self.staff): size for vehicle, size in sizes.items()}
+        return self.replace(staff=self.staff | own | dict(sizes))
 
     def staff_on(self, vehicle: str) -> int:
         """Return how many people ride on this kind of vehicle."""

@@ -1,15 +1,18 @@
 """What the closure study is asked, and the ranking that it gives."""
 
+import math
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Annotated, Any, Self
 
 import geopandas as gpd
 import shapely
 from pydantic import Field, field_validator
 
-from ersim._support.formatting import clock, count, did_you_mean, listing
-from ersim._support.table import BLANK, CLOCK, COUNT, Cell, Column, Columns, Entry, Table
+from ersim._support.formatting import clock, count, did_you_mean, listing, natural_key
+from ersim._support.table import BLANK, CLOCK, COUNT, Cell, Column, Columns, Entry, Format, Table
 from ersim.evaluation.comparison import Difference, Differences, HardestHit, HeadlineChange
+from ersim.evaluation.costs import SAVING, AssetChange, ask_for, basis_of, money, saving_column
 from ersim.evaluation.measures import (
     FIRST_MEAN,
     FIRST_P90,
@@ -17,6 +20,7 @@ from ersim.evaluation.measures import (
     LATE_SHARE,
     MEASURES,
     SHORT_SHARE,
+    Measure,
     Summary,
 )
 from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns
@@ -25,6 +29,8 @@ from ersim.model.base import Record
 from ersim.model.city import City
 from ersim.model.edits import UnitsFate
 from ersim.model.scenario import Scenario
+from ersim.model.settings import Costs
+from ersim.studies.closures.savings import MILLION, ClosureAssets
 from ersim.studies.options import FILTER_OPTIONS, FilterOptions, Option, Repeats, UnitsFateOptions
 from ersim.studies.result import Deferred, Proposal, Provenance, Result
 
@@ -60,6 +66,13 @@ class ClosureOptions(UnitsFateOptions, FilterOptions):
             choices={key: measure.label for key, measure in MEASURES.items()},
         ),
     ] = None
+    per_saving: Annotated[
+        bool,
+        Option(
+            "Rank by the harm for each unit of money saved. It needs the project's costs.",
+            label="Rank by harm for the money saved",
+        ),
+    ] = False
     repeats: Repeats = None
 
     @field_validator("rank_by")
@@ -120,6 +133,32 @@ class Closure(Summary):
     """The headline's change if its crews were stood down instead of moved, or the reverse."""
     lost_cover: LostCover | None = None
     move_instead: MoveInstead | None = None
+    assets: ClosureAssets | None = None
+    saving_per_year: float | None = None
+    """With the crews' fate as it was asked. All three are None where a price is missing."""
+    saving_if_moved_per_year: float | None = None
+    saving_if_stood_down_per_year: float | None = None
+
+    def priced(self, costs: Costs, units: UnitsFate) -> Self:
+        """Return it with its savings at these prices."""
+        if (assets := self.assets) is None:
+            return self
+        changes = {
+            SAVING: assets.under(units),
+            "saving_if_moved_per_year": assets.moved,
+            "saving_if_stood_down_per_year": assets.stood_down,
+        }
+        return self.model_copy(update={k: v.saving(costs).per_year for k, v in changes.items()})
+
+    def per_million(self, harm: float) -> float | None:
+        """Return a harm for each million saved a year. None if it is not known to save anything."""
+        saving = self.saving_per_year
+        return harm * MILLION / saving if saving and saving > 0 else None
+
+    def harm_order(self) -> tuple[Any, ...]:
+        """Return the key that sorts the least harmful first."""
+        names = [(natural_key(name), name) for name in self.closed]
+        return self.headline.loss, -self.differences["reward"].change, names
 
     def local_harm(self) -> str:
         """Return sentences on the places that lose most, or nothing if none clearly does."""
@@ -170,6 +209,7 @@ class ClosureRanking(Record):
     """How many closures were left out because their crews had nowhere to go."""
     harm_label: str = "mean first response"
     """What each closure's `harm_s` is of."""
+    costs: Costs = Field(default_factory=Costs, exclude=True)
 
     @classmethod
     def from_dict(cls, figures: Mapping[str, Any], stated: Mapping[str, Any] | None = None) -> Self:
@@ -190,7 +230,44 @@ class ClosureRanking(Record):
     @property
     def leaders(self) -> list[Closure]:
         """The closures that cannot be told from the least harmful: one, if it is a clear winner."""
-        return [each for each in self.closures if each.could_be_best]
+        if not self.is_by_saving:
+            return [each for each in self.closures if each.could_be_best]
+        best = _range_per_million(self.closures[0])[1]
+        return list(takewhile(lambda each: _range_per_million(each)[0] <= best, self.closures))
+
+    @property
+    def is_by_saving(self) -> bool:
+        """Whether the order is that of harm for the money saved."""
+        first = self.closures[0].per_million(1) if self.closures else None
+        return self.options.per_saving and first is not None
+
+    def priced(self, costs: Costs) -> Self:
+        """Return the ranking with its savings, and if asked its order, at these prices."""
+        closures = [each.priced(costs, self.options.units_fate) for each in self.closures]
+        if self.options.per_saving:
+            closures.sort(key=lambda each: (_loss_per_million(each), each.harm_order()))
+        return self.model_copy(update={"closures": tuple(closures), "costs": costs})
+
+    def saving_sentence(self, closure: Closure) -> str:
+        """Return what a closure saves, with the other fate of its crews too. Empty if unpriced."""
+        if closure.assets is None:
+            return ""
+        text = closure.assets.under(self.options.units_fate).sentence(self.costs)
+        fate, other = "stood down", closure.saving_if_stood_down_per_year
+        if self.options.units_fate.action == "stand-down":
+            fate, other = "moved", closure.saving_if_moved_per_year
+        if text and other is not None and other != closure.saving_per_year:
+            text += f" With its crews {fate} it would save {money(other, self.costs)}."
+        return text
+
+    def missing_prices(self) -> list[str]:
+        """Return the prices that some closure's saving lacks."""
+        both = (
+            c for each in self.closures if (at := each.assets) for c in (at.moved, at.stood_down)
+        )
+        return list(
+            dict.fromkeys(name for each in both for name in each.saving(self.costs).missing)
+        )
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON of `ersim closures`."""
@@ -203,7 +280,11 @@ class ClosureRanking(Record):
             "filter": options.model_dump(include=FILTER_OPTIONS),
         }
         figures = self.model_dump(mode="json", exclude={"options"})
-        least_harmful = [list(each.closed) for each in self.leaders]
+        least_harmful = [list(each.closed) for each in closures if each.could_be_best]
+        if options.per_saving:
+            question["per_saving"] = True
+        if self.costs.has_prices:
+            figures |= {"currency": self.costs.currency, "missing_prices": self.missing_prices()}
         return {
             "question": question,
             "seed": options.seed,
@@ -223,22 +304,26 @@ class ClosureRanking(Record):
         if not (leaders := self.leaders or list(self.closures[:1])):
             return "No closure was simulated."
         best, units = leaders[0], self.options.units_fate
+        harm = "the least harm" + " for the money saved" * self.is_by_saving
         if len(leaders) == 1:
-            return (
-                f"Closing {listing(best.closed)} does the least harm: {best.headline.sentence()}. "
-                f"{best.consequences(units)}"
+            lead = f"Closing {listing(best.closed)} does {harm}: {best.headline.sentence()}."
+            return " ".join(
+                filter(None, [lead, self.saving_sentence(best), best.consequences(units)])
             )
         measure, plural = MEASURES[best.headline.measure], self.options.count > 1
         names = ("(" * plural + listing(each.closed) + ")" * plural for each in leaders)
-        ends = [
-            measure.show_change(each.headline.difference.change) for each in (best, leaders[-1])
-        ]
+        by_harm = sorted(leaders, key=Closure.harm_order)
+        ends = [measure.show_change(by_harm[at].headline.difference.change) for at in (0, -1)]
         span = ends[0] if ends[0] == ends[1] else f"between {ends[0]} and {ends[1]}"
         text = (
-            f"{count(len(leaders), 'closure')} tie for the least harm: {listing(names, most=8)}. "
+            f"{count(len(leaders), 'closure')} tie for {harm}: {listing(names, most=8)}. "
             f"With each, {best.headline.label} changes by {span}, and the log cannot say which is "
             "best. Choose among them by what each does locally."
         )
+        savings = sorted(at for each in leaders if (at := each.saving_per_year) is not None)
+        if len(savings) == len(leaders):
+            amounts = dict.fromkeys(money(savings[at], self.costs) for at in (0, -1))
+            text += f" Each saves {' to '.join(amounts)} a year{basis_of(self.costs)}."
         if isolating := [listing(each.closed) for each in leaders if each.lost_cover]:
             text += f" Closing {listing(isolating)} would leave a place with no near cover."
         return text
@@ -253,6 +338,8 @@ class ClosureRanking(Record):
         columns += [Column("Change", measure.format, key="headline_change"), "Verdict"]
         other = "If stood down" if moved else "If moved"
         columns += [Column(other, measure.format, key="other_fate_change")] * has_other
+        money_columns, money_cells = self._money(measure)
+        columns += money_columns
         columns += [Column("Hardest hit", CLOCK, key="hardest_hit_change_s")]
         columns += [Column("No near cover", COUNT, key="calls_without_near_cover")]
         columns += change_columns(_BESIDE)
@@ -264,6 +351,7 @@ class ClosureRanking(Record):
                 each.headline.difference.verdict_cell(),
                 *[each.other_fate.cell(measure, interval=False) if each.other_fate else BLANK]
                 * has_other,
+                *money_cells[place],
                 CLOCK(hit.first_response_mean_s.change).shown_as(hit.show()) if hit else None,
                 each.lost_cover.calls if each.lost_cover else None,
                 *change_cells(each.differences, _BESIDE, interval=False),
@@ -275,11 +363,35 @@ class ClosureRanking(Record):
         fate = self.options.units_fate.describe()
         return Table(f"Change in {subject} if it closes and {fate}", columns, rows)
 
+    def _money(self, measure: Measure) -> tuple[list[Column], list[list[Entry]]]:
+        """The columns of savings, and each closure's cells. There are none without prices."""
+        assets, costs = [each.assets for each in self.closures if each.assets], self.costs
+        if not (assets and costs.has_prices):
+            return [], [[] for _ in self.closures]
+        units = self.options.units_fate
+        other = UnitsFate(action="nearest" if units.action == "stand-down" else "stand-down")
+        label = "Saving if moved" if units.action == "stand-down" else "Saving if stood down"
+        columns = [
+            saving_column(costs),
+            saving_column(costs, label, "other_fate_saving_per_year"),
+            Column(f"Per {money(MILLION, costs)}", measure.format, key="change_per_million_saved"),
+        ]
+        per_million = Format(measure.format.unit, measure.show_change)
+        return columns, [
+            [
+                *(own.under(fate).cell(costs) for fate in (units, other)),
+                per_million(each.per_million(each.headline.difference.change)),
+            ]
+            for each, own in zip(self.closures, assets, strict=True)
+        ]
+
     def rank_cell(self, place: int) -> Cell:
         """Return a closure's rank. All those that tie for the least harm show `1=`."""
         rank = COUNT(place + 1)
         # The group has no gaps, so it is a tie if it reaches both this row and the second.
-        is_tied = len(self.closures) > 1 and self.closures[max(place, 1)].could_be_best
+        if (at := max(place, 1)) >= len(self.closures):
+            return rank
+        is_tied = at < len(self.leaders) if self.is_by_saving else self.closures[at].could_be_best
         return rank.shown_as("1=") if is_tied else rank
 
     def result(self, start: Scenario, plan: City | None = None) -> Result:
@@ -289,13 +401,16 @@ class ClosureRanking(Record):
             Proposal(
                 label=f"Close {listing(closure.closed)}",
                 scenario=start.closing(closure.closed, units),
-                headline=closure.consequences(units),
+                headline=f"{self.saving_sentence(closure)} {closure.consequences(units)}".lstrip(),
+                assets=closure.assets.under(units) if closure.assets else AssetChange(),
                 rows={RANKING: row},
             )
             for row, closure in enumerate(self.closures[:MOST_PROPOSALS])
         ]
+        missing = self.missing_prices() if self.costs.has_prices else []
         return Result(
             headline=self.headline(),
+            details=[f"Some savings are not known. {ask_for(missing)}"] if missing else [],
             figures=self.as_dict,
             tables=Deferred({RANKING: self.table}),
             layers={"stations": self._layer(plan)} if plan and self.options.count == 1 else {},
@@ -318,7 +433,8 @@ class ClosureRanking(Record):
 
     def _layer(self, plan: City) -> Layer:
         places = {each.name: shapely.Point(each.x, each.y) for each in plan.stations}
-        ranked = [(rank, c) for rank, c in enumerate(self.closures, 1) if c.closed[0] in places]
+        by_harm = sorted(self.closures, key=Closure.harm_order)
+        ranked = [(rank, c) for rank, c in enumerate(by_harm, 1) if c.closed[0] in places]
         columns = {
             "station": [closure.closed[0] for _, closure in ranked],
             "rank": [rank for rank, _ in ranked],
@@ -333,6 +449,20 @@ class ClosureRanking(Record):
             scale="change",
             label_by="station",
         )
+
+
+def _loss_per_million(closure: Closure) -> float:
+    loss = closure.per_million(closure.headline.loss)
+    return math.inf if loss is None else loss
+
+
+def _range_per_million(closure: Closure) -> tuple[float, float]:
+    """The 95% interval of its loss for each million saved, whichever way the measure runs."""
+    change, loss = closure.headline.difference, _loss_per_million(closure)
+    if change.low is None or change.high is None:
+        return loss, loss
+    reach = closure.per_million((change.high - change.low) / 2) or 0.0
+    return loss - reach, loss + reach
 
 
 def _from_format_1(

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ersim._support.arrays import Floats
-from ersim._support.formatting import listing, natural_key
+from ersim._support.formatting import listing
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
 from ersim.errors import InputError, NoRoomError
 from ersim.evaluation.comparison import Baseline, HeadlineChange, bootstrap_for
+from ersim.evaluation.costs import ask_for
 from ersim.evaluation.diagnostics import diagnose, slower_than_mutual_aid
 from ersim.evaluation.measures import MEASURES, Summary, shifted
 from ersim.evaluation.outcomes import simulate
@@ -27,12 +28,14 @@ from ersim.model.city import STATIONS_IN_USE, City
 from ersim.model.edits import MoveUnit, UnitsFate
 from ersim.model.names import find_station
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import Costs
 from ersim.prepare.cache import Cache
 from ersim.prepare.edits import apply_edits
 from ersim.prepare.world import prepare
 from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.closures.cover import NearCover
 from ersim.studies.closures.result import Closure, ClosureOptions, ClosureRanking, MoveInstead
+from ersim.studies.closures.savings import ClosureAssets
 from ersim.studies.result import Result
 
 Stations = tuple[str, ...]
@@ -65,16 +68,32 @@ class ClosureStudy(Study[ClosureOptions]):
 
     def answer(self, context: Context, options: ClosureOptions) -> Result:
         city, start, cache = context.city, context.scenario, context.cache
+        if options.per_saving and not city.settings.costs.has_prices:
+            raise InputError(f"No saving is known. {ask_for(['stations', 'crews'])}")
         ranking = rank_closures(
             city, options, start, cache=cache, executor=context.executor, monitor=context.monitor
         )
         return ranking.result(start, apply_edits(city, start, cache, None))
+
+    def priced(self, result: Result, costs: Costs) -> Result:
+        ranking = ranking_in(result)
+        if not any(each.assets for each in ranking.closures):  # as in a ranking of format 1
+            return replace(result, costs=costs)
+        made = ranking.priced(costs).result(result.provenance.scenario)
+        parts = ("headline", "details", "figures", "tables", "proposals", "working")
+        return replace(result, costs=costs, **{name: getattr(made, name) for name in parts})
 
     def from_figures(self, figures: Mapping[str, Any], city: City, scenario: Scenario) -> Result:
         return ClosureRanking.from_dict(figures).result(scenario, city)
 
 
 STUDY = ClosureStudy()
+
+
+def ranking_in(result: Result) -> ClosureRanking:
+    """Return the ranking that a result of this study shows, whether it was just made or saved."""
+    stated = result.provenance.options or None
+    return result.working or ClosureRanking.from_dict(result.as_dict(), stated)
 
 
 class _Simulated(NamedTuple):
@@ -100,7 +119,7 @@ def rank_closures(
     """
     options, cache, monitor = options or ClosureOptions(), cache or Cache(), monitor or Monitor()
     before = Replications(simulate(city, start, seed=options.seed, cache=cache, monitor=monitor))
-    search = _Search(before, options, cache, executor, monitor)
+    search = _Search(city, before, options, cache, executor, monitor)
     total_calls = search.total * len(before.first.calls)
     usual = before.usual_repeats
     search.simulate(search.every_closure(), options.repeats or min(_PILOT_REPEATS, usual))
@@ -109,7 +128,7 @@ def rank_closures(
         search.sharpen(least, before.most_repeats)
     search.try_the_other_fate()
     search.try_moves_instead()
-    return search.ranking(with_ties=True)
+    return search.ranking(with_ties=True).priced(city.settings.costs)
 
 
 class _Search:
@@ -117,6 +136,7 @@ class _Search:
 
     def __init__(
         self,
+        today: City,
         before: Replications,
         options: ClosureOptions,
         cache: Cache,
@@ -138,7 +158,7 @@ class _Search:
         ):
             plan = replace(plan, districts=())  # they affect nothing, so spare redrawing them
         cover = NearCover(first.prepared, self._scope.rows)
-        self._evaluator = _ClosureEvaluator(plan, before, cover, cache, monitor.silent())
+        self._evaluator = _ClosureEvaluator(today, plan, before, cover, cache, monitor.silent())
         self._found: dict[Stations, _Simulated] = {}
         self._refusals: dict[Stations, str] = {}
         notes = (note.text for note in first.city.origin.notes if note.topic == STATIONS_IN_USE)
@@ -304,17 +324,14 @@ class _Search:
         self._found[closed] = found._replace(closure=found.closure.model_copy(update=changes))
 
     def _in_order(self) -> list[Closure]:
-        def harm(closure: Closure) -> tuple[Any, ...]:
-            names = [(natural_key(name), name) for name in closure.closed]
-            return closure.headline.loss, -closure.differences["reward"].change, names
-
-        return sorted((each.closure for each in self._found.values()), key=harm)
+        return sorted((each.closure for each in self._found.values()), key=Closure.harm_order)
 
 
 @dataclass(eq=False)
 class _ClosureEvaluator:
     """All that a worker needs to simulate any closure and compare it with the baseline."""
 
+    today: City
     plan: City
     before: Replications
     cover: NearCover
@@ -348,6 +365,7 @@ class _ClosureEvaluator:
             harm_s=comparison.harm_s,
             repeats=repeats,
             lost_cover=self.cover.lost_in(city),
+            assets=ClosureAssets.between(self.plan, city, self.today),
         )
         error = 0.0
         if repeats == _PILOT_REPEATS:
