@@ -21,6 +21,8 @@ from ersim.solvers.allocation.roster import roster_of
 from ersim.studies.allocation.study import STUDY as ALLOCATE
 from ersim.studies.dispatch.study import STUDY as DISPATCH
 from ersim.studies.move_up.study import STUDY as MOVE_UP
+from ersim.studies.optimize.evaluator import PlanEvaluator
+from ersim.studies.optimize.plans import plan_of
 from ersim.studies.optimize.study import STUDY as OPTIMIZE
 from ersim.studies.siting.study import STUDY as SITE
 from tests.all_rules import FURTHER, city_with
@@ -99,8 +101,15 @@ def test_running_orders_leave_pooled_units_and_neighbours_alone():
     assert moved and moved <= {(unit, at) for unit in ("E1", "E2", "L1") for at in "BC"}
 
 
+def test_cards_are_scored_with_posts_in_the_places_that_the_engine_gives_them():
+    prepared = prepare(city_with(*FURTHER, rules={"dispatch": "running-order"}))
+    evaluator = PlanEvaluator(prepared, range(260), prepared.weights)
+    assert evaluator.reward(plan_of(prepared)) == pytest.approx(run(prepared).reward)
+
+
 def test_siting_moves_only_our_own_stations():
-    result = ask(SITE, EVERY_RULE, vehicle="engine", free_all=True, options=1, repeats=1)
+    result = ask(SITE, EVERY_RULE, free_all=True, options=1, repeats=1)
+    assert result.working.vehicle == "engine", "the ambulances are more often first, but roam"
     after = apply_edits(EVERY_RULE, result.proposals[0].scenario, Cache())
     assert after.stations[3:5] == EVERY_RULE.stations[3:] and after.stations != EVERY_RULE.stations
     for name in ("Post", "Next town"):

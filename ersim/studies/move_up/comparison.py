@@ -202,6 +202,13 @@ class PreparedComparison:
             name: PolicyVerdict(
                 against_static=each.headline,
                 against_current=changes[name],
+                late_against_static=HeadlineChange(
+                    measure=LATE_SHARE,
+                    label="the share of late calls",
+                    before=figures[STATIC].summary.late_share,
+                    after=each.summary.late_share,
+                    difference=each.against_static[LATE_SHARE],
+                ),
                 without_turnout=controls.get(name),
             )
             for name, each in figures.items()

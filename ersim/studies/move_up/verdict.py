@@ -10,13 +10,21 @@ class PolicyVerdict(Record):
     against_static: HeadlineChange
     against_current: HeadlineChange
     """From the units as they stand."""
+    late_against_static: HeadlineChange
+    """In the share of late calls."""
     without_turnout: HeadlineChange | None = None
     """From the static plan, under the zero-turnout control. None where that was not called for."""
 
     @property
     def loss(self) -> HeadlineChange | None:
-        """Its change from a way of staying put that did better, if either did."""
-        changes = self.against_static, self.against_current
+        """Its change from a way of staying put that did better, if either did.
+
+        More late calls are a loss too, unless the headline measure clearly gains.
+        """
+        changes = [self.against_static, self.against_current]
+        is_later = self.late_against_static.difference.verdict == "worse"
+        if is_later and self.against_static.difference.verdict != "better":
+            changes.append(self.late_against_static)
         return next((change for change in changes if change.loss > 0), None)
 
     @property

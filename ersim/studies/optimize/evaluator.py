@@ -50,7 +50,7 @@ class PlanEvaluator(SentOnce):
         self._fleet = lru_cache(64)(self._fleet_of)
         self._ranks = lru_cache(8)(self.ranks_of)
         city = prepared.city
-        self._has_posts = any(each.closed and city.units_at(each.name) for each in city.stations)
+        self._has_posts = any(not at.is_on_cards and city.units_at(at.name) for at in city.stations)
         self._with_posts = lru_cache(4096)(self._with_posts_of)
 
     def __reduce__(self) -> tuple[type["PlanEvaluator"], tuple[Prepared, range, RewardWeights]]:
@@ -75,7 +75,7 @@ class PlanEvaluator(SentOnce):
         return self._world._replace(fleet=fleet, card_rank=self._ranks(((), *cards)))
 
     def as_sent(self, district: int, card: Card, plan: CandidatePlan) -> Card:
-        """Return a district's card with the closed stations at which pooled units wait."""
+        """Return a district's card with the posts and closed stations at which units wait."""
         if not (self._has_posts and card):
             return card
         return self._with_posts(district, tuple(filter(set(plan.homes).__contains__, card)))

@@ -102,13 +102,9 @@ class HillClimber:
         plan = random_placement(self.constraints, random)
         if self.evidence:
             return plan
-        posts = _pooled_posts(plan, self.prepared)
         return plan.changed(
-            NewCard(
-                district, _with_places_kept(tuple(random.permutation(card).tolist()), card, posts)
-            )
+            NewCard(district, tuple(random.permutation(self._natural[district]).tolist()))
             for district in self._free_cards(plan)
-            for card in [self._natural[district]]
         )
 
     def with_best_cards(self, plan: CandidatePlan) -> CandidatePlan:
@@ -247,21 +243,6 @@ def cards_to_try(
     ]
 
 
-def _pooled_posts(plan: CandidatePlan, prepared: Prepared) -> set[int]:
-    """The places where only pooled units wait, which the search leaves alone on every card."""
-    units = zip(plan.homes, prepared.city.units, strict=True)
-    return set(plan.homes) - {home for home, unit in units if not unit.pooled}
-
-
-def _with_places_kept(card: Card, before: Card, posts: Collection[int]) -> Card:
-    """The card with some `posts` in the places that they had `before`."""
-    order = [station for station in card if station not in posts]
-    for place, station in enumerate(before):
-        if station in posts:
-            order.insert(place, station)
-    return tuple(order)
-
-
 def sweep_cards(
     evaluator: PlanEvaluator,
     plan: CandidatePlan,
@@ -273,13 +254,10 @@ def sweep_cards(
     monitor: Monitor,
 ) -> CandidatePlan:
     """Return the plan with the best card for each of the districts in turn (Algorithm 2)."""
-    posts = _pooled_posts(plan, evaluator.prepared)
-    staffed, recorded = set(plan.homes) - posts, RecordedRun(evaluator, plan)
+    staffed, recorded = set(plan.homes), RecordedRun(evaluator, plan)
     for done, district in enumerate(districts):
         monitor.step("Trying running orders", done, len(districts))
         cards = cards_to_try(plan.cards[district], natural[district], staffed, depth=depth)
-        if posts:
-            cards = [_with_places_kept(card, plan.cards[district], posts) for card in cards]
         scored = recorded.card_gains(district, cards, racing=evidence)
         gains = proven_gains(scored) if evidence else scored.gain
         if gains.max() > ROUNDING * len(evaluator.calls):

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ersim._support.arrays import Floats, Ints, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.formatting import clock, count, did_you_mean, listing
 from ersim._support.parallel import as_finished
 from ersim._support.progress import Monitor
@@ -281,7 +281,8 @@ def _earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) -
     earlier = world.calls["log_row"] < half
     simulation.advance(until_s=np.nextafter(world.calls["choose_s"][earlier].max(), np.inf))
     rows = np.flatnonzero(earlier[world.needs["call"]])
-    oftenest = vehicles[_oftenest_first(world.needs[rows], simulation.runs[rows])]
+    roams = np.array([usual_unit(city, vehicles_for(need)[0]).pooled for need in vehicles])
+    oftenest = vehicles[_oftenest_first(world.needs[rows], simulation.runs[rows], roams)]
     vehicle, present = vehicle or vehicles_for(oftenest)[0], np.unique(world.needs["vehicle"][rows])
     met = [vehicles[index] for index in present]
     needed = list(dict.fromkeys(each for need in met for each in vehicles_for(need)))
@@ -316,10 +317,12 @@ def _earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) -
     )
 
 
-def _oftenest_first(needs: Records, runs: Records) -> int:
+def _oftenest_first(needs: Records, runs: Records, roams: Bools) -> int:
+    """The need that is most often met first. One whose units are pooled comes last."""
     order = np.lexsort((runs["arrival_s"], (runs["unit"] < 0) | runs["cancelled"], needs["call"]))
     first = order[np.unique(needs["call"][order], return_index=True)[1]]
-    return int(np.bincount(needs["vehicle"][first]).argmax())
+    firsts = np.bincount(needs["vehicle"][first], minlength=len(roams))
+    return int(np.lexsort((-firsts, roams | (firsts == 0)))[0])
 
 
 def _busy_share(prepared: Prepared, vehicle: str, busy_s: Floats, until_s: float) -> float:

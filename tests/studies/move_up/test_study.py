@@ -239,6 +239,16 @@ def test_a_gain_that_is_only_turnout_skipped_is_not_claimed(monkeypatch):
     assert result.tables["verdicts"].data_frame()["verdict"].tolist() == ["fails the control"]
 
 
+def test_more_late_calls_are_a_loss_unless_the_headline_measure_gains(study):
+    gaining = study.verdicts["expected-cover"]
+    more = gaining.late_against_static.difference.replace(change=0.02, verdict="worse")
+    later = gaining.replace(
+        late_against_static=gaining.late_against_static.replace(difference=more)
+    )
+    level = later.replace(against_static=study.verdicts["static"].against_static)
+    assert later.loss is None and "share of late calls" in level.caveat("It")
+
+
 def test_a_gain_from_better_cover_survives_the_control():
     settings = CITY.settings.changed({"timing": {"turnout_s": 30}})
     found = planned(replace(CITY, settings=settings)).run()

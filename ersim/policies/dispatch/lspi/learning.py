@@ -112,11 +112,12 @@ def running_orders(
     np.add.at(sent, (district[chosen], runs["post"][chosen]), 1)
 
     staffed = np.isin(np.arange(len(city.stations)), world.fleet.home)
+    on_cards = [station.is_on_cards for station in city.stations]
     edits: list[Edit] = []
     for each, counts in zip(city.districts, sent, strict=True):
         if counts.any():
             drive_s = earlier.tables.mean_drive_s(each)
-            listed = (counts > 0) | (staffed & np.isfinite(drive_s))
+            listed = ((counts > 0) | (staffed & np.isfinite(drive_s))) & on_cards
             order = (station for station in np.lexsort((drive_s, -counts)) if listed[station])
             names = tuple(city.stations[station].name for station in order)
             edits.append(SetRunningOrder(district=each.name, running_order=names))
