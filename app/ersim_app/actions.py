@@ -47,7 +47,8 @@ class Action:
     checked: Callable[["MainWindow"], bool] | None = None
 
 
-def _show_model(window: "MainWindow") -> None:
+def open_model(window: "MainWindow", part: str = "") -> None:
+    """Open the model editor, at any `part` named."""
     workspace = window.workspace
     services = EditorServices(
         parent=workspace,
@@ -58,7 +59,7 @@ def _show_model(window: "MainWindow") -> None:
         theme_changed=workspace.theme_changed,
         save_file=workspace.exports.save,
     )
-    show_model(services)
+    show_model(services, part)
 
 
 def _check_model(window: "MainWindow") -> None:
@@ -246,7 +247,7 @@ ACTIONS = (
         "model",
         "Edit/model",
         "The &model…",
-        _show_model,
+        open_model,
         "table-edit",
         "Ctrl+T",
         "See and edit the roster, call types, goals, rules and speeds",

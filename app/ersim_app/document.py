@@ -13,9 +13,10 @@ from ersim.evaluation.scope import EVERY_CALL, CallFilter
 from ersim.model.city import City
 from ersim.model.edits import Edit
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import Costs
 from ersim.prepare.cache import Cache
 from ersim.prepare.world import DEFAULT_SEED
-from ersim.project.contents import Project, StoredResult
+from ersim.project.contents import Project, StoredResult, differ_only_in_costs
 from ersim_app.tasks import TaskManager
 
 _SIMULATION = "simulation"
@@ -38,6 +39,8 @@ class Document(QObject):
     """The project, the history, or the choice of scenario."""
     results_changed = Signal()
     """`results`, `stale`, `sharpening` or `error`."""
+    costs_wanted = Signal()
+    """The planner asks for the page of prices."""
 
     def __init__(self, project: Project, tasks: TaskManager, *, unsaved: bool = False) -> None:
         super().__init__()
@@ -55,6 +58,8 @@ class Document(QObject):
         self._tasks = tasks
         self._history = [_State(project.city, project.scenarios, TODAY.name)]
         self._place = 0
+        self.simulated_city = project.city
+        """`city`, or an earlier one that differs only in its prices, which no result reads."""
         self._stored, self._on_disk = project.results, project.on_disk
         self._saved = None if unsaved else project
         self._against = TODAY.name
@@ -67,6 +72,11 @@ class Document(QObject):
     def city(self) -> City:
         """The project's city, without any scenario's edits."""
         return self._state.city
+
+    @property
+    def costs(self) -> Costs:
+        """The project's prices."""
+        return self.city.settings.costs
 
     @property
     def project(self) -> Project:
@@ -153,12 +163,12 @@ class Document(QObject):
         self, scenario: Scenario, baseline: Scenario, call_filter: CallFilter, repeats: int
     ) -> None:
         """Pool as many runs as a study did when its plan is next shown, so the figures agree."""
-        self._studied = (self.city, scenario.edits, baseline.edits, call_filter), repeats
+        self._studied = (self.simulated_city, scenario.edits, baseline.edits, call_filter), repeats
 
     def repeats_for(self, scenario: Scenario, baseline: Scenario) -> int | None:
         """Return how many runs a study pooled for this comparison, or None if none made it."""
         asked, repeats = self._studied
-        is_same = asked == (self.city, scenario.edits, baseline.edits, self.call_filter)
+        is_same = asked == (self.simulated_city, scenario.edits, baseline.edits, self.call_filter)
         return repeats if is_same else None
 
     def has_scenario_like(self, scenario: Scenario) -> bool:
@@ -291,7 +301,7 @@ class Document(QObject):
 
     @property
     def _inputs(self) -> tuple[City, Scenario, Scenario, CallFilter]:
-        return self.city, self.scenario, self.baseline, self.call_filter
+        return self.simulated_city, self.scenario, self.baseline, self.call_filter
 
     def _named(self, name: str) -> Scenario:
         return next((each for each in self.scenarios if each.name == name), TODAY)
@@ -303,10 +313,13 @@ class Document(QObject):
 
     def _push(self, state: _State) -> None:
         self._history = [*self._history[: self._place + 1][-_MOST_UNDOS:], state]
+        self._place = len(self._history) - 2
         self._go_to(len(self._history) - 1)
 
     def _go_to(self, place: int) -> None:
-        self._place = place
+        before, self._place = self.city, place
+        if self.city is not before and not differ_only_in_costs(before, self.city):
+            self.simulated_city = self.city
         self.preview(None)
 
     def _announce(self) -> None:

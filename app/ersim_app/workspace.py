@@ -8,6 +8,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from ersim.evaluation.scope import EVERY_CALL
+from ersim_app.actions import open_model
 from ersim_app.cluster_setting import ClusterBanner
 from ersim_app.document import Document
 from ersim_app.editing.card_panel import CardPanel
@@ -16,6 +17,7 @@ from ersim_app.editing.station_panel import StationPanel
 from ersim_app.editing.tools import TOOL_OF
 from ersim_app.exports import Exports
 from ersim_app.map.view import MapView
+from ersim_app.model_editor.launcher import COSTS
 from ersim_app.panels.background import BackgroundSwitch
 from ersim_app.panels.compare import ComparePanel
 from ersim_app.panels.filter_bar import calls_counted
@@ -55,6 +57,7 @@ class Workspace(QWidget):
         self.results: ResultsPane = ResultsPane(
             document, self.tasks, self.dialogs, compare, self.theme_changed
         )
+        document.costs_wanted.connect(lambda: open_model(self.main, COSTS))
         host = StudyHost(
             document,
             self.tasks,

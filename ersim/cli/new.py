@@ -254,6 +254,7 @@ def refit(
             settings=settings,
             units=units,
             forget_stated=forget_stated,
+            must_fit=bool(vehicle or call_class),
             monitor=monitor,
         )
         saved = save_project(replace(opened, city=city), project, monitor)

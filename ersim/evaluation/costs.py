@@ -8,14 +8,14 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from ersim._support.formatting import listing
 from ersim._support.table import Cell, Column, Format, Table
 from ersim.model.base import Record
-from ersim.model.city import City, Unit
+from ersim.model.city import City, Station, Unit
 from ersim.model.clock import WEEK_S
 from ersim.model.duty import parse_hours
 from ersim.model.settings import Costs, StationCosts
@@ -74,6 +74,19 @@ class AssetChange(Record):
     dropped: tuple[Asset, ...] = ()
     added: tuple[Asset, ...] = ()
 
+    @classmethod
+    def adding(cls, units: Iterable[Unit], built: Station | None = None) -> Self:
+        """Return the change of some more crews, and any station that is built for them."""
+        crews = tuple(map(Asset.crew_of, units))
+        if built is None:
+            return cls(added=crews)
+        building = Asset("building", built.name, site=(built.x, built.y))
+        return cls(added=(Asset("station", built.name), building, *crews))
+
+    def reversed(self) -> Self:
+        """Return the change back, whose saving is this one's cost."""
+        return self.replace(dropped=self.added, added=self.dropped)
+
     def __bool__(self) -> bool:
         return bool(self.dropped or self.added)
 
@@ -83,7 +96,7 @@ class AssetChange(Record):
         missing = tuple(dict.fromkeys(less.missing + more.missing))
         return Amount(round(less.priced - more.priced, 2), missing)
 
-    def sentence(self, costs: Costs) -> str:
+    def sentence(self, costs: Costs, subject: str = "It") -> str:
         """Return the saving or cost in words. Empty if the project has no prices."""
         if not costs.has_prices:
             return ""
@@ -95,9 +108,9 @@ class AssetChange(Record):
         )
         effect = f"{verb} a year{basis_of(costs)}"
         if not missing:
-            return f"It {effect}."
+            return f"{subject} {effect}."
         rest = f" Apart from that, it {effect}." * bool(amount)
-        return f"Its saving or cost is not known. {ask_for(missing)}{rest}"
+        return f"{subject} has no known saving or cost. {ask_for(missing)}{rest}"
 
     def cell(self, costs: Costs) -> Cell:
         """Return the saving for a table."""

@@ -96,7 +96,7 @@ class SideBySide:
         own, *others = (money_format(costs)(total_cost(at, costs).per_year) for at in self.assets)
         row = [Cell(f"Cost a year{basis_of(costs)}"), own]
         for total, change in zip(others, self.asset_changes, strict=True):
-            row += [total, AssetChange(dropped=change.added, added=change.dropped).cell(costs)]
+            row += [total, change.reversed().cell(costs)]
         return row
 
 

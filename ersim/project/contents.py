@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,17 @@ def fingerprint(city: City, scenario: Scenario) -> str:
             _DIGESTS[part] = _digest(part)
         digest.update(_DIGESTS[part])
     return digest.hexdigest()[:24]
+
+
+def differ_only_in_costs(one: City, other: City) -> bool:
+    """Return whether whatever was simulated for one city holds for the other."""
+    parts = (each.name for each in fields(City) if each.name not in ("settings", "origin"))
+    return (
+        all(getattr(one, name) is getattr(other, name) for name in parts)
+        and one.settings.replace(costs=other.settings.costs) == other.settings
+        and one.origin.replace(stated_settings=other.origin.stated_settings) == other.origin
+        and one.settings.costs != other.settings.costs
+    )
 
 
 def _digest(part: Calls | Roads) -> bytes:

@@ -151,10 +151,8 @@ def refit(
 
     `settings` are in the layout of a settings file. `forget_stated` first drops the settings and
     roster that were stated before, but not the headline measure or the costs, which no log can
-    show. Costs alone are only stated, with no fit.
+    show.
     """
-    if settings and set(settings) == {"costs"} and units is None and not forget_stated:
-        return with_costs(city, settings, source="The settings")
     origin = city.origin
     if forget_stated or units is not None:
         notes = tuple(note for note in origin.notes if note.topic != "roster")
@@ -176,10 +174,13 @@ def refit_from_files(
     settings: Path | None = None,
     units: Path | None = None,
     forget_stated: bool = False,
+    must_fit: bool = False,
     monitor: Monitor | None = None,
 ) -> City:
-    """As `refit`, with the settings and the roster read from files."""
+    """As `refit`, from files. A file of costs alone is stated with no fit, unless `must_fit`."""
     changes = read_settings(settings) if settings else {}
+    if settings and set(changes) == {"costs"} and not (units or forget_stated or must_fit):
+        return with_costs(city, changes, source=settings.name)
     if settings:
         changes = _checked(changes, city, settings.name)
     roster: tuple[Unit, ...] | None = None

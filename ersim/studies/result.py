@@ -77,7 +77,7 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """A study's answer. Everything here but the last four fields is saved in the project."""
+    """A study's answer. Everything here but the last five fields is saved in the project."""
 
     headline: str
     """The answer in a sentence or two."""
@@ -109,7 +109,8 @@ class Result:
     provenance: Provenance = Provenance()
     """Set by `Study.run`."""
     costs: Costs = field(default_factory=Costs)
-    """The prices that its savings are at. Set by `Study.priced`."""
+    cost_details: Sequence[str] = ()
+    """The prices of its savings, and a study's own words on them. Set by `Study.priced`."""
     new_scenarios: Sequence[Scenario] = ()
     """Those that the options asked to add to the project."""
     learnt: Sequence[StoredResult] = ()
@@ -131,7 +132,7 @@ class Result:
     def all_details(self) -> list[str]:
         """The saving or cost, where the project has prices, and then `details`."""
         saving = "" if self.main_assets is None else self.main_assets.sentence(self.costs)
-        return [*filter(None, [saving]), *self.details]
+        return [*filter(None, [saving]), *self.details, *self.cost_details]
 
     def as_dict(self) -> dict[str, Any]:
         """Return what the study's command prints with `--json`."""

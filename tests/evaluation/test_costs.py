@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+import tomli_w
 
 from ersim.errors import InputError
 from ersim.evaluation.costs import asset_change, money, yearly_cost
@@ -127,10 +128,11 @@ def test_a_scenario_cannot_have_prices_of_its_own():
         change(town(), edits.ChangeSettings(changes={"costs": PRICES}))
 
 
-def test_stating_prices_fits_nothing_and_outdates_no_result(monkeypatch):
+def test_stating_prices_fits_nothing_and_outdates_no_result(monkeypatch, tmp_path):
     monkeypatch.delattr(model_changes, "fit_and_check")
     city = town()
-    priced = model_changes.refit(city, settings={"costs": PRICES})
+    (path := tmp_path / "costs.toml").write_text(tomli_w.dumps({"costs": PRICES}))
+    priced = model_changes.refit_from_files(city, settings=path)
     assert priced.settings.costs.unit_per_year["ladder"] == 2000
     assert priced.origin.stated_settings["costs"]["building"] == 6000
     assert fingerprint(priced, TODAY) == fingerprint(city, TODAY)

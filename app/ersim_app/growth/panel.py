@@ -20,7 +20,13 @@ from ersim.prepare.growth import growths_of, with_latest_growth
 from ersim.studies.base import AnyStudy
 from ersim.studies.growth.new_station import NewStation, NewStationEffect, try_new_station
 from ersim.studies.growth.options import DEFAULT_GOAL_SHARE, GrowthOptions
-from ersim.studies.growth.result import NEW_STATION, YEAR_CHART, with_new_station, years_chart
+from ersim.studies.growth.result import (
+    KEEPING_SERVICE,
+    NEW_STATION,
+    YEAR_CHART,
+    with_new_station,
+    years_chart,
+)
 from ersim.studies.growth.years import GrowthYear
 from ersim.studies.options import FILTER_OPTIONS, filter_options
 from ersim.studies.result import Result
@@ -81,12 +87,20 @@ class GrowthPanel(StudyPanel):
         self._heading, self._waiting = label("What it does", role="heading"), label(role="muted")
         self.station_button = button("", self._add_or_try_station)
         self.optimize_button = button("Grow, then re-optimize", self._optimize)
+        self.keep_service_button = button(
+            "What keeps today's service?", self._keep_service, tip="Stations and crews, by year"
+        )
         buttons = row(self.draw_button, self.import_button)
         asking = column(buttons, self._area_fields, self.advanced, self._heading)
         self.body.insertLayout(self.body.indexOf(self.form), asking)
         self.form.hide()
         self.page.turn_to(YEAR_CHART)
-        for part in (self._waiting, self.station_button, self.optimize_button):
+        for part in (
+            self._waiting,
+            self.station_button,
+            self.keep_service_button,
+            self.optimize_button,
+        ):
             self.in_answer.addWidget(part)
         self.area.activated.connect(self._show_inputs)
         self.area_form.changed.connect(self._change_area)
@@ -165,6 +179,8 @@ class GrowthPanel(StudyPanel):
         self.run_button.setVisible(self._begun and not (result or busy or self.document.stale))
         station = next(iter(result.proposals), None) if result else None
         self.station_button.setText("Add this station" if station else "Try a new station")
+        is_asked = result is not None and KEEPING_SERVICE in result.tables
+        self.keep_service_button.setVisible(result is not None and not (is_asked or busy))
         self.station_button.setVisible(self._has_new_area and not busy)
         set_role(self.station_button, "primary" if station and station.recommended else "")
 
@@ -196,7 +212,7 @@ class GrowthPanel(StudyPanel):
         It waits for the scenario's own simulation, which the map and the figures need first.
         """
         document, session = self.document, self.session
-        inputs = (document.city, document.scenario, document.baseline, self.options())
+        inputs = (document.simulated_city, document.scenario, document.baseline, self.options())
         if inputs != self._inputs:
             self._inputs, self._checking, self._begun = inputs, True, False
             self._years_so_far, self._station_fault = (), ""
@@ -252,7 +268,12 @@ class GrowthPanel(StudyPanel):
         def done(effect: NewStationEffect) -> None:
             if self.result:
                 result = with_new_station(self.result, effect, document.scenario, city)
-                self.session.revise(result, self.options().replace(new_station=True))
+                self.session.revise(
+                    result,
+                    self.options().replace(
+                        new_station=True, keep_service=KEEPING_SERVICE in result.tables
+                    ),
+                )
 
         def failed(error: Exception) -> None:
             self._station_fault = self.host.dialogs.explain(error)
@@ -267,6 +288,14 @@ class GrowthPanel(StudyPanel):
             on_end=self.refresh,
         )
         self.refresh()
+
+    def _keep_service(self) -> None:
+        def done() -> None:
+            self.page.turn_to(KEEPING_SERVICE)
+            self.present()
+
+        self._begun = True
+        self.session.run(self.options().replace(keep_service=True), self.next_start, done)
 
     def _optimize(self) -> None:
         scenario, panel = self.document.scenario, self.host.ask("optimize")

@@ -12,10 +12,10 @@ from ersim.errors import InputError
 from ersim.model.city import City
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.station_changes import scenario_with_station_renamed
-from ersim.project.model_changes import ModelChange, as_edits, corrected
-from ersim_app.model_editor import crew_sheets, place_sheets, setting_sheets
+from ersim.project.model_changes import ModelChange, as_edits, corrected, with_costs
+from ersim_app.model_editor import cost_sheets, crew_sheets, place_sheets, setting_sheets
 from ersim_app.model_editor.demand import DemandPage
-from ersim_app.model_editor.launcher import EditorServices, fit_again
+from ersim_app.model_editor.launcher import COSTS, EditorServices, fit_again
 from ersim_app.model_editor.sheet_view import MARKS, SheetView
 from ersim_app.model_editor.sheets import Sheet, ShownModel
 from ersim_app.theme import marked_icon
@@ -35,6 +35,12 @@ _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
         "A post is a street corner where roaming units wait. A neighbour's station gives automatic "
         "aid, and is never yours to close. Add and move both on the map. Extra turnout is how much "
         "slower (+0:15) or quicker (-0:10) a station's crews leave than the city's.",
+    ),
+    COSTS: (
+        cost_sheets.costs,
+        "Prices hold for every scenario, and changing one simulates nothing. Price a crew as if "
+        "on duty at all hours: it costs in proportion to its own. A crew with several vehicles "
+        "costs as the dearest. Write 1,200,000 or 1.2m.",
     ),
     _CREWS: (
         crew_sheets.crews,
@@ -161,6 +167,10 @@ class ModelEditor(QDialog):
         self.parts.setCurrentRow(0)
         self._refresh()
 
+    def turn_to(self, part: str) -> None:
+        """Show the part of the model that has this title."""
+        self.parts.setCurrentRow(list(_PARTS).index(part))
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):  # it would press a button
             super().keyPressEvent(event)
@@ -201,7 +211,9 @@ class ModelEditor(QDialog):
             else f"Changes here become edits of the scenario '{document.scenario.name}'. "
             "Today stays as it is."
         )
-        self.try_button.setVisible(on_today)
+        if self._part == COSTS:
+            self.effect.setText("Prices belong to the project itself, under every scenario.")
+        self.try_button.setVisible(on_today and self._part != COSTS)
         self.refit_button.setVisible(on_today)
         self._tables.setEnabled(city is not None)
         self.figures.setText(self._figures())
@@ -230,6 +242,7 @@ class ModelEditor(QDialog):
             self.add_button.setText(f"Add a {_REMOVING[self._part][0]}")
             self.remove_button.setText(f"Remove the {_REMOVING[self._part][0]}")
         self._fill(afresh=True)
+        self._refresh()
 
     def _fill(self, *, afresh: bool) -> None:
         if self._view and self._part in _PARTS:
@@ -242,6 +255,9 @@ class ModelEditor(QDialog):
         document, city = self._document, self._shown_city()
         if city is None:
             raise InputError("The scenario is still being worked out. Try again in a moment.")
+        if "costs" in change.settings:
+            document.change_city(with_costs(document.city, change.settings), change.label)
+            return
         if document.scenario == TODAY:
             scenarios = None
             if names := change.renamed:

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QMenu, QPushButton, QStackedWidget, QWidget
 
 from ersim._support.formatting import clock, count, natural_key
 from ersim._support.progress import Monitor
+from ersim.evaluation.costs import total_cost
 from ersim.evaluation.side_by_side import SideBySide, side_by_side
 from ersim.model.scenario import Scenario
 from ersim_app.dialogs import Dialogs
@@ -17,6 +18,7 @@ from ersim_app.document import Document
 from ersim_app.map.frame import Frame
 from ersim_app.map.shapes import outline
 from ersim_app.map.view import MapView
+from ersim_app.model_editor.launcher import costs_button
 from ersim_app.plots import LinePlot
 from ersim_app.table_view import TableView
 from ersim_app.tasks import TaskManager
@@ -60,7 +62,9 @@ class ComparePanel(QWidget):
         self._stack = QStackedWidget()
         for page in (self.table, self.message):
             self._stack.addWidget(page)
-        choices = row(scenarios, self.area, self.form, None, self.summary)
+        self.costs_button = costs_button(document)
+        self.costs_button.hide()
+        choices = row(scenarios, self.area, self.form, self.costs_button, None, self.summary)
         choices.setContentsMargins(8, 4, 8, 0)
         self.setLayout(column(choices, self._stack, spacing=4))
         self._document.changed.connect(self._refresh)
@@ -146,12 +150,13 @@ class ComparePanel(QWidget):
         self._offer_areas()
         document, area = self._document, self._shape
         city, scenarios = (
-            document.city,
+            document.simulated_city,
             [s for s in self._scenarios if s.name not in self._left_out],
         )
         call_filter = document.call_filter
         repeats = {each.name: document.repeats_for(each, scenarios[0]) for each in scenarios}
         if self._asked == (asked := (city, scenarios, area, call_filter, repeats)):
+            self._show()  # the prices may have changed
             return
         self._asked = asked
         self._map.refresh()
@@ -195,7 +200,10 @@ class ComparePanel(QWidget):
         if compared := self.compared:
             noun = "existing call" if compared.leaves_out_growth else "call"
             self.summary.setText(count(compared.baseline.calls, noun))
-            self.table.show_table(compared.table())
+            self.table.show_table(compared.table(costs := self._document.costs))
+            self.costs_button.setVisible(
+                any(total_cost(at, costs).missing for at in compared.assets)
+            )
             self._stack.setCurrentWidget(self.plot if self.form.value else self.table)
             if self.form.value:
                 self._plot(compared)

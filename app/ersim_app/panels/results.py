@@ -20,7 +20,7 @@ from ersim.model.description import OUTDATED_FIT, contents_line, has_fitted_dela
 from ersim.model.settings import Rules
 from ersim_app.dialogs import Dialogs
 from ersim_app.document import Document
-from ersim_app.model_editor.launcher import fit_again
+from ersim_app.model_editor.launcher import costs_button, fit_again
 from ersim_app.note_sections import WARNINGS, NoteSections
 from ersim_app.panels.compare import ComparePanel
 from ersim_app.panels.filter_bar import FilterBar
@@ -115,7 +115,10 @@ class ResultsPane(QWidget):
         self.headlines = {key: Headline() for key in (HEADLINE, *_BESIDE, LATE_SHARE)}
         self.hardest_hit, self.sharpening = label(), label(role="muted", wrap=False)
         self._tiles, self._figures = row(*self.headlines.values()), QWidget()
-        under = row(self.hardest_hit, self.sharpening)
+        self.saving, self.costs_button = label(), costs_button(document)
+        under = row(
+            column(self.saving, self.hardest_hit, spacing=0), self.costs_button, self.sharpening
+        )
         under.setStretch(0, 1)
         self._figures.setLayout(column(self._tiles, under, spacing=2))
         self._figures.setContentsMargins(12, 2, 4, 0)
@@ -142,7 +145,9 @@ class ResultsPane(QWidget):
         parts = (self.filter_bar, self.refit_offer, self.banner, self._figures, self.tabs)
         self.setLayout(column(*parts, spacing=2))
         document.changed.connect(self._offer_refit)
+        document.changed.connect(self._show_saving)
         self._offer_refit()
+        self._show_saving()
         self._waiting = QTimer(self, singleShot=True, interval=_UNNOTICED_MS)
         self._waiting.timeout.connect(self._mark_stale)
         self._document.results_changed.connect(self._refresh)
@@ -198,6 +203,7 @@ class ResultsPane(QWidget):
         if results and results is not self._shown:
             self._shown = results
             self._show_headlines(results)
+            self._show_saving()
             self.tables["Figures"].show_table(overall_table(results))
             self.tables["Units"].show_table(unit_table(results))
             self._tasks.drop(_GROUPING)
@@ -239,6 +245,12 @@ class ResultsPane(QWidget):
             self._tiles.setStretch(place, tile.sizeHint().width())
         lines = [_local_harm(results), results.baseline_note] if compared else []
         show_text(self.hardest_hit, " ".join(filter(None, [*lines, results.neighbours_note])))
+
+    def _show_saving(self) -> None:
+        costs = self._document.costs
+        assets = self._shown.assets(self._document.city) if self._shown else None
+        show_text(self.saving, assets.sentence(costs, "This scenario") if assets else "")
+        self.costs_button.setVisible(bool(assets and assets.saving(costs).missing))
 
     def _show_notes(self) -> None:
         warnings = self.notes.show_notes(self._document.city, self._document.results)

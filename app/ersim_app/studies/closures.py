@@ -7,6 +7,7 @@ from PySide6.QtCore import Qt
 
 from ersim._support.formatting import clock, listing
 from ersim._support.table import COUNT, Cell, Column, Format, Table
+from ersim.evaluation.measures import MEASURES
 from ersim.model.city import positions
 from ersim.model.names import station_number
 from ersim.model.scenario import Scenario
@@ -116,6 +117,8 @@ def _key_to(ranking: ClosureRanking) -> str:
     return (
         f"City: the change in {subject}. Local: the worst district's change in the mean; ! marks a "
         "place left with no near cover. 1= is a tie. Click a row to see it."
+        + " A million: the change for each million saved a year."
+        * ranking.is_by_saving
     )
 
 
@@ -154,4 +157,11 @@ def _narrow_table(ranking: ClosureRanking) -> Table:
                 local.shown_as(f"! {local.text}") if closure.lost_cover else local,
             )
         )
-    return Table("", [Column("#", COUNT), "Station", "City", "Verdict", "Local"], rows)
+    table = Table("", [Column("#", COUNT), "Station", "City", "Verdict", "Local"], rows)
+    if not ranking.is_by_saving:
+        return table
+    measure = MEASURES[closures[0].headline.measure]
+    show = Format(measure.unit, measure.show_change)
+    ratios = (show(each.per_million(each.headline.difference.change)) for each in closures)
+    cells = ([*row[:3], ratio, row[4]] for row, ratio in zip(table.cells, ratios, strict=True))
+    return Table("", [*table.columns[:3], "A million", table.columns[4]], cells)

@@ -20,6 +20,7 @@ from ersim.studies.result import Proposal, Result
 from ersim_app.map.frame import Frame
 from ersim_app.map.plain import PlainMap
 from ersim_app.map.result_layer import paint_layer
+from ersim_app.model_editor.launcher import costs_button
 from ersim_app.panels.filter_bar import calls_counted
 from ersim_app.studies.form import FormField, StudyForm
 from ersim_app.studies.host import StudyHost
@@ -77,10 +78,12 @@ class StudyPanel(QWidget):
         self.warnings, self.notes = label(role="notice"), label(role="muted")
         self.brief_button = button("Brief…", partial(self._save, "Brief", _BRIEF), tip="As a PDF")
         self.export_button = button("Export…", self._export, tip="Its tables, or its map layers")
+        self.costs_button = costs_button(self.document)
         self.while_running, self.in_answer, self.actions_box = column(), column(), column()
         self.body = column(
             *(self.intro, self.form, self.run_button, self.notice, self.while_running),
-            *(self.cautions, self.plans, self.headline, self.details, self.in_answer),
+            *(self.cautions, self.plans, self.headline, self.details, self.costs_button),
+            self.in_answer,
             *(row(self.show_button, self.keep_button), self.changes, self.actions_box, self.layers),
             *(row(self.brief_button, self.export_button), self.warnings, self.notes, None),
         )
@@ -308,7 +311,13 @@ class StudyPanel(QWidget):
         headline = result.headline if result and is_main else proposal.headline if proposal else ""
         show_text(self.cautions, "\n\n".join(result.cautions.values()) if result else "")
         show_text(self.headline, headline)
-        show_text(self.details, "\n\n".join(result.details) if result and is_main else "")
+        costs, assets = self.document.costs, proposal.assets if proposal else None
+        own_details = [assets.sentence(costs)] if assets else []
+        show_text(
+            self.details, "\n\n".join(result.all_details if result and is_main else own_details)
+        )
+        changes = [result.assets, *(each.assets for each in result.proposals)] if result else []
+        self.costs_button.setVisible(any(each and each.saving(costs).missing for each in changes))
         show_text(self.changes, numbered_list(proposal.changes) if proposal else "")
         known = self.document.results.warnings if self.document.results else ()
         own = (text for text in (result.warnings if result else ()) if text not in known)

@@ -40,7 +40,7 @@ class StudySession(QObject):
         self.stopped_too_soon = False
         self._stored: StoredResult | None = None
         self._is_in_project = False
-        self._city = self._document.city
+        self._city = self._document.simulated_city
         self._looked_at: object = None
         self._look_up = f"saved {study.name}"
         self._document.changed.connect(self.follow_document)
@@ -90,7 +90,7 @@ class StudySession(QObject):
         self._host.tasks.drop(self._look_up)
         self.result = self._stored = self.error = None
         self.running, self.stale, self.stopped_too_soon = True, False, False
-        self.start, self.beside, self._city = start, document.selected.name, project.city
+        self.start, self.beside, self._city = start, document.selected.name, document.simulated_city
         self._is_in_project = False
         self._host.tasks.start(
             self._study.title,
@@ -107,7 +107,7 @@ class StudySession(QObject):
         """Replace the result on show with one that was derived from it under other options."""
         assert self.result is not None
         made = replace(self.result.provenance, options=options.stated())
-        self.result = replace(result, provenance=made).completed()
+        self.result = self._priced(replace(result, provenance=made))
         if self._stored:
             self._stored = stored_form(self.result, self._document.project)
             self._is_in_project = False
@@ -126,6 +126,8 @@ class StudySession(QObject):
     def follow_document(self) -> None:
         """Show the selected scenario's result if it has one, and check whether it is stale."""
         if not self.running:
+            if self.result and self.result.costs != self._document.costs:
+                self.result = self._priced(self.result)
             self._store_if_possible()
             project = self._document.project
             stored, start = self._wanted(project)
@@ -133,6 +135,9 @@ class StudySession(QObject):
                 self._looked_at = now
                 self._look_at(project, stored, start)
         self.changed.emit()
+
+    def _priced(self, result: Result) -> Result:
+        return self._study.priced(result, self._document.costs).completed()
 
     def _store_if_possible(self) -> None:
         if self._stored and self.is_unsaved and self.start in self._document.scenarios:
@@ -159,7 +164,7 @@ class StudySession(QObject):
         tasks.drop(self._look_up)
         if stored is None:
             self.result = None if self._is_in_project else result
-            self.stale = self.result is not None and project.city is not self._city
+            self.stale = self.result is not None and self._document.simulated_city is not self._city
         elif stored is self._stored and result:
             self.start = start
             tasks.start(

@@ -117,19 +117,14 @@ def try_new_station(
     if not all(without.summary(rows) for rows in (new & ~later, new & later, logged & later)):
         remedy = "Give it more" if call_filter == EVERY_CALL else "Widen the filter"
         raise InputError(f"The new area has too few calls to try a station there. {remedy}.")
-    calls, areas = grown.city.calls, _shares_of_areas(scenario, city.calls)
-    known = replace(grown.city, calls=calls.select(calls.received_s <= until_s))
-    name = _free_name("New station", known.station_names)
-    units = _crews(name, wanted.vehicles or _common_needs(areas, city.calls, known.settings), known)
-    sites = [wanted.site] if wanted.site else _sites(areas, grown.tables.network)
-    stations = [Station(name=name, x=x, y=y) for x, y in sites]
+    known, units, stations = stations_to_try(runs, wanted)
     learning = without.baseline(~later)
     work = partial(_try_site, city, known, units, scenario, learning, seed, repeats, cache, quiet)
     tried: dict[Station, _TriedSite] = {}
-    monitor.step(_STAGE, 0, len(sites))
+    monitor.step(_STAGE, 0, len(stations))
     for station, result in as_finished(work, stations, executor, monitor):
         tried[station] = result
-        monitor.report(_STAGE, len(tried), len(sites))
+        monitor.report(_STAGE, len(tried), len(stations))
     quiet.step(_STAGE)
     tied = could_be_best(
         np.array([tried[each].loss for each in stations]),
@@ -143,7 +138,7 @@ def try_new_station(
     return NewStationEffect(
         station=station,
         units=units,
-        sites_tried=len(sites),
+        sites_tried=len(stations),
         sites_tied=tied.sum(),
         edits=tried[station].edits,
         overall=without.compare(after, later),
@@ -153,6 +148,24 @@ def try_new_station(
     )
 
 
+def stations_to_try(
+    runs: GrowthReplications, wanted: NewStation
+) -> tuple[City, tuple[Unit, ...], list[Station]]:
+    """Return the grown city with its earlier calls, a new station's crews, and it at each site."""
+    city, grown = runs.draws.logged, runs.draws.first
+    until_s = city.calls.received_s[HoldoutSplit(city.calls).earlier_rows][-1]
+    calls, areas = grown.city.calls, _shares_of_areas(grown.scenario, city.calls)
+    known = replace(grown.city, calls=calls.select(calls.received_s <= until_s))
+    if not areas:
+        return known, (), []
+    name = _free_name("New station", known.station_names)
+    units = new_crews(
+        name, wanted.vehicles or _common_needs(areas, city.calls, known.settings), known
+    )
+    sites = [wanted.site] if wanted.site else _sites(areas, grown.tables.network)
+    return known, units, [Station(name=name, x=x, y=y) for x, y in sites]
+
+
 def station_edits(
     city: City, station: Station, vehicles: tuple[str, ...], cache: Cache
 ) -> tuple[Edit, ...]:
@@ -160,8 +173,8 @@ def station_edits(
     if not vehicles:
         return (AddStation(station=station),)
     label = "New" if station.is_ours else station.name
-    crews = _crews(station.name, vehicles, city, label)
-    return _with_station(city, station, crews, TODAY, cache).edits
+    crews = new_crews(station.name, vehicles, city, label)
+    return with_station(city, station, crews, TODAY, cache).edits
 
 
 class _TriedSite(NamedTuple):
@@ -183,7 +196,7 @@ def _try_site(
     station: Station,
 ) -> _TriedSite:
     """`known` is the grown city with its earlier calls, which are those that `unbuilt` counts."""
-    edits = _with_station(known, station, units, growth, cache).edits
+    edits = with_station(known, station, units, growth, cache).edits
     calls = _calls_with(edits, city, growth, seed, repeats, cache, monitor)
     change, resampled = unbuilt.compare_headline(calls)
     return _TriedSite(edits, change.loss, resampled)
@@ -231,9 +244,10 @@ def _common_needs(
     return tuple(vehicles[index] for index in common)
 
 
-def _crews(
+def new_crews(
     station: str, vehicles: tuple[str, ...], city: City, label: str = "New"
 ) -> tuple[Unit, ...]:
+    """Return a new unit at a station for each vehicle, under a name that is free."""
     needed = city.settings.needed_vehicles
     units = list(city.units)
     for vehicle in vehicles:
@@ -262,7 +276,7 @@ def _sites(areas: dict[AddGrowth, float], network: Network) -> list[Point]:
     return [sites[at] for at in np.argsort(drives_s.mean(axis=0), kind="stable")]
 
 
-def _with_station(
+def with_station(
     city: City, station: Station, units: tuple[Unit, ...], growth: Scenario, cache: Cache
 ) -> Scenario:
     """Return the scenario that adds the station and its units, and puts it on the cards."""

@@ -86,6 +86,10 @@ class GrowthOptions(ScenarioOptions, FilterOptions):
         DEFAULT_GOAL_SHARE
     )
     new_station: Annotated[bool, Option("Also try a new station in the area.")] = False
+    keep_service: Annotated[
+        bool,
+        Option("Also find the stations and crews that keep today's service, their years and cost."),
+    ] = False
     crs: Annotated[
         str | None,
         Option(

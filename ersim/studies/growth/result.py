@@ -11,6 +11,7 @@ from ersim._support.chart import Axis, Chart, Level, Series
 from ersim._support.formatting import clock, listing, percent
 from ersim._support.table import COUNT, PERCENT, Cell, Column, Entry, Table, written_as
 from ersim.evaluation.comparison import Comparison, Estimate
+from ersim.evaluation.costs import AssetChange
 from ersim.evaluation.measures import FIRST_MEAN, FIRST_P90, LATE_SHARE, MEASURES, Summary
 from ersim.evaluation.tables import CLOCK_NOTE, headline_row
 from ersim.importing.crs import DEGREES, transform
@@ -19,7 +20,9 @@ from ersim.model.base import Record
 from ersim.model.city import City, positions
 from ersim.model.growth import AddGrowth
 from ersim.model.scenario import Scenario
+from ersim.model.settings import Costs
 from ersim.prepare.growth import growths_of
+from ersim.studies.growth.keeping_service import KeptService
 from ersim.studies.growth.new_station import NewStationEffect
 from ersim.studies.growth.years import GoalOutlook, GrowthYear, describe_trend, on_time_label
 from ersim.studies.result import Proposal, Result
@@ -28,6 +31,7 @@ YEARS = "years"
 NEW_STATION = "new-station"
 YEAR_CHART = "year-by-year"
 """The names of two of the result's tables, and of its chart."""
+KEEPING_SERVICE = "keeping-service"
 _EXISTING_COLUMNS = 5
 _FAR_SHARE = 0.15
 _YEAR = written_as("{:.0f}", "count")
@@ -55,6 +59,7 @@ class GrowthImpact(Record):
     """The baseline, and then each year."""
     goal: GoalOutlook
     new_station: NewStationEffect | None = None
+    keeping_service: KeptService | None = None
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -162,6 +167,7 @@ def with_new_station(
         headline=effect.describe(),
         recommended=effect.clearly_helps,
         offered=effect.clearly_helps,
+        assets=AssetChange.adding(effect.units, station),
     )
     figures = effect.model_dump(mode="json", exclude={"edits"})
     return replace(
@@ -173,6 +179,20 @@ def with_new_station(
         proposals=[proposal] if effect.edits else [],
         working=result.working and result.working.replace(new_station=effect),
     )
+
+
+def with_growth_costs(result: Result, costs: Costs) -> Result:
+    """Return a result with what its new station, and keeping today's service, would cost."""
+    stations = (each.assets for each in result.proposals if each.assets)
+    lines = [each.sentence(costs, "A new station") for each in stations if costs.has_prices]
+    figures = result.as_dict()
+    if stored := figures.get("keeping_service"):
+        kept = KeptService.from_dict(stored)
+        lines.append(kept.describe(costs))
+        figures["keeping_service"] = kept.as_dict(costs)
+        tables = {**result.tables, KEEPING_SERVICE: kept.table(costs)}
+        result = replace(result, figures=figures, tables=tables)
+    return replace(result, cost_details=lines)
 
 
 def years_table(years: Sequence[GrowthYear]) -> Table:

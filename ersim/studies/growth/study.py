@@ -24,14 +24,16 @@ from ersim.evaluation.scope import EVERY_CALL, CallFilter, scope_of
 from ersim.model.city import City
 from ersim.model.growth import AddGrowth, name_of
 from ersim.model.scenario import TODAY, Scenario
+from ersim.model.settings import Costs
 from ersim.prepare.cache import Cache
 from ersim.prepare.growth import growths_of, year_of
 from ersim.prepare.world import DEFAULT_SEED
 from ersim.project.contents import Project
 from ersim.studies.base import Context, Study
+from ersim.studies.growth.keeping_service import keep_service
 from ersim.studies.growth.new_station import NewStation, try_new_station
 from ersim.studies.growth.options import DEFAULT_GOAL_SHARE, GrowthOptions
-from ersim.studies.growth.result import GrowthImpact
+from ersim.studies.growth.result import GrowthImpact, with_growth_costs
 from ersim.studies.growth.years import (
     GrowthYear,
     goal_outlook,
@@ -73,6 +75,7 @@ class GrowthStudy(Study[GrowthOptions]):
             against=against,
             goal_share=options.goal_share,
             station=NewStation() if options.new_station else None,
+            keeping_service=options.keep_service,
             seed=context.seed,
             repeats=options.repeats,
             call_filter=options.call_filter,
@@ -88,6 +91,9 @@ class GrowthStudy(Study[GrowthOptions]):
             other_scenarios=[against] * (against != TODAY),
             new_scenarios=[scenario] * (options.name is not None),
         )
+
+    def priced(self, result: Result, costs: Costs) -> Result:
+        return with_growth_costs(super().priced(result, costs), costs)
 
     def from_figures(self, figures: Mapping[str, Any], city: City, scenario: Scenario) -> Result:
         # Format 1 always compared with today's plan, whose calls are all existing residents'.
@@ -124,6 +130,7 @@ def study_growth(
     against: Scenario = TODAY,
     goal_share: float = DEFAULT_GOAL_SHARE,
     station: NewStation | None = None,
+    keeping_service: bool = False,
     seed: int = DEFAULT_SEED,
     repeats: int | None = None,
     call_filter: CallFilter = EVERY_CALL,
@@ -192,6 +199,9 @@ def study_growth(
         assumptions=tuple(_assumptions(city, grown)),
         warnings=(*diagnose(grown), *_warnings(city, grown, pooled)),
     )
+    if keeping_service:
+        kept = keep_service(runs, unchanged, call_filter, monitor, executor)
+        impact = impact.replace(keeping_service=kept)
     if station is None:
         return impact
     effect = try_new_station(runs, station, repeats, call_filter, monitor, executor)
