@@ -52,7 +52,7 @@ def costs(view: ShownModel) -> Sheet:
         rows[-1][2] = today.setting(f"the {vehicle} crew's size", WHOLE, *size, if_empty="assumed")
     if any(each.kind == "on-call" for each in assets):
         rows.append(row("Each on-call crew, a year", amount, "on_call_per_year"))
-    rows.append([SheetCell("This scenario in all"), _BLANK, _BLANK, total(assets)])
+    rows.append([SheetCell("In all, for the plan on the map"), _BLANK, _BLANK, total(assets)])
     for each in assets:
         key = "building" if each.kind == "building" else "per_year"
         path = ("units" if each.vehicles else "stations", each.name, key)
