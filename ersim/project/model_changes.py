@@ -43,6 +43,7 @@ _EXPORT_HEADING = """\
 """
 _LONGEST_LINE = 100
 _NEVER_FITTED = ("headline", "costs")
+_OF_THE_NEED = {"share", "cancel_share", "cancel_after_s", "keep_free"}
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ def corrected(city: City, change: ModelChange) -> City:
     """Return the city with a change made and marked as stated. Nothing is fitted again."""
     changed = _applied(city, change)
     origin = changed.origin
-    stated = amended(origin.stated_settings, with_leftovers_cleared(city.settings, change.settings))
+    changes = with_leftovers_cleared(city.settings, change.settings)
+    stated = amended(origin.stated_settings, overlay(_stated_too(changed, changes), changes))
     check_stated(stated, source=_SOURCE)
     outdated = any(note.topic != "calls" for note in origin.notes)
     origin = origin.replace(
@@ -75,6 +77,22 @@ def corrected(city: City, change: ModelChange) -> City:
         notes=tuple(dict.fromkeys((*origin.notes, *[_STATED_SINCE] * outdated))),
     )
     return _with_stated_places(replace(changed, origin=origin), city)
+
+
+def _stated_too(city: City, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that a fit would no longer supply once these changes are stated."""
+    settings, kept = city.settings, dict[str, Any]()
+    if "station_extra_s" in changes.get("timing", {}):
+        kept["timing"] = {"station_extra_s": settings.timing.station_extra_s}
+    for name, change in changes.get("call_types", {}).items():
+        if change and "needs" in change:
+            kept.setdefault("call_types", {})[name] = {
+                "vehicles": {
+                    need: times.model_dump(mode="json", include=_OF_THE_NEED, exclude_none=True)
+                    for need, times in settings.call_types[name].vehicles.items()
+                }
+            }
+    return kept
 
 
 def corrected_by_edits(

@@ -143,3 +143,16 @@ def test_a_refit_is_offered_only_for_a_delay_that_was_fitted(city):
     )
     assert has_fitted_delay(old) and not has_fitted_delay(refit(old))
     assert not has_fitted_delay(corrected(old, ModelChange("", delay(60))))
+
+
+def test_a_fit_after_an_edit_keeps_the_other_shares_and_extra_turnouts(city):
+    fire = {"needs": ["engine", "ladder", "ambulance"], "vehicles": {"ladder": {"share": 0.3}}}
+    fitted = {"call_types": {"fire": fire}, "timing": {"station_extra_s": {"East": 9}}}
+    edits = {
+        "call_types": {"fire": {"needs": ["engine", "ladder"]}},
+        "timing": {"station_extra_s": {"West": 20}},
+    }
+    city = replace(city, settings=city.settings.changed(fitted))
+    after = refit(corrected(city, ModelChange("", edits))).settings
+    assert after.call_types["fire"].shares == [1, 0.3]
+    assert {"East": 9, "West": 20}.items() <= after.timing.station_extra_s.items()

@@ -96,7 +96,8 @@ _PARTS: dict[str, tuple[Callable[[ShownModel], Sheet], str]] = {
     "By area": (
         setting_sheets.by_area,
         "Speed and time on scene against the city's usual, as the mean over each district's calls. "
-        "They belong to the ground, so they stay when a station closes. No switches one off.",
+        "They belong to the ground, so they stay when a station closes. "
+        "Choose No in the first row to switch one off.",
     ),
     "Reward": (
         setting_sheets.reward,

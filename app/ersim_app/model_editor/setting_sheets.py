@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ersim._support.formatting import distance
+from ersim._support.formatting import NO_VALUE, distance
 from ersim.errors import InputError
 from ersim.evaluation.measures import MEASURES
 from ersim.fitting.draft import SettingKey, value_at
@@ -119,13 +119,16 @@ def units_sent(view: ShownModel) -> Sheet:
         for need, number in Counter(kind.needs).items():
             cell = partial(_of_need, view, name, need)
             sent = cell("the share", formats.SHARES, "share", usual=1)
+            if sent.source == "assumed":  # every call has it, as its type's needs say
+                sent = replace(sent, source=view.source(("call_types", name, "needs")))
+            after = "3:00" if kind.times_of(need).cancel_share else NO_VALUE
             rows.append(
                 [
                     SheetCell(name),
                     SheetCell(formats.NEEDS.show([need] * number)),
                     replace(sent, change=partial(share, name, need)),
                     cell("the share cancelled", PERCENT, "cancel_share", if_empty="never"),
-                    cell("time until cancelled", DURATION, "cancel_after_s", if_empty="3:00"),
+                    cell("time until cancelled", DURATION, "cancel_after_s", if_empty=after),
                     cell("the units kept free", formats.WHOLE, "keep_free", if_empty="none"),
                 ]
             )

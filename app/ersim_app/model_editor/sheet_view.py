@@ -30,7 +30,7 @@ MARKS = {
 
 _Role = Qt.ItemDataRole
 _NO_PARENT = QModelIndex()
-_PADDING_PX, _MARK_PX, _NARROWEST_PX, _WIDEST_PX = 22, 22, 110, 300
+_PADDING_PX, _MARK_PX, _NARROWEST_PX, _WIDEST_PX = 22, 22, 84, 300
 _FAULT_PX = 420
 
 
@@ -112,6 +112,7 @@ class SheetView(QTableView):
         self.setAlternatingRowColors(True)
         self.setShowGrid(False)
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # call types differ at their ends
         self.setTabKeyNavigation(False)
         self.setSelectionMode(self.SelectionMode.SingleSelection)
         self.setHorizontalScrollMode(self.ScrollMode.ScrollPerPixel)
