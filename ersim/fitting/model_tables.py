@@ -13,7 +13,7 @@ from ersim.model.durations import Duration, median_s
 from ersim.model.needs import need_in_words
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import CallType, Settings
-from ersim.prepare.workload import area_factor
+from ersim.prepare.workload import area_factor, usual_times
 
 
 def model_tables(city: City) -> list[Table]:
@@ -81,7 +81,9 @@ def _units_sent(settings: Settings) -> Table:
             name,
             need_in_words(need),
             own.cancel_share,
-            None if own.cancel_after_s is None else median_s(own.cancel_after_s),
+            median_s(usual_times(settings, kind, need)["cancel_after_s"])
+            if own.cancel_share
+            else None,
             own.keep_free,
         )
         for name, kind in settings.call_types.items()

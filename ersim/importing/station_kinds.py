@@ -27,7 +27,7 @@ def columns_of_owners(opened: InputFile) -> list[str]:
     return [
         column
         for column in opened.table.columns
-        if column != opened.columns.texts.get("name")
+        if column != opened.columns.texts.get("name") or _heading(column) == "kind"
         if _heading(column) in ("kind", "agency")
         or column == opened.report.stated.columns.get("kind")
         or any(kinds.meaning(v, whole=True) == "neighbour" for v in cells.values(sample[column]))

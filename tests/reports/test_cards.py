@@ -11,9 +11,11 @@ from ersim.model.city import District
 from ersim.model.edits import ChangeDistricts, ChangeUnits, MoveStation
 from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
+from ersim.prepare.tables import Tables
 from ersim.reports.running_orders.atlas import StreetFinder
 from ersim.reports.running_orders.orders import gather_orders
-from tests.cities import make_city, make_roads
+from ersim.reports.running_orders.run_cards import card_needs, run_cards
+from tests.cities import border_town, make_city, make_roads
 from tests.reports.towns import DAY_S, three_stations
 
 
@@ -151,3 +153,17 @@ def test_bounding_streets_are_named_by_side_and_crossing_ones_left_out():
         "South": ["Bottom"],
         "West": ["Left"],
     }
+
+
+def test_a_card_shows_shares_stand_ins_and_neighbours_but_no_post_among_its_stations():
+    needs = {
+        "needs": ["ambulance", "ladder|engine", "engine"],
+        "vehicles": {"ladder|engine": {"share": 0.1}, "engine": {"share": 0}},
+    }
+    east = District(name="Near East", shape=shapely.box(2500, -500, 4200, 500))
+    city = border_town(districts=[east], call_types={"medical": needs})
+    [card] = run_cards(Tables(city, Cache()), Monitor())
+    assert card.station_names == ["East", "County", "West"]
+    assert [due.station.name for due in card.posts] == ["Post 2", "Post 1"]
+    assert [unit.name for unit in card.sent["medical"]] == ["M2", "E2"]
+    assert card_needs(city.settings.call_types["medical"])[1] == ("ladder|engine", 0.1)

@@ -10,11 +10,12 @@ from ersim._support.formatting import NO_VALUE, distance
 from ersim.errors import InputError
 from ersim.evaluation.measures import MEASURES
 from ersim.fitting.draft import SettingKey, value_at
+from ersim.model.durations import median_s
 from ersim.model.needs import need_in_words, share_change
 from ersim.model.roads import DEFAULT_CLASS_KPH
 from ersim.model.settings import AMBULANCE, vehicles_for
 from ersim.prepare.sites import inside
-from ersim.prepare.workload import area_factor
+from ersim.prepare.workload import area_factor, usual_times
 from ersim.project.model_changes import ModelChange
 from ersim_app.model_editor import formats
 from ersim_app.model_editor.formats import (
@@ -121,7 +122,8 @@ def units_sent(view: ShownModel) -> Sheet:
             sent = cell("the share", formats.SHARES, "share", usual=1)
             if sent.source == "assumed":  # every call has it, as its type's needs say
                 sent = replace(sent, source=view.source(("call_types", name, "needs")))
-            after = "3:00" if kind.times_of(need).cancel_share else NO_VALUE
+            after_s = median_s(usual_times(view.city.settings, kind, need)["cancel_after_s"])
+            after = CLOCK.show(after_s) if kind.times_of(need).cancel_share else NO_VALUE
             rows.append(
                 [
                     SheetCell(name),

@@ -131,6 +131,8 @@ def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
         sent = (_filling(*need, unit, is_posted=unit in posted) for need, unit in needs)
         rows.append(["; ".join(names), ", ".join(sent)])
     note = "Drive is mean travel time alone (min:s). If a unit is busy, send the next of its kind."
+    if any(share < 1 for kind in call_types.values() for _, share in card_needs(kind)):
+        note += " A percentage is the share of calls that need the unit."
     if posted:
         nearest = [f"{at.station.name} ({clock(at.drive_s)})" for at in card.posts]
         note += f" Nearest posts: {', '.join(nearest[:_POSTS_SHOWN])}."
@@ -146,7 +148,7 @@ def _sent(card: Card, orders: RunningOrders, width: float) -> list[Flowable]:
 def _filling(need: str, share: float, unit: Unit | None, *, is_posted: bool) -> str:
     """The vehicle is named only where the unit does not settle it."""
     vehicles = [each for each in vehicles_for(need) if unit is None or each in unit.vehicles]
-    remarks = [f"at {share_in_words(share)} of calls"] * (share < 1)
+    remarks = [share_in_words(share)] * (share < 1)
     if unit is None:
         name, remarks = MUTUAL_AID, [" or ".join(vehicles), *remarks]
     elif is_posted:
@@ -161,7 +163,8 @@ def _marked(unit: Unit) -> str:
 
 
 def _station_name(station: Station) -> str:
-    return station.name + " (neighbour)" * (station.kind == "neighbour")
+    is_unmarked = station.kind == "neighbour" and "neighbour" not in station.name.casefold()
+    return station.name + " (neighbour)" * is_unmarked
 
 
 def station_pages(
