@@ -120,9 +120,11 @@ def _keys(values: Mapping[str, Any], names: Mapping[str, str | None]) -> dict[st
 def _settings(values: Mapping[str, Any], names: Mapping[str, str | None]) -> dict[str, Any]:
     if own := values.get("costs", {}).get("stations"):
         values = {**values, "costs": {**values["costs"], "stations": _keys(own, names)}}
-    if not (extras := _extras(values)):
-        return dict(values)
-    return {**values, "timing": {**values["timing"], "station_extra_s": _keys(extras, names)}}
+    changed = dict(values)
+    for table, key in (("timing", "station_extra_s"), ("costs", "stations")):
+        if by_station := (values.get(table) or {}).get(key):
+            changed[table] = {**values[table], key: _keys(by_station, names)}
+    return changed
 
 
 def _district(district: District, names: Mapping[str, str | None]) -> District:

@@ -124,9 +124,12 @@ def test_posts_neighbours_and_crews_survive_an_export(sources, city, tmp_path):
 
 
 def test_extra_turnout_follows_a_renamed_station_and_a_wrong_name_is_refused(city):
-    city = corrected(city, ModelChange("", {"timing": {"station_extra_s": {"West": 20}}}))
+    prices = {"stations": {"West": {"per_year": 5}}}
+    stated = {"timing": {"station_extra_s": {"West": 20}}, "costs": prices}
+    city = corrected(city, ModelChange("", stated))
     renamed = refit(corrected(city, ModelChange("", renamed=("West", "Harbour"))))
     assert renamed.settings.timing.station_extra_s["Harbour"] == 20
+    assert list(renamed.settings.costs.stations) == ["Harbour"]
     assert renamed.units_at("Harbour") and "West" not in renamed.station_names
     with pytest.raises(InputError, match=r"'Wset', which is not a station\. Did you mean 'West'"):
         refit(city, settings={"timing": {"station_extra_s": {"Wset": 20}}})
