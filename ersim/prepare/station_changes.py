@@ -118,8 +118,6 @@ def _keys(values: Mapping[str, Any], names: Mapping[str, str | None]) -> dict[st
 
 
 def _settings(values: Mapping[str, Any], names: Mapping[str, str | None]) -> dict[str, Any]:
-    if own := values.get("costs", {}).get("stations"):
-        values = {**values, "costs": {**values["costs"], "stations": _keys(own, names)}}
     changed = dict(values)
     for table, key in (("timing", "station_extra_s"), ("costs", "stations")):
         if by_station := (values.get(table) or {}).get(key):
