@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ersim.version import __version__
 from ersim_app.editing.catalogue import TOOLS, Entry
-from ersim_app.importing.launcher import add_calls, new_project
+from ersim_app.importing.launcher import add_calls, add_people, new_project
 from ersim_app.model_editor.launcher import EditorServices, show_model
 
 if TYPE_CHECKING:
@@ -146,6 +146,13 @@ ACTIONS = (
         "Add next mon&th's calls…",
         lambda window: add_calls(window.importing, window.document),
         "calendar-plus",
+    ),
+    Action(
+        "add-people",
+        "File/calls",
+        "Add res&idents and areas…",
+        lambda window: add_people(window.importing, window.document),
+        "account-group-outline",
     ),
     Action(
         "save",

@@ -35,6 +35,9 @@ def create_project(
     districts: Source | None = None,
     responses: Source | None = None,
     addresses: Source | None = None,
+    population: Source | None = None,
+    census: Source | None = None,
+    areas: Source | None = None,
     address_corrections: FilePath | Mapping[str, str] | None = None,
     unmatched_out: FilePath | None = None,
     settings: FilePath | Mapping[str, Any] | None = None,
@@ -58,6 +61,9 @@ def create_project(
         responses: A row a unit sent, if the log is in two tables.
         addresses: Address points, centerlines or zones, for calls that have no coordinates. The
             roads are used for this too.
+        population: Outlines or points with a count of residents, and any further counts.
+        census: A table of counts, to join by id to the outlines in `population`.
+        areas: Wards or neighbourhoods to report by.
         address_corrections: The list from `unmatched_out` as you corrected it, or a dict from an
             address to another, to `"latitude, longitude"` or to `"none"`.
         unmatched_out: A CSV file to write, of the addresses that were not matched or were guessed.
@@ -80,6 +86,9 @@ def create_project(
         "districts": districts,
         "responses": responses,
         "addresses": addresses,
+        "population": population,
+        "census": census,
+        "areas": areas,
     }
     needed = ("calls", "stations")
     given = {kind: each for kind, each in inputs.items() if each is not None or kind in needed}

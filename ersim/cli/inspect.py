@@ -29,6 +29,9 @@ class Kind(StrEnum):
     DISTRICTS = "districts"
     ROADS = "roads"
     ADDRESSES = "addresses"
+    POPULATION = "population"
+    CENSUS = "census"
+    AREAS = "areas"
 
 
 def inspect(

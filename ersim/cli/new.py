@@ -35,6 +35,9 @@ CallsFile = Annotated[Path, _file("The call log: a row a call, or a row a unit s
 ResponsesFile = Annotated[Path | None, _file("A row a unit sent, if the call log is in two files.")]
 UnitsFile = Annotated[Path | None, _file("The roster, in place of the one that the log shows.")]
 SettingsFile = Annotated[Path | None, _file("Settings that fitting must keep (TOML).")]
+PopulationFile = Annotated[Path | None, _file("Outlines or points, with a count of residents.")]
+CensusFile = Annotated[Path | None, _file("A table of counts to join to --population by id.")]
+AreasFile = Annotated[Path | None, _file("Wards or neighbourhoods to report by.")]
 
 
 def new(
@@ -50,6 +53,9 @@ def new(
     ] = None,
     districts: Annotated[Path | None, _file("Districts, with any running orders.")] = None,
     settings: SettingsFile = None,
+    population: PopulationFile = None,
+    census: CensusFile = None,
+    areas: AreasFile = None,
     download_roads: Annotated[
         bool, typer.Option("--download-roads", help="Get the area's roads from OpenStreetMap.")
     ] = False,
@@ -93,6 +99,9 @@ def new(
         "hospitals": hospitals,
         "districts": districts,
         "addresses": addresses,
+        "population": population,
+        "census": census,
+        "areas": areas,
     }
     flags.check_apart(
         [project, rejected_out, unmatched_out], [*paths.values(), settings, neighbours]
@@ -127,6 +136,9 @@ def new(
         neighbours=neighbours,
         districts=districts,
         settings=settings,
+        population=population,
+        census=census,
+        areas=areas,
         addresses=addresses,
         address_corrections=address_flags.corrections_in(address_corrections),
         options=options,
@@ -232,6 +244,14 @@ def refit(
     project: ProjectPath,
     settings: SettingsFile = None,
     units: UnitsFile = None,
+    population: PopulationFile = None,
+    census: CensusFile = None,
+    areas: AreasFile = None,
+    crs: flags.Crs = None,
+    column: flags.Column = None,
+    layer: flags.Layer = None,
+    encoding: flags.Encoding = None,
+    axes: flags.Axes = None,
     vehicle: flags.Vehicle = None,
     call_class: flags.Class = None,
     forget_stated: Annotated[
@@ -239,18 +259,29 @@ def refit(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Apply edited settings, an edited roster or corrections, and fit the rest again."""
+    """Apply edited settings, a roster, corrections or residents, and fit the rest again."""
     from ersim.fitting.corrections import with_corrections
     from ersim.importing.options import log_options
+    from ersim.importing.population import with_people
     from ersim.project.model_changes import refit_from_files
     from ersim.project.opening import open_project
     from ersim.project.saving import save_project
 
     opened = open_project(project)
     corrected = flags.import_options(["calls"], vehicle=vehicle, call_class=call_class)["calls"]
+    paths: dict[FileKind, Path | None] = {"population": population, "census": census, "areas": areas}
+    kinds = [kind for kind, path in paths.items() if path]
+    if not kinds and (crs or column or layer or encoding or axes):
+        raise InputError("Those flags say how to read --population, --census or --areas. Add one.")
+    options = flags.import_options(
+        kinds, crs=crs, column=column, layer=layer, encoding=encoding, axes=axes
+    )
     with watching() as monitor:
+        city, _ = with_people(
+            opened.city, population=population, census=census, areas=areas, options=options, monitor=monitor
+        )
         city = refit_from_files(
-            with_corrections(opened.city, corrected, log_options(opened.city)),
+            with_corrections(city, corrected, log_options(city)),
             settings=settings,
             units=units,
             forget_stated=forget_stated,

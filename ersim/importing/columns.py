@@ -107,7 +107,7 @@ def choose_columns(table: SourceTable, kind: FileKind, stated: Mapping[str, str]
             if chosen[role] and roles[unnumbered(role)[0]].content in contents
         }
 
-    others = {"time", "duration", "position", "address"}
+    others = {"time", "duration", "position", "address", "counts"}
     texts = holding(*{role.content for role in roles.values()} - others)
     texts_by_role = {role: names[0] for role, names in texts.items()}
     return ChosenColumns(texts_by_role, holding("time"), holding("duration"), positions)
@@ -238,7 +238,7 @@ def _stated(table: SourceTable, kind: FileKind, role: str, name: str) -> tuple[s
     if not name:
         return ()
     names = find_columns(table, name)
-    if names is None or (len(names) > 1 and wanted.content not in ("time", "duration", "address")):
+    if names is None or (len(names) > 1 and wanted.content not in ("time", "duration", "address", "counts")):
         raise InputError(
             f"{table.name} has no column '{name}' for ",
             column_option(kind, role, None),
@@ -250,13 +250,14 @@ def _stated(table: SourceTable, kind: FileKind, role: str, name: str) -> tuple[s
 def _positions(
     table: SourceTable, kind: FileKind, chosen: Mapping[str, tuple[str, ...]]
 ) -> list[tuple[str, ...]]:
-    if kind == "districts":
+    if kind in ("districts", "areas", "population"):
         outlines: list[tuple[str, ...]] = [
             (name,)
             for name, text in table.sample.cells.items()
             if any(re.match(r"(?i)(multi)?polygon\b", cell) for cell in cells.values(text[:20]))
         ]
-        return [chosen["position"]] if chosen.get("position") else outlines[:1]
+        if outlines or kind != "population":
+            return [chosen["position"]] if chosen.get("position") else outlines[:1]
     refused = [size for role, size in (("position", 1), ("x", 2)) if chosen.get(role) == ()]
     guesses = [each for each in guess_sources(table.sample) if len(each) not in refused]
     if kind != "calls":  # for calls, the contents have a say

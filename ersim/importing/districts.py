@@ -56,9 +56,9 @@ def read_districts(
             district = district.replace(shape=earlier.shape | district.shape)
         districts[name] = district
     if len(districts) < (~lost).sum():
-        report.assume("rows with the same name were joined into one district.")
+        report.assume(f"rows with the same name were joined into one {report.kind[:-1]}.")
     if overlapping := _overlapping(list(districts.values())):
-        report.warn(f"some districts overlap: {listing(overlapping)}. A call counts in only one.")
+        report.warn(f"some {report.kind} overlap: {listing(overlapping)}. A call counts in only one.")
     opened.note_columns()
     return tuple(districts.values()), crs
 

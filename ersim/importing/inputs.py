@@ -76,6 +76,11 @@ class Sources:
     """Address points, centerlines or zones, for calls that have no coordinates."""
     neighbours: Path | None = None
     """Neighbours' stations that give automatic aid, unless the stations' `kind` marks them."""
+    population: Path | None = None
+    census: Path | None = None
+    """A table of counts for the outlines in `population`."""
+    areas: Path | None = None
+    """Wards or neighbourhoods to report by."""
     address_corrections: Mapping[str, str] = field(default_factory=dict)
     options: Mapping[FileKind, ImportOptions] = field(default_factory=dict)
 

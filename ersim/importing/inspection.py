@@ -23,6 +23,7 @@ from ersim.importing.addresses.layers import (
     road_reader,
 )
 from ersim.importing.addresses.review import AddressReview
+from ersim.importing.census import read_counts, read_shapes, residents_column
 from ersim.importing.cross_checks import note_off_road, warn_of_stations_outside
 from ersim.importing.crs import DEGREES, transform
 from ersim.importing.districts import read_districts
@@ -105,7 +106,8 @@ class Inspection:
     @property
     def noun(self) -> str:
         """What `accepted` counts."""
-        return {"responses": "unit row", "addresses": "place"}.get(self.kind, self.kind[:-1])
+        nouns = {"responses": "unit row", "census": "resident", "population": "place"}
+        return (nouns | {"addresses": "place"}).get(self.kind, self.kind[:-1])
 
     @property
     def rejected(self) -> int:
@@ -246,7 +248,9 @@ def _inspect_table(
         drawn = int(shapely.is_geometry(layer.shapes).sum())
         found = replace(found, accepted=drawn, layer_reader=lambda _monitor: layer)
         return _mapped(found, shapely.get_coordinates(layer.shapes), layer.crs)
-    if found.kind == "districts":
+    if found.kind in ("population", "census"):
+        return _inspect_counts(found, opened, context)
+    if found.kind in ("districts", "areas"):
         districts, crs = read_districts(opened, context, None)
         corners = shapely.get_coordinates([district.shape for district in districts])
         found = replace(found, layer_reader=project_readers(crs, None, districts)[0])
@@ -270,6 +274,25 @@ def _inspect_table(
         found = replace(found, accepted=len(log.calls), first_time=first, last_time=last)
         found = _mapped(found, log.calls.xy, log.crs)
     return replace(found, sampled=most is not None and opened.report.rows >= most)
+
+
+def _inspect_counts(found: Inspection, opened: InputFile, context: MapContext) -> Inspection:
+    rows, report = opened.load(also=opened.table.columns), opened.report
+    if found.kind == "census" or residents_column(opened):
+        # A table's first row may be a second heading, which the join leaves out.
+        used = np.arange(found.kind == "census", len(rows))
+        total = round(float(read_counts(opened, rows, used)[0].sum()))
+        report.assume(f"it counts {total:,} residents.")
+        found = replace(found, accepted=total)
+    else:
+        report.warn("no column is recognised as residents. Choose one, or add a census table.")
+    if found.kind == "population":
+        shapes, crs = read_shapes(opened, rows, context)
+        report.set_aside(rows.numbers[shapely.is_empty(shapes)], "no position")
+        found = replace(found, accepted=int((~shapely.is_empty(shapes)).sum()))
+        found = _mapped(found, shapely.get_coordinates(shapes), crs)
+    opened.note_columns()
+    return found
 
 
 def _first_roads(found: Inspection, source: RoadSource) -> Inspection:

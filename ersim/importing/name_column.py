@@ -19,10 +19,16 @@ _SPLIT_DISTRICTS = 4.4
 _NEVER_VARIES = 100
 _RECORD_KEYS = 3
 _LONGEST_NAME = 80
+_AREA_NAME = re.compile("(ward|neighbou?rhood|nhood|borough|community|area)(name|nm)?|name")
 
 
 def guess_name_column(sample: Rows, free: list[str], kind: FileKind) -> tuple[str, ...]:
     """Return the likeliest of the `free` columns by its heading and its contents, if any fits."""
+    if kind == "areas":
+        named = [name for name in free if _AREA_NAME.fullmatch(squash(name))]
+        return guess_name_column(sample, named, "districts") or guess_name_column(
+            sample, free, "districts"
+        )
     words, costs = Glossary("places", "name_headings"), {}
     for column in free:
         values = [cells.plain(value) for value in cells.values(sample.cells[column])]

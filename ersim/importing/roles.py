@@ -11,7 +11,7 @@ from ersim.importing.headings import rank_as
 from ersim.importing.options import FileKind
 
 Content = Literal[
-    "any", "identifier", "name", "category", "area", "duration", "time", "position", "address"
+    "any", "identifier", "name", "category", "area", "duration", "time", "position", "address", "counts"
 ]
 
 
@@ -41,6 +41,13 @@ _ADDRESS = {
     "postcode": ColumnRole("Postcode", content="address"),
     "town": ColumnRole("Town of the address", content="address"),
     "zone": ColumnRole("Zone to spread over", content="address"),
+}
+
+# These are recognised in `census`.
+_COUNTS = {
+    "residents": ColumnRole("Residents"),
+    "counts": ColumnRole("Further counts", content="counts"),
+    "id": ColumnRole("Id to join by"),
 }
 
 
@@ -136,6 +143,12 @@ ROLES: dict[FileKind, dict[str, ColumnRole]] = {
             for end, which in (("from", "First"), ("to", "Last"))
         },
         **_POSITION,
+    },
+    "population": _COUNTS | _POSITION,
+    "census": _COUNTS,
+    "areas": {
+        "name": _name("districts"),
+        "position": ColumnRole("Outline as WKT", content="position"),
     },
     "districts": {
         "name": _name("districts"),

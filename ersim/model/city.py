@@ -15,6 +15,7 @@ from ersim.model.base import Area, Name, Record, Seconds
 from ersim.model.calls import Calls
 from ersim.model.duty import parse_hours, parse_periods
 from ersim.model.names import find_station
+from ersim.model.population import Population, ReportingArea
 from ersim.model.roads import Roads
 from ersim.model.settings import AMBULANCE, Settings, Vehicle, vehicles_for
 from ersim.model.trust import Checked
@@ -169,6 +170,8 @@ class City:
     districts: tuple[District, ...] = ()
     roads: Roads | None = None
     origin: Origin = field(default_factory=Origin)
+    population: Population | None = None
+    areas: tuple[ReportingArea, ...] = ()
     cards_before_closures: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By district, its stated running order before a scenario closed stations. It is not saved."""
 
@@ -184,6 +187,7 @@ class City:
         _check_unique("unit", (unit.name for unit in self.units))
         _check_unique("hospital", (hospital.name for hospital in self.hospitals))
         _check_unique("district", (district.name for district in self.districts))
+        _check_unique("reporting area", (area.name for area in self.areas))
         self._check_references()
         self._check_capacity()
 

@@ -52,6 +52,8 @@ def contents(city: City) -> dict[str, int]:
         "hospital": len(city.hospitals),
         "district": len(city.districts),
         "road segment": len(city.roads or ()),
+        **({"resident": city.population.total} if city.population else {}),
+        **({"reporting area": len(city.areas)} if city.areas else {}),
     }
 
 

@@ -44,6 +44,11 @@ def fingerprint(city: City, scenario: Scenario) -> str:
     for district in city.districts:
         digest.update(district.model_dump_json(exclude={"shape"}, exclude_defaults=True).encode())
         digest.update(shapely.get_coordinates(district.shape).tobytes())
+    if city.population:
+        digest.update(city.population.residents.tobytes() + city.population.xy.tobytes())
+        digest.update(repr(list(city.population.groups)).encode())
+    for area in city.areas:
+        digest.update(area.name.encode() + shapely.get_coordinates(area.shape).tobytes())
     parts: list[Calls | Roads] = [city.calls, city.roads] if city.roads else [city.calls]
     for part in parts:
         if part not in _DIGESTS:

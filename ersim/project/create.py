@@ -23,6 +23,7 @@ from ersim.importing.inputs import Inputs, Sources, read_inputs
 from ersim.importing.inspection import inspect_file
 from ersim.importing.next_export import append_calls
 from ersim.importing.options import FileKind, ImportOptions, log_options
+from ersim.importing.population import with_people
 from ersim.importing.roads.download import DEFAULT_MARGIN_M, DEFAULT_SERVER, download_roads
 from ersim.importing.sample_points import holds_sample_points, read_sample_points
 from ersim.model.city import City, Note, Origin, positions
@@ -91,9 +92,17 @@ def build_city(
         ),
     )
     city = with_corrections(city, sources.options_for("calls"), ImportOptions())
+    city, reports = with_people(
+        city,
+        population=sources.population,
+        census=sources.census,
+        areas=sources.areas,
+        options=sources.options,
+        monitor=monitor,
+    )
     return ImportedCity(
         fit_and_check(_labelled(city), monitor=monitor),
-        inputs.rejected,
+        pd.concat([inputs.rejected, *(each.rejected() for each in reports)], ignore_index=True),
         len(city.calls),
         addresses=inputs.addresses,
     )

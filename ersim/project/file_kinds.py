@@ -25,6 +25,8 @@ _NAMES = {
     "hospitals": r"\bhospitals?\b",
     "addresses": r"\baddress(es)?\b",
     "units": r"\b(units|roster)\b",
+    "population": r"\b(population|residents|tracts?)\b",
+    "areas": r"\b(ward|neighbou?rhood)s?\b",
     "districts": r"\b(district|zone|beat)s?\b",
 }
 # What is sought decides which sheet of a workbook is opened.

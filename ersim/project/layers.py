@@ -14,6 +14,7 @@ from ersim.errors import InputError
 from ersim.model.base import Record
 from ersim.model.calls import AREAS, AWAY, RESPONSE_TEXTS, RESPONSE_TIMES, Calls
 from ersim.model.city import City, District, Hospital, Station, Unit
+from ersim.model.population import Population, ReportingArea
 from ersim.model.roads import DEFAULT_CLASS_KPH, Roads
 from ersim.project.geopackage import SHAPE, Geometry
 
@@ -23,6 +24,7 @@ _XY = {"x": "float64", "y": "float64"}
 _OPTIONAL = ("kind", "crew")
 # A number is drawn for every key up to the largest, so a huge one would fill the memory.
 _SPARE_KEYS = 10_000_000
+_GROUP = "count_"
 # Named so as not to meet a field that a spatial join in a GIS has added.
 _AREA_FIELDS = {kind: f"log_{kind}" for kind in AREAS}
 
@@ -37,6 +39,8 @@ class StoredLayer:
     geometry_type: str | None = None
     keys: tuple[str, ...] = ("name",)
     """The columns by which a row is known again after a change."""
+    optional: bool = False
+    """Whether a file may lack it. Such a layer is only ever replaced whole, by an import."""
 
     def geometry(self, crs: str) -> Geometry | None:
         """Return the kind of shape that it holds, or None for a plain table."""
@@ -72,6 +76,18 @@ def _districts(city: City) -> pd.DataFrame:
     columns = _fields(city.districts, name="str", goal_s="Float64")
     shapes = [shapely.multipolygons(shapely.get_parts(each.shape)) for each in city.districts]
     return _frame(columns | {"running_order": (cards, "str"), SHAPE: (shapes, "object")})
+
+
+def _areas(city: City) -> pd.DataFrame:
+    shapes = [shapely.multipolygons(shapely.get_parts(each.shape)) for each in city.areas]
+    return _frame(_fields(city.areas, name="str") | {SHAPE: (shapes, "object")})
+
+
+def _population(city: City) -> pd.DataFrame:
+    people = city.population or Population(np.empty((0, 2)), np.empty(0), np.empty(0, bool))
+    groups = {_GROUP + name: counts for name, counts in people.groups.items()}
+    columns = {"residents": people.residents, "in_reach": people.in_reach, **groups}
+    return pd.DataFrame(columns | {"x": people.xy[:, 0], "y": people.xy[:, 1]})
 
 
 def _roads(city: City) -> pd.DataFrame:
@@ -115,6 +131,8 @@ LAYERS = {
     "calls": StoredLayer("calls", _calls, "Point", ("key",)),
     "responses": StoredLayer("calls", _responses, None, ("key", "unit")),
     "units": StoredLayer("units", _units),
+    "resident_points": StoredLayer("population", _population, "Point", optional=True),
+    "reporting_areas": StoredLayer("areas", _areas, "MultiPolygon", optional=True),
 }
 
 
@@ -130,7 +148,25 @@ def read_parts(tables: Mapping[str, pd.DataFrame], road_credit: str) -> dict[str
         "districts": tuple(_records(District, districts, "districts")),
         "roads": _read_roads(tables["roads"], road_credit),
         "calls": _read_calls(tables["calls"], tables["responses"]),
+        "population": _read_population(tables.get("resident_points")),
+        "areas": tuple(_records(ReportingArea, tables["reporting_areas"], "reporting_areas"))
+        if "reporting_areas" in tables
+        else (),
     }
+
+
+def _read_population(table: pd.DataFrame | None) -> Population | None:
+    if table is None or table.empty:
+        return None
+    _require(np.isfinite(table["x"] + table["y"]), table, "resident_points", "is not a point")
+    names = [name for name in table.columns if name.startswith(_GROUP)]
+    counts = table[["residents", *names]].astype(float).fillna(0)
+    _require((counts >= 0).all(axis=1), table, "resident_points", "has a negative count")
+    in_reach, residents = table["in_reach"].fillna(True).to_numpy(bool), counts["residents"]
+    if not residents[in_reach].any():
+        return None
+    groups = {name.removeprefix(_GROUP): counts[name].to_numpy() for name in names}
+    return Population(table[["x", "y"]].to_numpy(float), residents.to_numpy(), in_reach, groups)
 
 
 def _card(text: str) -> Any:

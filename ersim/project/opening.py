@@ -1,7 +1,7 @@
 """Reading the project file. It is never changed by being opened."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -57,10 +57,11 @@ def open_project(path: Path, monitor: Monitor | None = None) -> Project:
 
 def _open(path: Path, monitor: Monitor) -> Project:
     present = check_project_file(path)
-    if missing := [name for name in (*LAYERS, *_OWN_TABLES) if name not in present]:
+    needed = [name for name, layer in LAYERS.items() if not layer.optional]
+    if missing := [name for name in (*needed, *_OWN_TABLES) if name not in present]:
         raise damaged(path, f"its table '{missing[0]}' is missing")
     try:
-        return _read(path.resolve(), monitor)
+        return _read(path.resolve(), present, monitor)
     except InputError as error:
         raise ProjectFileError(
             f"{path} cannot be used as it stands: {error} "
@@ -72,12 +73,15 @@ def _open(path: Path, monitor: Monitor) -> Project:
         raise damaged(path, str(error)[:200]) from error
 
 
-def _read(path: Path, monitor: Monitor) -> Project:
+def _read(path: Path, present: Container[str], monitor: Monitor) -> Project:
     with plainly_named(path) as file:
         tables = {name: read_table(file, name, None, monitor) for name in _OWN_TABLES}
         values = {row.key: json.loads(row.value) for row in tables[PROJECT_TABLE].itertuples()}
+        # A GIS may have added a layer of its own under the name of an optional one.
+        held = values.get("optional_layers", ())
         for name, layer in LAYERS.items():
-            tables[name] = read_table(file, name, layer.geometry(values["crs"]), monitor)
+            if not layer.optional or (name in held and name in present):
+                tables[name] = read_table(file, name, layer.geometry(values["crs"]), monitor)
     if values["format_version"] == 1:
         _add_what_format_1_lacks(values, tables["units"])
     city = City(

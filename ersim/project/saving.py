@@ -91,12 +91,13 @@ def _write(project: Project, file: Path, copied: City | None, monitor: Monitor) 
         if copied is None
         or name in outdated
         or getattr(city, layer.part) is not getattr(copied, layer.part)
+        if not layer.optional or getattr(city, layer.part) or getattr(copied, layer.part, None)
     }
     rows = {}
     for done, (name, layer) in enumerate(changed.items()):
         monitor.step("Saving", done, len(changed))
         table = layer.table(city)
-        if copied:
+        if copied and not layer.optional:
             table = _with_added_fields(table, file, name, layer)
         write_table(table, file, name, layer.geometry(city.crs))
         rows[name] = len(table)
@@ -179,6 +180,8 @@ def _own_tables(project: Project) -> dict[str, pd.DataFrame]:
         "settings": city.settings.as_dict(),
         "origin": origin.model_dump(mode="json"),
     }
+    if held := [name for name, at in LAYERS.items() if at.optional and getattr(city, at.part)]:
+        values["optional_layers"] = held
     scenarios = [
         (each.name, _json(each.model_dump(mode="json")["edits"])) for each in project.scenarios
     ]

@@ -21,6 +21,7 @@ _OPTIONS = {
     "calls": (*_TIMED, "timezone", "clock", "axes", "crs"),
     "responses": _TIMED,
     "units": ("layer", "encoding"),
+    "census": ("layer", "encoding"),
     "roads": ("layer", "encoding", "crs", "speed_unit"),
 }
 _VALUES = {
@@ -37,6 +38,7 @@ _TYPED = {
 }
 _JOINED = {
     "address": f"For an address in several columns, type Number{JOINER}Street",
+    "counts": f"For several columns, type Over 65{JOINER}Households",
     "time": f"For a date and a time in two columns, type Date{JOINER}Time",
     "duration": f"A length of time. For the sum of two columns, type One{JOINER}Other",
 }

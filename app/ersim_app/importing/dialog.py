@@ -17,8 +17,10 @@ from ersim.importing.crs import DEGREES, transform
 from ersim.importing.inputs import Sources, read_inputs
 from ersim.importing.next_export import append_calls
 from ersim.importing.options import ImportOptions
+from ersim.importing.population import with_people
 from ersim.importing.positions.systems import evenly_sampled
 from ersim.model.calls import Calls
+from ersim.model.city import City
 from ersim.project.checks import check_new_path
 from ersim.project.contents import Project
 from ersim.project.create import ImportedCity, append_export, build_city
@@ -326,3 +328,33 @@ class MoreCallsDialog(ImportDialog):
         )
         self.accept()
         ImportSummary(self.services, imported, headline, list(self.slots.paths.values())).open()
+
+
+class PeopleDialog(ImportDialog):
+    """Adds residents and reporting areas to the open project, in place of any that it has."""
+
+    def __init__(self, services: ImportServices, document: Document) -> None:
+        city, kinds = document.city, ("population", "census", "areas")
+        known = transform(evenly_sampled(city.calls.xy, _MAP_POINTS), city.crs, DEGREES)
+        slots = Slots(services.tasks, services.dialogs, kinds, remembered={}, known=known)
+        super().__init__(services, slots, title="Add residents and areas", verb="Add")
+        self._document = document
+        self.meanings_button.hide()
+
+    def refresh(self) -> None:
+        super().refresh()
+        self.go_button.setEnabled(self.go_button.isEnabled() and bool(self.slots.paths))
+
+    def go(self) -> None:
+        add = partial(with_people, self._document.city, options=self.slots.options)
+        paths = self.slots.paths
+        self.progress.start(
+            "Placing the residents", lambda monitor: add(**paths, monitor=monitor)[0], self._keep
+        )
+
+    def _keep(self, city: City) -> None:
+        self._document.change_city(city, "Add residents and areas")
+        notes = (note for note in city.origin.notes if note.topic in self.slots.paths)
+        warnings = [note.text for note in notes if note.kind == "warning"]
+        self.accept()
+        self.services.say(" ".join(warnings) or "Added. Undo takes them back.")

@@ -68,6 +68,17 @@ def add_calls(services: ImportServices, document: "Document", paths: Sequence[Pa
     _with_library(services.tasks, lambda: None, show)
 
 
+def add_people(services: ImportServices, document: "Document") -> None:
+    """Open the dialog that adds residents and reporting areas to `document`."""
+
+    def show(_nothing: None) -> None:
+        from ersim_app.importing.dialog import PeopleDialog
+
+        PeopleDialog(services, document).begin(())
+
+    _with_library(services.tasks, lambda: None, show)
+
+
 def open_dropped(
     services: ImportServices, document: "Document | None", paths: Sequence[Path]
 ) -> None:

@@ -33,6 +33,8 @@ _OTHERS = {
     "addresses": "Addresses",
     "responses": "Unit rows",
     "roads": "Roads",
+    "population": "Population",
+    "census": "Census table",
     "server": "Server",
     "margin_km": "Margin",
     "vehicle": MEANINGS_LABEL,

@@ -44,6 +44,13 @@ KINDS = {
         "Each unit's station and vehicles. Without them, the calls give the roster.",
     ),
     "districts": ("Districts", "With any running orders. Without them, first-due areas are drawn."),
+    "population": (
+        "Population",
+        "Census outlines or points, with a count of residents and any further counts.\n"
+        "Results then say how many people are slowed, and who.",
+    ),
+    "census": ("Census table", "Only if the counts are in a table apart from their outlines."),
+    "areas": ("Reporting areas", "Wards or neighbourhoods to report by. Dispatch ignores them."),
     "settings": ("Settings", "A TOML file of values that fitting must keep."),
 }
 _LOOKED_IN = ("addresses", "roads", "districts")

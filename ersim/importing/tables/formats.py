@@ -30,6 +30,9 @@ _LAYER_NAMES = {
     "units": "unit|roster|apparatus",
     "districts": "district|zone|area",
     "addresses": "addr|adres",
+    "population": "popul|census|tract|block",
+    "census": "popul|census|data",
+    "areas": "ward|neighbo|area",
     "roads": "(?<!rail)road|street|cent(er|re).?line",
 }
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -92,7 +95,8 @@ def _open(
 
 
 def _open_layer(file: Path, kind: FileKind, options: ImportOptions) -> SourceTable:
-    frame = read_layer(file, options, shape="Polygon" if kind == "districts" else "Point")
+    outlined = kind in ("districts", "areas", "population")
+    frame = read_layer(file, options, shape="Polygon" if outlined else "Point")
     fields = [name for name in frame.columns if name != frame.geometry.name]
     names = distinct_names(fields)
     columns = {
