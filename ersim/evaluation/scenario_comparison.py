@@ -24,6 +24,8 @@ from ersim.evaluation.growth_runs import GrowthReplications, growth_replications
 from ersim.evaluation.measures import LATE_SHARE, MEASURES, Summary, rows_by_group, summarize
 from ersim.evaluation.outcomes import Outcomes, simulate
 from ersim.evaluation.replications import Replications, draw_error, repeats_for
+from ersim.evaluation.reporting_areas import NO_AREA, areas_at, has_areas
+from ersim.evaluation.residents import Residents
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
 from ersim.evaluation.utilisation import UnitLoad
 from ersim.model.city import City
@@ -69,6 +71,10 @@ class ScenarioComparison:
     hardest_hit: HardestHit | None = None
     districts: dict[str, Figures] = field(default_factory=dict)
     call_types: dict[str, Figures] = field(default_factory=dict)
+    areas: dict[str, Figures] = field(default_factory=dict)
+    """The planner's reporting areas, if the city has any."""
+    residents: Residents | None = None
+    """Set by `mapping.residents.with_residents`."""
     units: list[UnitLoad]
     baseline_units: list[UnitLoad] = field(default_factory=list)
     changes: list[str] = field(default_factory=list)
@@ -126,6 +132,10 @@ class ScenarioComparison:
             values["hardest_hit"] = self.hardest_hit and self.hardest_hit.model_dump()
         if (neighbours_first := self.neighbours_first) is not None:
             values["neighbours_first"] = neighbours_first
+        if self.residents:
+            values["residents"] = self.residents.model_dump(mode="json")
+        if self.areas:
+            values["areas"] = _groups_as_dicts(self.areas)
         return values | {
             "scenario": self.outcomes.prepared.scenario.name,
             "seed": self.outcomes.prepared.seed,
@@ -257,8 +267,10 @@ def with_groups(overall: ScenarioComparison, monitor: Monitor) -> ScenarioCompar
         return figures
 
     districts = [*(district.name for district in grouped.city.districts), OUTSIDE]
+    names, area_of_call = areas_at(grouped.city)
     return replace(
         overall,
+        areas=by_group(area_of_call, [*names, NO_AREA]) if has_areas(grouped.city) else {},
         districts=by_group(grouped.district_of_call, districts),
         call_types=by_group(grouped.workload.type_of_call, list(grouped.city.settings.call_types)),
     )

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ersim._support.arrays import Bools, Ints, Records
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.formatting import did_you_mean, listing
 from ersim.errors import InputError
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES, REWARD, Measure
 from ersim.model.base import Record
 from ersim.model.duty import off_duty_s, parse_hours
+from ersim.prepare.sites import inside
 from ersim.prepare.world import Prepared
 
 URGENT, ALL = "urgent", "all"
@@ -27,7 +28,7 @@ class CallFilter(Record):
     weekdays: str | None = None
     """Such as `Sat,Sun` or `Mon-Fri`."""
     area: str | None = None
-    """The name of a district, or of an area that the log gives: `Mission`, `ward 5`."""
+    """The name of a district, a reporting area, or an area that the log gives: `Mission`, `ward 5`."""
 
     def describe(self) -> str:
         """Return when and where the calls are, such as ` at 22:00-06:00 in Northside`."""
@@ -110,7 +111,7 @@ def scope_of(
     kept &= _of_type(prepared, chosen.calls, urgent)
     for hours in (chosen.hours, chosen.weekdays and f"{chosen.weekdays} 00:00-24:00"):
         kept &= _at_hours(prepared, hours, chosen) if hours else True
-    kept &= _in_area(prepared, chosen.area) if chosen.area else True
+    kept &= in_area(prepared, chosen.area) if chosen.area else True
     if not kept.any():
         raise InputError(
             f"The log has no {'' if chosen.calls in (None, ALL) else f'{chosen.calls} '}calls"
@@ -162,12 +163,20 @@ def _at_hours(prepared: Prepared, hours: str, chosen: CallFilter) -> Bools:
     return np.asarray(np.searchsorted(others_s.ravel(), city.calls.received_s, "right") % 2 == 0)
 
 
-def _in_area(prepared: Prepared, name: str) -> Bools:
+def in_area(prepared: Prepared, name: str, xy: Floats | None = None) -> Bools:
+    """Return whether each point, or else each call, is in the district or area of this name."""
     city = prepared.city
     names = [district.name for district in city.districts]
-    if name in names:
+    if name in names and xy is None:
         return np.asarray(prepared.district_of_call == names.index(name))
     calls, wanted = city.calls, _spelling(name)
+    outlines = [each.shape for each in city.districts if each.name == name]
+    outlines += [each.shape for each in city.areas if each.name == name]
+    outlines += [at.shape for at in city.areas if wanted in _spellings(at.name)]
+    if outlines:
+        xy = calls.xy if xy is None else xy
+        return np.isin(np.arange(len(xy)), inside(outlines[0], xy))
+    names += [each.name for each in city.areas]
     found = [label for label in calls.areas if _spelling(label) == wanted]
     found = found or [
         label for label, (_, word) in calls.areas.items() if _spelling(word) == wanted
@@ -175,17 +184,28 @@ def _in_area(prepared: Prepared, name: str) -> Bools:
     if not found:
         words = (word for _, word in calls.areas.values())
         known = list(dict.fromkeys([*names, *words, *calls.areas]))
-        noun = "district or area" if calls.areas else "district"
+        noun = "district or area" if calls.areas or city.areas else "district"
         raise InputError(f"There is no {noun} '{name}'. {did_you_mean(name, known)}")
     if len({calls.areas[label][0] for label in found}) > 1:
         quoted = listing(f"'{label}'" for label in found)
         raise InputError(f"'{name}' is the name of several areas: {quoted}. Give one of those.")
     column = calls.table[calls.areas[found[0]][0]]
-    inside = np.array(column.isin([calls.areas[label][1] for label in found]))
-    if (added := column.isna().to_numpy()).any():  # growth's calls go with the nearest logged one
-        logged = np.flatnonzero(~added & (column != "").to_numpy())
-        inside[added] = inside[logged[cKDTree(calls.xy[logged]).query(calls.xy[added])[1]]]
-    return inside
+    within = np.array(column.isin([calls.areas[label][1] for label in found]))
+    added = column.isna().to_numpy()
+    if xy is None and not added.any():
+        return within
+    # Other points, and growth's calls, go with the nearest logged call.
+    logged = np.flatnonzero(~added & (column != "").to_numpy())
+    nearest = logged[cKDTree(calls.xy[logged]).query(calls.xy[added] if xy is None else xy)[1]]
+    if xy is not None:
+        return np.asarray(within[nearest])
+    within[added] = within[nearest]
+    return within
+
+
+def _spellings(name: str) -> tuple[str, str]:
+    """A reporting area named `5` may share its name with a district, and is `area 5` too."""
+    return _spelling(name), _spelling(f"area {name}")
 
 
 def _spelling(name: str) -> str:

@@ -116,6 +116,12 @@ def district_table(compared: ScenarioComparison) -> Table:
     return _group_table("By district", "District", compared.districts, calls)
 
 
+def area_table(compared: ScenarioComparison) -> Table:
+    """Return a row for each reporting area, as `district_table` does."""
+    calls = " (urgent, if any)" * (len(compared.scope.urgent_rows) < len(compared.scope.rows))
+    return _group_table("By reporting area", "Area", compared.areas, calls)
+
+
 def call_type_table(compared: ScenarioComparison) -> Table:
     """Return a row for each call type, ordered as `district_table` is."""
     return _group_table("By call type", "Call type", compared.call_types)

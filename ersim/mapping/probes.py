@@ -26,10 +26,18 @@ def probe_first_response_s(
     `moments` are distinct rows of the log. `places` are the rows at whose places to probe, by
     moment and probe.
     """
-    world, city = prepared.world, prepared.city
+    city = prepared.city
     sites = np.ascontiguousarray(prepared.tables.sites.of_call[places], np.int64)
     speed = area_factor(city.settings.travel.area_factors, city.calls.xy)
     slower = np.ascontiguousarray(speed[moments, None] / speed[places])
+    return probe_sites_s(prepared, moments, sites, slower, monitor)
+
+
+def probe_sites_s(
+    prepared: Prepared, moments: Ints, sites: Ints, slower: Floats, monitor: Monitor
+) -> Floats:
+    """As `probe_first_response_s`, at sites of the world. `slower` scales each probe's travel."""
+    world = prepared.world
     simulation, first_s = Simulation(world), np.empty(sites.shape)
     moved = world._replace(calls=world.calls.copy(), needs=world.needs.copy())
     trial, trial_runs = starting_state(world), np.empty_like(simulation.runs)

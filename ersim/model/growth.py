@@ -58,6 +58,13 @@ class LandUseCalls(Record):
         """The sum over its land uses."""
         return sum(use.amount * use.rate for use in self.uses)
 
+    @property
+    def residents(self) -> float:
+        """Its people. A dwelling holds as many as `DEFAULT_RATES` imply: by default, a house's."""
+        rates = (DEFAULT_RATES.get(use.name, DEFAULT_RATES["Houses"]) for use in self.uses)
+        pairs = zip(self.uses, rates, strict=True)
+        return sum(use.amount * rate[use.counted] / rate["residents"] for use, rate in pairs)
+
     def describe(self) -> str:
         uses = (f"{u.name}: {u.amount:,.0f} {u.counted} at {u.rate:g}" for u in self.uses)
         return f"{self.calls_per_year:,.0f} calls a year ({listing(uses)})"

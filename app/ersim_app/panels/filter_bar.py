@@ -56,6 +56,7 @@ class FilterBar(QWidget):
         city = (results.baseline or results.outcomes).city if results else self._document.city
         kinds = [URGENT, ALL, *city.settings.call_types]
         areas = sorted((each.name for each in city.districts), key=natural_key)
+        areas += [f"area {at.name}" if at.name in areas else at.name for at in city.areas]
         areas += city.calls.areas
         if self._shown == (chosen, kinds, areas):  # or it would wipe out what is being typed
             return

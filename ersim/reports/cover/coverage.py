@@ -21,6 +21,7 @@ from ersim.importing.vehicle_names import vehicle_named
 from ersim.mapping.areas import hexagons_over
 from ersim.mapping.layer import Layer
 from ersim.mapping.response_layers import FEWEST_CALLS
+from ersim.mapping.road_miles import metre_network, stations_counted, usual_units
 from ersim.model.city import City, Station, Unit, positions
 from ersim.model.settings import ENGINE, Travel
 from ersim.prepare.tables import Tables
@@ -28,7 +29,6 @@ from ersim.reports.cover.standards import Standard
 from ersim.travel.graph import RoadGraph
 from ersim.travel.network import Network, locate
 
-_A_METRE_A_SECOND_KPH = 3.6
 _SHARES = Column("Calls", PERCENT), Column("Street length", PERCENT)
 _MILES = written_as("{:g}")
 
@@ -97,7 +97,7 @@ class Coverage:
 
 def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -> Coverage:
     """Return the staff within the standard's travel time of each place, and its road miles."""
-    city, tables, units = outcomes.city, outcomes.prepared.tables, _usual_units(outcomes)
+    city, tables, units = outcomes.city, outcomes.prepared.tables, usual_units(outcomes)
     staff: Counter[str] = Counter()
     for unit in units:
         staff[unit.station] += max(map(standard.staff_on, unit.vehicles))
@@ -109,13 +109,9 @@ def measure_coverage(outcomes: Outcomes, standard: Standard, monitor: Monitor) -
     else:
         shapes = city.roads.lines[distances.streets]
         drive_s = tables.from_stations_s(_street_middles(city, distances.streets))
-        buildings = {station.name for station in city.stations if station.kind != "post"}
+        counted = stations_counted(outcomes)
         for name, limit in dict(standard.road_miles).items():
-            homes = buildings & {
-                unit.station
-                for unit in units
-                if name not in (ENGINE, LADDER) or name in map(vehicle_named, unit.vehicles)
-            }
+            homes = counted[name]
             columns = [station in homes for station in city.station_names]
             of_street, of_site = (
                 table_m[:, columns].min(axis=1, initial=np.inf).astype(float) / METRES_PER_MILE
@@ -144,13 +140,6 @@ def miles_from_station(tables: Tables) -> Floats:
     return np.asarray(apart_m / METRES_PER_MILE, float)
 
 
-def _usual_units(outcomes: Outcomes) -> list[Unit]:
-    """Those on duty at least half as long as the one that is on duty longest."""
-    staffed_s = [load.staffed_s for load in unit_loads(outcomes)]
-    pairs = zip(outcomes.city.units, staffed_s, strict=True)
-    return [unit for unit, own_s in pairs if own_s >= max(staffed_s) / 2]
-
-
 @dataclass(frozen=True, eq=False)
 class _RoadDistances:
     """Metres by the shortest road, with a column for each station. Infinite with no way."""
@@ -168,10 +157,9 @@ def _road_distances(tables: Tables, monitor: Monitor) -> _RoadDistances | None:
     city = tables.city
     if city.roads is None:
         return None
-    # At a metre a second everywhere, the fastest route is the shortest and its time is its length.
-    speeds_kph = np.full(len(city.roads), _A_METRE_A_SECOND_KPH)
-    graph = RoadGraph(replace(city.roads, speed_kph=speeds_kph))
-    network = Network(Travel(model="roads", off_road_kph=_A_METRE_A_SECOND_KPH), graph)
+    network = metre_network(city.roads)
+    graph = network.graph
+    assert graph is not None
     stations, streets = network.locate(positions(city.stations)), graph.takes_addresses.nonzero()[0]
     sites = tables.sites.places if tables.graph else network.locate(tables.sites.xy)
     return _RoadDistances(

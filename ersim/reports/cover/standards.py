@@ -13,6 +13,7 @@ from ersim.errors import InputError
 from ersim.fitting.vehicles import planners_word
 from ersim.importing.inputs import read_settings
 from ersim.importing.options import ClassName
+from ersim.mapping.road_miles import INSURERS_MILES
 from ersim.model.base import Name, Record, Seconds
 from ersim.model.settings import People, Vehicle
 
@@ -72,9 +73,9 @@ class Force(Record):
 class RoadMileLimits(Record):
     """How far by road a place may be from an engine, a ladder and any station."""
 
-    engine: Miles = 1.5
-    ladder: Miles = 2.5
-    station: Miles = 5.0
+    engine: Miles = INSURERS_MILES["engine"]
+    ladder: Miles = INSURERS_MILES["ladder"]
+    station: Miles = INSURERS_MILES["station"]
 
     @model_validator(mode="after")
     def _station_is_farthest(self) -> Self:

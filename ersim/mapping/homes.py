@@ -1,0 +1,171 @@
+"""The first response that residents can expect: the map's probes, made where people live."""
+
+import heapq
+from dataclasses import replace
+
+import numpy as np
+
+from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.progress import Monitor
+from ersim.evaluation.outcomes import Outcomes, run
+from ersim.mapping.probes import probe_sites_s
+from ersim.prepare.sites import NO_DISTRICT, inside
+from ersim.prepare.workload import area_factor
+from ersim.prepare.world import DEFAULT_SEED, Prepared
+
+_MOMENTS = 512
+_MOMENTS_TO_CHOOSE_FROM = 8 * _MOMENTS
+_MOST_RUNS = 8
+_SAMPLE_HOMES = 24
+_NEAREST_STATIONS = 3
+_LEAST_FIRST_SHARE = 0.05
+_UNNOTICED_S = 2.0
+
+Moments = tuple[Ints, Ints]
+"""The run and the row of the log of each moment."""
+
+
+def gather(xy: Floats, weights: Floats, most: int) -> tuple[Ints, Ints]:
+    """Return each point's cluster, and the point that stands for each of at most `most` clusters.
+
+    The cluster whose people are most scattered is halved, again and again.
+    """
+
+    def entry(rows: Ints) -> tuple[float, int, Ints, Floats]:
+        offsets = xy[rows] - weights[rows] @ xy[rows] / weights[rows].sum()
+        return -float(weights[rows] @ (offsets**2).sum(axis=1)), int(rows[0]), rows, offsets
+
+    weights = np.maximum(weights, 1e-6)
+    heap, whole = [entry(np.arange(len(xy)))], []
+    while heap and len(heap) + len(whole) < most:
+        _, _, rows, offsets = largest = heapq.heappop(heap)
+        left = offsets[:, np.argmax(weights[rows] @ offsets**2)] < 0
+        if left.all() or not left.any():
+            whole.append(largest)
+            continue
+        for side in (left, ~left):
+            heapq.heappush(heap, entry(rows[side]))
+    cluster, middles = np.empty(len(xy), np.int64), []
+    for at, (_, _, rows, offsets) in enumerate((*heap, *whole)):
+        cluster[rows] = at
+        middles.append(rows[np.argmin((offsets**2).sum(axis=1))])
+    return cluster, np.array(middles)
+
+
+class Homes:
+    """Some places under one plan, at which any of the log's calls can be probed."""
+
+    def __init__(self, plan: Outcomes, xy: Floats) -> None:
+        self.plan, self.xy = plan, xy
+        prepared, city = plan.prepared, plan.city
+        tables, world = prepared.tables, prepared.world
+
+        def with_homes() -> tuple[Floats, Floats, Floats]:
+            places = tables.network.locate(xy)
+            drive_s = tables.from_stations_s(places)
+            return np.r_[world.sites, places], np.r_[world.response_s, drive_s], drive_s
+
+        key = tables.sites, xy.tobytes()
+        self._sites, self._response_s, self._drive_s = tables.remember("homes", key, with_homes)
+        self._card = np.zeros(len(xy), np.uint32)
+        if city.settings.rules.dispatch == "running-order":
+            self._card[:] = self.districts() + 1
+
+    def districts(self) -> Ints:
+        """Return each place's index in the plan's districts, or NO_DISTRICT."""
+        district = np.full(len(self.xy), NO_DISTRICT)
+        for at, each in reversed(list(enumerate(self.plan.city.districts))):
+            district[inside(each.shape, self.xy)] = at
+        return district
+
+    def typical_moments(self, rows: Ints, monitor: Monitor) -> Moments:
+        """Return a sample of some calls that has its share of quick and of slow moments."""
+        runs = min(-(-_MOMENTS_TO_CHOOSE_FROM // len(rows)), _MOST_RUNS)
+        choices = len(rows) * (runs if self.plan.prepared.workload.is_random else 1)
+        chosen = _spaced(np.arange(choices), _MOMENTS_TO_CHOOSE_FROM)
+        own_run, row = chosen // len(rows), rows[chosen % len(rows)]
+        if len(chosen) > _MOMENTS:
+            sample = _spaced(np.arange(len(self.xy)), _SAMPLE_HOMES)
+            mean_s = self._probe((own_run, row), sample, monitor).mean(axis=1)
+            kept = np.sort(_spaced(np.argsort(mean_s, kind="stable"), _MOMENTS))
+            own_run, row = own_run[kept], row[kept]
+        return own_run, row
+
+    def expected_s(self, moments: Moments, monitor: Monitor) -> Floats:
+        """Return the mean first response at each place."""
+        return np.asarray(self._probe(moments, np.arange(len(self.xy)), monitor).mean(axis=0))
+
+    def expected_after_s(
+        self, before: "Homes", before_s: Floats, moments: Moments, monitor: Monitor
+    ) -> Floats:
+        """As `expected_s`, given that of the same places and moments in another plan.
+
+        Places far from every crew that differs keep their times, unless a sample of them changes.
+        """
+        near, after_s = self._near_changes(before), before_s.copy()
+        sample = _spaced(np.flatnonzero(~near), _SAMPLE_HOMES)
+        found_s = self._probe(moments, np.r_[np.flatnonzero(near), sample], monitor).mean(axis=0)
+        after_s[near], sample_s = np.split(found_s, [near.sum()])
+        if len(sample) and np.abs(sample_s - before_s[sample]).mean() > _UNNOTICED_S:
+            after_s[~near] = self._probe(moments, np.flatnonzero(~near), monitor).mean(axis=0)
+        return after_s
+
+    def _near_changes(self, before: "Homes") -> Bools:
+        """Whether each place has other crews at its first few stations than in the other plan."""
+        own, other = self.plan.city, before.plan.city
+        if (own.calls, own.settings) != (other.calls, other.settings) or not np.array_equal(
+            self._drive_s, before._drive_s
+        ):
+            return np.ones(len(self.xy), bool)
+        changed = set(own.units) ^ set(other.units)
+        moved = np.isin(own.station_names, [unit.station for unit in changed])
+        first = before.plan.calls["first_unit"]
+        firsts = np.bincount(first[first >= 0], minlength=len(other.units)) / len(first)
+        near = np.zeros(len(self.xy), bool)
+        for vehicle in {None, *(each for unit in changed for each in unit.vehicles)}:
+            has = [vehicle is None or vehicle in unit.vehicles for unit in other.units]
+            if firsts[has].sum() >= _LEAST_FIRST_SHARE or vehicle is None:
+                now, was = (each._first_stations(vehicle) for each in (self, before))
+                near |= (now != was).any(axis=1) | moved[now].any(axis=1) | moved[was].any(axis=1)
+        return near
+
+    def _first_stations(self, vehicle: str | None) -> Ints:
+        city = self.plan.city
+        homes = [unit.station for unit in city.units if vehicle in (None, *unit.vehicles)]
+        drive_s = np.where(np.isin(city.station_names, homes), self._drive_s, np.inf)
+        rank = self.plan.prepared.world.card_rank[self._card]
+        return np.asarray(np.lexsort((drive_s, rank, np.isinf(drive_s)))[:, :_NEAREST_STATIONS])
+
+    def _probe(self, moments: Moments, homes: Ints, monitor: Monitor) -> Floats:
+        """First response by moment and home. The draws are the same whatever the study's seed."""
+        plan, (own_run, rows) = self.plan.prepared, moments
+        factors = plan.city.settings.travel.area_factors
+        slower = area_factor(factors, plan.city.calls.xy[rows])[:, None] / area_factor(
+            factors, self.xy[homes]
+        )
+        first_s = np.empty(slower.shape)
+        for number in np.unique(own_run).tolist():
+            seed, at = DEFAULT_SEED + number, own_run == number
+            seeded = plan if seed == plan.seed else plan.reseeded(seed)
+            sites = np.tile(len(plan.world.sites) + homes, (at.sum(), 1))
+            found_s = probe_sites_s(self._extended(seeded), rows[at], sites, slower[at], monitor)
+            if np.isinf(found_s).any():  # with no unit free, it waits as long as the real call did
+                real = self.plan if seeded is plan else run(seeded, monitor)
+                waited_s = real.calls["first_response_s"][rows[at], None]
+                found_s = np.where(np.isinf(found_s), waited_s, found_s)
+            first_s[at] = found_s
+        return first_s
+
+    def _extended(self, prepared: Prepared) -> Prepared:
+        """A probe's unit is timed home from the real call's place, so `return_s` need not grow."""
+        cards = np.r_[prepared.world.card_of_site, self._card]
+        world = prepared.world._replace(
+            sites=self._sites, response_s=self._response_s, card_of_site=cards
+        )
+        return replace(prepared, world=world)
+
+
+def _spaced(values: Ints, most: int) -> Ints:
+    if len(values) <= most:
+        return values
+    return values[((np.arange(most) + 0.5) * len(values) / most).astype(int)]
