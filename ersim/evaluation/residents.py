@@ -1,14 +1,14 @@
 """What a plan means for residents, as figures, sentences and tables. See docs/residents.md."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from ersim._support.formatting import clock, count, listing, percent
 from ersim._support.table import CLOCK, COUNT, PERCENT, Column, Entry, Table
 from ersim.model.base import Record
 
 RESIDENTS_NOTE = (
-    "Residents are counted where they live, by the mean first response that a call from home could "
-    "expect, as on the map. Road miles are to the nearest station that has such a crew."
+    "Residents are slowed by the change in the mean first response that a call from home could "
+    "expect, as on the map. Within the goal counts each by the chance of being reached in time."
 )
 _UNEQUAL_RATIO = 1.25
 """The inverse of the four-fifths rule, the usual first test of an unequal effect."""
@@ -19,6 +19,7 @@ class Served(Record):
     """How well one plan serves the residents who are in reach."""
 
     within_goal: int
+    """Each is counted by the chance that a call from home is reached in time."""
     beyond_road_miles: dict[str, int]
     """From an `engine`, a `ladder` and any `station`. Empty without roads."""
 
@@ -73,7 +74,7 @@ class Residents(Served):
             share = percent(self.within_goal / max(self.in_reach, 1))
             return (
                 f"{_about(self.within_goal).capitalize()} of {count(self.in_reach, 'resident')} "
-                f"({share}) can expect a first unit within the goal."
+                f"({share}) would be reached within the goal if they called."
             )
         parts = [self._slowing()]
         if self.faster_over_30_s:
@@ -81,7 +82,7 @@ class Residents(Served):
         if self.added:
             parts.append(
                 f"Growth adds {_about(self.added)} residents, of whom "
-                f"{self.added_within_goal / self.added:.0%} can expect a unit within the goal."
+                f"{self.added_within_goal / self.added:.0%} would be reached within the goal."
             )
         return " ".join(parts)
 
@@ -152,14 +153,17 @@ class Residents(Served):
         """Return a row for each area, the worst hit first."""
         return self._table("Residents by area", "Area", self.areas)
 
-    def tables(self) -> dict[str, Table]:
-        """Return those of its tables that have rows, by their names in a result."""
-        tables = {
-            "residents": self.table(),
-            "residents-by-group": self.group_table(),
-            "residents-by-area": self.area_table(),
+    def tables(self) -> dict[str, Callable[[], Table]]:
+        """Return a maker of each of its tables that has rows, by its name in a result."""
+        return {
+            "residents": self.table,
+            **({"residents-by-group": self.group_table} if self.groups else {}),
+            **({"residents-by-area": self.area_table} if self.areas else {}),
         }
-        return {name: table for name, table in tables.items() if table.cells}
+
+    def lines(self) -> list[str]:
+        """Return all that it has to say."""
+        return list(filter(None, [self.sentence(), self.fairness()]))
 
     def _table(self, title: str, noun: str, parts: Sequence[Slowed]) -> Table:
         columns = [Column(noun), Column("Number", COUNT), Column("Within goal", COUNT)]

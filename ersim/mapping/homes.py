@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ersim._support.arrays import Bools, Floats, Ints
+from ersim._support.arrays import Bools, Floats, Ints, Records
 from ersim._support.progress import Monitor
 from ersim.evaluation.outcomes import Outcomes, run
 from ersim.mapping.probes import probe_sites_s
 from ersim.prepare.sites import NO_DISTRICT, inside
 from ersim.prepare.workload import area_factor
 from ersim.prepare.world import DEFAULT_SEED, Prepared
+from ersim.travel.network import return_table_s
 
 _MOMENTS = 512
 _MOMENTS_TO_CHOOSE_FROM = 8 * _MOMENTS
@@ -23,6 +24,8 @@ _UNNOTICED_S = 2.0
 
 Moments = tuple[Ints, Ints]
 """The run and the row of the log of each moment."""
+EXPECTED = np.dtype([("mean_s", "f8"), ("in_time_share", "f8")])
+"""The mean first response at a place, and the chance that it is within the goal."""
 
 
 def gather(xy: Floats, weights: Floats, most: int) -> tuple[Ints, Ints]:
@@ -60,13 +63,15 @@ class Homes:
         prepared, city = plan.prepared, plan.city
         tables, world = prepared.tables, prepared.world
 
-        def with_homes() -> tuple[Floats, Floats, Floats]:
+        def with_homes() -> tuple[Records, Floats, Floats]:
             places = tables.network.locate(xy)
-            drive_s = tables.from_stations_s(places)
-            return np.r_[world.sites, places], np.r_[world.response_s, drive_s], drive_s
+            response_s = np.r_[world.response_s, tables.from_stations_s(places)]
+            return_s = np.r_[world.return_s, return_table_s(world.ways, places)]
+            return np.r_[world.sites, places], response_s, return_s
 
         key = tables.sites, xy.tobytes()
-        self._sites, self._response_s, self._drive_s = tables.remember("homes", key, with_homes)
+        self._sites, self._response_s, self._return_s = tables.remember("homes", key, with_homes)
+        self._drive_s = self._response_s[len(world.sites) :]
         self._card = np.zeros(len(xy), np.uint32)
         if city.settings.rules.dispatch == "running-order":
             self._card[:] = self.districts() + 1
@@ -91,31 +96,45 @@ class Homes:
             own_run, row = own_run[kept], row[kept]
         return own_run, row
 
-    def expected_s(self, moments: Moments, monitor: Monitor) -> Floats:
-        """Return the mean first response at each place."""
-        return np.asarray(self._probe(moments, np.arange(len(self.xy)), monitor).mean(axis=0))
+    def expected(self, moments: Moments, monitor: Monitor, homes: Ints | None = None) -> Records:
+        """Return an `EXPECTED` record for each place, or for those in `homes`."""
+        homes = np.arange(len(self.xy)) if homes is None else homes
+        first_s, found = self._probe(moments, homes, monitor), np.empty(len(homes), EXPECTED)
+        found["mean_s"] = first_s.mean(axis=0)
+        found["in_time_share"] = (first_s <= self._goal_s(moments[1], homes)).mean(axis=0)
+        return found
 
-    def expected_after_s(
-        self, before: "Homes", before_s: Floats, moments: Moments, monitor: Monitor
-    ) -> Floats:
-        """As `expected_s`, given that of the same places and moments in another plan.
+    def expected_after(
+        self, before: "Homes", known: Records, moments: Moments, monitor: Monitor
+    ) -> Records:
+        """As `expected`, given that of the same places and moments in another plan.
 
         Places far from every crew that differs keep their times, unless a sample of them changes.
         """
-        near, after_s = self._near_changes(before), before_s.copy()
+        near, after = self._near_changes(before), known.copy()
         sample = _spaced(np.flatnonzero(~near), _SAMPLE_HOMES)
-        found_s = self._probe(moments, np.r_[np.flatnonzero(near), sample], monitor).mean(axis=0)
-        after_s[near], sample_s = np.split(found_s, [near.sum()])
-        if len(sample) and np.abs(sample_s - before_s[sample]).mean() > _UNNOTICED_S:
-            after_s[~near] = self._probe(moments, np.flatnonzero(~near), monitor).mean(axis=0)
-        return after_s
+        found = self.expected(moments, monitor, np.r_[np.flatnonzero(near), sample])
+        after[near], far = np.split(found, [near.sum()])
+        if len(far) and np.abs(far["mean_s"] - known["mean_s"][sample]).mean() > _UNNOTICED_S:
+            after[~near] = self.expected(moments, monitor, np.flatnonzero(~near))
+        return after
+
+    def _goal_s(self, rows: Ints, homes: Ints) -> Floats:
+        """By call and home: the tighter of its type's and the district's, else the city's."""
+        city, kind = self.plan.city, self.plan.prepared.workload.type_of_call[rows]
+        goal_s = np.array([each.goal_s for each in city.settings.call_types.values()], float)
+        goal_s = goal_s[kind, None]
+        by_district = np.array([*(each.goal_s for each in city.districts), None], float)
+        if not np.isnan(by_district).all():
+            goal_s = np.fmin(goal_s, by_district[self.districts()[homes]])
+        return np.where(np.isnan(goal_s), city.settings.rules.goal_s, goal_s)
 
     def _near_changes(self, before: "Homes") -> Bools:
         """Whether each place has other crews at its first few stations than in the other plan."""
         own, other = self.plan.city, before.plan.city
-        if (own.calls, own.settings) != (other.calls, other.settings) or not np.array_equal(
-            self._drive_s, before._drive_s
-        ):
+        alike = (own.calls, own.settings) == (other.calls, other.settings)
+        alike &= all(each.goal_s is None for each in (*own.districts, *other.districts))
+        if not (alike and np.array_equal(self._drive_s, before._drive_s)):
             return np.ones(len(self.xy), bool)
         changed = set(own.units) ^ set(other.units)
         moved = np.isin(own.station_names, [unit.station for unit in changed])
@@ -157,10 +176,9 @@ class Homes:
         return first_s
 
     def _extended(self, prepared: Prepared) -> Prepared:
-        """A probe's unit is timed home from the real call's place, so `return_s` need not grow."""
         cards = np.r_[prepared.world.card_of_site, self._card]
         world = prepared.world._replace(
-            sites=self._sites, response_s=self._response_s, card_of_site=cards
+            sites=self._sites, response_s=self._response_s, return_s=self._return_s, card_of_site=cards
         )
         return replace(prepared, world=world)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ersim._support.arrays import Floats, Ints
+from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.formatting import METRES_PER_MILE
 from ersim._support.progress import Monitor
 from ersim.evaluation.outcomes import Outcomes, run
@@ -58,7 +58,7 @@ def resident_baseline(
 class ResidentBaseline:
     """What residents can expect under one plan, with which others are compared.
 
-    `expected_s` is the mean first response at each of `homes`, which stand for those near them.
+    `expected` has an `EXPECTED` record for each of `homes`, which stand for those near them.
     """
 
     def __init__(
@@ -75,9 +75,9 @@ class ResidentBaseline:
         if prepared.seed != DEFAULT_SEED:
             plan = run(prepared.reseeded(DEFAULT_SEED), monitor)
         self.homes = Homes(plan, xy[middles])
-        self._rows = scope_of(prepared, call_filter.replace(area=None)).urgent_rows
-        self._moments = self.homes.typical_moments(self._rows, monitor)
-        self.expected_s = self.homes.expected_s(self._moments, monitor)
+        rows = scope_of(prepared, call_filter.replace(area=None)).urgent_rows
+        self._moments = self.homes.typical_moments(rows, monitor)
+        self.expected = self.homes.expected(self._moments, monitor)
         if has_areas(city):
             self._area_names, self._area = areas_at(city, xy)
         else:
@@ -88,28 +88,29 @@ class ResidentBaseline:
             for name, stations in stations_counted(plan).items()
             if stations and city.roads
         }
-        self._before = self._served(self.homes, self.expected_s)
+        self._before = self._served(self.homes, self.expected)
 
     def alone(self) -> Residents:
         """Return the figures of the plan itself."""
-        return self._figures(self.homes, self.expected_s).replace(baseline=None)
+        return self._figures(self.homes, self.expected).replace(baseline=None)
 
     def compare(self, plan: Outcomes, monitor: Monitor) -> Residents:
         """Return what another plan does to the same residents, at the same moments."""
         homes, monitor = Homes(plan, self.homes.xy), monitor.silent()
         paired, (own_run, rows) = plan.paired_with(self.homes.plan), self._moments
-        before_s, shared = self.expected_s, paired.shared[rows]
+        before, shared = self.expected, paired.shared[rows]
         moments = own_run[shared], rows[shared] if paired.row is None else paired.row[rows[shared]]
         if not shared.all():  # the baseline has growth that this plan lacks
-            before_s = self.homes.expected_s((own_run[shared], rows[shared]), monitor)
-        change_s = homes.expected_after_s(self.homes, before_s, moments, monitor) - before_s
-        found = self._figures(homes, self.expected_s + change_s)
+            before = self.homes.expected((own_run[shared], rows[shared]), monitor)
+        after = homes.expected_after(self.homes, before, moments, monitor)
+        after["mean_s"] += self.expected["mean_s"] - before["mean_s"]
+        found = self._figures(homes, after)
         added, in_time = self._newcomers(plan, moments, found.within_goal, monitor)
         return found.replace(added=round(added), added_within_goal=round(in_time))
 
-    def _figures(self, homes: Homes, expected_s: Floats) -> Residents:
-        change_s, people = (expected_s - self.expected_s)[self._home], self._residents
-        in_time = (expected_s <= self._goal_s(homes))[self._home]
+    def _figures(self, homes: Homes, expected: Records) -> Residents:
+        change_s, people = (expected["mean_s"] - self.expected["mean_s"])[self._home], self._residents
+        in_time = expected["in_time_share"][self._home]
         marks = np.array([np.ones(len(people)), in_time, *(change_s > s for s in (30, 60, 120))])
         keys = ("total", "within_goal", *(f"slowed_over_{s}_s" for s in (30, 60, 120)))
 
@@ -128,7 +129,7 @@ class ResidentBaseline:
         lost_s = np.bincount(self._area + 1, slowed * change_s, len(areas) + 1)[1:]
         order = np.lexsort(([-each.mean_change_s for each in areas], -lost_s))
         return Residents(
-            **dict(self._served(homes, expected_s)),
+            **dict(self._served(homes, expected)),
             **everyone.model_dump(include=set(keys[2:])),
             total=self._total,
             out_of_reach=self._total - everyone.total,
@@ -141,7 +142,7 @@ class ResidentBaseline:
             areas=[areas[at] for at in order if areas[at].total],
         )
 
-    def _served(self, homes: Homes, expected_s: Floats) -> Served:
+    def _served(self, homes: Homes, expected: Records) -> Served:
         people, city = np.bincount(self._home, self._residents), homes.plan.city
         beyond = {}
         if self._limits:
@@ -150,19 +151,8 @@ class ResidentBaseline:
                 own = [station in counted[name] for station in city.station_names]
                 far = miles[:, own].min(axis=1, initial=np.inf) > limit
                 beyond[name] = round(float(people @ far))
-        in_time = round(float(people @ (expected_s <= self._goal_s(homes))))
+        in_time = round(float(people @ expected["in_time_share"]))
         return Served(within_goal=in_time, beyond_road_miles=beyond)
-
-    def _goal_s(self, homes: Homes) -> Floats:
-        """As a call's goal: that of the commonest type, or the district's if it is tighter."""
-        city, before = homes.plan.city, self.homes.plan
-        place = np.bincount(before.prepared.workload.type_of_call[self._rows]).argmax()
-        kind = city.settings.call_types.get(list(before.city.settings.call_types)[place])
-        goal_s = np.full(len(homes.xy), kind and kind.goal_s, float)
-        by_district = np.array([*(each.goal_s for each in city.districts), None], float)
-        if not np.isnan(by_district).all():
-            goal_s = np.fmin(goal_s, by_district[homes.districts()])
-        return np.where(np.isnan(goal_s), city.settings.rules.goal_s, goal_s)
 
     def _newcomers(
         self, plan: Outcomes, moments: Moments, in_time_now: int, monitor: Monitor
@@ -188,7 +178,7 @@ class ResidentBaseline:
             xy = xy[:_NEW_HOMES] if len(xy) else np.array(growth.shape.point_on_surface().coords)
             homes = Homes(plan, xy)
             added += number
-            in_time += number * np.mean(homes.expected_s(moments, monitor) <= self._goal_s(homes))
+            in_time += number * homes.expected(moments, monitor)["in_time_share"].mean()
         return float(added), float(in_time)
 
 

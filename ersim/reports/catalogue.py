@@ -35,6 +35,7 @@ from ersim.reports.sections import (
     cached_validation,
     validation_table,
 )
+from ersim.mapping.residents import with_residents
 from ersim.studies.simulate import simulation_tables
 
 ReportKind = Literal["running-orders", "closure", "growth", "cover", "results"]
@@ -122,7 +123,7 @@ def _result_contents(request: ReportRequest) -> ReportContents:
         scenario,
         seed,
         tables={
-            **simulation_tables(results, once(partial(with_groups, results, monitor))),
+            **simulation_tables(with_residents(results, monitor), once(partial(with_groups, results, monitor))),
             "assumptions": lambda: assumption_table(city, assumptions(results.outcomes.city)),
             "closures": lambda: closure_ranking(request)[0].table(),
             "validation": lambda: validation_table(cached_validation(city, seed, cache, monitor)),

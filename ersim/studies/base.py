@@ -18,6 +18,7 @@ from ersim.prepare.cache import Cache
 from ersim.project.contents import Project, fingerprint
 from ersim.studies.options import ClosingOptions, Options, ProposingOptions, ScenarioOptions
 from ersim.studies.pricing import unused_prices, with_assets, with_prices
+from ersim.studies.residents import with_residents_of_plan
 from ersim.studies.result import Provenance, Result
 
 OptionsT = TypeVar("OptionsT", bound=Options)
@@ -122,6 +123,7 @@ class Study(ABC, Generic[OptionsT]):
             result = replace(self.answer(context, options), cautions=cautions)
         result = with_assets(result, project.city, start, context.cache)
         result = replace(result, warnings=[*result.warnings, *unused_prices(project, start)])
+        result = with_residents_of_plan(result, project.city, start, options, context.cache, monitor)
         if save_as is not None and (chosen := result.chosen_proposal):
             result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
         if any(note.topic == ROUGH_POSITIONS for note in project.city.origin.notes):

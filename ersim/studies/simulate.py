@@ -17,11 +17,15 @@ from ersim.evaluation.scenario_comparison import (
 )
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
+    area_table,
     call_type_table,
     district_table,
     overall_table,
     unit_table,
 )
+from ersim.evaluation.residents import RESIDENTS_NOTE
+from ersim.evaluation.reporting_areas import has_areas
+from ersim.mapping.residents import with_residents
 from ersim.mapping.response_layers import AREA_NOTE, response_layers
 from ersim.model.description import period_line
 from ersim.model.edits import ChangeSettings
@@ -31,6 +35,7 @@ from ersim.model.trust import STATION_PURPOSES, Purpose
 from ersim.project.contents import Project
 from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.options import ClosingOptions, FilterOptions, Option, Repeats
+from ersim.studies.residents import BY_AREA_ROWS
 from ersim.studies.result import Deferred, Result
 
 
@@ -83,15 +88,17 @@ class SimulateStudy(Study[SimulateOptions]):
             cache=context.cache,
             monitor=monitor,
         )
+        compared = with_residents(compared, monitor)
         grouped = cache(partial(with_groups, compared, monitor))
+        people = compared.residents
         return Result(
             headline=_headline(compared),
             figures=lambda: grouped().as_dict(),
-            details=[*compared.changes, *filter(None, [compared.neighbours_note])],
+            details=[*compared.changes, *filter(None, [compared.neighbours_note, *(people.lines() if people else ())])],
             tables=Deferred(simulation_tables(compared, grouped)),
-            rows_printed={"districts": 0, "call-types": 0, "units": 0},
+            rows_printed={"districts": 0, "call-types": 0, "units": 0, **BY_AREA_ROWS},
             layers=Deferred(response_layers(compared)),
-            notes=[CLOCK_NOTE, AREA_NOTE],
+            notes=[CLOCK_NOTE, AREA_NOTE, *[RESIDENTS_NOTE] * bool(people)],
             warnings=compared.warnings,
             new_scenarios=[scenario] * (options.save_as is not None),
             assets=compared.assets(city),
@@ -138,8 +145,11 @@ def simulation_tables(
     compared: ScenarioComparison, grouped: Callable[[], ScenarioComparison]
 ) -> dict[str, Callable[[], Table]]:
     """Return a maker of each table of a simulation. `grouped` adds districts and call types."""
+    areas = {"reporting-areas": lambda: area_table(grouped())}
     return {
         "figures": partial(overall_table, compared),
+        **(compared.residents.tables() if compared.residents else {}),
+        **(areas if has_areas(compared.outcomes.city) else {}),
         "districts": lambda: district_table(grouped()),
         "call-types": lambda: call_type_table(grouped()),
         "units": partial(unit_table, compared),

@@ -64,6 +64,7 @@ def closure_contents(request: ReportRequest) -> ReportContents:
     costs, assets = city.settings.costs, results.assets(city) or AssetChange()
     saving = ranking.saving_sentence(chosen) if ranking and chosen else assets.sentence(costs)
     headline = [lead, f"{where}, {subject} {effects.citywide()}.", saving, effects.local()]
+    headline += results.residents.lines() if results.residents else []
     cover = NearCover(effects.before.prepared, results.scope.rows)
     if not does_more and (lost := cover.lost_in(effects.after.city)):
         headline.append(lost.sentence())

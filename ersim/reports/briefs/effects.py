@@ -28,6 +28,7 @@ from ersim.evaluation.measures import (
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.scenario_comparison import OUTSIDE, ScenarioComparison, with_groups
 from ersim.evaluation.tables import change_cells, change_columns
+from ersim.mapping.residents import with_residents
 from ersim.prepare.cards import running_order
 
 _MINUTE_S = 60
@@ -44,7 +45,7 @@ class Effects:
 
     def __init__(self, results: ScenarioComparison, monitor: Monitor) -> None:
         assert results.baseline is not None and isinstance(results.overall, Comparison)
-        self.results, self.overall = with_groups(results, monitor), results.overall
+        self.results, self.overall = with_groups(with_residents(results, monitor), monitor), results.overall
         self.before: Outcomes = results.baseline
         self.after = results.outcomes
         compared = [(n, f) for n, f in self.results.districts.items() if isinstance(f, Comparison)]

@@ -7,13 +7,14 @@ from functools import partial
 import geopandas as gpd
 import numpy as np
 import shapely
-from reportlab.platypus import Flowable
+from reportlab.platypus import Flowable, Spacer
 
 from ersim._support.formatting import count
 from ersim._support.progress import Monitor
 from ersim._support.table import Table
 from ersim.evaluation.measures import REWARD
-from ersim.evaluation.tables import CLOCK_NOTE, call_type_table, overall_table
+from ersim.evaluation.residents import RESIDENTS_NOTE
+from ersim.evaluation.tables import CLOCK_NOTE, area_table, call_type_table, overall_table
 from ersim.fitting.validation import Validation
 from ersim.mapping.areas import usual_response_s
 from ersim.mapping.response_layers import AREA_NOTE, area_layer, district_layer, response_layers
@@ -76,6 +77,8 @@ def brief_contents(brief: Brief, request: ReportRequest) -> ReportContents:
             "districts": effects.district_table,
             "units": effects.unit_table,
             "call-types": partial(call_type_table, results),
+            **({"reporting-areas": partial(area_table, results)} if results.areas else {}),
+            **(results.residents.tables() if results.residents else {}),
             **brief.own_tables,
             "validation": lambda: sections.validation_table(check()),
             "assumptions": partial(sections.assumption_table, city, assumed),
@@ -109,6 +112,7 @@ def _pages(
             f"{calls_counted(effects.results)} {validation.verdict[0]} See the check at the end."
         ),
         *section("Where it changes", change_maps, paragraph(map_note, SMALL)),
+        *_people(effects, width),
         *_districts(effects, width),
         *section(
             "The figures",
@@ -139,6 +143,20 @@ def _capped(texts: Sequence[str], noun: str) -> list[str]:
         return list(texts)
     more = count(len(texts) - _MOST_POINTS + 1, f"more {noun}")
     return [*texts[: _MOST_POINTS - 1], f"The workbook of this brief lists {more}."]
+
+
+def _people(effects: Effects, width: float) -> list[Flowable]:
+    """The sections on residents and on reporting areas, for a project that has them."""
+    results, parts = effects.results, []
+    if people := results.residents:
+        tables = [people.table(), people.group_table(), people.area_table().head(_MOST_ROWS)]
+        shown = [figures(table, width) for table in tables if table.cells]
+        spaced = [part for each in shown for part in (each, Spacer(0, GAP))][:-1]
+        parts += section("Who is affected", *spaced, paragraph(RESIDENTS_NOTE, SMALL))
+    if results.areas:
+        shown = sections.fitted_figures(area_table(results).head(_MOST_ROWS), width)
+        parts += section("The areas whose calls lose most", *shown)
+    return parts
 
 
 def _districts(effects: Effects, width: float) -> list[Flowable]:

@@ -23,6 +23,7 @@ from ersim.evaluation.measures import (
     Measure,
     Summary,
 )
+from ersim.evaluation.residents import Residents
 from ersim.evaluation.tables import CLOCK_NOTE, change_cells, change_columns
 from ersim.mapping.layer import Layer
 from ersim.model.base import Record
@@ -133,6 +134,7 @@ class Closure(Summary):
     """The headline's change if its crews were stood down instead of moved, or the reverse."""
     lost_cover: LostCover | None = None
     move_instead: MoveInstead | None = None
+    residents: Residents | None = None
     assets: ClosureAssets | None = None
     saving_per_year: float | None = None
     """With the crews' fate as it was asked. All three are None where a price is missing."""
@@ -195,7 +197,7 @@ class Closure(Summary):
     def consequences(self, units: UnitsFate) -> str:
         """Return all that a decision turns on besides the headline."""
         parts = self.local_harm() or "No district is clearly slower.", self.other_costs()
-        return " ".join(filter(None, (*parts, self.why_better(units))))
+        return " ".join(filter(None, (*parts, *(self.residents.lines() if self.residents else ()), self.why_better(units))))
 
 
 class ClosureRanking(Record):
@@ -342,6 +344,8 @@ class ClosureRanking(Record):
         columns += money_columns
         columns += [Column("Hardest hit", CLOCK, key="hardest_hit_change_s")]
         columns += [Column("No near cover", COUNT, key="calls_without_near_cover")]
+        has_people = any(each.residents for each in self.closures)
+        columns += [Column("Residents slowed", COUNT, key="residents_slowed_over_30_s")] * has_people
         columns += change_columns(_BESIDE)
         rows: list[list[Entry]] = [
             [
@@ -354,6 +358,7 @@ class ClosureRanking(Record):
                 *money_cells[place],
                 CLOCK(hit.first_response_mean_s.change).shown_as(hit.show()) if hit else None,
                 each.lost_cover.calls if each.lost_cover else None,
+                *[each.residents.slowed_over_30_s if each.residents else None] * has_people,
                 *change_cells(each.differences, _BESIDE, interval=False),
             ]
             for place, each in enumerate(self.closures)
@@ -425,6 +430,7 @@ class ClosureRanking(Record):
         repeats = sorted({each.repeats for each in self.closures} or {1})
         times = f"{repeats[0]} to {repeats[-1]} times, close rivals most" * (len(repeats) > 1)
         replayed = f"The log was replayed {times or f'{repeats[0]} times'}. " * (repeats != [1])
+        replayed += "Residents slowed are those who lose over 30 s. " * any(each.residents for each in self.closures)
         return (
             f"{replayed}1= marks those that tie for the least harm. No near cover counts the "
             "calls that are left far from every staffed station. The columns after it are of all "

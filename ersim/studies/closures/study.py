@@ -24,6 +24,8 @@ from ersim.evaluation.replications import Replications, draw_error, power_of_two
 from ersim.evaluation.scenario_comparison import describe_changes
 from ersim.evaluation.scope import scope_of
 from ersim.evaluation.ties import could_be_best
+from ersim.evaluation.residents import Residents
+from ersim.mapping.residents import ResidentBaseline, resident_baseline
 from ersim.model.city import STATIONS_IN_USE, City
 from ersim.model.edits import MoveUnit, UnitsFate
 from ersim.model.names import find_station
@@ -53,6 +55,7 @@ _FEW_LEADERS = 5
 """On a log too long to try every closure both ways, so many are."""
 _MOVES_TRIED_CALLS = 500_000
 _MOST_MOVES_TRIED = 12
+_MOST_COUNTED_FOR_RESIDENTS = 200
 
 
 class ClosureStudy(Study[ClosureOptions]):
@@ -128,6 +131,7 @@ def rank_closures(
         search.sharpen(least, before.most_repeats)
     search.try_the_other_fate()
     search.try_moves_instead()
+    search.count_residents()
     return search.ranking(with_ties=True).priced(city.settings.costs)
 
 
@@ -159,6 +163,7 @@ class _Search:
             plan = replace(plan, districts=())  # they affect nothing, so spare redrawing them
         cover = NearCover(first.prepared, self._scope.rows)
         self._evaluator = _ClosureEvaluator(today, plan, before, cover, cache, monitor.silent())
+        self._evaluator.residents = resident_baseline(first, options.call_filter, monitor)
         self._found: dict[Stations, _Simulated] = {}
         self._refusals: dict[Stations, str] = {}
         notes = (note.text for note in first.city.origin.notes if note.topic == STATIONS_IN_USE)
@@ -245,6 +250,17 @@ class _Search:
                 move=f"{move.unit} to {move.station}", change=changes[words].difference
             )
             self._amend(best[0].closed, move_instead=instead)
+
+    def count_residents(self) -> None:
+        """Work out whom each of the leading closures slows, if the city has a population."""
+        if self._monitor.cancelled or self._evaluator.residents is None:
+            return
+        leading = self._in_order()[:_MOST_COUNTED_FOR_RESIDENTS]
+        jobs = [(each.closed, self._options.units_fate) for each in leading]
+        finished = as_finished(self._evaluator.slowed, jobs, self._executor, self._monitor)
+        for done, ((closed, _), residents) in enumerate(finished, start=1):
+            self._monitor.report("Counting the residents", done, len(jobs))
+            self._amend(closed, residents=residents)
 
     def ranking(self, *, with_ties: bool = False) -> ClosureRanking:
         """Return the closures so far, in order. Finding the ties is slow, so it comes last."""
@@ -339,6 +355,7 @@ class _ClosureEvaluator:
     monitor: Monitor
     baselines: dict[int, Baseline] = field(default_factory=dict)
     """By the number of runs that each pools."""
+    residents: ResidentBaseline | None = None
 
     def close(self, job: tuple[Stations, UnitsFate, int]) -> _Simulated | str:
         """Return a closure's figures, or why it cannot be made."""
@@ -383,6 +400,12 @@ class _ClosureEvaluator:
         except InputError:
             return None
         return self.baselines[repeats].compare_headline(calls)[0]
+
+    def slowed(self, job: tuple[Stations, UnitsFate]) -> Residents:
+        """Return what a closure does to residents, with only the areas in which it slows any."""
+        assert self.residents is not None
+        found = self.residents.compare(self._replications(TODAY.closing(*job)).first, self.monitor)
+        return found.replace(areas=[area for area in found.areas if area.slowed_over_30_s])
 
     def _replications(self, scenario: Scenario) -> Replications:
         seed = self.before.first.prepared.seed
