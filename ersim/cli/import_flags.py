@@ -13,7 +13,19 @@ from ersim.errors import InputError
 if TYPE_CHECKING:
     from ersim.importing.options import FileKind, ImportOptions
 
-_KINDS = ("calls", "responses", "stations", "hospitals", "units", "districts", "roads", "addresses", "population", "census", "areas")
+_KINDS = (
+    "calls",
+    "responses",
+    "stations",
+    "hospitals",
+    "units",
+    "districts",
+    "roads",
+    "addresses",
+    "population",
+    "census",
+    "areas",
+)
 # A value with no kind before it is for every file if it is one of these, and else for the first.
 _FOR_EVERY_FILE = ("crs", "encoding", "date_order")
 _CORRECTIONS = {

@@ -269,7 +269,11 @@ def refit(
 
     opened = open_project(project)
     corrected = flags.import_options(["calls"], vehicle=vehicle, call_class=call_class)["calls"]
-    paths: dict[FileKind, Path | None] = {"population": population, "census": census, "areas": areas}
+    paths: dict[FileKind, Path | None] = {
+        "population": population,
+        "census": census,
+        "areas": areas,
+    }
     kinds = [kind for kind, path in paths.items() if path]
     if not kinds and (crs or column or layer or encoding or axes):
         raise InputError("Those flags say how to read --population, --census or --areas. Add one.")
@@ -278,7 +282,12 @@ def refit(
     )
     with watching() as monitor:
         city, _ = with_people(
-            opened.city, population=population, census=census, areas=areas, options=options, monitor=monitor
+            opened.city,
+            population=population,
+            census=census,
+            areas=areas,
+            options=options,
+            monitor=monitor,
         )
         city = refit_from_files(
             with_corrections(city, corrected, log_options(city)),

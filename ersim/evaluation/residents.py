@@ -118,7 +118,7 @@ class Residents(Served):
     def figures(self) -> dict[str, tuple[int | None, int]]:
         """Return each count before and after, by its label. A change has no count before."""
         before = self.baseline
-        rows = {"Within the goal": (before and before.within_goal, self.within_goal)}
+        rows = {"Within the goal": (before.within_goal if before else None, self.within_goal)}
         if before:
             rows["Slowed by over 30 s"] = None, self.slowed_over_30_s
             rows["Slowed by over 1 minute"] = None, self.slowed_over_60_s
@@ -127,11 +127,11 @@ class Residents(Served):
         for name, beyond in self.beyond_road_miles.items():
             miles = self.road_mile_limits[name]
             label = f"Over {miles:g} road miles from {'an' if name == 'engine' else 'a'} {name}"
-            rows[label] = before and before.beyond_road_miles[name], beyond
+            rows[label] = before.beyond_road_miles[name] if before else None, beyond
         if self.added:
             rows["Added by growth"] = None, self.added
         if self.out_of_reach:
-            rows["Out of reach"] = before and self.out_of_reach, self.out_of_reach
+            rows["Out of reach"] = self.out_of_reach if before else None, self.out_of_reach
         return rows
 
     def table(self) -> Table:

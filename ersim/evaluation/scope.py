@@ -28,7 +28,7 @@ class CallFilter(Record):
     weekdays: str | None = None
     """Such as `Sat,Sun` or `Mon-Fri`."""
     area: str | None = None
-    """The name of a district, a reporting area, or an area that the log gives: `Mission`, `ward 5`."""
+    """The name of a district, or of an area of a layer or the log: `Mission`, `ward 5`."""
 
     def describe(self) -> str:
         """Return when and where the calls are, such as ` at 22:00-06:00 in Northside`."""

@@ -8,7 +8,7 @@ import shapely
 
 from ersim._support.arrays import Floats
 from ersim._support.progress import Monitor
-from ersim._support.table import Cell, Column, Table
+from ersim._support.table import COUNT, Cell, Column, Table, written_as
 from ersim.errors import InputError
 from ersim.evaluation.comparison import (
     Baseline,
@@ -27,6 +27,8 @@ from ersim.evaluation.costs import (
 )
 from ersim.evaluation.measures import LATE_SHARE, MEASURES, Measure, Summary, summarize
 from ersim.evaluation.scenario_comparison import compare_overall, like_for_like, urgent_late_change
+from ersim.evaluation.outcomes import Outcomes
+from ersim.evaluation.residents import Residents
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
 from ersim.evaluation.tables import measure_change, measure_labels, urgent_late_label
 from ersim.model.city import City
@@ -37,6 +39,7 @@ from ersim.prepare.sites import inside
 from ersim.prepare.world import DEFAULT_SEED
 
 _CURVE_POINTS = 240
+_MORE = written_as("{:+,}", "count")
 _CURVE_REACHES_SHARE = 0.98
 
 
@@ -66,6 +69,10 @@ class SideBySide:
     """What each scenario pays for."""
     asset_changes: list[AssetChange]
     """As `comparisons`."""
+    plans: list[tuple[Outcomes, Outcomes]]
+    """The first run of each scenario's baseline, and of itself."""
+    residents: Sequence[Residents] = ()
+    """For each scenario. Set by `mapping.residents.residents_side_by_side`."""
 
     def table(self, costs: Costs | None = None) -> Table:
         """Return a row a measure. A change and its verdict share a cell, so that many fit."""
@@ -98,6 +105,18 @@ class SideBySide:
         for total, change in zip(others, self.asset_changes, strict=True):
             row += [total, change.reversed().cell(costs)]
         return row
+        rows[1:1] = self._resident_rows()
+        return Table("Side by side", columns, rows)
+
+    def _resident_rows(self) -> list[list[Cell]]:
+        plans, rows = [each.figures() for each in self.residents], []
+        for label in dict.fromkeys(label for counts in plans for label in counts):
+            (_, own), *others = (counts.get(label, (None, 0)) for counts in plans)
+            row = [Cell(f"Residents {label[0].lower()}{label[1:]}"), COUNT(own)]
+            for before, after in others:
+                row += [COUNT(after), _MORE(None if before is None else after - before)]
+            rows.append(row)
+        return rows
 
 
 def side_by_side(
@@ -183,6 +202,7 @@ def side_by_side(
         leaves_out_growth=grows,
         assets=[assets_of(each.outcomes.city, city) for each in plans],
         asset_changes=[asset_change(first.city, each.outcomes.city, city) for each in plans[1:]],
+        plans=[(each.baseline or each.outcomes, each.outcomes) for each in plans],
     )
 
 

@@ -36,7 +36,9 @@ _GROUP = re.compile(
     "|dwelling|housing|building|poverty|lowinc|depriv|disab|nocar|novehicle|renter|minority"
     "|white|black|asian|hispanic|latino|indigenous"
 )
-_NOT_A_COUNT = re.compile("med(ian|age|hh|inc)|mean|av(g|e)|pct|perc|rate|ratio|dens|share|moe|size|%")
+_NOT_A_COUNT = re.compile(
+    "med(ian|age|hh|inc)|mean|av(g|e)|pct|perc|rate|ratio|dens|share|moe|size|%"
+)
 _LEAST_JOINED_SHARE = 0.5
 
 
@@ -57,7 +59,7 @@ def read_census(opened: InputFile, context: MapContext, table: InputFile | None 
     lost = shapely.is_empty(shapes)
     if table is None:
         residents, groups = read_counts(opened, rows)
-        own = np.arange(len(rows))
+        own: Ints = np.arange(len(rows))
     else:
         counted = _every_column(table)
         own = _joined(opened, rows, table, counted)
@@ -158,7 +160,7 @@ def _every_column(opened: InputFile) -> Rows:
 
 
 def _numbers(text: cells.Text) -> Floats:
-    """In a count, `4,120` is thousands. So is `4.120`, if every point is followed by three digits."""
+    """In a count, `4,120` is thousands. So is `4.120`, if three digits follow every point."""
     for mark in (",", r"\."):
         grouped = cells.flags(pc.match_substring_regex(text, rf"^[1-9]\d{{0,2}}({mark}\d{{3}})+$"))
         if (grouped == cells.flags(pc.match_substring_regex(text, rf"\d{mark}\d"))).all():

@@ -238,7 +238,9 @@ def _stated(table: SourceTable, kind: FileKind, role: str, name: str) -> tuple[s
     if not name:
         return ()
     names = find_columns(table, name)
-    if names is None or (len(names) > 1 and wanted.content not in ("time", "duration", "address", "counts")):
+    if names is None or (
+        len(names) > 1 and wanted.content not in ("time", "duration", "address", "counts")
+    ):
         raise InputError(
             f"{table.name} has no column '{name}' for ",
             column_option(kind, role, None),

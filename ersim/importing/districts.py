@@ -58,7 +58,9 @@ def read_districts(
     if len(districts) < (~lost).sum():
         report.assume(f"rows with the same name were joined into one {report.kind[:-1]}.")
     if overlapping := _overlapping(list(districts.values())):
-        report.warn(f"some {report.kind} overlap: {listing(overlapping)}. A call counts in only one.")
+        report.warn(
+            f"some {report.kind} overlap: {listing(overlapping)}. A call counts in only one."
+        )
     opened.note_columns()
     return tuple(districts.values()), crs
 

@@ -10,7 +10,17 @@ from ersim.model.base import Record
 from ersim.model.city import City
 
 FileKind = Literal[
-    "calls", "responses", "stations", "hospitals", "units", "districts", "roads", "addresses", "population", "census", "areas"
+    "calls",
+    "responses",
+    "stations",
+    "hospitals",
+    "units",
+    "districts",
+    "roads",
+    "addresses",
+    "population",
+    "census",
+    "areas",
 ]
 ClassName = Literal[
     "Medical", "Alarm", "Building fire", "Fire", "Rescue", "Hazard", "Service", "Other"

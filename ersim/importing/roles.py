@@ -11,7 +11,16 @@ from ersim.importing.headings import rank_as
 from ersim.importing.options import FileKind
 
 Content = Literal[
-    "any", "identifier", "name", "category", "area", "duration", "time", "position", "address", "counts"
+    "any",
+    "identifier",
+    "name",
+    "category",
+    "area",
+    "duration",
+    "time",
+    "position",
+    "address",
+    "counts",
 ]
 
 

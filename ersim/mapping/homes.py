@@ -39,7 +39,8 @@ def gather(xy: Floats, weights: Floats, most: int) -> tuple[Ints, Ints]:
         return -float(weights[rows] @ (offsets**2).sum(axis=1)), int(rows[0]), rows, offsets
 
     weights = np.maximum(weights, 1e-6)
-    heap, whole = [entry(np.arange(len(xy)))], []
+    heap = [entry(np.arange(len(xy)))]
+    whole: list[tuple[float, int, Ints, Floats]] = []
     while heap and len(heap) + len(whole) < most:
         _, _, rows, offsets = largest = heapq.heappop(heap)
         left = offsets[:, np.argmax(weights[rows] @ offsets**2)] < 0
@@ -178,7 +179,10 @@ class Homes:
     def _extended(self, prepared: Prepared) -> Prepared:
         cards = np.r_[prepared.world.card_of_site, self._card]
         world = prepared.world._replace(
-            sites=self._sites, response_s=self._response_s, return_s=self._return_s, card_of_site=cards
+            sites=self._sites,
+            response_s=self._response_s,
+            return_s=self._return_s,
+            card_of_site=cards,
         )
         return replace(prepared, world=world)
 
@@ -186,4 +190,4 @@ class Homes:
 def _spaced(values: Ints, most: int) -> Ints:
     if len(values) <= most:
         return values
-    return values[((np.arange(most) + 0.5) * len(values) / most).astype(int)]
+    return np.asarray(values[((np.arange(most) + 0.5) * len(values) / most).astype(int)])

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from ersim._support.arrays import Floats, Ints, Records
 from ersim._support.formatting import METRES_PER_MILE
@@ -12,6 +13,7 @@ from ersim.evaluation.reporting_areas import areas_at, has_areas
 from ersim.evaluation.residents import Residents, Served, Slowed, bearing_more
 from ersim.evaluation.scenario_comparison import ScenarioComparison
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, in_area, scope_of
+from ersim.evaluation.side_by_side import SideBySide
 from ersim.mapping.homes import Homes, Moments, gather
 from ersim.mapping.road_miles import INSURERS_MILES, metre_network, stations_counted
 from ersim.model.city import positions
@@ -30,15 +32,28 @@ def with_residents(results: ScenarioComparison, monitor: Monitor) -> ScenarioCom
     before, after = results.baseline, results.outcomes
     if results.residents or not after.city.population:
         return results
-    baseline = resident_baseline(before or after, results.call_filter, monitor)
-    found = baseline and (baseline.compare(after, monitor) if before else baseline.alone())
+    if (baseline := resident_baseline(before or after, results.call_filter, monitor)) is None:
+        return results
+    found = baseline.compare(after, monitor) if before else baseline.alone()
     return replace(results, residents=found)
 
 
+def residents_side_by_side(
+    compared: SideBySide, call_filter: CallFilter, area: shapely.Geometry | None, monitor: Monitor
+) -> SideBySide:
+    """Return several scenarios with the `residents` of each: those in `area`, if it is given."""
+    found = []
+    for before, after in compared.plans:
+        if (baseline := resident_baseline(before, call_filter, monitor, area)) is None:
+            return compared
+        found.append(baseline.alone() if after is before else baseline.compare(after, monitor))
+    return replace(compared, residents=found)
+
+
 def resident_baseline(
-    plan: Outcomes, call_filter: CallFilter = EVERY_CALL, monitor: Monitor | None = None
+    plan: Outcomes, call_filter: CallFilter = EVERY_CALL, monitor: Monitor | None = None, area: shapely.Geometry | None = None
 ) -> "ResidentBaseline | None":
-    """Return a plan's service to residents. None if it has none, or none in the filter's area."""
+    """Return a plan's service to residents. None if it has none, or none where it is asked."""
     people, monitor = plan.city.population, monitor or Monitor()
     if people is None:
         return None
@@ -48,11 +63,13 @@ def resident_baseline(
         counted = np.ones(len(people.xy), bool)
         if call_filter.area:
             counted = in_area(plan.prepared, call_filter.area, people.xy)
+        if area is not None:
+            counted &= np.isin(np.arange(len(counted)), inside(area, people.xy))
         if not people.residents[counted & people.in_reach].any():
             return None
         return ResidentBaseline(plan, np.flatnonzero(counted), call_filter, monitor.silent())
 
-    return plan.prepared.tables.remember("residents", (plan, call_filter), make)
+    return plan.prepared.tables.remember("residents", (plan, call_filter, area), make)
 
 
 class ResidentBaseline:
@@ -109,7 +126,10 @@ class ResidentBaseline:
         return found.replace(added=round(added), added_within_goal=round(in_time))
 
     def _figures(self, homes: Homes, expected: Records) -> Residents:
-        change_s, people = (expected["mean_s"] - self.expected["mean_s"])[self._home], self._residents
+        change_s, people = (
+            (expected["mean_s"] - self.expected["mean_s"])[self._home],
+            self._residents,
+        )
         in_time = expected["in_time_share"][self._home]
         marks = np.array([np.ones(len(people)), in_time, *(change_s > s for s in (30, 60, 120))])
         keys = ("total", "within_goal", *(f"slowed_over_{s}_s" for s in (30, 60, 120)))
@@ -127,7 +147,7 @@ class ResidentBaseline:
             for at, name in enumerate(self._area_names)
         ]
         lost_s = np.bincount(self._area + 1, slowed * change_s, len(areas) + 1)[1:]
-        order = np.lexsort(([-each.mean_change_s for each in areas], -lost_s))
+        order = np.lexsort(-np.array([[each.mean_change_s for each in areas], lost_s]))
         return Residents(
             **dict(self._served(homes, expected)),
             **everyone.model_dump(include=set(keys[2:])),
@@ -186,7 +206,10 @@ def _built(scenario: Scenario) -> dict[str, tuple[Growth, float]]:
     """Each growth by its name, with the share that it has added by the scenario's year."""
     year = year_of(scenario.edits)
     return {
-        name_of(at): (at, at.built_share(year) if isinstance(at, AddGrowth) else at.extra_share(year))
+        name_of(at): (
+            at,
+            at.built_share(year) if isinstance(at, AddGrowth) else at.extra_share(year),
+        )
         for at in growths_of(scenario.edits)
     }
 

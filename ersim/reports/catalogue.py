@@ -14,6 +14,7 @@ from ersim.evaluation.scope import EVERY_CALL
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
 )
+from ersim.mapping.residents import with_residents
 from ersim.mapping.response_layers import response_layers
 from ersim.reports.about import calls_counted, font_warnings
 from ersim.reports.briefs.closure import closure_contents, closure_ranking
@@ -35,7 +36,6 @@ from ersim.reports.sections import (
     cached_validation,
     validation_table,
 )
-from ersim.mapping.residents import with_residents
 from ersim.studies.simulate import simulation_tables
 
 ReportKind = Literal["running-orders", "closure", "growth", "cover", "results"]
@@ -123,7 +123,9 @@ def _result_contents(request: ReportRequest) -> ReportContents:
         scenario,
         seed,
         tables={
-            **simulation_tables(with_residents(results, monitor), once(partial(with_groups, results, monitor))),
+            **simulation_tables(
+                with_residents(results, monitor), once(partial(with_groups, results, monitor))
+            ),
             "assumptions": lambda: assumption_table(city, assumptions(results.outcomes.city)),
             "closures": lambda: closure_ranking(request)[0].table(),
             "validation": lambda: validation_table(cached_validation(city, seed, cache, monitor)),

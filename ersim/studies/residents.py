@@ -21,7 +21,7 @@ def with_residents_of_plan(
     result: Result, city: City, start: Scenario, options: Options, cache: Cache, monitor: Monitor
 ) -> Result:
     """Return a result with the residents whom its chosen plan slows, compared with `start`."""
-    chosen = result.chosen_proposal
+    chosen = result.proposals[0] if len(result.proposals) == 1 else result.chosen_proposal
     if not city.population or not chosen or chosen.scenario.edits == start.edits:
         return result
     # A cancel must not throw away the answer that the study has found.

@@ -10,6 +10,8 @@ from ersim._support.table import Table
 from ersim.errors import InputError
 from ersim.evaluation.comparison import Comparison
 from ersim.evaluation.measures import FIRST_MEAN, MEASURES
+from ersim.evaluation.reporting_areas import has_areas
+from ersim.evaluation.residents import RESIDENTS_NOTE
 from ersim.evaluation.scenario_comparison import (
     ScenarioComparison,
     compare_overall,
@@ -23,8 +25,6 @@ from ersim.evaluation.tables import (
     overall_table,
     unit_table,
 )
-from ersim.evaluation.residents import RESIDENTS_NOTE
-from ersim.evaluation.reporting_areas import has_areas
 from ersim.mapping.residents import with_residents
 from ersim.mapping.response_layers import AREA_NOTE, response_layers
 from ersim.model.description import period_line
@@ -94,7 +94,10 @@ class SimulateStudy(Study[SimulateOptions]):
         return Result(
             headline=_headline(compared),
             figures=lambda: grouped().as_dict(),
-            details=[*compared.changes, *filter(None, [compared.neighbours_note, *(people.lines() if people else ())])],
+            details=[
+                *compared.changes,
+                *filter(None, [compared.neighbours_note, *(people.lines() if people else ())]),
+            ],
             tables=Deferred(simulation_tables(compared, grouped)),
             rows_printed={"districts": 0, "call-types": 0, "units": 0, **BY_AREA_ROWS},
             layers=Deferred(response_layers(compared)),

@@ -346,10 +346,10 @@ class PeopleDialog(ImportDialog):
         self.go_button.setEnabled(self.go_button.isEnabled() and bool(self.slots.paths))
 
     def go(self) -> None:
-        add = partial(with_people, self._document.city, options=self.slots.options)
         paths = self.slots.paths
+        add = partial(with_people, self._document.city, population=paths.get("population"), census=paths.get("census"), areas=paths.get("areas"), options=self.slots.options)
         self.progress.start(
-            "Placing the residents", lambda monitor: add(**paths, monitor=monitor)[0], self._keep
+            "Placing the residents", lambda monitor: add(monitor=monitor)[0], self._keep
         )
 
     def _keep(self, city: City) -> None:

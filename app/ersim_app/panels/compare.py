@@ -12,6 +12,7 @@ from ersim._support.formatting import clock, count, natural_key
 from ersim._support.progress import Monitor
 from ersim.evaluation.costs import total_cost
 from ersim.evaluation.side_by_side import SideBySide, side_by_side
+from ersim.mapping.residents import residents_side_by_side
 from ersim.model.scenario import Scenario
 from ersim_app.dialogs import Dialogs
 from ersim_app.document import Document
@@ -140,6 +141,7 @@ class ComparePanel(QWidget):
                 ("What the map shows now", _IN_VIEW),
                 ("An area from a file…", _FROM_FILE),
                 *self._own_areas.items(),
+                *((area.name, area.shape) for area in self._document.city.areas),
                 *((district.name, district.shape) for district in districts),
             ]
         )
@@ -165,7 +167,7 @@ class ComparePanel(QWidget):
         if scenarios:
             self._tasks.start(
                 "Comparing scenarios",
-                lambda monitor: side_by_side(
+                lambda monitor: residents_side_by_side(side_by_side(
                     city,
                     scenarios,
                     area=area,
@@ -174,7 +176,7 @@ class ComparePanel(QWidget):
                     repeats=repeats,
                     cache=document.cache,
                     monitor=monitor,
-                ),
+                ), call_filter, area, monitor),
                 self._take,
                 key=_TASK,
                 on_error=lambda error: self._say(self._dialogs.explain(error)),

@@ -10,11 +10,15 @@ from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, LATE_SHARE, MEASURE
 from ersim.evaluation.scenario_comparison import ScenarioComparison, latest, with_groups
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
+    area_table,
     call_type_table,
     district_table,
     overall_table,
     unit_table,
 )
+from ersim.evaluation.reporting_areas import has_areas
+from ersim.evaluation.residents import RESIDENTS_NOTE, Residents
+from ersim.mapping.residents import with_residents
 from ersim.model.city import City
 from ersim.model.description import OUTDATED_FIT, contents_line, has_fitted_delay, period_line
 from ersim.model.settings import Rules
@@ -60,8 +64,10 @@ _BESIDE = {
     SHORT_SHARE: "Short (mutual aid)",
 }
 _SHARPENING = "First figures: still sharpening…"
-_GROUP_TABLES = {"Districts": district_table, "Call types": call_type_table}
-_GROUPING = "groups"
+_GROUP_TABLES = {"Districts": district_table, "Call types": call_type_table, "Areas": area_table}
+_PEOPLE_TABLES = {
+ "Residents": Residents.table, "Groups": Residents.group_table, "Residents by area": Residents.area_table}
+_GROUPING, _COUNTING = "groups", "residents"
 _WAITING = Table("", ["Working out the figures…"], [])
 _UNNOTICED_MS = 300
 
@@ -111,6 +117,7 @@ class ResultsPane(QWidget):
         self._document, self._tasks, self._dialogs = document, tasks, dialogs
         self._shown: ScenarioComparison | None = None
         self._grouped: ScenarioComparison | None = None
+        self._counted: ScenarioComparison | None = None
         self.filter_bar = FilterBar(document)
         self.headlines = {key: Headline() for key in (HEADLINE, *_BESIDE, LATE_SHARE)}
         self.hardest_hit, self.sharpening = label(), label(role="muted", wrap=False)
@@ -120,7 +127,9 @@ class ResultsPane(QWidget):
             column(self.saving, self.hardest_hit, spacing=0), self.costs_button, self.sharpening
         )
         under.setStretch(0, 1)
-        self._figures.setLayout(column(self._tiles, under, spacing=2))
+        self.residents = label()
+        self.residents.setToolTip(plain_tip(RESIDENTS_NOTE))
+        self._figures.setLayout(column(self._tiles, under, self.residents, spacing=2))
         self._figures.setContentsMargins(12, 2, 4, 0)
         self._fading = QGraphicsOpacityEffect(self._figures, opacity=0.35)
         self._figures.setGraphicsEffect(self._fading)
@@ -139,6 +148,11 @@ class ResultsPane(QWidget):
         others = {"Compare": self.compare, "Assumptions": self.notes}
         for title, page in (self.tables | others).items():
             self.add_page(title, page, headlines=page is not self.compare)
+        for title in _PEOPLE_TABLES:
+            self.tables[title] = TableView(title)
+            self.add_page(title, self.tables[title])
+        self._show_residents(None)
+        self.offer_page(self.tables["Areas"], False)
         self.tabs.setTabToolTip(0, CLOCK_NOTE)
         self.tabs.currentChanged.connect(self._make_room)
         self.tabs.currentChanged.connect(self._fill_groups)
@@ -198,6 +212,28 @@ class ResultsPane(QWidget):
             key=_GROUPING,
         )
 
+    def _count_residents(self) -> None:
+        results = self._shown
+        if results is None or results is self._counted or self._document.sharpening:
+            return
+        self._counted = results
+        if not results.outcomes.city.population:
+            self._show_residents(None)
+            return
+        self._tasks.start(
+            "Counting the residents",
+            lambda monitor: with_residents(results, monitor).residents,
+            self._show_residents,
+            key=_COUNTING,
+        )
+
+    def _show_residents(self, people: Residents | None) -> None:
+        show_text(self.residents, " ".join(people.lines()) if people else "")
+        for title, tabulate in _PEOPLE_TABLES.items():
+            table = tabulate(people) if people else _WAITING
+            self.tables[title].show_table(table)
+            self.offer_page(self.tables[title], bool(table.cells))
+
     def _refresh(self) -> None:
         results = self._document.results
         if results and results is not self._shown:
@@ -207,9 +243,13 @@ class ResultsPane(QWidget):
             self.tables["Figures"].show_table(overall_table(results))
             self.tables["Units"].show_table(unit_table(results))
             self._tasks.drop(_GROUPING)
-            for title in _GROUP_TABLES:
+            self._tasks.drop(_COUNTING)
+            for title in (*_GROUP_TABLES, *_PEOPLE_TABLES):
                 self.tables[title].show_table(_WAITING)
+            self.residents.clear()
+            self.offer_page(self.tables["Areas"], has_areas(results.outcomes.city))
         self._fill_groups()
+        self._count_residents()
         self._show_notes()
         show_text(self.sharpening, _SHARPENING * self._document.sharpening)
         # A quick run should not make the figures flicker.

@@ -45,7 +45,10 @@ class Effects:
 
     def __init__(self, results: ScenarioComparison, monitor: Monitor) -> None:
         assert results.baseline is not None and isinstance(results.overall, Comparison)
-        self.results, self.overall = with_groups(with_residents(results, monitor), monitor), results.overall
+        self.results, self.overall = (
+            with_groups(with_residents(results, monitor), monitor),
+            results.overall,
+        )
         self.before: Outcomes = results.baseline
         self.after = results.outcomes
         compared = [(n, f) for n, f in self.results.districts.items() if isinstance(f, Comparison)]

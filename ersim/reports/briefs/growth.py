@@ -63,9 +63,10 @@ def growth_contents(request: ReportRequest) -> ReportContents:
     if impact.new_station:
         tables[NEW_STATION] = partial(new_station_table, impact.new_station)
     areas = [each for each in growths_of(scenario.edits) if isinstance(each, AddGrowth)]
+    people = effects.results.residents
     brief = Brief(
         title="Growth brief",
-        headline=_headline(effects, impact),
+        headline=" ".join([_headline(effects, impact), *(people.lines() if people else ())]),
         effects=effects,
         context=" ".join(
             [effects.beside(), impact.outlook(), *effects.results.changes, effects.spread()]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
@@ -15,19 +15,14 @@ from ersim._support.progress import Monitor
 from ersim._support.table import COUNT, PERCENT, Column, Entry, Table, written_as
 from ersim.engine.arrival import travel_time_s
 from ersim.evaluation.outcomes import Outcomes
-from ersim.evaluation.utilisation import unit_loads
-from ersim.fitting.vehicles import LADDER
-from ersim.importing.vehicle_names import vehicle_named
 from ersim.mapping.areas import hexagons_over
 from ersim.mapping.layer import Layer
 from ersim.mapping.response_layers import FEWEST_CALLS
 from ersim.mapping.road_miles import metre_network, stations_counted, usual_units
-from ersim.model.city import City, Station, Unit, positions
-from ersim.model.settings import ENGINE, Travel
+from ersim.model.city import City, Station, positions
 from ersim.prepare.tables import Tables
 from ersim.reports.cover.standards import Standard
-from ersim.travel.graph import RoadGraph
-from ersim.travel.network import Network, locate
+from ersim.travel.network import locate
 
 _SHARES = Column("Calls", PERCENT), Column("Street length", PERCENT)
 _MILES = written_as("{:g}")

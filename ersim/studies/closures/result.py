@@ -197,7 +197,16 @@ class Closure(Summary):
     def consequences(self, units: UnitsFate) -> str:
         """Return all that a decision turns on besides the headline."""
         parts = self.local_harm() or "No district is clearly slower.", self.other_costs()
-        return " ".join(filter(None, (*parts, *(self.residents.lines() if self.residents else ()), self.why_better(units))))
+        return " ".join(
+            filter(
+                None,
+                (
+                    *parts,
+                    *(self.residents.lines() if self.residents else ()),
+                    self.why_better(units),
+                ),
+            )
+        )
 
 
 class ClosureRanking(Record):
@@ -345,7 +354,9 @@ class ClosureRanking(Record):
         columns += [Column("Hardest hit", CLOCK, key="hardest_hit_change_s")]
         columns += [Column("No near cover", COUNT, key="calls_without_near_cover")]
         has_people = any(each.residents for each in self.closures)
-        columns += [Column("Residents slowed", COUNT, key="residents_slowed_over_30_s")] * has_people
+        columns += [
+            Column("Residents slowed", COUNT, key="residents_slowed_over_30_s")
+        ] * has_people
         columns += change_columns(_BESIDE)
         rows: list[list[Entry]] = [
             [
@@ -430,7 +441,9 @@ class ClosureRanking(Record):
         repeats = sorted({each.repeats for each in self.closures} or {1})
         times = f"{repeats[0]} to {repeats[-1]} times, close rivals most" * (len(repeats) > 1)
         replayed = f"The log was replayed {times or f'{repeats[0]} times'}. " * (repeats != [1])
-        replayed += "Residents slowed are those who lose over 30 s. " * any(each.residents for each in self.closures)
+        replayed += "Residents slowed are those who lose over 30 s. " * any(
+            each.residents for each in self.closures
+        )
         return (
             f"{replayed}1= marks those that tie for the least harm. No near cover counts the "
             "calls that are left far from every staffed station. The columns after it are of all "

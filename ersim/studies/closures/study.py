@@ -21,10 +21,10 @@ from ersim.evaluation.diagnostics import diagnose, slower_than_mutual_aid
 from ersim.evaluation.measures import MEASURES, Summary, shifted
 from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.replications import Replications, draw_error, power_of_two, repeats_for
+from ersim.evaluation.residents import Residents
 from ersim.evaluation.scenario_comparison import describe_changes
 from ersim.evaluation.scope import scope_of
 from ersim.evaluation.ties import could_be_best
-from ersim.evaluation.residents import Residents
 from ersim.mapping.residents import ResidentBaseline, resident_baseline
 from ersim.model.city import STATIONS_IN_USE, City
 from ersim.model.edits import MoveUnit, UnitsFate
