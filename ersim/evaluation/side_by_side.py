@@ -26,9 +26,9 @@ from ersim.evaluation.costs import (
     total_cost,
 )
 from ersim.evaluation.measures import LATE_SHARE, MEASURES, Measure, Summary, summarize
-from ersim.evaluation.scenario_comparison import compare_overall, like_for_like, urgent_late_change
 from ersim.evaluation.outcomes import Outcomes
 from ersim.evaluation.residents import Residents
+from ersim.evaluation.scenario_comparison import compare_overall, like_for_like, urgent_late_change
 from ersim.evaluation.scope import EVERY_CALL, CallFilter, Scope, scope_of
 from ersim.evaluation.tables import measure_change, measure_labels, urgent_late_label
 from ersim.model.city import City

@@ -51,7 +51,10 @@ def residents_side_by_side(
 
 
 def resident_baseline(
-    plan: Outcomes, call_filter: CallFilter = EVERY_CALL, monitor: Monitor | None = None, area: shapely.Geometry | None = None
+    plan: Outcomes,
+    call_filter: CallFilter = EVERY_CALL,
+    monitor: Monitor | None = None,
+    area: shapely.Geometry | None = None,
 ) -> "ResidentBaseline | None":
     """Return a plan's service to residents. None if it has none, or none where it is asked."""
     people, monitor = plan.city.population, monitor or Monitor()

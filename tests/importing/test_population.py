@@ -62,7 +62,7 @@ def test_with_no_roads_people_are_placed_where_the_calls_are(tracts):
 
 
 def test_an_outline_across_the_limit_is_not_piled_on_the_street_that_it_shares(tmp_path):
-    path = layer(tmp_path, [box(0, 2000, south=0), box(0, 2000, -3000, 0)], pop=[10, 5000])
+    path = layer(tmp_path, [box(0, 2000, 0, 100), box(0, 2000, -3000, 0)], pop=[10, 5000])
     assert with_people(town(), population=path)[0].population.out_of_reach == 5000
 
 

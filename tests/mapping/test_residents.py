@@ -63,7 +63,9 @@ def test_a_ranking_and_a_comparison_give_a_scenario_its_own_figures():
     city = town()
     closures = {each.closed: each.residents for each in rank_closures(city).closures}
     assert closures["Station 3",] == residents(city)
-    compared = residents_side_by_side(side_by_side(city, [TODAY, CLOSED]), CallFilter(), None, Monitor())
+    compared = residents_side_by_side(
+        side_by_side(city, [TODAY, CLOSED]), CallFilter(), None, Monitor()
+    )
     assert ["Residents slowed by over 30 s", "0", "234"] in [r[:3] for r in compared.table().rows]
 
 
@@ -74,7 +76,10 @@ def test_a_baseline_can_be_sent_to_a_worker():
 
 def test_calls_and_residents_are_reported_and_filtered_by_the_planners_areas():
     areas = compare_scenario(town(), CLOSED).areas
-    assert {name: round(each.harm_s.change) for name, each in areas.items()} == {"West": 0, "East": 200}
+    assert {name: round(each.harm_s.change) for name, each in areas.items()} == {
+        "West": 0,
+        "East": 200,
+    }
     found = residents(town(), call_filter=CallFilter(area="east"))
     assert (found.total, found.slowed_over_30_s) == (34, 34)
 
@@ -83,8 +88,11 @@ def test_without_a_layer_the_areas_are_those_of_the_log():
     city = replace(town(), areas=())
     table = city.calls.table.assign(ward=np.where(city.calls.xy[:, 0] > 3000, "2", "1"))
     city = replace(city, calls=replace(city.calls, table=table.astype({"ward": "category"})))
-    assert [(at.name, at.total) for at in residents(city).areas] == [("Ward 2", 1234), ("Ward 1", 5000)]
-    assert residents(city, call_filter=CallFilter(area="ward 2")).total == 1234
+    assert [(at.name, at.total) for at in residents(city).areas] == [
+        ("Ward 2", 1234),
+        ("Ward 1", 5000),
+    ]
+    assert residents(city, call_filter=CallFilter(area="ward 2")).in_reach == 1234
 
 
 def test_growth_adds_its_residents():

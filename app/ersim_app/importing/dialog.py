@@ -347,7 +347,14 @@ class PeopleDialog(ImportDialog):
 
     def go(self) -> None:
         paths = self.slots.paths
-        add = partial(with_people, self._document.city, population=paths.get("population"), census=paths.get("census"), areas=paths.get("areas"), options=self.slots.options)
+        add = partial(
+            with_people,
+            self._document.city,
+            population=paths.get("population"),
+            census=paths.get("census"),
+            areas=paths.get("areas"),
+            options=self.slots.options,
+        )
         self.progress.start(
             "Placing the residents", lambda monitor: add(monitor=monitor)[0], self._keep
         )

@@ -167,16 +167,21 @@ class ComparePanel(QWidget):
         if scenarios:
             self._tasks.start(
                 "Comparing scenarios",
-                lambda monitor: residents_side_by_side(side_by_side(
-                    city,
-                    scenarios,
-                    area=area,
-                    call_filter=call_filter,
-                    seed=document.seed,
-                    repeats=repeats,
-                    cache=document.cache,
-                    monitor=monitor,
-                ), call_filter, area, monitor),
+                lambda monitor: residents_side_by_side(
+                    side_by_side(
+                        city,
+                        scenarios,
+                        area=area,
+                        call_filter=call_filter,
+                        seed=document.seed,
+                        repeats=repeats,
+                        cache=document.cache,
+                        monitor=monitor,
+                    ),
+                    call_filter,
+                    area,
+                    monitor,
+                ),
                 self._take,
                 key=_TASK,
                 on_error=lambda error: self._say(self._dialogs.explain(error)),

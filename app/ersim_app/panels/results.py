@@ -7,6 +7,8 @@ from ersim._support.formatting import NO_VALUE, clock, count
 from ersim._support.table import Table
 from ersim.evaluation.comparison import Comparison, Difference
 from ersim.evaluation.measures import FIRST_MEAN, FULL_MEAN, LATE_SHARE, MEASURES, SHORT_SHARE
+from ersim.evaluation.reporting_areas import has_areas
+from ersim.evaluation.residents import RESIDENTS_NOTE, Residents
 from ersim.evaluation.scenario_comparison import ScenarioComparison, latest, with_groups
 from ersim.evaluation.tables import (
     CLOCK_NOTE,
@@ -16,8 +18,6 @@ from ersim.evaluation.tables import (
     overall_table,
     unit_table,
 )
-from ersim.evaluation.reporting_areas import has_areas
-from ersim.evaluation.residents import RESIDENTS_NOTE, Residents
 from ersim.mapping.residents import with_residents
 from ersim.model.city import City
 from ersim.model.description import OUTDATED_FIT, contents_line, has_fitted_delay, period_line
@@ -66,7 +66,10 @@ _BESIDE = {
 _SHARPENING = "First figures: still sharpening…"
 _GROUP_TABLES = {"Districts": district_table, "Call types": call_type_table, "Areas": area_table}
 _PEOPLE_TABLES = {
- "Residents": Residents.table, "Groups": Residents.group_table, "Residents by area": Residents.area_table}
+    "Residents": Residents.table,
+    "Groups": Residents.group_table,
+    "Residents by area": Residents.area_table,
+}
 _GROUPING, _COUNTING = "groups", "residents"
 _WAITING = Table("", ["Working out the figures…"], [])
 _UNNOTICED_MS = 300
