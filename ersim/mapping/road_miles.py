@@ -34,11 +34,12 @@ def stations_counted(outcomes: Outcomes) -> dict[str, set[str]]:
     """Return, for each key of `INSURERS_MILES`, the open stations that usually have such a crew."""
     open_now = {at.name for at in outcomes.city.stations if at.kind != "post" and not at.closed}
     units = [unit for unit in usual_units(outcomes) if unit.station in open_now]
+    known = {own: vehicle_named(own) for own in {at for unit in units for at in unit.vehicles}}
     return {
         name: {
             unit.station
             for unit in units
-            if name == "station" or name in map(vehicle_named, unit.vehicles)
+            if name == "station" or name in map(known.get, unit.vehicles)
         }
         for name in INSURERS_MILES
     }

@@ -89,7 +89,7 @@ class FileView(QWidget):
     def __init__(self, services: ImportServices, slots: Slots) -> None:
         super().__init__()
         self._services, self._slots = services, slots
-        self.slot = slots.all["calls"]
+        self.slot = next(iter(slots.all.values()))
         self._shown: FilePreview | None = None
         self._title, self.summary = label(role="heading", wrap=False), label()
         self._title.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
