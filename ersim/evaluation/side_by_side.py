@@ -95,6 +95,7 @@ class SideBySide:
             for share, change in zip(others, self.urgent_late_changes, strict=True):
                 row += [late.format(share), _change_cell(change, late)]
             rows.insert(1, row)
+        rows[1:1] = self._resident_rows()
         if costs and costs.has_prices:
             rows.insert(1, self._cost_row(costs))
         return Table("Side by side", columns, rows)
@@ -105,8 +106,6 @@ class SideBySide:
         for total, change in zip(others, self.asset_changes, strict=True):
             row += [total, change.reversed().cell(costs)]
         return row
-        rows[1:1] = self._resident_rows()
-        return Table("Side by side", columns, rows)
 
     def _resident_rows(self) -> list[list[Cell]]:
         plans, rows = [each.figures() for each in self.residents], []

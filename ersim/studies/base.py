@@ -123,7 +123,6 @@ class Study(ABC, Generic[OptionsT]):
             result = replace(self.answer(context, options), cautions=cautions)
         result = with_assets(result, project.city, start, context.cache)
         result = replace(result, warnings=[*result.warnings, *unused_prices(project, start)])
-        result = with_residents_of_plan(result, project.city, start, options, context.cache, monitor)
         result = with_residents_of_plan(
             result, project.city, start, options, context.cache, monitor
         )

@@ -291,6 +291,9 @@ class ClosureRanking(Record):
             "filter": options.model_dump(include=FILTER_OPTIONS),
         }
         figures = self.model_dump(mode="json", exclude={"options"})
+        for each in figures["closures"]:
+            if each["residents"] is None:
+                del each["residents"]
         least_harmful = [list(each.closed) for each in closures if each.could_be_best]
         if options.per_saving:
             question["per_saving"] = True
