@@ -91,7 +91,7 @@ def test_running_orders_leave_pooled_units_and_neighbours_alone():
     city = city_with(*FURTHER, rules={"dispatch": "running-order"})
     crowded = tuple(u if u.pooled or u.name == "N1" else u.replace(station="A") for u in city.units)
     city = replace(city, units=crowded)
-    result = ask(OPTIMIZE, city, restarts=1)
+    result = ask(OPTIMIZE, city, restarts=0, repeats=1)
     moved = set()
     for proposal in result.proposals:
         after = units_after(city, proposal)

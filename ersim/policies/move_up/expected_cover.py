@@ -134,6 +134,6 @@ METHOD = MoveUpMethod(
     _learn,
     _build,
     _describe,
-    why_no_move="The idle units cover the city well enough: no move would add the share of calls "
-    "that expected_cover.least_gain asks for.",
+    why_no_move="No move would add enough to the expected cover. The option least_gain says how "
+    "much is enough.",
 )

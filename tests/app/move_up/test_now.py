@@ -31,7 +31,7 @@ def test_units_clicked_busy_bring_a_move_that_can_be_made(now, workspace):
     assert now.advice.textFormat() == Qt.TextFormat.PlainText
     click(now.accept_button)
     settle(workspace.main)
-    assert now.advice.text().startswith("Nothing should move.\nThe idle units cover the city")
+    assert now.advice.text().startswith("Nothing should move.\nNo move would add enough")
     assert now.units.findItems("<b>M4, at S1", Qt.MatchFlag.MatchExactly)
     click(now.reset_button)
     assert (now.busy, now.board.posts["<b>M4"]) == ([], "S4")
