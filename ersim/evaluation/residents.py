@@ -104,7 +104,8 @@ class Residents(Served):
         if not self.groups or not self.slowed_over_30_s:
             return ""
         if not self.bearing_more:
-            return f"No group bears more than its share: {listing(g.name for g in self.groups)}."
+            names = listing(group.name for group in self.groups)
+            return f"No group that is counted ({names}) bears more than its share."
         over = (
             f"{percent(group.slowed_share)} of {group.name}"
             for group in self.groups

@@ -14,11 +14,11 @@ from ersim.prepare.workload import area_factor
 from ersim.prepare.world import DEFAULT_SEED, Prepared
 from ersim.travel.network import return_table_s
 
-_MOMENTS = 512
+_MOMENTS = 400
 _MOMENTS_TO_CHOOSE_FROM = 8 * _MOMENTS
 _MOST_RUNS = 8
 _SAMPLE_HOMES = 24
-_NEAREST_STATIONS = 3
+_NEAREST_STATIONS = 2
 _LEAST_FIRST_SHARE = 0.05
 _UNNOTICED_S = 2.0
 

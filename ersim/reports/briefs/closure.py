@@ -63,8 +63,8 @@ def closure_contents(request: ReportRequest) -> ReportContents:
     where = f"In {area}" if (area := request.call_filter.area) else "Across the city"
     costs, assets = city.settings.costs, results.assets(city) or AssetChange()
     saving = ranking.saving_sentence(chosen) if ranking and chosen else assets.sentence(costs)
-    headline = [lead, f"{where}, {subject} {effects.citywide()}.", saving, effects.local()]
-    headline += results.residents.lines() if results.residents else []
+    headline = [lead, f"{where}, {subject} {effects.citywide()}.", saving]
+    headline += [*(results.residents.lines() if results.residents else ()), effects.local()]
     cover = NearCover(effects.before.prepared, results.scope.rows)
     if not does_more and (lost := cover.lost_in(effects.after.city)):
         headline.append(lost.sentence())

@@ -16,6 +16,7 @@ from ersim.engine.arrival import longest_travel_s, travel_time_s
 from ersim.engine.simulation import Simulation
 from ersim.errors import InputError
 from ersim.evaluation.holdout import HoldoutSplit
+from ersim.mapping.homes import gather
 from ersim.model.city import City, Unit, positions
 from ersim.model.durations import mean_s
 from ersim.model.names import find_station
@@ -33,6 +34,7 @@ from ersim.travel.network import Network
 _SITES_A_JOB = 50
 _FAR_OFF_ROAD_M = 400
 _MOST_PLACES = 2000
+_MOST_HOMES = 1000
 _SMALLEST_CELL_M, _CELL_GROWTH = 50.0, 1.15
 _MOST_BUSY_SHARE = 0.95
 
@@ -96,6 +98,8 @@ def formulate(
     """
     city, tables = prepared.city, prepared.tables
     demand = _earlier_demand(prepared, options.vehicle, monitor)
+    if options.residents_share:
+        demand = _with_residents(demand, prepared, options.residents_share)
     names = city.station_names
     units = [unit for unit in city.units if demand.vehicle in unit.vehicles]
     homes = [names.index(unit.station) for unit in units]
@@ -315,6 +319,23 @@ def _earlier_demand(prepared: Prepared, vehicle: str | None, monitor: Monitor) -
         busy_s=busy_s,
         busy_share=_busy_share(prepared, vehicle, busy_s, city.calls.received_s[half - 1]),
     )
+
+
+def _with_residents(demand: EarlierDemand, prepared: Prepared, share: float) -> EarlierDemand:
+    """The same number of calls, of which a share come from homes in proportion to their people."""
+    if (people := prepared.city.population) is None:
+        raise InputError(
+            "The project has no residents to weigh. Add a population, or weigh calls alone."
+        )
+    lived_in = people.in_reach & (people.residents > 0)
+    xy, residents = people.xy[lived_in], people.residents[lived_in]
+    home, middles = gather(xy, residents, _MOST_HOMES)
+    from_homes = np.bincount(home, residents) / residents.sum() * demand.calls.sum()
+    calls = np.r_[(1 - share) * demand.calls, share * from_homes]
+    places = np.r_[demand.places, prepared.tables.network.locate(xy[middles])]
+    speed = area_factor(prepared.city.settings.travel.area_factors, np.r_[demand.xy, xy[middles]])
+    scale, kept = demand.travel_scale[0] * speed[0] / speed, calls > 0
+    return replace(demand, places=places[kept], calls=calls[kept], travel_scale=scale[kept])
 
 
 def _oftenest_first(needs: Records, runs: Records, roams: Bools) -> int:

@@ -127,6 +127,18 @@ class SitingOptions(ProposingOptions, FilterOptions):
             unset="Generated",
         ),
     ] = ()
+    residents_share: Annotated[
+        float,
+        Field(ge=0, le=1),
+        Option(
+            "How much of the weight goes to where residents live, and not to where calls came "
+            "from: 0 to 1. It needs a population.",
+            "SHARE",
+            label="Weigh",
+            advanced=True,
+            choices={0.0: "Calls", 0.5: "Calls and residents alike", 1.0: "Residents"},
+        ),
+    ] = 0.0
     busy_share: Annotated[
         Annotated[float, Field(ge=0, lt=1)] | None,
         Option(

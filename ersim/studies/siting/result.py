@@ -202,6 +202,8 @@ class Siting:
     """The places of the options that could be the best, by simulating the earlier calls."""
     repeats: int
     """How many runs of each plan are pooled."""
+    residents_share: float = 0.0
+    """Of the model's weight. With any, the model's best option is the chosen one."""
 
     @property
     def chosen(self) -> int:
@@ -275,7 +277,9 @@ class Siting:
         problem, best = self.ranking.problem, self.ranking.solutions[0]
         now, then = (_objective_cell(problem, each).text for each in (self.current, best.objective))
         change = then if problem.model == "set-cover" else f"from {now} to {then}"
-        calls = f"{count(int(problem.weight.sum()), 'earlier call')} needing '{self.vehicle}'"
+        calls = f"{count(round(problem.weight.sum()), 'earlier call')} needing '{self.vehicle}'"
+        if self.residents_share:
+            calls += f", with {self.residents_share:.0%} of their weight moved to where people live"
         if problem.model == "expected-cover":
             calls += f" with units busy {problem.busy_share:.0%} of the time"
         return f"{_objective_name(problem)}, for the {calls}: {change} with option 1. {proof(best)}"
@@ -296,6 +300,9 @@ class Siting:
 
     def _advice(self) -> str:
         better = [at for at in self.best_group if self.options[at].is_better]
+        if self.residents_share:
+            doubt = " The later calls alone show no clear gain from it." * (not better)
+            return f"Option 1 is the model's best once residents are weighed.{doubt}"
         lines = [] if better else ["No change is recommended."]
         if self.tied:
             numbers = listing((str(at + 1) for at in self.tied), most=len(self.tied))

@@ -163,8 +163,12 @@ def _site_stations(
         formulation.demand.vehicle,
         formulation.as_it_stands.objective(NO_SITES),
         gains,
-        _best_group([runs.get((0, at)) for at in range(len(constructions))]),
+        # Replaying the calls cannot say which option is best for residents.
+        (0,)
+        if options.residents_share
+        else _best_group([runs.get((0, at)) for at in range(len(constructions))]),
         repeats,
+        options.residents_share,
     )
 
 

@@ -14,6 +14,7 @@ from ersim.evaluation.outcomes import simulate
 from ersim.evaluation.replications import Replications
 from ersim.model.city import District, Unit
 from ersim.model.growth import AddGrowth, StatedCalls
+from ersim.model.population import Population
 from ersim.model.scenario import TODAY, Scenario
 from ersim.project.contents import Project
 from ersim.studies.saved import keeping, saved_result
@@ -340,3 +341,14 @@ def test_the_model_and_the_engine_agree_on_the_travel_of_a_slow_vehicle_with_a_s
     assert (study.current, study.ranking.solutions[0].objective) == (10 * 640, 10 * 40)
     assert set(simulate(city).calls["first_response_s"]) == {640}
     assert set(simulate(city, study.options[0].scenario).calls["first_response_s"]) == {40}
+
+
+def test_residents_draw_a_station_away_from_the_calls_as_their_weight_grows():
+    people = Population(np.array([[9000.0, 0]]), np.array([500.0]), np.array([True]))
+    city = replace(line_city(), population=people)
+    # At 10 m/s, East saves 100 s a call and 300 s a resident; Far East saves 900 s a resident.
+    few, many = (run(city, residents_share=share).as_dict() for share in (0.1, 0.2))
+    assert (few["sites"], many["sites"], many["chosen"]) == (["East"], ["Far East"], 1)
+    assert many["residents"]["faster_over_30_s"] == 500
+    with pytest.raises(InputError, match="no residents to weigh"):
+        run(line_city(), residents_share=0.5)
