@@ -14,8 +14,8 @@ from ersim.prepare.workload import area_factor
 from ersim.prepare.world import DEFAULT_SEED, Prepared
 from ersim.travel.network import return_table_s
 
-_MOMENTS = 400
-_MOMENTS_TO_CHOOSE_FROM = 8 * _MOMENTS
+_MOMENTS = 256
+_MOMENTS_TO_CHOOSE_FROM = 3000
 _MOST_RUNS = 8
 _SAMPLE_HOMES = 24
 _NEAREST_STATIONS = 2

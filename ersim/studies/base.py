@@ -123,10 +123,11 @@ class Study(ABC, Generic[OptionsT]):
             result = replace(self.answer(context, options), cautions=cautions)
         result = with_assets(result, project.city, start, context.cache)
         result = replace(result, warnings=[*result.warnings, *unused_prices(project, start)])
-        result = with_residents_of_plan(
-            result, project.city, start, options, context.cache, monitor
-        )
-        if save_as is not None and (chosen := result.chosen_proposal):
+        if chosen := result.chosen_proposal:
+            result = with_residents_of_plan(
+                result, project.city, start, chosen.scenario, options, context.cache, monitor
+            )
+        if save_as is not None and chosen:
             result = replace(result, new_scenarios=[chosen.scenario.renamed(save_as)])
         if any(note.topic == ROUGH_POSITIONS for note in project.city.origin.notes):
             result = replace(result, warnings=[*result.warnings, _ROUGH])

@@ -18,17 +18,22 @@ BY_AREA_ROWS = {"residents-by-area": 5, "reporting-areas": 0}
 
 
 def with_residents_of_plan(
-    result: Result, city: City, start: Scenario, options: Options, cache: Cache, monitor: Monitor
+    result: Result,
+    city: City,
+    start: Scenario,
+    plan: Scenario,
+    options: Options,
+    cache: Cache,
+    monitor: Monitor,
 ) -> Result:
-    """Return a result with the residents whom its chosen plan slows, compared with `start`."""
-    chosen = result.proposals[0] if len(result.proposals) == 1 else result.chosen_proposal
-    if not city.population or not chosen or chosen.scenario.edits == start.edits:
+    """Return a result with the residents whom a plan slows, compared with `start`."""
+    if not city.population or plan.edits == start.edits:
         return result
     # A cancel must not throw away the answer that the study has found.
     if monitor.cancelled:
         return result
     quiet, counted = Monitor(), options if isinstance(options, FilterOptions) else FilterOptions()
-    before, after = (simulate(city, plan, cache=cache) for plan in (start, chosen.scenario))
+    before, after = (simulate(city, each, cache=cache) for each in (start, plan))
     if (baseline := resident_baseline(before, counted.call_filter, quiet)) is None:
         return result
     people = baseline.compare(after, quiet)

@@ -15,7 +15,10 @@ from ersim.mapping.residents import resident_baseline, residents_side_by_side, w
 from ersim.model.growth import AddGrowth, LandUse, LandUseCalls
 from ersim.model.population import Population, ReportingArea
 from ersim.model.scenario import TODAY, Scenario
+from ersim.project.contents import Project
 from ersim.studies.closures.study import rank_closures
+from ersim.studies.growth.options import GrowthOptions
+from ersim.studies.growth.study import STUDY as GROWTH
 from tests.cities import three_in_a_row
 
 CLOSED = TODAY.closing(["Station 3"])
@@ -99,8 +102,10 @@ def test_growth_adds_its_residents():
     uses = [LandUse(name="Houses", amount=400, rate=0.5)]
     shape = shapely.box(6000, 0, 6500, 500)
     growth = AddGrowth(name="Far", shape=shape, calls=LandUseCalls(uses=uses))
-    found = residents(town(), Scenario(name="Grown", edits=[growth]))
-    assert (found.added, found.added_within_goal) == (1000, 0)
+    project = Project(town(), (Scenario(name="Grown", edits=[growth]),))
+    options = GrowthOptions.given({"scenario": "Grown", "repeats": 1})
+    found = GROWTH.run(project, options).as_dict()["residents"]
+    assert (found["added"], found["added_within_goal"]) == (1000, 0)
 
 
 def test_clusters_are_finest_where_most_people_live():

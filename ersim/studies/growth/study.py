@@ -40,6 +40,7 @@ from ersim.studies.growth.years import (
     year_figures,
     years_of,
 )
+from ersim.studies.residents import with_residents_of_plan
 from ersim.studies.result import Provenance, Result
 
 _EACH_YEAR = "Simulating each year"
@@ -83,7 +84,15 @@ class GrowthStudy(Study[GrowthOptions]):
             executor=context.executor,
             monitor=context.monitor,
         )
-        result = impact.result(scenario, city)
+        result = with_residents_of_plan(
+            impact.result(scenario, city),
+            city,
+            against,
+            scenario,
+            options,
+            context.cache,
+            context.monitor,
+        )
         import_notes = options.read_area(city)[1] if options.area else ()
         return replace(
             result,
