@@ -60,7 +60,7 @@ def rankings(name, city):
 def far_districts(name, city):
     cache, better, far = Cache(), [], []
     shapes = {district.name: district.shape for district in city.districts}
-    for station in city.stations:
+    for station in city.our_stations:
         scenario = TODAY.closing([station.name], fate_of_units(stand_down=True))
         for district, figures in compare_scenario(city, scenario, cache=cache).districts.items():
             better += [(station.name, district)] * (figures.harm_s.verdict == "better")

@@ -31,7 +31,7 @@ def test_san_francisco_is_reproduced(san_francisco, capsys):
 
 def test_san_franciscos_engines_land_at_the_stations_they_are_numbered_for(san_francisco):
     city = open_project(san_francisco).city
-    numbers = {station_number(name) for name in city.station_names}
+    numbers = {station_number(each.name) for each in city.our_stations}
     homes = {
         int(unit.name[1:]): station_number(unit.station)
         for unit in city.units

@@ -29,7 +29,10 @@ def test_every_scenario_gives_its_old_results(version):
     expected = json.loads(path.with_suffix(".json").read_text())
     assert [each.name for each in (TODAY, *open_project(path).scenarios)] == list(expected)
     for scenario, old in expected.items():
-        assert figures(path, scenario) == pytest.approx(old, rel=1e-6)
+        now = figures(path, scenario)
+        # Growth adds as many calls as it did, but they are generated afresh and differ by chance.
+        assert now == pytest.approx(old, rel=0.1 if scenario == "Growth" else 1e-6)
+        assert now["calls"] == old["calls"]
 
 
 @pytest.mark.parametrize("version", VERSIONS)

@@ -110,6 +110,8 @@ def _merge(into, tree):
 def missing_keys(old, new, path=""):
     """The keys of one tree that another lacks."""
     for key, branch in old.items():
+        if key.endswith(", continued"):  # it is named for whichever setting did best in that run
+            key = next((each for each in new if each.endswith(", continued")), key)
         if key in new:
             yield from missing_keys(branch, new[key], f"{path}{key}.")
         else:

@@ -62,7 +62,10 @@ class DispatchStudy(Study[DispatchOptions]):
     verb = "Compare"
     icon = "crystal-ball"
     options_type = DispatchOptions
-    exercises = tuple(Exercise("cards", {"policy": name, **_LITTLE_EFFORT}) for name in METHODS)
+    exercises = (
+        *(Exercise("cards", {"policy": name, **_LITTLE_EFFORT}) for name in METHODS),
+        Exercise("cards", {"policy": "hop", "solver": "milp", **_LITTLE_EFFORT}),
+    )
 
     def rests_on(self, context: Context, options: DispatchOptions) -> Sequence[Purpose]:
         return ("city",)

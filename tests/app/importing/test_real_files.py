@@ -40,5 +40,5 @@ def test_san_francisco_becomes_a_project_from_its_folder(window, shared, tmp_pat
     press(window, dialog.go_button)
     assert "Fitted from your calls" in read_report(window)
     city = window.document.city
-    assert (len(city.calls), len(city.stations), len(city.hospitals)) == (5292, 42, 13)
+    assert (len(city.calls), len(city.our_stations), len(city.hospitals)) == (5292, 42, 13)
     assert city.settings.travel.model == "roads" and not window.document.stale
