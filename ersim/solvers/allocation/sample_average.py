@@ -132,6 +132,24 @@ class SampleAverageSearch:
             validation_cost=float(validation.costs([best])[0]),
         )
 
+    def quickened(
+        self, chosen: ChosenPlacement, calls: Literal["urgent", "all"]
+    ) -> ChosenPlacement:
+        """Move units on from a placement, while that shortens mean first response to some `calls`.
+
+        Where most calls are late wherever units stand, their number hardly tells placements apart.
+        """
+        simulator = replace(self.validation.simulator, mean_of=calls)
+        evaluator = replace(self.validation, simulator=simulator, known={})
+        placement = chosen.placement
+        with suppress(CancelledError):
+            for busy_share in BUSY_SHARES:
+                for reached in swap_search(evaluator, self.cover, busy_share, placement):
+                    placement = reached
+                    self._report(placement, len(self.training) - 1)
+        cost = replace(self.validation, monitor=Monitor()).costs([placement])[0]
+        return replace(chosen, placement=placement, validation_cost=float(cost))
+
     def _search(
         self, sample: int, size: int, method: SearchMethod, starts: dict[Placement, float]
     ) -> Iterator[Placement]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from itertools import repeat
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -47,12 +47,19 @@ class PlacementSimulator:
     roster: Roster
     table: CostTable
     logs: tuple[PreparedLog, ...]
+    mean_of: Literal["urgent", "all"] | None = None
+    """The calls whose mean first response, in seconds, is the cost. None follows the `table`."""
 
     def score(self, job: SimulationJob) -> float:
         """Return the mean cost a call of one job."""
         log = replace(self.logs[job.log], weights=_TIE_BREAK)
         runs = log.runs(self.roster, job.placement, job.calls, losing=job.losing)
         outcomes, reward = log.scored(runs, job.calls)
+        if self.mean_of:
+            calls = log.world.calls[: job.calls]
+            priority = log.world.needs["priority"][calls["first_need"]]
+            counted = (priority == priority.min()) | (self.mean_of == "all")
+            return float(outcomes["first_response_s"][calls["log_row"][counted]].mean())
         cost = total_cost(self.table, log.world.calls[: job.calls], outcomes)
         return (cost - reward * self.table.unanswered) / job.calls
 

@@ -58,6 +58,8 @@ _MOST_CURVE_CALLS = 50_000
 _WARM_UP_CALLS = 2000
 _QUICKEST = {"samples": 1, "train_weeks": 1, "validation_weeks": 1, "test_weeks": 1}
 
+_MOSTLY_LATE_SHARE = 0.5
+
 
 class AllocationStudy(Study[AllocationOptions]):
     """Places a fleet on calls like the earlier half of the log, and reports on the later half.
@@ -115,6 +117,11 @@ def _allocate(
         sampler, roster, cost, options.sampling, executor=context.executor, monitor=timed
     )
     chosen = search.choose(size, options.method)
+    headline = current.city.settings.headline
+    by_mean = options.cost is None and headline.measure == "first_response_mean_s"
+    mostly_late = old_calls["late"][:, split.earlier_rows].mean() > _MOSTLY_LATE_SHARE
+    if by_mean and mostly_late and options.method == "swap":
+        chosen = search.quickened(chosen, headline.calls)
     placement = chosen.placement
 
     context.monitor.report("Testing on the later calls")

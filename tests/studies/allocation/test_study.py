@@ -265,3 +265,24 @@ def test_edmonton_has_three_points_fewer_late_calls_than_its_roster(shared):
     files = {kind: next((shared / "data/edmonton").glob(f"{kind}.*")) for kind in kinds}
     comparison = allocate(build_city(Sources(**files)).city, quick(units=16)).comparison
     assert comparison.after.late_share <= comparison.before.late_share - 0.03
+
+
+def test_where_every_call_is_late_the_unit_goes_where_urgent_calls_wait_least():
+    # Routine calls are more, and would draw a unit placed by all calls' times to the west.
+    calls = [
+        (hour * 7200, *(("medical", 9000, 0) if hour % 3 == 0 else ("routine", 1000, 0)))
+        for hour in range(360)
+    ]
+    routine = {"needs": ["ambulance"], "on_scene_s": 60, "priority": 2}
+    city = make_city(
+        calls,
+        {"West": (1000, 500), "Middle": (5000, 500), "East": (9000, 500)},
+        [("M1", "Middle", "ambulance")],
+        rules={"goal_s": 10},
+        call_types={"routine": routine, "medical": {"on_scene_s": 60}},
+    )
+    weeks = {"train_weeks": 4, "validation_weeks": 4, "test_weeks": 1}
+    found = STUDY.run(Project(city), STUDY.options_type.given(weeks)).working
+    [move] = found.scenario.edits
+    assert move.station == "East"
+    assert found.comparison.harm_s.change == pytest.approx(-400, abs=1)
