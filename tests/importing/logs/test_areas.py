@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from ersim.errors import InputError
-from ersim.evaluation.scope import _in_area
+from ersim.evaluation.scope import in_area
 from ersim.importing.next_export import append_calls
 from ersim.importing.options import ImportOptions
 from ersim.model.calls import Calls
@@ -35,7 +35,7 @@ def city(tmp_path):
 
 
 def inside(city, name):
-    return list(np.flatnonzero(_in_area(SimpleNamespace(city=city), name)))
+    return list(np.flatnonzero(in_area(SimpleNamespace(city=city), name)))
 
 
 def test_areas_and_being_away_are_saved_with_the_calls(city, tmp_path):
