@@ -247,14 +247,14 @@ class _Lateness:
 def _match_delays(groups: list[_Group], first_s: Floats, simulated: Simulator) -> list[_Lateness]:
     """Whatever of each vehicle's response is more than processing, turnout and the drive."""
     late: list[_Lateness] = []
-    for round_number in range(_DELAY_ROUNDS):
+    for of_leaders in (False, True):  # first response is judged once the others are matched
         model = simulated()
         first = _first_arrivals(model, first_s)
         for group in groups:
             theirs = first[first["call_type"].isin(group.call_types)]
             led = (group.runs["response_s"] <= first_s[group.runs["row"]]).sum()
             leads = not group.roves and led > _LEADING_SHARE * theirs["row"].nunique()
-            if round_number != leads:  # first response is judged once the others are matched
+            if leads != of_leaders:
                 continue
             own = theirs if leads else group.among(model).drop_duplicates(["seed", "row"])
             seen_s = group.runs["response_s"][group.runs["place"] == 0].to_numpy()
