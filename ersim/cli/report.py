@@ -83,7 +83,7 @@ def report(
     from ersim.project.opening import open_project
     from ersim.reports.catalogue import write_report
     from ersim.reports.request import ReportRequest
-    from ersim.studies.closures.result import ClosureOptions
+    from ersim.studies.closures.options import ClosureOptions
 
     counted = ClosureOptions.given(
         {

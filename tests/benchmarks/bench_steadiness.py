@@ -19,7 +19,7 @@ from ersim.model.scenario import TODAY, Scenario
 from ersim.prepare.cache import Cache
 from ersim.project.contents import Project
 from ersim.project.create import build_city
-from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.options import ClosureOptions
 from ersim.studies.closures.study import rank_closures
 from tests.conftest import SHARED
 from tests.known_towns import generated_town

@@ -15,7 +15,7 @@ from ersim.errors import AmbiguousInputError, InputError
 from ersim.model.growth import BuildOut
 from ersim.project.contents import Project
 from ersim.project.saving import save_project
-from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.options import ClosureOptions
 from ersim.studies.closures.study import rank_closures
 from ersim.studies.dispatch.options import DispatchOptions
 from ersim.studies.dispatch.study import STUDY as DISPATCH

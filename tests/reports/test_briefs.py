@@ -26,7 +26,7 @@ from ersim.reports.briefs.closure import closure_ranking
 from ersim.reports.briefs.effects import span
 from ersim.reports.request import ReportRequest
 from ersim.reports.running_orders.edited import read_edited_orders
-from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.options import ClosureOptions
 from ersim.studies.closures.study import STUDY
 from ersim.studies.growth.study import study_growth
 from ersim.studies.saved import keeping

@@ -9,7 +9,7 @@ from ersim.evaluation.outcomes import simulate
 from ersim.model.city import District, Unit
 from ersim.model.edits import fate_of_units
 from ersim.model.scenario import TODAY
-from ersim.studies.closures.result import ClosureOptions
+from ersim.studies.closures.options import ClosureOptions
 from ersim.studies.closures.study import rank_closures
 from tests.cities import make_city, three_in_a_row
 from tests.known_towns import generated_town

@@ -22,7 +22,8 @@ from ersim.reports.request import ReportRequest
 from ersim.reports.sections import fitted_figures, section
 from ersim.reports.typography import SMALL, paragraph
 from ersim.studies.closures.cover import NearCover
-from ersim.studies.closures.result import Closure, ClosureOptions, ClosureRanking
+from ersim.studies.closures.options import ClosureOptions
+from ersim.studies.closures.result import Closure, ClosureRanking
 from ersim.studies.closures.study import STUDY, rank_closures, ranking_in
 from ersim.studies.saved import saved_result
 

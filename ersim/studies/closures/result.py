@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from itertools import takewhile
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import shapely
-from pydantic import Field, field_validator
+from pydantic import Field
 
-from ersim._support.formatting import clock, count, did_you_mean, listing, natural_key
+from ersim._support.formatting import clock, count, listing, natural_key
 from ersim._support.table import BLANK, CLOCK, COUNT, Cell, Column, Columns, Entry, Format, Table
 from ersim.evaluation.comparison import Difference, Differences, HardestHit, HeadlineChange
 from ersim.evaluation.costs import SAVING, AssetChange, ask_for, basis_of, money, saving_column
@@ -31,62 +31,15 @@ from ersim.model.city import City
 from ersim.model.edits import UnitsFate
 from ersim.model.scenario import Scenario
 from ersim.model.settings import Costs
+from ersim.studies.closures.options import ClosureOptions
 from ersim.studies.closures.savings import MILLION, ClosureAssets
-from ersim.studies.options import FILTER_OPTIONS, FilterOptions, Option, Repeats, UnitsFateOptions
+from ersim.studies.options import FILTER_OPTIONS
 from ersim.studies.result import Deferred, Proposal, Provenance, Result
 
 RANKING = "closures"
 """The name of the result's table."""
 MOST_PROPOSALS = 1000
 _BESIDE = (FIRST_MEAN, FIRST_P90, LATE_SHARE, FULL_MEAN, SHORT_SHARE)
-
-
-class ClosureOptions(UnitsFateOptions, FilterOptions):
-    """What can be asked of the closure study."""
-
-    count: Annotated[
-        int,
-        Field(ge=1),
-        Option(
-            "How many stations close together.",
-            "K",
-            label="Close",
-            advanced=True,
-            choices={1: "One station", 2: "Pairs", 3: "Three at a time"},
-        ),
-    ] = 1
-    rank_by: Annotated[
-        str | None,
-        Option(
-            "A measure of all the calls to rank by, such as late_share or reward. Default: the "
-            "project's headline measure.",
-            "MEASURE",
-            label="Rank by",
-            advanced=True,
-            unset="The headline measure",
-            choices={key: measure.label for key, measure in MEASURES.items()},
-        ),
-    ] = None
-    per_saving: Annotated[
-        bool,
-        Option(
-            "Rank by the harm for each unit of money saved. It needs the project's costs.",
-            label="Rank by harm for the money saved",
-        ),
-    ] = False
-    repeats: Repeats = None
-
-    @field_validator("rank_by")
-    @classmethod
-    def _is_a_measure(cls, key: str | None) -> str | None:
-        if key is not None and key not in MEASURES:
-            raise ValueError(f"There is no measure '{key}'. {did_you_mean(key, MEASURES)}")
-        return key
-
-    @classmethod
-    def with_fate(cls, units: UnitsFate, **others: Any) -> Self:
-        """Return the options under which a closed station's units meet this fate."""
-        return cls(units_to=units.to, stand_down=units.action == "stand-down", **others)
 
 
 class LostCover(Record):

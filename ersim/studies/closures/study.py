@@ -36,7 +36,8 @@ from ersim.prepare.edits import apply_edits
 from ersim.prepare.world import prepare
 from ersim.studies.base import Context, Exercise, Study
 from ersim.studies.closures.cover import NearCover
-from ersim.studies.closures.result import Closure, ClosureOptions, ClosureRanking, MoveInstead
+from ersim.studies.closures.options import ClosureOptions
+from ersim.studies.closures.result import Closure, ClosureRanking, MoveInstead
 from ersim.studies.closures.savings import ClosureAssets
 from ersim.studies.result import Result
 
